@@ -1,0 +1,1 @@
+"""Optimal decentralized control over networks with delays."""
