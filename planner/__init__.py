@@ -1,0 +1,1 @@
+"""From a problem to one plan per node. No network, no clock."""

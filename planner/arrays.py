@@ -1,0 +1,62 @@
+"""Array types, and the few operations on matrices over time that everything shares.
+
+A *series* is a stack of matrices with time as its first axis. One that does not change
+has length 1, so the same code serves time-invariant and time-varying problems.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Indices = NDArray[np.intp]
+
+
+def at(series: Floats, step: int) -> Floats:
+    """The entry of a series in force at a step; the last one holds from then on."""
+    return series[min(step, len(series) - 1)]
+
+
+def during(series: Floats, first: int, count: int) -> Floats:
+    """The entries in force at `count` steps from `first`, or the only one, to broadcast."""
+    if len(series) == 1:
+        return series
+    return series[np.minimum(np.arange(first, first + count), len(series) - 1)]
+
+
+def earlier(series: Floats, steps: int = 1) -> Floats:
+    """The series whose entry t is entry t - `steps`. Those before only multiply zeros."""
+    if len(series) == 1:
+        return series
+    return series[np.maximum(np.arange(len(series)) - steps, 0)]
+
+
+def block(series: Floats, rows: Indices, columns: Indices) -> Floats:
+    """The paper's M^{rs}, for sorted indices. A view where they are consecutive."""
+    return series[..., as_slice(rows), :][..., as_slice(columns)]
+
+
+def as_slice(indices: Indices) -> slice | Indices:
+    """Sorted indices as a slice if they are consecutive, since slicing copies nothing."""
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
+        return slice(indices[0], indices[-1] + 1)
+    return indices
+
+
+def join(parts: Iterable[Indices]) -> Indices:
+    """Index arrays end to end; there may be none."""
+    return np.concatenate([np.empty(0, np.intp), *parts])
+
+
+def symmetric(matrix: Floats) -> Floats:
+    return (matrix + matrix.mT) / 2
+
+
+def largest(values: Floats) -> float:
+    """The largest magnitude, and 0 for an empty array."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def spectral_radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))

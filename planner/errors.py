@@ -1,0 +1,38 @@
+"""The errors that a user is meant to read."""
+
+from collections.abc import Iterable
+
+
+class ZetanetError(Exception):
+    """Base of every error that names its cause and needs no traceback."""
+
+
+class InputError(ZetanetError, ValueError):
+    """A scenario, file or argument is wrong. The command line exits with status 2."""
+
+
+class ProblemError(InputError):
+    """The value of one scenario key is wrong, so a loader can point to its line."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(key, message)
+        self.key = key
+
+    def __str__(self) -> str:
+        return self.args[1]
+
+
+class RunError(ZetanetError, RuntimeError):
+    """A run could not start or go on. The command line exits with status 1."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists the choices."""
+    import difflib
+
+    choices = list(choices)
+    nearest = [choice for choice in choices if choice.lower() == word.lower()]
+    nearest = nearest or difflib.get_close_matches(word, choices, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(choices[:24])}{', ...' if len(choices) > 24 else ''}."

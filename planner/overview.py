@@ -1,0 +1,73 @@
+"""A plan as plain data, with nodes by name: what `zetanet plan --json` prints."""
+
+from typing import Any
+
+from .information import InformationSet, build_information_graph
+from .plan import Plan
+from .schedule import memory, message, reading_order
+from .topology import build_topology
+
+
+def overview(plan: Plan) -> dict[str, Any]:
+    plant = plan.plant
+    return {
+        "name": plant.problem.name,
+        "realization": plant.realization,
+        "plan_id": plant.plan_id,
+        "horizon": plant.problem.horizon or "infinite",
+        "expected_cost": plant.expected_cost,
+        "centralized_cost": plant.centralized_cost,
+        "floats_per_step": plant.floats_per_step,
+        "notices": plant.notices,
+        "agents": [
+            {
+                "name": node.name,
+                "nodes": [plant.problem.nodes[k].name for k in agent.nodes],
+                "floats_sent": sum(link.width for link in node.outgoing if link.is_edge),
+                "memory": len(node.program.keeps),
+                "coefficients": node.program.coefficients,
+            }
+            for node, agent in zip(plan.nodes, plant.agents, strict=True)
+        ],
+        **_zeta_schedules(plan),
+    }
+
+
+def _zeta_schedules(plan: Plan) -> dict[str, Any]:
+    problem, name_of = plan.plant.problem, plan.plant.name_of
+    topology = build_topology(problem)
+    graph = build_information_graph(problem, topology)
+    names = [[problem.nodes[k].name for k in s.nodes] for s in graph.sets]
+    labels = [s.label for s in graph.sets]
+    entering = {path[0]: name_of(i) for i, path in enumerate(graph.paths)}
+
+    def listed(sets: list[InformationSet]) -> dict[str, Any]:
+        return {"sets": [names[s.index] for s in sets], "labels": [labels[s.index] for s in sets]}
+
+    kept = {name_of(i): listed(memory(graph, topology, i)) for i in range(len(plan.nodes))}
+    return {
+        "delays": [
+            [d if d < float("inf") else None for d in row] for row in topology.delays.tolist()
+        ],
+        "information_graph": [
+            {
+                "set": names[s.index],
+                "next": names[s.next],
+                "label": labels[s.index],
+                "next_label": labels[s.next],
+                "noise": entering.get(s.index),
+            }
+            for s in sorted(graph.sets, key=reading_order)
+        ],
+        "messages": [
+            {
+                "from": name_of(edge.source),
+                "to": name_of(edge.target),
+                "delay": edge.delay,
+                **listed(message(graph, edge)),
+            }
+            for edge in topology.edges
+        ],
+        "memory": {name: sets["sets"] for name, sets in kept.items()},
+        "memory_labels": {name: sets["labels"] for name, sets in kept.items()},
+    }

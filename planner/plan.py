@@ -1,0 +1,117 @@
+"""What the planner hands over: one part for each agent, and one for the plant."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .arrays import Floats, Indices
+from .problem import Problem
+from .topology import Agent
+
+Realization = Literal["zeta"]
+
+PLANT = -1
+"""Stands for the plant wherever an agent's index can."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """One packet a step, of vectors end to end: `labels` names them and `sizes` counts them.
+
+    What is sent at step t is read at step t + `delay`. A link from the plant carries a
+    measurement, and one to the plant an input.
+    """
+
+    source: int
+    target: int
+    delay: int
+    labels: tuple[str, ...]
+    sizes: tuple[int, ...]
+
+    @property
+    def width(self) -> int:
+        return sum(self.sizes)
+
+    @property
+    def is_edge(self) -> bool:
+        return PLANT not in (self.source, self.target)
+
+    @property
+    def contents(self) -> str:
+        more = f" and {len(self.labels) - 4} more" if len(self.labels) > 4 else ""
+        return ", ".join(self.labels[:4]) + more
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A block-sparse product: `blocks[t, k] @ cells[reads[k]]`, written from cell `start` on."""
+
+    blocks: Floats
+    reads: Indices
+    start: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.blocks.shape[1] * self.blocks.shape[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One step of a node, on a vector of `cells` numbers.
+
+    Cell 0 is zero. The incoming packets follow it, then the memory, then what the products
+    write. `sends` picks the outgoing packets, end to end, and `keeps` the next memory.
+    """
+
+    cells: int
+    products: tuple[Product, ...]
+    sends: Indices
+    keeps: Indices
+    coefficients: int
+
+
+@dataclass(frozen=True, eq=False)
+class NodePlan:
+    """All that one agent knows. The first link each way is the one with the plant."""
+
+    plan_id: str
+    index: int
+    name: str
+    horizon: int | None
+    incoming: tuple[Link, ...]
+    outgoing: tuple[Link, ...]
+    program: Program
+
+
+@dataclass(frozen=True, eq=False)
+class PlantPlan:
+    """All that the plant knows: the problem, and which agent is wired to what."""
+
+    plan_id: str
+    realization: Realization
+    problem: Problem
+    agents: tuple[Agent, ...]
+    links: tuple[Link, ...]
+    expected_cost: float
+    centralized_cost: float
+
+    def name_of(self, part: int) -> str:
+        return "the plant" if part == PLANT else self.agents[part].name
+
+    @property
+    def floats_per_step(self) -> int:
+        return sum(link.width for link in self.links if link.is_edge)
+
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"{', '.join(self.problem.nodes[node].name for node in agent.nodes)} lie on a cycle "
+            f"of delay 0, so they run as one agent, {agent.name}."
+            for agent in self.agents
+            if len(agent.nodes) > 1
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    plant: PlantPlan
+    nodes: tuple[NodePlan, ...]

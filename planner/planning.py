@@ -1,0 +1,66 @@
+"""The planner's one entry: problem → information graph → gains → one plan per agent."""
+
+import hashlib
+import json
+
+import numpy as np
+
+from .gains import centralized_cost, noise_cost, solve_gains
+from .information import build_information_graph
+from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
+from .problem import Problem
+from .records import to_plain
+from .storage import PLAN_FORMAT
+from .topology import build_topology
+from .zeta import ZetaRealization
+
+
+def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
+    """The problem must have passed `check_assumptions`."""
+    topology = build_topology(problem)
+    graph = build_information_graph(problem, topology)
+    builder = ZetaRealization(topology, graph)
+    agents = topology.agents
+
+    entering = {path[0]: agent for path, agent in zip(graph.paths, agents, strict=True)}
+    expected_cost, central_X = 0.0, None
+    for gain in solve_gains(problem, graph):
+        s = gain.set
+        builder.take(gain)
+        if s.index in entering:
+            expected_cost += noise_cost(problem, gain.X, s.states, entering[s.index].states)
+        if s.is_self_loop and len(s.nodes) == len(problem.nodes):
+            central_X = gain.X
+
+    plan_id = _fingerprint(problem, realization)
+    links = (
+        *(Link(PLANT, i, 0, ("x",), (len(agent.states),)) for i, agent in enumerate(agents)),
+        *(Link(i, PLANT, 0, ("u",), (len(agent.inputs),)) for i, agent in enumerate(agents)),
+        *builder.links,
+    )
+    nodes = tuple(
+        NodePlan(
+            plan_id=plan_id,
+            index=i,
+            name=agent.name,
+            horizon=problem.horizon,
+            incoming=tuple(link for link in links if link.target == i),
+            outgoing=tuple(link for link in links if link.source == i),
+            program=builder.compile(i),
+        )
+        for i, agent in enumerate(agents)
+    )
+    central = centralized_cost(problem, central_X)
+    return Plan(
+        PlantPlan(plan_id, realization, problem, agents, links, expected_cost, central), nodes
+    )
+
+
+def _fingerprint(problem: Problem, realization: Realization) -> str:
+    """Equal exactly for parts that may run together, wherever each was planned."""
+    arrays: dict[str, np.ndarray] = {}
+    outline = json.dumps([PLAN_FORMAT, realization, to_plain(problem, arrays)])
+    digest = hashlib.sha256(outline.encode())
+    for array in arrays.values():
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,63 @@
+"""Dataclasses to plain data and back, with every type checked on the way in.
+
+Plans, run folders and the settings on the wire are all stored this way, so none needs pickle.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+
+def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
+    """Dicts, lists and scalars. Each array moves into `arrays` and leaves its key behind."""
+    if dataclasses.is_dataclass(value):
+        fields = dataclasses.fields(value)
+        return {field.name: to_plain(getattr(value, field.name), arrays) for field in fields}
+    if isinstance(value, tuple | list):
+        return [to_plain(item, arrays) for item in value]
+    if isinstance(value, np.ndarray) and arrays is not None:
+        key = f"array{len(arrays)}"
+        arrays[key] = value
+        return key
+    return value
+
+
+def from_plain(kind: type[T], data: Any, arrays: Mapping[str, np.ndarray] | None = None) -> T:
+    """The inverse of `to_plain`. Raises ValueError where the data does not fit the type.
+
+    Unknown keys are ignored and absent ones take their default, so a format can grow.
+    """
+    return _read(kind, data, arrays or {})
+
+
+_field_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+
+
+def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    origin, options = get_origin(kind), get_args(kind)
+    if origin in (UnionType, Union):
+        (other,) = (option for option in options if option is not NoneType)
+        return None if data is None else _read(other, data, arrays)
+    if origin is Literal and isinstance(data, str) and data in options:
+        return data
+    if origin is tuple and isinstance(data, list | tuple):
+        return tuple(_read(options[0], item, arrays) for item in data)
+    if origin in (np.ndarray, NDArray) and isinstance(data, str) and data in arrays:
+        return arrays[data]
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(data, dict):
+        known = _field_types(kind)
+        values = {key: _read(known[key], data[key], arrays) for key in known if key in data}
+        try:
+            return kind(**values)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+    if type(data) is kind or (kind is float and type(data) is int):
+        return data
+    raise ValueError(f"expected {getattr(kind, '__name__', kind)}, found {data!r:.40}")
