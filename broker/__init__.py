@@ -1,0 +1,1 @@
+"""What carries packets: the wire format, MQTT, brokers and the simulated network."""

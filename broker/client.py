@@ -1,0 +1,89 @@
+"""The one place that knows aiomqtt: a client that delivers by callback and sends in batches."""
+
+import logging
+import socket
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import aiomqtt
+
+from ..planner.errors import RunError
+from .address import Broker
+
+KEEPALIVE = 4
+CONNECT_TIMEOUT = 3.0
+LOGIN_REFUSED = (4, 5, 134, 135)
+
+# Each failure is reported once, in our own words, by whoever catches it.
+_QUIET = logging.getLogger("zetanet.mqtt")
+_QUIET.addHandler(logging.NullHandler())
+_QUIET.propagate = False
+
+ConnectionLost = aiomqtt.MqttError
+
+
+class Client(aiomqtt.Client):
+    """Skips the task that aiomqtt spends on each message in and the wait on each one out."""
+
+    def __init__(
+        self, broker: Broker, identifier: str, deliver: Callable[[str, bytes], None]
+    ) -> None:
+        self._broker, self._deliver, self._batching = broker, deliver, False
+        super().__init__(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            identifier=identifier,
+            keepalive=KEEPALIVE,
+            timeout=CONNECT_TIMEOUT,
+            logger=_QUIET,
+            # Without this, each round stalls for the 40 ms of a delayed acknowledgement.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        self._client.disable_logger()
+        self._client.connect_timeout = CONNECT_TIMEOUT
+
+    async def listen(self, topics: list[str]) -> None:
+        codes = await self.subscribe([(topic, 0) for topic in topics])
+        for topic, code in zip(topics, codes, strict=True):
+            if getattr(code, "value", code) >= 0x80:  # pyright: ignore[reportOperatorIssue]
+                raise RunError(
+                    f"The broker at {self._broker} does not let this user read {topic}. Check "
+                    "its access rules and the run's name."
+                )
+
+    async def until_lost(self) -> None:
+        """Raises ConnectionLost when the connection ends; no message comes this way."""
+        async for _ in self.messages:
+            pass
+
+    def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        """Publish at QoS 0 and write at once; the event loop finishes what does not fit."""
+        paho = self._client
+        self._batching = True
+        try:
+            for topic, payload in messages:
+                paho.publish(topic, payload)
+            paho.loop_write()
+        finally:
+            self._batching = False
+        if paho.want_write() and (sock := paho.socket()):
+            self._on_socket_register_write(paho, None, sock)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if not self._batching:
+            super()._on_socket_register_write(client, userdata, sock)
+
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        # The protocol retains nothing, so a retained message is someone else's.
+        if not message.retain:
+            self._deliver(message.topic, message.payload)
+
+
+def explain_failure(broker: Broker, error: Exception) -> tuple[str, bool]:
+    """Why a connection failed, and whether trying again could help."""
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in LOGIN_REFUSED:
+        return f"The broker at {broker} refused the login. Check the credentials.", False
+    advice = "Check that a broker runs there, and the address in --broker."
+    return f"Cannot reach the broker at {broker} ({error}). {advice}", True

@@ -1,0 +1,75 @@
+"""A scenario's `network`: its clock, its rule for late packets and the faults of its links."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from ..planner.errors import InputError
+from ..planner.plan import PLANT, Link, PlantPlan
+from ..planner.problem import Problem
+from .faults import Fault
+
+Policy = Literal["wait", "zero", "hold"]
+
+
+@dataclass(frozen=True)
+class FaultyLink:
+    """The fault between two of the scenario's nodes, or a node and `PLANT`."""
+
+    source: int
+    target: int
+    fault: Fault
+
+
+@dataclass(frozen=True)
+class Network:
+    """Without a `period` (seconds) a run is in lockstep, and `on_late` plays no part."""
+
+    period: float | None = None
+    on_late: Policy = "wait"
+    links: tuple[FaultyLink, ...] = ()
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every packet is waited for, so that no fault can change a number."""
+        return self.period is None or self.on_late == "wait"
+
+    def changed(
+        self,
+        problem: Problem,
+        period: float | None = None,
+        on_late: Policy | None = None,
+        **fault: Any,
+    ) -> "Network":
+        """With the values that are not None set anew; those of `Fault` on every edge."""
+        changes = {key: value for key, value in fault.items() if value is not None}
+        faults = {(link.source, link.target): link.fault for link in self.links}
+        for edge in problem.edges if changes else ():
+            ends = edge.source, edge.target
+            faults[ends] = check_fault(replace(faults.get(ends, Fault()), **changes))
+        links = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
+        return Network(period or self.period, on_late or self.on_late, links)
+
+    def faults(self, plan: PlantPlan) -> dict[Link, Fault]:
+        """The fault of each link of a plan, whose agents may each stand for several nodes."""
+        agent_of = {node: i for i, agent in enumerate(plan.agents) for node in agent.nodes}
+        agent_of[PLANT] = PLANT
+        delay_of = {(edge.source, edge.target): edge.delay for edge in plan.problem.edges}
+        found: dict[tuple[int, int, int], Fault] = {}
+        for link in self.links:
+            delay = delay_of.get((link.source, link.target), 0)
+            found.setdefault((agent_of[link.source], agent_of[link.target], delay), link.fault)
+        return {
+            link: found.get((link.source, link.target, link.delay), Fault()) for link in plan.links
+        }
+
+
+def check_fault(fault: Fault) -> Fault:
+    """Refuse combinations of values that are each fine alone."""
+    if fault.distribution == "lognormal" and fault.jitter and not fault.latency:
+        raise InputError("Log-normal jitter needs a latency above 0, which is its mean. Set one.")
+    if fault.burst is not None and fault.burst / (fault.burst + 1) < fault.loss < 1:
+        raise InputError(
+            f"A loss of {fault.loss:g} cannot come in bursts of mean length {fault.burst:g}. "
+            f"Set burst to at least {fault.loss / (1 - fault.loss):.3g}, or leave it out."
+        )
+    return fault

@@ -1,0 +1,208 @@
+"""The packets, and their bytes: one msgpack map each. docs/protocol.md is the specification.
+
+The protocol in brief:
+
+1. An agent says `Hello` until the plant sends a `Welcome` with the run's settings. The plant
+   starts once every agent has confirmed, so all subscriptions exist by then.
+2. At step t the plant sends each agent a `Sample` of its state. The agent sends one `Sample`
+   along each outgoing edge and one, its input, to the plant.
+3. If inputs are overdue the plant sends the states `again`. Each agent then repeats what others
+   need from it for that step, and says what it is `Waiting` for. Nothing travels against an
+   edge, and no packet relies on order or on the broker's memory.
+4. The plant says `Stop` until every agent has said `Bye`.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import msgpack
+
+from ..planner.records import from_plain, to_plain
+from .faults import Fault
+from .network import Policy
+
+WIRE_FORMAT = 1
+MAX_PACKET = 32 * 2**20
+LARGEST_INTEGER = 2**62
+
+
+class Sample(NamedTuple):
+    """A step's vector on one link, as little-endian float64.
+
+    `sent` is the plant's clock in nanoseconds, as the sender knows it. An input also reports
+    the agent's `misses` as [source, age] and its `arrivals` as [source, step, latency].
+    """
+
+    session: str
+    step: int
+    values: bytes
+    sent: int | None = None
+    again: bool = False
+    misses: Any = ()
+    arrivals: Any = ()
+
+
+@dataclass(frozen=True)
+class Hello:
+    """`session` and `step` say where the agent stands, by its durable state if not `joined`."""
+
+    plan: str
+    instance: str
+    session: str = ""
+    step: int = 0
+    joined: bool = False
+    rival: str = ""
+
+
+@dataclass(frozen=True)
+class IncomingFault:
+    source: int
+    fault: Fault
+
+
+@dataclass(frozen=True)
+class Welcome:
+    """The settings of one agent for one run. Times are seconds."""
+
+    session: str
+    instance: str
+    timeout: float = 30.0
+    period: float | None = None
+    on_late: Policy = "wait"
+    cutoff: float | None = None
+    seed: int = 0
+    faults: tuple[IncomingFault, ...] = ()
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Asks for a `Hello`, which names the `rival` to show that it is a fresh answer."""
+
+    session: str
+    rival: str = ""
+
+
+@dataclass(frozen=True)
+class Refuse:
+    instance: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Waiting:
+    session: str
+    step: int
+    sources: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """An empty `reason` means that the run is complete."""
+
+    session: str
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Drops:
+    """How many packets a part has dropped, by cause."""
+
+    malformed: int = 0
+    oversized: int = 0
+    non_finite: int = 0
+    stale: int = 0
+    foreign: int = 0
+
+
+@dataclass(frozen=True)
+class Bye:
+    session: str
+    reason: str = ""
+    dropped: Drops = Drops()
+
+
+Control = Hello | Welcome | Probe | Refuse | Waiting | Stop | Bye
+Packet = Sample | Control
+
+_CONTROL_KINDS: dict[str, type[Control]] = {
+    kind.__name__.lower(): kind for kind in (Hello, Welcome, Probe, Refuse, Waiting, Stop, Bye)
+}
+
+
+class MalformedPacket(ValueError):
+    """Bytes that are not a packet of this format."""
+
+
+class OtherFormat(MalformedPacket):
+    """A packet of another version of the protocol."""
+
+
+def encode(packet: Packet) -> bytes:
+    if type(packet) is Sample:
+        session, step, values, sent, again, misses, arrivals = packet
+        fields = {
+            "v": WIRE_FORMAT,
+            "kind": "sample",
+            "session": session,
+            "step": step,
+            "values": values,
+            "sent": sent,
+        }
+        if again:
+            fields["again"] = True
+        if misses:
+            fields["misses"] = misses
+        if arrivals:
+            fields["arrivals"] = arrivals
+    else:
+        fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
+    return pack(fields)
+
+
+def pack(value: Any) -> bytes:
+    return msgpack.Packer(buf_size=1024).pack(value)
+
+
+def decode(payload: bytes) -> Packet:
+    """Raises MalformedPacket, and nothing else, whatever the bytes."""
+    try:
+        fields = msgpack.unpackb(payload)
+        if fields["v"] != WIRE_FORMAT:
+            raise OtherFormat(f"wire format {fields['v']!r:.20}")
+        if fields["kind"] == "sample":
+            return _read_sample(fields)
+        return from_plain(_CONTROL_KINDS[fields["kind"]], fields)
+    except OtherFormat:
+        raise
+    except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
+        raise MalformedPacket(str(error)) from None
+
+
+def _read_sample(fields: dict[str, Any]) -> Sample:
+    get = fields.get
+    session, step, values, sent = fields["session"], fields["step"], fields["values"], get("sent")
+    misses, arrivals = get("misses", ()), get("arrivals", ())
+    if (
+        type(session) is not str
+        or type(values) is not bytes
+        or type(step) is not int
+        or not 0 <= step < LARGEST_INTEGER
+        or not (sent is None or (type(sent) is int and abs(sent) < LARGEST_INTEGER))
+    ):
+        raise ValueError("a field of the sample has the wrong type")
+    if misses != ():
+        _check_rows(misses, 2)
+    if arrivals != ():
+        _check_rows(arrivals, 3)
+    return Sample(session, step, values, sent, get("again") is True, misses, arrivals)
+
+
+def _check_rows(rows: Any, length: int) -> None:
+    if type(rows) is not list:
+        raise ValueError("a report is not a list")
+    for row in rows:
+        if type(row) is not list or len(row) != length:
+            raise ValueError("a row of a report has the wrong length")
+        for number in row:
+            if type(number) is not int or abs(number) >= LARGEST_INTEGER:
+                raise ValueError("a report holds something other than integers")
