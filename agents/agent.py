@@ -1,0 +1,214 @@
+"""An agent as a state machine: joins a run, then turns measurements and messages into inputs."""
+
+from collections import deque
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from ..broker.faults import SECOND, nanoseconds
+from ..broker.machine import NEVER, Outcome, Outgoing, Status
+from ..broker.wire import (
+    Bye,
+    Control,
+    Drops,
+    Hello,
+    Probe,
+    Refuse,
+    Sample,
+    Stop,
+    Waiting,
+    Welcome,
+    encode,
+)
+from ..planner.plan import PLANT, NodePlan
+from .checkpoint import State, Store
+from .controller import Controller
+from .inbox import Gate, Inbox
+from .timing import PlantClock
+
+HELLO_INTERVAL = SECOND // 5
+# The plant sees the whole run, so it gets the first word on a stall.
+GRACE = 3 * SECOND
+
+
+class AgentMachine:
+    """`instance` tells this process from any other that claims the same node."""
+
+    def __init__(self, plan: NodePlan, store: Store, instance: str, now: int, wait: float) -> None:
+        self.index = plan.index
+        self.sources = tuple(link.source for link in plan.incoming)
+        self.wake_at = now
+        self.outcome: Outcome | None = None
+        self._plan, self._store, self._instance = plan, store, instance
+        self._controller = Controller(plan)
+        self._gate = Gate(plan.incoming)
+        self._clock = PlantClock()
+        self._inbox: Inbox | None = None
+        self._session = ""
+        self._outgoing: Outgoing = []
+        self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
+        bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
+        self._slices = [slice(*ends) for ends in pairwise(bounds)]
+        self._report: tuple[object, object] = (), ()
+        self._hello_at = self._heard_at = now
+        self._silence = nanoseconds(wait)
+        self._period = self._cutoff = 0
+        self._is_exact, self._holds, self._was_prompted = True, False, False
+
+    def receive(self, source: int, payload: bytes, now: int) -> None:
+        packet = self._gate.admit(source, payload, self._session)
+        if packet is None or self.outcome:
+            return None
+        if not isinstance(packet, Sample):
+            return self._obey(packet, now) if source == PLANT else self._gate.drop("malformed")
+        assert self._inbox is not None, "samples are foreign until there is a session"
+        if source == PLANT:
+            self._heard_at = now
+            self._clock.observe(packet.step, packet.sent, now)
+            self._inbox.clock_offset = self._clock.offset
+            if packet.again:
+                self._repeat(packet.step, self._inbox.step, now)
+                if packet.step < self._inbox.step:
+                    return None
+        self._inbox.offer(source, packet, now)
+
+    def advance(self, now: int) -> Outgoing:
+        if self.outcome is None:
+            next_due = self._work(self._inbox, now) if self._inbox else self._knock(now)
+            self.wake_at = min(next_due, self._heard_at + self._silence)
+            if now >= self._heard_at + self._silence:
+                self._end("failed", self._describe_silence())
+        outgoing, self._outgoing = self._outgoing, []
+        return outgoing
+
+    def interrupt(self, reason: str, now: int) -> None:
+        self._end("interrupted", reason)
+
+    # Joining and leaving
+
+    def _knock(self, now: int) -> int:
+        if now >= self._hello_at:
+            self._say_hello()
+            self._hello_at = now + HELLO_INTERVAL
+        return self._hello_at
+
+    def _say_hello(self, rival: str = "") -> None:
+        if self._inbox:
+            session, step = self._session, self._inbox.step
+        else:
+            session, step = (self._store.load() or ("", 0))[:2]
+        joined = self._inbox is not None
+        self._tell(Hello(self._plan.plan_id, self._instance, session, step, joined, rival))
+
+    def _obey(self, packet: Control, now: int) -> None:
+        match packet:
+            case Welcome() | Refuse() if packet.instance != self._instance:
+                pass
+            case Refuse():
+                self.outcome = Outcome("failed", packet.reason)
+            case Welcome() | Probe() | Stop() if self._inbox and packet.session != self._session:
+                self._gate.drop("foreign")
+            case Welcome():
+                if self._inbox is None:
+                    self._join(packet)
+                self._heard_at = now
+                self._say_hello()
+            case Probe():
+                if self._inbox:
+                    self._heard_at = now
+                self._say_hello(packet.rival)
+            case Stop():
+                self._stop(packet)
+            case _:
+                self._gate.drop("malformed")
+
+    def _join(self, welcome: Welcome) -> None:
+        state = self._store.load()
+        if state is not None and state.session != welcome.session:
+            state = None
+        self._session = welcome.session
+        self._period = nanoseconds(welcome.period or 0)
+        self._cutoff = self._period // 2 if welcome.cutoff is None else nanoseconds(welcome.cutoff)
+        self._is_exact = not self._period or welcome.on_late == "wait"
+        self._holds = welcome.on_late == "hold"
+        self._silence = nanoseconds(welcome.timeout) + self._period + GRACE
+        faults = {incoming.source: incoming.fault for incoming in welcome.faults}
+        step = state.step if state else 0
+        self._inbox = Inbox(
+            self._plan.incoming, self._gate, faults, welcome.seed, welcome.on_late, step
+        )
+        if state:
+            self._controller.memory[:, 0] = np.frombuffer(state.memory)
+            self._inbox.held = state.held
+            for history, packets in zip(self._sent, state.sent, strict=True):
+                history.extend(packets)
+
+    def _stop(self, stop: Stop) -> None:
+        # One that never took part in a completed run has come for the next.
+        took_part = self._inbox or (self._store.load() or ("",))[0] == stop.session
+        if took_part or stop.reason:
+            self._session = stop.session
+            self._end("failed" if stop.reason else "done", stop.reason)
+
+    def _end(self, status: Status, message: str) -> None:
+        dropped = Drops(**self._gate.dropped)
+        self._tell(Bye(self._session, message, dropped))
+        self.outcome = Outcome(status, message, dropped=dropped)
+
+    def _describe_silence(self) -> str:
+        name, seconds = self._plan.name, self._silence / SECOND
+        if self._inbox:
+            return f"step {self._inbox.step}: {name} waits for the plant, silent for {seconds:g} s."
+        return (
+            f"{name} waited {seconds:g} s for the plant to answer. Start `zetanet plant` with the "
+            f"same --broker and --run, or raise --wait.{self._gate.other_format}"
+        )
+
+    def _tell(self, packet: Control) -> None:
+        self._outgoing.append((PLANT, encode(packet)))
+
+    # Stepping
+
+    def _work(self, inbox: Inbox, now: int) -> int:
+        """Compute every step that is ready or overdue, and return when to look again."""
+        inbox.release(now)
+        deadline = NEVER
+        while inbox.step != self._plan.horizon:
+            tick = self._clock.tick(inbox.step, self._period) if self._period else None
+            deadline = NEVER if tick is None else tick + self._cutoff
+            if inbox.awaited and (self._is_exact or now < deadline):
+                break
+            self._compute(inbox, deadline, now)
+            deadline = NEVER
+        if self._was_prompted:
+            self._was_prompted = False
+            self._tell(Waiting(self._session, inbox.step, tuple(sorted(inbox.awaited))))
+        return inbox.next_release if self._is_exact else min(inbox.next_release, deadline)
+
+    def _compute(self, inbox: Inbox, deadline: int, now: int) -> None:
+        step, controller = inbox.step, self._controller
+        packets, misses = inbox.read(deadline)
+        controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
+        result = controller.step(step).astype("<f8", copy=False).tobytes()
+        self._report, inbox.arrivals = (misses, inbox.arrivals), []
+        for history, part in zip(self._sent, self._slices, strict=True):
+            history.append(result[part])
+        sent = [tuple(history) for history in self._sent]
+        held = inbox.held if self._holds else ()
+        self._store.save(State(self._session, step + 1, controller.memory.tobytes(), sent, held))
+        # The input goes last: once the plant has it, the next step's packets are on their way.
+        for k in reversed(range(len(sent))):
+            self._send(k, step, sent[k][-1], now, again=False)
+
+    def _repeat(self, asked: int, upcoming: int, now: int) -> None:
+        """Send again what others read at the step that the plant asks about."""
+        self._was_prompted = True
+        for k, (link, history) in enumerate(zip(self._plan.outgoing, self._sent, strict=True)):
+            age = upcoming - (asked - link.delay)
+            if 1 <= age <= len(history):
+                self._send(k, asked - link.delay, history[-age], now, again=True)
+
+    def _send(self, k: int, step: int, values: bytes, now: int, again: bool) -> None:
+        report = self._report if k == 0 else ()
+        sample = Sample(self._session, step, values, now - self._clock.offset, again, *report)
+        self._outgoing.append((self._plan.outgoing[k].target, encode(sample)))

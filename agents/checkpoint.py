@@ -1,0 +1,86 @@
+"""An agent's durable state, saved before anything that depends on it is sent."""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import msgpack
+
+from ..broker.wire import pack
+
+STATE_FORMAT = 1
+
+
+class State(NamedTuple):
+    """Where an agent stands before `step`, and the last packets of each outgoing link."""
+
+    session: str
+    step: int
+    memory: bytes
+    sent: Sequence[Sequence[bytes]]
+    held: Sequence[tuple[int, bytes | None]]
+
+
+class Store(Protocol):
+    def save(self, state: State) -> None: ...
+
+    def load(self) -> State | None: ...
+
+
+class MemoryStore:
+    """Outlives a simulated crash."""
+
+    def __init__(self) -> None:
+        self._state: State | None = None
+
+    def save(self, state: State) -> None:
+        self._state = state
+
+    def load(self) -> State | None:
+        return self._state
+
+
+class FileStore:
+    """Two files written in turn, so that a kill in the middle of one leaves the other.
+
+    Nothing is forced to disk: the state outlives the process, but may not outlive the host.
+    """
+
+    _HEADER = struct.Struct("<IIIQ")  # format, length, checksum, serial number
+
+    def __init__(self, stem: Path) -> None:
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        paths = [stem.with_name(f"{stem.name}.{slot}") for slot in "ab"]
+        for path in paths:
+            path.touch(mode=0o600)
+        self._files = [path.open("r+b", buffering=0) for path in paths]
+        self._serial = 0
+
+    def save(self, state: State) -> None:
+        self._serial += 1
+        body = pack(state)
+        file = self._files[self._serial % 2]
+        file.seek(0)
+        file.write(
+            self._HEADER.pack(STATE_FORMAT, len(body), zlib.crc32(body), self._serial) + body
+        )
+
+    def load(self) -> State | None:
+        intact = []
+        for file in self._files:
+            file.seek(0)
+            data = file.readall().ljust(self._HEADER.size, b"\0")
+            version, length, checksum, serial = self._HEADER.unpack_from(data)
+            body = data[self._HEADER.size :][:length]
+            if version == STATE_FORMAT and length and zlib.crc32(body) == checksum:
+                intact.append((serial, body))
+        if not intact:
+            return None
+        self._serial, body = max(intact)
+        return State(*msgpack.unpackb(body))
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()

@@ -1,0 +1,173 @@
+"""The receiving end of a part's links: checks packets, injects faults, and holds them by step."""
+
+import heapq
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..broker.faults import BLOCK, FateTable, Fault
+from ..broker.machine import NEVER
+from ..broker.network import Policy
+from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
+from ..planner.plan import Link
+
+WINDOW = BLOCK
+"""Packets more than this many steps early or late are dropped, which bounds every buffer."""
+
+HEADER_ALLOWANCE = 2**16
+
+# The age of a miss. One above 0 counts how many steps older the held packet was.
+READ_AS_ZERO = -1
+WAITED_FOR = -2
+
+
+class Gate:
+    """Turns bytes into packets, and counts every packet that a part drops."""
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        self.dropped = Counter[str]()
+        self.other_format = ""
+        self._limits = {
+            link.source: 8 * link.width + HEADER_ALLOWANCE if link.is_edge else MAX_PACKET
+            for link in links
+        }
+        self._sizes = {link.source: 8 * link.width for link in links}
+
+    def admit(self, source: int, payload: bytes, session: str) -> Packet | None:
+        """The packet, unless it is unreadable, or a sample that this session cannot use."""
+        if len(payload) > self._limits[source]:
+            return self.drop("oversized")
+        try:
+            packet = decode(payload)
+        except MalformedPacket as error:
+            if isinstance(error, OtherFormat):
+                self.other_format = f" Packets came in {error}: use one zetanet for all parts."
+            return self.drop("malformed")
+        if type(packet) is Sample:
+            if packet.session != session or not session:
+                return self.drop("foreign")
+            if len(packet.values) != self._sizes[source]:
+                too_long = len(packet.values) > self._sizes[source]
+                return self.drop("oversized" if too_long else "malformed")
+            if not np.isfinite(np.frombuffer(packet.values, "<f8")).all():
+                return self.drop("non_finite")
+        return packet
+
+    def drop(self, cause: str) -> None:
+        self.dropped[cause] += 1
+
+
+@dataclass(slots=True)
+class _Port:
+    link: Link
+    fates: FateTable | None
+    zeros: bytes
+    newest_step: int = -1
+    """The newest packet that was read, or that came too late to be."""
+    newest: bytes | None = None
+    waiting: dict[int, tuple[bytes, int]] = field(default_factory=dict)
+    in_transit: set[int] = field(default_factory=set)
+
+
+class Inbox:
+    """Yields one packet per link and step, in order, however they arrive.
+
+    `awaited` holds the sources whose packet for `step` is not there yet. `arrivals` collects
+    [source, step, latency] on the plant's clock, which is `clock_offset` behind ours.
+    """
+
+    def __init__(
+        self,
+        links: Sequence[Link],
+        gate: Gate,
+        faults: Mapping[int, Fault],
+        seed: int,
+        policy: Policy,
+        step: int = 0,
+    ) -> None:
+        self.step, self.clock_offset = step, 0
+        self.arrivals: list[tuple[int, int, int]] = []
+        self._gate, self._policy = gate, policy
+        self._transit: list[tuple[int, int, int, Sample]] = []
+        self._ports: dict[int, _Port] = {}
+        for link in links:
+            fault = faults.get(link.source, Fault())
+            fates = None if fault.is_perfect else FateTable(fault, seed, link.source, link.target)
+            self._ports[link.source] = _Port(link, fates, bytes(8 * link.width))
+        self.awaited = {link.source for link in links if link.delay <= step}
+
+    @property
+    def next_release(self) -> int:
+        return self._transit[0][0] if self._transit else NEVER
+
+    @property
+    def held(self) -> list[tuple[int, bytes | None]]:
+        """What `hold` would reuse on each link, for the durable state."""
+        return [(port.newest_step, port.newest) for port in self._ports.values()]
+
+    @held.setter
+    def held(self, held: Sequence[tuple[int, bytes | None]]) -> None:
+        for port, (step, values) in zip(self._ports.values(), held, strict=False):
+            port.newest_step, port.newest = step, values
+
+    def offer(self, source: int, sample: Sample, now: int) -> None:
+        port, step = self._ports[source], sample.step
+        if (
+            step <= port.newest_step
+            or not self.step - port.link.delay - WINDOW <= step <= self.step + WINDOW
+            or step in port.waiting
+            or step in port.in_transit
+        ):
+            return self._gate.drop("stale")
+        latency, lost = port.fates.at(step) if port.fates else (0, False)
+        if lost and not sample.again:
+            return None
+        if not latency:
+            return self._accept(source, sample, now)
+        port.in_transit.add(step)
+        return heapq.heappush(self._transit, (now + latency, source, step, sample))
+
+    def release(self, now: int) -> None:
+        """Let in the packets whose injected latency has passed."""
+        while self._transit and self._transit[0][0] <= now:
+            _, source, step, sample = heapq.heappop(self._transit)
+            self._ports[source].in_transit.remove(step)
+            self._accept(source, sample, now)
+
+    def read(self, deadline: int) -> tuple[bytes, list[tuple[int, int]]]:
+        """This step's packets end to end, and its misses as [source, age]. Moves on a step."""
+        packets, misses, awaited = [], [], set()
+        for source, port in self._ports.items():
+            wanted = self.step - port.link.delay
+            if wanted >= -1 and wanted + 1 not in port.waiting:
+                awaited.add(source)
+            if wanted in port.waiting:
+                values, arrived = port.waiting.pop(wanted)
+                port.newest_step, port.newest = wanted, values
+                if arrived > deadline and self._policy == "wait":
+                    misses.append((source, WAITED_FOR))
+            elif wanted < 0:
+                values = port.zeros
+            elif self._policy == "hold" and port.newest is not None:
+                values = port.newest
+                misses.append((source, wanted - port.newest_step))
+            else:
+                values = port.zeros
+                misses.append((source, READ_AS_ZERO))
+            packets.append(values)
+        self.step, self.awaited = self.step + 1, awaited
+        return b"".join(packets), misses
+
+    def _accept(self, source: int, sample: Sample, now: int) -> None:
+        port, step = self._ports[source], sample.step
+        if sample.sent is not None and not sample.again:
+            self.arrivals.append((source, step, now - self.clock_offset - sample.sent))
+        wanted = self.step - port.link.delay
+        if step >= wanted:
+            port.waiting[step] = sample.values, now
+            if step == wanted:
+                self.awaited.discard(source)
+        elif step > port.newest_step:
+            port.newest_step, port.newest = step, sample.values

@@ -1,0 +1,18 @@
+"""What `zetanet run` tells each process that it starts."""
+
+from dataclasses import dataclass
+
+from ..broker.address import Broker
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    """Only the plant has `settings`. `folder` takes its journal, or an agent's durable state."""
+
+    plan_file: str
+    folder: str
+    broker: Broker
+    run: str
+    wait: float
+    settings: Settings | None = None

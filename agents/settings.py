@@ -1,0 +1,19 @@
+"""What defines one run of a plan."""
+
+from dataclasses import dataclass
+
+from ..broker.network import Network
+
+DEFAULT_TIMEOUT = 30.0
+DEFAULT_WAIT = 120.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`timeout` bounds each step and `wait` the start, both in seconds."""
+
+    steps: int
+    seed: int = 0
+    network: Network = Network()
+    timeout: float = DEFAULT_TIMEOUT
+    wait: float = DEFAULT_WAIT

@@ -1,0 +1,97 @@
+"""When things are due: the deadlines inside a period, and when to ask for packets again."""
+
+from collections.abc import Iterator, Mapping
+from graphlib import TopologicalSorter
+
+from ..broker.faults import SECOND, Fault, nanoseconds
+from ..planner.plan import PLANT, Link, PlantPlan
+
+# Shares of a period that are set aside for real transport and computing time.
+INPUT_MARGIN = 0.2
+PATH_MARGIN = 0.1
+# A plant that is behind its clock shortens steps by at most this share to catch up.
+CATCH_UP = 0.1
+
+LONGEST_PROMPT_GAP = SECOND // 2
+
+
+def instant_depths(plan: PlantPlan) -> dict[int, int]:
+    """The longest path of delay-0 edges into each agent, in the order that agents compute."""
+    before: dict[int, list[int]] = {i: [] for i in range(len(plan.agents))}
+    for link in plan.links:
+        if link.is_edge and link.delay == 0:
+            before[link.target].append(link.source)
+    depths: dict[int, int] = {}
+    for i in TopologicalSorter(before).static_order():
+        depths[i] = max((depths[j] + 1 for j in before[i]), default=0)
+    return depths
+
+
+def cutoffs(plan: PlantPlan, faults: Mapping[Link, Fault], period: float) -> list[int]:
+    """How long after a tick each agent waits for its packets, in nanoseconds.
+
+    That is as long as it can while its input, and what it sends along edges of delay 0, still
+    arrive in time at their usual latency. A link too slow for that costs the agent no time.
+    """
+    depths = instant_depths(plan)
+    hop = max(nanoseconds(PATH_MARGIN * period / max(1, *depths.values())), 1)
+    last = nanoseconds((1 - INPUT_MARGIN) * period)
+    result = dict.fromkeys(depths, last)
+    for i in reversed(depths):
+        for link, fault in faults.items():
+            if link.source == i and link.delay == 0:
+                due = last if link.target == PLANT else result[link.target] - hop
+                latest = due - nanoseconds(fault.usual_latency)
+                if latest >= hop * depths[i]:
+                    result[i] = min(result[i], latest)
+    return [result[i] for i in range(len(plan.agents))]
+
+
+def closing_time(due: int, sent: int, period: int) -> int:
+    """When a step ends that was due to begin at `due` and began at `sent`."""
+    return max(due + period, sent + period - round(CATCH_UP * period))
+
+
+def patience(plan: PlantPlan, faults: Mapping[Link, Fault], period: float | None) -> int:
+    """How long the plant lets a step take before it asks for its packets again."""
+    slowest = max(fault.usual_latency + 2 * fault.jitter for fault in faults.values())
+    hops = 2 + max(instant_depths(plan).values())
+    return nanoseconds(max(period or 0.0, 0.02 + 0.001 * len(faults) + hops * slowest))
+
+
+def prompt_gaps(first: int) -> Iterator[int]:
+    """The waits between prompts, which grow so that a slow network is not made slower."""
+    gap = first
+    while True:
+        yield gap
+        gap = max(first, min(2 * gap, LONGEST_PROMPT_GAP))
+
+
+class PlantClock:
+    """An agent's view of the plant's clock, taken from the stamps on its measurements.
+
+    The fastest measurement gives the offset, which may creep up as clocks drift apart.
+    """
+
+    DRIFT = 10_000  # one part in so many
+
+    def __init__(self) -> None:
+        self.offset = 0
+        self._updated_at: int | None = None
+        self._tick: tuple[int, int] | None = None
+
+    def observe(self, step: int, sent: int | None, now: int) -> None:
+        if sent is not None:
+            if self._updated_at is None:
+                self.offset = now - sent
+            else:
+                self.offset = min(now - sent, self.offset + (now - self._updated_at) // self.DRIFT)
+            self._updated_at = now
+        if self._tick is None or step > self._tick[0]:
+            self._tick = step, now if sent is None else sent + self.offset
+
+    def tick(self, step: int, period: int) -> int | None:
+        """When a step began, on our clock; None until it or a later one is known to have."""
+        if self._tick is None or self._tick[0] < step:
+            return None
+        return self._tick[1] - (self._tick[0] - step) * period
