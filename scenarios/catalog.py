@@ -1,0 +1,24 @@
+"""The bundled scenarios, by name."""
+
+from pathlib import Path
+
+from ..planner.errors import InputError, suggest
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).with_name("bundled").glob("*.yaml"))}
+
+
+def describe(path: Path) -> str:
+    """The comment on the file's first line."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
+def find_scenario(source: str | Path) -> Path:
+    if Path(source).is_file():
+        return Path(source)
+    known = bundled()
+    if str(source) not in known:
+        hint = suggest(str(source), known)
+        raise InputError(f"{source} is neither a file nor a bundled scenario. {hint}")
+    return known[str(source)]

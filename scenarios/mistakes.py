@@ -1,0 +1,52 @@
+"""Mistakes in a scenario, each tied to the key that holds it."""
+
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from ..planner.errors import InputError, suggest
+from .document import KeyPath
+
+
+class Mistake(InputError):
+    def __init__(self, key: KeyPath, message: str) -> None:
+        super().__init__(key, message)
+        self.key = key
+
+    def __str__(self) -> str:
+        steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in self.key)
+        where = "".join(steps).removeprefix(".")
+        return f"{where}: {self.args[1]}" if where else self.args[1]
+
+
+def translate(error: ValidationError, root: type[BaseModel]) -> Mistake:
+    """The most telling of pydantic's findings: a misspelt key explains a missing one."""
+    found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    key, kind = found["loc"], found["type"]
+    if kind == "extra_forbidden":
+        return Mistake(key, f"no such key. {suggest(str(key[-1]), _keys(root, key[:-1]))}")
+    if kind == "missing":
+        return Mistake(key, "this key is missing. Add it.")
+    if kind == "model_type":
+        keys = ", ".join(_keys(root, key))
+        return Mistake(key, f"expected keys and values ({keys}), found {found['input']!r:.60}.")
+    if kind == "value_error":
+        return Mistake(key, found["msg"].removeprefix("Value error, ") + ".")
+    whole = kind.startswith("int_")
+    expected = "must be a whole number" if whole else found["msg"].replace("Input should", "must")
+    return Mistake(key, f"{expected}, but is {found['input']!r:.60}.")
+
+
+def _keys(model: type[BaseModel], path: KeyPath) -> list[str]:
+    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    names = [step for step in path if isinstance(step, str)]
+    if not names:
+        return list(fields)
+    inner = _section_in(fields[names[0]].annotation) if names[0] in fields else None
+    return _keys(inner, tuple(names[1:])) if inner else []
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)

@@ -1,0 +1,39 @@
+"""Times and shares as people write them: 20ms, 0.5 s, 10%."""
+
+import re
+
+_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "min": 1 / 60}
+_QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
+LONGEST_TIME = 86_400.0
+
+
+def parse_time(value: object) -> float:
+    """Seconds. A number without a unit is seconds already."""
+    match = _QUANTITY.fullmatch(str(value))
+    if not match or match[2] not in _SECONDS:
+        raise ValueError(f"{value!r} is no length of time. Write one such as 20ms, 500us or 1.5s")
+    seconds = float(match[1]) / _SECONDS[match[2]]
+    if seconds > LONGEST_TIME:
+        raise ValueError(f"{value!r} is more than a day. Check the unit")
+    return seconds
+
+
+def parse_period(value: object) -> float:
+    if (seconds := parse_time(value)) < 1e-6:
+        raise ValueError(f"{value!r} is too short. Write 1us or more")
+    return seconds
+
+
+def parse_share(value: object) -> float:
+    match = _QUANTITY.fullmatch(str(value))
+    if (
+        match
+        and match[2] in ("", "%")
+        and (share := float(match[1]) / (100 if match[2] else 1)) <= 1
+    ):
+        return share
+    raise ValueError(f"{value!r} is no share from 0 to 1. Write one such as 0.1 or 10%")
+
+
+def format_time(seconds: float) -> str:
+    return f"{seconds:.4g} s" if seconds >= 1 else f"{1e3 * seconds:.4g} ms"
