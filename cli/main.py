@@ -1,0 +1,58 @@
+"""The `zetanet` command.
+
+Each command imports what it needs when it runs, so that an agent loads no planner and `--help`
+loads nothing.
+"""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ..planner.errors import InputError, ZetanetError
+from . import plan, run
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(run.run)
+app.command()(plan.plan)
+app.command("list")(plan.list_scenarios)
+app.command(rich_help_panel="Deployment")(run.agent)
+app.command(rich_help_panel="Deployment")(run.plant)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"zetanet {version('zetanet')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimal decentralized control over networks with delays. Try: zetanet run four-node"""
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 a run or a check failed, 2 bad input, 130 interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        app(prog_name="zetanet")
+    except ZetanetError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"error: {where}{error.strerror or error}. Check the path.", file=sys.stderr)
+        sys.exit(2)

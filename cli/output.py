@@ -1,0 +1,57 @@
+"""Printing: tables for people, JSON for programs, and progress on a terminal."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+MOST_ROWS = 60
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def notify(*notices: str) -> None:
+    for notice in notices:
+        print(f"note: {notice}", file=sys.stderr)
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Cells are plain text, never markup, since they hold users' names."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for column in columns:
+        table.add_column(Text(column), overflow="fold")
+    for row in rows[:MOST_ROWS]:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    console.print(Text(f"\n{title}", style="bold"))
+    console.print(table)
+    if len(rows) > MOST_ROWS:
+        print(f" ... and {len(rows) - MOST_ROWS} more; --json has them all")
+
+
+def print_fields(title: str, fields: Iterable[tuple[str, str]]) -> None:
+    lines = [title, *(f"  {name:<19}{value}" for name, value in fields)]
+    print("\n".join(lines), flush=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)

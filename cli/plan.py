@@ -1,0 +1,101 @@
+"""`zetanet plan` and `zetanet list`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .options import Json, RealizationChoice, Source
+from .output import notify, print_fields, print_json, print_table
+
+
+def plan(
+    source: Source,
+    realization: RealizationChoice = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the plan, one file for each part.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Compute the optimal gains, and each node's messages and memory."""
+    from ..experiments.sources import open_plan, store_plan
+    from ..planner.overview import overview
+
+    planned, network = open_plan(source, realization)
+    if out:
+        store_plan(planned, network, out)
+    data = overview(planned)
+    notify(*data["notices"])
+    if as_json:
+        return print_json(data)
+    _print_plan(data, [node.name for node in planned.plant.problem.nodes])
+    if out:
+        print(f"\nSaved in {out}")
+    return None
+
+
+def list_scenarios(as_json: Json = False) -> None:
+    """Show the bundled scenarios."""
+    from ..scenarios.catalog import bundled, describe
+
+    rows = [
+        {"name": name, "description": describe(path), "path": str(path)}
+        for name, path in bundled().items()
+    ]
+    if as_json:
+        return print_json({"scenarios": rows})
+    return print_fields("Bundled scenarios", [(row["name"], row["description"]) for row in rows])
+
+
+def _print_plan(data: dict[str, Any], nodes: list[str]) -> None:
+    unit = "per step" if data["horizon"] == "infinite" else f"over {data['horizon']} steps"
+    print_fields(
+        f"{data['name']}: {len(data['agents'])} agents, realization {data['realization']}",
+        [
+            ("optimal cost", f"{data['expected_cost']:.10g} {unit}"),
+            ("centralized cost", f"{data['centralized_cost']:.10g} {unit}"),
+            ("floats sent", f"{data['floats_per_step']:,} per step"),
+        ],
+    )
+    number = {name: str(k) for k, name in enumerate(nodes, start=1)}
+    print_table(
+        "Agents (sets name nodes by number)",
+        ["number", "agent", "floats sent", "floats kept", "coefficients"],
+        [
+            [
+                ",".join(number[node] for node in agent["nodes"]),
+                agent["name"],
+                *(f"{agent[key]:,}" for key in ("floats_sent", "memory", "coefficients")),
+            ]
+            for agent in data["agents"]
+        ],
+    )
+    if "information_graph" not in data:
+        return
+    print_table(
+        "Information graph",
+        ["noise of", "set", "next"],
+        [
+            [
+                s["noise"] or "",
+                s["label"],
+                s["next_label"] if s["next_label"] != s["label"] else "itself",
+            ]
+            for s in data["information_graph"]
+        ],
+    )
+    print_table(
+        "Messages",
+        ["from", "to", "delay", "sets"],
+        [[m["from"], m["to"], m["delay"], _some(m["labels"])] for m in data["messages"]],
+    )
+    print_table(
+        "Memory",
+        ["agent", "sets"],
+        [[name, _some(labels)] for name, labels in data["memory_labels"].items()],
+    )
+
+
+def _some(labels: list[str], most: int = 12) -> str:
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return " ".join(labels[:most]) + more or "none"

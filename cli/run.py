@@ -1,0 +1,131 @@
+"""`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from . import options as opt
+from .output import notify, progress_bar
+
+PlanPath = Annotated[
+    Path, typer.Argument(metavar="PLAN", help="A folder from `zetanet plan --out`, or one part.")
+]
+
+
+def run(
+    source: opt.Source,
+    transport: Annotated[
+        Literal["mqtt", "sim"], typer.Option(help="Real processes, or one process in virtual time.")
+    ] = "mqtt",
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="mqtt://HOST:PORT", show_default="embedded")
+    ] = None,
+    realization: opt.RealizationChoice = None,
+    steps: opt.Steps = None,
+    seed: opt.Seed = 0,
+    out: opt.RunOut = None,
+    timeout: opt.Timeout = 30.0,
+    restarts: Annotated[
+        int, typer.Option(min=0, help="How often a killed agent or broker is started again.")
+    ] = 3,
+    period: opt.Period = None,
+    latency: opt.Latency = None,
+    jitter: opt.Jitter = None,
+    loss: opt.Loss = None,
+    on_late: opt.OnLate = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Plan a scenario and run it, with one process for each node."""
+    from ..agents.settings import Settings
+    from ..broker.address import parse_broker
+    from ..experiments.folder import RunFolder
+    from ..experiments.running import choose_steps, execute
+    from ..experiments.sources import open_plan
+    from .summary import conclude
+
+    if broker and transport == "sim":
+        raise typer.BadParameter("the simulator uses no broker. Leave out --broker or --transport.")
+    address = parse_broker(broker) if broker else None
+    plan, network = open_plan(source, realization)
+    problem = plan.plant.problem
+    network = network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
+    wait = max(timeout, 30.0) + len(plan.nodes)
+    settings = Settings(choose_steps(problem, steps), seed, network, timeout, wait)
+    notify(*plan.plant.notices)
+    folder = RunFolder.create(out, plan.plant, settings, transport)
+    with progress_bar("running", settings.steps) as progress:
+        summary = execute(plan, folder, address, restarts, progress)
+    raise typer.Exit(conclude(folder, summary, as_json))
+
+
+def plant(
+    path: PlanPath,
+    broker: opt.BrokerUrl,
+    run_name: opt.RunName = "default",
+    steps: opt.Steps = None,
+    seed: opt.Seed = 0,
+    out: opt.RunOut = None,
+    timeout: opt.Timeout = 30.0,
+    wait: opt.Wait = 120.0,
+    connect_wait: opt.ConnectWait = 3.0,
+    period: opt.Period = None,
+    latency: opt.Latency = None,
+    jitter: opt.Jitter = None,
+    loss: opt.Loss = None,
+    on_late: opt.OnLate = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
+    from ..agents.settings import Settings
+    from ..broker.address import parse_broker
+    from ..broker.topics import check_run_name
+    from ..experiments.folder import RunFolder
+    from ..experiments.running import choose_steps, execute_plant
+    from ..experiments.sources import open_plant
+    from .summary import conclude
+
+    address, run_name = parse_broker(broker), check_run_name(run_name)
+    plan, network = open_plant(path)
+    problem = plan.problem
+    network = network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
+    settings = Settings(choose_steps(problem, steps), seed, network, timeout, wait)
+    folder = RunFolder.create(out, plan, settings, "mqtt")
+    with progress_bar("running", settings.steps) as progress:
+        summary = execute_plant(folder, address, run_name, connect_wait, progress)
+    raise typer.Exit(conclude(folder, summary, as_json))
+
+
+def agent(
+    path: PlanPath,
+    broker: opt.BrokerUrl,
+    node: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which agent, if PLAN holds several.")
+    ] = None,
+    run_name: opt.RunName = "default",
+    state: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the agent keeps what it resumes from.")
+    ] = Path(".zetanet-state"),
+    wait: opt.Wait = 120.0,
+    connect_wait: opt.ConnectWait = 3.0,
+) -> None:
+    """Run only one agent of a saved plan. Start it again after a crash, and it resumes."""
+    from ..agents.threads import use_one_thread
+
+    use_one_thread()
+
+    from ..agents.process import serve_agent
+    from ..broker.address import parse_broker
+    from ..broker.topics import check_run_name
+    from ..planner.errors import RunError
+    from ..planner.plan import NodePlan
+    from ..planner.storage import find_node_file, load_part
+
+    address, run_name = parse_broker(broker), check_run_name(run_name)
+    plan = load_part(NodePlan, find_node_file(path, node))
+    if node not in (None, plan.name):
+        raise typer.BadParameter(f"{path} is the part of {plan.name}, not of {node}.")
+    outcome = serve_agent(plan, address, run_name, state, wait, connect_wait)
+    if outcome.status != "done":
+        raise RunError(outcome.message)
+    print(f"{plan.name}: done")

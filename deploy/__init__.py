@@ -1,0 +1,1 @@
+"""Starts the parts of a run, as local processes or as containers."""

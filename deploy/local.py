@@ -1,0 +1,192 @@
+"""Runs a plan on this machine, one process per part, and leaves none behind."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..agents.job import Job
+from ..agents.settings import Settings
+from ..agents.threads import ONE_THREAD
+from ..broker.address import Broker
+from ..broker.embedded import EmbeddedBroker
+from ..broker.machine import Outcome
+from ..planner.plan import PLANT, Plan
+from ..planner.records import from_plain, to_plain
+from ..planner.storage import PLANT_FILE, node_file, save_plan
+
+DEFAULT_RESTARTS = 3
+POLL_INTERVAL = 0.02
+STOP_TIMEOUT = 5.0
+
+
+class Child:
+    """One part's process. It idles until it is given its job."""
+
+    def __init__(self, label: list[str], log: Path) -> None:
+        self._log = log
+        with log.open("wb") as output:
+            # The label is only for the process list. In a session of its own, Ctrl-C misses it.
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "zetanet.agents.process", *label],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                env=os.environ | ONE_THREAD,
+                start_new_session=True,
+            )
+
+    def assign(self, job: Job) -> None:
+        assert self.process.stdin is not None
+        with suppress(OSError):  # it has died already, which the next poll shows
+            self.process.stdin.write(json.dumps(to_plain(job)).encode() + b"\n")
+            self.process.stdin.flush()
+
+    def ask_to_stop(self) -> None:
+        assert self.process.stdin is not None
+        with suppress(OSError):
+            self.process.stdin.close()
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.ask_to_stop()
+        self.process.wait(STOP_TIMEOUT)
+
+    def outcome(self) -> Outcome | None:
+        """What it said when it ended; None if it was killed or crashed."""
+        with suppress(ValueError):
+            return from_plain(Outcome, json.loads(self._last_line()))
+        return None
+
+    def describe_death(self) -> str:
+        code = self.process.returncode or 0
+        how = f"was killed by signal {-code}" if code < 0 else f"died with exit status {code}"
+        return f"{how} ({line})" if (line := self._last_line()) else how
+
+    def _last_line(self) -> str:
+        return self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+
+
+class LocalRun:
+    """Starts the parts, and the embedded broker unless one is given, and watches over them.
+
+    An agent or broker that is killed is started again, up to `restarts` times each.
+    """
+
+    def __init__(
+        self, plan: Plan, settings: Settings, journal: Path, broker: Broker | None, restarts: int
+    ) -> None:
+        self._plan, self._settings, self._journal = plan, settings, journal
+        self._broker, self._restarts = broker, restarts
+        self._run = secrets.token_hex(8)
+        self._children: dict[int, Child] = {}
+        self._embedded: EmbeddedBroker | None = None
+        self.restarted = Counter[str]()
+
+    def execute(self, on_poll: Callable[[], None]) -> Outcome:
+        with ExitStack() as stack:
+            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zetanet-")))
+            stack.callback(self._kill_all)
+            try:
+                self._start()
+                return self._supervise(on_poll)
+            except KeyboardInterrupt:
+                return self._stop_early(Outcome("interrupted", "The run was interrupted."))
+
+    def _start(self) -> None:
+        if self._broker is None:
+            self._embedded = EmbeddedBroker(self._folder)
+            self._embedded.start()
+            self._broker = self._embedded.address
+        for part in (PLANT, *range(len(self._plan.nodes))):
+            self._spawn(part)
+        save_plan(self._plan, self._folder / "plan")
+        if self._embedded:
+            self._embedded.wait_until_ready()
+        for part, child in self._children.items():
+            child.assign(self._job(part))
+
+    def _spawn(self, part: int) -> Child:
+        label = ["plant"] if part == PLANT else ["agent", self._plan.nodes[part].name]
+        self._children[part] = Child(label, self._folder / f"{part}.log")
+        return self._children[part]
+
+    def _job(self, part: int) -> Job:
+        assert self._broker is not None
+        is_plant = part == PLANT
+        return Job(
+            plan_file=str(self._folder / "plan" / (PLANT_FILE if is_plant else node_file(part))),
+            folder=str(self._journal if is_plant else self._folder / "state"),
+            broker=self._broker,
+            run=self._run,
+            wait=self._settings.wait + STOP_TIMEOUT,
+            settings=self._settings if is_plant else None,
+        )
+
+    def _supervise(self, on_poll: Callable[[], None]) -> Outcome:
+        """Needs no bound of its own: the plant bounds every wait."""
+        plant = self._children[PLANT]
+        while plant.process.poll() is None:
+            if trouble := self._revive_broker() or self._revive_agents():
+                return self._stop_early(Outcome("failed", trouble))
+            on_poll()
+            time.sleep(POLL_INTERVAL)
+        return plant.outcome() or Outcome("failed", f"The plant {plant.describe_death()}.")
+
+    def _may_restart(self, name: str) -> bool:
+        if self.restarted[name] >= self._restarts:
+            return False
+        self.restarted[name] += 1
+        return True
+
+    def _revive_broker(self) -> str | None:
+        embedded = self._embedded
+        if embedded and embedded.process and embedded.process.poll() is not None:
+            if not self._may_restart("the broker"):
+                return "The embedded broker died, and --restarts allows no more restarts."
+            embedded.start()
+        return None
+
+    def _revive_agents(self) -> str | None:
+        for node in self._plan.nodes:
+            child = self._children[node.index]
+            if not child.process.poll():
+                continue
+            outcome = child.outcome()
+            if outcome and outcome.status != "interrupted":
+                return outcome.message
+            if not self._may_restart(node.name):
+                death = child.describe_death() if outcome is None else "was interrupted"
+                return f"The agent {node.name} {death}, and --restarts allows no more restarts."
+            child.kill()
+            self._spawn(node.index).assign(self._job(node.index))
+        return None
+
+    def _stop_early(self, cause: Outcome) -> Outcome:
+        """Let the plant save its trace. If it had already ended, its own outcome stands."""
+        plant = self._children.get(PLANT)
+        if plant is None:
+            return cause
+        plant.ask_to_stop()
+        with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+            plant.process.wait(STOP_TIMEOUT)
+        own = plant.outcome() or cause
+        if own.status != "interrupted":
+            return own
+        return replace(own, status=cause.status, message=cause.message)
+
+    def _kill_all(self) -> None:
+        for child in self._children.values():
+            child.process.kill()
+        if self._embedded:
+            self._embedded.stop()
+        for child in self._children.values():
+            child.kill()
