@@ -1,0 +1,35 @@
+import os
+
+import pytest
+from brokers import Embedded, Mosquitto
+from hypothesis import settings
+from support import Commands
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("ZETANET_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"Skipped, which is a failure in CI: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture
+def zetanet(tmp_path):
+    """Runs the command line in an empty folder, and ends whatever it leaves running."""
+    commands = Commands(tmp_path)
+    yield commands
+    commands.kill_all()
+
+
+@pytest.fixture(params=[Embedded, Mosquitto], ids=["embedded", "mosquitto"])
+def broker(request, tmp_path_factory, zetanet):
+    server = request.param(tmp_path_factory.mktemp("broker"))
+    server.start()
+    zetanet.env |= server.login
+    yield server
+    server.kill()
