@@ -116,7 +116,9 @@ class AgentMachine:
             case Probe():
                 if self._inbox:
                     self._heard_at = now
-                self._say_hello(packet.rival)
+                # A rival that answered would be probed again, and so on without end.
+                if self._inbox or not packet.rival:
+                    self._say_hello(packet.rival)
             case Stop():
                 self._stop(packet)
             case _:

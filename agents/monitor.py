@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ..broker.faults import SECOND
 from ..broker.wire import Bye, Sample, Waiting
-from ..planner.plan import PLANT, PlantPlan
+from ..planner.plan import PlantPlan
 from .journal import Journal
 
 SILENCE = SECOND
@@ -55,11 +55,9 @@ class Monitor:
     def silent_since(self, when: int) -> list[int]:
         return [agent for agent, heard_at in enumerate(self._heard_at) if heard_at < when]
 
-    def describe_stall(self, step: int, overdue: Sequence[int], now: int) -> str:
-        """Who waits for what, given the agents whose inputs are overdue, and who is silent."""
-        name = self._plan.name_of
-        silent = self.silent_since(now - SILENCE)
-        waits, causes = [], []
+    def describe_waits(self, step: int, overdue: Sequence[int], now: int) -> str:
+        """Who waits for what, given the agents whose inputs the plant lacks."""
+        name, silent, waits = self._plan.name_of, self.silent_since(now - SILENCE), []
         for agent in overdue:
             status = self._status.get(agent)
             if isinstance(status, Waiting) and status.step == step and agent not in silent:
@@ -68,14 +66,19 @@ class Monitor:
                         contents = self._plan.links[k].contents
                         waits.append(f"{name(agent)} waits for {contents} from {name(source)}")
             else:
-                waits.append(f"{name(PLANT)} waits for u from {name(agent)}")
-        for agent in silent:
-            seconds = (now - self._heard_at[agent]) / SECOND
-            status = self._status.get(agent)
+                waits.append(f"the plant waits for u from {name(agent)}")
+        return f"step {step}: {_some(waits) or 'inputs are still on their way'}."
+
+    def describe_stall(self, step: int, overdue: Sequence[int], now: int) -> str:
+        causes = []
+        for agent in self.silent_since(now - SILENCE):
+            seconds, status = (now - self._heard_at[agent]) / SECOND, self._status.get(agent)
             last_word = f" ({status.reason:.200})" if isinstance(status, Bye) else ""
-            causes.append(f"{name(agent)} has been silent for {seconds:.0f} s{last_word}")
-        cause = f"{_some(causes)}. " if causes else ""
-        return f"step {step}: {_some(waits)}. {cause}Start what is missing, or raise --timeout."
+            name = self._plan.name_of(agent)
+            causes.append(f"{name} has been silent for {seconds:.0f} s{last_word}")
+        cause = f" {_some(causes)}." if causes else ""
+        advice = "Start what is missing, or raise --timeout."
+        return f"{self.describe_waits(step, overdue, now)}{cause} {advice}"
 
 
 def _some(clauses: list[str]) -> str:

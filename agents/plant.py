@@ -1,7 +1,7 @@
 """The plant as a state machine: gathers the agents, paces the steps and ends the run."""
 
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -111,7 +111,8 @@ class PlantMachine:
         return outgoing
 
     def interrupt(self, reason: str, now: int) -> None:
-        self._end("interrupted", reason, now)
+        waits = self._monitor.describe_waits(self.step, sorted(self._inbox.awaited), now)
+        self._end("interrupted", reason, now, waits if self._phase == self._run else "")
 
     # Before the first step
 
@@ -214,11 +215,11 @@ class PlantMachine:
 
     # After the last step
 
-    def _end(self, status: Status, message: str, now: int) -> None:
+    def _end(self, status: Status, message: str, now: int, waits: str = "") -> None:
         if self._ending:
             return
         seconds = 0.0 if self._started_at is None else (now - self._started_at) / SECOND
-        self._ending = Outcome(status, message, seconds)
+        self._ending = Outcome(status, message, seconds, waits=waits)
         self._phase, self._call_at = self._dismiss, now
         self._give_up_at = now + (LINGER_DONE if status == "done" else LINGER_BROKEN)
         self._journal.flush()
@@ -230,10 +231,8 @@ class PlantMachine:
             dropped = Counter(self._gate.dropped)
             for drops in self._farewells.values():
                 dropped.update(asdict(drops))
-            ending, unreported = self._ending, self._monitor.unreported(self.step)
-            self.outcome = Outcome(
-                ending.status, ending.message, ending.seconds, Drops(**dropped), unreported
-            )
+            unreported = self._monitor.unreported(self.step)
+            self.outcome = replace(self._ending, dropped=Drops(**dropped), unreported=unreported)
         elif now >= self._call_at:
             self._call_at = now + CALL_INTERVAL
             for agent in staying:

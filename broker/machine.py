@@ -14,13 +14,18 @@ Outgoing = list[tuple[int, bytes]]
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a part ended. The plant also says how long the steps took, on its own clock."""
+    """How a part ended.
+
+    The plant also says how long the steps took on its own clock and, if it was interrupted,
+    who `waits` for what.
+    """
 
     status: Status
     message: str = ""
     seconds: float = 0.0
     dropped: Drops = Drops()
     unreported: int = 0
+    waits: str = ""
 
 
 class Machine(Protocol):

@@ -67,6 +67,8 @@ def check_fault(fault: Fault) -> Fault:
     """Refuse combinations of values that are each fine alone."""
     if fault.distribution == "lognormal" and fault.jitter and not fault.latency:
         raise InputError("Log-normal jitter needs a latency above 0, which is its mean. Set one.")
+    if fault.burst is not None and not fault.burst >= 1:
+        raise InputError("A burst is at least one packet long. Set burst to 1 or more.")
     if fault.burst is not None and fault.burst / (fault.burst + 1) < fault.loss < 1:
         raise InputError(
             f"A loss of {fault.loss:g} cannot come in bursts of mean length {fault.burst:g}. "

@@ -12,6 +12,7 @@ The protocol in brief:
 4. The plant says `Stop` until every agent has said `Bye`.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ import msgpack
 
 from ..planner.records import from_plain, to_plain
 from .faults import Fault
-from .network import Policy
+from .network import Policy, check_fault
 
 WIRE_FORMAT = 1
 MAX_PACKET = 32 * 2**20
@@ -171,11 +172,23 @@ def decode(payload: bytes) -> Packet:
             raise OtherFormat(f"wire format {fields['v']!r:.20}")
         if fields["kind"] == "sample":
             return _read_sample(fields)
-        return from_plain(_CONTROL_KINDS[fields["kind"]], fields)
+        packet = from_plain(_CONTROL_KINDS[fields["kind"]], fields)
+        if isinstance(packet, Welcome):
+            _check_settings(packet)
+        return packet
     except OtherFormat:
         raise
     except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
         raise MalformedPacket(str(error)) from None
+
+
+def _check_settings(welcome: Welcome) -> None:
+    numbers = [welcome.timeout, welcome.period or 0, welcome.cutoff or 0]
+    for fault in (check_fault(incoming.fault) for incoming in welcome.faults):
+        replayed = (latency for latency in fault.replay if not math.isnan(latency))
+        numbers += [fault.latency, fault.jitter, fault.loss, *replayed]
+    if welcome.seed < 0 or not all(0 <= number < 1e9 for number in numbers):
+        raise ValueError("a setting is out of range")
 
 
 def _read_sample(fields: dict[str, Any]) -> Sample:

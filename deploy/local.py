@@ -26,6 +26,8 @@ from ..planner.storage import PLANT_FILE, node_file, save_plan
 DEFAULT_RESTARTS = 3
 POLL_INTERVAL = 0.02
 STOP_TIMEOUT = 5.0
+# Long enough for the plant to learn who waits for what, once a part is gone for good.
+SETTLE = 0.3
 
 
 class Child:
@@ -136,6 +138,7 @@ class LocalRun:
         plant = self._children[PLANT]
         while plant.process.poll() is None:
             if trouble := self._revive_broker() or self._revive_agents():
+                time.sleep(SETTLE)
                 return self._stop_early(Outcome("failed", trouble))
             on_poll()
             time.sleep(POLL_INTERVAL)
@@ -181,7 +184,8 @@ class LocalRun:
         own = plant.outcome() or cause
         if own.status != "interrupted":
             return own
-        return replace(own, status=cause.status, message=cause.message)
+        waits = own.waits if cause.status == "failed" else ""
+        return replace(own, status=cause.status, message=f"{waits} {cause.message}".strip())
 
     def _kill_all(self) -> None:
         for child in self._children.values():

@@ -46,13 +46,13 @@ class JournalReader:
         """Rows of x, u and w. Each x has one row more, which is the first of the next."""
         n, m, file = self._problem.states, self._problem.inputs, self._files["steps"]
         file.seek(0)
-        last = np.frombuffer(file.read(8 * n), "<f8")
+        last = np.frombuffer(file.read(8 * n), "<f8").reshape(-1, n)
         for first in range(0, max(self.steps, 1), CHUNK_ROWS):
             count = min(CHUNK_ROWS, self.steps - first)
             rows = np.frombuffer(file.read(8 * count * (m + 2 * n)), "<f8").reshape(-1, m + 2 * n)
             x = np.vstack([last, rows[:, m + n :]])
             yield x, rows[:, :m], rows[:, m : m + n]
-            last = x[-1]
+            last = x[-1:]
 
     def trace(self) -> Trace:
         return Trace(**{name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()})
