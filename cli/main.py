@@ -12,11 +12,12 @@ from typing import Annotated
 import typer
 
 from ..planner.errors import InputError, ZetanetError
-from . import plan, run
+from . import plan, run, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
 app.command()(plan.plan)
+app.command()(verify.verify)
 app.command("list")(plan.list_scenarios)
 app.command(rich_help_panel="Deployment")(run.agent)
 app.command(rich_help_panel="Deployment")(run.plant)

@@ -51,6 +51,10 @@ ConnectWait = Annotated[
     float, parsed_by(parse_time, "TIME", help="How long to wait for the broker to start.")
 ]
 BrokerUrl = Annotated[str, typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT")]
+OptionalBroker = Annotated[
+    str | None,
+    typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT", show_default="embedded"),
+]
 RunName = Annotated[
     str, typer.Option("--run", metavar="NAME", help="Keeps runs on one broker apart.")
 ]

@@ -18,9 +18,7 @@ def run(
     transport: Annotated[
         Literal["mqtt", "sim"], typer.Option(help="Real processes, or one process in virtual time.")
     ] = "mqtt",
-    broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="mqtt://HOST:PORT", show_default="embedded")
-    ] = None,
+    broker: opt.OptionalBroker = None,
     realization: opt.RealizationChoice = None,
     steps: opt.Steps = None,
     seed: opt.Seed = 0,
