@@ -1,0 +1,31 @@
+"""Runs seeded fault schedules on random graphs: `python benchmarks/fault_schedules.py [COUNT]`."""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+from zetanet.experiments.verification import check_equivalence, check_schedules
+from zetanet.planner.planning import make_plan
+from zetanet.scenarios.generators import mixed_scenario
+from zetanet.scenarios.loader import build_scenario
+
+SCHEDULES_PER_GRAPH = 10
+
+
+def failures_on(graph: int) -> list[str]:
+    plan = make_plan(build_scenario(mixed_scenario(graph), "").problem)
+    seeds = range(graph * SCHEDULES_PER_GRAPH, (graph + 1) * SCHEDULES_PER_GRAPH)
+    verdicts = check_equivalence(plan, "sim"), check_schedules(plan, seeds)
+    return [f"mixed_scenario({graph}): {detail}" for ok, detail in verdicts if not ok]
+
+
+def main() -> int:
+    graphs = (int(sys.argv[1]) if sys.argv[1:] else 10_000) // SCHEDULES_PER_GRAPH
+    with ProcessPoolExecutor() as pool:
+        failures = [line for found in pool.map(failures_on, range(graphs)) for line in found]
+    total = f"{graphs * SCHEDULES_PER_GRAPH:,} schedules on {graphs:,} graphs"
+    print(*failures, f"{total}: {len(failures)} failures", sep="\n")
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
