@@ -2,13 +2,14 @@
 
 import logging
 import socket
+import ssl
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import aiomqtt
 
 from ..planner.errors import RunError
-from .address import Broker
+from .address import HOW_TO_LOG_IN, Broker
 
 KEEPALIVE = 4
 CONNECT_TIMEOUT = 3.0
@@ -34,6 +35,7 @@ class Client(aiomqtt.Client):
             broker.port,
             username=broker.username,
             password=broker.password,
+            tls_context=ssl.create_default_context(cafile=broker.ca_file) if broker.tls else None,
             identifier=identifier,
             keepalive=KEEPALIVE,
             timeout=CONNECT_TIMEOUT,
@@ -84,6 +86,15 @@ class Client(aiomqtt.Client):
 def explain_failure(broker: Broker, error: Exception) -> tuple[str, bool]:
     """Why a connection failed, and whether trying again could help."""
     if isinstance(error, aiomqtt.MqttCodeError) and error.rc in LOGIN_REFUSED:
-        return f"The broker at {broker} refused the login. Check the credentials.", False
-    advice = "Check that a broker runs there, and the address in --broker."
+        if broker.username is None:
+            return f"The broker at {broker} needs a login. Give {HOW_TO_LOG_IN}.", False
+        return (
+            f"The broker at {broker} refused the login of {broker.username}. Check the password.",
+            False,
+        )
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        cause = str(error).partition("failed: ")[2].partition(" (_ssl")[0].rstrip(".")
+        advice = "Give its authority with --ca-file, and the host name that it is for."
+        return f"The certificate of the broker at {broker} is not trusted: {cause}. {advice}", False
+    advice = "Check that a broker runs there, and the host, port and mqtt or mqtts in --broker."
     return f"Cannot reach the broker at {broker} ({error}). {advice}", True

@@ -29,6 +29,9 @@ Source = Annotated[
         metavar="SCENARIO", help="A scenario file, a bundled scenario's name or a saved plan."
     ),
 ]
+PlanPath = Annotated[
+    Path, typer.Argument(metavar="PLAN", help="A folder from `zetanet plan --out`, or one part.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 RealizationChoice = Annotated[
     Literal["zeta"] | None,
@@ -50,10 +53,25 @@ Wait = Annotated[
 ConnectWait = Annotated[
     float, parsed_by(parse_time, "TIME", help="How long to wait for the broker to start.")
 ]
-BrokerUrl = Annotated[str, typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT")]
-OptionalBroker = Annotated[
-    str | None,
-    typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT", show_default="embedded"),
+_BROKER: dict[str, Any] = {
+    "metavar": "URL",
+    "help": "mqtt://HOST:PORT or mqtts://HOST:PORT",
+    "rich_help_panel": "Broker",
+}
+BrokerUrl = Annotated[str, typer.Option("--broker", **_BROKER)]
+OptionalBroker = Annotated[str | None, typer.Option("--broker", show_default="embedded", **_BROKER)]
+Credentials = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Holds USERNAME:PASSWORD.",
+        show_default="ZETANET_USERNAME and ZETANET_PASSWORD",
+        rich_help_panel="Broker",
+    ),
+]
+CaFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The authority to trust for TLS.", rich_help_panel="Broker"),
 ]
 RunName = Annotated[
     str, typer.Option("--run", metavar="NAME", help="Keeps runs on one broker apart.")

@@ -8,10 +8,6 @@ import typer
 from . import options as opt
 from .output import notify, progress_bar
 
-PlanPath = Annotated[
-    Path, typer.Argument(metavar="PLAN", help="A folder from `zetanet plan --out`, or one part.")
-]
-
 
 def run(
     source: opt.Source,
@@ -19,6 +15,8 @@ def run(
         Literal["mqtt", "sim"], typer.Option(help="Real processes, or one process in virtual time.")
     ] = "mqtt",
     broker: opt.OptionalBroker = None,
+    credentials: opt.Credentials = None,
+    ca_file: opt.CaFile = None,
     realization: opt.RealizationChoice = None,
     steps: opt.Steps = None,
     seed: opt.Seed = 0,
@@ -36,7 +34,7 @@ def run(
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
     from ..agents.settings import Settings
-    from ..broker.address import parse_broker
+    from ..broker.address import optional_broker
     from ..experiments.folder import RunFolder
     from ..experiments.running import choose_steps, execute
     from ..experiments.sources import open_plan
@@ -44,7 +42,7 @@ def run(
 
     if broker and transport == "sim":
         raise typer.BadParameter("the simulator uses no broker. Leave out --broker or --transport.")
-    address = parse_broker(broker) if broker else None
+    address = optional_broker(broker, credentials, ca_file)
     plan, network = open_plan(source, realization)
     problem = plan.plant.problem
     network = network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
@@ -58,8 +56,10 @@ def run(
 
 
 def plant(
-    path: PlanPath,
+    path: opt.PlanPath,
     broker: opt.BrokerUrl,
+    credentials: opt.Credentials = None,
+    ca_file: opt.CaFile = None,
     run_name: opt.RunName = "default",
     steps: opt.Steps = None,
     seed: opt.Seed = 0,
@@ -83,7 +83,7 @@ def plant(
     from ..experiments.sources import open_plant
     from .summary import conclude
 
-    address, run_name = parse_broker(broker), check_run_name(run_name)
+    address, run_name = parse_broker(broker, credentials, ca_file), check_run_name(run_name)
     plan, network = open_plant(path)
     problem = plan.problem
     network = network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
@@ -95,8 +95,10 @@ def plant(
 
 
 def agent(
-    path: PlanPath,
+    path: opt.PlanPath,
     broker: opt.BrokerUrl,
+    credentials: opt.Credentials = None,
+    ca_file: opt.CaFile = None,
     node: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which agent, if PLAN holds several.")
     ] = None,
@@ -119,7 +121,7 @@ def agent(
     from ..planner.plan import NodePlan
     from ..planner.storage import find_node_file, load_part
 
-    address, run_name = parse_broker(broker), check_run_name(run_name)
+    address, run_name = parse_broker(broker, credentials, ca_file), check_run_name(run_name)
     plan = load_part(NodePlan, find_node_file(path, node))
     if node not in (None, plan.name):
         raise typer.BadParameter(f"{path} is the part of {plan.name}, not of {node}.")

@@ -20,14 +20,16 @@ def verify(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first schedule.")] = 0,
     broker: opt.OptionalBroker = None,
+    credentials: opt.Credentials = None,
+    ca_file: opt.CaFile = None,
     as_json: opt.Json = False,
 ) -> None:
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
-    from ..broker.address import parse_broker
+    from ..broker.address import optional_broker
     from ..experiments.sources import open_plan
     from ..experiments.verification import default_schedules, run_checks
 
-    address = parse_broker(broker) if broker else None
+    address = optional_broker(broker, credentials, ca_file)
     plan, _ = open_plan(source, realization)
     notify(*plan.plant.notices)
     seeds = range(seed, seed + (schedules or default_schedules(plan)))
