@@ -12,15 +12,15 @@ from typing import Annotated
 import typer
 
 from ..planner.errors import InputError, ZetanetError
-from . import plan, run, verify
+from . import deploy, plan, run, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
 app.command()(plan.plan)
 app.command()(verify.verify)
 app.command("list")(plan.list_scenarios)
-app.command(rich_help_panel="Deployment")(run.agent)
-app.command(rich_help_panel="Deployment")(run.plant)
+for command in (deploy.compose, run.plant, run.agent, deploy.access):
+    app.command(rich_help_panel="Deployment")(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,6 +41,10 @@ def _common(
 
 
 def main() -> None:
+    run_app(app)
+
+
+def run_app(app: typer.Typer) -> None:
     """Exit status: 0 done, 1 a run or a check failed, 2 bad input, 130 interrupted."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -36,6 +36,10 @@ def open_plant(folder: Path) -> tuple[PlantPlan, Network]:
 def store_plan(plan: Plan, network: Network, folder: Path) -> None:
     _refuse_run_folder(folder)
     save_plan(plan, folder)
+    store_network(network, folder)
+
+
+def store_network(network: Network, folder: Path) -> None:
     write_record(folder / NETWORK_FILE, {"format": PLAN_FORMAT, **to_plain(network)})
 
 

@@ -1,0 +1,44 @@
+"""The entry point of each container: `python -m zetanet.cli.services SERVICE ...`."""
+
+import sys
+from typing import Any
+
+import typer
+
+from . import run
+from .main import run_app
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app.command()(run.agent)
+app.command()(run.plant)
+
+
+@app.callback()
+def _around(context: typer.Context) -> None:
+    if context.invoked_subcommand == "plant":
+        from ..deploy.containers import watched_by_broker
+
+        context.with_resource(watched_by_broker())
+
+
+@app.command()
+def setup(source: str, realization: str) -> None:
+    from ..deploy.containers import PARTS, distribute
+    from ..experiments.sources import open_plan, store_network
+
+    chosen: Any = realization
+    plan, network = open_plan(source, chosen)
+    distribute(plan)
+    store_network(network, PARTS / "plant")
+    print(f"Planned {plan.plant.problem.name} for {len(plan.nodes)} agents, with new credentials.")
+
+
+@app.command()
+def broker() -> None:
+    from ..deploy.containers import serve_broker
+
+    sys.exit(serve_broker())
+
+
+if __name__ == "__main__":
+    run_app(app)

@@ -1,0 +1,1 @@
+"""The files that every deployment builds its image from."""
