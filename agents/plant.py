@@ -144,7 +144,7 @@ class PlantMachine:
     def _gather(self, now: int) -> int:
         absent = self._roster.absent
         if not absent:
-            self._started_at = self._closes_at = now
+            self._started_at = now
             self._journal.write(self._dynamics.x)
             self._monitor.start(now)
             self._begin_step(now)
@@ -182,7 +182,8 @@ class PlantMachine:
         return min(due, inbox.next_release)
 
     def _begin_step(self, now: int) -> None:
-        self._closes_at = closing_time(self._closes_at if self.step else now, now, self._period)
+        due = (self._started_at or 0) + self.step * self._period
+        self._closes_at = closing_time(due, now, self._period)
         self._gaps = prompt_gaps(self._patience)
         self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
         self._measure(now, again=False)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from graphlib import TopologicalSorter
 
 from ..broker.faults import SECOND, Fault, nanoseconds
+from ..broker.network import Network
 from ..planner.plan import PLANT, Link, PlantPlan
 
 # Shares of a period that are set aside for real transport and computing time.
@@ -45,6 +46,27 @@ def cutoffs(plan: PlantPlan, faults: Mapping[Link, Fault], period: float) -> lis
                 if latest >= hop * depths[i]:
                     result[i] = min(result[i], latest)
     return [result[i] for i in range(len(plan.agents))]
+
+
+def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
+    """Settings that are allowed, but cannot be what was meant."""
+    if network.period is None:
+        idle = f"Without a period nothing is ever late, so on_late {network.on_late} does nothing."
+        return [] if network.on_late == "wait" else [idle]
+    faults, period = network.faults(plan), network.period
+    ready = {PLANT: 0.0}
+    for i in (*instant_depths(plan), PLANT):
+        ready[i] = max(
+            ready[link.source] + fault.usual_latency
+            for link, fault in faults.items()
+            if link.target == i and not link.delay
+        )
+    if ready[PLANT] <= period:
+        return []
+    return [
+        f"A path of delay-0 links takes {1e3 * ready[PLANT]:.4g} ms from sensor to actuator, "
+        f"and the period is {1e3 * period:.4g} ms. Expect a miss at every step."
+    ]
 
 
 def closing_time(due: int, sent: int, period: int) -> int:

@@ -20,6 +20,7 @@ SECOND = 1_000_000_000
 """Every clock counts whole nanoseconds, so that a tie with a deadline is exact."""
 
 BLOCK = 256
+LOST = -1.0
 
 
 def nanoseconds(seconds: float) -> int:
@@ -39,7 +40,7 @@ class Fault:
     """Times are seconds. `jitter` is the half-width if uniform, else the standard deviation.
 
     `loss` is the share of packets lost: independently, or in bursts of mean length `burst`.
-    `replay` lists a latency for each step in a loop, NaN for a loss, and adds to the rest.
+    `replay` lists a latency for each step in a loop, or `LOST`, and adds to the rest.
     """
 
     latency: float = 0.0
@@ -52,7 +53,11 @@ class Fault:
 
     @property
     def is_perfect(self) -> bool:
-        return not (self.latency or self.jitter or self.loss or self.outages or self.replay)
+        return not (self.is_slow or self.loss or self.outages)
+
+    @property
+    def is_slow(self) -> bool:
+        return bool(self.latency or self.jitter or self.replay)
 
     @property
     def usual_latency(self) -> float:
@@ -93,8 +98,8 @@ def fate_blocks(fault: Fault, seed: int, source: int, target: int) -> Iterator[F
         for outage in fault.outages:
             lost |= (outage.first <= steps) & (steps <= outage.last)
         replayed = replay[steps % len(replay)]
-        seconds = _latencies(fault, timing) + np.nan_to_num(replayed)
-        yield np.rint(seconds * SECOND).astype(np.int64), lost | np.isnan(replayed)
+        seconds = _latencies(fault, timing) + replayed.clip(min=0)
+        yield np.rint(seconds * SECOND).astype(np.int64), lost | (replayed == LOST)
 
 
 def _latencies(fault: Fault, rng: np.random.Generator) -> Floats:

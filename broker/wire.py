@@ -12,14 +12,13 @@ The protocol in brief:
 4. The plant says `Stop` until every agent has said `Bye`.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import msgpack
 
 from ..planner.records import from_plain, to_plain
-from .faults import Fault
+from .faults import LOST, Fault
 from .network import Policy, check_fault
 
 WIRE_FORMAT = 1
@@ -185,7 +184,7 @@ def decode(payload: bytes) -> Packet:
 def _check_settings(welcome: Welcome) -> None:
     numbers = [welcome.timeout, welcome.period or 0, welcome.cutoff or 0]
     for fault in (check_fault(incoming.fault) for incoming in welcome.faults):
-        replayed = (latency for latency in fault.replay if not math.isnan(latency))
+        replayed = (latency for latency in fault.replay if latency != LOST)
         numbers += [fault.latency, fault.jitter, fault.loss, *replayed]
     if welcome.seed < 0 or not all(0 <= number < 1e9 for number in numbers):
         raise ValueError("a setting is out of range")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .arrays import Floats, Indices
-from .problem import Problem
+from .problem import Edge, Problem
 from .topology import Agent
 
 Realization = Literal["zeta"]
@@ -96,6 +96,20 @@ class PlantPlan:
 
     def name_of(self, part: int) -> str:
         return "the plant" if part == PLANT else self.agents[part].name
+
+    def describe(self, link: Link) -> str:
+        return " → ".join(
+            "plant" if i == PLANT else self.name_of(i) for i in (link.source, link.target)
+        )
+
+    def edges_of(self, link: Link) -> list[Edge]:
+        """The scenario's edges behind a link; several only between merged nodes."""
+        sources, targets = (self.agents[i].nodes for i in (link.source, link.target))
+        return [
+            edge
+            for edge in (self.problem.edges if link.is_edge else ())
+            if edge.source in sources and edge.target in targets and edge.delay == link.delay
+        ]
 
     @property
     def floats_per_step(self) -> int:

@@ -56,7 +56,10 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
+    return parse_document(read_text(path), path)
+
+
+def parse_document(text: str, path: Path) -> Document:
     if text.lstrip().startswith("{"):
         text = _json_as_yaml(text)
     try:

@@ -29,14 +29,15 @@ class Scenario:
 def load_scenario(source: str | Path) -> Scenario:
     document = read_document(find_scenario(source))
     try:
-        return build_scenario(document.data, document.path.stem)
+        return build_scenario(document.data, document.path.stem, document.path.parent)
     except Mistake as mistake:
         raise InputError(f"{document.locate(mistake.key)}: {mistake}") from None
     except ProblemError as error:
         raise InputError(f"{document.locate((error.key,))}: {error}") from None
 
 
-def build_scenario(data: Any, default_name: str) -> Scenario:
+def build_scenario(data: Any, default_name: str, folder: Path = Path()) -> Scenario:
+    """Files that the data names are looked for in `folder`."""
     try:
         file = ScenarioFile.model_validate(data)
     except ValidationError as error:
@@ -69,4 +70,4 @@ def build_scenario(data: Any, default_name: str) -> Scenario:
         Sigma0=square("Sigma0", n, W[0])[0],
     )
     check_assumptions(problem)
-    return Scenario(problem, read_network(file.network or NetworkSection(), names, edges))
+    return Scenario(problem, read_network(file.network or NetworkSection(), problem, folder))

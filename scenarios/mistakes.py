@@ -1,5 +1,7 @@
 """Mistakes in a scenario, each tied to the key that holds it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -17,6 +19,16 @@ class Mistake(InputError):
         steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in self.key)
         where = "".join(steps).removeprefix(".")
         return f"{where}: {self.args[1]}" if where else self.args[1]
+
+
+@contextmanager
+def blamed_on(key: KeyPath) -> Iterator[None]:
+    try:
+        yield
+    except Mistake:
+        raise
+    except InputError as error:
+        raise Mistake(key, str(error)) from None
 
 
 def translate(error: ValidationError, root: type[BaseModel]) -> Mistake:

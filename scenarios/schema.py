@@ -60,12 +60,37 @@ class EdgeSection(Section):
     delay: Count = Field(le=MAX_DELAY, description="Whole steps.")
 
 
+class OutageSection(Section):
+    first: Count
+    last: Count
+
+
+class ReplaySection(Section):
+    file: str
+    column: str | None = None
+    unit: Literal["s", "ms", "us"] | None = None
+
+
+def _replay(value: object) -> object:
+    return {"file": value} if isinstance(value, str) else value
+
+
 class LinkSection(Section):
     source: Name | None = Field(None, alias="from")
     target: Name | None = Field(None, alias="to")
+    sensor: Name | None = Field(None, description="A node, or all.")
+    actuator: Name | None = Field(None, description="A node, or all.")
     latency: Time = 0.0
     jitter: Time = 0.0
+    distribution: Literal["uniform", "normal", "lognormal"] = "uniform"
     loss: Share = 0.0
+    burst: float | None = Field(
+        None, ge=1, le=1e9, description="The mean length of a run of losses."
+    )
+    outages: list[OutageSection] = []
+    replay: Annotated[
+        ReplaySection | None, BeforeValidator(_replay, json_schema_input_type=str | ReplaySection)
+    ] = None
 
 
 class NetworkSection(Section):
