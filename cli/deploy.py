@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from . import options as opt
+from .network import adjusted
 from .output import notify
 
 
@@ -24,6 +25,7 @@ def compose(
     jitter: opt.Jitter = None,
     loss: opt.Loss = None,
     on_late: opt.OnLate = None,
+    links: opt.Links = None,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
     from ..deploy.compose import PLAN_FOLDER, write_deployment
@@ -33,24 +35,13 @@ def compose(
 
     plan, network = open_plan(source, realization)
     problem = plan.plant.problem
-    # Refuse here what the plant's container would refuse later.
-    network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
-    given = {
-        "steps": choose_steps(problem, steps),
-        "seed": seed,
-        "timeout": timeout,
-        "period": period,
-        "latency": latency,
-        "jitter": jitter,
-        "loss": loss,
-        "on-late": on_late,
-    }
+    given = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
     out = out or Path(f"{slug(problem.name)}-compose")
-    bundled = None if Path(source).exists() else source
-    options = [f"--{name}={value}" for name, value in given.items() if value is not None]
+    bundled = source if given == network and not Path(source).exists() else None
+    options = [f"--steps={choose_steps(problem, steps)}", f"--seed={seed}", f"--timeout={timeout}"]
     write_deployment(out, plan.plant, bundled, options)
     if not bundled:
-        store_plan(plan, network, out / PLAN_FOLDER)
+        store_plan(plan, given, out / PLAN_FOLDER)
         # The setup container is another user.
         for path in (out / PLAN_FOLDER, *(out / PLAN_FOLDER).iterdir()):
             path.chmod(0o755 if path.is_dir() else 0o644)

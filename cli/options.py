@@ -37,6 +37,9 @@ RealizationChoice = Annotated[
     Literal["zeta"] | None,
     typer.Option("--realization", help="What the nodes send and keep.", show_default="zeta"),
 ]
+Transport = Annotated[
+    Literal["mqtt", "sim"], typer.Option(help="Real processes, or the simulator in virtual time.")
+]
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Steps to run.", show_default="the horizon, or 1000")
 ]
@@ -83,6 +86,15 @@ Period = Annotated[
 Latency = Annotated[float | None, _on_network(parse_time, "TIME", "On every edge, such as 5ms.")]
 Jitter = Annotated[float | None, _on_network(parse_time, "TIME", "On every edge, such as 2ms.")]
 Loss = Annotated[float | None, _on_network(parse_share, "SHARE", "On every edge, such as 0.1.")]
+Links = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--link",
+        metavar="ENTRY",
+        help="An entry of network.links, such as 'sensor: n1, latency: 2ms'. Repeatable.",
+        rich_help_panel="Network",
+    ),
+]
 OnLate = Annotated[
     Literal["wait", "zero", "hold"] | None,
     typer.Option(

@@ -1,19 +1,18 @@
 """`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from . import options as opt
+from .network import adjusted
 from .output import notify, progress_bar
 
 
 def run(
     source: opt.Source,
-    transport: Annotated[
-        Literal["mqtt", "sim"], typer.Option(help="Real processes, or one process in virtual time.")
-    ] = "mqtt",
+    transport: opt.Transport = "mqtt",
     broker: opt.OptionalBroker = None,
     credentials: opt.Credentials = None,
     ca_file: opt.CaFile = None,
@@ -25,15 +24,21 @@ def run(
     restarts: Annotated[
         int, typer.Option(min=0, help="How often a killed agent or broker is started again.")
     ] = 3,
+    replay: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Simulate an earlier run, with its seed and its misses."),
+    ] = None,
     period: opt.Period = None,
     latency: opt.Latency = None,
     jitter: opt.Jitter = None,
     loss: opt.Loss = None,
     on_late: opt.OnLate = None,
+    links: opt.Links = None,
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
     from ..agents.settings import Settings
+    from ..agents.timing import timing_notices
     from ..broker.address import optional_broker
     from ..experiments.folder import RunFolder
     from ..experiments.running import choose_steps, execute
@@ -45,10 +50,14 @@ def run(
     address = optional_broker(broker, credentials, ca_file)
     plan, network = open_plan(source, realization)
     problem = plan.plant.problem
-    network = network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
+    network = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
     wait = max(timeout, 30.0) + len(plan.nodes)
     settings = Settings(choose_steps(problem, steps), seed, network, timeout, wait)
-    notify(*plan.plant.notices)
+    if replay:
+        from ..experiments.replay import replay_settings
+
+        settings, transport = replay_settings(plan.plant, RunFolder.open(replay)), "sim"
+    notify(*plan.plant.notices, *timing_notices(plan.plant, network))
     folder = RunFolder.create(out, plan.plant, settings, transport)
     with progress_bar("running", settings.steps) as progress:
         summary = execute(plan, folder, address, restarts, progress)
@@ -72,6 +81,7 @@ def plant(
     jitter: opt.Jitter = None,
     loss: opt.Loss = None,
     on_late: opt.OnLate = None,
+    links: opt.Links = None,
     as_json: opt.Json = False,
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
@@ -86,7 +96,7 @@ def plant(
     address, run_name = parse_broker(broker, credentials, ca_file), check_run_name(run_name)
     plan, network = open_plant(path)
     problem = plan.problem
-    network = network.changed(problem, period, on_late, latency=latency, jitter=jitter, loss=loss)
+    network = adjusted(network, plan, period, latency, jitter, loss, on_late, links)
     settings = Settings(choose_steps(problem, steps), seed, network, timeout, wait)
     folder = RunFolder.create(out, plan, settings, "mqtt")
     with progress_bar("running", settings.steps) as progress:

@@ -1,0 +1,164 @@
+"""`zetanet sweep`, `zetanet predict` and `zetanet report`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from . import options as opt
+from .network import adjusted
+from .output import notify, print_fields, print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from ..experiments.predict.prediction import Prediction
+
+MOST_LINES = 12
+
+
+def sweep(
+    source: opt.Source,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="latency, jitter, loss, period or on_late, as loss=0,0.1 or latency=0ms:40ms:9 "
+            "(first:last:count). Repeat it for a grid.",
+        ),
+    ],
+    seeds: Annotated[int, typer.Option(min=1, max=10**6, help="Runs at each point.")] = 20,
+    seed: Annotated[int, typer.Option(min=0, max=2**61, help="The first seed.")] = 0,
+    steps: opt.Steps = None,
+    realization: opt.RealizationChoice = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also resumes.", show_default="under runs/")
+    ] = None,
+    transport: opt.Transport = "sim",
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Processes.", show_default="all cores")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    broker: opt.OptionalBroker = None,
+    credentials: opt.Credentials = None,
+    ca_file: opt.CaFile = None,
+    period: opt.Period = None,
+    latency: opt.Latency = None,
+    jitter: opt.Jitter = None,
+    loss: opt.Loss = None,
+    on_late: opt.OnLate = None,
+    links: opt.Links = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Measure the cost over a range of networks and many seeds, and draw it."""
+    from ..broker.address import optional_broker
+    from ..experiments.grid import read_grid
+    from ..experiments.report.writing import write_report
+    from ..experiments.running import choose_steps
+    from ..experiments.sources import open_plan
+    from ..experiments.sweep import Sweep, run_sweep
+    from ..experiments.tabulation import describe_points
+
+    pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
+    if len(pairs) < len(vary):
+        raise typer.BadParameter("a key is varied twice. Give all its values in one --vary.")
+    if (broker and transport == "sim") or (dask and transport == "mqtt"):
+        raise typer.BadParameter("--broker goes with --transport mqtt, and --dask with sim.")
+    grid, address = read_grid(pairs), optional_broker(broker, credentials, ca_file)
+    plan, network = open_plan(source, realization)
+    network = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
+    steps = choose_steps(plan.plant.problem, steps)
+    job = Sweep(plan, network, grid, range(seed, seed + seeds), steps, transport)
+    if all(network.is_exact for network in job.networks):
+        notify("Every packet is waited for, so only time varies. Try --period with --on-late zero.")
+    out = out or job.default_folder
+    try:
+        with progress_bar("sweeping", len(job.points) * seeds) as progress:
+            points = run_sweep(job, out, jobs, dask, address, progress)
+    except KeyboardInterrupt:
+        notify(f"Interrupted. Repeat the command to resume from {out}.")
+        raise
+    page = write_report(out)
+    if as_json:
+        return print_json({"points": points, "folder": str(out)})
+    title = f"{plan.plant.problem.name}: {seeds} seeds of {steps:,} steps at each point"
+    print_table(title, *describe_points(list(grid), points))
+    print(f"\nSaved {out / 'sweep.csv'} and {page}")
+
+
+def predict(
+    source: opt.Source,
+    realization: opt.RealizationChoice = None,
+    period: opt.Period = None,
+    latency: opt.Latency = None,
+    jitter: opt.Jitter = None,
+    loss: opt.Loss = None,
+    on_late: Annotated[
+        Literal["wait", "zero", "hold"] | None,
+        typer.Option(help="What a miss does.", show_default="zero", rich_help_panel="Network"),
+    ] = None,
+    links: opt.Links = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Price missed messages exactly: the cost, the limit of stability, and the alternative."""
+    from ..experiments.predict import prediction
+    from ..experiments.sources import open_plan
+
+    plan, network = open_plan(source, realization)
+    network = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
+    if network.period is None and any(link.fault.is_slow for link in network.links):
+        notify("Without a period there is no deadline, so latency misses nothing. Add --period.")
+    result = prediction.predict(plan, network, waits=on_late == "wait")
+    if as_json:
+        ends = {"source": "from", "target": "to"}
+        return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))
+    rule = "late packets are waited for" if on_late == "wait" else "missed packets are read as zero"
+    print_fields(f"{plan.plant.problem.name}: {rule}", _prediction_fields(result))
+
+
+def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
+    def listed(name: str, lines: list[str]) -> list[tuple[str, str]]:
+        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
+        return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
+
+    def priced(cost: float) -> str:
+        share = f" ({cost / result.optimal_cost - 1:+.2%})" if result.optimal_cost else ""
+        return f"{cost:.8g}{share}"
+
+    cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
+    misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
+    fields = [
+        ("optimal cost", f"{result.optimal_cost:.8g}"),
+        ("expected cost", "unbounded" if cost is None else priced(cost)),
+        ("stability", "mean-square stable" if result.stable else "not mean-square stable"),
+        ("loss limit", "none" if limit is None else f"{limit:.4g}"),
+        *listed("miss probability", misses or ["0"]),
+    ]
+    if result.caveats:
+        warning = "the misses are not independent; measure with `zetanet sweep`"
+        fields += listed("only an estimate", [warning, *result.caveats])
+    if replanned:
+        fields += listed(
+            "plan again with",
+            [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
+        )
+        if replanned.expected_cost is None:
+            fields.append(("which is ruled out", f"{replanned.obstacle} Lengthen the period."))
+        else:
+            fields.append(("which costs", f"{priced(replanned.expected_cost)}, loss aside"))
+    return fields
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run, a sweep or a saved plan.")],
+    figures: Annotated[Literal["png", "svg"], typer.Option(help="For DIR/figures.")] = "png",
+    as_json: opt.Json = False,
+) -> None:
+    """Write one self-contained HTML page, figures for papers and, for a run, CSV files."""
+    from ..experiments.report.writing import write_report
+
+    page = write_report(folder, figures)
+    if as_json:
+        return print_json({"page": str(page)})
+    print(f"Wrote {page} and {folder / 'figures'}")

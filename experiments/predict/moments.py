@@ -1,0 +1,120 @@
+"""The second moment of the closed loop, when each link's packet is zeroed at random.
+
+With a switch θ of mean p on the columns M_l of a node's matrix, the covariance moves by
+P ← M̄PM̄' + Σ p(1 - p) M_l P_ll M_l', where M̄ has each M_l scaled by its p. Nodes that do not
+wait for each other within a step form one layer, and are applied together.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...agents.timing import instant_depths
+from ...planner.arrays import Floats, Indices, at, join
+from ...planner.plan import PLANT, Link, Plan
+from .statespace import NodeSystem, slices
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """`matrix` maps the entries `reads`, of which `switches` marks the links' share."""
+
+    matrix: Floats
+    reads: Indices
+    switches: dict[Link, slice]
+
+
+class ClosedLoop:
+    """The loop's state is x, each node's memory and the packets under way."""
+
+    def __init__(
+        self, plan: Plan, systems: Sequence[NodeSystem], widths: Mapping[Link, int], step: int = 0
+    ) -> None:
+        problem, agents = plan.plant.problem, plan.plant.agents
+        depths = instant_depths(plan.plant)
+        self.size = problem.states
+        slots = {
+            link: [agents[link.target].states] for link in plan.plant.links if link.source == PLANT
+        }
+        layers = [
+            [node for node in plan.nodes if depths[node.index] == depth]
+            for depth in range(max(depths.values()) + 1)
+        ]
+
+        def allocate(count: int) -> Indices:
+            self.size += count
+            return np.arange(self.size - count, self.size)
+
+        # Each layer writes one run of entries: its packets and memories, then its queues moved up.
+        memories: dict[int, Indices] = {}
+        queues: list[_Block] = []
+        starts = []
+        for layer in layers:
+            starts.append(self.size)
+            for node in layer:
+                slots |= {link: [allocate(widths[link])] for link in node.outgoing}
+                memories[node.index] = allocate(systems[node.index].memory)
+            moved = []
+            for link in (link for node in layer for link in node.outgoing if link.is_edge):
+                # A reader in a later layer finds the queue already moved up.
+                for _ in range(link.delay + (depths[link.target] > depths[link.source]) - 1):
+                    moved.append(slots[link][-1])
+                    slots[link].append(allocate(widths[link]))
+            queues.append(_Block(np.eye(len(join(moved))), join(moved), {}))
+
+        def block(matrix: Floats, links: Sequence[Link], state: Indices) -> _Block:
+            switches = dict(zip(links, slices([widths[link] for link in links]), strict=True))
+            return _Block(matrix, join([*(slots[link][-1] for link in links), state]), switches)
+
+        self._layers = [
+            (
+                start,
+                [
+                    *(block(systems[n.index].matrix, n.incoming, memories[n.index]) for n in layer),
+                    queue,
+                ],
+            )
+            for start, layer, queue in zip(starts, layers, queues, strict=True)
+        ]
+        inputs, n = [node.outgoing[0] for node in plan.nodes], problem.states
+        order = join([*(n + agent.inputs for agent in agents), np.arange(n)])
+        AB = np.hstack([at(problem.A, step), at(problem.B, step)])
+        self._plant = block(AB[:, order], inputs, np.arange(n))
+        self._charged = block(np.eye(len(order))[:, order], inputs, np.arange(n))
+        self._weights = at(problem.weights, step)
+
+    def advance(self, P: Floats, misses: Mapping[Link, float]) -> float:
+        """Move the covariance on by one step without noise, in place. Returns the step's cost."""
+        for start, blocks in self._layers:
+            _apply(P, start, blocks, misses)
+        xu = self._charged
+        mean, spread = _moments(xu, P, misses)
+        cost = np.sum(self._weights * (mean @ P[np.ix_(xu.reads, xu.reads)] @ mean.T + spread))
+        _apply(P, 0, [self._plant], misses)
+        return float(cost)
+
+
+def _moments(block: _Block, P: Floats, misses: Mapping[Link, float]) -> tuple[Floats, Floats]:
+    """The block's mean matrix, and the covariance that its switches add to its outputs."""
+    mean, spread = block.matrix.copy(), np.zeros((len(block.matrix),) * 2)
+    for link, columns in block.switches.items():
+        if miss := misses.get(link, 0.0):
+            part, entries = block.matrix[:, columns], block.reads[columns]
+            mean[:, columns] *= 1 - miss
+            spread += miss * (1 - miss) * part @ P[np.ix_(entries, entries)] @ part.T
+    return mean, spread
+
+
+def _apply(P: Floats, start: int, blocks: Sequence[_Block], misses: Mapping[Link, float]) -> None:
+    rows = slices([len(block.matrix) for block in blocks])
+    moments = [_moments(block, P, misses) for block in blocks]
+    written = slice(start, start + rows[-1].stop)
+    half = np.empty((rows[-1].stop, len(P)))
+    for block, own, (mean, _) in zip(blocks, rows, moments, strict=True):
+        np.matmul(mean, P[block.reads], out=half[own])
+    P[:, written] = half.T
+    P[written, :start], P[written, written.stop :] = half[:, :start], half[:, written.stop :]
+    for block, own, (mean, spread) in zip(blocks, rows, moments, strict=True):
+        P[written, written][own] = mean @ half[:, block.reads].T
+        P[written, written][own, own] += spread

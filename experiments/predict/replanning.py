@@ -1,0 +1,83 @@
+"""The alternative to missing deadlines: plan again with the delays that the latencies need."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...broker.network import FaultyLink, Network
+from ...planner.assumptions import check_assumptions
+from ...planner.errors import InputError
+from ...planner.plan import Plan
+from ...planner.planning import make_plan
+from ...planner.problem import Edge
+from ...scenarios.schema import MAX_DELAY
+from .lateness import lateness, within
+
+# An edge is given more steps until at most this share of its packets is late.
+TOLERATED = 1e-3
+
+
+@dataclass(frozen=True)
+class LongerEdge:
+    source: str
+    target: str
+    delay: int
+
+
+@dataclass(frozen=True)
+class Replanned:
+    """Either the optimal cost with these delays, or the `obstacle` that forbids them."""
+
+    edges: tuple[LongerEdge, ...]
+    expected_cost: float | None = None
+    obstacle: str | None = None
+
+
+def replan(plan: Plan, network: Network) -> Replanned | None:
+    """None if no edge is late. Loss is left aside, since no delay cures it."""
+    if network.period is None:
+        return None
+    original = plan.plant.problem
+    lossless = tuple(
+        FaultyLink(link.source, link.target, replace(link.fault, loss=0.0, replay=tuple(
+            latency for latency in link.fault.replay if latency >= 0)))
+        for link in network.links
+    )  # fmt: skip
+    network, result = replace(network, links=lossless), None
+    while longer := _longer_delays(plan, network):
+        edges = tuple(
+            replace(edge, delay=longer.get(edge, edge.delay)) for edge in plan.plant.problem.edges
+        )
+        result = Replanned(
+            tuple(
+                LongerEdge(
+                    original.nodes[new.source].name, original.nodes[new.target].name, new.delay
+                )
+                for new, old in zip(edges, original.edges, strict=True)
+                if new != old
+            )
+        )
+        if max(longer.values()) > MAX_DELAY:
+            return replace(result, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
+        try:
+            check_assumptions(problem := replace(original, edges=edges))
+            plan = make_plan(problem, plan.plant.realization)
+        except InputError as error:
+            return replace(result, obstacle=str(error).partition(" Add an edge")[0])
+        result = replace(result, expected_cost=plan.plant.expected_cost)
+    return result
+
+
+def _longer_delays(plan: Plan, network: Network) -> dict[Edge, int]:
+    """New delays for late edges; for those that are slow themselves first, as others may follow."""
+    plant, period = plan.plant, network.period or 0.0
+    misses, faults = lateness(plant, network).misses, network.faults(plant)
+    late = [link for link, miss in misses.items() if link.is_edge and miss > TOLERATED]
+    periods = period * np.arange(MAX_DELAY + 1)
+    needed = {link: int(np.sum(within(faults[link], periods) < 1 - TOLERATED)) for link in late}
+    slow = [link for link in late if needed[link] > link.delay]
+    return {
+        edge: max(needed[link], link.delay + 1)
+        for link in slow or late
+        for edge in plant.edges_of(link)
+    }

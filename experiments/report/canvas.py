@@ -1,0 +1,65 @@
+"""Figures in one style, drawn without pyplot so that no window or global state is involved."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+MOST_LABELS = 12
+GREY = "#555555"
+
+STYLE: dict[Any, Any] = {
+    # A name with dollar signs is a name, not a formula.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        # A browser finds a font for any script; a PNG shows a box where the default font has none.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(rows: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(7.5, height), layout="constrained")
+    return figure, list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+
+
+def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    if 0 < len(labels) <= MOST_LABELS:
+        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def log_scale(axes: Axes) -> None:
+    """With plain tick labels, since the default ones are formulas."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def as_svg(figure: Figure, name: str) -> str:
+    """The element alone, with ids that differ from those of the page's other figures."""
+    text = io.StringIO()
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    with mpl.rc_context({"svg.hashsalt": name}):
+        figure.savefig(text, format="svg", metadata=blank, dpi=150)
+    svg = text.getvalue()
+    return svg[svg.index("<svg") :]

@@ -1,0 +1,54 @@
+"""One HTML page with no script and nothing to fetch."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+
+from .canvas import as_svg
+
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<style>
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white;
+       max-width: 52rem; margin: 2rem auto; padding: 0 1rem; }
+h2 { font-size: 1.1rem; margin: 2rem 0 .3rem; }
+svg { width: 100%; height: auto; }
+p { color: #555; margin: .2rem 0 .6rem; }
+div { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+td, th { padding: .15rem 1.2rem .15rem 0; text-align: left; border-bottom: 1px solid #e4e4e4; }
+</style>
+"""
+
+
+class Page:
+    """Everything that is added is escaped here."""
+
+    def __init__(self, title: str) -> None:
+        self._parts = [_HEAD, f"<title>{escape(title)}</title>", f"<h1>{escape(title)}</h1>"]
+        self.figures: dict[str, Figure] = {}
+
+    def section(self, heading: str, remark: str = "") -> None:
+        self._parts.append(f"<h2>{escape(heading)}</h2><p>{escape(remark)}</p>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        def line(tag: str, cells: Sequence[object]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
+
+        lines = [line("th", header), *(line("td", row) for row in rows)]
+        self._parts.append("<div><table>" + "\n".join(lines) + "</table></div>")
+
+    def figure(
+        self, name: str, heading: str, figure: Figure | None, remark: str, absent: str = ""
+    ) -> None:
+        self.section(heading, remark if figure else absent)
+        if figure:
+            self.figures[name] = figure
+            self._parts.append(as_svg(figure, name))
+
+    def html(self) -> str:
+        return "\n".join([*self._parts, "</html>\n"])

@@ -1,0 +1,145 @@
+"""What `zetanet report` puts into the folder of a run, a sweep or a plan."""
+
+from itertools import zip_longest
+from pathlib import Path
+from typing import Literal
+
+from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
+from ...planner.errors import InputError
+from ...planner.plan import PlantPlan
+from ...planner.storage import PLANT_FILE, is_plan, load_part
+from ..folder import RUN_FILE, RunFolder, read_record
+from ..spreadsheet import write_csv
+from ..summary import summary_fields, summary_title
+from ..sweep import SWEEP_FILE, SWEEP_FORMAT
+from ..tabulation import describe_points
+from ..trace import Trace
+from . import charts, graphs
+from .canvas import styled
+from .page import Page
+
+FigureFormat = Literal["png", "svg"]
+
+
+def write_report(folder: Path, figures: FigureFormat = "png") -> Path:
+    if not is_plan(folder):
+        raise InputError(
+            f"{folder} is no folder of a run, a sweep or a plan. Name one that --out has written."
+        )
+    plan = load_part(PlantPlan, folder / PLANT_FILE)
+    with styled():
+        if (folder / RUN_FILE).exists():
+            page = _run_page(RunFolder.open(folder))
+        elif (folder / SWEEP_FILE).exists():
+            page = _sweep_page(folder, plan)
+        else:
+            page = Page(f"{plan.problem.name}: plan")
+            costs = ("optimal", plan.expected_cost), ("centralized", plan.centralized_cost)
+            page.table([], [(f"{name} cost", f"{cost:.10g}") for name, cost in costs])
+        _add_plan(page, plan)
+        (folder / "figures").mkdir(exist_ok=True)
+        for name, figure in page.figures.items():
+            figure.savefig(folder / "figures" / f"{name}.{figures}", dpi=200)
+    (folder / "report.html").write_text(page.html(), encoding="utf-8")
+    return folder / "report.html"
+
+
+def _run_page(run: RunFolder) -> Page:
+    plan, summary, trace = run.plant, run.summary(), run.trace()
+    page = Page(summary_title(summary))
+    ending = [(summary.status, summary.message)] if summary.message else []
+    page.table([], [*ending, *summary_fields(run, summary)])
+    _export(run.path, plan, trace)
+    if len(trace.u):
+        remark = "One run scatters around the expected cost."
+        page.figure("cost", "Running cost", charts.cost_figure(plan, trace), remark)
+    page.figure("signals", "States and inputs", charts.signals_figure(plan, trace), "")
+    page.figure(
+        "latency",
+        "Latency",
+        charts.latency_figure(plan, trace),
+        f"From sending to arrival, on up to {charts.MOST_LINKS} links; latencies.csv has all.",
+        absent="Every packet arrived at once.",
+    )
+    page.figure(
+        "misses",
+        "Missed deadlines",
+        charts.misses_figure(plan, trace),
+        f"One mark for each, on up to {charts.MOST_LINKS} links; misses.csv has all.",
+        absent="No deadline was missed.",
+    )
+    return page
+
+
+def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
+    sweep = read_record(folder / SWEEP_FILE, "sweep", SWEEP_FORMAT)
+    if "points" not in sweep:
+        raise InputError(f"The sweep in {folder} has not ended. Repeat its command to resume it.")
+    page = Page(f"{plan.problem.name}: {sweep['seeds']} seeds of {sweep['steps']:,} steps")
+    remark = (
+        "A dashed line treats misses as independent where they are not. Near the limit of "
+        "stability, rare runs carry the cost, so measured means come out too low."
+    )
+    page.figure("sweep", "Cost", charts.sweep_figure(list(sweep["vary"]), sweep["points"]), remark)
+    page.table(*describe_points(list(sweep["vary"]), sweep["points"]))
+    return page
+
+
+def _add_plan(page: Page, plan: PlantPlan) -> None:
+    numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(plan.problem.nodes, 1))
+    page.figure(
+        "network", "Network and messages", graphs.network_figure(plan), f"In sets, {numbers}."
+    )
+    page.table(
+        ["from", "to", "delay", "floats", "carries"],
+        [
+            [
+                plan.name_of(link.source),
+                plan.name_of(link.target),
+                link.delay,
+                link.width,
+                link.contents,
+            ]
+            for link in plan.links
+            if link.is_edge
+        ],
+    )
+    page.figure(
+        "information",
+        "Information graph",
+        graphs.information_figure(plan),
+        "Who has heard of each disturbance, step by step. Shaded sets lead to themselves.",
+        absent=f"It has over {graphs.MOST_SETS} sets, too many to draw.",
+    )
+    if plan.problem.horizon:
+        remark = "One curve for each set r of the information graph."
+        page.figure("riccati", "Cost-to-go", graphs.riccati_figure(plan), remark)
+
+
+def _export(folder: Path, plan: PlantPlan, trace: Trace) -> None:
+    names = [name for letter in "xuw" for name in charts.signal_names(plan.problem, letter)]
+    blank = [None] * (trace.u.shape[1] + trace.w.shape[1])
+    rows = enumerate(zip_longest(trace.x, trace.u, trace.w))
+    write_csv(
+        folder / "trace.csv",
+        ["step", *names],
+        (
+            [t, *x.tolist(), *(blank if u is None else u.tolist() + w.tolist())]
+            for t, (x, u, w) in rows
+        ),
+    )
+    ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
+    write_csv(
+        folder / "latencies.csv",
+        ["step", "from", "to", "latency_ms"],
+        ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist()),
+    )
+    actions = {READ_AS_ZERO: "zero", WAITED_FOR: "wait"}
+    write_csv(
+        folder / "misses.csv",
+        ["step", "from", "to", "action", "steps_older"],
+        (
+            [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
+            for step, k, age in trace.misses.tolist()
+        ),
+    )
