@@ -16,6 +16,7 @@ from zetanet.broker.network import Network
 from zetanet.experiments.simulation import Simulation
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.loader import build_scenario, load_scenario
+from zetanet.scenarios.wiring import with_links
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -44,6 +45,23 @@ def scalar_nodes(count, edges, **changes):
         "R": identity.tolist(),
         **changes,
     }
+
+
+def chain_of_masses(n):
+    L = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    return scalar_nodes(
+        n,
+        [edge for k in range(n - 1) for edge in ((k, k + 1, 1), (k + 1, k, 1))],
+        nodes=[{"name": f"n{k}", "states": 2, "inputs": 1} for k in range(n)],
+        A=(np.kron(np.eye(n), [[1, 0.2], [0, 0.98]]) + np.kron(L, [[0, 0], [-0.2, 0]])).tolist(),
+        B=np.kron(np.eye(n), [[0], [0.2]]).tolist(),
+        Q=np.eye(2 * n).tolist(),
+        R=np.eye(n).tolist(),
+    )
+
+
+def network_of(plan, *links, period=0.02, on_late="zero"):
+    return with_links(Network(period, on_late), plan.plant.problem, links)
 
 
 def problem_of(data):
