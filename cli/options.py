@@ -34,7 +34,7 @@ PlanPath = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 RealizationChoice = Annotated[
-    Literal["zeta"] | None,
+    Literal["zeta", "compact"] | None,
     typer.Option("--realization", help="What the nodes send and keep.", show_default="zeta"),
 ]
 Transport = Annotated[

@@ -18,7 +18,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "expected_cost": plant.expected_cost,
         "centralized_cost": plant.centralized_cost,
         "floats_per_step": plant.floats_per_step,
-        "notices": plant.notices,
+        "notices": plan.notices,
         "agents": [
             {
                 "name": node.name,
@@ -29,7 +29,23 @@ def overview(plan: Plan) -> dict[str, Any]:
             }
             for node, agent in zip(plan.nodes, plant.agents, strict=True)
         ],
-        **_zeta_schedules(plan),
+        **(_zeta_schedules(plan) if plant.realization == "zeta" else _compact_schedules(plan)),
+    }
+
+
+def _compact_schedules(plan: Plan) -> dict[str, Any]:
+    name_of = plan.plant.name_of
+    return {
+        "messages": [
+            {
+                "from": name_of(link.source),
+                "to": name_of(link.target),
+                "delay": link.delay,
+                "labels": link.labels,
+            }
+            for link in plan.plant.links
+            if link.is_edge
+        ]
     }
 
 

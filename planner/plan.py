@@ -7,7 +7,7 @@ from .arrays import Floats, Indices
 from .problem import Edge, Problem
 from .topology import Agent
 
-Realization = Literal["zeta"]
+Realization = Literal["zeta", "compact"]
 
 PLANT = -1
 """Stands for the plant wherever an agent's index can."""
@@ -129,3 +129,8 @@ class PlantPlan:
 class Plan:
     plant: PlantPlan
     nodes: tuple[NodePlan, ...]
+    advice: tuple[str, ...] = ()
+
+    @property
+    def notices(self) -> list[str]:
+        return [*self.plant.notices, *self.advice]

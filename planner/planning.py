@@ -5,8 +5,10 @@ import json
 
 import numpy as np
 
+from .compact import CompactRealization
 from .gains import centralized_cost, noise_cost, solve_gains
 from .information import build_information_graph
+from .limits import check_graph_size, check_plan_size
 from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
 from .problem import Problem
 from .records import to_plain
@@ -18,8 +20,13 @@ from .zeta import ZetaRealization
 def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
     """The problem must have passed `check_assumptions`."""
     topology = build_topology(problem)
+    check_graph_size(topology)
     graph = build_information_graph(problem, topology)
-    builder = ZetaRealization(topology, graph)
+    advice = check_plan_size(problem, graph, realization)
+    if realization == "zeta":
+        builder = ZetaRealization(topology, graph)
+    else:
+        builder = CompactRealization(problem, topology, graph)
     agents = topology.agents
 
     entering = {path[0]: agent for path, agent in zip(graph.paths, agents, strict=True)}
@@ -51,9 +58,8 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
         for i, agent in enumerate(agents)
     )
     central = centralized_cost(problem, central_X)
-    return Plan(
-        PlantPlan(plan_id, realization, problem, agents, links, expected_cost, central), nodes
-    )
+    plant = PlantPlan(plan_id, realization, problem, agents, links, expected_cost, central)
+    return Plan(plant, nodes, tuple(advice))
 
 
 def _fingerprint(problem: Problem, realization: Realization) -> str:
