@@ -45,7 +45,7 @@ def compose(
         # The setup container is another user.
         for path in (out / PLAN_FOLDER, *(out / PLAN_FOLDER).iterdir()):
             path.chmod(0o755 if path.is_dir() else 0o644)
-    notify(*plan.plant.notices)
+    notify(*plan.notices)
     print(f"Wrote {out}. Run `docker-compose up --build` there.")
 
 

@@ -12,12 +12,13 @@ from typing import Annotated
 import typer
 
 from ..planner.errors import InputError, ZetanetError
-from . import deploy, experiment, plan, run, verify
+from . import deploy, experiment, new, plan, run, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
 app.command()(plan.plan)
 app.command()(verify.verify)
+app.command()(new.new)
 app.command("list")(plan.list_scenarios)
 for command in (experiment.predict, experiment.sweep, experiment.report):
     app.command(rich_help_panel="Experiments")(command)

@@ -59,7 +59,7 @@ def _print_plan(data: dict[str, Any], nodes: list[str]) -> None:
     )
     number = {name: str(k) for k, name in enumerate(nodes, start=1)}
     print_table(
-        "Agents (sets name nodes by number)",
+        "Agents (labels count the nodes from 1)",
         ["number", "agent", "floats sent", "floats kept", "coefficients"],
         [
             [
@@ -69,6 +69,11 @@ def _print_plan(data: dict[str, Any], nodes: list[str]) -> None:
             ]
             for agent in data["agents"]
         ],
+    )
+    print_table(
+        "Messages",
+        ["from", "to", "delay", "carries"],
+        [[m["from"], m["to"], m["delay"], _some(m["labels"])] for m in data["messages"]],
     )
     if "information_graph" not in data:
         return
@@ -83,11 +88,6 @@ def _print_plan(data: dict[str, Any], nodes: list[str]) -> None:
             ]
             for s in data["information_graph"]
         ],
-    )
-    print_table(
-        "Messages",
-        ["from", "to", "delay", "sets"],
-        [[m["from"], m["to"], m["delay"], _some(m["labels"])] for m in data["messages"]],
     )
     print_table(
         "Memory",

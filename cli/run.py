@@ -57,7 +57,7 @@ def run(
         from ..experiments.replay import replay_settings
 
         settings, transport = replay_settings(plan.plant, RunFolder.open(replay)), "sim"
-    notify(*plan.plant.notices, *timing_notices(plan.plant, network))
+    notify(*plan.notices, *timing_notices(plan.plant, network))
     folder = RunFolder.create(out, plan.plant, settings, transport)
     with progress_bar("running", settings.steps) as progress:
         summary = execute(plan, folder, address, restarts, progress)

@@ -31,7 +31,7 @@ def verify(
 
     address = optional_broker(broker, credentials, ca_file)
     plan, _ = open_plan(source, realization)
-    notify(*plan.plant.notices)
+    notify(*plan.notices)
     seeds = range(seed, seed + (schedules or default_schedules(plan)))
     checks = []
     for check in run_checks(plan, seeds, address):

@@ -1,12 +1,80 @@
 """Scenarios made by rule, as the plain data of a scenario file."""
 
-from typing import Any
+import io
+import math
+from collections import Counter
+from typing import Any, Literal
 
 import numpy as np
+from ruamel.yaml import YAML
 
 from ..planner.arrays import Floats, spectral_radius
+from ..planner.limits import check_dimensions
 from ..planner.problem import Edge
 from ..planner.topology import delay_matrix
+
+Shape = Literal["chain", "ring", "star", "grid", "random"]
+
+
+def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
+    """Unit masses sampled every 0.2 s. Each spring is also an edge of delay 1, both ways.
+
+    A mass with fewer than two springs has the rest to a wall, as at the ends of a chain.
+    """
+    check_dimensions(count, 2 * count, count, 1)
+    springs = _springs(shape, count, seed)
+    degree = Counter(mass for spring in springs for mass in spring)
+    pairs = [{"from": f"n{j + 1}", "to": f"n{i + 1}", "both_ways": True} for j, i in springs]
+    return {
+        "name": f"{shape}-{count}",
+        "horizon": "infinite",
+        "Q": 1,
+        "R": 1,
+        "nodes": [
+            {
+                "name": f"n{k + 1}",
+                "states": 2,
+                "inputs": 1,
+                "A": [[1, 0.2], [-max(degree[k], 2) / 5, 0.98]],
+                "B": [0, 0.2],
+            }
+            for k in range(count)
+        ],
+        "couplings": [pair | {"A": [[0, 0], [0.2, 0]]} for pair in pairs],
+        "edges": [pair | {"delay": 1} for pair in pairs],
+    }
+
+
+def _springs(shape: Shape, count: int, seed: int) -> list[tuple[int, int]]:
+    later = range(1, count)
+    if shape == "star":
+        return [(0, k) for k in later]
+    if shape == "grid":
+        width = math.ceil(math.sqrt(count))
+        across = [(k - 1, k) for k in later if k % width]
+        return sorted(across + [(k - width, k) for k in range(width, count)])
+    if shape == "random":
+        # A random tree keeps it connected, and half as many springs again close cycles.
+        rng = np.random.default_rng(seed)
+        ends = [*later, *(rng.choice(later, count // 2).tolist() if later else ())]
+        return sorted({(int(rng.integers(k)), k) for k in ends})
+    closing = [(count - 1, 0)] if shape == "ring" and count > 2 else []
+    return [(k - 1, k) for k in later] + closing
+
+
+def as_yaml(scenario: dict[str, Any]) -> str:
+    """With one line for each node, coupling and edge."""
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 1000
+
+    def on_one_line(entry: dict[str, Any]) -> Any:
+        mapping = yaml.map(**entry)
+        mapping.fa.set_flow_style()
+        return mapping
+
+    lists = {k: list(map(on_one_line, v)) for k, v in scenario.items() if isinstance(v, list)}
+    yaml.dump(scenario | lists, text)
+    return text.getvalue()
 
 
 def mixed_scenario(seed: int, most_nodes: int = 5) -> dict[str, Any]:

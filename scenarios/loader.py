@@ -4,18 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from ..broker.network import Network
-from ..planner.arrays import Floats
 from ..planner.assumptions import check_assumptions
 from ..planner.errors import InputError, ProblemError
+from ..planner.limits import check_dimensions
 from ..planner.problem import Node, Problem
+from .assembly import Assembler
 from .catalog import find_scenario
 from .document import read_document
-from .matrices import read_series, symmetrized
-from .mistakes import Mistake, translate
+from .layout import Axis
+from .matrices import MatrixReader
+from .mistakes import Mistake, blamed_on, translate
 from .schema import NetworkSection, ScenarioFile
 from .wiring import Names, read_edges, read_network
 
@@ -44,30 +45,16 @@ def build_scenario(data: Any, default_name: str, folder: Path = Path()) -> Scena
         raise translate(error, ScenarioFile) from None
     names = Names([node.name for node in file.nodes])
     edges = read_edges(file.edges or [], names)
-    n, m = sum(node.states for node in file.nodes), sum(node.inputs for node in file.nodes)
-    if n == 0:
+    x = Axis.of([node.states for node in file.nodes], "states")
+    u = Axis.of([node.inputs for node in file.nodes], "inputs")
+    if x.size == 0:
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
-
-    def square(key: str, size: int, default: Any = None, steps: int | None = None) -> Floats:
-        value = getattr(file, key)
-        value = default if value is None else value
-        return symmetrized(key, read_series(key, value, size, size, steps))
-
-    horizon = file.horizon
-    Q, W = square("Q", n, steps=horizon), square("W", n, np.eye(n), horizon)
-    problem = Problem(
-        name=file.name or default_name,
-        nodes=tuple(Node(node.name, node.states, node.inputs) for node in file.nodes),
-        edges=edges,
-        horizon=horizon,
-        A=read_series("A", file.A, n, n, horizon),
-        B=read_series("B", file.B, n, m, horizon),
-        Q=Q,
-        R=square("R", m, steps=horizon),
-        S=read_series("S", np.zeros((n, m)) if file.S is None else file.S, n, m, horizon),
-        W=W,
-        Qf=square("Qf", n, Q[-1])[0],
-        Sigma0=square("Sigma0", n, W[0])[0],
+    with blamed_on(("nodes",)):
+        check_dimensions(len(names), x.size, u.size, file.horizon or 1)
+    nodes = tuple(
+        Node(node.name, int(x.widths[k]), int(u.widths[k])) for k, node in enumerate(file.nodes)
     )
+    matrices = Assembler(file, names, x, u, MatrixReader(folder)).matrices()
+    problem = Problem(file.name or default_name, nodes, edges, file.horizon, **matrices)
     check_assumptions(problem)
     return Scenario(problem, read_network(file.network or NetworkSection(), problem, folder))

@@ -1,35 +1,129 @@
-"""A scenario's matrices, from the forms that people write to checked arrays."""
+"""One matrix of a scenario, from any form that people write to a checked array."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..planner.arrays import Floats, largest, symmetric
+from ..planner.arrays import Floats
+from .document import KeyPath
+from .layout import Axis
 from .mistakes import Mistake
 
+_MATRIX_TEXT = re.compile(r"\[|\.[a-z]{3}$", re.IGNORECASE)
+_FORMS = "Write rows such as [[1, 2], [3, 4]], a number, or {diag: [1, 2]}."
 
-def read_series(key: str, value: Any, rows: int, columns: int, steps: int | None) -> Floats:
-    """One matrix, or one for each of `steps`, as a series."""
-    try:
-        array = np.array(value, float)
-    except (ValueError, TypeError):
-        raise Mistake((key,), "expected rows of numbers, all of one length.") from None
-    if array.size == 0 == rows * columns:
-        return np.zeros((1, rows, columns))
-    if array.ndim == 3 and len(array) != steps:
-        raise Mistake((key,), f"has {len(array)} matrices. Give one, or one for each step.")
-    if array.ndim not in (2, 3) or array.shape[-2:] != (rows, columns):
-        raise Mistake(
-            (key,),
-            f"has the shape {array.shape}, but the nodes' sizes call for {rows} by {columns}. "
-            "Correct the matrix or the sizes.",
+
+class MatrixReader:
+    """Files that a scenario names are looked for in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def series(
+        self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
+    ) -> Floats:
+        """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal."""
+        value = self.resolve(key, value)
+        is_scalar = rows.size == columns.size == 1
+        per_step = _depth(value) > 2 or (is_scalar and _depth(value) == 1 and len(value) > 1)
+        if per_step and len(value) != steps:
+            wanted = f"one for each of the {steps} steps" if steps else "a finite horizon"
+            raise Mistake(key, f"has {len(value)} matrices. Give one, or {wanted}.")
+        count = steps if steps and (per_step or rows.varies or columns.varies) else 1
+        series = np.zeros((count, rows.size, columns.size))
+        for t in range(count):
+            place = rows.in_use(t), columns.in_use(t)
+            at, item = ((*key, t), value[t]) if per_step else (key, value)
+            array = self.array(at, self.resolve(at, item))
+            matrix = _shaped(array, len(place[0]), len(place[1]), weight)
+            if matrix is None:
+                when = f" at step {t}" if rows.varies or columns.varies else ""
+                raise Mistake(
+                    at,
+                    f"is {_describe(array)}, but must be {len(place[0])} by {len(place[1])}{when} "
+                    f"({rows.noun} by {columns.noun}). Correct it, or the sizes in nodes.",
+                )
+            series[t][np.ix_(*place)] = matrix
+        return series
+
+    def resolve(self, key: KeyPath, value: Any) -> Any:
+        """Text and mappings become arrays; lists and numbers stay as they are."""
+        if isinstance(value, dict) and set(value) == {"diag"}:
+            diagonal = self.array((*key, "diag"), self.resolve((*key, "diag"), value["diag"]))
+            if diagonal.size != max(diagonal.shape, default=1):
+                raise Mistake((*key, "diag"), f"is {_describe(diagonal)}, but must be one list.")
+            return np.diag(diagonal.ravel())
+        if isinstance(value, dict | str):
+            raise Mistake(key, f"{value!r:.60} is no matrix. {_FORMS}")
+        return value
+
+    def array(self, key: KeyPath, value: Any) -> Floats:
+        if isinstance(value, list | tuple):
+            _check_rows(key, value)
+        try:
+            array = np.asarray(value)
+            if array.dtype.kind not in "iufO" or value is None:
+                raise TypeError
+            array = array.astype(float)
+        except (TypeError, ValueError, OverflowError):
+            raise Mistake(key, f"must hold real numbers. {_FORMS}") from None
+        if len(wrong := np.argwhere(~(np.abs(array) < 1e150))):
+            where = "".join(
+                f", {name} {k + 1}" for name, k in zip(("row", "column"), wrong[0], strict=False)
+            )
+            found = array[tuple(wrong[0])]
+            raise Mistake(key, f"holds {found}{where}. Replace it by a finite number below 1e150.")
+        return array
+
+
+def _depth(value: Any) -> int:
+    """3 for a list of matrices, whatever their form."""
+    if not isinstance(value, list | tuple):
+        return np.ndim(value)
+    if not value or isinstance(value[0], int | float):
+        return 1
+    return 3 if all(map(_names_matrix, value)) else 1 + max(map(_depth, value))
+
+
+def _names_matrix(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, str) and bool(_MATRIX_TEXT.search(value)))
+
+
+def _check_rows(key: KeyPath, rows: Any) -> None:
+    for k, row in enumerate(rows):
+        is_row, first_is_row = (
+            isinstance(one, list | tuple | np.ndarray) for one in (row, rows[0])
         )
-    if not np.isfinite(array).all():
-        raise Mistake((key,), "holds a value that is not a finite number. Replace it.")
-    return array.reshape(-1, rows, columns)
+        if is_row != first_is_row or (is_row and len(row) != len(rows[0])):
+            raise Mistake((*key, k), "has another length than the first row. Give all the same.")
+        cells = row if is_row else [row]
+        if not set(map(type, cells)) <= {int, float}:
+            for cell in cells:
+                if cell is None or isinstance(cell, bool | str | dict):
+                    raise Mistake(
+                        (*key, k),
+                        f"{cell!r:.40} is not a number. Write one such as -1.5, and put commas between.",
+                    )
 
 
-def symmetrized(key: str, series: Floats) -> Floats:
-    if largest(series - series.mT) > 1e-8 * largest(series):
-        raise Mistake((key,), "is not symmetric. Make it equal to its transpose.")
-    return symmetric(series)
+def _shaped(array: Floats, rows: int, columns: int, weight: bool) -> Floats | None:
+    if array.shape == (rows, columns):
+        return array
+    if (array.size == 0 == rows * columns) or (array.ndim == 0 and array == 0):
+        return np.zeros((rows, columns))
+    if (array.ndim == 0 or (weight and array.shape == (1, 1))) and rows == columns:
+        return array.item() * np.eye(rows)
+    is_vector = array.ndim in (1, 2) and array.size == max(array.shape)
+    if is_vector and weight and array.size == rows:
+        return np.diag(array.ravel())
+    if is_vector and 1 in (rows, columns) and array.size == rows * columns:
+        return array.reshape(rows, columns)
+    return None
+
+
+def _describe(array: Floats) -> str:
+    if array.ndim < 2:
+        return f"a list of {array.size} numbers" if array.ndim else "one number"
+    return " by ".join(map(str, array.shape))

@@ -36,7 +36,7 @@ def _horizon(value: object) -> object:
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 Name = Annotated[str, BeforeValidator(_name), _NUMBER_OR_TEXT]
-Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_whole)]
 Horizon = Annotated[int | None, BeforeValidator(_horizon), _NUMBER_OR_TEXT]
 Time = Annotated[float, BeforeValidator(parse_time), _NUMBER_OR_TEXT]
 Period = Annotated[float, BeforeValidator(parse_period), _NUMBER_OR_TEXT]
@@ -48,16 +48,38 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class NodeSection(Section):
+class Matrices(Section):
+    A: Matrix = None
+    B: Matrix = None
+    Q: Matrix = None
+    R: Matrix = None
+    S: Matrix = None
+
+
+class OwnMatrices(Matrices):
+    W: Matrix = None
+    Qf: Matrix = None
+    Sigma0: Matrix = None
+
+
+class NodeSection(OwnMatrices):
     name: Name
     states: Count
     inputs: Count
 
 
-class EdgeSection(Section):
+class Pair(Section):
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
+    both_ways: bool = False
+
+
+class EdgeSection(Pair):
     delay: Count = Field(le=MAX_DELAY, description="Whole steps.")
+
+
+class CouplingSection(Pair, Matrices):
+    """The blocks in the rows of `to` and the columns of `from`."""
 
 
 class OutageSection(Section):
@@ -99,17 +121,10 @@ class NetworkSection(Section):
     links: list[LinkSection] = []
 
 
-class ScenarioFile(Section):
+class ScenarioFile(OwnMatrices):
     name: Name | None = None
     nodes: list[NodeSection] = Field(min_length=1)
     edges: list[EdgeSection] | None = None
     horizon: Horizon
-    A: Matrix
-    B: Matrix
-    Q: Matrix
-    R: Matrix
-    S: Matrix = None
-    W: Matrix = None
-    Qf: Matrix = None
-    Sigma0: Matrix = None
+    couplings: list[CouplingSection] | None = None
     network: NetworkSection | None = None

@@ -48,10 +48,11 @@ def read_edges(sections: Sequence[EdgeSection], names: Names) -> tuple[Edge, ...
         if source == target:
             message = f"{section.source} always knows its own state. Remove its edge to itself."
             raise Mistake(("edges", k), message)
-        if (source, target) in edges:
-            message = f"a second edge joins {section.source} and {section.target}. Keep one."
-            raise Mistake(("edges", k), message)
-        edges[source, target] = Edge(source, target, section.delay)
+        for ends in [(source, target), (target, source)][: 1 + section.both_ways]:
+            if ends in edges:
+                message = f"a second edge joins {section.source} and {section.target}. Keep one."
+                raise Mistake(("edges", k), message)
+            edges[ends] = Edge(*ends, section.delay)
     return tuple(edges.values())
 
 

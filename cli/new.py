@@ -1,0 +1,29 @@
+"""`zetanet new`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ..planner.errors import InputError
+
+
+def new(
+    shape: Annotated[Literal["chain", "ring", "star", "grid", "random"], typer.Argument()],
+    nodes: Annotated[int, typer.Option(min=1, help="How many masses.")] = 8,
+    seed: Annotated[int, typer.Option(min=0, help="For a random graph.")] = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A new file.", show_default="standard output"),
+    ] = None,
+) -> None:
+    """Write a scenario to start from: masses joined by springs, who message their neighbours."""
+    from ..scenarios.generators import as_yaml, masses
+
+    text = as_yaml(masses(shape, nodes, seed))
+    if out is None:
+        return print(text, end="")
+    if out.exists():
+        raise InputError(f"{out} exists already. Choose another --out, or delete it.")
+    out.write_text(text, encoding="utf-8")
+    print(f"Wrote {out}")
