@@ -51,12 +51,20 @@ class Gate:
             if len(packet.values) != self._sizes[source]:
                 too_long = len(packet.values) > self._sizes[source]
                 return self.drop("oversized" if too_long else "malformed")
-            if not np.isfinite(np.frombuffer(packet.values, "<f8")).all():
+            if not _is_finite(packet.values):
                 return self.drop("non_finite")
         return packet
 
     def drop(self, cause: str) -> None:
         self.dropped[cause] += 1
+
+
+def _is_finite(values: bytes) -> bool:
+    # Only NaN, infinity and numbers above 1e303 have such a top byte, so NumPy is rarely needed.
+    top_bytes = values[7::8]
+    if 0x7F not in top_bytes and 0xFF not in top_bytes:
+        return True
+    return bool(np.isfinite(np.frombuffer(values, "<f8")).all())
 
 
 @dataclass(slots=True)

@@ -12,6 +12,7 @@ from ..planner.errors import RunError
 from .address import HOW_TO_LOG_IN, Broker
 
 KEEPALIVE = 4
+READ_AHEAD = 2**16
 CONNECT_TIMEOUT = 3.0
 LOGIN_REFUSED = (4, 5, 134, 135)
 
@@ -29,7 +30,8 @@ class Client(aiomqtt.Client):
     def __init__(
         self, broker: Broker, identifier: str, deliver: Callable[[str, bytes], None]
     ) -> None:
-        self._broker, self._deliver, self._batching = broker, deliver, False
+        self._broker, self._deliver = broker, deliver
+        self._batching = self._is_writing = False
         super().__init__(
             broker.host,
             broker.port,
@@ -44,6 +46,7 @@ class Client(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._client.disable_logger()
+        _read_ahead(self._client)
         self._client.connect_timeout = CONNECT_TIMEOUT
 
     async def listen(self, topics: list[str]) -> None:
@@ -61,12 +64,13 @@ class Client(aiomqtt.Client):
             pass
 
     def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
-        """Publish at QoS 0 and write at once; the event loop finishes what does not fit."""
+        """Publish at QoS 0 in one write; the event loop finishes what does not fit."""
         paho = self._client
+        frames = b"".join([_publish_frame(topic, payload) for topic, payload in messages])
         self._batching = True
         try:
-            for topic, payload in messages:
-                paho.publish(topic, payload)
+            # As command 0, the frames are bytes to paho, with nothing to do once they are sent.
+            paho._packet_queue(0, frames, 0, 0)
             paho.loop_write()
         finally:
             self._batching = False
@@ -75,12 +79,48 @@ class Client(aiomqtt.Client):
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if not self._batching:
+            self._is_writing = True
             super()._on_socket_register_write(client, userdata, sock)
+
+    def _on_socket_unregister_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if self._is_writing:
+            self._is_writing = False
+            super()._on_socket_unregister_write(client, userdata, sock)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         # The protocol retains nothing, so a retained message is someone else's.
         if not message.retain:
             self._deliver(message.topic, message.payload)
+
+
+def _publish_frame(topic: str, payload: bytes) -> bytes:
+    """MQTT 3.1.1, section 3.3. paho's own `publish` costs more than a node's whole step."""
+    name, header = topic.encode(), bytearray(b"\x30")
+    length = 2 + len(name) + len(payload)
+    while length > 0x7F:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    header.append(length)
+    return b"".join([header, len(name).to_bytes(2), name, payload])
+
+
+def _read_ahead(paho: Any) -> None:
+    """Have paho take all that has arrived at once, and not in three reads for each packet."""
+    receive, read_packet, buffer = paho._sock_recv, paho.loop_read, bytearray()
+
+    def from_buffer(size: int) -> bytes:
+        if not buffer:
+            buffer.extend(receive(max(size, READ_AHEAD)))
+        data = bytes(buffer[:size])
+        del buffer[:size]
+        return data
+
+    def read_all() -> int:
+        while not (status := read_packet()) and buffer:
+            pass
+        return status
+
+    paho._sock_recv, paho.loop_read = from_buffer, read_all
 
 
 def explain_failure(broker: Broker, error: Exception) -> tuple[str, bool]:
