@@ -66,7 +66,7 @@ def _costs(
             return ring[step % len(ring)] * (age == 0)
         return ring[(step - age) % len(ring), :, columns].T * (age != READ_AS_ZERO)
 
-    oldest = max((int(ages.max()) for ages in missing.values()), default=0)
+    oldest = max((int(ages.max(initial=0)) for ages in missing.values()), default=0)
     controllers = WiredControllers(plan, len(seeds), history=oldest)
     blocks = (islice(noise_blocks(problem, seed), steps // NOISE_BLOCK + 2) for seed in seeds)
     noise = np.stack([np.concatenate(list(rows)) for rows in blocks], axis=2)

@@ -104,7 +104,7 @@ def _check_rows(key: KeyPath, rows: Any) -> None:
                 if cell is None or isinstance(cell, bool | str | dict):
                     raise Mistake(
                         (*key, k),
-                        f"{cell!r:.40} is not a number. Write one such as -1.5, and put commas between.",
+                        f"{cell!r:.40} is not a number. Write numbers as in [-1.5, 2e3].",
                     )
 
 

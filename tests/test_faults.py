@@ -182,6 +182,16 @@ def test_the_batched_path_equals_the_protocol_simulator(graph, rule):
         assert score.cost == pytest.approx(cost, rel=1e-9)
 
 
+def test_a_link_that_never_delivers_is_zero_under_both_policies():
+    plan = plan_of("three-node")
+    zero, hold = (
+        run_batch(plan, network_of(plan, "from: n2, to: n3, loss: 1", on_late=policy), [0], 20)
+        for policy in ("zero", "hold")
+    )
+    assert zero == hold
+    assert zero[0].misses_per_step == 1
+
+
 @pytest.mark.parametrize("policy", ["zero", "hold"])
 def test_replaying_the_misses_of_a_real_run_gives_its_trace(zetanet, policy):
     links = [word for link in ROUGH for word in ("--link", link)]
