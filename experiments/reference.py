@@ -47,10 +47,10 @@ class Reference:
             zeta = inflow.pop(r.index) if r.index in inflow else np.zeros((count, len(r.states)))
             if (states := self._entering.get(r.index)) is not None:
                 zeta[:, np.searchsorted(r.states, states)] += noise[:, states]
-            if gain.next is None:
+            if r.is_self_loop:
                 self._close_loop(gain, zeta)
             phi = self._apply(gain.K, zeta)
-            if gain.next is not None:
+            if not r.is_self_loop:
                 passed = self._apply(gain.stage.A, zeta) + self._apply(gain.stage.B, phi)
                 if r.next not in inflow:
                     inflow[r.next] = np.zeros_like(passed)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
 Indices = NDArray[np.intp]
+Selector = slice | Indices
 
 
 def at(series: Floats, step: int) -> Floats:
@@ -32,15 +33,19 @@ def earlier(series: Floats, steps: int = 1) -> Floats:
     return series[np.maximum(np.arange(len(series)) - steps, 0)]
 
 
-def block(series: Floats, rows: Indices, columns: Indices) -> Floats:
-    """The paper's M^{rs}, for sorted indices. A view where they are consecutive."""
-    return series[..., as_slice(rows), :][..., as_slice(columns)]
+def block(series: Floats, rows: Selector, columns: Selector) -> Floats:
+    """The paper's M^{rs}. With slices it is a view."""
+    if isinstance(rows, slice) or isinstance(columns, slice):
+        return series[..., rows, columns]
+    return series[..., rows[:, None], columns]
 
 
-def as_slice(indices: Indices) -> slice | Indices:
+def as_slice(indices: Indices) -> Selector:
     """Sorted indices as a slice if they are consecutive, since slicing copies nothing."""
-    if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
-        return slice(indices[0], indices[-1] + 1)
+    if count := len(indices):
+        first = indices.item(0)
+        if indices.item(-1) == first + count - 1:
+            return slice(first, first + count)
     return indices
 
 

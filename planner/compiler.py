@@ -47,6 +47,9 @@ class Compiler:
 
     def compute(self, terms: Sequence[Term]) -> list[Indices]:
         """The cells that will hold each term. No term may read another of the same call."""
+        if len(terms) == 1 and terms[0].matrix.size:
+            self._coefficients += terms[0].matrix.size
+            return self._emit(terms)
         results = [np.zeros(term.matrix.shape[1], np.intp) for term in terms]
         work = {k: term for k, term in enumerate(terms) if term.matrix.size}
         self._coefficients += sum(term.matrix.size for term in work.values())
@@ -69,7 +72,7 @@ class Compiler:
         )
 
     def _emit(self, terms: Sequence[Term]) -> list[Indices]:
-        steps, rows, columns = np.max([term.matrix.shape for term in terms], axis=0).tolist()
+        steps, rows, columns = map(max, zip(*(term.matrix.shape for term in terms), strict=True))
         if len(terms) == 1:
             # No copy, so that nodes can share one large matrix.
             blocks, reads = np.ascontiguousarray(terms[0].matrix)[:, None], terms[0].cells[None]

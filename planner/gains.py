@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Indices, at, block, largest
+from .arrays import Floats, Indices, as_slice, at, block, largest
 from .errors import InputError
 from .information import InformationGraph, InformationSet
 from .problem import Problem
@@ -14,7 +14,7 @@ from .riccati import Stage, find_obstacle, riccati_step, stabilizing_solution
 
 @dataclass(frozen=True, eq=False)
 class Gain:
-    """The series K^r and X^r of one set r, and the gain of the next set on its path.
+    """The series K^r and X^r of one set r, and the blocks that they came from.
 
     The sign is the paper's, u = +Kζ. With a finite horizon T, K has T entries and X has T + 1.
     """
@@ -23,7 +23,6 @@ class Gain:
     K: Floats
     X: Floats
     stage: Stage
-    next: "Gain | None"
 
     @property
     def closed_loop(self) -> Floats:
@@ -52,11 +51,11 @@ def solve_gains(problem: Problem, graph: InformationGraph) -> Iterator[Gain]:
 
 def noise_cost(problem: Problem, X: Floats, of_set: Indices, states: Indices) -> float:
     """What the noise on `states` adds to the optimal cost, given the X of the set it enters."""
-    rows = np.searchsorted(of_set, states)
-    X, W = block(X, rows, rows), block(problem.W, states, states)
+    rows, own = as_slice(of_set.searchsorted(states)), as_slice(states)
+    X, W = block(X, rows, rows), block(problem.W, own, own)
     if problem.horizon is None:
         return float((X * W).sum())
-    return float((X[0] * block(problem.Sigma0, states, states)).sum() + (X[1:] * W).sum())
+    return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
 
 
 def centralized_cost(problem: Problem, X: Floats | None = None) -> float:
@@ -83,7 +82,8 @@ def _central_limit(series: Stage) -> Floats:
     raise InputError(_ill_conditioned("the whole plant"))
 
 
-def _stage(problem: Problem, states: Indices, inputs: Indices, next_states: Indices) -> Stage:
+def _stage(problem: Problem, x: Indices, u: Indices, next_x: Indices) -> Stage:
+    states, inputs, next_states = as_slice(x), as_slice(u), as_slice(next_x)
     return Stage(
         A=block(problem.A, next_states, states),
         B=block(problem.B, next_states, inputs),
@@ -100,18 +100,18 @@ def _solve_predecessor(problem: Problem, r: InformationSet, following: Gain) -> 
     else:
         K, X = riccati_step(stage, following.X[1:])
         X = np.concatenate([X, block(problem.Qf, r.states, r.states)[None]])
-    return Gain(r, K, X, stage, following)
+    return Gain(r, K, X, stage)
 
 
 def _solve_self_loop(problem: Problem, s: InformationSet) -> Gain:
     stage = _stage(problem, s.states, s.inputs, s.states)
     if problem.horizon is not None:
-        return Gain(s, *_recurse(problem, stage, s.states), stage, None)
+        return Gain(s, *_recurse(problem, stage, s.states), stage)
     constant = Stage(*(matrix[0] for matrix in stage))
     X = stabilizing_solution(constant)
     if X is None:
         raise InputError(_explain_failure(problem, s, constant))
-    return Gain(s, riccati_step(constant, X)[0][None], X[None], stage, None)
+    return Gain(s, riccati_step(constant, X)[0][None], X[None], stage)
 
 
 def _recurse(problem: Problem, stage: Stage, states: Indices) -> tuple[Floats, Floats]:

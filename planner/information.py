@@ -6,7 +6,7 @@ agent, but have no state and no input, so they add no dimension to any matrix.
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -74,24 +74,24 @@ def build_information_graph(problem: Problem, topology: Topology) -> Information
     count = len(topology.agents)
     agents_of = [members & ((1 << count) - 1) for members in index_of]
     twins, seen = Counter(agents_of), Counter[int]()
-    state_owner, input_owner = problem.state_owner, problem.input_owner
+    width = count // 8 + 1
+    packed = b"".join(agents.to_bytes(width, "little") for agents in agents_of)
+    bits = np.unpackbits(np.frombuffer(packed, np.uint8).reshape(-1, width), 1, bitorder="little")
+    inside = bits.astype(bool)[:, topology.agent_of_node]
+    rows = inside, inside[:, problem.state_owner], inside[:, problem.input_owner]
     sets = []
-    for index, (members, agents) in enumerate(zip(index_of, agents_of, strict=True)):
-        bits = np.frombuffer(agents.to_bytes(count // 8 + 1, "little"), np.uint8)
-        inside = np.unpackbits(bits, bitorder="little")[topology.agent_of_node]
+    for index, (members, agents, nodes, states, inputs) in enumerate(
+        zip(index_of, agents_of, *map(_nonzero_by_row, rows), strict=True)
+    ):
         seen[agents] += 1
-        sets.append(
-            InformationSet(
-                index=index,
-                members=members,
-                nodes=inside.nonzero()[0],
-                states=inside[state_owner].nonzero()[0],
-                inputs=inside[input_owner].nonzero()[0],
-                next=successor[index],
-                number=seen[agents] if twins[agents] > 1 else 0,
-            )
-        )
+        number = seen[agents] if twins[agents] > 1 else 0
+        sets.append(InformationSet(index, members, nodes, states, inputs, successor[index], number))
     return InformationGraph(tuple(sets), paths, tuple(map(tuple, predecessors)), hops)
+
+
+def _nonzero_by_row(mask: np.ndarray) -> list[Indices]:
+    columns, ends = mask.nonzero()[1].copy(), mask.sum(axis=1).cumsum().tolist()
+    return [columns[start:end] for start, end in pairwise([0, *ends])]
 
 
 def _insert_relays(topology: Topology) -> dict[Edge, tuple[int, ...]]:
@@ -111,7 +111,7 @@ def _spread(origin: int, topology: Topology, hops: dict[Edge, tuple[int, ...]]) 
         if delay < np.inf:
             newcomers[int(delay)] |= 1 << agent
     for edge, members in hops.items():
-        if edge.delay > 1 and delays[edge.source] < np.inf:
+        if len(members) > 2 and delays[edge.source] < np.inf:
             for steps, relay in enumerate(members[1:-1], start=1):
                 newcomers[int(delays[edge.source]) + steps] |= 1 << relay
     reached = [newcomers[0]]
