@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test faults lint clean
+.PHONY: run test bench faults lint clean
 
 run: .venv/installed
 	$(BIN)/zetanet run four-node
 
 test: .venv/installed-test
 	$(BIN)/pytest $(ARGS)
+
+bench: .venv/installed-test .venv/installed-bench
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python benchmarks/run_all.py $(ARGS)
 
 faults: .venv/installed
 	$(BIN)/python benchmarks/fault_schedules.py 10000

@@ -12,7 +12,9 @@ SCHEDULES_PER_GRAPH = 10
 
 
 def failures_on(graph: int) -> list[str]:
-    plan = make_plan(build_scenario(mixed_scenario(graph), "").problem)
+    plan = make_plan(
+        build_scenario(mixed_scenario(graph), "").problem, "compact" if graph % 2 else "zeta"
+    )
     seeds = range(graph * SCHEDULES_PER_GRAPH, (graph + 1) * SCHEDULES_PER_GRAPH)
     verdicts = check_equivalence(plan, "sim"), check_schedules(plan, seeds)
     return [f"mixed_scenario({graph}): {detail}" for ok, detail in verdicts if not ok]

@@ -1,0 +1,1 @@
+"""The benchmarks' workloads on other libraries. Each module states its setting in `SETTING`."""

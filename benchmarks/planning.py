@@ -1,0 +1,61 @@
+"""The size of both realizations, and planning time beside CVXPY and one Riccati equation."""
+
+from functools import partial
+
+from peers import sls
+from scipy.linalg import solve_discrete_are
+from timing import medians, timed
+
+from zetanet.planner.planning import make_plan
+from zetanet.planner.problem import Problem
+from zetanet.planner.topology import delay_matrix
+from zetanet.scenarios.generators import masses
+from zetanet.scenarios.loader import build_scenario
+
+
+def chain(nodes: int) -> Problem:
+    return build_scenario(masses("chain", nodes), "").problem
+
+
+def sizes() -> None:
+    for nodes in (16, 64):
+        plans = (make_plan(chain(nodes), realization) for realization in ("zeta", "compact"))
+        figures = [
+            (p.plant.floats_per_step, p.nodes[nodes // 2].program.coefficients) for p in plans
+        ]
+        names = "floats sent per step", "coefficients at the middle node"
+        for name, zeta, compact in zip(names, *figures, strict=True):
+            print(
+                f"{nodes} nodes, {name}: zeta {zeta:,}, compact {compact:,} ({zeta / compact:.1f}x)"
+            )
+
+
+def beside_cvxpy() -> None:
+    p = chain(16)
+    data = p.A[0], p.B[0], p.Q[0], p.R[0], delay_matrix(16, p.edges), p.state_owner, p.input_owner
+    costs = []
+    contestants = {"CVXPY": timed(lambda: costs.append(sls.solve(*data)))}
+    contestants |= {name: timed(partial(make_plan, p, name)) for name in ("zeta", "compact")}
+    seconds = medians(contestants, rounds=5)
+    print(
+        f"{sls.SETTING} It costs {costs[0]:.6f}, and ours {make_plan(p).plant.expected_cost:.6f}."
+    )
+    for name, time in seconds.items():
+        print(f"16 nodes, {name}: {time:.3f} s ({seconds['CVXPY'] / time:.0f}x as fast as CVXPY)")
+
+
+def beside_riccati() -> None:
+    for nodes in (64, 128):
+        p = chain(nodes)
+        riccati = timed(partial(solve_discrete_are, p.A[0], p.B[0], p.Q[0], p.R[0]))
+        ours = timed(partial(make_plan, p, "compact"))
+        scipy, compact = medians({"scipy": riccati, "compact": ours}, rounds=5).values()
+        print(
+            f"{nodes} nodes: compact {compact:.2f} s, scipy {scipy:.2f} s ({compact / scipy:.2f}x)"
+        )
+
+
+if __name__ == "__main__":
+    sizes()
+    beside_cvxpy()
+    beside_riccati()

@@ -1,0 +1,85 @@
+"""Lockstep steps per second on Mosquitto, beside a bare aiomqtt loop, AgentLib and mosaik."""
+
+import getpass
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from peers import agentlib_star, bare, mosaik_star
+from timing import medians
+
+from zetanet.agents.settings import Settings
+from zetanet.broker.address import Broker
+from zetanet.broker.embedded import free_port
+from zetanet.experiments.folder import RunFolder
+from zetanet.experiments.running import execute
+from zetanet.planner.plan import Plan
+from zetanet.planner.planning import make_plan
+from zetanet.scenarios.generators import masses
+from zetanet.scenarios.loader import build_scenario
+
+ROUNDS = 3
+
+
+@contextmanager
+def mosquitto() -> Iterator[int]:
+    program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
+    if program is None:
+        sys.exit("This benchmark needs Mosquitto. Install it, for example with apt.")
+    with tempfile.TemporaryDirectory() as folder:
+        port, config = free_port(), Path(folder, "mosquitto.conf")
+        config.write_text(
+            f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n"
+            "allow_anonymous true\nset_tcp_nodelay true\n"
+        )
+        with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
+            try:
+                yield port
+            finally:
+                broker.kill()
+
+
+def rate(plan: Plan, steps: int, port: int) -> float:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = RunFolder.create(Path(scratch), plan.plant, Settings(steps), "mqtt")
+        summary = execute(plan, folder, Broker("127.0.0.1", port))
+    assert summary.status == "done" and (summary.max_error or 0) < 1e-9, summary
+    return summary.steps_per_second or 0.0
+
+
+def compare(nodes: int, has_edges: bool, port: int) -> None:
+    scenario = masses("chain", nodes) | ({} if has_edges else {"edges": [], "couplings": []})
+    plan, steps = make_plan(build_scenario(scenario, "").problem), 3200 // nodes
+    links = [(link.source, link.target, link.delay, link.width) for link in plan.plant.links]
+    contestants = {
+        "zetanet": partial(rate, plan, steps, port),
+        "bare aiomqtt": partial(bare.rate, links, steps, port),
+    }
+    if not has_edges:
+        contestants["AgentLib"] = partial(agentlib_star.rate, nodes, steps, port)
+        contestants["mosaik"] = partial(mosaik_star.rate, nodes, steps)
+    rates = medians(contestants, ROUNDS)
+    ours = rates.pop("zetanet")
+    peers = ", ".join(f"{name} {value:.0f} ({ours / value:.2f}x)" for name, value in rates.items())
+    print(
+        f"{nodes} nodes, {'chain' if has_edges else 'no edges'}: zetanet {ours:.0f}, {peers}",
+        flush=True,
+    )
+
+
+def main() -> None:
+    print(*(peer.SETTING for peer in (bare, agentlib_star, mosaik_star)), sep="\n")
+    with mosquitto() as port:
+        for has_edges in (False, True):
+            for nodes in (4, 16):
+                compare(nodes, has_edges, port)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""Interleaved measurements, so that a change in the machine's speed hits all contestants alike."""
+
+import time
+from collections.abc import Callable
+from statistics import median
+
+
+def medians(contestants: dict[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+    results = [{name: measure() for name, measure in contestants.items()} for _ in range(rounds)]
+    return {name: median(result[name] for result in results) for name in contestants}
+
+
+def timed(action: Callable[[], object]) -> Callable[[], float]:
+    def seconds() -> float:
+        began = time.perf_counter()
+        action()
+        return time.perf_counter() - began
+
+    return seconds
