@@ -32,16 +32,18 @@ def sizes() -> None:
 
 def beside_cvxpy() -> None:
     p = chain(16)
-    data = p.A[0], p.B[0], p.Q[0], p.R[0], delay_matrix(16, p.edges), p.state_owner, p.input_owner
-    costs = []
-    contestants = {"CVXPY": timed(lambda: costs.append(sls.solve(*data)))}
-    contestants |= {name: timed(partial(make_plan, p, name)) for name in ("zeta", "compact")}
-    seconds = medians(contestants, rounds=5)
-    print(
-        f"{sls.SETTING} It costs {costs[0]:.6f}, and ours {make_plan(p).plant.expected_cost:.6f}."
-    )
-    for name, time in seconds.items():
-        print(f"16 nodes, {name}: {time:.3f} s ({seconds['CVXPY'] / time:.0f}x as fast as CVXPY)")
+    delays = delay_matrix(16, p.edges)[:, p.state_owner]
+    data = sls.Data(p.A[0], p.B[0], p.Q[0], p.R[0], delays[p.state_owner], delays[p.input_owner])
+    peers = {"textbook": partial(sls.textbook, data), "tuned": partial(sls.tuned, data)}
+    ours = {name: partial(make_plan, p, name) for name in ("zeta", "compact")}
+    print(sls.SETTING)
+    seconds = medians({name: timed(solve) for name, solve in (peers | ours).items()}, rounds=7)
+    for name, solve in peers.items():
+        print(f"16 nodes, {name} CVXPY: {seconds[name]:.3f} s, cost {solve():.6f}")
+    for name, plan in ours.items():
+        ratios = ", ".join(f"{seconds[peer] / seconds[name]:.0f}x {peer}" for peer in peers)
+        cost = plan().plant.expected_cost
+        print(f"16 nodes, {name}: {seconds[name]:.3f} s, cost {cost:.6f} ({ratios})")
 
 
 def beside_riccati() -> None:

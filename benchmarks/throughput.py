@@ -3,9 +3,11 @@
 import getpass
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -24,7 +26,7 @@ from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 @contextmanager
@@ -40,9 +42,19 @@ def mosquitto() -> Iterator[int]:
         )
         with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
             try:
+                wait_for_listener(port)
                 yield port
             finally:
                 broker.kill()
+
+
+def wait_for_listener(port: int) -> None:
+    for _ in range(1000):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.01)
+    sys.exit(f"Mosquitto did not listen on port {port} within 10 s.")
 
 
 def rate(plan: Plan, steps: int, port: int) -> float:
