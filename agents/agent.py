@@ -23,7 +23,7 @@ from ..broker.wire import (
 from ..planner.plan import PLANT, NodePlan
 from .checkpoint import State, Store
 from .controller import Controller
-from .inbox import Gate, Inbox
+from .inbox import Gate, Inbox, feedforward_in
 from .timing import PlantClock
 
 HELLO_INTERVAL = SECOND // 5
@@ -41,6 +41,7 @@ class AgentMachine:
         self.outcome: Outcome | None = None
         self._plan, self._store, self._instance = plan, store, instance
         self._controller = Controller(plan)
+        self._has_feedforward = not plan.feedforward.is_zero
         self._gate = Gate(plan.incoming)
         self._clock = PlantClock()
         self._inbox: Inbox | None = None
@@ -191,7 +192,12 @@ class AgentMachine:
         step, controller = inbox.step, self._controller
         packets, misses = inbox.read(deadline)
         controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
-        result = controller.step(step).astype("<f8", copy=False).tobytes()
+        if self._has_feedforward:
+            age = dict(misses).get(PLANT, 0)
+            outgoing = controller.track(step, feedforward_in(self._plan.feedforward.x, step, age))
+        else:
+            outgoing = controller.step(step)
+        result = outgoing.astype("<f8", copy=False).tobytes()
         self._report, inbox.arrivals = (misses, inbox.arrivals), []
         for history, part in zip(self._sent, self._slices, strict=True):
             history.append(result[part])

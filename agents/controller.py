@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..planner.arrays import Floats
+from ..planner.arrays import Floats, at
 from ..planner.plan import NodePlan
 
 
@@ -13,7 +13,7 @@ class Controller:
     """
 
     def __init__(self, plan: NodePlan, batch: int = 1) -> None:
-        program = plan.program
+        program, self._feedforward = plan.program, plan.feedforward
         self._cells = cells = np.zeros((program.cells, batch))
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
@@ -42,3 +42,10 @@ class Controller:
         take(self._keeps, 0, self._next_memory, "clip")
         self.memory[:] = self._next_memory
         return self._outgoing
+
+    def track(self, step: int, nominal_state: Floats) -> Floats:
+        """`step` for a real state and input, where `step` itself deals in deviations."""
+        self.incoming[: len(nominal_state)] -= nominal_state[:, None]
+        outgoing, nominal_input = self.step(step), at(self._feedforward.u, step)
+        outgoing[: len(nominal_input)] += nominal_input[:, None]
+        return outgoing

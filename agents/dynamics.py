@@ -1,11 +1,11 @@
-"""The simulated plant: x⁺ = Ax + Bu + w, with one noise sequence for each seed."""
+"""The simulated plant: x⁺ = Ax + Bu + disturbance + w, with one noise sequence for each seed."""
 
 from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from ..planner.arrays import Floats, at, block, during
+from ..planner.arrays import Floats, at, block, during, largest
 from ..planner.plan import PlantPlan
 from ..planner.problem import Problem
 
@@ -27,7 +27,7 @@ def noise_factors(problem: Problem, covariances: Floats) -> Floats:
 
 
 def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
-    """First x₀ as one row, then the rows w₀, w₁, ... in blocks."""
+    """First x₀ less its mean as one row, then the rows w₀, w₁, ... in blocks."""
     rng = np.random.default_rng(seed)
     yield rng.standard_normal((1, problem.states)) @ noise_factors(problem, problem.Sigma0[None])[0]
     factors = noise_factors(problem, problem.W)
@@ -37,29 +37,32 @@ def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
 
 
 def cost_limit(plan: PlantPlan) -> float:
-    return DIVERGENCE * plan.expected_cost if plan.expected_cost > 0 else np.inf
+    """On a step's cost measured from zero, so it allows for the size of the known signals."""
+    known = plan.feedforward.x, plan.feedforward.u, plan.problem.simulated.disturbance
+    scale = plan.expected_cost + largest(plan.problem.weights) * max(map(largest, known)) ** 2
+    return DIVERGENCE * scale if scale > 0 else np.inf
 
 
 class Dynamics:
     """`noise` is as from `noise_blocks`."""
 
     def __init__(self, plan: PlantPlan, noise: Iterator[Floats]) -> None:
-        problem = plan.problem
+        problem, model = plan.problem, plan.problem.simulated
         self._noise = (row for rows in noise for row in rows)
         self._limit = cost_limit(plan)
-        self._weights = problem.weights
-        length = max(len(problem.A), len(problem.B))
+        self._weights, self._disturbance = problem.weights, model.disturbance
+        length = max(len(model.A), len(model.B))
         self._AB = np.concatenate(
-            [np.broadcast_to(M, (length, *M.shape[1:])) for M in (problem.A, problem.B)], axis=2
+            [np.broadcast_to(M, (length, *M.shape[1:])) for M in (model.A, model.B)], axis=2
         )
-        self.x = next(self._noise)
+        self.x = problem.x0 + next(self._noise)
         self.has_diverged = False
 
     def apply(self, step: int, u: Floats) -> Floats:
         """Move on to the next state, and return the noise that went into it."""
         w = next(self._noise)
         xu = np.concatenate([self.x, u])
-        self.x = at(self._AB, step) @ xu + w
+        self.x = at(self._AB, step) @ xu + at(self._disturbance, step) + w
         self.has_diverged = not (
             xu @ xu < 1e200 and xu @ at(self._weights, step) @ xu <= self._limit
         )

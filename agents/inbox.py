@@ -11,6 +11,7 @@ from ..broker.faults import BLOCK, FateTable, Fault
 from ..broker.machine import NEVER
 from ..broker.network import Policy
 from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
+from ..planner.arrays import Floats, at
 from ..planner.plan import Link
 
 WINDOW = BLOCK
@@ -21,6 +22,14 @@ HEADER_ALLOWANCE = 2**16
 # The age of a miss. One above 0 counts how many steps older the held packet was.
 READ_AS_ZERO = -1
 WAITED_FOR = -2
+
+
+def feedforward_in(series: Floats, step: int, age: int) -> Floats:
+    """The feedforward that a state or input holds, if it was read at this age.
+
+    Callers put the present one in its place, so the rules for a miss act on the deviation alone.
+    """
+    return np.zeros_like(series[0]) if age == READ_AS_ZERO else at(series, step - max(age, 0))
 
 
 class Gate:

@@ -20,10 +20,10 @@ from ..broker.wire import (
     Welcome,
     encode,
 )
-from ..planner.arrays import join
+from ..planner.arrays import at, join
 from ..planner.plan import PLANT, PlantPlan
 from .dynamics import Dynamics
-from .inbox import Gate, Inbox
+from .inbox import Gate, Inbox, feedforward_in
 from .journal import Journal
 from .monitor import Monitor
 from .roster import Roster
@@ -198,6 +198,9 @@ class PlantMachine:
         inbox, dynamics, step = self._inbox, self._dynamics, self.step
         packets, misses = inbox.read(self._closes_at if self._period else NEVER)
         u = np.frombuffer(packets, "<f8")[self._input_order]
+        for source, age in misses:
+            nominal, own = self._plan.feedforward.u, self._plan.agents[source].inputs
+            u[own] += (at(nominal, step) - feedforward_in(nominal, step, age))[own]
         w = dynamics.apply(step, u)
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()

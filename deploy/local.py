@@ -93,7 +93,7 @@ class LocalRun:
         self._embedded: EmbeddedBroker | None = None
         self.restarted = Counter[str]()
 
-    def execute(self, on_poll: Callable[[], None]) -> Outcome:
+    def execute(self, on_poll: Callable[[], object]) -> Outcome:
         with ExitStack() as stack:
             self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zetanet-")))
             stack.callback(self._kill_all)
@@ -133,7 +133,7 @@ class LocalRun:
             settings=self._settings if is_plant else None,
         )
 
-    def _supervise(self, on_poll: Callable[[], None]) -> Outcome:
+    def _supervise(self, on_poll: Callable[[], object]) -> Outcome:
         """Needs no bound of its own: the plant bounds every wait."""
         plant = self._children[PLANT]
         while plant.process.poll() is None:

@@ -71,14 +71,23 @@ def _costs(
     blocks = (islice(noise_blocks(problem, seed), steps // NOISE_BLOCK + 2) for seed in seeds)
     noise = np.stack([np.concatenate(list(rows)) for rows in blocks], axis=2)
     weights, limit = problem.weights, cost_limit(plan.plant)
-    x, total = noise[0], np.zeros(len(seeds))
+    model, nominal, targets = problem.simulated, plan.plant.feedforward, problem.targets(0, steps)
+    x, total = problem.x0[:, None] + noise[0], np.zeros(len(seeds))
     with np.errstate(all="ignore"):
         for t in range(steps):
-            u = controllers.step(t, x, read)
+            u = controllers.step(t, x - at(nominal.x, t)[:, None], read) + at(nominal.u, t)[:, None]
             xu = np.concatenate([x, u])
-            cost = (xu * (at(weights, t) @ xu)).sum(axis=0)
-            total += np.where(cost <= limit, cost, np.inf)
-            x = at(problem.A, t) @ x + at(problem.B, t) @ u + noise[t + 1]
+            is_bounded = _quadratic(at(weights, t), xu) <= limit
+            cost = _quadratic(at(weights, t), xu - targets[t, :, None])
+            total += np.where(is_bounded, cost, np.inf)
+            x = at(model.A, t) @ x + at(model.B, t) @ u + at(model.disturbance, t)[:, None]
+            x += noise[t + 1]
         if problem.horizon is None:
             return total / steps
-        return total + ((x * (problem.Qf @ x)).sum(axis=0) if steps == problem.horizon else 0)
+        return total + (
+            [problem.terminal_cost(end) for end in x.T] if steps == problem.horizon else 0
+        )
+
+
+def _quadratic(weight: Floats, columns: Floats) -> Floats:
+    return (columns * (weight @ columns)).sum(axis=0)

@@ -1,8 +1,9 @@
-"""The optimal cost by direct least squares over all causal linear policies.
+"""The optimal cost by direct least squares over all causal affine policies.
 
 This is a second opinion, so it uses nothing of the planner but the problem's data: no delay
 matrix, no information graph and no Riccati equation. The disturbances are independent, so the
 response to each is optimized alone, with every input held at zero until news can reach it.
+What is known in advance is one more such problem, in which every input is free.
 States stay among the unknowns, because eliminating them is ill-conditioned for unstable plants.
 """
 
@@ -26,7 +27,7 @@ def travel_times(problem: Problem) -> Floats:
 def direct_cost(problem: Problem) -> float:
     """For a finite horizon."""
     assert problem.horizon is not None
-    times, total = travel_times(problem), 0.0
+    times, total = travel_times(problem), _known_cost(problem)
     for first in range(problem.horizon + 1):
         covariance = at(problem.W, first - 1) if first else problem.Sigma0
         for j in np.unique(problem.state_owner):
@@ -37,8 +38,23 @@ def direct_cost(problem: Problem) -> float:
     return total
 
 
+def _known_cost(problem: Problem) -> float:
+    """Measured from the set points, the plant is pushed by what keeps them from being a path."""
+    assert problem.horizon is not None
+    r, v, d = problem.setpoint, problem.input_setpoint, problem.disturbance
+    pushes = [
+        at(problem.A, t) @ at(r, t) + at(problem.B, t) @ at(v, t) + at(d, t) - at(r, t + 1)
+        for t in range(problem.horizon)
+    ]
+    starts = np.concatenate([problem.x0 - r[0], *pushes])[:, None]
+    return least_cost(problem, 0, starts, np.zeros(problem.inputs)).item() if starts.any() else 0.0
+
+
 def least_cost(problem: Problem, first: int, starts: Floats, input_delays: Floats) -> Floats:
-    """The least cost from step `first` on, as a quadratic form in the columns of `starts`."""
+    """The least cost from step `first` on, as a quadratic form in the columns of `starts`.
+
+    A column holds the first state and then, if it goes on, what is added to each later one.
+    """
     assert problem.horizon is not None
     steps, n = range(first, problem.horizon), problem.states
     if not steps:
@@ -57,7 +73,7 @@ def least_cost(problem: Problem, first: int, starts: Floats, input_delays: Float
     system = sparse.csc_array(sparse.bmat([[cost, constraints.T], [constraints, None]]))
     unknowns = int(free.sum())
     right = np.zeros((unknowns + n * (len(steps) + 1), starts.shape[1]))
-    right[unknowns : unknowns + n] = starts
+    right[unknowns : unknowns + len(starts)] = starts
     factors = splu(system)
     solution = factors.solve(right)
     solution += factors.solve(right - system @ solution)

@@ -52,6 +52,7 @@ class Summary:
     unreported: int
     dropped: Drops
     restarts: int = 0
+    model_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,10 @@ class RunFolder:
             raise InputError(f"{path / RUN_FILE} is damaged ({error}). Restore it.") from None
         return cls(path, load_part(PlantPlan, path / PLANT_FILE), record)
 
+    @property
+    def has_trace(self) -> bool:
+        return (self.path / TRACE_FILE).exists() or self.journal.exists()
+
     def steps_so_far(self) -> int:
         return steps_in((self.journal / "steps").stat().st_size, self.plant.problem)
 
@@ -184,7 +189,7 @@ class RunFolder:
 
     def _summarize(self, journal: JournalReader, outcome: Outcome, wall_seconds: float) -> Summary:
         plant = self.plant
-        measures = Measures() if outcome.status == "diverged" else measure(plant.problem, journal)
+        measures = Measures() if outcome.status == "diverged" else measure(plant, journal)
         return Summary(
             name=plant.problem.name,
             transport=self.record.transport,
@@ -203,4 +208,5 @@ class RunFolder:
             missed=journal.events["misses"],
             unreported=outcome.unreported,
             dropped=outcome.dropped,
+            model_cost=measures.model_cost,
         )

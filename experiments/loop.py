@@ -7,7 +7,8 @@ import numpy as np
 
 from ..agents.controller import Controller
 from ..planner.arrays import Floats, at
-from ..planner.plan import PLANT, Link, Plan
+from ..planner.feedforward import feedforward_cost
+from ..planner.plan import PLANT, Feedforward, Link, Plan
 
 Reader = Callable[[Link, int, Floats], Floats]
 """Given a link, the step whose packet is due and the ring of its packets: what the node reads."""
@@ -34,7 +35,7 @@ class WiredControllers:
         self.order = list(TopologicalSorter(waits).static_order())
 
     def step(self, step: int, x: Floats, read: Reader = read_on_time) -> Floats:
-        """From the states to the inputs, with one column for each loop."""
+        """From the deviation of the states to that of the inputs, with a column for each loop."""
         u = np.empty((self._plan.plant.problem.inputs, self._batch))
         for i in self.order:
             node, agent, controller = (
@@ -59,10 +60,32 @@ class WiredControllers:
 
 
 def achieved_cost(plan: Plan, longest: int = 20_000) -> float | None:
-    """The expected cost of the compiled controllers, summed over their impulse responses.
+    """The expected cost of the compiled controllers on the model.
 
-    None if, with an infinite horizon, the responses outlast `longest` steps.
+    None if, with an infinite horizon, their impulse responses outlast `longest` steps.
     """
+    of_noise = _cost_of_noise(plan, longest)
+    return None if of_noise is None else of_noise + _cost_of_mean(plan)
+
+
+def _cost_of_mean(plan: Plan) -> float:
+    """The loop without noise, with each node's own part of the feedforward."""
+    problem, agents = plan.plant.problem, plan.plant.agents
+    if not problem.has_signals:
+        return 0.0
+    nominal = Feedforward(*map(np.zeros_like, (plan.plant.feedforward.x, plan.plant.feedforward.u)))
+    for node, agent in zip(plan.nodes, agents, strict=True):
+        nominal.x[:, agent.states] = node.feedforward.x
+        nominal.u[:, agent.inputs] = node.feedforward.u
+    controllers, x, u = WiredControllers(plan, 1), [problem.x0], []
+    for t in range(len(nominal.u)):
+        u.append(controllers.step(t, (x[t] - nominal.x[t])[:, None])[:, 0] + nominal.u[t])
+        x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t] + at(problem.disturbance, t))
+    return feedforward_cost(problem, Feedforward(np.array(x), np.array(u)))
+
+
+def _cost_of_noise(plan: Plan, longest: int) -> float | None:
+    """Summed over the impulse responses."""
     problem = plan.plant.problem
     n, horizon, weights = problem.states, problem.horizon, problem.weights
     covariances = [problem.W[0]]

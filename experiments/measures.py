@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..planner.arrays import Floats, during, largest
+from ..planner.arrays import Floats, apply, during, largest
+from ..planner.plan import PlantPlan
 from ..planner.problem import Problem
 from .reference import Reference
 from .trace import JournalReader
@@ -19,38 +20,76 @@ class Measures:
     cost: float | None = None
     cost_error: float | None = None
     max_error: float | None = None
-
-
-def stage_costs(problem: Problem, first: int, x: Floats, u: Floats) -> Floats:
-    """x'Qx + 2x'Su + u'Ru for rows of x and u from step `first` on."""
-    xu, weights = np.hstack([x, u]), during(problem.weights, first, len(u))
-    weighted = xu @ weights[0] if len(weights) == 1 else (xu[:, None] @ weights)[:, 0]
-    return (weighted * xu).sum(axis=1)
+    model_cost: float | None = None
 
 
 def relative_error(difference: float, scale: float) -> float:
     return difference / scale if scale else difference
 
 
-def measure(problem: Problem, journal: JournalReader) -> Measures:
-    """The cost is a total for a finite horizon, and a mean per step for an infinite one."""
-    steps = journal.steps
+def measure(plan: PlantPlan, journal: JournalReader) -> Measures:
+    """Where the simulated plant is not the model, the same noise is also run on the model."""
+    problem, steps = plan.problem, journal.steps
     if not steps:
         return Measures()
-    reference = Reference(problem)
-    sums, counts = np.zeros(BATCHES), np.zeros(BATCHES)
-    first, difference, scale, terminal = 0, 0.0, 0.0, 0.0
-    carried: Floats | None = None
+    measured, on_model = _Cost(problem, steps), _Cost(problem, steps)
+    reference = _Centralized(plan)
+    ideal = _Centralized(plan) if problem.truth else None
+    first, difference, scale = 0, 0.0, 0.0
     for x, u, w in journal.chunks():
-        batch = np.arange(first, first + len(u)) * BATCHES // steps
-        sums += np.bincount(batch, stage_costs(problem, first, x[:-1], u), BATCHES)
-        counts += np.bincount(batch, minlength=BATCHES)
-        _, expected = reference.advance(np.vstack([x[0] if carried is None else carried, w[:-1]]))
+        measured.add(first, x, u)
+        if ideal:
+            on_model.add(first, *ideal.advance(x[0], w))
+            # To the controller, what the model fails to explain is noise.
+            w = x[1:] - apply(problem.A, first, x[:-1]) - apply(problem.B, first, u)
+            w -= during(problem.disturbance, first, len(u))
+        _, expected = reference.advance(x[0], w)
         difference, scale = max(difference, largest(u - expected)), max(scale, largest(expected))
-        first, carried, terminal = first + len(u), w[-1], float(x[-1] @ problem.Qf @ x[-1])
-    total, max_error = float(sums.sum()), relative_error(difference, scale)
-    if problem.horizon is not None:
-        return Measures(total + (terminal if steps == problem.horizon else 0.0), None, max_error)
-    if steps < BATCHES * SHORTEST_BATCH:
-        return Measures(total / steps, None, max_error)
-    return Measures(total / steps, float((sums / counts).std(ddof=1) / BATCHES**0.5), max_error)
+        first += len(u)
+    max_error = relative_error(difference, scale)
+    return Measures(measured.value, measured.error, max_error, on_model.value if ideal else None)
+
+
+class _Centralized:
+    """The reference with the feedforward, in the chunks of a journal."""
+
+    def __init__(self, plan: PlantPlan) -> None:
+        self._plan, self._reference = plan, Reference(plan.problem)
+        self._step = 0
+        self._carried: Floats | None = None
+
+    def advance(self, start: Floats, w: Floats) -> tuple[Floats, Floats]:
+        """Rows of x, with one more, and of u. Only the first chunk's `start` is used."""
+        problem, nominal, first = self._plan.problem, self._plan.feedforward, self._step
+        newest = start - problem.x0 if self._carried is None else self._carried
+        x, u = self._reference.advance(np.vstack([newest, w[:-1]]))
+        self._step, self._carried = first + len(w), w[-1]
+        last = self._step - 1
+        end = apply(problem.A, last, x[-1:]) + apply(problem.B, last, u[-1:]) + w[-1]
+        x = np.vstack([x, end]) + during(nominal.x, first, len(w) + 1)
+        return x, u + during(nominal.u, first, len(w))
+
+
+class _Cost:
+    """A total for a finite horizon, and a mean per step for an infinite one."""
+
+    def __init__(self, problem: Problem, steps: int) -> None:
+        self._problem, self._steps = problem, steps
+        self._sums, self._counts = np.zeros(BATCHES), np.zeros(BATCHES)
+
+    def add(self, first: int, x: Floats, u: Floats) -> None:
+        batch = np.arange(first, first + len(u)) * BATCHES // self._steps
+        self._sums += np.bincount(batch, self._problem.stage_costs(first, x[:-1], u), BATCHES)
+        self._counts += np.bincount(batch, minlength=BATCHES)
+        if first + len(u) == self._problem.horizon:
+            self._sums[-1] += self._problem.terminal_cost(x[-1])
+
+    @property
+    def value(self) -> float:
+        return float(self._sums.sum()) / (1 if self._problem.horizon else self._steps)
+
+    @property
+    def error(self) -> float | None:
+        if self._problem.horizon or self._steps < BATCHES * SHORTEST_BATCH:
+            return None
+        return float((self._sums / self._counts).std(ddof=1) / BATCHES**0.5)

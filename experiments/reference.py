@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..planner.arrays import Floats, as_slice, at, during
+from ..planner.arrays import Floats, apply, as_slice, at
 from ..planner.gains import Gain, solve_gains
 from ..planner.information import InformationSet, build_information_graph
 from ..planner.problem import Problem
@@ -37,7 +37,10 @@ class Reference:
         self._carried: dict[int, Floats] = {}
 
     def advance(self, noise: Floats) -> tuple[Floats, Floats]:
-        """The next rows of x and u, where row t of all `noise` so far is w_{t-1}, or x₀."""
+        """The next rows of x and u, where row t of all `noise` so far is w_{t-1}, or x₀.
+
+        All three are deviations from the feedforward.
+        """
         count = len(noise)
         x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
         inflow: dict[int, Floats] = {}
@@ -65,9 +68,7 @@ class Reference:
         return x, u
 
     def _apply(self, series: Floats, rows: Floats) -> Floats:
-        if len(series) == 1:
-            return rows @ series[0].T
-        return (during(series, self._step, len(rows)) @ rows[:, :, None])[:, :, 0]
+        return apply(series, self._step, rows)
 
     def _close_loop(self, gain: Gain, zeta: Floats) -> None:
         """Turn what flows into a self-loop into its ζ, in place."""

@@ -20,7 +20,7 @@ from .simulation import Simulation
 
 DEFAULT_STEPS = 1000
 
-Progress = Callable[[int], None]
+Progress = Callable[[int], object]
 """Is told how much is done so far."""
 
 

@@ -19,6 +19,10 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         spread = f" ± {summary.cost_error:.2g}" if summary.cost_error else ""
         measured_unit = f"over {summary.steps} steps" if horizon else unit
         fields.append(("measured cost", f"{summary.cost:.6g}{spread} {measured_unit}"))
+        if summary.model_cost:
+            cause = "mismatch and misses" if summary.missed and not network.is_exact else "mismatch"
+            price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
+            fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
     fields += [
         ("optimal cost", f"{summary.expected_cost:.6g} {unit}, expected"),
         ("centralized cost", f"{summary.centralized_cost:.6g} {unit}, expected with no delays"),

@@ -68,6 +68,11 @@ class Sweep:
         }
 
     @property
+    def notices(self) -> tuple[str, ...]:
+        idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
+        return (idle,) if all(network.is_exact for network in self.networks) else ()
+
+    @property
     def default_folder(self) -> Path:
         digest = hashlib.sha256(json.dumps(self.identity).encode()).hexdigest()[:8]
         return Path("runs", f"{slug(self.plan.plant.problem.name)}-sweep-{digest}")

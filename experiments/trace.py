@@ -27,6 +27,16 @@ class Trace:
     latencies: NDArray[np.int64]
 
 
+def signal_names(problem: Problem, letter: str) -> list[str]:
+    """Such as x[n1], or x[n1].2 for a node's second state."""
+    counts = [node.inputs if letter == "u" else node.states for node in problem.nodes]
+    return [
+        f"{letter}[{node.name}]" + (f".{k + 1}" if count > 1 else "")
+        for node, count in zip(problem.nodes, counts, strict=True)
+        for k in range(count)
+    ]
+
+
 def steps_in(journal_bytes: int, problem: Problem) -> int:
     """How many whole steps a journal of this size holds."""
     return max(journal_bytes // 8 - problem.states, 0) // (2 * problem.states + problem.inputs)

@@ -37,6 +37,10 @@ class Check:
     ok: bool | None
     detail: str
 
+    def __str__(self) -> str:
+        verdict = {True: "pass", False: "FAIL", None: "skip"}[self.ok]
+        return f"{verdict}  {self.name:<24}{self.detail}"
+
 
 def default_schedules(plan: Plan) -> int:
     return min(200, max(10, 800 // len(plan.nodes)))
@@ -44,6 +48,8 @@ def default_schedules(plan: Plan) -> int:
 
 def run_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None = None) -> Iterator[Check]:
     """Each check as it ends. `seeds` are those of the fault schedules."""
+    # The checks concern the controller, so they run it on its own model.
+    plan = replace(plan, plant=replace(plan.plant, problem=replace(plan.plant.problem, truth=None)))
     yield _guarded("deadlock, static", lambda: check_static(plan))
     yield _guarded("deadlock, dynamic", lambda: check_schedules(plan, seeds))
     yield (simulated := _guarded("equivalence, simulator", lambda: check_equivalence(plan, "sim")))

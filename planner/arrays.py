@@ -1,6 +1,6 @@
 """Array types, and the few operations on matrices over time that everything shares.
 
-A *series* is a stack of matrices with time as its first axis. One that does not change
+A *series* is a stack of matrices or vectors with time as its first axis. One that does not change
 has length 1, so the same code serves time-invariant and time-varying problems.
 """
 
@@ -24,6 +24,13 @@ def during(series: Floats, first: int, count: int) -> Floats:
     if len(series) == 1:
         return series
     return series[np.minimum(np.arange(first, first + count), len(series) - 1)]
+
+
+def apply(series: Floats, first: int, rows: Floats) -> Floats:
+    """Each row times the matrix in force at its step, counting from `first`."""
+    if len(series) == 1:
+        return rows @ series[0].T
+    return (during(series, first, len(rows)) @ rows[:, :, None])[:, :, 0]
 
 
 def earlier(series: Floats, steps: int = 1) -> Floats:

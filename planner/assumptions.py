@@ -15,15 +15,17 @@ def check_assumptions(problem: Problem) -> None:
     delays = delay_matrix(len(problem.nodes), problem.edges)
     _check_coupling(problem, "A", problem.A, problem.state_owner, delays)
     _check_coupling(problem, "B", problem.B, problem.input_owner, delays)
+    owner = problem.state_owner
     for key, series in (("W", problem.W), ("Sigma0", problem.Sigma0[None])):
         _check_independence(problem, key, series)
-        _check_semidefinite(key, key, series, "A covariance has no negative eigenvalue.")
+        _check_semidefinite(key, key, series, owner, "A covariance has no negative eigenvalue.")
     _check_input_cost(problem)
     for key, series in (("Q", problem.Q), ("Qf", problem.Qf[None])):
-        _check_semidefinite(key, key, series, "Raise its diagonal, so that no cost is negative.")
+        fix = "Raise its diagonal, so that no cost is negative."
+        _check_semidefinite(key, key, series, owner, fix)
     if problem.S.any():
-        advice = "Make S smaller, or Q and R larger."
-        _check_semidefinite("S", "The cost matrix [[Q, S], [S', R]]", problem.weights, advice)
+        subject, fix = "The cost matrix [[Q, S], [S', R]]", "Make S smaller, or Q and R larger."
+        _check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)
 
 
 def _when(series: Floats, step: int | np.integer) -> str:
@@ -46,6 +48,7 @@ def _check_coupling(
         f"{key} (row {row + 1}, column {column + 1}){_when(series, step)} lets {mover} move "
         f"{moved} within one step, but messages from {mover} {news} {moved}. Add an edge from "
         f"{mover} to {moved} with delay 0 or 1, or set that block of {key} to zero.",
+        (int(row_owner[row]), int(column_owner[column])),
     )
 
 
@@ -60,6 +63,7 @@ def _check_independence(problem: Problem, key: str, series: Floats) -> None:
             f"{key} (row {row + 1}, column {column + 1}){_when(series, step)} correlates {first} "
             f"and {second}, but the method needs independent noise between nodes. Set that "
             f"block of {key} to zero, or describe {first} and {second} as one node.",
+            (int(owner[row]), int(owner[column])),
         )
 
 
@@ -72,14 +76,16 @@ def _scaled_eigenvalues(series: Floats) -> Floats:
     return np.linalg.eigvalsh(scaled).min(axis=1, initial=1.0)
 
 
-def _check_semidefinite(key: str, subject: str, series: Floats, advice: str) -> None:
+def _check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
     for step in np.flatnonzero(_scaled_eigenvalues(series) < -ROUNDING):
-        eigenvalue = np.linalg.eigvalsh(series[step])[0]
-        if eigenvalue < -8 * np.finfo(float).eps * largest(series[step]):
+        values, vectors = np.linalg.eigh(series[step])
+        if values[0] < -8 * np.finfo(float).eps * largest(series[step]):
+            nodes = owner[np.abs(vectors[:, 0]) > 1e-6]
             raise ProblemError(
                 key,
                 f"{subject} is not positive semidefinite{_when(series, step)}: it has the "
-                f"eigenvalue {eigenvalue:.3g}. {advice}",
+                f"eigenvalue {values[0]:.3g}. {fix}",
+                (int(nodes.min()), int(nodes.max())),
             )
 
 
@@ -94,4 +100,5 @@ def _check_input_cost(problem: Problem) -> None:
             f"R is not positive definite{_when(problem.R, singular[0])}: it has the eigenvalue "
             f"{values[0]:.3g}, in the inputs of {names}. Every input must cost something, so "
             "add a positive number to the diagonal of R.",
+            (int(owners[0]), int(owners[-1])),
         )

@@ -12,11 +12,14 @@ class InputError(ZetanetError, ValueError):
 
 
 class ProblemError(InputError):
-    """The value of one scenario key is wrong, so a loader can point to its line."""
+    """The value of one scenario key is wrong, so a loader can point to its line.
 
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(key, message)
-        self.key = key
+    `block` holds the nodes of the rows and of the columns at fault.
+    """
+
+    def __init__(self, key: str, message: str, block: tuple[int, int] | None = None) -> None:
+        super().__init__(key, message, block)
+        self.key, self.block = key, block
 
     def __str__(self) -> str:
         return self.args[1]

@@ -58,13 +58,11 @@ def noise_cost(problem: Problem, X: Floats, of_set: Indices, states: Indices) ->
     return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
 
 
-def centralized_cost(problem: Problem, X: Floats | None = None) -> float:
-    """The optimal cost if every node knew every state at once, from its X if that is known."""
+def centralized_solution(problem: Problem) -> Floats:
+    """The series X of the whole plant, as if every node knew every state at once."""
     states, inputs = np.arange(problem.states), np.arange(problem.inputs)
-    if X is None:
-        stage = _stage(problem, states, inputs, states)
-        X = _recurse(problem, stage, states)[1] if problem.horizon else _central_limit(stage)
-    return noise_cost(problem, X, states, states)
+    stage = _stage(problem, states, inputs, states)
+    return _recurse(problem, stage, states)[1] if problem.horizon else _central_limit(stage)
 
 
 def _central_limit(series: Stage) -> Floats:

@@ -16,6 +16,8 @@ MOST_PATH_STEPS = 200_000
 MOST_BYTES = 4e9
 MOST_OPERATIONS = 1e13
 MOST_HORIZON = 1_000_000
+MOST_SIGNAL_VALUES = 50_000_000
+"""Steps times entries, of a known signal or the feedforward."""
 
 # From here on `compact` is suggested, if it is much smaller.
 LARGE_BYTES = 2e7

@@ -70,6 +70,21 @@ class Program:
 
 
 @dataclass(frozen=True, eq=False)
+class Feedforward:
+    """The optimal states and inputs without noise, one row a step; the last row holds.
+
+    A node's program acts on the deviation from them.
+    """
+
+    x: Floats
+    u: Floats
+
+    @property
+    def is_zero(self) -> bool:
+        return not (self.x.any() or self.u.any())
+
+
+@dataclass(frozen=True, eq=False)
 class NodePlan:
     """All that one agent knows. The first link each way is the one with the plant."""
 
@@ -80,6 +95,7 @@ class NodePlan:
     incoming: tuple[Link, ...]
     outgoing: tuple[Link, ...]
     program: Program
+    feedforward: Feedforward
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +109,7 @@ class PlantPlan:
     links: tuple[Link, ...]
     expected_cost: float
     centralized_cost: float
+    feedforward: Feedforward
 
     def name_of(self, part: int) -> str:
         return "the plant" if part == PLANT else self.agents[part].name

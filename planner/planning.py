@@ -6,10 +6,11 @@ import json
 import numpy as np
 
 from .compact import CompactRealization
-from .gains import centralized_cost, noise_cost, solve_gains
+from .feedforward import feedforward_cost, offset_advice, solve_feedforward
+from .gains import centralized_solution, noise_cost, solve_gains
 from .information import build_information_graph
 from .limits import check_graph_size, check_plan_size
-from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
+from .plan import PLANT, Feedforward, Link, NodePlan, Plan, PlantPlan, Realization
 from .problem import Problem
 from .records import to_plain
 from .storage import PLAN_FORMAT
@@ -39,6 +40,12 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
         if s.is_self_loop and len(s.nodes) == len(problem.nodes):
             central_X = gain.X
 
+    central_X = centralized_solution(problem) if central_X is None else central_X
+    feedforward, everything = solve_feedforward(problem, central_X), np.arange(problem.states)
+    known_cost = feedforward_cost(problem, feedforward)
+    expected_cost += known_cost
+    central = known_cost + noise_cost(problem, central_X, everything, everything)
+
     plan_id = _fingerprint(problem, realization)
     links = (
         *(Link(PLANT, i, 0, ("x",), (len(agent.states),)) for i, agent in enumerate(agents)),
@@ -54,12 +61,14 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
             incoming=tuple(link for link in links if link.target == i),
             outgoing=tuple(link for link in links if link.source == i),
             program=builder.compile(i),
+            feedforward=Feedforward(feedforward.x[:, agent.states], feedforward.u[:, agent.inputs]),
         )
         for i, agent in enumerate(agents)
     )
-    central = centralized_cost(problem, central_X)
-    plant = PlantPlan(plan_id, realization, problem, agents, links, expected_cost, central)
-    return Plan(plant, nodes, tuple(advice))
+    plant = PlantPlan(
+        plan_id, realization, problem, agents, links, expected_cost, central, feedforward
+    )
+    return Plan(plant, nodes, (*advice, *offset_advice(problem, feedforward)))
 
 
 def _fingerprint(problem: Problem, realization: Realization) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Indices
+from .arrays import Floats, Indices, apply, at, during
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,22 @@ class Edge:
 
 
 @dataclass(frozen=True, eq=False)
+class Model:
+    """x⁺ = Ax + Bu + disturbance, each a series."""
+
+    A: Floats
+    B: Floats
+    disturbance: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Minimize the expected sum of x'Qx + 2x'Su + u'Ru, plus x'Qf x at the horizon.
 
-    The plant is x⁺ = Ax + Bu + w, with w ~ N(0, W) and x₀ ~ N(0, Sigma0). `A` to `W` are
-    series (see `arrays`). A `horizon` of None is infinite, and the cost is then per step.
+    There x and u are measured from their set points. The plant is x⁺ = Ax + Bu + disturbance + w,
+    with w ~ N(0, W) and x₀ ~ N(x0, Sigma0). All but `Qf`, `Sigma0` and `x0` are series (see
+    `arrays`). A `horizon` of None is infinite, and the cost is then per step. The planner never
+    looks at `truth`, which is what runs simulate in place of the model.
     """
 
     name: str
@@ -44,6 +55,12 @@ class Problem:
     W: Floats
     Qf: Floats
     Sigma0: Floats
+    x0: Floats
+    setpoint: Floats
+    input_setpoint: Floats
+    disturbance: Floats
+    truth: Model | None = None
+    sampling_period: float | None = None
 
     @property
     def states(self) -> int:
@@ -69,6 +86,33 @@ class Problem:
         length = max(len(self.Q), len(self.R), len(self.S))
         Q, R, S = (np.broadcast_to(M, (length, *M.shape[1:])) for M in (self.Q, self.R, self.S))
         return np.block([[Q, S], [S.mT, R]])
+
+    @property
+    def model(self) -> Model:
+        return Model(self.A, self.B, self.disturbance)
+
+    @property
+    def simulated(self) -> Model:
+        return self.truth or self.model
+
+    @property
+    def has_signals(self) -> bool:
+        known = self.x0, self.setpoint, self.input_setpoint, self.disturbance
+        return any(signal.any() for signal in known)
+
+    def targets(self, first: int, count: int) -> Floats:
+        """Rows of the set points of x and u, side by side."""
+        parts = (during(series, first, count) for series in (self.setpoint, self.input_setpoint))
+        return np.hstack([np.broadcast_to(rows, (count, rows.shape[1])) for rows in parts])
+
+    def stage_costs(self, first: int, x: Floats, u: Floats) -> Floats:
+        """The cost of each row of x and u, from step `first` on."""
+        errors = np.hstack([x, u]) - self.targets(first, len(u))
+        return (apply(self.weights, first, errors) * errors).sum(axis=1)
+
+    def terminal_cost(self, x: Floats) -> float:
+        error = x - at(self.setpoint, self.horizon or 0)
+        return float(error @ self.Qf @ error)
 
 
 def slug(name: str) -> str:

@@ -50,6 +50,19 @@ class Assembler:
             found[key] = self._assemble(key, found[source][step][used] if fits else None)[0]
         return found
 
+    def read_like(self, key: KeyPath, value: Any) -> Floats:
+        """A whole matrix of the shape that the last part of its key names."""
+        rows, columns = self._axes[str(key[-1])]
+        return self._reader.series(key, value, rows, columns, self._file.horizon, weight=False)
+
+    def find_block(self, key: str, nodes: tuple[int, int] | None) -> KeyPath | None:
+        """Where the file gives that block by itself, if it does."""
+        if nodes is None:
+            return None
+        (i, j), blocks = nodes, self._blocks(key)
+        found = blocks.get((i, j)) or (blocks.get((j, i)) if key in WEIGHTS else None)
+        return found and found[0]
+
     def _assemble(self, key: str, default: Any = None) -> Floats:
         rows, columns = self._axes[key]
         steps = None if key in ("Qf", "Sigma0") else self._file.horizon

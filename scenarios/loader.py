@@ -7,16 +7,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..broker.network import Network
-from ..planner.assumptions import check_assumptions
 from ..planner.errors import InputError, ProblemError
 from ..planner.limits import check_dimensions
-from ..planner.problem import Node, Problem
-from .assembly import Assembler
+from ..planner.problem import Problem
 from .catalog import find_scenario
 from .document import read_document
 from .layout import Axis
 from .matrices import MatrixReader
 from .mistakes import Mistake, blamed_on, translate
+from .plants import ProblemReader
 from .schema import NetworkSection, ScenarioFile
 from .wiring import Names, read_edges, read_network
 
@@ -45,16 +44,24 @@ def build_scenario(data: Any, default_name: str, folder: Path = Path()) -> Scena
         raise translate(error, ScenarioFile) from None
     names = Names([node.name for node in file.nodes])
     edges = read_edges(file.edges or [], names)
-    x = Axis.of([node.states for node in file.nodes], "states")
-    u = Axis.of([node.inputs for node in file.nodes], "inputs")
+    x, u = (_axis(file, noun) for noun in ("states", "inputs"))
     if x.size == 0:
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
     with blamed_on(("nodes",)):
         check_dimensions(len(names), x.size, u.size, file.horizon or 1)
-    nodes = tuple(
-        Node(node.name, int(x.widths[k]), int(u.widths[k])) for k, node in enumerate(file.nodes)
-    )
-    matrices = Assembler(file, names, x, u, MatrixReader(folder)).matrices()
-    problem = Problem(file.name or default_name, nodes, edges, file.horizon, **matrices)
-    check_assumptions(problem)
+    reader = ProblemReader(file, names, x, u, MatrixReader(folder))
+    problem = reader.read(file.name or default_name, edges)
     return Scenario(problem, read_network(file.network or NetworkSection(), problem, folder))
+
+
+def _axis(file: ScenarioFile, noun: str) -> Axis:
+    sizes = [getattr(node, noun) for node in file.nodes]
+    for k, size in enumerate(sizes):
+        if isinstance(size, list):
+            key = "nodes", k, noun
+            if file.horizon is None:
+                raise Mistake(key, "can vary only with a finite horizon. Give one number.")
+            if len(size) != (steps := file.horizon + (noun == "states")):
+                message = f"lists {len(size)} sizes. Give one for each step from 0 to {steps - 1}."
+                raise Mistake(key, message)
+    return Axis.of(sizes, noun)

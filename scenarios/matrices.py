@@ -1,6 +1,7 @@
 """One matrix of a scenario, from any form that people write to a checked array."""
 
-import re
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 from ..planner.arrays import Floats
 from .document import KeyPath
 from .layout import Axis
-from .mistakes import Mistake
+from .matlab import parse_matrix
+from .matrixfiles import REFERENCE, read_matrix
+from .mistakes import Mistake, blamed_on
 
-_MATRIX_TEXT = re.compile(r"\[|\.[a-z]{3}$", re.IGNORECASE)
-_FORMS = "Write rows such as [[1, 2], [3, 4]], a number, or {diag: [1, 2]}."
+_FORMS = "Write rows such as [[1, 2], [3, 4]] or [1 2; 3 4], a number, {diag: [1, 2]} or a file."
 
 
 class MatrixReader:
@@ -36,28 +38,51 @@ class MatrixReader:
         for t in range(count):
             place = rows.in_use(t), columns.in_use(t)
             at, item = ((*key, t), value[t]) if per_step else (key, value)
-            array = self.array(at, self.resolve(at, item))
+            array = self.array(at, item)
             matrix = _shaped(array, len(place[0]), len(place[1]), weight)
             if matrix is None:
                 when = f" at step {t}" if rows.varies or columns.varies else ""
                 raise Mistake(
                     at,
-                    f"is {_describe(array)}, but must be {len(place[0])} by {len(place[1])}{when} "
-                    f"({rows.noun} by {columns.noun}). Correct it, or the sizes in nodes.",
+                    f"is {describe_shape(array)}, but must be {len(place[0])} by {len(place[1])}"
+                    f"{when} ({rows.noun} by {columns.noun}). Correct it, or the sizes in nodes.",
                 )
             series[t][np.ix_(*place)] = matrix
         return series
 
-    def resolve(self, key: KeyPath, value: Any) -> Any:
-        """Text and mappings become arrays; lists and numbers stay as they are."""
+    def resolve(self, key: KeyPath, value: Any, any_length: bool = False) -> Any:
+        """Text, files and mappings become arrays; lists and numbers stay as they are."""
+        if isinstance(value, str | PathLike):
+            with blamed_on(key):
+                return self._from_text(key, str(value), any_length)
+        if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
+            if not _is_unquoted_matlab(value):
+                return [self._item((*key, k), item) for k, item in enumerate(value)]
+            with blamed_on(key):
+                return parse_matrix(f"[{', '.join(map(str, value))}]")
+        if hasattr(value, "toarray"):
+            return value.toarray()  # pyright: ignore[reportAttributeAccessIssue]
         if isinstance(value, dict) and set(value) == {"diag"}:
             diagonal = self.array((*key, "diag"), self.resolve((*key, "diag"), value["diag"]))
             if diagonal.size != max(diagonal.shape, default=1):
-                raise Mistake((*key, "diag"), f"is {_describe(diagonal)}, but must be one list.")
+                raise Mistake(
+                    (*key, "diag"), f"is {describe_shape(diagonal)}, but must be one list."
+                )
             return np.diag(diagonal.ravel())
-        if isinstance(value, dict | str):
+        if isinstance(value, dict):
             raise Mistake(key, f"{value!r:.60} is no matrix. {_FORMS}")
-        return value
+        return np.asarray(value) if hasattr(value, "__array__") else value
+
+    def _item(self, key: KeyPath, value: Any) -> Any:
+        """In a list, a mapping, a file or a text in brackets is a whole matrix, however small."""
+        item = self.resolve(key, value)
+        return np.atleast_2d(item) if _names_matrix(value) else item
+
+    def _from_text(self, key: KeyPath, text: str, any_length: bool) -> np.ndarray:
+        if not (reference := REFERENCE.fullmatch(text.strip())):
+            return parse_matrix(text)
+        name = next(step for step in reversed(key) if isinstance(step, str))
+        return read_matrix(self._folder / reference[1], reference[2], name, any_length)
 
     def array(self, key: KeyPath, value: Any) -> Floats:
         if isinstance(value, list | tuple):
@@ -84,18 +109,25 @@ def _depth(value: Any) -> int:
         return np.ndim(value)
     if not value or isinstance(value[0], int | float):
         return 1
-    return 3 if all(map(_names_matrix, value)) else 1 + max(map(_depth, value))
+    return 1 + max(map(_depth, value))
 
 
 def _names_matrix(value: Any) -> bool:
-    return isinstance(value, dict) or (isinstance(value, str) and bool(_MATRIX_TEXT.search(value)))
+    if isinstance(value, str):
+        return value.lstrip().startswith("[") or bool(REFERENCE.fullmatch(value.strip()))
+    return isinstance(value, dict | PathLike)
+
+
+def _is_unquoted_matlab(items: Sequence[Any]) -> bool:
+    """YAML reads [1 2; 3 4] as a list of one text, and [1, 2; 3, 4] as [1, "2; 3", 4]."""
+    return any(isinstance(item, str) for item in items) and not any(
+        _names_matrix(item) or isinstance(item, list | tuple) for item in items
+    )
 
 
 def _check_rows(key: KeyPath, rows: Any) -> None:
     for k, row in enumerate(rows):
-        is_row, first_is_row = (
-            isinstance(one, list | tuple | np.ndarray) for one in (row, rows[0])
-        )
+        is_row, first_is_row = _depth(row) > 0, _depth(rows[0]) > 0
         if is_row != first_is_row or (is_row and len(row) != len(rows[0])):
             raise Mistake((*key, k), "has another length than the first row. Give all the same.")
         cells = row if is_row else [row]
@@ -123,7 +155,7 @@ def _shaped(array: Floats, rows: int, columns: int, weight: bool) -> Floats | No
     return None
 
 
-def _describe(array: Floats) -> str:
+def describe_shape(array: Floats) -> str:
     if array.ndim < 2:
         return f"a list of {array.size} numbers" if array.ndim else "one number"
     return " by ".join(map(str, array.shape))

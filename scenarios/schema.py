@@ -1,8 +1,9 @@
 """The keys of a scenario file. docs/scenarios.md explains them."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from .units import parse_period, parse_share, parse_time
 
@@ -25,6 +26,23 @@ def _whole(value: object) -> object:
     return value
 
 
+def _size(value: Any) -> int | list[int]:
+    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return list(map(_count, value)) if is_list else _count(value)
+
+
+def _count(value: Any) -> int:
+    if not re.fullmatch(r"\d{1,9}(\.0)?", str(value), re.ASCII):
+        raise ValueError(f"must be a whole number from 0, or one for each step, not {value!r:.40}")
+    return int(float(value))
+
+
+def _plant(value: object) -> object:
+    if isinstance(value, str) and value not in ("model", "exact"):
+        raise ValueError(f"{value!r:.40} is no plant. Write model, exact, or its own A and B")
+    return {"model": None, "exact": {}}[value] if isinstance(value, str) else value
+
+
 def _horizon(value: object) -> object:
     if str(value).lower() in ("infinite", "inf", "infinity"):
         return None
@@ -41,7 +59,10 @@ Horizon = Annotated[int | None, BeforeValidator(_horizon), _NUMBER_OR_TEXT]
 Time = Annotated[float, BeforeValidator(parse_time), _NUMBER_OR_TEXT]
 Period = Annotated[float, BeforeValidator(parse_period), _NUMBER_OR_TEXT]
 Share = Annotated[float, BeforeValidator(parse_share), _NUMBER_OR_TEXT]
-Matrix = Any
+Size = Annotated[int | list[int], PlainValidator(_size, json_schema_input_type=Count | list[Count])]
+# Their forms depend on the nodes' sizes, so `matrices` and `signals` check them.
+Matrix = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array", "object"]})]
+Signal = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array"]})]
 
 
 class Section(BaseModel):
@@ -49,23 +70,35 @@ class Section(BaseModel):
 
 
 class Matrices(Section):
-    A: Matrix = None
-    B: Matrix = None
-    Q: Matrix = None
-    R: Matrix = None
-    S: Matrix = None
+    A: Matrix = Field(None, description="How the states move the states.")
+    B: Matrix = Field(None, description="How the inputs move the states.")
+    Q: Matrix = Field(None, description="The cost of the states.")
+    R: Matrix = Field(None, description="The cost of the inputs.")
+    S: Matrix = Field(None, description="The cross term of the cost; 0 by default.")
 
 
 class OwnMatrices(Matrices):
-    W: Matrix = None
-    Qf: Matrix = None
-    Sigma0: Matrix = None
+    W: Matrix = Field(None, description="The covariance of a step's noise; I by default.")
+    Qf: Matrix = Field(None, description="The cost at the horizon; the last Q by default.")
+    Sigma0: Matrix = Field(None, description="The covariance of x0; the first W by default.")
+    x0: Signal = Field(None, description="The mean of the first state.")
+    setpoint: Signal = Field(None, description="Where the states cost nothing.")
+    input_setpoint: Signal = Field(None, description="Where the inputs cost nothing, or steady.")
+    disturbance: Signal = Field(None, description="Is added to Ax + Bu, and known in advance.")
 
 
 class NodeSection(OwnMatrices):
     name: Name
-    states: Count
-    inputs: Count
+    states: Size
+    inputs: Size
+
+
+class PlantSection(Section):
+    """What the simulated plant has in place of the model's."""
+
+    A: Matrix = None
+    B: Matrix = None
+    disturbance: Signal = None
 
 
 class Pair(Section):
@@ -122,9 +155,24 @@ class NetworkSection(Section):
 
 
 class ScenarioFile(OwnMatrices):
+    """A linear plant, its cost, and a network whose links have delays."""
+
+    model_config = ConfigDict(title="zetanet scenario")
+
     name: Name | None = None
     nodes: list[NodeSection] = Field(min_length=1)
     edges: list[EdgeSection] | None = None
-    horizon: Horizon
+    horizon: Horizon = Field(description="A number of steps, or infinite.")
     couplings: list[CouplingSection] | None = None
+    sampling_period: Period | None = Field(None, description="Makes A and B continuous in time.")
+    plant: Annotated[
+        PlantSection | None,
+        BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
+    ] = Field(None, description="What runs simulate; the model by default.")
     network: NetworkSection | None = None
+    schema_for_editors: str | None = Field(None, alias="$schema")
+
+
+def json_schema() -> dict[str, Any]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | ScenarioFile.model_json_schema()

@@ -53,15 +53,14 @@ class Table:
         return [float(cell.replace(",", ".").lower().replace("d", "e")) for _, cell in cells]
 
 
-def read_table(path: Path, one_column: bool = False) -> Table:
-    """With `one_column`, a line such as 1,5 is one number with a decimal comma."""
+def read_table(path: Path) -> Table:
     text = read_text(path).replace("\u2212", "-").replace("\xa0", " ")
     declared = re.match(r'"?sep=(.)"?\n', text)
     lines = [
         "" if line.lstrip().startswith(("#", "%")) or (declared and not number) else line
         for number, line in enumerate(text.split("\n"))
     ]
-    delimiter = declared[1] if declared else _guess_delimiter(lines, one_column)
+    delimiter = declared[1] if declared else _guess_delimiter(lines)
     if delimiter == " ":
         lines = [line.strip() for line in lines]
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
@@ -72,13 +71,13 @@ def read_table(path: Path, one_column: bool = False) -> Table:
             f"{path}:{reader.line_num}: not a table ({error}). Save it as CSV."
         ) from None
     rows = [(line, cells) for line, cells in rows if any(cells)]
-    first = next((k for k, (_, cells) in enumerate(rows) if any(map(_is_value, cells))), None)
+    first = next((k for k, (_, cells) in enumerate(rows) if any(map(is_value, cells))), None)
     if first is None:
         raise InputError(f"{path} holds no numbers. Check that it is the right file.")
     return Table(path, rows[first - 1][1] if first else [], rows[first:], delimiter)
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     """A number, or something that stands where one was meant and so must not pass for a title."""
     words = r"[-+]?(nan|inf|lost|#\S+)"
     return is_number(cell) or bool(
@@ -86,15 +85,13 @@ def _is_value(cell: str) -> bool:
     )
 
 
-def _guess_delimiter(lines: list[str], one_column: bool) -> str:
+def _guess_delimiter(lines: list[str]) -> str:
     """From the last line with a digit, since a title may hold any punctuation."""
     data = [line.strip() for line in lines if re.search(r"\d", line)]
     last = re.sub(r'"[^"]*"', "0", data[-1]) if data else ""
     for delimiter in ";\t|":
         if delimiter in last:
             return delimiter
-    if one_column and is_number(last):
-        return "\t"
     if re.search(r"\d +[-+.\d]", last):
         return " "
     return ","

@@ -13,7 +13,6 @@ from zetanet.broker.faults import LOST, SECOND, Fault, Outage, fate_blocks
 from zetanet.experiments.arrivals import compute_arrivals
 from zetanet.experiments.batch import run_batch
 from zetanet.experiments.folder import RunFolder
-from zetanet.experiments.measures import stage_costs
 from zetanet.experiments.simulation import Simulation
 from zetanet.planner.errors import InputError
 from zetanet.planner.planning import make_plan
@@ -177,7 +176,7 @@ def test_the_batched_path_equals_the_protocol_simulator(graph, rule):
         ages[trace.misses[:, 0], trace.misses[:, 1]] = trace.misses[:, 2]
         assert np.array_equal(ages.T, [arrivals.ages[link][:, k] for link in plan.plant.links])
         assert score.seconds_per_step * steps == pytest.approx(outcome.seconds, abs=1e-8)
-        total = stage_costs(problem, 0, trace.x[:-1], trace.u).sum()
+        total = problem.stage_costs(0, trace.x[:-1], trace.u).sum()
         cost = total + trace.x[-1] @ problem.Qf @ trace.x[-1] if problem.horizon else total / steps
         assert score.cost == pytest.approx(cost, rel=1e-9)
 

@@ -79,7 +79,7 @@ class ClosedLoop:
         ]
         inputs, n = [node.outgoing[0] for node in plan.nodes], problem.states
         order = join([*(n + agent.inputs for agent in agents), np.arange(n)])
-        AB = np.hstack([at(problem.A, step), at(problem.B, step)])
+        AB = np.hstack([at(problem.simulated.A, step), at(problem.simulated.B, step)])
         self._plant = block(AB[:, order], inputs, np.arange(n))
         self._charged = block(np.eye(len(order))[:, order], inputs, np.arange(n))
         self._weights = at(problem.weights, step)
@@ -94,16 +94,32 @@ class ClosedLoop:
         _apply(P, 0, [self._plant], misses)
         return float(cost)
 
+    def advance_mean(self, means: Floats, misses: Mapping[Link, float]) -> Floats:
+        """Likewise for columns of means. Returns those of the step's x above those of its u."""
+        for start, blocks in self._layers:
+            written = np.vstack([_mean(block, misses) @ means[block.reads] for block in blocks])
+            means[start : start + len(written)] = written
+        xu = _mean(self._charged, misses) @ means[self._charged.reads]
+        means[: len(self._plant.matrix)] = _mean(self._plant, misses) @ means[self._plant.reads]
+        return xu
+
+
+def _mean(block: _Block, misses: Mapping[Link, float]) -> Floats:
+    mean = block.matrix.copy()
+    for link, columns in block.switches.items():
+        if miss := misses.get(link, 0.0):
+            mean[:, columns] *= 1 - miss
+    return mean
+
 
 def _moments(block: _Block, P: Floats, misses: Mapping[Link, float]) -> tuple[Floats, Floats]:
     """The block's mean matrix, and the covariance that its switches add to its outputs."""
-    mean, spread = block.matrix.copy(), np.zeros((len(block.matrix),) * 2)
+    spread = np.zeros((len(block.matrix),) * 2)
     for link, columns in block.switches.items():
         if miss := misses.get(link, 0.0):
             part, entries = block.matrix[:, columns], block.reads[columns]
-            mean[:, columns] *= 1 - miss
             spread += miss * (1 - miss) * part @ P[np.ix_(entries, entries)] @ part.T
-    return mean, spread
+    return _mean(block, misses), spread
 
 
 def _apply(P: Floats, start: int, blocks: Sequence[_Block], misses: Mapping[Link, float]) -> None:

@@ -1,5 +1,6 @@
 """What `zetanet predict` reports."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from ...planner.plan import Plan
 from .lateness import lateness
 from .pricing import SMALL_LOOP, Misses, SteadyState, finite_cost, loop_size
 from .replanning import Replanned, replan
+
+NO_DEADLINE = "Without a period there is no deadline, so latency misses nothing. Add --period."
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Prediction:
     caveats: tuple[str, ...]
     misses: tuple[MissRate, ...]
     replanned: Replanned | None
+    notices: tuple[str, ...]
 
 
 def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
@@ -46,11 +50,9 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     plant = plan.plant
     late = lateness(plant, network)
     misses = {link: miss for link, miss in late.misses.items() if miss}
-    limit = None
-    if waits:
-        cost = plant.expected_cost
-    elif plant.problem.horizon:
-        cost = finite_cost(plan, misses)
+    limit, is_slow = None, any(link.fault.is_slow for link in network.links)
+    if waits or plant.problem.horizon:
+        cost = _cost(plan, {} if waits else misses)
     else:
         steady = SteadyState(plan)
         cost = _steady_cost(steady, misses)
@@ -68,7 +70,15 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             for link, miss in misses.items()
         ),
         replanned=replan(plan, network),
+        notices=(NO_DEADLINE,) if is_slow and network.period is None else (),
     )
+
+
+def _cost(plan: Plan, misses: Misses) -> float | None:
+    problem = plan.plant.problem
+    if not (any(misses.values()) or problem.truth):
+        return plan.plant.expected_cost
+    return finite_cost(plan, misses) if problem.horizon else _steady_cost(SteadyState(plan), misses)
 
 
 def _steady_cost(steady: SteadyState, misses: Misses) -> float | None:
@@ -81,15 +91,10 @@ def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]
     cost = stable = exact = None
     if plant.problem.horizon in (None, steps):
         late = lateness(plant, network)
-        if network.is_exact or not (any(late.misses.values()) or late.dependence):
-            cost, stable, exact = plant.expected_cost, True, True
-        elif network.on_late == "zero" and loop_size(plan) <= 20 * SMALL_LOOP:
-            try:
-                if plant.problem.horizon:
-                    cost = finite_cost(plan, late.misses)
-                else:
-                    cost = _steady_cost(SteadyState(plan), late.misses)
-                stable, exact = cost is not None, not late.dependence
-            except ZetanetError:
-                pass
+        is_clean = network.is_exact or not (any(late.misses.values()) or late.dependence)
+        is_quick = loop_size(plan) <= 20 * SMALL_LOOP or (is_clean and not plant.problem.truth)
+        if is_quick and (is_clean or network.on_late == "zero"):
+            with suppress(ZetanetError):
+                cost = _cost(plan, {} if is_clean else late.misses)
+                stable, exact = cost is not None, is_clean or not late.dependence
     return {"predicted_cost": cost, "predicted_stable": stable, "prediction_exact": exact}

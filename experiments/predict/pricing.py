@@ -1,4 +1,8 @@
-"""From the recursion of the second moment to a cost, a verdict on stability and a limit."""
+"""From the recursion of the second moment to a cost, a verdict on stability and a limit.
+
+The loop is that of the deviation from the feedforward. Its mean is zero unless the simulated plant
+differs from the model, and so drifts off the feedforward.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -18,6 +22,7 @@ Misses = Mapping[Link, float]
 # Sizes of the closed loop's state: reduced above the first, refused above the others.
 SMALL_LOOP, LARGEST_LOOP, LARGEST_UNREDUCED = 150, 4000, 60_000
 POWER_STEPS = 400
+SETTLED_STEP = 10**9  # later than the end of any series
 LOSS_GRID = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
@@ -34,19 +39,47 @@ def _check_size(size: int, largest: int) -> None:
         )
 
 
+def _drift(plan: Plan, step: int, size: int) -> Floats:
+    """What the simulated plant adds to the state, where the model follows the feedforward."""
+    problem, nominal = plan.plant.problem, plan.plant.feedforward
+    x, u = at(nominal.x, step), at(nominal.u, step)
+    true, modelled = (
+        at(model.A, step) @ x + at(model.B, step) @ u + at(model.disturbance, step)
+        for model in (problem.simulated, problem.model)
+    )
+    return np.pad(true - modelled, (0, size - len(x)))[:, None]
+
+
+def _added_moment(mean: Floats, drift: Floats) -> Floats:
+    """What the drift adds to the second moment; `mean` is the one that includes it."""
+    return mean @ drift.T + drift @ (mean - drift).T
+
+
+def _tracking_cost(plan: Plan, step: int, deviation: Floats) -> float:
+    """What a step costs beyond the deviation's second moment, given that deviation's mean."""
+    problem, nominal = plan.plant.problem, plan.plant.feedforward
+    error = np.r_[at(nominal.x, step), at(nominal.u, step)] - problem.targets(step, 1)[0]
+    return float(error @ at(problem.weights, step) @ (error + 2 * deviation[:, 0]))
+
+
 def finite_cost(plan: Plan, misses: Misses) -> float | None:
     """None if it overflows."""
     _check_size(loop_size(plan), LARGEST_LOOP)
     problem = plan.plant.problem
-    n, total, P = problem.states, 0.0, np.empty(0)
+    n, total, P, mean = problem.states, 0.0, np.empty(0), np.empty(0)
     with np.errstate(all="ignore"):
         for t in range(problem.horizon or 0):
             loop = ClosedLoop(plan, *full_systems(plan, t), t)
             if t == 0:
-                P = np.pad(problem.Sigma0, (0, loop.size - n))
+                P, mean = np.pad(problem.Sigma0, (0, loop.size - n)), np.zeros((loop.size, 1))
             total += loop.advance(P, misses)
+            total += _tracking_cost(plan, t, loop.advance_mean(mean, misses))
+            mean += (drift := _drift(plan, t, loop.size))
+            P += _added_moment(mean, drift)
             P[:n, :n] += at(problem.W, t)
-        total += float(np.sum(problem.Qf * P[:n, :n]))
+        end = mean[:n, 0]
+        total += float(np.sum(problem.Qf * (P[:n, :n] - np.outer(end, end))))
+        total += problem.terminal_cost(plan.plant.feedforward.x[-1] + end)
     return total if np.isfinite(total) else None
 
 
@@ -61,18 +94,23 @@ class SteadyState:
         self._loop = ClosedLoop(plan, *(realized or full_systems(plan)))
         _check_size(size := self._loop.size, LARGEST_LOOP)
         self._is_small = size <= SMALL_LOOP
-        W = plan.plant.problem.W[0]
+        self._plan, W = plan, plan.plant.problem.W[0]
         self._noise = np.pad(W, (0, size - len(W)))
 
     def cost(self, misses: Misses) -> float:
         """At the fixed point, which is meaningful only if `growth` is below 1."""
-        noise = self._noise.ravel()
+        drift = mean = _drift(self._plan, SETTLED_STEP, self._loop.size)
+        if drift.any():
+            self._loop.advance_mean(transition := np.eye(len(drift)), misses)
+            mean = np.linalg.solve(np.eye(len(drift)) - transition, drift)
+        noise = (self._noise + _added_moment(mean, drift)).ravel()
         residual = self._operator(lambda P: P - self._advanced(P, misses))
         restart = 100 if self._is_small else 10
         P, failed = gmres(residual, noise, rtol=1e-10, restart=restart, maxiter=500)
         if failed and np.linalg.norm(residual @ P - noise) > 1e-10 * np.linalg.norm(P):
             raise RunError("The covariance did not settle: the loop is at its stability limit.")
-        return self._loop.advance(P.reshape(self._noise.shape), misses)
+        tracking = _tracking_cost(self._plan, SETTLED_STEP, self._loop.advance_mean(mean, misses))
+        return self._loop.advance(P.reshape(self._noise.shape), misses) + tracking
 
     def growth(self, misses: Misses) -> float:
         """The recursion's spectral radius: below 1 exactly if the loop is mean-square stable.

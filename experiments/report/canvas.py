@@ -1,9 +1,11 @@
-"""Figures in one style, drawn without pyplot so that no window or global state is involved."""
+"""Figures in one style, drawn without pyplot unless they are to be shown."""
 
 import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib import import_module
 from typing import Any
 
 import matplotlib as mpl
@@ -28,16 +30,27 @@ STYLE: dict[Any, Any] = {
 }
 
 
+_in_pyplot = ContextVar("in_pyplot", default=False)
+
+
 @contextmanager
-def styled() -> Iterator[None]:
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
-        # A browser finds a font for any script; a PNG shows a box where the default font has none.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+def styled(in_pyplot: bool = False) -> Iterator[None]:
+    if in_pyplot:
+        # Choosing the backend changes settings, which must outlast the style's.
+        import_module("matplotlib.pyplot").get_backend()
+    before = _in_pyplot.set(in_pyplot)
+    try:
+        with mpl.rc_context(STYLE), warnings.catch_warnings():
+            # A browser finds a font for any script; a PNG shows a box where the default has none.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            yield
+    finally:
+        _in_pyplot.reset(before)
 
 
 def new_figure(rows: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(7.5, height), layout="constrained")
+    make = import_module("matplotlib.pyplot").figure if _in_pyplot.get() else Figure
+    figure = make(figsize=(7.5, height), layout="constrained")
     return figure, list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
 
 

@@ -7,34 +7,27 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...planner.plan import PlantPlan
-from ...planner.problem import Problem
-from ..measures import stage_costs
 from ..tabulation import TIMES, describe_value
-from ..trace import Trace
+from ..trace import Trace, signal_names
 from .canvas import GREY, legend, log_scale, new_figure
 
 MOST_LINKS = 30
 MOST_POINTS = 2000
 
 
-def signal_names(problem: Problem, letter: str) -> list[str]:
-    """Such as x[n1], or x[n1].2 for a node's second state."""
-    counts = [node.inputs if letter == "u" else node.states for node in problem.nodes]
-    return [
-        f"{letter}[{node.name}]" + (f".{k + 1}" if count > 1 else "")
-        for node, count in zip(problem.nodes, counts, strict=True)
-        for k in range(count)
-    ]
-
-
 def signals_figure(plan: PlantPlan, trace: Trace) -> Figure:
     figure, axes = new_figure(rows=2, height=4.6)
-    for chart, letter, values, label in zip(
-        axes, "xu", (trace.x, trace.u), ("state", "input"), strict=True
+    targets = np.hsplit(plan.problem.targets(0, len(trace.x)), [plan.problem.states])
+    for chart, letter, values, wanted, label in zip(
+        axes, "xu", (trace.x, trace.u), targets, ("state", "input"), strict=True
     ):
         if values.size:
             lines = chart.plot(values, linewidth=0.7, rasterized=values.size > 10 * MOST_POINTS)
-            legend(chart, lines, signal_names(plan.problem, letter))
+            names = signal_names(plan.problem, letter)
+            if wanted.any():
+                lines.append(chart.plot(wanted[:, wanted.any(axis=0)], "k:", linewidth=1)[0])
+                names.append("set point")
+            legend(chart, lines, names)
         chart.set_ylabel(label)
     axes[1].set_xlabel("step")
     return figure
@@ -43,11 +36,11 @@ def signals_figure(plan: PlantPlan, trace: Trace) -> Figure:
 def cost_figure(plan: PlantPlan, trace: Trace) -> Figure:
     figure, (axes,) = new_figure()
     problem, steps = plan.problem, np.arange(1, len(trace.u) + 1)
-    running = np.cumsum(stage_costs(problem, 0, trace.x[:-1], trace.u))
+    running = np.cumsum(problem.stage_costs(0, trace.x[:-1], trace.u))
     if problem.horizon is None:
         running /= steps
     elif problem.horizon == len(steps):
-        running[-1] += trace.x[-1] @ problem.Qf @ trace.x[-1]
+        running[-1] += problem.terminal_cost(trace.x[-1])
     shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
     lines = [
         *axes.plot(steps[shown], running[shown]),

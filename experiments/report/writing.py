@@ -13,7 +13,7 @@ from ..spreadsheet import write_csv
 from ..summary import summary_fields, summary_title
 from ..sweep import SWEEP_FILE, SWEEP_FORMAT
 from ..tabulation import describe_points
-from ..trace import Trace
+from ..trace import Trace, signal_names
 from . import charts, graphs
 from .canvas import styled
 from .page import Page
@@ -117,7 +117,7 @@ def _add_plan(page: Page, plan: PlantPlan) -> None:
 
 
 def _export(folder: Path, plan: PlantPlan, trace: Trace) -> None:
-    names = [name for letter in "xuw" for name in charts.signal_names(plan.problem, letter)]
+    names = [name for letter in "xuw" for name in signal_names(plan.problem, letter)]
     blank = [None] * (trace.u.shape[1] + trace.w.shape[1])
     rows = enumerate(zip_longest(trace.x, trace.u, trace.w))
     write_csv(
