@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from . import options as opt
-from .network import adjusted
 from .output import notify
 
 
@@ -28,6 +27,7 @@ def compose(
     links: opt.Links = None,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
+    from ..api.options import adjusted
     from ..deploy.compose import PLAN_FOLDER, write_deployment
     from ..experiments.running import choose_steps
     from ..experiments.sources import open_plan, store_plan
@@ -35,7 +35,7 @@ def compose(
 
     plan, network = open_plan(source, realization)
     problem = plan.plant.problem
-    given = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
+    given = adjusted(network, problem, period, latency, jitter, loss, on_late, links)
     out = out or Path(f"{slug(problem.name)}-compose")
     bundled = source if given == network and not Path(source).exists() else None
     options = [f"--steps={choose_steps(problem, steps)}", f"--seed={seed}", f"--timeout={timeout}"]

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from . import options as opt
-from .network import adjusted
 from .output import notify, print_fields, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -52,39 +51,43 @@ def sweep(
     as_json: opt.Json = False,
 ) -> None:
     """Measure the cost over a range of networks and many seeds, and draw it."""
-    from ..broker.address import optional_broker
-    from ..experiments.grid import read_grid
-    from ..experiments.report.writing import write_report
-    from ..experiments.running import choose_steps
-    from ..experiments.sources import open_plan
-    from ..experiments.sweep import Sweep, run_sweep
+    from ..api import plans as api
+    from ..api.results import report
     from ..experiments.tabulation import describe_points
 
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):
         raise typer.BadParameter("a key is varied twice. Give all its values in one --vary.")
-    if (broker and transport == "sim") or (dask and transport == "mqtt"):
-        raise typer.BadParameter("--broker goes with --transport mqtt, and --dask with sim.")
-    grid, address = read_grid(pairs), optional_broker(broker, credentials, ca_file)
-    plan, network = open_plan(source, realization)
-    network = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
-    steps = choose_steps(plan.plant.problem, steps)
-    job = Sweep(plan, network, grid, range(seed, seed + seeds), steps, transport)
-    if all(network.is_exact for network in job.networks):
-        notify("Every packet is waited for, so only time varies. Try --period with --on-late zero.")
-    out = out or job.default_folder
+    plan = api.plan(source, realization=realization).with_network(
+        period=period, latency=latency, jitter=jitter, loss=loss, on_late=on_late, links=links
+    )
     try:
-        with progress_bar("sweeping", len(job.points) * seeds) as progress:
-            points = run_sweep(job, out, jobs, dask, address, progress)
+        with progress_bar("sweeping") as progress:
+            result = plan.sweep(
+                pairs,
+                seeds=seeds,
+                seed=seed,
+                steps=steps,
+                out=out or True,
+                transport=transport,
+                jobs=jobs,
+                dask=dask,
+                broker=broker,
+                credentials=credentials,
+                ca_file=ca_file,
+                progress=progress,
+            )
     except KeyboardInterrupt:
-        notify(f"Interrupted. Repeat the command to resume from {out}.")
+        notify("Interrupted. Repeat the command to resume.")
         raise
-    page = write_report(out)
+    notify(*result.notices)
+    assert result.folder is not None
+    page = report(result.folder)
     if as_json:
-        return print_json({"points": points, "folder": str(out)})
-    title = f"{plan.plant.problem.name}: {seeds} seeds of {steps:,} steps at each point"
-    print_table(title, *describe_points(list(grid), points))
-    print(f"\nSaved {out / 'sweep.csv'} and {page}")
+        return print_json({"points": result.points, "folder": str(result.folder)})
+    title = f"{plan.name}: {seeds} seeds of {result.steps:,} steps at each point"
+    print_table(title, *describe_points(list(result.keys), result.points))
+    print(f"\nSaved {result.folder / 'sweep.csv'} and {page}")
 
 
 def predict(
@@ -102,19 +105,18 @@ def predict(
     as_json: opt.Json = False,
 ) -> None:
     """Price missed messages exactly: the cost, the limit of stability, and the alternative."""
-    from ..experiments.predict import prediction
-    from ..experiments.sources import open_plan
+    from ..api import plans as api
 
-    plan, network = open_plan(source, realization)
-    network = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
-    if network.period is None and any(link.fault.is_slow for link in network.links):
-        notify("Without a period there is no deadline, so latency misses nothing. Add --period.")
-    result = prediction.predict(plan, network, waits=on_late == "wait")
+    plan = api.plan(source, realization=realization).with_network(
+        period=period, latency=latency, jitter=jitter, loss=loss, on_late=on_late, links=links
+    )
+    result = plan.predict(on_late=on_late)
+    notify(*result.notices)
     if as_json:
         ends = {"source": "from", "target": "to"}
         return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))
     rule = "late packets are waited for" if on_late == "wait" else "missed packets are read as zero"
-    print_fields(f"{plan.plant.problem.name}: {rule}", _prediction_fields(result))
+    print_fields(f"{plan.name}: {rule}", _prediction_fields(result))
 
 
 def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
@@ -156,9 +158,9 @@ def report(
     as_json: opt.Json = False,
 ) -> None:
     """Write one self-contained HTML page, figures for papers and, for a run, CSV files."""
-    from ..experiments.report.writing import write_report
+    from ..api import results
 
-    page = write_report(folder, figures)
+    page = results.report(folder, figures=figures)
     if as_json:
         return print_json({"page": str(page)})
     print(f"Wrote {page} and {folder / 'figures'}")

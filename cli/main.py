@@ -12,14 +12,15 @@ from typing import Annotated
 import typer
 
 from ..planner.errors import InputError, ZetanetError
-from . import deploy, experiment, new, plan, run, verify
+from . import deploy, experiment, plan, run, scenario, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
 app.command()(plan.plan)
 app.command()(verify.verify)
-app.command()(new.new)
-app.command("list")(plan.list_scenarios)
+app.command("list", rich_help_panel="Scenarios")(scenario.list_scenarios)
+for command in (scenario.new, scenario.schema):
+    app.command(rich_help_panel="Scenarios")(command)
 for command in (experiment.predict, experiment.sweep, experiment.report):
     app.command(rich_help_panel="Experiments")(command)
 for command in (deploy.compose, run.plant, run.agent, deploy.access):

@@ -1,4 +1,4 @@
-"""`zetanet plan` and `zetanet list`."""
+"""`zetanet plan`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,33 +18,19 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Compute the optimal gains, and each node's messages and memory."""
-    from ..experiments.sources import open_plan, store_plan
-    from ..planner.overview import overview
+    from ..api import plans as api
 
-    planned, network = open_plan(source, realization)
+    planned = api.plan(source, realization=realization)
     if out:
-        store_plan(planned, network, out)
-    data = overview(planned)
+        planned.save(out)
+    data = planned.schedule()
     notify(*data["notices"])
     if as_json:
         return print_json(data)
-    _print_plan(data, [node.name for node in planned.plant.problem.nodes])
+    _print_plan(data, list(planned.problem.nodes))
     if out:
         print(f"\nSaved in {out}")
     return None
-
-
-def list_scenarios(as_json: Json = False) -> None:
-    """Show the bundled scenarios."""
-    from ..scenarios.catalog import bundled, describe
-
-    rows = [
-        {"name": name, "description": describe(path), "path": str(path)}
-        for name, path in bundled().items()
-    ]
-    if as_json:
-        return print_json({"scenarios": rows})
-    return print_fields("Bundled scenarios", [(row["name"], row["description"]) for row in rows])
 
 
 def _print_plan(data: dict[str, Any], nodes: list[str]) -> None:

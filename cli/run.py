@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from . import options as opt
-from .network import adjusted
 from .output import notify, progress_bar
 
 
@@ -37,31 +36,29 @@ def run(
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
-    from ..agents.settings import Settings
-    from ..agents.timing import timing_notices
-    from ..broker.address import optional_broker
-    from ..experiments.folder import RunFolder
-    from ..experiments.running import choose_steps, execute
-    from ..experiments.sources import open_plan
+    from ..api import plans as api
     from .summary import conclude
 
-    if broker and transport == "sim":
-        raise typer.BadParameter("the simulator uses no broker. Leave out --broker or --transport.")
-    address = optional_broker(broker, credentials, ca_file)
-    plan, network = open_plan(source, realization)
-    problem = plan.plant.problem
-    network = adjusted(network, plan.plant, period, latency, jitter, loss, on_late, links)
-    wait = max(timeout, 30.0) + len(plan.nodes)
-    settings = Settings(choose_steps(problem, steps), seed, network, timeout, wait)
-    if replay:
-        from ..experiments.replay import replay_settings
-
-        settings, transport = replay_settings(plan.plant, RunFolder.open(replay)), "sim"
-    notify(*plan.notices, *timing_notices(plan.plant, network))
-    folder = RunFolder.create(out, plan.plant, settings, transport)
-    with progress_bar("running", settings.steps) as progress:
-        summary = execute(plan, folder, address, restarts, progress)
-    raise typer.Exit(conclude(folder, summary, as_json))
+    plan = api.plan(source, realization=realization).with_network(
+        period=period, latency=latency, jitter=jitter, loss=loss, on_late=on_late, links=links
+    )
+    notify(*plan.notices)
+    with progress_bar("running") as progress:
+        result = plan.run(
+            steps,
+            seed=seed,
+            out=out or True,
+            transport=transport,
+            broker=broker,
+            credentials=credentials,
+            ca_file=ca_file,
+            timeout=timeout,
+            restarts=restarts,
+            replay=replay,
+            check=False,
+            progress=progress,
+        )
+    raise typer.Exit(conclude(result, as_json))
 
 
 def plant(
@@ -86,6 +83,8 @@ def plant(
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
     from ..agents.settings import Settings
+    from ..api.options import adjusted
+    from ..api.results import Run
     from ..broker.address import parse_broker
     from ..broker.topics import check_run_name
     from ..experiments.folder import RunFolder
@@ -96,12 +95,12 @@ def plant(
     address, run_name = parse_broker(broker, credentials, ca_file), check_run_name(run_name)
     plan, network = open_plant(path)
     problem = plan.problem
-    network = adjusted(network, plan, period, latency, jitter, loss, on_late, links)
+    network = adjusted(network, problem, period, latency, jitter, loss, on_late, links)
     settings = Settings(choose_steps(problem, steps), seed, network, timeout, wait)
     folder = RunFolder.create(out, plan, settings, "mqtt")
-    with progress_bar("running", settings.steps) as progress:
-        summary = execute_plant(folder, address, run_name, connect_wait, progress)
-    raise typer.Exit(conclude(folder, summary, as_json))
+    with progress_bar("running") as bar:
+        execute_plant(folder, address, run_name, connect_wait, lambda n: bar(n, settings.steps))
+    raise typer.Exit(conclude(Run(folder), as_json))
 
 
 def agent(

@@ -8,8 +8,6 @@ import typer
 from . import options as opt
 from .output import notify, print_json
 
-VERDICTS = {True: "pass", False: "FAIL", None: "skip"}
-
 
 def verify(
     source: opt.Source,
@@ -25,20 +23,18 @@ def verify(
     as_json: opt.Json = False,
 ) -> None:
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
-    from ..broker.address import optional_broker
-    from ..experiments.sources import open_plan
-    from ..experiments.verification import default_schedules, run_checks
+    from ..api import plans as api
 
-    address = optional_broker(broker, credentials, ca_file)
-    plan, _ = open_plan(source, realization)
+    plan = api.plan(source, realization=realization)
     notify(*plan.notices)
-    seeds = range(seed, seed + (schedules or default_schedules(plan)))
-    checks = []
-    for check in run_checks(plan, seeds, address):
-        checks.append(check)
-        if not as_json:
-            print(f"{VERDICTS[check.ok]}  {check.name:<24}{check.detail}", flush=True)
-    ok = all(check.ok is not False for check in checks)
+    result = plan.verify(
+        schedules=schedules,
+        seed=seed,
+        broker=broker,
+        credentials=credentials,
+        ca_file=ca_file,
+        on_check=None if as_json else lambda check: print(check, flush=True),
+    )
     if as_json:
-        print_json({"ok": ok, "checks": [asdict(check) for check in checks]})
-    raise typer.Exit(0 if ok else 1)
+        print_json({"ok": result.ok, **asdict(result)})
+    raise typer.Exit(0 if result.ok else 1)

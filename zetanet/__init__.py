@@ -1,1 +1,61 @@
-"""Optimal decentralized control over networks with delays."""
+"""Optimal decentralized control over networks with delays.
+
+    plan = zetanet.plan("four-node")
+    run = plan.simulate(steps=1000)
+
+The names below are the whole public interface. They load on first use, so that an agent's process
+never imports the planner.
+"""
+
+# The folders install under this package, which a type checker cannot see in a checkout.
+# pyright: reportMissingImports=false
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .api.plans import Plan, plan
+    from .api.problems import Problem, load
+    from .api.results import Gain, Run, Sweep, Verification, open_run, report
+    from .api.stepping import Message, NodeController
+    from .experiments.predict.prediction import Prediction
+    from .planner.errors import InputError, RunError, ZetanetError
+
+__all__ = [
+    "Gain",
+    "InputError",
+    "Message",
+    "NodeController",
+    "Plan",
+    "Prediction",
+    "Problem",
+    "Run",
+    "RunError",
+    "Sweep",
+    "Verification",
+    "ZetanetError",
+    "load",
+    "open_run",
+    "plan",
+    "report",
+]
+
+_MODULES = {
+    ".api.plans": ("Plan", "plan"),
+    ".api.problems": ("Problem", "load"),
+    ".api.results": ("Gain", "Run", "Sweep", "Verification", "open_run", "report"),
+    ".api.stepping": ("Message", "NodeController"),
+    ".experiments.predict.prediction": ("Prediction",),
+    ".planner.errors": ("InputError", "RunError", "ZetanetError"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module 'zetanet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,11 +1,14 @@
-"""`zetanet new`."""
+"""`zetanet new`, `zetanet list` and `zetanet schema`: help with writing a scenario."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from ..planner.errors import InputError
+from .options import Json
+from .output import print_fields, print_json
 
 
 def new(
@@ -27,3 +30,23 @@ def new(
         raise InputError(f"{out} exists already. Choose another --out, or delete it.")
     out.write_text(text, encoding="utf-8")
     print(f"Wrote {out}")
+
+
+def list_scenarios(as_json: Json = False) -> None:
+    """Show the bundled scenarios."""
+    from ..scenarios.catalog import bundled, describe
+
+    rows = [
+        {"name": name, "description": describe(path), "path": str(path)}
+        for name, path in bundled().items()
+    ]
+    if as_json:
+        return print_json({"scenarios": rows})
+    return print_fields("Bundled scenarios", [(row["name"], row["description"]) for row in rows])
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor."""
+    from ..scenarios.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

@@ -1,0 +1,46 @@
+"""All the nodes and their packets under way, as one linear system from x to u."""
+
+from typing import Any
+
+import numpy as np
+
+from ..experiments.loop import WiredControllers
+from ..planner.errors import InputError
+from ..planner.plan import Plan
+from .extras import require
+
+MOST_STATES = 8000
+
+
+def to_statespace(plan: Plan) -> Any:
+    """Read off one step of the compiled nodes, started from each unit vector."""
+    control, problem = require("control", "to_statespace"), plan.plant.problem
+    if problem.horizon is not None:
+        raise InputError(
+            "With a finite horizon the controller varies with time, so it is no StateSpace. Plan "
+            "with an infinite horizon, or step it with `plan.controller`."
+        )
+    size = sum(len(node.program.keeps) for node in plan.nodes)
+    size += sum(link.delay * link.width for link in plan.plant.links)
+    if size > MOST_STATES:
+        raise InputError(
+            f"The controller has {size:,} states, and the limit for a StateSpace is "
+            f"{MOST_STATES:,}. The compact realization has fewer."
+        )
+    units = np.eye(size + problem.states)
+    wired, first = WiredControllers(plan, len(units)), 0
+    memories, rings = [node.memory for node in wired.controllers], list(wired.rings.values())
+    # Step 0 writes a ring's first slot, and finds the earlier packets after it, oldest first.
+    for part in (*memories, *(packet for ring in rings for packet in ring[1:])):
+        part[:], first = units[first : first + len(part)], first + len(part)
+    outputs = wired.step(0, units[size:])
+    moved = (packet for ring in rings for packet in np.roll(ring, -1, axis=0)[1:])
+    following = np.vstack([*memories, *moved])
+    return control.ss(
+        *np.hsplit(following, [size]),
+        *np.hsplit(outputs, [size]),
+        dt=problem.sampling_period or True,
+        inputs=[f"x[{k}]" for k in range(problem.states)],
+        outputs=[f"u[{k}]" for k in range(problem.inputs)],
+        states=[f"memory[{k}]" for k in range(size)],
+    )

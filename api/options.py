@@ -1,0 +1,68 @@
+"""Checks the arguments that the interface and the command line share."""
+
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..broker.address import Broker, optional_broker
+from ..broker.network import Network
+from ..planner.errors import InputError, suggest
+from ..planner.problem import Problem
+from ..scenarios.units import parse_period, parse_share, parse_time
+
+T = TypeVar("T")
+Place = str | PathLike[str]
+Quantity = float | str
+"""Seconds or a share, as a number or as text such as "20ms" and "10%"."""
+
+
+def parsed(name: str, value: object, parse: Callable[[object], float]) -> float | None:
+    try:
+        return None if value is None else parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}.") from None
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not is_whole or not least <= int(value) < 2**62:
+        raise InputError(f"{name} must be a whole number from {least}, not {value!r:.40}.")
+    return int(value)
+
+
+def one_of(name: str, value: T, *choices: str) -> T:
+    if value not in choices:
+        raise InputError(f"There is no {name} {value!r:.40}. {suggest(str(value), choices)}")
+    return value
+
+
+def find_broker(url: str | None, credentials: Place | None, ca_file: Place | None) -> Broker | None:
+    return optional_broker(url, *(Path(file) if file else None for file in (credentials, ca_file)))
+
+
+def adjusted(
+    network: Network,
+    problem: Problem,
+    period: Quantity | None,
+    latency: Quantity | None,
+    jitter: Quantity | None,
+    loss: Quantity | None,
+    on_late: Any,
+    links: Iterable[Any] | None,
+) -> Network:
+    """Arguments outrank the scenario, and `links` outrank those for every edge."""
+    network = network.changed(
+        problem,
+        parsed("period", period, parse_period),
+        on_late and one_of("on_late", on_late, "wait", "zero", "hold"),
+        latency=parsed("latency", latency, parse_time),
+        jitter=parsed("jitter", jitter, parse_time),
+        loss=parsed("loss", loss, parse_share),
+    )
+    if not links:
+        return network
+    from ..scenarios.wiring import with_links
+
+    return with_links(network, problem, [links] if isinstance(links, str | dict) else list(links))

@@ -1,0 +1,279 @@
+"""A plan, and all that can be done with one."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..agents.settings import DEFAULT_TIMEOUT, Settings
+from ..agents.timing import instant_depths, timing_notices
+from ..broker.network import Network, Policy
+from ..deploy.local import DEFAULT_RESTARTS
+from ..experiments.folder import RunFolder, Transport
+from ..experiments.running import choose_steps, execute
+from ..experiments.sources import open_plan, store_plan
+from ..planner import plan as parts
+from ..planner.arrays import Floats
+from ..planner.errors import InputError, RunError, suggest
+from ..planner.gains import solve_gains
+from ..planner.information import build_information_graph
+from ..planner.overview import overview
+from ..planner.planning import make_plan
+from ..planner.schedule import reading_order
+from ..planner.topology import build_topology
+from ..scenarios.loader import Scenario
+from ..scenarios.units import parse_period
+from .export import to_statespace
+from .options import Place, Quantity, adjusted, find_broker, one_of, parsed, whole
+from .problems import Problem
+from .results import Gain, Run, Sweep, Verification
+from .stepping import NodeController
+
+if TYPE_CHECKING:
+    from ..experiments.predict.prediction import Prediction
+    from ..experiments.verification import Check
+
+Progress = Callable[[int, int], object]
+"""Is told how much is done, and how much there is."""
+
+
+def plan(source: Problem | Place, *, realization: parts.Realization | None = None) -> "Plan":
+    """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
+
+    The realization is `zeta` by default, or that of the saved plan.
+    """
+    if realization is not None:
+        one_of("realization", realization, "zeta", "compact")
+    if isinstance(source, Problem):
+        scenario = source._scenario
+        return Plan(make_plan(scenario.problem, realization or "zeta"), scenario.network)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A {type(source).__name__} cannot be planned. Give a Problem or a path.")
+    return Plan(*open_plan(Path(source), realization))
+
+
+class Plan:
+    """The optimal controller of a problem, and the network to run it on. `plan` makes one.
+
+    Costs are totals for a finite horizon, and per step for an infinite one. Methods with an `out`
+    save nothing without it; it is a folder, or True for a new one under runs/.
+    """
+
+    def __init__(self, planned: parts.Plan, network: Network) -> None:
+        self._plan, self._plant, self._network = planned, planned.plant, network
+        self.name: str = planned.plant.problem.name
+        self.problem: Problem = Problem._of(Scenario(planned.plant.problem, network))
+        self.expected_cost: float = planned.plant.expected_cost
+        self.centralized_cost: float = planned.plant.centralized_cost
+
+    def __repr__(self) -> str:
+        costs = f"cost {self.expected_cost:.6g}, centralized {self.centralized_cost:.6g}"
+        return f"<Plan {self.name}: {len(self._plan.nodes)} agents, {costs}>"
+
+    # Reading it
+
+    @property
+    def agents(self) -> list[str]:
+        """Their names, each after those that reach it with delay 0."""
+        return [self._plant.name_of(i) for i in instant_depths(self._plant)]
+
+    @property
+    def notices(self) -> list[str]:
+        """What is allowed, but worth knowing."""
+        return [*self._plan.notices, *timing_notices(self._plant, self._network)]
+
+    def gains(self) -> list[Gain]:
+        """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
+        problem = self._plant.problem
+        graph = build_information_graph(problem, build_topology(problem))
+        steps = slice(None) if problem.horizon else 0
+        return [
+            Gain(
+                gain.set.label,
+                tuple(problem.nodes[k].name for k in gain.set.nodes),
+                gain.set.states,
+                gain.set.inputs,
+                gain.K[steps],
+                gain.X[steps],
+            )
+            for gain in sorted(solve_gains(problem, graph), key=lambda g: reading_order(g.set))
+        ]
+
+    def schedule(self) -> dict[str, Any]:
+        """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
+        return overview(self._plan)
+
+    def feedforward(self) -> tuple[Floats, Floats]:
+        """The optimal x and u without noise, one row a step; the last rows hold from then on."""
+        return self._plant.feedforward.x.copy(), self._plant.feedforward.u.copy()
+
+    # Taking it elsewhere
+
+    def save(self, folder: Place) -> None:
+        """One file for each part, for `zetanet agent` and `zetanet plant`."""
+        store_plan(self._plan, self._network, Path(folder))
+
+    def controller(self, agent: object) -> NodeController:
+        """A new controller for the agent of that name, before step 0."""
+        for node in self._plan.nodes:
+            if node.name == str(agent):
+                return NodeController(node, self._plant)
+        raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self.agents)}")
+
+    def to_statespace(self) -> Any:
+        """The controller as python-control's StateSpace from x to u: close it with sign=+1.
+
+        With a feedforward, x and u are the deviations from it.
+        """
+        return to_statespace(self._plan)
+
+    # Trying it
+
+    def with_network(
+        self,
+        *,
+        period: Quantity | None = None,
+        latency: Quantity | None = None,
+        jitter: Quantity | None = None,
+        loss: Quantity | None = None,
+        on_late: Policy | None = None,
+        links: Iterable[Mapping[str, Any] | str] | None = None,
+    ) -> "Plan":
+        """The same controller on another network. `links` adds entries as in a scenario."""
+        changes = period, latency, jitter, loss, on_late, links
+        return Plan(self._plan, adjusted(self._network, self._plant.problem, *changes))
+
+    def simulate(
+        self, steps: int | None = None, *, seed: int = 0, out: Place | bool | None = None
+    ) -> Run:
+        """`run` in this process and in virtual time."""
+        return self.run(steps, seed=seed, out=out, transport="sim")
+
+    def run(
+        self,
+        steps: int | None = None,
+        *,
+        seed: int = 0,
+        out: Place | bool | None = None,
+        transport: Transport = "mqtt",
+        broker: str | None = None,
+        credentials: Place | None = None,
+        ca_file: Place | None = None,
+        timeout: Quantity = DEFAULT_TIMEOUT,
+        restarts: int = DEFAULT_RESTARTS,
+        replay: Place | None = None,
+        check: bool = True,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Run one process for each node, for the horizon or 1,000 steps by default.
+
+        A run that fails raises RunError, unless `check` is False. One that diverges is a result.
+        `replay` simulates the saved run in that folder, with its seed and its misses.
+        """
+        if one_of("transport", transport, "mqtt", "sim") == "sim" and broker:
+            raise InputError("The simulator uses no broker. Leave out the broker or the transport.")
+        address = find_broker(broker, credentials, ca_file)
+        bound = parsed("timeout", timeout, parse_period) or DEFAULT_TIMEOUT
+        wait = max(bound, DEFAULT_TIMEOUT) + len(self._plan.nodes)
+        settings = Settings(self._steps(steps), whole("seed", seed, 0), self._network, bound, wait)
+        restarts = whole("restarts", restarts, 0)
+        if replay:
+            from ..experiments.replay import replay_settings
+
+            settings, transport = replay_settings(self._plant, RunFolder.open(Path(replay))), "sim"
+        with _destination(out) as path:
+            folder = RunFolder.create(path, self._plant, settings, transport)
+            execute(self._plan, folder, address, restarts, _out_of(settings.steps, progress))
+            run = Run(folder, is_saved=bool(out))
+        if check and run.status == "interrupted":
+            raise KeyboardInterrupt
+        if check and run.status == "failed":
+            raise RunError(run.message)
+        return run
+
+    def verify(
+        self,
+        *,
+        schedules: int | None = None,
+        seed: int = 0,
+        broker: str | None = None,
+        credentials: Place | None = None,
+        ca_file: Place | None = None,
+        on_check: "Callable[[Check], object] | None" = None,
+    ) -> Verification:
+        """Check for deadlock, equivalence, optimality and the information constraint."""
+        from ..experiments.verification import default_schedules, run_checks
+
+        count = whole("schedules", schedules or default_schedules(self._plan), 1)
+        first, checks = whole("seed", seed, 0), []
+        address = find_broker(broker, credentials, ca_file)
+        for check in run_checks(self._plan, range(first, first + count), address):
+            checks.append(check)
+            if on_check:
+                on_check(check)
+        return Verification(tuple(checks))
+
+    def predict(self, *, on_late: Policy | None = None) -> "Prediction":
+        """The exact expected cost on this network, and the loss at which it becomes unbounded.
+
+        Missed packets are read as zero, unless `on_late` is "wait".
+        """
+        from ..experiments.predict.prediction import predict
+
+        return predict(self._plan, self.with_network(on_late=on_late)._network, on_late == "wait")
+
+    def sweep(
+        self,
+        vary: Mapping[str, Iterable[Any] | str],
+        *,
+        seeds: int = 20,
+        seed: int = 0,
+        steps: int | None = None,
+        out: Place | bool | None = None,
+        transport: Transport = "sim",
+        jobs: int | None = None,
+        dask: str | None = None,
+        broker: str | None = None,
+        credentials: Place | None = None,
+        ca_file: Place | None = None,
+        progress: Progress | None = None,
+    ) -> Sweep:
+        """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
+
+        Its keys are latency, jitter, loss, period and on_late. A sweep resumes from its `out`.
+        """
+        from ..experiments import sweep
+        from ..experiments.grid import read_grid
+
+        if broker if one_of("transport", transport, "mqtt", "sim") == "sim" else dask:
+            raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
+        first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
+        runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
+        job = sweep.Sweep(self._plan, self._network, grid, runs, self._steps(steps), transport)
+        address = find_broker(broker, credentials, ca_file)
+        report = _out_of(len(job.points) * len(runs), progress)
+        with _destination(out) as path:
+            path = path or job.default_folder
+            points = sweep.run_sweep(job, path, jobs or None, dask, address, report)
+        return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
+
+    def _steps(self, steps: int | None) -> int:
+        return choose_steps(
+            self._plant.problem, None if steps is None else whole("steps", steps, 1)
+        )
+
+
+@contextmanager
+def _destination(out: Place | bool | None) -> Iterator[Path | None]:
+    """None stands for the default folder."""
+    if out:
+        yield None if out is True else Path(out)
+        return
+    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
+        yield Path(scratch, "result")
+
+
+def _out_of(total: int, progress: Progress | None) -> Callable[[int], object]:
+    return lambda done: progress and progress(done, total)

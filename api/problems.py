@@ -1,0 +1,172 @@
+"""Problems from Python objects: arrays, state-space systems and graphs."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from ..planner.arrays import Floats
+from ..planner.errors import InputError
+from ..scenarios.loader import Scenario, build_scenario, load_scenario
+from ..scenarios.units import parse_period
+
+
+class Problem:
+    """A plant x⁺ = Ax + Bu + w, a cost x'Qx + 2x'Su + u'Ru, and who hears from whom.
+
+    `system` is a state-space model of python-control or SciPy, of which A and B are used; or give
+    `A` and `B` as arrays. With a `sampling_period`, those are in continuous time.
+
+    `nodes` maps each name to (states, inputs), in the order of the matrices' blocks. A plain list
+    of such pairs takes its names from the graph, or else from its indexes.
+
+    `edges` lists (from, to, delay), or is a networkx graph. There an edge without a `delay`
+    attribute has delay 1, and an undirected one goes both ways.
+
+    Every other key of a scenario file is a keyword, such as `Q`, `R`, `W` and `setpoint`.
+    """
+
+    def __init__(
+        self,
+        system: Any = None,
+        *,
+        nodes: Mapping[Any, Any] | Iterable[Any],
+        edges: Any = (),
+        horizon: int | Literal["infinite"] = "infinite",
+        sampling_period: float | str | None = None,
+        **keys: Any,
+    ) -> None:
+        data = keys | {"nodes": _nodes(nodes, edges), "edges": _edges(edges), "horizon": horizon}
+        own_period, is_sampled = None, False
+        if system is not None:
+            if "A" in keys or "B" in keys:
+                raise InputError("The plant is given twice. Keep the system, or A and B.")
+            data |= _matrices(system, sampling_period)
+            is_sampled = bool(system.dt)
+            own_period = _common_period(system.dt, sampling_period) if is_sampled else None
+        data["sampling_period"] = None if is_sampled else sampling_period
+        if hasattr(plant := keys.get("plant"), "dt"):
+            data["plant"] = _matrices(plant, sampling_period or own_period)
+            _check_time_base(plant, data["sampling_period"], own_period)
+        self._scenario = build_scenario(data, "problem")
+        if own_period:
+            problem = replace(self._scenario.problem, sampling_period=own_period)
+            self._scenario = replace(self._scenario, problem=problem)
+
+    @classmethod
+    def _of(cls, scenario: Scenario) -> "Problem":
+        problem = cls.__new__(cls)
+        problem._scenario = scenario
+        return problem
+
+    @property
+    def nodes(self) -> dict[str, tuple[int, int]]:
+        """Each name's (states, inputs)."""
+        return {node.name: (node.states, node.inputs) for node in self._scenario.problem.nodes}
+
+    @property
+    def horizon(self) -> int | Literal["infinite"]:
+        return self._scenario.problem.horizon or "infinite"
+
+    def matrices(self) -> dict[str, Floats]:
+        """A, B, Q, R, S, W, Qf and Sigma0, in steps. One that varies has time as its first axis."""
+        problem = self._scenario.problem
+        series = {key: getattr(problem, key) for key in "ABQRSW"}
+        found = {key: M[0] if len(M) == 1 else M for key, M in series.items()}
+        return {
+            k: M.copy() for k, M in (found | {"Qf": problem.Qf, "Sigma0": problem.Sigma0}).items()
+        }
+
+    def __repr__(self) -> str:
+        problem = self._scenario.problem
+        sizes = f"{len(problem.nodes)} nodes, {problem.states} states, {problem.inputs} inputs"
+        return f"<Problem {problem.name}: {sizes}, horizon {self.horizon}>"
+
+
+def load(source: str | PathLike[str]) -> Problem:
+    """Read a scenario file, or the bundled scenario of that name."""
+    return Problem._of(load_scenario(Path(source)))
+
+
+def _is_graph(edges: Any) -> bool:
+    return hasattr(edges, "is_directed")
+
+
+def _nodes(nodes: Any, edges: Any) -> list[Any]:
+    form = "Write nodes={'a': (states, inputs), ...}."
+    if not isinstance(nodes, Iterable):
+        raise InputError(f"nodes: {nodes!r:.40} gives no sizes. {form}")
+    if isinstance(nodes, Mapping):
+        named = list(nodes.items())
+    else:
+        nodes = list(nodes)
+        names = list(edges.nodes) if _is_graph(edges) else range(len(nodes))
+        if len(names) != len(nodes):
+            raise InputError(f"nodes lists {len(nodes)}, but the graph has {len(names)}. {form}")
+        named = list(zip(names, nodes, strict=True))
+    entries = []
+    for name, sizes in named:
+        if not isinstance(sizes, Mapping):
+            sizes = _fields(sizes, ("states", "inputs"), f"nodes: {sizes!r:.40} is no pair. {form}")
+        entries.append({"name": str(name), **sizes})
+    return entries
+
+
+def _edges(edges: Any) -> list[Any]:
+    if _is_graph(edges):
+        both_ways = not edges.is_directed()
+        return [
+            {"from": str(source), "to": str(target), "delay": delay, "both_ways": both_ways}
+            for source, target, delay in edges.edges(data="delay", default=1)
+        ]
+    form = "Write edges=[(from, to, delay), ...], or give a networkx graph."
+    entries = []
+    for edge in edges if isinstance(edges, Iterable) else [edges]:
+        if not isinstance(edge, Mapping):
+            edge = _fields(edge, ("from", "to", "delay"), f"edges: {edge!r:.40} is no edge. {form}")
+            edge |= {end: str(edge[end]) for end in ("from", "to")}
+        entries.append(edge)
+    return entries
+
+
+def _fields(values: Any, keys: tuple[str, ...], complaint: str) -> dict[str, Any]:
+    if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != len(keys):
+        raise InputError(complaint)
+    return dict(zip(keys, values, strict=True))
+
+
+def _matrices(system: Any, period: object) -> dict[str, Any]:
+    if not all(hasattr(system, name) for name in ("A", "B", "dt")):
+        raise InputError(
+            f"A {type(system).__name__} is no state-space model. Give a StateSpace whose states "
+            "belong to the nodes, or the arrays as A=... and B=...."
+        )
+    if not system.dt and period is None:
+        raise InputError(
+            "The system is in continuous time. Add a sampling_period, or give it a dt if it is "
+            "in steps already."
+        )
+    return {"A": system.A, "B": system.B}
+
+
+def _common_period(dt: float | bool, given: object) -> float | None:
+    """That of a system in steps, whose `dt` is True if it has none."""
+    try:
+        period = None if given is None else parse_period(given)
+    except ValueError as error:
+        raise InputError(f"sampling_period: {error}.") from None
+    if dt is not True and period and not math.isclose(dt, period):
+        raise InputError(f"One system is sampled every {dt:g} s, not {period:g} s. Use one period.")
+    return period if dt is True else float(dt)
+
+
+def _check_time_base(plant: Any, continuous_period: object, own_period: float | None) -> None:
+    if bool(plant.dt) == (continuous_period is not None):
+        raise InputError(
+            "One of the model and the plant is in continuous time, and the other in steps. Give "
+            "both in the same way."
+        )
+    if plant.dt:
+        _common_period(plant.dt, own_period)

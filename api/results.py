@@ -1,0 +1,163 @@
+"""What a plan's methods return."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from ..experiments.folder import RunFolder
+from ..experiments.summary import summary_fields, summary_title
+from ..experiments.trace import Trace, signal_names
+from ..planner.arrays import Floats, Indices
+from ..planner.errors import InputError, suggest
+from .extras import require
+from .options import Place, one_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..experiments.verification import Check
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """Theorem 1's K and X for one set of `nodes`: u[inputs] is the sum of Kζ over all sets.
+
+    ζ has the entries `states` of x. With a finite horizon, time is the first axis of K and X.
+    """
+
+    label: str
+    nodes: tuple[str, ...]
+    states: Indices
+    inputs: Indices
+    K: Floats
+    X: Floats
+
+
+class Run:
+    """A run's trace and summary. `folder` is None unless it was saved."""
+
+    def __init__(self, folder: RunFolder, is_saved: bool = True) -> None:
+        self._folder, self._summary = folder, folder.summary()
+        summary = self._summary
+        self.folder: Path | None = folder.path if is_saved and folder.has_trace else None
+        self.status: Literal["done", "diverged", "failed", "interrupted"] = summary.status
+        self.message: str = summary.message
+        self.steps: int = summary.steps
+        self.cost: float | None = summary.cost
+        self.model_cost: float | None = summary.model_cost
+        self.expected_cost: float = summary.expected_cost
+        self.max_error: float | None = summary.max_error
+        self.missed: int = summary.missed
+        if not is_saved and folder.has_trace:
+            self._trace = folder.trace()
+
+    @cached_property
+    def _trace(self) -> Trace:
+        return self._folder.trace()
+
+    @property
+    def x(self) -> Floats:
+        """One row for each step, and one more."""
+        return self._trace.x
+
+    @property
+    def u(self) -> Floats:
+        return self._trace.u
+
+    @property
+    def w(self) -> Floats:
+        return self._trace.w
+
+    def summary(self) -> dict[str, Any]:
+        """What `zetanet run --json` prints."""
+        return asdict(self._summary) | {"folder": self.folder and str(self.folder)}
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of x, u and w by step. Its last row has only x."""
+        pandas, problem = require("pandas", "to_frame"), self._folder.plant.problem
+        rest = np.pad(np.hstack([self.u, self.w]), ((0, 1), (0, 0)), constant_values=np.nan)
+        columns = [name for letter in "xuw" for name in signal_names(problem, letter)]
+        return pandas.DataFrame(np.hstack([self.x, rest]), columns=columns).rename_axis("step")
+
+    def plot(self, kind: Literal["signals", "cost", "latency", "misses"] = "signals") -> "Figure":
+        """One of the report's charts, as a pyplot figure."""
+        from ..experiments.report import canvas, charts
+
+        one_of("plot", kind, "signals", "cost", "latency", "misses")
+        with canvas.styled(in_pyplot=True):
+            draw = getattr(charts, f"{kind}_figure")
+            figure = draw(self._folder.plant, self._trace) if self.steps else None
+        if figure is None:
+            raise InputError(f"This run recorded no {kind}, so there is nothing to plot.")
+        return figure
+
+    def __repr__(self) -> str:
+        fields = summary_fields(self._folder, self._summary)
+        fields += [("saved in", str(self.folder))] if self.folder else []
+        lines = (f"  {name:<19}{value}" for name, value in fields)
+        return "\n".join([summary_title(self._summary), *lines])
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`points` holds the rows of sweep.csv, and `sweep["cost"]` gives a column as an array."""
+
+    keys: tuple[str, ...]
+    points: list[dict[str, Any]] = field(repr=False)
+    steps: int
+    folder: Path | None
+    notices: tuple[str, ...]
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        if column not in self.points[0]:
+            raise InputError(
+                f"There is no column {column!r}. {suggest(str(column), self.points[0])}"
+            )
+        return np.array([p[column] for p in self.points], str if column == "on_late" else float)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each point."""
+        return require("pandas", "to_frame").DataFrame(self.points)
+
+    def plot(self) -> "Figure":
+        """The cost against the swept value, with its prediction, as a pyplot figure."""
+        from ..experiments.report import canvas, charts
+
+        with canvas.styled(in_pyplot=True):
+            return charts.sweep_figure(list(self.keys), self.points)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Each check has a `name`, a `detail` and `ok`, which is None if it was skipped."""
+
+    checks: "tuple[Check, ...]"
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok is not False for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each check."""
+        return require("pandas", "to_frame").DataFrame([asdict(check) for check in self.checks])
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.checks))
+
+
+def open_run(folder: Place) -> Run:
+    """A run that was saved, by Python or by the command line."""
+    return Run(RunFolder.open(Path(folder)))
+
+
+def report(folder: Place, *, figures: Literal["png", "svg"] = "png") -> Path:
+    """Write the page, figures and CSV files of a saved run, sweep or plan. Returns the page."""
+    from ..experiments.report.writing import write_report
+
+    return write_report(Path(folder), one_of("format", figures, "png", "svg"))

@@ -1,0 +1,86 @@
+"""One node's controller, to step by hand inside a loop of the user's own."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..agents.controller import Controller
+from ..planner.arrays import Floats, at
+from ..planner.errors import InputError
+from ..planner.plan import NodePlan, PlantPlan
+
+
+@dataclass(frozen=True, eq=False)
+class Message:
+    """What `source` sent to `target` at `step`."""
+
+    source: str
+    target: str
+    step: int
+    values: Floats
+
+
+class NodeController:
+    """Get one from `Plan.controller`. `states` and `inputs` index its entries of x and u.
+
+    Hand it each message whenever that arrives: it holds a message until its edge's delay is up.
+    """
+
+    def __init__(self, node: NodePlan, plant: PlantPlan) -> None:
+        self.name = node.name
+        self.states = plant.agents[node.index].states.copy()
+        self.inputs = plant.agents[node.index].inputs.copy()
+        self._node, self._controller = node, Controller(node)
+        self._senders = {plant.name_of(link.source): link for link in node.incoming[1:]}
+        self._receivers = [plant.name_of(link.target) for link in node.outgoing[1:]]
+        self._held: dict[tuple[str, int], Floats] = {}
+        self._step = 0
+
+    def receive(self, message: Message) -> None:
+        link = self._senders.get(message.source)
+        if link is None or message.target != self.name:
+            raise InputError(
+                f"{self.name} takes no message from {message.source} to {message.target}. Hand it "
+                "to the controller of its target."
+            )
+        values = _vector(message.values, link.width, f"The message from {message.source}")
+        if message.step + link.delay >= self._step:
+            self._held[message.source, message.step] = values
+
+    def step(self, x: ArrayLike) -> tuple[Floats, list[Message]]:
+        """From this node's own state to its own input and the messages to pass on."""
+        t, node = self._step, self._node
+        if t == node.horizon:
+            raise InputError(f"The horizon of {t} steps is over. Get a new controller.")
+        state = _vector(x, len(self.states), f"The state of {self.name}")
+        due = {(sender, t - link.delay): link.width for sender, link in self._senders.items()}
+        for sender, sent in due:
+            if sent >= 0 and (sender, sent) not in self._held:
+                raise InputError(
+                    f"step {t}: {self.name} lacks what {sender} sent at step {sent}. Call "
+                    "`receive` with it first, and step the nodes in the order of `plan.agents`."
+                )
+        packets = (self._held.pop(key, np.zeros(width)) for key, width in due.items())
+        self._controller.incoming[:, 0] = np.concatenate([state, *packets])
+        outgoing = self._controller.track(t, at(node.feedforward.x, t))[:, 0].copy()
+        u, *sent = np.split(outgoing, list(accumulate(link.width for link in node.outgoing[:-1])))
+        self._step += 1
+        return u, [
+            Message(self.name, receiver, t, values)
+            for receiver, values in zip(self._receivers, sent, strict=True)
+        ]
+
+    def __repr__(self) -> str:
+        return f"<NodeController {self.name} before step {self._step}>"
+
+
+def _vector(values: ArrayLike, size: int, subject: str) -> Floats:
+    try:
+        vector = np.array(values, float).ravel()
+    except (TypeError, ValueError):
+        vector = None
+    if vector is None or len(vector) != size or not np.isfinite(vector).all():
+        raise InputError(f"{subject} must be {size} finite numbers, but is {values!r:.60}.")
+    return vector
