@@ -8,6 +8,7 @@ from ..planner.plan import Plan, PlantPlan, Realization
 from ..planner.planning import make_plan
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_plan, load_part, load_plan, save_plan
+from ..scenarios.catalog import bundled
 from .folder import RUN_FILE, read_record, write_record
 
 NETWORK_FILE = "network.json"
@@ -15,7 +16,8 @@ NETWORK_FILE = "network.json"
 
 def open_plan(source: str | Path, realization: Realization | None = None) -> tuple[Plan, Network]:
     path = Path(source)
-    if not is_plan(path):
+    # The result of a run may well be named after its scenario.
+    if not is_plan(path) or (str(source) in bundled() and not (path / NETWORK_FILE).exists()):
         from ..scenarios.loader import load_scenario
 
         scenario = load_scenario(source)

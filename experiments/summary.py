@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from ..planner.feedforward import mean_transient
 from ..scenarios.units import format_time
 from .folder import RunFolder, Summary
 
@@ -27,6 +28,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         ("optimal cost", f"{summary.expected_cost:.6g} {unit}, expected"),
         ("centralized cost", f"{summary.centralized_cost:.6g} {unit}, expected with no delays"),
     ]
+    if transient := summary.steps and mean_transient(folder.plant, summary.steps):
+        fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     if summary.max_error is not None:
         meaning = "of the largest input, against a centralized simulation"
         fields.append(("largest difference", f"{summary.max_error:.1e} {meaning}"))

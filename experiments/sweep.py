@@ -16,7 +16,8 @@ from ..agents.settings import Settings
 from ..broker.address import Broker
 from ..broker.network import Network
 from ..planner.errors import InputError, RunError
-from ..planner.plan import Plan, PlantPlan
+from ..planner.feedforward import mean_transient
+from ..planner.plan import Plan
 from ..planner.problem import slug
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLANT_FILE, save_part
@@ -117,8 +118,9 @@ def run_sweep(
             progress(sum(map(len, scores)))
 
     ordered = [[by_seed[seed] for seed in sweep.seeds] for by_seed in scores]
+    optimal = plan.plant.expected_cost + mean_transient(plan.plant, sweep.steps)
     rows = [
-        point | _summarize(sweep.plan.plant, ordered[k]) | predicted[k]
+        point | _summarize(ordered[k]) | {"optimal_cost": optimal} | predicted[k]
         for k, point in enumerate(sweep.points)
     ]
     write_csv(folder / "sweep.csv", list(rows[0]), (list(row.values()) for row in rows))
@@ -181,7 +183,7 @@ def _run_over_mqtt(
     return [Score(seed, run.cost, run.missed / run.steps, run.seconds / run.steps)]
 
 
-def _summarize(plan: PlantPlan, scores: Sequence[Score]) -> dict[str, Any]:
+def _summarize(scores: Sequence[Score]) -> dict[str, Any]:
     """No mean is given where any run diverged, since one over the others would flatter."""
     from scipy.special import stdtrit
 
@@ -200,5 +202,4 @@ def _summarize(plan: PlantPlan, scores: Sequence[Score]) -> dict[str, Any]:
         "cost_high": high,
         "misses_per_step": float(np.mean([score.misses_per_step for score in scores])),
         "seconds_per_step": float(np.mean([score.seconds_per_step for score in scores])),
-        "optimal_cost": plan.expected_cost,
     }

@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Floats, apply, at, during, largest
 from .errors import InputError
 from .limits import MOST_HORIZON, MOST_SIGNAL_VALUES
-from .plan import Feedforward
+from .plan import Feedforward, PlantPlan
 from .problem import Problem
 from .riccati import Stage, riccati_step
 
@@ -45,6 +45,19 @@ def feedforward_cost(problem: Problem, feedforward: Feedforward) -> float:
     if problem.horizon is None:
         return float(problem.stage_costs(len(u) - 1, x[-1:], u[-1:])[0])
     return float(problem.stage_costs(0, x[:-1], u).sum()) + problem.terminal_cost(x[-1])
+
+
+def transient_costs(problem: Problem, feedforward: Feedforward) -> Floats:
+    """What each step costs above a settled one, which an infinite horizon's cost leaves out."""
+    if problem.horizon:
+        return np.zeros(1)
+    costs = problem.stage_costs(0, feedforward.x, feedforward.u)
+    return costs - costs[-1]
+
+
+def mean_transient(plan: PlantPlan, steps: int) -> float:
+    """What that adds to the expected mean cost of a run."""
+    return float(transient_costs(plan.problem, plan.feedforward)[:steps].sum()) / steps
 
 
 def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:

@@ -70,3 +70,8 @@ def test_an_agent_imports_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
     assert "numpy" in loaded
     assert not {"scipy", "pydantic", "matplotlib"} & set(loaded)
+
+
+def test_a_run_named_after_its_scenario_does_not_hide_it(zetanet):
+    zetanet("run", "three-node", "--transport", "sim", "--steps", 5, "--out", "three-node")
+    assert zetanet.json("plan", "three-node")["name"] == "three-node"

@@ -197,3 +197,12 @@ def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker):
     assert levels[0] == pytest.approx([12.4, 12.7])
     assert np.abs(levels[-50:] - [13.4, 13.2]).max() < 0.02
     assert all("done" in zetanet.finish(agent) for agent in agents)
+
+
+def test_the_transient_explains_the_measured_cost_of_an_endless_plan():
+    quiet = scalar_nodes(2, [(0, 1, 1)], x0=5, setpoint=1, W=0)
+    planned = plan(Problem(**quiet))
+    run = planned.simulate(20)
+    assert f"{run.cost - planned.expected_cost:+.4g} per step" in str(run)
+    sweep = planned.sweep({"loss": [0]}, seeds=1, steps=20, jobs=1)
+    assert [*sweep["optimal_cost"], *sweep["predicted_cost"]] == pytest.approx([run.cost] * 2)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...broker.network import Network
 from ...planner.errors import InputError, ZetanetError
+from ...planner.feedforward import mean_transient
 from ...planner.plan import Plan
 from .lateness import lateness
 from .pricing import SMALL_LOOP, Misses, SteadyState, finite_cost, loop_size
@@ -97,4 +98,6 @@ def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]
             with suppress(ZetanetError):
                 cost = _cost(plan, {} if is_clean else late.misses)
                 stable, exact = cost is not None, is_clean or not late.dependence
+    if cost is not None:
+        cost += mean_transient(plant, steps)
     return {"predicted_cost": cost, "predicted_stable": stable, "prediction_exact": exact}

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...planner.arrays import during
+from ...planner.feedforward import transient_costs
 from ...planner.plan import PlantPlan
 from ..tabulation import TIMES, describe_value
 from ..trace import Trace, signal_names
@@ -42,11 +44,10 @@ def cost_figure(plan: PlantPlan, trace: Trace) -> Figure:
     elif problem.horizon == len(steps):
         running[-1] += problem.terminal_cost(trace.x[-1])
     shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
-    lines = [
-        *axes.plot(steps[shown], running[shown]),
-        axes.axhline(plan.expected_cost, color="C2", linestyle="--"),
-        axes.axhline(plan.centralized_cost, color=GREY, linestyle=":"),
-    ]
+    transient = during(transient_costs(problem, plan.feedforward).cumsum(), 0, len(steps)) / steps
+    lines = axes.plot(steps[shown], running[shown])
+    for cost, style in ((plan.expected_cost, "C2--"), (plan.centralized_cost, "k:")):
+        lines += axes.plot(steps[shown], cost + transient[shown], style)
     if running.max() > 30 * plan.expected_cost > 0:
         log_scale(axes)
     axes.set(xlabel="step", ylabel="total cost so far" if problem.horizon else "mean cost so far")
