@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/zetanet run four-node
 
 test: .venv/installed-test
-	$(BIN)/pytest $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 $(ARGS)
 
 bench: .venv/installed-test .venv/installed-bench
 	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python benchmarks/run_all.py $(ARGS)

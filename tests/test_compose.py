@@ -25,7 +25,8 @@ from support import (
 from zetanet.experiments.folder import RunFolder
 from zetanet.planner.planning import make_plan
 
-pytestmark = pytest.mark.timeout(900)
+# One worker runs them all, so that the base image is made once.
+pytestmark = [pytest.mark.timeout(900), pytest.mark.xdist_group("docker")]
 
 
 @pytest.fixture(scope="module")
