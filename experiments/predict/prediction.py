@@ -1,5 +1,6 @@
 """What `zetanet predict` reports."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,6 @@ from ...planner.plan import Plan
 from .lateness import lateness
 from .pricing import SMALL_LOOP, Misses, SteadyState, finite_cost, loop_size
 from .replanning import Replanned, replan
-
-NO_DEADLINE = "Without a period there is no deadline, so latency misses nothing. Add --period."
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     plant = plan.plant
     late = lateness(plant, network)
     misses = {link: miss for link, miss in late.misses.items() if miss}
-    limit, is_slow = None, any(link.fault.is_slow for link in network.links)
+    limit = None
     if waits or plant.problem.horizon:
         cost = _cost(plan, {} if waits else misses)
     else:
@@ -71,8 +70,15 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             for link, miss in misses.items()
         ),
         replanned=replan(plan, network),
-        notices=(NO_DEADLINE,) if is_slow and network.period is None else (),
+        notices=tuple(_notices(plan, network)),
     )
+
+
+def _notices(plan: Plan, network: Network) -> Iterator[str]:
+    if network.period is None and any(link.fault.is_slow for link in network.links):
+        yield "Without a period there is no deadline, so latency misses nothing. Add --period."
+    if plan.plant.problem.truth:
+        yield "The expected cost is that on the scenario's `plant`, and the optimal on its model."
 
 
 def _cost(plan: Plan, misses: Misses) -> float | None:

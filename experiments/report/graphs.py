@@ -5,9 +5,10 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.text import Text
 
 from ...planner.gains import solve_gains
-from ...planner.information import build_information_graph
+from ...planner.information import InformationSet, build_information_graph
 from ...planner.plan import PlantPlan
 from ...planner.schedule import reading_order
 from ...planner.topology import build_topology
@@ -86,19 +87,23 @@ def information_figure(plan: PlantPlan) -> Figure | None:
     figure, (axes,) = new_figure(height=min(1.2 + 0.65 * top, 9))
     size = 9 if len(column) <= 6 else 6
 
-    def arrow(start: tuple[float, float], end: tuple[float, float]) -> None:
-        style = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 11, "shrinkB": 11}
-        axes.annotate("", end, start, arrowprops=style)
-
-    for s in graph.sets:
+    def draw_set(s: InformationSet) -> Text:
         box = {"boxstyle": "square,pad=0.35", "facecolor": "#fdf0d5" if s.is_self_loop else "white"}
-        text = s.label + (" ↺" if s.is_self_loop else "")
-        axes.text(*places[s.index], text, ha="center", va="center", size=size, bbox=box, zorder=5)
+        text, (x, y) = s.label + (" ↺" if s.is_self_loop else ""), places[s.index]
+        return axes.text(x, y, text, ha="center", va="center", size=size, bbox=box, zorder=2)
+
+    def arrow(start: Text, s: int) -> None:
+        style = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 11}
+        ends = {"patchA": start.get_bbox_patch(), "patchB": boxes[s].get_bbox_patch()}
+        axes.annotate("", places[s], start.get_position(), arrowprops=style | ends)
+
+    boxes = [draw_set(s) for s in graph.sets]
+    for s in graph.sets:
         if not s.is_self_loop:
-            arrow(places[s.index], places[s.next])
+            arrow(boxes[s.index], s.next)
     for s, j in entering.items():
-        axes.text(column[j], 0, f"w of {plan.name_of(j)}", ha="center", va="center", size=size)
-        arrow((column[j], 0), places[s])
+        label = f"w of {plan.name_of(j)}"
+        arrow(axes.text(column[j], 0, label, ha="center", va="center", size=size), s)
     axes.set(xlim=(-0.6, len(column) - 0.4), ylim=(-0.3, top + 0.3))
     axes.set_axis_off()
     return figure
