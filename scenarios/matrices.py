@@ -42,10 +42,12 @@ class MatrixReader:
             matrix = _shaped(array, len(place[0]), len(place[1]), weight)
             if matrix is None:
                 when = f" at step {t}" if rows.varies or columns.varies else ""
+                is_unbroken = array.shape == (len(place[0]) * len(place[1]),)
+                fix = "End each row with ;" if is_unbroken else "Correct it, or the sizes in nodes."
                 raise Mistake(
                     at,
                     f"is {describe_shape(array)}, but must be {len(place[0])} by {len(place[1])}"
-                    f"{when} ({rows.noun} by {columns.noun}). Correct it, or the sizes in nodes.",
+                    f"{when} ({rows.noun} by {columns.noun}). {fix}",
                 )
             series[t][np.ix_(*place)] = matrix
         return series

@@ -8,13 +8,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 from .units import parse_period, parse_share, parse_time
 
 MAX_DELAY = 1000
+# Python calls these unprintable, but scripts and emoji need them.
+_SPACING = re.compile("[\xa0\u200c\u200d\u3000]")
 
 
 def _name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError("a name must be text")
     name = str(value)
-    if not name.strip() or len(name) > 100 or not name.replace("\xa0", " ").isprintable():
+    if not name.strip() or len(name) > 100 or not _SPACING.sub("", name).isprintable():
         raise ValueError("a name must have 1 to 100 characters, all of them printable")
     return name
 

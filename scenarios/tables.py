@@ -14,6 +14,8 @@ from ..planner.errors import InputError
 from .text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+# A row that begins with a spreadsheet's error, such as #DIV/0! or ####, is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?![A-ZÄÖÜ/0_]+[!?]|N/?[AVD]\b|#+(?:[,;\t]|$)))")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -57,7 +59,7 @@ def read_table(path: Path) -> Table:
     text = read_text(path).replace("\u2212", "-").replace("\xa0", " ")
     declared = re.match(r'"?sep=(.)"?\n', text)
     lines = [
-        "" if line.lstrip().startswith(("#", "%")) or (declared and not number) else line
+        "" if _COMMENT.match(line) or (declared and not number) else line
         for number, line in enumerate(text.split("\n"))
     ]
     delimiter = declared[1] if declared else _guess_delimiter(lines)
@@ -79,7 +81,7 @@ def read_table(path: Path) -> Table:
 
 def is_value(cell: str) -> bool:
     """A number, or something that stands where one was meant and so must not pass for a title."""
-    words = r"[-+]?(nan|inf|lost|#\S+)"
+    words = r"[-+]?(nan|n/?a|inf|lost|#\S+)"
     return is_number(cell) or bool(
         re.fullmatch(rf"{words}|[-+(']?[\d.,' ]+ ?\S{{0,2}}", cell, re.I)
     )

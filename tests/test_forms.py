@@ -104,6 +104,7 @@ def test_a_table_reads_the_same_however_it_was_saved(load, tmp_path, name):
         (b"1,2\n3", "A.csv:2: this row is shorter"),
         (b"1,\n3,4", "A.csv:1: a cell is empty"),
         (b"1,2\n3,#REF!", "A.csv:2: '#REF!' is not a plain number"),
+        (b"#DIV/0!,0\n1,2\n3,4", "A.csv:1: '#DIV/0!' is not a plain number"),
         (b"0,1\n1.5,2\n3,4", "is 3 by 2"),
         ("Größe\n1,2\n3,4".encode("cp1252"), "A.csv:1: .* Save it as UTF-8"),
         (b"", "holds no numbers"),
@@ -170,6 +171,7 @@ def test_bad_binary_files(load, tmp_path):
     ("keys", "words"),
     [
         ({"A": "[1 2; 3]"}, "A: row 2 has 1 entries"),
+        ({"A": "[1 2\n  3 4]"}, "A: .* End each row with ;"),
         ({"A": "eye(2)"}, "A: .* not evaluated"),
         ({"A": "[1 - 2; 3 4]"}, "A: '-' is not a number"),
         ({"R": "0,5"}, "R: the comma in 0,5"),

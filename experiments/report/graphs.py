@@ -93,7 +93,7 @@ def information_figure(plan: PlantPlan) -> Figure | None:
         return axes.text(x, y, text, ha="center", va="center", size=size, bbox=box, zorder=2)
 
     def arrow(start: Text, s: int) -> None:
-        style = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 11}
+        style = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 1 if start in boxes else 11}
         ends = {"patchA": start.get_bbox_patch(), "patchB": boxes[s].get_bbox_patch()}
         axes.annotate("", places[s], start.get_position(), arrowprops=style | ends)
 
