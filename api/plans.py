@@ -21,7 +21,6 @@ from ..planner.gains import solve_gains
 from ..planner.information import build_information_graph
 from ..planner.overview import overview
 from ..planner.planning import make_plan
-from ..planner.schedule import reading_order
 from ..planner.topology import build_topology
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period
@@ -88,6 +87,7 @@ class Plan:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
         problem = self._plant.problem
         graph = build_information_graph(problem, build_topology(problem))
+        solved = {gain.set: gain for gain in solve_gains(problem, graph)}
         steps = slice(None) if problem.horizon else 0
         return [
             Gain(
@@ -98,7 +98,7 @@ class Plan:
                 gain.K[steps],
                 gain.X[steps],
             )
-            for gain in sorted(solve_gains(problem, graph), key=lambda g: reading_order(g.set))
+            for gain in map(solved.__getitem__, graph.in_reading_order)
         ]
 
     def schedule(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,12 @@ def add(terms: Sequence[Term], rows: int) -> Term:
     """The sum of terms, as one."""
     if len(terms) == 1:
         return terms[0]
-    steps = max((len(term.matrix) for term in terms), default=1)
-    matrices = [np.broadcast_to(M, (steps, rows, len(cells))) for M, cells in terms]
-    matrix = np.concatenate([np.empty((steps, rows, 0)), *matrices], axis=2)
-    return Term(matrix, join(term.cells for term in terms))
+    if not terms:
+        return Term(np.empty((1, rows, 0)), join([]))
+    matrices, cells = zip(*terms, strict=True)
+    steps = max(map(len, matrices))
+    matrices = [M if len(M) == steps else M.repeat(steps, axis=0) for M in matrices]
+    return Term(np.concatenate(matrices, axis=2), np.concatenate(cells))
 
 
 class Compiler:
@@ -50,21 +53,24 @@ class Compiler:
         if len(terms) == 1 and terms[0].matrix.size:
             self._coefficients += terms[0].matrix.size
             return self._emit(terms)
-        results = [np.zeros(term.matrix.shape[1], np.intp) for term in terms]
         work = {k: term for k, term in enumerate(terms) if term.matrix.size}
         self._coefficients += sum(term.matrix.size for term in work.values())
         if len(work) > 1 and (merged := _merge_if_small(list(work.values()))):
             (cells,) = self._emit([merged])
-            bounds = np.cumsum([len(results[k]) for k in work])[:-1]
+            bounds = np.cumsum([term.matrix.shape[1] for term in work.values()])[:-1]
             placed = dict(zip(work, np.split(cells, bounds), strict=True))
         else:
-            by_shape: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
+            by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
             for k, term in work.items():
-                by_shape[_shape_class(term.matrix)].append(k)
+                by_shape[_shape_class(term.matrix.shape)].append(k)
             placed = {}
             for group in by_shape.values():
                 placed.update(zip(group, self._emit([work[k] for k in group]), strict=True))
-        return [placed.get(k, zeros) for k, zeros in enumerate(results)]
+        # An empty product is read from cell 0.
+        return [
+            placed[k] if k in placed else np.zeros(term.matrix.shape[1], np.intp)
+            for k, term in enumerate(terms)
+        ]
 
     def finish(self, sends: Sequence[Indices], keeps: Sequence[Indices]) -> Program:
         return Program(
@@ -72,7 +78,7 @@ class Compiler:
         )
 
     def _emit(self, terms: Sequence[Term]) -> list[Indices]:
-        steps, rows, columns = map(max, zip(*(term.matrix.shape for term in terms), strict=True))
+        steps, rows, columns = map(max, zip(*[term.matrix.shape for term in terms], strict=True))
         if len(terms) == 1:
             # No copy, so that nodes can share one large matrix.
             blocks, reads = np.ascontiguousarray(terms[0].matrix)[:, None], terms[0].cells[None]
@@ -83,11 +89,13 @@ class Compiler:
                 blocks[:, k, : matrix.shape[1], : len(cells)] = matrix
                 reads[k, : len(cells)] = cells
         self._products.append(Product(blocks, reads, self._cells))
-        return [self.reserve(rows)[: term.matrix.shape[1]] for term in terms]
+        results = self.reserve(len(terms) * rows).reshape(-1, rows)
+        return [results[k, : term.matrix.shape[1]] for k, term in enumerate(terms)]
 
 
-def _shape_class(matrix: Floats) -> tuple[int, ...]:
-    return tuple(math.ceil(math.log(side, SHAPE_RATIO)) for side in matrix.shape[1:])
+@lru_cache(maxsize=4096)
+def _shape_class(shape: tuple[int, int, int]) -> tuple[int, int]:
+    return math.ceil(math.log(shape[1], SHAPE_RATIO)), math.ceil(math.log(shape[2], SHAPE_RATIO))
 
 
 def _merge_if_small(terms: Sequence[Term]) -> Term | None:

@@ -6,6 +6,7 @@ agent, but have no state and no input, so they add no dimension to any matrix.
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -42,7 +43,9 @@ class InformationSet:
     def label(self) -> str:
         """Such as ζ{1,2,3} or ζ{4-9}#2, counting the scenario's nodes from 1."""
         parts: list[str] = []
-        for _, pairs in groupby(enumerate(self.nodes + 1), lambda pair: pair[1] - pair[0]):
+        for _, pairs in groupby(
+            enumerate((self.nodes + 1).tolist()), lambda pair: pair[1] - pair[0]
+        ):
             run = [str(node) for _, node in pairs]
             parts += [f"{run[0]}-{run[-1]}"] if len(run) > 4 else run
         return f"ζ{{{','.join(parts)}}}" + (f"#{self.number}" if self.number else "")
@@ -57,6 +60,11 @@ class InformationGraph:
     predecessors: tuple[tuple[int, ...], ...]
     hops: dict[Edge, tuple[int, ...]]
     """The members along each edge: its source, its relays and its target."""
+
+    @cached_property
+    def in_reading_order(self) -> list[InformationSet]:
+        """Small sets first. This is also their order in a packet."""
+        return sorted(self.sets, key=lambda s: (len(s.nodes), s.nodes.tolist(), s.number))
 
 
 def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:

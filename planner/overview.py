@@ -4,7 +4,7 @@ from typing import Any
 
 from .information import InformationSet, build_information_graph
 from .plan import Plan
-from .schedule import memory, message, reading_order
+from .schedule import memory, message
 from .topology import build_topology
 
 
@@ -73,7 +73,7 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
                 "next_label": labels[s.next],
                 "noise": entering.get(s.index),
             }
-            for s in sorted(graph.sets, key=reading_order)
+            for s in graph.in_reading_order
         ],
         "messages": [
             {

@@ -5,6 +5,8 @@ last step's messages, (2) takes its own rows of its own ζ as what the others le
 measurement, and (3) adds up its rows of Kζ.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import Floats, Indices, earlier, join
@@ -12,9 +14,16 @@ from .compiler import Compiler, Term, add
 from .gains import Gain
 from .information import InformationGraph
 from .plan import Link, Program
-from .problem import Edge
 from .schedule import memory, message
 from .topology import Topology
+
+
+class _Delayed(NamedTuple):
+    """An incoming edge of delay 1 or more: its last member before us, and its packet's cells."""
+
+    last_hop: int
+    relays: int
+    packet: dict[int, Indices]
 
 
 class ZetaRealization:
@@ -46,14 +55,15 @@ class ZetaRealization:
         compiler, graph = Compiler(), self._graph
         x = compiler.reserve(len(self._topology.agents[i].states))
         zeta: dict[int, Indices] = {}
-        delayed: dict[Edge, dict[int, Indices]] = {}
+        delayed: list[_Delayed] = []
         for edge, sets in self._messages.items():
             if edge.target == i:
                 packet = {s.index: compiler.reserve(len(s.states)) for s in sets}
                 if edge.delay == 0:
                     zeta = packet | zeta
                 else:
-                    delayed[edge] = packet
+                    delayed.append(_Delayed(graph.hops[edge][-2], edge.delay - 1, packet))
+        delayed.sort(key=lambda one: one.relays)
         kept = memory(graph, self._topology, i)
         remembered = {s.index: compiler.reserve(len(s.states)) for s in kept}
 
@@ -70,9 +80,7 @@ class ZetaRealization:
         ]
         return compiler.finish([u, *packets], [zeta[s] for s in remembered])
 
-    def _update(
-        self, s: int, remembered: dict[int, Indices], delayed: dict[Edge, dict[int, Indices]]
-    ) -> Term:
+    def _update(self, s: int, remembered: dict[int, Indices], delayed: list[_Delayed]) -> Term:
         """ζ^s = Σ (A^{sr} + B^{sr}K^r) ζ^r over r → s, leaving out the agent's own noise."""
         terms = []
         for r in self._graph.predecessors[s]:
@@ -80,10 +88,10 @@ class ZetaRealization:
                 terms.append(Term(self._advance[r], remembered[r]))
                 continue
             # No edge brings it only if all that leads to it is empty, and then it is zero.
-            bringers = [e for e in delayed if self._graph.hops[e][-2] in self._graph.sets[r]]
-            if bringers:
-                edge = min(bringers, key=lambda edge: edge.delay)
-                terms += self._relay(r, delayed[edge], edge.delay - 1)
+            for last_hop, relays, packet in delayed:
+                if last_hop in self._graph.sets[r]:
+                    terms += self._relay(r, packet, relays)
+                    break
         return add(terms, rows=len(self._graph.sets[s].states))
 
     def _relay(self, r: int, packet: dict[int, Indices], relays: int) -> list[Term]:
@@ -105,25 +113,22 @@ class ZetaRealization:
     ) -> Indices:
         """Put the measured rows into the agent's own ζ, and return the cells of u^i."""
         agent, sets = self._topology.agents[i], self._graph.sets
-        own = self._graph.paths[i][0]
-        n, m = len(agent.states), len(agent.inputs)
-        own_rows = np.searchsorted(sets[own].states, agent.states)
-
-        def gain_of(s: int) -> Floats:
-            return self._K[s][:, np.searchsorted(sets[s].inputs, agent.inputs)]
-
-        # How a unit of the measurement that no other ζ explains moves the own rows and u^i.
-        own_gain = gain_of(own)[:, :, own_rows]
-        unexplained = np.concatenate([np.tile(np.eye(n), (len(own_gain), 1, 1)), own_gain], axis=1)
-        terms = [Term(unexplained, x)]
-        for s, cells in zeta.items():
-            matrix = np.zeros((len(own_gain), n + m, len(cells)))
-            matrix[:, n:] = gain_of(s)
-            matrix[:, :, np.searchsorted(sets[s].states, agent.states)] -= unexplained
-            if s == own:
-                matrix[:, :, own_rows] = 0
-            terms.append(Term(matrix, cells))
-        (result,) = compiler.compute([add(terms, rows=n + m)])
+        own, n = self._graph.paths[i][0], len(agent.states)
+        own_rows = sets[own].states.searchsorted(agent.states)
+        # Columns: every ζ end to end, the own first. The measurement stands in for its own rows.
+        order = [own, *(s for s in zeta if s != own)]
+        cells = np.concatenate([zeta[s] for s in order])
+        cells[own_rows] = x
+        explains = np.concatenate([sets[s].states for s in order]) == agent.states[:, None]
+        unexplained = np.where(explains, -1.0, 0.0)
+        unexplained[range(n), own_rows] = 1
+        gains = [self._K[s].take(sets[s].inputs.searchsorted(agent.inputs), 1) for s in order]
+        matrix = np.empty((len(gains[0]), n + len(agent.inputs), len(cells)))
+        matrix[:, :n] = unexplained
+        np.concatenate(gains, axis=2, out=matrix[:, n:])
+        matrix[:, n:, own_rows] = 0
+        matrix[:, n:] += gains[0][:, :, own_rows] @ unexplained
+        (result,) = compiler.compute([Term(matrix, cells)])
         zeta[own] = zeta[own].copy()
         zeta[own][own_rows] = result[:n]
         return result[n:]

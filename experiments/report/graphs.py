@@ -10,7 +10,6 @@ from matplotlib.text import Text
 from ...planner.gains import solve_gains
 from ...planner.information import InformationSet, build_information_graph
 from ...planner.plan import PlantPlan
-from ...planner.schedule import reading_order
 from ...planner.topology import build_topology
 from .canvas import GREY, MOST_LABELS, legend, new_figure
 
@@ -116,7 +115,7 @@ def riccati_figure(plan: PlantPlan) -> Figure:
     traces = {
         gain.set: np.trace(gain.X, axis1=1, axis2=2) for gain in solve_gains(plan.problem, graph)
     }
-    sets = sorted(traces, key=reading_order)
+    sets = graph.in_reading_order
     marker = "o" if (plan.problem.horizon or 0) <= 40 else ""
     lines = [axes.plot(traces[s], marker=marker, markersize=3)[0] for s in sets]
     axes.set(xlabel="step t", ylabel="trace of X")
