@@ -1,6 +1,6 @@
 """What a plan's methods return."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..experiments.folder import RunFolder
 from ..experiments.summary import summary_fields, summary_title
+from ..experiments.tabulation import describe_points
 from ..experiments.trace import Trace, signal_names
 from ..planner.arrays import Floats, Indices
 from ..planner.errors import InputError, suggest
@@ -106,7 +107,7 @@ class Sweep:
     """`points` holds the rows of sweep.csv, and `sweep["cost"]` gives a column as an array."""
 
     keys: tuple[str, ...]
-    points: list[dict[str, Any]] = field(repr=False)
+    points: list[dict[str, Any]]
     steps: int
     folder: Path | None
     notices: tuple[str, ...]
@@ -128,6 +129,11 @@ class Sweep:
 
         with canvas.styled(in_pyplot=True):
             return charts.sweep_figure(list(self.keys), self.points)
+
+    def __repr__(self) -> str:
+        header, rows = describe_points(list(self.keys), self.points)
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,9 @@ _in_pyplot = ContextVar("in_pyplot", default=False)
 @contextmanager
 def styled(in_pyplot: bool = False) -> Iterator[None]:
     if in_pyplot:
-        # Choosing the backend changes settings, which must outlast the style's.
-        import_module("matplotlib.pyplot").get_backend()
+        # The first figure starts the backend, whose settings must outlast the style's.
+        pyplot = import_module("matplotlib.pyplot")
+        pyplot.close(pyplot.figure())
     before = _in_pyplot.set(in_pyplot)
     try:
         with mpl.rc_context(STYLE), warnings.catch_warnings():
