@@ -138,7 +138,9 @@ class _Builder:
             self._count(event, size, len(key) + height)
             return value
         before, deepest, self._deepest = self._values, self._deepest, 0
-        self._count(event, 1, len(key))
+        # A long text may be a matrix.
+        length = len(getattr(event, "value", ""))
+        self._count(event, length // 8 if length > 64 else 1, len(key))
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|seq|map)", event.tag):
             raise self._error(event, f"the tag {event.tag} is not supported. Write plain values.")
         if isinstance(event, events.ScalarEvent):

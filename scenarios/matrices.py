@@ -14,6 +14,10 @@ from .matlab import parse_matrix
 from .matrixfiles import REFERENCE, read_matrix
 from .mistakes import Mistake, blamed_on
 
+MOST_EXPANDED = 100_000_000
+# Opening a file takes about as long as reading so many values.
+SMALLEST_FILE = 10_000
+
 _FORMS = "Write rows such as [[1, 2], [3, 4]] or [1 2; 3 4], a number, {diag: [1, 2]} or a file."
 
 
@@ -21,7 +25,7 @@ class MatrixReader:
     """Files that a scenario names are looked for in `folder`."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, self._expanded = folder, 0
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
@@ -70,6 +74,7 @@ class MatrixReader:
                 raise Mistake(
                     (*key, "diag"), f"is {describe_shape(diagonal)}, but must be one list."
                 )
+            self._expand(key, diagonal.size**2)
             return np.diag(diagonal.ravel())
         if isinstance(value, dict):
             raise Mistake(key, f"{value!r:.60} is no matrix. {_FORMS}")
@@ -84,7 +89,16 @@ class MatrixReader:
         if not (reference := REFERENCE.fullmatch(text.strip())):
             return parse_matrix(text)
         name = next(step for step in reversed(key) if isinstance(step, str))
-        return read_matrix(self._folder / reference[1], reference[2], name, any_length)
+        matrix = read_matrix(self._folder / reference[1], reference[2], name, any_length)
+        self._expand(key, max(matrix.size, SMALLEST_FILE))
+        return matrix
+
+    def _expand(self, key: KeyPath, values: int) -> None:
+        """A short scenario can name large things many times over."""
+        self._expanded += values
+        if self._expanded > MOST_EXPANDED:
+            message = f"files and diagonals add up to over {MOST_EXPANDED:,} values. Use fewer."
+            raise Mistake(key, message)
 
     def array(self, key: KeyPath, value: Any) -> Floats:
         if isinstance(value, list | tuple):

@@ -42,6 +42,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(
         ("A: 1\nB: 2\nA: 3", "s.yaml:3: A is given twice, first on line 1"),
         ("[" * 100_000, "nested more than 16 deep"),
         (BOMB, "counting each alias in full"),
+        (f"a: &a {'1 ' * 50_000}\nb: [{'*a, ' * 1000}]", "counting each alias in full"),
         ("A: &a [*a]", r"\*a has no &a"),
         ("A: !!python/object:os.system x", "tag"),
         ("A: [1, 2\nB: 3", "s.yaml:2: not valid YAML"),

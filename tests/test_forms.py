@@ -172,6 +172,7 @@ def test_bad_binary_files(load, tmp_path):
     [
         ({"A": "[1 2; 3]"}, "A: row 2 has 1 entries"),
         ({"A": "[1 2\n  3 4]"}, "A: .* End each row with ;"),
+        ({"Q": f"{{diag: [{'1 ' * 20_000}]}}"}, "Q: files and diagonals add up"),
         ({"A": "eye(2)"}, "A: .* not evaluated"),
         ({"A": "[1 - 2; 3 4]"}, "A: '-' is not a number"),
         ({"R": "0,5"}, "R: the comma in 0,5"),
@@ -185,7 +186,7 @@ def test_bad_binary_files(load, tmp_path):
         ({"plant": "real"}, "plant: 'real' is no plant"),
         ({"sampling_period": "1000", "A": "5"}, "sampling_period: the plant overflows"),
     ],
-    ids=str,
+    ids=lambda value: str(value)[:30],
 )
 def test_a_mistake_is_given_with_its_file_line_and_key(load, keys, words):
     with pytest.raises(zetanet.InputError, match=f"s.yaml:3: {words}"):
