@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -33,7 +34,7 @@ class Problem:
         system: Any = None,
         *,
         nodes: Mapping[Any, Any] | Iterable[Any],
-        edges: Any = (),
+        edges: Any = None,
         horizon: int | Literal["infinite"] = "infinite",
         sampling_period: float | str | None = None,
         **keys: Any,
@@ -74,10 +75,8 @@ class Problem:
         """A, B, Q, R, S, W, Qf and Sigma0, in steps. One that varies has time as its first axis."""
         problem = self._scenario.problem
         series = {key: getattr(problem, key) for key in "ABQRSW"}
-        found = {key: M[0] if len(M) == 1 else M for key, M in series.items()}
-        return {
-            k: M.copy() for k, M in (found | {"Qf": problem.Qf, "Sigma0": problem.Sigma0}).items()
-        }
+        series |= {"Qf": problem.Qf[None], "Sigma0": problem.Sigma0[None]}
+        return {key: (M[0] if len(M) == 1 else M).copy() for key, M in series.items()}
 
     def __repr__(self) -> str:
         problem = self._scenario.problem
@@ -94,6 +93,12 @@ def _is_graph(edges: Any) -> bool:
     return hasattr(edges, "is_directed")
 
 
+def _graph_order(graph: Any) -> list[Any]:
+    """A graph lists its nodes as they were added, but numbered ones are meant by number."""
+    names = list(graph.nodes)
+    return sorted(names) if all(isinstance(name, Integral) for name in names) else names
+
+
 def _nodes(nodes: Any, edges: Any) -> list[Any]:
     form = "Write nodes={'a': (states, inputs), ...}."
     if not isinstance(nodes, Iterable):
@@ -102,7 +107,7 @@ def _nodes(nodes: Any, edges: Any) -> list[Any]:
         named = list(nodes.items())
     else:
         nodes = list(nodes)
-        names = list(edges.nodes) if _is_graph(edges) else range(len(nodes))
+        names = _graph_order(edges) if _is_graph(edges) else range(len(nodes))
         if len(names) != len(nodes):
             raise InputError(f"nodes lists {len(nodes)}, but the graph has {len(names)}. {form}")
         named = list(zip(names, nodes, strict=True))
@@ -115,6 +120,8 @@ def _nodes(nodes: Any, edges: Any) -> list[Any]:
 
 
 def _edges(edges: Any) -> list[Any]:
+    if edges is None:
+        return []
     if _is_graph(edges):
         both_ways = not edges.is_directed()
         return [

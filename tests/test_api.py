@@ -32,11 +32,12 @@ def test_arrays_systems_edges_and_graphs_give_one_problem():
     pairs = [(0, 1, 1), (1, 0, 1), (1, 2, 1), (2, 1, 1)]
     named = nx.DiGraph([("abc"[j], "abc"[i], {"delay": np.int64(d)}) for j, i, d in pairs])
     system, scipys = control.ss(A, B, np.eye(6), 0, 0.2), scipy.signal.dlti(A, B, A, B * 0)
+    unordered = nx.Graph([(1, 2), (0, 1)])
     expected = zetanet.plan(Problem(**CHAIN)).expected_cost
     for problem in (
         Problem(A=A, B=scipy.sparse.csr_array(B), nodes=SIZES, edges=pairs, **WEIGHTS),
         Problem(scipys, nodes=np.array(SIZES), edges=np.array(pairs), **WEIGHTS),
-        Problem(system, nodes=SIZES, edges=nx.path_graph(3), sampling_period="200ms", **WEIGHTS),
+        Problem(system, nodes=SIZES, edges=unordered, sampling_period="200ms", **WEIGHTS),
         Problem(system, nodes=dict(zip("abc", SIZES, strict=True)), edges=named, **WEIGHTS),
     ):
         assert zetanet.plan(problem).expected_cost == expected
