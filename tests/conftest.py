@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from brokers import Embedded, Mosquitto
@@ -7,6 +8,9 @@ from support import Commands
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A shell's background job ignores Ctrl-C, and the processes under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
