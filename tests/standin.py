@@ -86,3 +86,6 @@ def supply_wheels(root):
         *("--constraint", ROOT / "constraints.txt", *wanted),
     )
     (root / "etc/pip.conf").write_text("[global]\nno-index = true\nfind-links = /supply/wheels\n")
+    # Once here, and not again in each image that the tests build.
+    pip = "python3", "-m", "pip", "install", "--isolated", "--no-index", "-f", "/supply/wheels"
+    output("chroot", root, *pip, *project["project"]["dependencies"])
