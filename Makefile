@@ -2,16 +2,19 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# Runs start many processes, which would each compile the same modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test bench faults lint clean
 
 run: .venv/installed
 	$(BIN)/zetanet run four-node
 
 test: .venv/installed-test
-	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 $(ARGS)
 
 bench: .venv/installed-test .venv/installed-bench
-	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python benchmarks/run_all.py $(ARGS)
+	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
 faults: .venv/installed
 	$(BIN)/python benchmarks/fault_schedules.py 10000
@@ -30,5 +33,5 @@ clean:
 	touch $@
 
 .venv/installed-%: .venv/installed
-	$(INSTALL) ".[$*]"
+	$(INSTALL) ".[$*]" --no-compile
 	touch $@
