@@ -32,6 +32,8 @@ PARSERS: dict[str, Callable[[object], Any]] = {
 
 def read_grid(vary: Mapping[str, str | Iterable[object]]) -> dict[str, list[Any]]:
     """Each key's values, from a list, from text such as `a,b,c`, or from `first:last:count`."""
+    if not isinstance(vary, Mapping):
+        raise InputError("A sweep varies keys over values. Write them as {'loss': [0, 0.1]}.")
     grid = {}
     for name, values in vary.items():
         key = "on_late" if name in ("on-late", "policy") else name
@@ -49,7 +51,7 @@ def read_grid(vary: Mapping[str, str | Iterable[object]]) -> dict[str, list[Any]
 def _values(key: str, values: str | Iterable[object]) -> list[Any]:
     parse = PARSERS[key]
     if not isinstance(values, str):
-        return [parse(value) for value in values]
+        return [parse(value) for value in (values if isinstance(values, Iterable) else [values])]
     if ":" not in values or key == "on_late":
         return [parse(value.strip()) for value in values.split(",")]
     *ends, count = values.split(":")

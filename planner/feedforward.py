@@ -22,6 +22,9 @@ def solve_feedforward(problem: Problem, X: Floats) -> Feedforward:
     """`X` is the centralized cost-to-go. With an infinite horizon, it runs until it settles."""
     if not problem.has_signals:
         return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
+    signals = problem.x0, problem.setpoint, problem.input_setpoint, problem.disturbance
+    if max(map(largest, signals)) > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
+        raise InputError("The cost overflows. Choose larger units for the states and inputs.")
     following = X[1:] if problem.horizon else X
     K, _ = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), following)
     closed_loop = problem.A + problem.B @ K

@@ -105,7 +105,7 @@ class MatrixReader:
             _check_rows(key, value)
         try:
             array = np.asarray(value)
-            if array.dtype.kind not in "iufO" or value is None:
+            if array.dtype.kind not in "biufO" or value is None or isinstance(value, bool):
                 raise TypeError
             array = array.astype(float)
         except (TypeError, ValueError, OverflowError):

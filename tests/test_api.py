@@ -86,6 +86,8 @@ def test_wrong_arguments_are_explained():
         (lambda: plan.with_network(latency="soon"), "latency: 'soon'"),
         (lambda: plan.with_network(on_late="skip"), "wait, zero, hold"),
         (lambda: plan.controller("n9"), "no agent 'n9'"),
+        (lambda: plan.sweep(["loss"]), "varies keys over values"),
+        (lambda: zetanet.plan(Problem(**CHAIN, setpoint=1e140)), "cost overflows"),
         (lambda: plan.sweep({"los": [0]}), "Did you mean 'loss'"),
         (lambda: plan.simulate(5).plot("misses"), "no misses"),
     ):
