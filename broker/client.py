@@ -10,9 +10,9 @@ import aiomqtt
 
 from ..planner.errors import RunError
 from .address import HOW_TO_LOG_IN, Broker
+from .frames import Deliver, publish_frame, read_ahead
 
 KEEPALIVE = 4
-READ_AHEAD = 2**16
 CONNECT_TIMEOUT = 3.0
 LOGIN_REFUSED = (4, 5, 134, 135)
 
@@ -25,10 +25,13 @@ ConnectionLost = aiomqtt.MqttError
 
 
 class Client(aiomqtt.Client):
-    """Skips the task that aiomqtt spends on each message in and the wait on each one out."""
+    """Skips the task that aiomqtt spends on each message in and the wait on each one out.
+
+    `deliver` is called with each message, and `settle` after all that came together.
+    """
 
     def __init__(
-        self, broker: Broker, identifier: str, deliver: Callable[[str, bytes], None]
+        self, broker: Broker, identifier: str, deliver: Deliver, settle: Callable[[], None]
     ) -> None:
         self._broker, self._deliver = broker, deliver
         self._batching = self._is_writing = False
@@ -46,7 +49,7 @@ class Client(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._client.disable_logger()
-        _read_ahead(self._client)
+        read_ahead(self._client, deliver, settle)
         self._client.connect_timeout = CONNECT_TIMEOUT
 
     async def listen(self, topics: list[str]) -> None:
@@ -66,7 +69,7 @@ class Client(aiomqtt.Client):
     def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Publish at QoS 0 in one write; the event loop finishes what does not fit."""
         paho = self._client
-        frames = b"".join([_publish_frame(topic, payload) for topic, payload in messages])
+        frames = b"".join([publish_frame(topic, payload) for topic, payload in messages])
         self._batching = True
         try:
             # As command 0, the frames are bytes to paho, with nothing to do once they are sent.
@@ -91,36 +94,6 @@ class Client(aiomqtt.Client):
         # The protocol retains nothing, so a retained message is someone else's.
         if not message.retain:
             self._deliver(message.topic, message.payload)
-
-
-def _publish_frame(topic: str, payload: bytes) -> bytes:
-    """MQTT 3.1.1, section 3.3. paho's own `publish` costs more than a node's whole step."""
-    name, header = topic.encode(), bytearray(b"\x30")
-    length = 2 + len(name) + len(payload)
-    while length > 0x7F:
-        header.append(length & 0x7F | 0x80)
-        length >>= 7
-    header.append(length)
-    return b"".join([header, len(name).to_bytes(2), name, payload])
-
-
-def _read_ahead(paho: Any) -> None:
-    """Have paho take all that has arrived at once, and not in three reads for each packet."""
-    receive, read_packet, buffer = paho._sock_recv, paho.loop_read, bytearray()
-
-    def from_buffer(size: int) -> bytes:
-        if not buffer:
-            buffer.extend(receive(max(size, READ_AHEAD)))
-        data = bytes(buffer[:size])
-        del buffer[:size]
-        return data
-
-    def read_all() -> int:
-        while not (status := read_packet()) and buffer:
-            pass
-        return status
-
-    paho._sock_recv, paho.loop_read = from_buffer, read_all
 
 
 def explain_failure(broker: Broker, error: Exception) -> tuple[str, bool]:

@@ -58,7 +58,8 @@ class Connection:
         give_up_at = time.monotonic() + self._connect_wait
         while not self._ended.done():
             # A new identifier each time, so that no two connections can evict each other.
-            client = Client(self._broker, f"zetanet-{secrets.token_hex(7)}", self._receive)
+            identifier = f"zetanet-{secrets.token_hex(7)}"
+            client = Client(self._broker, identifier, self._receive, self._settle)
             try:
                 async with client:
                     await client.listen(list(self._source_of))
@@ -78,9 +79,11 @@ class Connection:
         if source is None or self._client is None:
             return
         self._machine.receive(source, payload, time.monotonic_ns())
-        if not self._advance_is_due:
-            self._advance_is_due = True
-            self._loop.call_soon(self._advance)
+        self._advance_is_due = True
+
+    def _settle(self) -> None:
+        if self._advance_is_due:
+            self._advance()
 
     def _on_timer(self) -> None:
         self._timer_at = NEVER
