@@ -83,7 +83,19 @@ class Client(aiomqtt.Client):
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if not self._batching:
             self._is_writing = True
-            super()._on_socket_register_write(client, userdata, sock)
+            self._loop.call_soon_threadsafe(self._watch_writability, sock)
+
+    def _watch_writability(self, sock: Any) -> None:
+        """Unless `send` has emptied the queue meanwhile: aiomqtt would watch on, and spin."""
+        if self._is_writing and sock.fileno() >= 0:
+            self._loop.add_writer(sock.fileno(), self._write)
+
+    def _write(self) -> None:
+        try:
+            self._client.loop_write()
+        except OSError as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
 
     def _on_socket_unregister_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if self._is_writing:

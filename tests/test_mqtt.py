@@ -1,5 +1,6 @@
 """Real processes on real brokers."""
 
+import asyncio
 import json
 import signal
 import time
@@ -21,6 +22,7 @@ from support import (
     wait_until,
 )
 
+from zetanet.broker.client import Client
 from zetanet.experiments.reference import Reference
 
 
@@ -132,3 +134,17 @@ def test_ctrl_c_in_the_simulator_keeps_the_trace(zetanet):
     run.send_signal(signal.SIGINT)
     zetanet.finish(run, 130)
     assert len(np.load(zetanet.folder / "out" / "trace.npz")["u"]) > 0
+
+
+async def test_a_write_that_overtakes_a_ping_leaves_the_loop_idle(broker):
+    heard = asyncio.Queue()
+    client = Client(broker.address, "zetanet-test", lambda *m: heard.put_nowait(m), lambda: None)
+    large = bytes(range(256)) * 20_000
+    async with client:
+        await client.listen(["zetanet/t"])
+        client._client._send_pingreq()
+        client.send([("zetanet/t", b"small")])
+        assert await asyncio.wait_for(heard.get(), 30) == ("zetanet/t", b"small")
+        assert not asyncio.get_running_loop().remove_writer(client._client.socket())
+        client.send([("zetanet/t", large)])
+        assert await asyncio.wait_for(heard.get(), 30) == ("zetanet/t", large)
