@@ -89,3 +89,7 @@ def supply_wheels(root):
     # Once here, and not again in each image that the tests build.
     pip = "python3", "-m", "pip", "install", "--isolated", "--no-index", "-f", "/supply/wheels"
     output("chroot", root, *pip, *project["project"]["dependencies"])
+
+
+if __name__ == "__main__":
+    print(base_image())
