@@ -247,7 +247,8 @@ class Plan:
         from ..experiments import sweep
         from ..experiments.grid import read_grid
 
-        if broker if one_of("transport", transport, "mqtt", "sim") == "sim" else dask:
+        one_of("transport", transport, "mqtt", "sim")
+        if (broker and transport == "sim") or (dask and transport == "mqtt"):
             raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)

@@ -12,6 +12,7 @@ from ..planner.arrays import Floats
 from ..planner.errors import InputError
 from ..scenarios.loader import Scenario, build_scenario, load_scenario
 from ..scenarios.units import parse_period
+from .options import parsed
 
 
 class Problem:
@@ -160,10 +161,7 @@ def _matrices(system: Any, period: object) -> dict[str, Any]:
 
 def _common_period(dt: float | bool, given: object) -> float | None:
     """That of a system in steps, whose `dt` is True if it has none."""
-    try:
-        period = None if given is None else parse_period(given)
-    except ValueError as error:
-        raise InputError(f"sampling_period: {error}.") from None
+    period = parsed("sampling_period", given, parse_period)
     if dt is not True and period and not math.isclose(dt, period):
         raise InputError(f"One system is sampled every {dt:g} s, not {period:g} s. Use one period.")
     return period if dt is True else float(dt)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Floats, apply, at, during, largest
 from .errors import InputError
-from .limits import MOST_HORIZON, MOST_SIGNAL_VALUES
+from .limits import longest_signal
 from .plan import Feedforward, PlantPlan
 from .problem import Problem
 from .riccati import Stage, riccati_step
@@ -22,8 +22,8 @@ def solve_feedforward(problem: Problem, X: Floats) -> Feedforward:
     """`X` is the centralized cost-to-go. With an infinite horizon, it runs until it settles."""
     if not problem.has_signals:
         return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
-    signals = problem.x0, problem.setpoint, problem.input_setpoint, problem.disturbance
-    if max(map(largest, signals)) > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
+    peak = max(map(largest, problem.signals))
+    if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
         raise InputError("The cost overflows. Choose larger units for the states and inputs.")
     following = X[1:] if problem.horizon else X
     K, _ = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), following)
@@ -100,7 +100,7 @@ def _settle(closed_loop: Floats, push: Floats, states: list[Floats]) -> list[Flo
     """The states that follow under a constant push, ending with the steady state itself."""
     steady = np.linalg.solve(np.eye(len(push)) - closed_loop, push)
     peak, gap = max(largest(np.array(states)), largest(steady)), states[-1] - steady
-    longest, rest = min(MOST_HORIZON, MOST_SIGNAL_VALUES // len(push)), []
+    longest, rest = longest_signal(len(push)), []
     while largest(gap := closed_loop @ gap) > SETTLED * peak:
         rest.append(steady + gap)
         if len(rest) > longest:

@@ -41,6 +41,11 @@ def check_dimensions(nodes: int, states: int, inputs: int, steps: int) -> None:
         )
 
 
+def longest_signal(size: int) -> int:
+    """The most steps that a signal of so many entries may have."""
+    return min(MOST_HORIZON, MOST_SIGNAL_VALUES // max(size, 1))
+
+
 def check_graph_size(topology: Topology) -> None:
     delays = np.where(np.isfinite(topology.delays), topology.delays, -np.inf)
     farthest = delays.max(axis=0)

@@ -96,9 +96,13 @@ class Problem:
         return self.truth or self.model
 
     @property
+    def signals(self) -> tuple[Floats, ...]:
+        """What all nodes know in advance."""
+        return self.x0, self.setpoint, self.input_setpoint, self.disturbance
+
+    @property
     def has_signals(self) -> bool:
-        known = self.x0, self.setpoint, self.input_setpoint, self.disturbance
-        return any(signal.any() for signal in known)
+        return any(signal.any() for signal in self.signals)
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""

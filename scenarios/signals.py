@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..planner.arrays import Floats, during
-from ..planner.limits import MOST_HORIZON, MOST_SIGNAL_VALUES
+from ..planner.limits import longest_signal
 from .document import KeyPath
 from .layout import Axis
 from .matrices import MatrixReader, describe_shape
@@ -79,5 +79,5 @@ def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) 
 
 
 def _check_length(key: KeyPath, steps: int, axis: Axis) -> None:
-    if steps > (most := min(MOST_HORIZON, MOST_SIGNAL_VALUES // max(axis.size, 1))):
+    if steps > (most := longest_signal(axis.size)):
         raise Mistake(key, f"goes on for {steps:,} steps, and the limit is {most:,}. Shorten it.")
