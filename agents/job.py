@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..broker.address import Broker
+from ..broker.mqtt.address import Broker
 from .settings import Settings
 
 

@@ -17,19 +17,19 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from ..broker.address import Broker
-from ..broker.connection import CONNECT_WAIT, Connection
 from ..broker.machine import Machine, Outcome
+from ..broker.mqtt.address import Broker
+from ..broker.mqtt.connection import CONNECT_WAIT, Connection
 from ..planner.errors import ZetanetError
 from ..planner.plan import NodePlan, PlantPlan
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import load_part
 from .agent import AgentMachine
 from .checkpoint import FileStore
-from .dynamics import Dynamics, noise_blocks
 from .job import Job
-from .journal import Journal
-from .plant import PlantMachine
+from .plant.dynamics import Dynamics, noise_blocks
+from .plant.journal import Journal
+from .plant.machine import PlantMachine
 from .settings import Settings
 
 Watch = Callable[[Callable[[], object]], None]

@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..broker.address import Broker, optional_broker
+from ..broker.mqtt.address import Broker, optional_broker
 from ..broker.network import Network
 from ..planner.errors import InputError, suggest
-from ..planner.problem import Problem
+from ..planner.model.problem import Problem
 from ..scenarios.units import parse_period, parse_share, parse_time
 
 T = TypeVar("T")
@@ -63,6 +63,6 @@ def adjusted(
     )
     if not links:
         return network
-    from ..scenarios.wiring import with_links
+    from ..scenarios.assembly.wiring import with_links
 
     return with_links(network, problem, [links] if isinstance(links, str | dict) else list(links))

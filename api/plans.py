@@ -11,17 +11,17 @@ from ..agents.settings import DEFAULT_TIMEOUT, Settings
 from ..agents.timing import instant_depths, timing_notices
 from ..broker.network import Network, Policy
 from ..deploy.local import DEFAULT_RESTARTS
-from ..experiments.folder import RunFolder, Transport
-from ..experiments.running import choose_steps, execute
+from ..experiments.run.folder import RunFolder, Transport
+from ..experiments.run.running import choose_steps, execute
 from ..experiments.sources import open_plan, store_plan
 from ..planner import plan as parts
 from ..planner.arrays import Floats
 from ..planner.errors import InputError, RunError, suggest
-from ..planner.gains import solve_gains
-from ..planner.information import build_information_graph
+from ..planner.model.topology import build_topology
 from ..planner.overview import overview
 from ..planner.planning import make_plan
-from ..planner.topology import build_topology
+from ..planner.synthesis.gains import solve_gains
+from ..planner.synthesis.information import build_information_graph
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period
 from .export import to_statespace
@@ -32,7 +32,7 @@ from .stepping import NodeController
 
 if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
-    from ..experiments.verification import Check
+    from ..experiments.verify.checklist import Check
 
 Progress = Callable[[int, int], object]
 """Is told how much is done, and how much there is."""
@@ -180,7 +180,7 @@ class Plan:
         settings = Settings(self._steps(steps), whole("seed", seed, 0), self._network, bound, wait)
         restarts = whole("restarts", restarts, 0)
         if replay:
-            from ..experiments.replay import replay_settings
+            from ..experiments.run.replay import replay_settings
 
             settings, transport = replay_settings(self._plant, RunFolder.open(Path(replay))), "sim"
         with _destination(out) as path:
@@ -204,7 +204,7 @@ class Plan:
         on_check: "Callable[[Check], object] | None" = None,
     ) -> Verification:
         """Check for deadlock, equivalence, optimality and the information constraint."""
-        from ..experiments.verification import default_schedules, run_checks
+        from ..experiments.verify.checklist import default_schedules, run_checks
 
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
         first, checks = whole("seed", seed, 0), []
@@ -244,20 +244,21 @@ class Plan:
 
         Its keys are latency, jitter, loss, period and on_late. A sweep resumes from its `out`.
         """
-        from ..experiments import sweep
-        from ..experiments.grid import read_grid
+        from ..experiments.sweep.grid import read_grid
+        from ..experiments.sweep.sweeping import Sweep as SweepJob
+        from ..experiments.sweep.sweeping import run_sweep
 
         one_of("transport", transport, "mqtt", "sim")
         if (broker and transport == "sim") or (dask and transport == "mqtt"):
             raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
-        job = sweep.Sweep(self._plan, self._network, grid, runs, self._steps(steps), transport)
+        job = SweepJob(self._plan, self._network, grid, runs, self._steps(steps), transport)
         address = find_broker(broker, credentials, ca_file)
         report = _out_of(len(job.points) * len(runs), progress)
         with _destination(out) as path:
             path = path or job.default_folder
-            points = sweep.run_sweep(job, path, jobs or None, dask, address, report)
+            points = run_sweep(job, path, jobs or None, dask, address, report)
         return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
 
     def _steps(self, steps: int | None) -> int:

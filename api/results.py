@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..experiments.folder import RunFolder
-from ..experiments.summary import summary_fields, summary_title
-from ..experiments.tabulation import describe_points
-from ..experiments.trace import Trace, signal_names
+from ..experiments.run.folder import RunFolder
+from ..experiments.run.summary import summary_fields, summary_title
+from ..experiments.run.trace import Trace, signal_names
+from ..experiments.sweep.tabulation import describe_points
 from ..planner.arrays import Floats, Indices
 from ..planner.errors import InputError, suggest
 from .extras import require
@@ -19,7 +19,7 @@ from .options import Place, one_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..experiments.verification import Check
+    from ..experiments.verify.checklist import Check
 
 
 @dataclass(frozen=True, eq=False)

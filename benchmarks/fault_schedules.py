@@ -3,7 +3,7 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from zetanet.experiments.verification import check_equivalence, check_schedules
+from zetanet.experiments.verify.checklist import check_equivalence, check_schedules
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import mixed_scenario
 from zetanet.scenarios.loader import build_scenario

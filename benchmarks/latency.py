@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from processes import ZETANET
 
-from zetanet.experiments.folder import RunFolder
+from zetanet.experiments.run.folder import RunFolder
 
 
 def zetanet(folder: Path, *arguments: object) -> Path:

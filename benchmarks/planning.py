@@ -6,9 +6,9 @@ from peers import sls
 from scipy.linalg import solve_discrete_are
 from timing import medians, timed
 
+from zetanet.planner.model.problem import Problem
+from zetanet.planner.model.topology import delay_matrix
 from zetanet.planner.planning import make_plan
-from zetanet.planner.problem import Problem
-from zetanet.planner.topology import delay_matrix
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 

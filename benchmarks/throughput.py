@@ -17,10 +17,10 @@ from peers import agentlib_star, bare, mosaik_star
 from timing import medians
 
 from zetanet.agents.settings import Settings
-from zetanet.broker.address import Broker
-from zetanet.broker.embedded import free_port
-from zetanet.experiments.folder import RunFolder
-from zetanet.experiments.running import execute
+from zetanet.broker.mqtt.address import Broker
+from zetanet.broker.mqtt.embedded import free_port
+from zetanet.experiments.run.folder import RunFolder
+from zetanet.experiments.run.running import execute
 from zetanet.planner.plan import Plan
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import masses

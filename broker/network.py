@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from ..planner.errors import InputError
+from ..planner.model.problem import Problem
 from ..planner.plan import PLANT, Link, PlantPlan
-from ..planner.problem import Problem
 from .faults import Fault
 
 Policy = Literal["wait", "zero", "hold"]

@@ -29,9 +29,9 @@ def compose(
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
     from ..api.options import adjusted
     from ..deploy.compose import PLAN_FOLDER, write_deployment
-    from ..experiments.running import choose_steps
+    from ..experiments.run.running import choose_steps
     from ..experiments.sources import open_plan, store_plan
-    from ..planner.problem import slug
+    from ..planner.model.problem import slug
 
     plan, network = open_plan(source, realization)
     problem = plan.plant.problem
@@ -55,8 +55,8 @@ def access(
     run_name: opt.RunName = "default",
 ) -> None:
     """Write a login for each part of a saved plan, and the rules for your own Mosquitto."""
-    from ..broker.mosquitto import grant_access, write_private
-    from ..broker.topics import check_run_name
+    from ..broker.mqtt.mosquitto import grant_access, write_private
+    from ..broker.mqtt.topics import check_run_name
     from ..experiments.sources import open_plant
     from ..planner.errors import InputError
     from ..planner.plan import PLANT

@@ -53,7 +53,7 @@ def sweep(
     """Measure the cost over a range of networks and many seeds, and draw it."""
     from ..api import plans as api
     from ..api.results import report
-    from ..experiments.tabulation import describe_points
+    from ..experiments.sweep.tabulation import describe_points
 
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):

@@ -85,10 +85,10 @@ def plant(
     from ..agents.settings import Settings
     from ..api.options import adjusted
     from ..api.results import Run
-    from ..broker.address import parse_broker
-    from ..broker.topics import check_run_name
-    from ..experiments.folder import RunFolder
-    from ..experiments.running import choose_steps, execute_plant
+    from ..broker.mqtt.address import parse_broker
+    from ..broker.mqtt.topics import check_run_name
+    from ..experiments.run.folder import RunFolder
+    from ..experiments.run.running import choose_steps, execute_plant
     from ..experiments.sources import open_plant
     from .summary import conclude
 
@@ -124,8 +124,8 @@ def agent(
     use_one_thread()
 
     from ..agents.process import serve_agent
-    from ..broker.address import parse_broker
-    from ..broker.topics import check_run_name
+    from ..broker.mqtt.address import parse_broker
+    from ..broker.mqtt.topics import check_run_name
     from ..planner.errors import RunError
     from ..planner.plan import NodePlan
     from ..planner.storage import find_node_file, load_part

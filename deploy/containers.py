@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..broker.mosquitto import configuration, grant_access, write_private
-from ..broker.topics import DEFAULT_RUN
+from ..broker.mqtt.mosquitto import configuration, grant_access, write_private
+from ..broker.mqtt.topics import DEFAULT_RUN
 from ..planner.errors import RunError
 from ..planner.plan import PLANT, Plan
 from ..planner.storage import PLANT_FILE, save_part

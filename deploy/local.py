@@ -16,9 +16,9 @@ from pathlib import Path
 from ..agents.job import Job
 from ..agents.settings import Settings
 from ..agents.threads import ONE_THREAD
-from ..broker.address import Broker
-from ..broker.embedded import EmbeddedBroker
 from ..broker.machine import Outcome
+from ..broker.mqtt.address import Broker
+from ..broker.mqtt.embedded import EmbeddedBroker
 from ..planner.plan import PLANT, Plan
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLANT_FILE, node_file, save_plan

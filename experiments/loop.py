@@ -7,8 +7,8 @@ import numpy as np
 
 from ..agents.controller import Controller
 from ..planner.arrays import Floats, at
-from ..planner.feedforward import feedforward_cost
 from ..planner.plan import PLANT, Feedforward, Link, Plan
+from ..planner.synthesis.feedforward import feedforward_cost
 
 Reader = Callable[[Link, int, Floats], Floats]
 """Given a link, the step whose packet is due and the ring of its packets: what the node reads."""

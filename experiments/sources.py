@@ -9,7 +9,7 @@ from ..planner.planning import make_plan
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_plan, load_part, load_plan, save_plan
 from ..scenarios.catalog import bundled
-from .folder import RUN_FILE, read_record, write_record
+from .run.folder import RUN_FILE, read_record, write_record
 
 NETWORK_FILE = "network.json"
 

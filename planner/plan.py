@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .arrays import Floats, Indices
-from .problem import Edge, Problem
-from .topology import Agent
+from .model.problem import Edge, Problem
+from .model.topology import Agent
 
 Realization = Literal["zeta", "compact"]
 

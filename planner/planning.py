@@ -5,17 +5,18 @@ import json
 
 import numpy as np
 
-from .compact import CompactRealization
-from .feedforward import feedforward_cost, offset_advice, solve_feedforward
-from .gains import centralized_solution, noise_cost, solve_gains
-from .information import build_information_graph
-from .limits import check_graph_size, check_plan_size
+from .model.limits import check_graph_size
+from .model.problem import Problem
+from .model.topology import build_topology
 from .plan import PLANT, Feedforward, Link, NodePlan, Plan, PlantPlan, Realization
-from .problem import Problem
+from .realization.compact import CompactRealization
+from .realization.size import check_plan_size
+from .realization.zeta import ZetaRealization
 from .records import to_plain
 from .storage import PLAN_FORMAT
-from .topology import build_topology
-from .zeta import ZetaRealization
+from .synthesis.feedforward import feedforward_cost, offset_advice, solve_feedforward
+from .synthesis.gains import centralized_solution, noise_cost, solve_gains
+from .synthesis.information import build_information_graph
 
 
 def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:

@@ -9,9 +9,9 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from ..planner.arrays import Floats, spectral_radius
-from ..planner.limits import check_dimensions
-from ..planner.problem import Edge
-from ..planner.topology import delay_matrix
+from ..planner.model.limits import check_dimensions
+from ..planner.model.problem import Edge
+from ..planner.model.topology import delay_matrix
 
 Shape = Literal["chain", "ring", "star", "grid", "random"]
 

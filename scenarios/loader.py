@@ -8,16 +8,16 @@ from pydantic import ValidationError
 
 from ..broker.network import Network
 from ..planner.errors import InputError, ProblemError
-from ..planner.limits import check_dimensions
-from ..planner.problem import Problem
+from ..planner.model.limits import check_dimensions
+from ..planner.model.problem import Problem
+from .assembly.layout import Axis
+from .assembly.matrices import MatrixReader
+from .assembly.plants import ProblemReader
+from .assembly.wiring import Names, read_edges, read_network
 from .catalog import find_scenario
-from .document import read_document
-from .layout import Axis
-from .matrices import MatrixReader
+from .files.document import read_document
 from .mistakes import Mistake, blamed_on, translate
-from .plants import ProblemReader
 from .schema import NetworkSection, ScenarioFile
-from .wiring import Names, read_edges, read_network
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from ..planner.errors import InputError, suggest
-from .document import KeyPath
+from .files.document import KeyPath
 
 
 class Mistake(InputError):

@@ -2,9 +2,9 @@ import os
 import signal
 
 import pytest
-from brokers import Embedded, Mosquitto
 from hypothesis import settings
-from support import Commands
+from support.brokers import Embedded, Mosquitto
+from support.processes import Commands
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,8 +7,8 @@ from typing import Any
 
 from ...broker.network import Network
 from ...planner.errors import InputError, ZetanetError
-from ...planner.feedforward import mean_transient
 from ...planner.plan import Plan
+from ...planner.synthesis.feedforward import mean_transient
 from .lateness import lateness
 from .pricing import SMALL_LOOP, Misses, SteadyState, finite_cost, loop_size
 from .replanning import Replanned, replan

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...broker.network import FaultyLink, Network
-from ...planner.assumptions import check_assumptions
 from ...planner.errors import InputError
+from ...planner.model.assumptions import check_assumptions
+from ...planner.model.problem import Edge
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
-from ...planner.problem import Edge
 from ...scenarios.schema import MAX_DELAY
 from .lateness import lateness, within
 

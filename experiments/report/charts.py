@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...planner.arrays import during
-from ...planner.feedforward import transient_costs
 from ...planner.plan import PlantPlan
-from ..tabulation import TIMES, describe_value
-from ..trace import Trace, signal_names
+from ...planner.synthesis.feedforward import transient_costs
+from ..run.trace import Trace, signal_names
+from ..sweep.tabulation import TIMES, describe_value
 from .canvas import GREY, legend, log_scale, new_figure
 
 MOST_LINKS = 30

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
-from ...planner.gains import solve_gains
-from ...planner.information import InformationSet, build_information_graph
+from ...planner.model.topology import build_topology
 from ...planner.plan import PlantPlan
-from ...planner.topology import build_topology
+from ...planner.synthesis.gains import solve_gains
+from ...planner.synthesis.information import InformationSet, build_information_graph
 from .canvas import GREY, MOST_LABELS, legend, new_figure
 
 MOST_SETS = 80

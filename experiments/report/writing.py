@@ -8,12 +8,12 @@ from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
 from ...planner.errors import InputError
 from ...planner.plan import PlantPlan
 from ...planner.storage import PLANT_FILE, is_plan, load_part
-from ..folder import RUN_FILE, RunFolder, read_record
+from ..run.folder import RUN_FILE, RunFolder, read_record
+from ..run.summary import summary_fields, summary_title
+from ..run.trace import Trace, signal_names
 from ..spreadsheet import write_csv
-from ..summary import summary_fields, summary_title
-from ..sweep import SWEEP_FILE, SWEEP_FORMAT
-from ..tabulation import describe_points
-from ..trace import Trace, signal_names
+from ..sweep.sweeping import SWEEP_FILE, SWEEP_FORMAT
+from ..sweep.tabulation import describe_points
 from . import charts, graphs
 from .canvas import styled
 from .page import Page

@@ -1,0 +1,1 @@
+"""The simulated plant, which also gathers the agents and records the run."""

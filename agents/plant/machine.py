@@ -1,0 +1,247 @@
+"""The plant as a state machine: gathers the agents, paces the steps and ends the run."""
+
+from collections import Counter
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ...broker.faults import SECOND, nanoseconds
+from ...broker.machine import NEVER, Outcome, Outgoing, Status
+from ...broker.wire import (
+    Bye,
+    Control,
+    Drops,
+    Hello,
+    IncomingFault,
+    Probe,
+    Sample,
+    Stop,
+    Waiting,
+    Welcome,
+    encode,
+)
+from ...planner.arrays import at, join
+from ...planner.plan import PLANT, PlantPlan
+from ..inbox import Gate, Inbox, feedforward_in
+from ..settings import Settings
+from ..timing import closing_time, cutoffs, patience, prompt_gaps
+from .dynamics import Dynamics
+from .journal import Journal
+from .monitor import Monitor
+from .roster import Roster
+
+CALL_INTERVAL = SECOND // 4
+# How long to repeat Stop for agents that do not answer, after a complete and a broken run.
+LINGER_DONE, LINGER_BROKEN = 10 * SECOND, SECOND
+
+
+class PlantMachine:
+    """`session` is new for every run, and marks its packets."""
+
+    index = PLANT
+
+    def __init__(
+        self,
+        plan: PlantPlan,
+        settings: Settings,
+        dynamics: Dynamics,
+        journal: Journal,
+        session: str,
+        now: int,
+    ) -> None:
+        self.sources = tuple(range(len(plan.agents)))
+        self.wake_at = now
+        self.outcome: Outcome | None = None
+        self._plan, self._settings, self._session = plan, settings, session
+        self._dynamics, self._journal = dynamics, journal
+        network = settings.network
+        self._faults = network.faults(plan)
+        self._period = nanoseconds(network.period or 0)
+        self._cutoffs = cutoffs(plan, self._faults, network.period) if network.period else None
+        self._patience = patience(plan, self._faults, network.period)
+        self._timeout = nanoseconds(settings.timeout) + self._period
+        self._is_exact = network.is_exact
+
+        inputs = [link for link in plan.links if link.target == PLANT]
+        self._gate = Gate(inputs)
+        faults = {link.source: self._faults[link] for link in inputs}
+        self._inbox = Inbox(inputs, self._gate, faults, settings.seed, network.on_late)
+        self._input_order = np.argsort(join(agent.inputs for agent in plan.agents))
+        self._roster = Roster(plan, session, self._welcome)
+        self._monitor = Monitor(plan, journal, now)
+        self._outgoing: Outgoing = []
+
+        self._phase = self._gather
+        self._call_at, self._give_up_at = now, now + nanoseconds(settings.wait)
+        self._gaps = prompt_gaps(self._patience)
+        self._started_at: int | None = None
+        self._closes_at = now
+        self._ending: Outcome | None = None
+        self._farewells: dict[int, Drops] = {}
+
+    @property
+    def step(self) -> int:
+        return self._inbox.step
+
+    def receive(self, source: int, payload: bytes, now: int) -> None:
+        packet = self._gate.admit(source, payload, self._session)
+        match packet:
+            case Sample():
+                self._monitor.note_input(source, packet, self.step, now)
+                self._inbox.offer(source, packet, now)
+            case Hello():
+                self._greet(source, packet, now)
+            case Waiting() | Bye() if packet.session != self._session:
+                self._gate.drop("foreign")
+            case Bye() if self._ending:
+                self._farewells[source] = packet.dropped
+            case Waiting() | Bye():
+                self._monitor.note_status(source, packet, now)
+            case None:
+                pass
+            case _:
+                self._gate.drop("malformed")
+
+    def advance(self, now: int) -> Outgoing:
+        phase = None
+        while phase != self._phase:
+            phase = self._phase
+            self.wake_at = phase(now)
+        outgoing, self._outgoing = self._outgoing, []
+        return outgoing
+
+    def interrupt(self, reason: str, now: int) -> None:
+        waits = self._monitor.describe_waits(self.step, sorted(self._inbox.awaited), now)
+        self._end("interrupted", reason, now, waits if self._phase == self._run else "")
+
+    # Before the first step
+
+    def _greet(self, agent: int, hello: Hello, now: int) -> None:
+        resume_at = self.step if self._is_exact else 0
+        for reply in self._roster.answer(agent, hello, resume_at, now):
+            if not (self._ending and isinstance(reply, Welcome)):
+                self._tell(agent, reply)
+        if self._started_at is None and (reason := self._roster.mismatch(agent, hello)):
+            self._end("failed", reason, now)
+
+    def _welcome(self, agent: int, instance: str) -> Welcome:
+        settings = self._settings
+        return Welcome(
+            session=self._session,
+            instance=instance,
+            timeout=settings.timeout,
+            period=settings.network.period,
+            on_late=settings.network.on_late,
+            cutoff=self._cutoffs[agent] / SECOND if self._cutoffs else None,
+            seed=settings.seed,
+            faults=tuple(
+                IncomingFault(link.source, fault)
+                for link, fault in self._faults.items()
+                if link.target == agent and not fault.is_perfect
+            ),
+        )
+
+    def _gather(self, now: int) -> int:
+        absent = self._roster.absent
+        if not absent:
+            self._started_at = now
+            self._journal.write(self._dynamics.x)
+            self._monitor.start(now)
+            self._begin_step(now)
+            self._phase = self._run
+        elif now >= self._give_up_at:
+            names = ", ".join(map(self._plan.name_of, absent))
+            message = (
+                f"The plant waited {self._settings.wait:g} s for {names} to join. Start "
+                "`zetanet agent` for each with the same --broker and --run, or raise --wait."
+            )
+            self._end("failed", message + self._gate.other_format, now)
+        elif now >= self._call_at:
+            self._call_at = now + CALL_INTERVAL
+            for agent in self.sources:
+                self._tell(agent, Probe(self._session))
+        return min(self._call_at, self._give_up_at)
+
+    # The steps
+
+    def _run(self, now: int) -> int:
+        inbox = self._inbox
+        inbox.release(now)
+        must_wait = self._is_exact and bool(inbox.awaited)
+        if now >= self._closes_at and not must_wait:
+            self._finish_step(now)
+            must_wait = self._is_exact
+        elif must_wait and now >= self._give_up_at:
+            self._end("failed", self._describe_stall(now), now)
+        elif must_wait and now >= self._call_at:
+            self._call_at += next(self._gaps)
+            if self._call_at <= now:
+                self._call_at = now + self._patience
+            self._measure(now, again=True)
+        due = min(self._call_at, self._give_up_at) if must_wait else self._closes_at
+        return min(due, inbox.next_release)
+
+    def _begin_step(self, now: int) -> None:
+        due = (self._started_at or 0) + self.step * self._period
+        self._closes_at = closing_time(due, now, self._period)
+        self._gaps = prompt_gaps(self._patience)
+        self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
+        self._measure(now, again=False)
+
+    def _measure(self, now: int, again: bool) -> None:
+        x, step = self._dynamics.x.astype("<f8", copy=False), self.step
+        for index, agent in enumerate(self._plan.agents):
+            sample = Sample(self._session, step, x[agent.states].tobytes(), now, again)
+            self._outgoing.append((index, encode(sample)))
+
+    def _finish_step(self, now: int) -> None:
+        inbox, dynamics, step = self._inbox, self._dynamics, self.step
+        packets, misses = inbox.read(self._closes_at if self._period else NEVER)
+        u = np.frombuffer(packets, "<f8")[self._input_order]
+        for source, age in misses:
+            nominal, own = self._plan.feedforward.u, self._plan.agents[source].inputs
+            u[own] += (at(nominal, step) - feedforward_in(nominal, step, age))[own]
+        w = dynamics.apply(step, u)
+        self._monitor.log(PLANT, step, misses, inbox.arrivals)
+        inbox.arrivals.clear()
+        self._journal.write(u, w, dynamics.x)
+        if dynamics.has_diverged:
+            self._end("diverged", f"The loop diverged at step {step}.", now)
+        elif self.step == self._settings.steps:
+            self._end("done", "", now)
+        elif not self._is_exact and (silent := self._monitor.silent_since(now - self._timeout)):
+            self._end("failed", self._monitor.describe_stall(step, silent, now), now)
+        else:
+            self._begin_step(now)
+
+    def _describe_stall(self, now: int) -> str:
+        return self._monitor.describe_stall(self.step, sorted(self._inbox.awaited), now)
+
+    # After the last step
+
+    def _end(self, status: Status, message: str, now: int, waits: str = "") -> None:
+        if self._ending:
+            return
+        seconds = 0.0 if self._started_at is None else (now - self._started_at) / SECOND
+        self._ending = Outcome(status, message, seconds, waits=waits)
+        self._phase, self._call_at = self._dismiss, now
+        self._give_up_at = now + (LINGER_DONE if status == "done" else LINGER_BROKEN)
+        self._journal.flush()
+
+    def _dismiss(self, now: int) -> int:
+        assert self._ending is not None
+        staying = [agent for agent in self.sources if agent not in self._farewells]
+        if not staying or now >= self._give_up_at:
+            dropped = Counter(self._gate.dropped)
+            for drops in self._farewells.values():
+                dropped.update(asdict(drops))
+            unreported = self._monitor.unreported(self.step)
+            self.outcome = replace(self._ending, dropped=Drops(**dropped), unreported=unreported)
+        elif now >= self._call_at:
+            self._call_at = now + CALL_INTERVAL
+            for agent in staying:
+                self._tell(agent, Stop(self._session, self._ending.message))
+        return min(self._call_at, self._give_up_at)
+
+    def _tell(self, agent: int, packet: Control) -> None:
+        self._outgoing.append((agent, encode(packet)))

@@ -1,0 +1,1 @@
+"""MQTT: the client, the topics, and the brokers that zetanet starts or configures."""

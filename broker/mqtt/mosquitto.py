@@ -1,0 +1,67 @@
+"""The information constraint as access control: Mosquitto's files for one plan."""
+
+import base64
+import hashlib
+import secrets
+from pathlib import Path
+
+from ...planner.plan import PLANT, PlantPlan
+from ..wire import MAX_PACKET
+from .topics import topic
+
+# What Mosquitto's own tool uses. The passwords are random, so more would add nothing.
+HASH_ITERATIONS = 101
+
+
+def username(run: str, part: int) -> str:
+    return f"{run}-plant" if part == PLANT else f"{run}-node-{part}"
+
+
+def access_rules(plan: PlantPlan, run: str) -> str:
+    """Each part may read the links into it and write the links out of it, and nothing else."""
+    lines = []
+    for part in (PLANT, *range(len(plan.agents))):
+        lines.append(f"user {username(run, part)}")
+        for link in plan.links:
+            if part in (link.source, link.target):
+                right = "read" if link.target == part else "write"
+                lines.append(f"topic {right} {topic(run, link.source, link.target)}")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def grant_access(plan: PlantPlan, run: str, folder: Path) -> dict[int, str]:
+    """Write the broker's `acl` and `passwords`, and return each part's new USERNAME:PASSWORD."""
+    passwords = {part: secrets.token_urlsafe(24) for part in (PLANT, *range(len(plan.agents)))}
+    hashed = (f"{username(run, part)}:{_hash(password)}\n" for part, password in passwords.items())
+    write_private(folder / "passwords", "".join(hashed))
+    write_private(folder / "acl", access_rules(plan, run))
+    return {part: f"{username(run, part)}:{password}" for part, password in passwords.items()}
+
+
+def configuration(folder: Path) -> str:
+    """For a broker of its own, with the files of `grant_access` in `folder`."""
+    return f"""\
+listener 1883
+allow_anonymous false
+password_file {folder / "passwords"}
+acl_file {folder / "acl"}
+set_tcp_nodelay true
+max_packet_size {MAX_PACKET}
+persistence false
+log_type error
+log_type warning
+"""
+
+
+def write_private(path: Path, text: str) -> None:
+    path.unlink(missing_ok=True)
+    path.touch(mode=0o600)
+    path.write_text(text, encoding="utf-8")
+
+
+def _hash(password: str) -> str:
+    salt = secrets.token_bytes(12)
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, HASH_ITERATIONS)
+    encoded = (base64.b64encode(part).decode() for part in (salt, digest))
+    return f"$7${HASH_ITERATIONS}$" + "$".join(encoded)

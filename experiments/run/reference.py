@@ -1,0 +1,79 @@
+"""The centralized simulation that every run is compared with: Theorem 1, from w to u.
+
+It shares the gains' code with the planner, but nothing with the agents: no schedule, no compiled
+step and no measurement. Its x is the sum of the ζ, because feeding these inputs to a separately
+simulated plant would let an unstable plant blow the rounding errors up.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ...planner.arrays import Floats, apply, as_slice, at
+from ...planner.model.problem import Problem
+from ...planner.model.topology import build_topology
+from ...planner.synthesis.gains import Gain, solve_gains
+from ...planner.synthesis.information import InformationSet, build_information_graph
+
+# Gains larger than this are solved again for each chunk of steps instead of being kept.
+KEPT_FLOATS = 2**24
+
+
+class Reference:
+    """`observe`, if given, is shown each set's ζ over each chunk."""
+
+    def __init__(
+        self, problem: Problem, observe: Callable[[InformationSet, Floats], None] | None = None
+    ) -> None:
+        self._problem, self._observe = problem, observe
+        topology = build_topology(problem)
+        self._graph = graph = build_information_graph(problem, topology)
+        self._entering = {
+            path[0]: agent.states for path, agent in zip(graph.paths, topology.agents, strict=True)
+        }
+        size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in graph.sets)
+        self._gains = list(solve_gains(problem, graph)) if size < KEPT_FLOATS else None
+        self._step = 0
+        self._carried: dict[int, Floats] = {}
+
+    def advance(self, noise: Floats) -> tuple[Floats, Floats]:
+        """The next rows of x and u, where row t of all `noise` so far is w_{t-1}, or x₀.
+
+        All three are deviations from the feedforward.
+        """
+        count = len(noise)
+        x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
+        inflow: dict[int, Floats] = {}
+        gains: Iterable[Gain] = self._gains or solve_gains(self._problem, self._graph)
+        for gain in gains:
+            r = gain.set
+            zeta = inflow.pop(r.index) if r.index in inflow else np.zeros((count, len(r.states)))
+            if (states := self._entering.get(r.index)) is not None:
+                zeta[:, np.searchsorted(r.states, states)] += noise[:, states]
+            if r.is_self_loop:
+                self._close_loop(gain, zeta)
+            phi = self._apply(gain.K, zeta)
+            if not r.is_self_loop:
+                passed = self._apply(gain.stage.A, zeta) + self._apply(gain.stage.B, phi)
+                if r.next not in inflow:
+                    inflow[r.next] = np.zeros_like(passed)
+                inflow[r.next][0] += self._carried.get(r.index, 0.0)
+                inflow[r.next][1:] += passed[:-1]
+                self._carried[r.index] = passed[-1].copy()
+            x[:, as_slice(r.states)] += zeta
+            u[:, as_slice(r.inputs)] += phi
+            if self._observe:
+                self._observe(r, zeta)
+        self._step += count
+        return x, u
+
+    def _apply(self, series: Floats, rows: Floats) -> Floats:
+        return apply(series, self._step, rows)
+
+    def _close_loop(self, gain: Gain, zeta: Floats) -> None:
+        """Turn what flows into a self-loop into its ζ, in place."""
+        closed_loop, carried = gain.closed_loop, self._carried.get(gain.set.index, 0.0)
+        for step, row in enumerate(zeta, start=self._step):
+            row += carried
+            carried = at(closed_loop, step) @ row
+        self._carried[gain.set.index] = np.asarray(carried)

@@ -1,0 +1,61 @@
+"""A network that makes the simulator miss exactly what a recorded run missed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...agents.inbox import WAITED_FOR
+from ...agents.settings import Settings
+from ...agents.timing import cutoffs
+from ...broker.faults import LOST, SECOND, Fault, nanoseconds
+from ...broker.network import FaultyLink, Network
+from ...planner.errors import InputError
+from ...planner.plan import PLANT, Link, PlantPlan
+from .folder import RunFolder
+
+
+def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
+    """A packet that was on time gets no latency, and one that was never read is lost.
+
+    One that `hold` picked up late arrives just after the deadline before its first use.
+    """
+    settings, summary = recorded.record.settings, recorded.summary()
+    if recorded.plant.plan_id != plan.plan_id:
+        raise InputError(f"{recorded.path} is a run of another scenario or realization.")
+    if summary.unreported and not settings.network.is_exact:
+        raise InputError(
+            f"{recorded.path} cannot be replayed: for {summary.unreported} of the agents' steps, "
+            "the report of their misses never reached the plant."
+        )
+    if settings.network.period is None:
+        return replace(settings, steps=max(summary.steps, 1), network=Network())
+    period, misses = nanoseconds(settings.network.period), recorded.trace().misses
+    deadlines = [
+        *cutoffs(plan, dict.fromkeys(plan.links, Fault()), settings.network.period),
+        period,
+    ]
+    links = []
+    for k, link in enumerate(plan.links):
+        read_at, _, ages = misses[misses[:, 1] == k].T
+        # Mostly zeros, so that the usual latency, which moves the deadlines, is none.
+        latencies = np.zeros(2 * summary.steps + 3)
+        latencies[read_at - link.delay] = LOST * SECOND
+        for step, age in zip(read_at.tolist(), ages.tolist(), strict=True):
+            sent = step - link.delay - age
+            if age == WAITED_FOR:
+                latencies[step - link.delay] = link.delay * period + deadlines[link.target] + 1
+            elif age > 0 and latencies[sent] < 0:
+                latencies[sent] = (step - sent - 1) * period + deadlines[link.target] + 1
+        if len(ages):
+            fault = Fault(replay=tuple((latencies / SECOND).tolist()))
+            source, target = _nodes_of(plan, link)
+            links.append(FaultyLink(source, target, fault))
+    network = replace(settings.network, links=tuple(links))
+    return replace(settings, steps=max(summary.steps, 1), network=network)
+
+
+def _nodes_of(plan: PlantPlan, link: Link) -> tuple[int, ...]:
+    """The scenario's own ends of a link between agents."""
+    for edge in plan.edges_of(link):
+        return edge.source, edge.target
+    return tuple(i if i == PLANT else plan.agents[i].nodes[0] for i in (link.source, link.target))

@@ -1,0 +1,108 @@
+"""Runs a plan, over MQTT or in the simulator, into a run folder."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+from ...agents.plant.journal import Journal
+from ...agents.settings import Settings
+from ...broker.machine import Outcome
+from ...broker.mqtt.address import Broker
+from ...deploy.background import repeating
+from ...deploy.local import DEFAULT_RESTARTS, LocalRun
+from ...planner.errors import InputError, RunError
+from ...planner.model.problem import Problem
+from ...planner.plan import Plan
+from .folder import RunFolder, Summary
+from .simulation import Simulation
+
+DEFAULT_STEPS = 1000
+
+Progress = Callable[[int], object]
+"""Is told how much is done so far."""
+
+
+def ignore_progress(done: int) -> None:
+    pass
+
+
+def choose_steps(problem: Problem, steps: int | None) -> int:
+    if steps is None:
+        return problem.horizon or DEFAULT_STEPS
+    if steps < 1:
+        raise InputError(f"A run needs at least one step, not {steps}.")
+    if problem.horizon is not None and steps > problem.horizon:
+        raise InputError(
+            f"The scenario's horizon is {problem.horizon} steps, so it has no gains for {steps}. "
+            "Ask for fewer steps, or raise the horizon."
+        )
+    return steps
+
+
+def execute(
+    plan: Plan,
+    folder: RunFolder,
+    broker: Broker | None = None,
+    restarts: int = DEFAULT_RESTARTS,
+    progress: Progress = ignore_progress,
+) -> Summary:
+    """However the run ends, the folder keeps the trace so far."""
+    settings = folder.record.settings
+    if folder.record.transport == "sim":
+        began = time.perf_counter()
+        with closing(Journal(folder.journal)) as journal:
+            outcome = _simulate(plan, settings, journal, progress)
+        return folder.finish(outcome, time.perf_counter() - began)
+    local = LocalRun(plan, settings, folder.journal, broker, restarts)
+    try:
+        outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
+    except RunError as error:
+        outcome = Outcome("failed", str(error))
+    return folder.finish(outcome, outcome.seconds, local.restarted.total())
+
+
+def execute_plant(
+    folder: RunFolder,
+    broker: Broker,
+    run: str,
+    connect_wait: float,
+    progress: Progress = ignore_progress,
+) -> Summary:
+    """Only the plant, in this process, for agents that are started elsewhere."""
+    from ...agents.process import serve_plant
+
+    settings = folder.record.settings
+    try:
+        with repeating(lambda: progress(folder.steps_so_far()), 0.2):
+            outcome = serve_plant(folder.plant, settings, broker, run, folder.journal, connect_wait)
+    except RunError as error:
+        outcome = Outcome("failed", str(error))
+    return folder.finish(outcome, outcome.seconds)
+
+
+def _simulate(plan: Plan, settings: Settings, journal: Journal, progress: Progress) -> Outcome:
+    simulation = Simulation(plan, settings, journal).start_all()
+    plant, network, shown = simulation.plant, simulation.network, 0
+    with _deferred_interrupts() as interrupts:
+        while not (plant.outcome or interrupts):
+            network.run(until=lambda: plant.outcome or interrupts or plant.step > shown)
+            progress(shown := plant.step)
+    return plant.outcome or Outcome("interrupted", "The run was interrupted.")
+
+
+@contextmanager
+def _deferred_interrupts() -> Iterator[list[int]]:
+    """Collect Ctrl-C instead of raising it, so that it never lands in the middle of a write."""
+    caught: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    previous = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (numbers if threading.current_thread() is threading.main_thread() else ())
+    }
+    try:
+        yield caught
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,60 @@
+"""A whole run inside one process: the deployed machines on the simulated network."""
+
+from collections.abc import Iterator
+
+from ...agents.agent import AgentMachine
+from ...agents.checkpoint import MemoryStore
+from ...agents.plant.dynamics import Dynamics, noise_blocks
+from ...agents.plant.journal import Journal
+from ...agents.plant.machine import PlantMachine
+from ...agents.settings import Settings
+from ...broker.machine import Outcome
+from ...broker.simulated import SimulatedNetwork, Transit
+from ...planner.arrays import Floats
+from ...planner.plan import Plan
+from .trace import JournalReader, Trace
+
+
+class Simulation:
+    """Call `start_all`, or schedule the starts on `network`, and then `run`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        settings: Settings,
+        journal: Journal | None = None,
+        transit: Transit | None = None,
+        noise: Iterator[Floats] | None = None,
+    ) -> None:
+        self._plan, self._settings = plan, settings
+        self._journal = journal or Journal()
+        self._stores = [MemoryStore() for _ in plan.nodes]
+        self._starts = 0
+        self.network = SimulatedNetwork(transit)
+        dynamics = Dynamics(plan.plant, noise or noise_blocks(plan.plant.problem, settings.seed))
+        self.plant = PlantMachine(plan.plant, settings, dynamics, self._journal, "simulated", 0)
+
+    def start_agent(self, index: int) -> AgentMachine:
+        """Also restarts one, from nothing but its durable state."""
+        self._starts += 1
+        node, store, now = self._plan.nodes[index], self._stores[index], self.network.now
+        machine = AgentMachine(node, store, str(self._starts), now, self._settings.wait)
+        self.network.start(machine)
+        return machine
+
+    def start_all(self) -> "Simulation":
+        self.network.start(self.plant)
+        for node in self._plan.nodes:
+            self.start_agent(node.index)
+        return self
+
+    def run(self) -> Outcome:
+        plant = self.plant
+        self.network.run(until=lambda: plant.outcome)
+        assert plant.outcome is not None, "the plant always has a timer running"
+        return plant.outcome
+
+    def trace(self) -> Trace:
+        """Only for a journal in memory, and once the run has ended."""
+        self._journal.flush()
+        return JournalReader(self._plan.plant.problem, self._journal.files).trace()

@@ -1,0 +1,51 @@
+"""A run's summary in words, for the terminal and the report."""
+
+from dataclasses import asdict
+
+from ...planner.synthesis.feedforward import mean_transient
+from ...scenarios.units import format_time
+from .folder import RunFolder, Summary
+
+
+def summary_title(summary: Summary) -> str:
+    where = "over MQTT" if summary.transport == "mqtt" else "in the simulator"
+    return f"{summary.name}: {summary.steps:,} steps {where}, seed {summary.seed}"
+
+
+def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]:
+    horizon, network = folder.plant.problem.horizon, folder.record.settings.network
+    unit = f"over {horizon} steps" if horizon else "per step"
+    fields = []
+    if summary.cost is not None:
+        spread = f" ± {summary.cost_error:.2g}" if summary.cost_error else ""
+        measured_unit = f"over {summary.steps} steps" if horizon else unit
+        fields.append(("measured cost", f"{summary.cost:.6g}{spread} {measured_unit}"))
+        if summary.model_cost:
+            cause = "mismatch and misses" if summary.missed and not network.is_exact else "mismatch"
+            price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
+            fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
+    fields += [
+        ("optimal cost", f"{summary.expected_cost:.6g} {unit}, expected"),
+        ("centralized cost", f"{summary.centralized_cost:.6g} {unit}, expected with no delays"),
+    ]
+    if transient := summary.steps and mean_transient(folder.plant, summary.steps):
+        fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
+    if summary.max_error is not None:
+        meaning = "of the largest input, against a centralized simulation"
+        fields.append(("largest difference", f"{summary.max_error:.1e} {meaning}"))
+    if summary.steps_per_second:
+        fields.append(("speed", f"{summary.steps_per_second:,.0f} steps per second"))
+    if summary.transport == "sim" and summary.seconds:
+        fields.append(("simulated time", format_time(summary.seconds)))
+    if network.period:
+        rule = f"period {format_time(network.period)}, on_late {network.on_late}"
+        fields.append(("missed deadlines", f"{summary.missed:,} ({rule})"))
+    if summary.unreported and summary.status == "done":
+        fields.append(
+            ("unreported", f"{summary.unreported:,} agents' steps, whose misses are unknown")
+        )
+    if dropped := [f"{n:,} {cause}" for cause, n in asdict(summary.dropped).items() if n]:
+        fields.append(("dropped packets", ", ".join(dropped).replace("_", "-")))
+    if summary.restarts:
+        fields.append(("restarts", str(summary.restarts)))
+    return fields

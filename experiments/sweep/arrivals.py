@@ -1,0 +1,113 @@
+"""When each packet arrives, for many seeds at once: the protocol's timing as array arithmetic.
+
+No arrival depends on a packet's values, so the misses of a run are known before it is run.
+The tests hold this module to the protocol simulator, miss for miss.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
+from ...agents.timing import CATCH_UP, cutoffs, instant_depths, patience, prompt_gaps
+from ...broker.faults import BLOCK, SECOND, Fates, Fault, fate_blocks, nanoseconds
+from ...broker.network import Network
+from ...planner.arrays import Floats
+from ...planner.plan import PLANT, Link, PlantPlan
+
+Times = NDArray[np.int64]
+"""Nanoseconds, by step and then by seed."""
+
+_NEVER = 2**62
+_MOST_PROMPTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """`ages[link][t, seed]` is 0 for a packet on time at step t, else as in a trace's misses."""
+
+    ages: dict[Link, NDArray[np.int64]]
+    seconds: Floats
+
+
+def compute_arrivals(
+    plan: PlantPlan, network: Network, seeds: Sequence[int], steps: int
+) -> Arrivals:
+    faults, shape = network.faults(plan), (steps, len(seeds))
+    fates = {link: _fates(fault, link, seeds, steps) for link, fault in faults.items()}
+    period = nanoseconds(network.period or 0)
+    cutoff = cutoffs(plan, faults, network.period) if network.period else None
+    gaps = prompt_gaps(patience(plan, faults, network.period))
+    prompts = np.array(list(accumulate(islice(gaps, _MOST_PROMPTS))))
+    parts = [*instant_depths(plan), PLANT]
+    incoming = {
+        part: [
+            (link, *fates[link], fates[link][1].sum(axis=1).tolist())
+            for link in plan.links
+            if link.target == part
+        ]
+        for part in parts
+    }
+    # When each part reads a step's packets; the plant does so as it begins the next.
+    read_at = {part: np.zeros(shape, np.int64) for part in parts}
+    due_at = {part: np.full(shape, _NEVER) for part in parts}
+    arrived = {link: np.full(shape, _NEVER) for link in plan.links}
+    stores = {part: [arrived[link] for link, *_ in incoming[part]] for part in parts}
+
+    began = np.zeros(len(seeds), np.int64)
+    for t in range(steps):
+        closes = np.maximum((t + 1) * period, began + period - round(CATCH_UP * period))
+        for part in parts:
+            ready = closes if part == PLANT else began
+            for (link, latency, lost, any_lost), store in zip(
+                incoming[part], stores[part], strict=True
+            ):
+                if (step := t - link.delay) < 0:
+                    continue
+                sent = began if link.source == PLANT else read_at[link.source][step]
+                if any_lost[step] and network.is_exact:
+                    first = prompts[:-1].searchsorted(sent - began, side="right")
+                    sent = np.where(lost[step], began + prompts[first], sent)
+                elif any_lost[step]:
+                    sent = np.where(lost[step], _NEVER, sent)
+                store[step] = sent + latency[step]
+                ready = np.maximum(ready, store[step])
+            if cutoff:
+                due_at[part][t] = closes if part == PLANT else began + cutoff[part]
+            read_at[part][t] = ready if network.is_exact else np.minimum(ready, due_at[part][t])
+        began = read_at[PLANT][t]
+
+    ages = {}
+    for link in plan.links:
+        age = ages[link] = np.zeros(shape, np.int64)
+        times = arrived[link][: max(steps - link.delay, 0)]
+        late = times > due_at[link.target][link.delay :]
+        if network.on_late == "hold" and late.any():
+            age[link.delay :] = _held_ages(times, read_at[link.target][link.delay :])
+        else:
+            age[link.delay :] = late * (WAITED_FOR if network.is_exact else READ_AS_ZERO)
+    return Arrivals(ages, began / SECOND)
+
+
+def _fates(fault: Fault, link: Link, seeds: Sequence[int], steps: int) -> Fates:
+    latency, lost = np.zeros((steps, len(seeds)), np.int64), np.zeros((steps, len(seeds)), bool)
+    for k, seed in enumerate(() if fault.is_perfect else seeds):
+        blocks = islice(fate_blocks(fault, seed, link.source, link.target), steps // BLOCK + 1)
+        latency[:, k], lost[:, k] = (np.concatenate(b)[:steps] for b in zip(*blocks, strict=True))
+    return latency, lost
+
+
+def _held_ages(arrived: Times, read_at: Times) -> NDArray[np.int64]:
+    """Row k of both is the packet of step k, and the moment at which it should be read."""
+    steps = np.arange(len(arrived))
+    ages = np.empty_like(arrived)
+    for seed in range(arrived.shape[1]):
+        usable_from = np.maximum(read_at[:, seed].searchsorted(arrived[:, seed]), steps)
+        newest = np.full(len(steps) + 1, -1)
+        np.maximum.at(newest, usable_from, steps)
+        newest = np.maximum.accumulate(newest[:-1])
+        ages[:, seed] = np.where(newest < 0, READ_AS_ZERO, steps - newest)
+    return ages

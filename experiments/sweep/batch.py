@@ -1,0 +1,93 @@
+"""Many seeds of one run at once, as the columns of one closed loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ...agents.inbox import READ_AS_ZERO
+from ...agents.plant.dynamics import NOISE_BLOCK, cost_limit, noise_blocks
+from ...broker.network import Network
+from ...planner.arrays import Floats, at
+from ...planner.plan import Link, Plan
+from ..loop import WiredControllers
+from .arrivals import Arrivals, compute_arrivals
+
+BATCH_FLOATS = 2**24
+LARGEST_BATCH = 128
+
+
+@dataclass(frozen=True)
+class Score:
+    """One seed's run. `cost` is as in `zetanet run`, and None if the loop diverged."""
+
+    seed: int
+    cost: float | None
+    misses_per_step: float
+    seconds_per_step: float
+
+
+def batch_size(plan: Plan, steps: int) -> int:
+    """How many seeds fit in memory together."""
+    per_step = sum(link.width + 6 for link in plan.plant.links)
+    per_seed = steps * per_step + 2 * sum(node.program.cells for node in plan.nodes)
+    return min(max(BATCH_FLOATS // per_seed, 1), LARGEST_BATCH)
+
+
+def run_batch(plan: Plan, network: Network, seeds: Sequence[int], steps: int) -> list[Score]:
+    arrivals = compute_arrivals(plan.plant, network, seeds, steps)
+    costs = _costs(plan, network, seeds, steps, arrivals)
+    misses = np.sum([(ages != 0).mean(axis=0) for ages in arrivals.ages.values()], axis=0)
+    return [
+        Score(seed, cost if np.isfinite(cost) else None, missed, seconds / steps)
+        for seed, cost, missed, seconds in zip(
+            seeds, costs.tolist(), misses.tolist(), arrivals.seconds.tolist(), strict=True
+        )
+    ]
+
+
+def _costs(
+    plan: Plan, network: Network, seeds: Sequence[int], steps: int, arrivals: Arrivals
+) -> Floats:
+    """Infinite where the loop diverged."""
+    problem, columns = plan.plant.problem, np.arange(len(seeds))
+    missing = {
+        (link.source, link.target): ages
+        for link, ages in arrivals.ages.items()
+        if not network.is_exact and ages.any()
+    }
+
+    def read(link: Link, step: int, ring: Floats) -> Floats:
+        if (ages := missing.get((link.source, link.target))) is None:
+            return ring[step % len(ring)]
+        age = ages[step + link.delay]
+        if network.on_late == "zero":
+            return ring[step % len(ring)] * (age == 0)
+        return ring[(step - age) % len(ring), :, columns].T * (age != READ_AS_ZERO)
+
+    oldest = max((int(ages.max(initial=0)) for ages in missing.values()), default=0)
+    controllers = WiredControllers(plan, len(seeds), history=oldest)
+    blocks = (islice(noise_blocks(problem, seed), steps // NOISE_BLOCK + 2) for seed in seeds)
+    noise = np.stack([np.concatenate(list(rows)) for rows in blocks], axis=2)
+    weights, limit = problem.weights, cost_limit(plan.plant)
+    model, nominal, targets = problem.simulated, plan.plant.feedforward, problem.targets(0, steps)
+    x, total = problem.x0[:, None] + noise[0], np.zeros(len(seeds))
+    with np.errstate(all="ignore"):
+        for t in range(steps):
+            u = controllers.step(t, x - at(nominal.x, t)[:, None], read) + at(nominal.u, t)[:, None]
+            xu = np.concatenate([x, u])
+            is_bounded = _quadratic(at(weights, t), xu) <= limit
+            cost = _quadratic(at(weights, t), xu - targets[t, :, None])
+            total += np.where(is_bounded, cost, np.inf)
+            x = at(model.A, t) @ x + at(model.B, t) @ u + at(model.disturbance, t)[:, None]
+            x += noise[t + 1]
+        if problem.horizon is None:
+            return total / steps
+        return total + (
+            [problem.terminal_cost(end) for end in x.T] if steps == problem.horizon else 0
+        )
+
+
+def _quadratic(weight: Floats, columns: Floats) -> Floats:
+    return (columns * (weight @ columns)).sum(axis=0)

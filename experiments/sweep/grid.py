@@ -1,0 +1,69 @@
+"""What a sweep varies: from `latency=0ms:40ms:9` or a list of values to networks."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any, get_args
+
+from ...broker.network import Network, Policy
+from ...planner.errors import InputError, suggest
+from ...planner.model.problem import Problem
+from ...scenarios.units import parse_period, parse_share, parse_time
+
+MOST_POINTS = 10_000
+
+Point = dict[str, Any]
+
+
+def parse_policy(value: object) -> str:
+    if value not in get_args(Policy):
+        raise ValueError(f"{value!r} is no policy. Write wait, zero or hold")
+    return str(value)
+
+
+PARSERS: dict[str, Callable[[object], Any]] = {
+    "latency": parse_time,
+    "jitter": parse_time,
+    "loss": parse_share,
+    "period": parse_period,
+    "on_late": parse_policy,
+}
+
+
+def read_grid(vary: Mapping[str, str | Iterable[object]]) -> dict[str, list[Any]]:
+    """Each key's values, from a list, from text such as `a,b,c`, or from `first:last:count`."""
+    if not isinstance(vary, Mapping):
+        raise InputError("A sweep varies keys over values. Write them as {'loss': [0, 0.1]}.")
+    grid = {}
+    for name, values in vary.items():
+        key = "on_late" if name in ("on-late", "policy") else name
+        if key not in PARSERS:
+            raise InputError(f"A sweep cannot vary {name!r}. {suggest(name, PARSERS)}")
+        try:
+            grid[key] = list(dict.fromkeys(_values(key, values)))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{name}: {error}.") from None
+    if not grid or not 0 < math.prod(map(len, grid.values())) <= MOST_POINTS:
+        raise InputError(f"A sweep needs 1 to {MOST_POINTS:,} points, as in --vary loss=0:0.3:7.")
+    return grid
+
+
+def _values(key: str, values: str | Iterable[object]) -> list[Any]:
+    parse = PARSERS[key]
+    if not isinstance(values, str):
+        return [parse(value) for value in (values if isinstance(values, Iterable) else [values])]
+    if ":" not in values or key == "on_late":
+        return [parse(value.strip()) for value in values.split(",")]
+    *ends, count = values.split(":")
+    if len(ends) != 2 or not count.isdecimal() or not 2 <= int(count) <= MOST_POINTS:
+        raise ValueError(f"{values!r} is no range. Write FIRST:LAST:COUNT, such as 0ms:40ms:9")
+    first, last = map(parse, ends)
+    return [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
+
+
+def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
+    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
+def network_at(point: Point, network: Network, problem: Problem) -> Network:
+    return network.changed(problem, **point)

@@ -1,0 +1,205 @@
+"""Sweeps: the same seeds at every point of a grid of networks, resumable at any time."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...agents.settings import Settings
+from ...broker.mqtt.address import Broker
+from ...broker.network import Network
+from ...planner.errors import InputError, RunError
+from ...planner.model.problem import slug
+from ...planner.plan import Plan
+from ...planner.records import from_plain, to_plain
+from ...planner.storage import PLANT_FILE, save_part
+from ...planner.synthesis.feedforward import mean_transient
+from ..predict.prediction import sweep_prediction
+from ..run.folder import RunFolder, Transport, read_record, write_record
+from ..run.running import Progress, execute, ignore_progress
+from ..spreadsheet import write_csv
+from .batch import Score, batch_size, run_batch
+from .grid import Point, grid_points, network_at
+from .workers import run_tasks
+
+SWEEP_FORMAT = 1
+SWEEP_FILE, SCORES_FILE = "sweep.json", "scores.jsonl"
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`vary` maps each swept key to its values; times are seconds."""
+
+    plan: Plan
+    network: Network
+    vary: dict[str, list[Any]]
+    seeds: range
+    steps: int
+    transport: Transport = "sim"
+
+    @property
+    def points(self) -> list[Point]:
+        return grid_points(self.vary)
+
+    @property
+    def networks(self) -> list[Network]:
+        return [network_at(point, self.network, self.plan.plant.problem) for point in self.points]
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Equal exactly for sweeps that may continue each other."""
+        network = hashlib.sha256(json.dumps(to_plain(self.network)).encode()).hexdigest()[:16]
+        return {
+            "format": SWEEP_FORMAT,
+            "plan_id": self.plan.plant.plan_id,
+            "network": network,
+            "vary": self.vary,
+            "first_seed": self.seeds.start,
+            "seeds": len(self.seeds),
+            "steps": self.steps,
+            "transport": self.transport,
+        }
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
+        return (idle,) if all(network.is_exact for network in self.networks) else ()
+
+    @property
+    def default_folder(self) -> Path:
+        digest = hashlib.sha256(json.dumps(self.identity).encode()).hexdigest()[:8]
+        return Path("runs", f"{slug(self.plan.plant.problem.name)}-sweep-{digest}")
+
+
+def run_sweep(
+    sweep: Sweep,
+    folder: Path,
+    jobs: int | None = None,
+    dask: str | None = None,
+    broker: Broker | None = None,
+    progress: Progress = ignore_progress,
+) -> list[dict[str, Any]]:
+    """Run what the folder still lacks, and return the rows of sweep.csv."""
+    networks, plan = sweep.networks, sweep.plan
+    _claim(folder, sweep)
+    scores, predicted = _read_progress(folder / SCORES_FILE, len(networks))
+    over_mqtt = sweep.transport == "mqtt"
+    size = 1 if over_mqtt else batch_size(plan, sweep.steps)
+    run = partial(_run_over_mqtt, broker) if over_mqtt else run_batch
+    work = [
+        (k, partial(run, plan, network, seeds, sweep.steps))
+        for k, network in enumerate(networks)
+        for seeds in _chunks([seed for seed in sweep.seeds if seed not in scores[k]], size)
+    ]
+    work += [
+        (k, partial(sweep_prediction, plan, network, sweep.steps))
+        for k, network in enumerate(networks)
+        if k not in predicted
+    ]
+    # Real runs go one at a time, so that they do not make each other late.
+    results = run_tasks([task for _, task in work], 1 if over_mqtt else jobs, dask)
+    with closing(results), (folder / SCORES_FILE).open("a") as log:
+        for index, result in results:
+            k = work[index][0]
+            if isinstance(result, dict):
+                predicted[k] = result
+            else:
+                scores[k] |= {score.seed: score for score in result}
+            # The line break comes first, to set this line apart from one that a kill cut off.
+            print("\n" + json.dumps([k, to_plain(result)]), end="", file=log, flush=True)
+            progress(sum(map(len, scores)))
+
+    ordered = [[by_seed[seed] for seed in sweep.seeds] for by_seed in scores]
+    optimal = plan.plant.expected_cost + mean_transient(plan.plant, sweep.steps)
+    rows = [
+        point | _summarize(ordered[k]) | {"optimal_cost": optimal} | predicted[k]
+        for k, point in enumerate(sweep.points)
+    ]
+    write_csv(folder / "sweep.csv", list(rows[0]), (list(row.values()) for row in rows))
+    runs = [p | to_plain(s) for p, found in zip(sweep.points, ordered, strict=True) for s in found]
+    write_csv(folder / "runs.csv", list(runs[0]), (list(run.values()) for run in runs))
+    write_record(folder / SWEEP_FILE, sweep.identity | {"points": rows})
+    return rows
+
+
+def _chunks(seeds: list[int], size: int) -> Iterator[list[int]]:
+    return (seeds[first : first + size] for first in range(0, len(seeds), size))
+
+
+def _claim(folder: Path, sweep: Sweep) -> None:
+    if (folder / SWEEP_FILE).is_file():
+        earlier = read_record(folder / SWEEP_FILE, "sweep", SWEEP_FORMAT)
+        # As text, because the order of the swept keys is the order of the points.
+        changed = [
+            k for k, v in sweep.identity.items() if json.dumps(earlier.get(k)) != json.dumps(v)
+        ]
+        if changed:
+            raise InputError(
+                f"{folder} holds a sweep that differs in {', '.join(changed)}. Repeat its command "
+                "to resume it, or choose another --out."
+            )
+        return
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not a sweep. Choose a new or empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    save_part(sweep.plan.plant, folder / PLANT_FILE)
+    write_record(folder / SWEEP_FILE, sweep.identity)
+
+
+def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dict[int, Any]]:
+    scores: list[dict[int, Score]] = [{} for _ in range(points)]
+    predicted = {}
+    for line in path.read_text().splitlines() if path.exists() else ():
+        with suppress(ValueError):
+            k, result = json.loads(line)
+            if isinstance(result, dict):
+                predicted[k] = result
+            else:
+                scores[k] |= {score["seed"]: from_plain(Score, score) for score in result}
+    return scores, predicted
+
+
+def _run_over_mqtt(
+    broker: Broker | None, plan: Plan, network: Network, seeds: Sequence[int], steps: int
+) -> list[Score]:
+    (seed,) = seeds
+    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
+        folder = RunFolder.create(
+            Path(scratch, "run"), plan.plant, Settings(steps, seed, network), "mqtt"
+        )
+        run = execute(plan, folder, broker)
+    if run.status == "interrupted":
+        raise KeyboardInterrupt
+    if run.status == "failed":
+        raise RunError(f"{run.message} Run the same command again to resume.")
+    return [Score(seed, run.cost, run.missed / run.steps, run.seconds / run.steps)]
+
+
+def _summarize(scores: Sequence[Score]) -> dict[str, Any]:
+    """No mean is given where any run diverged, since one over the others would flatter."""
+    from scipy.special import stdtrit
+
+    costs = [score.cost for score in scores if score.cost is not None]
+    mean = float(np.mean(costs)) if len(costs) == len(scores) else None
+    low = high = None
+    if mean is not None and len(costs) > 1:
+        quantile = stdtrit(len(costs) - 1, (1 + CONFIDENCE) / 2)
+        margin = float(quantile * np.std(costs, ddof=1) / len(costs) ** 0.5)
+        low, high = mean - margin, mean + margin
+    return {
+        "seeds": len(scores),
+        "diverged": len(scores) - len(costs),
+        "cost": mean,
+        "cost_low": low,
+        "cost_high": high,
+        "misses_per_step": float(np.mean([score.misses_per_step for score in scores])),
+        "seconds_per_step": float(np.mean([score.seconds_per_step for score in scores])),
+    }

@@ -1,0 +1,42 @@
+"""A sweep's points in words, for the terminal and the report."""
+
+from typing import Any
+
+from ...scenarios.units import format_time
+
+TIMES = ("latency", "jitter", "period")
+
+
+def describe_value(key: str, value: Any) -> str:
+    return format_time(value) if key in TIMES else f"{value:.6g}" if key == "loss" else value
+
+
+def describe_points(
+    keys: list[str], points: list[dict[str, Any]]
+) -> tuple[list[str], list[list[str]]]:
+    """A header and its rows."""
+    rows = [
+        [
+            *(describe_value(key, point[key]) for key in keys),
+            _measured(point),
+            _predicted(point),
+            f"{point['misses_per_step']:.3g}",
+            format_time(point["seconds_per_step"]),
+        ]
+        for point in points
+    ]
+    return [*keys, "cost (95%)", "predicted", "misses/step", "time/step"], rows
+
+
+def _measured(point: dict[str, Any]) -> str:
+    if point["cost"] is None:
+        return f"{point['diverged']} of {point['seeds']} diverged"
+    margin = "" if point["cost_high"] is None else f" ± {point['cost_high'] - point['cost']:.2g}"
+    return f"{point['cost']:.5g}{margin}"
+
+
+def _predicted(point: dict[str, Any]) -> str:
+    if point["predicted_stable"] is None:
+        return ""
+    text = f"{point['predicted_cost']:.5g}" if point["predicted_stable"] else "unbounded"
+    return text if point["prediction_exact"] else f"~{text}"

@@ -1,0 +1,81 @@
+"""The dynamic check for deadlock: the real protocol under seeded schedules of faults."""
+
+import random
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...agents.settings import Settings
+from ...broker.faults import SECOND
+from ...planner.plan import Plan
+from ..run.simulation import Simulation
+from ..run.trace import Trace
+
+STEPS = 12
+MILLISECOND = SECOND // 1000
+
+
+class Schedule:
+    """Reordering, duplicates, loss, broker outages, late starts and crashes, all from one seed."""
+
+    def __init__(self, seed: int, plan: Plan, steps: int) -> None:
+        self._rng = rng = random.Random(seed)
+        self._loss, self._duplicates = rng.choice([0, 0.05, 0.2, 0.3]), rng.choice([0, 0.1, 0.5])
+        self._spread = rng.choice([1, 10, 80]) * MILLISECOND
+        self._outage_until = 0
+        self._steps, self._agents = steps, range(len(plan.nodes))
+        self.simulation = Simulation(plan, Settings(steps), transit=self._transit)
+        self.abandoned: int | None = None
+
+    def play(self) -> None:
+        """One crash in ten leaves its agent dead for good."""
+        rng, simulation = self._rng, self.simulation
+        network, plant = simulation.network, simulation.plant
+        network.schedule(self._within(3), network.start, plant)
+        for agent in self._agents:
+            network.schedule(self._within(3), simulation.start_agent, agent)
+        for step in sorted(rng.choices(range(self._steps), k=rng.randrange(4))):
+            network.run(until=lambda step=step: plant.outcome or plant.step >= step)
+            when, agent = network.now + rng.randrange(2 * self._spread), rng.choice(self._agents)
+            if rng.random() < 0.25:
+                self._outage_until = when + self._within(3)
+                continue
+            network.schedule(when, network.crash, agent)
+            if rng.random() < 0.1:
+                self.abandoned = agent
+                break
+            network.schedule(when + 1 + self._within(2), simulation.start_agent, agent)
+        simulation.run()
+
+    def _within(self, seconds: int) -> int:
+        return self._rng.choice([0, self._rng.randrange(seconds * SECOND)])
+
+    def _transit(self, source: int, target: int) -> Sequence[int]:
+        rng = self._rng
+        if self.simulation.network.now < self._outage_until or rng.random() < self._loss:
+            return ()
+        copies = 2 if rng.random() < self._duplicates else 1
+        spread = 400 * MILLISECOND if rng.random() < 0.02 else self._spread
+        return [rng.randrange(spread) for _ in range(copies)]
+
+
+def fault_free_trace(plan: Plan) -> Trace:
+    simulation = Simulation(plan, Settings(min(STEPS, plan.plant.problem.horizon or STEPS)))
+    simulation.start_all().run()
+    return simulation.trace()
+
+
+def try_schedule(plan: Plan, seed: int, fault_free: Trace) -> str | None:
+    """What went wrong, if the run neither gave the fault-free trace nor stopped for good cause."""
+    schedule = Schedule(seed, plan, min(STEPS, plan.plant.problem.horizon or STEPS))
+    schedule.play()
+    outcome, trace = schedule.simulation.run(), schedule.simulation.trace()
+    if outcome.status != "done":
+        dead = None if schedule.abandoned is None else plan.nodes[schedule.abandoned].name
+        if dead is None or not (
+            f"{dead} has been silent" in outcome.message or "to join" in outcome.message
+        ):
+            return outcome.message
+    if not np.array_equal(trace.u, fault_free.u[: len(trace.u)]):
+        return "the inputs differ from those of the fault-free run."
+    return None

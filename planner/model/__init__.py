@@ -1,0 +1,1 @@
+"""What is planned for: the problem, its network, its sampling and its limits."""

@@ -1,0 +1,58 @@
+"""The limits on size, checked before the work or the memory that they bound is spent."""
+
+import numpy as np
+
+from ..errors import InputError
+from .topology import Topology
+
+MOST_NODES = 512
+MOST_SIGNALS = 2048
+"""States, and likewise inputs."""
+MOST_PATH_STEPS = 200_000
+"""The lengths of all disturbances' paths through the information graph, added up."""
+MOST_BYTES = 4e9
+MOST_OPERATIONS = 1e13
+MOST_HORIZON = 1_000_000
+MOST_SIGNAL_VALUES = 50_000_000
+"""Steps times entries, of a known signal or the feedforward."""
+
+
+def check_dimensions(nodes: int, states: int, inputs: int, steps: int) -> None:
+    """`steps` is the length of the longest series of matrices, or the horizon."""
+    if nodes > MOST_NODES or max(states, inputs) > MOST_SIGNALS:
+        needed = 8 * (states + inputs) ** 2 * nodes
+        raise InputError(
+            f"{nodes:,} nodes with {states:,} states and {inputs:,} inputs would need about "
+            f"{format_bytes(needed)}. The limits are {MOST_NODES} nodes and {MOST_SIGNALS:,} "
+            "states or inputs. Split the plant into parts that do not interact."
+        )
+    needed = 8 * steps * (3 * states**2 + 2 * states * inputs + inputs**2)
+    if steps > MOST_HORIZON or needed > MOST_BYTES:
+        raise InputError(
+            f"A horizon of {steps:,} steps would need about {format_bytes(needed)} for its "
+            f"matrices. The limits are {MOST_HORIZON:,} steps and {format_bytes(MOST_BYTES)}. "
+            "Shorten it, or use `horizon: infinite`."
+        )
+
+
+def longest_signal(size: int) -> int:
+    """The most steps that a signal of so many entries may have."""
+    return min(MOST_HORIZON, MOST_SIGNAL_VALUES // max(size, 1))
+
+
+def check_graph_size(topology: Topology) -> None:
+    delays = np.where(np.isfinite(topology.delays), topology.delays, -np.inf)
+    farthest = delays.max(axis=0)
+    for edge in topology.edges:
+        farthest = np.maximum(farthest, delays[edge.source] + edge.delay - 1)
+    relays = sum(max(edge.delay - 1, 0) for edge in topology.edges)
+    if farthest.sum() > MOST_PATH_STEPS or relays > MOST_PATH_STEPS // 10:
+        raise InputError(
+            f"The information graph would have up to {farthest.sum():,.0f} sets and {relays:,} "
+            f"relays, and the limits are {MOST_PATH_STEPS:,} and {MOST_PATH_STEPS // 10:,}. "
+            "Shorten the delays, or sample more slowly."
+        )
+
+
+def format_bytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"

@@ -1,0 +1,124 @@
+"""The paper's Problem 1: a linear plant, a quadratic cost and a network with delays."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Indices, apply, at, during
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    states: int
+    inputs: int
+
+
+@dataclass(frozen=True)
+class Edge:
+    """Information travels from `source` to `target`, both indexes, in `delay` steps."""
+
+    source: int
+    target: int
+    delay: int
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """x⁺ = Ax + Bu + disturbance, each a series."""
+
+    A: Floats
+    B: Floats
+    disturbance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimize the expected sum of x'Qx + 2x'Su + u'Ru, plus x'Qf x at the horizon.
+
+    There x and u are measured from their set points. The plant is x⁺ = Ax + Bu + disturbance + w,
+    with w ~ N(0, W) and x₀ ~ N(x0, Sigma0). All but `Qf`, `Sigma0` and `x0` are series (see
+    `arrays`). A `horizon` of None is infinite, and the cost is then per step. The planner never
+    looks at `truth`, which is what runs simulate in place of the model.
+    """
+
+    name: str
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+    horizon: int | None
+    A: Floats
+    B: Floats
+    Q: Floats
+    R: Floats
+    S: Floats
+    W: Floats
+    Qf: Floats
+    Sigma0: Floats
+    x0: Floats
+    setpoint: Floats
+    input_setpoint: Floats
+    disturbance: Floats
+    truth: Model | None = None
+    sampling_period: float | None = None
+
+    @property
+    def states(self) -> int:
+        return self.A.shape[-1]
+
+    @property
+    def inputs(self) -> int:
+        return self.B.shape[-1]
+
+    @property
+    def state_owner(self) -> Indices:
+        """The index of the node that each entry of x belongs to."""
+        return np.repeat(np.arange(len(self.nodes)), [node.states for node in self.nodes])
+
+    @property
+    def input_owner(self) -> Indices:
+        """The index of the node that each entry of u belongs to."""
+        return np.repeat(np.arange(len(self.nodes)), [node.inputs for node in self.nodes])
+
+    @property
+    def weights(self) -> Floats:
+        """The series of [[Q, S], [S', R]]."""
+        length = max(len(self.Q), len(self.R), len(self.S))
+        Q, R, S = (np.broadcast_to(M, (length, *M.shape[1:])) for M in (self.Q, self.R, self.S))
+        return np.block([[Q, S], [S.mT, R]])
+
+    @property
+    def model(self) -> Model:
+        return Model(self.A, self.B, self.disturbance)
+
+    @property
+    def simulated(self) -> Model:
+        return self.truth or self.model
+
+    @property
+    def signals(self) -> tuple[Floats, ...]:
+        """What all nodes know in advance."""
+        return self.x0, self.setpoint, self.input_setpoint, self.disturbance
+
+    @property
+    def has_signals(self) -> bool:
+        return any(signal.any() for signal in self.signals)
+
+    def targets(self, first: int, count: int) -> Floats:
+        """Rows of the set points of x and u, side by side."""
+        parts = (during(series, first, count) for series in (self.setpoint, self.input_setpoint))
+        return np.hstack([np.broadcast_to(rows, (count, rows.shape[1])) for rows in parts])
+
+    def stage_costs(self, first: int, x: Floats, u: Floats) -> Floats:
+        """The cost of each row of x and u, from step `first` on."""
+        errors = np.hstack([x, u]) - self.targets(first, len(u))
+        return (apply(self.weights, first, errors) * errors).sum(axis=1)
+
+    def terminal_cost(self, x: Floats) -> float:
+        error = x - at(self.setpoint, self.horizon or 0)
+        return float(error @ self.Qf @ error)
+
+
+def slug(name: str) -> str:
+    """A user's name reduced to what is safe in a path or a container's name."""
+    return re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "scenario"

@@ -1,0 +1,36 @@
+"""From dx/dt = Ax + Bu + disturbance to steps, with u and the disturbance held over each."""
+
+import numpy as np
+
+from ..arrays import Indices, apply, block, during, largest
+from ..errors import InputError
+from .problem import Model
+
+
+def sample(model: Model, period: float, owner: Indices) -> Model:
+    """Exact for the states of each owner, while those of the others are held like inputs.
+
+    With one owner that is the exact zero-order hold, which fills in A and B. With the nodes as
+    owners, a block between two nodes that is zero stays zero.
+    """
+    from scipy.linalg import expm
+
+    transition, integral = np.zeros_like(model.A), np.zeros_like(model.A)
+    with np.errstate(all="ignore"):
+        for node in np.unique(owner):
+            own = np.flatnonzero(owner == node)
+            n, place = len(own), (slice(None), own[:, None], own)
+            # The exponential of [[A, I], [0, 0]] holds that of A beside its integral.
+            generator = np.zeros((len(model.A), 2 * n, 2 * n))
+            generator[:, :n, :n], generator[:, :n, n:] = block(model.A, own, own), np.eye(n)
+            both = expm(period * generator)
+            transition[place], integral[place] = both[:, :n, :n], both[:, :n, n:]
+    if not largest(transition) < 1e100:
+        raise InputError("the plant overflows within one period. Shorten it, or check its unit.")
+    steps = max(len(integral), len(model.disturbance))
+    disturbance = np.broadcast_to(during(model.disturbance, 0, steps), (steps, len(owner)))
+    return Model(
+        A=transition + integral @ (model.A * (owner[:, None] != owner)),
+        B=integral @ model.B,
+        disturbance=apply(integral, 0, disturbance),
+    )

@@ -1,0 +1,1 @@
+"""From gains to what each node computes, sends and keeps."""

@@ -1,0 +1,112 @@
+"""Packs a node's many small linear maps into a few products on one vector of cells."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices, join
+from ..plan import Product, Program
+
+# One dense block of up to this many entries beats several small ones.
+SMALL_BLOCK = 4096
+# Blocks whose sides differ by less than this ratio are padded to one shape.
+SHAPE_RATIO = 1.5
+
+
+class Term(NamedTuple):
+    """A series of matrices, and the cells that it multiplies."""
+
+    matrix: Floats
+    cells: Indices
+
+
+def add(terms: Sequence[Term], rows: int) -> Term:
+    """The sum of terms, as one."""
+    if len(terms) == 1:
+        return terms[0]
+    if not terms:
+        return Term(np.empty((1, rows, 0)), join([]))
+    matrices, cells = zip(*terms, strict=True)
+    steps = max(map(len, matrices))
+    matrices = [M if len(M) == steps else M.repeat(steps, axis=0) for M in matrices]
+    return Term(np.concatenate(matrices, axis=2), np.concatenate(cells))
+
+
+class Compiler:
+    """Hands out cells, first for the packets and the memory, then for what is computed."""
+
+    def __init__(self) -> None:
+        self._cells = 1
+        self._products: list[Product] = []
+        self._coefficients = 0
+
+    def reserve(self, count: int) -> Indices:
+        self._cells += count
+        return np.arange(self._cells - count, self._cells)
+
+    def compute(self, terms: Sequence[Term]) -> list[Indices]:
+        """The cells that will hold each term. No term may read another of the same call."""
+        if len(terms) == 1 and terms[0].matrix.size:
+            self._coefficients += terms[0].matrix.size
+            return self._emit(terms)
+        work = {k: term for k, term in enumerate(terms) if term.matrix.size}
+        self._coefficients += sum(term.matrix.size for term in work.values())
+        if len(work) > 1 and (merged := _merge_if_small(list(work.values()))):
+            (cells,) = self._emit([merged])
+            bounds = np.cumsum([term.matrix.shape[1] for term in work.values()])[:-1]
+            placed = dict(zip(work, np.split(cells, bounds), strict=True))
+        else:
+            by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+            for k, term in work.items():
+                by_shape[_shape_class(term.matrix.shape)].append(k)
+            placed = {}
+            for group in by_shape.values():
+                placed.update(zip(group, self._emit([work[k] for k in group]), strict=True))
+        # An empty product is read from cell 0.
+        return [
+            placed[k] if k in placed else np.zeros(term.matrix.shape[1], np.intp)
+            for k, term in enumerate(terms)
+        ]
+
+    def finish(self, sends: Sequence[Indices], keeps: Sequence[Indices]) -> Program:
+        return Program(
+            self._cells, tuple(self._products), join(sends), join(keeps), self._coefficients
+        )
+
+    def _emit(self, terms: Sequence[Term]) -> list[Indices]:
+        steps, rows, columns = map(max, zip(*[term.matrix.shape for term in terms], strict=True))
+        if len(terms) == 1:
+            # No copy, so that nodes can share one large matrix.
+            blocks, reads = np.ascontiguousarray(terms[0].matrix)[:, None], terms[0].cells[None]
+        else:
+            blocks = np.zeros((steps, len(terms), rows, columns))
+            reads = np.zeros((len(terms), columns), np.intp)
+            for k, (matrix, cells) in enumerate(terms):
+                blocks[:, k, : matrix.shape[1], : len(cells)] = matrix
+                reads[k, : len(cells)] = cells
+        self._products.append(Product(blocks, reads, self._cells))
+        results = self.reserve(len(terms) * rows).reshape(-1, rows)
+        return [results[k, : term.matrix.shape[1]] for k, term in enumerate(terms)]
+
+
+@lru_cache(maxsize=4096)
+def _shape_class(shape: tuple[int, int, int]) -> tuple[int, int]:
+    return math.ceil(math.log(shape[1], SHAPE_RATIO)), math.ceil(math.log(shape[2], SHAPE_RATIO))
+
+
+def _merge_if_small(terms: Sequence[Term]) -> Term | None:
+    rows = sum(term.matrix.shape[1] for term in terms)
+    if rows * sum(len(term.cells) for term in terms) > SMALL_BLOCK:
+        return None
+    cells = join(term.cells for term in terms)
+    matrix = np.zeros((max(len(term.matrix) for term in terms), rows, len(cells)))
+    row = column = 0
+    for term in terms:
+        height, width = term.matrix.shape[1:]
+        matrix[:, row : row + height, column : column + width] = term.matrix
+        row, column = row + height, column + width
+    return Term(matrix, cells)

@@ -1,0 +1,1 @@
+"""From a scenario's keys to a problem and its network."""

@@ -1,0 +1,177 @@
+"""One matrix of a scenario, from any form that people write to a checked array."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...planner.arrays import Floats
+from ..files.document import KeyPath
+from ..files.matlab import parse_matrix
+from ..files.matrixfiles import REFERENCE, read_matrix
+from ..mistakes import Mistake, blamed_on
+from .layout import Axis
+
+MOST_EXPANDED = 100_000_000
+# Opening a file takes about as long as reading so many values.
+SMALLEST_FILE = 10_000
+
+_FORMS = "Write rows such as [[1, 2], [3, 4]] or [1 2; 3 4], a number, {diag: [1, 2]} or a file."
+
+
+class MatrixReader:
+    """Files that a scenario names are looked for in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._expanded = folder, 0
+
+    def series(
+        self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
+    ) -> Floats:
+        """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal."""
+        value = self.resolve(key, value)
+        is_scalar = rows.size == columns.size == 1
+        per_step = _depth(value) > 2 or (is_scalar and _depth(value) == 1 and len(value) > 1)
+        if per_step and len(value) != steps:
+            wanted = f"one for each of the {steps} steps" if steps else "a finite horizon"
+            raise Mistake(key, f"has {len(value)} matrices. Give one, or {wanted}.")
+        count = steps if steps and (per_step or rows.varies or columns.varies) else 1
+        series = np.zeros((count, rows.size, columns.size))
+        for t in range(count):
+            place = rows.in_use(t), columns.in_use(t)
+            at, item = ((*key, t), value[t]) if per_step else (key, value)
+            array = self.array(at, item)
+            matrix = _shaped(array, len(place[0]), len(place[1]), weight)
+            if matrix is None:
+                when = f" at step {t}" if rows.varies or columns.varies else ""
+                is_unbroken = array.shape == (len(place[0]) * len(place[1]),)
+                fix = "End each row with ;" if is_unbroken else "Correct it, or the sizes in nodes."
+                raise Mistake(
+                    at,
+                    f"is {describe_shape(array)}, but must be {len(place[0])} by {len(place[1])}"
+                    f"{when} ({rows.noun} by {columns.noun}). {fix}",
+                )
+            series[t][np.ix_(*place)] = matrix
+        return series
+
+    def resolve(self, key: KeyPath, value: Any, any_length: bool = False) -> Any:
+        """Text, files and mappings become arrays; lists and numbers stay as they are."""
+        if isinstance(value, str | PathLike):
+            with blamed_on(key):
+                return self._from_text(key, str(value), any_length)
+        if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
+            if not _is_unquoted_matlab(value):
+                return [self._item((*key, k), item) for k, item in enumerate(value)]
+            with blamed_on(key):
+                return parse_matrix(f"[{', '.join(map(str, value))}]")
+        if hasattr(value, "toarray"):
+            return value.toarray()  # pyright: ignore[reportAttributeAccessIssue]
+        if isinstance(value, dict) and set(value) == {"diag"}:
+            diagonal = self.array((*key, "diag"), self.resolve((*key, "diag"), value["diag"]))
+            if diagonal.size != max(diagonal.shape, default=1):
+                raise Mistake(
+                    (*key, "diag"), f"is {describe_shape(diagonal)}, but must be one list."
+                )
+            self._expand(key, diagonal.size**2)
+            return np.diag(diagonal.ravel())
+        if isinstance(value, dict):
+            raise Mistake(key, f"{value!r:.60} is no matrix. {_FORMS}")
+        return np.asarray(value) if hasattr(value, "__array__") else value
+
+    def _item(self, key: KeyPath, value: Any) -> Any:
+        """In a list, a mapping, a file or a text in brackets is a whole matrix, however small."""
+        item = self.resolve(key, value)
+        return np.atleast_2d(item) if _names_matrix(value) else item
+
+    def _from_text(self, key: KeyPath, text: str, any_length: bool) -> np.ndarray:
+        if not (reference := REFERENCE.fullmatch(text.strip())):
+            return parse_matrix(text)
+        name = next(step for step in reversed(key) if isinstance(step, str))
+        matrix = read_matrix(self._folder / reference[1], reference[2], name, any_length)
+        self._expand(key, max(matrix.size, SMALLEST_FILE))
+        return matrix
+
+    def _expand(self, key: KeyPath, values: int) -> None:
+        """A short scenario can name large things many times over."""
+        self._expanded += values
+        if self._expanded > MOST_EXPANDED:
+            message = f"files and diagonals add up to over {MOST_EXPANDED:,} values. Use fewer."
+            raise Mistake(key, message)
+
+    def array(self, key: KeyPath, value: Any) -> Floats:
+        if isinstance(value, list | tuple):
+            _check_rows(key, value)
+        try:
+            array = np.asarray(value)
+            if array.dtype.kind not in "biufO" or value is None or isinstance(value, bool):
+                raise TypeError
+            array = array.astype(float)
+        except (TypeError, ValueError, OverflowError):
+            raise Mistake(key, f"must hold real numbers. {_FORMS}") from None
+        if len(wrong := np.argwhere(~(np.abs(array) < 1e150))):
+            where = "".join(
+                f", {name} {k + 1}" for name, k in zip(("row", "column"), wrong[0], strict=False)
+            )
+            found = array[tuple(wrong[0])]
+            raise Mistake(key, f"holds {found}{where}. Replace it by a finite number below 1e150.")
+        return array
+
+
+def _depth(value: Any) -> int:
+    """3 for a list of matrices, whatever their form."""
+    if not isinstance(value, list | tuple):
+        return np.ndim(value)
+    if not value or isinstance(value[0], int | float):
+        return 1
+    return 1 + max(map(_depth, value))
+
+
+def _names_matrix(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.lstrip().startswith("[") or bool(REFERENCE.fullmatch(value.strip()))
+    return isinstance(value, dict | PathLike)
+
+
+def _is_unquoted_matlab(items: Sequence[Any]) -> bool:
+    """YAML reads [1 2; 3 4] as a list of one text, and [1, 2; 3, 4] as [1, "2; 3", 4]."""
+    return any(isinstance(item, str) for item in items) and not any(
+        _names_matrix(item) or isinstance(item, list | tuple) for item in items
+    )
+
+
+def _check_rows(key: KeyPath, rows: Any) -> None:
+    for k, row in enumerate(rows):
+        is_row, first_is_row = _depth(row) > 0, _depth(rows[0]) > 0
+        if is_row != first_is_row or (is_row and len(row) != len(rows[0])):
+            raise Mistake((*key, k), "has another length than the first row. Give all the same.")
+        cells = row if is_row else [row]
+        if not set(map(type, cells)) <= {int, float}:
+            for cell in cells:
+                if cell is None or isinstance(cell, bool | str | dict):
+                    raise Mistake(
+                        (*key, k),
+                        f"{cell!r:.40} is not a number. Write numbers as in [-1.5, 2e3].",
+                    )
+
+
+def _shaped(array: Floats, rows: int, columns: int, weight: bool) -> Floats | None:
+    if array.shape == (rows, columns):
+        return array
+    if (array.size == 0 == rows * columns) or (array.ndim == 0 and array == 0):
+        return np.zeros((rows, columns))
+    if (array.ndim == 0 or (weight and array.shape == (1, 1))) and rows == columns:
+        return array.item() * np.eye(rows)
+    is_vector = array.ndim in (1, 2) and array.size == max(array.shape)
+    if is_vector and weight and array.size == rows:
+        return np.diag(array.ravel())
+    if is_vector and 1 in (rows, columns) and array.size == rows * columns:
+        return array.reshape(rows, columns)
+    return None
+
+
+def describe_shape(array: Floats) -> str:
+    if array.ndim < 2:
+        return f"a list of {array.size} numbers" if array.ndim else "one number"
+    return " by ".join(map(str, array.shape))

@@ -1,0 +1,93 @@
+"""The plant of a scenario: the model to plan with, its known signals, and what is simulated."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...planner.errors import ProblemError
+from ...planner.model.assumptions import check_assumptions
+from ...planner.model.problem import Edge, Model, Node, Problem
+from ...planner.model.sampling import sample
+from ...planner.synthesis.equilibrium import steady_inputs
+from ..mistakes import Mistake, blamed_on
+from ..schema import ScenarioFile
+from .blocks import Assembler
+from .layout import Axis
+from .matrices import MatrixReader
+from .signals import assemble_signal, read_signal
+from .wiring import Names
+
+
+class ProblemReader:
+    def __init__(
+        self, file: ScenarioFile, names: Names, x: Axis, u: Axis, reader: MatrixReader
+    ) -> None:
+        self._file, self._x, self._u, self._reader = file, x, u, reader
+        self._assembler = Assembler(file, names, x, u, reader)
+
+    def read(self, name: str, edges: tuple[Edge, ...]) -> Problem:
+        """A problem that meets the method's assumptions."""
+        file, x, u = self._file, self._x, self._u
+        nodes = tuple(
+            Node(node.name, int(x.widths[k]), int(u.widths[k])) for k, node in enumerate(file.nodes)
+        )
+        is_steady = isinstance(file.input_setpoint, str) and file.input_setpoint == "steady"
+        own = [k for k, node in enumerate(file.nodes) if node.input_setpoint is not None]
+        if is_steady and own:
+            message = "conflicts with `input_setpoint: steady`. Keep one of the two."
+            raise Mistake(("nodes", own[0], "input_setpoint"), message)
+        problem = Problem(
+            name,
+            nodes,
+            edges,
+            file.horizon,
+            **self._assembler.matrices(),
+            x0=self._signal("x0", x.during(slice(1)))[0],
+            setpoint=self._signal("setpoint", x),
+            input_setpoint=np.zeros((1, u.size))
+            if is_steady
+            else self._signal("input_setpoint", u),
+            disturbance=self._signal("disturbance", x.during(slice(1, None))),
+            truth=None,
+            sampling_period=file.sampling_period,
+        )
+        problem = self._sampled(replace(problem, truth=self._truth(problem.model)))
+        try:
+            check_assumptions(problem)
+        except ProblemError as error:
+            if key := self._assembler.find_block(error.key, error.block):
+                raise Mistake(key, str(error)) from None
+            raise
+        return replace(problem, input_setpoint=steady_inputs(problem)) if is_steady else problem
+
+    def _signal(self, key: str, axis: Axis) -> np.ndarray:
+        return assemble_signal(self._file, key, axis, self._reader)
+
+    def _truth(self, model: Model) -> Model | None:
+        plant = self._file.plant
+        if plant is None:
+            return None
+        changes = {
+            key: self._assembler.read_like(("plant", key), value)
+            for key, value in (("A", plant.A), ("B", plant.B))
+            if value is not None
+        }
+        if plant.disturbance is not None:
+            key, axis = ("plant", "disturbance"), self._x.during(slice(1, None))
+            changes["disturbance"] = read_signal(key, plant.disturbance, axis, self._reader)
+        if not changes and self._file.sampling_period is None:
+            message = "the model is in steps, so it is exact already. Add a sampling_period."
+            raise Mistake(("plant",), message)
+        return replace(model, **changes)
+
+    def _sampled(self, problem: Problem) -> Problem:
+        period, owner = problem.sampling_period, problem.state_owner
+        if period is None:
+            return problem
+        if self._x.varies:
+            message = "the number of states cannot change in continuous time. Give A in steps."
+            raise Mistake(("sampling_period",), message)
+        with blamed_on(("sampling_period",)):
+            model = sample(problem.model, period, owner)
+            truth = problem.truth and sample(problem.truth, period, np.zeros_like(owner))
+        return replace(problem, A=model.A, B=model.B, disturbance=model.disturbance, truth=truth)

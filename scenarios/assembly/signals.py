@@ -1,0 +1,83 @@
+"""Vectors that all nodes know in advance: the initial mean, set points and disturbances."""
+
+from typing import Any
+
+import numpy as np
+
+from ...planner.arrays import Floats, during
+from ...planner.model.limits import longest_signal
+from ..files.document import KeyPath
+from ..mistakes import Mistake
+from ..schema import ScenarioFile
+from .layout import Axis
+from .matrices import MatrixReader, describe_shape
+
+
+def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
+    """A series. A node's own entries replace its part of the whole, which is zero by default."""
+    whole = getattr(file, key)
+    series = read_signal((key,), 0 if whole is None else whole, axis, reader)
+    for k, node in enumerate(file.nodes):
+        if (value := getattr(node, key)) is not None:
+            own = read_signal(("nodes", k, key), value, axis.of_node(k), reader)
+            _check_length(("nodes", k, key), len(own), axis)
+            steps = np.arange(max(len(series), len(own)))
+            series = series[steps.clip(max=len(series) - 1)]
+            series[:, axis.span(k)] = during(own, 0, len(steps))
+    return series
+
+
+def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
+    """From a number, a vector, a row for each step, or a list of changes."""
+    if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+        series = _from_changes(key, value, axis, reader)
+    else:
+        series = _rows(key, value, axis, reader)
+        _check_length(key, len(series), axis)
+    if len(series) > 1 and key[-1] == "x0":
+        raise Mistake(key, f"must be one vector of {axis.size} numbers.")
+    if not axis.varies:
+        return series
+    in_use = np.zeros((len(axis.counts), axis.size))
+    for t, row in enumerate(in_use):
+        row[axis.in_use(t)] = 1
+    return during(series, 0, len(in_use)) * in_use
+
+
+def _rows(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
+    array, size = reader.array(key, reader.resolve(key, value, any_length=True)), axis.size
+    if array.ndim == 0 or array.size == size == 0:
+        return np.full((1, size), array.item() if array.size else 0.0)
+    is_vector = 0 < array.size == max(array.shape) and array.ndim <= 2
+    if is_vector and size in (1, array.size):
+        return array.reshape(-1, size)
+    if array.ndim == 2 and len(array) and array.shape[1] == size:
+        return array
+    raise Mistake(
+        key,
+        f"is {describe_shape(array)}, but there are {size} {axis.noun}. Give that many numbers, "
+        "a row of them for each step, or changes such as [{step: 20, value: ...}].",
+    )
+
+
+def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) -> Floats:
+    """Zero before the first change."""
+    steps, values = [-1], [np.zeros(axis.size)]
+    for k, change in enumerate(changes):
+        if not isinstance(change, dict) or set(change) != {"step", "value"}:
+            raise Mistake((*key, k), "must have just the keys step and value.")
+        step = change["step"]
+        if isinstance(step, bool) or not isinstance(step, int | np.integer) or step <= steps[-1]:
+            raise Mistake((*key, k, "step"), f"must be a whole number from {steps[-1] + 1}.")
+        _check_length((*key, k, "step"), int(step) + 1, axis)
+        rows = _rows((*key, k, "value"), change["value"], axis, reader)
+        if len(rows) > 1:
+            raise Mistake((*key, k, "value"), f"must be one vector of {axis.size} numbers.")
+        steps.append(int(step))
+        values.append(rows[0])
+    return np.array(values)[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right") - 1]
+
+
+def _check_length(key: KeyPath, steps: int, axis: Axis) -> None:
+    if steps > (most := longest_signal(axis.size)):
+        raise Mistake(key, f"goes on for {steps:,} steps, and the limit is {most:,}. Shorten it.")

@@ -1,0 +1,130 @@
+"""A scenario's edges and network, from nodes' names to their indexes."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...broker.faults import Fault, Outage
+from ...broker.network import FaultyLink, Network, check_fault
+from ...planner.errors import suggest
+from ...planner.model.problem import Edge, Problem
+from ...planner.plan import PLANT
+from ..files.document import KeyPath, parse_document
+from ..files.latencies import read_latencies
+from ..mistakes import Mistake, blamed_on, translate
+from ..schema import EdgeSection, LinkSection, NetworkSection
+
+
+class Names:
+    def __init__(self, names: Sequence[str]) -> None:
+        self._index: dict[str, int] = {}
+        for k, name in enumerate(names):
+            if self._index.setdefault(name, k) != k:
+                raise Mistake(("nodes", k, "name"), f"two nodes are called {name}. Rename one.")
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def find(self, name: str, key: KeyPath) -> int:
+        if name not in self._index:
+            hint = suggest(name, self._index)
+            raise Mistake(key, f"there is no node {name!r}. Add it to nodes, or correct it. {hint}")
+        return self._index[name]
+
+    def find_or_all(self, name: str | None, key: KeyPath) -> list[int]:
+        if name == "all" and name not in self._index:
+            return list(range(len(self)))
+        return [] if name is None else [self.find(name, key)]
+
+
+def read_edges(sections: Sequence[EdgeSection], names: Names) -> tuple[Edge, ...]:
+    edges: dict[tuple[int, int], Edge] = {}
+    for k, section in enumerate(sections):
+        source = names.find(section.source, ("edges", k, "from"))
+        target = names.find(section.target, ("edges", k, "to"))
+        if source == target:
+            message = f"{section.source} always knows its own state. Remove its edge to itself."
+            raise Mistake(("edges", k), message)
+        for ends in [(source, target), (target, source)][: 1 + section.both_ways]:
+            if ends in edges:
+                message = f"a second edge joins {section.source} and {section.target}. Keep one."
+                raise Mistake(("edges", k), message)
+            edges[ends] = Edge(*ends, section.delay)
+    return tuple(edges.values())
+
+
+def read_network(section: NetworkSection, problem: Problem, folder: Path) -> Network:
+    network = Network(section.period, section.on_late)
+    return _apply(network, problem, section.links, folder, ("network", "links"))
+
+
+def with_links(network: Network, problem: Problem, links: Sequence[Any]) -> Network:
+    """With more entries of `links`, each a mapping or YAML such as `sensor: n1, loss: 0.1`."""
+    sections = []
+    for k, link in enumerate(links):
+        if isinstance(link, str):
+            text = link if link.lstrip().startswith("{") else f"{{{link}}}"
+            link = parse_document(text, Path("--link")).data
+        try:
+            sections.append(LinkSection.model_validate(link))
+        except ValidationError as error:
+            mistake = translate(error, LinkSection)
+            raise Mistake(("link", k, *mistake.key), mistake.args[1]) from None
+    return _apply(network, problem, sections, Path(), ("link",))
+
+
+def _apply(
+    network: Network, problem: Problem, links: Sequence[LinkSection], folder: Path, key: KeyPath
+) -> Network:
+    """Entries for many links apply first, so one that names its link has the last word."""
+    names = Names([node.name for node in problem.nodes])
+    chosen = [_select(link, names, problem.edges, (*key, k)) for k, link in enumerate(links)]
+    faults = {(link.source, link.target): link.fault for link in network.links}
+    last_entry = {}
+    for k in sorted(range(len(links)), key=lambda k: -len(chosen[k])):
+        changes = _changes(links[k], folder, (*key, k))
+        for ends in chosen[k]:
+            faults[ends], last_entry[ends] = replace(faults.get(ends, Fault()), **changes), k
+    for ends, k in last_entry.items():
+        with blamed_on((*key, k)):
+            check_fault(faults[ends])
+    return replace(network, links=tuple(FaultyLink(*ends, f) for ends, f in faults.items()))
+
+
+def _changes(link: LinkSection, folder: Path, key: KeyPath) -> dict[str, Any]:
+    changes = link.model_dump(exclude_unset=True, include={field.name for field in fields(Fault)})
+    if "outages" in changes:
+        changes["outages"] = tuple(Outage(**outage) for outage in changes["outages"])
+        if any(outage.last < outage.first for outage in changes["outages"]):
+            raise Mistake(
+                (*key, "outages"), "an outage ends before it begins. Swap first and last."
+            )
+    if changes.pop("replay", None) and (replay := link.replay):
+        with blamed_on((*key, "replay")):
+            changes["replay"] = read_latencies(folder / replay.file, replay.column, replay.unit)
+    return changes
+
+
+def _select(
+    link: LinkSection, names: Names, edges: Sequence[Edge], key: KeyPath
+) -> list[tuple[int, int]]:
+    if link.sensor or link.actuator:
+        if link.source or link.target:
+            raise Mistake(key, "names both an edge and a sensor or actuator. Make two entries.")
+        sensors = names.find_or_all(link.sensor, (*key, "sensor"))
+        actuators = names.find_or_all(link.actuator, (*key, "actuator"))
+        return [*((PLANT, node) for node in sensors), *((node, PLANT) for node in actuators)]
+    source = None if link.source is None else names.find(link.source, (*key, "from"))
+    target = None if link.target is None else names.find(link.target, (*key, "to"))
+    selected = [
+        (edge.source, edge.target)
+        for edge in edges
+        if source in (None, edge.source) and target in (None, edge.target)
+    ]
+    if not selected and (link.source or link.target):
+        ends = f"from {link.source or 'any node'} to {link.target or 'any node'}"
+        raise Mistake(key, f"no edge leads {ends}. Add it to edges, or correct this link.")
+    return selected

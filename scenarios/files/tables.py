@@ -1,0 +1,99 @@
+"""Tables of numbers as spreadsheets and people save them.
+
+Delimiter, decimal mark, title and header rows are worked out from the file. Where two readings
+would give different numbers, the file is refused.
+"""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...planner.errors import InputError
+from .text import read_text
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+# A row that begins with a spreadsheet's error, such as #DIV/0! or ####, is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?![A-ZÄÖÜ/0_]+[!?]|N/?[AVD]\b|#+(?:[,;\t]|$)))")
+_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` holds each data row's line number and cells; `header` is the row before them."""
+
+    path: Path
+    header: list[str]
+    rows: list[tuple[int, list[str]]]
+    delimiter: str
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.path}:{line}: {message}")
+
+    def numbers(self, cells: list[tuple[int, str]]) -> list[float]:
+        """Cells with their line numbers, read with one decimal mark for all."""
+        for line, cell in cells:
+            if not is_number(cell):
+                found = f"{cell!r:.40} is not a plain number" if cell else "a cell is empty"
+                raise self.error(line, f"{found}. Write one such as 0 or -1.5e3.")
+        if commas := [(line, cell) for line, cell in cells if "," in cell]:
+            line, cell = commas[0]
+            if any("." in other for _, other in cells):
+                raise self.error(
+                    line, f"{cell} has a comma, but others have a point. Use one mark."
+                )
+            if self.delimiter != ";" and all(_COULD_BE_THOUSANDS.fullmatch(c) for _, c in commas):
+                raise self.error(
+                    line,
+                    f"the comma in {cell} could mark decimals or thousands. Use a point, or none.",
+                )
+        return [float(cell.replace(",", ".").lower().replace("d", "e")) for _, cell in cells]
+
+
+def read_table(path: Path) -> Table:
+    text = read_text(path).replace("\u2212", "-").replace("\xa0", " ")
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    lines = [
+        "" if _COMMENT.match(line) or (declared and not number) else line
+        for number, line in enumerate(text.split("\n"))
+    ]
+    delimiter = declared[1] if declared else _guess_delimiter(lines)
+    if delimiter == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(
+            f"{path}:{reader.line_num}: not a table ({error}). Save it as CSV."
+        ) from None
+    rows = [(line, cells) for line, cells in rows if any(cells)]
+    first = next((k for k, (_, cells) in enumerate(rows) if any(map(is_value, cells))), None)
+    if first is None:
+        raise InputError(f"{path} holds no numbers. Check that it is the right file.")
+    return Table(path, rows[first - 1][1] if first else [], rows[first:], delimiter)
+
+
+def is_value(cell: str) -> bool:
+    """A number, or something that stands where one was meant and so must not pass for a title."""
+    words = r"[-+]?(nan|n/?a|inf|lost|#\S+)"
+    return is_number(cell) or bool(
+        re.fullmatch(rf"{words}|[-+(']?[\d.,' ]+ ?\S{{0,2}}", cell, re.I)
+    )
+
+
+def _guess_delimiter(lines: list[str]) -> str:
+    """From the last line with a digit, since a title may hold any punctuation."""
+    data = [line.strip() for line in lines if re.search(r"\d", line)]
+    last = re.sub(r'"[^"]*"', "0", data[-1]) if data else ""
+    for delimiter in ";\t|":
+        if delimiter in last:
+            return delimiter
+    if re.search(r"\d +[-+.\d]", last):
+        return " "
+    return ","

@@ -1,0 +1,52 @@
+"""Reads a text file as people save it, up to a size limit."""
+
+import codecs
+from pathlib import Path
+
+from ...planner.errors import InputError
+
+MAX_TEXT_BYTES = 32 * 2**20
+
+# UTF-32 first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The text with Unix line ends and no byte-order mark."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Check the path.")
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is larger than {MAX_TEXT_BYTES // 2**20} MiB, the limit for a text file. "
+            "Put large matrices in .npy or .npz files."
+        )
+    encoding = _detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}:{line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} text, and "
+            "the file does not say which code page it is in. Save it as UTF-8."
+        ) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, the zero half of a first ASCII character gives UTF-16 away.
+    if data[:2].count(0) == 1 and len(data) % 2 == 0:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,33 @@
+import subprocess
+import sys
+
+from support.cases import ROOT
+
+import zetanet
+
+
+def test_the_optional_libraries_are_optional():
+    code = """
+import sys
+sys.modules |= dict.fromkeys(["control", "networkx", "pandas"])
+import zetanet
+assert "numpy" not in sys.modules
+plan = zetanet.plan(zetanet.Problem(A=2, B=1, Q=1, R=1, nodes=[(1, 1)]))
+for call in (plan.simulate(5).to_frame, plan.to_statespace):
+    try:
+        call()
+    except ImportError as error:
+        print(error)
+"""
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "pip install pandas" in output and "pip install control" in output
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in zetanet.__all__:
+        value = getattr(zetanet, name)
+        is_ours = isinstance(value, type) and not issubclass(value, Exception)
+        members = [member for member in vars(value) if member[0] != "_"] if is_ours else []
+        assert value.__doc__, name
+        assert [word for word in (name, *members) if f"`{word}" not in page] == []

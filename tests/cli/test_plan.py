@@ -1,0 +1,20 @@
+from support.cases import scalar_nodes
+
+
+def test_list_and_plan_print_for_people(zetanet):
+    assert {"three-node", "four-node"} <= set(zetanet("list").split())
+    assert "ζ{3,4} ζ{2,3,4} ζ{1,2,3,4}" in zetanet("plan", "four-node")
+
+
+def test_names_stay_text(zetanet):
+    data = scalar_nodes(1, [], nodes=[{"name": "[red]x[/b]", "states": 1, "inputs": 1}])
+    assert "[red]x[/b]" in zetanet("plan", zetanet.save(data))
+
+
+def test_a_misspelt_scenario_gets_a_suggestion(zetanet):
+    assert "Did you mean 'four-node'?" in zetanet("plan", "fournode", status=2)
+
+
+def test_a_run_named_after_its_scenario_does_not_hide_it(zetanet):
+    zetanet("run", "three-node", "--transport", "sim", "--steps", 5, "--out", "three-node")
+    assert zetanet.json("plan", "three-node")["name"] == "three-node"

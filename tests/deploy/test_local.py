@@ -1,0 +1,38 @@
+import json
+import signal
+
+import pytest
+from support.cases import assert_same_trace, plan_of, simulate
+from support.processes import child, is_alive, wait_for_steps, wait_until
+
+
+@pytest.mark.parametrize(
+    ("victim", "number", "status", "words"),
+    [
+        ((), signal.SIGINT, 130, "interrupted"),
+        ((), signal.SIGTERM, 130, "interrupted"),
+        (("agent", "n2"), signal.SIGKILL, 1, "n2 was killed"),
+        (("plant",), signal.SIGKILL, 1, "plant was killed"),
+        (("broker.conf",), signal.SIGKILL, 1, "broker died"),
+    ],
+)
+def test_an_early_end_keeps_the_trace_and_leaves_no_process(zetanet, victim, number, status, words):
+    run = zetanet.start(
+        "run", "three-node", "--steps", 10**8, "--out", "out", "--restarts", 0, "--json"
+    )
+    wait_for_steps(zetanet.folder / "out")
+    children = run.children(recursive=True)
+    (child(run, *victim) if victim else run).send_signal(number)
+    assert words in zetanet.finish(run, status)
+    assert len(children) >= 5
+    assert not any(map(is_alive, children))
+    steps = json.loads(zetanet.out)["steps"]
+    assert_same_trace(zetanet.folder / "out", simulate(plan_of("three-node"), steps))
+
+
+def test_the_parts_end_when_the_run_itself_is_killed(zetanet):
+    run = zetanet.start("run", "three-node", "--steps", 10**8, "--out", "out")
+    wait_for_steps(zetanet.folder / "out")
+    children = run.children(recursive=True)
+    run.kill()
+    wait_until(lambda: not any(map(is_alive, children)), "the orphans to end")

@@ -1,0 +1,100 @@
+"""Runs every snippet of the README and the docs: page by page, in order, in an empty folder."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from support.brokers import Mosquitto
+from support.cases import ROOT
+
+from zetanet import load
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BROKER = "mqtt://localhost:1883"
+# These need the checkout itself, so they are run where it says.
+ELSEWHERE = {
+    "make run": ".ci/run",
+    "make test": ".ci/run",
+    "docker-compose up": "tests/deploy/test_compose.py",
+}
+
+
+def run(command, folder):
+    """In a process group of its own, so that no background job outlives a failure."""
+    env = os.environ | {
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "MPLBACKEND": "agg",
+    }
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        env=env,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        start_new_session=True,
+    ) as process:
+        try:
+            output = process.communicate(timeout=150)[0]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 0 and "Traceback" not in output, f"{command[-1]}\n{output}"
+    return output
+
+
+def shell_script(text):
+    lines = []
+    for line in text.splitlines():
+        if place := ELSEWHERE.get(command := line.partition("#")[0].strip()):
+            assert all(word in (ROOT / place).read_text() for word in command.split())
+        else:
+            lines.append(line)
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_snippet_runs(page, tmp_path, tmp_path_factory, request):
+    text = page.read_text(encoding="utf-8")
+    if not shutil.which("bash"):
+        pytest.skip("bash is not installed")
+    if BROKER in text:
+        broker = Mosquitto(tmp_path_factory.mktemp("broker"))
+        broker.start()
+        request.addfinalizer(broker.kill)
+        text = text.replace(BROKER, broker.url)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    python = []
+    for language, code in BLOCK.findall(text):
+        if file := re.match(r"# file: (\S+)", code):
+            (tmp_path / file[1]).write_text(code, encoding="utf-8")
+            if language == "yaml":
+                load(tmp_path / file[1])
+        elif language == "sh":
+            run(["bash", "-e", "-c", shell_script(code)], tmp_path)
+        elif language == "python":
+            python.append(code)
+        else:
+            assert language == "text", f"nothing runs this block of {page.name}:\n{code}"
+    if python:
+        run([sys.executable, "-c", "\n".join(python)], tmp_path)
+
+
+def test_every_example_is_run_by_a_page():
+    snippets = "".join(code for p in PAGES for _, code in BLOCK.findall(p.read_text("utf-8")))
+    for example in (ROOT / "examples").glob("*.py"):
+        assert f"python examples/{example.name}" in snippets
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\(([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,39 @@
+"""What must hold on any graph: mixed delays, sizes and horizons."""
+
+from itertools import product
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.cases import problem_of, simulate
+
+from zetanet.experiments.verify import checklist as verification
+from zetanet.planner.arrays import largest
+from zetanet.planner.planning import make_plan
+from zetanet.scenarios.generators import mixed_scenario
+
+CHECKS = (
+    verification.check_static,
+    lambda plan: verification.check_equivalence(plan, "sim"),
+    verification.check_optimality,
+    verification.check_information,
+)
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 2**32))
+def test_a_random_problem_is_solved_exactly_and_optimally(seed):
+    problem = problem_of(mixed_scenario(seed, most_nodes=6))
+    plans = [make_plan(problem, realization) for realization in ("zeta", "compact")]
+    for plan, check in product(plans, CHECKS):
+        ok, detail = check(plan)
+        assert ok is True, detail
+    zeta, compact = (simulate(plan, problem.horizon or 20).u for plan in plans)
+    assert largest(zeta - compact) <= 1e-9 * largest(zeta)
+
+
+@pytest.mark.parametrize("graph", range(30))
+def test_no_fault_schedule_deadlocks_or_changes_an_input(graph):
+    plan = make_plan(problem_of(mixed_scenario(graph)), "compact" if graph % 2 else "zeta")
+    ok, detail = verification.check_schedules(plan, range(10 * graph, 10 * graph + 10))
+    assert ok, detail

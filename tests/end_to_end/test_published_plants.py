@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support.cases import ROOT
+
+from zetanet import load, plan
+
+
+def test_the_grid_has_its_published_cost():
+    assert plan("power-grid").expected_cost == pytest.approx(18683.2320874, rel=1e-9)
+
+
+def test_the_grid_rides_out_its_load_step_over_mqtt():
+    run = plan("power-grid").run(1000)
+    before, after = run.x[20:90].mean(axis=0), run.x[150:].mean(axis=0)
+    frequency, power = slice(1, None, 4), slice(2, None, 4)
+    assert np.abs(before[power]).max() < 10
+    assert after[power] == pytest.approx([0, 100, 0, 0], abs=3)
+    assert np.abs(after[frequency]).max() < 0.1
+    assert run.max_error < 1e-9
+    assert 0 < abs(run.cost / run.model_cost - 1) < 0.03
+
+
+def test_the_tank_and_the_vehicles_reach_their_set_points():
+    tank, cars = (plan(name).simulate(400) for name in ("quadruple-tank", "vehicle-string"))
+    assert tank.x[200:, [0, 2]].mean(axis=0) == pytest.approx([1, 0.5], abs=0.01)
+    assert cars.x[0, 3] > 0.9 and np.abs(cars.x[200:, 1::2].mean(axis=0)).max() < 0.05
+    assert max(tank.max_error, cars.max_error) < 1e-9
+
+
+def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker):
+    plan(load("quadruple-tank")).save(zetanet.folder / "plan")
+    url = "--broker", broker.url
+    agents = [zetanet.start("agent", "plan", "--node", name, *url) for name in ("pump1", "pump2")]
+    example = ROOT / "examples" / "outside_tank.py"
+    # Any import of ours would fail.
+    code = f"import sys; sys.modules['zetanet'] = None\n{example.read_text()}"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code, *url], env=zetanet.env, text=True, timeout=120
+    )
+    levels = np.loadtxt(output.splitlines(), delimiter=",", skiprows=1)[:, 1:3]
+    assert levels[0] == pytest.approx([12.4, 12.7])
+    assert np.abs(levels[-50:] - [13.4, 13.2]).max() < 0.02
+    assert all("done" in zetanet.finish(agent) for agent in agents)

@@ -1,0 +1,36 @@
+"""What earlier versions stored must go on opening. These files are never written again."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support.cases import ROOT
+
+import zetanet
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_a_stored_plan_gives_the_stored_run(stored):
+    plan, run = zetanet.plan(stored / "plan"), zetanet.open_run(stored / "run")
+    summary = json.loads((stored / "run" / "run.json").read_text())["summary"]
+    assert run.summary().items() >= summary.items()
+    again = plan.simulate()
+    assert again.missed == run.missed > 0
+    np.testing.assert_allclose(again.u, run.u, rtol=1e-9)
+    np.testing.assert_allclose(plan.run(replay=run.folder).u, run.u, rtol=1e-9)
+
+
+def test_a_stored_sweep_resumes(stored):
+    points = json.loads((stored / "sweep" / "sweep.json").read_text())["points"]
+    sweep = zetanet.plan(stored / "plan").sweep({"loss": [0, 0.3]}, seeds=3, out=stored / "sweep")
+    assert sweep["cost"] == pytest.approx([point["cost"] for point in points])
+
+
+def test_all_that_is_stored_can_be_reported(stored):
+    for name in ("plan", "run", "sweep"):
+        assert "stored" in zetanet.report(stored / name).read_text(encoding="utf-8")

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from support.cases import (
+    GOOD,
+    ROUGH,
+    network_of,
+    plan_of,
+    problem_of,
+)
+
+from zetanet.agents.settings import Settings
+from zetanet.experiments.run.simulation import Simulation
+from zetanet.experiments.sweep.arrivals import compute_arrivals
+from zetanet.experiments.sweep.batch import run_batch
+from zetanet.planner.planning import make_plan
+from zetanet.scenarios.generators import mixed_scenario
+
+
+@pytest.mark.parametrize("rule", [(0.02, "zero"), (0.02, "hold"), (0.02, "wait"), (None, "wait")])
+@pytest.mark.parametrize("graph", ["three-node", "ring", "long-delay", *range(8)])
+def test_the_batched_path_equals_the_protocol_simulator(graph, rule):
+    plan = plan_of(graph) if graph in GOOD else make_plan(problem_of(mixed_scenario(graph)))
+    problem, seeds = plan.plant.problem, [4, 9]
+    network, steps = (
+        network_of(plan, *ROUGH, period=rule[0], on_late=rule[1]),
+        problem.horizon or 80,
+    )
+    arrivals = compute_arrivals(plan.plant, network, seeds, steps)
+    for k, score in enumerate(run_batch(plan, network, seeds, steps)):
+        simulation = Simulation(plan, Settings(steps, score.seed, network)).start_all()
+        outcome, trace = simulation.run(), simulation.trace()
+        ages = np.zeros((steps, len(plan.plant.links)), int)
+        ages[trace.misses[:, 0], trace.misses[:, 1]] = trace.misses[:, 2]
+        assert np.array_equal(ages.T, [arrivals.ages[link][:, k] for link in plan.plant.links])
+        assert score.seconds_per_step * steps == pytest.approx(outcome.seconds, abs=1e-8)
+        total = problem.stage_costs(0, trace.x[:-1], trace.u).sum()
+        cost = total + trace.x[-1] @ problem.Qf @ trace.x[-1] if problem.horizon else total / steps
+        assert score.cost == pytest.approx(cost, rel=1e-9)
+
+
+def test_a_link_that_never_delivers_is_zero_under_both_policies():
+    plan = plan_of("three-node")
+    zero, hold = (
+        run_batch(plan, network_of(plan, "from: n2, to: n3, loss: 1", on_late=policy), [0], 20)
+        for policy in ("zero", "hold")
+    )
+    assert zero == hold
+    assert zero[0].misses_per_step == 1

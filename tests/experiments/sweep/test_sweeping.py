@@ -1,0 +1,46 @@
+import csv
+import signal
+
+import pytest
+from support.processes import is_alive, wait_until
+
+LOSSY = "sweep", "three-node", "--period", "20ms", "--on-late", "zero"
+
+
+def test_the_intervals_hold_the_prediction_and_a_point_is_a_run(zetanet):
+    zetanet(*LOSSY, "--vary", "loss=0,0.1,0.3", "--seeds", 100, "--out", "out")
+    rows = list(csv.DictReader((zetanet.folder / "out" / "sweep.csv").read_text().splitlines()))
+    assert [row["loss"] for row in rows] == ["0.0", "0.1", "0.3"]
+    for row in rows:
+        assert float(row["cost_low"]) < float(row["predicted_cost"]) < float(row["cost_high"])
+    *_, last = csv.DictReader((zetanet.folder / "out" / "runs.csv").read_text().splitlines())
+    run = zetanet.json("run", *LOSSY[1:], "--loss", 0.3, "--seed", 99, "--transport", "sim")
+    assert float(last["cost"]) == pytest.approx(run["cost"], rel=1e-9)
+
+
+def test_an_interrupted_sweep_resumes(zetanet):
+    command = *LOSSY, "--vary", "loss=0:0.5:16", "--seeds", 4, "--steps", 600
+    whole = zetanet.json(*command, "--out", "whole")
+    sweep, log = zetanet.start(*command, "--out", "cut"), zetanet.folder / "cut" / "scores.jsonl"
+    wait_until(lambda: log.exists() and log.read_text().count("\n") >= 2, "two points")
+    workers = sweep.children()
+    sweep.send_signal(signal.SIGINT)
+    assert "resume" in zetanet.finish(sweep, status=130)
+    wait_until(lambda: not any(map(is_alive, workers)), "the workers to end")
+    log.write_text(log.read_text()[:-10])
+    kept = log.read_text().count("\n")
+    assert zetanet.json(*command, "--out", "cut")["points"] == whole["points"]
+    assert log.read_text().count("\n") == 32 + 1 > kept, "only the torn line was done again"
+    assert "differs in seeds" in zetanet(*command, "--seeds", 5, "--out", "cut", status=2)
+
+
+def test_a_sweep_over_mqtt_and_one_on_dask_give_the_local_costs(zetanet):
+    distributed = pytest.importorskip("distributed")
+    command = "sweep", "three-node", "--vary", "latency=0,2ms", "--seeds", 1, "--steps", 30
+    local = zetanet.json(*command, "--jobs", 1, "--out", "local")["points"]
+    real = zetanet.json(*command, "--transport", "mqtt", "--out", "mqtt")["points"]
+    assert [p["cost"] for p in real] == pytest.approx([p["cost"] for p in local], rel=1e-9)
+    with distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = zetanet.json(*command, "--dask", cluster.scheduler_address, "--out", "dask")
+        assert cluster.scheduler.n_tasks >= 2
+    assert remote["points"] == local

@@ -1,0 +1,85 @@
+"""Real brokers on loopback, and a client that listens in."""
+
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import threading
+from contextlib import contextmanager
+
+import paho.mqtt.client as paho
+import pytest
+
+from support.processes import wait_until
+from zetanet.broker.mqtt.address import Broker
+from zetanet.broker.mqtt.embedded import EmbeddedBroker, free_port
+
+
+def find_program(name):
+    found = shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
+    return found or pytest.skip(f"{name} is not installed")
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Embedded:
+    def __init__(self, folder):
+        self._server = EmbeddedBroker(folder)
+        self.address = self._server.address
+        self.url = str(self.address)
+        self.login = {
+            "ZETANET_USERNAME": self.address.username,
+            "ZETANET_PASSWORD": self.address.password,
+        }
+
+    def start(self):
+        self._server.start()
+        self._server.wait_until_ready()
+
+    def kill(self):
+        self._server.stop()
+
+
+class Mosquitto:
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self._program, self._config = find_program("mosquitto"), folder / "mosquitto.conf"
+        self.address = Broker("127.0.0.1", free_port())
+        self.url, self.login = str(self.address), {}
+        self._config.write_text(
+            f"user {getpass.getuser()}\nset_tcp_nodelay true\n"
+            f"listener {self.address.port} 127.0.0.1\n{settings}\n"
+        )
+
+    def start(self):
+        self._process = subprocess.Popen(
+            [self._program, "-c", self._config], stderr=subprocess.DEVNULL
+        )
+        wait_until(lambda: is_listening(self.address.port), "Mosquitto to listen")
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait(10)
+
+
+@contextmanager
+def listening(address, topic="zetanet/#"):
+    """Yields a paho client whose `heard` lists every message on the topic."""
+    client, subscribed = paho.Client(paho.CallbackAPIVersion.VERSION2), threading.Event()
+    client.heard = []
+    client.on_message = lambda _client, _data, message: client.heard.append(message)
+    client.on_subscribe = lambda *_: subscribed.set()
+    if address.username:
+        client.username_pw_set(address.username, address.password)
+    client.connect(address.host, address.port)
+    client.subscribe(topic)
+    client.loop_start()
+    try:
+        assert subscribed.wait(10)
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()
