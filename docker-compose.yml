@@ -1,7 +1,9 @@
 # Written by `zetanet compose`. Start it with `docker-compose up`.
+# It is replaced only while it is unedited, as this checksum shows: a9d59b642bbbabd3
 x-service: &service
   build:
     context: .
+    dockerfile: deploy/image/Dockerfile
     args:
       BASE_IMAGE: ${ZETANET_BASE_IMAGE:-python:3.12-slim}
       AGENTS: '4'

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import msgpack
 
 from ..broker.wire import pack
+from ..planner.ownership import require_ours
 
 STATE_FORMAT = 1
 
@@ -54,9 +55,17 @@ class FileStore:
         stem.parent.mkdir(parents=True, exist_ok=True)
         paths = [stem.with_name(f"{stem.name}.{slot}") for slot in "ab"]
         for path in paths:
+            require_ours(path, self._is_state)
+        for path in paths:
             path.touch(mode=0o600)
         self._files = [path.open("r+b", buffering=0) for path in paths]
         self._serial = 0
+
+    @staticmethod
+    def _is_state(path: Path) -> bool:
+        """Whole or not: a kill or a power cut leaves the start of one, or zeros."""
+        data = path.read_bytes()
+        return STATE_FORMAT.to_bytes(4, "little").startswith(data[:4]) or not any(data)
 
     def save(self, state: State) -> None:
         self._serial += 1

@@ -19,6 +19,7 @@ from ..planner.arrays import Floats
 from ..planner.errors import InputError, RunError, suggest
 from ..planner.model.topology import build_topology
 from ..planner.overview import overview
+from ..planner.ownership import changing
 from ..planner.planning import make_plan
 from ..planner.synthesis.gains import solve_gains
 from ..planner.synthesis.information import build_information_graph
@@ -113,7 +114,8 @@ class Plan:
 
     def save(self, folder: Place) -> None:
         """One file for each part, for `zetanet agent` and `zetanet plant`."""
-        store_plan(self._plan, self._network, Path(folder))
+        with changing() as changes:
+            store_plan(changes, self._plan, self._network, Path(folder))
 
     def controller(self, agent: object) -> NodeController:
         """A new controller for the agent of that name, before step 0."""

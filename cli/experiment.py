@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from . import options as opt
+from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -15,8 +16,10 @@ if TYPE_CHECKING:
 MOST_LINES = 12
 
 
+@with_groups
 def sweep(
     source: opt.Source,
+    *,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -28,7 +31,7 @@ def sweep(
     seeds: Annotated[int, typer.Option(min=1, max=10**6, help="Runs at each point.")] = 20,
     seed: Annotated[int, typer.Option(min=0, max=2**61, help="The first seed.")] = 0,
     steps: opt.Steps = None,
-    realization: opt.RealizationChoice = None,
+    planning: opt.Planning,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also resumes.", show_default="under runs/")
     ] = None,
@@ -40,14 +43,8 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     broker: opt.OptionalBroker = None,
-    credentials: opt.Credentials = None,
-    ca_file: opt.CaFile = None,
-    period: opt.Period = None,
-    latency: opt.Latency = None,
-    jitter: opt.Jitter = None,
-    loss: opt.Loss = None,
-    on_late: opt.OnLate = None,
-    links: opt.Links = None,
+    login: opt.Login,
+    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Measure the cost over a range of networks and many seeds, and draw it."""
@@ -58,9 +55,7 @@ def sweep(
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):
         raise typer.BadParameter("a key is varied twice. Give all its values in one --vary.")
-    plan = api.plan(source, realization=realization).with_network(
-        period=period, latency=latency, jitter=jitter, loss=loss, on_late=on_late, links=links
-    )
+    plan = api.plan(source, **vars(planning)).with_network(**vars(network))
     try:
         with progress_bar("sweeping") as progress:
             result = plan.sweep(
@@ -73,8 +68,7 @@ def sweep(
                 jobs=jobs,
                 dask=dask,
                 broker=broker,
-                credentials=credentials,
-                ca_file=ca_file,
+                **vars(login),
                 progress=progress,
             )
     except KeyboardInterrupt:
@@ -90,32 +84,28 @@ def sweep(
     print(f"\nSaved {result.folder / 'sweep.csv'} and {page}")
 
 
+@with_groups
 def predict(
     source: opt.Source,
-    realization: opt.RealizationChoice = None,
-    period: opt.Period = None,
-    latency: opt.Latency = None,
-    jitter: opt.Jitter = None,
-    loss: opt.Loss = None,
-    on_late: Annotated[
-        Literal["wait", "zero", "hold"] | None,
-        typer.Option(help="What a miss does.", show_default="zero", rich_help_panel="Network"),
-    ] = None,
-    links: opt.Links = None,
+    *,
+    planning: opt.Planning,
+    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Price missed messages exactly: the cost, the limit of stability, and the alternative."""
     from ..api import plans as api
 
-    plan = api.plan(source, realization=realization).with_network(
-        period=period, latency=latency, jitter=jitter, loss=loss, on_late=on_late, links=links
-    )
-    result = plan.predict(on_late=on_late)
+    plan = api.plan(source, **vars(planning)).with_network(**vars(network))
+    result = plan.predict(on_late=network.on_late)
     notify(*result.notices)
     if as_json:
         ends = {"source": "from", "target": "to"}
         return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))
-    rule = "late packets are waited for" if on_late == "wait" else "missed packets are read as zero"
+    rule = (
+        "late packets are waited for"
+        if network.on_late == "wait"
+        else "missed packets are read as zero"
+    )
     print_fields(f"{plan.name}: {rule}", _prediction_fields(result))
 
 

@@ -1,12 +1,14 @@
 """The arguments and options that several commands share."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from ..scenarios.units import parse_period, parse_share, parse_time
+from .groups import Group
 
 
 def parsed_by(parse: Callable[[object], float], metavar: str, **details: Any) -> Any:
@@ -33,10 +35,6 @@ PlanPath = Annotated[
     Path, typer.Argument(metavar="PLAN", help="A folder from `zetanet plan --out`, or one part.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-RealizationChoice = Annotated[
-    Literal["zeta", "compact"] | None,
-    typer.Option("--realization", help="What the nodes send and keep.", show_default="zeta"),
-]
 Transport = Annotated[
     Literal["mqtt", "sim"], typer.Option(help="Real processes, or the simulator in virtual time.")
 ]
@@ -50,12 +48,6 @@ RunOut = Annotated[
 Timeout = Annotated[
     float, parsed_by(parse_period, "TIME", help="How long one step may take before the run ends.")
 ]
-Wait = Annotated[
-    float, parsed_by(parse_period, "TIME", help="How long to wait for the other parts to start.")
-]
-ConnectWait = Annotated[
-    float, parsed_by(parse_time, "TIME", help="How long to wait for the broker to start.")
-]
 _BROKER: dict[str, Any] = {
     "metavar": "URL",
     "help": "mqtt://HOST:PORT or mqtts://HOST:PORT",
@@ -63,41 +55,77 @@ _BROKER: dict[str, Any] = {
 }
 BrokerUrl = Annotated[str, typer.Option("--broker", **_BROKER)]
 OptionalBroker = Annotated[str | None, typer.Option("--broker", show_default="embedded", **_BROKER)]
-Credentials = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="Holds USERNAME:PASSWORD.",
-        show_default="ZETANET_USERNAME and ZETANET_PASSWORD",
-        rich_help_panel="Broker",
-    ),
-]
-CaFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="The authority to trust for TLS.", rich_help_panel="Broker"),
-]
 RunName = Annotated[
     str, typer.Option("--run", metavar="NAME", help="Keeps runs on one broker apart.")
 ]
 
-Period = Annotated[
-    float | None, _on_network(parse_period, "TIME", "The sampling period. Without one, lockstep.")
-]
-Latency = Annotated[float | None, _on_network(parse_time, "TIME", "On every edge, such as 5ms.")]
-Jitter = Annotated[float | None, _on_network(parse_time, "TIME", "On every edge, such as 2ms.")]
-Loss = Annotated[float | None, _on_network(parse_share, "SHARE", "On every edge, such as 0.1.")]
-Links = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--link",
-        metavar="ENTRY",
-        help="An entry of network.links, such as 'sensor: n1, latency: 2ms'. Repeatable.",
-        rich_help_panel="Network",
-    ),
-]
-OnLate = Annotated[
-    Literal["wait", "zero", "hold"] | None,
-    typer.Option(
-        help="What a missed deadline does.", show_default="wait", rich_help_panel="Network"
-    ),
-]
+
+@dataclass(frozen=True)
+class Planning(Group):
+    realization: Annotated[
+        Literal["zeta", "compact"] | None,
+        typer.Option(help="What the nodes send and keep.", show_default="zeta"),
+    ] = None
+
+
+def _broker_file(help: str, **details: Any) -> Any:
+    return typer.Option(metavar="FILE", help=help, rich_help_panel="Broker", **details)
+
+
+@dataclass(frozen=True)
+class Login(Group):
+    credentials: Annotated[
+        Path | None,
+        _broker_file(
+            "Holds USERNAME:PASSWORD.", show_default="ZETANET_USERNAME and ZETANET_PASSWORD"
+        ),
+    ] = None
+    ca_file: Annotated[Path | None, _broker_file("The authority to trust for TLS.")] = None
+
+
+@dataclass(frozen=True)
+class Joining(Group):
+    """How a part that is started by hand finds the others."""
+
+    run: RunName = "default"
+    wait: Annotated[
+        float,
+        parsed_by(parse_period, "TIME", help="How long to wait for the other parts to start."),
+    ] = 120.0
+    connect_wait: Annotated[
+        float, parsed_by(parse_time, "TIME", help="How long to wait for the broker to start.")
+    ] = 3.0
+
+
+@dataclass(frozen=True)
+class Network(Group):
+    period: Annotated[
+        float | None,
+        _on_network(parse_period, "TIME", "The sampling period. Without one, lockstep."),
+    ] = None
+    latency: Annotated[
+        float | None, _on_network(parse_time, "TIME", "On every edge, such as 5ms.")
+    ] = None
+    jitter: Annotated[
+        float | None, _on_network(parse_time, "TIME", "On every edge, such as 2ms.")
+    ] = None
+    loss: Annotated[
+        float | None, _on_network(parse_share, "SHARE", "On every edge, such as 0.1.")
+    ] = None
+    on_late: Annotated[
+        Literal["wait", "zero", "hold"] | None,
+        typer.Option(
+            help="What a missed deadline does.",
+            show_default="wait; for predict, zero",
+            rich_help_panel="Network",
+        ),
+    ] = None
+    links: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--link",
+            metavar="ENTRY",
+            help="An entry of network.links, such as 'sensor: n1, latency: 2ms'. Repeatable.",
+            rich_help_panel="Network",
+        ),
+    ] = None

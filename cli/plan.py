@@ -5,22 +5,25 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Json, RealizationChoice, Source
+from . import options as opt
+from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
 
 
+@with_groups
 def plan(
-    source: Source,
-    realization: RealizationChoice = None,
+    source: opt.Source,
+    *,
+    planning: opt.Planning,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the plan, one file for each part.")
     ] = None,
-    as_json: Json = False,
+    as_json: opt.Json = False,
 ) -> None:
     """Compute the optimal gains, and each node's messages and memory."""
     from ..api import plans as api
 
-    planned = api.plan(source, realization=realization)
+    planned = api.plan(source, **vars(planning))
     if out:
         planned.save(out)
     data = planned.schedule()

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..planner.errors import InputError
+from ..planner.ownership import changing, never_ours
 from .options import Json
 from .output import print_fields, print_json
 
@@ -28,7 +29,8 @@ def new(
         return print(text, end="")
     if out.exists():
         raise InputError(f"{out} exists already. Choose another --out, or delete it.")
-    out.write_text(text, encoding="utf-8")
+    with changing() as changes:
+        changes.write(out, never_ours, text.encode())
     print(f"Wrote {out}")
 
 

@@ -25,11 +25,13 @@ def _around(context: typer.Context) -> None:
 def setup(source: str, realization: str) -> None:
     from ..deploy.containers import PARTS, distribute
     from ..experiments.sources import open_plan, store_network
+    from ..planner.ownership import changing
 
     chosen: Any = realization
     plan, network = open_plan(source, chosen)
     distribute(plan)
-    store_network(network, PARTS / "plant")
+    with changing() as changes:
+        store_network(changes, network, PARTS / "plant")
     print(f"Planned {plan.plant.problem.name} for {len(plan.nodes)} agents, with new credentials.")
 
 

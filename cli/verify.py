@@ -6,33 +6,34 @@ from typing import Annotated
 import typer
 
 from . import options as opt
+from .groups import with_groups
 from .output import notify, print_json
 
 
+@with_groups
 def verify(
     source: opt.Source,
-    realization: opt.RealizationChoice = None,
+    *,
+    planning: opt.Planning,
     schedules: Annotated[
         int | None,
         typer.Option(min=1, help="How many fault schedules to try.", show_default="up to 200"),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first schedule.")] = 0,
     broker: opt.OptionalBroker = None,
-    credentials: opt.Credentials = None,
-    ca_file: opt.CaFile = None,
+    login: opt.Login,
     as_json: opt.Json = False,
 ) -> None:
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
     from ..api import plans as api
 
-    plan = api.plan(source, realization=realization)
+    plan = api.plan(source, **vars(planning))
     notify(*plan.notices)
     result = plan.verify(
         schedules=schedules,
         seed=seed,
         broker=broker,
-        credentials=credentials,
-        ca_file=ca_file,
+        **vars(login),
         on_check=None if as_json else lambda check: print(check, flush=True),
     )
     if as_json:

@@ -3,49 +3,74 @@
 Services and volumes are named by index. A user's text appears only in labels.
 """
 
+import hashlib
 import io
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 
-from ..planner.errors import InputError
+from ..planner.ownership import Changes, require_empty, require_ours
 from ..planner.plan import PlantPlan
 from .wheel import write_wheel
 
 COMPOSE_FILE = "docker-compose.yml"
 PLAN_FOLDER = "plan"
+DOCKERFILE = "deploy/image/Dockerfile"
 HEADER = "# Written by `zetanet compose`. Start it with `docker-compose up`.\n"
+SEAL = "# It is replaced only while it is unedited, as this checksum shows: "
 
 _SERVICE = ["python", "-m", "zetanet.cli.services"]
 _CONNECT = ["--broker=mqtt://broker:1883", "--credentials=/part/credentials", "--connect-wait=60s"]
 
 
 def write_deployment(
-    folder: Path, plan: PlantPlan, bundled: str | None, plant_options: Sequence[str]
+    changes: Changes, folder: Path, plan: PlantPlan, bundled: str | None, options: Sequence[str]
 ) -> None:
-    """Unless the scenario is a bundled one, its plan must then be saved in `PLAN_FOLDER`."""
-    compose = folder / COMPOSE_FILE
-    is_ours = compose.is_file() and compose.read_bytes().startswith(HEADER.encode())
-    if folder.exists() and not is_ours and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not a deployment. Choose a new or empty folder.")
-    (folder / "runs").mkdir(parents=True, exist_ok=True)
+    """`options` are the plant's. A scenario that is not bundled needs a plan in `PLAN_FOLDER`."""
     image = Path(__file__).with_name("image")
-    shutil.copyfile(image / "Dockerfile", folder / "Dockerfile")
-    shutil.copyfile(image / "dockerignore", folder / ".dockerignore")
-    if not (folder / "pyproject.toml").exists():
-        write_wheel(folder)
-    compose.write_text(compose_file(plan, bundled, plant_options), encoding="utf-8", newline="\n")
+    # A checkout builds from its own sources and Dockerfile.
+    is_checkout = (folder / "pyproject.toml").is_file() and (folder / DOCKERFILE).is_file()
+    copies = {".dockerignore": "dockerignore"} | (
+        {} if is_checkout else {"Dockerfile": "Dockerfile"}
+    )
+    for name, source in copies.items():
+        data = (image / source).read_bytes()
+        changes.write(folder / name, lambda path, data=data: path.read_bytes() == data, data)
+    if not is_checkout:
+        write_wheel(changes, folder)
+    changes.make_folder(folder / "runs")
+    body = compose_file(plan, bundled, options, DOCKERFILE if is_checkout else "Dockerfile")
+    changes.write(folder / COMPOSE_FILE, _is_unedited, _sealed(body).encode())
 
 
-def compose_file(plan: PlantPlan, bundled: str | None, plant_options: Sequence[str]) -> str:
+def check_folder(folder: Path) -> None:
+    """It must be new or empty, or hold an earlier deployment."""
+    require_ours(folder / COMPOSE_FILE, _is_unedited)
+    if not (folder / COMPOSE_FILE).exists():
+        require_empty(folder, "deployment")
+
+
+def _sealed(body: str) -> str:
+    return f"{HEADER}{SEAL}{hashlib.sha256(body.encode()).hexdigest()[:16]}\n{body}"
+
+
+def _is_unedited(path: Path) -> bool:
+    """People edit compose files. Those of zetanet 0.1 have no checksum to tell it by."""
+    text = path.read_text(encoding="utf-8")
+    return text.startswith(f"{HEADER}x-service:") or text == _sealed(text.split("\n", 2)[2])
+
+
+def compose_file(
+    plan: PlantPlan, bundled: str | None, plant_options: Sequence[str], dockerfile: str
+) -> str:
     yaml = YAML()
     yaml.width = 100
     common = yaml.map(
         build={
             "context": ".",
+            "dockerfile": dockerfile,
             "args": {
                 "BASE_IMAGE": "${ZETANET_BASE_IMAGE:-python:3.12-slim}",
                 "AGENTS": str(len(plan.agents)),
@@ -103,4 +128,4 @@ def compose_file(plan: PlantPlan, bundled: str | None, plant_options: Sequence[s
     }
     text = io.StringIO()
     yaml.dump(document, text)
-    return HEADER + text.getvalue().replace("'<<': *service", "<<: *service")
+    return text.getvalue().replace("'<<': *service", "<<: *service")

@@ -11,8 +11,9 @@ from pathlib import Path
 from ..broker.mqtt.mosquitto import configuration, grant_access, write_private
 from ..broker.mqtt.topics import DEFAULT_RUN
 from ..planner.errors import RunError
+from ..planner.ownership import changing
 from ..planner.plan import PLANT, Plan
-from ..planner.storage import PLANT_FILE, save_part
+from ..planner.storage import PLANT_FILE, write_part
 from .background import repeating
 
 PARTS, PART, RUNS = Path("/parts"), Path("/part"), Path("/runs")
@@ -22,15 +23,21 @@ HEARTBEAT_TIMEOUT = 120.0
 
 def distribute(plan: Plan) -> None:
     """Give each part's volume its own plan and a new secret, and nothing of any other's."""
-    for part, login in grant_access(plan.plant, DEFAULT_RUN, PARTS / "broker").items():
-        folder = PARTS / ("plant" if part == PLANT else f"node-{part}")
-        shutil.rmtree(folder / "state", ignore_errors=True)
-        write_private(folder / "credentials", login + "\n")
-        if part == PLANT:
-            save_part(plan.plant, folder / PLANT_FILE)
-        else:
-            save_part(plan.nodes[part], folder / "node.npz")
-    write_private(PARTS / "broker" / "mosquitto.conf", configuration(PART))
+    # These lie in the deployment's own volumes, and serve one run.
+    for state in PARTS.glob("node-*/state"):
+        shutil.rmtree(state)
+    for secret in ("*/credentials", "broker/passwords", "broker/acl", "broker/mosquitto.conf"):
+        for path in PARTS.glob(secret):
+            path.unlink()
+    with changing() as changes:
+        for part, login in grant_access(changes, plan.plant, DEFAULT_RUN, PARTS / "broker").items():
+            folder = PARTS / ("plant" if part == PLANT else f"node-{part}")
+            write_private(changes, folder / "credentials", login + "\n")
+            if part == PLANT:
+                write_part(changes, plan.plant, folder / PLANT_FILE)
+            else:
+                write_part(changes, plan.nodes[part], folder / "node.npz")
+        write_private(changes, PARTS / "broker" / "mosquitto.conf", configuration(PART))
     ENDED.unlink(missing_ok=True)
     HEARTBEAT.touch()
     if not os.access(RUNS, os.W_OK) and subprocess.call(["share-folder", "1777", RUNS], timeout=30):

@@ -6,11 +6,13 @@ import zipfile
 from importlib import import_module, metadata
 from pathlib import Path
 
+from ..planner.ownership import Changes, require_ours
+
 FOLDERS = ("agents", "api", "broker", "cli", "deploy", "experiments", "planner", "scenarios")
 WHEEL = "Wheel-Version: 1.0\nGenerator: zetanet\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 
-def write_wheel(folder: Path) -> None:
+def write_wheel(changes: Changes, folder: Path) -> None:
     files: dict[str, bytes] = {}
     # Folder by folder, because an editable install leaves each in a place of its own.
     for package in ("zetanet", *(f"zetanet.{name}" for name in FOLDERS)):
@@ -35,13 +37,20 @@ def write_wheel(folder: Path) -> None:
     record = "".join(f"{name},sha256={_digest(data)},{len(data)}\n" for name, data in files.items())
     files[f"{info}/RECORD"] = f"{record}{info}/RECORD,,\n".encode()
 
-    for stale in folder.glob("zetanet-*.whl"):
-        stale.unlink()
     path = folder / f"zetanet-{installed.version}-py3-none-any.whl"
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as wheel:
+    with changes.open(path, _is_repacked) as file, zipfile.ZipFile(file, "w") as wheel:
         for name, data in files.items():
             # No date, so that the same code gives the same wheel and Docker's cache holds.
             wheel.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    # The image installs every wheel that it finds.
+    for other in folder.glob("zetanet-*.whl"):
+        require_ours(other, _is_repacked)
+        changes.delete_if_ours(other, _is_repacked)
+
+
+def _is_repacked(path: Path) -> bool:
+    with zipfile.ZipFile(path) as wheel:
+        return [wheel.read(n) for n in wheel.namelist() if n.endswith("/WHEEL")] == [WHEEL.encode()]
 
 
 def _digest(data: bytes) -> str:

@@ -80,7 +80,7 @@ def _cost_of_mean(plan: Plan) -> float:
     controllers, x, u = WiredControllers(plan, 1), [problem.x0], []
     for t in range(len(nominal.u)):
         u.append(controllers.step(t, (x[t] - nominal.x[t])[:, None])[:, 0] + nominal.u[t])
-        x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t] + at(problem.disturbance, t))
+        x.append(problem.model.advance(t, x[t], u[t]))
     return feedforward_cost(problem, Feedforward(np.array(x), np.array(u)))
 
 

@@ -4,25 +4,21 @@ from pathlib import Path
 
 from ..broker.network import Network
 from ..planner.errors import InputError
+from ..planner.ownership import Changes, require_empty, require_ours
 from ..planner.plan import Plan, PlantPlan, Realization
 from ..planner.planning import make_plan
 from ..planner.records import from_plain, to_plain
-from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_plan, load_part, load_plan, save_plan
-from ..scenarios.catalog import bundled
-from .run.folder import RUN_FILE, read_record, write_record
-
-NETWORK_FILE = "network.json"
+from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_part, load_part, load_plan, write_plan
+from .folders import NETWORK_FILE, is_network_record, kind_of, read_record
 
 
 def open_plan(source: str | Path, realization: Realization | None = None) -> tuple[Plan, Network]:
     path = Path(source)
-    # The result of a run may well be named after its scenario.
-    if not is_plan(path) or (str(source) in bundled() and not (path / NETWORK_FILE).exists()):
+    if kind_of(path) != "plan":
         from ..scenarios.loader import load_scenario
 
         scenario = load_scenario(source)
         return make_plan(scenario.problem, realization or "zeta"), scenario.network
-    _refuse_run_folder(path)
     plan = load_plan(path)
     if realization not in (None, plan.plant.realization):
         plan = make_plan(plan.plant.problem, realization)
@@ -35,19 +31,20 @@ def open_plant(folder: Path) -> tuple[PlantPlan, Network]:
     return load_part(PlantPlan, file), _load_network(file.parent)
 
 
-def store_plan(plan: Plan, network: Network, folder: Path) -> None:
-    _refuse_run_folder(folder)
-    save_plan(plan, folder)
-    store_network(network, folder)
+def store_plan(changes: Changes, plan: Plan, network: Network, folder: Path) -> None:
+    """Into a new or empty folder, or over an earlier plan."""
+    if (kind := kind_of(folder)) not in ("plan", None):
+        raise InputError(f"{folder} holds a {kind}, not a plan. Name another folder.")
+    if kind is None:
+        require_ours(folder / PLANT_FILE, is_part)
+        require_empty(folder, "plan")
+    write_plan(changes, plan, folder)
+    store_network(changes, network, folder)
 
 
-def store_network(network: Network, folder: Path) -> None:
-    write_record(folder / NETWORK_FILE, {"format": PLAN_FORMAT, **to_plain(network)})
-
-
-def _refuse_run_folder(folder: Path) -> None:
-    if (folder / RUN_FILE).exists():
-        raise InputError(f"{folder} holds a run, not a plan. Name another folder.")
+def store_network(changes: Changes, network: Network, folder: Path) -> None:
+    record = {"format": PLAN_FORMAT, **to_plain(network)}
+    changes.write_json(folder / NETWORK_FILE, is_network_record, record)
 
 
 def _load_network(folder: Path) -> Network:

@@ -1,15 +1,30 @@
 """CSV files that a spreadsheet opens as data and never as formulas."""
 
 import csv
+import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ..planner.ownership import Changes, Recognizer, begins_with
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_as_text, header))
-        writer.writerows(map(_as_text, row) for row in rows)
+
+def write_csv(
+    changes: Changes, path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    with changes.open(path, headed(header)) as file:
+        file.write(_line(header))
+        file.writelines(map(_line, rows))
+
+
+def headed(header: Sequence[str]) -> Recognizer:
+    """A table is ours if it has just our columns, written as we write them."""
+    return begins_with(_line(header))
+
+
+def _line(cells: Sequence[object]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerow(map(_as_text, cells))
+    return text.getvalue().encode()
 
 
 def _as_text(cell: object) -> object:

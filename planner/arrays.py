@@ -20,10 +20,15 @@ def at(series: Floats, step: int) -> Floats:
 
 
 def during(series: Floats, first: int, count: int) -> Floats:
-    """The entries in force at `count` steps from `first`, or the only one, to broadcast."""
+    """The entries in force at `count` steps from `first`. Do not write to them."""
     if len(series) == 1:
-        return series
+        return np.broadcast_to(series, (count, *series.shape[1:]))
     return series[np.minimum(np.arange(first, first + count), len(series) - 1)]
+
+
+def aligned(*series: Floats) -> list[Floats]:
+    """Several series, each as long as the longest."""
+    return [during(one, 0, max(map(len, series))) for one in series]
 
 
 def apply(series: Floats, first: int, rows: Floats) -> Floats:

@@ -7,11 +7,12 @@ import json
 import zipfile
 import zlib
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .errors import InputError, suggest
+from .ownership import Changes, changing
 from .plan import NodePlan, Plan, PlantPlan
 from .records import from_plain, to_plain
 
@@ -25,27 +26,40 @@ def node_file(index: int) -> str:
     return f"node-{index}.npz"
 
 
-def is_plan(folder: Path) -> bool:
-    return (folder / PLANT_FILE).is_file()
+def _header(path: Path) -> dict[str, Any]:
+    with np.load(path, allow_pickle=False) as arrays:
+        return json.loads(arrays["header"].tobytes())
+
+
+def is_part(path: Path) -> bool:
+    header = _header(path)
+    return header["kind"] in ("NodePlan", "PlantPlan") and "plan_id" in header["part"]
+
+
+def write_plan(changes: Changes, plan: Plan, folder: Path) -> None:
+    """In place of any earlier plan, which may have had more agents."""
+    write_part(changes, plan.plant, folder / PLANT_FILE)
+    for node in plan.nodes:
+        write_part(changes, node, folder / node_file(node.index))
+    for path in _node_files(folder):
+        changes.delete_if_ours(path, is_part)
 
 
 def save_plan(plan: Plan, folder: Path) -> None:
-    """Write the plan into a new or empty folder, or over an earlier plan."""
-    if folder.exists() and not is_plan(folder) and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not a plan. Choose a new or empty folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    for stale in folder.glob("node-*.npz"):
-        stale.unlink()
-    save_part(plan.plant, folder / PLANT_FILE)
-    for node in plan.nodes:
-        save_part(node, folder / node_file(node.index))
+    with changing() as changes:
+        write_plan(changes, plan, folder)
 
 
-def save_part(part: NodePlan | PlantPlan, path: Path) -> None:
+def _node_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("node-*.npz") if path.stem[5:].isdecimal())
+
+
+def write_part(changes: Changes, part: NodePlan | PlantPlan, path: Path) -> None:
     arrays: dict[str, np.ndarray] = {}
     header = {"format": PLAN_FORMAT, "kind": type(part).__name__, "part": to_plain(part, arrays)}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    np.savez(path, allow_pickle=False, **arrays)
+    with changes.open(path, is_part) as file:
+        np.savez(file, **arrays)  # pyright: ignore[reportArgumentType]
 
 
 def load_part(kind: type[Part], path: Path) -> Part:
@@ -87,11 +101,10 @@ def find_node_file(path: Path, name: str | None) -> Path:
     if not path.is_dir():
         return path
     files: dict[str, Path] = {}
-    for file in sorted(path.glob("node-*.npz")):
+    for file in _node_files(path):
         # Only the header is read: an agent never loads another's gains.
         try:
-            with np.load(file, allow_pickle=False) as arrays:
-                files[json.loads(arrays["header"].tobytes())["part"]["name"]] = file
+            files[_header(file)["part"]["name"]] = file
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             load_part(NodePlan, file)
     if not files:

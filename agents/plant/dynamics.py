@@ -47,14 +47,10 @@ class Dynamics:
     """`noise` is as from `noise_blocks`."""
 
     def __init__(self, plan: PlantPlan, noise: Iterator[Floats]) -> None:
-        problem, model = plan.problem, plan.problem.simulated
+        problem = plan.problem
         self._noise = (row for rows in noise for row in rows)
         self._limit = cost_limit(plan)
-        self._weights, self._disturbance = problem.weights, model.disturbance
-        length = max(len(model.A), len(model.B))
-        self._AB = np.concatenate(
-            [np.broadcast_to(M, (length, *M.shape[1:])) for M in (model.A, model.B)], axis=2
-        )
+        self._weights, self._model = problem.weights, problem.simulated
         self.x = problem.x0 + next(self._noise)
         self.has_diverged = False
 
@@ -62,7 +58,7 @@ class Dynamics:
         """Move on to the next state, and return the noise that went into it."""
         w = next(self._noise)
         xu = np.concatenate([self.x, u])
-        self.x = at(self._AB, step) @ xu + at(self._disturbance, step) + w
+        self.x = self._model.advance(step, self.x, u) + w
         self.has_diverged = not (
             xu @ xu < 1e200 and xu @ at(self._weights, step) @ xu <= self._limit
         )

@@ -5,6 +5,7 @@ import hashlib
 import secrets
 from pathlib import Path
 
+from ...planner.ownership import Changes, never_ours
 from ...planner.plan import PLANT, PlantPlan
 from ..wire import MAX_PACKET
 from .topics import topic
@@ -30,12 +31,12 @@ def access_rules(plan: PlantPlan, run: str) -> str:
     return "\n".join(lines)
 
 
-def grant_access(plan: PlantPlan, run: str, folder: Path) -> dict[int, str]:
+def grant_access(changes: Changes, plan: PlantPlan, run: str, folder: Path) -> dict[int, str]:
     """Write the broker's `acl` and `passwords`, and return each part's new USERNAME:PASSWORD."""
     passwords = {part: secrets.token_urlsafe(24) for part in (PLANT, *range(len(plan.agents)))}
     hashed = (f"{username(run, part)}:{_hash(password)}\n" for part, password in passwords.items())
-    write_private(folder / "passwords", "".join(hashed))
-    write_private(folder / "acl", access_rules(plan, run))
+    write_private(changes, folder / "passwords", "".join(hashed))
+    write_private(changes, folder / "acl", access_rules(plan, run))
     return {part: f"{username(run, part)}:{password}" for part, password in passwords.items()}
 
 
@@ -54,10 +55,9 @@ log_type warning
 """
 
 
-def write_private(path: Path, text: str) -> None:
-    path.unlink(missing_ok=True)
-    path.touch(mode=0o600)
-    path.write_text(text, encoding="utf-8")
+def write_private(changes: Changes, path: Path, text: str) -> None:
+    """A new file that only its owner can read."""
+    changes.write(path, never_ours, text.encode(), mode=0o600)
 
 
 def _hash(password: str) -> str:

@@ -43,10 +43,7 @@ def _drift(plan: Plan, step: int, size: int) -> Floats:
     """What the simulated plant adds to the state, where the model follows the feedforward."""
     problem, nominal = plan.plant.problem, plan.plant.feedforward
     x, u = at(nominal.x, step), at(nominal.u, step)
-    true, modelled = (
-        at(model.A, step) @ x + at(model.B, step) @ u + at(model.disturbance, step)
-        for model in (problem.simulated, problem.model)
-    )
+    true, modelled = (model.advance(step, x, u) for model in (problem.simulated, problem.model))
     return np.pad(true - modelled, (0, size - len(x)))[:, None]
 
 

@@ -6,13 +6,9 @@ from html import escape
 from matplotlib.figure import Figure
 
 from .canvas import as_svg
+from .marks import PAGE_START
 
-_HEAD = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,">
-<style>
+_STYLE = """<style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white;
        max-width: 52rem; margin: 2rem auto; padding: 0 1rem; }
 h2 { font-size: 1.1rem; margin: 2rem 0 .3rem; }
@@ -29,7 +25,11 @@ class Page:
     """Everything that is added is escaped here."""
 
     def __init__(self, title: str) -> None:
-        self._parts = [_HEAD, f"<title>{escape(title)}</title>", f"<h1>{escape(title)}</h1>"]
+        self._parts = [
+            PAGE_START + _STYLE,
+            f"<title>{escape(title)}</title>",
+            f"<h1>{escape(title)}</h1>",
+        ]
         self.figures: dict[str, Figure] = {}
 
     def section(self, heading: str, remark: str = "") -> None:

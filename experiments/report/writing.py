@@ -6,50 +6,53 @@ from typing import Literal
 
 from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
 from ...planner.errors import InputError
+from ...planner.ownership import Changes, changing
 from ...planner.plan import PlantPlan
-from ...planner.storage import PLANT_FILE, is_plan, load_part
-from ..run.folder import RUN_FILE, RunFolder, read_record
+from ...planner.storage import PLANT_FILE, load_part
+from ..folders import SWEEP_FILE, kind_of, read_record
+from ..run.folder import RunFolder
 from ..run.summary import summary_fields, summary_title
 from ..run.trace import Trace, signal_names
 from ..spreadsheet import write_csv
-from ..sweep.sweeping import SWEEP_FILE, SWEEP_FORMAT
+from ..sweep.sweeping import SWEEP_FORMAT
 from ..sweep.tabulation import describe_points
 from . import charts, graphs
 from .canvas import styled
+from .marks import MARK, PAGE_FILE, is_figure, is_page
 from .page import Page
 
 FigureFormat = Literal["png", "svg"]
 
 
 def write_report(folder: Path, figures: FigureFormat = "png") -> Path:
-    if not is_plan(folder):
+    if (kind := kind_of(folder)) is None:
         raise InputError(
             f"{folder} is no folder of a run, a sweep or a plan. Name one that --out has written."
         )
-    plan = load_part(PlantPlan, folder / PLANT_FILE)
-    with styled():
-        if (folder / RUN_FILE).exists():
-            page = _run_page(RunFolder.open(folder))
-        elif (folder / SWEEP_FILE).exists():
+    plan, path = load_part(PlantPlan, folder / PLANT_FILE), folder / PAGE_FILE
+    with styled(), changing() as changes:
+        if kind == "run":
+            page = _run_page(changes, RunFolder.open(folder))
+        elif kind == "sweep":
             page = _sweep_page(folder, plan)
         else:
             page = Page(f"{plan.problem.name}: plan")
             costs = ("optimal", plan.expected_cost), ("centralized", plan.centralized_cost)
             page.table([], [(f"{name} cost", f"{cost:.10g}") for name, cost in costs])
         _add_plan(page, plan)
-        (folder / "figures").mkdir(exist_ok=True)
+        changes.write(path, is_page, page.html().encode())
         for name, figure in page.figures.items():
-            figure.savefig(folder / "figures" / f"{name}.{figures}", dpi=200)
-    (folder / "report.html").write_text(page.html(), encoding="utf-8")
-    return folder / "report.html"
+            with changes.open(folder / "figures" / f"{name}.{figures}", is_figure) as file:
+                figure.savefig(file, format=figures, dpi=200, metadata={"Description": MARK})
+    return path
 
 
-def _run_page(run: RunFolder) -> Page:
+def _run_page(changes: Changes, run: RunFolder) -> Page:
     plan, summary, trace = run.plant, run.summary(), run.trace()
     page = Page(summary_title(summary))
     ending = [(summary.status, summary.message)] if summary.message else []
     page.table([], [*ending, *summary_fields(run, summary)])
-    _export(run.path, plan, trace)
+    _export(changes, run.path, plan, trace)
     if len(trace.u):
         remark = "One run scatters around the expected cost."
         page.figure("cost", "Running cost", charts.cost_figure(plan, trace), remark)
@@ -116,11 +119,12 @@ def _add_plan(page: Page, plan: PlantPlan) -> None:
         page.figure("riccati", "Cost-to-go", graphs.riccati_figure(plan), remark)
 
 
-def _export(folder: Path, plan: PlantPlan, trace: Trace) -> None:
+def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> None:
     names = [name for letter in "xuw" for name in signal_names(plan.problem, letter)]
     blank = [None] * (trace.u.shape[1] + trace.w.shape[1])
     rows = enumerate(zip_longest(trace.x, trace.u, trace.w))
     write_csv(
+        changes,
         folder / "trace.csv",
         ["step", *names],
         (
@@ -130,12 +134,14 @@ def _export(folder: Path, plan: PlantPlan, trace: Trace) -> None:
     )
     ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
     write_csv(
+        changes,
         folder / "latencies.csv",
         ["step", "from", "to", "latency_ms"],
         ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist()),
     )
     actions = {READ_AS_ZERO: "zero", WAITED_FOR: "wait"}
     write_csv(
+        changes,
         folder / "misses.csv",
         ["step", "from", "to", "action", "steps_older"],
         (

@@ -1,14 +1,12 @@
 """Run folders: run.json, plant.npz and, while the run lasts, a journal that becomes trace.npz."""
 
-import json
-import shutil
 import time
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -18,14 +16,16 @@ from ...broker.machine import Outcome, Status
 from ...broker.wire import Drops
 from ...planner.errors import InputError
 from ...planner.model.problem import slug
+from ...planner.ownership import changing, never_ours, require_ours
 from ...planner.plan import PlantPlan
 from ...planner.records import from_plain, to_plain
-from ...planner.storage import PLANT_FILE, load_part, save_part
+from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
+from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from .measures import Measures, measure
 from .trace import JournalReader, Trace, steps_in
 
 RUN_FORMAT = 1
-RUN_FILE, TRACE_FILE, JOURNAL = "run.json", "trace.npz", "journal"
+TRACE_FILE, JOURNAL = "trace.npz", "journal"
 
 Transport = Literal["mqtt", "sim"]
 
@@ -79,48 +79,30 @@ def new_folder(parent: Path, name: str) -> Path:
             path = parent / f"{stem}-{attempt}"
 
 
-def read_record(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
-    """A JSON file of ours, checked for its format version."""
-    try:
-        data = json.loads(path.read_text(encoding="utf-8"))
-        is_newer = data["format"] > newest_format
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from None
-    if is_newer:
-        raise InputError(
-            f"{path} has {kind} format {data['format']}, and this zetanet reads up to "
-            f"{newest_format}. Upgrade zetanet."
-        )
-    return data
-
-
-def write_record(path: Path, data: Any) -> None:
-    """Replace the file in one step, so that an interruption leaves the old one."""
-    unfinished = path.with_suffix(".part")
-    unfinished.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    unfinished.replace(path)
-
-
 class RunFolder:
     def __init__(self, path: Path, plant: PlantPlan, record: RunRecord) -> None:
         self.path, self.plant, self.record = path, plant, record
         self.journal = path / JOURNAL
+        self._is_new = False
 
     @classmethod
     def create(
         cls, path: Path | None, plant: PlantPlan, settings: Settings, transport: Transport
     ) -> "RunFolder":
         """Without a path, a new folder under runs/. No earlier result is ever overwritten."""
+        is_new = path is None or not path.exists()
         path = path or new_folder(Path("runs"), plant.problem.name)
-        ours = (RUN_FILE, TRACE_FILE, JOURNAL, PLANT_FILE)
-        if path.is_file() or any((path / name).exists() for name in ours):
+        if kind_of(path):
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
+        for name in (TRACE_FILE, JOURNAL):
+            require_ours(path / name, never_ours)
         folder = cls(path, plant, RunRecord(RUN_FORMAT, transport, settings))
-        folder.journal.mkdir(parents=True)
-        for name in FILES:
-            (folder.journal / name).touch()
-        save_part(plant, path / PLANT_FILE)
-        write_record(path / RUN_FILE, to_plain(folder.record))
+        folder._is_new = is_new
+        with changing() as changes:
+            write_part(changes, plant, path / PLANT_FILE)
+            changes.write_json(path / RUN_FILE, never_ours, to_plain(folder.record))
+            for name in FILES:
+                changes.write(folder.journal / name, never_ours, b"")
         return folder
 
     @classmethod
@@ -143,23 +125,27 @@ class RunFolder:
 
     def finish(self, outcome: Outcome, wall_seconds: float, restarts: int = 0) -> Summary:
         """Turn the journal into the trace. A run that never began leaves nothing behind."""
-        with self._read_journal() as journal:
+        with changing() as changes, self._read_journal() as journal:
             has_begun = journal.has_begun
             if has_begun:
-                journal.save(self.path / TRACE_FILE)
+                with changes.open(self.path / TRACE_FILE, never_ours) as file:
+                    journal.save(file)
             summary = replace(self._summarize(journal, outcome, wall_seconds), restarts=restarts)
-        self.record = replace(self.record, summary=summary)
-        write_record(self.path / RUN_FILE, to_plain(self.record))
-        shutil.rmtree(self.journal)
+            self.record = replace(self.record, summary=summary)
+            changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
+        for name in FILES:
+            (self.journal / name).unlink()
+        with suppress(OSError):  # someone has put a file of their own in
+            self.journal.rmdir()
         if not has_begun:
-            self.discard()
+            self._discard()
         return summary
 
-    def discard(self) -> None:
-        shutil.rmtree(self.journal, ignore_errors=True)
-        for name in (RUN_FILE, PLANT_FILE):
-            (self.path / name).unlink(missing_ok=True)
-        if not any(self.path.iterdir()) and self.path.resolve() != Path.cwd():
+    def _discard(self) -> None:
+        with changing() as changes:
+            changes.delete_if_ours(self.path / RUN_FILE, is_run_record)
+            changes.delete_if_ours(self.path / PLANT_FILE, is_part)
+        if self._is_new and not any(self.path.iterdir()):
             self.path.rmdir()
 
     def summary(self) -> Summary:

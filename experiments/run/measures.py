@@ -41,8 +41,7 @@ def measure(plan: PlantPlan, journal: JournalReader) -> Measures:
         if ideal:
             on_model.add(first, *ideal.advance(x[0], w))
             # To the controller, what the model fails to explain is noise.
-            w = x[1:] - apply(problem.A, first, x[:-1]) - apply(problem.B, first, u)
-            w -= during(problem.disturbance, first, len(u))
+            w = x[1:] - problem.model.advance_each(first, x[:-1], u)
         _, expected = reference.advance(x[0], w)
         difference, scale = max(difference, largest(u - expected)), max(scale, largest(expected))
         first += len(u)

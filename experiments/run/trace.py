@@ -4,7 +4,6 @@ import io
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -67,17 +66,15 @@ class JournalReader:
     def trace(self) -> Trace:
         return Trace(**{name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()})
 
-    def save(self, path: Path) -> None:
+    def save(self, target: BinaryIO) -> None:
         """Write a NumPy archive without ever holding a whole array."""
-        unfinished = path.with_suffix(".part")
-        with zipfile.ZipFile(unfinished, "w") as archive:
+        with zipfile.ZipFile(target, "w") as archive:
             for name, kind, shape, chunks in self._arrays():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                     header = {"descr": kind, "fortran_order": False, "shape": shape}
                     np.lib.format.write_array_header_1_0(file, header)
                     for chunk in chunks:
                         file.write(chunk.tobytes())
-        unfinished.replace(path)
 
     def _arrays(self) -> Iterator[tuple[str, str, tuple[int, int], Iterable[np.ndarray]]]:
         n, m = self._problem.states, self._problem.inputs

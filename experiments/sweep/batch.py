@@ -80,8 +80,7 @@ def _costs(
             is_bounded = _quadratic(at(weights, t), xu) <= limit
             cost = _quadratic(at(weights, t), xu - targets[t, :, None])
             total += np.where(is_bounded, cost, np.inf)
-            x = at(model.A, t) @ x + at(model.B, t) @ u + at(model.disturbance, t)[:, None]
-            x += noise[t + 1]
+            x = model.advance(t, x.T, u.T).T + noise[t + 1]
         if problem.horizon is None:
             return total / steps
         return total + (

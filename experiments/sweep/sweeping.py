@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
@@ -17,20 +18,31 @@ from ...broker.mqtt.address import Broker
 from ...broker.network import Network
 from ...planner.errors import InputError, RunError
 from ...planner.model.problem import slug
+from ...planner.ownership import changing, require_empty, require_ours
 from ...planner.plan import Plan
 from ...planner.records import from_plain, to_plain
-from ...planner.storage import PLANT_FILE, save_part
+from ...planner.storage import PLANT_FILE, write_part
 from ...planner.synthesis.feedforward import mean_transient
+from ..folders import SWEEP_FILE, is_sweep_record, read_record
 from ..predict.prediction import sweep_prediction
-from ..run.folder import RunFolder, Transport, read_record, write_record
+from ..run.folder import RunFolder, Transport
 from ..run.running import Progress, execute, ignore_progress
-from ..spreadsheet import write_csv
+from ..spreadsheet import headed, write_csv
 from .batch import Score, batch_size, run_batch
 from .grid import Point, grid_points, network_at
 from .workers import run_tasks
 
 SWEEP_FORMAT = 1
-SWEEP_FILE, SCORES_FILE = "sweep.json", "scores.jsonl"
+SCORES_FILE = "scores.jsonl"
+# The columns of each table, after the swept keys.
+TABLES = {
+    "sweep.csv": (
+        *("seeds", "diverged", "cost", "cost_low", "cost_high"),
+        *("misses_per_step", "seconds_per_step"),
+        *("optimal_cost", "predicted_cost", "predicted_stable", "prediction_exact"),
+    ),
+    "runs.csv": ("seed", "cost", "misses_per_step", "seconds_per_step"),
+}
 CONFIDENCE = 0.95
 
 
@@ -123,10 +135,12 @@ def run_sweep(
         point | _summarize(ordered[k]) | {"optimal_cost": optimal} | predicted[k]
         for k, point in enumerate(sweep.points)
     ]
-    write_csv(folder / "sweep.csv", list(rows[0]), (list(row.values()) for row in rows))
     runs = [p | to_plain(s) for p, found in zip(sweep.points, ordered, strict=True) for s in found]
-    write_csv(folder / "runs.csv", list(runs[0]), (list(run.values()) for run in runs))
-    write_record(folder / SWEEP_FILE, sweep.identity | {"points": rows})
+    with changing() as changes:
+        for (name, columns), table in zip(TABLES.items(), (rows, runs), strict=True):
+            header = [*sweep.vary, *columns]
+            write_csv(changes, folder / name, header, ([row[k] for k in header] for row in table))
+        changes.write_json(folder / SWEEP_FILE, is_sweep_record, sweep.identity | {"points": rows})
     return rows
 
 
@@ -135,6 +149,10 @@ def _chunks(seeds: list[int], size: int) -> Iterator[list[int]]:
 
 
 def _claim(folder: Path, sweep: Sweep) -> None:
+    require_ours(folder / SWEEP_FILE, is_sweep_record)
+    require_ours(folder / SCORES_FILE, _is_log)
+    for name, columns in TABLES.items():
+        require_ours(folder / name, headed([*sweep.vary, *columns]))
     if (folder / SWEEP_FILE).is_file():
         earlier = read_record(folder / SWEEP_FILE, "sweep", SWEEP_FORMAT)
         # As text, because the order of the swept keys is the order of the points.
@@ -147,11 +165,17 @@ def _claim(folder: Path, sweep: Sweep) -> None:
                 "to resume it, or choose another --out."
             )
         return
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not a sweep. Choose a new or empty folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    save_part(sweep.plan.plant, folder / PLANT_FILE)
-    write_record(folder / SWEEP_FILE, sweep.identity)
+    require_empty(folder, "sweep")
+    with changing() as changes:
+        write_part(changes, sweep.plan.plant, folder / PLANT_FILE)
+        changes.write_json(folder / SWEEP_FILE, is_sweep_record, sweep.identity)
+
+
+def _is_log(path: Path) -> bool:
+    """Each line is [point, result], unless a kill cut it off."""
+    first, *lines = path.read_text().split("\n")
+    entry = re.compile(r'\[\d+, (\[\{"seed"|\{"predicted_)')
+    return not first and all(entry.match(line) or len(line) < 24 for line in lines)
 
 
 def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dict[int, Any]]:

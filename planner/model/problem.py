@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Indices, apply, at, during
+from ..arrays import Floats, Indices, aligned, apply, at, during
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,15 @@ class Model:
     A: Floats
     B: Floats
     disturbance: Floats
+
+    def advance(self, step: int, x: Floats, u: Floats) -> Floats:
+        """The next state without noise. `x` and `u` are vectors, or have a row for each run."""
+        return x @ at(self.A, step).T + u @ at(self.B, step).T + at(self.disturbance, step)
+
+    def advance_each(self, first: int, x: Floats, u: Floats) -> Floats:
+        """Likewise with a row for each step, from `first` on."""
+        known = during(self.disturbance, first, len(u))
+        return apply(self.A, first, x) + apply(self.B, first, u) + known
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +90,10 @@ class Problem:
         """The index of the node that each entry of u belongs to."""
         return np.repeat(np.arange(len(self.nodes)), [node.inputs for node in self.nodes])
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """The series of [[Q, S], [S', R]]."""
-        length = max(len(self.Q), len(self.R), len(self.S))
-        Q, R, S = (np.broadcast_to(M, (length, *M.shape[1:])) for M in (self.Q, self.R, self.S))
+        Q, R, S = aligned(self.Q, self.R, self.S)
         return np.block([[Q, S], [S.mT, R]])
 
     @property
@@ -106,8 +115,7 @@ class Problem:
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""
-        parts = (during(series, first, count) for series in (self.setpoint, self.input_setpoint))
-        return np.hstack([np.broadcast_to(rows, (count, rows.shape[1])) for rows in parts])
+        return np.hstack([during(s, first, count) for s in (self.setpoint, self.input_setpoint)])
 
     def stage_costs(self, first: int, x: Floats, u: Floats) -> Floats:
         """The cost of each row of x and u, from step `first` on."""

@@ -28,7 +28,7 @@ def sample(model: Model, period: float, owner: Indices) -> Model:
     if not largest(transition) < 1e100:
         raise InputError("the plant overflows within one period. Shorten it, or check its unit.")
     steps = max(len(integral), len(model.disturbance))
-    disturbance = np.broadcast_to(during(model.disturbance, 0, steps), (steps, len(owner)))
+    disturbance = during(model.disturbance, 0, steps)
     return Model(
         A=transition + integral @ (model.A * (owner[:, None] != owner)),
         B=integral @ model.B,

@@ -17,8 +17,7 @@ def steady_inputs(problem: Problem) -> Floats:
     matrices = problem.A, problem.B, problem.Q, problem.R
     signals = problem.setpoint, problem.disturbance
     steps = max(map(len, (*matrices, *signals)))
-    shape = steps, problem.states
-    known = np.hstack([np.broadcast_to(during(signal, 0, steps), shape) for signal in signals])
+    known = np.hstack([during(signal, 0, steps) for signal in signals])
     if all(len(series) == 1 for series in matrices):
         return known @ _holding(*(series[0] for series in matrices)).T
     return np.array([_holding(*(at(M, t) for M in matrices)) @ known[t] for t in range(steps)])

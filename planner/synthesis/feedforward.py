@@ -83,8 +83,7 @@ def _offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats
     steps = problem.horizon or max(map(len, signals))
     on_x, on_u = np.hsplit(-apply(problem.weights, 0, problem.targets(0, steps)), [n])
     present = on_x + apply(K.mT, 0, on_u)
-    disturbances = np.broadcast_to(during(problem.disturbance, 0, steps), (steps, n))
-    future = apply(following, 0, disturbances)
+    future = apply(following, 0, during(problem.disturbance, 0, steps))
     if problem.horizon:
         s = -problem.Qf @ at(problem.setpoint, steps)
     else:

@@ -81,10 +81,14 @@ def deployed(folder, base):
         subprocess.run(["docker", "rmi", "--no-prune", *tags.split()], capture_output=True)
 
 
-def test_the_committed_files_are_what_compose_writes(zetanet):
-    zetanet("compose", "four-node", "--out", "out")
-    for name in ("docker-compose.yml", "Dockerfile", ".dockerignore"):
-        assert (zetanet.folder / "out" / name).read_text() == (ROOT / name).read_text(), name
+def test_the_committed_files_are_what_compose_writes_in_a_checkout(zetanet):
+    for name in ("docker-compose.yml", "pyproject.toml", "deploy/image/Dockerfile"):
+        (zetanet.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, zetanet.folder / name)
+    zetanet("compose", "four-node", "--out", ".")
+    for name in ("docker-compose.yml", ".dockerignore"):
+        assert (zetanet.folder / name).read_text() == (ROOT / name).read_text(), name
+    assert not (zetanet.folder / "Dockerfile").exists()
 
 
 def test_the_committed_file_runs_twice_and_ends_by_itself(zetanet, base):
