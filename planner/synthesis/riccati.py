@@ -12,6 +12,8 @@ from ..arrays import Floats, largest, spectral_radius, symmetric
 STABILITY_MARGIN = 1e-8
 RESIDUAL_TOLERANCE = 1e-10
 MAX_DOUBLINGS = 60
+# The numerical failures that SciPy reports as a plain ValueError.
+_QZ_FAILURES = ("Reordering of (A, B) failed", "infs or NaNs")
 
 
 class Stage(NamedTuple):
@@ -56,9 +58,15 @@ def _candidates(stage: Stage) -> Iterator[Floats]:
 
         try:
             with warnings.catch_warnings(action="ignore"):
-                X = _refine(stage, solve_discrete_are(A, B, Q, R, s=S))
-        except (np.linalg.LinAlgError, ValueError):
+                # SciPy 1.16.0 fails when given s without e.
+                X = solve_discrete_are(A, B, symmetric(Q), symmetric(R), e=np.eye(len(A)), s=S)
+                X = _refine(stage, X)
+        except np.linalg.LinAlgError:
             return
+        except ValueError as error:
+            if any(failure in str(error) for failure in _QZ_FAILURES):
+                return
+            raise
         yield X
 
 
