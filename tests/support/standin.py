@@ -11,12 +11,17 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from support.brokers import find_program
 from support.cases import ROOT
+
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+DEPENDENCIES = PYPROJECT["project"]["dependencies"]
+BUILD_TOOLS = PYPROJECT["build-system"]["requires"]
 
 
 def output(*command, timeout=600):
@@ -29,6 +34,7 @@ def base_image():
     if chosen := os.environ.get("ZETANET_BASE_IMAGE"):
         return chosen
     recipe = Path(__file__).read_bytes() + (ROOT / "constraints.txt").read_bytes()
+    recipe += repr(DEPENDENCIES + BUILD_TOOLS).encode()
     tag = f"zetanet-standin:{hashlib.sha256(recipe).hexdigest()[:12]}"
     if not output("docker", "images", "--quiet", tag):
         debootstrap = find_program("debootstrap")
@@ -76,20 +82,16 @@ def supply_debian_packages(root):
 
 
 def supply_wheels(root):
-    import tomllib
-
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
     version = output("chroot", root, "python3", "--version").split()[1]
     output(
         *(sys.executable, "-m", "pip", "download", "--dest", root / "supply" / "wheels"),
         *("--only-binary=:all:", "--python-version", version),
-        *("--constraint", ROOT / "constraints.txt", *wanted),
+        *("--constraint", ROOT / "constraints.txt", *DEPENDENCIES, *BUILD_TOOLS),
     )
     (root / "etc/pip.conf").write_text("[global]\nno-index = true\nfind-links = /supply/wheels\n")
     # Once here, and not again in each image that the tests build.
     pip = "python3", "-m", "pip", "install", "--isolated", "--no-index", "-f", "/supply/wheels"
-    output("chroot", root, *pip, *project["project"]["dependencies"])
+    output("chroot", root, *pip, *DEPENDENCIES)
 
 
 if __name__ == "__main__":
