@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
 
 # Runs start many processes, which would each compile the same modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test bench faults lint clean
+.PHONY: run test quick versions bench faults lint clean
 
 run: .venv/installed
 	$(BIN)/zetanet run four-node
 
 test: .venv/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: .venv/installed-test
+	$(PYTEST) --ignore tests/end_to_end --ignore tests/deploy $(ARGS)
+
+versions: .venv/installed-versions
+	$(BIN)/python .ci/versions.py $(ARGS)
 
 bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
@@ -22,6 +29,7 @@ faults: .venv/installed
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/imports.py
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
 
 clean:
