@@ -15,7 +15,7 @@ test: .venv/installed-test
 	$(PYTEST) $(ARGS)
 
 quick: .venv/installed-test
-	$(PYTEST) --ignore tests/end_to_end --ignore tests/deploy $(ARGS)
+	$(PYTEST) -p support.quick --ignore tests/end_to_end --ignore tests/deploy $(ARGS)
 
 versions: .venv/installed-versions
 	$(BIN)/python .ci/versions.py $(ARGS)

@@ -47,14 +47,14 @@ def mosquitto_of(run):
 
 
 def test_a_run_on_mosquitto_is_exact_though_the_broker_is_killed(without_nats):
-    run = without_nats.start("run", "four-node", "--steps", 1000, "--out", "out", "--json")
+    run = without_nats.start("run", "four-node", "--steps", 2000, "--out", "out", "--json")
     wait_for_steps(without_nats.folder / "out")
     first = mosquitto_of(run)
     first.kill()
     wait_until(lambda: not first.is_running(), "the run to notice")
     second = mosquitto_of(run)
     without_nats.finish(run)
-    assert_same_trace(without_nats.folder / "out", simulate(plan_of("four-node"), 1000), 1e-9)
+    assert_same_trace(without_nats.folder / "out", simulate(plan_of("four-node"), 2000), 1e-9)
     assert not is_alive(second)
 
 
