@@ -34,7 +34,9 @@ def access_rules(plan: PlantPlan, run: str) -> str:
 def grant_access(changes: Changes, plan: PlantPlan, run: str, folder: Path) -> dict[int, str]:
     """Write the broker's `acl` and `passwords`, and return each part's new USERNAME:PASSWORD."""
     passwords = {part: secrets.token_urlsafe(24) for part in (PLANT, *range(len(plan.agents)))}
-    hashed = (f"{username(run, part)}:{_hash(password)}\n" for part, password in passwords.items())
+    hashed = (
+        f"{username(run, part)}:{hash_password(password)}\n" for part, password in passwords.items()
+    )
     write_private(changes, folder / "passwords", "".join(hashed))
     write_private(changes, folder / "acl", access_rules(plan, run))
     return {part: f"{username(run, part)}:{password}" for part, password in passwords.items()}
@@ -60,7 +62,7 @@ def write_private(changes: Changes, path: Path, text: str) -> None:
     changes.write(path, never_ours, text.encode(), mode=0o600)
 
 
-def _hash(password: str) -> str:
+def hash_password(password: str) -> str:
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, HASH_ITERATIONS)
     encoded = (base64.b64encode(part).decode() for part in (salt, digest))

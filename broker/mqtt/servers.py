@@ -11,7 +11,7 @@ from pathlib import Path
 from ...planner.errors import RunError
 from ..wire import MAX_PACKET
 from .address import Broker
-from .mosquitto import _hash
+from .mosquitto import hash_password
 
 CONFIG_FILE = "broker.conf"
 # Where packages put Mosquitto, and which a user's PATH often lacks.
@@ -50,7 +50,7 @@ class Mosquitto:
     def prepare(self, folder: Path, address: Broker) -> list[str]:
         assert address.password is not None
         passwords = folder / "broker.passwords"
-        _write_secret(passwords, f"{address.username}:{_hash(address.password)}\n")
+        _write_secret(passwords, f"{address.username}:{hash_password(address.password)}\n")
         config = f"""\
 # Started by root, it would become a user who cannot read this folder. Others stay who they are.
 user root

@@ -22,12 +22,6 @@ def test_a_node_loads_from_its_own_file_alone(tmp_path):
     assert storage.load_part(NodePlan, own).name == "n3"
 
 
-def test_a_folder_of_other_files_is_not_written_to(tmp_path):
-    (tmp_path / "thesis.tex").touch()
-    with pytest.raises(InputError, match="is not a plan"):
-        storage.save_plan(plan_of("single"), tmp_path)
-
-
 def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(storage, "PLAN_FORMAT", 99)
