@@ -194,7 +194,9 @@ class AgentMachine:
         controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
         if self._has_feedforward:
             age = dict(misses).get(PLANT, 0)
-            outgoing = controller.track(step, feedforward_in(self._plan.feedforward.x, step, age))
+            outgoing = controller.track(
+                step, feedforward_in(self._plan.feedforward.state, step, age)
+            )
         else:
             outgoing = controller.step(step)
         result = outgoing.astype("<f8", copy=False).tobytes()

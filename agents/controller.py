@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..planner.arrays import Floats, at
+from ..planner.arrays import Floats
 from ..planner.plan import NodePlan
 
 
@@ -46,6 +46,6 @@ class Controller:
     def track(self, step: int, nominal_state: Floats) -> Floats:
         """`step` for a real state and input, where `step` itself deals in deviations."""
         self.incoming[: len(nominal_state)] -= nominal_state[:, None]
-        outgoing, nominal_input = self.step(step), at(self._feedforward.u, step)
+        outgoing, nominal_input = self.step(step), self._feedforward.input(step)
         outgoing[: len(nominal_input)] += nominal_input[:, None]
         return outgoing

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..broker.faults import BLOCK, FateTable, Fault
 from ..broker.machine import NEVER
 from ..broker.network import Policy
 from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
-from ..planner.arrays import Floats, at
+from ..planner.arrays import Floats
 from ..planner.plan import Link
 
 WINDOW = BLOCK
@@ -24,12 +24,12 @@ READ_AS_ZERO = -1
 WAITED_FOR = -2
 
 
-def feedforward_in(series: Floats, step: int, age: int) -> Floats:
+def feedforward_in(nominal: Callable[[int], Floats], step: int, age: int) -> Floats:
     """The feedforward that a state or input holds, if it was read at this age.
 
     Callers put the present one in its place, so the rules for a miss act on the deviation alone.
     """
-    return np.zeros_like(series[0]) if age == READ_AS_ZERO else at(series, step - max(age, 0))
+    return 0 * nominal(0) if age == READ_AS_ZERO else nominal(step - max(age, 0))
 
 
 class Gate:
@@ -111,7 +111,11 @@ class Inbox:
         self._ports: dict[int, _Port] = {}
         for link in links:
             fault = faults.get(link.source, Fault())
-            fates = None if fault.is_perfect else FateTable(fault, seed, link.source, link.target)
+            fates = (
+                None
+                if fault.is_perfect
+                else FateTable(fault, seed, link.source, link.target, link.delay)
+            )
             self._ports[link.source] = _Port(link, fates, bytes(8 * link.width))
         self.awaited = {link.source for link in links if link.delay <= step}
 

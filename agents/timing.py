@@ -1,10 +1,12 @@
 """When things are due: the deadlines inside a period, and when to ask for packets again."""
 
+import math
 from collections.abc import Iterator, Mapping
 from graphlib import TopologicalSorter
 
 from ..broker.faults import SECOND, Fault, nanoseconds
 from ..broker.network import Network
+from ..planner.model.problem import Problem
 from ..planner.plan import PLANT, Link, PlantPlan
 
 # Shares of a period that are set aside for real transport and computing time.
@@ -48,6 +50,17 @@ def cutoffs(plan: PlantPlan, faults: Mapping[Link, Fault], period: float) -> lis
     return [result[i] for i in range(len(plan.agents))]
 
 
+def period_notices(problem: Problem, network: Network) -> list[str]:
+    period, sampled = network.period, problem.sampling_period
+    if not period or not sampled or math.isclose(period, sampled):
+        return []
+    return [
+        f"The period of {period:g} s only paces the run and sets its deadlines. Each step is still "
+        f"{sampled:g} s of the plant's time, so the costs are not those of sampling every "
+        f"{period:g} s. For those, change `sampling_period` in the scenario."
+    ]
+
+
 def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
     """Settings that are allowed, but cannot be what was meant."""
     if network.period is None:
@@ -61,11 +74,13 @@ def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
             for link, fault in faults.items()
             if link.target == i and not link.delay
         )
+    notices = period_notices(plan.problem, network)
     if ready[PLANT] <= period:
-        return []
+        return notices
     return [
+        *notices,
         f"A path of delay-0 links takes {1e3 * ready[PLANT]:.4g} ms from sensor to actuator, "
-        f"and the period is {1e3 * period:.4g} ms. Expect a miss at every step."
+        f"and the period is {1e3 * period:.4g} ms. Expect a miss at every step.",
     ]
 
 

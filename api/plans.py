@@ -13,6 +13,7 @@ from ..broker.network import Network, Policy
 from ..deploy.local import DEFAULT_RESTARTS
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps, execute
+from ..experiments.run.space import check_fits_in_memory
 from ..experiments.sources import open_plan, store_plan
 from ..planner import plan as parts
 from ..planner.arrays import Floats
@@ -21,6 +22,7 @@ from ..planner.model.topology import build_topology
 from ..planner.overview import overview
 from ..planner.ownership import changing
 from ..planner.planning import make_plan
+from ..planner.progress import report
 from ..planner.synthesis.gains import solve_gains
 from ..planner.synthesis.information import build_information_graph
 from ..scenarios.loader import Scenario
@@ -106,9 +108,14 @@ class Plan:
         """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
         return overview(self._plan)
 
-    def feedforward(self) -> tuple[Floats, Floats]:
-        """The optimal x and u without noise, one row a step; the last rows hold from then on."""
-        return self._plant.feedforward.x.copy(), self._plant.feedforward.u.copy()
+    def feedforward(self, steps: int | None = None) -> tuple[Floats, Floats]:
+        """The optimal x and u without noise, one row a step.
+
+        By default they go on until they have settled. If they drift, ask for the `steps` needed.
+        """
+        nominal = self._plant.feedforward
+        x, u = (nominal.x, nominal.u) if steps is None else nominal.rows(0, self._steps(steps))
+        return x.copy(), u.copy()
 
     # Taking it elsewhere
 
@@ -181,13 +188,24 @@ class Plan:
         wait = max(bound, DEFAULT_TIMEOUT) + len(self._plan.nodes)
         settings = Settings(self._steps(steps), whole("seed", seed, 0), self._network, bound, wait)
         restarts = whole("restarts", restarts, 0)
+        noise = None
         if replay:
-            from ..experiments.run.replay import replay_settings
+            from ..experiments.run.replay import recorded_noise, replay_settings
 
-            settings, transport = replay_settings(self._plant, RunFolder.open(Path(replay))), "sim"
+            recorded, transport = RunFolder.open(Path(replay)), "sim"
+            settings, noise = replay_settings(self._plant, recorded), recorded_noise(recorded)
+        if not out:
+            check_fits_in_memory(self._plant, settings.steps)
         with _destination(out) as path:
             folder = RunFolder.create(path, self._plant, settings, transport)
-            execute(self._plan, folder, address, restarts, _out_of(settings.steps, progress))
+            execute(
+                self._plan,
+                folder,
+                address,
+                restarts,
+                _out_of("running", settings.steps, progress),
+                noise,
+            )
             run = Run(folder, is_saved=bool(out))
         if check and run.status == "interrupted":
             raise KeyboardInterrupt
@@ -257,10 +275,10 @@ class Plan:
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(self._plan, self._network, grid, runs, self._steps(steps), transport)
         address = find_broker(broker, credentials, ca_file)
-        report = _out_of(len(job.points) * len(runs), progress)
+        counted = _out_of("sweeping", len(job.points) * len(runs), progress)
         with _destination(out) as path:
             path = path or job.default_folder
-            points = run_sweep(job, path, jobs or None, dask, address, report)
+            points = run_sweep(job, path, jobs or None, dask, address, counted)
         return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
 
     def _steps(self, steps: int | None) -> int:
@@ -279,5 +297,5 @@ def _destination(out: Place | bool | None) -> Iterator[Path | None]:
         yield Path(scratch, "result")
 
 
-def _out_of(total: int, progress: Progress | None) -> Callable[[int], object]:
-    return lambda done: progress and progress(done, total)
+def _out_of(work: str, total: int, progress: Progress | None) -> Callable[[int], object]:
+    return lambda done: progress(done, total) if progress else report(work, done, total)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..agents.controller import Controller
-from ..planner.arrays import Floats, at
+from ..planner.arrays import Floats
 from ..planner.errors import InputError
 from ..planner.plan import NodePlan, PlantPlan
 
@@ -64,7 +64,7 @@ class NodeController:
                 )
         packets = (self._held.pop(key, np.zeros(width)) for key, width in due.items())
         self._controller.incoming[:, 0] = np.concatenate([state, *packets])
-        outgoing = self._controller.track(t, at(node.feedforward.x, t))[:, 0].copy()
+        outgoing = self._controller.track(t, node.feedforward.state(t))[:, 0].copy()
         u, *sent = np.split(outgoing, list(accumulate(link.width for link in node.outgoing[:-1])))
         self._step += 1
         return u, [

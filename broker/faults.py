@@ -114,17 +114,16 @@ def _latencies(fault: Fault, rng: np.random.Generator) -> Floats:
 class FateTable:
     """Looks up fates by step, and keeps only the latest few blocks."""
 
-    KEPT = 4
-
-    def __init__(self, fault: Fault, seed: int, source: int, target: int) -> None:
+    def __init__(self, fault: Fault, seed: int, source: int, target: int, delay: int) -> None:
+        self._kept = 4 + delay // BLOCK
         self._upcoming = enumerate(fate_blocks(fault, seed, source, target))
         self._blocks: dict[int, list[tuple[int, bool]]] = {}
         self._newest = -1
 
     def at(self, step: int) -> tuple[int, bool]:
-        """The fate at a step less than three blocks before the latest one asked for."""
+        """The fate at a step less than the delay and two blocks before the latest one asked for."""
         while self._newest < step // BLOCK:
             self._newest, (latencies, lost) = next(self._upcoming)
             self._blocks[self._newest] = list(zip(latencies.tolist(), lost.tolist(), strict=True))
-            self._blocks.pop(self._newest - self.KEPT, None)
+            self._blocks.pop(self._newest - self._kept, None)
         return self._blocks[step // BLOCK][step % BLOCK]

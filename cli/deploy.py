@@ -9,6 +9,7 @@ from ..planner.ownership import changing, require_empty
 from . import options as opt
 from .groups import with_groups
 from .output import notify
+from .progress import showing_progress
 
 
 @with_groups
@@ -26,13 +27,15 @@ def compose(
     network: opt.Network,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
+    from ..agents.timing import timing_notices
     from ..api.options import adjusted
     from ..deploy.compose import PLAN_FOLDER, check_folder, write_deployment
     from ..experiments.run.running import choose_steps
     from ..experiments.sources import open_plan, store_plan
     from ..planner.model.problem import slug
 
-    plan, stored = open_plan(source, **vars(planning))
+    with showing_progress():
+        plan, stored = open_plan(source, **vars(planning))
     problem = plan.plant.problem
     given = adjusted(stored, problem, **vars(network))
     out = out or Path(f"{slug(problem.name)}-compose")
@@ -45,7 +48,7 @@ def compose(
             # The setup container is another user.
             changes.let_others_read()
         write_deployment(changes, out, plan.plant, bundled, options)
-    notify(*plan.notices)
+    notify(*plan.notices, *timing_notices(plan.plant, given))
     print(f"Wrote {out}. Run `docker-compose up --build` there.")
 
 

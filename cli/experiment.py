@@ -8,7 +8,8 @@ import typer
 
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_fields, print_json, print_table, progress_bar
+from .output import notify, print_fields, print_json, print_table
+from .progress import showing_progress
 
 if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
@@ -55,9 +56,10 @@ def sweep(
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):
         raise typer.BadParameter("a key is varied twice. Give all its values in one --vary.")
-    plan = api.plan(source, **vars(planning)).with_network(**vars(network))
+    with showing_progress():
+        plan = api.plan(source, **vars(planning)).with_network(**vars(network))
     try:
-        with progress_bar("sweeping") as progress:
+        with showing_progress():
             result = plan.sweep(
                 pairs,
                 seeds=seeds,
@@ -69,7 +71,6 @@ def sweep(
                 dask=dask,
                 broker=broker,
                 **vars(login),
-                progress=progress,
             )
     except KeyboardInterrupt:
         notify("Interrupted. Repeat the command to resume.")
@@ -95,8 +96,10 @@ def predict(
     """Price missed messages exactly: the cost, the limit of stability, and the alternative."""
     from ..api import plans as api
 
-    plan = api.plan(source, **vars(planning)).with_network(**vars(network))
-    result = plan.predict(on_late=network.on_late)
+    with showing_progress():
+        plan = api.plan(source, **vars(planning)).with_network(**vars(network))
+    with showing_progress():
+        result = plan.predict(on_late=network.on_late)
     notify(*result.notices)
     if as_json:
         ends = {"source": "from", "target": "to"}
@@ -136,7 +139,9 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
             [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
         )
         if replanned.expected_cost is None:
-            fields.append(("which is ruled out", f"{replanned.obstacle} Lengthen the period."))
+            fields.append(
+                ("which is ruled out", f"{replanned.obstacle} Plan with a longer sampling_period.")
+            )
         else:
             fields.append(("which costs", f"{priced(replanned.expected_cost)}, loss aside"))
     return fields

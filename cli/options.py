@@ -101,7 +101,12 @@ class Joining(Group):
 class Network(Group):
     period: Annotated[
         float | None,
-        _on_network(parse_period, "TIME", "The sampling period. Without one, lockstep."),
+        _on_network(
+            parse_period,
+            "TIME",
+            "Paces the steps and sets their deadlines; it does not "
+            " sample the plant again. Without one, lockstep.",
+        ),
     ] = None
     latency: Annotated[
         float | None, _on_network(parse_time, "TIME", "On every edge, such as 5ms.")

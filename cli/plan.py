@@ -8,6 +8,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
+from .progress import showing_progress
 
 
 @with_groups
@@ -23,7 +24,8 @@ def plan(
     """Compute the optimal gains, and each node's messages and memory."""
     from ..api import plans as api
 
-    planned = api.plan(source, **vars(planning))
+    with showing_progress():
+        planned = api.plan(source, **vars(planning))
     if out:
         planned.save(out)
     data = planned.schedule()

@@ -1,13 +1,16 @@
 """`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..planner.progress import report
 from . import options as opt
 from .groups import with_groups
-from .output import notify, progress_bar
+from .output import notify
+from .progress import showing_progress
 
 
 @with_groups
@@ -36,9 +39,10 @@ def run(
     from ..api import plans as api
     from .summary import conclude
 
-    plan = api.plan(source, **vars(planning)).with_network(**vars(network))
+    with showing_progress():
+        plan = api.plan(source, **vars(planning)).with_network(**vars(network))
     notify(*plan.notices)
-    with progress_bar("running") as progress:
+    with showing_progress():
         result = plan.run(
             steps,
             seed=seed,
@@ -50,7 +54,6 @@ def run(
             restarts=restarts,
             replay=replay,
             check=False,
-            progress=progress,
         )
     raise typer.Exit(conclude(result, as_json))
 
@@ -71,6 +74,7 @@ def plant(
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
     from ..agents.settings import Settings
+    from ..agents.timing import timing_notices
     from ..api.options import adjusted
     from ..api.results import Run
     from ..broker.mqtt.address import parse_broker
@@ -85,10 +89,15 @@ def plant(
     problem = plan.problem
     links = adjusted(stored, problem, **vars(network))
     settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
+    notify(*timing_notices(plan, links))
     folder = RunFolder.create(out, plan, settings, "mqtt")
-    with progress_bar("running") as bar:
+    with showing_progress():
         execute_plant(
-            folder, address, run_name, joining.connect_wait, lambda n: bar(n, settings.steps)
+            folder,
+            address,
+            run_name,
+            joining.connect_wait,
+            partial(report, "running", total=settings.steps),
         )
     raise typer.Exit(conclude(Run(folder), as_json))
 

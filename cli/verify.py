@@ -8,6 +8,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_json
+from .progress import showing_progress
 
 
 @with_groups
@@ -27,15 +28,17 @@ def verify(
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
     from ..api import plans as api
 
-    plan = api.plan(source, **vars(planning))
+    with showing_progress():
+        plan = api.plan(source, **vars(planning))
     notify(*plan.notices)
-    result = plan.verify(
-        schedules=schedules,
-        seed=seed,
-        broker=broker,
-        **vars(login),
-        on_check=None if as_json else lambda check: print(check, flush=True),
-    )
+    with showing_progress():
+        result = plan.verify(
+            schedules=schedules,
+            seed=seed,
+            broker=broker,
+            **vars(login),
+            on_check=None if as_json else lambda check: print(check, flush=True),
+        )
     if as_json:
         print_json({"ok": result.ok, **asdict(result)})
     raise typer.Exit(0 if result.ok else 1)

@@ -7,7 +7,7 @@ from ..planner.errors import InputError
 from ..planner.ownership import Changes, require_empty, require_ours
 from ..planner.plan import Plan, PlantPlan, Realization
 from ..planner.planning import make_plan
-from ..planner.records import from_plain, to_plain
+from ..planner.records import format_of, from_plain, to_plain
 from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_part, load_part, load_plan, write_plan
 from .folders import NETWORK_FILE, is_network_record, kind_of, read_record
 
@@ -43,7 +43,7 @@ def store_plan(changes: Changes, plan: Plan, network: Network, folder: Path) -> 
 
 
 def store_network(changes: Changes, network: Network, folder: Path) -> None:
-    record = {"format": PLAN_FORMAT, **to_plain(network)}
+    record = {"format": format_of(network), **to_plain(network)}
     changes.write_json(folder / NETWORK_FILE, is_network_record, record)
 
 

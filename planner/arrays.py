@@ -77,3 +77,20 @@ def largest(values: Floats) -> float:
 
 def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def diagonal(series: Floats) -> Floats:
+    """The largest magnitude of each diagonal entry over time."""
+    return np.abs(np.diagonal(series, axis1=1, axis2=2)).max(axis=0)
+
+
+def root(covariances: Floats) -> Floats:
+    """F with F'F equal to each semidefinite matrix, as accurate in any units.
+
+    It is the symmetric root of the correlations, so it changes with the units as the entries do.
+    """
+    sizes = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1).clip(min=0))
+    divisors = np.where(sizes > 0, sizes, np.inf)
+    values, vectors = np.linalg.eigh(covariances / divisors[..., None] / divisors[..., None, :])
+    roots = np.sqrt(np.where(values > 1e-14 * sizes.shape[-1], values, 0))
+    return (vectors * roots[..., None, :]) @ vectors.mT * sizes[..., None, :]

@@ -1,11 +1,15 @@
 """What the planner hands over: one part for each agent, and one for the plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
-from .arrays import Floats, Indices
+import numpy as np
+
+from .arrays import Floats, Indices, at, during
 from .model.problem import Edge, Problem
 from .model.topology import Agent
+from .records import added
 
 Realization = Literal["zeta", "compact"]
 
@@ -59,7 +63,8 @@ class Program:
     """One step of a node, on a vector of `cells` numbers.
 
     Cell 0 is zero. The incoming packets follow it, then the memory, then what the products
-    write. `sends` picks the outgoing packets, end to end, and `keeps` the next memory.
+    write. `sends` picks the outgoing packets, end to end, and `keeps` the next memory. `units`
+    has the natural unit of each entry of the incoming packets and the memory.
     """
 
     cells: int
@@ -67,21 +72,66 @@ class Program:
     sends: Indices
     keeps: Indices
     coefficients: int
+    units: Floats | None = added(format=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """A feedforward that goes on moving. Its row k is `readout` times motion^k times `start`."""
+
+    motion: Floats
+    start: Floats
+    readout: Floats
+
+    BLOCK = 256
+
+    def rows(self, first: int, count: int) -> Floats:
+        blocks = range(first // self.BLOCK, (first + count - 1) // self.BLOCK + 1)
+        rows = np.concatenate(list(map(self._block, blocks)))
+        return rows[first % self.BLOCK :][:count]
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _block(self, index: int) -> Floats:
+        """Each from the start, so that an agent that resumes gets the same bits."""
+        states = [np.linalg.matrix_power(self.motion, index * self.BLOCK) @ self.start]
+        while len(states) < self.BLOCK:
+            states.append(self.motion @ states[-1])
+        return np.array(states) @ self.readout.T
 
 
 @dataclass(frozen=True, eq=False)
 class Feedforward:
-    """The optimal states and inputs without noise, one row a step; the last row holds.
+    """The optimal states and inputs without noise, one row a step.
 
-    A node's program acts on the deviation from them.
+    After those the last row holds, or the `tail` follows. A node's program acts on the deviation.
     """
 
     x: Floats
     u: Floats
+    tail: Tail | None = added(format=2)
 
     @property
     def is_zero(self) -> bool:
-        return not (self.x.any() or self.u.any())
+        return not (self.x.any() or self.u.any() or self.tail)
+
+    def state(self, step: int) -> Floats:
+        return self.rows(step, 1)[0][0] if self.tail else at(self.x, step)
+
+    def input(self, step: int) -> Floats:
+        return self.rows(step, 1)[1][0] if self.tail else at(self.u, step)
+
+    def rows(self, first: int, count: int) -> tuple[Floats, Floats]:
+        x, u = during(self.x, first, count), during(self.u, first, count)
+        if self.tail is None or (later := min(first + count - len(self.x), count)) <= 0:
+            return x, u
+        rows = np.hstack([x, u])
+        rows[-later:] = self.tail.rows(first + count - later - len(self.x), later)
+        return rows[:, : x.shape[1]], rows[:, x.shape[1] :]
+
+    def part(self, states: Indices, inputs: Indices) -> "Feedforward":
+        own = np.concatenate([states, self.x.shape[1] + inputs])
+        tail = self.tail and replace(self.tail, readout=self.tail.readout[own])
+        return Feedforward(self.x[:, states], self.u[:, inputs], tail)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +160,10 @@ class PlantPlan:
     expected_cost: float
     centralized_cost: float
     feedforward: Feedforward
+    drifts: tuple[str, ...] = added(format=1, default=())
+    """Notices that name the modes which the loop leaves on the unit circle."""
+    known_cost: float | None = added(format=1)
+    """The feedforward's share of both costs."""
 
     def name_of(self, part: int) -> str:
         return "the plant" if part == PLANT else self.agents[part].name
@@ -139,7 +193,7 @@ class PlantPlan:
             f"of delay 0, so they run as one agent, {agent.name}."
             for agent in self.agents
             if len(agent.nodes) > 1
-        ]
+        ] + list(self.drifts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,17 +5,18 @@ import json
 
 import numpy as np
 
+from .arrays import join
 from .model.limits import check_graph_size
 from .model.problem import Problem
 from .model.topology import build_topology
-from .plan import PLANT, Feedforward, Link, NodePlan, Plan, PlantPlan, Realization
+from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
+from .progress import tracked
 from .realization.compact import CompactRealization
 from .realization.size import check_plan_size
 from .realization.zeta import ZetaRealization
-from .records import to_plain
-from .storage import PLAN_FORMAT
-from .synthesis.feedforward import feedforward_cost, offset_advice, solve_feedforward
-from .synthesis.gains import centralized_solution, noise_cost, solve_gains
+from .records import format_of, to_plain
+from .synthesis.feedforward import offset_advice, solve_feedforward
+from .synthesis.gains import centralized_gain, lasting_cost, noise_cost, solve_gains
 from .synthesis.information import build_information_graph
 
 
@@ -26,26 +27,28 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
     graph = build_information_graph(problem, topology)
     advice = check_plan_size(problem, graph, realization)
     if realization == "zeta":
-        builder = ZetaRealization(topology, graph)
+        builder = ZetaRealization(problem, topology, graph)
     else:
         builder = CompactRealization(problem, topology, graph)
     agents = topology.agents
 
     entering = {path[0]: agent for path, agent in zip(graph.paths, agents, strict=True)}
-    expected_cost, central_X = 0.0, None
-    for gain in solve_gains(problem, graph):
+    expected_cost, central, drifts = 0.0, None, []
+    for gain in tracked("solving for the gains", solve_gains(problem, graph), len(graph.sets)):
         s = gain.set
         builder.take(gain)
         if s.index in entering:
-            expected_cost += noise_cost(problem, gain.X, s.states, entering[s.index].states)
+            expected_cost += noise_cost(gain, entering[s.index].states)
+        if gain.notices:
+            feeding = (entering[path[0]].states for path in graph.paths if path[-1] == s.index)
+            expected_cost += lasting_cost(gain, join(feeding))
+            drifts += gain.notices
         if s.is_self_loop and len(s.nodes) == len(problem.nodes):
-            central_X = gain.X
+            central = gain
 
-    central_X = centralized_solution(problem) if central_X is None else central_X
-    feedforward, everything = solve_feedforward(problem, central_X), np.arange(problem.states)
-    known_cost = feedforward_cost(problem, feedforward)
-    expected_cost += known_cost
-    central = known_cost + noise_cost(problem, central_X, everything, everything)
+    central, everything = central or centralized_gain(problem), np.arange(problem.states)
+    central_cost = noise_cost(central, everything) + lasting_cost(central, everything)
+    feedforward, known_cost = solve_feedforward(problem, central.scaled_X)
 
     plan_id = _fingerprint(problem, realization)
     links = (
@@ -62,12 +65,21 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
             incoming=tuple(link for link in links if link.target == i),
             outgoing=tuple(link for link in links if link.source == i),
             program=builder.compile(i),
-            feedforward=Feedforward(feedforward.x[:, agent.states], feedforward.u[:, agent.inputs]),
+            feedforward=feedforward.part(agent.states, agent.inputs),
         )
-        for i, agent in enumerate(agents)
+        for i, agent in enumerate(tracked("compiling the nodes", agents, len(agents)))
     )
     plant = PlantPlan(
-        plan_id, realization, problem, agents, links, expected_cost, central, feedforward
+        plan_id,
+        realization,
+        problem,
+        agents,
+        links,
+        expected_cost + known_cost,
+        central_cost + known_cost,
+        feedforward,
+        tuple(dict.fromkeys(drifts)),
+        known_cost,
     )
     return Plan(plant, nodes, (*advice, *offset_advice(problem, feedforward)))
 
@@ -75,7 +87,7 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
 def _fingerprint(problem: Problem, realization: Realization) -> str:
     """Equal exactly for parts that may run together, wherever each was planned."""
     arrays: dict[str, np.ndarray] = {}
-    outline = json.dumps([PLAN_FORMAT, realization, to_plain(problem, arrays)])
+    outline = json.dumps([format_of(problem), realization, to_plain(problem, arrays)])
     digest = hashlib.sha256(outline.encode())
     for array in arrays.values():
         digest.update(array.astype("<f8").tobytes())

@@ -4,7 +4,7 @@ Plans, run folders and the settings on the wire are all stored this way, so none
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -15,11 +15,33 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 
 
+def added(format: int, default: Any = None) -> Any:
+    """A field that is stored only where it differs from its default.
+
+    `format` is the first whose readers do not misread a record that has it.
+    """
+    return dataclasses.field(default=default, metadata={"format": format})
+
+
+def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if not field.metadata or isinstance(value, np.ndarray) or value != field.default:
+            yield field, value
+
+
+def format_of(value: Any) -> int:
+    """The oldest format that can hold a record."""
+    if not dataclasses.is_dataclass(value):
+        items = value if isinstance(value, tuple) else ()
+        return max(map(format_of, items), default=1)
+    return max(max(f.metadata.get("format", 1), format_of(v)) for f, v in _stored_fields(value))
+
+
 def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     """Dicts, lists and scalars. Each array moves into `arrays` and leaves its key behind."""
     if dataclasses.is_dataclass(value):
-        fields = dataclasses.fields(value)
-        return {field.name: to_plain(getattr(value, field.name), arrays) for field in fields}
+        return {field.name: to_plain(item, arrays) for field, item in _stored_fields(value)}
     if isinstance(value, tuple | list):
         return [to_plain(item, arrays) for item in value]
     if isinstance(value, np.ndarray) and arrays is not None:

@@ -14,9 +14,9 @@ import numpy as np
 from .errors import InputError, suggest
 from .ownership import Changes, changing
 from .plan import NodePlan, Plan, PlantPlan
-from .records import from_plain, to_plain
+from .records import format_of, from_plain, to_plain
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 PLANT_FILE = "plant.npz"
 
 Part = TypeVar("Part", NodePlan, PlantPlan)
@@ -56,7 +56,11 @@ def _node_files(folder: Path) -> list[Path]:
 
 def write_part(changes: Changes, part: NodePlan | PlantPlan, path: Path) -> None:
     arrays: dict[str, np.ndarray] = {}
-    header = {"format": PLAN_FORMAT, "kind": type(part).__name__, "part": to_plain(part, arrays)}
+    header = {
+        "format": format_of(part),
+        "kind": type(part).__name__,
+        "part": to_plain(part, arrays),
+    }
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with changes.open(path, is_part) as file:
         np.savez(file, **arrays)  # pyright: ignore[reportArgumentType]

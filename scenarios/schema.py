@@ -101,6 +101,7 @@ class PlantSection(Section):
     A: Matrix = None
     B: Matrix = None
     disturbance: Signal = None
+    x0: Signal = Field(None, description="An error in the first state that no node knows of.")
 
 
 class Pair(Section):

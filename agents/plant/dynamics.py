@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import count
+from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, at, block, during, largest
+from ...planner.arrays import Floats, at, block, diagonal, during, largest, root
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
 
@@ -15,32 +16,44 @@ DIVERGENCE = 1e12
 
 
 def noise_factors(problem: Problem, covariances: Floats) -> Floats:
-    """The symmetric square roots, which exist for semidefinite matrices too and are unique."""
+    """Node by node, so that a node's noise does not depend on the others' covariance."""
     factors = np.zeros_like(covariances)
     owner = problem.state_owner
     for node in np.unique(owner):
         own = np.flatnonzero(owner == node)
-        values, vectors = np.linalg.eigh(block(covariances, own, own))
-        roots = vectors * np.sqrt(values.clip(min=0))[:, None, :]
-        factors[:, own[:, None], own] = roots @ vectors.mT
+        factors[:, own[:, None], own] = root(block(covariances, own, own))
     return factors
 
 
 def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
-    """First x₀ less its mean as one row, then the rows w₀, w₁, ... in blocks."""
+    """First x₀ less what the nodes expect, as one row, then the rows w₀, w₁, ... in blocks."""
     rng = np.random.default_rng(seed)
-    yield rng.standard_normal((1, problem.states)) @ noise_factors(problem, problem.Sigma0[None])[0]
+    start = (
+        rng.standard_normal((1, problem.states)) @ noise_factors(problem, problem.Sigma0[None])[0]
+    )
+    yield start + problem.start_error
     factors = noise_factors(problem, problem.W)
     for first in count(0, NOISE_BLOCK):
         unit = rng.standard_normal((NOISE_BLOCK, 1, problem.states))
         yield (unit @ during(factors, first, NOISE_BLOCK))[:, 0]
 
 
-def cost_limit(plan: PlantPlan) -> float:
-    """On a step's cost measured from zero, so it allows for the size of the known signals."""
-    known = plan.feedforward.x, plan.feedforward.u, plan.problem.simulated.disturbance
-    scale = plan.expected_cost + largest(plan.problem.weights) * max(map(largest, known)) ** 2
-    return DIVERGENCE * scale if scale > 0 else np.inf
+class Bounds:
+    """Tells a loop that has diverged, in the same way in any units."""
+
+    def __init__(self, plan: PlantPlan) -> None:
+        problem, units, nominal = plan.problem.scaled, plan.problem.units, plan.feedforward
+        self._weights, self._units = problem.weights, units.xu
+        known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance
+        random = diagonal(problem.W), diagonal(problem.Sigma0[None]), problem.start_error**2
+        scale = plan.expected_cost + max(map(largest, known)) ** 2 + max(map(largest, random))
+        self._limit = DIVERGENCE * scale or np.inf
+
+    def hold(self, step: int, xu: Floats) -> Any:
+        """For x beside u, or for each row of them. The cost is measured from zero."""
+        xu = xu / self._units
+        cost = np.vecdot(xu @ at(self._weights, step), xu)
+        return (cost <= self._limit) & (np.vecdot(xu, xu) < 1e200)
 
 
 class Dynamics:
@@ -49,8 +62,7 @@ class Dynamics:
     def __init__(self, plan: PlantPlan, noise: Iterator[Floats]) -> None:
         problem = plan.problem
         self._noise = (row for rows in noise for row in rows)
-        self._limit = cost_limit(plan)
-        self._weights, self._model = problem.weights, problem.simulated
+        self._bounds, self._model = Bounds(plan), problem.simulated
         self.x = problem.x0 + next(self._noise)
         self.has_diverged = False
 
@@ -59,7 +71,5 @@ class Dynamics:
         w = next(self._noise)
         xu = np.concatenate([self.x, u])
         self.x = self._model.advance(step, self.x, u) + w
-        self.has_diverged = not (
-            xu @ xu < 1e200 and xu @ at(self._weights, step) @ xu <= self._limit
-        )
+        self.has_diverged = not self._bounds.hold(step, xu)
         return w

@@ -20,7 +20,7 @@ from ...broker.wire import (
     Welcome,
     encode,
 )
-from ...planner.arrays import at, join
+from ...planner.arrays import join
 from ...planner.plan import PLANT, PlantPlan
 from ..inbox import Gate, Inbox, feedforward_in
 from ..settings import Settings
@@ -199,8 +199,8 @@ class PlantMachine:
         packets, misses = inbox.read(self._closes_at if self._period else NEVER)
         u = np.frombuffer(packets, "<f8")[self._input_order]
         for source, age in misses:
-            nominal, own = self._plan.feedforward.u, self._plan.agents[source].inputs
-            u[own] += (at(nominal, step) - feedforward_in(nominal, step, age))[own]
+            nominal, own = self._plan.feedforward.input, self._plan.agents[source].inputs
+            u[own] += (nominal(step) - feedforward_in(nominal, step, age))[own]
         w = dynamics.apply(step, u)
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()

@@ -12,8 +12,38 @@ import numpy as np
 
 from ...agents.timing import instant_depths
 from ...planner.arrays import Floats, Indices, at, join
+from ...planner.errors import InputError
 from ...planner.plan import PLANT, Link, Plan
-from .statespace import NodeSystem, slices
+from .statespace import NodeSystem, full_systems, reduced_systems, slices
+
+Misses = Mapping[Link, float]
+
+# Sizes of the closed loop's state: reduced above the first, refused above the others.
+SMALL_LOOP, LARGEST_LOOP, LARGEST_UNREDUCED = 150, 4000, 60_000
+
+
+def loop_size(plan: Plan) -> int:
+    packets = sum(link.width * max(link.delay, 1) for link in plan.plant.links)
+    return packets + sum(len(node.program.keeps) for node in plan.nodes)
+
+
+def check_size(size: int, largest: int) -> None:
+    if size > largest:
+        raise InputError(
+            f"An exact prediction would follow the covariance of {size:,} numbers, about "
+            f"{8e-9 * size**2:.2g} GB a copy, and the limit is {largest:,}. Use `zetanet sweep`."
+        )
+
+
+def endless_loop(plan: Plan) -> "ClosedLoop":
+    check_size(size := loop_size(plan), LARGEST_UNREDUCED)
+    # The reduction's rounding would move a mode off the unit circle.
+    realized = reduced_systems(plan) if size > SMALL_LOOP and not plan.plant.drifts else None
+    if realized is None:
+        check_size(size, LARGEST_LOOP)
+    loop = ClosedLoop(plan, *(realized or full_systems(plan)))
+    check_size(loop.size, LARGEST_LOOP)
+    return loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +56,12 @@ class _Block:
 
 
 class ClosedLoop:
-    """The loop's state is x, each node's memory and the packets under way."""
+    """The loop's state is x, each node's memory and the packets under way, in natural units."""
 
     def __init__(
         self, plan: Plan, systems: Sequence[NodeSystem], widths: Mapping[Link, int], step: int = 0
     ) -> None:
-        problem, agents = plan.plant.problem, plan.plant.agents
+        problem, agents = plan.plant.problem.scaled, plan.plant.agents
         depths = instant_depths(plan.plant)
         self.size = problem.states
         slots = {
@@ -84,27 +114,42 @@ class ClosedLoop:
         self._charged = block(np.eye(len(order))[:, order], inputs, np.arange(n))
         self._weights = at(problem.weights, step)
 
-    def advance(self, P: Floats, misses: Mapping[Link, float]) -> float:
-        """Move the covariance on by one step without noise, in place. Returns the step's cost."""
+    def advance(self, P: Floats, misses: Misses, added: Floats | None = None) -> float:
+        """Move the second moment on by one step without noise, in place. Returns the step's cost.
+
+        `added`, which starts as zero, is given the share of the result that the switches cause.
+        """
         for start, blocks in self._layers:
-            _apply(P, start, blocks, misses)
+            _apply(P, added, start, blocks, misses)
         xu = self._charged
         mean, spread = _moments(xu, P, misses)
         cost = np.sum(self._weights * (mean @ P[np.ix_(xu.reads, xu.reads)] @ mean.T + spread))
-        _apply(P, 0, [self._plant], misses)
+        _apply(P, added, 0, [self._plant], misses)
         return float(cost)
 
-    def advance_mean(self, means: Floats, misses: Mapping[Link, float]) -> Floats:
-        """Likewise for columns of means. Returns those of the step's x above those of its u."""
+    def advance_mean(self, means: Floats, misses: Misses) -> tuple[Floats, Floats]:
+        """Likewise for columns of means.
+
+        Returns those of the step's x above those of its u, and those of the packets at risk.
+        """
+        at_risk = [means[:0]]
+
+        def through(block: _Block) -> Floats:
+            read = means[block.reads]
+            at_risk.extend(
+                read[k] for link, k in block.switches.items() if 0 < misses.get(link, 0) < 1
+            )
+            return _mean(block, misses) @ read
+
         for start, blocks in self._layers:
-            written = np.vstack([_mean(block, misses) @ means[block.reads] for block in blocks])
+            written = np.vstack(list(map(through, blocks)))
             means[start : start + len(written)] = written
-        xu = _mean(self._charged, misses) @ means[self._charged.reads]
-        means[: len(self._plant.matrix)] = _mean(self._plant, misses) @ means[self._plant.reads]
-        return xu
+        xu = through(self._charged)
+        means[: len(self._plant.matrix)] = through(self._plant)
+        return xu, np.vstack(at_risk)
 
 
-def _mean(block: _Block, misses: Mapping[Link, float]) -> Floats:
+def _mean(block: _Block, misses: Misses) -> Floats:
     mean = block.matrix.copy()
     for link, columns in block.switches.items():
         if miss := misses.get(link, 0.0):
@@ -112,7 +157,7 @@ def _mean(block: _Block, misses: Mapping[Link, float]) -> Floats:
     return mean
 
 
-def _moments(block: _Block, P: Floats, misses: Mapping[Link, float]) -> tuple[Floats, Floats]:
+def _moments(block: _Block, P: Floats, misses: Misses) -> tuple[Floats, Floats]:
     """The block's mean matrix, and the covariance that its switches add to its outputs."""
     spread = np.zeros((len(block.matrix),) * 2)
     for link, columns in block.switches.items():
@@ -122,15 +167,18 @@ def _moments(block: _Block, P: Floats, misses: Mapping[Link, float]) -> tuple[Fl
     return _mean(block, misses), spread
 
 
-def _apply(P: Floats, start: int, blocks: Sequence[_Block], misses: Mapping[Link, float]) -> None:
+def _apply(
+    P: Floats, added: Floats | None, start: int, blocks: Sequence[_Block], misses: Misses
+) -> None:
     rows = slices([len(block.matrix) for block in blocks])
     moments = [_moments(block, P, misses) for block in blocks]
     written = slice(start, start + rows[-1].stop)
-    half = np.empty((rows[-1].stop, len(P)))
-    for block, own, (mean, _) in zip(blocks, rows, moments, strict=True):
-        np.matmul(mean, P[block.reads], out=half[own])
-    P[:, written] = half.T
-    P[written, :start], P[written, written.stop :] = half[:, :start], half[:, written.stop :]
-    for block, own, (mean, spread) in zip(blocks, rows, moments, strict=True):
-        P[written, written][own] = mean @ half[:, block.reads].T
-        P[written, written][own, own] += spread
+    for M in [P] if added is None else [P, added]:
+        half = np.empty((rows[-1].stop, len(M)))
+        for block, own, (mean, _) in zip(blocks, rows, moments, strict=True):
+            np.matmul(mean, M[block.reads], out=half[own])
+        M[:, written] = half.T
+        M[written, :start], M[written, written.stop :] = half[:, :start], half[:, written.stop :]
+        for block, own, (mean, spread) in zip(blocks, rows, moments, strict=True):
+            M[written, written][own] = mean @ half[:, block.reads].T
+            M[written, written][own, own] += spread

@@ -3,15 +3,24 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
+from ...agents.timing import period_notices
 from ...broker.network import Network
 from ...planner.errors import InputError, ZetanetError
+from ...planner.model.problem import Problem
 from ...planner.plan import Plan
-from ...planner.synthesis.feedforward import mean_transient
+from ..responses import expected_over
 from .lateness import lateness
-from .pricing import SMALL_LOOP, Misses, SteadyState, finite_cost, loop_size
+from .moments import SMALL_LOOP, Misses, loop_size
 from .replanning import Replanned, replan
+from .statespace import with_units
+from .steady import SteadyState
+from .transient import cost_over
+
+# Entries of covariances that a sweep's prediction may go through.
+MOST_WORK = 1e9
 
 
 @dataclass(frozen=True)
@@ -47,16 +56,19 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             "Only `zero` has an exact prediction. Add --on-late zero, or measure `hold` with "
             "`zetanet sweep`."
         )
-    plant = plan.plant
+    plan = with_units(plan)
+    plant, problem = plan.plant, plan.plant.problem
     late = lateness(plant, network)
     misses = {link: miss for link, miss in late.misses.items() if miss}
-    limit = None
-    if waits or plant.problem.horizon:
-        cost = _cost(plan, {} if waits else misses)
+    read_as_zero, limit = {} if waits else misses, None
+    if not (read_as_zero or problem.truth) and (waits or problem.horizon):
+        cost = plant.expected_cost
+    elif problem.horizon:
+        cost = _bounded(cost_over(plan, read_as_zero, problem.horizon))
     else:
         steady = SteadyState(plan)
-        cost = _steady_cost(steady, misses)
-        edges = [link for link in plant.links if link.is_edge]
+        cost = steady.cost(steady.under(read_as_zero))
+        edges = [link for link in plant.links if link.is_edge and not waits]
         limit = steady.loss_limit(misses, [link for link in edges if link in misses] or edges)
     return Prediction(
         expected_cost=cost,
@@ -70,40 +82,73 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             for link, miss in misses.items()
         ),
         replanned=replan(plan, network),
-        notices=tuple(_notices(plan, network)),
+        notices=tuple(_notices(plan, network, cost, limit)),
     )
 
 
-def _notices(plan: Plan, network: Network) -> Iterator[str]:
+def _notices(
+    plan: Plan, network: Network, cost: float | None, limit: float | None
+) -> Iterator[str]:
+    yield from period_notices(plan.plant.problem, network)
+    if plan.plant.drifts and limit == 0:
+        yield (
+            "Nothing pulls a mode on the unit circle back, so what a missed packet leaves in it "
+            "stays, and the cost grows slowly at any loss. A small weight in Q on each state ends "
+            "that. `zetanet sweep` prices a run of a given length."
+        )
     if network.period is None and any(link.fault.is_slow for link in network.links):
         yield "Without a period there is no deadline, so latency misses nothing. Add --period."
     if plan.plant.problem.truth:
         yield "The expected cost is that on the scenario's `plant`, and the optimal on its model."
+    if _has_transient(plan.plant.problem) and cost is not None:
+        yield (
+            "These costs are those of a step in the long run, so they leave out the start and the "
+            "changes of the signals. `zetanet sweep` prices a run with them."
+        )
 
 
-def _cost(plan: Plan, misses: Misses) -> float | None:
-    problem = plan.plant.problem
-    if not (any(misses.values()) or problem.truth):
-        return plan.plant.expected_cost
-    return finite_cost(plan, misses) if problem.horizon else _steady_cost(SteadyState(plan), misses)
+def _has_transient(problem: Problem) -> bool:
+    signals = problem.setpoint, problem.input_setpoint, problem.simulated.disturbance
+    starts_off = bool(problem.x0.any() or problem.start_error.any())
+    return problem.horizon is None and (starts_off or any(len(signal) > 1 for signal in signals))
 
 
-def _steady_cost(steady: SteadyState, misses: Misses) -> float | None:
-    return steady.cost(misses) if steady.growth(misses) < 1 else None
+def _bounded(cost: float | None) -> float | None:
+    return None if cost is None or cost == inf else cost
 
 
 def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]:
-    """A sweep's columns for one point; empty where no prediction is quick to have."""
-    plant = plan.plant
-    cost = stable = exact = None
-    if plant.problem.horizon in (None, steps):
-        late = lateness(plant, network)
-        is_clean = network.is_exact or not (any(late.misses.values()) or late.dependence)
-        is_quick = loop_size(plan) <= 20 * SMALL_LOOP or (is_clean and not plant.problem.truth)
-        if is_quick and (is_clean or network.on_late == "zero"):
-            with suppress(ZetanetError):
-                cost = _cost(plan, {} if is_clean else late.misses)
-                stable, exact = cost is not None, is_clean or not late.dependence
-    if cost is not None:
-        cost += mean_transient(plant, steps)
-    return {"predicted_cost": cost, "predicted_stable": stable, "prediction_exact": exact}
+    """A sweep's columns for one point: for the same steps, signals and start as its runs.
+
+    They are empty where no prediction is quick to have.
+    """
+    plant, late = plan.plant, lateness(plan.plant, network)
+    is_clean = network.is_exact or not (any(late.misses.values()) or late.dependence)
+    cost = stable = None
+    if is_clean and not plant.problem.truth:
+        cost, stable = expected_over(plan, steps), True
+    if (
+        cost is None
+        and loop_size(plan) <= 20 * SMALL_LOOP
+        and (is_clean or network.on_late == "zero")
+    ):
+        with suppress(ZetanetError):
+            cost, stable = _over_steps(with_units(plan), {} if is_clean else late.misses, steps)
+    is_known = cost is not None
+    return {
+        "predicted_cost": _bounded(cost),
+        "predicted_stable": stable if is_known else None,
+        "prediction_exact": (is_clean or not late.dependence) if is_known else None,
+        "predicted_steps": steps,
+    }
+
+
+def _over_steps(plan: Plan, misses: Misses, steps: int) -> tuple[float | None, bool]:
+    """The cost, and whether it would stay bounded if the run went on."""
+    if plan.plant.problem.horizon:
+        return (cost := cost_over(plan, misses, steps, MOST_WORK)), cost != inf
+    steady = SteadyState(plan)
+    if not (switched := steady.under(misses)).is_stable:
+        return inf, False
+    is_bounded = not plan.plant.drifts or steady.cost(switched) is not None
+    return cost_over(plan, misses, steps, MOST_WORK), is_bounded

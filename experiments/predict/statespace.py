@@ -1,6 +1,6 @@
 """Each node's compiled step as plain matrices, and their reduction to the states that matter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, count, pairwise
 
 import numpy as np
@@ -8,7 +8,8 @@ import scipy.linalg
 
 from ...agents.controller import Controller
 from ...planner.arrays import Floats, largest, spectral_radius
-from ...planner.plan import Link, NodePlan, Plan
+from ...planner.plan import Link, Plan
+from ...planner.planning import make_plan
 from ..loop import WiredControllers, read_on_time
 
 # Directions this much weaker than the strongest are rounding.
@@ -25,20 +26,51 @@ class NodeSystem:
     memory: int
 
 
-def node_system(node: NodePlan, step: int = 0) -> NodeSystem:
-    incoming, memory = sum(link.width for link in node.incoming), len(node.program.keeps)
-    controller = Controller(node, incoming + memory)
-    controller.incoming[:], controller.memory[:] = np.vsplit(np.eye(incoming + memory), [incoming])
-    return NodeSystem(np.vstack([controller.step(step), controller.memory]), memory)
-
-
 Realized = tuple[list[NodeSystem], dict[Link, int]]
 """Each node's system, and the width of each link's packet."""
 
 
+def with_units(plan: Plan) -> Plan:
+    """Plans of zetanet 0.1 do not store their cells' units. Planning again gives the same cells."""
+    if plan.nodes[0].program.units is not None:
+        return plan
+    fresh = make_plan(plan.plant.problem, plan.plant.realization)
+    nodes = (
+        replace(node, program=replace(node.program, units=twin.program.units))
+        for node, twin in zip(plan.nodes, fresh.nodes, strict=True)
+    )
+    return replace(plan, nodes=tuple(nodes))
+
+
+def _units(plan: Plan) -> tuple[dict[Link, Floats], list[Floats]]:
+    """Those of each link's packet, and of each node's memory."""
+    packets, memories = {}, []
+    for node, agent in zip(plan.nodes, plan.plant.agents, strict=True):
+        assert node.program.units is not None
+        *incoming, memory = np.split(
+            node.program.units, np.cumsum([k.width for k in node.incoming])
+        )
+        packets |= dict(zip(node.incoming, incoming, strict=True))
+        packets[node.outgoing[0]] = plan.plant.problem.units.u[agent.inputs]
+        memories.append(memory)
+    return packets, memories
+
+
 def full_systems(plan: Plan, step: int = 0) -> Realized:
-    widths = {link: link.width for link in plan.plant.links}
-    return [node_system(node, step) for node in plan.nodes], widths
+    """In natural units."""
+    systems, (packets, memories) = [], _units(plan)
+    for node, memory in zip(plan.nodes, memories, strict=True):
+        into, out = (
+            np.concatenate([*(packets[link] for link in links), memory])
+            for links in (node.incoming, node.outgoing)
+        )
+        controller = Controller(node, len(into))
+        controller.incoming[:], controller.memory[:] = np.vsplit(
+            np.diag(into), [len(into) - len(memory)]
+        )
+        matrix = np.vstack([controller.step(step), controller.memory]) / out[:, None]
+        systems.append(NodeSystem(matrix, len(memory)))
+    return systems, {link: link.width for link in plan.plant.links}
 
 
 def reduced_systems(plan: Plan) -> Realized | None:
@@ -50,10 +82,10 @@ def reduced_systems(plan: Plan) -> Realized | None:
     """
     packets, memories = _reachable_bases(plan)
     systems = []
-    for node, reachable in zip(plan.nodes, memories, strict=True):
+    for node, system, reachable in zip(plan.nodes, full_systems(plan)[0], memories, strict=True):
         into = block_diag(*(packets[link] for link in node.incoming), reachable)
         out = block_diag(*(packets[link] for link in node.outgoing), reachable)
-        images = node_system(node).matrix @ into
+        images = system.matrix @ into
         matrix = out.T @ images
         if largest(images - out @ matrix) > LEAK_TOLERANCE * largest(images):
             return None
@@ -80,15 +112,19 @@ def _reachable_bases(plan: Plan) -> tuple[dict[Link, Floats], list[Floats]]:
     links, states = plan.plant.links, plan.plant.problem.states
     rng, controllers, steps = np.random.default_rng(0), WiredControllers(plan, SAMPLES), count()
 
+    sizes, (of_packets, of_memories) = plan.plant.problem.units.x[:, None], _units(plan)
+    units = [of_packets[link] for link in links] + of_memories
+
     def read(link: Link, step: int, ring: Floats) -> Floats:
         return ring[step % len(ring)] * rng.uniform(0.7, 1.3, SAMPLES)
 
     def sample() -> list[Floats]:
-        controllers.step(step := next(steps), rng.normal(size=(states, SAMPLES)), read)
+        controllers.step(step := next(steps), sizes * rng.normal(size=(states, SAMPLES)), read)
         packets = [
             read_on_time(link, step, controllers.rings[link.source, link.target]) for link in links
         ]
-        return [one.copy() for one in (*packets, *(c.memory for c in controllers.controllers))]
+        memories = [controller.memory for controller in controllers.controllers]
+        return [one / unit[:, None] for one, unit in zip(packets + memories, units, strict=True)]
 
     for _ in range(states + sum(link.delay for link in links)):
         sample()
@@ -106,11 +142,15 @@ def _reachable_bases(plan: Plan) -> tuple[dict[Link, Floats], list[Floats]]:
 
 
 def _observable_basis(A: Floats, C: Floats) -> Floats:
-    """The span of C, CA, CA², ..., doubling the number of powers each time."""
-    power, rows = A / max(1.0, spectral_radius(A)), C
-    for _ in range(len(A).bit_length()):
+    """The span of C, CA, CA², ..., doubling the number of powers each time.
+
+    Where a node is sampled fast, some of its memory shows only after many steps.
+    """
+    power, rows = A / max(1.0, 1.000001 * spectral_radius(A)), C
+    for _ in range(max(len(A).bit_length(), 20)):
         rows = np.asarray(np.linalg.qr(np.vstack([rows, rows @ power]), mode="r"))
-        power = power @ power
+        if largest(power := power @ power) < RANK_TOLERANCE:
+            break
     return _span(rows.T)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...planner.arrays import during
 from ...planner.plan import PlantPlan
 from ...planner.synthesis.feedforward import transient_costs
 from ..run.trace import Trace, signal_names
@@ -44,7 +43,7 @@ def cost_figure(plan: PlantPlan, trace: Trace) -> Figure:
     elif problem.horizon == len(steps):
         running[-1] += problem.terminal_cost(trace.x[-1])
     shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
-    transient = during(transient_costs(problem, plan.feedforward).cumsum(), 0, len(steps)) / steps
+    transient = transient_costs(plan, 0, len(steps)).cumsum() / steps
     lines = axes.plot(steps[shown], running[shown])
     for cost, style in ((plan.expected_cost, "C2--"), (plan.centralized_cost, "k:")):
         lines += axes.plot(steps[shown], cost + transient[shown], style)

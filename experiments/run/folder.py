@@ -17,11 +17,13 @@ from ...broker.wire import Drops
 from ...planner.errors import InputError
 from ...planner.model.problem import slug
 from ...planner.ownership import changing, never_ours, require_ours
-from ...planner.plan import PlantPlan
+from ...planner.plan import Plan, PlantPlan
 from ...planner.records import from_plain, to_plain
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
+from ..responses import expected_over
 from .measures import Measures, measure
+from .space import check_fits_on_disk
 from .trace import JournalReader, Trace, steps_in
 
 RUN_FORMAT = 1
@@ -53,6 +55,7 @@ class Summary:
     dropped: Drops
     restarts: int = 0
     model_cost: float | None = None
+    expected_for_run: float | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ class RunFolder:
         cls, path: Path | None, plant: PlantPlan, settings: Settings, transport: Transport
     ) -> "RunFolder":
         """Without a path, a new folder under runs/. No earlier result is ever overwritten."""
+        check_fits_on_disk(plant, settings.steps, path or Path("runs"))
         is_new = path is None or not path.exists()
         path = path or new_folder(Path("runs"), plant.problem.name)
         if kind_of(path):
@@ -123,14 +127,21 @@ class RunFolder:
     def steps_so_far(self) -> int:
         return steps_in((self.journal / "steps").stat().st_size, self.plant.problem)
 
-    def finish(self, outcome: Outcome, wall_seconds: float, restarts: int = 0) -> Summary:
-        """Turn the journal into the trace. A run that never began leaves nothing behind."""
+    def finish(
+        self, outcome: Outcome, wall_seconds: float, restarts: int = 0, plan: Plan | None = None
+    ) -> Summary:
+        """Turn the journal into the trace. A run that never began leaves nothing behind.
+
+        With the whole `plan`, the summary also has the cost to expect of just these steps.
+        """
         with changing() as changes, self._read_journal() as journal:
             has_begun = journal.has_begun
             if has_begun:
                 with changes.open(self.path / TRACE_FILE, never_ours) as file:
                     journal.save(file)
             summary = replace(self._summarize(journal, outcome, wall_seconds), restarts=restarts)
+            if plan and summary.cost is not None:
+                summary = replace(summary, expected_for_run=expected_over(plan, summary.steps))
             self.record = replace(self.record, summary=summary)
             changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
         for name in FILES:

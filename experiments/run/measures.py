@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...planner.arrays import Floats, apply, during, largest
+from ...planner.arrays import Floats, apply, largest
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
+from ...planner.progress import report
 from .reference import Reference
 from .trace import JournalReader
 
@@ -43,7 +44,9 @@ def measure(plan: PlantPlan, journal: JournalReader) -> Measures:
             # To the controller, what the model fails to explain is noise.
             w = x[1:] - problem.model.advance_each(first, x[:-1], u)
         _, expected = reference.advance(x[0], w)
-        difference, scale = max(difference, largest(u - expected)), max(scale, largest(expected))
+        difference = max(difference, largest((u - expected) / problem.units.u))
+        scale = max(scale, largest(expected / problem.units.u))
+        report("checking against the centralized simulation", first, steps)
         first += len(u)
     max_error = relative_error(difference, scale)
     return Measures(measured.value, measured.error, max_error, on_model.value if ideal else None)
@@ -65,8 +68,8 @@ class _Centralized:
         self._step, self._carried = first + len(w), w[-1]
         last = self._step - 1
         end = apply(problem.A, last, x[-1:]) + apply(problem.B, last, u[-1:]) + w[-1]
-        x = np.vstack([x, end]) + during(nominal.x, first, len(w) + 1)
-        return x, u + during(nominal.u, first, len(w))
+        x = np.vstack([x, end]) + nominal.rows(first, len(w) + 1)[0]
+        return x, u + nominal.rows(first, len(w))[1]
 
 
 class _Cost:

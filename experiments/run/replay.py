@@ -1,14 +1,18 @@
 """A network that makes the simulator miss exactly what a recorded run missed."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ...agents.inbox import WAITED_FOR
+from ...agents.plant.dynamics import noise_blocks
 from ...agents.settings import Settings
 from ...agents.timing import cutoffs
 from ...broker.faults import LOST, SECOND, Fault, nanoseconds
 from ...broker.network import FaultyLink, Network
+from ...planner.arrays import Floats
 from ...planner.errors import InputError
 from ...planner.plan import PLANT, Link, PlantPlan
 from .folder import RunFolder
@@ -59,3 +63,13 @@ def _nodes_of(plan: PlantPlan, link: Link) -> tuple[int, ...]:
     for edge in plan.edges_of(link):
         return edge.source, edge.target
     return tuple(i if i == PLANT else plan.agents[i].nodes[0] for i in (link.source, link.target))
+
+
+def recorded_noise(recorded: RunFolder) -> Iterator[Floats]:
+    """The run's own, since another release may draw other noise from the same seed."""
+    trace, problem = recorded.trace(), recorded.plant.problem
+    drawn = noise_blocks(problem, recorded.record.settings.seed)
+    start = next(drawn)
+    # Subtracting the mean again would round.
+    is_same = np.array_equal(problem.x0 + start[0], trace.x[0])
+    return chain([start if is_same else trace.x[:1] - problem.x0, trace.w], drawn)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from ...agents.plant.journal import Journal
-from ...agents.settings import Settings
 from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
 from ...deploy.background import repeating
 from ...deploy.local import DEFAULT_RESTARTS, LocalRun
+from ...planner.arrays import Floats
 from ...planner.errors import InputError, RunError
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
@@ -47,20 +47,21 @@ def execute(
     broker: Broker | None = None,
     restarts: int = DEFAULT_RESTARTS,
     progress: Progress = ignore_progress,
+    noise: Iterator[Floats] | None = None,
 ) -> Summary:
-    """However the run ends, the folder keeps the trace so far."""
+    """However the run ends, the folder keeps the trace so far. `noise` is for the simulator."""
     settings = folder.record.settings
     if folder.record.transport == "sim":
         began = time.perf_counter()
         with closing(Journal(folder.journal)) as journal:
-            outcome = _simulate(plan, settings, journal, progress)
-        return folder.finish(outcome, time.perf_counter() - began)
+            outcome = _simulate(Simulation(plan, settings, journal, noise=noise), progress)
+        return folder.finish(outcome, time.perf_counter() - began, plan=plan)
     local = LocalRun(plan, settings, folder.journal, broker, restarts)
     try:
         outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
     except RunError as error:
         outcome = Outcome("failed", str(error))
-    return folder.finish(outcome, outcome.seconds, local.restarted.total())
+    return folder.finish(outcome, outcome.seconds, local.restarted.total(), plan)
 
 
 def execute_plant(
@@ -82,8 +83,8 @@ def execute_plant(
     return folder.finish(outcome, outcome.seconds)
 
 
-def _simulate(plan: Plan, settings: Settings, journal: Journal, progress: Progress) -> Outcome:
-    simulation = Simulation(plan, settings, journal).start_all()
+def _simulate(simulation: Simulation, progress: Progress) -> Outcome:
+    simulation.start_all()
     plant, network, shown = simulation.plant, simulation.network, 0
     with _deferred_interrupts() as interrupts:
         while not (plant.outcome or interrupts):

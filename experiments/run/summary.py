@@ -6,6 +6,8 @@ from ...planner.synthesis.feedforward import mean_transient
 from ...scenarios.units import format_time
 from .folder import RunFolder, Summary
 
+UNSETTLED = 0.1
+
 
 def summary_title(summary: Summary) -> str:
     where = "over MQTT" if summary.transport == "mqtt" else "in the simulator"
@@ -30,6 +32,11 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     ]
     if transient := summary.steps and mean_transient(folder.plant, summary.steps):
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
+    if not horizon and is_unsettled(summary, transient):
+        expected = (
+            f"{summary.expected_for_run:.6g} per step is expected of these {summary.steps:,} steps"
+        )
+        fields.append(("short run", f"{expected}; the loop takes far longer to settle"))
     if summary.max_error is not None:
         meaning = "of the largest input, against a centralized simulation"
         fields.append(("largest difference", f"{summary.max_error:.1e} {meaning}"))
@@ -49,3 +56,9 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if summary.restarts:
         fields.append(("restarts", str(summary.restarts)))
     return fields
+
+
+def is_unsettled(summary: Summary, transient: float) -> bool:
+    """Whether the noise has had too few steps to build up, or its start too few to fade."""
+    settled, expected = summary.expected_cost + transient, summary.expected_for_run
+    return expected is not None and abs(expected - settled) > UNSETTLED * settled

@@ -7,9 +7,11 @@ from itertools import islice
 import numpy as np
 
 from ...agents.inbox import READ_AS_ZERO
-from ...agents.plant.dynamics import NOISE_BLOCK, cost_limit, noise_blocks
+from ...agents.plant.dynamics import NOISE_BLOCK, Bounds, noise_blocks
 from ...broker.network import Network
 from ...planner.arrays import Floats, at
+from ...planner.errors import InputError
+from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import Link, Plan
 from ..loop import WiredControllers
 from .arrivals import Arrivals, compute_arrivals
@@ -32,6 +34,11 @@ def batch_size(plan: Plan, steps: int) -> int:
     """How many seeds fit in memory together."""
     per_step = sum(link.width + 6 for link in plan.plant.links)
     per_seed = steps * per_step + 2 * sum(node.program.cells for node in plan.nodes)
+    if 8 * per_seed > MOST_BYTES:
+        raise InputError(
+            f"Each run of {steps:,} steps would need about {format_bytes(8 * per_seed)} of memory, "
+            f"and the limit is {format_bytes(MOST_BYTES)}. Use fewer --steps and more --seeds."
+        )
     return min(max(BATCH_FLOATS // per_seed, 1), LARGEST_BATCH)
 
 
@@ -70,14 +77,14 @@ def _costs(
     controllers = WiredControllers(plan, len(seeds), history=oldest)
     blocks = (islice(noise_blocks(problem, seed), steps // NOISE_BLOCK + 2) for seed in seeds)
     noise = np.stack([np.concatenate(list(rows)) for rows in blocks], axis=2)
-    weights, limit = problem.weights, cost_limit(plan.plant)
+    weights, bounds = problem.weights, Bounds(plan.plant)
     model, nominal, targets = problem.simulated, plan.plant.feedforward, problem.targets(0, steps)
     x, total = problem.x0[:, None] + noise[0], np.zeros(len(seeds))
     with np.errstate(all="ignore"):
         for t in range(steps):
-            u = controllers.step(t, x - at(nominal.x, t)[:, None], read) + at(nominal.u, t)[:, None]
+            u = controllers.step(t, x - nominal.state(t)[:, None], read) + nominal.input(t)[:, None]
             xu = np.concatenate([x, u])
-            is_bounded = _quadratic(at(weights, t), xu) <= limit
+            is_bounded = bounds.hold(t, xu.T)
             cost = _quadratic(at(weights, t), xu - targets[t, :, None])
             total += np.where(is_bounded, cost, np.inf)
             x = model.advance(t, x.T, u.T).T + noise[t + 1]

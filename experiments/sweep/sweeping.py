@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...agents.settings import Settings
+from ...agents.timing import period_notices
 from ...broker.mqtt.address import Broker
 from ...broker.network import Network
 from ...planner.errors import InputError, RunError
@@ -25,8 +26,10 @@ from ...planner.storage import PLANT_FILE, write_part
 from ...planner.synthesis.feedforward import mean_transient
 from ..folders import SWEEP_FILE, is_sweep_record, read_record
 from ..predict.prediction import sweep_prediction
+from ..responses import expected_over
 from ..run.folder import RunFolder, Transport
 from ..run.running import Progress, execute, ignore_progress
+from ..run.space import check_fits_on_disk
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batch_size, run_batch
 from .grid import Point, grid_points, network_at
@@ -44,6 +47,7 @@ TABLES = {
     "runs.csv": ("seed", "cost", "misses_per_step", "seconds_per_step"),
 }
 CONFIDENCE = 0.95
+MOST_RUNS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,9 @@ class Sweep:
     @property
     def notices(self) -> tuple[str, ...]:
         idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
-        return (idle,) if all(network.is_exact for network in self.networks) else ()
+        networks, problem = self.networks, self.plan.plant.problem
+        paced = [notice for network in networks for notice in period_notices(problem, network)]
+        return (*paced[-1:], *([idle] if all(network.is_exact for network in networks) else []))
 
     @property
     def default_folder(self) -> Path:
@@ -101,10 +107,16 @@ def run_sweep(
 ) -> list[dict[str, Any]]:
     """Run what the folder still lacks, and return the rows of sweep.csv."""
     networks, plan = sweep.networks, sweep.plan
-    _claim(folder, sweep)
-    scores, predicted = _read_progress(folder / SCORES_FILE, len(networks))
     over_mqtt = sweep.transport == "mqtt"
     size = 1 if over_mqtt else batch_size(plan, sweep.steps)
+    if (count := len(networks) * len(sweep.seeds)) > MOST_RUNS:
+        raise InputError(
+            f"The sweep has {count:,} runs, and the limit is {MOST_RUNS:,}. Use fewer."
+        )
+    if over_mqtt:
+        check_fits_on_disk(plan.plant, sweep.steps, Path(tempfile.gettempdir()))
+    _claim(folder, sweep)
+    scores, predicted = _read_progress(folder / SCORES_FILE, len(networks))
     run = partial(_run_over_mqtt, broker) if over_mqtt else run_batch
     work = [
         (k, partial(run, plan, network, seeds, sweep.steps))
@@ -130,7 +142,9 @@ def run_sweep(
             progress(sum(map(len, scores)))
 
     ordered = [[by_seed[seed] for seed in sweep.seeds] for by_seed in scores]
-    optimal = plan.plant.expected_cost + mean_transient(plan.plant, sweep.steps)
+    optimal = expected_over(plan, sweep.steps)
+    if optimal is None:
+        optimal = plan.plant.expected_cost + mean_transient(plan.plant, sweep.steps)
     rows = [
         point | _summarize(ordered[k]) | {"optimal_cost": optimal} | predicted[k]
         for k, point in enumerate(sweep.points)
@@ -185,7 +199,8 @@ def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dic
         with suppress(ValueError):
             k, result = json.loads(line)
             if isinstance(result, dict):
-                predicted[k] = result
+                # zetanet 0.1 predicted the long run instead, so those are done again.
+                predicted |= {k: result} if "predicted_steps" in result else {}
             else:
                 scores[k] |= {score["seed"]: from_plain(Score, score) for score in result}
     return scores, predicted

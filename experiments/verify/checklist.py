@@ -9,11 +9,16 @@ import numpy as np
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
-from ...planner.arrays import at
+from ...planner.arrays import at, largest
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
-from ..loop import WiredControllers, achieved_cost
+from ...planner.progress import tracked
+from ...planner.synthesis.riccati import CHEAP
+from ..loop import WiredControllers
+from ..predict.moments import loop_size
+from ..predict.steady import SteadyState
+from ..responses import cost_of_mean, cost_of_noise
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute
 from .chaos import fault_free_trace, try_schedule
@@ -25,6 +30,7 @@ EQUIVALENCE_STEPS = 200
 SHORT_HORIZON = 10
 # The direct solve takes one sparse factorization of this many unknowns per node and step.
 MOST_UNKNOWNS = 1500
+MOST_LOOP_STATES = 600
 
 Verdict = tuple[bool | None, str]
 
@@ -79,7 +85,7 @@ def check_static(plan: Plan) -> Verdict:
 
 def check_schedules(plan: Plan, seeds: Sequence[int]) -> Verdict:
     fault_free = fault_free_trace(plan)
-    for seed in seeds:
+    for seed in tracked("trying fault schedules", seeds, len(seeds)):
         if failure := try_schedule(plan, seed, fault_free):
             return False, f"{failure} Replay it with --schedules 1 --seed {seed}"
     return True, (
@@ -113,23 +119,35 @@ def check_optimality(plan: Plan) -> Verdict:
     if unknowns > MOST_UNKNOWNS:
         return None, f"skipped: the direct solve has {unknowns:,} unknowns, over {MOST_UNKNOWNS:,}"
     short_plan = plan if short is problem else make_plan(short, plan.plant.realization)
-    best, claimed = direct_cost(short), short_plan.plant.expected_cost
-    achieved = achieved_cost(short_plan) or 0.0
+    best, claimed = direct_cost(short.scaled), short_plan.plant.expected_cost
+    achieved = _achieved_cost(short_plan) or 0.0
     detail = (
         f"over {short.horizon} steps, least squares gives {best:.10g}, the planner {claimed:.10g} "
         f"and the nodes {achieved:.10g}"
     )
-    if not (_agree(best, claimed) and _agree(best, achieved)):
+    if not (_agree(short, best, claimed) and _agree(short, best, achieved)):
         return False, detail
     if short is not problem and (problem.horizon or 1) * problem.states <= MOST_UNKNOWNS:
-        full, claimed = achieved_cost(plan), plan.plant.expected_cost
-        if full is not None and not _agree(full, claimed):
+        full, claimed = _achieved_cost(plan), plan.plant.expected_cost
+        if full is not None and not _agree(problem, full, claimed):
             return False, f"the plan claims the cost {claimed:.10g}, but its nodes cost {full:.10g}"
     return True, detail
 
 
-def _agree(first: float, second: float) -> bool:
-    return abs(first - second) <= TOLERANCE * max(abs(first), abs(second))
+def _achieved_cost(plan: Plan) -> float | None:
+    """What the compiled nodes cost on the model; None if that would take long to find."""
+    if plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES:
+        of_noise = SteadyState(plan).noise_cost()
+    else:
+        of_noise = cost_of_noise(plan)
+    return None if of_noise is None else of_noise + cost_of_mean(plan)
+
+
+def _agree(problem: Problem, first: float, second: float) -> bool:
+    """Costs of zero agree to within the rounding of a step's noise and signals."""
+    scaled = problem.scaled
+    rounding = 1e-14 * (largest(scaled.W) + max(map(largest, scaled.signals)) ** 2)
+    return abs(first - second) <= TOLERANCE * min(abs(first), abs(second)) + rounding
 
 
 def _longest_travel(problem: Problem) -> int:
@@ -143,7 +161,11 @@ def _shortened(problem: Problem) -> Problem:
     if problem.horizon is not None and problem.horizon <= steps:
         return problem
     cut = {key: getattr(problem, key)[:steps] for key in "ABQRSW"}
-    return replace(problem, horizon=steps, **cut)
+    # A free input must still matter at the last step.
+    is_free = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
+    return replace(
+        problem, horizon=steps, Qf=problem.Qf + is_free * np.diag(problem.units.x**-2), **cut
+    )
 
 
 def check_information(plan: Plan) -> Verdict:

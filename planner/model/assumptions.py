@@ -12,6 +12,7 @@ ROUNDING = 1e-10
 
 
 def check_assumptions(problem: Problem) -> None:
+    problem = problem.scaled
     delays = delay_matrix(len(problem.nodes), problem.edges)
     _check_coupling(problem, "A", problem.A, problem.state_owner, delays)
     _check_coupling(problem, "B", problem.B, problem.input_owner, delays)
@@ -19,9 +20,9 @@ def check_assumptions(problem: Problem) -> None:
     for key, series in (("W", problem.W), ("Sigma0", problem.Sigma0[None])):
         _check_independence(problem, key, series)
         _check_semidefinite(key, key, series, owner, "A covariance has no negative eigenvalue.")
-    _check_input_cost(problem)
+    fix = "Raise its diagonal, so that no cost is negative."
+    _check_semidefinite("R", "R", problem.R, problem.input_owner, fix)
     for key, series in (("Q", problem.Q), ("Qf", problem.Qf[None])):
-        fix = "Raise its diagonal, so that no cost is negative."
         _check_semidefinite(key, key, series, owner, fix)
     if problem.S.any():
         subject, fix = "The cost matrix [[Q, S], [S', R]]", "Make S smaller, or Q and R larger."
@@ -67,38 +68,22 @@ def _check_independence(problem: Problem, key: str, series: Floats) -> None:
         )
 
 
-def _scaled_eigenvalues(series: Floats) -> Floats:
-    """The least eigenvalue at each step, scaled so that units of measurement do not matter."""
-    diagonal = np.abs(np.diagonal(series, axis1=1, axis2=2))
-    floor = largest(series) * 1e-300 + np.finfo(float).tiny
-    scale = np.sqrt(np.where(diagonal > floor, diagonal, largest(series) or 1.0))
-    scaled = series / scale[:, :, None] / scale[:, None, :]
-    return np.linalg.eigvalsh(scaled).min(axis=1, initial=1.0)
+def _has_negative_correlation(series: Floats) -> np.ndarray:
+    """At each step. With a unit diagonal, a small block counts as much as a large one."""
+    sizes = np.sqrt(np.abs(np.diagonal(series, axis1=1, axis2=2)))
+    sizes = np.where(sizes > 1e-140, sizes, np.sqrt(largest(series)) or 1.0)
+    correlations = series / sizes[:, :, None] / sizes[:, None, :]
+    return np.linalg.eigvalsh(correlations).min(axis=1, initial=1.0) < -ROUNDING
 
 
 def _check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
-    for step in np.flatnonzero(_scaled_eigenvalues(series) < -ROUNDING):
+    for step in np.flatnonzero(_has_negative_correlation(series)):
         values, vectors = np.linalg.eigh(series[step])
         if values[0] < -8 * np.finfo(float).eps * largest(series[step]):
             nodes = owner[np.abs(vectors[:, 0]) > 1e-6]
             raise ProblemError(
                 key,
-                f"{subject} is not positive semidefinite{_when(series, step)}: it has the "
-                f"eigenvalue {values[0]:.3g}. {fix}",
+                f"{subject} is not positive semidefinite{_when(series, step)}: it has a negative "
+                f"eigenvalue. {fix}",
                 (int(nodes.min()), int(nodes.max())),
             )
-
-
-def _check_input_cost(problem: Problem) -> None:
-    singular = np.flatnonzero(_scaled_eigenvalues(problem.R) < 1e-13)
-    if len(singular):
-        values, vectors = np.linalg.eigh(problem.R[singular[0]])
-        owners = np.unique(problem.input_owner[np.abs(vectors[:, 0]) > 1e-6])
-        names = ", ".join(problem.nodes[owner].name for owner in owners)
-        raise ProblemError(
-            "R",
-            f"R is not positive definite{_when(problem.R, singular[0])}: it has the eigenvalue "
-            f"{values[0]:.3g}, in the inputs of {names}. Every input must cost something, so "
-            "add a positive number to the diagonal of R.",
-            (int(owners[0]), int(owners[-1])),
-        )

@@ -1,12 +1,14 @@
 """The paper's Problem 1: a linear plant, a quadratic cost and a network with delays."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Indices, aligned, apply, at, during
+from ..arrays import Floats, Indices, aligned, apply, at, diagonal, during
+from ..records import added
+from .units import Units, find_units, rescaled
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,12 @@ class Edge:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """x⁺ = Ax + Bu + disturbance, each a series."""
+    """x⁺ = Ax + Bu + disturbance, each a series. `x0` is added to the first state."""
 
     A: Floats
     B: Floats
     disturbance: Floats
+    x0: Floats | None = added(format=2)
 
     def advance(self, step: int, x: Floats, u: Floats) -> Floats:
         """The next state without noise. `x` and `u` are vectors, or have a row for each run."""
@@ -41,6 +44,11 @@ class Model:
         """Likewise with a row for each step, from `first` on."""
         known = during(self.disturbance, first, len(u))
         return apply(self.A, first, x) + apply(self.B, first, u) + known
+
+    def in_units(self, units: Units) -> "Model":
+        x, u = units.x, units.u
+        start = None if self.x0 is None else self.x0 / x
+        return Model(rescaled(self.A, x, x), rescaled(self.B, x, u), self.disturbance / x, start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +88,12 @@ class Problem:
     def inputs(self) -> int:
         return self.B.shape[-1]
 
-    @property
+    @cached_property
     def state_owner(self) -> Indices:
         """The index of the node that each entry of x belongs to."""
         return np.repeat(np.arange(len(self.nodes)), [node.states for node in self.nodes])
 
-    @property
+    @cached_property
     def input_owner(self) -> Indices:
         """The index of the node that each entry of u belongs to."""
         return np.repeat(np.arange(len(self.nodes)), [node.inputs for node in self.nodes])
@@ -95,6 +103,40 @@ class Problem:
         """The series of [[Q, S], [S', R]]."""
         Q, R, S = aligned(self.Q, self.R, self.S)
         return np.block([[Q, S], [S.mT, R]])
+
+    @cached_property
+    def units(self) -> Units:
+        weights = np.r_[diagonal(self.Q) + diagonal(self.Qf[None]), diagonal(self.R)]
+        sizes = np.sqrt(diagonal(self.W) + diagonal(self.Sigma0[None])) + np.abs(self.x0)
+        sizes += np.abs(self.setpoint).max(axis=0) + np.abs(self.disturbance).max(axis=0)
+        return find_units(self.A, self.B, weights, sizes)
+
+    @cached_property
+    def scaled(self) -> "Problem":
+        """The same problem in natural units, with the same costs."""
+        x, u, model = self.units.x, self.units.u, self.model.in_units(self.units)
+        return replace(
+            self,
+            A=model.A,
+            B=model.B,
+            Q=rescaled(self.Q, 1 / x, x),
+            R=rescaled(self.R, 1 / u, u),
+            S=rescaled(self.S, 1 / x, u),
+            W=rescaled(self.W, x, 1 / x),
+            Qf=rescaled(self.Qf, 1 / x, x),
+            Sigma0=rescaled(self.Sigma0, x, 1 / x),
+            x0=self.x0 / x,
+            setpoint=self.setpoint / x,
+            input_setpoint=self.input_setpoint / u,
+            disturbance=model.disturbance,
+            truth=self.truth and self.truth.in_units(self.units),
+        )
+
+    @property
+    def start_error(self) -> Floats:
+        """What the simulated plant adds to the first state, unknown to the nodes."""
+        error = self.simulated.x0
+        return np.zeros(self.states) if error is None else error
 
     @property
     def model(self) -> Model:
@@ -112,6 +154,18 @@ class Problem:
     @property
     def has_signals(self) -> bool:
         return any(signal.any() for signal in self.signals)
+
+    def names_of(self, nodes: Indices) -> str:
+        names = [self.nodes[node].name for node in np.unique(nodes)]
+        return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+    def describe(self, noun: str, entry: int | np.integer) -> str:
+        """Such as "state 2 of n1", or "the input of n1" if it has only one."""
+        owner = getattr(self, f"{noun}_owner")
+        own, name = np.flatnonzero(owner == owner[entry]), self.nodes[owner[entry]].name
+        return (
+            f"the {noun} of {name}" if len(own) == 1 else f"{noun} {entry - own[0] + 1} of {name}"
+        )
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""

@@ -36,6 +36,11 @@ class CompactRealization:
         self._first_tap = np.cumsum(counts) - counts
         self._origin = np.repeat(np.arange(len(sizes)), counts)
         self._age = (np.arange(counts.sum()) - self._first_tap[self._origin]) // sizes[self._origin]
+        self._units = problem.units
+        entries = (
+            np.tile(a.states, age + 1) for a, age in zip(topology.agents, final_age, strict=True)
+        )
+        self._tap_units = problem.units.x[join(entries)]
         self._stride = sizes[self._origin]
         self._is_under_way = self._age < final_age[self._origin]
         # What each tap adds to x, above what it adds to u.
@@ -98,17 +103,20 @@ class CompactRealization:
         newest, remembered = (known_for == 0).nonzero()[0], (known_for > 0).nonzero()[0]
         origins = self._origin[newest]
         cell_of = np.zeros(len(known_for), np.intp)
-        x = compiler.reserve(n)
+        x = compiler.reserve(self._units.x[agent.states])
         for edge, carried in self._forwarded.items():
             if edge.target == i:
                 taps = newest[carried[origins]]
-                cell_of[taps] = compiler.reserve(len(taps))
-        cell_of[remembered] = compiler.reserve(len(remembered))
+                cell_of[taps] = compiler.reserve(self._tap_units[taps])
+        cell_of[remembered] = compiler.reserve(self._tap_units[remembered])
         loops = {s: loop for s, loop in self._loops.items() if i in sets[s]}
         zetas = compiler.compute(
             [
-                Term(update, join([compiler.reserve(update.shape[1]), cell_of[joining]]))
-                for update, _, joining in loops.values()
+                Term(
+                    update,
+                    join([compiler.reserve(self._units.x[sets[s].states]), cell_of[joining]]),
+                )
+                for s, (update, _, joining) in loops.items()
             ]
         )
 

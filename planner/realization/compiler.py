@@ -43,8 +43,14 @@ class Compiler:
         self._cells = 1
         self._products: list[Product] = []
         self._coefficients = 0
+        self._units: list[Floats] = [np.empty(0)]
 
-    def reserve(self, count: int) -> Indices:
+    def reserve(self, units: Floats) -> Indices:
+        """Cells for a part of a packet or of the memory, whose entries have these natural units."""
+        self._units.append(units)
+        return self._allocate(len(units))
+
+    def _allocate(self, count: int) -> Indices:
         self._cells += count
         return np.arange(self._cells - count, self._cells)
 
@@ -74,7 +80,12 @@ class Compiler:
 
     def finish(self, sends: Sequence[Indices], keeps: Sequence[Indices]) -> Program:
         return Program(
-            self._cells, tuple(self._products), join(sends), join(keeps), self._coefficients
+            self._cells,
+            tuple(self._products),
+            join(sends),
+            join(keeps),
+            self._coefficients,
+            np.concatenate(self._units),
         )
 
     def _emit(self, terms: Sequence[Term]) -> list[Indices]:
@@ -89,7 +100,7 @@ class Compiler:
                 blocks[:, k, : matrix.shape[1], : len(cells)] = matrix
                 reads[k, : len(cells)] = cells
         self._products.append(Product(blocks, reads, self._cells))
-        results = self.reserve(len(terms) * rows).reshape(-1, rows)
+        results = self._allocate(len(terms) * rows).reshape(-1, rows)
         return [results[k, : term.matrix.shape[1]] for k, term in enumerate(terms)]
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices, earlier, join
+from ..model.problem import Problem
 from ..model.topology import Topology
 from ..plan import Link, Program
 from ..synthesis.gains import Gain
@@ -27,7 +28,8 @@ class _Delayed(NamedTuple):
 
 
 class ZetaRealization:
-    def __init__(self, topology: Topology, graph: InformationGraph) -> None:
+    def __init__(self, problem: Problem, topology: Topology, graph: InformationGraph) -> None:
+        self._units = problem.units
         self._topology, self._graph = topology, graph
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
@@ -53,19 +55,19 @@ class ZetaRealization:
 
     def compile(self, i: int) -> Program:
         compiler, graph = Compiler(), self._graph
-        x = compiler.reserve(len(self._topology.agents[i].states))
+        x = compiler.reserve(self._units.x[self._topology.agents[i].states])
         zeta: dict[int, Indices] = {}
         delayed: list[_Delayed] = []
         for edge, sets in self._messages.items():
             if edge.target == i:
-                packet = {s.index: compiler.reserve(len(s.states)) for s in sets}
+                packet = {s.index: compiler.reserve(self._units.x[s.states]) for s in sets}
                 if edge.delay == 0:
                     zeta = packet | zeta
                 else:
                     delayed.append(_Delayed(graph.hops[edge][-2], edge.delay - 1, packet))
         delayed.sort(key=lambda one: one.relays)
         kept = memory(graph, self._topology, i)
-        remembered = {s.index: compiler.reserve(len(s.states)) for s in kept}
+        remembered = {s.index: compiler.reserve(self._units.x[s.states]) for s in kept}
 
         advanced = compiler.compute([self._update(s.index, remembered, delayed) for s in kept])
         zeta.update(zip(remembered, advanced, strict=True))

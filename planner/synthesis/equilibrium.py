@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, at, during
+from ..arrays import Floats, at, during, root
 from ..model.problem import Problem
 
 # Directions this much weaker than the matrix that they come from are rounding.
@@ -14,13 +14,14 @@ def steady_inputs(problem: Problem) -> Floats:
 
     Where several are equally near, it is the one whose inputs cost least.
     """
+    units, problem = problem.units, problem.scaled
     matrices = problem.A, problem.B, problem.Q, problem.R
     signals = problem.setpoint, problem.disturbance
     steps = max(map(len, (*matrices, *signals)))
     known = np.hstack([during(signal, 0, steps) for signal in signals])
     if all(len(series) == 1 for series in matrices):
-        return known @ _holding(*(series[0] for series in matrices)).T
-    return np.array([_holding(*(at(M, t) for M in matrices)) @ known[t] for t in range(steps)])
+        return known @ _holding(*(series[0] for series in matrices)).T * units.u
+    return units.u * [_holding(*(at(M, t) for M in matrices)) @ known[t] for t in range(steps)]
 
 
 def _holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
@@ -29,8 +30,8 @@ def _holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
     pick_x, pick_u = np.eye(n, n + m), np.eye(m, n + m, n)
     goals = (
         (pick_x - np.hstack([A, B]), np.eye(n, 2 * n, n)),
-        (_root(Q) @ pick_x, _root(Q) @ np.eye(n, 2 * n)),
-        (_root(R) @ pick_u, np.zeros((m, 2 * n))),
+        (root(Q) @ pick_x, root(Q) @ np.eye(n, 2 * n)),
+        (root(R) @ pick_u, np.zeros((m, 2 * n))),
     )
     xu, free = np.zeros((n + m, 2 * n)), np.eye(n + m)
     for matrix, wanted in goals:
@@ -39,9 +40,3 @@ def _holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
         inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
         xu, free = xu + free @ inverse @ (wanted - matrix @ xu), free @ right[rank:].T
     return xu[n:]
-
-
-def _root(weight: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(weight)
-    is_real = values > len(values) * np.finfo(float).eps * values.max(initial=0)
-    return np.sqrt(np.where(is_real, values, 0))[:, None] * vectors.T

@@ -5,71 +5,99 @@ deviation from it. The first is a centralized tracking problem, which is solved 
 second is the paper's problem, unchanged.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..arrays import Floats, apply, at, during, largest
+from ..arrays import Floats, apply, at, during, largest, root
 from ..errors import InputError
 from ..model.limits import longest_signal
 from ..model.problem import Problem
-from ..plan import Feedforward, PlantPlan
+from ..plan import Feedforward, PlantPlan, Tail
+from ..progress import tracked
+from .diagnosis import describe_mode, taking_part
+from .modes import Modes
 from .riccati import Stage, riccati_step
 
 # A trajectory has settled once it is this near to its end, relative to its peak.
 SETTLED = 1e-14
+# One that takes longer, or drifts for ever, ends in a formula after this many rows.
+LONGEST_SETTLING, ROWS_BEFORE_TAIL = 2**15, 1000
 
 
-def solve_feedforward(problem: Problem, X: Floats) -> Feedforward:
-    """`X` is the centralized cost-to-go. With an infinite horizon, it runs until it settles."""
+def solve_feedforward(problem: Problem, X: Floats) -> tuple[Feedforward, float]:
+    """From the centralized cost-to-go in natural units.
+
+    The cost is the total or, with an infinite horizon, that of a step in the long run.
+    """
     if not problem.has_signals:
-        return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
+        return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs))), 0.0
+    units, problem = problem.units, problem.scaled
     peak = max(map(largest, problem.signals))
     if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
-        raise InputError("The cost overflows. Choose larger units for the states and inputs.")
+        raise InputError("The cost overflows. Choose smaller weights or signals.")
     following = X[1:] if problem.horizon else X
     K, _ = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), following)
     closed_loop = problem.A + problem.B @ K
     offsets = _offsets(problem, following, K, closed_loop)
     pushes = apply(problem.B, 0, offsets) + during(problem.disturbance, 0, len(offsets))
-    states = [problem.x0]
-    for t, push in enumerate(pushes):
+    states, tail, cost = [problem.x0], None, None
+    for t, push in enumerate(tracked("following the known signals", pushes, len(pushes))):
         states.append(at(closed_loop, t) @ states[-1] + push)
     if problem.horizon is None:
-        states += _settle(closed_loop[0], pushes[-1], states)
+        # With a constant as one more state, the loop runs on by itself.
+        motion = np.block([[closed_loop[0], pushes[-1][:, None] / peak], [0 * problem.x0, 1]])
+        readout = np.block([[np.eye(len(motion))[:-1]], [K[0], offsets[-1][:, None] / peak]])
+        onward, modes = Tail(motion, np.r_[states[-1], peak], readout), Modes.of(motion)
+        cost = _settled_cost(problem, onward, modes)
+        rest, tail = _settle(onward, modes, largest(np.array(states)))
+        states += list(rest)
     x = np.array(states)
     acted_on = x[: problem.horizon]
-    return Feedforward(x, apply(K, 0, acted_on) + during(offsets, 0, len(acted_on)))
+    u = apply(K, 0, acted_on) + during(offsets, 0, len(acted_on))
+    tail = tail and replace(tail, readout=units.xu[:, None] * tail.readout)
+    cost = trajectory_cost(problem, x, u) if cost is None else cost
+    return Feedforward(x * units.x, u * units.u, tail), cost
 
 
-def feedforward_cost(problem: Problem, feedforward: Feedforward) -> float:
-    """The total or, with an infinite horizon, the cost of a step once it has settled."""
-    x, u = feedforward.x, feedforward.u
-    if not problem.has_signals:
-        return 0.0
+def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:
+    """The total or, with an infinite horizon, the cost of the last step."""
     if problem.horizon is None:
-        return float(problem.stage_costs(len(u) - 1, x[-1:], u[-1:])[0])
+        return float(problem.stage_costs(len(u) - 1, x[len(u) - 1, None], u[-1:])[0])
     return float(problem.stage_costs(0, x[:-1], u).sum()) + problem.terminal_cost(x[-1])
 
 
-def transient_costs(problem: Problem, feedforward: Feedforward) -> Floats:
+def known_cost(plan: PlantPlan) -> float:
+    """The feedforward's share of the expected cost. Plans of zetanet 0.1 do not store it."""
+    if plan.known_cost is not None:
+        return plan.known_cost
+    return trajectory_cost(plan.problem, plan.feedforward.x, plan.feedforward.u)
+
+
+def transient_costs(plan: PlantPlan, first: int, count: int) -> Floats:
     """What each step costs above a settled one, which an infinite horizon's cost leaves out."""
-    if problem.horizon:
-        return np.zeros(1)
-    costs = problem.stage_costs(0, feedforward.x, feedforward.u)
-    return costs - costs[-1]
+    if plan.problem.horizon or not plan.problem.has_signals:
+        return np.zeros(count)
+    return plan.problem.stage_costs(first, *plan.feedforward.rows(first, count)) - known_cost(plan)
 
 
 def mean_transient(plan: PlantPlan, steps: int) -> float:
     """What that adds to the expected mean cost of a run."""
-    return float(transient_costs(plan.problem, plan.feedforward)[:steps].sum()) / steps
+    moving = steps if plan.feedforward.tail else min(steps, len(plan.feedforward.u))
+    chunks = (transient_costs(plan, t, min(4096, moving - t)) for t in range(0, moving, 4096))
+    return sum(float(costs.sum()) for costs in chunks) / steps
 
 
 def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     """Where holding a set point costs input, the optimum stops short of it, which surprises."""
     target, Q = problem.setpoint[-1], problem.Q[0]
-    if problem.horizon or problem.input_setpoint.any() or not target @ Q @ target > 0:
+    weight, size = target @ Q @ target, np.abs(target) @ np.abs(Q) @ np.abs(target)
+    if problem.horizon or problem.input_setpoint.any() or not weight > 1e-12 * size:
+        return []
+    if feedforward.tail:
         return []
     error = feedforward.x[-1] - target
-    share = np.sqrt(abs(error @ Q @ error) / (target @ Q @ target))
+    share = np.sqrt(abs(error @ Q @ error) / weight)
     advice = (
         f"The optimum settles {share:.0%} short of the set point. If the inputs can hold it, "
         "`input_setpoint: steady` makes that free of cost."
@@ -87,7 +115,9 @@ def _offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats
     if problem.horizon:
         s = -problem.Qf @ at(problem.setpoint, steps)
     else:
-        s = np.linalg.solve(np.eye(n) - closed_loop[0].T, present[-1] + future[-1] @ closed_loop[0])
+        # Along a mode that lasts, s is either zero or of no concern to any input.
+        decaying = Modes.of(closed_loop[0]).decaying
+        s = np.linalg.solve(np.eye(n) - decaying.T, present[-1] + future[-1] @ closed_loop[0])
     for t in reversed(range(steps)):
         future[t] += s
         s = present[t] + future[t] @ at(closed_loop, t)
@@ -95,17 +125,35 @@ def _offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats
     return -apply(np.linalg.inv(omega), 0, on_u + apply(problem.B.mT, 0, future))
 
 
-def _settle(closed_loop: Floats, push: Floats, states: list[Floats]) -> list[Floats]:
-    """The states that follow under a constant push, ending with the steady state itself."""
-    steady = np.linalg.solve(np.eye(len(push)) - closed_loop, push)
-    peak, gap = max(largest(np.array(states)), largest(steady)), states[-1] - steady
-    longest, rest = longest_signal(len(push)), []
-    while largest(gap := closed_loop @ gap) > SETTLED * peak:
-        rest.append(steady + gap)
-        if len(rest) > longest:
-            raise InputError(
-                f"The feedforward has not settled after {longest:,} steps: a mode is barely "
-                "reachable or barely seen by the cost. Add weight to Q, sample more slowly, or "
-                "use a finite horizon."
-            )
-    return [*rest, steady]
+def _settled_cost(problem: Problem, onward: Tail, modes: Modes) -> float:
+    errors = onward.readout.copy()
+    errors[:, -1] -= np.r_[problem.setpoint[-1], problem.input_setpoint[-1]] / onward.start[-1]
+    charged = root(problem.weights[0]) @ errors
+    seen = modes.seen_by(charged)
+    if (lasting := seen.lasting(onward.start[:, None])) is None:
+        states = taking_part(np.arange(problem.states), seen.into[:, :-1].T)
+        raise InputError(
+            f"x0 or the disturbance drives {describe_mode(problem, states, 1)} away for ever. No "
+            "input moves it, so the cost is unbounded. Add an input, or use a finite horizon."
+        )
+    return float(np.sum((charged @ lasting) ** 2))
+
+
+def _settle(onward: Tail, modes: Modes, peak: float) -> tuple[Floats, Tail | None]:
+    """The states that follow: up to the steady state itself, or else up to the tail."""
+    steady = modes.out @ (modes.into @ onward.start)
+    gap, peak = onward.start - steady, max(peak, largest(steady[:-1]))
+    longest = min(LONGEST_SETTLING, longest_signal(len(gap)))
+    is_at_rest = largest(onward.motion @ steady - steady) <= 100 * SETTLED * largest(steady)
+    rest = []
+    if (
+        is_at_rest
+        and largest(np.linalg.matrix_power(modes.decaying, longest) @ gap) <= SETTLED * peak
+    ):
+        while largest(gap := modes.decaying @ gap) > SETTLED * peak:
+            rest.append(steady + gap)
+        return np.array([*rest, steady])[:, :-1], None
+    rest.append(onward.start)
+    while len(rest) <= ROWS_BEFORE_TAIL:
+        rest.append(onward.motion @ rest[-1])
+    return np.array(rest[1:-1])[:, :-1], replace(onward, start=rest[-1])

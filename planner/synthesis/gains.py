@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Indices, as_slice, at, block, largest
+from ..arrays import Floats, Indices, as_slice, at, block, largest, root
 from ..errors import InputError
 from ..model.problem import Problem
+from ..model.units import rescaled
+from ..progress import tracked
+from .diagnosis import drift_notices, refusal
 from .information import InformationGraph, InformationSet
-from .riccati import Stage, find_obstacle, riccati_step, stabilizing_solution
+from .modes import Modes
+from .riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_endless
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +22,30 @@ class Gain:
     """The series K^r and X^r of one set r, and the blocks that they came from.
 
     The sign is the paper's, u = +Kζ. With a finite horizon T, K has T entries and X has T + 1.
+    They are solved in natural units, and `K`, `X` and `stage` are in the user's. `notices` name
+    the modes that a self-loop leaves on the unit circle.
     """
 
+    problem: Problem
     set: InformationSet
-    K: Floats
-    X: Floats
-    stage: Stage
+    next_states: Indices
+    scaled_K: Floats
+    scaled_X: Floats
+    notices: tuple[str, ...] = ()
+
+    @cached_property
+    def K(self) -> Floats:
+        units = self.problem.units
+        return rescaled(self.scaled_K, 1 / units.u[self.set.inputs], 1 / units.x[self.set.states])
+
+    @property
+    def X(self) -> Floats:
+        units = self.problem.units.x[self.set.states]
+        return rescaled(self.scaled_X, units, 1 / units)
+
+    @cached_property
+    def stage(self) -> Stage:
+        return _stage(self.problem, self.set, self.next_states)
 
     @property
     def closed_loop(self) -> Floats:
@@ -36,6 +59,7 @@ def solve_gains(problem: Problem, graph: InformationGraph) -> Iterator[Gain]:
     The walk is depth first from each self-loop, so only the gains of one path are alive at
     a time unless the caller keeps them.
     """
+    has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
     for loop in graph.sets:
         if not loop.is_self_loop:
             continue
@@ -45,43 +69,50 @@ def solve_gains(problem: Problem, graph: InformationGraph) -> Iterator[Gain]:
             if not waiting:
                 yield stack.pop()[0]
             elif (r := waiting.pop()) != loop.index:
-                earlier = _solve_predecessor(problem, graph.sets[r], gain)
+                earlier = _solve_predecessor(problem, graph.sets[r], gain, has_cheap_input)
                 stack.append((earlier, list(graph.predecessors[r])))
 
 
-def noise_cost(problem: Problem, X: Floats, of_set: Indices, states: Indices) -> float:
-    """What the noise on `states` adds to the optimal cost, given the X of the set it enters."""
-    rows, own = as_slice(of_set.searchsorted(states)), as_slice(states)
-    X, W = block(X, rows, rows), block(problem.W, own, own)
+def centralized_gain(problem: Problem) -> Gain:
+    """That of the whole plant, as if every node knew every state at once."""
+    nodes, x, u = map(np.arange, (len(problem.nodes), problem.states, problem.inputs))
+    return _solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
+
+
+def noise_cost(gain: Gain, states: Indices) -> float:
+    """What the noise on `states` adds to the optimal cost, given the gain of the set it enters."""
+    problem = gain.problem.scaled
+    rows, own = as_slice(gain.set.states.searchsorted(states)), as_slice(states)
+    X, W = block(gain.scaled_X, rows, rows), block(problem.W, own, own)
     if problem.horizon is None:
         return float((X * W).sum())
     return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
 
 
-def centralized_solution(problem: Problem) -> Floats:
-    """The series X of the whole plant, as if every node knew every state at once."""
-    states, inputs = np.arange(problem.states), np.arange(problem.inputs)
-    stage = _stage(problem, states, inputs, states)
-    return _recurse(problem, stage, states)[1] if problem.horizon else _central_limit(stage)
+def lasting_cost(gain: Gain, states: Indices) -> float:
+    """What the start of `states` costs for ever, in a self-loop with a mode that no input moves.
 
-
-def _central_limit(series: Stage) -> Floats:
-    """The X of the whole plant, which may break condition (2) although no set does.
-
-    A cost on differences alone does that. The infimum is then the limit of a vanishing cost
-    on every state.
+    Refuses the problem if their noise moves that mode, for then the cost grows without bound.
     """
-    stage = Stage(*(matrix[0] for matrix in series))
-    nudge = (largest(stage.Q) or 1.0) * np.eye(len(stage.Q))
-    for size in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
-        X = stabilizing_solution(stage._replace(Q=stage.Q + size * nudge))
-        if X is not None:
-            return X[None]
-    raise InputError(_ill_conditioned("the whole plant"))
+    if not gain.notices:
+        return 0.0
+    problem, s, K = gain.problem.scaled, gain.set, gain.scaled_K[0]
+    A, B, Q, R, S = (series[0] for series in _stage(problem, s, s.states))
+    charged = root(np.block([[Q, S], [S.T, R]])) @ np.vstack([np.eye(len(A)), K])
+    modes, among = Modes.of(A + B @ K).seen_by(charged), np.isin(s.states, states)
+    noise, start = (
+        root(block(covariance, s.states, s.states) * np.outer(among, among)).T
+        for covariance in (problem.W[0], problem.Sigma0)
+    )
+    lasting = None if modes.are_excited_by(noise) else modes.lasting(start)
+    if lasting is None:
+        obstacle = Obstacle("unreachable", modes.into.T, np.linalg.eigvals(modes.motion)[0])
+        raise refusal(problem, s.states, s.inputs, obstacle)
+    return float(np.sum((charged @ lasting) ** 2))
 
 
-def _stage(problem: Problem, x: Indices, u: Indices, next_x: Indices) -> Stage:
-    states, inputs, next_states = as_slice(x), as_slice(u), as_slice(next_x)
+def _stage(problem: Problem, r: InformationSet, next_x: Indices) -> Stage:
+    states, inputs, next_states = as_slice(r.states), as_slice(r.inputs), as_slice(next_x)
     return Stage(
         A=block(problem.A, next_states, states),
         B=block(problem.B, next_states, inputs),
@@ -91,74 +122,56 @@ def _stage(problem: Problem, x: Indices, u: Indices, next_x: Indices) -> Stage:
     )
 
 
-def _solve_predecessor(problem: Problem, r: InformationSet, following: Gain) -> Gain:
-    stage = _stage(problem, r.states, r.inputs, following.set.states)
-    if problem.horizon is None:
-        K, X = riccati_step(stage, following.X)
-    else:
-        K, X = riccati_step(stage, following.X[1:])
-        X = np.concatenate([X, block(problem.Qf, r.states, r.states)[None]])
-    return Gain(r, K, X, stage)
+def _step(
+    problem: Problem, r: InformationSet, stage: Stage, X_next: Floats, has_cheap_input: bool
+) -> tuple[Floats, Floats]:
+    if has_cheap_input and len(r.inputs):
+        try:
+            check_inputs_matter(stage.R + stage.B.mT @ X_next @ stage.B)
+        except Obstacle as obstacle:
+            raise refusal(problem, r.states, r.inputs, obstacle) from None
+    return riccati_step(stage, X_next)
+
+
+def _solve_predecessor(
+    problem: Problem, r: InformationSet, following: Gain, has_cheap_input: bool
+) -> Gain:
+    stage = _stage(problem.scaled, r, following.set.states)
+    X_next = following.scaled_X[1:] if problem.horizon else following.scaled_X
+    K, X = _step(problem, r, stage, X_next, has_cheap_input)
+    if problem.horizon:
+        X = np.concatenate([X, block(problem.scaled.Qf, r.states, r.states)[None]])
+    return Gain(problem, r, following.set.states, K, X)
 
 
 def _solve_self_loop(problem: Problem, s: InformationSet) -> Gain:
-    stage = _stage(problem, s.states, s.inputs, s.states)
+    stage = _stage(problem.scaled, s, s.states)
     if problem.horizon is not None:
-        return Gain(s, *_recurse(problem, stage, s.states), stage)
+        return Gain(problem, s, s.states, *_recurse(problem, s, stage))
     constant = Stage(*(matrix[0] for matrix in stage))
-    X = stabilizing_solution(constant)
-    if X is None:
-        raise InputError(_explain_failure(problem, s, constant))
-    return Gain(s, riccati_step(constant, X)[0][None], X[None], stage)
+    try:
+        X, *left_alone = solve_endless(constant)
+    except Obstacle as obstacle:
+        raise refusal(problem, s.states, s.inputs, obstacle) from None
+    K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
+    return Gain(problem, s, s.states, K[None], X[None], tuple(notices))
 
 
-def _recurse(problem: Problem, stage: Stage, states: Indices) -> tuple[Floats, Floats]:
+def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats, Floats]:
     """The classical Riccati recursion, back from the horizon."""
-    horizon = problem.horizon or 0
-    K = np.empty((horizon, stage.B.shape[-1], len(states)))
-    X = np.empty((horizon + 1, len(states), len(states)))
-    X[horizon] = block(problem.Qf, states, states)
+    horizon, n = problem.horizon or 0, len(s.states)
+    K, X = np.empty((horizon, len(s.inputs), n)), np.empty((horizon + 1, n, n))
+    X[horizon] = block(problem.scaled.Qf, s.states, s.states)
+    has_cheap_input = np.linalg.eigvalsh(stage.R).min(initial=1.0) < CHEAP
     with np.errstate(all="ignore"):
-        for t in reversed(range(horizon)):
-            K[t], X[t] = riccati_step(Stage(*(at(series, t) for series in stage)), X[t + 1])
+        for t in tracked(f"planning {s.label} step by step", reversed(range(horizon)), horizon):
+            now = Stage(*(at(series, t) for series in stage))
+            K[t], X[t] = _step(problem, s, now, X[t + 1], has_cheap_input)
             if not largest(X[t]) < 1e150:
-                names = _names(problem, problem.state_owner[states])
                 raise InputError(
-                    f"The cost of {names} overflows {horizon - t} steps before the horizon: an "
-                    "unstable mode is out of their inputs' reach. Shorten the horizon, or add "
-                    "an input or an edge that reaches it."
+                    f"The cost of {problem.names_of(problem.state_owner[s.states])} overflows "
+                    f"{horizon - t} steps before the horizon: an unstable mode is out of their "
+                    "inputs' reach. Shorten the horizon, or add an input or an edge that "
+                    "reaches it."
                 )
     return K, X
-
-
-def _names(problem: Problem, nodes: Indices) -> str:
-    return ", ".join(problem.nodes[node].name for node in np.unique(nodes))
-
-
-def _ill_conditioned(subject: str) -> str:
-    return (
-        f"No accurate stabilizing solution of the Riccati equation was found for {subject}: a "
-        "mode is barely reachable or barely seen by the cost. Rescale the states and inputs to "
-        "similar sizes, add weight to Q, or use a finite horizon."
-    )
-
-
-def _explain_failure(problem: Problem, s: InformationSet, stage: Stage) -> str:
-    members = _names(problem, s.nodes)
-    obstacle = find_obstacle(stage)
-    if obstacle is None:
-        return _ill_conditioned(members)
-    weights = obstacle.weight_of_state
-    culprits = _names(problem, problem.state_owner[s.states][weights > 0.1 * weights.max()])
-    value = obstacle.eigenvalue
-    mode = f"the mode of {culprits} with eigenvalue {value if value.imag else value.real:.4g}"
-    if obstacle.unreachable:
-        return (
-            f"No controller stabilizes {mode}: news of it reaches only {members}, where no input "
-            f"moves it. Add an edge from {culprits} to a node whose input does, give {culprits} "
-            "an input in B, or use a finite horizon."
-        )
-    return (
-        f"The cost does not see {mode}, which lies on the unit circle, so no stabilizing "
-        f"controller is optimal. Put weight on {culprits} in Q, or use a finite horizon."
-    )

@@ -1,15 +1,21 @@
-"""The Riccati step of Theorem 1, and the algebraic Riccati equation of its corollary."""
+"""The Riccati step of Theorem 1, and the algebraic Riccati equation of its corollary.
+
+All matrices are in natural units.
+"""
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, largest, spectral_radius, symmetric
+from .modes import hidden_modes
 
-# An eigenvalue this near to the unit circle cannot be told from one on it.
-STABILITY_MARGIN = 1e-8
+# An eigenvalue this near to the unit circle may be one on it, which no input moves.
+STABILITY_MARGIN = 1e-7
+# In natural units, an input is cheap or free if R + B'XB has an eigenvalue below these.
+CHEAP, FREE = 1e-6, 1e-13
 RESIDUAL_TOLERANCE = 1e-10
 MAX_DOUBLINGS = 60
 # The numerical failures that SciPy reports as a plain ValueError.
@@ -35,13 +41,97 @@ def riccati_step(stage: Stage, X_next: Floats) -> tuple[Floats, Floats]:
     return K, symmetric(Q + A.mT @ (X_next @ A) + cross @ K)
 
 
-def stabilizing_solution(stage: Stage) -> Floats | None:
-    """The fixed point X of `riccati_step` that makes A + BK stable, if there is one."""
+class Solution(NamedTuple):
+    """X, and orthonormal bases of the modes on the unit circle that its gain leaves there."""
+
+    X: Floats
+    unseen: Floats
+    unreachable: Floats
+
+
+class Obstacle(Exception):
+    """Why a Riccati equation has no solution. `entries` says how much each entry takes part."""
+
+    def __init__(
+        self,
+        kind: Literal["free input", "unreachable", "inaccurate"],
+        entries: Floats | None = None,
+        eigenvalue: complex = 0,
+    ) -> None:
+        self.kind, self.eigenvalue = kind, eigenvalue
+        self.entries = np.empty(0) if entries is None else np.abs(entries)
+
+
+def check_inputs_matter(omega: Floats) -> None:
+    """Ω = R + B'XB, or a series of them, must be definite."""
+    values, vectors = np.linalg.eigh(omega.reshape(-1, *omega.shape[-2:]))
+    for step in np.flatnonzero(values[:, 0] < FREE * np.maximum(values[:, -1], 1)):
+        raise Obstacle("free input", vectors[step, :, 0])
+
+
+def solve_endless(stage: Stage) -> Solution:
+    """The fixed point of `riccati_step` that stabilizes all that costs, and all that would grow.
+
+    A mode on the unit circle that the cost does not see is left alone. So is one that no input
+    reaches, whose own cost-to-go is left out of X: the caller checks that no noise moves it.
+    """
+    shift, (A, B, Q, R, S) = _with_costly_inputs(stage)
+    cancel = np.linalg.solve(R, S.T)
+    free_A, free_Q = A - B @ cancel, (Q - S @ cancel) / (largest(Q) or 1.0)
+    unseen, seen = np.empty((len(A), 0)), np.eye(len(A))
+    if np.linalg.eigvalsh(free_Q).min(initial=1.0) < 1e-9:
+        unseen, seen = hidden_modes(free_A, free_Q)
+    reach = seen.T @ (B / np.abs(B).max(axis=0, initial=1e-300))
+    if unseen.size:
+        A, B, Q = seen.T @ free_A @ seen, seen.T @ B, seen.T @ (Q - S @ cancel) @ seen
+        S = np.zeros_like(B)
+    reduced, unreachable = Stage(A, B, symmetric(Q), R, S), np.empty((len(A), 0))
+    if (X := _stabilizing(reduced, STABILITY_MARGIN)) is None:
+        unreachable, reachable = hidden_modes(A.T, reach.T)
+        X = _solve_reachable(reduced, reachable, unreachable)
+    if X is None:
+        raise _find_obstacle(A, reach, seen)
+    return Solution(shift + seen @ X @ seen.T, unseen, seen @ unreachable)
+
+
+def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
+    """X₀, and a stage with a definite R whose solution is X - X₀.
+
+    X₀ is the cost-to-go of a few steps, by when a free input has shown its effect.
+    """
+    A, B, Q, R, S = shifted = stage
+    X = np.zeros_like(A)
+    for _ in range(len(A) + 1):
+        if np.linalg.eigvalsh(shifted.R).min(initial=1.0) > CHEAP:
+            return X, shifted
+        values, vectors = np.linalg.eigh(shifted.R)
+        costly = shifted.S @ vectors[:, values > FREE] / np.sqrt(values[values > FREE])
+        X = symmetric(X + shifted.Q - costly @ costly.T)
+        shifted = Stage(A, B, Q + A.T @ X @ A - X, R + B.T @ X @ B, S + A.T @ X @ B)
+    check_inputs_matter(shifted.R)
+    return X, shifted
+
+
+def _solve_reachable(stage: Stage, inside: Floats, outside: Floats) -> Floats | None:
+    """Where no input moves the state along `outside`."""
+    from scipy.linalg import solve_sylvester
+
+    A, B, Q, R, S = stage
+    part = Stage(inside.T @ A @ inside, inside.T @ B, inside.T @ Q @ inside, R, inside.T @ S)
+    if (X := _stabilizing(part, 1e-15)) is None:
+        return None
+    across = np.zeros((len(X), outside.shape[1]))
+    if across.size:
+        K = riccati_step(part, X)[0]
+        loop, back = part.A + part.B @ K, np.linalg.inv(outside.T @ A @ outside)
+        charged = (inside.T @ Q + K.T @ S.T + loop.T @ X @ inside.T @ A) @ outside
+        across = solve_sylvester(-loop.T, back, charged @ back)
+    return inside @ X @ inside.T + 2 * symmetric(inside @ across @ outside.T)
+
+
+def _stabilizing(stage: Stage, margin: float) -> Floats | None:
     with np.errstate(all="ignore"):
-        for X in _candidates(stage):
-            if _is_stabilizing_solution(stage, X):
-                return X
-    return None
+        return next((X for X in _candidates(stage) if _is_stabilizing(stage, X, margin)), None)
 
 
 def _candidates(stage: Stage) -> Iterator[Floats]:
@@ -96,40 +186,22 @@ def _refine(stage: Stage, X: Floats) -> Floats:
     return X
 
 
-def _is_stabilizing_solution(stage: Stage, X: Floats) -> bool:
+def _is_stabilizing(stage: Stage, X: Floats, margin: float) -> bool:
     try:
         K, stepped = riccati_step(stage, X)
         radius = spectral_radius(stage.A + stage.B @ K)
     except np.linalg.LinAlgError:
         return False
     scale = max(largest(X), largest(stage.Q), largest(stage.A.T @ X @ stage.A))
-    return radius < 1 - STABILITY_MARGIN and largest(stepped - X) <= RESIDUAL_TOLERANCE * scale
+    return radius < 1 - margin and largest(stepped - X) <= RESIDUAL_TOLERANCE * scale
 
 
-class Obstacle(NamedTuple):
-    """A mode that breaks condition (1) of the corollary, or else condition (2)."""
-
-    unreachable: bool
-    eigenvalue: complex
-    weight_of_state: Floats
-
-
-def find_obstacle(stage: Stage) -> Obstacle | None:
-    """Why there is no stabilizing solution, by the Popov–Belevitch–Hautus test."""
-    A, B, Q, R, S = stage
-    for value in np.linalg.eigvals(A):
-        if abs(value) > 1 - 1e-6 and (mode := _hidden_mode(A.T, B.T, value)) is not None:
-            return Obstacle(True, complex(value), mode)
-    cancel = np.linalg.solve(R, S.T)
-    free = A - B @ cancel
-    for value in np.linalg.eigvals(free):
-        on_circle = abs(abs(value) - 1) < 1e-4
-        if on_circle and (mode := _hidden_mode(free, Q - S @ cancel, value)) is not None:
-            return Obstacle(False, complex(value), mode)
-    return None
-
-
-def _hidden_mode(A: Floats, C: Floats, eigenvalue: complex) -> Floats | None:
-    shifted = (A - eigenvalue * np.eye(len(A))) / (largest(A) or 1.0)
-    _, singular_values, vectors = np.linalg.svd(np.vstack([shifted, C / (largest(C) or 1.0)]))
-    return np.abs(vectors[-1]) if singular_values[-1] < 1e-6 else None
+def _find_obstacle(A: Floats, reach: Floats, basis: Floats) -> Obstacle:
+    """The Popov–Belevitch–Hautus test, on the modes outside the circle."""
+    for value in sorted(np.linalg.eigvals(A), key=abs, reverse=True):
+        if abs(value) > 1:
+            shifted = (A.T - value * np.eye(len(A))) / largest(A)
+            _, values, vectors = np.linalg.svd(np.vstack([shifted, reach.T]))
+            if values[-1] < 1e-6:
+                return Obstacle("unreachable", basis @ vectors[-1], complex(value))
+    return Obstacle("inaccurate")

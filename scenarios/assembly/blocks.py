@@ -120,7 +120,8 @@ class Assembler:
 
 def _check_symmetry(key: KeyPath, series: Floats) -> None:
     diagonal = np.sqrt(np.abs(np.diagonal(series, axis1=1, axis2=2)))
-    scale = diagonal[:, :, None] * diagonal[:, None, :] + 1e-9 * np.abs(series).max(initial=0)
+    scale = diagonal[:, :, None] * diagonal[:, None, :]
+    scale[scale == 0] = 1e-9 * np.abs(series).max(initial=0)
     if len(wrong := np.argwhere(np.abs(series - series.mT) > ROUNDING * scale)):
         t, row, column = wrong[0]
         raise Mistake(

@@ -75,6 +75,9 @@ class ProblemReader:
         if plant.disturbance is not None:
             key, axis = ("plant", "disturbance"), self._x.during(slice(1, None))
             changes["disturbance"] = read_signal(key, plant.disturbance, axis, self._reader)
+        if plant.x0 is not None:
+            first = self._x.during(slice(1))
+            changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
         if not changes and self._file.sampling_period is None:
             message = "the model is in steps, so it is exact already. Add a sampling_period."
             raise Mistake(("plant",), message)

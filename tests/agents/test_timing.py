@@ -5,6 +5,8 @@ from support.cases import (
     ROUGH,
     network_of,
     plan_of,
+    problem_of,
+    scalar_nodes,
     simulate,
 )
 
@@ -13,6 +15,7 @@ from zetanet.agents.checkpoint import MemoryStore
 from zetanet.agents.settings import Settings
 from zetanet.broker.faults import SECOND
 from zetanet.experiments.run.simulation import Simulation
+from zetanet.planner.planning import make_plan
 
 
 @pytest.mark.parametrize("name", GOOD)
@@ -84,3 +87,9 @@ def test_the_hosts_need_no_common_clock():
     expected = simulate(plan, 60, network=network)
     assert np.array_equal(simulation.trace().u, expected.u)
     assert np.array_equal(simulation.trace().latencies, expected.latencies)
+
+
+def test_the_longest_delay_survives_loss():
+    plan = make_plan(problem_of(scalar_nodes(2, [(0, 1, 1000)])), "compact")
+    lossy = simulate(plan, 1300, network=network_of(plan, "loss: 0.3", period=None))
+    assert np.array_equal(lossy.u, simulate(plan, 1300).u)

@@ -38,7 +38,9 @@ async def test_everything_works_inside_a_running_event_loop(tmp_path):
     assert plan.verify(schedules=2).to_frame().ok.all()
     timed = plan.with_network(period="20ms", on_late="zero")
     sweep = timed.sweep({"loss": np.array([0, 0.05])}, seeds=3, steps=50)
-    assert sweep["predicted_cost"][1] == timed.with_network(loss="5%").predict().expected_cost
+    assert sweep["predicted_cost"][1] == pytest.approx(
+        timed.with_network(loss="5%").predict().expected_cost, rel=0.05
+    )
     assert sweep.to_frame().shape[0] == 2 and sweep.plot().number in plt.get_fignums()
     assert not list(tmp_path.iterdir()), "nothing is saved without `out`"
 

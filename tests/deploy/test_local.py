@@ -18,7 +18,7 @@ from support.processes import child, is_alive, wait_for_steps, wait_until
 )
 def test_an_early_end_keeps_the_trace_and_leaves_no_process(zetanet, victim, number, status, words):
     run = zetanet.start(
-        "run", "three-node", "--steps", 10**8, "--out", "out", "--restarts", 0, "--json"
+        "run", "three-node", "--steps", 10**6, "--out", "out", "--restarts", 0, "--json"
     )
     wait_for_steps(zetanet.folder / "out")
     children = run.children(recursive=True)
@@ -31,7 +31,7 @@ def test_an_early_end_keeps_the_trace_and_leaves_no_process(zetanet, victim, num
 
 
 def test_the_parts_end_when_the_run_itself_is_killed(zetanet):
-    run = zetanet.start("run", "three-node", "--steps", 10**8, "--out", "out")
+    run = zetanet.start("run", "three-node", "--steps", 10**6, "--out", "out")
     wait_for_steps(zetanet.folder / "out")
     children = run.children(recursive=True)
     run.kill()

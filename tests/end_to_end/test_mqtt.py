@@ -83,7 +83,7 @@ def test_runs_that_share_a_broker_do_not_mix(zetanet, broker):
 
 
 def test_ctrl_c_in_the_simulator_keeps_the_trace(zetanet):
-    run = zetanet.start("run", "three-node", "--transport", "sim", "--steps", 10**8, "--out", "out")
+    run = zetanet.start("run", "three-node", "--transport", "sim", "--steps", 10**6, "--out", "out")
     wait_for_steps(zetanet.folder / "out")
     run.send_signal(signal.SIGINT)
     zetanet.finish(run, 130)

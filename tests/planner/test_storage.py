@@ -24,7 +24,7 @@ def test_a_node_loads_from_its_own_file_alone(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "PLAN_FORMAT", 99)
+        patch.setattr(storage, "format_of", lambda part: 99)
         storage.save_plan(plan_of("single"), tmp_path)
     with pytest.raises(InputError, match=r"format 99.*Upgrade"):
         storage.load_plan(tmp_path)

@@ -13,6 +13,7 @@ from zetanet.planner.model.topology import build_topology
 from zetanet.planner.planning import make_plan
 from zetanet.planner.synthesis.information import build_information_graph
 from zetanet.scenarios.assembly.wiring import with_links
+from zetanet.scenarios.files.document import read_document
 from zetanet.scenarios.loader import build_scenario, load_scenario
 
 ROOT = Path(__file__).parents[2]
@@ -102,3 +103,10 @@ def graph_of(problem):
 
 
 HEAD = "nodes: [{name: größe, states: 2, inputs: 1}]\nhorizon: infinite\n"
+
+
+HARD = json.loads((CASES / "hard" / "expected.json").read_text())
+
+
+def hard(name, **changes):
+    return read_document(CASES / "hard" / f"{name}.yaml").data | changes

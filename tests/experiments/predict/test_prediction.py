@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from support.cases import case, chain_of_masses, network_of, plan_of, problem_of
 
-from zetanet.experiments.predict import pricing
+from zetanet.experiments.predict import moments
 from zetanet.experiments.predict.lateness import lateness
 from zetanet.experiments.predict.prediction import predict
+from zetanet.experiments.predict.steady import SteadyState
+from zetanet.experiments.predict.transient import cost_over
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import mixed_scenario
@@ -59,20 +61,22 @@ def test_simulated_means_agree(name):
 def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monkeypatch):
     plan = make_plan(problem_of(mixed_scenario(seed)))
     if plan.plant.problem.horizon:
-        assert pricing.finite_cost(plan, {}) == pytest.approx(plan.plant.expected_cost, rel=1e-9)
+        assert cost_over(plan, {}, plan.plant.problem.horizon) == pytest.approx(
+            plan.plant.expected_cost, rel=1e-9
+        )
         return
     misses = dict.fromkeys(plan.plant.links, 0.03)
     costs = []
     for small_loop in (10**6, 0):
-        monkeypatch.setattr(pricing, "SMALL_LOOP", small_loop)
-        steady = pricing.SteadyState(plan)
-        assert steady.cost({}) == pytest.approx(plan.plant.expected_cost, rel=1e-8)
-        costs.append(steady.cost(misses))
+        monkeypatch.setattr(moments, "SMALL_LOOP", small_loop)
+        steady = SteadyState(plan)
+        assert steady.cost(steady.under({})) == pytest.approx(plan.plant.expected_cost, rel=1e-8)
+        costs.append(steady.cost(steady.under(misses)))
     assert costs[0] == pytest.approx(costs[1], rel=1e-8)
 
 
 def test_a_chain_of_16_is_priced():
     plan = make_plan(problem_of(chain_of_masses(16)))
     network = network_of(plan, "loss: 0.1")
-    cost = pricing.SteadyState(plan).cost(lateness(plan.plant, network).misses)
+    cost = (steady := SteadyState(plan)).cost(steady.under(lateness(plan.plant, network).misses))
     assert_simulation_agrees(plan, network, cost, 24, 1500)

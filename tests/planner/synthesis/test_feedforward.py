@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
 
-from zetanet import InputError, Problem, plan
+from zetanet import Problem, plan
 from zetanet.experiments.verify.checklist import check_equivalence, check_optimality
 from zetanet.experiments.verify.direct import direct_cost
 from zetanet.planner.planning import make_plan
@@ -51,9 +51,12 @@ def test_the_infinite_feedforward_is_the_limit_of_long_horizons():
     assert forever.expected_cost == pytest.approx(longer.expected_cost - long.expected_cost)
 
 
-def test_a_feedforward_that_never_settles_is_refused():
-    with pytest.raises(InputError, match="has not settled"):
-        plan(Problem(nodes=[(100, 0)], A=1 - 1e-6, Q=1, x0=1))
+def test_a_feedforward_that_takes_very_long_to_settle_goes_on_by_formula(tmp_path):
+    plan(Problem(nodes=[(1, 0)], A=1 - 1e-7, Q=1, W=0, x0=1)).save(tmp_path)
+    planned = plan(tmp_path)
+    assert planned.expected_cost == 0
+    x = planned.feedforward(3000)[0][:, 0]
+    np.testing.assert_allclose(x, (1 - 1e-7) ** np.arange(3000), rtol=1e-11)
 
 
 def test_a_wrong_feedforward_fails_verification():

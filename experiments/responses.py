@@ -1,0 +1,102 @@
+"""What the compiled controllers cost on the model, summed over their impulse responses."""
+
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+
+from ..planner.arrays import Floats, at, root
+from ..planner.plan import Plan
+from ..planner.progress import tracked
+from ..planner.synthesis.feedforward import known_cost, mean_transient, trajectory_cost
+from .loop import WiredControllers
+
+# The effort, in multiplications, that a figure beside a run is worth.
+MOST_WORK = 2e10
+CALL_OVERHEAD = 1e5
+QUIET_STEPS = 32
+
+
+def expected_over(plan: Plan, steps: int) -> float | None:
+    """The expected cost of a run of so many steps, on the model and with no misses.
+
+    None if that would take long to find.
+    """
+    plant, problem = plan.plant, plan.plant.problem
+    if problem.horizon:
+        return plant.expected_cost if steps == problem.horizon else None
+    total, n = 0.0, problem.states
+    for age, costs in enumerate(islice(_endless_costs(plan), steps)):
+        if costs is None:
+            return None
+        total += costs[:n].sum() + (steps - 1 - age) * costs[n:].sum()
+    return float(total) / steps + known_cost(plant) + mean_transient(plant, steps)
+
+
+def cost_of_noise(plan: Plan) -> float | None:
+    """The noise's share of the expected cost. None if that would take long to find."""
+    problem = plan.plant.problem
+    if problem.horizon is None:
+        costs = list(_endless_costs(plan))
+        return None if costs[-1] is None else float(np.sum(np.array(costs)[:, problem.states :]))
+    covariances = [problem.Sigma0, *(at(problem.W, t) for t in range(problem.horizon))]
+    costs = _step_costs(plan, [root(covariance).T for covariance in covariances])
+    return float(np.sum(list(costs)))
+
+
+def cost_of_mean(plan: Plan) -> float:
+    """The loop without noise, with each node's own part of the feedforward."""
+    plant, problem = plan.plant, plan.plant.problem
+    if not problem.has_signals:
+        return 0.0
+    steps = len(plant.feedforward.u) + 10 * bool(plant.feedforward.tail)
+    nominal_x, nominal_u = np.zeros((steps, problem.states)), np.zeros((steps, problem.inputs))
+    for node, agent in zip(plan.nodes, plant.agents, strict=True):
+        nominal_x[:, agent.states], nominal_u[:, agent.inputs] = node.feedforward.rows(0, steps)
+    controllers, x, u = WiredControllers(plan, 1), [problem.x0], []
+    for t in range(steps):
+        u.append(controllers.step(t, (x[t] - nominal_x[t])[:, None])[:, 0] + nominal_u[t])
+        x.append(problem.model.advance(t, x[t], u[t]))
+    cost = trajectory_cost(problem, np.array(x), np.array(u))
+    if plant.feedforward.tail:
+        # It has not settled, so it is held to the plan's own trajectory at this step.
+        cost += known_cost(plant) - trajectory_cost(problem, *plant.feedforward.rows(0, steps))
+    return cost
+
+
+def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
+    """By age, for the start and then for one step's noise, until they have died out.
+
+    It ends with None if the work runs out first.
+    """
+    problem = plan.plant.problem
+    kicks = np.hstack([root(problem.Sigma0).T, root(problem.W[0]).T])
+    work = sum(CALL_OVERHEAD + node.program.coefficients * kicks.shape[1] for node in plan.nodes)
+    patience = QUIET_STEPS + len(plan.nodes) * max(link.delay for link in plan.plant.links)
+    total, quiet, affordable = 0.0, 0, int(MOST_WORK / work)
+    if affordable > patience:
+        costs = islice(_step_costs(plan, [kicks]), affordable)
+        for age, cost in enumerate(tracked("following the impulse responses", costs, None)):
+            yield cost
+            total += (size := float(np.abs(cost).sum()))
+            quiet = quiet + 1 if size * age <= 1e-13 * total else 0
+            if quiet > patience or not total < 1e200:
+                return
+    yield None
+
+
+def _step_costs(plan: Plan, kicks: list[Floats]) -> Iterator[Floats]:
+    """Each column's cost at each step. The columns of `kicks[t]` start at step t."""
+    problem, width = plan.plant.problem, kicks[0].shape[1]
+    x = np.zeros((problem.states, width * len(kicks)))
+    controllers = WiredControllers(plan, x.shape[1])
+    for t in count():
+        if t < len(kicks):
+            x[:, t * width : (t + 1) * width] = kicks[t]
+        if t == problem.horizon:
+            yield np.sum(x * (problem.Qf @ x), axis=0)
+            return
+        u = controllers.step(t, x)
+        xu = np.vstack([x, u])
+        yield np.sum(xu * (at(problem.weights, t) @ xu), axis=0)
+        x = at(problem.A, t) @ x + at(problem.B, t) @ u

@@ -1,0 +1,32 @@
+"""Whether a run's trace will fit, known before the run starts."""
+
+import shutil
+from pathlib import Path
+
+from ...planner.errors import InputError
+from ...planner.model.limits import MOST_BYTES, format_bytes
+from ...planner.plan import PlantPlan
+
+
+def trace_bytes(plan: PlantPlan, steps: int) -> int:
+    """Each step has its signals, and a latency for each link."""
+    return 8 * steps * (2 * plan.problem.states + plan.problem.inputs + 3 * len(plan.links))
+
+
+def check_fits_on_disk(plan: PlantPlan, steps: int, folder: Path) -> None:
+    """At the end, the journal and the trace that is made of it are both there."""
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    needed, free = 2 * trace_bytes(plan, steps), shutil.disk_usage(existing).free
+    if needed > free:
+        raise InputError(
+            f"The trace of {steps:,} steps would need about {format_bytes(needed)}, and {existing} "
+            f"has {format_bytes(free)} free. Use fewer --steps, or another --out."
+        )
+
+
+def check_fits_in_memory(plan: PlantPlan, steps: int) -> None:
+    if (needed := trace_bytes(plan, steps)) > MOST_BYTES:
+        raise InputError(
+            f"The trace of {steps:,} steps would need about {format_bytes(needed)} of memory, and "
+            f"the limit is {format_bytes(MOST_BYTES)}. Use fewer steps, or save it with `out`."
+        )

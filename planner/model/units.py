@@ -1,0 +1,63 @@
+"""A natural unit for each state and input, so that no decision depends on the user's units.
+
+One natural unit of an entry costs about 1: at once, or through the entries that it moves. Restating
+a problem in other units changes these by just the same factors. So `Problem.scaled` is the same
+problem in any units, and every rank, tolerance and norm is taken there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+
+# An entry may cost more through its effects than by its own weight. This many steps count.
+LOOK_AHEAD = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The size of one natural unit of each entry, in the user's units."""
+
+    x: Floats
+    u: Floats
+
+    @property
+    def xu(self) -> Floats:
+        return np.concatenate([self.x, self.u])
+
+
+def rescaled(series: Floats, rows: Floats, columns: Floats) -> Floats:
+    """A map between entries with these units, as one between natural units."""
+    return series * (columns / rows[:, None])
+
+
+def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> Units:
+    """`weights` is the diagonal of Q and R. `sizes` has a typical size of each state, or 0.
+
+    The sizes serve for the parts of a plant that have no bearing on the cost.
+    """
+    n = A.shape[-1]
+    effects = np.hstack([np.abs(A).max(axis=0), np.abs(B).max(axis=0)])
+    np.fill_diagonal(effects, 0)
+    own_price = price = np.sqrt(np.abs(weights))
+    for _ in range(LOOK_AHEAD):
+        price = np.maximum(own_price, price[:n] @ effects)
+    units = _reciprocal(price)
+    while not units.all():
+        unknown = units == 0
+        # In turn: from what an entry moves, from what moves it, and from its own size.
+        for guess in (
+            _reciprocal(_reciprocal(units[:n]) @ effects),
+            np.pad(effects @ units, (0, len(units) - n)),
+            np.pad(sizes, (0, len(units) - n)),
+            np.arange(len(units)) == unknown.argmax(),
+        ):
+            if guess[unknown].any():
+                units[unknown] = guess[unknown]
+                break
+    return Units(*np.split(units.clip(1e-140, 1e140), [n]))
+
+
+def _reciprocal(values: Floats) -> Floats:
+    return np.divide(1, values.clip(1e-140, 1e140), out=np.zeros_like(values), where=values > 0)
