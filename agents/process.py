@@ -27,7 +27,7 @@ from ..planner.storage import load_part
 from .agent import AgentMachine
 from .checkpoint import FileStore
 from .job import Job
-from .plant.dynamics import Dynamics, noise_blocks
+from .plant.dynamics import Dynamics
 from .plant.journal import Journal
 from .plant.machine import PlantMachine
 from .settings import Settings
@@ -59,7 +59,7 @@ def serve_plant(
     connect_wait: float = CONNECT_WAIT,
     watch: Watch | None = None,
 ) -> Outcome:
-    dynamics = Dynamics(plan, noise_blocks(plan.problem, settings.seed))
+    dynamics = Dynamics(plan, settings.seed)
     with closing(Journal(journal_folder)) as journal:
         session, now = secrets.token_hex(8), time.monotonic_ns()
         machine = PlantMachine(plan, settings, dynamics, journal, session, now)

@@ -1,4 +1,4 @@
-"""All the nodes and their packets under way, as one linear system from x to u."""
+"""All the nodes and their packets under way, as one linear system from y to u."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def to_statespace(plan: Plan) -> Any:
             f"The controller has {size:,} states, and the limit for a StateSpace is "
             f"{MOST_STATES:,}. The compact realization has fewer."
         )
-    units = np.eye(size + problem.states)
+    units = np.eye(size + problem.outputs)
     wired, first = WiredControllers(plan, len(units)), 0
     memories, rings = [node.memory for node in wired.controllers], list(wired.rings.values())
     # Step 0 writes a ring's first slot, and finds the earlier packets after it, oldest first.
@@ -40,7 +40,7 @@ def to_statespace(plan: Plan) -> Any:
         *np.hsplit(following, [size]),
         *np.hsplit(outputs, [size]),
         dt=problem.sampling_period or True,
-        inputs=[f"x[{k}]" for k in range(problem.states)],
+        inputs=[f"{'x' if problem.C is None else 'y'}[{k}]" for k in range(problem.outputs)],
         outputs=[f"u[{k}]" for k in range(problem.inputs)],
         states=[f"memory[{k}]" for k in range(size)],
     )

@@ -44,20 +44,20 @@ Progress = Callable[[int, int], object]
 def plan(source: Problem | Place, *, realization: parts.Realization | None = None) -> "Plan":
     """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
 
-    The realization is `zeta` by default, or that of the saved plan.
+    By default the realization is the saved plan's, `zeta` in the paper's class, or else `compact`.
     """
     if realization is not None:
         one_of("realization", realization, "zeta", "compact")
     if isinstance(source, Problem):
         scenario = source._scenario
-        return Plan(make_plan(scenario.problem, realization or "zeta"), scenario.network)
+        return Plan(make_plan(scenario.problem, realization), scenario.network)
     if not isinstance(source, str | PathLike):
         raise InputError(f"A {type(source).__name__} cannot be planned. Give a Problem or a path.")
     return Plan(*open_plan(Path(source), realization))
 
 
 class Plan:
-    """The optimal controller of a problem, and the network to run it on. `plan` makes one.
+    """The controller of a problem, and the network to run it on. `plan` makes one.
 
     Costs are totals for a finite horizon, and per step for an infinite one. Methods with an `out`
     save nothing without it; it is a folder, or True for a new one under runs/.
@@ -68,10 +68,12 @@ class Plan:
         self.name: str = planned.plant.problem.name
         self.problem: Problem = Problem._of(Scenario(planned.plant.problem, network))
         self.expected_cost: float = planned.plant.expected_cost
-        self.centralized_cost: float = planned.plant.centralized_cost
+        self.centralized_cost: float | None = planned.plant.centralized_cost
+        self.lower_bound: float | None = planned.plant.lower_bound
+        self.optimality: parts.Optimality = planned.plant.optimality
 
     def __repr__(self) -> str:
-        costs = f"cost {self.expected_cost:.6g}, centralized {self.centralized_cost:.6g}"
+        costs = f"cost {self.expected_cost:.6g}, {self._plant.verdict}"
         return f"<Plan {self.name}: {len(self._plan.nodes)} agents, {costs}>"
 
     # Reading it
@@ -90,7 +92,7 @@ class Plan:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
         problem = self._plant.problem
         graph = build_information_graph(problem, build_topology(problem))
-        solved = {gain.set: gain for gain in solve_gains(problem, graph)}
+        solved = {gain.set: gain for gain in solve_gains(problem, graph, may_forget=True)}
         steps = slice(None) if problem.horizon else 0
         return [
             Gain(
@@ -132,9 +134,9 @@ class Plan:
         raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self.agents)}")
 
     def to_statespace(self) -> Any:
-        """The controller as python-control's StateSpace from x to u: close it with sign=+1.
+        """The controller as python-control's StateSpace from y to u: close it with sign=+1.
 
-        With a feedforward, x and u are the deviations from it.
+        With a feedforward, y and u are the deviations from it.
         """
         return to_statespace(self._plan)
 

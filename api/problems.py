@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
+from operator import length_hint
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from ..planner.arrays import Floats
 from ..planner.errors import InputError
@@ -18,11 +21,11 @@ from .options import parsed
 class Problem:
     """A plant x⁺ = Ax + Bu + w, a cost x'Qx + 2x'Su + u'Ru, and who hears from whom.
 
-    `system` is a state-space model of python-control or SciPy, of which A and B are used; or give
-    `A` and `B` as arrays. With a `sampling_period`, those are in continuous time.
+    `system` is a state-space model of python-control or SciPy, whose C is used if the nodes have
+    outputs; or give `A` and `B` as arrays. With a `sampling_period`, those are in continuous time.
 
-    `nodes` maps each name to (states, inputs), in the order of the matrices' blocks. A plain list
-    of such pairs takes its names from the graph, or else from its indexes.
+    `nodes` maps each name to (states, inputs) or (states, inputs, outputs), in the order of the
+    matrices' blocks. A plain list of those takes its names from the graph, or from its indexes.
 
     `edges` lists (from, to, delay), or is a networkx graph. There an edge without a `delay`
     attribute has delay 1, and an undirected one goes both ways.
@@ -41,20 +44,24 @@ class Problem:
         **keys: Any,
     ) -> None:
         data = keys | {"nodes": _nodes(nodes, edges), "edges": _edges(edges), "horizon": horizon}
-        own_period, is_sampled = None, False
+        own_period, is_sampled, remarks = None, False, ()
         if system is not None:
             if "A" in keys or "B" in keys:
                 raise InputError("The plant is given twice. Keep the system, or A and B.")
             data |= _matrices(system, sampling_period)
-            is_sampled = bool(system.dt)
+            sensors, remarks = _sensors(system, data)
+            data, is_sampled = data | sensors, bool(system.dt)
             own_period = _common_period(system.dt, sampling_period) if is_sampled else None
         data["sampling_period"] = None if is_sampled else sampling_period
         if hasattr(plant := keys.get("plant"), "dt"):
             data["plant"] = _matrices(plant, sampling_period or own_period)
             _check_time_base(plant, data["sampling_period"], own_period)
         self._scenario = build_scenario(data, "problem")
-        if own_period:
-            problem = replace(self._scenario.problem, sampling_period=own_period)
+        if own_period or remarks:
+            problem = self._scenario.problem
+            problem = replace(
+                problem, sampling_period=own_period or problem.sampling_period, remarks=remarks
+            )
             self._scenario = replace(self._scenario, problem=problem)
 
     @classmethod
@@ -73,10 +80,15 @@ class Problem:
         return self._scenario.problem.horizon or "infinite"
 
     def matrices(self) -> dict[str, Floats]:
-        """A, B, Q, R, S, W, Qf and Sigma0, in steps. One that varies has time as its first axis."""
+        """A, B, Q, R, S, W, Qf and Sigma0 in steps, and C, V and G if there are any.
+
+        One that varies has time as its first axis.
+        """
         problem = self._scenario.problem
         series = {key: getattr(problem, key) for key in "ABQRSW"}
         series |= {"Qf": problem.Qf[None], "Sigma0": problem.Sigma0[None]}
+        series |= {key: M for key in "CVG" if (M := getattr(problem, key)) is not None}
+        series |= {} if problem.source_W is None else {"W": problem.source_W}
         return {key: (M[0] if len(M) == 1 else M).copy() for key, M in series.items()}
 
     def __repr__(self) -> str:
@@ -115,7 +127,8 @@ def _nodes(nodes: Any, edges: Any) -> list[Any]:
     entries = []
     for name, sizes in named:
         if not isinstance(sizes, Mapping):
-            sizes = _fields(sizes, ("states", "inputs"), f"nodes: {sizes!r:.40} is no pair. {form}")
+            keys = ("states", "inputs", "outputs")[: 3 if length_hint(sizes) == 3 else 2]
+            sizes = _fields(sizes, keys, f"nodes: {sizes!r:.40} is no pair. {form}")
         entries.append({"name": str(name), **sizes})
     return entries
 
@@ -157,6 +170,25 @@ def _matrices(system: Any, period: object) -> dict[str, Any]:
             "in steps already."
         )
     return {"A": system.A, "B": system.B}
+
+
+def _sensors(system: Any, data: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The system's C if the nodes have outputs, or else a notice if that leaves one unused."""
+    C = np.asarray(getattr(system, "C", np.eye(len(system.A))))
+    if data.get("C") is not None:
+        return {}, ()
+    if any(node.get("outputs") is not None for node in data["nodes"]):
+        if np.any(getattr(system, "D", 0)):
+            raise InputError(
+                "The system's D is not zero, but an input that is computed from y cannot also be "
+                "part of y. Subtract Du from the measurement, and give D=0."
+            )
+        return {"C": C}, ()
+    unused = (
+        "The system's C is not used: every node is taken to measure its whole state. To plan with "
+        "its sensors, give each node as (states, inputs, outputs)."
+    )
+    return {}, () if np.array_equal(C, np.eye(len(system.A))) else (unused,)
 
 
 def _common_period(dt: float | bool, given: object) -> float | None:

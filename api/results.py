@@ -9,7 +9,7 @@ import numpy as np
 
 from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
-from ..experiments.run.trace import Trace, signal_names
+from ..experiments.run.trace import Trace, signal_letters, signal_names
 from ..experiments.sweep.tabulation import describe_points
 from ..planner.arrays import Floats, Indices
 from ..planner.errors import InputError, suggest
@@ -72,15 +72,25 @@ class Run:
     def w(self) -> Floats:
         return self._trace.w
 
+    @property
+    def y(self) -> Floats:
+        """What the nodes measured at each step."""
+        return self._trace.y
+
     def summary(self) -> dict[str, Any]:
         """What `zetanet run --json` prints."""
         return asdict(self._summary) | {"folder": self.folder and str(self.folder)}
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of x, u and w by step. Its last row has only x."""
+        """A pandas DataFrame of x, u, w and any y by step. Its last row has only x."""
         pandas, problem = require("pandas", "to_frame"), self._folder.plant.problem
-        rest = np.pad(np.hstack([self.u, self.w]), ((0, 1), (0, 0)), constant_values=np.nan)
-        columns = [name for letter in "xuw" for name in signal_names(problem, letter)]
+        letters = signal_letters(problem)
+        rest = np.pad(
+            np.hstack([getattr(self, letter) for letter in letters[1:]]),
+            ((0, 1), (0, 0)),
+            constant_values=np.nan,
+        )
+        columns = [name for letter in letters for name in signal_names(problem, letter)]
         return pandas.DataFrame(np.hstack([self.x, rest]), columns=columns).rename_axis("step")
 
     def plot(self, kind: Literal["signals", "cost", "latency", "misses"] = "signals") -> "Figure":

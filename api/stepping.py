@@ -23,7 +23,7 @@ class Message:
 
 
 class NodeController:
-    """Get one from `Plan.controller`. `states` and `inputs` index its entries of x and u.
+    """Get one from `Plan.controller`. `states`, `inputs` and `outputs` index its x, u and y.
 
     Hand it each message whenever that arrives: it holds a message until its edge's delay is up.
     """
@@ -32,6 +32,7 @@ class NodeController:
         self.name = node.name
         self.states = plant.agents[node.index].states.copy()
         self.inputs = plant.agents[node.index].inputs.copy()
+        self.outputs = plant.agents[node.index].measured.copy()
         self._node, self._controller = node, Controller(node)
         self._senders = {plant.name_of(link.source): link for link in node.incoming[1:]}
         self._receivers = [plant.name_of(link.target) for link in node.outgoing[1:]]
@@ -50,11 +51,11 @@ class NodeController:
             self._held[message.source, message.step] = values
 
     def step(self, x: ArrayLike) -> tuple[Floats, list[Message]]:
-        """From this node's own state to its own input and the messages to pass on."""
+        """From this node's own measurement to its own input and the messages to pass on."""
         t, node = self._step, self._node
         if t == node.horizon:
             raise InputError(f"The horizon of {t} steps is over. Get a new controller.")
-        state = _vector(x, len(self.states), f"The state of {self.name}")
+        state = _vector(x, len(self.outputs), f"The measurement of {self.name}")
         due = {(sender, t - link.delay): link.width for sender, link in self._senders.items()}
         for sender, sent in due:
             if sent >= 0 and (sender, sent) not in self._held:

@@ -124,7 +124,7 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
     cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
     misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
     fields = [
-        ("optimal cost", f"{result.optimal_cost:.8g}"),
+        ("with no misses", f"{result.optimal_cost:.8g}"),
         ("expected cost", "unbounded" if cost is None else priced(cost)),
         ("stability", "mean-square stable" if result.stable else "not mean-square stable"),
         ("loss limit", "none" if limit is None else f"{limit:.4g}"),
@@ -139,9 +139,7 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
             [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
         )
         if replanned.expected_cost is None:
-            fields.append(
-                ("which is ruled out", f"{replanned.obstacle} Plan with a longer sampling_period.")
-            )
+            fields.append(("which is ruled out", replanned.obstacle or ""))
         else:
             fields.append(("which costs", f"{priced(replanned.expected_cost)}, loss aside"))
     return fields

@@ -64,7 +64,10 @@ RunName = Annotated[
 class Planning(Group):
     realization: Annotated[
         Literal["zeta", "compact"] | None,
-        typer.Option(help="What the nodes send and keep.", show_default="zeta"),
+        typer.Option(
+            help="What the nodes send and keep.",
+            show_default="zeta in the paper's class, else compact",
+        ),
     ] = None
 
 

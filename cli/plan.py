@@ -1,7 +1,7 @@
 """`zetanet plan`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,6 +9,9 @@ from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
 from .progress import showing_progress
+
+if TYPE_CHECKING:
+    from ..planner.plan import PlantPlan
 
 
 @with_groups
@@ -21,7 +24,7 @@ def plan(
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Compute the optimal gains, and each node's messages and memory."""
+    """Compute the gains, and each node's messages and memory."""
     from ..api import plans as api
 
     with showing_progress():
@@ -32,23 +35,23 @@ def plan(
     notify(*data["notices"])
     if as_json:
         return print_json(data)
-    _print_plan(data, list(planned.problem.nodes))
+    _print_plan(data, planned._plant)
     if out:
         print(f"\nSaved in {out}")
     return None
 
 
-def _print_plan(data: dict[str, Any], nodes: list[str]) -> None:
-    unit = "per step" if data["horizon"] == "infinite" else f"over {data['horizon']} steps"
+def _print_plan(data: dict[str, Any], plant: "PlantPlan") -> None:
+    from ..planner.overview import cost_fields
+
     print_fields(
         f"{data['name']}: {len(data['agents'])} agents, realization {data['realization']}",
         [
-            ("optimal cost", f"{data['expected_cost']:.10g} {unit}"),
-            ("centralized cost", f"{data['centralized_cost']:.10g} {unit}"),
+            *cost_fields(plant, 10),
             ("floats sent", f"{data['floats_per_step']:,} per step"),
         ],
     )
-    number = {name: str(k) for k, name in enumerate(nodes, start=1)}
+    number = {node.name: str(k) for k, node in enumerate(plant.problem.nodes, start=1)}
     print_table(
         "Agents (labels count the nodes from 1)",
         ["number", "agent", "floats sent", "floats kept", "coefficients"],

@@ -33,8 +33,8 @@ class WiredControllers:
         }
         self.order = list(TopologicalSorter(waits).static_order())
 
-    def step(self, step: int, x: Floats, read: Reader = read_on_time) -> Floats:
-        """From the deviation of the states to that of the inputs, with a column for each loop."""
+    def step(self, step: int, y: Floats, read: Reader = read_on_time) -> Floats:
+        """From the deviation of y to that of u, with a column for each loop."""
         u = np.empty((self._plan.plant.problem.inputs, self._batch))
         for i in self.order:
             node, agent, controller = (
@@ -43,7 +43,7 @@ class WiredControllers:
                 self.controllers[i],
             )
             ring = self.rings[PLANT, i]
-            ring[step % len(ring)] = x[agent.states]
+            ring[step % len(ring)] = y[agent.measured]
             start = 0
             for link in node.incoming:
                 packet = read(link, step - link.delay, self.rings[link.source, i])

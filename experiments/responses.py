@@ -29,7 +29,7 @@ def expected_over(plan: Plan, steps: int) -> float | None:
     for age, costs in enumerate(islice(_endless_costs(plan), steps)):
         if costs is None:
             return None
-        total += costs[:n].sum() + (steps - 1 - age) * costs[n:].sum()
+        total += costs[:n].sum() + (steps - 1 - age) * costs[n:].sum() + costs[2 * n :].sum()
     return float(total) / steps + known_cost(plant) + mean_transient(plant, steps)
 
 
@@ -50,12 +50,15 @@ def cost_of_mean(plan: Plan) -> float:
     if not problem.has_signals:
         return 0.0
     steps = len(plant.feedforward.u) + 10 * bool(plant.feedforward.tail)
-    nominal_x, nominal_u = np.zeros((steps, problem.states)), np.zeros((steps, problem.inputs))
+    nominal_y, nominal_u = np.zeros((steps, problem.outputs)), np.zeros((steps, problem.inputs))
     for node, agent in zip(plan.nodes, plant.agents, strict=True):
-        nominal_x[:, agent.states], nominal_u[:, agent.inputs] = node.feedforward.rows(0, steps)
+        nominal_y[:, agent.measured], nominal_u[:, agent.inputs] = node.feedforward.rows(0, steps)
     controllers, x, u = WiredControllers(plan, 1), [problem.x0], []
     for t in range(steps):
-        u.append(controllers.step(t, (x[t] - nominal_x[t])[:, None])[:, 0] + nominal_u[t])
+        u.append(
+            controllers.step(t, (problem.measure(t, x[t]) - nominal_y[t])[:, None])[:, 0]
+            + nominal_u[t]
+        )
         x.append(problem.model.advance(t, x[t], u[t]))
     cost = trajectory_cost(problem, np.array(x), np.array(u))
     if plant.feedforward.tail:
@@ -65,7 +68,7 @@ def cost_of_mean(plan: Plan) -> float:
 
 
 def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
-    """By age, for the start and then for one step's noise, until they have died out.
+    """By age, for the start, one step's w and one step's v, until they have died out.
 
     It ends with None if the work runs out first.
     """
@@ -86,17 +89,21 @@ def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
 
 
 def _step_costs(plan: Plan, kicks: list[Floats]) -> Iterator[Floats]:
-    """Each column's cost at each step. The columns of `kicks[t]` start at step t."""
-    problem, width = plan.plant.problem, kicks[0].shape[1]
+    """Each column's cost at each step. Step t starts those of `kicks[t]`, and those of its v."""
+    problem, moved = plan.plant.problem, kicks[0].shape[1]
+    width = moved + (problem.V is not None) * problem.outputs
     x = np.zeros((problem.states, width * len(kicks)))
     controllers = WiredControllers(plan, x.shape[1])
     for t in count():
         if t < len(kicks):
-            x[:, t * width : (t + 1) * width] = kicks[t]
+            x[:, t * width : t * width + moved] = kicks[t]
         if t == problem.horizon:
             yield np.sum(x * (problem.Qf @ x), axis=0)
             return
-        u = controllers.step(t, x)
+        y = problem.measure(t, x)
+        if t < len(kicks) and problem.V is not None:
+            y[:, t * width + moved : (t + 1) * width] = root(at(problem.V, t)).T
+        u = controllers.step(t, y)
         xu = np.vstack([x, u])
         yield np.sum(xu * (at(problem.weights, t) @ xu), axis=0)
         x = at(problem.A, t) @ x + at(problem.B, t) @ u

@@ -18,7 +18,7 @@ def open_plan(source: str | Path, realization: Realization | None = None) -> tup
         from ..scenarios.loader import load_scenario
 
         scenario = load_scenario(source)
-        return make_plan(scenario.problem, realization or "zeta"), scenario.network
+        return make_plan(scenario.problem, realization), scenario.network
     plan = load_plan(path)
     if realization not in (None, plan.plant.realization):
         plan = make_plan(plan.plant.problem, realization)

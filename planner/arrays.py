@@ -61,9 +61,12 @@ def as_slice(indices: Indices) -> Selector:
     return indices
 
 
+_NO_INDICES = np.empty(0, np.intp)
+
+
 def join(parts: Iterable[Indices]) -> Indices:
     """Index arrays end to end; there may be none."""
-    return np.concatenate([np.empty(0, np.intp), *parts])
+    return np.concatenate([_NO_INDICES, *parts])
 
 
 def symmetric(matrix: Floats) -> Floats:

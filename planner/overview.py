@@ -3,7 +3,7 @@
 from typing import Any
 
 from .model.topology import build_topology
-from .plan import Plan
+from .plan import Plan, PlantPlan
 from .realization.schedule import memory, message
 from .synthesis.information import InformationSet, build_information_graph
 
@@ -17,6 +17,8 @@ def overview(plan: Plan) -> dict[str, Any]:
         "horizon": plant.problem.horizon or "infinite",
         "expected_cost": plant.expected_cost,
         "centralized_cost": plant.centralized_cost,
+        "lower_bound": plant.lower_bound,
+        "optimality": plant.optimality,
         "floats_per_step": plant.floats_per_step,
         "notices": plan.notices,
         "agents": [
@@ -87,3 +89,19 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
         "memory": {name: sets["sets"] for name, sets in kept.items()},
         "memory_labels": {name: sets["labels"] for name, sets in kept.items()},
     }
+
+
+def cost_fields(plan: PlantPlan, digits: int) -> list[tuple[str, str]]:
+    """The costs in words, with what is known about how good the controller is."""
+    horizon, central = plan.problem.horizon, plan.centralized_cost
+    unit = f"over {horizon} steps" if horizon else "per step"
+    return [
+        (plan.cost_name, f"{plan.expected_cost:.{digits}g} {unit}, expected"),
+        *([] if plan.optimality == "exact" else [("which is", plan.verdict)]),
+        (
+            "centralized cost",
+            "not known at this size"
+            if central is None
+            else f"{central:.{digits}g} {unit}, expected with no delays",
+        ),
+    ]

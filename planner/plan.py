@@ -1,17 +1,18 @@
 """What the planner hands over: one part for each agent, and one for the plant."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Literal
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Indices, at, during
+from .arrays import Floats, Indices, apply, at, during
 from .model.problem import Edge, Problem
 from .model.topology import Agent
 from .records import added
 
 Realization = Literal["zeta", "compact"]
+Optimality = Literal["exact", "converged", "bounded"]
 
 PLANT = -1
 """Stands for the plant wherever an agent's index can."""
@@ -76,6 +77,69 @@ class Program:
 
 
 @dataclass(frozen=True, eq=False)
+class Bank:
+    """The part of the filter of innovations that ends in one self-loop.
+
+    A *tap* is one entry of one origin's innovation at one age, from 0 up to its `length`, at which
+    it joins the loop's ζ. Taps are in the order of origin, age and entry. `taps` and `readout` say
+    what each tap and ζ explain of the `outputs`, above what they add to the `inputs`. `update`
+    gives ζ from its last value and the taps that join. `delays` is by member, then by origin.
+    """
+
+    members: Indices
+    origins: Indices
+    delays: Indices
+    sizes: Indices
+    lengths: Indices
+    innovations: Indices
+    states: Indices
+    outputs: Indices
+    inputs: Indices
+    taps: Floats
+    readout: Floats
+    update: Floats
+
+    @cached_property
+    def _index(self) -> "_TapIndex":
+        return _index_taps(tuple(self.sizes.tolist()), tuple(self.lengths.tolist()))
+
+    first_tap = property(lambda self: self._index.first_tap, doc="Of each origin.")
+    origin = property(lambda self: self._index.origin, doc="Each tap's index into `origins`.")
+    age = property(lambda self: self._index.age)
+    entry = property(lambda self: self._index.entry, doc="Each tap's index into `innovations`.")
+    stride = property(lambda self: self._index.stride, doc="From each tap to the next older.")
+    is_under_way = property(lambda self: self._index.is_under_way, doc="Whether not joining.")
+    joining = property(lambda self: self._index.joining)
+
+    @cached_property
+    def table(self) -> Indices:
+        """Rows of each tap's agent, its entry of y, its stride, and whether it is under way."""
+        whose = self.origins[self.origin], self.innovations[self.entry]
+        return np.array([*whose, self.stride, self.is_under_way])
+
+
+class _TapIndex(NamedTuple):
+    first_tap: Indices
+    origin: Indices
+    age: Indices
+    entry: Indices
+    stride: Indices
+    is_under_way: np.ndarray
+    joining: Indices
+
+
+@lru_cache(maxsize=256)
+def _index_taps(sizes: tuple[int, ...], lengths: tuple[int, ...]) -> _TapIndex:
+    size, length = np.array(sizes), np.array(lengths)
+    counts = size * (length + 1)
+    first_tap, origin = np.cumsum(counts) - counts, np.repeat(np.arange(len(size)), counts)
+    age, entry = np.divmod(np.arange(counts.sum()) - first_tap[origin], size[origin])
+    entry, is_under_way = entry + (np.cumsum(size) - size)[origin], age < length[origin]
+    joining = np.flatnonzero(~is_under_way)
+    return _TapIndex(first_tap, origin, age, entry, size[origin], is_under_way, joining)
+
+
+@dataclass(frozen=True, eq=False)
 class Tail:
     """A feedforward that goes on moving. Its row k is `readout` times motion^k times `start`."""
 
@@ -128,6 +192,16 @@ class Feedforward:
         rows[-later:] = self.tail.rows(first + count - later - len(self.x), later)
         return rows[:, : x.shape[1]], rows[:, x.shape[1] :]
 
+    def measured_by(self, C: Floats | None) -> "Feedforward":
+        """With the measurements in place of the states."""
+        if C is None:
+            return self
+        tail, n = self.tail, self.x.shape[1]
+        tail = tail and replace(
+            tail, readout=np.vstack([C[0] @ tail.readout[:n], tail.readout[n:]])
+        )
+        return Feedforward(apply(C, 0, self.x), self.u, tail)
+
     def part(self, states: Indices, inputs: Indices) -> "Feedforward":
         own = np.concatenate([states, self.x.shape[1] + inputs])
         tail = self.tail and replace(self.tail, readout=self.tail.readout[own])
@@ -136,7 +210,10 @@ class Feedforward:
 
 @dataclass(frozen=True, eq=False)
 class NodePlan:
-    """All that one agent knows. The first link each way is the one with the plant."""
+    """All that one agent knows. The first link each way is the one with the plant.
+
+    Its feedforward has its measurement in place of the state.
+    """
 
     plan_id: str
     index: int
@@ -158,12 +235,36 @@ class PlantPlan:
     agents: tuple[Agent, ...]
     links: tuple[Link, ...]
     expected_cost: float
-    centralized_cost: float
+    centralized_cost: float | None
     feedforward: Feedforward
     drifts: tuple[str, ...] = added(format=1, default=())
     """Notices that name the modes which the loop leaves on the unit circle."""
     known_cost: float | None = added(format=1)
-    """The feedforward's share of both costs."""
+    """The feedforward's share of every cost."""
+    remarks: tuple[str, ...] = added(format=1, default=())
+    optimality: Optimality = added(format=2, default="exact")
+    bound: float | None = added(format=2)
+    banks: tuple[Bank, ...] = added(format=2, default=())
+    """The whole filter, unless it is Theorem 1's, which the problem gives."""
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.expected_cost if self.optimality == "exact" else self.bound
+
+    @property
+    def cost_name(self) -> str:
+        return "planned cost" if self.optimality == "bounded" else "optimal cost"
+
+    @property
+    def verdict(self) -> str:
+        """What is known about how good the controller is."""
+        if self.optimality == "exact":
+            return "optimal"
+        if not self.bound:
+            return "stable; no lower bound is known"
+        excess = 100 * (self.expected_cost / self.bound - 1)
+        gap = f"at most {excess:.3g}% above the proven bound {self.bound:.6g}"
+        return gap if self.optimality == "bounded" else f"optimal to about 0.01%, and {gap}"
 
     def name_of(self, part: int) -> str:
         return "the plant" if part == PLANT else self.agents[part].name
@@ -193,7 +294,7 @@ class PlantPlan:
             f"of delay 0, so they run as one agent, {agent.name}."
             for agent in self.agents
             if len(agent.nodes) > 1
-        ] + list(self.drifts)
+        ] + [*self.drifts, *self.remarks]
 
 
 @dataclass(frozen=True, eq=False)

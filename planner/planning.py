@@ -2,84 +2,104 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .arrays import join
 from .model.limits import check_graph_size
 from .model.problem import Problem
-from .model.topology import build_topology
+from .model.structure import classify
+from .model.topology import Agent, build_topology
 from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
 from .progress import tracked
 from .realization.compact import CompactRealization
 from .realization.size import check_plan_size
 from .realization.zeta import ZetaRealization
 from .records import format_of, to_plain
+from .synthesis.design import Design, Designer, Unstable
 from .synthesis.feedforward import offset_advice, solve_feedforward
-from .synthesis.gains import centralized_gain, lasting_cost, noise_cost, solve_gains
+from .synthesis.images import in_users_units
 from .synthesis.information import build_information_graph
 
 
-def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
-    """The problem must have passed `check_assumptions`."""
+def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
+    """The problem must have passed `check_assumptions`.
+
+    The default is `zeta` where the scenario as written is the paper's and that is stable.
+    """
     topology = build_topology(problem)
     check_graph_size(topology)
-    graph = build_information_graph(problem, topology)
-    advice = check_plan_size(problem, graph, realization)
-    if realization == "zeta":
-        builder = ZetaRealization(problem, topology, graph)
-    else:
-        builder = CompactRealization(problem, topology, graph)
-    agents = topology.agents
+    structure, graph = classify(problem, topology), build_information_graph(problem, topology)
+    chosen = realization or ("zeta" if structure.is_papers_as_written else "compact")
+    advice = check_plan_size(problem, graph, chosen, structure.is_papers)
+    designer = Designer(problem, topology, structure, graph)
+    zeta = ZetaRealization(problem, topology, graph, designer.L) if chosen == "zeta" else None
+    try:
+        design = designer.design(zeta and zeta.take)
+    except Unstable:
+        if realization:
+            raise
+        return make_plan(problem, "compact")
+    is_filtered = not (zeta and structure.is_papers)
+    banks = tuple(in_users_units(bank, problem) for bank in design.banks if is_filtered)
+    builder = zeta or CompactRealization(problem, topology.agents, topology.edges, banks)
+    design = replace(design, banks=() if structure.is_papers else banks)
+    return _assemble(problem, topology.agents, design, builder, advice)
 
-    entering = {path[0]: agent for path, agent in zip(graph.paths, agents, strict=True)}
-    expected_cost, central, drifts = 0.0, None, []
-    for gain in tracked("solving for the gains", solve_gains(problem, graph), len(graph.sets)):
-        s = gain.set
-        builder.take(gain)
-        if s.index in entering:
-            expected_cost += noise_cost(gain, entering[s.index].states)
-        if gain.notices:
-            feeding = (entering[path[0]].states for path in graph.paths if path[-1] == s.index)
-            expected_cost += lasting_cost(gain, join(feeding))
-            drifts += gain.notices
-        if s.is_self_loop and len(s.nodes) == len(problem.nodes):
-            central = gain
 
-    central, everything = central or centralized_gain(problem), np.arange(problem.states)
-    central_cost = noise_cost(central, everything) + lasting_cost(central, everything)
-    feedforward, known_cost = solve_feedforward(problem, central.scaled_X)
-
-    plan_id = _fingerprint(problem, realization)
+def _assemble(
+    problem: Problem,
+    agents: tuple[Agent, ...],
+    design: Design,
+    builder: ZetaRealization | CompactRealization,
+    advice: Sequence[str],
+) -> Plan:
+    realization = "zeta" if isinstance(builder, ZetaRealization) else "compact"
+    feedforward, known_cost = solve_feedforward(problem, design.X)
+    measured, letter = feedforward.measured_by(problem.C), "x" if problem.C is None else "y"
     links = (
-        *(Link(PLANT, i, 0, ("x",), (len(agent.states),)) for i, agent in enumerate(agents)),
+        *(Link(PLANT, i, 0, (letter,), (len(agent.measured),)) for i, agent in enumerate(agents)),
         *(Link(i, PLANT, 0, ("u",), (len(agent.inputs),)) for i, agent in enumerate(agents)),
         *builder.links,
     )
+    incoming, outgoing = ([[] for _ in range(len(agents) + 1)] for _ in range(2))
+    for link in links:
+        incoming[link.target].append(link)
+        outgoing[link.source].append(link)
+    plan_id = _fingerprint(problem, realization)
     nodes = tuple(
         NodePlan(
             plan_id=plan_id,
             index=i,
             name=agent.name,
             horizon=problem.horizon,
-            incoming=tuple(link for link in links if link.target == i),
-            outgoing=tuple(link for link in links if link.source == i),
+            incoming=tuple(incoming[i]),
+            outgoing=tuple(outgoing[i]),
             program=builder.compile(i),
-            feedforward=feedforward.part(agent.states, agent.inputs),
+            feedforward=measured.part(agent.measured, agent.inputs),
         )
         for i, agent in enumerate(tracked("compiling the nodes", agents, len(agents)))
     )
+
+    def with_known(cost: float | None) -> float | None:
+        return None if cost is None else cost + known_cost
+
     plant = PlantPlan(
-        plan_id,
-        realization,
-        problem,
-        agents,
-        links,
-        expected_cost + known_cost,
-        central_cost + known_cost,
-        feedforward,
-        tuple(dict.fromkeys(drifts)),
-        known_cost,
+        plan_id=plan_id,
+        realization=realization,
+        problem=problem,
+        agents=agents,
+        links=links,
+        expected_cost=design.cost + known_cost,
+        centralized_cost=with_known(design.centralized_cost),
+        feedforward=feedforward,
+        drifts=design.drifts,
+        known_cost=known_cost,
+        remarks=(*problem.remarks, *design.remarks),
+        optimality=design.optimality,
+        bound=None if design.optimality == "exact" else with_known(design.lower_bound),
+        banks=design.banks,
     )
     return Plan(plant, nodes, (*advice, *offset_advice(problem, feedforward)))
 
@@ -87,6 +107,7 @@ def make_plan(problem: Problem, realization: Realization = "zeta") -> Plan:
 def _fingerprint(problem: Problem, realization: Realization) -> str:
     """Equal exactly for parts that may run together, wherever each was planned."""
     arrays: dict[str, np.ndarray] = {}
+    problem = replace(problem, written=None, exact=None, remarks=())
     outline = json.dumps([format_of(problem), realization, to_plain(problem, arrays)])
     digest = hashlib.sha256(outline.encode())
     for array in arrays.values():

@@ -24,7 +24,7 @@ def added(format: int, default: Any = None) -> Any:
 
 
 def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
-    for field in dataclasses.fields(record):
+    for field in _fields(type(record)):
         value = getattr(record, field.name)
         if not field.metadata or isinstance(value, np.ndarray) or value != field.default:
             yield field, value
@@ -32,10 +32,20 @@ def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
 
 def format_of(value: Any) -> int:
     """The oldest format that can hold a record."""
+    if isinstance(value, tuple):
+        return max(map(format_of, value), default=1) if value and _may_grow(type(value[0])) else 1
     if not dataclasses.is_dataclass(value):
-        items = value if isinstance(value, tuple) else ()
-        return max(map(format_of, items), default=1)
+        return 1
     return max(max(f.metadata.get("format", 1), format_of(v)) for f, v in _stored_fields(value))
+
+
+@cache
+def _may_grow(kind: type) -> bool:
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return any(field.metadata or field.type not in (int, str) for field in fields)
+
+
+_fields = cache(dataclasses.fields)
 
 
 def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:

@@ -132,3 +132,34 @@ def mixed_scenario(seed: int, most_nodes: int = 5) -> dict[str, Any]:
         "horizon": horizon or "infinite",
         **{key: (M if len(M) > 1 else M[0]).tolist() for key, M in series.items()},
     }
+
+
+def beyond_scenario(
+    seed: int, most_nodes: int = 4, sensors: bool = True, slow: bool = False
+) -> dict[str, Any]:
+    """Likewise, with noise that all nodes share.
+
+    With `sensors`, each node measures up to two mixtures of its own states, or none. With `slow`,
+    every edge takes longer or is missing, and a sensor may see other nodes too.
+    """
+    data, rng = mixed_scenario(seed, most_nodes), np.random.default_rng([seed, 1])
+    states = [node["states"] for node in data["nodes"]]
+    factor = rng.normal(size=(sum(states),) * 2)
+    data["W"] = data["Sigma0"] = (factor @ factor.T / len(factor)).tolist()
+    if sensors:
+        outputs = rng.choice([0, 1, 1, 1, 2], len(states))
+        own = np.repeat(range(len(states)), outputs)[:, None] == np.repeat(
+            range(len(states)), states
+        )
+        data["nodes"] = [
+            node | {"outputs": int(count)}
+            for node, count in zip(data["nodes"], outputs, strict=True)
+        ]
+        data["C"] = (
+            rng.normal(size=own.shape) * (own | (slow & (rng.random(own.shape) < 0.3)))
+        ).tolist()
+        data["V"] = float(rng.uniform(0.05, 1))
+    if slow:
+        kept = (edge for edge in data["edges"] if rng.random() < 0.8)
+        data["edges"] = [edge | {"delay": edge["delay"] + int(rng.integers(3))} for edge in kept]
+    return data

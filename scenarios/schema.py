@@ -77,10 +77,13 @@ class Matrices(Section):
     Q: Matrix = Field(None, description="The cost of the states.")
     R: Matrix = Field(None, description="The cost of the inputs.")
     S: Matrix = Field(None, description="The cross term of the cost; 0 by default.")
+    C: Matrix = Field(None, description="What the sensors measure; the whole state by default.")
+    W: Matrix = Field(None, description="The covariance of a step's noise; I by default.")
+    V: Matrix = Field(None, description="The covariance of the sensors' noise; 0 by default.")
 
 
 class OwnMatrices(Matrices):
-    W: Matrix = Field(None, description="The covariance of a step's noise; I by default.")
+    G: Matrix = Field(None, description="How the noise and the disturbance move the states.")
     Qf: Matrix = Field(None, description="The cost at the horizon; the last Q by default.")
     Sigma0: Matrix = Field(None, description="The covariance of x0; the first W by default.")
     x0: Signal = Field(None, description="The mean of the first state.")
@@ -93,6 +96,7 @@ class NodeSection(OwnMatrices):
     name: Name
     states: Size
     inputs: Size
+    outputs: Count | None = Field(None, description="How many values it measures.")
 
 
 class PlantSection(Section):
@@ -168,6 +172,9 @@ class ScenarioFile(OwnMatrices):
     horizon: Horizon = Field(description="A number of steps, or infinite.")
     couplings: list[CouplingSection] | None = None
     sampling_period: Period | None = Field(None, description="Makes A and B continuous in time.")
+    sampling: Literal["exact", "by-node"] = Field(
+        "exact", description="by-node holds the neighbours' states over a step."
+    )
     plant: Annotated[
         PlantSection | None,
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),

@@ -1,12 +1,12 @@
 """The simulated plant: x⁺ = Ax + Bu + disturbance + w, with one noise sequence for each seed."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, at, block, diagonal, during, largest, root
+from ...planner.arrays import Floats, Indices, apply, at, block, diagonal, largest, root
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
 
@@ -15,27 +15,38 @@ NOISE_BLOCK = 256
 DIVERGENCE = 1e12
 
 
-def noise_factors(problem: Problem, covariances: Floats) -> Floats:
-    """Node by node, so that a node's noise does not depend on the others' covariance."""
+def noise_factors(covariances: Floats, owner: Indices) -> Floats:
+    """Node by node if they share no noise, so that rounding leaves none between them."""
+    if np.any(covariances.any(axis=0) & (owner[:, None] != owner)):
+        return root(covariances)
     factors = np.zeros_like(covariances)
-    owner = problem.state_owner
     for node in np.unique(owner):
         own = np.flatnonzero(owner == node)
         factors[:, own[:, None], own] = root(block(covariances, own, own))
     return factors
 
 
+def _draw(rng: np.random.Generator, factors: Floats) -> Iterator[Floats]:
+    for first in count(0, NOISE_BLOCK):
+        yield apply(factors.mT, first, rng.standard_normal((NOISE_BLOCK, factors.shape[1])))
+
+
 def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
     """First x₀ less what the nodes expect, as one row, then the rows w₀, w₁, ... in blocks."""
-    rng = np.random.default_rng(seed)
-    start = (
-        rng.standard_normal((1, problem.states)) @ noise_factors(problem, problem.Sigma0[None])[0]
-    )
-    yield start + problem.start_error
-    factors = noise_factors(problem, problem.W)
-    for first in count(0, NOISE_BLOCK):
-        unit = rng.standard_normal((NOISE_BLOCK, 1, problem.states))
-        yield (unit @ during(factors, first, NOISE_BLOCK))[:, 0]
+    rng, owner = np.random.default_rng(seed), problem.state_owner
+    start = rng.standard_normal((1, problem.states))
+    yield apply(noise_factors(problem.Sigma0[None], owner).mT, 0, start) + problem.start_error
+    if problem.source_W is None:
+        yield from _draw(rng, noise_factors(problem.W, owner))
+    else:
+        yield from _draw(rng, noise_factors(problem.source_W, np.arange(problem.noises)))
+
+
+def sensor_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
+    """The rows v₀, v₁, ... in blocks. They have a stream of their own, so sensors change no w."""
+    if problem.V is None:
+        return repeat(np.zeros((NOISE_BLOCK, problem.outputs)))
+    return _draw(np.random.default_rng([seed, 1]), noise_factors(problem.V, problem.output_owner))
 
 
 class Bounds:
@@ -57,19 +68,27 @@ class Bounds:
 
 
 class Dynamics:
-    """`noise` is as from `noise_blocks`."""
+    """`noise` is as from `noise_blocks`, and takes the place of the seed's."""
 
-    def __init__(self, plan: PlantPlan, noise: Iterator[Floats]) -> None:
-        problem = plan.problem
-        self._noise = (row for rows in noise for row in rows)
+    def __init__(self, plan: PlantPlan, seed: int, noise: Iterator[Floats] | None = None) -> None:
+        self._problem = problem = plan.problem
+        self._w = chain.from_iterable(noise or noise_blocks(problem, seed))
+        self._v = chain.from_iterable(sensor_blocks(problem, seed))
         self._bounds, self._model = Bounds(plan), problem.simulated
-        self.x = problem.x0 + next(self._noise)
-        self.has_diverged = False
+        self.x = problem.x0 + next(self._w)
+        self.y, self.has_diverged = self._measure(0), False
 
-    def apply(self, step: int, u: Floats) -> Floats:
-        """Move on to the next state, and return the noise that went into it."""
-        w = next(self._noise)
-        xu = np.concatenate([self.x, u])
-        self.x = self._model.advance(step, self.x, u) + w
-        self.has_diverged = not self._bounds.hold(step, xu)
-        return w
+    def apply(self, step: int, u: Floats) -> tuple[Floats, ...]:
+        """Move on to the next state, and return the step as the journal has it."""
+        w, y = next(self._w), self.y
+        self.has_diverged = not self._bounds.hold(step, np.concatenate([self.x, u]))
+        self.x = self._model.advance(step, self.x, u) + self._model.entering(step, w[None])[0]
+        self.y = self._measure(step + 1)
+        return (u, w, self.x) if self._problem.C is None else (u, w, self.x, y)
+
+    def _measure(self, step: int) -> Floats:
+        return (
+            self.x
+            if self._problem.C is None
+            else self._problem.measure(step, self.x) + next(self._v)
+        )

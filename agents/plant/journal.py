@@ -1,6 +1,6 @@
 """The trace as the run goes: three files that only grow, so a kill costs at most one chunk.
 
-steps      float64  x₀, u₀, w₀, x₁, u₁, w₁, ...
+steps      float64  x₀, u₀, w₀, x₁, u₁, w₁, ...; with sensors, each x₁ is followed by y₀
 misses     int64    rows of step read, link, age
 latencies  int64    rows of step sent, link, nanoseconds
 """

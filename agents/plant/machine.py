@@ -189,9 +189,9 @@ class PlantMachine:
         self._measure(now, again=False)
 
     def _measure(self, now: int, again: bool) -> None:
-        x, step = self._dynamics.x.astype("<f8", copy=False), self.step
+        y, step = self._dynamics.y.astype("<f8", copy=False), self.step
         for index, agent in enumerate(self._plan.agents):
-            sample = Sample(self._session, step, x[agent.states].tobytes(), now, again)
+            sample = Sample(self._session, step, y[agent.measured].tobytes(), now, again)
             self._outgoing.append((index, encode(sample)))
 
     def _finish_step(self, now: int) -> None:
@@ -201,10 +201,9 @@ class PlantMachine:
         for source, age in misses:
             nominal, own = self._plan.feedforward.input, self._plan.agents[source].inputs
             u[own] += (nominal(step) - feedforward_in(nominal, step, age))[own]
-        w = dynamics.apply(step, u)
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()
-        self._journal.write(u, w, dynamics.x)
+        self._journal.write(*dynamics.apply(step, u))
         if dynamics.has_diverged:
             self._end("diverged", f"The loop diverged at step {step}.", now)
         elif self.step == self._settings.steps:

@@ -63,9 +63,13 @@ class ClosedLoop:
     ) -> None:
         problem, agents = plan.plant.problem.scaled, plan.plant.agents
         depths = instant_depths(plan.plant)
-        self.size = problem.states
+        # With sensors, y is part of the state too, right after x.
+        self._problem, first_y = problem, 0 if problem.C is None else problem.states
+        self.size = first_y + problem.outputs
         slots = {
-            link: [agents[link.target].states] for link in plan.plant.links if link.source == PLANT
+            link: [first_y + agents[link.target].measured]
+            for link in plan.plant.links
+            if link.source == PLANT
         }
         layers = [
             [node for node in plan.nodes if depths[node.index] == depth]
@@ -110,9 +114,25 @@ class ClosedLoop:
         inputs, n = [node.outgoing[0] for node in plan.nodes], problem.states
         order = join([*(n + agent.inputs for agent in agents), np.arange(n)])
         AB = np.hstack([at(problem.simulated.A, step), at(problem.simulated.B, step)])
-        self._plant = block(AB[:, order], inputs, np.arange(n))
+        self._plant = block(self._with_outputs(step + 1, AB[:, order]), inputs, np.arange(n))
         self._charged = block(np.eye(len(order))[:, order], inputs, np.arange(n))
         self._weights = at(problem.weights, step)
+
+    def lifted(self, step: int, x: Floats) -> Floats:
+        """Columns of the loop's state, from columns of x at that step."""
+        top = self._with_outputs(step, x)
+        return np.pad(top, ((0, self.size - len(top)), (0, 0)))
+
+    def noise(self, step: int, covariance: Floats) -> Floats:
+        """That of the loop's state, from the covariance that arrives in x at that step."""
+        moment, V = self.lifted(step, self.lifted(step, covariance).T), self._problem.V
+        if V is not None:
+            y = slice(len(covariance), len(covariance) + self._problem.outputs)
+            moment[y, y] += at(V, step)
+        return moment
+
+    def _with_outputs(self, step: int, x: Floats) -> Floats:
+        return x if self._problem.C is None else np.vstack([x, self._problem.measure(step, x)])
 
     def advance(self, P: Floats, misses: Misses, added: Floats | None = None) -> float:
         """Move the second moment on by one step without noise, in place. Returns the step's cost.

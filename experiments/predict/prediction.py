@@ -99,7 +99,7 @@ def _notices(
     if network.period is None and any(link.fault.is_slow for link in network.links):
         yield "Without a period there is no deadline, so latency misses nothing. Add --period."
     if plan.plant.problem.truth:
-        yield "The expected cost is that on the scenario's `plant`, and the optimal on its model."
+        yield "The expected cost is that on the scenario's `plant`, and the other on its model."
     if _has_transient(plan.plant.problem) and cost is not None:
         yield (
             "These costs are those of a step in the long run, so they leave out the start and the "

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...broker.network import FaultyLink, Network
 from ...planner.errors import InputError
-from ...planner.model.assumptions import check_assumptions
 from ...planner.model.problem import Edge
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
@@ -26,7 +25,7 @@ class LongerEdge:
 
 @dataclass(frozen=True)
 class Replanned:
-    """Either the optimal cost with these delays, or the `obstacle` that forbids them."""
+    """Either the planned cost with these delays, or the `obstacle` that forbids them."""
 
     edges: tuple[LongerEdge, ...]
     expected_cost: float | None = None
@@ -44,6 +43,7 @@ def replan(plan: Plan, network: Network) -> Replanned | None:
         for link in network.links
     )  # fmt: skip
     network, result = replace(network, links=lossless), None
+    realization = "compact" if plan.plant.realization == "compact" else None
     while longer := _longer_delays(plan, network):
         edges = tuple(
             replace(edge, delay=longer.get(edge, edge.delay)) for edge in plan.plant.problem.edges
@@ -60,10 +60,9 @@ def replan(plan: Plan, network: Network) -> Replanned | None:
         if max(longer.values()) > MAX_DELAY:
             return replace(result, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
         try:
-            check_assumptions(problem := replace(original, edges=edges))
-            plan = make_plan(problem, plan.plant.realization)
+            plan = make_plan(replace(original, edges=edges), realization)
         except InputError as error:
-            return replace(result, obstacle=str(error).partition(" Add an edge")[0])
+            return replace(result, obstacle=str(error))
         result = replace(result, expected_cost=plan.plant.expected_cost)
     return result
 

@@ -109,10 +109,10 @@ def _span(columns: Floats) -> Floats:
 
 def _reachable_bases(plan: Plan) -> tuple[dict[Link, Floats], list[Floats]]:
     """Sampled from random states and random switches, until more samples add no direction."""
-    links, states = plan.plant.links, plan.plant.problem.states
+    links, states = plan.plant.links, plan.plant.problem.outputs
     rng, controllers, steps = np.random.default_rng(0), WiredControllers(plan, SAMPLES), count()
 
-    sizes, (of_packets, of_memories) = plan.plant.problem.units.x[:, None], _units(plan)
+    sizes, (of_packets, of_memories) = plan.plant.problem.units.y[:, None], _units(plan)
     units = [of_packets[link] for link in links] + of_memories
 
     def read(link: Link, step: int, ring: Floats) -> Floats:
@@ -126,7 +126,8 @@ def _reachable_bases(plan: Plan) -> tuple[dict[Link, Floats], list[Floats]]:
         memories = [controller.memory for controller in controllers.controllers]
         return [one / unit[:, None] for one, unit in zip(packets + memories, units, strict=True)]
 
-    for _ in range(states + sum(link.delay for link in links)):
+    taps = max((int(bank.lengths.max()) for bank in plan.plant.banks), default=0)
+    for _ in range(plan.plant.problem.states + taps + sum(link.delay for link in links)):
         sample()
     samples = [sample() for _ in range(3)]
     while True:

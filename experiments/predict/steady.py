@@ -21,7 +21,7 @@ from ...planner.progress import report
 from ...planner.synthesis.feedforward import known_cost
 from .lyapunov import Lyapunov
 from .moments import SMALL_LOOP, ClosedLoop, Misses, endless_loop
-from .transient import added_moment, drift, last_change, nominal_error, padded
+from .transient import added_moment, drift, last_change, nominal_error, simulated_noise
 
 LOSS_GRID = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 LONG_AFTER = 2**20
@@ -37,7 +37,7 @@ class SteadyState:
             plan.plant.problem.scaled,
             endless_loop(plan),
         )
-        self._noise = np.pad(self._problem.W[0], (0, self._loop.size - self._problem.states))
+        self._noise = self._loop.noise(0, simulated_noise(self._problem, 0))
 
     def under(self, misses: Misses) -> "Switched":
         return Switched(self._loop, self._problem.weights[0], misses)
@@ -50,17 +50,17 @@ class SteadyState:
     def cost(self, switched: "Switched") -> float | None:
         if not switched.is_stable:
             return None
-        plant, size, seen = self._plant, self._loop.size, switched.seen
+        plant, loop, seen = self._plant, self._loop, switched.seen
         settled = last_change(plant)
-        push, later = (drift(plant, settled + k * LONG_AFTER, size) for k in (1, 2))
+        push, later = (drift(plant, settled + k * LONG_AFTER, loop) for k in (1, 2))
         if largest(later - push) > 1e-6 * largest(push):
             raise RunError(
                 "The feedforward keeps moving and the plant is not the model, so the loop has no "
                 "steady state to price. Use `zetanet sweep`."
             )
-        start = padded(self._problem.start_error, size)
+        start = loop.lifted(0, self._problem.start_error[:, None])
         for t in range(settled if seen.motion.size else 0):
-            start = switched.M @ start + drift(plant, t, size)
+            start = switched.M @ start + drift(plant, t, loop)
         if seen.are_excited_by(push):
             return None
         mean = switched.rest_under(push)
@@ -96,8 +96,7 @@ class SteadyState:
 
     @cached_property
     def _random_start(self) -> Floats:
-        start = root(self._problem.Sigma0).T
-        return np.pad(start, ((0, self._loop.size - len(start)), (0, 0)))
+        return self._loop.lifted(0, root(self._problem.Sigma0).T)
 
 
 class Switched:
@@ -123,9 +122,12 @@ class Switched:
             return 0.0
         # With the identity added, the eigenvalue sought is the largest, and is never zero.
         operator = self._operator(lambda J: J + self._echo(J))
-        start: Any = self._echo(np.eye(len(self.M))).ravel()
-        if not start.any():
-            return 0.0
+        echoed = np.eye(len(self.M))
+        # Echoes keep covariances positive, so once they shrink the identity they shrink everything.
+        for count in range(1, 4):
+            if (size := np.linalg.norm(echoed := self._echo(echoed), 1) ** (1 / count)) < 0.8:
+                return float(size)
+        start: Any = echoed.ravel()
         finest: Any = 1e-12 if len(self.M) <= SMALL_LOOP else 1e-5
         gain = 0.0
         for tolerance in (max(finest, 1e-2), finest):

@@ -7,25 +7,29 @@ differs from the model, and so drifts off the feedforward.
 import numpy as np
 
 from ...planner.arrays import Floats, at, largest
+from ...planner.model.problem import Problem
 from ...planner.plan import Plan, PlantPlan
 from ...planner.progress import tracked
 from .moments import LARGEST_LOOP, ClosedLoop, Misses, check_size, endless_loop, loop_size
 from .statespace import full_systems
 
 
-def drift(plan: PlantPlan, step: int, size: int) -> Floats:
+def drift(plan: PlantPlan, step: int, loop: ClosedLoop) -> Floats:
     """What the simulated plant adds to the state, where the model follows the feedforward."""
     problem, x, u = plan.problem, plan.feedforward.state(step), plan.feedforward.input(step)
     true, model = problem.simulated, problem.model
     # Matrix by matrix, so that equal ones cancel exactly however far the feedforward has drifted.
     excess = (at(true.A, step) - at(model.A, step)) @ x + (at(true.B, step) - at(model.B, step)) @ u
     excess += at(true.disturbance, step) - at(model.disturbance, step)
-    return padded(excess / problem.units.x, size)
+    return loop.lifted(step + 1, (excess / problem.units.x)[:, None])
 
 
-def padded(vector: Floats, size: int) -> Floats:
-    """A column of the loop's state, from its entries of x."""
-    return np.pad(vector, (0, size - len(vector)))[:, None]
+def simulated_noise(problem: Problem, step: int) -> Floats:
+    """The simulated plant's G may differ from the model's, since it is sampled with its own A."""
+    G, W = problem.simulated.G, problem.source_W
+    return (
+        at(problem.W, step) if G is None or W is None else at(G, step) @ at(W, step) @ at(G, step).T
+    )
 
 
 def added_moment(mean: Floats, push: Floats) -> Floats:
@@ -53,8 +57,9 @@ def cost_over(plan: Plan, misses: Misses, steps: int, most_work: float = np.inf)
     if problem.horizon:
         check_size(loop_size(plan), LARGEST_LOOP)
     loop = ClosedLoop(plan, *full_systems(plan)) if problem.horizon else endless_loop(plan)
-    n, total, mean = problem.states, 0.0, padded(problem.start_error, loop.size)
-    P = np.pad(problem.Sigma0, (0, loop.size - n)) + mean @ mean.T
+    n, total, mean = problem.states, 0.0, loop.lifted(0, problem.start_error[:, None])
+    P = loop.noise(0, problem.Sigma0) + mean @ mean.T
+    noise = 0.0
     may_settle = not (problem.horizon or plant.feedforward.tail)
     with np.errstate(all="ignore"):
         for t in tracked("predicting step by step", range(steps), steps):
@@ -69,9 +74,11 @@ def cost_over(plan: Plan, misses: Misses, steps: int, most_work: float = np.inf)
                 @ at(problem.weights, t)
                 @ (error + 2 * loop.advance_mean(mean, misses)[0][:, 0])
             )
-            mean += (push := drift(plant, t, loop.size))
+            mean += (push := drift(plant, t, loop))
             P += added_moment(mean, push)
-            P[:n, :n] += at(problem.W, t)
+            if problem.horizon or not t:
+                noise = loop.noise(t + 1, simulated_noise(problem, t))
+            P += noise
             total += cost
             change = largest(np.c_[P.diagonal(), mean**2] - before)
             if (

@@ -46,11 +46,11 @@ def cost_figure(plan: PlantPlan, trace: Trace) -> Figure:
     transient = transient_costs(plan, 0, len(steps)).cumsum() / steps
     lines = axes.plot(steps[shown], running[shown])
     for cost, style in ((plan.expected_cost, "C2--"), (plan.centralized_cost, "k:")):
-        lines += axes.plot(steps[shown], cost + transient[shown], style)
+        lines += [] if cost is None else axes.plot(steps[shown], cost + transient[shown], style)
     if running.max() > 30 * plan.expected_cost > 0:
         log_scale(axes)
     axes.set(xlabel="step", ylabel="total cost so far" if problem.horizon else "mean cost so far")
-    legend(axes, lines, ["measured", "optimal, expected", "centralized, expected"])
+    legend(axes, lines, ["measured", "planned, expected", "centralized, expected"][: len(lines)])
     return figure
 
 
@@ -122,7 +122,7 @@ def sweep_figure(keys: list[str], points: list[dict[str, Any]]) -> Figure:
             )  # fmt: skip
         lower.plot(x, misses if has_misses else 1e3 * seconds, "o-", color=colour, markersize=2.5)
     optimal = points[0]["optimal_cost"]
-    entries["optimal"] = cost.axhline(optimal, color=GREY, linestyle=":")
+    entries["with no misses"] = cost.axhline(optimal, color=GREY, linestyle=":")
     if (highest := max(point["cost"] or 0 for point in points)) > 20 * optimal > 0:
         log_scale(cost)
         cost.set_ylim(0.7 * optimal, 5 * highest)

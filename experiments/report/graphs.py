@@ -113,7 +113,8 @@ def riccati_figure(plan: PlantPlan) -> Figure:
     figure, (axes,) = new_figure()
     graph = build_information_graph(plan.problem, build_topology(plan.problem))
     traces = {
-        gain.set: np.trace(gain.X, axis1=1, axis2=2) for gain in solve_gains(plan.problem, graph)
+        gain.set: np.trace(gain.X, axis1=1, axis2=2)
+        for gain in solve_gains(plan.problem, graph, may_forget=True)
     }
     sets = graph.in_reading_order
     marker = "o" if (plan.problem.horizon or 0) <= 40 else ""

@@ -4,15 +4,18 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
 from ...planner.errors import InputError
+from ...planner.overview import cost_fields
 from ...planner.ownership import Changes, changing
 from ...planner.plan import PlantPlan
 from ...planner.storage import PLANT_FILE, load_part
 from ..folders import SWEEP_FILE, kind_of, read_record
 from ..run.folder import RunFolder
 from ..run.summary import summary_fields, summary_title
-from ..run.trace import Trace, signal_names
+from ..run.trace import Trace, signal_letters, signal_names
 from ..spreadsheet import write_csv
 from ..sweep.sweeping import SWEEP_FORMAT
 from ..sweep.tabulation import describe_points
@@ -37,8 +40,7 @@ def write_report(folder: Path, figures: FigureFormat = "png") -> Path:
             page = _sweep_page(folder, plan)
         else:
             page = Page(f"{plan.problem.name}: plan")
-            costs = ("optimal", plan.expected_cost), ("centralized", plan.centralized_cost)
-            page.table([], [(f"{name} cost", f"{cost:.10g}") for name, cost in costs])
+            page.table([], cost_fields(plan, 10))
         _add_plan(page, plan)
         changes.write(path, is_page, page.html().encode())
         for name, figure in page.figures.items():
@@ -120,17 +122,15 @@ def _add_plan(page: Page, plan: PlantPlan) -> None:
 
 
 def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> None:
-    names = [name for letter in "xuw" for name in signal_names(plan.problem, letter)]
-    blank = [None] * (trace.u.shape[1] + trace.w.shape[1])
-    rows = enumerate(zip_longest(trace.x, trace.u, trace.w))
+    letters = signal_letters(plan.problem)
+    names = [name for letter in letters for name in signal_names(plan.problem, letter)]
+    rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
+    blank, rows = [None] * rest.shape[1], enumerate(zip_longest(trace.x, rest))
     write_csv(
         changes,
         folder / "trace.csv",
         ["step", *names],
-        (
-            [t, *x.tolist(), *(blank if u is None else u.tolist() + w.tolist())]
-            for t, (x, u, w) in rows
-        ),
+        ([t, *x.tolist(), *(blank if more is None else more.tolist())] for t, (x, more) in rows),
     )
     ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
     write_csv(

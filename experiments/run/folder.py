@@ -46,7 +46,7 @@ class Summary:
     cost: float | None
     cost_error: float | None
     expected_cost: float
-    centralized_cost: float
+    centralized_cost: float | None
     max_error: float | None
     steps_per_second: float | None
     seconds: float
@@ -174,7 +174,8 @@ class RunFolder:
                 return journal.trace()
         try:
             with np.load(self.path / TRACE_FILE, allow_pickle=False) as arrays:
-                return Trace(*(arrays[name] for name in ("x", "u", "w", "misses", "latencies")))
+                stored = {name: arrays[name] for name in ("x", "u", "w", "misses", "latencies")}
+                return Trace(**stored, y=arrays["y"] if "y" in arrays else stored["x"][:-1])
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path / TRACE_FILE} cannot be read ({error}).") from None
 

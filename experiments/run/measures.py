@@ -8,7 +8,7 @@ from ...planner.arrays import Floats, apply, largest
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
 from ...planner.progress import report
-from .reference import Reference
+from .reference import FilterReference, Reference
 from .trace import JournalReader
 
 # Costs of nearby steps are correlated, so the standard error comes from means over batches.
@@ -37,13 +37,15 @@ def measure(plan: PlantPlan, journal: JournalReader) -> Measures:
     reference = _Centralized(plan)
     ideal = _Centralized(plan) if problem.truth else None
     first, difference, scale = 0, 0.0, 0.0
-    for x, u, w in journal.chunks():
+    for x, u, w, y in journal.chunks():
         measured.add(first, x, u)
+        v = y - (x[:-1] if problem.C is None else apply(problem.C, first, x[:-1]))
+        w = problem.model.entering(first, w)
         if ideal:
-            on_model.add(first, *ideal.advance(x[0], w))
+            on_model.add(first, *ideal.advance(x[0], w, v))
             # To the controller, what the model fails to explain is noise.
             w = x[1:] - problem.model.advance_each(first, x[:-1], u)
-        _, expected = reference.advance(x[0], w)
+        _, expected = reference.advance(x[0], w, v)
         difference = max(difference, largest((u - expected) / problem.units.u))
         scale = max(scale, largest(expected / problem.units.u))
         report("checking against the centralized simulation", first, steps)
@@ -56,15 +58,18 @@ class _Centralized:
     """The reference with the feedforward, in the chunks of a journal."""
 
     def __init__(self, plan: PlantPlan) -> None:
-        self._plan, self._reference = plan, Reference(plan.problem)
+        self._plan, self._reference = (
+            plan,
+            FilterReference(plan) if plan.banks else Reference(plan.problem),
+        )
         self._step = 0
         self._carried: Floats | None = None
 
-    def advance(self, start: Floats, w: Floats) -> tuple[Floats, Floats]:
+    def advance(self, start: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Rows of x, with one more, and of u. Only the first chunk's `start` is used."""
         problem, nominal, first = self._plan.problem, self._plan.feedforward, self._step
         newest = start - problem.x0 if self._carried is None else self._carried
-        x, u = self._reference.advance(np.vstack([newest, w[:-1]]))
+        x, u = self._reference.advance(np.vstack([newest, w[:-1]]), v)
         self._step, self._carried = first + len(w), w[-1]
         last = self._step - 1
         end = apply(problem.A, last, x[-1:]) + apply(problem.B, last, u[-1:]) + w[-1]

@@ -3,6 +3,7 @@
 It shares the gains' code with the planner, but nothing with the agents: no schedule, no compiled
 step and no measurement. Its x is the sum of the ζ, because feeding these inputs to a separately
 simulated plant would let an unstable plant blow the rounding errors up.
+Beyond the paper's class, the planned filter is closed around the model in one place.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,6 +13,7 @@ import numpy as np
 from ...planner.arrays import Floats, apply, as_slice, at
 from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
+from ...planner.plan import PlantPlan
 from ...planner.synthesis.gains import Gain, solve_gains
 from ...planner.synthesis.information import InformationSet, build_information_graph
 
@@ -36,10 +38,10 @@ class Reference:
         self._step = 0
         self._carried: dict[int, Floats] = {}
 
-    def advance(self, noise: Floats) -> tuple[Floats, Floats]:
+    def advance(self, noise: Floats, v: Floats | None = None) -> tuple[Floats, Floats]:
         """The next rows of x and u, where row t of all `noise` so far is w_{t-1}, or x₀.
 
-        All three are deviations from the feedforward.
+        All three are deviations from the feedforward. The states are measured, so `v` is zero.
         """
         count = len(noise)
         x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
@@ -77,3 +79,22 @@ class Reference:
             row += carried
             carried = at(closed_loop, step) @ row
         self._carried[gain.set.index] = np.asarray(carried)
+
+
+class FilterReference:
+    def __init__(self, plan: PlantPlan) -> None:
+        from ...planner.synthesis.beyond.central import CentralLoop
+
+        self._loop, self._states = CentralLoop(plan.problem, plan.banks), plan.problem.states
+        self._state, self._step = np.zeros(self._loop.size), 0
+
+    def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """As `Reference.advance`, with a row of the sensors' noise for each step."""
+        rows = []
+        for push, error in zip(noise, v, strict=True):
+            self._state[: self._states] += push
+            xu, self._state = self._loop.step(self._step, self._state, error)
+            self._step += 1
+            rows.append(xu)
+        x, u = np.hsplit(np.array(rows), [self._states])
+        return x, u

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...agents.agent import AgentMachine
 from ...agents.checkpoint import MemoryStore
-from ...agents.plant.dynamics import Dynamics, noise_blocks
+from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal
 from ...agents.plant.machine import PlantMachine
 from ...agents.settings import Settings
@@ -31,7 +31,7 @@ class Simulation:
         self._stores = [MemoryStore() for _ in plan.nodes]
         self._starts = 0
         self.network = SimulatedNetwork(transit)
-        dynamics = Dynamics(plan.plant, noise or noise_blocks(plan.plant.problem, settings.seed))
+        dynamics = Dynamics(plan.plant, settings.seed, noise)
         self.plant = PlantMachine(plan.plant, settings, dynamics, self._journal, "simulated", 0)
 
     def start_agent(self, index: int) -> AgentMachine:

@@ -6,11 +6,12 @@ from pathlib import Path
 from ...planner.errors import InputError
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import PlantPlan
+from .trace import step_width
 
 
 def trace_bytes(plan: PlantPlan, steps: int) -> int:
     """Each step has its signals, and a latency for each link."""
-    return 8 * steps * (2 * plan.problem.states + plan.problem.inputs + 3 * len(plan.links))
+    return 8 * steps * (step_width(plan.problem) + plan.problem.states + 3 * len(plan.links))
 
 
 def check_fits_on_disk(plan: PlantPlan, steps: int, folder: Path) -> None:

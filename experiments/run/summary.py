@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from ...planner.overview import cost_fields
 from ...planner.synthesis.feedforward import mean_transient
 from ...scenarios.units import format_time
 from .folder import RunFolder, Summary
@@ -26,10 +27,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
             cause = "mismatch and misses" if summary.missed and not network.is_exact else "mismatch"
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
-    fields += [
-        ("optimal cost", f"{summary.expected_cost:.6g} {unit}, expected"),
-        ("centralized cost", f"{summary.centralized_cost:.6g} {unit}, expected with no delays"),
-    ]
+    fields += cost_fields(folder.plant, 6)
     if transient := summary.steps and mean_transient(folder.plant, summary.steps):
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     if not horizon and is_unsettled(summary, transient):

@@ -17,18 +17,26 @@ CHUNK_ROWS = 2048
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`x` has one row more than `u` and `w`. The other two are as in the journal."""
+    """`x` has one row more than `u`, `w` and `y`. The other two are as in the journal."""
 
     x: Floats
     u: Floats
     w: Floats
     misses: NDArray[np.int64]
     latencies: NDArray[np.int64]
+    y: Floats
+
+
+def signal_letters(problem: Problem) -> str:
+    return "xuw" if problem.C is None else "xuwy"
 
 
 def signal_names(problem: Problem, letter: str) -> list[str]:
     """Such as x[n1], or x[n1].2 for a node's second state."""
-    counts = [node.inputs if letter == "u" else node.states for node in problem.nodes]
+    if letter == "w" and problem.G is not None:
+        return [f"w[{k + 1}]" for k in range(problem.noises)]
+    owner = {"u": problem.input_owner, "y": problem.output_owner}.get(letter, problem.state_owner)
+    counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
     return [
         f"{letter}[{node.name}]" + (f".{k + 1}" if count > 1 else "")
         for node, count in zip(problem.nodes, counts, strict=True)
@@ -36,9 +44,16 @@ def signal_names(problem: Problem, letter: str) -> list[str]:
     ]
 
 
+def step_width(problem: Problem) -> int:
+    """How many numbers the journal has for each step."""
+    return (
+        problem.inputs + problem.noises + problem.states + (problem.C is not None) * problem.outputs
+    )
+
+
 def steps_in(journal_bytes: int, problem: Problem) -> int:
     """How many whole steps a journal of this size holds."""
-    return max(journal_bytes // 8 - problem.states, 0) // (2 * problem.states + problem.inputs)
+    return max(journal_bytes // 8 - problem.states, 0) // step_width(problem)
 
 
 class JournalReader:
@@ -51,16 +66,18 @@ class JournalReader:
         self.steps = steps_in(sizes["steps"], problem)
         self.events = {name: sizes[name] // 24 for name in ("misses", "latencies")}
 
-    def chunks(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Rows of x, u and w. Each x has one row more, which is the first of the next."""
+    def chunks(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """Rows of x, u, w and y. Each x has one row more, which is the first of the next."""
         n, m, file = self._problem.states, self._problem.inputs, self._files["steps"]
+        width, ends = step_width(self._problem), np.cumsum([m, self._problem.noises, n])
         file.seek(0)
         last = np.frombuffer(file.read(8 * n), "<f8").reshape(-1, n)
         for first in range(0, max(self.steps, 1), CHUNK_ROWS):
             count = min(CHUNK_ROWS, self.steps - first)
-            rows = np.frombuffer(file.read(8 * count * (m + 2 * n)), "<f8").reshape(-1, m + 2 * n)
-            x = np.vstack([last, rows[:, m + n :]])
-            yield x, rows[:, :m], rows[:, m : m + n]
+            rows = np.frombuffer(file.read(8 * count * width), "<f8").reshape(-1, width)
+            u, w, x, y = np.hsplit(rows, ends)
+            x = np.vstack([last, x])
+            yield x, u, w, x[:-1] if self._problem.C is None else y
             last = x[-1:]
 
     def trace(self) -> Trace:
@@ -78,10 +95,11 @@ class JournalReader:
 
     def _arrays(self) -> Iterator[tuple[str, str, tuple[int, int], Iterable[np.ndarray]]]:
         n, m = self._problem.states, self._problem.inputs
-        states = (x[1:] if k else x for k, (x, _, _) in enumerate(self.chunks()))
+        states = (x[1:] if k else x for k, (x, *_) in enumerate(self.chunks()))
         yield "x", "<f8", (self.steps + 1, n), states
-        yield "u", "<f8", (self.steps, m), (u for _, u, _ in self.chunks())
-        yield "w", "<f8", (self.steps, n), (w for _, _, w in self.chunks())
+        yield "u", "<f8", (self.steps, m), (chunk[1] for chunk in self.chunks())
+        yield "w", "<f8", (self.steps, self._problem.noises), (chunk[2] for chunk in self.chunks())
+        yield "y", "<f8", (self.steps, self._problem.outputs), (chunk[3] for chunk in self.chunks())
         for name, count in self.events.items():
             yield name, "<i8", (count, 3), self._event_chunks(name, count)
 

@@ -1,13 +1,13 @@
 """Many seeds of one run at once, as the columns of one closed loop."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain
 
 import numpy as np
 
 from ...agents.inbox import READ_AS_ZERO
-from ...agents.plant.dynamics import NOISE_BLOCK, Bounds, noise_blocks
+from ...agents.plant.dynamics import Bounds, noise_blocks, sensor_blocks
 from ...broker.network import Network
 from ...planner.arrays import Floats, at
 from ...planner.errors import InputError
@@ -75,24 +75,33 @@ def _costs(
 
     oldest = max((int(ages.max(initial=0)) for ages in missing.values()), default=0)
     controllers = WiredControllers(plan, len(seeds), history=oldest)
-    blocks = (islice(noise_blocks(problem, seed), steps // NOISE_BLOCK + 2) for seed in seeds)
-    noise = np.stack([np.concatenate(list(rows)) for rows in blocks], axis=2)
+    w = [noise_blocks(problem, seed) for seed in seeds]
+    start = np.concatenate([next(blocks) for blocks in w]).T
+    noise, errors = _steps_of(w), _steps_of([sensor_blocks(problem, seed) for seed in seeds])
     weights, bounds = problem.weights, Bounds(plan.plant)
     model, nominal, targets = problem.simulated, plan.plant.feedforward, problem.targets(0, steps)
-    x, total = problem.x0[:, None] + noise[0], np.zeros(len(seeds))
+    x, total = problem.x0[:, None] + start, np.zeros(len(seeds))
     with np.errstate(all="ignore"):
         for t in range(steps):
-            u = controllers.step(t, x - nominal.state(t)[:, None], read) + nominal.input(t)[:, None]
+            y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
+            u = controllers.step(t, y, read) + nominal.input(t)[:, None]
             xu = np.concatenate([x, u])
             is_bounded = bounds.hold(t, xu.T)
             cost = _quadratic(at(weights, t), xu - targets[t, :, None])
             total += np.where(is_bounded, cost, np.inf)
-            x = model.advance(t, x.T, u.T).T + noise[t + 1]
+            x = model.advance(t, x.T, u.T).T + (
+                next(noise) if model.G is None else at(model.G, t) @ next(noise)
+            )
         if problem.horizon is None:
             return total / steps
         return total + (
             [problem.terminal_cost(end) for end in x.T] if steps == problem.horizon else 0
         )
+
+
+def _steps_of(streams: list[Iterator[Floats]]) -> Iterator[Floats]:
+    """From each seed's blocks of rows to one matrix a step, with a column for each seed."""
+    return chain.from_iterable(np.stack(blocks, axis=2) for blocks in zip(*streams, strict=True))
 
 
 def _quadratic(weight: Floats, columns: Floats) -> Floats:

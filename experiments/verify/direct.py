@@ -78,3 +78,8 @@ def least_cost(problem: Problem, first: int, starts: Floats, input_delays: Float
     solution = factors.solve(right)
     solution += factors.solve(right - system @ solution)
     return solution[:unknowns].T @ (cost @ solution[:unknowns])
+
+
+def longest_travel(problem: Problem) -> int:
+    times = travel_times(problem)
+    return int(times[np.isfinite(times)].max())

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Indices, aligned, apply, at, diagonal, during
+from ..arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
 from ..records import added
 from .units import Units, find_units, rescaled
 
@@ -16,6 +16,8 @@ class Node:
     name: str
     states: int
     inputs: int
+    outputs: int | None = added(format=2)
+    """None for a node that measures its whole state."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Model:
     B: Floats
     disturbance: Floats
     x0: Floats | None = added(format=2)
+    G: Floats | None = added(format=2)
+
+    def entering(self, first: int, w: Floats) -> Floats:
+        """What rows of w add to the state, from step `first` on."""
+        return w if self.G is None else apply(self.G, first, w)
 
     def advance(self, step: int, x: Floats, u: Floats) -> Floats:
         """The next state without noise. `x` and `u` are vectors, or have a row for each run."""
@@ -48,7 +55,16 @@ class Model:
     def in_units(self, units: Units) -> "Model":
         x, u = units.x, units.u
         start = None if self.x0 is None else self.x0 / x
-        return Model(rescaled(self.A, x, x), rescaled(self.B, x, u), self.disturbance / x, start)
+        G = None if self.G is None else self.G / x[:, None]
+        return Model(rescaled(self.A, x, x), rescaled(self.B, x, u), self.disturbance / x, start, G)
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    """Rows of two nodes each: where the first moves the second, and where they share noise."""
+
+    couplings: Indices
+    shared_noise: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +95,41 @@ class Problem:
     disturbance: Floats
     truth: Model | None = None
     sampling_period: float | None = None
+    C: Floats | None = added(format=2)
+    V: Floats | None = added(format=2)
+    """The nodes measure y = Cx + v, with v ~ N(0, V). Both are None where y is x."""
+    G: Floats | None = added(format=2)
+    source_W: Floats | None = added(format=2)
+    """With a G, the noise is G times one with this covariance, and `W` is that of the product."""
+    written: Written | None = added(format=1)
+    """The structure before exact sampling filled it in."""
+    exact: Model | None = added(format=1)
+    """The exactly sampled plant, where the model is sampled by node."""
+    remarks: tuple[str, ...] = added(format=1, default=())
+
+    @property
+    def outputs(self) -> int:
+        return self.states if self.C is None else self.C.shape[1]
+
+    @property
+    def noises(self) -> int:
+        return self.states if self.G is None else self.G.shape[2]
+
+    @cached_property
+    def output_owner(self) -> Indices:
+        """The index of the node that each entry of y belongs to."""
+        counts = [node.states if node.outputs is None else node.outputs for node in self.nodes]
+        return np.repeat(np.arange(len(self.nodes)), counts)
+
+    def measure(self, step: int, x: np.ndarray) -> np.ndarray:
+        """y without noise, for a vector or for columns."""
+        return x if self.C is None else at(self.C, step) @ x
+
+    def with_model(self, model: Model) -> "Problem":
+        W = self.W
+        if model.G is not None and self.source_W is not None:
+            W = symmetric(model.G @ self.source_W @ model.G.mT)
+        return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=model.G, W=W)
 
     @property
     def states(self) -> int:
@@ -109,7 +160,12 @@ class Problem:
         weights = np.r_[diagonal(self.Q) + diagonal(self.Qf[None]), diagonal(self.R)]
         sizes = np.sqrt(diagonal(self.W) + diagonal(self.Sigma0[None])) + np.abs(self.x0)
         sizes += np.abs(self.setpoint).max(axis=0) + np.abs(self.disturbance).max(axis=0)
-        return find_units(self.A, self.B, weights, sizes)
+        x, u = find_units(self.A, self.B, weights, sizes)
+        if self.C is None or self.V is None:
+            return Units(x, u, x)
+        y = np.abs(self.C).max(axis=0) @ x
+        y = np.where(y > 0, y, np.sqrt(diagonal(self.V)))
+        return Units(x, u, np.where(y > 0, y, 1.0))
 
     @cached_property
     def scaled(self) -> "Problem":
@@ -130,6 +186,10 @@ class Problem:
             input_setpoint=self.input_setpoint / u,
             disturbance=model.disturbance,
             truth=self.truth and self.truth.in_units(self.units),
+            C=None if self.C is None else rescaled(self.C, self.units.y, x),
+            V=None if self.V is None else rescaled(self.V, self.units.y, 1 / self.units.y),
+            G=model.G,
+            exact=self.exact and self.exact.in_units(self.units),
         )
 
     @property
@@ -140,7 +200,7 @@ class Problem:
 
     @property
     def model(self) -> Model:
-        return Model(self.A, self.B, self.disturbance)
+        return Model(self.A, self.B, self.disturbance, G=self.G)
 
     @property
     def simulated(self) -> Model:

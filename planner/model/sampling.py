@@ -38,5 +38,6 @@ def sample(model: Model, period: float, owner: Indices) -> Model:
         model,
         A=transition + integral @ (model.A * (owner[:, None] != owner)),
         B=integral @ model.B,
+        G=None if model.G is None else integral @ model.G,
         disturbance=apply(integral, 0, disturbance),
     )

@@ -8,17 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..records import added
 from .problem import Edge, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """One or more nodes, and their entries of x and u."""
+    """One or more nodes, and their entries of x, u and y."""
 
     name: str
     nodes: tuple[int, ...]
     states: Indices
     inputs: Indices
+    outputs: Indices | None = added(format=2)
+
+    @property
+    def measured(self) -> Indices:
+        return self.states if self.outputs is None else self.outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ def build_topology(problem: Problem) -> Topology:
     leaders, agent_of_node = np.unique(first_on_cycle, return_inverse=True)
     agent_of_state = agent_of_node[problem.state_owner]
     agent_of_input = agent_of_node[problem.input_owner]
+    agent_of_output = agent_of_node[problem.output_owner]
 
     def agent(index: int) -> Agent:
         nodes = tuple(np.flatnonzero(agent_of_node == index).tolist())
@@ -56,6 +63,7 @@ def build_topology(problem: Problem) -> Topology:
             nodes=nodes,
             states=np.flatnonzero(agent_of_state == index),
             inputs=np.flatnonzero(agent_of_input == index),
+            outputs=None if problem.C is None else np.flatnonzero(agent_of_output == index),
         )
 
     fastest: dict[tuple[int, int], int] = {}

@@ -21,6 +21,7 @@ class Units:
 
     x: Floats
     u: Floats
+    y: Floats
 
     @property
     def xu(self) -> Floats:
@@ -32,10 +33,11 @@ def rescaled(series: Floats, rows: Floats, columns: Floats) -> Floats:
     return series * (columns / rows[:, None])
 
 
-def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> Units:
-    """`weights` is the diagonal of Q and R. `sizes` has a typical size of each state, or 0.
+def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """Those of x and u. `weights` is the diagonal of Q and R.
 
-    The sizes serve for the parts of a plant that have no bearing on the cost.
+    `sizes` has a typical size of each state, or 0. They serve for the parts of a plant that have no
+    bearing on the cost.
     """
     n = A.shape[-1]
     effects = np.hstack([np.abs(A).max(axis=0), np.abs(B).max(axis=0)])
@@ -56,7 +58,8 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> Units:
             if guess[unknown].any():
                 units[unknown] = guess[unknown]
                 break
-    return Units(*np.split(units.clip(1e-140, 1e140), [n]))
+    units = units.clip(1e-140, 1e140)
+    return units[:n], units[n:]
 
 
 def _reciprocal(values: Floats) -> Floats:

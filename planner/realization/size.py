@@ -30,14 +30,12 @@ def estimate_bytes(problem: Problem, graph: InformationGraph) -> dict[Realizatio
 
 
 def check_plan_size(
-    problem: Problem, graph: InformationGraph, realization: Realization
+    problem: Problem, graph: InformationGraph, realization: Realization, is_papers: bool
 ) -> list[str]:
     """Refuse a plan past the limits, and return any advice for one within them."""
     needed = estimate_bytes(problem, graph)
     smaller = realization == "zeta" and needed["compact"] < min(needed["zeta"] / 3, MOST_BYTES)
-    advice = (
-        f"--realization compact gives the same inputs in about {format_bytes(needed['compact'])}."
-    )
+    advice = f"--realization compact needs about {format_bytes(needed['compact'])}."
     if needed[realization] > MOST_BYTES:
         raise InputError(
             f"The {realization} plan would need about {format_bytes(needed[realization])}, and the "
@@ -45,6 +43,9 @@ def check_plan_size(
             + (advice if smaller else "Use fewer states, shorter delays or a shorter horizon.")
         )
     operations = 10.0 * (problem.horizon or 1) * sum(len(s.states) ** 3 for s in graph.sets)
+    if not is_papers:
+        # Pricing solves systems of the plant's size at some hundred points of the unit circle.
+        operations += 3e4 * problem.states**3
     if operations > MOST_OPERATIONS:
         raise InputError(
             f"Planning would take about {operations:.0e} operations, and the limit is "

@@ -2,16 +2,17 @@
 
 At step t an agent (1) advances each ζ that no edge of delay 0 brings, from its memory and
 last step's messages, (2) takes its own rows of its own ζ as what the others leave of its
-measurement, and (3) adds up its rows of Kζ.
+measurement, and (3) adds up its rows of Kζ. With sensors, step (2) adds L times the innovation.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, earlier, join
+from ..arrays import Floats, Indices, block, earlier, join
 from ..model.problem import Problem
 from ..model.topology import Topology
+from ..model.units import rescaled
 from ..plan import Link, Program
 from ..synthesis.gains import Gain
 from ..synthesis.information import InformationGraph
@@ -28,8 +29,12 @@ class _Delayed(NamedTuple):
 
 
 class ZetaRealization:
-    def __init__(self, problem: Problem, topology: Topology, graph: InformationGraph) -> None:
-        self._units = problem.units
+    def __init__(
+        self, problem: Problem, topology: Topology, graph: InformationGraph, L: Floats | None
+    ) -> None:
+        """`L` is the estimator's gain in natural units, or None where the states are measured."""
+        self._units, self._C = problem.units, problem.C
+        self._L = None if L is None else rescaled(L, 1 / problem.units.x, 1 / problem.units.y)
         self._topology, self._graph = topology, graph
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
@@ -55,7 +60,7 @@ class ZetaRealization:
 
     def compile(self, i: int) -> Program:
         compiler, graph = Compiler(), self._graph
-        x = compiler.reserve(self._units.x[self._topology.agents[i].states])
+        y = compiler.reserve(self._units.y[self._topology.agents[i].measured])
         zeta: dict[int, Indices] = {}
         delayed: list[_Delayed] = []
         for edge, sets in self._messages.items():
@@ -71,7 +76,7 @@ class ZetaRealization:
 
         advanced = compiler.compute([self._update(s.index, remembered, delayed) for s in kept])
         zeta.update(zip(remembered, advanced, strict=True))
-        u = self._measure_and_act(compiler, i, x, zeta)
+        u = self._measure_and_act(compiler, i, y, zeta)
 
         nothing = join([])
         packets = [
@@ -111,25 +116,31 @@ class ZetaRealization:
         return [Term(onward, packet[origin]) for origin, onward in frontier]
 
     def _measure_and_act(
-        self, compiler: Compiler, i: int, x: Indices, zeta: dict[int, Indices]
+        self, compiler: Compiler, i: int, y: Indices, zeta: dict[int, Indices]
     ) -> Indices:
         """Put the measured rows into the agent's own ζ, and return the cells of u^i."""
         agent, sets = self._topology.agents[i], self._graph.sets
         own, n = self._graph.paths[i][0], len(agent.states)
         own_rows = sets[own].states.searchsorted(agent.states)
-        # Columns: every ζ end to end, the own first. The measurement stands in for its own rows.
+        # Columns: every ζ end to end, the own first. `change` is what the measurement adds to the
+        # own rows.
         order = [own, *(s for s in zeta if s != own)]
-        cells = np.concatenate([zeta[s] for s in order])
-        cells[own_rows] = x
-        explains = np.concatenate([sets[s].states for s in order]) == agent.states[:, None]
-        unexplained = np.where(explains, -1.0, 0.0)
-        unexplained[range(n), own_rows] = 1
+        cells, states = join(zeta[s] for s in order), join(sets[s].states for s in order)
         gains = [self._K[s].take(sets[s].inputs.searchsorted(agent.inputs), 1) for s in order]
-        matrix = np.empty((len(gains[0]), n + len(agent.inputs), len(cells)))
-        matrix[:, :n] = unexplained
+        matrix = np.zeros((len(gains[0]), n + len(agent.inputs), len(cells)))
         np.concatenate(gains, axis=2, out=matrix[:, n:])
-        matrix[:, n:, own_rows] = 0
-        matrix[:, n:] += gains[0][:, :, own_rows] @ unexplained
+        if self._C is None or self._L is None:
+            # The measurement stands in for the own rows.
+            cells[own_rows], matrix[:, n:, own_rows] = y, 0
+            change = np.where(states == agent.states[:, None], -1.0, 0.0)
+            change[range(n), own_rows] = 1
+        else:
+            L = block(self._L, agent.states, agent.measured)
+            change = np.concatenate([-L @ block(self._C, agent.measured, states), L], axis=2)
+            matrix[:, range(n), own_rows] = 1
+            cells, matrix = join([cells, y]), np.pad(matrix, ((0, 0), (0, 0), (0, len(y))))
+        matrix[:, :n] += change
+        matrix[:, n:] += gains[0][:, :, own_rows] @ change
         (result,) = compiler.compute([Term(matrix, cells)])
         zeta[own] = zeta[own].copy()
         zeta[own][own_rows] = result[:n]

@@ -25,13 +25,14 @@ SETTLED = 1e-14
 LONGEST_SETTLING, ROWS_BEFORE_TAIL = 2**15, 1000
 
 
-def solve_feedforward(problem: Problem, X: Floats) -> tuple[Feedforward, float]:
+def solve_feedforward(problem: Problem, X: Floats | None) -> tuple[Feedforward, float]:
     """From the centralized cost-to-go in natural units.
 
     The cost is the total or, with an infinite horizon, that of a step in the long run.
     """
     if not problem.has_signals:
         return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs))), 0.0
+    assert X is not None
     units, problem = problem.units, problem.scaled
     peak = max(map(largest, problem.signals))
     if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:

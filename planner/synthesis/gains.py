@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Indices, as_slice, at, block, largest, root
+from ..arrays import Floats, Indices, as_slice, at, block, join, largest, root
 from ..errors import InputError
 from ..model.problem import Problem
+from ..model.topology import Topology
 from ..model.units import rescaled
 from ..progress import tracked
 from .diagnosis import drift_notices, refusal
@@ -23,7 +24,8 @@ class Gain:
 
     The sign is the paper's, u = +Kζ. With a finite horizon T, K has T entries and X has T + 1.
     They are solved in natural units, and `K`, `X` and `stage` are in the user's. `notices` name
-    the modes that a self-loop leaves on the unit circle.
+    the modes that a self-loop leaves on the unit circle. A self-loop that `forgets` carries
+    nothing on, so all of its ζ leaks.
     """
 
     problem: Problem
@@ -31,7 +33,15 @@ class Gain:
     next_states: Indices
     scaled_K: Floats
     scaled_X: Floats
+    scaled_stage: Stage
+    following_X: Floats
     notices: tuple[str, ...] = ()
+    forgets: bool = False
+
+    @property
+    def omega(self) -> Floats:
+        """Ω = R + B'X⁺B, in natural units."""
+        return self.scaled_stage.R + self.scaled_stage.B.mT @ self.following_X @ self.scaled_stage.B
 
     @cached_property
     def K(self) -> Floats:
@@ -45,7 +55,8 @@ class Gain:
 
     @cached_property
     def stage(self) -> Stage:
-        return _stage(self.problem, self.set, self.next_states)
+        stage = _stage(self.problem, self.set, self.next_states)
+        return _forgetful(stage) if self.forgets else stage
 
     @property
     def closed_loop(self) -> Floats:
@@ -53,17 +64,22 @@ class Gain:
         return self.stage.A + self.stage.B @ self.K
 
 
-def solve_gains(problem: Problem, graph: InformationGraph) -> Iterator[Gain]:
+def solve_gains(
+    problem: Problem, graph: InformationGraph, may_forget: bool = False
+) -> Iterator[Gain]:
     """Every set's gain, each after those of the sets that lead to it.
 
     The walk is depth first from each self-loop, so only the gains of one path are alive at
-    a time unless the caller keeps them.
+    a time unless the caller keeps them. With `may_forget`, a self-loop that cannot stabilize its
+    own states leaves them to the nodes that they leak to.
     """
     has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
     for loop in graph.sets:
         if not loop.is_self_loop:
             continue
-        stack = [(_solve_self_loop(problem, loop), list(graph.predecessors[loop.index]))]
+        stack = [
+            (_solve_self_loop(problem, loop, may_forget), list(graph.predecessors[loop.index]))
+        ]
         while stack:
             gain, waiting = stack[-1]
             if not waiting:
@@ -77,6 +93,24 @@ def centralized_gain(problem: Problem) -> Gain:
     """That of the whole plant, as if every node knew every state at once."""
     nodes, x, u = map(np.arange, (len(problem.nodes), problem.states, problem.inputs))
     return _solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
+
+
+class OptimalCost:
+    """The paper's V₀. Take every gain, then read `value`."""
+
+    def __init__(self, topology: Topology, graph: InformationGraph) -> None:
+        self._paths = list(zip(graph.paths, topology.agents, strict=True))
+        self._entering = {path[0]: agent.states for path, agent in self._paths}
+        self.value = 0.0
+
+    def take(self, gain: Gain) -> None:
+        s = gain.set.index
+        if s in self._entering:
+            self.value += noise_cost(gain, self._entering[s])
+        if gain.notices:
+            self.value += lasting_cost(
+                gain, join(a.states for path, a in self._paths if path[-1] == s)
+            )
 
 
 def noise_cost(gain: Gain, states: Indices) -> float:
@@ -122,6 +156,10 @@ def _stage(problem: Problem, r: InformationSet, next_x: Indices) -> Stage:
     )
 
 
+def _forgetful(stage: Stage) -> Stage:
+    return stage._replace(A=0 * stage.A, B=0 * stage.B)
+
+
 def _step(
     problem: Problem, r: InformationSet, stage: Stage, X_next: Floats, has_cheap_input: bool
 ) -> tuple[Floats, Floats]:
@@ -141,20 +179,32 @@ def _solve_predecessor(
     K, X = _step(problem, r, stage, X_next, has_cheap_input)
     if problem.horizon:
         X = np.concatenate([X, block(problem.scaled.Qf, r.states, r.states)[None]])
-    return Gain(problem, r, following.set.states, K, X)
+    return Gain(problem, r, following.set.states, K, X, stage, X_next)
 
 
-def _solve_self_loop(problem: Problem, s: InformationSet) -> Gain:
+def _solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
     stage = _stage(problem.scaled, s, s.states)
     if problem.horizon is not None:
-        return Gain(problem, s, s.states, *_recurse(problem, s, stage))
+        K, X = _recurse(problem, s, stage)
+        return Gain(problem, s, s.states, K, X, stage, X[1:])
     constant = Stage(*(matrix[0] for matrix in stage))
     try:
         X, *left_alone = solve_endless(constant)
     except Obstacle as obstacle:
+        if may_forget and obstacle.kind != "free input":
+            return Gain(
+                problem,
+                s,
+                s.states,
+                0 * stage.S.mT,
+                stage.Q,
+                _forgetful(stage),
+                stage.Q,
+                forgets=True,
+            )
         raise refusal(problem, s.states, s.inputs, obstacle) from None
     K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
-    return Gain(problem, s, s.states, K[None], X[None], tuple(notices))
+    return Gain(problem, s, s.states, K[None], X[None], stage, X[None], tuple(notices))
 
 
 def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats, Floats]:

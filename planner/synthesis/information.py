@@ -69,9 +69,12 @@ class InformationGraph:
 
 def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:
     hops = _insert_relays(topology)
+    relayed = {edge: members for edge, members in hops.items() if len(members) > 2}
     index_of: dict[int, int] = {}
     paths = tuple(
-        tuple(index_of.setdefault(members, len(index_of)) for members in _spread(j, topology, hops))
+        tuple(
+            index_of.setdefault(members, len(index_of)) for members in _spread(j, topology, relayed)
+        )
         for j in range(len(topology.agents))
     )
     successor = {r: s for path in paths for r, s in zip(path, path[1:] + path[-1:], strict=True)}
@@ -119,7 +122,7 @@ def _spread(origin: int, topology: Topology, hops: dict[Edge, tuple[int, ...]]) 
         if delay < np.inf:
             newcomers[int(delay)] |= 1 << agent
     for edge, members in hops.items():
-        if len(members) > 2 and delays[edge.source] < np.inf:
+        if delays[edge.source] < np.inf:
             for steps, relay in enumerate(members[1:-1], start=1):
                 newcomers[int(delays[edge.source]) + steps] |= 1 << relay
     reached = [newcomers[0]]

@@ -37,7 +37,11 @@ def riccati_step(stage: Stage, X_next: Floats) -> tuple[Floats, Floats]:
     A, B, Q, R, S = stage
     XB = X_next @ B
     cross = S + A.mT @ XB
-    K = -np.linalg.solve(R + B.mT @ XB, cross.mT)
+    omega = R + B.mT @ XB
+    inverse = np.linalg.inv(omega)
+    # A product is twice as fast as a solve, and as accurate where Ω is well conditioned.
+    is_benign = omega.max(initial=0) * inverse.max(initial=0) < 100
+    K = -inverse @ cross.mT if is_benign else -np.linalg.solve(omega, cross.mT)
     return K, symmetric(Q + A.mT @ (X_next @ A) + cross @ K)
 
 

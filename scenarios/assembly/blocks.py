@@ -1,10 +1,11 @@
 """A scenario's matrices, put together from whole matrices and from blocks."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, symmetric
+from ...planner.arrays import Floats, Indices, symmetric
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import ScenarioFile
@@ -12,7 +13,7 @@ from .layout import Axis
 from .matrices import MatrixReader
 from .wiring import Names
 
-WEIGHTS = ("Q", "R", "W", "Qf", "Sigma0")
+WEIGHTS = ("Q", "R", "W", "V", "Qf", "Sigma0")
 # Asymmetry up to this share of the entries around it is rounding.
 ROUNDING = 1e-6
 
@@ -26,13 +27,22 @@ class Assembler:
         self._file, self._names, self._reader = file, names, reader
         now, following = x.during(slice(-1)), x.during(slice(1, None))
         first, last = x.during(slice(1)), x.during(slice(-1, None))
+        self.y = Axis.of(
+            [x.widths[k] if n.outputs is None else n.outputs for k, n in enumerate(file.nodes)],
+            "outputs",
+        )
+        self._has_G = any(part.G is not None for part in (file, *file.nodes))
+        self.w = self._noise_axis(following) if self._has_G else following
         self._axes = {
             "A": (following, now),
             "B": (following, u),
             "Q": (now, now),
             "R": (u, u),
             "S": (now, u),
-            "W": (following, following),
+            "W": (self.w, self.w),
+            "G": (following, self.w),
+            "C": (self.y, now),
+            "V": (self.y, self.y),
             "Qf": (last, last),
             "Sigma0": (first, first),
         }
@@ -44,11 +54,77 @@ class Assembler:
         for t, R in enumerate(found["R"] if inputs.varies else ()):
             unused = np.setdiff1d(np.arange(inputs.size), inputs.in_use(t))
             R[unused, unused] = 1
-        for key, source, step in (("Qf", "Q", -1), ("Sigma0", "W", 0)):
-            fits = np.array_equal(self._axes[key][0].counts[0], self._axes[source][0].counts[step])
-            used = np.ix_(*(axis.in_use(0) for axis in self._axes[key]))
-            found[key] = self._assemble(key, found[source][step][used] if fits else None)[0]
-        return found
+        found["Qf"] = self._like_step("Qf", found["Q"][-1], self._axes["Q"][0].counts[-1])
+        return found | self._sensors()
+
+    def noise_input(self) -> Floats | None:
+        """G. A node without its own has a noise for each of its states."""
+        return self._assemble("G", self._identities("G")) if self._has_G else None
+
+    def start_covariance(self, first_W: Floats) -> Floats:
+        return self._like_step("Sigma0", first_W, self._axes["G"][0].counts[0])
+
+    def _like_step(self, key: str, default: Floats, counts: Indices) -> Floats:
+        fits = np.array_equal(self._axes[key][0].counts[0], counts)
+        used = np.ix_(*(axis.in_use(0) for axis in self._axes[key]))
+        return self._assemble(key, default[used] if fits else None)[0]
+
+    def _sensors(self) -> dict[str, Floats]:
+        """C and V, unless they come to measuring every state exactly."""
+        file = self._file
+        parts = file, *file.nodes, *(file.couplings or ())
+        if all(getattr(part, key, None) is None for part in parts for key in ("outputs", "C", "V")):
+            return {}
+        for k, node in enumerate(file.nodes):
+            if file.C is node.C is None and self.y.widths[k] not in (
+                0,
+                self._axes["C"][1].widths[k],
+            ):
+                raise Mistake(
+                    ("nodes", k, "C"), "is missing. Say what its outputs measure, or add a whole C."
+                )
+        C, V = self._assemble("C", self._identities("C")), self._assemble("V", 0)
+        is_own = np.array_equal(self.y.widths, self._axes["C"][1].widths)
+        return (
+            {}
+            if is_own and not V.any() and np.equal(C, np.eye(self.y.size)).all()
+            else {"C": C, "V": V}
+        )
+
+    def _identities(self, key: str) -> Floats | None:
+        """The default of C or G: the identity for each node whose block is square."""
+        rows, columns = self._axes[key]
+        if getattr(self._file, key) is not None:
+            return None
+        if rows.varies or columns.varies:
+            raise Mistake((key,), "must be given whole where the number of states varies.")
+        matrix = np.zeros((rows.size, columns.size))
+        for k in np.flatnonzero(rows.widths == columns.widths).tolist():
+            np.fill_diagonal(matrix[rows.span(k), columns.span(k)], 1)
+        return matrix
+
+    def _noise_axis(self, states: Axis) -> Axis:
+        """The columns of G tell how many noises there are."""
+        file = self._file
+        if file.G is None:
+            counts = [
+                self._columns(("nodes", k, "G"), node.G, states.widths[k])
+                for k, node in enumerate(file.nodes)
+            ]
+            return Axis.of(counts, "noises")
+        for part, key in product(("nodes", "couplings"), ("G", "W", "disturbance")):
+            for k, entry in enumerate(getattr(file, part) or ()):
+                if getattr(entry, key, None) is not None:
+                    raise Mistake(
+                        (part, k, key),
+                        f"the noises of a whole G belong to no node. "
+                        f"Give {key} whole too, or G node by node.",
+                    )
+        return Axis.of([self._columns(("G",), file.G, states.size)], "noises")
+
+    def _columns(self, key: KeyPath, value: Any, rows: int) -> int:
+        shape = () if value is None else self._reader.shape(key, value)
+        return rows if not shape else shape[-1] if len(shape) > 1 or rows == 1 else 1
 
     def read_like(self, key: KeyPath, value: Any) -> Floats:
         """A whole matrix of the shape that the last part of its key names."""

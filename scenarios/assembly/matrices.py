@@ -56,6 +56,9 @@ class MatrixReader:
             series[t][np.ix_(*place)] = matrix
         return series
 
+    def shape(self, key: KeyPath, value: Any) -> tuple[int, ...]:
+        return self.array(key, self.resolve(key, value)).shape
+
     def resolve(self, key: KeyPath, value: Any, any_length: bool = False) -> Any:
         """Text, files and mappings become arrays; lists and numbers stay as they are."""
         if isinstance(value, str | PathLike):

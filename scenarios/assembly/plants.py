@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...planner.arrays import Floats, apply, during
 from ...planner.errors import ProblemError
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.problem import Edge, Model, Node, Problem
 from ...planner.model.sampling import sample
+from ...planner.model.structure import written_form
 from ...planner.synthesis.equilibrium import steady_inputs
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
@@ -26,10 +28,13 @@ class ProblemReader:
         self._assembler = Assembler(file, names, x, u, reader)
 
     def read(self, name: str, edges: tuple[Edge, ...]) -> Problem:
-        """A problem that meets the method's assumptions."""
+        """A checked problem."""
         file, x, u = self._file, self._x, self._u
+        matrices, G = self._assembler.matrices(), self._assembler.noise_input()
+        outputs = self._assembler.y.widths.tolist() if "C" in matrices else [None] * len(file.nodes)
         nodes = tuple(
-            Node(node.name, int(x.widths[k]), int(u.widths[k])) for k, node in enumerate(file.nodes)
+            Node(node.name, int(x.widths[k]), int(u.widths[k]), outputs[k])
+            for k, node in enumerate(file.nodes)
         )
         is_steady = isinstance(file.input_setpoint, str) and file.input_setpoint == "steady"
         own = [k for k, node in enumerate(file.nodes) if node.input_setpoint is not None]
@@ -41,16 +46,20 @@ class ProblemReader:
             nodes,
             edges,
             file.horizon,
-            **self._assembler.matrices(),
+            **matrices,
+            Sigma0=np.zeros((x.size, x.size)),
             x0=self._signal("x0", x.during(slice(1)))[0],
             setpoint=self._signal("setpoint", x),
             input_setpoint=np.zeros((1, u.size))
             if is_steady
             else self._signal("input_setpoint", u),
-            disturbance=self._signal("disturbance", x.during(slice(1, None))),
+            disturbance=_through(G, self._signal("disturbance", self._assembler.w)),
             truth=None,
             sampling_period=file.sampling_period,
+            G=G,
+            source_W=None if G is None else matrices["W"],
         )
+        problem = self._with_start(problem.with_model(problem.model))
         problem = self._sampled(replace(problem, truth=self._truth(problem.model)))
         try:
             check_assumptions(problem)
@@ -59,6 +68,9 @@ class ProblemReader:
                 raise Mistake(key, str(error)) from None
             raise
         return replace(problem, input_setpoint=steady_inputs(problem)) if is_steady else problem
+
+    def _with_start(self, problem: Problem) -> Problem:
+        return replace(problem, Sigma0=self._assembler.start_covariance(problem.W[0]))
 
     def _signal(self, key: str, axis: Axis) -> np.ndarray:
         return assemble_signal(self._file, key, axis, self._reader)
@@ -73,8 +85,10 @@ class ProblemReader:
             if value is not None
         }
         if plant.disturbance is not None:
-            key, axis = ("plant", "disturbance"), self._x.during(slice(1, None))
-            changes["disturbance"] = read_signal(key, plant.disturbance, axis, self._reader)
+            key, axis = ("plant", "disturbance"), self._assembler.w
+            changes["disturbance"] = _through(
+                model.G, read_signal(key, plant.disturbance, axis, self._reader)
+            )
         if plant.x0 is not None:
             first = self._x.during(slice(1))
             changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
@@ -91,6 +105,14 @@ class ProblemReader:
             message = "the number of states cannot change in continuous time. Give A in steps."
             raise Mistake(("sampling_period",), message)
         with blamed_on(("sampling_period",)):
-            model = sample(problem.model, period, owner)
+            model = exact = sample(problem.model, period, np.zeros_like(owner))
             truth = problem.truth and sample(problem.truth, period, np.zeros_like(owner))
-        return replace(problem, A=model.A, B=model.B, disturbance=model.disturbance, truth=truth)
+            if self._file.sampling == "by-node":
+                model = sample(problem.model, period, owner)
+        known = {"written": written_form(problem)} if model is exact else {"exact": exact}
+        sampled = replace(problem.with_model(model), truth=truth, **known)
+        return sampled if problem.G is None else self._with_start(sampled)
+
+
+def _through(G: Floats | None, signal: Floats) -> Floats:
+    return signal if G is None else apply(G, 0, during(signal, 0, max(len(G), len(signal))))

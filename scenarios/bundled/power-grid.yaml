@@ -7,7 +7,6 @@
 name: power-grid
 horizon: infinite
 sampling_period: 1s
-plant: exact
 R: 10
 nodes:
 - name: area1

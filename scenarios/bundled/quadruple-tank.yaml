@@ -6,7 +6,6 @@
 name: quadruple-tank
 horizon: infinite
 sampling_period: 2s
-plant: exact
 R: 0.1
 W: 1e-4
 input_setpoint: steady

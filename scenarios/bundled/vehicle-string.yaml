@@ -5,7 +5,6 @@
 name: vehicle-string
 horizon: infinite
 sampling_period: 100ms
-plant: exact
 R: 1
 W: 1e-4
 nodes:

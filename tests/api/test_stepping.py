@@ -13,7 +13,7 @@ def test_stepping_by_hand_gives_the_inputs_of_a_run(source):
     nodes, u = {name: plan.controller(name) for name in plan.agents}, np.zeros_like(run.u)
     for t in range(run.steps):
         for node in nodes.values():
-            u[t, node.inputs], messages = node.step(run.x[t, node.states])
+            u[t, node.inputs], messages = node.step(run.y[t, node.outputs])
             for message in messages:
                 nodes[message.target].receive(message)
     assert np.array_equal(u, run.u)

@@ -14,6 +14,7 @@ from support.cases import ROOT, assert_same_trace, plan_of, problem_of, scalar_n
 from support.processes import wait_for_steps, wait_until
 from support.standin import base_image, output
 
+from zetanet import open_run, plan
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.planner.planning import make_plan
 
@@ -194,3 +195,12 @@ def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
         output("docker", "network", "rm", name)
         output("docker", "rmi", "--no-prune", name)
     assert_same_trace(folder / "out", simulate(plan_of("three-node"), 100), tolerance=1e-12)
+
+
+def test_the_platoon_runs_under_compose(zetanet, base):
+    zetanet("compose", "platoon", "--out", "out", "--steps", 100)
+    with deployed(zetanet.folder / "out", base) as deployment:
+        assert deployment.assert_all_exited_0(deployment.finish(deployment.start("up"))) == 7
+        (run,) = deployment.runs()
+        assert open_run(run).max_error < 1e-9
+        assert_same_trace(run, plan("platoon").simulate(100), tolerance=1e-6)

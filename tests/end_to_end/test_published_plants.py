@@ -3,13 +3,23 @@ import sys
 
 import numpy as np
 import pytest
-from support.cases import ROOT
+from support.cases import ROOT, problem_of
 
 from zetanet import load, plan
+from zetanet.planner.planning import make_plan
+from zetanet.scenarios.catalog import bundled
+from zetanet.scenarios.files.document import read_document
 
 
-def test_the_grid_has_its_published_cost():
-    assert plan("power-grid").expected_cost == pytest.approx(18683.2320874, rel=1e-9)
+def test_the_grid_sampled_by_node_has_its_published_cost():
+    data = read_document(bundled()["power-grid"]).data | {"sampling": "by-node"}
+    assert make_plan(problem_of(data)).plant.expected_cost == pytest.approx(18683.2320874, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["power-grid", "vehicle-string", "quadruple-tank"])
+def test_sampled_exactly_each_plant_is_near_its_bound(name):
+    planned = plan(name)
+    assert planned.lower_bound <= planned.expected_cost < 1.002 * planned.lower_bound
 
 
 def test_the_grid_rides_out_its_load_step_over_mqtt():
@@ -20,7 +30,6 @@ def test_the_grid_rides_out_its_load_step_over_mqtt():
     assert after[power] == pytest.approx([0, 100, 0, 0], abs=3)
     assert np.abs(after[frequency]).max() < 0.1
     assert run.max_error < 1e-9
-    assert 0 < abs(run.cost / run.model_cost - 1) < 0.03
 
 
 def test_the_tank_and_the_vehicles_reach_their_set_points():

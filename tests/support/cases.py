@@ -110,3 +110,10 @@ HARD = json.loads((CASES / "hard" / "expected.json").read_text())
 
 def hard(name, **changes):
     return read_document(CASES / "hard" / f"{name}.yaml").data | changes
+
+
+BEYOND = json.loads((CASES / "beyond" / "expected.json").read_text())
+
+
+def beyond(name, **changes):
+    return read_document(CASES / "beyond" / f"{name}.yaml").data | changes

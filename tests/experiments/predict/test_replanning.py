@@ -4,7 +4,7 @@ from zetanet.experiments.predict.prediction import predict
 from zetanet.planner.planning import make_plan
 
 
-def test_planning_again_is_priced_or_ruled_out():
+def test_planning_again_is_priced_even_where_a_coupling_then_outruns_the_news():
     plan = make_plan(problem_of(scalar_nodes(2, [(0, 1, 1)])))
     replanned = predict(plan, network_of(plan, "latency: 50ms")).replanned
     slower = make_plan(problem_of(scalar_nodes(2, [(0, 1, 3)])))
@@ -13,5 +13,4 @@ def test_planning_again_is_priced_or_ruled_out():
 
     plan = plan_of("tight-pair")
     replanned = predict(plan, network_of(plan, "latency: 50ms")).replanned
-    assert replanned.expected_cost is None
-    assert "lets n2 move n1 within one step" in replanned.obstacle
+    assert replanned.obstacle is None and replanned.expected_cost > plan.plant.expected_cost

@@ -21,8 +21,8 @@ def test_blocks_take_their_places_and_are_blamed_at_their_own_line(tmp_path):
     assert np.array_equal(found["A"], [[2, 0, 0], [7, 0.1, 0.2], [8, 0.3, 0.4]])
     assert np.array_equal(found["B"], [[3], [0], [9]])
     assert np.array_equal(found["Q"], [[1, 0.5, 0], [0.5, 5, 0], [0, 0, 6]])
-    path.write_text(BLOCKS)
-    with pytest.raises(zetanet.InputError, match=r"s.yaml:8: couplings\[1\].A: .* never reach b"):
+    path.write_text(BLOCKS.replace("Q: [0.5; 0]", "Q: [5; 0]"))
+    with pytest.raises(zetanet.InputError, match=r"s.yaml:8: couplings\[1\].Q: .* not positive"):
         zetanet.load(path)
 
 

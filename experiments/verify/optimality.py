@@ -1,0 +1,131 @@
+"""Is the controller as good as its plan says?"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...planner.arrays import Floats, largest
+from ...planner.model.problem import Problem
+from ...planner.model.structure import classify
+from ...planner.model.topology import build_topology
+from ...planner.plan import Plan
+from ...planner.planning import make_plan
+from ...planner.synthesis.feedforward import known_cost
+from ...planner.synthesis.riccati import CHEAP
+from ..loop import WiredControllers
+from ..predict.moments import loop_size
+from ..predict.steady import SteadyState
+from ..responses import cost_of_mean, cost_of_noise
+from .direct import direct_cost, longest_travel
+from .youla import endless_optimum, finite_optimum
+
+TOLERANCE = 1e-9
+# Beyond the paper: of a cost that is an integral, and of an optimum that is a limit.
+PRICE_TOLERANCE, LIMIT_TOLERANCE = 1e-6, 1e-3
+SHORT_HORIZON = 10
+# The direct solve takes one sparse factorization of this many unknowns per node and step.
+MOST_UNKNOWNS = 1500
+MOST_LOOP_STATES = 600
+
+Verdict = tuple[bool | None, str]
+
+
+def check_optimality(plan: Plan) -> Verdict:
+    return _check_exact(plan) if plan.plant.optimality == "exact" else _check_bounded(plan)
+
+
+def _check_bounded(plan: Plan) -> Verdict:
+    """The nodes must cost what is claimed, and the claims must fit the direct optimum, if any."""
+    plant, claimed, bound = plan.plant, plan.plant.expected_cost, plan.plant.lower_bound or 0.0
+    if (achieved := _achieved_cost(plan)) is None:
+        return None, "skipped: following the nodes' impulse responses would take too long"
+    detail = (
+        f"the plan claims {claimed:.8g}, the nodes cost {achieved:.8g}, the bound is {bound:.8g}"
+    )
+    ok = (
+        _agree(plant.problem, achieved, claimed, PRICE_TOLERANCE)
+        and bound <= achieved * (1 + PRICE_TOLERANCE) + 1e-300
+    )
+    if not (ok and classify(plant.problem, build_topology(plant.problem)).is_nested):
+        return ok, detail
+    if (best := _nested_optimum(plan)) is None:
+        return ok, f"{detail}; the problem is too large or too slow for least squares"
+    best += known_cost(plant)
+    is_short = plant.optimality == "converged" and achieved > best * (1 + LIMIT_TOLERANCE)
+    return not is_short and bound <= best * (
+        1 + LIMIT_TOLERANCE
+    ), f"{detail}; least squares gives {best:.8g}"
+
+
+def _nested_optimum(plan: Plan) -> float | None:
+    problem, units = plan.plant.problem.scaled, plan.plant.problem.units
+    if problem.horizon:
+        return finite_optimum(problem)
+    if np.abs(np.linalg.eigvals(problem.A[0])).max() < 0.95:
+        return endless_optimum(problem)
+
+    def control(columns: int) -> Callable[[int, Floats], Floats]:
+        nodes = WiredControllers(plan, columns)
+        return lambda step, y: nodes.step(step, y * units.y[:, None]) / units.u[:, None]
+
+    return endless_optimum(problem, control)
+
+
+def _check_exact(plan: Plan) -> Verdict:
+    """On a short horizon, planner and compiled nodes must both reach the direct optimum.
+
+    A plan for a longer horizon must then also cost what it claims to.
+    """
+    problem = plan.plant.problem
+    short = _shortened(problem)
+    unknowns = (short.horizon or 0) * (problem.states + problem.inputs)
+    if unknowns > MOST_UNKNOWNS:
+        return None, f"skipped: the direct solve has {unknowns:,} unknowns, over {MOST_UNKNOWNS:,}"
+    short_plan = plan if short is problem else make_plan(short, plan.plant.realization)
+    best, claimed = direct_cost(short.scaled), short_plan.plant.expected_cost
+    achieved = _achieved_cost(short_plan) or 0.0
+    detail = (
+        f"over {short.horizon} steps, least squares gives {best:.10g}, the planner {claimed:.10g} "
+        f"and the nodes {achieved:.10g}"
+    )
+    if not (_agree(short, best, claimed) and _agree(short, best, achieved)):
+        return False, detail
+    if short is not problem and (problem.horizon or 1) * problem.states <= MOST_UNKNOWNS:
+        full, claimed = _achieved_cost(plan), plan.plant.expected_cost
+        if full is not None and not _agree(problem, full, claimed):
+            return False, f"the plan claims the cost {claimed:.10g}, but its nodes cost {full:.10g}"
+    return True, detail
+
+
+def _achieved_cost(plan: Plan) -> float | None:
+    """What the compiled nodes cost on the model; None if that would take long to find."""
+    if plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES:
+        of_noise = SteadyState(plan).noise_cost()
+    else:
+        of_noise = cost_of_noise(plan)
+    return None if of_noise is None else of_noise + cost_of_mean(plan)
+
+
+def _agree(problem: Problem, first: float, second: float, tolerance: float = TOLERANCE) -> bool:
+    """Costs of zero agree to within the rounding of a step's noise and signals."""
+    scaled = problem.scaled
+    rounding = 1e-14 * (largest(scaled.W) + max(map(largest, scaled.signals)) ** 2)
+    return abs(first - second) <= tolerance * min(abs(first), abs(second)) + rounding
+
+
+def _shortened(problem: Problem) -> Problem:
+    """Cut to a horizon that is short, but long enough for news to cross the network."""
+    steps = max(SHORT_HORIZON, longest_travel(problem) + 2)
+    if problem.horizon is not None and problem.horizon <= steps:
+        return problem
+    cut = {key: getattr(problem, key)[:steps] for key in "ABQRSW"}
+    # A free input must still matter at the last step.
+    is_free = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
+    return replace(
+        problem,
+        horizon=steps,
+        exact=None,
+        Qf=problem.Qf + is_free * np.diag(problem.units.x**-2),
+        **cut,
+    )

@@ -1,0 +1,73 @@
+"""Which of the paper's assumptions a problem keeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from .problem import Problem, Written
+from .topology import Topology
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A problem is *nested* if nothing outruns the messages, and no sensor sees another agent."""
+
+    is_nested: bool
+    is_state_feedback: bool
+    """Every state is measured exactly, and no two agents share noise."""
+    is_papers_as_written: bool
+    """Before sampling filled in the matrices."""
+
+    @property
+    def is_papers(self) -> bool:
+        return self.is_nested and self.is_state_feedback
+
+
+def classify(problem: Problem, topology: Topology) -> Structure:
+    now, agent = written_form(problem), topology.agent_of_node
+
+    def is_local(pairs: Indices) -> bool:
+        return bool(np.all(agent[pairs[:, 0]] == agent[pairs[:, 1]]))
+
+    def keeps_all(form: Written) -> bool:
+        return (
+            problem.C is None
+            and is_local(form.shared_noise)
+            and not len(_too_slow(form.couplings, topology))
+        )
+
+    sees_own = problem.C is None or is_local(
+        _pairs(problem.C, problem.output_owner, problem.state_owner)
+    )
+    return Structure(
+        is_nested=sees_own and not len(_too_slow(now.couplings, topology)),
+        is_state_feedback=problem.C is None and is_local(now.shared_noise),
+        is_papers_as_written=keeps_all(problem.written or now),
+    )
+
+
+def written_form(problem: Problem) -> Written:
+    x, u = problem.state_owner, problem.input_owner
+    return Written(
+        couplings=np.vstack([_pairs(problem.A, x, x), _pairs(problem.B, x, u)]),
+        shared_noise=np.vstack([_pairs(problem.W, x, x), _pairs(problem.Sigma0[None], x, x)]),
+    )
+
+
+def outrunning(problem: Problem, topology: Topology) -> Indices:
+    """Rows of [j, i], where node j moves node i sooner than its news gets there."""
+    return np.unique(_too_slow(written_form(problem).couplings, topology), axis=0)
+
+
+def _too_slow(couplings: Indices, topology: Topology) -> Indices:
+    sources, targets = topology.agent_of_node[couplings].T
+    return couplings[topology.delays[targets, sources] > 1]
+
+
+def _pairs(series: Floats, row_owner: Indices, column_owner: Indices) -> Indices:
+    """Rows of [j, i] for the blocks from a node j to another node i that are not zero."""
+    rows, columns = series.any(axis=0).nonzero()
+    count = max(row_owner.max(initial=0), column_owner.max(initial=0)) + 1
+    sources, targets = np.divmod(np.unique(column_owner[columns] * count + row_owner[rows]), count)
+    return np.column_stack([sources, targets])[sources != targets]
