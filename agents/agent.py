@@ -52,6 +52,7 @@ class AgentMachine:
         self._slices = [slice(*ends) for ends in pairwise(bounds)]
         self._report: tuple[object, object] = (), ()
         self._hello_at = self._heard_at = now
+        self._hellos = 0
         self._silence = nanoseconds(wait)
         self._period = self._cutoff = 0
         self._is_exact, self._holds, self._was_prompted = True, False, False
@@ -90,7 +91,8 @@ class AgentMachine:
     def _knock(self, now: int) -> int:
         if now >= self._hello_at:
             self._say_hello()
-            self._hello_at = now + HELLO_INTERVAL
+            self._hellos += 1
+            self._hello_at = now + HELLO_INTERVAL * min(1 + self._hellos // 5, 5)
         return self._hello_at
 
     def _say_hello(self, rival: str = "") -> None:

@@ -8,9 +8,9 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Job:
-    """Only the plant has `settings`. `folder` takes its journal, or an agent's durable state."""
+    """Only the plant has `settings`. `folder` takes its journal, or the agents' durable state."""
 
-    plan_file: str
+    plan_files: tuple[str, ...]
     folder: str
     broker: Broker
     run: str

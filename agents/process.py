@@ -13,13 +13,14 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from ..broker.machine import Machine, Outcome
 from ..broker.mqtt.address import Broker
 from ..broker.mqtt.connection import CONNECT_WAIT, Connection
+from ..broker.mqtt.embedded import allow_open_files
 from ..planner.errors import ZetanetError
 from ..planner.plan import NodePlan, PlantPlan
 from ..planner.records import from_plain, to_plain
@@ -36,8 +37,8 @@ Watch = Callable[[Callable[[], object]], None]
 """Given the function that interrupts a part, arranges for it to be called."""
 
 
-def serve_agent(
-    plan: NodePlan,
+def serve_agents(
+    plans: Sequence[NodePlan],
     broker: Broker,
     run: str,
     state: Path,
@@ -45,9 +46,18 @@ def serve_agent(
     connect_wait: float = CONNECT_WAIT,
     watch: Watch | None = None,
 ) -> Outcome:
-    with closing(FileStore(state / f"{run}-{plan.plan_id}-{plan.index}")) as store:
-        machine = AgentMachine(plan, store, secrets.token_hex(8), time.monotonic_ns(), wait)
-        return _serve(machine, plan.name, broker, run, connect_wait, watch)
+    """Each has only its own plan, its own durable state and its own connection."""
+    allow_open_files(4 * len(plans))
+    with ExitStack() as stack:
+        machines: dict[str, Machine] = {}
+        for plan in plans:
+            store = stack.enter_context(
+                closing(FileStore(state / f"{run}-{plan.plan_id}-{plan.index}"))
+            )
+            machines[plan.name] = AgentMachine(
+                plan, store, secrets.token_hex(8), time.monotonic_ns(), wait
+            )
+        return _serve(machines, broker, run, connect_wait, watch)
 
 
 def serve_plant(
@@ -63,27 +73,39 @@ def serve_plant(
     with closing(Journal(journal_folder)) as journal:
         session, now = secrets.token_hex(8), time.monotonic_ns()
         machine = PlantMachine(plan, settings, dynamics, journal, session, now)
-        return _serve(machine, "The plant", broker, run, connect_wait, watch)
+        return _serve({"The plant": machine}, broker, run, connect_wait, watch)
 
 
 def _serve(
-    machine: Machine, name: str, broker: Broker, run: str, connect_wait: float, watch: Watch | None
+    machines: Mapping[str, Machine],
+    broker: Broker,
+    run: str,
+    connect_wait: float,
+    watch: Watch | None,
 ) -> Outcome:
+    """The outcome of the first machine to end badly, which ends the others, or else of any."""
+
     async def serve() -> Outcome:
-        loop, connection = (
-            asyncio.get_running_loop(),
-            Connection(machine, broker, run, connect_wait),
-        )
+        loop = asyncio.get_running_loop()
+        connections = {
+            name: Connection(one, broker, run, connect_wait) for name, one in machines.items()
+        }
 
         def interrupt(*_: object) -> None:
-            with suppress(RuntimeError):  # the loop has closed, so the part has ended anyway
-                loop.call_soon_threadsafe(connection.interrupt, f"{name} was interrupted.")
+            for name, connection in connections.items():
+                with suppress(RuntimeError):  # the loop has closed, so the part has ended anyway
+                    loop.call_soon_threadsafe(connection.interrupt, f"{name} was interrupted.")
 
         for number in previous:
             signal.signal(number, interrupt)
         if watch:
             watch(interrupt)
-        return await connection.serve()
+        outcomes = []
+        for ended in asyncio.as_completed([one.serve() for one in connections.values()]):
+            outcomes.append(await ended)
+            if outcomes[-1].status != "done" and all(o.status == "done" for o in outcomes[:-1]):
+                interrupt()
+        return next((outcome for outcome in outcomes if outcome.status != "done"), outcomes[0])
 
     previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
@@ -105,13 +127,13 @@ def _watch_parent(interrupt: Callable[[], object]) -> None:
 
 
 def _work(job: Job) -> Outcome:
-    file, folder = Path(job.plan_file), Path(job.folder)
+    files, folder = list(map(Path, job.plan_files)), Path(job.folder)
     if job.settings:
-        plant = load_part(PlantPlan, file)
+        plant = load_part(PlantPlan, files[0])
         return serve_plant(plant, job.settings, job.broker, job.run, folder, watch=_watch_parent)
-    node = load_part(NodePlan, file)
+    nodes = [load_part(NodePlan, file) for file in files]
     # The plant notices first if the broker is missing; an agent may have come during a restart.
-    return serve_agent(node, job.broker, job.run, folder, job.wait, job.wait, _watch_parent)
+    return serve_agents(nodes, job.broker, job.run, folder, job.wait, job.wait, _watch_parent)
 
 
 def main() -> None:

@@ -40,13 +40,12 @@ def cutoffs(plan: PlantPlan, faults: Mapping[Link, Fault], period: float) -> lis
     hop = max(nanoseconds(PATH_MARGIN * period / max(1, *depths.values())), 1)
     last = nanoseconds((1 - INPUT_MARGIN) * period)
     result = dict.fromkeys(depths, last)
-    for i in reversed(depths):
-        for link, fault in faults.items():
-            if link.source == i and link.delay == 0:
-                due = last if link.target == PLANT else result[link.target] - hop
-                latest = due - nanoseconds(fault.usual_latency)
-                if latest >= hop * depths[i]:
-                    result[i] = min(result[i], latest)
+    instant = (link for link in faults if link.delay == 0 and link.source != PLANT)
+    for link in sorted(instant, key=lambda link: -depths[link.source]):
+        due = last if link.target == PLANT else result[link.target] - hop
+        latest = due - nanoseconds(faults[link].usual_latency)
+        if latest >= hop * depths[link.source]:
+            result[link.source] = min(result[link.source], latest)
     return [result[i] for i in range(len(plan.agents))]
 
 
@@ -67,13 +66,13 @@ def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
         idle = f"Without a period nothing is ever late, so on_late {network.on_late} does nothing."
         return [] if network.on_late == "wait" else [idle]
     faults, period = network.faults(plan), network.period
-    ready = {PLANT: 0.0}
-    for i in (*instant_depths(plan), PLANT):
-        ready[i] = max(
-            ready[link.source] + fault.usual_latency
-            for link, fault in faults.items()
-            if link.target == i and not link.delay
-        )
+    depths = instant_depths(plan) | {PLANT: len(plan.agents)}
+    ready = dict.fromkeys(depths, 0.0)
+    for link in sorted(
+        (link for link in faults if not link.delay), key=lambda link: depths[link.target]
+    ):
+        sent = 0.0 if link.source == PLANT else ready[link.source]
+        ready[link.target] = max(ready[link.target], sent + faults[link].usual_latency)
     notices = period_notices(plan.problem, network)
     if ready[PLANT] <= period:
         return notices

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
 from ..agents.timing import instant_depths, timing_notices
 from ..broker.network import Network, Policy
-from ..deploy.local import DEFAULT_RESTARTS
+from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps, execute
 from ..experiments.run.space import check_fits_in_memory
-from ..experiments.sources import open_plan, store_plan
+from ..experiments.sources import open_plan, store_plan, with_radius
 from ..planner import plan as parts
 from ..planner.arrays import Floats
 from ..planner.errors import InputError, RunError, suggest
+from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
 from ..planner.overview import overview
 from ..planner.ownership import changing
@@ -41,19 +43,25 @@ Progress = Callable[[int, int], object]
 """Is told how much is done, and how much there is."""
 
 
-def plan(source: Problem | Place, *, realization: parts.Realization | None = None) -> "Plan":
+def plan(
+    source: Problem | Place,
+    *,
+    realization: parts.Realization | None = None,
+    radius: int | str | None = None,
+) -> "Plan":
     """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
 
     By default the realization is the saved plan's, `zeta` in the paper's class, or else `compact`.
+    `radius` is a number of steps, "auto" or "none", and outranks the scenario's.
     """
     if realization is not None:
         one_of("realization", realization, "zeta", "compact")
     if isinstance(source, Problem):
         scenario = source._scenario
-        return Plan(make_plan(scenario.problem, realization), scenario.network)
+        return Plan(make_plan(with_radius(scenario.problem, radius), realization), scenario.network)
     if not isinstance(source, str | PathLike):
         raise InputError(f"A {type(source).__name__} cannot be planned. Give a Problem or a path.")
-    return Plan(*open_plan(Path(source), realization))
+    return Plan(*open_plan(Path(source), realization, radius))
 
 
 class Plan:
@@ -70,6 +78,7 @@ class Plan:
         self.expected_cost: float = planned.plant.expected_cost
         self.centralized_cost: float | None = planned.plant.centralized_cost
         self.lower_bound: float | None = planned.plant.lower_bound
+        self.radius: int | None = planned.plant.problem.radius
         self.optimality: parts.Optimality = planned.plant.optimality
 
     def __repr__(self) -> str:
@@ -90,7 +99,7 @@ class Plan:
 
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
-        problem = self._plant.problem
+        problem = self._whole("gains")
         graph = build_information_graph(problem, build_topology(problem))
         solved = {gain.set: gain for gain in solve_gains(problem, graph, may_forget=True)}
         steps = slice(None) if problem.horizon else 0
@@ -138,7 +147,7 @@ class Plan:
 
         With a feedforward, y and u are the deviations from it.
         """
-        return to_statespace(self._plan)
+        return to_statespace(self._dense("to_statespace"))
 
     # Trying it
 
@@ -174,12 +183,14 @@ class Plan:
         ca_file: Place | None = None,
         timeout: Quantity = DEFAULT_TIMEOUT,
         restarts: int = DEFAULT_RESTARTS,
+        processes: int | None = None,
         replay: Place | None = None,
         check: bool = True,
         progress: Progress | None = None,
     ) -> Run:
         """Run one process for each node, for the horizon or 1,000 steps by default.
 
+        `processes` shares the nodes among so many processes instead.
         A run that fails raises RunError, unless `check` is False. One that diverges is a result.
         `replay` simulates the saved run in that folder, with its seed and its misses.
         """
@@ -190,7 +201,15 @@ class Plan:
         wait = max(bound, DEFAULT_TIMEOUT) + len(self._plan.nodes)
         settings = Settings(self._steps(steps), whole("seed", seed, 0), self._network, bound, wait)
         restarts = whole("restarts", restarts, 0)
-        noise = None
+        noise, processes = (
+            None,
+            processes if processes is None else whole("processes", processes, 1),
+        )
+        if transport == "mqtt" and not replay:
+            check_hosted(
+                min(processes or len(self._plan.nodes), len(self._plan.nodes)),
+                "Add --processes N, or use --transport sim.",
+            )
         if replay:
             from ..experiments.run.replay import recorded_noise, replay_settings
 
@@ -207,6 +226,7 @@ class Plan:
                 restarts,
                 _out_of("running", settings.steps, progress),
                 noise,
+                processes,
             )
             run = Run(folder, is_saved=bool(out))
         if check and run.status == "interrupted":
@@ -231,7 +251,7 @@ class Plan:
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
         first, checks = whole("seed", seed, 0), []
         address = find_broker(broker, credentials, ca_file)
-        for check in run_checks(self._plan, range(first, first + count), address):
+        for check in run_checks(self._dense("verify"), range(first, first + count), address):
             checks.append(check)
             if on_check:
                 on_check(check)
@@ -244,7 +264,9 @@ class Plan:
         """
         from ..experiments.predict.prediction import predict
 
-        return predict(self._plan, self.with_network(on_late=on_late)._network, on_late == "wait")
+        return predict(
+            self._dense("predict"), self.with_network(on_late=on_late)._network, on_late == "wait"
+        )
 
     def sweep(
         self,
@@ -275,13 +297,24 @@ class Plan:
             raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
-        job = SweepJob(self._plan, self._network, grid, runs, self._steps(steps), transport)
+        job = SweepJob(
+            self._dense("sweep"), self._network, grid, runs, self._steps(steps), transport
+        )
         address = find_broker(broker, credentials, ca_file)
         counted = _out_of("sweeping", len(job.points) * len(runs), progress)
         with _destination(out) as path:
             path = path or job.default_folder
             points = run_sweep(job, path, jobs or None, dask, address, counted)
         return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
+
+    def _whole(self, feature: str) -> parts.Problem:
+        """The problem with dense matrices, for what needs the whole plant at once."""
+        problem, cure = self._plant.problem, f"`{feature}` is not available past them."
+        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+        return problem.as_dense()
+
+    def _dense(self, feature: str) -> parts.Plan:
+        return replace(self._plan, plant=replace(self._plant, problem=self._whole(feature)))
 
     def _steps(self, steps: int | None) -> int:
         return choose_steps(

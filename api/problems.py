@@ -13,6 +13,7 @@ import numpy as np
 
 from ..planner.arrays import Floats
 from ..planner.errors import InputError
+from ..planner.model.sparse import as_series
 from ..scenarios.loader import Scenario, build_scenario, load_scenario
 from ..scenarios.units import parse_period
 from .options import parsed
@@ -82,11 +83,11 @@ class Problem:
     def matrices(self) -> dict[str, Floats]:
         """A, B, Q, R, S, W, Qf and Sigma0 in steps, and C, V and G if there are any.
 
-        One that varies has time as its first axis.
+        One that varies has time as its first axis. Those of a large plant are sparse.
         """
         problem = self._scenario.problem
         series = {key: getattr(problem, key) for key in "ABQRSW"}
-        series |= {"Qf": problem.Qf[None], "Sigma0": problem.Sigma0[None]}
+        series |= {"Qf": as_series(problem.Qf), "Sigma0": as_series(problem.Sigma0)}
         series |= {key: M for key in "CVG" if (M := getattr(problem, key)) is not None}
         series |= {} if problem.source_W is None else {"W": problem.source_W}
         return {key: (M[0] if len(M) == 1 else M).copy() for key, M in series.items()}

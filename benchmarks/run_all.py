@@ -10,6 +10,7 @@ from zetanet.agents.threads import ONE_THREAD
 BENCHMARKS = (
     "planning",
     "sensors",
+    "radius",
     "prediction",
     "throughput",
     "startup",
@@ -22,7 +23,9 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n## {name}", flush=True)
         # NumPy and SciPy each bring a pool of threads, and in one process they slow each other.
-        env = os.environ | (ONE_THREAD if name in ("planning", "sensors", "prediction") else {})
+        env = os.environ | (
+            ONE_THREAD if name in ("planning", "sensors", "radius", "prediction") else {}
+        )
         subprocess.run(
             [sys.executable, Path(__file__).with_name(f"{name}.py")], env=env, check=True
         )

@@ -30,6 +30,7 @@ def compose(
     from ..agents.timing import timing_notices
     from ..api.options import adjusted
     from ..deploy.compose import PLAN_FOLDER, check_folder, write_deployment
+    from ..deploy.local import check_hosted
     from ..experiments.run.running import choose_steps
     from ..experiments.sources import open_plan, store_plan
     from ..planner.model.problem import slug
@@ -38,8 +39,9 @@ def compose(
         plan, stored = open_plan(source, **vars(planning))
     problem = plan.plant.problem
     given = adjusted(stored, problem, **vars(network))
+    check_hosted(len(plan.nodes), "Compose would need a container for each.")
     out = out or Path(f"{slug(problem.name)}-compose")
-    bundled = source if given == stored and not Path(source).exists() else None
+    bundled = source if given == stored and not (planning.radius or Path(source).exists()) else None
     options = [f"--steps={choose_steps(problem, steps)}", f"--seed={seed}", f"--timeout={timeout}"]
     check_folder(out)
     with changing() as changes:

@@ -69,6 +69,14 @@ class Planning(Group):
             show_default="zeta in the paper's class, else compact",
         ),
     ] = None
+    radius: Annotated[
+        str | None,
+        typer.Option(
+            metavar="STEPS",
+            help="How far news travels, or auto or none.",
+            show_default="the scenario's",
+        ),
+    ] = None
 
 
 def _broker_file(help: str, **details: Any) -> Any:

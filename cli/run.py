@@ -28,6 +28,10 @@ def run(
     restarts: Annotated[
         int, typer.Option(min=0, help="How often a killed agent or broker is started again.")
     ] = 3,
+    processes: Annotated[
+        int | None,
+        typer.Option(min=1, help="Share the nodes among so many.", show_default="one each"),
+    ] = None,
     replay: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Simulate an earlier run, with its seed and its misses."),
@@ -52,6 +56,7 @@ def run(
             **vars(login),
             timeout=timeout,
             restarts=restarts,
+            processes=processes,
             replay=replay,
             check=False,
         )
@@ -109,30 +114,32 @@ def agent(
     broker: opt.BrokerUrl,
     login: opt.Login,
     node: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which agent, if PLAN holds several.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Which agent of PLAN. Repeat it to host several."),
     ] = None,
     state: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the agent keeps what it resumes from.")
     ] = Path(".zetanet-state"),
     joining: opt.Joining,
 ) -> None:
-    """Run only one agent of a saved plan. Start it again after a crash, and it resumes."""
+    """Run only some agents of a saved plan. Start them again after a crash, and they resume."""
     from ..agents.threads import use_one_thread
 
     use_one_thread()
 
-    from ..agents.process import serve_agent
+    from ..agents.process import serve_agents
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
     from ..planner.errors import RunError
     from ..planner.plan import NodePlan
-    from ..planner.storage import find_node_file, load_part
+    from ..planner.storage import find_node_files, load_part
 
     address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)
-    plan = load_part(NodePlan, find_node_file(path, node))
-    if node not in (None, plan.name):
-        raise typer.BadParameter(f"{path} is the part of {plan.name}, not of {node}.")
-    outcome = serve_agent(plan, address, run_name, state, joining.wait, joining.connect_wait)
+    plans = [load_part(NodePlan, file) for file in find_node_files(path, node or ())]
+    names = ", ".join(plan.name for plan in plans)
+    if others := set(node or ()) - {plan.name for plan in plans}:
+        raise typer.BadParameter(f"{path} is the part of {names}, not of {others.pop()}.")
+    outcome = serve_agents(plans, address, run_name, state, joining.wait, joining.connect_wait)
     if outcome.status != "done":
         raise RunError(outcome.message)
-    print(f"{plan.name}: done")
+    print(f"{names}: done")

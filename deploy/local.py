@@ -18,7 +18,8 @@ from ..agents.settings import Settings
 from ..agents.threads import ONE_THREAD
 from ..broker.machine import Outcome
 from ..broker.mqtt.address import Broker
-from ..broker.mqtt.embedded import EmbeddedBroker
+from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
+from ..planner.errors import InputError
 from ..planner.plan import PLANT, Plan
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLANT_FILE, node_file, save_plan
@@ -28,6 +29,14 @@ POLL_INTERVAL = 0.02
 STOP_TIMEOUT = 5.0
 # Long enough for the plant to learn who waits for what, once a part is gone for good.
 SETTLE = 0.3
+MOST_PROCESSES = 512
+
+
+def check_hosted(processes: int, cure: str) -> None:
+    if processes > MOST_PROCESSES:
+        raise InputError(
+            f"{processes:,} agents are past the limit of {MOST_PROCESSES} processes. {cure}"
+        )
 
 
 class Child:
@@ -84,10 +93,21 @@ class LocalRun:
     """
 
     def __init__(
-        self, plan: Plan, settings: Settings, journal: Path, broker: Broker | None, restarts: int
+        self,
+        plan: Plan,
+        settings: Settings,
+        journal: Path,
+        broker: Broker | None,
+        restarts: int,
+        processes: int | None = None,
     ) -> None:
         self._plan, self._settings, self._journal = plan, settings, journal
         self._broker, self._restarts = broker, restarts
+        count = min(processes or len(plan.nodes), len(plan.nodes))
+        self._hosted = [
+            plan.nodes[len(plan.nodes) * k // count : len(plan.nodes) * (k + 1) // count]
+            for k in range(count)
+        ]
         self._run = secrets.token_hex(8)
         self._children: dict[int, Child] = {}
         self._embedded: EmbeddedBroker | None = None
@@ -104,11 +124,12 @@ class LocalRun:
                 return self._stop_early(Outcome("interrupted", "The run was interrupted."))
 
     def _start(self) -> None:
+        allow_open_files(2 * len(self._plan.nodes))
         if self._broker is None:
             self._embedded = EmbeddedBroker(self._folder)
             self._embedded.start()
             self._broker = self._embedded.address
-        for part in (PLANT, *range(len(self._plan.nodes))):
+        for part in (PLANT, *range(len(self._hosted))):
             self._spawn(part)
         save_plan(self._plan, self._folder / "plan")
         if self._embedded:
@@ -117,15 +138,20 @@ class LocalRun:
             child.assign(self._job(part))
 
     def _spawn(self, part: int) -> Child:
-        label = ["plant"] if part == PLANT else ["agent", self._plan.nodes[part].name]
+        label = ["plant"] if part == PLANT else ["agent", self._name(part)]
         self._children[part] = Child(label, self._folder / f"{part}.log")
         return self._children[part]
+
+    def _name(self, host: int) -> str:
+        first, *others = self._hosted[host]
+        return f"{first.name} to {others[-1].name}" if others else first.name
 
     def _job(self, part: int) -> Job:
         assert self._broker is not None
         is_plant = part == PLANT
+        files = [PLANT_FILE] if is_plant else [node_file(node.index) for node in self._hosted[part]]
         return Job(
-            plan_file=str(self._folder / "plan" / (PLANT_FILE if is_plant else node_file(part))),
+            plan_files=tuple(str(self._folder / "plan" / name) for name in files),
             folder=str(self._journal if is_plant else self._folder / "state"),
             broker=self._broker,
             run=self._run,
@@ -159,18 +185,18 @@ class LocalRun:
         return None
 
     def _revive_agents(self) -> str | None:
-        for node in self._plan.nodes:
-            child = self._children[node.index]
+        for host in range(len(self._hosted)):
+            child, name = self._children[host], self._name(host)
             if not child.process.poll():
                 continue
             outcome = child.outcome()
             if outcome and outcome.status != "interrupted":
                 return outcome.message
-            if not self._may_restart(node.name):
+            if not self._may_restart(name):
                 death = child.describe_death() if outcome is None else "was interrupted"
-                return f"The agent {node.name} {death}, and --restarts allows no more restarts."
+                return f"The agent {name} {death}, and --restarts allows no more restarts."
             child.kill()
-            self._spawn(node.index).assign(self._job(node.index))
+            self._spawn(host).assign(self._job(host))
         return None
 
     def _stop_early(self, cause: Outcome) -> Outcome:

@@ -6,6 +6,7 @@ from itertools import count, islice
 import numpy as np
 
 from ..planner.arrays import Floats, at, root
+from ..planner.model.sparse import to_dense
 from ..planner.plan import Plan
 from ..planner.progress import tracked
 from ..planner.synthesis.feedforward import known_cost, mean_transient, trajectory_cost
@@ -73,11 +74,13 @@ def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
     It ends with None if the work runs out first.
     """
     problem = plan.plant.problem
-    kicks = np.hstack([root(problem.Sigma0).T, root(problem.W[0]).T])
-    work = sum(CALL_OVERHEAD + node.program.coefficients * kicks.shape[1] for node in plan.nodes)
+    work = sum(
+        CALL_OVERHEAD + node.program.coefficients * 2 * problem.states for node in plan.nodes
+    )
     patience = QUIET_STEPS + len(plan.nodes) * max(link.delay for link in plan.plant.links)
     total, quiet, affordable = 0.0, 0, int(MOST_WORK / work)
     if affordable > patience:
+        kicks = np.hstack([root(to_dense(M)).T for M in (problem.Sigma0, problem.W[0])])
         costs = islice(_step_costs(plan, [kicks]), affordable)
         for age, cost in enumerate(tracked("following the impulse responses", costs, None)):
             yield cost

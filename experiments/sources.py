@@ -1,28 +1,43 @@
 """Opens what a command is given: a scenario to plan, or a plan that was saved."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..broker.network import Network
 from ..planner.errors import InputError
+from ..planner.model.problem import Problem
 from ..planner.ownership import Changes, require_empty, require_ours
 from ..planner.plan import Plan, PlantPlan, Realization
 from ..planner.planning import make_plan
 from ..planner.records import format_of, from_plain, to_plain
 from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_part, load_part, load_plan, write_plan
+from ..scenarios.units import parse_radius
 from .folders import NETWORK_FILE, is_network_record, kind_of, read_record
 
 
-def open_plan(source: str | Path, realization: Realization | None = None) -> tuple[Plan, Network]:
+def open_plan(
+    source: str | Path, realization: Realization | None = None, radius: int | str | None = None
+) -> tuple[Plan, Network]:
     path = Path(source)
     if kind_of(path) != "plan":
         from ..scenarios.loader import load_scenario
 
         scenario = load_scenario(source)
-        return make_plan(scenario.problem, realization), scenario.network
+        return make_plan(with_radius(scenario.problem, radius), realization), scenario.network
     plan = load_plan(path)
-    if realization not in (None, plan.plant.realization):
-        plan = make_plan(plan.plant.problem, realization)
+    problem = with_radius(plan.plant.problem, radius)
+    if realization not in (None, plan.plant.realization) or problem is not plan.plant.problem:
+        plan = make_plan(problem, realization)
     return plan, _load_network(path)
+
+
+def with_radius(problem: Problem, radius: int | str | None) -> Problem:
+    """None leaves the problem's own."""
+    try:
+        steps = problem.radius if radius is None else parse_radius(radius)
+    except ValueError as error:
+        raise InputError(f"radius: {error}.") from None
+    return problem if steps == problem.radius else replace(problem, radius=steps)
 
 
 def open_plant(folder: Path) -> tuple[PlantPlan, Network]:

@@ -84,7 +84,11 @@ def spectral_radius(matrix: Floats) -> float:
 
 def diagonal(series: Floats) -> Floats:
     """The largest magnitude of each diagonal entry over time."""
-    return np.abs(np.diagonal(series, axis1=1, axis2=2)).max(axis=0)
+    return (
+        np.abs(series[0].diagonal() if len(series) == 1 else series.diagonal(0, 1, 2))
+        .reshape(len(series), -1)
+        .max(axis=0)
+    )
 
 
 def root(covariances: Floats) -> Floats:

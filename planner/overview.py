@@ -17,6 +17,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "horizon": plant.problem.horizon or "infinite",
         "expected_cost": plant.expected_cost,
         "centralized_cost": plant.centralized_cost,
+        "radius": plant.problem.radius,
         "lower_bound": plant.lower_bound,
         "optimality": plant.optimality,
         "floats_per_step": plant.floats_per_step,

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .model.limits import check_graph_size
+from .errors import InputError
+from .model.limits import USE_RADIUS
 from .model.problem import Problem
 from .model.structure import classify
-from .model.topology import Agent, build_topology
+from .model.topology import Agent, Topology, build_topology
 from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
 from .progress import tracked
+from .radius import checked_dense, design_with_radius
 from .realization.compact import CompactRealization
 from .realization.size import check_plan_size
 from .realization.zeta import ZetaRealization
@@ -21,6 +23,7 @@ from .synthesis.design import Design, Designer, Unstable
 from .synthesis.feedforward import offset_advice, solve_feedforward
 from .synthesis.images import in_users_units
 from .synthesis.information import build_information_graph
+from .synthesis.threads import threads_for
 
 
 def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
@@ -29,23 +32,43 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
     The default is `zeta` where the scenario as written is the paper's and that is stable.
     """
     topology = build_topology(problem)
-    check_graph_size(topology)
+    with threads_for(problem.states if problem.radius is None else 100):
+        if problem.radius is None:
+            return _plan_whole(problem, topology, realization)
+        if realization == "zeta":
+            raise InputError(
+                "Theorem 2's messages have no radius. Use the compact realization, or no radius."
+            )
+        problem, design, advice = design_with_radius(problem, topology)
+        return _compact_plan(problem, topology, design, advice)
+
+
+def _plan_whole(problem: Problem, topology: Topology, realization: Realization | None) -> Plan:
+    problem = checked_dense(problem, topology, USE_RADIUS)
     structure, graph = classify(problem, topology), build_information_graph(problem, topology)
     chosen = realization or ("zeta" if structure.is_papers_as_written else "compact")
     advice = check_plan_size(problem, graph, chosen, structure.is_papers)
     designer = Designer(problem, topology, structure, graph)
-    zeta = ZetaRealization(problem, topology, graph, designer.L) if chosen == "zeta" else None
+    if chosen == "compact":
+        return _compact_plan(problem, topology, designer.design(), advice)
+    zeta = ZetaRealization(problem, topology, graph, designer.L)
     try:
-        design = designer.design(zeta and zeta.take)
+        design = designer.design(zeta.take)
     except Unstable:
         if realization:
             raise
-        return make_plan(problem, "compact")
-    is_filtered = not (zeta and structure.is_papers)
-    banks = tuple(in_users_units(bank, problem) for bank in design.banks if is_filtered)
-    builder = zeta or CompactRealization(problem, topology.agents, topology.edges, banks)
-    design = replace(design, banks=() if structure.is_papers else banks)
-    return _assemble(problem, topology.agents, design, builder, advice)
+        return _plan_whole(problem, topology, "compact")
+    banks = () if structure.is_papers else tuple(in_users_units(b, problem) for b in design.banks)
+    return _assemble(problem, topology.agents, replace(design, banks=banks), zeta, advice)
+
+
+def _compact_plan(
+    problem: Problem, topology: Topology, design: Design, advice: Sequence[str]
+) -> Plan:
+    banks = tuple(in_users_units(bank, problem) for bank in design.banks)
+    compact = CompactRealization(problem, topology.agents, topology.edges, banks)
+    design = replace(design, banks=() if design.optimality == "exact" else banks)
+    return _assemble(problem, topology.agents, design, compact, advice)
 
 
 def _assemble(

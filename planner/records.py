@@ -12,6 +12,8 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 import numpy as np
 from numpy.typing import NDArray
 
+from .model.sparse import SparseSeries, is_sparse
+
 T = TypeVar("T")
 
 
@@ -26,7 +28,7 @@ def added(format: int, default: Any = None) -> Any:
 def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
     for field in _fields(type(record)):
         value = getattr(record, field.name)
-        if not field.metadata or isinstance(value, np.ndarray) or value != field.default:
+        if not field.metadata or type(value) is not type(field.default) or value != field.default:
             yield field, value
 
 
@@ -34,6 +36,8 @@ def format_of(value: Any) -> int:
     """The oldest format that can hold a record."""
     if isinstance(value, tuple):
         return max(map(format_of, value), default=1) if value and _may_grow(type(value[0])) else 1
+    if is_sparse(value):
+        return 2
     if not dataclasses.is_dataclass(value):
         return 1
     return max(max(f.metadata.get("format", 1), format_of(v)) for f, v in _stored_fields(value))
@@ -50,6 +54,12 @@ _fields = cache(dataclasses.fields)
 
 def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     """Dicts, lists and scalars. Each array moves into `arrays` and leaves its key behind."""
+    if isinstance(value, str | int | float | None):
+        return value
+    if is_sparse(value):
+        matrix = value[0] if (is_series := isinstance(value, SparseSeries)) else value
+        parts = to_plain((matrix.data, matrix.indices, matrix.indptr), arrays)
+        return {"sparse": parts, "shape": list(map(int, matrix.shape)), "is_series": is_series}
     if dataclasses.is_dataclass(value):
         return {field.name: to_plain(item, arrays) for field, item in _stored_fields(value)}
     if isinstance(value, tuple | list):
@@ -73,6 +83,8 @@ _field_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if type(data) is kind:
+        return data
     origin, options = get_origin(kind), get_args(kind)
     if origin in (UnionType, Union):
         (other,) = (option for option in options if option is not NoneType)
@@ -83,6 +95,12 @@ def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         return tuple(_read(options[0], item, arrays) for item in data)
     if origin in (np.ndarray, NDArray) and isinstance(data, str) and data in arrays:
         return arrays[data]
+    if origin in (np.ndarray, NDArray) and isinstance(data, dict) and "sparse" in data:
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(tuple(arrays[key] for key in data["sparse"]), tuple(data["shape"]))
+        matrix.check_format()
+        return SparseSeries(matrix) if data["is_series"] else matrix
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(data, dict):
         known = _field_types(kind)
         values = {key: _read(known[key], data[key], arrays) for key in known if key in data}
@@ -90,6 +108,6 @@ def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
             return kind(**values)
         except TypeError as error:
             raise ValueError(str(error)) from None
-    if type(data) is kind or (kind is float and type(data) is int):
+    if kind is float and type(data) is int:
         return data
     raise ValueError(f"expected {getattr(kind, '__name__', kind)}, found {data!r:.40}")

@@ -4,8 +4,10 @@ Each file is a NumPy archive of plain arrays with a JSON header, and stands alon
 """
 
 import json
+import math
 import zipfile
 import zlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,10 +16,13 @@ import numpy as np
 from .errors import InputError, suggest
 from .ownership import Changes, changing
 from .plan import NodePlan, Plan, PlantPlan
+from .progress import tracked
 from .records import format_of, from_plain, to_plain
 
 PLAN_FORMAT = 2
 PLANT_FILE = "plant.npz"
+# An archive is slow with many members, so past this many the arrays of each type go end to end.
+MOST_MEMBERS = 200
 
 Part = TypeVar("Part", NodePlan, PlantPlan)
 
@@ -39,7 +44,7 @@ def is_part(path: Path) -> bool:
 def write_plan(changes: Changes, plan: Plan, folder: Path) -> None:
     """In place of any earlier plan, which may have had more agents."""
     write_part(changes, plan.plant, folder / PLANT_FILE)
-    for node in plan.nodes:
+    for node in tracked("saving the plan", plan.nodes, len(plan.nodes)):
         write_part(changes, node, folder / node_file(node.index))
     for path in _node_files(folder):
         changes.delete_if_ours(path, is_part)
@@ -61,9 +66,31 @@ def write_part(changes: Changes, part: NodePlan | PlantPlan, path: Path) -> None
         "kind": type(part).__name__,
         "part": to_plain(part, arrays),
     }
+    if header["format"] > 1 and len(arrays) > MOST_MEMBERS:
+        header["packed"], arrays = _packed(arrays)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with changes.open(path, is_part) as file:
         np.savez(file, **arrays)  # pyright: ignore[reportArgumentType]
+
+
+def _packed(arrays: dict[str, np.ndarray]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    places = {key: (array.dtype.name, array.shape) for key, array in arrays.items()}
+    return places, {
+        kind: np.concatenate([arrays[key].ravel() for key in arrays if places[key][0] == kind])
+        for kind in {kind for kind, _ in places.values()}
+    }
+
+
+def _unpacked(
+    places: dict[str, Any] | None, members: Mapping[str, np.ndarray]
+) -> Mapping[str, np.ndarray]:
+    if places is None:
+        return members
+    arrays, rest = {}, dict(members)
+    for key, (kind, shape) in places.items():
+        size = math.prod(shape)
+        arrays[key], rest[kind] = rest[kind][:size].reshape(shape), rest[kind][size:]
+    return arrays
 
 
 def load_part(kind: type[Part], path: Path) -> Part:
@@ -79,7 +106,7 @@ def load_part(kind: type[Part], path: Path) -> Part:
             if header["kind"] != kind.__name__:
                 wanted = "an agent's" if kind is NodePlan else "the plant's"
                 raise InputError(f"{path} is not {wanted} part of a plan. Choose another file.")
-            return from_plain(kind, header["part"], arrays)
+            return from_plain(kind, header["part"], _unpacked(header.get("packed"), arrays))
     except InputError:
         raise
     except FileNotFoundError:
@@ -90,7 +117,8 @@ def load_part(kind: type[Part], path: Path) -> Part:
 
 def load_plan(folder: Path) -> Plan:
     plant = load_part(PlantPlan, folder / PLANT_FILE)
-    nodes = tuple(load_part(NodePlan, folder / node_file(i)) for i in range(len(plant.agents)))
+    agents = tracked("opening the plan", range(len(plant.agents)), len(plant.agents))
+    nodes = tuple(load_part(NodePlan, folder / node_file(i)) for i in agents)
     for node in nodes:
         if node.plan_id != plant.plan_id:
             raise InputError(
@@ -100,10 +128,10 @@ def load_plan(folder: Path) -> Plan:
     return Plan(plant, nodes)
 
 
-def find_node_file(path: Path, name: str | None) -> Path:
-    """The part of the named agent in a plan's folder, or `path` itself if it is one part."""
+def find_node_files(path: Path, names: Sequence[str]) -> list[Path]:
+    """The parts of the named agents in a plan's folder, or `path` itself if it is one part."""
     if not path.is_dir():
-        return path
+        return [path]
     files: dict[str, Path] = {}
     for file in _node_files(path):
         # Only the header is read: an agent never loads another's gains.
@@ -113,9 +141,10 @@ def find_node_file(path: Path, name: str | None) -> Path:
             load_part(NodePlan, file)
     if not files:
         raise InputError(f"{path} holds no agent's part. Write one with `zetanet plan --out`.")
-    if name is None and len(files) == 1:
-        return files.popitem()[1]
-    if name not in files:
-        cause = f"has no agent {name!r}" if name else "holds several agents: add --node NAME"
-        raise InputError(f"{path} {cause}. {suggest(name or '', files)}")
-    return files[name]
+    if not names and len(files) == 1:
+        return list(files.values())
+    for name in names or [""]:
+        if name not in files:
+            cause = f"has no agent {name!r}" if name else "holds several agents: add --node NAME"
+            raise InputError(f"{path} {cause}. {suggest(name, files)}")
+    return [files[name] for name in dict.fromkeys(names)]

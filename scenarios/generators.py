@@ -9,7 +9,7 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from ..planner.arrays import Floats, spectral_radius
-from ..planner.model.limits import check_dimensions
+from ..planner.model.limits import check_sparse_dimensions
 from ..planner.model.problem import Edge
 from ..planner.model.topology import delay_matrix
 
@@ -21,7 +21,7 @@ def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
 
     A mass with fewer than two springs has the rest to a wall, as at the ends of a chain.
     """
-    check_dimensions(count, 2 * count, count, 1)
+    check_sparse_dimensions(count, 2 * count, count, 2)
     springs = _springs(shape, count, seed)
     degree = Counter(mass for spring in springs for mass in spring)
     pairs = [{"from": f"n{j + 1}", "to": f"n{i + 1}", "both_ways": True} for j, i in springs]

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from ..broker.network import Network
 from ..planner.errors import InputError, ProblemError
-from ..planner.model.limits import check_dimensions
+from ..planner.model.limits import check_dimensions, check_sparse_dimensions
 from ..planner.model.problem import Problem
 from .assembly.layout import Axis
 from .assembly.matrices import MatrixReader
@@ -48,7 +48,11 @@ def build_scenario(data: Any, default_name: str, folder: Path = Path()) -> Scena
     if x.size == 0:
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
     with blamed_on(("nodes",)):
-        check_dimensions(len(names), x.size, u.size, file.horizon or 1)
+        if file.horizon:
+            check_dimensions(len(names), x.size, u.size, file.horizon)
+        check_sparse_dimensions(
+            len(names), x.size, u.size, int(max(x.widths.max(), u.widths.max()))
+        )
     reader = ProblemReader(file, names, x, u, MatrixReader(folder))
     problem = reader.read(file.name or default_name, edges)
     return Scenario(problem, read_network(file.network or NetworkSection(), problem, folder))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from .units import parse_period, parse_share, parse_time
+from .units import parse_period, parse_radius, parse_share, parse_time
 
 MAX_DELAY = 1000
 # Python calls these unprintable, but scripts and emoji need them.
@@ -170,6 +170,9 @@ class ScenarioFile(OwnMatrices):
     nodes: list[NodeSection] = Field(min_length=1)
     edges: list[EdgeSection] | None = None
     horizon: Horizon = Field(description="A number of steps, or infinite.")
+    radius: Annotated[int | None, BeforeValidator(parse_radius), _NUMBER_OR_TEXT] = Field(
+        None, description="News travels for at most so many steps, or auto."
+    )
     couplings: list[CouplingSection] | None = None
     sampling_period: Period | None = Field(None, description="Makes A and B continuous in time.")
     sampling: Literal["exact", "by-node"] = Field(

@@ -2,6 +2,8 @@
 
 import re
 
+from ..planner.model import AUTO
+
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "min": 1 / 60}
 _QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
 LONGEST_TIME = 86_400.0
@@ -37,3 +39,15 @@ def parse_share(value: object) -> float:
 
 def format_time(seconds: float) -> str:
     return f"{seconds:.4g} s" if seconds >= 1 else f"{1e3 * seconds:.4g} ms"
+
+
+def parse_radius(value: object) -> int | None:
+    """None for no limit."""
+    text = str(value).lower().removesuffix(".0")
+    if text in ("auto", "none"):
+        return AUTO if text == "auto" else None
+    if not (text.isascii() and text.isdecimal() and len(text) < 7):
+        raise ValueError(
+            f"{value!r:.40} is no radius. Write a number of steps from 0, auto or none"
+        )
+    return int(text)

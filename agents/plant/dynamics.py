@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, Indices, apply, at, block, diagonal, largest, root
+from ...planner.arrays import Floats, apply, at, diagonal, largest
+from ...planner.model.noise import noise_factors
 from ...planner.model.problem import Problem
+from ...planner.model.sparse import as_series
 from ...planner.plan import PlantPlan
 
 NOISE_BLOCK = 256
@@ -15,27 +17,16 @@ NOISE_BLOCK = 256
 DIVERGENCE = 1e12
 
 
-def noise_factors(covariances: Floats, owner: Indices) -> Floats:
-    """Node by node if they share no noise, so that rounding leaves none between them."""
-    if np.any(covariances.any(axis=0) & (owner[:, None] != owner)):
-        return root(covariances)
-    factors = np.zeros_like(covariances)
-    for node in np.unique(owner):
-        own = np.flatnonzero(owner == node)
-        factors[:, own[:, None], own] = root(block(covariances, own, own))
-    return factors
-
-
 def _draw(rng: np.random.Generator, factors: Floats) -> Iterator[Floats]:
     for first in count(0, NOISE_BLOCK):
-        yield apply(factors.mT, first, rng.standard_normal((NOISE_BLOCK, factors.shape[1])))
+        yield apply(factors, first, rng.standard_normal((NOISE_BLOCK, factors.shape[1])))
 
 
 def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
     """First x₀ less what the nodes expect, as one row, then the rows w₀, w₁, ... in blocks."""
     rng, owner = np.random.default_rng(seed), problem.state_owner
     start = rng.standard_normal((1, problem.states))
-    yield apply(noise_factors(problem.Sigma0[None], owner).mT, 0, start) + problem.start_error
+    yield apply(noise_factors(as_series(problem.Sigma0), owner), 0, start) + problem.start_error
     if problem.source_W is None:
         yield from _draw(rng, noise_factors(problem.W, owner))
     else:
@@ -56,14 +47,14 @@ class Bounds:
         problem, units, nominal = plan.problem.scaled, plan.problem.units, plan.feedforward
         self._weights, self._units = problem.weights, units.xu
         known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance
-        random = diagonal(problem.W), diagonal(problem.Sigma0[None]), problem.start_error**2
+        random = diagonal(problem.W), diagonal(as_series(problem.Sigma0)), problem.start_error**2
         scale = plan.expected_cost + max(map(largest, known)) ** 2 + max(map(largest, random))
         self._limit = DIVERGENCE * scale or np.inf
 
     def hold(self, step: int, xu: Floats) -> Any:
         """For x beside u, or for each row of them. The cost is measured from zero."""
         xu = xu / self._units
-        cost = np.vecdot(xu @ at(self._weights, step), xu)
+        cost = np.vecdot((at(self._weights, step) @ xu.T).T, xu)
         return (cost <= self._limit) & (np.vecdot(xu, xu) < 1e200)
 
 

@@ -56,6 +56,9 @@ class PlantMachine:
         self._dynamics, self._journal = dynamics, journal
         network = settings.network
         self._faults = network.faults(plan)
+        self._imperfect = [(link, f) for link, f in self._faults.items() if not f.is_perfect]
+        # Each call is answered by every agent, so many agents are called less often.
+        self._call_interval = max(CALL_INTERVAL, len(plan.agents) * SECOND // 500)
         self._period = nanoseconds(network.period or 0)
         self._cutoffs = cutoffs(plan, self._faults, network.period) if network.period else None
         self._patience = patience(plan, self._faults, network.period)
@@ -136,8 +139,8 @@ class PlantMachine:
             seed=settings.seed,
             faults=tuple(
                 IncomingFault(link.source, fault)
-                for link, fault in self._faults.items()
-                if link.target == agent and not fault.is_perfect
+                for link, fault in self._imperfect
+                if link.target == agent
             ),
         )
 
@@ -157,7 +160,7 @@ class PlantMachine:
             )
             self._end("failed", message + self._gate.other_format, now)
         elif now >= self._call_at:
-            self._call_at = now + CALL_INTERVAL
+            self._call_at = now + self._call_interval
             for agent in self.sources:
                 self._tell(agent, Probe(self._session))
         return min(self._call_at, self._give_up_at)
@@ -237,7 +240,7 @@ class PlantMachine:
             unreported = self._monitor.unreported(self.step)
             self.outcome = replace(self._ending, dropped=Drops(**dropped), unreported=unreported)
         elif now >= self._call_at:
-            self._call_at = now + CALL_INTERVAL
+            self._call_at = now + self._call_interval
             for agent in staying:
                 self._tell(agent, Stop(self._session, self._ending.message))
         return min(self._call_at, self._give_up_at)

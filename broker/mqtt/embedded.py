@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...planner.errors import RunError
 from .address import Broker
-from .servers import find_server
+from .servers import Mosquitto, Nats, find_server
 
 START_TIMEOUT = 15.0
 
@@ -25,8 +25,8 @@ def free_port() -> int:
 class EmbeddedBroker:
     """Keeps its files in `folder`, and its address and login across restarts."""
 
-    def __init__(self, folder: Path) -> None:
-        self._server = find_server()
+    def __init__(self, folder: Path, server: Nats | Mosquitto | None = None) -> None:
+        self._server = server or find_server()
         self.address = Broker("127.0.0.1", free_port(), "zetanet", secrets.token_hex(16))
         self.process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
@@ -70,3 +70,14 @@ class EmbeddedBroker:
                 process.kill()
                 process.communicate(timeout=START_TIMEOUT)
         self._guard = self.process = None
+
+
+def allow_open_files(count: int) -> None:
+    """Raise this process's limit, and so its children's, as far as the system lets it."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = count + 256 if hard == resource.RLIM_INFINITY else min(count + 256, hard)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...agents.timing import instant_depths
-from ...planner.arrays import Floats, Indices, at, join
+from ...planner.arrays import Floats, Indices, at, join, symmetric
 from ...planner.errors import InputError
 from ...planner.plan import PLANT, Link, Plan
 from .statespace import NodeSystem, full_systems, reduced_systems, slices
@@ -202,3 +202,5 @@ def _apply(
         for block, own, (mean, spread) in zip(blocks, rows, moments, strict=True):
             M[written, written][own] = mean @ half[:, block.reads].T
             M[written, written][own, own] += spread
+        # The recursion would let an asymmetry from rounding grow.
+        M[written, written] = symmetric(M[written, written])

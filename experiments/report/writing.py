@@ -1,5 +1,6 @@
 """What `zetanet report` puts into the folder of a run, a sweep or a plan."""
 
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Literal
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
 from ...planner.errors import InputError
+from ...planner.model.limits import MOST_NODES
 from ...planner.overview import cost_fields
 from ...planner.ownership import Changes, changing
 from ...planner.plan import PlantPlan
@@ -91,6 +93,9 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
 
 
 def _add_plan(page: Page, plan: PlantPlan) -> None:
+    if len(plan.problem.nodes) > MOST_NODES:
+        return page.section("Network", f"With over {MOST_NODES} nodes, it is not drawn.")
+    plan = replace(plan, problem=plan.problem.as_dense())
     numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(plan.problem.nodes, 1))
     page.figure(
         "network", "Network and messages", graphs.network_figure(plan), f"In sets, {numbers}."

@@ -56,6 +56,7 @@ class Summary:
     restarts: int = 0
     model_cost: float | None = None
     expected_for_run: float | None = None
+    fast_simulator: bool = False
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,12 @@ class RunFolder:
         return steps_in((self.journal / "steps").stat().st_size, self.plant.problem)
 
     def finish(
-        self, outcome: Outcome, wall_seconds: float, restarts: int = 0, plan: Plan | None = None
+        self,
+        outcome: Outcome,
+        wall_seconds: float,
+        restarts: int = 0,
+        plan: Plan | None = None,
+        is_fast: bool = False,
     ) -> Summary:
         """Turn the journal into the trace. A run that never began leaves nothing behind.
 
@@ -139,7 +145,11 @@ class RunFolder:
             if has_begun:
                 with changes.open(self.path / TRACE_FILE, never_ours) as file:
                     journal.save(file)
-            summary = replace(self._summarize(journal, outcome, wall_seconds), restarts=restarts)
+            summary = replace(
+                self._summarize(journal, outcome, wall_seconds),
+                restarts=restarts,
+                fast_simulator=is_fast,
+            )
             if plan and summary.cost is not None:
                 summary = replace(summary, expected_for_run=expected_over(plan, summary.steps))
             self.record = replace(self.record, summary=summary)

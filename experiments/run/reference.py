@@ -14,6 +14,7 @@ from ...planner.arrays import Floats, apply, as_slice, at
 from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
 from ...planner.plan import PlantPlan
+from ...planner.progress import tracked
 from ...planner.synthesis.gains import Gain, solve_gains
 from ...planner.synthesis.information import InformationSet, build_information_graph
 
@@ -47,7 +48,7 @@ class Reference:
         x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
         inflow: dict[int, Floats] = {}
         gains: Iterable[Gain] = self._gains or solve_gains(self._problem, self._graph)
-        for gain in gains:
+        for gain in tracked("checking against Theorem 1", gains, len(self._graph.sets)):
             r = gain.set
             zeta = inflow.pop(r.index) if r.index in inflow else np.zeros((count, len(r.states)))
             if (states := self._entering.get(r.index)) is not None:

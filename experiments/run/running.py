@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
+from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal
 from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
@@ -16,6 +17,7 @@ from ...planner.errors import InputError, RunError
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
 from .folder import RunFolder, Summary
+from .lockstep import is_suited, run_lockstep
 from .simulation import Simulation
 
 DEFAULT_STEPS = 1000
@@ -48,15 +50,29 @@ def execute(
     restarts: int = DEFAULT_RESTARTS,
     progress: Progress = ignore_progress,
     noise: Iterator[Floats] | None = None,
+    processes: int | None = None,
+    may_skip_protocol: bool = True,
 ) -> Summary:
     """However the run ends, the folder keeps the trace so far. `noise` is for the simulator."""
     settings = folder.record.settings
     if folder.record.transport == "sim":
         began = time.perf_counter()
-        with closing(Journal(folder.journal)) as journal:
-            outcome = _simulate(Simulation(plan, settings, journal, noise=noise), progress)
-        return folder.finish(outcome, time.perf_counter() - began, plan=plan)
-    local = LocalRun(plan, settings, folder.journal, broker, restarts)
+        is_fast = may_skip_protocol and is_suited(plan, settings)
+        with closing(Journal(folder.journal)) as journal, _deferred_interrupts() as interrupts:
+
+            def is_interrupted(step: int) -> bool:
+                progress(step)
+                return bool(interrupts)
+
+            if is_fast:
+                dynamics = Dynamics(plan.plant, settings.seed, noise)
+                outcome = run_lockstep(plan, settings.steps, dynamics, journal, is_interrupted)
+            else:
+                outcome = _simulate(
+                    Simulation(plan, settings, journal, noise=noise), is_interrupted
+                )
+        return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
+    local = LocalRun(plan, settings, folder.journal, broker, restarts, processes)
     try:
         outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
     except RunError as error:
@@ -83,13 +99,10 @@ def execute_plant(
     return folder.finish(outcome, outcome.seconds)
 
 
-def _simulate(simulation: Simulation, progress: Progress) -> Outcome:
-    simulation.start_all()
-    plant, network, shown = simulation.plant, simulation.network, 0
-    with _deferred_interrupts() as interrupts:
-        while not (plant.outcome or interrupts):
-            network.run(until=lambda: plant.outcome or interrupts or plant.step > shown)
-            progress(shown := plant.step)
+def _simulate(simulation: Simulation, is_interrupted: Callable[[int], bool]) -> Outcome:
+    plant, network = simulation.start_all().plant, simulation.network
+    while not (plant.outcome or is_interrupted(step := plant.step)):
+        network.run(until=lambda: plant.outcome or plant.step > step)
     return plant.outcome or Outcome("interrupted", "The run was interrupted.")
 
 

@@ -12,6 +12,7 @@ UNSETTLED = 0.1
 
 def summary_title(summary: Summary) -> str:
     where = "over MQTT" if summary.transport == "mqtt" else "in the simulator"
+    where = "in the fast simulator" if summary.fast_simulator else where
     return f"{summary.name}: {summary.steps:,} steps {where}, seed {summary.seed}"
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...planner.arrays import Floats
 from ...planner.model.problem import Problem
 
-CHUNK_ROWS = 2048
+CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +72,9 @@ class JournalReader:
         width, ends = step_width(self._problem), np.cumsum([m, self._problem.noises, n])
         file.seek(0)
         last = np.frombuffer(file.read(8 * n), "<f8").reshape(-1, n)
-        for first in range(0, max(self.steps, 1), CHUNK_ROWS):
-            count = min(CHUNK_ROWS, self.steps - first)
+        most = min(CHUNK_ROWS, CHUNK_VALUES // width + 1)
+        for first in range(0, max(self.steps, 1), most):
+            count = min(most, self.steps - first)
             rows = np.frombuffer(file.read(8 * count * width), "<f8").reshape(-1, width)
             u, w, x, y = np.hsplit(rows, ends)
             x = np.vstack([last, x])

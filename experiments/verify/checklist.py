@@ -85,7 +85,7 @@ def check_equivalence(plan: Plan, transport: Transport, broker: Broker | None = 
     steps = min(EQUIVALENCE_STEPS, plan.plant.problem.horizon or EQUIVALENCE_STEPS)
     with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
         folder = RunFolder.create(Path(scratch, "run"), plan.plant, Settings(steps), transport)
-        summary = execute(plan, folder, broker)
+        summary = execute(plan, folder, broker, may_skip_protocol=False)
     if summary.status == "interrupted":
         raise KeyboardInterrupt
     if summary.status != "done" or summary.max_error is None:

@@ -69,8 +69,8 @@ def endless_optimum(problem: Problem, control: Control | None = None) -> float |
 def _responses(problem: Problem, control: Control | None) -> tuple[Floats, Floats] | None:
     """What costs, and what is measured, after a kick to each input, each w and each v."""
     (C, V), n, m = _sensors(problem, 0), problem.states, problem.inputs
-    kicks = scipy.linalg.block_diag(np.eye(m), _factor(problem.W[0]), _factor(V))
-    (u, x, v), weigh = np.vsplit(np.asarray(kicks), [m, m + n]), _factor(problem.weights[0]).T
+    kicks = np.asarray(scipy.linalg.block_diag(np.eye(m), _factor(problem.W[0]), _factor(V)))
+    (u, x, v), weigh = np.vsplit(kicks, [m, m + n]), _factor(problem.weights[0]).T
     act, charged, measured, peak = control and control(len(kicks)), [], [], 0.0
     for t in range(LONGEST_RESPONSE):
         measured.append(C @ x + (t == 0) * v)

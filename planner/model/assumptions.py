@@ -1,10 +1,14 @@
 """Checks that no cost and no variance is negative, and says how to mend the one that is."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Floats, Indices, largest
 from ..errors import ProblemError
 from .problem import Problem
+from .sparse import as_series, is_sparse
+from .units import rescaled
 
 # Negative eigenvalues this small, after scaling to a unit diagonal, are rounding.
 ROUNDING = 1e-10
@@ -15,13 +19,13 @@ def check_assumptions(problem: Problem) -> None:
     owner, fix = problem.state_owner, "A covariance has no negative eigenvalue."
     if problem.source_W is not None:
         _check_semidefinite("W", "W", problem.source_W, np.zeros(problem.noises, np.intp), fix)
-    for key, series in (("W", problem.W), ("Sigma0", problem.Sigma0[None])):
+    for key, series in (("W", problem.W), ("Sigma0", as_series(problem.Sigma0))):
         _check_semidefinite(key, key, series, owner, fix)
     if problem.V is not None:
         _check_semidefinite("V", "V", problem.V, problem.output_owner, fix)
     fix = "Raise its diagonal, so that no cost is negative."
     _check_semidefinite("R", "R", problem.R, problem.input_owner, fix)
-    for key, series in (("Q", problem.Q), ("Qf", problem.Qf[None])):
+    for key, series in (("Q", problem.Q), ("Qf", as_series(problem.Qf))):
         _check_semidefinite(key, key, series, owner, fix)
     if problem.S.any():
         subject, fix = "The cost matrix [[Q, S], [S', R]]", "Make S smaller, or Q and R larger."
@@ -41,6 +45,15 @@ def _has_negative_correlation(series: Floats) -> np.ndarray:
 
 
 def _check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
+    if is_sparse(series):
+        if (entry := _first_negative_pivot(series[0])) is not None:
+            node = int(owner[entry])
+            raise ProblemError(
+                key,
+                f"{subject} is not positive semidefinite, as row {entry + 1} shows. {fix}",
+                (node, node),
+            )
+        return
     for step in np.flatnonzero(_has_negative_correlation(series)):
         values, vectors = np.linalg.eigh(series[step])
         if values[0] < -8 * np.finfo(float).eps * largest(series[step]):
@@ -51,3 +64,18 @@ def _check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, 
                 f"eigenvalue. {fix}",
                 (int(nodes.min()), int(nodes.max())),
             )
+
+
+def _first_negative_pivot(matrix: Any) -> int | None:
+    """Without row exchanges, elimination meets a negative pivot for each negative eigenvalue."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    if not matrix.count_nonzero():
+        return None
+    sizes = np.sqrt(np.abs(matrix.diagonal()))
+    sizes = np.where(sizes > 1e-7 * sizes.max(), sizes, sizes.max() or 1.0)
+    shifted = rescaled(matrix, sizes, 1 / sizes) + ROUNDING * sparse.eye_array(len(sizes))
+    factors = splu(sparse.csc_matrix(shifted), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    negative = np.flatnonzero(factors.U.diagonal()[factors.perm_c] < 0)
+    return int(negative[0]) if len(negative) else None

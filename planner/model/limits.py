@@ -6,10 +6,12 @@ from ..errors import InputError
 from .topology import Topology
 
 MOST_NODES = 512
+MOST_NODES_WITH_RADIUS, MOST_SIGNALS_WITH_RADIUS = 100_000, 500_000
 MOST_SIGNALS = 2048
 """States, and likewise inputs."""
 MOST_PATH_STEPS = 200_000
 """The lengths of all disturbances' paths through the information graph, added up."""
+USE_RADIUS = "A larger plant needs a radius, such as `--radius auto`, and an infinite horizon."
 MOST_BYTES = 4e9
 MOST_OPERATIONS = 1e13
 MOST_HORIZON = 1_000_000
@@ -17,14 +19,31 @@ MOST_SIGNAL_VALUES = 50_000_000
 """Steps times entries, of a known signal or the feedforward."""
 
 
-def check_dimensions(nodes: int, states: int, inputs: int, steps: int) -> None:
+def check_sparse_dimensions(nodes: int, states: int, inputs: int, widest: int) -> None:
+    """`widest` is the most states or inputs that one node has."""
+    if (
+        nodes > MOST_NODES_WITH_RADIUS
+        or max(states, inputs) > MOST_SIGNALS_WITH_RADIUS
+        or widest > MOST_SIGNALS
+    ):
+        raise InputError(
+            f"{nodes:,} nodes with {states:,} states and {inputs:,} inputs would need about "
+            f"{format_bytes(3e4 * states + 50 * widest**2)}. Even with a radius, the limits are "
+            f"{MOST_NODES_WITH_RADIUS:,} nodes, {MOST_SIGNALS_WITH_RADIUS:,} states or inputs, and "
+            f"{MOST_SIGNALS:,} in one node. Split the plant into parts that do not interact."
+        )
+
+
+def check_dimensions(
+    nodes: int, states: int, inputs: int, steps: int, cure: str = USE_RADIUS
+) -> None:
     """`steps` is the length of the longest series of matrices, or the horizon."""
     if nodes > MOST_NODES or max(states, inputs) > MOST_SIGNALS:
         needed = 8 * (states + inputs) ** 2 * nodes
         raise InputError(
             f"{nodes:,} nodes with {states:,} states and {inputs:,} inputs would need about "
             f"{format_bytes(needed)}. The limits are {MOST_NODES} nodes and {MOST_SIGNALS:,} "
-            "states or inputs. Split the plant into parts that do not interact."
+            f"states or inputs. {cure}"
         )
     needed = 8 * steps * (3 * states**2 + 2 * states * inputs + inputs**2)
     if steps > MOST_HORIZON or needed > MOST_BYTES:
@@ -50,7 +69,7 @@ def check_graph_size(topology: Topology) -> None:
         raise InputError(
             f"The information graph would have up to {farthest.sum():,.0f} sets and {relays:,} "
             f"relays, and the limits are {MOST_PATH_STEPS:,} and {MOST_PATH_STEPS // 10:,}. "
-            "Shorten the delays, or sample more slowly."
+            "Shorten the delays, sample more slowly, or give a radius."
         )
 
 

@@ -1,13 +1,16 @@
 """The paper's Problem 1: a linear plant, a quadratic cost and a network with delays."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
 from ..records import added
+from .sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .units import Units, find_units, rescaled
 
 
@@ -45,7 +48,7 @@ class Model:
 
     def advance(self, step: int, x: Floats, u: Floats) -> Floats:
         """The next state without noise. `x` and `u` are vectors, or have a row for each run."""
-        return x @ at(self.A, step).T + u @ at(self.B, step).T + at(self.disturbance, step)
+        return (at(self.A, step) @ x.T + at(self.B, step) @ u.T).T + at(self.disturbance, step)
 
     def advance_each(self, first: int, x: Floats, u: Floats) -> Floats:
         """Likewise with a row for each step, from `first` on."""
@@ -55,7 +58,7 @@ class Model:
     def in_units(self, units: Units) -> "Model":
         x, u = units.x, units.u
         start = None if self.x0 is None else self.x0 / x
-        G = None if self.G is None else self.G / x[:, None]
+        G = None if self.G is None else rescaled(self.G, x, np.ones(self.G.shape[2]))
         return Model(rescaled(self.A, x, x), rescaled(self.B, x, u), self.disturbance / x, start, G)
 
 
@@ -73,7 +76,8 @@ class Problem:
 
     There x and u are measured from their set points. The plant is x⁺ = Ax + Bu + disturbance + w,
     with w ~ N(0, W) and x₀ ~ N(x0, Sigma0). All but `Qf`, `Sigma0` and `x0` are series (see
-    `arrays`). A `horizon` of None is infinite, and the cost is then per step. The planner never
+    `arrays`). A large plant's matrices are all sparse instead (see `sparse`).
+     A `horizon` of None is infinite, and the cost is then per step. The planner never
     looks at `truth`, which is what runs simulate in place of the model.
     """
 
@@ -106,6 +110,28 @@ class Problem:
     exact: Model | None = added(format=1)
     """The exactly sampled plant, where the model is sampled by node."""
     remarks: tuple[str, ...] = added(format=1, default=())
+    radius: int | None = added(format=2)
+    """News travels for at most so many steps. The planner replaces `AUTO` by its choice."""
+
+    NOT_COMPARED: ClassVar = (
+        "At this size, the controller was not tried on the exactly sampled plant. Leave out "
+        "`sampling: by-node` to plan for that."
+    )
+
+    def as_dense(self) -> "Problem":
+        return self._converted(to_dense) if is_sparse(self.A) else self
+
+    def as_sparse(self) -> "Problem":
+        return self if is_sparse(self.A) else self._converted(to_sparse)
+
+    def _converted(self, convert: Callable[[Any], Any]) -> "Problem":
+        def with_all(record: Any, *keys: str) -> Any:
+            return record and replace(
+                record, **{key: convert(getattr(record, key)) for key in keys}
+            )
+
+        models = {key: with_all(getattr(self, key), *"ABG") for key in ("truth", "exact")}
+        return replace(with_all(self, *"ABQRSWCVG", "Qf", "Sigma0", "source_W"), **models)
 
     @property
     def outputs(self) -> int:
@@ -128,7 +154,12 @@ class Problem:
     def with_model(self, model: Model) -> "Problem":
         W = self.W
         if model.G is not None and self.source_W is not None:
-            W = symmetric(model.G @ self.source_W @ model.G.mT)
+            G, source = model.G, self.source_W
+            W = (
+                as_series(G[0] @ source[0] @ G[0].T)
+                if is_sparse(G)
+                else symmetric(G @ source @ G.mT)
+            )
         return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=model.G, W=W)
 
     @property
@@ -152,18 +183,22 @@ class Problem:
     @cached_property
     def weights(self) -> Floats:
         """The series of [[Q, S], [S', R]]."""
+        if is_sparse(self.Q):
+            from scipy.sparse import block_array
+
+            return as_series(block_array([[self.Q[0], self.S[0]], [self.S[0].T, self.R[0]]]))
         Q, R, S = aligned(self.Q, self.R, self.S)
         return np.block([[Q, S], [S.mT, R]])
 
     @cached_property
     def units(self) -> Units:
-        weights = np.r_[diagonal(self.Q) + diagonal(self.Qf[None]), diagonal(self.R)]
-        sizes = np.sqrt(diagonal(self.W) + diagonal(self.Sigma0[None])) + np.abs(self.x0)
+        weights = np.r_[diagonal(self.Q) + diagonal(as_series(self.Qf)), diagonal(self.R)]
+        sizes = np.sqrt(diagonal(self.W) + diagonal(as_series(self.Sigma0))) + np.abs(self.x0)
         sizes += np.abs(self.setpoint).max(axis=0) + np.abs(self.disturbance).max(axis=0)
         x, u = find_units(self.A, self.B, weights, sizes)
         if self.C is None or self.V is None:
             return Units(x, u, x)
-        y = np.abs(self.C).max(axis=0) @ x
+        y = magnitudes(self.C) @ x
         y = np.where(y > 0, y, np.sqrt(diagonal(self.V)))
         return Units(x, u, np.where(y > 0, y, 1.0))
 

@@ -1,21 +1,37 @@
 """From dx/dt = Ax + Bu + disturbance to steps, with u and the disturbance held over each."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices, apply, block, during, largest
+from ..arrays import Floats, Indices, apply, block, during, largest
 from ..errors import InputError
-from .problem import Model
+from .problem import Model, Problem
+from .sparse import as_series, is_sparse, pruned, row_of_each_value, with_values
 from .units import rescaled
 
+# In natural units. Leaving out smaller entries keeps a large sampled plant sparse.
+NEGLIGIBLE, MOST_ENTRIES_IN_A_ROW = 1e-15, 2000
+_OVERFLOW = "the plant overflows within one period. Shorten it, or check its unit."
 
-def sample(model: Model, period: float, owner: Indices) -> Model:
+
+def step_units(problem: Problem, period: float) -> Floats:
+    """Natural units of the states, from about what one step does."""
+    rates = np.full(problem.states, 1 / period)
+    A, B = (rescaled(M, rates, np.ones(M.shape[2])) for M in (problem.A, problem.B))
+    return replace(problem, A=A, B=B).units.x
+
+
+def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
     """Exact for the states of each owner, while those of the others are held like inputs.
 
     With one owner that is the exact zero-order hold, which fills in A and B. With the nodes as
-    owners, a block between two nodes that is zero stays zero.
+    owners, a block between two nodes that is zero stays zero. `units` are the states'.
     """
+    if is_sparse(model.A):
+        return _sample_sparse(model, period, owner, units)
     from scipy.linalg import expm, matrix_balance
 
     transition, integral = np.zeros_like(model.A), np.zeros_like(model.A)
@@ -31,7 +47,7 @@ def sample(model: Model, period: float, owner: Indices) -> Model:
             both = np.split(expm(period * generator)[:, :n], 2, axis=2)
             transition[place], integral[place] = (rescaled(M, 1 / scale, 1 / scale) for M in both)
     if not largest(transition) < 1e100:
-        raise InputError("the plant overflows within one period. Shorten it, or check its unit.")
+        raise InputError(_OVERFLOW)
     steps = max(len(integral), len(model.disturbance))
     disturbance = during(model.disturbance, 0, steps)
     return replace(
@@ -40,4 +56,42 @@ def sample(model: Model, period: float, owner: Indices) -> Model:
         B=integral @ model.B,
         G=None if model.G is None else integral @ model.G,
         disturbance=apply(integral, 0, disturbance),
+    )
+
+
+def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -> Model:
+    """By Taylor's series over a short time, which is then doubled up to the period."""
+    from scipy import sparse
+
+    A = rescaled(model.A[0], units, units)
+    own = pruned(with_values(A, A.data * (owner[row_of_each_value(A)] == owner[A.indices])), 0)
+    doublings = math.ceil(math.log2(max(2 * period * abs(own).sum(axis=1).max(), 1)))
+    short = period / 2**doublings
+
+    def trimmed(matrix: Any) -> Any:
+        if not largest((matrix := pruned(matrix, NEGLIGIBLE)).data) < 1e100:
+            raise InputError(_OVERFLOW)
+        if matrix.nnz > MOST_ENTRIES_IN_A_ROW * len(owner):
+            raise InputError(
+                f"within one period, each state moves over {MOST_ENTRIES_IN_A_ROW:,} others, so "
+                "the sampled plant is not sparse. Shorten it, or use `sampling: by-node`."
+            )
+        return matrix
+
+    term = mean = identity = sparse.eye_array(len(owner), format="csr")
+    for order in range(2, 20):
+        mean = mean + (term := trimmed(term @ own * (short / order)))
+    transition = trimmed(identity + short * own @ mean)
+    for _ in range(doublings):
+        mean, transition = trimmed((mean + transition @ mean) / 2), trimmed(transition @ transition)
+    transition, integral = (
+        rescaled(M.tocsr(), 1 / units, 1 / units)
+        for M in (transition + period * mean @ (A - own), period * mean)
+    )
+    return replace(
+        model,
+        A=as_series(transition),
+        B=as_series(integral @ model.B[0]),
+        G=None if model.G is None else as_series(integral @ model.G[0]),
+        disturbance=model.disturbance @ integral.T,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from .problem import Problem, Written
+from .sparse import as_series, magnitudes
 from .topology import Topology
 
 
@@ -41,9 +42,11 @@ def classify(problem: Problem, topology: Topology) -> Structure:
         _pairs(problem.C, problem.output_owner, problem.state_owner)
     )
     return Structure(
-        is_nested=sees_own and not len(_too_slow(now.couplings, topology)),
+        is_nested=sees_own
+        and problem.radius is None
+        and not len(_too_slow(now.couplings, topology)),
         is_state_feedback=problem.C is None and is_local(now.shared_noise),
-        is_papers_as_written=keeps_all(problem.written or now),
+        is_papers_as_written=problem.radius is None and keeps_all(problem.written or now),
     )
 
 
@@ -51,7 +54,7 @@ def written_form(problem: Problem) -> Written:
     x, u = problem.state_owner, problem.input_owner
     return Written(
         couplings=np.vstack([_pairs(problem.A, x, x), _pairs(problem.B, x, u)]),
-        shared_noise=np.vstack([_pairs(problem.W, x, x), _pairs(problem.Sigma0[None], x, x)]),
+        shared_noise=np.vstack([_pairs(problem.W, x, x), _pairs(as_series(problem.Sigma0), x, x)]),
     )
 
 
@@ -67,7 +70,7 @@ def _too_slow(couplings: Indices, topology: Topology) -> Indices:
 
 def _pairs(series: Floats, row_owner: Indices, column_owner: Indices) -> Indices:
     """Rows of [j, i] for the blocks from a node j to another node i that are not zero."""
-    rows, columns = series.any(axis=0).nonzero()
+    rows, columns = magnitudes(series).nonzero()
     count = max(row_owner.max(initial=0), column_owner.max(initial=0)) + 1
     sources, targets = np.divmod(np.unique(column_owner[columns] * count + row_owner[rows]), count)
     return np.column_stack([sources, targets])[sources != targets]

@@ -3,13 +3,20 @@
 Nodes on a cycle of delay 0 share everything at once, so they are merged into one agent.
 """
 
+import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..errors import InputError
 from ..records import added
 from .problem import Edge, Problem
+
+MOST_NEIGHBOURS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +36,40 @@ class Agent:
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """Agents, the edges between them, and the paper's D: `delays[i, j]` is from j to i."""
+    """Agents, and the edges between them."""
 
     agents: tuple[Agent, ...]
     edges: tuple[Edge, ...]
-    delays: Floats
     agent_of_node: Indices
+
+    @cached_property
+    def delays(self) -> Floats:
+        """The paper's D: `delays[i, j]` is from j to i. Large plants use `news_within` instead."""
+        return delay_matrix(len(self.agents), self.edges)
+
+
+def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int, int]]:
+    """For each origin, the delay to all that its news reaches within the radius (Dijkstra)."""
+    onward: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+    for edge in edges:
+        onward[edge.source].append((edge.delay, edge.target))
+    news, pairs = [], 0
+    for origin in range(size):
+        heard, queue = {}, [(0, origin)]
+        while queue:
+            delay, node = heapq.heappop(queue)
+            if node not in heard:
+                heard[node] = delay
+                for more, target in onward[node]:
+                    if delay + more <= radius and target not in heard:
+                        heapq.heappush(queue, (delay + more, target))
+        news.append(heard)
+        if (pairs := pairs + len(heard)) > MOST_NEIGHBOURS:
+            raise InputError(
+                f"Within {radius} steps, over {MOST_NEIGHBOURS:,} pairs of nodes hear of each "
+                "other, which is the limit. Use a smaller radius, or fewer edges of delay 0."
+            )
+    return news
 
 
 def delay_matrix(size: int, edges: tuple[Edge, ...]) -> Floats:
@@ -49,21 +84,26 @@ def delay_matrix(size: int, edges: tuple[Edge, ...]) -> Floats:
 
 
 def build_topology(problem: Problem) -> Topology:
-    delays = delay_matrix(len(problem.nodes), problem.edges)
-    first_on_cycle = ((delays == 0) & (delays.T == 0)).argmax(axis=1)
+    count = len(problem.nodes)
+    at_once = news_within(count, (edge for edge in problem.edges if not edge.delay), 0)
+    first_on_cycle = [min(i for i in heard if j in at_once[i]) for j, heard in enumerate(at_once)]
     leaders, agent_of_node = np.unique(first_on_cycle, return_inverse=True)
-    agent_of_state = agent_of_node[problem.state_owner]
-    agent_of_input = agent_of_node[problem.input_owner]
-    agent_of_output = agent_of_node[problem.output_owner]
 
-    def agent(index: int) -> Agent:
-        nodes = tuple(np.flatnonzero(agent_of_node == index).tolist())
+    def by_agent(owner: Indices) -> list[Indices]:
+        agents = agent_of_node[owner]
+        order, ends = (
+            agents.argsort(kind="stable"),
+            np.bincount(agents, minlength=len(leaders)).cumsum(),
+        )
+        return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
+
+    members, x, u = map(by_agent, (np.arange(count), problem.state_owner, problem.input_owner))
+    y = None if problem.C is None else by_agent(problem.output_owner)
+
+    def agent(i: int) -> Agent:
+        nodes = tuple(members[i].tolist())
         return Agent(
-            name="+".join(problem.nodes[node].name for node in nodes),
-            nodes=nodes,
-            states=np.flatnonzero(agent_of_state == index),
-            inputs=np.flatnonzero(agent_of_input == index),
-            outputs=None if problem.C is None else np.flatnonzero(agent_of_output == index),
+            "+".join(problem.nodes[k].name for k in nodes), nodes, x[i], u[i], y[i] if y else None
         )
 
     fastest: dict[tuple[int, int], int] = {}
@@ -74,6 +114,5 @@ def build_topology(problem: Problem) -> Topology:
     return Topology(
         agents=tuple(agent(index) for index in range(len(leaders))),
         edges=tuple(Edge(*ends, delay) for ends, delay in sorted(fastest.items())),
-        delays=delays[np.ix_(leaders, leaders)],
         agent_of_node=agent_of_node,
     )

@@ -6,10 +6,12 @@ problem in any units, and every rank, tolerance and norm is taken there.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from .sparse import SparseSeries, as_series, is_sparse, magnitudes, row_of_each_value, with_values
 
 # An entry may cost more through its effects than by its own weight. This many steps count.
 LOOK_AHEAD = 2
@@ -28,8 +30,13 @@ class Units:
         return np.concatenate([self.x, self.u])
 
 
-def rescaled(series: Floats, rows: Floats, columns: Floats) -> Floats:
+def rescaled(series: Any, rows: Floats, columns: Floats) -> Any:
     """A map between entries with these units, as one between natural units."""
+    if isinstance(series, SparseSeries):
+        return as_series(rescaled(series.matrix, rows, columns))
+    if is_sparse(series):
+        ratios = columns[series.indices] / rows[row_of_each_value(series)]
+        return with_values(series, series.data * ratios)
     return series * (columns / rows[:, None])
 
 
@@ -40,12 +47,14 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
     bearing on the cost.
     """
     n = A.shape[-1]
-    effects = np.hstack([np.abs(A).max(axis=0), np.abs(B).max(axis=0)])
-    np.fill_diagonal(effects, 0)
+    effects = _effects(magnitudes(A), magnitudes(B))
     own_price = price = np.sqrt(np.abs(weights))
     for _ in range(LOOK_AHEAD):
         price = np.maximum(own_price, price[:n] @ effects)
     units = _reciprocal(price)
+    is_isolated = (
+        np.ones(n) @ effects + np.pad(effects @ np.ones(len(units)), (0, len(units) - n))
+    ) == 0
     while not units.all():
         unknown = units == 0
         # In turn: from what an entry moves, from what moves it, and from its own size.
@@ -53,13 +62,22 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
             _reciprocal(_reciprocal(units[:n]) @ effects),
             np.pad(effects @ units, (0, len(units) - n)),
             np.pad(sizes, (0, len(units) - n)),
-            np.arange(len(units)) == unknown.argmax(),
+            (np.arange(len(units)) == unknown.argmax()) | is_isolated,
         ):
             if guess[unknown].any():
                 units[unknown] = guess[unknown]
                 break
     units = units.clip(1e-140, 1e140)
     return units[:n], units[n:]
+
+
+def _effects(A: Any, B: Any) -> Any:
+    """[A, B] without the diagonal."""
+    if not is_sparse(A):
+        return np.hstack([A - np.diag(A.diagonal()), B])
+    from scipy import sparse
+
+    return sparse.hstack([A - sparse.diags_array(A.diagonal()), B], "csr")
 
 
 def _reciprocal(values: Floats) -> Floats:

@@ -10,6 +10,7 @@ from ..synthesis.information import InformationGraph
 
 # From here on `compact` is suggested, if it is much smaller.
 LARGE_BYTES = 2e7
+_SHRINK = "Give a radius, such as `--radius auto`, or use fewer states or a shorter horizon."
 
 
 def estimate_bytes(problem: Problem, graph: InformationGraph) -> dict[Realization, float]:
@@ -22,9 +23,9 @@ def estimate_bytes(problem: Problem, graph: InformationGraph) -> dict[Realizatio
     longest = max(graph.paths, key=len)
     working = float(np.sum((states * (states + inputs))[list(longest)]))
     zeta = float(np.sum(1.3 * (members[following] + 1) * states[following] * states))
-    taps = size * sum(len(path) + 1 for path in graph.paths)
+    taps = size * sum((len(path) + 1) * (states + inputs)[path[-1]] for path in graph.paths)
     loops = float(np.sum(2 * states[following == np.arange(len(states))] ** 2))
-    compact = 2 * taps * (problem.states + problem.inputs) + loops
+    compact = 2 * taps + loops
     steps = 8.0 * (problem.horizon or 1)
     return {"zeta": steps * (zeta + working), "compact": steps * (compact + working)}
 
@@ -39,8 +40,7 @@ def check_plan_size(
     if needed[realization] > MOST_BYTES:
         raise InputError(
             f"The {realization} plan would need about {format_bytes(needed[realization])}, and the "
-            f"limit is {format_bytes(MOST_BYTES)}. "
-            + (advice if smaller else "Use fewer states, shorter delays or a shorter horizon.")
+            f"limit is {format_bytes(MOST_BYTES)}. " + (advice if smaller else _SHRINK)
         )
     operations = 10.0 * (problem.horizon or 1) * sum(len(s.states) ** 3 for s in graph.sets)
     if not is_papers:
@@ -49,7 +49,7 @@ def check_plan_size(
     if operations > MOST_OPERATIONS:
         raise InputError(
             f"Planning would take about {operations:.0e} operations, and the limit is "
-            f"{MOST_OPERATIONS:.0e}. Use fewer states, shorter delays or a shorter horizon."
+            f"{MOST_OPERATIONS:.0e}. {_SHRINK}"
         )
     if smaller and needed["zeta"] > LARGE_BYTES:
         return [f"The zeta plan is large, about {format_bytes(needed['zeta'])}. {advice}"]

@@ -21,6 +21,15 @@ MOST_REFINED_STATES, MOST_REFINED_SETS, MOST_COMPARED_STATES = 100, 4000, 200
 WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
 
 
+class NoController(InputError):
+    def __init__(self, subject: str, cure: str) -> None:
+        super().__init__(subject, cure)
+        self.subject, self.cure = subject, cure
+
+    def __str__(self) -> str:
+        return f"No controller was found that keeps {self.subject} bounded. {self.cure}"
+
+
 class Unstable(InputError):
     """The controller before refinement does not stabilize the plant."""
 
@@ -84,7 +93,7 @@ class Designer:
         design = Design(
             optimal.value,
             optimal.value,
-            _centralized_cost(central),
+            centralized_cost(central),
             central.scaled_X,
             "exact",
             banks,
@@ -127,11 +136,11 @@ class Designer:
                     f"The zeta realization is not refined, and does not keep {mode} bounded. Use "
                     "--realization compact, which refines the controller."
                 )
-            skipped = "" if gains or problem.horizon else f" {_TOO_LARGE}"
-            raise InputError(f"No controller was found that keeps {mode} bounded. {cure}{skipped}")
+            skipped = "" if gains or problem.horizon else f" {TOO_LARGE}"
+            raise NoController(mode, cure + skipped)
         remarks = []
         if not (gains or problem.horizon or could_refine):
-            remarks.append(_TOO_LARGE)
+            remarks.append(TOO_LARGE)
         elif could_refine and not problem.horizon and bound and cost > (1 + WORTH_REFINING) * bound:
             remarks.append(
                 f"This controller is not refined. --realization compact refines it, which could "
@@ -151,10 +160,7 @@ class Designer:
 
         cure = "Leave out `sampling: by-node` to plan for the exact plant."
         if not compares:
-            return [
-                f"With over {MOST_COMPARED_STATES} states, the controller was not tried on the "
-                f"exactly sampled plant. {cure}"
-            ]
+            return [Problem.NOT_COMPARED]
         scaled = self._problem.scaled
         assert scaled.exact is not None
         cost = price(scaled.with_model(scaled.exact), design.banks)
@@ -168,7 +174,7 @@ class Designer:
         return []
 
 
-_TOO_LARGE = (
+TOO_LARGE = (
     f"Refinement was skipped, since the problem has over {MOST_REFINED_STATES} states or "
     f"{MOST_REFINED_SETS:,} information sets."
 )
@@ -179,7 +185,7 @@ def _below(bound: float, cost: float) -> float:
     return cost if cost < bound <= cost * (1 + 1e-8) else bound
 
 
-def _centralized_cost(central: Gain) -> float:
+def centralized_cost(central: Gain) -> float:
     """That of LQG: the cost with the state known, and what the error of its estimate adds."""
     problem, everything = central.problem, central.set.states
     cost = noise_cost(central, everything)

@@ -13,6 +13,7 @@ meet as noise of their own. Δ and Λ are zero unless the filter is refined. All
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,7 @@ class Images:
         return Bank(
             members=members,
             origins=np.array(origins),
-            delays=topology.delays[np.ix_(members, origins)].astype(np.intp),
+            delays=topology.delays[np.ix_(members, np.array(origins))].astype(np.intp),
             sizes=np.array(list(map(len, measured))),
             lengths=np.array(lengths),
             innovations=join(measured),
@@ -209,7 +210,7 @@ class Images:
         return gradients
 
 
-def _place(rows: Selector, columns: Indices) -> tuple[object, ...]:
+def _place(rows: Selector, columns: Indices) -> Any:
     return ..., rows if isinstance(rows, slice) else rows[:, None], columns
 
 

@@ -68,22 +68,25 @@ class InformationGraph:
 
 
 def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:
-    hops = _insert_relays(topology)
+    hops, radius = _insert_relays(topology) if problem.radius is None else {}, problem.radius
     relayed = {edge: members for edge, members in hops.items() if len(members) > 2}
-    index_of: dict[int, int] = {}
+    # With a radius, what follows a set depends on the origin and the age, so no two paths meet.
+    index_of: dict[tuple[int, ...], int] = {}
     paths = tuple(
         tuple(
-            index_of.setdefault(members, len(index_of)) for members in _spread(j, topology, relayed)
+            index_of.setdefault((members,) if radius is None else (members, j, age), len(index_of))
+            for age, members in enumerate(_spread(j, topology, relayed, radius))
         )
         for j in range(len(topology.agents))
     )
+    members_of = [key[0] for key in index_of]
     successor = {r: s for path in paths for r, s in zip(path, path[1:] + path[-1:], strict=True)}
     predecessors: list[list[int]] = [[] for _ in index_of]
     for r in range(len(index_of)):
         predecessors[successor[r]].append(r)
 
     count = len(topology.agents)
-    agents_of = [members & ((1 << count) - 1) for members in index_of]
+    agents_of = [members & ((1 << count) - 1) for members in members_of]
     twins, seen = Counter(agents_of), Counter[int]()
     width = count // 8 + 1
     packed = b"".join(agents.to_bytes(width, "little") for agents in agents_of)
@@ -92,7 +95,7 @@ def build_information_graph(problem: Problem, topology: Topology) -> Information
     rows = inside, inside[:, problem.state_owner], inside[:, problem.input_owner]
     sets = []
     for index, (members, agents, nodes, states, inputs) in enumerate(
-        zip(index_of, agents_of, *map(_nonzero_by_row, rows), strict=True)
+        zip(members_of, agents_of, *map(_nonzero_by_row, rows), strict=True)
     ):
         seen[agents] += 1
         number = seen[agents] if twins[agents] > 1 else 0
@@ -114,12 +117,14 @@ def _insert_relays(topology: Topology) -> dict[Edge, tuple[int, ...]]:
     return hops
 
 
-def _spread(origin: int, topology: Topology, hops: dict[Edge, tuple[int, ...]]) -> list[int]:
+def _spread(
+    origin: int, topology: Topology, hops: dict[Edge, tuple[int, ...]], radius: int | None
+) -> list[int]:
     """The members reached from `origin` within 0, 1, 2, ... steps, until no more are."""
     delays = topology.delays[:, origin].tolist()
     newcomers: defaultdict[int, int] = defaultdict(int)
     for agent, delay in enumerate(delays):
-        if delay < np.inf:
+        if delay < (np.inf if radius is None else radius + 1):
             newcomers[int(delay)] |= 1 << agent
     for edge, members in hops.items():
         if delays[edge.source] < np.inf:

@@ -5,6 +5,7 @@ All matrices are in natural units.
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -166,18 +167,38 @@ def _candidates(stage: Stage) -> Iterator[Floats]:
 
 def _double(A: Floats, G: Floats, H: Floats) -> Floats:
     """Solve X = H + A'X(I + GX)⁻¹A; each pass doubles the horizon. With G = 0, Lyapunov."""
-    identity, coupled = np.eye(len(A)), G.any()
+    identity, coupled = np.eye(A.shape[-1]), G.any()
     for _ in range(MAX_DOUBLINGS):
         damped = A
         if coupled:
-            damped, reach = np.hsplit(np.linalg.solve(identity + G @ H, np.hstack([A, G])), 2)
-            G = symmetric(G + A @ reach @ A.T)
-        change = A.T @ H @ damped
+            # Newton's method mends what the inverse loses beside a solve, which is far slower.
+            inverse = np.linalg.inv(identity + G @ H)
+            damped, reach = inverse @ A, inverse @ G
+            G = symmetric(G + A @ reach @ A.mT)
+        change = A.mT @ H @ damped
         A, H = A @ damped, symmetric(H + change)
         # Entry by entry, so that states in small units converge too. NaN ends the loop.
-        if not (np.abs(np.diag(change)) > 1e-17 * np.abs(np.diag(H))).any():
+        if not (np.abs(change.diagonal(0, -2, -1)) > 1e-17 * np.abs(H.diagonal(0, -2, -1))).any():
             break
     return H
+
+
+def solve_many(stages: Stage) -> tuple[Floats, np.ndarray]:
+    """A stack of equations by doubling alone, and which of them that solves beyond doubt."""
+    A, B, Q, R, S = stages
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(R)
+        X = _double(A - B @ inverse @ S.mT, B @ inverse @ B.mT, Q - S @ inverse @ S.mT)
+        K, stepped = riccati_step(stages, X)
+        power = A + B @ K
+        for _ in range(16):
+            if not np.any(np.abs(power := power @ power).sum(axis=2) > 0.1):
+                break
+        size, residual, left, cheapness = (
+            np.abs(M).sum(axis=2).max(axis=1, initial=0) for M in (X, stepped - X, power, inverse)
+        )
+        return X, (residual <= 1e-12 * size) & (left <= 0.1) & (cheapness < 1 / CHEAP)
+    return np.zeros_like(A), np.zeros(len(A), bool)
 
 
 def _refine(stage: Stage, X: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.arrays import Floats, Indices, symmetric
+from ...planner.model.sparse import MOST_DENSE_STATES, as_series, magnitudes
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import ScenarioFile
@@ -25,6 +26,7 @@ class Assembler:
         self, file: ScenarioFile, names: Names, x: Axis, u: Axis, reader: MatrixReader
     ) -> None:
         self._file, self._names, self._reader = file, names, reader
+        self.is_sparse = file.horizon is None and x.size > MOST_DENSE_STATES
         now, following = x.during(slice(-1)), x.during(slice(1, None))
         first, last = x.during(slice(1)), x.during(slice(-1, None))
         self.y = Axis.of(
@@ -47,14 +49,16 @@ class Assembler:
             "Sigma0": (first, first),
         }
 
-    def matrices(self) -> dict[str, Floats]:
+    def matrices(self) -> dict[str, Any]:
         found = {key: self._assemble(key) for key in "ABQR"}
         found |= {"S": self._assemble("S", 0), "W": self._assemble("W", 1)}
         inputs = self._axes["R"][0]
         for t, R in enumerate(found["R"] if inputs.varies else ()):
             unused = np.setdiff1d(np.arange(inputs.size), inputs.in_use(t))
             R[unused, unused] = 1
-        found["Qf"] = self._like_step("Qf", found["Q"][-1], self._axes["Q"][0].counts[-1])
+        found["Qf"] = self._like_step(
+            "Qf", found["Q"][len(found["Q"]) - 1], self._axes["Q"][0].counts[-1]
+        )
         return found | self._sensors()
 
     def noise_input(self) -> Floats | None:
@@ -66,8 +70,9 @@ class Assembler:
 
     def _like_step(self, key: str, default: Floats, counts: Indices) -> Floats:
         fits = np.array_equal(self._axes[key][0].counts[0], counts)
-        used = np.ix_(*(axis.in_use(0) for axis in self._axes[key]))
-        return self._assemble(key, default[used] if fits else None)[0]
+        if not self.is_sparse:
+            default = default[np.ix_(*(axis.in_use(0) for axis in self._axes[key]))]
+        return self._assemble(key, default if fits else None)[0]
 
     def _sensors(self) -> dict[str, Floats]:
         """C and V, unless they come to measuring every state exactly."""
@@ -85,23 +90,26 @@ class Assembler:
                 )
         C, V = self._assemble("C", self._identities("C")), self._assemble("V", 0)
         is_own = np.array_equal(self.y.widths, self._axes["C"][1].widths)
-        return (
-            {}
-            if is_own and not V.any() and np.equal(C, np.eye(self.y.size)).all()
-            else {"C": C, "V": V}
+        rows, columns = magnitudes(C).nonzero()
+        is_state = (
+            is_own
+            and np.array_equal(rows, columns)
+            and all(np.all(one.diagonal() == 1) for one in C)
         )
+        return {} if is_state and not V.any() else {"C": C, "V": V}
 
-    def _identities(self, key: str) -> Floats | None:
+    def _identities(self, key: str) -> Any:
         """The default of C or G: the identity for each node whose block is square."""
         rows, columns = self._axes[key]
         if getattr(self._file, key) is not None:
             return None
+        from scipy.sparse import coo_array
+
         if rows.varies or columns.varies:
             raise Mistake((key,), "must be given whole where the number of states varies.")
-        matrix = np.zeros((rows.size, columns.size))
-        for k in np.flatnonzero(rows.widths == columns.widths).tolist():
-            np.fill_diagonal(matrix[rows.span(k), columns.span(k)], 1)
-        return matrix
+        is_square = rows.widths == columns.widths
+        places = tuple(np.flatnonzero(is_square.repeat(axis.widths)) for axis in (rows, columns))
+        return coo_array((np.ones(len(places[0])), places), (rows.size, columns.size))
 
     def _noise_axis(self, states: Axis) -> Axis:
         """The columns of G tell how many noises there are."""
@@ -123,13 +131,22 @@ class Assembler:
         return Axis.of([self._columns(("G",), file.G, states.size)], "noises")
 
     def _columns(self, key: KeyPath, value: Any, rows: int) -> int:
-        shape = () if value is None else self._reader.shape(key, value)
-        return rows if not shape else shape[-1] if len(shape) > 1 or rows == 1 else 1
+        shape: tuple[int, ...] = () if value is None else self._reader.shape(key, value)
+        return (rows, *shape)[-1] if len(shape) != 1 or rows == 1 else 1
 
     def read_like(self, key: KeyPath, value: Any) -> Floats:
         """A whole matrix of the shape that the last part of its key names."""
         rows, columns = self._axes[str(key[-1])]
-        return self._reader.series(key, value, rows, columns, self._file.horizon, weight=False)
+        return self._read_whole(key, value, rows, columns, self._file.horizon, weight=False)
+
+    def _read_whole(
+        self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
+    ) -> Floats:
+        if not self.is_sparse:
+            return self._reader.series(key, value, rows, columns, steps, weight)
+        from .large import read_whole
+
+        return as_series(read_whole(self._reader, key, value, rows, columns, weight))
 
     def find_block(self, key: str, nodes: tuple[int, int] | None) -> KeyPath | None:
         """Where the file gives that block by itself, if it does."""
@@ -145,19 +162,30 @@ class Assembler:
         whole = default if (given := getattr(self._file, key)) is None else given
         if whole is None:
             self._require_blocks(key, rows, columns)
-        read, weight = self._reader.series, key in WEIGHTS
-        series = read((key,), 0 if whole is None else whole, rows, columns, steps, weight)
+        weight, blocks = key in WEIGHTS, {}
+        series = self._read_whole(
+            (key,), 0 if whole is None else whole, rows, columns, steps, weight
+        )
         if weight:
             _check_symmetry((key,), series)
         for (i, j), (at, value) in self._blocks(key).items():
-            block = read(at, value, rows.of_node(i), columns.of_node(j), steps, weight and i == j)
-            if len(block) > len(series):
-                series = series.repeat(len(block), axis=0)
-            series[:, rows.span(i), columns.span(j)] = block
+            shape = rows.of_node(i), columns.of_node(j)
+            blocks[i, j] = block = self._reader.series(at, value, *shape, steps, weight and i == j)
             if weight and i == j:
                 _check_symmetry(at, block)
             elif weight:
-                series[:, rows.span(j), columns.span(i)] = block.mT
+                blocks[j, i] = block.mT
+        if self.is_sparse:
+            from .large import with_blocks
+
+            matrix = with_blocks(
+                series[0], {place: block[0] for place, block in blocks.items()}, rows, columns
+            )
+            return as_series((matrix + matrix.T) / 2 if weight else matrix)
+        for (i, j), block in blocks.items():
+            if len(block) > len(series):
+                series = series.repeat(len(block), axis=0)
+            series[:, rows.span(i), columns.span(j)] = block
         return symmetric(series) if weight else series
 
     def _require_blocks(self, key: str, rows: Axis, columns: Axis) -> None:
@@ -195,13 +223,20 @@ class Assembler:
 
 
 def _check_symmetry(key: KeyPath, series: Floats) -> None:
-    diagonal = np.sqrt(np.abs(np.diagonal(series, axis1=1, axis2=2)))
-    scale = diagonal[:, :, None] * diagonal[:, None, :]
-    scale[scale == 0] = 1e-9 * np.abs(series).max(initial=0)
-    if len(wrong := np.argwhere(np.abs(series - series.mT) > ROUNDING * scale)):
-        t, row, column = wrong[0]
-        raise Mistake(
-            key,
-            f"is not symmetric: row {row + 1}, column {column + 1} is {series[t, row, column]:g}, "
-            f"and its mirror image is {series[t, column, row]:g}. Make the two equal.",
+    for matrix in series:
+        rows, columns = (matrix - matrix.T).nonzero()
+        if not len(rows):
+            continue
+        entries, mirrored, sizes = (
+            matrix[rows, columns],
+            matrix[columns, rows],
+            np.sqrt(np.abs(matrix.diagonal())),
         )
+        scale = sizes[rows] * sizes[columns]
+        scale[scale == 0] = 1e-9 * abs(matrix).max()
+        for k in np.flatnonzero(np.abs(entries - mirrored) > ROUNDING * scale):
+            raise Mistake(
+                key,
+                f"is not symmetric: row {rows[k] + 1}, column {columns[k] + 1} is {entries[k]:g}, "
+                f"and its mirror image is {mirrored[k]:g}. Make the two equal.",
+            )

@@ -5,6 +5,7 @@ Sizes that vary with time are padded to each node's largest. The padding stays z
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,27 +22,33 @@ class Axis:
 
     @classmethod
     def of(cls, sizes: Sequence[int | list[int]], noun: str) -> "Axis":
-        counts = np.stack(np.broadcast_arrays(*map(np.atleast_1d, sizes)), axis=1)
+        steps = max(len(size) if isinstance(size, list) else 1 for size in sizes)
+        counts = np.array([size if isinstance(size, list) else [size] * steps for size in sizes]).T
         return cls(counts, counts.max(axis=0), noun)
 
     @property
     def size(self) -> int:
-        return int(self.widths.sum())
+        return self._starts[-1]
 
     @property
     def varies(self) -> bool:
         return len(self.counts) > 1
 
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [0, *self.widths.cumsum().tolist()]
+
     def span(self, node: int) -> slice:
-        start = int(self.widths[:node].sum())
-        return slice(start, start + int(self.widths[node]))
+        return slice(self._starts[node], self._starts[node + 1])
 
     def of_node(self, node: int) -> "Axis":
-        return Axis(self.counts[:, [node]], self.widths[[node]], self.noun)
+        return Axis(self.counts[:, node : node + 1], self.widths[node : node + 1], self.noun)
 
     def during(self, steps: slice) -> "Axis":
         return Axis(self.counts[steps], self.widths, self.noun) if self.varies else self
 
     def in_use(self, step: int) -> Indices:
+        if np.array_equal(self.counts[step if self.varies else 0], self.widths):
+            return np.arange(self.size)
         counts, starts = self.counts[step if self.varies else 0], self.widths.cumsum() - self.widths
         return join(np.arange(start, start + n) for start, n in zip(starts, counts, strict=True))

@@ -1,5 +1,6 @@
 """One matrix of a scenario, from any form that people write to a checked array."""
 
+import math
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.arrays import Floats
+from ...planner.model.sparse import is_sparse, to_dense
 from ..files.document import KeyPath
 from ..files.matlab import parse_matrix
 from ..files.matrixfiles import REFERENCE, read_matrix
@@ -32,6 +34,8 @@ class MatrixReader:
     ) -> Floats:
         """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal."""
         value = self.resolve(key, value)
+        if not (rows.varies or columns.varies) and _is_plain(value, rows.size, columns.size):
+            return self.array(key, np.array(value))[None]
         is_scalar = rows.size == columns.size == 1
         per_step = _depth(value) > 2 or (is_scalar and _depth(value) == 1 and len(value) > 1)
         if per_step and len(value) != steps:
@@ -57,26 +61,35 @@ class MatrixReader:
         return series
 
     def shape(self, key: KeyPath, value: Any) -> tuple[int, ...]:
-        return self.array(key, self.resolve(key, value)).shape
+        value = self.resolve(key, value, keep_sparse=True)
+        return (value if is_sparse(value) else self.array(key, value)).shape
 
-    def resolve(self, key: KeyPath, value: Any, any_length: bool = False) -> Any:
+    def resolve(
+        self, key: KeyPath, value: Any, any_length: bool = False, keep_sparse: bool = False
+    ) -> Any:
         """Text, files and mappings become arrays; lists and numbers stay as they are."""
         if isinstance(value, str | PathLike):
             with blamed_on(key):
-                return self._from_text(key, str(value), any_length)
+                value = self._from_text(key, str(value), any_length)
         if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
             if not _is_unquoted_matlab(value):
                 return [self._item((*key, k), item) for k, item in enumerate(value)]
             with blamed_on(key):
                 return parse_matrix(f"[{', '.join(map(str, value))}]")
-        if hasattr(value, "toarray"):
-            return value.toarray()  # pyright: ignore[reportAttributeAccessIssue]
+        if is_sparse(value):
+            if not keep_sparse:
+                self._expand(key, math.prod(np.shape(value)))
+            return value if keep_sparse else to_dense(value)
         if isinstance(value, dict) and set(value) == {"diag"}:
             diagonal = self.array((*key, "diag"), self.resolve((*key, "diag"), value["diag"]))
             if diagonal.size != max(diagonal.shape, default=1):
                 raise Mistake(
                     (*key, "diag"), f"is {describe_shape(diagonal)}, but must be one list."
                 )
+            if keep_sparse:
+                from scipy.sparse import diags_array
+
+                return diags_array(diagonal.ravel())
             self._expand(key, diagonal.size**2)
             return np.diag(diagonal.ravel())
         if isinstance(value, dict):
@@ -113,13 +126,26 @@ class MatrixReader:
             array = array.astype(float)
         except (TypeError, ValueError, OverflowError):
             raise Mistake(key, f"must hold real numbers. {_FORMS}") from None
-        if len(wrong := np.argwhere(~(np.abs(array) < 1e150))):
+        if not np.abs(array).max(initial=0) < 1e150:
+            wrong = np.argwhere(~(np.abs(array) < 1e150))
             where = "".join(
                 f", {name} {k + 1}" for name, k in zip(("row", "column"), wrong[0], strict=False)
             )
             found = array[tuple(wrong[0])]
             raise Mistake(key, f"holds {found}{where}. Replace it by a finite number below 1e150.")
         return array
+
+
+def _is_plain(value: Any, rows: int, columns: int) -> bool:
+    """Rows of numbers of the right shape: most blocks of a large scenario, so worth a short cut."""
+    return (
+        type(value) is list
+        and len(value) == rows > 0
+        and all(
+            type(row) is list and len(row) == columns and set(map(type, row)) <= {int, float}
+            for row in value
+        )
+    )
 
 
 def _depth(value: Any) -> int:

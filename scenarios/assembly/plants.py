@@ -7,8 +7,9 @@ import numpy as np
 from ...planner.arrays import Floats, apply, during
 from ...planner.errors import ProblemError
 from ...planner.model.assumptions import check_assumptions
+from ...planner.model.limits import check_dimensions
 from ...planner.model.problem import Edge, Model, Node, Problem
-from ...planner.model.sampling import sample
+from ...planner.model.sampling import sample, step_units
 from ...planner.model.structure import written_form
 from ...planner.synthesis.equilibrium import steady_inputs
 from ..mistakes import Mistake, blamed_on
@@ -47,7 +48,7 @@ class ProblemReader:
             edges,
             file.horizon,
             **matrices,
-            Sigma0=np.zeros((x.size, x.size)),
+            Sigma0=matrices["Qf"],  # until `_with_start`
             x0=self._signal("x0", x.during(slice(1)))[0],
             setpoint=self._signal("setpoint", x),
             input_setpoint=np.zeros((1, u.size))
@@ -56,6 +57,7 @@ class ProblemReader:
             disturbance=_through(G, self._signal("disturbance", self._assembler.w)),
             truth=None,
             sampling_period=file.sampling_period,
+            radius=file.radius,
             G=G,
             source_W=None if G is None else matrices["W"],
         )
@@ -67,7 +69,13 @@ class ProblemReader:
             if key := self._assembler.find_block(error.key, error.block):
                 raise Mistake(key, str(error)) from None
             raise
-        return replace(problem, input_setpoint=steady_inputs(problem)) if is_steady else problem
+        if not is_steady:
+            return problem
+        with blamed_on(("input_setpoint",)):
+            check_dimensions(
+                len(nodes), x.size, u.size, 1, "`steady` needs the whole plant at once."
+            )
+        return replace(problem, input_setpoint=steady_inputs(problem.as_dense()))
 
     def _with_start(self, problem: Problem) -> Problem:
         return replace(problem, Sigma0=self._assembler.start_covariance(problem.W[0]))
@@ -104,12 +112,18 @@ class ProblemReader:
         if self._x.varies:
             message = "the number of states cannot change in continuous time. Give A in steps."
             raise Mistake(("sampling_period",), message)
+        units, whole = step_units(problem, period), np.zeros_like(owner)
         with blamed_on(("sampling_period",)):
-            model = exact = sample(problem.model, period, np.zeros_like(owner))
-            truth = problem.truth and sample(problem.truth, period, np.zeros_like(owner))
-            if self._file.sampling == "by-node":
-                model = sample(problem.model, period, owner)
-        known = {"written": written_form(problem)} if model is exact else {"exact": exact}
+            truth = problem.truth and sample(problem.truth, period, whole, units)
+            model = sample(
+                problem.model, period, whole if self._file.sampling == "exact" else owner, units
+            )
+            if self._file.sampling == "exact":
+                known = {"written": written_form(problem)}
+            elif self._assembler.is_sparse:
+                known = {"remarks": (Problem.NOT_COMPARED,)}
+            else:
+                known = {"exact": sample(problem.model, period, whole, units)}
         sampled = replace(problem.with_model(model), truth=truth, **known)
         return sampled if problem.G is None else self._with_start(sampled)
 

@@ -21,9 +21,9 @@ def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixRead
         if (value := getattr(node, key)) is not None:
             own = read_signal(("nodes", k, key), value, axis.of_node(k), reader)
             _check_length(("nodes", k, key), len(own), axis)
-            steps = np.arange(max(len(series), len(own)))
-            series = series[steps.clip(max=len(series) - 1)]
-            series[:, axis.span(k)] = during(own, 0, len(steps))
+            if len(own) > len(series):
+                series = during(series, 0, len(own)).copy()
+            series[:, axis.span(k)] = during(own, 0, len(series))
     return series
 
 

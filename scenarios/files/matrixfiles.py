@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from ...planner.errors import InputError, suggest
+from ...planner.model.sparse import is_sparse
 from .tables import Table, is_number, is_value, read_table
 
 MOST_VALUES = 50_000_000
 
-REFERENCE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy|npz|mat))(?::([^:/\\]+))?", re.IGNORECASE)
+REFERENCE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy|npz|mat|mtx))(?::([^:/\\]+))?", re.IGNORECASE)
 """A path and, for an archive, the name of a variable in it."""
 
 
-def read_matrix(path: Path, variable: str | None, key: str, any_length: bool) -> np.ndarray:
+def read_matrix(path: Path, variable: str | None, key: str, any_length: bool) -> Any:
     """Without a `variable`, an archive gives the one called `key`, or else its only one.
 
     `any_length` says that no later check would notice a row too many.
@@ -27,13 +28,13 @@ def read_matrix(path: Path, variable: str | None, key: str, any_length: bool) ->
     kind = path.suffix.lower()
     if variable and kind not in (".npz", ".mat"):
         raise InputError(f"{path} holds one matrix, without a name. Leave out :{variable}.")
-    if kind not in (".npy", ".npz", ".mat"):
+    if kind not in _READERS:
         return _from_table(read_table(path), any_length)
     if not path.is_file():
         raise InputError(f"{path} is not a file. Check the path.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            array = (_from_matlab if kind == ".mat" else _from_numpy)(path, variable, key)
+            array = _READERS[kind](path, variable, key)
     except InputError:
         raise
     except Exception as error:  # the readers raise all kinds for a damaged file
@@ -42,7 +43,7 @@ def read_matrix(path: Path, variable: str | None, key: str, any_length: bool) ->
     if array.dtype.kind not in "biuf":
         found = "complex numbers" if array.dtype.kind == "c" else "text, cells or objects"
         raise InputError(f"{path} holds {found}. Save a plain array of real numbers.")
-    return np.array(array, float)
+    return array.astype(float) if is_sparse(array) else np.array(array, float)
 
 
 def _choose(path: Path, variable: str | None, key: str, names: Iterable[str]) -> str:
@@ -68,8 +69,24 @@ def _from_numpy(path: Path, variable: str | None, key: str) -> np.ndarray:
             return _read_array(path, file)
     with zipfile.ZipFile(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+        if variable is None and {"format", "shape", "data"} <= members.keys():
+            return _from_sparse_archive(path, archive)
         with archive.open(members[_choose(path, variable, key, members)]) as file:
             return _read_array(path, file)
+
+
+def _from_sparse_archive(path: Path, archive: zipfile.ZipFile) -> Any:
+    from scipy.sparse import load_npz
+
+    _check_size(path, (sum(member.file_size for member in archive.infolist()) // 12,))
+    return load_npz(path)
+
+
+def _from_market(path: Path, variable: str | None, key: str) -> Any:
+    from scipy.io import mminfo, mmread
+
+    _check_size(path, (mminfo(path)[2],))
+    return mmread(path)
 
 
 def _read_array(path: Path, file: Any) -> np.ndarray:
@@ -90,13 +107,15 @@ def _from_matlab(path: Path, variable: str | None, key: str) -> np.ndarray:
     found = {name: (shape, kind) for name, shape, kind in whosmat(path)}
     name = _choose(path, variable, key, found)
     shape, kind = found[name]
-    _check_size(path, shape)
+    _check_size(path, shape[:1] if kind == "sparse" else shape)
     if kind not in ("double", "single", "logical", "sparse") and "int" not in kind:
         return np.empty(0, object)
     array = loadmat(path, variable_names=[name])[name]
-    array = array.toarray() if kind == "sparse" else np.asarray(array)
     # In MATLAB, the matrix of step t is A(:, :, t).
     return np.moveaxis(array, 2, 0) if array.ndim == 3 else array
+
+
+_READERS = {".npy": _from_numpy, ".npz": _from_numpy, ".mat": _from_matlab, ".mtx": _from_market}
 
 
 def _from_table(table: Table, any_length: bool) -> np.ndarray:

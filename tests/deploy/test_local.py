@@ -36,3 +36,14 @@ def test_the_parts_end_when_the_run_itself_is_killed(zetanet):
     children = run.children(recursive=True)
     run.kill()
     wait_until(lambda: not any(map(is_alive, children)), "the orphans to end")
+
+
+def test_agents_share_processes_and_a_killed_one_resumes_all_its_agents(zetanet):
+    run = zetanet.start(
+        "run", "four-node", "--processes", 2, "--steps", 1500, "--out", "out", "--json"
+    )
+    wait_for_steps(zetanet.folder / "out")
+    assert sum("agent" in part.cmdline() for part in run.children()) == 2
+    child(run, "agent", "n3 to n4").kill()
+    assert json.loads(zetanet.finish(run))["restarts"] == 1
+    assert_same_trace(zetanet.folder / "out", simulate(plan_of("four-node"), 1500))

@@ -103,10 +103,17 @@ def test_one_node_is_python_controls_lqg_with_a_current_estimator():
 def test_a_radar_that_sees_the_vehicle_ahead_is_used():
     def cost(C):
         nodes = {"lead": (2, 1, 1), "follower": (2, 1, 2)}
-        planned = plan(Problem(
-            nodes=nodes, A=np.kron(np.eye(2), [[0.95, 0.2], [0, 0.9]]), B=np.kron(np.eye(2), [[0], [0.2]]),
-            Q=np.kron([[1.1, -1], [-1, 1.1]], np.diag([1, 0])), R=0.1, C=C, V=0.01,
-        ))  # fmt: skip
+        planned = plan(
+            Problem(
+                nodes=nodes,
+                A=np.kron(np.eye(2), [[0.95, 0.2], [0, 0.9]]),
+                B=np.kron(np.eye(2), [[0], [0.2]]),
+                Q=np.kron([[1.1, -1], [-1, 1.1]], np.diag([1, 0])),
+                R=0.1,
+                C=C,
+                V=0.01,
+            )
+        )
         assert cost_of_impulses(planned) == pytest.approx(planned.expected_cost, rel=1e-5)
         assert planned.simulate(50).max_error < 1e-9
         return planned.expected_cost

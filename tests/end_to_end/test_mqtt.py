@@ -64,11 +64,11 @@ def test_the_broker_carries_just_the_papers_sets_on_just_its_edges(zetanet, brok
 
 def test_single_parts_start_in_any_order(zetanet, broker):
     zetanet("plan", "three-node", "--out", "plan")
-    early = zetanet.start("agent", "plan", "--node", "n3", "--broker", broker.url)
+    early = zetanet.start("agent", "plan/node-2.npz", "--broker", broker.url)
     time.sleep(0.5)
     plant = zetanet.start("plant", "plan", "--broker", broker.url, "--steps", 30, "--out", "out")
     time.sleep(1.5)
-    late = [zetanet.start("agent", f"plan/node-{i}.npz", "--broker", broker.url) for i in (1, 0)]
+    late = [zetanet.start("agent", "plan", "--node", "n2", "--node", "n1", "--broker", broker.url)]
     for process in (plant, early, *late):
         zetanet.finish(process)
     assert_same_trace(zetanet.folder / "out", simulate(plan_of("three-node"), 30))

@@ -16,7 +16,7 @@ def test_a_saved_plan_gives_the_same_trace(name, tmp_path):
 
 def test_a_node_loads_from_its_own_file_alone(tmp_path):
     storage.save_plan(plan_of("four-node"), tmp_path)
-    own = storage.find_node_file(tmp_path, "n3")
+    (own,) = storage.find_node_files(tmp_path, ["n3"])
     for other in set(tmp_path.iterdir()) - {own}:
         other.unlink()
     assert storage.load_part(NodePlan, own).name == "n3"

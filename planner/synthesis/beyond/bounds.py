@@ -17,7 +17,7 @@ def cost_with_fast_links(problem: Problem, topology: Topology) -> float:
     It needs measured states and independent noise. More edges can only help.
     """
     added = (Edge(source, target, 1) for source, target in outrunning(problem, topology).tolist())
-    faster = replace(problem, edges=(*problem.edges, *added))
+    faster = replace(problem, edges=(*problem.edges, *added), radius=None)
     topology = build_topology(faster)
     # A slow edge that others beat brings no news, only relays.
     useful = tuple(

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Indices, at, join, root
+from ...arrays import Floats, at, join, root
 from ...model.problem import Problem
+from ...model.sparse import assembled
 from ...plan import Bank
 from ...progress import tracked
 
@@ -18,10 +19,10 @@ class CentralFilter:
     def __init__(self, banks: Sequence[Bank], outputs: int, inputs: int) -> None:
         self._banks, self._outputs, self._rows = banks, outputs, outputs + inputs
         sizes = [len(bank.age) + len(bank.states) for bank in banks]
-        self._starts, self.size = np.cumsum(sizes) - sizes, sum(sizes)
-        self._newest = np.zeros(outputs, np.intp)
-        for start, bank in zip(self._starts, banks, strict=True):
-            self._newest[bank.innovations] = start + np.flatnonzero(bank.age == 0)
+        self.starts, self.size = np.cumsum(sizes) - sizes, sum(sizes)
+        self.newest = np.zeros(outputs, np.intp)
+        for start, bank in zip(self.starts, banks, strict=True):
+            self.newest[bank.innovations] = start + np.flatnonzero(bank.age == 0)
         self._varies = any(len(bank.update) > 1 for bank in banks)
         self._built: tuple[int, tuple[Any, ...]] | None = None
 
@@ -34,7 +35,7 @@ class CentralFilter:
         # Along edges of delay 0, a node takes the innovations of this very step off its own.
         while heard_at_once.nnz and np.any(np.abs(passed_on := -(heard_at_once @ passed_on)) > 0):
             innovation = innovation + passed_on
-        memory[self._newest] = innovation
+        memory[self.newest] = innovation
         return expected[self._outputs :] + first_action @ innovation, memory
 
     def matrices(self, step: int) -> tuple[Any, ...]:
@@ -45,7 +46,7 @@ class CentralFilter:
 
     def _build(self, step: int) -> tuple[Any, ...]:
         moves, reads, older, younger = [], [], [], []
-        for start, bank in zip(self._starts, self._banks, strict=True):
+        for start, bank in zip(self.starts, self._banks, strict=True):
             rows = np.concatenate([bank.outputs, self._outputs + bank.inputs])
             zeta = start + len(bank.age) + np.arange(len(bank.states))
             used = np.flatnonzero(bank.is_under_way)
@@ -61,7 +62,7 @@ class CentralFilter:
         square = self.size, self.size
         shift = sparse.csr_array((np.ones(len(join(older))), (join(older), join(younger))), square)
         readout = assembled(reads, (self._rows, self.size))
-        newest = readout[:, self._newest]
+        newest = readout[:, self.newest]
         heard_at_once = sparse.tril(newest[: self._outputs], -1) + sparse.triu(
             newest[: self._outputs], 1
         )
@@ -71,17 +72,6 @@ class CentralFilter:
             sparse.csr_array(heard_at_once),
             newest[self._outputs :],
         )
-
-
-def assembled(blocks: Sequence[tuple[Indices, Indices, Floats]], shape: tuple[int, int]) -> Any:
-    """A sparse matrix from dense blocks, each with its rows and columns."""
-    rows, columns, values = [], [], []
-    for own_rows, own_columns, matrix in blocks:
-        i, j = matrix.nonzero()
-        rows.append(own_rows[i])
-        columns.append(own_columns[j])
-        values.append(matrix[i, j])
-    return sparse.csr_array((np.concatenate(values), (join(rows), join(columns))), shape)
 
 
 class CentralLoop:

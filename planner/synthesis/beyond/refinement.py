@@ -37,8 +37,8 @@ class Refined:
 class Search:
     """The cost as a function of the corrections, for one number of taps and one discount.
 
-    With `frees_states` the images of the state are corrected too, which an estimator may need
-    whose sensors must also watch their neighbours.
+    With `frees_states` the images of the state are corrected too, which reaches controllers
+    that the inputs' corrections alone do not.
     """
 
     def __init__(self, spectrum: Spectrum, images: Images, frees_states: bool) -> None:
@@ -122,7 +122,7 @@ class Search:
 
 def refine(problem: Problem, spectrum: Spectrum, make_images: MakeImages) -> Refined | None:
     """For a problem in natural units. None if no stable loop was found."""
-    for frees_states in (False, True)[: 1 + (problem.C is not None)]:
+    for frees_states in (False, True):
         if refined := _lengthened(spectrum, make_images, frees_states, 0, {}):
             return refined
         if stable := _stabilized(problem, make_images, frees_states):
@@ -166,7 +166,7 @@ def _stabilized(
     problem: Problem, make_images: MakeImages, frees_states: bool
 ) -> tuple[int, Corrections] | None:
     """Discount the cost until it is finite, lower it, and take the discount away by stages."""
-    extra, corrections = 0, {}
+    extra, corrections, rng = 0, {}, np.random.default_rng(0)
     images = make_images(extra)
 
     def is_stable(radius: float) -> bool:
@@ -178,10 +178,15 @@ def _stabilized(
     radius = next((1 + 4.0**k for k in range(-6, 5) if is_stable(1 + 4.0**k)), None)
     if radius is None:
         return None
-    radius, stalls = 2 * radius - 1, 1
+    radius, stalls, least = 2 * radius - 1, 1, np.inf
     for _ in range(MOST_DISCOUNTS):
         if stalls:
             images = make_images(extra := max(2 * extra, FIRST_TAPS) if extra < 16 else extra)
+        if stalls > 1:
+            # A symmetric plant may have no symmetric controller, and no gradient breaks symmetry.
+            shaken = {key: c * rng.uniform(0.99, 1.01, c.shape) for key, c in corrections.items()}
+            before, corrections, radius = corrections, shaken, 1.1 * radius - 0.1
+            corrections = corrections if is_stable(radius) else before
         corrections = Search(Spectrum(problem, radius), images, frees_states).improved(
             corrections, 1e-3
         )[0]
@@ -191,8 +196,9 @@ def _stabilized(
         for _ in range(7):
             middle = (unstable + stable) / 2
             unstable, stable = (unstable, middle) if is_stable(middle) else (middle, stable)
-        stalls = stalls + 1 if radius - stable < 0.03 * (radius - 1) else 0
-        if stalls > 3:
+        stalls = 0 if stable < 1 + 0.97 * (least - 1) else stalls + 1
+        least = min(least, stable)
+        if stalls > 4:
             return None
         radius = stable + (radius - stable) / 4
     return None

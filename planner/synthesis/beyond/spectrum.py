@@ -70,6 +70,7 @@ class Spectrum:
     """For a problem in natural units, and banks that differ only in their taps.
 
     A `radius` above 1 discounts the cost, so that a loop that grows more slowly has a finite one.
+    The innovations then cost too, or else they could grow inside the nodes while x stays small.
     """
 
     def __init__(self, problem: Problem, radius: float = 1.0) -> None:
@@ -135,13 +136,14 @@ class Spectrum:
         e = inverse @ fixed.y_of_noise
         u = U @ e
         charged = self._charged @ np.concatenate([fixed.x_of_u @ u + fixed.x_of_noise, u], axis=1)
-        costs = _squared(charged).sum(axis=1)
+        of_innovations = float(self.radius > 1)
+        costs = _squared(charged).sum(axis=1) + of_innovations * _squared(e).sum(axis=1)
         growths = fixed.log_size + np.linalg.slogdet(system)[1]
-        sums = [weights @ _squared(e)]
+        sums: list[Floats] = [weights @ _squared(e)]
         if with_gradient:
             on_xu = self._charged.T @ charged
             on_u = _adjoint(fixed.x_of_u) @ on_xu[:, :n] + on_xu[:, n:]
-            on_y = _adjoint(inverse) @ (_adjoint(U) @ on_u)
+            on_y = _adjoint(inverse) @ (_adjoint(U) @ on_u + of_innovations * e)
             on_both = np.concatenate([-on_y, on_u + _adjoint(fixed.y_of_u) @ on_y], axis=1)
             on_filter = 2 * weights[:, None, None] * (on_both @ _adjoint(e))
             for bank, loop in zip(banks, fixed.loops, strict=True):
@@ -200,12 +202,12 @@ def _response_gradient(
     bank: Bank, loop: np.ndarray, powers: np.ndarray, on_response: np.ndarray
 ) -> list[Floats]:
     rows, columns = on_response.shape[1:]
-    by_age = (powers.conj().T @ on_response.reshape(ORDER, -1)).real.reshape(
+    by_age = np.real(powers.conj().T @ on_response.reshape(ORDER, -1)).reshape(
         len(powers.T), rows, columns
     )
     on_taps = by_age[bank.age, :, bank.entry].T * bank.is_under_way
     on_joining = _adjoint(loop) @ on_response * powers[:, None, bank.age[bank.joining]].conj()
-    return [on_taps, on_joining.real.sum(axis=0)]
+    return [on_taps, np.real(on_joining).sum(axis=0)]
 
 
 def _quadrature(weights: Floats, values: Floats) -> tuple[float, float]:

@@ -1,0 +1,45 @@
+"""Square roots of covariances, to draw noise with and to start impulse responses from."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices, block, root
+from ..errors import InputError
+from .sparse import SparseSeries, assembled, gathered, is_sparse
+
+MOST_CORRELATED = 2048
+
+
+def noise_factors(covariances: Floats, owner: Indices) -> Any:
+    """The series F with FF' as the covariance.
+
+    It is found node by node if they share no noise, so that rounding leaves none between them.
+    """
+    if is_sparse(covariances):
+        return SparseSeries(_sparse_factor(covariances[0]))
+    if np.any(covariances.any(axis=0) & (owner[:, None] != owner)):
+        return root(covariances).mT
+    factors = np.zeros_like(covariances)
+    for node in np.unique(owner):
+        own = np.flatnonzero(owner == node)
+        factors[:, own[:, None], own] = root(block(covariances, own, own)).mT
+    return factors
+
+
+def _sparse_factor(covariance: Any) -> Any:
+    from scipy.sparse.csgraph import connected_components
+
+    group = connected_components(covariance != 0, directed=False)[1]
+    order, sizes, blocks = np.argsort(group, kind="stable"), np.bincount(group), []
+    if sizes.max() > MOST_CORRELATED:
+        raise InputError(
+            f"W or Sigma0 ties {sizes.max():,} noises together, and the limit is "
+            f"{MOST_CORRELATED:,}. Describe the shared noise with a sparse G and a diagonal W."
+        )
+    for size in np.unique(sizes):
+        entries = order[sizes[group[order]] == size].reshape(-1, size)
+        blocks += zip(
+            entries, entries, root(gathered(covariance, entries, entries)).mT, strict=True
+        )
+    return assembled(blocks, covariance.shape)

@@ -1,0 +1,61 @@
+"""A large plant's matrix, put together without ever being dense."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...planner.arrays import Floats
+from ...planner.model.sparse import assembled, is_sparse
+from ..files.document import KeyPath
+from ..mistakes import Mistake
+from .layout import Axis
+from .matrices import MatrixReader
+
+
+def read_whole(
+    reader: MatrixReader, key: KeyPath, value: Any, rows: Axis, columns: Axis, weight: bool
+) -> Any:
+    value, shape = reader.resolve(key, value, keep_sparse=True), (rows.size, columns.size)
+    if not is_sparse(value):
+        array = reader.array(key, value)
+        is_vector = array.ndim <= 2 and array.size == max(array.shape, default=1)
+        if array.ndim == 0 and (array == 0 or rows.size == columns.size):
+            return sparse.csr_array(array.item() * sparse.eye_array(*shape))
+        if is_vector and weight and array.size == rows.size:
+            return sparse.csr_array(sparse.diags_array(array.ravel()))
+        if array.ndim > 2:
+            raise Mistake(key, f"has {len(array)} matrices. Give one, or a finite horizon.")
+        value = (
+            array.reshape(shape)
+            if is_vector and array.size == rows.size * columns.size
+            else np.atleast_2d(array)
+        )
+    if value.shape != shape:
+        raise Mistake(
+            key,
+            f"is {' by '.join(map(str, value.shape))}, but must be {shape[0]} by {shape[1]} "
+            f"({rows.noun} by {columns.noun}). Correct it, or the sizes in nodes.",
+        )
+    matrix = sparse.csr_array(value, copy=True)
+    matrix.data = reader.array(key, matrix.data)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def with_blocks(
+    whole: Any, blocks: Mapping[tuple[int, int], Floats], rows: Axis, columns: Axis
+) -> Any:
+    """Each block, by the nodes of its rows and columns, replaces its part of the whole."""
+    if not blocks:
+        return whole
+    entries, count = sparse.coo_array(whole), len(columns.widths)
+    owners = [np.repeat(np.arange(len(axis.widths)), axis.widths) for axis in (rows, columns)]
+    replaced = np.isin(
+        owners[0][entries.row] * count + owners[1][entries.col], [i * count + j for i, j in blocks]
+    )
+    entries.data[replaced] = 0
+    x, y = np.arange(rows.size), np.arange(columns.size)
+    parts = ((x[rows.span(i)], y[columns.span(j)], block) for (i, j), block in blocks.items())
+    return sparse.csr_array(entries + assembled(parts, whole.shape))
