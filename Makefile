@@ -24,7 +24,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
 faults: .venv/installed
-	$(BIN)/python benchmarks/fault_schedules.py 10000
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/fault_schedules.py 10000
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """An agent as a state machine: joins a run, then turns measurements and messages into inputs."""
 
 from collections import deque
+from collections.abc import Callable
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..broker.wire import (
 from ..planner.plan import PLANT, NodePlan
 from .checkpoint import State, Store
 from .controller import Controller
-from .inbox import Gate, Inbox, feedforward_in
+from .inbox import WINDOW, Gate, Inbox, feedforward_in
 from .timing import PlantClock
 
 HELLO_INTERVAL = SECOND // 5
@@ -32,30 +33,51 @@ GRACE = 3 * SECOND
 
 
 class AgentMachine:
-    """`instance` tells this process from any other that claims the same node."""
+    """`instance` tells this process from any other that claims the same node.
 
-    def __init__(self, plan: NodePlan, store: Store, instance: str, now: int, wait: float) -> None:
-        self.index = plan.index
+    One that `stays` does not end with a run, but waits for the next plant.
+    """
+
+    def __init__(
+        self,
+        plan: NodePlan,
+        store: Store,
+        instance: str,
+        now: int,
+        wait: float,
+        stays: bool = False,
+        announce: Callable[[str], object] = lambda news: None,
+    ) -> None:
+        self.index, self.is_endless = plan.index, stays
         self.sources = tuple(link.source for link in plan.incoming)
-        self.wake_at = now
         self.outcome: Outcome | None = None
         self._plan, self._store, self._instance = plan, store, instance
+        self._wait, self._announce = nanoseconds(wait), announce
+        self._needs_tracking = bool(plan.limits) or not plan.feedforward.is_zero
+        self._outgoing: Outgoing = []
+        bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
+        self._slices = [slice(*ends) for ends in pairwise(bounds)]
+        self._remark = ""
+        if store.damage:
+            left = "its last whole state" if store.load() else "an empty memory"
+            self._remark = f"{plan.name} found {store.damage} damaged, and goes on from {left}."
+            announce(self._remark)
+        self._start_afresh(now)
+
+    def _start_afresh(self, now: int) -> None:
+        plan, self.wake_at = self._plan, now
         self._controller = Controller(plan)
-        self._has_feedforward = not plan.feedforward.is_zero
         self._gate = Gate(plan.incoming)
         self._clock = PlantClock()
         self._inbox: Inbox | None = None
         self._session = ""
-        self._outgoing: Outgoing = []
         self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
-        bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
-        self._slices = [slice(*ends) for ends in pairwise(bounds)]
         self._report: tuple[object, object] = (), ()
         self._hello_at = self._heard_at = now
-        self._hellos = 0
-        self._silence = nanoseconds(wait)
-        self._period = self._cutoff = 0
+        self._hellos, self._silence = 0, self._wait
+        self.period = self._cutoff = 0
         self._is_exact, self._holds, self._was_prompted = True, False, False
+        self._other_plant_calls = False
 
     def receive(self, source: int, payload: bytes, now: int) -> None:
         packet = self._gate.admit(source, payload, self._session)
@@ -68,6 +90,8 @@ class AgentMachine:
             self._heard_at = now
             self._clock.observe(packet.step, packet.sent, now)
             self._inbox.clock_offset = self._clock.offset
+            if not self._is_exact and packet.step > self._inbox.step + WINDOW:
+                self._skip_to(self._inbox, packet.step)
             if packet.again:
                 self._repeat(packet.step, self._inbox.step, now)
                 if packet.step < self._inbox.step:
@@ -79,12 +103,16 @@ class AgentMachine:
             next_due = self._work(self._inbox, now) if self._inbox else self._knock(now)
             self.wake_at = min(next_due, self._heard_at + self._silence)
             if now >= self._heard_at + self._silence:
-                self._end("failed", self._describe_silence())
+                self._leave("failed", self._describe_silence(), now)
         outgoing, self._outgoing = self._outgoing, []
         return outgoing
 
     def interrupt(self, reason: str, now: int) -> None:
         self._end("interrupted", reason)
+
+    def note_broker(self, trouble: str | None, now: int) -> None:
+        news = f"lost the broker: {trouble}" if trouble else "has the broker back"
+        self._announce(f"{self._plan.name} {news}.")
 
     # Joining and leaving
 
@@ -101,7 +129,9 @@ class AgentMachine:
         else:
             session, step = (self._store.load() or ("", 0))[:2]
         joined = self._inbox is not None
-        self._tell(Hello(self._plan.plan_id, self._instance, session, step, joined, rival))
+        self._tell(
+            Hello(self._plan.plan_id, self._instance, session, step, joined, rival, self._remark)
+        )
 
     def _obey(self, packet: Control, now: int) -> None:
         match packet:
@@ -111,6 +141,9 @@ class AgentMachine:
                 self.outcome = Outcome("failed", packet.reason)
             case Welcome() | Probe() | Stop() if self._inbox and packet.session != self._session:
                 self._gate.drop("foreign")
+                self._other_plant_calls = True
+                if self.is_endless and now - self._heard_at > SECOND + 3 * self.period:
+                    self._leave("failed", "Its plant is silent, and another one calls.", now)
             case Welcome():
                 if self._inbox is None:
                     self._join(packet)
@@ -123,7 +156,7 @@ class AgentMachine:
                 if self._inbox or not packet.rival:
                     self._say_hello(packet.rival)
             case Stop():
-                self._stop(packet)
+                self._stop(packet, now)
             case _:
                 self._gate.drop("malformed")
 
@@ -132,11 +165,11 @@ class AgentMachine:
         if state is not None and state.session != welcome.session:
             state = None
         self._session = welcome.session
-        self._period = nanoseconds(welcome.period or 0)
-        self._cutoff = self._period // 2 if welcome.cutoff is None else nanoseconds(welcome.cutoff)
-        self._is_exact = not self._period or welcome.on_late == "wait"
+        self.period = nanoseconds(welcome.period or 0)
+        self._cutoff = self.period // 2 if welcome.cutoff is None else nanoseconds(welcome.cutoff)
+        self._is_exact = not self.period or welcome.on_late == "wait"
         self._holds = welcome.on_late == "hold"
-        self._silence = nanoseconds(welcome.timeout) + self._period + GRACE
+        self._silence = nanoseconds(welcome.timeout) + self.period + GRACE
         faults = {incoming.source: incoming.fault for incoming in welcome.faults}
         step = state.step if state else 0
         self._inbox = Inbox(
@@ -148,12 +181,20 @@ class AgentMachine:
             for history, packets in zip(self._sent, state.sent, strict=True):
                 history.extend(packets)
 
-    def _stop(self, stop: Stop) -> None:
+    def _stop(self, stop: Stop, now: int) -> None:
         # One that never took part in a completed run has come for the next.
         took_part = self._inbox or (self._store.load() or ("",))[0] == stop.session
         if took_part or stop.reason:
             self._session = stop.session
-            self._end("failed" if stop.reason else "done", stop.reason)
+            self._leave("failed" if stop.reason else "done", stop.reason, now)
+
+    def _leave(self, status: Status, message: str, now: int) -> None:
+        self._end(status, message)
+        if self.is_endless:
+            if self._inbox or not self._session:
+                self._announce(f"{self._plan.name} waits for the next plant. {message}".strip())
+            self.outcome, self._remark = None, ""
+            self._start_afresh(now)
 
     def _end(self, status: Status, message: str) -> None:
         dropped = Drops(**self._gate.dropped)
@@ -163,7 +204,9 @@ class AgentMachine:
     def _describe_silence(self) -> str:
         name, seconds = self._plan.name, self._silence / SECOND
         if self._inbox:
-            return f"step {self._inbox.step}: {name} waits for the plant, silent for {seconds:g} s."
+            hint = " Another one calls: add --stay to serve it." if self._other_plant_calls else ""
+            waits = f"{name} waits for the plant, silent for {seconds:g} s."
+            return f"step {self._inbox.step}: {waits}{hint}"
         return (
             f"{name} waited {seconds:g} s for the plant to answer. Start `zetanet plant` with the "
             f"same --broker and --run, or raise --wait.{self._gate.other_format}"
@@ -178,8 +221,8 @@ class AgentMachine:
         """Compute every step that is ready or overdue, and return when to look again."""
         inbox.release(now)
         deadline = NEVER
-        while inbox.step != self._plan.horizon:
-            tick = self._clock.tick(inbox.step, self._period) if self._period else None
+        while inbox.step != self._plan.horizon and not self.outcome:
+            tick = self._clock.tick(inbox.step, self.period) if self.period else None
             deadline = NEVER if tick is None else tick + self._cutoff
             if inbox.awaited and (self._is_exact or now < deadline):
                 break
@@ -190,11 +233,17 @@ class AgentMachine:
             self._tell(Waiting(self._session, inbox.step, tuple(sorted(inbox.awaited))))
         return inbox.next_release if self._is_exact else min(inbox.next_release, deadline)
 
+    def _skip_to(self, inbox: Inbox, step: int) -> None:
+        """After a long absence. Working off its steps blind would only wind the memory up."""
+        inbox.skip_to(step)
+        for history in self._sent:
+            history.clear()
+
     def _compute(self, inbox: Inbox, deadline: int, now: int) -> None:
         step, controller = inbox.step, self._controller
         packets, misses = inbox.read(deadline)
         controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
-        if self._has_feedforward:
+        if self._needs_tracking:
             age = dict(misses).get(PLANT, 0)
             outgoing = controller.track(
                 step, feedforward_in(self._plan.feedforward.state, step, age)
@@ -207,7 +256,16 @@ class AgentMachine:
             history.append(result[part])
         sent = [tuple(history) for history in self._sent]
         held = inbox.held if self._holds else ()
-        self._store.save(State(self._session, step + 1, controller.memory.tobytes(), sent, held))
+        try:
+            self._store.save(
+                State(self._session, step + 1, controller.memory.tobytes(), sent, held)
+            )
+        except OSError as error:
+            return self._end(
+                "failed",
+                f"{self._plan.name} cannot save its state: {error.strerror}. "
+                "Free some space in its --state folder.",
+            )
         # The input goes last: once the plant has it, the next step's packets are on their way.
         for k in reversed(range(len(sent))):
             self._send(k, step, sent[k][-1], now, again=False)

@@ -1,15 +1,18 @@
 """An agent's durable state, saved before anything that depends on it is sent."""
 
+import os
 import struct
 import zlib
 from collections.abc import Sequence
+from io import FileIO
 from pathlib import Path
+from string import ascii_lowercase
 from typing import NamedTuple, Protocol
 
 import msgpack
 
 from ..broker.wire import pack
-from ..planner.ownership import require_ours
+from ..planner.ownership import is_ours, require_ours
 
 STATE_FORMAT = 1
 
@@ -25,6 +28,9 @@ class State(NamedTuple):
 
 
 class Store(Protocol):
+    damage: str
+    """What was found damaged at the start, if anything."""
+
     def save(self, state: State) -> None: ...
 
     def load(self) -> State | None: ...
@@ -35,6 +41,7 @@ class MemoryStore:
 
     def __init__(self) -> None:
         self._state: State | None = None
+        self.damage = ""
 
     def save(self, state: State) -> None:
         self._state = state
@@ -53,13 +60,24 @@ class FileStore:
 
     def __init__(self, stem: Path) -> None:
         stem.parent.mkdir(parents=True, exist_ok=True)
-        paths = [stem.with_name(f"{stem.name}.{slot}") for slot in "ab"]
-        for path in paths:
-            require_ours(path, self._is_state)
+        # A file that is damaged past telling it from another's is left as it is.
+        paths, damaged = [], []
+        for path in (stem.with_name(f"{stem.name}.{slot}") for slot in ascii_lowercase):
+            if len(paths) < 2:
+                is_free = not os.path.lexists(path) or is_ours(path, self._is_state)
+                (paths if is_free else damaged).append(path)
+        if len(paths) < 2:
+            require_ours(damaged[0], self._is_state)
         for path in paths:
             path.touch(mode=0o600)
         self._files = [path.open("r+b", buffering=0) for path in paths]
         self._serial = 0
+        damaged += (
+            p
+            for p, f in zip(paths, self._files, strict=True)
+            if p.stat().st_size and not self._read(f)
+        )
+        self.damage = ", ".join(map(str, damaged))
 
     @staticmethod
     def _is_state(path: Path) -> bool:
@@ -76,15 +94,20 @@ class FileStore:
             self._HEADER.pack(STATE_FORMAT, len(body), zlib.crc32(body), self._serial) + body
         )
 
+    def _read(self, file: FileIO) -> tuple[int, bytes] | None:
+        """The serial number and the body, if they are intact."""
+        file.seek(0)
+        data = file.readall().ljust(self._HEADER.size, b"\0")
+        version, length, checksum, serial = self._HEADER.unpack_from(data)
+        body = data[self._HEADER.size :][:length]
+        return (
+            (serial, body)
+            if version == STATE_FORMAT and length and zlib.crc32(body) == checksum
+            else None
+        )
+
     def load(self) -> State | None:
-        intact = []
-        for file in self._files:
-            file.seek(0)
-            data = file.readall().ljust(self._HEADER.size, b"\0")
-            version, length, checksum, serial = self._HEADER.unpack_from(data)
-            body = data[self._HEADER.size :][:length]
-            if version == STATE_FORMAT and length and zlib.crc32(body) == checksum:
-                intact.append((serial, body))
+        intact = list(filter(None, map(self._read, self._files)))
         if not intact:
             return None
         self._serial, body = max(intact)

@@ -13,7 +13,7 @@ class Controller:
     """
 
     def __init__(self, plan: NodePlan, batch: int = 1) -> None:
-        program, self._feedforward = plan.program, plan.feedforward
+        program, self._feedforward, self._limits = plan.program, plan.feedforward, plan.limits
         self._cells = cells = np.zeros((program.cells, batch))
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
@@ -43,9 +43,26 @@ class Controller:
         self.memory[:] = self._next_memory
         return self._outgoing
 
-    def track(self, step: int, nominal_state: Floats) -> Floats:
-        """`step` for a real state and input, where `step` itself deals in deviations."""
-        self.incoming[: len(nominal_state)] -= nominal_state[:, None]
-        outgoing, nominal_input = self.step(step), self._feedforward.input(step)
-        outgoing[: len(nominal_input)] += nominal_input[:, None]
+    def step_within_limits(self, step: int) -> Floats:
+        """`step`, with the input clipped. An integrator stands still while it would add to that."""
+        if (limits := self._limits) is None:
+            return self.step(step)
+        sums = self.memory[len(self.memory) - limits.pushes.shape[1] :]
+        before, outgoing = sums.copy(), self.step(step)
+        u = outgoing[: len(limits.low)]
+        wanted = u + self._feedforward.input(step)[:, None]
+        excess = wanted - wanted.clip(limits.low[:, None], limits.high[:, None])
+        u -= excess
+        np.copyto(sums, before, where=limits.pushes.T @ excess * (sums - before) > 0)
+        return outgoing
+
+    def track(self, step: int, nominal_measurement: Floats) -> Floats:
+        """For a real measurement and input, where `step` itself deals in deviations."""
+        self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
+        outgoing, nominal_input = self.step_within_limits(step), self._feedforward.input(step)
+        u = outgoing[: len(nominal_input)]
+        u += nominal_input[:, None]
+        if self._limits:
+            # Rounding must not carry it past a limit.
+            u.clip(self._limits.low[:, None], self._limits.high[:, None], out=u)
         return outgoing

@@ -133,6 +133,12 @@ class Inbox:
         for port, (step, values) in zip(self._ports.values(), held, strict=False):
             port.newest_step, port.newest = step, values
 
+    def skip_to(self, step: int) -> None:
+        """Forget all that has come."""
+        self.step, self.awaited, self._transit = step, set(self._ports), []
+        for port in self._ports.values():
+            port.newest, port.waiting, port.in_transit = None, {}, set()
+
     def offer(self, source: int, sample: Sample, now: int) -> None:
         port, step = self._ports[source], sample.step
         if (

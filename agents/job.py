@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from ..broker.mqtt.address import Broker
 from .settings import Settings
 
+NEWS = "news: "
+"""Begins each line of a process's output that is for the user."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -16,3 +19,4 @@ class Job:
     run: str
     wait: float
     settings: Settings | None = None
+    stays: bool = False

@@ -7,6 +7,7 @@ never outlives its parent.
 
 import asyncio
 import json
+import logging
 import os
 import secrets
 import signal
@@ -23,13 +24,14 @@ from ..broker.mqtt.connection import CONNECT_WAIT, Connection
 from ..broker.mqtt.embedded import allow_open_files
 from ..planner.errors import ZetanetError
 from ..planner.plan import NodePlan, PlantPlan
+from ..planner.progress import announce
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import load_part
 from .agent import AgentMachine
 from .checkpoint import FileStore
-from .job import Job
+from .job import NEWS, Job
 from .plant.dynamics import Dynamics
-from .plant.journal import Journal
+from .plant.journal import Journal, tail_steps
 from .plant.machine import PlantMachine
 from .settings import Settings
 
@@ -45,6 +47,7 @@ def serve_agents(
     wait: float,
     connect_wait: float = CONNECT_WAIT,
     watch: Watch | None = None,
+    stays: bool = False,
 ) -> Outcome:
     """Each has only its own plan, its own durable state and its own connection."""
     allow_open_files(4 * len(plans))
@@ -55,7 +58,7 @@ def serve_agents(
                 closing(FileStore(state / f"{run}-{plan.plan_id}-{plan.index}"))
             )
             machines[plan.name] = AgentMachine(
-                plan, store, secrets.token_hex(8), time.monotonic_ns(), wait
+                plan, store, secrets.token_hex(8), time.perf_counter_ns(), wait, stays, announce
             )
         return _serve(machines, broker, run, connect_wait, watch)
 
@@ -70,9 +73,11 @@ def serve_plant(
     watch: Watch | None = None,
 ) -> Outcome:
     dynamics = Dynamics(plan, settings.seed)
-    with closing(Journal(journal_folder)) as journal:
-        session, now = secrets.token_hex(8), time.monotonic_ns()
-        machine = PlantMachine(plan, settings, dynamics, journal, session, now)
+    with closing(
+        Journal(journal_folder, tail_steps(plan) if settings.is_endless else None)
+    ) as journal:
+        session, now = secrets.token_hex(8), time.perf_counter_ns()
+        machine = PlantMachine(plan, settings, dynamics, journal, session, now, announce)
         return _serve({"The plant": machine}, broker, run, connect_wait, watch)
 
 
@@ -133,11 +138,14 @@ def _work(job: Job) -> Outcome:
         return serve_plant(plant, job.settings, job.broker, job.run, folder, watch=_watch_parent)
     nodes = [load_part(NodePlan, file) for file in files]
     # The plant notices first if the broker is missing; an agent may have come during a restart.
-    return serve_agents(nodes, job.broker, job.run, folder, job.wait, job.wait, _watch_parent)
+    return serve_agents(
+        nodes, job.broker, job.run, folder, job.wait, job.wait, _watch_parent, job.stays
+    )
 
 
 def main() -> None:
     """Prints the outcome as JSON, for the parent."""
+    logging.basicConfig(format=f"{NEWS}%(message)s")
     if line := sys.stdin.readline():
         try:
             outcome = _work(from_plain(Job, json.loads(line)))

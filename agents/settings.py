@@ -6,6 +6,8 @@ from ..broker.network import Network
 
 DEFAULT_TIMEOUT = 30.0
 DEFAULT_WAIT = 120.0
+FOREVER = 2**62 - 1
+"""As a number of steps: until the run is interrupted."""
 
 
 @dataclass(frozen=True)
@@ -17,3 +19,11 @@ class Settings:
     network: Network = Network()
     timeout: float = DEFAULT_TIMEOUT
     wait: float = DEFAULT_WAIT
+
+    @property
+    def is_endless(self) -> bool:
+        return self.steps == FOREVER
+
+    @property
+    def outlives_agents(self) -> bool:
+        return self.is_endless and not self.network.is_exact

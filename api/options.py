@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..broker.mqtt.address import Broker, optional_broker
+from ..broker.mqtt.address import Broker, parse_broker
 from ..broker.network import Network
 from ..planner.errors import InputError, suggest
 from ..planner.model.problem import Problem
@@ -38,8 +38,21 @@ def one_of(name: str, value: T, *choices: str) -> T:
     return value
 
 
-def find_broker(url: str | None, credentials: Place | None, ca_file: Place | None) -> Broker | None:
-    return optional_broker(url, *(Path(file) if file else None for file in (credentials, ca_file)))
+def find_broker(
+    url: str | None,
+    credentials: Place | None,
+    ca_file: Place | None,
+    cert_file: Place | None,
+    key_file: Place | None,
+    alpn: str | None,
+) -> Broker | None:
+    """None stands for the embedded broker."""
+    files = [Path(file) if file else None for file in (credentials, ca_file, cert_file, key_file)]
+    if url is None and (any(files) or alpn):
+        raise InputError(
+            "A login and the options of TLS belong to a broker. Name it with --broker."
+        )
+    return None if url is None else parse_broker(url, files[0], files[1], files[2], files[3], alpn)
 
 
 def adjusted(

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..agents.settings import DEFAULT_TIMEOUT, Settings
+from ..agents.settings import DEFAULT_TIMEOUT, FOREVER, Settings
 from ..agents.timing import instant_depths, timing_notices
 from ..broker.network import Network, Policy
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps, execute
-from ..experiments.run.space import check_fits_in_memory
+from ..experiments.run.space import check_fits_in_memory, kept_steps
 from ..experiments.sources import open_plan, store_plan, with_radius
 from ..planner import plan as parts
 from ..planner.arrays import Floats
@@ -173,7 +173,7 @@ class Plan:
 
     def run(
         self,
-        steps: int | None = None,
+        steps: int | Literal["forever"] | None = None,
         *,
         seed: int = 0,
         out: Place | bool | None = None,
@@ -181,6 +181,9 @@ class Plan:
         broker: str | None = None,
         credentials: Place | None = None,
         ca_file: Place | None = None,
+        cert_file: Place | None = None,
+        key_file: Place | None = None,
+        alpn: str | None = None,
         timeout: Quantity = DEFAULT_TIMEOUT,
         restarts: int = DEFAULT_RESTARTS,
         processes: int | None = None,
@@ -196,10 +199,16 @@ class Plan:
         """
         if one_of("transport", transport, "mqtt", "sim") == "sim" and broker:
             raise InputError("The simulator uses no broker. Leave out the broker or the transport.")
-        address = find_broker(broker, credentials, ca_file)
+        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
         bound = parsed("timeout", timeout, parse_period) or DEFAULT_TIMEOUT
         wait = max(bound, DEFAULT_TIMEOUT) + len(self._plan.nodes)
-        settings = Settings(self._steps(steps), whole("seed", seed, 0), self._network, bound, wait)
+        settings = Settings(
+            choose_steps(self._plant.problem, steps) if steps == "forever" else self._steps(steps),
+            whole("seed", seed, 0),
+            self._network,
+            bound,
+            wait,
+        )
         restarts = whole("restarts", restarts, 0)
         noise, processes = (
             None,
@@ -216,7 +225,7 @@ class Plan:
             recorded, transport = RunFolder.open(Path(replay)), "sim"
             settings, noise = replay_settings(self._plant, recorded), recorded_noise(recorded)
         if not out:
-            check_fits_in_memory(self._plant, settings.steps)
+            check_fits_in_memory(self._plant, kept_steps(self._plant, settings))
         with _destination(out) as path:
             folder = RunFolder.create(path, self._plant, settings, transport)
             execute(
@@ -243,6 +252,9 @@ class Plan:
         broker: str | None = None,
         credentials: Place | None = None,
         ca_file: Place | None = None,
+        cert_file: Place | None = None,
+        key_file: Place | None = None,
+        alpn: str | None = None,
         on_check: "Callable[[Check], object] | None" = None,
     ) -> Verification:
         """Check for deadlock, equivalence, optimality and the information constraint."""
@@ -250,7 +262,7 @@ class Plan:
 
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
         first, checks = whole("seed", seed, 0), []
-        address = find_broker(broker, credentials, ca_file)
+        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
         for check in run_checks(self._dense("verify"), range(first, first + count), address):
             checks.append(check)
             if on_check:
@@ -282,6 +294,9 @@ class Plan:
         broker: str | None = None,
         credentials: Place | None = None,
         ca_file: Place | None = None,
+        cert_file: Place | None = None,
+        key_file: Place | None = None,
+        alpn: str | None = None,
         progress: Progress | None = None,
     ) -> Sweep:
         """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
@@ -300,7 +315,7 @@ class Plan:
         job = SweepJob(
             self._dense("sweep"), self._network, grid, runs, self._steps(steps), transport
         )
-        address = find_broker(broker, credentials, ca_file)
+        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
         counted = _out_of("sweeping", len(job.points) * len(runs), progress)
         with _destination(out) as path:
             path = path or job.default_folder
@@ -333,4 +348,8 @@ def _destination(out: Place | bool | None) -> Iterator[Path | None]:
 
 
 def _out_of(work: str, total: int, progress: Progress | None) -> Callable[[int], object]:
-    return lambda done: progress(done, total) if progress else report(work, done, total)
+    return lambda done: (
+        progress(done, total)
+        if progress
+        else report(work, done, None if total == FOREVER else total)
+    )

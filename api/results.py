@@ -1,5 +1,6 @@
 """What a plan's methods return."""
 
+import json
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -79,7 +80,9 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """What `zetanet run --json` prints."""
-        return asdict(self._summary) | {"folder": self.folder and str(self.folder)}
+        return json.loads(json.dumps(asdict(self._summary))) | {
+            "folder": self.folder and str(self.folder)
+        }
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of x, u, w and any y by step. Its last row has only x."""
@@ -91,7 +94,11 @@ class Run:
             constant_values=np.nan,
         )
         columns = [name for letter in letters for name in signal_names(problem, letter)]
-        return pandas.DataFrame(np.hstack([self.x, rest]), columns=columns).rename_axis("step")
+        return pandas.DataFrame(
+            np.hstack([self.x, rest]),
+            columns=columns,
+            index=self._trace.first + np.arange(len(self.x)),
+        ).rename_axis("step")
 
     def plot(self, kind: Literal["signals", "cost", "latency", "misses"] = "signals") -> "Figure":
         """One of the report's charts, as a pyplot figure."""

@@ -2,22 +2,29 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from itertools import count
 
 from zetanet.experiments.verify.checklist import check_equivalence, check_schedules
+from zetanet.planner.errors import InputError
 from zetanet.planner.planning import make_plan
-from zetanet.scenarios.generators import mixed_scenario
+from zetanet.scenarios.generators import mixed_scenario, rig_scenario
 from zetanet.scenarios.loader import build_scenario
 
 SCHEDULES_PER_GRAPH = 10
 
 
 def failures_on(graph: int) -> list[str]:
-    plan = make_plan(
-        build_scenario(mixed_scenario(graph), "").problem, "compact" if graph % 2 else "zeta"
-    )
+    """On the first problem from this seed on that has a controller."""
+    for seed in count(graph, 10**6):
+        with suppress(InputError):
+            scenario = (rig_scenario if graph % 4 else mixed_scenario)(seed)
+            realization = "compact" if graph % 8 > 3 or "radius" in scenario else "zeta"
+            plan = make_plan(build_scenario(scenario, "").problem, realization)
+            break
     seeds = range(graph * SCHEDULES_PER_GRAPH, (graph + 1) * SCHEDULES_PER_GRAPH)
     verdicts = check_equivalence(plan, "sim"), check_schedules(plan, seeds)
-    return [f"mixed_scenario({graph}): {detail}" for ok, detail in verdicts if not ok]
+    return [f"graph {graph}: {detail}" for ok, detail in verdicts if not ok]
 
 
 def main() -> int:

@@ -17,6 +17,7 @@ BENCHMARKS = (
     "latency",
     "scale",
     "memory",
+    "endless",
 )
 
 if __name__ == "__main__":

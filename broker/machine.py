@@ -13,6 +13,22 @@ Outgoing = list[tuple[int, bytes]]
 
 
 @dataclass(frozen=True)
+class Outage:
+    """The steps for which a part was really missing. `last` is None if it never came back."""
+
+    part: str
+    first: int
+    last: int | None
+
+    def __str__(self) -> str:
+        if self.last is None:
+            return f"{self.part} from step {self.first:,} on"
+        return f"{self.part} at step {self.first:,}" + (
+            f" to {self.last:,}" if self.last > self.first else ""
+        )
+
+
+@dataclass(frozen=True)
 class Outcome:
     """How a part ended.
 
@@ -26,6 +42,9 @@ class Outcome:
     dropped: Drops = Drops()
     unreported: int = 0
     waits: str = ""
+    outages: tuple[Outage, ...] = ()
+    overruns: int = 0
+    """Periods that passed while the plant itself stood still."""
 
 
 class Machine(Protocol):
@@ -35,6 +54,9 @@ class Machine(Protocol):
     sources: tuple[int, ...]
     wake_at: int
     outcome: Outcome | None
+    period: int
+    """0 in lockstep, and until it is known."""
+    is_endless: bool
 
     def receive(self, source: int, payload: bytes, now: int) -> None:
         """Take a packet in. `advance` must follow, at the latest after the next few."""
@@ -42,6 +64,10 @@ class Machine(Protocol):
 
     def advance(self, now: int) -> Outgoing:
         """Do all that is due, and set `wake_at` to when more will be."""
+        ...
+
+    def note_broker(self, trouble: str | None, now: int) -> None:
+        """The connection to the broker was lost for this reason, or with None is back."""
         ...
 
     def interrupt(self, reason: str, now: int) -> None:

@@ -52,6 +52,7 @@ class Hello:
     step: int = 0
     joined: bool = False
     rival: str = ""
+    remark: str = ""
 
 
 @dataclass(frozen=True)

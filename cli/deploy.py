@@ -21,7 +21,7 @@ def compose(
         typer.Option(metavar="DIR", help="Where to write.", show_default="NAME-compose"),
     ] = None,
     planning: opt.Planning,
-    steps: opt.Steps = None,
+    steps: opt.RunSteps = None,
     seed: opt.Seed = 0,
     timeout: opt.Timeout = 30.0,
     network: opt.Network,
@@ -42,7 +42,8 @@ def compose(
     check_hosted(len(plan.nodes), "Compose would need a container for each.")
     out = out or Path(f"{slug(problem.name)}-compose")
     bundled = source if given == stored and not (planning.radius or Path(source).exists()) else None
-    options = [f"--steps={choose_steps(problem, steps)}", f"--seed={seed}", f"--timeout={timeout}"]
+    chosen = choose_steps(problem, steps)
+    options = [f"--steps={steps or chosen}", f"--seed={seed}", f"--timeout={timeout}"]
     check_folder(out)
     with changing() as changes:
         if not bundled:
@@ -51,7 +52,7 @@ def compose(
             changes.let_others_read()
         write_deployment(changes, out, plan.plant, bundled, options)
     notify(*plan.notices, *timing_notices(plan.plant, given))
-    print(f"Wrote {out}. Run `docker-compose up --build` there.")
+    print(f"Wrote {out}. There, run `docker compose up --build` or `docker-compose up --build`.")
 
 
 def access(

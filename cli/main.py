@@ -4,6 +4,7 @@ Each command imports what it needs when it runs, so that an agent loads no plann
 loads nothing.
 """
 
+import errno
 import io
 import signal
 import sys
@@ -63,5 +64,7 @@ def run_app(app: typer.Typer) -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(f"error: {where}{error.strerror or error}. Check the path.", file=sys.stderr)
-        sys.exit(2)
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cure = "Free some space, or write elsewhere." if is_full else "Check the path."
+        print(f"error: {where}{error.strerror or error}. {cure}", file=sys.stderr)
+        sys.exit(1 if is_full else 2)

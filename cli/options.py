@@ -41,6 +41,24 @@ Transport = Annotated[
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Steps to run.", show_default="the horizon, or 1000")
 ]
+
+
+def _steps_or_forever(text: str) -> Any:
+    if text != "forever" and not (text.isascii() and text.isdecimal() and 0 < int(text) < 2**61):
+        raise typer.BadParameter(f"{text!r} is neither a whole number from 1 nor forever.")
+    return text if text == "forever" else int(text)
+
+
+RunSteps = Annotated[
+    Any,
+    typer.Option(
+        "--steps",
+        parser=_steps_or_forever,
+        metavar="N",
+        help="Steps to run, or forever.",
+        show_default="the horizon, or 1000",
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**62 - 1, help="Fixes the noise and the faults.")]
 RunOut = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run folder.", show_default="runs/NAME-TIME")
@@ -50,7 +68,7 @@ Timeout = Annotated[
 ]
 _BROKER: dict[str, Any] = {
     "metavar": "URL",
-    "help": "mqtt://HOST:PORT or mqtts://HOST:PORT",
+    "help": "mqtt://HOST:PORT, or mqtts://, ws:// or wss://",
     "rich_help_panel": "Broker",
 }
 BrokerUrl = Annotated[str, typer.Option("--broker", **_BROKER)]
@@ -92,6 +110,12 @@ class Login(Group):
         ),
     ] = None
     ca_file: Annotated[Path | None, _broker_file("The authority to trust for TLS.")] = None
+    cert_file: Annotated[Path | None, _broker_file("This client's certificate.")] = None
+    key_file: Annotated[Path | None, _broker_file("Its key, unless that file holds it.")] = None
+    alpn: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The protocol to ask TLS for.", rich_help_panel="Broker"),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def run(
     broker: opt.OptionalBroker = None,
     login: opt.Login,
     planning: opt.Planning,
-    steps: opt.Steps = None,
+    steps: opt.RunSteps = None,
     seed: opt.Seed = 0,
     out: opt.RunOut = None,
     timeout: opt.Timeout = 30.0,
@@ -41,11 +41,12 @@ def run(
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
     from ..api import plans as api
+    from ..experiments.run.running import choose_steps, endless_notices
     from .summary import conclude
 
     with showing_progress():
         plan = api.plan(source, **vars(planning)).with_network(**vars(network))
-    notify(*plan.notices)
+    notify(*plan.notices, *endless_notices(plan._plant, choose_steps(plan._plant.problem, steps)))
     with showing_progress():
         result = plan.run(
             steps,
@@ -69,7 +70,7 @@ def plant(
     *,
     broker: opt.BrokerUrl,
     login: opt.Login,
-    steps: opt.Steps = None,
+    steps: opt.RunSteps = None,
     seed: opt.Seed = 0,
     out: opt.RunOut = None,
     timeout: opt.Timeout = 30.0,
@@ -85,7 +86,7 @@ def plant(
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
     from ..experiments.run.folder import RunFolder
-    from ..experiments.run.running import choose_steps, execute_plant
+    from ..experiments.run.running import choose_steps, endless_notices, execute_plant
     from ..experiments.sources import open_plant
     from .summary import conclude
 
@@ -94,7 +95,7 @@ def plant(
     problem = plan.problem
     links = adjusted(stored, problem, **vars(network))
     settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
-    notify(*timing_notices(plan, links))
+    notify(*timing_notices(plan, links), *endless_notices(plan, settings.steps))
     folder = RunFolder.create(out, plan, settings, "mqtt")
     with showing_progress():
         execute_plant(
@@ -102,7 +103,7 @@ def plant(
             address,
             run_name,
             joining.connect_wait,
-            partial(report, "running", total=settings.steps),
+            partial(report, "running", total=None if settings.is_endless else settings.steps),
         )
     raise typer.Exit(conclude(Run(folder), as_json))
 
@@ -120,6 +121,9 @@ def agent(
     state: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the agent keeps what it resumes from.")
     ] = Path(".zetanet-state"),
+    stay: Annotated[
+        bool, typer.Option("--stay", help="Serve one plant after another, until stopped.")
+    ] = False,
     joining: opt.Joining,
 ) -> None:
     """Run only some agents of a saved plan. Start them again after a crash, and they resume."""
@@ -139,7 +143,9 @@ def agent(
     names = ", ".join(plan.name for plan in plans)
     if others := set(node or ()) - {plan.name for plan in plans}:
         raise typer.BadParameter(f"{path} is the part of {names}, not of {others.pop()}.")
-    outcome = serve_agents(plans, address, run_name, state, joining.wait, joining.connect_wait)
-    if outcome.status != "done":
+    outcome = serve_agents(
+        plans, address, run_name, state, joining.wait, joining.connect_wait, stays=stay
+    )
+    if outcome.status != "done" and not (stay and outcome.status == "interrupted"):
         raise RunError(outcome.message)
     print(f"{names}: done")

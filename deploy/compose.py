@@ -91,6 +91,7 @@ def compose_file(
         return service(command, volumes, depends_on=after_setup, security_opt=confined, **more)
 
     nodes = [f"node-{index}" for index in range(len(plan.agents))]
+    staying = ["--stay"] if "--steps=forever" in plant_options else []
     parts = ["broker", "plant", *nodes]
     services = {
         "setup": service(
@@ -114,7 +115,7 @@ def compose_file(
     }
     for name, agent in zip(nodes, plan.agents, strict=True):
         services[name] = part(
-            [*_SERVICE, "agent", "/part/node.npz", "--state=/part/state", *_CONNECT],
+            [*_SERVICE, "agent", "/part/node.npz", "--state=/part/state", *_CONNECT, *staying],
             [f"{name}:/part"],
             restart="on-failure:5",
             # The prefix keeps YAML 1.1 from reading a name such as `no` as anything but text.

@@ -13,7 +13,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..agents.job import Job
+from ..agents.job import NEWS, Job
 from ..agents.settings import Settings
 from ..agents.threads import ONE_THREAD
 from ..broker.machine import Outcome
@@ -21,6 +21,7 @@ from ..broker.mqtt.address import Broker
 from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
 from ..planner.errors import InputError
 from ..planner.plan import PLANT, Plan
+from ..planner.progress import announce
 from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLANT_FILE, node_file, save_plan
 
@@ -43,7 +44,7 @@ class Child:
     """One part's process. It idles until it is given its job."""
 
     def __init__(self, label: list[str], log: Path) -> None:
-        self._log = log
+        self._log, self._relayed = log, 0
         with log.open("wb") as output:
             # The label is only for the process list. In a session of its own, Ctrl-C misses it.
             self.process = subprocess.Popen(
@@ -70,6 +71,16 @@ class Child:
         self.process.kill()
         self.ask_to_stop()
         self.process.wait(STOP_TIMEOUT)
+
+    def relay_news(self) -> None:
+        if self._log.stat().st_size > self._relayed:
+            with self._log.open("rb") as file:
+                file.seek(self._relayed)
+                *lines, _ = file.read().split(b"\n")
+            for line in lines:
+                self._relayed += len(line) + 1
+                if (text := line.decode(errors="replace")).startswith(NEWS):
+                    announce(text.removeprefix(NEWS).rstrip())
 
     def outcome(self) -> Outcome | None:
         """What it said when it ended; None if it was killed or crashed."""
@@ -157,6 +168,7 @@ class LocalRun:
             run=self._run,
             wait=self._settings.wait + STOP_TIMEOUT,
             settings=self._settings if is_plant else None,
+            stays=self._settings.is_endless,
         )
 
     def _supervise(self, on_poll: Callable[[], object]) -> Outcome:
@@ -166,8 +178,10 @@ class LocalRun:
             if trouble := self._revive_broker() or self._revive_agents():
                 time.sleep(SETTLE)
                 return self._stop_early(Outcome("failed", trouble))
+            plant.relay_news()
             on_poll()
             time.sleep(POLL_INTERVAL)
+        plant.relay_news()
         return plant.outcome() or Outcome("failed", f"The plant {plant.describe_death()}.")
 
     def _may_restart(self, name: str) -> bool:
@@ -193,6 +207,8 @@ class LocalRun:
             if outcome and outcome.status != "interrupted":
                 return outcome.message
             if not self._may_restart(name):
+                if self._settings.outlives_agents:
+                    continue
                 death = child.describe_death() if outcome is None else "was interrupted"
                 return f"The agent {name} {death}, and --restarts allows no more restarts."
             child.kill()
@@ -208,7 +224,10 @@ class LocalRun:
         with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
             plant.process.wait(STOP_TIMEOUT)
         own = plant.outcome() or cause
-        if own.status != "interrupted":
+        # An interruption completes a run without an end, but not if a failure was its cause.
+        if own.status != "interrupted" and not (
+            self._settings.is_endless and cause.status == "failed"
+        ):
             return own
         waits = own.waits if cause.status == "failed" else ""
         return replace(own, status=cause.status, message=f"{waits} {cause.message}".strip())

@@ -18,10 +18,13 @@ def read_on_time(link: Link, step: int, ring: Floats) -> Floats:
 
 
 class WiredControllers:
-    """Each link keeps its packets in a ring, `history` steps longer than its delay needs."""
+    """Each link keeps its packets in a ring, `history` steps longer than its delay needs.
 
-    def __init__(self, plan: Plan, batch: int, history: int = 0) -> None:
-        self._plan, self._batch = plan, batch
+    They are linear unless they are to clip.
+    """
+
+    def __init__(self, plan: Plan, batch: int, history: int = 0, clips: bool = False) -> None:
+        self._plan, self._batch, self._clips = plan, batch, clips
         self.controllers = [Controller(node, batch) for node in plan.nodes]
         self.rings = {
             (link.source, link.target): np.zeros((link.delay + history + 1, link.width, batch))
@@ -49,7 +52,8 @@ class WiredControllers:
                 packet = read(link, step - link.delay, self.rings[link.source, i])
                 controller.incoming[start : start + len(packet)] = packet
                 start += len(packet)
-            outgoing, start = controller.step(step), 0
+            outgoing = controller.step_within_limits(step) if self._clips else controller.step(step)
+            start = 0
             for link in node.outgoing:
                 ring = self.rings[i, link.target]
                 ring[step % len(ring)] = outgoing[start : start + ring.shape[1]]

@@ -209,6 +209,18 @@ class Feedforward:
 
 
 @dataclass(frozen=True, eq=False)
+class Limits:
+    """On an agent's inputs. Its integrators end its memory, and `pushes` has a column for each.
+
+    That column is the direction in which the integrator moves the inputs.
+    """
+
+    low: Floats
+    high: Floats
+    pushes: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class NodePlan:
     """All that one agent knows. The first link each way is the one with the plant.
 
@@ -223,6 +235,7 @@ class NodePlan:
     outgoing: tuple[Link, ...]
     program: Program
     feedforward: Feedforward
+    limits: Limits | None = added(format=2)
 
 
 @dataclass(frozen=True, eq=False)

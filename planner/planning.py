@@ -8,21 +8,25 @@ from dataclasses import replace
 import numpy as np
 
 from .errors import InputError
-from .model.limits import USE_RADIUS
+from .model.integral import check_sums_can_rest, with_sums
+from .model.limits import USE_RADIUS, check_dimensions
 from .model.problem import Problem
 from .model.structure import classify
 from .model.topology import Agent, Topology, build_topology
-from .plan import PLANT, Link, NodePlan, Plan, PlantPlan, Realization
+from .plan import PLANT, Limits, Link, NodePlan, Plan, PlantPlan, Realization
 from .progress import tracked
 from .radius import checked_dense, design_with_radius
 from .realization.compact import CompactRealization
+from .realization.integrators import keep_sums_in_agents
 from .realization.size import check_plan_size
 from .realization.zeta import ZetaRealization
 from .records import format_of, to_plain
-from .synthesis.design import Design, Designer, Unstable
-from .synthesis.feedforward import offset_advice, solve_feedforward
-from .synthesis.images import in_users_units
+from .synthesis.design import Design, Designer, Unstable, centralized_cost
+from .synthesis.feedforward import known_cost, offset_advice, solve_feedforward, trajectory_cost
+from .synthesis.gains import centralized_gain
+from .synthesis.images import in_natural_units, in_users_units
 from .synthesis.information import build_information_graph
+from .synthesis.saturation import limit_notices
 from .synthesis.threads import threads_for
 
 
@@ -31,43 +35,102 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
 
     The default is `zeta` where the scenario as written is the paper's and that is stable.
     """
+    if problem.Qi is not None:
+        return _plan_with_integrators(problem, realization)
+    return _plan(problem, realization, keeps_filter=problem.has_limits)
+
+
+def _plan_with_integrators(problem: Problem, realization: Realization | None) -> Plan:
+    """Qi shapes the controller. The costs leave it out, so they show what integral action costs."""
+    from .synthesis.beyond.pricing import price
+
+    check_dimensions(
+        len(problem.nodes), problem.states, problem.inputs, 1, "Qi needs the whole plant at once."
+    )
+    problem = problem.as_dense()
+    if problem.horizon is None:
+        check_sums_can_rest(problem)
+    extension = with_sums(problem)
+    larger = _plan(extension.problem, realization, keeps_filter=True)
+    plan = keep_sums_in_agents(
+        larger, replace(problem, radius=larger.plant.problem.radius), extension
+    )
+    Q, Qf, sums = extension.problem.Q.copy(), extension.problem.Qf.copy(), extension.sum_states
+    Q[:, sums, sums] = Qf[sums, sums] = 0
+    unweighted = replace(extension.problem, Q=Q, Qf=Qf)
+    if (cost := price(unweighted.scaled, in_natural_units(plan.plant.banks, unweighted))) is None:
+        raise InputError("The loop with integrators could not be priced. Raise Qi, or set it to 0.")
+    nominal, gain = plan.plant.feedforward, centralized_gain(problem)
+    known = (
+        trajectory_cost(problem, nominal.x, nominal.u)
+        if problem.horizon
+        else known_cost(plan.plant)
+    )
+    central = centralized_cost(gain) + solve_feedforward(problem, gain.scaled_X)[1]
+    remark = (
+        f"The costs leave out Qi. With it, the expected cost is {plan.plant.expected_cost:.8g}."
+    )
+    plant = replace(
+        plan.plant,
+        expected_cost=cost + known,
+        known_cost=known,
+        centralized_cost=central,
+        optimality="bounded",
+        bound=central,
+        remarks=(
+            *plan.plant.remarks,
+            remark,
+            *[Problem.NOT_COMPARED] * (problem.exact is not None),
+        ),
+    )
+    plan_id = _fingerprint(plant.problem, plant.realization)
+    nodes = tuple(replace(node, plan_id=plan_id) for node in plan.nodes)
+    return Plan(replace(plant, plan_id=plan_id), nodes, plan.advice)
+
+
+def _plan(problem: Problem, realization: Realization | None, keeps_filter: bool) -> Plan:
+    """A run with limits or integrators is checked against the filter, so their plan keeps it."""
     topology = build_topology(problem)
     with threads_for(problem.states if problem.radius is None else 100):
         if problem.radius is None:
-            return _plan_whole(problem, topology, realization)
+            return _plan_whole(problem, topology, realization, keeps_filter)
         if realization == "zeta":
             raise InputError(
                 "Theorem 2's messages have no radius. Use the compact realization, or no radius."
             )
         problem, design, advice = design_with_radius(problem, topology)
-        return _compact_plan(problem, topology, design, advice)
+        return _compact_plan(problem, topology, design, advice, keeps_filter)
 
 
-def _plan_whole(problem: Problem, topology: Topology, realization: Realization | None) -> Plan:
+def _plan_whole(
+    problem: Problem, topology: Topology, realization: Realization | None, keeps_filter: bool
+) -> Plan:
     problem = checked_dense(problem, topology, USE_RADIUS)
     structure, graph = classify(problem, topology), build_information_graph(problem, topology)
     chosen = realization or ("zeta" if structure.is_papers_as_written else "compact")
     advice = check_plan_size(problem, graph, chosen, structure.is_papers)
     designer = Designer(problem, topology, structure, graph)
     if chosen == "compact":
-        return _compact_plan(problem, topology, designer.design(), advice)
+        return _compact_plan(problem, topology, designer.design(), advice, keeps_filter)
     zeta = ZetaRealization(problem, topology, graph, designer.L)
     try:
-        design = designer.design(zeta.take)
+        design = designer.design(zeta.take, keeps_filter)
     except Unstable:
         if realization:
             raise
-        return _plan_whole(problem, topology, "compact")
-    banks = () if structure.is_papers else tuple(in_users_units(b, problem) for b in design.banks)
+        return _plan_whole(problem, topology, "compact", keeps_filter)
+    banks = tuple(
+        in_users_units(b, problem) for b in design.banks if keeps_filter or not structure.is_papers
+    )
     return _assemble(problem, topology.agents, replace(design, banks=banks), zeta, advice)
 
 
 def _compact_plan(
-    problem: Problem, topology: Topology, design: Design, advice: Sequence[str]
+    problem: Problem, topology: Topology, design: Design, advice: Sequence[str], keeps_filter: bool
 ) -> Plan:
     banks = tuple(in_users_units(bank, problem) for bank in design.banks)
     compact = CompactRealization(problem, topology.agents, topology.edges, banks)
-    design = replace(design, banks=() if design.optimality == "exact" else banks)
+    design = replace(design, banks=banks if keeps_filter or design.optimality != "exact" else ())
     return _assemble(problem, topology.agents, design, compact, advice)
 
 
@@ -79,7 +142,7 @@ def _assemble(
     advice: Sequence[str],
 ) -> Plan:
     realization = "zeta" if isinstance(builder, ZetaRealization) else "compact"
-    feedforward, known_cost = solve_feedforward(problem, design.X)
+    feedforward, known = solve_feedforward(problem, design.X)
     measured, letter = feedforward.measured_by(problem.C), "x" if problem.C is None else "y"
     links = (
         *(Link(PLANT, i, 0, (letter,), (len(agent.measured),)) for i, agent in enumerate(agents)),
@@ -90,7 +153,8 @@ def _assemble(
     for link in links:
         incoming[link.target].append(link)
         outgoing[link.source].append(link)
-    plan_id = _fingerprint(problem, realization)
+    plan_id, (low, high) = _fingerprint(problem, realization), problem.limits
+    saturation = limit_notices(problem, design.banks, feedforward) if problem.has_limits else ()
     nodes = tuple(
         NodePlan(
             plan_id=plan_id,
@@ -101,12 +165,15 @@ def _assemble(
             outgoing=tuple(outgoing[i]),
             program=builder.compile(i),
             feedforward=measured.part(agent.measured, agent.inputs),
+            limits=Limits(low[agent.inputs], high[agent.inputs], np.empty((len(agent.inputs), 0)))
+            if problem.has_limits
+            else None,
         )
         for i, agent in enumerate(tracked("compiling the nodes", agents, len(agents)))
     )
 
     def with_known(cost: float | None) -> float | None:
-        return None if cost is None else cost + known_cost
+        return None if cost is None else cost + known
 
     plant = PlantPlan(
         plan_id=plan_id,
@@ -114,12 +181,12 @@ def _assemble(
         problem=problem,
         agents=agents,
         links=links,
-        expected_cost=design.cost + known_cost,
+        expected_cost=design.cost + known,
         centralized_cost=with_known(design.centralized_cost),
         feedforward=feedforward,
         drifts=design.drifts,
-        known_cost=known_cost,
-        remarks=(*problem.remarks, *design.remarks),
+        known_cost=known,
+        remarks=(*problem.remarks, *design.remarks, *saturation),
         optimality=design.optimality,
         bound=None if design.optimality == "exact" else with_known(design.lower_bound),
         banks=design.banks,

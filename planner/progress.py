@@ -1,5 +1,6 @@
 """Long work says how far it is, to whoever listens."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -31,3 +32,8 @@ def tracked(work: str, items: Iterable[T], total: int | None) -> Iterator[T]:
     for done, item in enumerate(items):
         report(work, done, total)
         yield item
+
+
+def announce(news: str) -> None:
+    """For what must not wait for the summary. Python prints it unless logging is set up."""
+    logging.getLogger("zetanet").warning("%s", news)

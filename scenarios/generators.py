@@ -163,3 +163,15 @@ def beyond_scenario(
         kept = (edge for edge in data["edges"] if rng.random() < 0.8)
         data["edges"] = [edge | {"delay": edge["delay"] + int(rng.integers(3))} for edge in kept]
     return data
+
+
+def rig_scenario(seed: int) -> dict[str, Any]:
+    """Likewise, and each of sensors, slow links, a radius, limits and an integrator may occur."""
+    has = np.random.default_rng([seed, 2]).random(5) < 0.5
+    data = beyond_scenario(seed, sensors=bool(has[0]), slow=bool(has[1]))
+    data |= ({"radius": 1} if has[2] else {}) | ({"u_min": -0.3, "u_max": 0.5} if has[3] else {})
+    for node in data["nodes"] if has[4] else ():
+        if node["inputs"] and node["states"] and (count := node.get("outputs", node["states"])):
+            node["Qi"] = [0.1] + [0] * (count - 1)
+            break
+    return data

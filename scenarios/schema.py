@@ -90,6 +90,9 @@ class OwnMatrices(Matrices):
     setpoint: Signal = Field(None, description="Where the states cost nothing.")
     input_setpoint: Signal = Field(None, description="Where the inputs cost nothing, or steady.")
     disturbance: Signal = Field(None, description="Is added to Ax + Bu, and known in advance.")
+    u_min: Signal = Field(None, description="The least value of each input.")
+    u_max: Signal = Field(None, description="The largest value of each input.")
+    Qi: Matrix = Field(None, description="The weight on the running sum of each measured error.")
 
 
 class NodeSection(OwnMatrices):

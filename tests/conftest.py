@@ -30,10 +30,28 @@ def zetanet(tmp_path):
     commands.kill_all()
 
 
-@pytest.fixture(params=[Embedded, Mosquitto], ids=["embedded", "mosquitto"])
+@pytest.fixture(params=[Embedded, Mosquitto], ids=["embedded", "mosquitto-plain"])
 def broker(request, tmp_path_factory, zetanet):
+    """On Mosquitto, the parts use only aiomqtt's public calls."""
+    zetanet.env |= {"ZETANET_PLAIN_MQTT": "1"} if request.param is Mosquitto else {}
     server = request.param(tmp_path_factory.mktemp("broker"))
     server.start()
     zetanet.env |= server.login
     yield server
     server.kill()
+
+
+@pytest.fixture
+def mosquitto(tmp_path_factory):
+    """Starts one with the given lines of settings."""
+    servers = []
+
+    def start(*settings):
+        lines = "\n".join(["allow_anonymous true", *settings])
+        servers.append(Mosquitto(tmp_path_factory.mktemp("broker"), lines))
+        servers[-1].start()
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.kill()

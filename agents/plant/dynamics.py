@@ -70,8 +70,11 @@ class Dynamics:
         self.y, self.has_diverged = self._measure(0), False
 
     def apply(self, step: int, u: Floats) -> tuple[Floats, ...]:
-        """Move on to the next state, and return the step as the journal has it."""
-        w, y = next(self._w), self.y
+        """Move on to the next state, and return the step as the journal has it.
+
+        The agents clip their inputs, but what stands in for a missed one may be too large.
+        """
+        u, w, y = self._problem.clipped(u), next(self._w), self.y
         self.has_diverged = not self._bounds.hold(step, np.concatenate([self.x, u]))
         self.x = self._model.advance(step, self.x, u) + self._model.entering(step, w[None])[0]
         self.y = self._measure(step + 1)

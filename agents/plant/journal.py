@@ -3,52 +3,116 @@
 steps      float64  x₀, u₀, w₀, x₁, u₁, w₁, ...; with sensors, each x₁ is followed by y₀
 misses     int64    rows of step read, link, age
 latencies  int64    rows of step sent, link, nanoseconds
+
+A run without an end starts new files every so many steps, named like `steps.20000`, and keeps only
+those before them. `outages` is a JSON list.
 """
 
 import io
+import json
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from ...broker.machine import Outage
 from ...planner.arrays import Floats
+from ...planner.plan import PlantPlan
+from ...planner.records import to_plain
 
-FILES = ("steps", "misses", "latencies")
+FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"
 CHUNK_STEPS = 256
 CHUNK_SECONDS = 0.25
+TAIL_STEPS, TAIL_VALUES = 10_000, 20_000_000
+
+
+def tail_steps(plan: PlantPlan) -> int:
+    """A run without an end keeps at least so many of its last steps, and under twice as many."""
+    return max(min(TAIL_STEPS, TAIL_VALUES // (3 * plan.problem.states + 4 * len(plan.links))), 10)
+
+
+def segment_file(folder: Path, name: str, first: int) -> Path:
+    return folder / (f"{name}.{first}" if first else name)
 
 
 class Journal:
-    """Writes into `folder`, or into memory without one."""
+    """Writes into `folder`, or into memory without one. With a `tail`, older steps are dropped.
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.files: dict[str, BinaryIO] = {
-            name: (folder / name).open("wb") if folder else io.BytesIO() for name in FILES
-        }
+    Once a write has failed, `failure` says why, and nothing more is written.
+    """
+
+    def __init__(self, folder: Path | None = None, tail: int | None = None) -> None:
+        self._folder, self._tail, self._steps = folder, tail, 0
+        self.files = self._open(0)
         self.misses: list[int] = []
         self.latencies: list[int] = []
+        self.failure: str | None = None
         self._vectors: list[Floats] = []
         self._flush_at = 0.0
 
-    def write(self, *vectors: Floats) -> None:
-        self._vectors += vectors
-        if len(self._vectors) >= 3 * CHUNK_STEPS or time.monotonic() >= self._flush_at:
+    def _open(self, first: int) -> dict[str, BinaryIO]:
+        # Readers look for `steps`, so that comes last.
+        return {
+            name: segment_file(self._folder, name, first).open("wb")
+            if self._folder
+            else io.BytesIO()
+            for name in reversed(FILES)
+        }
+
+    def begin(self, x: Floats) -> None:
+        self._vectors.append(x)
+        self.flush()
+
+    def write(self, *step: Floats) -> None:
+        self._vectors += step
+        self._steps += 1
+        if self._tail and self._steps % self._tail == 0:
+            self._turn_over(step[2])
+        elif self._steps % CHUNK_STEPS == 0 or time.perf_counter() >= self._flush_at:
             self.flush()
+
+    def _turn_over(self, x: Floats) -> None:
+        assert self._folder and self._tail
+        self.close()
+        try:
+            for name in FILES if self._steps > self._tail and not self.failure else ():
+                segment_file(self._folder, name, self._steps - 2 * self._tail).unlink()
+            self.files = self.files if self.failure else self._open(self._steps)
+        except OSError as error:
+            self._fail(error)
+        self.begin(x)
+
+    def record(self, outages: tuple[Outage, ...]) -> None:
+        if self._folder:
+            with suppress(OSError):  # the summary has them too
+                (self._folder / OUTAGES).write_text(json.dumps(to_plain(outages)))
 
     def flush(self) -> None:
         chunks = (
-            np.concatenate([np.empty(0), *self._vectors]).astype("<f8"),
+            np.concatenate([np.empty(0), *self._vectors]).astype("<f8", copy=False),
             np.array(self.misses, "<i8"),
             np.array(self.latencies, "<i8"),
         )
         self._vectors, self.misses, self.latencies = [], [], []
-        for file, chunk in zip(self.files.values(), chunks, strict=True):
-            file.write(chunk.tobytes())
-            file.flush()
-        self._flush_at = time.monotonic() + CHUNK_SECONDS
+        try:
+            for name, chunk in zip(FILES, chunks, strict=True):
+                if not self.failure:
+                    self.files[name].write(chunk.tobytes())
+                    self.files[name].flush()
+        except OSError as error:
+            self._fail(error)
+        self._flush_at = time.perf_counter() + CHUNK_SECONDS
+
+    def _fail(self, error: OSError) -> None:
+        self.failure = (
+            f"The trace cannot be written to {self._folder}: {error.strerror}. Free some space "
+            "there, or choose another --out."
+        )
 
     def close(self) -> None:
         self.flush()
         for file in self.files.values():
-            file.close()
+            with suppress(OSError):  # it tries once more to write what has failed
+                file.close()

@@ -24,15 +24,18 @@ from ...planner.arrays import join
 from ...planner.plan import PLANT, PlantPlan
 from ..inbox import Gate, Inbox, feedforward_in
 from ..settings import Settings
-from ..timing import closing_time, cutoffs, patience, prompt_gaps
+from ..timing import LONGEST_PROMPT_GAP, closing_time, cutoffs, patience, prompt_gaps
 from .dynamics import Dynamics
 from .journal import Journal
 from .monitor import Monitor
+from .outages import BROKER, PLANT_ITSELF, Announce, Outages
 from .roster import Roster
 
 CALL_INTERVAL = SECOND // 4
 # How long to repeat Stop for agents that do not answer, after a complete and a broken run.
 LINGER_DONE, LINGER_BROKEN = 10 * SECOND, SECOND
+# A part is missing once it has been silent for so many periods, and for half a second.
+ABSENT_PERIODS = 5
 
 
 class PlantMachine:
@@ -48,6 +51,7 @@ class PlantMachine:
         journal: Journal,
         session: str,
         now: int,
+        announce: Announce = lambda news: None,
     ) -> None:
         self.sources = tuple(range(len(plan.agents)))
         self.wake_at = now
@@ -59,11 +63,16 @@ class PlantMachine:
         self._imperfect = [(link, f) for link, f in self._faults.items() if not f.is_perfect]
         # Each call is answered by every agent, so many agents are called less often.
         self._call_interval = max(CALL_INTERVAL, len(plan.agents) * SECOND // 500)
-        self._period = nanoseconds(network.period or 0)
+        self.period = nanoseconds(network.period or 0)
         self._cutoffs = cutoffs(plan, self._faults, network.period) if network.period else None
         self._patience = patience(plan, self._faults, network.period)
-        self._timeout = nanoseconds(settings.timeout) + self._period
-        self._is_exact = network.is_exact
+        self._timeout = nanoseconds(settings.timeout) + self.period
+        self._is_exact, self.is_endless = network.is_exact, settings.is_endless
+        self._announce, self._outages = announce, Outages(announce, journal.record)
+        # In lockstep an agent speaks only when prompted, so its silence must outlast the prompts.
+        prompted = 2 * max(self._patience, LONGEST_PROMPT_GAP) if self._is_exact else 0
+        self._absence = max(ABSENT_PERIODS * self.period, SECOND // 2) + prompted
+        self._roll_call_at, self._overruns = now, 0
 
         inputs = [link for link in plan.links if link.target == PLANT]
         self._gate = Gate(inputs)
@@ -80,6 +89,7 @@ class PlantMachine:
         self._started_at: int | None = None
         self._closes_at = now
         self._ending: Outcome | None = None
+        self._remarks: dict[int, str] = {}
         self._farewells: dict[int, Drops] = {}
 
     @property
@@ -92,6 +102,8 @@ class PlantMachine:
             case Sample():
                 self._monitor.note_input(source, packet, self.step, now)
                 self._inbox.offer(source, packet, now)
+                if self._outages.missing and packet.step >= self.step - 1 and not self._ending:
+                    self._outages.regain(self._plan.name_of(source), self.step)
             case Hello():
                 self._greet(source, packet, now)
             case Waiting() | Bye() if packet.session != self._session:
@@ -106,6 +118,8 @@ class PlantMachine:
                 self._gate.drop("malformed")
 
     def advance(self, now: int) -> Outgoing:
+        if self.period and self._phase == self._run and now - self.wake_at > self._absence:
+            self._note_standstill(now)
         phase = None
         while phase != self._phase:
             phase = self._phase
@@ -114,12 +128,17 @@ class PlantMachine:
         return outgoing
 
     def interrupt(self, reason: str, now: int) -> None:
+        if self.is_endless and self._phase == self._run:
+            return self._complete(now, LINGER_BROKEN)
         waits = self._monitor.describe_waits(self.step, sorted(self._inbox.awaited), now)
         self._end("interrupted", reason, now, waits if self._phase == self._run else "")
 
     # Before the first step
 
     def _greet(self, agent: int, hello: Hello, now: int) -> None:
+        if hello.remark and not hello.joined and self._remarks.get(agent) != hello.instance:
+            self._remarks[agent] = hello.instance
+            self._announce(f"step {self.step}: {hello.remark:.400}")
         resume_at = self.step if self._is_exact else 0
         for reply in self._roster.answer(agent, hello, resume_at, now):
             if not (self._ending and isinstance(reply, Welcome)):
@@ -148,7 +167,7 @@ class PlantMachine:
         absent = self._roster.absent
         if not absent:
             self._started_at = now
-            self._journal.write(self._dynamics.x)
+            self._journal.begin(self._dynamics.x)
             self._monitor.start(now)
             self._begin_step(now)
             self._phase = self._run
@@ -170,6 +189,8 @@ class PlantMachine:
     def _run(self, now: int) -> int:
         inbox = self._inbox
         inbox.release(now)
+        if now >= self._roll_call_at:
+            self._call_the_roll(now)
         must_wait = self._is_exact and bool(inbox.awaited)
         if now >= self._closes_at and not must_wait:
             self._finish_step(now)
@@ -185,8 +206,8 @@ class PlantMachine:
         return min(due, inbox.next_release)
 
     def _begin_step(self, now: int) -> None:
-        due = (self._started_at or 0) + self.step * self._period
-        self._closes_at = closing_time(due, now, self._period)
+        due = (self._started_at or 0) + self.step * self.period
+        self._closes_at = closing_time(due, now, self.period)
         self._gaps = prompt_gaps(self._patience)
         self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
         self._measure(now, again=False)
@@ -199,7 +220,7 @@ class PlantMachine:
 
     def _finish_step(self, now: int) -> None:
         inbox, dynamics, step = self._inbox, self._dynamics, self.step
-        packets, misses = inbox.read(self._closes_at if self._period else NEVER)
+        packets, misses = inbox.read(self._closes_at if self.period else NEVER)
         u = np.frombuffer(packets, "<f8")[self._input_order]
         for source, age in misses:
             nominal, own = self._plan.feedforward.input, self._plan.agents[source].inputs
@@ -207,14 +228,62 @@ class PlantMachine:
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()
         self._journal.write(*dynamics.apply(step, u))
-        if dynamics.has_diverged:
-            self._end("diverged", f"The loop diverged at step {step}.", now)
+        if self._journal.failure:
+            self._end("failed", self._journal.failure, now)
+        elif dynamics.has_diverged:
+            self._end(
+                "diverged",
+                f"The loop diverged at step {step}. {self._outages.describe()}".strip(),
+                now,
+            )
         elif self.step == self._settings.steps:
-            self._end("done", "", now)
-        elif not self._is_exact and (silent := self._monitor.silent_since(now - self._timeout)):
+            self._complete(now)
+        elif not (self._is_exact or self.is_endless) and (
+            silent := self._monitor.silent_since(now - self._timeout)
+        ):
             self._end("failed", self._monitor.describe_stall(step, silent, now), now)
         else:
             self._begin_step(now)
+
+    # What is missing
+
+    def note_broker(self, trouble: str | None, now: int) -> None:
+        if self._phase != self._run:
+            return
+        if trouble:
+            self._outages.lose(BROKER, self.step, trouble)
+        else:
+            self._outages.regain(BROKER, self.step)
+            self._roll_call_at = now + self._absence
+
+    def _call_the_roll(self, now: int) -> None:
+        """Injected faults act after a packet is heard, so they make nobody silent."""
+        self._roll_call_at = now + self._absence // 10
+        for agent in (
+            ()
+            if BROKER in self._outages.missing
+            else self._monitor.silent_since(now - self._absence)
+        ):
+            self._lose(agent)
+
+    def _lose(self, agent: int) -> None:
+        cause = self._monitor.last_word(agent).rstrip(".") or "no packet comes from it"
+        first = min(self._monitor.next_step_of(agent), self.step)
+        self._outages.lose(self._plan.name_of(agent), first, cause)
+
+    def _note_standstill(self, now: int) -> None:
+        self._overruns += (periods := (now - self.wake_at) // self.period)
+        self._outages.lose(PLANT_ITSELF, self.step, f"it stood still for {periods} periods")
+        self._outages.regain(PLANT_ITSELF, self.step)
+        self._monitor.start(now)
+        self._give_up_at = now + self._timeout
+
+    def _complete(self, now: int, linger: int = LINGER_DONE) -> None:
+        if missing := self._outages.describe():
+            self._end("failed", f"The run ended with a part missing. {missing}", now)
+        else:
+            self._end("done", "", now)
+            self._give_up_at = now + linger
 
     def _describe_stall(self, now: int) -> str:
         return self._monitor.describe_stall(self.step, sorted(self._inbox.awaited), now)
@@ -237,13 +306,28 @@ class PlantMachine:
             dropped = Counter(self._gate.dropped)
             for drops in self._farewells.values():
                 dropped.update(asdict(drops))
-            unreported = self._monitor.unreported(self.step)
-            self.outcome = replace(self._ending, dropped=Drops(**dropped), unreported=unreported)
+            self.outcome = replace(
+                self._with_late_losses(self._ending, staying),
+                dropped=Drops(**dropped),
+                unreported=self._monitor.unreported(self.step),
+                outages=self._outages.all,
+                overruns=self._overruns,
+            )
         elif now >= self._call_at:
             self._call_at = now + self._call_interval
             for agent in staying:
                 self._tell(agent, Stop(self._session, self._ending.message))
         return min(self._call_at, self._give_up_at)
+
+    def _with_late_losses(self, ending: Outcome, staying: list[int]) -> Outcome:
+        """An agent that left in the last few steps shows only now, by not saying goodbye."""
+        lost = [agent for agent in staying if self._monitor.next_step_of(agent) < self.step]
+        if not lost or ending.status != "done" or self.is_endless:
+            return ending
+        for agent in lost:
+            self._lose(agent)
+        message = f"The run ended with a part missing. {self._outages.describe()}"
+        return replace(ending, status="failed", message=message)
 
     def _tell(self, agent: int, packet: Control) -> None:
         self._outgoing.append((agent, encode(packet)))

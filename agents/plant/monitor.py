@@ -52,6 +52,14 @@ class Monitor:
         """How many of the agents' steps never told of their misses."""
         return max(steps * len(self._heard_at) - self._reports, 0)
 
+    def next_step_of(self, agent: int) -> int:
+        """The first step for which no input of the agent has come."""
+        return self._reported_step[agent] + 1
+
+    def last_word(self, agent: int) -> str:
+        status = self._status.get(agent)
+        return status.reason[:400] if isinstance(status, Bye) else ""
+
     def silent_since(self, when: int) -> list[int]:
         return [agent for agent, heard_at in enumerate(self._heard_at) if heard_at < when]
 
@@ -72,10 +80,13 @@ class Monitor:
     def describe_stall(self, step: int, overdue: Sequence[int], now: int) -> str:
         causes = []
         for agent in self.silent_since(now - SILENCE):
-            seconds, status = (now - self._heard_at[agent]) / SECOND, self._status.get(agent)
-            last_word = f" ({status.reason:.200})" if isinstance(status, Bye) else ""
-            name = self._plan.name_of(agent)
-            causes.append(f"{name} has been silent for {seconds:.0f} s{last_word}")
+            name, seconds = self._plan.name_of(agent), (now - self._heard_at[agent]) / SECOND
+            word = self.last_word(agent).rstrip(".")
+            causes.append(
+                f"{name} has left ({word})"
+                if word
+                else f"{name} has been silent for {seconds:.0f} s"
+            )
         cause = f" {_some(causes)}." if causes else ""
         advice = "Start what is missing, or raise --timeout."
         return f"{self.describe_waits(step, overdue, now)}{cause} {advice}"

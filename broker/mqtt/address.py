@@ -1,13 +1,13 @@
 """Where a broker is and how to log in. A password is never part of any text shown or saved."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from ...planner.errors import InputError
 
-PORTS = {"mqtt": 1883, "mqtts": 8883}
+PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 HOW_TO_LOG_IN = "--credentials FILE, or ZETANET_USERNAME and ZETANET_PASSWORD"
 
 
@@ -21,13 +21,27 @@ class Broker:
     password: str | None = field(default=None, repr=False)
     tls: bool = False
     ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    alpn: str | None = None
+    websocket_path: str | None = None
+    """With one, the connection is a WebSocket."""
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + "s" * self.tls
+        # A query may hold a signature.
+        return f"{scheme}://{host}:{self.port}{(self.websocket_path or '').partition('?')[0]}"
 
 
-def parse_broker(url: str, credentials: Path | None = None, ca_file: Path | None = None) -> Broker:
+def parse_broker(
+    url: str,
+    credentials: Path | None = None,
+    ca_file: Path | None = None,
+    cert_file: Path | None = None,
+    key_file: Path | None = None,
+    alpn: str | None = None,
+) -> Broker:
     if "@" in url:
         raise InputError(
             f"A login in --broker would show in the process list. Use {HOW_TO_LOG_IN}."
@@ -35,27 +49,33 @@ def parse_broker(url: str, credentials: Path | None = None, ca_file: Path | None
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         host, port = parts.hostname or "", parts.port or PORTS[parts.scheme]
-        if parts.scheme not in PORTS or not host.encode("idna") or parts.path.strip("/"):
+        is_websocket = parts.scheme.startswith("ws")
+        if (
+            parts.scheme not in PORTS
+            or not host.encode("idna")
+            or (parts.path.strip("/") and not is_websocket)
+        ):
             raise ValueError
     except (ValueError, KeyError):
         raise InputError(
-            f"{url!r} is no broker's address. Write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS."
+            f"{url.partition('?')[0]!r} is no broker's address. Write mqtt://HOST:PORT, "
+            "mqtts://HOST:PORT for TLS, or ws://HOST:PORT/PATH and wss:// for WebSockets."
         ) from None
-    tls = parts.scheme == "mqtts"
-    if ca_file:
-        _check_ca_file(ca_file, tls)
-    return Broker(
-        host, port, *_login(credentials), tls, str(ca_file.resolve()) if ca_file else None
+    files = (str(file.resolve()) if file else None for file in (ca_file, cert_file, key_file))
+    path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
+    tls = parts.scheme in ("mqtts", "wss")
+    broker = Broker(
+        host,
+        port,
+        *_login(credentials),
+        tls,
+        *files,
+        alpn=alpn,
+        websocket_path=path if is_websocket else None,
     )
-
-
-def optional_broker(
-    url: str | None, credentials: Path | None, ca_file: Path | None
-) -> Broker | None:
-    """None stands for the embedded broker."""
-    if url is None and (credentials or ca_file):
-        raise InputError("--credentials and --ca-file belong to a broker. Name it with --broker.")
-    return None if url is None else parse_broker(url, credentials, ca_file)
+    if ca_file or cert_file or key_file or alpn:
+        _check_tls(broker)
+    return broker
 
 
 def _login(credentials: Path | None) -> tuple[str | None, str | None]:
@@ -70,14 +90,30 @@ def _login(credentials: Path | None) -> tuple[str | None, str | None]:
     return username, password
 
 
-def _check_ca_file(path: Path, tls: bool) -> None:
-    import ssl
+def _check_tls(broker: Broker) -> None:
+    from .security import tls_context
 
-    if not tls:
-        raise InputError("--ca-file is for TLS. Write mqtts:// in --broker, or leave it out.")
-    try:
-        ssl.create_default_context(cafile=path)
-    except OSError as error:
+    if not broker.tls:
         raise InputError(
-            f"{path} is no PEM certificate ({error.strerror}). Check --ca-file."
-        ) from None
+            "Certificates and --alpn are for TLS. Write mqtts:// or wss:// in --broker."
+        )
+    if broker.key_file and not broker.cert_file:
+        raise InputError("--key-file belongs to a certificate. Add --cert-file.")
+    for trial, complaint in (
+        (
+            replace(broker, cert_file=None, alpn=None),
+            f"{broker.ca_file} is no PEM certificate (%s). Check --ca-file.",
+        ),
+        (
+            replace(broker, alpn=None),
+            f"{broker.cert_file} and its key are no PEM pair without a password (%s). "
+            "Check --cert-file and --key-file.",
+        ),
+        (broker, "That is no name of a protocol (%s). Check --alpn."),
+    ):
+        try:
+            tls_context(trial)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                complaint.replace("(%s)", f"({getattr(error, 'strerror', None) or error})")
+            ) from None

@@ -6,15 +6,23 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
+from paho.mqtt.client import WebsocketConnectionError
+
 from ...planner.errors import RunError
 from ..faults import SECOND
 from ..machine import NEVER, Machine, Outcome
 from .address import Broker
 from .client import Client, ConnectionLost, explain_failure
+from .fast import make_client
 from .topics import topic
 
 RETRY_INTERVAL = 0.1
 CONNECT_WAIT = 3.0
+# A connection is replaced after so many periods of silence, or without a period so many seconds.
+SILENT_PERIODS, LOCKSTEP_SILENCE = 10, 8.0
+# So many connections in a row that each last under so many seconds are no accident.
+MOST_DROPS, BRIEF = 5, 5.0
+FLUSH_TIMEOUT = 1.0
 
 
 class Connection:
@@ -31,6 +39,7 @@ class Connection:
         self._ended: asyncio.Future[Outcome] = self._loop.create_future()
         self._client: Client | None = None
         self._has_connected = False
+        self._heard_at, self._drops, self._largest, self._verdict = time.perf_counter_ns(), 0, 0, ""
         self._advance_is_due = False
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = NEVER
@@ -42,6 +51,9 @@ class Connection:
             await asyncio.wait([connecting, self._ended], return_when=asyncio.FIRST_COMPLETED)
             if not self._ended.done():
                 connecting.result()
+            if self._client:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._client.unsent.join(), FLUSH_TIMEOUT)
             return self._ended.result()
         finally:
             if self._timer:
@@ -51,34 +63,97 @@ class Connection:
                 await connecting
 
     def interrupt(self, reason: str) -> None:
-        self._machine.interrupt(reason, time.monotonic_ns())
+        self._machine.interrupt(reason, time.perf_counter_ns())
         self._advance()
 
     async def _stay_connected(self) -> None:
-        give_up_at = time.monotonic() + self._connect_wait
+        give_up_at = time.perf_counter() + self._connect_wait
         while not self._ended.done():
             # A new identifier each time, so that no two connections can evict each other.
             identifier = f"zetanet-{secrets.token_hex(7)}"
-            client = Client(self._broker, identifier, self._receive, self._settle)
+            client = make_client(self._broker, identifier, self._receive, self._settle)
             try:
                 async with client:
                     await client.listen(list(self._source_of))
-                    self._client, self._has_connected = client, True
-                    self._advance()
-                    await client.until_lost()
-            except ConnectionLost as error:
-                explanation, may_pass = explain_failure(self._broker, error)
-                if not self._has_connected and (not may_pass or time.monotonic() > give_up_at):
-                    raise RunError(explanation) from None
-            finally:
-                self._client = None
+                    await self._use(client)
+            except (ConnectionLost, WebsocketConnectionError) as error:
+                if not self._has_connected:
+                    explanation, may_pass = await asyncio.to_thread(
+                        explain_failure, self._broker, error
+                    )
+                    if not may_pass or time.perf_counter() > give_up_at:
+                        raise RunError(explanation) from None
             await asyncio.sleep(RETRY_INTERVAL)
+
+    async def _use(self, client: Client) -> None:
+        """Until the connection is lost."""
+        machine, began, trouble = self._machine, time.perf_counter(), "it closed the connection"
+        if self._has_connected:
+            machine.note_broker(None, time.perf_counter_ns())
+        self._client, self._has_connected = client, True
+        if self._drops >= MOST_DROPS and not machine.is_endless:
+            self._give_up_on_broker()
+        self._advance()
+        watching = asyncio.create_task(self._until_silent(client))
+        tasks = [
+            watching,
+            *map(asyncio.create_task, (client.keep_receiving(), client.keep_sending())),
+        ]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                with suppress(ConnectionLost):
+                    task.result()
+            is_brief = watching not in done and time.perf_counter() - began < BRIEF
+            self._drops = self._drops + 1 if is_brief else 0
+            if watching in done:
+                trouble = "the connection went silent"
+            elif self._drops >= MOST_DROPS:
+                trouble = self._describe_drops()
+            machine.note_broker(trouble, time.perf_counter_ns())
+        finally:
+            self._client = None
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _until_silent(self, client: Client) -> None:
+        """After half the bound without a packet, ask the broker for what it must answer."""
+        while True:
+            period = self._machine.period / SECOND
+            half = max(SILENT_PERIODS * period, 1.0) / 2 if period else LOCKSTEP_SILENCE / 2
+            if (left := self._heard_at / SECOND + half - time.perf_counter()) > 0:
+                await asyncio.sleep(min(left, 0.5))
+                continue
+            asked_at = time.perf_counter_ns()
+            asking = asyncio.create_task(client.listen(list(self._source_of)[:1]))
+            try:
+                await asyncio.wait([asking], timeout=half)
+                # This process may have been the slow one, so it first reads what has come.
+                await asyncio.wait([asking], timeout=0.02)
+                if asking.done() and not asking.exception():
+                    self._heard_at = time.perf_counter_ns()
+                elif self._heard_at < asked_at:
+                    return
+            finally:
+                asking.cancel()
+
+    def _describe_drops(self) -> str:
+        return (
+            f"it keeps dropping the connection, {self._drops} times in a row. The largest packet "
+            f"had {self._largest:,} bytes. Check the broker's limit on a packet's size, and its log"
+        )
+
+    def _give_up_on_broker(self) -> None:
+        self._verdict = f"The broker at {self._broker} takes no more: {self._describe_drops()}."
+        self._machine.interrupt(self._verdict, time.perf_counter_ns())
 
     def _receive(self, name: str, payload: bytes) -> None:
         source = self._source_of.get(name)
         if source is None or self._client is None:
             return
-        self._machine.receive(source, payload, time.monotonic_ns())
+        self._heard_at = time.perf_counter_ns()
+        self._machine.receive(source, payload, self._heard_at)
         self._advance_is_due = True
 
     def _settle(self) -> None:
@@ -95,8 +170,10 @@ class Connection:
             return
         machine = self._machine
         try:
-            outgoing = machine.advance(time.monotonic_ns())
+            outgoing = machine.advance(time.perf_counter_ns())
             if outgoing and self._client:
+                if self._drops:
+                    self._largest = max(self._largest, *(len(payload) for _, payload in outgoing))
                 self._client.send([(self._topic(target), payload) for target, payload in outgoing])
         except Exception as error:
             # The event loop would only log it, and the part would hang.
@@ -109,7 +186,7 @@ class Connection:
             if self._timer:
                 self._timer.cancel()
             self._timer_at = machine.wake_at
-            delay = (machine.wake_at - time.monotonic_ns()) / SECOND
+            delay = (machine.wake_at - time.perf_counter_ns()) / SECOND
             self._timer = self._loop.call_later(delay, self._on_timer)
 
     def _topic(self, target: int) -> str:
@@ -118,6 +195,8 @@ class Connection:
         return self._topic_to[target]
 
     def _blame_broker(self, outcome: Outcome) -> Outcome:
+        if self._verdict:
+            return replace(outcome, status="failed", message=self._verdict)
         if self._client or outcome.status != "failed":
             return outcome
         return replace(outcome, message=f"{outcome.message} The broker at {self._broker} is gone.")

@@ -21,6 +21,7 @@ from .transient import cost_over
 
 # Entries of covariances that a sweep's prediction may go through.
 MOST_WORK = 1e9
+NO_CLIPPING = "Predictions assume that no input is clipped."
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ def _notices(
     plan: Plan, network: Network, cost: float | None, limit: float | None
 ) -> Iterator[str]:
     yield from period_notices(plan.plant.problem, network)
+    if plan.plant.problem.has_limits:
+        yield NO_CLIPPING
     if plan.plant.drifts and limit == 0:
         yield (
             "Nothing pulls a mode on the unit circle back, so what a missed packet leaves in it "

@@ -18,15 +18,27 @@ MOST_POINTS = 2000
 
 def signals_figure(plan: PlantPlan, trace: Trace) -> Figure:
     figure, axes = new_figure(rows=2, height=4.6)
-    targets = np.hsplit(plan.problem.targets(0, len(trace.x)), [plan.problem.states])
+    targets = np.hsplit(plan.problem.targets(trace.first, len(trace.x)), [plan.problem.states])
     for chart, letter, values, wanted, label in zip(
         axes, "xu", (trace.x, trace.u), targets, ("state", "input"), strict=True
     ):
         if values.size:
-            lines = chart.plot(values, linewidth=0.7, rasterized=values.size > 10 * MOST_POINTS)
+            lines = chart.plot(
+                trace.first + np.arange(len(values)),
+                values,
+                linewidth=0.7,
+                rasterized=values.size > 10 * MOST_POINTS,
+            )
             names = signal_names(plan.problem, letter)
             if wanted.any():
-                lines.append(chart.plot(wanted[:, wanted.any(axis=0)], "k:", linewidth=1)[0])
+                lines.append(
+                    chart.plot(
+                        trace.first + np.arange(len(wanted)),
+                        wanted[:, wanted.any(axis=0)],
+                        "k:",
+                        linewidth=1,
+                    )[0]
+                )
                 names.append("set point")
             legend(chart, lines, names)
         chart.set_ylabel(label)
@@ -37,16 +49,20 @@ def signals_figure(plan: PlantPlan, trace: Trace) -> Figure:
 def cost_figure(plan: PlantPlan, trace: Trace) -> Figure:
     figure, (axes,) = new_figure()
     problem, steps = plan.problem, np.arange(1, len(trace.u) + 1)
-    running = np.cumsum(problem.stage_costs(0, trace.x[:-1], trace.u))
+    running = np.cumsum(problem.stage_costs(trace.first, trace.x[:-1], trace.u))
     if problem.horizon is None:
         running /= steps
     elif problem.horizon == len(steps):
         running[-1] += problem.terminal_cost(trace.x[-1])
     shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
-    transient = transient_costs(plan, 0, len(steps)).cumsum() / steps
-    lines = axes.plot(steps[shown], running[shown])
+    transient = transient_costs(plan, trace.first, len(steps)).cumsum() / steps
+    lines = axes.plot(trace.first + steps[shown], running[shown])
     for cost, style in ((plan.expected_cost, "C2--"), (plan.centralized_cost, "k:")):
-        lines += [] if cost is None else axes.plot(steps[shown], cost + transient[shown], style)
+        lines += (
+            []
+            if cost is None
+            else axes.plot(trace.first + steps[shown], cost + transient[shown], style)
+        )
     if running.max() > 30 * plan.expected_cost > 0:
         log_scale(axes)
     axes.set(xlabel="step", ylabel="total cost so far" if problem.horizon else "mean cost so far")
@@ -84,7 +100,11 @@ def misses_figure(plan: PlantPlan, trace: Trace) -> Figure | None:
         f"{plan.describe(plan.links[k])} ({len(s)})" for k, s in zip(links, steps, strict=True)
     ]
     axes.set_yticks(range(len(links)), labels)
-    axes.set(xlabel="step", xlim=(-0.5, len(trace.u)), ylim=(-0.6, len(links) - 0.4))
+    axes.set(
+        xlabel="step",
+        xlim=(trace.first - 0.5, trace.first + len(trace.u)),
+        ylim=(-0.6, len(links) - 0.4),
+    )
     axes.yaxis.grid(False)
     return figure
 

@@ -130,7 +130,7 @@ def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> No
     letters = signal_letters(plan.problem)
     names = [name for letter in letters for name in signal_names(plan.problem, letter)]
     rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
-    blank, rows = [None] * rest.shape[1], enumerate(zip_longest(trace.x, rest))
+    blank, rows = [None] * rest.shape[1], enumerate(zip_longest(trace.x, rest), trace.first)
     write_csv(
         changes,
         folder / "trace.csv",

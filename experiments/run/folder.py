@@ -1,18 +1,18 @@
 """Run folders: run.json, plant.npz and, while the run lasts, a journal that becomes trace.npz."""
 
+import json
 import time
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from ...agents.plant.journal import FILES
+from ...agents.plant.journal import FILES, OUTAGES, segment_file
 from ...agents.settings import Settings
-from ...broker.machine import Outcome, Status
+from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
 from ...planner.errors import InputError
 from ...planner.model.problem import slug
@@ -22,11 +22,12 @@ from ...planner.records import from_plain, to_plain
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from ..responses import expected_over
-from .measures import Measures, measure
-from .space import check_fits_on_disk
-from .trace import JournalReader, Trace, steps_in
+from .measures import measure
+from .space import check_fits_on_disk, kept_steps
+from .trace import JournalReader, Trace, read_journal, segment_starts, steps_in
 
-RUN_FORMAT = 1
+# Format 2 is that of a run without an end, whose trace need not begin at step 0.
+RUN_FORMAT = 2
 TRACE_FILE, JOURNAL = "trace.npz", "journal"
 
 Transport = Literal["mqtt", "sim"]
@@ -57,6 +58,10 @@ class Summary:
     model_cost: float | None = None
     expected_for_run: float | None = None
     fast_simulator: bool = False
+    first_step: int = 0
+    outages: tuple[Outage, ...] = ()
+    input_peaks: tuple[float, ...] = ()
+    clipped_shares: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -94,14 +99,14 @@ class RunFolder:
         cls, path: Path | None, plant: PlantPlan, settings: Settings, transport: Transport
     ) -> "RunFolder":
         """Without a path, a new folder under runs/. No earlier result is ever overwritten."""
-        check_fits_on_disk(plant, settings.steps, path or Path("runs"))
+        check_fits_on_disk(plant, kept_steps(plant, settings), path or Path("runs"))
         is_new = path is None or not path.exists()
         path = path or new_folder(Path("runs"), plant.problem.name)
         if kind_of(path):
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        folder = cls(path, plant, RunRecord(RUN_FORMAT, transport, settings))
+        folder = cls(path, plant, RunRecord(1 + settings.is_endless, transport, settings))
         folder._is_new = is_new
         with changing() as changes:
             write_part(changes, plant, path / PLANT_FILE)
@@ -126,7 +131,12 @@ class RunFolder:
         return (self.path / TRACE_FILE).exists() or self.journal.exists()
 
     def steps_so_far(self) -> int:
-        return steps_in((self.journal / "steps").stat().st_size, self.plant.problem)
+        first = max(segment_starts(self.journal), default=0)
+        with suppress(FileNotFoundError):
+            return first + steps_in(
+                segment_file(self.journal, "steps", first).stat().st_size, self.plant.problem
+            )
+        return first
 
     def finish(
         self,
@@ -140,22 +150,34 @@ class RunFolder:
 
         With the whole `plan`, the summary also has the cost to expect of just these steps.
         """
-        with changing() as changes, self._read_journal() as journal:
-            has_begun = journal.has_begun
-            if has_begun:
-                with changes.open(self.path / TRACE_FILE, never_ours) as file:
-                    journal.save(file)
+        with read_journal(self.plant.problem, self.journal) as journal:
+            has_begun, summary = journal.has_begun, self._summarize(journal, outcome, wall_seconds)
+            is_whole = plan and summary.cost is not None and not journal.first
+            expected = expected_over(plan, summary.steps) if plan and is_whole else None
             summary = replace(
-                self._summarize(journal, outcome, wall_seconds),
-                restarts=restarts,
-                fast_simulator=is_fast,
+                summary, restarts=restarts, fast_simulator=is_fast, expected_for_run=expected
             )
-            if plan and summary.cost is not None:
-                summary = replace(summary, expected_for_run=expected_over(plan, summary.steps))
             self.record = replace(self.record, summary=summary)
-            changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
-        for name in FILES:
-            (self.journal / name).unlink()
+            try:
+                with changing() as changes:
+                    if has_begun:
+                        with changes.open(self.path / TRACE_FILE, never_ours) as file:
+                            journal.save(file)
+                    changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
+            except OSError as error:
+                kept = (
+                    f"{error.filename} cannot be written ({error.strerror}), "
+                    f"so the trace stays in {self.journal}."
+                )
+                summary = replace(
+                    summary, status="failed", message=f"{summary.message} {kept}".strip()
+                )
+                self.record = replace(self.record, summary=summary)
+                return summary
+        for first in segment_starts(self.journal):
+            for name in FILES:
+                segment_file(self.journal, name, first).unlink()
+        (self.journal / OUTAGES).unlink(missing_ok=True)
         with suppress(OSError):  # someone has put a file of their own in
             self.journal.rmdir()
         if not has_begun:
@@ -173,31 +195,35 @@ class RunFolder:
         """Also for a run that was killed before it could write one."""
         if self.record.summary:
             return self.record.summary
-        with self._read_journal() as journal:
-            return self._summarize(journal, Outcome("interrupted", "The run did not end."), 0.0)
+        with read_journal(self.plant.problem, self.journal) as journal:
+            return self._summarize(journal, Outcome("interrupted", "The run has not ended."), 0.0)
 
     def trace(self) -> Trace:
-        if self.record.summary is None:
-            with self._read_journal() as journal:
+        is_unsaved = self.journal.exists() and not (self.path / TRACE_FILE).exists()
+        if self.record.summary is None or is_unsaved:
+            with read_journal(self.plant.problem, self.journal) as journal:
                 if not journal.has_begun:
                     raise InputError(f"The run in {self.path} never began, so it has no trace.")
                 return journal.trace()
         try:
             with np.load(self.path / TRACE_FILE, allow_pickle=False) as arrays:
                 stored = {name: arrays[name] for name in ("x", "u", "w", "misses", "latencies")}
-                return Trace(**stored, y=arrays["y"] if "y" in arrays else stored["x"][:-1])
+                return Trace(
+                    **stored,
+                    y=arrays["y"] if "y" in arrays else stored["x"][:-1],
+                    first=self.record.summary.first_step,
+                )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path / TRACE_FILE} cannot be read ({error}).") from None
 
-    @contextmanager
-    def _read_journal(self) -> Iterator[JournalReader]:
-        with ExitStack() as stack:
-            files = {name: stack.enter_context((self.journal / name).open("rb")) for name in FILES}
-            yield JournalReader(self.plant.problem, files)
+    def _recorded_outages(self) -> tuple[Outage, ...]:
+        with suppress(OSError, ValueError):
+            return from_plain(tuple[Outage, ...], json.loads((self.journal / OUTAGES).read_text()))
+        return ()
 
     def _summarize(self, journal: JournalReader, outcome: Outcome, wall_seconds: float) -> Summary:
         plant = self.plant
-        measures = Measures() if outcome.status == "diverged" else measure(plant, journal)
+        measures = measure(plant, journal, outcome.status == "diverged")
         return Summary(
             name=plant.problem.name,
             transport=self.record.transport,
@@ -205,16 +231,22 @@ class RunFolder:
             seed=self.record.settings.seed,
             status=outcome.status,
             message=outcome.message,
-            steps=journal.steps,
+            steps=journal.first + journal.steps,
             cost=measures.cost,
             cost_error=measures.cost_error,
             expected_cost=plant.expected_cost,
             centralized_cost=plant.centralized_cost,
             max_error=measures.max_error,
-            steps_per_second=journal.steps / wall_seconds if wall_seconds else None,
+            steps_per_second=(journal.first + journal.steps) / wall_seconds
+            if wall_seconds
+            else None,
             seconds=outcome.seconds,
-            missed=journal.events["misses"],
+            missed=journal.events["misses"] + outcome.overruns,
             unreported=outcome.unreported,
             dropped=outcome.dropped,
             model_cost=measures.model_cost,
+            first_step=journal.first,
+            outages=outcome.outages or self._recorded_outages(),
+            input_peaks=measures.peaks,
+            clipped_shares=measures.clipped,
         )

@@ -23,9 +23,10 @@ FEWEST_AGENTS = 64
 
 
 def is_suited(plan: Plan, settings: Settings) -> bool:
-    network = settings.network
+    network, problem = settings.network, plan.plant.problem
     is_perfect = network.period is None and all(link.fault.is_perfect for link in network.links)
-    return is_perfect and len(plan.nodes) >= FEWEST_AGENTS and plan.plant.problem.horizon is None
+    may_wind_up = problem.has_limits and problem.Qi is not None
+    return is_perfect and len(plan.nodes) >= FEWEST_AGENTS and not (problem.horizon or may_wind_up)
 
 
 class SparseControllers:
@@ -119,12 +120,14 @@ def run_lockstep(
     """`is_interrupted` is also told how many steps are done."""
     controllers = SparseControllers(plan)
     nominal = plan.plant.feedforward.measured_by(plan.plant.problem.C)
-    journal.write(dynamics.x)
+    journal.begin(dynamics.x)
     for step in range(steps):
         if is_interrupted(step):
             return Outcome("interrupted", "The run was interrupted.")
         u = controllers.step(dynamics.y - nominal.state(step)) + nominal.input(step)
         journal.write(*dynamics.apply(step, u))
+        if journal.failure:
+            return Outcome("failed", journal.failure)
         if dynamics.has_diverged:
             return Outcome("diverged", f"The loop diverged at step {step}.")
     return Outcome("done")

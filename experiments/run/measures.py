@@ -1,6 +1,6 @@
 """What is measured on a trace: its cost, and its distance from the centralized simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,36 +22,73 @@ class Measures:
     cost_error: float | None = None
     max_error: float | None = None
     model_cost: float | None = None
+    peaks: tuple[float, ...] = ()
+    clipped: tuple[float, ...] = ()
 
 
 def relative_error(difference: float, scale: float) -> float:
     return difference / scale if scale else difference
 
 
-def measure(plan: PlantPlan, journal: JournalReader) -> Measures:
-    """Where the simulated plant is not the model, the same noise is also run on the model."""
-    problem, steps = plan.problem, journal.steps
-    if not steps:
+def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False) -> Measures:
+    if not journal.steps:
         return Measures()
-    measured, on_model = _Cost(problem, steps), _Cost(problem, steps)
-    reference = _Centralized(plan)
-    ideal = _Centralized(plan) if problem.truth else None
-    first, difference, scale = 0, 0.0, 0.0
+    problem, first = plan.problem, journal.first
+    (low, high), cost = problem.limits, _Cost(problem, journal.steps, first)
+    peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
+    # The check must follow the nodes' memories from step 0.
+    check = None if first or has_diverged else _Check(plan, journal.steps)
     for x, u, w, y in journal.chunks():
-        measured.add(first, x, u)
+        peaks = np.maximum(peaks, np.abs(u).max(axis=0))
+        if problem.has_limits:
+            clipped += (np.isclose(u, low, 1e-12, 0) | np.isclose(u, high, 1e-12, 0)).sum(axis=0)
+        if not has_diverged:
+            cost.add(first, x, u)
+        if check:
+            check.add(first, x, u, w, y)
+        first += len(u)
+    inputs = Measures(
+        peaks=tuple(peaks.clip(max=1e308).tolist()),
+        clipped=tuple((clipped / journal.steps).tolist()),
+    )
+    if has_diverged:
+        return inputs
+    max_error, model_cost = (check.max_error, check.model_cost) if check else (None, None)
+    return replace(
+        inputs, cost=cost.value, cost_error=cost.error, max_error=max_error, model_cost=model_cost
+    )
+
+
+class _Check:
+    """Where the simulated plant is not the model, the same noise is also run on the model."""
+
+    def __init__(self, plan: PlantPlan, steps: int) -> None:
+        self._problem, self._steps, self._reference = plan.problem, steps, _Centralized(plan)
+        self._ideal = _Centralized(plan) if plan.problem.truth else None
+        self._on_model, self._difference, self._scale = _Cost(plan.problem, steps), 0.0, 0.0
+
+    def add(self, first: int, x: Floats, u: Floats, w: Floats, y: Floats) -> None:
+        problem = self._problem
+        report("checking against the centralized simulation", first, self._steps)
         v = y - (x[:-1] if problem.C is None else apply(problem.C, first, x[:-1]))
         w = problem.model.entering(first, w)
-        if ideal:
-            on_model.add(first, *ideal.advance(x[0], w, v))
+        if self._ideal:
+            self._on_model.add(first, *self._ideal.advance(x[0], w, v))
             # To the controller, what the model fails to explain is noise.
             w = x[1:] - problem.model.advance_each(first, x[:-1], u)
-        _, expected = reference.advance(x[0], w, v)
-        difference = max(difference, largest((u - expected) / problem.units.u))
-        scale = max(scale, largest(expected / problem.units.u))
-        report("checking against the centralized simulation", first, steps)
-        first += len(u)
-    max_error = relative_error(difference, scale)
-    return Measures(measured.value, measured.error, max_error, on_model.value if ideal else None)
+        _, expected = self._reference.advance(x[0], w, v)
+        self._difference = max(self._difference, largest((u - expected) / problem.units.u))
+        self._scale = max(self._scale, largest(expected / problem.units.u))
+
+    @property
+    def max_error(self) -> float:
+        return relative_error(self._difference, self._scale)
+
+    @property
+    def model_cost(self) -> float | None:
+        """None also where the limits keep the loop from holding the model."""
+        cost = self._on_model.value
+        return cost if self._ideal and np.isfinite(cost) else None
 
 
 class _Centralized:
@@ -80,12 +117,12 @@ class _Centralized:
 class _Cost:
     """A total for a finite horizon, and a mean per step for an infinite one."""
 
-    def __init__(self, problem: Problem, steps: int) -> None:
-        self._problem, self._steps = problem, steps
+    def __init__(self, problem: Problem, steps: int, first: int = 0) -> None:
+        self._problem, self._steps, self._first = problem, steps, first
         self._sums, self._counts = np.zeros(BATCHES), np.zeros(BATCHES)
 
     def add(self, first: int, x: Floats, u: Floats) -> None:
-        batch = np.arange(first, first + len(u)) * BATCHES // self._steps
+        batch = (first - self._first + np.arange(len(u))) * BATCHES // self._steps
         self._sums += np.bincount(batch, self._problem.stage_costs(first, x[:-1], u), BATCHES)
         self._counts += np.bincount(batch, minlength=BATCHES)
         if first + len(u) == self._problem.horizon:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ...planner.arrays import Floats, apply, as_slice, at
+from ...planner.model.integral import with_sums
 from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
 from ...planner.plan import PlantPlan
@@ -83,19 +84,41 @@ class Reference:
 
 
 class FilterReference:
-    def __init__(self, plan: PlantPlan) -> None:
-        from ...planner.synthesis.beyond.central import CentralLoop
+    """With the limits and the integrators, each stated here once more for the whole plant."""
 
-        self._loop, self._states = CentralLoop(plan.problem, plan.banks), plan.problem.states
-        self._state, self._step = np.zeros(self._loop.size), 0
+    def __init__(self, plan: PlantPlan) -> None:
+        from ...planner.synthesis.beyond.central import CentralFilter
+
+        self._plan, problem, none = plan, plan.problem, np.empty(0, np.intp)
+        self._outputs, self._summed, self._sums = np.arange(problem.outputs), none, none
+        if problem.Qi is not None:
+            extension = with_sums(problem)
+            self._outputs, self._summed, self._sums = (
+                extension.outputs,
+                extension.summed,
+                extension.sum_outputs,
+            )
+        self._measured = np.zeros(problem.outputs + len(self._sums))
+        self._filter = CentralFilter(plan.banks, len(self._measured), problem.inputs)
+        self._x, self._memory, self._step = np.zeros(problem.states), np.zeros(self._filter.size), 0
+        agent_of = build_topology(problem).agent_of_node
+        is_own = (
+            agent_of[problem.input_owner][:, None] == agent_of[problem.output_owner[self._summed]]
+        )
+        first_action = self._filter.matrices(0)[3][:, self._sums].toarray()
+        self._pushes = first_action * is_own / problem.units.u[:, None] ** 2
 
     def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
         """As `Reference.advance`, with a row of the sensors' noise for each step."""
-        rows = []
-        for push, error in zip(noise, v, strict=True):
-            self._state[: self._states] += push
-            xu, self._state = self._loop.step(self._step, self._state, error)
-            self._step += 1
-            rows.append(xu)
-        x, u = np.hsplit(np.array(rows), [self._states])
-        return x, u
+        problem, measured, states, inputs = self._plan.problem, self._measured, [], []
+        for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
+            states.append(x := self._x + push)
+            measured[self._outputs] = y = problem.measure(t, x) + error
+            u, self._memory = self._filter.step(t, self._memory, measured)
+            wanted = u + self._plan.feedforward.input(t)
+            excess = wanted - problem.clipped(wanted)
+            measured[self._sums] += y[self._summed] * (excess @ self._pushes * y[self._summed] <= 0)
+            inputs.append(u - excess)
+            self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
+        self._step += len(noise)
+        return np.array(states), np.array(inputs)

@@ -26,6 +26,8 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     settings, summary = recorded.record.settings, recorded.summary()
     if recorded.plant.plan_id != plan.plan_id:
         raise InputError(f"{recorded.path} is a run of another scenario or realization.")
+    if summary.first_step:
+        raise InputError(f"{recorded.path} keeps only its last steps, so it cannot be replayed.")
     if summary.unreported and not settings.network.is_exact:
         raise InputError(
             f"{recorded.path} cannot be replayed: for {summary.unreported} of the agents' steps, "

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from ...agents.plant.dynamics import Dynamics
-from ...agents.plant.journal import Journal
+from ...agents.plant.journal import Journal, tail_steps
+from ...agents.settings import FOREVER
 from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
 from ...deploy.background import repeating
@@ -15,7 +16,7 @@ from ...deploy.local import DEFAULT_RESTARTS, LocalRun
 from ...planner.arrays import Floats
 from ...planner.errors import InputError, RunError
 from ...planner.model.problem import Problem
-from ...planner.plan import Plan
+from ...planner.plan import Plan, PlantPlan
 from .folder import RunFolder, Summary
 from .lockstep import is_suited, run_lockstep
 from .simulation import Simulation
@@ -30,7 +31,11 @@ def ignore_progress(done: int) -> None:
     pass
 
 
-def choose_steps(problem: Problem, steps: int | None) -> int:
+def choose_steps(problem: Problem, steps: int | str | None) -> int:
+    if isinstance(steps, str):
+        if problem.horizon:
+            raise InputError("A run without an end needs `horizon: infinite`.")
+        return FOREVER
     if steps is None:
         return problem.horizon or DEFAULT_STEPS
     if steps < 1:
@@ -57,8 +62,12 @@ def execute(
     settings = folder.record.settings
     if folder.record.transport == "sim":
         began = time.perf_counter()
+        tail = tail_steps(plan.plant) if settings.is_endless else None
         is_fast = may_skip_protocol and is_suited(plan, settings)
-        with closing(Journal(folder.journal)) as journal, _deferred_interrupts() as interrupts:
+        with (
+            closing(Journal(folder.journal, tail)) as journal,
+            _deferred_interrupts() as interrupts,
+        ):
 
             def is_interrupted(step: int) -> bool:
                 progress(step)
@@ -71,6 +80,8 @@ def execute(
                 outcome = _simulate(
                     Simulation(plan, settings, journal, noise=noise), is_interrupted
                 )
+        if outcome.status == "interrupted" and settings.is_endless:
+            outcome = Outcome("done")
         return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
     local = LocalRun(plan, settings, folder.journal, broker, restarts, processes)
     try:
@@ -120,3 +131,9 @@ def _deferred_interrupts() -> Iterator[list[int]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def endless_notices(plan: PlantPlan, steps: int) -> list[str]:
+    kept = f"at least its last {tail_steps(plan):,} steps"
+    notice = f"The run goes on until Ctrl-C or SIGTERM, and keeps {kept}."
+    return [notice] if steps == FOREVER else []

@@ -3,10 +3,16 @@
 import shutil
 from pathlib import Path
 
+from ...agents.plant.journal import tail_steps
+from ...agents.settings import Settings
 from ...planner.errors import InputError
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import PlantPlan
 from .trace import step_width
+
+
+def kept_steps(plan: PlantPlan, settings: Settings) -> int:
+    return 2 * tail_steps(plan) if settings.is_endless else settings.steps
 
 
 def trace_bytes(plan: PlantPlan, steps: int) -> int:
@@ -21,7 +27,8 @@ def check_fits_on_disk(plan: PlantPlan, steps: int, folder: Path) -> None:
     if needed > free:
         raise InputError(
             f"The trace of {steps:,} steps would need about {format_bytes(needed)}, and {existing} "
-            f"has {format_bytes(free)} free. Use fewer --steps, or another --out."
+            f"has {format_bytes(free)} free. Use fewer --steps, "
+            "--steps forever, or another --out."
         )
 
 

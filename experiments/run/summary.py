@@ -2,12 +2,14 @@
 
 from dataclasses import asdict
 
+from ...planner.model.problem import Problem
 from ...planner.overview import cost_fields
 from ...planner.synthesis.feedforward import mean_transient
 from ...scenarios.units import format_time
 from .folder import RunFolder, Summary
+from .trace import signal_names
 
-UNSETTLED = 0.1
+UNSETTLED, MOST_LINES = 0.1, 6
 
 
 def summary_title(summary: Summary) -> str:
@@ -20,6 +22,13 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     horizon, network = folder.plant.problem.horizon, folder.record.settings.network
     unit = f"over {horizon} steps" if horizon else "per step"
     fields = []
+    if summary.first_step:
+        fields.append(
+            (
+                "kept",
+                f"steps {summary.first_step:,} on; the figures are theirs, with no central check",
+            )
+        )
     if summary.cost is not None:
         spread = f" ± {summary.cost_error:.2g}" if summary.cost_error else ""
         measured_unit = f"over {summary.steps} steps" if horizon else unit
@@ -29,7 +38,11 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
     fields += cost_fields(folder.plant, 6)
-    if transient := summary.steps and mean_transient(folder.plant, summary.steps):
+    if (
+        transient := summary.steps
+        and not summary.first_step
+        and mean_transient(folder.plant, summary.steps)
+    ):
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     if not horizon and is_unsettled(summary, transient):
         expected = (
@@ -39,6 +52,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if summary.max_error is not None:
         meaning = "of the largest input, against a centralized simulation"
         fields.append(("largest difference", f"{summary.max_error:.1e} {meaning}"))
+    fields += _input_fields(folder.plant.problem, summary)
     if summary.steps_per_second:
         fields.append(("speed", f"{summary.steps_per_second:,.0f} steps per second"))
     if summary.transport == "sim" and summary.seconds:
@@ -46,6 +60,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if network.period:
         rule = f"period {format_time(network.period)}, on_late {network.on_late}"
         fields.append(("missed deadlines", f"{summary.missed:,} ({rule})"))
+    for k, outage in enumerate(summary.outages[-MOST_LINES:]):
+        fields.append(("" if k else f"outages ({len(summary.outages)})", str(outage)))
     if summary.unreported and summary.status == "done":
         fields.append(
             ("unreported", f"{summary.unreported:,} agents' steps, whose misses are unknown")
@@ -61,3 +77,15 @@ def is_unsettled(summary: Summary, transient: float) -> bool:
     """Whether the noise has had too few steps to build up, or its start too few to fade."""
     settled, expected = summary.expected_cost + transient, summary.expected_for_run
     return expected is not None and abs(expected - settled) > UNSETTLED * settled
+
+
+def _input_fields(problem: Problem, summary: Summary) -> list[tuple[str, str]]:
+    """With many inputs, those that were clipped most or went furthest."""
+    names, peaks, shares = signal_names(problem, "u"), summary.input_peaks, summary.clipped_shares
+    order = sorted(range(len(peaks)), key=lambda k: (-shares[k], -peaks[k] / problem.units.u[k]))
+    entries = [
+        f"{names[k]} {peaks[k]:.3g}" + (f" ({shares[k]:.1%} clipped)" if problem.has_limits else "")
+        for k in sorted(order[:MOST_LINES])
+    ]
+    more = f", and {len(peaks) - MOST_LINES} more" if len(peaks) > MOST_LINES else ""
+    return [("peak inputs", ", ".join(entries) + more)] if entries else []

@@ -1,15 +1,20 @@
 """A run's trace: read from the plant's journal in chunks, and stored as trace.npz."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...agents.plant.journal import FILES, segment_file
 from ...planner.arrays import Floats
+from ...planner.errors import InputError
 from ...planner.model.problem import Problem
 
 CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
@@ -25,6 +30,8 @@ class Trace:
     misses: NDArray[np.int64]
     latencies: NDArray[np.int64]
     y: Floats
+    first: int = 0
+    """The step of the first row, which is later than 0 where only a tail was kept."""
 
 
 def signal_letters(problem: Problem) -> str:
@@ -59,8 +66,8 @@ def steps_in(journal_bytes: int, problem: Problem) -> int:
 class JournalReader:
     """Reads up to the last whole step, so a journal that was cut off is fine."""
 
-    def __init__(self, problem: Problem, files: Mapping[str, BinaryIO]) -> None:
-        self._problem, self._files = problem, files
+    def __init__(self, problem: Problem, files: Mapping[str, BinaryIO], first: int = 0) -> None:
+        self._problem, self._files, self.first = problem, files, first
         sizes = {name: file.seek(0, io.SEEK_END) for name, file in files.items()}
         self.has_begun = sizes["steps"] >= 8 * problem.states
         self.steps = steps_in(sizes["steps"], problem)
@@ -82,7 +89,10 @@ class JournalReader:
             last = x[-1:]
 
     def trace(self) -> Trace:
-        return Trace(**{name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()})
+        return Trace(
+            **{name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()},
+            first=self.first,
+        )
 
     def save(self, target: BinaryIO) -> None:
         """Write a NumPy archive without ever holding a whole array."""
@@ -109,3 +119,34 @@ class JournalReader:
         for first in range(0, max(count, 1), CHUNK_ROWS):
             data = self._files[name].read(24 * min(CHUNK_ROWS, count - first))
             yield np.frombuffer(data, "<i8").reshape(-1, 3)
+
+
+@contextmanager
+def read_journal(problem: Problem, folder: Path) -> Iterator[JournalReader]:
+    """Also while it is written. The two parts of a tail are joined in memory."""
+    with ExitStack() as stack:
+        segments = _open_segments(stack, folder)
+        first, files = next(iter(segments.items()))
+        for later in list(segments.values())[1:]:
+            later["steps"].seek(8 * problem.states)
+            files = {name: io.BytesIO(files[name].read() + later[name].read()) for name in FILES}
+        yield JournalReader(problem, files, first)
+
+
+def _open_segments(stack: ExitStack, folder: Path) -> dict[int, dict[str, BinaryIO]]:
+    for _ in range(10):
+        with suppress(FileNotFoundError):  # the plant has dropped one meanwhile
+            if firsts := segment_starts(folder):
+                return {
+                    first: {
+                        name: stack.enter_context(segment_file(folder, name, first).open("rb"))
+                        for name in FILES
+                    }
+                    for first in firsts
+                }
+    raise InputError(f"{folder} holds no whole journal. Restore it from a copy.")
+
+
+def segment_starts(folder: Path) -> list[int]:
+    names = (re.fullmatch(r"steps(?:\.(\d+))?", path.name) for path in folder.iterdir())
+    return sorted(int(name[1] or 0) for name in names if name)

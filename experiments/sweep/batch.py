@@ -74,7 +74,7 @@ def _costs(
         return ring[(step - age) % len(ring), :, columns].T * (age != READ_AS_ZERO)
 
     oldest = max((int(ages.max(initial=0)) for ages in missing.values()), default=0)
-    controllers = WiredControllers(plan, len(seeds), history=oldest)
+    controllers = WiredControllers(plan, len(seeds), history=oldest, clips=True)
     w = [noise_blocks(problem, seed) for seed in seeds]
     start = np.concatenate([next(blocks) for blocks in w]).T
     noise, errors = _steps_of(w), _steps_of([sensor_blocks(problem, seed) for seed in seeds])
@@ -84,7 +84,7 @@ def _costs(
     with np.errstate(all="ignore"):
         for t in range(steps):
             y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
-            u = controllers.step(t, y, read) + nominal.input(t)[:, None]
+            u = problem.clipped(controllers.step(t, y, read).T + nominal.input(t)).T
             xu = np.concatenate([x, u])
             is_bounded = bounds.hold(t, xu.T)
             cost = _quadratic(at(weights, t), xu - targets[t, :, None])

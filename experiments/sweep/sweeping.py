@@ -25,7 +25,7 @@ from ...planner.records import from_plain, to_plain
 from ...planner.storage import PLANT_FILE, write_part
 from ...planner.synthesis.feedforward import mean_transient
 from ..folders import SWEEP_FILE, is_sweep_record, read_record
-from ..predict.prediction import sweep_prediction
+from ..predict.prediction import NO_CLIPPING, sweep_prediction
 from ..responses import expected_over
 from ..run.folder import RunFolder, Transport
 from ..run.running import Progress, execute, ignore_progress
@@ -89,7 +89,11 @@ class Sweep:
         idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
         networks, problem = self.networks, self.plan.plant.problem
         paced = [notice for network in networks for notice in period_notices(problem, network)]
-        return (*paced[-1:], *([idle] if all(network.is_exact for network in networks) else []))
+        return (
+            *paced[-1:],
+            *[NO_CLIPPING] * problem.has_limits,
+            *([idle] if all(network.is_exact for network in networks) else []),
+        )
 
     @property
     def default_folder(self) -> Path:

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ...agents.threads import ONE_THREAD
 from ...planner.errors import InputError, RunError
@@ -64,4 +64,13 @@ def _dask_cluster(address: str) -> Iterator[Executor]:
             client.wait_for_workers(1, timeout=DASK_WAIT)
         except TimeoutError:
             raise RunError(f"The Dask cluster at {address} has no worker. Start one.") from None
+        # A lambda travels by value, so it runs even where zetanet is missing.
+        has_zetanet = lambda: __import__("importlib.util").util.find_spec("zetanet") is not None  # noqa: E731
+        on_workers: Any = client.run(has_zetanet)
+        found = {"its scheduler": client.run_on_scheduler(has_zetanet), **on_workers}
+        if lacking := [place for place, is_there in found.items() if not is_there]:
+            raise RunError(
+                f"The Dask cluster at {address} lacks zetanet on {', '.join(lacking[:4])}. Run "
+                '`pip install "zetanet[dask]"` on the scheduler and on every worker.'
+            )
         yield client.get_executor(pure=False)

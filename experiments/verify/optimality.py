@@ -125,6 +125,8 @@ def _shortened(problem: Problem) -> Problem:
     return replace(
         problem,
         horizon=steps,
+        u_min=None,
+        u_max=None,
         exact=None,
         Qf=problem.Qf + is_free * np.diag(problem.units.x**-2),
         **cut,

@@ -77,7 +77,8 @@ class Problem:
     There x and u are measured from their set points. The plant is x⁺ = Ax + Bu + disturbance + w,
     with w ~ N(0, W) and x₀ ~ N(x0, Sigma0). All but `Qf`, `Sigma0` and `x0` are series (see
     `arrays`). A large plant's matrices are all sparse instead (see `sparse`).
-     A `horizon` of None is infinite, and the cost is then per step. The planner never
+
+    A `horizon` of None is infinite, and the cost is then per step. The planner never
     looks at `truth`, which is what runs simulate in place of the model.
     """
 
@@ -112,11 +113,30 @@ class Problem:
     remarks: tuple[str, ...] = added(format=1, default=())
     radius: int | None = added(format=2)
     """News travels for at most so many steps. The planner replaces `AUTO` by its choice."""
+    u_min: Floats | None = added(format=2)
+    u_max: Floats | None = added(format=2)
+    """Both are None, or both have an entry for each input, which may be infinite."""
+    Qi: Floats | None = added(format=2)
+    """The weight on the running sum of each measured entry's error. It only shapes the gains."""
 
     NOT_COMPARED: ClassVar = (
         "At this size, the controller was not tried on the exactly sampled plant. Leave out "
         "`sampling: by-node` to plan for that."
     )
+
+    @property
+    def has_limits(self) -> bool:
+        return self.u_min is not None
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        if self.u_min is None or self.u_max is None:
+            return np.full(self.inputs, -np.inf), np.full(self.inputs, np.inf)
+        return self.u_min, self.u_max
+
+    def clipped(self, u: Floats) -> Floats:
+        """For a vector, or for rows."""
+        return u.clip(*self.limits) if self.has_limits else u
 
     def as_dense(self) -> "Problem":
         return self._converted(to_dense) if is_sparse(self.A) else self
@@ -224,6 +244,9 @@ class Problem:
             C=None if self.C is None else rescaled(self.C, self.units.y, x),
             V=None if self.V is None else rescaled(self.V, self.units.y, 1 / self.units.y),
             G=model.G,
+            u_min=None if self.u_min is None else self.u_min / u,
+            u_max=None if self.u_max is None else self.u_max / u,
+            Qi=None if self.Qi is None else self.Qi * self.units.y**2,
             exact=self.exact and self.exact.in_units(self.units),
         )
 

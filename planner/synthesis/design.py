@@ -64,13 +64,19 @@ class Designer:
 
             self.L = local_gains(problem, topology.agents)
 
-    def design(self, observe: Callable[[Gain], object] | None = None) -> Design:
+    def design(
+        self, observe: Callable[[Gain], object] | None = None, needs_banks: bool = False
+    ) -> Design:
         """With `observe`, which is shown each gain, the controller stays that of the gains."""
         problem, graph, structure = self._problem, self._graph, self._structure
         is_small = problem.states <= MOST_REFINED_STATES and len(graph.sets) <= MOST_REFINED_SETS
         refines = not (structure.is_papers or observe or problem.horizon) and is_small
         compares = problem.exact is not None and problem.states <= MOST_COMPARED_STATES
-        images = self._images(0) if compares or not (observe and structure.is_papers) else None
+        images = (
+            self._images(0)
+            if compares or needs_banks or not (observe and structure.is_papers)
+            else None
+        )
         optimal, gains, central, drifts = OptimalCost(self._topology, graph), [], None, []
         solved = solve_gains(problem, graph, may_forget=not structure.is_nested)
         for gain in tracked("solving for the gains", solved, len(graph.sets)):

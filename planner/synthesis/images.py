@@ -11,7 +11,7 @@ meet as noise of their own. Δ and Λ are zero unless the filter is refined. All
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ import numpy as np
 from ..arrays import Floats, Indices, Selector, as_slice, block, earlier, join
 from ..model.problem import Problem
 from ..model.topology import Topology
+from ..model.units import Units
 from ..plan import Bank
 from .gains import Gain
 from .information import InformationGraph, InformationSet
@@ -216,7 +217,16 @@ def _place(rows: Selector, columns: Indices) -> Any:
 
 def in_users_units(bank: Bank, problem: Problem) -> Bank:
     """The taps change in place, since they may be most of the memory in use."""
+    return _rescaled(bank, problem.units)
+
+
+def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
     units = problem.units
+    inverse = Units(1 / units.x, 1 / units.u, 1 / units.y)
+    return [_rescaled(replace(bank, taps=bank.taps.copy()), inverse) for bank in banks]
+
+
+def _rescaled(bank: Bank, units: Units) -> Bank:
     rows, x = np.r_[units.y[bank.outputs], units.u[bank.inputs]][:, None], units.x[bank.states]
     innovations, taps = units.y[bank.innovations], bank.taps
     taps *= rows

@@ -14,7 +14,7 @@ from .layout import Axis
 from .matrices import MatrixReader
 from .wiring import Names
 
-WEIGHTS = ("Q", "R", "W", "V", "Qf", "Sigma0")
+WEIGHTS = ("Q", "R", "W", "V", "Qi", "Qf", "Sigma0")
 # Asymmetry up to this share of the entries around it is rounding.
 ROUNDING = 1e-6
 
@@ -45,6 +45,7 @@ class Assembler:
             "G": (following, self.w),
             "C": (self.y, now),
             "V": (self.y, self.y),
+            "Qi": (self.y, self.y),
             "Qf": (last, last),
             "Sigma0": (first, first),
         }
@@ -60,6 +61,14 @@ class Assembler:
             "Qf", found["Q"][len(found["Q"]) - 1], self._axes["Q"][0].counts[-1]
         )
         return found | self._sensors()
+
+    def integrator_weights(self) -> Floats | None:
+        if all(part.Qi is None for part in (self._file, *self._file.nodes)):
+            return None
+        matrix = self._assemble("Qi", 0)[0]
+        if not np.array_equal(*matrix.nonzero()) or matrix.diagonal().min(initial=0) < 0:
+            raise Mistake(("Qi",), "must be one weight from 0 for each measured entry.")
+        return matrix.diagonal().copy() if matrix.diagonal().any() else None
 
     def noise_input(self) -> Floats | None:
         """G. A node without its own has a noise for each of its states."""
@@ -158,7 +167,7 @@ class Assembler:
 
     def _assemble(self, key: str, default: Any = None) -> Floats:
         rows, columns = self._axes[key]
-        steps = None if key in ("Qf", "Sigma0") else self._file.horizon
+        steps = None if key in ("Qf", "Qi", "Sigma0") else self._file.horizon
         whole = default if (given := getattr(self._file, key)) is None else given
         if whole is None:
             self._require_blocks(key, rows, columns)

@@ -1,6 +1,7 @@
 """The plant of a scenario: the model to plan with, its known signals, and what is simulated."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..schema import ScenarioFile
 from .blocks import Assembler
 from .layout import Axis
 from .matrices import MatrixReader
-from .signals import assemble_signal, read_signal
+from .signals import assemble_limits, assemble_signal, read_signal
 from .wiring import Names
 
 
@@ -31,7 +32,9 @@ class ProblemReader:
     def read(self, name: str, edges: tuple[Edge, ...]) -> Problem:
         """A checked problem."""
         file, x, u = self._file, self._x, self._u
-        matrices, G = self._assembler.matrices(), self._assembler.noise_input()
+        matrices: dict[str, Any] = self._assembler.matrices()
+        matrices |= assemble_limits(file, u, self._reader)
+        G = self._assembler.noise_input()
         outputs = self._assembler.y.widths.tolist() if "C" in matrices else [None] * len(file.nodes)
         nodes = tuple(
             Node(node.name, int(x.widths[k]), int(u.widths[k]), outputs[k])
@@ -58,6 +61,7 @@ class ProblemReader:
             truth=None,
             sampling_period=file.sampling_period,
             radius=file.radius,
+            Qi=self._assembler.integrator_weights(),
             G=G,
             source_W=None if G is None else matrices["W"],
         )

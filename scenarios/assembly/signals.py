@@ -1,5 +1,6 @@
 """Vectors that all nodes know in advance: the initial mean, set points and disturbances."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from ..mistakes import Mistake
 from ..schema import ScenarioFile
 from .layout import Axis
 from .matrices import MatrixReader, describe_shape
+
+# The readers take only finite numbers, so this stands in for an infinite limit.
+_NO_LIMIT = 1e149
 
 
 def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
@@ -81,3 +85,30 @@ def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) 
 def _check_length(key: KeyPath, steps: int, axis: Axis) -> None:
     if steps > (most := longest_signal(axis.size)):
         raise Mistake(key, f"goes on for {steps:,} steps, and the limit is {most:,}. Shorten it.")
+
+
+def assemble_limits(file: ScenarioFile, axis: Axis, reader: MatrixReader) -> dict[str, Floats]:
+    """`u_min` and `u_max`, unless there is no limit. An entry of null or .inf has none."""
+    limits, axis = {}, Axis(axis.widths[None], axis.widths, axis.noun)
+    for key, none in (("u_min", -np.inf), ("u_max", np.inf)):
+        limits[key] = _limit((key,), getattr(file, key), none, axis, reader)
+        for k, node in enumerate(file.nodes):
+            if (value := getattr(node, key)) is not None:
+                limits[key][axis.span(k)] = _limit(
+                    ("nodes", k, key), value, none, axis.of_node(k), reader
+                )
+    for k in np.flatnonzero(limits["u_min"] > limits["u_max"]):
+        raise Mistake(("u_min",), f"is above u_max for input {k + 1}. Swap the two.")
+    return limits if np.isfinite(list(limits.values())).any() else {}
+
+
+def _limit(key: KeyPath, value: Any, none: float, axis: Axis, reader: MatrixReader) -> Floats:
+    def finite(entry: Any) -> Any:
+        is_none = entry is None or (isinstance(entry, float) and entry == none)
+        return math.copysign(_NO_LIMIT, none) if is_none else entry
+
+    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    rows = read_signal(key, list(map(finite, value)) if is_list else finite(value), axis, reader)
+    if len(rows) > 1:
+        raise Mistake(key, f"must be a number, or one vector of {axis.size} numbers.")
+    return np.where(np.abs(rows[0]) == _NO_LIMIT, none, rows[0])

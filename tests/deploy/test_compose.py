@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -33,13 +34,13 @@ def base():
 class Deployment:
     def __init__(self, folder, base):
         self.folder, self.project = folder, f"zetanet-test-{secrets.token_hex(4)}"
-        self._env = os.environ | {"ZETANET_BASE_IMAGE": base, "COMPOSE_PROJECT_NAME": self.project}
+        self.env = os.environ | {"ZETANET_BASE_IMAGE": base, "COMPOSE_PROJECT_NAME": self.project}
 
     def start(self, *arguments):
         return subprocess.Popen(
             ["docker-compose", *arguments],
             cwd=self.folder,
-            env=self._env,
+            env=self.env,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -197,10 +198,20 @@ def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
     assert_same_trace(folder / "out", simulate(plan_of("three-node"), 100), tolerance=1e-12)
 
 
-def test_the_platoon_runs_under_compose(zetanet, base):
+def test_the_platoon_runs_under_compose_and_the_plants_status_can_be_had(zetanet, base):
+    def status_of_plant():
+        (line,) = re.findall(".*docker wait.*", (ROOT / "docs" / "deployment.md").read_text())
+        where = {"cwd": deployment.folder, "env": deployment.env}
+        return subprocess.run(["sh", "-c", line], **where, timeout=600).returncode
+
     zetanet("compose", "platoon", "--out", "out", "--steps", 100)
     with deployed(zetanet.folder / "out", base) as deployment:
-        assert deployment.assert_all_exited_0(deployment.finish(deployment.start("up"))) == 7
+        assert status_of_plant() == 0
         (run,) = deployment.runs()
         assert open_run(run).max_error < 1e-9
         assert_same_trace(run, plan("platoon").simulate(100), tolerance=1e-6)
+
+        deployment.finish(deployment.start("down", "--timeout", "1"))
+        file = deployment.folder / "docker-compose.yml"
+        file.write_text(file.read_text().replace("--steps=100", "--steps=0"))
+        assert status_of_plant() == 2

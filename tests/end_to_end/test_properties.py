@@ -1,6 +1,7 @@
 """What must hold on any graph: mixed delays, sizes and horizons."""
 
-from itertools import product
+from contextlib import suppress
+from itertools import count, product
 
 import pytest
 from hypothesis import given, settings
@@ -9,8 +10,9 @@ from support.cases import problem_of, simulate
 
 from zetanet.experiments.verify import checklist as verification
 from zetanet.planner.arrays import largest
+from zetanet.planner.errors import InputError
 from zetanet.planner.planning import make_plan
-from zetanet.scenarios.generators import mixed_scenario
+from zetanet.scenarios.generators import mixed_scenario, rig_scenario
 
 CHECKS = (
     verification.check_static,
@@ -37,3 +39,16 @@ def test_no_fault_schedule_deadlocks_or_changes_an_input(graph):
     plan = make_plan(problem_of(mixed_scenario(graph)), "compact" if graph % 2 else "zeta")
     ok, detail = verification.check_schedules(plan, range(10 * graph, 10 * graph + 10))
     assert ok, detail
+
+
+@pytest.mark.parametrize("graph", range(16))
+def test_nor_with_sensors_slow_links_a_radius_limits_and_integrators(graph):
+    for seed in count(graph, 1000):
+        with suppress(InputError):
+            plan = make_plan(problem_of(rig_scenario(seed)), "compact")
+            break
+    for ok, detail in (
+        verification.check_equivalence(plan, "sim"),
+        verification.check_schedules(plan, range(5 * graph, 5 * graph + 5)),
+    ):
+        assert ok, detail

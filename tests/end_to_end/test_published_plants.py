@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support.cases import ROOT, problem_of
 
-from zetanet import load, plan
+from zetanet import Problem, plan
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.catalog import bundled
 from zetanet.scenarios.files.document import read_document
@@ -39,8 +39,12 @@ def test_the_tank_and_the_vehicles_reach_their_set_points():
     assert max(tank.max_error, cars.max_error) < 1e-9
 
 
-def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker):
-    plan(load("quadruple-tank")).save(zetanet.folder / "plan")
+@pytest.mark.parametrize(("Qi", "offset"), [(0, 0.02), (0.01, 2e-4)])
+def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker, Qi, offset):
+    data = read_document(ROOT / "scenarios" / "bundled" / "quadruple-tank.yaml").data
+    for node in data["nodes"] if Qi else ():
+        node["Qi"] = [Qi, 0]
+    plan(Problem(**data)).save(zetanet.folder / "plan")
     url = "--broker", broker.url
     agents = [zetanet.start("agent", "plan", "--node", name, *url) for name in ("pump1", "pump2")]
     example = ROOT / "examples" / "outside_tank.py"
@@ -51,5 +55,5 @@ def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker):
     )
     levels = np.loadtxt(output.splitlines(), delimiter=",", skiprows=1)[:, 1:3]
     assert levels[0] == pytest.approx([12.4, 12.7])
-    assert np.abs(levels[-50:] - [13.4, 13.2]).max() < 0.02
+    assert np.abs(levels[-50:] - [13.4, 13.2]).max() < offset
     assert all("done" in zetanet.finish(agent) for agent in agents)

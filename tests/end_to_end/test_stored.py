@@ -34,3 +34,8 @@ def test_a_stored_sweep_resumes(stored):
 def test_all_that_is_stored_can_be_reported(stored):
     for name in ("plan", "run", "sweep"):
         assert "stored" in zetanet.report(stored / name).read_text(encoding="utf-8")
+
+
+def test_the_stored_tail_of_an_endless_run_opens():
+    run = zetanet.open_run(ROOT / "tests" / "stored" / "format-2" / "endless")
+    assert run.summary()["first_step"] + len(run.u) == run.steps > len(run.u) > 0

@@ -111,7 +111,9 @@ def test_an_edited_compose_file_is_kept(zetanet):
 def test_an_agent_keeps_off_a_file_named_like_its_state(zetanet):
     plan_id = zetanet.json("plan", "three-node", "--out", "plan")["plan_id"]
     command = "agent", "plan/node-0.npz", *NO_BROKER, "--state", "out"
-    assert_refused(zetanet, command, [f"default-{plan_id}-0.b"])
+    plant_file(path := zetanet.folder / "out" / f"default-{plan_id}-0.b")
+    assert f"{path.name} damaged" in zetanet(*command, status=1)
+    assert path.read_bytes() == look_alike(path.name)
 
 
 def test_calls_refuse_too(tmp_path):

@@ -6,7 +6,7 @@ import shutil
 import socket
 import subprocess
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import paho.mqtt.client as paho
 import pytest
@@ -83,3 +83,35 @@ def listening(address, topic="zetanet/#"):
     finally:
         client.disconnect()
         client.loop_stop()
+
+
+class Relay:
+    """Passes connections on to a broker. Those that are `muted` stay open and carry nothing."""
+
+    def __init__(self, address):
+        self._address, self._server = address, socket.create_server(("127.0.0.1", 0))
+        self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
+        self.sockets, self.muted = [], []
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                near = self._server.accept()[0]
+                far = socket.create_connection((self._address.host, self._address.port))
+                self.sockets += near, far
+                for ends in ((near, far), (far, near)):
+                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
+
+    def _copy(self, source, target):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if source not in self.muted:
+                    target.sendall(data)
+
+    def close(self):
+        for one in (self._server, *self.sockets):
+            with suppress(OSError):
+                one.shutdown(socket.SHUT_RDWR)
+            one.close()

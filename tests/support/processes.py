@@ -40,7 +40,7 @@ class Commands:
     def __init__(self, folder):
         self.folder, self.env, self._started = folder, dict(os.environ), []
 
-    def start(self, *arguments):
+    def start(self, *arguments, **options):
         process = psutil.Popen(
             [sys.executable, "-P", "-m", "zetanet", *map(str, arguments)],
             cwd=self.folder,
@@ -49,6 +49,7 @@ class Commands:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",
+            **options,
         )
         self._started.append(process)
         return process

@@ -89,10 +89,10 @@ class CentralLoop:
         following = at(problem.A, step) @ x + at(problem.B, step) @ u
         return np.concatenate([x, u]), np.concatenate([following, memory])
 
-    def total_cost(self) -> float:
-        """Over a finite horizon, from the covariance of the loop's state."""
+    def total_cost(self) -> tuple[float, Floats]:
+        """Over a finite horizon, from the state's covariance. With u's mean variances."""
         problem, n, total = self._problem, self._problem.states, 0.0
-        P = np.pad(problem.Sigma0, (0, self.size - n))
+        P, variances = np.pad(problem.Sigma0, (0, self.size - n)), np.zeros(problem.inputs)
         for t in tracked("pricing step by step", range(problem.horizon or 0), problem.horizon):
             xu, half = self.step(t, P)
             moment, P = self.step(t, xu.T)[0], self.step(t, half.T)[1]
@@ -102,5 +102,6 @@ class CentralLoop:
                 )
                 moment, P = moment + xu @ xu.T, P + moved @ moved.T
             total += float(np.sum(at(problem.weights, t) * moment))
+            variances += moment.diagonal()[n:] / (problem.horizon or 1)
             P[:n, :n] += at(problem.W, t)
-        return total + float(np.sum(problem.Qf * P[:n, :n]))
+        return total + float(np.sum(problem.Qf * P[:n, :n])), variances

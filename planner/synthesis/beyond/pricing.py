@@ -12,6 +12,7 @@ from ...model.structure import outrunning
 from ...model.topology import Topology
 from ...plan import Bank
 from ..diagnosis import describe_mode, taking_part
+from ..images import in_natural_units
 from ..modes import Modes
 from .central import CentralLoop
 from .spectrum import Spectrum
@@ -29,7 +30,7 @@ def price(
     if problem.horizon:
         _check_size(loop.size, problem)
         with np.errstate(all="ignore"):
-            return cost if (cost := loop.total_cost()) < 1e150 else None
+            return cost if (cost := loop.total_cost()[0]) < 1e150 else None
     if (priced := (spectrum or Spectrum(problem)).price(banks, ACCURACY)) is None:
         return None
     if loop.size > MOST_POLES:
@@ -44,6 +45,15 @@ def price(
     if lasting is None or spectral_radius(modes.decaying) >= 1:
         return None
     return priced.cost + float(np.sum((charged @ lasting) ** 2))
+
+
+def input_variances(problem: Problem, banks: Sequence[Bank]) -> Floats:
+    """Without clipping, and in the user's units."""
+    scaled, banks = problem.scaled, in_natural_units(banks, problem)
+    if problem.horizon:
+        return CentralLoop(scaled, banks).total_cost()[1] * problem.units.u**2
+    priced = Spectrum(scaled).price(banks, 1e-4)
+    return (priced.input_variances if priced else np.inf) * problem.units.u**2
 
 
 def _check_size(size: int, problem: Problem) -> None:

@@ -40,6 +40,8 @@ class Price:
 
     cost: float
     variances: Floats
+    """Of the innovations."""
+    input_variances: Floats
     on_taps: list[Floats]
     on_joining: list[Floats]
 
@@ -117,11 +119,10 @@ class Spectrum:
                 del pieces[panel]
         self._panels = sorted(pieces)
         self._fixed = {panel: self._fixed[panel] for panel in self._panels if panel in self._fixed}
-        variances, *gradients = map(
-            sum, zip(*(piece.sums for piece in pieces.values()), strict=True)
-        )
-        cost = sum(piece.cost for piece in pieces.values())
-        return Price(cost, variances, gradients[::2], gradients[1::2])  # pyright: ignore[reportArgumentType]
+        shares = zip(*(piece.sums for piece in pieces.values()), strict=True)
+        variances, *gradients = (np.sum(share, axis=0) for share in shares)
+        cost, p = sum(piece.cost for piece in pieces.values()), self._problem.outputs
+        return Price(cost, variances[:p], variances[p:], gradients[::2], gradients[1::2])
 
     def _integrate(self, panel: Panel, banks: Sequence[Bank], with_gradient: bool) -> _Piece:
         fixed, p, n = self._fixed_at(panel, banks), self._problem.outputs, self._problem.states
@@ -139,7 +140,7 @@ class Spectrum:
         of_innovations = float(self.radius > 1)
         costs = _squared(charged).sum(axis=1) + of_innovations * _squared(e).sum(axis=1)
         growths = fixed.log_size + np.linalg.slogdet(system)[1]
-        sums: list[Floats] = [weights @ _squared(e)]
+        sums: list[Floats] = [weights @ np.hstack([_squared(e), _squared(u)])]
         if with_gradient:
             on_xu = self._charged.T @ charged
             on_u = _adjoint(fixed.x_of_u) @ on_xu[:, :n] + on_xu[:, n:]

@@ -1,11 +1,7 @@
 """Logins, access rules and TLS, against real brokers."""
 
-import subprocess
-from dataclasses import replace
-
 import pytest
-from support.brokers import Embedded, Mosquitto, find_program, listening
-from support.cases import assert_same_trace, plan_of, simulate
+from support.brokers import Embedded, Mosquitto, listening
 from support.processes import wait_for_steps, wait_until
 
 from zetanet.broker.mqtt.address import parse_broker
@@ -88,26 +84,3 @@ def test_a_login_in_the_address_is_refused_and_not_repeated():
     with pytest.raises(InputError, match="process list") as refusal:
         parse_broker("mqtt://me:hunter2@127.0.0.1")
     assert "hunter2" not in str(refusal.value)
-
-
-def test_tls_passes_with_the_right_authority_only(zetanet):
-    for name in ("right", "wrong"):
-        subprocess.run(
-            f"{find_program('openssl')} req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
-            f" -nodes -keyout {name}.key -out {name}.pem -subj /CN={name}"
-            " -addext subjectAltName=IP:127.0.0.1".split(),
-            cwd=zetanet.folder,
-            check=True,
-            capture_output=True,
-        )
-    files = f"certfile {zetanet.folder}/right.pem\nkeyfile {zetanet.folder}/right.key"
-    server = Mosquitto(zetanet.folder, f"allow_anonymous true\n{files}")
-    server.start()
-    command = "run", "four-node", "--steps", 50, "--broker", replace(server.address, tls=True)
-    try:
-        zetanet(*command, "--ca-file", "right.pem", "--out", "out")
-        assert "is not trusted" in zetanet(*command, "--ca-file", "wrong.pem", status=1)
-        assert "no PEM certificate" in zetanet(*command, "--ca-file", "right.key", status=2)
-    finally:
-        server.kill()
-    assert_same_trace(zetanet.folder / "out", simulate(plan_of("four-node"), 50))

@@ -1,8 +1,13 @@
 import csv
 import signal
+import subprocess
+import sys
 
 import pytest
+from support.brokers import is_listening
 from support.processes import is_alive, wait_until
+
+from zetanet.broker.mqtt.embedded import free_port
 
 LOSSY = "sweep", "three-node", "--period", "20ms", "--on-late", "zero"
 
@@ -44,3 +49,22 @@ def test_a_sweep_over_mqtt_and_one_on_dask_give_the_local_costs(zetanet):
         remote = zetanet.json(*command, "--dask", cluster.scheduler_address, "--out", "dask")
         assert cluster.scheduler.n_tasks >= 2
     assert remote["points"] == local
+
+
+def test_a_dask_scheduler_without_zetanet_is_named(zetanet):
+    pytest.importorskip("distributed")
+    port = free_port()
+    code = (
+        "import sys, time; sys.modules['zetanet'] = None; from distributed import LocalCluster; "
+        f"c = LocalCluster(n_workers=1, processes=False, host='127.0.0.1', scheduler_port={port}, "
+        "protocol='tcp', dashboard_address=None); time.sleep(150)"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], cwd=zetanet.folder) as cluster:
+        try:
+            wait_until(lambda: is_listening(port), "the scheduler")
+            message = zetanet(
+                *LOSSY, "--vary", "loss=0,0.1", "--dask", f"127.0.0.1:{port}", status=1
+            )
+        finally:
+            cluster.kill()
+    assert "lacks zetanet on its scheduler" in message

@@ -1,0 +1,54 @@
+"""TLS: whom to trust, how to prove who we are, and what a failed handshake means."""
+
+import socket
+import ssl
+
+from .address import Broker
+
+PROBE_TIMEOUT = 1.0
+
+
+def tls_context(broker: Broker) -> ssl.SSLContext:
+    context = ssl.create_default_context(cafile=broker.ca_file)
+    if broker.ca_file:
+        # Python 3.13 wants a key usage in an authority, which Mosquitto's own recipe leaves out.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if broker.cert_file:
+        # Without a password of our own, an encrypted key would wait for one at the terminal.
+        context.load_cert_chain(broker.cert_file, broker.key_file, password="")
+    if broker.alpn:
+        context.set_alpn_protocols([broker.alpn])
+    return context
+
+
+def explain_handshake(broker: Broker) -> str | None:
+    """Shake hands once more, since a broker objects to a client's certificate only afterwards."""
+    try:
+        with (
+            socket.create_connection((broker.host, broker.port), PROBE_TIMEOUT) as plain,
+            tls_context(broker).wrap_socket(plain, server_hostname=broker.host) as secured,
+        ):
+            secured.recv(1)
+    except ssl.SSLCertVerificationError as error:
+        advice = "Give its authority with --ca-file, and the host name that it is for."
+        if broker.ca_file:
+            advice = f"Check that {broker.ca_file} signed it, and that it is for {broker.host}."
+        cause = error.verify_message.rstrip(".")
+        return f"The certificate of the broker at {broker} is not trusted: {cause}. {advice}"
+    except ssl.SSLError as error:
+        reason = (error.reason or "").lower().replace("_", " ")
+        if "application protocol" in reason:
+            return f"The broker at {broker} does not speak {broker.alpn}. Check --alpn."
+        if any(
+            word in reason for word in ("certificate", "unknown ca", "handshake failure", "decrypt")
+        ):
+            if broker.cert_file:
+                return (
+                    f"The broker at {broker} refused the certificate {broker.cert_file} "
+                    f"({reason}). Use one from an authority that it trusts."
+                )
+            advice = "Give --cert-file and --key-file."
+            return f"The broker at {broker} wants a client certificate. {advice}"
+    except OSError:
+        pass
+    return None
