@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..broker.network import Network
+from ..planner.records import added
 
 DEFAULT_TIMEOUT = 30.0
 DEFAULT_WAIT = 120.0
@@ -19,6 +20,12 @@ class Settings:
     network: Network = Network()
     timeout: float = DEFAULT_TIMEOUT
     wait: float = DEFAULT_WAIT
+    is_noise_given: bool = added(format=2, default=False)
+    """Whether the user's own w is all the noise there is."""
+
+    @property
+    def noise_seed(self) -> int | None:
+        return None if self.is_noise_given else self.seed
 
     @property
     def is_endless(self) -> bool:

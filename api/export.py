@@ -6,6 +6,7 @@ import numpy as np
 
 from ..experiments.loop import WiredControllers
 from ..planner.errors import InputError
+from ..planner.model.names import Entries
 from ..planner.plan import Plan
 from .extras import require
 
@@ -36,11 +37,18 @@ def to_statespace(plan: Plan) -> Any:
     outputs = wired.step(0, units[size:])
     moved = (packet for ring in rings for packet in np.roll(ring, -1, axis=0)[1:])
     following = np.vstack([*memories, *moved])
+    measured = problem.state_entries if problem.C is None else problem.output_entries
     return control.ss(
         *np.hsplit(following, [size]),
         *np.hsplit(outputs, [size]),
         dt=problem.sampling_period or True,
-        inputs=[f"{'x' if problem.C is None else 'y'}[{k}]" for k in range(problem.outputs)],
-        outputs=[f"u[{k}]" for k in range(problem.inputs)],
+        inputs=_labels(measured, "x" if problem.C is None else "y", problem.outputs),
+        outputs=_labels(problem.input_entries, "u", problem.inputs),
         states=[f"memory[{k}]" for k in range(size)],
     )
+
+
+def _labels(entries: Entries | None, letter: str, count: int) -> list[str]:
+    """python-control allows no dot in a signal's name."""
+    names = [name.replace(".", "_") for name in entries.names] if entries else []
+    return names if len(set(names)) == count else [f"{letter}[{k}]" for k in range(count)]

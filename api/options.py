@@ -1,13 +1,18 @@
 """Checks the arguments that the interface and the command line share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, repeat
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..broker.mqtt.address import Broker, parse_broker
 from ..broker.network import Network
+from ..planner.arrays import Floats
 from ..planner.errors import InputError, suggest
 from ..planner.model.problem import Problem
 from ..scenarios.units import parse_period, parse_share, parse_time
@@ -79,3 +84,30 @@ def adjusted(
     from ..scenarios.assembly.wiring import with_links
 
     return with_links(network, problem, [links] if isinstance(links, str | dict) else list(links))
+
+
+def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[Floats], int | None]:
+    """The blocks of a run's noise, which is zero after the last row of `w`, and the steps."""
+    from ..scenarios.assembly.layout import Axis
+    from ..scenarios.assembly.matrices import MatrixReader
+
+    start, quiet = problem.start_error[None], repeat(np.zeros((1, problem.noises)))
+    if w is None or (np.isscalar(w) and w in (0, "none")):
+        return chain([start], quiet), steps
+    axis = Axis.of([problem.noises], "noises")
+    if problem.G is None:
+        nodes, entries = problem.nodes, problem.state_entries
+        axis = replace(
+            Axis.of([node.states for node in nodes], "states"),
+            node_names=tuple(node.name for node in nodes),
+            names=entries.names if entries else (),
+            order=problem.state_owner.argsort(kind="stable"),
+        )
+    rows = MatrixReader(Path(), problem.sampling_period).signal(("w",), w, axis, is_series=True)
+    rows = rows[:, None] if rows.ndim == 1 and problem.noises == 1 else rows
+    if rows.shape[1:] != (problem.noises,) or not len(rows):
+        raise InputError(
+            f"w has the shape {rows.shape}. Give a row of {problem.noises} numbers for each step, "
+            "or w=None for no noise."
+        )
+    return chain([start, rows], quiet), steps or len(rows)

@@ -1,46 +1,42 @@
 """A plan, and all that can be done with one."""
 
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from ..agents.settings import DEFAULT_TIMEOUT, FOREVER, Settings
+from ..agents.settings import DEFAULT_TIMEOUT, Settings
 from ..agents.timing import instant_depths, timing_notices
 from ..broker.network import Network, Policy
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
+from ..experiments.folders import kind_of
 from ..experiments.run.folder import RunFolder, Transport
-from ..experiments.run.running import choose_steps, execute
-from ..experiments.run.space import check_fits_in_memory, kept_steps
+from ..experiments.run.running import choose_steps
 from ..experiments.sources import open_plan, store_plan, with_radius
 from ..planner import plan as parts
 from ..planner.arrays import Floats
-from ..planner.errors import InputError, RunError, suggest
+from ..planner.errors import InputError, suggest
 from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
 from ..planner.overview import overview
 from ..planner.ownership import changing
 from ..planner.planning import make_plan
-from ..planner.progress import report
 from ..planner.synthesis.gains import solve_gains
 from ..planner.synthesis.information import build_information_graph
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period
+from .edges import EdgeValues
 from .export import to_statespace
-from .options import Place, Quantity, adjusted, find_broker, one_of, parsed, whole
-from .problems import Problem
+from .options import Place, Quantity, adjusted, find_broker, given_noise, one_of, parsed, whole
+from .problems import Problem, load
 from .results import Gain, Run, Sweep, Verification
+from .running import Progress, counting, destination, execute_into
 from .stepping import NodeController
 
 if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
     from ..experiments.verify.checklist import Check
-
-Progress = Callable[[int, int], object]
-"""Is told how much is done, and how much there is."""
 
 
 def plan(
@@ -56,12 +52,15 @@ def plan(
     """
     if realization is not None:
         one_of("realization", realization, "zeta", "compact")
-    if isinstance(source, Problem):
-        scenario = source._scenario
-        return Plan(make_plan(with_radius(scenario.problem, radius), realization), scenario.network)
-    if not isinstance(source, str | PathLike):
+    if isinstance(source, str | PathLike):
+        if kind_of(Path(source)) == "plan":
+            return Plan(*open_plan(Path(source), realization, radius), realization)
+        source = load(source)
+    if not isinstance(source, Problem):
         raise InputError(f"A {type(source).__name__} cannot be planned. Give a Problem or a path.")
-    return Plan(*open_plan(Path(source), realization, radius))
+    scenario = source._scenario
+    planned = make_plan(with_radius(scenario.problem, radius), realization)
+    return Plan(planned, scenario.network, realization, scenario.continuous)
 
 
 class Plan:
@@ -71,10 +70,18 @@ class Plan:
     save nothing without it; it is a folder, or True for a new one under runs/.
     """
 
-    def __init__(self, planned: parts.Plan, network: Network) -> None:
+    def __init__(
+        self,
+        planned: parts.Plan,
+        network: Network,
+        realization: parts.Realization | None = None,
+        continuous: tuple[parts.Problem, str] | None = None,
+    ) -> None:
+        """`realization` is the one that was asked for. It holds for changed scenarios too."""
+        self._realization: parts.Realization | None = realization
         self._plan, self._plant, self._network = planned, planned.plant, network
         self.name: str = planned.plant.problem.name
-        self.problem: Problem = Problem._of(Scenario(planned.plant.problem, network))
+        self.problem: Problem = Problem._of(Scenario(planned.plant.problem, network, continuous))
         self.expected_cost: float = planned.plant.expected_cost
         self.centralized_cost: float | None = planned.plant.centralized_cost
         self.lower_bound: float | None = planned.plant.lower_bound
@@ -163,13 +170,29 @@ class Plan:
     ) -> "Plan":
         """The same controller on another network. `links` adds entries as in a scenario."""
         changes = period, latency, jitter, loss, on_late, links
-        return Plan(self._plan, adjusted(self._network, self._plant.problem, *changes))
+        network = adjusted(self._network, self._plant.problem, *changes)
+        return Plan(self._plan, network, self._realization, self.problem._scenario.continuous)
 
     def simulate(
-        self, steps: int | None = None, *, seed: int = 0, out: Place | bool | None = None
+        self,
+        steps: int | None = None,
+        *,
+        seed: int = 0,
+        out: Place | bool | None = None,
+        w: Any = "random",
     ) -> Run:
-        """`run` in this process and in virtual time."""
-        return self.run(steps, seed=seed, out=out, transport="sim")
+        """`run` in this process and in virtual time.
+
+        `w` may be your own noise, with a row for each step, or None for none. The start and the
+        sensors then have no noise either.
+        """
+        if isinstance(w, str) and w == "random":
+            return self.run(steps, seed=seed, out=out, transport="sim")
+        noise, steps = given_noise(self._plant.problem, w, steps)
+        settings = Settings(
+            self._steps(steps), whole("seed", seed, 0), self._network, is_noise_given=True
+        )
+        return execute_into(out, self._plan, settings, "sim", noise=noise)
 
     def run(
         self,
@@ -210,10 +233,8 @@ class Plan:
             wait,
         )
         restarts = whole("restarts", restarts, 0)
-        noise, processes = (
-            None,
-            processes if processes is None else whole("processes", processes, 1),
-        )
+        processes = None if processes is None else whole("processes", processes, 1)
+        noise = None
         if transport == "mqtt" and not replay:
             check_hosted(
                 min(processes or len(self._plan.nodes), len(self._plan.nodes)),
@@ -224,25 +245,18 @@ class Plan:
 
             recorded, transport = RunFolder.open(Path(replay)), "sim"
             settings, noise = replay_settings(self._plant, recorded), recorded_noise(recorded)
-        if not out:
-            check_fits_in_memory(self._plant, kept_steps(self._plant, settings))
-        with _destination(out) as path:
-            folder = RunFolder.create(path, self._plant, settings, transport)
-            execute(
-                self._plan,
-                folder,
-                address,
-                restarts,
-                _out_of("running", settings.steps, progress),
-                noise,
-                processes,
-            )
-            run = Run(folder, is_saved=bool(out))
-        if check and run.status == "interrupted":
-            raise KeyboardInterrupt
-        if check and run.status == "failed":
-            raise RunError(run.message)
-        return run
+        return execute_into(
+            out,
+            self._plan,
+            settings,
+            transport,
+            check,
+            progress,
+            broker=address,
+            restarts=restarts,
+            noise=noise,
+            processes=processes,
+        )
 
     def verify(
         self,
@@ -280,6 +294,14 @@ class Plan:
             self._dense("predict"), self.with_network(on_late=on_late)._network, on_late == "wait"
         )
 
+    def edge_values(self, *, jobs: int | None = None) -> EdgeValues:
+        """The cost without each edge, and with it one step slower, each from planning again."""
+        from ..experiments.edges import value_edges
+
+        self._whole("edges")
+        count = None if jobs is None else whole("jobs", jobs, 1)
+        return EdgeValues(value_edges(self._plant, self._realization, count))
+
     def sweep(
         self,
         vary: Mapping[str, Iterable[Any] | str],
@@ -301,7 +323,8 @@ class Plan:
     ) -> Sweep:
         """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
 
-        Its keys are latency, jitter, loss, period and on_late. A sweep resumes from its `out`.
+        Its keys are latency, jitter, loss, burst, period and on_late, and delay and radius, for
+        which it plans again. A sweep resumes from its `out`.
         """
         from ..experiments.sweep.grid import read_grid
         from ..experiments.sweep.sweeping import Sweep as SweepJob
@@ -313,11 +336,17 @@ class Plan:
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(
-            self._dense("sweep"), self._network, grid, runs, self._steps(steps), transport
+            self._dense("sweep"),
+            self._network,
+            grid,
+            runs,
+            self._steps(steps),
+            transport,
+            self._realization,
         )
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
-        counted = _out_of("sweeping", len(job.points) * len(runs), progress)
-        with _destination(out) as path:
+        counted = counting("sweeping", len(job.points) * len(runs), progress)
+        with destination(out) as path:
             path = path or job.default_folder
             points = run_sweep(job, path, jobs or None, dask, address, counted)
         return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
@@ -335,21 +364,3 @@ class Plan:
         return choose_steps(
             self._plant.problem, None if steps is None else whole("steps", steps, 1)
         )
-
-
-@contextmanager
-def _destination(out: Place | bool | None) -> Iterator[Path | None]:
-    """None stands for the default folder."""
-    if out:
-        yield None if out is True else Path(out)
-        return
-    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
-        yield Path(scratch, "result")
-
-
-def _out_of(work: str, total: int, progress: Progress | None) -> Callable[[int], object]:
-    return lambda done: (
-        progress(done, total)
-        if progress
-        else report(work, done, None if total == FOREVER else total)
-    )

@@ -1,8 +1,9 @@
 """Problems from Python objects: arrays, state-space systems and graphs."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from operator import length_hint
 from os import PathLike
@@ -14,9 +15,13 @@ import numpy as np
 from ..planner.arrays import Floats
 from ..planner.errors import InputError
 from ..planner.model.sparse import as_series
+from ..planner.ownership import changing, is_sealed, sealed
+from ..scenarios.files.labelled import Labelled
 from ..scenarios.loader import Scenario, build_scenario, load_scenario
 from ..scenarios.units import parse_period
 from .options import parsed
+
+SAVED = "# Written by zetanet's Problem.save.\n"
 
 
 class Problem:
@@ -27,6 +32,8 @@ class Problem:
 
     `nodes` maps each name to (states, inputs) or (states, inputs, outputs), in the order of the
     matrices' blocks. A plain list of those takes its names from the graph, or from its indexes.
+    In place of a count, a node may list the names of its entries, which may lie anywhere. Names
+    come from `state_names` and the like, or from the labels of the system or of a DataFrame.
 
     `edges` lists (from, to, delay), or is a networkx graph. There an edge without a `delay`
     attribute has delay 1, and an undirected one goes both ways.
@@ -53,17 +60,12 @@ class Problem:
             sensors, remarks = _sensors(system, data)
             data, is_sampled = data | sensors, bool(system.dt)
             own_period = _common_period(system.dt, sampling_period) if is_sampled else None
-        data["sampling_period"] = None if is_sampled else sampling_period
+        data["sampling_period"] = own_period if is_sampled else sampling_period
+        data |= {"sampling": "none"} if is_sampled else {}
         if hasattr(plant := keys.get("plant"), "dt"):
             data["plant"] = _matrices(plant, sampling_period or own_period)
-            _check_time_base(plant, data["sampling_period"], own_period)
-        self._scenario = build_scenario(data, "problem")
-        if own_period or remarks:
-            problem = self._scenario.problem
-            problem = replace(
-                problem, sampling_period=own_period or problem.sampling_period, remarks=remarks
-            )
-            self._scenario = replace(self._scenario, problem=problem)
+            _check_time_base(plant, None if is_sampled else sampling_period, own_period)
+        self._scenario = build_scenario(data, "problem", remarks=remarks)
 
     @classmethod
     def _of(cls, scenario: Scenario) -> "Problem":
@@ -91,6 +93,14 @@ class Problem:
         series |= {key: M for key in "CVG" if (M := getattr(problem, key)) is not None}
         series |= {} if problem.source_W is None else {"W": problem.source_W}
         return {key: (M[0] if len(M) == 1 else M).copy() for key, M in series.items()}
+
+    def save(self, file: str | PathLike[str]) -> None:
+        """Write a scenario file that holds everything, for `load` and the command line."""
+        from ..scenarios.saving import as_text
+
+        text = sealed(SAVED, as_text(self._scenario))
+        with changing() as changes:
+            changes.write(Path(file), partial(is_sealed, SAVED), text.encode())
 
     def __repr__(self) -> str:
         problem = self._scenario.problem
@@ -170,7 +180,20 @@ def _matrices(system: Any, period: object) -> dict[str, Any]:
             "The system is in continuous time. Add a sampling_period, or give it a dt if it is "
             "in steps already."
         )
-    return {"A": system.A, "B": system.B}
+    return {
+        "A": _labelled(system, system.A, "state", "state"),
+        "B": _labelled(system, system.B, "state", "input"),
+    }
+
+
+def _labelled(system: Any, matrix: Any, *nouns: str) -> Labelled:
+    """With python-control's labels, unless they are its own x[0], x[1], ..."""
+    found = (tuple(getattr(system, f"{noun}_labels", ())) for noun in nouns)
+    rows, columns = (
+        () if all(re.fullmatch(r"[xuy]\[\d+\]", label) for label in labels) else labels
+        for labels in found
+    )
+    return Labelled(np.asarray(matrix), rows, (columns,) if columns else ())
 
 
 def _sensors(system: Any, data: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
@@ -184,7 +207,7 @@ def _sensors(system: Any, data: dict[str, Any]) -> tuple[dict[str, Any], tuple[s
                 "The system's D is not zero, but an input that is computed from y cannot also be "
                 "part of y. Subtract Du from the measurement, and give D=0."
             )
-        return {"C": C}, ()
+        return {"C": _labelled(system, C, "output", "state")}, ()
     unused = (
         "The system's C is not used: every node is taken to measure its whole state. To plan with "
         "its sensors, give each node as (states, inputs, outputs)."

@@ -1,6 +1,7 @@
 """What a plan's methods return."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -61,6 +62,11 @@ class Run:
         return self._folder.trace()
 
     @property
+    def t(self) -> Floats:
+        """The time of each row of x: in seconds where there is a period, and otherwise the step."""
+        return (self._folder.period or 1.0) * (self._trace.first + np.arange(len(self.x)))
+
+    @property
     def x(self) -> Floats:
         """One row for each step, and one more."""
         return self._trace.x
@@ -102,12 +108,11 @@ class Run:
 
     def plot(self, kind: Literal["signals", "cost", "latency", "misses"] = "signals") -> "Figure":
         """One of the report's charts, as a pyplot figure."""
-        from ..experiments.report import canvas, charts
+        from ..experiments.report import canvas, runs
 
         one_of("plot", kind, "signals", "cost", "latency", "misses")
         with canvas.styled(in_pyplot=True):
-            draw = getattr(charts, f"{kind}_figure")
-            figure = draw(self._folder.plant, self._trace) if self.steps else None
+            figure = runs.run_figure(kind, self._folder, self._trace) if self.steps else None
         if figure is None:
             raise InputError(f"This run recorded no {kind}, so there is nothing to plot.")
         return figure
@@ -142,15 +147,19 @@ class Sweep:
 
     def plot(self) -> "Figure":
         """The cost against the swept value, with its prediction, as a pyplot figure."""
-        from ..experiments.report import canvas, charts
+        from ..experiments.report import canvas, studies
 
         with canvas.styled(in_pyplot=True):
-            return charts.sweep_figure(list(self.keys), self.points)
+            return studies.sweep_figure(list(self.keys), self.points)
 
     def __repr__(self) -> str:
-        header, rows = describe_points(list(self.keys), self.points)
-        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
+        return as_table(*describe_points(list(self.keys), self.points))
+
+
+def as_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [list(map(str, row)) for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,8 @@ def sweep(
         list[str],
         typer.Option(
             metavar="KEY=VALUES",
-            help="latency, jitter, loss, period or on_late, as loss=0,0.1 or latency=0ms:40ms:9 "
-            "(first:last:count). Repeat it for a grid.",
+            help="latency, jitter, loss, burst, period, on_late, delay or radius, as loss=0,0.1 or "
+            "latency=0ms:40ms:9 (first:last:count). Repeat it for a grid.",
         ),
     ],
     seeds: Annotated[int, typer.Option(min=1, max=10**6, help="Runs at each point.")] = 20,
@@ -37,9 +37,7 @@ def sweep(
         Path | None, typer.Option(metavar="DIR", help="Also resumes.", show_default="under runs/")
     ] = None,
     transport: opt.Transport = "sim",
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Processes.", show_default="all cores")
-    ] = None,
+    jobs: opt.Jobs = None,
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,

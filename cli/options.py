@@ -49,6 +49,7 @@ def _steps_or_forever(text: str) -> Any:
     return text if text == "forever" else int(text)
 
 
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="all cores")]
 RunSteps = Annotated[
     Any,
     typer.Option(

@@ -3,7 +3,6 @@
 Services and volumes are named by index. A user's text appears only in labels.
 """
 
-import hashlib
 import io
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from ..planner.ownership import Changes, require_empty, require_ours
+from ..planner.ownership import Changes, is_sealed, require_empty, require_ours, sealed
 from ..planner.plan import PlantPlan
 from .wheel import write_wheel
 
@@ -19,7 +18,6 @@ COMPOSE_FILE = "docker-compose.yml"
 PLAN_FOLDER = "plan"
 DOCKERFILE = "deploy/image/Dockerfile"
 HEADER = "# Written by `zetanet compose`. Start it with `docker-compose up`.\n"
-SEAL = "# It is replaced only while it is unedited, as this checksum shows: "
 
 _SERVICE = ["python", "-m", "zetanet.cli.services"]
 _CONNECT = ["--broker=mqtt://broker:1883", "--credentials=/part/credentials", "--connect-wait=60s"]
@@ -42,7 +40,7 @@ def write_deployment(
         write_wheel(changes, folder)
     changes.make_folder(folder / "runs")
     body = compose_file(plan, bundled, options, DOCKERFILE if is_checkout else "Dockerfile")
-    changes.write(folder / COMPOSE_FILE, _is_unedited, _sealed(body).encode())
+    changes.write(folder / COMPOSE_FILE, _is_unedited, sealed(HEADER, body).encode())
 
 
 def check_folder(folder: Path) -> None:
@@ -52,14 +50,10 @@ def check_folder(folder: Path) -> None:
         require_empty(folder, "deployment")
 
 
-def _sealed(body: str) -> str:
-    return f"{HEADER}{SEAL}{hashlib.sha256(body.encode()).hexdigest()[:16]}\n{body}"
-
-
 def _is_unedited(path: Path) -> bool:
     """People edit compose files. Those of zetanet 0.1 have no checksum to tell it by."""
     text = path.read_text(encoding="utf-8")
-    return text.startswith(f"{HEADER}x-service:") or text == _sealed(text.split("\n", 2)[2])
+    return text.startswith(f"{HEADER}x-service:") or is_sealed(HEADER, path)
 
 
 def compose_file(

@@ -5,6 +5,7 @@ a new name, and takes its place only once all of it is written. So a refusal or 
 leaves the earlier result whole.
 """
 
+import hashlib
 import json
 import os
 import secrets
@@ -17,6 +18,8 @@ from .errors import InputError
 
 Recognizer = Callable[[Path], bool]
 """Tells from a file's content whether zetanet wrote it. It may raise anything for a foreign one."""
+
+_SEAL = "# It is replaced only while it is unedited, as this checksum shows: "
 
 
 def is_ours(path: Path, recognize: Recognizer) -> bool:
@@ -134,3 +137,13 @@ def changing() -> Iterator[Changes]:
     except BaseException:
         changes._abandon()
         raise
+
+
+def sealed(header: str, body: str) -> str:
+    """For a text that people may edit. `header` is one line."""
+    return f"{header}{_SEAL}{hashlib.sha256(body.encode()).hexdigest()[:16]}\n{body}"
+
+
+def is_sealed(header: str, path: Path) -> bool:
+    text = path.read_text(encoding="utf-8")
+    return text == sealed(header, text.split("\n", 2)[-1])

@@ -61,11 +61,9 @@ def _plan_with_integrators(problem: Problem, realization: Realization | None) ->
     if (cost := price(unweighted.scaled, in_natural_units(plan.plant.banks, unweighted))) is None:
         raise InputError("The loop with integrators could not be priced. Raise Qi, or set it to 0.")
     nominal, gain = plan.plant.feedforward, centralized_gain(problem)
-    known = (
-        trajectory_cost(problem, nominal.x, nominal.u)
-        if problem.horizon
-        else known_cost(plan.plant)
-    )
+    known = 0.0 if problem.horizon else known_cost(plan.plant)
+    if problem.horizon and problem.has_signals:
+        known = trajectory_cost(problem, nominal.x, nominal.u)
     central = centralized_cost(gain) + solve_feedforward(problem, gain.scaled_X)[1]
     remark = (
         f"The costs leave out Qi. With it, the expected cost is {plan.plant.expected_cost:.8g}."

@@ -28,14 +28,32 @@ def _whole(value: object) -> object:
     return value
 
 
-def _size(value: Any) -> int | list[int]:
-    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-    return list(map(_count, value)) if is_list else _count(value)
+def _size(value: Any) -> int | list[int] | tuple[str, ...]:
+    """A list has a count for each step, and a tuple has names."""
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1):
+        return _count(value)
+    is_names = all(isinstance(item, str) and not item.isdecimal() for item in value)
+    return tuple(map(_name, value)) if is_names else list(map(_count, value))
+
+
+def _delay(value: object) -> int | float:
+    """Whole steps, or as a float the seconds of a time with a unit."""
+    if isinstance(value, str) and value.strip()[-1:].isalpha():
+        return parse_time(value)
+    if not re.fullmatch(r"\d{1,4}(\.0)?", str(value), re.ASCII) or _count(value) > MAX_DELAY:
+        raise ValueError(
+            f"must be a whole number of steps from 0 to {MAX_DELAY}, or a time such as 100ms, "
+            f"but is {value!r:.40}"
+        )
+    return _count(value)
 
 
 def _count(value: Any) -> int:
     if not re.fullmatch(r"\d{1,9}(\.0)?", str(value), re.ASCII):
-        raise ValueError(f"must be a whole number from 0, or one for each step, not {value!r:.40}")
+        raise ValueError(
+            f"must be a whole number from 0, one for each step, or a list of names, "
+            f"not {value!r:.40}"
+        )
     return int(float(value))
 
 
@@ -61,7 +79,8 @@ Horizon = Annotated[int | None, BeforeValidator(_horizon), _NUMBER_OR_TEXT]
 Time = Annotated[float, BeforeValidator(parse_time), _NUMBER_OR_TEXT]
 Period = Annotated[float, BeforeValidator(parse_period), _NUMBER_OR_TEXT]
 Share = Annotated[float, BeforeValidator(parse_share), _NUMBER_OR_TEXT]
-Size = Annotated[int | list[int], PlainValidator(_size, json_schema_input_type=Count | list[Count])]
+Size = Annotated[Any, PlainValidator(_size, json_schema_input_type=Count | list[Count] | list[str])]
+Delay = Annotated[Any, PlainValidator(_delay, json_schema_input_type=Count | str)]
 # Their forms depend on the nodes' sizes, so `matrices` and `signals` check them.
 Matrix = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array", "object"]})]
 Signal = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array"]})]
@@ -99,7 +118,7 @@ class NodeSection(OwnMatrices):
     name: Name
     states: Size
     inputs: Size
-    outputs: Count | None = Field(None, description="How many values it measures.")
+    outputs: Size | None = Field(None, description="How many values it measures, or their names.")
 
 
 class PlantSection(Section):
@@ -118,7 +137,7 @@ class Pair(Section):
 
 
 class EdgeSection(Pair):
-    delay: Count = Field(le=MAX_DELAY, description="Whole steps.")
+    delay: Delay = Field(description="Whole steps, or a time such as 100ms.")
 
 
 class CouplingSection(Pair, Matrices):
@@ -171,6 +190,9 @@ class ScenarioFile(OwnMatrices):
 
     name: Name | None = None
     nodes: list[NodeSection] = Field(min_length=1)
+    state_names: list[Name] | None = Field(None, description="Of the rows and columns of A.")
+    input_names: list[Name] | None = Field(None, description="Of the columns of B.")
+    output_names: list[Name] | None = Field(None, description="Of the rows of C.")
     edges: list[EdgeSection] | None = None
     horizon: Horizon = Field(description="A number of steps, or infinite.")
     radius: Annotated[int | None, BeforeValidator(parse_radius), _NUMBER_OR_TEXT] = Field(
@@ -178,8 +200,8 @@ class ScenarioFile(OwnMatrices):
     )
     couplings: list[CouplingSection] | None = None
     sampling_period: Period | None = Field(None, description="Makes A and B continuous in time.")
-    sampling: Literal["exact", "by-node"] = Field(
-        "exact", description="by-node holds the neighbours' states over a step."
+    sampling: Literal["exact", "by-node", "none"] = Field(
+        "exact", description="by-node holds neighbours still; none is for A and B in steps."
     )
     plant: Annotated[
         PlantSection | None,

@@ -4,7 +4,17 @@ import re
 
 from ..planner.model import AUTO
 
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "min": 1 / 60}
+_SECONDS = {
+    "": 1.0,
+    "s": 1.0,
+    "ms": 1e3,
+    "us": 1e6,
+    "µs": 1e6,
+    "μs": 1e6,
+    "min": 1 / 60,
+    "h": 1 / 3600,
+}
+_HERTZ = {"hz": 1.0, "khz": 1e3}
 _QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
 LONGEST_TIME = 86_400.0
 
@@ -21,7 +31,17 @@ def parse_time(value: object) -> float:
 
 
 def parse_period(value: object) -> float:
-    if (seconds := parse_time(value)) < 1e-6:
+    """Seconds, also from a rate such as 10Hz."""
+    match = _QUANTITY.fullmatch(str(value))
+    if (
+        match
+        and match[2].lower() in _HERTZ
+        and (rate := float(match[1]) * _HERTZ[match[2].lower()])
+    ):
+        seconds = parse_time(1 / rate)
+    else:
+        seconds = parse_time(value)
+    if seconds < 1e-6:
         raise ValueError(f"{value!r} is too short. Write 1us or more")
     return seconds
 

@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .api.edges import EdgeValues
     from .api.plans import Plan, plan
     from .api.problems import Problem, load
     from .api.results import Gain, Run, Sweep, Verification, open_run, report
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .planner.errors import InputError, RunError, ZetanetError
 
 __all__ = [
+    "EdgeValues",
     "Gain",
     "InputError",
     "Message",
@@ -41,6 +43,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    ".api.edges": ("EdgeValues",),
     ".api.plans": ("Plan", "plan"),
     ".api.problems": ("Problem", "load"),
     ".api.results": ("Gain", "Run", "Sweep", "Verification", "open_run", "report"),

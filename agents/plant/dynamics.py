@@ -33,9 +33,9 @@ def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
         yield from _draw(rng, noise_factors(problem.source_W, np.arange(problem.noises)))
 
 
-def sensor_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
+def sensor_blocks(problem: Problem, seed: int | None) -> Iterator[Floats]:
     """The rows v₀, v₁, ... in blocks. They have a stream of their own, so sensors change no w."""
-    if problem.V is None:
+    if problem.V is None or seed is None:
         return repeat(np.zeros((NOISE_BLOCK, problem.outputs)))
     return _draw(np.random.default_rng([seed, 1]), noise_factors(problem.V, problem.output_owner))
 
@@ -59,11 +59,16 @@ class Bounds:
 
 
 class Dynamics:
-    """`noise` is as from `noise_blocks`, and takes the place of the seed's."""
+    """`noise` is as from `noise_blocks`, and takes the place of the seed's.
 
-    def __init__(self, plan: PlantPlan, seed: int, noise: Iterator[Floats] | None = None) -> None:
+    Without a `seed`, the sensors are exact.
+    """
+
+    def __init__(
+        self, plan: PlantPlan, seed: int | None, noise: Iterator[Floats] | None = None
+    ) -> None:
         self._problem = problem = plan.problem
-        self._w = chain.from_iterable(noise or noise_blocks(problem, seed))
+        self._w = chain.from_iterable(noise or noise_blocks(problem, seed or 0))
         self._v = chain.from_iterable(sensor_blocks(problem, seed))
         self._bounds, self._model = Bounds(plan), problem.simulated
         self.x = problem.x0 + next(self._w)

@@ -5,14 +5,21 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...planner.ownership import Changes
+from .marks import MARK, is_figure
+
 MOST_LABELS = 12
+MOST_POINTS = 2000
 GREY = "#555555"
 
 STYLE: dict[Any, Any] = {
@@ -20,6 +27,7 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "svg.fonttype": "none",
     "font.size": 9,
+    "axes.formatter.useoffset": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -49,15 +57,47 @@ def styled(in_pyplot: bool = False) -> Iterator[None]:
         _in_pyplot.reset(before)
 
 
-def new_figure(rows: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes]]:
+@dataclass(frozen=True)
+class Clock:
+    """A chart's time axis: seconds where there is a period, and otherwise steps."""
+
+    period: float | None
+    first: int = 0
+
+    @property
+    def step(self) -> float:
+        return self.period or 1
+
+    @property
+    def label(self) -> str:
+        return "time (s)" if self.period else "step"
+
+    def times(self, count: int) -> np.ndarray:
+        return self.step * (self.first + np.arange(count))
+
+
+def short(name: str, most: int = 40) -> str:
+    """A long name would leave no room for the chart."""
+    return name if len(name) <= most else f"{name[: most - 1]}…"
+
+
+def new_figure(
+    rows: int = 1, height: float = 3.2, shares_x: bool = True
+) -> tuple[Figure, list[Axes]]:
     make = import_module("matplotlib.pyplot").figure if _in_pyplot.get() else Figure
     figure = make(figsize=(7.5, height), layout="constrained")
-    return figure, list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+    return figure, list(figure.subplots(rows, sharex=shares_x, squeeze=False)[:, 0])
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     if 0 < len(labels) <= MOST_LABELS:
-        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1))
+        look = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 8, "labelspacing": 0.25}
+        axes.legend(
+            handles,
+            [short(label, 40) for label in labels],
+            ncols=1 + (len(labels) > 8 and max(map(len, labels)) < 12),
+            **look,
+        )
 
 
 def log_scale(axes: Axes) -> None:
@@ -67,6 +107,13 @@ def log_scale(axes: Axes) -> None:
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def save(changes: Changes, figure: Figure, path: Path) -> None:
+    with changes.open(path, is_figure) as file:
+        figure.savefig(
+            file, format=path.suffix[1:].lower(), dpi=200, metadata={"Description": MARK}
+        )
 
 
 def as_svg(figure: Figure, name: str) -> str:

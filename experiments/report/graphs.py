@@ -1,61 +1,80 @@
 """Pictures of a plan: its network, its information graph and its cost-to-go."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
+from ...planner.arrays import Floats
 from ...planner.model.topology import build_topology
-from ...planner.plan import PlantPlan
+from ...planner.plan import Link, PlantPlan
 from ...planner.synthesis.gains import solve_gains
 from ...planner.synthesis.information import InformationSet, build_information_graph
-from .canvas import GREY, MOST_LABELS, legend, new_figure
+from .canvas import GREY, legend, new_figure, short
+from .layout import places_of
 
-MOST_SETS = 80
+MOST_SETS = 40
+MOST_BOXES, MOST_NAMED, MOST_DRAWN = 12, 64, 3000
 BEND = 0.16
 
 
-def network_figure(plan: PlantPlan) -> Figure:
-    """Agents on an ellipse. Edges of delay 0 are dashed."""
-    figure, (axes,) = new_figure(height=4.2)
-    count = len(plan.agents)
-    angles = 0.75 * np.pi - 2 * np.pi * np.arange(count) / count + (np.pi / 4 if count < 4 else 0)
-    places = np.column_stack([1.6 * np.cos(angles), np.sin(angles)])
-    is_small = count <= MOST_LABELS
+def network_figure(plan: PlantPlan) -> Figure | None:
+    """Edges of delay 0 are dashed."""
+    if (count := len(plan.agents)) > MOST_DRAWN:
+        return None
+    places, edges = places_of(plan), [link for link in plan.links if link.is_edge]
+    margin = 0.45 if count <= MOST_BOXES else 0.7
+    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    width, height = high - low
+    figure, (axes,) = new_figure(height=float(np.clip(7.3 * height / width, 1.6, 4.6)))
+    if count <= MOST_BOXES:
+        _draw_boxes(axes, plan, places, edges)
+    else:
+        lines = [places[[link.source, link.target]] for link in edges]
+        styles: list[Any] = ["solid" if link.delay else "dashed" for link in edges]
+        axes.add_collection(
+            LineCollection(lines, colors=GREY, linewidths=0.7, linestyles=styles or "solid")
+        )
+        axes.scatter(*places.T, s=min(60, 4000 / count), color="C0", zorder=3)
+        for i in range(count) if count <= MOST_NAMED else (0, count - 1):
+            name = short(plan.name_of(i), 14)
+            axes.annotate(name, places[i], (4, 5), textcoords="offset points", size=7)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1)
+    axes.set_axis_off()
+    return figure
+
+
+def _draw_boxes(axes: Axes, plan: PlantPlan, places: Floats, edges: list[Link]) -> None:
     box = {"boxstyle": "round,pad=0.5", "facecolor": "#e3ecf7", "edgecolor": "C0"}
     boxes = [
-        axes.text(x, y, agent.name, ha="center", va="center", bbox=box, size=10 if is_small else 5)
+        axes.text(x, y, short(agent.name), ha="center", va="center", bbox=box, size=9)
         for agent, (x, y) in zip(plan.agents, places, strict=True)
     ]
-    edges = [link for link in plan.links if link.is_edge]
+    pairs = {(link.source, link.target) for link in edges}
     for link in edges:
         start, end = places[link.source], places[link.target]
+        bend = BEND if (link.target, link.source) in pairs else 0
         arrow = FancyArrowPatch(
             tuple(start),
             tuple(end),
             patchA=boxes[link.source].get_bbox_patch(),
             patchB=boxes[link.target].get_bbox_patch(),
             arrowstyle="-|>",
-            mutation_scale=12 if is_small else 5,
-            connectionstyle=f"arc3,rad={BEND}",
+            mutation_scale=12,
+            connectionstyle=f"arc3,rad={bend}",
             color=GREY,
             linestyle="solid" if link.delay else "dashed",
             zorder=4,
         )
         axes.add_patch(arrow)
-        if len(edges) <= MOST_LABELS:
-            # Off the middle, where the labels of crossing edges would meet.
-            bend = (start + end) / 2 + BEND * np.array([end[1] - start[1], start[0] - end[0]])
-            x, y = 0.49 * start + 0.42 * bend + 0.09 * end
-            labels = [*link.labels[:3], "..."] if len(link.labels) > 4 else link.labels
-            plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-            text = "\n".join([f"delay {link.delay}", *labels])
-            axes.text(x, y, text, ha="center", va="center", size=7.5, bbox=plate, zorder=5)
-    axes.set(xlim=(-2.1, 2.1), ylim=(places[:, 1].min() - 0.3, places[:, 1].max() + 0.3), aspect=1)
-    axes.set_axis_off()
-    return figure
+        x, y = (start + end + bend * np.array([end[1] - start[1], start[0] - end[0]])) / 2
+        plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+        axes.text(x, y, str(link.delay), ha="center", va="center", size=8, bbox=plate, zorder=5)
 
 
 def information_figure(plan: PlantPlan) -> Figure | None:

@@ -1,6 +1,6 @@
 """One HTML page with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 
 from matplotlib.figure import Figure
@@ -14,6 +14,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white;
 h2 { font-size: 1.1rem; margin: 2rem 0 .3rem; }
 svg { width: 100%; height: auto; }
 p { color: #555; margin: .2rem 0 .6rem; }
+.verdict { color: #222; font-size: 1.15rem; margin-bottom: 1.2rem; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 td, th { padding: .15rem 1.2rem .15rem 0; text-align: left; border-bottom: 1px solid #e4e4e4; }
@@ -24,22 +25,26 @@ td, th { padding: .15rem 1.2rem .15rem 0; text-align: left; border-bottom: 1px s
 class Page:
     """Everything that is added is escaped here."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, verdict: str) -> None:
         self._parts = [
             PAGE_START + _STYLE,
             f"<title>{escape(title)}</title>",
             f"<h1>{escape(title)}</h1>",
+            f'<p class="verdict">{escape(verdict)}</p>',
         ]
         self.figures: dict[str, Figure] = {}
 
     def section(self, heading: str, remark: str = "") -> None:
         self._parts.append(f"<h2>{escape(heading)}</h2><p>{escape(remark)}</p>")
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(
+        self, header: Sequence[str], rows: Sequence[Sequence[object]], most: int = 24
+    ) -> None:
         def line(tag: str, cells: Sequence[object]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
 
-        lines = [line("th", header), *(line("td", row) for row in rows)]
+        lines = [line("th", header), *(line("td", row) for row in rows[:most])]
+        lines += [line("td", [f"and {len(rows) - most:,} more"])] if len(rows) > most else []
         self._parts.append("<div><table>" + "\n".join(lines) + "</table></div>")
 
     def figure(

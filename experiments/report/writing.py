@@ -1,30 +1,22 @@
 """What `zetanet report` puts into the folder of a run, a sweep or a plan."""
 
-from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-import numpy as np
-
-from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
 from ...planner.errors import InputError
-from ...planner.model.limits import MOST_NODES
-from ...planner.overview import cost_fields
-from ...planner.ownership import Changes, changing
+from ...planner.ownership import changing
 from ...planner.plan import PlantPlan
 from ...planner.storage import PLANT_FILE, load_part
 from ..folders import SWEEP_FILE, kind_of, read_record
 from ..run.folder import RunFolder
-from ..run.summary import summary_fields, summary_title
-from ..run.trace import Trace, signal_letters, signal_names
-from ..spreadsheet import write_csv
 from ..sweep.sweeping import SWEEP_FORMAT
-from ..sweep.tabulation import describe_points
-from . import charts, graphs
-from .canvas import styled
-from .marks import MARK, PAGE_FILE, is_figure, is_page
+from ..sweep.tabulation import describe_points, describe_value
+from .canvas import save, styled
+from .marks import PAGE_FILE, is_page
 from .page import Page
+from .plans import add_network, plan_page
+from .runs import run_page
+from .studies import sweep_figure
 
 FigureFormat = Literal["png", "svg"]
 
@@ -37,120 +29,41 @@ def write_report(folder: Path, figures: FigureFormat = "png") -> Path:
     plan, path = load_part(PlantPlan, folder / PLANT_FILE), folder / PAGE_FILE
     with styled(), changing() as changes:
         if kind == "run":
-            page = _run_page(changes, RunFolder.open(folder))
-        elif kind == "sweep":
-            page = _sweep_page(folder, plan)
+            page = run_page(changes, RunFolder.open(folder))
         else:
-            page = Page(f"{plan.problem.name}: plan")
-            page.table([], cost_fields(plan, 10))
-        _add_plan(page, plan)
+            page = (_sweep_page if kind == "sweep" else plan_page)(folder, plan)
+        add_network(page, plan)
         changes.write(path, is_page, page.html().encode())
         for name, figure in page.figures.items():
-            with changes.open(folder / "figures" / f"{name}.{figures}", is_figure) as file:
-                figure.savefig(file, format=figures, dpi=200, metadata={"Description": MARK})
+            save(changes, figure, folder / "figures" / f"{name}.{figures}")
     return path
-
-
-def _run_page(changes: Changes, run: RunFolder) -> Page:
-    plan, summary, trace = run.plant, run.summary(), run.trace()
-    page = Page(summary_title(summary))
-    ending = [(summary.status, summary.message)] if summary.message else []
-    page.table([], [*ending, *summary_fields(run, summary)])
-    _export(changes, run.path, plan, trace)
-    if len(trace.u):
-        remark = "One run scatters around the expected cost."
-        page.figure("cost", "Running cost", charts.cost_figure(plan, trace), remark)
-    page.figure("signals", "States and inputs", charts.signals_figure(plan, trace), "")
-    page.figure(
-        "latency",
-        "Latency",
-        charts.latency_figure(plan, trace),
-        f"From sending to arrival, on up to {charts.MOST_LINKS} links; latencies.csv has all.",
-        absent="Every packet arrived at once.",
-    )
-    page.figure(
-        "misses",
-        "Missed deadlines",
-        charts.misses_figure(plan, trace),
-        f"One mark for each, on up to {charts.MOST_LINKS} links; misses.csv has all.",
-        absent="No deadline was missed.",
-    )
-    return page
 
 
 def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
     sweep = read_record(folder / SWEEP_FILE, "sweep", SWEEP_FORMAT)
     if "points" not in sweep:
         raise InputError(f"The sweep in {folder} has not ended. Repeat its command to resume it.")
-    page = Page(f"{plan.problem.name}: {sweep['seeds']} seeds of {sweep['steps']:,} steps")
-    remark = (
-        "A dashed line treats misses as independent where they are not. Near the limit of "
-        "stability, rare runs carry the cost, so measured means come out too low."
-    )
-    page.figure("sweep", "Cost", charts.sweep_figure(list(sweep["vary"]), sweep["points"]), remark)
-    page.table(*describe_points(list(sweep["vary"]), sweep["points"]))
+    keys, points = list(sweep["vary"]), sweep["points"]
+    title = f"{plan.problem.name}: {sweep['seeds']} seeds of {sweep['steps']:,} steps"
+    page, figure = Page(title, _sweep_verdict(keys, points)), sweep_figure(keys, points)
+    remarks = ["Each marker is a mean over the seeds."]
+    if any(line.get_linestyle() == "--" for line in figure.axes[0].lines):
+        remarks.append("A dashed line treats misses as independent where they are not.")
+    if any(point["diverged"] or point["predicted_stable"] is False for point in points):
+        remarks.append("Near instability, rare runs carry the cost, so means come out too low.")
+    page.figure("sweep", "Cost", figure, " ".join(remarks))
+    page.table(*describe_points(keys, points), most=len(points))
     return page
 
 
-def _add_plan(page: Page, plan: PlantPlan) -> None:
-    if len(plan.problem.nodes) > MOST_NODES:
-        return page.section("Network", f"With over {MOST_NODES} nodes, it is not drawn.")
-    plan = replace(plan, problem=plan.problem.as_dense())
-    numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(plan.problem.nodes, 1))
-    page.figure(
-        "network", "Network and messages", graphs.network_figure(plan), f"In sets, {numbers}."
-    )
-    page.table(
-        ["from", "to", "delay", "floats", "carries"],
-        [
-            [
-                plan.name_of(link.source),
-                plan.name_of(link.target),
-                link.delay,
-                link.width,
-                link.contents,
-            ]
-            for link in plan.links
-            if link.is_edge
-        ],
-    )
-    page.figure(
-        "information",
-        "Information graph",
-        graphs.information_figure(plan),
-        "Who has heard of each disturbance, step by step. Shaded sets lead to themselves.",
-        absent=f"It has over {graphs.MOST_SETS} sets, too many to draw.",
-    )
-    if plan.problem.horizon:
-        remark = "One curve for each set r of the information graph."
-        page.figure("riccati", "Cost-to-go", graphs.riccati_figure(plan), remark)
+def _sweep_verdict(keys: list[str], points: list[dict[str, Any]]) -> str:
+    def describe(point: dict[str, Any]) -> str:
+        where = " and ".join(f"{key} {describe_value(key, point[key])}" for key in keys)
+        return f"{point['cost']:.4g} at {where}"
 
-
-def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> None:
-    letters = signal_letters(plan.problem)
-    names = [name for letter in letters for name in signal_names(plan.problem, letter)]
-    rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
-    blank, rows = [None] * rest.shape[1], enumerate(zip_longest(trace.x, rest), trace.first)
-    write_csv(
-        changes,
-        folder / "trace.csv",
-        ["step", *names],
-        ([t, *x.tolist(), *(blank if more is None else more.tolist())] for t, (x, more) in rows),
-    )
-    ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
-    write_csv(
-        changes,
-        folder / "latencies.csv",
-        ["step", "from", "to", "latency_ms"],
-        ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist()),
-    )
-    actions = {READ_AS_ZERO: "zero", WAITED_FOR: "wait"}
-    write_csv(
-        changes,
-        folder / "misses.csv",
-        ["step", "from", "to", "action", "steps_older"],
-        (
-            [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
-            for step, k, age in trace.misses.tolist()
-        ),
-    )
+    held = sorted((point for point in points if point["cost"] is not None), key=lambda p: p["cost"])
+    lost = f"Runs diverged at {len(points) - len(held)} of {len(points)} points."
+    if not held:
+        return lost
+    span = f"The cost ranges from {describe(held[0])} to {describe(held[-1])}."
+    return f"{span} {lost if len(held) < len(points) else 'No run diverged.'}"

@@ -26,7 +26,8 @@ from .measures import measure
 from .space import check_fits_on_disk, kept_steps
 from .trace import JournalReader, Trace, read_journal, segment_starts, steps_in
 
-# Format 2 is that of a run without an end, whose trace need not begin at step 0.
+# Format 2 is that of a run without an end, whose trace need not begin at step 0,
+# and of one on noise that was given.
 RUN_FORMAT = 2
 TRACE_FILE, JOURNAL = "trace.npz", "journal"
 
@@ -106,7 +107,11 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        folder = cls(path, plant, RunRecord(1 + settings.is_endless, transport, settings))
+        folder = cls(
+            path,
+            plant,
+            RunRecord(1 + (settings.is_endless or settings.is_noise_given), transport, settings),
+        )
         folder._is_new = is_new
         with changing() as changes:
             write_part(changes, plant, path / PLANT_FILE)
@@ -130,6 +135,11 @@ class RunFolder:
     def has_trace(self) -> bool:
         return (self.path / TRACE_FILE).exists() or self.journal.exists()
 
+    @property
+    def period(self) -> float | None:
+        """How long a step is in the plant's own time."""
+        return self.plant.problem.sampling_period or self.record.settings.network.period
+
     def steps_so_far(self) -> int:
         first = max(segment_starts(self.journal), default=0)
         with suppress(FileNotFoundError):
@@ -152,7 +162,11 @@ class RunFolder:
         """
         with read_journal(self.plant.problem, self.journal) as journal:
             has_begun, summary = journal.has_begun, self._summarize(journal, outcome, wall_seconds)
-            is_whole = plan and summary.cost is not None and not journal.first
+            is_whole = (
+                plan
+                and summary.cost is not None
+                and not (journal.first or self.record.settings.is_noise_given)
+            )
             expected = expected_over(plan, summary.steps) if plan and is_whole else None
             summary = replace(
                 summary, restarts=restarts, fast_simulator=is_fast, expected_for_run=expected

@@ -74,7 +74,7 @@ def execute(
                 return bool(interrupts)
 
             if is_fast:
-                dynamics = Dynamics(plan.plant, settings.seed, noise)
+                dynamics = Dynamics(plan.plant, settings.noise_seed, noise)
                 outcome = run_lockstep(plan, settings.steps, dynamics, journal, is_interrupted)
             else:
                 outcome = _simulate(

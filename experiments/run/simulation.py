@@ -31,7 +31,7 @@ class Simulation:
         self._stores = [MemoryStore() for _ in plan.nodes]
         self._starts = 0
         self.network = SimulatedNetwork(transit)
-        dynamics = Dynamics(plan.plant, settings.seed, noise)
+        dynamics = Dynamics(plan.plant, settings.noise_seed, noise)
         self.plant = PlantMachine(plan.plant, settings, dynamics, self._journal, "simulated", 0)
 
     def start_agent(self, index: int) -> AgentMachine:

@@ -29,6 +29,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
                 f"steps {summary.first_step:,} on; the figures are theirs, with no central check",
             )
         )
+    if folder.record.settings.is_noise_given:
+        fields.append(("noise", "only the given w; the expected costs are for random noise"))
     if summary.cost is not None:
         spread = f" ± {summary.cost_error:.2g}" if summary.cost_error else ""
         measured_unit = f"over {summary.steps} steps" if horizon else unit

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ...agents.plant.journal import FILES, segment_file
 from ...planner.arrays import Floats
 from ...planner.errors import InputError
+from ...planner.model.names import made_up_names
 from ...planner.model.problem import Problem
 
 CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
@@ -39,16 +40,16 @@ def signal_letters(problem: Problem) -> str:
 
 
 def signal_names(problem: Problem, letter: str) -> list[str]:
-    """Such as x[n1], or x[n1].2 for a node's second state."""
+    """The user's own, with the letter around one that an earlier signal has too."""
     if letter == "w" and problem.G is not None:
         return [f"w[{k + 1}]" for k in range(problem.noises)]
-    owner = {"u": problem.input_owner, "y": problem.output_owner}.get(letter, problem.state_owner)
-    counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
-    return [
-        f"{letter}[{node.name}]" + (f".{k + 1}" if count > 1 else "")
-        for node, count in zip(problem.nodes, counts, strict=True)
-        for k in range(count)
-    ]
+    noun = {"u": "input", "y": "output"}.get(letter, "state")
+    if (entries := getattr(problem, f"{noun}_entries")) is None:
+        nodes = [node.name for node in problem.nodes]
+        return made_up_names(letter, nodes, getattr(problem, f"{noun}_owner"))
+    earlier = (problem.state_entries, problem.input_entries)[: "xuwy".index(letter)]
+    taken = {"step"} | {name for other in earlier if other for name in other.names}
+    return [f"{letter}[{name}]" if name in taken else name for name in entries.names]
 
 
 def step_width(problem: Problem) -> int:

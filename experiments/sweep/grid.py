@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from typing import Any, get_args
 
 from ...broker.network import Network, Policy
 from ...planner.errors import InputError, suggest
+from ...planner.model import AUTO
 from ...planner.model.problem import Problem
-from ...scenarios.units import parse_period, parse_share, parse_time
+from ...scenarios.schema import MAX_DELAY
+from ...scenarios.units import parse_period, parse_radius, parse_share, parse_time
 
 MOST_POINTS = 10_000
 
@@ -21,12 +25,37 @@ def parse_policy(value: object) -> str:
     return str(value)
 
 
+def parse_burst(value: Any) -> float:
+    with suppress(ValueError):
+        if 1 <= float(value) <= 1e9:
+            return float(value)
+    raise ValueError(f"{value!r} is no mean length of a burst. Write a number from 1")
+
+
+def parse_delay(value: object) -> int:
+    text = str(value).removesuffix(".0")
+    if not (text.isascii() and text.isdecimal() and int(text) <= MAX_DELAY):
+        raise ValueError(f"{value!r} is no delay. Write whole steps from 0 to {MAX_DELAY}")
+    return int(text)
+
+
+def parse_fixed_radius(value: object) -> int | None:
+    if (radius := parse_radius(value)) == AUTO:
+        raise ValueError("auto has no place on an axis. Write steps, or none")
+    return radius
+
+
+PLANNED = "delay", "radius"
+"""The keys that change the plan, and not the network."""
 PARSERS: dict[str, Callable[[object], Any]] = {
     "latency": parse_time,
     "jitter": parse_time,
     "loss": parse_share,
     "period": parse_period,
     "on_late": parse_policy,
+    "burst": parse_burst,
+    "delay": parse_delay,
+    "radius": parse_fixed_radius,
 }
 
 
@@ -58,7 +87,8 @@ def _values(key: str, values: str | Iterable[object]) -> list[Any]:
     if len(ends) != 2 or not count.isdecimal() or not 2 <= int(count) <= MOST_POINTS:
         raise ValueError(f"{values!r} is no range. Write FIRST:LAST:COUNT, such as 0ms:40ms:9")
     first, last = map(parse, ends)
-    return [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
+    spaced = [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
+    return list(map(parse, spaced)) if key in PLANNED else spaced
 
 
 def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
@@ -66,4 +96,10 @@ def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
 
 
 def network_at(point: Point, network: Network, problem: Problem) -> Network:
-    return network.changed(problem, **point)
+    return network.changed(problem, **{k: v for k, v in point.items() if k not in PLANNED})
+
+
+def problem_at(point: Point, problem: Problem) -> Problem:
+    """`delay` is that of every edge."""
+    edges = tuple(replace(edge, delay=point.get("delay", edge.delay)) for edge in problem.edges)
+    return replace(problem, edges=edges, radius=point.get("radius", problem.radius))

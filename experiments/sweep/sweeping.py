@@ -20,7 +20,9 @@ from ...broker.network import Network
 from ...planner.errors import InputError, RunError
 from ...planner.model.problem import slug
 from ...planner.ownership import changing, require_empty, require_ours
-from ...planner.plan import Plan
+from ...planner.plan import Plan, Realization
+from ...planner.planning import make_plan
+from ...planner.progress import tracked
 from ...planner.records import from_plain, to_plain
 from ...planner.storage import PLANT_FILE, write_part
 from ...planner.synthesis.feedforward import mean_transient
@@ -32,10 +34,11 @@ from ..run.running import Progress, execute, ignore_progress
 from ..run.space import check_fits_on_disk
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batch_size, run_batch
-from .grid import Point, grid_points, network_at
+from .grid import PLANNED, Point, grid_points, network_at, problem_at
 from .workers import run_tasks
 
-SWEEP_FORMAT = 1
+# Format 2 is that of a sweep over one of these keys.
+SWEEP_FORMAT, NEWER_KEYS = 2, {"burst", *PLANNED}
 SCORES_FILE = "scores.jsonl"
 # The columns of each table, after the swept keys.
 TABLES = {
@@ -60,6 +63,8 @@ class Sweep:
     seeds: range
     steps: int
     transport: Transport = "sim"
+    realization: Realization | None = None
+    """That of the plans for other delays and radii."""
 
     @property
     def points(self) -> list[Point]:
@@ -69,12 +74,26 @@ class Sweep:
     def networks(self) -> list[Network]:
         return [network_at(point, self.network, self.plan.plant.problem) for point in self.points]
 
+    def plans(self) -> list[Plan]:
+        """One for each point."""
+        planned, found = {(): self.plan}, []
+        for point in tracked("planning", self.points, len(self.points)):
+            if (changes := tuple((k, v) for k, v in point.items() if k in PLANNED)) not in planned:
+                problem = problem_at(point, self.plan.plant.problem)
+                try:
+                    planned[changes] = make_plan(problem, self.realization)
+                except InputError as error:
+                    where = " and ".join(f"{key} {value}" for key, value in changes)
+                    raise InputError(f"With {where}: {error}") from None
+            found.append(planned[changes])
+        return found
+
     @property
     def identity(self) -> dict[str, Any]:
         """Equal exactly for sweeps that may continue each other."""
         network = hashlib.sha256(json.dumps(to_plain(self.network)).encode()).hexdigest()[:16]
         return {
-            "format": SWEEP_FORMAT,
+            "format": 1 if NEWER_KEYS.isdisjoint(self.vary) else SWEEP_FORMAT,
             "plan_id": self.plan.plant.plan_id,
             "network": network,
             "vary": self.vary,
@@ -89,10 +108,13 @@ class Sweep:
         idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
         networks, problem = self.networks, self.plan.plant.problem
         paced = [notice for network in networks for notice in period_notices(problem, network)]
+        is_idle = all(network.is_exact for network in networks) and not self.vary.keys() <= {
+            *PLANNED
+        }
         return (
             *paced[-1:],
             *[NO_CLIPPING] * problem.has_limits,
-            *([idle] if all(network.is_exact for network in networks) else []),
+            *([idle] if is_idle else []),
         )
 
     @property
@@ -112,23 +134,24 @@ def run_sweep(
     """Run what the folder still lacks, and return the rows of sweep.csv."""
     networks, plan = sweep.networks, sweep.plan
     over_mqtt = sweep.transport == "mqtt"
-    size = 1 if over_mqtt else batch_size(plan, sweep.steps)
     if (count := len(networks) * len(sweep.seeds)) > MOST_RUNS:
         raise InputError(
             f"The sweep has {count:,} runs, and the limit is {MOST_RUNS:,}. Use fewer."
         )
     if over_mqtt:
         check_fits_on_disk(plan.plant, sweep.steps, Path(tempfile.gettempdir()))
+    plans = sweep.plans()
+    size = 1 if over_mqtt else min(batch_size(one, sweep.steps) for one in set(plans))
     _claim(folder, sweep)
     scores, predicted = _read_progress(folder / SCORES_FILE, len(networks))
     run = partial(_run_over_mqtt, broker) if over_mqtt else run_batch
     work = [
-        (k, partial(run, plan, network, seeds, sweep.steps))
+        (k, partial(run, plans[k], network, seeds, sweep.steps))
         for k, network in enumerate(networks)
         for seeds in _chunks([seed for seed in sweep.seeds if seed not in scores[k]], size)
     ]
     work += [
-        (k, partial(sweep_prediction, plan, network, sweep.steps))
+        (k, partial(sweep_prediction, plans[k], network, sweep.steps))
         for k, network in enumerate(networks)
         if k not in predicted
     ]
@@ -146,11 +169,9 @@ def run_sweep(
             progress(sum(map(len, scores)))
 
     ordered = [[by_seed[seed] for seed in sweep.seeds] for by_seed in scores]
-    optimal = expected_over(plan, sweep.steps)
-    if optimal is None:
-        optimal = plan.plant.expected_cost + mean_transient(plan.plant, sweep.steps)
+    optimal = {one: _without_misses(one, sweep.steps) for one in set(plans)}
     rows = [
-        point | _summarize(ordered[k]) | {"optimal_cost": optimal} | predicted[k]
+        point | _summarize(ordered[k]) | {"optimal_cost": optimal[plans[k]]} | predicted[k]
         for k, point in enumerate(sweep.points)
     ]
     runs = [p | to_plain(s) for p, found in zip(sweep.points, ordered, strict=True) for s in found]
@@ -160,6 +181,11 @@ def run_sweep(
             write_csv(changes, folder / name, header, ([row[k] for k in header] for row in table))
         changes.write_json(folder / SWEEP_FILE, is_sweep_record, sweep.identity | {"points": rows})
     return rows
+
+
+def _without_misses(plan: Plan, steps: int) -> float:
+    cost = expected_over(plan, steps)
+    return plan.plant.expected_cost + mean_transient(plan.plant, steps) if cost is None else cost
 
 
 def _chunks(seeds: list[int], size: int) -> Iterator[list[int]]:

@@ -8,7 +8,9 @@ TIMES = ("latency", "jitter", "period")
 
 
 def describe_value(key: str, value: Any) -> str:
-    return format_time(value) if key in TIMES else f"{value:.6g}" if key == "loss" else value
+    if key in TIMES:
+        return format_time(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower()
 
 
 def describe_points(

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..arrays import Floats, Indices, aligned, apply, during, join
 from ..errors import ProblemError
+from .names import Entries
 from .problem import Node, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Extension:
-    """`problem` has each node's states, then its sensors' noise if any, and then its sums.
+    """`problem` has the states, then the sensors' noise if any, and then the sums.
 
     `states` and `outputs` say where the user's own are in it. The sums add up the entries `summed`
     of the user's y, and are the states `sum_states` and the outputs `sum_outputs`.
@@ -25,10 +26,9 @@ class Extension:
     sum_outputs: Indices
 
 
-def _interleaved(*owners: Indices) -> list[Indices]:
-    """The places of several kinds of entries, once they are ordered by node."""
-    places = join(owners).argsort(kind="stable").argsort()
-    return np.split(places, np.cumsum(list(map(len, owners)))[:-1])
+def _in_turn(*owners: Indices) -> list[Indices]:
+    """The places of several kinds of entries, one kind after the other."""
+    return np.split(np.arange(sum(map(len, owners))), np.cumsum(list(map(len, owners)))[:-1])
 
 
 def with_sums(problem: Problem) -> Extension:
@@ -36,8 +36,12 @@ def with_sums(problem: Problem) -> Extension:
     assert problem.Qi is not None
     summed, n, p = np.flatnonzero(problem.Qi), problem.states, problem.outputs
     owner, has_sensors = problem.output_owner, problem.C is not None
-    x, v, z = _interleaved(problem.state_owner, owner[: p * has_sensors], owner[summed])
-    y, sums = _interleaved(owner, owner[summed])
+    owners = problem.state_owner, owner[: p * has_sensors], owner[summed]
+    (x, v, z), (y, sums) = _in_turn(*owners), _in_turn(owner, owner[summed])
+    measured = [problem.describe("output", k) for k in range(p)]
+    sum_names = [f"the sum of {measured[k]}" for k in summed]
+    names = [problem.describe("state", k) for k in range(n)]
+    names += [f"the noise on {name}" for name in measured[: len(v)]] + sum_names
     size, C = n + len(v) + len(z), np.eye(n)[None] if problem.C is None else problem.C
     V = np.zeros((1, 0, 0)) if problem.V is None else problem.V
     inputs = np.arange(problem.inputs)
@@ -79,6 +83,8 @@ def with_sums(problem: Problem) -> Extension:
             )
             for node, more, own in zip(problem.nodes, *counts, strict=True)
         ),
+        state_entries=Entries(tuple(names), join(owners)),
+        output_entries=Entries((*measured, *sum_names), join([owner, owner[summed]])),
         A=placed(
             square,
             (x, x, problem.A),

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
 from ..records import added
+from .names import Entries
 from .sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .units import Units, find_units, rescaled
 
@@ -118,6 +119,9 @@ class Problem:
     """Both are None, or both have an entry for each input, which may be infinite."""
     Qi: Floats | None = added(format=2)
     """The weight on the running sum of each measured entry's error. It only shapes the gains."""
+    state_entries: Entries | None = added(format=1)
+    input_entries: Entries | None = added(format=1)
+    output_entries: Entries | None = added(format=1)
 
     NOT_COMPARED: ClassVar = (
         "At this size, the controller was not tried on the exactly sampled plant. Leave out "
@@ -164,8 +168,10 @@ class Problem:
     @cached_property
     def output_owner(self) -> Indices:
         """The index of the node that each entry of y belongs to."""
+        if self.C is None:
+            return self.state_owner
         counts = [node.states if node.outputs is None else node.outputs for node in self.nodes]
-        return np.repeat(np.arange(len(self.nodes)), counts)
+        return _owner(self.output_entries, counts)
 
     def measure(self, step: int, x: np.ndarray) -> np.ndarray:
         """y without noise, for a vector or for columns."""
@@ -193,12 +199,12 @@ class Problem:
     @cached_property
     def state_owner(self) -> Indices:
         """The index of the node that each entry of x belongs to."""
-        return np.repeat(np.arange(len(self.nodes)), [node.states for node in self.nodes])
+        return _owner(self.state_entries, [node.states for node in self.nodes])
 
     @cached_property
     def input_owner(self) -> Indices:
         """The index of the node that each entry of u belongs to."""
-        return np.repeat(np.arange(len(self.nodes)), [node.inputs for node in self.nodes])
+        return _owner(self.input_entries, [node.inputs for node in self.nodes])
 
     @cached_property
     def weights(self) -> Floats:
@@ -278,7 +284,10 @@ class Problem:
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
     def describe(self, noun: str, entry: int | np.integer) -> str:
-        """Such as "state 2 of n1", or "the input of n1" if it has only one."""
+        """Such as "state 2 of n1", or "the input of n1" if it has only one, or the entry's name."""
+        noun = "state" if noun == "output" and self.C is None else noun
+        if entries := getattr(self, f"{noun}_entries"):
+            return entries.names[entry]
         owner = getattr(self, f"{noun}_owner")
         own, name = np.flatnonzero(owner == owner[entry]), self.nodes[owner[entry]].name
         return (
@@ -297,6 +306,12 @@ class Problem:
     def terminal_cost(self, x: Floats) -> float:
         error = x - at(self.setpoint, self.horizon or 0)
         return float(error @ self.Qf @ error)
+
+
+def _owner(entries: Entries | None, counts: list[int]) -> Indices:
+    if entries and entries.owner is not None:
+        return entries.owner
+    return np.repeat(np.arange(len(counts)), counts)
 
 
 def slug(name: str) -> str:

@@ -16,9 +16,10 @@ def taking_part(entries: Indices, shares: Floats) -> Indices:
 
 def describe_mode(problem: Problem, states: Indices, eigenvalue: complex) -> str:
     value = eigenvalue if abs(eigenvalue.imag) > 1e-4 else eigenvalue.real
-    return (
-        f"the mode of {problem.names_of(problem.state_owner[states])} with eigenvalue {value:.4g}"
-    )
+    nodes = problem.names_of(problem.state_owner[states])
+    if problem.state_entries:
+        nodes += f" ({', '.join(problem.state_entries.names[k] for k in states[:8])})"
+    return f"the mode of {nodes} with eigenvalue {value:.4g}"
 
 
 def refusal(problem: Problem, states: Indices, inputs: Indices, obstacle: Obstacle) -> InputError:

@@ -77,9 +77,7 @@ def solve_gains(
     for loop in graph.sets:
         if not loop.is_self_loop:
             continue
-        stack = [
-            (_solve_self_loop(problem, loop, may_forget), list(graph.predecessors[loop.index]))
-        ]
+        stack = [(solve_self_loop(problem, loop, may_forget), list(graph.predecessors[loop.index]))]
         while stack:
             gain, waiting = stack[-1]
             if not waiting:
@@ -92,7 +90,7 @@ def solve_gains(
 def centralized_gain(problem: Problem) -> Gain:
     """That of the whole plant, as if every node knew every state at once."""
     nodes, x, u = map(np.arange, (len(problem.nodes), problem.states, problem.inputs))
-    return _solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
+    return solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
 
 
 class OptimalCost:
@@ -182,7 +180,7 @@ def _solve_predecessor(
     return Gain(problem, r, following.set.states, K, X, stage, X_next)
 
 
-def _solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
+def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
     stage = _stage(problem.scaled, s, s.states)
     if problem.horizon is not None:
         K, X = _recurse(problem, s, stage)

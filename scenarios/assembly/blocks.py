@@ -12,6 +12,7 @@ from ..mistakes import Mistake
 from ..schema import ScenarioFile
 from .layout import Axis
 from .matrices import MatrixReader
+from .naming import read_axis
 from .wiring import Names
 
 WEIGHTS = ("Q", "R", "W", "V", "Qi", "Qf", "Sigma0")
@@ -29,10 +30,7 @@ class Assembler:
         self.is_sparse = file.horizon is None and x.size > MOST_DENSE_STATES
         now, following = x.during(slice(-1)), x.during(slice(1, None))
         first, last = x.during(slice(1)), x.during(slice(-1, None))
-        self.y = Axis.of(
-            [x.widths[k] if n.outputs is None else n.outputs for k, n in enumerate(file.nodes)],
-            "outputs",
-        )
+        self.y = read_axis(file, "outputs", x)
         self._has_G = any(part.G is not None for part in (file, *file.nodes))
         self.w = self._noise_axis(following) if self._has_G else following
         self._axes = {
@@ -98,7 +96,7 @@ class Assembler:
                     ("nodes", k, "C"), "is missing. Say what its outputs measure, or add a whole C."
                 )
         C, V = self._assemble("C", self._identities("C")), self._assemble("V", 0)
-        is_own = np.array_equal(self.y.widths, self._axes["C"][1].widths)
+        is_own = np.array_equal(self.y.owner, self._axes["C"][1].owner)
         rows, columns = magnitudes(C).nonzero()
         is_state = (
             is_own
@@ -117,7 +115,7 @@ class Assembler:
         if rows.varies or columns.varies:
             raise Mistake((key,), "must be given whole where the number of states varies.")
         is_square = rows.widths == columns.widths
-        places = tuple(np.flatnonzero(is_square.repeat(axis.widths)) for axis in (rows, columns))
+        places = tuple(axis.by_node[is_square.repeat(axis.widths)] for axis in (rows, columns))
         return coo_array((np.ones(len(places[0])), places), (rows.size, columns.size))
 
     def _noise_axis(self, states: Axis) -> Axis:
@@ -194,7 +192,7 @@ class Assembler:
         for (i, j), block in blocks.items():
             if len(block) > len(series):
                 series = series.repeat(len(block), axis=0)
-            series[:, rows.span(i), columns.span(j)] = block
+            series[:, rows.entries(i)[:, None], columns.entries(j)] = block
         return symmetric(series) if weight else series
 
     def _require_blocks(self, key: str, rows: Axis, columns: Axis) -> None:

@@ -17,7 +17,10 @@ from .matrices import MatrixReader
 def read_whole(
     reader: MatrixReader, key: KeyPath, value: Any, rows: Axis, columns: Axis, weight: bool
 ) -> Any:
-    value, shape = reader.resolve(key, value, keep_sparse=True), (rows.size, columns.size)
+    value = reader.in_order(
+        key, reader.resolve(key, value, keep_sparse=True), rows, columns, weight
+    )
+    shape = rows.size, columns.size
     if not is_sparse(value):
         array = reader.array(key, value)
         is_vector = array.ndim <= 2 and array.size == max(array.shape, default=1)
@@ -51,11 +54,10 @@ def with_blocks(
     if not blocks:
         return whole
     entries, count = sparse.coo_array(whole), len(columns.widths)
-    owners = [np.repeat(np.arange(len(axis.widths)), axis.widths) for axis in (rows, columns)]
     replaced = np.isin(
-        owners[0][entries.row] * count + owners[1][entries.col], [i * count + j for i, j in blocks]
+        rows.owner[entries.row] * count + columns.owner[entries.col],
+        [i * count + j for i, j in blocks],
     )
     entries.data[replaced] = 0
-    x, y = np.arange(rows.size), np.arange(columns.size)
-    parts = ((x[rows.span(i)], y[columns.span(j)], block) for (i, j), block in blocks.items())
+    parts = ((rows.entries(i), columns.entries(j), block) for (i, j), block in blocks.items())
     return sparse.csr_array(entries + assembled(parts, whole.shape))

@@ -1,24 +1,38 @@
-"""Where each node's entries lie in x and u, at each step.
+"""Where each node's entries lie in x, u or y at each step, and what they answer to.
 
 Sizes that vary with time are padded to each node's largest. The padding stays zero.
 """
 
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...planner.arrays import Indices, join
+from ...planner.model.names import Entries, made_up_names
+
+_LETTERS = {"states": "x", "inputs": "u", "outputs": "y"}
+
+
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """`counts[t, k]` entries of node k are in use at step t; one row if that never changes."""
+    """`counts[t, k]` entries of node k are in use at step t; one row if that never changes.
+
+    `order` lists the places of the first node's entries, then those of the second, and so on.
+    """
 
     counts: Indices
     widths: Indices
     noun: str
+    node_names: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    order: Indices | None = None
 
     @classmethod
     def of(cls, sizes: Sequence[int | list[int]], noun: str) -> "Axis":
@@ -38,17 +52,55 @@ class Axis:
     def _starts(self) -> list[int]:
         return [0, *self.widths.cumsum().tolist()]
 
-    def span(self, node: int) -> slice:
-        return slice(self._starts[node], self._starts[node + 1])
+    @cached_property
+    def by_node(self) -> Indices:
+        return np.arange(self.size) if self.order is None else self.order
+
+    @cached_property
+    def owner(self) -> Indices:
+        return np.repeat(np.arange(len(self.widths)), self.widths)[self.by_node.argsort()]
+
+    def entries(self, node: int) -> Indices:
+        return self.by_node[self._starts[node] : self._starts[node + 1]]
 
     def of_node(self, node: int) -> "Axis":
-        return Axis(self.counts[:, node : node + 1], self.widths[node : node + 1], self.noun)
+        own, names = slice(node, node + 1), self.names
+        names = names and tuple(names[k] for k in self.entries(node))
+        return Axis(self.counts[:, own], self.widths[own], self.noun, self.node_names[own], names)
 
     def during(self, steps: slice) -> "Axis":
-        return Axis(self.counts[steps], self.widths, self.noun) if self.varies else self
+        return replace(self, counts=self.counts[steps]) if self.varies else self
 
     def in_use(self, step: int) -> Indices:
         if np.array_equal(self.counts[step if self.varies else 0], self.widths):
             return np.arange(self.size)
         counts, starts = self.counts[step if self.varies else 0], self.widths.cumsum() - self.widths
         return join(np.arange(start, start + n) for start, n in zip(starts, counts, strict=True))
+
+    @property
+    def named(self) -> Entries | None:
+        is_by_node = np.all(np.diff(self.owner) >= 0)
+        return Entries(self.names, None if is_by_node else self.owner) if self.names else None
+
+    @cached_property
+    def shown_names(self) -> Sequence[str]:
+        if self.names or not self.node_names:
+            return self.names
+        return made_up_names(_LETTERS[self.noun], self.node_names, self.owner)
+
+    @cached_property
+    def entry_called(self) -> dict[str, list[int]]:
+        """By an entry's name, by that without its node's, or by its node's; also in any case."""
+        if self.varies or not self.node_names:
+            return {}
+        nodes, called = [self.node_names[k] for k in self.owner], {}
+        short = [
+            n.removeprefix(f"{node}.") for n, node in zip(self.shown_names, nodes, strict=True)
+        ]
+        for spell in (folded, str):
+            for words in (nodes, short, self.shown_names):
+                found: dict[str, list[int]] = {}
+                for entry in self.by_node.tolist():
+                    found.setdefault(spell(words[entry]), []).append(entry)
+                called |= found
+        return called

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,13 @@ import numpy as np
 from ...planner.arrays import Floats
 from ...planner.model.sparse import is_sparse, to_dense
 from ..files.document import KeyPath
+from ..files.labelled import Labelled, from_pandas, is_pandas
 from ..files.matlab import parse_matrix
 from ..files.matrixfiles import REFERENCE, read_matrix
 from ..mistakes import Mistake, blamed_on
+from .labels import in_order
 from .layout import Axis
+from .timetables import signal_from
 
 MOST_EXPANDED = 100_000_000
 # Opening a file takes about as long as reading so many values.
@@ -26,14 +30,14 @@ _FORMS = "Write rows such as [[1, 2], [3, 4]] or [1 2; 3 4], a number, {diag: [1
 class MatrixReader:
     """Files that a scenario names are looked for in `folder`."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._expanded = folder, 0
+    def __init__(self, folder: Path, period: float | None = None) -> None:
+        self._folder, self._period, self._expanded = folder, period, 0
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
     ) -> Floats:
         """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal."""
-        value = self.resolve(key, value)
+        value = self.in_order(key, self.resolve(key, value), rows, columns, weight)
         if not (rows.varies or columns.varies) and _is_plain(value, rows.size, columns.size):
             return self.array(key, np.array(value))[None]
         is_scalar = rows.size == columns.size == 1
@@ -60,38 +64,70 @@ class MatrixReader:
             series[t][np.ix_(*place)] = matrix
         return series
 
+    def in_order(self, key: KeyPath, value: Any, rows: Axis, columns: Axis, weight: bool) -> Any:
+        """What `resolve` gave, with all that is labelled put into the axes' order."""
+        if isinstance(value, list) and any(isinstance(item, Labelled) for item in value):
+            return [
+                self.in_order((*key, k), one, rows, columns, weight) for k, one in enumerate(value)
+            ]
+        if not isinstance(value, Labelled):
+            return value
+        with blamed_on(key):
+            return in_order(value, rows, columns, weight)
+
+    def signal(self, key: KeyPath, value: Any, axis: Axis, is_series: bool) -> Floats:
+        value = self.resolve(key, value)
+        if isinstance(value, Labelled):
+            with blamed_on(key):
+                value = signal_from(
+                    replace(value, values=self.array(key, value.values)),
+                    axis,
+                    self._period,
+                    is_series,
+                )
+        return self.array(key, value)
+
     def shape(self, key: KeyPath, value: Any) -> tuple[int, ...]:
         value = self.resolve(key, value, keep_sparse=True)
+        value = value.values if isinstance(value, Labelled) else value
         return (value if is_sparse(value) else self.array(key, value)).shape
 
-    def resolve(
-        self, key: KeyPath, value: Any, any_length: bool = False, keep_sparse: bool = False
-    ) -> Any:
-        """Text, files and mappings become arrays; lists and numbers stay as they are."""
+    def resolve(self, key: KeyPath, value: Any, keep_sparse: bool = False) -> Any:
+        """Text, files and mappings become arrays, maybe `Labelled`. Lists and numbers stay."""
         if isinstance(value, str | PathLike):
             with blamed_on(key):
-                value = self._from_text(key, str(value), any_length)
+                value = self._from_text(key, str(value))
         if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
             if not _is_unquoted_matlab(value):
                 return [self._item((*key, k), item) for k, item in enumerate(value)]
             with blamed_on(key):
                 return parse_matrix(f"[{', '.join(map(str, value))}]")
+        if is_pandas(value):
+            return from_pandas(value)
+        if isinstance(value, dict) and set(value) == {"shape", "entries"}:
+            value = self._from_entries(key, value)
         if is_sparse(value):
             if not keep_sparse:
                 self._expand(key, math.prod(np.shape(value)))
             return value if keep_sparse else to_dense(value)
         if isinstance(value, dict) and set(value) == {"diag"}:
-            diagonal = self.array((*key, "diag"), self.resolve((*key, "diag"), value["diag"]))
+            given = self.resolve((*key, "diag"), value["diag"])
+            labels = ()
+            if isinstance(given, Labelled):
+                labels = given.rows if len(given.values) > 1 else given.columns
+                given = given.values
+            diagonal = self.array((*key, "diag"), given)
             if diagonal.size != max(diagonal.shape, default=1):
                 raise Mistake(
                     (*key, "diag"), f"is {describe_shape(diagonal)}, but must be one list."
                 )
-            if keep_sparse:
+            if keep_sparse and not labels:
                 from scipy.sparse import diags_array
 
                 return diags_array(diagonal.ravel())
             self._expand(key, diagonal.size**2)
-            return np.diag(diagonal.ravel())
+            matrix = np.diag(diagonal.ravel())
+            return Labelled(matrix, labels, (labels,)) if labels else matrix
         if isinstance(value, dict):
             raise Mistake(key, f"{value!r:.60} is no matrix. {_FORMS}")
         return np.asarray(value) if hasattr(value, "__array__") else value
@@ -99,14 +135,30 @@ class MatrixReader:
     def _item(self, key: KeyPath, value: Any) -> Any:
         """In a list, a mapping, a file or a text in brackets is a whole matrix, however small."""
         item = self.resolve(key, value)
-        return np.atleast_2d(item) if _names_matrix(value) else item
+        return (
+            np.atleast_2d(item) if _names_matrix(value) and not isinstance(item, Labelled) else item
+        )
 
-    def _from_text(self, key: KeyPath, text: str, any_length: bool) -> np.ndarray:
+    def _from_entries(self, key: KeyPath, value: dict[str, Any]) -> Any:
+        from scipy.sparse import coo_array
+
+        shape, entries = (self.array((*key, part), value[part]) for part in ("shape", "entries"))
+        try:
+            rows, columns, values = entries.reshape(len(entries), 3).T
+            if np.any(np.r_[shape, rows, columns] % 1) or shape.max() > MOST_EXPANDED:
+                raise ValueError
+            places = rows.astype(int) - 1, columns.astype(int) - 1
+            return coo_array((values, places), tuple(shape.astype(int))).tocsr()
+        except (ValueError, TypeError):
+            message = "must have a shape [rows, columns] and entries [row, column, value], from 1."
+            raise Mistake(key, message) from None
+
+    def _from_text(self, key: KeyPath, text: str) -> Any:
         if not (reference := REFERENCE.fullmatch(text.strip())):
             return parse_matrix(text)
         name = next(step for step in reversed(key) if isinstance(step, str))
-        matrix = read_matrix(self._folder / reference[1], reference[2], name, any_length)
-        self._expand(key, max(matrix.size, SMALLEST_FILE))
+        matrix = read_matrix(self._folder / reference[1], reference[2], name)
+        self._expand(key, max(getattr(matrix, "values", matrix).size, SMALLEST_FILE))
         return matrix
 
     def _expand(self, key: KeyPath, values: int) -> None:
@@ -118,6 +170,7 @@ class MatrixReader:
 
     def array(self, key: KeyPath, value: Any) -> Floats:
         if isinstance(value, list | tuple):
+            value = [item.values if isinstance(item, Labelled) else item for item in value]
             _check_rows(key, value)
         try:
             array = np.asarray(value)

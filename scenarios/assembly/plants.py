@@ -28,8 +28,10 @@ class ProblemReader:
     ) -> None:
         self._file, self._x, self._u, self._reader = file, x, u, reader
         self._assembler = Assembler(file, names, x, u, reader)
+        self._period = None if file.sampling == "none" else file.sampling_period
+        self.continuous: Problem | None = None
 
-    def read(self, name: str, edges: tuple[Edge, ...]) -> Problem:
+    def read(self, name: str, edges: tuple[Edge, ...], remarks: tuple[str, ...]) -> Problem:
         """A checked problem."""
         file, x, u = self._file, self._x, self._u
         matrices: dict[str, Any] = self._assembler.matrices()
@@ -60,6 +62,10 @@ class ProblemReader:
             disturbance=_through(G, self._signal("disturbance", self._assembler.w)),
             truth=None,
             sampling_period=file.sampling_period,
+            remarks=remarks,
+            state_entries=x.named,
+            input_entries=u.named,
+            output_entries=self._assembler.y.named if "C" in matrices else None,
             radius=file.radius,
             Qi=self._assembler.integrator_weights(),
             G=G,
@@ -104,15 +110,16 @@ class ProblemReader:
         if plant.x0 is not None:
             first = self._x.during(slice(1))
             changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
-        if not changes and self._file.sampling_period is None:
+        if not changes and self._period is None:
             message = "the model is in steps, so it is exact already. Add a sampling_period."
             raise Mistake(("plant",), message)
         return replace(model, **changes)
 
     def _sampled(self, problem: Problem) -> Problem:
-        period, owner = problem.sampling_period, problem.state_owner
+        period, owner = self._period, problem.state_owner
         if period is None:
             return problem
+        self.continuous = problem
         if self._x.varies:
             message = "the number of states cannot change in continuous time. Give A in steps."
             raise Mistake(("sampling_period",), message)
@@ -125,7 +132,7 @@ class ProblemReader:
             if self._file.sampling == "exact":
                 known = {"written": written_form(problem)}
             elif self._assembler.is_sparse:
-                known = {"remarks": (Problem.NOT_COMPARED,)}
+                known = {"remarks": (*problem.remarks, Problem.NOT_COMPARED)}
             else:
                 known = {"exact": sample(problem.model, period, whole, units)}
         sampled = replace(problem.with_model(model), truth=truth, **known)

@@ -1,6 +1,7 @@
 """Vectors that all nodes know in advance: the initial mean, set points and disturbances."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...planner.arrays import Floats, during
 from ...planner.model.limits import longest_signal
 from ..files.document import KeyPath
+from ..files.labelled import is_pandas
 from ..mistakes import Mistake
 from ..schema import ScenarioFile
 from .layout import Axis
@@ -15,6 +17,7 @@ from .matrices import MatrixReader, describe_shape
 
 # The readers take only finite numbers, so this stands in for an infinite limit.
 _NO_LIMIT = 1e149
+_SERIES = "setpoint", "input_setpoint", "disturbance"
 
 
 def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
@@ -27,7 +30,7 @@ def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixRead
             _check_length(("nodes", k, key), len(own), axis)
             if len(own) > len(series):
                 series = during(series, 0, len(own)).copy()
-            series[:, axis.span(k)] = during(own, 0, len(series))
+            series[:, axis.entries(k)] = during(own, 0, len(series))
     return series
 
 
@@ -49,7 +52,7 @@ def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> F
 
 
 def _rows(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
-    array, size = reader.array(key, reader.resolve(key, value, any_length=True)), axis.size
+    array, size = reader.signal(key, value, axis, key[-1] in _SERIES), axis.size
     if array.ndim == 0 or array.size == size == 0:
         return np.full((1, size), array.item() if array.size else 0.0)
     is_vector = 0 < array.size == max(array.shape) and array.ndim <= 2
@@ -89,12 +92,12 @@ def _check_length(key: KeyPath, steps: int, axis: Axis) -> None:
 
 def assemble_limits(file: ScenarioFile, axis: Axis, reader: MatrixReader) -> dict[str, Floats]:
     """`u_min` and `u_max`, unless there is no limit. An entry of null or .inf has none."""
-    limits, axis = {}, Axis(axis.widths[None], axis.widths, axis.noun)
+    limits, axis = {}, replace(axis, counts=axis.widths[None])
     for key, none in (("u_min", -np.inf), ("u_max", np.inf)):
         limits[key] = _limit((key,), getattr(file, key), none, axis, reader)
         for k, node in enumerate(file.nodes):
             if (value := getattr(node, key)) is not None:
-                limits[key][axis.span(k)] = _limit(
+                limits[key][axis.entries(k)] = _limit(
                     ("nodes", k, key), value, none, axis.of_node(k), reader
                 )
     for k in np.flatnonzero(limits["u_min"] > limits["u_max"]):
@@ -107,8 +110,11 @@ def _limit(key: KeyPath, value: Any, none: float, axis: Axis, reader: MatrixRead
         is_none = entry is None or (isinstance(entry, float) and entry == none)
         return math.copysign(_NO_LIMIT, none) if is_none else entry
 
-    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-    rows = read_signal(key, list(map(finite, value)) if is_list else finite(value), axis, reader)
+    if is_pandas(value):
+        value = value.clip(-_NO_LIMIT, _NO_LIMIT)
+    elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
+        value = list(map(finite, value))
+    rows = read_signal(key, finite(value), axis, reader)
     if len(rows) > 1:
         raise Mistake(key, f"must be a number, or one vector of {axis.size} numbers.")
     return np.where(np.abs(rows[0]) == _NO_LIMIT, none, rows[0])

@@ -1,5 +1,6 @@
 """A scenario's edges and network, from nodes' names to their indexes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -15,7 +16,8 @@ from ...planner.plan import PLANT
 from ..files.document import KeyPath, parse_document
 from ..files.latencies import read_latencies
 from ..mistakes import Mistake, blamed_on, translate
-from ..schema import EdgeSection, LinkSection, NetworkSection
+from ..schema import MAX_DELAY, EdgeSection, LinkSection, NetworkSection
+from ..units import format_time
 
 
 class Names:
@@ -40,7 +42,11 @@ class Names:
         return [] if name is None else [self.find(name, key)]
 
 
-def read_edges(sections: Sequence[EdgeSection], names: Names) -> tuple[Edge, ...]:
+def read_edges(
+    sections: Sequence[EdgeSection], names: Names, period: float | None
+) -> tuple[tuple[Edge, ...], tuple[str, ...]]:
+    """And a notice of the delays that were rounded up."""
+    rounded: dict[float, int] = {}
     edges: dict[tuple[int, int], Edge] = {}
     for k, section in enumerate(sections):
         source = names.find(section.source, ("edges", k, "from"))
@@ -48,12 +54,28 @@ def read_edges(sections: Sequence[EdgeSection], names: Names) -> tuple[Edge, ...
         if source == target:
             message = f"{section.source} always knows its own state. Remove its edge to itself."
             raise Mistake(("edges", k), message)
+        if isinstance(delay := section.delay, float):
+            delay = _in_steps(("edges", k, "delay"), section.delay, period)
+            if not math.isclose(delay * (period or 0), section.delay):
+                rounded[section.delay] = delay
         for ends in [(source, target), (target, source)][: 1 + section.both_ways]:
             if ends in edges:
                 message = f"a second edge joins {section.source} and {section.target}. Keep one."
                 raise Mistake(("edges", k), message)
-            edges[ends] = Edge(*ends, section.delay)
-    return tuple(edges.values())
+            edges[ends] = Edge(*ends, delay)
+    listed = ", ".join(
+        f"{format_time(time)} to {steps}" for time, steps in list(rounded.items())[:6]
+    )
+    notice = f"Delays were rounded up to whole steps of {format_time(period or 0)}: {listed}."
+    return tuple(edges.values()), (notice,) if rounded else ()
+
+
+def _in_steps(key: KeyPath, seconds: float, period: float | None) -> int:
+    if period is None:
+        raise Mistake(key, "a time needs a sampling_period. Add one, or give whole steps.")
+    if (steps := math.ceil(seconds / period * (1 - 1e-9))) > MAX_DELAY:
+        raise Mistake(key, f"is {steps:,} steps, and the limit is {MAX_DELAY:,}. Check the unit.")
+    return steps
 
 
 def read_network(section: NetworkSection, problem: Problem, folder: Path) -> Network:

@@ -9,8 +9,8 @@ sampling_period: 10min
 R: 0.5
 V: 0.01
 nodes:
-- {name: hall, <<: &corner {states: 2, inputs: 1, outputs: 1, A: [-0.0022 0.0015; 5e-5 -6e-5], B: [0.0025; 0], C: [1 0], Q: [1, 0]}}
-- {name: office, <<: &middle {states: 2, inputs: 1, outputs: 1, A: [-0.0024 0.0015; 5e-5 -6e-5], B: [0.0025; 0], C: [1 0], Q: [1, 0]}}
+- {name: hall, <<: &corner {states: [air, walls], inputs: [heating], outputs: 1, A: [-0.0022 0.0015; 5e-5 -6e-5], B: [0.0025; 0], C: [1 0], Q: [1, 0]}}
+- {name: office, <<: &middle {states: [air, walls], inputs: [heating], outputs: 1, A: [-0.0024 0.0015; 5e-5 -6e-5], B: [0.0025; 0], C: [1 0], Q: [1, 0]}}
 - {name: lab, <<: *corner}
 - {name: kitchen, <<: *corner}
 - {name: library, <<: *middle}

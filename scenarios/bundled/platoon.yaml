@@ -8,8 +8,8 @@ horizon: infinite
 sampling_period: 200ms
 R: 1
 nodes:
-- {name: lead, states: 2, inputs: 1, A: [0 1; 0 -2], B: [0; 2], Q: [1, 0.1], W: [0.0001, 0.01]}
-- {name: second, <<: &follower {states: 3, inputs: 1, A: [0 1 0; 0 0 -1; 0 0 -2], B: [0; 0; 2], Q: [4, 1, 0.1], W: [0.0001, 0.0001, 0.001]}}
+- {name: lead, states: [speed, acceleration], inputs: [demand], A: [0 1; 0 -2], B: [0; 2], Q: [1, 0.1], W: [0.0001, 0.01]}
+- {name: second, <<: &follower {states: [gap, relative speed, acceleration], inputs: [demand], A: [0 1 0; 0 0 -1; 0 0 -2], B: [0; 0; 2], Q: [4, 1, 0.1], W: [0.0001, 0.0001, 0.001]}}
 - {name: third, <<: *follower}
 - {name: fourth, <<: *follower}
 couplings:

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,7 @@ class Document:
     path: Path
     data: Any
     lines: dict[KeyPath, int]
+    remarks: tuple[str, ...] = ()
 
     def locate(self, key: KeyPath) -> str:
         """FILE:LINE of the key, or of the nearest key around it that the file has."""
@@ -56,7 +57,8 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    return parse_document(read_text(path), path)
+    remarks: list[str] = []
+    return replace(parse_document(read_text(path, remarks.append), path), remarks=tuple(remarks))
 
 
 def parse_document(text: str, path: Path) -> Document:

@@ -7,7 +7,7 @@ would give different numbers, the file is refused.
 import csv
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...planner.errors import InputError
@@ -16,6 +16,10 @@ from .text import read_text
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 # A row that begins with a spreadsheet's error, such as #DIV/0! or ####, is no comment.
 _COMMENT = re.compile(r"\s*(%|#(?![A-ZÄÖÜ/0_]+[!?]|N/?[AVD]\b|#+(?:[,;\t]|$)))")
+MOMENT = re.compile(
+    r"(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T]\d\d?:[\d:.]+)?|\d\d?:\d\d[\d:.]*)( ?[AP]M|Z|[-+][\d:]+)?"
+)
+"""A date, a time of day, or both."""
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -25,12 +29,16 @@ def is_number(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` holds each data row's line number and cells; `header` is the row before them."""
+    """`rows` holds each data row's line number and cells; `above` has the rows before them."""
 
     path: Path
-    header: list[str]
+    above: list[list[str]]
     rows: list[tuple[int, list[str]]]
     delimiter: str
+
+    @property
+    def header(self) -> list[str]:
+        return self.above[-1] if self.above else []
 
     def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.path}:{line}: {message}")
@@ -72,16 +80,30 @@ def read_table(path: Path) -> Table:
         raise InputError(
             f"{path}:{reader.line_num}: not a table ({error}). Save it as CSV."
         ) from None
+    table = table_of(path, rows, delimiter)
+    # NumPy's savetxt writes its header as a comment.
+    before = text.split("\n")[: table.rows[0][0] - 1]
+    comments = (line.lstrip("#% \t") for line in before if _COMMENT.match(line))
+    headers = (
+        [cell.strip() for cell in line.split(delimiter.strip(" ") or None)] for line in comments
+    )
+    fitting = [cells for cells in headers if len(cells) == len(table.rows[0][1]) > 1]
+    return table if table.above else replace(table, above=fitting)
+
+
+def table_of(path: Path, rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
     rows = [(line, cells) for line, cells in rows if any(cells)]
     first = next((k for k, (_, cells) in enumerate(rows) if any(map(is_value, cells))), None)
     if first is None:
         raise InputError(f"{path} holds no numbers. Check that it is the right file.")
-    return Table(path, rows[first - 1][1] if first else [], rows[first:], delimiter)
+    return Table(path, [cells for _, cells in rows[:first]], rows[first:], delimiter)
 
 
 def is_value(cell: str) -> bool:
     """A number, or something that stands where one was meant and so must not pass for a title."""
     words = r"[-+]?(nan|n/?a|inf|lost|#\S+)"
+    if re.fullmatch(r"1/[^\W\d]+", cell):  # a unit
+        return False
     return is_number(cell) or bool(
         re.fullmatch(rf"{words}|[-+(']?[\d.,' ]+ ?\S{{0,2}}", cell, re.I)
     )
@@ -90,7 +112,7 @@ def is_value(cell: str) -> bool:
 def _guess_delimiter(lines: list[str]) -> str:
     """From the last line with a digit, since a title may hold any punctuation."""
     data = [line.strip() for line in lines if re.search(r"\d", line)]
-    last = re.sub(r'"[^"]*"', "0", data[-1]) if data else ""
+    last = MOMENT.sub("0", re.sub(r'"[^"]*"', "0", data[-1])) if data else ""
     for delimiter in ";\t|":
         if delimiter in last:
             return delimiter

@@ -1,6 +1,7 @@
 """Reads a text file as people save it, up to a size limit."""
 
 import codecs
+from collections.abc import Callable
 from pathlib import Path
 
 from ...planner.errors import InputError
@@ -16,8 +17,8 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The text with Unix line ends and no byte-order mark."""
+def read_text(path: Path, remark: Callable[[str], object] = lambda text: None) -> str:
+    """The text with Unix line ends and no byte-order mark. `remark` is told of a guess."""
     if not path.is_file():
         raise InputError(f"{path} is not a file. Check the path.")
     try:
@@ -35,10 +36,18 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}:{line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} text, and "
-            "the file does not say which code page it is in. Save it as UTF-8."
-        ) from None
+        found = f"{path}:{line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} text"
+        text = data.decode("cp1252", "replace")
+        if (
+            encoding != "utf-8"
+            or data.startswith(codecs.BOM_UTF8)
+            or "\ufffd" in text
+            or "\0" in text
+        ):
+            raise InputError(f"{found}, and the code page is unknown. Save it as UTF-8.") from None
+        remark(
+            f"{found}, so the file is read as Windows-1252. If names look wrong, save it as UTF-8."
+        )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

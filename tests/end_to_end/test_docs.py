@@ -60,6 +60,18 @@ def shell_script(text):
     return "\n".join(lines)
 
 
+def assert_printed(shown, printed):
+    """Each line's words as they are, and its numbers to five digits."""
+
+    def parts(line):
+        words = re.split(r"(\d+\.\d+)", " ".join(line.split()))
+        return [float(word) if k % 2 else word for k, word in enumerate(words)]
+
+    lines = list(map(parts, printed.splitlines()))
+    for line in shown.splitlines():
+        assert pytest.approx(parts(line), rel=1e-5) in lines, f"{line}\nis not in\n{printed}"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_snippet_runs(page, tmp_path, tmp_path_factory, request):
     text = page.read_text(encoding="utf-8")
@@ -71,16 +83,18 @@ def test_every_snippet_runs(page, tmp_path, tmp_path_factory, request):
         request.addfinalizer(broker.kill)
         text = text.replace(BROKER, broker.url)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    python = []
+    python, printed = [], ""
     for language, code in BLOCK.findall(text):
         if file := re.match(r"# file: (\S+)", code):
             (tmp_path / file[1]).write_text(code, encoding="utf-8")
             if language == "yaml":
                 load(tmp_path / file[1])
         elif language == "sh":
-            run(["bash", "-e", "-c", shell_script(code)], tmp_path)
+            printed = run(["bash", "-e", "-c", shell_script(code)], tmp_path)
         elif language == "python":
             python.append(code)
+        elif page.name == "tutorial.md":
+            assert_printed(code, printed)
         else:
             assert language == "text", f"nothing runs this block of {page.name}:\n{code}"
     if python:

@@ -3,6 +3,7 @@ import pytest
 from support.cases import beyond, scalar_nodes
 
 from zetanet import InputError, Problem, plan
+from zetanet.experiments.responses import cost_of_mean, cost_of_noise
 
 RIG = scalar_nodes(
     2,
@@ -74,3 +75,11 @@ def test_more_integrators_than_inputs_are_refused_by_name():
     node = {"name": "tank", "states": 2, "inputs": 1}
     with pytest.raises(InputError, match="tank"):
         plan(Problem(nodes=[node], horizon="infinite", A=0.5, B=[[1], [1]], Q=1, R=1, Qi=1))
+
+
+@pytest.mark.parametrize("x0", [0, 3])
+def test_a_finite_horizon_with_integrators_costs_what_it_says(x0):
+    planned = plan(Problem(**scalar_nodes(2, [(0, 1, 1)], horizon=6, Qi=0.5, x0=x0)))._plan
+    assert planned.plant.expected_cost == pytest.approx(
+        cost_of_noise(planned) + cost_of_mean(planned)
+    )

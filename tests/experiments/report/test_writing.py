@@ -5,6 +5,9 @@ import pytest
 from support.brokers import find_program
 from support.cases import case, scalar_nodes
 
+import zetanet as api
+from zetanet.scenarios.generators import masses
+
 NAMES = ["<b>x</b>", "=1+1", "$a$ & </svg><script>alert(1)</script>"]
 
 
@@ -48,6 +51,7 @@ def test_a_runs_page_opens_offline_and_names_stay_text(zetanet, browser):
     figures = open_page(browser, out)
     assert len(figures) == len(list((out / "figures").glob("*.svg"))) == 6
     assert all(name in text for name in NAMES for text in figures[1:])
+    assert "loss 10%" in browser.find_element("tag name", "body").text
     assert not browser.find_elements("css selector", "b, script")
     assert browser.find_element("tag name", "h1").text.startswith(NAMES[0])
 
@@ -79,3 +83,28 @@ def test_a_sweep_and_a_finite_plan_have_their_own_figures(zetanet, browser):
     zetanet("report", "p")
     assert "trace of X" in open_page(browser, zetanet.folder / "p")[-1]
     assert (zetanet.folder / "p" / "figures" / "riccati.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("shape", "count"), [("ring", 4), ("grid", 30), ("chain", 600)])
+def test_pages_of_any_size_open_with_a_verdict_and_stay_short(tmp_path, browser, shape, count):
+    data = masses(shape, count) | {"sampling_period": "200ms", "sampling": "none"}
+    planned = api.plan(
+        api.Problem(**data), realization="compact", radius=1 if count > 100 else None
+    )
+    planned.save(tmp_path / "plan")
+    lossy = planned.with_network(
+        period="200ms", latency="20ms", jitter="5ms", loss=0.05, on_late="zero"
+    )
+    (lossy if count < 100 else planned).simulate(30, out=tmp_path / "run")
+    texts = {}
+    for name, verdict in (("plan", "This controller is expected to cost"), ("run", "The run cost")):
+        api.report(tmp_path / name, figures="svg")
+        texts[name] = open_page(browser, tmp_path / name)
+        assert browser.find_element("css selector", "h1 + p").text.startswith(verdict)
+        page = browser.find_element("tag name", "html").get_property
+        assert page("scrollWidth") == page("clientWidth") and page("scrollHeight") < 5000
+    assert ("with the controller" in "".join(texts["plan"])) == (count < 100)
+    assert all(word in texts["run"][1] for word in ("state 1", "state 2", "input", "time (s)"))
+    if count == 30:
+        assert texts["run"][2].count("→") == 10 and "plant →" not in texts["run"][2]
+        assert "88 other edges" in texts["run"][2]

@@ -39,9 +39,9 @@ def test_bad_binary_files(load, tmp_path):
         "a.npz:complex": "complex numbers",
         "a.npz:objects": "plain array",
         "a.mat:text": "plain array",
-        "a.mat:struct": "plain array",
+        "a.mat:struct.B": "has no field B",
         "pickle.npy": "cannot be read",
-        "new.mat": "save -v7",
+        "new.mat": "cannot be read",
         "huge.npz": "the limit is",
         "absent.mat": "is not a file",
     }.items():

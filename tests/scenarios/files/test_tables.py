@@ -23,6 +23,10 @@ TABLES = {
     "labels": b",x1,x2\nx1,1.5,-0.25\nx2,0.125,2",
     "pandas": pd.DataFrame(A).to_csv().encode(),
     "pandas with names": pd.DataFrame(A, columns=["a", "b"]).to_csv().encode(),
+    "pandas without its index": pd.DataFrame(A).to_csv(index=False).encode(),
+    "notes": b"a,b,from\n1.5,-0.25,data sheet\n0.125,2\n",
+    "notes with a year": b"a,b,Notes\n1.5,-0.25,2019\n0.125,2,a guess\n",
+    "Windows' code page": f"Größe in °C\n{CLEAN}".encode("cp1252"),
     "savetxt": b"# A\n1.5e+00 -2.5e-01\n  1.25e-01   2.0e+00\n",
     "all at once": f"Größe\r\n\r\n{GERMAN}".encode("utf-16"),
 }
@@ -44,8 +48,8 @@ def test_a_table_reads_the_same_however_it_was_saved(load, tmp_path, name):
         (b"1,\n3,4", "A.csv:1: a cell is empty"),
         (b"1,2\n3,#REF!", "A.csv:2: '#REF!' is not a plain number"),
         (b"#DIV/0!,0\n1,2\n3,4", "A.csv:1: '#DIV/0!' is not a plain number"),
-        (b"0,1\n1.5,2\n3,4", "is 3 by 2"),
-        ("Größe\n1,2\n3,4".encode("cp1252"), "A.csv:1: .* Save it as UTF-8"),
+        (b"0,2\n1.5,2\n3,4", "is 3 by 2"),
+        (b"\x81\x8d\n1,2\n3,4", "A.csv:1: .* Save it as UTF-8"),
         (b"", "holds no numbers"),
     ],
 )
@@ -57,5 +61,8 @@ def test_a_doubtful_table_is_refused(load, tmp_path, content, words):
 
 def test_a_numbered_header_never_becomes_a_step_of_a_signal(load, tmp_path):
     pd.DataFrame(A).to_csv(tmp_path / "r.csv", index=False)
+    assert np.array_equal(load(setpoint="r.csv")._scenario.problem.setpoint, A)
+    (tmp_path / "r.csv").write_text("0,1\n0.5,1.5\n")
+    assert load(x0="r.csv")._scenario.problem.x0.tolist() == [0.5, 1.5]
     with pytest.raises(zetanet.InputError, match="could be a header or numbers"):
         load(setpoint="r.csv")

@@ -1,0 +1,58 @@
+"""Runs a plan into a folder, which is a temporary one unless the result is to be saved."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..agents.settings import FOREVER, Settings
+from ..experiments.run.folder import RunFolder, Transport
+from ..experiments.run.running import execute
+from ..experiments.run.space import check_fits_in_memory, kept_steps
+from ..planner.errors import RunError
+from ..planner.plan import Plan
+from ..planner.progress import report
+from .options import Place
+from .results import Run
+
+Progress = Callable[[int, int], object]
+"""Is told how much is done, and how much there is."""
+
+
+def execute_into(
+    out: Place | bool | None,
+    plan: Plan,
+    settings: Settings,
+    transport: Transport,
+    check: bool = True,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Run:
+    if not out:
+        check_fits_in_memory(plan.plant, kept_steps(plan.plant, settings))
+    with destination(out) as path:
+        folder = RunFolder.create(path, plan.plant, settings, transport)
+        execute(plan, folder, progress=counting("running", settings.steps, progress), **options)
+        run = Run(folder, is_saved=bool(out))
+    if check and run.status == "interrupted":
+        raise KeyboardInterrupt
+    if check and run.status == "failed":
+        raise RunError(run.message)
+    return run
+
+
+@contextmanager
+def destination(out: Place | bool | None) -> Iterator[Path | None]:
+    """None stands for the default folder."""
+    if out:
+        yield None if out is True else Path(out)
+        return
+    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
+        yield Path(scratch, "result")
+
+
+def counting(work: str, total: int, progress: Progress | None) -> Callable[[int], object]:
+    if progress:
+        return lambda done: progress(done, total)
+    return lambda done: report(work, done, None if total == FOREVER else total)

@@ -1,0 +1,103 @@
+"""What each edge is worth: the cost of planning again without it, and with it one step slower."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..planner.errors import InputError
+from ..planner.model.problem import Edge, Problem
+from ..planner.plan import PlantPlan, Realization
+from ..planner.planning import make_plan
+from ..planner.progress import tracked
+from .sweep.workers import run_tasks
+
+# Below this many states times plans, starting other processes takes longer than the work.
+WORTH_PROCESSES = 400
+
+
+@dataclass(frozen=True)
+class EdgeValue:
+    """A cost is None where no controller is found, and `reason` then says why."""
+
+    source: str
+    target: str
+    delay: int
+    without: float | None
+    slower: float | None
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Worth:
+    """`instant` has every edge at delay 0. The most valuable edge comes first."""
+
+    cost: float
+    no_messages: float | None
+    instant: float | None
+    centralized: float | None
+    edges: tuple[EdgeValue, ...]
+    notices: tuple[str, ...]
+
+    def describe(self, cost: float | None) -> str:
+        if cost is None:
+            return "no controller"
+        return f"{cost:.6g} ({cost / self.cost - 1:+.2%})" if self.cost else f"{cost:.6g}"
+
+    def fields(self) -> list[tuple[str, str]]:
+        return [
+            ("no messages", self.describe(self.no_messages)),
+            ("as planned", f"{self.cost:.6g}"),
+            ("instant messages", self.describe(self.instant)),
+        ]
+
+    def table(self) -> tuple[list[str], list[list[object]]]:
+        rows: list[list[object]] = [
+            [e.source, e.target, e.delay, self.describe(e.without), self.describe(e.slower)]
+            for e in self.edges
+        ]
+        return ["from", "to", "delay", "without it", "one step slower"], rows
+
+
+def value_edges(plan: PlantPlan, realization: Realization | None, jobs: int | None) -> Worth:
+    problem, edges = plan.problem, plan.problem.edges
+    variants = [(), tuple(replace(edge, delay=0) for edge in edges)]
+    for k, edge in enumerate(edges):
+        variants.append(edges[:k] + edges[k + 1 :])
+        variants.append((*edges[:k], replace(edge, delay=edge.delay + 1), *edges[k + 1 :]))
+    tasks = [partial(_cost_with, problem, variant, realization) for variant in variants]
+    jobs = jobs or (None if problem.states * len(tasks) > WORTH_PROCESSES else 1)
+    found = dict(tracked("planning each change", run_tasks(tasks, jobs, None), len(tasks)))
+    costs, reasons = zip(*(found[k] for k in range(len(tasks))), strict=True)
+    values = [
+        EdgeValue(
+            problem.nodes[edge.source].name,
+            problem.nodes[edge.target].name,
+            edge.delay,
+            costs[2 * k],
+            costs[2 * k + 1],
+            reasons[2 * k] or reasons[2 * k + 1],
+        )
+        for k, edge in enumerate(edges, 1)
+    ]
+    values.sort(
+        key=lambda value: -float("inf" if value.without is None else f"{value.without:.9g}")
+    )
+    cases = zip(("With no messages", "With instant messages"), reasons, strict=False)
+    notices = [f"{case}: {reason}" for case, reason in cases if reason]
+    notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
+    if any(cost is not None and cost < plan.expected_cost * (1 - 1e-4) for cost in costs[2:]):
+        notices.append(
+            "Some changes lower the cost. That is no gain from a worse link: this plan is not "
+            "optimal, and the changed one came closer. Try --realization compact."
+        )
+    return Worth(
+        plan.expected_cost, costs[0], costs[1], plan.centralized_cost, tuple(values), tuple(notices)
+    )
+
+
+def _cost_with(
+    problem: Problem, edges: tuple[Edge, ...], realization: Realization | None
+) -> tuple[float | None, str]:
+    try:
+        return make_plan(replace(problem, edges=edges), realization).plant.expected_cost, ""
+    except InputError as error:
+        return None, str(error)

@@ -1,0 +1,106 @@
+"""What a run measured on its links: those that matter by name, and the rest summed up."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...broker.faults import Fault
+from ...broker.network import Network
+from ...planner.arrays import Floats
+from ...planner.plan import PLANT, Link, PlantPlan
+from ...scenarios.units import format_time
+from ..run.trace import Trace
+from .canvas import MOST_POINTS, Clock, new_figure, short
+
+MOST_NAMED = 10
+
+
+def _kind(link: Link) -> str:
+    return "edge" if link.is_edge else "sensor" if link.source == PLANT else "actuator"
+
+
+def _name(plan: PlantPlan, links: list[int], other: bool = False) -> str:
+    if len(links) == 1:
+        return short(plan.describe(plan.links[links[0]]), 44)
+    return f"{len(links):,} {'other ' * other}{_kind(plan.links[links[0]])}s"
+
+
+def _rows(plan: PlantPlan, scores: dict[int, float]) -> list[tuple[str, list[int]]]:
+    """The highest scores, with edges first among equals. From the bottom of a chart to its top."""
+    ranked = sorted(scores, key=lambda k: (-scores[k], not plan.links[k].is_edge, k))
+    named = [k for k in ranked[:MOST_NAMED] if scores[k] > 0]
+    rest, kinds = defaultdict(list), {_kind(plan.links[k]) for k in named}
+    for k in ranked[len(named) :]:
+        rest[_kind(plan.links[k])].append(k)
+    rows = [(_name(plan, [k]), [k]) for k in named]
+    return [*rows, *((_name(plan, ks, kind in kinds), ks) for kind, ks in rest.items())][::-1]
+
+
+def _by_link(events: np.ndarray, column: int) -> dict[int, Floats]:
+    events = events[events[:, 1].argsort(kind="stable")]
+    links, starts = np.unique(events[:, 1], return_index=True)
+    return dict(zip(links.tolist(), np.split(events[:, column], starts[1:]), strict=False))
+
+
+def latency_figure(plan: PlantPlan, trace: Trace) -> Figure | None:
+    if not trace.latencies[:, 2].any():
+        return None
+    samples = {k: values / 1e6 for k, values in _by_link(trace.latencies, 2).items()}
+    rows = _rows(plan, {k: float(np.quantile(values, 0.99)) for k, values in samples.items()})
+    figure, (axes,) = new_figure(height=0.8 + 0.24 * len(rows))
+    merged = [np.concatenate([samples[k] for k in links]) for _, links in rows]
+    axes.boxplot(merged, orientation="horizontal", whis=(1, 99), showfliers=False)
+    axes.set_yticks(range(1, len(rows) + 1), [name for name, _ in rows])
+    axes.set_xlabel("one-way latency (ms); whiskers at 1% and 99%")
+    return figure
+
+
+def misses_figure(plan: PlantPlan, trace: Trace, clock: Clock) -> Figure | None:
+    if not len(trace.misses):
+        return None
+    steps = _by_link(trace.misses, 0)
+    rows = _rows(plan, {k: len(found) for k, found in steps.items()})
+    figure, (axes,) = new_figure(height=0.9 + 0.26 * len(rows))
+    merged = [np.concatenate([steps[k] for k in links]) for _, links in rows]
+    axes.eventplot(
+        [clock.step * np.unique(found) for found in merged],
+        colors=["C3" if len(links) == 1 else "C7" for _, links in rows],
+        linelengths=0.7,
+        linewidths=0.8,
+        rasterized=len(trace.misses) > MOST_POINTS,
+    )
+    labels = [f"{name} ({len(found):,})" for (name, _), found in zip(rows, merged, strict=True)]
+    axes.set_yticks(range(len(rows)), labels)
+    start, end = clock.times(len(trace.u) + 2)[[0, -1]] - clock.step / 2
+    axes.set(xlabel=clock.label, xlim=(start, end), ylim=(-0.6, len(rows) - 0.4))
+    axes.yaxis.grid(False)
+    return figure
+
+
+def network_table(
+    plan: PlantPlan, network: Network, trace: Trace
+) -> tuple[list[str], list[list[str]]]:
+    """A row for each group of links that were set alike."""
+    faults, groups = network.faults(plan), defaultdict(list)
+    for k, link in enumerate(plan.links):
+        groups[_kind(link), faults[link]].append(k)
+    rows = []
+    for (_, fault), links in sorted(groups.items(), key=lambda group: group[0][0] != "edge"):
+        seconds = trace.latencies[np.isin(trace.latencies[:, 1], links), 2] / 1e9
+        missed = np.isin(trace.misses[:, 1], links).sum() / max(len(links) * len(trace.u), 1)
+        measured = [format_time(of(seconds)) if len(seconds) else "" for of in (np.mean, np.std)]
+        rows.append([_name(plan, links), _describe(fault), *measured, f"{missed:.1%}"])
+    return ["links", "as set", "mean latency", "its deviation", "missed"], rows
+
+
+def _describe(fault: Fault) -> str:
+    parts = [
+        fault.latency and f"latency {format_time(fault.latency)}",
+        fault.jitter and f"{fault.distribution} jitter {format_time(fault.jitter)}",
+        fault.loss and f"loss {100 * fault.loss:.3g}%",
+        fault.burst and f"bursts of {fault.burst:g}",
+        fault.outages and f"{len(fault.outages)} injected outages",
+        fault.replay and "replayed latencies",
+    ]
+    return ", ".join(str(part) for part in parts if part) or "perfect"

@@ -1,0 +1,98 @@
+"""The page of a plan, and the part about the network that every page ends with."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...planner.errors import InputError
+from ...planner.model.limits import MOST_NODES, MOST_SIGNALS
+from ...planner.overview import cost_fields
+from ...planner.plan import PlantPlan
+from ...planner.storage import load_plan
+from ...scenarios.units import format_time
+from . import graphs, loop
+from .canvas import Clock
+from .page import Page
+from .signals import signals_figure
+
+
+def plan_page(folder: Path, plan: PlantPlan) -> Page:
+    problem = plan.problem
+    page = Page(f"{problem.name}: plan", _verdict(plan))
+    page.table([], [*cost_fields(plan, 10), *(("note", notice) for notice in plan.notices)])
+    whole = None
+    with suppress(InputError):  # a plant's host has no agent's part
+        whole = load_plan(folder)
+    if whole:
+        entry, size, x, u = loop.kick_response(whole)
+        figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
+        remark = (
+            f"At the start, {problem.describe('state', entry)} is off by {size:g}, and no node "
+            "expects it. These are deviations, with no other noise and no limits."
+        )
+        page.figure("kick", "Response to a kick", figure, remark)
+    poles = loop.closed_loop_poles(plan)
+    page.figure(
+        "poles",
+        "Poles",
+        None if poles is None else loop.poles_figure(plan, poles),
+        "" if poles is None else _describe_poles(poles, problem.sampling_period),
+        absent="They are drawn only for an infinite horizon, and a loop of moderate size.",
+    )
+    return page
+
+
+def _verdict(plan: PlantPlan) -> str:
+    horizon, central = plan.problem.horizon, plan.centralized_cost
+    unit = f"over {horizon} steps" if horizon else "per step"
+    text = f"This controller is expected to cost {plan.expected_cost:.5g} {unit}, and is "
+    text += f"{plan.verdict}."
+    if not central:
+        return text
+    price = max(plan.expected_cost / central - 1, 0)
+    return (
+        f"{text} Decentralizing costs {price:.1%} more than one controller that knows all at once."
+    )
+
+
+def _describe_poles(poles: np.ndarray, period: float | None) -> str:
+    largest = float(np.abs(poles).max(initial=0))
+    text = f"A pole inside the circle fades. The largest has size {largest:.4g}"
+    if 0.01 < largest < 1 - 1e-9:
+        steps = -1 / np.log(largest)
+        lasting = format_time(steps * period) if period else f"{steps:.3g} steps"
+        text += f", a time constant of {lasting}"
+    return f"{text}. The nodes' delay lines add poles at or around zero."
+
+
+def add_network(page: Page, plan: PlantPlan) -> None:
+    problem, edges = plan.problem, [link for link in plan.links if link.is_edge]
+    is_small = len(problem.nodes) <= graphs.MOST_BOXES
+    numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(problem.nodes, 1))
+    page.figure(
+        "network",
+        "Network and messages",
+        graphs.network_figure(plan),
+        f"Each arrow shows its delay in steps. In labels, {numbers}."
+        if is_small
+        else "Each line is an edge, one way or both.",
+        absent=f"With over {graphs.MOST_DRAWN:,} agents, it is not drawn.",
+    )
+    page.table(
+        ["from", "to", "delay", "floats", "carries"],
+        [
+            [plan.name_of(k.source), plan.name_of(k.target), k.delay, k.width, k.contents]
+            for k in edges
+        ],
+    )
+    if len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS:
+        return
+    plan = replace(plan, problem=problem.as_dense())
+    if figure := graphs.information_figure(plan):
+        remark = "Who has heard of each disturbance, step by step. Shaded sets lead to themselves."
+        page.figure("information", "Information graph", figure, remark)
+    if problem.horizon:
+        remark = "One curve for each set r of the information graph."
+        page.figure("riccati", "Cost-to-go", graphs.riccati_figure(plan), remark)

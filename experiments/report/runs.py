@@ -1,0 +1,134 @@
+"""The page of a run, and its CSV files."""
+
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
+from ...planner.ownership import Changes
+from ...planner.plan import PlantPlan
+from ...planner.synthesis.feedforward import transient_costs
+from ..run.folder import RunFolder, Summary
+from ..run.summary import summary_fields, summary_title
+from ..run.trace import Trace, signal_letters, signal_names
+from ..spreadsheet import write_csv
+from . import links
+from .canvas import MOST_POINTS, Clock, legend, log_scale, new_figure
+from .page import Page
+from .signals import signals_figure
+
+
+def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
+    plan, clock = run.plant, Clock(run.period, trace.first)
+    match kind:
+        case "signals":
+            targets = plan.problem.targets(trace.first, len(trace.x))
+            return signals_figure(plan.problem, trace.x, trace.u, clock, targets)
+        case "cost":
+            return _cost_figure(plan, trace, clock, not run.record.settings.is_noise_given)
+        case "latency":
+            return links.latency_figure(plan, trace)
+    return links.misses_figure(plan, trace, clock)
+
+
+def run_page(changes: Changes, run: RunFolder) -> Page:
+    plan, summary, trace = run.plant, run.summary(), run.trace()
+    page = Page(summary_title(summary), _verdict(run, summary))
+    page.table([], summary_fields(run, summary))
+    _export(changes, run.path, plan, trace)
+    if len(trace.u):
+        remark = "One run scatters around the expected cost."
+        page.figure("cost", "Running cost", run_figure("cost", run, trace), remark)
+    page.figure("signals", "States and inputs", run_figure("signals", run, trace), "")
+    page.section("Links", "A packet is missed if it is lost, or comes after its deadline.")
+    page.table(*links.network_table(plan, run.record.settings.network, trace))
+    page.figure(
+        "latency",
+        "Latency",
+        run_figure("latency", run, trace),
+        "The slowest links, and the rest together. latencies.csv has every packet.",
+        absent="No packet took any time.",
+    )
+    page.figure(
+        "misses",
+        "Missed deadlines",
+        run_figure("misses", run, trace),
+        "The links that missed most, with their counts. misses.csv has every miss.",
+        absent="No packet missed its deadline.",
+    )
+    return page
+
+
+def _verdict(run: RunFolder, summary: Summary) -> str:
+    if summary.status != "done" or summary.cost is None:
+        return f"After {summary.steps:,} steps, the status is {summary.status}. {summary.message}"
+    expected, text = summary.expected_for_run, f"The run cost {summary.cost:.4g}"
+    text += "" if run.plant.problem.horizon else " per step"
+    if expected:
+        excess = summary.cost - expected
+        text += f", {abs(excess) / expected:.1%} {'above' if excess > 0 else 'below'} the "
+        text += f"{expected:.4g} that the plan expects of these steps"
+        is_chance = summary.cost_error and abs(excess) < 2 * summary.cost_error
+        text += ", which is within its scatter" if is_chance else ""
+    events = [
+        summary.missed and f"{summary.missed:,} deadlines were missed",
+        summary.outages and f"{len(summary.outages)} outage(s) occurred",
+        any(summary.clipped_shares) and "inputs were clipped",
+    ]
+    found = ", and ".join(str(event) for event in events if event) or "no deadline was missed"
+    return f"{text}. {found[0].upper()}{found[1:]}."
+
+
+def _cost_figure(plan: PlantPlan, trace: Trace, clock: Clock, has_expectation: bool) -> Figure:
+    figure, (axes,) = new_figure(height=2.6)
+    problem, steps = plan.problem, np.arange(1, len(trace.u) + 1)
+    running = np.cumsum(problem.stage_costs(trace.first, trace.x[:-1], trace.u))
+    if problem.horizon is None:
+        running /= steps
+    elif problem.horizon == len(steps):
+        running[-1] += problem.terminal_cost(trace.x[-1])
+    shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
+    times = clock.times(len(steps) + 1)[1:][shown]
+    transient = transient_costs(plan, trace.first, len(steps)).cumsum() / steps
+    lines = axes.plot(times, running[shown])
+    for cost, style in ((plan.expected_cost, "C2--"), (plan.centralized_cost, "k:")):
+        if cost is not None and has_expectation:
+            lines += axes.plot(times, cost + transient[shown], style)
+    if running.max() > 30 * plan.expected_cost > 0:
+        log_scale(axes)
+    axes.set_xlabel(clock.label)
+    axes.set_ylabel("total cost so far" if problem.horizon else "mean cost so far")
+    legend(axes, lines, ["measured", "planned, expected", "centralized, expected"][: len(lines)])
+    return figure
+
+
+def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> None:
+    letters = signal_letters(plan.problem)
+    names = [name for letter in letters for name in signal_names(plan.problem, letter)]
+    rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
+    blank, rows = [None] * rest.shape[1], enumerate(zip_longest(trace.x, rest), trace.first)
+    write_csv(
+        changes,
+        folder / "trace.csv",
+        ["step", *names],
+        ([t, *x.tolist(), *(blank if more is None else more.tolist())] for t, (x, more) in rows),
+    )
+    ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
+    write_csv(
+        changes,
+        folder / "latencies.csv",
+        ["step", "from", "to", "latency_ms"],
+        ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist()),
+    )
+    actions = {READ_AS_ZERO: "zero", WAITED_FOR: "wait"}
+    write_csv(
+        changes,
+        folder / "misses.csv",
+        ["step", "from", "to", "action", "steps_older"],
+        (
+            [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
+            for step, k, age in trace.misses.tolist()
+        ),
+    )

@@ -1,0 +1,111 @@
+"""States and inputs against time: an axis for each kind of signal."""
+
+import re
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ...planner.arrays import Floats
+from ...planner.model.problem import Problem
+from ..run.trace import signal_names
+from .canvas import MOST_POINTS, Clock, legend, new_figure, short
+
+MOST_KINDS, MOST_LINES = 6, 10
+
+
+def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
+    """Entries are of one kind if their names differ only in the node, or else by their place."""
+    owner, entries = getattr(problem, f"{noun}_owner").tolist(), getattr(problem, f"{noun}_entries")
+    sizes, names = Counter(owner), entries.names if entries else ()
+
+    def stem(entry: int) -> str:
+        node = re.escape(problem.nodes[owner[entry]].name)
+        bare = re.sub(rf"(?<![a-z]){node}(?![a-z])|\d+", "", names[entry], flags=re.IGNORECASE)
+        return bare.replace("[]", "").strip(" ._-") or noun
+
+    def place(entry: int) -> str:
+        return noun
+
+    groups: dict[tuple[str, int, int], list[int]] = {}
+    for word, by_size in [(stem, False)] * bool(names) + [(place, True), (place, False)]:
+        groups, seen = defaultdict(list), Counter[tuple[int, str]]()
+        for entry, node in enumerate(owner):
+            seen[node, text := word(entry)] += 1
+            groups[text, min(seen[node, text], MOST_KINDS), sizes[node] * by_size].append(entry)
+        if len(groups) <= MOST_KINDS:
+            break
+    counts, has_sizes = Counter(key[0] for key in groups), len({key[2] for key in groups}) > 1
+
+    def title(text: str, k: int, size: int) -> str:
+        rest = " and later" if k == MOST_KINDS < max(sizes.values()) else ""
+        return text + f" {k}{rest}" * (counts[text] > 1) + f" of {size}" * has_sizes
+
+    return {title(*key): found for key, found in groups.items()}
+
+
+def signals_figure(
+    problem: Problem, x: Floats, u: Floats, clock: Clock, targets: Floats | None = None
+) -> Figure:
+    """`targets` has the set points of x and u side by side. Without it, these are deviations."""
+    panels = [
+        (letter, title, entries)
+        for letter, noun in (("x", "state"), ("u", "input"))
+        for title, entries in kinds_of(problem, noun).items()
+    ]
+    figure, axes = new_figure(rows=len(panels), height=0.5 + 1.65 * len(panels))
+    for chart, (letter, title, entries) in zip(axes, panels, strict=True):
+        values = (x if letter == "x" else u)[:, entries]
+        owner = (problem.state_owner if letter == "x" else problem.input_owner)[entries]
+        columns = np.add(entries, problem.states * (letter == "u"))
+        wanted = np.zeros_like(values) if targets is None else targets[: len(values), columns]
+        names = [problem.nodes[k].name for k in owner]
+        if len(set(names)) < len(names) or len(names) == 1:
+            names = list(map(signal_names(problem, letter).__getitem__, entries))
+        if len(entries) > MOST_LINES:
+            error = " less its set point" if wanted.any() else ""
+            _draw_map(figure, chart, clock, values - wanted, names, f"{short(title)}{error}")
+            continue
+        times, style = clock.times(len(values)), "steps-post" if letter == "u" else "default"
+        is_long = values.size > 10 * MOST_POINTS
+        handles: list[Any] = []
+        for k, node in enumerate(owner):
+            colour = f"C{node if len(problem.nodes) <= 10 and len(set(owner)) == len(owner) else k}"
+            look = {"color": colour, "drawstyle": style, "rasterized": is_long}
+            handles += chart.plot(times, values[:, k], linewidth=0.8, **look)
+        if wanted.any():
+            handles += chart.plot(times, wanted, "k:", drawstyle="steps-post", linewidth=1)[:1]
+            names.append("set point")
+        limits = np.unique([side[entries] for side in problem.limits if letter == "u"])
+        # A limit that is far away would only flatten the curves.
+        near = limits[np.abs(limits) <= 4 * np.abs(values).max(initial=0)]
+        if targets is not None and len(near):
+            handles += [chart.axhline(y, color="C3", linestyle="--", linewidth=0.8) for y in near][
+                :1
+            ]
+            names.append("limit")
+        legend(chart, handles, names)
+        chart.set_ylabel(short(title))
+    axes[-1].set_xlabel(clock.label)
+    return figure
+
+
+def _draw_map(
+    figure: Figure, axes: Axes, clock: Clock, values: Floats, names: list[str], title: str
+) -> None:
+    if not len(values):
+        return
+    size, (start, end) = np.abs(values).max() or 1.0, clock.times(len(values) + 1)[[0, -1]]
+    extent = start, end, len(names) - 0.5, -0.5
+    image = axes.imshow(values.T, "RdBu_r", aspect="auto", vmin=-size, vmax=size, extent=extent)
+    bar = axes.inset_axes((1.015, 0, 0.02, 1))
+    figure.colorbar(image, cax=bar)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda k, _: short(names[int(k)]) if 0 <= k < len(names) else "")
+    )
+    axes.set_title(title, loc="left", size=9)
+    axes.grid(False)

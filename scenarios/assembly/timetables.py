@@ -1,0 +1,151 @@
+"""A signal from a labelled table, whose rows may each say from which step or time they hold."""
+
+import re
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+
+from ...planner.arrays import Floats, Indices
+from ...planner.errors import InputError
+from ...planner.model.limits import longest_signal
+from ..files.labelled import Labelled
+from ..files.tables import MOMENT, is_number
+from .labels import best_header, count_matches, match, without_column
+from .layout import Axis
+
+_STEPS = re.compile(r"(time.?)?steps?|samples?|schritte?|k", re.IGNORECASE)
+_SECONDS = {
+    word: seconds
+    for words, seconds in {
+        "ms millisecond": 1e-3,
+        "s sec second": 1,
+        "min minute": 60,
+        "h hr hour": 3600,
+        "d day": 86400,
+    }.items()
+    for word in words.split()
+}
+_TIME = re.compile(
+    r"(?:t|(?i:time(?:.?stamp)?|date(?:.?time)?|elapsed|zeit))(?:[\s_/(\[]+(\w+)[)\]]?)?"
+)
+_UNIT_ALONE = re.compile(r"(second|minute|hour|day)s?", re.IGNORECASE)
+_CURE = "Head the column step, or time_s, time_min or time_h."
+
+
+def signal_from(table: Labelled, axis: Axis, period: float | None, is_series: bool) -> Any:
+    """Rows of the signal. Entries that no column names are zero, as are steps before the first."""
+    values = table.values.reshape(len(table.values), -1)
+    if table.doubt and is_series and np.any(values[1:] % 1):
+        raise InputError(
+            f"{table.doubt}: this row could be a header or numbers. Name the columns, or write 0.0."
+        )
+    if table.doubt and not is_series and values.size != axis.size:
+        values = values[1:]
+    if (entries := match(table.rows, axis) if values.shape[1] == 1 else None) is not None:
+        return _placed(values.T, entries, axis, is_series)
+    table = Labelled(values, table.rows, table.headers, table.corner)
+    table, steps = _split_off_time(table, axis, period)
+    if any(not is_number(label) and count_matches((label,), axis) for label in table.rows):
+        raise InputError(f"its rows name {axis.noun}. Give a row for each step instead.")
+    values = table.values
+    if (entries := match(best_header(table, axis), axis)) is not None:
+        values = _placed(values, entries, axis, is_series)
+    if steps is None:
+        return values
+    if values.shape[1] != axis.size:
+        raise InputError(
+            f"has {values.shape[1]} columns beside its time, but there are {axis.size} "
+            f"{axis.noun}. Give one for each, or head them with their names."
+        )
+    rows = np.vstack([np.zeros(axis.size), values])
+    return rows[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right")]
+
+
+def _placed(values: Floats, entries: Indices, axis: Axis, may_lack: bool) -> Floats:
+    if len(entries) < axis.size and not may_lack:
+        absent = axis.shown_names[np.setdiff1d(np.arange(axis.size), entries)[0]]
+        raise InputError(f"has no value for {absent}. Add one.")
+    rows = np.zeros((len(values), axis.size), values.dtype)
+    rows[:, entries] = values
+    return rows
+
+
+def _is_time(heading: str, axis: Axis) -> bool:
+    is_worded = any(p.fullmatch(heading) for p in (_STEPS, _TIME, _UNIT_ALONE))
+    unit = (found := _TIME.fullmatch(heading)) and found[1]
+    return is_worded and not count_matches((heading,), axis) and (not unit or _unit(unit) > 0)
+
+
+def _unit(word: str) -> float:
+    return _SECONDS.get(word.lower()) or _SECONDS.get(word.lower().removesuffix("s"), 0)
+
+
+def _split_off_time(
+    table: Labelled, axis: Axis, period: float | None
+) -> tuple[Labelled, Indices | None]:
+    found: list[Floats] = []
+    if table.rows and all(map(MOMENT.fullmatch, table.rows)):
+        found.append(_in_steps("seconds", _seconds_since_first(table.rows), period))
+    elif table.rows and all(map(is_number, table.rows)):
+        numbers = np.array([float(label.replace(",", ".")) for label in table.rows])
+        if _is_time(table.corner, axis):
+            found.append(_in_steps(table.corner, numbers, period))
+        elif np.any(np.diff(numbers) != 1):
+            raise InputError(f"its rows are labelled with numbers that could be times. {_CURE}")
+    for column in reversed(range(table.values.shape[1] if table.values.shape[1] > 1 else 0)):
+        if headings := [h[column] for h in table.headers if _is_time(h[column], axis)]:
+            # The unit may stand in a row of its own.
+            units = [u for h in table.headers if _unit(u := h[column].strip("()[]"))]
+            heading = f"time_{units[0]}" if units and _TIME.fullmatch(headings[0]) else headings[0]
+            found.append(_in_steps(heading, table.values[:, column].astype(float), period))
+            table = without_column(table, column)
+    if not found:
+        return table, None
+    steps = found[0]
+    if any(not np.array_equal(other, steps) for other in found):
+        raise InputError("its columns of steps and times disagree. Keep one.")
+    if not steps[-1] < (most := longest_signal(axis.size)):
+        raise InputError(
+            f"goes on to step {steps[-1]:,.0f}, and the limit is {most:,}. Shorten it."
+        )
+    return table, steps.astype(int)
+
+
+def _in_steps(heading: str, numbers: Floats, period: float | None) -> Floats:
+    """A change between two steps acts from the later one."""
+    if not (numbers[0] >= 0 and np.all(np.diff(numbers) > 0)):
+        raise InputError(
+            f"its column {heading} must rise from row to row, from 0 or later. Sort it."
+        )
+    if _STEPS.fullmatch(heading) or (heading == "t" and period is None):
+        if np.any(numbers % 1):
+            raise InputError(f"its column {heading} holds steps that are not whole. {_CURE}")
+        return numbers
+    if period is None:
+        raise InputError("has times, which need a sampling_period. Add one, or give steps.")
+    if heading == "t" and period != 1:
+        raise InputError(f"its column t could hold steps or seconds. {_CURE}")
+    unit = _unit((found[1] or "s") if (found := _TIME.fullmatch(heading)) else heading)
+    if numbers[0] > 1e9:  # Unix time, in seconds or milliseconds
+        numbers, unit = numbers - numbers[0], 1e-3 if numbers[0] > 1e11 else 1
+    return np.ceil(numbers * unit / period - 1e-6)
+
+
+def _seconds_since_first(labels: tuple[str, ...]) -> Floats:
+    try:
+        moments = list(map(_moment, labels))
+        return np.array([(moment - moments[0]).total_seconds() for moment in moments])
+    except (ValueError, TypeError):
+        raise InputError(
+            f"its times, such as {labels[-1]}, could be read in several ways. Write them all as "
+            "2026-01-31 08:00, or give seconds under the heading time_s."
+        ) from None
+
+
+def _moment(text: str) -> datetime:
+    text = re.sub(r"(?<![\d:])(\d):", r"0\1:", text)
+    text = re.sub(r"^(\d\d?)\.(\d\d?)\.(\d{4})", lambda d: f"{d[3]}-{d[2]:0>2}-{d[1]:0>2}", text)
+    if re.match(r"\d\d:", text):
+        return datetime.combine(datetime.min, time.fromisoformat(text))
+    return datetime.fromisoformat(re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text))

@@ -1,0 +1,125 @@
+"""A scenario as one YAML file, which loads as the same problem."""
+
+import io
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from ruamel.yaml import YAML
+
+from ..broker.faults import Fault
+from ..broker.network import Network
+from ..planner.arrays import Floats, apply, at, during
+from ..planner.errors import InputError
+from ..planner.model import AUTO
+from ..planner.model.problem import Model, Problem
+from ..planner.model.sparse import as_series, is_sparse, to_dense
+from ..planner.plan import PLANT
+from .files.document import MAX_VALUES
+from .files.text import MAX_TEXT_BYTES
+from .loader import Scenario
+
+MOST_IN_FULL = 400
+
+
+def as_text(scenario: Scenario) -> str:
+    """A plant in continuous time stays so."""
+    problem = scenario.problem
+    written, sampling = scenario.continuous or (problem, "none")
+    data = {
+        "name": problem.name,
+        "horizon": problem.horizon or "infinite",
+        "radius": "auto" if problem.radius == AUTO else problem.radius,
+        "sampling_period": problem.sampling_period,
+        "sampling": problem.sampling_period and sampling,
+        **_nodes(problem),
+        "edges": [_ends(problem, e.source, e.target) | {"delay": e.delay} for e in problem.edges],
+        **_model(written.model),
+        **{key: _series(getattr(problem, key)) for key in "QRSCV"},
+        "G": _series(written.G),
+        "W": _series(problem.W if problem.G is None else problem.source_W),
+        **{key: _series(as_series(getattr(problem, key))) for key in ("Qf", "Sigma0")},
+        "x0": _signal(problem.x0[None]),
+        **{key: _signal(getattr(problem, key)) for key in ("setpoint", "input_setpoint")},
+        **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "Qi")},
+        "plant": written.truth and _model(written.truth),
+        "network": _network(problem, scenario.network),
+    }
+    yaml, text = YAML(typ="safe"), io.StringIO()
+    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
+    yaml.dump({key: value for key, value in data.items() if value is not None}, text)
+    if text.tell() > MAX_TEXT_BYTES or text.getvalue().count(",") > MAX_VALUES // 2:
+        raise InputError("The problem is too large for a text file. Save its plan instead.")
+    return text.getvalue()
+
+
+def _nodes(problem: Problem) -> dict[str, Any]:
+    nodes, names = [{"name": node.name} for node in problem.nodes], {}
+    for noun in ("state", "input", "output")[: 2 + (problem.C is not None)]:
+        entries, owner = getattr(problem, f"{noun}_entries"), getattr(problem, f"{noun}_owner")
+        own: list[list[str]] = [[] for _ in nodes]
+        for entry, node in enumerate(owner):
+            own[node].append(entries.names[entry] if entries else "")
+        for node, listed in zip(nodes, own, strict=True):
+            node |= {f"{noun}s": listed if entries else len(listed)}  # pyright: ignore[reportCallIssue, reportArgumentType]
+        names[f"{noun}_names"] = entries and list(entries.names)
+    return names | {"nodes": nodes}
+
+
+def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:
+    if PLANT in (source, target):
+        return {
+            "sensor" if source == PLANT else "actuator": problem.nodes[max(source, target)].name
+        }
+    return {"from": problem.nodes[source].name, "to": problem.nodes[target].name}
+
+
+def _model(model: Model) -> dict[str, Any]:
+    disturbance = model.disturbance
+    if model.G is not None and disturbance.any():
+        # A file gives it as it enters G.
+        sources = np.linalg.pinv(to_dense(model.G))
+        disturbance = apply(sources, 0, during(disturbance, 0, max(len(sources), len(disturbance))))
+    found = {"A": _series(model.A), "B": _series(model.B), "disturbance": _signal(disturbance)}
+    return found | ({} if model.x0 is None else {"x0": model.x0.tolist()})
+
+
+def _series(series: Floats | None) -> Any:
+    if series is None:
+        return None
+    return _matrix(at(series, 0)) if len(series) == 1 else [one.tolist() for one in series]
+
+
+def _matrix(matrix: Any) -> Any:
+    rows, columns = matrix.nonzero()
+    if not len(rows) and (matrix.shape[0] == matrix.shape[1] or 0 in matrix.shape):
+        return 0
+    if matrix.shape[0] == matrix.shape[1] and np.array_equal(rows, columns):
+        return {"diag": matrix.diagonal().tolist()}
+    if not is_sparse(matrix) and (matrix.size <= MOST_IN_FULL or 3 * len(rows) > matrix.size):
+        return matrix.tolist()
+    values = np.ravel(matrix[rows, columns]) if len(rows) else np.zeros(0)
+    entries = zip((rows + 1).tolist(), (columns + 1).tolist(), values.tolist(), strict=True)
+    return {"shape": list(map(int, matrix.shape)), "entries": list(map(list, entries))}
+
+
+def _vector(vector: Floats | None) -> Any:
+    return None if vector is None else vector.tolist()
+
+
+def _signal(rows: Floats) -> Any:
+    if len(rows) == 1:
+        return rows[0].tolist() if rows.any() else 0
+    changes = np.flatnonzero(np.r_[True, np.diff(rows, axis=0).any(axis=1)])
+    return [{"step": int(step), "value": rows[step].tolist()} for step in changes]
+
+
+def _network(problem: Problem, network: Network) -> dict[str, Any] | None:
+    links, perfect = [], asdict(Fault())
+    for link in network.links:
+        if link.fault.replay:
+            raise InputError("Replayed latencies live in a file of their own. Copy that scenario.")
+        fault = {key: value for key, value in asdict(link.fault).items() if value != perfect[key]}
+        links.append(_ends(problem, link.source, link.target) | fault)
+    found = {"period": network.period, "on_late": network.on_late, "links": links}
+    return None if network == Network() else found
