@@ -40,7 +40,7 @@ class Worth:
     def describe(self, cost: float | None) -> str:
         if cost is None:
             return "no controller"
-        return f"{cost:.6g} ({cost / self.cost - 1:+.2%})" if self.cost else f"{cost:.6g}"
+        return f"{cost:.6g} ({cost / self.cost - 1:+z.2%})" if self.cost else f"{cost:.6g}"
 
     def fields(self) -> list[tuple[str, str]]:
         return [

@@ -16,6 +16,7 @@ from ...plan import Bank
 from ...progress import report
 from ..images import Corrections, Images, Pass
 from .descent import minimize
+from .fixed import has_fixed_mode
 from .spectrum import Spectrum
 
 # More taps must gain this share of the cost to be worth keeping.
@@ -122,6 +123,8 @@ class Search:
 
 def refine(problem: Problem, spectrum: Spectrum, make_images: MakeImages) -> Refined | None:
     """For a problem in natural units. None if no stable loop was found."""
+    if has_fixed_mode(problem):
+        return None
     for frees_states in (False, True):
         if refined := _lengthened(spectrum, make_images, frees_states, 0, {}):
             return refined
