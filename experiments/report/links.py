@@ -89,7 +89,9 @@ def network_table(
     for (_, fault), links in sorted(groups.items(), key=lambda group: group[0][0] != "edge"):
         seconds = trace.latencies[np.isin(trace.latencies[:, 1], links), 2] / 1e9
         missed = np.isin(trace.misses[:, 1], links).sum() / max(len(links) * len(trace.u), 1)
-        measured = [format_time(of(seconds)) if len(seconds) else "" for of in (np.mean, np.std)]
+        measured = [
+            format_time(float(of(seconds))) if len(seconds) else "" for of in (np.mean, np.std)
+        ]
         rows.append([_name(plan, links), _describe(fault), *measured, f"{missed:.1%}"])
     return ["links", "as set", "mean latency", "its deviation", "missed"], rows
 

@@ -40,10 +40,10 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
 def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     figure, (axes,) = new_figure(height=3.6)
     circle, own = np.exp(2j * np.pi * np.linspace(0, 1, 200)), plan.problem.as_dense().A[0]
-    axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
+    axes.plot(np.real(circle), np.imag(circle), color=GREY, linewidth=0.8)
     before = np.linalg.eigvals(own)
     handles = axes.plot(before.real, before.imag, "o", color="C1", fillstyle="none", markersize=5)
-    handles += axes.plot(poles.real, poles.imag, "x", color="C0", markersize=5)
+    handles += axes.plot(np.real(poles), np.imag(poles), "x", color="C0", markersize=5)
     axes.set(aspect=1, xlabel="real part", ylabel="imaginary part")
     legend(axes, handles, ["the plant alone", "with the controller"])
     return figure

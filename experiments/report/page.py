@@ -17,6 +17,7 @@ p { color: #555; margin: .2rem 0 .6rem; }
 .verdict { color: #222; font-size: 1.15rem; margin-bottom: 1.2rem; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+td:first-child { white-space: nowrap; vertical-align: top; }
 td, th { padding: .15rem 1.2rem .15rem 0; text-align: left; border-bottom: 1px solid #e4e4e4; }
 </style>
 """

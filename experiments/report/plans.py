@@ -64,7 +64,7 @@ def _describe_poles(poles: np.ndarray, period: float | None) -> str:
         steps = -1 / np.log(largest)
         lasting = format_time(steps * period) if period else f"{steps:.3g} steps"
         text += f", a time constant of {lasting}"
-    return f"{text}. The nodes' delay lines add poles at or around zero."
+    return f"{text}. The nodes' memories add poles at zero, or in a ring around it."
 
 
 def add_network(page: Page, plan: PlantPlan) -> None:
@@ -86,6 +86,7 @@ def add_network(page: Page, plan: PlantPlan) -> None:
             [plan.name_of(k.source), plan.name_of(k.target), k.delay, k.width, k.contents]
             for k in edges
         ],
+        most=12,
     )
     if len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS:
         return

@@ -68,8 +68,9 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
     text += "" if run.plant.problem.horizon else " per step"
     if expected:
         excess = summary.cost - expected
-        text += f", {abs(excess) / expected:.1%} {'above' if excess > 0 else 'below'} the "
-        text += f"{expected:.4g} that the plan expects of these steps"
+        share = f"{abs(excess) / expected:.1%} {'above' if excess > 0 else 'below'}"
+        share = f"{summary.cost / expected:.3g} times" if excess > expected else share
+        text += f", {share} the {expected:.4g} that the plan expects of these steps"
         is_chance = summary.cost_error and abs(excess) < 2 * summary.cost_error
         text += ", which is within its scatter" if is_chance else ""
     events = [

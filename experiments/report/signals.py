@@ -14,7 +14,7 @@ from ...planner.model.problem import Problem
 from ..run.trace import signal_names
 from .canvas import MOST_POINTS, Clock, legend, new_figure, short
 
-MOST_KINDS, MOST_LINES = 6, 10
+MOST_KINDS, MOST_LINES, MOST_ROWS = 6, 10, 40
 
 
 def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
@@ -32,7 +32,10 @@ def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
 
     groups: dict[tuple[str, int, int], list[int]] = {}
     for word, by_size in [(stem, False)] * bool(names) + [(place, True), (place, False)]:
-        groups, seen = defaultdict(list), Counter[tuple[int, str]]()
+        groups, seen = (
+            defaultdict[tuple[str, int, int], list[int]](list),
+            Counter[tuple[int, str]](),
+        )
         for entry, node in enumerate(owner):
             seen[node, text := word(entry)] += 1
             groups[text, min(seen[node, text], MOST_KINDS), sizes[node] * by_size].append(entry)
@@ -44,7 +47,7 @@ def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
         rest = " and later" if k == MOST_KINDS < max(sizes.values()) else ""
         return text + f" {k}{rest}" * (counts[text] > 1) + f" of {size}" * has_sizes
 
-    return {title(*key): found for key, found in groups.items()}
+    return {title(text, k, size): found for (text, k, size), found in groups.items()}
 
 
 def signals_figure(
@@ -59,10 +62,15 @@ def signals_figure(
     figure, axes = new_figure(rows=len(panels), height=0.5 + 1.65 * len(panels))
     for chart, (letter, title, entries) in zip(axes, panels, strict=True):
         values = (x if letter == "x" else u)[:, entries]
+        if targets is None and len(entries) > MOST_ROWS:
+            # A kick stays near its node, and would be lost in a map of them all.
+            moved = np.sort(np.abs(values).max(axis=0).argsort()[-MOST_ROWS:])
+            values, entries = values[:, moved], [entries[k] for k in moved]
+            title += ", where it moves most"
         owner = (problem.state_owner if letter == "x" else problem.input_owner)[entries]
         columns = np.add(entries, problem.states * (letter == "u"))
         wanted = np.zeros_like(values) if targets is None else targets[: len(values), columns]
-        names = [problem.nodes[k].name for k in owner]
+        names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:
             names = list(map(signal_names(problem, letter).__getitem__, entries))
         if len(entries) > MOST_LINES:

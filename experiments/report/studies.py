@@ -93,7 +93,10 @@ def edges_figure(worth: Worth) -> Figure:
     handles = []
     for k, (key, colour) in enumerate((("without", "C0"), ("slower", "C1"))):
         costs = [getattr(edge, key) for edge in shown]
-        rises = [None if cost is None else 100 * (cost / (worth.cost or 1) - 1) for cost in costs]
+        rises = [
+            None if cost is None else round(100 * (cost / (worth.cost or 1) - 1), 3)
+            for cost in costs
+        ]
         texts = ["no controller" if rise is None else f"{rise:+z.2f}%" for rise in rises]
         handles.append(
             _bars(each, np.arange(len(shown)) + 0.4 * k - 0.2, rises, texts, colour, 0.4)

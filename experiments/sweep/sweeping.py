@@ -76,7 +76,8 @@ class Sweep:
 
     def plans(self) -> list[Plan]:
         """One for each point."""
-        planned, found = {(): self.plan}, []
+        planned: dict[tuple[Any, ...], Plan] = {(): self.plan}
+        found = []
         for point in tracked("planning", self.points, len(self.points)):
             if (changes := tuple((k, v) for k, v in point.items() if k in PLANNED)) not in planned:
                 problem = problem_at(point, self.plan.plant.problem)

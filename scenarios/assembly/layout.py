@@ -101,6 +101,6 @@ class Axis:
             for words in (nodes, short, self.shown_names):
                 found: dict[str, list[int]] = {}
                 for entry in self.by_node.tolist():
-                    found.setdefault(spell(words[entry]), []).append(entry)
+                    found.setdefault(spell(words[int(entry)]), []).append(entry)
                 called |= found
         return called

@@ -108,7 +108,7 @@ class MatrixReader:
             value = self._from_entries(key, value)
         if is_sparse(value):
             if not keep_sparse:
-                self._expand(key, math.prod(np.shape(value)))
+                self._expand(key, math.prod(getattr(value, "shape", ())))
             return value if keep_sparse else to_dense(value)
         if isinstance(value, dict) and set(value) == {"diag"}:
             given = self.resolve((*key, "diag"), value["diag"])

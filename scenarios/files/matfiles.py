@@ -153,7 +153,7 @@ def _from_hdf5(path: Path, node: Any) -> Any:
         matrix.check_format()
         return matrix
     if isinstance(node, h5py.Group):
-        return {name: partial(member, name) for name in node if name[0] != "#"}
+        return {name: partial(member, name) for name in map(str, node) if name[0] != "#"}
     if node.external or node.is_virtual:
         raise InputError(f"{path} links to data elsewhere. Save it again in MATLAB.")
     for shape in (node.shape, node.chunks or ()):

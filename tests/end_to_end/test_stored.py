@@ -39,3 +39,10 @@ def test_all_that_is_stored_can_be_reported(stored):
 def test_the_stored_tail_of_an_endless_run_opens():
     run = zetanet.open_run(ROOT / "tests" / "stored" / "format-2" / "endless")
     assert run.summary()["first_step"] + len(run.u) == run.steps > len(run.u) > 0
+
+
+def test_a_stored_run_on_given_noise_and_a_sweep_over_delays_open(tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / "stored" / "format-2", tmp_path / "stored")
+    run = zetanet.open_run(stored / "given-noise")
+    np.testing.assert_allclose(zetanet.plan(stored / "plan").run(replay=run.folder).u, run.u)
+    assert "delay 2" in zetanet.report(stored / "delay-sweep").read_text(encoding="utf-8")

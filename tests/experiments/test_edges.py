@@ -4,21 +4,14 @@ from support.cases import scalar_nodes
 import zetanet as api
 
 PAIR = scalar_nodes(2, [(0, 1, 1), (1, 0, 2)], A=[[0.5, 0.3], [0.2, 0.6]])
-UNSTABLE = scalar_nodes(2, [(0, 1, 0)], A=[[2, 1], [0, 0.5]], B=[[0], [1]], R=1)
-UNSTABLE["nodes"][0]["inputs"] = 0
 
 
-@pytest.mark.parametrize(
-    "data", [PAIR, PAIR | {"sampling_period": 0.1, "A": [[-1, 1], [0, -2]]}, UNSTABLE]
-)
+@pytest.mark.parametrize("data", [PAIR, PAIR | {"sampling_period": 0.1, "A": [[-1, 1], [0, -2]]}])
 def test_each_value_is_that_of_planning_the_changed_scenario_by_hand(data):
     edges = data["edges"]
 
     def by_hand(changed):
-        try:
-            return pytest.approx(api.plan(api.Problem(**data | {"edges": changed})).expected_cost)
-        except api.InputError:
-            return None
+        return pytest.approx(api.plan(api.Problem(**data | {"edges": changed})).expected_cost)
 
     values = api.plan(api.Problem(**data)).edge_values(jobs=1)
     assert len(values.edges) == len(edges)
@@ -56,3 +49,9 @@ def test_a_sweep_plans_again_for_each_delay_and_radius_and_varies_bursts(tmp_pat
     lossy = planned(1).with_network(period="1s", loss=0.3, on_late="zero")
     run = lossy.with_network(links=["burst: 5"]).simulate(40)
     assert lossy.sweep({"burst": [5]}, **options)["cost"] == pytest.approx([run.cost])
+
+
+def test_an_edge_that_the_loop_cannot_do_without_has_no_cost_but_a_reason():
+    problem = api.Problem(A=1.2, B=1, Q=1, R=1, nodes=[(1, 0), (0, 1)], edges=[(0, 1, 1)])
+    (edge,) = api.plan(problem).edge_values().edges
+    assert edge["without"] is None and "eigenvalue 1.2" in edge["reason"]

@@ -35,7 +35,8 @@ class Loop:
             (rows, b.innovations, b.taps[0, :, : len(b.innovations)])
             for rows, b in zip(self.rows, banks, strict=True)
         )
-        self.at_once = assembled(first, np.shape(self.plant)[::-1]).tocsc()
+        shape = problem.states + problem.inputs, problem.states
+        self.at_once = assembled(first, shape).tocsc()
 
     def neighbours(self, banks: Indices) -> Indices:
         """These, and the banks on which their leak lands first."""
