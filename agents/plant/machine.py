@@ -259,12 +259,12 @@ class PlantMachine:
     def _call_the_roll(self, now: int) -> None:
         """Injected faults act after a packet is heard, so they make nobody silent."""
         self._roll_call_at = now + self._absence // 10
-        for agent in (
-            ()
-            if BROKER in self._outages.missing
-            else self._monitor.silent_since(now - self._absence)
-        ):
-            self._lose(agent)
+        if BROKER in self._outages.missing:
+            return
+        for agent in self._monitor.silent_since(now - self._absence):
+            # One whose input for this step has come is not missed yet.
+            if self._monitor.next_step_of(agent) <= self.step:
+                self._lose(agent)
 
     def _lose(self, agent: int) -> None:
         cause = self._monitor.last_word(agent).rstrip(".") or "no packet comes from it"
