@@ -32,6 +32,7 @@ class MatrixReader:
 
     def __init__(self, folder: Path, period: float | None = None) -> None:
         self._folder, self._period, self._expanded = folder, period, 0
+        self.remarks: list[str] = []
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
@@ -84,6 +85,7 @@ class MatrixReader:
                     axis,
                     self._period,
                     is_series,
+                    lambda text: self.remarks.append(f"{Mistake(key, text)} Those count as 0."),
                 )
         return self.array(key, value)
 

@@ -62,7 +62,6 @@ class ProblemReader:
             disturbance=_through(G, self._signal("disturbance", self._assembler.w)),
             truth=None,
             sampling_period=file.sampling_period,
-            remarks=remarks,
             state_entries=x.named,
             input_entries=u.named,
             output_entries=self._assembler.y.named if "C" in matrices else None,
@@ -72,7 +71,9 @@ class ProblemReader:
             source_W=None if G is None else matrices["W"],
         )
         problem = self._with_start(problem.with_model(problem.model))
-        problem = self._sampled(replace(problem, truth=self._truth(problem.model)))
+        truth = self._truth(problem.model)
+        problem = replace(problem, truth=truth, remarks=(*remarks, *self._reader.remarks[:6]))
+        problem = self._sampled(problem)
         try:
             check_assumptions(problem)
         except ProblemError as error:

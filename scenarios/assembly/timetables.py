@@ -1,6 +1,8 @@
 """A signal from a labelled table, whose rows may each say from which step or time they hold."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, time
 from typing import Any
 
@@ -10,7 +12,7 @@ from ...planner.arrays import Floats, Indices
 from ...planner.errors import InputError
 from ...planner.model.limits import longest_signal
 from ..files.labelled import Labelled
-from ..files.tables import MOMENT, is_number
+from ..files.tables import MOMENT, TIME_HEADING, is_number
 from .labels import best_header, count_matches, match, without_column
 from .layout import Axis
 
@@ -26,14 +28,15 @@ _SECONDS = {
     }.items()
     for word in words.split()
 }
-_TIME = re.compile(
-    r"(?:t|(?i:time(?:.?stamp)?|date(?:.?time)?|elapsed|zeit))(?:[\s_/(\[]+(\w+)[)\]]?)?"
-)
 _UNIT_ALONE = re.compile(r"(second|minute|hour|day)s?", re.IGNORECASE)
 _CURE = "Head the column step, or time_s, time_min or time_h."
 
+Remark = Callable[[str], object]
 
-def signal_from(table: Labelled, axis: Axis, period: float | None, is_series: bool) -> Any:
+
+def signal_from(
+    table: Labelled, axis: Axis, period: float | None, is_series: bool, remark: Remark
+) -> Any:
     """Rows of the signal. Entries that no column names are zero, as are steps before the first."""
     values = table.values.reshape(len(table.values), -1)
     if table.doubt and is_series and np.any(values[1:] % 1):
@@ -43,14 +46,16 @@ def signal_from(table: Labelled, axis: Axis, period: float | None, is_series: bo
     if table.doubt and not is_series and values.size != axis.size:
         values = values[1:]
     if (entries := match(table.rows, axis) if values.shape[1] == 1 else None) is not None:
-        return _placed(values.T, entries, axis, is_series)
-    table = Labelled(values, table.rows, table.headers, table.corner)
+        return _placed(values.T, entries, axis, remark if is_series else None)
+    if unfilled := [name for name in table.unfilled if count_matches((name,), axis)]:
+        raise InputError(f"its column {unfilled[0]} is empty. Fill it in, or remove it.")
+    table = replace(table, values=values)
     table, steps = _split_off_time(table, axis, period)
     if any(not is_number(label) and count_matches((label,), axis) for label in table.rows):
         raise InputError(f"its rows name {axis.noun}. Give a row for each step instead.")
     values = table.values
     if (entries := match(best_header(table, axis), axis)) is not None:
-        values = _placed(values, entries, axis, is_series)
+        values = _placed(values, entries, axis, remark if is_series else None)
     if steps is None:
         return values
     if values.shape[1] != axis.size:
@@ -62,18 +67,23 @@ def signal_from(table: Labelled, axis: Axis, period: float | None, is_series: bo
     return rows[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right")]
 
 
-def _placed(values: Floats, entries: Indices, axis: Axis, may_lack: bool) -> Floats:
-    if len(entries) < axis.size and not may_lack:
+def _placed(values: Floats, entries: Indices, axis: Axis, remark: Remark | None) -> Floats:
+    """Without anyone to `remark` it to, no entry may be left out."""
+    if len(entries) < axis.size:
         absent = axis.shown_names[np.setdiff1d(np.arange(axis.size), entries)[0]]
-        raise InputError(f"has no value for {absent}. Add one.")
+        if remark is None:
+            raise InputError(f"has no value for {absent}. Add one.")
+        remark(
+            f"has no column for {axis.size - len(entries)} of the {axis.noun}, such as {absent}."
+        )
     rows = np.zeros((len(values), axis.size), values.dtype)
     rows[:, entries] = values
     return rows
 
 
 def _is_time(heading: str, axis: Axis) -> bool:
-    is_worded = any(p.fullmatch(heading) for p in (_STEPS, _TIME, _UNIT_ALONE))
-    unit = (found := _TIME.fullmatch(heading)) and found[1]
+    is_worded = any(p.fullmatch(heading) for p in (_STEPS, TIME_HEADING, _UNIT_ALONE))
+    unit = (found := TIME_HEADING.fullmatch(heading)) and found[1]
     return is_worded and not count_matches((heading,), axis) and (not unit or _unit(unit) > 0)
 
 
@@ -85,7 +95,8 @@ def _split_off_time(
     table: Labelled, axis: Axis, period: float | None
 ) -> tuple[Labelled, Indices | None]:
     found: list[Floats] = []
-    if table.rows and all(map(MOMENT.fullmatch, table.rows)):
+    is_dated = any(map(MOMENT.fullmatch, table.rows)) or _is_time(table.corner, axis)
+    if is_dated and not all(map(is_number, table.rows)):
         found.append(_in_steps("seconds", _seconds_since_first(table.rows), period))
     elif table.rows and all(map(is_number, table.rows)):
         numbers = np.array([float(label.replace(",", ".")) for label in table.rows])
@@ -97,7 +108,9 @@ def _split_off_time(
         if headings := [h[column] for h in table.headers if _is_time(h[column], axis)]:
             # The unit may stand in a row of its own.
             units = [u for h in table.headers if _unit(u := h[column].strip("()[]"))]
-            heading = f"time_{units[0]}" if units and _TIME.fullmatch(headings[0]) else headings[0]
+            heading = (
+                f"time_{units[0]}" if units and TIME_HEADING.fullmatch(headings[0]) else headings[0]
+            )
             found.append(_in_steps(heading, table.values[:, column].astype(float), period))
             table = without_column(table, column)
     if not found:
@@ -126,9 +139,11 @@ def _in_steps(heading: str, numbers: Floats, period: float | None) -> Floats:
         raise InputError("has times, which need a sampling_period. Add one, or give steps.")
     if heading == "t" and period != 1:
         raise InputError(f"its column t could hold steps or seconds. {_CURE}")
-    unit = _unit((found[1] or "s") if (found := _TIME.fullmatch(heading)) else heading)
+    unit = _unit((found[1] or "s") if (found := TIME_HEADING.fullmatch(heading)) else heading)
     if numbers[0] > 1e9:  # Unix time, in seconds or milliseconds
         numbers, unit = numbers - numbers[0], 1e-3 if numbers[0] > 1e11 else 1
+    elif found and not found[1] and (numbers[0] > 20_000 or heading.lower().startswith("date")):
+        raise InputError(f"its column {heading} could hold a spreadsheet's days. {_CURE}")
     return np.ceil(numbers * unit / period - 1e-6)
 
 
@@ -138,7 +153,7 @@ def _seconds_since_first(labels: tuple[str, ...]) -> Floats:
         return np.array([(moment - moments[0]).total_seconds() for moment in moments])
     except (ValueError, TypeError):
         raise InputError(
-            f"its times, such as {labels[-1]}, could be read in several ways. Write them all as "
+            f"its times, such as {labels[-1]!r:.40}, are not all in one clear form. Write them as "
             "2026-01-31 08:00, or give seconds under the heading time_s."
         ) from None
 

@@ -13,7 +13,7 @@ class Labelled:
     """`headers` are all the rows that could name the columns, the nearest first.
 
     `corner` is the heading of the rows' labels. `doubt` says where the first row is 0, 1, 2, ...,
-    which pandas writes as headings.
+    which pandas writes as headings. `unfilled` are the headings of columns with nothing in them.
     """
 
     values: Any
@@ -21,6 +21,7 @@ class Labelled:
     headers: tuple[Labels, ...] = ()
     corner: str = ""
     doubt: str = ""
+    unfilled: Labels = ()
 
     @property
     def columns(self) -> Labels:

@@ -20,6 +20,10 @@ MOMENT = re.compile(
     r"(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T]\d\d?:[\d:.]+)?|\d\d?:\d\d[\d:.]*)( ?[AP]M|Z|[-+][\d:]+)?"
 )
 """A date, a time of day, or both."""
+TIME_HEADING = re.compile(
+    r"(?:t|(?i:time(?:.?stamp)?|date(?:.?time)?|elapsed|zeit))(?:[\s_/(\[]+(\w+)[)\]]?)?"
+)
+"""Its group is the unit."""
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -116,6 +120,8 @@ def _guess_delimiter(lines: list[str]) -> str:
     for delimiter in ";\t|":
         if delimiter in last:
             return delimiter
-    if re.search(r"\d +[-+.\d]", last):
-        return " "
-    return ","
+    is_headed = "," in last and any(
+        line.count(",") == last.count(",") and not re.search(r"(^|[\s,])[-+.]?\d", line)
+        for line in lines[:20]
+    )
+    return " " if re.search(r"\d +[-+.\d]", last) and not is_headed else ","

@@ -95,6 +95,7 @@ HOURLY = pd.DataFrame({"hall": [21, 22]}, pd.to_datetime(["2026-01-05 08:00", "2
         "timestamp,hall\n1767600000,21\n1767603600,22",
         "when;hall\n5.1.2026 8:00;21\n5.1.2026 9:00;22",
         "clock,hall\n08:00,21\n09:00,22",
+        "hall,date,time\n21,2026-01-05,08:00\n22,2026-01-05,09:00",
         HOURLY.to_csv(),
         HOURLY,
         HOURLY.set_index(HOURLY.index - HOURLY.index[0]),
@@ -112,7 +113,11 @@ def test_a_column_of_steps_or_times_is_read_as_such(rooms, table):
         ("t,hall\n0,21\n60,22", "steps or seconds"),
         ("step,hall\n60,21\n0,22", "must rise"),
         ("step,warmth\n0,21\n60,22", "1 columns beside its time"),
-        ("date,hall\n01/02/2026,21\n01/03/2026,22", "several ways"),
+        ("date,hall\n01/02/2026,21\n01/03/2026,22", "one clear form"),
+        ("time,hall\n5 Jan 2026 08:00,21\n5 Jan 2026 09:00,22", "one clear form"),
+        ("when,hall\n08:00,21\n09:00,22\nTotal,43", "'Total'"),
+        ("time,hall\n46027.33,21\n46027.375,22", "spreadsheet's days"),
+        ("step,hall,office\n0,21,\n60,22,", "office is empty"),
         (",hall,office\n0,21,1\n60,22,1", "could be times"),
         ("step,hall\n0,21\n1e9,22", "the limit is"),
         ("minute of day,hall\n0,21\n60,22", "but not minute of day"),
@@ -130,3 +135,7 @@ def test_delays_take_times_and_periods_take_rates(rooms):
     assert problem.remarks == ("Delays were rounded up to whole steps of 100 ms: 101 ms to 2.",)
     with pytest.raises(InputError, match="needs a sampling_period"):
         rooms(sampling_period=None, edges=edges)
+
+
+def test_an_entry_without_a_column_is_named_in_a_notice(rooms):
+    assert "such as x[office]. Those count as 0." in rooms(setpoint="step,hall\n0,21").remarks[0]
