@@ -118,8 +118,9 @@ def try_commands(python: Path, home: Path) -> None:
     sweep = "sweep", *lossy, "--vary", "loss=0,0.05", "--seeds", 2, "--steps", 100, "--json"
     points = zetanet(*sweep, "--jobs", 2, "--out", "sweep")["points"]
     assert points[0]["misses_per_step"] == 0 < points[1]["misses_per_step"], points
-    # A sweep prices its own steps, in the first few of which the noise is still building up.
-    assert 0.98 < points[1]["predicted_cost"] / predicted["expected_cost"] < 1, points
+    pinned = output(sys.executable, "-m", "zetanet", *sweep, "--jobs", 1, "--out", "pin", cwd=home)
+    for point, twin in zip(points, json.loads(pinned)["points"], strict=True):
+        assert math.isclose(point["predicted_cost"], twin["predicted_cost"]), points
     on_dask = output(python, "-c", ON_DASK, *sweep, "--out", "dask", cwd=home)
     assert json.loads(on_dask)["points"] == points, on_dask
 
