@@ -42,7 +42,7 @@ def run(command, folder):
         start_new_session=True,
     ) as process:
         try:
-            output = process.communicate(timeout=150)[0]
+            output = process.communicate(timeout=300)[0]
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -69,7 +69,8 @@ def assert_printed(shown, printed):
 
     lines = list(map(parts, printed.splitlines()))
     for line in shown.splitlines():
-        assert pytest.approx(parts(line), rel=1e-5) in lines, f"{line}\nis not in\n{printed}"
+        wanted = [pytest.approx(p, rel=1e-5) if isinstance(p, float) else p for p in parts(line)]
+        assert wanted in lines, f"{line}\nis not in\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

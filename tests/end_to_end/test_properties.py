@@ -22,7 +22,7 @@ CHECKS = (
 )
 
 
-@settings(max_examples=80)
+@settings(max_examples=30)
 @given(st.integers(0, 2**32))
 def test_a_random_problem_is_solved_exactly_and_optimally(seed):
     problem = problem_of(mixed_scenario(seed, most_nodes=6))

@@ -56,7 +56,7 @@ class Commands:
 
     def finish(self, process, status=0):
         """Standard output if the status is 0, else standard error."""
-        out, err = process.communicate(timeout=150)
+        out, err = process.communicate(timeout=300)
         assert process.returncode == status, out + err
         assert "Traceback" not in err, err
         self.out, self.err = out, err

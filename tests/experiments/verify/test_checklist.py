@@ -80,7 +80,8 @@ def test_a_message_that_its_reader_forgot_is_named():
 
 def test_a_wait_cycle_is_named():
     plan = a_step_early(plan_of("four-node"), 2, 3)
-    for detail in map(failure, (verify.check_static(plan), verify.check_schedules(plan, [0]))):
+    # A schedule without loss, in which the plant is sure to hear who waits.
+    for detail in map(failure, (verify.check_static(plan), verify.check_schedules(plan, [2]))):
         assert "n4 waits for ζ{3}, ζ{1,2,3} from n3" in detail
         assert "n3 waits for ζ{3,4}, ζ{2,3,4}, ζ{1,2,3,4} from n4" in detail
 
