@@ -31,6 +31,7 @@ def test_wrong_arguments_are_explained():
             call()
 
 
+@pytest.mark.slow
 async def test_everything_works_inside_a_running_event_loop(tmp_path):
     assert asyncio.get_running_loop().is_running()
     plan = zetanet.plan("three-node")

@@ -50,6 +50,7 @@ def test_past_the_loss_limit_the_cost_is_unbounded(zetanet):
 
 
 @pytest.mark.parametrize("name", ["three-node", "long-delay", "time-varying", "sparsity"])
+@pytest.mark.slow
 def test_simulated_means_agree(name):
     plan = plan_of(name)
     network = network_of(plan, "loss: 0.5", "sensor: n1, loss: 0.2", "actuator: all, loss: 0.2")
@@ -58,6 +59,7 @@ def test_simulated_means_agree(name):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.slow
 def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monkeypatch):
     plan = make_plan(problem_of(mixed_scenario(seed)))
     if plan.plant.problem.horizon:
@@ -75,6 +77,7 @@ def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monke
     assert costs[0] == pytest.approx(costs[1], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_chain_of_16_is_priced():
     plan = make_plan(problem_of(chain_of_masses(16)))
     network = network_of(plan, "loss: 0.1")

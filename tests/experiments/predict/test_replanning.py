@@ -1,9 +1,11 @@
+import pytest
 from support.cases import network_of, plan_of, problem_of, scalar_nodes
 
 from zetanet.experiments.predict.prediction import predict
 from zetanet.planner.planning import make_plan
 
 
+@pytest.mark.slow
 def test_planning_again_is_priced_even_where_a_coupling_then_outruns_the_news():
     plan = make_plan(problem_of(scalar_nodes(2, [(0, 1, 1)])))
     replanned = predict(plan, network_of(plan, "latency: 50ms")).replanned

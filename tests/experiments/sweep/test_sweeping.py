@@ -12,6 +12,7 @@ from zetanet.broker.mqtt.embedded import free_port
 LOSSY = "sweep", "three-node", "--period", "20ms", "--on-late", "zero"
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_prediction_and_a_point_is_a_run(zetanet):
     zetanet(*LOSSY, "--vary", "loss=0,0.1,0.3", "--seeds", 100, "--out", "out")
     rows = list(csv.DictReader((zetanet.folder / "out" / "sweep.csv").read_text().splitlines()))

@@ -35,6 +35,7 @@ def assert_close(first, second):
 
 
 @pytest.mark.parametrize("seed", [*range(30), "consensus", "formation", "ring-road", "free-input"])
+@pytest.mark.slow
 def test_no_cost_verdict_steady_state_or_trace_depends_on_the_units(seed):
     data, x, u = random_problem(seed)
     plans = [
