@@ -50,9 +50,9 @@ class Controller:
         sums = self.memory[len(self.memory) - limits.pushes.shape[1] :]
         before, outgoing = sums.copy(), self.step(step)
         u = outgoing[: len(limits.low)]
-        wanted = u + self._feedforward.input(step)[:, None]
-        excess = wanted - wanted.clip(limits.low[:, None], limits.high[:, None])
-        u -= excess
+        nominal = self._feedforward.input(step)
+        allowed = u.clip((limits.low - nominal)[:, None], (limits.high - nominal)[:, None])
+        excess, u[:] = u - allowed, allowed
         np.copyto(sums, before, where=limits.pushes.T @ excess * (sums - before) > 0)
         return outgoing
 

@@ -115,10 +115,10 @@ class FilterReference:
             states.append(x := self._x + push)
             measured[self._outputs] = y = problem.measure(t, x) + error
             u, self._memory = self._filter.step(t, self._memory, measured)
-            wanted = u + self._plan.feedforward.input(t)
-            excess = wanted - problem.clipped(wanted)
+            nominal = self._plan.feedforward.input(t)
+            inputs.append(u.clip(*(limit - nominal for limit in problem.limits)))
+            excess = u - inputs[-1]
             measured[self._sums] += y[self._summed] * (excess @ self._pushes * y[self._summed] <= 0)
-            inputs.append(u - excess)
             self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
         self._step += len(noise)
         return np.array(states), np.array(inputs)

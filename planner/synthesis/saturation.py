@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import spectral_radius
 from ..model.problem import Problem
 from ..plan import Bank, Feedforward
 
 OFTEN, MOST_STATES, MOST_NAMED = 0.01, 200, 4
+MOST_IN_FILTER = 1000
 
 
 def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
@@ -28,6 +30,11 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
             *notices,
             f"With over {MOST_STATES} states, the noise was not held against the limits.",
         ]
+    if (growth := _own_growth(problem, banks)) > 1 + 1e-4:
+        notices.append(
+            f"The controller is unstable by itself, with a pole of size {growth:.3g}. After a long "
+            "time at a limit it may not come back. Raise R, or widen the limits."
+        )
     spreads = np.sqrt(2 * input_variances(problem.as_dense(), banks)).clip(min=1e-300)
     with np.errstate(over="ignore"):
         margins = (high - nominal[-1]) / spreads, (nominal[-1] - low) / spreads
@@ -41,3 +48,14 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
             "expected cost assumes no clipping. Raise R, or widen the limits."
         )
     return notices
+
+
+def _own_growth(problem: Problem, banks: Sequence[Bank]) -> float:
+    """The largest pole of the controller alone, whose loop a clip opens. 0 if it is not found."""
+    from .beyond.central import CentralFilter
+
+    whole = CentralFilter(banks, problem.outputs, problem.inputs)
+    if problem.horizon or whole.size > MOST_IN_FILTER:
+        return 0.0
+    silence = np.zeros((problem.outputs, whole.size))
+    return spectral_radius(whole.step(0, np.eye(whole.size), silence)[1])

@@ -4,6 +4,7 @@ from support.cases import beyond, scalar_nodes
 
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.responses import cost_of_mean, cost_of_noise
+from zetanet.scenarios.generators import rig_scenario
 
 RIG = scalar_nodes(
     2,
@@ -66,6 +67,7 @@ def test_limits_that_the_noise_reaches_are_warned_of_and_predictions_say_what_th
         for limit in (0.05, 99)
     )
     assert any("limit" in notice for notice in tight.notices)
+    assert not any("unstable" in notice for notice in plan(Problem(**RIG | LIMITS)).notices)
     assert not any("of the steps" in notice for notice in wide.notices)
     assert "clip" in str(tight.predict())
     assert tight.simulate(200).max_error < 1e-9
@@ -83,3 +85,11 @@ def test_a_finite_horizon_with_integrators_costs_what_it_says(x0):
     assert planned.plant.expected_cost == pytest.approx(
         cost_of_noise(planned) + cost_of_mean(planned)
     )
+
+
+@pytest.mark.parametrize("seed", [682, 790])
+def test_a_controller_that_runs_away_at_a_limit_is_warned_of_and_clipped_exactly(seed):
+    planned = plan(Problem(**rig_scenario(seed)), realization="compact")
+    assert any("unstable by itself" in notice for notice in planned.notices)
+    run = planned.simulate(200)
+    assert run.max_error < 1e-9 and max(run.summary()["clipped_shares"]) > 0.9
