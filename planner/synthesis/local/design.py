@@ -8,8 +8,9 @@ from ...model.topology import Topology
 from ..beyond.bounds import cost_with_fast_links
 from ..design import MOST_REFINED_STATES, TOO_LARGE, Design, NoController, centralized_cost
 from ..gains import centralized_gain
-from .impulses import Growing, noise_cost
+from .impulses import noise_cost
 from .neighbourhoods import local_banks
+from .responses import Growing
 
 # Past these sizes, the figures would take longer than the plan.
 MOST_BOUNDED_STATES, MOST_CENTRALIZED_STATES = 128, 256

@@ -1,8 +1,8 @@
 """The cost of a large loop, from its impulse responses, each followed until it has died out.
 
-A response starts in its origin's bank, and spreads to others only through the leak. So a few
-neighbouring noises are followed together, on just the banks that their leak has reached. All is in
-natural units, and the states are measured.
+A response starts in its origin's bank, and spreads to others only through the leak. So the noises
+of a small region are followed together. What is left of them is wide and smooth, and goes on with
+that of the regions around it. All is in natural units, and the states are measured.
 """
 
 import os
@@ -14,113 +14,108 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
+from ...arrays import Indices
 from ...model.noise import noise_factors
 from ...model.problem import Problem
 from ...model.sparse import row_of_each_value
 from ...plan import Bank
 from ...progress import tracked
-from .window import STRETCH, Loop, State, Window
+from .responses import Responses
+from .window import Loop
 
-# As shares of the impulse: the leak that a bank may be spared, and the energy that may be left.
-NEGLIGIBLE_LEAK, DIED_OUT = 3e-4, 2e-7
-BLOWN_UP, MOST_STEPS = 1e14, 200_000
-# Origins that are followed together.
-TILE = 16
+# The origins in a region, from the largest to the smallest.
+REGIONS = 256, 64, 16
+# What the windows may take from the cost, as a share, and the leak that is tried first for that.
+ALLOWED_ERROR, LARGEST_LEAK = 5e-7, 1e-4
+# Among waves, about this share of the doubt is real. A trial that finds less was lucky.
+LEAST_REAL = 0.005
+# With fewer columns, a step is spent on fetching the coefficients.
+FEW_COLUMNS = 6
 # The products release the interpreter, which pays once each bank has so many coefficients.
-WORTH_THREADS = 1800
-
-
-class Growing(Exception):
-    """The response to the noise of this bank's origin does not die out."""
-
-    def __init__(self, bank: int) -> None:
-        self.bank = bank
+WORTH_THREADS = 1100
 
 
 def noise_cost(problem: Problem, banks: Sequence[Bank]) -> float:
     loop = Loop(problem, banks)
-    kicks = sparse.csc_array(_noise_inputs(problem))
-    kicks.eliminate_zeros()
-    live = np.flatnonzero(np.diff(kicks.indptr))
-    by_bank: list[list[int]] = [[] for _ in banks]
-    for column, bank in zip(
-        live.tolist(), loop.bank_of_state[kicks.indices[kicks.indptr[live]]].tolist(), strict=True
-    ):
-        by_bank[bank].append(column)
-    tiles = [own for tile in _tiles(banks) if (own := [k for j in tile for k in by_bank[j]])]
+    tasks = [
+        (noises, region)
+        for noises in _noises_by_size(problem, loop)
+        for region in _regions(banks, noises.origins, REGIONS[0])
+    ]
     threads = min(os.cpu_count() or 1, 8) if loop.coefficients > WORTH_THREADS * len(banks) else 1
     pool = ThreadPoolExecutor(threads)
     try:
-        costs = (pool.map if threads > 1 else map)(
-            lambda tile: _follow(loop, kicks[:, tile]), tiles
-        )
-        return sum(tracked("following impulse responses", costs, len(tiles)))
+        costs = (pool.map if threads > 1 else map)(lambda task: task[0].cost(task[1]), tasks)
+        return sum(tracked("following impulse responses", costs, len(tasks)))
     finally:
+        loop.is_wanted = False
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _noise_inputs(problem: Problem) -> Any:
+class _Noises:
+    """Columns of x, of like size, so that none dies out only beside the others."""
+
+    def __init__(self, loop: Loop, kicks: Any) -> None:
+        self._loop, self._size = loop, float(np.abs(kicks.data).max())
+        self._kicks, self._columns_of = kicks / self._size, {}
+        for column, j in enumerate(loop.bank_of_state[kicks.indices[kicks.indptr[:-1]]].tolist()):
+            self._columns_of.setdefault(j, []).append(column)
+        self.origins = sorted(self._columns_of)
+
+    def cost(self, region: list[int]) -> float:
+        leak, real_share = self._try_on(region[len(region) // 2])
+        while True:
+            responses = self._followed(region, leak)
+            if (error := real_share * responses.doubt) <= ALLOWED_ERROR:
+                return self._size**2 * responses.cost
+            leak *= ALLOWED_ERROR / error / 4
+
+    def _try_on(self, origin: int) -> tuple[float, float]:
+        """A leak that should be small enough, and the share of its doubt that is a real error."""
+        coarse = self._followed([origin], LARGEST_LEAK)
+        if coarse.doubt <= ALLOWED_ERROR or not coarse.cost:
+            return LARGEST_LEAK / (1 + 2 * coarse.doubt / ALLOWED_ERROR), 1.0
+        fine = self._followed([origin], leak := LARGEST_LEAK / 10)
+        real_share = min(max(2 * abs(fine.cost / coarse.cost - 1) / coarse.doubt, LEAST_REAL), 1)
+        return leak / max(2 * real_share * fine.doubt / ALLOWED_ERROR, 1), real_share
+
+    def _followed(self, region: list[int], leak: float, level: int = 0) -> Responses:
+        if len(region) > REGIONS[-1]:
+            parts = _regions(self._loop.banks, region, REGIONS[level + 1])
+            responses = Responses.joined([self._followed(part, leak, level + 1) for part in parts])
+        else:
+            kicks = self._kicks[:, [k for j in region for k in self._columns_of[j]]]
+            rows: Indices = np.unique(kicks.indices)
+            x = np.zeros((len(rows), kicks.shape[1]))
+            x[rows.searchsorted(kicks.indices), row_of_each_value(kicks.T)] = kicks.data
+            responses = Responses.to(self._loop, rows, x)
+        responses.follow(self._loop, leak, FEW_COLUMNS if level else 0)
+        return responses
+
+
+def _noises_by_size(problem: Problem, loop: Loop) -> Iterator[_Noises]:
     if problem.G is None or problem.source_W is None:
-        return noise_factors(problem.W, problem.state_owner)[0]
-    return problem.G[0] @ noise_factors(problem.source_W, np.arange(problem.noises))[0]
+        factors = noise_factors(problem.W, problem.state_owner)[0]
+    else:
+        factors = problem.G[0] @ noise_factors(problem.source_W, np.arange(problem.noises))[0]
+    kicks = sparse.csc_array(factors)
+    kicks.eliminate_zeros()
+    live = np.flatnonzero(np.diff(kicks.indptr))
+    sizes = np.maximum.reduceat(np.abs(kicks.data), kicks.indptr[live])
+    decades = np.log10(sizes.max(initial=0) / sizes).astype(int)
+    return (_Noises(loop, kicks[:, live[decades == decade]]) for decade in np.unique(decades))
 
 
-def _tiles(banks: Sequence[Bank]) -> Iterator[list[int]]:
-    """Small groups of origins that lie near each other."""
-    is_taken = [False] * len(banks)
-    for first in range(len(banks)):
-        tile, queue = [], deque([first])
-        while queue and len(tile) < TILE:
-            if not is_taken[j := queue.popleft()]:
-                is_taken[j] = True
-                tile.append(j)
-                queue.extend(
-                    banks[j].members[banks[j].delays[:, 0].argsort(kind="stable")].tolist()
-                )
-        if tile:
-            yield tile
-
-
-def _follow(loop: Loop, kicks: Any) -> float:
-    """The cost of the responses to these columns of x."""
-    rows = np.unique(kicks.indices)
-    start = np.zeros((len(rows), kicks.shape[1]))
-    start[rows.searchsorted(kicks.indices), row_of_each_value(kicks.T)] = kicks.data
-    sizes, own = np.abs(start).max(axis=0), np.unique(loop.bank_of_state[rows])
-    window = Window(loop, loop.neighbours(own))
-    state = window.entered(State(own, np.zeros((len(own), 0, len(sizes))), rows, start / sizes))
-    energies, costs, spared = [], np.zeros(len(sizes)), 0.0
-    while True:
-        following, xu, more = window.stretch(state)
-        if (spared + more).max(initial=0) > NEGLIGIBLE_LEAK:
-            # The stretch is taken again. Banks that are nearly due come in too.
-            due = loop.bank_of_state[window.outside[spared + more > NEGLIGIBLE_LEAK / 4]]
-            window, spared = Window(loop, np.union1d(window.banks, due)), 0.0
-            state = window.entered(state)
-            continue
-        state, spared = following, spared + more
-        last = np.einsum("ij,ij->j", xu, window.weights @ xu).reshape(STRETCH, -1).sum(axis=0)
-        costs += last
-        energies.append(max(np.vdot(xu, xu), np.vdot(state.memory, state.memory)))
-        if (rest := _rest(energies, int(own[0]))) is not None:
-            return float((costs + rest * last) @ sizes**2)
-
-
-def _rest(energies: list[float], bank: int) -> float | None:
-    """What is left, as a multiple of the last stretch, once that is next to nothing."""
-    total = sum(energies)
-    if not energies[-1] < BLOWN_UP * energies[0]:
-        raise Growing(bank)
-    if len(energies) * STRETCH > MOST_STEPS:
-        raise InputError(
-            f"An impulse response has not died out after {MOST_STEPS:,} steps, so the cost "
-            "cannot be had. Sample more slowly, or put a weight in Q on what drifts."
-        )
-    if len(energies) < 4 or not energies[-1]:
-        return None if energies[-1] else 0.0
-    fading = (energies[-1] / energies[-4]) ** (1 / 3)
-    has_died_out = (
-        fading * max(energies[-1], fading * energies[-2]) <= (1 - fading) * DIED_OUT * total
-    )
-    return fading / (1 - fading) if has_died_out else None
+def _regions(banks: Sequence[Bank], origins: list[int], size: int) -> Iterator[list[int]]:
+    """Groups of these origins that lie near each other."""
+    left = set(origins)
+    for first in origins:
+        region, queue = [], deque([first])
+        while queue and len(region) < size:
+            if (j := queue.popleft()) in left:
+                left.remove(j)
+                region.append(j)
+                nearest_first = banks[j].delays[:, 0].argsort(kind="stable")
+                queue.extend(banks[j].members[nearest_first].tolist())
+        if region:
+            yield region

@@ -1,9 +1,10 @@
 """A few banks of a large loop, stepped with a column for each impulse response.
 
-An innovation at a node whose bank is outside the window is left out, and its size is reported.
+An innovation at a node whose bank is outside the window is left out, and its size is counted.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +15,12 @@ from ...model.problem import Problem
 from ...model.sparse import assembled
 from ...plan import Bank
 
-# Steps that are taken between two looks.
-STRETCH = 8
-
 
 class Loop:
-    """Each bank's memory is its taps under way, the newest first, and then its ζ."""
+    """Each bank's memory is its taps under way, the newest first, and then the x that it expects.
+
+    That x takes the place of ζ, which saves a third of the products.
+    """
 
     def __init__(self, problem: Problem, banks: Sequence[Bank]) -> None:
         self.banks, self.states, self.weights = banks, problem.states, problem.weights[0]
@@ -27,6 +28,7 @@ class Loop:
         self.steps = list(map(_step_matrix, banks))
         self.rows = [np.concatenate([bank.states, problem.states + bank.inputs]) for bank in banks]
         self.coefficients = sum(step.size for step in self.steps)
+        self.sizes = np.array([(len(b.inputs), len(b.states), len(b.innovations)) for b in banks])
         self.bank_of_state = np.empty(problem.states, np.intp)
         for j, bank in enumerate(banks):
             self.bank_of_state[bank.innovations] = j
@@ -37,6 +39,12 @@ class Loop:
         )
         shape = problem.states + problem.inputs, problem.states
         self.at_once = assembled(first, shape).tocsc()
+        self.is_wanted = True
+
+    def check_wanted(self) -> None:
+        """Ends the other threads' work after an error or Ctrl-C."""
+        if not self.is_wanted:
+            raise CancelledError
 
     def neighbours(self, banks: Indices) -> Indices:
         """These, and the banks on which their leak lands first."""
@@ -45,34 +53,61 @@ class Loop:
 
 
 def _step_matrix(bank: Bank) -> Floats:
-    """From the memory to what it expects of the next x and u, and to the next memory."""
-    p, n, rows = len(bank.innovations), len(bank.states), bank.taps.shape[1]
+    """From the memory to what it expects of the next u, above the next memory."""
+    p, n = len(bank.innovations), len(bank.states)
     taps = bank.taps.shape[2] - p
-    step = np.zeros((rows + taps + n, taps + n))
-    advance = step[rows:]
-    np.fill_diagonal(advance[p:taps], 1)
+    advance = np.eye(taps + n, k=-p)
+    advance[taps:, :taps] = 0
     advance[taps:, taps - p : taps], advance[taps:, taps:] = (
         bank.update[0, :, n:],
         bank.update[0, :, :n],
     )
-    step[:rows] = bank.taps[0, :, :taps] @ advance[:taps] + bank.readout[0] @ advance[taps:]
+    xu = bank.taps[0, :, :taps] @ advance[:taps] + bank.readout[0] @ advance[taps:]
+    step = np.concatenate([xu[n:], advance[:taps], xu[:n]])
+    # ζ is the expected x less what the older taps explain of it.
+    step[:, p:taps] -= step[:, taps:] @ bank.taps[0, :n, p:taps]
     return step
 
 
 def _columns(matrix: Any, columns: Indices) -> tuple[Indices, Indices, Floats]:
     """The entries of some columns: their rows, their places among those, and their values."""
     firsts, counts = matrix.indptr[columns], matrix.indptr[columns + 1] - matrix.indptr[columns]
-    entries = np.arange(counts.sum()) + np.repeat(firsts - counts.cumsum() + counts, counts)
+    entries = _runs(firsts, counts)
     return matrix.indices[entries], np.repeat(np.arange(len(columns)), counts), matrix.data[entries]
 
 
 class State(NamedTuple):
-    """The memories of some banks, and some rows of x, with a column for each response."""
+    """The memories of some banks, and some rows of x, with a column for each response.
+
+    `spared` adds up, for each row, the sizes of the innovations that were left out.
+    """
 
     banks: Indices
     memory: Floats
     rows: Indices
     x: Floats
+    spared: Floats
+
+    def overlaps(self) -> Floats:
+        """The inner products of the columns."""
+        stacked = self.memory.reshape(-1, self.x.shape[1])
+        return stacked.T @ stacked + self.x.T @ self.x
+
+    def mixed(self, mixtures: Floats) -> "State":
+        return self._replace(memory=self.memory @ mixtures, x=self.x @ mixtures)
+
+
+def side_by_side(states: Sequence[State]) -> State:
+    banks, rows = np.unique(join(s.banks for s in states)), np.unique(join(s.rows for s in states))
+    size, columns = max(s.memory.shape[1] for s in states), sum(s.x.shape[1] for s in states)
+    memory, x, first = np.zeros((len(banks), size, columns)), np.zeros((len(rows), columns)), 0
+    spared = np.zeros(len(rows))
+    for state in states:
+        own = slice(first, first := first + state.x.shape[1])
+        memory[banks.searchsorted(state.banks), : state.memory.shape[1], own] = state.memory
+        places = rows.searchsorted(state.rows)
+        x[places, own], spared[places] = state.x, np.hypot(spared[places], state.spared)
+    return State(banks, memory, rows, x, spared)
 
 
 class Window:
@@ -87,8 +122,8 @@ class Window:
         self._plant = _matrix(
             self._rows.searchsorted(moved), movers, values, len(self._rows), len(xu)
         )
-        self._is_inside = np.isin(loop.bank_of_state[self._rows], banks)
-        self.outside, inside = self._rows[~self._is_inside], np.flatnonzero(self._is_inside)
+        self._is_outside = ~np.isin(loop.bank_of_state[self._rows], banks)
+        self.outside, inside = self._rows[self._is_outside], np.flatnonzero(~self._is_outside)
         rows, places, values = _columns(loop.at_once, self._rows[inside])
         self._at_once = _matrix(
             xu.searchsorted(rows), inside[places], values, len(xu), len(self._rows)
@@ -101,58 +136,53 @@ class Window:
         )
         self._expected = self._rows.searchsorted(xu[xu < loop.states])
 
-        counts = np.array([len(loop.rows[j]) for j in listed])
-        self._reads, self._size = counts.max(), max(loop.steps[j].shape[1] for j in listed)
+        # Each bank's u ends where its memory begins, and the padding lies around the two.
+        (m, n, p), steps = loop.sizes[banks].T, [loop.steps[j] for j in listed]
+        sizes = np.array([step.shape[1] for step in steps])
+        self._reads, self._size = int(m.max()), int(sizes.max())
         self._steps = np.zeros((len(listed), self._reads + self._size, self._size))
-        for padded, j, count in zip(self._steps, listed, counts.tolist(), strict=True):
-            size = (step := loop.steps[j]).shape[1]
-            padded[:count, :size], padded[self._reads : self._reads + size, :size] = (
-                step[:count],
-                step[count:],
-            )
-        places = _runs(counts, self._reads + self._size)
+        for padded, step, size in zip(self._steps, steps, sizes.tolist(), strict=True):
+            end = self._reads + size
+            padded[end - len(step) : end, :size] = step
+        memories = np.arange(len(listed)) * self._steps.shape[1] + self._reads
+        places = _runs(np.c_[memories + sizes - n, memories - m].ravel(), np.c_[n, m].ravel())
+        results = len(listed) * self._steps.shape[1]
         self._summed = _matrix(
-            xu.searchsorted(touched),
-            places,
-            np.ones(len(places)),
-            len(xu),
-            len(listed) * self._steps.shape[1],
+            xu.searchsorted(touched), places, np.ones(len(places)), len(xu), results
         )
-        innovations = [loop.banks[j].innovations for j in listed]
-        self._newest = self._reads + _runs(
-            np.array(list(map(len, innovations))), self._steps.shape[1]
-        )
-        self._own = self._rows.searchsorted(join(innovations))
+        self._newest = _runs(memories, p)
+        self._own = self._rows.searchsorted(join(loop.banks[j].innovations for j in listed))
 
     def entered(self, state: State) -> State:
         """That of a smaller window, in this one."""
         memory = np.zeros((len(self.banks), self._size, state.x.shape[1]))
         memory[self.banks.searchsorted(state.banks), : state.memory.shape[1]] = state.memory
-        x = np.zeros((len(self._rows), state.x.shape[1]))
-        x[self._rows.searchsorted(state.rows)] = state.x
-        return State(self.banks, memory, self._rows, x)
+        x, spared = np.zeros((len(self._rows), state.x.shape[1])), np.zeros(len(self._rows))
+        places = self._rows.searchsorted(state.rows)
+        x[places], spared[places] = state.x, state.spared
+        return State(self.banks, memory, self._rows, x, spared)
 
-    def stretch(self, state: State) -> tuple[State, Floats, Floats]:
-        """The state after it, each step's x and u side by side, and each outside row's leak."""
-        memory, x, history = state.memory, state.x, []
-        innovations = np.zeros((STRETCH, len(x), x.shape[1]))
-        for e in innovations:
-            result = self._steps @ memory
-            flat = result.reshape(-1, x.shape[1])
-            xu = self._summed @ flat
-            e[:] = x
-            e[self._expected] -= xu[: len(self._expected)]
-            flat[self._newest] = e[self._own]
-            xu += self._at_once @ e
-            memory, x = result[:, self._reads :], self._plant @ xu
-            history.append(xu)
-        leak = np.abs(innovations[:, ~self._is_inside]).sum(axis=0).max(axis=1)
-        return State(self.banks, memory, self._rows, x), np.hstack(history), leak
+    def owed(self, state: State) -> Floats:
+        """The leak that each outside row has been spared."""
+        return state.spared[self._is_outside]
+
+    def step(self, state: State) -> tuple[State, Floats, Floats]:
+        """The next state, this step's x and u, and the size of each row's innovation."""
+        result = self._steps @ state.memory
+        flat = result.reshape(-1, state.x.shape[1])
+        xu, innovation = self._summed @ flat, state.x.copy()
+        innovation[self._expected] -= xu[: len(self._expected)]
+        flat[self._newest] = innovation[self._own]
+        xu += self._at_once @ innovation
+        sizes = np.sqrt(np.einsum("ij,ij->i", innovation, innovation))
+        spared = state.spared + sizes * self._is_outside
+        memory, x = result[:, self._reads :], self._plant @ xu
+        return State(self.banks, memory, self._rows, x, spared), xu, sizes
 
 
-def _runs(counts: Indices, stride: int) -> Indices:
-    """The first `counts[k]` places of each block k of that length."""
-    return np.flatnonzero(np.arange(stride) < counts[:, None])
+def _runs(firsts: Indices, counts: Indices) -> Indices:
+    """So many consecutive places from each of these on."""
+    return np.arange(counts.sum()) + np.repeat(firsts - counts.cumsum() + counts, counts)
 
 
 def _matrix(rows: Indices, columns: Indices, values: Floats, *shape: int) -> Any:

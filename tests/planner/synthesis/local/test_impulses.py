@@ -1,0 +1,37 @@
+"""The cost from impulse responses on windows, against that of the whole loop at once."""
+
+import numpy as np
+import pytest
+from support.cases import problem_of, scalar_nodes
+
+from zetanet.planner import radius
+from zetanet.planner.planning import make_plan
+from zetanet.planner.synthesis import design
+from zetanet.planner.synthesis.local import design as local
+from zetanet.planner.synthesis.local import impulses
+
+
+def line(count, own, coupling, **keys):
+    A = own * np.eye(count) + coupling * (np.eye(count, k=1) + np.eye(count, k=-1))
+    edges = [(k + a, k + 1 - a, 1) for k in range(count - 1) for a in (0, 1)]
+    return scalar_nodes(count, edges, **{"A": A, "Q": 1, "R": 3, "radius": 1} | keys)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        line(60, 0.8, 0.5),
+        line(40, 0.5, 0.249, R=3000),
+        line(40, -0.5, 0.249, R=3000),
+        line(40, 0.8, 0.5, W=np.diag(np.logspace(-8, 4, 40)[np.arange(40) * 7 % 40])),
+        line(40, 0.8, 0.5, W=np.diag(np.arange(40) % 9 == 0).astype(float)),
+    ],
+    ids=["far-leak", "slow-heat", "ringing", "unlike-noises", "few-noises"],
+)
+def test_a_response_that_spreads_far_is_priced_to_a_millionth(data, monkeypatch):
+    monkeypatch.setattr(design, "MOST_REFINED_STATES", 0)
+    whole = make_plan(problem_of(data)).plant.expected_cost
+    for module in (radius, local):
+        monkeypatch.setattr(module, "MOST_REFINED_STATES", 0)
+    monkeypatch.setattr(impulses, "REGIONS", (32, 16, 8))
+    assert make_plan(problem_of(data)).plant.expected_cost == pytest.approx(whole, rel=1e-6)
