@@ -10,7 +10,7 @@ from ..planner.planning import make_plan
 from ..planner.progress import tracked
 from .sweep.workers import run_tasks
 
-# Below this many states times plans, starting other processes takes longer than the work.
+# In the paper's class and below this many states times plans, processes take longer to start.
 WORTH_PROCESSES = 400
 
 
@@ -64,7 +64,8 @@ def value_edges(plan: PlantPlan, realization: Realization | None, jobs: int | No
         variants.append(edges[:k] + edges[k + 1 :])
         variants.append((*edges[:k], replace(edge, delay=edge.delay + 1), *edges[k + 1 :]))
     tasks = [partial(_cost_with, problem, variant, realization) for variant in variants]
-    jobs = jobs or (None if problem.states * len(tasks) > WORTH_PROCESSES else 1)
+    is_quick = plan.optimality == "exact" and problem.states * len(tasks) <= WORTH_PROCESSES
+    jobs = jobs or (1 if is_quick else None)
     found = dict(tracked("planning each change", run_tasks(tasks, jobs, None), len(tasks)))
     costs, reasons = zip(*(found[k] for k in range(len(tasks))), strict=True)
     values = [

@@ -9,6 +9,7 @@ from ..planner.ownership import is_ours, json_with
 from ..planner.storage import PLANT_FILE, is_part
 
 RUN_FILE, SWEEP_FILE, NETWORK_FILE = "run.json", "sweep.json", "network.json"
+SWEEP_FORMAT = 2
 
 is_run_record = json_with("transport", "settings", "summary")
 is_sweep_record = json_with("plan_id", "vary", "first_seed")

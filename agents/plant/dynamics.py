@@ -22,22 +22,30 @@ def _draw(rng: np.random.Generator, factors: Floats) -> Iterator[Floats]:
         yield apply(factors, first, rng.standard_normal((NOISE_BLOCK, factors.shape[1])))
 
 
-def noise_blocks(problem: Problem, seed: int) -> Iterator[Floats]:
-    """First x₀ less what the nodes expect, as one row, then the rows w₀, w₁, ... in blocks."""
-    rng, owner = np.random.default_rng(seed), problem.state_owner
-    start = rng.standard_normal((1, problem.states))
-    yield apply(noise_factors(as_series(problem.Sigma0), owner), 0, start) + problem.start_error
-    if problem.source_W is None:
-        yield from _draw(rng, noise_factors(problem.W, owner))
-    else:
-        yield from _draw(rng, noise_factors(problem.source_W, np.arange(problem.noises)))
+class Noise:
+    """A problem's random signals, for any seed."""
 
+    def __init__(self, problem: Problem) -> None:
+        self._problem, owner = problem, problem.state_owner
+        self._start = noise_factors(as_series(problem.Sigma0), owner)
+        if problem.source_W is None:
+            self._w = noise_factors(problem.W, owner)
+        else:
+            self._w = noise_factors(problem.source_W, np.arange(problem.noises))
+        self._v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
 
-def sensor_blocks(problem: Problem, seed: int | None) -> Iterator[Floats]:
-    """The rows v₀, v₁, ... in blocks. They have a stream of their own, so sensors change no w."""
-    if problem.V is None or seed is None:
-        return repeat(np.zeros((NOISE_BLOCK, problem.outputs)))
-    return _draw(np.random.default_rng([seed, 1]), noise_factors(problem.V, problem.output_owner))
+    def blocks(self, seed: int) -> Iterator[Floats]:
+        """First x₀ less what the nodes expect, as one row, then the rows w₀, w₁, ... in blocks."""
+        rng = np.random.default_rng(seed)
+        start = rng.standard_normal((1, self._problem.states))
+        yield apply(self._start, 0, start) + self._problem.start_error
+        yield from _draw(rng, self._w)
+
+    def sensor_blocks(self, seed: int | None) -> Iterator[Floats]:
+        """The rows v₀, v₁, ... in blocks, from a stream of their own, so sensors change no w."""
+        if self._v is None or seed is None:
+            return repeat(np.zeros((NOISE_BLOCK, self._problem.outputs)))
+        return _draw(np.random.default_rng([seed, 1]), self._v)
 
 
 class Bounds:
@@ -59,7 +67,7 @@ class Bounds:
 
 
 class Dynamics:
-    """`noise` is as from `noise_blocks`, and takes the place of the seed's.
+    """`noise` is as from `Noise.blocks`, and takes the place of the seed's.
 
     Without a `seed`, the sensors are exact.
     """
@@ -68,8 +76,9 @@ class Dynamics:
         self, plan: PlantPlan, seed: int | None, noise: Iterator[Floats] | None = None
     ) -> None:
         self._problem = problem = plan.problem
-        self._w = chain.from_iterable(noise or noise_blocks(problem, seed or 0))
-        self._v = chain.from_iterable(sensor_blocks(problem, seed))
+        drawn = Noise(problem)
+        self._w = chain.from_iterable(noise or drawn.blocks(seed or 0))
+        self._v = chain.from_iterable(drawn.sensor_blocks(seed))
         self._bounds, self._model = Bounds(plan), problem.simulated
         self.x = problem.x0 + next(self._w)
         self.y, self.has_diverged = self._measure(0), False

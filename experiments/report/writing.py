@@ -7,9 +7,8 @@ from ...planner.errors import InputError
 from ...planner.ownership import changing
 from ...planner.plan import PlantPlan
 from ...planner.storage import PLANT_FILE, load_part
-from ..folders import SWEEP_FILE, kind_of, read_record
+from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record
 from ..run.folder import RunFolder
-from ..sweep.sweeping import SWEEP_FORMAT
 from ..sweep.tabulation import describe_points, describe_value
 from .canvas import save, styled
 from .marks import PAGE_FILE, is_page

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ...agents.inbox import WAITED_FOR
-from ...agents.plant.dynamics import noise_blocks
+from ...agents.plant.dynamics import Noise
 from ...agents.settings import Settings
 from ...agents.timing import cutoffs
 from ...broker.faults import LOST, SECOND, Fault, nanoseconds
@@ -70,7 +70,7 @@ def _nodes_of(plan: PlantPlan, link: Link) -> tuple[int, ...]:
 def recorded_noise(recorded: RunFolder) -> Iterator[Floats]:
     """The run's own, since another release may draw other noise from the same seed."""
     trace, problem = recorded.trace(), recorded.plant.problem
-    drawn = noise_blocks(problem, recorded.record.settings.seed)
+    drawn = Noise(problem).blocks(recorded.record.settings.seed)
     start = next(drawn)
     # Subtracting the mean again would round.
     is_same = np.array_equal(problem.x0 + start[0], trace.x[0])

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ...agents.inbox import READ_AS_ZERO
-from ...agents.plant.dynamics import Bounds, noise_blocks, sensor_blocks
+from ...agents.plant.dynamics import Bounds, Noise
 from ...broker.network import Network
 from ...planner.arrays import Floats, at
 from ...planner.errors import InputError
@@ -75,9 +75,10 @@ def _costs(
 
     oldest = max((int(ages.max(initial=0)) for ages in missing.values()), default=0)
     controllers = WiredControllers(plan, len(seeds), history=oldest, clips=True)
-    w = [noise_blocks(problem, seed) for seed in seeds]
+    drawn = Noise(problem)
+    w = [drawn.blocks(seed) for seed in seeds]
     start = np.concatenate([next(blocks) for blocks in w]).T
-    noise, errors = _steps_of(w), _steps_of([sensor_blocks(problem, seed) for seed in seeds])
+    noise, errors = _steps_of(w), _steps_of([drawn.sensor_blocks(seed) for seed in seeds])
     weights, bounds = problem.weights, Bounds(plan.plant)
     model, nominal, targets = problem.simulated, plan.plant.feedforward, problem.targets(0, steps)
     x, total = problem.x0[:, None] + start, np.zeros(len(seeds))

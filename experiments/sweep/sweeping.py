@@ -26,7 +26,7 @@ from ...planner.progress import tracked
 from ...planner.records import from_plain, to_plain
 from ...planner.storage import PLANT_FILE, write_part
 from ...planner.synthesis.feedforward import mean_transient
-from ..folders import SWEEP_FILE, is_sweep_record, read_record
+from ..folders import SWEEP_FILE, SWEEP_FORMAT, is_sweep_record, read_record
 from ..predict.prediction import NO_CLIPPING, sweep_prediction
 from ..responses import expected_over
 from ..run.folder import RunFolder, Transport
@@ -38,7 +38,7 @@ from .grid import PLANNED, Point, grid_points, network_at, problem_at
 from .workers import run_tasks
 
 # Format 2 is that of a sweep over one of these keys.
-SWEEP_FORMAT, NEWER_KEYS = 2, {"burst", *PLANNED}
+NEWER_KEYS = {"burst", *PLANNED}
 SCORES_FILE = "scores.jsonl"
 # The columns of each table, after the swept keys.
 TABLES = {

@@ -167,20 +167,27 @@ def _candidates(stage: Stage) -> Iterator[Floats]:
 
 def _double(A: Floats, G: Floats, H: Floats) -> Floats:
     """Solve X = H + A'X(I + GX)⁻¹A; each pass doubles the horizon. With G = 0, Lyapunov."""
-    identity, coupled = np.eye(A.shape[-1]), G.any()
+    is_coupled = bool(G.any())
     for _ in range(MAX_DOUBLINGS):
-        damped = A
-        if coupled:
-            # Newton's method mends what the inverse loses beside a solve, which is far slower.
-            inverse = np.linalg.inv(identity + G @ H)
-            damped, reach = inverse @ A, inverse @ G
-            G = symmetric(G + A @ reach @ A.mT)
-        change = A.mT @ H @ damped
-        A, H = A @ damped, symmetric(H + change)
-        # Entry by entry, so that states in small units converge too. NaN ends the loop.
-        if not (np.abs(change.diagonal(0, -2, -1)) > 1e-17 * np.abs(H.diagonal(0, -2, -1))).any():
+        A, G, H, has_changed = _doubled(A, G, H, is_coupled)
+        if not has_changed:
             break
     return H
+
+
+def _doubled(
+    A: Floats, G: Floats, H: Floats, is_coupled: bool
+) -> tuple[Floats, Floats, Floats, bool]:
+    damped = A
+    if is_coupled:
+        # Newton's method mends what the inverse loses beside a solve, which is far slower.
+        inverse = np.linalg.inv(np.eye(A.shape[-1]) + G @ H)
+        damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
+    change = A.mT @ H @ damped
+    H = symmetric(H + change)
+    # Entry by entry, so that states in small units converge too. NaN counts as no change.
+    changed = np.abs(change.diagonal(0, -2, -1)) > 1e-17 * np.abs(H.diagonal(0, -2, -1))
+    return A @ damped, G, H, bool(changed.any())
 
 
 def solve_many(stages: Stage) -> tuple[Floats, np.ndarray]:
