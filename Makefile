@@ -35,10 +35,17 @@ lint: .venv/installed-test .venv/installed-lint
 clean:
 	rm -rf .venv build *.egg-info
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/created:
 	$(PYTHON) -m venv .venv
+	touch $@
+
+.venv/installed: pyproject.toml constraints.txt | .venv/created
 	$(INSTALL) .
 	touch $@
+
+.venv/installed-ci: pyproject.toml constraints.txt | .venv/created
+	$(INSTALL) ".[test,lint,versions]" --no-compile
+	touch .venv/installed $(addprefix .venv/installed-,test lint versions) $@
 
 .venv/installed-%: .venv/installed
 	$(INSTALL) ".[$*]" --no-compile

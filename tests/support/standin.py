@@ -1,7 +1,8 @@
 """A stand-in for the slim Python image, for an engine that cannot pull one.
 
 It is this machine's Debian release with Python and pip. Its apt and pip read from folders inside
-it, so the shipped Dockerfile builds on it unchanged and without a network.
+it, so the shipped Dockerfile builds on it unchanged and without a network. It needs only the
+standard library, so that it can be made while the project is being installed.
 """
 
 import hashlib
@@ -13,12 +14,9 @@ import sys
 import tempfile
 import tomllib
 from pathlib import Path
+from unittest import SkipTest
 
-import pytest
-
-from support.brokers import find_program
-from support.cases import ROOT
-
+ROOT = Path(__file__).resolve().parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 DEPENDENCIES = PYPROJECT["project"]["dependencies"]
 BUILD_TOOLS = PYPROJECT["build-system"]["requires"]
@@ -37,9 +35,9 @@ def base_image():
     recipe += repr(DEPENDENCIES + BUILD_TOOLS).encode()
     tag = f"zetanet-standin:{hashlib.sha256(recipe).hexdigest()[:12]}"
     if not output("docker", "images", "--quiet", tag):
-        debootstrap = find_program("debootstrap")
-        if os.geteuid():
-            pytest.skip("debootstrap needs root; or set ZETANET_BASE_IMAGE=python:3.12-slim")
+        debootstrap = shutil.which("debootstrap", path=f"{os.environ['PATH']}:/usr/sbin")
+        if not debootstrap or os.geteuid():
+            raise SkipTest("needs debootstrap and root, or ZETANET_BASE_IMAGE=python:3.12-slim")
         with tempfile.TemporaryDirectory() as scratch:
             root, archive = Path(scratch, "root"), Path(scratch, "root.tar")
             bootstrap(debootstrap, root)
