@@ -65,11 +65,12 @@ class CompactRealization:
         cell_of, y = np.zeros(len(known_for), np.intp), compiler.reserve(units.y[agent.measured])
         for taps in (*map(newest_taps, self._incoming[i]), remembered):
             cell_of[taps] = compiler.reserve(units.y[entry[taps]])
-        updates, start = [], 0
+        zeta = compiler.reserve(units.x[join(bank.states for bank in banks)])
+        joining, updates, z, j = cell_of[is_under_way == 0], [], 0, 0
         for bank in banks:
-            zeta = compiler.reserve(units.x[bank.states])
-            updates.append(Term(bank.update, np.concatenate([zeta, cell_of[start + bank.joining]])))
-            start += len(bank.age)
+            n, count = len(bank.states), len(bank.innovations)
+            cells = np.concatenate([zeta[z : (z := z + n)], joining[j : (j := j + count)]])
+            updates.append(Term(bank.update, cells))
         zetas = compiler.compute(updates)
 
         # Columns: the measurement, the other taps and the ζ. Rows: what each explains of y^i,

@@ -227,9 +227,9 @@ def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
 
 
 def _rescaled(bank: Bank, units: Units) -> Bank:
-    rows, x = np.r_[units.y[bank.outputs], units.u[bank.inputs]][:, None], units.x[bank.states]
-    innovations, taps = units.y[bank.innovations], bank.taps
+    rows = np.concatenate([units.y[bank.outputs], units.u[bank.inputs]])[:, None]
+    x, innovations, taps = units.x[bank.states], units.y[bank.innovations], bank.taps
     taps *= rows
     taps /= innovations[bank.entry]
-    update = bank.update * (x[:, None] / np.r_[x, innovations])
+    update = bank.update * (x[:, None] / np.concatenate([x, innovations]))
     return replace(bank, readout=bank.readout * (rows / x), update=update)

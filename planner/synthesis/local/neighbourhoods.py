@@ -51,9 +51,9 @@ def local_banks(
     alike: defaultdict[tuple[int, ...], list[_Ball]] = defaultdict(list)
     for j, heard in enumerate(news):
         members, delays = np.array(sorted(heard.items())).T
-        x, u = (
-            np.sort(join(getattr(agents[i], kind) for i in heard)) for kind in ("states", "inputs")
-        )
+        x, u = join([agents[i].states for i in heard]), join([agents[i].inputs for i in heard])
+        x.sort()
+        u.sort()
         ages = (delays[members.searchsorted(own)] for own in (agent_of_state[x], agent_of_input[u]))
         alike[len(x), len(u), len(agents[j].states), max(heard.values())].append(
             _Ball(j, members, delays, x, u, *ages)

@@ -17,6 +17,8 @@ from .window import Loop, State, Window, side_by_side
 NEAR = 16
 # As shares of the energy: what is left to extrapolate, and what is no longer followed singly.
 DIED_OUT, FAINT = 2e-7, 3e-7
+# While less than this share may go, faint patterns are rare and only looked for now and then.
+HOPEFUL = 3e-4
 BLOWN_UP, MOST_STEPS = 1e14, 200_000
 # Steps that are taken between two looks.
 STRETCH = 8
@@ -31,10 +33,7 @@ class Growing(Exception):
 
 @dataclass
 class Responses:
-    """`impulses` is the energy that they began with, and `energy` all that they have had since.
-
-    `missed` is the cross term between the innovations left out and those that came after them.
-    """
+    """`impulses` is the energy that they began with, and `energy` all that they have had since."""
 
     state: State
     origin: int
@@ -87,19 +86,15 @@ class Responses:
             loop.check_wanted()
             cost = energy = 0.0
             for _ in range(STRETCH):
-                following, xu, innovations = window.step(state)
-                while (owed := window.owed(following)).max(initial=0) > allowed:
+                while (step := window.step(state)).owed.max(initial=0) > allowed:
                     # The step is taken again. Banks that are nearly due come in too.
-                    due = loop.bank_of_state[window.outside[owed > allowed / NEAR]]
+                    due = loop.bank_of_state[window.outside[step.owed > allowed / NEAR]]
                     window = Window(loop, np.union1d(window.banks, due))
-                    following, xu, innovations = window.step(window.entered(state))
-                state = following
-                self.missed += 2 * float(state.spared @ innovations)
-                cost += float(np.vdot(xu, window.weights @ xu))
-                energy += float(np.vdot(xu, xu))
-            overlaps = state.overlaps()
-            self._count(cost, max(energy, float(overlaps.trace())))
-            self.state = state = self._with_fewer_columns(state, overlaps)
+                    state = window.entered(state)
+                state, cost, energy = step.state, cost + step.cost, energy + step.energy
+                self.missed += step.missed
+            self._count(cost, max(energy, state.energy()))
+            self.state = state = self._with_fewer_columns(state)
             is_fading = self._energies[-1] < self.energy / self.stretches
             if self.has_died_out or (is_fading and state.x.shape[1] <= until_columns):
                 return
@@ -126,11 +121,15 @@ class Responses:
             if coming <= (1 - fading) * DIED_OUT * self.energy:
                 self.cost, self.has_died_out = self.cost + cost * fading / (1 - fading), True
 
-    def _with_fewer_columns(self, state: State, overlaps: Floats) -> State:
+    def _with_fewer_columns(self, state: State) -> State:
         """Faint patterns are added up, not dropped, so a mode that grows in them still shows."""
-        energies, patterns = np.linalg.eigh(overlaps)
-        shares = energies.cumsum() * self._energies[-1]
-        faint = np.sum(shares < FAINT * energies.sum() * self.energy / self.stretches)
+        if self.has_died_out:
+            return state
+        share = FAINT * self.energy / self.stretches / self._energies[-1]
+        if share < HOPEFUL and self.stretches % 8:
+            return state
+        energies, patterns = np.linalg.eigh(state.overlaps())
+        faint = np.sum(energies.cumsum() < share * energies.sum())
         if faint < 2:
             return state
         return state.mixed(np.column_stack([patterns[:, :faint].sum(axis=1), patterns[:, faint:]]))

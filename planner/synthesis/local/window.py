@@ -48,7 +48,7 @@ class Loop:
 
     def neighbours(self, banks: Indices) -> Indices:
         """These, and the banks on which their leak lands first."""
-        moved = _columns(self.plant, np.unique(join(self.rows[j] for j in banks.tolist())))[0]
+        moved = _columns(self.plant, _distinct(join(self.rows[j] for j in banks.tolist())))[0]
         return np.union1d(banks, self.bank_of_state[moved])
 
 
@@ -88,6 +88,9 @@ class State(NamedTuple):
     x: Floats
     spared: Floats
 
+    def energy(self) -> float:
+        return float(np.einsum("ijk,ijk", self.memory, self.memory) + np.vdot(self.x, self.x))
+
     def overlaps(self) -> Floats:
         """The inner products of the columns."""
         stacked = self.memory.reshape(-1, self.x.shape[1])
@@ -95,6 +98,17 @@ class State(NamedTuple):
 
     def mixed(self, mixtures: Floats) -> "State":
         return self._replace(memory=self.memory @ mixtures, x=self.x @ mixtures)
+
+
+class Step(NamedTuple):
+    """`missed` is the cross term between this step's innovations and those left out so far."""
+
+    state: State
+    cost: float
+    energy: float
+    missed: float
+    owed: Floats
+    """What each row outside the window has been spared."""
 
 
 def side_by_side(states: Sequence[State]) -> State:
@@ -116,25 +130,27 @@ class Window:
     def __init__(self, loop: Loop, banks: Indices) -> None:
         self.banks, listed = banks, banks.tolist()
         touched = join(loop.rows[j] for j in listed)
-        xu = np.unique(touched)
-        moved, movers, values = _columns(loop.plant, xu)
-        self._rows = np.union1d(moved, xu[xu < loop.states])
-        self._plant = _matrix(
-            self._rows.searchsorted(moved), movers, values, len(self._rows), len(xu)
-        )
-        self._is_outside = ~np.isin(loop.bank_of_state[self._rows], banks)
+        covered = _distinct(touched)
+        moved, movers, values = _columns(loop.plant, covered)
+        xu = _distinct(join([moved, covered]))
+        self._rows = xu[: xu.searchsorted(loop.states)]
+        self._is_outside = ~np.isin(loop.bank_of_state[self._rows], banks, kind="table")
         self.outside, inside = self._rows[self._is_outside], np.flatnonzero(~self._is_outside)
-        rows, places, values = _columns(loop.at_once, self._rows[inside])
+        rows, places, gains = _columns(loop.at_once, self._rows[inside])
         self._at_once = _matrix(
-            xu.searchsorted(rows), inside[places], values, len(xu), len(self._rows)
+            xu.searchsorted(rows), inside[places], gains, len(xu), len(self._rows)
         )
-        # The weights are symmetric, so their rows serve as columns.
-        rows, places, values = _columns(loop.weights, xu)
-        kept = np.isin(rows, xu)
-        self.weights = _matrix(
-            xu.searchsorted(rows[kept]), places[kept], values[kept], len(xu), len(xu)
+        # One product gives the next x above the weighted x and u. The weights are symmetric, so
+        # their rows serve as columns.
+        rows, places, weights = _columns(loop.weights, xu)
+        kept = np.isin(rows, xu, kind="table")
+        self._onward = _matrix(
+            join([xu.searchsorted(moved), len(self._rows) + xu.searchsorted(rows[kept])]),
+            join([xu.searchsorted(covered)[movers], places[kept]]),
+            np.concatenate([values, weights[kept]]),
+            len(self._rows) + len(xu),
+            len(xu),
         )
-        self._expected = self._rows.searchsorted(xu[xu < loop.states])
 
         # Each bank's u ends where its memory begins, and the padding lies around the two.
         (m, n, p), steps = loop.sizes[banks].T, [loop.steps[j] for j in listed]
@@ -145,7 +161,7 @@ class Window:
             end = self._reads + size
             padded[end - len(step) : end, :size] = step
         memories = np.arange(len(listed)) * self._steps.shape[1] + self._reads
-        places = _runs(np.c_[memories + sizes - n, memories - m].ravel(), np.c_[n, m].ravel())
+        places = _runs(np.ravel([memories + sizes - n, memories - m], "F"), np.ravel([n, m], "F"))
         results = len(listed) * self._steps.shape[1]
         self._summed = _matrix(
             xu.searchsorted(touched), places, np.ones(len(places)), len(xu), results
@@ -162,22 +178,28 @@ class Window:
         x[places], spared[places] = state.x, state.spared
         return State(self.banks, memory, self._rows, x, spared)
 
-    def owed(self, state: State) -> Floats:
-        """The leak that each outside row has been spared."""
-        return state.spared[self._is_outside]
-
-    def step(self, state: State) -> tuple[State, Floats, Floats]:
-        """The next state, this step's x and u, and the size of each row's innovation."""
-        result = self._steps @ state.memory
+    def step(self, state: State) -> Step:
+        result, n = self._steps @ state.memory, len(self._rows)
         flat = result.reshape(-1, state.x.shape[1])
-        xu, innovation = self._summed @ flat, state.x.copy()
-        innovation[self._expected] -= xu[: len(self._expected)]
-        flat[self._newest] = innovation[self._own]
+        xu = self._summed @ flat
+        innovation = state.x - xu[:n]
+        flat[self._newest] = innovation.take(self._own, axis=0)
         xu += self._at_once @ innovation
-        sizes = np.sqrt(np.einsum("ij,ij->i", innovation, innovation))
+        onward, sizes = self._onward @ xu, np.sqrt(np.vecdot(innovation, innovation))
         spared = state.spared + sizes * self._is_outside
-        memory, x = result[:, self._reads :], self._plant @ xu
-        return State(self.banks, memory, self._rows, x, spared), xu, sizes
+        return Step(
+            State(self.banks, result[:, self._reads :], self._rows, onward[:n], spared),
+            np.vdot(xu, onward[n:]),
+            np.vdot(xu, xu),
+            2 * np.vdot(spared, sizes),
+            spared[self._is_outside],
+        )
+
+
+def _distinct(indices: Indices) -> Indices:
+    """As `np.unique`, which takes several times as long."""
+    ordered = np.sort(indices)
+    return ordered[np.diff(ordered, prepend=-1) > 0]
 
 
 def _runs(firsts: Indices, counts: Indices) -> Indices:
