@@ -23,18 +23,21 @@ def beside_localized_synthesis() -> None:
     A, B = first.A[0].toarray(), first.B[0].toarray()
     make_plan(first)
     solvers = {
-        "peer": lambda: sls_local.least_cost(A, B, 4, TAPS),
+        "textbook": lambda: sls_local.least_cost(sls_local.textbook, A, B, 4, TAPS),
+        "tuned": lambda: sls_local.least_cost(sls_local.tuned, A, B, 4, TAPS),
         "ours": lambda: make_plan(next(problems)).plant.expected_cost,
     }
     timers = {
         name: timed(lambda name=name: costs.update({name: solvers[name]()})) for name in solvers
     }
-    peer, ours = medians(timers, rounds=3).values()
-    print(f"256 nodes, CVXPY with {TAPS} taps: {peer:.2f} s, cost {costs['peer']:.3f}")
-    print(
-        f"256 nodes, zetanet: {ours:.3f} s ({peer / ours:.1f}x), cost {costs['ours']:.3f}",
-        flush=True,
-    )
+    seconds = medians(timers, rounds=3)
+    print(f"256 nodes, zetanet: {(ours := seconds.pop('ours')):.3f} s, cost {costs['ours']:.3f}")
+    for name, peer in seconds.items():
+        print(
+            f"256 nodes, {name} CVXPY with {TAPS} taps: {peer:.2f} s ({peer / ours:.1f}x), "
+            f"cost {costs[name]:.3f}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

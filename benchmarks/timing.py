@@ -1,5 +1,6 @@
 """Interleaved measurements, so that a change in the machine's speed hits all contestants alike."""
 
+import gc
 import time
 from collections.abc import Callable
 from statistics import median
@@ -12,6 +13,8 @@ def medians(contestants: dict[str, Callable[[], float]], rounds: int) -> dict[st
 
 def timed(action: Callable[[], object]) -> Callable[[], float]:
     def seconds() -> float:
+        # Or else a contestant pays for the garbage of the one before it.
+        gc.collect()
         began = time.perf_counter()
         action()
         return time.perf_counter() - began
