@@ -13,6 +13,9 @@ from ...arrays import Floats, Indices
 from ...errors import InputError
 from .window import Loop, State, Window, side_by_side
 
+# A faint leak may come straight back, or share a weight with the rest. So while the responses are
+# strong, at most this share of the impulses is left out.
+LEAK_AT_FIRST = 3e-7
 # A window that must grow also takes the banks that are within this factor of their turn.
 NEAR = 16
 # As shares of the energy: what is left to extrapolate, and what is no longer followed singly.
@@ -81,10 +84,13 @@ class Responses:
         if self.has_died_out:
             return
         window = Window(loop, self.state.banks)
-        state, allowed = window.entered(self.state), leak * self.impulses**0.5
+        state = window.entered(self.state)
+        held = state.energy()
         while True:
             loop.check_wanted()
             cost = energy = 0.0
+            strength = float(np.clip(held / self.impulses, 1e-30, 1)) ** 0.5
+            allowed = min(leak, LEAK_AT_FIRST / strength) * self.impulses**0.5
             for _ in range(STRETCH):
                 while (step := window.step(state)).owed.max(initial=0) > allowed:
                     # The step is taken again. Banks that are nearly due come in too.
@@ -93,7 +99,7 @@ class Responses:
                     state = window.entered(state)
                 state, cost, energy = step.state, cost + step.cost, energy + step.energy
                 self.missed += step.missed
-            self._count(cost, max(energy, state.energy()))
+            self._count(cost, max(energy, held := state.energy()))
             self.state = state = self._with_fewer_columns(state)
             is_fading = self._energies[-1] < self.energy / self.stretches
             if self.has_died_out or (is_fading and state.x.shape[1] <= until_columns):

@@ -10,6 +10,8 @@ from zetanet.planner.synthesis import design
 from zetanet.planner.synthesis.local import design as local
 from zetanet.planner.synthesis.local import impulses
 
+WEAK_CYCLE = [[0.5, 0, 0.6], [0.6, 0.5, 0], [0, 1e-5, 0.5]]
+
 
 def line(count, own, coupling, **keys):
     A = own * np.eye(count) + coupling * (np.eye(count, k=1) + np.eye(count, k=-1))
@@ -17,17 +19,18 @@ def line(count, own, coupling, **keys):
     return scalar_nodes(count, edges, **{"A": A, "Q": 1, "R": 3, "radius": 1} | keys)
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        line(60, 0.8, 0.5),
-        line(40, 0.5, 0.249, R=3000),
-        line(40, -0.5, 0.249, R=3000),
-        line(40, 0.8, 0.5, W=np.diag(np.logspace(-8, 4, 40)[np.arange(40) * 7 % 40])),
-        line(40, 0.8, 0.5, W=np.diag(np.arange(40) % 9 == 0).astype(float)),
-    ],
-    ids=["far-leak", "slow-heat", "ringing", "unlike-noises", "few-noises"],
-)
+CASES = {
+    "far-leak": line(60, 0.8, 0.5),
+    "slow-heat": line(40, 0.5, 0.249, R=3000),
+    "ringing": line(40, -0.5, 0.249, R=3000),
+    "unlike-noises": line(40, 0.8, 0.5, W=np.diag(np.logspace(-8, 4, 40)[np.arange(40) * 7 % 40])),
+    "far-weights": line(50, 0.5, 0.05, Q=np.eye(50) + 1, radius=0),
+    "weak-cycle": scalar_nodes(24, [], A=np.kron(WEAK_CYCLE, np.eye(8)), Q=1, R=30, radius=0),
+    "few-noises": line(40, 0.8, 0.5, W=np.diag(np.arange(40) % 9 == 0).astype(float)),
+}
+
+
+@pytest.mark.parametrize("data", CASES.values(), ids=CASES)
 def test_a_response_that_spreads_far_is_priced_to_a_millionth(data, monkeypatch):
     monkeypatch.setattr(design, "MOST_REFINED_STATES", 0)
     whole = make_plan(problem_of(data)).plant.expected_cost
