@@ -20,7 +20,7 @@ from ...model.problem import Problem
 from ...model.sparse import row_of_each_value
 from ...plan import Bank
 from ...progress import tracked
-from .responses import Responses
+from .responses import Leak, Responses
 from .window import Loop
 
 # The origins in a region, from the largest to the smallest.
@@ -65,21 +65,22 @@ class _Noises:
     def cost(self, region: list[int]) -> float:
         leak, real_share = self._try_on(region[len(region) // 2])
         while True:
-            responses = self._followed(region, leak)
+            responses = self._followed(region, Leak(leak))
             if (error := real_share * responses.doubt) <= ALLOWED_ERROR:
                 return self._size**2 * responses.cost
             leak *= ALLOWED_ERROR / error / 4
 
     def _try_on(self, origin: int) -> tuple[float, float]:
         """A leak that should be small enough, and the share of its doubt that is a real error."""
-        coarse = self._followed([origin], LARGEST_LEAK)
+        # With no limit of their own at first, since that would make the two trials alike.
+        coarse = self._followed([origin], Leak(LARGEST_LEAK, at_first=1))
         if coarse.doubt <= ALLOWED_ERROR or not coarse.cost:
             return LARGEST_LEAK / (1 + 2 * coarse.doubt / ALLOWED_ERROR), 1.0
-        fine = self._followed([origin], leak := LARGEST_LEAK / 10)
+        fine = self._followed([origin], Leak(leak := LARGEST_LEAK / 10, at_first=1))
         real_share = min(max(2 * abs(fine.cost / coarse.cost - 1) / coarse.doubt, LEAST_REAL), 1)
         return leak / max(2 * real_share * fine.doubt / ALLOWED_ERROR, 1), real_share
 
-    def _followed(self, region: list[int], leak: float, level: int = 0) -> Responses:
+    def _followed(self, region: list[int], leak: Leak, level: int = 0) -> Responses:
         if len(region) > REGIONS[-1]:
             parts = _regions(self._loop.banks, region, REGIONS[level + 1])
             responses = Responses.joined([self._followed(part, leak, level + 1) for part in parts])

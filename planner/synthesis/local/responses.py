@@ -6,6 +6,7 @@ slow patterns can stand for them all.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,6 @@ from ...arrays import Floats, Indices
 from ...errors import InputError
 from .window import Loop, State, Window, side_by_side
 
-# A faint leak may come straight back, or share a weight with the rest. So while the responses are
-# strong, at most this share of the impulses is left out.
-LEAK_AT_FIRST = 3e-7
 # A window that must grow also takes the banks that are within this factor of their turn.
 NEAR = 16
 # As shares of the energy: what is left to extrapolate, and what is no longer followed singly.
@@ -25,6 +23,17 @@ HOPEFUL = 3e-4
 BLOWN_UP, MOST_STEPS = 1e14, 200_000
 # Steps that are taken between two looks.
 STRETCH = 8
+
+
+class Leak(NamedTuple):
+    """The share of the impulses that one row outside a window may be spared.
+
+    A faint leak may come straight back, or share a weight with the rest. So less is allowed at
+    first, while the responses are strong.
+    """
+
+    ever: float
+    at_first: float = 3e-7
 
 
 class Growing(Exception):
@@ -76,11 +85,8 @@ class Responses:
             has_died_out=not living,
         )
 
-    def follow(self, loop: Loop, leak: float, until_columns: int) -> None:
-        """Until they have died out, or are fading and need only so many columns.
-
-        `leak` is the share of the impulses that one row outside the window may be spared.
-        """
+    def follow(self, loop: Loop, leak: Leak, until_columns: int) -> None:
+        """Until they have died out, or are fading and need only so many columns."""
         if self.has_died_out:
             return
         window = Window(loop, self.state.banks)
@@ -90,7 +96,7 @@ class Responses:
             loop.check_wanted()
             cost = energy = 0.0
             strength = float(np.clip(held / self.impulses, 1e-30, 1)) ** 0.5
-            allowed = min(leak, LEAK_AT_FIRST / strength) * self.impulses**0.5
+            allowed = min(leak.ever, leak.at_first / strength) * self.impulses**0.5
             for _ in range(STRETCH):
                 while (step := window.step(state)).owed.max(initial=0) > allowed:
                     # The step is taken again. Banks that are nearly due come in too.
