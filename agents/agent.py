@@ -22,8 +22,8 @@ from ..broker.wire import (
     encode,
 )
 from ..planner.plan import PLANT, NodePlan
+from ..planner.realization.interpreter import Controller
 from .checkpoint import State, Store
-from .controller import Controller
 from .inbox import WINDOW, Gate, Inbox, feedforward_in
 from .timing import PlantClock
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import msgpack
 
 from ..broker.wire import pack
-from ..planner.ownership import is_ours, require_ours
+from ..planner.support.ownership import is_ours, require_ours
 
 STATE_FORMAT = 1
 

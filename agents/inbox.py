@@ -11,8 +11,8 @@ from ..broker.faults import BLOCK, FateTable, Fault
 from ..broker.machine import NEVER
 from ..broker.network import Policy
 from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
-from ..planner.arrays import Floats
 from ..planner.plan import Link
+from ..planner.support.arrays import Floats
 
 WINDOW = BLOCK
 """Packets more than this many steps early or late are dropped, which bounds every buffer."""

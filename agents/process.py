@@ -22,11 +22,11 @@ from ..broker.machine import Machine, Outcome
 from ..broker.mqtt.address import Broker
 from ..broker.mqtt.connection import CONNECT_WAIT, Connection
 from ..broker.mqtt.embedded import allow_open_files
-from ..planner.errors import ZetanetError
 from ..planner.plan import NodePlan, PlantPlan
-from ..planner.progress import announce
-from ..planner.records import from_plain, to_plain
 from ..planner.storage import load_part
+from ..planner.support.errors import ZetanetError
+from ..planner.support.progress import announce
+from ..planner.support.records import from_plain, to_plain
 from .agent import AgentMachine
 from .checkpoint import FileStore
 from .job import NEWS, Job

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..broker.network import Network
-from ..planner.records import added
+from ..planner.support.records import added
 
 DEFAULT_TIMEOUT = 30.0
 DEFAULT_WAIT = 120.0

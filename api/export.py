@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..experiments.loop import WiredControllers
-from ..planner.errors import InputError
 from ..planner.model.names import Entries
 from ..planner.plan import Plan
+from ..planner.support.errors import InputError
 from .extras import require
 
 MOST_STATES = 8000

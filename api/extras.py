@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from ..planner.errors import ZetanetError
+from ..planner.support.errors import ZetanetError
 
 
 class MissingLibrary(ZetanetError, ImportError):

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..broker.mqtt.address import Broker, parse_broker
 from ..broker.network import Network
-from ..planner.arrays import Floats
-from ..planner.errors import InputError, suggest
 from ..planner.model.problem import Problem
+from ..planner.support.arrays import Floats
+from ..planner.support.errors import InputError, suggest
 from ..scenarios.units import parse_period, parse_share, parse_time
 
 T = TypeVar("T")

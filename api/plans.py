@@ -15,15 +15,15 @@ from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps
 from ..experiments.sources import open_plan, store_plan, with_radius
 from ..planner import plan as parts
-from ..planner.arrays import Floats
-from ..planner.errors import InputError, suggest
+from ..planner.gains.information import build_information_graph
+from ..planner.gains.theorem import solve_gains
 from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
 from ..planner.overview import overview
-from ..planner.ownership import changing
 from ..planner.planning import make_plan
-from ..planner.synthesis.gains import solve_gains
-from ..planner.synthesis.information import build_information_graph
+from ..planner.support.arrays import Floats
+from ..planner.support.errors import InputError, suggest
+from ..planner.support.ownership import changing
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period
 from .edges import EdgeValues

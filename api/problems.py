@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..planner.arrays import Floats
-from ..planner.errors import InputError
-from ..planner.model.sparse import as_series
-from ..planner.ownership import changing, is_sealed, sealed
+from ..planner.support.arrays import Floats
+from ..planner.support.errors import InputError
+from ..planner.support.ownership import changing, is_sealed, sealed
+from ..planner.support.sparse import as_series
 from ..scenarios.files.labelled import Labelled
 from ..scenarios.loader import Scenario, build_scenario, load_scenario
 from ..scenarios.units import parse_period

@@ -13,8 +13,8 @@ from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
 from ..experiments.run.trace import Trace, signal_letters, signal_names
 from ..experiments.sweep.tabulation import describe_points
-from ..planner.arrays import Floats, Indices
-from ..planner.errors import InputError, suggest
+from ..planner.support.arrays import Floats, Indices
+from ..planner.support.errors import InputError, suggest
 from .extras import require
 from .options import Place, one_of
 

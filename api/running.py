@@ -10,9 +10,9 @@ from ..agents.settings import FOREVER, Settings
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import execute
 from ..experiments.run.space import check_fits_in_memory, kept_steps
-from ..planner.errors import RunError
 from ..planner.plan import Plan
-from ..planner.progress import report
+from ..planner.support.errors import RunError
+from ..planner.support.progress import report
 from .options import Place
 from .results import Run
 

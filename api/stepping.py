@@ -6,10 +6,10 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..agents.controller import Controller
-from ..planner.arrays import Floats
-from ..planner.errors import InputError
 from ..planner.plan import NodePlan, PlantPlan
+from ..planner.realization.interpreter import Controller
+from ..planner.support.arrays import Floats
+from ..planner.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from contextlib import suppress
 from itertools import count
 
 from zetanet.experiments.verify.checklist import check_equivalence, check_schedules
-from zetanet.planner.errors import InputError
 from zetanet.planner.planning import make_plan
+from zetanet.planner.support.errors import InputError
 from zetanet.scenarios.generators import mixed_scenario, rig_scenario
 from zetanet.scenarios.loader import build_scenario
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from ..planner.errors import InputError
 from ..planner.model.problem import Problem
 from ..planner.plan import PLANT, Link, PlantPlan
+from ..planner.support.errors import InputError
 from .faults import Fault
 
 Policy = Literal["wait", "zero", "hold"]

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from ..planner.records import from_plain, to_plain
+from ..planner.support.records import from_plain, to_plain
 from .faults import LOST, Fault
 from .network import Policy, check_fault
 

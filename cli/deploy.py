@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..planner.ownership import changing, require_empty
+from ..planner.support.ownership import changing, require_empty
 from . import options as opt
 from .groups import with_groups
 from .output import notify

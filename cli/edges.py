@@ -24,7 +24,7 @@ def edges(
 ) -> None:
     """Which link is worth having? Plan again without each edge, and with it one step slower."""
     from ..api import plans as api
-    from ..planner.ownership import changing, require_ours
+    from ..planner.support.ownership import changing, require_ours
 
     if figure:
         from ..experiments.report.marks import is_figure

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from ..planner.errors import InputError, ZetanetError
+from ..planner.support.errors import InputError, ZetanetError
 from . import deploy, edges, experiment, plan, run, scenario, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

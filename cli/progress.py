@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..planner.progress import listening
+from ..planner.support.progress import listening
 
 # Seconds before the first word, and between two words.
 ON_TERMINAL, IN_LOG = (0.5, 0.1), (5.0, 15.0)

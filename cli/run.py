@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..planner.progress import report
+from ..planner.support.progress import report
 from . import options as opt
 from .groups import with_groups
 from .output import notify
@@ -134,9 +134,9 @@ def agent(
     from ..agents.process import serve_agents
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
-    from ..planner.errors import RunError
     from ..planner.plan import NodePlan
     from ..planner.storage import find_node_files, load_part
+    from ..planner.support.errors import RunError
 
     address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)
     plans = [load_part(NodePlan, file) for file in find_node_files(path, node or ())]

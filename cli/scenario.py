@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..planner.errors import InputError
-from ..planner.ownership import changing, never_ours
+from ..planner.support.errors import InputError
+from ..planner.support.ownership import changing, never_ours
 from .options import Json
 from .output import print_fields, print_json
 

@@ -25,7 +25,7 @@ def _around(context: typer.Context) -> None:
 def setup(source: str, realization: str) -> None:
     from ..deploy.containers import PARTS, distribute
     from ..experiments.sources import open_plan, store_network
-    from ..planner.ownership import changing
+    from ..planner.support.ownership import changing
 
     chosen: Any = realization
     plan, network = open_plan(source, chosen)

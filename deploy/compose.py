@@ -10,8 +10,8 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from ..planner.ownership import Changes, is_sealed, require_empty, require_ours, sealed
 from ..planner.plan import PlantPlan
+from ..planner.support.ownership import Changes, is_sealed, require_empty, require_ours, sealed
 from .wheel import write_wheel
 
 COMPOSE_FILE = "docker-compose.yml"

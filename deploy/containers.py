@@ -10,10 +10,10 @@ from pathlib import Path
 
 from ..broker.mqtt.mosquitto import configuration, grant_access, write_private
 from ..broker.mqtt.topics import DEFAULT_RUN
-from ..planner.errors import RunError
-from ..planner.ownership import changing
 from ..planner.plan import PLANT, Plan
 from ..planner.storage import PLANT_FILE, write_part
+from ..planner.support.errors import RunError
+from ..planner.support.ownership import changing
 from .background import repeating
 
 PARTS, PART, RUNS = Path("/parts"), Path("/part"), Path("/runs")

@@ -19,11 +19,11 @@ from ..agents.threads import ONE_THREAD
 from ..broker.machine import Outcome
 from ..broker.mqtt.address import Broker
 from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
-from ..planner.errors import InputError
 from ..planner.plan import PLANT, Plan
-from ..planner.progress import announce
-from ..planner.records import from_plain, to_plain
 from ..planner.storage import PLANT_FILE, node_file, save_plan
+from ..planner.support.errors import InputError
+from ..planner.support.progress import announce
+from ..planner.support.records import from_plain, to_plain
 
 DEFAULT_RESTARTS = 3
 POLL_INTERVAL = 0.02

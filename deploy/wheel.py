@@ -6,7 +6,7 @@ import zipfile
 from importlib import import_module, metadata
 from pathlib import Path
 
-from ..planner.ownership import Changes, require_ours
+from ..planner.support.ownership import Changes, require_ours
 
 FOLDERS = ("agents", "api", "broker", "cli", "deploy", "experiments", "planner", "scenarios")
 WHEEL = "Wheel-Version: 1.0\nGenerator: zetanet\nRoot-Is-Purelib: true\nTag: py3-none-any\n"

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..planner.errors import InputError
 from ..planner.model.problem import Edge, Problem
 from ..planner.plan import PlantPlan, Realization
 from ..planner.planning import make_plan
-from ..planner.progress import tracked
+from ..planner.support.errors import InputError
+from ..planner.support.progress import tracked
 from .sweep.workers import run_tasks
 
 # In the paper's class and below this many states times plans, processes take longer to start.

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any, Literal
 
-from ..planner.errors import InputError
-from ..planner.ownership import is_ours, json_with
 from ..planner.storage import PLANT_FILE, is_part
+from ..planner.support.errors import InputError
+from ..planner.support.ownership import is_ours, json_with
 
 RUN_FILE, SWEEP_FILE, NETWORK_FILE = "run.json", "sweep.json", "network.json"
 SWEEP_FORMAT = 2

@@ -5,9 +5,9 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from ..agents.controller import Controller
-from ..planner.arrays import Floats
 from ..planner.plan import PLANT, Link, Plan
+from ..planner.realization.interpreter import Controller
+from ..planner.support.arrays import Floats
 
 Reader = Callable[[Link, int, Floats], Floats]
 """Given a link, the step whose packet is due and the ring of its packets: what the node reads."""

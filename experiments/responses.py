@@ -5,11 +5,11 @@ from itertools import count, islice
 
 import numpy as np
 
-from ..planner.arrays import Floats, at, root
-from ..planner.model.sparse import to_dense
 from ..planner.plan import Plan
-from ..planner.progress import tracked
-from ..planner.synthesis.feedforward import known_cost, mean_transient, trajectory_cost
+from ..planner.signals.feedforward import known_cost, mean_transient, trajectory_cost
+from ..planner.support.arrays import Floats, at, root
+from ..planner.support.progress import tracked
+from ..planner.support.sparse import to_dense
 from .loop import WiredControllers
 
 # The effort, in multiplications, that a figure beside a run is worth.

@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..broker.network import Network
-from ..planner.errors import InputError
 from ..planner.model.problem import Problem
-from ..planner.ownership import Changes, require_empty, require_ours
 from ..planner.plan import Plan, PlantPlan, Realization
 from ..planner.planning import make_plan
-from ..planner.records import format_of, from_plain, to_plain
 from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_part, load_part, load_plan, write_plan
+from ..planner.support.errors import InputError
+from ..planner.support.ownership import Changes, require_empty, require_ours
+from ..planner.support.records import format_of, from_plain, to_plain
 from ..scenarios.units import parse_radius
 from .folders import NETWORK_FILE, is_network_record, kind_of, read_record
 

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..planner.ownership import Changes, Recognizer, begins_with
+from ..planner.support.ownership import Changes, Recognizer, begins_with
 
 
 def write_csv(

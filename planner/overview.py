@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from .gains.information import InformationSet, build_information_graph
 from .model.topology import build_topology
 from .plan import Plan, PlantPlan
 from .realization.schedule import memory, message
-from .synthesis.information import InformationSet, build_information_graph
 
 
 def overview(plan: Plan) -> dict[str, Any]:

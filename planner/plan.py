@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Indices, apply, at, during
 from .model.problem import Edge, Problem
 from .model.topology import Agent
-from .records import added
+from .support.arrays import Floats, Indices, apply, at, during
+from .support.records import added
 
 Realization = Literal["zeta", "compact"]
 Optimality = Literal["exact", "converged", "bounded"]

@@ -7,27 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from .errors import InputError
-from .model.integral import check_sums_can_rest, with_sums
+from .filters.design import Design, Designer, Unstable, centralized_cost
+from .filters.images import in_natural_units, in_users_units
+from .gains.information import build_information_graph
+from .gains.theorem import centralized_gain
+from .model.extension import check_sums_can_rest, with_sums
 from .model.limits import USE_RADIUS, check_dimensions
 from .model.problem import Problem
 from .model.structure import classify
 from .model.topology import Agent, Topology, build_topology
 from .plan import PLANT, Limits, Link, NodePlan, Plan, PlantPlan, Realization
-from .progress import tracked
-from .radius import checked_dense, design_with_radius
+from .pricing.saturation import limit_notices
 from .realization.compact import CompactRealization
-from .realization.integrators import keep_sums_in_agents
+from .realization.registers import keep_sums_in_agents
 from .realization.size import check_plan_size
 from .realization.zeta import ZetaRealization
-from .records import format_of, to_plain
-from .synthesis.design import Design, Designer, Unstable, centralized_cost
-from .synthesis.feedforward import known_cost, offset_advice, solve_feedforward, trajectory_cost
-from .synthesis.gains import centralized_gain
-from .synthesis.images import in_natural_units, in_users_units
-from .synthesis.information import build_information_graph
-from .synthesis.saturation import limit_notices
-from .synthesis.threads import threads_for
+from .signals.feedforward import known_cost, offset_advice, solve_feedforward, trajectory_cost
+from .support.errors import InputError
+from .support.progress import tracked
+from .support.records import format_of, to_plain
+from .support.threads import threads_for
+from .tuning.radius import checked_dense, design_with_radius
 
 
 def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
@@ -42,7 +42,7 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
 
 def _plan_with_integrators(problem: Problem, realization: Realization | None) -> Plan:
     """Qi shapes the controller. The costs leave it out, so they show what integral action costs."""
-    from .synthesis.beyond.pricing import price
+    from .pricing.exact import price
 
     check_dimensions(
         len(problem.nodes), problem.states, problem.inputs, 1, "Qi needs the whole plant at once."

@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .errors import InputError, suggest
-from .ownership import Changes, changing
 from .plan import NodePlan, Plan, PlantPlan
-from .progress import tracked
-from .records import format_of, from_plain, to_plain
+from .support.errors import InputError, suggest
+from .support.ownership import Changes, changing
+from .support.progress import tracked
+from .support.records import format_of, from_plain, to_plain
 
 PLAN_FORMAT = 2
 PLANT_FILE = "plant.npz"

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..planner.errors import InputError, suggest
+from ..planner.support.errors import InputError, suggest
 
 
 def bundled() -> dict[str, Path]:

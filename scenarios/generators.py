@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from ruamel.yaml import YAML
 
-from ..planner.arrays import Floats, spectral_radius
 from ..planner.model.limits import check_sparse_dimensions
 from ..planner.model.problem import Edge
 from ..planner.model.topology import delay_matrix
+from ..planner.support.arrays import Floats, spectral_radius
 
 Shape = Literal["chain", "ring", "star", "grid", "random"]
 

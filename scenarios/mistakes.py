@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from ..planner.errors import InputError, suggest
+from ..planner.support.errors import InputError, suggest
 from .files.document import KeyPath
 
 

@@ -9,12 +9,12 @@ from ruamel.yaml import YAML
 
 from ..broker.faults import Fault
 from ..broker.network import Network
-from ..planner.arrays import Floats, apply, at, during
-from ..planner.errors import InputError
 from ..planner.model import AUTO
 from ..planner.model.problem import Model, Problem
-from ..planner.model.sparse import as_series, is_sparse, to_dense
 from ..planner.plan import PLANT
+from ..planner.support.arrays import Floats, apply, at, during
+from ..planner.support.errors import InputError
+from ..planner.support.sparse import as_series, is_sparse, to_dense
 from .files.document import MAX_VALUES
 from .files.text import MAX_TEXT_BYTES
 from .loader import Scenario

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .api.results import Gain, Run, Sweep, Verification, open_run, report
     from .api.stepping import Message, NodeController
     from .experiments.predict.prediction import Prediction
-    from .planner.errors import InputError, RunError, ZetanetError
+    from .planner.support.errors import InputError, RunError, ZetanetError
 
 __all__ = [
     "EdgeValues",
@@ -49,7 +49,7 @@ _MODULES = {
     ".api.results": ("Gain", "Run", "Sweep", "Verification", "open_run", "report"),
     ".api.stepping": ("Message", "NodeController"),
     ".experiments.predict.prediction": ("Prediction",),
-    ".planner.errors": ("InputError", "RunError", "ZetanetError"),
+    ".planner.support.errors": ("InputError", "RunError", "ZetanetError"),
 }
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, apply, at, diagonal, largest
 from ...planner.model.noise import noise_factors
 from ...planner.model.problem import Problem
-from ...planner.model.sparse import as_series
 from ...planner.plan import PlantPlan
+from ...planner.support.arrays import Floats, apply, at, diagonal, largest
+from ...planner.support.sparse import as_series
 
 NOISE_BLOCK = 256
 # A loop has diverged once a step costs this many times the plan's whole expected cost.

@@ -18,9 +18,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ...broker.machine import Outage
-from ...planner.arrays import Floats
 from ...planner.plan import PlantPlan
-from ...planner.records import to_plain
+from ...planner.support.arrays import Floats
+from ...planner.support.records import to_plain
 
 FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"
 CHUNK_STEPS = 256

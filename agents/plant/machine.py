@@ -20,8 +20,8 @@ from ...broker.wire import (
     Welcome,
     encode,
 )
-from ...planner.arrays import join
 from ...planner.plan import PLANT, PlantPlan
+from ...planner.support.arrays import join
 from ..inbox import Gate, Inbox, feedforward_in
 from ..settings import Settings
 from ..timing import LONGEST_PROMPT_GAP, closing_time, cutoffs, patience, prompt_gaps

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ...planner.errors import InputError
+from ...planner.support.errors import InputError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 HOW_TO_LOG_IN = "--credentials FILE, or ZETANET_USERNAME and ZETANET_PASSWORD"

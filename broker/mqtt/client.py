@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import aiomqtt
 
-from ...planner.errors import RunError
+from ...planner.support.errors import RunError
 from .address import HOW_TO_LOG_IN, Broker
 from .security import explain_handshake, tls_context
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from paho.mqtt.client import WebsocketConnectionError
 
-from ...planner.errors import RunError
+from ...planner.support.errors import RunError
 from ..faults import SECOND
 from ..machine import NEVER, Machine, Outcome
 from .address import Broker

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from ...planner.errors import RunError
+from ...planner.support.errors import RunError
 from .address import Broker
 from .servers import Mosquitto, Nats, find_server
 

@@ -5,8 +5,8 @@ import hashlib
 import secrets
 from pathlib import Path
 
-from ...planner.ownership import Changes, never_ours
 from ...planner.plan import PLANT, PlantPlan
+from ...planner.support.ownership import Changes, never_ours
 from ..wire import MAX_PACKET
 from .topics import topic
 

@@ -8,7 +8,7 @@ import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...planner.errors import RunError
+from ...planner.support.errors import RunError
 from ..wire import MAX_PACKET
 from .address import Broker
 from .mosquitto import hash_password

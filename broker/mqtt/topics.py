@@ -2,8 +2,8 @@
 
 import re
 
-from ...planner.errors import InputError
 from ...planner.plan import PLANT
+from ...planner.support.errors import InputError
 
 DEFAULT_RUN = "default"
 

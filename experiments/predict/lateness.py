@@ -13,8 +13,8 @@ from scipy.special import ndtr
 from ...agents.timing import cutoffs, instant_depths
 from ...broker.faults import LOST, SECOND, Fault
 from ...broker.network import Network
-from ...planner.arrays import Floats
 from ...planner.plan import PLANT, Link, PlantPlan
+from ...planner.support.arrays import Floats
 
 NEGLIGIBLE = 1e-9
 GRID = 500

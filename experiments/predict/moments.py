@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...agents.timing import instant_depths
-from ...planner.arrays import Floats, Indices, at, join, symmetric
-from ...planner.errors import InputError
 from ...planner.plan import PLANT, Link, Plan
+from ...planner.support.arrays import Floats, Indices, at, join, symmetric
+from ...planner.support.errors import InputError
 from .statespace import NodeSystem, full_systems, reduced_systems, slices
 
 Misses = Mapping[Link, float]

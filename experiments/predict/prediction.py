@@ -8,9 +8,9 @@ from typing import Any
 
 from ...agents.timing import period_notices
 from ...broker.network import Network
-from ...planner.errors import InputError, ZetanetError
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
+from ...planner.support.errors import InputError, ZetanetError
 from ..responses import expected_over
 from .lateness import lateness
 from .moments import SMALL_LOOP, Misses, loop_size

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...broker.network import FaultyLink, Network
-from ...planner.errors import InputError
 from ...planner.model.problem import Edge
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
+from ...planner.support.errors import InputError
 from ...scenarios.schema import MAX_DELAY
 from .lateness import lateness, within
 

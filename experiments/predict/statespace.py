@@ -6,10 +6,10 @@ from itertools import accumulate, count, pairwise
 import numpy as np
 import scipy.linalg
 
-from ...agents.controller import Controller
-from ...planner.arrays import Floats, largest, spectral_radius
 from ...planner.plan import Link, Plan
 from ...planner.planning import make_plan
+from ...planner.realization.interpreter import Controller
+from ...planner.support.arrays import Floats, largest, spectral_radius
 from ..loop import WiredControllers, read_on_time
 
 # Directions this much weaker than the strongest are rounding.

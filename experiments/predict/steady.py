@@ -14,11 +14,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
 
-from ...planner.arrays import Floats, largest, root, symmetric
-from ...planner.errors import RunError
 from ...planner.plan import Link, Plan
-from ...planner.progress import report
-from ...planner.synthesis.feedforward import known_cost
+from ...planner.signals.feedforward import known_cost
+from ...planner.support.arrays import Floats, largest, root, symmetric
+from ...planner.support.errors import RunError
+from ...planner.support.progress import report
 from .lyapunov import Lyapunov
 from .moments import SMALL_LOOP, ClosedLoop, Misses, endless_loop
 from .transient import added_moment, drift, last_change, nominal_error, simulated_noise

@@ -6,10 +6,10 @@ differs from the model, and so drifts off the feedforward.
 
 import numpy as np
 
-from ...planner.arrays import Floats, at, largest
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan, PlantPlan
-from ...planner.progress import tracked
+from ...planner.support.arrays import Floats, at, largest
+from ...planner.support.progress import tracked
 from .moments import LARGEST_LOOP, ClosedLoop, Misses, check_size, endless_loop, loop_size
 from .statespace import full_systems
 

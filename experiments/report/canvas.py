@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...planner.ownership import Changes
+from ...planner.support.ownership import Changes
 from .marks import MARK, is_figure
 
 MOST_LABELS = 12

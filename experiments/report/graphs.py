@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
-from ...planner.arrays import Floats
+from ...planner.gains.information import InformationSet, build_information_graph
+from ...planner.gains.theorem import solve_gains
 from ...planner.model.topology import build_topology
 from ...planner.plan import Link, PlantPlan
-from ...planner.synthesis.gains import solve_gains
-from ...planner.synthesis.information import InformationSet, build_information_graph
+from ...planner.support.arrays import Floats
 from .canvas import GREY, legend, new_figure, short
 from .layout import places_of
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ...broker.faults import Fault
 from ...broker.network import Network
-from ...planner.arrays import Floats
 from ...planner.plan import PLANT, Link, PlantPlan
+from ...planner.support.arrays import Floats
 from ...scenarios.units import format_time
 from ..run.trace import Trace
 from .canvas import MOST_POINTS, Clock, new_figure, short

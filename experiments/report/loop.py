@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...planner.arrays import Floats, at, block, diagonal
-from ...planner.model.integral import with_sums
+from ...planner.filters.images import in_natural_units
+from ...planner.gains.information import build_information_graph
+from ...planner.gains.theorem import solve_self_loop
+from ...planner.model.extension import with_sums
 from ...planner.model.topology import build_topology
 from ...planner.plan import Plan, PlantPlan
-from ...planner.synthesis.beyond.central import CentralLoop
-from ...planner.synthesis.gains import solve_self_loop
-from ...planner.synthesis.images import in_natural_units
-from ...planner.synthesis.information import build_information_graph
+from ...planner.pricing.central import CentralLoop
+from ...planner.support.arrays import Floats, at, block, diagonal
 from ..loop import WiredControllers
 from ..run.lockstep import SparseControllers
 from .canvas import GREY, legend, new_figure

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...planner.ownership import begins_with, is_ours
+from ...planner.support.ownership import begins_with, is_ours
 
 PAGE_FILE = "report.html"
 MARK = "Written by zetanet report"

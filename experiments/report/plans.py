@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...planner.errors import InputError
 from ...planner.model.limits import MOST_NODES, MOST_SIGNALS
 from ...planner.overview import cost_fields
 from ...planner.plan import PlantPlan
 from ...planner.storage import load_plan
+from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
 from . import graphs, loop
 from .canvas import Clock

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
-from ...planner.ownership import Changes
 from ...planner.plan import PlantPlan
-from ...planner.synthesis.feedforward import transient_costs
+from ...planner.signals.feedforward import transient_costs
+from ...planner.support.ownership import Changes
 from ..run.folder import RunFolder, Summary
 from ..run.summary import summary_fields, summary_title
 from ..run.trace import Trace, signal_letters, signal_names

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ...planner.arrays import Floats
 from ...planner.model.problem import Problem
+from ...planner.support.arrays import Floats
 from ..run.trace import signal_names
 from .canvas import MOST_POINTS, Clock, legend, new_figure, short
 

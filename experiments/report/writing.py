@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from ...planner.errors import InputError
-from ...planner.ownership import changing
 from ...planner.plan import PlantPlan
 from ...planner.storage import PLANT_FILE, load_part
+from ...planner.support.errors import InputError
+from ...planner.support.ownership import changing
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record
 from ..run.folder import RunFolder
 from ..sweep.tabulation import describe_points, describe_value

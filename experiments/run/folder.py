@@ -14,12 +14,12 @@ from ...agents.plant.journal import FILES, OUTAGES, segment_file
 from ...agents.settings import Settings
 from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
-from ...planner.errors import InputError
 from ...planner.model.problem import slug
-from ...planner.ownership import changing, never_ours, require_ours
 from ...planner.plan import Plan, PlantPlan
-from ...planner.records import from_plain, to_plain
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
+from ...planner.support.errors import InputError
+from ...planner.support.ownership import changing, never_ours, require_ours
+from ...planner.support.records import from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from ..responses import expected_over
 from .measures import measure

@@ -15,9 +15,9 @@ from ...agents.plant.journal import Journal
 from ...agents.settings import Settings
 from ...agents.timing import instant_depths
 from ...broker.machine import Outcome
-from ...planner.arrays import Floats, Indices, join
 from ...planner.plan import Plan, Product
-from ...planner.progress import tracked
+from ...planner.support.arrays import Floats, Indices, join
+from ...planner.support.progress import tracked
 
 FEWEST_AGENTS = 64
 

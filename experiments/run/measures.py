@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...planner.arrays import Floats, apply, largest
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
-from ...planner.progress import report
+from ...planner.support.arrays import Floats, apply, largest
+from ...planner.support.progress import report
 from .reference import FilterReference, Reference
 from .trace import JournalReader
 

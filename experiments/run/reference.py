@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ...planner.arrays import Floats, apply, as_slice, at
-from ...planner.model.integral import with_sums
+from ...planner.gains.information import InformationSet, build_information_graph
+from ...planner.gains.theorem import Gain, solve_gains
+from ...planner.model.extension import with_sums
 from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
 from ...planner.plan import PlantPlan
-from ...planner.progress import tracked
-from ...planner.synthesis.gains import Gain, solve_gains
-from ...planner.synthesis.information import InformationSet, build_information_graph
+from ...planner.support.arrays import Floats, apply, as_slice, at
+from ...planner.support.progress import tracked
 
 # Gains larger than this are solved again for each chunk of steps instead of being kept.
 KEPT_FLOATS = 2**24
@@ -87,7 +87,7 @@ class FilterReference:
     """With the limits and the integrators, each stated here once more for the whole plant."""
 
     def __init__(self, plan: PlantPlan) -> None:
-        from ...planner.synthesis.beyond.central import CentralFilter
+        from ...planner.pricing.central import CentralFilter
 
         self._plan, problem, none = plan, plan.problem, np.empty(0, np.intp)
         self._outputs, self._summed, self._sums = np.arange(problem.outputs), none, none

@@ -12,9 +12,9 @@ from ...agents.settings import Settings
 from ...agents.timing import cutoffs
 from ...broker.faults import LOST, SECOND, Fault, nanoseconds
 from ...broker.network import FaultyLink, Network
-from ...planner.arrays import Floats
-from ...planner.errors import InputError
 from ...planner.plan import PLANT, Link, PlantPlan
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import InputError
 from .folder import RunFolder
 
 

@@ -13,10 +13,10 @@ from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
 from ...deploy.background import repeating
 from ...deploy.local import DEFAULT_RESTARTS, LocalRun
-from ...planner.arrays import Floats
-from ...planner.errors import InputError, RunError
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan, PlantPlan
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import InputError, RunError
 from .folder import RunFolder, Summary
 from .lockstep import is_suited, run_lockstep
 from .simulation import Simulation

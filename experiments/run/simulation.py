@@ -10,8 +10,8 @@ from ...agents.plant.machine import PlantMachine
 from ...agents.settings import Settings
 from ...broker.machine import Outcome
 from ...broker.simulated import SimulatedNetwork, Transit
-from ...planner.arrays import Floats
 from ...planner.plan import Plan
+from ...planner.support.arrays import Floats
 from .trace import JournalReader, Trace
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ...agents.plant.journal import tail_steps
 from ...agents.settings import Settings
-from ...planner.errors import InputError
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import PlantPlan
+from ...planner.support.errors import InputError
 from .trace import step_width
 
 

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from ...planner.model.problem import Problem
 from ...planner.overview import cost_fields
-from ...planner.synthesis.feedforward import mean_transient
+from ...planner.signals.feedforward import mean_transient
 from ...scenarios.units import format_time
 from .folder import RunFolder, Summary
 from .trace import signal_names

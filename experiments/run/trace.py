@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.plant.journal import FILES, segment_file
-from ...planner.arrays import Floats
-from ...planner.errors import InputError
 from ...planner.model.names import made_up_names
 from ...planner.model.problem import Problem
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import InputError
 
 CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
 

@@ -15,8 +15,8 @@ from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
 from ...agents.timing import CATCH_UP, cutoffs, instant_depths, patience, prompt_gaps
 from ...broker.faults import BLOCK, SECOND, Fates, Fault, fate_blocks, nanoseconds
 from ...broker.network import Network
-from ...planner.arrays import Floats
 from ...planner.plan import PLANT, Link, PlantPlan
+from ...planner.support.arrays import Floats
 
 Times = NDArray[np.int64]
 """Nanoseconds, by step and then by seed."""

@@ -9,10 +9,10 @@ import numpy as np
 from ...agents.inbox import READ_AS_ZERO
 from ...agents.plant.dynamics import Bounds, Noise
 from ...broker.network import Network
-from ...planner.arrays import Floats, at
-from ...planner.errors import InputError
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import Link, Plan
+from ...planner.support.arrays import Floats, at
+from ...planner.support.errors import InputError
 from ..loop import WiredControllers
 from .arrivals import Arrivals, compute_arrivals
 

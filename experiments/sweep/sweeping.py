@@ -17,15 +17,15 @@ from ...agents.settings import Settings
 from ...agents.timing import period_notices
 from ...broker.mqtt.address import Broker
 from ...broker.network import Network
-from ...planner.errors import InputError, RunError
 from ...planner.model.problem import slug
-from ...planner.ownership import changing, require_empty, require_ours
 from ...planner.plan import Plan, Realization
 from ...planner.planning import make_plan
-from ...planner.progress import tracked
-from ...planner.records import from_plain, to_plain
+from ...planner.signals.feedforward import mean_transient
 from ...planner.storage import PLANT_FILE, write_part
-from ...planner.synthesis.feedforward import mean_transient
+from ...planner.support.errors import InputError, RunError
+from ...planner.support.ownership import changing, require_empty, require_ours
+from ...planner.support.progress import tracked
+from ...planner.support.records import from_plain, to_plain
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, is_sweep_record, read_record
 from ..predict.prediction import NO_CLIPPING, sweep_prediction
 from ..responses import expected_over

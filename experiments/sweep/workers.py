@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ...agents.threads import ONE_THREAD
-from ...planner.errors import InputError, RunError
+from ...planner.support.errors import InputError, RunError
 
 DASK_WAIT = 15
 TASK_TIMEOUT = 3600

@@ -10,7 +10,7 @@ import numpy as np
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
 from ...planner.plan import Plan
-from ...planner.progress import tracked
+from ...planner.support.progress import tracked
 from ..loop import WiredControllers
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute

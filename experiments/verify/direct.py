@@ -12,8 +12,8 @@ import scipy.sparse as sparse
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from scipy.sparse.linalg import splu
 
-from ...planner.arrays import Floats, at
 from ...planner.model.problem import Problem
+from ...planner.support.arrays import Floats, at
 
 
 def travel_times(problem: Problem) -> Floats:

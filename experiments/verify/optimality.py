@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...planner.arrays import Floats, largest
+from ...planner.gains.riccati import CHEAP
 from ...planner.model.problem import Problem
 from ...planner.model.structure import classify
 from ...planner.model.topology import build_topology
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
-from ...planner.synthesis.feedforward import known_cost
-from ...planner.synthesis.riccati import CHEAP
+from ...planner.signals.feedforward import known_cost
+from ...planner.support.arrays import Floats, largest
 from ..loop import WiredControllers
 from ..predict.moments import loop_size
 from ..predict.steady import SteadyState

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from ...planner.arrays import Floats, at
 from ...planner.model.problem import Problem
+from ...planner.support.arrays import Floats, at
 from .direct import travel_times
 
 MOST_UNKNOWNS, MOST_TAPS, LONGEST_RESPONSE = 3000, 150, 16_384

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, largest
-from ..errors import ProblemError
+from ..support.arrays import Floats, Indices, largest
+from ..support.errors import ProblemError
+from ..support.sparse import as_series, is_sparse
 from .problem import Problem
-from .sparse import as_series, is_sparse
 from .units import rescaled
 
 # Negative eigenvalues this small, after scaling to a unit diagonal, are rounding.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .topology import Topology
 
 MOST_NODES = 512

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..arrays import Indices
-from ..records import added
+from ..support.arrays import Indices
+from ..support.records import added
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, block, root
-from ..errors import InputError
-from .sparse import SparseSeries, assembled, gathered, is_sparse
+from ..support.arrays import Floats, Indices, block, root
+from ..support.errors import InputError
+from ..support.sparse import SparseSeries, assembled, gathered, is_sparse
 
 MOST_CORRELATED = 2048
 

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
-from ..records import added
+from ..support.arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
+from ..support.records import added
+from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .names import Entries
-from .sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .units import Units, find_units, rescaled
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, apply, block, during, largest
-from ..errors import InputError
+from ..support.arrays import Floats, Indices, apply, block, during, largest
+from ..support.errors import InputError
+from ..support.sparse import as_series, is_sparse, pruned, row_of_each_value, with_values
 from .problem import Model, Problem
-from .sparse import as_series, is_sparse, pruned, row_of_each_value, with_values
 from .units import rescaled
 
 # In natural units. Leaving out smaller entries keeps a large sampled plant sparse.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..support.arrays import Floats, Indices
+from ..support.sparse import as_series, magnitudes
 from .problem import Problem, Written
-from .sparse import as_series, magnitudes
 from .topology import Topology
 
 

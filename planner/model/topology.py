@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..errors import InputError
-from ..records import added
+from ..support.arrays import Floats, Indices
+from ..support.errors import InputError
+from ..support.records import added
 from .problem import Edge, Problem
 
 MOST_NEIGHBOURS = 5_000_000

@@ -10,8 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from .sparse import SparseSeries, as_series, is_sparse, magnitudes, row_of_each_value, with_values
+from ..support.arrays import Floats
+from ..support.sparse import (
+    SparseSeries,
+    as_series,
+    is_sparse,
+    magnitudes,
+    row_of_each_value,
+    with_values,
+)
 
 # An entry may cost more through its effects than by its own weight. This many steps count.
 LOOK_AHEAD = 2

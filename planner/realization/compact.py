@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Indices, join
 from ..model.problem import Edge, Problem
 from ..model.topology import Agent
 from ..plan import Bank, Link, Program
+from ..support.arrays import Floats, Indices, join
 from .compiler import Compiler, Term
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, join
 from ..plan import Product, Program
+from ..support.arrays import Floats, Indices, join
 
 # One dense block of up to this many entries beats several small ones.
 SMALL_BLOCK = 4096

@@ -1,8 +1,8 @@
 """Theorem 2's schedule: which ζ each edge carries and each agent remembers."""
 
+from ..gains.information import InformationGraph, InformationSet
 from ..model.problem import Edge
 from ..model.topology import Topology
-from ..synthesis.information import InformationGraph, InformationSet
 
 
 def message(graph: InformationGraph, edge: Edge) -> list[InformationSet]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..errors import InputError
+from ..gains.information import InformationGraph
 from ..model.limits import MOST_BYTES, MOST_OPERATIONS, format_bytes
 from ..model.problem import Problem
 from ..plan import Realization
-from ..synthesis.information import InformationGraph
+from ..support.errors import InputError
 
 # From here on `compact` is suggested, if it is much smaller.
 LARGE_BYTES = 2e7

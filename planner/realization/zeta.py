@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, block, earlier, join
+from ..gains.information import InformationGraph
+from ..gains.theorem import Gain
 from ..model.problem import Problem
 from ..model.topology import Topology
 from ..model.units import rescaled
 from ..plan import Link, Program
-from ..synthesis.gains import Gain
-from ..synthesis.information import InformationGraph
+from ..support.arrays import Floats, Indices, block, earlier, join
 from .compiler import Compiler, Term, add
 from .schedule import memory, message
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, Indices, symmetric
-from ...planner.model.sparse import MOST_DENSE_STATES, as_series, magnitudes
+from ...planner.support.arrays import Floats, Indices, symmetric
+from ...planner.support.sparse import MOST_DENSE_STATES, as_series, magnitudes
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import ScenarioFile

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Indices
-from ...planner.errors import InputError
+from ...planner.support.arrays import Indices
+from ...planner.support.errors import InputError
 from ..files.labelled import Labelled, Labels
 from .layout import Axis, folded
 

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...planner.arrays import Indices, join
 from ...planner.model.names import Entries, made_up_names
+from ...planner.support.arrays import Indices, join
 
 _LETTERS = {"states": "x", "inputs": "u", "outputs": "y"}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.errors import suggest
+from ...planner.support.errors import suggest
 from ..files.labelled import Labelled, from_pandas, is_pandas
 from ..mistakes import Mistake
 from ..schema import ScenarioFile

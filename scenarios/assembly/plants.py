@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, apply, during
-from ...planner.errors import ProblemError
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.limits import check_dimensions
 from ...planner.model.problem import Edge, Model, Node, Problem
 from ...planner.model.sampling import sample, step_units
 from ...planner.model.structure import written_form
-from ...planner.synthesis.equilibrium import steady_inputs
+from ...planner.signals.equilibrium import steady_inputs
+from ...planner.support.arrays import Floats, apply, during
+from ...planner.support.errors import ProblemError
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from .blocks import Assembler

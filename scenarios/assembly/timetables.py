@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.arrays import Floats, Indices
-from ...planner.errors import InputError
 from ...planner.model.limits import longest_signal
+from ...planner.support.arrays import Floats, Indices
+from ...planner.support.errors import InputError
 from ..files.labelled import Labelled
 from ..files.tables import MOMENT, TIME_HEADING, is_number
 from .labels import best_header, count_matches, match, without_column

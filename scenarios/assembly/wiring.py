@@ -10,9 +10,9 @@ from pydantic import ValidationError
 
 from ...broker.faults import Fault, Outage
 from ...broker.network import FaultyLink, Network, check_fault
-from ...planner.errors import suggest
 from ...planner.model.problem import Edge, Problem
 from ...planner.plan import PLANT
+from ...planner.support.errors import suggest
 from ..files.document import KeyPath, parse_document
 from ..files.latencies import read_latencies
 from ..mistakes import Mistake, blamed_on, translate

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...planner.errors import InputError, suggest
+from ...planner.support.errors import InputError, suggest
 
 MOST_VALUES = 50_000_000
 

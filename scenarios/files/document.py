@@ -14,7 +14,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError, events
 
-from ...planner.errors import InputError
+from ...planner.support.errors import InputError
 from .text import read_text
 
 MAX_DEPTH = 16

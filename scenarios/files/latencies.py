@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ...broker.faults import LOST
-from ...planner.errors import InputError, suggest
+from ...planner.support.errors import InputError, suggest
 from ..units import parse_time
 from .tables import Table, read_table
 

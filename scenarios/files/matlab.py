@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ...planner.arrays import Floats
-from ...planner.errors import InputError
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import InputError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ENTRY = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?", re.ASCII)

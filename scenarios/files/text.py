@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable
 from pathlib import Path
 
-from ...planner.errors import InputError
+from ...planner.support.errors import InputError
 
 MAX_TEXT_BYTES = 32 * 2**20
 

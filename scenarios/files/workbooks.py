@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ...planner.errors import InputError
+from ...planner.support.errors import InputError
 from .archives import choose
 from .tables import Table, table_of
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from support.cases import problem_of, simulate
 
 from zetanet.experiments.verify import checklist as verification
-from zetanet.planner.arrays import largest
-from zetanet.planner.errors import InputError
 from zetanet.planner.planning import make_plan
+from zetanet.planner.support.arrays import largest
+from zetanet.planner.support.errors import InputError
 from zetanet.scenarios.generators import mixed_scenario, rig_scenario
 
 CHECKS = (

@@ -3,8 +3,8 @@ import pytest
 from support.cases import plan_of, simulate
 
 from zetanet.planner import storage
-from zetanet.planner.errors import InputError
 from zetanet.planner.plan import NodePlan
+from zetanet.planner.support.errors import InputError
 
 
 @pytest.mark.parametrize("name", ["four-node", "time-varying", "zero-delay-cycle"])

@@ -9,9 +9,9 @@ from zetanet.agents.settings import Settings
 from zetanet.broker.faults import SECOND
 from zetanet.broker.network import Network
 from zetanet.experiments.run.simulation import Simulation
+from zetanet.planner.gains.information import build_information_graph
 from zetanet.planner.model.topology import build_topology
 from zetanet.planner.planning import make_plan
-from zetanet.planner.synthesis.information import build_information_graph
 from zetanet.scenarios.assembly.wiring import with_links
 from zetanet.scenarios.files.document import read_document
 from zetanet.scenarios.loader import build_scenario, load_scenario

@@ -5,7 +5,7 @@ from support.brokers import Embedded, Mosquitto, listening
 from support.processes import wait_for_steps, wait_until
 
 from zetanet.broker.mqtt.address import parse_broker
-from zetanet.planner.errors import InputError
+from zetanet.planner.support.errors import InputError
 
 
 @pytest.fixture

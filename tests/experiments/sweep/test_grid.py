@@ -1,7 +1,7 @@
 import pytest
 
 from zetanet.experiments.sweep.grid import read_grid
-from zetanet.planner.errors import InputError
+from zetanet.planner.support.errors import InputError
 
 
 def test_values_come_as_lists_and_ranges():

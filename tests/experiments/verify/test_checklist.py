@@ -6,9 +6,9 @@ from support.cases import plan_of, problem_of, scalar_nodes
 
 from zetanet.agents.agent import AgentMachine
 from zetanet.experiments.verify import checklist as verify
+from zetanet.planner.gains import theorem
 from zetanet.planner.planning import make_plan
 from zetanet.planner.storage import save_plan
-from zetanet.planner.synthesis import gains
 
 
 def with_node(plan, index, **changes):
@@ -104,8 +104,8 @@ def test_a_wrong_gain_is_neither_equivalent_nor_optimal(name):
 
 
 def test_a_mistake_in_the_riccati_step_is_found_by_the_direct_solve(monkeypatch):
-    sound = gains.riccati_step
-    monkeypatch.setattr(gains, "riccati_step", lambda s, X: sound(s._replace(S=0 * s.S), X))
+    sound = theorem.riccati_step
+    monkeypatch.setattr(theorem, "riccati_step", lambda s, X: sound(s._replace(S=0 * s.S), X))
     plan = plan_of("four-node-finite")
     assert verify.check_equivalence(plan, "sim")[0]
     failure(verify.check_optimality(plan))

@@ -1,8 +1,8 @@
 import pytest
 from support.cases import problem_of, scalar_nodes
 
-from zetanet.planner.errors import InputError
 from zetanet.planner.planning import make_plan
+from zetanet.planner.support.errors import InputError
 
 
 @pytest.mark.parametrize(

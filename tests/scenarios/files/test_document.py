@@ -1,6 +1,6 @@
 import pytest
 
-from zetanet.planner.errors import InputError
+from zetanet.planner.support.errors import InputError
 from zetanet.scenarios.files.document import read_document
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from zetanet.broker.faults import LOST
-from zetanet.planner.errors import InputError
+from zetanet.planner.support.errors import InputError
 from zetanet.scenarios.files.latencies import read_latencies
 
 

@@ -1,0 +1,1 @@
+"""Beyond the paper: Kalman gains, images, neighbourhoods for a radius, and refinement."""

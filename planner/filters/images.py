@@ -1,0 +1,235 @@
+"""Theorem 1's controller as a filter of innovations, which is the form that generalizes.
+
+A node's *innovation* is what its measurement holds beyond all that it has heard of. In the paper's
+class that is its noise. At each age, an innovation has an *image*: what it adds to the ζ of the set
+that has heard of it by then, and to that set's inputs.
+
+    X(0) = L,    U(a) = K X(a) + Δ(a),    X(a + 1) = A X(a) + B U(a) + Λ(a)
+
+Each keeps only the rows of its set. What falls outside them is the *leak*, which the nodes there
+meet as noise of their own. Δ and Λ are zero unless the filter is refined. All is in natural units.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..gains.information import InformationGraph, InformationSet
+from ..gains.theorem import Gain
+from ..model.problem import Problem
+from ..model.topology import Topology
+from ..model.units import Units
+from ..plan import Bank
+from ..support.arrays import Floats, Indices, Selector, as_slice, block, earlier, join
+
+Key = tuple[int, int]
+"""A set's index, and how often the images have been through that set before."""
+Corrections = Mapping[Key, Floats]
+"""Each pass's Δ, with its Λ below it if it has one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """The images of some taps go through one set. Rows and taps count within their bank."""
+
+    key: Key
+    gain: Gain
+    bank: int
+    states: Selector
+    inputs: Selector
+    next_states: Selector
+    taps: Indices
+    next_taps: Indices
+
+
+class Images:
+    """Take each gain in the order of `solve_gains`, then ask for the `banks`.
+
+    `L` is None where the states are measured. `extra` is the number of taps beyond those that the
+    delays need. Only with `keep` can the images be corrected afterwards.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        topology: Topology,
+        graph: InformationGraph,
+        L: Floats | None = None,
+        extra: int = 0,
+        keep: bool = False,
+    ) -> None:
+        self._problem, self._graph, self._extra, self._keep = problem, graph, extra, keep
+        self._agents, self._steps = topology.agents, problem.horizon or 1
+        self.passes: list[Pass] = []
+        self._loops: dict[int, Gain] = {}
+        origins = defaultdict(list)
+        for j, path in enumerate(graph.paths):
+            origins[path[-1]].append(j)
+        self.layouts = {
+            s: self._lay_out(graph.sets[s], origins[s], topology) for s in sorted(origins)
+        }
+        # What each tap adds to x, above what it adds to u.
+        self._images = {
+            s: np.zeros((self._steps, len(bank.states) + len(bank.inputs), len(bank.age)))
+            for s, bank in self.layouts.items()
+        }
+        self._bank_of = {s: path[-1] for path in graph.paths for s in path}
+        self._fresh: defaultdict[int, list[Indices]] = defaultdict(list)
+        self._arriving: defaultdict[int, list[Indices]] = defaultdict(list)
+        for s, bank in self.layouts.items():
+            for j, first in zip(bank.origins.tolist(), bank.first_tap.tolist(), strict=True):
+                agent = self._agents[j]
+                taps, rows = (
+                    first + np.arange(len(agent.measured)),
+                    bank.states.searchsorted(agent.states),
+                )
+                if L is None:
+                    self._images[s][:, rows, taps] = 1
+                else:
+                    self._images[s][:, rows[:, None], taps] = block(L, agent.states, agent.measured)
+                self._fresh[graph.paths[j][0]].append(taps)
+
+    def _lay_out(self, s: InformationSet, origins: list[int], topology: Topology) -> Bank:
+        members, nothing = np.unique(topology.agent_of_node[s.nodes]), np.empty((1, 0, 0))
+        measured = [self._agents[j].measured for j in origins]
+        # An innovation that enters a self-loop directly is a tap for one step too, since its agent
+        # learns it only after advancing that ζ.
+        lengths = [max(len(self._graph.paths[j]) - 1, 1) + self._extra for j in origins]
+        return Bank(
+            members=members,
+            origins=np.array(origins),
+            delays=topology.delays[np.ix_(members, np.array(origins))].astype(np.intp),
+            sizes=np.array(list(map(len, measured))),
+            lengths=np.array(lengths),
+            innovations=join(measured),
+            states=s.states,
+            outputs=np.sort(join(self._agents[i].measured for i in members)),
+            inputs=s.inputs,
+            taps=nothing,
+            readout=nothing,
+            update=nothing,
+        )
+
+    def take(self, gain: Gain) -> None:
+        s = gain.set
+        fresh, arriving = self._fresh.pop(s.index, []), self._arriving.pop(s.index, [])
+        if not s.is_self_loop:
+            self._arriving[s.next].append(self._pass(gain, 0, join(fresh + arriving)))
+            return
+        self._loops[s.index] = gain
+        taps = join([self._pass(gain, 0, join(fresh)), *arriving]) if fresh else join(arriving)
+        for repeat in range(1, self._extra + 1):
+            taps = self._pass(gain, repeat, taps)
+
+    def _pass(self, gain: Gain, repeat: int, taps: Indices) -> Indices:
+        s = gain.set
+        bank = self.layouts[self._bank_of[s.index]]
+        one = Pass(
+            (s.index, repeat),
+            gain,
+            self._bank_of[s.index],
+            as_slice(bank.states.searchsorted(s.states)),
+            as_slice(len(bank.states) + bank.inputs.searchsorted(s.inputs)),
+            as_slice(bank.states.searchsorted(gain.next_states)),
+            taps,
+            taps + bank.stride[taps],
+        )
+        self._run(one, None)
+        if self._keep:
+            self.passes.append(one)
+        return one.next_taps
+
+    def _run(self, one: Pass, correction: Floats | None) -> None:
+        """Entry t of an image is what the innovation of that age adds at step t."""
+        images, stage = self._images[one.bank], one.gain.scaled_stage
+        X = block(images, one.states, one.taps)
+        U = one.gain.scaled_K @ X
+        if correction is not None:
+            U += correction[: U.shape[1]]
+        following = stage.A @ X + stage.B @ U
+        if correction is not None and len(correction) > U.shape[1]:
+            following += correction[U.shape[1] :]
+        images[_place(one.inputs, one.taps)] = U
+        images[_place(one.next_states, one.next_taps)] = earlier(following)
+
+    def correct(self, corrections: Corrections) -> None:
+        for one in self.passes:
+            self._run(one, corrections[one.key])
+
+    def banks(self) -> tuple[Bank, ...]:
+        """They may share memory with the images, so they hold until those are corrected."""
+        return tuple(map(self._bank, self.layouts))
+
+    def _bank(self, s: int) -> Bank:
+        bank, gain, taps = self.layouts[s], self._loops[s], self._images[s]
+        n, stage, K = len(bank.states), gain.scaled_stage, gain.scaled_K
+        update = np.concatenate([earlier(stage.A + stage.B @ K), taps[:, :n, bank.joining]], axis=2)
+        sensors = np.eye(n)[None]
+        if (C := self._problem.scaled.C) is not None:
+            sensors = block(C, bank.outputs, bank.states)
+            taps = np.concatenate(
+                [sensors @ taps[:, :n] * self._explains(bank), taps[:, n:]], axis=1
+            )
+            taps[:, bank.outputs.searchsorted(bank.innovations), bank.age == 0] = 1
+        readout = np.concatenate(
+            [np.broadcast_to(sensors, (len(K), *sensors.shape[1:])), K], axis=1
+        )
+        return replace(bank, taps=taps, readout=readout, update=update)
+
+    def _explains(self, bank: Bank) -> np.ndarray:
+        """Which measurements each tap is taken off: those whose agent knew of it before."""
+        member = np.zeros(len(bank.outputs), np.intp)
+        for k, i in enumerate(bank.members):
+            member[bank.outputs.searchsorted(self._agents[i].measured)] = k
+        is_own = bank.members[member][:, None] == bank.origins[bank.origin]
+        return (bank.delays[member][:, bank.origin] <= bank.age) & ~(is_own & (bank.age == 0))
+
+    def gradient(self, on_taps: list[Floats], on_joining: list[Floats]) -> dict[Key, Floats]:
+        """That on each pass's Δ above its Λ, from those on each bank's taps and joining images.
+
+        This is `correct` and `banks` in reverse, for an infinite horizon.
+        """
+        adjoints, C = {}, self._problem.scaled.C
+        for (s, bank), taps, joining in zip(self.layouts.items(), on_taps, on_joining, strict=True):
+            on_x, on_u = np.vsplit(taps, [len(bank.outputs)])
+            if C is not None:
+                on_x = block(C[0], bank.outputs, bank.states).T @ (on_x * self._explains(bank))
+            adjoints[s] = np.vstack([on_x, on_u])
+            adjoints[s][: len(bank.states), bank.joining] = joining
+        gradients = {}
+        for one in reversed(self.passes):
+            adjoint, stage = adjoints[one.bank], one.gain.scaled_stage
+            on_next = block(adjoint, one.next_states, one.next_taps)
+            on_u = block(adjoint, one.inputs, one.taps) + stage.B[0].T @ on_next
+            adjoint[_place(one.states, one.taps)] += (
+                stage.A[0].T @ on_next + one.gain.scaled_K[0].T @ on_u
+            )
+            gradients[one.key] = np.vstack([on_u, on_next])
+        return gradients
+
+
+def _place(rows: Selector, columns: Indices) -> Any:
+    return ..., rows if isinstance(rows, slice) else rows[:, None], columns
+
+
+def in_users_units(bank: Bank, problem: Problem) -> Bank:
+    """The taps change in place, since they may be most of the memory in use."""
+    return _rescaled(bank, problem.units)
+
+
+def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
+    units = problem.units
+    inverse = Units(1 / units.x, 1 / units.u, 1 / units.y)
+    return [_rescaled(replace(bank, taps=bank.taps.copy()), inverse) for bank in banks]
+
+
+def _rescaled(bank: Bank, units: Units) -> Bank:
+    rows = np.concatenate([units.y[bank.outputs], units.u[bank.inputs]])[:, None]
+    x, innovations, taps = units.x[bank.states], units.y[bank.innovations], bank.taps
+    taps *= rows
+    taps /= innovations[bank.entry]
+    update = bank.update * (x[:, None] / np.concatenate([x, innovations]))
+    return replace(bank, readout=bank.readout * (rows / x), update=update)

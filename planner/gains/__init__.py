@@ -1,0 +1,1 @@
+"""The paper: the information graph, the Riccati equations, Theorem 1 and its cost."""

@@ -1,0 +1,225 @@
+"""Theorem 1 and its corollary: the gain K and the cost-to-go X of every information set."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.modes import Modes
+from ..model.problem import Problem
+from ..model.topology import Topology
+from ..model.units import rescaled
+from ..support.arrays import Floats, Indices, as_slice, at, block, join, largest, root
+from ..support.errors import InputError
+from ..support.progress import tracked
+from .diagnosis import drift_notices, refusal
+from .information import InformationGraph, InformationSet
+from .riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_endless
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """The series K^r and X^r of one set r, and the blocks that they came from.
+
+    The sign is the paper's, u = +Kζ. With a finite horizon T, K has T entries and X has T + 1.
+    They are solved in natural units, and `K`, `X` and `stage` are in the user's. `notices` name
+    the modes that a self-loop leaves on the unit circle. A self-loop that `forgets` carries
+    nothing on, so all of its ζ leaks.
+    """
+
+    problem: Problem
+    set: InformationSet
+    next_states: Indices
+    scaled_K: Floats
+    scaled_X: Floats
+    scaled_stage: Stage
+    following_X: Floats
+    notices: tuple[str, ...] = ()
+    forgets: bool = False
+
+    @property
+    def omega(self) -> Floats:
+        """Ω = R + B'X⁺B, in natural units."""
+        return self.scaled_stage.R + self.scaled_stage.B.mT @ self.following_X @ self.scaled_stage.B
+
+    @cached_property
+    def K(self) -> Floats:
+        units = self.problem.units
+        return rescaled(self.scaled_K, 1 / units.u[self.set.inputs], 1 / units.x[self.set.states])
+
+    @property
+    def X(self) -> Floats:
+        units = self.problem.units.x[self.set.states]
+        return rescaled(self.scaled_X, units, 1 / units)
+
+    @cached_property
+    def stage(self) -> Stage:
+        stage = _stage(self.problem, self.set, self.next_states)
+        return _forgetful(stage) if self.forgets else stage
+
+    @property
+    def closed_loop(self) -> Floats:
+        """A^{sr} + B^{sr}K^r, which carries ζ^r into the next set."""
+        return self.stage.A + self.stage.B @ self.K
+
+
+def solve_gains(
+    problem: Problem, graph: InformationGraph, may_forget: bool = False
+) -> Iterator[Gain]:
+    """Every set's gain, each after those of the sets that lead to it.
+
+    The walk is depth first from each self-loop, so only the gains of one path are alive at
+    a time unless the caller keeps them. With `may_forget`, a self-loop that cannot stabilize its
+    own states leaves them to the nodes that they leak to.
+    """
+    has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
+    for loop in graph.sets:
+        if not loop.is_self_loop:
+            continue
+        stack = [(solve_self_loop(problem, loop, may_forget), list(graph.predecessors[loop.index]))]
+        while stack:
+            gain, waiting = stack[-1]
+            if not waiting:
+                yield stack.pop()[0]
+            elif (r := waiting.pop()) != loop.index:
+                earlier = _solve_predecessor(problem, graph.sets[r], gain, has_cheap_input)
+                stack.append((earlier, list(graph.predecessors[r])))
+
+
+def centralized_gain(problem: Problem) -> Gain:
+    """That of the whole plant, as if every node knew every state at once."""
+    nodes, x, u = map(np.arange, (len(problem.nodes), problem.states, problem.inputs))
+    return solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
+
+
+class OptimalCost:
+    """The paper's V₀. Take every gain, then read `value`."""
+
+    def __init__(self, topology: Topology, graph: InformationGraph) -> None:
+        self._paths = list(zip(graph.paths, topology.agents, strict=True))
+        self._entering = {path[0]: agent.states for path, agent in self._paths}
+        self.value = 0.0
+
+    def take(self, gain: Gain) -> None:
+        s = gain.set.index
+        if s in self._entering:
+            self.value += noise_cost(gain, self._entering[s])
+        if gain.notices:
+            self.value += lasting_cost(
+                gain, join(a.states for path, a in self._paths if path[-1] == s)
+            )
+
+
+def noise_cost(gain: Gain, states: Indices) -> float:
+    """What the noise on `states` adds to the optimal cost, given the gain of the set it enters."""
+    problem = gain.problem.scaled
+    rows, own = as_slice(gain.set.states.searchsorted(states)), as_slice(states)
+    X, W = block(gain.scaled_X, rows, rows), block(problem.W, own, own)
+    if problem.horizon is None:
+        return float((X * W).sum())
+    return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
+
+
+def lasting_cost(gain: Gain, states: Indices) -> float:
+    """What the start of `states` costs for ever, in a self-loop with a mode that no input moves.
+
+    Refuses the problem if their noise moves that mode, for then the cost grows without bound.
+    """
+    if not gain.notices:
+        return 0.0
+    problem, s, K = gain.problem.scaled, gain.set, gain.scaled_K[0]
+    A, B, Q, R, S = (series[0] for series in _stage(problem, s, s.states))
+    charged = root(np.block([[Q, S], [S.T, R]])) @ np.vstack([np.eye(len(A)), K])
+    modes, among = Modes.of(A + B @ K).seen_by(charged), np.isin(s.states, states)
+    noise, start = (
+        root(block(covariance, s.states, s.states) * np.outer(among, among)).T
+        for covariance in (problem.W[0], problem.Sigma0)
+    )
+    lasting = None if modes.are_excited_by(noise) else modes.lasting(start)
+    if lasting is None:
+        obstacle = Obstacle("unreachable", modes.into.T, np.linalg.eigvals(modes.motion)[0])
+        raise refusal(problem, s.states, s.inputs, obstacle)
+    return float(np.sum((charged @ lasting) ** 2))
+
+
+def _stage(problem: Problem, r: InformationSet, next_x: Indices) -> Stage:
+    states, inputs, next_states = as_slice(r.states), as_slice(r.inputs), as_slice(next_x)
+    return Stage(
+        A=block(problem.A, next_states, states),
+        B=block(problem.B, next_states, inputs),
+        Q=block(problem.Q, states, states),
+        R=block(problem.R, inputs, inputs),
+        S=block(problem.S, states, inputs),
+    )
+
+
+def _forgetful(stage: Stage) -> Stage:
+    return stage._replace(A=0 * stage.A, B=0 * stage.B)
+
+
+def _step(
+    problem: Problem, r: InformationSet, stage: Stage, X_next: Floats, has_cheap_input: bool
+) -> tuple[Floats, Floats]:
+    if has_cheap_input and len(r.inputs):
+        try:
+            check_inputs_matter(stage.R + stage.B.mT @ X_next @ stage.B)
+        except Obstacle as obstacle:
+            raise refusal(problem, r.states, r.inputs, obstacle) from None
+    return riccati_step(stage, X_next)
+
+
+def _solve_predecessor(
+    problem: Problem, r: InformationSet, following: Gain, has_cheap_input: bool
+) -> Gain:
+    stage = _stage(problem.scaled, r, following.set.states)
+    X_next = following.scaled_X[1:] if problem.horizon else following.scaled_X
+    K, X = _step(problem, r, stage, X_next, has_cheap_input)
+    if problem.horizon:
+        X = np.concatenate([X, block(problem.scaled.Qf, r.states, r.states)[None]])
+    return Gain(problem, r, following.set.states, K, X, stage, X_next)
+
+
+def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
+    stage = _stage(problem.scaled, s, s.states)
+    if problem.horizon is not None:
+        K, X = _recurse(problem, s, stage)
+        return Gain(problem, s, s.states, K, X, stage, X[1:])
+    constant = Stage(*(matrix[0] for matrix in stage))
+    try:
+        X, *left_alone = solve_endless(constant)
+    except Obstacle as obstacle:
+        if may_forget and obstacle.kind != "free input":
+            return Gain(
+                problem,
+                s,
+                s.states,
+                0 * stage.S.mT,
+                stage.Q,
+                _forgetful(stage),
+                stage.Q,
+                forgets=True,
+            )
+        raise refusal(problem, s.states, s.inputs, obstacle) from None
+    K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
+    return Gain(problem, s, s.states, K[None], X[None], stage, X[None], tuple(notices))
+
+
+def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats, Floats]:
+    """The classical Riccati recursion, back from the horizon."""
+    horizon, n = problem.horizon or 0, len(s.states)
+    K, X = np.empty((horizon, len(s.inputs), n)), np.empty((horizon + 1, n, n))
+    X[horizon] = block(problem.scaled.Qf, s.states, s.states)
+    has_cheap_input = np.linalg.eigvalsh(stage.R).min(initial=1.0) < CHEAP
+    with np.errstate(all="ignore"):
+        for t in tracked(f"planning {s.label} step by step", reversed(range(horizon)), horizon):
+            now = Stage(*(at(series, t) for series in stage))
+            K[t], X[t] = _step(problem, s, now, X[t + 1], has_cheap_input)
+            if not largest(X[t]) < 1e150:
+                raise InputError(
+                    f"The cost of {problem.names_of(problem.state_owner[s.states])} overflows "
+                    f"{horizon - t} steps before the horizon: an unstable mode is out of their "
+                    "inputs' reach. Shorten the horizon, or add an input or an edge that "
+                    "reaches it."
+                )
+    return K, X

@@ -1,0 +1,1 @@
+"""What a loop costs, whether it is stable, and the bounds."""

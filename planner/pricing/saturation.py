@@ -1,0 +1,61 @@
+"""Notices for limits on the inputs that the linear design would often run into."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..plan import Bank, Feedforward
+from ..support.arrays import spectral_radius
+
+OFTEN, MOST_STATES, MOST_NAMED = 0.01, 200, 4
+MOST_IN_FILTER = 1000
+
+
+def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
+    """`banks` are in the user's units."""
+    from .exact import input_variances
+
+    low, high = problem.limits
+    nominal, notices = feedforward.u, []
+    if len(beyond := np.flatnonzero(((nominal < low) | (nominal > high)).any(axis=0))):
+        names = ", ".join(problem.describe("input", k) for k in beyond[:MOST_NAMED])
+        notices.append(
+            f"The start and the known signals ask for more than the limits allow, of {names}. That "
+            "is clipped, and the expected cost assumes that it is not."
+        )
+    if problem.states > MOST_STATES:
+        return [
+            *notices,
+            f"With over {MOST_STATES} states, the noise was not held against the limits.",
+        ]
+    if (growth := _own_growth(problem, banks)) > 1 + 1e-4:
+        notices.append(
+            f"The controller is unstable by itself, with a pole of size {growth:.3g}. After a long "
+            "time at a limit it may not come back. Raise R, or widen the limits."
+        )
+    spreads = np.sqrt(2 * input_variances(problem.as_dense(), banks)).clip(min=1e-300)
+    with np.errstate(over="ignore"):
+        margins = (high - nominal[-1]) / spreads, (nominal[-1] - low) / spreads
+    shares = np.array(
+        [(math.erfc(up) + math.erfc(down)) / 2 for up, down in zip(*margins, strict=True)]
+    )
+    if len(often := [k for k in np.argsort(-shares)[:MOST_NAMED] if shares[k] > OFTEN]):
+        listed = ", ".join(f"{problem.describe('input', k)} in {shares[k]:.0%}" for k in often)
+        notices.append(
+            f"The noise alone would take inputs to their limits: {listed} of the steps. The "
+            "expected cost assumes no clipping. Raise R, or widen the limits."
+        )
+    return notices
+
+
+def _own_growth(problem: Problem, banks: Sequence[Bank]) -> float:
+    """The largest pole of the controller alone, whose loop a clip opens. 0 if it is not found."""
+    from .central import CentralFilter
+
+    whole = CentralFilter(banks, problem.outputs, problem.inputs)
+    if problem.horizon or whole.size > MOST_IN_FILTER:
+        return 0.0
+    silence = np.zeros((problem.outputs, whole.size))
+    return spectral_radius(whole.step(0, np.eye(whole.size), silence)[1])

@@ -1,0 +1,1 @@
+"""What all nodes know in advance: the feedforward, and the inputs that hold a set point."""

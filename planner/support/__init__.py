@@ -1,0 +1,1 @@
+"""What is not planning: errors, progress, arrays, descent, records and safe writes."""

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from support.cases import beyond, problem_of, simulate
+
+from zetanet.broker.network import Network
+from zetanet.experiments.predict.prediction import predict
+from zetanet.experiments.verify import checklist, youla
+from zetanet.planner.filters import design
+from zetanet.planner.filters.images import Images
+from zetanet.planner.filters.kalman import local_gains
+from zetanet.planner.filters.refinement import Search
+from zetanet.planner.gains.information import build_information_graph
+from zetanet.planner.gains.theorem import solve_gains
+from zetanet.planner.model.topology import build_topology
+from zetanet.planner.planning import make_plan
+from zetanet.planner.pricing.spectrum import Spectrum
+from zetanet.planner.support.errors import InputError
+from zetanet.scenarios.generators import beyond_scenario
+
+
+def endless(data):
+    """The first step's matrices, for ever, on a stable plant."""
+    first = {key: np.array(data[key][0]) for key in "ABQRS" if np.ndim(data[key]) == 3}
+    A = np.array((data | first)["A"])
+    return (
+        data
+        | first
+        | {"A": A * 0.8 / max(np.abs(np.linalg.eigvals(A)).max(), 0.8), "horizon": "infinite"}
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_gradient_is_that_of_differences(seed):
+    problem, rng = (
+        problem_of(endless(beyond_scenario(seed, sensors=seed % 4 > 0, slow=True))),
+        np.random.default_rng(seed),
+    )
+    topology = build_topology(problem)
+    graph = build_information_graph(problem, topology)
+    images = Images(problem, topology, graph, local_gains(problem, topology.agents), 3, keep=True)
+    for gain in solve_gains(problem, graph, may_forget=True):
+        images.take(gain)
+    search = Search(Spectrum(problem.scaled, 1.5), images, frees_states=True)
+    point, direction = (
+        {k: 0.02 * rng.normal(size=v.shape) for k, v in search.completed({}).items()} for _ in "ab"
+    )
+    cost, gradient, _ = search.gradient(point)
+    up, down = (search.cost({k: point[k] + h * direction[k] for k in point}) for h in (1e-3, -1e-3))
+    slope = sum(np.sum(gradient[key] * direction[key]) for key in point)
+    assert (up - down) / 2e-3 == pytest.approx(slope, rel=1e-5, abs=1e-11 * cost)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_random_nested_problem_reaches_the_direct_optimum(seed):
+    problem = problem_of(endless(beyond_scenario(seed, sensors=seed % 4 > 0)))
+    plant = make_plan(problem).plant
+    assert plant.optimality in ("exact", "converged")
+    assert plant.expected_cost == pytest.approx(youla.endless_optimum(problem), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_any_random_problem_is_priced_and_above_its_bound_or_refused_by_name(seed):
+    data = beyond_scenario(seed, sensors=seed % 3 > 0, slow=seed % 4 > 0)
+    if data["horizon"] == "infinite":
+        data["A"] = 1.3 * np.array(data["A"])
+    try:
+        plan = make_plan(problem_of(data), "zeta" if seed % 5 == 0 else None)
+    except InputError as error:
+        assert "the mode of n" in str(error) and ("Add" in str(error) or "compact" in str(error))
+        return
+    assert plan.plant.lower_bound <= plan.plant.expected_cost
+    for ok, detail in (
+        checklist.check_static(plan),
+        checklist.check_equivalence(plan, "sim"),
+        checklist.check_optimality(plan),
+        checklist.check_information(plan),
+    ):
+        assert ok, detail
+    barely = Network().changed(plan.plant.problem, loss=1e-10)
+    if plan.plant.problem.horizon:
+        assert predict(plan, barely).expected_cost == pytest.approx(
+            plan.plant.expected_cost, rel=1e-6
+        )
+
+
+def test_refinement_gives_the_same_bits_each_time():
+    first, second = (
+        simulate(make_plan(problem_of(beyond("unstable-slow-links"))), 20).u for _ in "ab"
+    )
+    assert np.array_equal(first, second)
+
+
+def test_past_its_size_refinement_is_skipped_with_a_notice(monkeypatch):
+    monkeypatch.setattr(design, "MOST_REFINED_STATES", 5)
+    plant = make_plan(problem_of(beyond("few-sensors"))).plant
+    assert plant.optimality == "bounded" and "Refinement was skipped" in plant.notices[0]
+
+
+@pytest.mark.parametrize(
+    "lie", [{"expected_cost": 10.6}, {"bound": 10.7}, {"optimality": "converged"}]
+)
+def test_verify_finds_a_false_claim(lie):
+    from dataclasses import replace
+
+    plan = make_plan(problem_of(beyond("few-sensors")), "zeta")
+    assert checklist.check_optimality(plan)[0]
+    assert checklist.check_optimality(replace(plan, plant=replace(plan.plant, **lie)))[0] is False
