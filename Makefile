@@ -6,16 +6,16 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
 # Runs start many processes, which would each compile the same modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test quick versions bench faults lint clean
+.PHONY: run test test-long versions bench faults lint clean
 
 run: .venv/installed
 	$(BIN)/zetanet run four-node
 
 test: .venv/installed-test
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
 
-quick: .venv/installed-test
-	$(PYTEST) -p support.quick --ignore tests/end_to_end --ignore tests/deploy $(ARGS)
+test-long: .venv/installed-test
+	$(PYTEST) -m long $(ARGS)
 
 versions: .venv/installed-versions
 	$(BIN)/python .ci/versions.py $(ARGS)
@@ -24,7 +24,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
 faults: .venv/installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/fault_schedules.py 10000
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python benchmarks/fault_schedules.py $(ARGS)
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,14 +1,15 @@
-"""Runs seeded fault schedules on random graphs: `python benchmarks/fault_schedules.py [COUNT]`."""
+"""Runs seeded fault schedules on random graphs: `make faults`, or `make faults ARGS=COUNT`."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from itertools import count
 
+from support.graphs import mixed_scenario, rig_scenario
+
 from zetanet.experiments.verify.checklist import check_equivalence, check_schedules
 from zetanet.planner.planning import make_plan
 from zetanet.planner.support.errors import InputError
-from zetanet.scenarios.generators import mixed_scenario, rig_scenario
 from zetanet.scenarios.loader import build_scenario
 
 SCHEDULES_PER_GRAPH = 10

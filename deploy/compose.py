@@ -51,7 +51,7 @@ def check_folder(folder: Path) -> None:
 
 
 def _is_unedited(path: Path) -> bool:
-    """People edit compose files. Those of zetanet 0.1 have no checksum to tell it by."""
+    """People edit compose files. Those of the first release have no checksum to tell it by."""
     text = path.read_text(encoding="utf-8")
     return text.startswith(f"{HEADER}x-service:") or is_sealed(HEADER, path)
 

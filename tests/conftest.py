@@ -30,7 +30,10 @@ def zetanet(tmp_path):
     commands.kill_all()
 
 
-@pytest.fixture(params=[Embedded, Mosquitto], ids=["embedded", "mosquitto-plain"])
+@pytest.fixture(
+    params=[Embedded, pytest.param(Mosquitto, marks=pytest.mark.long)],
+    ids=["embedded", "mosquitto-plain"],
+)
 def broker(request, tmp_path_factory, zetanet):
     """On Mosquitto, the parts use only aiomqtt's public calls."""
     zetanet.env |= {"ZETANET_PLAIN_MQTT": "1"} if request.param is Mosquitto else {}

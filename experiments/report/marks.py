@@ -15,7 +15,7 @@ _START = b"""<!doctype html>
 """
 PAGE_START = f'{_START.decode()}<meta name="generator" content="{MARK}">\n'
 
-# Reports of zetanet 0.1 have no mark. Their page has this style, and their figures one width.
+# The first release's reports have no mark. Their page has this style, and their figures one width.
 _is_unmarked_page = begins_with(_START + b"<style>\nbody { font: 15px/1.5 system-ui, sans-serif;")
 _WIDTHS = b"IHDR" + (1500).to_bytes(4), b'width="540pt"'
 

@@ -230,7 +230,7 @@ def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dic
         with suppress(ValueError):
             k, result = json.loads(line)
             if isinstance(result, dict):
-                # zetanet 0.1 predicted the long run instead, so those are done again.
+                # The first release predicted the long run instead, so those are done again.
                 predicted |= {k: result} if "predicted_steps" in result else {}
             else:
                 scores[k] |= {score["seed"]: from_plain(Score, score) for score in result}

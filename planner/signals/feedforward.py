@@ -69,7 +69,7 @@ def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:
 
 
 def known_cost(plan: PlantPlan) -> float:
-    """The feedforward's share of the expected cost. Plans of zetanet 0.1 do not store it."""
+    """The feedforward's share of the expected cost. The first release did not store it."""
     if plan.known_cost is not None:
         return plan.known_cost
     return trajectory_cost(plan.problem, plan.feedforward.x, plan.feedforward.u)

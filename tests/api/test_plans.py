@@ -31,7 +31,7 @@ def test_wrong_arguments_are_explained():
             call()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_everything_works_inside_a_running_event_loop(tmp_path):
     assert asyncio.get_running_loop().is_running()
     plan = zetanet.plan("three-node")

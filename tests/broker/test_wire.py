@@ -60,7 +60,7 @@ def test_the_decoder_survives_damaged_packets(packet, at, removed, inserted):
 
 @settings(max_examples=500)
 @given(st.sampled_from(PACKETS), st.data(), anything)
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_decoder_survives_any_value_in_any_field(packet, data, value):
     fields = msgpack.unpackb(wire.encode(packet))
     survives(msgpack.packb(fields | {data.draw(st.sampled_from(list(fields))): value}))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.cases import BAD, GOOD, case, scalar_nodes
+from support.marks import long_after
 
 from zetanet.broker.mqtt.embedded import free_port
 
@@ -12,7 +13,7 @@ def test_a_bad_case_exits_2_and_names_the_fault(zetanet, name):
     assert not any(zetanet.folder.iterdir())
 
 
-@pytest.mark.parametrize("name", GOOD)
+@pytest.mark.parametrize("name", long_after(2, GOOD))
 def test_a_good_case_runs_in_the_simulator(zetanet, name):
     result = zetanet.json("run", case(name), "--transport", "sim")
     assert result["max_error"] < 1e-9

@@ -10,8 +10,8 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from support.brokers import find_program
 from support.cases import ROOT, assert_same_trace, plan_of, problem_of, scalar_nodes, simulate
+from support.host import find_program
 from support.processes import wait_for_steps, wait_until
 from support.standin import base_image, output
 
@@ -93,6 +93,7 @@ def test_the_committed_files_are_what_compose_writes_in_a_checkout(zetanet):
     assert not (zetanet.folder / "Dockerfile").exists()
 
 
+@pytest.mark.long
 def test_the_committed_file_runs_twice_and_ends_by_itself(zetanet, base):
     clone = zetanet.folder / "clone"
     ignored = shutil.ignore_patterns(".git", ".venv", "build", "*.egg-info", "*-2*-*")
@@ -109,6 +110,7 @@ def test_the_committed_file_runs_twice_and_ends_by_itself(zetanet, base):
             assert_same_trace(run, local, tolerance=1e-12)
 
 
+@pytest.mark.long
 def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
     names = ["pump 1", "$HOME", "${x:?}", "Überlauf", "温度", "a: b #c", "no", "'\"; rm"]
     data = scalar_nodes(8, [(k, (k + 1) % 8, k % 3) for k in range(8)], name="$odd ring")
@@ -158,6 +160,7 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
         assert_same_trace(run, simulate(make_plan(problem_of(data)), 800), tolerance=1e-12)
 
 
+@pytest.mark.long
 def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
     """The steps of docs/deployment.md, with a container for each host and no compose file."""
     zetanet("compose", "four-node", "--out", "image")
@@ -198,6 +201,7 @@ def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
     assert_same_trace(folder / "out", simulate(plan_of("three-node"), 100), tolerance=1e-12)
 
 
+@pytest.mark.long
 def test_the_platoon_runs_under_compose_and_the_plants_status_can_be_had(zetanet, base):
     def status_of_plant():
         (line,) = re.findall(".*docker wait.*", (ROOT / "docs" / "deployment.md").read_text())

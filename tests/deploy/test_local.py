@@ -16,6 +16,7 @@ from support.processes import child, is_alive, wait_for_steps, wait_until
         (("broker.conf",), signal.SIGKILL, 1, "broker died"),
     ],
 )
+@pytest.mark.long
 def test_an_early_end_keeps_the_trace_and_leaves_no_process(zetanet, victim, number, status, words):
     run = zetanet.start(
         "run", "three-node", "--steps", 10**6, "--out", "out", "--restarts", 0, "--json"
@@ -38,6 +39,7 @@ def test_the_parts_end_when_the_run_itself_is_killed(zetanet):
     wait_until(lambda: not any(map(is_alive, children)), "the orphans to end")
 
 
+@pytest.mark.long
 def test_agents_share_processes_and_a_killed_one_resumes_all_its_agents(zetanet):
     run = zetanet.start(
         "run", "four-node", "--processes", 2, "--steps", 1500, "--out", "out", "--json"

@@ -7,6 +7,7 @@ import control
 import numpy as np
 import pytest
 from support.cases import BEYOND, assert_same_trace, beyond
+from support.marks import long_after
 from support.processes import child, wait_for_steps
 
 from zetanet import InputError, Problem, open_run, plan, report
@@ -47,7 +48,7 @@ def cost_of_impulses(planned):
     return total
 
 
-@pytest.mark.parametrize("name", BEYOND)
+@pytest.mark.parametrize("name", long_after(4, BEYOND))
 def test_each_case_reaches_its_cost_and_its_nodes_cost_what_is_claimed(name):
     planned, known = refined(name), BEYOND[name]
     if "optimum" in known:
@@ -146,6 +147,7 @@ def test_an_unstable_node_without_a_sensor_is_held_through_its_neighbours():
     assert cost_of_impulses(planned) == pytest.approx(planned.expected_cost, rel=1e-5)
 
 
+@pytest.mark.long
 def test_set_points_predictions_sweeps_and_reports_work_with_sensors(tmp_path):
     data = beyond("rooms", setpoint=[1, 0] * 3, input_setpoint="steady", x0=-1)
     plan(Problem(**data), realization="zeta").save(tmp_path / "plan")
@@ -169,6 +171,7 @@ def test_set_points_predictions_sweeps_and_reports_work_with_sensors(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["building", "platoon"])
+@pytest.mark.long
 def test_a_bundled_plant_passes_verify_and_survives_a_killed_agent(zetanet, name):
     planned = plan(name)
     planned.save(zetanet.folder / "plan")

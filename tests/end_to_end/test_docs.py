@@ -74,6 +74,7 @@ def assert_printed(shown, printed):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.long
 def test_every_snippet_runs(page, tmp_path, tmp_path_factory, request):
     text = page.read_text(encoding="utf-8")
     if not shutil.which("bash"):

@@ -46,6 +46,7 @@ def test_noise_in_mixed_units_is_drawn_with_its_covariance():
 
 
 @pytest.mark.parametrize("changes", [{}, {"plant": {"x0": [0, 0, 5] + [0] * 8}}])
+@pytest.mark.long
 def test_a_sweep_predicts_the_steps_signals_and_start_that_it_measures(changes):
     timed = planned("braking-pulse", **changes).with_network(on_late="zero")
     for point in timed.sweep({"loss": [0, 0.4]}, steps=200, seeds=200, jobs=1).points:
@@ -54,6 +55,7 @@ def test_a_sweep_predicts_the_steps_signals_and_start_that_it_measures(changes):
         assert point["cost"] - point["optimal_cost"] > 5 * margin
 
 
+@pytest.mark.long
 def test_a_run_that_is_too_short_to_settle_says_what_to_expect_of_it():
     one = planned("fast-masses")
     run = one.simulate()
@@ -63,6 +65,7 @@ def test_a_run_that_is_too_short_to_settle_says_what_to_expect_of_it():
     assert point["predicted_cost"] == pytest.approx(point["cost"], rel=0.15)
 
 
+@pytest.mark.long
 def test_a_period_that_is_not_the_sampling_period_gets_a_notice(zetanet):
     path = CASES / "hard" / "braking-pulse.yaml"
     for command in (
@@ -83,6 +86,7 @@ def test_no_node_acts_on_a_start_that_it_has_not_heard_of():
     assert known.u[:, 0].any() and not unknown.u[:, 0].any() and unknown.u[0, 1]
 
 
+@pytest.mark.long
 def test_the_formation_spreads_out_on_the_move_over_mqtt_and_passes_verify(zetanet):
     assert zetanet.json("run", "formation", "--steps", 1500, "--out", "out")["max_error"] < 1e-9
     assert "left to drift" in zetanet.err

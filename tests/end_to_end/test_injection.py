@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from support.cases import assert_same_trace, case, network_of, plan_of, simulate
 
 from zetanet.broker.faults import SECOND
 from zetanet.experiments.run.folder import RunFolder
 
 
+@pytest.mark.long
 def test_mqtt_injects_the_simulators_faults_and_delays_only_their_link(zetanet):
     link = "from: n1, latency: 30ms, loss: 0.2"
     zetanet("run", "three-node", "--steps", 40, "--link", link, "--out", "out")

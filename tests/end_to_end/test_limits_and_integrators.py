@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from support.cases import beyond, scalar_nodes
+from support.graphs import rig_scenario
 
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.responses import cost_of_mean, cost_of_noise
-from zetanet.scenarios.generators import rig_scenario
 
 RIG = scalar_nodes(
     2,

@@ -46,6 +46,7 @@ def test_misses_act_on_the_deviation_in_the_protocol_and_in_a_batch(on_late):
 
 
 @pytest.mark.parametrize(("horizon", "steps", "seeds"), [(8, 8, 4000), ("infinite", 3000, 40)])
+@pytest.mark.long
 def test_predict_prices_mismatch_and_loss_together(horizon, steps, seeds):
     data = MISMATCHED | {"horizon": horizon}
     planned = make_plan(problem_of(data))

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from support.brokers import listening
 from support.cases import GOOD, assert_same_trace, case, plan_of, simulate
+from support.marks import long_after
 from support.processes import wait_for_steps, wait_until
 
 from zetanet.experiments.run.reference import Reference
 
 
-@pytest.mark.parametrize("name", GOOD)
+@pytest.mark.parametrize("name", long_after(3, GOOD))
 def test_a_good_case_gives_the_trace_of_the_simulator(zetanet, broker, name):
     plan = plan_of(name)
     steps = plan.plant.problem.horizon or 50
@@ -24,6 +25,7 @@ def test_a_good_case_gives_the_trace_of_the_simulator(zetanet, broker, name):
 
 
 @pytest.mark.parametrize("transport", ["mqtt", "sim"])
+@pytest.mark.long
 def test_the_unstable_example_stays_exact_for_10000_steps(zetanet, transport):
     result = zetanet.json("run", "four-node", "--steps", 10_000, "--transport", transport)
     assert result["steps"] == 10_000
@@ -74,6 +76,7 @@ def test_single_parts_start_in_any_order(zetanet, broker):
     assert_same_trace(zetanet.folder / "out", simulate(plan_of("three-node"), 30))
 
 
+@pytest.mark.long
 def test_runs_that_share_a_broker_do_not_mix(zetanet, broker):
     command = "run", "three-node", "--broker", broker.url, "--steps", 300
     runs = [zetanet.start(*command, "--seed", seed, "--out", seed) for seed in (1, 2)]

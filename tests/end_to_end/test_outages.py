@@ -15,7 +15,7 @@ from support.processes import child, wait_for_steps, wait_until
 from zetanet import Problem, open_run, plan, report
 
 # These go by the clock, so they must not run beside a Docker build.
-pytestmark = pytest.mark.xdist_group("docker")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("docker")]
 
 PAIR = scalar_nodes(2, [(0, 1, 1), (1, 0, 1)])
 HOLD = "--period", "50ms", "--on-late", "hold"

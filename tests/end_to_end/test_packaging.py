@@ -5,9 +5,11 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from support.cases import ROOT
 
 
+@pytest.mark.long
 def test_the_wheel_installs_one_name_and_runs_beside_a_users_own_modules(tmp_path):
     source, site, home = tmp_path / "source", tmp_path / "site", tmp_path / "home"
     unwanted = shutil.ignore_patterns(".*", "build", "runs", "*.egg-info", "__pycache__")

@@ -22,6 +22,7 @@ def test_sampled_exactly_each_plant_is_near_its_bound(name):
     assert planned.lower_bound <= planned.expected_cost < 1.002 * planned.lower_bound
 
 
+@pytest.mark.long
 def test_the_grid_rides_out_its_load_step_over_mqtt():
     run = plan("power-grid").run(1000)
     before, after = run.x[20:90].mean(axis=0), run.x[150:].mean(axis=0)
@@ -40,6 +41,7 @@ def test_the_tank_and_the_vehicles_reach_their_set_points():
 
 
 @pytest.mark.parametrize(("Qi", "offset"), [(0, 0.02), (0.01, 2e-4)])
+@pytest.mark.long
 def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker, Qi, offset):
     data = read_document(ROOT / "scenarios" / "bundled" / "quadruple-tank.yaml").data
     for node in data["nodes"] if Qi else ():

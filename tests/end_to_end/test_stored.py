@@ -31,6 +31,7 @@ def test_a_stored_sweep_resumes(stored):
     assert sweep["cost"] == pytest.approx([point["cost"] for point in points])
 
 
+@pytest.mark.long
 def test_all_that_is_stored_can_be_reported(stored):
     for name in ("plan", "run", "sweep"):
         assert "stored" in zetanet.report(stored / name).read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ from support.brokers import listening
 from support.cases import assert_same_trace, plan_of, simulate
 from support.processes import child, wait_for_steps, wait_until
 
+from zetanet import plan
 from zetanet.experiments.run.folder import RunFolder
 
 # With a period the run lasts long enough on any machine, and `wait` keeps it exact.
@@ -21,12 +22,12 @@ def fault_free():
     return simulate(plan_of("four-node"), STEPS)
 
 
-def start_agent(zetanet, broker, node, plan="plan", *more):
-    return zetanet.start("agent", plan, "--node", node, "--broker", broker.url, *more)
+def start_agent(zetanet, broker, node, folder="plan", *more):
+    return zetanet.start("agent", folder, "--node", node, "--broker", broker.url, *more)
 
 
 def start_by_hand(zetanet, broker, *options):
-    zetanet("plan", "four-node", "--out", "plan")
+    plan("four-node").save(zetanet.folder / "plan")
     agents = {name: start_agent(zetanet, broker, name) for name in ("n1", "n2", "n3", "n4")}
     plant = zetanet.start("plant", "plan", "--broker", broker.url, *options)
     wait_for_steps(zetanet.folder / "out")
@@ -51,6 +52,7 @@ def stop_agent_for_5_seconds(run, broker):
 
 
 @pytest.mark.parametrize("fault", [kill_agent, restart_broker, stop_agent_for_5_seconds])
+@pytest.mark.long
 def test_a_run_survives(zetanet, broker, fault, fault_free):
     run = zetanet.start("run", "four-node", "--broker", broker.url, *PACED, "--json")
     wait_for_steps(zetanet.folder / "out")
@@ -70,6 +72,7 @@ def test_a_run_in_lockstep_restarts_its_own_broker_and_agents(zetanet):
     assert_same_trace(zetanet.folder / "out", simulate(plan_of("four-node"), 4000))
 
 
+@pytest.mark.long
 def test_an_agent_started_again_by_hand_resumes_and_nothing_is_retained(
     zetanet, broker, fault_free
 ):
@@ -85,6 +88,7 @@ def test_an_agent_started_again_by_hand_resumes_and_nothing_is_retained(
     assert [message.topic for message in listener.heard] == ["zetanet/marker"]
 
 
+@pytest.mark.long
 def test_an_agent_that_never_returns_ends_the_run(zetanet, broker, fault_free):
     plant, agents = start_by_hand(zetanet, broker, *PACED, "--timeout", "2s")
     agents.pop("n4").kill()
@@ -98,6 +102,7 @@ def test_an_agent_that_never_returns_ends_the_run(zetanet, broker, fault_free):
         assert "from n4" in zetanet.finish(agent, status=1)
 
 
+@pytest.mark.long
 def test_a_killed_plant_leaves_a_readable_trace(zetanet, broker, fault_free):
     plant, _ = start_by_hand(zetanet, broker, *PACED)
     plant.kill()
@@ -110,13 +115,14 @@ def test_a_killed_plant_leaves_a_readable_trace(zetanet, broker, fault_free):
 
 
 def test_parts_whose_plans_differ_refuse_to_start(zetanet, broker):
-    zetanet("plan", "four-node", "--out", "plan")
-    zetanet("plan", "three-node", "--out", "other")
+    plan("four-node").save(zetanet.folder / "plan")
+    plan("three-node").save(zetanet.folder / "other")
     agent = start_agent(zetanet, broker, "n1", "other")
     assert "plans differ" in zetanet("plant", "plan", "--broker", broker.url, status=1)
     assert "plans differ" in zetanet.finish(agent, status=1)
 
 
+@pytest.mark.long
 def test_a_second_agent_for_a_node_is_turned_away(zetanet, broker):
     plant, agents = start_by_hand(zetanet, broker, "--steps", 10**6, "--out", "out")
     assert "Another agent already runs n3" in zetanet.finish(start_agent(zetanet, broker, "n3"), 1)

@@ -48,7 +48,7 @@ KEYS = [*"ABQRSW", "Qf", "x0", "setpoint", "input_setpoint", "disturbance", "pla
 
 @settings(max_examples=1500)
 @given(st.sampled_from(KEYS), VALUES, st.booleans(), st.sampled_from([2, "infinite"]))
-@pytest.mark.slow
+@pytest.mark.long
 def test_any_value_gives_a_problem_or_a_message(key, value, on_node, horizon):
     data = scalar_nodes(2, [(0, 1, 1)], horizon=horizon)
     (data["nodes"][0] if on_node else data)[key] = value

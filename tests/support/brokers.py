@@ -1,24 +1,17 @@
 """Real brokers on loopback, and a client that listens in."""
 
 import getpass
-import os
-import shutil
 import socket
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
 
 import paho.mqtt.client as paho
-import pytest
 
+from support.host import find_program
 from support.processes import wait_until
 from zetanet.broker.mqtt.address import Broker
 from zetanet.broker.mqtt.embedded import EmbeddedBroker, free_port
-
-
-def find_program(name):
-    found = shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-    return found or pytest.skip(f"{name} is not installed")
 
 
 def is_listening(port):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from support.host import ROOT
 from zetanet.agents.settings import Settings
 from zetanet.broker.faults import SECOND
 from zetanet.broker.network import Network
@@ -16,7 +17,6 @@ from zetanet.scenarios.assembly.wiring import with_links
 from zetanet.scenarios.files.document import read_document
 from zetanet.scenarios.loader import build_scenario, load_scenario
 
-ROOT = Path(__file__).parents[2]
 CASES = ROOT / "tests" / "cases"
 GOOD = json.loads((CASES / "good" / "expected.json").read_text())
 BAD = json.loads((CASES / "bad" / "expected.json").read_text())

@@ -16,7 +16,8 @@ import tomllib
 from pathlib import Path
 from unittest import SkipTest
 
-ROOT = Path(__file__).resolve().parents[2]
+from support.host import ROOT, find_program
+
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 DEPENDENCIES = PYPROJECT["project"]["dependencies"]
 BUILD_TOOLS = PYPROJECT["build-system"]["requires"]
@@ -35,9 +36,10 @@ def base_image():
     recipe += repr(DEPENDENCIES + BUILD_TOOLS).encode()
     tag = f"zetanet-standin:{hashlib.sha256(recipe).hexdigest()[:12]}"
     if not output("docker", "images", "--quiet", tag):
-        debootstrap = shutil.which("debootstrap", path=f"{os.environ['PATH']}:/usr/sbin")
-        if not debootstrap or os.geteuid():
-            raise SkipTest("needs debootstrap and root, or ZETANET_BASE_IMAGE=python:3.12-slim")
+        alternative = "; or set ZETANET_BASE_IMAGE=python:3.12-slim"
+        debootstrap = find_program("debootstrap", alternative)
+        if os.geteuid():
+            raise SkipTest(f"debootstrap needs root{alternative}")
         with tempfile.TemporaryDirectory() as scratch:
             root, archive = Path(scratch, "root"), Path(scratch, "root.tar")
             bootstrap(debootstrap, root)

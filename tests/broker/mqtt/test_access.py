@@ -4,6 +4,7 @@ import pytest
 from support.brokers import Embedded, Mosquitto, listening
 from support.processes import wait_for_steps, wait_until
 
+from zetanet import plan
 from zetanet.broker.mqtt.address import parse_broker
 from zetanet.planner.support.errors import InputError
 
@@ -11,7 +12,7 @@ from zetanet.planner.support.errors import InputError
 @pytest.fixture
 def guarded(zetanet):
     """Mosquitto with the rules of four-node."""
-    zetanet("plan", "four-node", "--out", "plan")
+    plan("four-node").save(zetanet.folder / "plan")
     zetanet("access", "plan", "--out", "access")
     access = zetanet.folder / "access"
     server = Mosquitto(zetanet.folder, f"password_file {access}/passwords\nacl_file {access}/acl")
@@ -21,6 +22,7 @@ def guarded(zetanet):
     server.kill()
 
 
+@pytest.mark.long
 def test_a_node_reads_and_writes_only_its_own_links(guarded):
     with (
         listening(guarded.login_of("plant")) as plant,
@@ -40,6 +42,7 @@ def test_a_node_reads_and_writes_only_its_own_links(guarded):
     assert [message.payload for message in n4.heard] == [b"from n2"]
 
 
+@pytest.mark.long
 def test_a_missing_or_wrong_login_is_explained(zetanet, guarded):
     command = "agent", "plan", "--node", "n1", "--broker", guarded.url
     assert "needs a login" in zetanet(*command, status=1)
@@ -60,6 +63,7 @@ def test_the_embedded_broker_admits_only_its_own_run(zetanet, tmp_path_factory):
         first.kill()
 
 
+@pytest.mark.long
 def test_a_password_reaches_no_log_process_list_or_run_folder(zetanet, tmp_path_factory):
     server = Embedded(tmp_path_factory.mktemp("broker"))
     server.start()

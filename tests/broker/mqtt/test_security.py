@@ -6,8 +6,8 @@ import subprocess
 import threading
 
 import pytest
-from support.brokers import find_program
 from support.cases import assert_same_trace, plan_of, simulate
+from support.host import find_program
 
 from zetanet.broker.mqtt.address import parse_broker
 from zetanet.broker.mqtt.client import Client
@@ -40,6 +40,7 @@ def tls(zetanet):
     return [f"{key} {zetanet.folder / name}" for key, name in files.items()]
 
 
+@pytest.mark.long
 def test_tls_passes_with_the_right_authority_only(zetanet, mosquitto, tls):
     url = mosquitto(*tls).url.replace("mqtt", "mqtts")
     zetanet(*RUN, url, *TRUST, "--out", "out")
@@ -73,6 +74,7 @@ def test_the_strict_rules_of_newer_pythons_are_off_for_a_named_authority(zetanet
     served[0].close()
 
 
+@pytest.mark.long
 def test_a_broker_that_wants_a_certificate_says_so_and_takes_one(zetanet, mosquitto, tls):
     url = mosquitto(*tls, "require_certificate true").url.replace("mqtt", "mqtts")
     assert "wants a client certificate" in zetanet(*RUN, url, *TRUST, status=1)
@@ -83,6 +85,7 @@ def test_a_broker_that_wants_a_certificate_says_so_and_takes_one(zetanet, mosqui
 
 
 @pytest.mark.parametrize("scheme", ["ws", "wss"])
+@pytest.mark.long
 def test_websockets_give_the_same_trace(zetanet, mosquitto, tls, scheme):
     port, is_secure = free_port(), scheme == "wss"
     mosquitto(
@@ -92,6 +95,7 @@ def test_websockets_give_the_same_trace(zetanet, mosquitto, tls, scheme):
     assert_same_trace(zetanet.folder / "out", simulate(plan_of("three-node"), 30))
 
 
+@pytest.mark.long
 async def test_no_request_asks_for_over_8_topics(mosquitto, monkeypatch):
     sizes, subscribe = [], Client.subscribe
 

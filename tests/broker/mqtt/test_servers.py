@@ -10,8 +10,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support.brokers import find_program
 from support.cases import assert_same_trace, plan_of, simulate
+from support.host import find_program
 from support.processes import child, is_alive, wait_for_steps, wait_until
 
 from zetanet import RunError
@@ -46,6 +46,7 @@ def mosquitto_of(run):
     return process
 
 
+@pytest.mark.long
 def test_a_run_on_mosquitto_is_exact_though_the_broker_is_killed(without_nats):
     run = without_nats.start("run", "four-node", "--steps", 2000, "--out", "out", "--json")
     wait_for_steps(without_nats.folder / "out")
@@ -58,6 +59,7 @@ def test_a_run_on_mosquitto_is_exact_though_the_broker_is_killed(without_nats):
     assert not is_alive(second)
 
 
+@pytest.mark.long
 def test_mosquitto_does_not_outlive_a_killed_run(without_nats):
     run = without_nats.start("run", "three-node", "--steps", 10**6, "--out", "out")
     wait_for_steps(without_nats.folder / "out")
@@ -66,6 +68,7 @@ def test_mosquitto_does_not_outlive_a_killed_run(without_nats):
     wait_until(lambda: not is_alive(broker), "Mosquitto to end", timeout=10)
 
 
+@pytest.mark.long
 def test_agents_run_on_a_mosquitto_that_admits_only_its_login_on_loopback(
     without_nats, tmp_path_factory, monkeypatch, request
 ):

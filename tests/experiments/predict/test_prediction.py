@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.cases import case, chain_of_masses, network_of, plan_of, problem_of
+from support.graphs import mixed_scenario
 
 from zetanet.experiments.predict import moments
 from zetanet.experiments.predict.lateness import lateness
@@ -9,7 +10,6 @@ from zetanet.experiments.predict.steady import SteadyState
 from zetanet.experiments.predict.transient import cost_over
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
-from zetanet.scenarios.generators import mixed_scenario
 
 
 def delayed_edges_lose(plan, loss):
@@ -50,7 +50,7 @@ def test_past_the_loss_limit_the_cost_is_unbounded(zetanet):
 
 
 @pytest.mark.parametrize("name", ["three-node", "long-delay", "time-varying", "sparsity"])
-@pytest.mark.slow
+@pytest.mark.long
 def test_simulated_means_agree(name):
     plan = plan_of(name)
     network = network_of(plan, "loss: 0.5", "sensor: n1, loss: 0.2", "actuator: all, loss: 0.2")
@@ -59,7 +59,7 @@ def test_simulated_means_agree(name):
 
 
 @pytest.mark.parametrize("seed", range(25))
-@pytest.mark.slow
+@pytest.mark.long
 def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monkeypatch):
     plan = make_plan(problem_of(mixed_scenario(seed)))
     if plan.plant.problem.horizon:
@@ -77,7 +77,7 @@ def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monke
     assert costs[0] == pytest.approx(costs[1], rel=1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_chain_of_16_is_priced():
     plan = make_plan(problem_of(chain_of_masses(16)))
     network = network_of(plan, "loss: 0.1")

@@ -5,7 +5,7 @@ from zetanet.experiments.predict.prediction import predict
 from zetanet.planner.planning import make_plan
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_planning_again_is_priced_even_where_a_coupling_then_outruns_the_news():
     plan = make_plan(problem_of(scalar_nodes(2, [(0, 1, 1)])))
     replanned = predict(plan, network_of(plan, "latency: 50ms")).replanned

@@ -2,8 +2,8 @@ import csv
 
 import numpy as np
 import pytest
-from support.brokers import find_program
 from support.cases import case, scalar_nodes
+from support.host import find_program
 
 import zetanet as api
 from zetanet.scenarios.generators import masses
@@ -37,6 +37,7 @@ def open_page(browser, folder):
     ]
 
 
+@pytest.mark.long
 def test_a_runs_page_opens_offline_and_names_stay_text(zetanet, browser):
     data = scalar_nodes(3, [(0, 1, 1), (1, 2, 0), (2, 0, 2)], name=NAMES[0])
     for k, name in enumerate(NAMES):
@@ -63,6 +64,7 @@ def test_a_runs_page_opens_offline_and_names_stay_text(zetanet, browser):
     assert np.array_equal(np.array(rows)[:, 1:4].astype(float), np.load(out / "trace.npz")["x"])
 
 
+@pytest.mark.long
 def test_a_sweep_and_a_finite_plan_have_their_own_figures(zetanet, browser):
     vary = "--vary", "loss=0:0.4:3", "--vary", "on_late=zero,hold"
     zetanet(
@@ -86,6 +88,7 @@ def test_a_sweep_and_a_finite_plan_have_their_own_figures(zetanet, browser):
 
 
 @pytest.mark.parametrize(("shape", "count"), [("ring", 4), ("grid", 30), ("chain", 600)])
+@pytest.mark.long
 def test_pages_of_any_size_open_with_a_verdict_and_stay_short(tmp_path, browser, shape, count):
     data = masses(shape, count) | {"sampling_period": "200ms", "sampling": "none"}
     planned = api.plan(

@@ -8,6 +8,7 @@ from zetanet.experiments.run.folder import RunFolder
 
 
 @pytest.mark.parametrize("policy", ["zero", "hold"])
+@pytest.mark.long
 def test_replaying_the_misses_of_a_real_run_gives_its_trace(zetanet, policy):
     links = [word for link in ROUGH for word in ("--link", link)]
     options = "--steps", 120, "--period", "20ms", "--on-late", policy, *links

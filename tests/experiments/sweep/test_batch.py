@@ -7,13 +7,13 @@ from support.cases import (
     plan_of,
     problem_of,
 )
+from support.graphs import mixed_scenario
 
 from zetanet.agents.settings import Settings
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.sweep.arrivals import compute_arrivals
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
-from zetanet.scenarios.generators import mixed_scenario
 
 
 @pytest.mark.parametrize("rule", [(0.02, "zero"), (0.02, "hold"), (0.02, "wait"), (None, "wait")])

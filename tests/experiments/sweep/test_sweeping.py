@@ -12,7 +12,7 @@ from zetanet.broker.mqtt.embedded import free_port
 LOSSY = "sweep", "three-node", "--period", "20ms", "--on-late", "zero"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_intervals_hold_the_prediction_and_a_point_is_a_run(zetanet):
     zetanet(*LOSSY, "--vary", "loss=0,0.1,0.3", "--seeds", 100, "--out", "out")
     rows = list(csv.DictReader((zetanet.folder / "out" / "sweep.csv").read_text().splitlines()))
@@ -40,6 +40,7 @@ def test_an_interrupted_sweep_resumes(zetanet):
     assert "differs in seeds" in zetanet(*command, "--seeds", 5, "--out", "cut", status=2)
 
 
+@pytest.mark.long
 def test_a_sweep_over_mqtt_and_one_on_dask_give_the_local_costs(zetanet):
     distributed = pytest.importorskip("distributed")
     command = "sweep", "three-node", "--vary", "latency=0,2ms", "--seeds", 1, "--steps", 30
@@ -52,6 +53,7 @@ def test_a_sweep_over_mqtt_and_one_on_dask_give_the_local_costs(zetanet):
     assert remote["points"] == local
 
 
+@pytest.mark.long
 def test_a_dask_scheduler_without_zetanet_is_named(zetanet):
     pytest.importorskip("distributed")
     port = free_port()

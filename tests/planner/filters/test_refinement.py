@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.cases import beyond, problem_of, simulate
+from support.graphs import beyond_scenario
 
 from zetanet.broker.network import Network
 from zetanet.experiments.predict.prediction import predict
@@ -15,7 +16,6 @@ from zetanet.planner.model.topology import build_topology
 from zetanet.planner.planning import make_plan
 from zetanet.planner.pricing.spectrum import Spectrum
 from zetanet.planner.support.errors import InputError
-from zetanet.scenarios.generators import beyond_scenario
 
 
 def endless(data):

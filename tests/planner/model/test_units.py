@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from support.cases import hard, problem_of, scalar_nodes
+from support.graphs import mixed_scenario
+from support.marks import long_after
 
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.verify import checklist
-from zetanet.scenarios.generators import mixed_scenario
 
 
 def restated(data, x, u):
@@ -34,8 +35,9 @@ def assert_close(first, second):
     assert np.abs(first - second).max(initial=0) <= 1e-8 * np.abs(second).max(initial=0)
 
 
-@pytest.mark.parametrize("seed", [*range(30), "consensus", "formation", "ring-road", "free-input"])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", long_after(3, [*range(30), "consensus", "formation", "ring-road", "free-input"])
+)
 def test_no_cost_verdict_steady_state_or_trace_depends_on_the_units(seed):
     data, x, u = random_problem(seed)
     plans = [

@@ -15,6 +15,7 @@ def test_compact_gives_the_inputs_of_zeta(name):
     assert np.abs(zeta - compact).max() < 1e-9 * np.abs(zeta).max()
 
 
+@pytest.mark.long
 def test_compact_passes_verify_over_mqtt(zetanet):
     result = zetanet.json("verify", "four-node", "--realization", "compact", "--schedules", 10)
     assert [check["ok"] for check in result["checks"]] == [True] * 6

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
+from support.graphs import mixed_scenario
 
 from zetanet import Problem, plan
 from zetanet.experiments.verify.checklist import check_equivalence, check_optimality
 from zetanet.experiments.verify.direct import direct_cost
 from zetanet.planner.planning import make_plan
-from zetanet.scenarios.generators import mixed_scenario
 
 
 def with_signals(seed):

@@ -92,6 +92,7 @@ def test_a_users_folder_is_left_as_it_is(zetanet, command, names):
         ("compose", ["Dockerfile", ".dockerignore", "zetanet-9.whl", "plan/node-0.npz"]),
     ],
 )
+@pytest.mark.long
 def test_a_users_file_among_ours_is_left_as_it_is(zetanet, command, names):
     if command == "report":
         zetanet(*COMMANDS["run"])

@@ -185,7 +185,7 @@ def test_what_cannot_be_had_at_this_size_is_null_or_refused_by_name(large):
             call()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_large_plan_is_saved_and_the_fast_simulator_gives_the_protocols_trace(large, tmp_path):
     large.save(tmp_path / "plan")
     run = api.open_run(plan(tmp_path / "plan").simulate(10, out=tmp_path / "run").folder)
