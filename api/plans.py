@@ -15,8 +15,8 @@ from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps
 from ..experiments.sources import open_plan, store_plan, with_radius
 from ..planner import plan as parts
-from ..planner.gains.information import build_information_graph
-from ..planner.gains.theorem import solve_gains
+from ..planner.gains.setting import Setting
+from ..planner.gains.theorem import Gains
 from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
 from ..planner.overview import overview
@@ -107,8 +107,8 @@ class Plan:
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
         problem = self._whole("gains")
-        graph = build_information_graph(problem, build_topology(problem))
-        solved = {gain.set: gain for gain in solve_gains(problem, graph, may_forget=True)}
+        setting = Setting(problem, build_topology(problem))
+        solved = {gain.set: gain for gain in Gains(setting)}
         steps = slice(None) if problem.horizon else 0
         return [
             Gain(
@@ -119,7 +119,7 @@ class Plan:
                 gain.K[steps],
                 gain.X[steps],
             )
-            for gain in map(solved.__getitem__, graph.in_reading_order)
+            for gain in map(solved.__getitem__, setting.graph.in_reading_order)
         ]
 
     def schedule(self) -> dict[str, Any]:

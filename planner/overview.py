@@ -20,6 +20,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "radius": plant.problem.radius,
         "lower_bound": plant.lower_bound,
         "optimality": plant.optimality,
+        "with_Qi": _with_Qi(plant),
         "floats_per_step": plant.floats_per_step,
         "notices": plan.notices,
         "agents": [
@@ -34,6 +35,12 @@ def overview(plan: Plan) -> dict[str, Any]:
         ],
         **(_zeta_schedules(plan) if plant.realization == "zeta" else _compact_schedules(plan)),
     }
+
+
+def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
+    if plant.problem.Qi is None or (grade := plant.grade) is None:
+        return None
+    return {"expected_cost": grade.cost, "lower_bound": grade.bound, "optimality": grade.optimality}
 
 
 def _compact_schedules(plan: Plan) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """What the planner hands over: one part for each agent, and one for the plant."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Literal, NamedTuple
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
+from .filter import Bank
 from .model.problem import Edge, Problem
 from .model.topology import Agent
 from .support.arrays import Floats, Indices, apply, at, during
@@ -74,69 +75,6 @@ class Program:
     keeps: Indices
     coefficients: int
     units: Floats | None = added(format=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Bank:
-    """The part of the filter of innovations that ends in one self-loop.
-
-    A *tap* is one entry of one origin's innovation at one age, from 0 up to its `length`, at which
-    it joins the loop's ζ. Taps are in the order of origin, age and entry. `taps` and `readout` say
-    what each tap and ζ explain of the `outputs`, above what they add to the `inputs`. `update`
-    gives ζ from its last value and the taps that join. `delays` is by member, then by origin.
-    """
-
-    members: Indices
-    origins: Indices
-    delays: Indices
-    sizes: Indices
-    lengths: Indices
-    innovations: Indices
-    states: Indices
-    outputs: Indices
-    inputs: Indices
-    taps: Floats
-    readout: Floats
-    update: Floats
-
-    @cached_property
-    def _index(self) -> "_TapIndex":
-        return _index_taps(tuple(self.sizes.tolist()), tuple(self.lengths.tolist()))
-
-    first_tap = property(lambda self: self._index.first_tap, doc="Of each origin.")
-    origin = property(lambda self: self._index.origin, doc="Each tap's index into `origins`.")
-    age = property(lambda self: self._index.age)
-    entry = property(lambda self: self._index.entry, doc="Each tap's index into `innovations`.")
-    stride = property(lambda self: self._index.stride, doc="From each tap to the next older.")
-    is_under_way = property(lambda self: self._index.is_under_way, doc="Whether not joining.")
-    joining = property(lambda self: self._index.joining)
-
-    @cached_property
-    def table(self) -> Indices:
-        """Rows of each tap's agent, its entry of y, its stride, and whether it is under way."""
-        whose = self.origins[self.origin], self.innovations[self.entry]
-        return np.array([*whose, self.stride, self.is_under_way])
-
-
-class _TapIndex(NamedTuple):
-    first_tap: Indices
-    origin: Indices
-    age: Indices
-    entry: Indices
-    stride: Indices
-    is_under_way: np.ndarray
-    joining: Indices
-
-
-@lru_cache(maxsize=256)
-def _index_taps(sizes: tuple[int, ...], lengths: tuple[int, ...]) -> _TapIndex:
-    size, length = np.array(sizes), np.array(lengths)
-    counts = size * (length + 1)
-    first_tap, origin = np.cumsum(counts) - counts, np.repeat(np.arange(len(size)), counts)
-    age, entry = np.divmod(np.arange(counts.sum()) - first_tap[origin], size[origin])
-    entry, is_under_way = entry + (np.cumsum(size) - size)[origin], age < length[origin]
-    joining = np.flatnonzero(~is_under_way)
-    return _TapIndex(first_tap, origin, age, entry, size[origin], is_under_way, joining)
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,6 +176,28 @@ class NodePlan:
     limits: Limits | None = added(format=2)
 
 
+@dataclass(frozen=True)
+class Grade:
+    """How good a controller is, by the cost that it was designed for."""
+
+    cost: float
+    bound: float | None
+    optimality: Optimality
+    has_converged: bool = False
+    """Whether refinement came to rest. With a leak, that optimum is local."""
+
+    def __str__(self) -> str:
+        if self.optimality == "exact":
+            return "optimal"
+        if not self.bound:
+            return "stable; no lower bound is known"
+        excess = 100 * (self.cost / self.bound - 1)
+        gap = f"at most {excess:.3g}% above the proven bound {self.bound:.6g}"
+        if self.optimality == "converged":
+            return f"optimal to about 0.01%, and {gap}"
+        return f"converged to a local optimum, and {gap}" if self.has_converged else gap
+
+
 @dataclass(frozen=True, eq=False)
 class PlantPlan:
     """All that the plant knows: the problem, and which agent is wired to what."""
@@ -259,6 +219,8 @@ class PlantPlan:
     bound: float | None = added(format=2)
     banks: tuple[Bank, ...] = added(format=2, default=())
     """The whole filter, unless it is Theorem 1's, which the problem gives."""
+    grade: Grade | None = added(format=1)
+    """It counts Qi, which the other costs leave out. An exact plan needs none."""
 
     @property
     def lower_bound(self) -> float | None:
@@ -271,13 +233,11 @@ class PlantPlan:
     @property
     def verdict(self) -> str:
         """What is known about how good the controller is."""
-        if self.optimality == "exact":
-            return "optimal"
-        if not self.bound:
-            return "stable; no lower bound is known"
-        excess = 100 * (self.expected_cost / self.bound - 1)
-        gap = f"at most {excess:.3g}% above the proven bound {self.bound:.6g}"
-        return gap if self.optimality == "bounded" else f"optimal to about 0.01%, and {gap}"
+        if self.problem.Qi is None:
+            return str(self.grade or Grade(self.expected_cost, self.bound, self.optimality))
+        if self.grade is None:
+            return "stable; plan again for a bound that counts Qi"
+        return f"{self.grade}, counting Qi"
 
     def name_of(self, part: int) -> str:
         return "the plant" if part == PLANT else self.agents[part].name

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...planner.filters.images import in_natural_units
+from ...planner.filter import in_natural_units
 from ...planner.gains.information import build_information_graph
 from ...planner.gains.theorem import solve_self_loop
-from ...planner.model.extension import with_sums
+from ...planner.model.extension import extend
 from ...planner.model.topology import build_topology
 from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.central import CentralLoop
@@ -23,8 +23,7 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
     """None for a finite horizon or a large loop. Theorem 1's other poles are all zero."""
     if plan.problem.horizon or plan.problem.states > MOST_STATES:
         return None
-    problem = plan.problem.as_dense()
-    problem = problem if problem.Qi is None else with_sums(problem).problem
+    problem = extend(plan.problem.as_dense()).problem
     if plan.banks:
         loop = CentralLoop(problem.scaled, in_natural_units(plan.banks, problem))
         is_small = loop.size <= MOST_IN_LOOP

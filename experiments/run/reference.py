@@ -6,18 +6,18 @@ simulated plant would let an unstable plant blow the rounding errors up.
 Beyond the paper's class, the planned filter is closed around the model in one place.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
-from ...planner.gains.information import InformationSet, build_information_graph
-from ...planner.gains.theorem import Gain, solve_gains
-from ...planner.model.extension import with_sums
+from ...planner.gains.information import InformationSet
+from ...planner.gains.setting import Setting
+from ...planner.gains.theorem import Gain, Gains
 from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
 from ...planner.plan import PlantPlan
+from ...planner.pricing.central import CentralFilter
 from ...planner.support.arrays import Floats, apply, as_slice, at
-from ...planner.support.progress import tracked
 
 # Gains larger than this are solved again for each chunk of steps instead of being kept.
 KEPT_FLOATS = 2**24
@@ -30,13 +30,13 @@ class Reference:
         self, problem: Problem, observe: Callable[[InformationSet, Floats], None] | None = None
     ) -> None:
         self._problem, self._observe = problem, observe
-        topology = build_topology(problem)
-        self._graph = graph = build_information_graph(problem, topology)
+        setting = Setting(problem, build_topology(problem))
+        graph, agents = setting.graph, setting.topology.agents
         self._entering = {
-            path[0]: agent.states for path, agent in zip(graph.paths, topology.agents, strict=True)
+            path[0]: agent.states for path, agent in zip(graph.paths, agents, strict=True)
         }
         size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in graph.sets)
-        self._gains = list(solve_gains(problem, graph)) if size < KEPT_FLOATS else None
+        self._gains = list(Gains(setting)) if size < KEPT_FLOATS else Gains(setting)
         self._step = 0
         self._carried: dict[int, Floats] = {}
 
@@ -48,8 +48,7 @@ class Reference:
         count = len(noise)
         x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
         inflow: dict[int, Floats] = {}
-        gains: Iterable[Gain] = self._gains or solve_gains(self._problem, self._graph)
-        for gain in tracked("checking against Theorem 1", gains, len(self._graph.sets)):
+        for gain in self._gains:
             r = gain.set
             zeta = inflow.pop(r.index) if r.index in inflow else np.zeros((count, len(r.states)))
             if (states := self._entering.get(r.index)) is not None:
@@ -87,17 +86,10 @@ class FilterReference:
     """With the limits and the integrators, each stated here once more for the whole plant."""
 
     def __init__(self, plan: PlantPlan) -> None:
-        from ...planner.pricing.central import CentralFilter
-
-        self._plan, problem, none = plan, plan.problem, np.empty(0, np.intp)
-        self._outputs, self._summed, self._sums = np.arange(problem.outputs), none, none
-        if problem.Qi is not None:
-            extension = with_sums(problem)
-            self._outputs, self._summed, self._sums = (
-                extension.outputs,
-                extension.summed,
-                extension.sum_outputs,
-            )
+        self._plan, problem = plan, plan.problem
+        self._summed = np.flatnonzero(() if problem.Qi is None else problem.Qi)
+        self._outputs = np.arange(problem.outputs)
+        self._sums = problem.outputs + np.arange(len(self._summed))
         self._measured = np.zeros(problem.outputs + len(self._sums))
         self._filter = CentralFilter(plan.banks, len(self._measured), problem.inputs)
         self._x, self._memory, self._step = np.zeros(problem.states), np.zeros(self._filter.size), 0

@@ -11,18 +11,17 @@ meet as noise of their own. Δ and Λ are zero unless the filter is refined. All
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..gains.information import InformationGraph, InformationSet
+from ..filter import Bank
+from ..gains.information import InformationSet
+from ..gains.setting import Setting
 from ..gains.theorem import Gain
-from ..model.problem import Problem
 from ..model.topology import Topology
-from ..model.units import Units
-from ..plan import Bank
 from ..support.arrays import Floats, Indices, Selector, as_slice, block, earlier, join
 
 Key = tuple[int, int]
@@ -46,23 +45,19 @@ class Pass:
 
 
 class Images:
-    """Take each gain in the order of `solve_gains`, then ask for the `banks`.
+    """The images under some gains, which come in the order of `Gains`.
 
     `L` is None where the states are measured. `extra` is the number of taps beyond those that the
-    delays need. Only with `keep` can the images be corrected afterwards.
+    delays need. If the gains are a list, the images can be corrected afterwards.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        topology: Topology,
-        graph: InformationGraph,
-        L: Floats | None = None,
-        extra: int = 0,
-        keep: bool = False,
+        self, setting: Setting, gains: Iterable[Gain], L: Floats | None = None, extra: int = 0
     ) -> None:
-        self._problem, self._graph, self._extra, self._keep = problem, graph, extra, keep
-        self._agents, self._steps = topology.agents, problem.horizon or 1
+        topology, graph = setting.topology, setting.graph
+        self._problem, self._graph, self._agents = setting.problem, graph, topology.agents
+        self._extra, self._steps = extra, setting.problem.horizon or 1
+        self._keeps_passes = isinstance(gains, list)
         self.passes: list[Pass] = []
         self._loops: dict[int, Gain] = {}
         origins = defaultdict(list)
@@ -79,18 +74,23 @@ class Images:
         self._bank_of = {s: path[-1] for path in graph.paths for s in path}
         self._fresh: defaultdict[int, list[Indices]] = defaultdict(list)
         self._arriving: defaultdict[int, list[Indices]] = defaultdict(list)
-        for s, bank in self.layouts.items():
-            for j, first in zip(bank.origins.tolist(), bank.first_tap.tolist(), strict=True):
-                agent = self._agents[j]
-                taps, rows = (
-                    first + np.arange(len(agent.measured)),
-                    bank.states.searchsorted(agent.states),
-                )
-                if L is None:
-                    self._images[s][:, rows, taps] = 1
-                else:
-                    self._images[s][:, rows[:, None], taps] = block(L, agent.states, agent.measured)
-                self._fresh[graph.paths[j][0]].append(taps)
+        for s in self.layouts:
+            self._start(s, L)
+        for gain in gains:
+            self._take(gain)
+
+    def _start(self, s: int, L: Floats | None) -> None:
+        """X(0) = L, for each origin of the bank."""
+        bank = self.layouts[s]
+        for j, first in zip(bank.origins.tolist(), bank.first_tap.tolist(), strict=True):
+            agent = self._agents[j]
+            taps = first + np.arange(len(agent.measured))
+            rows = bank.states.searchsorted(agent.states)
+            if L is None:
+                self._images[s][:, rows, taps] = 1
+            else:
+                self._images[s][:, rows[:, None], taps] = block(L, agent.states, agent.measured)
+            self._fresh[self._graph.paths[j][0]].append(taps)
 
     def _lay_out(self, s: InformationSet, origins: list[int], topology: Topology) -> Bank:
         members, nothing = np.unique(topology.agent_of_node[s.nodes]), np.empty((1, 0, 0))
@@ -113,7 +113,7 @@ class Images:
             update=nothing,
         )
 
-    def take(self, gain: Gain) -> None:
+    def _take(self, gain: Gain) -> None:
         s = gain.set
         fresh, arriving = self._fresh.pop(s.index, []), self._arriving.pop(s.index, [])
         if not s.is_self_loop:
@@ -138,7 +138,7 @@ class Images:
             taps + bank.stride[taps],
         )
         self._run(one, None)
-        if self._keep:
+        if self._keeps_passes:
             self.passes.append(one)
         return one.next_taps
 
@@ -213,23 +213,3 @@ class Images:
 
 def _place(rows: Selector, columns: Indices) -> Any:
     return ..., rows if isinstance(rows, slice) else rows[:, None], columns
-
-
-def in_users_units(bank: Bank, problem: Problem) -> Bank:
-    """The taps change in place, since they may be most of the memory in use."""
-    return _rescaled(bank, problem.units)
-
-
-def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
-    units = problem.units
-    inverse = Units(1 / units.x, 1 / units.u, 1 / units.y)
-    return [_rescaled(replace(bank, taps=bank.taps.copy()), inverse) for bank in banks]
-
-
-def _rescaled(bank: Bank, units: Units) -> Bank:
-    rows = np.concatenate([units.y[bank.outputs], units.u[bank.inputs]])[:, None]
-    x, innovations, taps = units.x[bank.states], units.y[bank.innovations], bank.taps
-    taps *= rows
-    taps /= innovations[bank.entry]
-    update = bank.update * (x[:, None] / np.concatenate([x, innovations]))
-    return replace(bank, readout=bank.readout * (rows / x), update=update)

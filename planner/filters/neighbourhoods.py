@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..filter import Bank
 from ..gains.diagnosis import refusal
 from ..gains.riccati import (
     Obstacle,
@@ -23,7 +24,6 @@ from ..gains.riccati import (
 from ..model.limits import MOST_BYTES, MOST_SIGNALS, format_bytes
 from ..model.problem import Problem
 from ..model.topology import Agent
-from ..plan import Bank
 from ..support.arrays import Floats, Indices, join
 from ..support.errors import InputError
 from ..support.progress import report

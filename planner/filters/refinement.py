@@ -10,8 +10,8 @@ from itertools import count
 
 import numpy as np
 
+from ..filter import Bank
 from ..model.problem import Problem
-from ..plan import Bank
 from ..pricing.spectrum import Spectrum
 from ..support.arrays import Floats
 from ..support.descent import minimize

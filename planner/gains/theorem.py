@@ -1,5 +1,6 @@
 """Theorem 1 and its corollary: the gain K and the cost-to-go X of every information set."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,14 +9,14 @@ import numpy as np
 
 from ..model.modes import Modes
 from ..model.problem import Problem
-from ..model.topology import Topology
 from ..model.units import rescaled
 from ..support.arrays import Floats, Indices, as_slice, at, block, join, largest, root
 from ..support.errors import InputError
 from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
-from .information import InformationGraph, InformationSet
+from .information import InformationSet
 from .riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_endless
+from .setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,51 +65,72 @@ class Gain:
         return self.stage.A + self.stage.B @ self.K
 
 
-def solve_gains(
-    problem: Problem, graph: InformationGraph, may_forget: bool = False
-) -> Iterator[Gain]:
+class Gains:
     """Every set's gain, each after those of the sets that lead to it.
 
-    The walk is depth first from each self-loop, so only the gains of one path are alive at
-    a time unless the caller keeps them. With `may_forget`, a self-loop that cannot stabilize its
-    own states leaves them to the nodes that they leak to.
+    Only the self-loops' are kept. The others are solved on each walk, depth first, so that only
+    those of one path are alive at a time. With a leak, a self-loop that cannot stabilize its own
+    states leaves them to the nodes that they leak to.
     """
-    has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
-    for loop in graph.sets:
-        if not loop.is_self_loop:
-            continue
-        stack = [(solve_self_loop(problem, loop, may_forget), list(graph.predecessors[loop.index]))]
-        while stack:
-            gain, waiting = stack[-1]
-            if not waiting:
-                yield stack.pop()[0]
-            elif (r := waiting.pop()) != loop.index:
-                earlier = _solve_predecessor(problem, graph.sets[r], gain, has_cheap_input)
-                stack.append((earlier, list(graph.predecessors[r])))
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._problem = setting, setting.problem
+        self._noise_costs: dict[int, float] = {}
+
+    @cached_property
+    def loops(self) -> list[Gain]:
+        may_forget = not self._setting.structure.is_nested
+        sets = [s for s in self._setting.graph.sets if s.is_self_loop]
+        sets = tracked("solving the self-loops", sets, len(sets))
+        return [solve_self_loop(self._problem, s, may_forget) for s in sets]
+
+    @cached_property
+    def central(self) -> Gain:
+        """That of the whole plant, which is often a self-loop's."""
+        for gain in self.loops:
+            if len(gain.set.nodes) == len(self._problem.nodes) and not gain.forgets:
+                return gain
+        return centralized_gain(self._problem)
+
+    @property
+    def optimal_cost(self) -> float:
+        """The paper's V₀. Each walk notes its parts, so it needs none of its own after one."""
+        if not self._noise_costs:
+            deque(self, maxlen=0)
+        cost, paths = sum(self._noise_costs.values()), self._setting.graph.paths
+        for gain in self.loops:
+            origins = zip(self._setting.topology.agents, paths, strict=True)
+            states = join(agent.states for agent, path in origins if path[-1] == gain.set.index)
+            cost += lasting_cost(gain, states)
+        return cost
+
+    def __iter__(self) -> Iterator[Gain]:
+        graph, agents, costs = self._setting.graph, self._setting.topology.agents, {}
+        entering = {path[0]: agent.states for path, agent in zip(graph.paths, agents, strict=True)}
+        for gain in tracked("solving for the gains", self._walk(), len(graph.sets)):
+            if gain.set.index in entering:
+                costs[gain.set.index] = noise_cost(gain, entering[gain.set.index])
+            yield gain
+        self._noise_costs = costs
+
+    def _walk(self) -> Iterator[Gain]:
+        problem, graph = self._problem, self._setting.graph
+        has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
+        for loop in self.loops:
+            stack = [(loop, list(graph.predecessors[loop.set.index]))]
+            while stack:
+                gain, waiting = stack[-1]
+                if not waiting:
+                    yield stack.pop()[0]
+                elif (r := waiting.pop()) != loop.set.index:
+                    earlier = _solve_predecessor(problem, graph.sets[r], gain, has_cheap_input)
+                    stack.append((earlier, list(graph.predecessors[r])))
 
 
 def centralized_gain(problem: Problem) -> Gain:
     """That of the whole plant, as if every node knew every state at once."""
     nodes, x, u = map(np.arange, (len(problem.nodes), problem.states, problem.inputs))
     return solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
-
-
-class OptimalCost:
-    """The paper's V₀. Take every gain, then read `value`."""
-
-    def __init__(self, topology: Topology, graph: InformationGraph) -> None:
-        self._paths = list(zip(graph.paths, topology.agents, strict=True))
-        self._entering = {path[0]: agent.states for path, agent in self._paths}
-        self.value = 0.0
-
-    def take(self, gain: Gain) -> None:
-        s = gain.set.index
-        if s in self._entering:
-            self.value += noise_cost(gain, self._entering[s])
-        if gain.notices:
-            self.value += lasting_cost(
-                gain, join(a.states for path, a in self._paths if path[-1] == s)
-            )
 
 
 def noise_cost(gain: Gain, states: Indices) -> float:
@@ -190,16 +212,8 @@ def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = Fals
         X, *left_alone = solve_endless(constant)
     except Obstacle as obstacle:
         if may_forget and obstacle.kind != "free input":
-            return Gain(
-                problem,
-                s,
-                s.states,
-                0 * stage.S.mT,
-                stage.Q,
-                _forgetful(stage),
-                stage.Q,
-                forgets=True,
-            )
+            K, X = 0 * stage.S.mT, stage.Q
+            return Gain(problem, s, s.states, K, X, _forgetful(stage), X, forgets=True)
         raise refusal(problem, s.states, s.inputs, obstacle) from None
     K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
     return Gain(problem, s, s.states, K[None], X[None], stage, X[None], tuple(notices))

@@ -1,112 +1,158 @@
-"""Integral action, as a larger problem whose extra states are the running sums of the errors."""
+"""The one way to add states to a problem, and to take them out of what the user sees.
+
+A *register* is a state that its node computes from its own measurement, such as the running sum of
+an error. The planner treats it as one more state, which is measured exactly. The node then keeps it
+in its memory (`realization/registers.py`), so the plant never hears of it.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, aligned, apply, during, join
+from ..support.arrays import Floats, Indices, apply, during, join
 from ..support.errors import ProblemError
+from .limits import check_dimensions
 from .names import Entries
 from .problem import Node, Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Extension:
-    """`problem` has the states, then the sensors' noise if any, and then the sums.
+class Registers:
+    """r⁺ = of_y (y - its set point) + of_r r. Their `weights` shape the gains, and are no cost."""
 
-    `states` and `outputs` say where the user's own are in it. The sums add up the entries `summed`
-    of the user's y, and are the states `sum_states` and the outputs `sum_outputs`.
+    names: tuple[str, ...]
+    owner: Indices
+    of_y: Floats
+    of_r: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """The user's entries come first in the larger x and y, and the registers last.
+
+    Between them, x has the sensors' noise. A register takes that in, and as a state it stays
+    independent of the other noises.
     """
 
-    problem: Problem
-    states: Indices
-    outputs: Indices
-    summed: Indices
-    sum_states: Indices
-    sum_outputs: Indices
+    original: Problem
+    registers: Registers | None = None
+
+    @cached_property
+    def problem(self) -> Problem:
+        """What the controller is designed for."""
+        if self.registers is None:
+            return self.original
+        return _with_registers(self.original, self.registers)
+
+    @property
+    def charged(self) -> Problem:
+        """The same, with only the costs that the user is told."""
+        if self.registers is None:
+            return self.original
+        unweighted = replace(self.registers, weights=0 * self.registers.weights)
+        return _with_registers(self.original, unweighted)
 
 
-def _in_turn(*owners: Indices) -> list[Indices]:
-    """The places of several kinds of entries, one kind after the other."""
-    return np.split(np.arange(sum(map(len, owners))), np.cumsum(list(map(len, owners)))[:-1])
+def extend(problem: Problem) -> Extension:
+    if problem.Qi is None:
+        return Extension(problem)
+    cure = "Qi needs the whole plant at once."
+    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+    problem = problem.as_dense()
+    if problem.horizon is None:
+        _check_sums_can_rest(problem)
+    return Extension(problem, _sums(problem))
 
 
-def with_sums(problem: Problem) -> Extension:
-    """A sum takes in its sensor's noise. As a state, that noise stays independent of the rest."""
+def _sums(problem: Problem) -> Registers:
     assert problem.Qi is not None
-    summed, n, p = np.flatnonzero(problem.Qi), problem.states, problem.outputs
-    owner, has_sensors = problem.output_owner, problem.C is not None
-    owners = problem.state_owner, owner[: p * has_sensors], owner[summed]
-    (x, v, z), (y, sums) = _in_turn(*owners), _in_turn(owner, owner[summed])
-    measured = [problem.describe("output", k) for k in range(p)]
-    sum_names = [f"the sum of {measured[k]}" for k in summed]
-    names = [problem.describe("state", k) for k in range(n)]
-    names += [f"the noise on {name}" for name in measured[: len(v)]] + sum_names
-    size, C = n + len(v) + len(z), np.eye(n)[None] if problem.C is None else problem.C
+    summed = np.flatnonzero(problem.Qi)
+    return Registers(
+        names=tuple(f"the sum of {problem.describe('output', k)}" for k in summed),
+        owner=problem.output_owner[summed],
+        of_y=np.eye(problem.outputs)[summed],
+        of_r=np.eye(len(summed)),
+        weights=problem.Qi[summed],
+    )
+
+
+def _with_registers(problem: Problem, registers: Registers) -> Problem:
+    n, m, p, count = problem.states, problem.inputs, problem.outputs, len(registers.names)
+    C = np.eye(n)[None] if problem.C is None else problem.C
     V = np.zeros((1, 0, 0)) if problem.V is None else problem.V
-    inputs = np.arange(problem.inputs)
+    noises = V.shape[1]
+    size = n + noises + count
+    x, v, r = slice(n), slice(n, n + noises), slice(n + noises, size)
 
-    def placed(shape: tuple[int, int], *parts: tuple[Indices, Indices, Floats]) -> Floats:
-        series = aligned(*(part for *_, part in parts))
-        whole = np.zeros((len(series[0]), *shape))
-        for (rows, columns, _), part in zip(parts, series, strict=True):
-            whole[:, rows[:, None], columns] = part
-        return whole
+    A = _padded(problem.A, (size, size), len(C))
+    A[:, r, x] = during(registers.of_y @ C, 0, len(A))
+    A[:, r, v] = registers.of_y[:, :noises]
+    A[:, r, r] = registers.of_r
+    Q, Qf = _padded(problem.Q, (size, size)), np.pad(problem.Qf, (0, size - n))
+    Q[:, r, r] = Qf[r, r] = np.diag(registers.weights)
+    W, Sigma0 = _padded(problem.W, (size, size), len(V)), np.pad(problem.Sigma0, (0, size - n))
+    W[:, v, v], Sigma0[v, v] = during(V, 1, len(W)), V[0]
+    disturbance = _padded(problem.disturbance, (size,), max(len(C), len(problem.setpoint)))
+    setpoint = during(problem.setpoint, 0, len(disturbance))
+    disturbance[:, r] = -apply(registers.of_y @ C, 0, setpoint)
+    sensors = _padded(C, (p + count, size))
+    sensors[:, :p, v], sensors[:, p:, r] = np.eye(p, noises), np.eye(count)
 
-    def signal(own: Floats, of_sums: Floats | None = None) -> Floats:
-        own, of_sums = aligned(own, np.zeros((1, len(z))) if of_sums is None else of_sums)
-        whole = np.zeros((len(own), size))
-        whole[:, x], whole[:, z] = own, of_sums
-        return whole
-
-    square, noise, identity = (size, size), np.eye(p)[None, :, : len(v)], np.eye(len(z))[None]
-    weight = z, z, problem.Qi[summed] * identity
-    wanted = apply(C[:, summed], 0, during(problem.setpoint, 0, max(len(C), len(problem.setpoint))))
-    counts = (
-        np.bincount(own, minlength=len(problem.nodes)) for own in (owner[: len(v)], owner[summed])
-    )
-    sensors = {}
-    if has_sensors:
-        shape = p + len(z), size
-        sensors = {
-            "C": placed(shape, (y, x, C), (y, v, noise), (sums, z, identity)),
-            "V": np.zeros((1, shape[0], shape[0])),
-        }
-    larger = replace(
+    nodes, state_entries, output_entries = _larger_layout(problem, registers, noises)
+    return replace(
         problem,
-        nodes=tuple(
-            Node(
-                node.name,
-                node.states + int(more + own),
-                node.inputs,
-                None if node.outputs is None else node.outputs + int(own),
-            )
-            for node, more, own in zip(problem.nodes, *counts, strict=True)
-        ),
-        state_entries=Entries(tuple(names), join(owners)),
-        output_entries=Entries((*measured, *sum_names), join([owner, owner[summed]])),
-        A=placed(
-            square,
-            (x, x, problem.A),
-            (z, x, C[:, summed]),
-            (z, v, noise[:, summed]),
-            (z, z, identity),
-        ),
-        B=placed((size, problem.inputs), (x, inputs, problem.B)),
-        S=placed((size, problem.inputs), (x, inputs, problem.S)),
-        Q=placed(square, (x, x, problem.Q), weight),
-        Qf=placed(square, (x, x, problem.Qf[None]), weight)[0],
-        W=placed(square, (x, x, problem.W), (v, v, during(V, 1, len(V)))),
-        Sigma0=placed(square, (x, x, problem.Sigma0[None]), (v, v, V[:1]))[0],
-        x0=signal(problem.x0[None])[0],
-        setpoint=signal(problem.setpoint),
-        disturbance=signal(problem.disturbance, -wanted),
-        **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")) | sensors,
+        nodes=nodes,
+        state_entries=state_entries,
+        output_entries=output_entries,
+        A=A,
+        B=_padded(problem.B, (size, m)),
+        C=None if problem.C is None else sensors,
+        V=None if problem.C is None else np.zeros((1, p + count, p + count)),
+        Q=Q,
+        Qf=Qf,
+        S=_padded(problem.S, (size, m)),
+        W=W,
+        Sigma0=Sigma0,
+        x0=np.pad(problem.x0, (0, size - n)),
+        setpoint=_padded(problem.setpoint, (size,)),
+        disturbance=disturbance,
+        **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")),
     )
-    return Extension(larger, x, y, summed, z, sums)
 
 
-def check_sums_can_rest(problem: Problem) -> None:
+def _padded(series: Floats, shape: tuple[int, ...], steps: int = 1) -> Floats:
+    """With zeros after its own entries, and at least so many steps."""
+    extra = [(0, new - old) for new, old in zip(shape, series.shape[1:], strict=True)]
+    return np.pad(during(series, 0, max(len(series), steps)), [(0, 0), *extra])
+
+
+def _larger_layout(
+    problem: Problem, registers: Registers, noises: int
+) -> tuple[tuple[Node, ...], Entries, Entries]:
+    """The nodes, the states and the outputs."""
+    outputs = [problem.describe("output", k) for k in range(problem.outputs)]
+    states = [problem.describe("state", k) for k in range(problem.states)]
+    states += [f"the noise on {name}" for name in outputs[:noises]]
+    state_owner = join([problem.state_owner, problem.output_owner[:noises], registers.owner])
+    output_owner = join([problem.output_owner, registers.owner])
+    nodes = tuple(
+        replace(
+            node,
+            states=int(np.sum(state_owner == k)),
+            outputs=None if problem.C is None else int(np.sum(output_owner == k)),
+        )
+        for k, node in enumerate(problem.nodes)
+    )
+    return (
+        nodes,
+        Entries((*states, *registers.names), state_owner),
+        Entries((*outputs, *registers.names), output_owner),
+    )
+
+
+def _check_sums_can_rest(problem: Problem) -> None:
     """For any constant load, some constant input must bring every summed error to zero."""
     assert problem.Qi is not None
     scaled, summed, n = problem.scaled, np.flatnonzero(problem.Qi), problem.states

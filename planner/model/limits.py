@@ -17,6 +17,15 @@ MOST_OPERATIONS = 1e13
 MOST_HORIZON = 1_000_000
 MOST_SIGNAL_VALUES = 50_000_000
 """Steps times entries, of a known signal or the feedforward."""
+MOST_REFINED_STATES, MOST_REFINED_SETS = 100, 4000
+TOO_LARGE_TO_REFINE = (
+    f"Refinement was skipped, since the problem has over {MOST_REFINED_STATES} states or "
+    f"{MOST_REFINED_SETS:,} information sets."
+)
+
+
+def is_refinable(states: int, sets: int) -> bool:
+    return states <= MOST_REFINED_STATES and sets <= MOST_REFINED_SETS
 
 
 def check_sparse_dimensions(nodes: int, states: int, inputs: int, widest: int) -> None:

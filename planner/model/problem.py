@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -122,11 +122,6 @@ class Problem:
     state_entries: Entries | None = added(format=1)
     input_entries: Entries | None = added(format=1)
     output_entries: Entries | None = added(format=1)
-
-    NOT_COMPARED: ClassVar = (
-        "At this size, the controller was not tried on the exactly sampled plant. Leave out "
-        "`sampling: by-node` to plan for that."
-    )
 
     @property
     def has_limits(self) -> bool:

@@ -72,6 +72,21 @@ def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int,
     return news
 
 
+def next_radius(topology: Topology, news: list[dict[int, int]]) -> int | None:
+    """The smallest at which some news gets further. None if all has got everywhere that it can."""
+    onward: list[list[Edge]] = [[] for _ in news]
+    for edge in topology.edges:
+        onward[edge.source].append(edge)
+    arrivals = (
+        delay + edge.delay
+        for heard in news
+        for i, delay in heard.items()
+        for edge in onward[i]
+        if edge.target not in heard
+    )
+    return min(arrivals, default=None)
+
+
 def delay_matrix(size: int, edges: tuple[Edge, ...]) -> Floats:
     """Shortest total delays (Floyd–Warshall); infinite where there is no path."""
     delays = np.full((size, size), np.inf)

@@ -1,14 +1,19 @@
-"""Costs that no controller can beat."""
+"""Costs of the noise that no controller can beat."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..gains.information import build_information_graph
-from ..gains.theorem import OptimalCost, solve_gains
+from ..gains.diagnosis import describe_mode, taking_part
+from ..gains.riccati import Obstacle, Stage, solve_endless
+from ..gains.setting import Setting
+from ..gains.theorem import Gain, Gains, lasting_cost, noise_cost
+from ..model.modes import NEGLIGIBLE
 from ..model.problem import Edge, Problem
 from ..model.structure import outrunning
 from ..model.topology import Topology, build_topology
+from ..support.arrays import Floats, at, covariance_inverse, largest, symmetric
+from ..support.errors import InputError
 
 
 def cost_with_fast_links(problem: Problem, topology: Topology) -> float:
@@ -20,12 +25,61 @@ def cost_with_fast_links(problem: Problem, topology: Topology) -> float:
     faster = replace(problem, edges=(*problem.edges, *added), radius=None)
     topology = build_topology(faster)
     # A slow edge that others beat brings no news, only relays.
-    useful = tuple(
-        e for e in topology.edges if e.delay == np.int64(topology.delays[e.target, e.source])
-    )
-    topology = replace(topology, edges=useful)
-    graph = build_information_graph(faster, topology)
-    cost = OptimalCost(topology, graph)
-    for gain in solve_gains(faster, graph):
-        cost.take(gain)
-    return cost.value
+    useful = tuple(e for e in topology.edges if e.delay == topology.delays[e.target, e.source])
+    return Gains(Setting(faster, replace(topology, edges=useful))).optimal_cost
+
+
+def centralized_cost(central: Gain) -> float:
+    """That of LQG: the cost with the state known, and what the error of its estimate adds."""
+    problem, everything = central.problem, central.set.states
+    cost, lasting = noise_cost(central, everything), lasting_cost(central, everything)
+    if problem.C is None:
+        return cost + lasting
+    K, omega = central.scaled_K, central.omega
+    for t, P in enumerate(_centralized_errors(problem, K)):
+        cost += float(np.sum(K[t] @ P @ K[t].T * at(omega, t)))
+    return cost
+
+
+def _centralized_errors(problem: Problem, K: Floats) -> Floats:
+    """The series of the error's covariance after each step's measurements, with all in one place.
+
+    `K` is the centralized gain, which tells whether a mode out of the sensors' sight matters.
+    """
+    scaled = problem.scaled
+    assert scaled.C is not None and scaled.V is not None
+    errors, P = [], scaled.Sigma0 if scaled.horizon else _steady_error(scaled, K[0])
+    for t in range(scaled.horizon or 1):
+        C, A = at(scaled.C, t), at(scaled.A, t)
+        errors.append(
+            symmetric(P - P @ C.T @ covariance_inverse(C @ P @ C.T + at(scaled.V, t)) @ C @ P)
+        )
+        P = A @ errors[-1] @ A.T + at(scaled.W, t)
+    return np.array(errors)
+
+
+def _steady_error(problem: Problem, K: Floats) -> Floats:
+    """Estimation is control, transposed."""
+    assert problem.C is not None and problem.V is not None
+    size, C = largest(problem.W) or largest(problem.V) or 1.0, problem.C[0]
+    dual = Stage(problem.A[0].T, C.T, problem.W[0] / size, problem.V[0] / size, 0 * C.T)
+    try:
+        try:
+            P, _, unseen = solve_endless(dual)
+        except Obstacle:
+            P, _, unseen = solve_endless(dual._replace(R=dual.R + 1e-11 * np.eye(len(C))))
+        matters = np.vstack([K / (largest(K) or 1), problem.Q[0] / (largest(problem.Q) or 1)])
+        if largest(matters @ unseen) > NEGLIGIBLE:
+            raise Obstacle("unreachable", unseen, np.linalg.eigvals(unseen.T @ dual.A @ unseen)[0])
+    except Obstacle as obstacle:
+        if obstacle.kind != "unreachable":
+            raise InputError(
+                "No accurate Kalman filter was found: a mode is barely seen by the sensors. Add a "
+                "sensor, or a little noise in V and W."
+            ) from None
+        states = taking_part(np.arange(problem.states), obstacle.entries)
+        raise InputError(
+            f"No sensor sees {describe_mode(problem, states, obstacle.eigenvalue)}, so no "
+            f"controller keeps it bounded. Add a sensor for {problem.describe('state', states[0])}."
+        ) from None
+    return size * P

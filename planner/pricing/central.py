@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ..filter import Bank
 from ..model.problem import Problem
-from ..plan import Bank
 from ..support.arrays import Floats, at, join, root
 from ..support.progress import tracked
 from ..support.sparse import assembled
@@ -45,6 +44,8 @@ class CentralFilter:
         return self._built[1]
 
     def _build(self, step: int) -> tuple[Any, ...]:
+        from scipy import sparse
+
         moves, reads, older, younger = [], [], [], []
         for start, bank in zip(self.starts, self._banks, strict=True):
             rows = np.concatenate([bank.outputs, self._outputs + bank.inputs])

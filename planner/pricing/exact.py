@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..filters.images import in_natural_units
+from ..filter import Bank, in_natural_units
 from ..gains.diagnosis import describe_mode, taking_part
 from ..model.limits import MOST_BYTES, MOST_OPERATIONS, format_bytes
 from ..model.modes import Modes
 from ..model.problem import Problem
 from ..model.structure import outrunning
 from ..model.topology import Topology
-from ..plan import Bank
 from ..support.arrays import Floats, root, spectral_radius
 from ..support.errors import InputError
 from .central import CentralLoop
@@ -22,16 +21,14 @@ ACCURACY = 1e-10
 MOST_POLES = 600
 
 
-def price(
-    problem: Problem, banks: Sequence[Bank], spectrum: Spectrum | None = None
-) -> float | None:
+def exact_cost(problem: Problem, banks: Sequence[Bank]) -> float | None:
     """In natural units. None if the loop is unstable, or its cost unbounded."""
     loop = CentralLoop(problem, banks)
     if problem.horizon:
         _check_size(loop.size, problem)
         with np.errstate(all="ignore"):
             return cost if (cost := loop.total_cost()[0]) < 1e150 else None
-    if (priced := (spectrum or Spectrum(problem)).price(banks, ACCURACY)) is None:
+    if (priced := Spectrum(problem).price(banks, ACCURACY)) is None:
         return None
     if loop.size > MOST_POLES:
         return priced.cost

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..filter import Bank
 from ..model.problem import Problem
-from ..plan import Bank, Feedforward
+from ..plan import Feedforward
 from ..support.arrays import spectral_radius
+from .central import CentralFilter
+from .exact import input_variances
 
 OFTEN, MOST_STATES, MOST_NAMED = 0.01, 200, 4
 MOST_IN_FILTER = 1000
@@ -15,8 +18,6 @@ MOST_IN_FILTER = 1000
 
 def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
     """`banks` are in the user's units."""
-    from .exact import input_variances
-
     low, high = problem.limits
     nominal, notices = feedforward.u, []
     if len(beyond := np.flatnonzero(((nominal < low) | (nominal > high)).any(axis=0))):
@@ -52,8 +53,6 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
 
 def _own_growth(problem: Problem, banks: Sequence[Bank]) -> float:
     """The largest pole of the controller alone, whose loop a clip opens. 0 if it is not found."""
-    from .central import CentralFilter
-
     whole = CentralFilter(banks, problem.outputs, problem.inputs)
     if problem.horizon or whole.size > MOST_IN_FILTER:
         return 0.0

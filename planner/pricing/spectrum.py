@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..filter import Bank
 from ..model.problem import Problem
-from ..plan import Bank
 from ..support.arrays import Floats, largest, root
 from ..support.progress import report
 

@@ -10,9 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.problem import Edge, Problem
+from ..filter import Bank
+from ..gains.setting import Setting
+from ..model.problem import Edge
 from ..model.topology import Agent
-from ..plan import Bank, Link, Program
+from ..plan import Link, Program
 from ..support.arrays import Floats, Indices, join
 from .compiler import Compiler, Term
 
@@ -20,14 +22,9 @@ from .compiler import Compiler, Term
 class CompactRealization:
     """`banks` are in the user's units."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        agents: Sequence[Agent],
-        edges: Sequence[Edge],
-        banks: Sequence[Bank],
-    ) -> None:
-        self._agents, self._units, self._steps = agents, problem.units, problem.horizon or 1
+    def __init__(self, setting: Setting, banks: Sequence[Bank]) -> None:
+        problem, agents, edges = setting.problem, setting.topology.agents, setting.topology.edges
+        self._agents, self._units = agents, problem.units
         self._banks: list[list[tuple[Bank, Indices]]] = [[] for _ in agents]
         heard: list[dict[int, int]] = [{} for _ in agents]
         for bank in banks:
@@ -65,13 +62,7 @@ class CompactRealization:
         cell_of, y = np.zeros(len(known_for), np.intp), compiler.reserve(units.y[agent.measured])
         for taps in (*map(newest_taps, self._incoming[i]), remembered):
             cell_of[taps] = compiler.reserve(units.y[entry[taps]])
-        zeta = compiler.reserve(units.x[join(bank.states for bank in banks)])
-        joining, updates, z, j = cell_of[is_under_way == 0], [], 0, 0
-        for bank in banks:
-            n, count = len(bank.states), len(bank.innovations)
-            cells = np.concatenate([zeta[z : (z := z + n)], joining[j : (j := j + count)]])
-            updates.append(Term(bank.update, cells))
-        zetas = compiler.compute(updates)
+        zetas = compiler.compute(self._updates(compiler, banks, cell_of[is_under_way == 0]))
 
         # Columns: the measurement, the other taps and the ζ. Rows: what each explains of y^i,
         # above what it adds to u^i.
@@ -91,6 +82,15 @@ class CompactRealization:
         packets = [cell_of[newest_taps(carried)] for carried in self._outgoing[i]]
         one_step_younger = cell_of[remembered - stride[remembered]]
         return compiler.finish([result[p:], *packets], [one_step_younger, *zetas])
+
+    def _updates(self, compiler: Compiler, banks: list[Bank], joining: Indices) -> list[Term]:
+        """Each bank's ζ, from its last value and the cells of the taps that join it."""
+        updates, first = [], 0
+        for bank in banks:
+            zeta, stop = compiler.reserve(self._units.x[bank.states]), first + len(bank.innovations)
+            updates.append(Term(bank.update, np.concatenate([zeta, joining[first:stop]])))
+            first = stop
+        return updates
 
 
 def _own_rows(bank: Bank, agent: Agent) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..gains.information import InformationGraph
+from ..gains.setting import Setting
 from ..model.limits import MOST_BYTES, MOST_OPERATIONS, format_bytes
 from ..model.problem import Problem
 from ..plan import Realization
@@ -30,10 +31,11 @@ def estimate_bytes(problem: Problem, graph: InformationGraph) -> dict[Realizatio
     return {"zeta": steps * (zeta + working), "compact": steps * (compact + working)}
 
 
-def check_plan_size(
-    problem: Problem, graph: InformationGraph, realization: Realization, is_papers: bool
-) -> list[str]:
+def check_plan_size(setting: Setting) -> list[str]:
     """Refuse a plan past the limits, and return any advice for one within them."""
+    if setting.is_large:
+        return []
+    problem, graph, realization = setting.problem, setting.graph, setting.realization
     needed = estimate_bytes(problem, graph)
     smaller = realization == "zeta" and needed["compact"] < min(needed["zeta"] / 3, MOST_BYTES)
     advice = f"--realization compact needs about {format_bytes(needed['compact'])}."
@@ -43,7 +45,7 @@ def check_plan_size(
             f"limit is {format_bytes(MOST_BYTES)}. " + (advice if smaller else _SHRINK)
         )
     operations = 10.0 * (problem.horizon or 1) * sum(len(s.states) ** 3 for s in graph.sets)
-    if not is_papers:
+    if not setting.structure.is_papers:
         # Pricing solves systems of the plant's size at some hundred points of the unit circle.
         operations += 3e4 * problem.states**3
     if operations > MOST_OPERATIONS:

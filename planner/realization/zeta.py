@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gains.information import InformationGraph
-from ..gains.theorem import Gain
-from ..model.problem import Problem
-from ..model.topology import Topology
+from ..gains.setting import Setting
+from ..gains.theorem import Gains
 from ..model.units import rescaled
 from ..plan import Link, Program
 from ..support.arrays import Floats, Indices, block, earlier, join
@@ -29,15 +27,17 @@ class _Delayed(NamedTuple):
 
 
 class ZetaRealization:
-    def __init__(
-        self, problem: Problem, topology: Topology, graph: InformationGraph, L: Floats | None
-    ) -> None:
-        """`L` is the estimator's gain in natural units, or None where the states are measured."""
+    def __init__(self, setting: Setting, gains: Gains, L: Floats | None) -> None:
+        """`L` is the Kalman gain in natural units, or None where the states are measured."""
+        problem, topology, graph = setting.problem, setting.topology, setting.graph
         self._units, self._C = problem.units, problem.C
         self._L = None if L is None else rescaled(L, 1 / problem.units.x, 1 / problem.units.y)
         self._topology, self._graph = topology, graph
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
+        for gain in gains:
+            self._K[gain.set.index] = gain.K
+            self._advance[gain.set.index] = earlier(gain.closed_loop)
         messages = {edge: message(graph, edge) for edge in topology.edges}
         self._messages = {
             edge: sets for edge, sets in messages.items() if any(len(s.states) for s in sets)
@@ -53,10 +53,6 @@ class ZetaRealization:
             )
             for edge, sets in self._messages.items()
         ]
-
-    def take(self, gain: Gain) -> None:
-        self._K[gain.set.index] = gain.K
-        self._advance[gain.set.index] = earlier(gain.closed_loop)
 
     def compile(self, i: int) -> Program:
         compiler, graph = Compiler(), self._graph

@@ -6,11 +6,13 @@ second is the paper's problem, unchanged.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..gains.diagnosis import describe_mode, taking_part
 from ..gains.riccati import Stage, riccati_step
+from ..gains.theorem import Gains
 from ..model.limits import longest_signal
 from ..model.modes import Modes
 from ..model.problem import Problem
@@ -25,14 +27,22 @@ SETTLED = 1e-14
 LONGEST_SETTLING, ROWS_BEFORE_TAIL = 2**15, 1000
 
 
-def solve_feedforward(problem: Problem, X: Floats | None) -> tuple[Feedforward, float]:
-    """From the centralized cost-to-go in natural units.
+class Nominal(NamedTuple):
+    """The cost is the total or, with an infinite horizon, that of a step in the long run."""
 
-    The cost is the total or, with an infinite horizon, that of a step in the long run.
-    """
-    if not problem.has_signals:
-        return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs))), 0.0
-    assert X is not None
+    feedforward: Feedforward
+    cost: float
+
+
+def follow_signals(problem: Problem, gains: Gains) -> Nominal:
+    return solve_feedforward(problem, gains.central.scaled_X if problem.has_signals else None)
+
+
+def solve_feedforward(problem: Problem, X: Floats | None) -> Nominal:
+    """From the centralized cost-to-go in natural units."""
+    if X is None or not problem.has_signals:
+        at_rest = Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
+        return Nominal(at_rest, 0.0)
     units, problem = problem.units, problem.scaled
     peak = max(map(largest, problem.signals))
     if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
@@ -58,7 +68,7 @@ def solve_feedforward(problem: Problem, X: Floats | None) -> tuple[Feedforward, 
     u = apply(K, 0, acted_on) + during(offsets, 0, len(acted_on))
     tail = tail and replace(tail, readout=units.xu[:, None] * tail.readout)
     cost = trajectory_cost(problem, x, u) if cost is None else cost
-    return Feedforward(x * units.x, u * units.u, tail), cost
+    return Nominal(Feedforward(x * units.x, u * units.u, tail), cost)
 
 
 def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:

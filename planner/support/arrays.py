@@ -101,3 +101,10 @@ def root(covariances: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariances / divisors[..., None] / divisors[..., None, :])
     roots = np.sqrt(np.where(values > 1e-14 * sizes.shape[-1], values, 0))
     return (vectors * roots[..., None, :]) @ vectors.mT * sizes[..., None, :]
+
+
+def covariance_inverse(covariance: Floats) -> Floats:
+    """Two exact sensors may well measure the same thing."""
+    sizes = np.sqrt(covariance.diagonal().clip(min=1e-300))
+    scale = np.outer(sizes, sizes)
+    return np.linalg.pinv(covariance / scale, 1e-14, hermitian=True) / scale

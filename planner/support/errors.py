@@ -25,6 +25,17 @@ class ProblemError(InputError):
         return self.args[1]
 
 
+class NoController(InputError):
+    """The controller that was found does not keep the `subject` bounded."""
+
+    def __init__(self, subject: str, cure: str) -> None:
+        super().__init__(subject, cure)
+        self.subject, self.cure = subject, cure
+
+    def __str__(self) -> str:
+        return f"No controller was found that keeps {self.subject} bounded. {self.cure}"
+
+
 class RunError(ZetanetError, RuntimeError):
     """A run could not start or go on. The command line exits with status 1."""
 

@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pytest
-from support.cases import beyond, scalar_nodes
 from support.graphs import rig_scenario
+from support.cases import CASES, beyond, scalar_nodes
 
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.responses import cost_of_mean, cost_of_noise
@@ -93,3 +95,22 @@ def test_a_controller_that_runs_away_at_a_limit_is_warned_of_and_clipped_exactly
     assert any("unstable by itself" in notice for notice in planned.notices)
     run = planned.simulate(200)
     assert run.max_error < 1e-9 and max(run.summary()["clipped_shares"]) > 0.9
+
+
+def test_a_plan_with_integrators_is_held_against_a_bound_that_counts_them(tmp_path):
+    plan(CASES / "stubborn" / "integrators-in-pools.yaml").save(tmp_path / "plan")
+    planned = plan(tmp_path / "plan")
+    counted = planned.schedule()["with_Qi"]
+    assert counted["lower_bound"] == pytest.approx(0.1803211, rel=1e-6)
+    assert 1 < counted["expected_cost"] / counted["lower_bound"] < 1.01
+    assert re.search(r"optimal to about 0.01%, and at most 0\.\d+% .* counting Qi", repr(planned))
+    assert planned.lower_bound <= planned.expected_cost < counted["expected_cost"]
+
+
+def test_integrators_are_tried_on_the_exactly_sampled_plant_too():
+    data = scalar_nodes(2, [(0, 1, 1), (1, 0, 1)], A=[[-1, 3], [3, -1]], Qi=0.1, R=1e-3)
+    coarse, fine = (
+        plan(Problem(**data, sampling="by-node", sampling_period=period)) for period in (1, 0.001)
+    )
+    assert any("exactly sampled" in notice for notice in coarse.notices)
+    assert not any("exactly sampled" in notice for notice in fine.notices)

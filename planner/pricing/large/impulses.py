@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...filter import Bank
 from ...model.noise import noise_factors
 from ...model.problem import Problem
-from ...plan import Bank
 from ...support.arrays import Indices
 from ...support.progress import tracked
 from ...support.sparse import row_of_each_value

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...filter import Bank
 from ...model.problem import Problem
-from ...plan import Bank
 from ...support.arrays import Floats, Indices, join
 from ...support.sparse import assembled
 

@@ -6,13 +6,12 @@ from support.graphs import beyond_scenario
 from zetanet.broker.network import Network
 from zetanet.experiments.predict.prediction import predict
 from zetanet.experiments.verify import checklist, youla
-from zetanet.planner.filters import design
 from zetanet.planner.filters.images import Images
 from zetanet.planner.filters.kalman import local_gains
 from zetanet.planner.filters.refinement import Search
-from zetanet.planner.gains.information import build_information_graph
-from zetanet.planner.gains.theorem import solve_gains
-from zetanet.planner.model.topology import build_topology
+from zetanet.planner.gains.setting import survey
+from zetanet.planner.gains.theorem import Gains
+from zetanet.planner.model import limits
 from zetanet.planner.planning import make_plan
 from zetanet.planner.pricing.spectrum import Spectrum
 from zetanet.planner.support.errors import InputError
@@ -35,11 +34,9 @@ def test_the_gradient_is_that_of_differences(seed):
         problem_of(endless(beyond_scenario(seed, sensors=seed % 4 > 0, slow=True))),
         np.random.default_rng(seed),
     )
-    topology = build_topology(problem)
-    graph = build_information_graph(problem, topology)
-    images = Images(problem, topology, graph, local_gains(problem, topology.agents), 3, keep=True)
-    for gain in solve_gains(problem, graph, may_forget=True):
-        images.take(gain)
+    setting = survey(problem)
+    L = local_gains(problem, setting.topology.agents)
+    images = Images(setting, list(Gains(setting)), L, extra=3)
     search = Search(Spectrum(problem.scaled, 1.5), images, frees_states=True)
     point, direction = (
         {k: 0.02 * rng.normal(size=v.shape) for k, v in search.completed({}).items()} for _ in "ab"
@@ -91,7 +88,7 @@ def test_refinement_gives_the_same_bits_each_time():
 
 
 def test_past_its_size_refinement_is_skipped_with_a_notice(monkeypatch):
-    monkeypatch.setattr(design, "MOST_REFINED_STATES", 5)
+    monkeypatch.setattr(limits, "MOST_REFINED_STATES", 5)
     plant = make_plan(problem_of(beyond("few-sensors"))).plant
     assert plant.optimality == "bounded" and "Refinement was skipped" in plant.notices[0]
 

@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from support.cases import case, graph_of, plan_of, problem_of, scalar_nodes, simulate
+from support.cases import case, plan_of, problem_of, scalar_nodes, simulate
 
-from zetanet.planner.gains.theorem import solve_gains
+from zetanet.planner.gains.setting import survey
+from zetanet.planner.gains.theorem import Gains
 from zetanet.planner.planning import make_plan
 from zetanet.planner.support.errors import InputError
 from zetanet.scenarios.loader import load_scenario
 
 
 def gains_of(problem):
-    return {gain.set.label: gain for gain in solve_gains(problem, graph_of(problem))}
+    return {gain.set.label: gain for gain in Gains(survey(problem))}
 
 
 def scipy_lqr(A, B, Q, R, S):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
 
-from zetanet.planner.filters import design, local
+from zetanet.planner.gains import setting
+from zetanet.planner.model import limits
 from zetanet.planner.planning import make_plan
 from zetanet.planner.pricing.large import impulses
-from zetanet.planner.tuning import radius
 
 WEAK_CYCLE = [[0.5, 0, 0.6], [0.6, 0.5, 0], [0, 1e-5, 0.5]]
 
@@ -31,9 +31,8 @@ CASES = {
 
 @pytest.mark.parametrize("data", CASES.values(), ids=CASES)
 def test_a_response_that_spreads_far_is_priced_to_a_millionth(data, monkeypatch):
-    monkeypatch.setattr(design, "MOST_REFINED_STATES", 0)
+    monkeypatch.setattr(limits, "MOST_REFINED_STATES", 0)
     whole = make_plan(problem_of(data)).plant.expected_cost
-    for module in (radius, local):
-        monkeypatch.setattr(module, "MOST_REFINED_STATES", 0)
+    monkeypatch.setattr(setting, "MOST_WHOLE_STATES", 0)
     monkeypatch.setattr(impulses, "REGIONS", (32, 16, 8))
     assert make_plan(problem_of(data)).plant.expected_cost == pytest.approx(whole, rel=1e-6)

@@ -11,10 +11,10 @@ from support.cases import assert_same_trace, beyond, problem_of, scalar_nodes, s
 import zetanet as api
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.verify import checklist
-from zetanet.planner.filters import design, local
+from zetanet.planner.gains import setting
+from zetanet.planner.model import limits
 from zetanet.planner.model.topology import build_topology
 from zetanet.planner.planning import make_plan
-from zetanet.planner.tuning import radius
 from zetanet.scenarios.assembly import blocks
 from zetanet.scenarios.generators import masses
 
@@ -48,7 +48,7 @@ def chain(count, **keys):
 
 @pytest.fixture
 def unrefined(monkeypatch):
-    monkeypatch.setattr(design, "MOST_REFINED_STATES", 0)
+    monkeypatch.setattr(limits, "MOST_REFINED_STATES", 0)
 
 
 @pytest.mark.parametrize(
@@ -104,8 +104,7 @@ def test_neighbourhoods_give_the_controller_and_the_cost_of_the_general_method(
     data, unrefined, monkeypatch
 ):
     whole = make_plan(problem_of(data))
-    for module in (radius, local):
-        monkeypatch.setattr(module, "MOST_REFINED_STATES", 0)
+    monkeypatch.setattr(setting, "MOST_WHOLE_STATES", 0)
     monkeypatch.setattr(blocks, "MOST_DENSE_STATES", 0)
     stacked = make_plan(problem_of(data))
     assert sparse.issparse(stacked.plant.problem.A[0])

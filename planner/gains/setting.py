@@ -1,0 +1,70 @@
+"""Who hears of what in a problem, and so which form its controller takes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..model.limits import USE_RADIUS, check_dimensions, check_graph_size
+from ..model.problem import Problem
+from ..model.structure import Structure, classify
+from ..model.topology import Topology, build_topology, news_within, next_radius
+from ..plan import Realization
+from ..support.errors import InputError
+from .information import InformationGraph, build_information_graph
+
+# With a radius, a plant with more states is planned neighbourhood by neighbourhood.
+MOST_WHOLE_STATES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """`problem` has the radius that is in force. Only a *large* one has `news`, and no `graph`."""
+
+    problem: Problem
+    topology: Topology
+    asked_realization: Realization | None = None
+    news: list[dict[int, int]] | None = None
+    """For each origin, the delay to each agent that hears of it."""
+
+    @property
+    def is_large(self) -> bool:
+        return self.news is not None
+
+    @cached_property
+    def structure(self) -> Structure:
+        return classify(self.problem, self.topology)
+
+    @cached_property
+    def graph(self) -> InformationGraph:
+        return build_information_graph(self.problem, self.topology)
+
+    @property
+    def realization(self) -> Realization:
+        default = "zeta" if self.structure.is_papers_as_written else "compact"
+        return self.asked_realization or default
+
+
+def survey(problem: Problem, realization: Realization | None = None) -> Setting:
+    """Refuses a problem past the limits on size. Its radius is a number, or None."""
+    topology = build_topology(problem)
+    if problem.radius is None:
+        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, USE_RADIUS)
+        check_graph_size(topology)
+        return Setting(problem.as_dense(), topology, realization)
+    if realization == "zeta":
+        raise InputError(
+            "Theorem 2's messages have no radius. Use the compact realization, or no radius."
+        )
+    news = news_within(len(topology.agents), topology.edges, problem.radius)
+    needs_whole = {
+        "sensors": problem.C is not None,
+        "a finite horizon": problem.horizon is not None,
+        "x0, set points or a known disturbance": problem.has_signals,
+    }
+    features = [name for name, is_used in needs_whole.items() if is_used]
+    if problem.states > MOST_WHOLE_STATES and not features:
+        return Setting(problem, topology, "compact", news)
+    cure = f"A radius lifts them, but not with {' or '.join(features)}."
+    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+    if next_radius(topology, news) is None:
+        problem = replace(problem, radius=None)
+    return Setting(problem.as_dense(), topology, "compact")

@@ -1,0 +1,181 @@
+"""What a controller costs, and what is known about how good it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..filter import Bank, Filter, in_natural_units
+from ..gains.setting import Setting
+from ..gains.theorem import Gain, Gains, centralized_gain
+from ..model.extension import Extension
+from ..model.limits import TOO_LARGE_TO_REFINE
+from ..model.problem import Problem
+from ..plan import Grade
+from ..signals.feedforward import Nominal, solve_feedforward, trajectory_cost
+from ..support.errors import InputError, NoController
+from .bounds import centralized_cost, cost_with_fast_links
+from .exact import describe_instability, exact_cost
+from .saturation import limit_notices
+
+# Past these sizes, the figures would take longer than the plan.
+MOST_BOUNDED_STATES, MOST_COMPARED_STATES, MOST_CENTRALIZED_STATES = 128, 200, 256
+WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
+
+
+class Unrefined(InputError):
+    """The `zeta` realization does not stabilize the plant, but a refined controller may."""
+
+
+@dataclass(frozen=True)
+class Price:
+    """`known_cost` is the feedforward's share of `cost`. Only the `grade` counts Qi."""
+
+    cost: float
+    known_cost: float
+    centralized_cost: float | None
+    grade: Grade
+    remarks: tuple[str, ...]
+
+
+def price(
+    extension: Extension, setting: Setting, gains: Gains, filter: Filter, nominal: Nominal
+) -> Price:
+    """Refuses a controller that is not stable."""
+    problem, known = setting.problem, nominal.cost
+    noise = _designed_cost(setting, gains, filter)
+    central = _centralized(setting, gains)
+    grade = _grade(setting, filter, noise, central, known)
+    remarks = [*filter.remarks, *_grade_remarks(setting, filter, grade)]
+    if extension.registers is None:
+        central = None if central is None else central + known
+    else:
+        remarks.append(f"The costs leave out Qi. With it, the expected cost is {grade.cost:.8g}.")
+        noise, known, central = _without_weights(extension, setting, filter, nominal)
+    remarks += _sampling_remarks(extension, setting, filter, noise)
+    if problem.has_limits:
+        remarks += limit_notices(problem, filter.banks, nominal.feedforward)
+    return Price(noise + known, known, central, grade, tuple(remarks))
+
+
+def cost_of(banks: Sequence[Bank], problem: Problem, is_large: bool = False) -> float | None:
+    """What the noise costs under this filter. None if that is unbounded.
+
+    A large plant's pricer raises NoController instead, since only it knows what grows.
+    """
+    if not is_large:
+        return exact_cost(problem.scaled, in_natural_units(banks, problem))
+    from .large.impulses import noise_cost
+    from .large.responses import Growing
+
+    try:
+        return noise_cost(problem.as_sparse().scaled, in_natural_units(banks, problem))
+    except Growing as growing:
+        origin = problem.names_of(problem.state_owner[banks[growing.bank].innovations])
+        cure = "Add edges along the couplings there, or inputs."
+        raise NoController(f"the response to the noise of {origin}", cure) from None
+
+
+def _designed_cost(setting: Setting, gains: Gains, filter: Filter) -> float:
+    problem = setting.problem
+    if setting.structure.is_papers:
+        return gains.optimal_cost
+    if (cost := cost_of(filter.banks, problem, setting.is_large)) is not None:
+        return cost
+    # A problem that centralized control cannot solve either has a better refusal.
+    _centralized(setting, gains)
+    banks = in_natural_units(filter.banks, problem)
+    mode, cure = describe_instability(problem.scaled, setting.topology, banks)
+    if _could_be_refined(setting, filter):
+        raise Unrefined(
+            f"The zeta realization is not refined, and does not keep {mode} bounded. Use "
+            "--realization compact, which refines the controller."
+        )
+    raise NoController(mode, " ".join([cure, *filter.remarks]))
+
+
+def _could_be_refined(setting: Setting, filter: Filter) -> bool:
+    is_skipped = setting.problem.horizon or TOO_LARGE_TO_REFINE in filter.remarks
+    return setting.realization == "zeta" and not is_skipped
+
+
+def _centralized(setting: Setting, gains: Gains) -> float | None:
+    if not setting.is_large:
+        return centralized_cost(gains.central)
+    central = _central_gain(setting.problem, is_large=True)
+    return None if central is None else centralized_cost(central)
+
+
+def _central_gain(problem: Problem, is_large: bool) -> Gain | None:
+    if is_large and problem.states > MOST_CENTRALIZED_STATES:
+        return None
+    return centralized_gain(problem.as_dense())
+
+
+def _grade(
+    setting: Setting, filter: Filter, noise: float, central: float | None, known: float
+) -> Grade:
+    problem, structure, bound = setting.problem, setting.structure, central
+    if structure.is_papers:
+        return Grade(noise + known, noise + known, "exact")
+    is_affordable = not setting.is_large or problem.states <= MOST_BOUNDED_STATES
+    if structure.is_state_feedback and is_affordable:
+        bound = cost_with_fast_links(problem.as_dense(), setting.topology)
+    # A controller that reaches the bound may come out under it, within the price's accuracy.
+    accuracy = 1e-6 if setting.is_large else 1e-8
+    if bound is not None:
+        bound = known + (noise if noise < bound <= noise * (1 + accuracy) else bound)
+    optimality = "converged" if filter.has_converged and structure.is_nested else "bounded"
+    return Grade(noise + known, bound, optimality, filter.has_converged)
+
+
+def _grade_remarks(setting: Setting, filter: Filter, grade: Grade) -> list[str]:
+    if grade.bound is None:
+        return [
+            f"With a radius and over {MOST_CENTRALIZED_STATES} states, the centralized cost and "
+            "the lower bound are left out, since they need matrices of the whole plant's size."
+        ]
+    if _could_be_refined(setting, filter) and grade.cost > (1 + WORTH_REFINING) * grade.bound > 0:
+        return [
+            "This controller is not refined. --realization compact refines it, which could gain "
+            f"up to {1 - grade.bound / grade.cost:.1%}."
+        ]
+    return []
+
+
+def _without_weights(
+    extension: Extension, setting: Setting, filter: Filter, nominal: Nominal
+) -> tuple[float, float, float | None]:
+    """The noise's, the known and the centralized cost, which so show what integral action costs."""
+    original, known = extension.original, nominal.cost
+    if (noise := cost_of(filter.banks, extension.charged, setting.is_large)) is None:
+        raise InputError("The loop with integrators could not be priced. Raise Qi, or set it to 0.")
+    # In the long run the sums rest at zero, so their weight adds nothing to the known cost.
+    if original.horizon and original.has_signals:
+        x, u = nominal.feedforward.x[:, : original.states], nominal.feedforward.u
+        known = trajectory_cost(original, x, u)
+    if (central := _central_gain(original, setting.is_large)) is None:
+        return noise, known, None
+    best_known = solve_feedforward(original, central.scaled_X).cost
+    return noise, known, centralized_cost(central) + best_known
+
+
+def _sampling_remarks(
+    extension: Extension, setting: Setting, filter: Filter, noise: float
+) -> list[str]:
+    """Where the model is sampled by node, the controller is also tried on the exact plant."""
+    original, cure = (
+        extension.original,
+        "Leave out `sampling: by-node` to plan for the exact plant.",
+    )
+    if original.exact is None:
+        return []
+    if setting.is_large or original.states > MOST_COMPARED_STATES:
+        return [f"At this size, the controller was not tried on the exactly sampled plant. {cure}"]
+    exact = original.with_model(original.exact).as_dense()
+    cost = cost_of(filter.banks, replace(extension, original=exact).charged)
+    if cost is None:
+        return [f"On the exactly sampled plant, this controller is UNSTABLE. {cure}"]
+    if cost > (1 + SAMPLING_ERROR) * noise > 0:
+        return [
+            f"On the exactly sampled plant, the noise costs {cost / noise - 1:.0%} more. {cure}"
+        ]
+    return []

@@ -1,0 +1,112 @@
+"""Each agent's own part of the plan, in terms of the user's problem."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..filter import Filter
+from ..gains.setting import Setting
+from ..gains.theorem import Gains
+from ..model.extension import Extension
+from ..model.problem import Problem
+from ..model.topology import Agent, build_topology
+from ..plan import PLANT, Feedforward, Limits, Link, NodePlan, Program, Realization
+from ..support.arrays import Floats
+from ..support.progress import tracked
+from ..support.records import format_of, to_plain
+from .compact import CompactRealization
+from .registers import first_gain, keeping
+from .zeta import ZetaRealization
+
+
+@dataclass(frozen=True, eq=False)
+class Realized:
+    """`problem` is the user's, with the radius that is in force."""
+
+    problem: Problem
+    agents: tuple[Agent, ...]
+    links: tuple[Link, ...]
+    nodes: tuple[NodePlan, ...]
+
+
+def realize(
+    extension: Extension, setting: Setting, gains: Gains, filter: Filter, feedforward: Feedforward
+) -> Realized:
+    if setting.realization == "zeta":
+        builder = ZetaRealization(setting, gains, filter.L)
+    else:
+        builder = CompactRealization(setting, filter.banks)
+    problem, agents = setting.problem, setting.topology.agents
+    programs = [
+        builder.compile(i) for i in tracked("compiling the nodes", range(len(agents)), len(agents))
+    ]
+    pushes = [np.empty((len(agent.inputs), 0)) for agent in agents]
+    if extension.registers is not None:
+        problem = replace(extension.original, radius=problem.radius)
+        agents = build_topology(problem).agents
+        programs, pushes = _with_registers(extension, agents, programs, filter)
+
+    letter = "x" if problem.C is None else "y"
+    links = (
+        *(Link(PLANT, i, 0, (letter,), (len(agent.measured),)) for i, agent in enumerate(agents)),
+        *(Link(i, PLANT, 0, ("u",), (len(agent.inputs),)) for i, agent in enumerate(agents)),
+        *builder.links,
+    )
+    incoming: list[list[Link]] = [[] for _ in range(len(agents) + 1)]
+    outgoing: list[list[Link]] = [[] for _ in range(len(agents) + 1)]
+    for link in links:
+        incoming[link.target].append(link)
+        outgoing[link.source].append(link)
+    plan_id = _fingerprint(problem, setting.realization)
+    measured = feedforward.measured_by(setting.problem.C)
+    nodes = tuple(
+        NodePlan(
+            plan_id=plan_id,
+            index=i,
+            name=agent.name,
+            horizon=problem.horizon,
+            incoming=tuple(incoming[i]),
+            outgoing=tuple(outgoing[i]),
+            program=programs[i],
+            feedforward=measured.part(agent.measured, agent.inputs),
+            limits=_limits(problem, agent, pushes[i]),
+        )
+        for i, agent in enumerate(agents)
+    )
+    return Realized(problem, agents, links, nodes)
+
+
+def _with_registers(
+    extension: Extension, agents: tuple[Agent, ...], programs: list[Program], filter: Filter
+) -> tuple[list[Program], list[Floats]]:
+    """The programs, and the directions in which each agent's registers move its inputs."""
+    registers, original = extension.registers, extension.original
+    assert registers is not None
+    bank_of = {j: bank for bank in filter.banks for j in bank.origins.tolist()}
+    kept, pushes = [], []
+    for i, (agent, program) in enumerate(zip(agents, programs, strict=True)):
+        own = np.flatnonzero(np.isin(registers.owner, agent.nodes))
+        kept.append(keeping(program, registers, agent, own) if len(own) else program)
+        gain = first_gain(bank_of[i], agent.inputs, original.outputs + own)
+        pushes.append(gain / original.units.u[agent.inputs, None] ** 2)
+    return kept, pushes
+
+
+def _limits(problem: Problem, agent: Agent, pushes: Floats) -> Limits | None:
+    if not problem.has_limits:
+        return None
+    low, high = problem.limits
+    return Limits(low[agent.inputs], high[agent.inputs], pushes)
+
+
+def _fingerprint(problem: Problem, realization: Realization) -> str:
+    """Equal exactly for parts that may run together, wherever each was planned."""
+    arrays: dict[str, np.ndarray] = {}
+    problem = replace(problem, written=None, exact=None, remarks=())
+    outline = json.dumps([format_of(problem), realization, to_plain(problem, arrays)])
+    digest = hashlib.sha256(outline.encode())
+    for array in arrays.values():
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
