@@ -9,6 +9,7 @@ from .gains.theorem import Gains
 from .model.extension import extend
 from .model.problem import Problem
 from .plan import Feedforward, Plan, PlantPlan, Realization
+from .pricing.bounds import find_bounds
 from .pricing.price import Price, price
 from .realization.nodes import Realized, realize
 from .realization.size import check_plan_size
@@ -25,10 +26,11 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
     advice = check_plan_size(setting)
     with threads_for(setting.problem.states if problem.radius is None else 100):
         gains = Gains(setting)
+        bounds = find_bounds(setting, gains)
         filter = design_filter(extension, setting, gains)
         nominal = follow_signals(setting.problem, gains)
         realized = realize(extension, setting, gains, filter, nominal.feedforward)
-        priced = price(extension, setting, gains, filter, nominal)
+        priced = price(extension, setting, gains, bounds, filter, nominal)
     advice += offset_advice(setting.problem, nominal.feedforward)
     plant = _plant_part(setting, gains, filter, nominal.feedforward, realized, priced)
     return Plan(plant, realized.nodes, tuple(advice))

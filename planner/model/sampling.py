@@ -14,6 +14,10 @@ from .units import rescaled
 
 # In natural units. Leaving out smaller entries keeps a large sampled plant sparse.
 NEGLIGIBLE, MOST_ENTRIES_IN_A_ROW = 1e-15, 2000
+NOT_COMPARED = (
+    "At this size, the controller was not tried on the exactly sampled plant. Leave out "
+    "`sampling: by-node` to plan for that."
+)
 _OVERFLOW = "the plant overflows within one period. Shorten it, or check its unit."
 
 

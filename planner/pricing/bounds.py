@@ -1,13 +1,14 @@
 """Costs of the noise that no controller can beat."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..gains.diagnosis import describe_mode, taking_part
 from ..gains.riccati import Obstacle, Stage, solve_endless
 from ..gains.setting import Setting
-from ..gains.theorem import Gain, Gains, lasting_cost, noise_cost
+from ..gains.theorem import Gain, Gains, centralized_gain, lasting_cost, noise_cost
 from ..model.modes import NEGLIGIBLE
 from ..model.problem import Edge, Problem
 from ..model.structure import outrunning
@@ -15,8 +16,31 @@ from ..model.topology import Topology, build_topology
 from ..support.arrays import Floats, at, covariance_inverse, largest, symmetric
 from ..support.errors import InputError
 
+# Past these sizes, the bounds of a large plant would take longer than its plan.
+MOST_BOUNDED_STATES, MOST_CENTRALIZED_STATES = 128, 256
 
-def cost_with_fast_links(problem: Problem, topology: Topology) -> float:
+
+class Bounds(NamedTuple):
+    """`lower` is the best that is known, short of Theorem 1's own cost."""
+
+    centralized: float | None
+    lower: float | None
+
+
+def find_bounds(setting: Setting, gains: Gains) -> Bounds:
+    """Refuses a problem for which one is infinite, since no controller solves that."""
+    problem, structure = setting.problem, setting.structure
+    if setting.is_large and problem.states > MOST_CENTRALIZED_STATES:
+        return Bounds(None, None)
+    problem = problem.as_dense()
+    central = centralized_cost(centralized_gain(problem) if setting.is_large else gains.central)
+    is_affordable = not setting.is_large or problem.states <= MOST_BOUNDED_STATES
+    if structure.is_state_feedback and not structure.is_nested and is_affordable:
+        return Bounds(central, _cost_with_fast_links(problem, setting.topology))
+    return Bounds(central, central)
+
+
+def _cost_with_fast_links(problem: Problem, topology: Topology) -> float:
     """The paper's optimum, with an edge of delay 1 along every coupling that outruns the news.
 
     It needs measured states and independent noise. More edges can only help.

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 from ..filter import Bank, Filter, in_natural_units
 from ..gains.setting import Setting
-from ..gains.theorem import Gain, Gains, centralized_gain
+from ..gains.theorem import Gains, centralized_gain
 from ..model.extension import Extension
 from ..model.limits import TOO_LARGE_TO_REFINE
 from ..model.problem import Problem
+from ..model.sampling import NOT_COMPARED
 from ..plan import Grade
 from ..signals.feedforward import Nominal, solve_feedforward, trajectory_cost
 from ..support.errors import InputError, NoController
-from .bounds import centralized_cost, cost_with_fast_links
+from .bounds import MOST_CENTRALIZED_STATES, Bounds, centralized_cost
 from .exact import describe_instability, exact_cost
 from .saturation import limit_notices
 
-# Past these sizes, the figures would take longer than the plan.
-MOST_BOUNDED_STATES, MOST_COMPARED_STATES, MOST_CENTRALIZED_STATES = 128, 200, 256
+# Past this size, pricing on the exactly sampled plant would take longer than the plan.
+MOST_COMPARED_STATES = 200
 WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
 
 
@@ -37,16 +38,20 @@ class Price:
 
 
 def price(
-    extension: Extension, setting: Setting, gains: Gains, filter: Filter, nominal: Nominal
+    extension: Extension,
+    setting: Setting,
+    gains: Gains,
+    bounds: Bounds,
+    filter: Filter,
+    nominal: Nominal,
 ) -> Price:
     """Refuses a controller that is not stable."""
     problem, known = setting.problem, nominal.cost
     noise = _designed_cost(setting, gains, filter)
-    central = _centralized(setting, gains)
-    grade = _grade(setting, filter, noise, central, known)
+    grade = _grade(setting, filter, noise, bounds.lower, known)
     remarks = [*filter.remarks, *_grade_remarks(setting, filter, grade)]
     if extension.registers is None:
-        central = None if central is None else central + known
+        central = None if bounds.centralized is None else bounds.centralized + known
     else:
         remarks.append(f"The costs leave out Qi. With it, the expected cost is {grade.cost:.8g}.")
         noise, known, central = _without_weights(extension, setting, filter, nominal)
@@ -80,8 +85,6 @@ def _designed_cost(setting: Setting, gains: Gains, filter: Filter) -> float:
         return gains.optimal_cost
     if (cost := cost_of(filter.banks, problem, setting.is_large)) is not None:
         return cost
-    # A problem that centralized control cannot solve either has a better refusal.
-    _centralized(setting, gains)
     banks = in_natural_units(filter.banks, problem)
     mode, cure = describe_instability(problem.scaled, setting.topology, banks)
     if _could_be_refined(setting, filter):
@@ -97,33 +100,16 @@ def _could_be_refined(setting: Setting, filter: Filter) -> bool:
     return setting.realization == "zeta" and not is_skipped
 
 
-def _centralized(setting: Setting, gains: Gains) -> float | None:
-    if not setting.is_large:
-        return centralized_cost(gains.central)
-    central = _central_gain(setting.problem, is_large=True)
-    return None if central is None else centralized_cost(central)
-
-
-def _central_gain(problem: Problem, is_large: bool) -> Gain | None:
-    if is_large and problem.states > MOST_CENTRALIZED_STATES:
-        return None
-    return centralized_gain(problem.as_dense())
-
-
 def _grade(
-    setting: Setting, filter: Filter, noise: float, central: float | None, known: float
+    setting: Setting, filter: Filter, noise: float, bound: float | None, known: float
 ) -> Grade:
-    problem, structure, bound = setting.problem, setting.structure, central
-    if structure.is_papers:
+    if setting.structure.is_papers:
         return Grade(noise + known, noise + known, "exact")
-    is_affordable = not setting.is_large or problem.states <= MOST_BOUNDED_STATES
-    if structure.is_state_feedback and is_affordable:
-        bound = cost_with_fast_links(problem.as_dense(), setting.topology)
     # A controller that reaches the bound may come out under it, within the price's accuracy.
     accuracy = 1e-6 if setting.is_large else 1e-8
     if bound is not None:
         bound = known + (noise if noise < bound <= noise * (1 + accuracy) else bound)
-    optimality = "converged" if filter.has_converged and structure.is_nested else "bounded"
+    optimality = "converged" if filter.has_converged and setting.structure.is_nested else "bounded"
     return Grade(noise + known, bound, optimality, filter.has_converged)
 
 
@@ -152,8 +138,9 @@ def _without_weights(
     if original.horizon and original.has_signals:
         x, u = nominal.feedforward.x[:, : original.states], nominal.feedforward.u
         known = trajectory_cost(original, x, u)
-    if (central := _central_gain(original, setting.is_large)) is None:
+    if setting.is_large and original.states > MOST_CENTRALIZED_STATES:
         return noise, known, None
+    central = centralized_gain(original)
     best_known = solve_feedforward(original, central.scaled_X).cost
     return noise, known, centralized_cost(central) + best_known
 
@@ -169,7 +156,7 @@ def _sampling_remarks(
     if original.exact is None:
         return []
     if setting.is_large or original.states > MOST_COMPARED_STATES:
-        return [f"At this size, the controller was not tried on the exactly sampled plant. {cure}"]
+        return [NOT_COMPARED]
     exact = original.with_model(original.exact).as_dense()
     cost = cost_of(filter.banks, replace(extension, original=exact).charged)
     if cost is None:

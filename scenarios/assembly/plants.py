@@ -8,7 +8,7 @@ import numpy as np
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.limits import check_dimensions
 from ...planner.model.problem import Edge, Model, Node, Problem
-from ...planner.model.sampling import sample, step_units
+from ...planner.model.sampling import NOT_COMPARED, sample, step_units
 from ...planner.model.structure import written_form
 from ...planner.signals.equilibrium import steady_inputs
 from ...planner.support.arrays import Floats, apply, during
@@ -133,7 +133,7 @@ class ProblemReader:
             if self._file.sampling == "exact":
                 known = {"written": written_form(problem)}
             elif self._assembler.is_sparse:
-                known = {"remarks": (*problem.remarks, Problem.NOT_COMPARED)}
+                known = {"remarks": (*problem.remarks, NOT_COMPARED)}
             else:
                 known = {"exact": sample(problem.model, period, whole, units)}
         sampled = replace(problem.with_model(model), truth=truth, **known)

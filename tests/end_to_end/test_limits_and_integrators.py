@@ -2,8 +2,8 @@ import re
 
 import numpy as np
 import pytest
-from support.graphs import rig_scenario
 from support.cases import CASES, beyond, scalar_nodes
+from support.graphs import rig_scenario
 
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.responses import cost_of_mean, cost_of_noise
