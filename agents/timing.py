@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from graphlib import TopologicalSorter
 
 from ..broker.faults import SECOND, Fault, nanoseconds
 from ..broker.network import Network
 from ..planner.model.problem import Problem
 from ..planner.plan import PLANT, Link, PlantPlan
+from ..planner.realization.wiring import instant_depths
 
 # Shares of a period that are set aside for real transport and computing time.
 INPUT_MARGIN = 0.2
@@ -16,18 +16,6 @@ PATH_MARGIN = 0.1
 CATCH_UP = 0.1
 
 LONGEST_PROMPT_GAP = SECOND // 2
-
-
-def instant_depths(plan: PlantPlan) -> dict[int, int]:
-    """The longest path of delay-0 edges into each agent, in the order that agents compute."""
-    before: dict[int, list[int]] = {i: [] for i in range(len(plan.agents))}
-    for link in plan.links:
-        if link.is_edge and link.delay == 0:
-            before[link.target].append(link.source)
-    depths: dict[int, int] = {}
-    for i in TopologicalSorter(before).static_order():
-        depths[i] = max((depths[j] + 1 for j in before[i]), default=0)
-    return depths
 
 
 def cutoffs(plan: PlantPlan, faults: Mapping[Link, Fault], period: float) -> list[int]:

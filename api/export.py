@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..experiments.loop import WiredControllers
 from ..planner.model.names import Entries
 from ..planner.plan import Plan
+from ..planner.realization.wiring import Wiring, count_registers
 from ..planner.support.errors import InputError
 from .extras import require
 
@@ -21,25 +21,19 @@ def to_statespace(plan: Plan) -> Any:
             "With a finite horizon the controller varies with time, so it is no StateSpace. Plan "
             "with an infinite horizon, or step it with `plan.controller`."
         )
-    size = sum(len(node.program.keeps) for node in plan.nodes)
-    size += sum(link.delay * link.width for link in plan.plant.links)
+    size = count_registers(plan)
     if size > MOST_STATES:
         raise InputError(
             f"The controller has {size:,} states, and the limit for a StateSpace is "
             f"{MOST_STATES:,}. The compact realization has fewer."
         )
-    units = np.eye(size + problem.outputs)
-    wired, first = WiredControllers(plan, len(units)), 0
-    memories, rings = [node.memory for node in wired.controllers], list(wired.rings.values())
-    # Step 0 writes a ring's first slot, and finds the earlier packets after it, oldest first.
-    for part in (*memories, *(packet for ring in rings for packet in ring[1:])):
-        part[:], first = units[first : first + len(part)], first + len(part)
-    outputs = wired.step(0, units[size:])
-    moved = (packet for ring in rings for packet in np.roll(ring, -1, axis=0)[1:])
-    following = np.vstack([*memories, *moved])
+    columns = np.eye(size + problem.outputs)
+    wiring = Wiring(plan, len(columns))
+    wiring.registers[:] = columns[:size]
+    outputs = wiring.step(0, columns[size:])
     measured = problem.state_entries if problem.C is None else problem.output_entries
     return control.ss(
-        *np.hsplit(following, [size]),
+        *np.hsplit(wiring.registers, [size]),
         *np.hsplit(outputs, [size]),
         dt=problem.sampling_period or True,
         inputs=_labels(measured, "x" if problem.C is None else "y", problem.outputs),

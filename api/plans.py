@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
-from ..agents.timing import instant_depths, timing_notices
+from ..agents.timing import timing_notices
 from ..broker.network import Network, Policy
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.folders import kind_of
@@ -21,6 +21,7 @@ from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
 from ..planner.overview import overview
 from ..planner.planning import make_plan
+from ..planner.realization.wiring import instant_depths
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing

@@ -13,7 +13,7 @@ from processes import watch
 import zetanet
 from zetanet.broker.mqtt import servers
 from zetanet.broker.mqtt.embedded import EmbeddedBroker, allow_open_files
-from zetanet.experiments.run.lockstep import SparseControllers
+from zetanet.planner.realization.wiring import Wiring
 
 
 def planning(folder: str, shape: str, sizes: tuple[int, int], radius: int) -> None:
@@ -29,7 +29,8 @@ def planning(folder: str, shape: str, sizes: tuple[int, int], radius: int) -> No
 def simulation(folder: str) -> None:
     plan = zetanet.plan(written(folder, varied("chain", 10_000)), radius=4)
     M = plan.problem.matrices()
-    stages = [matrix for _, matrix in SparseControllers(plan._plan).stages] + [M["A"], M["B"]]
+    ((_, products),) = Wiring(plan._plan)._layers
+    stages = [matrix for _, matrix in products.stages] + [M["A"], M["B"]]
     vectors, began = [np.ones(matrix.shape[1]) for matrix in stages], time.perf_counter()
     for _ in range(1000):
         for matrix, vector in zip(stages, vectors, strict=True):

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ...agents.timing import cutoffs, instant_depths
+from ...agents.timing import cutoffs
 from ...broker.faults import LOST, SECOND, Fault
 from ...broker.network import Network
 from ...planner.plan import PLANT, Link, PlantPlan
+from ...planner.realization.wiring import instant_depths
 from ...planner.support.arrays import Floats
 
 NEGLIGIBLE = 1e-9

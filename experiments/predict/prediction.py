@@ -10,14 +10,14 @@ from ...agents.timing import period_notices
 from ...broker.network import Network
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
+from ...planner.pricing.misses.moments import Misses
+from ...planner.pricing.misses.reduction import SMALL_LOOP, loop_size
+from ...planner.pricing.misses.steady import SteadyState
+from ...planner.pricing.misses.transient import cost_over
+from ...planner.pricing.responses import expected_over
 from ...planner.support.errors import InputError, ZetanetError
-from ..responses import expected_over
 from .lateness import lateness
-from .moments import SMALL_LOOP, Misses, loop_size
-from .replanning import Replanned, replan
-from .statespace import with_units
-from .steady import SteadyState
-from .transient import cost_over
+from .replanning import Replanned, replan, with_units
 
 # Entries of covariances that a sweep's prediction may go through.
 MOST_WORK = 1e9

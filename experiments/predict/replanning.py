@@ -32,6 +32,18 @@ class Replanned:
     obstacle: str | None = None
 
 
+def with_units(plan: Plan) -> Plan:
+    """Plans of zetanet 0.1 do not store their cells' units. Planning again gives the same cells."""
+    if plan.nodes[0].program.units is not None:
+        return plan
+    fresh = make_plan(plan.plant.problem, plan.plant.realization)
+    nodes = (
+        replace(node, program=replace(node.program, units=twin.program.units))
+        for node, twin in zip(plan.nodes, fresh.nodes, strict=True)
+    )
+    return replace(plan, nodes=tuple(nodes))
+
+
 def replan(plan: Plan, network: Network) -> Replanned | None:
     """None if no edge is late. Loss is left aside, since no delay cures it."""
     if network.period is None:

@@ -10,9 +10,8 @@ from ...planner.model.extension import extend
 from ...planner.model.topology import build_topology
 from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.central import CentralLoop
+from ...planner.realization.wiring import Wiring
 from ...planner.support.arrays import Floats, at, block, diagonal
-from ..loop import WiredControllers
-from ..run.lockstep import SparseControllers
 from .canvas import GREY, legend, new_figure
 
 MOST_STATES, MOST_IN_LOOP = 256, 2000
@@ -56,11 +55,9 @@ def kick_response(plan: Plan) -> tuple[int, float, Floats, Floats]:
     entry = int(np.argmax(problem.state_owner == owners[len(owners) // 2 * (len(owners) > 10)]))
     size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
     x, u, peak = [size * (np.arange(problem.states) == entry)], [], 0.0
-    wired = WiredControllers(plan, 1) if problem.horizon else SparseControllers(plan)
+    wiring = Wiring(plan)
     for t in range(min(problem.horizon or MOST_STEPS, MOST_STEPS)):
-        y = problem.measure(t, x[t])
-        is_sparse = isinstance(wired, SparseControllers)
-        u.append(wired.step(y) if is_sparse else wired.step(t, y[:, None])[:, 0])
+        u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
         x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t])
         xu = np.r_[x[t], u[t]]
         peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))

@@ -16,12 +16,12 @@ from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
 from ...planner.model.problem import slug
 from ...planner.plan import Plan, PlantPlan
+from ...planner.pricing.responses import expected_over
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing, never_ours, require_ours
 from ...planner.support.records import from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
-from ..responses import expected_over
 from .measures import measure
 from .space import check_fits_on_disk, kept_steps
 from .trace import JournalReader, Trace, read_journal, segment_starts, steps_in

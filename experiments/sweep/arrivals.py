@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
-from ...agents.timing import CATCH_UP, cutoffs, instant_depths, patience, prompt_gaps
+from ...agents.timing import CATCH_UP, cutoffs, patience, prompt_gaps
 from ...broker.faults import BLOCK, SECOND, Fates, Fault, fate_blocks, nanoseconds
 from ...broker.network import Network
 from ...planner.plan import PLANT, Link, PlantPlan
+from ...planner.realization.wiring import instant_depths
 from ...planner.support.arrays import Floats
 
 Times = NDArray[np.int64]

@@ -11,9 +11,9 @@ from ...agents.plant.dynamics import Bounds, Noise
 from ...broker.network import Network
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import Link, Plan
+from ...planner.realization.wiring import Switch, Wiring
 from ...planner.support.arrays import Floats, at
 from ...planner.support.errors import InputError
-from ..loop import WiredControllers
 from .arrivals import Arrivals, compute_arrivals
 
 BATCH_FLOATS = 2**24
@@ -58,23 +58,11 @@ def _costs(
     plan: Plan, network: Network, seeds: Sequence[int], steps: int, arrivals: Arrivals
 ) -> Floats:
     """Infinite where the loop diverged."""
-    problem, columns = plan.plant.problem, np.arange(len(seeds))
-    missing = {
-        (link.source, link.target): ages
-        for link, ages in arrivals.ages.items()
-        if not network.is_exact and ages.any()
-    }
-
-    def read(link: Link, step: int, ring: Floats) -> Floats:
-        if (ages := missing.get((link.source, link.target))) is None:
-            return ring[step % len(ring)]
-        age = ages[step + link.delay]
-        if network.on_late == "zero":
-            return ring[step % len(ring)] * (age == 0)
-        return ring[(step - age) % len(ring), :, columns].T * (age != READ_AS_ZERO)
-
-    oldest = max((int(ages.max(initial=0)) for ages in missing.values()), default=0)
-    controllers = WiredControllers(plan, len(seeds), history=oldest, clips=True)
+    problem = plan.plant.problem
+    switch = _holding if network.on_late == "hold" else _zeroing
+    missing = {} if network.is_exact else arrivals.ages
+    switches = {link: switch(link, ages) for link, ages in missing.items() if ages.any()}
+    wiring = Wiring(plan, len(seeds), switches, clips=True)
     drawn = Noise(problem)
     w = [drawn.blocks(seed) for seed in seeds]
     start = np.concatenate([next(blocks) for blocks in w]).T
@@ -85,7 +73,7 @@ def _costs(
     with np.errstate(all="ignore"):
         for t in range(steps):
             y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
-            u = problem.clipped(controllers.step(t, y, read).T + nominal.input(t)).T
+            u = problem.clipped(wiring.step(t, y).T + nominal.input(t)).T
             xu = np.concatenate([x, u])
             is_bounded = bounds.hold(t, xu.T)
             cost = _quadratic(at(weights, t), xu - targets[t, :, None])
@@ -98,6 +86,22 @@ def _costs(
         return total + (
             [problem.terminal_cost(end) for end in x.T] if steps == problem.horizon else 0
         )
+
+
+def _zeroing(link: Link, ages: np.ndarray) -> Switch:
+    return lambda step, packet: packet * (ages[step] == 0)
+
+
+def _holding(link: Link, ages: np.ndarray) -> Switch:
+    seeds = np.arange(ages.shape[1])
+    recent = np.zeros((max(ages.max(), 0) + 1, link.width, len(seeds)))
+
+    def read(step: int, packet: Floats) -> Floats:
+        recent[step % len(recent)] = packet
+        held = recent[(step - ages[step]) % len(recent), :, seeds].T
+        return held * (ages[step] != READ_AS_ZERO)
+
+    return read
 
 
 def _steps_of(streams: list[Iterator[Floats]]) -> Iterator[Floats]:

@@ -20,6 +20,7 @@ from ...broker.network import Network
 from ...planner.model.problem import slug
 from ...planner.plan import Plan, Realization
 from ...planner.planning import make_plan
+from ...planner.pricing.responses import expected_over
 from ...planner.signals.feedforward import mean_transient
 from ...planner.storage import PLANT_FILE, write_part
 from ...planner.support.errors import InputError, RunError
@@ -28,7 +29,6 @@ from ...planner.support.progress import tracked
 from ...planner.support.records import from_plain, to_plain
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, is_sweep_record, read_record
 from ..predict.prediction import NO_CLIPPING, sweep_prediction
-from ..responses import expected_over
 from ..run.folder import RunFolder, Transport
 from ..run.running import Progress, execute, ignore_progress
 from ..run.space import check_fits_on_disk

@@ -10,8 +10,8 @@ import numpy as np
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
 from ...planner.plan import Plan
+from ...planner.realization.wiring import Wiring
 from ...planner.support.progress import tracked
-from ..loop import WiredControllers
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute
 from .chaos import fault_free_trace, try_schedule
@@ -103,9 +103,9 @@ def check_information(plan: Plan) -> Verdict:
     kicks = np.random.default_rng(0).uniform(1, 2, (problem.outputs, 1))
     kicks = kicks * (problem.output_owner[:, None] == np.arange(count))
     for kicked_at in (0, 1):
-        controllers = WiredControllers(plan, count)
+        wiring = Wiring(plan, count)
         for t in range(steps):
-            u = controllers.step(t, kicks * (t == kicked_at))
+            u = wiring.step(t, kicks * (t == kicked_at))
             early = np.argwhere((np.abs(u) > 0) & (t - kicked_at < times.T[problem.input_owner]))
             if len(early):
                 i, j = problem.input_owner[early[0, 0]], early[0, 1]

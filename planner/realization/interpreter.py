@@ -1,9 +1,41 @@
 """A node's controller: its compiled step, with no I/O, no clock and no protocol."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from ..plan import NodePlan
+from ..plan import Limits, NodePlan, Product
 from ..support.arrays import Floats
+
+
+class DenseProducts:
+    """Products that run in turn on the rows of `cells`, and allocate nothing as they do."""
+
+    def __init__(self, products: Iterable[Product], cells: Floats) -> None:
+        self._take, batch = cells.take, cells.shape[1]
+        self._products = [
+            (
+                product.blocks,
+                product.reads,
+                np.zeros((*product.reads.shape, batch)),
+                cells[product.start : product.stop].reshape(len(product.reads), -1, batch),
+            )
+            for product in products
+        ]
+
+    def run(self, step: int) -> None:
+        for blocks, reads, operands, result in self._products:
+            # With mode="clip", `take` writes straight into `out`.
+            self._take(reads, 0, operands, "clip")
+            np.matmul(blocks[step if len(blocks) > 1 else 0], operands, out=result)
+
+
+def enforce(limits: Limits, nominal: Floats, u: Floats, sums: Floats, before: Floats) -> None:
+    """Clip the deviation u in place. A sum that would add to the excess stays as it was before."""
+    allowed = u.clip((limits.low - nominal)[:, None], (limits.high - nominal)[:, None])
+    winds_up = limits.pushes.T @ (u - allowed) * (sums - before) > 0
+    np.copyto(sums, before, where=winds_up)
+    u[:] = allowed
 
 
 class Controller:
@@ -21,48 +53,29 @@ class Controller:
         self._sends, self._keeps = program.sends, program.keeps
         self._outgoing = np.zeros((len(program.sends), batch))
         self._next_memory = np.zeros_like(self.memory)
-        self._products = [
-            (
-                product.blocks,
-                product.reads,
-                np.zeros((*product.reads.shape, batch)),
-                cells[product.start : product.stop].reshape(len(product.reads), -1, batch),
-            )
-            for product in program.products
-        ]
+        self._products = DenseProducts(program.products, cells)
 
     def step(self, step: int) -> Floats:
         """The packets of `plan.outgoing` end to end, the input first, valid until the next call."""
-        # With mode="clip", `take` writes straight into `out`.
-        take = self._cells.take
-        for blocks, reads, operands, result in self._products:
-            take(reads, 0, operands, "clip")
-            np.matmul(blocks[step if len(blocks) > 1 else 0], operands, out=result)
-        take(self._sends, 0, self._outgoing, "clip")
-        take(self._keeps, 0, self._next_memory, "clip")
+        self._products.run(step)
+        self._cells.take(self._sends, 0, self._outgoing, "clip")
+        self._cells.take(self._keeps, 0, self._next_memory, "clip")
         self.memory[:] = self._next_memory
         return self._outgoing
 
-    def step_within_limits(self, step: int) -> Floats:
-        """`step`, with the input clipped. An integrator stands still while it would add to that."""
-        if (limits := self._limits) is None:
-            return self.step(step)
-        sums = self.memory[len(self.memory) - limits.pushes.shape[1] :]
-        before, outgoing = sums.copy(), self.step(step)
-        u = outgoing[: len(limits.low)]
-        nominal = self._feedforward.input(step)
-        allowed = u.clip((limits.low - nominal)[:, None], (limits.high - nominal)[:, None])
-        excess, u[:] = u - allowed, allowed
-        np.copyto(sums, before, where=limits.pushes.T @ excess * (sums - before) > 0)
-        return outgoing
-
     def track(self, step: int, nominal_measurement: Floats) -> Floats:
-        """For a real measurement and input, where `step` itself deals in deviations."""
+        """For a real measurement and a limited input, where `step` itself deals in deviations."""
         self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
-        outgoing, nominal_input = self.step_within_limits(step), self._feedforward.input(step)
-        u = outgoing[: len(nominal_input)]
-        u += nominal_input[:, None]
-        if self._limits:
-            # Rounding must not carry it past a limit.
-            u.clip(self._limits.low[:, None], self._limits.high[:, None], out=u)
-        return outgoing
+        limits, nominal = self._limits, self._feedforward.input(step)
+        u = self._outgoing[: len(nominal)]
+        if limits is None:
+            self.step(step)
+            u += nominal[:, None]
+            return self._outgoing
+        sums = self.memory[len(self.memory) - limits.pushes.shape[1] :]
+        before = sums.copy()
+        self.step(step)
+        enforce(limits, nominal, u, sums, before)
+        # Rounding must not carry it past a limit.
+        np.clip(u + nominal[:, None], limits.low[:, None], limits.high[:, None], out=u)
+        return self._outgoing

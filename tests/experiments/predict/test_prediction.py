@@ -3,13 +3,13 @@ import pytest
 from support.cases import case, chain_of_masses, network_of, plan_of, problem_of
 from support.graphs import mixed_scenario
 
-from zetanet.experiments.predict import moments
 from zetanet.experiments.predict.lateness import lateness
 from zetanet.experiments.predict.prediction import predict
-from zetanet.experiments.predict.steady import SteadyState
-from zetanet.experiments.predict.transient import cost_over
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
+from zetanet.planner.pricing.misses import reduction
+from zetanet.planner.pricing.misses.steady import SteadyState
+from zetanet.planner.pricing.misses.transient import cost_over
 
 
 def delayed_edges_lose(plan, loss):
@@ -70,7 +70,7 @@ def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monke
     misses = dict.fromkeys(plan.plant.links, 0.03)
     costs = []
     for small_loop in (10**6, 0):
-        monkeypatch.setattr(moments, "SMALL_LOOP", small_loop)
+        monkeypatch.setattr(reduction, "SMALL_LOOP", small_loop)
         steady = SteadyState(plan)
         assert steady.cost(steady.under({})) == pytest.approx(plan.plant.expected_cost, rel=1e-8)
         costs.append(steady.cost(steady.under(misses)))

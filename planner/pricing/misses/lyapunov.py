@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.lapack import get_lapack_funcs
 
-from ...planner.model.modes import Modes
-from ...planner.support.arrays import Floats, spectral_radius
+from ...model.modes import Modes
+from ...support.arrays import Floats, spectral_radius
 
 # LAPACK solves entry by entry, which is fast only up to about this size.
 LEAF = 48

@@ -5,12 +5,12 @@ from itertools import count, islice
 
 import numpy as np
 
-from ..planner.plan import Plan
-from ..planner.signals.feedforward import known_cost, mean_transient, trajectory_cost
-from ..planner.support.arrays import Floats, at, root
-from ..planner.support.progress import tracked
-from ..planner.support.sparse import to_dense
-from .loop import WiredControllers
+from ..plan import Plan
+from ..realization.wiring import Wiring
+from ..signals.feedforward import known_cost, mean_transient, trajectory_cost
+from ..support.arrays import Floats, at, root
+from ..support.progress import tracked
+from ..support.sparse import to_dense
 
 # The effort, in multiplications, that a figure beside a run is worth.
 MOST_WORK = 2e10
@@ -54,12 +54,10 @@ def cost_of_mean(plan: Plan) -> float:
     nominal_y, nominal_u = np.zeros((steps, problem.outputs)), np.zeros((steps, problem.inputs))
     for node, agent in zip(plan.nodes, plant.agents, strict=True):
         nominal_y[:, agent.measured], nominal_u[:, agent.inputs] = node.feedforward.rows(0, steps)
-    controllers, x, u = WiredControllers(plan, 1), [problem.x0], []
+    wiring, x, u = Wiring(plan), [problem.x0], []
     for t in range(steps):
-        u.append(
-            controllers.step(t, (problem.measure(t, x[t]) - nominal_y[t])[:, None])[:, 0]
-            + nominal_u[t]
-        )
+        deviation = problem.measure(t, x[t]) - nominal_y[t]
+        u.append(wiring.step(t, deviation[:, None])[:, 0] + nominal_u[t])
         x.append(problem.model.advance(t, x[t], u[t]))
     cost = trajectory_cost(problem, np.array(x), np.array(u))
     if plant.feedforward.tail:
@@ -96,7 +94,7 @@ def _step_costs(plan: Plan, kicks: list[Floats]) -> Iterator[Floats]:
     problem, moved = plan.plant.problem, kicks[0].shape[1]
     width = moved + (problem.V is not None) * problem.outputs
     x = np.zeros((problem.states, width * len(kicks)))
-    controllers = WiredControllers(plan, x.shape[1])
+    wiring = Wiring(plan, x.shape[1])
     for t in count():
         if t < len(kicks):
             x[:, t * width : t * width + moved] = kicks[t]
@@ -106,7 +104,7 @@ def _step_costs(plan: Plan, kicks: list[Floats]) -> Iterator[Floats]:
         y = problem.measure(t, x)
         if t < len(kicks) and problem.V is not None:
             y[:, t * width + moved : (t + 1) * width] = root(at(problem.V, t)).T
-        u = controllers.step(t, y)
+        u = wiring.step(t, y)
         xu = np.vstack([x, u])
         yield np.sum(xu * (at(problem.weights, t) @ xu), axis=0)
         x = at(problem.A, t) @ x + at(problem.B, t) @ u

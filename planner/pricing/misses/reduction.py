@@ -1,0 +1,171 @@
+"""A plan with smaller nodes and packets, which gives the same inputs under any pattern of misses.
+
+The ζ of one disturbance are all images of it, so most of what `zeta` sends and keeps is redundant.
+Keep what some pattern can reach, and of that what the node ever passes on.
+"""
+
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+import scipy.linalg
+
+from ...plan import Link, NodePlan, Plan
+from ...realization.compiler import Compiler, Term
+from ...realization.interpreter import Controller
+from ...realization.wiring import Wiring, by_link, count_registers
+from ...support.arrays import Floats, largest, spectral_radius
+from ...support.errors import InputError
+
+# Sizes of a loop: reduced above the first, refused above the others.
+SMALL_LOOP, LARGEST_LOOP, LARGEST_UNREDUCED = 150, 4000, 60_000
+# Directions this much weaker than the strongest are rounding.
+RANK_TOLERANCE = 1e-12
+LEAK_TOLERANCE = 1e-9
+SAMPLES = 64
+
+PerSignal = tuple[dict[Link, Floats], list[Floats]]
+"""An array for each link's packet, and one for each node's memory."""
+
+
+def loop_size(plan: Plan) -> int:
+    return count_registers(plan) + sum(link.width for link in plan.plant.links if not link.delay)
+
+
+def affordable(plan: Plan) -> Plan:
+    """The plan itself if its loop is small, and otherwise its reduction."""
+    # The reduction's rounding would move a mode off the unit circle.
+    may_reduce = not (plan.plant.drifts or plan.plant.problem.horizon)
+    if may_reduce and SMALL_LOOP < loop_size(plan) <= LARGEST_UNREDUCED:
+        plan = reduced(plan)
+    if (size := loop_size(plan)) > LARGEST_LOOP:
+        raise InputError(
+            f"An exact prediction would follow the covariance of {size:,} numbers, about "
+            f"{8e-9 * size**2:.2g} GB a copy, and the limit is {LARGEST_LOOP:,}. "
+            "Use `zetanet sweep`."
+        )
+    return plan
+
+
+def signal_units(plan: Plan) -> PerSignal:
+    """The problem gives those of y and u, and the program that reads it gives any other.
+
+    A program's own units for y may differ: they are those of the problem that it was planned for.
+    """
+    packets, memories, units = {}, [], plan.plant.problem.units
+    for node, agent in zip(plan.nodes, plan.plant.agents, strict=True):
+        own = node.program.units
+        assert own is not None
+        packets |= by_link(node.incoming, own)
+        packets[node.incoming[0]] = units.y[agent.measured]
+        packets[node.outgoing[0]] = units.u[agent.inputs]
+        memories.append(own[len(own) - len(node.program.keeps) :])
+    return packets, memories
+
+
+def reduced(plan: Plan) -> Plan:
+    """For pricing only. The plan itself if the sampled spaces turn out not to hold every step."""
+    packet_units, memory_units = signal_units(plan)
+    packets, memories = _reachable_bases(plan)
+    links = {link: link for link in plan.plant.links}
+    for link, basis in packets.items():
+        if link.is_edge:
+            links[link] = replace(link, labels=("reduced",), sizes=(basis.shape[1],))
+    nodes = []
+    for node, reachable, memory in zip(plan.nodes, memories, memory_units, strict=True):
+        into = block_diag(*(packets[link] for link in node.incoming), reachable)
+        out = block_diag(*(packets[link] for link in node.outgoing), reachable)
+        into_units = np.concatenate([*(packet_units[link] for link in node.incoming), memory])
+        out_units = np.concatenate([*(packet_units[link] for link in node.outgoing), memory])
+        images = _one_step(node, into_units[:, None] * into) / out_units[:, None]
+        matrix = out.T @ images
+        if largest(images - out @ matrix) > LEAK_TOLERANCE * largest(images):
+            return plan
+        narrower = replace(
+            node,
+            incoming=tuple(links[link] for link in node.incoming),
+            outgoing=tuple(links[link] for link in node.outgoing),
+        )
+        y, u = packet_units[node.incoming[0]], packet_units[node.outgoing[0]]
+        nodes.append(_with_matrix(narrower, matrix, y, u))
+    return Plan(replace(plan.plant, links=tuple(links.values())), tuple(nodes))
+
+
+def _one_step(node: NodePlan, columns: Floats) -> Floats:
+    """From [incoming packets; memory] to [outgoing packets; next memory]."""
+    controller = Controller(node, columns.shape[1])
+    controller.incoming[:], controller.memory[:] = np.split(columns, [len(controller.incoming)])
+    return np.vstack([controller.step(0), controller.memory])
+
+
+def _with_matrix(node: NodePlan, matrix: Floats, y_units: Floats, u_units: Floats) -> NodePlan:
+    """The node with this step in natural units, less the memory that never shows."""
+    sent = sum(link.width for link in node.outgoing)
+    received = sum(link.width for link in node.incoming)
+    seen = _observable_basis(matrix[sent:, received:], matrix[:sent, received:])
+    matrix = block_diag(np.eye(sent), seen).T @ matrix @ block_diag(np.eye(received), seen)
+    matrix[: len(u_units)] *= u_units[:, None]
+    matrix[:, : len(y_units)] /= y_units
+    compiler = Compiler()
+    cells = compiler.reserve(np.r_[y_units, np.ones(matrix.shape[1] - len(y_units))])
+    (results,) = compiler.compute([Term(matrix[None], cells)])
+    return replace(node, program=compiler.finish([results[:sent]], [results[sent:]]), limits=None)
+
+
+def block_diag(*blocks: Floats) -> Floats:
+    return np.asarray(scipy.linalg.block_diag(*blocks))
+
+
+def _span(columns: Floats) -> Floats:
+    if not columns.size:
+        return np.zeros((len(columns), 0))
+    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, values > RANK_TOLERANCE * values[0]]
+
+
+def _reachable_bases(plan: Plan) -> PerSignal:
+    """Sampled from random measurements and switches, until more samples add no direction."""
+    links, problem = plan.plant.links, plan.plant.problem
+    packet_units, memory_units = signal_units(plan)
+    rng, steps, due = np.random.default_rng(0), count(), {}
+
+    def read(link: Link, step: int, packet: Floats) -> Floats:
+        due[link] = packet / packet_units[link][:, None]
+        return packet * rng.uniform(0.7, 1.3, SAMPLES)
+
+    wiring = Wiring(plan, SAMPLES, {link: partial(read, link) for link in links})
+
+    def sample() -> list[Floats]:
+        y = problem.units.y[:, None] * rng.normal(size=(problem.outputs, SAMPLES))
+        wiring.step(next(steps), y)
+        memories = [wiring.memory(i) / unit[:, None] for i, unit in enumerate(memory_units)]
+        return [due[link] for link in links] + memories
+
+    taps = max((int(bank.lengths.max()) for bank in plan.plant.banks), default=0)
+    for _ in range(problem.states + taps + sum(link.delay for link in links)):
+        sample()
+    samples = [sample() for _ in range(3)]
+    while True:
+        samples += [sample() for _ in samples]
+        bases = [_span(np.hstack(columns)) for columns in zip(*samples, strict=True)]
+        if all(basis.shape[1] < 0.8 * SAMPLES * len(samples) for basis in bases):
+            break
+    packets = {
+        link: basis if link.is_edge else np.eye(link.width)
+        for link, basis in zip(links, bases, strict=False)
+    }
+    return packets, bases[len(links) :]
+
+
+def _observable_basis(A: Floats, C: Floats) -> Floats:
+    """The span of C, CA, CA², ..., doubling the number of powers each time.
+
+    Where a node is sampled fast, some of its memory shows only after many steps.
+    """
+    power, rows = A / max(1.0, 1.000001 * spectral_radius(A)), C
+    for _ in range(max(len(A).bit_length(), 20)):
+        rows = np.asarray(np.linalg.qr(np.vstack([rows, rows @ power]), mode="r"))
+        if largest(power := power @ power) < RANK_TOLERANCE:
+            break
+    return _span(rows.T)

@@ -1,0 +1,218 @@
+"""All the nodes' programs wired into one controller from y to u, with no protocol.
+
+They share one vector of cells: a zero, y, the registers, the packets as read, and what the products
+write. The *registers* are the nodes' memories, then each link's packets under way, oldest first.
+Nodes that do not wait for each other within a step form a layer, and run together.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from graphlib import TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from ..plan import PLANT, Limits, Link, NodePlan, Plan, PlantPlan, Product
+from ..support.arrays import Floats, Indices, join
+from ..support.progress import tracked
+from .interpreter import DenseProducts, enforce
+
+Switch = Callable[[int, Floats], Floats]
+"""From the step and the packet that is due on a link, to what is read in its place."""
+Stage = list[Product]
+"""Products that do not read each other, and write one run of cells."""
+
+# Sparse matrices pay for many products that each take few multiplications.
+MANY_PRODUCTS, FEW_MULTIPLICATIONS = 64, 20_000
+
+
+def instant_depths(plan: PlantPlan) -> dict[int, int]:
+    """The longest path of delay-0 edges into each agent, in the order that agents compute."""
+    before: dict[int, list[int]] = {i: [] for i in range(len(plan.agents))}
+    for link in plan.links:
+        if link.is_edge and link.delay == 0:
+            before[link.target].append(link.source)
+    depths: dict[int, int] = {}
+    for i in TopologicalSorter(before).static_order():
+        depths[i] = max((depths[j] + 1 for j in before[i]), default=0)
+    return depths
+
+
+def count_registers(plan: Plan) -> int:
+    under_way = sum(link.delay * link.width for link in plan.plant.links)
+    return under_way + sum(len(node.program.keeps) for node in plan.nodes)
+
+
+def by_link(links: Sequence[Link], entries: np.ndarray) -> dict[Link, np.ndarray]:
+    """The packets of these links, which lie end to end at the start of `entries`."""
+    packets, start = {}, 0
+    for link in links:
+        packets[link] = entries[start : start + link.width]
+        start += link.width
+    return packets
+
+
+class Wiring:
+    """Each of the `batch` columns is a loop of its own. It is linear unless it `clips`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        batch: int = 1,
+        switches: Mapping[Link, Switch] | None = None,
+        clips: bool = False,
+    ) -> None:
+        self._plant, self._switches = plan.plant, switches or {}
+        self._layout = layout = _Layout(plan, list(self._switches))
+        self._cells = np.zeros((layout.size, batch))
+        self.registers = self._cells[layout.registers]
+        self._limits = _all_limits(plan, layout) if clips else None
+        self._layers = [
+            (self._switched(links), _runner(stages, self._cells)) for links, stages in layout.layers
+        ]
+        self._actuators = [
+            (switch, plan.plant.agents[link.source].inputs)
+            for link, switch in self._switches.items()
+            if link.target == PLANT
+        ]
+
+    def _switched(self, links: list[Link]) -> list[tuple[Switch, Indices, Indices]]:
+        due, read = self._layout.due, self._layout.read
+        return [(self._switches[link], due[link], read[link]) for link in links]
+
+    def step(self, step: int, y: Floats) -> Floats:
+        """From the deviation of y to that of u."""
+        cells = self._cells
+        cells[1 : 1 + len(y)] = y
+        for switches, products in self._layers:
+            for switch, due, read in switches:
+                cells[read] = switch(step, cells.take(due, 0))
+            products.run(step)
+        u = cells.take(self._layout.u, 0)
+        following = cells.take(self._layout.following, 0)
+        if self._limits:
+            limits, rows = self._limits
+            sums = following[rows]
+            enforce(limits, self._plant.feedforward.input(step), u, sums, self.registers[rows])
+            following[rows] = sums
+        self.registers[:] = following
+        for switch, inputs in self._actuators:
+            u[inputs] = switch(step, u[inputs])
+        return u
+
+    def memory(self, node: int) -> Floats:
+        return self._cells[self._layout.memories[node]]
+
+    def measurement(self, node: int) -> Floats:
+        """As the node read it. A switch on an edge into the node finds this step's."""
+        return self._cells[self._layout.measurements[node]]
+
+
+class _Layout:
+    """Which cells hold what. `following` has the cell that each register takes after a step."""
+
+    def __init__(self, plan: Plan, switched: Sequence[Link]) -> None:
+        plant = plan.plant
+        self.size = first_register = 1 + plant.problem.outputs
+        self.memories = [self._allocate(len(node.program.keeps)) for node in plan.nodes]
+        queues = {link: self._allocate(link.delay * link.width) for link in plant.links}
+        self.registers = slice(first_register, self.size)
+        self.read = {link: self._allocate(link.width) for link in switched if link.target != PLANT}
+        self.due = {link: queue[: link.width] for link, queue in queues.items()}
+        for node, agent in zip(plan.nodes, plant.agents, strict=True):
+            self.due[node.incoming[0]] = 1 + agent.measured
+        self.measurements = [self._as_read(node.incoming[0]) for node in plan.nodes]
+
+        layers: defaultdict[int, list[NodePlan]] = defaultdict(list)
+        for i, depth in instant_depths(plant).items():
+            layers[depth].append(plan.nodes[i])
+        self.layers: list[tuple[list[Link], list[Stage]]] = []
+        self.u = np.zeros(plant.problem.inputs, np.intp)
+        following = np.zeros(self.registers.stop, np.intp)
+        for nodes in tracked("wiring the nodes", layers.values(), len(layers)):
+            places, stages = self._place(nodes)
+            links = [link for node in nodes for link in node.incoming if link in self.read]
+            self.layers.append((links, stages))
+            for node, cells in zip(nodes, places, strict=True):
+                following[self.memories[node.index]] = cells[node.program.keeps]
+                for link, packet in by_link(node.outgoing, cells[node.program.sends]).items():
+                    if link.target == PLANT:
+                        self.u[plant.agents[node.index].inputs] = packet
+                    elif link.delay == 0:
+                        self.due[link] = packet
+                    else:
+                        following[queues[link]] = join([queues[link][link.width :], packet])
+        self.following = following[self.registers]
+
+    def _place(self, nodes: list[NodePlan]) -> tuple[list[Indices], list[Stage]]:
+        """Where each cell of each node's program lies, and the products that then result."""
+        places = [np.zeros(node.program.cells, np.intp) for node in nodes]
+        for node, cells in zip(nodes, places, strict=True):
+            given = join([*map(self._as_read, node.incoming), self.memories[node.index]])
+            cells[1 : 1 + len(given)] = given
+        stages: list[Stage] = [[] for _ in range(max(len(n.program.products) for n in nodes))]
+        for k, stage in enumerate(stages):
+            for node, cells in zip(nodes, places, strict=True):
+                if k < len(node.program.products):
+                    own = node.program.products[k]
+                    stage.append(Product(own.blocks, cells[own.reads], self.size))
+                    cells[own.start : own.stop] = self._allocate(own.stop - own.start)
+        return places, stages
+
+    def _as_read(self, link: Link) -> Indices:
+        return self.read.get(link, self.due[link])
+
+    def _allocate(self, count: int) -> Indices:
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+
+def _all_limits(plan: Plan, layout: _Layout) -> tuple[Limits, Indices] | None:
+    """The nodes' limits as one, and the registers that hold their sums."""
+    problem, sums, pushes = plan.plant.problem, [], []
+    for node, agent, memory in zip(plan.nodes, plan.plant.agents, layout.memories, strict=True):
+        if node.limits is None:
+            return None
+        count = node.limits.pushes.shape[1]
+        sums.append(memory[len(memory) - count :] - layout.registers.start)
+        pushes.append(np.zeros((problem.inputs, count)))
+        pushes[-1][agent.inputs] = node.limits.pushes
+    return Limits(*problem.limits, np.hstack(pushes)), join(sums)
+
+
+def _runner(stages: list[Stage], cells: Floats) -> "DenseProducts | SparseProducts":
+    products = [product for stage in stages for product in stage]
+    multiplications = cells.shape[1] * sum(product.blocks.size for product in products)
+    is_constant = all(len(product.blocks) == 1 for product in products)
+    is_fine_grained = multiplications < FEW_MULTIPLICATIONS * len(products)
+    if is_constant and is_fine_grained and len(products) >= MANY_PRODUCTS:
+        return SparseProducts(stages, cells)
+    return DenseProducts(products, cells)
+
+
+class SparseProducts:
+    """Each stage as one sparse matrix."""
+
+    def __init__(self, stages: list[Stage], cells: Floats) -> None:
+        self._cells = cells
+        self.stages = [
+            (cells[stage[0].start : stage[-1].stop], _matrix(stage, len(cells))) for stage in stages
+        ]
+
+    def run(self, step: int) -> None:
+        for result, matrix in self.stages:
+            result[:] = matrix @ self._cells
+
+
+def _matrix(stage: Stage, size: int) -> Any:
+    from scipy.sparse import csr_array
+
+    values, columns, counts = [], [], [np.zeros(1, np.intp)]
+    for product in stage:
+        blocks, reads = product.blocks[0], product.reads.astype(np.int32)
+        is_used = blocks != 0
+        values.append(blocks[is_used])
+        columns.append(np.broadcast_to(reads[:, None, :], blocks.shape)[is_used])
+        counts.append(is_used.sum(axis=2).ravel())
+    ends = np.concatenate(counts).cumsum().astype(np.int32)
+    return csr_array((np.concatenate(values), np.concatenate(columns), ends), (len(ends) - 1, size))
