@@ -11,12 +11,12 @@ from ...planner.model.structure import classify
 from ...planner.model.topology import build_topology
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
+from ...planner.pricing.misses.reduction import loop_size
 from ...planner.pricing.misses.steady import SteadyState
 from ...planner.pricing.responses import cost_of_mean, cost_of_noise
 from ...planner.realization.wiring import Wiring
 from ...planner.signals.feedforward import known_cost
 from ...planner.support.arrays import Floats, largest
-from ..predict.reduction import loop_size
 from .direct import direct_cost, longest_travel
 from .youla import endless_optimum, finite_optimum
 

@@ -18,7 +18,7 @@ class DenseProducts:
                 product.blocks,
                 product.reads,
                 np.zeros((*product.reads.shape, batch)),
-                cells[product.start : product.stop].reshape(len(product.reads), -1, batch),
+                cells[product.start : product.stop].reshape(*product.blocks.shape[1:3], batch),
             )
             for product in products
         ]
