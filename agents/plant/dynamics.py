@@ -1,12 +1,13 @@
 """The simulated plant: x⁺ = Ax + Bu + disturbance + w, with one noise sequence for each seed."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
 
-from ...planner.model.noise import noise_factors
+from ...planner.model.noise import noise_factors, w_factors
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
 from ...planner.support.arrays import Floats, apply, at, diagonal, largest
@@ -23,27 +24,40 @@ def _draw(rng: np.random.Generator, factors: Floats) -> Iterator[Floats]:
 
 
 class Noise:
-    """A problem's random signals, for any seed."""
+    """A problem's random signals, for any seed. A covariance is factored only if it is drawn."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, owner = problem, problem.state_owner
-        self._start = noise_factors(as_series(problem.Sigma0), owner)
-        if problem.source_W is None:
-            self._w = noise_factors(problem.W, owner)
-        else:
-            self._w = noise_factors(problem.source_W, np.arange(problem.noises))
-        self._v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
+        self._problem = problem
+
+    @cached_property
+    def _start(self) -> Floats:
+        return noise_factors(as_series(self._problem.Sigma0), self._problem.state_owner)
+
+    @cached_property
+    def _w(self) -> Floats:
+        return w_factors(self._problem)
+
+    @cached_property
+    def _v(self) -> Floats:
+        assert self._problem.V is not None
+        return noise_factors(self._problem.V, self._problem.output_owner)
+
+    def start(self, rng: np.random.Generator) -> Floats:
+        """x₀ less what the nodes expect, as one row."""
+        drawn = rng.standard_normal((1, self._problem.states))
+        return apply(self._start, 0, drawn) + self._problem.start_error
 
     def blocks(self, seed: int) -> Iterator[Floats]:
-        """First x₀ less what the nodes expect, as one row, then the rows w₀, w₁, ... in blocks."""
+        """First the `start`, then the rows w₀, w₁, ... in blocks."""
         rng = np.random.default_rng(seed)
-        start = rng.standard_normal((1, self._problem.states))
-        yield apply(self._start, 0, start) + self._problem.start_error
-        yield from _draw(rng, self._w)
+        # W is factored now, so that neither its time nor its refusal falls into step 0.
+        later = _draw(rng, self._w)
+        yield self.start(rng)
+        yield from later
 
     def sensor_blocks(self, seed: int | None) -> Iterator[Floats]:
         """The rows v₀, v₁, ... in blocks, from a stream of their own, so sensors change no w."""
-        if self._v is None or seed is None:
+        if self._problem.V is None or seed is None:
             return repeat(np.zeros((NOISE_BLOCK, self._problem.outputs)))
         return _draw(np.random.default_rng([seed, 1]), self._v)
 

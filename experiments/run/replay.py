@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -36,10 +36,8 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     if settings.network.period is None:
         return replace(settings, steps=max(summary.steps, 1), network=Network())
     period, misses = nanoseconds(settings.network.period), recorded.trace().misses
-    deadlines = [
-        *cutoffs(plan, dict.fromkeys(plan.links, Fault()), settings.network.period),
-        period,
-    ]
+    perfect = dict.fromkeys(plan.links, Fault())
+    deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
     for k, link in enumerate(plan.links):
         read_at, _, ages = misses[misses[:, 1] == k].T
@@ -70,8 +68,9 @@ def _nodes_of(plan: PlantPlan, link: Link) -> tuple[int, ...]:
 def recorded_noise(recorded: RunFolder) -> Iterator[Floats]:
     """The run's own, since another release may draw other noise from the same seed."""
     trace, problem = recorded.trace(), recorded.plant.problem
-    drawn = Noise(problem).blocks(recorded.record.settings.seed)
-    start = next(drawn)
+    noise, seed = Noise(problem), recorded.record.settings.seed
+    start = noise.start(np.random.default_rng(seed))
     # Subtracting the mean again would round.
     is_same = np.array_equal(problem.x0 + start[0], trace.x[0])
-    return chain([start if is_same else trace.x[:1] - problem.x0, trace.w], drawn)
+    later = islice(noise.blocks(seed), 1, None)
+    return chain([start if is_same else trace.x[:1] - problem.x0, trace.w], later)

@@ -7,6 +7,7 @@ import numpy as np
 from ..support.arrays import Floats, Indices, block, root
 from ..support.errors import InputError
 from ..support.sparse import SparseSeries, assembled, gathered, is_sparse
+from .problem import Problem
 
 MOST_CORRELATED = 2048
 
@@ -27,6 +28,13 @@ def noise_factors(covariances: Floats, owner: Indices) -> Any:
     return factors
 
 
+def w_factors(problem: Problem) -> Any:
+    """Those of w as it is drawn, which is before any G."""
+    if problem.source_W is None:
+        return noise_factors(problem.W, problem.state_owner)
+    return noise_factors(problem.source_W, np.arange(problem.noises))
+
+
 def _sparse_factor(covariance: Any) -> Any:
     from scipy.sparse.csgraph import connected_components
 
@@ -39,7 +47,6 @@ def _sparse_factor(covariance: Any) -> Any:
         )
     for size in np.unique(sizes):
         entries = order[sizes[group[order]] == size].reshape(-1, size)
-        blocks += zip(
-            entries, entries, root(gathered(covariance, entries, entries)).mT, strict=True
-        )
+        factors = root(gathered(covariance, entries, entries)).mT
+        blocks += zip(entries, entries, factors, strict=True)
     return assembled(blocks, covariance.shape)

@@ -9,19 +9,20 @@ import os
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...filter import Bank
-from ...model.noise import noise_factors
+from ...model.noise import w_factors
 from ...model.problem import Problem
-from ...support.arrays import Indices
+from ...support.errors import InputError
 from ...support.progress import tracked
 from ...support.sparse import row_of_each_value
 from .responses import Leak, Responses
-from .window import Loop
+from .window import Loop, distinct
 
 # The origins in a region, from the largest to the smallest.
 REGIONS = 256, 64, 16
@@ -29,6 +30,8 @@ REGIONS = 256, 64, 16
 ALLOWED_ERROR, LARGEST_LEAK = 5e-7, 1e-4
 # Among waves, about this share of the doubt is real. A trial that finds less was lucky.
 LEAST_REAL = 0.005
+# Each further try follows a leak that is at least four times fainter.
+MOST_TRIES = 20
 # With fewer columns, a step is spent on fetching the coefficients.
 FEW_COLUMNS = 6
 # The products release the interpreter, which pays once each bank has so many coefficients.
@@ -37,26 +40,28 @@ WORTH_THREADS = 1100
 
 def noise_cost(problem: Problem, banks: Sequence[Bank]) -> float:
     loop = Loop(problem, banks)
+    cancelled = Event()  # ends the other threads' work after an error or Ctrl-C
     tasks = [
         (noises, region)
-        for noises in _noises_by_size(problem, loop)
+        for noises in (_Noises(loop, kicks, cancelled) for kicks in _kicks_by_size(problem))
         for region in _regions(banks, noises.origins, REGIONS[0])
     ]
     threads = min(os.cpu_count() or 1, 8) if loop.coefficients > WORTH_THREADS * len(banks) else 1
     pool = ThreadPoolExecutor(threads)
     try:
         costs = (pool.map if threads > 1 else map)(lambda task: task[0].cost(task[1]), tasks)
-        return sum(tracked("following impulse responses", costs, len(tasks)))
+        return float(sum(tracked("following impulse responses", costs, len(tasks))))
     finally:
-        loop.is_wanted = False
+        cancelled.set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 
 class _Noises:
     """Columns of x, of like size, so that none dies out only beside the others."""
 
-    def __init__(self, loop: Loop, kicks: Any) -> None:
-        self._loop, self._size = loop, float(np.abs(kicks.data).max())
+    def __init__(self, loop: Loop, kicks: Any, cancelled: Event) -> None:
+        self._loop, self._cancelled = loop, cancelled
+        self._size = float(np.abs(kicks.data).max())
         self._kicks, self._columns_of = kicks / self._size, {}
         for column, j in enumerate(loop.bank_of_state[kicks.indices[kicks.indptr[:-1]]].tolist()):
             self._columns_of.setdefault(j, []).append(column)
@@ -64,11 +69,16 @@ class _Noises:
 
     def cost(self, region: list[int]) -> float:
         leak, real_share = self._try_on(region[len(region) // 2])
-        while True:
+        error = np.inf
+        for _ in range(MOST_TRIES):
             responses = self._followed(region, Leak(leak))
             if (error := real_share * responses.doubt) <= ALLOWED_ERROR:
                 return self._size**2 * responses.cost
             leak *= ALLOWED_ERROR / error / 4
+        raise InputError(
+            f"After {MOST_TRIES} tries, the cost is still uncertain by a share of {error:.1g}, "
+            "since too much leaks past the radius. Use a larger radius."
+        )
 
     def _try_on(self, origin: int) -> tuple[float, float]:
         """A leak that should be small enough, and the share of its doubt that is a real error."""
@@ -86,25 +96,24 @@ class _Noises:
             responses = Responses.joined([self._followed(part, leak, level + 1) for part in parts])
         else:
             kicks = self._kicks[:, [k for j in region for k in self._columns_of[j]]]
-            rows: Indices = np.unique(kicks.indices)
+            rows = distinct(kicks.indices)
             x = np.zeros((len(rows), kicks.shape[1]))
             x[rows.searchsorted(kicks.indices), row_of_each_value(kicks.T)] = kicks.data
             responses = Responses.to(self._loop, rows, x)
-        responses.follow(self._loop, leak, FEW_COLUMNS if level else 0)
+        responses.follow(self._loop, leak, FEW_COLUMNS if level else 0, self._cancelled)
         return responses
 
 
-def _noises_by_size(problem: Problem, loop: Loop) -> Iterator[_Noises]:
-    if problem.G is None or problem.source_W is None:
-        factors = noise_factors(problem.W, problem.state_owner)[0]
-    else:
-        factors = problem.G[0] @ noise_factors(problem.source_W, np.arange(problem.noises))[0]
+def _kicks_by_size(problem: Problem) -> Iterator[Any]:
+    factors = w_factors(problem)[0]
+    if problem.G is not None:
+        factors = problem.G[0] @ factors
     kicks = sparse.csc_array(factors)
     kicks.eliminate_zeros()
     live = np.flatnonzero(np.diff(kicks.indptr))
     sizes = np.maximum.reduceat(np.abs(kicks.data), kicks.indptr[live])
     decades = np.log10(sizes.max(initial=0) / sizes).astype(int)
-    return (_Noises(loop, kicks[:, live[decades == decade]]) for decade in np.unique(decades))
+    return (kicks[:, live[decades == decade]] for decade in distinct(decades))
 
 
 def _regions(banks: Sequence[Bank], origins: list[int], size: int) -> Iterator[list[int]]:

@@ -5,14 +5,16 @@ slow patterns can stand for them all.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Floats, Indices
+from ...support.arrays import Floats, Indices, join
 from ...support.errors import InputError
-from .window import Loop, State, Window, side_by_side
+from .window import Loop, State, Window, distinct, side_by_side
 
 # A window that must grow also takes the banks that are within this factor of their turn.
 NEAR = 16
@@ -65,7 +67,7 @@ class Responses:
     @classmethod
     def to(cls, loop: Loop, rows: Indices, x: Floats) -> "Responses":
         """To impulses in these rows of x, one for each column."""
-        own = np.unique(loop.bank_of_state[rows])
+        own = distinct(loop.bank_of_state[rows])
         banks = loop.neighbours(own)
         state = State(banks, np.zeros((len(banks), 0, x.shape[1])), rows, x, np.zeros(len(rows)))
         return cls(state, int(own[0]), float(np.vdot(x, x)))
@@ -85,7 +87,7 @@ class Responses:
             has_died_out=not living,
         )
 
-    def follow(self, loop: Loop, leak: Leak, until_columns: int) -> None:
+    def follow(self, loop: Loop, leak: Leak, until_columns: int, cancelled: Event) -> None:
         """Until they have died out, or are fading and need only so many columns."""
         if self.has_died_out:
             return
@@ -93,7 +95,8 @@ class Responses:
         state = window.entered(self.state)
         held = state.energy()
         while True:
-            loop.check_wanted()
+            if cancelled.is_set():
+                raise CancelledError
             cost = energy = 0.0
             strength = float(np.clip(held / self.impulses, 1e-30, 1)) ** 0.5
             allowed = min(leak.ever, leak.at_first / strength) * self.impulses**0.5
@@ -101,7 +104,7 @@ class Responses:
                 while (step := window.step(state)).owed.max(initial=0) > allowed:
                     # The step is taken again. Banks that are nearly due come in too.
                     due = loop.bank_of_state[window.outside[step.owed > allowed / NEAR]]
-                    window = Window(loop, np.union1d(window.banks, due))
+                    window = Window(loop, distinct(join([window.banks, due])))
                     state = window.entered(state)
                 state, cost, energy = step.state, cost + step.cost, energy + step.energy
                 self.missed += step.missed

@@ -4,7 +4,6 @@ An innovation at a node whose bank is outside the window is left out, and its si
 """
 
 from collections.abc import Sequence
-from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,17 +38,11 @@ class Loop:
         )
         shape = problem.states + problem.inputs, problem.states
         self.at_once = assembled(first, shape).tocsc()
-        self.is_wanted = True
-
-    def check_wanted(self) -> None:
-        """Ends the other threads' work after an error or Ctrl-C."""
-        if not self.is_wanted:
-            raise CancelledError
 
     def neighbours(self, banks: Indices) -> Indices:
         """These, and the banks on which their leak lands first."""
-        moved = _columns(self.plant, _distinct(join(self.rows[j] for j in banks.tolist())))[0]
-        return np.union1d(banks, self.bank_of_state[moved])
+        moved = _columns(self.plant, distinct(join(self.rows[j] for j in banks.tolist())))[0]
+        return distinct(join([banks, self.bank_of_state[moved]]))
 
 
 def _step_matrix(bank: Bank) -> Floats:
@@ -112,7 +105,7 @@ class Step(NamedTuple):
 
 
 def side_by_side(states: Sequence[State]) -> State:
-    banks, rows = np.unique(join(s.banks for s in states)), np.unique(join(s.rows for s in states))
+    banks, rows = distinct(join(s.banks for s in states)), distinct(join(s.rows for s in states))
     size, columns = max(s.memory.shape[1] for s in states), sum(s.x.shape[1] for s in states)
     memory, x, first = np.zeros((len(banks), size, columns)), np.zeros((len(rows), columns)), 0
     spared = np.zeros(len(rows))
@@ -130,9 +123,9 @@ class Window:
     def __init__(self, loop: Loop, banks: Indices) -> None:
         self.banks, listed = banks, banks.tolist()
         touched = join(loop.rows[j] for j in listed)
-        covered = _distinct(touched)
+        covered = distinct(touched)
         moved, movers, values = _columns(loop.plant, covered)
-        xu = _distinct(join([moved, covered]))
+        xu = distinct(join([moved, covered]))
         self._rows = xu[: xu.searchsorted(loop.states)]
         self._is_outside = ~np.isin(loop.bank_of_state[self._rows], banks, kind="table")
         self.outside, inside = self._rows[self._is_outside], np.flatnonzero(~self._is_outside)
@@ -196,7 +189,7 @@ class Window:
         )
 
 
-def _distinct(indices: Indices) -> Indices:
+def distinct(indices: Indices) -> Indices:
     """As `np.unique`, which takes several times as long."""
     ordered = np.sort(indices)
     return ordered[np.diff(ordered, prepend=-1) > 0]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
 
+from zetanet import InputError
 from zetanet.planner.gains import setting
 from zetanet.planner.model import limits
 from zetanet.planner.planning import make_plan
@@ -36,3 +37,20 @@ def test_a_response_that_spreads_far_is_priced_to_a_millionth(data, monkeypatch)
     monkeypatch.setattr(setting, "MOST_WHOLE_STATES", 0)
     monkeypatch.setattr(impulses, "REGIONS", (32, 16, 8))
     assert make_plan(problem_of(data)).plant.expected_cost == pytest.approx(whole, rel=1e-6)
+
+
+@pytest.fixture
+def price_large():
+    problem = problem_of(line(110, 0.5, 0.2))
+    return lambda: make_plan(problem).plant.expected_cost
+
+
+def test_the_cost_is_a_plain_float(price_large):
+    assert type(price_large()) is float
+
+
+def test_a_doubt_that_never_shrinks_ends_in_a_refusal(price_large, monkeypatch):
+    monkeypatch.setattr(impulses.Responses, "doubt", 1e-3)
+    monkeypatch.setattr(impulses, "MOST_TRIES", 2)
+    with pytest.raises(InputError, match=r"After 2 tries.*larger radius"):
+        price_large()
