@@ -3,9 +3,13 @@
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from ...planner.support.errors import InputError
+
+if TYPE_CHECKING:
+    import ssl
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 HOW_TO_LOG_IN = "--credentials FILE, or ZETANET_USERNAME and ZETANET_PASSWORD"
@@ -90,9 +94,23 @@ def _login(credentials: Path | None) -> tuple[str | None, str | None]:
     return username, password
 
 
-def _check_tls(broker: Broker) -> None:
-    from .security import tls_context
+def tls_context(broker: Broker) -> "ssl.SSLContext":
+    """Whom to trust, and how to prove who we are."""
+    import ssl
 
+    context = ssl.create_default_context(cafile=broker.ca_file)
+    if broker.ca_file:
+        # Python 3.13 wants a key usage in an authority, which Mosquitto's own recipe leaves out.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if broker.cert_file:
+        # Without a password of our own, an encrypted key would wait for one at the terminal.
+        context.load_cert_chain(broker.cert_file, broker.key_file, password="")
+    if broker.alpn:
+        context.set_alpn_protocols([broker.alpn])
+    return context
+
+
+def _check_tls(broker: Broker) -> None:
     if not broker.tls:
         raise InputError(
             "Certificates and --alpn are for TLS. Write mqtts:// or wss:// in --broker."

@@ -9,8 +9,8 @@ from contextlib import suppress
 import aiomqtt
 
 from ...planner.support.errors import RunError
-from .address import HOW_TO_LOG_IN, Broker
-from .security import explain_handshake, tls_context
+from .address import HOW_TO_LOG_IN, Broker, tls_context
+from .security import explain_handshake
 
 KEEPALIVE = 30
 CONNECT_TIMEOUT = 3.0

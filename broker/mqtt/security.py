@@ -1,24 +1,11 @@
-"""TLS: whom to trust, how to prove who we are, and what a failed handshake means."""
+"""What a failed TLS handshake means."""
 
 import socket
 import ssl
 
-from .address import Broker
+from .address import Broker, tls_context
 
 PROBE_TIMEOUT = 1.0
-
-
-def tls_context(broker: Broker) -> ssl.SSLContext:
-    context = ssl.create_default_context(cafile=broker.ca_file)
-    if broker.ca_file:
-        # Python 3.13 wants a key usage in an authority, which Mosquitto's own recipe leaves out.
-        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    if broker.cert_file:
-        # Without a password of our own, an encrypted key would wait for one at the terminal.
-        context.load_cert_chain(broker.cert_file, broker.key_file, password="")
-    if broker.alpn:
-        context.set_alpn_protocols([broker.alpn])
-    return context
 
 
 def explain_handshake(broker: Broker) -> str | None:

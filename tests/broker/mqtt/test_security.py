@@ -9,10 +9,9 @@ import pytest
 from support.cases import assert_same_trace, plan_of, simulate
 from support.host import find_program
 
-from zetanet.broker.mqtt.address import parse_broker
+from zetanet.broker.mqtt.address import parse_broker, tls_context
 from zetanet.broker.mqtt.client import Client
 from zetanet.broker.mqtt.embedded import free_port
-from zetanet.broker.mqtt.security import tls_context
 
 RUN = "run", "three-node", "--steps", 30, "--processes", 1, "--broker"
 TRUST, PROVE = ("--ca-file", "ca.pem"), ("--cert-file", "client.pem", "--key-file", "client.key")
