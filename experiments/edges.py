@@ -1,5 +1,6 @@
 """What each edge is worth: the cost of planning again without it, and with it one step slower."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -79,9 +80,8 @@ def value_edges(plan: PlantPlan, realization: Realization | None, jobs: int | No
         )
         for k, edge in enumerate(edges, 1)
     ]
-    values.sort(
-        key=lambda value: -float("inf" if value.without is None else f"{value.without:.9g}")
-    )
+    # Rounded, so that edges of equal worth keep their order.
+    values.sort(key=lambda e: -math.inf if e.without is None else -float(f"{e.without:.9g}"))
     cases = zip(("With no messages", "With instant messages"), reasons, strict=False)
     notices = [f"{case}: {reason}" for case, reason in cases if reason]
     notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]

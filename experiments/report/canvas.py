@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ...planner.support.ownership import Changes
 from .marks import MARK, is_figure
@@ -92,28 +93,21 @@ def new_figure(
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     if 0 < len(labels) <= MOST_LABELS:
         look = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 8, "labelspacing": 0.25}
-        axes.legend(
-            handles,
-            [short(label, 40) for label in labels],
-            ncols=1 + (len(labels) > 8 and max(map(len, labels)) < 12),
-            **look,
-        )
+        columns = 2 if len(labels) > 8 and max(map(len, labels)) < 12 else 1
+        axes.legend(handles, [short(label) for label in labels], ncols=columns, **look)
 
 
 def log_scale(axes: Axes) -> None:
     """With plain tick labels, since the default ones are formulas."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def save(changes: Changes, figure: Figure, path: Path) -> None:
+    kind = path.suffix[1:].lower()
     with changes.open(path, is_figure) as file:
-        figure.savefig(
-            file, format=path.suffix[1:].lower(), dpi=200, metadata={"Description": MARK}
-        )
+        figure.savefig(file, format=kind, dpi=200, metadata={"Description": MARK})
 
 
 def as_svg(figure: Figure, name: str) -> str:

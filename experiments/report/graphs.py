@@ -92,23 +92,22 @@ def information_figure(plan: PlantPlan) -> Figure | None:
     column: dict[int, int] = {}
     stack = sorted((s.index for s in graph.sets if s.is_self_loop), reverse=True)
     while stack:
-        if (s := stack.pop()) in entering:
+        s = stack.pop()
+        if s in entering:
             column[entering[s]] = len(column)
         stack += reversed([r for r in graph.predecessors[s] if r != s])
-    places = {
-        s.index: (
-            float(np.mean([column[j] for j, path in enumerate(graph.paths) if s.index in path])),
-            level[s.index],
-        )
-        for s in graph.sets
-    }
+    places = {}
+    for s in graph.sets:
+        below = [column[j] for j, path in enumerate(graph.paths) if s.index in path]
+        places[s.index] = float(np.mean(below)), level[s.index]
     top = max(level.values())
     figure, (axes,) = new_figure(height=min(1.2 + 0.65 * top, 9))
     size = 9 if len(column) <= 6 else 6
 
     def draw_set(s: InformationSet) -> Text:
         box = {"boxstyle": "square,pad=0.35", "facecolor": "#fdf0d5" if s.is_self_loop else "white"}
-        text, (x, y) = s.label + (" ↺" if s.is_self_loop else ""), places[s.index]
+        text = f"{s.label} ↺" if s.is_self_loop else s.label
+        x, y = places[s.index]
         return axes.text(x, y, text, ha="center", va="center", size=size, bbox=box, zorder=2)
 
     def arrow(start: Text, s: int) -> None:

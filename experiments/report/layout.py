@@ -17,8 +17,8 @@ def places_of(plan: PlantPlan) -> Floats:
     import networkx as nx
 
     agent_of = {node: i for i, agent in enumerate(plan.agents) for node in agent.nodes}
-    graph = nx.Graph()
-    graph.add_nodes_from(range(count := len(plan.agents)))
+    count = len(plan.agents)
+    graph = nx.empty_graph(count)
     graph.add_edges_from((agent_of[e.source], agent_of[e.target]) for e in plan.problem.edges)
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     # Parts that no edge joins are set side by side.

@@ -23,7 +23,7 @@ def _kind(link: Link) -> str:
 def _name(plan: PlantPlan, links: list[int], other: bool = False) -> str:
     if len(links) == 1:
         return short(plan.describe(plan.links[links[0]]), 44)
-    return f"{len(links):,} {'other ' * other}{_kind(plan.links[links[0]])}s"
+    return f"{len(links):,} {'other ' if other else ''}{_kind(plan.links[links[0]])}s"
 
 
 def _rows(plan: PlantPlan, scores: dict[int, float]) -> list[tuple[str, list[int]]]:
@@ -97,12 +97,17 @@ def network_table(
 
 
 def _describe(fault: Fault) -> str:
-    parts = [
-        fault.latency and f"latency {format_time(fault.latency)}",
-        fault.jitter and f"{fault.distribution} jitter {format_time(fault.jitter)}",
-        fault.loss and f"loss {100 * fault.loss:.3g}%",
-        fault.burst and f"bursts of {fault.burst:g}",
-        fault.outages and f"{len(fault.outages)} injected outages",
-        fault.replay and "replayed latencies",
-    ]
-    return ", ".join(str(part) for part in parts if part) or "perfect"
+    parts = []
+    if fault.latency:
+        parts.append(f"latency {format_time(fault.latency)}")
+    if fault.jitter:
+        parts.append(f"{fault.distribution} jitter {format_time(fault.jitter)}")
+    if fault.loss:
+        parts.append(f"loss {100 * fault.loss:.3g}%")
+    if fault.burst:
+        parts.append(f"bursts of {fault.burst:g}")
+    if fault.outages:
+        parts.append(f"{len(fault.outages)} injected outages")
+    if fault.replay:
+        parts.append("replayed latencies")
+    return ", ".join(parts) or "perfect"

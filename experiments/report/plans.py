@@ -34,13 +34,12 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         )
         page.figure("kick", "Response to a kick", figure, remark)
     poles = loop.closed_loop_poles(plan)
-    page.figure(
-        "poles",
-        "Poles",
-        None if poles is None else loop.poles_figure(plan, poles),
-        "" if poles is None else _describe_poles(poles, problem.sampling_period),
-        absent="They are drawn only for an infinite horizon, and a loop of moderate size.",
-    )
+    if poles is None:
+        remark = "They are drawn only for an infinite horizon, and a loop of moderate size."
+        page.section("Poles", remark)
+    else:
+        remark = _describe_poles(poles, problem.sampling_period)
+        page.figure("poles", "Poles", loop.poles_figure(plan, poles), remark)
     return page
 
 
@@ -49,12 +48,10 @@ def _verdict(plan: PlantPlan) -> str:
     unit = f"over {horizon} steps" if horizon else "per step"
     text = f"This controller is expected to cost {plan.expected_cost:.5g} {unit}, and is "
     text += f"{plan.verdict}."
-    if not central:
-        return text
-    price = max(plan.expected_cost / central - 1, 0)
-    return (
-        f"{text} Decentralizing costs {price:.1%} more than one controller that knows all at once."
-    )
+    if central:
+        rise = max(plan.expected_cost / central - 1, 0)
+        text += f" Decentralizing costs {rise:.1%} more than one controller that knows all at once."
+    return text
 
 
 def _describe_poles(poles: np.ndarray, period: float | None) -> str:
@@ -69,25 +66,15 @@ def _describe_poles(poles: np.ndarray, period: float | None) -> str:
 
 def add_network(page: Page, plan: PlantPlan) -> None:
     problem, edges = plan.problem, [link for link in plan.links if link.is_edge]
-    is_small = len(problem.nodes) <= graphs.MOST_BOXES
-    numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(problem.nodes, 1))
-    page.figure(
-        "network",
-        "Network and messages",
-        graphs.network_figure(plan),
-        f"Each arrow shows its delay in steps. In labels, {numbers}."
-        if is_small
-        else "Each line is an edge, one way or both.",
-        absent=f"With over {graphs.MOST_DRAWN:,} agents, it is not drawn.",
-    )
-    page.table(
-        ["from", "to", "delay", "floats", "carries"],
-        [
-            [plan.name_of(k.source), plan.name_of(k.target), k.delay, k.width, k.contents]
-            for k in edges
-        ],
-        most=12,
-    )
+    remark = "Each line is an edge, one way or both."
+    if len(problem.nodes) <= graphs.MOST_BOXES:
+        numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(problem.nodes, 1))
+        remark = f"Each arrow shows its delay in steps. In labels, {numbers}."
+    absent = f"With over {graphs.MOST_DRAWN:,} agents, it is not drawn."
+    page.figure("network", "Network and messages", graphs.network_figure(plan), remark, absent)
+    name = plan.name_of
+    rows = [[name(e.source), name(e.target), e.delay, e.width, e.contents] for e in edges]
+    page.table(["from", "to", "delay", "floats", "carries"], rows, most=12)
     if len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS:
         return
     plan = replace(plan, problem=problem.as_dense())

@@ -44,27 +44,20 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     page.figure("signals", "States and inputs", run_figure("signals", run, trace), "")
     page.section("Links", "A packet is missed if it is lost, or comes after its deadline.")
     page.table(*links.network_table(plan, run.record.settings.network, trace))
-    page.figure(
-        "latency",
-        "Latency",
-        run_figure("latency", run, trace),
-        "The slowest links, and the rest together. latencies.csv has every packet.",
-        absent="No packet took any time.",
-    )
-    page.figure(
-        "misses",
-        "Missed deadlines",
-        run_figure("misses", run, trace),
-        "The links that missed most, with their counts. misses.csv has every miss.",
-        absent="No packet missed its deadline.",
-    )
+    remark = "The slowest links, and the rest together. latencies.csv has every packet."
+    absent = "No packet took any time."
+    page.figure("latency", "Latency", run_figure("latency", run, trace), remark, absent)
+    remark = "The links that missed most, with their counts. misses.csv has every miss."
+    absent = "No packet missed its deadline."
+    page.figure("misses", "Missed deadlines", run_figure("misses", run, trace), remark, absent)
     return page
 
 
 def _verdict(run: RunFolder, summary: Summary) -> str:
     if summary.status != "done" or summary.cost is None:
         return f"After {summary.steps:,} steps, the status is {summary.status}. {summary.message}"
-    expected, text = summary.expected_for_run, f"The run cost {summary.cost:.4g}"
+    expected = summary.expected_for_run
+    text = f"The run cost {summary.cost:.4g}"
     text += "" if run.plant.problem.horizon else " per step"
     if expected:
         excess = summary.cost - expected
@@ -73,12 +66,14 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
         text += f", {share} the {expected:.4g} that the plan expects of these steps"
         is_chance = summary.cost_error and abs(excess) < 2 * summary.cost_error
         text += ", which is within its scatter" if is_chance else ""
-    events = [
-        summary.missed and f"{summary.missed:,} deadlines were missed",
-        summary.outages and f"{len(summary.outages)} outage(s) occurred",
-        any(summary.clipped_shares) and "inputs were clipped",
-    ]
-    found = ", and ".join(str(event) for event in events if event) or "no deadline was missed"
+    events = []
+    if summary.missed:
+        events.append(f"{summary.missed:,} deadlines were missed")
+    if summary.outages:
+        events.append(f"{len(summary.outages)} outage(s) occurred")
+    if any(summary.clipped_shares):
+        events.append("inputs were clipped")
+    found = ", and ".join(events) or "no deadline was missed"
     return f"{text}. {found[0].upper()}{found[1:]}."
 
 
@@ -109,27 +104,18 @@ def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> No
     letters = signal_letters(plan.problem)
     names = [name for letter in letters for name in signal_names(plan.problem, letter)]
     rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
-    blank, rows = [None] * rest.shape[1], enumerate(zip_longest(trace.x, rest), trace.first)
-    write_csv(
-        changes,
-        folder / "trace.csv",
-        ["step", *names],
-        ([t, *x.tolist(), *(blank if more is None else more.tolist())] for t, (x, more) in rows),
-    )
+    # The last state has no input or noise beside it.
+    pairs = zip_longest(trace.x, rest, fillvalue=np.full(rest.shape[1], None))
+    rows = ([t, *x.tolist(), *more.tolist()] for t, (x, more) in enumerate(pairs, trace.first))
+    write_csv(changes, folder / "trace.csv", ["step", *names], rows)
+
     ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
-    write_csv(
-        changes,
-        folder / "latencies.csv",
-        ["step", "from", "to", "latency_ms"],
-        ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist()),
-    )
+    rows = ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist())
+    write_csv(changes, folder / "latencies.csv", ["step", "from", "to", "latency_ms"], rows)
+
     actions = {READ_AS_ZERO: "zero", WAITED_FOR: "wait"}
-    write_csv(
-        changes,
-        folder / "misses.csv",
-        ["step", "from", "to", "action", "steps_older"],
-        (
-            [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
-            for step, k, age in trace.misses.tolist()
-        ),
+    rows = (
+        [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
+        for step, k, age in trace.misses.tolist()
     )
+    write_csv(changes, folder / "misses.csv", ["step", "from", "to", "action", "steps_older"], rows)

@@ -27,27 +27,27 @@ def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
         bare = re.sub(rf"(?<![a-z]){node}(?![a-z])|\d+", "", names[entry], flags=re.IGNORECASE)
         return bare.replace("[]", "").strip(" ._-") or noun
 
-    def place(entry: int) -> str:
-        return noun
+    def grouped(words: list[str], by_size: bool) -> dict[tuple[str, int, int], list[int]]:
+        groups, seen = defaultdict(list), Counter()
+        for entry, (node, word) in enumerate(zip(owner, words, strict=True)):
+            seen[node, word] += 1
+            place = min(seen[node, word], MOST_KINDS)
+            groups[word, place, sizes[node] if by_size else 0].append(entry)
+        return groups
 
-    groups: dict[tuple[str, int, int], list[int]] = {}
-    for word, by_size in [(stem, False)] * bool(names) + [(place, True), (place, False)]:
-        groups, seen = (
-            defaultdict[tuple[str, int, int], list[int]](list),
-            Counter[tuple[int, str]](),
-        )
-        for entry, node in enumerate(owner):
-            seen[node, text := word(entry)] += 1
-            groups[text, min(seen[node, text], MOST_KINDS), sizes[node] * by_size].append(entry)
-        if len(groups) <= MOST_KINDS:
-            break
-    counts, has_sizes = Counter(key[0] for key in groups), len({key[2] for key in groups}) > 1
+    groups = grouped([stem(entry) for entry in range(len(owner))], False) if names else {}
+    for by_size in (True, False):
+        if not 0 < len(groups) <= MOST_KINDS:
+            groups = grouped([noun] * len(owner), by_size)
+    counts = Counter(word for word, _, _ in groups)
+    has_sizes = len({size for _, _, size in groups}) > 1
 
-    def title(text: str, k: int, size: int) -> str:
-        rest = " and later" if k == MOST_KINDS < max(sizes.values()) else ""
-        return text + f" {k}{rest}" * (counts[text] > 1) + f" of {size}" * has_sizes
+    def title(word: str, place: int, size: int) -> str:
+        rest = " and later" if place == MOST_KINDS < max(sizes.values()) else ""
+        numbered = f"{word} {place}{rest}" if counts[word] > 1 else word
+        return f"{numbered} of {size}" if has_sizes else numbered
 
-    return {title(text, k, size): found for (text, k, size), found in groups.items()}
+    return {title(*kind): found for kind, found in groups.items()}
 
 
 def signals_figure(
@@ -68,7 +68,7 @@ def signals_figure(
             values, entries = values[:, moved], [entries[k] for k in moved]
             title += ", where it moves most"
         owner = (problem.state_owner if letter == "x" else problem.input_owner)[entries]
-        columns = np.add(entries, problem.states * (letter == "u"))
+        columns = np.add(entries, problem.states if letter == "u" else 0)
         wanted = np.zeros_like(values) if targets is None else targets[: len(values), columns]
         names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:
@@ -91,9 +91,8 @@ def signals_figure(
         # A limit that is far away would only flatten the curves.
         near = limits[np.abs(limits) <= 4 * np.abs(values).max(initial=0)]
         if targets is not None and len(near):
-            handles += [chart.axhline(y, color="C3", linestyle="--", linewidth=0.8) for y in near][
-                :1
-            ]
+            lines = [chart.axhline(y, color="C3", linestyle="--", linewidth=0.8) for y in near]
+            handles.append(lines[0])
             names.append("limit")
         legend(chart, handles, names)
         chart.set_ylabel(short(title))
@@ -106,7 +105,8 @@ def _draw_map(
 ) -> None:
     if not len(values):
         return
-    size, (start, end) = np.abs(values).max() or 1.0, clock.times(len(values) + 1)[[0, -1]]
+    size = np.abs(values).max() or 1.0
+    start, end = clock.times(len(values) + 1)[[0, -1]]
     extent = start, end, len(names) - 0.5, -0.5
     image = axes.imshow(values.T, "RdBu_r", aspect="auto", vmin=-size, vmax=size, extent=extent)
     bar = axes.inset_axes((1.015, 0, 0.02, 1))

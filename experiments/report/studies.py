@@ -32,8 +32,9 @@ def sweep_figure(keys: list[str], points: list[dict[str, Any]]) -> Figure:
         curves[", ".join(others)].append(point)
     has_misses = any(point["misses_per_step"] for point in points)
     has_lower = has_misses or len({point["seconds_per_step"] for point in points}) > 1
-    figure, axes = new_figure(rows=1 + has_lower, height=3.4 + 1.4 * has_lower)
-    cost, lower, entries = axes[0], axes[-1], dict[str, Any]()
+    figure, axes = new_figure(rows=2, height=4.8) if has_lower else new_figure(height=3.4)
+    cost, lower = axes[0], axes[-1]
+    entries: dict[str, Any] = {}
     if has_lower:
         cost.get_gridspec().set_height_ratios([2.4, 1])  # pyright: ignore[reportOptionalMemberAccess]
         lower.set_ylabel("misses per step" if has_misses else "ms per step")
@@ -52,7 +53,7 @@ def sweep_figure(keys: list[str], points: list[dict[str, Any]]) -> Figure:
         for part in bars.get_children():
             part.set_transform(cost.transData + aside)
         entries[f"measured{suffix}"] = bars
-        if np.isfinite(predicted).sum() > (curve[0].get("on_late") == "hold") * len(curve):
+        if np.isfinite(predicted).any() and curve[0].get("on_late") != "hold":
             is_exact = np.all(exact[np.isfinite(predicted)] == 1)
             kind, line = ("predicted", "-") if is_exact else ("estimated", "--")
             (entries[kind + suffix],) = cost.plot(x, predicted, line, color=colour)
@@ -77,7 +78,8 @@ def sweep_figure(keys: list[str], points: list[dict[str, Any]]) -> Figure:
     elif across in PLANNED:
         lower.locator_params(axis="x", integer=True)
     cost.set_ylabel("cost, with 95% interval")
-    lower.set_xlabel(across + (" (ms)" if across in TIMES else " (steps)" * (across in PLANNED)))
+    unit = " (ms)" if across in TIMES else " (steps)" if across in PLANNED else ""
+    lower.set_xlabel(across + unit)
     legend(cost, list(entries.values()), list(entries))
     return figure
 
@@ -93,16 +95,13 @@ def edges_figure(worth: Worth) -> Figure:
     handles = []
     for k, (key, colour) in enumerate((("without", "C0"), ("slower", "C1"))):
         costs = [getattr(edge, key) for edge in shown]
-        rises = [
-            None if cost is None else round(100 * (cost / (worth.cost or 1) - 1), 3)
-            for cost in costs
-        ]
+        rises = [None if c is None else round(100 * (c / (worth.cost or 1) - 1), 3) for c in costs]
         texts = ["no controller" if rise is None else f"{rise:+z.2f}%" for rise in rises]
-        handles.append(
-            _bars(each, np.arange(len(shown)) + 0.4 * k - 0.2, rises, texts, colour, 0.4)
-        )
+        places = np.arange(len(shown)) + 0.4 * k - 0.2
+        handles.append(_bars(each, places, rises, texts, colour, 0.4))
     each.set_yticks(range(len(shown)), [short(f"{e.source} → {e.target}", 44) for e in shown])
-    some = f"; the first {len(shown)} of {len(worth.edges)} edges" * (len(worth.edges) > len(shown))
+    is_cut = len(worth.edges) > len(shown)
+    some = f"; the first {len(shown)} of {len(worth.edges)} edges" if is_cut else ""
     each.set_xlabel(f"rise in the expected cost (%){some}")
     legend(each, handles, ["without the edge", "one step slower"] if shown else [])
     for axes in (whole, each):

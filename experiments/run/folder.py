@@ -81,12 +81,11 @@ def new_folder(parent: Path, name: str) -> Path:
     parent.mkdir(parents=True, exist_ok=True)
     path, attempt = parent / stem, 1
     while True:
-        try:
+        with suppress(FileExistsError):
             path.mkdir()
             return path
-        except FileExistsError:
-            attempt += 1
-            path = parent / f"{stem}-{attempt}"
+        attempt += 1
+        path = parent / f"{stem}-{attempt}"
 
 
 class RunFolder:
@@ -107,11 +106,8 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        folder = cls(
-            path,
-            plant,
-            RunRecord(1 + (settings.is_endless or settings.is_noise_given), transport, settings),
-        )
+        version = RUN_FORMAT if settings.is_endless or settings.is_noise_given else 1
+        folder = cls(path, plant, RunRecord(version, transport, settings))
         folder._is_new = is_new
         with changing() as changes:
             write_part(changes, plant, path / PLANT_FILE)
@@ -143,9 +139,8 @@ class RunFolder:
     def steps_so_far(self) -> int:
         first = max(segment_starts(self.journal), default=0)
         with suppress(FileNotFoundError):
-            return first + steps_in(
-                segment_file(self.journal, "steps", first).stat().st_size, self.plant.problem
-            )
+            size = segment_file(self.journal, "steps", first).stat().st_size
+            return first + steps_in(size, self.plant.problem)
         return first
 
     def finish(
@@ -161,31 +156,22 @@ class RunFolder:
         With the whole `plan`, the summary also has the cost to expect of just these steps.
         """
         with read_journal(self.plant.problem, self.journal) as journal:
-            has_begun, summary = journal.has_begun, self._summarize(journal, outcome, wall_seconds)
-            is_whole = (
-                plan
-                and summary.cost is not None
-                and not (journal.first or self.record.settings.is_noise_given)
-            )
-            expected = expected_over(plan, summary.steps) if plan and is_whole else None
-            summary = replace(
-                summary, restarts=restarts, fast_simulator=is_fast, expected_for_run=expected
-            )
+            summary = self._summarize(journal, outcome, wall_seconds)
+            summary = replace(summary, restarts=restarts, fast_simulator=is_fast)
+            is_comparable = not (journal.first or self.record.settings.is_noise_given)
+            if plan and is_comparable and summary.cost is not None:
+                summary = replace(summary, expected_for_run=expected_over(plan, summary.steps))
             self.record = replace(self.record, summary=summary)
             try:
                 with changing() as changes:
-                    if has_begun:
+                    if journal.has_begun:
                         with changes.open(self.path / TRACE_FILE, never_ours) as file:
                             journal.save(file)
                     changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
             except OSError as error:
-                kept = (
-                    f"{error.filename} cannot be written ({error.strerror}), "
-                    f"so the trace stays in {self.journal}."
-                )
-                summary = replace(
-                    summary, status="failed", message=f"{summary.message} {kept}".strip()
-                )
+                cause = f"{error.filename} cannot be written ({error.strerror})"
+                message = f"{summary.message} {cause}, so the trace stays in {self.journal}."
+                summary = replace(summary, status="failed", message=message.strip())
                 self.record = replace(self.record, summary=summary)
                 return summary
         for first in segment_starts(self.journal):
@@ -194,7 +180,7 @@ class RunFolder:
         (self.journal / OUTAGES).unlink(missing_ok=True)
         with suppress(OSError):  # someone has put a file of their own in
             self.journal.rmdir()
-        if not has_begun:
+        if not journal.has_begun:
             self._discard()
         return summary
 
@@ -222,11 +208,8 @@ class RunFolder:
         try:
             with np.load(self.path / TRACE_FILE, allow_pickle=False) as arrays:
                 stored = {name: arrays[name] for name in ("x", "u", "w", "misses", "latencies")}
-                return Trace(
-                    **stored,
-                    y=arrays["y"] if "y" in arrays else stored["x"][:-1],
-                    first=self.record.summary.first_step,
-                )
+                y = arrays["y"] if "y" in arrays else stored["x"][:-1]
+                return Trace(**stored, y=y, first=self.record.summary.first_step)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path / TRACE_FILE} cannot be read ({error}).") from None
 
@@ -237,6 +220,7 @@ class RunFolder:
 
     def _summarize(self, journal: JournalReader, outcome: Outcome, wall_seconds: float) -> Summary:
         plant = self.plant
+        steps = journal.first + journal.steps
         measures = measure(plant, journal, outcome.status == "diverged")
         return Summary(
             name=plant.problem.name,
@@ -245,15 +229,13 @@ class RunFolder:
             seed=self.record.settings.seed,
             status=outcome.status,
             message=outcome.message,
-            steps=journal.first + journal.steps,
+            steps=steps,
             cost=measures.cost,
             cost_error=measures.cost_error,
             expected_cost=plant.expected_cost,
             centralized_cost=plant.centralized_cost,
             max_error=measures.max_error,
-            steps_per_second=(journal.first + journal.steps) / wall_seconds
-            if wall_seconds
-            else None,
+            steps_per_second=steps / wall_seconds if wall_seconds else None,
             seconds=outcome.seconds,
             missed=journal.events["misses"] + outcome.overruns,
             unreported=outcome.unreported,

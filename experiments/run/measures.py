@@ -1,6 +1,6 @@
 """What is measured on a trace: its cost, and its distance from the centralized simulation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,15 +26,12 @@ class Measures:
     clipped: tuple[float, ...] = ()
 
 
-def relative_error(difference: float, scale: float) -> float:
-    return difference / scale if scale else difference
-
-
 def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False) -> Measures:
     if not journal.steps:
         return Measures()
     problem, first = plan.problem, journal.first
-    (low, high), cost = problem.limits, _Cost(problem, journal.steps, first)
+    low, high = problem.limits
+    cost = _Cost(problem, journal.steps, first)
     peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
     # The check must follow the nodes' memories from step 0.
     check = None if first or has_diverged else _Check(plan, journal.steps)
@@ -47,15 +44,13 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False)
         if check:
             check.add(first, x, u, w, y)
         first += len(u)
-    inputs = Measures(
+    return Measures(
+        cost=None if has_diverged else cost.value,
+        cost_error=None if has_diverged else cost.error,
+        max_error=check.max_error if check else None,
+        model_cost=check.model_cost if check else None,
         peaks=tuple(peaks.clip(max=1e308).tolist()),
         clipped=tuple((clipped / journal.steps).tolist()),
-    )
-    if has_diverged:
-        return inputs
-    max_error, model_cost = (check.max_error, check.model_cost) if check else (None, None)
-    return replace(
-        inputs, cost=cost.value, cost_error=cost.error, max_error=max_error, model_cost=model_cost
     )
 
 
@@ -63,9 +58,11 @@ class _Check:
     """Where the simulated plant is not the model, the same noise is also run on the model."""
 
     def __init__(self, plan: PlantPlan, steps: int) -> None:
-        self._problem, self._steps, self._reference = plan.problem, steps, _Centralized(plan)
+        self._problem, self._steps = plan.problem, steps
+        self._reference = _Centralized(plan)
         self._ideal = _Centralized(plan) if plan.problem.truth else None
-        self._on_model, self._difference, self._scale = _Cost(plan.problem, steps), 0.0, 0.0
+        self._on_model = _Cost(plan.problem, steps)
+        self._difference = self._scale = 0.0
 
     def add(self, first: int, x: Floats, u: Floats, w: Floats, y: Floats) -> None:
         problem = self._problem
@@ -82,7 +79,7 @@ class _Check:
 
     @property
     def max_error(self) -> float:
-        return relative_error(self._difference, self._scale)
+        return self._difference / (self._scale or 1)
 
     @property
     def model_cost(self) -> float | None:
@@ -95,10 +92,8 @@ class _Centralized:
     """The reference with the feedforward, in the chunks of a journal."""
 
     def __init__(self, plan: PlantPlan) -> None:
-        self._plan, self._reference = (
-            plan,
-            FilterReference(plan) if plan.banks else Reference(plan.problem),
-        )
+        self._plan = plan
+        self._reference = FilterReference(plan) if plan.banks else Reference(plan.problem)
         self._step = 0
         self._carried: Floats | None = None
 

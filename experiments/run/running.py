@@ -77,9 +77,8 @@ def execute(
                 dynamics = Dynamics(plan.plant, settings.noise_seed, noise)
                 outcome = run_lockstep(plan, settings.steps, dynamics, journal, is_interrupted)
             else:
-                outcome = _simulate(
-                    Simulation(plan, settings, journal, noise=noise), is_interrupted
-                )
+                simulation = Simulation(plan, settings, journal, noise=noise)
+                outcome = _simulate(simulation, is_interrupted)
         if outcome.status == "interrupted" and settings.is_endless:
             outcome = Outcome("done")
         return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
@@ -112,8 +111,8 @@ def execute_plant(
 
 def _simulate(simulation: Simulation, is_interrupted: Callable[[int], bool]) -> Outcome:
     plant, network = simulation.start_all().plant, simulation.network
-    while not (plant.outcome or is_interrupted(step := plant.step)):
-        network.run(until=lambda: plant.outcome or plant.step > step)
+    while not (plant.outcome or is_interrupted(plant.step)):
+        network.run(until=lambda step=plant.step: plant.outcome or plant.step > step)
     return plant.outcome or Outcome("interrupted", "The run was interrupted.")
 
 
@@ -121,11 +120,10 @@ def _simulate(simulation: Simulation, is_interrupted: Callable[[int], bool]) -> 
 def _deferred_interrupts() -> Iterator[list[int]]:
     """Collect Ctrl-C instead of raising it, so that it never lands in the middle of a write."""
     caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    previous = {
-        number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (numbers if threading.current_thread() is threading.main_thread() else ())
-    }
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            previous[number] = signal.signal(number, lambda number, _: caught.append(number))
     try:
         yield caught
     finally:

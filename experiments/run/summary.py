@@ -23,12 +23,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     unit = f"over {horizon} steps" if horizon else "per step"
     fields = []
     if summary.first_step:
-        fields.append(
-            (
-                "kept",
-                f"steps {summary.first_step:,} on; the figures are theirs, with no central check",
-            )
-        )
+        kept = f"steps {summary.first_step:,} on; the figures are theirs, with no central check"
+        fields.append(("kept", kept))
     if folder.record.settings.is_noise_given:
         fields.append(("noise", "only the given w; the expected costs are for random noise"))
     if summary.cost is not None:
@@ -40,16 +36,14 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
     fields += cost_fields(folder.plant, 6)
-    if (
-        transient := summary.steps
-        and not summary.first_step
-        and mean_transient(folder.plant, summary.steps)
-    ):
+    is_from_start = summary.steps and not summary.first_step
+    transient = mean_transient(folder.plant, summary.steps) if is_from_start else 0.0
+    if transient:
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
-    if not horizon and is_unsettled(summary, transient):
-        expected = (
-            f"{summary.expected_for_run:.6g} per step is expected of these {summary.steps:,} steps"
-        )
+    # The noise may have had too few steps to build up, or its start too few to fade.
+    settled, of_run = summary.expected_cost + transient, summary.expected_for_run
+    if not horizon and of_run is not None and abs(of_run - settled) > UNSETTLED * settled:
+        expected = f"{of_run:.6g} per step is expected of these {summary.steps:,} steps"
         fields.append(("short run", f"{expected}; the loop takes far longer to settle"))
     if summary.max_error is not None:
         meaning = "of the largest input, against a centralized simulation"
@@ -65,20 +59,13 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     for k, outage in enumerate(summary.outages[-MOST_LINES:]):
         fields.append(("" if k else f"outages ({len(summary.outages)})", str(outage)))
     if summary.unreported and summary.status == "done":
-        fields.append(
-            ("unreported", f"{summary.unreported:,} agents' steps, whose misses are unknown")
-        )
+        unknown = f"{summary.unreported:,} agents' steps, whose misses are unknown"
+        fields.append(("unreported", unknown))
     if dropped := [f"{n:,} {cause}" for cause, n in asdict(summary.dropped).items() if n]:
         fields.append(("dropped packets", ", ".join(dropped).replace("_", "-")))
     if summary.restarts:
         fields.append(("restarts", str(summary.restarts)))
     return fields
-
-
-def is_unsettled(summary: Summary, transient: float) -> bool:
-    """Whether the noise has had too few steps to build up, or its start too few to fade."""
-    settled, expected = summary.expected_cost + transient, summary.expected_for_run
-    return expected is not None and abs(expected - settled) > UNSETTLED * settled
 
 
 def _input_fields(problem: Problem, summary: Summary) -> list[tuple[str, str]]:

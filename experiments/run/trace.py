@@ -54,9 +54,8 @@ def signal_names(problem: Problem, letter: str) -> list[str]:
 
 def step_width(problem: Problem) -> int:
     """How many numbers the journal has for each step."""
-    return (
-        problem.inputs + problem.noises + problem.states + (problem.C is not None) * problem.outputs
-    )
+    measured = 0 if problem.C is None else problem.outputs
+    return problem.inputs + problem.noises + problem.states + measured
 
 
 def steps_in(journal_bytes: int, problem: Problem) -> int:
@@ -90,10 +89,8 @@ class JournalReader:
             last = x[-1:]
 
     def trace(self) -> Trace:
-        return Trace(
-            **{name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()},
-            first=self.first,
-        )
+        arrays = {name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()}
+        return Trace(**arrays, first=self.first)
 
     def save(self, target: BinaryIO) -> None:
         """Write a NumPy archive without ever holding a whole array."""

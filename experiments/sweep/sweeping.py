@@ -79,7 +79,8 @@ class Sweep:
         planned: dict[tuple[Any, ...], Plan] = {(): self.plan}
         found = []
         for point in tracked("planning", self.points, len(self.points)):
-            if (changes := tuple((k, v) for k, v in point.items() if k in PLANNED)) not in planned:
+            changes = tuple((key, value) for key, value in point.items() if key in PLANNED)
+            if changes not in planned:
                 problem = problem_at(point, self.plan.plant.problem)
                 try:
                     planned[changes] = make_plan(problem, self.realization)
@@ -109,14 +110,13 @@ class Sweep:
         idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
         networks, problem = self.networks, self.plan.plant.problem
         paced = [notice for network in networks for notice in period_notices(problem, network)]
-        is_idle = all(network.is_exact for network in networks) and not self.vary.keys() <= {
-            *PLANNED
-        }
-        return (
-            *paced[-1:],
-            *[NO_CLIPPING] * problem.has_limits,
-            *([idle] if is_idle else []),
-        )
+        notices = paced[-1:]
+        if problem.has_limits:
+            notices.append(NO_CLIPPING)
+        varies_network = any(key not in PLANNED for key in self.vary)
+        if varies_network and all(network.is_exact for network in networks):
+            notices.append(idle)
+        return tuple(notices)
 
     @property
     def default_folder(self) -> Path:
@@ -135,10 +135,9 @@ def run_sweep(
     """Run what the folder still lacks, and return the rows of sweep.csv."""
     networks, plan = sweep.networks, sweep.plan
     over_mqtt = sweep.transport == "mqtt"
-    if (count := len(networks) * len(sweep.seeds)) > MOST_RUNS:
-        raise InputError(
-            f"The sweep has {count:,} runs, and the limit is {MOST_RUNS:,}. Use fewer."
-        )
+    n = len(networks) * len(sweep.seeds)
+    if n > MOST_RUNS:
+        raise InputError(f"The sweep has {n:,} runs, and the limit is {MOST_RUNS:,}. Use fewer.")
     if over_mqtt:
         check_fits_on_disk(plan.plant, sweep.steps, Path(tempfile.gettempdir()))
     plans = sweep.plans()
@@ -229,11 +228,10 @@ def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dic
     for line in path.read_text().splitlines() if path.exists() else ():
         with suppress(ValueError):
             k, result = json.loads(line)
-            if isinstance(result, dict):
-                # The first release predicted the long run instead, so those are done again.
-                predicted |= {k: result} if "predicted_steps" in result else {}
-            else:
+            if not isinstance(result, dict):
                 scores[k] |= {score["seed"]: from_plain(Score, score) for score in result}
+            elif "predicted_steps" in result:  # the first release predicted the long run instead
+                predicted[k] = result
     return scores, predicted
 
 
@@ -242,9 +240,8 @@ def _run_over_mqtt(
 ) -> list[Score]:
     (seed,) = seeds
     with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
-        folder = RunFolder.create(
-            Path(scratch, "run"), plan.plant, Settings(steps, seed, network), "mqtt"
-        )
+        settings = Settings(steps, seed, network)
+        folder = RunFolder.create(Path(scratch, "run"), plan.plant, settings, "mqtt")
         run = execute(plan, folder, broker)
     if run.status == "interrupted":
         raise KeyboardInterrupt

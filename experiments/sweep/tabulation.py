@@ -40,6 +40,7 @@ def _measured(point: dict[str, Any]) -> str:
 def _predicted(point: dict[str, Any]) -> str:
     if point["predicted_stable"] is None:
         return ""
-    cost, growth = point["predicted_cost"], "" if point["predicted_stable"] else ", growing"
+    cost = point["predicted_cost"]
+    growth = "" if point["predicted_stable"] else ", growing"
     text = "unbounded" if cost is None else f"{cost:.5g}{growth}"
     return text if point["prediction_exact"] else f"~{text}"

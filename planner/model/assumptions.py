@@ -16,7 +16,8 @@ ROUNDING = 1e-10
 
 def check_assumptions(problem: Problem) -> None:
     problem = problem.scaled
-    owner, fix = problem.state_owner, "A covariance has no negative eigenvalue."
+    owner = problem.state_owner
+    fix = "A covariance has no negative eigenvalue."
     if problem.source_W is not None:
         _check_semidefinite("W", "W", problem.source_W, np.zeros(problem.noises, np.intp), fix)
     for key, series in (("W", problem.W), ("Sigma0", as_series(problem.Sigma0))):
@@ -32,10 +33,6 @@ def check_assumptions(problem: Problem) -> None:
         _check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)
 
 
-def _when(series: Floats, step: int | np.integer) -> str:
-    return f" at step {step}" if len(series) > 1 else ""
-
-
 def _has_negative_correlation(series: Floats) -> np.ndarray:
     """At each step. With a unit diagonal, a small block counts as much as a large one."""
     sizes = np.sqrt(np.abs(np.diagonal(series, axis1=1, axis2=2)))
@@ -46,24 +43,18 @@ def _has_negative_correlation(series: Floats) -> np.ndarray:
 
 def _check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
     if is_sparse(series):
-        if (entry := _first_negative_pivot(series[0])) is not None:
-            node = int(owner[entry])
-            raise ProblemError(
-                key,
-                f"{subject} is not positive semidefinite, as row {entry + 1} shows. {fix}",
-                (node, node),
-            )
-        return
+        entry = _first_negative_pivot(series[0])
+        if entry is None:
+            return
+        message = f"{subject} is not positive semidefinite, as row {entry + 1} shows. {fix}"
+        raise ProblemError(key, message, (int(owner[entry]), int(owner[entry])))
     for step in np.flatnonzero(_has_negative_correlation(series)):
         values, vectors = np.linalg.eigh(series[step])
         if values[0] < -8 * np.finfo(float).eps * largest(series[step]):
             nodes = owner[np.abs(vectors[:, 0]) > 1e-6]
-            raise ProblemError(
-                key,
-                f"{subject} is not positive semidefinite{_when(series, step)}: it has a negative "
-                f"eigenvalue. {fix}",
-                (int(nodes.min()), int(nodes.max())),
-            )
+            when = f" at step {step}" if len(series) > 1 else ""
+            fault = f"{subject} is not positive semidefinite{when}: it has a negative eigenvalue."
+            raise ProblemError(key, f"{fault} {fix}", (int(nodes.min()), int(nodes.max())))
 
 
 def _first_negative_pivot(matrix: Any) -> int | None:

@@ -145,9 +145,9 @@ class Problem:
 
     def _converted(self, convert: Callable[[Any], Any]) -> "Problem":
         def with_all(record: Any, *keys: str) -> Any:
-            return record and replace(
-                record, **{key: convert(getattr(record, key)) for key in keys}
-            )
+            if record is None:
+                return None
+            return replace(record, **{key: convert(getattr(record, key)) for key in keys})
 
         models = {key: with_all(getattr(self, key), *"ABG") for key in ("truth", "exact")}
         return replace(with_all(self, *"ABQRSWCVG", "Qf", "Sigma0", "source_W"), **models)
@@ -173,14 +173,12 @@ class Problem:
         return x if self.C is None else at(self.C, step) @ x
 
     def with_model(self, model: Model) -> "Problem":
-        W = self.W
-        if model.G is not None and self.source_W is not None:
-            G, source = model.G, self.source_W
-            W = (
-                as_series(G[0] @ source[0] @ G[0].T)
-                if is_sparse(G)
-                else symmetric(G @ source @ G.mT)
-            )
+        W, G, source = self.W, model.G, self.source_W
+        if G is not None and source is not None:
+            if is_sparse(G):
+                W = as_series(G[0] @ source[0] @ G[0].T)
+            else:
+                W = symmetric(G @ source @ G.mT)
         return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=model.G, W=W)
 
     @property
@@ -284,10 +282,9 @@ class Problem:
         if entries := getattr(self, f"{noun}_entries"):
             return entries.names[entry]
         owner = getattr(self, f"{noun}_owner")
-        own, name = np.flatnonzero(owner == owner[entry]), self.nodes[owner[entry]].name
-        return (
-            f"the {noun} of {name}" if len(own) == 1 else f"{noun} {entry - own[0] + 1} of {name}"
-        )
+        own = np.flatnonzero(owner == owner[entry])
+        which = f"the {noun}" if len(own) == 1 else f"{noun} {entry - own[0] + 1}"
+        return f"{which} of {self.nodes[owner[entry]].name}"
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""

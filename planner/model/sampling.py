@@ -44,7 +44,8 @@ def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
             own = np.flatnonzero(owner == node)
             n, place = len(own), (slice(None), own[:, None], own)
             # The exponential of [[A, I], [0, 0]] holds that of A beside its integral.
-            A, generator = block(model.A, own, own), np.zeros((len(model.A), 2 * n, 2 * n))
+            A = block(model.A, own, own)
+            generator = np.zeros((len(model.A), 2 * n, 2 * n))
             # In mixed units, the exponential would lose its small entries to the large ones.
             scale = matrix_balance(np.abs(A).max(axis=0), permute=False, separate=True)[1][0]
             generator[:, :n, :n], generator[:, :n, n:] = rescaled(A, scale, scale), np.eye(n)
@@ -73,7 +74,8 @@ def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -
     short = period / 2**doublings
 
     def trimmed(matrix: Any) -> Any:
-        if not largest((matrix := pruned(matrix, NEGLIGIBLE)).data) < 1e100:
+        matrix = pruned(matrix, NEGLIGIBLE)
+        if not largest(matrix.data) < 1e100:
             raise InputError(_OVERFLOW)
         if matrix.nnz > MOST_ENTRIES_IN_A_ROW * len(owner):
             raise InputError(
@@ -84,14 +86,13 @@ def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -
 
     term = mean = identity = sparse.eye_array(len(owner), format="csr")
     for order in range(2, 20):
-        mean = mean + (term := trimmed(term @ own * (short / order)))
+        term = trimmed(term @ own * (short / order))
+        mean = mean + term
     transition = trimmed(identity + short * own @ mean)
     for _ in range(doublings):
         mean, transition = trimmed((mean + transition @ mean) / 2), trimmed(transition @ transition)
-    transition, integral = (
-        rescaled(M.tocsr(), 1 / units, 1 / units)
-        for M in (transition + period * mean @ (A - own), period * mean)
-    )
+    transition = rescaled((transition + period * mean @ (A - own)).tocsr(), 1 / units, 1 / units)
+    integral = rescaled((period * mean).tocsr(), 1 / units, 1 / units)
     return replace(
         model,
         A=as_series(transition),

@@ -26,27 +26,25 @@ class Structure:
 
 
 def classify(problem: Problem, topology: Topology) -> Structure:
-    now, agent = written_form(problem), topology.agent_of_node
+    now = written_form(problem)
+    written = problem.written or now
 
     def is_local(pairs: Indices) -> bool:
-        return bool(np.all(agent[pairs[:, 0]] == agent[pairs[:, 1]]))
+        sources, targets = topology.agent_of_node[pairs].T
+        return bool(np.all(sources == targets))
 
-    def keeps_all(form: Written) -> bool:
-        return (
-            problem.C is None
-            and is_local(form.shared_noise)
-            and not len(_too_slow(form.couplings, topology))
-        )
+    def is_in_time(form: Written) -> bool:
+        return problem.radius is None and not len(_too_slow(form.couplings, topology))
 
-    sees_own = problem.C is None or is_local(
-        _pairs(problem.C, problem.output_owner, problem.state_owner)
-    )
+    def is_state_feedback(form: Written) -> bool:
+        return problem.C is None and is_local(form.shared_noise)
+
+    C = problem.C
+    sees_own = C is None or is_local(_pairs(C, problem.output_owner, problem.state_owner))
     return Structure(
-        is_nested=sees_own
-        and problem.radius is None
-        and not len(_too_slow(now.couplings, topology)),
-        is_state_feedback=problem.C is None and is_local(now.shared_noise),
-        is_papers_as_written=problem.radius is None and keeps_all(problem.written or now),
+        is_nested=sees_own and is_in_time(now),
+        is_state_feedback=is_state_feedback(now),
+        is_papers_as_written=is_state_feedback(written) and is_in_time(written),
     )
 
 

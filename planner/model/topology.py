@@ -64,7 +64,8 @@ def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int,
                     if delay + more <= radius and target not in heard:
                         heapq.heappush(queue, (delay + more, target))
         news.append(heard)
-        if (pairs := pairs + len(heard)) > MOST_NEIGHBOURS:
+        pairs += len(heard)
+        if pairs > MOST_NEIGHBOURS:
             raise InputError(
                 f"Within {radius} steps, over {MOST_NEIGHBOURS:,} pairs of nodes hear of each "
                 "other, which is the limit. Use a smaller radius, or fewer edges of delay 0."
@@ -106,10 +107,8 @@ def build_topology(problem: Problem) -> Topology:
 
     def by_agent(owner: Indices) -> list[Indices]:
         agents = agent_of_node[owner]
-        order, ends = (
-            agents.argsort(kind="stable"),
-            np.bincount(agents, minlength=len(leaders)).cumsum(),
-        )
+        order = agents.argsort(kind="stable")
+        ends = np.bincount(agents, minlength=len(leaders)).cumsum()
         return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
 
     members, x, u = map(by_agent, (np.arange(count), problem.state_owner, problem.input_owner))
@@ -117,9 +116,8 @@ def build_topology(problem: Problem) -> Topology:
 
     def agent(i: int) -> Agent:
         nodes = tuple(members[i].tolist())
-        return Agent(
-            "+".join(problem.nodes[k].name for k in nodes), nodes, x[i], u[i], y[i] if y else None
-        )
+        name = "+".join(problem.nodes[k].name for k in nodes)
+        return Agent(name, nodes, x[i], u[i], y[i] if y else None)
 
     fastest: dict[tuple[int, int], int] = {}
     for edge in problem.edges:

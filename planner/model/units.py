@@ -59,16 +59,15 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
     for _ in range(LOOK_AHEAD):
         price = np.maximum(own_price, price[:n] @ effects)
     units = _reciprocal(price)
-    is_isolated = (
-        np.ones(n) @ effects + np.pad(effects @ np.ones(len(units)), (0, len(units) - n))
-    ) == 0
+    for_inputs = 0, len(units) - n
+    is_isolated = np.ones(n) @ effects + np.pad(effects @ np.ones(len(units)), for_inputs) == 0
     while not units.all():
         unknown = units == 0
         # In turn: from what an entry moves, from what moves it, and from its own size.
         for guess in (
             _reciprocal(_reciprocal(units[:n]) @ effects),
-            np.pad(effects @ units, (0, len(units) - n)),
-            np.pad(sizes, (0, len(units) - n)),
+            np.pad(effects @ units, for_inputs),
+            np.pad(sizes, for_inputs),
             (np.arange(len(units)) == unknown.argmax()) | is_isolated,
         ):
             if guess[unknown].any():

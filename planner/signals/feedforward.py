@@ -52,21 +52,24 @@ def solve_feedforward(problem: Problem, X: Floats | None) -> Nominal:
     closed_loop = problem.A + problem.B @ K
     offsets = _offsets(problem, following, K, closed_loop)
     pushes = apply(problem.B, 0, offsets) + during(problem.disturbance, 0, len(offsets))
-    states, tail, cost = [problem.x0], None, None
+    states = [problem.x0]
     for t, push in enumerate(tracked("following the known signals", pushes, len(pushes))):
         states.append(at(closed_loop, t) @ states[-1] + push)
+    tail = cost = None
     if problem.horizon is None:
         # With a constant as one more state, the loop runs on by itself.
         motion = np.block([[closed_loop[0], pushes[-1][:, None] / peak], [0 * problem.x0, 1]])
         readout = np.block([[np.eye(len(motion))[:-1]], [K[0], offsets[-1][:, None] / peak]])
-        onward, modes = Tail(motion, np.r_[states[-1], peak], readout), Modes.of(motion)
+        onward = Tail(motion, np.r_[states[-1], peak], readout)
+        modes = Modes.of(motion)
         cost = _settled_cost(problem, onward, modes)
         rest, tail = _settle(onward, modes, largest(np.array(states)))
         states += list(rest)
     x = np.array(states)
     acted_on = x[: problem.horizon]
     u = apply(K, 0, acted_on) + during(offsets, 0, len(acted_on))
-    tail = tail and replace(tail, readout=units.xu[:, None] * tail.readout)
+    if tail:
+        tail = replace(tail, readout=units.xu[:, None] * tail.readout)
     cost = trajectory_cost(problem, x, u) if cost is None else cost
     return Nominal(Feedforward(x * units.x, u * units.u, tail), cost)
 
@@ -103,9 +106,8 @@ def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     """Where holding a set point costs input, the optimum stops short of it, which surprises."""
     target, Q = problem.setpoint[-1], problem.Q[0]
     weight, size = target @ Q @ target, np.abs(target) @ np.abs(Q) @ np.abs(target)
-    if problem.horizon or problem.input_setpoint.any() or not weight > 1e-12 * size:
-        return []
-    if feedforward.tail:
+    is_costly_to_hold = weight > 1e-12 * size and not problem.input_setpoint.any()
+    if problem.horizon or feedforward.tail or not is_costly_to_hold:
         return []
     error = feedforward.x[-1] - target
     share = np.sqrt(abs(error @ Q @ error) / weight)
@@ -156,15 +158,13 @@ def _settle(onward: Tail, modes: Modes, peak: float) -> tuple[Floats, Tail | Non
     gap, peak = onward.start - steady, max(peak, largest(steady[:-1]))
     longest = min(LONGEST_SETTLING, longest_signal(len(gap)))
     is_at_rest = largest(onward.motion @ steady - steady) <= 100 * SETTLED * largest(steady)
-    rest = []
-    if (
-        is_at_rest
-        and largest(np.linalg.matrix_power(modes.decaying, longest) @ gap) <= SETTLED * peak
-    ):
-        while largest(gap := modes.decaying @ gap) > SETTLED * peak:
+    near = SETTLED * peak
+    if is_at_rest and largest(np.linalg.matrix_power(modes.decaying, longest) @ gap) <= near:
+        rest = []
+        while largest(gap := modes.decaying @ gap) > near:
             rest.append(steady + gap)
         return np.array([*rest, steady])[:, :-1], None
-    rest.append(onward.start)
+    rest = [onward.start]
     while len(rest) <= ROWS_BEFORE_TAIL:
         rest.append(onward.motion @ rest[-1])
     return np.array(rest[1:-1])[:, :-1], replace(onward, start=rest[-1])

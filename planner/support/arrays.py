@@ -84,11 +84,9 @@ def spectral_radius(matrix: Floats) -> float:
 
 def diagonal(series: Floats) -> Floats:
     """The largest magnitude of each diagonal entry over time."""
-    return (
-        np.abs(series[0].diagonal() if len(series) == 1 else series.diagonal(0, 1, 2))
-        .reshape(len(series), -1)
-        .max(axis=0)
-    )
+    if len(series) == 1:
+        return np.abs(series[0].diagonal())
+    return np.abs(series.diagonal(0, 1, 2)).max(axis=0)
 
 
 def root(covariances: Floats) -> Floats:

@@ -57,7 +57,8 @@ def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     if isinstance(value, str | int | float | None):
         return value
     if is_sparse(value):
-        matrix = value[0] if (is_series := isinstance(value, SparseSeries)) else value
+        is_series = isinstance(value, SparseSeries)
+        matrix = value[0] if is_series else value
         parts = to_plain((matrix.data, matrix.indices, matrix.indptr), arrays)
         return {"sparse": parts, "shape": list(map(int, matrix.shape)), "is_series": is_series}
     if dataclasses.is_dataclass(value):

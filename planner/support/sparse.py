@@ -91,6 +91,5 @@ def assembled(blocks: Any, shape: tuple[int, int]) -> Any:
         rows.append(own_rows[i].astype(np.int32))
         columns.append(own_columns[j].astype(np.int32))
         values.append(block[i, j])
-    return csr_array(
-        (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape
-    )
+    places = np.concatenate(rows), np.concatenate(columns)
+    return csr_array((np.concatenate(values), places), shape)
