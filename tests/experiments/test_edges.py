@@ -24,6 +24,7 @@ def test_each_value_is_that_of_planning_the_changed_scenario_by_hand(data):
         assert row["slower"] == by_hand([*others, edge | {"delay": edge["delay"] + 1}])
 
 
+@pytest.mark.long
 def test_the_command_prints_and_draws_them_and_keeps_off_other_files(zetanet):
     found = zetanet.json("edges", zetanet.save(PAIR), "--figure", "edges.svg", "--jobs", 2)
     assert found["edges"] == [

@@ -24,6 +24,7 @@ def test_the_intervals_hold_the_prediction_and_a_point_is_a_run(zetanet):
     assert float(last["cost"]) == pytest.approx(run["cost"], rel=1e-9)
 
 
+@pytest.mark.long
 def test_an_interrupted_sweep_resumes(zetanet):
     command = *LOSSY, "--vary", "loss=0:0.5:16", "--seeds", 4, "--steps", 600
     whole = zetanet.json(*command, "--out", "whole")

@@ -97,6 +97,7 @@ def test_a_formation_of_any_size_and_period_is_planned(count, period):
         ("consensus", {"disturbance": [1, 0, 0], "setpoint": [1, 2, 3]}),
     ],
 )
+@pytest.mark.long
 def test_what_lasts_costs_what_one_more_step_of_a_long_horizon_does(name, keys):
     forever, long, longer = (
         plan(Problem(**hard(name, **keys, horizon=h))) for h in ("infinite", 400, 401)
@@ -109,6 +110,7 @@ def test_what_lasts_costs_what_one_more_step_of_a_long_horizon_does(name, keys):
     assert forever.simulate(1300).max_error < 1e-9
 
 
+@pytest.mark.long
 def test_an_unknown_start_that_lasts_is_priced():
     known, unknown = (
         plan(Problem(**hard("ring-road", **keys))).predict().expected_cost
