@@ -39,3 +39,44 @@ def test_a_folder_that_the_page_does_not_list_is_an_error(root):
     page = root / "docs" / "architecture.md"
     page.write_bytes(page.read_bytes().replace(b"| `deploy/` |", b"|"))
     assert "but the package has" in next(violations(root))
+
+
+def plant(root, files):
+    for name, code in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(code)
+
+
+@pytest.mark.parametrize(
+    "closing",
+    [
+        "from .a import name",
+        "from . import a",
+        "def late(): import zetanet.broker.a",
+        "if TYPE_CHECKING: from .a import Name",
+    ],
+)
+def test_a_circle_of_modules_is_named_step_by_step(root, closing):
+    plant(root, {"broker/a.py": "from .b import x", "broker/b.py": "from .mqtt import y"})
+    plant(root, {"broker/mqtt/__init__.py": "from .. import c", "broker/c.py": ""})
+    assert list(violations(root)) == []
+    plant(root, {"broker/c.py": closing})
+    (message,) = violations(root)
+    assert message.splitlines()[1:] == [
+        "  broker/a.py:1 imports zetanet.broker.b",
+        "  broker/b.py:1 imports zetanet.broker.mqtt",
+        "  broker/mqtt/__init__.py:1 imports zetanet.broker.c",
+        "  broker/c.py:1 imports zetanet.broker.a",
+    ]
+
+
+def test_so_is_one_of_the_planners_folders_though_no_modules_form_one(root):
+    plant(root, {"planner/gains/a.py": "from ..model.b import x", "planner/model/b.py": ""})
+    plant(root, {"planner/gains/c.py": "", "planner/model/deep/d.py": "from ..b import x"})
+    assert list(violations(root)) == []
+    plant(root, {"planner/model/deep/d.py": "from ...gains import c"})
+    (message,) = violations(root)
+    assert message.splitlines()[1:] == [
+        "  planner/gains/a.py:1 imports zetanet.planner.model",
+        "  planner/model/deep/d.py:1 imports zetanet.planner.gains",
+    ]
