@@ -10,6 +10,7 @@ from zetanet.agents.threads import ONE_THREAD
 BENCHMARKS = (
     "planning",
     "sensors",
+    "stubborn",
     "radius",
     "prediction",
     "throughput",

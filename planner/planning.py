@@ -32,13 +32,12 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         realized = realize(extension, setting, gains, filter, nominal.feedforward)
         priced = price(extension, setting, gains, bounds, filter, nominal)
     advice += offset_advice(setting.problem, nominal.feedforward)
-    plant = _plant_part(setting, gains, filter, nominal.feedforward, realized, priced)
+    plant = _plant_part(setting, filter, nominal.feedforward, realized, priced)
     return Plan(plant, realized.nodes, tuple(advice))
 
 
 def _plant_part(
     setting: Setting,
-    gains: Gains,
     filter: Filter,
     feedforward: Feedforward,
     realized: Realized,
@@ -49,7 +48,6 @@ def _plant_part(
     if problem.Qi is not None:
         optimality, bound = "bounded", priced.centralized_cost
     is_exact = optimality == "exact"
-    loops = [] if setting.is_large else gains.loops
     return PlantPlan(
         plan_id=realized.nodes[0].plan_id,
         realization=setting.realization,
@@ -59,7 +57,7 @@ def _plant_part(
         expected_cost=priced.cost,
         centralized_cost=priced.centralized_cost,
         feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
-        drifts=tuple(dict.fromkeys(notice for gain in loops for notice in gain.notices)),
+        drifts=priced.drifts,
         known_cost=priced.known_cost,
         remarks=(*problem.remarks, *priced.remarks),
         optimality=optimality,

@@ -9,10 +9,17 @@ from ..gains.theorem import Gains
 from ..model.extension import Extension
 from ..model.limits import TOO_LARGE_TO_REFINE, is_refinable
 from ..pricing.spectrum import Spectrum
+from .fixed import has_fixed_mode
 from .images import Images
 from .kalman import local_gains
 from .neighbourhoods import local_banks
 from .refinement import refine
+
+RAN_OUT = (
+    "Refinement used up its budget of evaluations. This is the best stable controller that it had "
+    "found by then, and a cheaper one may exist."
+)
+GAVE_UP = "The search for a stable loop gave up, which does not prove that there is none."
 
 
 def design_filter(extension: Extension, setting: Setting, gains: Gains) -> Filter:
@@ -24,14 +31,16 @@ def design_filter(extension: Extension, setting: Setting, gains: Gains) -> Filte
     if is_zeta and is_optimal and not _needs_banks(extension):
         return Filter()
     L = local_gains(problem, setting.topology.agents)
-    could_gain = not (is_optimal or problem.horizon)
-    is_small = is_refinable(problem.states, len(setting.graph.sets))
-    if could_gain and is_small and not is_zeta:
+    could_gain, remarks = not (is_optimal or problem.horizon), ()
+    if could_gain and not is_refinable(problem.states, len(setting.graph.sets)):
+        remarks = (TOO_LARGE_TO_REFINE,)
+    elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
         make_images = partial(Images, setting, list(gains), L)
         if refined := refine(problem.scaled, Spectrum(problem.scaled), make_images):
-            return Filter(_in_users_units(refined.banks, setting), L, refined.has_converged)
-    banks = _in_users_units(Images(setting, gains, L).banks(), setting)
-    return Filter(banks, L, remarks=(TOO_LARGE_TO_REFINE,) if could_gain and not is_small else ())
+            banks = _in_users_units(refined.banks, setting)
+            return Filter(banks, L, refined.has_converged, (RAN_OUT,) if refined.ran_out else ())
+        remarks = (GAVE_UP,)
+    return Filter(_in_users_units(Images(setting, gains, L).banks(), setting), L, remarks=remarks)
 
 
 def _needs_banks(extension: Extension) -> bool:

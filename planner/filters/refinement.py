@@ -6,24 +6,27 @@ limit with more and more taps is the best linear controller. With a leak the opt
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
 from ..filter import Bank
 from ..model.problem import Problem
-from ..pricing.spectrum import Spectrum
+from ..pricing.exact import growth
+from ..pricing.spectrum import Spectrum, pace
 from ..support.arrays import Floats
-from ..support.descent import minimize
+from ..support.descent import Budget, minimize
 from ..support.progress import report
-from .fixed import has_fixed_mode
 from .images import Corrections, Images, Pass
 
 # More taps must gain this share of the cost to be worth keeping.
 WORTHWHILE = 1e-4
 FIRST_TAPS, MOST_TAPS, MOST_COEFFICIENTS = 4, 256, 2_000_000
-MOST_DISCOUNTS = 40
-ROUGH, FINE = 1e-5, 1e-8
+# Budgets in evaluations of the cost: for each search in all, and for one descent within it.
+TO_STABILIZE, AT_ONE_DISCOUNT = 200, 15
+TO_REFINE, AT_ONE_LENGTH = 400, 100
+MOST_STALLS = 3
+# Of a discounted cost, which only shows the way, and of the true one.
+ROUGH, FINE = 1e-4, 1e-8
 
 MakeImages = Callable[[int], Images]
 """Given the number of extra taps."""
@@ -33,6 +36,7 @@ MakeImages = Callable[[int], Images]
 class Refined:
     banks: tuple[Bank, ...]
     has_converged: bool
+    ran_out: bool
 
 
 class Search:
@@ -43,7 +47,7 @@ class Search:
     """
 
     def __init__(self, spectrum: Spectrum, images: Images, frees_states: bool) -> None:
-        self.images, self._spectrum = images, spectrum
+        self.images, self.spectrum = images, spectrum
         self._shapes = {
             one.key: (
                 len(one.gain.set.inputs) + frees_states * len(one.gain.next_states),
@@ -52,82 +56,71 @@ class Search:
             for one in images.passes
         }
 
-    def cost(self, corrections: Corrections, tolerance: float = FINE) -> float | None:
-        self.images.correct(self.completed(corrections))
-        price = self._spectrum.price(self.images.banks(), tolerance)
-        return price and price.cost
-
     def completed(self, corrections: Corrections) -> dict[tuple[int, int], Floats]:
         return {key: corrections.get(key, np.zeros(shape)) for key, shape in self._shapes.items()}
 
     def gradient(self, corrections: Corrections) -> tuple[float, Corrections, Floats] | None:
         """With the cost before it, and the innovations' variances after it."""
         self.images.correct(corrections)
-        if (price := self._spectrum.price(self.images.banks(), FINE, with_gradient=True)) is None:
+        accuracy = ROUGH if self.spectrum.radius > 1 else FINE
+        price = self.spectrum.price(self.images.banks(), accuracy, with_gradient=True)
+        if price is None:
             return None
         full = self.images.gradient(price.on_taps, price.on_joining)
-        return (
-            price.cost,
-            {key: full[key][:rows] for key, (rows, _) in self._shapes.items()},
-            price.variances,
-        )
+        gradient = {key: full[key][:rows] for key, (rows, _) in self._shapes.items()}
+        return price.cost, gradient, price.variances
 
     def improved(
-        self, corrections: Corrections, tolerance: float
+        self, corrections: Corrections, tolerance: float, budget: Budget
     ) -> tuple[Corrections, float | None, bool]:
-        """With their cost, and whether the descent came to rest."""
-        start, passes, calls = self.completed(corrections), self.images.passes, count()
-        if (first := self.gradient(start)) is None or not first[0] > 0:
-            return start, first and first[0], first is not None
+        """With their cost, and whether the descent came to rest. The images end up corrected."""
+        start = self.completed(corrections)
+        if (first := self.gradient(start)) is None:
+            return start, None, False
         cost, _, variances = first
+        if cost <= 0:
+            return start, cost, True
         # An innovation that is hardly ever there must not earn a huge gain.
         spreads = np.sqrt(variances.clip(min=1e-4 * variances.max(initial=0) + 1e-300) / cost)
-        scales = [self._scales(one, spreads) for one in passes]
-        bounds = np.cumsum([start[one.key].size for one in passes])
+        scales = {one.key: self._scales(one, spreads) for one in self.images.passes}
+        ends = np.cumsum([start[key].size for key in scales])
+        parts = [slice(end - start[key].size, end) for key, end in zip(scales, ends, strict=True)]
 
-        def unpacked(point: Floats) -> Corrections:
+        def corrected(point: Floats) -> Corrections:
             return {
-                one.key: start[one.key] + left @ part.reshape(self._shapes[one.key]) * right
-                for one, (left, right), part in zip(
-                    passes, scales, np.split(point, bounds[:-1]), strict=True
-                )
+                key: start[key] + left @ point[part].reshape(self._shapes[key]) * right
+                for (key, (left, right)), part in zip(scales.items(), parts, strict=True)
             }
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
-            report(f"refining {bounds[-1]:,} coefficients, evaluation", next(calls), None)
-            if (found := self.gradient(unpacked(point)) if point.any() else first) is None:
+            report(f"refining {ends[-1]:,} coefficients, evaluation", budget.spent, None)
+            found = self.gradient(corrected(point)) if point.any() else first
+            if found is None:
                 return None
-            parts = [
-                (left.T @ found[1][one.key] * right).ravel()
-                for one, (left, right) in zip(passes, scales, strict=True)
-            ]
-            return found[0] / cost, np.concatenate(parts) / cost
+            value, gradient, _ = found
+            scaled = [left.T @ gradient[key] * right for key, (left, right) in scales.items()]
+            return value / cost, np.concatenate(scaled, axis=None) / cost
 
-        point, share, has_rested = minimize(objective, np.zeros(bounds[-1]), tolerance)
-        self.images.correct(best := unpacked(point))
+        point, share, has_rested = minimize(objective, np.zeros(ends[-1]), tolerance, budget)
+        best = corrected(point)
+        self.images.correct(best)
         return best, share * cost, has_rested
 
     def _scales(self, one: Pass, spreads: Floats) -> tuple[Floats, Floats]:
         """With white innovations and no leak, a correction Δ would cost just Δ'ΩΔ more."""
-        left, bank, omega = (
-            np.eye(self._shapes[one.key][0]),
-            self.images.layouts[one.bank],
-            one.gain.omega[0],
-        )
-        values, vectors = np.linalg.eigh(omega)
-        left[: len(omega), : len(omega)] = vectors / np.sqrt(values.clip(min=1e-9))
-        return left, self._spectrum.radius ** bank.age[one.taps] / spreads[
-            bank.innovations[bank.entry[one.taps]]
-        ]
+        values, vectors = np.linalg.eigh(one.gain.omega[0])
+        left = np.eye(self._shapes[one.key][0])
+        left[: len(values), : len(values)] = vectors / np.sqrt(values.clip(min=1e-9))
+        bank = self.images.layouts[one.bank]
+        discounts = self.spectrum.radius ** bank.age[one.taps]
+        return left, discounts / spreads[bank.innovations[bank.entry[one.taps]]]
 
 
 def refine(problem: Problem, spectrum: Spectrum, make_images: MakeImages) -> Refined | None:
     """For a problem in natural units. None if no stable loop was found."""
-    if has_fixed_mode(problem):
-        return None
+    if refined := _lengthened(spectrum, make_images, False, 0, {}):
+        return refined
     for frees_states in (False, True):
-        if refined := _lengthened(spectrum, make_images, frees_states, 0, {}):
-            return refined
         if stable := _stabilized(problem, make_images, frees_states):
             return _lengthened(spectrum, make_images, frees_states, *stable)
     return None
@@ -145,63 +138,63 @@ def _lengthened(
     On a slow plant, the gains first rise until the taps span its time constants.
     """
     stages: list[tuple[float, tuple[Bank, ...]]] = []
-    gained, has_converged = 0.0, False
-    while extra <= MOST_TAPS and not has_converged:
+    left, gained = TO_REFINE, 0.0
+    has_converged = ran_out = False
+    while extra <= MOST_TAPS and left > 0:
+        budget = Budget(min(left, AT_ONE_LENGTH))
         search = Search(spectrum, make_images(extra), frees_states)
-        corrections, cost, has_rested = search.improved(corrections, WORTHWHILE / 50)
+        corrections, cost, has_rested = search.improved(corrections, WORTHWHILE / 50, budget)
+        left -= budget.spent
         if cost is None:
             break
-        if stages:
-            before, gained = gained, 1 - cost / stages[-1][0] if cost else 0.0
-            has_converged = gained < min(WORTHWHILE, max(before, WORTHWHILE / 1000))
-        stages.append((cost, search.images.banks()))
-        if has_converged and not has_rested:
-            has_converged = False
-            break
-        if 2 * sum(bank.taps.size for bank in stages[-1][1]) > MOST_COEFFICIENTS:
+        banks = search.images.banks()
+        stages.append((cost, banks))
+        ran_out = left <= 0 or (budget.is_spent and not has_rested)
+        if len(stages) > 1:
+            gained_before = gained
+            gained = 1 - cost / stages[-2][0] if cost else 0.0
+            if gained < min(WORTHWHILE, max(gained_before, WORTHWHILE / 1000)):
+                has_converged = has_rested
+                ran_out = ran_out and not has_rested
+                break
+        if 2 * sum(bank.taps.size for bank in banks) > MOST_COEFFICIENTS:
             break
         extra = max(2 * extra, FIRST_TAPS)
+    if not stages:
+        return None
     good_enough = (banks for cost, banks in stages if cost <= (1 + WORTHWHILE) * stages[-1][0])
-    return Refined(next(good_enough), has_converged) if stages else None
+    return Refined(next(good_enough), has_converged, ran_out)
 
 
 def _stabilized(
     problem: Problem, make_images: MakeImages, frees_states: bool
 ) -> tuple[int, Corrections] | None:
     """Discount the cost until it is finite, lower it, and take the discount away by stages."""
-    extra, corrections, rng = 0, {}, np.random.default_rng(0)
+    extra, corrections, rng = FIRST_TAPS, {}, np.random.default_rng(0)
     images = make_images(extra)
-
-    def is_stable(radius: float) -> bool:
-        return (
-            Search(Spectrum(problem, radius), images, frees_states).cost(corrections, ROUGH)
-            is not None
-        )
-
-    radius = next((1 + 4.0**k for k in range(-6, 5) if is_stable(1 + 4.0**k)), None)
-    if radius is None:
-        return None
-    radius, stalls, least = 2 * radius - 1, 1, np.inf
-    for _ in range(MOST_DISCOUNTS):
-        if stalls:
-            images = make_images(extra := max(2 * extra, FIRST_TAPS) if extra < 16 else extra)
+    least = growth(problem, images.banks())
+    # A pole just inside the circle of the discount would be all that the descent sees.
+    radius = 1 + max(3 * (least - 1), pace(problem) / 5)
+    spent = stalls = 0
+    while spent < TO_STABILIZE and stalls <= MOST_STALLS and radius < np.inf:
+        budget = Budget(AT_ONE_DISCOUNT)
+        search = Search(Spectrum(problem, radius), images, frees_states)
+        corrections = search.improved(corrections, 1e-3, budget)[0]
+        spent += budget.spent
+        reached = growth(problem, images.banks())
+        if reached < 1:
+            return extra, corrections
+        stalls = 0 if reached < 1 + 0.9 * (least - 1) else stalls + 1
+        least = min(least, reached)
+        radius = reached + (radius - reached) / 4
+        if stalls and extra < 16:
+            extra *= 2
+            images = make_images(extra)
         if stalls > 1:
             # A symmetric plant may have no symmetric controller, and no gradient breaks symmetry.
             shaken = {key: c * rng.uniform(0.99, 1.01, c.shape) for key, c in corrections.items()}
-            before, corrections, radius = corrections, shaken, 1.1 * radius - 0.1
-            corrections = corrections if is_stable(radius) else before
-        corrections = Search(Spectrum(problem, radius), images, frees_states).improved(
-            corrections, 1e-3
-        )[0]
-        if is_stable(1.0):
-            return extra, corrections
-        unstable, stable = 1.0, radius
-        for _ in range(7):
-            middle = (unstable + stable) / 2
-            unstable, stable = (unstable, middle) if is_stable(middle) else (middle, stable)
-        stalls = 0 if stable < 1 + 0.97 * (least - 1) else stalls + 1
-        least = min(least, stable)
-        if stalls > 4:
-            return None
-        radius = stable + (radius - stable) / 4
+            images.correct(Search(search.spectrum, images, frees_states).completed(shaken))
+            radius = 1.1 * radius - 0.1
+            if growth(problem, images.banks()) < radius:
+                corrections = shaken
     return None

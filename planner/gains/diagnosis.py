@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..model.problem import Problem
+from ..model.structure import outrunning
+from ..model.topology import Topology
 from ..support.arrays import Floats, Indices
 from ..support.errors import InputError
 from .riccati import Obstacle
@@ -14,12 +16,41 @@ def taking_part(entries: Indices, shares: Floats) -> Indices:
     return entries[sizes > 0.05 * sizes.max()]
 
 
-def describe_mode(problem: Problem, states: Indices, eigenvalue: complex) -> str:
-    value = eigenvalue if abs(eigenvalue.imag) > 1e-4 else eigenvalue.real
+def describe_mode(problem: Problem, states: Indices, eigenvalue: complex | None) -> str:
     nodes = problem.names_of(problem.state_owner[states])
     if problem.state_entries:
         nodes += f" ({', '.join(problem.state_entries.names[k] for k in states[:8])})"
+    if eigenvalue is None:
+        return f"the mode of {nodes}"
+    value = eigenvalue if abs(eigenvalue.imag) > 1e-4 else eigenvalue.real
     return f"the mode of {nodes} with eigenvalue {value:.4g}"
+
+
+def cure_for(problem: Problem, topology: Topology, states: Indices) -> str:
+    """What the nodes of these states lack, of all that the paper's class has."""
+    nodes, cures = np.unique(problem.state_owner[states]), []
+    slow = outrunning(problem, topology)
+    slow = slow[np.argsort(-np.isin(slow, nodes).sum(axis=1), kind="stable")]
+    if len(slow):
+        edges = [f"from {problem.nodes[j].name} to {problem.nodes[i].name}" for j, i in slow[:4]]
+        if len(slow) > 4:
+            edges.append(f"along {len(slow) - 4} more couplings that outrun the messages")
+        cures.append(f"an edge of delay 1 {' and '.join(edges)}")
+    if problem.C is not None:
+        is_own = problem.output_owner[:, None] == problem.state_owner
+        is_measured = (problem.C.any(axis=0) & is_own).any(axis=0)
+        unmeasured = [problem.describe("state", k) for k in states[~is_measured[states]][:3]]
+        if unmeasured:
+            cures.append(f"a sensor for {' and '.join(unmeasured)}, at the node that owns it")
+    if len(idle := np.setdiff1d(nodes, problem.input_owner)):
+        cures.append(f"an input at {problem.names_of(idle)}")
+    if cures[1:]:
+        return f"Add {cures[0]}. If that is not enough, add {', or '.join(cures[1:])}."
+    if cures:
+        return f"Add {cures[0]}."
+    if problem.C is not None:
+        return f"Add sensors until each state of {problem.names_of(nodes)} has one to itself."
+    return f"Add edges from {problem.names_of(nodes)} to the nodes whose inputs move it."
 
 
 def refusal(problem: Problem, states: Indices, inputs: Indices, obstacle: Obstacle) -> InputError:

@@ -62,6 +62,12 @@ def _null_space(matrix: np.ndarray, tolerance: float) -> np.ndarray:
     return vectors[values <= tolerance].conj().T
 
 
+def span(columns: Floats) -> Floats:
+    """An orthonormal basis, for columns of a length up to about 1."""
+    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, values > NEGLIGIBLE]
+
+
 @dataclass(frozen=True, eq=False)
 class Modes:
     """A = decaying + out @ motion @ into, where `motion` has A's eigenvalues on the circle."""

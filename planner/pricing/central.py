@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..filter import Bank
+from ..model.modes import Modes
 from ..model.problem import Problem
-from ..support.arrays import Floats, at, join, root
+from ..support.arrays import Floats, at, join, root, spectral_radius
 from ..support.progress import tracked
 from ..support.sparse import assembled
 
@@ -64,15 +65,11 @@ class CentralFilter:
         shift = sparse.csr_array((np.ones(len(join(older))), (join(older), join(younger))), square)
         readout = assembled(reads, (self._rows, self.size))
         newest = readout[:, self.newest]
-        heard_at_once = sparse.tril(newest[: self._outputs], -1) + sparse.triu(
-            newest[: self._outputs], 1
-        )
-        return (
-            shift + assembled(moves, square),
-            readout,
-            sparse.csr_array(heard_at_once),
-            newest[self._outputs :],
-        )
+        heard_at_once = newest[: self._outputs].tocoo()
+        heard_at_once.data[heard_at_once.row == heard_at_once.col] = 0
+        heard_at_once.eliminate_zeros()
+        advance = shift + assembled(moves, square)
+        return advance, readout, heard_at_once.tocsr(), newest[self._outputs :]
 
 
 class CentralLoop:
@@ -89,6 +86,22 @@ class CentralLoop:
         u, memory = self.filter.step(step, state[len(x) :], problem.measure(step, x) + v)
         following = at(problem.A, step) @ x + at(problem.B, step) @ u
         return np.concatenate([x, u]), np.concatenate([following, memory])
+
+    def growth(self) -> float:
+        """The size of the largest pole. One on the circle counts only if noise makes it cost."""
+        problem = self._problem
+        xu, transition = self.step(0, np.eye(self.size))
+        radius = spectral_radius(transition)
+        # Rounding scatters a repeated pole on the circle by less than this.
+        if abs(radius - 1) > 1e-3:
+            return radius
+        modes = Modes.of(transition, radius)
+        noises = np.eye(self.size, problem.states) @ root(problem.W[0]).T
+        if problem.V is not None:
+            at_rest = np.zeros((self.size, problem.outputs))
+            noises = np.hstack([noises, self.step(0, at_rest, root(problem.V[0]).T)[1]])
+        costs = modes.seen_by(root(problem.weights[0]) @ xu).are_excited_by(noises)
+        return max(spectral_radius(modes.decaying), 1.0 if costs else 0.0)
 
     def total_cost(self) -> tuple[float, Floats]:
         """Over a finite horizon, from the state's covariance. With u's mean variances."""

@@ -1,17 +1,17 @@
 """What a filter's noise costs on a plant, with the proof that the loop is stable."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..filter import Bank, in_natural_units
-from ..gains.diagnosis import describe_mode, taking_part
+from ..gains.diagnosis import cure_for, describe_mode, drift_notices, taking_part
 from ..model.limits import MOST_BYTES, MOST_OPERATIONS, format_bytes
-from ..model.modes import Modes
+from ..model.modes import Modes, hidden_modes, span
 from ..model.problem import Problem
-from ..model.structure import outrunning
 from ..model.topology import Topology
-from ..support.arrays import Floats, root, spectral_radius
+from ..support.arrays import Floats, largest, root, spectral_radius
 from ..support.errors import InputError
 from .central import CentralLoop
 from .spectrum import Spectrum
@@ -44,6 +44,25 @@ def exact_cost(problem: Problem, banks: Sequence[Bank]) -> float | None:
     return priced.cost + float(np.sum((charged @ lasting) ** 2))
 
 
+def growth(problem: Problem, banks: Sequence[Bank]) -> float:
+    """The factor by which an endless loop grows in a step; below 1 if it is stable.
+
+    That of a large loop is the least discount that gives it a finite cost, to about 1%.
+    """
+    loop = CentralLoop(problem, banks)
+    if loop.size <= MOST_POLES:
+        return loop.growth()
+
+    def is_finite(radius: float) -> bool:
+        return Spectrum(problem, radius).price(banks, 1e-8) is not None
+
+    if is_finite(1.0):
+        return 0.0
+    radii = 1 + np.geomspace(1e-4, 300, 1023)
+    first = bisect_left(radii.tolist(), True, key=is_finite)
+    return float(radii[first]) if first < len(radii) else np.inf
+
+
 def input_variances(problem: Problem, banks: Sequence[Bank]) -> Floats:
     """Without clipping, and in the user's units."""
     scaled, banks = problem.scaled, in_natural_units(banks, problem)
@@ -63,29 +82,35 @@ def _check_size(size: int, problem: Problem) -> None:
         )
 
 
+def drifts_of(problem: Problem, banks: Sequence[Bank]) -> list[str] | None:
+    """Notices of the modes that an endless loop leaves on the circle. None if it is too large."""
+    loop, n = CentralLoop(problem, banks), problem.states
+    if loop.size > MOST_POLES:
+        return None
+    xu, transition = loop.step(0, np.eye(loop.size))
+    modes, charged = Modes.of(transition), root(problem.weights[0]) @ xu
+    unseen = hidden_modes(modes.motion, charged @ modes.out / (100 * largest(charged) or 1.0))[0]
+    # A mode that lives only in the nodes' memory is none of the plant's.
+    drifting = span(modes.out[:n] @ unseen)
+    others = span(modes.out[:n] - drifting @ drifting.T @ modes.out[:n])
+    return drift_notices(problem, np.arange(n), drifting, others)
+
+
 def describe_instability(
-    problem: Problem, topology: Topology, banks: Sequence[Bank]
+    problem: Problem, topology: Topology, banks: Sequence[Bank], names_pole: bool
 ) -> tuple[str, str]:
-    """The mode that grows fastest under this filter, and what would help against it."""
+    """The mode that grows fastest under this filter, and what would help against it.
+
+    Unless `names_pole`, its eigenvalue is given only if the plant has it too.
+    """
     loop, states = CentralLoop(problem, banks), np.arange(problem.states)
-    mode = "the loop"
-    if problem.horizon is None and loop.size <= 3 * MOST_POLES:
-        values, vectors = np.linalg.eig(loop.step(0, np.eye(loop.size))[1])
-        worst = np.abs(values).argmax()
-        shares: Floats = np.abs(vectors[: problem.states, worst]) + 1e-300
-        states = taking_part(states, shares)
-        mode = describe_mode(problem, states, complex(values[worst]))
-    nodes = np.unique(problem.state_owner[states])
-    slow = outrunning(problem, topology)
-    slow = slow[np.argsort(-np.isin(slow, nodes).sum(axis=1), kind="stable")][:4]
-    cures = [
-        f"an edge of delay 1 from {problem.nodes[j].name} to {problem.nodes[i].name}"
-        for j, i in slow
-    ]
-    if problem.C is not None:
-        unmeasured = states[~problem.C[:, :, states].any(axis=(0, 1))]
-        cures += [f"a sensor for {problem.describe('state', k)}" for k in unmeasured[:3]]
-    return (
-        mode,
-        f"Add {', or '.join(cures or [f'an input or a sensor at {problem.names_of(nodes)}'])}.",
+    if problem.horizon or loop.size > 3 * MOST_POLES:
+        return "the loop", cure_for(problem, topology, states)
+    values, vectors = np.linalg.eig(loop.step(0, np.eye(loop.size))[1])
+    worst = np.abs(values).argmax()
+    states = taking_part(states, np.abs(vectors[: problem.states, worst]) + 1e-300)
+    is_plants = np.abs(np.linalg.eigvals(problem.A[0]) - values[worst]).min() < 1e-4
+    mode = describe_mode(
+        problem, states, complex(values[worst]) if is_plants or names_pole else None
     )
+    return mode, cure_for(problem, topology, states)

@@ -14,7 +14,7 @@ from ..plan import Grade
 from ..signals.feedforward import Nominal, solve_feedforward, trajectory_cost
 from ..support.errors import InputError, NoController
 from .bounds import MOST_CENTRALIZED_STATES, Bounds, centralized_cost
-from .exact import describe_instability, exact_cost
+from .exact import describe_instability, drifts_of, exact_cost
 from .saturation import limit_notices
 
 # Past this size, pricing on the exactly sampled plant would take longer than the plan.
@@ -34,6 +34,7 @@ class Price:
     known_cost: float
     centralized_cost: float | None
     grade: Grade
+    drifts: tuple[str, ...]
     remarks: tuple[str, ...]
 
 
@@ -58,7 +59,19 @@ def price(
     remarks += _sampling_remarks(extension, setting, filter, noise)
     if problem.has_limits:
         remarks += limit_notices(problem, filter.banks, nominal.feedforward)
-    return Price(noise + known, known, central, grade, tuple(remarks))
+    drifts = tuple(dict.fromkeys(_drifts(setting, gains, filter)))
+    return Price(noise + known, known, central, grade, drifts, tuple(remarks))
+
+
+def _drifts(setting: Setting, gains: Gains, filter: Filter) -> Sequence[str]:
+    """With a leak, a self-loop's block is not the plant, so only the closed loop tells."""
+    if setting.is_large:
+        return ()
+    of_loops = [notice for gain in gains.loops for notice in gain.notices]
+    if setting.structure.is_nested or not (of_loops or gains.central.notices):
+        return of_loops
+    found = drifts_of(setting.problem.scaled, in_natural_units(filter.banks, setting.problem))
+    return gains.central.notices if found is None else found
 
 
 def cost_of(banks: Sequence[Bank], problem: Problem, is_large: bool = False) -> float | None:
@@ -86,8 +99,9 @@ def _designed_cost(setting: Setting, gains: Gains, filter: Filter) -> float:
     if (cost := cost_of(filter.banks, problem, setting.is_large)) is not None:
         return cost
     banks = in_natural_units(filter.banks, problem)
-    mode, cure = describe_instability(problem.scaled, setting.topology, banks)
-    if _could_be_refined(setting, filter):
+    is_zeta = _could_be_refined(setting, filter)
+    mode, cure = describe_instability(problem.scaled, setting.topology, banks, is_zeta)
+    if is_zeta:
         raise Unrefined(
             f"The zeta realization is not refined, and does not keep {mode} bounded. Use "
             "--realization compact, which refines the controller."

@@ -18,9 +18,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..filter import Bank
+from ..model.modes import hidden_modes
 from ..model.problem import Problem
 from ..support.arrays import Floats, largest, root
 from ..support.progress import report
+from .central import CentralLoop
 
 ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
@@ -28,8 +30,12 @@ NODES, WEIGHTS = legendre.leggauss(ORDER)
 HIGHEST = (legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5))[
     :, -4:
 ]
-NARROWEST, MOST_PANELS = 1e-13, 2000
+NARROWEST, MOST_PANELS, MOST_HALVINGS = 1e-13, 2000, 50
 KEPT_BYTES = 3e8
+# A small plant's panels are integrated together, up to about ORDER times this many entries.
+BATCH_ENTRIES = 2000
+# Up to this size of a loop's state, its poles are found sooner than panels close in on one.
+SMALL_LOOP = 200
 
 Panel = tuple[float, float]
 
@@ -47,7 +53,7 @@ class Price:
 
 
 class _Fixed(NamedTuple):
-    """What no tap changes, at the points of one panel."""
+    """What no tap changes, at the points of some panels."""
 
     z: np.ndarray
     x_of_u: np.ndarray
@@ -82,53 +88,83 @@ class Spectrum:
         self._pushes = np.hstack([problem.B[0], w, np.zeros((len(w), v.shape[1]))])
         self._v = np.hstack([np.zeros((len(v), w.shape[1])), v])
         self._charged = root(problem.weights[0])
-        self._pace = min(max(largest(problem.A[0] - np.eye(len(w))), largest(problem.B), 1e-9), 1)
-        ends = np.pi * np.array([0, 0.1, 0.4, 1])
-        self._panels: list[Panel] = list(pairwise(ends))
-        self._fixed: dict[Panel, _Fixed] = {}
+        self._pace = pace(problem)
+        self._batch_size = max(BATCH_ENTRIES // (len(w) + problem.outputs) ** 2, 1)
+        self._panels: list[Panel] = list(pairwise(np.pi * np.array([0, 0.1, 0.4, 1])))
+        self._fixed: dict[tuple[Panel, ...], _Fixed] = {}
+        self._parts: list[Floats] = []
 
     def price(
         self, banks: Sequence[Bank], tolerance: float, with_gradient: bool = False
     ) -> Price | None:
         """None if the loop is unstable, or its cost unbounded."""
-        pieces: dict[Panel, _Piece] = {}
-        waiting = self._panels
-        while waiting:
-            if len(pieces) > MOST_PANELS or min(end - start for start, end in waiting) < NARROWEST:
-                return None
-            for panel in waiting:
-                if not with_gradient:
-                    report("pricing the controller", len(pieces), None)
-                try:
-                    with np.errstate(all="ignore"):
-                        pieces[panel] = self._integrate(panel, banks, with_gradient)
-                except np.linalg.LinAlgError:
-                    return None
-            cost, _, growth, doubt = np.sum([piece[:4] for piece in pieces.values()], axis=0)
-            if not (cost < np.inf and growth <= 30 * doubt + 1e-6 * self._pace):
-                return None
-            # A mode that is left on the circle would draw the points in for ever.
-            coarse = [
-                (start, end)
-                for (start, end), piece in pieces.items()
-                if piece.cost_error > tolerance * cost + 1e-25 * largest(self._problem.W)
-                or (piece.growth_error > 1e-8 * self._pace and end - start > 1e-4 * self._pace)
-            ]
-            waiting = [half for panel in coarse for half in _halves(panel)]
-            for panel in coarse:
-                del pieces[panel]
+        try:
+            with np.errstate(all="ignore"):
+                pieces = self._pieces(banks, tolerance, with_gradient)
+        except np.linalg.LinAlgError:
+            return None
+        if pieces is None:
+            return None
         self._panels = sorted(pieces)
-        self._fixed = {panel: self._fixed[panel] for panel in self._panels if panel in self._fixed}
+        batches = self._batches(self._panels)
+        self._fixed = {batch: self._fixed[batch] for batch in batches if batch in self._fixed}
         shares = zip(*(piece.sums for piece in pieces.values()), strict=True)
         variances, *gradients = (np.sum(share, axis=0) for share in shares)
         cost, p = sum(piece.cost for piece in pieces.values()), self._problem.outputs
         return Price(cost, variances[:p], variances[p:], gradients[::2], gradients[1::2])
 
-    def _integrate(self, panel: Panel, banks: Sequence[Bank], with_gradient: bool) -> _Piece:
-        fixed, p, n = self._fixed_at(panel, banks), self._problem.outputs, self._problem.states
-        weights = WEIGHTS * (panel[1] - panel[0]) / (2 * np.pi)
-        powers = fixed.z[:, None] ** -np.arange(max(bank.lengths.max() for bank in banks) + 1)
-        filtered = np.zeros((ORDER, p + self._problem.inputs, p), complex)
+    def _pieces(
+        self, banks: Sequence[Bank], tolerance: float, with_gradient: bool
+    ) -> dict[Panel, _Piece] | None:
+        """Halve the panels until each is accurate."""
+        pieces: dict[Panel, _Piece] = {}
+        waiting, negligible = self._panels, 1e-25 * largest(self._problem.W)
+        of_growth = max(tolerance, 1e-8) * self._pace
+        for halvings in range(MOST_HALVINGS):
+            for batch in self._batches(waiting):
+                if not with_gradient:
+                    report("pricing the controller", len(pieces), None)
+                pieces.update(zip(batch, self._integrate(batch, banks, with_gradient), strict=True))
+            cost, _, growth, doubt = np.sum([piece[:4] for piece in pieces.values()], axis=0)
+            if not (cost < np.inf and growth <= 30 * doubt + 1e-6 * self._pace):
+                return None
+            unsure = {panel for panel, piece in pieces.items() if piece.growth_error > of_growth}
+            # A mode that is left on the circle would draw the points in for ever.
+            coarse = [
+                (start, end)
+                for (start, end), piece in pieces.items()
+                if piece.cost_error > tolerance * cost + negligible
+                or ((start, end) in unsure and end - start > 1e-4 * self._pace)
+            ]
+            # The panels close in on a pole, or have not told on which side of the circle it is.
+            needs_poles = halvings == 2 if coarse else bool(unsure) or growth > of_growth / 100
+            if needs_poles and self._has_unstable_pole(banks):
+                return None
+            if not coarse:
+                return pieces
+            if len(pieces) > MOST_PANELS or min(end - start for start, end in coarse) < NARROWEST:
+                return None
+            waiting = [half for panel in coarse for half in _halves(panel)]
+            for panel in coarse:
+                del pieces[panel]
+        return None
+
+    def _has_unstable_pole(self, banks: Sequence[Bank]) -> bool:
+        loop = CentralLoop(self._problem, banks)
+        return loop.size <= SMALL_LOOP and loop.growth() >= self.radius
+
+    def _batches(self, panels: list[Panel]) -> list[tuple[Panel, ...]]:
+        size = self._batch_size
+        return [tuple(panels[first : first + size]) for first in range(0, len(panels), size)]
+
+    def _integrate(
+        self, panels: tuple[Panel, ...], banks: Sequence[Bank], with_gradient: bool
+    ) -> list[_Piece]:
+        fixed, p, n = self._fixed_at(panels, banks), self._problem.outputs, self._problem.states
+        weights = WEIGHTS * np.diff(panels) / (2 * np.pi)
+        ages = max(bank.lengths.max() for bank in banks) + 1
+        powers = np.vander(1 / fixed.z, ages, increasing=True)
+        filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
         for bank, loop in zip(banks, fixed.loops, strict=True):
             filtered[:, _rows(bank, p)[:, None], bank.innovations] = _response(bank, loop, powers)
         Y, U = filtered[:, :p], filtered[:, p:]
@@ -140,45 +176,87 @@ class Spectrum:
         of_innovations = float(self.radius > 1)
         costs = _squared(charged).sum(axis=1) + of_innovations * _squared(e).sum(axis=1)
         growths = fixed.log_size + np.linalg.slogdet(system)[1]
-        sums: list[Floats] = [weights @ np.hstack([_squared(e), _squared(u)])]
+        variances = weights.reshape(-1, 1) * np.hstack([_squared(e), _squared(u)])
+        sums: list[Floats] = [_by_panel(variances).sum(axis=1)]
         if with_gradient:
             on_xu = self._charged.T @ charged
             on_u = _adjoint(fixed.x_of_u) @ on_xu[:, :n] + on_xu[:, n:]
             on_y = _adjoint(inverse) @ (_adjoint(U) @ on_u + of_innovations * e)
             on_both = np.concatenate([-on_y, on_u + _adjoint(fixed.y_of_u) @ on_y], axis=1)
-            on_filter = 2 * weights[:, None, None] * (on_both @ _adjoint(e))
+            on_filter = 2 * weights.reshape(-1, 1, 1) * (on_both @ _adjoint(e))
             for bank, loop in zip(banks, fixed.loops, strict=True):
                 own = on_filter[:, _rows(bank, p)[:, None], bank.innovations]
                 sums += _response_gradient(bank, loop, powers, own)
-        return _Piece(*_quadrature(weights, costs), *_quadrature(weights, growths), sums)
+        integrals = np.column_stack([*_quadrature(weights, costs), *_quadrature(weights, growths)])
+        return [
+            _Piece(*row, sums=[share[k] for share in sums])
+            for k, row in enumerate(integrals.tolist())
+        ]
 
-    def _fixed_at(self, panel: Panel, banks: Sequence[Bank]) -> _Fixed:
-        if panel in self._fixed:
-            return self._fixed[panel]
+    def _fixed_at(self, panels: tuple[Panel, ...], banks: Sequence[Bank]) -> _Fixed:
+        if panels in self._fixed:
+            return self._fixed[panels]
         problem, m = self._problem, self._problem.inputs
-        z = self.radius * np.exp(1j * (panel[0] + (panel[1] - panel[0]) * (NODES + 1) / 2))
-
-        def lagged(A: Floats) -> np.ndarray:
-            return np.eye(len(A)) - A / z[:, None, None]
-
-        plant = lagged(problem.A[0])
-        x, log_size = (
-            np.linalg.solve(plant, self._pushes / z[:, None, None]),
-            np.linalg.slogdet(plant)[1],
-        )
-        y, loops = problem.measure(0, x), []
+        angles = np.array(panels)[:, :1] + np.diff(panels) * (NODES + 1) / 2
+        z = self.radius * np.exp(1j * angles.ravel())
+        x = np.linalg.solve(_lagged(problem.A[0], z), self._pushes / z[:, None, None])
+        y = problem.measure(0, x)
+        loops = []
         for bank in banks:
-            loop = lagged(bank.update[0, :, : len(bank.states)])
-            loops.append(np.linalg.solve(loop.mT, bank.readout.mT + 0 * z[:, None, None]).mT)
-            log_size += np.linalg.slogdet(loop)[1]
+            update = bank.update[0, :, : len(bank.states)]
+            readouts = bank.readout.mT + 0 * z[:, None, None]
+            loops.append(np.linalg.solve(_lagged(update, z).mT, readouts).mT)
+        self._parts = self._parts or self._open_parts(banks)
+        log_size = np.sum([np.linalg.slogdet(_lagged(A, z))[1] for A in self._parts], axis=0)
         fixed = _Fixed(
             z, x[:, :, :m], x[:, :, m:], y[:, :, :m], y[:, :, m:] + self._v, loops, log_size
         )
-        if (len(self._fixed) + 1) * (
-            3 * x.nbytes + sum(loop.nbytes for loop in loops)
-        ) < KEPT_BYTES:
-            self._fixed[panel] = fixed
+        size = 3 * x.nbytes + sum(loop.nbytes for loop in loops)
+        if (len(self._fixed) + 1) * size < KEPT_BYTES:
+            self._fixed[panels] = fixed
         return fixed
+
+    def _open_parts(self, banks: Sequence[Bank]) -> list[Floats]:
+        """What carries on x and each ζ, without the modes that are left to drift.
+
+        Those add nothing to Jensen's integral, and would draw the points to where the cost is all
+        rounding. The plant's stay if a sensor sees them, for then the system's poles cancel them.
+        """
+        problem = self._problem
+        A, updates = problem.A[0], [bank.update[0, :, : len(bank.states)] for bank in banks]
+        if not _has_unseen_mode(problem):
+            return [A, *updates]
+        sensors = _normalized(problem.measure(0, np.eye(len(A))))
+        return [_seen_part(A, sensors), *(_seen_part(M, np.empty((0, len(M)))) for M in updates)]
+
+
+def pace(problem: Problem) -> float:
+    """About the share by which the plant's state changes in a step."""
+    change = max(largest(problem.A[0] - np.eye(problem.states)), largest(problem.B))
+    return min(max(change, 1e-9), 1)
+
+
+def _has_unseen_mode(problem: Problem) -> bool:
+    Q = _normalized(problem.Q[0])
+    is_singular = np.linalg.eigvalsh(Q).min(initial=1.0) < 1e-9
+    return bool(is_singular and hidden_modes(problem.A[0], Q)[0].size)
+
+
+def _seen_part(A: Floats, C: Floats) -> Floats:
+    rest = hidden_modes(A, C)[1]
+    return rest.T @ A @ rest
+
+
+def _lagged(A: Floats, z: np.ndarray) -> np.ndarray:
+    return np.eye(len(A)) - A / z[:, None, None]
+
+
+def _normalized(matrix: Floats) -> Floats:
+    return matrix / (largest(matrix) or 1.0)
+
+
+def _by_panel(values: np.ndarray) -> np.ndarray:
+    return values.reshape(len(values) // ORDER, ORDER, *values.shape[1:])
 
 
 def _rows(bank: Bank, outputs: int) -> np.ndarray:
@@ -194,7 +272,7 @@ def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
             len(bank.taps[0]), length, size
         )
         summed = powers[:, :length] @ taps.transpose(1, 0, 2).reshape(length, -1)
-        response[:, :, column : column + size] += summed.reshape(ORDER, len(taps), size)
+        response[:, :, column : column + size] += summed.reshape(len(powers), len(taps), size)
         column += size
     return response
 
@@ -202,21 +280,25 @@ def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
 def _response_gradient(
     bank: Bank, loop: np.ndarray, powers: np.ndarray, on_response: np.ndarray
 ) -> list[Floats]:
-    rows, columns = on_response.shape[1:]
-    by_age = np.real(powers.conj().T @ on_response.reshape(ORDER, -1)).reshape(
-        len(powers.T), rows, columns
-    )
-    on_taps = by_age[bank.age, :, bank.entry].T * bank.is_under_way
+    """One of each gradient for each panel."""
+    points, rows, columns = on_response.shape
+    flat = _by_panel(on_response.reshape(points, rows * columns))
+    by_age = np.real(_adjoint(_by_panel(powers)) @ flat)
+    by_age = by_age.reshape(*by_age.shape[:2], rows, columns)
+    on_taps = by_age.transpose(0, 2, 1, 3)[:, :, bank.age, bank.entry] * bank.is_under_way
     on_joining = _adjoint(loop) @ on_response * powers[:, None, bank.age[bank.joining]].conj()
-    return [on_taps, np.real(on_joining).sum(axis=0)]
+    return [on_taps, _by_panel(np.real(on_joining)).sum(axis=1)]
 
 
-def _quadrature(weights: Floats, values: Floats) -> tuple[float, float]:
-    """The highest coefficients bound the error, and Gauss's rule is exact to twice that degree."""
-    tail, spread = largest(values @ HIGHEST), float(np.ptp(values))
-    return float(weights @ values), float(weights.sum()) * tail * min(
-        1, 3 * tail / (spread or 1)
-    ) ** 0.5
+def _quadrature(weights: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Each panel's integral, and its error.
+
+    The highest coefficients bound the error, and Gauss's rule is exact to twice that degree.
+    """
+    values = _by_panel(values)
+    tail, spread = np.abs(values @ HIGHEST).max(axis=1), np.ptp(values, axis=1)
+    decay = np.minimum(1, 3 * tail / np.where(spread > 0, spread, 1))
+    return np.vecdot(weights, values), weights.sum(axis=1) * tail * np.sqrt(decay)
 
 
 def _halves(panel: Panel) -> tuple[Panel, Panel]:

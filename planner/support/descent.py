@@ -5,6 +5,7 @@ SciPy's line search cannot back away from a point without a value, as an unstabl
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,34 +14,52 @@ from .arrays import Floats
 Objective = Callable[[Floats], tuple[float, Floats] | None]
 """The value and the gradient. Its curvature should be about that of the squared length."""
 
-MEMORY, MOST_STEPS, PATIENCE = 30, 400, 5
+MEMORY, PATIENCE = 30, 5
 
 
-def minimize(objective: Objective, point: Floats, tolerance: float) -> tuple[Floats, float, bool]:
-    """The point, its value, and whether the last few steps gained less than that share."""
+@dataclass
+class Budget:
+    """Of a search. It counts evaluations and not time, so that results repeat."""
+
+    evaluations: int
+    spent: int = 0
+
+    @property
+    def is_spent(self) -> bool:
+        return self.spent >= self.evaluations
+
+
+def minimize(
+    objective: Objective, point: Floats, tolerance: float, budget: Budget
+) -> tuple[Floats, float, bool]:
+    """The best point, its value, and whether the last few steps gained less than that share."""
+    budget.spent += 1
     if (start := objective(point)) is None:
         return point, np.inf, False
-    (value, gradient), values = start, [start[0]]
-    history = deque[tuple[Floats, Floats]](maxlen=MEMORY)
-    for _ in range(MOST_STEPS):
-        direction = -_inverse_curvature(gradient, history)
-        slope, length = float(gradient @ direction), 1.0
-        if -slope <= 1e-3 * tolerance * value:
-            return point, value, True
-        while not (
-            (trial := objective(point + length * direction))
-            and trial[0] <= value + 1e-4 * length * slope
-        ):
-            if (length := length / 4) < 1e-12:
-                return point, value, -slope <= tolerance * value
-        step, change = length * direction, trial[1] - gradient
+    value, gradient = start
+    values, history = [value], deque[tuple[Floats, Floats]](maxlen=MEMORY)
+    direction, length = -_inverse_curvature(gradient, history), 1.0
+    while (slope := float(gradient @ direction)) < -1e-3 * tolerance * value:
+        if budget.is_spent:
+            return point, value, False
+        if length < 1e-12:
+            return point, value, -slope <= tolerance * value
+        budget.spent += 1
+        step = length * direction
+        trial = objective(point + step)
+        if trial is None or not trial[0] <= value + 1e-4 * length * slope:
+            length /= 4
+            continue
+        change = trial[1] - gradient
         if step @ change > 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
             history.append((step, change))
-        point, (value, gradient) = point + step, trial
+        point = point + step
+        value, gradient = trial
         values.append(value)
         if len(values) > PATIENCE and values[-1 - PATIENCE] - value <= tolerance * value:
-            return point, value, True
-    return point, value, False
+            break
+        direction, length = -_inverse_curvature(gradient, history), 1.0
+    return point, value, True
 
 
 def _inverse_curvature(vector: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:

@@ -42,7 +42,8 @@ def test_the_gradient_is_that_of_differences(seed):
         {k: 0.02 * rng.normal(size=v.shape) for k, v in search.completed({}).items()} for _ in "ab"
     )
     cost, gradient, _ = search.gradient(point)
-    up, down = (search.cost({k: point[k] + h * direction[k] for k in point}) for h in (1e-3, -1e-3))
+    moved = ({k: point[k] + h * direction[k] for k in point} for h in (1e-3, -1e-3))
+    up, down = (search.gradient(corrections)[0] for corrections in moved)
     slope = sum(np.sum(gradient[key] * direction[key]) for key in point)
     assert (up - down) / 2e-3 == pytest.approx(slope, rel=1e-5, abs=1e-11 * cost)
 
