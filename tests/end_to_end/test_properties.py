@@ -1,19 +1,24 @@
-"""What must hold on any graph: mixed delays, sizes and horizons."""
+"""What must hold on any graph: mixed delays, sizes and horizons, and any mix of features."""
 
 from contextlib import suppress
+from functools import cache
 from itertools import count, product
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import linalg, signal
 from support.cases import problem_of, simulate
+from support.features import FEATURES, draw, features_of
 from support.graphs import mixed_scenario, rig_scenario
 from support.marks import long_after
 
+import zetanet
+from zetanet import InputError, Problem
 from zetanet.experiments.verify import checklist as verification
 from zetanet.planner.planning import make_plan
 from zetanet.planner.support.arrays import largest
-from zetanet.planner.support.errors import InputError
 
 CHECKS = (
     verification.check_static,
@@ -21,6 +26,7 @@ CHECKS = (
     verification.check_optimality,
     verification.check_information,
 )
+SEEDS, DAILY_SEEDS = range(60), 20
 
 
 @settings(max_examples=30)
@@ -54,3 +60,101 @@ def test_nor_with_sensors_slow_links_a_radius_limits_and_integrators(graph):
         verification.check_schedules(plan, range(5 * graph, 5 * graph + 5)),
     ):
         assert ok, detail
+
+
+@cache
+def plan_of_draw(seed, *features):
+    """None where it is refused."""
+    problem = Problem(**draw(seed, features))
+    with suppress(InputError):
+        return zetanet.plan(problem)
+
+
+def plant_in_steps(data):
+    A, B = data["A"], data["B"]
+    if "sampling_period" not in data:
+        return A, B
+    scale = np.sqrt(np.diag(data["Q"]))[:, None]
+    system = scale * A / scale.T, scale * B, np.eye(len(A)), np.zeros(B.shape)
+    A, B, *_ = signal.cont2discrete(system, data["sampling_period"])
+    return A / scale * scale.T, B / scale
+
+
+def cost_of_noise(data, controller):
+    """Of the loop in [x; memory] that the exported controller closes, driven by [w; v]."""
+    A, B = plant_in_steps(data)
+    C = data.get("C", np.eye(len(A)))
+    V = data.get("V", np.zeros((len(C), len(C))))
+    loop = np.block(
+        [[A + B @ controller.D @ C, B @ controller.C], [controller.B @ C, controller.A]]
+    )
+    from_v = np.vstack([B @ controller.D, controller.B])
+    noise = linalg.block_diag(data["W"], 0 * controller.A) + from_v @ V @ from_v.T
+    # In mixed units, the solver would lose the small entries to the large ones.
+    balanced, (sizes, _) = linalg.matrix_balance(loop, permute=False, separate=True)
+    assert np.abs(linalg.eigvals(balanced)).max() < 1
+    squares = np.outer(sizes, sizes)
+    covariance = squares * linalg.solve_discrete_lyapunov(balanced, noise / squares)
+    to_u = np.hstack([controller.D @ C, controller.C])
+    of_u = to_u @ covariance @ to_u.T + controller.D @ V @ controller.D.T
+    return np.trace(data["Q"] @ covariance[: len(A), : len(A)]) + np.trace(data["R"] @ of_u)
+
+
+def cost_at_rest(data, planned):
+    """Of a step once the feedforward has settled, which must be at an equilibrium."""
+    if "setpoint" not in data:
+        return 0
+    A, B = plant_in_steps(data)
+    x, u = (rows[-1] for rows in planned.feedforward())
+    drift = A @ x + B @ u - x
+    assert drift @ data["Q"] @ drift < 1e-16 * planned.expected_cost
+    error = x - data["setpoint"]
+    # A steady input is free, and the optimum then rests at the nearest equilibrium.
+    of_input = 0 if "input_setpoint" in data else u @ data["R"] @ u
+    return error @ data["Q"] @ error + of_input
+
+
+def assert_all_agree(seed, features):
+    data, planned = draw(seed, features), plan_of_draw(seed, *features)
+    claimed = pytest.approx(planned.expected_cost, rel=1e-6)
+    assert planned.predict().expected_cost == claimed
+    assert cost_of_noise(data, planned.to_statespace()) + cost_at_rest(data, planned) == claimed
+    # Those of `verify`, without the seconds that its run over MQTT takes.
+    for check in CHECKS:
+        ok, detail = check(planned._plan)
+        assert ok is True, detail
+
+
+def seed_and_features(seed):
+    return "-".join([str(seed), *(feature.__name__ for feature in features_of(seed))])
+
+
+@pytest.mark.parametrize("seed", long_after(DAILY_SEEDS, SEEDS), ids=seed_and_features)
+def test_plan_predict_the_exported_controller_and_verify_agree(seed):
+    features = features_of(seed)
+    if plan_of_draw(seed, *features):
+        assert_all_agree(seed, features)
+    else:
+        # With prompt news from exact sensors, a stable controller is always within reach.
+        assert {"sensors", "slow_links", "radius", "continuous_time"} & {
+            feature.__name__ for feature in features
+        }
+
+
+def test_most_draws_are_planned_and_each_feature_is_in_some_and_not_in_others():
+    planned = [seed for seed in SEEDS[:DAILY_SEEDS] if plan_of_draw(seed, *features_of(seed))]
+    assert len(planned) >= 0.8 * DAILY_SEEDS
+    for feature in FEATURES:
+        assert 3 <= sum(feature in features_of(seed) for seed in planned) <= len(planned) - 3
+
+
+def test_all_features_at_once_agree_and_pass_the_whole_of_verify():
+    assert_all_agree(0, FEATURES)
+    checks = plan_of_draw(0, *FEATURES).verify(schedules=3).checks
+    assert [check for check in checks if check.ok is not True] == []
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_each_feature_changes_the_inputs(feature):
+    plain, changed = (plan_of_draw(0, *some).simulate(40).u for some in ([], [feature]))
+    assert largest(changed - plain) > 1e-4 * largest(plain)
