@@ -33,7 +33,7 @@ class Replanned:
 
 
 def with_units(plan: Plan) -> Plan:
-    """Plans of zetanet 0.1 do not store their cells' units. Planning again gives the same cells."""
+    """The first release did not store the cells' units. Planning again gives the same cells."""
     if plan.nodes[0].program.units is not None:
         return plan
     fresh = make_plan(plan.plant.problem, plan.plant.realization)

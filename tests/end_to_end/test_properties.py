@@ -109,9 +109,11 @@ def cost_at_rest(data, planned):
     drift = A @ x + B @ u - x
     assert drift @ data["Q"] @ drift < 1e-16 * planned.expected_cost
     error = x - data["setpoint"]
-    # A steady input is free, and the optimum then rests at the nearest equilibrium.
-    of_input = 0 if "input_setpoint" in data else u @ data["R"] @ u
-    return error @ data["Q"] @ error + of_input
+    if "input_setpoint" in data:
+        # The input of the equilibrium nearest to the set point is free.
+        gain = np.linalg.solve(np.eye(len(A)) - A, B)
+        u = u - np.linalg.solve(gain.T @ data["Q"] @ gain, gain.T @ data["Q"] @ data["setpoint"])
+    return error @ data["Q"] @ error + u @ data["R"] @ u
 
 
 def assert_all_agree(seed, features):
