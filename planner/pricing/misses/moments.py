@@ -15,12 +15,12 @@ from scipy.linalg import block_diag
 
 from ...plan import Link, Plan
 from ...realization.wiring import Wiring, by_link
-from ...support.arrays import Floats, at, symmetric
+from ...support.arrays import Floats, Selector, as_slice, at, symmetric
 from .reduction import signal_units
 
 Misses = Mapping[Link, float]
 
-BAND = 64
+BAND = 32
 
 
 class Map:
@@ -31,17 +31,24 @@ class Map:
 
     def of_moment(self, P: Floats) -> Floats:
         """MPM'."""
-        if len(self.matrix) <= 2 * BAND:
+        if len(self.matrix) <= 4 * BAND:
             return self.matrix @ P @ self.matrix.T
-        return self._times(np.ascontiguousarray(self._times(P).T))
+        return self._times(self._times(P).T)
 
     def _times(self, P: Floats) -> Floats:
-        return np.vstack([band @ P[reads] for band, reads in self._bands])
+        result = np.empty((len(self.matrix), P.shape[1]))
+        for rows, reads, band in self._bands:
+            np.matmul(band, P[reads], out=result[rows])
+        return result
 
     @cached_property
-    def _bands(self) -> list[tuple[Floats, np.ndarray]]:
-        bands = np.split(self.matrix, range(BAND, len(self.matrix), BAND))
-        return [(band[:, band.any(axis=0)], band.any(axis=0)) for band in bands]
+    def _bands(self) -> list[tuple[slice, Selector, Floats]]:
+        bands = []
+        for first in range(0, len(self.matrix), BAND):
+            rows = slice(first, first + BAND)
+            reads = as_slice(np.flatnonzero(self.matrix[rows].any(axis=0)))
+            bands.append((rows, reads, self.matrix[rows, reads]))
+        return bands
 
 
 class Loop:
