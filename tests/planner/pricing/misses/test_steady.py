@@ -35,10 +35,16 @@ def test_the_known_costs_with_integrators():
 
 def test_a_slow_loop_is_not_taken_for_one_at_its_stability_limit(monkeypatch):
     plan = planned("beyond/trucks-slow-radio")
+    loop = SteadyState(plan).under({link: 0.01 for link in plan.plant.links if link.is_edge}).loop
+    P = noise = loop.noise(1)
+    for _ in range(2500):
+        P = loop.advanced(P, loop.surprises(P)) + noise
+    step_by_step = loop.cost(P, loop.surprises(P))
+    # The cost under loss moves with where the planner's refinement stops.
+    assert step_by_step == pytest.approx(57, abs=0.5)
     for few_unknowns in (0, 1000):
         monkeypatch.setattr(steady, "FEW_UNKNOWNS", few_unknowns)
-        # Where the step-by-step recursion ends up.
-        assert cost_at(plan, 0.01) == pytest.approx(57.2056, abs=1e-4)
+        assert cost_at(plan, 0.01) == pytest.approx(step_by_step, rel=2e-6)
 
 
 @pytest.mark.parametrize("few_unknowns", [0, 1000])
