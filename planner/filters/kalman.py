@@ -9,15 +9,7 @@ import numpy as np
 
 from ..model.problem import Problem
 from ..model.topology import Agent
-from ..support.arrays import (
-    Floats,
-    at,
-    block,
-    covariance_inverse,
-    largest,
-    spectral_radius,
-    symmetric,
-)
+from ..support.arrays import Floats, at, covariance_inverse, largest, spectral_radius, symmetric
 from ..support.errors import InputError
 from ..support.progress import tracked
 
@@ -51,13 +43,12 @@ def local_gains(problem: Problem, agents: tuple[Agent, ...]) -> Floats | None:
 
 
 def _gain(P: Floats, C: Floats, V: Floats, agents: tuple[Agent, ...]) -> Floats:
-    cross = P @ C.T
-    L, innovation = np.zeros_like(cross), C @ cross + V
-    for agent in agents:
-        x, y = agent.states, agent.measured
-        if len(y):
-            L[x[:, None], y] = block(cross, x, y) @ covariance_inverse(block(innovation, y, y))
-    return L
+    of_state, of_output = np.full(len(P), -1), np.full(len(C), -1)
+    for number, agent in enumerate(agents):
+        of_state[agent.states] = of_output[agent.measured] = number
+    cross, is_own = P @ C.T, of_output[:, None] == of_output
+    inverse = covariance_inverse((C @ cross + V) * is_own) * is_own
+    return (cross * (of_state[:, None] == of_output)) @ inverse
 
 
 def _error_step(A: Floats, C: Floats, V: Floats, L: Floats) -> tuple[Floats, Floats]:

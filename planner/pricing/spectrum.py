@@ -33,7 +33,7 @@ HIGHEST = (legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(
 NARROWEST, MOST_PANELS, MOST_HALVINGS = 1e-13, 2000, 50
 KEPT_BYTES = 3e8
 # A small plant's panels are integrated together, up to about ORDER times this many entries.
-BATCH_ENTRIES = 2000
+BATCH_ENTRIES = 1000
 # Up to this size of a loop's state, its poles are found sooner than panels close in on one.
 SMALL_LOOP = 200
 
