@@ -31,9 +31,8 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         nominal = follow_signals(setting.problem, gains)
         realized = realize(extension, setting, gains, filter, nominal.feedforward)
         priced = price(extension, setting, gains, bounds, filter, nominal)
-    advice += offset_advice(setting.problem, nominal.feedforward)
     plant = _plant_part(setting, filter, nominal.feedforward, realized, priced)
-    return Plan(plant, realized.nodes, tuple(advice))
+    return Plan(plant, realized.nodes, (*advice, *offset_advice(plant.problem, plant.feedforward)))
 
 
 def _plant_part(

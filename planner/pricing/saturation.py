@@ -48,6 +48,8 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
             f"The noise alone would take inputs to their limits: {listed} of the steps. The "
             "expected cost assumes no clipping. Raise R, or widen the limits."
         )
+        if not problem.horizon and spectral_radius(problem.as_dense().A[0]) > 1 + 1e-6:
+            notices.append("The plant is unstable, so a time at the limits can lose it for good.")
     return notices
 
 

@@ -104,6 +104,8 @@ def mean_transient(plan: PlantPlan, steps: int) -> float:
 
 def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     """Where holding a set point costs input, the optimum stops short of it, which surprises."""
+    if problem.Qi is not None:
+        return []  # the integrators decide where the loop settles
     target, Q = problem.setpoint[-1], problem.Q[0]
     weight, size = target @ Q @ target, np.abs(target) @ np.abs(Q) @ np.abs(target)
     is_costly_to_hold = weight > 1e-12 * size and not problem.input_setpoint.any()

@@ -114,3 +114,9 @@ def test_integrators_are_tried_on_the_exactly_sampled_plant_too():
     )
     assert any("exactly sampled" in notice for notice in coarse.notices)
     assert not any("exactly sampled" in notice for notice in fine.notices)
+
+
+@pytest.mark.parametrize(("A", "is_warned_of"), [(1.2, True), (1, False)])
+def test_an_unstable_plant_with_tight_limits_is_warned_of(A, is_warned_of):
+    notices = plan(Problem(**scalar_nodes(1, [], A=A, u_min=-0.3, u_max=0.3))).notices
+    assert any("lose it for good" in notice for notice in notices) == is_warned_of
