@@ -7,6 +7,7 @@ Nodes that do not wait for each other within a step form a layer, and run togeth
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -115,7 +116,10 @@ class _Layout:
         plant = plan.plant
         self.size = first_register = 1 + plant.problem.outputs
         self.memories = [self._allocate(len(node.program.keeps)) for node in plan.nodes]
-        queues = {link: self._allocate(link.delay * link.width) for link in plant.links}
+        # As over the wire, it is the receiver that holds a packet until it is due.
+        received = {(k.source, k.target): k for node in plan.nodes for k in node.incoming}
+        links = [received.get((link.source, link.target), link) for link in plant.links]
+        queues = {link: self._allocate(link.delay * link.width) for link in links}
         self.registers = slice(first_register, self.size)
         self.read = {link: self._allocate(link.width) for link in switched if link.target != PLANT}
         self.due = {link: queue[: link.width] for link, queue in queues.items()}
@@ -124,18 +128,19 @@ class _Layout:
         self.measurements = [self._as_read(node.incoming[0]) for node in plan.nodes]
 
         layers: defaultdict[int, list[NodePlan]] = defaultdict(list)
-        for i, depth in instant_depths(plant).items():
+        for i, depth in instant_depths(replace(plant, links=tuple(links))).items():
             layers[depth].append(plan.nodes[i])
         self.layers: list[tuple[list[Link], list[Stage]]] = []
         self.u = np.zeros(plant.problem.inputs, np.intp)
         following = np.zeros(self.registers.stop, np.intp)
         for nodes in tracked("wiring the nodes", layers.values(), len(layers)):
             places, stages = self._place(nodes)
-            links = [link for node in nodes for link in node.incoming if link in self.read]
-            self.layers.append((links, stages))
+            incoming = [link for node in nodes for link in node.incoming if link in self.read]
+            self.layers.append((incoming, stages))
             for node, cells in zip(nodes, places, strict=True):
                 following[self.memories[node.index]] = cells[node.program.keeps]
-                for link, packet in by_link(node.outgoing, cells[node.program.sends]).items():
+                for sent, packet in by_link(node.outgoing, cells[node.program.sends]).items():
+                    link = received.get((sent.source, sent.target), sent)
                     if link.target == PLANT:
                         self.u[plant.agents[node.index].inputs] = packet
                     elif link.delay == 0:
