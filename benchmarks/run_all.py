@@ -14,6 +14,7 @@ BENCHMARKS = (
     "radius",
     "prediction",
     "throughput",
+    "websockets_rate",
     "startup",
     "latency",
     "scale",

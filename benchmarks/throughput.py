@@ -30,7 +30,7 @@ ROUNDS = 5
 
 
 @contextmanager
-def mosquitto() -> Iterator[int]:
+def mosquitto(more_settings: str = "") -> Iterator[int]:
     program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
     if program is None:
         sys.exit("This benchmark needs Mosquitto. Install it, for example with apt.")
@@ -38,7 +38,7 @@ def mosquitto() -> Iterator[int]:
         port, config = free_port(), Path(folder, "mosquitto.conf")
         config.write_text(
             f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n"
-            "allow_anonymous true\nset_tcp_nodelay true\n"
+            f"allow_anonymous true\nset_tcp_nodelay true\n{more_settings}"
         )
         with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
             try:
@@ -57,10 +57,10 @@ def wait_for_listener(port: int) -> None:
     sys.exit(f"Mosquitto did not listen on port {port} within 10 s.")
 
 
-def rate(plan: Plan, steps: int, port: int) -> float:
+def rate(plan: Plan, steps: int, port: int, websocket_path: str | None = None) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         folder = RunFolder.create(Path(scratch), plan.plant, Settings(steps), "mqtt")
-        summary = execute(plan, folder, Broker("127.0.0.1", port))
+        summary = execute(plan, folder, Broker("127.0.0.1", port, websocket_path=websocket_path))
     assert summary.status == "done" and (summary.max_error or 0) < 1e-9, summary
     return summary.steps_per_second or 0.0
 

@@ -49,9 +49,9 @@ def mosquitto(tmp_path_factory):
     """Starts one with the given lines of settings."""
     servers = []
 
-    def start(*settings):
+    def start(*settings, scheme="mqtt"):
         lines = "\n".join(["allow_anonymous true", *settings])
-        servers.append(Mosquitto(tmp_path_factory.mktemp("broker"), lines))
+        servers.append(Mosquitto(tmp_path_factory.mktemp("broker"), lines, scheme))
         servers[-1].start()
         return servers[-1]
 

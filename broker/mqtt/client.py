@@ -8,15 +8,12 @@ from contextlib import suppress
 
 import aiomqtt
 
-from ...planner.support.errors import RunError
 from .address import HOW_TO_LOG_IN, Broker, tls_context
 from .security import explain_handshake
 
 KEEPALIVE = 30
 CONNECT_TIMEOUT = 3.0
 LOGIN_REFUSED = (4, 5, 134, 135)
-# AWS IoT drops a client that asks for more at once.
-TOPICS_PER_REQUEST = 8
 MOST_UNSENT = 100_000
 
 # Each failure is reported once, in our own words, by whoever catches it.
@@ -53,16 +50,10 @@ class Client(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
-    async def listen(self, topics: list[str]) -> None:
-        for first in range(0, len(topics), TOPICS_PER_REQUEST):
-            some = topics[first : first + TOPICS_PER_REQUEST]
-            codes = await self.subscribe([(topic, 0) for topic in some], timeout=KEEPALIVE)
-            for topic, code in zip(some, codes, strict=True):
-                if getattr(code, "value", code) >= 0x80:  # pyright: ignore[reportOperatorIssue]
-                    raise RunError(
-                        f"The broker at {self.broker} does not let this user read {topic}. Check "
-                        "its access rules and the run's name."
-                    )
+    async def listen(self, topics: list[str]) -> list[bool]:
+        """Subscribe in one request, and return for each topic whether it was granted."""
+        codes = await self.subscribe([(topic, 0) for topic in topics], timeout=KEEPALIVE)
+        return [getattr(code, "value", code) < 0x80 for code in codes]  # pyright: ignore[reportOperatorIssue]
 
     def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Publish at QoS 0, without waiting. The protocol makes up for what is dropped."""

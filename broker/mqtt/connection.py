@@ -13,7 +13,9 @@ from ..faults import SECOND
 from ..machine import NEVER, Machine, Outcome
 from .address import Broker
 from .client import Client, ConnectionLost, explain_failure
-from .fast import make_client
+from .fast import discard, make_client
+from .subscriptions import Subscriptions
+from .tasks import end_tasks
 from .topics import topic
 
 RETRY_INTERVAL = 0.1
@@ -34,6 +36,11 @@ class Connection:
         self._machine, self._broker, self._run = machine, broker, run
         self._connect_wait = connect_wait
         self._source_of = {topic(run, source, machine.index): source for source in machine.sources}
+        self._subscriptions = Subscriptions(run, machine.index, machine.sources)
+        # Random, so that no two parts evict each other. Kept, so that a new connection replaces
+        # a silent one: Azure Event Grid counts both against the sessions of a login.
+        self._identifier = f"zetanet-{secrets.token_hex(7)}"
+        self._published, self._lasted = 0, 0.0
         self._topic_to: dict[int, str] = {}
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[Outcome] = self._loop.create_future()
@@ -58,9 +65,7 @@ class Connection:
         finally:
             if self._timer:
                 self._timer.cancel()
-            connecting.cancel()
-            with suppress(asyncio.CancelledError, ConnectionLost, RunError):
-                await connecting
+            await end_tasks([connecting], FLUSH_TIMEOUT)
 
     def interrupt(self, reason: str) -> None:
         self._machine.interrupt(reason, time.perf_counter_ns())
@@ -69,12 +74,10 @@ class Connection:
     async def _stay_connected(self) -> None:
         give_up_at = time.perf_counter() + self._connect_wait
         while not self._ended.done():
-            # A new identifier each time, so that no two connections can evict each other.
-            identifier = f"zetanet-{secrets.token_hex(7)}"
-            client = make_client(self._broker, identifier, self._receive, self._settle)
+            client = make_client(self._broker, self._identifier, self._receive, self._settle)
             try:
                 async with client:
-                    await client.listen(list(self._source_of))
+                    await self._subscriptions.make(client)
                     await self._use(client)
             except (ConnectionLost, WebsocketConnectionError) as error:
                 if not self._has_connected:
@@ -83,6 +86,8 @@ class Connection:
                     )
                     if not may_pass or time.perf_counter() > give_up_at:
                         raise RunError(explanation) from None
+            finally:
+                discard(client)
             await asyncio.sleep(RETRY_INTERVAL)
 
     async def _use(self, client: Client) -> None:
@@ -93,6 +98,7 @@ class Connection:
         self._client, self._has_connected = client, True
         if self._drops >= MOST_DROPS and not machine.is_endless:
             self._give_up_on_broker()
+        self._published = 0
         self._advance()
         watching = asyncio.create_task(self._until_silent(client))
         tasks = [
@@ -104,7 +110,8 @@ class Connection:
             for task in done:
                 with suppress(ConnectionLost):
                     task.result()
-            is_brief = watching not in done and time.perf_counter() - began < BRIEF
+            self._lasted = time.perf_counter() - began
+            is_brief = watching not in done and self._lasted < BRIEF
             self._drops = self._drops + 1 if is_brief else 0
             if watching in done:
                 trouble = "the connection went silent"
@@ -113,9 +120,7 @@ class Connection:
             machine.note_broker(trouble, time.perf_counter_ns())
         finally:
             self._client = None
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await end_tasks(tasks)
 
     async def _until_silent(self, client: Client) -> None:
         """After half the bound without a packet, ask the broker for what it must answer."""
@@ -126,7 +131,7 @@ class Connection:
                 await asyncio.sleep(min(left, 0.5))
                 continue
             asked_at = time.perf_counter_ns()
-            asking = asyncio.create_task(client.listen(list(self._source_of)[:1]))
+            asking = asyncio.create_task(client.listen(self._subscriptions.granted[:1]))
             try:
                 await asyncio.wait([asking], timeout=half)
                 # This process may have been the slow one, so it first reads what has come.
@@ -140,8 +145,10 @@ class Connection:
 
     def _describe_drops(self) -> str:
         return (
-            f"it keeps dropping the connection, {self._drops} times in a row. The largest packet "
-            f"had {self._largest:,} bytes. Check the broker's limit on a packet's size, and its log"
+            f"it keeps dropping the connection, {self._drops} times in a row. The last one carried "
+            f"{self._published:,} publications in {self._lasted:.2f} s, and the largest packet had "
+            f"{self._largest:,} bytes. Check the broker's log, its limit on a packet's size, and "
+            "its limit on publications a second (100 on AWS IoT), which a longer --period can meet"
         )
 
     def _give_up_on_broker(self) -> None:
@@ -172,6 +179,7 @@ class Connection:
         try:
             outgoing = machine.advance(time.perf_counter_ns())
             if outgoing and self._client:
+                self._published += len(outgoing)
                 if self._drops:
                     self._largest = max(self._largest, *(len(payload) for _, payload in outgoing))
                 self._client.send([(self._topic(target), payload) for target, payload in outgoing])

@@ -1,4 +1,4 @@
-"""The fast path, and the only module that knows private parts of aiomqtt and paho.
+"""The fast path, which knows private parts of aiomqtt and paho.
 
 paho spends more on each packet than a node's whole step. So PUBLISH packets at QoS 0 (MQTT 3.1.1,
 section 3.3) are written and read here, and paho still handles every other packet.
@@ -14,6 +14,7 @@ import aiomqtt
 
 from .address import Broker
 from .client import Client, Deliver
+from .websocket import WebSocketClient
 
 PUBLISH = 0x30
 READ_AHEAD = 2**16
@@ -151,11 +152,20 @@ def _is_as_expected(client: aiomqtt.Client) -> bool:
     return False
 
 
+def discard(client: Client) -> None:
+    """Close the socket, which aiomqtt leaves open when a broker does not answer."""
+    with suppress(AttributeError):
+        # After the calls that aiomqtt has already scheduled for this socket.
+        client._loop.call_soon(client._client._sock_close)
+
+
 def make_client(
     broker: Broker, identifier: str, deliver: Deliver, settle: Callable[[], None]
 ) -> Client:
     """The fast one, unless the libraries have changed inside, or it is a WebSocket."""
+    if broker.websocket_path:
+        return WebSocketClient(broker, identifier, deliver, settle)
     plain = Client(broker, identifier, deliver, settle)
-    if broker.websocket_path or os.environ.get("ZETANET_PLAIN_MQTT") or not _is_as_expected(plain):
+    if os.environ.get("ZETANET_PLAIN_MQTT") or not _is_as_expected(plain):
         return plain
     return FastClient(broker, identifier, deliver, settle)

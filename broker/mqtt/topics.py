@@ -21,5 +21,10 @@ def topic(run: str, source: int, target: int) -> str:
     return f"zetanet/{run}/{_level(source)}/{_level(target)}"
 
 
+def topics_into(run: str, target: int) -> str:
+    """The filter for every link into a part."""
+    return f"zetanet/{run}/+/{_level(target)}"
+
+
 def _level(part: int) -> str:
     return "plant" if part == PLANT else str(part)

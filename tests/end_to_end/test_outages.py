@@ -52,10 +52,45 @@ class Rig:
 
 
 @pytest.fixture
-def rig(zetanet, mosquitto):
-    return Rig(zetanet, mosquitto())
+def rig(request, zetanet, mosquitto):
+    server = mosquitto(scheme=getattr(request, "param", "mqtt"))
+    zetanet.env |= server.login
+    return Rig(zetanet, server)
 
 
+over_each_scheme = pytest.mark.parametrize("rig", ["mqtt", "ws", "wss"], indirect=True)
+
+
+@over_each_scheme
+def test_a_run_outlasts_a_frozen_broker(rig):
+    plant, agents = rig.start("--steps", 60, "--period", "20ms", "--on-late", "wait")
+    rig.server.freeze()
+    time.sleep(2)
+    rig.server.thaw()
+    summary = rig.summary(plant, 0)
+    assert summary["missed"] > 0 and summary["max_error"] < 1e-9
+    for agent in agents:
+        rig.zetanet.finish(agent)
+
+
+@over_each_scheme
+def test_a_broker_that_stays_frozen_fails_the_run(rig):
+    plant, _ = rig.start("--steps", 50, *HOLD)
+    rig.server.freeze()
+    assert "the broker has been missing" in rig.summary(plant, 1)["message"]
+
+
+@pytest.mark.parametrize("rig", ["ws", "wss"], indirect=True)
+def test_a_run_over_websockets_outlasts_a_killed_broker(rig):
+    plant, _ = rig.start("--steps", 60, "--period", "20ms", "--on-late", "wait")
+    rig.server.kill()
+    time.sleep(0.3)
+    rig.server.start()
+    summary = rig.summary(plant, 0)
+    assert summary["missed"] > 0 and summary["max_error"] < 1e-9
+
+
+@over_each_scheme
 def test_a_broker_that_never_returns_fails_the_run(rig):
     plant, _ = rig.start("--steps", 70, *HOLD)
     rig.server.kill()
@@ -76,8 +111,9 @@ def test_so_does_an_agent_and_injected_faults_are_no_outages(rig):
     assert "n1 has been missing" in summary["message"]
 
 
+@over_each_scheme
 def test_a_silent_connection_is_replaced_within_about_a_second(rig):
-    with closing(Relay(rig.server.address)) as relay:
+    with closing(Relay(rig.server)) as relay:
         rig.agent("n0"), rig.agent("n1", url=relay.url)
         plant = rig.plant("--steps", 120, *HOLD)
         rig.goes_on()

@@ -6,6 +6,7 @@ import pytest
 from zetanet.broker.mqtt.address import parse_broker
 from zetanet.broker.mqtt.client import Client
 from zetanet.broker.mqtt.fast import FastClient, make_client, publish_frame, take_publish
+from zetanet.broker.mqtt.websocket import WebSocketClient
 
 
 @pytest.mark.parametrize("size", [0, 1, 122, 123, 16_378, 16_379, 70_000])
@@ -37,10 +38,10 @@ async def test_a_write_that_overtakes_a_ping_leaves_the_loop_idle(broker):
         assert await asyncio.wait_for(heard.get(), 30) == ("zetanet/t", large)
 
 
-async def test_websockets_and_a_library_that_has_changed_get_the_plain_client(monkeypatch):
+async def test_websockets_and_a_library_that_has_changed_get_no_fast_client(monkeypatch):
     def kind(url):
         return type(make_client(parse_broker(url), "zetanet-test", print, print))
 
-    assert (kind("mqtt://127.0.0.1"), kind("ws://127.0.0.1")) == (FastClient, Client)
+    assert (kind("mqtt://127.0.0.1"), kind("ws://127.0.0.1")) == (FastClient, WebSocketClient)
     monkeypatch.delattr(paho.Client, "_sock_recv")
     assert kind("mqtt://127.0.0.1") is Client

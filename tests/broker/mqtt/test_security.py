@@ -10,7 +10,6 @@ from support.cases import assert_same_trace, plan_of, simulate
 from support.host import find_program
 
 from zetanet.broker.mqtt.address import parse_broker, tls_context
-from zetanet.broker.mqtt.client import Client
 from zetanet.broker.mqtt.embedded import free_port
 
 RUN = "run", "three-node", "--steps", 30, "--processes", 1, "--broker"
@@ -92,17 +91,3 @@ def test_websockets_give_the_same_trace(zetanet, mosquitto, tls, scheme):
     )
     zetanet(*RUN, f"{scheme}://127.0.0.1:{port}", *TRUST * is_secure, "--out", "out")
     assert_same_trace(zetanet.folder / "out", simulate(plan_of("three-node"), 30))
-
-
-@pytest.mark.long
-async def test_no_request_asks_for_over_8_topics(mosquitto, monkeypatch):
-    sizes, subscribe = [], Client.subscribe
-
-    def counting(client, topics, **options):
-        sizes.append(len(topics))
-        return subscribe(client, topics, **options)
-
-    monkeypatch.setattr(Client, "subscribe", counting)
-    async with Client(mosquitto().address, "zetanet-test", print, print) as client:
-        await client.listen([f"zetanet/{k}" for k in range(20)])
-    assert sizes == [8, 8, 4]
