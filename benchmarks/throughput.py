@@ -1,68 +1,16 @@
 """Lockstep steps per second on Mosquitto, beside a bare aiomqtt loop, AgentLib and mosaik."""
 
-import getpass
-import os
-import shutil
-import socket
-import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
+from lockstep import mosquitto, rate
 from peers import agentlib_star, bare, mosaik_star
 from timing import medians
 
-from zetanet.agents.settings import Settings
-from zetanet.broker.mqtt.address import Broker
-from zetanet.broker.mqtt.embedded import free_port
-from zetanet.experiments.run.folder import RunFolder
-from zetanet.experiments.run.running import execute
-from zetanet.planner.plan import Plan
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 
 ROUNDS = 5
-
-
-@contextmanager
-def mosquitto(more_settings: str = "") -> Iterator[int]:
-    program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-    if program is None:
-        sys.exit("This benchmark needs Mosquitto. Install it, for example with apt.")
-    with tempfile.TemporaryDirectory() as folder:
-        port, config = free_port(), Path(folder, "mosquitto.conf")
-        config.write_text(
-            f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n"
-            f"allow_anonymous true\nset_tcp_nodelay true\n{more_settings}"
-        )
-        with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
-            try:
-                wait_for_listener(port)
-                yield port
-            finally:
-                broker.kill()
-
-
-def wait_for_listener(port: int) -> None:
-    for _ in range(1000):
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.01)
-    sys.exit(f"Mosquitto did not listen on port {port} within 10 s.")
-
-
-def rate(plan: Plan, steps: int, port: int, websocket_path: str | None = None) -> float:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = RunFolder.create(Path(scratch), plan.plant, Settings(steps), "mqtt")
-        summary = execute(plan, folder, Broker("127.0.0.1", port, websocket_path=websocket_path))
-    assert summary.status == "done" and (summary.max_error or 0) < 1e-9, summary
-    return summary.steps_per_second or 0.0
 
 
 def compare(nodes: int, has_edges: bool, port: int) -> None:

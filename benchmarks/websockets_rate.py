@@ -3,13 +3,14 @@
 import os
 from functools import partial
 
-from throughput import ROUNDS, mosquitto, rate, wait_for_listener
+from lockstep import mosquitto, rate, wait_for_listener
 from timing import medians
 
 from zetanet.broker.mqtt.embedded import free_port
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.loader import load_scenario
 
+ROUNDS = 5
 STEPS = 500
 
 
