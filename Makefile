@@ -6,7 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
 # Runs start many processes, which would each compile the same modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-long versions bench faults lint clean
+.PHONY: run test test-long versions bench faults fuzz lint clean
 
 run: .venv/installed
 	$(BIN)/zetanet run four-node
@@ -25,6 +25,9 @@ bench: .venv/installed-test .venv/installed-bench
 
 faults: .venv/installed
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python benchmarks/fault_schedules.py $(ARGS)
+
+fuzz: .venv/installed-fuzz
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m fuzz.run $(ARGS)
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ BENCHMARKS = (
     "planning",
     "sensors",
     "stubborn",
+    "refusals",
     "radius",
     "prediction",
     "throughput",

@@ -15,7 +15,7 @@ _SECONDS = {
     "h": 1 / 3600,
 }
 _HERTZ = {"hz": 1.0, "khz": 1e3}
-_QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
+_QUANTITY = re.compile(r"\s*+((?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+(\S*+)\s*+")
 LONGEST_TIME = 86_400.0
 
 

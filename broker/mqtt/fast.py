@@ -40,7 +40,7 @@ def take_publish(buffer: bytearray) -> tuple[str, bytes] | None:
     end = start + length
     if length >= 2**14 or len(buffer) < end:
         return None
-    name_end = start + 2 + int.from_bytes(buffer[start : start + 2])
+    name_end = min(start + 2 + int.from_bytes(buffer[start : start + 2]), end)
     message = buffer[start + 2 : name_end].decode(errors="replace"), bytes(buffer[name_end:end])
     del buffer[:end]
     return message

@@ -1,6 +1,5 @@
 """Puts labelled rows and columns into our order, by their names."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -12,12 +11,19 @@ from ...planner.support.errors import InputError
 from ..files.labelled import Labelled, Labels
 from .layout import Axis, folded
 
-_UNIT = re.compile(r"\s*(\(.*\)|\[[^\]]*\])$")
+
+def _without_unit(label: str) -> str:
+    start = -1
+    if label.endswith(")"):
+        start = label.find("(")
+    elif label.endswith("]"):
+        start = label.find("[", label.rfind("]", 0, -1) + 1)
+    return label if start < 0 else label[:start].rstrip()
 
 
 def _meant(label: str, axis: Axis) -> list[int]:
     """Several entries, if the label is the name of a node that has several."""
-    for text in (label, _UNIT.sub("", label)):
+    for text in (label, _without_unit(label)):
         if entries := axis.entry_called.get(text) or axis.entry_called.get(folded(text)):
             return entries
     return []
@@ -101,9 +107,10 @@ def _check_alike(rows: Labels, columns: Labels, axis: Axis, is_same_order: bool)
         )
 
 
-def without_column(table: Labelled, column: int) -> Labelled:
-    headers = tuple(header[:column] + header[column + 1 :] for header in table.headers)
-    return replace(table, values=np.delete(table.values, column, axis=1), headers=headers)
+def without_columns(table: Labelled, columns: list[int]) -> Labelled:
+    kept = np.delete(np.arange(table.values.shape[1]), columns)
+    headers = tuple(tuple(header[k] for k in kept) for header in table.headers)
+    return replace(table, values=table.values[:, kept], headers=headers)
 
 
 def _listed(labels: Any) -> str:

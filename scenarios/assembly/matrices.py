@@ -214,7 +214,7 @@ def _depth(value: Any) -> int:
 
 def _names_matrix(value: Any) -> bool:
     if isinstance(value, str):
-        return value.lstrip().startswith("[") or bool(REFERENCE.fullmatch(value.strip()))
+        return "[" in value or "*" in value or bool(REFERENCE.fullmatch(value.strip()))
     return isinstance(value, dict | PathLike)
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime, time
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from ...planner.support.arrays import Floats, Indices
 from ...planner.support.errors import InputError
 from ..files.labelled import Labelled
 from ..files.tables import MOMENT, TIME_HEADING, is_number
-from .labels import best_header, count_matches, match, without_column
+from ..files.times import seconds_of
+from .labels import best_header, count_matches, match, without_columns
 from .layout import Axis
 
 _STEPS = re.compile(r"(time.?)?steps?|samples?|schritte?|k", re.IGNORECASE)
@@ -76,6 +76,8 @@ def _placed(values: Floats, entries: Indices, axis: Axis, remark: Remark | None)
         remark(
             f"has no column for {axis.size - len(entries)} of the {axis.noun}, such as {absent}."
         )
+    if len(values) > (most := longest_signal(axis.size)):
+        raise InputError(f"has {len(values):,} rows, and the limit is {most:,}. Shorten it.")
     rows = np.zeros((len(values), axis.size), values.dtype)
     rows[:, entries] = values
     return rows
@@ -87,6 +89,10 @@ def _is_time(heading: str, axis: Axis) -> bool:
     return is_worded and not count_matches((heading,), axis) and (not unit or _unit(unit) > 0)
 
 
+def _is_moment(label: str) -> bool:
+    return bool(MOMENT.fullmatch(label) or re.search(r"\d:\d\d", label))
+
+
 def _unit(word: str) -> float:
     return _SECONDS.get(word.lower()) or _SECONDS.get(word.lower().removesuffix("s"), 0)
 
@@ -95,15 +101,19 @@ def _split_off_time(
     table: Labelled, axis: Axis, period: float | None
 ) -> tuple[Labelled, Indices | None]:
     found: list[Floats] = []
-    is_dated = any(map(MOMENT.fullmatch, table.rows)) or _is_time(table.corner, axis)
+    is_dated = any(map(_is_moment, table.rows)) or _is_time(table.corner, axis)
     if is_dated and not all(map(is_number, table.rows)):
-        found.append(_in_steps("seconds", _seconds_since_first(table.rows), period))
+        seconds = np.array(seconds_of(table.rows, table.corner))
+        found.append(_in_steps("seconds", seconds, period))
     elif table.rows and all(map(is_number, table.rows)):
-        numbers = np.array([float(label.replace(",", ".")) for label in table.rows])
+        numbers = np.array(
+            [float(label.lower().replace(",", ".").replace("d", "e")) for label in table.rows]
+        )
         if _is_time(table.corner, axis):
             found.append(_in_steps(table.corner, numbers, period))
         elif np.any(np.diff(numbers) != 1):
             raise InputError(f"its rows are labelled with numbers that could be times. {_CURE}")
+    timed: list[int] = []
     for column in reversed(range(table.values.shape[1] if table.values.shape[1] > 1 else 0)):
         if headings := [h[column] for h in table.headers if _is_time(h[column], axis)]:
             # The unit may stand in a row of its own.
@@ -112,7 +122,7 @@ def _split_off_time(
                 f"time_{units[0]}" if units and TIME_HEADING.fullmatch(headings[0]) else headings[0]
             )
             found.append(_in_steps(heading, table.values[:, column].astype(float), period))
-            table = without_column(table, column)
+            timed.append(column)
     if not found:
         return table, None
     steps = found[0]
@@ -122,12 +132,12 @@ def _split_off_time(
         raise InputError(
             f"goes on to step {steps[-1]:,.0f}, and the limit is {most:,}. Shorten it."
         )
-    return table, steps.astype(int)
+    return without_columns(table, timed), steps.astype(int)
 
 
 def _in_steps(heading: str, numbers: Floats, period: float | None) -> Floats:
     """A change between two steps acts from the later one."""
-    if not (numbers[0] >= 0 and np.all(np.diff(numbers) > 0)):
+    if not (np.all(numbers < 1e150) and numbers[0] >= 0 and np.all(np.diff(numbers) > 0)):
         raise InputError(
             f"its column {heading} must rise from row to row, from 0 or later. Sort it."
         )
@@ -145,22 +155,3 @@ def _in_steps(heading: str, numbers: Floats, period: float | None) -> Floats:
     elif found and not found[1] and (numbers[0] > 20_000 or heading.lower().startswith("date")):
         raise InputError(f"its column {heading} could hold a spreadsheet's days. {_CURE}")
     return np.ceil(numbers * unit / period - 1e-6)
-
-
-def _seconds_since_first(labels: tuple[str, ...]) -> Floats:
-    try:
-        moments = list(map(_moment, labels))
-        return np.array([(moment - moments[0]).total_seconds() for moment in moments])
-    except (ValueError, TypeError):
-        raise InputError(
-            f"its times, such as {labels[-1]!r:.40}, are not all in one clear form. Write them as "
-            "2026-01-31 08:00, or give seconds under the heading time_s."
-        ) from None
-
-
-def _moment(text: str) -> datetime:
-    text = re.sub(r"(?<![\d:])(\d):", r"0\1:", text)
-    text = re.sub(r"^(\d\d?)\.(\d\d?)\.(\d{4})", lambda d: f"{d[3]}-{d[2]:0>2}-{d[1]:0>2}", text)
-    if re.match(r"\d\d:", text):
-        return datetime.combine(datetime.min, time.fromisoformat(text))
-    return datetime.fromisoformat(re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text))

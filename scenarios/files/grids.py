@@ -1,50 +1,83 @@
 """Tells a table's numbers from its labels, headings and notes."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
 from .labelled import Labelled, Labels
+from .printouts import Rows
 from .tables import MOMENT, TIME_HEADING, Table, is_number, is_value
 
 _NOTES = re.compile(r"(note|comment|remark|description|source|unit)s?", re.IGNORECASE)
-
-Rows = list[tuple[int, list[str]]]
+_HALF_DAY = re.compile(r"[AP]\.?M\.?", re.IGNORECASE)
+MOST_HEADER_ROWS, MOST_HEADINGS = 10, 100_000
 
 
 def from_table(table: Table) -> Labelled:
+    """No row is padded to the widest, so the work grows only with the cells that are there."""
     above, rows = _split(table)
     header = above[-1] if above else []
-    width = max(len(cells) for cells in (header, *(cells for _, cells in rows)))
-    columns = [[cells[k] if k < len(cells) else "" for _, cells in rows] for k in range(width)]
-    headings = [*header, *[""] * (width - len(header))]
-    filled = [k for k in range(width) if any(columns[k])]
-    sides = [k for k in filled if _are_times(columns[k], headings[k])]
-    if not sides and len(filled) > 1 and _are_labels(columns[filled[0]], header, filled):
+    headings = defaultdict(str, enumerate(header))
+    columns = _filled_columns(rows)
+    filled = sorted(columns)
+    sides = [k for k in filled if _are_times(columns[k], len(rows), headings[k])]
+    if not sides and len(filled) > 1 and _are_labels(columns[filled[0]], len(rows), header, filled):
         sides = filled[:1]
-    numeric = [k for k in filled if k not in sides and not _are_notes(columns[k], headings[k])]
+    is_side = set(sides)
+    numeric = {k for k in filled if k not in is_side and not _are_notes(columns[k], headings[k])}
     if not numeric:
         raise table.error(rows[0][0], "no column holds numbers. Check that it is the right file.")
-    kept = [k for k in range(numeric[0], numeric[-1] + 1) if k in numeric or k not in filled]
-    for line, cells in rows:
-        if len(cells) <= kept[-1] and all(map(is_number, cells[kept[0] :])):
-            raise table.error(line, "this row is shorter than others. Give all the same length.")
-    cells = [(line, columns[k][r]) for r, (line, _) in enumerate(rows) for k in kept]
+    kept = [k for k in range(min(numeric), max(numeric) + 1) if k in numeric or k not in columns]
+    cells = _kept_cells(table, rows, kept)
     values = np.reshape(table.numbers(cells), (len(rows), -1))
+    if len(above) > MOST_HEADER_ROWS and len(above) * len(kept) > MOST_HEADINGS:
+        raise table.error(
+            rows[0][0], f"{len(above):,} rows of text stand above the numbers. Keep the headings."
+        )
     headers = tuple(filter(None, (_headings(cells, kept, sides) for cells in reversed(above))))
-    counts = [columns[k][0] for k in kept] == list(map(str, range(len(kept))))
-    is_doubtful = counts and len(rows) > 1 and not headers and not sides
+    counts = [rows[0][1][k] for k in kept] == list(map(str, range(len(kept))))
+    is_doubtful = counts and len(rows) > 1 and not headers and not sides and table.factor == 1
     # Where others are written as 2.0, the writer would have written these as 0.0.
     if is_doubtful and any(re.search(r"[.,]0$", cell) for _, cell in cells):
         return Labelled(values[1:])
     return Labelled(
         values,
-        tuple(map(" ".join, zip(*(columns[k] for k in sides), strict=True))),
+        _row_labels(rows, is_side),
         headers,
         corner=headings[sides[0]] if sides and len(header) > kept[-1] else "",
         doubt=f"{table.path}:{rows[0][0]}" if is_doubtful else "",
-        unfilled=tuple(headings[k] for k in range(width) if headings[k] and k not in filled),
+        unfilled=tuple(name for k, name in enumerate(header) if name and k not in columns),
     )
+
+
+def _filled_columns(rows: Rows) -> dict[int, list[str]]:
+    """Only the cells that are not empty."""
+    columns: dict[int, list[str]] = {}
+    for _, cells in rows:
+        for k, cell in enumerate(cells):
+            if cell:
+                columns.setdefault(k, []).append(cell)
+    return columns
+
+
+def _kept_cells(table: Table, rows: Rows, kept: list[int]) -> list[tuple[int, str]]:
+    """Row by row, up to the first with a gap, for which `Table.numbers` will refuse the table."""
+    found: list[tuple[int, str]] = []
+    for line, cells in rows:
+        if len(cells) <= kept[-1] and all(map(is_number, cells[kept[0] :])):
+            raise table.error(line, "this row is shorter than others. Give all the same length.")
+        row = [cells[k] if k < len(cells) else "" for k in kept]
+        found.extend((line, cell) for cell in row)
+        if not all(row):
+            break
+    return found
+
+
+def _row_labels(rows: Rows, sides: set[int]) -> Labels:
+    if not sides:
+        return ()
+    return tuple(" ".join(c for k, c in enumerate(cells) if k in sides) for _, cells in rows)
 
 
 def _split(table: Table) -> tuple[list[list[str]], Rows]:
@@ -56,22 +89,24 @@ def _split(table: Table) -> tuple[list[list[str]], Rows]:
     return above, rows
 
 
-def _are_times(cells: list[str], heading: str) -> bool:
+def _are_times(cells: list[str], height: int, heading: str) -> bool:
     """Dates and times of day, even in a form that is not understood, must not pass for notes."""
     if any(map(is_number, cells)):
         return False
+    if all(map(_HALF_DAY.fullmatch, cells)) and len(cells) == height:
+        return True
     count = sum(bool(re.search(r"\d:\d\d", cell) or MOMENT.fullmatch(cell)) for cell in cells)
     return bool(TIME_HEADING.fullmatch(heading)) or (
-        2 * count > len(cells) and not _NOTES.fullmatch(heading)
+        2 * count > height and not _NOTES.fullmatch(heading)
     )
 
 
-def _are_labels(cells: list[str], header: list[str], filled: list[int]) -> bool:
+def _are_labels(cells: list[str], height: int, header: list[str], filled: list[int]) -> bool:
     """Text, or whatever stands under an empty corner."""
     first, last = filled[0], filled[-1]
     if len(header) > last and not header[first] and all(header[first + 1 : last + 1]):
         return True
-    return all(cell[:1].isalpha() and not is_value(cell) for cell in cells)
+    return len(cells) == height and all(cell[:1].isalpha() and not is_value(cell) for cell in cells)
 
 
 def _are_notes(cells: list[str], heading: str) -> bool:

@@ -6,23 +6,34 @@ import numpy as np
 
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError
+from .printouts import FACTOR, factor_of, unfold, without_name
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _ENTRY = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?", re.ASCII)
 
 
 def parse_matrix(text: str) -> Floats:
     """Rows end at a semicolon or a line end, and an entry may be a quotient such as -1/0.65.
 
-    A single row comes back flat, and a single entry without brackets as a number.
+    A single row comes back flat, and a single entry without brackets as a number. A factor
+    may stand before the brackets, or above the rows as MATLAB prints it.
     """
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text.replace("\u2212", "-")))
-    text = text.strip().rstrip("; ")
+    text = re.sub(r"%.*", "", text.replace("\u2212", "-").replace("\xa0", " "))
+    text = re.sub(r"\.\.\..*+\n?", _continued, text)
+    text = without_name(text.strip().rstrip("; "))
+    scale = 1.0
+    if (factor := FACTOR.match(text)) and text.startswith("[", factor.end()):
+        scale, text = factor_of(factor), text[factor.end() :]
     has_brackets = text.startswith("[") and text.endswith("]")
     lines = re.split(r"[;\n]", text[1:-1] if has_brackets else text)
     if not has_brackets and re.fullmatch(r"[-+]?\d+,\d+", text):
-        raise InputError(f"the comma in {text} could mark decimals or columns. Use a point.")
-    rows = [list(map(_entry, cells)) for line in lines if (cells := line.replace(",", " ").split())]
+        raise InputError(f"the comma in {text:.40} could mark decimals or columns. Use a point.")
+    cells = [line.replace(",", " ").split() for line in lines]
+    common, printed = unfold(
+        [(k, row) for k, row in enumerate(cells, 1) if row],
+        lambda line, message: InputError(f"line {line} of the matrix: {message}"),
+    )
+    rows = [[scale * common * _entry(cell) for cell in row] for _, row in printed]
     for k, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise InputError(
@@ -33,6 +44,11 @@ def parse_matrix(text: str) -> Floats:
     if len(rows) == 1:
         return matrix[0] if has_brackets or matrix.size > 1 else matrix.reshape(())
     return matrix
+
+
+def _continued(dots: re.Match[str]) -> str:
+    """Three dots join two lines. On the last line, they stand for something left out."""
+    return " " if dots[0].endswith("\n") else dots[0]
 
 
 def _entry(text: str) -> float:

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...planner.support.errors import InputError
+from .printouts import COLUMNS, Rows, unfold
 from .text import read_text
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 # A row that begins with a spreadsheet's error, such as #DIV/0! or ####, is no comment.
 _COMMENT = re.compile(r"\s*(%|#(?![A-ZÄÖÜ/0_]+[!?]|N/?[AVD]\b|#+(?:[,;\t]|$)))")
 MOMENT = re.compile(
@@ -21,7 +22,7 @@ MOMENT = re.compile(
 )
 """A date, a time of day, or both."""
 TIME_HEADING = re.compile(
-    r"(?:t|(?i:time(?:.?stamp)?|date(?:.?time)?|elapsed|zeit))(?:[\s_/(\[]+(\w+)[)\]]?)?"
+    r"(?:t|(?i:time(?:.?stamp)?|date(?:.?time)?|elapsed|duration|zeit))(?:[\s_/(\[]++(\w+)[)\]]?)?"
 )
 """Its group is the unit."""
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -33,12 +34,16 @@ def is_number(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` holds each data row's line number and cells; `above` has the rows before them."""
+    """`rows` holds each data row's line number and cells; `above` has the rows before them.
+
+    `factor` is the one that MATLAB prints above a matrix.
+    """
 
     path: Path
     above: list[list[str]]
-    rows: list[tuple[int, list[str]]]
+    rows: Rows
     delimiter: str
+    factor: float = 1.0
 
     @property
     def header(self) -> list[str]:
@@ -57,18 +62,23 @@ class Table:
             line, cell = commas[0]
             if any("." in other for _, other in cells):
                 raise self.error(
-                    line, f"{cell} has a comma, but others have a point. Use one mark."
+                    line, f"{cell:.40} has a comma, but others have a point. Use one mark."
                 )
             if self.delimiter != ";" and all(_COULD_BE_THOUSANDS.fullmatch(c) for _, c in commas):
                 raise self.error(
                     line,
                     f"the comma in {cell} could mark decimals or thousands. Use a point, or none.",
                 )
-        return [float(cell.replace(",", ".").lower().replace("d", "e")) for _, cell in cells]
+        plain = (cell.replace(",", ".").lower().replace("d", "e") for _, cell in cells)
+        return [self.factor * float(cell) for cell in plain]
 
 
 def read_table(path: Path) -> Table:
-    text = read_text(path).replace("\u2212", "-").replace("\xa0", " ")
+    return parse_table(read_text(path), path)
+
+
+def parse_table(text: str, path: Path) -> Table:
+    text = text.replace("\u2212", "-").replace("\xa0", " ")
     declared = re.match(r'"?sep=(.)"?\n', text)
     lines = [
         "" if _COMMENT.match(line) or (declared and not number) else line
@@ -77,6 +87,8 @@ def read_table(path: Path) -> Table:
     delimiter = declared[1] if declared else _guess_delimiter(lines)
     if delimiter == " ":
         lines = [line.strip() for line in lines]
+    if delimiter == '"':
+        raise InputError(f"{path}:1: a quotation mark cannot split cells. Save it as CSV.")
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -95,12 +107,15 @@ def read_table(path: Path) -> Table:
     return table if table.above else replace(table, above=fitting)
 
 
-def table_of(path: Path, rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
-    rows = [(line, cells) for line, cells in rows if any(cells)]
+def table_of(path: Path, rows: Rows, delimiter: str) -> Table:
+    factor, rows = unfold(
+        [(line, cells) for line, cells in rows if any(cells)],
+        lambda line, message: InputError(f"{path}:{line}: {message}"),
+    )
     first = next((k for k, (_, cells) in enumerate(rows) if any(map(is_value, cells))), None)
     if first is None:
         raise InputError(f"{path} holds no numbers. Check that it is the right file.")
-    return Table(path, [cells for _, cells in rows[:first]], rows[first:], delimiter)
+    return Table(path, [cells for _, cells in rows[:first]], rows[first:], delimiter, factor)
 
 
 def is_value(cell: str) -> bool:
@@ -120,6 +135,8 @@ def _guess_delimiter(lines: list[str]) -> str:
     for delimiter in ";\t|":
         if delimiter in last:
             return delimiter
+    if any(map(COLUMNS.fullmatch, data)):  # the last block may be one column wide
+        return "\t" if any("\t" in line for line in data) else " "
     is_headed = "," in last and any(
         line.count(",") == last.count(",") and not re.search(r"(^|[\s,])[-+.]?\d", line)
         for line in lines[:20]

@@ -66,3 +66,23 @@ def test_a_numbered_header_never_becomes_a_step_of_a_signal(load, tmp_path):
     assert load(x0="r.csv")._scenario.problem.x0.tolist() == [0.5, 1.5]
     with pytest.raises(zetanet.InputError, match="could be a header or numbers"):
         load(setpoint="r.csv")
+
+
+WIDE = "1," * 30_000 + "1\n"
+SLOW = {
+    "one wide row": (WIDE + "1\n" * 30_000, "row is shorter"),
+    "one wide row over words": (WIDE + "ab\n" * 30_000, "'ab' is not a plain number"),
+    "a wide header": ("ab," * 30_000 + "\n" + "1\n" * 30_000, "30000 by 1"),
+    "many titles": ("ab,cd\n" * 30_000 + WIDE, "rows of text"),
+    "digits": ("1,2\n3," + "1" * 100_000 + "x", "not a plain number"),
+    "underscores": ("t" + "_" * 100_000 + "!,b\n1,2", "1 by 2"),
+    "brackets": ("a" + "( " * 50_000 + "a,b\n1,2\n3,x", "not a plain number"),
+}
+
+
+@pytest.mark.parametrize("name", SLOW)
+def test_a_small_table_that_invites_squared_work_is_refused(load, tmp_path, name):
+    content, words = SLOW[name]
+    (tmp_path / "A.csv").write_text(content)
+    with pytest.raises(zetanet.InputError, match=words):
+        load(A="A.csv")
