@@ -2,11 +2,11 @@
 
 import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from statistics import median
 
 
-def medians(contestants: dict[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+def medians(contestants: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
     results = [{name: measure() for name, measure in contestants.items()} for _ in range(rounds)]
     return {name: median(result[name] for result in results) for name in contestants}
 

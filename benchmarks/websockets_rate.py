@@ -11,7 +11,7 @@ from zetanet.planner.planning import make_plan
 from zetanet.scenarios.loader import load_scenario
 
 ROUNDS = 5
-STEPS = 500
+STEPS = 300
 
 
 def main() -> None:

@@ -43,6 +43,18 @@ def test_a_node_reads_and_writes_only_its_own_links(guarded):
 
 
 @pytest.mark.long
+def test_the_plants_wildcard_works_under_rules_that_name_single_links(zetanet, guarded):
+    assert "+" not in (zetanet.folder / "access" / "acl").read_text()
+
+    def login(part):
+        return "--broker", guarded.url, "--credentials", f"access/{part}.credentials"
+
+    for node in range(4):
+        zetanet.start("agent", f"plan/node-{node}.npz", *login(f"node-{node}"))
+    assert zetanet.json("plant", "plan", *login("plant"), "--steps", 10)["max_error"] < 1e-9
+
+
+@pytest.mark.long
 def test_a_missing_or_wrong_login_is_explained(zetanet, guarded):
     command = "agent", "plan", "--node", "n1", "--broker", guarded.url
     assert "needs a login" in zetanet(*command, status=1)
