@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,11 @@ from ..broker.wire import (
 )
 from ..planner.plan import PLANT, NodePlan
 from ..planner.realization.interpreter import Controller
+from ..planner.realization.soundness import TOO_LARGE, Overflow
+from .alarms import Alarms
 from .checkpoint import State, Store
-from .inbox import WINDOW, Gate, Inbox, feedforward_in
+from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
+from .resuming import is_sound, starting_state
 from .timing import PlantClock
 
 HELLO_INTERVAL = SECOND // 5
@@ -58,9 +62,12 @@ class AgentMachine:
         bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
         self._slices = [slice(*ends) for ends in pairwise(bounds)]
         self._remark = ""
-        if store.damage:
-            left = "its last whole state" if store.load() else "an empty memory"
-            self._remark = f"{plan.name} found {store.damage} damaged, and goes on from {left}."
+        damage = store.damage
+        if store.load() and not self._load():
+            damage = "the numbers of its saved state"
+        if damage:
+            left = "its last whole state" if self._load() else "an empty memory"
+            self._remark = f"{plan.name} found {damage} damaged, and goes on from {left}."
             announce(self._remark)
         self._start_afresh(now)
 
@@ -70,14 +77,20 @@ class AgentMachine:
         self._gate = Gate(plan.incoming)
         self._clock = PlantClock()
         self._inbox: Inbox | None = None
-        self._session = ""
+        self._session = self._process = ""
+        self._elapsed, self._owes_packets = 0, False
+        self._alarms = Alarms(self._name_packets, self._report_news)
         self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
-        self._report: tuple[object, object] = (), ()
+        self._report: tuple[Any, Any] = (), ()
         self._hello_at = self._heard_at = now
         self._hellos, self._silence = 0, self._wait
         self.period = self._cutoff = 0
         self._is_exact, self._holds, self._was_prompted = True, False, False
         self._other_plant_calls = False
+
+    def _load(self) -> State | None:
+        state = self._store.load()
+        return state if state and is_sound(state, self._plan) else None
 
     def receive(self, source: int, payload: bytes, now: int) -> None:
         packet = self._gate.admit(source, payload, self._session)
@@ -86,17 +99,22 @@ class AgentMachine:
         if not isinstance(packet, Sample):
             return self._obey(packet, now) if source == PLANT else self._gate.drop("malformed")
         assert self._inbox is not None, "samples are foreign until there is a session"
-        if source == PLANT:
+        if source == PLANT and packet.step >= 0:
             self._heard_at = now
-            self._clock.observe(packet.step, packet.sent, now)
+            self._clock.observe(packet.step, packet.sent, now, 0 if self._is_exact else self.period)
             self._inbox.clock_offset = self._clock.offset
             if not self._is_exact and packet.step > self._inbox.step + WINDOW:
                 self._skip_to(self._inbox, packet.step)
+            if self._owes_packets:
+                self._send_packets_under_way(now)
             if packet.again:
                 self._repeat(packet.step, self._inbox.step, now)
                 if packet.step < self._inbox.step:
                     return None
-        self._inbox.offer(source, packet, now)
+        flaw = self._inbox.offer(source, packet, now)
+        if flaw:
+            self._alarms.note_flaw(source, flaw, self._is_exact, now)
+        return None
 
     def advance(self, now: int) -> Outgoing:
         if self.outcome is None:
@@ -127,7 +145,7 @@ class AgentMachine:
         if self._inbox:
             session, step = self._session, self._inbox.step
         else:
-            session, step = (self._store.load() or ("", 0))[:2]
+            session, step = (self._load() or ("", 0))[:2]
         joined = self._inbox is not None
         self._tell(
             Hello(self._plan.plan_id, self._instance, session, step, joined, rival, self._remark)
@@ -161,25 +179,23 @@ class AgentMachine:
                 self._gate.drop("malformed")
 
     def _join(self, welcome: Welcome) -> None:
-        state = self._store.load()
-        if state is not None and state.session != welcome.session:
-            state = None
-        self._session = welcome.session
+        state = starting_state(self._load(), welcome, self._plan)
+        self._session, self._process, self._elapsed = state.session, state.process, state.elapsed
+        self._owes_packets = bool(state.process) and state.step == 0
         self.period = nanoseconds(welcome.period or 0)
         self._cutoff = self.period // 2 if welcome.cutoff is None else nanoseconds(welcome.cutoff)
         self._is_exact = not self.period or welcome.on_late == "wait"
         self._holds = welcome.on_late == "hold"
         self._silence = nanoseconds(welcome.timeout) + self.period + GRACE
         faults = {incoming.source: incoming.fault for incoming in welcome.faults}
-        step = state.step if state else 0
+        links, continues = self._plan.incoming, bool(state.process)
         self._inbox = Inbox(
-            self._plan.incoming, self._gate, faults, welcome.seed, welcome.on_late, step
+            links, self._gate, faults, welcome.seed, welcome.on_late, state.step, continues
         )
-        if state:
-            self._controller.memory[:, 0] = np.frombuffer(state.memory)
-            self._inbox.held = state.held
-            for history, packets in zip(self._sent, state.sent, strict=True):
-                history.extend(packets)
+        self._controller.memory[:, 0] = np.frombuffer(state.memory)
+        self._inbox.held = state.held
+        for history, packets in zip(self._sent, state.sent, strict=True):
+            history.extend(packets)
 
     def _stop(self, stop: Stop, now: int) -> None:
         # One that never took part in a completed run has come for the next.
@@ -205,8 +221,9 @@ class AgentMachine:
         name, seconds = self._plan.name, self._silence / SECOND
         if self._inbox:
             hint = " Another one calls: add --stay to serve it." if self._other_plant_calls else ""
+            flaws = " ".join(self._alarms.raised.values())
             waits = f"{name} waits for the plant, silent for {seconds:g} s."
-            return f"step {self._inbox.step}: {waits}{hint}"
+            return f"step {self._inbox.step}: {waits}{hint} {flaws}".strip()
         return (
             f"{name} waited {seconds:g} s for the plant to answer. Start `zetanet plant` with the "
             f"same --broker and --run, or raise --wait.{self._gate.other_format}"
@@ -215,13 +232,27 @@ class AgentMachine:
     def _tell(self, packet: Control) -> None:
         self._outgoing.append((PLANT, encode(packet)))
 
+    def _name_packets(self, source: int) -> str:
+        if source == PLANT:
+            return f"The reading of {self._plan.name}"
+        return f"The message from agent {source} to {self._plan.name}"
+
+    def _report_news(self, news: str) -> None:
+        """Here, and by the plant."""
+        self._remark = news
+        self._announce(news)
+        self._say_hello()
+
     # Stepping
 
     def _work(self, inbox: Inbox, now: int) -> int:
         """Compute every step that is ready or overdue, and return when to look again."""
         inbox.release(now)
-        deadline = NEVER
-        while inbox.step != self._plan.horizon and not self.outcome:
+        settles_at = self._clock.settles_at
+        if settles_at is not None and now < settles_at:
+            return settles_at
+        deadline, horizon = NEVER, self._plan.horizon or NEVER
+        while self._elapsed + inbox.step < horizon and not self.outcome:
             tick = self._clock.tick(inbox.step, self.period) if self.period else None
             deadline = NEVER if tick is None else tick + self._cutoff
             if inbox.awaited and (self._is_exact or now < deadline):
@@ -241,25 +272,31 @@ class AgentMachine:
 
     def _compute(self, inbox: Inbox, deadline: int, now: int) -> None:
         step, controller = inbox.step, self._controller
-        packets, misses = inbox.read(deadline)
+        packets, misses = inbox.peek(deadline)
         controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
+        nominal = None
         if self._needs_tracking:
             age = dict(misses).get(PLANT, 0)
-            outgoing = controller.track(
-                step, feedforward_in(self._plan.feedforward.state, step, age)
-            )
-        else:
-            outgoing = controller.step(step)
+            nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
+        try:
+            outgoing = controller.track(self._elapsed + step, nominal)
+        except Overflow as overflow:
+            return self._recover(inbox, overflow.source, now)
+        inbox.move_on()
+        if self._alarms.raised:
+            missed = {source for source, age in misses if age != WAITED_FOR}
+            for source in self._alarms.raised.keys() - missed:
+                self._alarms.note_sound(source)
         result = outgoing.astype("<f8", copy=False).tobytes()
         self._report, inbox.arrivals = (misses, inbox.arrivals), []
         for history, part in zip(self._sent, self._slices, strict=True):
             history.append(result[part])
         sent = [tuple(history) for history in self._sent]
         held = inbox.held if self._holds else ()
+        memory = controller.memory.tobytes()
+        state = State(self._session, step + 1, memory, sent, held, self._process, self._elapsed)
         try:
-            self._store.save(
-                State(self._session, step + 1, controller.memory.tobytes(), sent, held)
-            )
+            self._store.save(state)
         except OSError as error:
             return self._end(
                 "failed",
@@ -269,6 +306,23 @@ class AgentMachine:
         # The input goes last: once the plant has it, the next step's packets are on their way.
         for k in reversed(range(len(sent))):
             self._send(k, step, sent[k][-1], now, again=False)
+
+    def _recover(self, inbox: Inbox, source: int | None, now: int) -> None:
+        """Remove the cause of an overflow, so that the step can be tried again."""
+        if source is not None and inbox.reject(source):
+            return self._alarms.note_flaw(source, TOO_LARGE, self._is_exact, now)
+        news = f"The memory of {self._plan.name} has grown without bound"
+        if self._is_exact or not self._controller.memory.any():
+            return self._end("failed", f"{news}. Check its limits, and the warnings of its plan.")
+        self._controller.memory[:] = 0
+        return self._report_news(f"{news} by step {inbox.step}. It goes on from an empty one.")
+
+    def _send_packets_under_way(self, now: int) -> None:
+        """Those from before step 0. A measurement shows that their receivers have joined."""
+        self._owes_packets = False
+        for k, history in enumerate(self._sent):
+            for step, values in enumerate(history, -len(history)):
+                self._send(k, step, values, now, again=False)
 
     def _repeat(self, asked: int, upcoming: int, now: int) -> None:
         """Send again what others read at the step that the plant asks about."""
@@ -280,5 +334,7 @@ class AgentMachine:
 
     def _send(self, k: int, step: int, values: bytes, now: int, again: bool) -> None:
         report = self._report if k == 0 else ()
+        if k == 0 and not self._is_exact and self._clock.is_over(step, self.period, now):
+            return self._tell(Waiting(self._session, step, (), True, *self._report))
         sample = Sample(self._session, step, values, now - self._clock.offset, again, *report)
-        self._outgoing.append((self._plan.outgoing[k].target, encode(sample)))
+        return self._outgoing.append((self._plan.outgoing[k].target, encode(sample)))

@@ -14,17 +14,23 @@ import msgpack
 from ..broker.wire import pack
 from ..planner.support.ownership import is_ours, require_ours
 
-STATE_FORMAT = 1
+# A state takes the second format only if it has a `process` or `elapsed`.
+STATE_FORMATS = 1, 2
 
 
 class State(NamedTuple):
-    """Where an agent stands before `step`, and the last packets of each outgoing link."""
+    """Where an agent stands before `step`, and the last packets of each outgoing link.
+
+    The physical `process` had run for `elapsed` steps before the session's step 0.
+    """
 
     session: str
     step: int
     memory: bytes
     sent: Sequence[Sequence[bytes]]
     held: Sequence[tuple[int, bytes | None]]
+    process: str = ""
+    elapsed: int = 0
 
 
 class Store(Protocol):
@@ -83,16 +89,16 @@ class FileStore:
     def _is_state(path: Path) -> bool:
         """Whole or not: a kill or a power cut leaves the start of one, or zeros."""
         data = path.read_bytes()
-        return STATE_FORMAT.to_bytes(4, "little").startswith(data[:4]) or not any(data)
+        starts = (version.to_bytes(4, "little") for version in STATE_FORMATS)
+        return any(start.startswith(data[:4]) for start in starts) or not any(data)
 
     def save(self, state: State) -> None:
         self._serial += 1
-        body = pack(state)
+        version = 2 if state.process or state.elapsed else 1
+        body = pack(state if version == 2 else state[:5])
         file = self._files[self._serial % 2]
         file.seek(0)
-        file.write(
-            self._HEADER.pack(STATE_FORMAT, len(body), zlib.crc32(body), self._serial) + body
-        )
+        file.write(self._HEADER.pack(version, len(body), zlib.crc32(body), self._serial) + body)
 
     def _read(self, file: FileIO) -> tuple[int, bytes] | None:
         """The serial number and the body, if they are intact."""
@@ -102,7 +108,7 @@ class FileStore:
         body = data[self._HEADER.size :][:length]
         return (
             (serial, body)
-            if version == STATE_FORMAT and length and zlib.crc32(body) == checksum
+            if version in STATE_FORMATS and length and zlib.crc32(body) == checksum
             else None
         )
 

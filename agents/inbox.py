@@ -5,13 +5,12 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..broker.faults import BLOCK, FateTable, Fault
 from ..broker.machine import NEVER
 from ..broker.network import Policy
 from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
-from ..planner.plan import Link
+from ..planner.plan import PLANT, Link
+from ..planner.realization.soundness import LARGEST, LARGEST_READING, find_flaw
 from ..planner.support.arrays import Floats
 
 WINDOW = BLOCK
@@ -29,7 +28,7 @@ def feedforward_in(nominal: Callable[[int], Floats], step: int, age: int) -> Flo
 
     Callers put the present one in its place, so the rules for a miss act on the deviation alone.
     """
-    return 0 * nominal(0) if age == READ_AS_ZERO else nominal(step - max(age, 0))
+    return 0 * nominal(0) if age == READ_AS_ZERO else nominal(max(step - max(age, 0), 0))
 
 
 class Gate:
@@ -60,20 +59,10 @@ class Gate:
             if len(packet.values) != self._sizes[source]:
                 too_long = len(packet.values) > self._sizes[source]
                 return self.drop("oversized" if too_long else "malformed")
-            if not _is_finite(packet.values):
-                return self.drop("non_finite")
         return packet
 
     def drop(self, cause: str) -> None:
         self.dropped[cause] += 1
-
-
-def _is_finite(values: bytes) -> bool:
-    # Only NaN, infinity and numbers above 1e303 have such a top byte, so NumPy is rarely needed.
-    top_bytes = values[7::8]
-    if 0x7F not in top_bytes and 0xFF not in top_bytes:
-        return True
-    return bool(np.isfinite(np.frombuffer(values, "<f8")).all())
 
 
 @dataclass(slots=True)
@@ -81,7 +70,10 @@ class _Port:
     link: Link
     fates: FateTable | None
     zeros: bytes
-    newest_step: int = -1
+    largest: float
+    first_step: int
+    """Packets of earlier steps are zero, and nobody sends them."""
+    newest_step: int
     """The newest packet that was read, or that came too late to be."""
     newest: bytes | None = None
     waiting: dict[int, tuple[bytes, int]] = field(default_factory=dict)
@@ -93,6 +85,7 @@ class Inbox:
 
     `awaited` holds the sources whose packet for `step` is not there yet. `arrivals` collects
     [source, step, latency] on the plant's clock, which is `clock_offset` behind ours.
+    In a run that `continues` a process, the packets of the steps just before 0 are sent too.
     """
 
     def __init__(
@@ -103,6 +96,7 @@ class Inbox:
         seed: int,
         policy: Policy,
         step: int = 0,
+        continues: bool = False,
     ) -> None:
         self.step, self.clock_offset = step, 0
         self.arrivals: list[tuple[int, int, int]] = []
@@ -116,8 +110,15 @@ class Inbox:
                 if fault.is_perfect
                 else FateTable(fault, seed, link.source, link.target, link.delay)
             )
-            self._ports[link.source] = _Port(link, fates, bytes(8 * link.width))
-        self.awaited = {link.source for link in links if link.delay <= step}
+            largest = LARGEST_READING if link.source == PLANT else LARGEST
+            first = -link.delay if continues else 0
+            zeros = bytes(8 * link.width)
+            self._ports[link.source] = _Port(link, fates, zeros, largest, first, first - 1)
+        self.awaited = {
+            source
+            for source, port in self._ports.items()
+            if step - port.link.delay >= port.first_step
+        }
 
     @property
     def next_release(self) -> int:
@@ -139,16 +140,38 @@ class Inbox:
         for port in self._ports.values():
             port.newest, port.waiting, port.in_transit = None, {}, set()
 
-    def offer(self, source: int, sample: Sample, now: int) -> None:
+    def offer(self, source: int, sample: Sample, now: int) -> str:
+        """Returns the flaw of a packet whose numbers are unusable. It is as if it had not come."""
+        flaw = find_flaw(sample.values, self._ports[source].largest)
+        if flaw:
+            self._gate.drop("non_finite")
+        else:
+            self._take(source, sample, now)
+        return flaw
+
+    def reject(self, source: int) -> bool:
+        """Drop the packet that `peek` gave for this source, if it gave one."""
+        port = self._ports[source]
+        if port.waiting.pop(self.step - port.link.delay, None):
+            self.awaited.add(source)
+        elif self._policy == "hold" and port.newest is not None:
+            port.newest = None
+        else:
+            return False
+        self._gate.drop("non_finite")
+        return True
+
+    def _take(self, source: int, sample: Sample, now: int) -> None:
         port, step = self._ports[source], sample.step
         if (
             step <= port.newest_step
+            or step < port.first_step
             or not self.step - port.link.delay - WINDOW <= step <= self.step + WINDOW
             or step in port.waiting
             or step in port.in_transit
         ):
             return self._gate.drop("stale")
-        latency, lost = port.fates.at(step) if port.fates else (0, False)
+        latency, lost = port.fates.at(step) if port.fates and step >= 0 else (0, False)
         if lost and not sample.again:
             return None
         if not latency:
@@ -163,19 +186,19 @@ class Inbox:
             self._ports[source].in_transit.remove(step)
             self._accept(source, sample, now)
 
-    def read(self, deadline: int) -> tuple[bytes, list[tuple[int, int]]]:
-        """This step's packets end to end, and its misses as [source, age]. Moves on a step."""
-        packets, misses, awaited = [], [], set()
+    def peek(self, deadline: int) -> tuple[bytes, list[tuple[int, int]]]:
+        """This step's packets end to end, and its misses as [source, age].
+
+        This alone decides what is missed, and what stands in for it.
+        """
+        packets, misses = [], []
         for source, port in self._ports.items():
             wanted = self.step - port.link.delay
-            if wanted >= -1 and wanted + 1 not in port.waiting:
-                awaited.add(source)
             if wanted in port.waiting:
-                values, arrived = port.waiting.pop(wanted)
-                port.newest_step, port.newest = wanted, values
+                values, arrived = port.waiting[wanted]
                 if arrived > deadline and self._policy == "wait":
                     misses.append((source, WAITED_FOR))
-            elif wanted < 0:
+            elif wanted < port.first_step:
                 values = port.zeros
             elif self._policy == "hold" and port.newest is not None:
                 values = port.newest
@@ -184,12 +207,21 @@ class Inbox:
                 values = port.zeros
                 misses.append((source, READ_AS_ZERO))
             packets.append(values)
-        self.step, self.awaited = self.step + 1, awaited
         return b"".join(packets), misses
+
+    def move_on(self) -> None:
+        awaited = set()
+        for source, port in self._ports.items():
+            wanted = self.step - port.link.delay
+            if wanted in port.waiting:
+                port.newest_step, port.newest = wanted, port.waiting.pop(wanted)[0]
+            if wanted + 1 >= port.first_step and wanted + 1 not in port.waiting:
+                awaited.add(source)
+        self.step, self.awaited = self.step + 1, awaited
 
     def _accept(self, source: int, sample: Sample, now: int) -> None:
         port, step = self._ports[source], sample.step
-        if sample.sent is not None and not sample.again:
+        if sample.sent is not None and not sample.again and step >= 0:
             self.arrivals.append((source, step, now - self.clock_offset - sample.sent))
         wanted = self.step - port.link.delay
         if step >= wanted:

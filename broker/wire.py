@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from ..planner.support.records import from_plain, to_plain
+from ..planner.support.records import added, from_plain, to_plain
 from .faults import LOST, Fault
 from .network import Policy, check_fault
 
@@ -63,7 +63,11 @@ class IncomingFault:
 
 @dataclass(frozen=True)
 class Welcome:
-    """The settings of one agent for one run. Times are seconds."""
+    """The settings of one agent for one run. Times are seconds.
+
+    Plants that name the same physical `process` continue one another, and the agents keep their
+    memory. `elapsed` is how many steps the process had run before this session's step 0.
+    """
 
     session: str
     instance: str
@@ -73,6 +77,8 @@ class Welcome:
     cutoff: float | None = None
     seed: int = 0
     faults: tuple[IncomingFault, ...] = ()
+    process: str = added(format=1, default="")
+    elapsed: int | None = added(format=1)
 
 
 @dataclass(frozen=True)
@@ -91,9 +97,14 @@ class Refuse:
 
 @dataclass(frozen=True)
 class Waiting:
+    """With `withheld`, it takes the place of an input whose step is over, and has its report."""
+
     session: str
     step: int
     sources: tuple[int, ...]
+    withheld: bool = added(format=1, default=False)
+    misses: tuple[tuple[int, ...], ...] = added(format=1, default=())
+    arrivals: tuple[tuple[int, ...], ...] = added(format=1, default=())
 
 
 @dataclass(frozen=True)
@@ -175,6 +186,9 @@ def decode(payload: bytes) -> Packet:
         packet = from_plain(_CONTROL_KINDS[fields["kind"]], fields)
         if isinstance(packet, Welcome):
             _check_settings(packet)
+        elif isinstance(packet, Waiting):
+            _check_rows(fields.get("misses", []), 2)
+            _check_rows(fields.get("arrivals", []), 3)
         return packet
     except OtherFormat:
         raise
@@ -189,6 +203,8 @@ def _check_settings(welcome: Welcome) -> None:
         numbers += [fault.latency, fault.jitter, fault.loss, *replayed]
     if welcome.seed < 0 or not all(0 <= number < 1e9 for number in numbers):
         raise ValueError("a setting is out of range")
+    if not 0 <= (welcome.elapsed or 0) < LARGEST_INTEGER:
+        raise ValueError("elapsed is out of range")
 
 
 def _read_sample(fields: dict[str, Any]) -> Sample:
@@ -199,7 +215,7 @@ def _read_sample(fields: dict[str, Any]) -> Sample:
         type(session) is not str
         or type(values) is not bytes
         or type(step) is not int
-        or not 0 <= step < LARGEST_INTEGER
+        or abs(step) >= LARGEST_INTEGER
         or not (sent is None or (type(sent) is int and abs(sent) < LARGEST_INTEGER))
     ):
         raise ValueError("a field of the sample has the wrong type")

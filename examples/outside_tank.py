@@ -60,7 +60,8 @@ def advance(levels: list[float], volts: list[float]) -> list[float]:
 class Agents:
     """The plant's side of the protocol."""
 
-    def __init__(self, host: str, port: int, run: str, count: int) -> None:
+    def __init__(self, host: str, port: int, run: str, count: int, process: str) -> None:
+        self._process = process
         self._run, self._count, self._session = run, count, secrets.token_hex(8)
         self._inbox: queue.Queue[tuple[int, Packet]] = queue.Queue()
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2)
@@ -109,7 +110,8 @@ class Agents:
             except queue.Empty:
                 continue
             if packet["kind"] == "hello" and not packet.get("joined"):
-                self._send(agent, {"kind": "welcome", "instance": packet["instance"]})
+                welcome = {"instance": packet["instance"], "process": self._process}
+                self._send(agent, {"kind": "welcome", **welcome})
             elif packet.get("session") == self._session and is_answer(packet):
                 answers[agent] = packet
         return [answers[agent] for agent in range(self._count)]
@@ -131,10 +133,14 @@ def main() -> None:
     parser.add_argument("--broker", required=True, metavar="mqtt://HOST:PORT")
     parser.add_argument("--run", default="default")
     parser.add_argument("--steps", type=int, default=150)
+    # A rig gives a fixed name, since its water stays in the tanks while its program restarts.
+    parser.add_argument(
+        "--process", default="", help="agents keep their memory between runs of the same name"
+    )
     options = parser.parse_args()
     host, _, port = options.broker.removeprefix("mqtt://").partition(":")
     try:
-        agents = Agents(host, int(port or 1883), options.run, len(TANKS_OF_AGENT))
+        agents = Agents(host, int(port or 1883), options.run, len(TANKS_OF_AGENT), options.process)
     except (OSError, ValueError) as error:
         sys.exit(f"Cannot reach {options.broker} ({error}). Start a broker there.")
 

@@ -22,6 +22,7 @@ from ...broker.wire import (
 )
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.support.arrays import join
+from ..alarms import Alarms
 from ..inbox import Gate, Inbox, feedforward_in
 from ..settings import Settings
 from ..timing import LONGEST_PROMPT_GAP, closing_time, cutoffs, patience, prompt_gaps
@@ -81,6 +82,7 @@ class PlantMachine:
         self._input_order = np.argsort(join(agent.inputs for agent in plan.agents))
         self._roster = Roster(plan, session, self._welcome)
         self._monitor = Monitor(plan, journal, now)
+        self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
         self._outgoing: Outgoing = []
 
         self._phase = self._gather
@@ -89,7 +91,7 @@ class PlantMachine:
         self._started_at: int | None = None
         self._closes_at = now
         self._ending: Outcome | None = None
-        self._remarks: dict[int, str] = {}
+        self._remarks: dict[int, tuple[str, str]] = {}
         self._farewells: dict[int, Drops] = {}
 
     @property
@@ -100,14 +102,18 @@ class PlantMachine:
         packet = self._gate.admit(source, payload, self._session)
         match packet:
             case Sample():
-                self._monitor.note_input(source, packet, self.step, now)
-                self._inbox.offer(source, packet, now)
-                if self._outages.missing and packet.step >= self.step - 1 and not self._ending:
-                    self._outages.regain(self._plan.name_of(source), self.step)
+                self._hear(source, packet, now)
+                flaw = self._inbox.offer(source, packet, now)
+                if flaw:
+                    self._alarms.note_flaw(source, flaw, self._is_exact, now)
+                elif self._alarms.raised:
+                    self._alarms.note_sound(source)
             case Hello():
                 self._greet(source, packet, now)
             case Waiting() | Bye() if packet.session != self._session:
                 self._gate.drop("foreign")
+            case Waiting(withheld=True):
+                self._hear(source, packet, now)
             case Bye() if self._ending:
                 self._farewells[source] = packet.dropped
             case Waiting() | Bye():
@@ -116,6 +122,14 @@ class PlantMachine:
                 pass
             case _:
                 self._gate.drop("malformed")
+
+    def _hear(self, agent: int, packet: Sample | Waiting, now: int) -> None:
+        self._monitor.note_input(agent, packet, self.step, now)
+        if self._outages.missing and packet.step >= self.step - 1 and not self._ending:
+            self._outages.regain(self._plan.name_of(agent), self.step)
+
+    def _report(self, news: str) -> None:
+        self._announce(f"step {self.step}: {news:.400}")
 
     def advance(self, now: int) -> Outgoing:
         if self.period and self._phase == self._run and now - self.wake_at > self._absence:
@@ -136,9 +150,9 @@ class PlantMachine:
     # Before the first step
 
     def _greet(self, agent: int, hello: Hello, now: int) -> None:
-        if hello.remark and not hello.joined and self._remarks.get(agent) != hello.instance:
-            self._remarks[agent] = hello.instance
-            self._announce(f"step {self.step}: {hello.remark:.400}")
+        if hello.remark and self._remarks.get(agent) != (hello.instance, hello.remark):
+            self._remarks[agent] = hello.instance, hello.remark
+            self._report(hello.remark)
         resume_at = self.step if self._is_exact else 0
         for reply in self._roster.answer(agent, hello, resume_at, now):
             if not (self._ending and isinstance(reply, Welcome)):
@@ -220,7 +234,8 @@ class PlantMachine:
 
     def _finish_step(self, now: int) -> None:
         inbox, dynamics, step = self._inbox, self._dynamics, self.step
-        packets, misses = inbox.read(self._closes_at if self.period else NEVER)
+        packets, misses = inbox.peek(self._closes_at if self.period else NEVER)
+        inbox.move_on()
         u = np.frombuffer(packets, "<f8")[self._input_order]
         for source, age in misses:
             nominal, own = self._plan.feedforward.input, self._plan.agents[source].inputs

@@ -23,7 +23,7 @@ class Monitor:
     def start(self, now: int) -> None:
         self._heard_at = [now] * len(self._heard_at)
 
-    def note_input(self, agent: int, sample: Sample, current_step: int, now: int) -> None:
+    def note_input(self, agent: int, sample: Sample | Waiting, current_step: int, now: int) -> None:
         self._heard_at[agent] = now
         if self._reported_step[agent] < sample.step <= current_step:
             self._reported_step[agent] = sample.step

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..plan import Limits, NodePlan, Product
 from ..support.arrays import Floats
+from .soundness import LARGEST, Overflow
 
 
 class DenseProducts:
@@ -50,6 +51,7 @@ class Controller:
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
         self.memory = cells[memory_start : memory_start + len(program.keeps)]
+        self._links = plan.incoming
         self._sends, self._keeps = program.sends, program.keeps
         self._outgoing = np.zeros((len(program.sends), batch))
         self._next_memory = np.zeros_like(self.memory)
@@ -58,24 +60,45 @@ class Controller:
     def step(self, step: int) -> Floats:
         """The packets of `plan.outgoing` end to end, the input first, valid until the next call."""
         self._products.run(step)
+        return self._commit()
+
+    def _commit(self) -> Floats:
         self._cells.take(self._sends, 0, self._outgoing, "clip")
         self._cells.take(self._keeps, 0, self._next_memory, "clip")
         self.memory[:] = self._next_memory
         return self._outgoing
 
-    def track(self, step: int, nominal_measurement: Floats) -> Floats:
-        """For a real measurement and a limited input, where `step` itself deals in deviations."""
-        self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
+    def track(self, step: int, nominal_measurement: Floats | None) -> Floats:
+        """For a real measurement and a limited input, where `step` itself deals in deviations.
+
+        None stands for a plan without a feedforward or limits. Raises `Overflow`.
+        """
+        if nominal_measurement is not None:
+            self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
+        self._products.run(step)
+        if not np.vdot(self._cells, self._cells) < LARGEST**2:
+            raise Overflow(self._largest_source())
+        if nominal_measurement is None:
+            return self._commit()
         limits, nominal = self._limits, self._feedforward.input(step)
         u = self._outgoing[: len(nominal)]
         if limits is None:
-            self.step(step)
+            self._commit()
             u += nominal[:, None]
             return self._outgoing
         sums = self.memory[len(self.memory) - limits.pushes.shape[1] :]
         before = sums.copy()
-        self.step(step)
+        self._commit()
         enforce(limits, nominal, u, sums, before)
         # Rounding must not carry it past a limit.
         np.clip(u + nominal[:, None], limits.low[:, None], limits.high[:, None], out=u)
         return self._outgoing
+
+    def _largest_source(self) -> int | None:
+        source, largest, start = None, np.abs(self.memory).max(initial=0), 0
+        for link in self._links:
+            size = np.abs(self.incoming[start : start + link.width]).max(initial=0)
+            if size > largest:
+                source, largest = link.source, size
+            start += link.width
+        return source

@@ -1,4 +1,7 @@
+import shutil
+
 import pytest
+from support.host import ROOT
 
 from zetanet.agents.checkpoint import FileStore, State
 
@@ -13,3 +16,16 @@ def test_a_write_that_was_cut_off_leaves_the_state_before(tmp_path, kept):
     newest.write_bytes(newest.read_bytes()[:kept])
     assert store.load().step == 2
     store.close()
+
+
+@pytest.mark.parametrize(("version", "process"), [(1, ("", 0)), (2, ("heaters", 40))])
+def test_each_format_opens_and_is_written_as_before(tmp_path, version, process):
+    stored = ROOT / "tests" / "stored" / f"agent-state-{version}"
+    shutil.copy(stored, tmp_path / "old.b")
+    old, new = FileStore(tmp_path / "old"), FileStore(tmp_path / "new")
+    state = old.load()
+    new.save(state)
+    old.close()
+    new.close()
+    assert state == State("session", 3, bytes(8), [[bytes(8)]], [], *process)
+    assert (tmp_path / "new.b").read_bytes() == stored.read_bytes()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.cases import GOOD, case
@@ -31,3 +33,17 @@ def test_a_node_says_which_message_it_lacks_and_goes_on_once_it_has_it():
         n4.receive(message)
     n3.receive(message)
     assert n3.step([1])[0].shape == (1,)
+
+
+def test_absurd_numbers_are_refused_and_change_nothing():
+    plan = zetanet.plan("four-node")
+    (message,) = plan.controller("n4").step(1.0)[1]
+    node, clean = plan.controller("n3"), plan.controller("n3")
+    node.receive(replace(message, values=np.full_like(message.values, 1e150)))
+    with pytest.raises(InputError, match="message from n4 is too large"):
+        node.step([1])
+    for one in (node, clean):
+        one.receive(message)
+    with pytest.raises(InputError, match="measurement of n3 is too large"):
+        node.step([1.797e308])
+    assert np.array_equal(node.step([1])[0], clean.step([1])[0])
