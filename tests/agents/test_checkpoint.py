@@ -18,9 +18,11 @@ def test_a_write_that_was_cut_off_leaves_the_state_before(tmp_path, kept):
     store.close()
 
 
-@pytest.mark.parametrize(("version", "process"), [(1, ("", 0)), (2, ("heaters", 40))])
+@pytest.mark.parametrize(
+    ("version", "process"), [("format-1", ("", 0)), ("format-2", ("heaters", 40))]
+)
 def test_each_format_opens_and_is_written_as_before(tmp_path, version, process):
-    stored = ROOT / "tests" / "stored" / f"agent-state-{version}"
+    stored = ROOT / "tests" / "stored" / version / "agent-state"
     shutil.copy(stored, tmp_path / "old.b")
     old, new = FileStore(tmp_path / "old"), FileStore(tmp_path / "new")
     state = old.load()
