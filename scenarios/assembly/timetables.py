@@ -29,6 +29,7 @@ _SECONDS = {
     for word in words.split()
 }
 _UNIT_ALONE = re.compile(r"(second|minute|hour|day)s?", re.IGNORECASE)
+MOST_TIME_COLUMNS = 1000
 _CURE = "Head the column step, or time_s, time_min or time_h."
 
 Remark = Callable[[str], object]
@@ -123,6 +124,8 @@ def _split_off_time(
             )
             found.append(_in_steps(heading, table.values[:, column].astype(float), period))
             timed.append(column)
+            if len(timed) > MOST_TIME_COLUMNS:
+                raise InputError(f"has over {MOST_TIME_COLUMNS} columns of times. Keep one.")
     if not found:
         return table, None
     steps = found[0]

@@ -12,7 +12,7 @@ Blame = Callable[[int, str], InputError]
 
 NAME = re.compile(r"[A-Za-z][\w.]*+ *+=\s*+")
 FACTOR = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?) *+\.?\*\s*+", re.ASCII)
-COLUMNS = re.compile(r"Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?", re.ASCII)
+_COLUMNS = re.compile(r"Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?", re.ASCII)
 
 
 def without_name(text: str) -> str:
@@ -24,13 +24,20 @@ def factor_of(match: re.Match[str]) -> float:
     return float(match[1].replace(",", "."))
 
 
+def has_blocks(lines: list[str]) -> bool:
+    """A single `Column 1` is an ordinary heading."""
+    headings = [found for found in map(_COLUMNS.fullmatch, lines) if found]
+    return len(headings) > 1 or any(found[2] for found in headings)
+
+
 def unfold(rows: Rows, blame: Blame) -> tuple[float, Rows]:
     """The common factor, and the rows with their blocks side by side. Other rows pass unchanged."""
     factor: float | None = None
     plain: Rows = []
     blocks: list[tuple[int, range, Rows]] = []
-    for line, cells in rows:
-        text = " ".join(filter(None, cells))
+    texts = [" ".join(filter(None, cells)) for _, cells in rows]
+    in_blocks = has_blocks(texts)
+    for (line, cells), text in zip(rows, texts, strict=True):
         if not plain and not blocks and not without_name(text):
             continue
         if found := FACTOR.fullmatch(without_name(text)):
@@ -39,7 +46,7 @@ def unfold(rows: Rows, blame: Blame) -> tuple[float, Rows]:
             factor = factor_of(found)
             if not math.isfinite(factor):
                 raise blame(line, f"the factor {text:.40} is too large. Check it.")
-        elif found := COLUMNS.fullmatch(text):
+        elif in_blocks and (found := _COLUMNS.fullmatch(text)):
             blocks.append((line, range(int(found[1]), int(found[2] or found[1]) + 1), []))
         elif blocks:
             blocks[-1][2].append((line, [cell for cell in cells if cell]))

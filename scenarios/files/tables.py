@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...planner.support.errors import InputError
-from .printouts import COLUMNS, Rows, unfold
+from .printouts import Rows, has_blocks, unfold
 from .text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
@@ -135,7 +135,7 @@ def _guess_delimiter(lines: list[str]) -> str:
     for delimiter in ";\t|":
         if delimiter in last:
             return delimiter
-    if any(map(COLUMNS.fullmatch, data)):  # the last block may be one column wide
+    if has_blocks(data):  # the last block may be one column wide
         return "\t" if any("\t" in line for line in data) else " "
     is_headed = "," in last and any(
         line.count(",") == last.count(",") and not re.search(r"(^|[\s,])[-+.]?\d", line)

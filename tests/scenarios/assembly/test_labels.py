@@ -119,6 +119,7 @@ def test_a_column_of_steps_or_times_is_read_as_such(rooms, table):
         ("time,hall\n46027.33,21\n46027.375,22", "spreadsheet's days"),
         ("step,hall,office\n0,21,\n60,22,", "office is empty"),
         (",hall,office\n0,21,1\n60,22,1", "could be times"),
+        pytest.param("k," * 2000 + "hall\n" + "0," * 2000 + "21", "columns of times", id="many"),
         ("step,hall\n0,21\n1e9,22", "the limit is"),
         ("minute of day,hall\n0,21\n60,22", "but not minute of day"),
     ],

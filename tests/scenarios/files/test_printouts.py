@@ -56,3 +56,8 @@ def test_a_wide_matrix_is_put_together(read):
 def test_a_broken_printout_is_refused(read, text, words):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+def test_a_single_heading_is_no_block(load, tmp_path):
+    (tmp_path / "B.csv").write_text(",Column 1\nfirst,0.5\nsecond,2\n")
+    assert load(B="B.csv").matrices()["B"].tolist() == [[0.5], [2]]
