@@ -15,6 +15,7 @@ import aiomqtt
 from .address import Broker
 from .client import Client, Deliver
 from .websocket import WebSocketClient
+from .writing import CarefulWriter
 
 PUBLISH = 0x30
 READ_AHEAD = 2**16
@@ -75,13 +76,13 @@ def read_ahead(paho: Any, deliver: Deliver, settle: Callable[[], None]) -> None:
     paho._sock_recv, paho.loop_read = from_buffer, read_all
 
 
-class FastClient(Client):
+class FastClient(CarefulWriter):
     """Skips the task that aiomqtt spends on each message in, and the wait on each one out."""
 
     def __init__(
         self, broker: Broker, identifier: str, deliver: Deliver, settle: Callable[[], None]
     ) -> None:
-        self._batching = self._is_writing = False
+        self._batching = False
         super().__init__(broker, identifier, deliver, settle)
         self._client.disable_logger()
         read_ahead(self._client, deliver, settle)
@@ -102,25 +103,7 @@ class FastClient(Client):
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if not self._batching:
-            self._is_writing = True
-            self._loop.call_soon_threadsafe(self._watch_writability, sock)
-
-    def _watch_writability(self, sock: Any) -> None:
-        """Unless `send` has emptied the queue meanwhile: aiomqtt would watch on, and spin."""
-        if self._is_writing and sock.fileno() >= 0:
-            self._loop.add_writer(sock.fileno(), self._write)
-
-    def _write(self) -> None:
-        try:
-            self._client.loop_write()
-        except OSError as error:
-            if not self._disconnected.done():
-                self._disconnected.set_exception(error)
-
-    def _on_socket_unregister_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        if self._is_writing:
-            self._is_writing = False
-            super()._on_socket_unregister_write(client, userdata, sock)
+            super()._on_socket_register_write(client, userdata, sock)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         # The protocol retains nothing, so a retained message is someone else's.

@@ -3,7 +3,7 @@
 import socket
 from typing import Any, Self
 
-from .client import Client
+from .writing import CarefulWriter
 
 
 def mend(websocket: Any) -> None:
@@ -24,7 +24,7 @@ def mend(websocket: Any) -> None:
     websocket.send, websocket._create_frame = send_or_block, create_masked_frame
 
 
-class WebSocketClient(Client):
+class WebSocketClient(CarefulWriter):
     async def __aenter__(self) -> Self:
         await super().__aenter__()
         websocket = self._client.socket()
