@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..broker.faults import SECOND, nanoseconds
 from ..broker.machine import NEVER, Outcome, Outgoing, Status
 from ..broker.wire import (
     Bye,
@@ -22,14 +21,15 @@ from ..broker.wire import (
     Welcome,
     encode,
 )
+from ..planner.network.faults import SECOND, nanoseconds
 from ..planner.plan import PLANT, NodePlan
 from ..planner.realization.interpreter import Controller
 from ..planner.realization.soundness import TOO_LARGE, Overflow
 from .alarms import Alarms
 from .checkpoint import State, Store
+from .clock import PlantClock
 from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
 from .resuming import is_sound, starting_state
-from .timing import PlantClock
 
 HELLO_INTERVAL = SECOND // 5
 # The plant sees the whole run, so it gets the first word on a stall.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..broker.faults import SECOND
+from ..planner.network.faults import SECOND
 
 # A sensor that flickers must not flood the log.
 QUIET = 10 * SECOND

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..broker.faults import BLOCK, FateTable, Fault
 from ..broker.machine import NEVER
-from ..broker.network import Policy
 from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
+from ..planner.network.faults import BLOCK, FateTable, Fault
+from ..planner.network.network import NOT_READ, WAITED_FOR, Policy
 from ..planner.plan import PLANT, Link
 from ..planner.realization.soundness import LARGEST, LARGEST_READING, find_flaw
 from ..planner.support.arrays import Floats
@@ -18,17 +18,13 @@ WINDOW = BLOCK
 
 HEADER_ALLOWANCE = 2**16
 
-# The age of a miss. One above 0 counts how many steps older the held packet was.
-READ_AS_ZERO = -1
-WAITED_FOR = -2
-
 
 def feedforward_in(nominal: Callable[[int], Floats], step: int, age: int) -> Floats:
     """The feedforward that a state or input holds, if it was read at this age.
 
     Callers put the present one in its place, so the rules for a miss act on the deviation alone.
     """
-    return 0 * nominal(0) if age == READ_AS_ZERO else nominal(max(step - max(age, 0), 0))
+    return 0 * nominal(0) if age == NOT_READ else nominal(max(step - max(age, 0), 0))
 
 
 class Gate:
@@ -205,7 +201,7 @@ class Inbox:
                 misses.append((source, wanted - port.newest_step))
             else:
                 values = port.zeros
-                misses.append((source, READ_AS_ZERO))
+                misses.append((source, NOT_READ))
             packets.append(values)
         return b"".join(packets), misses
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..broker.network import Network
+from ..planner.network.network import Network
 from ..planner.support.records import added
 
 DEFAULT_TIMEOUT = 30.0

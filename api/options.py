@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..broker.mqtt.address import Broker, parse_broker
-from ..broker.network import Network
 from ..planner.model.problem import Problem
+from ..planner.network.network import Network
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from ..scenarios.units import parse_period, parse_share, parse_time

@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
-from ..agents.timing import timing_notices
-from ..broker.network import Network, Policy
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.folders import kind_of
 from ..experiments.run.folder import RunFolder, Transport
@@ -19,6 +17,8 @@ from ..planner.gains.setting import Setting
 from ..planner.gains.theorem import Gains
 from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
+from ..planner.network.deadlines import timing_notices
+from ..planner.network.network import Network, Policy
 from ..planner.overview import overview
 from ..planner.planning import make_plan
 from ..planner.realization.wiring import instant_depths

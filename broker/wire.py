@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from ..planner.network.faults import LOST, Fault
+from ..planner.network.network import Policy, check_fault
 from ..planner.support.records import added, from_plain, to_plain
-from .faults import LOST, Fault
-from .network import Policy, check_fault
 
 WIRE_FORMAT = 1
 MAX_PACKET = 32 * 2**20

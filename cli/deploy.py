@@ -27,13 +27,13 @@ def compose(
     network: opt.Network,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
-    from ..agents.timing import timing_notices
     from ..api.options import adjusted
     from ..deploy.compose import PLAN_FOLDER, check_folder, write_deployment
     from ..deploy.local import check_hosted
     from ..experiments.run.running import choose_steps
     from ..experiments.sources import open_plan, store_plan
     from ..planner.model.problem import slug
+    from ..planner.network.deadlines import timing_notices
 
     with showing_progress():
         plan, stored = open_plan(source, **vars(planning))

@@ -80,7 +80,6 @@ def plant(
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
     from ..agents.settings import Settings
-    from ..agents.timing import timing_notices
     from ..api.options import adjusted
     from ..api.results import Run
     from ..broker.mqtt.address import parse_broker
@@ -88,6 +87,7 @@ def plant(
     from ..experiments.run.folder import RunFolder
     from ..experiments.run.running import choose_steps, endless_notices, execute_plant
     from ..experiments.sources import open_plant
+    from ..planner.network.deadlines import timing_notices
     from .summary import conclude
 
     address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..broker.network import Network
 from ..planner.model.problem import Problem
+from ..planner.network.network import Network
 from ..planner.plan import Plan, PlantPlan, Realization
 from ..planner.planning import make_plan
 from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_part, load_part, load_plan, write_plan

@@ -159,6 +159,23 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
+class StandIns:
+    """What an agent reads in place of a miss under `estimate`, as deviations in the user's units.
+
+    `packets` gives those of all incoming edges, end to end, from the measurement above the memory.
+    `measurement` gives that from the packets above the memory. If both are missed, the packets'
+    stand-ins take the measurement that the memory alone predicts.
+    """
+
+    packets: Floats
+    measurement: Floats
+
+    @property
+    def from_memory(self) -> Floats:
+        return self.measurement[:, len(self.packets) :]
+
+
+@dataclass(frozen=True, eq=False)
 class NodePlan:
     """All that one agent knows. The first link each way is the one with the plant.
 
@@ -174,6 +191,7 @@ class NodePlan:
     program: Program
     feedforward: Feedforward
     limits: Limits | None = added(format=2)
+    stand_ins: StandIns | None = added(format=3)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..broker.network import Network
 from ..planner.model.limits import check_dimensions, check_sparse_dimensions
 from ..planner.model.problem import Problem
+from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
 from .assembly.matrices import MatrixReader
 from .assembly.naming import read_axis

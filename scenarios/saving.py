@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from ruamel.yaml import YAML
 
-from ..broker.faults import Fault
-from ..broker.network import Network
 from ..planner.model import AUTO
 from ..planner.model.problem import Model, Problem
+from ..planner.network.faults import Fault
+from ..planner.network.network import Network
 from ..planner.plan import PLANT
 from ..planner.support.arrays import Floats, apply, at, during
 from ..planner.support.errors import InputError

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ...broker.faults import SECOND, nanoseconds
 from ...broker.machine import NEVER, Outcome, Outgoing, Status
 from ...broker.wire import (
     Bye,
@@ -20,12 +19,19 @@ from ...broker.wire import (
     Welcome,
     encode,
 )
+from ...planner.network.deadlines import (
+    LONGEST_PROMPT_GAP,
+    closing_time,
+    cutoffs,
+    patience,
+    prompt_gaps,
+)
+from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.support.arrays import join
 from ..alarms import Alarms
 from ..inbox import Gate, Inbox, feedforward_in
 from ..settings import Settings
-from ..timing import LONGEST_PROMPT_GAP, closing_time, cutoffs, patience, prompt_gaps
 from .dynamics import Dynamics
 from .journal import Journal
 from .monitor import Monitor

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from ...broker.faults import SECOND
 from ...broker.wire import Bye, Sample, Waiting
+from ...planner.network.faults import SECOND
 from ...planner.plan import PlantPlan
 from .journal import Journal
 

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ...broker.faults import SECOND
 from ...broker.wire import Control, Hello, Probe, Refuse, Welcome
+from ...planner.network.faults import SECOND
 from ...planner.plan import PlantPlan
 
 # How long a seat's holder has to show that it is alive before a newcomer takes over.

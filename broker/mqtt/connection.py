@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from paho.mqtt.client import WebsocketConnectionError
 
+from ...planner.network.faults import SECOND
 from ...planner.support.errors import RunError
-from ..faults import SECOND
 from ..machine import NEVER, Machine, Outcome
 from .address import Broker
 from .client import Client, ConnectionLost, explain_failure

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from ...agents.timing import period_notices
-from ...broker.network import Network
 from ...planner.model.problem import Problem
+from ...planner.network.deadlines import period_notices
+from ...planner.network.lateness import lateness
+from ...planner.network.network import Network
 from ...planner.plan import Plan
 from ...planner.pricing.misses.moments import Misses
 from ...planner.pricing.misses.reduction import SMALL_LOOP, loop_size
@@ -16,7 +17,6 @@ from ...planner.pricing.misses.steady import SteadyState
 from ...planner.pricing.misses.transient import cost_over
 from ...planner.pricing.responses import expected_over
 from ...planner.support.errors import InputError, ZetanetError
-from .lateness import lateness
 from .replanning import Replanned, replan, with_units
 
 # Entries of covariances that a sweep's prediction may go through.

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...broker.network import FaultyLink, Network
 from ...planner.model.problem import Edge
+from ...planner.network.lateness import lateness, within
+from ...planner.network.network import FaultyLink, Network
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
 from ...planner.support.errors import InputError
 from ...scenarios.schema import MAX_DELAY
-from .lateness import lateness, within
 
 # An edge is given more steps until at most this share of its packets is late.
 TOLERATED = 1e-3

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...broker.faults import Fault
-from ...broker.network import Network
+from ...planner.network.faults import Fault
+from ...planner.network.network import Network
 from ...planner.plan import PLANT, Link, PlantPlan
 from ...planner.support.arrays import Floats
 from ...scenarios.units import format_time

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
+from ...planner.network.network import NOT_READ, WAITED_FOR
 from ...planner.plan import PlantPlan
 from ...planner.signals.feedforward import transient_costs
 from ...planner.support.ownership import Changes
@@ -113,7 +113,7 @@ def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> No
     rows = ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist())
     write_csv(changes, folder / "latencies.csv", ["step", "from", "to", "latency_ms"], rows)
 
-    actions = {READ_AS_ZERO: "zero", WAITED_FOR: "wait"}
+    actions = {NOT_READ: "zero", WAITED_FOR: "wait"}
     rows = (
         [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
         for step, k, age in trace.misses.tolist()

@@ -6,12 +6,11 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...agents.inbox import WAITED_FOR
 from ...agents.plant.dynamics import Noise
 from ...agents.settings import Settings
-from ...agents.timing import cutoffs
-from ...broker.faults import LOST, SECOND, Fault, nanoseconds
-from ...broker.network import FaultyLink, Network
+from ...planner.network.deadlines import cutoffs
+from ...planner.network.faults import LOST, SECOND, Fault, nanoseconds
+from ...planner.network.network import WAITED_FOR, FaultyLink, Network
 from ...planner.plan import PLANT, Link, PlantPlan
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError

@@ -6,15 +6,15 @@ from itertools import chain
 
 import numpy as np
 
-from ...agents.inbox import READ_AS_ZERO
 from ...agents.plant.dynamics import Bounds, Noise
-from ...broker.network import Network
 from ...planner.model.limits import MOST_BYTES, format_bytes
-from ...planner.plan import Link, Plan
-from ...planner.realization.wiring import Switch, Wiring
+from ...planner.network.arrivals import Arrivals, compute_arrivals
+from ...planner.network.network import Network
+from ...planner.plan import Plan
+from ...planner.realization.switches import by_ages
+from ...planner.realization.wiring import Wiring
 from ...planner.support.arrays import Floats, at
 from ...planner.support.errors import InputError
-from .arrivals import Arrivals, compute_arrivals
 
 BATCH_FLOATS = 2**24
 LARGEST_BATCH = 128
@@ -59,9 +59,7 @@ def _costs(
 ) -> Floats:
     """Infinite where the loop diverged."""
     problem = plan.plant.problem
-    switch = _holding if network.on_late == "hold" else _zeroing
-    missing = {} if network.is_exact else arrivals.ages
-    switches = {link: switch(link, ages) for link, ages in missing.items() if ages.any()}
+    switches = None if network.is_exact else by_ages(arrivals.ages, network.on_late)
     wiring = Wiring(plan, len(seeds), switches, clips=True)
     drawn = Noise(problem)
     w = [drawn.blocks(seed) for seed in seeds]
@@ -86,22 +84,6 @@ def _costs(
         return total + (
             [problem.terminal_cost(end) for end in x.T] if steps == problem.horizon else 0
         )
-
-
-def _zeroing(link: Link, ages: np.ndarray) -> Switch:
-    return lambda step, packet: packet * (ages[step] == 0)
-
-
-def _holding(link: Link, ages: np.ndarray) -> Switch:
-    seeds = np.arange(ages.shape[1])
-    recent = np.zeros((max(ages.max(), 0) + 1, link.width, len(seeds)))
-
-    def read(step: int, packet: Floats) -> Floats:
-        recent[step % len(recent)] = packet
-        held = recent[(step - ages[step]) % len(recent), :, seeds].T
-        return held * (ages[step] != READ_AS_ZERO)
-
-    return read
 
 
 def _steps_of(streams: list[Iterator[Floats]]) -> Iterator[Floats]:

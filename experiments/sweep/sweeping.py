@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from ...agents.settings import Settings
-from ...agents.timing import period_notices
 from ...broker.mqtt.address import Broker
-from ...broker.network import Network
 from ...planner.model.problem import slug
+from ...planner.network.deadlines import period_notices
+from ...planner.network.network import Network
 from ...planner.plan import Plan, Realization
 from ...planner.planning import make_plan
 from ...planner.pricing.responses import expected_over

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...agents.settings import Settings
-from ...broker.faults import SECOND
+from ...planner.network.faults import SECOND
 from ...planner.plan import Plan
 from ..run.simulation import Simulation
 from ..run.trace import Trace

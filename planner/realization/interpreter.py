@@ -1,12 +1,13 @@
 """A node's controller: its compiled step, with no I/O, no clock and no protocol."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from ..plan import Limits, NodePlan, Product
+from ..plan import PLANT, Limits, NodePlan, Product
 from ..support.arrays import Floats
 from .soundness import LARGEST, Overflow
+from .switches import link_of_entry
 
 
 class DenseProducts:
@@ -51,7 +52,7 @@ class Controller:
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
         self.memory = cells[memory_start : memory_start + len(program.keeps)]
-        self._links = plan.incoming
+        self._links, self._stand_ins = plan.incoming, plan.stand_ins
         self._sends, self._keeps = program.sends, program.keeps
         self._outgoing = np.zeros((len(program.sends), batch))
         self._next_memory = np.zeros_like(self.memory)
@@ -61,6 +62,19 @@ class Controller:
         """The packets of `plan.outgoing` end to end, the input first, valid until the next call."""
         self._products.run(step)
         return self._commit()
+
+    def stand_in(self, missed: Collection[int]) -> None:
+        """Replace the deviations in `incoming` that these sources have failed to send."""
+        stand_ins, size = self._stand_ins, self._links[0].width
+        assert stand_ins is not None, "a plan gets its stand-ins before it estimates"
+        y, packets = self.incoming[:size], self.incoming[size:]
+        if PLANT in missed:
+            y[:] = stand_ins.from_memory @ self.memory
+        is_missed = np.array([link.source in missed for link in self._links[1:]], bool)
+        rows = is_missed[link_of_entry(self._links[1:])]
+        packets[rows] = stand_ins.packets[rows] @ np.vstack([y, self.memory])
+        if PLANT in missed:
+            y[:] = stand_ins.measurement @ np.vstack([packets, self.memory])
 
     def _commit(self) -> Floats:
         self._cells.take(self._sends, 0, self._outgoing, "clip")

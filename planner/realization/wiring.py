@@ -6,22 +6,31 @@ Nodes that do not wait for each other within a step form a layer, and run togeth
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..plan import PLANT, Limits, Link, NodePlan, Plan, PlantPlan, Product
+from ..plan import PLANT, Limits, Link, NodePlan, Plan, PlantPlan, Product, StandIns
 from ..support.arrays import Floats, Indices, join
 from ..support.progress import tracked
 from .interpreter import DenseProducts, enforce
+from .switches import Switches
 
-Switch = Callable[[int, Floats], Floats]
-"""From the step and the packet that is due on a link, to what is read in its place."""
 Stage = list[Product]
 """Products that do not read each other, and write one run of cells."""
+
+
+class _Reading(NamedTuple):
+    """The switches fill the cells `read` from those `due`, or from the stand-ins' cells."""
+
+    entries: Indices
+    due: Indices
+    stand_ins: Indices
+    read: Indices
+
 
 # Sparse matrices pay for many products that each take few multiplications.
 MANY_PRODUCTS, FEW_MULTIPLICATIONS = 64, 20_000
@@ -57,38 +66,28 @@ class Wiring:
     """Each of the `batch` columns is a loop of its own. It is linear unless it `clips`."""
 
     def __init__(
-        self,
-        plan: Plan,
-        batch: int = 1,
-        switches: Mapping[Link, Switch] | None = None,
-        clips: bool = False,
+        self, plan: Plan, batch: int = 1, switches: Switches | None = None, clips: bool = False
     ) -> None:
-        self._plant, self._switches = plan.plant, switches or {}
-        self._layout = layout = _Layout(plan, list(self._switches))
+        self._plant, self._switches = plan.plant, switches
+        self._layout = layout = _Layout(plan, switches)
         self._cells = np.zeros((layout.size, batch))
         self.registers = self._cells[layout.registers]
         self._limits = _all_limits(plan, layout) if clips else None
-        self._layers = [
-            (self._switched(links), _runner(stages, self._cells)) for links, stages in layout.layers
+        self._phases = [
+            phase if isinstance(phase, _Reading) else _runner(phase, self._cells)
+            for phase in layout.phases
         ]
-        self._actuators = [
-            (switch, plan.plant.agents[link.source].inputs)
-            for link, switch in self._switches.items()
-            if link.target == PLANT
-        ]
-
-    def _switched(self, links: list[Link]) -> list[tuple[Switch, Indices, Indices]]:
-        due, read = self._layout.due, self._layout.read
-        return [(self._switches[link], due[link], read[link]) for link in links]
 
     def step(self, step: int, y: Floats) -> Floats:
         """From the deviation of y to that of u."""
-        cells = self._cells
+        cells, switches = self._cells, self._switches
         cells[1 : 1 + len(y)] = y
-        for switches, products in self._layers:
-            for switch, due, read in switches:
-                cells[read] = switch(step, cells.take(due, 0))
-            products.run(step)
+        for phase in self._phases:
+            if not isinstance(phase, _Reading):
+                phase.run(step)
+            elif switches:
+                due, stand_ins = cells.take(phase.due, 0), cells.take(phase.stand_ins, 0)
+                cells[phase.read] = switches.read(step, phase.entries, due, stand_ins)
         u = cells.take(self._layout.u, 0)
         following = cells.take(self._layout.following, 0)
         if self._limits:
@@ -97,23 +96,28 @@ class Wiring:
             enforce(limits, self._plant.feedforward.input(step), u, sums, self.registers[rows])
             following[rows] = sums
         self.registers[:] = following
-        for switch, inputs in self._actuators:
-            u[inputs] = switch(step, u[inputs])
+        entries, inputs = self._layout.actuators
+        if switches and len(inputs):
+            u[inputs] = switches.read(step, entries, u[inputs], np.zeros_like(u[inputs]))
         return u
 
     def memory(self, node: int) -> Floats:
         return self._cells[self._layout.memories[node]]
 
-    def measurement(self, node: int) -> Floats:
-        """As the node read it. A switch on an edge into the node finds this step's."""
-        return self._cells[self._layout.measurements[node]]
-
 
 class _Layout:
     """Which cells hold what. `following` has the cell that each register takes after a step."""
 
-    def __init__(self, plan: Plan, switched: Sequence[Link]) -> None:
+    def __init__(self, plan: Plan, switches: Switches | None) -> None:
         plant = plan.plant
+        switched = switches.links if switches else ()
+        self._estimates = bool(switches and switches.estimates)
+        self._entries = by_link(switched, np.arange(sum(link.width for link in switched)))
+        actuators = [link for link in switched if link.target == PLANT]
+        self.actuators = (
+            join(self._entries[link] for link in actuators),
+            join(plant.agents[link.source].inputs for link in actuators),
+        )
         self.size = first_register = 1 + plant.problem.outputs
         self.memories = [self._allocate(len(node.program.keeps)) for node in plan.nodes]
         # As over the wire, it is the receiver that holds a packet until it is due.
@@ -125,18 +129,17 @@ class _Layout:
         self.due = {link: queue[: link.width] for link, queue in queues.items()}
         for node, agent in zip(plan.nodes, plant.agents, strict=True):
             self.due[node.incoming[0]] = 1 + agent.measured
-        self.measurements = [self._as_read(node.incoming[0]) for node in plan.nodes]
 
         layers: defaultdict[int, list[NodePlan]] = defaultdict(list)
         for i, depth in instant_depths(replace(plant, links=tuple(links))).items():
             layers[depth].append(plan.nodes[i])
-        self.layers: list[tuple[list[Link], list[Stage]]] = []
+        self.phases: list[_Reading | list[Stage]] = []
         self.u = np.zeros(plant.problem.inputs, np.intp)
         following = np.zeros(self.registers.stop, np.intp)
         for nodes in tracked("wiring the nodes", layers.values(), len(layers)):
+            self._switch_incoming(nodes)
             places, stages = self._place(nodes)
-            incoming = [link for node in nodes for link in node.incoming if link in self.read]
-            self.layers.append((incoming, stages))
+            self.phases.append(stages)
             for node, cells in zip(nodes, places, strict=True):
                 following[self.memories[node.index]] = cells[node.program.keeps]
                 for sent, packet in by_link(node.outgoing, cells[node.program.sends]).items():
@@ -148,6 +151,36 @@ class _Layout:
                     else:
                         following[queues[link]] = join([queues[link][link.width :], packet])
         self.following = following[self.registers]
+
+    def _switch_incoming(self, nodes: list[NodePlan]) -> None:
+        """In the order of `StandIns`."""
+        sensed = [node for node in nodes if node.incoming[0] in self.read]
+        told = [node for node in nodes if any(link in self.read for link in node.incoming[1:])]
+        if not self._estimates:
+            links = [link for node in nodes for link in node.incoming]
+            return self._switch({link: np.zeros(link.width, np.intp) for link in links})
+        self._switch(self._guess(sensed, lambda own: own.from_memory, slice(0), slice(1)))
+        self._switch(self._guess(told, lambda own: own.packets, slice(1), slice(1, None)))
+        self._switch(self._guess(sensed, lambda own: own.measurement, slice(1, None), slice(1)))
+
+    def _guess(
+        self, nodes: list[NodePlan], matrix: Callable[[StandIns], Floats], known: slice, of: slice
+    ) -> dict[Link, Indices]:
+        """Cells for the stand-ins `of` some incoming links, from the `known` and the memory."""
+        stage, cells = [], {}
+        for node in nodes:
+            assert node.stand_ins is not None, "a plan gets its stand-ins before it estimates"
+            reads = join([*map(self._as_read, node.incoming[known]), self.memories[node.index]])
+            stage.append(Product(matrix(node.stand_ins)[None, None], reads[None], self.size))
+            cells |= by_link(node.incoming[of], self._allocate(stage[-1].stop - self.size))
+        if stage:
+            self.phases.append([stage])
+        return cells
+
+    def _switch(self, stand_ins: dict[Link, Indices]) -> None:
+        if links := [link for link in stand_ins if link in self.read]:
+            parts = self._entries, self.due, stand_ins, self.read
+            self.phases.append(_Reading(*(join(part[link] for link in links) for part in parts)))
 
     def _place(self, nodes: list[NodePlan]) -> tuple[list[Indices], list[Stage]]:
         """Where each cell of each node's program lies, and the products that then result."""

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...broker.faults import Fault, Outage
-from ...broker.network import FaultyLink, Network, check_fault
 from ...planner.model.problem import Edge, Problem
+from ...planner.network.faults import Fault, Outage
+from ...planner.network.network import FaultyLink, Network, check_fault
 from ...planner.plan import PLANT
 from ...planner.support.errors import suggest
 from ..files.document import KeyPath, parse_document

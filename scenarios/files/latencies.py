@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ...broker.faults import LOST
+from ...planner.network.faults import LOST
 from ...planner.support.errors import InputError, suggest
 from ..units import parse_time
 from .tables import Table, read_table

@@ -13,8 +13,8 @@ from support.cases import (
 from zetanet.agents.agent import AgentMachine
 from zetanet.agents.checkpoint import MemoryStore
 from zetanet.agents.settings import Settings
-from zetanet.broker.faults import SECOND
 from zetanet.experiments.run.simulation import Simulation
+from zetanet.planner.network.faults import SECOND
 from zetanet.planner.planning import make_plan
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from zetanet.broker import wire
-from zetanet.broker.faults import Fault, Outage
+from zetanet.planner.network.faults import Fault, Outage
 
 PACKETS = [
     wire.Sample("s", 3, bytes(16), 12, True, [[1, -1]], [[1, 2, 3]]),

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.cases import assert_same_trace, case, network_of, plan_of, simulate
 
-from zetanet.broker.faults import SECOND
 from zetanet.experiments.run.folder import RunFolder
+from zetanet.planner.network.faults import SECOND
 
 
 @pytest.mark.long

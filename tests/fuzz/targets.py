@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from zetanet.broker import wire
-from zetanet.broker.faults import Fault
 from zetanet.broker.mqtt.fast import publish_frame, take_publish
+from zetanet.planner.network.faults import Fault
 from zetanet.planner.support.errors import InputError
 from zetanet.scenarios import units
 from zetanet.scenarios.assembly.layout import Axis

@@ -7,11 +7,11 @@ import numpy as np
 
 from support.host import ROOT
 from zetanet.agents.settings import Settings
-from zetanet.broker.faults import SECOND
-from zetanet.broker.network import Network
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.planner.gains.information import build_information_graph
 from zetanet.planner.model.topology import build_topology
+from zetanet.planner.network.faults import SECOND
+from zetanet.planner.network.network import Network
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.assembly.wiring import with_links
 from zetanet.scenarios.files.document import read_document

@@ -1,21 +1,23 @@
 """One step of the closed loop as plain matrices, when each link misses its packet at random.
 
-A link with the packet v and the chance p of a miss delivers (1 - p) v + d. The *surprise* d has
-mean zero and the covariance p(1 - p) E[vv'], and is uncorrelated with the state and with every
-other surprise. So the loop is a fixed linear system, [xu; z⁺; v] = T [z; d], with white inputs.
+Let v be a link's packet less its stand-in, and p the chance of a miss. The link delivers the
+stand-in plus (1 - p) v + d. The *surprise* d has mean zero and the covariance p(1 - p) E[vv'], and
+is uncorrelated with the state and with every other surprise. So the loop is a fixed linear system,
+[xu; z⁺; v] = T [z; d], with white inputs.
 
 The state z is x, the sensors' noise if any, and the wiring's registers. All is in natural units.
 """
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...plan import Link, Plan
-from ...realization.wiring import Wiring, by_link
-from ...support.arrays import Floats, Selector, as_slice, at, symmetric
+from ...realization.switches import Switches, link_of_entry
+from ...realization.wiring import Wiring
+from ...support.arrays import Floats, Indices, Selector, as_slice, at, symmetric
 from .reduction import signal_units
 
 Misses = Mapping[Link, float]
@@ -54,7 +56,7 @@ class Map:
 class Loop:
     """After `linearize`, each map `a_b` is the part of T that gives a from b."""
 
-    def __init__(self, plan: Plan, misses: Misses) -> None:
+    def __init__(self, plan: Plan, misses: Misses, estimates: bool = False) -> None:
         self.problem, self._units = plan.plant.problem.as_dense().scaled, plan.plant.problem.units
         # By their ends, since a reduced plan has narrower links.
         by_ends = {(link.source, link.target): miss for link, miss in misses.items()}
@@ -73,19 +75,19 @@ class Loop:
 
         # Each column of the batch starts from one entry of z or of d.
         self._columns = np.eye(self.size + len(self.variances))
-        self._v = np.zeros_like(self._columns[self.size :])
-        self._d_of = by_link(self._at_risk, self._columns[self.size :])
-        self._v_of = by_link(self._at_risk, self._v)
-        switches = {link: partial(self._read, link, miss) for link, miss in chances.items() if miss}
-        self._wiring = Wiring(plan, len(self._columns), switches)
+        # A dead link has no surprise, so its entries come last.
+        links = [*self._at_risk, *(link for link, miss in chances.items() if miss == 1)]
+        self._chances = np.array([chances[link] for link in links])[link_of_entry(links), None]
+        self._entry_units = np.concatenate([[], *(self._packet_units[k] for k in links)])[:, None]
+        self._d = np.eye(len(self._chances), len(self._columns), self.size)
+        self._v = np.zeros_like(self._d)
+        self._wiring = Wiring(plan, len(self._columns), Switches(links, self._read, estimates))
         self.linearize(0)
 
-    def _read(self, link: Link, miss: float, step: int, packet: Floats) -> Floats:
-        if miss == 1:
-            return np.zeros_like(packet)
-        units = self._packet_units[link][:, None]
-        self._v_of[link][:] = packet / units
-        return (1 - miss) * packet + units * self._d_of[link]
+    def _read(self, step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
+        v, units = due - stand_in, self._entry_units[entries]
+        self._v[entries] = v / units
+        return stand_in + (1 - self._chances[entries]) * v + units * self._d[entries]
 
     def linearize(self, step: int) -> None:
         """Read T off one step of the wiring and of the simulated plant."""
@@ -99,7 +101,7 @@ class Loop:
         following = [moved, np.zeros_like(sensor_noise), wiring.registers / self._register_units]
         self.xu_z, self.xu_d = self._split(np.vstack([x, u]))
         self.z_z, self.z_d = self._split(np.vstack(following))
-        self.v_z, self.v_d = self._split(self._v)
+        self.v_z, self.v_d = self._split(self._v[: len(self.variances)])
         self.weights = at(problem.weights, step)
 
     def _split(self, rows: Floats) -> tuple[Map, Map]:

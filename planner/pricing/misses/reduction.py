@@ -5,7 +5,6 @@ Keep what some pattern can reach, and of that what the node ever passes on.
 """
 
 from dataclasses import replace
-from functools import partial
 from itertools import count
 
 import numpy as np
@@ -14,8 +13,9 @@ import scipy.linalg
 from ...plan import Link, NodePlan, Plan
 from ...realization.compiler import Compiler, Term
 from ...realization.interpreter import Controller
+from ...realization.switches import Switches, link_of_entry
 from ...realization.wiring import Wiring, by_link, count_registers
-from ...support.arrays import Floats, largest, spectral_radius
+from ...support.arrays import Floats, Indices, largest, spectral_radius
 from ...support.errors import InputError
 
 # Sizes of a loop: reduced above the first, refused above the others.
@@ -128,19 +128,21 @@ def _reachable_bases(plan: Plan) -> PerSignal:
     """Sampled from random measurements and switches, until more samples add no direction."""
     links, problem = plan.plant.links, plan.plant.problem
     packet_units, memory_units = signal_units(plan)
-    rng, steps, due = np.random.default_rng(0), count(), {}
+    rng, steps, link_of = np.random.default_rng(0), count(), link_of_entry(links)
+    packets_due = np.zeros((len(link_of), SAMPLES))
+    due = by_link(links, packets_due)
 
-    def read(link: Link, step: int, packet: Floats) -> Floats:
-        due[link] = packet / packet_units[link][:, None]
-        return packet * rng.uniform(0.7, 1.3, SAMPLES)
+    def read(step: int, entries: Indices, packets: Floats, stand_in: Floats) -> Floats:
+        packets_due[entries] = packets
+        return packets * rng.uniform(0.7, 1.3, (len(links), SAMPLES))[link_of[entries]]
 
-    wiring = Wiring(plan, SAMPLES, {link: partial(read, link) for link in links})
+    wiring = Wiring(plan, SAMPLES, Switches(links, read))
 
     def sample() -> list[Floats]:
         y = problem.units.y[:, None] * rng.normal(size=(problem.outputs, SAMPLES))
         wiring.step(next(steps), y)
         memories = [wiring.memory(i) / unit[:, None] for i, unit in enumerate(memory_units)]
-        return [due[link] for link in links] + memories
+        return [due[link] / packet_units[link][:, None] for link in links] + memories
 
     taps = max((int(bank.lengths.max()) for bank in plan.plant.banks), default=0)
     for _ in range(problem.states + taps + sum(link.delay for link in links)):

@@ -4,8 +4,8 @@ from support.cases import paused_at, plan_of, simulate
 from zetanet.agents.agent import AgentMachine
 from zetanet.agents.checkpoint import MemoryStore
 from zetanet.agents.settings import Settings
-from zetanet.broker.faults import SECOND
 from zetanet.experiments.run.simulation import Simulation
+from zetanet.planner.network.faults import SECOND
 
 
 def test_a_stall_says_who_waits_for_what_within_the_timeout():

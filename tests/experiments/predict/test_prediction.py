@@ -3,9 +3,9 @@ import pytest
 from support.cases import case, chain_of_masses, network_of, plan_of, problem_of
 from support.graphs import mixed_scenario
 
-from zetanet.experiments.predict.lateness import lateness
 from zetanet.experiments.predict.prediction import predict
 from zetanet.experiments.sweep.batch import run_batch
+from zetanet.planner.network.lateness import lateness
 from zetanet.planner.planning import make_plan
 from zetanet.planner.pricing.misses import reduction
 from zetanet.planner.pricing.misses.steady import SteadyState

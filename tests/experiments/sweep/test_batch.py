@@ -11,8 +11,8 @@ from support.graphs import mixed_scenario
 
 from zetanet.agents.settings import Settings
 from zetanet.experiments.run.simulation import Simulation
-from zetanet.experiments.sweep.arrivals import compute_arrivals
 from zetanet.experiments.sweep.batch import run_batch
+from zetanet.planner.network.arrivals import compute_arrivals
 from zetanet.planner.planning import make_plan
 
 

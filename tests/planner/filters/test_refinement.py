@@ -3,7 +3,6 @@ import pytest
 from support.cases import beyond, problem_of, simulate
 from support.graphs import beyond_scenario
 
-from zetanet.broker.network import Network
 from zetanet.experiments.predict.prediction import predict
 from zetanet.experiments.verify import checklist, youla
 from zetanet.planner.filters.images import Images
@@ -12,6 +11,7 @@ from zetanet.planner.filters.refinement import Search
 from zetanet.planner.gains.setting import survey
 from zetanet.planner.gains.theorem import Gains
 from zetanet.planner.model import limits
+from zetanet.planner.network.network import Network
 from zetanet.planner.planning import make_plan
 from zetanet.planner.pricing.spectrum import Spectrum
 from zetanet.planner.support.errors import InputError

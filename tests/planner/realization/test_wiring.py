@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.cases import CASES, plan_of, problem_of, simulate
 
 from zetanet.agents.plant.dynamics import Dynamics
+from zetanet.planner.plan import StandIns
 from zetanet.planner.planning import make_plan
 from zetanet.planner.realization import wiring
+from zetanet.planner.realization.interpreter import Controller
+from zetanet.planner.realization.switches import Switches, by_ages
 from zetanet.planner.realization.wiring import Wiring
 from zetanet.scenarios.files.document import read_document
 
@@ -13,7 +18,7 @@ from zetanet.scenarios.files.document import read_document
 def test_sparse_and_dense_products_agree_behind_switches(name, monkeypatch):
     plan, inputs = plan_of(name), []
     y = np.random.default_rng(0).normal(size=(8, plan.plant.problem.outputs, 3))
-    switches = dict.fromkeys(plan.plant.links, lambda step, packet: packet * (step % 4 < 3))
+    switches = Switches(plan.plant.links, lambda step, entries, due, _: due * (step % 4 < 3))
     for many in (1, 10**9):
         monkeypatch.setattr(wiring, "MANY_PRODUCTS", many)
         wired = Wiring(plan, 3, switches)
@@ -22,18 +27,32 @@ def test_sparse_and_dense_products_agree_behind_switches(name, monkeypatch):
     np.testing.assert_allclose(*inputs, atol=1e-10)
 
 
-def test_a_switch_sees_the_measurement_as_its_node_read_it():
-    plan, seen = plan_of("three-node"), []
-    edge = next(link for link in plan.plant.links if link.is_edge)
+def with_random_stand_ins(node, rng):
+    y, memory = node.incoming[0].width, len(node.program.keeps)
+    packets = sum(link.width for link in node.incoming[1:])
+    shapes = (packets, y + memory), (y, packets + memory)
+    return replace(node, stand_ins=StandIns(*(0.2 * rng.normal(size=shape) for shape in shapes)))
 
-    def watch(step, packet):
-        seen.append(wired.measurement(edge.target))
-        return packet
 
-    sensor = plan.nodes[edge.target].incoming[0]
-    wired = Wiring(plan, 1, {edge: watch, sensor: lambda step, packet: 2 * packet})
-    wired.step(0, np.ones((plan.plant.problem.outputs, 1)))
-    assert np.array_equal(seen, np.full((1, sensor.width, 1), 2))
+@pytest.mark.parametrize("many", [1, 10**9], ids=["sparse", "dense"])
+@pytest.mark.parametrize("name", ["four-node", "long-delay", "sensor-only"])
+def test_stand_ins_are_those_of_the_interpreter(name, many, monkeypatch):
+    monkeypatch.setattr(wiring, "MANY_PRODUCTS", many)
+    plan, rng = plan_of(name, "compact"), np.random.default_rng(0)
+    plan = replace(plan, nodes=tuple(with_random_stand_ins(node, rng) for node in plan.nodes))
+    ages = {k: -(rng.random((8, 1)) < 0.4).astype(int) for k in plan.plant.links if k.target >= 0}
+    wired, sent = Wiring(plan, 1, by_ages(ages, "estimate")), {}
+    controllers = [Controller(node) for node in plan.nodes]
+    for t, y in enumerate(rng.normal(size=(8, plan.plant.problem.outputs, 1))):
+        u = wired.step(t, y)
+        for i in wiring.instant_depths(plan.plant):
+            node, agent, controller = plan.nodes[i], plan.plant.agents[i], controllers[i]
+            due = [sent.get((k, t - k.delay), np.zeros((k.width, 1))) for k in node.incoming[1:]]
+            controller.incoming[:] = np.vstack([y[agent.measured], *due])
+            controller.stand_in({link.source for link in node.incoming if ages[link][t, 0]})
+            packets = wiring.by_link(node.outgoing, controller.step(t).copy())
+            sent |= {(link, t): packet for link, packet in packets.items()}
+            np.testing.assert_allclose(packets[node.outgoing[0]], u[agent.inputs], atol=1e-9)
 
 
 def test_limits_and_anti_windup_are_those_of_the_agents():

@@ -1,6 +1,6 @@
 import pytest
 
-from zetanet.broker.faults import LOST
+from zetanet.planner.network.faults import LOST
 from zetanet.planner.support.errors import InputError
 from zetanet.scenarios.files.latencies import read_latencies
 

@@ -11,13 +11,12 @@ from itertools import accumulate, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ...agents.inbox import READ_AS_ZERO, WAITED_FOR
-from ...agents.timing import CATCH_UP, cutoffs, patience, prompt_gaps
-from ...broker.faults import BLOCK, SECOND, Fates, Fault, fate_blocks, nanoseconds
-from ...broker.network import Network
-from ...planner.plan import PLANT, Link, PlantPlan
-from ...planner.realization.wiring import instant_depths
-from ...planner.support.arrays import Floats
+from ..plan import PLANT, Link, PlantPlan
+from ..realization.wiring import instant_depths
+from ..support.arrays import Floats
+from .deadlines import CATCH_UP, cutoffs, patience, prompt_gaps
+from .faults import BLOCK, SECOND, Fates, Fault, fate_blocks, nanoseconds
+from .network import NOT_READ, WAITED_FOR, Network
 
 Times = NDArray[np.int64]
 """Nanoseconds, by step and then by seed."""
@@ -89,7 +88,7 @@ def compute_arrivals(
         if network.on_late == "hold" and late.any():
             age[link.delay :] = _held_ages(times, read_at[link.target][link.delay :])
         else:
-            age[link.delay :] = late * (WAITED_FOR if network.is_exact else READ_AS_ZERO)
+            age[link.delay :] = late * (WAITED_FOR if network.is_exact else NOT_READ)
     return Arrivals(ages, began / SECOND)
 
 
@@ -110,5 +109,5 @@ def _held_ages(arrived: Times, read_at: Times) -> NDArray[np.int64]:
         newest = np.full(len(steps) + 1, -1)
         np.maximum.at(newest, usable_from, steps)
         newest = np.maximum.accumulate(newest[:-1])
-        ages[:, seed] = np.where(newest < 0, READ_AS_ZERO, steps - newest)
+        ages[:, seed] = np.where(newest < 0, NOT_READ, steps - newest)
     return ages

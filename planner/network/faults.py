@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..planner.support.arrays import Floats
+from ..support.arrays import Floats
 
 Distribution = Literal["uniform", "normal", "lognormal"]
 

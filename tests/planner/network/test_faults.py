@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from zetanet.broker.faults import LOST, SECOND, Fault, Outage, fate_blocks
+from zetanet.planner.network.faults import LOST, SECOND, Fault, Outage, fate_blocks
 
 
 def fates(fault, seed=0, link=(0, 1)):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.cases import network_of, plan_of
 
-from zetanet.experiments.predict.lateness import lateness
-from zetanet.experiments.sweep.arrivals import compute_arrivals
+from zetanet.planner.network.arrivals import compute_arrivals
+from zetanet.planner.network.lateness import lateness
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ...agents.timing import cutoffs
-from ...broker.faults import LOST, SECOND, Fault
-from ...broker.network import Network
-from ...planner.plan import PLANT, Link, PlantPlan
-from ...planner.realization.wiring import instant_depths
-from ...planner.support.arrays import Floats
+from ..plan import PLANT, Link, PlantPlan
+from ..realization.wiring import instant_depths
+from ..support.arrays import Floats
+from .deadlines import cutoffs
+from .faults import LOST, SECOND, Fault
+from .network import Network
 
 NEGLIGIBLE = 1e-9
 GRID = 500

@@ -3,12 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from ..planner.model.problem import Problem
-from ..planner.plan import PLANT, Link, PlantPlan
-from ..planner.support.errors import InputError
+from ..model.problem import Problem
+from ..plan import PLANT, Link, PlantPlan
+from ..support.errors import InputError
 from .faults import Fault
 
-Policy = Literal["wait", "zero", "hold"]
+Policy = Literal["wait", "zero", "hold", "estimate"]
+
+# The age of a miss. One above 0 counts how many steps older the held packet was.
+NOT_READ = -1
+"""Zero or the stand-in was read in its place."""
+WAITED_FOR = -2
 
 
 @dataclass(frozen=True)

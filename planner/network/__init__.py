@@ -1,0 +1,1 @@
+"""What the links do to packets, and which deadlines that makes them miss."""
