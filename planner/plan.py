@@ -61,6 +61,14 @@ class Product:
 
 
 @dataclass(frozen=True, eq=False)
+class Innovation:
+    """A node's measurement less what it expected: these `cells`, times the `weights` if any."""
+
+    cells: Indices
+    weights: Floats | None = added(format=1)
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """One step of a node, on a vector of `cells` numbers.
 
@@ -75,6 +83,7 @@ class Program:
     keeps: Indices
     coefficients: int
     units: Floats | None = added(format=1)
+    innovation: Innovation | None = added(format=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from ..filter import Bank
 from ..gains.setting import Setting
 from ..model.problem import Edge
 from ..model.topology import Agent
-from ..plan import Link, Program
+from ..plan import Innovation, Link, Program
 from ..support.arrays import Floats, Indices, join
 from .compiler import Compiler, Term
 
@@ -81,7 +81,8 @@ class CompactRealization:
 
         packets = [cell_of[newest_taps(carried)] for carried in self._outgoing[i]]
         one_step_younger = cell_of[remembered - stride[remembered]]
-        return compiler.finish([result[p:], *packets], [one_step_younger, *zetas])
+        sends, keeps = [result[p:], *packets], [one_step_younger, *zetas]
+        return compiler.finish(sends, keeps, Innovation(result[:p]))
 
     def _updates(self, compiler: Compiler, banks: list[Bank], joining: Indices) -> list[Term]:
         """Each bank's ζ, from its last value and the cells of the taps that join it."""

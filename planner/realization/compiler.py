@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..plan import Product, Program
+from ..plan import Innovation, Product, Program
 from ..support.arrays import Floats, Indices, join
 
 # One dense block of up to this many entries beats several small ones.
@@ -78,7 +78,12 @@ class Compiler:
             for k, term in enumerate(terms)
         ]
 
-    def finish(self, sends: Sequence[Indices], keeps: Sequence[Indices]) -> Program:
+    def finish(
+        self,
+        sends: Sequence[Indices],
+        keeps: Sequence[Indices],
+        innovation: Innovation | None = None,
+    ) -> Program:
         return Program(
             self._cells,
             tuple(self._products),
@@ -86,6 +91,7 @@ class Compiler:
             join(keeps),
             self._coefficients,
             np.concatenate(self._units),
+            innovation,
         )
 
     def _emit(self, terms: Sequence[Term]) -> list[Indices]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..filter import Bank
 from ..model.extension import Registers
 from ..model.topology import Agent
-from ..plan import Product, Program
+from ..plan import Innovation, Product, Program
 from ..support.arrays import Floats, Indices, join
 
 
@@ -30,7 +30,14 @@ def keeping(program: Program, registers: Registers, agent: Agent, own: Indices) 
         keeps=join([moved[program.keeps], np.arange(update.start, update.stop)]),
         coefficients=program.coefficients + int(np.count_nonzero(matrix)),
         units=program.units[order[1:first_computed] - 1],
+        innovation=program.innovation and _first_rows(program.innovation, len(y), moved),
     )
+
+
+def _first_rows(innovation: Innovation, count: int, moved: Indices) -> Innovation:
+    if innovation.weights is None:
+        return Innovation(moved[innovation.cells[:count]])
+    return Innovation(moved[innovation.cells], innovation.weights[:count])
 
 
 def first_gain(bank: Bank, inputs: Indices, outputs: Indices) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from ..gains.setting import Setting
 from ..gains.theorem import Gains
 from ..model.units import rescaled
-from ..plan import Link, Program
+from ..plan import Innovation, Link, Program
 from ..support.arrays import Floats, Indices, block, earlier, join
 from .compiler import Compiler, Term, add
 from .schedule import memory, message
@@ -72,6 +72,7 @@ class ZetaRealization:
 
         advanced = compiler.compute([self._update(s.index, remembered, delayed) for s in kept])
         zeta.update(zip(remembered, advanced, strict=True))
+        innovation = self._innovation(i, y, zeta)
         u = self._measure_and_act(compiler, i, y, zeta)
 
         nothing = join([])
@@ -81,7 +82,7 @@ class ZetaRealization:
             if edge.source == i
             for s in sets
         ]
-        return compiler.finish([u, *packets], [zeta[s] for s in remembered])
+        return compiler.finish([u, *packets], [zeta[s] for s in remembered], innovation)
 
     def _update(self, s: int, remembered: dict[int, Indices], delayed: list[_Delayed]) -> Term:
         """ζ^s = Σ (A^{sr} + B^{sr}K^r) ζ^r over r → s, leaving out the agent's own noise."""
@@ -110,6 +111,18 @@ class ZetaRealization:
                 for origin in self._graph.predecessors[later]
             ]
         return [Term(onward, packet[origin]) for origin, onward in frontier]
+
+    def _innovation(self, i: int, y: Indices, zeta: dict[int, Indices]) -> Innovation:
+        """y - C Σ ζ, before the measurement has changed the agent's own ζ."""
+        agent = self._topology.agents[i]
+        cells, states = join(zeta.values()), join(self._graph.sets[s].states for s in zeta)
+        if self._C is None:
+            C = states == agent.states[:, None]
+        else:
+            C = block(self._C, agent.measured, states)[0]
+        is_seen = C.any(axis=0)
+        weights = np.hstack([np.eye(len(y)), -1.0 * C[:, is_seen]])
+        return Innovation(join([y, cells[is_seen]]), weights)
 
     def _measure_and_act(
         self, compiler: Compiler, i: int, y: Indices, zeta: dict[int, Indices]
