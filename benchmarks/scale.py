@@ -29,7 +29,7 @@ def planning(folder: str, shape: str, sizes: tuple[int, int], radius: int) -> No
 def simulation(folder: str) -> None:
     plan = zetanet.plan(written(folder, varied("chain", 10_000)), radius=4)
     M = plan.problem.matrices()
-    ((_, products),) = Wiring(plan._plan)._layers
+    (products,) = Wiring(plan._plan)._phases
     stages = [matrix for _, matrix in products.stages] + [M["A"], M["B"]]
     vectors, began = [np.ones(matrix.shape[1]) for matrix in stages], time.perf_counter()
     for _ in range(1000):
