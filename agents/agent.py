@@ -22,6 +22,7 @@ from ..broker.wire import (
     encode,
 )
 from ..planner.network.faults import SECOND, nanoseconds
+from ..planner.network.network import Policy
 from ..planner.plan import PLANT, NodePlan
 from ..planner.realization.interpreter import Controller
 from ..planner.realization.soundness import TOO_LARGE, Overflow
@@ -30,6 +31,7 @@ from .checkpoint import State, Store
 from .clock import PlantClock
 from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
 from .resuming import is_sound, starting_state
+from .settings import lacks_stand_ins
 
 HELLO_INTERVAL = SECOND // 5
 # The plant sees the whole run, so it gets the first word on a stall.
@@ -85,7 +87,8 @@ class AgentMachine:
         self._hello_at = self._heard_at = now
         self._hellos, self._silence = 0, self._wait
         self.period = self._cutoff = 0
-        self._is_exact, self._holds, self._was_prompted = True, False, False
+        self._is_exact, self._was_prompted = True, False
+        self._on_late: Policy = "wait"
         self._other_plant_calls = False
 
     def _load(self) -> State | None:
@@ -162,6 +165,10 @@ class AgentMachine:
                 self._other_plant_calls = True
                 if self.is_endless and now - self._heard_at > SECOND + 3 * self.period:
                     self._leave("failed", "Its plant is silent, and another one calls.", now)
+            case Welcome(on_late="estimate") if self._plan.stand_ins is None:
+                reason = lacks_stand_ins(f"The part of {self._plan.name}")
+                self._tell(Refuse(self._instance, reason))
+                self.outcome = Outcome("failed", reason)
             case Welcome():
                 if self._inbox is None:
                     self._join(packet)
@@ -185,7 +192,7 @@ class AgentMachine:
         self.period = nanoseconds(welcome.period or 0)
         self._cutoff = self.period // 2 if welcome.cutoff is None else nanoseconds(welcome.cutoff)
         self._is_exact = not self.period or welcome.on_late == "wait"
-        self._holds = welcome.on_late == "hold"
+        self._on_late = welcome.on_late
         self._silence = nanoseconds(welcome.timeout) + self.period + GRACE
         faults = {incoming.source: incoming.fault for incoming in welcome.faults}
         links, continues = self._plan.incoming, bool(state.process)
@@ -278,8 +285,9 @@ class AgentMachine:
         if self._needs_tracking:
             age = dict(misses).get(PLANT, 0)
             nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
+        estimated = dict(misses) if self._on_late == "estimate" else ()
         try:
-            outgoing = controller.track(self._elapsed + step, nominal)
+            outgoing = controller.track(self._elapsed + step, nominal, estimated)
         except Overflow as overflow:
             return self._recover(inbox, overflow.source, now)
         inbox.move_on()
@@ -292,7 +300,7 @@ class AgentMachine:
         for history, part in zip(self._sent, self._slices, strict=True):
             history.append(result[part])
         sent = [tuple(history) for history in self._sent]
-        held = inbox.held if self._holds else ()
+        held = inbox.held if self._on_late == "hold" else ()
         memory = controller.memory.tobytes()
         state = State(self._session, step + 1, memory, sent, held, self._process, self._elapsed)
         try:

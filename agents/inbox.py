@@ -185,7 +185,7 @@ class Inbox:
     def peek(self, deadline: int) -> tuple[bytes, list[tuple[int, int]]]:
         """This step's packets end to end, and its misses as [source, age].
 
-        This alone decides what is missed, and what stands in for it.
+        This alone decides what is missed. Under `estimate`, the controller replaces the zeros.
         """
         packets, misses = [], []
         for source, port in self._ports.items():

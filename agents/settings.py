@@ -32,5 +32,16 @@ class Settings:
         return self.steps == FOREVER
 
     @property
+    def least_format(self) -> int:
+        return 2 if self.is_endless else 1
+
+    @property
     def outlives_agents(self) -> bool:
         return self.is_endless and not self.network.is_exact
+
+
+def lacks_stand_ins(subject: str) -> str:
+    return (
+        f"{subject} has no stand-ins, which on_late: estimate needs. Write the plan again with "
+        "`zetanet plan SCENARIO --on-late estimate --out FOLDER`, and give every part its new file."
+    )

@@ -91,6 +91,8 @@ class Probe:
 
 @dataclass(frozen=True)
 class Refuse:
+    """From the plant to the agent `instance`, or from that agent if it cannot do as welcomed."""
+
     instance: str
     reason: str
 

@@ -242,6 +242,8 @@ class PlantPlan:
     known_cost: float | None = added(format=1)
     """The feedforward's share of every cost."""
     remarks: tuple[str, ...] = added(format=1, default=())
+    unfitted_id: str = added(format=1, default="")
+    """The `plan_id` from before the nodes got stand-ins for a network, if they did."""
     optimality: Optimality = added(format=2, default="exact")
     bound: float | None = added(format=2)
     banks: tuple[Bank, ...] = added(format=2, default=())

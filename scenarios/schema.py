@@ -179,7 +179,7 @@ class LinkSection(Section):
 
 class NetworkSection(Section):
     period: Period | None = None
-    on_late: Literal["wait", "zero", "hold"] = "wait"
+    on_late: Literal["wait", "zero", "hold", "estimate"] = "wait"
     links: list[LinkSection] = []
 
 

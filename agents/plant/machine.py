@@ -13,6 +13,7 @@ from ...broker.wire import (
     Hello,
     IncomingFault,
     Probe,
+    Refuse,
     Sample,
     Stop,
     Waiting,
@@ -116,6 +117,10 @@ class PlantMachine:
                     self._alarms.note_sound(source)
             case Hello():
                 self._greet(source, packet, now)
+            case Refuse() if self._started_at is None and self._roster.holds(
+                source, packet.instance
+            ):
+                self._end("failed", f"{packet.reason:.400}", now)
             case Waiting() | Bye() if packet.session != self._session:
                 self._gate.drop("foreign")
             case Waiting(withheld=True):

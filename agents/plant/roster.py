@@ -34,6 +34,9 @@ class Roster:
     def absent(self) -> list[int]:
         return [i for i, seat in enumerate(self._seats) if not seat.confirmed]
 
+    def holds(self, agent: int, instance: str) -> bool:
+        return self._seats[agent].holder == instance
+
     def mismatch(self, agent: int, hello: Hello) -> str | None:
         if hello.plan == self._plan.plan_id:
             return None

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...planner.network.network import NOT_READ, WAITED_FOR
-from ...planner.plan import PlantPlan
+from ...planner.network.network import NOT_READ, WAITED_FOR, Policy
+from ...planner.plan import PLANT, Link, PlantPlan
 from ...planner.signals.feedforward import transient_costs
 from ...planner.support.ownership import Changes
 from ..run.folder import RunFolder, Summary
@@ -37,7 +37,7 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     plan, summary, trace = run.plant, run.summary(), run.trace()
     page = Page(summary_title(summary), _verdict(run, summary))
     page.table([], summary_fields(run, summary))
-    _export(changes, run.path, plan, trace)
+    _export(changes, run.path, plan, trace, run.record.settings.network.on_late)
     if len(trace.u):
         remark = "One run scatters around the expected cost."
         page.figure("cost", "Running cost", run_figure("cost", run, trace), remark)
@@ -100,7 +100,7 @@ def _cost_figure(plan: PlantPlan, trace: Trace, clock: Clock, has_expectation: b
     return figure
 
 
-def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> None:
+def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace, on_late: Policy) -> None:
     letters = signal_letters(plan.problem)
     names = [name for letter in letters for name in signal_names(plan.problem, letter)]
     rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
@@ -113,9 +113,13 @@ def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace) -> No
     rows = ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist())
     write_csv(changes, folder / "latencies.csv", ["step", "from", "to", "latency_ms"], rows)
 
-    actions = {NOT_READ: "zero", WAITED_FOR: "wait"}
+    def action(link: Link, age: int) -> str:
+        if age == NOT_READ:
+            return "estimate" if on_late == "estimate" and link.target != PLANT else "zero"
+        return "wait" if age == WAITED_FOR else "hold"
+
     rows = (
-        [step, *ends[k], actions.get(age, "hold"), age if age > 0 else None]
+        [step, *ends[k], action(plan.links[k], age), age if age > 0 else None]
         for step, k, age in trace.misses.tolist()
     )
     write_csv(changes, folder / "misses.csv", ["step", "from", "to", "action", "steps_older"], rows)

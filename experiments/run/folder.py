@@ -20,15 +20,15 @@ from ...planner.pricing.responses import expected_over
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing, never_ours, require_ours
-from ...planner.support.records import from_plain, to_plain
+from ...planner.support.records import format_of, from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from .measures import measure
 from .space import check_fits_on_disk, kept_steps
 from .trace import JournalReader, Trace, read_journal, segment_starts, steps_in
 
 # Format 2 is that of a run without an end, whose trace need not begin at step 0,
-# and of one on noise that was given.
-RUN_FORMAT = 2
+# and of one on noise that was given. Format 3 is that of `on_late: estimate`.
+RUN_FORMAT = 3
 TRACE_FILE, JOURNAL = "trace.npz", "journal"
 
 Transport = Literal["mqtt", "sim"]
@@ -106,7 +106,7 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        version = RUN_FORMAT if settings.is_endless or settings.is_noise_given else 1
+        version = format_of(settings)
         folder = cls(path, plant, RunRecord(version, transport, settings))
         folder._is_new = is_new
         with changing() as changes:

@@ -38,6 +38,10 @@ class Network:
         """Whether every packet is waited for, so that no fault can change a number."""
         return self.period is None or self.on_late == "wait"
 
+    @property
+    def least_format(self) -> int:
+        return 3 if self.on_late == "estimate" else 1
+
     def changed(
         self,
         problem: Problem,

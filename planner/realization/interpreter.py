@@ -82,16 +82,21 @@ class Controller:
         self.memory[:] = self._next_memory
         return self._outgoing
 
-    def track(self, step: int, nominal_measurement: Floats | None) -> Floats:
+    def track(
+        self, step: int, nominal_measurement: Floats | None, missed: Collection[int] = ()
+    ) -> Floats:
         """For a real measurement and a limited input, where `step` itself deals in deviations.
 
-        None stands for a plan without a feedforward or limits. Raises `Overflow`.
+        None stands for a plan without a feedforward or limits. What the `missed` sources should
+        have sent is replaced by its stand-in. Raises `Overflow`.
         """
         if nominal_measurement is not None:
             self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
+        if missed:
+            self.stand_in(missed)
         self._products.run(step)
         if not np.vdot(self._cells, self._cells) < LARGEST**2:
-            raise Overflow(self._largest_source())
+            raise Overflow(self._largest_source(missed))
         if nominal_measurement is None:
             return self._commit()
         limits, nominal = self._limits, self._feedforward.input(step)
@@ -108,11 +113,11 @@ class Controller:
         np.clip(u + nominal[:, None], limits.low[:, None], limits.high[:, None], out=u)
         return self._outgoing
 
-    def _largest_source(self) -> int | None:
+    def _largest_source(self, missed: Collection[int]) -> int | None:
         source, largest, start = None, np.abs(self.memory).max(initial=0), 0
         for link in self._links:
             size = np.abs(self.incoming[start : start + link.width]).max(initial=0)
-            if size > largest:
+            if size > largest and link.source not in missed:
                 source, largest = link.source, size
             start += link.width
         return source

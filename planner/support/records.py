@@ -33,14 +33,15 @@ def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
 
 
 def format_of(value: Any) -> int:
-    """The oldest format that can hold a record."""
+    """The oldest format that can hold a record. A new value of an old field sets `least_format`."""
     if isinstance(value, tuple):
         return max(map(format_of, value), default=1) if value and _may_grow(type(value[0])) else 1
     if is_sparse(value):
         return 2
     if not dataclasses.is_dataclass(value):
         return 1
-    return max(max(f.metadata.get("format", 1), format_of(v)) for f, v in _stored_fields(value))
+    fields = (max(f.metadata.get("format", 1), format_of(v)) for f, v in _stored_fields(value))
+    return max(getattr(value, "least_format", 1), *fields)
 
 
 @cache

@@ -1,0 +1,182 @@
+"""Stand-ins by regression on simulated data, node by node, for loops too large to solve exactly.
+
+A packet v gets the stand-in F c, where c is its receiver's measurement and memory and
+F = E[v c'] E[c c']⁺. The data depend on F, so the fit is repeated on the loop that it gives.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.limits import MOST_BYTES, format_bytes
+from ..model.noise import noise_factors, w_factors
+from ..plan import Link, NodePlan, Plan, StandIns
+from ..realization.prediction import own_prediction
+from ..realization.switches import Switches, link_of_entry
+from ..realization.wiring import Wiring, by_link, count_registers
+from ..support.arrays import Floats, Indices, at, join
+from ..support.errors import InputError
+from ..support.progress import tracked
+
+SHARES_OF_SAMPLES = (0.25, 0.25, 1.0)
+"""One for each round. The early ones only have to bring the loop near its last form."""
+SAMPLES_PER_UNKNOWN = 30
+# A small loop is cheap to run, so it gets samples until it has stepped this many registers.
+LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
+SETTLING_STEPS, STEPS = 10, 40
+BATCH_FLOATS = 2**23
+RIDGE = 1e-8
+
+
+class _Regression(NamedTuple):
+    """Rows of the recorded signals: those to guess, and those to guess them from."""
+
+    wanted: Indices
+    known: Indices
+
+
+def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -> Plan:
+    """The plan with stand-ins for these chances of a miss. The horizon must be infinite."""
+    signals, rng = _Signals(plan), np.random.default_rng(seed)
+    unpredicted = [node for node in plan.nodes if node.program.innovation is None]
+    regressions = [*map(signals.for_packets, plan.nodes)]
+    regressions += map(signals.for_measurement, unpredicted)
+    _check_size(regressions)
+    samples = max(
+        SAMPLES_PER_UNKNOWN * max(len(one.known) for one in regressions),
+        min(LEAST_WORK / signals.size, MOST_EXTRA_SAMPLES),
+    )
+    plan = replace(plan, nodes=tuple(map(_starting_node, plan.nodes)))
+    for share in tracked("fitting the stand-ins", SHARES_OF_SAMPLES, len(SHARES_OF_SAMPLES)):
+        moments = _Moments(regressions)
+        _simulate(plan, misses, signals, moments, int(share * samples / STEPS) + 1, rng)
+        fits = moments.solve()
+        measurements = {
+            n.index: fit for n, fit in zip(unpredicted, fits[len(plan.nodes) :], strict=True)
+        }
+        nodes = []
+        for node, packets in zip(plan.nodes, fits, strict=False):
+            assert node.stand_ins is not None
+            measurement = measurements.get(node.index, node.stand_ins.measurement)
+            nodes.append(replace(node, stand_ins=StandIns(packets, measurement)))
+        plan = replace(plan, nodes=tuple(nodes))
+    return plan
+
+
+def _starting_node(node: NodePlan) -> NodePlan:
+    y, memory = node.incoming[0].width, len(node.program.keeps)
+    packets = sum(link.width for link in node.incoming[1:])
+    measurement = own_prediction(node)
+    if measurement is None:
+        measurement = np.zeros((y, packets + memory))
+    return replace(node, stand_ins=StandIns(np.zeros((packets, y + memory)), measurement))
+
+
+def _check_size(regressions: Sequence[_Regression]) -> None:
+    needed = 3 * 8 * sum(len(known) * (len(known) + len(wanted)) for wanted, known in regressions)
+    if needed > MOST_BYTES:
+        raise InputError(
+            f"Fitting the stand-ins of on_late: estimate would need about {format_bytes(needed)} "
+            f"of memory, and the limit is {format_bytes(MOST_BYTES)}. Use --realization compact, "
+            "or a smaller --radius."
+        )
+
+
+class _Signals:
+    """The rows of one step's record: each link's packet as due, then as read, then the memories."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.links = plan.plant.links
+        self.entries = sum(link.width for link in self.links)
+        self._due = by_link(self.links, np.arange(self.entries))
+        ends = 2 * self.entries + np.cumsum([0, *(len(n.program.keeps) for n in plan.nodes)])
+        self._memories = list(map(np.arange, ends[:-1], ends[1:]))
+        self.size = int(ends[-1])
+
+    def for_packets(self, node: NodePlan) -> _Regression:
+        return self._regression(node, node.incoming[1:], node.incoming[:1])
+
+    def for_measurement(self, node: NodePlan) -> _Regression:
+        return self._regression(node, node.incoming[:1], node.incoming[1:])
+
+    def _regression(
+        self, node: NodePlan, wanted: Sequence[Link], known: Sequence[Link]
+    ) -> _Regression:
+        read = [self.entries + self._due[link] for link in known]
+        due = [self._due[link] for link in wanted]
+        return _Regression(join(due), join([*read, self._memories[node.index]]))
+
+
+class _Moments:
+    """The sums of [c; v] c' of all regressions. Those of one shape are stacked."""
+
+    def __init__(self, regressions: Sequence[_Regression]) -> None:
+        by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for k, (wanted, known) in enumerate(regressions):
+            by_shape[len(wanted), len(known)].append(k)
+        self._count, self._groups = len(regressions), []
+        for (wanted, known), members in by_shape.items():
+            rows = np.array([join([regressions[k].known, regressions[k].wanted]) for k in members])
+            self._groups.append((members, rows, np.zeros((len(members), known + wanted, known))))
+
+    def add(self, record: Floats) -> None:
+        for _, rows, sums in self._groups:
+            data = record.take(rows, 0)
+            sums += data @ data[:, : sums.shape[2]].mT
+
+    def solve(self) -> list[Floats]:
+        """With each entry of c scaled to one size, so that the ridge is the same in any units."""
+        fits: dict[int, Floats] = {}
+        for members, _, sums in self._groups:
+            known = sums.shape[2]
+            sizes = np.sqrt(sums.diagonal(axis1=1, axis2=2))[:, None, :]
+            sizes = np.where(sizes > 0, sizes, np.inf)
+            correlations = sums[:, :known] / sizes / sizes.mT + RIDGE * np.eye(known)
+            scaled = np.linalg.solve(correlations, (sums[:, known:] / sizes).mT).mT
+            fits.update(zip(members, scaled / sizes, strict=True))
+        return [fits[k] for k in range(self._count)]
+
+
+def _simulate(
+    plan: Plan,
+    misses: Mapping[Link, float],
+    signals: _Signals,
+    moments: _Moments,
+    runs: int,
+    rng: np.random.Generator,
+) -> None:
+    """Short runs of the model from rest, so that even an unstable loop gives finite data."""
+    problem, links, entries = plan.plant.problem, signals.links, signals.entries
+    batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))
+    chances = np.array([misses.get(link, 0.0) for link in links])[:, None]
+    link_of, record = link_of_entry(links), np.zeros((signals.size, batch))
+    due, as_read, memories = np.split(record, [entries, 2 * entries])
+    is_missed, was_asked = np.zeros((len(links), batch), bool), np.zeros(entries, bool)
+
+    def read(step: int, asked: Indices, packets: Floats, stand_in: Floats) -> Floats:
+        result = np.where(is_missed[link_of[asked]], stand_in, packets)
+        # The packets' stand-ins see the first of a measurement's two readings.
+        if not was_asked[asked].any():
+            due[asked], as_read[asked], was_asked[asked] = packets, result, True
+        return result
+
+    def drawn(factors: Floats) -> Floats:
+        return at(factors, 0) @ rng.standard_normal((factors.shape[1], batch))
+
+    wiring, w = Wiring(plan, batch, Switches(links, read, estimates=True)), w_factors(problem)
+    v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
+    for _ in range(-(-runs // batch)):
+        x, wiring.registers[:] = np.zeros((problem.states, batch)), 0
+        for step in range(SETTLING_STEPS + STEPS):
+            x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
+            is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False
+            memories[:] = wiring.registers[: len(memories)]
+            u = wiring.step(0, x if v is None else problem.measure(0, x) + drawn(v))
+            x = at(problem.A, 0) @ x + at(problem.B, 0) @ u
+            if not np.abs(x).max(initial=0) < 1e120:
+                break
+            if step >= SETTLING_STEPS:
+                moments.add(record)
