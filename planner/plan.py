@@ -225,6 +225,29 @@ class Grade:
         return f"converged to a local optimum, and {gap}" if self.has_converged else gap
 
 
+@dataclass(frozen=True)
+class Miss:
+    """The chance that the link between two agents, or one and `PLANT`, misses a packet."""
+
+    source: int
+    target: int
+    chance: float
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a plan was tuned for, and what was chosen. A cost is None if unbounded or unknown."""
+
+    on_late: Literal["zero", "hold", "estimate"]
+    misses: tuple[Miss, ...]
+    edges: tuple[Edge, ...]
+    """The scenario's own. The plan's problem may have longer delays, or fewer edges."""
+    choice: Literal["tuned", "untuned", "no messages"]
+    network_cost: float | None
+    untuned_cost: float | None
+    no_messages_cost: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class PlantPlan:
     """All that the plant knows: the problem, and which agent is wired to what."""
@@ -250,6 +273,12 @@ class PlantPlan:
     """The whole filter, unless it is Theorem 1's, which the problem gives."""
     grade: Grade | None = added(format=1)
     """It counts Qi, which the other costs leave out. An exact plan needs none."""
+    tuning: Tuning | None = added(format=3)
+    steps: tuple[Floats, ...] = added(format=3, default=())
+    """Where neither Theorem 1 nor `banks` describe the nodes, the matrix of each one's step.
+
+    It is from [incoming packets; memory] to [outgoing packets; memory], ordered as the `links`.
+    """
 
     @property
     def lower_bound(self) -> float | None:
