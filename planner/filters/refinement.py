@@ -172,9 +172,10 @@ def _stabilized(
     """Discount the cost until it is finite, lower it, and take the discount away by stages."""
     extra, corrections, rng = FIRST_TAPS, {}, np.random.default_rng(0)
     images = make_images(extra)
-    least = growth(problem, images.banks())
     # A pole just inside the circle of the discount would be all that the descent sees.
-    radius = 1 + max(3 * (least - 1), pace(problem) / 5)
+    radius = 1 + max(3 * (growth(problem, images.banks()) - 1), pace(problem) / 5)
+    # Under a strong discount the best loop may grow faster than the first, and that is no stall.
+    least = np.inf
     spent = stalls = 0
     while spent < TO_STABILIZE and stalls <= MOST_STALLS and radius < np.inf:
         budget = Budget(AT_ONE_DISCOUNT)

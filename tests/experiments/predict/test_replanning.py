@@ -15,4 +15,4 @@ def test_planning_again_is_priced_even_where_a_coupling_then_outruns_the_news():
 
     plan = plan_of("tight-pair")
     replanned = predict(plan, network_of(plan, "latency: 50ms")).replanned
-    assert replanned.obstacle is None and replanned.expected_cost > plan.plant.expected_cost
+    assert replanned.obstacle is None and plan.plant.expected_cost < replanned.expected_cost < 26.2
