@@ -34,11 +34,19 @@ class Arrivals:
 
 
 def compute_arrivals(
-    plan: PlantPlan, network: Network, seeds: Sequence[int], steps: int
+    plan: PlantPlan, network: Network, seeds: Sequence[int], steps: int, staggers: bool = False
 ) -> Arrivals:
+    """If it `staggers`, each seed begins the replayed sequences at a random row of its own."""
     faults, shape = network.faults(plan), (steps, len(seeds))
-    fates = {link: _fates(fault, link, seeds, steps) for link, fault in faults.items()}
+    starts = [(seed, _random_row(seed) if staggers else 0) for seed in seeds]
     period = nanoseconds(network.period or 0)
+    if not (network.is_exact or any(fault.is_slow for fault in faults.values())):
+        ages = {
+            link: _ages_of_losses(link, _fates(fault, link, starts, steps)[1], network)
+            for link, fault in faults.items()
+        }
+        return Arrivals(ages, np.full(len(seeds), steps * period / SECOND))
+    fates = {link: _fates(fault, link, starts, steps) for link, fault in faults.items()}
     cutoff = cutoffs(plan, faults, network.period) if network.period else None
     gaps = prompt_gaps(patience(plan, faults, network.period))
     prompts = np.array(list(accumulate(islice(gaps, _MOST_PROMPTS))))
@@ -92,10 +100,29 @@ def compute_arrivals(
     return Arrivals(ages, began / SECOND)
 
 
-def _fates(fault: Fault, link: Link, seeds: Sequence[int], steps: int) -> Fates:
-    latency, lost = np.zeros((steps, len(seeds)), np.int64), np.zeros((steps, len(seeds)), bool)
-    for k, seed in enumerate(() if fault.is_perfect else seeds):
-        blocks = islice(fate_blocks(fault, seed, link.source, link.target), steps // BLOCK + 1)
+def _random_row(seed: int) -> int:
+    return int(np.random.default_rng(seed).integers(2**40))
+
+
+def _ages_of_losses(link: Link, lost: NDArray[np.bool_], network: Network) -> NDArray[np.int64]:
+    """Where no link takes any time, a packet is missed only if it is lost."""
+    ages = np.zeros(lost.shape, np.int64)
+    lost = lost[: max(len(lost) - link.delay, 0)]
+    if network.on_late == "hold":
+        steps = np.arange(len(lost))[:, None]
+        newest = np.maximum.accumulate(np.where(lost, -1, steps))
+        ages[link.delay :] = np.where(newest < 0, NOT_READ, steps - newest)
+    elif lost.any():
+        ages[link.delay :] = lost * NOT_READ
+    return ages
+
+
+def _fates(fault: Fault, link: Link, starts: Sequence[tuple[int, int]], steps: int) -> Fates:
+    """A column for each seed, which comes with its first row."""
+    latency, lost = np.zeros((steps, len(starts)), np.int64), np.zeros((steps, len(starts)), bool)
+    for k, (seed, row) in enumerate(() if fault.is_perfect else starts):
+        fates = fate_blocks(fault, seed, link.source, link.target, row)
+        blocks = islice(fates, max(steps - 1, 0) // BLOCK + 1)
         latency[:, k], lost[:, k] = (np.concatenate(b)[:steps] for b in zip(*blocks, strict=True))
     return latency, lost
 

@@ -76,8 +76,13 @@ Fates = tuple[NDArray[np.int64], NDArray[np.bool_]]
 """For consecutive steps: each packet's latency in nanoseconds, and whether it is lost."""
 
 
-def fate_blocks(fault: Fault, seed: int, source: int, target: int) -> Iterator[Fates]:
-    """The fates of one link's packets from step 0 on, `BLOCK` steps at a time."""
+def fate_blocks(
+    fault: Fault, seed: int, source: int, target: int, first_row: int = 0
+) -> Iterator[Fates]:
+    """The fates of one link's packets from step 0 on, `BLOCK` steps at a time.
+
+    A replayed sequence begins at `first_row`.
+    """
     # Separate streams, so that changing the loss leaves the latencies as they were.
     timing, losing = (
         np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(source + 1, target + 1, k)))
@@ -97,7 +102,7 @@ def fate_blocks(fault: Fault, seed: int, source: int, target: int) -> Iterator[F
             lost = np.array([in_burst := draw < chance[in_burst] for draw in draws.tolist()])
         for outage in fault.outages:
             lost |= (outage.first <= steps) & (steps <= outage.last)
-        replayed = replay[steps % len(replay)]
+        replayed = replay[(first_row + steps) % len(replay)]
         seconds = _latencies(fault, timing) + replayed.clip(min=0)
         yield np.rint(seconds * SECOND).astype(np.int64), lost | (replayed == LOST)
 

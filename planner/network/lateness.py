@@ -30,6 +30,8 @@ class Lateness:
 
     misses: dict[Link, float]
     dependence: list[str]
+    waits_matter: bool = False
+    """Whether one link's misses depend on another's, through the wait of a sender."""
 
 
 def within(fault: Fault, seconds: Floats) -> Floats:
@@ -67,7 +69,7 @@ def lateness(plan: PlantPlan, network: Network) -> Lateness:
         )
         if applies
     ]
-    if network.period is None:
+    if network.period is None or not any(fault.is_slow for fault in faults.values()):
         return Lateness(
             {link: round(1 - survival(fault), 14) for link, fault in faults.items()}, dependence
         )
@@ -76,7 +78,7 @@ def lateness(plan: PlantPlan, network: Network) -> Lateness:
     deadlines = [*(cutoff / SECOND for cutoff in cutoffs(plan, faults, period)), period]
     moments = np.linspace(0, period, GRID + 1)
     sending = _sending_times(plan, faults, deadlines, moments)
-    misses = {}
+    misses, waits_matter = {}, False
     for link, fault in faults.items():
         budget = link.delay * period + deadlines[link.target]
         weights = sending[link.source]
@@ -85,12 +87,13 @@ def lateness(plan: PlantPlan, network: Network) -> Lateness:
         )
         mean = float(weights @ in_time)
         if weights @ np.abs(in_time - mean) > NEGLIGIBLE:
+            waits_matter = True
             sender = plan.name_of(link.source)
             dependence.append(
                 f"{plan.describe(link)} is late more often after {sender} had to wait"
             )
         misses[link] = round(1 - mean, 14) if 1 - mean > NEGLIGIBLE else 0.0
-    return Lateness(misses, dependence)
+    return Lateness(misses, dependence, waits_matter)
 
 
 def _sending_times(
@@ -104,11 +107,14 @@ def _sending_times(
         link: survival(fault) * within(fault, link.delay * period + gaps)
         for link, fault in faults.items()
     }
+    incoming: dict[int, list[Link]] = {part: [] for part in sending}
+    for link in plan.links:
+        incoming[link.target].append(link)
     for _ in range(ROUNDS):
         change = 0.0
         for i in order:
             ready = np.ones(len(moments))
-            for link in (link for link in plan.links if link.target == i):
+            for link in incoming[i]:
                 ready *= np.convolve(arrival[link], sending[link.source], "valid")
             ready[moments >= deadlines[i] - _TIE] = 1
             before, sending[i] = sending[i], np.diff(ready, prepend=0)

@@ -1,1 +1,1 @@
-"""The exact cost and stability of a loop whose links miss packets at random."""
+"""The cost and stability of a loop whose links miss packets at random."""

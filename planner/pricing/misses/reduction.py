@@ -1,7 +1,8 @@
 """A plan with smaller nodes and packets, which gives the same inputs under any pattern of misses.
 
 The ζ of one disturbance are all images of it, so most of what `zeta` sends and keeps is redundant.
-Keep what some pattern can reach, and of that what the node ever passes on.
+Keep what some pattern can reach, and of that what the node ever passes on. A node's stand-ins count
+as further outputs of its step, so the result serves under `zero`, `hold` and `estimate`.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from itertools import count
 import numpy as np
 import scipy.linalg
 
-from ...plan import Link, NodePlan, Plan
+from ...plan import Link, NodePlan, Plan, StandIns
 from ...realization.compiler import Compiler, Term
 from ...realization.interpreter import Controller
 from ...realization.switches import Switches, link_of_entry
@@ -79,6 +80,10 @@ def reduced(plan: Plan) -> Plan:
         into_units = np.concatenate([*(packet_units[link] for link in node.incoming), memory])
         out_units = np.concatenate([*(packet_units[link] for link in node.outgoing), memory])
         images = _one_step(node, into_units[:, None] * into) / out_units[:, None]
+        if node.stand_ins is not None:
+            guesses = _guesses(node.stand_ins, into_units[:, None] * into)
+            images = np.vstack([images, guesses / into_units[: len(guesses), None]])
+            out = block_diag(out, *(packets[link] for link in node.incoming))
         matrix = out.T @ images
         if largest(images - out @ matrix) > LEAK_TOLERANCE * largest(images):
             return plan
@@ -99,12 +104,33 @@ def _one_step(node: NodePlan, columns: Floats) -> Floats:
     return np.vstack([controller.step(0), controller.memory])
 
 
+def _guesses(stand_ins: StandIns, columns: Floats) -> Floats:
+    """From [incoming packets; memory] to the stand-ins of those packets."""
+    measured = len(stand_ins.measurement)
+    y, packets, memory = np.split(columns, [measured, measured + len(stand_ins.packets)])
+    from_packets = stand_ins.measurement @ np.vstack([packets, memory])
+    return np.vstack([from_packets, stand_ins.packets @ np.vstack([y, memory])])
+
+
 def _with_matrix(node: NodePlan, matrix: Floats, y_units: Floats, u_units: Floats) -> NodePlan:
-    """The node with this step in natural units, less the memory that never shows."""
+    """The node with this step in natural units, less the memory that never shows.
+
+    The rows of any stand-ins come last.
+    """
     sent = sum(link.width for link in node.outgoing)
     received = sum(link.width for link in node.incoming)
-    seen = _observable_basis(matrix[sent:, received:], matrix[:sent, received:])
-    matrix = block_diag(np.eye(sent), seen).T @ matrix @ block_diag(np.eye(received), seen)
+    matrix, guesses = np.split(matrix, [sent + matrix.shape[1] - received])
+    shown = np.vstack([matrix[:sent], guesses])[:, received:]
+    seen = _observable_basis(matrix[sent:, received:], shown)
+    kept = block_diag(np.eye(received), seen)
+    matrix = block_diag(np.eye(sent), seen).T @ matrix @ kept
+    if node.stand_ins is not None:
+        measured = len(y_units)
+        guesses = guesses @ kept
+        guesses[:measured] *= y_units[:, None]
+        guesses[:, :measured] /= y_units
+        packets = np.delete(guesses[measured:], slice(measured, received), axis=1)
+        node = replace(node, stand_ins=StandIns(packets, guesses[:measured, measured:]))
     matrix[: len(u_units)] *= u_units[:, None]
     matrix[:, : len(y_units)] /= y_units
     compiler = Compiler()
@@ -120,6 +146,9 @@ def block_diag(*blocks: Floats) -> Floats:
 def _span(columns: Floats) -> Floats:
     if not columns.size:
         return np.zeros((len(columns), 0))
+    if columns.shape[1] > len(columns):
+        # The same span and singular values, without the cost of the long right vectors.
+        columns = np.asarray(np.linalg.qr(columns.T, mode="r")).T
     vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, values > RANK_TOLERANCE * values[0]]
 
@@ -133,10 +162,12 @@ def _reachable_bases(plan: Plan) -> PerSignal:
     due = by_link(links, packets_due)
 
     def read(step: int, entries: Indices, packets: Floats, stand_in: Floats) -> Floats:
-        packets_due[entries] = packets
-        return packets * rng.uniform(0.7, 1.3, (len(links), SAMPLES))[link_of[entries]]
+        shares = rng.uniform(-0.3, 0.3, (2, len(links), SAMPLES))[:, link_of[entries]]
+        packets_due[entries] = (1 + shares[0]) * packets + shares[1] * stand_in
+        return packets_due[entries]
 
-    wiring = Wiring(plan, SAMPLES, Switches(links, read))
+    estimates = all(node.stand_ins is not None for node in plan.nodes)
+    wiring = Wiring(plan, SAMPLES, Switches(links, read, estimates))
 
     def sample() -> list[Floats]:
         y = problem.units.y[:, None] * rng.normal(size=(problem.outputs, SAMPLES))

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
 
-from ...plan import Link, Plan
+from ...network.network import Policy
+from ...plan import Link, Plan, PlantPlan
 from ...signals.feedforward import known_cost
 from ...support.arrays import Floats, largest, root, spectral_radius, symmetric
 from ...support.errors import RunError
@@ -30,14 +31,28 @@ SLIGHT_LOSS = 1e-4
 FEW_UNKNOWNS = 30
 
 
+def lasting_drift(plant: PlantPlan) -> Floats:
+    """The `drift` of the long run."""
+    push, later = (drift(plant, last_change(plant) + k * LONG_AFTER) for k in (1, 2))
+    if largest(later - push) > 1e-6 * largest(push):
+        raise RunError(
+            "The feedforward keeps moving and the plant is not the model, so the loop has no "
+            "steady state to price. Use `zetanet sweep`."
+        )
+    return push
+
+
 class SteadyState:
     """For an infinite horizon. A cost is None where it is unbounded."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = affordable(plan)
+    def __init__(self, plan: Plan, on_late: Policy = "zero", is_reduced: bool = False) -> None:
+        self._plan = plan if is_reduced else affordable(plan)
+        self._on_late = on_late
 
     def under(self, misses: Misses) -> "Switched":
-        return Switched(Loop(self._plan, misses))
+        return Switched(
+            Loop(self._plan, misses, self._on_late == "estimate", self._on_late == "hold")
+        )
 
     def noise_cost(self) -> float:
         """With no misses and no signals. Infinite if it is unbounded."""
@@ -51,15 +66,10 @@ class SteadyState:
             return None
         plant, loop, seen = self._plan.plant, switched.loop, switched.seen
         settled = last_change(plant)
-        push, later = (drift(plant, settled + k * LONG_AFTER, loop) for k in (1, 2))
-        if largest(later - push) > 1e-6 * largest(push):
-            raise RunError(
-                "The feedforward keeps moving and the plant is not the model, so the loop has no "
-                "steady state to price. Use `zetanet sweep`."
-            )
+        push = loop.lifted(lasting_drift(plant))
         start = loop.lifted(loop.problem.start_error[:, None])
         for t in range(settled if seen.motion.size else 0):
-            start = loop.z_z.matrix @ start + drift(plant, t, loop)
+            start = loop.z_z.matrix @ start + loop.lifted(drift(plant, t))
         lasting = switched.lasting(start)
         if lasting is None or seen.are_excited_by(push):
             return None
@@ -149,7 +159,7 @@ class Switched:
         loop, into = self.loop, self.seen.into
         noise = loop.noise(1)
         D = self._with_echoes(loop.surprises(self._lyapunov.solve(noise) + standing))
-        added = noise + loop.z_d.of_moment(D)
+        added = noise + loop.z_d.of_surprises(D)
         rounding = 1e-12 * largest(added) + 1e-15 * largest(standing)
         if largest(into @ added @ into.T) > largest(into) ** 2 * rounding:
             return None
@@ -182,7 +192,7 @@ class Switched:
         return D
 
     def _echo(self, unknowns: Floats) -> Floats:
-        added = self.loop.z_d.of_moment(self._covariance(unknowns))
+        added = self.loop.z_d.of_surprises(self._covariance(unknowns))
         return self.loop.surprises(self._lyapunov.solve(added))[self._unknowns]
 
     @cached_property

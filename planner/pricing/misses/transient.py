@@ -6,6 +6,7 @@ differs from the model, and so drifts off the feedforward.
 
 import numpy as np
 
+from ...network.network import Policy
 from ...plan import Plan, PlantPlan
 from ...support.arrays import Floats, at, largest
 from ...support.progress import tracked
@@ -13,14 +14,14 @@ from .moments import Loop, Misses
 from .reduction import affordable
 
 
-def drift(plan: PlantPlan, step: int, loop: Loop) -> Floats:
-    """What the simulated plant adds to the state, where the model follows the feedforward."""
+def drift(plan: PlantPlan, step: int) -> Floats:
+    """The column that the simulated plant adds to x, where the model follows the feedforward."""
     problem, x, u = plan.problem, plan.feedforward.state(step), plan.feedforward.input(step)
     true, model = problem.simulated, problem.model
     # Matrix by matrix, so that equal ones cancel exactly however far the feedforward has drifted.
     excess = (at(true.A, step) - at(model.A, step)) @ x + (at(true.B, step) - at(model.B, step)) @ u
     excess += at(true.disturbance, step) - at(model.disturbance, step)
-    return loop.lifted((excess / problem.units.x)[:, None])
+    return (excess / problem.units.x)[:, None]
 
 
 def nominal_error(plan: PlantPlan, step: int) -> Floats:
@@ -34,12 +35,24 @@ def last_change(plan: PlantPlan) -> int:
     return max(len(plan.feedforward.u), len(plan.problem.simulated.disturbance))
 
 
-def cost_over(plan: Plan, misses: Misses, steps: int, most_work: float = np.inf) -> float | None:
+def cost_over(
+    plan: Plan,
+    misses: Misses,
+    steps: int,
+    most_work: float = np.inf,
+    on_late: Policy = "zero",
+    is_reduced: bool = False,
+) -> float | None:
     """As a run reports it: a total for a finite horizon, and per step for an infinite one.
 
     Infinite if it overflows, and None if it takes more than `most_work` entries of a covariance.
     """
-    plant, loop = plan.plant, Loop(affordable(plan), misses)
+    plant, estimates = plan.plant, on_late == "estimate"
+    small = plan if is_reduced else affordable(plan)
+    loop = Loop(small, misses, estimates, on_late == "hold")
+    # Nothing stands in on a link before its first packet is due.
+    first_due = {0, *(link.delay for link in misses)} if estimates else {0}
+    settled = max(last_change(plant), *first_due)
     problem, total = loop.problem, 0.0
     mean, P, noise = loop.lifted(problem.start_error[:, None]), loop.noise(0), loop.noise(1)
     may_settle = not (problem.horizon or plant.feedforward.tail)
@@ -47,6 +60,8 @@ def cost_over(plan: Plan, misses: Misses, steps: int, most_work: float = np.inf)
         for t in tracked("predicting step by step", range(steps), steps):
             if t * (P.size + 10_000) > most_work:
                 return None
+            if estimates and t in first_due:
+                loop = Loop(small, {k: miss for k, miss in misses.items() if k.delay <= t}, True)
             if problem.horizon and t:
                 loop.linearize(t)
                 noise = loop.noise(t + 1)
@@ -55,10 +70,10 @@ def cost_over(plan: Plan, misses: Misses, steps: int, most_work: float = np.inf)
             error = nominal_error(plant, t) + loop.xu_z.matrix @ mean[:, 0]
             cost = loop.cost(P, D) + error @ loop.weights @ error
             total += cost
-            mean = loop.z_z.matrix @ mean + drift(plant, t, loop)
+            mean = loop.z_z.matrix @ mean + loop.lifted(drift(plant, t))
             P = loop.advanced(P, D) + noise
             to_come = (steps - t) * largest(np.c_[P.diagonal(), mean**2] - before)
-            if may_settle and t > last_change(plant) and to_come <= 1e-12 * largest(before):
+            if may_settle and t > settled and to_come <= 1e-12 * largest(before):
                 total += (steps - 1 - t) * cost
                 break
         if steps == problem.horizon:

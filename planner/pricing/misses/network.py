@@ -1,0 +1,249 @@
+"""What any plan costs on any network: exactly where that is known and affordable, else simulated.
+
+A plan must have its stand-ins before it is priced under `estimate`. Without a period, a lost packet
+counts as missed. No input is clipped.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ...network.chains import Chain, chains_of, independent
+from ...network.faults import LOST, Fault
+from ...network.lateness import lateness
+from ...network.network import FaultyLink, Network, Policy
+from ...plan import Link, Plan
+from ...support.errors import InputError
+from ...support.progress import tracked
+from ...support.threads import threads_for
+from .jumps import Jumps, Undecided, count_patterns
+from .moments import Misses, reads_a_switch_twice
+from .reduction import LARGEST_LOOP, LARGEST_UNREDUCED, affordable, loop_size
+from .result import NetworkCost
+from .simulated import TOO_RARE, simulated_long_run, simulated_run
+from .steady import LOSS_GRID, SteadyState
+from .transient import cost_over
+
+MOST_PATTERNS = 256
+MOST_DEAD_LINKS = 40
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The most that each method may take on."""
+
+    unreduced: int
+    """The size of a loop before its reduction."""
+    loop: int
+    """And after it."""
+    jumps: float
+    """Entries of the covariances of all patterns."""
+    steps: float
+    """Entries of covariances over the steps of a run."""
+    simulation: float
+
+
+QUICK = Effort(unreduced=4000, loop=500, jumps=3e5, steps=2e8, simulation=6e9)
+THOROUGH = Effort(LARGEST_UNREDUCED, LARGEST_LOOP, jumps=1e6, steps=1e11, simulation=4e10)
+
+
+@dataclass(frozen=True)
+class DeadLinkCosts:
+    """With `each` edge dead from the start and the others as on the network, and with `all`."""
+
+    each: dict[Link, NetworkCost]
+    all: NetworkCost
+
+
+def network_cost(plan: Plan, network: Network) -> NetworkCost:
+    """The plan's `expected_cost`, which is on the model, but with the network's misses."""
+    return Pricer(_on_the_model(plan)).price(network)
+
+
+def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
+    """No node can wait for a dead link, so `wait` counts as `zero`."""
+    if network.on_late == "wait":
+        network = replace(network, on_late="zero")
+    plant = plan.plant
+    edges = [link for link in plant.links if link.is_edge]
+    share = min(1, 4 / (len(edges) + 1)) if len(edges) <= MOST_DEAD_LINKS else 1
+    pricer = Pricer(_on_the_model(plan), replace(QUICK, simulation=share * QUICK.simulation))
+
+    def without(links: Collection[Link]) -> NetworkCost:
+        behind = [edge for link in links for edge in plant.edges_of(link)]
+        dead = {(edge.source, edge.target): Fault(loss=1.0) for edge in behind}
+        faults = {(link.source, link.target): link.fault for link in network.links} | dead
+        changed = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
+        return pricer.price(replace(network, links=changed))
+
+    if len(edges) > MOST_DEAD_LINKS:
+        skipped = NetworkCost.unknown(f"Only up to {MOST_DEAD_LINKS} edges are priced one by one.")
+        return DeadLinkCosts(dict.fromkeys(edges, skipped), without(edges))
+    each = {link: without([link]) for link in tracked("pricing dead links", edges, len(edges))}
+    return DeadLinkCosts(each, without(edges))
+
+
+class Pricer:
+    """Prices one plan on the plant that its runs simulate, which may differ from the model."""
+
+    def __init__(self, plan: Plan, effort: Effort = QUICK) -> None:
+        self._plan, self._effort = plan, effort
+
+    def price(self, network: Network, steps: int | None = None) -> NetworkCost:
+        """Of the whole horizon or the long run, unless it is of so many `steps` from the start."""
+        plan, plant = self._plan, self._plan.plant
+        is_whole = steps in (None, plant.problem.horizon)
+        steps = steps or plant.problem.horizon
+        network = _as_priced(network, is_long_run=steps is None)
+        late = lateness(plant, network)
+        chains = chains_of(plant, network, late)
+        if chains == {} and is_whole and not plant.problem.truth:
+            return NetworkCost(plant.expected_cost)
+        exact = None if chains is None else self._exactly(chains, network.on_late, steps)
+        if exact is not None:
+            return exact
+        with threads_for(plant.problem.states):
+            if steps is None:
+                result = simulated_long_run(plan, network, self._effort.simulation)
+            else:
+                result = simulated_run(plan, network, steps, self._effort.simulation)
+        if result is TOO_RARE and not any(link.fault.outages for link in network.links):
+            return self._as_if_independent(late.misses, network.on_late, steps) or result
+        return result
+
+    def loss_limit(self, misses: Misses, links: Sequence[Link], on_late: Policy) -> float | None:
+        """The least independent loss on these links at which the long run is unbounded, if any.
+
+        Raises `Undecided` where no exact method can tell.
+        """
+        worst = {**misses, **dict.fromkeys(links, 0.5)}
+        small = self._small_for(worst, on_late)
+        if small is None:
+            raise Undecided
+        if not (on_late == "estimate" and reads_a_switch_twice(worst)):
+            return SteadyState(small, on_late, is_reduced=True).loss_limit(misses, links)
+        if not self._has_few_patterns(small, _independent(worst), on_late):
+            raise Undecided
+
+        def is_stable(loss: float) -> bool:
+            chains = _independent({**misses, **dict.fromkeys(links, loss)})
+            return Jumps(small, chains, on_late).is_stable
+
+        low = 0.0
+        for high in LOSS_GRID:
+            if not is_stable(high):
+                while high - low > 1e-4:
+                    middle = (low + high) / 2
+                    low, high = (middle, high) if is_stable(middle) else (low, middle)
+                return high
+            low = high
+        return None
+
+    def _exactly(
+        self, chains: Mapping[Link, Chain], on_late: Policy, steps: int | None
+    ) -> NetworkCost | None:
+        misses = {link: chain.miss for link, chain in chains.items()}
+        small = self._small_for(misses, on_late)
+        if small is None:
+            return None
+        has_memory = any(chain.has_memory for chain in chains.values())
+        with threads_for(_size(small, misses, on_late)):
+            if not (has_memory or (on_late == "estimate" and reads_a_switch_twice(misses))):
+                return self._by_moments(small, misses, on_late, steps)
+            if self._has_few_patterns(small, chains, on_late):
+                with suppress(Undecided):
+                    return self._by_jumps(Jumps(small, chains, on_late), steps)
+        return None
+
+    def _by_moments(
+        self, small: Plan, misses: Misses, on_late: Policy, steps: int | None
+    ) -> NetworkCost | None:
+        stays_bounded = True
+        if not small.plant.problem.horizon:
+            steady = SteadyState(small, on_late, is_reduced=True)
+            switched = steady.under(misses)
+            if steps is None or not switched.is_stable:
+                return NetworkCost.exact(steady.cost(switched))
+            stays_bounded = not small.plant.drifts or steady.cost(switched) is not None
+        assert steps is not None
+        cost = cost_over(small, misses, steps, self._effort.steps, on_late, is_reduced=True)
+        if cost is None:
+            return None
+        result = NetworkCost.exact(cost)
+        return result if stays_bounded else replace(result, is_stable=False)
+
+    def _by_jumps(self, jumps: Jumps, steps: int | None) -> NetworkCost | None:
+        if steps is None:
+            return NetworkCost.exact(jumps.cost())
+        if not (self._plan.plant.problem.horizon or jumps.is_stable):
+            return NetworkCost.exact(None)
+        cost = jumps.cost_over(steps, self._effort.steps)
+        return None if cost is None else NetworkCost.exact(cost)
+
+    def _as_if_independent(
+        self, misses: Misses, on_late: Policy, steps: int | None
+    ) -> NetworkCost | None:
+        lossy = self._exactly(_independent(misses), on_late, steps)
+        clean = self._exactly({}, on_late, steps)
+        if lossy is None or clean is None or lossy.cost is None or clean.cost is None:
+            return None
+        return replace(lossy, standard_error=abs(lossy.cost - clean.cost), method="approximate")
+
+    def _has_few_patterns(self, small: Plan, chains: Mapping[Link, Chain], on_late: Policy) -> bool:
+        patterns = count_patterns(chains)
+        entries = patterns * _size(small, chains, on_late) ** 2
+        return patterns <= MOST_PATTERNS and entries <= self._effort.jumps
+
+    def _small_for(self, links: Collection[Link], on_late: Policy) -> Plan | None:
+        """The reduced plan, if its moments are affordable with misses on these links."""
+        small = self._reduced
+        return small if small and _size(small, links, on_late) <= self._effort.loop else None
+
+    @cached_property
+    def _reduced(self) -> Plan | None:
+        plan, effort = self._plan, self._effort
+        # The first release did not store the units that the moments need.
+        if plan.nodes[0].program.units is None:
+            return None
+        if loop_size(plan) > effort.unreduced or plan.plant.problem.states > effort.loop:
+            return None
+        try:
+            return affordable(plan)
+        except InputError:
+            return None
+
+
+def _size(plan: Plan, missing: Collection[Link], on_late: Policy) -> int:
+    """About that of the loop's state."""
+    ends = {(link.source, link.target) for link in missing if on_late == "hold"}
+    held = sum(link.width for link in plan.plant.links if (link.source, link.target) in ends)
+    return loop_size(plan) + held
+
+
+def _independent(misses: Misses) -> dict[Link, Chain]:
+    return {link: independent(miss) for link, miss in misses.items() if miss}
+
+
+def _on_the_model(plan: Plan) -> Plan:
+    if plan.plant.problem.truth is None:
+        return plan
+    problem = replace(plan.plant.problem, truth=None)
+    return replace(plan, plant=replace(plan.plant, problem=problem))
+
+
+def _as_priced(network: Network, is_long_run: bool) -> Network:
+    """With a period, and with only the faults that make a packet miss."""
+
+    def priced(fault: Fault) -> Fault:
+        if is_long_run:
+            fault = replace(fault, outages=())
+        if network.period is not None:
+            return fault
+        replay = tuple(min(latency, 0.0) for latency in fault.replay)
+        return replace(fault, latency=0.0, jitter=0.0, replay=replay if LOST in replay else ())
+
+    if network.on_late == "wait":
+        return Network(1.0, "zero")
+    links = tuple(replace(link, fault=priced(link.fault)) for link in network.links)
+    return Network(network.period or 1.0, network.on_late, links)
