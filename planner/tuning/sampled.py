@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.limits import MOST_BYTES, format_bytes
 from ..model.noise import noise_factors, w_factors
-from ..plan import Link, NodePlan, Plan, StandIns
+from ..plan import PLANT, Link, NodePlan, Plan, StandIns
 from ..realization.prediction import own_prediction
 from ..realization.switches import Switches, link_of_entry
 from ..realization.wiring import Wiring, by_link, count_registers
@@ -21,13 +21,15 @@ from ..support.arrays import Floats, Indices, at, join
 from ..support.errors import InputError
 from ..support.progress import tracked
 
-SHARES_OF_SAMPLES = (0.25, 0.25, 1.0)
+SHARES_OF_SAMPLES = (0.2, 0.2, 1.0)
 """One for each round. The early ones only have to bring the loop near its last form."""
-SAMPLES_PER_UNKNOWN = 30
+SAMPLES_PER_UNKNOWN = 20
 # A small loop is cheap to run, so it gets samples until it has stepped this many registers.
 LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
 SETTLING_STEPS, STEPS = 10, 40
 BATCH_FLOATS = 2**23
+# Sums are taken over about this many columns, and so many regressions, at a time.
+COLUMNS, STACKED = 64, 32
 RIDGE = 1e-8
 
 
@@ -40,7 +42,7 @@ class _Regression(NamedTuple):
 
 def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -> Plan:
     """The plan with stand-ins for these chances of a miss. The horizon must be infinite."""
-    signals, rng = _Signals(plan), np.random.default_rng(seed)
+    signals, rng = _Signals(plan, misses), np.random.default_rng(seed)
     unpredicted = [node for node in plan.nodes if node.program.innovation is None]
     regressions = [*map(signals.for_packets, plan.nodes)]
     regressions += map(signals.for_measurement, unpredicted)
@@ -86,12 +88,18 @@ def _check_size(regressions: Sequence[_Regression]) -> None:
 
 
 class _Signals:
-    """The rows of one step's record: each link's packet as due, then as read, then the memories."""
+    """The rows of one step's record: each link's packet as due, then as read, then the memories.
 
-    def __init__(self, plan: Plan) -> None:
-        self.links = plan.plant.links
-        self.entries = sum(link.width for link in self.links)
-        self._due = by_link(self.links, np.arange(self.entries))
+    The `switched` links come first, and then the sensors that miss nothing.
+    """
+
+    def __init__(self, plan: Plan, misses: Mapping[Link, float]) -> None:
+        plant = plan.plant
+        self.switched = [link for link in plant.links if link.is_edge or misses.get(link)]
+        sure = [link for link in plant.links if link.source == PLANT and not misses.get(link)]
+        self.sure_outputs = join(plant.agents[link.target].measured for link in sure)
+        self.entries = sum(link.width for link in self.switched + sure)
+        self._due = by_link(self.switched + sure, np.arange(self.entries))
         ends = 2 * self.entries + np.cumsum([0, *(len(n.program.keeps) for n in plan.nodes)])
         self._memories = list(map(np.arange, ends[:-1], ends[1:]))
         self.size = int(ends[-1])
@@ -118,17 +126,31 @@ class _Moments:
         for k, (wanted, known) in enumerate(regressions):
             by_shape[len(wanted), len(known)].append(k)
         self._count, self._groups = len(regressions), []
-        for (wanted, known), members in by_shape.items():
-            rows = np.array([join([regressions[k].known, regressions[k].wanted]) for k in members])
-            self._groups.append((members, rows, np.zeros((len(members), known + wanted, known))))
+        self._waiting: list[Floats] = []
+        for (wanted, known), alike in by_shape.items():
+            for first in range(0, len(alike), STACKED):
+                members = alike[first : first + STACKED]
+                rows = np.array(
+                    [join([regressions[k].known, regressions[k].wanted]) for k in members]
+                )
+                self._groups.append(
+                    (members, rows, np.zeros((len(members), known + wanted, known)))
+                )
 
     def add(self, record: Floats) -> None:
-        for _, rows, sums in self._groups:
-            data = record.take(rows, 0)
+        self._waiting.append(record.copy())
+        if len(self._waiting) * record.shape[1] >= COLUMNS:
+            self._sum_up()
+
+    def _sum_up(self) -> None:
+        records, self._waiting = self._waiting, []
+        for _, rows, sums in self._groups if records else ():
+            data = np.concatenate([record.take(rows, 0) for record in records], axis=2)
             sums += data @ data[:, : sums.shape[2]].mT
 
     def solve(self) -> list[Floats]:
         """With each entry of c scaled to one size, so that the ridge is the same in any units."""
+        self._sum_up()
         fits: dict[int, Floats] = {}
         for members, _, sums in self._groups:
             known = sums.shape[2]
@@ -149,9 +171,10 @@ def _simulate(
     rng: np.random.Generator,
 ) -> None:
     """Short runs of the model from rest, so that even an unstable loop gives finite data."""
-    problem, links, entries = plan.plant.problem, signals.links, signals.entries
+    problem, links, entries = plan.plant.problem, signals.switched, signals.entries
     batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))
     chances = np.array([misses.get(link, 0.0) for link in links])[:, None]
+    sure = slice(entries - len(signals.sure_outputs), entries)
     link_of, record = link_of_entry(links), np.zeros((signals.size, batch))
     due, as_read, memories = np.split(record, [entries, 2 * entries])
     is_missed, was_asked = np.zeros((len(links), batch), bool), np.zeros(entries, bool)
@@ -174,7 +197,9 @@ def _simulate(
             x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
             is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False
             memories[:] = wiring.registers[: len(memories)]
-            u = wiring.step(0, x if v is None else problem.measure(0, x) + drawn(v))
+            y = x if v is None else problem.measure(0, x) + drawn(v)
+            due[sure] = as_read[sure] = y[signals.sure_outputs]
+            u = wiring.step(0, y)
             x = at(problem.A, 0) @ x + at(problem.B, 0) @ u
             if not np.abs(x).max(initial=0) < 1e120:
                 break
