@@ -21,12 +21,12 @@ from ..support.arrays import Floats, Indices, at, join
 from ..support.errors import InputError
 from ..support.progress import tracked
 
-SHARES_OF_SAMPLES = (0.2, 0.2, 1.0)
-"""One for each round. The early ones only have to bring the loop near its last form."""
+ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
+"""Shares of the samples, and steps of a run. Early rounds only bring the loop near its end form."""
 SAMPLES_PER_UNKNOWN = 20
 # A small loop is cheap to run, so it gets samples until it has stepped this many registers.
 LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
-SETTLING_STEPS, STEPS = 10, 40
+SETTLING_STEPS = 10
 BATCH_FLOATS = 2**23
 # Sums are taken over about this many columns, and so many regressions, at a time.
 COLUMNS, STACKED = 64, 32
@@ -51,10 +51,10 @@ def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -
         SAMPLES_PER_UNKNOWN * max(len(one.known) for one in regressions),
         min(LEAST_WORK / signals.size, MOST_EXTRA_SAMPLES),
     )
-    plan = replace(plan, nodes=tuple(map(_starting_node, plan.nodes)))
-    for share in tracked("fitting the stand-ins", SHARES_OF_SAMPLES, len(SHARES_OF_SAMPLES)):
+    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
+    for share, steps in tracked("fitting the stand-ins", ROUNDS, len(ROUNDS)):
         moments = _Moments(regressions)
-        _simulate(plan, misses, signals, moments, int(share * samples / STEPS) + 1, rng)
+        _simulate(plan, misses, signals, moments, int(share * samples / steps) + 1, steps, rng)
         fits = moments.solve()
         measurements = {
             n.index: fit for n, fit in zip(unpredicted, fits[len(plan.nodes) :], strict=True)
@@ -68,7 +68,8 @@ def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -
     return plan
 
 
-def _starting_node(node: NodePlan) -> NodePlan:
+def with_prediction(node: NodePlan) -> NodePlan:
+    """Where a fit starts: the node's own prediction if it has one, and zero for all else."""
     y, memory = node.incoming[0].width, len(node.program.keeps)
     packets = sum(link.width for link in node.incoming[1:])
     measurement = own_prediction(node)
@@ -168,6 +169,7 @@ def _simulate(
     signals: _Signals,
     moments: _Moments,
     runs: int,
+    steps: int,
     rng: np.random.Generator,
 ) -> None:
     """Short runs of the model from rest, so that even an unstable loop gives finite data."""
@@ -193,7 +195,7 @@ def _simulate(
     v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
     for _ in range(-(-runs // batch)):
         x, wiring.registers[:] = np.zeros((problem.states, batch)), 0
-        for step in range(SETTLING_STEPS + STEPS):
+        for step in range(SETTLING_STEPS + steps):
             x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
             is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False
             memories[:] = wiring.registers[: len(memories)]

@@ -15,7 +15,8 @@ from ..plan import Link, Plan, PlantPlan, Program
 from ..realization.nodes import realize
 from ..signals.feedforward import follow_signals
 from ..support.errors import InputError
-from .sampled import sampled_stand_ins
+from .least_squares import can_fit_exactly, fit_packets
+from .sampled import sampled_stand_ins, with_prediction
 
 ASSUMED_LOSS = 0.2
 """For a network whose edges miss nothing. A fit without misses is poor once there are some."""
@@ -58,7 +59,15 @@ def _fingerprint(plan_id: str, chances: list[float]) -> str:
 
 
 def _fit(plan: Plan, misses: dict[Link, float]) -> Plan:
-    return sampled_stand_ins(plan, misses)
+    all_predict = all(node.program.innovation for node in plan.nodes)
+    if not (all_predict and can_fit_exactly(plan, misses)):
+        return sampled_stand_ins(plan, misses)
+    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
+    nodes = []
+    for node, packets in zip(plan.nodes, fit_packets(plan, misses), strict=True):
+        assert node.stand_ins is not None
+        nodes.append(replace(node, stand_ins=replace(node.stand_ins, packets=packets)))
+    return replace(plan, nodes=tuple(nodes))
 
 
 def _with_innovations(plan: Plan) -> Plan:

@@ -58,6 +58,13 @@ def chain_of_masses(n):
     )
 
 
+def lossy(name, realization="compact", **changes):
+    """The plan of a case in lossy/."""
+    return make_plan(
+        problem_of(read_document(CASES / "lossy" / f"{name}.yaml").data | changes), realization
+    )
+
+
 def network_of(plan, *links, period=0.02, on_late="zero"):
     return with_links(Network(period, on_late), plan.plant.problem, links)
 

@@ -7,24 +7,43 @@ from support.cases import (
     plan_of,
     problem_of,
 )
+from support.features import draw, features_of
 from support.graphs import mixed_scenario
+from support.marks import long_after
 
+import zetanet
 from zetanet.agents.settings import Settings
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.arrivals import compute_arrivals
 from zetanet.planner.planning import make_plan
+from zetanet.planner.tuning.stand_ins import with_stand_ins
 
 
 @pytest.mark.parametrize("rule", [(0.02, "zero"), (0.02, "hold"), (0.02, "wait"), (None, "wait")])
 @pytest.mark.parametrize("graph", ["three-node", "ring", "long-delay", *range(8)])
 def test_the_batched_path_equals_the_protocol_simulator(graph, rule):
     plan = plan_of(graph) if graph in GOOD else make_plan(problem_of(mixed_scenario(graph)))
+    assert_batch_equals_protocol(plan, network_of(plan, *ROUGH, period=rule[0], on_late=rule[1]))
+
+
+@pytest.mark.parametrize("seed", long_after(8, range(24)))
+def test_so_it_does_with_stand_ins_and_any_features(seed):
+    plan = zetanet.plan(zetanet.Problem(**draw(seed, features_of(seed))))._plan
+    network = network_of(plan, *ROUGH, on_late="estimate")
+    assert_batch_equals_protocol(with_stand_ins(plan, network), network)
+
+
+@pytest.mark.parametrize("realization", ["zeta", "compact"])
+def test_so_it_does_with_stand_ins_behind_an_edge_of_delay_0(realization):
+    plan = plan_of("four-node", realization)
+    network = network_of(plan, "loss: 0.2", "sensor: all, loss: 0.02", on_late="estimate")
+    assert_batch_equals_protocol(with_stand_ins(plan, network), network)
+
+
+def assert_batch_equals_protocol(plan, network):
     problem, seeds = plan.plant.problem, [4, 9]
-    network, steps = (
-        network_of(plan, *ROUGH, period=rule[0], on_late=rule[1]),
-        problem.horizon or 80,
-    )
+    steps = problem.horizon or 80
     arrivals = compute_arrivals(plan.plant, network, seeds, steps)
     for k, score in enumerate(run_batch(plan, network, seeds, steps)):
         simulation = Simulation(plan, Settings(steps, score.seed, network)).start_all()
