@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
 
 MOST_LINES = 12
+RULES = {
+    "wait": "late packets are waited for",
+    "zero": "missed packets are read as zero",
+    "hold": "the newest packet is held in place of a missed one",
+    "estimate": "missed packets are estimated",
+}
+STABILITY = {True: "mean-square stable", False: "not mean-square stable", None: "unknown"}
 
 
 @with_groups
@@ -91,7 +98,7 @@ def predict(
     network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
-    """Price missed messages exactly: the cost, the limit of stability, and the alternative."""
+    """Price missed messages: the cost, the limit of stability, and the alternative."""
     from ..api import plans as api
 
     with showing_progress():
@@ -102,12 +109,7 @@ def predict(
     if as_json:
         ends = {"source": "from", "target": "to"}
         return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))
-    rule = (
-        "late packets are waited for"
-        if network.on_late == "wait"
-        else "missed packets are read as zero"
-    )
-    print_fields(f"{plan.name}: {rule}", _prediction_fields(result))
+    print_fields(f"{plan.name}: {RULES[result.on_late]}", _prediction_fields(result))
 
 
 def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
@@ -115,22 +117,30 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
         more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
         return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
 
-    def priced(cost: float) -> str:
+    def priced(cost: float, digits: int = 8) -> str:
         share = f" ({cost / result.optimal_cost - 1:+.2%})" if result.optimal_cost else ""
-        return f"{cost:.8g}{share}"
+        return f"{cost:.{digits}g}{share}"
 
     cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
     misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
+    if cost is None:
+        expected = f"unknown. {result.reason}" if result.reason else "unbounded"
+    elif result.method == "exact":
+        expected = priced(cost)
+    else:
+        expected = f"{priced(cost, 5)} ± {result.standard_error:.2g}, {result.method}"
+    evidence = ", by simulation" if result.method == "simulated" else ""
+    loss_limit = "none" if limit is None else f"{limit:.4g}"
+    if not result.independent:
+        loss_limit += ", if the misses were independent"
     fields = [
         ("with no misses", f"{result.optimal_cost:.8g}"),
-        ("expected cost", "unbounded" if cost is None else priced(cost)),
-        ("stability", "mean-square stable" if result.stable else "not mean-square stable"),
-        ("loss limit", "none" if limit is None else f"{limit:.4g}"),
+        ("expected cost", expected),
+        ("stability", STABILITY[result.stable] + evidence),
+        ("loss limit", loss_limit if result.loss_limit_known else "unknown"),
         *listed("miss probability", misses or ["0"]),
     ]
-    if result.caveats:
-        warning = "the misses are not independent; measure with `zetanet sweep`"
-        fields += listed("only an estimate", [warning, *result.caveats])
+    fields += listed("not independent", list(result.caveats))
     if replanned:
         fields += listed(
             "plan again with",

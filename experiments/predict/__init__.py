@@ -1,1 +1,1 @@
-"""The exact expected cost of a loop that reads missed packets as zero."""
+"""The expected cost of a loop that misses packets, its limit on loss, and the alternative."""

@@ -2,25 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from math import inf
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...planner.model.problem import Problem
 from ...planner.network.deadlines import period_notices
 from ...planner.network.lateness import lateness
-from ...planner.network.network import Network
+from ...planner.network.network import Network, Policy
 from ...planner.plan import Plan
-from ...planner.pricing.misses.moments import Misses
-from ...planner.pricing.misses.reduction import SMALL_LOOP, loop_size
-from ...planner.pricing.misses.steady import SteadyState
-from ...planner.pricing.misses.transient import cost_over
+from ...planner.pricing.misses.jumps import Undecided
+from ...planner.pricing.misses.network import THOROUGH, Effort, Pricer
+from ...planner.pricing.misses.reduction import loop_size
+from ...planner.pricing.misses.result import Method, NetworkCost
 from ...planner.pricing.responses import expected_over
-from ...planner.support.errors import InputError, ZetanetError
+from ...planner.support.errors import ZetanetError
 from .replanning import Replanned, replan, with_units
 
-# Entries of covariances that a sweep's prediction may go through.
-MOST_WORK = 1e9
+FOR_SWEEPS = Effort(unreduced=3000, loop=3000, jumps=3e5, steps=1e9, simulation=3e9)
 NO_CLIPPING = "Predictions assume that no input is clipped."
 
 
@@ -35,12 +33,12 @@ class MissRate:
 class Prediction:
     """`expected_cost` is None where it is unbounded, and `loss_limit` where there is none.
 
-    Unless `independent`, the figures treat the misses as if they were, and `caveats` says why
-    they are not.
+    Where the cost is unknown, `stable` is None too and `reason` says why. The limit is that for
+    independent losses. `caveats` says why the network's misses are not `independent`.
     """
 
     expected_cost: float | None
-    stable: bool
+    stable: bool | None
     loss_limit: float | None
     optimal_cost: float
     independent: bool
@@ -48,32 +46,39 @@ class Prediction:
     misses: tuple[MissRate, ...]
     replanned: Replanned | None
     notices: tuple[str, ...]
+    on_late: Policy = "zero"
+    method: Method = "exact"
+    standard_error: float = 0.0
+    reason: str | None = None
+    loss_limit_known: bool = True
 
 
 def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
-    """With missed packets read as zero, or with none missed if the nodes wait for each."""
-    if network.on_late == "hold":
-        raise InputError(
-            "Only `zero` has an exact prediction. Add --on-late zero, or measure `hold` with "
-            "`zetanet sweep`."
-        )
+    """Under the network's `on_late`. `wait` counts as `zero` unless the caller truly `waits`.
+
+    For `estimate`, the plan must have its stand-ins.
+    """
+    if waits:
+        network = replace(network, on_late="wait")
+    elif network.on_late == "wait":
+        network = replace(network, on_late="zero")
     plan = with_units(plan)
     plant, problem = plan.plant, plan.plant.problem
     late = lateness(plant, network)
     misses = {link: miss for link, miss in late.misses.items() if miss}
-    read_as_zero, limit = {} if waits else misses, None
-    if not (read_as_zero or problem.truth) and (waits or problem.horizon):
-        cost = plant.expected_cost
-    elif problem.horizon:
-        cost = _bounded(cost_over(plan, read_as_zero, problem.horizon))
-    else:
-        steady = SteadyState(plan)
-        cost = steady.cost(steady.under(read_as_zero))
-        edges = [link for link in plant.links if link.is_edge and not waits]
-        limit = steady.loss_limit(misses, [link for link in edges if link in misses] or edges)
+    pricer, is_endless = Pricer(plan, THOROUGH), not (waits or problem.horizon)
+    price = pricer.price(network, rechecks=is_endless)
+    cost, limit, is_limit_known = price.cost, None, True
+    edges = [link for link in plant.links if link.is_edge]
+    if is_endless and edges:
+        lossy = [link for link in edges if link in misses] or edges
+        try:
+            limit = pricer.loss_limit(misses, lossy, network.on_late)
+        except Undecided:
+            is_limit_known = False
     return Prediction(
         expected_cost=cost,
-        stable=cost is not None,
+        stable=price.is_stable,
         loss_limit=limit,
         optimal_cost=plant.expected_cost,
         independent=waits or not late.dependence,
@@ -84,6 +89,11 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         ),
         replanned=replan(plan, network),
         notices=tuple(_notices(plan, network, cost, limit)),
+        on_late=network.on_late,
+        method=price.method,
+        standard_error=price.standard_error,
+        reason=price.reason,
+        loss_limit_known=is_limit_known,
     )
 
 
@@ -116,42 +126,35 @@ def _has_transient(problem: Problem) -> bool:
     return problem.horizon is None and (starts_off or any(len(signal) > 1 for signal in signals))
 
 
-def _bounded(cost: float | None) -> float | None:
-    return None if cost is None or cost == inf else cost
-
-
 def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]:
     """A sweep's columns for one point: for the same steps, signals and start as its runs.
 
     They are empty where no prediction is quick to have.
     """
-    plant, late = plan.plant, lateness(plan.plant, network)
-    is_clean = network.is_exact or not (any(late.misses.values()) or late.dependence)
-    cost = stable = None
-    if is_clean and not plant.problem.truth:
-        cost, stable = expected_over(plan, steps), True
-    if (
-        cost is None
-        and loop_size(plan) <= 20 * SMALL_LOOP
-        and (is_clean or network.on_late == "zero")
-    ):
-        with suppress(ZetanetError):
-            cost, stable = _over_steps(with_units(plan), {} if is_clean else late.misses, steps)
-    is_known = cost is not None
+    price = None
+    with suppress(ZetanetError):
+        price = _price_of_run(plan, Network() if network.is_exact else network, steps)
+    is_known = price is not None and price.method != "unpriced"
     return {
-        "predicted_cost": _bounded(cost),
-        "predicted_stable": stable if is_known else None,
-        "prediction_exact": (is_clean or not late.dependence) if is_known else None,
+        "predicted_cost": price.cost if price else None,
+        "predicted_stable": price.is_stable if price else None,
+        "prediction_exact": price.method == "exact" if price and is_known else None,
         "predicted_steps": steps,
     }
 
 
-def _over_steps(plan: Plan, misses: Misses, steps: int) -> tuple[float | None, bool]:
-    """The cost, and whether it would stay bounded if the run went on."""
-    if plan.plant.problem.horizon:
-        return (cost := cost_over(plan, misses, steps, MOST_WORK)), cost != inf
-    steady = SteadyState(plan)
-    if not (switched := steady.under(misses)).is_stable:
-        return inf, False
-    is_bounded = not plan.plant.drifts or steady.cost(switched) is not None
-    return cost_over(plan, misses, steps, MOST_WORK), is_bounded
+def _price_of_run(plan: Plan, network: Network, steps: int) -> NetworkCost | None:
+    """Its verdict on stability is that of a run that goes on."""
+    late = lateness(plan.plant, network)
+    is_clean = not (any(late.misses.values()) or late.dependence)
+    if is_clean and not plan.plant.problem.truth:
+        cost = expected_over(plan, steps)
+        if cost is not None:
+            return NetworkCost.exact(cost)
+    if loop_size(plan) > FOR_SWEEPS.unreduced:
+        return None
+    pricer = Pricer(with_units(plan), FOR_SWEEPS)
+    price = pricer.price(network, steps)
+    if price.cost is not None and price.is_stable is None:
+        return replace(price, is_stable=pricer.price(network).is_stable)
+    return price

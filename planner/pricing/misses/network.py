@@ -90,15 +90,21 @@ class Pricer:
     def __init__(self, plan: Plan, effort: Effort = QUICK) -> None:
         self._plan, self._effort = plan, effort
 
-    def price(self, network: Network, steps: int | None = None) -> NetworkCost:
-        """Of the whole horizon or the long run, unless it is of so many `steps` from the start."""
+    def price(
+        self, network: Network, steps: int | None = None, rechecks: bool = False
+    ) -> NetworkCost:
+        """Of the whole horizon or the long run, unless it is of so many `steps` from the start.
+
+        With no misses the plan's own figure serves, unless it `rechecks` and can afford to.
+        """
         plan, plant = self._plan, self._plan.plant
         is_whole = steps in (None, plant.problem.horizon)
         steps = steps or plant.problem.horizon
         network = _as_priced(network, is_long_run=steps is None)
         late = lateness(plant, network)
         chains = chains_of(plant, network, late)
-        if chains == {} and is_whole and not plant.problem.truth:
+        is_as_planned = chains == {} and is_whole and not plant.problem.truth
+        if is_as_planned and not (rechecks and self._small_for((), "zero")):
             return NetworkCost(plant.expected_cost)
         exact = None if chains is None else self._exactly(chains, network.on_late, steps)
         if exact is not None:
