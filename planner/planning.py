@@ -1,4 +1,6 @@
-"""The planner's one entry: problem → extend → gains → filter → realize → price → plan."""
+"""The planner's entry: problem → extend → gains → filter → realize → price → tune → plan."""
+
+from functools import partial
 
 import numpy as np
 
@@ -8,19 +10,24 @@ from .gains.setting import Setting, survey
 from .gains.theorem import Gains
 from .model.extension import extend
 from .model.problem import Problem
+from .network.network import Network
 from .plan import Feedforward, Plan, PlantPlan, Realization
 from .pricing.bounds import find_bounds
 from .pricing.price import Price, price
 from .realization.nodes import Realized, realize
 from .realization.size import check_plan_size
 from .signals.feedforward import follow_signals, offset_advice
+from .support.errors import InputError
 from .support.threads import threads_for
 from .tuning.choices import making_open_choices
 
 
 @making_open_choices
 def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
-    """The problem must have passed `check_assumptions`."""
+    """Every stage but `tune`, which needs a network: `make_tuned_plan` adds that.
+
+    The problem must have passed `check_assumptions`.
+    """
     extension = extend(problem)
     setting = survey(extension.problem, realization)
     advice = check_plan_size(setting)
@@ -33,6 +40,18 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         priced = price(extension, setting, gains, bounds, filter, nominal)
     plant = _plant_part(setting, filter, nominal.feedforward, realized, priced)
     return Plan(plant, realized.nodes, (*advice, *offset_advice(plant.problem, plant.feedforward)))
+
+
+def make_tuned_plan(
+    problem: Problem, network: Network, realization: Realization | None = None
+) -> Plan:
+    """The plan for the misses of this network. `wait` counts as `estimate`."""
+    from .tuning.selection import tune
+
+    if problem.horizon:
+        raise InputError("Tuning needs `horizon: infinite`. Set that, or leave out --tune.")
+    planner = partial(make_plan, realization=realization or "compact")
+    return tune(planner(problem), network, planner)
 
 
 def _plant_part(

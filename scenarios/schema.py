@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
+from ..planner.model.limits import MAX_DELAY
 from .units import parse_period, parse_radius, parse_share, parse_time
 
-MAX_DELAY = 1000
 # Python calls these unprintable, but scripts and emoji need them.
 _SPACING = re.compile("[\xa0\u200c\u200d\u3000]")
 

@@ -2,18 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ...planner.model.problem import Edge
-from ...planner.network.lateness import lateness, within
-from ...planner.network.network import FaultyLink, Network
+from ...planner.model.limits import MAX_DELAY
+from ...planner.network.network import Network
 from ...planner.plan import Plan
 from ...planner.planning import make_plan
 from ...planner.support.errors import InputError
-from ...scenarios.schema import MAX_DELAY
-
-# An edge is given more steps until at most this share of its packets is late.
-TOLERATED = 1e-3
+from ...planner.tuning.delays import lengthened
 
 
 @dataclass(frozen=True)
@@ -46,20 +40,9 @@ def with_units(plan: Plan) -> Plan:
 
 def replan(plan: Plan, network: Network) -> Replanned | None:
     """None if no edge is late. Loss is left aside, since no delay cures it."""
-    if network.period is None:
-        return None
-    original = plan.plant.problem
-    lossless = tuple(
-        FaultyLink(link.source, link.target, replace(link.fault, loss=0.0, replay=tuple(
-            latency for latency in link.fault.replay if latency >= 0)))
-        for link in network.links
-    )  # fmt: skip
-    network, result = replace(network, links=lossless), None
+    original, result = plan.plant.problem, None
     realization = "compact" if plan.plant.realization == "compact" else None
-    while longer := _longer_delays(plan, network):
-        edges = tuple(
-            replace(edge, delay=longer.get(edge, edge.delay)) for edge in plan.plant.problem.edges
-        )
+    while edges := lengthened(plan.plant, network):
         result = Replanned(
             tuple(
                 LongerEdge(
@@ -69,7 +52,7 @@ def replan(plan: Plan, network: Network) -> Replanned | None:
                 if new != old
             )
         )
-        if max(longer.values()) > MAX_DELAY:
+        if max(edge.delay for edge in edges) > MAX_DELAY:
             return replace(result, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
         try:
             plan = make_plan(replace(original, edges=edges), realization)
@@ -77,18 +60,3 @@ def replan(plan: Plan, network: Network) -> Replanned | None:
             return replace(result, obstacle=str(error))
         result = replace(result, expected_cost=plan.plant.expected_cost)
     return result
-
-
-def _longer_delays(plan: Plan, network: Network) -> dict[Edge, int]:
-    """New delays for late edges; for those that are slow themselves first, as others may follow."""
-    plant, period = plan.plant, network.period or 0.0
-    misses, faults = lateness(plant, network).misses, network.faults(plant)
-    late = [link for link, miss in misses.items() if link.is_edge and miss > TOLERATED]
-    periods = period * np.arange(MAX_DELAY + 1)
-    needed = {link: int(np.sum(within(faults[link], periods) < 1 - TOLERATED)) for link in late}
-    slow = [link for link in late if needed[link] > link.delay]
-    return {
-        edge: max(needed[link], link.delay + 1)
-        for link in slow or late
-        for edge in plant.edges_of(link)
-    }

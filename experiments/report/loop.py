@@ -12,6 +12,7 @@ from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.central import CentralLoop
 from ...planner.realization.wiring import Wiring
 from ...planner.support.arrays import Floats, at, block, diagonal
+from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
 MOST_STATES, MOST_IN_LOOP = 256, 2000
@@ -22,6 +23,8 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
     """None for a finite horizon or a large loop. Theorem 1's other poles are all zero."""
     if plan.problem.horizon or plan.problem.states > MOST_STATES:
         return None
+    if plan.steps:
+        return np.linalg.eigvals(closed_steps(plan))
     problem = extend(plan.problem.as_dense()).problem
     if plan.banks:
         loop = CentralLoop(problem.scaled, in_natural_units(plan.banks, problem))

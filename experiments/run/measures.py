@@ -8,7 +8,7 @@ from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
 from ...planner.support.arrays import Floats, apply, largest
 from ...planner.support.progress import report
-from .reference import FilterReference, Reference
+from .reference import reference_for
 from .trace import JournalReader
 
 # Costs of nearby steps are correlated, so the standard error comes from means over batches.
@@ -93,7 +93,7 @@ class _Centralized:
 
     def __init__(self, plan: PlantPlan) -> None:
         self._plan = plan
-        self._reference = FilterReference(plan) if plan.banks else Reference(plan.problem)
+        self._reference = reference_for(plan)
         self._step = 0
         self._carried: Floats | None = None
 

@@ -4,9 +4,13 @@ It shares the gains' code with the planner, but nothing with the agents: no sche
 step and no measurement. Its x is the sum of the ζ, because feeding these inputs to a separately
 simulated plant would let an unstable plant blow the rounding errors up.
 Beyond the paper's class, the planned filter is closed around the model in one place.
+A tuned plan has neither, so the plain matrices of its nodes' steps are closed instead.
 """
 
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -15,7 +19,7 @@ from ...planner.gains.setting import Setting
 from ...planner.gains.theorem import Gain, Gains
 from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
-from ...planner.plan import PlantPlan
+from ...planner.plan import PLANT, PlantPlan
 from ...planner.pricing.central import CentralFilter
 from ...planner.support.arrays import Floats, apply, as_slice, at
 
@@ -114,3 +118,85 @@ class FilterReference:
             self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
         self._step += len(noise)
         return np.array(states), np.array(inputs)
+
+
+class StepsReference:
+    """The matrices in `PlantPlan.steps`, with a queue for each edge."""
+
+    def __init__(self, plan: PlantPlan) -> None:
+        self._plan, self._x, self._step = plan, np.zeros(plan.problem.states), 0
+        agents, edges = range(len(plan.agents)), [link for link in plan.links if link.is_edge]
+        self._incoming = [[link for link in plan.links if link.target == i] for i in agents]
+        self._outgoing = [[link for link in plan.links if link.source == i] for i in agents]
+        self._queues = {link: deque(np.zeros((link.delay, link.width))) for link in plan.links}
+        self._memories = [
+            np.zeros(step.shape[1] - sum(link.width for link in links))
+            for step, links in zip(plan.steps, self._incoming, strict=True)
+        ]
+        waits = {i: [k.source for k in edges if k.target == i and not k.delay] for i in agents}
+        self._order = list(TopologicalSorter(waits).static_order())
+
+    def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """As `FilterReference.advance`."""
+        problem, states, inputs = self._plan.problem, [], []
+        for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
+            x, u = self._x + push, np.zeros(problem.inputs)
+            y = problem.measure(t, x) + error
+            for i in self._order:
+                u[self._plan.agents[i].inputs] = self._act(t, i, y)
+            states.append(x)
+            inputs.append(u)
+            self._x = at(problem.A, t) @ x + at(problem.B, t) @ u
+        self._step += len(noise)
+        return np.array(states), np.array(inputs)
+
+    @property
+    def state(self) -> Floats:
+        under_way = [packet for queue in self._queues.values() for packet in queue]
+        return np.concatenate([self._x, *self._memories, *under_way])
+
+    @state.setter
+    def state(self, entries: Floats) -> None:
+        under_way = [packet for queue in self._queues.values() for packet in queue]
+        for part in (self._x, *self._memories, *under_way):
+            part[:], entries = np.split(entries, [len(part)])
+
+    def _act(self, step: int, i: int, y: Floats) -> Floats:
+        plan, agent, before = self._plan, self._plan.agents[i], self._memories[i]
+        packets = [
+            y[agent.measured] if link.source == PLANT else self._queues[link].popleft()
+            for link in self._incoming[i]
+        ]
+        result = plan.steps[i] @ np.concatenate([*packets, before])
+        ends = np.cumsum([link.width for link in self._outgoing[i]])
+        wanted, *sent, memory = np.split(result, ends)
+        for link, packet in zip(self._outgoing[i][1:], sent, strict=True):
+            self._queues[link].append(packet)
+        self._memories[i], problem = memory, plan.problem
+        if not problem.has_limits:
+            return wanted
+        nominal = plan.feedforward.input(step)
+        u = wanted.clip(*((limit - nominal)[agent.inputs] for limit in problem.limits))
+        excess = (wanted - u) / problem.units.u[agent.inputs] ** 2
+        sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
+        for k in range(-sums, 0):
+            if excess @ plan.steps[i][: len(u), k] * (memory[k] - before[k]) > 0:
+                memory[k] = before[k]
+        return u
+
+
+def closed_steps(plan: PlantPlan) -> Floats:
+    """The matrix of the loop that `StepsReference` runs, without limits."""
+    problem = replace(plan.problem, u_min=None, u_max=None)
+    reference, columns = StepsReference(replace(plan, problem=problem)), []
+    for start in np.eye(len(reference.state)):
+        reference.state = start
+        reference.advance(np.zeros((1, problem.states)), np.zeros((1, problem.outputs)))
+        columns.append(reference.state)
+    return np.transpose(columns)
+
+
+def reference_for(plan: PlantPlan) -> Reference | FilterReference | StepsReference:
+    if plan.steps:
+        return StepsReference(plan)
+    return FilterReference(plan) if plan.banks else Reference(plan.problem)

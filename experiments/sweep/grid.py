@@ -8,10 +8,10 @@ from itertools import product
 from typing import Any, get_args
 
 from ...planner.model import AUTO
+from ...planner.model.limits import MAX_DELAY
 from ...planner.model.problem import Problem
 from ...planner.network.network import Network, Policy
 from ...planner.support.errors import InputError, suggest
-from ...scenarios.schema import MAX_DELAY
 from ...scenarios.units import parse_period, parse_radius, parse_share, parse_time
 
 MOST_POINTS = 10_000

@@ -14,6 +14,7 @@ MOST_PATH_STEPS = 200_000
 USE_RADIUS = "A larger plant needs a radius, such as `--radius auto`, and an infinite horizon."
 MOST_BYTES = 4e9
 MOST_OPERATIONS = 1e13
+MAX_DELAY = 1000
 MOST_HORIZON = 1_000_000
 MOST_SIGNAL_VALUES = 50_000_000
 """Steps times entries, of a known signal or the feedforward."""

@@ -20,6 +20,7 @@ from .saturation import limit_notices
 # Past this size, pricing on the exactly sampled plant would take longer than the plan.
 MOST_COMPARED_STATES = 200
 WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
+QI_LEFT_OUT = "The costs leave out Qi. With it, the expected cost is"
 
 
 class Unrefined(InputError):
@@ -54,7 +55,7 @@ def price(
     if extension.registers is None:
         central = None if bounds.centralized is None else bounds.centralized + known
     else:
-        remarks.append(f"The costs leave out Qi. With it, the expected cost is {grade.cost:.8g}.")
+        remarks.append(f"{QI_LEFT_OUT} {grade.cost:.8g}.")
         noise, known, central = _without_weights(extension, setting, filter, nominal)
     remarks += _sampling_remarks(extension, setting, filter, noise)
     if problem.has_limits:

@@ -37,6 +37,9 @@ class Gain:
     def in_user_units(self, K: Floats) -> Floats:
         return self.row_units[:, None] * K / self.column_units
 
+    def in_natural_units(self, K: Floats) -> Floats:
+        return K * self.column_units / self.row_units[:, None]
+
 
 @dataclass(frozen=True, eq=False)
 class Closed:

@@ -10,13 +10,15 @@ from ..support.arrays import Floats
 from ..support.descent import Budget, minimize
 from ..support.progress import report
 from .cut import CutLoop, Gain
-from .evaluation import Evaluation, Unstable
+from .evaluation import MOST_DOUBLINGS, Evaluation, Unstable
 from .least_squares import DISCOUNTS, inverse_root, whitener
 
 TOLERANCE, STAGE_TOLERANCE = 1e-4, 1e-2
 # Evaluations before the curvature is measured again, and in a stage that is still discounted.
 PER_ROUND, PER_STAGE = 30, 10
 RIDGE = 1e-7
+# So many doublings are always allowed.
+FAST = 12
 
 Values = list[Floats]
 """A matrix for each gain."""
@@ -99,9 +101,14 @@ class Descent:
                 return discount, evaluations
         return None
 
-    def _evaluate(self, values: Values, discount: float) -> list[Evaluation] | None:
+    def _evaluate(
+        self, values: Values, discount: float, doublings: int = MOST_DOUBLINGS
+    ) -> list[Evaluation] | None:
         try:
-            return [Evaluation(term.loop, term.gains, values, discount) for term in self._terms]
+            return [
+                Evaluation(term.loop, term.gains, values, discount, doublings)
+                for term in self._terms
+            ]
         except Unstable:
             return None
 
@@ -112,6 +119,8 @@ class Descent:
         ends, whole = np.cumsum([chart.size for chart in charts]), self._budget
         allowed = min(PER_ROUND if discount == 1 else PER_STAGE, whole.evaluations - whole.spent)
         budget = Budget(allowed)
+        # A much slower loop is near instability, and takes long to price.
+        slowest = min(max(FAST, *(one.doublings + 1 for one in start)), MOST_DOUBLINGS)
 
         def moved(point: Floats) -> Values:
             parts = zip(values, charts, np.split(point, ends[:-1]), strict=True)
@@ -119,7 +128,7 @@ class Descent:
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
             report("tuning for the network", whole.spent + budget.spent, whole.evaluations)
-            evaluations = self._evaluate(moved(point), discount) if point.any() else start
+            evaluations = self._evaluate(moved(point), discount, slowest) if point.any() else start
             if evaluations is None:
                 return None
             cost, gradient = 0.0, np.zeros(len(point))

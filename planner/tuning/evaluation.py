@@ -25,10 +25,18 @@ class Unstable(ArithmeticError):
 
 
 class Evaluation:
-    """A `discount` below 1 shrinks the second moment at each step, so that it can be bounded."""
+    """A `discount` below 1 shrinks the second moment at each step, so that it can be bounded.
+
+    A loop that takes over 2^`most_doublings` steps to fade counts as `Unstable`.
+    """
 
     def __init__(
-        self, loop: CutLoop, gains: Sequence[Gain], values: Sequence[Floats], discount: float = 1.0
+        self,
+        loop: CutLoop,
+        gains: Sequence[Gain],
+        values: Sequence[Floats],
+        discount: float = 1.0,
+        most_doublings: int = MOST_DOUBLINGS,
     ) -> None:
         self.loop, self._closed = loop, loop.close(gains, values)
         n, ends = loop.size, [loop.errors, loop.errors + loop.size]
@@ -36,7 +44,8 @@ class Evaluation:
             rows[slice(*ends)] *= discount**0.5
         self._errors, following, self._v = np.split(self._closed.outputs, ends)
         self._A, self._B = np.hsplit(following, [n])
-        self._powers = _powers(self._A)
+        self._powers = _powers(self._A, most_doublings)
+        self.doublings = len(self._powers)
         self._blocks = [slice(*pair) for pair in pairwise(np.cumsum([0, *loop.widths]))]
         self._variances = np.zeros((loop.surprises, loop.surprises))
         for block, variance in zip(self._blocks, loop.variances, strict=True):
@@ -135,11 +144,11 @@ class Evaluation:
         return self._variances[self._unknowns][:, None] * echo
 
 
-def _powers(A: Floats) -> list[Floats]:
+def _powers(A: Floats, most: int) -> list[Floats]:
     """A, A², A⁴ and so on, until they have faded."""
     powers = []
     while (size := largest(A)) > FADED:
-        if len(powers) == MOST_DOUBLINGS or size > BLOWN_UP:
+        if len(powers) == most or size > BLOWN_UP:
             raise Unstable
         powers.append(A)
         A = A @ A

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ...planner.model.limits import MAX_DELAY
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.faults import Fault, Outage
 from ...planner.network.network import FaultyLink, Network, check_fault
@@ -16,7 +17,7 @@ from ...planner.support.errors import suggest
 from ..files.document import KeyPath, parse_document
 from ..files.latencies import read_latencies
 from ..mistakes import Mistake, blamed_on, translate
-from ..schema import MAX_DELAY, EdgeSection, LinkSection, NetworkSection
+from ..schema import EdgeSection, LinkSection, NetworkSection
 from ..units import format_time
 
 
