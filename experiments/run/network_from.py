@@ -1,0 +1,214 @@
+"""The network that a saved run met: each link's loss, burst and latency, as measured.
+
+A receiver notes the latency of every first copy that reaches it, however late. So a packet with
+no such note was lost, provided that its sender ran and its receiver's reports came.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...planner.model.problem import Problem
+from ...planner.network.faults import SECOND, Fault
+from ...planner.network.fitting import fit_latencies, fit_losses
+from ...planner.network.network import FaultyLink, Network
+from ...planner.plan import PLANT, Link
+from ...planner.support.errors import InputError
+from .folder import RunFolder
+
+FEWEST_PACKETS = 20
+# A loss is told well enough if its 95% interval is within this much, or this share of itself.
+ENOUGH_ABSOLUTE, ENOUGH_RELATIVE = 0.01, 0.25
+MOST_NAMED = 4
+
+Flags = NDArray[np.bool_]
+"""One for each step of the trace."""
+
+
+@dataclass(frozen=True)
+class MeasuredLink:
+    """`loss_margin` is half the width of the loss's 95% interval."""
+
+    fault: Fault
+    packets: int
+    loss_margin: float
+
+    @property
+    def shortfall(self) -> float:
+        """How many times as many packets it would take to tell the loss."""
+        enough = max(ENOUGH_ABSOLUTE, ENOUGH_RELATIVE * self.fault.loss)
+        return (self.loss_margin / enough) ** 2
+
+
+def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[Network, list[str]]:
+    """`network` with the run's period and the links that the run measured, and notices.
+
+    Links are matched by their nodes' names, so the run may be of a plan with other edges.
+    """
+    run = RunFolder.open(folder)
+    measured = _Recording(run).measure()
+    index_of = {node.name: k for k, node in enumerate(problem.nodes)}
+    edges = [(edge.source, edge.target) for edge in problem.edges]
+    found: dict[tuple[int, int], Fault] = {}
+    used: dict[Link, MeasuredLink] = {}
+    for link, result in measured.items():
+        for ends in _ends_in(index_of, run, link):
+            if PLANT in ends or ends in edges:
+                found[ends] = result.fault
+                used[link] = result
+    if not found:
+        raise InputError(
+            f"{folder} is a run of {run.plant.problem.name}, which has no link of {problem.name}. "
+            "Links are matched by their nodes' names, so name a run with the same nodes."
+        )
+    faults = {(link.source, link.target): link.fault for link in network.links} | found
+    links = tuple(
+        FaultyLink(*ends, fault) for ends, fault in faults.items() if not fault.is_perfect
+    )
+    recorded = run.record.settings.network
+    period = recorded.period or network.period
+    on_late = network.on_late
+    if on_late == "wait" and recorded.period:
+        on_late = recorded.on_late
+    names = [node.name for node in problem.nodes]
+    unmeasured = [f"{names[a]} → {names[b]}" for a, b in edges if (a, b) not in found]
+    return Network(period, on_late, links), list(_notices(run, used, unmeasured, period))
+
+
+def _ends_in(index_of: dict[str, int], run: RunFolder, link: Link) -> Iterator[tuple[int, int]]:
+    """The ends of a run's link, as the nodes of the same names in another problem."""
+    plant = run.plant
+    if link.is_edge:
+        pairs = [(edge.source, edge.target) for edge in plant.edges_of(link)]
+    elif link.source == PLANT:
+        pairs = [(PLANT, node) for node in plant.agents[link.target].nodes]
+    else:
+        pairs = [(node, PLANT) for node in plant.agents[link.source].nodes]
+    for pair in pairs:
+        source, target = (
+            PLANT if end == PLANT else index_of.get(plant.problem.nodes[end].name) for end in pair
+        )
+        if source is not None and target is not None:
+            yield source, target
+
+
+def _notices(
+    run: RunFolder, used: dict[Link, MeasuredLink], unmeasured: list[str], period: float | None
+) -> Iterator[str]:
+    link, least_sure = max(used.items(), key=lambda item: item[1].shortfall)
+    if least_sure.shortfall > 1:
+        steps = float(f"{1.1 * least_sure.shortfall * least_sure.packets:.2g}")
+        yield (
+            f"{run.path} is too short to tell the losses well: from {least_sure.packets:,} "
+            f"packets, that of {run.plant.describe(link)} is {least_sure.fault.loss:.1%} ± "
+            f"{least_sure.loss_margin:.1%}. Run about {steps:,.0f} steps."
+        )
+    if unmeasured:
+        named = ", ".join(unmeasured[:MOST_NAMED])
+        if len(unmeasured) > MOST_NAMED:
+            named += f" and {len(unmeasured) - MOST_NAMED:,} more"
+        yield f"{run.path} measured nothing on {named}, so the scenario's values stay there."
+    if period is None:
+        yield f"{run.path} ran in lockstep, so no latency counts as late. Add --period."
+
+
+class _Recording:
+    """A trace's notes on packets, by link and by the step at which each was sent."""
+
+    def __init__(self, run: RunFolder) -> None:
+        trace = run.trace()
+        self._run, self._plant = run, run.plant
+        self._network = run.record.settings.network
+        self._faults = self._network.faults(run.plant)
+        self._outages = run.summary().outages
+        self._first, self._steps = trace.first, len(trace.u)
+        self._latencies = _by_link(run, trace.latencies)
+        self._misses = _by_link(run, trace.misses)
+        self._sensors = {link.target: link for link in run.plant.links if link.source == PLANT}
+
+    def measure(self) -> dict[Link, MeasuredLink]:
+        if self._run.summary().fast_simulator:
+            raise InputError(
+                f"{self._run.path} is a run of the fast simulator, which sends no packets. Name a "
+                "run over MQTT, or one with a period."
+            )
+        results = {link: self._measure(link) for link in self._plant.links}
+        measured = {link: result for link, result in results.items() if result}
+        if not measured:
+            raise InputError(
+                f"{self._run.path} is too short to tell anything: no link has {FEWEST_PACKETS} "
+                "packets whose fate is known. Run 1,000 steps or more."
+            )
+        return measured
+
+    def _measure(self, link: Link) -> MeasuredLink | None:
+        arrived, known = self._arrived(link), self._known(link)
+        if known.sum() < FEWEST_PACKETS:
+            return None
+        losses, margin = fit_losses(~arrived, known)
+        sent, _, nanoseconds = self._latencies[link].T
+        counted = np.isin(sent - self._first, np.flatnonzero(known))
+        timing = fit_latencies(nanoseconds[counted].clip(min=0) / SECOND, self._network.period)
+        fault = replace(timing, loss=losses.loss, burst=losses.burst)
+        return MeasuredLink(fault, int(known.sum()), margin)
+
+    def _known(self, link: Link) -> Flags:
+        """The packets whose fate the trace tells, outages apart."""
+        arrived, missed = self._arrived(link), self._missed(link)
+        if not (arrived.any() or missed[: self._steps - link.delay].all()):
+            return np.zeros(self._steps, bool)  # its sender puts no time on its packets
+        # A packet's note may be in any report from its own step to so many steps later.
+        lag = link.delay + self._slowest_steps(link) + 1
+        silent = ~self._reported(link.target) | self._in_outage(link)
+        silences = np.cumsum(np.r_[0, silent, np.ones(lag)])
+        known = silences[lag + 1 :] == silences[: self._steps]
+        if not self._network.is_exact:
+            known &= arrived | missed
+        for outage in self._faults[link].outages:
+            known &= ~self._between(outage.first, outage.last)
+        return known
+
+    def _slowest_steps(self, link: Link) -> int:
+        nanoseconds, period = self._latencies[link][:, 2], self._network.period
+        if not (period and len(nanoseconds)):
+            return 0
+        return max(math.ceil(np.quantile(nanoseconds, 0.999) / SECOND / period), 0)
+
+    def _reported(self, part: int) -> Flags:
+        """An agent's report has its measurement as arrived or as missed."""
+        sensor = self._sensors.get(part)
+        if sensor is None or self._network.is_exact or not len(self._latencies[sensor]):
+            return np.ones(self._steps, bool)
+        return self._arrived(sensor) | self._missed(sensor)
+
+    def _in_outage(self, link: Link) -> Flags:
+        others = {agent.name for agent in self._plant.agents}
+        others -= {self._plant.name_of(link.source), self._plant.name_of(link.target)}
+        flags = np.zeros(self._steps, bool)
+        for outage in self._outages:
+            if outage.part not in others:
+                flags |= self._between(outage.first, outage.last)
+        return flags
+
+    def _arrived(self, link: Link) -> Flags:
+        return self._at(self._latencies[link][:, 0])
+
+    def _missed(self, link: Link) -> Flags:
+        return self._at(self._misses[link][:, 0] - link.delay)
+
+    def _at(self, steps: NDArray[np.int64]) -> Flags:
+        return np.isin(self._first + np.arange(self._steps), steps)
+
+    def _between(self, first: int, last: int | None) -> Flags:
+        steps = self._first + np.arange(self._steps)
+        return (first <= steps) & (steps <= (math.inf if last is None else last))
+
+
+def _by_link(run: RunFolder, events: NDArray[np.int64]) -> dict[Link, NDArray[np.int64]]:
+    events = events[events[:, 1].argsort(kind="stable")]
+    starts = events[:, 1].searchsorted(np.arange(1, len(run.plant.links)))
+    return dict(zip(run.plant.links, np.split(events, starts), strict=True))
