@@ -60,32 +60,6 @@ def find_broker(
     return None if url is None else parse_broker(url, files[0], files[1], files[2], files[3], alpn)
 
 
-def adjusted(
-    network: Network,
-    problem: Problem,
-    period: Quantity | None,
-    latency: Quantity | None,
-    jitter: Quantity | None,
-    loss: Quantity | None,
-    on_late: Any,
-    links: Iterable[Any] | None,
-) -> Network:
-    """Arguments outrank the scenario, and `links` outrank those for every edge."""
-    network = network.changed(
-        problem,
-        parsed("period", period, parse_period),
-        on_late and one_of("on_late", on_late, "wait", "zero", "hold"),
-        latency=parsed("latency", latency, parse_time),
-        jitter=parsed("jitter", jitter, parse_time),
-        loss=parsed("loss", loss, parse_share),
-    )
-    if not links:
-        return network
-    from ..scenarios.assembly.wiring import with_links
-
-    return with_links(network, problem, [links] if isinstance(links, str | dict) else list(links))
-
-
 def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[Floats], int | None]:
     """The blocks of a run's noise, which is zero after the last row of `w`, and the steps."""
     from ..scenarios.assembly.layout import Axis

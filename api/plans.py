@@ -11,7 +11,8 @@ from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.folders import kind_of
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps
-from ..experiments.sources import open_plan, store_plan, with_radius
+from ..experiments.outlook import Outlook
+from ..experiments.sources import own_problem, store_plan
 from ..planner import plan as parts
 from ..planner.gains.setting import Setting
 from ..planner.gains.theorem import Gains
@@ -19,7 +20,7 @@ from ..planner.model.limits import check_dimensions
 from ..planner.model.topology import build_topology
 from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Network, Policy
-from ..planner.overview import overview
+from ..planner.overview import ON_PERFECT_LINKS, overview
 from ..planner.planning import make_plan
 from ..planner.realization.wiring import instant_depths
 from ..planner.support.arrays import Floats
@@ -28,40 +29,18 @@ from ..planner.support.ownership import changing
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period
 from .edges import EdgeValues
+from .gains import Gain, list_gains
 from .export import to_statespace
-from .options import Place, Quantity, adjusted, find_broker, given_noise, one_of, parsed, whole
-from .problems import Problem, load
-from .results import Gain, Run, Sweep, Verification
+from .options import Place, Quantity, find_broker, given_noise, one_of, parsed, whole
+from .problems import Problem
+from .request import Request
+from .results import Run, Sweep, Verification
 from .running import Progress, counting, destination, execute_into
 from .stepping import NodeController
 
 if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
     from ..experiments.verify.checklist import Check
-
-
-def plan(
-    source: Problem | Place,
-    *,
-    realization: parts.Realization | None = None,
-    radius: int | str | None = None,
-) -> "Plan":
-    """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
-
-    By default the realization is the saved plan's, `zeta` in the paper's class, or else `compact`.
-    `radius` is a number of steps, "auto" or "none", and outranks the scenario's.
-    """
-    if realization is not None:
-        one_of("realization", realization, "zeta", "compact")
-    if isinstance(source, str | PathLike):
-        if kind_of(Path(source)) == "plan":
-            return Plan(*open_plan(Path(source), realization, radius), realization)
-        source = load(source)
-    if not isinstance(source, Problem):
-        raise InputError(f"A {type(source).__name__} cannot be planned. Give a Problem or a path.")
-    scenario = source._scenario
-    planned = make_plan(with_radius(scenario.problem, radius), realization)
-    return Plan(planned, scenario.network, realization, scenario.continuous)
 
 
 class Plan:
@@ -71,27 +50,28 @@ class Plan:
     save nothing without it; it is a folder, or True for a new one under runs/.
     """
 
-    def __init__(
-        self,
-        planned: parts.Plan,
-        network: Network,
-        realization: parts.Realization | None = None,
-        continuous: tuple[parts.Problem, str] | None = None,
-    ) -> None:
-        """`realization` is the one that was asked for. It holds for changed scenarios too."""
-        self._realization: parts.Realization | None = realization
-        self._plan, self._plant, self._network = planned, planned.plant, network
+    def __init__(self, planned: parts.Plan, request: Request) -> None:
+        self._request, self._plant, self._network = request, planned.plant, request.network
+        self._outlook = Outlook(planned, request.network)
         self.name: str = planned.plant.problem.name
-        self.problem: Problem = Problem._of(Scenario(planned.plant.problem, network, continuous))
+        scenario = replace(request.scenario, problem=own_problem(planned.plant))
+        self.problem: Problem = Problem._of(scenario)
         self.expected_cost: float = planned.plant.expected_cost
         self.centralized_cost: float | None = planned.plant.centralized_cost
         self.lower_bound: float | None = planned.plant.lower_bound
         self.radius: int | None = planned.plant.problem.radius
         self.optimality: parts.Optimality = planned.plant.optimality
+        self.is_tuned: bool = planned.plant.tuning is not None
 
     def __repr__(self) -> str:
         costs = f"cost {self.expected_cost:.6g}, {self._plant.verdict}"
-        return f"<Plan {self.name}: {len(self._plan.nodes)} agents, {costs}>"
+        if self._outlook.misses_packets:
+            costs += f", {ON_PERFECT_LINKS}"
+        return f"<Plan {self.name}: {len(self._plant.agents)} agents, {costs}>"
+
+    @property
+    def _plan(self) -> parts.Plan:
+        return self._outlook.plan
 
     # Reading it
 
@@ -103,29 +83,37 @@ class Plan:
     @property
     def notices(self) -> list[str]:
         """What is allowed, but worth knowing."""
-        return [*self._plan.notices, *timing_notices(self._plant, self._network)]
+        return [*self._outlook.warnings, *self._remarks]
+
+    @property
+    def _remarks(self) -> list[str]:
+        """The notices that take no pricing."""
+        timing = timing_notices(self._plant, self._network)
+        return [*self._request.notices, *self._outlook.planned.notices, *timing]
+
+    @property
+    def network_cost(self) -> float | None:
+        """The expected cost with this network's misses; None if unbounded or too large to price."""
+        return self._outlook.price.cost
+
+    @property
+    def network_cost_error(self) -> float:
+        """Its standard error where it was simulated, and else 0."""
+        return self._outlook.price.error
 
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
-        problem = self._whole("gains")
-        setting = Setting(problem, build_topology(problem))
-        solved = {gain.set: gain for gain in Gains(setting)}
-        steps = slice(None) if problem.horizon else 0
-        return [
-            Gain(
-                gain.set.label,
-                tuple(problem.nodes[k].name for k in gain.set.nodes),
-                gain.set.states,
-                gain.set.inputs,
-                gain.K[steps],
-                gain.X[steps],
+        if self.is_tuned:
+            raise InputError(
+                "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "
+                "for those, or read the tuned controller with `to_statespace`."
             )
-            for gain in map(solved.__getitem__, setting.graph.in_reading_order)
-        ]
+        return list_gains(self._whole("gains"))
 
     def schedule(self) -> dict[str, Any]:
         """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
-        return overview(self._plan)
+        notices = [*self._outlook.warnings, *self._request.notices, *self._plan.notices]
+        return overview(self._plan) | self._outlook.as_plain() | {"notices": notices}
 
     def feedforward(self, steps: int | None = None) -> tuple[Floats, Floats]:
         """The optimal x and u without noise, one row a step.
@@ -147,7 +135,7 @@ class Plan:
         """A new controller for the agent of that name, before step 0."""
         for node in self._plan.nodes:
             if node.name == str(agent):
-                return NodeController(node, self._plant)
+                return NodeController(node, self._plant, self._network.on_late)
         raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self.agents)}")
 
     def to_statespace(self) -> Any:
@@ -168,11 +156,27 @@ class Plan:
         loss: Quantity | None = None,
         on_late: Policy | None = None,
         links: Iterable[Mapping[str, Any] | str] | None = None,
+        network_from: Place | None = None,
     ) -> "Plan":
-        """The same controller on another network. `links` adds entries as in a scenario."""
-        changes = period, latency, jitter, loss, on_late, links
-        network = adjusted(self._network, self._plant.problem, *changes)
-        return Plan(self._plan, network, self._realization, self.problem._scenario.continuous)
+        """The same controller on another network. `links` adds entries as in a scenario.
+
+        `network_from` is a saved run, whose links are taken as it measured them.
+        """
+        request = self._request.with_network(
+            period=period,
+            latency=latency,
+            jitter=jitter,
+            loss=loss,
+            on_late=on_late,
+            links=links,
+            network_from=network_from,
+        )
+        return Plan(self._outlook.planned, request)
+
+    def tuned(self) -> "Plan":
+        """A new controller, designed from the scenario's own edges for this plan's network."""
+        request = self._request.with_tuning(True)
+        return Plan(request.make_plan(), request)
 
     def simulate(
         self,
@@ -212,6 +216,7 @@ class Plan:
         restarts: int = DEFAULT_RESTARTS,
         processes: int | None = None,
         replay: Place | None = None,
+        inject: bool = True,
         check: bool = True,
         progress: Progress | None = None,
     ) -> Run:
@@ -220,6 +225,7 @@ class Plan:
         `processes` shares the nodes among so many processes instead.
         A run that fails raises RunError, unless `check` is False. One that diverges is a result.
         `replay` simulates the saved run in that folder, with its seed and its misses.
+        Without `inject` the network's faults are left out, for real links that have them already.
         """
         if one_of("transport", transport, "mqtt", "sim") == "sim" and broker:
             raise InputError("The simulator uses no broker. Leave out the broker or the transport.")
@@ -229,13 +235,13 @@ class Plan:
         settings = Settings(
             choose_steps(self._plant.problem, steps) if steps == "forever" else self._steps(steps),
             whole("seed", seed, 0),
-            self._network,
+            self._network if inject else replace(self._network, links=()),
             bound,
             wait,
         )
         restarts = whole("restarts", restarts, 0)
         processes = None if processes is None else whole("processes", processes, 1)
-        noise = None
+        planned, noise = self._plan, None
         if transport == "mqtt" and not replay:
             check_hosted(
                 min(processes or len(self._plan.nodes), len(self._plan.nodes)),
@@ -245,10 +251,11 @@ class Plan:
             from ..experiments.run.replay import recorded_noise, replay_settings
 
             recorded, transport = RunFolder.open(Path(replay)), "sim"
-            settings, noise = replay_settings(self._plant, recorded), recorded_noise(recorded)
+            planned = self._outlook.as_in(recorded)
+            settings, noise = replay_settings(planned.plant, recorded), recorded_noise(recorded)
         return execute_into(
             out,
-            self._plan,
+            planned,
             settings,
             transport,
             check,
@@ -301,7 +308,7 @@ class Plan:
 
         self._whole("edges")
         count = None if jobs is None else whole("jobs", jobs, 1)
-        return EdgeValues(value_edges(self._plant, self._realization, count))
+        return EdgeValues(value_edges(self._outlook, self._request.realization, count))
 
     def sweep(
         self,
@@ -324,8 +331,8 @@ class Plan:
     ) -> Sweep:
         """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
 
-        Its keys are latency, jitter, loss, burst, period and on_late, and delay and radius, for
-        which it plans again. A sweep resumes from its `out`.
+        Its keys are latency, jitter, loss, burst, period and on_late, and delay, radius and tune,
+        for which it plans again. A sweep resumes from its `out`.
         """
         from ..experiments.sweep.grid import read_grid
         from ..experiments.sweep.sweeping import Sweep as SweepJob
@@ -337,13 +344,13 @@ class Plan:
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(
-            self._dense("sweep"),
+            self._dense("sweep", self._outlook.planned),
             self._network,
             grid,
             runs,
             self._steps(steps),
             transport,
-            self._realization,
+            self._request.realization,
         )
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
         counted = counting("sweeping", len(job.points) * len(runs), progress)
@@ -358,8 +365,9 @@ class Plan:
         check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
         return problem.as_dense()
 
-    def _dense(self, feature: str) -> parts.Plan:
-        return replace(self._plan, plant=replace(self._plant, problem=self._whole(feature)))
+    def _dense(self, feature: str, planned: parts.Plan | None = None) -> parts.Plan:
+        problem, planned = self._whole(feature), planned or self._plan
+        return replace(planned, plant=replace(planned.plant, problem=problem))
 
     def _steps(self, steps: int | None) -> int:
         return choose_steps(

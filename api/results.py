@@ -24,21 +24,6 @@ if TYPE_CHECKING:
     from ..experiments.verify.checklist import Check
 
 
-@dataclass(frozen=True, eq=False)
-class Gain:
-    """Theorem 1's K and X for one set of `nodes`: u[inputs] is the sum of Kζ over all sets.
-
-    ζ has the entries `states` of x. With a finite horizon, time is the first axis of K and X.
-    """
-
-    label: str
-    nodes: tuple[str, ...]
-    states: Indices
-    inputs: Indices
-    K: Floats
-    X: Floats
-
-
 class Run:
     """A run's trace and summary. `folder` is None unless it was saved."""
 
@@ -139,7 +124,8 @@ class Sweep:
             raise InputError(
                 f"There is no column {column!r}. {suggest(str(column), self.points[0])}"
             )
-        return np.array([p[column] for p in self.points], str if column == "on_late" else float)
+        kind = {"on_late": str, "tune": bool}.get(column, float)
+        return np.array([point[column] for point in self.points], kind)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each point."""
@@ -147,10 +133,10 @@ class Sweep:
 
     def plot(self) -> "Figure":
         """The cost against the swept value, with its prediction, as a pyplot figure."""
-        from ..experiments.report import canvas, studies
+        from ..experiments.report import canvas, sweeps
 
         with canvas.styled(in_pyplot=True):
-            return studies.sweep_figure(list(self.keys), self.points)
+            return sweeps.sweep_figure(list(self.keys), self.points)
 
     def __repr__(self) -> str:
         return as_table(*describe_points(list(self.keys), self.points))

@@ -9,6 +9,7 @@ from ..planner.support.ownership import changing, require_empty
 from . import options as opt
 from .groups import with_groups
 from .output import notify
+from .planning import plan_from
 from .progress import showing_progress
 
 
@@ -25,25 +26,28 @@ def compose(
     seed: opt.Seed = 0,
     timeout: opt.Timeout = 30.0,
     network: opt.Network,
+    inject: opt.Inject = True,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
-    from ..api.options import adjusted
     from ..deploy.compose import PLAN_FOLDER, check_folder, write_deployment
     from ..deploy.local import check_hosted
     from ..experiments.run.running import choose_steps
-    from ..experiments.sources import open_plan, store_plan
+    from ..experiments.sources import store_plan
     from ..planner.model.problem import slug
-    from ..planner.network.deadlines import timing_notices
 
+    planned = plan_from(source, planning, network)
     with showing_progress():
-        plan, stored = open_plan(source, **vars(planning))
+        plan, given = planned._plan, planned._network
+        notices = planned._remarks if given.is_exact else planned.notices
     problem = plan.plant.problem
-    given = adjusted(stored, problem, **vars(network))
     check_hosted(len(plan.nodes), "Compose would need a container for each.")
     out = out or Path(f"{slug(problem.name)}-compose")
-    bundled = source if given == stored and not (planning.radius or Path(source).exists()) else None
+    is_changed = planning.radius or planning.tune or network != opt.Network()
+    bundled = None if is_changed or Path(source).exists() else source
     chosen = choose_steps(problem, steps)
     options = [f"--steps={steps or chosen}", f"--seed={seed}", f"--timeout={timeout}"]
+    if not inject:
+        options.append("--no-inject")
     check_folder(out)
     with changing() as changes:
         if not bundled:
@@ -51,7 +55,7 @@ def compose(
             # The setup container is another user.
             changes.let_others_read()
         write_deployment(changes, out, plan.plant, bundled, options)
-    notify(*plan.notices, *timing_notices(plan.plant, given))
+    notify(*notices)
     print(f"Wrote {out}. There, run `docker compose up --build` or `docker-compose up --build`.")
 
 

@@ -9,6 +9,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
+from .planning import plan_from
 from .progress import showing_progress
 
 if TYPE_CHECKING:
@@ -32,8 +33,8 @@ def sweep(
         list[str],
         typer.Option(
             metavar="KEY=VALUES",
-            help="latency, jitter, loss, burst, period, on_late, delay or radius, as loss=0,0.1 or "
-            "latency=0ms:40ms:9 (first:last:count). Repeat it for a grid.",
+            help="latency, jitter, loss, burst, period, on_late, delay, radius or tune, as "
+            "loss=0,0.1 or latency=0ms:40ms:9 (first:last:count). Repeat it for a grid.",
         ),
     ],
     seeds: Annotated[int, typer.Option(min=1, max=10**6, help="Runs at each point.")] = 20,
@@ -54,15 +55,13 @@ def sweep(
     as_json: opt.Json = False,
 ) -> None:
     """Measure the cost over a range of networks and many seeds, and draw it."""
-    from ..api import plans as api
     from ..api.results import report
     from ..experiments.sweep.tabulation import describe_points
 
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):
         raise typer.BadParameter("a key is varied twice. Give all its values in one --vary.")
-    with showing_progress():
-        plan = api.plan(source, **vars(planning)).with_network(**vars(network))
+    plan = plan_from(source, planning, network)
     try:
         with showing_progress():
             result = plan.sweep(
@@ -80,7 +79,7 @@ def sweep(
     except KeyboardInterrupt:
         notify("Interrupted. Repeat the command to resume.")
         raise
-    notify(*result.notices)
+    notify(*plan._request.notices, *result.notices)
     assert result.folder is not None
     page = report(result.folder)
     if as_json:
@@ -99,13 +98,10 @@ def predict(
     as_json: opt.Json = False,
 ) -> None:
     """Price missed messages: the cost, the limit of stability, and the alternative."""
-    from ..api import plans as api
-
-    with showing_progress():
-        plan = api.plan(source, **vars(planning)).with_network(**vars(network))
+    plan = plan_from(source, planning, network)
     with showing_progress():
         result = plan.predict(on_late=network.on_late)
-    notify(*result.notices)
+    notify(*plan._request.notices, *result.notices)
     if as_json:
         ends = {"source": "from", "target": "to"}
         return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))

@@ -77,6 +77,13 @@ OptionalBroker = Annotated[str | None, typer.Option("--broker", show_default="em
 RunName = Annotated[
     str, typer.Option("--run", metavar="NAME", help="Keeps runs on one broker apart.")
 ]
+Inject = Annotated[
+    bool,
+    typer.Option(
+        help="Add the network's faults. Turn it off on real links that have them already.",
+        rich_help_panel="Network",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,14 @@ class Planning(Group):
         typer.Option(
             metavar="STEPS",
             help="How far news travels, or auto or none.",
+            show_default="the scenario's",
+        ),
+    ] = None
+    tune: Annotated[
+        bool | None,
+        typer.Option(
+            "--tune/--no-tune",
+            help="Design for the network's losses and latencies.",
             show_default="the scenario's",
         ),
     ] = None
@@ -141,7 +156,7 @@ class Network(Group):
             parse_period,
             "TIME",
             "Paces the steps and sets their deadlines; it does not "
-            " sample the plant again. Without one, lockstep.",
+            "sample the plant again. Without one, lockstep.",
         ),
     ] = None
     latency: Annotated[
@@ -154,10 +169,10 @@ class Network(Group):
         float | None, _on_network(parse_share, "SHARE", "On every edge, such as 0.1.")
     ] = None
     on_late: Annotated[
-        Literal["wait", "zero", "hold"] | None,
+        Literal["wait", "zero", "hold", "estimate"] | None,
         typer.Option(
             help="What a missed deadline does.",
-            show_default="wait; for predict, zero",
+            show_default="wait; for predict, zero; with --tune, estimate",
             rich_help_panel="Network",
         ),
     ] = None
@@ -167,6 +182,14 @@ class Network(Group):
             "--link",
             metavar="ENTRY",
             help="An entry of network.links, such as 'sensor: n1, latency: 2ms'. Repeatable.",
+            rich_help_panel="Network",
+        ),
+    ] = None
+    network_from: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RUN",
+            help="Take the period and each link's faults as this saved run measured them.",
             rich_help_panel="Network",
         ),
     ] = None

@@ -8,10 +8,11 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
+from .planning import plan_from
 from .progress import showing_progress
 
 if TYPE_CHECKING:
-    from ..planner.plan import PlantPlan
+    from ..experiments.outlook import Outlook
 
 
 @with_groups
@@ -19,38 +20,38 @@ def plan(
     source: opt.Source,
     *,
     planning: opt.Planning,
+    network: opt.Network,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the plan, one file for each part.")
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Compute the gains, and each node's messages and memory."""
-    from ..api import plans as api
-
+    planned = plan_from(source, planning, network)
     with showing_progress():
-        planned = api.plan(source, **vars(planning))
-    if out:
-        planned.save(out)
-    data = planned.schedule()
+        if out:
+            planned.save(out)
+        data = planned.schedule()
     notify(*data["notices"])
     if as_json:
         return print_json(data)
-    _print_plan(data, planned._plant)
+    _print_plan(data, planned._outlook)
     if out:
         print(f"\nSaved in {out}")
     return None
 
 
-def _print_plan(data: dict[str, Any], plant: "PlantPlan") -> None:
-    from ..planner.overview import cost_fields
-
+def _print_plan(data: dict[str, Any], outlook: "Outlook") -> None:
     print_fields(
         f"{data['name']}: {len(data['agents'])} agents, realization {data['realization']}",
         [
-            *cost_fields(plant, 10),
+            *outlook.fields(10),
             ("floats sent", f"{data['floats_per_step']:,} per step"),
         ],
     )
+    if outlook.dead_links:
+        print_table("The cost if a link dies", *outlook.dead_link_table())
+    plant = outlook.plan.plant
     number = {node.name: str(k) for k, node in enumerate(plant.problem.nodes, start=1)}
     print_table(
         "Agents (labels count the nodes from 1)",

@@ -1,5 +1,6 @@
 """`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from ..planner.support.progress import report
 from . import options as opt
 from .groups import with_groups
 from .output import notify
+from .planning import plan_from
 from .progress import showing_progress
 
 
@@ -37,16 +39,18 @@ def run(
         typer.Option(metavar="DIR", help="Simulate an earlier run, with its seed and its misses."),
     ] = None,
     network: opt.Network,
+    inject: opt.Inject = True,
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
-    from ..api import plans as api
     from ..experiments.run.running import choose_steps, endless_notices
     from .summary import conclude
 
+    plan = plan_from(source, planning, network, replay)
     with showing_progress():
-        plan = api.plan(source, **vars(planning)).with_network(**vars(network))
-    notify(*plan.notices, *endless_notices(plan._plant, choose_steps(plan._plant.problem, steps)))
+        # In lockstep even a lost packet is waited for.
+        notices = plan._remarks if plan._network.is_exact else plan.notices
+    notify(*notices, *endless_notices(plan._plant, choose_steps(plan._plant.problem, steps)))
     with showing_progress():
         result = plan.run(
             steps,
@@ -59,6 +63,7 @@ def run(
             restarts=restarts,
             processes=processes,
             replay=replay,
+            inject=inject,
             check=False,
         )
     raise typer.Exit(conclude(result, as_json))
@@ -76,26 +81,29 @@ def plant(
     timeout: opt.Timeout = 30.0,
     joining: opt.Joining,
     network: opt.Network,
+    inject: opt.Inject = True,
     as_json: opt.Json = False,
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
     from ..agents.settings import Settings
-    from ..api.options import adjusted
+    from ..api.request import Request
     from ..api.results import Run
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
     from ..experiments.run.folder import RunFolder
     from ..experiments.run.running import choose_steps, endless_notices, execute_plant
-    from ..experiments.sources import open_plant
+    from ..experiments.sources import open_plant, own_problem
     from ..planner.network.deadlines import timing_notices
+    from ..scenarios.loader import Scenario
     from .summary import conclude
 
     address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)
     plan, stored = open_plant(path)
     problem = plan.problem
-    links = adjusted(stored, problem, **vars(network))
+    request = Request(Scenario(own_problem(plan), stored)).with_network(**vars(network))
+    links = request.network if inject else replace(request.network, links=())
     settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
-    notify(*timing_notices(plan, links), *endless_notices(plan, settings.steps))
+    notify(*request.notices, *timing_notices(plan, links), *endless_notices(plan, settings.steps))
     folder = RunFolder.create(out, plan, settings, "mqtt")
     with showing_progress():
         execute_plant(

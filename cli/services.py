@@ -23,16 +23,17 @@ def _around(context: typer.Context) -> None:
 
 @app.command()
 def setup(source: str, realization: str) -> None:
+    from ..api.planning import plan
     from ..deploy.containers import PARTS, distribute
-    from ..experiments.sources import open_plan, store_network
+    from ..experiments.sources import store_network
     from ..planner.support.ownership import changing
 
     chosen: Any = realization
-    plan, network = open_plan(source, chosen)
-    distribute(plan)
+    planned = plan(source, realization=chosen)
+    distribute(planned._plan)
     with changing() as changes:
-        store_network(changes, network, PARTS / "plant")
-    print(f"Planned {plan.plant.problem.name} for {len(plan.nodes)} agents, with new credentials.")
+        store_network(changes, planned._network, PARTS / "plant")
+    print(f"Planned {planned.name} for {len(planned.agents)} agents, with new credentials.")
 
 
 @app.command()

@@ -8,6 +8,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_json
+from .planning import plan_from
 from .progress import showing_progress
 
 
@@ -23,14 +24,14 @@ def verify(
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first schedule.")] = 0,
     broker: opt.OptionalBroker = None,
     login: opt.Login,
+    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
-    from ..api import plans as api
-
-    with showing_progress():
-        plan = api.plan(source, **vars(planning))
-    notify(*plan.notices)
+    plan = plan_from(source, planning, network)
+    notify(*plan._remarks)
+    if plan._outlook.misses_packets:
+        notify("These checks hold on perfect links. `zetanet plan` prices the network's misses.")
     with showing_progress():
         result = plan.verify(
             schedules=schedules,

@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..planner.model.problem import Edge, Problem
+from ..planner.network.network import Network
+from ..planner.overview import ON_PERFECT_LINKS
 from ..planner.plan import PlantPlan, Realization
-from ..planner.planning import make_plan
+from ..planner.planning import make_plan, make_tuned_plan
 from ..planner.support.errors import InputError
 from ..planner.support.progress import tracked
+from .outlook import Outlook
+from .sources import for_tuning, own_problem
 from .sweep.workers import run_tasks
 
 # In the paper's class and below this many states times plans, processes take longer to start.
@@ -58,13 +62,21 @@ class Worth:
         return ["from", "to", "delay", "without it", "one step slower"], rows
 
 
-def value_edges(plan: PlantPlan, realization: Realization | None, jobs: int | None) -> Worth:
-    problem, edges = plan.problem, plan.problem.edges
+def value_edges(outlook: Outlook, realization: Realization | None, jobs: int | None) -> Worth:
+    """For a tuned plan every change is tuned too, and priced with the network's misses."""
+    plan, problem = outlook.planned.plant, own_problem(outlook.planned.plant)
+    edges, tuned_for = problem.edges, for_tuning(outlook.network) if plan.tuning else None
+    planned_cost = outlook.price.cost if tuned_for else plan.expected_cost
+    if planned_cost is None:
+        raise InputError(
+            "This tuned plan has no known cost on the network, so `edges` has nothing to compare "
+            "with. Add --tune to tune it again, or --no-tune for perfect links."
+        )
     variants = [(), tuple(replace(edge, delay=0) for edge in edges)]
     for k, edge in enumerate(edges):
         variants.append(edges[:k] + edges[k + 1 :])
         variants.append((*edges[:k], replace(edge, delay=edge.delay + 1), *edges[k + 1 :]))
-    tasks = [partial(_cost_with, problem, variant, realization) for variant in variants]
+    tasks = [partial(_cost_with, problem, variant, realization, tuned_for) for variant in variants]
     is_quick = plan.optimality == "exact" and problem.states * len(tasks) <= WORTH_PROCESSES
     jobs = jobs or (1 if is_quick else None)
     found = dict(tracked("planning each change", run_tasks(tasks, jobs, None), len(tasks)))
@@ -85,20 +97,29 @@ def value_edges(plan: PlantPlan, realization: Realization | None, jobs: int | No
     cases = zip(("With no messages", "With instant messages"), reasons, strict=False)
     notices = [f"{case}: {reason}" for case, reason in cases if reason]
     notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
-    if any(cost is not None and cost < plan.expected_cost * (1 - 1e-4) for cost in costs[2:]):
+    if tuned_for:
+        notices.append("Each change is tuned for the network, and priced with its misses.")
+    elif outlook.misses_packets:
+        notices.append(f"These costs are {ON_PERFECT_LINKS}. Add --tune for those on the network.")
+    is_beaten = any(cost is not None and cost < planned_cost * (1 - 1e-4) for cost in costs[2:])
+    if is_beaten and not tuned_for:
         notices.append(
             "Some changes lower the cost. That is no gain from a worse link: this plan is not "
             "optimal, and the changed one came closer. Try --realization compact."
         )
     return Worth(
-        plan.expected_cost, costs[0], costs[1], plan.centralized_cost, tuple(values), tuple(notices)
+        planned_cost, costs[0], costs[1], plan.centralized_cost, tuple(values), tuple(notices)
     )
 
 
 def _cost_with(
-    problem: Problem, edges: tuple[Edge, ...], realization: Realization | None
+    problem: Problem, edges: tuple[Edge, ...], realization: Realization | None, tuned_for: Network | None
 ) -> tuple[float | None, str]:
     try:
+        if tuned_for:
+            tuned = make_tuned_plan(replace(problem, edges=edges), tuned_for, realization)
+            cost = Outlook(tuned, tuned_for).price.cost
+            return cost, "Its cost on the network is not known." if cost is None else ""
         return make_plan(replace(problem, edges=edges), realization).plant.expected_cost, ""
     except InputError as error:
         return None, str(error)

@@ -9,7 +9,7 @@ from ..planner.support.errors import InputError
 from ..planner.support.ownership import is_ours, json_with
 
 RUN_FILE, SWEEP_FILE, NETWORK_FILE = "run.json", "sweep.json", "network.json"
-SWEEP_FORMAT = 2
+SWEEP_FORMAT = 3
 
 is_run_record = json_with("transport", "settings", "summary")
 is_sweep_record = json_with("plan_id", "vary", "first_seed")

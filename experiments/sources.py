@@ -15,20 +15,18 @@ from ..scenarios.units import parse_radius
 from .folders import NETWORK_FILE, is_network_record, kind_of, read_record
 
 
-def open_plan(
-    source: str | Path, realization: Realization | None = None, radius: int | str | None = None
-) -> tuple[Plan, Network]:
-    path = Path(source)
-    if kind_of(path) != "plan":
-        from ..scenarios.loader import load_scenario
+def open_saved(folder: Path) -> tuple[Plan, Network]:
+    return load_plan(folder), load_network(folder)
 
-        scenario = load_scenario(source)
-        return make_plan(with_radius(scenario.problem, radius), realization), scenario.network
-    plan = load_plan(path)
-    problem = with_radius(plan.plant.problem, radius)
-    if realization not in (None, plan.plant.realization) or problem is not plan.plant.problem:
-        plan = make_plan(problem, realization)
-    return plan, _load_network(path)
+
+def own_problem(plan: PlantPlan) -> Problem:
+    """With the scenario's edges, which tuning may have made longer or left out."""
+    return plan.problem if plan.tuning is None else replace(plan.problem, edges=plan.tuning.edges)
+
+
+def for_tuning(network: Network) -> Network:
+    """A node that waits misses nothing, so there would be nothing to tune for."""
+    return replace(network, on_late="estimate") if network.on_late == "wait" else network
 
 
 def with_radius(problem: Problem, radius: int | str | None) -> Problem:
@@ -43,7 +41,7 @@ def with_radius(problem: Problem, radius: int | str | None) -> Problem:
 def open_plant(folder: Path) -> tuple[PlantPlan, Network]:
     """Needs no agent's part."""
     file = folder if folder.is_file() else folder / PLANT_FILE
-    return load_part(PlantPlan, file), _load_network(file.parent)
+    return load_part(PlantPlan, file), load_network(file.parent)
 
 
 def store_plan(changes: Changes, plan: Plan, network: Network, folder: Path) -> None:
@@ -62,7 +60,7 @@ def store_network(changes: Changes, network: Network, folder: Path) -> None:
     changes.write_json(folder / NETWORK_FILE, is_network_record, record)
 
 
-def _load_network(folder: Path) -> Network:
+def load_network(folder: Path) -> Network:
     path = folder / NETWORK_FILE
     if not path.exists():
         return Network()

@@ -7,6 +7,8 @@ from .model.topology import build_topology
 from .plan import Plan, PlantPlan
 from .realization.schedule import memory, message
 
+ON_PERFECT_LINKS = "on perfect links"
+
 
 def overview(plan: Plan) -> dict[str, Any]:
     plant = plan.plant
@@ -99,13 +101,15 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
     }
 
 
-def cost_fields(plan: PlantPlan, digits: int) -> list[tuple[str, str]]:
+def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[tuple[str, str]]:
     """The costs in words, with what is known about how good the controller is."""
-    horizon, central = plan.problem.horizon, plan.centralized_cost
-    unit = f"over {horizon} steps" if horizon else "per step"
+    central, unit = plan.centralized_cost, cost_unit(plan)
+    expected, verdict = f"{plan.expected_cost:.{digits}g} {unit}, expected", plan.verdict
+    if has_misses:
+        expected, verdict = f"{expected} {ON_PERFECT_LINKS}", f"{verdict}, {ON_PERFECT_LINKS}"
     return [
-        (plan.cost_name, f"{plan.expected_cost:.{digits}g} {unit}, expected"),
-        *([] if plan.optimality == "exact" else [("which is", plan.verdict)]),
+        (plan.cost_name, expected),
+        *([] if plan.optimality == "exact" else [("which is", verdict)]),
         (
             "centralized cost",
             "not known at this size"
@@ -113,3 +117,7 @@ def cost_fields(plan: PlantPlan, digits: int) -> list[tuple[str, str]]:
             else f"{central:.{digits}g} {unit}, expected with no delays",
         ),
     ]
+
+
+def cost_unit(plan: PlantPlan) -> str:
+    return f"over {plan.problem.horizon} steps" if plan.problem.horizon else "per step"

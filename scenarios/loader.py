@@ -26,6 +26,7 @@ class Scenario:
     network: Network
     continuous: tuple[Problem, str] | None = None
     """The problem before it was sampled, and how that was done."""
+    tune: bool = False
 
 
 def load_scenario(source: str | Path) -> Scenario:
@@ -62,4 +63,5 @@ def build_scenario(
     reader = ProblemReader(file, names, x, u, MatrixReader(folder, file.sampling_period))
     problem = reader.read(file.name or default_name, edges, (*remarks, *rounding))
     network = read_network(file.network or NetworkSection(), problem, folder)
-    return Scenario(problem, network, reader.continuous and (reader.continuous, file.sampling))
+    continuous = reader.continuous and (reader.continuous, file.sampling)
+    return Scenario(problem, network, continuous, file.tune)

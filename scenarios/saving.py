@@ -44,6 +44,7 @@ def as_text(scenario: Scenario) -> str:
         **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "Qi")},
         "plant": written.truth and _model(written.truth),
         "network": _network(problem, scenario.network),
+        "tune": scenario.tune or None,
     }
     yaml, text = YAML(typ="safe"), io.StringIO()
     yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]

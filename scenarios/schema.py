@@ -208,6 +208,7 @@ class ScenarioFile(OwnMatrices):
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
     ] = Field(None, description="What runs simulate; the model by default.")
     network: NetworkSection | None = None
+    tune: bool = Field(False, description="Design for the losses and latencies of the network.")
     schema_for_editors: str | None = Field(None, alias="$schema")
 
 

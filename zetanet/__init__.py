@@ -15,9 +15,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .api.edges import EdgeValues
-    from .api.plans import Plan, plan
+    from .api.gains import Gain
+    from .api.planning import plan
+    from .api.plans import Plan
     from .api.problems import Problem, load
-    from .api.results import Gain, Run, Sweep, Verification, open_run, report
+    from .api.results import Run, Sweep, Verification, open_run, report
     from .api.stepping import Message, NodeController
     from .experiments.predict.prediction import Prediction
     from .planner.support.errors import InputError, RunError, ZetanetError
@@ -44,9 +46,11 @@ __all__ = [
 
 _MODULES = {
     ".api.edges": ("EdgeValues",),
-    ".api.plans": ("Plan", "plan"),
+    ".api.gains": ("Gain",),
+    ".api.planning": ("plan",),
+    ".api.plans": ("Plan",),
     ".api.problems": ("Problem", "load"),
-    ".api.results": ("Gain", "Run", "Sweep", "Verification", "open_run", "report"),
+    ".api.results": ("Run", "Sweep", "Verification", "open_run", "report"),
     ".api.stepping": ("Message", "NodeController"),
     ".experiments.predict.prediction": ("Prediction",),
     ".planner.support.errors": ("InputError", "RunError", "ZetanetError"),

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ...planner.model.limits import MOST_NODES, MOST_SIGNALS
-from ...planner.overview import cost_fields
+from ...planner.overview import ON_PERFECT_LINKS, cost_fields
 from ...planner.plan import PlantPlan
 from ...planner.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
+from ..outlook import Outlook, misses_packets
+from ..sources import load_network
 from . import graphs, loop
 from .canvas import Clock
 from .page import Page
@@ -20,11 +22,20 @@ from .signals import signals_figure
 
 def plan_page(folder: Path, plan: PlantPlan) -> Page:
     problem = plan.problem
-    page = Page(f"{problem.name}: plan", _verdict(plan))
-    page.table([], [*cost_fields(plan, 10), *(("note", notice) for notice in plan.notices)])
-    whole = None
+    whole = outlook = None
     with suppress(InputError):  # a plant's host has no agent's part
         whole = load_plan(folder)
+    network = load_network(folder)
+    has_misses = misses_packets(plan, network)
+    verdict, fields = _verdict(plan, has_misses), cost_fields(plan, 10, has_misses)
+    if whole:
+        outlook = Outlook(whole, network)
+        verdict, fields = " ".join([*outlook.in_sentences(), verdict]), outlook.fields(10)
+    page = Page(f"{problem.name}: plan", verdict)
+    page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
+    if outlook and outlook.dead_links:
+        page.section("If a link dies", "The other links go on missing packets as before.")
+        page.table(*outlook.dead_link_table())
     if whole:
         entry, size, x, u = loop.kick_response(whole)
         figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
@@ -43,10 +54,11 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
     return page
 
 
-def _verdict(plan: PlantPlan) -> str:
+def _verdict(plan: PlantPlan, has_misses: bool) -> str:
     horizon, central = plan.problem.horizon, plan.centralized_cost
     unit = f"over {horizon} steps" if horizon else "per step"
-    text = f"This controller is expected to cost {plan.expected_cost:.5g} {unit}, and is "
+    subject = f"{ON_PERFECT_LINKS.capitalize()}, this" if has_misses else "This"
+    text = f"{subject} controller is expected to cost {plan.expected_cost:.5g} {unit}, and is "
     text += f"{plan.verdict}."
     if central:
         rise = max(plan.expected_cost / central - 1, 0)

@@ -15,7 +15,7 @@ from .marks import PAGE_FILE, is_page
 from .page import Page
 from .plans import add_network, plan_page
 from .runs import run_page
-from .studies import sweep_figure
+from .sweeps import sweep_figure
 
 FigureFormat = Literal["png", "svg"]
 
@@ -46,6 +46,10 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
     title = f"{plan.problem.name}: {sweep['seeds']} seeds of {sweep['steps']:,} steps"
     page, figure = Page(title, _sweep_verdict(keys, points)), sweep_figure(keys, points)
     remarks = ["Each marker is a mean over the seeds."]
+    if any(point.get("difference") is not None for point in points):
+        remarks.append(
+            "The paired difference is from the first controller, on the same noise and faults."
+        )
     if any(line.get_linestyle() == "--" for line in figure.axes[0].lines):
         remarks.append("A dashed line treats misses as independent where they are not.")
     if any(point["diverged"] or point["predicted_stable"] is False for point in points):

@@ -35,7 +35,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
             cause = "mismatch and misses" if summary.missed and not network.is_exact else "mismatch"
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
-    fields += cost_fields(folder.plant, 6)
+    has_misses = not network.is_exact and bool(summary.missed or network.links)
+    fields += cost_fields(folder.plant, 6, has_misses)
     is_from_start = summary.steps and not summary.first_step
     transient = mean_transient(folder.plant, summary.steps) if is_from_start else 0.0
     if transient:

@@ -13,6 +13,7 @@ from ...planner.model.problem import Problem
 from ...planner.network.network import Network, Policy
 from ...planner.support.errors import InputError, suggest
 from ...scenarios.units import parse_period, parse_radius, parse_share, parse_time
+from ..sources import for_tuning
 
 MOST_POINTS = 10_000
 
@@ -21,8 +22,15 @@ Point = dict[str, Any]
 
 def parse_policy(value: object) -> str:
     if value not in get_args(Policy):
-        raise ValueError(f"{value!r} is no policy. Write wait, zero or hold")
+        raise ValueError(f"{value!r} is no policy. Write wait, zero, hold or estimate")
     return str(value)
+
+
+def parse_yes_or_no(value: object) -> bool:
+    answers = {"yes": True, "true": True, "no": False, "false": False}
+    if str(value).lower() not in answers:
+        raise ValueError(f"{value!r} is neither yes nor no. Write tune=no,yes")
+    return answers[str(value).lower()]
 
 
 def parse_burst(value: Any) -> float:
@@ -45,8 +53,11 @@ def parse_fixed_radius(value: object) -> int | None:
     return radius
 
 
-PLANNED = "delay", "radius"
+STEPS = "delay", "radius"
+PLANNED = *STEPS, "tune"
 """The keys that change the plan, and not the network."""
+CHOICES = "on_late", "tune"
+"""The keys whose values are not numbers, but controllers to compare."""
 PARSERS: dict[str, Callable[[object], Any]] = {
     "latency": parse_time,
     "jitter": parse_time,
@@ -56,6 +67,7 @@ PARSERS: dict[str, Callable[[object], Any]] = {
     "burst": parse_burst,
     "delay": parse_delay,
     "radius": parse_fixed_radius,
+    "tune": parse_yes_or_no,
 }
 
 
@@ -81,14 +93,14 @@ def _values(key: str, values: str | Iterable[object]) -> list[Any]:
     parse = PARSERS[key]
     if not isinstance(values, str):
         return [parse(value) for value in (values if isinstance(values, Iterable) else [values])]
-    if ":" not in values or key == "on_late":
+    if ":" not in values or key in CHOICES:
         return [parse(value.strip()) for value in values.split(",")]
     *ends, count = values.split(":")
     if len(ends) != 2 or not count.isdecimal() or not 2 <= int(count) <= MOST_POINTS:
         raise ValueError(f"{values!r} is no range. Write FIRST:LAST:COUNT, such as 0ms:40ms:9")
     first, last = map(parse, ends)
     spaced = [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
-    return list(map(parse, spaced)) if key in PLANNED else spaced
+    return list(map(parse, spaced)) if key in STEPS else spaced
 
 
 def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
@@ -96,7 +108,8 @@ def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
 
 
 def network_at(point: Point, network: Network, problem: Problem) -> Network:
-    return network.changed(problem, **{k: v for k, v in point.items() if k not in PLANNED})
+    network = network.changed(problem, **{k: v for k, v in point.items() if k not in PLANNED})
+    return for_tuning(network) if point.get("tune") and "on_late" not in point else network
 
 
 def problem_at(point: Point, problem: Problem) -> Problem:

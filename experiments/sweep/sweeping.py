@@ -32,13 +32,15 @@ from ..predict.prediction import NO_CLIPPING, sweep_prediction
 from ..run.folder import RunFolder, Transport
 from ..run.running import Progress, execute, ignore_progress
 from ..run.space import check_fits_on_disk
+from ..sources import own_problem
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batch_size, run_batch
-from .grid import PLANNED, Point, grid_points, network_at, problem_at
+from .grid import CHOICES, PLANNED, STEPS, Point, grid_points, network_at, problem_at
+from .planning import PointPlanner
+from .statistics import paired_differences, summarize
 from .workers import run_tasks
 
-# Format 2 is that of a sweep over one of these keys.
-NEWER_KEYS = {"burst", *PLANNED}
+KEYS_OF_FORMAT_2 = {"burst", *STEPS}
 SCORES_FILE = "scores.jsonl"
 # The columns of each table, after the swept keys.
 TABLES = {
@@ -49,7 +51,7 @@ TABLES = {
     ),
     "runs.csv": ("seed", "cost", "misses_per_step", "seconds_per_step"),
 }
-CONFIDENCE = 0.95
+PAIRED_COLUMNS = "difference", "difference_low", "difference_high", "no_messages_cost"
 MOST_RUNS = 5_000_000
 
 
@@ -64,7 +66,7 @@ class Sweep:
     steps: int
     transport: Transport = "sim"
     realization: Realization | None = None
-    """That of the plans for other delays and radii."""
+    """That of the plans for other delays and radii, and of tuned ones."""
 
     @property
     def points(self) -> list[Point]:
@@ -72,30 +74,35 @@ class Sweep:
 
     @property
     def networks(self) -> list[Network]:
-        return [network_at(point, self.network, self.plan.plant.problem) for point in self.points]
+        problem = own_problem(self.plan.plant)
+        return [network_at(point, self.network, problem) for point in self.points]
 
-    def plans(self) -> list[Plan]:
-        """One for each point."""
-        planned: dict[tuple[Any, ...], Plan] = {(): self.plan}
-        found = []
-        for point in tracked("planning", self.points, len(self.points)):
-            changes = tuple((key, value) for key, value in point.items() if key in PLANNED)
-            if changes not in planned:
-                problem = problem_at(point, self.plan.plant.problem)
-                try:
-                    planned[changes] = make_plan(problem, self.realization)
-                except InputError as error:
-                    where = " and ".join(f"{key} {value}" for key, value in changes)
-                    raise InputError(f"With {where}: {error}") from None
-            found.append(planned[changes])
-        return found
+    @property
+    def format(self) -> int:
+        """The oldest whose readers understand the sweep."""
+        rules = self.vary.get("on_late", [self.network.on_late])
+        if "tune" in self.vary or "estimate" in rules or self.plan.plant.tuning:
+            return 3
+        return 1 if KEYS_OF_FORMAT_2.isdisjoint(self.vary) else 2
+
+    @property
+    def is_paired(self) -> bool:
+        """Sweeps of earlier formats keep their columns, so that any release resumes them."""
+        return self.format >= 3 and any(len(self.vary.get(key, ())) > 1 for key in CHOICES)
+
+    @property
+    def headers(self) -> dict[str, list[str]]:
+        headers = {name: [*self.vary, *columns] for name, columns in TABLES.items()}
+        if self.is_paired:
+            headers["sweep.csv"] += PAIRED_COLUMNS
+        return headers
 
     @property
     def identity(self) -> dict[str, Any]:
         """Equal exactly for sweeps that may continue each other."""
         network = hashlib.sha256(json.dumps(to_plain(self.network)).encode()).hexdigest()[:16]
         return {
-            "format": 1 if NEWER_KEYS.isdisjoint(self.vary) else SWEEP_FORMAT,
+            "format": self.format,
             "plan_id": self.plan.plant.plan_id,
             "network": network,
             "vary": self.vary,
@@ -113,9 +120,14 @@ class Sweep:
         notices = paced[-1:]
         if problem.has_limits:
             notices.append(NO_CLIPPING)
-        varies_network = any(key not in PLANNED for key in self.vary)
+        varies_network = any(key not in STEPS for key in self.vary)
         if varies_network and all(network.is_exact for network in networks):
             notices.append(idle)
+        elif "tune" in self.vary and any(network.is_exact for network in networks):
+            notices.append(
+                "Under on_late wait nothing is missed, and steps overrun instead. To compare at "
+                "the same pace, add --on-late zero or estimate."
+            )
         return tuple(notices)
 
     @property
@@ -140,7 +152,9 @@ def run_sweep(
         raise InputError(f"The sweep has {n:,} runs, and the limit is {MOST_RUNS:,}. Use fewer.")
     if over_mqtt:
         check_fits_on_disk(plan.plant, sweep.steps, Path(tempfile.gettempdir()))
-    plans = sweep.plans()
+    planner = PointPlanner(plan, sweep.network, sweep.realization)
+    places = list(zip(sweep.points, networks, strict=True))
+    plans = [planner.plan_at(*place) for place in tracked("planning", places, len(places))]
     size = 1 if over_mqtt else min(batch_size(one, sweep.steps) for one in set(plans))
     _claim(folder, sweep)
     scores, predicted = _read_progress(folder / SCORES_FILE, len(networks))
@@ -171,13 +185,16 @@ def run_sweep(
     ordered = [[by_seed[seed] for seed in sweep.seeds] for by_seed in scores]
     optimal = {one: _without_misses(one, sweep.steps) for one in set(plans)}
     rows = [
-        point | _summarize(ordered[k]) | {"optimal_cost": optimal[plans[k]]} | predicted[k]
+        point | summarize(ordered[k]) | {"optimal_cost": optimal[plans[k]]} | predicted[k]
         for k, point in enumerate(sweep.points)
     ]
+    if sweep.is_paired:
+        differences = paired_differences(sweep.vary, sweep.points, ordered)
+        for row, difference, place in zip(rows, differences, places, strict=True):
+            row |= difference | {"no_messages_cost": planner.no_messages_cost(*place, sweep.steps)}
     runs = [p | to_plain(s) for p, found in zip(sweep.points, ordered, strict=True) for s in found]
     with changing() as changes:
-        for (name, columns), table in zip(TABLES.items(), (rows, runs), strict=True):
-            header = [*sweep.vary, *columns]
+        for (name, header), table in zip(sweep.headers.items(), (rows, runs), strict=True):
             write_csv(changes, folder / name, header, ([row[k] for k in header] for row in table))
         changes.write_json(folder / SWEEP_FILE, is_sweep_record, sweep.identity | {"points": rows})
     return rows
@@ -195,8 +212,8 @@ def _chunks(seeds: list[int], size: int) -> Iterator[list[int]]:
 def _claim(folder: Path, sweep: Sweep) -> None:
     require_ours(folder / SWEEP_FILE, is_sweep_record)
     require_ours(folder / SCORES_FILE, _is_log)
-    for name, columns in TABLES.items():
-        require_ours(folder / name, headed([*sweep.vary, *columns]))
+    for name, header in sweep.headers.items():
+        require_ours(folder / name, headed(header))
     if (folder / SWEEP_FILE).is_file():
         earlier = read_record(folder / SWEEP_FILE, "sweep", SWEEP_FORMAT)
         # As text, because the order of the swept keys is the order of the points.
@@ -248,25 +265,3 @@ def _run_over_mqtt(
     if run.status == "failed":
         raise RunError(f"{run.message} Run the same command again to resume.")
     return [Score(seed, run.cost, run.missed / run.steps, run.seconds / run.steps)]
-
-
-def _summarize(scores: Sequence[Score]) -> dict[str, Any]:
-    """No mean is given where any run diverged, since one over the others would flatter."""
-    from scipy.special import stdtrit
-
-    costs = [score.cost for score in scores if score.cost is not None]
-    mean = float(np.mean(costs)) if len(costs) == len(scores) else None
-    low = high = None
-    if mean is not None and len(costs) > 1:
-        quantile = stdtrit(len(costs) - 1, (1 + CONFIDENCE) / 2)
-        margin = float(quantile * np.std(costs, ddof=1) / len(costs) ** 0.5)
-        low, high = mean - margin, mean + margin
-    return {
-        "seeds": len(scores),
-        "diverged": len(scores) - len(costs),
-        "cost": mean,
-        "cost_low": low,
-        "cost_high": high,
-        "misses_per_step": float(np.mean([score.misses_per_step for score in scores])),
-        "seconds_per_step": float(np.mean([score.seconds_per_step for score in scores])),
-    }

@@ -89,13 +89,12 @@ def test_a_tail_unreported_steps_and_outages_lose_no_packet(tmp_path):
     assert [(f.latency, f.loss) for f in measured(run)[1].values()] == [(0.045, 0)] * 2
 
 
-@pytest.mark.parametrize(
-    ("steps", "network", "cause"),
-    [(10, {"period": "20ms"}, "too short to tell anything"), (100, {}, "fast simulator")],
-)
-def test_a_run_that_measured_nothing_is_refused(tmp_path, steps, network, cause):
-    with pytest.raises(InputError, match=cause):
-        measured(record(tmp_path, steps, **network))
+def test_a_run_that_measured_nothing_is_refused(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="too short to tell anything"):
+        measured(record(tmp_path / "short", 10, period="20ms"))
+    monkeypatch.setattr("zetanet.experiments.run.lockstep.FEWEST_AGENTS", 2)
+    with pytest.raises(InputError, match="fast simulator"):
+        measured(record(tmp_path, 100))
 
 
 def test_a_run_of_other_nodes_is_refused(tmp_path):

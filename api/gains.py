@@ -1,0 +1,41 @@
+"""What `Plan.gains` returns."""
+
+from dataclasses import dataclass
+
+from ..planner.gains.setting import Setting
+from ..planner.gains.theorem import Gains
+from ..planner.model.problem import Problem
+from ..planner.model.topology import build_topology
+from ..planner.support.arrays import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """Theorem 1's K and X for one set of `nodes`: u[inputs] is the sum of Kζ over all sets.
+
+    ζ has the entries `states` of x. With a finite horizon, time is the first axis of K and X.
+    """
+
+    label: str
+    nodes: tuple[str, ...]
+    states: Indices
+    inputs: Indices
+    K: Floats
+    X: Floats
+
+
+def list_gains(problem: Problem) -> list[Gain]:
+    setting = Setting(problem, build_topology(problem))
+    solved = {gain.set: gain for gain in Gains(setting)}
+    steps = slice(None) if problem.horizon else 0
+    return [
+        Gain(
+            gain.set.label,
+            tuple(problem.nodes[k].name for k in gain.set.nodes),
+            gain.set.states,
+            gain.set.inputs,
+            gain.K[steps],
+            gain.X[steps],
+        )
+        for gain in map(solved.__getitem__, setting.graph.in_reading_order)
+    ]

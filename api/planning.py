@@ -1,0 +1,76 @@
+"""From a scenario or a saved plan, and the options, to a `Plan`. Every command plans here."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..experiments.folders import kind_of
+from ..experiments.run.folder import RunFolder
+from ..experiments.sources import open_saved, own_problem, with_radius
+from ..planner import plan as parts
+from ..planner.support.errors import InputError
+from ..scenarios.loader import Scenario
+from .options import Place, one_of
+from .plans import Plan
+from .problems import Problem, load
+from .request import Request
+
+
+def plan(
+    source: Problem | Place,
+    *,
+    realization: parts.Realization | None = None,
+    radius: int | str | None = None,
+    tune: bool | None = None,
+) -> Plan:
+    """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
+
+    By default the realization is the saved plan's, `zeta` in the paper's class, or else `compact`.
+    `radius` is a number of steps, "auto" or "none", and outranks the scenario's.
+    `tune` designs for the scenario's network, and outranks its key of that name.
+    """
+    return plan_on_network(source, realization=realization, radius=radius, tune=tune)
+
+
+def plan_on_network(
+    source: Problem | Place,
+    *,
+    realization: parts.Realization | None = None,
+    radius: int | str | None = None,
+    tune: bool | None = None,
+    replay: Place | None = None,
+    **changes: Any,
+) -> Plan:
+    """`changes` are those of `with_network`. They come first, so that tuning is for them.
+
+    For a `replay`, the network is that of the recorded run.
+    """
+    if realization is not None:
+        one_of("realization", realization, "zeta", "compact")
+    if tune not in (None, True, False):
+        raise InputError(f"tune must be True or False, not {tune!r:.40}.")
+    scenario, saved = _open(source)
+    problem = with_radius(scenario.problem, radius)
+    request = Request(replace(scenario, problem=problem), realization)
+    if replay:
+        request = request.on(RunFolder.open(Path(replay)).record.settings.network)
+    request = request.with_network(**changes)
+    is_tuned = scenario.tune if tune is None else bool(tune)
+    asks_for_another = tune or is_tuned != scenario.tune or problem is not scenario.problem
+    if saved and not asks_for_another and realization in (None, saved.plant.realization):
+        return Plan(saved, request)
+    request = request.with_tuning(is_tuned)
+    return Plan(request.make_plan(), request)
+
+
+def _open(source: Problem | Place) -> tuple[Scenario, parts.Plan | None]:
+    if isinstance(source, str | PathLike):
+        if kind_of(Path(source)) == "plan":
+            saved, network = open_saved(Path(source))
+            is_tuned = saved.plant.tuning is not None
+            return Scenario(own_problem(saved.plant), network, tune=is_tuned), saved
+        source = load(source)
+    if not isinstance(source, Problem):
+        raise InputError(f"A {type(source).__name__} cannot be planned. Give a Problem or a path.")
+    return source._scenario, None

@@ -1,0 +1,89 @@
+"""What a plan was asked for: the scenario, as the options have changed it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, get_args
+
+from ..experiments.sources import for_tuning
+from ..planner.model.problem import Problem
+from ..planner.network.network import Network, Policy
+from ..planner.plan import Plan, Realization
+from ..planner.planning import make_plan, make_tuned_plan
+from ..scenarios.loader import Scenario
+from ..scenarios.units import parse_period, parse_share, parse_time
+from .options import Place, Quantity, one_of, parsed
+
+
+@dataclass(frozen=True)
+class Request:
+    """The scenario has its own edges, whatever tuning has made of them.
+
+    `realization` is the one that was asked for, and holds for changed scenarios too.
+    """
+
+    scenario: Scenario
+    realization: Realization | None = None
+    notices: tuple[str, ...] = ()
+    is_rule_measured: bool = False
+    """Whether `on_late` is only that of a measured run, so that tuning may replace it."""
+
+    @property
+    def problem(self) -> Problem:
+        return self.scenario.problem
+
+    @property
+    def network(self) -> Network:
+        return self.scenario.network
+
+    def on(self, network: Network) -> "Request":
+        return replace(self, scenario=replace(self.scenario, network=network))
+
+    def with_network(
+        self,
+        *,
+        period: Quantity | None = None,
+        latency: Quantity | None = None,
+        jitter: Quantity | None = None,
+        loss: Quantity | None = None,
+        on_late: Any = None,
+        links: Iterable[Any] | None = None,
+        network_from: Place | None = None,
+    ) -> "Request":
+        """Each outranks those before it: the scenario, the run, those for every edge, `links`."""
+        request = self if network_from is None else self._measured(Path(network_from))
+        network = request.network.changed(
+            self.problem,
+            parsed("period", period, parse_period),
+            on_late and one_of("on_late", on_late, *get_args(Policy)),
+            latency=parsed("latency", latency, parse_time),
+            jitter=parsed("jitter", jitter, parse_time),
+            loss=parsed("loss", loss, parse_share),
+        )
+        if links:
+            from ..scenarios.assembly.wiring import with_links
+
+            entries = [links] if isinstance(links, str | dict) else list(links)
+            network = with_links(network, self.problem, entries)
+        is_rule_measured = request.is_rule_measured and not on_late
+        return replace(request.on(network), is_rule_measured=is_rule_measured)
+
+    def _measured(self, run: Path) -> "Request":
+        from ..experiments.run.network_from import measure_network
+
+        network, notices = measure_network(run, self.problem, self.network)
+        is_rule_measured = self.is_rule_measured or network.on_late != self.network.on_late
+        return replace(self.on(network), notices=tuple(notices), is_rule_measured=is_rule_measured)
+
+    def with_tuning(self, tune: bool) -> "Request":
+        """Tuning implies `estimate`, unless `zero` or `hold` was asked for."""
+        request = replace(self, scenario=replace(self.scenario, tune=tune))
+        if not tune:
+            return request
+        network = replace(self.network, on_late="wait") if self.is_rule_measured else self.network
+        return replace(request.on(for_tuning(network)), is_rule_measured=False)
+
+    def make_plan(self) -> Plan:
+        if self.scenario.tune:
+            return make_tuned_plan(self.problem, self.network, self.realization)
+        return make_plan(self.problem, self.realization)

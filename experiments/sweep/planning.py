@@ -1,0 +1,70 @@
+"""The plan that runs at each point of a sweep, and the one with no messages beside it."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...planner.model.problem import Edge, Problem
+from ...planner.network.network import Network
+from ...planner.plan import PLANT, Plan, Realization
+from ...planner.planning import make_plan, make_tuned_plan
+from ...planner.support.errors import InputError
+from ...planner.tuning.stand_ins import with_stand_ins
+from ..outlook import plan_without_messages
+from ..predict.prediction import sweep_prediction
+from ..sources import for_tuning, own_problem
+from .grid import PLANNED, Point, problem_at
+from .tabulation import describe_value
+
+
+class PointPlanner:
+    """Plans once for all the points that need the same controller.
+
+    Where `tune` varies, a plan is tuned for its own point. Otherwise a tuned plan stays tuned
+    for the sweep's `network`.
+    """
+
+    def __init__(self, plan: Plan, network: Network, realization: Realization | None) -> None:
+        self._network, self._realization = network, realization
+        self._problem, self._is_tuned = own_problem(plan.plant), plan.plant.tuning is not None
+        self._plans = {(*_changes(self._problem), network if self._is_tuned else None): plan}
+        self._silent: dict[int | None, Plan | None] = {}
+        self._silent_costs: dict[tuple[Plan, Network], float | None] = {}
+
+    def plan_at(self, point: Point, network: Network) -> Plan:
+        problem, tuned_for = problem_at(point, self._problem), None
+        if point.get("tune", self._is_tuned):
+            tuned_for = network if "tune" in point else self._network
+        key = (*_changes(problem), tuned_for)
+        try:
+            if key not in self._plans:
+                self._plans[key] = self._make(problem, tuned_for)
+        except InputError as error:
+            shown = point if "tune" in point else [key for key in point if key in PLANNED]
+            where = " and ".join(f"{key} {describe_value(key, point[key])}" for key in shown)
+            raise InputError(f"With {where}: {error}") from None
+        return with_stand_ins(self._plans[key], network)
+
+    def _make(self, problem: Problem, tuned_for: Network | None) -> Plan:
+        if tuned_for is None:
+            return make_plan(problem, self._realization)
+        return make_tuned_plan(problem, for_tuning(tuned_for), self._realization)
+
+    def no_messages_cost(self, point: Point, network: Network, steps: int) -> Any:
+        """Predicted for the same steps, sensors and actuators. None if there is no such plan."""
+        problem = problem_at(point, self._problem)
+        if problem.radius not in self._silent:
+            self._silent[problem.radius] = plan_without_messages(problem)
+        silent = self._silent[problem.radius]
+        if silent is None:
+            return None
+        with_plant = tuple(link for link in network.links if PLANT in (link.source, link.target))
+        network = replace(network, links=with_plant) if with_plant else Network()
+        if (silent, network) not in self._silent_costs:
+            predicted = sweep_prediction(with_stand_ins(silent, network), network, steps)
+            self._silent_costs[silent, network] = predicted["predicted_cost"]
+        return self._silent_costs[silent, network]
+
+
+def _changes(problem: Problem) -> tuple[tuple[Edge, ...], int | None]:
+    """All that a sweep can change in a problem."""
+    return problem.edges, problem.radius

@@ -1,0 +1,56 @@
+"""Means over seeds with their intervals: of each point, and of its difference from another."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .batch import Score
+from .grid import CHOICES, Point
+
+CONFIDENCE = 0.95
+
+
+def summarize(scores: Sequence[Score]) -> dict[str, Any]:
+    costs = [score.cost for score in scores]
+    return {
+        "seeds": len(scores),
+        "diverged": costs.count(None),
+        **_interval("cost", costs),
+        "misses_per_step": float(np.mean([score.misses_per_step for score in scores])),
+        "seconds_per_step": float(np.mean([score.seconds_per_step for score in scores])),
+    }
+
+
+def paired_differences(
+    vary: Mapping[str, list[Any]], points: Sequence[Point], scores: Sequence[Sequence[Score]]
+) -> list[dict[str, Any]]:
+    """Each point's cost less that with the first `tune` and `on_late`, seed by seed.
+
+    Both runs of a seed meet the same noise and faults, so most of their scatter cancels.
+    """
+    firsts = {key: vary[key][0] for key in CHOICES if key in vary}
+    scores_at = {tuple(point.values()): found for point, found in zip(points, scores, strict=True)}
+    rows = []
+    for point, own in zip(points, scores, strict=True):
+        baseline = scores_at[tuple((point | firsts).values())]
+        differences = [
+            None if one.cost is None or other.cost is None else one.cost - other.cost
+            for one, other in zip(own, baseline, strict=True)
+        ]
+        rows.append(_interval("difference", [None] if baseline is own else differences))
+    return rows
+
+
+def _interval(name: str, values: Sequence[float | None]) -> dict[str, float | None]:
+    """No mean is given where any run diverged, since one over the others would flatter."""
+    from scipy.special import stdtrit
+
+    known = [value for value in values if value is not None]
+    mean = float(np.mean(known)) if len(known) == len(values) else None
+    low = high = None
+    if mean is not None and len(known) > 1:
+        quantile = stdtrit(len(known) - 1, (1 + CONFIDENCE) / 2)
+        margin = float(quantile * np.std(known, ddof=1) / len(known) ** 0.5)
+        low, high = mean - margin, mean + margin
+    return {name: mean, f"{name}_low": low, f"{name}_high": high}
