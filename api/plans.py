@@ -99,7 +99,7 @@ class Plan:
     @property
     def network_cost_error(self) -> float:
         """Its standard error where it was simulated, and else 0."""
-        return self._outlook.price.error
+        return self._outlook.price.standard_error
 
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""

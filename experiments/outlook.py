@@ -1,0 +1,182 @@
+"""A plan on one network: its stand-ins, what it costs there, and whether that calls for a warning.
+
+Each figure is found when it is first asked for, and only where the network misses packets.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from ..planner.model.problem import Problem
+from ..planner.network.lateness import lateness
+from ..planner.network.network import Network
+from ..planner.overview import cost_fields, cost_unit
+from ..planner.plan import Plan, PlantPlan
+from ..planner.planning import make_plan
+from ..planner.pricing.misses.network import DeadLinkCosts, dead_link_costs, network_cost
+from ..planner.pricing.misses.result import NetworkCost
+from ..planner.support.errors import InputError
+from ..planner.tuning.stand_ins import with_stand_ins
+from .run.folder import RunFolder
+from .sources import own_problem
+
+# One cost is above another if it is so by this share, and by so many standard errors.
+ROUNDING, STANDARD_ERRORS = 1e-6, 2
+
+
+def misses_packets(plan: PlantPlan, network: Network) -> bool:
+    """Without a period, a lost packet counts as missed."""
+    if network.on_late == "wait" or all(link.fault.is_perfect for link in network.links):
+        return False
+    has_outages = any(link.fault.outages for link in network.links)
+    return has_outages or any(lateness(plan, network).misses.values())
+
+
+def plan_without_messages(problem: Problem) -> Plan | None:
+    """None where the nodes find no controller on their own."""
+    try:
+        return make_plan(replace(problem, edges=()))
+    except InputError:
+        return None
+
+
+class Outlook:
+    def __init__(self, planned: Plan, network: Network) -> None:
+        self.planned, self.network = planned, network
+
+    @cached_property
+    def plan(self) -> Plan:
+        """As it runs on this network."""
+        return with_stand_ins(self.planned, self.network)
+
+    def as_in(self, recorded: RunFolder) -> Plan:
+        """With the stand-ins that it had in that run."""
+        if self.planned.plant.plan_id == recorded.plant.plan_id:
+            return self.planned
+        if recorded.plant.tuning:
+            raise InputError(
+                f"{recorded.path} is a run of a tuned plan, and this is not that plan. Name the "
+                "saved plan, or repeat the run's --tune and its options."
+            )
+        if self.plan.plant.plan_id == recorded.plant.plan_id:
+            return self.plan
+        return with_stand_ins(self.planned, recorded.record.settings.network)
+
+    @cached_property
+    def misses_packets(self) -> bool:
+        return misses_packets(self.planned.plant, self.network)
+
+    @cached_property
+    def price(self) -> NetworkCost:
+        if not self.misses_packets:
+            return NetworkCost(self.planned.plant.expected_cost)
+        return network_cost(self.plan, self.network)
+
+    @cached_property
+    def no_messages(self) -> NetworkCost | None:
+        """That of the plan with no edges, whose sensors and actuators are on this network too."""
+        plant = self.planned.plant
+        problem = own_problem(plant)
+        is_comparable = self.price.cost is not None or self.price.is_stable is False
+        if not (problem.edges and is_comparable and (self.misses_packets or plant.tuning)):
+            return None
+        silent = plan_without_messages(problem) if plant.problem.edges else self.planned
+        return None if silent is None else Outlook(silent, self.network).price
+
+    @cached_property
+    def dead_links(self) -> DeadLinkCosts | None:
+        """For a tuned plan that sends messages."""
+        plant = self.planned.plant
+        if plant.tuning is None or not any(link.is_edge for link in plant.links):
+            return None
+        return dead_link_costs(self.plan, self.network)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        if not self.misses_packets:
+            return []
+        plant, price = self.planned.plant, self.price
+        if plant.problem.horizon:
+            cure = "With `horizon: infinite`, --tune designs for this network."
+        elif plant.tuning:
+            cure = "Add --tune to tune it again, for this network."
+        else:
+            cure = "Add --tune to design for this network."
+        if price.is_stable is False:
+            return [f"On this network the loop is unstable: its cost is unbounded. {cure}"]
+        silent = self.no_messages
+        if silent is None or silent.cost is None or price.cost is None:
+            return []
+        error = STANDARD_ERRORS * (price.standard_error + silent.standard_error)
+        is_worse = price.cost > silent.cost * (1 + ROUNDING) + error
+        # Tuning minimizes the cost with Qi, which these leave out.
+        if not is_worse or (plant.tuning and plant.problem.Qi is not None):
+            return []
+        return [
+            f"On this network the plan costs {_describe(price, 6)}, which is worse than sending "
+            f"no messages at all ({_describe(silent, 6)}). {cure}"
+        ]
+
+    def as_plain(self) -> dict[str, Any]:
+        """Its keys of `zetanet plan --json`."""
+        return {
+            "network_cost": self.price.cost,
+            "network_cost_error": self.price.standard_error,
+            "network_stable": self.price.is_stable,
+            "no_messages_cost": self.no_messages.cost if self.no_messages else None,
+            "tuning": self._tuning_as_plain(),
+        }
+
+    def _tuning_as_plain(self) -> dict[str, Any] | None:
+        plant, dead = self.planned.plant, self.dead_links
+        if plant.tuning is None:
+            return None
+
+        def plain(price: NetworkCost) -> dict[str, Any]:
+            return {"cost": price.cost, "error": price.standard_error, "stable": price.is_stable}
+
+        return {
+            "choice": plant.tuning.choice,
+            "on_late": plant.tuning.on_late,
+            "untuned_cost": plant.tuning.untuned_cost,
+            "dead_links": [
+                {"from": plant.name_of(link.source), "to": plant.name_of(link.target)}
+                | plain(price)
+                for link, price in (dead.each.items() if dead else ())
+            ],
+            "all_dead": plain(dead.all if dead else self.price),
+        }
+
+    def fields(self, digits: int) -> list[tuple[str, str]]:
+        """`cost_fields`, with the network's after the first."""
+        plant, unit = self.planned.plant, cost_unit(self.planned.plant)
+        *own, centralized = cost_fields(plant, digits, self.misses_packets)
+        if self.misses_packets or plant.tuning:
+            text = _describe(self.price, digits)
+            if self.price.cost is not None:
+                text += f" {unit}, expected"
+            own.append(("network cost", f"{text} with on_late {self.network.on_late}"))
+        if self.no_messages:
+            text = _describe(self.no_messages, digits)
+            own.append(("no messages", text if self.no_messages.cost is None else f"{text} {unit}"))
+        return [*own, centralized]
+
+    def dead_link_table(self) -> tuple[list[str], list[list[str]]]:
+        assert self.dead_links is not None
+        describe = self.planned.plant.describe
+        rows = [[describe(link), _describe(cost, 6)] for link, cost in self.dead_links.each.items()]
+        return ["dead link", "network cost"], [["all", _describe(self.dead_links.all, 6)], *rows]
+
+    def in_sentences(self) -> list[str]:
+        if self.warnings or not self.misses_packets or self.price.cost is None:
+            return self.warnings
+        cost, unit = _describe(self.price, 5), cost_unit(self.planned.plant)
+        return [f"With its network's misses, the expected cost is {cost} {unit}."]
+
+
+def _describe(price: NetworkCost, digits: int) -> str:
+    if price.cost is None:
+        return "unbounded" if price.is_stable is False else "not known"
+    if price.standard_error:
+        return f"{price.cost:.5g} ± {price.standard_error:.2g}"
+    return f"{price.cost:.{digits}g}"
