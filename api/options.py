@@ -1,6 +1,6 @@
 """Checks the arguments that the interface and the command line share."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain, repeat
 from numbers import Integral
@@ -12,10 +12,8 @@ import numpy as np
 
 from ..broker.mqtt.address import Broker, parse_broker
 from ..planner.model.problem import Problem
-from ..planner.network.network import Network
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
-from ..scenarios.units import parse_period, parse_share, parse_time
 
 T = TypeVar("T")
 Place = str | PathLike[str]

@@ -2,35 +2,28 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
-from ..experiments.folders import kind_of
+from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps
-from ..experiments.outlook import Outlook
 from ..experiments.sources import own_problem, store_plan
 from ..planner import plan as parts
-from ..planner.gains.setting import Setting
-from ..planner.gains.theorem import Gains
 from ..planner.model.limits import check_dimensions
-from ..planner.model.topology import build_topology
 from ..planner.network.deadlines import timing_notices
-from ..planner.network.network import Network, Policy
+from ..planner.network.network import Policy
 from ..planner.overview import ON_PERFECT_LINKS, overview
-from ..planner.planning import make_plan
 from ..planner.realization.wiring import instant_depths
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
-from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period
 from .edges import EdgeValues
-from .gains import Gain, list_gains
 from .export import to_statespace
+from .gains import Gain, list_gains
 from .options import Place, Quantity, find_broker, given_noise, one_of, parsed, whole
 from .problems import Problem
 from .request import Request

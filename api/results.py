@@ -13,7 +13,7 @@ from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
 from ..experiments.run.trace import Trace, signal_letters, signal_names
 from ..experiments.sweep.tabulation import describe_points
-from ..planner.support.arrays import Floats, Indices
+from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from .extras import require
 from .options import Place, one_of

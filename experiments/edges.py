@@ -7,7 +7,7 @@ from functools import partial
 from ..planner.model.problem import Edge, Problem
 from ..planner.network.network import Network
 from ..planner.overview import ON_PERFECT_LINKS
-from ..planner.plan import PlantPlan, Realization
+from ..planner.plan import Realization
 from ..planner.planning import make_plan, make_tuned_plan
 from ..planner.support.errors import InputError
 from ..planner.support.progress import tracked
@@ -113,7 +113,10 @@ def value_edges(outlook: Outlook, realization: Realization | None, jobs: int | N
 
 
 def _cost_with(
-    problem: Problem, edges: tuple[Edge, ...], realization: Realization | None, tuned_for: Network | None
+    problem: Problem,
+    edges: tuple[Edge, ...],
+    realization: Realization | None,
+    tuned_for: Network | None,
 ) -> tuple[float | None, str]:
     try:
         if tuned_for:

@@ -1,17 +1,13 @@
 """The chart of what each edge is worth."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
 
 from ..edges import Worth
-from ..sweep.grid import PLANNED
-from ..sweep.tabulation import TIMES, describe_value
-from .canvas import GREY, legend, log_scale, new_figure, short
+from .canvas import GREY, legend, new_figure, short
 
 MOST_EDGES = 16
 

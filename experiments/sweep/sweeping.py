@@ -11,15 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
 from ...planner.model.problem import slug
 from ...planner.network.deadlines import period_notices
 from ...planner.network.network import Network
 from ...planner.plan import Plan, Realization
-from ...planner.planning import make_plan
 from ...planner.pricing.responses import expected_over
 from ...planner.signals.feedforward import mean_transient
 from ...planner.storage import PLANT_FILE, write_part
@@ -35,7 +32,7 @@ from ..run.space import check_fits_on_disk
 from ..sources import own_problem
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batch_size, run_batch
-from .grid import CHOICES, PLANNED, STEPS, Point, grid_points, network_at, problem_at
+from .grid import CHOICES, STEPS, Point, grid_points, network_at
 from .planning import PointPlanner
 from .statistics import paired_differences, summarize
 from .workers import run_tasks

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, signal
 from support.cases import problem_of, simulate
-from support.features import FEATURES, draw, features_of
+from support.features import FEATURES, NETWORK_FEATURES, draw, features_of, lossy_network
 from support.graphs import mixed_scenario, rig_scenario
 from support.marks import long_after
 
@@ -119,7 +119,8 @@ def cost_at_rest(data, planned):
 def assert_all_agree(seed, features):
     data, planned = draw(seed, features), plan_of_draw(seed, *features)
     claimed = pytest.approx(planned.expected_cost, rel=1e-6)
-    assert planned.predict().expected_cost == claimed
+    assert planned.predict(on_late="wait").expected_cost == claimed
+    assert planned.predict().expected_cost == pytest.approx(planned.network_cost, rel=1e-6)
     assert cost_of_noise(data, planned.to_statespace()) + cost_at_rest(data, planned) == claimed
     # Those of `verify`, without the seconds that its run over MQTT takes.
     for check in CHECKS:
@@ -141,6 +142,20 @@ def test_plan_predict_the_exported_controller_and_verify_agree(seed):
         assert {"sensors", "slow_links", "radius", "continuous_time"} & {
             feature.__name__ for feature in features
         }
+
+
+@pytest.mark.parametrize("seed", long_after(2, range(6)), ids=seed_and_features)
+def test_they_agree_on_a_lossy_network_where_tuning_never_does_harm(seed):
+    features = features_of(seed)
+    untuned = plan_of_draw(seed, *features, lossy_network)
+    tuned = plan_of_draw(seed, *features, *NETWORK_FEATURES)
+    assert_all_agree(seed, [*features, lossy_network])
+    assert_all_agree(seed, [*features, *NETWORK_FEATURES])
+    assert tuned.network_cost is not None and untuned.network_cost != untuned.expected_cost
+    # Tuning minimizes the cost with Qi, which the printed ones leave out.
+    if "Qi" not in draw(seed, features):
+        rivals = untuned.network_cost, untuned.schedule()["no_messages_cost"]
+        assert all(tuned.network_cost <= cost * (1 + 1e-6) for cost in rivals if cost is not None)
 
 
 def test_most_draws_are_planned_and_each_feature_is_in_some_and_not_in_others():

@@ -115,6 +115,23 @@ def mixed_units(data, rng):
         data[key] = data[key] * factors[key]
 
 
+def lossy_network(data, rng):
+    """Each edge has its own loss, and in half of the draws so has one sensor."""
+    links = [
+        {"from": str(source), "to": str(target), "loss": rng.uniform(0.05, 0.4)}
+        for source, target, _ in data["edges"]
+    ]
+    if rng.random() < 0.5:
+        links.append({"sensor": "0", "loss": 0.1})
+    data["network"] = {"period": PERIOD, "on_late": "estimate", "links": links}
+
+
+def tuning(data, rng):
+    data["tune"] = True
+
+
+# These take longer, so only some seeds get them, on top of their own.
+NETWORK_FEATURES = [lossy_network, tuning]
 FEATURES = [
     sensors,
     shared_noise,
