@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ..planner.model.problem import Problem
+from ..planner.model.topology import build_topology
 from ..planner.network.lateness import lateness
 from ..planner.network.network import Network
 from ..planner.overview import cost_fields, cost_unit
@@ -33,9 +34,11 @@ def misses_packets(plan: PlantPlan, network: Network) -> bool:
 
 
 def plan_without_messages(problem: Problem) -> Plan | None:
-    """None where the nodes find no controller on their own."""
+    """None where the agents find no controller on their own. Edges inside an agent stay."""
+    agent_of = build_topology(problem).agent_of_node
+    inner = tuple(edge for edge in problem.edges if agent_of[edge.source] == agent_of[edge.target])
     try:
-        return make_plan(replace(problem, edges=()))
+        return make_plan(replace(problem, edges=inner))
     except InputError:
         return None
 
@@ -80,7 +83,8 @@ class Outlook:
         is_comparable = self.price.cost is not None or self.price.is_stable is False
         if not (problem.edges and is_comparable and (self.misses_packets or plant.tuning)):
             return None
-        silent = plan_without_messages(problem) if plant.problem.edges else self.planned
+        sends_messages = any(link.is_edge for link in plant.links)
+        silent = plan_without_messages(problem) if sends_messages else self.planned
         return None if silent is None else Outlook(silent, self.network).price
 
     @cached_property
