@@ -14,6 +14,7 @@ BENCHMARKS = (
     "refusals",
     "radius",
     "prediction",
+    "tuning",
     "throughput",
     "websockets_rate",
     "startup",

@@ -232,7 +232,8 @@ class CutLoop:
         self.place[variables], row[computed] = np.arange(len(variables)), np.arange(len(computed))
         matrix = np.zeros((len(computed), len(variables)))
         for targets, sources, block in self._terms:
-            matrix[np.ix_(row[targets], self.place[sources])] += block
+            i, j = np.nonzero(block)
+            np.add.at(matrix, (row[targets[i]], self.place[sources[j]]), block[i, j])
         self._links, self._outputs = np.split(matrix, [len(signals)])
 
         problem, n = self._problem, self._problem.states

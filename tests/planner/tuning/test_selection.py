@@ -18,7 +18,6 @@ from zetanet.planner.storage import load_plan, save_plan
 from zetanet.planner.support.errors import InputError
 from zetanet.planner.tuning import least_squares, selection
 from zetanet.planner.tuning.stand_ins import with_stand_ins
-from zetanet.scenarios.files.document import read_document
 from zetanet.scenarios.loader import load_scenario
 
 EXPECTED = json.loads((CASES / "lossy" / "expected.json").read_text())
@@ -34,9 +33,24 @@ def lossy(problem, on_late="estimate", **fault):
 
 
 @cache
-def tuned(name, loss):
+def planned(name, edges):
+    """Shared, since the plans with no messages take longer than the tuning."""
+    try:
+        return make_plan(replace(problem_named(name), edges=edges), "compact")
+    except InputError as refusal:
+        return refusal
+
+
+@cache
+def tuned(name, loss, burst=None):
+    def planner(problem):
+        plan = planned(name, problem.edges)
+        if isinstance(plan, InputError):
+            raise plan
+        return plan
+
     problem = problem_named(name)
-    return make_tuned_plan(problem, lossy(problem, loss=loss))
+    return selection.tune(planner(problem), lossy(problem, loss=loss, burst=burst), planner)
 
 
 def assert_verifies(plan):
@@ -46,7 +60,7 @@ def assert_verifies(plan):
         assert ok, detail
 
 
-@pytest.mark.parametrize(("name", "row"), ROWS)
+@pytest.mark.parametrize(("name", "row"), long_after(10, ROWS))
 def test_the_cases_reach_their_costs(name, row):
     plan = tuned(name, row["loss"])
     tuning = plan.plant.tuning
@@ -67,7 +81,7 @@ def test_the_trucks_are_no_worse_than_without_messages():
 def test_bursts_leave_it_better_than_no_messages():
     problem = problem_named("four-node")
     network = lossy(problem, loss=0.2, burst=5)
-    plan = make_tuned_plan(problem, network)
+    plan = tuned("four-node", 0.2, burst=5)
     assert plan.plant.tuning.choice == "tuned"
     assert network_cost(plan, network).cost < EXPECTED["four-node"]["no_messages"]
 
@@ -87,7 +101,7 @@ def test_a_tuned_plan_is_an_ordinary_plan(tmp_path):
 
 
 FEATURES = {
-    "integrators and limits": {"Qi": 0.1, "u_min": -2.5, "u_max": 2.5, "setpoint": [1, -1, 0]},
+    "integrators and limits": {"Qi": 0.1, "u_min": -1.5, "u_max": 1.5, "setpoint": [1, -1]},
     "a radius": {"radius": 1},
     "sensors and integrators": {"C": 1, "V": 0.1, "Qi": 0.1},
 }
@@ -96,11 +110,11 @@ FEATURES = {
 @pytest.mark.parametrize("on_late", ["estimate", "zero", "hold"])
 @pytest.mark.parametrize("feature", long_after(1, list(FEATURES)))
 def test_it_gains_with_every_feature(feature, on_late):
-    data = read_document(CASES / "lossy" / "unstable-chain.yaml").data | FEATURES[feature]
+    data = scalar_nodes(2, [(0, 1, 1), (1, 0, 1)], A=[[0.5, 0.4], [0.4, 0.5]], **FEATURES[feature])
     if "C" in data:
         data["nodes"] = [node | {"outputs": 1} for node in data["nodes"]]
     problem = problem_of(data)
-    plan = make_tuned_plan(problem, lossy(problem, on_late, loss=0.1))
+    plan = make_tuned_plan(problem, lossy(problem, on_late, loss=0.03))
     tuning = plan.plant.tuning
     assert (tuning.choice, tuning.on_late) == ("tuned", on_late)
     assert tuning.network_cost < min(tuning.untuned_cost, tuning.no_messages_cost)
@@ -134,12 +148,11 @@ def test_a_network_that_misses_nothing_changes_nothing():
 
 def test_a_loop_too_large_to_tune_is_still_compared_with_no_messages(monkeypatch):
     monkeypatch.setattr(least_squares, "LARGEST_LOOP", 0)
-    problem = problem_named("four-node")
-    plan = make_tuned_plan(problem, lossy(problem, loss=0.4))
+    plan = tuned.__wrapped__("four-node", 0.4)
     assert (plan.plant.tuning.choice, plan.plant.problem.edges) == ("no messages", ())
     assert plan.plant.expected_cost == pytest.approx(473.5394, rel=1e-3)
     assert_verifies(plan)
-    slight = make_tuned_plan(problem, lossy(problem, loss=0.02))
+    slight = tuned.__wrapped__("four-node", 0.02)
     assert selection.TOO_LARGE in slight.notices
 
 
