@@ -12,7 +12,7 @@ from ..planner.model.topology import build_topology
 from ..planner.network.lateness import lateness
 from ..planner.network.network import Network
 from ..planner.overview import cost_fields, cost_unit
-from ..planner.plan import Plan, PlantPlan
+from ..planner.plan import PLANT, Plan, PlantPlan
 from ..planner.planning import make_plan
 from ..planner.pricing.misses.network import DeadLinkCosts, dead_link_costs, network_cost
 from ..planner.pricing.misses.result import NetworkCost
@@ -83,6 +83,10 @@ class Outlook:
         is_comparable = self.price.cost is not None or self.price.is_stable is False
         if not (problem.edges and is_comparable and (self.misses_packets or plant.tuning)):
             return None
+        if plant.tuning and plant.tuning.no_messages_cost is not None:
+            links = (*plant.tuning.misses, *self.network.links)
+            if not any(PLANT in (link.source, link.target) for link in links):
+                return NetworkCost(plant.tuning.no_messages_cost)
         sends_messages = any(link.is_edge for link in plant.links)
         silent = plan_without_messages(problem) if sends_messages else self.planned
         return None if silent is None else Outlook(silent, self.network).price

@@ -1,5 +1,6 @@
 """Means over seeds with their intervals: of each point, and of its difference from another."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -34,12 +35,16 @@ def paired_differences(
     rows = []
     for point, own in zip(points, scores, strict=True):
         baseline = scores_at[tuple((point | firsts).values())]
-        differences = [
-            None if one.cost is None or other.cost is None else one.cost - other.cost
-            for one, other in zip(own, baseline, strict=True)
-        ]
+        differences = list(map(_difference, own, baseline))
         rows.append(_interval("difference", [None] if baseline is own else differences))
     return rows
+
+
+def _difference(one: Score, other: Score) -> float | None:
+    if one.cost is None or other.cost is None:
+        return None
+    # Two realizations of one controller differ by rounding.
+    return 0.0 if math.isclose(one.cost, other.cost, rel_tol=1e-12) else one.cost - other.cost
 
 
 def _interval(name: str, values: Sequence[float | None]) -> dict[str, float | None]:

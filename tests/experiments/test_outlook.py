@@ -32,7 +32,7 @@ def test_plan_run_and_the_report_say_when_no_messages_would_be_better(zetanet):
     assert data["notices"][0] in page and "network cost" in page
     for command in (["plan"], ["run", "--transport", "sim", "--steps", 5]):
         printed = zetanet(*command, "plan")
-        assert "--tune" in printed
+        assert "--tune" in zetanet.err.splitlines()[0]
         optimal = [line for line in printed.splitlines() if "optimal" in line]
         assert optimal and all("on perfect links" in line for line in optimal)
 
