@@ -285,15 +285,14 @@ class Plan:
         return Verification(tuple(checks))
 
     def predict(self, *, on_late: Policy | None = None) -> "Prediction":
-        """The exact expected cost on this network, and the loss at which it becomes unbounded.
+        """The expected cost on this network, and the loss at which it becomes unbounded.
 
-        Missed packets are read as zero, unless `on_late` is "wait".
+        A network's `wait` counts as `zero`, unless `on_late` asks for it here.
         """
         from ..experiments.predict.prediction import predict
 
-        return predict(
-            self._dense("predict"), self.with_network(on_late=on_late)._network, on_late == "wait"
-        )
+        changed = self.with_network(on_late=on_late) if on_late else self
+        return predict(changed._dense("predict"), changed._network, on_late == "wait")
 
     def edge_values(self, *, jobs: int | None = None) -> EdgeValues:
         """The cost without each edge, and with it one step slower, each from planning again."""
