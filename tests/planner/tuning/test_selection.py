@@ -60,8 +60,9 @@ def assert_verifies(plan):
         assert ok, detail
 
 
-@pytest.mark.parametrize(("name", "row"), long_after(10, ROWS))
-def test_the_cases_reach_their_costs(name, row):
+@pytest.mark.parametrize("case", long_after(4, ROWS))
+def test_the_cases_reach_their_costs(case):
+    name, row = case
     plan = tuned(name, row["loss"])
     tuning = plan.plant.tuning
     cost = network_cost(plan, lossy(plan.plant.problem, loss=row["loss"])).cost
@@ -129,14 +130,14 @@ def test_slow_thermometers_gain_from_estimates():
 
 
 def test_a_slow_edge_gets_a_longer_delay_and_a_rarely_late_one_does_not():
-    problem = problem_named("coupled-by-cost")
-    slow = {"from": "a", "to": "b", "latency": "45ms"}
-    rarely = {"from": "b", "to": "a", "latency": "19ms", "jitter": "17.2ms"}
+    problem = problem_of(scalar_nodes(3, [(0, 1, 1), (0, 2, 1)], A=0.9))
+    slow = {"from": "n0", "to": "n1", "latency": "45ms"}
+    rarely = {"from": "n0", "to": "n2", "latency": "19ms", "jitter": "17.2ms"}
     plan = make_tuned_plan(problem, network_of(make_plan(problem), slow, rarely, on_late="zero"))
     delays = {(edge.source, edge.target): edge.delay for edge in plan.plant.problem.edges}
-    assert delays == {(0, 1): 2, (1, 0): 1}
+    assert delays == {(0, 1): 2, (0, 2): 1}
     assert plan.plant.tuning.edges == problem.edges
-    assert any("a → b from 1 to 2" in notice for notice in plan.notices)
+    assert any("n0 → n1 from 1 to 2" in notice for notice in plan.notices)
 
 
 def test_a_network_that_misses_nothing_changes_nothing():
