@@ -1,7 +1,5 @@
 """The planner's entry: problem → extend → gains → filter → realize → price → tune → plan."""
 
-from functools import partial
-
 import numpy as np
 
 from .filter import Filter
@@ -50,7 +48,12 @@ def make_tuned_plan(
 
     if problem.horizon:
         raise InputError("Tuning needs `horizon: infinite`. Set that, or leave out --tune.")
-    planner = partial(make_plan, realization=realization or "compact")
+
+    def planner(variant: Problem) -> Plan:
+        # The plan with no messages is the one to beat, and only `compact` refines it.
+        is_silent = len(variant.edges) < len(problem.edges)
+        return make_plan(variant, "compact" if is_silent else realization or "compact")
+
     return tune(planner(problem), network, planner)
 
 
