@@ -4,22 +4,22 @@ A packet v gets the stand-in F c, where c is its receiver's measurement and memo
 F = E[v c'] E[c c']⁺. The data depend on F, so the fit is repeated on the loop that it gives.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..model.limits import MOST_BYTES, format_bytes
 from ..model.noise import noise_factors, w_factors
 from ..plan import PLANT, Link, NodePlan, Plan, StandIns
+from ..pricing.misses.reduction import signal_units
 from ..realization.prediction import own_prediction
 from ..realization.switches import Switches, link_of_entry
 from ..realization.wiring import Wiring, by_link, count_registers
 from ..support.arrays import Floats, Indices, at, join
 from ..support.errors import InputError
 from ..support.progress import tracked
+from .regression import Moments, Regression
 
 ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
 """Shares of the samples, and steps of a run. Early rounds only bring the loop near its end form."""
@@ -28,16 +28,6 @@ SAMPLES_PER_UNKNOWN = 20
 LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
 SETTLING_STEPS = 10
 BATCH_FLOATS = 2**23
-# Sums are taken over about this many columns, and so many regressions, at a time.
-COLUMNS, STACKED = 64, 32
-RIDGE = 1e-8
-
-
-class _Regression(NamedTuple):
-    """Rows of the recorded signals: those to guess, and those to guess them from."""
-
-    wanted: Indices
-    known: Indices
 
 
 def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -> Plan:
@@ -48,12 +38,12 @@ def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -
     regressions += map(signals.for_measurement, unpredicted)
     _check_size(regressions)
     samples = max(
-        SAMPLES_PER_UNKNOWN * max(len(one.known) for one in regressions),
+        SAMPLES_PER_UNKNOWN * max(len(one.news) + len(one.memory) for one in regressions),
         min(LEAST_WORK / signals.size, MOST_EXTRA_SAMPLES),
     )
     plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
     for share, steps in tracked("fitting the stand-ins", ROUNDS, len(ROUNDS)):
-        moments = _Moments(regressions)
+        moments = Moments(regressions, signals.units)
         _simulate(plan, misses, signals, moments, int(share * samples / steps) + 1, steps, rng)
         fits = moments.solve()
         measurements = {
@@ -78,8 +68,8 @@ def with_prediction(node: NodePlan) -> NodePlan:
     return replace(node, stand_ins=StandIns(np.zeros((packets, y + memory)), measurement))
 
 
-def _check_size(regressions: Sequence[_Regression]) -> None:
-    needed = 3 * 8 * sum(len(known) * (len(known) + len(wanted)) for wanted, known in regressions)
+def _check_size(regressions: Sequence[Regression]) -> None:
+    needed = 3 * 8 * sum(len(one.rows) ** 2 for one in regressions)
     if needed > MOST_BYTES:
         raise InputError(
             f"Fitting the stand-ins of on_late: estimate would need about {format_bytes(needed)} "
@@ -104,70 +94,29 @@ class _Signals:
         ends = 2 * self.entries + np.cumsum([0, *(len(n.program.keeps) for n in plan.nodes)])
         self._memories = list(map(np.arange, ends[:-1], ends[1:]))
         self.size = int(ends[-1])
+        packets, memories = signal_units(plan)
+        due = [packets[link] for link in self.switched + sure]
+        self.units = np.concatenate([*due, *due, *memories])
 
-    def for_packets(self, node: NodePlan) -> _Regression:
+    def for_packets(self, node: NodePlan) -> Regression:
         return self._regression(node, node.incoming[1:], node.incoming[:1])
 
-    def for_measurement(self, node: NodePlan) -> _Regression:
+    def for_measurement(self, node: NodePlan) -> Regression:
         return self._regression(node, node.incoming[:1], node.incoming[1:])
 
     def _regression(
         self, node: NodePlan, wanted: Sequence[Link], known: Sequence[Link]
-    ) -> _Regression:
+    ) -> Regression:
         read = [self.entries + self._due[link] for link in known]
         due = [self._due[link] for link in wanted]
-        return _Regression(join(due), join([*read, self._memories[node.index]]))
-
-
-class _Moments:
-    """The sums of [c; v] c' of all regressions. Those of one shape are stacked."""
-
-    def __init__(self, regressions: Sequence[_Regression]) -> None:
-        by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-        for k, (wanted, known) in enumerate(regressions):
-            by_shape[len(wanted), len(known)].append(k)
-        self._count, self._groups = len(regressions), []
-        self._waiting: list[Floats] = []
-        for (wanted, known), alike in by_shape.items():
-            for first in range(0, len(alike), STACKED):
-                members = alike[first : first + STACKED]
-                rows = np.array(
-                    [join([regressions[k].known, regressions[k].wanted]) for k in members]
-                )
-                self._groups.append(
-                    (members, rows, np.zeros((len(members), known + wanted, known)))
-                )
-
-    def add(self, record: Floats) -> None:
-        self._waiting.append(record.copy())
-        if len(self._waiting) * record.shape[1] >= COLUMNS:
-            self._sum_up()
-
-    def _sum_up(self) -> None:
-        records, self._waiting = self._waiting, []
-        for _, rows, sums in self._groups if records else ():
-            data = np.concatenate([record.take(rows, 0) for record in records], axis=2)
-            sums += data @ data[:, : sums.shape[2]].mT
-
-    def solve(self) -> list[Floats]:
-        """With each entry of c scaled to one size, so that the ridge is the same in any units."""
-        self._sum_up()
-        fits: dict[int, Floats] = {}
-        for members, _, sums in self._groups:
-            known = sums.shape[2]
-            sizes = np.sqrt(sums.diagonal(axis1=1, axis2=2))[:, None, :]
-            sizes = np.where(sizes > 0, sizes, np.inf)
-            correlations = sums[:, :known] / sizes / sizes.mT + RIDGE * np.eye(known)
-            scaled = np.linalg.solve(correlations, (sums[:, known:] / sizes).mT).mT
-            fits.update(zip(members, scaled / sizes, strict=True))
-        return [fits[k] for k in range(self._count)]
+        return Regression(join(due), join(read), self._memories[node.index])
 
 
 def _simulate(
     plan: Plan,
     misses: Mapping[Link, float],
     signals: _Signals,
-    moments: _Moments,
+    moments: Moments,
     runs: int,
     steps: int,
     rng: np.random.Generator,

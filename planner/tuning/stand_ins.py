@@ -72,7 +72,7 @@ def _fit(plan: Plan, misses: dict[Link, float]) -> Plan:
 
 def _with_innovations(plan: Plan) -> Plan:
     """Earlier releases did not store where they are. Compiling again gives the same cells."""
-    if plan.nodes[0].program.innovation is not None:
+    if any(node.program.innovation for node in plan.nodes):
         return plan
     extension = extend(plan.plant.problem)
     setting = survey(extension.problem, plan.plant.realization)
@@ -83,15 +83,21 @@ def _with_innovations(plan: Plan) -> Plan:
     )
     nodes = []
     for node, twin in zip(plan.nodes, fresh.nodes, strict=True):
-        program = node.program
-        if _have_same_cells(program, twin.program):
-            program = replace(program, units=twin.program.units, innovation=twin.program.innovation)
+        if not _have_same_cells(node.program, twin.program):
+            raise InputError(
+                "This plan is from an earlier zetanet, and cannot take on_late: estimate. Plan its "
+                "scenario again."
+            )
+        program = replace(
+            node.program, units=twin.program.units, innovation=twin.program.innovation
+        )
         nodes.append(replace(node, program=program))
     return replace(plan, nodes=tuple(nodes))
 
 
 def _have_same_cells(one: Program, other: Program) -> bool:
     def wires(program: Program) -> list[np.ndarray]:
-        return [program.sends, program.keeps, *(product.reads for product in program.products)]
+        reads = (np.sort(product.reads) for product in program.products)
+        return [program.sends, program.keeps, *reads]
 
     return one.cells == other.cells and all(map(np.array_equal, wires(one), wires(other)))

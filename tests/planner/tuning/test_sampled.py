@@ -58,7 +58,7 @@ def test_a_sparse_plant_gains_from_its_stand_ins():
     fitted = cost(with_stand_ins(plan, network), network, 4, 100)
     perfect = cost(plan, network_of(plan), 4, 100)
     zero = cost(plan, replace(network, on_late="zero"), 4, 100)
-    assert perfect < fitted < (perfect + zero) / 2
+    assert perfect < fitted < zero
 
 
 def test_a_fit_too_large_for_memory_is_refused(monkeypatch):

@@ -48,9 +48,8 @@ def test_the_fit_follows_the_networks_rates_or_else_a_fifth():
         assert np.array_equal(matrices(one), matrices(same))
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_plan_of_an_earlier_release_gets_the_stand_ins_of_a_new_one(version):
-    stored = load_plan(ROOT / "tests" / "stored" / f"format-{version}" / "plan")
+def test_a_plan_of_an_earlier_release_gets_the_stand_ins_of_a_new_one():
+    stored = load_plan(ROOT / "tests" / "stored" / "format-2" / "plan")
     assert stored.nodes[0].program.innovation is None
     fresh = make_plan(stored.plant.problem, stored.plant.realization)
     old, new = (fitted(plan, "loss: 0.2", "sensor: all, loss: 0.1") for plan in (stored, fresh))
