@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from ...agents.plant.journal import FILES, OUTAGES, segment_file
-from ...agents.settings import Settings
+from ...agents.settings import Settings, lacks_stand_ins
 from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
 from ...planner.model.problem import slug
@@ -99,6 +99,9 @@ class RunFolder:
         cls, path: Path | None, plant: PlantPlan, settings: Settings, transport: Transport
     ) -> "RunFolder":
         """Without a path, a new folder under runs/. No earlier result is ever overwritten."""
+        has_stand_ins = plant.unfitted_id or getattr(plant, "tuning", None)
+        if settings.network.on_late == "estimate" and not has_stand_ins:
+            raise InputError(lacks_stand_ins("This plan"))
         check_fits_on_disk(plant, kept_steps(plant, settings), path or Path("runs"))
         is_new = path is None or not path.exists()
         path = path or new_folder(Path("runs"), plant.problem.name)
