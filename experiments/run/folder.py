@@ -99,7 +99,7 @@ class RunFolder:
         cls, path: Path | None, plant: PlantPlan, settings: Settings, transport: Transport
     ) -> "RunFolder":
         """Without a path, a new folder under runs/. No earlier result is ever overwritten."""
-        has_stand_ins = plant.unfitted_id or getattr(plant, "tuning", None)
+        has_stand_ins = plant.unfitted_id or plant.tuning
         if settings.network.on_late == "estimate" and not has_stand_ins:
             raise InputError(lacks_stand_ins("This plan"))
         check_fits_on_disk(plant, kept_steps(plant, settings), path or Path("runs"))

@@ -9,9 +9,9 @@ from support.cases import lossy, network_of, simulate
 from zetanet.agents.agent import AgentMachine
 from zetanet.agents.checkpoint import MemoryStore
 from zetanet.agents.settings import Settings
-from zetanet.broker.wire import Sample, Welcome, decode, encode
+from zetanet.broker.wire import IncomingFault, Sample, Welcome, decode, encode
 from zetanet.experiments.run.simulation import Simulation
-from zetanet.planner.network.faults import SECOND
+from zetanet.planner.network.faults import LOST, SECOND, Fault
 from zetanet.planner.plan import PLANT
 from zetanet.planner.tuning.stand_ins import with_stand_ins
 
@@ -20,21 +20,21 @@ PERIOD = SECOND // 50
 
 @pytest.fixture(scope="module")
 def estimating():
-    plan = lossy("with-sensors", Qi=0.05, setpoint=1, u_min=-2, u_max=2)
+    plan = lossy("with-sensors", Qi=0.05, setpoint=1, u_min=-20, u_max=20)
     network = network_of(plan, "loss: 0.2", "sensor: all, loss: 0.1", on_late="estimate")
     return with_stand_ins(plan, network), network
 
 
 def drive(node, store, readings, session="one"):
-    """The inputs of one agent that hears no neighbour. A reading of None is never sent."""
+    """The inputs of one agent that hears no neighbour. A reading of None is lost on its link."""
     agent, inputs = AgentMachine(node, store, "me", 0, 1), []
-    welcome = Welcome(session, "me", period=0.02, on_late="estimate", process="rig")
+    lost = IncomingFault(PLANT, Fault(replay=tuple(LOST if y is None else 0.0 for y in readings)))
+    welcome = Welcome(session, "me", period=0.02, on_late="estimate", faults=(lost,), process="rig")
     agent.receive(PLANT, encode(welcome), 0)
     for step, reading in enumerate(readings):
         now = step * PERIOD
-        if reading is not None:
-            values = np.full(node.incoming[0].width, float(reading)).tobytes()
-            agent.receive(PLANT, encode(Sample(session, step, values, now)), now)
+        values = np.full(node.incoming[0].width, float(reading or 0)).tobytes()
+        agent.receive(PLANT, encode(Sample(session, step, values, now)), now)
         sent = [*agent.advance(now), *agent.advance(now + PERIOD * 3 // 4)]
         packets = [decode(payload) for target, payload in sent if target == PLANT]
         inputs += [np.frombuffer(one.values) for one in packets if isinstance(one, Sample)]
@@ -72,9 +72,9 @@ def test_a_restarted_agent_estimates_from_its_saved_memory(estimating):
 
 def test_a_missed_input_is_as_with_zero(estimating):
     plan = estimating[0]
-    network = network_of(plan, "actuator: all, loss: 0.3", on_late="estimate")
+    network = network_of(plan, "actuator: all, loss: 0.1", on_late="estimate")
     estimate, zero = (
-        simulate(plan, 30, 0, replace(network, on_late=rule)) for rule in ("estimate", "zero")
+        simulate(plan, 60, 0, replace(network, on_late=rule)) for rule in ("estimate", "zero")
     )
     assert len(zero.misses) > 5
     assert np.array_equal(estimate.u, zero.u)
