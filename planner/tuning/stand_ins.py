@@ -60,8 +60,7 @@ def _fingerprint(plan_id: str, chances: list[float]) -> str:
 
 def _fit(plan: Plan, misses: dict[Link, float]) -> Plan:
     all_predict = all(node.program.innovation for node in plan.nodes)
-    senses_always = not any(misses[node.incoming[0]] for node in plan.nodes)
-    if not (all_predict and senses_always and can_fit_exactly(plan, misses)):
+    if not (all_predict and can_fit_exactly(plan, misses)):
         return sampled_stand_ins(plan, misses)
     plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
     nodes = []

@@ -67,7 +67,7 @@ def test_tuned_nodes_achieve_the_network_cost_in_a_loop_of_the_users_own(tuned, 
 
 
 def run_over_mqtt(zetanet, name, plan, network):
-    """A run that missed the injected packets and no others. A busy machine needs a longer period."""
+    """A run that missed only the injected packets. A busy machine needs a longer period."""
     save(plan, network, zetanet.folder / name)
     injected = simulate(plan, STEPS, network=network).misses
     for period in ("40ms", "120ms", "400ms", "1s"):
