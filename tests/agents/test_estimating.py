@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.brokers import Embedded
 from support.cases import lossy, network_of, simulate
 
+from zetanet import plan as open_plan
 from zetanet.agents.agent import AgentMachine
 from zetanet.agents.checkpoint import MemoryStore
 from zetanet.agents.settings import Settings
@@ -90,3 +92,12 @@ def test_an_agent_without_stand_ins_refuses_and_the_plant_says_so_at_once():
         assert "has no stand-ins" in outcome.message
         assert "--on-late estimate --out" in outcome.message
     assert simulation.network.now < 2 * SECOND
+
+
+def test_a_plant_without_stand_ins_says_how_to_get_them(zetanet):
+    open_plan("four-node").save(zetanet.folder / "plan")
+    options = "--period", "20ms", "--on-late", "estimate", "--out", "out"
+    server = Embedded(zetanet.folder)
+    message = zetanet("plant", "plan", "--broker", server.url, *options, status=2)
+    assert "--on-late estimate --out" in " ".join(message.split())
+    assert not (zetanet.folder / "out").exists()

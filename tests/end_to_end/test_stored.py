@@ -47,3 +47,23 @@ def test_a_stored_run_on_given_noise_and_a_sweep_over_delays_open(tmp_path):
     run = zetanet.open_run(stored / "given-noise")
     np.testing.assert_allclose(zetanet.plan(stored / "plan").run(replay=run.folder).u, run.u)
     assert "delay 2" in zetanet.report(stored / "delay-sweep").read_text(encoding="utf-8")
+
+
+def test_estimate_takes_format_3_wherever_an_older_release_would_read_it(tmp_path):
+    plan = zetanet.plan("four-node").with_network(period="20ms", loss=0.1)
+    for on_late, version in (("zero", 1), ("estimate", 3)):
+        changed, folder = plan.with_network(on_late=on_late), tmp_path / on_late
+        changed.save(folder / "plan")
+        changed.simulate(5, out=folder / "run")
+        with np.load(folder / "plan" / "node-1.npz") as part:
+            texts = [part["header"].tobytes()]
+        texts += [(folder / name).read_bytes() for name in ("plan/network.json", "run/run.json")]
+        assert [json.loads(text)["format"] for text in texts] == [version] * 3
+
+
+@pytest.mark.long
+def test_the_stored_misses_say_what_was_done(tmp_path):
+    run = shutil.copytree(ROOT / "tests" / "stored" / "format-3" / "run", tmp_path / "run")
+    zetanet.report(run)
+    rows = (run / "misses.csv").read_text(encoding="utf-8").splitlines()[1:]
+    assert {row.split(",")[3] for row in rows} == {"estimate"}
