@@ -220,7 +220,8 @@ class CutLoop:
 
     def _assemble(self, errors: Indices) -> None:
         z, next_z = (join(part) for part in zip(*self._states, strict=True))
-        d, v = (join(surprise[k] for surprise in self._surprises) for k in (0, 1))
+        d = join(entries for entries, _, _ in self._surprises)
+        v = join(entries for _, entries, _ in self._surprises)
         outputs = join([errors, next_z, v])
         signals = np.setdiff1d(np.arange(self._count), join([z, d, outputs]))
         self.errors, self.size, self.surprises = len(errors), len(z), len(d)

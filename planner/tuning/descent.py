@@ -17,6 +17,8 @@ TOLERANCE, STAGE_TOLERANCE = 1e-4, 1e-2
 # Evaluations before the curvature is measured again, and in a stage that is still discounted.
 PER_ROUND, PER_STAGE = 30, 10
 RIDGE = 1e-7
+# A loop that needs a discount nearer to 1 has a mode that the gains leave on the unit circle.
+NEAREST_DISCOUNT = 1 - 5e-5
 # So many doublings are always allowed.
 FAST = 12
 
@@ -87,6 +89,8 @@ class Descent:
         discount = 0.0
         while found := self._next_stage(values, discount):
             discount, start = found
+            if NEAREST_DISCOUNT < discount < 1:
+                return None
             if self._budget.is_spent:
                 return values if discount == 1 else None
             values, has_converged = self._round(values, discount, start)

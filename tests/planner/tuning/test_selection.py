@@ -161,3 +161,13 @@ def test_a_finite_horizon_is_refused():
     problem = problem_of(scalar_nodes(2, [(0, 1, 1)], horizon=5))
     with pytest.raises(InputError, match="horizon: infinite"):
         make_tuned_plan(problem, lossy(problem, loss=0.1))
+
+
+@pytest.mark.long
+def test_misses_that_pile_up_in_a_drifting_mode_do_not_leave_the_cost_unbounded():
+    both_ways = [(0, 1, 1), (1, 0, 1)]
+    problem = problem_of(scalar_nodes(2, both_ways, A=1, Q=[[1, -1], [-1, 1]]))
+    plan = make_tuned_plan(problem, lossy(problem, loss=0.1))
+    assert make_plan(problem).plant.drifts
+    assert plan.plant.tuning.network_cost < np.inf
+    assert check_optimality(plan)[0]
