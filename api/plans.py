@@ -20,15 +20,14 @@ from ..planner.realization.wiring import instant_depths
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
-from ..scenarios.units import parse_period
 from .edges import EdgeValues
 from .export import to_statespace
 from .gains import Gain, list_gains
-from .options import Place, Quantity, find_broker, given_noise, one_of, parsed, whole
+from .options import Place, Quantity, find_broker, given_noise, whole
 from .problems import Problem
 from .request import Request
 from .results import Run, Sweep, Verification
-from .running import Progress, counting, destination, execute_into
+from .running import Progress, check_transport, counting, destination, execute_into, run_settings
 from .stepping import NodeController
 
 if TYPE_CHECKING:
@@ -220,26 +219,19 @@ class Plan:
         `replay` simulates the saved run in that folder, with its seed and its misses.
         Without `inject` the network's faults are left out, for real links that have them already.
         """
-        if one_of("transport", transport, "mqtt", "sim") == "sim" and broker:
-            raise InputError("The simulator uses no broker. Leave out the broker or the transport.")
+        check_transport(transport, broker)
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
-        bound = parsed("timeout", timeout, parse_period) or DEFAULT_TIMEOUT
-        wait = max(bound, DEFAULT_TIMEOUT) + len(self._plan.nodes)
-        settings = Settings(
-            choose_steps(self._plant.problem, steps) if steps == "forever" else self._steps(steps),
-            whole("seed", seed, 0),
-            self._network if inject else replace(self._network, links=()),
-            bound,
-            wait,
+        count = (
+            choose_steps(self._plant.problem, steps) if steps == "forever" else self._steps(steps)
         )
+        network = self._network if inject else replace(self._network, links=())
+        settings = run_settings(self._plant, network, count, seed, timeout)
         restarts = whole("restarts", restarts, 0)
         processes = None if processes is None else whole("processes", processes, 1)
         planned, noise = self._plan, None
         if transport == "mqtt" and not replay:
-            check_hosted(
-                min(processes or len(self._plan.nodes), len(self._plan.nodes)),
-                "Add --processes N, or use --transport sim.",
-            )
+            hosts = min(processes or len(self._plant.agents), len(self._plant.agents))
+            check_hosted(hosts, "Add --processes N, or use --transport sim.")
         if replay:
             from ..experiments.run.replay import recorded_noise, replay_settings
 
@@ -330,9 +322,7 @@ class Plan:
         from ..experiments.sweep.sweeping import Sweep as SweepJob
         from ..experiments.sweep.sweeping import run_sweep
 
-        one_of("transport", transport, "mqtt", "sim")
-        if (broker and transport == "sim") or (dask and transport == "mqtt"):
-            raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
+        check_transport(transport, broker, dask)
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(

@@ -6,18 +6,35 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..agents.settings import FOREVER, Settings
+from ..agents.settings import DEFAULT_TIMEOUT, FOREVER, Settings
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import execute
 from ..experiments.run.space import check_fits_in_memory, kept_steps
-from ..planner.plan import Plan
-from ..planner.support.errors import RunError
+from ..planner.network.network import Network
+from ..planner.plan import Plan, PlantPlan
+from ..planner.support.errors import InputError, RunError
 from ..planner.support.progress import report
-from .options import Place
+from ..scenarios.units import parse_period
+from .options import Place, Quantity, one_of, parsed, whole
 from .results import Run
 
 Progress = Callable[[int, int], object]
 """Is told how much is done, and how much there is."""
+
+
+def check_transport(transport: Transport, broker: str | None, dask: str | None = None) -> None:
+    if one_of("transport", transport, "mqtt", "sim") == "sim" and broker:
+        raise InputError("The simulator uses no broker. Leave out the broker or the transport.")
+    if transport == "mqtt" and dask:
+        raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
+
+
+def run_settings(
+    plan: PlantPlan, network: Network, steps: int, seed: int, timeout: Quantity
+) -> Settings:
+    bound = parsed("timeout", timeout, parse_period) or DEFAULT_TIMEOUT
+    wait = max(bound, DEFAULT_TIMEOUT) + len(plan.agents)
+    return Settings(steps, whole("seed", seed, 0), network, bound, wait)
 
 
 def execute_into(

@@ -80,8 +80,8 @@ class Outlook:
         """That of the plan with no edges, whose sensors and actuators are on this network too."""
         plant = self.planned.plant
         problem = own_problem(plant)
-        is_comparable = self.price.cost is not None or self.price.is_stable is False
-        if not (problem.edges and is_comparable and (self.misses_packets or plant.tuning)):
+        is_wanted = problem.edges and (self.misses_packets or plant.tuning)
+        if not is_wanted or self.price.cost is None:
             return None
         if plant.tuning and plant.tuning.no_messages_cost is not None:
             links = (*plant.tuning.misses, *self.network.links)

@@ -26,6 +26,7 @@ def test_tuning_is_for_the_network_as_the_options_change_it_and_happens_once(mon
     assert network.on_late == "estimate" and {link.fault.loss for link in network.links} == {0.4}
 
 
+@pytest.mark.long
 def test_a_saved_tuned_plan_is_used_as_it_is_until_it_is_planned_again(tmp_path):
     tuned().save(tmp_path)
     saved = zetanet.plan(tmp_path)
@@ -61,6 +62,7 @@ def test_a_run_with_stand_ins_is_replayed_from_the_bare_scenario(tmp_path, injec
     assert replayer.run(replay=tmp_path).cost == run.cost
 
 
+@pytest.mark.long
 def test_a_run_of_a_tuned_plan_is_replayed_only_by_it(tmp_path):
     run = tuned().simulate(40, out=tmp_path)
     again = plan_on_network("four-node", tune=True, replay=tmp_path)

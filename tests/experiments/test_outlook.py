@@ -37,6 +37,7 @@ def test_plan_run_and_the_report_say_when_no_messages_would_be_better(zetanet):
         assert optimal and all("on perfect links" in line for line in optimal)
 
 
+@pytest.mark.long
 def test_a_tuned_plan_shows_its_dead_links():
     plan = api.plan("four-node").with_network(period="20ms", loss=0.2).tuned()
     data = plan.schedule()

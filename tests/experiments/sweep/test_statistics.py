@@ -8,6 +8,7 @@ from scipy import stats
 import zetanet
 
 
+@pytest.mark.long
 def test_a_paired_sweep_has_the_interval_of_the_differences_and_resumes(tmp_path):
     plan = zetanet.plan("four-node").with_network(period="20ms", loss=0.2, on_late="estimate")
     options = {"seeds": 8, "steps": 300, "jobs": 1, "out": tmp_path}
