@@ -24,7 +24,8 @@ class PointPlanner:
     """
 
     def __init__(self, plan: Plan, network: Network, realization: Realization | None) -> None:
-        self._network, self._realization = network, realization
+        self._network = network
+        self._realization: Realization | None = realization
         self._problem, self._is_tuned = own_problem(plan.plant), plan.plant.tuning is not None
         self._plans = {(*_changes(self._problem), network if self._is_tuned else None): plan}
         self._silent: dict[int | None, Plan | None] = {}

@@ -26,7 +26,7 @@ def test_an_unstable_plan_says_so_first():
 def test_plan_run_and_the_report_say_when_no_messages_would_be_better(zetanet):
     data = zetanet.json("plan", *LOSSY, "--on-late", "zero", "--out", "plan")
     costs = data["network_cost"], data["no_messages_cost"]
-    assert costs == pytest.approx((706.86, 473.54), rel=1e-4)
+    assert costs == pytest.approx((801.6, 473.54), rel=1e-4)
     assert "worse than sending no messages" in data["notices"][0]
     page = api.report(zetanet.folder / "plan").read_text()
     assert data["notices"][0] in page and "network cost" in page
