@@ -122,7 +122,7 @@ def _draw_costs(axes: Axes, curves: list[_Curve], is_paired: bool) -> dict[str, 
         name = curve.name if is_paired and curve.name else curve.label("measured")
         entries[name] = curve.draw_interval(axes, "cost")
         is_known = np.isfinite(predicted)
-        if is_known.sum() > 1 or (is_known.all() and not is_paired):
+        if is_known.sum() > 1 or (is_known.any() and not is_paired):
             is_exact = np.all(curve["prediction_exact"][is_known] == 1)
             kind, style = ("predicted", "-") if is_exact else ("estimated", "--")
             (line,) = axes.plot(curve.x, predicted, style, color=colour)
