@@ -51,7 +51,7 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
             "The paired difference is from the first controller, on the same noise and faults."
         )
     if any(line.get_linestyle() == "--" for line in figure.axes[0].lines):
-        remarks.append("A dashed line treats misses as independent where they are not.")
+        remarks.append("A dashed line is a prediction that is not exact.")
     if any(point["diverged"] or point["predicted_stable"] is False for point in points):
         remarks.append("Near instability, rare runs carry the cost, so means come out too low.")
     page.figure("sweep", "Cost", figure, " ".join(remarks))
