@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ..planner.model.problem import Problem
-from ..planner.model.topology import build_topology
+from ..planner.model.topology import inner_edges
 from ..planner.network.lateness import lateness
 from ..planner.network.network import Network
 from ..planner.overview import cost_fields, cost_unit
@@ -34,11 +34,9 @@ def misses_packets(plan: PlantPlan, network: Network) -> bool:
 
 
 def plan_without_messages(problem: Problem) -> Plan | None:
-    """None where the agents find no controller on their own. Edges inside an agent stay."""
-    agent_of = build_topology(problem).agent_of_node
-    inner = tuple(edge for edge in problem.edges if agent_of[edge.source] == agent_of[edge.target])
+    """None where the agents find no controller on their own."""
     try:
-        return make_plan(replace(problem, edges=inner))
+        return make_plan(replace(problem, edges=inner_edges(problem)))
     except InputError:
         return None
 

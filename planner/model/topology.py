@@ -129,3 +129,9 @@ def build_topology(problem: Problem) -> Topology:
         edges=tuple(Edge(*ends, delay) for ends, delay in sorted(fastest.items())),
         agent_of_node=agent_of_node,
     )
+
+
+def inner_edges(problem: Problem) -> tuple[Edge, ...]:
+    """Those within one agent. They never cross the network, so a plan with no messages has them."""
+    agent_of = build_topology(problem).agent_of_node
+    return tuple(edge for edge in problem.edges if agent_of[edge.source] == agent_of[edge.target])

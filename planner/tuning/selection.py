@@ -12,7 +12,7 @@ from typing import Literal
 
 from ..model.limits import MAX_DELAY
 from ..model.problem import Problem
-from ..model.topology import build_topology
+from ..model.topology import inner_edges
 from ..network.lateness import lateness
 from ..network.network import Network
 from ..plan import Link, Miss, Plan, PlantPlan, Tuning
@@ -60,7 +60,7 @@ def tune(plan: Plan, network: Network, planner: Callable[[Problem], Plan]) -> Pl
         return replace(plan, advice=(*plan.advice, NOTHING_MISSED))
     search = _Search(plan, network, planner)
     untuned = search.candidates(problem.edges)[0]
-    best, silent = search.with_best_delays(), search.best(_without_messages(problem))
+    best, silent = search.with_best_delays(), search.best(inner_edges(problem))
     choice: Literal["tuned", "untuned", "no messages"] = "untuned" if best is untuned else "tuned"
     has_messages = any(link.is_edge for link in plan.plant.links)
     if has_messages and silent and silent.score < best.score and not best.is_unknown:
@@ -162,12 +162,6 @@ def _chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, 
         misses | {k: (1 - share) * misses[k] + share * chance for k, chance in in_burst.items()}
         for share in (0, 0.25, 0.5, 1)
     ]
-
-
-def _without_messages(problem: Problem) -> Edges:
-    """Edges within one agent stay, since they never cross the network."""
-    agent_of = build_topology(problem).agent_of_node
-    return tuple(edge for edge in problem.edges if agent_of[edge.source] == agent_of[edge.target])
 
 
 def _remarks(plant: PlantPlan, tuning: Tuning) -> Iterator[str]:

@@ -27,7 +27,7 @@ def test_the_batched_path_equals_the_protocol_simulator(graph, rule):
     assert_batch_equals_protocol(plan, network_of(plan, *ROUGH, period=rule[0], on_late=rule[1]))
 
 
-@pytest.mark.parametrize("seed", long_after(8, range(24)))
+@pytest.mark.parametrize("seed", long_after(7, range(24)))
 def test_so_it_does_with_stand_ins_and_any_features(seed):
     plan = zetanet.plan(zetanet.Problem(**draw(seed, features_of(seed))))._plan
     network = network_of(plan, *ROUGH, on_late="estimate")
