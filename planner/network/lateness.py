@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from ..plan import PLANT, Link, PlantPlan
 from ..realization.wiring import instant_depths
@@ -45,10 +45,10 @@ def within(fault: Fault, seconds: Floats) -> Floats:
     elif fault.distribution == "uniform":
         chance = np.clip((left - fault.latency + fault.jitter) / (2 * fault.jitter), 0, 1)
     elif fault.distribution == "normal":
-        chance = ndtr((left - fault.latency) / fault.jitter)
+        chance = scipy.special.ndtr((left - fault.latency) / fault.jitter)
     else:
         mean, deviation = fault.log_moments
-        chance = ndtr((np.log(left.clip(min=1e-300)) - mean) / deviation)
+        chance = scipy.special.ndtr((np.log(left.clip(min=1e-300)) - mean) / deviation)
     return (chance * (left >= 0)).mean(axis=-1)
 
 

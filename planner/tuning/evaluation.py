@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+import scipy
 
 from ..support.arrays import Floats, Indices, largest, symmetric
 from .cut import CutLoop, Gain
@@ -51,7 +51,7 @@ class Evaluation:
         for block, variance in zip(self._blocks, loop.variances, strict=True):
             self._variances[block, block] = variance
         self._unknowns = np.nonzero(self._variances)
-        self._factors = lu_factor(np.eye(len(self._unknowns[0])) - self._echo())
+        self._factors = scipy.linalg.lu_factor(np.eye(len(self._unknowns[0])) - self._echo())
         # Echoes keep covariances positive, so their sum is positive exactly if it converges.
         if np.linalg.eigvalsh(self._with_echoes(np.eye(loop.surprises))).min(initial=1) < 0.5:
             raise Unstable
@@ -120,7 +120,9 @@ class Evaluation:
     def _with_echoes(self, first: Floats, transposed: bool = False) -> Floats:
         total = np.zeros_like(first)
         if first.size:
-            total[self._unknowns] = lu_solve(self._factors, first[self._unknowns], int(transposed))
+            total[self._unknowns] = scipy.linalg.lu_solve(
+                self._factors, first[self._unknowns], int(transposed)
+            )
         return symmetric(total)
 
     def _echo(self) -> Floats:

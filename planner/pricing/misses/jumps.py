@@ -12,7 +12,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres
+import scipy
 
 from ...network.chains import Chain
 from ...network.network import Policy
@@ -153,18 +153,18 @@ class Jumps:
         start = np.broadcast_to(np.eye(self._loop.size), self._A.shape).ravel()
         operator = _operator(self._step_back, self._A.shape)
         try:
-            found: Any = eigs(operator, 1, v0=start, tol=1e-9, maxiter=20)  # pyright: ignore[reportArgumentType]
-        except ArpackError:
+            found: Any = scipy.sparse.linalg.eigs(operator, 1, v0=start, tol=1e-9, maxiter=20)  # pyright: ignore[reportArgumentType]
+        except scipy.sparse.linalg.ArpackError:
             raise Undecided from None
         # Rounding scatters a repeated eigenvalue on the unit circle.
         return abs(found[0][0]) - (1e-2 if self._mean_to_go.modes.motion.size else 0)
 
 
-def _operator(linear: Callable[[Floats], Floats], shape: tuple[int, ...]) -> LinearOperator:
+def _operator(linear: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Any:
     def apply(entries: Floats) -> Floats:
         return linear(entries.reshape(shape)).ravel()
 
-    return LinearOperator((prod(shape), prod(shape)), apply, dtype=float)  # pyright: ignore[reportCallIssue]
+    return scipy.sparse.linalg.LinearOperator((prod(shape), prod(shape)), apply, dtype=float)  # pyright: ignore[reportCallIssue]
 
 
 def _fixed_point(
@@ -180,7 +180,9 @@ def _fixed_point(
         return guess - step(guess)
 
     operator, wanted = _operator(source_of, source.shape), source.ravel()
-    found, failed = gmres(operator, wanted, rtol=tolerance, restart=80, maxiter=4)
+    found, failed = scipy.sparse.linalg.gmres(
+        operator, wanted, rtol=tolerance, restart=80, maxiter=4
+    )
     allowed = max(tolerance, 1e-7) * np.linalg.norm(wanted)
     if failed and not np.linalg.norm(operator @ found - wanted) <= allowed:
         raise Undecided

@@ -1,8 +1,7 @@
 """P = MPM' + J for one M and many J, in a time that does not depend on how slow M is."""
 
 import numpy as np
-from scipy.linalg import schur
-from scipy.linalg.lapack import get_lapack_funcs
+import scipy
 
 from ...model.modes import Modes
 from ...support.arrays import Floats, spectral_radius
@@ -15,11 +14,11 @@ class Lyapunov:
     """For the part of M that decays. `modes` has the part on the unit circle."""
 
     def __init__(self, M: Floats) -> None:
-        T, self._basis = schur(M)[:2]
+        T, self._basis = scipy.linalg.schur(M)[:2]
         radius = spectral_radius(T)
         self.modes = Modes.of(M, radius)
         if self.modes.motion.size:
-            T, self._basis = schur(self.modes.decaying)[:2]
+            T, self._basis = scipy.linalg.schur(self.modes.decaying)[:2]
             radius = spectral_radius(T)
         self.is_stable = radius < 1
         if self.is_stable:
@@ -66,6 +65,6 @@ def _solve(A: Floats, B: Floats, C: Floats) -> None:
         C[:k] -= A[:k, k:] @ C[k:]
         _solve(A[:k, :k], B, C[:k])
     else:
-        (trsyl,) = get_lapack_funcs(["trsyl"])
+        (trsyl,) = scipy.linalg.lapack.get_lapack_funcs(["trsyl"])
         X, scale, _ = trsyl(A, B, C, tranb="T")
         C[:] = X / scale

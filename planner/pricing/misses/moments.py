@@ -13,7 +13,7 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from ...plan import PLANT, Link, Plan
 from ...realization.switches import Switches, link_of_entry
@@ -106,7 +106,7 @@ class Loop:
         chances = {link: by_ends.get((link.source, link.target), 0) for link in plan.plant.links}
         self._at_risk = [link for link, miss in chances.items() if 0 < miss < 1]
         blocks = [np.full((k.width, k.width), chances[k] * (1 - chances[k])) for k in self._at_risk]
-        self.variances = np.asarray(block_diag(np.empty((0, 0)), *blocks))
+        self.variances = np.asarray(scipy.linalg.block_diag(np.empty((0, 0)), *blocks))
 
         self._packet_units, memories = signal_units(plan)
         under_way = [np.tile(self._packet_units[link], link.delay) for link in plan.plant.links]
@@ -194,7 +194,7 @@ class Loop:
         else:
             covariance = at(G, step - 1) @ at(problem.source_W, step - 1) @ at(G, step - 1).T
         if problem.V is not None:
-            covariance = np.asarray(block_diag(covariance, at(problem.V, step)))
+            covariance = np.asarray(scipy.linalg.block_diag(covariance, at(problem.V, step)))
         return np.pad(covariance, (0, self.size - len(covariance)))
 
     def surprises(self, P: Floats) -> Floats:

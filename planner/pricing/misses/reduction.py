@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from ...plan import Link, NodePlan, Plan, StandIns
 from ...realization.compiler import Compiler, Term

@@ -10,8 +10,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
+import scipy
 
 from ...network.network import Policy
 from ...plan import Link, Plan, PlantPlan
@@ -98,7 +97,7 @@ class SteadyState:
                 if k == 0 or (k == 1 and self._plan.plant.drifts and excess(SLIGHT_LOSS) == 1):
                     return 0.0
                 accuracy = 1e-11 if loop_size(self._plan) <= SMALL_LOOP else 1e-4
-                return float(brentq(excess, LOSS_GRID[k - 1], loss, xtol=accuracy))  # pyright: ignore[reportArgumentType]
+                return float(scipy.optimize.brentq(excess, LOSS_GRID[k - 1], loss, xtol=accuracy))  # pyright: ignore[reportArgumentType]
         return None
 
 
@@ -136,8 +135,10 @@ class Switched:
         finest: Any = 1e-12 if self.loop.size <= SMALL_LOOP else 1e-5
         for tolerance in (1e-2, finest):
             try:
-                found: Any = eigs(operator, 1, v0=echoed, tol=tolerance, ncv=8, maxiter=100)  # pyright: ignore[reportArgumentType]
-            except ArpackNoConvergence:
+                found: Any = scipy.sparse.linalg.eigs(
+                    operator, 1, v0=echoed, tol=tolerance, ncv=8, maxiter=100
+                )  # pyright: ignore[reportArgumentType]
+            except scipy.sparse.linalg.ArpackNoConvergence:
                 raise RunError(
                     "The test of stability did not converge. Use `zetanet sweep`."
                 ) from None
@@ -181,7 +182,9 @@ class Switched:
             residual = np.eye(self._count) - self._echo_matrix
             return self._covariance(np.linalg.solve(residual, source))
         residual = self._identity_plus_echo(-1)
-        found, failed = gmres(residual, source, rtol=1e-11, restart=100, maxiter=4)
+        found, failed = scipy.sparse.linalg.gmres(
+            residual, source, rtol=1e-11, restart=100, maxiter=4
+        )
         if failed and largest(residual @ found - source) > 1e-9 * largest(found):
             raise RunError("The covariance did not settle: the loop is at its stability limit.")
         return self._covariance(found)
@@ -200,8 +203,8 @@ class Switched:
         echoes = [self._echo(unit) for unit in np.eye(self._count)]
         return np.reshape(echoes, (self._count, self._count)).T
 
-    def _identity_plus_echo(self, factor: float) -> LinearOperator:
+    def _identity_plus_echo(self, factor: float) -> Any:
         def apply(unknowns: Floats) -> Floats:
             return unknowns + factor * self._echo(unknowns)
 
-        return LinearOperator((self._count, self._count), apply, dtype=float)  # pyright: ignore[reportCallIssue]
+        return scipy.sparse.linalg.LinearOperator((self._count, self._count), apply, dtype=float)  # pyright: ignore[reportCallIssue]
