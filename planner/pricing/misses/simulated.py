@@ -54,7 +54,8 @@ def simulated_long_run(plan: Plan, network: Network, most_work: float) -> Networ
         sample = draw_sample(plan, network, runs, steps, fades_from=warm_up // 2)
         if sample is None:
             return DIVERGED
-        result = _estimate(sample, warm_up, clean_cost)
+        # Few runs give an unsure error. Stretches as long as the warm-up are almost independent.
+        result = _estimate(sample, warm_up, clean_cost, 3 if runs <= 2 * FEWEST_RUNS else 1)
         remembered = np.abs(sample.fading[warm_up : warm_up + warm_up // 4]).mean()
         has_settled = remembered <= REMEMBERED * np.abs(sample.lossy[warm_up:]).mean()
         if not has_settled and result is not TOO_WILD:
@@ -95,14 +96,17 @@ def _step_work(plan: Plan, network: Network, runs: int) -> float:
     return work
 
 
-def _estimate(sample: Sample, first: int, clean_cost: float | None) -> NetworkCost:
-    """The mean cost of a step from `first` on."""
+def _estimate(
+    sample: Sample, first: int, clean_cost: float | None, stretches: int = 1
+) -> NetworkCost:
+    """The mean cost of a step from `first` on, from so many `stretches` of each run."""
     # A short run can seem to have a heavy tail by its noise alone.
     heaviest = min(HEAVIEST_TAIL, _tail_index(sample.clean[first:]) / 2)
     if _tail_index(sample.lossy[first:]) < heaviest:
         return TOO_WILD
     known = sample.known[first:].mean()
-    lossy, clean = (costs[first:].mean(axis=0) + known for costs in (sample.lossy, sample.clean))
+    lossy = _means(sample.lossy[first:], stretches) + known
+    clean = _means(sample.clean[first:], stretches) + known
     if clean_cost is not None:
         if sample.misses < FEWEST_MISSES:
             return TOO_RARE
@@ -117,10 +121,13 @@ def _estimate(sample: Sample, first: int, clean_cost: float | None) -> NetworkCo
     return NetworkCost(float(lossy.mean()), float(error), True, "simulated")
 
 
+def _means(costs: Floats, stretches: int) -> Floats:
+    return np.concatenate([part.mean(axis=0) for part in np.array_split(costs, stretches)])
+
+
 def _tail_index(costs: Floats) -> float:
     """Hill's estimate of the power by which high costs grow rare, from stretches of the runs."""
-    stretches = np.array_split(costs, min(16, len(costs)))
-    means = np.sort(np.abs([stretch.mean(axis=0) for stretch in stretches]), axis=None)
+    means = np.sort(np.abs(_means(costs, min(16, len(costs)))))
     highest = means[-int(len(means) ** 0.5) - 1 :]
     if not 0 < highest[0] < highest[-1]:
         return np.inf
