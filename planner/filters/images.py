@@ -13,6 +13,7 @@ meet as noise of their own. Δ and Λ are zero unless the filter is refined. All
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,16 @@ class Pass:
     next_states: Selector
     taps: Indices
     next_taps: Indices
+
+    @cached_property
+    def places(self) -> tuple[Any, Any, Any]:
+        """Of X, U and the next X among the images. Refinement visits them hundreds of times."""
+        taps, next_taps = _as_run(self.taps), _as_run(self.next_taps)
+        return (
+            _place(self.states, taps),
+            _place(self.inputs, taps),
+            _place(self.next_states, next_taps),
+        )
 
 
 class Images:
@@ -145,15 +156,16 @@ class Images:
     def _run(self, one: Pass, correction: Floats | None) -> None:
         """Entry t of an image is what the innovation of that age adds at step t."""
         images, stage = self._images[one.bank], one.gain.scaled_stage
-        X = block(images, one.states, one.taps)
+        of_X, of_U, of_next = one.places
+        X = images[of_X]
         U = one.gain.scaled_K @ X
         if correction is not None:
             U += correction[: U.shape[1]]
         following = stage.A @ X + stage.B @ U
         if correction is not None and len(correction) > U.shape[1]:
             following += correction[U.shape[1] :]
-        images[_place(one.inputs, one.taps)] = U
-        images[_place(one.next_states, one.next_taps)] = earlier(following)
+        images[of_U] = U
+        images[of_next] = earlier(following)
 
     def correct(self, corrections: Corrections) -> None:
         for one in self.passes:
@@ -202,14 +214,20 @@ class Images:
         gradients = {}
         for one in reversed(self.passes):
             adjoint, stage = adjoints[one.bank], one.gain.scaled_stage
-            on_next = block(adjoint, one.next_states, one.next_taps)
-            on_u = block(adjoint, one.inputs, one.taps) + stage.B[0].T @ on_next
-            adjoint[_place(one.states, one.taps)] += (
-                stage.A[0].T @ on_next + one.gain.scaled_K[0].T @ on_u
-            )
-            gradients[one.key] = np.vstack([on_u, on_next])
+            of_X, of_U, of_next = one.places
+            on_next = adjoint[of_next]
+            on_u = adjoint[of_U] + stage.B[0].T @ on_next
+            gradients[one.key] = np.concatenate([on_u, on_next])
+            adjoint[of_X] += stage.A[0].T @ on_next + one.gain.scaled_K[0].T @ on_u
         return gradients
 
 
-def _place(rows: Selector, columns: Indices) -> Any:
-    return ..., rows if isinstance(rows, slice) else rows[:, None], columns
+def _as_run(taps: Indices) -> Selector:
+    """Taps need not be sorted."""
+    return as_slice(taps) if np.all(taps[1:] > taps[:-1]) else taps
+
+
+def _place(rows: Selector, columns: Selector) -> Any:
+    if isinstance(rows, slice) or isinstance(columns, slice):
+        return ..., rows, columns
+    return ..., rows[:, None], columns

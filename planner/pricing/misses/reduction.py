@@ -173,7 +173,7 @@ def _reachable_bases(plan: Plan) -> PerSignal:
         y = problem.units.y[:, None] * rng.normal(size=(problem.outputs, SAMPLES))
         wiring.step(next(steps), y)
         memories = [wiring.memory(i) / unit[:, None] for i, unit in enumerate(memory_units)]
-        return [due[link] / packet_units[link][:, None] for link in links] + memories
+        return [*(due[link] / packet_units[link][:, None] for link in links), *memories]
 
     taps = max((int(bank.lengths.max()) for bank in plan.plant.banks), default=0)
     for _ in range(problem.states + taps + sum(link.delay for link in links)):
