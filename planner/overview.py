@@ -6,6 +6,7 @@ from .gains.information import InformationSet, build_information_graph
 from .model.topology import build_topology
 from .plan import Plan, PlantPlan
 from .realization.schedule import memory, message
+from .support.arrays import finite_or_none
 
 ON_PERFECT_LINKS = "on perfect links"
 
@@ -17,7 +18,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "realization": plant.realization,
         "plan_id": plant.plan_id,
         "horizon": plant.problem.horizon or "infinite",
-        "expected_cost": plant.expected_cost,
+        "expected_cost": finite_or_none(plant.expected_cost),
         "centralized_cost": plant.centralized_cost,
         "radius": plant.problem.radius,
         "lower_bound": plant.lower_bound,
@@ -42,7 +43,11 @@ def overview(plan: Plan) -> dict[str, Any]:
 def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
     if plant.problem.Qi is None or (grade := plant.grade) is None:
         return None
-    return {"expected_cost": grade.cost, "lower_bound": grade.bound, "optimality": grade.optimality}
+    return {
+        "expected_cost": finite_or_none(grade.cost),
+        "lower_bound": grade.bound,
+        "optimality": grade.optimality,
+    }
 
 
 def _compact_schedules(plan: Plan) -> dict[str, Any]:
@@ -105,6 +110,9 @@ def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[
     """The costs in words, with what is known about how good the controller is."""
     central, unit = plan.centralized_cost, cost_unit(plan)
     expected, verdict = f"{plan.expected_cost:.{digits}g} {unit}, expected", plan.verdict
+    if not plan.is_stable:
+        expected = "unbounded"
+    unknown = "none was found" if plan.problem.controller else "not known at this size"
     if has_misses:
         expected, verdict = f"{expected} {ON_PERFECT_LINKS}", f"{verdict}, {ON_PERFECT_LINKS}"
     return [
@@ -112,9 +120,7 @@ def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[
         *([] if plan.optimality == "exact" else [("which is", verdict)]),
         (
             "centralized cost",
-            "not known at this size"
-            if central is None
-            else f"{central:.{digits}g} {unit}, expected with no delays",
+            unknown if central is None else f"{central:.{digits}g} {unit}, expected with no delays",
         ),
     ]
 

@@ -1,5 +1,6 @@
 """What the planner hands over: one part for each agent, and one for the plant."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
@@ -279,6 +280,13 @@ class PlantPlan:
 
     It is from [incoming packets; memory] to [outgoing packets; memory], ordered as the `links`.
     """
+    integrators: tuple[int, ...] = added(format=3, default=())
+    """For a user's controller, how many end each node's memory. Otherwise Qi tells."""
+
+    @property
+    def is_stable(self) -> bool:
+        """Only a user's controller may not be. Its `expected_cost` is then infinite."""
+        return math.isfinite(self.expected_cost)
 
     @property
     def lower_bound(self) -> float | None:
@@ -286,15 +294,21 @@ class PlantPlan:
 
     @property
     def cost_name(self) -> str:
+        if self.problem.controller:
+            return "controller's cost"
         return "planned cost" if self.optimality == "bounded" else "optimal cost"
 
     @property
     def verdict(self) -> str:
         """What is known about how good the controller is."""
+        if not self.is_stable:
+            return "UNSTABLE"
         if self.problem.Qi is None:
             return str(self.grade or Grade(self.expected_cost, self.bound, self.optimality))
         if self.grade is None:
             return "stable; plan again for a bound that counts Qi"
+        if math.isinf(self.grade.cost):
+            return "stable, but a sum that Qi weighs is unbounded"
         return f"{self.grade}, counting Qi"
 
     def name_of(self, part: int) -> str:

@@ -26,6 +26,10 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
 
     The problem must have passed `check_assumptions`.
     """
+    if problem.controller:
+        from .given import plan_given
+
+        return plan_given(problem, realization)
     extension = extend(problem)
     setting = survey(extension.problem, realization)
     advice = check_plan_size(setting)

@@ -8,6 +8,7 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from ..planner.model import AUTO
+from ..planner.model.controller import Controller
 from ..planner.model.problem import Model, Problem
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
@@ -42,6 +43,7 @@ def as_text(scenario: Scenario) -> str:
         "x0": _signal(problem.x0[None]),
         **{key: _signal(getattr(problem, key)) for key in ("setpoint", "input_setpoint")},
         **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "Qi")},
+        "controller": _gains(problem.controller),
         "plant": written.truth and _model(written.truth),
         "network": _network(problem, scenario.network),
         "tune": scenario.tune or None,
@@ -64,7 +66,17 @@ def _nodes(problem: Problem) -> dict[str, Any]:
         for node, listed in zip(nodes, own, strict=True):
             node |= {f"{noun}s": listed if entries else len(listed)}  # pyright: ignore[reportCallIssue, reportArgumentType]
         names[f"{noun}_names"] = entries and list(entries.names)
+    for system in problem.controller.systems if problem.controller else ():
+        keys = "ABCD" if len(system.A) else "D"
+        nodes[system.node]["controller"] = {key: getattr(system, key).tolist() for key in keys}  # pyright: ignore[reportArgumentType]
     return names | {"nodes": nodes}
+
+
+def _gains(controller: Controller | None) -> dict[str, Any] | None:
+    if controller is None:
+        return None
+    gains = {"K": controller.K, "Ki": controller.Ki}
+    return {key: _matrix(gain) for key, gain in gains.items() if gain is not None} or None
 
 
 def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:

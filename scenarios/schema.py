@@ -101,6 +101,22 @@ class Matrices(Section):
     V: Matrix = Field(None, description="The covariance of the sensors' noise; 0 by default.")
 
 
+class GainSection(Section):
+    """u = +K y + Ki s, on deviations from the feedforward."""
+
+    K: Matrix = Field(None, description="The gain on the measurements y.")
+    Ki: Matrix = Field(None, description="The gain on s, the sum of the earlier y.")
+
+
+class NodeControllerSection(GainSection):
+    """The node's rows of the gain, or a system in steps. Each reads all of y, or the node's own."""
+
+    A: Matrix = Field(None, description="How the controller's states move its states.")
+    B: Matrix = Field(None, description="How the measurements move its states.")
+    C: Matrix = Field(None, description="How its states move the node's inputs.")
+    D: Matrix = Field(None, description="How the measurements move the inputs; 0 by default.")
+
+
 class OwnMatrices(Matrices):
     G: Matrix = Field(None, description="How the noise and the disturbance move the states.")
     Qf: Matrix = Field(None, description="The cost at the horizon; the last Q by default.")
@@ -119,6 +135,7 @@ class NodeSection(OwnMatrices):
     states: Size
     inputs: Size
     outputs: Size | None = Field(None, description="How many values it measures, or their names.")
+    controller: NodeControllerSection | None = Field(None, description="Its part of your own.")
 
 
 class PlantSection(Section):
@@ -208,6 +225,7 @@ class ScenarioFile(OwnMatrices):
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
     ] = Field(None, description="What runs simulate; the model by default.")
     network: NetworkSection | None = None
+    controller: GainSection | None = Field(None, description="Your own, in place of the planned.")
     tune: bool = Field(False, description="Design for the losses and latencies of the network.")
     schema_for_editors: str | None = Field(None, alias="$schema")
 

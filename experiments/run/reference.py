@@ -4,7 +4,7 @@ It shares the gains' code with the planner, but nothing with the agents: no sche
 step and no measurement. Its x is the sum of the ζ, because feeding these inputs to a separately
 simulated plant would let an unstable plant blow the rounding errors up.
 Beyond the paper's class, the planned filter is closed around the model in one place.
-A tuned plan has neither, so the plain matrices of its nodes' steps are closed instead.
+A tuned plan or a user's controller has neither, so the matrices of its nodes' steps are closed.
 """
 
 from collections import deque
@@ -179,6 +179,8 @@ class StepsReference:
         u = wanted.clip(*((limit - nominal)[agent.inputs] for limit in problem.limits))
         excess = (wanted - u) / problem.units.u[agent.inputs] ** 2
         sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
+        if plan.integrators:
+            sums = plan.integrators[i]
         for k in range(-sums, 0):
             if excess @ plan.steps[i][: len(u), k] * (memory[k] - before[k]) > 0:
                 memory[k] = before[k]

@@ -118,6 +118,7 @@ def _with_registers(problem: Problem, registers: Registers) -> Problem:
         x0=np.pad(problem.x0, (0, size - n)),
         setpoint=_padded(problem.setpoint, (size,)),
         disturbance=disturbance,
+        controller=problem.controller and problem.controller.times(np.eye(p, p + count)),
         **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")),
     )
 

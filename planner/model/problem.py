@@ -11,6 +11,7 @@ import numpy as np
 from ..support.arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
 from ..support.records import added
 from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
+from .controller import Controller
 from .names import Entries
 from .units import Units, find_units, rescaled
 
@@ -122,6 +123,8 @@ class Problem:
     state_entries: Entries | None = added(format=1)
     input_entries: Entries | None = added(format=1)
     output_entries: Entries | None = added(format=1)
+    controller: Controller | None = added(format=3)
+    """The user's own, which then takes the place of the planned one."""
 
     @property
     def has_limits(self) -> bool:
@@ -247,6 +250,7 @@ class Problem:
             u_max=None if self.u_max is None else self.u_max / u,
             Qi=None if self.Qi is None else self.Qi * self.units.y**2,
             exact=self.exact and self.exact.in_units(self.units),
+            controller=self.controller and self.controller.in_units(self.units, self.input_owner),
         )
 
     @property

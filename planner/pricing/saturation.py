@@ -16,8 +16,7 @@ OFTEN, MOST_STATES, MOST_NAMED = 0.01, 200, 4
 MOST_IN_FILTER = 1000
 
 
-def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
-    """`banks` are in the user's units."""
+def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
     low, high = problem.limits
     nominal, notices = feedforward.u, []
     if len(beyond := np.flatnonzero(((nominal < low) | (nominal > high)).any(axis=0))):
@@ -26,6 +25,13 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
             f"The start and the known signals ask for more than the limits allow, of {names}. That "
             "is clipped, and the expected cost assumes that it is not."
         )
+    return notices
+
+
+def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
+    """`banks` are in the user's units."""
+    low, high = problem.limits
+    nominal, notices = feedforward.u, nominal_notices(problem, feedforward)
     if problem.states > MOST_STATES:
         return [
             *notices,

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,20 +48,34 @@ def realize(
         problem = replace(extension.original, radius=problem.radius)
         agents = build_topology(problem).agents
         programs, pushes = _with_registers(extension, agents, programs, filter)
+    measured = feedforward.measured_by(setting.problem.C)
+    return share_out(
+        problem, setting.realization, agents, builder.links, programs, pushes, measured
+    )
 
+
+def share_out(
+    problem: Problem,
+    realization: Realization,
+    agents: tuple[Agent, ...],
+    edges: Sequence[Link],
+    programs: Sequence[Program],
+    pushes: Sequence[Floats],
+    measured: Feedforward,
+) -> Realized:
+    """Each agent gets its links, its program, its limits and its part of the feedforward."""
     letter = "x" if problem.C is None else "y"
     links = (
         *(Link(PLANT, i, 0, (letter,), (len(agent.measured),)) for i, agent in enumerate(agents)),
         *(Link(i, PLANT, 0, ("u",), (len(agent.inputs),)) for i, agent in enumerate(agents)),
-        *builder.links,
+        *edges,
     )
     incoming: list[list[Link]] = [[] for _ in range(len(agents) + 1)]
     outgoing: list[list[Link]] = [[] for _ in range(len(agents) + 1)]
     for link in links:
         incoming[link.target].append(link)
         outgoing[link.source].append(link)
-    plan_id = _fingerprint(problem, setting.realization)
-    measured = feedforward.measured_by(setting.problem.C)
+    plan_id = _fingerprint(problem, realization)
     nodes = tuple(
         NodePlan(
             plan_id=plan_id,

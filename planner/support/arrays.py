@@ -78,6 +78,11 @@ def largest(values: Floats) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
+def finite_or_none(cost: float | None) -> float | None:
+    """JSON has no infinity, so an unbounded cost is null there."""
+    return cost if cost is not None and np.isfinite(cost) else None
+
+
 def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 

@@ -24,6 +24,8 @@ def making_open_choices(plan_as_given: Callable[..., Plan]) -> Callable[..., Pla
     @wraps(plan_as_given)
     def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         planner = partial(plan_as_given, realization=realization)
+        if problem.controller:
+            return planner(problem)
         if problem.radius == AUTO:
             return _with_best_radius(problem, planner)
         try:

@@ -72,7 +72,7 @@ def _fit(plan: Plan, misses: dict[Link, float]) -> Plan:
 
 def _with_innovations(plan: Plan) -> Plan:
     """Earlier releases did not store where they are. Compiling again gives the same cells."""
-    if any(node.program.innovation for node in plan.nodes):
+    if plan.plant.steps or any(node.program.innovation for node in plan.nodes):
         return plan
     extension = extend(plan.plant.problem)
     setting = survey(extension.problem, plan.plant.realization)

@@ -16,6 +16,7 @@ from ...planner.support.errors import ProblemError
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from .blocks import Assembler
+from .controllers import read_controller
 from .layout import Axis
 from .matrices import MatrixReader
 from .signals import assemble_limits, assemble_signal, read_signal
@@ -67,6 +68,7 @@ class ProblemReader:
             output_entries=self._assembler.y.named if "C" in matrices else None,
             radius=file.radius,
             Qi=self._assembler.integrator_weights(),
+            controller=read_controller(file, u, self._assembler.y, self._reader),
             G=G,
             source_W=None if G is None else matrices["W"],
         )

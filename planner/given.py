@@ -1,0 +1,179 @@
+"""The planner's line where the user gives the gains: problem → extend → realize → price → plan."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .gains.theorem import centralized_gain
+from .model import AUTO
+from .model.extension import Extension, extend
+from .model.limits import check_dimensions
+from .model.problem import Problem
+from .model.topology import build_topology
+from .plan import Grade, Plan, PlantPlan, Realization
+from .pricing.given import drifts_of, largest_pole, least_cost, wired_cost
+from .pricing.price import QI_LEFT_OUT
+from .pricing.saturation import nominal_notices
+from .realization.given import GivenRealization
+from .realization.matrices import step_matrix
+from .realization.nodes import share_out
+from .signals.feedforward import Nominal, offset_advice, solve_feedforward, trajectory_cost
+from .support.errors import InputError, ProblemError
+
+NO_ZETA = "The zeta realization is for planned controllers. Yours runs as it is written."
+OPPOSITE_SIGN = "With the opposite sign it would be stable: zetanet uses u = +K y, not u = -K y."
+
+
+def plan_given(problem: Problem, realization: Realization | None = None) -> Plan:
+    """The plan of `problem.controller`, also if that is unstable."""
+    cure = "A `controller` is priced with the whole plant at once, whatever the radius."
+    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+    problem = problem.as_dense()
+    if problem.radius == AUTO:
+        problem = replace(problem, radius=None)
+    extension, remarks = _extended(problem)
+    whole = _feedforward(extension.problem)
+    nominal = _users_part(problem, whole)
+    plan = wire(problem, nominal)
+
+    on_model = _on(plan, replace(problem, truth=None))
+    cost, central = wired_cost(on_model), least_cost(problem)
+    remarks += _stability_remarks(on_model, nominal, cost)
+    grade = Grade(cost, central, "bounded")
+    if problem.Qi is not None:
+        grade = _grade_with_sums(extension, whole, cost)
+        remarks += _sum_remarks(problem, grade) if math.isfinite(cost) else []
+    if problem.exact and math.isfinite(cost):
+        remarks += _sampling_remarks(on_model)
+    plant = replace(
+        plan.plant,
+        expected_cost=cost,
+        centralized_cost=central,
+        bound=central,
+        grade=grade,
+        drifts=drifts_of(on_model) if math.isfinite(cost) and not problem.horizon else (),
+        remarks=(*remarks, *plan.plant.remarks),
+    )
+    advice = offset_advice(problem, plant.feedforward)
+    if realization == "zeta":
+        advice.append(NO_ZETA)
+    return Plan(plant, plan.nodes, tuple(advice))
+
+
+def wire(problem: Problem, nominal: Nominal) -> Plan:
+    """The nodes' programs, in a plan that is not priced yet."""
+    topology = build_topology(problem)
+    builder, agents = GivenRealization(problem, topology), range(len(topology.agents))
+    pushes = [builder.pushes(i) for i in agents]
+    realized = share_out(
+        problem,
+        "compact",
+        topology.agents,
+        builder.links,
+        [builder.compile(i) for i in agents],
+        pushes,
+        nominal.feedforward.measured_by(problem.C),
+    )
+    remarks = list(problem.remarks)
+    if problem.has_limits:
+        remarks += [*nominal_notices(problem, nominal.feedforward), *builder.windup_notices()]
+    plant = PlantPlan(
+        plan_id=realized.nodes[0].plan_id,
+        realization="compact",
+        problem=problem,
+        agents=realized.agents,
+        links=realized.links,
+        expected_cost=math.inf,
+        centralized_cost=None,
+        feedforward=nominal.feedforward,
+        known_cost=nominal.cost,
+        remarks=tuple(remarks),
+        optimality="bounded",
+        steps=tuple(map(step_matrix, realized.nodes)),
+        integrators=tuple(own.shape[1] for own in pushes),
+    )
+    return Plan(plant, realized.nodes)
+
+
+def _on(plan: Plan, problem: Problem) -> Plan:
+    return replace(plan, plant=replace(plan.plant, problem=problem))
+
+
+def _extended(problem: Problem) -> tuple[Extension, list[str]]:
+    try:
+        return extend(problem), []
+    except ProblemError as refusal:
+        return Extension(problem), [f"{refusal}"]
+
+
+def _feedforward(problem: Problem) -> Nominal:
+    if not problem.has_signals:
+        return solve_feedforward(problem, None)
+    try:
+        central = centralized_gain(replace(problem, controller=None))
+    except InputError as refusal:
+        raise InputError(
+            "x0, set points and known disturbances need a feedforward, and none was found. "
+            f"{refusal}"
+        ) from None
+    return solve_feedforward(problem, central.scaled_X)
+
+
+def _users_part(problem: Problem, whole: Nominal) -> Nominal:
+    """Without the sums of Qi. In the long run those rest at zero, and add no cost."""
+    feedforward = whole.feedforward.part(np.arange(problem.states), np.arange(problem.inputs))
+    if problem.horizon and problem.has_signals:
+        return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
+    return Nominal(feedforward, whole.cost)
+
+
+def _grade_with_sums(extension: Extension, whole: Nominal, cost: float) -> Grade:
+    """The larger plant has the sums that Qi weighs, whichever ones the controller keeps."""
+    if extension.registers is None or math.isinf(cost):
+        return Grade(math.inf, None, "bounded")
+    larger = extension.problem
+    return Grade(wired_cost(wire(larger, whole)), least_cost(larger), "bounded")
+
+
+def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:
+    if math.isfinite(grade.cost):
+        return [f"{QI_LEFT_OUT} {grade.cost:.8g}."]
+    assert problem.Qi is not None and problem.controller is not None
+    is_loose, Ki = problem.Qi > 0, problem.controller.Ki
+    if Ki is not None:
+        is_loose &= ~Ki.any(axis=0)
+    names = ", ".join(problem.describe("output", k) for k in np.flatnonzero(is_loose)[:12])
+    cause = "The controller does not hold every sum that Qi weighs"
+    if names:
+        cause = f"Qi weighs the sum of {names}, which the controller's Ki does not keep"
+    return [f"{cause}. With Qi the cost is unbounded; the costs leave it out."]
+
+
+def _stability_remarks(plan: Plan, nominal: Nominal, cost: float) -> list[str]:
+    problem = plan.plant.problem
+    assert problem.controller is not None
+    if math.isfinite(cost) and not problem.horizon:
+        return []
+    pole = largest_pole(plan)
+    if pole is not None and pole > 1 + 1e-6:
+        remark = f"This controller is UNSTABLE: its loop has a pole of size {pole:.6g}."
+    elif math.isfinite(cost):
+        return []
+    elif problem.horizon:
+        remark = "This controller is UNSTABLE: its cost overflows before the horizon."
+    else:
+        remark = "This controller is UNSTABLE: it lets a mode that has a cost drift without bound."
+    opposite = wire(replace(problem, controller=problem.controller.negated()), nominal)
+    if problem.horizon:
+        is_stable = pole is not None and (largest_pole(opposite) or 0) < 1
+    else:
+        is_stable = math.isfinite(wired_cost(opposite))
+    return [f"{remark} {OPPOSITE_SIGN}" if is_stable else remark]
+
+
+def _sampling_remarks(plan: Plan) -> list[str]:
+    problem = plan.plant.problem
+    if math.isfinite(wired_cost(_on(plan, replace(problem, truth=problem.exact)))):
+        return []
+    return ["On the exactly sampled plant, this controller is UNSTABLE."]

@@ -1,0 +1,70 @@
+"""What a user's controller costs, from its wired programs. An unstable one costs infinity."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..gains.diagnosis import drift_notices
+from ..gains.theorem import centralized_gain
+from ..model.modes import Modes, hidden_modes, span
+from ..model.problem import Problem
+from ..plan import Plan
+from ..signals.feedforward import solve_feedforward
+from ..support.arrays import largest, root, spectral_radius
+from ..support.errors import InputError
+from ..support.threads import threads_for
+from .bounds import centralized_cost
+from .misses.moments import Loop
+from .misses.reduction import LARGEST_LOOP, loop_size
+from .misses.steady import SteadyState
+from .misses.transient import cost_over
+
+IDLE_MODE = "The controller has a mode that never fades, and that no cost depends on."
+
+
+def wired_cost(plan: Plan) -> float:
+    """On the plant that the plan simulates, and with no misses."""
+    problem = plan.plant.problem
+    if (size := loop_size(plan) + problem.states) > LARGEST_LOOP:
+        raise InputError(
+            f"With this controller, the loop has {size:,} states and numbers under way. It is "
+            f"priced as a whole, for which the limit is {LARGEST_LOOP:,}. Use fewer remote entries."
+        )
+    with threads_for(size):
+        if problem.horizon:
+            cost = cost_over(plan, {}, problem.horizon, is_reduced=True)
+        else:
+            steady = SteadyState(plan, is_reduced=True)
+            cost = steady.cost(steady.under({}))
+    return float(cost) if cost is not None and cost < 1e150 else math.inf
+
+
+def largest_pole(plan: Plan) -> float | None:
+    """Its size. None for a plant that varies with time."""
+    problem = plan.plant.problem
+    if any(series is not None and len(series) > 1 for series in (problem.A, problem.B, problem.C)):
+        return None
+    return spectral_radius(Loop(plan, {}).z_z.matrix)
+
+
+def drifts_of(plan: Plan) -> tuple[str, ...]:
+    """Notices of the modes that an endless loop of finite cost leaves on the unit circle."""
+    loop, n = Loop(plan, {}), plan.plant.problem.states
+    modes = Modes.of(loop.z_z.matrix)
+    if not modes.motion.size:
+        return ()
+    charged = root(loop.weights) @ loop.xu_z.matrix
+    unseen = hidden_modes(modes.motion, charged @ modes.out / (100 * largest(charged) or 1.0))[0]
+    drifting = span(modes.out[:n] @ unseen)
+    others = span(modes.out[:n] - drifting @ drifting.T @ modes.out[:n])
+    return tuple(drift_notices(loop.problem, np.arange(n), drifting, others)) or (IDLE_MODE,)
+
+
+def least_cost(problem: Problem) -> float | None:
+    """The centralized cost, or None where no centralized controller is found."""
+    with suppress(InputError):
+        central = centralized_gain(replace(problem, controller=None))
+        return centralized_cost(central) + solve_feedforward(problem, central.scaled_X).cost
+    return None
