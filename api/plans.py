@@ -20,6 +20,7 @@ from ..planner.realization.wiring import instant_depths
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
+from .display import html_table
 from .edges import EdgeValues
 from .export import to_statespace
 from .gains import Gain, list_gains
@@ -60,6 +61,11 @@ class Plan:
         if self._outlook.misses_packets:
             costs += f", {ON_PERFECT_LINKS}"
         return f"<Plan {self.name}: {len(self._plant.agents)} agents, {costs}>"
+
+    def _repr_html_(self) -> str:
+        sent = "floats sent", f"{self._plant.floats_per_step:,} per step"
+        title = f"{self.name}: {len(self._plant.agents)} agents"
+        return html_table(title, [], [*self._outlook.fields(6), sent], self.notices)
 
     @property
     def _plan(self) -> parts.Plan:
@@ -189,7 +195,7 @@ class Plan:
         settings = Settings(
             self._steps(steps), whole("seed", seed, 0), self._network, is_noise_given=True
         )
-        return execute_into(out, self._plan, settings, "sim", noise=noise)
+        return execute_into(out, self._plan, settings, "sim", noise=noise, outlook=self._outlook)
 
     def run(
         self,
@@ -228,7 +234,7 @@ class Plan:
         settings = run_settings(self._plant, network, count, seed, timeout)
         restarts = whole("restarts", restarts, 0)
         processes = None if processes is None else whole("processes", processes, 1)
-        planned, noise = self._plan, None
+        planned, noise, outlook = self._plan, None, self._outlook
         if transport == "mqtt" and not replay:
             hosts = min(processes or len(self._plant.agents), len(self._plant.agents))
             check_hosted(hosts, "Add --processes N, or use --transport sim.")
@@ -237,6 +243,7 @@ class Plan:
 
             recorded, transport = RunFolder.open(Path(replay)), "sim"
             planned = self._outlook.as_in(recorded)
+            outlook = Outlook(planned, recorded.record.settings.network)
             settings, noise = replay_settings(planned.plant, recorded), recorded_noise(recorded)
         return execute_into(
             out,
@@ -245,6 +252,7 @@ class Plan:
             transport,
             check,
             progress,
+            outlook,
             broker=address,
             restarts=restarts,
             noise=noise,

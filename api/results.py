@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..experiments.report.marks import FIGURE_FORMATS, FigureFormat
 from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
 from ..experiments.run.trace import Trace, signal_letters, signal_names
 from ..experiments.sweep.tabulation import describe_points
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
+from .display import html_table
 from .extras import require
 from .options import Place, one_of
 
@@ -37,6 +39,7 @@ class Run:
         self.cost: float | None = summary.cost
         self.model_cost: float | None = summary.model_cost
         self.expected_cost: float = summary.expected_cost
+        self.network_cost: float | None = summary.network_cost
         self.max_error: float | None = summary.max_error
         self.missed: int = summary.missed
         if not is_saved and folder.has_trace:
@@ -102,11 +105,19 @@ class Run:
             raise InputError(f"This run recorded no {kind}, so there is nothing to plot.")
         return figure
 
-    def __repr__(self) -> str:
+    def _fields(self) -> list[tuple[str, str]]:
         fields = summary_fields(self._folder, self._summary)
-        fields += [("saved in", str(self.folder))] if self.folder else []
-        lines = (f"  {name:<19}{value}" for name, value in fields)
+        if self.folder:
+            fields.append(("saved in", str(self.folder)))
+        return fields
+
+    def __repr__(self) -> str:
+        lines = (f"  {name:<19}{value}" for name, value in self._fields())
         return "\n".join([summary_title(self._summary), *lines])
+
+    def _repr_html_(self) -> str:
+        remarks = [] if self.status == "done" else [f"{self.status}: {self.message}"]
+        return html_table(summary_title(self._summary), [], self._fields(), remarks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +152,10 @@ class Sweep:
     def __repr__(self) -> str:
         return as_table(*describe_points(list(self.keys), self.points))
 
+    def _repr_html_(self) -> str:
+        title = f"{self.points[0]['seeds']} seeds of {self.steps:,} steps at each point"
+        return html_table(title, *describe_points(list(self.keys), self.points), self.notices)
+
 
 def as_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [list(map(str, row)) for row in (header, *rows)]
@@ -174,8 +189,8 @@ def open_run(folder: Place) -> Run:
     return Run(RunFolder.open(Path(folder)))
 
 
-def report(folder: Place, *, figures: Literal["png", "svg"] = "png") -> Path:
+def report(folder: Place, *, figures: FigureFormat = "png") -> Path:
     """Write the page, figures and CSV files of a saved run, sweep or plan. Returns the page."""
     from ..experiments.report.writing import write_report
 
-    return write_report(Path(folder), one_of("format", figures, "png", "svg"))
+    return write_report(Path(folder), one_of("format", figures, *FIGURE_FORMATS))

@@ -2,17 +2,18 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..agents.settings import DEFAULT_TIMEOUT, FOREVER, Settings
+from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import execute
 from ..experiments.run.space import check_fits_in_memory, kept_steps
 from ..planner.network.network import Network
 from ..planner.plan import Plan, PlantPlan
-from ..planner.support.errors import InputError, RunError
+from ..planner.support.errors import InputError, RunError, ZetanetError
 from ..planner.support.progress import report
 from ..scenarios.units import parse_period
 from .options import Place, Quantity, one_of, parsed, whole
@@ -44,19 +45,31 @@ def execute_into(
     transport: Transport,
     check: bool = True,
     progress: Progress | None = None,
+    outlook: Outlook | None = None,
     **options: Any,
 ) -> Run:
+    """The `outlook` is that of the plan on the network whose misses the run meets."""
     if not out:
         check_fits_in_memory(plan.plant, kept_steps(plan.plant, settings))
     with destination(out) as path:
         folder = RunFolder.create(path, plan.plant, settings, transport)
         execute(plan, folder, progress=counting("running", settings.steps, progress), **options)
+        if outlook:
+            _add_network_cost(folder, outlook)
         run = Run(folder, is_saved=bool(out))
     if check and run.status == "interrupted":
         raise KeyboardInterrupt
     if check and run.status == "failed":
         raise RunError(run.message)
     return run
+
+
+def _add_network_cost(folder: RunFolder, outlook: Outlook) -> None:
+    """Once the trace is safe. A run stands whether or not its network can be priced."""
+    has_ended = folder.summary().status in ("done", "diverged")
+    if has_ended and not outlook.network.is_exact and outlook.misses_packets:
+        with suppress(ZetanetError):
+            folder.add_network_cost(outlook.price)
 
 
 @contextmanager

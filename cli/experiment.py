@@ -151,7 +151,7 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run, a sweep or a saved plan.")],
-    figures: Annotated[Literal["png", "svg"], typer.Option(help="For DIR/figures.")] = "png",
+    figures: Annotated[Literal["png", "svg", "pdf"], typer.Option(help="For DIR/figures.")] = "png",
     as_json: opt.Json = False,
 ) -> None:
     """Write one self-contained HTML page, figures for papers and, for a run, CSV files."""

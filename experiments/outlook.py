@@ -119,8 +119,8 @@ class Outlook:
         if not is_worse or (plant.tuning and plant.problem.Qi is not None):
             return []
         return [
-            f"On this network the plan costs {_describe(price, 6)}, which is worse than sending "
-            f"no messages at all ({_describe(silent, 6)}). {cure}"
+            f"On this network the plan costs {describe_price(price, 6)}, which is worse than "
+            f"sending no messages at all ({describe_price(silent, 6)}). {cure}"
         ]
 
     def as_plain(self) -> dict[str, Any]:
@@ -158,29 +158,40 @@ class Outlook:
         plant, unit = self.planned.plant, cost_unit(self.planned.plant)
         *own, centralized = cost_fields(plant, digits, self.misses_packets)
         if self.misses_packets or plant.tuning:
-            text = _describe(self.price, digits)
-            if self.price.cost is not None:
-                text += f" {unit}, expected"
-            own.append(("network cost", f"{text} with on_late {self.network.on_late}"))
+            own.append(network_cost_field(self.price, self.network, unit, digits))
         if self.no_messages:
-            text = _describe(self.no_messages, digits)
+            text = describe_price(self.no_messages, digits)
             own.append(("no messages", text if self.no_messages.cost is None else f"{text} {unit}"))
         return [*own, centralized]
 
     def dead_link_table(self) -> tuple[list[str], list[list[str]]]:
         assert self.dead_links is not None
         describe = self.planned.plant.describe
-        rows = [[describe(link), _describe(cost, 6)] for link, cost in self.dead_links.each.items()]
-        return ["dead link", "network cost"], [["all", _describe(self.dead_links.all, 6)], *rows]
+        rows = [
+            [describe(link), describe_price(cost, 6)] for link, cost in self.dead_links.each.items()
+        ]
+        return ["dead link", "network cost"], [
+            ["all", describe_price(self.dead_links.all, 6)],
+            *rows,
+        ]
 
     def in_sentences(self) -> list[str]:
         if self.warnings or not self.misses_packets or self.price.cost is None:
             return self.warnings
-        cost, unit = _describe(self.price, 5), cost_unit(self.planned.plant)
+        cost, unit = describe_price(self.price, 5), cost_unit(self.planned.plant)
         return [f"With its network's misses, the expected cost is {cost} {unit}."]
 
 
-def _describe(price: NetworkCost, digits: int) -> str:
+def network_cost_field(
+    price: NetworkCost, network: Network, unit: str, digits: int
+) -> tuple[str, str]:
+    text = describe_price(price, digits)
+    if price.cost is not None:
+        text += f" {unit}, expected"
+    return "network cost", f"{text} with on_late {network.on_late}"
+
+
+def describe_price(price: NetworkCost, digits: int) -> str:
     if price.cost is None:
         return "unbounded" if price.is_stable is False else "not known"
     if price.standard_error:

@@ -27,6 +27,8 @@ STYLE: dict[Any, Any] = {
     # A name with dollar signs is a name, not a formula.
     "text.parse_math": False,
     "svg.fonttype": "none",
+    # Publishers refuse the default, which is Type 3.
+    "pdf.fonttype": 42,
     "font.size": 9,
     "axes.formatter.useoffset": False,
     "axes.spines.top": False,
@@ -106,8 +108,9 @@ def log_scale(axes: Axes) -> None:
 
 def save(changes: Changes, figure: Figure, path: Path) -> None:
     kind = path.suffix[1:].lower()
+    metadata = {"Subject" if kind == "pdf" else "Description": MARK}
     with changes.open(path, is_figure) as file:
-        figure.savefig(file, format=kind, dpi=200, metadata={"Description": MARK})
+        figure.savefig(file, format=kind, dpi=200, metadata=metadata)
 
 
 def as_svg(figure: Figure, name: str) -> str:

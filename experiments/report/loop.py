@@ -50,8 +50,8 @@ def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     return figure
 
 
-def kick_response(plan: Plan) -> tuple[int, float, Floats, Floats]:
-    """The state that is kicked, by how much, and the rows of x and u until they have faded."""
+def kick_response(plan: Plan, steps: int | None = None) -> tuple[int, float, Floats, Floats]:
+    """The state that is kicked, by how much, and the rows of x and u for `steps` or until faded."""
     problem = plan.plant.problem
     owners = np.unique(problem.state_owner)
     # A small network is kicked at its head, since news may flow one way only.
@@ -59,11 +59,11 @@ def kick_response(plan: Plan) -> tuple[int, float, Floats, Floats]:
     size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
     x, u, peak = [size * (np.arange(problem.states) == entry)], [], 0.0
     wiring = Wiring(plan)
-    for t in range(min(problem.horizon or MOST_STEPS, MOST_STEPS)):
+    for t in range(steps or min(problem.horizon or MOST_STEPS, MOST_STEPS)):
         u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
         x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t])
         xu = np.r_[x[t], u[t]]
         peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))
-        if t >= FEWEST_STEPS and cost <= FADED * peak:
+        if steps is None and t >= FEWEST_STEPS and cost <= FADED * peak:
             break
     return entry, size, np.array(x), np.array(u)

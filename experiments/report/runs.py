@@ -27,7 +27,8 @@ def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
             targets = plan.problem.targets(trace.first, len(trace.x))
             return signals_figure(plan.problem, trace.x, trace.u, clock, targets)
         case "cost":
-            return _cost_figure(plan, trace, clock, not run.record.settings.is_noise_given)
+            has_expectation = not run.record.settings.is_noise_given
+            return _cost_figure(plan, trace, clock, has_expectation, run.summary().network_cost)
         case "latency":
             return links.latency_figure(plan, trace)
     return links.misses_figure(plan, trace, clock)
@@ -74,10 +75,15 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
     if any(summary.clipped_shares):
         events.append("inputs were clipped")
     found = ", and ".join(events) or "no deadline was missed"
-    return f"{text}. {found[0].upper()}{found[1:]}."
+    text = f"{text}. {found[0].upper()}{found[1:]}."
+    if summary.network_cost is not None:
+        text += f" With its network's misses, the expected cost is {summary.network_cost:.4g}."
+    return text
 
 
-def _cost_figure(plan: PlantPlan, trace: Trace, clock: Clock, has_expectation: bool) -> Figure:
+def _cost_figure(
+    plan: PlantPlan, trace: Trace, clock: Clock, has_expectation: bool, network_cost: float | None
+) -> Figure:
     figure, (axes,) = new_figure(height=2.6)
     problem, steps = plan.problem, np.arange(1, len(trace.u) + 1)
     running = np.cumsum(problem.stage_costs(trace.first, trace.x[:-1], trace.u))
@@ -89,14 +95,20 @@ def _cost_figure(plan: PlantPlan, trace: Trace, clock: Clock, has_expectation: b
     times = clock.times(len(steps) + 1)[1:][shown]
     transient = transient_costs(plan, trace.first, len(steps)).cumsum() / steps
     lines = axes.plot(times, running[shown])
-    for cost, style in ((plan.expected_cost, "C2--"), (plan.centralized_cost, "k:")):
+    labels = ["measured"]
+    for label, cost, style in (
+        ("with misses, expected", network_cost, "C1-."),
+        ("planned, expected", plan.expected_cost, "C2--"),
+        ("centralized, expected", plan.centralized_cost, "k:"),
+    ):
         if cost is not None and has_expectation:
             lines += axes.plot(times, cost + transient[shown], style)
+            labels.append(label)
     if running.max() > 30 * plan.expected_cost > 0:
         log_scale(axes)
     axes.set_xlabel(clock.label)
     axes.set_ylabel("total cost so far" if problem.horizon else "mean cost so far")
-    legend(axes, lines, ["measured", "planned, expected", "centralized, expected"][: len(lines)])
+    legend(axes, lines, labels)
     return figure
 
 

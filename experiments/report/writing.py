@@ -1,7 +1,7 @@
 """What `zetanet report` puts into the folder of a run, a sweep or a plan."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from ...planner.plan import PlantPlan
 from ...planner.storage import PLANT_FILE, load_part
@@ -11,13 +11,11 @@ from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record
 from ..run.folder import RunFolder
 from ..sweep.tabulation import describe_points, describe_value
 from .canvas import save, styled
-from .marks import PAGE_FILE, is_page
+from .marks import PAGE_FILE, FigureFormat, is_page
 from .page import Page
 from .plans import add_network, plan_page
 from .runs import run_page
 from .sweeps import sweep_figure
-
-FigureFormat = Literal["png", "svg"]
 
 
 def write_report(folder: Path, figures: FigureFormat = "png") -> Path:

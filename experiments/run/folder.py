@@ -16,6 +16,7 @@ from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
 from ...planner.model.problem import slug
 from ...planner.plan import Plan, PlantPlan
+from ...planner.pricing.misses.result import NetworkCost
 from ...planner.pricing.responses import expected_over
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
 from ...planner.support.errors import InputError
@@ -63,6 +64,9 @@ class Summary:
     outages: tuple[Outage, ...] = ()
     input_peaks: tuple[float, ...] = ()
     clipped_shares: tuple[float, ...] = ()
+    network_cost: float | None = None
+    network_cost_error: float = 0.0
+    network_stable: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -186,6 +190,17 @@ class RunFolder:
         if not journal.has_begun:
             self._discard()
         return summary
+
+    def add_network_cost(self, price: NetworkCost) -> None:
+        summary = replace(
+            self.summary(),
+            network_cost=price.cost,
+            network_cost_error=price.standard_error,
+            network_stable=price.is_stable,
+        )
+        self.record = replace(self.record, summary=summary)
+        with changing() as changes:
+            changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
 
     def _discard(self) -> None:
         with changing() as changes:

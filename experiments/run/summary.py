@@ -4,8 +4,10 @@ from dataclasses import asdict
 
 from ...planner.model.problem import Problem
 from ...planner.overview import cost_fields
+from ...planner.pricing.misses.result import NetworkCost
 from ...planner.signals.feedforward import mean_transient
 from ...scenarios.units import format_time
+from ..outlook import network_cost_field
 from .folder import RunFolder, Summary
 from .trace import signal_names
 
@@ -36,7 +38,13 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
     has_misses = not network.is_exact and bool(summary.missed or network.links)
-    fields += cost_fields(folder.plant, 6, has_misses)
+    *own, centralized = cost_fields(folder.plant, 6, has_misses)
+    if summary.network_cost is not None or summary.network_stable is False:
+        price = NetworkCost(
+            summary.network_cost, summary.network_cost_error, summary.network_stable
+        )
+        own.append(network_cost_field(price, network, unit, 6))
+    fields += [*own, centralized]
     is_from_start = summary.steps and not summary.first_step
     transient = mean_transient(folder.plant, summary.steps) if is_from_start else 0.0
     if transient:

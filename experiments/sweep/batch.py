@@ -54,10 +54,10 @@ def run_batch(plan: Plan, network: Network, seeds: Sequence[int], steps: int) ->
     ]
 
 
-def _costs(
+def closed_loop(
     plan: Plan, network: Network, seeds: Sequence[int], steps: int, arrivals: Arrivals
-) -> Floats:
-    """Infinite where the loop diverged."""
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Each step's x, u and next x, with a column for each seed."""
     problem = plan.plant.problem
     switches = None if network.is_exact else by_ages(arrivals.ages, network.on_late)
     wiring = Wiring(plan, len(seeds), switches, clips=True)
@@ -65,25 +65,32 @@ def _costs(
     w = [drawn.blocks(seed) for seed in seeds]
     start = np.concatenate([next(blocks) for blocks in w]).T
     noise, errors = _steps_of(w), _steps_of([drawn.sensor_blocks(seed) for seed in seeds])
-    weights, bounds = problem.weights, Bounds(plan.plant)
-    model, nominal, targets = problem.simulated, plan.plant.feedforward, problem.targets(0, steps)
-    x, total = problem.x0[:, None] + start, np.zeros(len(seeds))
-    with np.errstate(all="ignore"):
-        for t in range(steps):
-            y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
-            u = problem.clipped(wiring.step(t, y).T + nominal.input(t)).T
-            xu = np.concatenate([x, u])
-            is_bounded = bounds.hold(t, xu.T)
-            cost = _quadratic(at(weights, t), xu - targets[t, :, None])
-            total += np.where(is_bounded, cost, np.inf)
-            x = model.advance(t, x.T, u.T).T + (
-                next(noise) if model.G is None else at(model.G, t) @ next(noise)
-            )
-        if problem.horizon is None:
-            return total / steps
-        return total + (
-            [problem.terminal_cost(end) for end in x.T] if steps == problem.horizon else 0
+    model, nominal = problem.simulated, plan.plant.feedforward
+    x = problem.x0[:, None] + start
+    for t in range(steps):
+        y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
+        u = problem.clipped(wiring.step(t, y).T + nominal.input(t)).T
+        following = model.advance(t, x.T, u.T).T + (
+            next(noise) if model.G is None else at(model.G, t) @ next(noise)
         )
+        yield x, u, following
+        x = following
+
+
+def _costs(
+    plan: Plan, network: Network, seeds: Sequence[int], steps: int, arrivals: Arrivals
+) -> Floats:
+    """Infinite where the loop diverged."""
+    problem, bounds = plan.plant.problem, Bounds(plan.plant)
+    targets, total = problem.targets(0, steps), np.zeros(len(seeds))
+    with np.errstate(all="ignore"):
+        for t, (x, u, following) in enumerate(closed_loop(plan, network, seeds, steps, arrivals)):
+            xu = np.concatenate([x, u])
+            cost = _quadratic(at(problem.weights, t), xu - targets[t, :, None])
+            total += np.where(bounds.hold(t, xu.T), cost, np.inf)
+            if t + 1 == problem.horizon:
+                total += [problem.terminal_cost(end) for end in following.T]
+    return total if problem.horizon else total / steps
 
 
 def _steps_of(streams: list[Iterator[Floats]]) -> Iterator[Floats]:

@@ -100,7 +100,7 @@ class Pricer:
         plan, plant = self._plan, self._plan.plant
         is_whole = steps in (None, plant.problem.horizon)
         steps = steps or plant.problem.horizon
-        network = _as_priced(network, is_long_run=steps is None)
+        network = as_priced(network, is_long_run=steps is None)
         late = lateness(plant, network)
         chains = chains_of(plant, network, late)
         is_as_planned = chains == {} and is_whole and not plant.problem.truth
@@ -238,7 +238,7 @@ def _on_the_model(plan: Plan) -> Plan:
     return replace(plan, plant=replace(plan.plant, problem=problem))
 
 
-def _as_priced(network: Network, is_long_run: bool) -> Network:
+def as_priced(network: Network, is_long_run: bool) -> Network:
     """With a period, and with only the faults that make a packet miss."""
 
     def priced(fault: Fault) -> Fault:
