@@ -72,7 +72,7 @@ def _centralized_errors(problem: Problem, K: Floats) -> Floats:
     """
     scaled = problem.scaled
     assert scaled.C is not None and scaled.V is not None
-    errors, P = [], scaled.Sigma0 if scaled.horizon else _steady_error(scaled, K[0])
+    errors, P = [], scaled.Sigma0 if scaled.horizon else steady_error(scaled, K[0])
     for t in range(scaled.horizon or 1):
         C, A = at(scaled.C, t), at(scaled.A, t)
         errors.append(
@@ -82,7 +82,7 @@ def _centralized_errors(problem: Problem, K: Floats) -> Floats:
     return np.array(errors)
 
 
-def _steady_error(problem: Problem, K: Floats) -> Floats:
+def steady_error(problem: Problem, K: Floats) -> Floats:
     """Estimation is control, transposed."""
     assert problem.C is not None and problem.V is not None
     size, C = largest(problem.W) or largest(problem.V) or 1.0, problem.C[0]
