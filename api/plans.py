@@ -101,6 +101,11 @@ class Plan:
 
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
+        if self._plant.problem.controller:
+            raise InputError(
+                "`gains` are Theorem 1's, and this plan runs your `controller`. Plan without that "
+                "key for those, or read this one with `to_statespace`."
+            )
         if self.is_tuned:
             raise InputError(
                 "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from operator import length_hint
@@ -19,6 +20,7 @@ from ..planner.support.sparse import as_series
 from ..scenarios.files.labelled import Labelled
 from ..scenarios.loader import Scenario, build_scenario, load_scenario
 from ..scenarios.units import parse_period
+from .controllers import as_keys, is_system, with_whole_system
 from .options import parsed
 
 SAVED = "# Written by zetanet's Problem.save.\n"
@@ -37,6 +39,9 @@ class Problem:
 
     `edges` lists (from, to, delay), or is a networkx graph. There an edge without a `delay`
     attribute has delay 1, and an undirected one goes both ways.
+
+    `controller` is your own, with u = +Ky: {"K": ..., "Ki": ...}, a system for each node by its
+    name, or one system from y to u. One in continuous time is sampled with the plant's period.
 
     Every other key of a scenario file is a keyword, such as `Q`, `R`, `W` and `setpoint`.
     """
@@ -65,7 +70,13 @@ class Problem:
         if hasattr(plant := keys.get("plant"), "dt"):
             data["plant"] = _matrices(plant, sampling_period or own_period)
             _check_time_base(plant, None if is_sampled else sampling_period, own_period)
+        controller = data.pop("controller", None)
+        period = parsed("sampling_period", data["sampling_period"], parse_period)
+        data |= as_keys(None if is_system(controller) else controller, data["nodes"], period)
         self._scenario = build_scenario(data, "problem", remarks=remarks)
+        if is_system(controller):
+            problem = with_whole_system(self._scenario.problem, controller)
+            self._scenario = replace(self._scenario, problem=problem)
 
     @classmethod
     def _of(cls, scenario: Scenario) -> "Problem":

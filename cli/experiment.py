@@ -129,8 +129,9 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
     loss_limit = "none" if limit is None else f"{limit:.4g}"
     if not result.independent:
         loss_limit += ", if the misses were independent"
+    perfect = result.optimal_cost
     fields = [
-        ("with no misses", f"{result.optimal_cost:.8g}"),
+        ("with no misses", "unbounded" if perfect is None else f"{perfect:.8g}"),
         ("expected cost", expected),
         ("stability", STABILITY[result.stable] + evidence),
         ("loss limit", loss_limit if result.loss_limit_known else "unknown"),

@@ -70,7 +70,7 @@ class Outlook:
     @cached_property
     def price(self) -> NetworkCost:
         if not self.misses_packets:
-            return NetworkCost(self.planned.plant.expected_cost)
+            return NetworkCost.exact(self.planned.plant.expected_cost)
         return network_cost(self.plan, self.network)
 
     @cached_property

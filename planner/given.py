@@ -1,6 +1,7 @@
 """The planner's line where the user gives the gains: problem → extend → realize → price → plan."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from .realization.nodes import share_out
 from .signals.feedforward import Nominal, offset_advice, solve_feedforward, trajectory_cost
 from .support.errors import InputError, ProblemError
 
+SLIGHT_WEIGHT = 1e-6
 NO_ZETA = "The zeta realization is for planned controllers. Yours runs as it is written."
 OPPOSITE_SIGN = "With the opposite sign it would be stable: zetanet uses u = +K y, not u = -K y."
 
@@ -104,20 +106,27 @@ def _extended(problem: Problem) -> tuple[Extension, list[str]]:
     try:
         return extend(problem), []
     except ProblemError as refusal:
-        return Extension(problem), [f"{refusal}"]
+        return Extension(problem), [str(refusal)]
 
 
 def _feedforward(problem: Problem) -> Nominal:
     if not problem.has_signals:
         return solve_feedforward(problem, None)
+    problem = replace(problem, controller=None)
+    with suppress(InputError):
+        return solve_feedforward(problem, centralized_gain(problem).scaled_X)
+    # Where an input is free there are many best trajectories, and a slight weight picks one.
+    weighted = replace(problem, R=problem.R + np.diag(SLIGHT_WEIGHT / problem.units.u**2))
     try:
-        central = centralized_gain(replace(problem, controller=None))
+        feedforward = solve_feedforward(weighted, centralized_gain(weighted).scaled_X).feedforward
     except InputError as refusal:
         raise InputError(
             "x0, set points and known disturbances need a feedforward, and none was found. "
             f"{refusal}"
         ) from None
-    return solve_feedforward(problem, central.scaled_X)
+    if feedforward.tail:
+        raise InputError("With an input that is free, the feedforward does not settle. Raise R.")
+    return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
 
 
 def _users_part(problem: Problem, whole: Nominal) -> Nominal:

@@ -70,7 +70,8 @@ class Bounds:
         self._weights, self._units = problem.weights, units.xu
         known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance
         random = diagonal(problem.W), diagonal(as_series(problem.Sigma0)), problem.start_error**2
-        scale = plan.expected_cost + max(map(largest, known)) ** 2 + max(map(largest, random))
+        usual = plan.expected_cost if plan.is_stable else plan.centralized_cost or 0.0
+        scale = usual + max(map(largest, known)) ** 2 + max(map(largest, random))
         self._limit = DIVERGENCE * scale or np.inf
 
     def hold(self, step: int, xu: Floats) -> Any:

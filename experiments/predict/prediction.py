@@ -15,6 +15,7 @@ from ...planner.pricing.misses.network import THOROUGH, Effort, Pricer
 from ...planner.pricing.misses.reduction import loop_size
 from ...planner.pricing.misses.result import Method, NetworkCost
 from ...planner.pricing.responses import expected_over
+from ...planner.support.arrays import finite_or_none
 from ...planner.support.errors import ZetanetError
 from .replanning import Replanned, replan, with_units
 
@@ -40,7 +41,7 @@ class Prediction:
     expected_cost: float | None
     stable: bool | None
     loss_limit: float | None
-    optimal_cost: float
+    optimal_cost: float | None
     independent: bool
     caveats: tuple[str, ...]
     misses: tuple[MissRate, ...]
@@ -80,7 +81,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         expected_cost=cost,
         stable=price.is_stable,
         loss_limit=limit,
-        optimal_cost=plant.expected_cost,
+        optimal_cost=finite_or_none(plant.expected_cost),
         independent=waits or not late.dependence,
         caveats=() if waits else tuple(late.dependence),
         misses=tuple(
@@ -150,7 +151,7 @@ def _price_of_run(plan: Plan, network: Network, steps: int) -> NetworkCost | Non
     if is_clean and not plan.plant.problem.truth:
         cost = expected_over(plan, steps)
         if cost is not None:
-            return NetworkCost.exact(cost)
+            return replace(NetworkCost.exact(cost), is_stable=plan.plant.is_stable)
     if loop_size(plan) > FOR_SWEEPS.unreduced:
         return None
     pricer = Pricer(with_units(plan), FOR_SWEEPS)

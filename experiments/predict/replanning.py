@@ -58,5 +58,7 @@ def replan(plan: Plan, network: Network) -> Replanned | None:
             plan = make_plan(replace(original, edges=edges), realization)
         except InputError as error:
             return replace(result, obstacle=str(error))
+        if not plan.plant.is_stable:
+            return replace(result, obstacle="With these delays, your controller is unstable.")
         result = replace(result, expected_cost=plan.plant.expected_cost)
     return result

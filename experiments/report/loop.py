@@ -16,7 +16,7 @@ from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
 MOST_STATES, MOST_IN_LOOP = 256, 2000
-FEWEST_STEPS, MOST_STEPS, FADED = 20, 2000, 1e-4
+FEWEST_STEPS, MOST_STEPS, FADED, GROWN = 20, 2000, 1e-4, 1e4
 
 
 def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
@@ -58,12 +58,15 @@ def kick_response(plan: Plan, steps: int | None = None) -> tuple[int, float, Flo
     entry = int(np.argmax(problem.state_owner == owners[len(owners) // 2 * (len(owners) > 10)]))
     size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
     x, u, peak = [size * (np.arange(problem.states) == entry)], [], 0.0
-    wiring = Wiring(plan)
+    wiring, first = Wiring(plan), 0.0
     for t in range(steps or min(problem.horizon or MOST_STEPS, MOST_STEPS)):
         u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
         x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t])
         xu = np.r_[x[t], u[t]]
         peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))
-        if steps is None and t >= FEWEST_STEPS and cost <= FADED * peak:
+        first = first or cost
+        has_grown = not plan.plant.is_stable and cost > GROWN * first
+        has_faded = t >= FEWEST_STEPS and cost <= FADED * peak
+        if steps is None and (has_grown or has_faded):
             break
     return entry, size, np.array(x), np.array(u)

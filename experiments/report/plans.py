@@ -55,6 +55,8 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
 
 
 def _verdict(plan: PlantPlan, has_misses: bool) -> str:
+    if not plan.is_stable:
+        return "This controller is unstable: its expected cost is unbounded."
     horizon, central = plan.problem.horizon, plan.centralized_cost
     unit = f"over {horizon} steps" if horizon else "per step"
     subject = f"{ON_PERFECT_LINKS.capitalize()}, this" if has_misses else "This"
@@ -62,7 +64,8 @@ def _verdict(plan: PlantPlan, has_misses: bool) -> str:
     text += f"{plan.verdict}."
     if central:
         rise = max(plan.expected_cost / central - 1, 0)
-        text += f" Decentralizing costs {rise:.1%} more than one controller that knows all at once."
+        subject = "It" if plan.problem.controller else "Decentralizing"
+        text += f" {subject} costs {rise:.1%} more than one controller that knows all at once."
     return text
 
 
@@ -87,7 +90,7 @@ def add_network(page: Page, plan: PlantPlan) -> None:
     name = plan.name_of
     rows = [[name(e.source), name(e.target), e.delay, e.width, e.contents] for e in edges]
     page.table(["from", "to", "delay", "floats", "carries"], rows, most=12)
-    if len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS:
+    if problem.controller or len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS:
         return
     plan = replace(plan, problem=problem.as_dense())
     if figure := graphs.information_figure(plan):

@@ -98,10 +98,14 @@ def _cost_figure(
     labels = ["measured"]
     for label, cost, style in (
         ("with misses, expected", network_cost, "C1-."),
-        ("planned, expected", plan.expected_cost, "C2--"),
+        (
+            "yours, expected" if problem.controller else "planned, expected",
+            plan.expected_cost,
+            "C2--",
+        ),
         ("centralized, expected", plan.centralized_cost, "k:"),
     ):
-        if cost is not None and has_expectation:
+        if cost is not None and np.isfinite(cost) and has_expectation:
             lines += axes.plot(times, cost + transient[shown], style)
             labels.append(label)
     if running.max() > 30 * plan.expected_cost > 0:

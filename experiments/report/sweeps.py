@@ -153,7 +153,8 @@ def _draw_references(
                 (entries["no messages"],) = axes.plot(curve.x, curve["no_messages_cost"], **look)
     if not is_replanned:
         least = min(curve["optimal_cost"].min() for curve in curves)
-        entries["with no misses"] = axes.axhline(least, color=GREY, linestyle=":")
+        if np.isfinite(least):
+            entries["with no misses"] = axes.axhline(least, color=GREY, linestyle=":")
     elif has_misses:
         for curve in curves:
             optimal = curve["optimal_cost"]
@@ -162,7 +163,7 @@ def _draw_references(
 
 
 def _scale(axes: Axes, points: Points, is_paired: bool) -> None:
-    least = min(point["optimal_cost"] for point in points)
+    least = min(np.inf if p["optimal_cost"] is None else p["optimal_cost"] for p in points)
     highest = max(point["cost"] or 0 for point in points)
     if highest > WIDE * least > 0:
         log_scale(axes)

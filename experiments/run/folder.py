@@ -19,6 +19,7 @@ from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.misses.result import NetworkCost
 from ...planner.pricing.responses import expected_over
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
+from ...planner.support.arrays import finite_or_none
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing, never_ours, require_ours
 from ...planner.support.records import format_of, from_plain, to_plain
@@ -48,7 +49,7 @@ class Summary:
     steps: int
     cost: float | None
     cost_error: float | None
-    expected_cost: float
+    expected_cost: float | None
     centralized_cost: float | None
     max_error: float | None
     steps_per_second: float | None
@@ -113,7 +114,7 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        version = format_of(settings)
+        version = max(format_of(settings), 3 if plant.problem.controller else 1)
         folder = cls(path, plant, RunRecord(version, transport, settings))
         folder._is_new = is_new
         with changing() as changes:
@@ -167,7 +168,8 @@ class RunFolder:
             summary = replace(summary, restarts=restarts, fast_simulator=is_fast)
             is_comparable = not (journal.first or self.record.settings.is_noise_given)
             if plan and is_comparable and summary.cost is not None:
-                summary = replace(summary, expected_for_run=expected_over(plan, summary.steps))
+                expected = finite_or_none(expected_over(plan, summary.steps))
+                summary = replace(summary, expected_for_run=expected)
             self.record = replace(self.record, summary=summary)
             try:
                 with changing() as changes:
@@ -250,7 +252,7 @@ class RunFolder:
             steps=steps,
             cost=measures.cost,
             cost_error=measures.cost_error,
-            expected_cost=plant.expected_cost,
+            expected_cost=finite_or_none(plant.expected_cost),
             centralized_cost=plant.centralized_cost,
             max_error=measures.max_error,
             steps_per_second=steps / wall_seconds if wall_seconds else None,

@@ -50,7 +50,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if transient:
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     # The noise may have had too few steps to build up, or its start too few to fade.
-    settled, of_run = summary.expected_cost + transient, summary.expected_for_run
+    settled, of_run = folder.plant.expected_cost + transient, summary.expected_for_run
     if not horizon and of_run is not None and abs(of_run - settled) > UNSETTLED * settled:
         expected = f"{of_run:.6g} per step is expected of these {summary.steps:,} steps"
         fields.append(("short run", f"{expected}; the loop takes far longer to settle"))

@@ -20,6 +20,7 @@ from ...planner.plan import Plan, Realization
 from ...planner.pricing.responses import expected_over
 from ...planner.signals.feedforward import mean_transient
 from ...planner.storage import PLANT_FILE, write_part
+from ...planner.support.arrays import finite_or_none
 from ...planner.support.errors import InputError, RunError
 from ...planner.support.ownership import changing, require_empty, require_ours
 from ...planner.support.progress import tracked
@@ -197,9 +198,11 @@ def run_sweep(
     return rows
 
 
-def _without_misses(plan: Plan, steps: int) -> float:
+def _without_misses(plan: Plan, steps: int) -> float | None:
     cost = expected_over(plan, steps)
-    return plan.plant.expected_cost + mean_transient(plan.plant, steps) if cost is None else cost
+    if cost is None:
+        cost = plan.plant.expected_cost + mean_transient(plan.plant, steps)
+    return finite_or_none(cost)
 
 
 def _chunks(seeds: list[int], size: int) -> Iterator[list[int]]:

@@ -38,6 +38,8 @@ def check_optimality(plan: Plan) -> Verdict:
 def _check_bounded(plan: Plan) -> Verdict:
     """The nodes must cost what is claimed, and the claims must fit the direct optimum, if any."""
     plant, claimed, bound = plan.plant, plan.plant.expected_cost, plan.plant.lower_bound or 0.0
+    if not plant.is_stable:
+        return False, "this controller is unstable, so its cost is unbounded"
     if (achieved := _achieved_cost(plan)) is None:
         return None, "skipped: following the nodes' impulse responses would take too long"
     detail = (
@@ -47,6 +49,8 @@ def _check_bounded(plan: Plan) -> Verdict:
         _agree(plant.problem, achieved, claimed, PRICE_TOLERANCE)
         and bound <= achieved * (1 + PRICE_TOLERANCE) + 1e-300
     )
+    if plant.problem.controller:
+        return ok, f"{detail}; your controller is not claimed to be optimal"
     if not (ok and classify(plant.problem, build_topology(plant.problem)).is_nested):
         return ok, detail
     if (best := _nested_optimum(plan)) is None:
@@ -100,10 +104,12 @@ def _check_exact(plan: Plan) -> Verdict:
 
 def _achieved_cost(plan: Plan) -> float | None:
     """What the compiled nodes cost on the model; None if that would take long to find."""
-    if plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES:
-        of_noise = SteadyState(plan).noise_cost()
-    else:
-        of_noise = cost_of_noise(plan)
+    # A user's controller was priced by its steady state, so impulse responses are the check.
+    is_checked_by_responses = plan.plant.problem.controller and not plan.plant.drifts
+    of_noise = cost_of_noise(plan) if is_checked_by_responses else None
+    is_small = plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES
+    if of_noise is None:
+        of_noise = SteadyState(plan).noise_cost() if is_small else cost_of_noise(plan)
     return None if of_noise is None else of_noise + cost_of_mean(plan)
 
 

@@ -21,7 +21,7 @@ QUIET_STEPS = 32
 def expected_over(plan: Plan, steps: int) -> float | None:
     """The expected cost of a run of so many steps, on the model and with no misses.
 
-    None if that would take long to find.
+    None if that would take long to find, and infinite if it overflows.
     """
     plant, problem = plan.plant, plan.plant.problem
     if problem.horizon:
@@ -30,6 +30,8 @@ def expected_over(plan: Plan, steps: int) -> float | None:
     for age, costs in enumerate(islice(_endless_costs(plan), steps)):
         if costs is None:
             return None
+        if not costs.sum() < 1e190:
+            return np.inf
         total += costs[:n].sum() + (steps - 1 - age) * costs[n:].sum() + costs[2 * n :].sum()
     return float(total) / steps + known_cost(plant) + mean_transient(plant, steps)
 

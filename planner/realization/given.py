@@ -2,7 +2,7 @@
 
 A *signal* is an entry k of y, or with p outputs the sum p + k of its earlier values. Each is
 forwarded at once along a tree of shortest delay, to just the agents that read it. An agent's memory
-is the states of its nodes' systems, with those that integrate last, and then the sums that it keeps.
+is the states of its nodes' systems, with those that integrate last, and then the sums it keeps.
 """
 
 from collections.abc import Sequence

@@ -10,7 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, signal
 from support.cases import problem_of, simulate
-from support.features import FEATURES, NETWORK_FEATURES, draw, features_of, lossy_network
+from support.features import (
+    FEATURES,
+    NETWORK_FEATURES,
+    draw,
+    features_of,
+    lossy_network,
+    with_own_controller,
+)
 from support.graphs import mixed_scenario, rig_scenario
 from support.marks import long_after
 
@@ -156,6 +163,24 @@ def test_they_agree_on_a_lossy_network_where_tuning_never_does_harm(seed):
     if "Qi" not in draw(seed, features):
         rivals = untuned.network_cost, untuned.schedule()["no_messages_cost"]
         assert all(tuned.network_cost <= cost * (1 + 1e-6) for cost in rivals if cost is not None)
+
+
+@pytest.mark.parametrize("seed", long_after(8, range(40)), ids=seed_and_features)
+def test_they_agree_on_a_users_controller(seed):
+    features = with_own_controller(features_of(seed))
+    planned = plan_of_draw(seed, *features)
+    if planned is None:
+        assert {"slow_links", "radius"} <= {feature.__name__ for feature in features}
+    elif np.isfinite(planned.expected_cost):
+        assert_all_agree(seed, features)
+    else:
+        with pytest.raises(AssertionError):
+            cost_of_noise(draw(seed, features), planned.to_statespace())
+
+
+def test_most_users_controllers_that_are_drawn_are_stable():
+    plans = [plan_of_draw(seed, *with_own_controller(features_of(seed))) for seed in range(8)]
+    assert sum(bool(one and np.isfinite(one.expected_cost)) for one in plans) >= 5
 
 
 def test_most_draws_are_planned_and_each_feature_is_in_some_and_not_in_others():

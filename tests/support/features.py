@@ -85,6 +85,23 @@ def limits(data, rng):
     data["u_max"] = rng.uniform(0.2, 1.2, len(data["R"]))
 
 
+def own_controller(data, rng):
+    """A user's: a gain on the neighbours' entries, a sum where Qi has one, and maybe a lag."""
+    inputs, outputs = owners(data, "inputs"), owners(data, "outputs")
+    C = data.get("C", np.eye(len(data["A"])))
+    is_near = np.abs(inputs[:, None] - outputs) <= 1
+    K = -rng.uniform(0.2, 0.6) * np.linalg.pinv(data["B"]) @ data["A"] @ np.linalg.pinv(C) * is_near
+    data["controller"] = {"K": K}
+    if "Qi" in data:
+        at_rest = C @ np.linalg.solve(np.eye(len(C.T)) - data["A"] - data["B"] @ K @ C, data["B"])
+        summed = data["Qi"] > 0
+        Ki = data["controller"]["Ki"] = np.zeros(K.shape)
+        Ki[:, summed] = -0.05 * np.linalg.pinv(at_rest[summed]) * is_near[:, summed]
+    elif rng.random() < 0.7:
+        lag = {"A": 0.3, "B": 0.3 * K[:1], "C": 1.0, "D": 0.6 * K[:1]}
+        data["nodes"][0]["controller"] = lag
+
+
 def continuous_time(data, rng):
     """Rates whose steps are roughly those of the plant so far."""
     data["A"] = (data["A"] - np.eye(len(data["A"]))) / PERIOD
@@ -113,6 +130,10 @@ def mixed_units(data, rng):
     }
     for key in factors.keys() & data.keys():
         data[key] = data[key] * factors[key]
+    for key, gain in data.get("controller", {}).items():
+        data["controller"][key] = gain * np.outer(u, 1 / y)
+    if lag := data["nodes"][0].get("controller"):
+        lag |= {"B": lag["B"] / y, "C": lag["C"] * u[0], "D": lag["D"] * u[0] / y}
 
 
 def lossy_network(data, rng):
@@ -153,6 +174,12 @@ def _stream(seed, name):
 def features_of(seed):
     """Each occurs in half of the seeds."""
     return [one for one in FEATURES if _stream(seed, f"has {one.__name__}").random() < 0.5]
+
+
+def with_own_controller(features):
+    """It takes the planned controller's place, so it is drawn on top of a seed's features."""
+    last = [one for one in features if one in (continuous_time, mixed_units)]
+    return [*(one for one in features if one not in last), own_controller, *last]
 
 
 def draw(seed, features):

@@ -105,7 +105,7 @@ class Pricer:
         chains = chains_of(plant, network, late)
         is_as_planned = chains == {} and is_whole and not plant.problem.truth
         if is_as_planned and not (rechecks and self._small_for((), "zero")):
-            return NetworkCost(plant.expected_cost)
+            return NetworkCost.exact(plant.expected_cost)
         exact = None if chains is None else self._exactly(chains, network.on_late, steps)
         if exact is not None:
             return exact
