@@ -34,6 +34,7 @@ from .stepping import NodeController
 if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
     from ..experiments.verify.checklist import Check
+    from .comparison import Comparison
 
 
 class Plan:
@@ -298,6 +299,24 @@ class Plan:
 
         changed = self.with_network(on_late=on_late) if on_late else self
         return predict(changed._dense("predict"), changed._network, on_late == "wait")
+
+    def compare(
+        self, *, steps: int | None = None, seed: int = 0, on_late: Policy | None = None
+    ) -> "Comparison":
+        """Yours, the planned, the tuned, no messages and delayed centralized, on this network.
+
+        The peak inputs are from a run of `steps` with this `seed`. `on_late` is as in `predict`.
+        """
+        from ..experiments.comparison.comparing import compare
+        from ..experiments.comparison.contenders import contenders
+        from .comparison import Comparison
+
+        given = self._dense("compare", self._outlook.planned)
+        count, seed = self._steps(steps), whole("seed", seed, 0)
+        request = self._request.with_network(on_late=on_late)
+        problem, waits = request.problem.as_dense(), on_late == "wait"
+        entered = list(contenders(given, problem, request.network, request.realization, waits))
+        return Comparison(compare(problem, entered, count, seed))
 
     def edge_values(self, *, jobs: int | None = None) -> EdgeValues:
         """The cost without each edge, and with it one step slower, each from planning again."""

@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .api.comparison import Comparison
     from .api.edges import EdgeValues
     from .api.gains import Gain
     from .api.planning import plan
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from .planner.support.errors import InputError, RunError, ZetanetError
 
 __all__ = [
+    "Comparison",
     "EdgeValues",
     "Gain",
     "InputError",
@@ -45,6 +47,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    ".api.comparison": ("Comparison",),
     ".api.edges": ("EdgeValues",),
     ".api.gains": ("Gain",),
     ".api.planning": ("plan",),

@@ -1,0 +1,49 @@
+"""`zetanet compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as opt
+from .groups import with_groups
+from .output import notify, print_json, print_table
+from .planning import plan_from
+from .progress import showing_progress
+
+
+@with_groups
+def compare(
+    source: opt.Source,
+    *,
+    planning: opt.Planning,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the responses to a kick, as .png, .svg or .pdf."),
+    ] = None,
+    steps: opt.Steps = None,
+    seed: opt.Seed = 0,
+    network: opt.Network,
+    as_json: opt.Json = False,
+) -> None:
+    """Is it better than what I have? Put your controller and ours side by side."""
+    from ..experiments.report.marks import check_figure_path
+    from ..planner.support.ownership import changing
+
+    if out:
+        check_figure_path(out)
+    plan = plan_from(source, planning, network)
+    with showing_progress():
+        result = plan.compare(steps=steps, seed=seed, on_late=network.on_late)
+    findings = result._findings
+    if out:
+        from ..experiments.report import canvas, kicks
+
+        with canvas.styled(), changing() as changes:
+            canvas.save(changes, kicks.kicks_figure(findings), out)
+    notify(*plan._request.notices, *result.notices)
+    if as_json:
+        return print_json({key: value for key, value in vars(result).items() if key != "_findings"})
+    print_table(findings.title, *findings.table())
+    print(f"\n{result.verdict}")
+    return None

@@ -1,0 +1,1 @@
+"""Controllers side by side: the user's, ours, and two yardsticks."""

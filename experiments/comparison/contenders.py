@@ -1,0 +1,77 @@
+"""Which controllers take part in a comparison, and the plan of each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from ...planner.model.problem import Problem
+from ...planner.model.topology import inner_edges
+from ...planner.network.network import Network
+from ...planner.plan import Plan, Realization
+from ...planner.planning import make_plan, make_tuned_plan
+from ...planner.support.errors import InputError
+from ...planner.support.progress import report
+from ...planner.tuning.delayed import delayed_centralized
+from ..outlook import Outlook, misses_packets
+from ..sources import for_tuning
+
+YOURS, PLANNED, TUNED, TUNED_PLAN = "yours", "planned", "tuned", "tuned plan"
+NO_MESSAGES, DELAYED = "no messages", "delayed centralized"
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """A plan as it runs on its network, or else the `reason` that there is none."""
+
+    name: str
+    network: Network
+    plan: Plan | None = None
+    reason: str | None = None
+
+
+def contenders(
+    given: Plan, problem: Problem, network: Network, realization: Realization | None, waits: bool
+) -> Iterator[Contender]:
+    """The `given` plan is one of them, and is not made again.
+
+    Unless the nodes truly wait, `wait` counts as in `predict` and in tuning: as `zero` for an
+    untuned controller, and as `estimate` for a tuned one.
+    """
+    untuned_on = tuned_on = network
+    if network.on_late == "wait" and not waits:
+        untuned_on, tuned_on = replace(network, on_late="zero"), for_tuning(network)
+    has_controller, is_tuned = problem.controller is not None, given.plant.tuning is not None
+    ours = replace(problem, controller=None)
+
+    def untuned(variant: Problem) -> Plan:
+        return given if variant is problem and not is_tuned else make_plan(variant, realization)
+
+    def tuned(variant: Problem) -> Plan:
+        if variant is problem and is_tuned:
+            return given
+        return make_tuned_plan(variant, tuned_on, realization)
+
+    own = _enter(YOURS if has_controller else PLANNED, untuned_on, lambda: untuned(problem))
+    yield own
+    planned = own
+    if has_controller:
+        planned = _enter(PLANNED, untuned_on, lambda: untuned(ours))
+        yield planned
+    if not problem.horizon:
+        has_misses = misses_packets((planned.plan or given).plant, tuned_on)
+        if has_controller or has_misses or is_tuned:
+            yield _enter(TUNED, tuned_on, lambda: tuned(problem))
+        if has_controller and has_misses:
+            yield _enter(TUNED_PLAN, tuned_on, lambda: tuned(ours))
+    silent = replace(ours, edges=inner_edges(ours))
+    if silent.edges != ours.edges:
+        yield _enter(NO_MESSAGES, untuned_on, lambda: make_plan(silent))
+    if not problem.horizon and (controller := delayed_centralized(ours)) is not None:
+        yield _enter(DELAYED, untuned_on, lambda: make_plan(replace(ours, controller=controller)))
+
+
+def _enter(name: str, network: Network, make: Callable[[], Plan]) -> Contender:
+    report(f"planning: {name}", 0, None)
+    try:
+        return Contender(name, network, Outlook(make(), network).plan)
+    except InputError as error:
+        return Contender(name, network, reason=str(error))

@@ -1,0 +1,135 @@
+"""One controller's figures, on the scenario's network and on the plant that its runs simulate."""
+
+from dataclasses import dataclass, replace
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from ...agents.plant.dynamics import Bounds
+from ...planner.network.arrivals import compute_arrivals
+from ...planner.network.lateness import lateness
+from ...planner.network.network import Network, Policy
+from ...planner.plan import Plan
+from ...planner.pricing.misses.jumps import Undecided
+from ...planner.pricing.misses.network import QUICK, Pricer, as_priced
+from ...planner.pricing.misses.result import NetworkCost
+from ...planner.support.errors import ZetanetError
+from ..outlook import misses_packets
+from ..predict.replanning import with_units
+from ..sweep.batch import batch_size, closed_loop
+from .contenders import Contender
+
+# The search for a limit prices the loop some twenty times.
+FOR_LIMITS = replace(QUICK, loop=300, jumps=3e4)
+NO_PRICE = NetworkCost(None, is_stable=None, method="unpriced")
+
+
+@dataclass(frozen=True)
+class Row:
+    """`perfect` is the price with no misses, and `lossy` that with the network's."""
+
+    name: str
+    has_controller: bool = True
+    reason: str | None = None
+    perfect: NetworkCost = NO_PRICE
+    lossy: NetworkCost = NO_PRICE
+    misses_packets: bool = False
+    on_late: Policy | None = None
+    model_cost: float | None = None
+    with_Qi: float | None = None
+    loss_limit: float | None = None
+    loss_limit_known: bool = False
+    input_peaks: tuple[float, ...] | None = None
+    floats_per_step: int | None = None
+
+    def as_plain(self) -> dict[str, Any]:
+        """An entry of `controllers` in `zetanet compare --json`."""
+        return {
+            "name": self.name,
+            "cost": self.perfect.cost,
+            "cost_error": self.perfect.standard_error,
+            "stable": self.perfect.is_stable,
+            "network_cost": self.lossy.cost,
+            "network_cost_error": self.lossy.standard_error,
+            "network_stable": self.lossy.is_stable,
+            "on_late": self.on_late,
+            "model_cost": self.model_cost,
+            "cost_with_Qi": self.with_Qi,
+            "loss_limit": self.loss_limit,
+            "loss_limit_known": self.loss_limit_known,
+            "input_peaks": None if self.input_peaks is None else list(self.input_peaks),
+            "floats_per_step": self.floats_per_step,
+            "reason": self.reason,
+        }
+
+
+def assess(contender: Contender, steps: int, seed: int) -> Row:
+    if contender.plan is None:
+        return Row(contender.name, has_controller=False, reason=contender.reason)
+    plan, network = with_units(contender.plan), contender.network
+    plant, pricer = plan.plant, Pricer(plan)
+    has_misses = misses_packets(plant, network)
+    perfect = _price(pricer, Network())
+    lossy = _price(pricer, network) if has_misses else perfect
+    limit, is_limit_known = _loss_limit(plan, network, perfect)
+    counted = None if plant.problem.Qi is None else plant.grade
+    return Row(
+        contender.name,
+        reason=perfect.reason or lossy.reason,
+        perfect=perfect,
+        lossy=lossy,
+        misses_packets=has_misses,
+        on_late=network.on_late,
+        model_cost=_finite(plant.expected_cost) if plant.problem.truth else None,
+        with_Qi=_finite(counted.cost) if counted else None,
+        loss_limit=limit,
+        loss_limit_known=is_limit_known,
+        input_peaks=_peaks(plan, network if has_misses else Network(), steps, seed),
+        floats_per_step=plant.floats_per_step,
+    )
+
+
+def _finite(cost: float | None) -> float | None:
+    return float(cost) if cost is not None and isfinite(cost) else None
+
+
+def _price(pricer: Pricer, network: Network) -> NetworkCost:
+    try:
+        price = pricer.price(network)
+    except ZetanetError as error:
+        return NetworkCost.unknown(str(error))
+    return price if price.cost is None or isfinite(price.cost) else NetworkCost.exact(None)
+
+
+def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[float | None, bool]:
+    """That of `predict`, and whether it is known. A finite horizon has none."""
+    plant = plan.plant
+    edges = [link for link in plant.links if link.is_edge]
+    if plant.problem.horizon:
+        return None, True
+    if perfect.is_stable is False:
+        return 0.0, True
+    if not edges or network.on_late == "wait":
+        return None, True
+    misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
+    lossy = [link for link in edges if link in misses] or edges
+    try:
+        return Pricer(plan, FOR_LIMITS).loss_limit(misses, lossy, network.on_late), True
+    except (Undecided, ZetanetError):
+        return None, False
+
+
+def _peaks(plan: Plan, network: Network, steps: int, seed: int) -> tuple[float, ...] | None:
+    """Those of `zetanet run` with this seed. None if that run diverges."""
+    batch_size(plan, steps)  # refuses a run that would not fit in memory
+    if network.period is None and network.links:
+        network = as_priced(network, is_long_run=False)
+    arrivals = compute_arrivals(plan.plant, network, [seed], steps)
+    bounds, peaks = Bounds(plan.plant), np.zeros(plan.plant.problem.inputs)
+    with np.errstate(all="ignore"):
+        for t, (x, u, _) in enumerate(closed_loop(plan, network, [seed], steps, arrivals)):
+            if not bounds.hold(t, np.concatenate([x, u])[:, 0]):
+                return None
+            peaks = np.maximum(peaks, np.abs(u[:, 0]))
+    return tuple(peaks.tolist())

@@ -1,0 +1,126 @@
+"""The chart of a comparison: every controller's response to the same kick."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...planner.model.problem import Problem
+from ...planner.plan import Plan
+from ...planner.support.arrays import Floats, apply
+from ...planner.support.errors import InputError
+from ..comparison.comparing import Findings
+from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
+from ..run.trace import signal_names
+from .canvas import GREY, Clock, new_figure, short
+from .loop import FEWEST_STEPS, kick_response
+
+# Curves often coincide, so those drawn later are thinner or broken.
+LOOKS: dict[str, dict[str, Any]] = {
+    YOURS: {"color": "C3", "linewidth": 2.2},
+    PLANNED: {"color": "C0", "linewidth": 1.8},
+    TUNED: {"color": "C1", "linewidth": 1.3},
+    TUNED_PLAN: {"color": "C4", "linewidth": 1.3, "linestyle": "-."},
+    NO_MESSAGES: {"color": GREY, "linewidth": 1.2, "linestyle": ":"},
+    DELAYED: {"color": "C2", "linewidth": 1.2, "linestyle": "--"},
+}
+# The chart lasts until every stable controller has spent this share of the kick's cost.
+SPENT = 0.995
+LARGEST_DRAWN = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    name: str
+    is_stable: bool
+    x: Floats
+    u: Floats
+
+
+def kicks_figure(findings: Findings) -> Figure:
+    problem = findings.problem
+    entry, size, responses = kick_responses(findings)
+    held = [one for one in responses if one.is_stable] or responses
+    states, inputs = signal_names(problem, "x"), signal_names(problem, "u")
+    panels = [(states[entry], [one.x[:, entry] for one in responses], "default")]
+    reach = np.max([np.abs(one.x).max(axis=0) for one in held], axis=0) / problem.units.x
+    reach[problem.state_owner == problem.state_owner[entry]] = 0
+    if reach.any():
+        other = int(reach.argmax())
+        panels.append((states[other], [one.x[:, other] for one in responses], "default"))
+    if problem.inputs:
+        effort = np.max([np.abs(one.u).max(axis=0) for one in held], axis=0) / problem.units.u
+        used = int(effort.argmax())
+        panels.append((inputs[used], [one.u[:, used] for one in responses], "steps-post"))
+    panels.append(("cost so far", [_spent(problem, one.x, one.u) for one in responses], "default"))
+
+    figure, charts = new_figure(len(panels), 1.0 + 1.45 * len(panels))
+    clock = Clock(problem.sampling_period)
+    for axes, (label, curves, style) in zip(charts, panels, strict=True):
+        _draw(axes, clock, responses, curves, style)
+        axes.set_ylabel(short(label, 24))
+    title = f"After a kick of {size:g} to {short(states[entry])}, with no noise, misses or limits"
+    charts[0].set_title(title, loc="left", size=10)
+    charts[-1].set_xlabel(clock.label)
+    figure.align_ylabels(charts)
+    labels = [one.name if one.is_stable else f"{one.name} (unstable)" for one in responses]
+    columns = len(labels) if len(labels) <= 5 else 3
+    figure.legend(charts[0].lines, labels, loc="outside lower center", ncols=columns)
+    return figure
+
+
+def kick_responses(findings: Findings) -> tuple[int, float, list[Response]]:
+    """The state that is kicked, by how much, and responses of one length."""
+    entered = [
+        (row.name, row.perfect.is_stable is not False, _on_the_plant(contender.plan))
+        for contender, row in zip(findings.contenders, findings.rows, strict=True)
+        if contender.plan
+    ]
+    if not entered:
+        raise InputError("No controller was found, so there is nothing to draw.")
+    problem, steps = findings.problem, FEWEST_STEPS
+    for _, is_stable, plan in entered:
+        if is_stable:
+            spent = _spent(problem, *kick_response(plan)[2:])
+            steps = max(steps, int(1.2 * np.argmax(spent >= SPENT * spent[-1])))
+    responses, entry, size = [], 0, 0.0
+    for name, is_stable, plan in entered:
+        with np.errstate(all="ignore"):
+            entry, size, x, u = kick_response(plan, min(steps, problem.horizon or steps))
+        responses.append(Response(name, is_stable, _drawable(x), _drawable(u)))
+    return entry, size, responses
+
+
+def _on_the_plant(plan: Plan) -> Plan:
+    problem = plan.plant.problem
+    if problem.truth is None:
+        return plan
+    return replace(plan, plant=replace(plan.plant, problem=problem.with_model(problem.truth)))
+
+
+def _drawable(rows: Floats) -> Floats:
+    return np.nan_to_num(rows).clip(-LARGEST_DRAWN, LARGEST_DRAWN)
+
+
+def _spent(problem: Problem, x: Floats, u: Floats) -> Floats:
+    """The cost before each row of x."""
+    xu = np.hstack([x[:-1], u])
+    return np.r_[0, np.cumsum((apply(problem.weights, 0, xu) * xu).sum(axis=1))]
+
+
+def _draw(
+    axes: Axes, clock: Clock, responses: list[Response], curves: list[Floats], style: str
+) -> None:
+    """An unstable response leaves the chart, rather than flatten the others."""
+    held = [curve for one, curve in zip(responses, curves, strict=True) if one.is_stable]
+    low, high = np.min(held or curves), np.max(held or curves)
+    margin = (high - low) * (0.06 if len(held) in (0, len(curves)) else 0.3)
+    for one, curve in zip(responses, curves, strict=True):
+        is_far = (curve < low - margin) | (curve > high + margin)
+        shown = curve[: is_far.argmax() + 1] if is_far.any() else curve
+        axes.plot(clock.times(len(shown)), shown, drawstyle=style, **LOOKS[one.name])
+    if margin:
+        axes.set_ylim(low - margin, high + margin)
+    axes.margins(x=0.01)
