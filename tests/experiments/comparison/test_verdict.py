@@ -1,0 +1,40 @@
+from dataclasses import replace
+
+import numpy as np
+from support.cases import problem_of, scalar_nodes
+
+from zetanet.experiments.comparison.rows import Row
+from zetanet.experiments.comparison.verdict import verdict
+from zetanet.planner.model.controller import Controller
+from zetanet.planner.pricing.misses.result import NetworkCost
+
+PROBLEM = problem_of(scalar_nodes(1, []))
+
+
+def row(name, cost, error=0.0, **more):
+    price = replace(NetworkCost.exact(cost), standard_error=error)
+    return Row(name, perfect=price, lossy=price, **more)
+
+
+def test_the_best_is_set_against_yours():
+    rows = [row("yours", 4), row("planned", 3), row("tuned", 3.5)]
+    assert verdict(PROBLEM, rows) == '"planned" is best at 3, 25% below yours at 4.'
+    rows[0] = row("yours", 1.5)
+    assert verdict(PROBLEM, rows) == 'Yours is best at 1.5, 50% below "planned" at 3.'
+    rows[0] = row("yours", None)
+    assert verdict(PROBLEM, rows) == '"planned" is best at 3, and yours is unstable.'
+
+
+def test_costs_tie_within_rounding_and_within_their_errors():
+    for yours in (row("yours", 3 + 1e-9), row("yours", 3.1, 0.1)):
+        rows = [yours, row("planned", 3)]
+        assert verdict(PROBLEM, rows) == 'Yours and "planned" tie for best at 3.'
+
+
+def test_a_controller_does_not_win_by_lacking_integrators():
+    rows = [row("yours", 1), row("planned", 2, with_Qi=5), row("no messages", 1.5, with_Qi=10)]
+    text = verdict(replace(PROBLEM, Qi=np.ones(1)), rows)
+    assert text.startswith('Counting Qi, "planned" is best at 5, 50% below "no messages"')
+    assert "not ranked" in text
+    with_Ki = replace(PROBLEM, controller=Controller(Ki=-np.ones((1, 1))))
+    assert "set Qi" in verdict(with_Ki, [row("yours", 4), row("planned", 3)])
