@@ -101,4 +101,4 @@ def _limit(row: Row) -> str:
 
 
 def _peak(row: Row, entry: int) -> str:
-    return "diverged" if row.input_peaks is None else f"{row.input_peaks[entry]:.3g}"
+    return "diverges" if row.input_peaks is None else f"{row.input_peaks[entry]:.3g}"

@@ -73,6 +73,8 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
     perfect = _price(pricer, Network())
     lossy = _price(pricer, network) if has_misses else perfect
     limit, is_limit_known = _loss_limit(plan, network, perfect)
+    has_peaks = lossy.is_stable is not False or plant.problem.has_limits
+    met = network if has_misses else Network()
     counted = None if plant.problem.Qi is None else plant.grade
     return Row(
         contender.name,
@@ -85,7 +87,7 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         with_Qi=_finite(counted.cost) if counted else None,
         loss_limit=limit,
         loss_limit_known=is_limit_known,
-        input_peaks=_peaks(plan, network if has_misses else Network(), steps, seed),
+        input_peaks=_peaks(plan, met, steps, seed) if has_peaks else None,
         floats_per_step=plant.floats_per_step,
     )
 

@@ -15,11 +15,11 @@ from ..comparison.comparing import Findings
 from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
 from ..run.trace import signal_names
 from .canvas import GREY, Clock, new_figure, short
-from .loop import FEWEST_STEPS, kick_response
+from .loop import FEWEST_STEPS, response_to
 
 # Curves often coincide, so those drawn later are thinner or broken.
 LOOKS: dict[str, dict[str, Any]] = {
-    YOURS: {"color": "C3", "linewidth": 2.2},
+    YOURS: {"color": "black", "linewidth": 2.0},
     PLANNED: {"color": "C0", "linewidth": 1.8},
     TUNED: {"color": "C1", "linewidth": 1.3},
     TUNED_PLAN: {"color": "C4", "linewidth": 1.3, "linestyle": "-."},
@@ -41,15 +41,17 @@ class Response:
 
 def kicks_figure(findings: Findings) -> Figure:
     problem = findings.problem
-    entry, size, responses = kick_responses(findings)
+    entry, kick = choose_kick(problem)
+    responses = _responses(findings, kick)
     held = [one for one in responses if one.is_stable] or responses
     states, inputs = signal_names(problem, "x"), signal_names(problem, "u")
-    panels = [(states[entry], [one.x[:, entry] for one in responses], "default")]
+    panels = []
     reach = np.max([np.abs(one.x).max(axis=0) for one in held], axis=0) / problem.units.x
-    reach[problem.state_owner == problem.state_owner[entry]] = 0
-    if reach.any():
-        other = int(reach.argmax())
-        panels.append((states[other], [one.x[:, other] for one in responses], "default"))
+    is_near = problem.state_owner == problem.state_owner[entry]
+    for moved in (reach * is_near, reach * ~is_near):
+        if moved.any():
+            most = int(moved.argmax())
+            panels.append((states[most], [one.x[:, most] for one in responses], "default"))
     if problem.inputs:
         effort = np.max([np.abs(one.u).max(axis=0) for one in held], axis=0) / problem.units.u
         used = int(effort.argmax())
@@ -61,7 +63,8 @@ def kicks_figure(findings: Findings) -> Figure:
     for axes, (label, curves, style) in zip(charts, panels, strict=True):
         _draw(axes, clock, responses, curves, style)
         axes.set_ylabel(short(label, 24))
-    title = f"After a kick of {size:g} to {short(states[entry])}, with no noise, misses or limits"
+    kicked = f"{kick[entry]:g} to {short(states[entry])}"
+    title = f"After a kick of {kicked}, with no noise, misses or limits"
     charts[0].set_title(title, loc="left", size=10)
     charts[-1].set_xlabel(clock.label)
     figure.align_ylabels(charts)
@@ -71,8 +74,24 @@ def kicks_figure(findings: Findings) -> Figure:
     return figure
 
 
-def kick_responses(findings: Findings) -> tuple[int, float, list[Response]]:
-    """The state that is kicked, by how much, and responses of one length."""
+def choose_kick(problem: Problem) -> tuple[int, Floats]:
+    """A typical step of noise on one state, with what that noise does to the others.
+
+    The costs say nothing about a kick that no noise could give, so it would not illustrate them.
+    """
+    W = problem.W[0] if problem.W[0].any() else problem.Sigma0
+    if not W.any():
+        W = np.diag(problem.units.x**2)
+    spread = np.sqrt(np.diag(W).clip(0))
+    shaken = np.unique(problem.state_owner[spread > 0])
+    # A small network is kicked at its head, since news may flow one way only.
+    node = shaken[len(shaken) // 2] if len(shaken) > 10 else shaken[0]
+    entry = int(np.argmax(spread / problem.units.x * (problem.state_owner == node)))
+    return entry, float(f"{spread[entry]:.1g}") * W[:, entry] / W[entry, entry]
+
+
+def _responses(findings: Findings, kick: Floats) -> list[Response]:
+    """All of one length."""
     entered = [
         (row.name, row.perfect.is_stable is not False, _on_the_plant(contender.plan))
         for contender, row in zip(findings.contenders, findings.rows, strict=True)
@@ -83,14 +102,14 @@ def kick_responses(findings: Findings) -> tuple[int, float, list[Response]]:
     problem, steps = findings.problem, FEWEST_STEPS
     for _, is_stable, plan in entered:
         if is_stable:
-            spent = _spent(problem, *kick_response(plan)[2:])
+            spent = _spent(problem, *response_to(plan, kick))
             steps = max(steps, int(1.2 * np.argmax(spent >= SPENT * spent[-1])))
-    responses, entry, size = [], 0, 0.0
+    responses = []
     for name, is_stable, plan in entered:
         with np.errstate(all="ignore"):
-            entry, size, x, u = kick_response(plan, min(steps, problem.horizon or steps))
+            x, u = response_to(plan, kick, min(steps, problem.horizon or steps))
         responses.append(Response(name, is_stable, _drawable(x), _drawable(u)))
-    return entry, size, responses
+    return responses
 
 
 def _on_the_plant(plan: Plan) -> Plan:

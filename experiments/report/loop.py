@@ -50,14 +50,20 @@ def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     return figure
 
 
-def kick_response(plan: Plan, steps: int | None = None) -> tuple[int, float, Floats, Floats]:
-    """The state that is kicked, by how much, and the rows of x and u for `steps` or until faded."""
+def kick_response(plan: Plan) -> tuple[int, float, Floats, Floats]:
+    """The state that is kicked, by how much, and the rows of x and u until they have faded."""
     problem = plan.plant.problem
     owners = np.unique(problem.state_owner)
     # A small network is kicked at its head, since news may flow one way only.
     entry = int(np.argmax(problem.state_owner == owners[len(owners) // 2 * (len(owners) > 10)]))
     size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
-    x, u, peak = [size * (np.arange(problem.states) == entry)], [], 0.0
+    return entry, size, *response_to(plan, size * (np.arange(problem.states) == entry))
+
+
+def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Floats, Floats]:
+    """The rows of x and u from that first state, for so many `steps` or until they have faded."""
+    problem = plan.plant.problem
+    x, u, peak = [kick], [], 0.0
     wiring, first = Wiring(plan), 0.0
     for t in range(steps or min(problem.horizon or MOST_STEPS, MOST_STEPS)):
         u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
@@ -69,4 +75,4 @@ def kick_response(plan: Plan, steps: int | None = None) -> tuple[int, float, Flo
         has_faded = t >= FEWEST_STEPS and cost <= FADED * peak
         if steps is None and (has_grown or has_faded):
             break
-    return entry, size, np.array(x), np.array(u)
+    return np.array(x), np.array(u)

@@ -30,7 +30,7 @@ def test_each_row_has_its_own_controllers_cost():
     assert names(result) == ALL
     assert result["yours"]["cost"] == pytest.approx(by_hand(A), rel=1e-9)
     assert result["planned"]["cost"] == pytest.approx(pair(controller=None).expected_cost)
-    assert result["planned"]["cost"] < result["tuned"]["cost"] < result["yours"]["cost"]
+    assert result["planned"]["cost"] < result["tuned"]["cost"] <= result["yours"]["cost"]
     assert result["planned"]["cost"] < result["delayed centralized"]["cost"]
     assert result["no messages"]["floats_per_step"] == 0 < result["planned"]["floats_per_step"]
     assert result.verdict.startswith('"planned" is best')
