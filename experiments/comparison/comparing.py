@@ -51,6 +51,8 @@ class Findings:
         if self.problem.has_limits:
             yield "The costs assume that no input is clipped. The peaks are with the limits."
         for row in self.rows:
+            if row.loss_limit == 0 and row.perfect.is_stable and not row.misses_packets:
+                yield f"{row.name}: a mode never fades, so at any loss its cost grows slowly."
             if row.reason:
                 yield f"{row.name}: {row.reason}"
 

@@ -10,7 +10,7 @@ from ...planner.plan import Plan, Realization
 from ...planner.planning import make_plan, make_tuned_plan
 from ...planner.support.errors import InputError
 from ...planner.support.progress import report
-from ...planner.tuning.delayed import delayed_centralized
+from ...planner.tuning.delayed import Delayed, design_delayed
 from ..outlook import Outlook, misses_packets
 from ..sources import for_tuning
 
@@ -65,8 +65,16 @@ def contenders(
     silent = replace(ours, edges=inner_edges(ours))
     if silent.edges != ours.edges:
         yield _enter(NO_MESSAGES, untuned_on, lambda: make_plan(silent))
-    if not problem.horizon and (controller := delayed_centralized(ours)) is not None:
-        yield _enter(DELAYED, untuned_on, lambda: make_plan(replace(ours, controller=controller)))
+    design = design_delayed(ours)
+    if design:
+        yield _enter(DELAYED, untuned_on, lambda: _plan_delayed(ours, design))
+
+
+def _plan_delayed(problem: Problem, design: Delayed) -> Plan:
+    controller = design.controller()
+    if controller is None:
+        raise InputError("It would be too large, or the nodes' copies of it would drift apart.")
+    return make_plan(replace(problem, controller=controller))
 
 
 def _enter(name: str, network: Network, make: Callable[[], Plan]) -> Contender:

@@ -73,6 +73,9 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
     perfect = _price(pricer, Network())
     lossy = _price(pricer, network) if has_misses else perfect
     limit, is_limit_known = _loss_limit(plan, network, perfect)
+    if limit == 0 and has_misses and lossy.is_stable:
+        # The limit takes all misses for independent, and this network's evidently are not.
+        limit, is_limit_known = None, False
     has_peaks = lossy.is_stable is not False or plant.problem.has_limits
     met = network if has_misses else Network()
     counted = None if plant.problem.Qi is None else plant.grade
