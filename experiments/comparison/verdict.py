@@ -29,6 +29,9 @@ def verdict(problem: Problem, rows: Sequence[Row]) -> str:
             text += ", but yours has integrators and the plan has none, so set Qi to be fair"
     else:
         text = _with_Qi(rows, setting)
+    lost = [row.name for row in rows if row.lossy.is_stable and row.input_peaks is None]
+    if lost and problem.has_limits:
+        text += f"; with the limits on the inputs, a run diverged for {_listed(lost)}"
     return f"{text[0].upper()}{text[1:]}."
 
 
@@ -90,4 +93,4 @@ def _named(name: str) -> str:
 
 def _listed(names: Sequence[str]) -> str:
     *first, last = map(_named, names)
-    return f"{', '.join(first)} and {last}"
+    return f"{', '.join(first)} and {last}" if first else last

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
@@ -55,7 +56,9 @@ def kicks_figure(findings: Findings) -> Figure:
     if problem.inputs:
         effort = np.max([np.abs(one.u).max(axis=0) for one in held], axis=0) / problem.units.u
         used = int(effort.argmax())
-        panels.append((inputs[used], [one.u[:, used] for one in responses], "steps-post"))
+        # The last input is held until the last state.
+        held_inputs = [np.r_[one.u[:, used], one.u[-1, used]] for one in responses]
+        panels.append((inputs[used], held_inputs, "steps-post"))
     panels.append(("cost so far", [_spent(problem, one.x, one.u) for one in responses], "default"))
 
     figure, charts = new_figure(len(panels), 1.0 + 1.45 * len(panels))
@@ -67,6 +70,8 @@ def kicks_figure(findings: Findings) -> Figure:
     title = f"After a kick of {kicked}, with no noise, misses or limits"
     charts[0].set_title(title, loc="left", size=10)
     charts[-1].set_xlabel(clock.label)
+    if not clock.period:
+        charts[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.align_ylabels(charts)
     labels = [one.name if one.is_stable else f"{one.name} (unstable)" for one in responses]
     columns = len(labels) if len(labels) <= 5 else 3
@@ -134,7 +139,7 @@ def _draw(
 ) -> None:
     """An unstable response leaves the chart, rather than flatten the others."""
     held = [curve for one, curve in zip(responses, curves, strict=True) if one.is_stable]
-    low, high = np.min(held or curves), np.max(held or curves)
+    low, high = float(np.min(held or curves)), float(np.max(held or curves))
     margin = (high - low) * (0.06 if len(held) in (0, len(curves)) else 0.3)
     for one, curve in zip(responses, curves, strict=True):
         is_far = (curve < low - margin) | (curve > high + margin)

@@ -38,3 +38,9 @@ def test_a_controller_does_not_win_by_lacking_integrators():
     assert "not ranked" in text
     with_Ki = replace(PROBLEM, controller=Controller(Ki=-np.ones((1, 1))))
     assert "set Qi" in verdict(with_Ki, [row("yours", 4), row("planned", 3)])
+
+
+def test_a_winner_that_diverges_with_the_limits_is_named():
+    limited = replace(PROBLEM, u_min=-np.ones(1), u_max=np.ones(1))
+    rows = [row("yours", 4, input_peaks=(1.0,)), row("planned", 3)]
+    assert verdict(limited, rows).endswith('a run diverged for "planned".')
