@@ -15,6 +15,7 @@ from .support.records import added
 
 Realization = Literal["zeta", "compact"]
 Optimality = Literal["exact", "converged", "bounded"]
+Fallback = Literal["delayed centralized", "tuned local"]
 
 PLANT = -1
 """Stands for the plant wherever an agent's index can."""
@@ -282,6 +283,8 @@ class PlantPlan:
     """
     integrators: tuple[int, ...] = added(format=3, default=())
     """For a user's controller, how many end each node's memory. Otherwise Qi tells."""
+    fallback: Fallback | None = added(format=3)
+    """The kind of controller, where our method found none or a worse one."""
 
     @property
     def is_stable(self) -> bool:
@@ -301,6 +304,10 @@ class PlantPlan:
     @property
     def verdict(self) -> str:
         """What is known about how good the controller is."""
+        return f"a {self.fallback} controller, {self._quality}" if self.fallback else self._quality
+
+    @property
+    def _quality(self) -> str:
         if not self.is_stable:
             return "UNSTABLE"
         if self.problem.Qi is None:

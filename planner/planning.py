@@ -1,5 +1,7 @@
 """The planner's entry: problem → extend → gains → filter → realize → price → tune → plan."""
 
+from functools import partial
+
 import numpy as np
 
 from .filter import Filter
@@ -58,6 +60,10 @@ def make_tuned_plan(
         is_silent = len(variant.edges) < len(problem.edges)
         return make_plan(variant, "compact" if is_silent else realization or "compact")
 
+    if problem.controller:
+        from .tuning.given import tune_given
+
+        return tune_given(problem, network, partial(make_plan, realization="compact"))
     return tune(planner(problem), network, planner)
 
 

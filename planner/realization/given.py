@@ -55,12 +55,16 @@ class GivenRealization:
             for edge, signals in self._carried.items()
         ]
 
+    def received(self, i: int) -> Indices:
+        """The signals in the agent's incoming packets, end to end."""
+        packets = [signals for edge, signals in self._carried.items() if edge.target == i]
+        return join([self._topology.agents[i].measured, *packets])
+
     def compile(self, i: int) -> Program:
         law, agent, kept = self._laws[i], self._topology.agents[i], self.kept[i]
         compiler, p = Compiler(), self._problem.outputs
         units = np.tile(self._problem.units.y, 2)
-        packets = [signals for edge, signals in self._carried.items() if edge.target == i]
-        received = join([agent.measured, *packets])
+        received = self.received(i)
         cell_of = np.zeros(2 * p, np.intp)
         cell_of[received] = compiler.reserve(units[received])
         states = compiler.reserve(law.units)

@@ -26,13 +26,15 @@ class ProblemError(InputError):
 
 
 class NoController(InputError):
-    """The controller that was found does not keep the `subject` bounded."""
+    """None was found that keeps the `subject` bounded. If that `is_proven`, none exists."""
 
-    def __init__(self, subject: str, cure: str) -> None:
-        super().__init__(subject, cure)
-        self.subject, self.cure = subject, cure
+    def __init__(self, subject: str, cure: str, is_proven: bool = False) -> None:
+        super().__init__(subject, cure, is_proven)
+        self.subject, self.cure, self.is_proven = subject, cure, is_proven
 
     def __str__(self) -> str:
+        if self.is_proven:
+            return f"No controller keeps {self.subject} bounded, and that is proven. {self.cure}"
         return f"No controller was found that keeps {self.subject} bounded. {self.cure}"
 
 

@@ -11,6 +11,7 @@ from ..model.topology import build_topology, news_within, next_radius
 from ..plan import Plan, Realization
 from ..pricing.price import Unrefined
 from ..support.errors import InputError, NoController
+from .fallback import instead_of, noise_cost, or_cheaper
 
 # `auto` stops where one more step gains less than this. Both searches give up after so many steps.
 WORTH_A_STEP, MOST_RADII = 1e-3, 12
@@ -19,25 +20,46 @@ Planner = Callable[[Problem], Plan]
 
 
 def making_open_choices(plan_as_given: Callable[..., Plan]) -> Callable[..., Plan]:
-    """Settles `radius: auto`, names a radius that works, and refines where `zeta` is unstable."""
+    """Settles `radius: auto`, refines where `zeta` is unstable, and falls back where we fail."""
 
     @wraps(plan_as_given)
     def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         planner = partial(plan_as_given, realization=realization)
         if problem.controller:
             return planner(problem)
-        if problem.radius == AUTO:
-            return _with_best_radius(problem, planner)
         try:
-            return planner(problem)
-        except Unrefined:
-            if realization:
-                raise
-            return plan_as_given(problem, "compact")
+            plan = _by_our_method(problem, realization, plan_as_given)
         except NoController as refusal:
-            raise _naming_a_radius(refusal, problem, planner) from None
+            return _after_refusal(refusal, problem, planner, realization)
+        return plan if realization == "zeta" else or_cheaper(plan)
 
     return make_plan
+
+
+def _by_our_method(
+    problem: Problem, realization: Realization | None, plan_as_given: Callable[..., Plan]
+) -> Plan:
+    if problem.radius == AUTO:
+        return _with_best_radius(problem, partial(plan_as_given, realization=realization))
+    try:
+        return plan_as_given(problem, realization)
+    except Unrefined:
+        if realization:
+            raise
+        return plan_as_given(problem, "compact")
+
+
+def _after_refusal(
+    refusal: NoController, problem: Problem, planner: Planner, realization: Realization | None
+) -> Plan:
+    if realization == "zeta":
+        raise refusal
+    try:
+        return instead_of(refusal, problem)
+    except NoController as last:
+        if last.is_proven or problem.radius == AUTO:
+            raise last from None
+        raise _naming_a_radius(last, problem, planner) from None
 
 
 def _radii(problem: Problem, radius: int | None) -> Iterator[int]:
@@ -68,16 +90,10 @@ def _with_best_radius(problem: Problem, planner: Planner) -> Plan:
         except NoController as refusal:
             refusals.append(refusal)
             continue
-        if best and _noise_cost(plan) >= (1 - WORTH_A_STEP) * _noise_cost(best):
+        if best and noise_cost(plan) >= (1 - WORTH_A_STEP) * noise_cost(best):
             reason = ": one more step gains under 0.1%"
             break
         chosen, best = radius, plan
     if best is None:
         raise refusals[-1]
     return replace(best, advice=(f"The radius is {chosen}{reason}.", *best.advice))
-
-
-def _noise_cost(plan: Plan) -> float:
-    """With Qi counted. No radius changes the feedforward's share."""
-    plant = plan.plant
-    return (plant.grade.cost if plant.grade else plant.expected_cost) - (plant.known_cost or 0.0)

@@ -34,6 +34,10 @@ class Gain:
     def zero(self) -> Floats:
         return np.zeros((len(self.row_units), len(self.column_units)))
 
+    def part(self, rows: Indices, columns: Indices) -> "Gain":
+        places = tuple((signals[rows], variables[columns]) for signals, variables in self.places)
+        return Gain(places, self.row_units[rows], self.column_units[columns])
+
     def in_user_units(self, K: Floats) -> Floats:
         return self.row_units[:, None] * K / self.column_units
 
@@ -60,7 +64,8 @@ class CutLoop:
     """Its outputs are the errors, whose squares are the cost, above z⁺ above each link's v.
 
     For each node, `inputs` has the gain from [incoming; memory] to u, and `stand_ins` that from
-    [measurement; memory] to the packets' stand-ins, which acts only under `estimate`.
+    [measurement; memory] to the packets' stand-ins, which acts only under `estimate`. For a user's
+    controller, `laws` has that from [incoming; memory] to [u; next memory].
     """
 
     def __init__(self, plan: Plan, misses: Misses, on_late: Policy) -> None:
@@ -73,17 +78,21 @@ class CutLoop:
         self._surprises: list[tuple[Indices, Indices, float]] = []
         self.stand_ins: list[Gain] = []
         self.inputs: list[Gain] = []
+        self.laws: list[Gain] = []
+        self._is_given = bool(plan.plant.integrators)
 
         links = plan.plant.links
         x, next_x = self._state(problem.states)
         sensor_noise, _ = self._state(0 if problem.C is None else problem.outputs)
         self.due = {link: self._new(link.width) for link in links}
         self._read = {link: self._new(link.width) for link in links}
-        memories = self._wire(join([x, sensor_noise]))
+        memories, next_memories = self._wire(join([x, sensor_noise]))
         u = np.zeros(problem.inputs, np.intp)
         for node, agent, memory in zip(plan.nodes, plan.plant.agents, memories, strict=True):
             self._connect(node, memory)
             u[agent.inputs] = self._read[node.outgoing[0]]
+            if self._is_given:
+                self._open_memory(node, next_memories[node.index])
         self._add(next_x, join([x, u]), np.hstack([problem.A[0], problem.B[0]]))
         self._assemble(self._errors(join([x, u]), memories))
 
@@ -95,9 +104,16 @@ class CutLoop:
         spread = np.linalg.inv(np.eye(len(links)) - links[:, given:])
         variables = np.vstack([np.eye(given), spread @ links[:, :given]])
         outputs = self._outputs[:, :given] + self._outputs[:, given:] @ variables[given:]
-        if self.drifting.size:
-            outputs -= outputs @ self.drifting @ self.drifting.T
+        for modes in (self._conserved, self.drifting):
+            if modes.size:
+                outputs -= outputs @ modes @ modes.T
         return Closed(outputs, self._outputs[:, given:] @ spread, variables)
+
+    def fix(self, gain: Gain, K: Floats) -> None:
+        """Makes the gain a part of the loop."""
+        for signals, variables in gain.places:
+            self._links[np.ix_(self.signal(signals), self.place[variables])] += K
+        self._leave_out_modes()
 
     def signal(self, variables: Indices) -> Indices:
         return self.place[variables] - self.size - self.surprises
@@ -115,8 +131,8 @@ class CutLoop:
         block = matrix if isinstance(matrix, np.ndarray) else matrix * np.eye(len(targets))
         self._terms.append((targets, sources, block))
 
-    def _wire(self, plant_states: Indices) -> list[Indices]:
-        """One step of the wiring gives what is due, from what is read. Returns the memories."""
+    def _wire(self, plant_states: Indices) -> tuple[list[Indices], list[Indices]]:
+        """One step of the wiring gives what is due. Returns the memories, and their next values."""
         links, problem = self._plan.plant.links, self._problem
         under_way = [np.tile(self._packet_units[link], link.delay) for link in links]
         register_units = np.concatenate([*self._memory_units, *under_way])[:, None]
@@ -137,7 +153,15 @@ class CutLoop:
         wiring.step(0, y * self._plan.plant.problem.units.y[:, None])
         self._add(join(self.due.values()), sources, due)
         self._add(next_registers, sources, wiring.registers / register_units)
-        return np.split(registers, np.cumsum([len(units) for units in self._memory_units]))[:-1]
+        ends = np.cumsum([len(units) for units in self._memory_units])
+        return np.split(registers, ends)[:-1], np.split(next_registers, ends)[:-1]
+
+    def _open_memory(self, node: NodePlan, next_memory: Indices) -> None:
+        to_u, added = self.inputs[node.index], self._new(len(next_memory))
+        self._add(next_memory, added)
+        ((u, given),) = to_u.places
+        units = np.r_[to_u.row_units, self._memory_units[node.index]]
+        self.laws.append(Gain(((join([u, added]), given),), units, to_u.column_units))
 
     def _connect(self, node: NodePlan, memory: Indices) -> None:
         sensor, actuator, edges = node.incoming[0], node.outgoing[0], node.incoming[1:]
@@ -211,12 +235,25 @@ class CutLoop:
         errors = [self._new(len(weights))]
         self._add(errors[0], xu, weights)
         self.charged = slice(len(weights))
-        for agent, memory, units in zip(plant.agents, memories, self._memory_units, strict=True):
+        for node, agent, memory in zip(self._plan.nodes, plant.agents, memories, strict=True):
             roots = np.sqrt(sum_weights(plant.problem, agent))
-            sums = slice(len(memory) - len(roots), None)
+            if self._is_given:
+                sums, units = self._own_sums(node, agent)
+            else:
+                last = slice(len(memory) - len(roots), None)
+                sums, units = memory[last], self._memory_units[node.index][last]
             errors.append(self._new(len(roots)))
-            self._add(errors[-1], memory[sums], np.diag(roots * units[sums]))
+            self._add(errors[-1], sums, np.diag(roots * units))
         return join(errors)
+
+    def _own_sums(self, node: NodePlan, agent: Agent) -> tuple[Indices, Floats]:
+        """New states and their units, since a user's controller may keep its sums in any form."""
+        Qi, sensor = self._problem.Qi, node.incoming[0]
+        weighed = np.flatnonzero([] if Qi is None else Qi[agent.measured])
+        sums, next_sums = self._state(len(weighed))
+        self._add(next_sums, sums)
+        self._add(next_sums, self._read[sensor][weighed])
+        return sums, self._packet_units[sensor][weighed]
 
     def _assemble(self, errors: Indices) -> None:
         z, next_z = (join(part) for part in zip(*self._states, strict=True))
@@ -242,9 +279,22 @@ class CutLoop:
         self.noise[:n, :n] = problem.W[0]
         if problem.V is not None:
             self.noise[n : n + problem.outputs, n : n + problem.outputs] = problem.V[0]
-        self.drifting = np.zeros((self.size + self.surprises, 0))
-        if self._plan.plant.drifts:
+        self._leave_out_modes()
+
+    def _leave_out_modes(self) -> None:
+        self._conserved = self.drifting = np.zeros((self.size + self.surprises, 0))
+        if self._is_given:
+            self._conserved = np.pad(self._unmoved_modes(), ((0, self.surprises), (0, 0)))
+        if self._is_given or self._plan.plant.drifts:
             self.drifting = np.pad(self._harmless_drifts(), ((0, self.surprises), (0, 0)))
+
+    def _unmoved_modes(self) -> Floats:
+        """Those on the unit circle that stay at zero, as the difference of two equal sums does."""
+        closed, following = self.close([], []), slice(self.errors, self.errors + self.size)
+        A, of_surprises = np.hsplit(closed.outputs[following], [self.size])
+        u = self.signal(join(gain.places[0][0] for gain in self.inputs))
+        moving = np.hstack([root(self.noise).T, of_surprises, closed.of_signals[following, u]])
+        return hidden_modes(A.T, (moving / np.abs(moving).max(axis=0, initial=1e-300)).T / 100)[0]
 
     def _harmless_drifts(self) -> Floats:
         """The modes on the unit circle that neither the cost nor a link at risk sees.

@@ -30,7 +30,7 @@ class Term(NamedTuple):
     """One loop of an objective. All its loops have gains of the same shapes."""
 
     loop: CutLoop
-    gains: Sequence[Gain]
+    gains: list[Gain]
     weight: float = 1.0
 
 

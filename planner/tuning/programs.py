@@ -15,7 +15,7 @@ from ..realization.matrices import step_matrix, with_correction
 from ..support.arrays import Floats
 from ..support.descent import Budget
 from ..support.threads import threads_for
-from .cut import CutLoop, Gain, sum_weights
+from .cut import CutLoop, Gain
 from .descent import Descent, Term, Values
 from .evaluation import Evaluation, Unstable
 
@@ -74,7 +74,7 @@ def _with_pushes(node: NodePlan, agent: Agent, problem: Problem) -> NodePlan:
     if node.limits is None:
         return node
     of_given: Floats = step_matrix(node)[: len(agent.inputs)]
-    of_sums = of_given[:, of_given.shape[1] - len(sum_weights(problem, agent)) :]
+    of_sums = of_given[:, of_given.shape[1] - node.limits.pushes.shape[1] :]
     pushes = of_sums / problem.units.u[agent.inputs, None] ** 2
     return replace(node, limits=replace(node.limits, pushes=pushes))
 

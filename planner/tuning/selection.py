@@ -89,7 +89,7 @@ def tune(plan: Plan, network: Network, planner: Callable[[Problem], Plan]) -> Pl
     if best.is_unknown:
         remarks.append(NOT_COMPARED)
     advice = tuple(dict.fromkeys([*plan.advice, *best.plan.advice]))
-    return _signed(replace(best.plan, advice=advice), tuning, remarks)
+    return signed(replace(best.plan, advice=advice), tuning, remarks)
 
 
 class _Search:
@@ -139,14 +139,14 @@ class _Search:
 def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
     plan = with_stand_ins(plan, network)
     yield Candidate(plan, network_cost(plan, network))
-    for misses in _chances_to_tune_for(plan.plant, network):
+    for misses in chances_to_tune_for(plan.plant, network):
         if any(misses.values()) and can_fit_exactly(plan, misses):
             tuned = tune_programs(plan, misses, network.on_late)
             if tuned is not None:
                 yield Candidate(tuned, network_cost(tuned, network))
 
 
-def _chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, float]]:
+def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, float]]:
     """Descent takes misses as independent. For bursts it also tries higher chances, up to that of
     a loss after a loss, and the price under the bursts decides.
     """
@@ -181,7 +181,7 @@ def _remarks(plant: PlantPlan, tuning: Tuning) -> Iterator[str]:
         yield f"Tuning raised delays, so that less is late: {', '.join(longer[:8])}{more}."
 
 
-def _signed(plan: Plan, tuning: Tuning, remarks: list[str]) -> Plan:
+def signed(plan: Plan, tuning: Tuning, remarks: list[str]) -> Plan:
     """Descent may end elsewhere on another machine, so the plan_id covers what it found."""
     chances = [f"{miss.source} {miss.target} {miss.chance:.4g}" for miss in tuning.misses]
     digest = hashlib.sha256(" ".join([plan.plant.plan_id, tuning.on_late, *chances]).encode())
