@@ -20,6 +20,7 @@ from ..planner.realization.wiring import instant_depths
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
+from ..planner.tuning.pasting import tuned_gains
 from .display import html_table
 from .edges import EdgeValues
 from .export import to_statespace
@@ -99,6 +100,11 @@ class Plan:
     def network_cost_error(self) -> float:
         """Its standard error where it was simulated, and else 0."""
         return self._outlook.price.standard_error
+
+    @property
+    def tuned_gains(self) -> dict[str, Any] | None:
+        """Of a user's controller that was tuned: `controller`, and each system under `nodes`."""
+        return tuned_gains(self._plant)
 
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""

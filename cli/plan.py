@@ -36,6 +36,10 @@ def plan(
     if as_json:
         return print_json(data)
     _print_plan(data, planned._outlook)
+    if data["tuned_gains"]:
+        from ..planner.tuning.pasting import as_yaml
+
+        print(f"\nTuned gains\n{as_yaml(data['tuned_gains'])}")
     if out:
         print(f"\nSaved in {out}")
     return None

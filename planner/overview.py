@@ -7,6 +7,7 @@ from .model.topology import build_topology
 from .plan import Plan, PlantPlan
 from .realization.schedule import memory, message
 from .support.arrays import finite_or_none
+from .tuning.pasting import tuned_gains
 
 ON_PERFECT_LINKS = "on perfect links"
 
@@ -23,6 +24,8 @@ def overview(plan: Plan) -> dict[str, Any]:
         "radius": plant.problem.radius,
         "lower_bound": plant.lower_bound,
         "optimality": plant.optimality,
+        "fallback": plant.fallback,
+        "tuned_gains": tuned_gains(plant),
         "with_Qi": _with_Qi(plant),
         "floats_per_step": plant.floats_per_step,
         "notices": plan.notices,

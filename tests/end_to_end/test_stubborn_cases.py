@@ -10,6 +10,7 @@ from support.cases import CASES, beyond
 from zetanet import InputError, Problem, plan
 from zetanet.planner.filters import refinement
 from zetanet.planner.support.arrays import spectral_radius
+from zetanet.planner.tuning import local
 from zetanet.scenarios.files.document import read_document
 
 RANGES = json.loads((CASES / "stubborn" / "expected.json").read_text())
@@ -71,9 +72,23 @@ def test_a_constant_that_leaks_into_another_node_is_named():
     assert len(of_the_circle(plan(problem))) == 1
 
 
-def test_a_search_that_gives_up_says_so_and_its_cure_works():
+def test_crossed_tanks_gets_a_local_controller_as_good_as_the_known_pi(tmp_path):
+    result = planned("crossed-tanks")
+    data = result.schedule()
+    assert data["with_Qi"]["expected_cost"] <= 2.1624 and data["fallback"] == "tuned local"
+    assert "tuned local" in repr(result) and "tuned local" in result.notices[0]
+    assert result.simulate(200).max_error < 1e-8 and largest_pole(result) < 1
+    result.save(tmp_path)
+    assert repr(plan(tmp_path)) == repr(result)
+    assert plan(tmp_path).problem._scenario.problem.controller is None
+
+
+def test_a_search_that_gives_up_says_so_and_its_cure_works(monkeypatch):
+    monkeypatch.setattr(local, "ORDERS", ())
+    monkeypatch.setattr(refinement, "TO_STABILIZE", 15)
     with pytest.raises(InputError, match="does not prove that there is none") as refusal:
-        planned("crossed-tanks")
+        plan(stubborn("crossed-tanks"))
+    monkeypatch.undo()
     assert "Add an edge of delay 1 from n1 to n2 and from n2 to n1" in str(refusal.value)
     assert "an input" not in str(refusal.value) and "eigenvalue" not in str(refusal.value)
     edges = [{"from": "n1", "to": "n2", "delay": 1, "both_ways": True}]
