@@ -86,8 +86,10 @@ class Descent:
         An unstable loop is discounted until it is stable. Each stage of descent then leaves room
         for a discount nearer to 1.
         """
-        discount = 0.0
+        discount, has_converged = 0.0, False
         while found := self._next_stage(values, discount):
+            if has_converged and found[0] <= discount:
+                return None
             discount, start = found
             if NEAREST_DISCOUNT < discount < 1:
                 return None

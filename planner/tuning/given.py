@@ -30,7 +30,7 @@ from .selection import Candidate, chances_to_tune_for, signed
 from .stand_ins import with_stand_ins
 
 # Starts with random signs and sizes, where descent from the given gains finds no stable loop.
-RESTARTS = 6
+RESTARTS, PER_RESTART = 6, 60
 # The stand-ins are fitted to the gains, and the gains are tuned for the stand-ins, so many times.
 ROUNDS_WITH_STAND_INS = 2
 TOO_LARGE = "This loop is too large to tune, so the controller is as you gave it."
@@ -114,8 +114,8 @@ class _Aim:
         """The result of each descent. One that starts unstable leaves the misses out at first."""
         plan, has_misses = self._start, any(self._chances[0].values())
         if not (has_misses and plan.plant.is_stable):
-            found = (self._descend(plan, {}, start) for start in self._starts())
-            if (controller := next(filter(None, found), None)) is None:
+            controller = self._descend(plan, {}) or self._from_other_starts()
+            if controller is None:
                 return
             yield controller
             plan = self._planned(controller)
@@ -141,13 +141,16 @@ class _Aim:
     def _planned(self, controller: Controller) -> Plan:
         return plan_given(replace(self._problem, controller=controller))
 
-    def _starts(self) -> Iterator[Controller]:
+    def _from_other_starts(self) -> Controller | None:
         given, rng = self._problem.controller, np.random.default_rng(0)
         assert given is not None
-        yield given
-        yield given.negated()
+        starts = [given.negated()]
         for _ in range(RESTARTS):
-            yield with_each_matrix(given, lambda M: M * rng.standard_normal(M.shape))
+            starts.append(with_each_matrix(given, lambda M: M * rng.standard_normal(M.shape)))
+        for start in starts:
+            if stable := self._descend(self._start, {}, start):
+                return self._descend(self._planned(stable), {}) or stable
+        return None
 
     def _descend(
         self, plan: Plan, chances: Chances, start: Controller | None = None
@@ -161,9 +164,10 @@ class _Aim:
             lossy, perfect = (Term(loop, pattern.gains(loop)) for loop in loops)
             if not lossy.gains:
                 return None
+            allowed = min(self._evaluations, PER_RESTART) if start else self._evaluations
             first = pattern.values(lossy.gains, start or problem.controller)
             for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
-                values = Descent(terms, Budget(self._evaluations)).run(first)
+                values = Descent(terms, Budget(allowed)).run(first)
                 if values is None:
                     return None
                 with suppress(Unstable):

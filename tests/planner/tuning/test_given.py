@@ -17,7 +17,7 @@ CHAIN = {
 # Its first row has entries of ages 0 to 3.
 K = np.array([[-0.3, -0.1, -0.05, -0.02], [0, -0.3, 0, 0], [0, -0.1, -0.3, 0], [0, 0, 0, -0.3]])
 KI = np.diag([-0.02, 0, 0, -0.03])
-LOSSY = {"loss": 0.3, "period": 0.1}
+LOSSY = {"links": [{"loss": 0.3}]}
 
 
 def chain(**changes):
