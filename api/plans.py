@@ -113,6 +113,11 @@ class Plan:
                 "`gains` are Theorem 1's, and this plan runs your `controller`. Plan without that "
                 "key for those, or read this one with `to_statespace`."
             )
+        if self._plant.fallback:
+            raise InputError(
+                f"`gains` are Theorem 1's, and this plan runs a {self._plant.fallback} controller. "
+                "Read it with `to_statespace`."
+            )
         if self.is_tuned:
             raise InputError(
                 "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "

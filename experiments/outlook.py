@@ -36,7 +36,7 @@ def misses_packets(plan: PlantPlan, network: Network) -> bool:
 def plan_without_messages(problem: Problem) -> Plan | None:
     """None where the agents find no controller on their own."""
     try:
-        return make_plan(replace(problem, edges=inner_edges(problem)))
+        return make_plan(replace(problem, edges=inner_edges(problem), controller=None))
     except InputError:
         return None
 
@@ -117,6 +117,9 @@ class Outlook:
         is_worse = price.cost > silent.cost * (1 + ROUNDING) + error
         # Tuning minimizes the cost with Qi, which these leave out.
         if not is_worse or (plant.tuning and plant.problem.Qi is not None):
+            return []
+        # Tuning keeps to a user's pattern, and has said so itself.
+        if plant.tuning and plant.problem.controller:
             return []
         return [
             f"On this network the plan costs {describe_price(price, 6)}, which is worse than "

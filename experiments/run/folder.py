@@ -114,7 +114,7 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        version = max(format_of(settings), 3 if plant.problem.controller else 1)
+        version = max(format_of(settings), 3 if plant.steps else 1)
         folder = cls(path, plant, RunRecord(version, transport, settings))
         folder._is_new = is_new
         with changing() as changes:

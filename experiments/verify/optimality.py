@@ -105,7 +105,7 @@ def _check_exact(plan: Plan) -> Verdict:
 def _achieved_cost(plan: Plan) -> float | None:
     """What the compiled nodes cost on the model; None if that would take long to find."""
     # A user's controller was priced by its steady state, so impulse responses are the check.
-    is_checked_by_responses = plan.plant.problem.controller and not plan.plant.drifts
+    is_checked_by_responses = plan.plant.integrators and not plan.plant.drifts
     of_noise = cost_of_noise(plan) if is_checked_by_responses else None
     is_small = plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES
     if of_noise is None:
