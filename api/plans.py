@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
+from ..experiments.edges.budget import choose_edges
+from ..experiments.edges.values import value_edges
 from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps
 from ..experiments.sources import own_problem, store_plan
 from ..planner import plan as parts
 from ..planner.model.limits import check_dimensions
+from ..planner.model.offers import parse_price
 from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Policy
 from ..planner.overview import ON_PERFECT_LINKS, overview
@@ -22,10 +25,10 @@ from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
 from ..planner.tuning.pasting import tuned_gains
 from .display import html_table
-from .edges import EdgeValues
+from .edges import EdgeChoice, EdgeValues
 from .export import to_statespace
 from .gains import Gain, list_gains
-from .options import Place, Quantity, find_broker, given_noise, whole
+from .options import Place, Quantity, find_broker, given_noise, parsed, whole
 from .problems import Problem
 from .request import Request
 from .results import Run, Sweep, Verification
@@ -331,11 +334,22 @@ class Plan:
 
     def edge_values(self, *, jobs: int | None = None) -> EdgeValues:
         """The cost without each edge, and with it one step slower, each from planning again."""
-        from ..experiments.edges import value_edges
 
+    def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
+        """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
         self._whole("edges")
         count = None if jobs is None else whole("jobs", jobs, 1)
-        return EdgeValues(value_edges(self._outlook, self._request.realization, count))
+        return EdgeValues(value_edges(self._outlook, self._request.realization, count, exact))
+
+    def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
+        """The best of the scenario's edges whose prices add up to at most the budget."""
+        self._whole("edges")
+        count = None if jobs is None else whole("jobs", jobs, 1)
+        most, request = parsed("budget", budget, parse_price), self._request
+        if most is None:
+            raise InputError("budget: must be a plain number from 0, but is None.")
+        choice = choose_edges(self._outlook, request.scenario, most, request.realization, count)
+        return EdgeChoice(choice)
 
     def sweep(
         self,

@@ -159,10 +159,11 @@ def _edges(edges: Any) -> list[Any]:
     if edges is None:
         return []
     if _is_graph(edges):
-        both_ways = not edges.is_directed()
         return [
-            {"from": str(source), "to": str(target), "delay": delay, "both_ways": both_ways}
-            for source, target, delay in edges.edges(data="delay", default=1)
+            {"from": str(source), "to": str(target), "both_ways": not edges.is_directed()}
+            | {"delay": attributes.get("delay", 1)}
+            | ({"price": attributes["price"]} if "price" in attributes else {})
+            for source, target, attributes in edges.edges(data=True)
         ]
     form = "Write edges=[(from, to, delay), ...], or give a networkx graph."
     entries = []

@@ -7,13 +7,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..planner.model.limits import check_dimensions, check_sparse_dimensions
+from ..planner.model.offers import Offer, fastest_edges
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
 from .assembly.matrices import MatrixReader
 from .assembly.naming import read_axis
 from .assembly.plants import ProblemReader
-from .assembly.wiring import Names, read_edges, read_network
+from .assembly.wiring import Names, read_network, read_offers
 from .catalog import find_scenario
 from .files.document import read_document
 from .mistakes import Mistake, blamed_on, translate
@@ -27,6 +28,8 @@ class Scenario:
     continuous: tuple[Problem, str] | None = None
     """The problem before it was sampled, and how that was done."""
     tune: bool = False
+    offers: tuple[Offer, ...] | None = None
+    """The edges as they were written. A saved plan has none."""
 
 
 def load_scenario(source: str | Path) -> Scenario:
@@ -50,7 +53,8 @@ def build_scenario(
     except ValidationError as error:
         raise translate(error, ScenarioFile) from None
     names = Names([node.name for node in file.nodes])
-    edges, rounding = read_edges(file.edges or [], names, file.sampling_period)
+    offers, notices = read_offers(file.edges or [], names, file.sampling_period)
+    edges = fastest_edges(offers)
     x, u = (read_axis(file, noun) for noun in ("states", "inputs"))
     if x.size == 0:
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
@@ -61,7 +65,7 @@ def build_scenario(
             len(names), x.size, u.size, int(max(x.widths.max(), u.widths.max()))
         )
     reader = ProblemReader(file, names, x, u, MatrixReader(folder, file.sampling_period))
-    problem = reader.read(file.name or default_name, edges, (*remarks, *rounding))
+    problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
     network = read_network(file.network or NetworkSection(), problem, folder)
     continuous = reader.continuous and (reader.continuous, file.sampling)
-    return Scenario(problem, network, continuous, file.tune)
+    return Scenario(problem, network, continuous, file.tune, offers)

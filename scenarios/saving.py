@@ -9,6 +9,7 @@ from ruamel.yaml import YAML
 
 from ..planner.model import AUTO
 from ..planner.model.controller import Controller
+from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
@@ -34,7 +35,7 @@ def as_text(scenario: Scenario) -> str:
         "sampling_period": problem.sampling_period,
         "sampling": problem.sampling_period and sampling,
         **_nodes(problem),
-        "edges": [_ends(problem, e.source, e.target) | {"delay": e.delay} for e in problem.edges],
+        "edges": _edges(scenario),
         **_model(written.model),
         **{key: _series(getattr(problem, key)) for key in "QRSCV"},
         "G": _series(written.G),
@@ -77,6 +78,22 @@ def _gains(controller: Controller | None) -> dict[str, Any] | None:
         return None
     gains = {"K": controller.K, "Ki": controller.Ki}
     return {key: _matrix(gain) for key, gain in gains.items() if gain is not None} or None
+
+
+def _edges(scenario: Scenario) -> list[dict[str, Any]]:
+    problem = scenario.problem
+    offers = scenario.offers or [Offer((edge,)) for edge in problem.edges]
+    has_rivals = sum(len(offer.edges) for offer in offers) > len(problem.edges)
+    entries = []
+    for offer in offers:
+        edge = offer.edges[0]
+        entry = _ends(problem, edge.source, edge.target) | {"delay": edge.delay}
+        if len(offer.edges) > 1:
+            entry["both_ways"] = True
+        if has_rivals or offer.price != 1:
+            entry["price"] = offer.price
+        entries.append(entry)
+    return entries
 
 
 def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from ..planner.model.limits import MAX_DELAY
+from ..planner.model.offers import parse_price
 from .units import parse_period, parse_radius, parse_share, parse_time
 
 # Python calls these unprintable, but scripts and emoji need them.
@@ -155,6 +156,9 @@ class Pair(Section):
 
 class EdgeSection(Pair):
     delay: Delay = Field(description="Whole steps, or a time such as 100ms.")
+    price: Annotated[float, BeforeValidator(parse_price)] = Field(
+        1.0, description="What it takes of `edges --budget`, once for both ways."
+    )
 
 
 class CouplingSection(Pair, Matrices):

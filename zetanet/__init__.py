@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .api.comparison import Comparison
-    from .api.edges import EdgeValues
+    from .api.edges import EdgeChoice, EdgeValues
     from .api.gains import Gain
     from .api.planning import plan
     from .api.plans import Plan
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "EdgeChoice",
     "EdgeValues",
     "Gain",
     "InputError",
@@ -48,7 +49,7 @@ __all__ = [
 
 _MODULES = {
     ".api.comparison": ("Comparison",),
-    ".api.edges": ("EdgeValues",),
+    ".api.edges": ("EdgeChoice", "EdgeValues"),
     ".api.gains": ("Gain",),
     ".api.planning": ("plan",),
     ".api.plans": ("Plan",),

@@ -1,12 +1,15 @@
-"""The chart of what each edge is worth."""
+"""The charts of what each edge is worth, and of what a budget buys."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from ..edges import Worth
+from ...planner.model.offers import total_price
+from ..edges.budget import Choice
+from ..edges.values import ESTIMATE, Worth
 from .canvas import GREY, legend, new_figure, short
 
 MOST_EDGES = 16
@@ -26,16 +29,53 @@ def edges_figure(worth: Worth) -> Figure:
         rises = [None if c is None else round(100 * (c / (worth.cost or 1) - 1), 3) for c in costs]
         texts = ["no controller" if rise is None else f"{rise:+z.2f}%" for rise in rises]
         places = np.arange(len(shown)) + 0.4 * k - 0.2
-        handles.append(_bars(each, places, rises, texts, colour, 0.4))
+        marked = [edge.mark(key) + text for edge, text in zip(shown, texts, strict=True)]
+        bars = _bars(each, places, rises, marked, colour, 0.4)
+        for bar, edge in zip(bars, shown, strict=True):
+            bar.set_alpha(0.4 if key in edge.estimated else 1)
+        handles.append(Patch(color=colour))
     each.set_yticks(range(len(shown)), [short(f"{e.source} → {e.target}", 44) for e in shown])
     is_cut = len(worth.edges) > len(shown)
     some = f"; the first {len(shown)} of {len(worth.edges)} edges" if is_cut else ""
     each.set_xlabel(f"rise in the expected cost (%){some}")
-    legend(each, handles, ["without the edge", "one step slower"] if shown else [])
+    labels = ["without the edge", "one step slower"] if shown else []
+    if any(edge.estimated for edge in shown):
+        handles.append(Patch(color=GREY, alpha=0.4, linewidth=0))
+        labels.append(f"{ESTIMATE} pale: an estimate")
+    legend(each, handles, labels)
     for axes in (whole, each):
         axes.invert_yaxis()
         axes.yaxis.grid(False)
         axes.margins(x=0.25, y=0.02)
+    return figure
+
+
+def budget_figure(choice: Choice) -> Figure:
+    figure, (axes,) = new_figure(height=3.6)
+    prices = [purchase.price for purchase in choice.frontier]
+    costs = [purchase.cost for purchase in choice.frontier]
+    # Past the price of all offers there is nothing left to buy.
+    end = min(choice.budget, total_price(choice.offered.offers or ()))
+    # A very poor set would flatten the line.
+    ceiling = costs[0] + max(costs[0] - costs[-1], 0.05 * costs[0])
+    others = [purchase for purchase in choice.tried if purchase.cost <= ceiling]
+    best = "best set" if choice.search == "exhaustive" else "best set found, greedily"
+    axes.plot(
+        [purchase.price for purchase in others],
+        [purchase.cost for purchase in others],
+        ".",
+        color=GREY,
+        alpha=0.35,
+        label="sets that were planned",
+    )
+    axes.step([*prices, end], [*costs, costs[-1]], where="post", color="C0", label=best)
+    axes.plot(prices, costs, "o", color="C0", markersize=4)
+    chosen = f"chosen: {costs[-1]:.6g} for {prices[-1]:.6g}"
+    axes.plot(prices[-1], costs[-1], "o", color="C1", markersize=8, label=chosen)
+    if choice.every_offer is not None:
+        axes.axhline(choice.every_offer, color=GREY, linestyle="--", label="with every offer")
+    axes.set(xlabel="budget", ylabel="expected cost")
+    legend(axes, *axes.get_legend_handles_labels())
     return figure
 
 

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..support.errors import InputError
 from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
 from .information import InformationSet
+from .reuse import Route, Solutions
 from .riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_endless
 from .setting import Setting
 
@@ -70,19 +71,28 @@ class Gains:
 
     Only the self-loops' are kept. The others are solved on each walk, depth first, so that only
     those of one path are alive at a time. With a leak, a self-loop that cannot stabilize its own
-    states leaves them to the nodes that they leak to.
+    states leaves them to the nodes that they leak to. Problems that differ only in their edges may
+    share `solutions`.
     """
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, solutions: Solutions | None = None) -> None:
+        self._solutions = solutions or Solutions(room=0)
         self._setting, self._problem = setting, setting.problem
         self._noise_costs: dict[int, float] = {}
 
     @cached_property
     def loops(self) -> list[Gain]:
-        may_forget = not self._setting.structure.is_nested
+        solve = partial(solve_self_loop, self._problem, may_forget=self._may_forget)
         sets = [s for s in self._setting.graph.sets if s.is_self_loop]
         sets = tracked("solving the self-loops", sets, len(sets))
-        return [solve_self_loop(self._problem, s, may_forget) for s in sets]
+        return [self._solutions.gain(self._route(s), s, partial(solve, s)) for s in sets]
+
+    @property
+    def _may_forget(self) -> bool:
+        return not self._setting.structure.is_nested
+
+    def _route(self, loop: InformationSet) -> Route:
+        return self._may_forget, loop.nodes.tobytes()
 
     @cached_property
     def central(self) -> Gain:
@@ -117,14 +127,17 @@ class Gains:
         problem, graph = self._problem, self._setting.graph
         has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
         for loop in self.loops:
-            stack = [(loop, list(graph.predecessors[loop.set.index]))]
+            stack = [(loop, self._route(loop.set), list(graph.predecessors[loop.set.index]))]
             while stack:
-                gain, waiting = stack[-1]
+                gain, route, waiting = stack[-1]
                 if not waiting:
                     yield stack.pop()[0]
                 elif (r := waiting.pop()) != loop.set.index:
-                    earlier = _solve_predecessor(problem, graph.sets[r], gain, has_cheap_input)
-                    stack.append((earlier, list(graph.predecessors[r])))
+                    s = graph.sets[r]
+                    longer = (*route, s.nodes.tobytes())
+                    solve = partial(_solve_predecessor, problem, s, gain, has_cheap_input)
+                    earlier = self._solutions.gain(longer, s, solve)
+                    stack.append((earlier, longer, list(graph.predecessors[r])))
 
 
 def centralized_gain(problem: Problem) -> Gain:

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ...planner.model.limits import MAX_DELAY
+from ...planner.model.offers import Offer
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.faults import Fault, Outage
 from ...planner.network.network import FaultyLink, Network, check_fault
@@ -43,12 +44,14 @@ class Names:
         return [] if name is None else [self.find(name, key)]
 
 
-def read_edges(
+def read_offers(
     sections: Sequence[EdgeSection], names: Names, period: float | None
-) -> tuple[tuple[Edge, ...], tuple[str, ...]]:
-    """And a notice of the delays that were rounded up."""
+) -> tuple[tuple[Offer, ...], tuple[str, ...]]:
+    """And notices. Edges between the same nodes need different delays, and a price."""
     rounded: dict[float, int] = {}
-    edges: dict[tuple[int, int], Edge] = {}
+    offers: list[Offer] = []
+    delays: dict[tuple[int, int], list[int]] = {}
+    priced: set[tuple[int, int]] = set()
     for k, section in enumerate(sections):
         source = names.find(section.source, ("edges", k, "from"))
         target = names.find(section.target, ("edges", k, "to"))
@@ -59,16 +62,28 @@ def read_edges(
             delay = _in_steps(("edges", k, "delay"), section.delay, period)
             if not math.isclose(delay * (period or 0), section.delay):
                 rounded[section.delay] = delay
-        for ends in [(source, target), (target, source)][: 1 + section.both_ways]:
-            if ends in edges:
-                message = f"a second edge joins {section.source} and {section.target}. Keep one."
+        ways = [(source, target), (target, source)][: 1 + section.both_ways]
+        if "price" in section.model_fields_set:
+            priced.update(ways)
+        for ends in ways:
+            if ends in delays and (ends not in priced or delay in delays[ends]):
+                message = (
+                    f"a second edge joins {section.source} and {section.target}. Keep one, or "
+                    "make them offers with different delays and a price each."
+                )
                 raise Mistake(("edges", k), message)
-            edges[ends] = Edge(*ends, delay)
+            delays.setdefault(ends, []).append(delay)
+        offers.append(Offer(tuple(Edge(*ends, delay) for ends in ways), section.price))
     listed = ", ".join(
         f"{format_time(time)} to {steps}" for time, steps in list(rounded.items())[:6]
     )
-    notice = f"Delays were rounded up to whole steps of {format_time(period or 0)}: {listed}."
-    return tuple(edges.values()), (notice,) if rounded else ()
+    notices = []
+    if rounded:
+        step = format_time(period or 0)
+        notices.append(f"Delays were rounded up to whole steps of {step}: {listed}.")
+    if any(len(offered) > 1 for offered in delays.values()):
+        notices.append("Of several edges between two nodes, a plan takes the fastest.")
+    return tuple(offers), tuple(notices)
 
 
 def _in_steps(key: KeyPath, seconds: float, period: float | None) -> int:

@@ -1,0 +1,1 @@
+"""What the edges are worth, and which of them a budget should buy."""

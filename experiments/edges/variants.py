@@ -1,0 +1,124 @@
+"""One problem with other edges: what each variant costs, planned in full or estimated."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from ...planner.gains.reuse import Solutions
+from ...planner.model import AUTO
+from ...planner.model.problem import Edge, Problem
+from ...planner.network.network import Network
+from ...planner.overview import ON_PERFECT_LINKS
+from ...planner.plan import PLANT, Realization
+from ...planner.planning import make_plan, make_tuned_plan
+from ...planner.pricing.unrefined import Estimate, unrefined_cost
+from ...planner.support.errors import InputError
+from ...planner.support.progress import tracked
+from ..outlook import Outlook
+from ..sources import for_tuning
+from ..sweep.workers import run_tasks
+
+# Both count states times variants. Up to the first, processes take longer to start than plans in
+# the paper's class. Up to the second, planning every variant is quick.
+WORTH_PROCESSES, WORTH_ESTIMATES = 400, 600
+# So many estimates share their Riccati solutions.
+BATCH = 10
+
+Edges = tuple[Edge, ...]
+T = TypeVar("T")
+
+
+class Cost(NamedTuple):
+    """`value` is None where no controller is found, and `reason` then says why."""
+
+    value: float | None
+    reason: str = ""
+    is_estimate: bool = False
+
+
+@dataclass(frozen=True)
+class Variants:
+    """With `tuned_for`, each is tuned for that network and priced with its misses."""
+
+    problem: Problem
+    realization: Realization | None
+    tuned_for: Network | None
+    is_papers: bool
+    jobs: int | None
+
+    @classmethod
+    def around(
+        cls, outlook: Outlook, problem: Problem, realization: Realization | None, jobs: int | None
+    ) -> "Variants":
+        plant = outlook.planned.plant
+        tuned_for = for_tuning(outlook.network) if plant.tuning else None
+        return cls(problem, realization, tuned_for, plant.optimality == "exact", jobs)
+
+    def are_worth_estimating(self, count: int) -> bool:
+        """An estimate says nothing of tuning, of a user's controller or of an open radius."""
+        problem = self.problem
+        if self.tuned_for or problem.controller is not None or problem.radius == AUTO:
+            return False
+        return problem.states * count > WORTH_ESTIMATES
+
+    def planned(self, variants: Sequence[Edges]) -> list[Cost]:
+        tasks = [partial(self._plan, edges) for edges in variants]
+        return self._run("planning each change", tasks, len(variants))
+
+    def estimated(self, variants: Sequence[Edges]) -> list[Estimate | None]:
+        batches = [variants[first : first + BATCH] for first in range(0, len(variants), BATCH)]
+        tasks = [partial(self._estimate, batch) for batch in batches]
+        found = self._run("estimating the changes, in batches", tasks, len(variants))
+        return [estimate for batch in found for estimate in batch]
+
+    def notices(self, outlook: Outlook) -> list[str]:
+        if self.tuned_for:
+            return ["Each change is tuned for the network, and priced with its misses."]
+        if outlook.misses_packets:
+            return [f"These costs are {ON_PERFECT_LINKS}. Add --tune for those on the network."]
+        return []
+
+    def _run(self, work: str, tasks: Sequence[Callable[[], T]], count: int) -> list[T]:
+        is_quick = self.is_papers and self.problem.states * count <= WORTH_PROCESSES
+        jobs = self.jobs or (1 if is_quick else None)
+        found = dict(tracked(work, run_tasks(tasks, jobs, None), len(tasks)))
+        return [found[k] for k in range(len(tasks))]
+
+    def _estimate(self, variants: Sequence[Edges]) -> list[Estimate | None]:
+        solutions = Solutions()
+        return [unrefined_cost(replace(self.problem, edges=edges), solutions) for edges in variants]
+
+    def _plan(self, edges: Edges) -> Cost:
+        problem = replace(self.problem, edges=edges)
+        try:
+            if self.tuned_for:
+                network = network_on(self.tuned_for, edges)
+                tuned = make_tuned_plan(problem, network, self.realization)
+                cost = Outlook(tuned, network).price.cost
+            else:
+                cost = make_plan(problem, self.realization).plant.expected_cost
+        except InputError as error:
+            return Cost(None, str(error))
+        if cost is None:
+            return Cost(None, "Its cost on the network is not known.")
+        return Cost(cost) if math.isfinite(cost) else Cost(None, "The loop is unstable.")
+
+
+def network_on(network: Network, edges: Edges) -> Network:
+    """Without the faults of edges that are not there."""
+    there = {(edge.source, edge.target) for edge in edges}
+    links = tuple(
+        link
+        for link in network.links
+        if PLANT in (link.source, link.target) or (link.source, link.target) in there
+    )
+    return replace(network, links=links)
+
+
+def whole_cost(outlook: Outlook) -> float | None:
+    """That of the plan itself, as `Variants` would price it."""
+    plant = outlook.planned.plant
+    cost = outlook.price.cost if plant.tuning else plant.expected_cost
+    return cost if cost is not None and math.isfinite(cost) else None

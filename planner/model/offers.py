@@ -1,0 +1,43 @@
+"""Edges with a price. They belong to the scenario, and no plan knows of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from .problem import Edge
+
+MOST_PRICE = 1e15
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One entry of a scenario's `edges`: an edge, or with `both_ways` two, for one price."""
+
+    edges: tuple[Edge, ...]
+    price: float = 1.0
+
+
+def fastest_edges(offers: Iterable[Offer]) -> tuple[Edge, ...]:
+    """One edge from a node to another, however many are offered."""
+    fastest: dict[tuple[int, int], Edge] = {}
+    for offer in offers:
+        for edge in offer.edges:
+            ends = edge.source, edge.target
+            if ends not in fastest or edge.delay < fastest[ends].delay:
+                fastest[ends] = edge
+    return tuple(fastest.values())
+
+
+def total_price(offers: Iterable[Offer]) -> float:
+    """Added as decimals, so that a budget of 0.3 buys 0.1 and 0.2."""
+    return float(sum(Decimal(repr(offer.price)) for offer in offers))
+
+
+def parse_price(value: object) -> float:
+    try:
+        price = float(str(value))
+    except ValueError:
+        price = -1.0
+    if not 0 <= price <= MOST_PRICE:
+        raise ValueError(f"must be a plain number from 0 to {MOST_PRICE:g}, but is {value!r:.40}")
+    return abs(price)
