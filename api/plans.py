@@ -332,9 +332,6 @@ class Plan:
         entered = list(contenders(given, problem, request.network, request.realization, waits))
         return Comparison(compare(problem, entered, count, seed))
 
-    def edge_values(self, *, jobs: int | None = None) -> EdgeValues:
-        """The cost without each edge, and with it one step slower, each from planning again."""
-
     def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
         """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
         self._whole("edges")

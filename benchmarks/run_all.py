@@ -15,6 +15,7 @@ BENCHMARKS = (
     "radius",
     "prediction",
     "tuning",
+    "edges",
     "throughput",
     "websockets_rate",
     "startup",

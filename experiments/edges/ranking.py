@@ -9,6 +9,10 @@ from ...planner.pricing.unrefined import Estimate
 from .variants import Cost, Edges, Variants
 
 TOP = 5
+# Changes whose estimates agree to this share are *twins*, as in a symmetric plant. One is planned.
+ALIKE = 1e-9
+# Rises tie if they differ by less than this share, and by less than refinement's accuracy.
+TIE = 0.05
 
 
 class Changes:
@@ -29,7 +33,7 @@ class Changes:
         self.variants, self._cost = variants, cost
         self.settled: dict[int, Cost] = {}
         self.rises: dict[int, float] = {}
-        self.tie = WORTHWHILE * (cost - known_cost)
+        self._noise_cost = cost - known_cost
         for k, estimate in enumerate(estimates):
             if estimate and estimate.is_exact:
                 self.settled[k] = Cost(estimate.cost + known_cost)
@@ -39,11 +43,38 @@ class Changes:
     def is_unknown(self, k: int) -> bool:
         return k not in self.settled and k not in self.rises
 
+    def are_twins(self, k: int, other: int) -> bool:
+        if k not in self.rises or other not in self.rises:
+            return False
+        return abs(self.rises[k] - self.rises[other]) <= ALIKE * self._noise_cost
+
+    def to_plan(self, edges: Sequence[int]) -> list[int]:
+        """Those with no estimate, and of these edges the ones that no twin speaks for."""
+        wanted = [k for k in range(len(self.variants)) if self.is_unknown(k)]
+        for k in edges:
+            is_covered = k in wanted or any(self.are_twins(k, other) for other in wanted)
+            if k not in self.settled and not is_covered:
+                wanted.append(k)
+        return wanted
+
+    def settle(self, k: int, planned: Cost) -> None:
+        self.settled[k] = planned
+        for other in self.rises if planned.value is not None else ():
+            if other not in self.settled and self.are_twins(k, other):
+                self.settled[other] = Cost(planned.value, is_estimate=True)
+
+    def last_of_top(self) -> float:
+        return sorted(self.at_share(k, 1.0) for k in self.settled)[-TOP:][0]
+
+    def tie(self, cost: float) -> float:
+        """By how much another change may exceed one of this cost, and still tie with it."""
+        return min(WORTHWHILE * self._noise_cost, TIE * max(cost - self._cost, 0.0))
+
     def shares(self) -> list[float]:
         found = [
             min(max((cost.value - self._cost) / self.rises[k], 0.0), 2.0)
             for k, cost in self.settled.items()
-            if cost.value is not None and self.rises.get(k, 0.0) > self.tie
+            if cost.value is not None and self.rises.get(k, 0.0) > WORTHWHILE * self._noise_cost
         ]
         return found or [1.0]
 
@@ -53,10 +84,10 @@ class Changes:
             return math.inf if value is None else value
         return self._cost + share * max(self.rises.get(k, math.inf), 0.0)
 
-    def costs(self) -> list[Cost]:
+    def costs(self, ceiling: float = math.inf) -> list[Cost]:
         share = median(self.shares())
         return [
-            self.settled.get(k) or Cost(self.at_share(k, share), is_estimate=True)
+            self.settled.get(k) or Cost(min(self.at_share(k, share), ceiling), is_estimate=True)
             for k in range(len(self.variants))
         ]
 
@@ -79,29 +110,30 @@ def quick_costs(
     delays = Changes(slower, estimates[count:], unchanged, cost, known_cost)
 
     def settle(edges: Sequence[int], others: Sequence[Edges] = ()) -> list[Cost]:
-        wanted = [
-            (changes, k)
-            for changes in (removals, delays)
-            for k in range(count)
-            if changes.is_unknown(k) or (k in edges and k not in changes.settled)
-        ]
+        wanted = [(changes, k) for changes in (removals, delays) for k in changes.to_plan(edges)]
         found = variants.planned([*others, *(changes.variants[k] for changes, k in wanted)])
         for (changes, k), planned in zip(wanted, found[len(others) :], strict=True):
-            changes.settled[k] = planned
+            changes.settle(k, planned)
         return found[: len(others)]
 
     ranked = sorted(range(count), key=lambda k: -removals.at_share(k, 1.0))
     of_extremes = settle(ranked[:TOP], extremes)
     while contenders := _contenders(removals):
         settle(contenders[:TOP])
-    return [*of_extremes, *removals.costs(), *delays.costs()]
+    # An estimate above the last of the top only ties with it, so it is cut down to that.
+    return [*of_extremes, *removals.costs(removals.last_of_top()), *delays.costs()]
 
 
 def _contenders(removals: Changes) -> list[int]:
-    """The estimated edges that would beat one of the top, at the largest share that was seen."""
-    share = max(removals.shares())
+    """The estimated edges that might beat one of the top.
+
+    The more the shares differ, the less an estimate is trusted. Refinement only lowers a cost, so
+    the whole rise is a bound.
+    """
+    least, most = min(removals.shares()), max(removals.shares())
+    share = most * most / least if most * most < least else max(most, 1.0)
     at_most = [removals.at_share(k, share) for k in range(len(removals.variants))]
-    last_of_top = sorted(at_most[k] for k in removals.settled)[-TOP:][0]
+    last_of_top = removals.last_of_top()
     waiting = [k for k in removals.rises if k not in removals.settled]
-    contenders = [k for k in waiting if at_most[k] > last_of_top + removals.tie]
+    contenders = [k for k in waiting if at_most[k] > last_of_top + removals.tie(last_of_top)]
     return sorted(contenders, key=lambda k: -at_most[k])

@@ -99,7 +99,7 @@ def value_edges(
                 estimated=tuple(key for key, figure in figures.items() if figure.is_estimate),
             )
         )
-    values = _ranked(values)
+    values.sort(key=_rank)
     cases = {"With no messages": silent, "With instant messages": instant}
     notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
     notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
@@ -134,13 +134,7 @@ def _cost_to_compare_with(outlook: Outlook) -> float:
     )
 
 
-def _ranked(values: list[EdgeValue]) -> list[EdgeValue]:
-    """An estimate that ties with one of the top does not displace it."""
-
-    def worth(edge: EdgeValue) -> float:
-        # Rounded, so that edges of equal worth keep their order.
-        return math.inf if edge.without is None else float(f"{edge.without:.9g}")
-
-    ranked = sorted(values, key=worth, reverse=True)
-    top = [edge for edge in ranked if "without" not in edge.estimated][:TOP]
-    return top + [edge for edge in ranked if edge not in top]
+def _rank(edge: EdgeValue) -> tuple[float, bool]:
+    """Rounded, so that edges of equal worth keep their order, with the estimates last."""
+    worth = math.inf if edge.without is None else float(f"{edge.without:.9g}")
+    return -worth, "without" in edge.estimated

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from ...planner.gains.reuse import Solutions
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.network import Network
 from ...planner.overview import ON_PERFECT_LINKS
 from ...planner.plan import PLANT, Realization
 from ...planner.planning import make_plan, make_tuned_plan
-from ...planner.pricing.unrefined import Estimate, unrefined_cost
+from ...planner.pricing.unrefined import Estimate, Estimator
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
 from ..outlook import Outlook
@@ -87,8 +86,8 @@ class Variants:
         return [found[k] for k in range(len(tasks))]
 
     def _estimate(self, variants: Sequence[Edges]) -> list[Estimate | None]:
-        solutions = Solutions()
-        return [unrefined_cost(replace(self.problem, edges=edges), solutions) for edges in variants]
+        estimator = Estimator(self.problem)
+        return [estimator.cost_with(edges) for edges in variants]
 
     def _plan(self, edges: Edges) -> Cost:
         problem = replace(self.problem, edges=edges)

@@ -3,13 +3,15 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..filter import in_natural_units
-from ..filters.design import design_filter
+from ..filter import Bank, in_natural_units
+from ..filters.images import Images
+from ..filters.kalman import local_gains
+from ..filters.neighbourhoods import local_banks
 from ..gains.reuse import Solutions
-from ..gains.setting import survey
+from ..gains.setting import Setting, survey
 from ..gains.theorem import Gains
 from ..model.extension import extend
-from ..model.problem import Problem
+from ..model.problem import Edge, Problem
 from ..realization.size import check_plan_size
 from ..support.errors import InputError
 from ..support.threads import threads_for
@@ -26,28 +28,48 @@ class Estimate(NamedTuple):
     is_exact: bool = False
 
 
-def unrefined_cost(problem: Problem, solutions: Solutions) -> Estimate | None:
-    """None where only a whole plan can tell, since refinement may mend an unstable loop."""
-    try:
-        with threads_for(problem.states if problem.radius is None else 100):
-            return _estimate(problem, solutions)
-    except InputError:
-        return None
+class Estimator:
+    """For problems that differ only in their edges. It reuses what a change leaves alone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._solutions = problem, Solutions()
+        self._spectrum: tuple[object, Spectrum] | None = None
+
+    def cost_with(self, edges: tuple[Edge, ...]) -> Estimate | None:
+        """None where only a whole plan can tell, since refinement may mend an unstable loop."""
+        problem = replace(self._problem, edges=edges)
+        try:
+            with threads_for(problem.states if problem.radius is None else 100):
+                return self._estimate(problem)
+        except InputError:
+            return None
+
+    def _estimate(self, problem: Problem) -> Estimate | None:
+        extension = extend(problem)
+        setting = survey(extension.problem, "compact")
+        check_plan_size(setting)
+        gains = Gains(setting, self._solutions)
+        if not setting.is_large and setting.structure.is_papers and extension.registers is None:
+            return Estimate(gains.optimal_cost, is_exact=True)
+        banks = unrefined_banks(setting, gains)
+        charged = setting.problem if extension.registers is None else extension.charged
+        if setting.is_large or problem.horizon:
+            cost = cost_of(banks, charged, setting.is_large)
+            return None if cost is None else Estimate(cost)
+        charged = charged.as_dense()
+        # A spectrum holds for as long as the self-loops stay the same.
+        loops = [(loop.set.nodes.tolist(), loop.forgets) for loop in gains.loops]
+        if self._spectrum is None or self._spectrum[0] != loops:
+            self._spectrum = loops, Spectrum(charged.scaled)
+        priced = self._spectrum[1].price(in_natural_units(banks, charged), ACCURACY)
+        return None if priced is None else Estimate(priced.cost)
 
 
-def _estimate(problem: Problem, solutions: Solutions) -> Estimate | None:
-    extension = extend(problem)
-    setting = survey(extension.problem, "compact")
-    check_plan_size(setting)
-    gains = Gains(setting, solutions)
-    if not setting.is_large and setting.structure.is_papers and extension.registers is None:
-        return Estimate(gains.optimal_cost, is_exact=True)
-    # The filter of the zeta realization is the unrefined one.
-    banks = design_filter(extension, replace(setting, asked_realization="zeta"), gains).banks
-    charged = setting.problem if extension.registers is None else extension.charged
-    if setting.is_large or problem.horizon:
-        cost = cost_of(banks, charged, setting.is_large)
-        return None if cost is None else Estimate(cost)
-    charged = charged.as_dense()
-    priced = Spectrum(charged.scaled).price(in_natural_units(banks, charged), ACCURACY)
-    return None if priced is None else Estimate(priced.cost)
+def unrefined_banks(setting: Setting, gains: Gains) -> list[Bank]:
+    """In the user's units."""
+    problem, agents = setting.problem, setting.topology.agents
+    if setting.news is not None:
+        banks = local_banks(problem.as_sparse(), agents, setting.news)
+    else:
+        banks = Images(setting, gains, local_gains(problem, agents)).banks()
+    return [bank.in_users_units(problem.units) for bank in banks]

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from support.cases import scalar_nodes
+
+import zetanet as api
+from zetanet.experiments.edges import variants
+from zetanet.scenarios.generators import masses
+
+CHAIN = [(k + a, k + 1 - a, 1) for k in range(3) for a in (0, 1)]
+COUPLED = 0.5 * np.eye(4) + np.diag([0.1, 0.2, 0.3], 1) + np.diag([0.4, 0.15, 0.25], -1)
+
+
+@pytest.fixture
+def estimating(monkeypatch):
+    monkeypatch.setattr(variants, "WORTH_ESTIMATES", 0)
+
+
+def both(data):
+    plan = api.plan(api.Problem(**data))
+    return plan.edge_values(jobs=1), plan.edge_values(jobs=1, exact=True)
+
+
+def by_ends(values):
+    return {(row["from"], row["to"]): row for row in values.edges}
+
+
+@pytest.mark.long
+def test_the_top_five_of_a_chain_are_those_of_the_full_computation(estimating):
+    quick, full = both(masses("chain", 7))
+    assert any(row["estimated"] for row in quick.edges) and "estimates" in quick.notices[-1]
+    assert not any(row["estimated"] for row in full.edges)
+    truth = by_ends(full)
+    for row, best in zip(quick.edges[:5], full.edges, strict=False):
+        assert truth[row["from"], row["to"]]["without"] == pytest.approx(best["without"], rel=1e-4)
+    for ends, row in by_ends(quick).items():
+        for key in ("without", "slower"):
+            share = 0.2 if key in row["estimated"] else 1e-9
+            assert row[key] - full.cost == pytest.approx(truth[ends][key] - full.cost, rel=share)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"Qi": [0.1, 0, 0, 0]}, {"horizon": 6}, {"setpoint": 1}, {"radius": 1}, {"A": 0.5}],
+    ids=str,
+)
+def test_a_figure_that_is_not_marked_is_exact(estimating, changes):
+    quick, full = both(scalar_nodes(4, CHAIN, A=COUPLED) | changes)
+    truth = by_ends(full)
+    assert quick.edges[0]["without"] == pytest.approx(full.edges[0]["without"])
+    for ends, row in by_ends(quick).items():
+        for key in ("without", "slower"):
+            accuracy = 1e-2 if key in row["estimated"] else 1e-9
+            assert row[key] == pytest.approx(truth[ends][key], rel=accuracy)
+
+
+def test_a_change_whose_estimate_is_unstable_is_planned(estimating):
+    nodes = [(1, 0), (0, 1), (1, 1), (1, 1)]
+    data = {"A": np.diag([1.2, 0.5, 0.5]), "B": 1, "Q": 1, "R": 1, "nodes": nodes, "edges": CHAIN}
+    first = api.plan(api.Problem(**data)).edge_values(jobs=1).edges[0]
+    assert (first["from"], first["to"], first["without"]) == ("0", "1", None)
+    assert not first["estimated"]
