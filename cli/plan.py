@@ -46,8 +46,10 @@ def plan(
 
 
 def _print_plan(data: dict[str, Any], outlook: "Outlook") -> None:
+    plant = outlook.plan.plant
+    kind = "a given controller" if plant.problem.controller else f"realization {plant.realization}"
     print_fields(
-        f"{data['name']}: {len(data['agents'])} agents, realization {data['realization']}",
+        f"{data['name']}: {len(data['agents'])} agents, {kind}",
         [
             *outlook.fields(10),
             ("floats sent", f"{data['floats_per_step']:,} per step"),
@@ -55,7 +57,6 @@ def _print_plan(data: dict[str, Any], outlook: "Outlook") -> None:
     )
     if outlook.dead_links:
         print_table("The cost if a link dies", *outlook.dead_link_table())
-    plant = outlook.plan.plant
     number = {node.name: str(k) for k, node in enumerate(plant.problem.nodes, start=1)}
     print_table(
         "Agents (labels count the nodes from 1)",

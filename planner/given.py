@@ -13,9 +13,9 @@ from .model.limits import check_dimensions
 from .model.problem import Problem
 from .model.topology import build_topology
 from .plan import Grade, Plan, PlantPlan, Realization
-from .pricing.given import drifts_of, largest_pole, least_cost, wired_cost
+from .pricing.given import drifts_of, input_variances, largest_pole, least_cost, wired_cost
 from .pricing.price import QI_LEFT_OUT
-from .pricing.saturation import nominal_notices
+from .pricing.saturation import noise_notices, nominal_notices
 from .realization.given import GivenRealization
 from .realization.matrices import step_matrix
 from .realization.nodes import share_out
@@ -46,6 +46,8 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
     if problem.Qi is not None:
         grade = _grade_with_sums(extension, whole, cost)
         remarks += _sum_remarks(problem, grade) if math.isfinite(cost) else []
+    if problem.has_limits and math.isfinite(cost):
+        remarks += noise_notices(problem, input_variances(on_model), nominal.feedforward)
     if problem.exact and math.isfinite(cost):
         remarks += _sampling_remarks(on_model)
     plant = replace(

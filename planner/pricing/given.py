@@ -12,10 +12,11 @@ from ..model.modes import Modes, hidden_modes, span
 from ..model.problem import Problem
 from ..plan import Plan
 from ..signals.feedforward import solve_feedforward
-from ..support.arrays import largest, root, spectral_radius
+from ..support.arrays import Floats, largest, root, spectral_radius
 from ..support.errors import InputError
 from ..support.threads import threads_for
 from .bounds import centralized_cost
+from .misses.lyapunov import Lyapunov
 from .misses.moments import Loop
 from .misses.reduction import LARGEST_LOOP, loop_size
 from .misses.steady import SteadyState
@@ -47,6 +48,20 @@ def largest_pole(plan: Plan) -> float | None:
     if any(series is not None and len(series) > 1 for series in (problem.A, problem.B, problem.C)):
         return None
     return spectral_radius(Loop(plan, {}).z_z.matrix)
+
+
+def input_variances(plan: Plan) -> Floats:
+    """In the user's units: in the long run, or the largest over a finite horizon."""
+    loop, problem = Loop(plan, {}), plan.plant.problem
+    if problem.horizon is None:
+        variances = loop.xu_z.of_moment(Lyapunov(loop.z_z.matrix).solve(loop.noise(1))).diagonal()
+    else:
+        P, variances = loop.noise(0), np.zeros(problem.states + problem.inputs)
+        for t in range(problem.horizon):
+            loop.linearize(t)
+            variances = np.maximum(variances, loop.xu_z.of_moment(P).diagonal())
+            P = loop.z_z.of_moment(P) + loop.noise(t + 1)
+    return variances[problem.states :].clip(min=0) * problem.units.u**2
 
 
 def drifts_of(plan: Plan) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..filter import Bank
 from ..model.problem import Problem
 from ..plan import Feedforward
-from ..support.arrays import spectral_radius
+from ..support.arrays import Floats, spectral_radius
 from .central import CentralFilter
 from .exact import input_variances
 
@@ -30,8 +30,7 @@ def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
 
 def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
     """`banks` are in the user's units."""
-    low, high = problem.limits
-    nominal, notices = feedforward.u, nominal_notices(problem, feedforward)
+    notices = nominal_notices(problem, feedforward)
     if problem.states > MOST_STATES:
         return [
             *notices,
@@ -42,7 +41,15 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
             f"The controller is unstable by itself, with a pole of size {growth:.3g}. After a long "
             "time at a limit it may not come back. Raise R, or widen the limits."
         )
-    spreads = np.sqrt(2 * input_variances(problem.as_dense(), banks)).clip(min=1e-300)
+    variances = input_variances(problem.as_dense(), banks)
+    return [*notices, *noise_notices(problem, variances, feedforward)]
+
+
+def noise_notices(problem: Problem, variances: Floats, feedforward: Feedforward) -> list[str]:
+    """The `variances` are those of the inputs, without clipping and in the user's units."""
+    low, high = problem.limits
+    nominal, notices = feedforward.u, []
+    spreads = np.sqrt(2 * variances).clip(min=1e-300)
     with np.errstate(over="ignore"):
         margins = (high - nominal[-1]) / spreads, (nominal[-1] - low) / spreads
     shares = np.array(

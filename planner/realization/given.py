@@ -121,7 +121,7 @@ class GivenRealization:
                     )
                 raise ProblemError(
                     "controller",
-                    f"{_name_entry(problem, agent, law, k)} reads "
+                    f"{_name_entry(problem, agent, law, int(k))} reads "
                     f"{problem.describe('output', k)}, but {cause}, or set that entry to 0.",
                 )
 
@@ -169,7 +169,7 @@ def _name_entry(problem: Problem, agent: Agent, law: Law, column: int) -> str:
     assert problem.controller is not None
     for key, gain in (("K", problem.controller.K), ("Ki", problem.controller.Ki)):
         if gain is not None and gain[agent.inputs, column].any():
-            row = agent.inputs[np.flatnonzero(gain[agent.inputs, column])[0]]
+            row = int(agent.inputs[np.flatnonzero(gain[agent.inputs, column])[0]])
             return (
                 f"Row {row + 1}, column {column + 1} of the controller's {key}, for "
                 f"{problem.describe('input', row)},"

@@ -169,9 +169,7 @@ def test_they_agree_on_a_lossy_network_where_tuning_never_does_harm(seed):
 def test_they_agree_on_a_users_controller(seed):
     features = with_own_controller(features_of(seed))
     planned = plan_of_draw(seed, *features)
-    if planned is None:
-        assert {"slow_links", "radius"} <= {feature.__name__ for feature in features}
-    elif np.isfinite(planned.expected_cost):
+    if np.isfinite(planned.expected_cost):
         assert_all_agree(seed, features)
     else:
         with pytest.raises(AssertionError):
@@ -180,7 +178,7 @@ def test_they_agree_on_a_users_controller(seed):
 
 def test_most_users_controllers_that_are_drawn_are_stable():
     plans = [plan_of_draw(seed, *with_own_controller(features_of(seed))) for seed in range(8)]
-    assert sum(bool(one and np.isfinite(one.expected_cost)) for one in plans) >= 5
+    assert sum(np.isfinite(one.expected_cost) for one in plans) >= 5
 
 
 def test_most_draws_are_planned_and_each_feature_is_in_some_and_not_in_others():

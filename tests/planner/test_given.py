@@ -146,7 +146,7 @@ def test_neither_a_remote_sum_nor_a_systems_integrator_winds_up():
     assert overshoot({"valve": filtered_pi}) < 0.01
 
 
-def test_an_unstable_one_is_named_and_can_be_simulated_swept_and_reported(tmp_path):
+def test_an_unstable_one_is_named_and_can_be_simulated():
     planned = zetanet.plan(chain(controller={"K": -K, "Ki": -KI}))
     data = json.loads(json.dumps(planned.schedule(), allow_nan=False))
     assert planned.expected_cost == np.inf and data["expected_cost"] is None
@@ -156,6 +156,38 @@ def test_an_unstable_one_is_named_and_can_be_simulated_swept_and_reported(tmp_pa
     assert planned.predict().stable is False
     too_strong = zetanet.plan(chain(controller={"K": -3})).schedule()["notices"][0]
     assert "UNSTABLE" in too_strong and "opposite" not in too_strong
+
+
+@pytest.mark.long
+def test_an_unstable_one_is_swept_and_reported(tmp_path):
+    planned = zetanet.plan(chain(controller={"K": 0.9}, network={"period": 1, "on_late": "zero"}))
+    planned.sweep({"loss": [0, 0.2]}, seeds=2, steps=1500, jobs=1, out=tmp_path / "sweep")
+    planned.save(tmp_path / "plan")
+    assert "diverged" in zetanet.report(tmp_path / "sweep").read_text()
+    assert "is unstable" in zetanet.report(tmp_path / "plan").read_text()
+
+
+def test_a_remote_sum_is_right_again_after_a_missed_packet():
+    gain = np.zeros((4, 4))
+    gain[1, 0] = -0.1
+    network = {"period": 1, "on_late": "zero"}
+    planned = zetanet.plan(chain(controller={"Ki": gain}, network=network))
+    sender, receiver, inputs = planned.controller("0"), planned.controller("1"), []
+    for step in range(6):
+        if step == 3:
+            receiver.miss("0")
+        inputs.append(receiver.step([0])[0].item())
+        for message in sender.step([1])[1]:
+            receiver.receive(message)
+    assert inputs == pytest.approx([0, 0, -0.1, 0, -0.3, -0.4])
+
+
+@pytest.mark.parametrize("horizon", ["infinite", 5])
+def test_noise_that_reaches_the_limits_is_noticed(horizon):
+    """x is white, so u has the deviation 0.5, and passes it in 32% of the steps."""
+    keys = {"A": 0.5, "B": 1, "Q": 1, "R": 1, "u_min": -0.5, "u_max": 0.5, "horizon": horizon}
+    planned = zetanet.plan(Problem(nodes=[(1, 1)], controller={"K": -0.5}, **keys))
+    assert "in 32% of the steps" in planned.schedule()["notices"][0]
 
 
 def test_a_mode_that_drifts_at_no_cost_is_priced():

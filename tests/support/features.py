@@ -89,7 +89,10 @@ def own_controller(data, rng):
     """A user's: a gain on the neighbours' entries, a sum where Qi has one, and maybe a lag."""
     inputs, outputs = owners(data, "inputs"), owners(data, "outputs")
     C = data.get("C", np.eye(len(data["A"])))
-    is_near = np.abs(inputs[:, None] - outputs) <= 1
+    is_heard = np.eye(len(inputs), dtype=bool)
+    for source, target, delay in data["edges"]:
+        is_heard[target, source] = delay <= data.get("radius", delay)
+    is_near = is_heard[np.ix_(inputs, outputs)]
     K = -rng.uniform(0.2, 0.6) * np.linalg.pinv(data["B"]) @ data["A"] @ np.linalg.pinv(C) * is_near
     data["controller"] = {"K": K}
     if "Qi" in data:
