@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from statistics import median
 
+from ...planner.estimator import Estimate
 from ...planner.filters.refinement import WORTHWHILE
-from ...planner.pricing.unrefined import Estimate
 from .variants import Cost, Edges, Variants
 
 TOP = 5

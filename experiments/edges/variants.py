@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
+from ...planner.estimator import Estimate, Estimator
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.network import Network
 from ...planner.overview import ON_PERFECT_LINKS
 from ...planner.plan import PLANT, Realization
 from ...planner.planning import make_plan, make_tuned_plan
-from ...planner.pricing.unrefined import Estimate, Estimator
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
 from ..outlook import Outlook

@@ -1,8 +1,8 @@
 """Theorem 1 and its corollary: the gain K and the cost-to-go X of every information set."""
 
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,9 +15,13 @@ from ..support.errors import InputError
 from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
 from .information import InformationSet
-from .reuse import Route, Solutions
 from .riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_endless
 from .setting import Setting
+
+KEPT_BYTES = 100_000_000
+
+Route = tuple[Hashable, ...]
+"""Whether a self-loop may forget, and the nodes of each set from that loop back to one set."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,24 @@ class Gain:
     def closed_loop(self) -> Floats:
         """A^{sr} + B^{sr}K^r, which carries ζ^r into the next set."""
         return self.stage.A + self.stage.B @ self.K
+
+
+class Solutions:
+    """A set's gain depends only on its route. The first ones are kept, while there is `room`."""
+
+    def __init__(self, room: int = KEPT_BYTES) -> None:
+        self._room = room
+        self._kept: dict[Route, Gain] = {}
+
+    def gain(self, route: Route, s: InformationSet, solve: Callable[[], Gain]) -> Gain:
+        if route in self._kept:
+            return replace(self._kept[route], set=s)
+        gain = solve()
+        size = sum(matrix.nbytes for matrix in (gain.scaled_K, gain.scaled_X, *gain.scaled_stage))
+        if size <= self._room:
+            self._kept[route] = gain
+            self._room -= size
+        return gain
 
 
 class Gains:

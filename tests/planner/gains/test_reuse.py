@@ -2,9 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from zetanet.planner.gains.reuse import Solutions
 from zetanet.planner.gains.setting import survey
-from zetanet.planner.gains.theorem import Gains
+from zetanet.planner.gains.theorem import Gains, Solutions
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 

@@ -3,20 +3,19 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..filter import Bank, in_natural_units
-from ..filters.images import Images
-from ..filters.kalman import local_gains
-from ..filters.neighbourhoods import local_banks
-from ..gains.reuse import Solutions
-from ..gains.setting import Setting, survey
-from ..gains.theorem import Gains
-from ..model.extension import extend
-from ..model.problem import Edge, Problem
-from ..realization.size import check_plan_size
-from ..support.errors import InputError
-from ..support.threads import threads_for
-from .price import cost_of
-from .spectrum import Spectrum
+from .filter import Bank, in_natural_units
+from .filters.images import Images
+from .filters.kalman import local_gains
+from .filters.neighbourhoods import local_banks
+from .gains.setting import Setting, survey
+from .gains.theorem import Gains, Solutions
+from .model.extension import extend
+from .model.problem import Edge, Problem
+from .pricing.price import cost_of
+from .pricing.spectrum import Spectrum
+from .realization.size import check_plan_size
+from .support.errors import InputError
+from .support.threads import threads_for
 
 ACCURACY = 1e-5
 
