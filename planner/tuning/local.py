@@ -11,8 +11,9 @@ import numpy as np
 from ..given import plan_given
 from ..model.controller import Controller, NodeSystem
 from ..model.problem import Problem
-from ..model.topology import delay_matrix
+from ..model.topology import build_topology, delay_matrix
 from ..pricing.misses.reduction import loop_size
+from ..realization.given import GivenRealization
 from ..support.descent import Budget
 from ..support.threads import threads_for
 from .cut import CutLoop
@@ -32,20 +33,30 @@ def tuned_local(problem: Problem) -> Controller | None:
     """None if none was found."""
     problem = replace(problem.as_dense(), u_min=None, u_max=None)
     for order in ORDERS:
-        if controller := _search(problem, order):
-            return controller
+        # Where forwarding every measurement makes the loop too large, each node keeps to its own.
+        for variant in (problem, replace(problem, radius=0)):
+            if (evaluations := _evaluations(variant, order)) >= PER_START:
+                if controller := _search(variant, order, evaluations):
+                    return controller
+                break
     return None
 
 
-def _search(problem: Problem, order: int) -> Controller | None:
+def _evaluations(problem: Problem, order: int) -> int:
+    """Those that a loop of this size is allowed."""
+    size = problem.states + order * len(np.unique(problem.input_owner))
+    if WORK / size**3 >= PER_START:
+        shape = replace(problem, controller=_drawn(problem, 0, 1.0, np.random.default_rng(0)))
+        layout = GivenRealization(shape, build_topology(shape))
+        size += sum(link.width * link.delay for link in layout.links)
+        size += 2 * sum(map(len, layout.kept)) + (0 if problem.C is None else problem.outputs)
+    return int(min(WORK / size**3, MOST_EVALUATIONS))
+
+
+def _search(problem: Problem, order: int, left: int) -> Controller | None:
     rng = np.random.default_rng(order)
-    if WORK / problem.states**3 < PER_START:
-        return None
     shape = replace(problem, controller=_drawn(problem, order, SPREADS[0], rng))
     plan = plan_given(shape)
-    left = int(min(WORK / (loop_size(plan) + problem.states) ** 3, MOST_EVALUATIONS))
-    if left < PER_START:
-        return None
     with threads_for(loop_size(plan)):
         pattern, loop = Pattern(shape), CutLoop(plan, {}, "zero")
         term, to_finish = Term(loop, pattern.gains(loop)), Budget(left // 2)

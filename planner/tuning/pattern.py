@@ -77,7 +77,9 @@ def integrated(problem: Problem) -> np.ndarray:
     """Whether the controller keeps the sum of each entry of y."""
     assert problem.controller is not None
     Ki = problem.controller.Ki
-    is_kept = np.zeros(problem.outputs, bool) if Ki is None else Ki.any(axis=0)
+    is_kept = np.zeros(problem.outputs, bool)
+    if Ki is not None:
+        is_kept |= Ki.any(axis=0)
     for system in problem.controller.systems:
         is_kept |= _integrators(system)[2].any(axis=0)
     return is_kept
@@ -101,7 +103,7 @@ def _free_part(problem: Problem) -> Controller:
     systems = []
     for system in controller.systems:
         summing, holding, summed = _integrators(system)
-        is_updated_freely = ~summing.any(axis=0)[:, None]
+        is_updated_freely = np.count_nonzero(summing, axis=0)[:, None] == 0
         is_read_freely = ~holding[~(summed & is_weighed).any(axis=1)].any(axis=0)
         A = system.A * is_updated_freely * is_read_freely
         B, C = system.B * is_updated_freely, system.C * is_read_freely
