@@ -40,7 +40,7 @@ def contenders(
     if network.on_late == "wait" and not waits:
         untuned_on, tuned_on = replace(network, on_late="zero"), for_tuning(network)
     has_controller, is_tuned = problem.controller is not None, given.plant.tuning is not None
-    ours = replace(problem, controller=None)
+    ours = replace(problem, controller=None) if has_controller else problem
 
     def untuned(variant: Problem) -> Plan:
         return given if variant is problem and not is_tuned else make_plan(variant, realization)
@@ -50,12 +50,13 @@ def contenders(
             return given
         return make_tuned_plan(variant, tuned_on, realization)
 
-    own = _enter(YOURS if has_controller else PLANNED, untuned_on, lambda: untuned(problem))
-    yield own
-    planned = own
-    if has_controller:
-        planned = _enter(PLANNED, untuned_on, lambda: untuned(ours))
-        yield planned
+    # A saved tuned plan has only the tuned gains, which must not pass for the user's.
+    was_changed = given.plant.tuning is not None and given.plant.tuning.choice == "tuned"
+    has_lost_original = was_changed and problem.controller is given.plant.problem.controller
+    if has_controller and not has_lost_original:
+        yield _enter(YOURS, untuned_on, lambda: untuned(problem))
+    planned = _enter(PLANNED, untuned_on, lambda: untuned(ours))
+    yield planned
     if not problem.horizon:
         has_misses = misses_packets((planned.plan or given).plant, tuned_on)
         if has_controller or has_misses or is_tuned:

@@ -30,11 +30,19 @@ def test_each_row_has_its_own_controllers_cost():
     assert names(result) == ALL
     assert result["yours"]["cost"] == pytest.approx(by_hand(A), rel=1e-9)
     assert result["planned"]["cost"] == pytest.approx(pair(controller=None).expected_cost)
-    assert result["planned"]["cost"] < result["tuned"]["cost"] <= result["yours"]["cost"]
+    assert result["planned"]["cost"] < result["tuned"]["cost"] < result["yours"]["cost"]
     assert result["planned"]["cost"] < result["delayed centralized"]["cost"]
     assert result["no messages"]["floats_per_step"] == 0 < result["planned"]["floats_per_step"]
     assert result.verdict.startswith('"planned" is best')
     assert "delayed centralized" in result._repr_html_()
+
+
+def test_tuned_gains_never_pass_for_yours():
+    tuned = pair().tuned()
+    assert tuned.compare(steps=5)["yours"]["cost"] == pytest.approx(by_hand(A), rel=1e-9)
+    tuned.save("tuned")
+    result = zetanet.plan("tuned").compare(steps=5)
+    assert names(result) == ALL[1:] and result["tuned"]["cost"] == tuned.expected_cost
 
 
 def test_costs_are_on_the_plant_where_it_is_not_the_model():
