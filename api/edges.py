@@ -26,6 +26,7 @@ class EdgeValues:
         self.no_messages: float | None = worth.no_messages
         self.instant: float | None = worth.instant
         self.notices: tuple[str, ...] = worth.notices
+        self.estimated: list[str] = list(worth.estimated)
         self.edges: list[dict[str, Any]] = [
             {ends.get(key, key): value for key, value in asdict(edge).items()}
             | {"estimated": list(edge.estimated)}

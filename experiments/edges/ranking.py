@@ -94,18 +94,19 @@ class Changes:
 
 def quick_costs(
     variants: Variants,
-    extremes: Sequence[Edges],
+    instant: Edges,
     without: Sequence[Edges],
     slower: Sequence[Edges],
     cost: float,
     known_cost: float,
 ) -> list[Cost] | None:
-    """Those of the three lists, in a row. None if the problem itself has no estimate."""
+    """With no edges, `instant`, and the two lists, in a row. None if there are no estimates."""
     (unchanged,) = variants.estimated([variants.problem.edges])
     if unchanged is None:
         return None
     count = len(without)
-    estimates = variants.estimated([*without, *slower])
+    estimates = variants.estimated([*without, *slower, ()])
+    silent = estimates.pop()
     removals = Changes(without, estimates[:count], unchanged, cost, known_cost)
     delays = Changes(slower, estimates[count:], unchanged, cost, known_cost)
 
@@ -117,11 +118,25 @@ def quick_costs(
         return found[: len(others)]
 
     ranked = sorted(range(count), key=lambda k: -removals.at_share(k, 1.0))
-    of_extremes = settle(ranked[:TOP], extremes)
+    # With no edges everything leaks, so that refinement is the longest of all.
+    can_add = silent is not None and not silent.is_exact and _is_forest(variants.problem.edges)
+    of_extremes = settle(ranked[:TOP], [instant] if can_add else [(), instant])
     while contenders := _contenders(removals):
         settle(contenders[:TOP])
     # An estimate above the last of the top only ties with it, so it is cut down to that.
-    return [*of_extremes, *removals.costs(removals.last_of_top()), *delays.costs()]
+    removed = removals.costs(removals.last_of_top())
+    if can_add:
+        rises = [found.value - cost for found in removed if found.value is not None]
+        summed = [Cost(cost + sum(rises), is_estimate=True)]
+        of_extremes = (summed if len(rises) == count else variants.planned([()])) + of_extremes
+    return [*of_extremes, *removed, *delays.costs()]
+
+
+def _is_forest(edges: Edges) -> bool:
+    """Then no edge can stand in for another, so that their worths roughly add up."""
+    import networkx as nx
+
+    return nx.is_forest(nx.Graph([(edge.source, edge.target) for edge in edges]))
 
 
 def _contenders(removals: Changes) -> list[int]:

@@ -40,6 +40,8 @@ class Worth:
     centralized: float | None
     edges: tuple[EdgeValue, ...]
     notices: tuple[str, ...]
+    estimated: tuple[str, ...] = ()
+    """Holds "no_messages" if that is an estimate."""
 
     def describe(self, cost: float | None) -> str:
         if cost is None:
@@ -47,8 +49,9 @@ class Worth:
         return f"{cost:.6g} ({cost / self.cost - 1:+z.2%})" if self.cost else f"{cost:.6g}"
 
     def fields(self) -> list[tuple[str, str]]:
+        mark = f"{ESTIMATE} " if self.estimated else ""
         return [
-            ("no messages", self.describe(self.no_messages)),
+            ("no messages", mark + self.describe(self.no_messages)),
             ("as planned", f"{self.cost:.6g}"),
             ("instant messages", self.describe(self.instant)),
         ]
@@ -74,7 +77,7 @@ def value_edges(
     plan, problem = outlook.planned.plant, own_problem(outlook.planned.plant)
     cost = _cost_to_compare_with(outlook)
     variants, edges = Variants.around(outlook, problem, realization, jobs), problem.edges
-    extremes = [(), tuple(replace(edge, delay=0) for edge in edges)]
+    at_once = tuple(replace(edge, delay=0) for edge in edges)
     without = [edges[:k] + edges[k + 1 :] for k in range(len(edges))]
     slower = [
         (*edges[:k], replace(edge, delay=edge.delay + 1), *edges[k + 1 :])
@@ -82,8 +85,8 @@ def value_edges(
     ]
     costs = None
     if not exact and len(edges) > TOP and variants.are_worth_estimating(2 * len(edges)):
-        costs = quick_costs(variants, extremes, without, slower, cost, plan.known_cost or 0.0)
-    silent, instant, *changed = costs or variants.planned([*extremes, *without, *slower])
+        costs = quick_costs(variants, at_once, without, slower, cost, plan.known_cost or 0.0)
+    silent, instant, *changed = costs or variants.planned([(), at_once, *without, *slower])
     values = []
     for k, edge in enumerate(edges):
         removed, delayed = changed[k], changed[len(edges) + k]
@@ -104,10 +107,10 @@ def value_edges(
     notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
     notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
     notices += variants.notices(outlook)
-    if estimates := sum(found.is_estimate for found in changed):
+    if estimates := sum(found.is_estimate for found in (silent, *changed)):
         notices.append(
-            f"{estimates} of {len(changed)} changes were not planned in full, and their costs are "
-            f"estimates ({ESTIMATE}). Add --exact to plan them all."
+            f"{estimates} of {len(changed) + 2} changes were not planned in full, and their costs "
+            f"are estimates ({ESTIMATE}). Add --exact to plan them all."
         )
     is_beaten = any(c.value is not None and c.value < cost * (1 - 1e-4) for c in changed)
     if is_beaten and not variants.tuned_for and problem.controller is None:
@@ -116,7 +119,13 @@ def value_edges(
             "optimal, and the changed one came closer. Try --realization compact."
         )
     return Worth(
-        cost, silent.value, instant.value, plan.centralized_cost, tuple(values), tuple(notices)
+        cost,
+        silent.value,
+        instant.value,
+        plan.centralized_cost,
+        tuple(values),
+        tuple(notices),
+        ("no_messages",) if silent.is_estimate else (),
     )
 
 

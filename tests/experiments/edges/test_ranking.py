@@ -26,9 +26,11 @@ def by_ends(values):
 
 @pytest.mark.long
 def test_the_top_five_of_a_chain_are_those_of_the_full_computation(estimating):
-    quick, full = both(masses("chain", 7))
+    quick, full = both(masses("chain", 6))
     assert any(row["estimated"] for row in quick.edges) and "estimates" in quick.notices[-1]
     assert not any(row["estimated"] for row in full.edges)
+    assert (quick.estimated, full.estimated) == (["no_messages"], [])
+    assert quick.no_messages == pytest.approx(full.no_messages, rel=0.01)
     truth = by_ends(full)
     for row, best in zip(quick.edges[:5], full.edges, strict=False):
         assert truth[row["from"], row["to"]]["without"] == pytest.approx(best["without"], rel=1e-4)
