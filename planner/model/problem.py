@@ -73,6 +73,19 @@ class Written:
 
 
 @dataclass(frozen=True, eq=False)
+class AddedStates:
+    """The user's states are the first `shown` entries of x. The others stay out of their sight.
+
+    Those that are `known` follow from their own node's past inputs. With `is_measured` the user
+    gave no sensors, so y is their states, perhaps delayed, with no noise.
+    """
+
+    shown: int
+    known: Indices
+    is_measured: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Minimize the expected sum of x'Qx + 2x'Su + u'Ru, plus x'Qf x at the horizon.
 
@@ -120,6 +133,7 @@ class Problem:
     """Both are None, or both have an entry for each input, which may be infinite."""
     Qi: Floats | None = added(format=2)
     """The weight on the running sum of each measured entry's error. It only shapes the gains."""
+    added_states: AddedStates | None = added(format=3)
     state_entries: Entries | None = added(format=1)
     input_entries: Entries | None = added(format=1)
     output_entries: Entries | None = added(format=1)
