@@ -1,4 +1,4 @@
-"""The one way to add states to a problem, and to take them out of what the user sees.
+"""The states that the nodes keep themselves, and the problem that has them too.
 
 A *register* is a state that its node computes from its own measurement, such as the running sum of
 an error. The planner treats it as one more state, which is measured exactly. The node then keeps it
@@ -14,7 +14,8 @@ from ..support.arrays import Floats, Indices, apply, during, join
 from ..support.errors import ProblemError
 from .limits import check_dimensions
 from .names import Entries
-from .problem import Node, Problem
+from .problem import Problem
+from .states import NewStates, padded, with_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,77 +80,41 @@ def _sums(problem: Problem) -> Registers:
 
 
 def _with_registers(problem: Problem, registers: Registers) -> Problem:
-    n, m, p, count = problem.states, problem.inputs, problem.outputs, len(registers.names)
+    n, p, count = problem.states, problem.outputs, len(registers.names)
     C = np.eye(n)[None] if problem.C is None else problem.C
     V = np.zeros((1, 0, 0)) if problem.V is None else problem.V
     noises = V.shape[1]
     size = n + noises + count
-    x, v, r = slice(n), slice(n, n + noises), slice(n + noises, size)
+    v, r = slice(n, n + noises), slice(n + noises, size)
 
-    A = _padded(problem.A, (size, size), len(C))
-    A[:, r, x] = during(registers.of_y @ C, 0, len(A))
-    A[:, r, v] = registers.of_y[:, :noises]
-    A[:, r, r] = registers.of_r
-    Q, Qf = _padded(problem.Q, (size, size)), np.pad(problem.Qf, (0, size - n))
-    Q[:, r, r] = Qf[r, r] = np.diag(registers.weights)
-    W, Sigma0 = _padded(problem.W, (size, size), len(V)), np.pad(problem.Sigma0, (0, size - n))
-    W[:, v, v], Sigma0[v, v] = during(V, 1, len(W)), V[0]
-    disturbance = _padded(problem.disturbance, (size,), max(len(C), len(problem.setpoint)))
-    setpoint = during(problem.setpoint, 0, len(disturbance))
-    disturbance[:, r] = -apply(registers.of_y @ C, 0, setpoint)
-    sensors = _padded(C, (p + count, size))
+    sensors = padded(C, (p + count, size))
     sensors[:, :p, v], sensors[:, p:, r] = np.eye(p, noises), np.eye(count)
+    of_x = np.zeros((len(C), noises + count, size))
+    of_x[:, noises:] = np.hstack([registers.of_y, registers.of_r]) @ sensors
+    setpoint = during(problem.setpoint, 0, max(len(C), len(problem.setpoint)))
+    disturbance = np.pad(-apply(registers.of_y @ C, 0, setpoint), [(0, 0), (noises, 0)])
+    outputs = [problem.describe("output", k) for k in range(p)]
+    names = (*(f"the noise on {name}" for name in outputs[:noises]), *registers.names)
+    owner = join([problem.output_owner[:noises], registers.owner])
+    plain = replace(problem, **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")))
+    larger = with_states(plain, NewStates(names, owner, of_x, disturbance=disturbance))
 
-    nodes, state_entries, output_entries = _larger_layout(problem, registers, noises)
-    return replace(
-        problem,
-        nodes=nodes,
-        state_entries=state_entries,
-        output_entries=output_entries,
-        A=A,
-        B=_padded(problem.B, (size, m)),
-        C=None if problem.C is None else sensors,
-        V=None if problem.C is None else np.zeros((1, p + count, p + count)),
-        Q=Q,
-        Qf=Qf,
-        S=_padded(problem.S, (size, m)),
-        W=W,
-        Sigma0=Sigma0,
-        x0=np.pad(problem.x0, (0, size - n)),
-        setpoint=_padded(problem.setpoint, (size,)),
-        disturbance=disturbance,
-        controller=problem.controller and problem.controller.times(np.eye(p, p + count)),
-        **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")),
-    )
-
-
-def _padded(series: Floats, shape: tuple[int, ...], steps: int = 1) -> Floats:
-    """With zeros after its own entries, and at least so many steps."""
-    extra = [(0, new - old) for new, old in zip(shape, series.shape[1:], strict=True)]
-    return np.pad(during(series, 0, max(len(series), steps)), [(0, 0), *extra])
-
-
-def _larger_layout(
-    problem: Problem, registers: Registers, noises: int
-) -> tuple[tuple[Node, ...], Entries, Entries]:
-    """The nodes, the states and the outputs."""
-    outputs = [problem.describe("output", k) for k in range(problem.outputs)]
-    states = [problem.describe("state", k) for k in range(problem.states)]
-    states += [f"the noise on {name}" for name in outputs[:noises]]
-    state_owner = join([problem.state_owner, problem.output_owner[:noises], registers.owner])
+    Q, Qf, Sigma0 = larger.Q.copy(), larger.Qf.copy(), larger.Sigma0.copy()
+    Q[:, r, r] = Qf[r, r] = np.diag(registers.weights)
+    W = padded(larger.W, (size, size), len(V))
+    W[:, v, v], Sigma0[v, v] = during(V, 1, len(W)), V[0]
     output_owner = join([problem.output_owner, registers.owner])
-    nodes = tuple(
-        replace(
-            node,
-            states=int(np.sum(state_owner == k)),
-            outputs=None if problem.C is None else int(np.sum(output_owner == k)),
-        )
-        for k, node in enumerate(problem.nodes)
-    )
-    return (
-        nodes,
-        Entries((*states, *registers.names), state_owner),
-        Entries((*outputs, *registers.names), output_owner),
+    output_entries = Entries((*outputs, *registers.names), output_owner)
+    larger = replace(larger, Q=Q, Qf=Qf, W=W, Sigma0=Sigma0, output_entries=output_entries)
+    if problem.C is None:
+        return larger
+    counts = np.bincount(output_owner, minlength=len(problem.nodes)).tolist()
+    return replace(
+        larger,
+        nodes=tuple(replace(node, outputs=counts[k]) for k, node in enumerate(larger.nodes)),
+        C=sensors,
+        V=np.zeros((1, p + count, p + count)),
+        controller=problem.controller and problem.controller.times(np.eye(p, p + count)),
     )
 
 

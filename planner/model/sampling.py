@@ -36,23 +36,7 @@ def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
     """
     if is_sparse(model.A):
         return _sample_sparse(model, period, owner, units)
-    from scipy.linalg import expm, matrix_balance
-
-    transition, integral = np.zeros_like(model.A), np.zeros_like(model.A)
-    with np.errstate(all="ignore"):
-        for node in np.unique(owner):
-            own = np.flatnonzero(owner == node)
-            n, place = len(own), (slice(None), own[:, None], own)
-            # The exponential of [[A, I], [0, 0]] holds that of A beside its integral.
-            A = block(model.A, own, own)
-            generator = np.zeros((len(model.A), 2 * n, 2 * n))
-            # In mixed units, the exponential would lose its small entries to the large ones.
-            scale = matrix_balance(np.abs(A).max(axis=0), permute=False, separate=True)[1][0]
-            generator[:, :n, :n], generator[:, :n, n:] = rescaled(A, scale, scale), np.eye(n)
-            both = np.split(expm(period * generator)[:, :n], 2, axis=2)
-            transition[place], integral[place] = (rescaled(M, 1 / scale, 1 / scale) for M in both)
-    if not largest(transition) < 1e100:
-        raise InputError(_OVERFLOW)
+    transition, integral = flow(model.A, period, owner)
     steps = max(len(integral), len(model.disturbance))
     disturbance = during(model.disturbance, 0, steps)
     return replace(
@@ -62,6 +46,52 @@ def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
         G=None if model.G is None else integral @ model.G,
         disturbance=apply(integral, 0, disturbance),
     )
+
+
+def flow(A: Floats, time: float, owner: Indices) -> tuple[Floats, Floats]:
+    """The series of exp(A time) and of its integral from 0, for each owner's own block of A."""
+    from scipy.linalg import expm, matrix_balance
+
+    transition, integral = np.zeros_like(A), np.zeros_like(A)
+    with np.errstate(all="ignore"):
+        for node in np.unique(owner):
+            own = np.flatnonzero(owner == node)
+            n, place = len(own), (slice(None), own[:, None], own)
+            # The exponential of [[A, I], [0, 0]] holds that of A beside its integral.
+            own_A = block(A, own, own)
+            generator = np.zeros((len(A), 2 * n, 2 * n))
+            # In mixed units, the exponential would lose its small entries to the large ones.
+            scale = matrix_balance(np.abs(own_A).max(axis=0), permute=False, separate=True)[1][0]
+            generator[:, :n, :n], generator[:, :n, n:] = rescaled(own_A, scale, scale), np.eye(n)
+            both = np.split(expm(time * generator)[:, :n], 2, axis=2)
+            transition[place], integral[place] = (rescaled(M, 1 / scale, 1 / scale) for M in both)
+    if not largest(transition) < 1e100:
+        raise InputError(_OVERFLOW)
+    return transition, integral
+
+
+def in_steps(time: float, period: float) -> tuple[int, float]:
+    """Whole steps, and a fraction of one from 0. Within rounding of a whole step, it is whole."""
+    steps = time / period
+    if math.isclose(steps, round(steps), rel_tol=1e-9, abs_tol=1e-9):
+        return round(steps), 0.0
+    return math.floor(steps), steps % 1
+
+
+def sample_path(A: Floats, b: Floats, period: float, delay: float) -> tuple[Floats, Floats]:
+    """dx/dt = Ax + b u(t - delay) as x⁺ = transition x + the sum of taps[k] u(t - k), exactly.
+
+    `A` is one matrix and `b` a vector. The last tap is the last that is not zero.
+    """
+    whole, fraction = in_steps(delay, period)
+    one_owner = np.zeros(len(A), np.intp)
+    transition, integral = flow(A[None], period, one_owner)
+    taps = np.zeros((whole + 1 + (fraction > 0), len(A)))
+    # The newer input acts for the end of the step, and the one before it until then.
+    taps[whole] = flow(A[None], (1 - fraction) * period, one_owner)[1][0] @ b
+    if fraction:
+        taps[-1] = integral[0] @ b - taps[whole]
+    return transition[0], taps
 
 
 def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -> Model:

@@ -1,0 +1,120 @@
+"""The one way to add states to a problem. They come after those that it has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..support.arrays import Floats, Indices, during, join
+from .names import Entries
+from .problem import AddedStates, Model, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class NewStates:
+    """z⁺ = of_x [x; z] + of_u u + disturbance, each a series. None stands for zero."""
+
+    names: tuple[str, ...]
+    owner: Indices
+    of_x: Floats | None = None
+    of_u: Floats | None = None
+    disturbance: Floats | None = None
+
+
+def with_states(problem: Problem, new: NewStates) -> Problem:
+    """The dense problem with these states too, in its model, its `truth` and its `exact` alike.
+
+    They start at 0, move no other state, and have no cost and no noise. No row of C sees them, but
+    without a C they are part of y like any state.
+    """
+    problem, count = problem.as_dense(), len(new.names)
+    size, owner = problem.states + count, join([problem.state_owner, new.owner])
+    names = [problem.describe("state", k) for k in range(problem.states)]
+    counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
+    controller = problem.controller
+    if controller is not None and problem.C is None:
+        controller = controller.times(np.eye(problem.states, size))
+    model = _larger(problem.model, new)
+    return replace(
+        problem,
+        nodes=tuple(replace(node, states=counts[k]) for k, node in enumerate(problem.nodes)),
+        state_entries=Entries((*names, *new.names), owner),
+        A=model.A,
+        B=model.B,
+        G=model.G,
+        disturbance=model.disturbance,
+        truth=problem.truth and _larger(problem.truth, new),
+        exact=problem.exact and _larger(problem.exact, new),
+        C=None if problem.C is None else padded(problem.C, (problem.outputs, size)),
+        Q=padded(problem.Q, (size, size)),
+        S=padded(problem.S, (size, problem.inputs)),
+        W=padded(problem.W, (size, size)),
+        Qf=np.pad(problem.Qf, (0, count)),
+        Sigma0=np.pad(problem.Sigma0, (0, count)),
+        x0=np.pad(problem.x0, (0, count)),
+        setpoint=padded(problem.setpoint, (size,)),
+        Qi=problem.Qi if problem.Qi is None or problem.C is not None else _pad(problem.Qi, count),
+        controller=controller,
+    )
+
+
+def with_hidden_states(problem: Problem, new: NewStates, *, are_known: bool) -> Problem:
+    """Likewise, but out of the user's sight and out of y. See `AddedStates`."""
+    is_measured = problem.C is None
+    added = problem.added_states or AddedStates(problem.states, join([]), is_measured)
+    if are_known:
+        places = problem.states + np.arange(len(new.names))
+        added = replace(added, known=join([added.known, places]))
+    return replace(with_states(with_sensors(problem), new), added_states=added)
+
+
+def with_sensors(problem: Problem) -> Problem:
+    """The same problem with a C and a V, which are I and 0 where it measures its states."""
+    if problem.C is not None:
+        return problem
+    n = problem.states
+    names = tuple(problem.describe("state", k) for k in range(n))
+    return replace(
+        problem,
+        nodes=tuple(replace(node, outputs=node.states) for node in problem.nodes),
+        output_entries=Entries(names, problem.state_owner),
+        C=np.eye(n)[None],
+        V=np.zeros((1, n, n)),
+    )
+
+
+def with_each_model(problem: Problem, change: Callable[[Model], Model]) -> Problem:
+    """With that change in its model, its `truth` and its `exact`."""
+    return replace(
+        problem.with_model(change(problem.model)),
+        truth=problem.truth and change(problem.truth),
+        exact=problem.exact and change(problem.exact),
+    )
+
+
+def padded(series: Floats, shape: tuple[int, ...], steps: int = 1) -> Floats:
+    """A copy with zeros after its own entries, and at least so many steps."""
+    extra = [(0, new - old) for new, old in zip(shape, series.shape[1:], strict=True)]
+    return np.pad(during(series, 0, max(len(series), steps)), [(0, 0), *extra])
+
+
+def _pad(vector: Floats, count: int) -> Floats:
+    return np.pad(vector, (0, count))
+
+
+def _larger(model: Model, new: NewStates) -> Model:
+    n, count = model.A.shape[1], len(new.names)
+
+    def with_rows(series: Floats, rows: Floats | None, *columns: int) -> Floats:
+        larger = padded(series, (n + count, *columns), 1 if rows is None else len(rows))
+        if rows is not None:
+            larger[:, n:] = during(rows, 0, len(larger))
+        return larger
+
+    return Model(
+        A=with_rows(model.A, new.of_x, n + count),
+        B=with_rows(model.B, new.of_u, model.B.shape[2]),
+        disturbance=with_rows(model.disturbance, new.disturbance),
+        x0=None if model.x0 is None else _pad(model.x0, count),
+        G=None if model.G is None else with_rows(model.G, None, model.G.shape[2]),
+    )
