@@ -12,8 +12,9 @@ import numpy as np
 from ..experiments.report.marks import FIGURE_FORMATS, FigureFormat
 from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
-from ..experiments.run.trace import Trace, signal_letters, signal_names
+from ..experiments.run.trace import Trace, trace_table
 from ..experiments.sweep.tabulation import describe_points
+from ..planner.model.sight import Sight
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from .display import html_table
@@ -32,6 +33,7 @@ class Run:
     def __init__(self, folder: RunFolder, is_saved: bool = True) -> None:
         self._folder, self._summary = folder, folder.summary()
         summary = self._summary
+        self._sight = Sight(folder.plant.problem)
         self.folder: Path | None = folder.path if is_saved and folder.has_trace else None
         self.status: Literal["done", "diverged", "failed", "interrupted"] = summary.status
         self.message: str = summary.message
@@ -56,8 +58,8 @@ class Run:
 
     @property
     def x(self) -> Floats:
-        """One row for each step, and one more."""
-        return self._trace.x
+        """One row for each step, and one more. A model given as `transfer` has no columns."""
+        return self._sight.cut("x", self._trace.x)
 
     @property
     def u(self) -> Floats:
@@ -65,7 +67,7 @@ class Run:
 
     @property
     def w(self) -> Floats:
-        return self._trace.w
+        return self._sight.cut("w", self._trace.w)
 
     @property
     def y(self) -> Floats:
@@ -81,15 +83,10 @@ class Run:
     def to_frame(self) -> Any:
         """A pandas DataFrame of x, u, w and any y by step. Its last row has only x."""
         pandas, problem = require("pandas", "to_frame"), self._folder.plant.problem
-        letters = signal_letters(problem)
-        rest = np.pad(
-            np.hstack([getattr(self, letter) for letter in letters[1:]]),
-            ((0, 1), (0, 0)),
-            constant_values=np.nan,
-        )
-        columns = [name for letter in letters for name in signal_names(problem, letter)]
+        columns, x, rest = trace_table(problem, self._trace)
+        rest = np.pad(rest, ((0, 1), (0, 0)), constant_values=np.nan)
         return pandas.DataFrame(
-            np.hstack([self.x, rest]),
+            np.hstack([x, rest]),
             columns=columns,
             index=self._trace.first + np.arange(len(self.x)),
         ).rename_axis("step")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
 from ...planner.pricing.misses.result import NetworkCost
 from ...planner.support.progress import tracked
 from ..outlook import describe_price
-from ..run.trace import signal_names
 from .contenders import TUNED, TUNED_PLAN, YOURS, Contender
 from .rows import Row, assess
 from .verdict import verdict
@@ -70,7 +70,7 @@ class Findings:
             columns["loss limit"] = _limit
         if problem.inputs:
             entry = self._busiest_input()
-            name = signal_names(problem, "u")[entry]
+            name = Sight(problem).names("u")[entry]
             columns[f"peak {name}"] = lambda row: _peak(row, entry)
         columns["floats"] = lambda row: f"{row.floats_per_step:,}"
 

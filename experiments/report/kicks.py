@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
 from ...planner.plan import Plan
 from ...planner.support.arrays import Floats, apply
 from ...planner.support.errors import InputError
 from ..comparison.comparing import Findings
 from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
-from ..run.trace import signal_names
 from .canvas import GREY, Clock, new_figure, short
-from .loop import FEWEST_STEPS, response_to
+from .loop import FEWEST_STEPS, Kick, input_kick, kicked_node, response_to
 
 # Curves often coincide, so those drawn later are thinner or broken.
 LOOKS: dict[str, dict[str, Any]] = {
@@ -42,17 +42,20 @@ class Response:
 
 def kicks_figure(findings: Findings) -> Figure:
     problem = findings.problem
-    entry, kick = choose_kick(problem)
-    responses = _responses(findings, kick)
+    sight, kick = Sight(problem), choose_kick(problem)
+    responses = _responses(findings, kick.x)
     held = [one for one in responses if one.is_stable] or responses
-    states, inputs = signal_names(problem, "x"), signal_names(problem, "u")
+    letter = "x" if problem.shown_states else "y"
+    names, inputs = sight.names(letter), sight.names("u")
     panels = []
-    reach = np.max([np.abs(one.x).max(axis=0) for one in held], axis=0) / problem.units.x
-    is_near = problem.state_owner == problem.state_owner[entry]
-    for moved in (reach * is_near, reach * ~is_near):
+    units = sight.cut(letter, getattr(problem.units, letter))
+    reach = np.max([np.abs(sight.from_states(letter, one.x)).max(axis=0) for one in held], axis=0)
+    is_near = sight.owner(letter) == sight.owner(kick.letter)[kick.entry]
+    for moved in (reach / units * is_near, reach / units * ~is_near):
         if moved.any():
             most = int(moved.argmax())
-            panels.append((states[most], [one.x[:, most] for one in responses], "default"))
+            curves = [sight.from_states(letter, one.x)[:, most] for one in responses]
+            panels.append((names[most], curves, "default"))
     if problem.inputs:
         effort = np.max([np.abs(one.u).max(axis=0) for one in held], axis=0) / problem.units.u
         used = int(effort.argmax())
@@ -66,7 +69,7 @@ def kicks_figure(findings: Findings) -> Figure:
     for axes, (label, curves, style) in zip(charts, panels, strict=True):
         _draw(axes, clock, responses, curves, style)
         axes.set_ylabel(short(label, 24))
-    kicked = f"{kick[entry]:g} to {short(states[entry])}"
+    kicked = f"{kick.size:g} to {short(sight.names(kick.letter)[kick.entry])}"
     title = f"After a kick of {kicked}, with no noise, misses or limits"
     charts[0].set_title(title, loc="left", size=10)
     charts[-1].set_xlabel(clock.label)
@@ -79,20 +82,22 @@ def kicks_figure(findings: Findings) -> Figure:
     return figure
 
 
-def choose_kick(problem: Problem) -> tuple[int, Floats]:
+def choose_kick(problem: Problem) -> Kick:
     """A typical step of noise on one state, with what that noise does to the others.
 
     The costs say nothing about a kick that no noise could give, so it would not illustrate them.
     """
+    if not problem.shown_states:
+        return input_kick(problem)
+    sight = Sight(problem)
     W = problem.W[0] if problem.W[0].any() else problem.Sigma0
-    if not W.any():
+    if not sight.cut("x", np.diag(W)).any():
         W = np.diag(problem.units.x**2)
-    spread = np.sqrt(np.diag(W).clip(0))
-    shaken = np.unique(problem.state_owner[spread > 0])
-    # A small network is kicked at its head, since news may flow one way only.
-    node = shaken[len(shaken) // 2] if len(shaken) > 10 else shaken[0]
-    entry = int(np.argmax(spread / problem.units.x * (problem.state_owner == node)))
-    return entry, float(f"{spread[entry]:.1g}") * W[:, entry] / W[entry, entry]
+    spread = np.sqrt(sight.cut("x", np.diag(W)).clip(0))
+    is_near = sight.owner("x") == kicked_node(sight.owner("x")[spread > 0])
+    entry = int(np.argmax(spread / sight.cut("x", problem.units.x) * is_near))
+    size = float(f"{spread[entry]:.1g}")
+    return Kick("x", entry, size, size * W[:, entry] / W[entry, entry])
 
 
 def _responses(findings: Findings, kick: Floats) -> list[Response]:

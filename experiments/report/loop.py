@@ -1,5 +1,7 @@
 """How a plan's closed loop behaves: its poles, and its response to a kick."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -7,11 +9,13 @@ from ...planner.filter import in_natural_units
 from ...planner.gains.information import build_information_graph
 from ...planner.gains.theorem import solve_self_loop
 from ...planner.model.extension import extend
+from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
 from ...planner.model.topology import build_topology
 from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.central import CentralLoop
 from ...planner.realization.wiring import Wiring
-from ...planner.support.arrays import Floats, at, block, diagonal
+from ...planner.support.arrays import Floats, Indices, at, block, diagonal
 from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
@@ -50,14 +54,46 @@ def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     return figure
 
 
-def kick_response(plan: Plan) -> tuple[int, float, Floats, Floats]:
-    """The state that is kicked, by how much, and the rows of x and u until they have faded."""
+@dataclass(frozen=True, eq=False)
+class Kick:
+    """The first state `x`, which a push of `size` on one of the user's entries gives."""
+
+    letter: str
+    entry: int
+    size: float
+    x: Floats
+
+
+def kicked_node(owners: Indices) -> int:
+    """A small network is kicked at its head, since news may flow one way only."""
+    nodes = np.unique(owners)
+    return int(nodes[len(nodes) // 2] if len(nodes) > 10 else nodes[0])
+
+
+def input_kick(problem: Problem) -> Kick:
+    """For a model with no states of the user's: one step of a typical noise on one input."""
+    G, W = problem.G, problem.source_W
+    assert G is not None and W is not None
+    spread = np.sqrt(diagonal(W)) * G[0].any(axis=0)
+    if not spread.any():
+        spread = problem.units.u * G[0].any(axis=0)
+    node = kicked_node(problem.input_owner[spread > 0])
+    entry = int(np.argmax(spread / problem.units.u * (problem.input_owner == node)))
+    size = float(f"{spread[entry]:.1g}")
+    return Kick("u", entry, size, size * G[0][:, entry])
+
+
+def kick_response(plan: Plan) -> tuple[Kick, Floats, Floats]:
+    """With the rows of x and u until they have faded."""
     problem = plan.plant.problem
-    owners = np.unique(problem.state_owner)
-    # A small network is kicked at its head, since news may flow one way only.
-    entry = int(np.argmax(problem.state_owner == owners[len(owners) // 2 * (len(owners) > 10)]))
-    size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
-    return entry, size, *response_to(plan, size * (np.arange(problem.states) == entry))
+    if problem.shown_states:
+        owner = Sight(problem).owner("x")
+        entry = int(np.argmax(owner == kicked_node(owner)))
+        size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
+        kick = Kick("x", entry, size, size * (np.arange(problem.states) == entry))
+    else:
+        kick = input_kick(problem)
+    return kick, *response_to(plan, kick.x)
 
 
 def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Floats, Floats]:
@@ -72,7 +108,10 @@ def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Flo
         peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))
         first = first or cost
         has_grown = not plan.plant.is_stable and cost > GROWN * first
-        has_faded = t >= FEWEST_STEPS and cost <= FADED * peak
+        # A kick may cost nothing until it has passed the dead times.
+        has_faded = (
+            t >= FEWEST_STEPS + problem.states - problem.shown_states and cost <= FADED * peak
+        )
         if steps is None and (has_grown or has_faded):
             break
     return np.array(x), np.array(u)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...planner.model.limits import MOST_NODES, MOST_SIGNALS
+from ...planner.model.sight import NOUNS
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields
 from ...planner.plan import PlantPlan
 from ...planner.storage import load_plan
@@ -37,10 +38,12 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         page.section("If a link dies", "The other links go on missing packets as before.")
         page.table(*outlook.dead_link_table())
     if whole:
-        entry, size, x, u = loop.kick_response(whole)
+        kick, x, u = loop.kick_response(whole)
         figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
+        kicked = problem.describe(NOUNS[kick.letter], kick.entry)
+        when = "At the start" if kick.letter == "x" else "For one step"
         remark = (
-            f"At the start, {problem.describe('state', entry)} is off by {size:g}, and no node "
+            f"{when}, {kicked} is off by {kick.size:g}, and no node "
             "expects it. These are deviations, with no other noise and no limits."
         )
         page.figure("kick", "Response to a kick", figure, remark)

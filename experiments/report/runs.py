@@ -12,7 +12,7 @@ from ...planner.signals.feedforward import transient_costs
 from ...planner.support.ownership import Changes
 from ..run.folder import RunFolder, Summary
 from ..run.summary import summary_fields, summary_title
-from ..run.trace import Trace, signal_letters, signal_names
+from ..run.trace import Trace, trace_table
 from ..spreadsheet import write_csv
 from . import links
 from .canvas import MOST_POINTS, Clock, legend, log_scale, new_figure
@@ -25,7 +25,7 @@ def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
     match kind:
         case "signals":
             targets = plan.problem.targets(trace.first, len(trace.x))
-            return signals_figure(plan.problem, trace.x, trace.u, clock, targets)
+            return signals_figure(plan.problem, trace.x, trace.u, clock, targets, trace.first)
         case "cost":
             has_expectation = not run.record.settings.is_noise_given
             return _cost_figure(plan, trace, clock, has_expectation, run.summary().network_cost)
@@ -42,7 +42,8 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     if len(trace.u):
         remark = "One run scatters around the expected cost."
         page.figure("cost", "Running cost", run_figure("cost", run, trace), remark)
-    page.figure("signals", "States and inputs", run_figure("signals", run, trace), "")
+    title = "States and inputs" if plan.problem.shown_states else "Outputs and inputs"
+    page.figure("signals", title, run_figure("signals", run, trace), "")
     page.section("Links", "A packet is missed if it is lost, or comes after its deadline.")
     page.table(*links.network_table(plan, run.record.settings.network, trace))
     remark = "The slowest links, and the rest together. latencies.csv has every packet."
@@ -117,11 +118,9 @@ def _cost_figure(
 
 
 def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace, on_late: Policy) -> None:
-    letters = signal_letters(plan.problem)
-    names = [name for letter in letters for name in signal_names(plan.problem, letter)]
-    rest = np.hstack([getattr(trace, letter) for letter in letters[1:]])
+    names, states, rest = trace_table(plan.problem, trace)
     # The last state has no input or noise beside it.
-    pairs = zip_longest(trace.x, rest, fillvalue=np.full(rest.shape[1], None))
+    pairs = zip_longest(states, rest, fillvalue=np.full(rest.shape[1], None))
     rows = ([t, *x.tolist(), *more.tolist()] for t, (x, more) in enumerate(pairs, trace.first))
     write_csv(changes, folder / "trace.csv", ["step", *names], rows)
 

@@ -1,4 +1,4 @@
-"""States and inputs against time: an axis for each kind of signal."""
+"""States, outputs and inputs against time: an axis for each kind of signal."""
 
 import re
 from collections import Counter, defaultdict
@@ -10,17 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...planner.model.problem import Problem
+from ...planner.model.sight import NOUNS, Sight
 from ...planner.support.arrays import Floats
-from ..run.trace import signal_names
 from .canvas import MOST_POINTS, Clock, legend, new_figure, short
 
 MOST_KINDS, MOST_LINES, MOST_ROWS = 6, 10, 40
 
 
-def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
+def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
     """Entries are of one kind if their names differ only in the node, or else by their place."""
-    owner, entries = getattr(problem, f"{noun}_owner").tolist(), getattr(problem, f"{noun}_entries")
-    sizes, names = Counter(owner), entries.names if entries else ()
+    sight, noun = Sight(problem), NOUNS[letter]
+    owner = sight.owner(letter).tolist()
+    sizes, names = Counter(owner), sight.given_names(letter)
 
     def stem(entry: int) -> str:
         node = re.escape(problem.nodes[owner[entry]].name)
@@ -51,28 +52,39 @@ def kinds_of(problem: Problem, noun: str) -> dict[str, list[int]]:
 
 
 def signals_figure(
-    problem: Problem, x: Floats, u: Floats, clock: Clock, targets: Floats | None = None
+    problem: Problem,
+    x: Floats,
+    u: Floats,
+    clock: Clock,
+    targets: Floats | None = None,
+    first: int = 0,
 ) -> Figure:
     """`targets` has the set points of x and u side by side. Without it, these are deviations."""
+    sight = Sight(problem)
+
+    def shown(letter: str, x: Floats, u: Floats) -> Floats:
+        return u if letter == "u" else sight.from_states(letter, x, first)
+
     panels = [
         (letter, title, entries)
-        for letter, noun in (("x", "state"), ("u", "input"))
-        for title, entries in kinds_of(problem, noun).items()
+        for letter in sight.plotted + "u"
+        for title, entries in kinds_of(problem, letter).items()
     ]
     figure, axes = new_figure(rows=len(panels), height=0.5 + 1.65 * len(panels))
     for chart, (letter, title, entries) in zip(axes, panels, strict=True):
-        values = (x if letter == "x" else u)[:, entries]
+        values = shown(letter, x, u)[:, entries]
         if targets is None and len(entries) > MOST_ROWS:
             # A kick stays near its node, and would be lost in a map of them all.
             moved = np.sort(np.abs(values).max(axis=0).argsort()[-MOST_ROWS:])
             values, entries = values[:, moved], [entries[k] for k in moved]
             title += ", where it moves most"
-        owner = (problem.state_owner if letter == "x" else problem.input_owner)[entries]
-        columns = np.add(entries, problem.states if letter == "u" else 0)
-        wanted = np.zeros_like(values) if targets is None else targets[: len(values), columns]
+        owner = sight.owner(letter)[entries]
+        wanted = np.zeros_like(values)
+        if targets is not None:
+            wanted = shown(letter, *np.hsplit(targets[: len(values)], [problem.states]))[:, entries]
         names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:
-            names = list(map(signal_names(problem, letter).__getitem__, entries))
+            names = list(map(sight.names(letter).__getitem__, entries))
         if len(entries) > MOST_LINES:
             error = " less its set point" if wanted.any() else ""
             _draw_map(figure, chart, clock, values - wanted, names, f"{short(title)}{error}")

@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from ...agents.plant.journal import FILES, OUTAGES, segment_file
 from ...agents.settings import Settings, lacks_stand_ins
 from ...broker.machine import Outage, Outcome, Status
@@ -26,7 +24,7 @@ from ...planner.support.records import format_of, from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from .measures import measure
 from .space import check_fits_on_disk, kept_steps
-from .trace import JournalReader, Trace, read_journal, segment_starts, steps_in
+from .trace import JournalReader, Trace, load_trace, read_journal, segment_starts, steps_in
 
 # Format 2 is that of a run without an end, whose trace need not begin at step 0,
 # and of one on noise that was given. Format 3 is that of `on_late: estimate`.
@@ -114,7 +112,7 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL):
             require_ours(path / name, never_ours)
-        version = max(format_of(settings), 3 if plant.steps else 1)
+        version = max(format_of(settings), 3 if plant.steps or plant.problem.added_states else 1)
         folder = cls(path, plant, RunRecord(version, transport, settings))
         folder._is_new = is_new
         with changing() as changes:
@@ -226,10 +224,7 @@ class RunFolder:
                     raise InputError(f"The run in {self.path} never began, so it has no trace.")
                 return journal.trace()
         try:
-            with np.load(self.path / TRACE_FILE, allow_pickle=False) as arrays:
-                stored = {name: arrays[name] for name in ("x", "u", "w", "misses", "latencies")}
-                y = arrays["y"] if "y" in arrays else stored["x"][:-1]
-                return Trace(**stored, y=y, first=self.record.summary.first_step)
+            return load_trace(self.path / TRACE_FILE, self.record.summary.first_step)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path / TRACE_FILE} cannot be read ({error}).") from None
 

@@ -3,13 +3,13 @@
 from dataclasses import asdict
 
 from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
 from ...planner.overview import cost_fields
 from ...planner.pricing.misses.result import NetworkCost
 from ...planner.signals.feedforward import mean_transient
 from ...scenarios.units import format_time
 from ..outlook import network_cost_field
 from .folder import RunFolder, Summary
-from .trace import signal_names
 
 UNSETTLED, MOST_LINES = 0.1, 6
 
@@ -79,7 +79,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
 
 def _input_fields(problem: Problem, summary: Summary) -> list[tuple[str, str]]:
     """With many inputs, those that were clipped most or went furthest."""
-    names, peaks, shares = signal_names(problem, "u"), summary.input_peaks, summary.clipped_shares
+    names, peaks, shares = Sight(problem).names("u"), summary.input_peaks, summary.clipped_shares
     order = sorted(range(len(peaks)), key=lambda k: (-shares[k], -peaks[k] / problem.units.u[k]))
     entries = [
         f"{names[k]} {peaks[k]:.3g}" + (f" ({shares[k]:.1%} clipped)" if problem.has_limits else "")

@@ -13,12 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.plant.journal import FILES, segment_file
-from ...planner.model.names import made_up_names
 from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError
 
 CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
+# In trace.npz, what belongs to the added states has this before its letter.
+ADDED = "added_"
+
+ChunkedArray = tuple[str, str, tuple[int, int], Iterable[np.ndarray]]
+"""A name, a type, a shape and the rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +40,22 @@ class Trace:
     """The step of the first row, which is later than 0 where only a tail was kept."""
 
 
-def signal_letters(problem: Problem) -> str:
-    return "xuw" if problem.C is None else "xuwy"
+def trace_table(problem: Problem, trace: Trace) -> tuple[list[str], Floats, Floats]:
+    """The user's signals: all their names, the rows of x, and those of the rest."""
+    sight = Sight(problem)
+    names = [name for letter in sight.recorded for name in sight.names(letter)]
+    x, *rest = (sight.cut(letter, getattr(trace, letter)) for letter in sight.recorded)
+    return names, x, np.hstack(rest)
 
 
-def signal_names(problem: Problem, letter: str) -> list[str]:
-    """The user's own, with the letter around one that an earlier signal has too."""
-    if letter == "w" and problem.G is not None:
-        return [f"w[{k + 1}]" for k in range(problem.noises)]
-    noun = {"u": "input", "y": "output"}.get(letter, "state")
-    if (entries := getattr(problem, f"{noun}_entries")) is None:
-        nodes = [node.name for node in problem.nodes]
-        return made_up_names(letter, nodes, getattr(problem, f"{noun}_owner"))
-    earlier = (problem.state_entries, problem.input_entries)[: "xuwy".index(letter)]
-    taken = {"step"} | {name for other in earlier if other for name in other.names}
-    return [f"{letter}[{name}]" if name in taken else name for name in entries.names]
+def load_trace(file: Path, first: int) -> Trace:
+    with np.load(file, allow_pickle=False) as arrays:
+        stored = {name: arrays[name] for name in ("x", "u", "w", "misses", "latencies")}
+        for letter in "xw":
+            if ADDED + letter in arrays:
+                stored[letter] = np.hstack([stored[letter], arrays[ADDED + letter]])
+        y = arrays["y"] if "y" in arrays else stored["x"][:-1]
+    return Trace(**stored, y=y, first=first)
 
 
 def step_width(problem: Problem) -> int:
@@ -95,14 +101,24 @@ class JournalReader:
     def save(self, target: BinaryIO) -> None:
         """Write a NumPy archive without ever holding a whole array."""
         with zipfile.ZipFile(target, "w") as archive:
-            for name, kind, shape, chunks in self._arrays():
+            for name, kind, shape, chunks in self._stored_arrays():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                     header = {"descr": kind, "fortran_order": False, "shape": shape}
                     np.lib.format.write_array_header_1_0(file, header)
                     for chunk in chunks:
                         file.write(chunk.tobytes())
 
-    def _arrays(self) -> Iterator[tuple[str, str, tuple[int, int], Iterable[np.ndarray]]]:
+    def _stored_arrays(self) -> Iterator[ChunkedArray]:
+        """The user's entries under their letters, and the added ones apart."""
+        sight = Sight(self._problem)
+        for name, kind, (rows, width), chunks in self._arrays():
+            own = sight.count(name) if name in ("x", "w") else width
+            yield name, kind, (rows, own), (chunk[:, :own] for chunk in chunks)
+            if own < width:
+                again = next(array[-1] for array in self._arrays() if array[0] == name)
+                yield ADDED + name, kind, (rows, width - own), (chunk[:, own:] for chunk in again)
+
+    def _arrays(self) -> Iterator[ChunkedArray]:
         n, m = self._problem.states, self._problem.inputs
         states = (x[1:] if k else x for k, (x, *_) in enumerate(self.chunks()))
         yield "x", "<f8", (self.steps + 1, n), states

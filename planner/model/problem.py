@@ -203,6 +203,10 @@ class Problem:
         return self.A.shape[-1]
 
     @property
+    def shown_states(self) -> int:
+        return self.states if self.added_states is None else self.added_states.shown
+
+    @property
     def inputs(self) -> int:
         return self.B.shape[-1]
 

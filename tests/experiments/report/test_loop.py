@@ -22,7 +22,7 @@ def test_the_poles_and_the_kick_are_those_of_the_compiled_loop(source):
     loop = control.feedback(plant, plan.to_statespace(), sign=+1)
     slowest = np.abs(loop.poles()).max()
     assert np.abs(closed_loop_poles(plan._plant)).max() == pytest.approx(slowest, rel=1e-6)
-    entry, size, x, _ = kick_response(plan._plan)
+    kick, x, _ = kick_response(plan._plan)
     after = np.linalg.matrix_power(loop.A, 5)[: x.shape[1], entry] * size
     assert x[5] == pytest.approx(after, abs=1e-10)
 
@@ -36,7 +36,7 @@ def test_neighbours_are_drawn_closer_than_all_others(shape, count):
 
 
 def test_signals_are_sorted_into_kinds_by_their_names_or_their_places():
-    kinds = kinds_of(zetanet.load("platoon")._scenario.problem, "state")
+    kinds = kinds_of(zetanet.load("platoon")._scenario.problem, "x")
     assert kinds == {
         "speed": [0],
         "acceleration": [1, 4, 7, 10],
@@ -44,4 +44,4 @@ def test_signals_are_sorted_into_kinds_by_their_names_or_their_places():
         "relative speed": [3, 6, 9],
     }
     unnamed = zetanet.Problem(**beyond("position-sensors"))._scenario.problem
-    assert list(kinds_of(unnamed, "state")) == ["state 1", "state 2"]
+    assert list(kinds_of(unnamed, "x")) == ["state 1", "state 2"]
