@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planner.model.names import Entries
+from ..planner.model.sight import Sight
 from ..planner.plan import Plan
 from ..planner.realization.wiring import Wiring, count_registers
 from ..planner.support.errors import InputError
@@ -31,18 +31,19 @@ def to_statespace(plan: Plan) -> Any:
     wiring = Wiring(plan, len(columns))
     wiring.registers[:] = columns[:size]
     outputs = wiring.step(0, columns[size:])
-    measured = problem.state_entries if problem.C is None else problem.output_entries
+    sight = Sight(problem)
     return control.ss(
         *np.hsplit(wiring.registers, [size]),
         *np.hsplit(outputs, [size]),
         dt=problem.sampling_period or True,
-        inputs=_labels(measured, "x" if problem.C is None else "y", problem.outputs),
-        outputs=_labels(problem.input_entries, "u", problem.inputs),
+        inputs=_labels(sight, "x" if sight.y_is_x else "y"),
+        outputs=_labels(sight, "u"),
         states=[f"memory[{k}]" for k in range(size)],
     )
 
 
-def _labels(entries: Entries | None, letter: str, count: int) -> list[str]:
+def _labels(sight: Sight, letter: str) -> list[str]:
     """python-control allows no dot in a signal's name."""
-    names = [name.replace(".", "_") for name in entries.names] if entries else []
+    count = sight.count(letter)
+    names = [name.replace(".", "_") for name in sight.given_names(letter)]
     return names if len(set(names)) == count else [f"{letter}[{k}]" for k in range(count)]

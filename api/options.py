@@ -12,6 +12,7 @@ import numpy as np
 
 from ..broker.mqtt.address import Broker, parse_broker
 from ..planner.model.problem import Problem
+from ..planner.model.sight import Sight
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 
@@ -66,20 +67,22 @@ def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[F
     start, quiet = problem.start_error[None], repeat(np.zeros((1, problem.noises)))
     if w is None or (np.isscalar(w) and w in (0, "none")):
         return chain([start], quiet), steps
-    axis = Axis.of([problem.noises], "noises")
+    sight = Sight(problem)
+    count = sight.count("w")
+    axis = Axis.of([count], "noises")
     if problem.G is None:
-        nodes, entries = problem.nodes, problem.state_entries
         axis = replace(
-            Axis.of([node.states for node in nodes], "states"),
-            node_names=tuple(node.name for node in nodes),
-            names=entries.names if entries else (),
-            order=problem.state_owner.argsort(kind="stable"),
+            Axis.of(sight.per_node("x"), "states"),
+            node_names=tuple(node.name for node in problem.nodes),
+            names=sight.given_names("x"),
+            order=sight.owner("x").argsort(kind="stable"),
         )
     rows = MatrixReader(Path(), problem.sampling_period).signal(("w",), w, axis, is_series=True)
-    rows = rows[:, None] if rows.ndim == 1 and problem.noises == 1 else rows
-    if rows.shape[1:] != (problem.noises,) or not len(rows):
+    rows = rows[:, None] if rows.ndim == 1 and count == 1 else rows
+    if rows.shape[1:] != (count,) or not len(rows):
         raise InputError(
-            f"w has the shape {rows.shape}. Give a row of {problem.noises} numbers for each step, "
+            f"w has the shape {rows.shape}. Give a row of {count} numbers for each step, "
             "or w=None for no noise."
         )
+    rows = np.pad(rows, ((0, 0), (0, problem.noises - count)))
     return chain([start, rows], quiet), steps or len(rows)

@@ -16,6 +16,7 @@ from ..experiments.sources import own_problem, store_plan
 from ..planner import plan as parts
 from ..planner.model.limits import check_dimensions
 from ..planner.model.offers import parse_price
+from ..planner.model.sight import Sight
 from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Policy
 from ..planner.overview import ON_PERFECT_LINKS, overview
@@ -126,6 +127,11 @@ class Plan:
                 "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "
                 "for those, or read the tuned controller with `to_statespace`."
             )
+        if self._plant.problem.added_states:
+            raise InputError(
+                "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or `Rd` "
+                "the controller also acts on the past, so read it with `to_statespace`."
+            )
         return list_gains(self._whole("gains"))
 
     def schedule(self) -> dict[str, Any]:
@@ -137,10 +143,12 @@ class Plan:
         """The optimal x and u without noise, one row a step.
 
         By default they go on until they have settled. If they drift, ask for the `steps` needed.
+        For a model given as `transfer`, y takes the place of x.
         """
         nominal = self._plant.feedforward
         x, u = (nominal.x, nominal.u) if steps is None else nominal.rows(0, self._steps(steps))
-        return x.copy(), u.copy()
+        sight = Sight(self._plant.problem)
+        return sight.from_states(sight.moving, x).copy(), u.copy()
 
     # Taking it elsewhere
 

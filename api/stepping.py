@@ -33,7 +33,8 @@ class NodeController:
 
     def __init__(self, node: NodePlan, plant: PlantPlan, on_late: Policy = "wait") -> None:
         self.name = node.name
-        self.states = plant.agents[node.index].states.copy()
+        states = plant.agents[node.index].states
+        self.states = states[states < plant.problem.shown_states]
         self.inputs = plant.agents[node.index].inputs.copy()
         self.outputs = plant.agents[node.index].measured.copy()
         self._node, self._controller = node, Controller(node)

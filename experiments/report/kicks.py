@@ -45,7 +45,7 @@ def kicks_figure(findings: Findings) -> Figure:
     sight, kick = Sight(problem), choose_kick(problem)
     responses = _responses(findings, kick.x)
     held = [one for one in responses if one.is_stable] or responses
-    letter = "x" if problem.shown_states else "y"
+    letter = sight.moving
     names, inputs = sight.names(letter), sight.names("u")
     panels = []
     units = sight.cut(letter, getattr(problem.units, letter))

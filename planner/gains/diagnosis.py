@@ -19,7 +19,7 @@ def taking_part(entries: Indices, shares: Floats) -> Indices:
 def describe_mode(problem: Problem, states: Indices, eigenvalue: complex | None) -> str:
     nodes = problem.names_of(problem.state_owner[states])
     if problem.state_entries:
-        nodes += f" ({', '.join(problem.state_entries.names[k] for k in states[:8])})"
+        nodes += f" ({', '.join(problem.describe_states(states)[:8])})"
     if eigenvalue is None:
         return f"the mode of {nodes}"
     value = eigenvalue if abs(eigenvalue.imag) > 1e-4 else eigenvalue.real
@@ -39,7 +39,8 @@ def cure_for(problem: Problem, topology: Topology, states: Indices) -> str:
     if problem.C is not None:
         is_own = problem.output_owner[:, None] == problem.state_owner
         is_measured = (problem.C.any(axis=0) & is_own).any(axis=0)
-        unmeasured = [problem.describe("state", k) for k in states[~is_measured[states]][:3]]
+        own = states[states < problem.shown_states]
+        unmeasured = problem.describe_states(own[~is_measured[own]])[:3]
         if unmeasured:
             cures.append(f"a sensor for {' and '.join(unmeasured)}, at the node that owns it")
     if len(idle := np.setdiff1d(nodes, problem.input_owner)):
@@ -48,7 +49,10 @@ def cure_for(problem: Problem, topology: Topology, states: Indices) -> str:
         return f"Add {cures[0]}. If that is not enough, add {', or '.join(cures[1:])}."
     if cures:
         return f"Add {cures[0]}."
-    if problem.C is not None:
+    has_sensors = problem.C is not None and not (
+        problem.added_states and problem.added_states.is_measured
+    )
+    if has_sensors and problem.shown_states:
         return f"Add sensors until each state of {problem.names_of(nodes)} has one to itself."
     return f"Add edges from {problem.names_of(nodes)} to the nodes whose inputs move it."
 
@@ -87,7 +91,7 @@ def drift_notices(
         (unreachable, "Neither input nor noise moves", "left as at the start"),
     ):
         if count := basis.shape[1]:
-            names = [problem.describe("state", k) for k in taking_part(states, basis)]
+            names = problem.describe_states(taking_part(states, basis))
             listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
             modes = "one mode" if count == 1 else f"{count} modes"
             notices.append(

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..support.arrays import Indices
 from ..support.records import added
 
@@ -14,6 +16,13 @@ class Entries:
 
     names: tuple[str, ...]
     owner: Indices | None = added(format=2)
+
+
+def in_words(noun: str, nodes: Sequence[str], owner: Indices, entry: int | np.integer) -> str:
+    """Such as "state 2 of n1", or "the input of n1" if it has only one."""
+    own = np.flatnonzero(owner == owner[entry])
+    which = f"the {noun}" if len(own) == 1 else f"{noun} {entry - own[0] + 1}"
+    return f"{which} of {nodes[owner[entry]]}"
 
 
 def made_up_names(letter: str, nodes: Sequence[str], owner: Indices) -> list[str]:

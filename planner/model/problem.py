@@ -12,7 +12,7 @@ from ..support.arrays import Floats, Indices, aligned, apply, at, diagonal, duri
 from ..support.records import added
 from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .controller import Controller
-from .names import Entries
+from .names import Entries, in_words
 from .units import Units, find_units, rescaled
 
 
@@ -299,14 +299,16 @@ class Problem:
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
     def describe(self, noun: str, entry: int | np.integer) -> str:
-        """Such as "state 2 of n1", or "the input of n1" if it has only one, or the entry's name."""
+        """The entry's name, or else its place in words."""
         noun = "state" if noun == "output" and self.C is None else noun
         if entries := getattr(self, f"{noun}_entries"):
             return entries.names[entry]
-        owner = getattr(self, f"{noun}_owner")
-        own = np.flatnonzero(owner == owner[entry])
-        which = f"the {noun}" if len(own) == 1 else f"{noun} {entry - own[0] + 1}"
-        return f"{which} of {self.nodes[owner[entry]].name}"
+        nodes = [node.name for node in self.nodes]
+        return in_words(noun, nodes, getattr(self, f"{noun}_owner"), entry)
+
+    def describe_states(self, states: Indices) -> list[str]:
+        """Each name once, since an added state has that of the user's entry that it stands for."""
+        return list(dict.fromkeys(self.describe("state", k) for k in states))
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""

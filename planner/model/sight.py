@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats, Indices, apply
-from .names import made_up_names
+from .names import in_words, made_up_names
 from .problem import Problem
 
 NOUNS = {"x": "state", "u": "input", "w": "state", "y": "output"}
@@ -30,6 +30,11 @@ class Sight:
     def recorded(self) -> str:
         """The signals in a table of a run."""
         return "xuw" if self.y_is_x else "xuwy"
+
+    @property
+    def moving(self) -> str:
+        """x, or y for a model with no states of the user's."""
+        return "x" if self.problem.shown_states else "y"
 
     @property
     def plotted(self) -> str:
@@ -59,7 +64,18 @@ class Sight:
     def given_names(self, letter: str) -> tuple[str, ...]:
         """Empty where the user only counted the entries."""
         entries = getattr(self.problem, f"{NOUNS[letter]}_entries")
-        return entries.names[: self.count(letter)] if entries else ()
+        names = entries.names[: self.count(letter)] if entries else ()
+        if not names:
+            return ()
+        # Adding states puts the places of counted entries into words.
+        nodes, owner = [node.name for node in self.problem.nodes], self.owner(letter)
+        is_counted = any(
+            names[0] == in_words(noun, nodes, owner, 0) for noun in ("state", "output")
+        )
+        return () if is_counted else names
+
+    def per_node(self, letter: str) -> list[int]:
+        return np.bincount(self.owner(letter), minlength=len(self.problem.nodes)).tolist()
 
     def names(self, letter: str) -> list[str]:
         """The user's own, with the letter around one that an earlier signal has too."""

@@ -102,8 +102,11 @@ def steady_error(problem: Problem, K: Floats) -> Floats:
                 "sensor, or a little noise in V and W."
             ) from None
         states = taking_part(np.arange(problem.states), obstacle.entries)
+        cure = f"Add a sensor for {problem.describe('state', states[0])}."
+        if not problem.shown_states:
+            cure = "Two paths to one output hide it from each other. Measure them apart."
         raise InputError(
             f"No sensor sees {describe_mode(problem, states, obstacle.eigenvalue)}, so no "
-            f"controller keeps it bounded. Add a sensor for {problem.describe('state', states[0])}."
+            f"controller keeps it bounded. {cure}"
         ) from None
     return size * P

@@ -23,7 +23,7 @@ def test_the_poles_and_the_kick_are_those_of_the_compiled_loop(source):
     slowest = np.abs(loop.poles()).max()
     assert np.abs(closed_loop_poles(plan._plant)).max() == pytest.approx(slowest, rel=1e-6)
     kick, x, _ = kick_response(plan._plan)
-    after = np.linalg.matrix_power(loop.A, 5)[: x.shape[1], entry] * size
+    after = np.linalg.matrix_power(loop.A, 5)[: x.shape[1], kick.entry] * kick.size
     assert x[5] == pytest.approx(after, abs=1e-10)
 
 
