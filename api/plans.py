@@ -129,8 +129,8 @@ class Plan:
             )
         if self._plant.problem.added_states:
             raise InputError(
-                "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or `Rd` "
-                "the controller also acts on the past, so read it with `to_statespace`."
+                "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or "
+                "`Rd` the controller also acts on the past, so read it with `to_statespace`."
             )
         return list_gains(self._whole("gains"))
 

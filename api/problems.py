@@ -13,12 +13,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..planner.model.sight import Sight
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, is_sealed, sealed
 from ..planner.support.sparse import as_series
 from ..scenarios.files.labelled import Labelled
-from ..scenarios.loader import Scenario, build_scenario, load_scenario
+from ..scenarios.loader import Scenario, build_scenario, load_scenario, without_added_states
 from ..scenarios.units import parse_period
 from .controllers import as_keys, is_system, with_whole_system
 from .options import parsed
@@ -87,7 +88,9 @@ class Problem:
     @property
     def nodes(self) -> dict[str, tuple[int, int]]:
         """Each name's (states, inputs)."""
-        return {node.name: (node.states, node.inputs) for node in self._scenario.problem.nodes}
+        problem = self._scenario.problem
+        pairs = zip(problem.nodes, Sight(problem).per_node("x"), strict=True)
+        return {node.name: (states, node.inputs) for node, states in pairs}
 
     @property
     def horizon(self) -> int | Literal["infinite"]:
@@ -97,8 +100,9 @@ class Problem:
         """A, B, Q, R, S, W, Qf and Sigma0 in steps, and C, V and G if there are any.
 
         One that varies has time as its first axis. Those of a large plant are sparse.
+        Dead times and `Rd` are left out, and `Qy` is part of Q.
         """
-        problem = self._scenario.problem
+        problem = without_added_states(self._scenario)
         series = {key: getattr(problem, key) for key in "ABQRSW"}
         series |= {"Qf": as_series(problem.Qf), "Sigma0": as_series(problem.Sigma0)}
         series |= {key: M for key in "CVG" if (M := getattr(problem, key)) is not None}
@@ -115,7 +119,12 @@ class Problem:
 
     def __repr__(self) -> str:
         problem = self._scenario.problem
-        sizes = f"{len(problem.nodes)} nodes, {problem.states} states, {problem.inputs} inputs"
+        moving = (
+            f"{problem.shown_states} states"
+            if problem.shown_states
+            else f"{problem.outputs} outputs"
+        )
+        sizes = f"{len(problem.nodes)} nodes, {moving}, {problem.inputs} inputs"
         return f"<Problem {problem.name}: {sizes}, horizon {self.horizon}>"
 
 

@@ -18,6 +18,7 @@ from .assembly.wiring import Names, read_network, read_offers
 from .catalog import find_scenario
 from .files.document import read_document
 from .mistakes import Mistake, blamed_on, translate
+from .own_keys import STATE_ADDING_KEYS, own_keys, without
 from .schema import NetworkSection, ScenarioFile
 
 
@@ -30,6 +31,8 @@ class Scenario:
     tune: bool = False
     offers: tuple[Offer, ...] | None = None
     """The edges as they were written. A saved plan has none."""
+    own_keys: dict[str, Any] | None = None
+    """As they were written, where the problem has folded some into its matrices."""
 
 
 def load_scenario(source: str | Path) -> Scenario:
@@ -64,8 +67,28 @@ def build_scenario(
         check_sparse_dimensions(
             len(names), x.size, u.size, int(max(x.widths.max(), u.widths.max()))
         )
-    reader = ProblemReader(file, names, x, u, MatrixReader(folder, file.sampling_period))
+    matrices = MatrixReader(folder, file.sampling_period)
+    reader = ProblemReader(file, names, x, u, matrices)
     problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
     network = read_network(file.network or NetworkSection(), problem, folder)
     continuous = reader.continuous and (reader.continuous, file.sampling)
-    return Scenario(problem, network, continuous, file.tune, offers)
+    return Scenario(
+        problem, network, continuous, file.tune, offers, own_keys(data, matrices.numbers)
+    )
+
+
+def without_added_states(scenario: Scenario) -> Problem:
+    """The problem on the user's states alone: with no dead times and no `Rd`."""
+    problem = scenario.problem
+    if problem.added_states is None:
+        return problem
+    if not problem.shown_states:
+        raise InputError("A model given as `transfer` has no matrices. `save` writes its paths.")
+    if scenario.own_keys is None:
+        raise InputError(
+            "A saved plan does not keep its matrices apart from its dead times and `Rd`. Load its "
+            "scenario instead."
+        )
+    data = without(scenario.own_keys, STATE_ADDING_KEYS | {"controller"})
+    data |= {"edges": None, "network": None}
+    return build_scenario(data, problem.name).problem

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from ruamel.yaml import YAML
+from ruamel.yaml.representer import RepresenterError
 
 from ..planner.model import AUTO
 from ..planner.model.controller import Controller
 from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
+from ..planner.model.sight import NOUNS, Sight
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
 from ..planner.plan import PLANT
@@ -20,6 +22,7 @@ from ..planner.support.sparse import as_series, is_sparse, to_dense
 from .files.document import MAX_VALUES
 from .files.text import MAX_TEXT_BYTES
 from .loader import Scenario
+from .own_keys import without
 
 MOST_IN_FULL = 400
 
@@ -27,15 +30,57 @@ MOST_IN_FULL = 400
 def as_text(scenario: Scenario) -> str:
     """A plant in continuous time stays so."""
     problem = scenario.problem
-    written, sampling = scenario.continuous or (problem, "none")
-    data = {
+    data: dict[str, Any] = {
         "name": problem.name,
         "horizon": problem.horizon or "infinite",
+        "radius": None,
+        **(_as_written(problem, scenario.own_keys) if scenario.own_keys else _plant(scenario)),
+    }
+    data |= {
         "radius": "auto" if problem.radius == AUTO else problem.radius,
+        "edges": _edges(scenario),
+        "controller": _gains(problem.controller),
+        "network": _network(problem, scenario.network),
+        "tune": scenario.tune or None,
+    }
+    for system in problem.controller.systems if problem.controller else ():
+        keys = "ABCD" if len(system.A) else "D"
+        matrices = {key: getattr(system, key).tolist() for key in keys}
+        data["nodes"][system.node]["controller"] = matrices
+    yaml, text = YAML(typ="safe"), io.StringIO()
+    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
+    try:
+        yaml.dump({key: value for key, value in data.items() if value is not None}, text)
+    except RepresenterError as error:
+        raise InputError(f"The problem cannot be saved ({error}). Give that as numbers.") from None
+    if text.tell() > MAX_TEXT_BYTES or text.getvalue().count(",") > MAX_VALUES // 2:
+        raise InputError("The problem is too large for a text file. Save its plan instead.")
+    return text.getvalue()
+
+
+def _as_written(problem: Problem, own_keys: dict[str, Any]) -> dict[str, Any]:
+    """With the names, which may have come from the labels of a table."""
+    data, sight = without(own_keys, frozenset({"controller"})), Sight(problem)
+    is_measured = problem.added_states is not None and problem.added_states.is_measured
+    for letter in "xu" if problem.C is None or is_measured else "xuy":
+        if names := sight.given_names(letter):
+            data[f"{NOUNS[letter]}_names"] = list(names)
+    return data
+
+
+def _plant(scenario: Scenario) -> dict[str, Any]:
+    problem = scenario.problem
+    if problem.added_states:
+        raise InputError(
+            "A saved plan does not keep its dead times, `transfer` or `Rd` as they were written, "
+            "so no scenario can be made of it. Start from its scenario instead."
+        )
+    written, sampling = scenario.continuous or (problem, "none")
+    return {
         "sampling_period": problem.sampling_period,
         "sampling": problem.sampling_period and sampling,
         **_nodes(problem),
-        "edges": _edges(scenario),
+        "edges": None,
         **_model(written.model),
         **{key: _series(getattr(problem, key)) for key in "QRSCV"},
         "G": _series(written.G),
@@ -44,17 +89,8 @@ def as_text(scenario: Scenario) -> str:
         "x0": _signal(problem.x0[None]),
         **{key: _signal(getattr(problem, key)) for key in ("setpoint", "input_setpoint")},
         **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "Qi")},
-        "controller": _gains(problem.controller),
         "plant": written.truth and _model(written.truth),
-        "network": _network(problem, scenario.network),
-        "tune": scenario.tune or None,
     }
-    yaml, text = YAML(typ="safe"), io.StringIO()
-    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
-    yaml.dump({key: value for key, value in data.items() if value is not None}, text)
-    if text.tell() > MAX_TEXT_BYTES or text.getvalue().count(",") > MAX_VALUES // 2:
-        raise InputError("The problem is too large for a text file. Save its plan instead.")
-    return text.getvalue()
 
 
 def _nodes(problem: Problem) -> dict[str, Any]:
@@ -67,9 +103,6 @@ def _nodes(problem: Problem) -> dict[str, Any]:
         for node, listed in zip(nodes, own, strict=True):
             node |= {f"{noun}s": listed if entries else len(listed)}  # pyright: ignore[reportCallIssue, reportArgumentType]
         names[f"{noun}_names"] = entries and list(entries.names)
-    for system in problem.controller.systems if problem.controller else ():
-        keys = "ABCD" if len(system.A) else "D"
-        nodes[system.node]["controller"] = {key: getattr(system, key).tolist() for key in keys}  # pyright: ignore[reportArgumentType]
     return names | {"nodes": nodes}
 
 

@@ -33,6 +33,8 @@ class MatrixReader:
     def __init__(self, folder: Path, period: float | None = None) -> None:
         self._folder, self._period, self._expanded = folder, period, 0
         self.remarks: list[str] = []
+        self.numbers: dict[KeyPath, Any] = {}
+        """What each key was read as, in the order of its axes."""
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
@@ -68,13 +70,14 @@ class MatrixReader:
     def in_order(self, key: KeyPath, value: Any, rows: Axis, columns: Axis, weight: bool) -> Any:
         """What `resolve` gave, with all that is labelled put into the axes' order."""
         if isinstance(value, list) and any(isinstance(item, Labelled) for item in value):
-            return [
+            value = [
                 self.in_order((*key, k), one, rows, columns, weight) for k, one in enumerate(value)
             ]
-        if not isinstance(value, Labelled):
-            return value
-        with blamed_on(key):
-            return in_order(value, rows, columns, weight)
+        elif isinstance(value, Labelled):
+            with blamed_on(key):
+                value = in_order(value, rows, columns, weight)
+        self.numbers[key] = value
+        return value
 
     def signal(self, key: KeyPath, value: Any, axis: Axis, is_series: bool) -> Floats:
         value = self.resolve(key, value)
@@ -87,7 +90,8 @@ class MatrixReader:
                     is_series,
                     lambda text: self.remarks.append(f"{Mistake(key, text)} Those count as 0."),
                 )
-        return self.array(key, value)
+        self.numbers[key] = self.array(key, value)
+        return self.numbers[key]
 
     def shape(self, key: KeyPath, value: Any) -> tuple[int, ...]:
         value = self.resolve(key, value, keep_sparse=True)

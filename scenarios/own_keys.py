@@ -1,0 +1,58 @@
+"""A scenario's keys as the user gave them, with the numbers in place of files and tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..planner.support.sparse import is_sparse, to_dense
+from .files.document import KeyPath
+from .files.matrixfiles import REFERENCE
+
+STATE_ADDING_KEYS = frozenset({"input_delay", "output_delay", "Rd"})
+# The loader folds these into the matrices, so the problem alone does not tell them.
+FOLDED_KEYS = STATE_ADDING_KEYS | {"transfer", "Qy", "output_setpoint"}
+
+
+def own_keys(data: Mapping[str, Any], numbers: Mapping[KeyPath, Any]) -> dict[str, Any] | None:
+    """None where the problem tells all. `numbers` has what each key was read as."""
+    sections = [data, *data["nodes"]]
+    if all(section.get(key) is None for section in sections for key in FOLDED_KEYS):
+        return None
+    return _plain((), data, numbers)
+
+
+def without(data: dict[str, Any], keys: frozenset[str]) -> dict[str, Any]:
+    """At the top and in each node."""
+
+    def rest(section: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in section.items() if key not in keys}
+
+    return rest(data) | {"nodes": [rest(node) for node in data["nodes"]]}
+
+
+def _plain(key: KeyPath, value: Any, numbers: Mapping[KeyPath, Any]) -> Any:
+    if key in numbers and not _stands_alone(value):
+        return _plain(key, numbers[key], {})
+    if is_sparse(value):
+        value = to_dense(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain((*key, name), item, numbers) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain((*key, k), item, numbers) for k, item in enumerate(value)]
+    for kind in (bool, int, float, str):
+        if isinstance(value, kind):
+            return kind(value)
+    return value
+
+
+def _stands_alone(value: Any) -> bool:
+    if isinstance(value, str):
+        return not REFERENCE.fullmatch(value.strip())
+    if isinstance(value, Mapping):
+        return all(map(_stands_alone, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_stands_alone, value))
+    return value is None or isinstance(value, int | float | np.ndarray | np.generic)
