@@ -72,6 +72,7 @@ def _horizon(value: object) -> object:
     return int(float(str(value)))
 
 
+_DEAD_TIME = "steps or, with a sampling_period, a time."
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 Name = Annotated[str, BeforeValidator(_name), _NUMBER_OR_TEXT]
@@ -128,6 +129,9 @@ class OwnMatrices(Matrices):
     disturbance: Signal = Field(None, description="Is added to Ax + Bu, and known in advance.")
     u_min: Signal = Field(None, description="The least value of each input.")
     u_max: Signal = Field(None, description="The largest value of each input.")
+    input_delay: Signal = Field(None, description=f"The dead time of each input: {_DEAD_TIME}")
+    output_delay: Signal = Field(None, description=f"The dead time of each sensor: {_DEAD_TIME}")
+    Rd: Matrix = Field(None, description="The cost of the inputs' change from the step before.")
     Qi: Matrix = Field(None, description="The weight on the running sum of each measured error.")
 
 

@@ -33,6 +33,10 @@ def check_assumptions(problem: Problem) -> None:
         _check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)
 
 
+def check_change_weight(Rd: Floats, owner: Indices) -> None:
+    _check_semidefinite("Rd", "Rd", Rd, owner, "Raise its diagonal, so that no cost is negative.")
+
+
 def _has_negative_correlation(series: Floats) -> np.ndarray:
     """At each step. With a unit diagonal, a small block counts as much as a large one."""
     sizes = np.sqrt(np.abs(np.diagonal(series, axis1=1, axis2=2)))

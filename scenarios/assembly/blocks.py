@@ -15,7 +15,7 @@ from .matrices import MatrixReader
 from .naming import read_axis
 from .wiring import Names
 
-WEIGHTS = ("Q", "R", "W", "V", "Qi", "Qf", "Sigma0")
+WEIGHTS = ("Q", "R", "W", "V", "Qi", "Rd", "Qf", "Sigma0")
 # Asymmetry up to this share of the entries around it is rounding.
 ROUNDING = 1e-6
 
@@ -38,6 +38,7 @@ class Assembler:
             "B": (following, u),
             "Q": (now, now),
             "R": (u, u),
+            "Rd": (u, u),
             "S": (now, u),
             "W": (self.w, self.w),
             "G": (following, self.w),
@@ -67,6 +68,9 @@ class Assembler:
         if not np.array_equal(*matrix.nonzero()) or matrix.diagonal().min(initial=0) < 0:
             raise Mistake(("Qi",), "must be one weight from 0 for each measured entry.")
         return matrix.diagonal().copy() if matrix.diagonal().any() else None
+
+    def change_weight(self) -> Floats:
+        return self._assemble("Rd", 0)
 
     def noise_input(self) -> Floats | None:
         """G. A node without its own has a noise for each of its states."""

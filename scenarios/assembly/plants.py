@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.assumptions import check_assumptions
+from ...planner.model.delays import Course
 from ...planner.model.limits import check_dimensions
 from ...planner.model.problem import Edge, Model, Node, Problem
 from ...planner.model.sampling import NOT_COMPARED, sample, step_units
@@ -17,6 +18,7 @@ from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from .blocks import Assembler
 from .controllers import read_controller
+from .delays import add_delays, read_delays
 from .layout import Axis
 from .matrices import MatrixReader
 from .signals import assemble_limits, assemble_signal, read_signal
@@ -74,6 +76,7 @@ class ProblemReader:
         )
         problem = self._with_start(problem.with_model(problem.model))
         truth = self._truth(problem.model)
+        delays = read_delays(file, x, u, self._assembler, self._reader)
         problem = replace(problem, truth=truth, remarks=(*remarks, *self._reader.remarks[:6]))
         problem = self._sampled(problem)
         try:
@@ -82,13 +85,12 @@ class ProblemReader:
             if key := self._assembler.find_block(error.key, error.block):
                 raise Mistake(key, str(error)) from None
             raise
-        if not is_steady:
-            return problem
-        with blamed_on(("input_setpoint",)):
-            check_dimensions(
-                len(nodes), x.size, u.size, 1, "`steady` needs the whole plant at once."
-            )
-        return replace(problem, input_setpoint=steady_inputs(problem.as_dense()))
+        if is_steady:
+            problem = _with_steady_inputs(problem)
+        # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
+        if delays is not None:
+            problem = add_delays(problem, delays, self._assembler, self._course())
+        return problem
 
     def _with_start(self, problem: Problem) -> Problem:
         return replace(problem, Sigma0=self._assembler.start_covariance(problem.W[0]))
@@ -140,6 +142,28 @@ class ProblemReader:
                 known = {"exact": sample(problem.model, period, whole, units)}
         sampled = replace(problem.with_model(model), truth=truth, **known)
         return sampled if problem.G is None else self._with_start(sampled)
+
+    def _course(self) -> Course | None:
+        """Each model is sampled over a part of a step in the way that it is over the whole."""
+        continuous, period = self.continuous, self._period
+        if continuous is None or period is None:
+            return None
+        units, whole = step_units(continuous, period), np.zeros_like(continuous.state_owner)
+
+        def course(key: str, share: float) -> Model:
+            model = continuous.simulated if key == "truth" else continuous.model
+            is_by_node = key == "model" and self._file.sampling == "by-node"
+            owner = continuous.state_owner if is_by_node else whole
+            return sample(model, share * period, owner, units)
+
+        return course
+
+
+def _with_steady_inputs(problem: Problem) -> Problem:
+    with blamed_on(("input_setpoint",)):
+        cure = "`steady` needs the whole plant at once."
+        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+    return replace(problem, input_setpoint=steady_inputs(problem.as_dense()))
 
 
 def _through(G: Floats | None, signal: Floats) -> Floats:

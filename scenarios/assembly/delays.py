@@ -1,0 +1,152 @@
+"""The keys `input_delay`, `output_delay` and `Rd`."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...planner.model.assumptions import check_change_weight
+from ...planner.model.delays import Course, Delays, with_delays
+from ...planner.model.limits import MAX_DELAY, MOST_SIGNALS, check_dimensions
+from ...planner.model.problem import Problem
+from ...planner.model.sampling import in_steps
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import ProblemError
+from ...planner.support.sparse import MOST_DENSE_STATES
+from ..files.document import KeyPath
+from ..mistakes import Mistake, blamed_on
+from ..schema import ScenarioFile
+from ..units import format_time, parse_time
+from .blocks import Assembler
+from .layout import Axis
+from .matrices import MatrixReader
+from .signals import read_signal
+
+KEYS = "input_delay", "output_delay", "Rd"
+# The matrix exponentials for the parts of a step, times the cube of their size.
+MOST_SAMPLING_WORK = 2e10
+_TIME_WITH_UNIT = re.compile(r"\s*-?[\d.]+(e[-+]?\d+)?\s*[^\W\d]+\s*", re.IGNORECASE)
+
+
+def read_delays(
+    file: ScenarioFile, x: Axis, u: Axis, assembler: Assembler, reader: MatrixReader
+) -> Delays | None:
+    """None where the scenario has none of the keys."""
+    parts = file, *file.nodes
+    given = [key for key in KEYS if any(getattr(part, key) is not None for part in parts)]
+    if not given:
+        return None
+    if assembler.is_sparse:
+        raise Mistake(
+            (given[0],),
+            f"needs a plant of at most {MOST_DENSE_STATES} states, and this one has {x.size:,}. "
+            "Leave it out, or add its states to A yourself.",
+        )
+    if x.varies or u.varies:
+        message = "needs fixed numbers of states and inputs. Give each node one number for each."
+        raise Mistake((given[0],), message)
+    return Delays(
+        _dead_times(file, "input_delay", u, reader),
+        _dead_times(file, "output_delay", assembler.y, reader),
+        assembler.change_weight(),
+    )
+
+
+def add_delays(
+    problem: Problem, delays: Delays, assembler: Assembler, course: Course | None
+) -> Problem:
+    """`with_delays`, once that is known to be sound and to fit."""
+    try:
+        check_change_weight(delays.Rd, problem.input_owner)
+    except ProblemError as error:
+        raise Mistake(assembler.find_block("Rd", error.block) or ("Rd",), str(error)) from None
+    _check_size(problem, delays)
+    return with_delays(problem, delays, course)
+
+
+def _check_size(problem: Problem, delays: Delays) -> None:
+    key = "input_delay" if delays.inputs.sum() > delays.outputs.sum() else "output_delay"
+    at = (key if delays.inputs.any() or delays.outputs.any() else "Rd",)
+    states = problem.states + int(delays.input_lengths.sum() + delays.output_lengths.sum())
+    if states > MOST_SIGNALS:
+        raise Mistake(
+            at,
+            f"each step of a dead time takes a state, which makes {states:,} in all, and the limit "
+            f"is {MOST_SIGNALS:,}. Sample more slowly, or check the unit.",
+        )
+    with blamed_on(at):
+        check_dimensions(1, states, problem.inputs, problem.horizon or 1)
+    parts = len(set(delays.inputs % 1) | {0}) * len(set(delays.outputs % 1) | {0}) - 1
+    if parts * len(problem.A) * max(2 * problem.states, 50) ** 3 > MOST_SAMPLING_WORK:
+        raise Mistake(
+            at,
+            f"the dead times cut a step in {parts:,} ways, which is too many to sample a plant of "
+            "this size. Round some of them to whole steps.",
+        )
+
+
+def _dead_times(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
+    """In steps. A node's own entries replace its part of the whole."""
+    whole = getattr(file, key)
+    steps = _read(file, (key,), 0 if whole is None else whole, axis, reader)
+    for k, node in enumerate(file.nodes):
+        if (value := getattr(node, key)) is not None:
+            steps[axis.entries(k)] = _read(file, ("nodes", k, key), value, axis.of_node(k), reader)
+    return steps
+
+
+def _read(file: ScenarioFile, key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
+    is_list = isinstance(value, list | tuple)
+    items = list(value) if is_list else [value]
+    plain = [_without_unit(file, key, item) for item in items]
+    rows = read_signal(key, plain if is_list else plain[0], axis, reader)
+    if len(rows) > 1:
+        raise Mistake(
+            key, f"must be one dead time, or one for each of the {axis.size} {axis.noun}."
+        )
+    steps = np.array([_steps(file, key, time) for time in rows[0].tolist()], float)
+    reader.remarks += _mistaken_for_steps(file, key, items)
+    return steps
+
+
+def _without_unit(file: ScenarioFile, key: KeyPath, item: Any) -> Any:
+    if not (isinstance(item, str) and _TIME_WITH_UNIT.fullmatch(item)):
+        return item
+    if file.sampling_period is None:
+        raise Mistake(key, f"{item!r:.40} is a time. Add a sampling_period, or give whole steps.")
+    try:
+        return parse_time(item)
+    except ValueError as error:
+        raise Mistake(key, f"{error}.") from None
+
+
+def _steps(file: ScenarioFile, key: KeyPath, time: float) -> float:
+    period = file.sampling_period or 1.0
+    if time < 0:
+        raise Mistake(key, f"is {time:g}, but a dead time cannot be negative. Give 0 or more.")
+    if time / period > MAX_DELAY + 1e-6:
+        cure = "Check the unit, or sample more slowly."
+        raise Mistake(key, f"is {time / period:.6g} steps, and the limit is {MAX_DELAY:,}. {cure}")
+    whole, fraction = in_steps(time, period)
+    if fraction and (file.sampling_period is None or file.sampling == "none"):
+        raise Mistake(
+            key,
+            f"is {time / period:.10g} steps, but a model in steps takes only whole ones. Round it, "
+            "or give A and B in continuous time with a sampling_period.",
+        )
+    return whole + fraction
+
+
+def _mistaken_for_steps(file: ScenarioFile, key: KeyPath, items: list[Any]) -> list[str]:
+    """An edge's bare delay counts steps, so a user may well mean the same here."""
+    period = file.sampling_period
+    if period is None or period == 1:
+        return []
+    for item in items:
+        if isinstance(item, int) and item > 0 and (item < period or file.sampling == "none"):
+            text = (
+                f"{item} is taken as {item} s, which is {item / period:.4g} steps of "
+                f"{format_time(period)}. For {item} steps, write {item * period:g}s."
+            )
+            return [str(Mistake(key, text))]
+    return []
