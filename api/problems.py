@@ -23,6 +23,7 @@ from ..scenarios.loader import Scenario, build_scenario, load_scenario, without_
 from ..scenarios.units import parse_period
 from .controllers import as_keys, is_system, with_whole_system
 from .options import parsed
+from .transfer import as_paths, is_transfer_function, signal_names
 
 SAVED = "# Written by zetanet's Problem.save.\n"
 
@@ -32,6 +33,7 @@ class Problem:
 
     `system` is a state-space model of python-control or SciPy, whose C is used if the nodes have
     outputs; or give `A` and `B` as arrays. With a `sampling_period`, those are in continuous time.
+    It may also be a TransferFunction. With that or with `transfer`, a node is (inputs, outputs).
 
     `nodes` maps each name to (states, inputs) or (states, inputs, outputs), in the order of the
     matrices' blocks. A plain list of those takes its names from the graph, or from its indexes.
@@ -57,19 +59,26 @@ class Problem:
         sampling_period: float | str | None = None,
         **keys: Any,
     ) -> None:
-        data = keys | {"nodes": _nodes(nodes, edges), "edges": _edges(edges), "horizon": horizon}
+        has_paths = is_transfer_function(system) or keys.get("transfer") is not None
+        sections = _nodes(nodes, edges, has_paths)
+        data = keys | {"nodes": sections, "edges": _edges(edges), "horizon": horizon}
         own_period, is_sampled, remarks = None, False, ()
         if system is not None:
-            if "A" in keys or "B" in keys:
-                raise InputError("The plant is given twice. Keep the system, or A and B.")
-            data |= _matrices(system, sampling_period)
-            sensors, remarks = _sensors(system, data)
-            data, is_sampled = data | sensors, bool(system.dt)
+            if "A" in keys or "B" in keys or "transfer" in keys:
+                other = "`transfer`" if "transfer" in keys else "A and B"
+                raise InputError(f"The plant is given twice. Keep the system, or {other}.")
+            data |= _model(system, sampling_period, sections)
+            if has_paths:
+                data = signal_names(system, sections) | data
+            else:
+                sensors, remarks = _sensors(system, data)
+                data |= sensors
+            is_sampled = bool(system.dt)
             own_period = _common_period(system.dt, sampling_period) if is_sampled else None
         data["sampling_period"] = own_period if is_sampled else sampling_period
         data |= {"sampling": "none"} if is_sampled else {}
         if hasattr(plant := keys.get("plant"), "dt"):
-            data["plant"] = _matrices(plant, sampling_period or own_period)
+            data["plant"] = _model(plant, sampling_period or own_period, sections)
             _check_time_base(plant, None if is_sampled else sampling_period, own_period)
         controller = data.pop("controller", None)
         period = parsed("sampling_period", data["sampling_period"], parse_period)
@@ -143,8 +152,9 @@ def _graph_order(graph: Any) -> list[Any]:
     return sorted(names) if all(isinstance(name, Integral) for name in names) else names
 
 
-def _nodes(nodes: Any, edges: Any) -> list[Any]:
-    form = "Write nodes={'a': (states, inputs), ...}."
+def _nodes(nodes: Any, edges: Any, has_paths: bool) -> list[Any]:
+    pair = ("inputs", "outputs") if has_paths else ("states", "inputs")
+    form = f"Write nodes={{'a': ({', '.join(pair)}), ...}}."
     if not isinstance(nodes, Iterable):
         raise InputError(f"nodes: {nodes!r:.40} gives no sizes. {form}")
     if isinstance(nodes, Mapping):
@@ -158,7 +168,7 @@ def _nodes(nodes: Any, edges: Any) -> list[Any]:
     entries = []
     for name, sizes in named:
         if not isinstance(sizes, Mapping):
-            keys = ("states", "inputs", "outputs")[: 3 if length_hint(sizes) == 3 else 2]
+            keys = ("states", "inputs", "outputs") if length_hint(sizes) == 3 else pair
             sizes = _fields(sizes, keys, f"nodes: {sizes!r:.40} is no pair. {form}")
         entries.append({"name": str(name), **sizes})
     return entries
@@ -190,17 +200,21 @@ def _fields(values: Any, keys: tuple[str, ...], complaint: str) -> dict[str, Any
     return dict(zip(keys, values, strict=True))
 
 
-def _matrices(system: Any, period: object) -> dict[str, Any]:
-    if not all(hasattr(system, name) for name in ("A", "B", "dt")):
+def _model(system: Any, period: object, nodes: list[Any]) -> dict[str, Any]:
+    if not is_transfer_function(system) and not all(
+        hasattr(system, name) for name in ("A", "B", "dt")
+    ):
         raise InputError(
             f"A {type(system).__name__} is no state-space model. Give a StateSpace whose states "
-            "belong to the nodes, or the arrays as A=... and B=...."
+            "belong to the nodes, a TransferFunction, or the arrays as A=... and B=...."
         )
     if not system.dt and period is None:
         raise InputError(
             "The system is in continuous time. Add a sampling_period, or give it a dt if it is "
             "in steps already."
         )
+    if is_transfer_function(system):
+        return {"transfer": as_paths(system, nodes)}
     return {
         "A": _labelled(system, system.A, "state", "state"),
         "B": _labelled(system, system.B, "state", "input"),

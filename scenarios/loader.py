@@ -14,6 +14,7 @@ from ..planner.support.errors import InputError, ProblemError
 from .assembly.matrices import MatrixReader
 from .assembly.naming import read_axis
 from .assembly.plants import ProblemReader
+from .assembly.transfer import with_matrices
 from .assembly.wiring import Names, read_network, read_offers
 from .catalog import find_scenario
 from .files.document import read_document
@@ -58,6 +59,8 @@ def build_scenario(
     names = Names([node.name for node in file.nodes])
     offers, notices = read_offers(file.edges or [], names, file.sampling_period)
     edges = fastest_edges(offers)
+    matrices = MatrixReader(folder, file.sampling_period)
+    file = with_matrices(file, matrices)
     x, u = (read_axis(file, noun) for noun in ("states", "inputs"))
     if x.size == 0:
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
@@ -67,7 +70,6 @@ def build_scenario(
         check_sparse_dimensions(
             len(names), x.size, u.size, int(max(x.widths.max(), u.widths.max()))
         )
-    matrices = MatrixReader(folder, file.sampling_period)
     reader = ProblemReader(file, names, x, u, matrices)
     problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
     network = read_network(file.network or NetworkSection(), problem, folder)

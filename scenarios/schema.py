@@ -125,6 +125,8 @@ class OwnMatrices(Matrices):
     Sigma0: Matrix = Field(None, description="The covariance of x0; the first W by default.")
     x0: Signal = Field(None, description="The mean of the first state.")
     setpoint: Signal = Field(None, description="Where the states cost nothing.")
+    Qy: Matrix = Field(None, description="The cost of the outputs Cx; Q may then be left out.")
+    output_setpoint: Signal = Field(None, description="Where the outputs cost nothing.")
     input_setpoint: Signal = Field(None, description="Where the inputs cost nothing, or steady.")
     disturbance: Signal = Field(None, description="Is added to Ax + Bu, and known in advance.")
     u_min: Signal = Field(None, description="The least value of each input.")
@@ -137,10 +139,22 @@ class OwnMatrices(Matrices):
 
 class NodeSection(OwnMatrices):
     name: Name
-    states: Size
+    states: Size | None = Field(None, description="How many, or their names; not with transfer.")
     inputs: Size
     outputs: Size | None = Field(None, description="How many values it measures, or their names.")
     controller: NodeControllerSection | None = Field(None, description="Its part of your own.")
+
+
+class PathSection(Section):
+    """gain / (time_constant s + 1), or num / den, after a dead time."""
+
+    source: Name = Field(alias="from", description="An input.")
+    target: Name = Field(alias="to", description="An output.")
+    gain: Annotated[Any, _NUMBER_OR_TEXT] = None
+    time_constant: Annotated[Any, _NUMBER_OR_TEXT] = None
+    num: Signal = Field(None, description="Coefficients in s or in z, the highest power first.")
+    den: Signal = None
+    delay: Annotated[Any, _NUMBER_OR_TEXT] = Field(None, description="A time, or else steps.")
 
 
 class PlantSection(Section):
@@ -148,6 +162,7 @@ class PlantSection(Section):
 
     A: Matrix = None
     B: Matrix = None
+    transfer: list[PathSection] | None = None
     disturbance: Signal = None
     x0: Signal = Field(None, description="An error in the first state that no node knows of.")
 
@@ -223,6 +238,7 @@ class ScenarioFile(OwnMatrices):
     radius: Annotated[int | None, BeforeValidator(parse_radius), _NUMBER_OR_TEXT] = Field(
         None, description="News travels for at most so many steps, or auto."
     )
+    transfer: list[PathSection] | None = Field(None, description="In place of A, B and C.")
     couplings: list[CouplingSection] | None = None
     sampling_period: Period | None = Field(None, description="Makes A and B continuous in time.")
     sampling: Literal["exact", "by-node", "none"] = Field(

@@ -19,13 +19,13 @@ _QUANTITY = re.compile(r"\s*+((?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+(\S*
 LONGEST_TIME = 86_400.0
 
 
-def parse_time(value: object) -> float:
+def parse_time(value: object, longest: float = LONGEST_TIME) -> float:
     """Seconds. A number without a unit is seconds already."""
     match = _QUANTITY.fullmatch(str(value))
     if not match or match[2] not in _SECONDS:
         raise ValueError(f"{value!r} is no length of time. Write one such as 20ms, 500us or 1.5s")
     seconds = float(match[1]) / _SECONDS[match[2]]
-    if seconds > LONGEST_TIME:
+    if seconds > longest:
         raise ValueError(f"{value!r} is more than a day. Check the unit")
     return seconds
 

@@ -19,22 +19,22 @@ def check_assumptions(problem: Problem) -> None:
     owner = problem.state_owner
     fix = "A covariance has no negative eigenvalue."
     if problem.source_W is not None:
-        _check_semidefinite("W", "W", problem.source_W, np.zeros(problem.noises, np.intp), fix)
+        check_semidefinite("W", "W", problem.source_W, np.zeros(problem.noises, np.intp), fix)
     for key, series in (("W", problem.W), ("Sigma0", as_series(problem.Sigma0))):
-        _check_semidefinite(key, key, series, owner, fix)
+        check_semidefinite(key, key, series, owner, fix)
     if problem.V is not None:
-        _check_semidefinite("V", "V", problem.V, problem.output_owner, fix)
+        check_semidefinite("V", "V", problem.V, problem.output_owner, fix)
     fix = "Raise its diagonal, so that no cost is negative."
-    _check_semidefinite("R", "R", problem.R, problem.input_owner, fix)
+    check_semidefinite("R", "R", problem.R, problem.input_owner, fix)
     for key, series in (("Q", problem.Q), ("Qf", as_series(problem.Qf))):
-        _check_semidefinite(key, key, series, owner, fix)
+        check_semidefinite(key, key, series, owner, fix)
     if problem.S.any():
         subject, fix = "The cost matrix [[Q, S], [S', R]]", "Make S smaller, or Q and R larger."
-        _check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)
+        check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)
 
 
 def check_change_weight(Rd: Floats, owner: Indices) -> None:
-    _check_semidefinite("Rd", "Rd", Rd, owner, "Raise its diagonal, so that no cost is negative.")
+    check_semidefinite("Rd", "Rd", Rd, owner, "Raise its diagonal, so that no cost is negative.")
 
 
 def _has_negative_correlation(series: Floats) -> np.ndarray:
@@ -45,7 +45,7 @@ def _has_negative_correlation(series: Floats) -> np.ndarray:
     return np.linalg.eigvalsh(correlations).min(axis=1, initial=1.0) < -ROUNDING
 
 
-def _check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
+def check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
     if is_sparse(series):
         entry = _first_negative_pivot(series[0])
         if entry is None:

@@ -33,10 +33,16 @@ def _holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
         (root(Q) @ pick_x, root(Q) @ np.eye(n, 2 * n)),
         (root(R) @ pick_u, np.zeros((m, 2 * n))),
     )
-    xu, free = np.zeros((n + m, 2 * n)), np.eye(n + m)
+    return solve_in_turn(*goals)[n:]
+
+
+def solve_in_turn(*goals: tuple[Floats, Floats]) -> Floats:
+    """Least squares for each (matrix, wanted), with the freedom that the earlier ones leave."""
+    unknowns, columns = (part.shape[1] for part in goals[0])
+    xu, free = np.zeros((unknowns, columns)), np.eye(unknowns)
     for matrix, wanted in goals:
         left, values, right = np.linalg.svd(matrix @ free)
         rank = int(np.sum(values > RANK_TOLERANCE * np.linalg.norm(matrix)))
         inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
         xu, free = xu + free @ inverse @ (wanted - matrix @ xu), free @ right[rank:].T
-    return xu[n:]
+    return xu

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.model.assumptions import check_semidefinite
 from ...planner.support.arrays import Floats, Indices, symmetric
 from ...planner.support.sparse import MOST_DENSE_STATES, as_series, magnitudes
 from ..files.document import KeyPath
@@ -15,7 +16,7 @@ from .matrices import MatrixReader
 from .naming import read_axis
 from .wiring import Names
 
-WEIGHTS = ("Q", "R", "W", "V", "Qi", "Rd", "Qf", "Sigma0")
+WEIGHTS = ("Q", "Qy", "R", "W", "V", "Qi", "Rd", "Qf", "Sigma0")
 # Asymmetry up to this share of the entries around it is rounding.
 ROUNDING = 1e-6
 
@@ -27,12 +28,14 @@ class Assembler:
         self, file: ScenarioFile, names: Names, x: Axis, u: Axis, reader: MatrixReader
     ) -> None:
         self._file, self._names, self._reader = file, names, reader
-        self.is_sparse = file.horizon is None and x.size > MOST_DENSE_STATES
+        self.is_sparse = file.horizon is None and x.size > MOST_DENSE_STATES and not file.transfer
         now, following = x.during(slice(-1)), x.during(slice(1, None))
         first, last = x.during(slice(1)), x.during(slice(-1, None))
         self.y = read_axis(file, "outputs", x)
-        self._has_G = any(part.G is not None for part in (file, *file.nodes))
-        self.w = self._noise_axis(following) if self._has_G else following
+        self._has_G = self.has("G")
+        self.w = following
+        if self._has_G:
+            self.w = u if file.transfer else self._noise_axis(following)
         self._axes = {
             "A": (following, now),
             "B": (following, u),
@@ -44,13 +47,20 @@ class Assembler:
             "G": (following, self.w),
             "C": (self.y, now),
             "V": (self.y, self.y),
+            "Qy": (self.y, self.y),
             "Qi": (self.y, self.y),
             "Qf": (last, last),
             "Sigma0": (first, first),
         }
 
     def matrices(self) -> dict[str, Any]:
-        found = {key: self._assemble(key) for key in "ABQR"}
+        found = {key: self._assemble(key) for key in "AB"}
+        found |= {"Q": self._assemble("Q", 0 if self.has("Qy") else None), "R": self._assemble("R")}
+        sensors = self._sensors()
+        if self.has("Qy"):
+            Qy = self.output_weights()
+            C = sensors["C"] if sensors else np.eye(self.y.size)[None]
+            found["Q"] = found["Q"] + symmetric(C.mT @ Qy @ C)
         found |= {"S": self._assemble("S", 0), "W": self._assemble("W", 1)}
         inputs = self._axes["R"][0]
         for t, R in enumerate(found["R"] if inputs.varies else ()):
@@ -59,10 +69,25 @@ class Assembler:
         found["Qf"] = self._like_step(
             "Qf", found["Q"][len(found["Q"]) - 1], self._axes["Q"][0].counts[-1]
         )
-        return found | self._sensors()
+        return found | sensors
+
+    def has(self, key: str) -> bool:
+        return any(getattr(part, key) is not None for part in (self._file, *self._file.nodes))
+
+    def output_weights(self) -> Floats:
+        """Qy, which is 0 by default."""
+        key = "Qy" if self.has("Qy") else "output_setpoint"
+        if self.is_sparse or self._axes["Q"][0].varies:
+            raise Mistake(
+                (key,),
+                f"needs a fixed number of states, up to {MOST_DENSE_STATES:,}. Use Q and setpoint.",
+            )
+        Qy, fix = self._assemble("Qy", 0), "Raise its diagonal, so that no cost is negative."
+        check_semidefinite("Qy", "Qy", Qy, self.y.owner, fix)
+        return Qy
 
     def integrator_weights(self) -> Floats | None:
-        if all(part.Qi is None for part in (self._file, *self._file.nodes)):
+        if not self.has("Qi"):
             return None
         matrix = self._assemble("Qi", 0)[0]
         if not np.array_equal(*matrix.nonzero()) or matrix.diagonal().min(initial=0) < 0:
@@ -107,7 +132,7 @@ class Assembler:
             and np.array_equal(rows, columns)
             and all(np.all(one.diagonal() == 1) for one in C)
         )
-        return {} if is_state and not V.any() else {"C": C, "V": V}
+        return {} if is_state and not V.any() and not file.transfer else {"C": C, "V": V}
 
     def _identities(self, key: str) -> Any:
         """The default of C or G: the identity for each node whose block is square."""

@@ -46,8 +46,8 @@ def read_delays(
         message = "needs fixed numbers of states and inputs. Give each node one number for each."
         raise Mistake((given[0],), message)
     return Delays(
-        _dead_times(file, "input_delay", u, reader),
-        _dead_times(file, "output_delay", assembler.y, reader),
+        read_dead_times(file, "input_delay", u, reader),
+        read_dead_times(file, "output_delay", assembler.y, reader),
         assembler.change_weight(),
     )
 
@@ -85,7 +85,7 @@ def _check_size(problem: Problem, delays: Delays) -> None:
         )
 
 
-def _dead_times(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
+def read_dead_times(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
     """In steps. A node's own entries replace its part of the whole."""
     whole = getattr(file, key)
     steps = _read(file, (key,), 0 if whole is None else whole, axis, reader)

@@ -8,11 +8,12 @@ import numpy as np
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.delays import Course
 from ...planner.model.limits import check_dimensions
-from ...planner.model.problem import Edge, Model, Node, Problem
+from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
 from ...planner.model.sampling import NOT_COMPARED, sample, step_units
 from ...planner.model.structure import written_form
 from ...planner.signals.equilibrium import steady_inputs
-from ...planner.support.arrays import Floats, apply, during
+from ...planner.signals.outputs import with_output_setpoint
+from ...planner.support.arrays import Floats, apply, during, join
 from ...planner.support.errors import ProblemError
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
@@ -71,6 +72,7 @@ class ProblemReader:
             radius=file.radius,
             Qi=self._assembler.integrator_weights(),
             controller=read_controller(file, u, self._assembler.y, self._reader),
+            added_states=AddedStates(0, join([]), is_measured=False) if file.transfer else None,
             G=G,
             source_W=None if G is None else matrices["W"],
         )
@@ -85,12 +87,23 @@ class ProblemReader:
             if key := self._assembler.find_block(error.key, error.block):
                 raise Mistake(key, str(error)) from None
             raise
+        problem = self._with_output_setpoint(problem)
         if is_steady:
             problem = _with_steady_inputs(problem)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
         if delays is not None:
             problem = add_delays(problem, delays, self._assembler, self._course())
         return problem
+
+    def _with_output_setpoint(self, problem: Problem) -> Problem:
+        if not self._assembler.has("output_setpoint"):
+            return problem
+        key = ("output_setpoint",)
+        if self._assembler.has("setpoint"):
+            raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
+        Qy = self._assembler.output_weights()
+        with blamed_on(key):
+            return with_output_setpoint(problem, self._signal(key[0], self._assembler.y), Qy)
 
     def _with_start(self, problem: Problem) -> Problem:
         return replace(problem, Sigma0=self._assembler.start_covariance(problem.W[0]))
@@ -107,10 +120,16 @@ class ProblemReader:
             for key, value in (("A", plant.A), ("B", plant.B))
             if value is not None
         }
+        if plant.transfer is not None:
+            changes["G"] = changes["B"]
         if plant.disturbance is not None:
             key, axis = ("plant", "disturbance"), self._assembler.w
             changes["disturbance"] = _through(
-                model.G, read_signal(key, plant.disturbance, axis, self._reader)
+                changes.get("G", model.G), read_signal(key, plant.disturbance, axis, self._reader)
+            )
+        elif plant.transfer is not None:
+            changes["disturbance"] = _through(
+                changes["G"], self._signal("disturbance", self._assembler.w)
             )
         if plant.x0 is not None:
             first = self._x.during(slice(1))

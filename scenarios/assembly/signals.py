@@ -17,7 +17,7 @@ from .matrices import MatrixReader, describe_shape
 
 # The readers take only finite numbers, so this stands in for an infinite limit.
 _NO_LIMIT = 1e149
-_SERIES = "setpoint", "input_setpoint", "disturbance"
+_SERIES = "setpoint", "output_setpoint", "input_setpoint", "disturbance"
 
 
 def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:

@@ -1,0 +1,56 @@
+"""A TransferFunction of python-control or SciPy, as a scenario's `transfer`."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..planner.support.errors import InputError
+
+
+def is_transfer_function(system: Any) -> bool:
+    return all(hasattr(system, name) for name in ("dt", "num", "den"))
+
+
+def as_paths(system: Any, nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A path for each entry. Signals go by their labels, or else count in their order."""
+    if hasattr(system, "ninputs"):
+        nums, dens = system.num, system.den
+    else:
+        nums = [[row] for row in np.atleast_2d(system.num)]
+        dens = [[system.den] for _ in nums]
+    sources = _ends(system, "input", len(nums[0]), nodes)
+    targets = _ends(system, "output", len(nums), nodes)
+    return [
+        {"from": source, "to": target, "num": nums[i][j].tolist(), "den": dens[i][j].tolist()}
+        for i, target in enumerate(targets)
+        for j, source in enumerate(sources)
+    ]
+
+
+def signal_names(system: Any, nodes: list[dict[str, Any]]) -> dict[str, list[str]]:
+    """`input_names` and `output_names` from the labels, unless those are the nodes' names."""
+    node_names, found = {node["name"] for node in nodes}, {}
+    for noun in ("input", "output"):
+        labels = _labels(system, noun)
+        if not set(labels) <= node_names:
+            found[f"{noun}_names"] = labels
+    return found
+
+
+def _labels(system: Any, noun: str) -> list[str]:
+    """Unless they are python-control's own u[0], u[1], ..."""
+    labels = list(getattr(system, f"{noun}_labels", ()))
+    return [] if all(re.fullmatch(r"[uy]\[\d+\]", label) for label in labels) else labels
+
+
+def _ends(system: Any, noun: str, count: int, nodes: list[dict[str, Any]]) -> list[str]:
+    sizes = [node.get(f"{noun}s") for node in nodes]
+    counts = [len(size) if isinstance(size, list | tuple) else size for size in sizes]
+    whole = [size for size in counts if isinstance(size, int)]
+    if len(whole) == len(counts) and sum(whole) != count:
+        raise InputError(
+            f"The transfer function has {count} {noun}s, but the nodes have {sum(whole)}. Write "
+            "nodes={'a': (inputs, outputs), ...}."
+        )
+    return _labels(system, noun) or [f"#{k + 1}" for k in range(count)]

@@ -1,0 +1,158 @@
+"""From transfer functions with dead times to one model in steps, which is exact at the samples.
+
+Each path runs with no delay. A dead time of k - m steps, with k whole and m below 1, reads the
+path m into a step, and sends that down the last k places of a line that ends in the output.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Floats, Indices, largest
+from ..support.errors import InputError
+
+# A mode beyond this radius is taken out if no input moves it, or if no output sees it.
+LASTING, RANK_TOLERANCE = 1 - 1e-4, 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """num / den, in s or in z, from an input to an output. The unit of all times is one step."""
+
+    source: int
+    target: int
+    num: Floats
+    den: Floats
+    delay: float
+    is_continuous: bool
+
+    @property
+    def order(self) -> int:
+        return len(self.den) - 1
+
+    @property
+    def acts_at_once(self) -> bool:
+        return self.delay == 0 and len(self.num) == len(self.den)
+
+    @property
+    def lag(self) -> int:
+        """The places that it takes in its output's line."""
+        return 1 if self.acts_at_once else math.ceil(self.delay)
+
+
+class System(NamedTuple):
+    """x⁺ = Ax + Bu and y = Cx. `serves` has the output that each state was made for."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    serves: Indices
+
+
+def count_states(paths: Sequence[Path], outputs: int) -> int:
+    """Before any are found to be hidden."""
+    return sum(path.order for path in paths) + int(_line_lengths(paths, outputs).sum())
+
+
+def realize_paths(paths: Sequence[Path], inputs: int, outputs: int) -> System:
+    """A feedthrough with no dead time shows a step later: y is read just before u changes."""
+    sampled = [_sampled(path) for path in paths]
+    sizes = np.zeros((outputs, inputs))
+    for path, (_, _, c, d) in zip(paths, sampled, strict=True):
+        sizes[path.target, path.source] += largest(np.r_[c, d])
+    # Ranks are decided where the gains are near 1, whatever the user's units.
+    y_unit = _largest_of_rows(sizes)
+    u_weight = _largest_of_rows(sizes.T / y_unit)
+
+    n, lengths = count_states(paths, outputs), _line_lengths(paths, outputs)
+    A, B, C = np.zeros((n, n)), np.zeros((n, inputs)), np.zeros((outputs, n))
+    serves, heads = np.repeat(np.arange(outputs), lengths).tolist(), lengths.cumsum() - lengths
+    for output in np.flatnonzero(lengths):
+        line = heads[output] + np.arange(lengths[output])
+        C[output, line[0]] = A[line[:-1], line[1:]] = 1
+    for path, (a, b, c, d) in zip(paths, sampled, strict=True):
+        own = slice(len(serves), len(serves) + path.order)
+        serves += [path.target] * path.order
+        scale = y_unit[path.target] * u_weight[path.source]
+        entry = heads[path.target] + path.lag - 1
+        A[own, own], B[own, path.source] = a, b
+        if path.delay == 0:
+            C[path.target, own] = c / scale
+        else:
+            A[entry, own] = c / scale
+        if path.lag:
+            B[entry, path.source] += d / scale
+
+    seen = _without_unmoved(System(A.T, C.T, B.T, np.array(serves, np.intp)))
+    A, B, C, kept = _without_unmoved(System(seen.A.T, seen.C.T, seen.B.T, seen.serves))
+    return System(A, B * u_weight, y_unit[:, None] * C, kept)
+
+
+def _line_lengths(paths: Sequence[Path], outputs: int) -> Indices:
+    lengths = np.zeros(outputs, np.intp)
+    for path in paths:
+        lengths[path.target] = max(lengths[path.target], path.lag)
+    return lengths
+
+
+def _largest_of_rows(sizes: Floats) -> Floats:
+    found = sizes.max(axis=1, initial=0)
+    return np.where(found > 0, found, 1.0)
+
+
+def _sampled(path: Path) -> tuple[Floats, Floats, Floats, float]:
+    """x⁺ = ax + bu, and the output cx + du that the dead time's whole steps are still to delay."""
+    from scipy.linalg import expm, matrix_balance
+
+    n, den = path.order, path.den / path.den[0]
+    num = np.pad(path.num, (n + 1 - len(path.num), 0)) / path.den[0]
+    d = float(num[0])
+    if n == 0:
+        return np.zeros((0, 0)), np.zeros(0), np.zeros(0), d
+    companion = np.vstack([-den[1:], np.eye(n - 1, n)])
+    a, (scale, _) = matrix_balance(companion, permute=False, separate=True)
+    b, c = np.eye(n)[0], (num[1:] - d * den[1:]) * scale / scale[0]
+    if not path.is_continuous:
+        return a, b, c, d
+    generator = np.vstack([np.column_stack([a, b]), np.zeros(n + 1)])
+    with np.errstate(all="ignore"):
+        step, part = expm(generator), expm((math.ceil(path.delay) - path.delay) * generator)
+    if not largest(step) < 1e100:
+        raise InputError("a path overflows within one period. Shorten it, or check the units.")
+    return step[:n, :n], step[:n, n], c @ part[:n, :n], d + float(c @ part[:n, n])
+
+
+def _without_unmoved(system: System) -> System:
+    """For each lasting mode that no input moves from 0, one state follows from the rest."""
+    from scipy.linalg import null_space, qr, schur
+
+    A, B, C, serves = system
+    if np.abs(np.linalg.eigvals(A)).max(initial=0) <= LASTING:
+        return system
+    form: tuple = schur(A.T, sort=lambda real, imaginary: math.hypot(real, imaginary) > LASTING)
+    modes = form[1][:, : form[2]]
+    moved = _reachable(modes.T @ A @ modes, modes.T @ B)
+    unmoved = (modes @ null_space(moved.T) if moved.size else modes).T
+    if not len(unmoved):
+        return system
+    dropped = np.asarray(qr(unmoved, pivoting=True)[-1])[: len(unmoved)]
+    kept = np.setdiff1d(np.arange(len(A)), dropped)
+    whole = np.eye(len(A))[:, kept]
+    whole[dropped] = -np.linalg.solve(unmoved[:, dropped], unmoved[:, kept])
+    whole[np.abs(whole) < 1e-14] = 0
+    return System(A[kept] @ whole, B[kept], C @ whole, serves[kept])
+
+
+def _reachable(A: Floats, B: Floats) -> Floats:
+    """Orthonormal columns that span B, AB, A²B and so on."""
+    basis, fresh = np.zeros((len(A), 0)), B
+    while fresh.size and basis.shape[1] < len(A):
+        for _ in range(2):  # once leaves rounding of the size of the tolerance
+            fresh = fresh - basis @ (basis.T @ fresh)
+        vectors, values, _ = np.linalg.svd(fresh, full_matrices=False)
+        found = vectors[:, values > RANK_TOLERANCE]
+        basis, fresh = np.hstack([basis, found]), A @ found - found
+    return basis

@@ -1,0 +1,225 @@
+"""A scenario's `transfer`, rewritten as the matrices of a plant in steps."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...planner.model.limits import MAX_DELAY, MOST_SIGNALS, check_dimensions
+from ...planner.model.paths import Path, System, count_states, realize_paths
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import suggest
+from ..files.document import KeyPath
+from ..mistakes import Mistake, blamed_on
+from ..schema import PathSection, PlantSection, ScenarioFile
+from ..units import parse_time
+from .delays import read_dead_times
+from .layout import Axis, folded
+from .matrices import MatrixReader
+from .naming import read_axis
+
+MOST_ORDER = 20
+_IN_THE_PATHS = {"input_delay": None, "output_delay": None}
+_PATHS = "The paths are the whole model"
+# The keys that speak of states, and what to do without each.
+_IN_PLACE_OF = {
+    **dict.fromkeys(("states", "state_names", "A", "B", "C"), _PATHS),
+    **dict.fromkeys(("Q", "Qf", "S"), "Weigh the outputs with Qy"),
+    **dict.fromkeys(("x0", "Sigma0"), "The plant starts at rest"),
+    "G": "W and the disturbance act on the inputs",
+    "setpoint": "Use output_setpoint",
+}
+
+
+def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
+    """The same scenario with states, A, B, C and G. One with no `transfer` is only checked."""
+    if file.transfer is None:
+        _check_has_states(file)
+        return file
+    _check_keys(file)
+    with blamed_on(("nodes",)):
+        u, y = (read_axis(file, noun) for noun in ("inputs", "outputs"))
+        check_dimensions(len(file.nodes), y.size, u.size, 1, "`transfer` needs a smaller plant.")
+    if u.varies:
+        raise Mistake(("transfer",), "needs a fixed number of inputs. Give each node one number.")
+    paths = _PathReader(file, u, y, reader)
+    model, plant = paths.system(("transfer",), file.transfer), file.plant
+    if plant is not None and plant.transfer is not None:
+        model, truth = _side_by_side(model, paths.system(("plant", "transfer"), plant.transfer))
+        plant = plant.model_copy(update={"A": truth.A, "B": truth.B})
+    elif plant is not None and plant.disturbance is None:
+        plant = None  # the model is sampled exactly
+    names = _state_names(model, y)
+    nodes = []
+    for k, node in enumerate(file.nodes):
+        own = np.flatnonzero(y.owner[model.serves] == k)
+        states = tuple(names[entry] for entry in own)
+        nodes.append(node.model_copy(update={"states": states} | _IN_THE_PATHS))
+    keys = {"A": model.A, "B": model.B, "C": model.C, "G": model.B, "Sigma0": 0}
+    layout = {"nodes": nodes, "state_names": names, "sampling": "none", "plant": plant}
+    return file.model_copy(update=keys | layout | _IN_THE_PATHS)
+
+
+def _check_has_states(file: ScenarioFile) -> None:
+    for k, node in enumerate(file.nodes):
+        if node.states is None:
+            raise Mistake(("nodes", k, "states"), "this key is missing. Add it.")
+    if file.plant is not None and file.plant.transfer is not None:
+        message = "needs a model that is a `transfer` too. Give the plant's A and B."
+        raise Mistake(("plant", "transfer"), message)
+
+
+def _check_keys(file: ScenarioFile) -> None:
+    parts: list[tuple[KeyPath, Any]] = [((), file), (("plant",), file.plant or PlantSection())]
+    for group in ("nodes", "couplings"):
+        parts += [((group, k), part) for k, part in enumerate(getattr(file, group) or ())]
+    for place, part in parts:
+        for key, cure in _IN_PLACE_OF.items():
+            if getattr(part, key, None) is not None:
+                message = f"does not go with `transfer`, which names no states. Remove it. {cure}."
+                raise Mistake((*place, key), message)
+    for k, node in enumerate(file.nodes):
+        if node.outputs is None:
+            message = "is missing. With `transfer`, list what each node measures, or give 0."
+            raise Mistake(("nodes", k, "outputs"), message)
+    if all(part.Qy is None for part in (file, *file.nodes)):
+        raise Mistake(("Qy",), "this key is missing. Add a weight on the outputs.")
+
+
+def _side_by_side(model: System, plant: System) -> tuple[System, System]:
+    """Both with the states of both. Each leaves those of the other at 0."""
+    n, extra = len(model.A), len(plant.A)
+    C, serves = np.hstack([model.C, plant.C]), np.r_[model.serves, plant.serves]
+    return (
+        System(np.pad(model.A, (0, extra)), np.pad(model.B, [(0, extra), (0, 0)]), C, serves),
+        System(np.pad(plant.A, (n, 0)), np.pad(plant.B, [(n, 0), (0, 0)]), C, serves),
+    )
+
+
+def _state_names(system: System, y: Axis) -> list[str]:
+    seen, names = Counter[int](), []
+    for output in system.serves.tolist():
+        seen[output] += 1
+        names.append(f"the response of {y.shown_names[output]} (part {seen[output]})")
+    return names
+
+
+class _PathReader:
+    def __init__(self, file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader) -> None:
+        self._file, self._u, self._y, self._reader = file, u, y, reader
+        self._period = file.sampling_period
+        self._is_continuous = self._period is not None and file.sampling != "none"
+        self._input_delays = read_dead_times(file, "input_delay", u, reader)
+        self._output_delays = read_dead_times(file, "output_delay", y, reader)
+
+    def system(self, key: KeyPath, sections: Sequence[PathSection]) -> System:
+        u, y = self._u, self._y
+        paths = [self._path((*key, k), section) for k, section in enumerate(sections)]
+        for axis, end, word in ((u, "source", "from"), (y, "target", "to")):
+            for entry in set(range(axis.size)) - {getattr(path, end) for path in paths}:
+                name = axis.shown_names[entry]
+                raise Mistake(key, f"no path leads {word} {name}. Add one, or remove {name}.")
+        paths = [path for path in paths if len(path.num)]
+        if not paths:
+            raise Mistake(key, "every gain is 0, so there is nothing to control. Correct them.")
+        most = MOST_SIGNALS // (2 if self._file.plant and self._file.plant.transfer else 1)
+        if (count := count_states(paths, y.size)) > most:
+            message = f"its lags and dead times take {count:,} states, and the limit is {most:,}."
+            raise Mistake(key, f"{message} Sample more slowly, or use fewer paths.")
+        direct = [self._describe(path.source, path.target) for path in paths if path.acts_at_once]
+        if direct and key == ("transfer",):
+            self._reader.remarks.append(
+                f"There is a direct feedthrough {', '.join(direct[:6])}. A sensor is read just "
+                "before the input changes, so that part shows one step later."
+            )
+        with blamed_on(key):
+            return realize_paths(paths, u.size, y.size)
+
+    def _describe(self, source: int, target: int) -> str:
+        return f"from {self._u.shown_names[source]} to {self._y.shown_names[target]}"
+
+    def _path(self, key: KeyPath, section: PathSection) -> Path:
+        source = _entry((*key, "from"), section.source, self._u)
+        target = _entry((*key, "to"), section.target, self._y)
+        is_lag = section.num is None and section.den is None
+        num, den = self._lag(key, section) if is_lag else self._ratio(key, section)
+        if len(num) > len(den):
+            raise Mistake(
+                key,
+                f"the path {self._describe(source, target)} is improper: num has degree "
+                f"{len(num) - 1} and den only {len(den) - 1}. Add a lag to den.",
+            )
+        with np.errstate(all="ignore"):
+            if not np.abs(np.r_[num, den] / den[0]).max() < 1e30:
+                raise Mistake(key, "its numbers are over 1e30 apart. Check them and their units.")
+        delay = self._steps((*key, "delay"), section.delay)
+        delay += self._input_delays[source] + self._output_delays[target]
+        if delay > MAX_DELAY:
+            message = f"is {delay:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit."
+            raise Mistake((*key, "delay"), message)
+        if abs(delay - round(delay)) < 1e-9:
+            delay = round(delay)
+        is_continuous = is_lag or self._is_continuous
+        if not is_continuous and delay % 1:
+            message = f"is {delay:g} steps, but num and den are in z. Give whole steps."
+            raise Mistake((*key, "delay"), message)
+        return Path(source, target, num, den, delay, is_continuous)
+
+    def _lag(self, key: KeyPath, section: PathSection) -> tuple[Floats, Floats]:
+        if section.gain is None:
+            raise Mistake((*key, "gain"), "is missing. Give a gain, or num and den.")
+        gain = self._polynomial((*key, "gain"), section.gain)
+        if len(gain) > 1:
+            raise Mistake((*key, "gain"), "must be one number.")
+        steps = self._steps((*key, "time_constant"), section.time_constant)
+        if steps > 1e9:
+            message = "is over a billion steps. For an integrator, give num and den: [1, 0]."
+            raise Mistake((*key, "time_constant"), message)
+        return gain, np.trim_zeros(np.array([steps, 1.0]), "f")
+
+    def _ratio(self, key: KeyPath, section: PathSection) -> tuple[Floats, Floats]:
+        if section.gain is not None or section.time_constant is not None:
+            raise Mistake(key, "mixes two forms. Keep gain and time_constant, or num and den.")
+        for name in ("num", "den"):
+            if getattr(section, name) is None:
+                raise Mistake((*key, name), "is missing. A path has both num and den.")
+        num = self._polynomial((*key, "num"), section.num)
+        den = self._polynomial((*key, "den"), section.den)
+        if not len(den):
+            raise Mistake((*key, "den"), "is zero. Give coefficients such as [10, 1].")
+        step = self._period if self._period and self._is_continuous else 1.0
+        with np.errstate(all="ignore"):
+            return num / step ** np.arange(len(num))[::-1], den / step ** np.arange(len(den))[::-1]
+
+    def _polynomial(self, key: KeyPath, value: Any) -> Floats:
+        """From the highest power that is there."""
+        array = self._reader.array(key, self._reader.resolve(key, value))
+        if array.size != max(array.shape, default=1) or not 0 < array.size <= MOST_ORDER + 1:
+            raise Mistake(key, f"must be a number, or one list of up to {MOST_ORDER + 1}.")
+        return np.trim_zeros(array.ravel(), "f")
+
+    def _steps(self, key: KeyPath, value: Any) -> float:
+        """A bare number is in seconds if there is a sampling period, and otherwise in steps."""
+        if value is None:
+            return 0.0
+        if self._period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
+            message = (
+                f"must be a number of steps, not {value!r:.40}. A time needs a sampling_period."
+            )
+            raise Mistake(key, message)
+        try:
+            return parse_time(value, longest=np.inf) / (self._period or 1)
+        except ValueError:
+            form = "a time from 0, such as 90s or 1.5min" if self._period else "a number from 0"
+            raise Mistake(key, f"must be {form}, but is {value!r:.40}.") from None
+
+
+def _entry(key: KeyPath, name: str, axis: Axis) -> int:
+    """By its name, by its node's if that has no other, or by its place, such as #1."""
+    found = axis.entry_called.get(name) or axis.entry_called.get(folded(name)) or []
+    if len(found) == 1:
+        return found[0]
+    if name[0] == "#" and name[1:].isdecimal() and 1 <= int(name[1:]) <= axis.size:
+        return int(name[1:]) - 1
+    raise Mistake(key, f"{name!r} is not one of the {axis.noun}. {suggest(name, axis.shown_names)}")
