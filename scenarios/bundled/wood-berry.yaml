@@ -16,6 +16,7 @@ transfer:
 - {from: reflux, to: bottom, gain: 6.6, time_constant: 10.9min, delay: 7min}
 - {from: steam, to: bottom, gain: -19.4, time_constant: 14.4min, delay: 3min}
 Qy: 1
+Qi: 0.01
 R: 1
 W: 0.001  # on each input
 V: 0.0001

@@ -48,7 +48,7 @@ CONTINUOUS, SAMPLED = control.ss(-1, 1, 1, 0), control.ss(0.5, 1, 1, 0, 0.1)
         (SAMPLED, {"sampling_period": 0.2}, "every 0.1 s"),
         (SAMPLED, {"plant": CONTINUOUS}, "in the same way"),
         (SAMPLED, {"A": 1}, "given twice"),
-        (control.tf(1, [1, 1]), {}, "no state-space model"),
+        (control.frd([1, 2], [1, 2]), {}, "no state-space model"),
         (SAMPLED, {"nodes": 3}, "gives no sizes"),
         (SAMPLED, {"edges": [(0, 1)]}, "is no edge"),
         (SAMPLED, {"edges": nx.path_graph(2)}, "the graph has 2"),
