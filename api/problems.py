@@ -82,7 +82,7 @@ class Problem:
             _check_time_base(plant, None if is_sampled else sampling_period, own_period)
         controller = data.pop("controller", None)
         period = parsed("sampling_period", data["sampling_period"], parse_period)
-        data |= as_keys(None if is_system(controller) else controller, data["nodes"], period)
+        data |= as_keys(None if is_system(controller) else controller, sections, period)
         self._scenario = build_scenario(data, "problem", remarks=remarks)
         if is_system(controller):
             problem = with_whole_system(self._scenario.problem, controller)

@@ -40,7 +40,7 @@ def signal_names(system: Any, nodes: list[dict[str, Any]]) -> dict[str, list[str
 
 def _labels(system: Any, noun: str) -> list[str]:
     """Unless they are python-control's own u[0], u[1], ..."""
-    labels = list(getattr(system, f"{noun}_labels", ()))
+    labels = [str(label) for label in getattr(system, f"{noun}_labels", ())]
     return [] if all(re.fullmatch(r"[uy]\[\d+\]", label) for label in labels) else labels
 
 

@@ -13,11 +13,18 @@ from .equilibrium import RANK_TOLERANCE, solve_in_turn
 ROUNDING = 1e-7
 
 
-def with_output_setpoint(problem: Problem, wanted: Floats, Qy: Floats) -> Problem:
+def with_output_setpoint(
+    problem: Problem, wanted: Floats, Qy: Floats, *, weighs_states: bool, is_steady: bool
+) -> Problem:
     """Its `setpoint` is the equilibrium whose outputs are `wanted`, with the cheapest inputs.
 
     Where there is none, it is the nearest one as Qy measures it, moved until it has those outputs.
+    An output counts if Qy or Qi weighs it, and all do if the cost also `weighs_states` directly.
+    With `is_steady`, the equilibrium's inputs are the `input_setpoint`.
     """
+    counts = (diagonal(Qy) > 0) | weighs_states
+    if problem.Qi is not None:
+        counts |= problem.Qi > 0
     units, scaled, n = problem.units, problem.scaled, problem.states
     C = np.eye(n)[None] if scaled.C is None else scaled.C
     matrices = scaled.A, scaled.B, C, Qy * np.outer(units.y, units.y), scaled.R
@@ -25,12 +32,9 @@ def with_output_setpoint(problem: Problem, wanted: Floats, Qy: Floats) -> Proble
     r = during(wanted, 0, steps) / units.y
     known = np.hstack([r, during(scaled.disturbance, 0, steps)])
     times = range(max(map(len, matrices)))
-    resting = np.array([_resting(*(at(M, t) for M in matrices)) for t in times])
+    resting = np.array([_resting(*(at(M, t) for M in matrices), counts=counts) for t in times])
     x, u = np.hsplit(apply(resting, 0, known), [n])
 
-    counts = (diagonal(Qy) > 0) | (not Qy.any())
-    if problem.Qi is not None:
-        counts |= problem.Qi > 0
     nearest, sizes = apply(C, 0, x), np.abs(known).max(axis=1, keepdims=True)
     # The outputs that count come last, since sensors that repeat each other may not suit all.
     for rows in (np.ones_like(counts), counts):
@@ -46,17 +50,21 @@ def with_output_setpoint(problem: Problem, wanted: Floats, Qy: Floats) -> Proble
     is_missed = counts & (np.abs(r - nearest) > ROUNDING * sizes)
     notices = _out_of_reach(problem, r * units.y, nearest * units.y, is_missed)
     notices = notices or _past_limits(problem, u * units.u)
+    if is_steady:
+        problem = replace(problem, input_setpoint=u * units.u)
     return replace(problem, setpoint=x * units.x, remarks=(*problem.remarks, *notices))
 
 
-def _resting(A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats) -> Floats:
+def _resting(
+    A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats, *, counts: np.ndarray
+) -> Floats:
     """The matrix from [r; disturbance] to the equilibrium [x; u]."""
     (n, m), p = B.shape, len(C)
     pick_x, pick_u, pick_r = np.eye(n, n + m), np.eye(m, n + m, n), np.eye(p, p + n)
     return solve_in_turn(
         (pick_x - np.hstack([A, B]), np.eye(n, p + n, p)),
         (root(Qy) @ C @ pick_x, root(Qy) @ pick_r),
-        (C @ pick_x, pick_r),
+        (C[counts] @ pick_x, pick_r[counts]),
         (root(R) @ pick_u, np.zeros((m, p + n))),
     )
 

@@ -87,23 +87,26 @@ class ProblemReader:
             if key := self._assembler.find_block(error.key, error.block):
                 raise Mistake(key, str(error)) from None
             raise
-        problem = self._with_output_setpoint(problem)
-        if is_steady:
+        if self._assembler.has("output_setpoint"):
+            problem = self._with_output_setpoint(problem, is_steady)
+        elif is_steady:
             problem = _with_steady_inputs(problem)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
         if delays is not None:
             problem = add_delays(problem, delays, self._assembler, self._course())
         return problem
 
-    def _with_output_setpoint(self, problem: Problem) -> Problem:
-        if not self._assembler.has("output_setpoint"):
-            return problem
+    def _with_output_setpoint(self, problem: Problem, is_steady: bool) -> Problem:
         key = ("output_setpoint",)
         if self._assembler.has("setpoint"):
             raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
         Qy = self._assembler.output_weights()
+        wanted = self._signal("output_setpoint", self._assembler.y)
+        weighs_states = any(map(self._assembler.has, ("Q", "S", "Qf")))
         with blamed_on(key):
-            return with_output_setpoint(problem, self._signal(key[0], self._assembler.y), Qy)
+            return with_output_setpoint(
+                problem, wanted, Qy, weighs_states=weighs_states, is_steady=is_steady
+            )
 
     def _with_start(self, problem: Problem) -> Problem:
         return replace(problem, Sigma0=self._assembler.start_covariance(problem.W[0]))

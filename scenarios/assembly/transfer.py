@@ -12,7 +12,7 @@ from ...planner.support.arrays import Floats
 from ...planner.support.errors import suggest
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
-from ..schema import PathSection, PlantSection, ScenarioFile
+from ..schema import PathSection, ScenarioFile
 from ..units import parse_time
 from .delays import read_dead_times
 from .layout import Axis, folded
@@ -71,7 +71,7 @@ def _check_has_states(file: ScenarioFile) -> None:
 
 
 def _check_keys(file: ScenarioFile) -> None:
-    parts: list[tuple[KeyPath, Any]] = [((), file), (("plant",), file.plant or PlantSection())]
+    parts: list[tuple[KeyPath, Any]] = [((), file), (("plant",), file.plant)]
     for group in ("nodes", "couplings"):
         parts += [((group, k), part) for k, part in enumerate(getattr(file, group) or ())]
     for place, part in parts:

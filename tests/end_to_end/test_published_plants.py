@@ -33,6 +33,21 @@ def test_the_grid_rides_out_its_load_step_over_mqtt():
     assert run.max_error < 1e-9
 
 
+@pytest.mark.long
+def test_the_column_follows_its_set_point_over_mqtt():
+    run = plan("wood-berry").run(300)
+    assert run.y[100:].mean(axis=0) == pytest.approx([1, 0], abs=0.02)
+    assert run.max_error < 1e-9
+
+
+def test_the_column_of_the_docs_is_the_bundled_one(tmp_path):
+    page = (ROOT / "docs" / "process.md").read_text(encoding="utf-8")
+    (tmp_path / "shown.yaml").write_text(page.split("```yaml")[1].split("```")[0], "utf-8")
+    path = bundled()["wood-berry"]
+    assert read_document(tmp_path / "shown.yaml").data == read_document(path).data
+    assert len(path.read_text("utf-8").splitlines()) < 30
+
+
 def test_the_tank_and_the_vehicles_reach_their_set_points():
     tank, cars = (plan(name).simulate(400) for name in ("quadruple-tank", "vehicle-string"))
     assert tank.x[200:, [0, 2]].mean(axis=0) == pytest.approx([1, 0.5], abs=0.01)

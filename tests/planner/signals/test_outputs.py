@@ -47,6 +47,12 @@ def test_integrators_sum_the_error_of_the_outputs():
     assert run.y[-1] == pytest.approx([1, 5], abs=1e-5)
 
 
+def test_the_steady_inputs_serve_an_output_that_only_an_integrator_weighs():
+    keys = {"Qy": [1, 0], "Qi": [0, 0.1], "output_setpoint": [1, 5], "input_setpoint": "steady"}
+    u = problem(**keys)._scenario.problem.input_setpoint[0]
+    assert C @ np.linalg.solve(np.eye(3) - A, B @ u) == pytest.approx([1, 5])
+
+
 def test_a_node_may_hold_its_own_part():
     own = {"states": 1, "inputs": 1, "outputs": 1, "Qy": 3, "output_setpoint": 2}
     given = problem(nodes=NODES | {"b": own})._scenario.problem
