@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
 from ...planner.estimator import Estimate
+from ...planner.filters.fixed import has_fixed_mode
 from ...planner.filters.refinement import WORTHWHILE
+from ...planner.model.problem import Problem
 from .variants import Cost, Edges, Variants
 
 TOP = 5
@@ -119,7 +122,8 @@ def quick_costs(
 
     ranked = sorted(range(count), key=lambda k: -removals.at_share(k, 1.0))
     # With no edges everything leaks, so that refinement is the longest of all.
-    can_add = silent is not None and not silent.is_exact and _is_forest(variants.problem.edges)
+    needs_refining = _can_do_without(variants.problem) if silent is None else not silent.is_exact
+    can_add = needs_refining and _is_forest(variants.problem.edges)
     of_extremes = settle(ranked[:TOP], [instant] if can_add else [(), instant])
     while contenders := _contenders(removals):
         settle(contenders[:TOP])
@@ -130,6 +134,12 @@ def quick_costs(
         summed = [Cost(cost + sum(rises), is_estimate=True)]
         of_extremes = (summed if len(rises) == count else variants.planned([()])) + of_extremes
     return [*of_extremes, *removed, *delays.costs()]
+
+
+def _can_do_without(problem: Problem) -> bool:
+    """Whether a controller with no messages exists, though the unrefined one is unstable."""
+    is_plain = problem.Qi is None and not problem.horizon
+    return is_plain and not has_fixed_mode(replace(problem.as_dense(), edges=()).scaled)
 
 
 def _is_forest(edges: Edges) -> bool:

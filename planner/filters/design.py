@@ -9,6 +9,7 @@ from ..gains.theorem import Gains
 from ..model.extension import Extension
 from ..model.limits import TOO_LARGE_TO_REFINE, is_refinable
 from ..pricing.spectrum import Spectrum
+from ..support.arrays import largest
 from .fixed import has_fixed_mode
 from .images import Images
 from .kalman import local_gains
@@ -18,6 +19,10 @@ from .refinement import refine
 RAN_OUT = (
     "Refinement used up its budget of evaluations. This is the best stable controller that it had "
     "found by then, and a cheaper one may exist."
+)
+LARGE_GAINS = (
+    "Refinement has made some gains over 100 times those of centralized control, on states that "
+    "little noise reaches. Any error there gets a violent answer. Give such states some noise in W."
 )
 GAVE_UP = "The search for a stable loop gave up, which does not prove that there is none."
 
@@ -37,10 +42,19 @@ def design_filter(extension: Extension, setting: Setting, gains: Gains) -> Filte
     elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
         make_images = partial(Images, setting, list(gains), L)
         if refined := refine(problem.scaled, Spectrum(problem.scaled), make_images):
+            remarks = (RAN_OUT,) if refined.ran_out else ()
+            if L is None and _leans_on_exact_states(refined.banks, gains):
+                remarks += (LARGE_GAINS,)
             banks = _in_users_units(refined.banks, setting)
-            return Filter(banks, L, refined.has_converged, (RAN_OUT,) if refined.ran_out else ())
+            return Filter(banks, L, refined.has_converged, remarks)
         remarks = (GAVE_UP,)
     return Filter(_in_users_units(Images(setting, gains, L).banks(), setting), L, remarks=remarks)
+
+
+def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:
+    """A state that is measured exactly and has no noise shows its neighbours' leak, magnified."""
+    refined = max(largest(bank.taps[:, len(bank.outputs) :]) for bank in banks)
+    return refined > 100 * max(largest(gains.central.scaled_K), 0.1)
 
 
 def _needs_banks(extension: Extension) -> bool:

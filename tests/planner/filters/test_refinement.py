@@ -103,3 +103,21 @@ def test_verify_finds_a_false_claim(lie):
     plan = make_plan(problem_of(beyond("few-sensors")), "zeta")
     assert checklist.check_optimality(plan)[0]
     assert checklist.check_optimality(replace(plan, plant=replace(plan.plant, **lie)))[0] is False
+
+
+@pytest.mark.parametrize(("on_positions", "is_warned_of"), [(0, True), (0.01, False)])
+def test_gains_that_lean_on_a_state_without_noise_are_warned_of(on_positions, is_warned_of):
+    A = np.kron(np.eye(2), [[0, 1], [-2, -0.5]]) + np.kron([[0, 1], [1, 0]], [[0, 0], [1, 0]])
+    Q = np.kron([[101, -100], [-100, 101]], np.diag([1, 0])) + np.diag([0, 1, 0, 1])
+    data = {
+        "nodes": [{"name": name, "states": 2, "inputs": 1} for name in "ab"],
+        "horizon": "infinite",
+        "sampling_period": 0.1,
+        "A": A,
+        "B": np.kron(np.eye(2), [[0], [1]]),
+        "Q": Q,
+        "R": 0.1,
+        "W": [on_positions, 0.01] * 2,
+    }
+    notices = make_plan(problem_of(data)).plant.notices
+    assert any("violent answer" in notice for notice in notices) == is_warned_of
