@@ -30,7 +30,7 @@ from .alarms import Alarms
 from .checkpoint import State, Store
 from .clock import PlantClock
 from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
-from .resuming import is_sound, starting_state
+from .resuming import is_sound, last_input, starting_state
 from .settings import lacks_stand_ins
 
 HELLO_INTERVAL = SECOND // 5
@@ -60,6 +60,7 @@ class AgentMachine:
         self._plan, self._store, self._instance = plan, store, instance
         self._wait, self._announce = nanoseconds(wait), announce
         self._needs_tracking = bool(plan.limits) or not plan.feedforward.is_zero
+        self._has_rate_limit = plan.limits is not None and plan.limits.rate is not None
         self._outgoing: Outgoing = []
         bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
         self._slices = [slice(*ends) for ends in pairwise(bounds)]
@@ -67,6 +68,7 @@ class AgentMachine:
         damage = store.damage
         if store.load() and not self._load():
             damage = "the numbers of its saved state"
+        self._was_damaged = bool(damage)
         if damage:
             left = "its last whole state" if self._load() else "an empty memory"
             self._remark = f"{plan.name} found {damage} damaged, and goes on from {left}."
@@ -81,6 +83,7 @@ class AgentMachine:
         self._inbox: Inbox | None = None
         self._session = self._process = ""
         self._elapsed, self._owes_packets = 0, False
+        self._last_input = b""
         self._alarms = Alarms(self._name_packets, self._report_news)
         self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
         self._report: tuple[Any, Any] = (), ()
@@ -201,6 +204,9 @@ class AgentMachine:
         )
         self._controller.memory[:, 0] = np.frombuffer(state.memory)
         self._inbox.held = state.held
+        if self._has_rate_limit:
+            self._last_input = last_input(state, welcome, self._plan, self._was_damaged)
+        self._was_damaged = False
         for history, packets in zip(self._sent, state.sent, strict=True):
             history.extend(packets)
 
@@ -286,6 +292,8 @@ class AgentMachine:
             age = dict(misses).get(PLANT, 0)
             nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
         estimated = dict(misses) if self._on_late == "estimate" else ()
+        if self._has_rate_limit:
+            controller.last_input[:, 0] = np.frombuffer(self._last_input) if self._last_input else 0
         try:
             outgoing = controller.track(self._elapsed + step, nominal, estimated)
         except Overflow as overflow:
@@ -299,21 +307,33 @@ class AgentMachine:
         self._report, inbox.arrivals = (misses, inbox.arrivals), []
         for history, part in zip(self._sent, self._slices, strict=True):
             history.append(result[part])
-        sent = [tuple(history) for history in self._sent]
-        held = inbox.held if self._on_late == "hold" else ()
-        memory = controller.memory.tobytes()
-        state = State(self._session, step + 1, memory, sent, held, self._process, self._elapsed)
+        if self._has_rate_limit and not self._withholds(step, now):
+            self._last_input = self._sent[0][-1]
+        if self._save(inbox):
+            # The input goes last: once the plant has it, the next step's packets are on their way.
+            for k in reversed(range(len(self._sent))):
+                self._send(k, step, self._sent[k][-1], now, again=False)
+        return None
+
+    def _save(self, inbox: Inbox) -> bool:
+        """The agent ends if that fails."""
+        state = State(
+            self._session,
+            inbox.step,
+            self._controller.memory.tobytes(),
+            [tuple(history) for history in self._sent],
+            inbox.held if self._on_late == "hold" else (),
+            self._process,
+            self._elapsed,
+            self._last_input,
+        )
         try:
             self._store.save(state)
         except OSError as error:
-            return self._end(
-                "failed",
-                f"{self._plan.name} cannot save its state: {error.strerror}. "
-                "Free some space in its --state folder.",
-            )
-        # The input goes last: once the plant has it, the next step's packets are on their way.
-        for k in reversed(range(len(sent))):
-            self._send(k, step, sent[k][-1], now, again=False)
+            reason = f"{self._plan.name} cannot save its state: {error.strerror}."
+            self._end("failed", f"{reason} Free some space in its --state folder.")
+            return False
+        return True
 
     def _recover(self, inbox: Inbox, source: int | None, now: int) -> None:
         """Remove the cause of an overflow, so that the step can be tried again."""
@@ -340,9 +360,17 @@ class AgentMachine:
             if 1 <= age <= len(history):
                 self._send(k, asked - link.delay, history[-age], now, again=True)
 
+    def _withholds(self, step: int, now: int) -> bool:
+        return not self._is_exact and self._clock.is_over(step, self.period, now)
+
     def _send(self, k: int, step: int, values: bytes, now: int, again: bool) -> None:
         report = self._report if k == 0 else ()
-        if k == 0 and not self._is_exact and self._clock.is_over(step, self.period, now):
+        if k == 0 and self._withholds(step, now):
             return self._tell(Waiting(self._session, step, (), True, *self._report))
+        if k == 0 and self._has_rate_limit and values != self._last_input:
+            # It was withheld at first, and the plant has asked for it again.
+            self._last_input = values
+            if not (self._inbox and self._save(self._inbox)):
+                return None
         sample = Sample(self._session, step, values, now - self._clock.offset, again, *report)
         return self._outgoing.append((self._plan.outgoing[k].target, encode(sample)))

@@ -14,14 +14,15 @@ import msgpack
 from ..broker.wire import pack
 from ..planner.support.ownership import is_ours, require_ours
 
-# A state takes the second format only if it has a `process` or `elapsed`.
-STATE_FORMATS = 1, 2
+# A state takes the oldest format that holds it. This is the number of fields in each.
+STATE_FORMATS = {1: 5, 2: 7, 3: 8}
 
 
 class State(NamedTuple):
     """Where an agent stands before `step`, and the last packets of each outgoing link.
 
-    The physical `process` had run for `elapsed` steps before the session's step 0.
+    The physical `process` had run for `elapsed` steps before the session's step 0. Under a rate
+    limit, `last_input` is the last one that was sent.
     """
 
     session: str
@@ -31,6 +32,7 @@ class State(NamedTuple):
     held: Sequence[tuple[int, bytes | None]]
     process: str = ""
     elapsed: int = 0
+    last_input: bytes = b""
 
 
 class Store(Protocol):
@@ -95,7 +97,9 @@ class FileStore:
     def save(self, state: State) -> None:
         self._serial += 1
         version = 2 if state.process or state.elapsed else 1
-        body = pack(state if version == 2 else state[:5])
+        if state.last_input:
+            version = 3
+        body = pack(state[: STATE_FORMATS[version]])
         file = self._files[self._serial % 2]
         file.seek(0)
         file.write(self._HEADER.pack(version, len(body), zlib.crc32(body), self._serial) + body)

@@ -205,6 +205,11 @@ class Inbox:
             packets.append(values)
         return b"".join(packets), misses
 
+    def newest(self, source: int) -> bytes:
+        """The values of the latest step that has come from there, if any."""
+        port = self._ports[source]
+        return port.waiting[max(port.waiting)][0] if port.waiting else port.newest or b""
+
     def move_on(self) -> None:
         awaited = set()
         for source, port in self._ports.items():

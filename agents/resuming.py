@@ -1,5 +1,7 @@
 """What an agent takes from its saved state into a run."""
 
+import numpy as np
+
 from ..broker.wire import Welcome
 from ..planner.plan import NodePlan
 from ..planner.realization.soundness import find_flaw
@@ -11,12 +13,22 @@ def is_sound(state: State, plan: NodePlan) -> bool:
     if len(state.sent) != len(plan.outgoing):
         return False
     vectors = [(state.memory, len(plan.program.keeps))]
+    if state.last_input:
+        vectors.append((state.last_input, plan.outgoing[0].width))
     for link, packets in zip(plan.outgoing, state.sent, strict=True):
         vectors += [(packet, link.width) for packet in packets]
     for link, (_, packet) in zip(plan.incoming, state.held, strict=False):
         if packet is not None:
             vectors.append((packet, link.width))
     return all(len(values) == 8 * size and not find_flaw(values) for values, size in vectors)
+
+
+def last_input(state: State, welcome: Welcome, plan: NodePlan, was_damaged: bool) -> bytes:
+    """The agent's own record of it, or else the plant's. What damage leaves may be a step old."""
+    plant_knows = len(welcome.last_input) == plan.outgoing[0].width
+    if plant_knows and (was_damaged or not state.last_input):
+        return np.array(welcome.last_input, "<f8").tobytes()
+    return state.last_input
 
 
 def starting_state(saved: State | None, welcome: Welcome, plan: NodePlan) -> State:
@@ -35,4 +47,6 @@ def starting_state(saved: State | None, welcome: Welcome, plan: NodePlan) -> Sta
                 sent[k] = padded[-link.delay :]
     held = [(step - saved.step, values) for step, values in saved.held]
     elapsed = saved.elapsed + saved.step if welcome.elapsed is None else welcome.elapsed
-    return State(welcome.session, 0, saved.memory, sent, held, welcome.process, elapsed)
+    return State(
+        welcome.session, 0, saved.memory, sent, held, welcome.process, elapsed, saved.last_input
+    )

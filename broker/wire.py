@@ -67,6 +67,7 @@ class Welcome:
 
     Plants that name the same physical `process` continue one another, and the agents keep their
     memory. `elapsed` is how many steps the process had run before this session's step 0.
+    `last_input` is for an agent with a rate limit that has no saved state to go on from.
     """
 
     session: str
@@ -79,6 +80,7 @@ class Welcome:
     faults: tuple[IncomingFault, ...] = ()
     process: str = added(format=1, default="")
     elapsed: int | None = added(format=1)
+    last_input: tuple[float, ...] = added(format=1, default=())
 
 
 @dataclass(frozen=True)
@@ -207,6 +209,8 @@ def _check_settings(welcome: Welcome) -> None:
         raise ValueError("a setting is out of range")
     if not 0 <= (welcome.elapsed or 0) < LARGEST_INTEGER:
         raise ValueError("elapsed is out of range")
+    if not all(abs(entry) < 1e120 for entry in welcome.last_input):
+        raise ValueError("last_input is out of range")
 
 
 def _read_sample(fields: dict[str, Any]) -> Sample:

@@ -48,10 +48,10 @@ class Estimator:
         setting = survey(extension.problem, "compact")
         check_plan_size(setting)
         gains = Gains(setting, self._solutions)
-        if not setting.is_large and setting.structure.is_papers and extension.registers is None:
+        if not setting.is_large and setting.structure.is_papers and not extension.has_sums:
             return Estimate(gains.optimal_cost, is_exact=True)
         banks = unrefined_banks(setting, gains)
-        charged = setting.problem if extension.registers is None else extension.charged
+        charged = extension.charged if extension.has_sums else setting.problem
         if setting.is_large or problem.horizon:
             cost = cost_of(banks, charged, setting.is_large)
             return None if cost is None else Estimate(cost)

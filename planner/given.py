@@ -8,13 +8,14 @@ import numpy as np
 
 from .gains.theorem import centralized_gain
 from .model import AUTO
-from .model.extension import Extension, extend
+from .model.extension import Extension, extend_by_sums
 from .model.limits import check_dimensions
 from .model.problem import Problem
 from .model.topology import build_topology
 from .plan import Grade, Plan, PlantPlan, Realization
 from .pricing.given import drifts_of, input_variances, largest_pole, least_cost, wired_cost
 from .pricing.price import QI_LEFT_OUT
+from .pricing.rates import rate_notices
 from .pricing.saturation import noise_notices, nominal_notices
 from .realization.given import GivenRealization
 from .realization.matrices import step_matrix
@@ -48,6 +49,8 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
         remarks += _sum_remarks(problem, grade) if math.isfinite(cost) else []
     if problem.has_limits and math.isfinite(cost):
         remarks += noise_notices(problem, input_variances(on_model), nominal.feedforward)
+    if problem.du_max is not None and math.isfinite(cost):
+        remarks += rate_notices(plan)
     if problem.exact and math.isfinite(cost):
         remarks += _sampling_remarks(on_model)
     plant = replace(
@@ -106,7 +109,7 @@ def _on(plan: Plan, problem: Problem) -> Plan:
 
 def _extended(problem: Problem) -> tuple[Extension, list[str]]:
     try:
-        return extend(problem), []
+        return extend_by_sums(problem), []
     except ProblemError as refusal:
         return Extension(problem), [str(refusal)]
 
@@ -141,7 +144,7 @@ def _users_part(problem: Problem, whole: Nominal) -> Nominal:
 
 def _grade_with_sums(extension: Extension, whole: Nominal, cost: float) -> Grade:
     """The larger plant has the sums that Qi weighs, whichever ones the controller keeps."""
-    if extension.registers is None or math.isinf(cost):
+    if not extension.has_sums or math.isinf(cost):
         return Grade(math.inf, None, "bounded")
     larger = extension.problem
     return Grade(wired_cost(wire(larger, whole)), least_cost(larger), "bounded")

@@ -71,6 +71,17 @@ class Innovation:
 
 
 @dataclass(frozen=True, eq=False)
+class Intake:
+    """These `entries` of a node's next memory hold `matrix` times its input, among other terms.
+
+    Whatever changes the input after the products must change them too.
+    """
+
+    entries: Indices
+    matrix: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """One step of a node, on a vector of `cells` numbers.
 
@@ -86,6 +97,7 @@ class Program:
     coefficients: int
     units: Floats | None = added(format=1)
     innovation: Innovation | None = added(format=1)
+    intake: Intake | None = added(format=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,12 +173,13 @@ class Feedforward:
 class Limits:
     """On an agent's inputs. Its integrators end its memory, and `pushes` has a column for each.
 
-    That column is the direction in which the integrator moves the inputs.
+    That column is the direction in which the integrator moves the inputs. `rate` is `du_max`.
     """
 
     low: Floats
     high: Floats
     pushes: Floats
+    rate: Floats | None = added(format=3)
 
 
 @dataclass(frozen=True, eq=False)

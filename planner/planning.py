@@ -1,5 +1,6 @@
 """The planner's entry: problem → extend → gains → filter → realize → price → tune → plan."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -43,6 +44,11 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         realized = realize(extension, setting, gains, filter, nominal.feedforward)
         priced = price(extension, setting, gains, bounds, filter, nominal)
     plant = _plant_part(setting, filter, nominal.feedforward, realized, priced)
+    if problem.du_max is not None:
+        from .pricing.rates import rate_notices
+
+        remarks = rate_notices(Plan(plant, realized.nodes))
+        plant = replace(plant, remarks=(*plant.remarks, *remarks))
     return Plan(plant, realized.nodes, (*advice, *offset_advice(plant.problem, plant.feedforward)))
 
 

@@ -134,6 +134,7 @@ class OwnMatrices(Matrices):
     input_delay: Signal = Field(None, description=f"The dead time of each input: {_DEAD_TIME}")
     output_delay: Signal = Field(None, description=f"The dead time of each sensor: {_DEAD_TIME}")
     Rd: Matrix = Field(None, description="The cost of the inputs' change from the step before.")
+    du_max: Signal = Field(None, description="The largest change of each input in one step.")
     Qi: Matrix = Field(None, description="The weight on the running sum of each measured error.")
 
 

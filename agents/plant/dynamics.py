@@ -97,13 +97,16 @@ class Dynamics:
         self._bounds, self._model = Bounds(plan), problem.simulated
         self.x = problem.x0 + next(self._w)
         self.y, self.has_diverged = self._measure(0), False
+        self._last_input = np.zeros(problem.inputs)
 
     def apply(self, step: int, u: Floats) -> tuple[Floats, ...]:
         """Move on to the next state, and return the step as the journal has it.
 
-        The agents clip their inputs, but what stands in for a missed one may be too large.
+        The agents clip their inputs, but what stands in for a missed one may be too large, or
+        too far from the last.
         """
-        u, w, y = self._problem.clipped(u), next(self._w), self.y
+        u = self._last_input = self._problem.clipped(u, self._last_input)
+        w, y = next(self._w), self.y
         self.has_diverged = not self._bounds.hold(step, np.concatenate([self.x, u]))
         self.x = self._model.advance(step, self.x, u) + self._model.entering(step, w[None])[0]
         self.y = self._measure(step + 1)

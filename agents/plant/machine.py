@@ -173,6 +173,9 @@ class PlantMachine:
 
     def _welcome(self, agent: int, instance: str) -> Welcome:
         settings = self._settings
+        # An exact run takes an agent back only with its saved state, which has the last input.
+        is_of_use = self._plan.problem.du_max is not None and not self._is_exact
+        last_input = self._inbox.newest(agent) if is_of_use else b""
         return Welcome(
             session=self._session,
             instance=instance,
@@ -186,6 +189,7 @@ class PlantMachine:
                 for link, fault in self._imperfect
                 if link.target == agent
             ),
+            last_input=tuple(np.frombuffer(last_input, "<f8").tolist()),
         )
 
     def _gather(self, now: int) -> int:

@@ -30,15 +30,16 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False)
     if not journal.steps:
         return Measures()
     problem, first = plan.problem, journal.first
-    low, high = problem.limits
     cost = _Cost(problem, journal.steps, first)
     peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
+    last = np.full(problem.inputs, np.nan if first else 0.0)
     # The check must follow the nodes' memories from step 0.
     check = None if first or has_diverged else _Check(plan, journal.steps)
     for x, u, w, y in journal.chunks():
         peaks = np.maximum(peaks, np.abs(u).max(axis=0))
         if problem.has_limits:
-            clipped += (np.isclose(u, low, 1e-12, 0) | np.isclose(u, high, 1e-12, 0)).sum(axis=0)
+            clipped += _is_at_a_limit(problem, u, last).sum(axis=0)
+            last = u[-1]
         if not has_diverged:
             cost.add(first, x, u)
         if check:
@@ -52,6 +53,16 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False)
         peaks=tuple(peaks.clip(max=1e308).tolist()),
         clipped=tuple((clipped / journal.steps).tolist()),
     )
+
+
+def _is_at_a_limit(problem: Problem, u: Floats, last: Floats) -> np.ndarray:
+    """For rows of u, which follow the input `last`."""
+    low, high = problem.limits
+    is_at_limit = np.isclose(u, low, 1e-12, 0) | np.isclose(u, high, 1e-12, 0)
+    if problem.du_max is None:
+        return is_at_limit
+    changes = np.abs(np.diff(u, axis=0, prepend=last[None]))
+    return is_at_limit | (changes >= problem.du_max * (1 - 1e-12) - 1e-14 * np.abs(u))
 
 
 class _Check:

@@ -21,7 +21,7 @@ from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.pricing.central import CentralFilter
-from ...planner.support.arrays import Floats, apply, as_slice, at
+from ...planner.support.arrays import Floats, Selector, apply, as_slice, at
 
 # Gains larger than this are solved again for each chunk of steps instead of being kept.
 KEPT_FLOATS = 2**24
@@ -86,15 +86,28 @@ class Reference:
         self._carried[gain.set.index] = np.asarray(carried)
 
 
+def _allowed(plan: PlantPlan, step: int, own: Selector, wanted: Floats, last: Floats) -> Floats:
+    """What the limits leave of these inputs' deviation. Their entries of `last` move on."""
+    problem, nominal = plan.problem, plan.feedforward.input(step)[own]
+    if problem.du_max is not None:
+        unchanged = last[own] - nominal
+        wanted = wanted.clip(unchanged - problem.du_max[own], unchanged + problem.du_max[own])
+    u = wanted.clip(*(limit[own] - nominal for limit in problem.limits))
+    last[own] = u + nominal
+    return u
+
+
 class FilterReference:
-    """With the limits and the integrators, each stated here once more for the whole plant."""
+    """With the limits and the registers, each stated here once more for the whole plant."""
 
     def __init__(self, plan: PlantPlan) -> None:
         self._plan, problem = plan, plan.problem
         self._summed = np.flatnonzero(() if problem.Qi is None else problem.Qi)
         self._outputs = np.arange(problem.outputs)
-        self._sums = problem.outputs + np.arange(len(self._summed))
-        self._measured = np.zeros(problem.outputs + len(self._sums))
+        self._known = problem.outputs + np.arange(len(problem.known_states))
+        self._sums = problem.outputs + len(self._known) + np.arange(len(self._summed))
+        self._measured = np.zeros(problem.outputs + len(self._known) + len(self._sums))
+        self._last = np.zeros(problem.inputs)
         self._filter = CentralFilter(plan.banks, len(self._measured), problem.inputs)
         self._x, self._memory, self._step = np.zeros(problem.states), np.zeros(self._filter.size), 0
         agent_of = build_topology(problem).agent_of_node
@@ -110,9 +123,9 @@ class FilterReference:
         for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
             states.append(x := self._x + push)
             measured[self._outputs] = y = problem.measure(t, x) + error
+            measured[self._known] = self._x[problem.known_states]
             u, self._memory = self._filter.step(t, self._memory, measured)
-            nominal = self._plan.feedforward.input(t)
-            inputs.append(u.clip(*(limit - nominal for limit in problem.limits)))
+            inputs.append(_allowed(self._plan, t, slice(None), u, self._last))
             excess = u - inputs[-1]
             measured[self._sums] += y[self._summed] * (excess @ self._pushes * y[self._summed] <= 0)
             self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
@@ -133,6 +146,7 @@ class StepsReference:
             np.zeros(step.shape[1] - sum(link.width for link in links))
             for step, links in zip(plan.steps, self._incoming, strict=True)
         ]
+        self._last = np.zeros(plan.problem.inputs)
         waits = {i: [k.source for k in edges if k.target == i and not k.delay] for i in agents}
         self._order = list(TopologicalSorter(waits).static_order())
 
@@ -175,12 +189,14 @@ class StepsReference:
         self._memories[i], problem = memory, plan.problem
         if not problem.has_limits:
             return wanted
-        nominal = plan.feedforward.input(step)
-        u = wanted.clip(*((limit - nominal)[agent.inputs] for limit in problem.limits))
+        u = _allowed(plan, step, agent.inputs, wanted, self._last)
         excess = (wanted - u) / problem.units.u[agent.inputs] ** 2
         sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
         if plan.integrators:
             sums = plan.integrators[i]
+        elif len(known := np.intersect1d(problem.known_states, agent.states)):
+            registers = len(memory) - sums - len(known) + np.arange(len(known))
+            memory[registers] += problem.B[0][np.ix_(known, agent.inputs)] @ (u - wanted)
         for k in range(-sums, 0):
             if excess @ plan.steps[i][: len(u), k] * (memory[k] - before[k]) > 0:
                 memory[k] = before[k]
@@ -189,7 +205,7 @@ class StepsReference:
 
 def closed_steps(plan: PlantPlan) -> Floats:
     """The matrix of the loop that `StepsReference` runs, without limits."""
-    problem = replace(plan.problem, u_min=None, u_max=None)
+    problem = plan.problem.without_limits()
     reference, columns = StepsReference(replace(plan, problem=problem)), []
     for start in np.eye(len(reference.state)):
         reference.state = start

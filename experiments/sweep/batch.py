@@ -67,9 +67,10 @@ def closed_loop(
     noise, errors = _steps_of(w), _steps_of([drawn.sensor_blocks(seed) for seed in seeds])
     model, nominal = problem.simulated, plan.plant.feedforward
     x = problem.x0[:, None] + start
+    u = np.zeros((problem.inputs, len(seeds)))
     for t in range(steps):
         y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
-        u = problem.clipped(wiring.step(t, y).T + nominal.input(t)).T
+        u = problem.clipped(wiring.step(t, y).T + nominal.input(t), last=u.T).T
         following = model.advance(t, x.T, u.T).T + (
             next(noise) if model.G is None else at(model.G, t) @ next(noise)
         )

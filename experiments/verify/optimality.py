@@ -129,10 +129,8 @@ def _shortened(problem: Problem) -> Problem:
     # A free input must still matter at the last step.
     is_free = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
     return replace(
-        problem,
+        problem.without_limits(),
         horizon=steps,
-        u_min=None,
-        u_max=None,
         exact=None,
         Qf=problem.Qf + is_free * np.diag(problem.units.x**-2),
         **cut,

@@ -60,7 +60,7 @@ def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:
 def _needs_banks(extension: Extension) -> bool:
     """Whether the loop is priced or checked where Theorem 1 says nothing."""
     problem = extension.original
-    return extension.registers is not None or problem.has_limits or problem.exact is not None
+    return extension.has_sums or problem.has_limits or problem.exact is not None
 
 
 def _in_users_units(banks: Iterable[Bank], setting: Setting) -> tuple[Bank, ...]:

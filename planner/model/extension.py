@@ -1,11 +1,12 @@
 """The states that the nodes keep themselves, and the problem that has them too.
 
-A *register* is a state that its node computes from its own measurement, such as the running sum of
-an error. The planner treats it as one more state, which is measured exactly. The node then keeps it
-in its memory (`realization/registers.py`), so the plant never hears of it.
+A *register* is a state that its node computes itself: the running sum of an error, or a *known*
+state, which follows from the node's own inputs. The planner treats it as a state that is measured
+exactly. The node then keeps it in its memory (`realization/registers.py`), so the plant never
+sends it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,103 +20,123 @@ from .states import NewStates, padded, with_states
 
 
 @dataclass(frozen=True, eq=False)
-class Registers:
-    """r⁺ = of_y (y - its set point) + of_r r. Their `weights` shape the gains, and are no cost."""
-
-    names: tuple[str, ...]
-    owner: Indices
-    of_y: Floats
-    of_r: Floats
-    weights: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Extension:
-    """The user's entries come first in the larger x and y, and the registers last.
+    """The larger y is the user's, then the `known` states, then the sums of the `summed` entries.
 
-    Between them, x has the sensors' noise. A register takes that in, and as a state it stays
-    independent of the other noises.
+    The larger x is the user's, then the sensors' noise, then the sums. A sum takes that noise in,
+    and as a state it stays independent of the other noises.
     """
 
     original: Problem
-    registers: Registers | None = None
+    known: Indices = field(default_factory=lambda: join([]))
+    summed: Indices = field(default_factory=lambda: join([]))
+
+    @property
+    def has_sums(self) -> bool:
+        return len(self.summed) > 0
+
+    @property
+    def has_registers(self) -> bool:
+        return self.has_sums or len(self.known) > 0
+
+    @cached_property
+    def without_sums(self) -> Problem:
+        """The user's x and costs, with the known states measured too."""
+        return _measuring(self.original, self.known) if len(self.known) else self.original
 
     @cached_property
     def problem(self) -> Problem:
         """What the controller is designed for."""
-        if self.registers is None:
-            return self.original
-        return _with_registers(self.original, self.registers)
+        if self.original.Qi is None or not self.has_sums:
+            return self.without_sums
+        return self._with_sums(self.original.Qi[self.summed])
 
     @property
     def charged(self) -> Problem:
         """The same, with only the costs that the user is told."""
-        if self.registers is None:
-            return self.original
-        unweighted = replace(self.registers, weights=0 * self.registers.weights)
-        return _with_registers(self.original, unweighted)
+        return self._with_sums(np.zeros(len(self.summed))) if self.has_sums else self.problem
+
+    def _with_sums(self, weights: Floats) -> Problem:
+        noises = 0 if self.without_sums.C is None else self.original.outputs
+        names = tuple(f"the sum of {self.original.describe('output', k)}" for k in self.summed)
+        return _with_sums(self.without_sums, self.summed, names, weights, noises)
 
 
 def extend(problem: Problem) -> Extension:
+    return replace(extend_by_sums(problem), known=problem.known_states)
+
+
+def extend_by_sums(problem: Problem) -> Extension:
+    """For a controller that reads only y, and so keeps no known states."""
     if problem.Qi is None:
         return Extension(problem)
     cure = "Qi needs the whole plant at once."
     check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
-    problem = problem.as_dense()
+    summed, problem = np.flatnonzero(problem.Qi), problem.as_dense()
     if problem.horizon is None:
         _check_sums_can_rest(problem)
-    return Extension(problem, _sums(problem))
+    return Extension(problem, summed=summed)
 
 
-def _sums(problem: Problem) -> Registers:
-    assert problem.Qi is not None
-    summed = np.flatnonzero(problem.Qi)
-    return Registers(
-        names=tuple(f"the sum of {problem.describe('output', k)}" for k in summed),
-        owner=problem.output_owner[summed],
-        of_y=np.eye(problem.outputs)[summed],
-        of_r=np.eye(len(summed)),
-        weights=problem.Qi[summed],
-    )
+def _measuring(problem: Problem, known: Indices) -> Problem:
+    """With these states at the end of y. If y is then x, the problem has no sensors."""
+    problem = problem.as_dense()
+    assert problem.C is not None and problem.V is not None, "known states are not part of y"
+    n, p, count = problem.states, problem.outputs, len(known)
+    C = padded(problem.C, (p + count, n))
+    C[:, p:] = np.eye(n)[known]
+    owner = join([problem.output_owner, problem.state_owner[known]])
+    V = padded(problem.V, (p + count, p + count))
+    problem = replace(problem, Qi=None, controller=None)
+    is_all_of_x = np.array_equal(owner, problem.state_owner) and (np.eye(n) == C).all()
+    if is_all_of_x and not V.any():
+        nodes = tuple(replace(node, outputs=None) for node in problem.nodes)
+        return replace(problem, nodes=nodes, C=None, V=None, output_entries=None)
+    names = [problem.describe("output", k) for k in range(p)]
+    names += [problem.describe("state", k) for k in known]
+    return _with_outputs(problem, Entries(tuple(names), owner), C, V)
 
 
-def _with_registers(problem: Problem, registers: Registers) -> Problem:
-    n, p, count = problem.states, problem.outputs, len(registers.names)
+def _with_outputs(problem: Problem, entries: Entries, C: Floats, V: Floats) -> Problem:
+    assert entries.owner is not None
+    counts = np.bincount(entries.owner, minlength=len(problem.nodes)).tolist()
+    nodes = tuple(replace(node, outputs=counts[k]) for k, node in enumerate(problem.nodes))
+    return replace(problem, nodes=nodes, output_entries=entries, C=C, V=V)
+
+
+def _with_sums(
+    problem: Problem, summed: Indices, names: tuple[str, ...], weights: Floats, noises: int
+) -> Problem:
+    """s⁺ = s + y - its set point. Only the first `noises` entries of y may have noise."""
+    n, p, count = problem.states, problem.outputs, len(summed)
     C = np.eye(n)[None] if problem.C is None else problem.C
-    V = np.zeros((1, 0, 0)) if problem.V is None else problem.V
-    noises = V.shape[1]
+    V = np.zeros((1, 0, 0)) if problem.V is None else problem.V[:, :noises, :noises]
     size = n + noises + count
-    v, r = slice(n, n + noises), slice(n + noises, size)
+    v, s = slice(n, n + noises), slice(n + noises, size)
 
     sensors = padded(C, (p + count, size))
-    sensors[:, :p, v], sensors[:, p:, r] = np.eye(p, noises), np.eye(count)
+    sensors[:, :p, v], sensors[:, p:, s] = np.eye(p, noises), np.eye(count)
     of_x = np.zeros((len(C), noises + count, size))
-    of_x[:, noises:] = np.hstack([registers.of_y, registers.of_r]) @ sensors
+    of_x[:, noises:] = sensors[:, summed] + sensors[:, p:]
     setpoint = during(problem.setpoint, 0, max(len(C), len(problem.setpoint)))
-    disturbance = np.pad(-apply(registers.of_y @ C, 0, setpoint), [(0, 0), (noises, 0)])
+    disturbance = np.pad(-apply(np.eye(p)[summed] @ C, 0, setpoint), [(0, 0), (noises, 0)])
     outputs = [problem.describe("output", k) for k in range(p)]
-    names = (*(f"the noise on {name}" for name in outputs[:noises]), *registers.names)
-    owner = join([problem.output_owner[:noises], registers.owner])
+    states = (*(f"the noise on {name}" for name in outputs[:noises]), *names)
+    owner = join([problem.output_owner[:noises], problem.output_owner[summed]])
     plain = replace(problem, **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")))
-    larger = with_states(plain, NewStates(names, owner, of_x, disturbance=disturbance))
+    larger = with_states(plain, NewStates(states, owner, of_x, disturbance=disturbance))
 
     Q, Qf, Sigma0 = larger.Q.copy(), larger.Qf.copy(), larger.Sigma0.copy()
-    Q[:, r, r] = Qf[r, r] = np.diag(registers.weights)
+    Q[:, s, s] = Qf[s, s] = np.diag(weights)
     W = padded(larger.W, (size, size), len(V))
     W[:, v, v], Sigma0[v, v] = during(V, 1, len(W)), V[0]
-    output_owner = join([problem.output_owner, registers.owner])
-    output_entries = Entries((*outputs, *registers.names), output_owner)
-    larger = replace(larger, Q=Q, Qf=Qf, W=W, Sigma0=Sigma0, output_entries=output_entries)
+    entries = Entries((*outputs, *names), join([problem.output_owner, owner[noises:]]))
+    larger = replace(larger, Q=Q, Qf=Qf, W=W, Sigma0=Sigma0, output_entries=entries)
     if problem.C is None:
         return larger
-    counts = np.bincount(output_owner, minlength=len(problem.nodes)).tolist()
-    return replace(
-        larger,
-        nodes=tuple(replace(node, outputs=counts[k]) for k, node in enumerate(larger.nodes)),
-        C=sensors,
-        V=np.zeros((1, p + count, p + count)),
-        controller=problem.controller and problem.controller.times(np.eye(p, p + count)),
-    )
+    controller = problem.controller and problem.controller.times(np.eye(p, p + count))
+    larger = replace(larger, controller=controller)
+    return _with_outputs(larger, entries, sensors, np.zeros((1, p + count, p + count)))
 
 
 def _check_sums_can_rest(problem: Problem) -> None:

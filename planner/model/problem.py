@@ -13,6 +13,7 @@ from ..support.records import added
 from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .controller import Controller
 from .names import Entries, in_words
+from .rates import within_reach
 from .units import Units, find_units, rescaled
 
 
@@ -131,6 +132,8 @@ class Problem:
     u_min: Floats | None = added(format=2)
     u_max: Floats | None = added(format=2)
     """Both are None, or both have an entry for each input, which may be infinite."""
+    du_max: Floats | None = added(format=3)
+    """The most that each input changes in a step, which may be infinite. Before step 0, u is 0."""
     Qi: Floats | None = added(format=2)
     """The weight on the running sum of each measured entry's error. It only shapes the gains."""
     added_states: AddedStates | None = added(format=3)
@@ -141,8 +144,15 @@ class Problem:
     """The user's own, which then takes the place of the planned one."""
 
     @property
+    def known_states(self) -> Indices:
+        return np.zeros(0, np.intp) if self.added_states is None else self.added_states.known
+
+    @property
     def has_limits(self) -> bool:
-        return self.u_min is not None
+        return self.u_min is not None or self.du_max is not None
+
+    def without_limits(self) -> "Problem":
+        return replace(self, u_min=None, u_max=None, du_max=None)
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
@@ -150,9 +160,9 @@ class Problem:
             return np.full(self.inputs, -np.inf), np.full(self.inputs, np.inf)
         return self.u_min, self.u_max
 
-    def clipped(self, u: Floats) -> Floats:
-        """For a vector, or for rows."""
-        return u.clip(*self.limits) if self.has_limits else u
+    def clipped(self, u: Floats, last: Floats) -> Floats:
+        """For a vector, or for rows. `last` is the input of the step before."""
+        return u.clip(*within_reach(*self.limits, self.du_max, last)) if self.has_limits else u
 
     def as_dense(self) -> "Problem":
         return self._converted(to_dense) if is_sparse(self.A) else self
@@ -266,6 +276,7 @@ class Problem:
             G=model.G,
             u_min=None if self.u_min is None else self.u_min / u,
             u_max=None if self.u_max is None else self.u_max / u,
+            du_max=None if self.du_max is None else self.du_max / u,
             Qi=None if self.Qi is None else self.Qi * self.units.y**2,
             exact=self.exact and self.exact.in_units(self.units),
             controller=self.controller and self.controller.in_units(self.units, self.input_owner),

@@ -52,7 +52,7 @@ def price(
     noise = _designed_cost(setting, gains, filter)
     grade = _grade(setting, filter, noise, bounds.lower, known)
     remarks = [*filter.remarks, *_grade_remarks(setting, filter, grade)]
-    if extension.registers is None:
+    if not extension.has_sums:
         central = None if bounds.centralized is None else bounds.centralized + known
     else:
         remarks.append(f"{QI_LEFT_OUT} {grade.cost:.8g}.")
@@ -146,7 +146,7 @@ def _without_weights(
     extension: Extension, setting: Setting, filter: Filter, nominal: Nominal
 ) -> tuple[float, float, float | None]:
     """The noise's, the known and the centralized cost, which so show what integral action costs."""
-    original, known = extension.original, nominal.cost
+    original, known = extension.without_sums, nominal.cost
     if (noise := cost_of(filter.banks, extension.charged, setting.is_large)) is None:
         raise InputError("The loop with integrators could not be priced. Raise Qi, or set it to 0.")
     # In the long run the sums rest at zero, so their weight adds nothing to the known cost.

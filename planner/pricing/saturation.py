@@ -41,6 +41,8 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
             f"The controller is unstable by itself, with a pole of size {growth:.3g}. After a long "
             "time at a limit it may not come back. Raise R, or widen the limits."
         )
+    if problem.u_min is None:
+        return notices
     variances = input_variances(problem.as_dense(), banks)
     return [*notices, *noise_notices(problem, variances, feedforward)]
 

@@ -179,7 +179,8 @@ def _name_entry(problem: Problem, agent: Agent, law: Law, column: int) -> str:
 
 
 def _has_limits(problem: Problem, agent: Agent) -> bool:
-    return bool(np.isfinite(np.array(problem.limits)[:, agent.inputs]).any())
+    limits = problem.limits if problem.du_max is None else (*problem.limits, problem.du_max)
+    return bool(np.isfinite(np.array(limits)[:, agent.inputs]).any())
 
 
 def _law(problem: Problem, agent: Agent) -> Law:

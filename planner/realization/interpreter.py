@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from ..plan import PLANT, Limits, NodePlan, Product
-from ..support.arrays import Floats
+from ..model.rates import within_reach
+from ..plan import PLANT, Intake, Limits, NodePlan, Product
+from ..support.arrays import Floats, Indices
 from .soundness import LARGEST, Overflow
 from .switches import link_of_entry
 
@@ -32,22 +33,43 @@ class DenseProducts:
             np.matmul(blocks[step if len(blocks) > 1 else 0], operands, out=result)
 
 
-def enforce(limits: Limits, nominal: Floats, u: Floats, sums: Floats, before: Floats) -> None:
-    """Clip the deviation u in place. A sum that would add to the excess stays as it was before."""
-    allowed = u.clip((limits.low - nominal)[:, None], (limits.high - nominal)[:, None])
-    winds_up = limits.pushes.T @ (u - allowed) * (sums - before) > 0
-    np.copyto(sums, before, where=winds_up)
-    u[:] = allowed
+class Limiter:
+    """Keeps the inputs within their limits, for a batch of columns.
+
+    `last` has the last inputs themselves, where all else here is a deviation. `sums` are the rows
+    of the memory that `Limits.pushes` speaks of.
+    """
+
+    def __init__(self, limits: Limits, sums: Indices, intake: Intake | None, batch: int) -> None:
+        self._limits, self._sums, self._intake = limits, sums, intake
+        self.last = np.zeros((len(limits.low), batch))
+
+    def enforce(self, nominal: Floats, u: Floats, before: Floats, following: Floats) -> None:
+        """Clip u in place, and mend the `following` memory to match.
+
+        A sum that would add to the excess stays as it was `before`.
+        """
+        limits, sums = self._limits, self._sums
+        low, high = within_reach(limits.low, limits.high, limits.rate, self.last.T)
+        allowed = u.T.clip(low - nominal, high - nominal).T
+        winds_up = limits.pushes.T @ (u - allowed) * (following[sums] - before[sums]) > 0
+        following[sums] = np.where(winds_up, before[sums], following[sums])
+        if self._intake:
+            following[self._intake.entries] += self._intake.matrix @ (allowed - u)
+        u[:] = allowed
+        # Rounding must not carry it past a limit.
+        self.last[:] = (allowed.T + nominal).clip(low, high).T
 
 
 class Controller:
     """Fill `incoming`, then call `step`. Each of the `batch` columns is a loop of its own.
 
-    `incoming` holds the packets of `plan.incoming` end to end, the measurement first.
+    `incoming` holds the packets of `plan.incoming` end to end, the measurement first. A rate limit
+    holds against `last_input`, which is no part of the `memory`.
     """
 
     def __init__(self, plan: NodePlan, batch: int = 1) -> None:
-        program, self._feedforward, self._limits = plan.program, plan.feedforward, plan.limits
+        program, self._feedforward = plan.program, plan.feedforward
         self._cells = cells = np.zeros((program.cells, batch))
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
@@ -57,6 +79,11 @@ class Controller:
         self._outgoing = np.zeros((len(program.sends), batch))
         self._next_memory = np.zeros_like(self.memory)
         self._products = DenseProducts(program.products, cells)
+        self._limiter, self.last_input = None, np.zeros((plan.outgoing[0].width, batch))
+        if plan.limits:
+            sums = np.arange(-plan.limits.pushes.shape[1], 0)
+            self._limiter = Limiter(plan.limits, sums, program.intake, batch)
+            self.last_input = self._limiter.last
 
     def step(self, step: int) -> Floats:
         """The packets of `plan.outgoing` end to end, the input first, valid until the next call."""
@@ -99,18 +126,16 @@ class Controller:
             raise Overflow(self._largest_source(missed))
         if nominal_measurement is None:
             return self._commit()
-        limits, nominal = self._limits, self._feedforward.input(step)
+        nominal = self._feedforward.input(step)
         u = self._outgoing[: len(nominal)]
-        if limits is None:
+        if self._limiter is None:
             self._commit()
             u += nominal[:, None]
             return self._outgoing
-        sums = self.memory[len(self.memory) - limits.pushes.shape[1] :]
-        before = sums.copy()
+        before = self.memory.copy()
         self._commit()
-        enforce(limits, nominal, u, sums, before)
-        # Rounding must not carry it past a limit.
-        np.clip(u + nominal[:, None], limits.low[:, None], limits.high[:, None], out=u)
+        self._limiter.enforce(nominal, u, before, self.memory)
+        u[:] = self.last_input
         return self._outgoing
 
     def _largest_source(self, missed: Collection[int]) -> int | None:

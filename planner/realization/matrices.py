@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..plan import NodePlan, Product, Program
+from ..plan import Intake, NodePlan, Product, Program
 from ..support.arrays import Floats, join
 from .interpreter import Controller
 
@@ -19,17 +19,27 @@ def step_matrix(node: NodePlan) -> Floats:
 
 
 def with_correction(program: Program, correction: Floats) -> Program:
-    """One more product adds the correction times [incoming packets; memory] to the input."""
+    """One more product adds the correction times [incoming packets; memory] to the input.
+
+    The registers that take the input in get their share of it.
+    """
     inputs, given = correction.shape
     if not correction.any():
         return program
-    reads = join([1 + np.arange(given), program.sends[:inputs]])
-    matrix = np.hstack([correction, np.eye(inputs)])
-    product = Product(matrix[None, None], reads[None], program.cells)
+    intake = program.intake or Intake(join([]), np.zeros((0, inputs)))
+    changed = join([program.sends[:inputs], program.keeps[intake.entries]])
+    changes = np.vstack([correction, intake.matrix @ correction])
+    matrix = np.hstack([changes, np.eye(len(changed))])
+    product = Product(
+        matrix[None, None], join([1 + np.arange(given), changed])[None], program.cells
+    )
+    results, keeps = np.arange(product.start, product.stop), program.keeps.copy()
+    keeps[intake.entries] = results[inputs:]
     return replace(
         program,
         cells=product.stop,
         products=(*program.products, product),
-        sends=join([np.arange(product.start, product.stop), program.sends[inputs:]]),
-        coefficients=program.coefficients + correction.size,
+        sends=join([results[:inputs], program.sends[inputs:]]),
+        keeps=keeps,
+        coefficients=program.coefficients + changes.size,
     )

@@ -44,10 +44,12 @@ def realize(
         builder.compile(i) for i in tracked("compiling the nodes", range(len(agents)), len(agents))
     ]
     pushes = [np.empty((len(agent.inputs), 0)) for agent in agents]
-    if extension.registers is not None:
+    if extension.has_registers:
         problem = replace(extension.original, radius=problem.radius)
         agents = build_topology(problem).agents
-        programs, pushes = _with_registers(extension, agents, programs, filter)
+        programs = [keeping(programs[i], extension, agent) for i, agent in enumerate(agents)]
+    if extension.has_sums:
+        pushes = _pushes(extension, agents, filter)
     measured = feedforward.measured_by(setting.problem.C)
     return share_out(
         problem, setting.realization, agents, builder.links, programs, pushes, measured
@@ -93,27 +95,23 @@ def share_out(
     return Realized(problem, agents, links, nodes)
 
 
-def _with_registers(
-    extension: Extension, agents: tuple[Agent, ...], programs: list[Program], filter: Filter
-) -> tuple[list[Program], list[Floats]]:
-    """The programs, and the directions in which each agent's registers move its inputs."""
-    registers, original = extension.registers, extension.original
-    assert registers is not None
+def _pushes(extension: Extension, agents: tuple[Agent, ...], filter: Filter) -> list[Floats]:
+    """The directions in which each agent's sums move its inputs."""
     bank_of = {j: bank for bank in filter.banks for j in bank.origins.tolist()}
-    kept, pushes = [], []
-    for i, (agent, program) in enumerate(zip(agents, programs, strict=True)):
-        own = np.flatnonzero(np.isin(registers.owner, agent.nodes))
-        kept.append(keeping(program, registers, agent, own) if len(own) else program)
-        gain = first_gain(bank_of[i], agent.inputs, original.outputs + own)
-        pushes.append(gain / original.units.u[agent.inputs, None] ** 2)
-    return kept, pushes
+    pushes = []
+    for i, agent in enumerate(agents):
+        own = np.flatnonzero(np.isin(extension.summed, agent.measured))
+        gain = first_gain(bank_of[i], agent.inputs, extension.without_sums.outputs + own)
+        pushes.append(gain / extension.original.units.u[agent.inputs, None] ** 2)
+    return pushes
 
 
 def _limits(problem: Problem, agent: Agent, pushes: Floats) -> Limits | None:
     if not problem.has_limits:
         return None
     low, high = problem.limits
-    return Limits(low[agent.inputs], high[agent.inputs], pushes)
+    rate = None if problem.du_max is None else problem.du_max[agent.inputs]
+    return Limits(low[agent.inputs], high[agent.inputs], pushes, rate)
 
 
 def _fingerprint(problem: Problem, realization: Realization) -> str:

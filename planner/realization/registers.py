@@ -5,24 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from ..filter import Bank
-from ..model.extension import Registers
+from ..model.extension import Extension
 from ..model.topology import Agent
-from ..plan import Innovation, Product, Program
+from ..plan import Innovation, Intake, Product, Program
 from ..support.arrays import Floats, Indices, join
 
 
-def keeping(program: Program, registers: Registers, agent: Agent, own: Indices) -> Program:
-    """The agent's `own` registers move from the end of its measurement to the end of its memory."""
+def keeping(program: Program, extension: Extension, agent: Agent) -> Program:
+    """The agent's registers move from the end of its measurement to the end of its memory."""
+    of_y, of_r, of_u = _register_law(extension, agent)
+    if not len(of_r):
+        return program
     assert program.units is not None
     y = 1 + np.arange(len(agent.measured))
-    measured = 1 + len(y) + np.arange(len(own))
+    measured = 1 + len(y) + np.arange(len(of_r))
     first_computed = 1 + len(program.units)
     others = np.arange(measured[-1] + 1, first_computed)
     computed = np.arange(first_computed, program.cells)
     order = join([np.zeros(1, np.intp), y, others, measured, computed])
     moved = order.argsort()
-    matrix = np.hstack([registers.of_y[own][:, agent.measured], registers.of_r[own][:, own]])
-    update = Product(matrix[None, None], moved[join([y, measured])][None], program.cells)
+    matrix, reads, intake = np.hstack([of_y, of_r]), join([y, measured]), None
+    if len(fed := np.flatnonzero(of_u.any(axis=1))):
+        matrix, reads = np.hstack([matrix, of_u]), join([reads, program.sends[: len(agent.inputs)]])
+        intake = Intake(len(program.keeps) + fed, of_u[fed])
+    update = Product(matrix[None, None], moved[reads][None], program.cells)
     return Program(
         cells=update.stop,
         products=(*(replace(one, reads=moved[one.reads]) for one in program.products), update),
@@ -31,7 +37,22 @@ def keeping(program: Program, registers: Registers, agent: Agent, own: Indices) 
         coefficients=program.coefficients + int(np.count_nonzero(matrix)),
         units=program.units[order[1:first_computed] - 1],
         innovation=program.innovation and _first_rows(program.innovation, len(y), moved),
+        intake=intake,
     )
+
+
+def _register_law(extension: Extension, agent: Agent) -> tuple[Floats, Floats, Floats]:
+    """r⁺ = of_y y + of_r r + of_u u, for the agent's known states above its sums."""
+    problem = extension.without_sums
+    known = extension.known[np.isin(extension.known, agent.states)]
+    summed = extension.summed[np.isin(extension.summed, agent.measured)]
+    count, fed = len(known) + len(summed), slice(len(known))
+    of_y, of_r = np.zeros((count, len(agent.measured))), np.eye(count)
+    of_u = np.zeros((count, len(agent.inputs)))
+    of_y[len(known) :] = summed[:, None] == agent.measured
+    of_r[fed, fed] = problem.A[0][np.ix_(known, known)]
+    of_u[fed] = problem.B[0][np.ix_(known, agent.inputs)]
+    return of_y, of_r, of_u
 
 
 def _first_rows(innovation: Innovation, count: int, moved: Indices) -> Innovation:

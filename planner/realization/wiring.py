@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..plan import PLANT, Limits, Link, NodePlan, Plan, PlantPlan, Product, StandIns
+from ..plan import PLANT, Intake, Limits, Link, NodePlan, Plan, PlantPlan, Product, StandIns
 from ..support.arrays import Floats, Indices, join
 from ..support.progress import tracked
-from .interpreter import DenseProducts, enforce
+from .interpreter import DenseProducts, Limiter
 from .switches import Switches
 
 Stage = list[Product]
@@ -72,7 +72,7 @@ class Wiring:
         self._layout = layout = _Layout(plan, switches)
         self._cells = np.zeros((layout.size, batch))
         self.registers = self._cells[layout.registers]
-        self._limits = _all_limits(plan, layout) if clips else None
+        self._limiter = _limiter(plan, layout, batch) if clips else None
         self._phases = [
             phase if isinstance(phase, _Reading) else _runner(phase, self._cells)
             for phase in layout.phases
@@ -90,11 +90,8 @@ class Wiring:
                 cells[phase.read] = switches.read(step, phase.entries, due, stand_ins)
         u = cells.take(self._layout.u, 0)
         following = cells.take(self._layout.following, 0)
-        if self._limits:
-            limits, rows = self._limits
-            sums = following[rows]
-            enforce(limits, self._plant.feedforward.input(step), u, sums, self.registers[rows])
-            following[rows] = sums
+        if self._limiter:
+            self._limiter.enforce(self._plant.feedforward.input(step), u, self.registers, following)
         self.registers[:] = following
         entries, inputs = self._layout.actuators
         if switches and len(inputs):
@@ -205,17 +202,24 @@ class _Layout:
         return np.arange(self.size - count, self.size)
 
 
-def _all_limits(plan: Plan, layout: _Layout) -> tuple[Limits, Indices] | None:
-    """The nodes' limits as one, and the registers that hold their sums."""
+def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
+    """The nodes' limits as one, on the registers."""
     problem, sums, pushes = plan.plant.problem, [], []
+    fed, intakes = [], []
     for node, agent, memory in zip(plan.nodes, plan.plant.agents, layout.memories, strict=True):
         if node.limits is None:
             return None
-        count = node.limits.pushes.shape[1]
-        sums.append(memory[len(memory) - count :] - layout.registers.start)
+        rows, count = memory - layout.registers.start, node.limits.pushes.shape[1]
+        sums.append(rows[len(rows) - count :])
         pushes.append(np.zeros((problem.inputs, count)))
         pushes[-1][agent.inputs] = node.limits.pushes
-    return Limits(*problem.limits, np.hstack(pushes)), join(sums)
+        if own := node.program.intake:
+            fed.append(rows[own.entries])
+            intakes.append(np.zeros((len(own.entries), problem.inputs)))
+            intakes[-1][:, agent.inputs] = own.matrix
+    limits = Limits(*problem.limits, np.hstack(pushes), problem.du_max)
+    intake = Intake(join(fed), np.vstack(intakes)) if fed else None
+    return Limiter(limits, join(sums), intake, batch)
 
 
 def _runner(stages: list[Stage], cells: Floats) -> "DenseProducts | SparseProducts":

@@ -89,7 +89,7 @@ class CutLoop:
         memories, next_memories = self._wire(join([x, sensor_noise]))
         u = np.zeros(problem.inputs, np.intp)
         for node, agent, memory in zip(plan.nodes, plan.plant.agents, memories, strict=True):
-            self._connect(node, memory)
+            self._connect(node, memory, next_memories[node.index])
             u[agent.inputs] = self._read[node.outgoing[0]]
             if self._is_given:
                 self._open_memory(node, next_memories[node.index])
@@ -163,12 +163,14 @@ class CutLoop:
         units = np.r_[to_u.row_units, self._memory_units[node.index]]
         self.laws.append(Gain(((join([u, added]), given),), units, to_u.column_units))
 
-    def _connect(self, node: NodePlan, memory: Indices) -> None:
+    def _connect(self, node: NodePlan, memory: Indices, next_memory: Indices) -> None:
         sensor, actuator, edges = node.incoming[0], node.outgoing[0], node.incoming[1:]
         units = [*(self._packet_units[k] for k in node.incoming), self._memory_units[node.index]]
         given = join([*(self._read[link] for link in node.incoming), memory])
         u_units, given_units = self._packet_units[actuator], np.concatenate(units)
-        self.inputs.append(Gain(((self.due[actuator], given),), u_units, given_units))
+        self.inputs.append(
+            Gain(((self._to_input(node, next_memory), given),), u_units, given_units)
+        )
 
         guesses = self._new(sum(link.width for link in edges))
         places = [(guesses, join([self.due[sensor], memory]))]
@@ -184,6 +186,17 @@ class CutLoop:
                 self._switch(link, self.due[link], guess, self._read[link])
         guess_units = given_units[sensor.width :][: len(guesses)]
         self.stand_ins.append(Gain(tuple(places), guess_units, np.r_[units[0], units[-1]]))
+
+    def _to_input(self, node: NodePlan, next_memory: Indices) -> Indices:
+        """The signals that add to the node's input, and to the registers that take that in."""
+        actuator, intake = node.outgoing[0], node.program.intake
+        if intake is None:
+            return self.due[actuator]
+        added, units = self._new(actuator.width), self._memory_units[node.index][intake.entries]
+        self._add(self.due[actuator], added)
+        matrix = intake.matrix * self._packet_units[actuator] / units[:, None]
+        self._add(next_memory[intake.entries], added, matrix)
+        return added
 
     def _switch_plainly(self, link: Link) -> None:
         stand_in = None

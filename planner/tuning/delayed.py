@@ -14,7 +14,7 @@ import numpy as np
 from ..gains.theorem import Gain, centralized_gain, lasting_cost, noise_cost
 from ..model import AUTO
 from ..model.controller import Controller, NodeSystem
-from ..model.extension import extend
+from ..model.extension import extend_by_sums
 from ..model.problem import Problem
 from ..model.topology import delay_matrix
 from ..pricing.bounds import MOST_CENTRALIZED_STATES, steady_error
@@ -56,7 +56,7 @@ def design_delayed(problem: Problem) -> "Delayed | None":
         return None
     problem = replace(problem, controller=None).as_dense()
     try:
-        central = centralized_gain(extend(problem).problem)
+        central = centralized_gain(extend_by_sums(problem).problem)
         states = central.set.states
         undelayed = noise_cost(central, states) + lasting_cost(central, states)
         L, error = _kalman_filter(problem, central)
@@ -78,7 +78,7 @@ def _kalman_filter(problem: Problem, central: Gain) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Delayed:
-    """All is in the user's units. `central` is the gain for x above what `extend` adds to it."""
+    """All is in the user's units. `central` is the gain for x above the states of Qi."""
 
     problem: Problem
     ages: Floats

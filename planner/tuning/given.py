@@ -88,7 +88,7 @@ def _best(given: Candidate, network: Network) -> Candidate:
     problem = given.plan.plant.problem
     kept = np.zeros(1) if problem.Qi is None else problem.Qi * integrated(problem)
     for Qi in (kept, None) if kept.any() else (None,):
-        aim = _Aim(replace(problem, Qi=Qi, u_min=None, u_max=None), network)
+        aim = _Aim(replace(problem, Qi=Qi).without_limits(), network)
         candidates = [given]
         for controller in aim.controllers():
             candidates.append(_priced(plan_given(replace(problem, controller=controller)), network))

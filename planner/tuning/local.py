@@ -31,7 +31,7 @@ SPREADS, OF_SUMS = (0.3, 1.0, 3.0), 0.02
 
 def tuned_local(problem: Problem) -> Controller | None:
     """None if none was found."""
-    problem = replace(problem.as_dense(), u_min=None, u_max=None)
+    problem = problem.as_dense().without_limits()
     for order in ORDERS:
         # Where forwarding every measurement makes the loop too large, each node keeps to its own.
         for variant in (problem, replace(problem, radius=0)):

@@ -91,18 +91,27 @@ def _check_length(key: KeyPath, steps: int, axis: Axis) -> None:
 
 
 def assemble_limits(file: ScenarioFile, axis: Axis, reader: MatrixReader) -> dict[str, Floats]:
-    """`u_min` and `u_max`, unless there is no limit. An entry of null or .inf has none."""
-    limits, axis = {}, replace(axis, counts=axis.widths[None])
-    for key, none in (("u_min", -np.inf), ("u_max", np.inf)):
-        limits[key] = _limit((key,), getattr(file, key), none, axis, reader)
-        for k, node in enumerate(file.nodes):
-            if (value := getattr(node, key)) is not None:
-                limits[key][axis.entries(k)] = _limit(
-                    ("nodes", k, key), value, none, axis.of_node(k), reader
-                )
-    for k in np.flatnonzero(limits["u_min"] > limits["u_max"]):
+    """Those of `u_min`, `u_max` and `du_max` that limit. An entry of null or .inf does not."""
+    axis = replace(axis, counts=axis.widths[None])
+    low = _assemble_limit(file, "u_min", -np.inf, axis, reader)
+    high = _assemble_limit(file, "u_max", np.inf, axis, reader)
+    rate = _assemble_limit(file, "du_max", np.inf, axis, reader)
+    for k in np.flatnonzero(low > high):
         raise Mistake(("u_min",), f"is above u_max for input {k + 1}. Swap the two.")
-    return limits if np.isfinite(list(limits.values())).any() else {}
+    limits = {"u_min": low, "u_max": high} if np.isfinite([low, high]).any() else {}
+    if np.isfinite(rate).any():
+        limits["du_max"] = rate
+    return limits
+
+
+def _assemble_limit(
+    file: ScenarioFile, key: str, none: float, axis: Axis, reader: MatrixReader
+) -> Floats:
+    limit = _limit((key,), getattr(file, key), none, axis, reader)
+    for k, node in enumerate(file.nodes):
+        if (value := getattr(node, key)) is not None:
+            limit[axis.entries(k)] = _limit(("nodes", k, key), value, none, axis.of_node(k), reader)
+    return limit
 
 
 def _limit(key: KeyPath, value: Any, none: float, axis: Axis, reader: MatrixReader) -> Floats:
@@ -117,4 +126,6 @@ def _limit(key: KeyPath, value: Any, none: float, axis: Axis, reader: MatrixRead
     rows = read_signal(key, finite(value), axis, reader)
     if len(rows) > 1:
         raise Mistake(key, f"must be a number, or one vector of {axis.size} numbers.")
+    if key[-1] == "du_max" and (rows[0] <= 0).any():
+        raise Mistake(key, "must be above 0. For an input with no such limit, write null.")
     return np.where(np.abs(rows[0]) == _NO_LIMIT, none, rows[0])

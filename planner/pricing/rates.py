@@ -1,0 +1,99 @@
+"""Notices for a `du_max` that the linear design would often run into."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..plan import Feedforward, Plan
+from ..support.arrays import Floats, spectral_radius
+from ..support.threads import threads_for
+from .misses.lyapunov import Lyapunov
+from .misses.moments import Loop
+from .misses.reduction import loop_size
+from .saturation import MOST_IN_FILTER, MOST_NAMED, OFTEN
+
+# A finite horizon is followed for as many steps as this pays for, at the cube of the loop's size.
+WORK = 1e10
+
+
+def rate_notices(plan: Plan) -> list[str]:
+    """For the loop on the model."""
+    problem = replace(plan.plant.problem, truth=None)
+    notices = _signal_notices(problem, plan.plant.feedforward)
+    if (size := loop_size(plan) + problem.states) > MOST_IN_FILTER:
+        too_large = f"With over {MOST_IN_FILTER:,} numbers in the loop"
+        return [*notices, f"{too_large}, the noise was not held against du_max."]
+    with threads_for(size):
+        variances = change_variances(replace(plan, plant=replace(plan.plant, problem=problem)))
+    return [*notices, *_noise_notices(problem, variances)]
+
+
+def change_variances(plan: Plan) -> Floats:
+    """Of each input's change in a step, in the user's units: in the long run, or on average."""
+    loop, problem = Loop(plan, {}), plan.plant.problem
+    u = slice(problem.states, None)
+    if problem.horizon is None:
+        P = Lyapunov(loop.z_z.matrix).solve(loop.noise(1))
+        U = loop.xu_z.matrix[u]
+        variances = _diagonal(U @ loop.z_z.matrix - U, P) + _diagonal(U, loop.noise(1))
+        return variances.clip(min=0) * problem.units.u**2
+    steps = min(problem.horizon, max(int(WORK / max(loop.size, 100) ** 3), 1))
+    P, total = loop.noise(0), np.zeros(problem.inputs)
+    # The variance of the last u, and its covariance with z.
+    of_last, with_last = np.zeros(problem.inputs), np.zeros((problem.inputs, loop.size))
+    for t in range(steps):
+        loop.linearize(t)
+        U = loop.xu_z.matrix[u]
+        of_present = _diagonal(U, P)
+        total += of_present + of_last - 2 * (U * with_last).sum(axis=1)
+        of_last, with_last = of_present, U @ P @ loop.z_z.matrix.T
+        P = loop.z_z.of_moment(P) + loop.noise(t + 1)
+    return (total / steps).clip(min=0) * problem.units.u**2
+
+
+def _diagonal(M: Floats, P: Floats) -> Floats:
+    """That of MPM'."""
+    return (M @ P * M).sum(axis=1)
+
+
+def _signal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
+    assert problem.du_max is not None
+    notices = []
+    changes = np.abs(np.diff(feedforward.u, axis=0, prepend=0))
+    if (is_too_fast := (changes > problem.du_max).any(axis=0)).any():
+        notices.append(
+            "The start and the known signals ask for faster changes than du_max allows, of "
+            f"{_names(problem, is_too_fast)}. That is clipped, and the expected cost assumes that "
+            "it is not. Rd makes the planned changes smaller."
+        )
+    nearest_to_zero = np.zeros(problem.inputs).clip(*problem.limits)
+    if (must_jump := np.abs(nearest_to_zero) > problem.du_max).any():
+        notices.append(
+            f"The limits of {_names(problem, must_jump)} are further from 0 than du_max, so the "
+            "first input jumps to the nearer one. du_max holds from there."
+        )
+    return notices
+
+
+def _noise_notices(problem: Problem, variances: Floats) -> list[str]:
+    assert problem.du_max is not None
+    with np.errstate(over="ignore"):
+        margins = problem.du_max / np.sqrt(2 * variances).clip(min=1e-300)
+    shares = np.array([math.erfc(margin) for margin in margins])
+    often = [k for k in np.argsort(-shares)[:MOST_NAMED] if shares[k] > OFTEN]
+    if not often:
+        return []
+    listed = ", ".join(f"{problem.describe('input', k)} in {shares[k]:.0%}" for k in often)
+    notices = [
+        f"The noise alone would change inputs by more than du_max: {listed} of the steps. The "
+        "expected cost assumes no clipping. Raise Rd or du_max."
+    ]
+    if not problem.horizon and spectral_radius(problem.as_dense().A[0]) > 1 + 1e-6:
+        notices.append("The plant is unstable, so inputs that lag can lose it for good.")
+    return notices
+
+
+def _names(problem: Problem, is_named: np.ndarray) -> str:
+    return ", ".join(problem.describe("input", k) for k in np.flatnonzero(is_named)[:MOST_NAMED])
