@@ -88,7 +88,7 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         **{key: _series(as_series(getattr(problem, key))) for key in ("Qf", "Sigma0")},
         "x0": _signal(problem.x0[None]),
         **{key: _signal(getattr(problem, key)) for key in ("setpoint", "input_setpoint")},
-        **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "Qi")},
+        **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "du_max", "Qi")},
         "plant": written.truth and _model(written.truth),
     }
 

@@ -35,6 +35,13 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     if settings.network.period is None:
         return replace(settings, steps=max(summary.steps, 1), network=Network())
     period, misses = nanoseconds(settings.network.period), recorded.trace().misses
+    is_input = np.array([link.target == PLANT for link in plan.links])
+    may_withhold = summary.transport != "sim" and not settings.network.is_exact
+    if plan.problem.du_max is not None and may_withhold and is_input[misses[:, 1]].any():
+        raise InputError(
+            f"{recorded.path} cannot be replayed: with du_max it matters whether a missed input "
+            "was lost or never sent, and a run does not record that. Replay a run that missed none."
+        )
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
