@@ -13,7 +13,7 @@ from ...planner.support.errors import suggest
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import PathSection, ScenarioFile
-from ..units import parse_time
+from ..units import format_time, parse_time
 from .delays import read_dead_times
 from .layout import Axis, folded
 from .matrices import MatrixReader
@@ -133,8 +133,22 @@ class _PathReader:
                 f"There is a direct feedthrough {', '.join(direct[:6])}. A sensor is read just "
                 "before the input changes, so that part shows one step later."
             )
+        self._reader.remarks += self._doubt_about_units(key, sections)
         with blamed_on(key):
             return realize_paths(paths, u.size, y.size)
+
+    def _doubt_about_units(self, key: KeyPath, sections: Sequence[PathSection]) -> list[str]:
+        """Step tests are often written up in minutes, and a bare number is in seconds."""
+        for k, section in enumerate(sections):
+            for name in ("time_constant", "delay"):
+                time = getattr(section, name)
+                if self._period and isinstance(time, int | float) and 1 <= time < self._period:
+                    text = (
+                        f"{time:g} is taken as {time:g} s, which is less than a step of "
+                        f"{format_time(self._period)}. Add its unit, as in {time:g}min."
+                    )
+                    return [str(Mistake((*key, k, name), text))]
+        return []
 
     def _describe(self, source: int, target: int) -> str:
         return f"from {self._u.shown_names[source]} to {self._y.shown_names[target]}"

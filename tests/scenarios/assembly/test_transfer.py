@@ -104,6 +104,12 @@ def test_paths_that_share_a_lasting_pole_hide_no_mode(den, gains):
     assert np.sum(abs(poles) > 0.999) == rank * np.sum(np.roots(den).real >= 0)
 
 
+@pytest.mark.parametrize(("time", "is_doubted"), [(16.7, True), ("16.7s", False), (1002, False)])
+def test_a_bare_time_below_a_step_gets_a_notice(time, is_doubted):
+    given = single(path(gain=1, time_constant=time), sampling_period="1min")
+    assert ("taken as 16.7 s" in str(given._scenario.problem.remarks)) == is_doubted
+
+
 def test_an_unstable_pole_that_two_inputs_share_is_held():
     paths = [path(u, y, num=1, den=[1, -0.1], delay=3) for u in "uv" for y in "yz"]
     assert np.isfinite(zetanet.plan(problem(paths)).expected_cost)
