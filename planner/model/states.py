@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..support.arrays import Floats, Indices, during, join
-from .names import Entries, made_up_names
+from .names import Entries
 from .problem import AddedStates, Model, Problem
 
 
@@ -65,10 +65,6 @@ def with_hidden_states(problem: Problem, new: NewStates, *, are_known: bool) -> 
     if are_known:
         places = problem.states + np.arange(len(new.names))
         added = replace(added, known=join([added.known, places]))
-    if problem.state_entries is None:
-        nodes = [node.name for node in problem.nodes]
-        names = made_up_names("x", nodes, problem.state_owner)
-        problem = replace(with_sensors(problem), state_entries=Entries(tuple(names)))
     return replace(with_states(with_sensors(problem), new), added_states=added)
 
 

@@ -155,3 +155,15 @@ def test_a_sensor_without_a_past_shows_x0_and_no_surprise():
     np.testing.assert_array_equal(
         open_loop(problem, np.zeros((2, 2)))[1], [[1, 2], [1, 2], [11, 2]]
     )
+
+
+@pytest.mark.parametrize("keys", [{"input_delay": [2, 1]}, {"Rd": 1}, {"input_delay": 1, "Rd": 1}])
+def test_the_inputs_lines_keep_a_problem_in_the_papers_class(keys):
+    plant = make_plan(problem_of(PLANT | keys)).plant
+    assert (plant.realization, plant.optimality) == ("zeta", "exact")
+
+
+def test_a_fraction_of_a_step_keeps_the_default_of_the_plant_as_written():
+    chain = scalar_nodes(3, [(0, 1, 1), (1, 2, 1)], A=np.eye(3, k=-1) - np.eye(3))
+    problem = problem_of(chain | {"sampling_period": 0.2, "input_delay": 0.3})
+    assert make_plan(problem).plant.realization == "zeta"

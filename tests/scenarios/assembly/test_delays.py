@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
 
+from zetanet.planner.model.sight import Sight
 from zetanet.planner.support.errors import InputError
 
 PLANT = scalar_nodes(2, [(0, 1, 1)])
@@ -68,3 +69,9 @@ def test_zeros_add_nothing():
 def test_a_number_that_looks_like_steps_gets_a_notice():
     problem = problem_of(PLANT | {"A": -0.01, "sampling_period": "1min", "input_delay": 2})
     assert "For 2 steps, write 120s." in problem.remarks[0]
+
+
+def test_counted_entries_keep_their_usual_names():
+    sight = Sight(problem_of(PLANT | {"input_delay": 1, "output_delay": 1}))
+    for letter in "xuwy":
+        assert sight.names(letter) == [f"{letter}[n0]", f"{letter}[n1]"]
