@@ -1,1 +1,1 @@
-"""From a problem to one plan per node. No network, no clock."""
+"""From a problem to one plan per node. No sockets, no clock."""

@@ -84,7 +84,7 @@ def _out_of_reach(problem: Problem, r: Floats, nearest: Floats, is_missed: np.nd
 
 
 def _past_limits(problem: Problem, u: Floats) -> list[str]:
-    is_past = np.abs(problem.clipped(u) - u) > ROUNDING * np.abs(u).max(initial=0)
+    is_past = np.abs(u.clip(*problem.limits) - u) > ROUNDING * np.abs(u).max(initial=0)
     if not is_past.any():
         return []
     step, k = np.argwhere(is_past)[0]
