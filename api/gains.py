@@ -6,7 +6,9 @@ from ..planner.gains.setting import Setting
 from ..planner.gains.theorem import Gains
 from ..planner.model.problem import Problem
 from ..planner.model.topology import build_topology
+from ..planner.plan import PlantPlan
 from ..planner.support.arrays import Floats, Indices
+from ..planner.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,29 @@ class Gain:
     inputs: Indices
     K: Floats
     X: Floats
+
+
+def check_has_gains(plant: PlantPlan) -> None:
+    if plant.problem.controller:
+        raise InputError(
+            "`gains` are Theorem 1's, and this plan runs your `controller`. Plan without that "
+            "key for those, or read this one with `to_statespace`."
+        )
+    if plant.fallback:
+        raise InputError(
+            f"`gains` are Theorem 1's, and this plan runs a {plant.fallback} controller. "
+            "Read it with `to_statespace`."
+        )
+    if plant.tuning:
+        raise InputError(
+            "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "
+            "for those, or read the tuned controller with `to_statespace`."
+        )
+    if plant.problem.added_states:
+        raise InputError(
+            "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or "
+            "`Rd` the controller also acts on the past, so read it with `to_statespace`."
+        )
 
 
 def list_gains(problem: Problem) -> list[Gain]:

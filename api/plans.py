@@ -28,7 +28,7 @@ from ..planner.tuning.pasting import tuned_gains
 from .display import html_table
 from .edges import EdgeChoice, EdgeValues
 from .export import to_statespace
-from .gains import Gain, list_gains
+from .gains import Gain, check_has_gains, list_gains
 from .options import Place, Quantity, find_broker, given_noise, parsed, whole
 from .problems import Problem
 from .request import Request
@@ -112,26 +112,7 @@ class Plan:
 
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
-        if self._plant.problem.controller:
-            raise InputError(
-                "`gains` are Theorem 1's, and this plan runs your `controller`. Plan without that "
-                "key for those, or read this one with `to_statespace`."
-            )
-        if self._plant.fallback:
-            raise InputError(
-                f"`gains` are Theorem 1's, and this plan runs a {self._plant.fallback} controller. "
-                "Read it with `to_statespace`."
-            )
-        if self.is_tuned:
-            raise InputError(
-                "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "
-                "for those, or read the tuned controller with `to_statespace`."
-            )
-        if self._plant.problem.added_states:
-            raise InputError(
-                "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or "
-                "`Rd` the controller also acts on the past, so read it with `to_statespace`."
-            )
+        check_has_gains(self._plant)
         return list_gains(self._whole("gains"))
 
     def schedule(self) -> dict[str, Any]:
