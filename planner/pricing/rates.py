@@ -62,14 +62,16 @@ def _signal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
     assert problem.du_max is not None
     notices = []
     changes = np.abs(np.diff(feedforward.u, axis=0, prepend=0))
-    if (is_too_fast := (changes > problem.du_max).any(axis=0)).any():
+    is_too_fast = changes.max(axis=0) > problem.du_max
+    if is_too_fast.any():
         notices.append(
             "The start and the known signals ask for faster changes than du_max allows, of "
             f"{_names(problem, is_too_fast)}. That is clipped, and the expected cost assumes that "
             "it is not. Rd makes the planned changes smaller."
         )
     nearest_to_zero = np.zeros(problem.inputs).clip(*problem.limits)
-    if (must_jump := np.abs(nearest_to_zero) > problem.du_max).any():
+    must_jump = np.abs(nearest_to_zero) > problem.du_max
+    if must_jump.any():
         notices.append(
             f"The limits of {_names(problem, must_jump)} are further from 0 than du_max, so the "
             "first input jumps to the nearer one. du_max holds from there."

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support.cases import network_of, scalar_nodes
+from support.cases import network_of, scalar_nodes, simulate
 
 from zetanet import Problem, plan
+from zetanet.experiments.run.reference import reference_for
 from zetanet.experiments.verify.optimality import check_optimality
 from zetanet.planner.pricing.misses.network import network_cost
 from zetanet.planner.realization.matrices import step_matrix
@@ -52,6 +53,14 @@ def test_a_register_takes_the_input_after_tunings_correction(lossy):
         memory = step[len(node.program.sends) :]
         assert memory[intake.entries] == pytest.approx(intake.matrix @ step[:1])
     assert check_optimality(tuned)[0]
+
+
+def test_the_reference_agrees_with_tuned_nodes_at_the_limits(lossy):
+    tuned = lossy[1]
+    trace = simulate(tuned, 80)
+    noise = np.vstack([trace.x[0] - tuned.plant.problem.x0, trace.w[:-1]])
+    _, u = reference_for(tuned.plant).advance(noise, np.zeros((80, 2)))
+    assert np.abs(u + tuned.plant.feedforward.rows(0, 80)[1] - trace.u).max() < 1e-9
 
 
 def test_a_missed_input_is_priced_although_the_register_does_not_know_of_it(lossy):
