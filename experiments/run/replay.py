@@ -27,6 +27,12 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
         raise InputError(f"{recorded.path} is a run of another scenario or realization.")
     if summary.first_step:
         raise InputError(f"{recorded.path} keeps only its last steps, so it cannot be replayed.")
+    may_withhold = summary.transport != "sim" and not settings.network.is_exact
+    if plan.problem.du_max is not None and may_withhold and _missed_an_input(plan, recorded):
+        raise InputError(
+            f"{recorded.path} cannot be replayed: with du_max it matters whether a missed input "
+            "was lost or never sent, and a run does not record that. Replay a run that missed none."
+        )
     if summary.unreported and not settings.network.is_exact:
         raise InputError(
             f"{recorded.path} cannot be replayed: for {summary.unreported} of the agents' steps, "
@@ -35,13 +41,6 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     if settings.network.period is None:
         return replace(settings, steps=max(summary.steps, 1), network=Network())
     period, misses = nanoseconds(settings.network.period), recorded.trace().misses
-    is_input = np.array([link.target == PLANT for link in plan.links])
-    may_withhold = summary.transport != "sim" and not settings.network.is_exact
-    if plan.problem.du_max is not None and may_withhold and is_input[misses[:, 1]].any():
-        raise InputError(
-            f"{recorded.path} cannot be replayed: with du_max it matters whether a missed input "
-            "was lost or never sent, and a run does not record that. Replay a run that missed none."
-        )
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
@@ -62,6 +61,10 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
             links.append(FaultyLink(source, target, fault))
     network = replace(settings.network, links=tuple(links))
     return replace(settings, steps=max(summary.steps, 1), network=network)
+
+
+def _missed_an_input(plan: PlantPlan, recorded: RunFolder) -> bool:
+    return any(plan.links[k].target == PLANT for k in np.unique(recorded.trace().misses[:, 1]))
 
 
 def _nodes_of(plan: PlantPlan, link: Link) -> tuple[int, ...]:

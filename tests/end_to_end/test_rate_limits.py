@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.brokers import listening
+from support.brokers import Embedded, listening
 from support.cases import problem_of
 from support.heaters import LIMITED, PERIOD, PLAIN, Bench
 from support.processes import child, is_alive, wait_until
@@ -115,7 +115,7 @@ def test_a_bad_value_is_refused_by_name(value):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("broker", ["embedded"], indirect=True)
+@pytest.mark.parametrize("broker", [Embedded], indirect=True)
 def test_over_mqtt_with_misses_and_a_restart(zetanet, broker):
     """Whatever a busy machine adds to the misses, the limit must hold."""
     network = {"period": "20ms", "on_late": "zero", "links": [{"actuator": "all", "loss": 0.2}]}
