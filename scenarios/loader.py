@@ -14,7 +14,7 @@ from ..planner.support.errors import InputError, ProblemError
 from .assembly.matrices import MatrixReader
 from .assembly.naming import read_axis
 from .assembly.plants import ProblemReader
-from .assembly.transfer import with_matrices
+from .assembly.transfer import named_by_outputs, with_matrices
 from .assembly.wiring import Names, read_network, read_offers
 from .catalog import find_scenario
 from .files.document import read_document
@@ -72,6 +72,8 @@ def build_scenario(
         )
     reader = ProblemReader(file, names, x, u, matrices)
     problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
+    if file.transfer is not None:
+        problem = named_by_outputs(problem)
     network = read_network(file.network or NetworkSection(), problem, folder)
     continuous = reader.continuous and (reader.continuous, file.sampling)
     return Scenario(

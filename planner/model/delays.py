@@ -66,7 +66,6 @@ class _Lines:
         shift = np.zeros((1, count, self.first + count))
         shift[0, is_later, self.places[is_later] - 1] = 1
         names = tuple(problem.describe(noun, entry) for entry in self.entry)
-        names = tuple(f"{name} at t-{age}" for name, age in zip(names, self.age, strict=True))
         return NewStates(names, getattr(problem, f"{noun}_owner")[self.entry], shift)
 
 

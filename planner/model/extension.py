@@ -58,7 +58,7 @@ class Extension:
 
     def _with_sums(self, weights: Floats) -> Problem:
         noises = 0 if self.without_sums.C is None else self.original.outputs
-        names = tuple(f"the sum of {self.original.describe('output', k)}" for k in self.summed)
+        names = tuple(self.original.describe("output", k) for k in self.summed)
         return _with_sums(self.without_sums, self.summed, names, weights, noises)
 
 
@@ -121,7 +121,7 @@ def _with_sums(
     setpoint = during(problem.setpoint, 0, max(len(C), len(problem.setpoint)))
     disturbance = np.pad(-apply(np.eye(p)[summed] @ C, 0, setpoint), [(0, 0), (noises, 0)])
     outputs = [problem.describe("output", k) for k in range(p)]
-    states = (*(f"the noise on {name}" for name in outputs[:noises]), *names)
+    states = (*outputs[:noises], *names)
     owner = join([problem.output_owner[:noises], problem.output_owner[summed]])
     plain = replace(problem, **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")))
     larger = with_states(plain, NewStates(states, owner, of_x, disturbance=disturbance))

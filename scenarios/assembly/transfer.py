@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...planner.model.limits import MAX_DELAY, MOST_SIGNALS, check_dimensions
 from ...planner.model.paths import Path, System, count_states, realize_paths
+from ...planner.model.problem import Problem
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import suggest
 from ..files.document import KeyPath
@@ -20,6 +22,7 @@ from .matrices import MatrixReader
 from .naming import read_axis
 
 MOST_ORDER = 20
+_PART = ", part "
 _IN_THE_PATHS = {"input_delay": None, "output_delay": None}
 _PATHS = "The paths are the whole model"
 # The keys that speak of states, and what to do without each.
@@ -101,8 +104,15 @@ def _state_names(system: System, y: Axis) -> list[str]:
     seen, names = Counter[int](), []
     for output in system.serves.tolist():
         seen[output] += 1
-        names.append(f"the response of {y.shown_names[output]} (part {seen[output]})")
+        names.append(f"{y.shown_names[output]}{_PART}{seen[output]}")
     return names
+
+
+def named_by_outputs(problem: Problem) -> Problem:
+    """The paths' states need names of their own only while the scenario is read."""
+    assert problem.state_entries is not None
+    names = tuple(name.rsplit(_PART, 1)[0] for name in problem.state_entries.names)
+    return replace(problem, state_entries=replace(problem.state_entries, names=names))
 
 
 class _PathReader:

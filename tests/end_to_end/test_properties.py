@@ -20,6 +20,7 @@ from support.features import (
 )
 from support.graphs import mixed_scenario, rig_scenario
 from support.marks import long_after
+from support.process import by_hand, process_features_of
 
 import zetanet
 from zetanet import InputError, Problem
@@ -104,7 +105,8 @@ def cost_of_noise(data, controller):
     covariance = squares * linalg.solve_discrete_lyapunov(balanced, noise / squares)
     to_u = np.hstack([controller.D @ C, controller.C])
     of_u = to_u @ covariance @ to_u.T + controller.D @ V @ controller.D.T
-    return np.trace(data["Q"] @ covariance[: len(A), : len(A)]) + np.trace(data["R"] @ of_u)
+    cross = 2 * np.sum(data.get("S", 0) * (covariance[: len(A)] @ to_u.T))
+    return np.trace(data["Q"] @ covariance[: len(A), : len(A)]) + np.trace(data["R"] @ of_u) + cross
 
 
 def cost_at_rest(data, planned):
@@ -123,8 +125,9 @@ def cost_at_rest(data, planned):
     return error @ data["Q"] @ error + u @ data["R"] @ u
 
 
-def assert_all_agree(seed, features):
+def assert_all_agree(seed, features, build=dict):
     data, planned = draw(seed, features), plan_of_draw(seed, *features)
+    data = build(data)
     claimed = pytest.approx(planned.expected_cost, rel=1e-6)
     assert planned.predict(on_late="wait").expected_cost == claimed
     assert planned.predict().expected_cost == pytest.approx(planned.network_cost, rel=1e-6)
@@ -174,6 +177,17 @@ def test_they_agree_on_a_users_controller(seed):
     else:
         with pytest.raises(AssertionError):
             cost_of_noise(draw(seed, features), planned.to_statespace())
+
+
+@pytest.mark.parametrize("seed", long_after(6, range(12)))
+def test_they_agree_on_a_process_model_which_is_saved_whole(seed, tmp_path):
+    features = process_features_of(seed)
+    assert_all_agree(seed, features, by_hand)
+    planned = plan_of_draw(seed, *features)
+    planned.problem.save(tmp_path / "saved.yaml")
+    again = zetanet.plan(tmp_path / "saved.yaml")
+    assert again.expected_cost == pytest.approx(planned.expected_cost, rel=1e-9)
+    np.testing.assert_allclose(again.simulate(10).u, planned.simulate(10).u, atol=1e-7)
 
 
 def test_most_users_controllers_that_are_drawn_are_stable():

@@ -25,6 +25,16 @@ def test_a_stored_plan_gives_the_stored_run(stored):
     np.testing.assert_allclose(plan.run(replay=run.folder).u, run.u, rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["added-states", "controller"])
+def test_so_does_one_with_added_states_or_a_controller(name):
+    folder = ROOT / "tests" / "stored" / "format-3" / name
+    plan, run = zetanet.plan(folder / "plan"), zetanet.open_run(folder / "run")
+    assert run.x.shape == (21, 2)
+    for again in (plan.simulate(20), plan.run(replay=run.folder)):
+        np.testing.assert_allclose(again.u, run.u, rtol=1e-9, atol=1e-12)
+        assert again.cost == pytest.approx(run.cost)
+
+
 def test_a_stored_sweep_resumes(stored):
     points = json.loads((stored / "sweep" / "sweep.json").read_text())["points"]
     sweep = zetanet.plan(stored / "plan").sweep({"loss": [0, 0.3]}, seeds=3, out=stored / "sweep")
