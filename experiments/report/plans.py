@@ -41,7 +41,7 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         kick, x, u = loop.kick_response(whole)
         figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
         kicked = problem.describe(NOUNS[kick.letter], kick.entry)
-        when = "At the start" if kick.letter == "x" else "For one step"
+        when = "At the start" if kick.letter == "x" else "In the step before the start"
         remark = (
             f"{when}, {kicked} is off by {kick.size:g}, and no node "
             "expects it. These are deviations, with no other noise and no limits."

@@ -83,11 +83,14 @@ def by_hand(data):
     is_late = (data.get("output_delay", np.zeros(p)) > 0)[:, None]
     plant = A @ x + B * (lag == 1) @ last + B * (lag == 2) @ older
     Rd, Qy = data.get("Rd", np.zeros((m, m))), data.get("Qy", np.zeros((p, p)))
+    measured = np.where(is_late, read, C @ x)
+    # A transfer model's output_delay is part of its paths.
+    weighed = measured if "transfer" in data else C @ x
     return {
         "A": x.T @ plant + older.T @ last + read.T @ C @ x,
         "B": x.T @ (B * (lag == 0)) + last.T,
-        "C": np.where(is_late, read, C @ x),
-        "Q": x.T @ (Q + C.T @ Qy @ C) @ x + last.T @ Rd @ last,
+        "C": measured,
+        "Q": x.T @ Q @ x + weighed.T @ Qy @ weighed + last.T @ Rd @ last,
         "R": data["R"] + Rd,
         "S": -last.T @ Rd,
         "W": x.T @ W @ x,
