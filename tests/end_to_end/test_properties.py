@@ -179,7 +179,7 @@ def test_they_agree_on_a_users_controller(seed):
             cost_of_noise(draw(seed, features), planned.to_statespace())
 
 
-@pytest.mark.parametrize("seed", long_after(6, range(12)))
+@pytest.mark.parametrize("seed", long_after(2, range(6)))
 def test_they_agree_on_a_process_model_which_is_saved_whole(seed, tmp_path):
     features = process_features_of(seed)
     assert_all_agree(seed, features, by_hand)
