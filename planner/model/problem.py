@@ -318,8 +318,9 @@ class Problem:
         return in_words(noun, nodes, getattr(self, f"{noun}_owner"), entry)
 
     def describe_states(self, states: Indices) -> list[str]:
-        """Each name once, since an added state has that of the user's entry that it stands for."""
-        return list(dict.fromkeys(self.describe("state", k) for k in states))
+        """The user's own among them, or else the entries that the added ones are named after."""
+        own = states[states < self.shown_states]
+        return list(dict.fromkeys(self.describe("state", k) for k in (own if len(own) else states)))
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""
