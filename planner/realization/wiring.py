@@ -224,11 +224,11 @@ def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
 
 def _runner(stages: list[Stage], cells: Floats) -> "DenseProducts | SparseProducts":
     products = [product for stage in stages for product in stage]
-    multiplications = cells.shape[1] * sum(product.blocks.size for product in products)
-    is_constant = all(len(product.blocks) == 1 for product in products)
-    is_fine_grained = multiplications < FEW_MULTIPLICATIONS * len(products)
-    if is_constant and is_fine_grained and len(products) >= MANY_PRODUCTS:
-        return SparseProducts(stages, cells)
+    if len(products) >= MANY_PRODUCTS and all(len(product.blocks) == 1 for product in products):
+        # The compiler merges small blocks into one, so most of a product may be zeros.
+        coefficients = sum(np.count_nonzero(product.blocks) for product in products)
+        if cells.shape[1] * coefficients < FEW_MULTIPLICATIONS * len(products):
+            return SparseProducts(stages, cells)
     return DenseProducts(products, cells)
 
 
