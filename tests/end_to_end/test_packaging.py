@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
@@ -29,3 +30,14 @@ def test_the_wheel_installs_one_name_and_runs_beside_a_users_own_modules(tmp_pat
         env=os.environ | {"PYTHONPATH": str(site)},
     )
     assert json.loads(output)["max_error"] < 1e-9
+
+
+def test_every_folder_of_source_is_a_listed_package():
+    """An editable install finds one that is not, and a wheel lacks it."""
+    setuptools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {
+        ".".join([package, *path.parent.relative_to(ROOT / folder).parts])
+        for package, folder in setuptools["package-dir"].items()
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    assert found == set(setuptools["packages"])
