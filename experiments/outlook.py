@@ -86,7 +86,8 @@ class Outlook:
             if not any(PLANT in (link.source, link.target) for link in links):
                 return NetworkCost(plant.tuning.no_messages_cost)
         sends_messages = any(link.is_edge for link in plant.links)
-        silent = plan_without_messages(problem) if sends_messages else self.planned
+        is_silent_plan = not sends_messages and problem.controller is None
+        silent = self.planned if is_silent_plan else plan_without_messages(problem)
         return None if silent is None else Outlook(silent, self.network).price
 
     @cached_property

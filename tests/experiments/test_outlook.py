@@ -48,3 +48,13 @@ def test_a_tuned_plan_shows_its_dead_links():
     all_dead = plan.with_network(loss=1)
     assert data["tuning"]["all_dead"]["cost"] == pytest.approx(all_dead.network_cost)
     assert "tune it again" in all_dead.notices[0]
+
+
+@pytest.mark.parametrize("tune", [False, True])
+def test_a_users_local_controller_is_not_taken_for_the_plan_with_no_messages(tune):
+    keys = {"nodes": [(1, 1)] * 2, "A": [[0.9, 0.3], [0.1, 0.9]], "B": 1, "Q": 1, "R": 1}
+    network = {"on_late": "zero", "links": [{"sensor": "all", "loss": 0.2}]}
+    silent = api.plan(api.Problem(**keys, network=network))
+    own = api.Problem(**keys, network=network, edges=[(0, 1, 1)], controller={"K": -0.5})
+    found = api.plan(own, tune=tune).schedule()["no_messages_cost"]
+    assert found == pytest.approx(silent.network_cost)
