@@ -27,9 +27,9 @@ def test_each_value_is_that_of_planning_the_changed_scenario_by_hand(data):
 @pytest.mark.long
 def test_the_command_prints_and_draws_them_and_keeps_off_other_files(zetanet):
     found = zetanet.json("edges", zetanet.save(PAIR), "--figure", "edges.svg", "--jobs", 2)
-    assert found["edges"] == [
-        pytest.approx(e) for e in api.plan(api.Problem(**PAIR)).edge_values().edges
-    ]
+    expected = api.plan(api.Problem(**PAIR)).edge_values().edges
+    assert [edge.pop("estimated") for edge in (*found["edges"], *expected)] == [[]] * 4
+    assert found["edges"] == [pytest.approx(edge) for edge in expected]
     assert "without the edge" in (zetanet.folder / "edges.svg").read_text()
     (zetanet.folder / "mine.png").write_text("mine")
     assert "mine.png" in zetanet("edges", "three-node", "--figure", "mine.png", status=2)
