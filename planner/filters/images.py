@@ -223,8 +223,10 @@ class Images:
 
 
 def _as_run(taps: Indices) -> Selector:
-    """Taps need not be sorted."""
-    return as_slice(taps) if np.all(taps[1:] > taps[:-1]) else taps
+    """Taps need not be sorted, so their ends alone do not tell."""
+    run = as_slice(taps)
+    is_run = isinstance(run, slice) and taps.tolist() == list(range(run.start, run.stop))
+    return run if is_run else taps
 
 
 def _place(rows: Selector, columns: Selector) -> Any:
