@@ -74,6 +74,8 @@ class _Port:
     newest: bytes | None = None
     waiting: dict[int, tuple[bytes, int]] = field(default_factory=dict)
     in_transit: set[int] = field(default_factory=set)
+    missing: set[int] = field(default_factory=set)
+    """The steps for which the sender has said that it has no values."""
 
 
 class Inbox:
@@ -134,11 +136,13 @@ class Inbox:
         """Forget all that has come."""
         self.step, self.awaited, self._transit = step, set(self._ports), []
         for port in self._ports.values():
-            port.newest, port.waiting, port.in_transit = None, {}, set()
+            port.newest, port.waiting, port.in_transit, port.missing = None, {}, set(), set()
 
     def offer(self, source: int, sample: Sample, now: int) -> str:
         """Returns the flaw of a packet whose numbers are unusable. It is as if it had not come."""
-        flaw = find_flaw(sample.values, self._ports[source].largest)
+        if sample.missing and (source != PLANT or self._policy == "wait"):
+            sample = sample._replace(missing=False)
+        flaw = "" if sample.missing else find_flaw(sample.values, self._ports[source].largest)
         if flaw:
             self._gate.drop("non_finite")
         else:
@@ -165,6 +169,7 @@ class Inbox:
             or not self.step - port.link.delay - WINDOW <= step <= self.step + WINDOW
             or step in port.waiting
             or step in port.in_transit
+            or step in port.missing
         ):
             return self._gate.drop("stale")
         latency, lost = port.fates.at(step) if port.fates and step >= 0 else (0, False)
@@ -205,6 +210,11 @@ class Inbox:
             packets.append(values)
         return b"".join(packets), misses
 
+    def present(self, source: int) -> bytes:
+        """This step's values from a source that is not `awaited`."""
+        port = self._ports[source]
+        return port.waiting[self.step - port.link.delay][0]
+
     def newest(self, source: int) -> bytes:
         """The values of the latest step that has come from there, if any."""
         port = self._ports[source]
@@ -216,7 +226,9 @@ class Inbox:
             wanted = self.step - port.link.delay
             if wanted in port.waiting:
                 port.newest_step, port.newest = wanted, port.waiting.pop(wanted)[0]
-            if wanted + 1 >= port.first_step and wanted + 1 not in port.waiting:
+            port.missing.discard(wanted)
+            is_settled = wanted + 1 in port.waiting or wanted + 1 in port.missing
+            if wanted + 1 >= port.first_step and not is_settled:
                 awaited.add(source)
         self.step, self.awaited = self.step + 1, awaited
 
@@ -226,8 +238,11 @@ class Inbox:
             self.arrivals.append((source, step, now - self.clock_offset - sample.sent))
         wanted = self.step - port.link.delay
         if step >= wanted:
-            port.waiting[step] = sample.values, now
+            if sample.missing:
+                port.missing.add(step)
+            else:
+                port.waiting[step] = sample.values, now
             if step == wanted:
                 self.awaited.discard(source)
-        elif step > port.newest_step:
+        elif step > port.newest_step and not sample.missing:
             port.newest_step, port.newest = step, sample.values

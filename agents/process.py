@@ -15,7 +15,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 
 from ..broker.machine import Machine, Outcome
@@ -33,6 +33,7 @@ from .job import NEWS, Job
 from .plant.dynamics import Dynamics
 from .plant.journal import Journal, tail_steps
 from .plant.machine import PlantMachine
+from .plant.world import World
 from .settings import Settings
 
 Watch = Callable[[Callable[[], object]], None]
@@ -71,14 +72,16 @@ def serve_plant(
     journal_folder: Path,
     connect_wait: float = CONNECT_WAIT,
     watch: Watch | None = None,
+    world: World | None = None,
 ) -> Outcome:
-    dynamics = Dynamics(plan, settings.seed)
+    """Without a `world`, the plant is simulated."""
+    world = world or Dynamics(plan, settings.seed)
     with closing(
         Journal(journal_folder, tail_steps(plan) if settings.is_endless else None)
     ) as journal:
         session, now = secrets.token_hex(8), time.perf_counter_ns()
-        machine = PlantMachine(plan, settings, dynamics, journal, session, now, announce)
-        return _serve({"The plant": machine}, broker, run, connect_wait, watch)
+        machine = PlantMachine(plan, settings, world, journal, session, now, announce)
+        return _serve({"The plant": machine}, broker, run, connect_wait, watch, world)
 
 
 def _serve(
@@ -87,6 +90,7 @@ def _serve(
     run: str,
     connect_wait: float,
     watch: Watch | None,
+    world: World | None = None,
 ) -> Outcome:
     """The outcome of the first machine to end badly, which ends the others, or else of any."""
 
@@ -101,18 +105,27 @@ def _serve(
                 with suppress(RuntimeError):  # the loop has closed, so the part has ended anyway
                     loop.call_soon_threadsafe(connection.interrupt, f"{name} was interrupted.")
 
+        def wake() -> None:
+            for connection in connections.values():
+                with suppress(RuntimeError):
+                    loop.call_soon_threadsafe(connection.wake)
+
         for number in previous:
             signal.signal(number, interrupt)
         if watch:
             watch(interrupt)
-        outcomes = []
-        for ended in asyncio.as_completed([one.serve() for one in connections.values()]):
-            outcomes.append(await ended)
-            if outcomes[-1].status != "done" and all(o.status == "done" for o in outcomes[:-1]):
-                interrupt()
-        return next((outcome for outcome in outcomes if outcome.status != "done"), outcomes[0])
+        async with world.running(wake) if world else nullcontext():
+            try:
+                return await _first_bad_outcome(list(connections.values()), interrupt)
+            finally:
+                # After an error nothing has told a machine, and with it its world, of the end.
+                for name, machine in machines.items():
+                    if world and not machine.outcome:
+                        machine.interrupt(f"{name} has failed.", time.perf_counter_ns())
 
-    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    is_main = threading.current_thread() is threading.main_thread()
+    signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    previous = {number: signal.getsignal(number) for number in signals}
     try:
         # Windows' default loop cannot watch the sockets of aiomqtt.
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
@@ -120,6 +133,17 @@ def _serve(
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+async def _first_bad_outcome(
+    connections: Sequence[Connection], interrupt: Callable[[], object]
+) -> Outcome:
+    outcomes = []
+    for ended in asyncio.as_completed([one.serve() for one in connections]):
+        outcomes.append(await ended)
+        if outcomes[-1].status != "done" and all(o.status == "done" for o in outcomes[:-1]):
+            interrupt()
+    return next((outcome for outcome in outcomes if outcome.status != "done"), outcomes[0])
 
 
 def _watch_parent(interrupt: Callable[[], object]) -> None:

@@ -22,6 +22,8 @@ class Settings:
     wait: float = DEFAULT_WAIT
     is_noise_given: bool = added(format=2, default=False)
     """Whether the user's own w is all the noise there is."""
+    has_true_state: bool = added(format=3, default=True)
+    """False where the plant is not zetanet's simulation, so that only y and u are known."""
 
     @property
     def noise_seed(self) -> int | None:

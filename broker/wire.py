@@ -31,6 +31,8 @@ class Sample(NamedTuple):
 
     `sent` is the plant's clock in nanoseconds, as the sender knows it. An input also reports
     the agent's `misses` as [source, age] and its `arrivals` as [source, step, latency].
+    A measurement may be `missing`. Its `override` says where the agent's actuators stand, while
+    they do not obey it.
     """
 
     session: str
@@ -40,6 +42,8 @@ class Sample(NamedTuple):
     again: bool = False
     misses: Any = ()
     arrivals: Any = ()
+    missing: bool = False
+    override: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -155,7 +159,7 @@ class OtherFormat(MalformedPacket):
 
 def encode(packet: Packet) -> bytes:
     if type(packet) is Sample:
-        session, step, values, sent, again, misses, arrivals = packet
+        session, step, values, sent, again, misses, arrivals = packet[:7]
         fields = {
             "v": WIRE_FORMAT,
             "kind": "sample",
@@ -170,6 +174,10 @@ def encode(packet: Packet) -> bytes:
             fields["misses"] = misses
         if arrivals:
             fields["arrivals"] = arrivals
+        if packet.missing:
+            fields["missing"] = True
+        if packet.override is not None:
+            fields["override"] = packet.override
     else:
         fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
     return pack(fields)
@@ -229,7 +237,10 @@ def _read_sample(fields: dict[str, Any]) -> Sample:
         _check_rows(misses, 2)
     if arrivals != ():
         _check_rows(arrivals, 3)
-    return Sample(session, step, values, sent, get("again") is True, misses, arrivals)
+    again, missing, override = get("again") is True, get("missing") is True, get("override")
+    if not (override is None or type(override) is bytes):
+        raise ValueError("the override has the wrong type")
+    return Sample(session, step, values, sent, again, misses, arrivals, missing, override)
 
 
 def _check_rows(rows: Any, length: int) -> None:

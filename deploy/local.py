@@ -14,6 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..agents.job import NEWS, Job
+from ..agents.plant.world import World
 from ..agents.settings import Settings
 from ..agents.threads import ONE_THREAD
 from ..broker.machine import Outcome
@@ -24,6 +25,7 @@ from ..planner.storage import PLANT_FILE, node_file, save_plan
 from ..planner.support.errors import InputError
 from ..planner.support.progress import announce
 from ..planner.support.records import from_plain, to_plain
+from .plant_thread import PlantThread
 
 DEFAULT_RESTARTS = 3
 POLL_INTERVAL = 0.02
@@ -61,6 +63,14 @@ class Child:
         with suppress(OSError):  # it has died already, which the next poll shows
             self.process.stdin.write(json.dumps(to_plain(job)).encode() + b"\n")
             self.process.stdin.flush()
+
+    @property
+    def is_running(self) -> bool:
+        return self.process.poll() is None
+
+    def wait(self, seconds: float) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(seconds)
 
     def ask_to_stop(self) -> None:
         assert self.process.stdin is not None
@@ -100,7 +110,8 @@ class Child:
 class LocalRun:
     """Starts the parts, and the embedded broker unless one is given, and watches over them.
 
-    An agent or broker that is killed is started again, up to `restarts` times each.
+    An agent or broker that is killed is started again, up to `restarts` times each. With a
+    `world`, the plant is a thread of this process.
     """
 
     def __init__(
@@ -111,6 +122,7 @@ class LocalRun:
         broker: Broker | None,
         restarts: int,
         processes: int | None = None,
+        world: World | None = None,
     ) -> None:
         self._plan, self._settings, self._journal = plan, settings, journal
         self._broker, self._restarts = broker, restarts
@@ -121,6 +133,8 @@ class LocalRun:
         ]
         self._run = secrets.token_hex(8)
         self._children: dict[int, Child] = {}
+        self._world = world
+        self._plant: Child | PlantThread | None = None
         self._embedded: EmbeddedBroker | None = None
         self.restarted = Counter[str]()
 
@@ -140,13 +154,17 @@ class LocalRun:
             self._embedded = EmbeddedBroker(self._folder)
             self._embedded.start()
             self._broker = self._embedded.address
-        for part in (PLANT, *range(len(self._hosted))):
-            self._spawn(part)
+        if self._world is None:
+            self._plant = self._spawn(PLANT)
+        for host in range(len(self._hosted)):
+            self._spawn(host)
         save_plan(self._plan, self._folder / "plan")
         if self._embedded:
             self._embedded.wait_until_ready()
         for part, child in self._children.items():
             child.assign(self._job(part))
+        if self._world:
+            self._plant = PlantThread(self._plan.plant, self._world, self._job(PLANT))
 
     def _spawn(self, part: int) -> Child:
         label = ["plant"] if part == PLANT else ["agent", self._name(part)]
@@ -173,8 +191,9 @@ class LocalRun:
 
     def _supervise(self, on_poll: Callable[[], object]) -> Outcome:
         """Needs no bound of its own: the plant bounds every wait."""
-        plant = self._children[PLANT]
-        while plant.process.poll() is None:
+        plant = self._plant
+        assert plant is not None
+        while plant.is_running:
             if trouble := self._revive_broker() or self._revive_agents():
                 time.sleep(SETTLE)
                 return self._stop_early(Outcome("failed", trouble))
@@ -217,12 +236,12 @@ class LocalRun:
 
     def _stop_early(self, cause: Outcome) -> Outcome:
         """Let the plant save its trace. If it had already ended, its own outcome stands."""
-        plant = self._children.get(PLANT)
+        plant = self._plant
         if plant is None:
             return cause
         plant.ask_to_stop()
-        with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-            plant.process.wait(STOP_TIMEOUT)
+        with suppress(KeyboardInterrupt):
+            plant.wait(STOP_TIMEOUT)
         own = plant.outcome() or cause
         # An interruption completes a run without an end, but not if a failure was its cause.
         if own.status != "interrupted" and not (
@@ -233,6 +252,9 @@ class LocalRun:
         return replace(own, status=cause.status, message=f"{waits} {cause.message}".strip())
 
     def _kill_all(self) -> None:
+        if isinstance(self._plant, PlantThread):  # its world may need the broker to end well
+            self._plant.ask_to_stop()
+            self._plant.wait(STOP_TIMEOUT)
         for child in self._children.values():
             child.process.kill()
         if self._embedded:

@@ -1,6 +1,6 @@
 """The simulated plant: x⁺ = Ax + Bu + disturbance + w, with one noise sequence for each seed."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import chain, count, repeat
 from typing import Any
@@ -12,6 +12,7 @@ from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
 from ...planner.support.arrays import Floats, apply, at, diagonal, largest
 from ...planner.support.sparse import as_series
+from .world import World
 
 NOISE_BLOCK = 256
 # A loop has diverged once a step costs this many times the plan's whole expected cost.
@@ -81,7 +82,7 @@ class Bounds:
         return (cost <= self._limit) & (np.vecdot(xu, xu) < 1e200)
 
 
-class Dynamics:
+class Dynamics(World):
     """`noise` is as from `Noise.blocks`, and takes the place of the seed's.
 
     Without a `seed`, the sensors are exact.
@@ -99,7 +100,10 @@ class Dynamics:
         self.y, self.has_diverged = self._measure(0), False
         self._last_input = np.zeros(problem.inputs)
 
-    def apply(self, step: int, u: Floats) -> tuple[Floats, ...]:
+    def measure(self, step: int) -> Floats:
+        return self.y
+
+    def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
         """Move on to the next state, and return the step as the journal has it.
 
         The agents clip their inputs, but what stands in for a missed one may be too large, or

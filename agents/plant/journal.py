@@ -4,6 +4,7 @@ steps      float64  x₀, u₀, w₀, x₁, u₁, w₁, ...; with sensors, each 
 misses     int64    rows of step read, link, age
 latencies  int64    rows of step sent, link, nanoseconds
 
+A run without a true state has no x and no w, so its steps are u₀, y₀, u₁, y₁, ...
 A run without an end starts new files every so many steps, named like `steps.20000`, and keeps only
 those before them. `outages` is a JSON list.
 """

@@ -1,7 +1,6 @@
 """The plant as a state machine: gathers the agents, paces the steps and ends the run."""
 
-from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +8,7 @@ from ...broker.machine import NEVER, Outcome, Outgoing, Status
 from ...broker.wire import (
     Bye,
     Control,
-    Drops,
     Hello,
-    IncomingFault,
     Probe,
     Refuse,
     Sample,
@@ -20,30 +17,23 @@ from ...broker.wire import (
     Welcome,
     encode,
 )
-from ...planner.network.deadlines import (
-    LONGEST_PROMPT_GAP,
-    closing_time,
-    cutoffs,
-    patience,
-    prompt_gaps,
-)
+from ...planner.network.deadlines import closing_time, patience, prompt_gaps
 from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.plan import PLANT, PlantPlan
-from ...planner.support.arrays import join
+from ...planner.support.arrays import Floats, join
 from ..alarms import Alarms
 from ..inbox import Gate, Inbox, feedforward_in
 from ..settings import Settings
-from .dynamics import Dynamics
+from .attendance import Attendance
+from .dismissal import Dismissal
 from .journal import Journal
 from .monitor import Monitor
-from .outages import BROKER, PLANT_ITSELF, Announce, Outages
+from .outages import Announce, Outages
 from .roster import Roster
+from .welcomes import Welcomes
+from .world import World
 
 CALL_INTERVAL = SECOND // 4
-# How long to repeat Stop for agents that do not answer, after a complete and a broken run.
-LINGER_DONE, LINGER_BROKEN = 10 * SECOND, SECOND
-# A part is missing once it has been silent for so many periods, and for half a second.
-ABSENT_PERIODS = 5
 
 
 class PlantMachine:
@@ -55,7 +45,7 @@ class PlantMachine:
         self,
         plan: PlantPlan,
         settings: Settings,
-        dynamics: Dynamics,
+        world: World,
         journal: Journal,
         session: str,
         now: int,
@@ -65,30 +55,28 @@ class PlantMachine:
         self.wake_at = now
         self.outcome: Outcome | None = None
         self._plan, self._settings, self._session = plan, settings, session
-        self._dynamics, self._journal = dynamics, journal
+        self._world, self._journal = world, journal
         network = settings.network
         self._faults = network.faults(plan)
-        self._imperfect = [(link, f) for link, f in self._faults.items() if not f.is_perfect]
         # Each call is answered by every agent, so many agents are called less often.
         self._call_interval = max(CALL_INTERVAL, len(plan.agents) * SECOND // 500)
         self.period = nanoseconds(network.period or 0)
-        self._cutoffs = cutoffs(plan, self._faults, network.period) if network.period else None
         self._patience = patience(plan, self._faults, network.period)
         self._timeout = nanoseconds(settings.timeout) + self.period
         self._is_exact, self.is_endless = network.is_exact, settings.is_endless
         self._announce, self._outages = announce, Outages(announce, journal.record)
-        # In lockstep an agent speaks only when prompted, so its silence must outlast the prompts.
-        prompted = 2 * max(self._patience, LONGEST_PROMPT_GAP) if self._is_exact else 0
-        self._absence = max(ABSENT_PERIODS * self.period, SECOND // 2) + prompted
-        self._roll_call_at, self._overruns = now, 0
 
         inputs = [link for link in plan.links if link.target == PLANT]
         self._gate = Gate(inputs)
         faults = {link.source: self._faults[link] for link in inputs}
         self._inbox = Inbox(inputs, self._gate, faults, settings.seed, network.on_late)
         self._input_order = np.argsort(join(agent.inputs for agent in plan.agents))
-        self._roster = Roster(plan, session, self._welcome)
+        welcomes = Welcomes(plan, settings, self._faults, session, world, self._inbox)
+        self._roster = Roster(plan, session, welcomes.make)
         self._monitor = Monitor(plan, journal, now)
+        self._attendance = Attendance(
+            plan, self._monitor, self._outages, self.period, self._patience if self._is_exact else 0
+        )
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
         self._outgoing: Outgoing = []
 
@@ -97,9 +85,10 @@ class PlantMachine:
         self._gaps = prompt_gaps(self._patience)
         self._started_at: int | None = None
         self._closes_at = now
-        self._ending: Outcome | None = None
+        self._y: Floats | None = None
+        self._untaken: set[int] = set()
+        self._dismissal: Dismissal | None = None
         self._remarks: dict[int, tuple[str, str]] = {}
-        self._farewells: dict[int, Drops] = {}
 
     @property
     def step(self) -> int:
@@ -125,8 +114,8 @@ class PlantMachine:
                 self._gate.drop("foreign")
             case Waiting(withheld=True):
                 self._hear(source, packet, now)
-            case Bye() if self._ending:
-                self._farewells[source] = packet.dropped
+            case Bye() if self._dismissal:
+                self._dismissal.farewells[source] = packet.dropped
             case Waiting() | Bye():
                 self._monitor.note_status(source, packet, now)
             case None:
@@ -136,27 +125,37 @@ class PlantMachine:
 
     def _hear(self, agent: int, packet: Sample | Waiting, now: int) -> None:
         self._monitor.note_input(agent, packet, self.step, now)
-        if self._outages.missing and packet.step >= self.step - 1 and not self._ending:
+        if self._outages.missing and packet.step >= self.step - 1 and not self._dismissal:
             self._outages.regain(self._plan.name_of(agent), self.step)
 
     def _report(self, news: str) -> None:
         self._announce(f"step {self.step}: {news:.400}")
 
     def advance(self, now: int) -> Outgoing:
-        if self.period and self._phase == self._run and now - self.wake_at > self._absence:
-            self._note_standstill(now)
+        late = now - self.wake_at
+        if self.period and self._phase == self._run and late > self._attendance.absence:
+            self._attendance.note_standstill(self.step, late, now)
+            self._give_up_at = now + self._timeout
+        if self._world.failure:
+            self._end("failed", self._world.failure, now)
         phase = None
         while phase != self._phase:
             phase = self._phase
             self.wake_at = phase(now)
+        for news in self._world.news():
+            self._report(news)
         outgoing, self._outgoing = self._outgoing, []
         return outgoing
 
     def interrupt(self, reason: str, now: int) -> None:
         if self.is_endless and self._phase == self._run:
-            return self._complete(now, LINGER_BROKEN)
+            return self._complete(now, is_hurried=True)
         waits = self._monitor.describe_waits(self.step, sorted(self._inbox.awaited), now)
         self._end("interrupted", reason, now, waits if self._phase == self._run else "")
+
+    def note_broker(self, trouble: str | None, now: int) -> None:
+        if self._phase == self._run:
+            self._attendance.note_broker(trouble, self.step, now)
 
     # Before the first step
 
@@ -166,40 +165,22 @@ class PlantMachine:
             self._report(hello.remark)
         resume_at = self.step if self._is_exact else 0
         for reply in self._roster.answer(agent, hello, resume_at, now):
-            if not (self._ending and isinstance(reply, Welcome)):
+            if not (self._dismissal and isinstance(reply, Welcome)):
                 self._tell(agent, reply)
         if self._started_at is None and (reason := self._roster.mismatch(agent, hello)):
             self._end("failed", reason, now)
 
-    def _welcome(self, agent: int, instance: str) -> Welcome:
-        settings = self._settings
-        # An exact run takes an agent back only with its saved state, which has the last input.
-        is_of_use = self._plan.problem.du_max is not None and not self._is_exact
-        last_input = self._inbox.newest(agent) if is_of_use else b""
-        return Welcome(
-            session=self._session,
-            instance=instance,
-            timeout=settings.timeout,
-            period=settings.network.period,
-            on_late=settings.network.on_late,
-            cutoff=self._cutoffs[agent] / SECOND if self._cutoffs else None,
-            seed=settings.seed,
-            faults=tuple(
-                IncomingFault(link.source, fault)
-                for link, fault in self._imperfect
-                if link.target == agent
-            ),
-            last_input=tuple(np.frombuffer(last_input, "<f8").tolist()),
-        )
-
     def _gather(self, now: int) -> int:
-        absent = self._roster.absent
-        if not absent:
+        absent, lacking = self._roster.absent, self._world.waits_for()
+        if not (absent or lacking):
             self._started_at = now
-            self._journal.begin(self._dynamics.x)
+            self._journal.begin(self._world.x)
             self._monitor.start(now)
-            self._begin_step(now)
             self._phase = self._run
+            self._begin_step(now)
+        elif now >= self._give_up_at and not absent:
+            waited = f"The plant waited {self._settings.wait:g} s for {lacking}."
+            self._end("failed", f"{waited} Check what should send it, or raise --wait.", now)
         elif now >= self._give_up_at:
             names = ", ".join(map(self._plan.name_of, absent))
             message = (
@@ -216,13 +197,21 @@ class PlantMachine:
     # The steps
 
     def _run(self, now: int) -> int:
+        if self._y is None:
+            if (ask_at := self._await_measurement(now)) is not None:
+                return ask_at
+            if self._is_exact:  # the agents had nothing to answer meanwhile
+                self._monitor.start(now)
         inbox = self._inbox
         inbox.release(now)
-        if now >= self._roll_call_at:
-            self._call_the_roll(now)
+        if self._untaken:
+            self._hand_over()
+        self._attendance.call_the_roll(self.step, now)
         must_wait = self._is_exact and bool(inbox.awaited)
         if now >= self._closes_at and not must_wait:
             self._finish_step(now)
+            if self._y is None:
+                return now
             must_wait = self._is_exact
         elif must_wait and now >= self._give_up_at:
             self._end("failed", self._describe_stall(now), now)
@@ -230,25 +219,56 @@ class PlantMachine:
             self._call_at += next(self._gaps)
             if self._call_at <= now:
                 self._call_at = now + self._patience
-            self._measure(now, again=True)
+            self._send_measurement(now, again=True)
         due = min(self._call_at, self._give_up_at) if must_wait else self._closes_at
         return min(due, inbox.next_release)
 
     def _begin_step(self, now: int) -> None:
         due = (self._started_at or 0) + self.step * self.period
         self._closes_at = closing_time(due, now, self.period)
-        self._gaps = prompt_gaps(self._patience)
-        self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
-        self._measure(now, again=False)
+        self._give_up_at, self._y = now + self._timeout, None
+        self._await_measurement(now)
 
-    def _measure(self, now: int, again: bool) -> None:
-        y, step = self._dynamics.y.astype("<f8", copy=False), self.step
+    def _await_measurement(self, now: int) -> int | None:
+        """Send it once the world has it. Until then, return when to ask again at the latest."""
+        y = self._world.measure(self.step)
+        if y is None:
+            deadline = self._give_up_at if self._is_exact else self._closes_at - self.period // 2
+            if now < deadline:
+                return deadline
+            if self._is_exact:
+                waited = f"the plant waited {self._timeout / SECOND:g} s for"
+                lack = f"{waited} {self._world.waits_for()}"
+                self._end("failed", f"step {self.step}: {lack}. Raise the timeout.", now)
+                return now
+            y = np.full(self._plan.problem.outputs, np.nan)
+        self._y, self._gaps = y.astype("<f8", copy=False), prompt_gaps(self._patience)
+        self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
+        if not self._settings.has_true_state:
+            self._untaken = set(self.sources)
+        self._send_measurement(now, again=False)
+        return None
+
+    def _send_measurement(self, now: int, again: bool) -> None:
+        assert self._y is not None
+        overridden, may_lack = self._world.overridden(), not self._settings.has_true_state
         for index, agent in enumerate(self._plan.agents):
-            sample = Sample(self._session, step, y[agent.measured].tobytes(), now, again)
+            y = self._y[agent.measured]
+            sample = Sample(self._session, self.step, y.tobytes(), now, again)
+            if may_lack and np.isnan(y).any():
+                sample = sample._replace(missing=True)
+            if index in overridden:
+                sample = sample._replace(override=overridden[index].astype("<f8").tobytes())
             self._outgoing.append((index, encode(sample)))
 
+    def _hand_over(self) -> None:
+        for agent in sorted(self._untaken - self._inbox.awaited):
+            self._world.take(agent, np.frombuffer(self._inbox.present(agent), "<f8"))
+        self._untaken &= self._inbox.awaited
+
     def _finish_step(self, now: int) -> None:
-        inbox, dynamics, step = self._inbox, self._dynamics, self.step
+        inbox, world, step = self._inbox, self._world, self.step
+        missed = sorted(inbox.awaited)
         packets, misses = inbox.peek(self._closes_at if self.period else NEVER)
         inbox.move_on()
         u = np.frombuffer(packets, "<f8")[self._input_order]
@@ -257,10 +277,10 @@ class PlantMachine:
             u[own] += (nominal(step) - feedforward_in(nominal, step, age))[own]
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()
-        self._journal.write(*dynamics.apply(step, u))
-        if self._journal.failure:
-            self._end("failed", self._journal.failure, now)
-        elif dynamics.has_diverged:
+        self._journal.write(*world.apply(step, u, missed))
+        if failure := self._journal.failure or world.failure:
+            self._end("failed", failure, now)
+        elif world.has_diverged:
             self._end(
                 "diverged",
                 f"The loop diverged at step {step}. {self._outages.describe()}".strip(),
@@ -275,79 +295,46 @@ class PlantMachine:
         else:
             self._begin_step(now)
 
-    # What is missing
-
-    def note_broker(self, trouble: str | None, now: int) -> None:
-        if self._phase != self._run:
-            return
-        if trouble:
-            self._outages.lose(BROKER, self.step, trouble)
-        else:
-            self._outages.regain(BROKER, self.step)
-            self._roll_call_at = now + self._absence
-
-    def _call_the_roll(self, now: int) -> None:
-        """Injected faults act after a packet is heard, so they make nobody silent."""
-        self._roll_call_at = now + self._absence // 10
-        if BROKER in self._outages.missing:
-            return
-        for agent in self._monitor.silent_since(now - self._absence):
-            # One whose input for this step has come is not missed yet.
-            if self._monitor.next_step_of(agent) <= self.step:
-                self._lose(agent)
-
-    def _lose(self, agent: int) -> None:
-        cause = self._monitor.last_word(agent).rstrip(".") or "no packet comes from it"
-        first = min(self._monitor.next_step_of(agent), self.step)
-        self._outages.lose(self._plan.name_of(agent), first, cause)
-
-    def _note_standstill(self, now: int) -> None:
-        self._overruns += (periods := (now - self.wake_at) // self.period)
-        self._outages.lose(PLANT_ITSELF, self.step, f"it stood still for {periods} periods")
-        self._outages.regain(PLANT_ITSELF, self.step)
-        self._monitor.start(now)
-        self._give_up_at = now + self._timeout
-
-    def _complete(self, now: int, linger: int = LINGER_DONE) -> None:
+    def _complete(self, now: int, is_hurried: bool = False) -> None:
         if missing := self._outages.describe():
             self._end("failed", f"The run ended with a part missing. {missing}", now)
         else:
-            self._end("done", "", now)
-            self._give_up_at = now + linger
+            self._end("done", "", now, is_hurried=is_hurried)
 
     def _describe_stall(self, now: int) -> str:
         return self._monitor.describe_stall(self.step, sorted(self._inbox.awaited), now)
 
     # After the last step
 
-    def _end(self, status: Status, message: str, now: int, waits: str = "") -> None:
-        if self._ending:
+    def _end(
+        self, status: Status, message: str, now: int, waits: str = "", is_hurried: bool = False
+    ) -> None:
+        if self._dismissal:
             return
         seconds = 0.0 if self._started_at is None else (now - self._started_at) / SECOND
-        self._ending = Outcome(status, message, seconds, waits=waits)
+        ending = Outcome(status, message, seconds, waits=waits)
+        self._dismissal = Dismissal(ending, len(self.sources), now, is_hurried)
         self._phase, self._call_at = self._dismiss, now
-        self._give_up_at = now + (LINGER_DONE if status == "done" else LINGER_BROKEN)
+        self._world.end()
         self._journal.flush()
 
     def _dismiss(self, now: int) -> int:
-        assert self._ending is not None
-        staying = [agent for agent in self.sources if agent not in self._farewells]
-        if not staying or now >= self._give_up_at:
-            dropped = Counter(self._gate.dropped)
-            for drops in self._farewells.values():
-                dropped.update(asdict(drops))
+        dismissal = self._dismissal
+        assert dismissal is not None
+        staying = dismissal.staying
+        if not staying or now >= dismissal.give_up_at:
             self.outcome = replace(
-                self._with_late_losses(self._ending, staying),
-                dropped=Drops(**dropped),
+                self._with_late_losses(dismissal.ending, staying),
+                dropped=dismissal.all_drops(self._gate.dropped),
                 unreported=self._monitor.unreported(self.step),
                 outages=self._outages.all,
-                overruns=self._overruns,
+                overruns=self._attendance.overruns,
             )
         elif now >= self._call_at:
             self._call_at = now + self._call_interval
             for agent in staying:
-                self._tell(agent, Stop(self._session, self._ending.message))
-        return min(self._call_at, self._give_up_at)
+                self._tell(agent, Stop(self._session, dismissal.ending.message))
+        return min(self._call_at, dismissal.give_up_at)
 
     def _with_late_losses(self, ending: Outcome, staying: list[int]) -> Outcome:
         """An agent that left in the last few steps shows only now, by not saying goodbye."""
@@ -355,7 +342,7 @@ class PlantMachine:
         if not lost or ending.status != "done" or self.is_endless:
             return ending
         for agent in lost:
-            self._lose(agent)
+            self._attendance.lose(agent, self.step)
         message = f"The run ended with a part missing. {self._outages.describe()}"
         return replace(ending, status="failed", message=message)
 

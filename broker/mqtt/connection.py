@@ -71,6 +71,10 @@ class Connection:
         self._machine.interrupt(reason, time.perf_counter_ns())
         self._advance()
 
+    def wake(self) -> None:
+        """Something that the machine looks at has changed."""
+        self._advance()
+
     async def _stay_connected(self) -> None:
         give_up_at = time.perf_counter() + self._connect_wait
         while not self._ended.done():

@@ -3,7 +3,7 @@
 import json
 import time
 import zipfile
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -24,10 +24,11 @@ from ...planner.support.records import format_of, from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from .measures import measure
 from .space import check_fits_on_disk, kept_steps
-from .trace import JournalReader, Trace, load_trace, read_journal, segment_starts, steps_in
+from .trace import JournalReader, Layout, Trace, load_trace, read_journal, segment_starts
 
 # Format 2 is that of a run without an end, whose trace need not begin at step 0,
-# and of one on noise that was given. Format 3 is that of `on_late: estimate`.
+# and of one on noise that was given. Format 3 is that of `on_late: estimate`,
+# and of a run without a true state.
 RUN_FORMAT = 3
 TRACE_FILE, JOURNAL = "trace.npz", "journal"
 
@@ -66,6 +67,7 @@ class Summary:
     network_cost: float | None = None
     network_cost_error: float = 0.0
     network_stable: bool | None = None
+    has_true_state: bool = True
 
 
 @dataclass(frozen=True)
@@ -142,11 +144,18 @@ class RunFolder:
         """How long a step is in the plant's own time."""
         return self.plant.problem.sampling_period or self.record.settings.network.period
 
+    @property
+    def has_true_state(self) -> bool:
+        return self.record.settings.has_true_state
+
+    def _read_journal(self) -> AbstractContextManager[JournalReader]:
+        return read_journal(self.plant.problem, self.journal, self.has_true_state)
+
     def steps_so_far(self) -> int:
         first = max(segment_starts(self.journal), default=0)
         with suppress(FileNotFoundError):
             size = segment_file(self.journal, "steps", first).stat().st_size
-            return first + steps_in(size, self.plant.problem)
+            return first + Layout.of(self.plant.problem, self.has_true_state).steps_in(size)
         return first
 
     def finish(
@@ -161,7 +170,7 @@ class RunFolder:
 
         With the whole `plan`, the summary also has the cost to expect of just these steps.
         """
-        with read_journal(self.plant.problem, self.journal) as journal:
+        with self._read_journal() as journal:
             summary = self._summarize(journal, outcome, wall_seconds)
             summary = replace(summary, restarts=restarts, fast_simulator=is_fast)
             is_comparable = not (journal.first or self.record.settings.is_noise_given)
@@ -213,13 +222,13 @@ class RunFolder:
         """Also for a run that was killed before it could write one."""
         if self.record.summary:
             return self.record.summary
-        with read_journal(self.plant.problem, self.journal) as journal:
+        with self._read_journal() as journal:
             return self._summarize(journal, Outcome("interrupted", "The run has not ended."), 0.0)
 
     def trace(self) -> Trace:
         is_unsaved = self.journal.exists() and not (self.path / TRACE_FILE).exists()
         if self.record.summary is None or is_unsaved:
-            with read_journal(self.plant.problem, self.journal) as journal:
+            with self._read_journal() as journal:
                 if not journal.has_begun:
                     raise InputError(f"The run in {self.path} never began, so it has no trace.")
                 return journal.trace()
@@ -260,4 +269,5 @@ class RunFolder:
             outages=outcome.outages or self._recorded_outages(),
             input_peaks=measures.peaks,
             clipped_shares=measures.clipped,
+            has_true_state=self.has_true_state,
         )

@@ -33,21 +33,22 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False)
     cost = _Cost(problem, journal.steps, first)
     peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
     last = np.full(problem.inputs, np.nan if first else 0.0)
+    has_cost = journal.has_true_state and not has_diverged
     # The check must follow the nodes' memories from step 0.
-    check = None if first or has_diverged else _Check(plan, journal.steps)
+    check = _Check(plan, journal.steps) if has_cost and not first else None
     for x, u, w, y in journal.chunks():
         peaks = np.maximum(peaks, np.abs(u).max(axis=0))
         if problem.has_limits:
             clipped += _is_at_a_limit(problem, u, last).sum(axis=0)
             last = u[-1]
-        if not has_diverged:
+        if has_cost:
             cost.add(first, x, u)
         if check:
             check.add(first, x, u, w, y)
         first += len(u)
     return Measures(
-        cost=None if has_diverged else cost.value,
-        cost_error=None if has_diverged else cost.error,
+        cost=cost.value if has_cost else None,
+        cost_error=cost.error if has_cost else None,
         max_error=check.max_error if check else None,
         model_cost=check.model_cost if check else None,
         peaks=tuple(peaks.clip(max=1e308).tolist()),

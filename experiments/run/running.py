@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 
 from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal, tail_steps
+from ...agents.plant.world import World
 from ...agents.settings import FOREVER
 from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
@@ -57,13 +58,17 @@ def execute(
     noise: Iterator[Floats] | None = None,
     processes: int | None = None,
     may_skip_protocol: bool = True,
+    world: World | None = None,
 ) -> Summary:
-    """However the run ends, the folder keeps the trace so far. `noise` is for the simulator."""
+    """However the run ends, the folder keeps the trace so far. `noise` is for the simulator.
+
+    A `world` takes the simulated plant's place, in this process. Its run has no true state.
+    """
     settings = folder.record.settings
     if folder.record.transport == "sim":
         began = time.perf_counter()
         tail = tail_steps(plan.plant) if settings.is_endless else None
-        is_fast = may_skip_protocol and is_suited(plan, settings)
+        is_fast = may_skip_protocol and not world and is_suited(plan, settings)
         with (
             closing(Journal(folder.journal, tail)) as journal,
             _deferred_interrupts() as interrupts,
@@ -77,12 +82,12 @@ def execute(
                 dynamics = Dynamics(plan.plant, settings.noise_seed, noise)
                 outcome = run_lockstep(plan, settings.steps, dynamics, journal, is_interrupted)
             else:
-                simulation = Simulation(plan, settings, journal, noise=noise)
+                simulation = Simulation(plan, settings, journal, noise=noise, world=world)
                 outcome = _simulate(simulation, is_interrupted)
         if outcome.status == "interrupted" and settings.is_endless:
             outcome = Outcome("done")
         return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
-    local = LocalRun(plan, settings, folder.journal, broker, restarts, processes)
+    local = LocalRun(plan, settings, folder.journal, broker, restarts, processes, world)
     try:
         outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
     except RunError as error:
@@ -96,6 +101,7 @@ def execute_plant(
     run: str,
     connect_wait: float,
     progress: Progress = ignore_progress,
+    world: World | None = None,
 ) -> Summary:
     """Only the plant, in this process, for agents that are started elsewhere."""
     from ...agents.process import serve_plant
@@ -103,7 +109,9 @@ def execute_plant(
     settings = folder.record.settings
     try:
         with repeating(lambda: progress(folder.steps_so_far()), 0.2):
-            outcome = serve_plant(folder.plant, settings, broker, run, folder.journal, connect_wait)
+            outcome = serve_plant(
+                folder.plant, settings, broker, run, folder.journal, connect_wait, world=world
+            )
     except RunError as error:
         outcome = Outcome("failed", str(error))
     return folder.finish(outcome, outcome.seconds)

@@ -7,6 +7,7 @@ from ...agents.checkpoint import MemoryStore
 from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal
 from ...agents.plant.machine import PlantMachine
+from ...agents.plant.world import World
 from ...agents.settings import Settings
 from ...broker.machine import Outcome
 from ...broker.simulated import SimulatedNetwork, Transit
@@ -25,14 +26,15 @@ class Simulation:
         journal: Journal | None = None,
         transit: Transit | None = None,
         noise: Iterator[Floats] | None = None,
+        world: World | None = None,
     ) -> None:
         self._plan, self._settings = plan, settings
         self._journal = journal or Journal()
         self._stores = [MemoryStore() for _ in plan.nodes]
         self._starts = 0
         self.network = SimulatedNetwork(transit)
-        dynamics = Dynamics(plan.plant, settings.noise_seed, noise)
-        self.plant = PlantMachine(plan.plant, settings, dynamics, self._journal, "simulated", 0)
+        world = world or Dynamics(plan.plant, settings.noise_seed, noise)
+        self.plant = PlantMachine(plan.plant, settings, world, self._journal, "simulated", 0)
 
     def start_agent(self, index: int) -> AgentMachine:
         """Also restarts one, from nothing but its durable state."""
@@ -57,4 +59,5 @@ class Simulation:
     def trace(self) -> Trace:
         """Only for a journal in memory, and once the run has ended."""
         self._journal.flush()
-        return JournalReader(self._plan.plant.problem, self._journal.files).trace()
+        problem, files = self._plan.plant.problem, self._journal.files
+        return JournalReader(problem, files, 0, self._settings.has_true_state).trace()

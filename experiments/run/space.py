@@ -8,7 +8,7 @@ from ...agents.settings import Settings
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.plan import PlantPlan
 from ...planner.support.errors import InputError
-from .trace import step_width
+from .trace import Layout
 
 
 def kept_steps(plan: PlantPlan, settings: Settings) -> int:
@@ -17,7 +17,7 @@ def kept_steps(plan: PlantPlan, settings: Settings) -> int:
 
 def trace_bytes(plan: PlantPlan, steps: int) -> int:
     """Each step has its signals, and a latency for each link."""
-    return 8 * steps * (step_width(plan.problem) + plan.problem.states + 3 * len(plan.links))
+    return 8 * steps * (Layout.of(plan.problem).width + plan.problem.states + 3 * len(plan.links))
 
 
 def check_fits_on_disk(plan: PlantPlan, steps: int, folder: Path) -> None:

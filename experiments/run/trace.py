@@ -28,7 +28,10 @@ ChunkedArray = tuple[str, str, tuple[int, int], Iterable[np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`x` has one row more than `u`, `w` and `y`. The other two are as in the journal."""
+    """`x` has one row more than `u`, `w` and `y`. The other two are as in the journal.
+
+    In a run without a true state, `x` and `w` have no columns, and `y` is NaN for no reading.
+    """
 
     x: Floats
     u: Floats
@@ -39,18 +42,33 @@ class Trace:
     first: int = 0
     """The step of the first row, which is later than 0 where only a tail was kept."""
 
+    @property
+    def has_true_state(self) -> bool:
+        return self.x.shape[1] > 0
+
 
 def trace_table(problem: Problem, trace: Trace) -> tuple[list[str], Floats, Floats]:
     """The user's signals: all their names, the rows of x, and those of the rest."""
     sight = Sight(problem)
+    if not trace.has_true_state:
+        return [*sight.names("u"), *measured_names(problem)], trace.x, np.hstack([trace.u, trace.y])
     names = [name for letter in sight.recorded for name in sight.names(letter)]
     x, *rest = (sight.cut(letter, getattr(trace, letter)) for letter in sight.recorded)
     return names, x, np.hstack(rest)
 
 
+def measured_names(problem: Problem) -> list[str]:
+    sight = Sight(problem)
+    return sight.names("x" if sight.y_is_x else "y")
+
+
 def load_trace(file: Path, first: int) -> Trace:
     with np.load(file, allow_pickle=False) as arrays:
-        stored = {name: arrays[name] for name in ("x", "u", "w", "misses", "latencies")}
+        stored = {name: arrays[name] for name in ("u", "misses", "latencies")}
+        if "x" in arrays or "y" not in arrays:
+            stored |= {"x": arrays["x"], "w": arrays["w"]}
+        else:
+            stored |= {"x": np.empty((len(stored["u"]) + 1, 0)), "w": stored["u"][:, :0]}
         for letter in "xw":
             if ADDED + letter in arrays:
                 stored[letter] = np.hstack([stored[letter], arrays[ADDED + letter]])
@@ -58,40 +76,63 @@ def load_trace(file: Path, first: int) -> Trace:
     return Trace(**stored, y=y, first=first)
 
 
-def step_width(problem: Problem) -> int:
-    """How many numbers the journal has for each step."""
-    measured = 0 if problem.C is None else problem.outputs
-    return problem.inputs + problem.noises + problem.states + measured
+@dataclass(frozen=True)
+class Layout:
+    """How many numbers the journal has of each signal. Its steps follow one x."""
 
+    u: int
+    w: int
+    x: int
+    y: int
 
-def steps_in(journal_bytes: int, problem: Problem) -> int:
-    """How many whole steps a journal of this size holds."""
-    return max(journal_bytes // 8 - problem.states, 0) // step_width(problem)
+    @classmethod
+    def of(cls, problem: Problem, has_true_state: bool = True) -> "Layout":
+        if not has_true_state:
+            return cls(problem.inputs, 0, 0, problem.outputs)
+        measured = 0 if problem.C is None else problem.outputs
+        return cls(problem.inputs, problem.noises, problem.states, measured)
+
+    @property
+    def width(self) -> int:
+        return self.u + self.w + self.x + self.y
+
+    def steps_in(self, journal_bytes: int) -> int:
+        """How many whole steps a journal of this size holds."""
+        return max(journal_bytes // 8 - self.x, 0) // self.width
 
 
 class JournalReader:
     """Reads up to the last whole step, so a journal that was cut off is fine."""
 
-    def __init__(self, problem: Problem, files: Mapping[str, BinaryIO], first: int = 0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        files: Mapping[str, BinaryIO],
+        first: int = 0,
+        has_true_state: bool = True,
+    ) -> None:
         self._problem, self._files, self.first = problem, files, first
         sizes = {name: file.seek(0, io.SEEK_END) for name, file in files.items()}
-        self.has_begun = sizes["steps"] >= 8 * problem.states
-        self.steps = steps_in(sizes["steps"], problem)
+        self.has_true_state, self._layout = has_true_state, Layout.of(problem, has_true_state)
+        self.steps = self._layout.steps_in(sizes["steps"])
+        self.has_begun = sizes["steps"] >= 8 * (self._layout.x or self._layout.width)
         self.events = {name: sizes[name] // 24 for name in ("misses", "latencies")}
 
     def chunks(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """Rows of x, u, w and y. Each x has one row more, which is the first of the next."""
-        n, m, file = self._problem.states, self._problem.inputs, self._files["steps"]
-        width, ends = step_width(self._problem), np.cumsum([m, self._problem.noises, n])
+        layout, file = self._layout, self._files["steps"]
+        width, ends = layout.width, np.cumsum([layout.u, layout.w, layout.x])
         file.seek(0)
-        last = np.frombuffer(file.read(8 * n), "<f8").reshape(-1, n)
+        last = np.frombuffer(file.read(8 * layout.x), "<f8").reshape(
+            -1 if layout.x else 1, layout.x
+        )
         most = min(CHUNK_ROWS, CHUNK_VALUES // width + 1)
         for first in range(0, max(self.steps, 1), most):
             count = min(most, self.steps - first)
             rows = np.frombuffer(file.read(8 * count * width), "<f8").reshape(-1, width)
             u, w, x, y = np.hsplit(rows, ends)
             x = np.vstack([last, x])
-            yield x, u, w, x[:-1] if self._problem.C is None else y
+            yield x, u, w, y if layout.y else x[:-1]
             last = x[-1:]
 
     def trace(self) -> Trace:
@@ -112,6 +153,8 @@ class JournalReader:
         """The user's entries under their letters, and the added ones apart."""
         sight = Sight(self._problem)
         for name, kind, (rows, width), chunks in self._arrays():
+            if name in ("x", "w") and not self.has_true_state:
+                continue
             own = sight.count(name) if name in ("x", "w") else width
             yield name, kind, (rows, own), (chunk[:, :own] for chunk in chunks)
             if own < width:
@@ -119,11 +162,11 @@ class JournalReader:
                 yield ADDED + name, kind, (rows, width - own), (chunk[:, own:] for chunk in again)
 
     def _arrays(self) -> Iterator[ChunkedArray]:
-        n, m = self._problem.states, self._problem.inputs
+        n, m = self._layout.x, self._layout.u
         states = (x[1:] if k else x for k, (x, *_) in enumerate(self.chunks()))
         yield "x", "<f8", (self.steps + 1, n), states
         yield "u", "<f8", (self.steps, m), (chunk[1] for chunk in self.chunks())
-        yield "w", "<f8", (self.steps, self._problem.noises), (chunk[2] for chunk in self.chunks())
+        yield "w", "<f8", (self.steps, self._layout.w), (chunk[2] for chunk in self.chunks())
         yield "y", "<f8", (self.steps, self._problem.outputs), (chunk[3] for chunk in self.chunks())
         for name, count in self.events.items():
             yield name, "<i8", (count, 3), self._event_chunks(name, count)
@@ -136,15 +179,17 @@ class JournalReader:
 
 
 @contextmanager
-def read_journal(problem: Problem, folder: Path) -> Iterator[JournalReader]:
+def read_journal(
+    problem: Problem, folder: Path, has_true_state: bool = True
+) -> Iterator[JournalReader]:
     """Also while it is written. The two parts of a tail are joined in memory."""
     with ExitStack() as stack:
         segments = _open_segments(stack, folder)
         first, files = next(iter(segments.items()))
         for later in list(segments.values())[1:]:
-            later["steps"].seek(8 * problem.states)
+            later["steps"].seek(8 * Layout.of(problem, has_true_state).x)
             files = {name: io.BytesIO(files[name].read() + later[name].read()) for name in FILES}
-        yield JournalReader(problem, files, first)
+        yield JournalReader(problem, files, first, has_true_state)
 
 
 def _open_segments(stack: ExitStack, folder: Path) -> dict[int, dict[str, BinaryIO]]:

@@ -1,0 +1,85 @@
+"""What the plant's machine drives: a simulation, devices, or the user's own functions.
+
+A step, in the order of the calls: `measure` gives y. `take` gets each agent's input as soon as it
+has come. At the step's close, `apply` gets the whole u. All values are the model's.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractAsyncContextManager, nullcontext
+
+import numpy as np
+
+from ...planner.support.arrays import Floats
+
+NOTHING = np.empty(0)
+
+
+class World(ABC):
+    """No method may block, and none is called from two threads."""
+
+    x: Floats = NOTHING
+    """The true state, which only a simulation knows."""
+    has_diverged = False
+    failure: str | None = None
+    """Once it is set, the run fails with this message."""
+    process = ""
+    """Agents keep their memory from one run to the next of the same name."""
+    elapsed: int | None = None
+    """How many steps that process had run before step 0, if it is known."""
+
+    def running(self, wake: Callable[[], object]) -> AbstractAsyncContextManager[object]:
+        """Entered on the plant's event loop before it connects, and left however the run ends.
+
+        This is the place for tasks and connections. `wake` may be called from any thread, and makes
+        the machine look at once at `waits_for`, `measure`, `failure` and `news`.
+        """
+        return nullcontext()
+
+    def waits_for(self) -> str:
+        """What step 0, or a `measure` that gave None, still lacks. Like "a reading of t1"."""
+        return ""
+
+    @abstractmethod
+    def measure(self, step: int) -> Floats | None:
+        """All of y, with NaN for no reading. One NaN makes its agent miss the whole measurement.
+
+        After None it is asked again, for half a period or, in an exact run, until the timeout.
+        """
+
+    def take(self, agent: int, u: Floats) -> None:  # noqa: B027
+        """This agent's entries of u. A real plant acts now, or its loop gains a step of delay."""
+
+    @abstractmethod
+    def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
+        """`u` has stand-ins, not yet clipped, for the inputs of the `missed` agents.
+
+        Returns the step as the journal has it; see `seen`.
+        """
+
+    def overridden(self) -> Mapping[int, Floats]:
+        """The agents whose inputs are not obeyed at present, with where their actuators stand.
+
+        Such an agent holds its integrators, and its rate limit counts from there.
+        """
+        return {}
+
+    def last_input(self, agent: int) -> Floats | None:
+        """Where this agent's actuators stand, for one that joins without a saved state."""
+        return None
+
+    def new_setpoints(self) -> Mapping[int, float]:
+        """Those that have come in since the last call, by the index of their entry of y."""
+        return {}
+
+    def news(self) -> list[str]:
+        """What is to be announced, since the last call."""
+        return []
+
+    def end(self) -> None:  # noqa: B027
+        """The steps are over, for whatever reason. It is called once, and before `running` ends."""
+
+
+def seen(u: Floats, y: Floats) -> tuple[Floats, ...]:
+    """A step without a true state, for the journal: the u that acted, and the y before it."""
+    return u, NOTHING, NOTHING, y
