@@ -1,6 +1,6 @@
 """From a scenario file, or a bundled scenario's name, to a checked problem and its network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..planner.model.offers import Offer, fastest_edges
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
+from .assembly.devices import read_devices, within_ranges
 from .assembly.matrices import MatrixReader
 from .assembly.naming import read_axis
 from .assembly.plants import ProblemReader
@@ -75,6 +76,9 @@ def build_scenario(
     if file.transfer is not None:
         problem = named_by_outputs(problem)
     network = read_network(file.network or NetworkSection(), problem, folder)
+    if file.devices is not None:
+        devices = read_devices(file.devices, problem)
+        problem, network = within_ranges(problem, devices), replace(network, devices=devices)
     continuous = reader.continuous and (reader.continuous, file.sampling)
     return Scenario(
         problem, network, continuous, file.tune, offers, own_keys(data, matrices.numbers)
@@ -94,5 +98,5 @@ def without_added_states(scenario: Scenario) -> Problem:
             "scenario instead."
         )
     data = without(scenario.own_keys, STATE_ADDING_KEYS | {"controller"})
-    data |= {"edges": None, "network": None}
+    data |= {"edges": None, "network": None, "devices": None}
     return build_scenario(data, problem.name).problem

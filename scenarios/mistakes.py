@@ -55,7 +55,9 @@ def _keys(model: type[BaseModel], path: KeyPath) -> list[str]:
     if not names:
         return list(fields)
     inner = _section_in(fields[names[0]].annotation) if names[0] in fields else None
-    return _keys(inner, tuple(names[1:])) if inner else []
+    # Each device stands under a name of the user's.
+    rest = names[2:] if names[0] == "devices" else names[1:]
+    return _keys(inner, tuple(rest)) if inner else []
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:

@@ -1,7 +1,7 @@
 """A scenario as one YAML file, which loads as the same problem."""
 
 import io
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..planner.model.controller import Controller
 from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
 from ..planner.model.sight import NOUNS, Sight
+from ..planner.network.devices import Channel, Device, Devices
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
 from ..planner.plan import PLANT
@@ -41,6 +42,7 @@ def as_text(scenario: Scenario) -> str:
         "edges": _edges(scenario),
         "controller": _gains(problem.controller),
         "network": _network(problem, scenario.network),
+        "devices": _devices(scenario.network.devices),
         "tune": scenario.tune or None,
     }
     for system in problem.controller.systems if problem.controller else ():
@@ -185,4 +187,22 @@ def _network(problem: Problem, network: Network) -> dict[str, Any] | None:
         fault = {key: value for key, value in asdict(link.fault).items() if value != perfect[key]}
         links.append(_ends(problem, link.source, link.target) | fault)
     found = {"period": network.period, "on_late": network.on_late, "links": links}
-    return None if network == Network() else found
+    return None if replace(network, devices=None) == Network() else found
+
+
+def _devices(devices: Devices | None) -> dict[str, Any] | None:
+    if devices is None:
+        return None
+    return {one.name: _device(one) for one in (*devices.sensors, *devices.actuators)}
+
+
+def _device(device: Device) -> dict[str, Any]:
+    keys = {key: value for key, value in vars(device).items() if key not in ("name", "entry")}
+    keys = _channel(keys.pop("channel")) | keys | {"range": list(device.range) or None}
+    if keys.get("setpoint"):
+        keys["setpoint"] = _channel(keys["setpoint"])
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _channel(channel: Channel) -> dict[str, Any]:
+    return {"topic": channel.topic} | ({"field": list(channel.field)} if channel.field else {})

@@ -1,6 +1,7 @@
 """The keys of a scenario file. docs/scenarios.md explains them."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
@@ -72,10 +73,26 @@ def _horizon(value: object) -> object:
     return int(float(str(value)))
 
 
+def _number(value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and abs(float(value)) < 1e30:
+            return float(value)
+    raise ValueError(f"must be a finite number, not {value!r:.40}")
+
+
+def _field(value: object) -> str | list[str] | None:
+    if isinstance(value, list | tuple) and all(type(key) in (str, int) for key in value):
+        return list(map(str, value))
+    if value is None or isinstance(value, str):
+        return value
+    raise ValueError(f"must be text such as state.temperature, not {value!r:.40}")
+
+
 _DEAD_TIME = "steps or, with a sampling_period, a time."
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 Name = Annotated[str, BeforeValidator(_name), _NUMBER_OR_TEXT]
+Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_whole)]
 Horizon = Annotated[int | None, BeforeValidator(_horizon), _NUMBER_OR_TEXT]
 Time = Annotated[float, BeforeValidator(parse_time), _NUMBER_OR_TEXT]
@@ -224,6 +241,28 @@ class NetworkSection(Section):
     links: list[LinkSection] = []
 
 
+class ChannelSection(Section):
+    topic: str = Field(description="In full, with no wildcard.")
+    field: Annotated[Any, PlainValidator(_field, json_schema_input_type=str | list[str] | None)] = (
+        Field(None, description="Its keys in a JSON object; without any, a bare number.")
+    )
+
+
+class DeviceSection(ChannelSection):
+    """The model's value is (the device's value - offset) / scale."""
+
+    offset: Number = 0.0
+    scale: Number = 1.0
+    range: list[Number] | None = Field(None, description="The least and the largest value.")
+    max_age: Period | None = Field(None, description="How long a reading is fresh; two periods.")
+    setpoint: ChannelSection | None = Field(None, description="Where new set points come.")
+    safe: Number | None = Field(None, description="What an actuator is left at.")
+    safe_after: Period | None = Field(None, description="How long it may go without its loop.")
+    decimals: Annotated[int, Field(ge=0, le=12), BeforeValidator(_whole)] | None = Field(
+        None, description="Commands are rounded to so many."
+    )
+
+
 class ScenarioFile(OwnMatrices):
     """A linear plant, its cost, and a network whose links have delays."""
 
@@ -250,6 +289,9 @@ class ScenarioFile(OwnMatrices):
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
     ] = Field(None, description="What runs simulate; the model by default.")
     network: NetworkSection | None = None
+    devices: dict[Name, DeviceSection] | None = Field(
+        None, description="The MQTT topic of each measured entry and each input, by its name."
+    )
     controller: GainSection | None = Field(None, description="Your own, in place of the planned.")
     tune: bool = Field(False, description="Design for the losses and latencies of the network.")
     schema_for_editors: str | None = Field(None, alias="$schema")

@@ -30,7 +30,13 @@ class Client(aiomqtt.Client):
     """`deliver` is called with each message, and `settle` after all that came together."""
 
     def __init__(
-        self, broker: Broker, identifier: str, deliver: Deliver, settle: Callable[[], None]
+        self,
+        broker: Broker,
+        identifier: str,
+        deliver: Deliver,
+        settle: Callable[[], None],
+        keepalive: int = KEEPALIVE,
+        will: aiomqtt.Will | None = None,
     ) -> None:
         self.broker, self.deliver, self.settle = broker, deliver, settle
         self.unsent = asyncio.Queue[tuple[str, bytes]](MOST_UNSENT)
@@ -43,7 +49,8 @@ class Client(aiomqtt.Client):
             transport="websockets" if broker.websocket_path else "tcp",
             websocket_path=broker.websocket_path,
             identifier=identifier,
-            keepalive=KEEPALIVE,
+            keepalive=keepalive,
+            will=will,
             timeout=CONNECT_TIMEOUT,
             logger=_QUIET,
             # Without this, each round stalls for the 40 ms of a delayed acknowledgement.

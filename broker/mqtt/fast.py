@@ -152,3 +152,14 @@ def make_client(
     if os.environ.get("ZETANET_PLAIN_MQTT") or not _is_as_expected(plain):
         return plain
     return FastClient(broker, identifier, deliver, settle)
+
+
+def make_plain_client(
+    broker: Broker, identifier: str, keepalive: int, will: aiomqtt.Will | None
+) -> Client:
+    """For use through aiomqtt's own calls, which have every QoS and tell what was retained."""
+    arguments = broker, identifier, lambda topic, payload: None, lambda: None, keepalive, will
+    if broker.websocket_path:
+        return WebSocketClient(*arguments)
+    plain = Client(*arguments)
+    return CarefulWriter(*arguments) if _is_as_expected(plain) else plain

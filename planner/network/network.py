@@ -6,6 +6,8 @@ from typing import Any, Literal
 from ..model.problem import Problem
 from ..plan import PLANT, Link, PlantPlan
 from ..support.errors import InputError
+from ..support.records import added
+from .devices import Devices
 from .faults import Fault
 
 Policy = Literal["wait", "zero", "hold", "estimate"]
@@ -32,6 +34,8 @@ class Network:
     period: float | None = None
     on_late: Policy = "wait"
     links: tuple[FaultyLink, ...] = ()
+    devices: Devices | None = added(format=3)
+    """They play a part only in a run that asks for them."""
 
     @property
     def is_exact(self) -> bool:
@@ -56,7 +60,7 @@ class Network:
             ends = edge.source, edge.target
             faults[ends] = check_fault(replace(faults.get(ends, Fault()), **changes))
         links = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
-        return Network(period or self.period, on_late or self.on_late, links)
+        return Network(period or self.period, on_late or self.on_late, links, self.devices)
 
     def faults(self, plan: PlantPlan) -> dict[Link, Fault]:
         """The fault of each link of a plan, whose agents may each stand for several nodes."""

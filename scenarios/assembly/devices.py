@@ -1,0 +1,177 @@
+"""The key `devices`: which entry each device is, and that no two get in each other's way."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
+from ...planner.network.devices import Actuator, Channel, Devices, Sensor
+from ...planner.support.errors import suggest
+from ..files.document import KeyPath
+from ..mistakes import Mistake
+from ..schema import ChannelSection, DeviceSection
+
+MAX_TOPIC_BYTES = 1000
+SENSOR_KEYS, ACTUATOR_KEYS = ("max_age", "setpoint"), ("safe", "safe_after", "decimals")
+
+
+def read_devices(sections: dict[str, DeviceSection], problem: Problem) -> Devices:
+    measured, inputs = _names(problem, _measured_letter(problem)), _names(problem, "u")
+    sensors: list[Sensor] = []
+    actuators: list[Actuator] = []
+    for name, section in sections.items():
+        # An input and a measured entry may share a name. Only the input has a safe value.
+        if name in inputs and (name not in measured or section.safe is not None):
+            actuators.append(_actuator(name, inputs[name], section))
+        elif name in measured:
+            sensors.append(_sensor(name, measured[name], section))
+        else:
+            known = [*_usual(measured).values(), *_usual(inputs).values()]
+            cause = "is no measured entry and no input"
+            raise Mistake(("devices", name), f"{cause}. {suggest(name, known)}")
+    _check_one_each(actuators, _usual(inputs), "input")
+    _check_one_each(sensors, _usual(measured), "measured entry")
+    devices = Devices(
+        tuple(sorted(sensors, key=lambda one: one.entry)),
+        tuple(sorted(actuators, key=lambda one: one.entry)),
+    )
+    _check_commands(devices)
+    return devices
+
+
+def within_ranges(problem: Problem, devices: Devices) -> Problem:
+    """An actuator's range is a limit of its input. An agent that did not know it would wind up."""
+    low, high = (limit.copy() for limit in problem.limits)
+    for one in devices.actuators:
+        if one.range:
+            least, largest = sorted(map(one.to_model, one.range))
+            k = one.entry
+            low[k], high[k] = max(low[k], least), min(high[k], largest)
+            if low[k] > high[k]:
+                cause = f"is {least:g} to {largest:g} in the model's units, outside u_min and u_max"
+                raise Mistake(("devices", one.name, "range"), f"{cause}. Check offset and scale.")
+    return replace(problem, u_min=low, u_max=high) if np.isfinite([low, high]).any() else problem
+
+
+def _measured_letter(problem: Problem) -> str:
+    added = problem.added_states
+    return "x" if problem.C is None or (added is not None and added.is_measured) else "y"
+
+
+def _names(problem: Problem, letter: str) -> dict[str, int]:
+    """Each entry by its name, by its column in a run's table, and as NODE.NAME."""
+    sight = Sight(problem)
+    given, owner = sight.given_names(letter), sight.owner(letter)
+    qualified = [f"{problem.nodes[owner[k]].name}.{name}" for k, name in enumerate(given)]
+    found: dict[str, int] = {}
+    for names in (given, sight.names(letter), qualified):
+        for entry, name in enumerate(names):
+            found.setdefault(name, entry)
+    return found
+
+
+def _usual(names: dict[str, int]) -> dict[int, str]:
+    first = {entry: name for name, entry in reversed(names.items())}
+    return dict(sorted(first.items()))
+
+
+def _sensor(name: str, entry: int, section: DeviceSection) -> Sensor:
+    _refuse_keys(name, section, ACTUATOR_KEYS, "an input", "measured")
+    key = "devices", name, "setpoint"
+    setpoint = section.setpoint and _channel(key, section.setpoint)
+    sensor = Sensor(**_shared(name, entry, section), max_age=section.max_age, setpoint=setpoint)
+    if setpoint == sensor.channel:
+        raise Mistake(key, "is the reading itself. Give it another topic or field.")
+    return sensor
+
+
+def _actuator(name: str, entry: int, section: DeviceSection) -> Actuator:
+    _refuse_keys(name, section, SENSOR_KEYS, "a measured entry", "an input")
+    if section.safe is None:
+        advice = "Add `safe`: what the device is to be left at when the loop stops, in its units."
+        raise Mistake(("devices", name), f"an actuator needs a safe value. {advice}")
+    actuator = Actuator(
+        **_shared(name, entry, section),
+        safe=section.safe,
+        safe_after=section.safe_after,
+        decimals=section.decimals,
+    )
+    if actuator.clipped(actuator.safe) != actuator.safe:
+        raise Mistake(("devices", name, "safe"), "is outside `range`. Change one of the two.")
+    return actuator
+
+
+def _refuse_keys(
+    name: str, section: DeviceSection, keys: tuple[str, ...], owner: str, kind: str
+) -> None:
+    for key in keys:
+        if getattr(section, key) is not None:
+            raise Mistake(("devices", name, key), f"is for {owner}, and this is {kind}. Remove it.")
+
+
+def _shared(name: str, entry: int, section: DeviceSection) -> dict[str, Any]:
+    key = "devices", name
+    if not section.scale:
+        raise Mistake((*key, "scale"), "cannot be 0, since the device's value is divided by it.")
+    ends = tuple(section.range or ())
+    if section.range is not None and not (len(ends) == 2 and ends[0] < ends[1]):
+        raise Mistake((*key, "range"), "must be the least and the largest value, such as [0, 40].")
+    units = {"offset": section.offset, "scale": section.scale, "range": ends}
+    return {"name": name, "entry": entry, "channel": _channel(key, section), **units}
+
+
+def _channel(key: KeyPath, section: ChannelSection) -> Channel:
+    if flaw := _find_flaw(section.topic):
+        raise Mistake((*key, "topic"), flaw)
+    if section.field is None:
+        return Channel(section.topic)
+    field = section.field.split(".") if isinstance(section.field, str) else section.field
+    if not (field and all(part and part.isprintable() for part in field)):
+        raise Mistake((*key, "field"), "must be keys with dots between, such as state.temperature.")
+    return Channel(section.topic, tuple(field))
+
+
+def _find_flaw(topic: str) -> str | None:
+    if "+" in topic or "#" in topic:
+        return f"{topic!r:.80} has a wildcard. Write the topic of the one device in full."
+    if not topic or not topic.isprintable() or len(topic.encode()) > MAX_TOPIC_BYTES:
+        return f"a topic must have 1 to {MAX_TOPIC_BYTES:,} bytes, all of them printable."
+    if topic != topic.strip():
+        return f"{topic!r:.80} begins or ends with a space. Remove it."
+    if topic.startswith(("zetanet/", "$")):
+        owner = "the broker itself" if topic.startswith("$") else "the agents"
+        return f"{topic!r:.80} is among the topics of {owner}. Give the device another."
+    return None
+
+
+def _check_one_each(
+    devices: list[Sensor] | list[Actuator], names: dict[int, str], noun: str
+) -> None:
+    taken: dict[int, str] = {}
+    for one in devices:
+        if (other := taken.setdefault(one.entry, one.name)) != one.name:
+            raise Mistake(("devices", one.name), f"is the same {noun} as {other}. Keep one.")
+    if lacking := [name for entry, name in names.items() if entry not in taken]:
+        cause = f"the {noun} {lacking[0]} has no device"
+        others = f", nor have {len(lacking) - 1} more" if len(lacking) > 1 else ""
+        raise Mistake(("devices",), f"{cause}{others}. Add its topic.")
+
+
+def _check_commands(devices: Devices) -> None:
+    read = set(devices.read_topics)
+    sharing: dict[str, list[Actuator]] = {}
+    for one in devices.actuators:
+        sharing.setdefault(one.channel.topic, []).append(one)
+        if one.channel.topic in read:
+            cause = "is also read, so the bridge would hear its own commands"
+            advice = "Write the topic on which the device listens, which often ends in /set."
+            raise Mistake(("devices", one.name, "topic"), f"{cause}. {advice}")
+    for first, second in (pair for group in sharing.values() for pair in combinations(group, 2)):
+        one, other = first.channel.field, second.channel.field
+        if one[: len(other)] == other[: len(one)]:
+            cause = f"{first.name} already commands {first.channel}"
+            advice = "Give each input its own topic, or each its own `field`."
+            raise Mistake(("devices", second.name), f"{cause}. {advice}")
