@@ -1,12 +1,10 @@
 """The planner's line where the user gives the gains: problem → extend → realize → price → plan."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .gains.theorem import centralized_gain
 from .model import AUTO
 from .model.extension import Extension, extend_by_sums
 from .model.limits import check_dimensions
@@ -20,10 +18,9 @@ from .pricing.saturation import noise_notices, nominal_notices
 from .realization.given import GivenRealization
 from .realization.matrices import step_matrix
 from .realization.nodes import share_out
-from .signals.feedforward import Nominal, offset_advice, solve_feedforward, trajectory_cost
-from .support.errors import InputError, ProblemError
+from .signals.feedforward import Nominal, centralized_feedforward, offset_advice, trajectory_cost
+from .support.errors import ProblemError
 
-SLIGHT_WEIGHT = 1e-6
 NO_ZETA = "The zeta realization is for planned controllers. Yours runs as it is written."
 OPPOSITE_SIGN = "With the opposite sign it would be stable: zetanet uses u = +K y, not u = -K y."
 
@@ -36,7 +33,7 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
     if problem.radius == AUTO:
         problem = replace(problem, radius=None)
     extension, remarks = _extended(problem)
-    whole = _feedforward(extension.problem)
+    whole = centralized_feedforward(extension.problem)
     nominal = _users_part(problem, whole)
     plan = wire(problem, nominal)
 
@@ -112,26 +109,6 @@ def _extended(problem: Problem) -> tuple[Extension, list[str]]:
         return extend_by_sums(problem), []
     except ProblemError as refusal:
         return Extension(problem), [str(refusal)]
-
-
-def _feedforward(problem: Problem) -> Nominal:
-    if not problem.has_signals:
-        return solve_feedforward(problem, None)
-    problem = replace(problem, controller=None)
-    with suppress(InputError):
-        return solve_feedforward(problem, centralized_gain(problem).scaled_X)
-    # Where an input is free there are many best trajectories, and a slight weight picks one.
-    weighted = replace(problem, R=problem.R + np.diag(SLIGHT_WEIGHT / problem.units.u**2))
-    try:
-        feedforward = solve_feedforward(weighted, centralized_gain(weighted).scaled_X).feedforward
-    except InputError as refusal:
-        raise InputError(
-            "x0, set points and known disturbances need a feedforward, and none was found. "
-            f"{refusal}"
-        ) from None
-    if feedforward.tail:
-        raise InputError("With an input that is free, the feedforward does not settle. Raise R.")
-    return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
 
 
 def _users_part(problem: Problem, whole: Nominal) -> Nominal:

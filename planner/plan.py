@@ -216,6 +216,8 @@ class NodePlan:
     feedforward: Feedforward
     limits: Limits | None = added(format=2)
     stand_ins: StandIns | None = added(format=3)
+    takes_shifts: bool = added(format=3, default=False)
+    """Whether the plant may shift the feedforward, for set points that change during a run."""
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,12 @@ def build_scenario(
         problem, network = within_ranges(problem, devices), replace(network, devices=devices)
     continuous = reader.continuous and (reader.continuous, file.sampling)
     return Scenario(
-        problem, network, continuous, file.tune, offers, own_keys(data, matrices.numbers)
+        problem,
+        network,
+        continuous,
+        file.tune,
+        offers,
+        own_keys(data, matrices.numbers, problem.is_steered),
     )
 
 

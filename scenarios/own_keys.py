@@ -14,10 +14,13 @@ STATE_ADDING_KEYS = frozenset({"input_delay", "output_delay", "Rd"})
 FOLDED_KEYS = STATE_ADDING_KEYS | {"transfer", "Qy", "output_setpoint"}
 
 
-def own_keys(data: Mapping[str, Any], numbers: Mapping[KeyPath, Any]) -> dict[str, Any] | None:
+def own_keys(
+    data: Mapping[str, Any], numbers: Mapping[KeyPath, Any], is_steered: bool
+) -> dict[str, Any] | None:
     """None where the problem tells all. `numbers` has what each key was read as."""
     sections = [data, *data["nodes"]]
-    if all(section.get(key) is None for section in sections for key in FOLDED_KEYS):
+    is_folded = any(section.get(key) is not None for section in sections for key in FOLDED_KEYS)
+    if not (is_folded or is_steered):
         return None
     return _plain((), data, numbers)
 

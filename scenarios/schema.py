@@ -183,6 +183,8 @@ class PlantSection(Section):
     transfer: list[PathSection] | None = None
     disturbance: Signal = None
     x0: Signal = Field(None, description="An error in the first state that no node knows of.")
+    setpoint: Signal = Field(None, description="Changes that no node knows of before their step.")
+    output_setpoint: Signal = Field(None, description="Likewise, of the outputs' set point.")
 
 
 class Pair(Section):

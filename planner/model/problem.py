@@ -14,6 +14,7 @@ from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_spar
 from .controller import Controller
 from .names import Entries, in_words
 from .rates import within_reach
+from .setpoints import Adjustable, Surprises
 from .units import Units, find_units, rescaled
 
 
@@ -142,6 +143,14 @@ class Problem:
     output_entries: Entries | None = added(format=1)
     controller: Controller | None = added(format=3)
     """The user's own, which then takes the place of the planned one."""
+    live: Adjustable | None = added(format=3)
+    """The set points that devices may change during a run."""
+    surprises: Surprises | None = added(format=3)
+    """The changes of set points in a simulated run, of which no node knows before their step."""
+
+    @property
+    def is_steered(self) -> bool:
+        return self.live is not None or self.surprises is not None
 
     @property
     def known_states(self) -> Indices:

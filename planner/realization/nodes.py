@@ -89,6 +89,7 @@ def share_out(
             program=programs[i],
             feedforward=measured.part(agent.measured, agent.inputs),
             limits=_limits(problem, agent, pushes[i]),
+            takes_shifts=problem.is_steered,
         )
         for i, agent in enumerate(agents)
     )

@@ -5,6 +5,7 @@ deviation from it. The first is a centralized tracking problem, which is solved 
 second is the paper's problem, unchanged.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,19 +13,21 @@ import numpy as np
 
 from ..gains.diagnosis import describe_mode, taking_part
 from ..gains.riccati import Stage, riccati_step
-from ..gains.theorem import Gains
+from ..gains.theorem import Gains, centralized_gain
+from ..model.extension import extend_by_sums
 from ..model.limits import longest_signal
 from ..model.modes import Modes
 from ..model.problem import Problem
 from ..plan import Feedforward, PlantPlan, Tail
 from ..support.arrays import Floats, apply, at, during, largest, root
-from ..support.errors import InputError
+from ..support.errors import InputError, ProblemError
 from ..support.progress import tracked
 
 # A trajectory has settled once it is this near to its end, relative to its peak.
 SETTLED = 1e-14
 # One that takes longer, or drifts for ever, ends in a formula after this many rows.
 LONGEST_SETTLING, ROWS_BEFORE_TAIL = 2**15, 1000
+SLIGHT_WEIGHT = 1e-6
 
 
 class Nominal(NamedTuple):
@@ -36,6 +39,46 @@ class Nominal(NamedTuple):
 
 def follow_signals(problem: Problem, gains: Gains) -> Nominal:
     return solve_feedforward(problem, gains.central.scaled_X if problem.has_signals else None)
+
+
+def tracked_problem(problem: Problem) -> Problem:
+    """The one whose optimum is the feedforward: with the sums of Qi, where those can rest."""
+    problem = replace(problem, controller=None)
+    try:
+        return extend_by_sums(problem).problem.as_dense()
+    except ProblemError:
+        return problem.as_dense()
+
+
+def centralized_cost_to_go(problem: Problem) -> tuple[Problem, Floats]:
+    """In natural units, with the problem that it is for.
+
+    Where an input is free there are many best trajectories, and a slight weight picks one.
+    """
+    with suppress(InputError):
+        return problem, centralized_gain(problem).scaled_X
+    weighted = replace(problem, R=problem.R + np.diag(SLIGHT_WEIGHT / problem.units.u**2))
+    try:
+        return weighted, centralized_gain(weighted).scaled_X
+    except InputError as refusal:
+        raise InputError(
+            "x0, set points and known disturbances need a feedforward, and none was found. "
+            f"{refusal}"
+        ) from None
+
+
+def centralized_feedforward(problem: Problem) -> Nominal:
+    """For a problem that has no planned gains."""
+    if not problem.has_signals:
+        return solve_feedforward(problem, None)
+    problem = replace(problem, controller=None)
+    solved, X = centralized_cost_to_go(problem)
+    feedforward, cost = solve_feedforward(solved, X)
+    if solved is problem:
+        return Nominal(feedforward, cost)
+    if feedforward.tail:
+        raise InputError("With an input that is free, the feedforward does not settle. Raise R.")
+    return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
 
 
 def solve_feedforward(problem: Problem, X: Floats | None) -> Nominal:
@@ -130,14 +173,31 @@ def _offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats
     if problem.horizon:
         s = -problem.Qf @ at(problem.setpoint, steps)
     else:
-        # Along a mode that lasts, s is either zero or of no concern to any input.
-        decaying = Modes.of(closed_loop[0]).decaying
-        s = np.linalg.solve(np.eye(n) - decaying.T, present[-1] + future[-1] @ closed_loop[0])
+        s = _settled_slope(closed_loop[0], present[-1], future[-1])
     for t in reversed(range(steps)):
         future[t] += s
         s = present[t] + future[t] @ at(closed_loop, t)
     omega = problem.R + problem.B.mT @ following @ problem.B
     return -apply(np.linalg.inv(omega), 0, on_u + apply(problem.B.mT, 0, future))
+
+
+def _settled_slope(closed_loop: Floats, present: Floats, future: Floats) -> Floats:
+    """The s of constant signals, for a vector or for rows."""
+    # Along a mode that lasts, s is either zero or of no concern to any input.
+    decaying = Modes.of(closed_loop).decaying
+    return np.linalg.solve(np.eye(len(decaying)) - decaying.T, (present + future @ closed_loop).T).T
+
+
+def steady_law(
+    problem: Problem, X: Floats, targets: Floats, loads: Floats
+) -> tuple[Floats, Floats]:
+    """K, and the k of u = Kx + k for each row of constant set points and disturbances."""
+    K = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), X)[0][0]
+    A, B = problem.A[0], problem.B[0]
+    on_x, on_u = np.hsplit(-targets @ problem.weights[0], [problem.states])
+    future = loads @ X[0]
+    future += _settled_slope(A + B @ K, on_x + on_u @ K, future)
+    return K, -np.linalg.solve(problem.R[0] + B.T @ X[0] @ B, (on_u + future @ B).T).T
 
 
 def _settled_cost(problem: Problem, onward: Tail, modes: Modes) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.problem import Problem
-from ..support.arrays import Floats, apply, at, diagonal, during, root
+from ..support.arrays import Floats, Indices, apply, at, diagonal, during, root
 from ..support.errors import InputError
 from .equilibrium import RANK_TOLERANCE, solve_in_turn
 
@@ -22,9 +22,7 @@ def with_output_setpoint(
     An output counts if Qy or Qi weighs it, and all do if the cost also `weighs_states` directly.
     With `is_steady`, the equilibrium's inputs are the `input_setpoint`.
     """
-    counts = (diagonal(Qy) > 0) | weighs_states
-    if problem.Qi is not None:
-        counts |= problem.Qi > 0
+    counts = _counted(problem, Qy, weighs_states)
     units, scaled, n = problem.units, problem.scaled, problem.states
     C = np.eye(n)[None] if scaled.C is None else scaled.C
     matrices = scaled.A, scaled.B, C, Qy * np.outer(units.y, units.y), scaled.R
@@ -32,14 +30,11 @@ def with_output_setpoint(
     r = during(wanted, 0, steps) / units.y
     known = np.hstack([r, during(scaled.disturbance, 0, steps)])
     times = range(max(map(len, matrices)))
-    resting = np.array([_resting(*(at(M, t) for M in matrices), counts=counts) for t in times])
+    resting = np.array([_resting(*(at(M, t) for M in matrices), counts, counts) for t in times])
     x, u = np.hsplit(apply(resting, 0, known), [n])
 
     nearest, sizes = apply(C, 0, x), np.abs(known).max(axis=1, keepdims=True)
-    # The outputs that count come last, since sensors that repeat each other may not suit all.
-    for rows in (np.ones_like(counts), counts):
-        error = r - apply(C, 0, x)
-        x = x + apply(np.linalg.pinv(C[:, rows], RANK_TOLERANCE), 0, error[:, rows])
+    x = _moved(x, C, r, np.ones_like(counts), counts)
     is_impossible = counts & (np.abs(r - apply(C, 0, x)) > ROUNDING * sizes).any(axis=0)
     if is_impossible.any():
         names = ", ".join(problem.describe("output", k) for k in np.flatnonzero(is_impossible)[:12])
@@ -55,18 +50,52 @@ def with_output_setpoint(
     return replace(problem, setpoint=x * units.x, remarks=(*problem.remarks, *notices))
 
 
+def per_output(
+    problem: Problem, entries: Indices, Qy: Floats, *, weighs_states: bool
+) -> tuple[Floats, Floats]:
+    """A row for each of these outputs, of how x and u at rest rise with its set point.
+
+    The other outputs that count stay where they are, as far as that leaves them free to.
+    """
+    units, scaled, n, p = problem.units, problem.scaled, problem.states, problem.outputs
+    is_set, counts = np.isin(np.arange(p), entries), _counted(problem, Qy, weighs_states)
+    if not is_set.all():
+        counts |= is_set
+    C = np.eye(n)[None] if scaled.C is None else scaled.C
+    matrices = scaled.A[0], scaled.B[0], C[0], Qy[0] * np.outer(units.y, units.y), scaled.R[0]
+    r = np.eye(p)[entries] / units.y
+    x, u = np.hsplit(r @ _resting(*matrices, counts & is_set, counts)[:, :p].T, [n])
+    return _moved(x, C, r, is_set, counts & is_set) * units.x, u * units.u
+
+
+def _counted(problem: Problem, Qy: Floats, weighs_states: bool) -> np.ndarray:
+    counts = (diagonal(Qy) > 0) | weighs_states
+    return counts if problem.Qi is None else counts | (problem.Qi > 0)
+
+
+def _moved(x: Floats, C: Floats, r: Floats, given: np.ndarray, counts: np.ndarray) -> Floats:
+    """Rows of x, moved until they have the `given` outputs of r."""
+    # The outputs that count come last, since sensors that repeat each other may not suit all.
+    for rows in (given, counts):
+        error = r - apply(C, 0, x)
+        x = x + apply(np.linalg.pinv(C[:, rows], RANK_TOLERANCE), 0, error[:, rows])
+    return x
+
+
 def _resting(
-    A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats, *, counts: np.ndarray
+    A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats, first: np.ndarray, counts: np.ndarray
 ) -> Floats:
-    """The matrix from [r; disturbance] to the equilibrium [x; u]."""
+    """The matrix from [r; disturbance] to the equilibrium [x; u].
+
+    Of the outputs that count, the `first` are served before the others.
+    """
     (n, m), p = B.shape, len(C)
     pick_x, pick_u, pick_r = np.eye(n, n + m), np.eye(m, n + m, n), np.eye(p, p + n)
-    return solve_in_turn(
-        (pick_x - np.hstack([A, B]), np.eye(n, p + n, p)),
-        (root(Qy) @ C @ pick_x, root(Qy) @ pick_r),
-        (C[counts] @ pick_x, pick_r[counts]),
-        (root(R) @ pick_u, np.zeros((m, p + n))),
-    )
+    goals = [(pick_x - np.hstack([A, B]), np.eye(n, p + n, p))]
+    for rows in [counts] if np.array_equal(first, counts) else [first, counts]:
+        weight = root(Qy * np.outer(rows, rows))
+        goals += [(weight @ C @ pick_x, weight @ pick_r), (C[rows] @ pick_x, pick_r[rows])]
+    return solve_in_turn(*goals, (root(R) @ pick_u, np.zeros((m, p + n))))
 
 
 def _out_of_reach(problem: Problem, r: Floats, nearest: Floats, is_missed: np.ndarray) -> list[str]:

@@ -74,6 +74,11 @@ class Assembler:
     def has(self, key: str) -> bool:
         return any(getattr(part, key) is not None for part in (self._file, *self._file.nodes))
 
+    @property
+    def weighs_states(self) -> bool:
+        """Whether the cost does so directly, and not only through the outputs."""
+        return any(map(self.has, ("Q", "S", "Qf")))
+
     def output_weights(self) -> Floats:
         """Qy, which is 0 by default."""
         key = "Qy" if self.has("Qy") else "output_setpoint"

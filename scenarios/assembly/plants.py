@@ -1,5 +1,6 @@
 """The plant of a scenario: the model to plan with, its known signals, and what is simulated."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from .controllers import read_controller
 from .delays import add_delays, read_delays
 from .layout import Axis
 from .matrices import MatrixReader
+from .setpoints import SURPRISES, SetpointReader
 from .signals import assemble_limits, assemble_signal, read_signal
 from .wiring import Names
 
@@ -35,8 +37,14 @@ class ProblemReader:
         self._period = None if file.sampling == "none" else file.sampling_period
         self.continuous: Problem | None = None
 
-    def read(self, name: str, edges: tuple[Edge, ...], remarks: tuple[str, ...]) -> Problem:
-        """A checked problem."""
+    def read(
+        self,
+        name: str,
+        edges: tuple[Edge, ...],
+        remarks: tuple[str, ...],
+        live: Collection[str] = (),
+    ) -> Problem:
+        """A checked problem. Devices change the set points of the measured entries named `live`."""
         file, x, u = self._file, self._x, self._u
         matrices: dict[str, Any] = self._assembler.matrices()
         matrices |= assemble_limits(file, u, self._reader)
@@ -51,6 +59,7 @@ class ProblemReader:
         if is_steady and own:
             message = "conflicts with `input_setpoint: steady`. Keep one of the two."
             raise Mistake(("nodes", own[0], "input_setpoint"), message)
+        is_steady |= bool(live) and not self._assembler.has("input_setpoint")
         problem = Problem(
             name,
             nodes,
@@ -91,9 +100,18 @@ class ProblemReader:
             problem = self._with_output_setpoint(problem, is_steady)
         elif is_steady:
             problem = _with_steady_inputs(problem)
+
+        def delayed(plain: Problem) -> Problem:
+            if delays is None:
+                return plain
+            return add_delays(plain, delays, self._assembler, self._course())
+
+        later = SetpointReader(file, problem, delayed, x, self._assembler, self._reader, is_steady)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
-        if delays is not None:
-            problem = add_delays(problem, delays, self._assembler, self._course())
+        problem = delayed(problem)
+        live_setpoints, surprises = later.live(live) if live else None, later.surprises()
+        if live_setpoints or surprises:
+            problem = replace(problem, live=live_setpoints, surprises=surprises)
         return problem
 
     def _with_output_setpoint(self, problem: Problem, is_steady: bool) -> Problem:
@@ -102,7 +120,7 @@ class ProblemReader:
             raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
         Qy = self._assembler.output_weights()
         wanted = self._signal("output_setpoint", self._assembler.y)
-        weighs_states = any(map(self._assembler.has, ("Q", "S", "Qf")))
+        weighs_states = self._assembler.weighs_states
         with blamed_on(key):
             return with_output_setpoint(
                 problem, wanted, Qy, weighs_states=weighs_states, is_steady=is_steady
@@ -137,6 +155,8 @@ class ProblemReader:
         if plant.x0 is not None:
             first = self._x.during(slice(1))
             changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
+        if not changes and any(getattr(plant, key) is not None for key in SURPRISES):
+            return None
         if not changes and self._period is None:
             message = "the model is in steps, so it is exact already. Add a sampling_period."
             raise Mistake(("plant",), message)

@@ -51,7 +51,7 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     if plant is not None and plant.transfer is not None:
         model, truth = _side_by_side(model, paths.system(("plant", "transfer"), plant.transfer))
         plant = plant.model_copy(update={"A": truth.A, "B": truth.B})
-    elif plant is not None and plant.disturbance is None:
+    elif plant is not None and plant.disturbance is plant.output_setpoint is None:
         plant = None  # the model is sampled exactly
     names = _state_names(model, y)
     nodes = []

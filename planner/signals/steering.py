@@ -1,0 +1,150 @@
+"""Set points that change while the loop runs, as a *shift* of the feedforward.
+
+The feedforward is linear in the set point. So a change at step t adds, from t on, the feedforward
+that the same change would have from step 0. The plant works that out, and tells the agents.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.modes import Modes
+from ..model.problem import Problem
+from ..model.setpoints import Adjustable
+from ..plan import PlantPlan
+from ..support.arrays import Floats, at
+from .feedforward import centralized_cost_to_go, steady_law, tracked_problem
+
+# A loop that settles further from a set point than this share of its change is announced.
+NOTABLE = 0.01
+
+
+class Shift(NamedTuple):
+    """What a step adds to the feedforward's measurements and inputs."""
+
+    y: Floats
+    u: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """z⁺ = motion z + push d and u = gain z + offset d, for set points that are raised by d.
+
+    z is x above the sums of Qi. It comes to rest at `settled` d, but for modes that have no cost.
+    """
+
+    motion: Floats
+    push: Floats
+    gain: Floats
+    offset: Floats
+    settled: Floats
+
+    def advance(self, z: Floats, raised: Floats) -> tuple[Floats, Floats]:
+        """u, and the next z."""
+        return self.gain @ z + self.offset @ raised, self.motion @ z + self.push @ raised
+
+
+@lru_cache(maxsize=2)
+def response_to(problem: Problem, adjustable: Adjustable) -> Response:
+    whole, X = centralized_cost_to_go(tracked_problem(problem))
+    # Each step of these signals raises one set point by 1.
+    signals = {"setpoint": adjustable.setpoint, "input_setpoint": adjustable.input_setpoint}
+    raised = tracked_problem(replace(problem, **signals, disturbance=0 * problem.disturbance[:1]))
+    count, units, scaled = len(adjustable.entries), whole.units, whole.scaled
+    loads = np.broadcast_to(raised.disturbance / units.x, (count, whole.states))
+    K, offsets = steady_law(scaled, X, raised.targets(0, count) / units.xu, loads)
+    motion, push = scaled.A[0] + scaled.B[0] @ K, scaled.B[0] @ offsets.T + loads.T
+    modes = Modes.of(motion)
+    settled = np.linalg.solve(np.eye(len(motion)) - modes.decaying, push)
+    x, u = units.x[:, None], units.u[:, None]
+    return Response(x * motion / x.T, x * push, u * K / x.T, u * offsets.T, x * settled)
+
+
+class Steering:
+    """Call `change` whenever a set point comes in, and `advance` once before each step.
+
+    It steers the problem's `live` set points, or else the `adjustable` ones given. An entry is an
+    index of y, or of x for set points of states. Until its first change it has the planned one.
+    """
+
+    def __init__(self, plan: PlantPlan, adjustable: Adjustable | None = None) -> None:
+        adjustable = adjustable or plan.problem.live
+        assert adjustable is not None, "only a problem with live set points is steered"
+        self._plan, self.adjustable = plan, adjustable
+        self._response = response_to(plan.problem, adjustable)
+        self._place = {entry: k for k, entry in enumerate(adjustable.entries.tolist())}
+        self._z = np.zeros(len(self._response.motion))
+        self.values = np.full(len(self._place), np.nan)
+        """For each of the entries, its last change, or NaN."""
+
+    def change(self, entry: int, value: float) -> None:
+        """In the model's units. It acts from the next `advance` on."""
+        self.values[self._place[entry]] = value
+
+    def advance(self, step: int) -> Shift:
+        """`step` counts from the start of the process, as the planned signals do."""
+        problem, x = self._plan.problem, self._z[: self._plan.problem.states]
+        u, self._z = self._response.advance(self._z, self._raised(step))
+        return Shift(problem.measure(0, x), u)
+
+    def save(self) -> dict[str, Any]:
+        """Plain data, which JSON holds."""
+        values = [None if math.isnan(value) else value for value in self.values.tolist()]
+        return {"values": values, "state": self._z.tolist()}
+
+    def restore(self, saved: Any) -> None:
+        """Raises ValueError, and changes nothing, unless that is from `save` on such a plan."""
+        try:
+            values, z = np.array(saved["values"], float), np.array(saved["state"], float)
+        except (KeyError, TypeError, IndexError):
+            raise ValueError("these are no saved set points") from None
+        if values.shape != self.values.shape or z.shape != self._z.shape:
+            raise ValueError("the saved set points are for another plant")
+        if np.isinf(values).any() or not np.isfinite(z).all():
+            raise ValueError("the saved set points are not finite")
+        self.values, self._z = values, z
+
+    def _raised(self, step: int) -> Floats:
+        return np.nan_to_num(self.values - at(self.adjustable.planned, step))
+
+    def doubts(self) -> list[str]:
+        """Why the loop will not settle at the present set points, if it will not."""
+        raised = self._raised(len(self.adjustable.planned))
+        z = self._response.settled @ raised
+        u, _ = self._response.advance(z, raised)
+        return self._short_of(raised, z[: self._plan.problem.states]) or self._past_limits(u)
+
+    def _short_of(self, raised: Floats, x: Floats) -> list[str]:
+        problem, adjustable = self._plan.problem, self.adjustable
+        target, Q = raised @ adjustable.setpoint, problem.Q[0]
+        if abs((x - target) @ (Q @ (x - target))) <= NOTABLE**2 * abs(target @ (Q @ target)):
+            return []
+        reached, units = x, problem.units.x
+        if not adjustable.are_states:
+            reached, units = problem.measure(0, x), problem.units.y
+        gaps, units = reached[adjustable.entries] - raised, units[adjustable.entries]
+        is_short = (np.abs(gaps / units) > NOTABLE * np.abs(raised / units).max()) & (raised != 0)
+        if not is_short.any():
+            return []
+        names = ", ".join(
+            f"{problem.describe(adjustable.noun, adjustable.entries[k])} "
+            f"{abs(gaps[k] / raised[k]):.0%} of its change away"
+            for k in np.flatnonzero(is_short)[:6]
+        )
+        cause = "The inputs cannot reach it."
+        if not adjustable.input_setpoint.any():
+            cause = "If the inputs can hold it, `input_setpoint: steady` makes that free of cost."
+        return [f"The loop will settle short of the new set point, with {names}. {cause}"]
+
+    def _past_limits(self, shift: Floats) -> list[str]:
+        problem = self._plan.problem
+        u = self._plan.feedforward.u[-1] + shift
+        for k in np.flatnonzero(np.abs(u.clip(*problem.limits) - u) > 1e-7 * np.abs(u)):
+            return [
+                "The inputs cannot reach the new set point: holding it takes "
+                f"{problem.describe('input', k)} to {u[k]:.4g}, which is past its limit."
+            ]
+        return []
