@@ -123,7 +123,8 @@ class JournalReader:
         layout, file = self._layout, self._files["steps"]
         width, ends = layout.width, np.cumsum([layout.u, layout.w, layout.x])
         file.seek(0)
-        last = np.frombuffer(file.read(8 * layout.x), "<f8").reshape(
+        rows_of_x = -1 if layout.x else 1
+        last = np.frombuffer(file.read(8 * layout.x), "<f8").reshape(rows_of_x, layout.x)
             -1 if layout.x else 1, layout.x
         )
         most = min(CHUNK_ROWS, CHUNK_VALUES // width + 1)
