@@ -125,8 +125,6 @@ class JournalReader:
         file.seek(0)
         rows_of_x = -1 if layout.x else 1
         last = np.frombuffer(file.read(8 * layout.x), "<f8").reshape(rows_of_x, layout.x)
-            -1 if layout.x else 1, layout.x
-        )
         most = min(CHUNK_ROWS, CHUNK_VALUES // width + 1)
         for first in range(0, max(self.steps, 1), most):
             count = min(most, self.steps - first)
