@@ -1,0 +1,32 @@
+"""Where the live page is served."""
+
+import re
+from dataclasses import dataclass
+
+from ...planner.support.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+_HOST_AND_PORT = re.compile(r"(?:(?P<host>[\w.-]{1,253}|\[[\da-f:.]+\]):)?(?P<port>\d{1,5})", re.A)
+
+
+@dataclass(frozen=True)
+class Address:
+    """Port 0 is any free one. An IPv6 host has its brackets."""
+
+    host: str = LOOPBACK
+    port: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+def parse_address(watch: bool | int | str | None) -> Address | None:
+    if watch is None or isinstance(watch, bool):
+        return Address() if watch else None
+    found = _HOST_AND_PORT.fullmatch(str(watch).lower())
+    if not found or int(found["port"]) > 65535:
+        raise InputError(
+            f"The live page cannot be served at {watch!r}. Give a port up to 65535, such as 8750, "
+            "or a host and a port, such as 0.0.0.0:8750."
+        )
+    return Address(found["host"] or LOOPBACK, int(found["port"]))

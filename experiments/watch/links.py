@@ -1,0 +1,73 @@
+"""Each link's misses and latency, as the page lists them."""
+
+from typing import Any
+
+import numpy as np
+
+from ...planner.network.faults import SECOND
+from ...planner.plan import PlantPlan
+from .charts import worst
+from .tails import Tail
+
+MOST_LINKS = 160
+# A link is quiet once the run is so many steps past its last packet.
+QUIET_STEPS = 10
+
+
+def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> dict[str, Any]:
+    """Of too many links, the quiet ones, those that miss most, and then the slowest."""
+    count = len(plan.links)
+    since = _whole_from(misses, shown)
+    step, link, _ = misses.rows[misses.rows[:, 0] >= since].T
+    recent = range(max(since, shown.start), shown.stop)
+    missed = np.bincount(link, minlength=count)
+    lately = np.bincount(link[(step >= recent.start) & (step < recent.stop)], minlength=count)
+    share = lately / max(len(recent), 1)
+
+    timed_from = max(_whole_from(latencies, shown), shown.start)
+    sent, link, nanoseconds = latencies.rows[latencies.rows[:, 0] >= timed_from].T
+    median, longest = _medians_and_maxima(link, nanoseconds / SECOND, count)
+    last = np.full(count, timed_from - 1)
+    np.maximum.at(last, link, sent)
+    delays = np.array([link.delay for link in plan.links])
+    # The fast simulator sends no packets at all.
+    is_quiet = (last < shown.stop - QUIET_STEPS - delays) & bool(len(latencies.rows))
+
+    slowness = np.nan_to_num(longest)
+    badness = lately + slowness / (1 + slowness) + is_quiet * len(shown)
+    rows = [
+        {
+            "name": plan.describe(plan.links[k]),
+            "missed": int(missed[k]),
+            "share": float(share[k]),
+            "median": None if np.isnan(median[k]) else float(median[k]),
+            "longest": None if np.isnan(longest[k]) else float(longest[k]),
+            "is_quiet": bool(is_quiet[k]),
+        }
+        for k in worst(badness, MOST_LINKS)
+    ]
+    return {
+        "total": count,
+        "rows": rows,
+        "missed_since": since,
+        "recent_steps": len(recent),
+        "timed_steps": max(shown.stop - timed_from, 0),
+    }
+
+
+def _whole_from(events: Tail, shown: range) -> int:
+    """The first step of which no event has been dropped."""
+    if not events.has_gaps:
+        return 0
+    return int(events.rows[0, 0]) + 1 if len(events.rows) else shown.start
+
+
+def _medians_and_maxima(link: np.ndarray, seconds: np.ndarray, links: int) -> np.ndarray:
+    """NaN for a link with no packet."""
+    ordered = seconds[np.lexsort((seconds, link))]
+    counts = np.bincount(link, minlength=links)
+    is_heard = counts > 0
+    ends, counts = np.cumsum(counts)[is_heard], counts[is_heard]
+    result = np.full((2, links), np.nan)
+    result[:, is_heard] = ordered[ends - 1 - counts // 2], ordered[ends - 1]
+    return result

@@ -1,0 +1,240 @@
+// Asks for the run's state once a second, and draws it. Names only ever become `textContent`.
+"use strict";
+
+const INTERVAL = 1000, PATIENCE = 10000; // milliseconds
+const LEVELS = 999; // the top of a curve; -1 is a gap
+const MANY_CHARTS = 12, MANY_LINKS = 20;
+const ENDINGS = { done: "good", interrupted: "warn", diverged: "bad", failed: "bad" };
+
+const find = (selector, within = document) => within.querySelector(selector);
+const wholeNumbers = new Intl.NumberFormat("en");
+const whole = (count) => wholeNumbers.format(count);
+let newest = null;
+
+// Words
+
+function number(value, digits = 4) {
+  if (value === null) return "–";
+  const size = Math.abs(value);
+  if (size && (size < 1e-3 || size >= 1e6)) return value.toExponential(digits - 3);
+  return String(Number(value.toPrecision(digits)));
+}
+
+function duration(seconds) {
+  if (seconds === null) return "–";
+  if (Math.abs(seconds) < 1) return `${Number((1000 * seconds).toFixed(3)).toPrecision(3) * 1} ms`;
+  if (seconds < 120) return `${number(seconds, 3)} s`;
+  return seconds < 7200 ? `${number(seconds / 60, 3)} min` : `${number(seconds / 3600, 3)} h`;
+}
+
+function describeLimits([low, high]) {
+  if (low === null) return high === null ? "no limits" : `at most ${number(high)}`;
+  return high === null ? `at least ${number(low)}` : `${number(low)} to ${number(high)}`;
+}
+
+function describeStatus(state) {
+  if (state.status in ENDINGS) return [`ended: ${state.status}`, ENDINGS[state.status]];
+  if (!state.steps) return ["waiting for the first step", ""];
+  if (state.steps === state.planned_steps) return ["finishing", "good"];
+  if (state.idle_seconds > 3 + 2 * (state.period ?? 0)) {
+    return [`no step for ${duration(Math.round(state.idle_seconds))}`, "bad"];
+  }
+  const missing = state.outages.lasting;
+  return missing ? [`running, ${whole(missing)} missing`, "bad"] : ["running", "good"];
+}
+
+// The page. Only what has changed is touched, since that is what a browser pays for.
+
+function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+function keepChildren(parent, count, make) {
+  while (parent.children.length > count) parent.lastElementChild.remove();
+  while (parent.children.length < count) parent.append(make());
+}
+
+function fillTable(section, rows) {
+  const body = find("tbody", section);
+  keepChildren(body, rows.length, () => document.createElement("tr"));
+  rows.forEach(({ cells, mood }, k) => {
+    const row = body.children[k];
+    keepChildren(row, cells.length, () => document.createElement("td"));
+    cells.forEach((text, column) => write(row.children[column], text));
+    if (row.className !== mood) row.className = mood;
+    if (row.title !== cells[0]) row.title = cells[0];
+  });
+}
+
+function showStatus(text, mood) {
+  write(find("#status"), text);
+  find("#status").className = mood;
+  document.title = `${newest?.name ?? "zetanet"}: ${text}`;
+}
+
+function showRun(state) {
+  const planned = state.planned_steps ? ` of ${whole(state.planned_steps)}` : "";
+  const pace = state.period ? `period ${duration(state.period)}` : "lockstep";
+  const way = state.transport === "sim" ? "in the simulator" : "over MQTT";
+  write(find("#name"), state.name);
+  write(find("#progress"), `${whole(state.steps)}${planned} steps · ${pace} · ${way}`);
+  write(find("#message"), state.message);
+  showStatus(...describeStatus(state));
+}
+
+function showOutages({ total, rows }) {
+  const section = find("#outages"), more = total - rows.length;
+  fillTable(section, rows.map(({ part, first, last }) => last === null
+    ? { cells: [part, `missing since step ${whole(first)}`], mood: "bad" }
+    : { cells: [part, `steps ${whole(first)} to ${whole(last)}`], mood: "" }));
+  write(find(".remark", section), total ? (more ? `And ${whole(more)} more.` : "") : "None so far.");
+}
+
+function showLinks({ total, rows, missed_since, recent_steps, timed_steps }) {
+  const section = find("#links"), isSorted = total > MANY_LINKS;
+  const ordered = isSorted ? [...rows].sort((a, b) => b.is_quiet - a.is_quiet || b.share - a.share) : rows;
+  fillTable(section, ordered.map((link) => ({
+    cells: [
+      link.name,
+      whole(link.missed),
+      `${(100 * link.share).toFixed(1)}%`,
+      link.is_quiet ? "no packets" : duration(link.median),
+      link.is_quiet ? "" : duration(link.longest),
+    ],
+    mood: link.is_quiet ? "bad" : link.share ? "warn" : "",
+  })));
+  const choice = rows.length < total ? `The worst ${rows.length} of ${whole(total)}. `
+    : isSorted ? "The worst come first. " : "";
+  write(find(".remark", section), `${choice}Misses since step ${whole(missed_since)}, and their `
+    + `share of the last ${whole(recent_steps)} steps. Median and longest latency of the last `
+    + `${whole(timed_steps)}.`);
+}
+
+// Charts. One that is out of sight is drawn when it comes into view.
+
+const drawings = new WeakMap(), inSight = new WeakSet();
+const sight = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) {
+    if (isIntersecting) inSight.add(target); else inSight.delete(target);
+  }
+  drawCharts();
+});
+
+function newFigure() {
+  const figure = find("#chart").content.firstElementChild.cloneNode(true);
+  sight.observe(figure);
+  return figure;
+}
+
+function showCharts(section, { total, charts }, state, whichOnes) {
+  const grid = find(".charts", section), [first, end] = state.shown;
+  const all = state.measurements.total + state.inputs.total;
+  grid.classList.toggle("many", all > MANY_CHARTS);
+  keepChildren(grid, charts.length, newFigure);
+  charts.forEach((chart, k) => {
+    const figure = grid.children[k], [least, most] = chart.span;
+    // Enough digits to tell the ends of the axis apart.
+    const lost = Math.log10(Math.max(Math.abs(least), Math.abs(most)) / (most - least));
+    const digits = Math.min(Math.max(Math.ceil(lost) + 2, 3), 6);
+    write(find(".name", figure), chart.name);
+    write(find(".value", figure), number(chart.value, digits + 1));
+    write(find(".least", figure), number(least, digits));
+    write(find(".most", figure), number(most, digits));
+    write(find(".alert", figure), chart.alert);
+    write(find(".against", figure),
+      chart.limits ? describeLimits(chart.limits) : `set point ${number(chart.setpoint, 6)}`);
+    if (figure.title !== chart.name) figure.title = chart.name;
+    figure.classList.toggle("alerted", Boolean(chart.alert));
+    drawings.set(figure, chart);
+  });
+  const time = state.step_seconds ? `, which is ${duration((end - first) * state.step_seconds)}` : "";
+  const choice = charts.length < total ? ` The ${charts.length} of ${whole(total)} ${whichOnes}.` : "";
+  write(find(".remark", section), `Steps ${whole(first)} to ${whole(end - 1)}${time}.${choice}`);
+}
+
+function drawCharts() {
+  const style = getComputedStyle(document.documentElement);
+  const [curve, text, bad] = ["--curve", "--text", "--bad"].map((name) => style.getPropertyValue(name));
+  const due = [...document.querySelectorAll("figure")].filter((f) => inSight.has(f) && drawings.has(f));
+  // All sizes are read before any is set, so that the page is laid out once.
+  const sizes = due.map((figure) => find("canvas", figure).getBoundingClientRect());
+  due.forEach((figure, k) => {
+    if (!sizes[k].width) return;
+    const chart = drawings.get(figure), pen = emptied(find("canvas", figure), sizes[k]);
+    for (const level of chart.limit_levels ?? []) drawLine(pen, [level], bad, true, true);
+    drawLine(pen, chart.curve, curve, Boolean(chart.limits), false);
+    if (chart.setpoints) drawLine(pen, chart.setpoints, text, true, true);
+    drawings.delete(figure);
+  });
+}
+
+function emptied(canvas, size) {
+  const [width, height] = [size.width, size.height].map((side) => Math.round(side * devicePixelRatio));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const pen = canvas.getContext("2d");
+  pen.clearRect(0, 0, width, height);
+  return pen;
+}
+
+// Each level has a slot of the width. One that `isHeld`, or that lies between gaps, fills it.
+function drawLine(pen, levels, colour, isHeld, isDashed) {
+  const { width, height } = pen.canvas, slot = width / levels.length, margin = 2 * devicePixelRatio;
+  pen.beginPath();
+  levels.forEach((level, k) => {
+    if (level < 0) return;
+    const y = height - margin - (level / LEVELS) * (height - 2 * margin);
+    const begins = !(levels[k - 1] >= 0), ends = !(levels[k + 1] >= 0);
+    if (begins) pen.moveTo(k * slot, y);
+    if (!isHeld) pen.lineTo((k + 0.5) * slot, y);
+    if (isHeld && !begins && level !== levels[k - 1]) pen.lineTo(k * slot, y);
+    if (ends || (isHeld && level !== levels[k + 1])) pen.lineTo((k + 1) * slot, y);
+  });
+  pen.strokeStyle = colour;
+  pen.lineWidth = 1; // a wider line takes many times as long without a graphics card
+  pen.setLineDash(isDashed ? [5, 4] : []);
+  pen.stroke();
+}
+
+// The loop
+
+function show(state) {
+  showRun(state);
+  if (document.hidden) return;
+  showOutages(state.outages);
+  if (!state.links) return;
+  showCharts(find("#measurements"), state.measurements, state, "furthest from their set points");
+  showCharts(find("#inputs"), state.inputs, state, "most at their limits, or else largest");
+  showLinks(state.links);
+  drawCharts();
+}
+
+async function fetchState() {
+  try {
+    const response = await fetch("state", { signal: AbortSignal.timeout(PATIENCE) });
+    return await response.json();
+  } catch {
+    return null;
+  }
+}
+
+async function poll() {
+  const state = await fetchState();
+  document.body.classList.toggle("lost", !state);
+  if (state) {
+    newest = { ...state, at: new Date() };
+    show(newest);
+  } else {
+    showStatus("connection lost", "bad");
+    const age = newest ? ` This is how it stood at ${newest.at.toLocaleTimeString()}.` : "";
+    write(find("#message"), `The run has ended or cannot be reached.${age}`);
+  }
+  if (!(state?.status in ENDINGS)) setTimeout(poll, INTERVAL);
+}
+
+function showAgain() {
+  if (newest && !document.body.classList.contains("lost")) show(newest);
+}
+
+addEventListener("resize", showAgain);
+document.addEventListener("visibilitychange", showAgain);
+poll();

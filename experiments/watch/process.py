@@ -1,0 +1,84 @@
+"""The page's own process, so that no browser can take the interpreter from the loop.
+
+It prints its port, or why it has none. Then it reads two lines of JSON: the run's folder, and the
+`Ending`. It also ends when its input does, so it never outlives the run.
+"""
+
+import json
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .address import Address
+from .server import PageServer
+
+if TYPE_CHECKING:
+    from .ending import Ending
+    from .view import View
+
+# All browsers share a look at the folder for so long, and a page asks once a second.
+FRESH_FOR, FAREWELL = 0.5, 1.5
+NICENESS = 10
+
+
+class SharedState:
+    """The folder is read only when a browser asks."""
+
+    def __init__(self) -> None:
+        self.path: Path | None = None
+        self._view: View | None = None
+        self._ending: Ending | None = None
+        self._lock, self._json, self._made_at = threading.Lock(), b"", -float("inf")
+
+    def __call__(self) -> bytes:
+        with self._lock:
+            if time.monotonic() - self._made_at >= FRESH_FOR:
+                self._refresh()
+            return self._json
+
+    def _refresh(self) -> None:
+        from ..run.folder import RunFolder
+        from .view import View
+
+        assert self.path
+        self._view = self._view or View(RunFolder.open(self.path))
+        self._json = json.dumps(self._view.look(self._ending), separators=(",", ":")).encode()
+        self._made_at = time.monotonic()
+
+    def end(self, ending: "Ending") -> bool:
+        """Whether a browser is watching."""
+        with self._lock:
+            self._ending = ending
+            if is_watched := time.monotonic() - self._made_at < 2 * FAREWELL:
+                self._refresh()
+        return is_watched
+
+
+def main(address: Address) -> None:
+    state = SharedState()
+    try:
+        server = PageServer(address, state)
+    except (OSError, UnicodeError) as error:
+        return print(getattr(error, "strerror", None) or error, flush=True)
+    print(server.server_address[1], flush=True)
+    with suppress(AttributeError, OSError):  # Windows has no such call
+        os.nice(NICENESS)
+    if not (line := sys.stdin.readline()):
+        return
+    state.path = Path(json.loads(line))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    if line := sys.stdin.readline():
+        from ...planner.support.records import from_plain
+        from .ending import Ending
+
+        if state.end(from_plain(Ending, json.loads(line))):
+            time.sleep(FAREWELL)
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        main(Address(sys.argv[1], int(sys.argv[2])))

@@ -1,0 +1,65 @@
+"""The newest rows of a journal's files, read as they grow and turn over."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ...agents.plant.journal import segment_file
+
+
+class Tail:
+    """Keeps the last `most` rows of the file `name`. A file's rows begin after `header` numbers.
+
+    No row is read twice, and none is read that would not be kept.
+    """
+
+    def __init__(
+        self, journal: Path, name: str, kind: str, width: int, most: int, header: int = 0
+    ) -> None:
+        self._journal, self._name, self._most, self._header = journal, name, most, header
+        self._file: BinaryIO | None = None
+        self._segment, self._passed = -1, 0
+        self.rows = np.empty((0, width), kind)
+        self.has_gaps = False
+        """Whether the run has had rows that are not in `rows`."""
+
+    @property
+    def end(self) -> int:
+        """For a file with a row a step, the step after the last row."""
+        return max(self._segment, 0) + self._passed
+
+    def follow(self, segments: list[int]) -> None:
+        """An open file can be read to its end even after the run has deleted it."""
+        self._read_on()
+        later = [first for first in segments if first > self._segment]
+        if later and later[0] and self._segment not in segments:
+            # A whole segment may have come and gone.
+            self.rows, self.has_gaps = self.rows[:0], True
+        for first in later:
+            with suppress(FileNotFoundError):
+                file = segment_file(self._journal, self._name, first).open("rb")
+                self.close()
+                self._file, self._segment, self._passed = file, first, 0
+                self._read_on()
+
+    def _read_on(self) -> None:
+        if self._file is None:
+            return
+        width = self.rows.shape[1]
+        written = max(os.fstat(self._file.fileno()).st_size // 8 - self._header, 0) // width
+        fresh = written - self._passed
+        if fresh <= 0:
+            return
+        count = min(fresh, self._most)
+        self._file.seek(8 * (self._header + (written - count) * width))
+        rows = np.frombuffer(self._file.read(8 * count * width), self.rows.dtype)
+        self.has_gaps |= len(self.rows) + fresh > self._most
+        self.rows = np.vstack([self.rows, rows.reshape(-1, width)])[-self._most :]
+        self._passed = written
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()

@@ -1,0 +1,111 @@
+"""What the live page shows of a run's folder, as plain data of bounded size."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...broker.machine import Outage
+from ...planner.model.sight import Sight
+from ...planner.support.arrays import Floats, during
+from ..run.folder import RunFolder
+from ..run.trace import segment_starts, step_width
+from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
+from .ending import Ending
+from .links import link_table
+from .tails import Tail
+
+# The charts share so many points, and the steps that are kept so many numbers.
+POINTS, MOST_VALUES = 16_000, 500_000
+FEWEST_STEPS, MOST_STEPS = 150, 600
+MOST_MISSES, MOST_LATENCIES, MOST_OUTAGES = 100_000, 20_000, 20
+
+
+class View:
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder, self._problem = folder, folder.plant.problem
+        self._sight = sight = Sight(self._problem)
+        self._letter = "x" if sight.y_is_x else "y"
+        self._measured = self._entries(self._letter, self._problem.units.y)
+        self._inputs = self._entries("u", self._problem.units.u)
+
+        header, width, self._y_from, self._u_from = self._layout()
+        charts = min(sight.count(self._letter), MOST_MEASUREMENTS)
+        charts += min(sight.count("u"), MOST_INPUTS)
+        steps = min(max(POINTS // charts, FEWEST_STEPS), MOST_STEPS, MOST_VALUES // width + 2)
+        packets = max(MOST_LATENCIES, 4 * len(folder.plant.links))
+        self._steps = Tail(folder.journal, "steps", "<f8", width, steps, header)
+        self._misses = Tail(folder.journal, "misses", "<i8", 3, max(MOST_MISSES, packets))
+        self._latencies = Tail(folder.journal, "latencies", "<i8", 3, packets)
+        self._outages: tuple[Outage, ...] = ()
+        self._moved_at = time.monotonic()
+
+    def _layout(self) -> tuple[int, int, int, int]:
+        """The numbers before the first row, those in a row, and where its y and its u begin."""
+        problem, width = self._problem, step_width(self._problem)
+        if problem.C is None:  # read from the very start, a row is x, u and w of one step
+            return 0, width, 0, problem.states
+        return problem.states, width, width - problem.outputs, 0
+
+    def _entries(self, letter: str, natural_units: Floats) -> Entries:
+        names = self._sight.names(letter)
+        count = len(names)
+        return Entries(names, natural_units[:count], np.ones(count), np.zeros(count))
+
+    def look(self, ending: Ending | None = None) -> dict[str, Any]:
+        self._catch_up()
+        settings, rows, end = self._folder.record.settings, self._steps.rows, self._steps.end
+        shown = range(end - len(rows), end)
+        state = {
+            "name": self._problem.name,
+            "transport": self._folder.record.transport,
+            "status": ending.status if ending else "running",
+            "message": ending.message if ending else "",
+            "steps": ending.steps if ending and ending.steps else end,
+            "planned_steps": None if settings.is_endless else settings.steps,
+            "period": settings.network.period,
+            "step_seconds": self._folder.period,
+            "idle_seconds": time.monotonic() - self._moved_at,
+            "shown": [shown.start, shown.stop],
+            "outages": _newest(ending.outages if ending and ending.outages else self._outages),
+        }
+        if not shown:
+            return state
+        y = rows[:, self._y_from :][:, : len(self._measured.names)]
+        u = rows[:, self._u_from :][:, : len(self._inputs.names)]
+        with np.errstate(all="ignore"):  # a loop may diverge
+            return state | {
+                "measurements": measurement_charts(self._measured, y, self._setpoints(shown)),
+                "inputs": input_charts(self._inputs, u, *self._problem.limits),
+                "links": link_table(self._folder.plant, self._misses, self._latencies, shown),
+            }
+
+    def _catch_up(self) -> None:
+        segments, before = [], self._steps.end
+        with suppress(FileNotFoundError):  # the run has ended
+            segments = segment_starts(self._folder.journal)
+        for tail in (self._steps, self._misses, self._latencies):
+            tail.follow(segments)
+        if self._steps.end > before:
+            self._moved_at = time.monotonic()
+        # The list never gets shorter, except while it is being written.
+        self._outages = self._folder.recorded_outages() or self._outages
+
+    def _setpoints(self, shown: range) -> Floats:
+        wanted = during(self._problem.setpoint, shown.start, len(shown))
+        return self._sight.from_states(self._letter, wanted, shown.start)
+
+    def close(self) -> None:
+        for tail in (self._steps, self._misses, self._latencies):
+            tail.close()
+
+
+def _newest(outages: tuple[Outage, ...]) -> dict[str, Any]:
+    """Those that last come first."""
+    ordered = sorted(outages, key=lambda outage: (outage.last is not None, -outage.first))
+    return {
+        "total": len(outages),
+        "lasting": sum(outage.last is None for outage in outages),
+        "rows": [vars(outage) for outage in ordered[:MOST_OUTAGES]],
+    }

@@ -1,0 +1,100 @@
+"""Starts and ends the live page's process around a run."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from ...agents.threads import ONE_THREAD
+from ...planner.support.errors import InputError, RunError
+from ...planner.support.progress import announce
+from ...planner.support.records import to_plain
+from ..run.folder import RunFolder
+from .address import LOOPBACK, Address
+from .ending import Ending
+
+START_TIMEOUT, STOP_TIMEOUT = 60.0, 5.0
+
+Show = Callable[[RunFolder], RunFolder]
+"""Puts a run on the page, and returns it."""
+
+
+@contextmanager
+def watching(address: Address | None) -> Iterator[Show]:
+    """The port is taken at once, so that a refusal comes before anything is written or started."""
+    if address is None:
+        yield lambda folder: folder
+        return
+    page = _Page(address)
+    try:
+        page.wait_for_port()
+        yield page.show
+    finally:
+        page.end()
+
+
+class _Page:
+    def __init__(self, address: Address) -> None:
+        self._address = address
+        self._folder: RunFolder | None = None
+        # In a session of its own, Ctrl-C misses it, and it can still show how the run ended.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.process", address.host, str(address.port)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+            start_new_session=True,
+        )
+
+    def wait_for_port(self) -> None:
+        assert self._process.stdout
+        with self._killed_after(START_TIMEOUT), self._process.stdout as output:
+            answer = output.readline().decode(errors="replace").strip()
+        if not answer:
+            raise RunError(f"The live page's process died, or took {START_TIMEOUT:g} s to start.")
+        if not answer.isdecimal():
+            raise InputError(
+                f"The live page cannot be served at {self._address}: {answer}. Choose another "
+                "address with --watch-at, or leave that out for a free port."
+            )
+        self._address = replace(self._address, port=int(answer))
+
+    def show(self, folder: RunFolder) -> RunFolder:
+        self._folder = folder
+        self._tell(str(folder.path.resolve()))
+        host, port = self._address.host, self._address.port
+        if host in ("0.0.0.0", "[::]"):
+            here = LOOPBACK if host == "0.0.0.0" else "[::1]"
+            announce(f"The live page is at http://{here}:{port}/ and open to the whole network.")
+        else:
+            announce(f"The live page is at http://{host}:{port}/")
+        return folder
+
+    def end(self) -> None:
+        assert self._process.stdin
+        with self._killed_after(STOP_TIMEOUT):
+            if self._folder and (summary := self._folder.record.summary):
+                self._tell(Ending(summary.status, summary.message, summary.steps, summary.outages))
+            with suppress(OSError):
+                self._process.stdin.close()
+            self._process.wait()
+
+    @contextmanager
+    def _killed_after(self, seconds: float) -> Iterator[None]:
+        """This bounds every wait for the process."""
+        timer = threading.Timer(seconds, self._process.kill)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+    def _tell(self, news: str | Ending) -> None:
+        assert self._process.stdin
+        with suppress(OSError):  # the run goes on without its page
+            self._process.stdin.write(json.dumps(to_plain(news)).encode() + b"\n")
+            self._process.stdin.flush()
