@@ -13,6 +13,7 @@ from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps
 from ..experiments.sources import own_problem, store_plan
+from ..experiments.watch.address import parse_address
 from ..planner import plan as parts
 from ..planner.model.limits import check_dimensions
 from ..planner.model.offers import parse_price
@@ -224,6 +225,7 @@ class Plan:
         processes: int | None = None,
         replay: Place | None = None,
         inject: bool = True,
+        watch: bool | int | str = False,
         check: bool = True,
         progress: Progress | None = None,
     ) -> Run:
@@ -233,6 +235,7 @@ class Plan:
         A run that fails raises RunError, unless `check` is False. One that diverges is a result.
         `replay` simulates the saved run in that folder, with its seed and its misses.
         Without `inject` the network's faults are left out, for real links that have them already.
+        `watch` serves a live page: on a free loopback port if True, or at a port or "HOST:PORT".
         """
         check_transport(transport, broker)
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
@@ -262,6 +265,7 @@ class Plan:
             check,
             progress,
             outlook,
+            parse_address(watch),
             broker=address,
             restarts=restarts,
             noise=noise,

@@ -11,6 +11,8 @@ from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import execute
 from ..experiments.run.space import check_fits_in_memory, kept_steps
+from ..experiments.watch.address import Address
+from ..experiments.watch.watching import live_page
 from ..planner.network.network import Network
 from ..planner.plan import Plan, PlantPlan
 from ..planner.support.errors import InputError, RunError, ZetanetError
@@ -46,13 +48,14 @@ def execute_into(
     check: bool = True,
     progress: Progress | None = None,
     outlook: Outlook | None = None,
+    watch: Address | None = None,
     **options: Any,
 ) -> Run:
     """The `outlook` is that of the plan on the network whose misses the run meets."""
     if not out:
         check_fits_in_memory(plan.plant, kept_steps(plan.plant, settings))
-    with destination(out) as path:
-        folder = RunFolder.create(path, plan.plant, settings, transport)
+    with destination(out) as path, live_page(watch) as show:
+        folder = show(RunFolder.create(path, plan.plant, settings, transport))
         execute(plan, folder, progress=counting("running", settings.steps, progress), **options)
         if outlook:
             _add_network_cost(folder, outlook)

@@ -27,14 +27,18 @@ def compose(
     timeout: opt.Timeout = 30.0,
     network: opt.Network,
     inject: opt.Inject = True,
+    watching: opt.Watching,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
     from ..deploy.compose import PLAN_FOLDER, check_folder, write_deployment
     from ..deploy.local import check_hosted
     from ..experiments.run.running import choose_steps
     from ..experiments.sources import store_plan
+    from ..experiments.watch.address import parse_address, published
     from ..planner.model.problem import slug
 
+    page = parse_address(watching.wish)
+    page = page and published(page)
     planned = plan_from(source, planning, network)
     with showing_progress():
         plan, given = planned._plan, planned._network
@@ -54,9 +58,11 @@ def compose(
             store_plan(changes, plan, given, out / PLAN_FOLDER)
             # The setup container is another user.
             changes.let_others_read()
-        write_deployment(changes, out, plan.plant, bundled, options)
+        write_deployment(changes, out, plan.plant, bundled, options, page and str(page))
     notify(*notices)
     print(f"Wrote {out}. There, run `docker compose up --build` or `docker-compose up --build`.")
+    if page:
+        print(f"The live page will be at http://{page}/")
 
 
 def access(

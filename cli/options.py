@@ -135,6 +135,23 @@ class Login(Group):
 
 
 @dataclass(frozen=True)
+class Watching(Group):
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False
+    watch_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT",
+            help="Serve that page here.",
+            show_default="a free port on loopback; for compose, 8750",
+        ),
+    ] = None
+
+    @property
+    def wish(self) -> bool | str:
+        return self.watch if self.watch_at is None else self.watch_at
+
+
+@dataclass(frozen=True)
 class Joining(Group):
     """How a part that is started by hand finds the others."""
 

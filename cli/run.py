@@ -40,6 +40,7 @@ def run(
     ] = None,
     network: opt.Network,
     inject: opt.Inject = True,
+    watching: opt.Watching,
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
@@ -64,6 +65,7 @@ def run(
             processes=processes,
             replay=replay,
             inject=inject,
+            watch=watching.wish,
             check=False,
         )
     raise typer.Exit(conclude(result, as_json))
@@ -82,6 +84,7 @@ def plant(
     joining: opt.Joining,
     network: opt.Network,
     inject: opt.Inject = True,
+    watching: opt.Watching,
     as_json: opt.Json = False,
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
@@ -93,6 +96,8 @@ def plant(
     from ..experiments.run.folder import RunFolder
     from ..experiments.run.running import choose_steps, endless_notices, execute_plant
     from ..experiments.sources import open_plant, own_problem
+    from ..experiments.watch.address import parse_address
+    from ..experiments.watch.watching import live_page
     from ..planner.network.deadlines import timing_notices
     from ..scenarios.loader import Scenario
     from .summary import conclude
@@ -104,8 +109,8 @@ def plant(
     links = request.network if inject else replace(request.network, links=())
     settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
     notify(*request.notices, *timing_notices(plan, links), *endless_notices(plan, settings.steps))
-    folder = RunFolder.create(out, plan, settings, "mqtt")
-    with showing_progress():
+    with live_page(parse_address(watching.wish)) as show, showing_progress():
+        folder = show(RunFolder.create(out, plan, settings, "mqtt"))
         execute_plant(
             folder,
             address,

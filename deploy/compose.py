@@ -20,13 +20,23 @@ DOCKERFILE = "deploy/image/Dockerfile"
 HEADER = "# Written by `zetanet compose`. Start it with `docker-compose up`.\n"
 
 _SERVICE = ["python", "-m", "zetanet.cli.services"]
+# Browsers take any such name for loopback, so the address that the plant prints holds on the host.
+_PAGE_HOST = "plant.localhost"
 _CONNECT = ["--broker=mqtt://broker:1883", "--credentials=/part/credentials", "--connect-wait=60s"]
 
 
 def write_deployment(
-    changes: Changes, folder: Path, plan: PlantPlan, bundled: str | None, options: Sequence[str]
+    changes: Changes,
+    folder: Path,
+    plan: PlantPlan,
+    bundled: str | None,
+    options: Sequence[str],
+    page: str | None = None,
 ) -> None:
-    """`options` are the plant's. A scenario that is not bundled needs a plan in `PLAN_FOLDER`."""
+    """`options` are the plant's. A scenario that is not bundled needs a plan in `PLAN_FOLDER`.
+
+    `page` is the host's IP address and port for the live page.
+    """
     image = Path(__file__).with_name("image")
     # A checkout builds from its own sources and Dockerfile.
     is_checkout = (folder / "pyproject.toml").is_file() and (folder / DOCKERFILE).is_file()
@@ -39,7 +49,7 @@ def write_deployment(
     if not is_checkout:
         write_wheel(changes, folder)
     changes.make_folder(folder / "runs")
-    body = compose_file(plan, bundled, options, DOCKERFILE if is_checkout else "Dockerfile")
+    body = compose_file(plan, bundled, options, DOCKERFILE if is_checkout else "Dockerfile", page)
     changes.write(folder / COMPOSE_FILE, _is_unedited, sealed(HEADER, body).encode())
 
 
@@ -57,7 +67,11 @@ def _is_unedited(path: Path) -> bool:
 
 
 def compose_file(
-    plan: PlantPlan, bundled: str | None, plant_options: Sequence[str], dockerfile: str
+    plan: PlantPlan,
+    bundled: str | None,
+    plant_options: Sequence[str],
+    dockerfile: str,
+    page: str | None = None,
 ) -> str:
     yaml = YAML()
     yaml.width = 100
@@ -121,6 +135,18 @@ def compose_file(
         "networks": {"default": {"internal": True}},
         "volumes": {name: {} for name in ("status", *parts)},
     }
+    if page:
+        _publish_page(document, page)
     text = io.StringIO()
     yaml.dump(document, text)
     return text.getvalue().replace("'<<': *service", "<<: *service")
+
+
+def _publish_page(document: dict[str, Any], page: str) -> None:
+    """On a network of its own: an internal one publishes no port, and no agent may see the page."""
+    plant, port = document["services"]["plant"], page.rpartition(":")[2]
+    plant["command"].append(f"--watch-at={_PAGE_HOST}:{port}")
+    plant["ports"] = [f"{page}:{port}"]
+    plant["networks"] = {"default": {}, "page": {"aliases": [_PAGE_HOST]}}
+    no_way_out = {"com.docker.network.bridge.enable_ip_masquerade": "false"}
+    document["networks"]["page"] = {"driver_opts": no_way_out}

@@ -237,7 +237,7 @@ class RunFolder:
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path / TRACE_FILE} cannot be read ({error}).") from None
 
-    def _recorded_outages(self) -> tuple[Outage, ...]:
+    def recorded_outages(self) -> tuple[Outage, ...]:
         with suppress(OSError, ValueError):
             return from_plain(tuple[Outage, ...], json.loads((self.journal / OUTAGES).read_text()))
         return ()
@@ -266,7 +266,7 @@ class RunFolder:
             dropped=outcome.dropped,
             model_cost=measures.model_cost,
             first_step=journal.first,
-            outages=outcome.outages or self._recorded_outages(),
+            outages=outcome.outages or self.recorded_outages(),
             input_peaks=measures.peaks,
             clipped_shares=measures.clipped,
             has_true_state=self.has_true_state,

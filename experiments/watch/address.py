@@ -1,11 +1,12 @@
 """Where the live page is served."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 
 from ...planner.support.errors import InputError
 
-LOOPBACK = "127.0.0.1"
+LOOPBACK, COMPOSE_PORT = "127.0.0.1", 8750
 _HOST_AND_PORT = re.compile(r"(?:(?P<host>[\w.-]{1,253}|\[[\da-f:.]+\]):)?(?P<port>\d{1,5})", re.A)
 
 
@@ -30,3 +31,16 @@ def parse_address(watch: bool | int | str | None) -> Address | None:
             "or a host and a port, such as 0.0.0.0:8750."
         )
     return Address(found["host"] or LOOPBACK, int(found["port"]))
+
+
+def published(address: Address) -> Address:
+    """Where Docker is to publish the page on the host. It takes no names."""
+    host = LOOPBACK if address.host == "localhost" else address.host
+    try:
+        ipaddress.ip_address(host.strip("[]"))
+    except ValueError:
+        raise InputError(
+            f"Compose cannot publish the live page at the name {host}. Give --watch-at one of "
+            "the host's IP addresses, or only a port."
+        ) from None
+    return Address(host, address.port or COMPOSE_PORT)

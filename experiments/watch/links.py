@@ -17,14 +17,14 @@ QUIET_STEPS = 10
 def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> dict[str, Any]:
     """Of too many links, the quiet ones, those that miss most, and then the slowest."""
     count = len(plan.links)
-    since = _whole_from(misses, shown)
+    since = misses.whole_from
     step, link, _ = misses.rows[misses.rows[:, 0] >= since].T
     recent = range(max(since, shown.start), shown.stop)
     missed = np.bincount(link, minlength=count)
     lately = np.bincount(link[(step >= recent.start) & (step < recent.stop)], minlength=count)
     share = lately / max(len(recent), 1)
 
-    timed_from = max(_whole_from(latencies, shown), shown.start)
+    timed_from = max(latencies.whole_from, shown.start)
     sent, link, nanoseconds = latencies.rows[latencies.rows[:, 0] >= timed_from].T
     median, longest = _medians_and_maxima(link, nanoseconds / SECOND, count)
     last = np.full(count, timed_from - 1)
@@ -53,13 +53,6 @@ def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> 
         "recent_steps": len(recent),
         "timed_steps": max(shown.stop - timed_from, 0),
     }
-
-
-def _whole_from(events: Tail, shown: range) -> int:
-    """The first step of which no event has been dropped."""
-    if not events.has_gaps:
-        return 0
-    return int(events.rows[0, 0]) + 1 if len(events.rows) else shown.start
 
 
 def _medians_and_maxima(link: np.ndarray, seconds: np.ndarray, links: int) -> np.ndarray:

@@ -68,7 +68,7 @@ def main(address: Address) -> None:
     with suppress(AttributeError, OSError):  # Windows has no such call
         os.nice(NICENESS)
     if not (line := sys.stdin.readline()):
-        return
+        return None
     state.path = Path(json.loads(line))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     if line := sys.stdin.readline():

@@ -23,8 +23,12 @@ class Tail:
         self._file: BinaryIO | None = None
         self._segment, self._passed = -1, 0
         self.rows = np.empty((0, width), kind)
-        self.has_gaps = False
-        """Whether the run has had rows that are not in `rows`."""
+        self._begins, self._has_overflowed = 0, False
+
+    @property
+    def whole_from(self) -> int:
+        """For rows that begin with their step, the first step of which none has been dropped."""
+        return int(self.rows[0, 0]) + 1 if self._has_overflowed else self._begins
 
     @property
     def end(self) -> int:
@@ -35,9 +39,9 @@ class Tail:
         """An open file can be read to its end even after the run has deleted it."""
         self._read_on()
         later = [first for first in segments if first > self._segment]
-        if later and later[0] and self._segment not in segments:
-            # A whole segment may have come and gone.
-            self.rows, self.has_gaps = self.rows[:0], True
+        if later and self._segment not in segments:
+            # A whole segment may have come and gone meanwhile.
+            self.rows, self._begins, self._has_overflowed = self.rows[:0], later[0], False
         for first in later:
             with suppress(FileNotFoundError):
                 file = segment_file(self._journal, self._name, first).open("rb")
@@ -56,7 +60,7 @@ class Tail:
         count = min(fresh, self._most)
         self._file.seek(8 * (self._header + (written - count) * width))
         rows = np.frombuffer(self._file.read(8 * count * width), self.rows.dtype)
-        self.has_gaps |= len(self.rows) + fresh > self._most
+        self._has_overflowed |= len(self.rows) + fresh > self._most
         self.rows = np.vstack([self.rows, rows.reshape(-1, width)])[-self._most :]
         self._passed = written
 

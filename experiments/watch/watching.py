@@ -24,7 +24,7 @@ Show = Callable[[RunFolder], RunFolder]
 
 
 @contextmanager
-def watching(address: Address | None) -> Iterator[Show]:
+def live_page(address: Address | None) -> Iterator[Show]:
     """The port is taken at once, so that a refusal comes before anything is written or started."""
     if address is None:
         yield lambda folder: folder
