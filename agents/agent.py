@@ -30,6 +30,7 @@ from .alarms import Alarms
 from .checkpoint import State, Store
 from .clock import PlantClock
 from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
+from .override import Override
 from .resuming import is_sound, last_input, starting_state
 from .settings import lacks_stand_ins
 
@@ -84,6 +85,7 @@ class AgentMachine:
         self._session = self._process = ""
         self._elapsed, self._owes_packets = 0, False
         self._last_input = b""
+        self._override = Override(plan)
         self._alarms = Alarms(self._name_packets, self._report_news)
         self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
         self._report: tuple[Any, Any] = (), ()
@@ -107,6 +109,7 @@ class AgentMachine:
         assert self._inbox is not None, "samples are foreign until there is a session"
         if source == PLANT and packet.step >= 0:
             self._heard_at = now
+            self._override.note(packet)
             self._clock.observe(packet.step, packet.sent, now, 0 if self._is_exact else self.period)
             self._inbox.clock_offset = self._clock.offset
             if not self._is_exact and packet.step > self._inbox.step + WINDOW:
@@ -292,13 +295,17 @@ class AgentMachine:
             age = dict(misses).get(PLANT, 0)
             nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
         estimated = dict(misses) if self._on_late == "estimate" else ()
+        held = self._override.held(controller.memory)
         if self._has_rate_limit:
+            self._last_input = self._override.standing or self._last_input
             controller.last_input[:, 0] = np.frombuffer(self._last_input) if self._last_input else 0
         try:
             outgoing = controller.track(self._elapsed + step, nominal, estimated)
         except Overflow as overflow:
             return self._recover(inbox, overflow.source, now)
         inbox.move_on()
+        if held is not None:
+            controller.memory[-len(held) :] = held
         if self._alarms.raised:
             missed = {source for source, age in misses if age != WAITED_FOR}
             for source in self._alarms.raised.keys() - missed:

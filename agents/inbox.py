@@ -234,7 +234,7 @@ class Inbox:
 
     def _accept(self, source: int, sample: Sample, now: int) -> None:
         port, step = self._ports[source], sample.step
-        if sample.sent is not None and not sample.again and step >= 0:
+        if sample.sent is not None and not (sample.again or sample.missing) and step >= 0:
             self.arrivals.append((source, step, now - self.clock_offset - sample.sent))
         wanted = self.step - port.link.delay
         if step >= wanted:

@@ -11,7 +11,10 @@ NEWS = "news: "
 
 @dataclass(frozen=True)
 class Job:
-    """Only the plant has `settings`. `folder` takes its journal, or the agents' durable state."""
+    """Only the plant has `settings`. `folder` takes its journal, or the agents' durable state.
+
+    Agents that outlive the run keep that under `state_name`, in place of the run's name.
+    """
 
     plan_files: tuple[str, ...]
     folder: str
@@ -20,3 +23,4 @@ class Job:
     wait: float
     settings: Settings | None = None
     stays: bool = False
+    state_name: str = ""

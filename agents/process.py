@@ -49,6 +49,7 @@ def serve_agents(
     connect_wait: float = CONNECT_WAIT,
     watch: Watch | None = None,
     stays: bool = False,
+    state_name: str = "",
 ) -> Outcome:
     """Each has only its own plan, its own durable state and its own connection."""
     allow_open_files(4 * len(plans))
@@ -56,7 +57,7 @@ def serve_agents(
         machines: dict[str, Machine] = {}
         for plan in plans:
             store = stack.enter_context(
-                closing(FileStore(state / f"{run}-{plan.plan_id}-{plan.index}"))
+                closing(FileStore(state / f"{state_name or run}-{plan.plan_id}-{plan.index}"))
             )
             machines[plan.name] = AgentMachine(
                 plan, store, secrets.token_hex(8), time.perf_counter_ns(), wait, stays, announce
@@ -163,7 +164,15 @@ def _work(job: Job) -> Outcome:
     nodes = [load_part(NodePlan, file) for file in files]
     # The plant notices first if the broker is missing; an agent may have come during a restart.
     return serve_agents(
-        nodes, job.broker, job.run, folder, job.wait, job.wait, _watch_parent, job.stays
+        nodes,
+        job.broker,
+        job.run,
+        folder,
+        job.wait,
+        job.wait,
+        _watch_parent,
+        job.stays,
+        job.state_name,
     )
 
 

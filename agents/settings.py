@@ -24,6 +24,8 @@ class Settings:
     """Whether the user's own w is all the noise there is."""
     has_true_state: bool = added(format=3, default=True)
     """False where the plant is not zetanet's simulation, so that only y and u are known."""
+    elapsed: int = added(format=3, default=0)
+    """How many steps the physical process had run before step 0. Known signals count from there."""
 
     @property
     def noise_seed(self) -> int | None:

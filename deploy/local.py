@@ -111,7 +111,8 @@ class LocalRun:
     """Starts the parts, and the embedded broker unless one is given, and watches over them.
 
     An agent or broker that is killed is started again, up to `restarts` times each. With a
-    `world`, the plant is a thread of this process.
+    `world`, the plant is a thread of this process. `state` begins the paths of the files in which
+    the agents' memories outlive the run.
     """
 
     def __init__(
@@ -123,6 +124,7 @@ class LocalRun:
         restarts: int,
         processes: int | None = None,
         world: World | None = None,
+        state: Path | None = None,
     ) -> None:
         self._plan, self._settings, self._journal = plan, settings, journal
         self._broker, self._restarts = broker, restarts
@@ -133,7 +135,7 @@ class LocalRun:
         ]
         self._run = secrets.token_hex(8)
         self._children: dict[int, Child] = {}
-        self._world = world
+        self._world, self._state = world, state
         self._plant: Child | PlantThread | None = None
         self._embedded: EmbeddedBroker | None = None
         self.restarted = Counter[str]()
@@ -179,14 +181,16 @@ class LocalRun:
         assert self._broker is not None
         is_plant = part == PLANT
         files = [PLANT_FILE] if is_plant else [node_file(node.index) for node in self._hosted[part]]
+        state = self._state.parent if self._state else self._folder / "state"
         return Job(
             plan_files=tuple(str(self._folder / "plan" / name) for name in files),
-            folder=str(self._journal if is_plant else self._folder / "state"),
+            folder=str(self._journal if is_plant else state),
             broker=self._broker,
             run=self._run,
             wait=self._settings.wait + STOP_TIMEOUT,
             settings=self._settings if is_plant else None,
             stays=self._settings.is_endless,
+            state_name=self._state.name if self._state else "",
         )
 
     def _supervise(self, on_poll: Callable[[], object]) -> Outcome:

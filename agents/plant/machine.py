@@ -138,6 +138,8 @@ class PlantMachine:
             self._give_up_at = now + self._timeout
         if self._world.failure:
             self._end("failed", self._world.failure, now)
+        elif self._world.is_interrupted:
+            self.interrupt("The run was interrupted.", now)
         phase = None
         while phase != self._phase:
             phase = self._phase

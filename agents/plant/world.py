@@ -23,10 +23,12 @@ class World(ABC):
     has_diverged = False
     failure: str | None = None
     """Once it is set, the run fails with this message."""
+    is_interrupted = False
+    """Once it is set, the run ends as on Ctrl-C."""
     process = ""
     """Agents keep their memory from one run to the next of the same name."""
     elapsed: int | None = None
-    """How many steps that process had run before step 0, if it is known."""
+    """How many steps that process had run before step 0, if known. Put it in `Settings` too."""
 
     def running(self, wake: Callable[[], object]) -> AbstractAsyncContextManager[object]:
         """Entered on the plant's event loop before it connects, and left however the run ends.

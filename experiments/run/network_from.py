@@ -76,7 +76,9 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
         on_late = recorded.on_late
     names = [node.name for node in problem.nodes]
     unmeasured = [f"{names[a]} → {names[b]}" for a, b in edges if (a, b) not in found]
-    return Network(period, on_late, links, network.devices), list(_notices(run, used, unmeasured, period))
+    return Network(period, on_late, links, network.devices), list(
+        _notices(run, used, unmeasured, period)
+    )
 
 
 def _ends_in(index_of: dict[str, int], run: RunFolder, link: Link) -> Iterator[tuple[int, int]]:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal, tail_steps
@@ -59,6 +60,7 @@ def execute(
     processes: int | None = None,
     may_skip_protocol: bool = True,
     world: World | None = None,
+    state: Path | None = None,
 ) -> Summary:
     """However the run ends, the folder keeps the trace so far. `noise` is for the simulator.
 
@@ -87,7 +89,7 @@ def execute(
         if outcome.status == "interrupted" and settings.is_endless:
             outcome = Outcome("done")
         return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
-    local = LocalRun(plan, settings, folder.journal, broker, restarts, processes, world)
+    local = LocalRun(plan, settings, folder.journal, broker, restarts, processes, world, state)
     try:
         outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
     except RunError as error:
