@@ -33,6 +33,7 @@ from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
 from .override import Override
 from .resuming import is_sound, last_input, starting_state
 from .settings import lacks_stand_ins
+from .shifts import ShiftReader
 
 HELLO_INTERVAL = SECOND // 5
 # The plant sees the whole run, so it gets the first word on a stall.
@@ -60,7 +61,9 @@ class AgentMachine:
         self.outcome: Outcome | None = None
         self._plan, self._store, self._instance = plan, store, instance
         self._wait, self._announce = nanoseconds(wait), announce
-        self._needs_tracking = bool(plan.limits) or not plan.feedforward.is_zero
+        self._needs_tracking = (
+            bool(plan.limits) or plan.takes_shifts or not plan.feedforward.is_zero
+        )
         self._has_rate_limit = plan.limits is not None and plan.limits.rate is not None
         self._outgoing: Outgoing = []
         bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
@@ -86,6 +89,7 @@ class AgentMachine:
         self._elapsed, self._owes_packets = 0, False
         self._last_input = b""
         self._override = Override(plan)
+        self._shifts = ShiftReader(plan) if plan.takes_shifts else None
         self._alarms = Alarms(self._name_packets, self._report_news)
         self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
         self._report: tuple[Any, Any] = (), ()
@@ -120,6 +124,10 @@ class AgentMachine:
                 self._repeat(packet.step, self._inbox.step, now)
                 if packet.step < self._inbox.step:
                     return None
+        if source == PLANT and self._shifts:
+            packet = self._shifts.admit(packet, self._inbox.step)
+        if packet is None or packet.shift is not None:
+            return self._gate.drop("malformed")
         flaw = self._inbox.offer(source, packet, now)
         if flaw:
             self._alarms.note_flaw(source, flaw, self._is_exact, now)
@@ -290,17 +298,18 @@ class AgentMachine:
         step, controller = inbox.step, self._controller
         packets, misses = inbox.peek(deadline)
         controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
-        nominal = None
+        nominal = shift = None
         if self._needs_tracking:
             age = dict(misses).get(PLANT, 0)
             nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
+            shift = self._shifts.of_input(step, age) if self._shifts else None
         estimated = dict(misses) if self._on_late == "estimate" else ()
         held = self._override.held(controller.memory)
         if self._has_rate_limit:
             self._last_input = self._override.standing or self._last_input
             controller.last_input[:, 0] = np.frombuffer(self._last_input) if self._last_input else 0
         try:
-            outgoing = controller.track(self._elapsed + step, nominal, estimated)
+            outgoing = controller.track(self._elapsed + step, nominal, estimated, shift)
         except Overflow as overflow:
             return self._recover(inbox, overflow.source, now)
         inbox.move_on()

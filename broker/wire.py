@@ -32,7 +32,8 @@ class Sample(NamedTuple):
     `sent` is the plant's clock in nanoseconds, as the sender knows it. An input also reports
     the agent's `misses` as [source, age] and its `arrivals` as [source, step, latency].
     A measurement may be `missing`. Its `override` says where the agent's actuators stand, while
-    they do not obey it.
+    they do not obey it. Its `shift` is what new set points add to the agent's feedforward: to the
+    measurement, and then to the input.
     """
 
     session: str
@@ -44,6 +45,7 @@ class Sample(NamedTuple):
     arrivals: Any = ()
     missing: bool = False
     override: bytes | None = None
+    shift: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,8 @@ def encode(packet: Packet) -> bytes:
             fields["missing"] = True
         if packet.override is not None:
             fields["override"] = packet.override
+        if packet.shift is not None:
+            fields["shift"] = packet.shift
     else:
         fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
     return pack(fields)
@@ -238,9 +242,12 @@ def _read_sample(fields: dict[str, Any]) -> Sample:
     if arrivals != ():
         _check_rows(arrivals, 3)
     again, missing, override = get("again") is True, get("missing") is True, get("override")
+    shift = get("shift")
     if not (override is None or type(override) is bytes):
         raise ValueError("the override has the wrong type")
-    return Sample(session, step, values, sent, again, misses, arrivals, missing, override)
+    if not (shift is None or type(shift) is bytes):
+        raise ValueError("the shift has the wrong type")
+    return Sample(session, step, values, sent, again, misses, arrivals, missing, override, shift)
 
 
 def _check_rows(rows: Any, length: int) -> None:

@@ -10,6 +10,8 @@ import numpy as np
 from ...planner.model.noise import noise_factors, w_factors
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
+from ...planner.signals.steering import Steering
+from ...planner.signals.surprises import plant_in_force
 from ...planner.support.arrays import Floats, apply, at, diagonal, largest
 from ...planner.support.sparse import as_series
 from .world import World
@@ -67,6 +69,7 @@ class Bounds:
     """Tells a loop that has diverged, in the same way in any units."""
 
     def __init__(self, plan: PlantPlan) -> None:
+        plan = plant_in_force(plan)
         problem, units, nominal = plan.problem.scaled, plan.problem.units, plan.feedforward
         self._weights, self._units = problem.weights, units.xu
         known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance
@@ -99,6 +102,7 @@ class Dynamics(World):
         self.x = problem.x0 + next(self._w)
         self.y, self.has_diverged = self._measure(0), False
         self._last_input = np.zeros(problem.inputs)
+        self.steering = problem.surprises and Steering(plan, problem.surprises)
 
     def measure(self, step: int) -> Floats:
         return self.y

@@ -6,7 +6,8 @@ latencies  int64    rows of step sent, link, nanoseconds
 
 A run without a true state has no x and no w, so its steps are u₀, y₀, u₁, y₁, ...
 A run without an end starts new files every so many steps, named like `steps.20000`, and keeps only
-those before them. `outages` is a JSON list.
+those before them. `outages` is a JSON list. `setpoints` has a line of JSON for each set point that
+came in: [step, entry of y, value].
 """
 
 import io
@@ -20,10 +21,11 @@ import numpy as np
 
 from ...broker.machine import Outage
 from ...planner.plan import PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.support.arrays import Floats, Indices
 from ...planner.support.records import to_plain
 
 FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"
+SETPOINTS = "setpoints"
 CHUNK_STEPS = 256
 CHUNK_SECONDS = 0.25
 TAIL_STEPS, TAIL_VALUES = 10_000, 20_000_000
@@ -89,6 +91,16 @@ class Journal:
         if self._folder:
             with suppress(OSError):  # the summary has them too
                 (self._folder / OUTAGES).write_text(json.dumps(to_plain(outages)))
+
+    def record_setpoints(self, step: int, entries: Indices, values: Floats) -> None:
+        if self._folder is None or self.failure:
+            return
+        changes = zip(entries.tolist(), values.tolist(), strict=True)
+        try:
+            with (self._folder / SETPOINTS).open("a") as file:
+                file.writelines(json.dumps([step, *change]) + "\n" for change in changes)
+        except OSError as error:
+            self._fail(error)
 
     def flush(self) -> None:
         chunks = (

@@ -22,12 +22,13 @@ from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.support.arrays import Floats, join
 from ..alarms import Alarms
-from ..inbox import Gate, Inbox, feedforward_in
+from ..inbox import Gate, Inbox
 from ..settings import Settings
 from .attendance import Attendance
 from .dismissal import Dismissal
 from .journal import Journal
 from .monitor import Monitor
+from .nominal import Nominal
 from .outages import Announce, Outages
 from .roster import Roster
 from .welcomes import Welcomes
@@ -78,6 +79,7 @@ class PlantMachine:
             plan, self._monitor, self._outages, self.period, self._patience if self._is_exact else 0
         )
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
+        self._nominal = Nominal(plan, world, journal, self._report)
         self._outgoing: Outgoing = []
 
         self._phase = self._gather
@@ -248,6 +250,7 @@ class PlantMachine:
         self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
         if not self._settings.has_true_state:
             self._untaken = set(self.sources)
+        self._nominal.begin_step(self.step)
         self._send_measurement(now, again=False)
         return None
 
@@ -256,7 +259,8 @@ class PlantMachine:
         overridden, may_lack = self._world.overridden(), not self._settings.has_true_state
         for index, agent in enumerate(self._plan.agents):
             y = self._y[agent.measured]
-            sample = Sample(self._session, self.step, y.tobytes(), now, again)
+            shift = self._nominal.shift_for(index)
+            sample = Sample(self._session, self.step, y.tobytes(), now, again, shift=shift)
             if may_lack and np.isnan(y).any():
                 sample = sample._replace(missing=True)
             if index in overridden:
@@ -275,8 +279,7 @@ class PlantMachine:
         inbox.move_on()
         u = np.frombuffer(packets, "<f8")[self._input_order]
         for source, age in misses:
-            nominal, own = self._plan.feedforward.input, self._plan.agents[source].inputs
-            u[own] += (nominal(step) - feedforward_in(nominal, step, age))[own]
+            self._nominal.update(u, step, source, age)
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()
         self._journal.write(*world.apply(step, u, missed))

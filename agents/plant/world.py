@@ -10,6 +10,7 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 
 import numpy as np
 
+from ...planner.signals.steering import Steering
 from ...planner.support.arrays import Floats
 
 NOTHING = np.empty(0)
@@ -29,6 +30,12 @@ class World(ABC):
     """Agents keep their memory from one run to the next of the same name."""
     elapsed: int | None = None
     """How many steps that process had run before step 0, if known. Put it in `Settings` too."""
+    steering: Steering | None = None
+    """For set points that change. The world calls its `change`, and may `save` and `restore` it.
+
+    The machine advances it once a step, after `measure`. It also tells the agents, records the
+    changes, and announces those that cannot be reached.
+    """
 
     def running(self, wake: Callable[[], object]) -> AbstractAsyncContextManager[object]:
         """Entered on the plant's event loop before it connects, and left however the run ends.
@@ -69,10 +76,6 @@ class World(ABC):
     def last_input(self, agent: int) -> Floats | None:
         """Where this agent's actuators stand, for one that joins without a saved state."""
         return None
-
-    def new_setpoints(self) -> Mapping[int, float]:
-        """Those that have come in since the last call, by the index of their entry of y."""
-        return {}
 
     def news(self) -> list[str]:
         """What is to be announced, since the last call."""

@@ -36,8 +36,9 @@ def run_lockstep(
     for step in range(steps):
         if is_interrupted(step):
             return Outcome("interrupted", "The run was interrupted.")
-        deviation = dynamics.y - nominal.state(step)
-        u = wiring.step(step, deviation[:, None])[:, 0] + nominal.input(step)
+        of_y, of_u = dynamics.steering.advance(step) if dynamics.steering else (0.0, 0.0)
+        deviation = dynamics.y - of_y - nominal.state(step)
+        u = wiring.step(step, deviation[:, None], of_u)[:, 0] + (nominal.input(step) + of_u)
         journal.write(*dynamics.apply(step, u))
         if journal.failure:
             return Outcome("failed", journal.failure)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count, repeat
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from ...agents.plant.dynamics import Bounds, Noise
 from ...planner.model.limits import MOST_BYTES, format_bytes
 from ...planner.network.arrivals import Arrivals, compute_arrivals
 from ...planner.network.network import Network
-from ...planner.plan import Plan
+from ...planner.plan import PLANT, Plan, PlantPlan
 from ...planner.realization.switches import by_ages
 from ...planner.realization.wiring import Wiring
+from ...planner.signals.steering import Steering
+from ...planner.signals.surprises import plant_in_force
 from ...planner.support.arrays import Floats, at
 from ...planner.support.errors import InputError
 
@@ -68,9 +70,11 @@ def closed_loop(
     model, nominal = problem.simulated, plan.plant.feedforward
     x = problem.x0[:, None] + start
     u = np.zeros((problem.inputs, len(seeds)))
-    for t in range(steps):
-        y = problem.measure(t, x - nominal.state(t)[:, None]) + next(errors)
-        u = problem.clipped(wiring.step(t, y).T + nominal.input(t), last=u.T).T
+    shifts = _shifts(plan.plant, network, arrivals, len(seeds))
+    for t, (of_y, of_u, known) in zip(range(steps), shifts, strict=False):
+        y = problem.measure(t, x - nominal.state(t)[:, None]) - of_y + next(errors)
+        deviation = wiring.step(t, y, of_u, known)
+        u = problem.clipped(deviation.T + (nominal.input(t) + of_u), last=u.T).T
         following = model.advance(t, x.T, u.T).T + (
             next(noise) if model.G is None else at(model.G, t) @ next(noise)
         )
@@ -78,11 +82,31 @@ def closed_loop(
         x = following
 
 
+def _shifts(
+    plan: PlantPlan, network: Network, arrivals: Arrivals, batch: int
+) -> Iterator[tuple[Floats | float, Floats | float, Floats | None]]:
+    """Each step's shifts of y and of u, and for each seed the latter as the agents know it."""
+    if plan.problem.surprises is None:
+        yield from repeat((0.0, 0.0, None))
+    steering, inputs = Steering(plan, plan.problem.surprises), plan.problem.inputs
+    sensors = [link for link in plan.links if link.source == PLANT and not network.is_exact]
+    oldest = max((int(arrivals.ages[link].max()) for link in sensors), default=0)
+    recent, known = np.zeros((max(oldest, 0) + 1, inputs)), np.zeros((batch, inputs))
+    for t in count():
+        shift = steering.advance(t)
+        recent[t % len(recent)] = shift.u
+        for link in sensors:
+            age, own = arrivals.ages[link][t], plan.agents[link.target].inputs
+            read = recent[:, own][(t - age) % len(recent)]
+            known[:, own] = np.where(age[:, None] >= 0, read, known[:, own])
+        yield shift.y[:, None], shift.u, known if sensors else None
+
+
 def _costs(
     plan: Plan, network: Network, seeds: Sequence[int], steps: int, arrivals: Arrivals
 ) -> Floats:
     """Infinite where the loop diverged."""
-    problem, bounds = plan.plant.problem, Bounds(plan.plant)
+    problem, bounds = plant_in_force(plan.plant).problem, Bounds(plan.plant)
     targets, total = problem.targets(0, steps), np.zeros(len(seeds))
     with np.errstate(all="ignore"):
         for t, (x, u, following) in enumerate(closed_loop(plan, network, seeds, steps, arrivals)):

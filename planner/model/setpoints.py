@@ -22,6 +22,10 @@ class Adjustable:
     input_setpoint: Floats
 
     @property
+    def targets(self) -> Floats:
+        return np.hstack([self.setpoint, self.input_setpoint])
+
+    @property
     def noun(self) -> str:
         return "state" if self.are_states else "output"
 

@@ -110,12 +110,17 @@ class Controller:
         return self._outgoing
 
     def track(
-        self, step: int, nominal_measurement: Floats | None, missed: Collection[int] = ()
+        self,
+        step: int,
+        nominal_measurement: Floats | None,
+        missed: Collection[int] = (),
+        shift: Floats | None = None,
     ) -> Floats:
         """For a real measurement and a limited input, where `step` itself deals in deviations.
 
         None stands for a plan without a feedforward or limits. What the `missed` sources should
-        have sent is replaced by its stand-in. Raises `Overflow`.
+        have sent is replaced by its stand-in. `shift` adds to the feedforward's input.
+        Raises `Overflow`.
         """
         if nominal_measurement is not None:
             self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
@@ -127,6 +132,8 @@ class Controller:
         if nominal_measurement is None:
             return self._commit()
         nominal = self._feedforward.input(step)
+        if shift is not None:
+            nominal = nominal + shift
         u = self._outgoing[: len(nominal)]
         if self._limiter is None:
             self._commit()

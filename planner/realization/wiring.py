@@ -78,8 +78,13 @@ class Wiring:
             for phase in layout.phases
         ]
 
-    def step(self, step: int, y: Floats) -> Floats:
-        """From the deviation of y to that of u."""
+    def step(
+        self, step: int, y: Floats, shift: Floats | float = 0.0, known: Floats | None = None
+    ) -> Floats:
+        """From the deviation of y to that of u, from the feedforward with this `shift` of u.
+
+        Agents that missed a measurement have an older shift: `known` has a row for each column.
+        """
         cells, switches = self._cells, self._switches
         cells[1 : 1 + len(y)] = y
         for phase in self._phases:
@@ -91,7 +96,10 @@ class Wiring:
         u = cells.take(self._layout.u, 0)
         following = cells.take(self._layout.following, 0)
         if self._limiter:
-            self._limiter.enforce(self._plant.feedforward.input(step), u, self.registers, following)
+            nominal = self._plant.feedforward.input(step) + (shift if known is None else known)
+            self._limiter.enforce(nominal, u, self.registers, following)
+        if known is not None:
+            u += (known - shift).T
         self.registers[:] = following
         entries, inputs = self._layout.actuators
         if switches and len(inputs):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.modes import Modes
 from ..model.problem import Problem
-from ..model.setpoints import Adjustable
+from ..model.setpoints import Adjustable, Surprises
 from ..plan import PlantPlan
 from ..support.arrays import Floats, at
 from .feedforward import centralized_cost_to_go, steady_law, tracked_problem
@@ -66,14 +66,14 @@ def response_to(problem: Problem, adjustable: Adjustable) -> Response:
 class Steering:
     """Call `change` whenever a set point comes in, and `advance` once before each step.
 
-    It steers the problem's `live` set points, or else the `adjustable` ones given. An entry is an
-    index of y, or of x for set points of states. Until its first change it has the planned one.
+    It steers the problem's `live` set points. An entry is an index of y, and has the planned set
+    point until its first change. Given `surprises`, it makes those changes itself instead.
     """
 
-    def __init__(self, plan: PlantPlan, adjustable: Adjustable | None = None) -> None:
-        adjustable = adjustable or plan.problem.live
+    def __init__(self, plan: PlantPlan, surprises: Surprises | None = None) -> None:
+        adjustable = surprises.of if surprises else plan.problem.live
         assert adjustable is not None, "only a problem with live set points is steered"
-        self._plan, self.adjustable = plan, adjustable
+        self._plan, self.adjustable, self.surprises = plan, adjustable, surprises
         self._response = response_to(plan.problem, adjustable)
         self._place = {entry: k for k, entry in enumerate(adjustable.entries.tolist())}
         self._z = np.zeros(len(self._response.motion))
@@ -86,6 +86,8 @@ class Steering:
 
     def advance(self, step: int) -> Shift:
         """`step` counts from the start of the process, as the planned signals do."""
+        if self.surprises and step >= self.surprises.first:
+            self.values = at(self.surprises.values, step).copy()
         problem, x = self._plan.problem, self._z[: self._plan.problem.states]
         u, self._z = self._response.advance(self._z, self._raised(step))
         return Shift(problem.measure(0, x), u)

@@ -1,0 +1,62 @@
+"""The feedforward as the plant has it: the planned one, and the shifts of new set points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...planner.network.network import NOT_READ
+from ...planner.plan import PlantPlan
+from ...planner.signals.steering import Shift
+from ...planner.support.arrays import Floats
+from ..inbox import WINDOW, feedforward_in
+from .journal import Journal
+from .world import World
+
+
+class Nominal:
+    def __init__(
+        self, plan: PlantPlan, world: World, journal: Journal, report: Callable[[str], object]
+    ) -> None:
+        self._plan, self._world, self._journal, self._report = plan, world, journal, report
+        self._shift: Shift | None = None
+        self._recorded: Floats | float = np.nan
+        self._recent: dict[int, Floats] = {}
+        # For each agent, the shift in the input that is held, which may grow older than `_recent`.
+        self._held: dict[int, Floats] = {}
+
+    def begin_step(self, step: int) -> None:
+        steering = self._world.steering
+        if steering is None:
+            return
+        self._shift = steering.advance((self._world.elapsed or 0) + step)
+        self._recent[step] = self._shift.u
+        self._recent.pop(step - 2 * WINDOW, None)
+        if steering.surprises:  # the plan has them, and their doubts
+            return
+        is_new = (steering.values != self._recorded) & ~np.isnan(steering.values)
+        if is_new.any():
+            self._recorded, entries = steering.values.copy(), steering.adjustable.entries
+            self._journal.record_setpoints(step, entries[is_new], steering.values[is_new])
+            for doubt in steering.doubts():
+                self._report(doubt)
+
+    def shift_for(self, index: int) -> bytes | None:
+        """As the agent's sample has it."""
+        if self._shift is None:
+            return None
+        agent = self._plan.agents[index]
+        own = self._shift.y[agent.measured], self._shift.u[agent.inputs]
+        return np.concatenate(own).astype("<f8", copy=False).tobytes()
+
+    def update(self, u: Floats, step: int, index: int, age: int) -> None:
+        """Give an input that was missed at this age the feedforward of the present step."""
+        planned, own = self._plan.feedforward.input, self._plan.agents[index].inputs
+        present = (self._world.elapsed or 0) + step
+        u[own] += (planned(present) - feedforward_in(planned, present, age))[own]
+        if self._shift is None:
+            return
+        if age == NOT_READ:
+            self._held[index] = np.zeros_like(u)
+        elif (sent := step - max(age, 0)) in self._recent:
+            self._held[index] = self._recent[sent]
+        u[own] += (self._shift.u - self._held.get(index, self._shift.u))[own]

@@ -1,0 +1,93 @@
+"""What a simulated run makes of `plant.setpoint`, so that it can be measured and priced."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..plan import Feedforward, Plan, PlantPlan
+from ..support.arrays import Floats, during
+from .feedforward import centralized_feedforward, known_cost, tracked_problem
+from .steering import Steering, response_to
+
+MOST_DOUBTED = 200
+
+
+def in_force(plan: Plan) -> Plan:
+    """`plant_in_force`, with nodes that have the shifts in their feedforward."""
+    plant = plant_in_force(plan.plant)
+    if plant is plan.plant:
+        return plan
+    measured = plant.feedforward.measured_by(plant.problem.C)
+    nodes = tuple(
+        replace(node, feedforward=measured.part(agent.measured, agent.inputs))
+        for node, agent in zip(plan.nodes, plant.agents, strict=True)
+    )
+    return replace(plan, plant=plant, nodes=nodes)
+
+
+def plant_in_force(plan: PlantPlan) -> PlantPlan:
+    """An ordinary plan, with the set points, the feedforward and the costs of a simulated run."""
+    return plan if plan.problem.surprises is None else _with_surprises_known(plan)
+
+
+@lru_cache(maxsize=2)
+def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
+    problem, surprises = plan.problem, plan.problem.surprises
+    assert surprises is not None
+    steps = max(map(len, (*problem.signals[1:], surprises.values, surprises.of.planned)))
+    raised = surprises.raised(0, steps)
+    setpoint, input_setpoint = np.hsplit(
+        problem.targets(0, steps) + raised @ surprises.of.targets, [problem.states]
+    )
+    moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
+    feedforward, cost = _feedforward(problem, moved, raised)
+
+    def repriced(planned: float | None) -> float | None:
+        return None if planned is None else planned + cost - known_cost(plan)
+
+    return replace(
+        plan,
+        problem=moved,
+        feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
+        known_cost=cost,
+        expected_cost=repriced(plan.expected_cost),
+        centralized_cost=repriced(plan.centralized_cost),
+        bound=repriced(plan.bound),
+    )
+
+
+def _feedforward(problem: Problem, moved: Problem, raised: Floats) -> tuple[Feedforward, float]:
+    """The planned one plus the shifts. From the last change on, it is an optimum like any other."""
+    assert problem.surprises is not None
+    last, response = len(raised) - 1, response_to(problem, problem.surprises.of)
+    x, u = centralized_feedforward(tracked_problem(problem)).feedforward.rows(0, last + 1)
+    x, u, z = x.copy(), u.copy(), np.zeros(x.shape[1])
+    for t, row in enumerate(raised):
+        x[t] += z
+        shift, z = response.advance(z, row)
+        u[t] += shift
+    whole = tracked_problem(moved)
+    keys = "setpoint", "input_setpoint", "disturbance"
+    settled = {key: during(getattr(whole, key), last, 1) for key in keys}
+    rest, cost = centralized_feedforward(replace(whole, x0=x[last], **settled))
+    rows = np.vstack([x[:last], rest.x]), np.vstack([u[:last], rest.u])
+    return Feedforward(*rows, rest.tail), cost
+
+
+def setpoint_notices(plan: PlantPlan) -> list[str]:
+    """On the first surprise that will not be reached. Refuses a plan that cannot be steered."""
+    problem, surprises = plan.problem, plan.problem.surprises
+    if problem.live:
+        response_to(problem, problem.live)
+    if surprises is None:
+        return []
+    steering, values = Steering(plan, surprises), surprises.values[surprises.first :]
+    changes = np.flatnonzero(np.r_[True, np.diff(values, axis=0).any(axis=1)])
+    # Of a long series, a sample that has its first and its last.
+    for k in changes[np.unique(np.linspace(0, len(changes) - 1, MOST_DOUBTED).astype(int))]:
+        steering.values = values[k]
+        if doubts := steering.doubts():
+            return [f"At step {surprises.first + k:,}: {doubt}" for doubt in doubts]
+    return []
