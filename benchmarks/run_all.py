@@ -23,6 +23,7 @@ BENCHMARKS = (
     "scale",
     "memory",
     "endless",
+    "watch",
 )
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from support.cases import case, scalar_nodes
-from support.host import find_program
+from support.browser import chromium
 
 import zetanet as api
 from zetanet.scenarios.generators import masses
@@ -13,17 +13,7 @@ NAMES = ["<b>x</b>", "=1+1", "$a$ & </svg><script>alert(1)</script>"]
 
 @pytest.fixture(scope="module")
 def browser():
-    webdriver = pytest.importorskip("selenium.webdriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = find_program("chromium")
-    for flag in (
-        "--headless",
-        "--no-sandbox",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
-    ):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(find_program("chromedriver"))) as driver:
+    with chromium() as driver:
         driver.set_network_conditions(offline=True, latency=0, throughput=1)
         yield driver
 
