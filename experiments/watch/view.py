@@ -10,7 +10,7 @@ from ...broker.machine import Outage
 from ...planner.model.sight import Sight
 from ...planner.support.arrays import Floats, during
 from ..run.folder import RunFolder
-from ..run.trace import segment_starts, step_width
+from ..run.trace import Layout, segment_starts
 from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
 from .ending import Ending
 from .links import link_table
@@ -43,10 +43,10 @@ class View:
 
     def _layout(self) -> tuple[int, int, int, int]:
         """The numbers before the first row, those in a row, and where its y and its u begin."""
-        problem, width = self._problem, step_width(self._problem)
-        if problem.C is None:  # read from the very start, a row is x, u and w of one step
-            return 0, width, 0, problem.states
-        return problem.states, width, width - problem.outputs, 0
+        layout = Layout.of(self._problem, self._folder.has_true_state)
+        if not layout.y:  # read from the very start, a row is x, u and w of one step
+            return 0, layout.width, 0, layout.x
+        return layout.x, layout.width, layout.width - layout.y, 0
 
     def _entries(self, letter: str, natural_units: Floats) -> Entries:
         names = self._sight.names(letter)
