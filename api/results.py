@@ -40,7 +40,7 @@ class Run:
         self.steps: int = summary.steps
         self.cost: float | None = summary.cost
         self.model_cost: float | None = summary.model_cost
-        self.expected_cost: float = folder.plant.expected_cost
+        self.expected_cost: float = folder.in_force.expected_cost
         self.network_cost: float | None = summary.network_cost
         self.max_error: float | None = summary.max_error
         self.missed: int = summary.missed

@@ -18,7 +18,6 @@ from .pricing.price import Price, price
 from .realization.nodes import Realized, realize
 from .realization.size import check_plan_size
 from .signals.feedforward import follow_signals, offset_advice
-from .signals.surprises import setpoint_notices
 from .support.errors import InputError
 from .support.threads import threads_for
 from .tuning.choices import making_open_choices
@@ -33,7 +32,7 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
     if problem.controller:
         from .given import plan_given
 
-        return _with_setpoint_notices(plan_given(problem, realization))
+        return plan_given(problem, realization)
     extension = extend(problem)
     setting = survey(extension.problem, realization)
     advice = check_plan_size(setting)
@@ -50,8 +49,7 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
 
         remarks = rate_notices(Plan(plant, realized.nodes))
         plant = replace(plant, remarks=(*plant.remarks, *remarks))
-    advice = (*advice, *offset_advice(plant.problem, plant.feedforward))
-    return _with_setpoint_notices(Plan(plant, realized.nodes, advice))
+    return Plan(plant, realized.nodes, (*advice, *offset_advice(plant.problem, plant.feedforward)))
 
 
 def make_tuned_plan(
@@ -73,12 +71,6 @@ def make_tuned_plan(
 
         return tune_given(problem, network, partial(make_plan, realization="compact"))
     return tune(planner(problem), network, planner)
-
-
-def _with_setpoint_notices(plan: Plan) -> Plan:
-    if not (notices := setpoint_notices(plan.plant)):
-        return plan
-    return replace(plan, plant=replace(plan.plant, remarks=(*plan.plant.remarks, *notices)))
 
 
 def _plant_part(

@@ -48,6 +48,8 @@ class Findings:
                 "A tuned controller estimates a missed packet, and the others read it as zero. "
                 "--on-late gives them all one rule."
             )
+        if self.problem.surprises:
+            yield "The costs are those of the long run, at the last set point of the `plant`."
         if self.problem.has_limits:
             yield "The costs assume that no input is clipped. The peaks are with the limits."
         for row in self.rows:

@@ -14,6 +14,7 @@ from ...planner.plan import Plan
 from ...planner.pricing.misses.jumps import Undecided
 from ...planner.pricing.misses.network import QUICK, Pricer, as_priced
 from ...planner.pricing.misses.result import NetworkCost
+from ...planner.signals.surprises import in_force
 from ...planner.support.errors import ZetanetError
 from ..outlook import misses_packets
 from ..predict.replanning import with_units
@@ -67,7 +68,7 @@ class Row:
 def assess(contender: Contender, steps: int, seed: int) -> Row:
     if contender.plan is None:
         return Row(contender.name, has_controller=False, reason=contender.reason)
-    plan, network = with_units(contender.plan), contender.network
+    plan, network = with_units(in_force(contender.plan)), contender.network
     plant, pricer = plan.plant, Pricer(plan)
     has_misses = misses_packets(plant, network)
     perfect = _price(pricer, Network())
@@ -90,7 +91,7 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         with_Qi=_finite(counted.cost) if counted else None,
         loss_limit=limit,
         loss_limit_known=is_limit_known,
-        input_peaks=_peaks(plan, met, steps, seed) if has_peaks else None,
+        input_peaks=_peaks(contender.plan, met, steps, seed) if has_peaks else None,
         floats_per_step=plant.floats_per_step,
     )
 

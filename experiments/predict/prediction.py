@@ -15,6 +15,7 @@ from ...planner.pricing.misses.network import THOROUGH, Effort, Pricer
 from ...planner.pricing.misses.reduction import loop_size
 from ...planner.pricing.misses.result import Method, NetworkCost
 from ...planner.pricing.responses import expected_over
+from ...planner.signals.surprises import in_force
 from ...planner.support.arrays import finite_or_none
 from ...planner.support.errors import ZetanetError
 from .replanning import Replanned, replan, with_units
@@ -63,7 +64,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         network = replace(network, on_late="wait")
     elif network.on_late == "wait":
         network = replace(network, on_late="zero")
-    plan = with_units(plan)
+    plan = with_units(in_force(plan))
     plant, problem = plan.plant, plan.plant.problem
     late = lateness(plant, network)
     misses = {link: miss for link, miss in late.misses.items() if miss}
@@ -134,7 +135,7 @@ def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]
     """
     price = None
     with suppress(ZetanetError):
-        price = _price_of_run(plan, Network() if network.is_exact else network, steps)
+        price = _price_of_run(in_force(plan), Network() if network.is_exact else network, steps)
     is_known = price is not None and price.method != "unpriced"
     return {
         "predicted_cost": price.cost if price else None,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from ...agents.plant.journal import FILES, OUTAGES, segment_file
+from ...agents.plant.journal import FILES, OUTAGES, SETPOINTS, segment_file
 from ...agents.settings import Settings, lacks_stand_ins
 from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
@@ -16,13 +16,16 @@ from ...planner.model.problem import slug
 from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.misses.result import NetworkCost
 from ...planner.pricing.responses import expected_over
+from ...planner.signals.feedforward import known_cost
+from ...planner.signals.surprises import in_force, plant_in_force
 from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
-from ...planner.support.arrays import finite_or_none
+from ...planner.support.arrays import Floats, finite_or_none
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing, never_ours, require_ours
 from ...planner.support.records import format_of, from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from .measures import measure
+from .setpoints import SETPOINTS_FILE, read_changes, targets_with
 from .space import check_fits_on_disk, kept_steps
 from .trace import JournalReader, Layout, Trace, load_trace, read_journal, segment_starts
 
@@ -112,9 +115,10 @@ class RunFolder:
         path = path or new_folder(Path("runs"), plant.problem.name)
         if kind_of(path):
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
-        for name in (TRACE_FILE, JOURNAL):
+        for name in (TRACE_FILE, JOURNAL, SETPOINTS_FILE):
             require_ours(path / name, never_ours)
-        version = max(format_of(settings), 3 if plant.steps or plant.problem.added_states else 1)
+        is_newest = plant.steps or plant.problem.added_states or plant.problem.is_steered
+        version = max(format_of(settings), 3 if is_newest else 1)
         folder = cls(path, plant, RunRecord(version, transport, settings))
         folder._is_new = is_new
         with changing() as changes:
@@ -148,6 +152,23 @@ class RunFolder:
     def has_true_state(self) -> bool:
         return self.record.settings.has_true_state
 
+    @property
+    def in_force(self) -> PlantPlan:
+        """The plan with the set points of a simulated run, and their costs."""
+        return plant_in_force(self.plant) if self.has_true_state else self.plant
+
+    def targets(self, first: int, count: int) -> Floats:
+        """Rows of the set points of x and u that were in force, side by side. Also while it runs."""
+        changes = read_changes(self._recorded_setpoints().splitlines())
+        elapsed = self.record.settings.elapsed
+        return targets_with(self.in_force.problem, changes, first, count, elapsed)
+
+    def _recorded_setpoints(self) -> bytes:
+        for path in (self.journal / SETPOINTS, self.path / SETPOINTS_FILE):
+            with suppress(FileNotFoundError):
+                return path.read_bytes()
+        return b""
+
     def _read_journal(self) -> AbstractContextManager[JournalReader]:
         return read_journal(self.plant.problem, self.journal, self.has_true_state)
 
@@ -175,7 +196,7 @@ class RunFolder:
             summary = replace(summary, restarts=restarts, fast_simulator=is_fast)
             is_comparable = not (journal.first or self.record.settings.is_noise_given)
             if plan and is_comparable and summary.cost is not None:
-                expected = finite_or_none(expected_over(plan, summary.steps))
+                expected = finite_or_none(expected_over(in_force(plan), summary.steps))
                 summary = replace(summary, expected_for_run=expected)
             self.record = replace(self.record, summary=summary)
             try:
@@ -183,6 +204,8 @@ class RunFolder:
                     if journal.has_begun:
                         with changes.open(self.path / TRACE_FILE, never_ours) as file:
                             journal.save(file)
+                    if setpoints := self._recorded_setpoints():
+                        changes.write(self.path / SETPOINTS_FILE, never_ours, setpoints)
                     changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
             except OSError as error:
                 cause = f"{error.filename} cannot be written ({error.strerror})"
@@ -193,7 +216,8 @@ class RunFolder:
         for first in segment_starts(self.journal):
             for name in FILES:
                 segment_file(self.journal, name, first).unlink()
-        (self.journal / OUTAGES).unlink(missing_ok=True)
+        for name in (OUTAGES, SETPOINTS):
+            (self.journal / name).unlink(missing_ok=True)
         with suppress(OSError):  # someone has put a file of their own in
             self.journal.rmdir()
         if not journal.has_begun:
@@ -201,9 +225,11 @@ class RunFolder:
         return summary
 
     def add_network_cost(self, price: NetworkCost) -> None:
+        """That of the planned set points. Misses cost the same at any others."""
+        rise = known_cost(self.in_force) - known_cost(self.plant)
         summary = replace(
             self.summary(),
-            network_cost=price.cost,
+            network_cost=None if price.cost is None else price.cost + rise,
             network_cost_error=price.standard_error,
             network_stable=price.is_stable,
         )
@@ -243,9 +269,9 @@ class RunFolder:
         return ()
 
     def _summarize(self, journal: JournalReader, outcome: Outcome, wall_seconds: float) -> Summary:
-        plant = self.plant
+        plant = self.in_force
         steps = journal.first + journal.steps
-        measures = measure(plant, journal, outcome.status == "diverged")
+        measures = measure(self.plant, journal, outcome.status == "diverged")
         return Summary(
             name=plant.problem.name,
             transport=self.record.transport,

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...planner.model.problem import Problem
 from ...planner.plan import PlantPlan
+from ...planner.signals.surprises import plant_in_force
 from ...planner.support.arrays import Floats, apply, largest
 from ...planner.support.progress import report
 from .reference import reference_for
@@ -29,6 +30,7 @@ class Measures:
 def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False) -> Measures:
     if not journal.steps:
         return Measures()
+    plan = plant_in_force(plan) if journal.has_true_state else plan
     problem, first = plan.problem, journal.first
     cost = _Cost(problem, journal.steps, first)
     peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)

@@ -38,7 +38,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
     has_misses = not network.is_exact and bool(summary.missed or network.links)
-    *own, centralized = cost_fields(folder.plant, 6, has_misses)
+    *own, centralized = cost_fields(folder.in_force, 6, has_misses)
     if summary.network_cost is not None or summary.network_stable is False:
         price = NetworkCost(
             summary.network_cost, summary.network_cost_error, summary.network_stable
@@ -46,11 +46,11 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         own.append(network_cost_field(price, network, unit, 6))
     fields += [*own, centralized]
     is_from_start = summary.steps and not summary.first_step
-    transient = mean_transient(folder.plant, summary.steps) if is_from_start else 0.0
+    transient = mean_transient(folder.in_force, summary.steps) if is_from_start else 0.0
     if transient:
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     # The noise may have had too few steps to build up, or its start too few to fade.
-    settled, of_run = folder.plant.expected_cost + transient, summary.expected_for_run
+    settled, of_run = folder.in_force.expected_cost + transient, summary.expected_for_run
     if not horizon and of_run is not None and abs(of_run - settled) > UNSETTLED * settled:
         expected = f"{of_run:.6g} per step is expected of these {summary.steps:,} steps"
         fields.append(("short run", f"{expected}; the loop takes far longer to settle"))

@@ -19,6 +19,7 @@ from ...planner.network.network import Network
 from ...planner.plan import Plan, Realization
 from ...planner.pricing.responses import expected_over
 from ...planner.signals.feedforward import mean_transient
+from ...planner.signals.surprises import in_force
 from ...planner.storage import PLANT_FILE, write_part
 from ...planner.support.arrays import finite_or_none
 from ...planner.support.errors import InputError, RunError
@@ -199,6 +200,7 @@ def run_sweep(
 
 
 def _without_misses(plan: Plan, steps: int) -> float | None:
+    plan = in_force(plan)
     cost = expected_over(plan, steps)
     if cost is None:
         cost = plan.plant.expected_cost + mean_transient(plan.plant, steps)

@@ -132,6 +132,8 @@ def _shortened(problem: Problem) -> Problem:
         problem.without_limits(),
         horizon=steps,
         exact=None,
+        live=None,
+        surprises=None,
         Qf=problem.Qf + is_free * np.diag(problem.units.x**-2),
         **cut,
     )

@@ -44,17 +44,20 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
     moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
     feedforward, cost = _feedforward(problem, moved, raised)
 
+    rise, grade = cost - known_cost(plan), plan.grade
+
     def repriced(planned: float | None) -> float | None:
-        return None if planned is None else planned + cost - known_cost(plan)
+        return None if planned is None else planned + rise
 
     return replace(
         plan,
         problem=moved,
         feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
         known_cost=cost,
-        expected_cost=repriced(plan.expected_cost),
+        expected_cost=plan.expected_cost + rise,
         centralized_cost=repriced(plan.centralized_cost),
         bound=repriced(plan.bound),
+        grade=grade and replace(grade, cost=grade.cost + rise, bound=repriced(grade.bound)),
     )
 
 
@@ -76,8 +79,14 @@ def _feedforward(problem: Problem, moved: Problem, raised: Floats) -> tuple[Feed
     return Feedforward(*rows, rest.tail), cost
 
 
-def setpoint_notices(plan: PlantPlan) -> list[str]:
+def with_setpoint_notices(plan: Plan) -> Plan:
     """On the first surprise that will not be reached. Refuses a plan that cannot be steered."""
+    if not (notices := _doubts(plan.plant)):
+        return plan
+    return replace(plan, plant=replace(plan.plant, remarks=(*plan.plant.remarks, *notices)))
+
+
+def _doubts(plan: PlantPlan) -> list[str]:
     problem, surprises = plan.problem, plan.problem.surprises
     if problem.live:
         response_to(problem, problem.live)

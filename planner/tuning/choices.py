@@ -10,6 +10,7 @@ from ..model.problem import Problem
 from ..model.topology import build_topology, news_within, next_radius
 from ..plan import Plan, Realization
 from ..pricing.price import Unrefined
+from ..signals.surprises import with_setpoint_notices
 from ..support.errors import InputError, NoController
 from .fallback import instead_of, noise_cost, or_cheaper
 
@@ -24,6 +25,9 @@ def making_open_choices(plan_as_given: Callable[..., Plan]) -> Callable[..., Pla
 
     @wraps(plan_as_given)
     def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
+        return with_setpoint_notices(choose(problem, realization))
+
+    def choose(problem: Problem, realization: Realization | None) -> Plan:
         planner = partial(plan_as_given, realization=realization)
         if problem.controller:
             return planner(problem)
