@@ -72,7 +72,8 @@ def build_scenario(
             len(names), x.size, u.size, int(max(x.widths.max(), u.widths.max()))
         )
     reader = ProblemReader(file, names, x, u, matrices)
-    problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
+    live = [name for name, device in (file.devices or {}).items() if device.setpoint]
+    problem = reader.read(file.name or default_name, edges, (*remarks, *notices), live)
     if file.transfer is not None:
         problem = named_by_outputs(problem)
     network = read_network(file.network or NetworkSection(), problem, folder)

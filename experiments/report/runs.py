@@ -21,10 +21,10 @@ from .signals import signals_figure
 
 
 def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
-    plan, clock = run.plant, Clock(run.period, trace.first)
+    plan, clock = run.in_force, Clock(run.period, trace.first)
     match kind:
         case "signals":
-            targets = plan.problem.targets(trace.first, len(trace.x))
+            targets = run.targets(trace.first, len(trace.x))
             return signals_figure(plan.problem, trace.x, trace.u, clock, targets, trace.first)
         case "cost":
             has_expectation = not run.record.settings.is_noise_given

@@ -158,7 +158,7 @@ class RunFolder:
         return plant_in_force(self.plant) if self.has_true_state else self.plant
 
     def targets(self, first: int, count: int) -> Floats:
-        """Rows of the set points of x and u that were in force, side by side. Also while it runs."""
+        """Rows of the set points of x and u that were in force, side by side, so far."""
         changes = read_changes(self._recorded_setpoints().splitlines())
         elapsed = self.record.settings.elapsed
         return targets_with(self.in_force.problem, changes, first, count, elapsed)

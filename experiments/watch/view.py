@@ -8,7 +8,7 @@ import numpy as np
 
 from ...broker.machine import Outage
 from ...planner.model.sight import Sight
-from ...planner.support.arrays import Floats, during
+from ...planner.support.arrays import Floats
 from ..run.folder import RunFolder
 from ..run.trace import Layout, segment_starts
 from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
@@ -93,7 +93,7 @@ class View:
         self._outages = self._folder.recorded_outages() or self._outages
 
     def _setpoints(self, shown: range) -> Floats:
-        wanted = during(self._problem.setpoint, shown.start, len(shown))
+        wanted = self._folder.targets(shown.start, len(shown))[:, : self._problem.states]
         return self._sight.from_states(self._letter, wanted, shown.start)
 
     def close(self) -> None:

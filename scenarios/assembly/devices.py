@@ -19,7 +19,7 @@ SENSOR_KEYS, ACTUATOR_KEYS = ("max_age", "setpoint"), ("safe", "safe_after", "de
 
 
 def read_devices(sections: dict[str, DeviceSection], problem: Problem) -> Devices:
-    measured, inputs = _names(problem, _measured_letter(problem)), _names(problem, "u")
+    measured, inputs = measured_entries(problem), _names(problem, "u")
     sensors: list[Sensor] = []
     actuators: list[Actuator] = []
     for name, section in sections.items():
@@ -56,9 +56,10 @@ def within_ranges(problem: Problem, devices: Devices) -> Problem:
     return replace(problem, u_min=low, u_max=high) if np.isfinite([low, high]).any() else problem
 
 
-def _measured_letter(problem: Problem) -> str:
+def measured_entries(problem: Problem) -> dict[str, int]:
     added = problem.added_states
-    return "x" if problem.C is None or (added is not None and added.is_measured) else "y"
+    measures_states = problem.C is None or (added is not None and added.is_measured)
+    return _names(problem, "x" if measures_states else "y")
 
 
 def _names(problem: Problem, letter: str) -> dict[str, int]:

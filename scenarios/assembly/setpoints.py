@@ -8,7 +8,6 @@ import numpy as np
 from ...planner.model.limits import check_dimensions
 from ...planner.model.problem import Problem
 from ...planner.model.setpoints import Adjustable, Surprises
-from ...planner.model.sight import Sight
 from ...planner.signals.equilibrium import steady_inputs
 from ...planner.signals.outputs import per_output, with_output_setpoint
 from ...planner.support.arrays import Floats, Indices, apply
@@ -16,6 +15,7 @@ from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from .blocks import Assembler
+from .devices import measured_entries
 from .layout import Axis
 from .matrices import MatrixReader
 from .signals import assemble_signal, read_signal
@@ -37,10 +37,7 @@ class SetpointReader:
 
     def live(self, names: Collection[str]) -> Adjustable | None:
         """Of the measured entries with these names."""
-        sight = Sight(self.problem)
-        letter = "x" if self.problem.C is None else "y"
-        spellings = sight.names(letter), sight.given_names(letter)
-        entries = {k for known in spellings for k, name in enumerate(known) if name in names}
+        entries = {k for name, k in measured_entries(self.problem).items() if name in names}
         if not entries:
             return None
         self._check(("devices",))

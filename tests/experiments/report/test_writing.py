@@ -2,8 +2,8 @@ import csv
 
 import numpy as np
 import pytest
-from support.cases import case, scalar_nodes
 from support.browser import chromium
+from support.cases import case, scalar_nodes
 
 import zetanet as api
 from zetanet.scenarios.generators import masses
