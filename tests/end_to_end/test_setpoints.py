@@ -45,8 +45,8 @@ def plan_of(**keys):
     return zetanet.plan(Problem(**ROOMS | keys))
 
 
-def quiet_run(plan, steps, **options):
-    return plan.simulate(steps, w=np.zeros((steps, plan._plan.plant.problem.noises)), **options)
+def quiet_run(plan, steps):
+    return plan.simulate(steps, w=None)
 
 
 def assert_is_the_planned_run_later(data, key, value):
@@ -121,6 +121,26 @@ def test_a_surprise_takes_the_place_of_the_planned_set_point():
     assert run.max_error < 1e-9
 
 
+def test_a_set_point_that_the_limits_keep_out_of_reach_winds_nothing_up():
+    def recovery(steps):
+        changes = [{"step": 5, "value": [9, 0, 0, 0]}, {"step": steps, "value": [0.5, 0, 0, 0]}]
+        plan = plan_of(plant={"setpoint": changes}, **QI, **STEADY, **LIMITS)
+        return quiet_run(plan, steps + 60).x[steps:, 0]
+
+    short, long = recovery(100), recovery(600)
+    np.testing.assert_allclose(long, short, atol=1e-3)
+    assert long[0] > 1 and np.abs(long[25:] - 0.5).max() < 0.05
+
+
+def test_a_run_with_misses_is_replayed(tmp_path):
+    links = [{"sensor": "all", "loss": 0.3, "latency": 0.3, "jitter": 0.3}]
+    network = {"period": 1, "on_late": "hold", "links": links}
+    plan = plan_of(plant=SURPRISE, network=network, **STEADY)
+    run = plan.simulate(STEPS, out=tmp_path / "run")
+    assert run.missed > 20
+    np.testing.assert_array_equal(plan.run(replay=run.folder).u, run.u)
+
+
 def test_the_expected_costs_are_those_of_the_set_points_in_force(tmp_path):
     plan = plan_of(plant=SURPRISE, W=1e-12, Sigma0=1e-12)
     run = plan.simulate(STEPS, out=tmp_path / "run")
@@ -161,7 +181,7 @@ def test_the_fast_simulator_equals_the_protocol():
 @pytest.mark.long
 def test_it_passes_every_check_with_crashes_and_over_mqtt():
     plan = plan_of(plant={"setpoint": [{"step": 4, "value": WANTED}]}, **STEADY)
-    assert [check.ok for check in plan.verify(schedules=20)] == [True] * 6
+    assert [check.ok for check in plan.verify(schedules=20).checks] == [True] * 6
 
 
 def test_it_is_saved_and_loaded(tmp_path):
