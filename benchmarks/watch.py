@@ -55,7 +55,7 @@ def cpu_seconds(processes: list[psutil.Process]) -> float:
 
 def compare(browser: webdriver.Chrome, nodes: int, **options: Any) -> float:
     plan = zetanet.plan(masses("chain", nodes), realization="compact")
-    steps = round(SECONDS * plan.run(200, **options).summary.steps_per_second)
+    steps = round(SECONDS * plan.run(200, **options).summary()["steps_per_second"])
     visitor, loads = Visitor(browser), []
 
     def rate(watch: bool) -> float:
@@ -66,7 +66,7 @@ def compare(browser: webdriver.Chrome, nodes: int, **options: Any) -> float:
             first, last = visitor.readings[0], visitor.readings[-1]
             loads.append([after - before for before, after in zip(first, last, strict=True)])
             browser.get("about:blank")
-        return run.summary.steps_per_second
+        return run.summary()["steps_per_second"]
 
     logging.getLogger("zetanet").handlers = [visitor]
     rates = medians({"without": lambda: rate(False), "open": lambda: rate(True)}, ROUNDS)

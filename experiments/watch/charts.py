@@ -1,5 +1,6 @@
 """Measurements against set points and inputs against limits, as the page draws them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...planner.support.arrays import Floats, Indices, finite_or_none
 MOST_MEASUREMENTS, MOST_INPUTS = 72, 36
 # A curve is sent as whole numbers from 0 to this, with -1 for a gap.
 LEVELS = 999
-# A limit that is further away than so many times the curve's range would only flatten it.
+# A limit that is further away than so many times the curve's range, or its unit, is not drawn.
 FAR = 20
 
 
@@ -57,7 +58,7 @@ def input_charts(entries: Entries, u: Floats, low: Floats, high: Floats) -> dict
         values = entries.shown(entry, u[:, entry])
         limits = np.sort(entries.shown(entry, np.array([low[entry], high[entry]])))
         least, most = _span(values)
-        reach = FAR * (most - least)
+        reach = FAR * max(most - least, abs(entries.scale[entry]) * entries.natural_units[entry])
         near = limits[(limits >= least - reach) & (limits <= most + reach)]
         span = _span(np.concatenate([values, near]))
         charts.append(
@@ -82,12 +83,15 @@ def _chart(name: str, values: Floats, span: tuple[float, float]) -> dict[str, An
 
 
 def _span(values: Floats) -> tuple[float, float]:
+    """The ends of an axis. They are round numbers, so that they seldom move."""
     finite = values[np.isfinite(values)].clip(-1e300, 1e300)
     least, most = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if most - least > 1e-9 * abs(most):
-        return least, most
-    margin = abs(most) / 10 or 1.0
-    return least - margin, most + margin
+    if most - least <= max(1e-4 * abs(most), 1e-300):
+        margin = max(abs(most) / 100, 1e-300) if most else 1.0
+        least, most = least - margin, most + margin
+    power = 10 ** math.floor(math.log10((most - least) / 2))
+    tick = power / 2 if most - least < 5 * power else power
+    return math.floor(least / tick + 1e-9) * tick, math.ceil(most / tick - 1e-9) * tick
 
 
 def _levels(values: Floats, span: tuple[float, float]) -> list[int]:

@@ -45,7 +45,8 @@ class Tail:
         for first in later:
             with suppress(FileNotFoundError):
                 file = segment_file(self._journal, self._name, first).open("rb")
-                self.close()
+                if self._file:
+                    self._file.close()
                 self._file, self._segment, self._passed = file, first, 0
                 self._read_on()
 
@@ -63,7 +64,3 @@ class Tail:
         self._has_overflowed |= len(self.rows) + fresh > self._most
         self.rows = np.vstack([self.rows, rows.reshape(-1, width)])[-self._most :]
         self._passed = written
-
-    def close(self) -> None:
-        if self._file:
-            self._file.close()

@@ -1,6 +1,7 @@
 """What the live page shows of a run's folder, as plain data of bounded size."""
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...broker.machine import Outage
 from ...planner.model.sight import Sight
+from ...planner.network.devices import Device
 from ...planner.support.arrays import Floats
 from ..run.folder import RunFolder
 from ..run.trace import Layout, segment_starts
@@ -27,8 +29,10 @@ class View:
         self._folder, self._problem = folder, folder.plant.problem
         self._sight = sight = Sight(self._problem)
         self._letter = "x" if sight.y_is_x else "y"
-        self._measured = self._entries(self._letter, self._problem.units.y)
-        self._inputs = self._entries("u", self._problem.units.u)
+        devices = None if folder.has_true_state else folder.record.settings.network.devices
+        self._has_devices, units = devices is not None, self._problem.units
+        self._measured = self._entries(self._letter, units.y, devices.sensors if devices else ())
+        self._inputs = self._entries("u", units.u, devices.actuators if devices else ())
 
         header, width, self._y_from, self._u_from = self._layout()
         charts = min(sight.count(self._letter), MOST_MEASUREMENTS)
@@ -48,10 +52,12 @@ class View:
             return 0, layout.width, 0, layout.x
         return layout.x, layout.width, layout.width - layout.y, 0
 
-    def _entries(self, letter: str, natural_units: Floats) -> Entries:
+    def _entries(self, letter: str, natural_units: Floats, devices: Sequence[Device]) -> Entries:
         names = self._sight.names(letter)
-        count = len(names)
-        return Entries(names, natural_units[:count], np.ones(count), np.zeros(count))
+        scale, offset = np.ones(len(names)), np.zeros(len(names))
+        for device in devices:
+            scale[device.entry], offset[device.entry] = device.scale, device.offset
+        return Entries(names, natural_units[: len(names)], scale, offset)
 
     def look(self, ending: Ending | None = None) -> dict[str, Any]:
         self._catch_up()
@@ -60,6 +66,7 @@ class View:
         state = {
             "name": self._problem.name,
             "transport": self._folder.record.transport,
+            "has_devices": self._has_devices,
             "status": ending.status if ending else "running",
             "message": ending.message if ending else "",
             "steps": ending.steps if ending and ending.steps else end,
@@ -95,10 +102,6 @@ class View:
     def _setpoints(self, shown: range) -> Floats:
         wanted = self._folder.targets(shown.start, len(shown))[:, : self._problem.states]
         return self._sight.from_states(self._letter, wanted, shown.start)
-
-    def close(self) -> None:
-        for tail in (self._steps, self._misses, self._latencies):
-            tail.close()
 
 
 def _newest(outages: tuple[Outage, ...]) -> dict[str, Any]:

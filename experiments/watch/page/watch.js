@@ -16,20 +16,20 @@ let newest = null;
 function number(value, digits = 4) {
   if (value === null) return "–";
   const size = Math.abs(value);
-  if (size && (size < 1e-3 || size >= 1e6)) return value.toExponential(digits - 3);
+  if (size && (size < 1e-3 || size >= 1e6)) return Number(value.toPrecision(digits)).toExponential();
   return String(Number(value.toPrecision(digits)));
 }
 
 function duration(seconds) {
   if (seconds === null) return "–";
-  if (Math.abs(seconds) < 1) return `${Number((1000 * seconds).toFixed(3)).toPrecision(3) * 1} ms`;
+  if (Math.abs(seconds) < 1) return `${number(Math.round(1e5 * seconds) / 100, 3)} ms`;
   if (seconds < 120) return `${number(seconds, 3)} s`;
   return seconds < 7200 ? `${number(seconds / 60, 3)} min` : `${number(seconds / 3600, 3)} h`;
 }
 
 function describeLimits([low, high]) {
   if (low === null) return high === null ? "no limits" : `at most ${number(high)}`;
-  return high === null ? `at least ${number(low)}` : `${number(low)} to ${number(high)}`;
+  return high === null ? `at least ${number(low)}` : `limits ${number(low)} to ${number(high)}`;
 }
 
 function describeStatus(state) {
@@ -75,7 +75,7 @@ function showStatus(text, mood) {
 function showRun(state) {
   const planned = state.planned_steps ? ` of ${whole(state.planned_steps)}` : "";
   const pace = state.period ? `period ${duration(state.period)}` : "lockstep";
-  const way = state.transport === "sim" ? "in the simulator" : "over MQTT";
+  const way = state.has_devices ? "on devices" : state.transport === "sim" ? "simulated" : "over MQTT";
   write(find("#name"), state.name);
   write(find("#progress"), `${whole(state.steps)}${planned} steps · ${pace} · ${way}`);
   write(find("#message"), state.message);
@@ -105,9 +105,10 @@ function showLinks({ total, rows, missed_since, recent_steps, timed_steps }) {
   })));
   const choice = rows.length < total ? `The worst ${rows.length} of ${whole(total)}. `
     : isSorted ? "The worst come first. " : "";
+  const latency = rows.some((link) => link.median !== null)
+    ? `Median and longest latency in the last ${whole(timed_steps)}.` : "No latency is measured.";
   write(find(".remark", section), `${choice}Misses since step ${whole(missed_since)}, and their `
-    + `share of the last ${whole(recent_steps)} steps. Median and longest latency of the last `
-    + `${whole(timed_steps)}.`);
+    + `share of the last ${whole(recent_steps)} steps. ${latency}`);
 }
 
 // Charts. One that is out of sight is drawn when it comes into view.
@@ -133,13 +134,13 @@ function showCharts(section, { total, charts }, state, whichOnes) {
   keepChildren(grid, charts.length, newFigure);
   charts.forEach((chart, k) => {
     const figure = grid.children[k], [least, most] = chart.span;
-    // Enough digits to tell the ends of the axis apart.
+    // Enough digits to tell the values on this axis apart.
     const lost = Math.log10(Math.max(Math.abs(least), Math.abs(most)) / (most - least));
-    const digits = Math.min(Math.max(Math.ceil(lost) + 2, 3), 6);
+    const digits = Math.min(Math.max(Math.ceil(lost) + 2, 3), 7);
     write(find(".name", figure), chart.name);
-    write(find(".value", figure), number(chart.value, digits + 1));
-    write(find(".least", figure), number(least, digits));
-    write(find(".most", figure), number(most, digits));
+    write(find(".value", figure), number(chart.value, digits));
+    write(find(".least", figure), number(least, 7));
+    write(find(".most", figure), number(most, 7));
     write(find(".alert", figure), chart.alert);
     write(find(".against", figure),
       chart.limits ? describeLimits(chart.limits) : `set point ${number(chart.setpoint, 6)}`);
@@ -148,8 +149,9 @@ function showCharts(section, { total, charts }, state, whichOnes) {
     drawings.set(figure, chart);
   });
   const time = state.step_seconds ? `, which is ${duration((end - first) * state.step_seconds)}` : "";
+  const units = state.has_devices ? " In the devices' own units." : "";
   const choice = charts.length < total ? ` The ${charts.length} of ${whole(total)} ${whichOnes}.` : "";
-  write(find(".remark", section), `Steps ${whole(first)} to ${whole(end - 1)}${time}.${choice}`);
+  write(find(".remark", section), `Steps ${whole(first)} to ${whole(end - 1)}${time}.${units}${choice}`);
 }
 
 function drawCharts() {
@@ -161,6 +163,7 @@ function drawCharts() {
   due.forEach((figure, k) => {
     if (!sizes[k].width) return;
     const chart = drawings.get(figure), pen = emptied(find("canvas", figure), sizes[k]);
+    shadeOutages(pen, newest);
     for (const level of chart.limit_levels ?? []) drawLine(pen, [level], bad, true, true);
     drawLine(pen, chart.curve, curve, Boolean(chart.limits), false);
     if (chart.setpoints) drawLine(pen, chart.setpoints, text, true, true);
@@ -174,6 +177,17 @@ function emptied(canvas, size) {
   const pen = canvas.getContext("2d");
   pen.clearRect(0, 0, width, height);
   return pen;
+}
+
+function shadeOutages(pen, { shown: [first, end], outages }) {
+  const slot = pen.canvas.width / (end - first);
+  pen.beginPath();
+  for (const outage of outages.rows) {
+    const steps = (outage.last ?? end) + 1 - outage.first;
+    pen.rect((outage.first - first) * slot, 0, steps * slot, pen.canvas.height);
+  }
+  pen.fillStyle = "#e3a23b30";
+  pen.fill();
 }
 
 // Each level has a slot of the width. One that `isHeld`, or that lies between gaps, fills it.
@@ -201,6 +215,7 @@ function show(state) {
   showRun(state);
   if (document.hidden) return;
   showOutages(state.outages);
+  find("#links").hidden = !state.links;
   if (!state.links) return;
   showCharts(find("#measurements"), state.measurements, state, "furthest from their set points");
   showCharts(find("#inputs"), state.inputs, state, "most at their limits, or else largest");

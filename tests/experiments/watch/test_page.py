@@ -64,7 +64,7 @@ def texts(browser, selector):
 def check_page(browser, count):
     assert texts(browser, "h1") == ["<script>alert(2)</script>"]
     assert len(texts(browser, "#measurements figure")) == count
-    assert texts(browser, "#inputs .against") == ["-1 to 2"] * count
+    assert texts(browser, "#inputs .against") == ["limits -1 to 2"] * count
     assert HTML in texts(browser, "#measurements .name")[0]
     assert f"{HTML} → room 2" in texts(browser, "#links td")
     assert len(texts(browser, "#links tbody tr")) == 4 * count - 2
