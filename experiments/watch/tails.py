@@ -7,7 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...agents.plant.journal import segment_file
+from ...agents.plant.journal import SETPOINTS, segment_file
+from ..run.setpoints import Change, read_changes
 
 
 class Tail:
@@ -64,3 +65,23 @@ class Tail:
         self._has_overflowed |= len(self.rows) + fresh > self._most
         self.rows = np.vstack([self.rows, rows.reshape(-1, width)])[-self._most :]
         self._passed = written
+
+
+class SetpointTail:
+    """The set points that have come in. A device may send one in every step, for months."""
+
+    def __init__(self, journal: Path) -> None:
+        self._path, self._passed = journal / SETPOINTS, 0
+        self._changes: list[Change] = []
+
+    def bearing_on(self, shown: range) -> list[Change]:
+        """Those within the steps, after each entry's last one before them."""
+        with suppress(FileNotFoundError), self._path.open("rb") as file:
+            file.seek(self._passed)
+            whole_lines, newline, _ = file.read().rpartition(b"\n")
+            self._passed += len(whole_lines + newline)
+            self._changes += read_changes(whole_lines.splitlines())
+        earlier = {change.entry: change for change in self._changes if change.step < shown.start}
+        later = [change for change in self._changes if change.step >= shown.start]
+        self._changes = [*earlier.values(), *later]
+        return self._changes

@@ -12,11 +12,12 @@ from ...planner.model.sight import Sight
 from ...planner.network.devices import Device
 from ...planner.support.arrays import Floats
 from ..run.folder import RunFolder
+from ..run.setpoints import targets_with
 from ..run.trace import Layout, segment_starts
 from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
 from .ending import Ending
 from .links import link_table
-from .tails import Tail
+from .tails import SetpointTail, Tail
 
 # The charts share so many points, and the steps that are kept so many numbers.
 POINTS, MOST_VALUES = 16_000, 500_000
@@ -42,6 +43,7 @@ class View:
         self._steps = Tail(folder.journal, "steps", "<f8", width, steps, header)
         self._misses = Tail(folder.journal, "misses", "<i8", 3, max(MOST_MISSES, packets))
         self._latencies = Tail(folder.journal, "latencies", "<i8", 3, packets)
+        self._changes = SetpointTail(folder.journal)
         self._outages: tuple[Outage, ...] = ()
         self._moved_at = time.monotonic()
 
@@ -100,8 +102,11 @@ class View:
         self._outages = self._folder.recorded_outages() or self._outages
 
     def _setpoints(self, shown: range) -> Floats:
-        wanted = self._folder.targets(shown.start, len(shown))[:, : self._problem.states]
-        return self._sight.from_states(self._letter, wanted, shown.start)
+        problem, elapsed = self._folder.in_force.problem, self._folder.record.settings.elapsed
+        changes = self._changes.bearing_on(shown)
+        targets = targets_with(problem, changes, shown.start, len(shown), elapsed)
+        wanted = targets[:, : problem.states]
+        return self._sight.from_states(self._letter, wanted, elapsed + shown.start)
 
 
 def _newest(outages: tuple[Outage, ...]) -> dict[str, Any]:

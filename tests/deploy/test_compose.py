@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import time
 from contextlib import contextmanager
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from support.cases import ROOT, assert_same_trace, plan_of, problem_of, scalar_nodes, simulate
@@ -16,6 +17,7 @@ from support.processes import wait_for_steps, wait_until
 from support.standin import base_image, output
 
 from zetanet import open_run, plan
+from zetanet.broker.mqtt.embedded import free_port
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.planner.planning import make_plan
 
@@ -158,6 +160,25 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
         assert deployment.assert_all_exited_0(log) == 11
         assert deployment.inspect()["node-6"]["RestartCount"] == 1
         assert_same_trace(run, simulate(make_plan(problem_of(data)), 800), tolerance=1e-12)
+
+
+@pytest.mark.long
+def test_the_live_page_is_published_on_the_hosts_loopback(zetanet, base):
+    port, options = free_port(), ("--steps", "forever", "--period", "50ms")
+    data = scalar_nodes(1, [], name="watched")
+    zetanet("compose", zetanet.save(data), "--out", "out", "--watch-at", port, *options)
+    with deployed(zetanet.folder / "out", base) as deployment:
+        deployment.finish(deployment.start("up", "--detach"))
+        (run,) = wait_until(deployment.runs, "a run")
+        wait_for_steps(run, 100)
+        with build_opener(ProxyHandler({})).open(
+            f"http://127.0.0.1:{port}/state", timeout=30
+        ) as got:
+            assert json.load(got)["name"] == "watched"
+        found = deployment.inspect()
+        bindings = found["plant"]["HostConfig"]["PortBindings"]
+        assert bindings == {f"{port}/tcp": [{"HostIp": "127.0.0.1", "HostPort": str(port)}]}
+        assert len(found["node-0"]["NetworkSettings"]["Networks"]) == 1
 
 
 @pytest.mark.long
