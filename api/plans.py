@@ -38,6 +38,7 @@ from .running import Progress, check_transport, counting, destination, execute_i
 from .stepping import NodeController
 
 if TYPE_CHECKING:
+    from ..deploy.export.writing import Export
     from ..experiments.predict.prediction import Prediction
     from ..experiments.verify.checklist import Check
     from .comparison import Comparison
@@ -145,6 +146,18 @@ class Plan:
             if node.name == str(agent):
                 return NodeController(node, self._plant, self._network.on_late)
         raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self.agents)}")
+
+    def export(
+        self, out: Place, *, float: bool = False, steps: int | None = None, seed: int = 0
+    ) -> "Export":
+        """Write nodeI.c and nodeI.h for each agent, with this network's rule for a miss.
+
+        `float` is single precision, whose error is measured on a run of `steps` with this `seed`.
+        """
+        from ..deploy.export.writing import export_plan
+
+        count, seed = None if steps is None else self._steps(steps), whole("seed", seed, 0)
+        return export_plan(self._plan, self._network, Path(out), float, count, seed)
 
     def to_statespace(self) -> Any:
         """The controller as python-control's StateSpace from y to u: close it with sign=+1.

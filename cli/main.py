@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from ..planner.support.errors import InputError, ZetanetError
-from . import compare, deploy, edges, experiment, plan, run, scenario, verify
+from . import compare, deploy, edges, experiment, export, plan, run, scenario, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
@@ -25,7 +25,7 @@ for command in (scenario.new, scenario.schema):
 app.command(rich_help_panel="Experiments")(compare.compare)
 for command in (edges.edges, experiment.predict, experiment.sweep, experiment.report):
     app.command(rich_help_panel="Experiments")(command)
-for command in (deploy.compose, run.plant, run.agent, deploy.access):
+for command in (deploy.compose, run.plant, run.agent, deploy.access, export.export):
     app.command(rich_help_panel="Deployment")(command)
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .api.problems import Problem, load
     from .api.results import Run, Sweep, Verification, open_run, report
     from .api.stepping import Message, NodeController
+    from .deploy.export.writing import Export
     from .experiments.predict.prediction import Prediction
     from .planner.support.errors import InputError, RunError, ZetanetError
 
@@ -29,6 +30,7 @@ __all__ = [
     "Comparison",
     "EdgeChoice",
     "EdgeValues",
+    "Export",
     "Gain",
     "InputError",
     "Message",
@@ -56,6 +58,7 @@ _MODULES = {
     ".api.problems": ("Problem", "load"),
     ".api.results": ("Run", "Sweep", "Verification", "open_run", "report"),
     ".api.stepping": ("Message", "NodeController"),
+    ".deploy.export.writing": ("Export",),
     ".experiments.predict.prediction": ("Prediction",),
     ".planner.support.errors": ("InputError", "RunError", "ZetanetError"),
 }

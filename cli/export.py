@@ -1,0 +1,71 @@
+"""`zetanet export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import options as opt
+from .groups import with_groups
+from .output import notify, print_fields, print_json, print_table
+from .planning import plan_from
+from .progress import showing_progress
+
+if TYPE_CHECKING:
+    from ..deploy.export.writing import Export
+
+
+@with_groups
+def export(
+    source: opt.Source,
+    *,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets nodeI.c and nodeI.h.")],
+    single: Annotated[
+        bool, typer.Option("--float", help="Use single precision, and measure its error.")
+    ] = False,
+    steps: Annotated[
+        int | None,
+        typer.Option(
+            min=1, help="Of the run that measures it.", show_default="1000 after settling"
+        ),
+    ] = None,
+    seed: opt.Seed = 0,
+    planning: opt.Planning,
+    network: opt.Network,
+    as_json: opt.Json = False,
+) -> None:
+    """Write each node as plain C, for a microcontroller."""
+    plan = plan_from(source, planning, network)
+    with showing_progress():
+        result = plan.export(out, float=single, steps=steps, seed=seed)
+        notices = [*plan.notices, *result.notices]
+    notify(*notices)
+    if as_json:
+        return print_json(vars(result) | {"folder": str(result.folder), "notices": notices})
+    return _print_export(result)
+
+
+def _print_export(result: "Export") -> None:
+    fields = [("on a miss", result.on_late), ("set points", "only the planned ones")]
+    if settled := max(node["feedforward_steps"] for node in result.nodes) - 1:
+        fields.append(("feedforward", f"a table, constant from step {settled:,} after a reset"))
+    if result.float_error is not None:
+        error = f"{result.float_error:.1e} of the largest input"
+        fields.append(("error of float", f"{error}, in {result.float_steps:,} simulated steps"))
+    print_fields(f"{result.name}: {len(result.nodes)} agents as C, in {result.precision}", fields)
+    print_table(
+        "Bytes of memory, and multiplications a step",
+        ["files", "agent", "state", "stack", "constants", "multiplications"],
+        map(_row, result.nodes),
+    )
+    print(f"\nSaved in {result.folder}")
+
+
+def _row(node: dict[str, Any]) -> list[str]:
+    least, most = node["multiplications"], node["most_multiplications"]
+    return [
+        f"node{node['index']}",
+        node["name"],
+        *(f"{node[key]:,}" for key in ("state_bytes", "stack_bytes", "constant_bytes")),
+        f"{least:,}" if least == most else f"{least:,}; {most:,} if all is missed",
+    ]

@@ -1,0 +1,1 @@
+"""Each node as plain C, for a microcontroller."""

@@ -1,0 +1,139 @@
+"""The text of nodeI.c, and what that code takes: memory and multiplications."""
+
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from ...planner.support.arrays import join
+from .tables import Row, Tables
+from .text import INT_BYTES, Array, fill, index_array, real_array
+
+
+class Field(NamedTuple):
+    """An array of reals in a node's state."""
+
+    name: str
+    length: int
+    about: str
+
+
+def features(tables: Tables) -> set[str]:
+    """Which parts of the templates this node needs."""
+    optional = {"limits": tables.limits, "rate": tables.has_rate, "fed": len(tables.fed)}
+    needed = {name for name, is_needed in optional.items() if is_needed}
+    return {tables.on_late, tables.precision.name, *needed}
+
+
+def state_fields(tables: Tables) -> list[Field]:
+    fields = [Field("memory", len(tables.keeps), "the controller's, with its sums at the end")]
+    if tables.on_late == "hold":
+        fields.append(Field("held", tables.incoming, "what the last step read"))
+    if tables.has_rate:
+        fields.append(Field("last_input", tables.inputs, "du_max holds against it"))
+    return [field._replace(length=max(field.length, 1)) for field in fields]
+
+
+def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
+    """The text, and its needs by their keys in `export --json`."""
+    arrays = _arrays(tables)
+    text = fill(
+        "node.c.in",
+        features(tables),
+        title=title,
+        node=f"node{tables.node.index}",
+        real=tables.precision.name,
+        constants="\n".join(
+            f"{f'#define {name} {value}':<40} /* {about} */"
+            for name, value, about in _constants(tables)
+        ),
+        tables="\n\n".join(array.text for array in arrays),
+    )
+    return text, _needs(tables, arrays)
+
+
+def _constants(tables: Tables) -> list[tuple[str, object, str]]:
+    precision, links, settled = tables.precision, tables.node.incoming, len(tables.feedforward) - 1
+    constants = [
+        ("MEASURED", tables.measured, "entries of the measurement"),
+        ("INPUTS", tables.inputs, "entries of the input"),
+        ("SOURCES", len(links), "the sensor, then each incoming edge"),
+        ("INCOMING", tables.incoming, "numbers from all sources"),
+        ("OUTGOING", len(tables.sends), "numbers of the input and the outgoing packets"),
+        ("MEMORY", len(tables.keeps), "numbers kept for the next step"),
+        ("COMPUTED", len(tables.computed), "rows that give the outgoing numbers and the memory"),
+        ("CELLS", tables.cells, "numbers that a step works on"),
+        ("FIRST_MEMORY", 1 + tables.incoming, "the cell where the memory starts"),
+        ("FIRST_COMPUTED", tables.first_computed, "the cell of row 0"),
+        ("SETTLED", settled, "from this step on the feedforward is constant"),
+        ("LAST_STEP", max(settled, *(k.delay for k in links)), "counting stops here"),
+        ("LARGEST_READING", precision.literal(precision.largest_reading), "above it, a miss"),
+        ("LARGEST", precision.literal(precision.largest), "the same for a packet, and any cell"),
+        ("ENDLESS", precision.literal(precision.endless), "stands for infinity"),
+    ]
+    if tables.limits:
+        constants += [
+            ("SUMS", tables.sums, "integrators, which end the memory"),
+            ("FED", len(tables.fed), "entries of the memory that take the input in"),
+            ("FIRST_CUT", tables.first_cut, "the cells of what the limits change in the input"),
+            ("FIRST_MENDING", tables.first_cut + tables.inputs, "those of the SUMS + FED rows"),
+        ]
+    if tables.has_rate:
+        spacing = precision.literal(precision.spacing)
+        constants.append(("SPACING", spacing, "of a number, the way to the next one"))
+    if tables.on_late == "estimate":
+        first = len(tables.computed) + len(tables.mending)
+        constants.append(("STAND_IN_ROW", first, "the first row of the stand-ins"))
+    return constants
+
+
+def _arrays(tables: Tables) -> list[Array]:
+    precision, links = tables.precision, tables.node.incoming
+    rows = [*tables.computed, *tables.mending, *tables.stand_ins]
+    starts = [0, *accumulate(link.width for link in links)]
+    row_starts = [0, *accumulate(len(row.cells) for row in rows)]
+    coefficients = np.concatenate([np.empty(0), *(row.coefficients for row in rows)])
+    arrays = [
+        index_array("source_start", "Where each source starts in `incoming`.", starts),
+        index_array("delay_of", "Each source's delay, in steps.", [link.delay for link in links]),
+        index_array("row_start", "A row is a sum of terms. Each row's first term.", row_starts),
+        real_array("coefficient", "Each term's coefficient.", coefficients, precision),
+        index_array("operand", "The cell that it multiplies.", join(row.cells for row in rows)),
+        index_array("sends", "The cell of each outgoing number.", tables.sends),
+        index_array("keeps", "The cell of each entry of the next memory.", tables.keeps),
+        real_array(
+            "feedforward",
+            "The planned measurement and input at each step. The last row holds.",
+            tables.feedforward,
+            precision,
+        ),
+    ]
+    if limits := tables.limits:
+        arrays.append(real_array("u_min", "The least inputs.", limits.low, precision))
+        arrays.append(real_array("u_max", "The largest inputs.", limits.high, precision))
+        if limits.rate is not None:
+            arrays.append(real_array("du_max", "Their largest changes.", limits.rate, precision))
+    if len(tables.fed):
+        arrays.append(index_array("fed", "The memory's entries that take u in.", tables.fed))
+    return arrays
+
+
+def _needs(tables: Tables, arrays: list[Array]) -> dict[str, int]:
+    real_bytes = tables.precision.dtype.itemsize
+    reals = sum(field.length for field in state_fields(tables))
+    limiting = _terms(tables.mending) + tables.sums + 2 * tables.inputs * tables.has_rate
+    multiplications = _terms(tables.computed) + limiting
+    return {
+        # The counter of steps is padded to a whole real.
+        "state_bytes": reals * real_bytes + max(INT_BYTES, real_bytes),
+        "stack_bytes": tables.cells * real_bytes + len(tables.node.incoming),
+        "constant_bytes": sum(array.size for array in arrays),
+        "multiplications": multiplications,
+        "most_multiplications": multiplications + _terms(tables.stand_ins),
+        "feedforward_steps": len(tables.feedforward),
+    }
+
+
+def _terms(rows: Iterable[Row]) -> int:
+    return sum(len(row.cells) for row in rows)

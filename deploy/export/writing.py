@@ -1,0 +1,88 @@
+"""`zetanet export`: from a plan to a folder of C files."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...planner.network.network import Network, Policy
+from ...planner.plan import Plan
+from ...planner.support.ownership import changing, is_ours, is_sealed, sealed
+from ...planner.support.progress import tracked
+from .header import Headers
+from .precision import DOUBLE, FLOAT
+from .rounding import measure_rounding
+from .source import write_source
+from .tables import make_tables
+
+# Each template goes on inside this comment.
+_OPENING = "/* Written by `zetanet export`.\n"
+_is_exported = partial(is_sealed, _OPENING)
+
+
+@dataclass(frozen=True)
+class Export:
+    """What `Plan.export` wrote. Its fields are the keys of `zetanet export --json`."""
+
+    name: str
+    folder: Path
+    plan_id: str
+    precision: str
+    on_late: Policy
+    nodes: list[dict[str, Any]]
+    float_error: float | None
+    float_steps: int | None
+    notices: list[str]
+
+
+def export_plan(
+    plan: Plan, network: Network, folder: Path, is_single: bool, steps: int | None, seed: int
+) -> Export:
+    """`steps` and `seed` are those of the run that measures the error of single precision."""
+    plant, rounding, notices = plan.plant, None, _cautions(plan, network)
+    tables = [make_tables(node, network.on_late, DOUBLE) for node in plan.nodes]
+    if is_single:
+        singles = [make_tables(node, network.on_late, FLOAT) for node in plan.nodes]
+        rounding, tables = measure_rounding(plant, singles, tables, steps, seed), singles
+        notices += rounding.warnings
+    headers = Headers(plant, plant.problem.sampling_period or network.period)
+    nodes, written = [], set[Path]()
+    with changing() as changes:
+        for one in tracked("writing C", tables, len(tables)):
+            index = one.node.index
+            source, needs = write_source(one, headers.title(index))
+            for suffix, text in ((".c", source), (".h", headers.write(one))):
+                path = folder / f"node{index}{suffix}"
+                changes.write(path, _is_exported, sealed(_OPENING, text).encode("ascii"))
+                written.add(path)
+            nodes.append({"index": index, "name": one.node.name, **needs})
+        for path in sorted(set(folder.iterdir()) - written):
+            if not re.fullmatch(r"node[0-9]+\.[ch]", path.name):
+                continue
+            changes.delete_if_ours(path, _is_exported)
+            if path.is_symlink() or not is_ours(path, _is_exported):
+                notices.append(f"{path} is no part of this export, and was left as it is.")
+    return Export(
+        plant.problem.name,
+        folder,
+        plant.plan_id,
+        tables[0].precision.name,
+        network.on_late,
+        nodes,
+        float_error=rounding.error if rounding else None,
+        float_steps=rounding.steps if rounding else None,
+        notices=notices,
+    )
+
+
+def _cautions(plan: Plan, network: Network) -> list[str]:
+    notices = []
+    if not plan.plant.is_stable:
+        notices.append("The exported controller makes the loop UNSTABLE.")
+    if network.on_late == "wait":
+        notices.append(
+            "The C cannot wait, so under on_late: wait you must. What is missed anyway counts as "
+            "with `zero`. --on-late chooses another rule."
+        )
+    return notices
