@@ -154,10 +154,15 @@ class Plan:
 
         `float` is single precision, whose error is measured on a run of `steps` with this `seed`.
         """
+        from ..deploy.export.tables import check_exportable
         from ..deploy.export.writing import export_plan
 
         count, seed = None if steps is None else self._steps(steps), whole("seed", seed, 0)
-        return export_plan(self._plan, self._network, Path(out), float, count, seed)
+        check_exportable(self._outlook.planned)
+        # Those on timing are left out: the user's own code decides what is late.
+        notices = [*self._outlook.warnings, *self._request.notices, *self._plan.notices]
+        result = export_plan(self._plan, self._network, Path(out), float, count, seed)
+        return replace(result, notices=[*notices, *result.notices])
 
     def to_statespace(self) -> Any:
         """The controller as python-control's StateSpace from y to u: close it with sign=+1.

@@ -38,10 +38,9 @@ def export(
     plan = plan_from(source, planning, network)
     with showing_progress():
         result = plan.export(out, float=single, steps=steps, seed=seed)
-        notices = [*plan.notices, *result.notices]
-    notify(*notices)
+    notify(*result.notices)
     if as_json:
-        return print_json(vars(result) | {"folder": str(result.folder), "notices": notices})
+        return print_json(vars(result) | {"folder": str(result.folder)})
     return _print_export(result)
 
 

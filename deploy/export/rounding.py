@@ -78,7 +78,7 @@ def closed_loop(
     """The inputs on perfect links, and what ended the run early, if anything did."""
     nodes = {index: EmulatedNode(tables[index]) for index in instant_depths(plant)}
     under_way = {
-        (link.source, link.target): deque([np.zeros(link.width)] * link.delay)
+        (link.source, link.target): deque[Floats]([np.zeros(link.width)] * link.delay)
         for link in plant.links
         if link.is_edge
     }

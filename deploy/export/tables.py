@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planner.network.network import Policy
-from ...planner.plan import Limits, NodePlan, Program
+from ...planner.plan import Limits, NodePlan, Plan, Program
 from ...planner.support.arrays import Floats, Indices, join, largest
 from ...planner.support.errors import InputError
 from .precision import Precision
@@ -88,7 +88,7 @@ class Tables:
 
 
 def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables:
-    _check_exportable(node)
+    """For a node of a plan that has passed `check_exportable`."""
     program, limits = node.program, node.limits
     first_computed = 1 + sum(link.width for link in node.incoming) + len(program.keeps)
     stages, place = _pruned(program, first_computed)
@@ -115,24 +115,25 @@ def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables
     )
 
 
-def _check_exportable(node: NodePlan) -> None:
-    if node.horizon is not None:
+def check_exportable(plan: Plan) -> None:
+    if plan.plant.problem.horizon is not None:
         raise InputError(
             "A finite horizon cannot be exported, since its gains vary with time. Plan with "
             "`horizon: infinite`."
         )
-    if node.feedforward.tail:
+    if plan.plant.feedforward.tail:
         raise InputError(
             "A feedforward that never settles cannot be exported. Without noise, this plant drifts "
             "for ever or takes too long to come to rest. Start it at rest in `x0`, give the drift "
             "a weight in Q, or model the differences alone."
         )
-    count = sum(np.count_nonzero(product.blocks) for product in node.program.products)
-    if count > MOST_COEFFICIENTS:
-        raise InputError(
-            f"{node.name} has {count:,} coefficients, and at most {MOST_COEFFICIENTS:,} can be "
-            "exported. Use --realization compact, or give a --radius."
-        )
+    for node in plan.nodes:
+        count = sum(np.count_nonzero(product.blocks) for product in node.program.products)
+        if count > MOST_COEFFICIENTS:
+            raise InputError(
+                f"{node.name} has {count:,} coefficients, and at most {MOST_COEFFICIENTS:,} can be "
+                "exported. Use --realization compact, or give a --radius."
+            )
 
 
 def _rows(matrix: Floats, cells: Indices) -> list[Row]:

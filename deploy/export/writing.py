@@ -80,6 +80,20 @@ def _cautions(plan: Plan, network: Network) -> list[str]:
     notices = []
     if not plan.plant.is_stable:
         notices.append("The exported controller makes the loop UNSTABLE.")
+    changing_set_points = {
+        "The changes in `plant.setpoint` and `plant.output_setpoint`": plan.plant.problem.surprises,
+        "The devices' `setpoint` topics": plan.plant.problem.live,
+    }
+    notices += [
+        f"{what} are not exported. The C follows only the planned set points."
+        for what, given in changing_set_points.items()
+        if given is not None
+    ]
+    if network.devices:
+        notices.append(
+            "`devices` is not exported. The C works in the model's units, so `offset`, `scale`, "
+            "`range` and `safe` are up to your own code."
+        )
     if network.on_late == "wait":
         notices.append(
             "The C cannot wait, so under on_late: wait you must. What is missed anyway counts as "

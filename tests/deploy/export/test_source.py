@@ -34,6 +34,10 @@ def drawn(seed, *features, **options):
     return zetanet.plan(zetanet.Problem(**f.draw(seed, features)), **options)
 
 
+def merged():
+    return zetanet.plan(zetanet.Problem(**scalar_nodes(3, [(0, 2, 0), (2, 0, 0), (2, 1, 2)])))
+
+
 @pytest.fixture(scope="module")
 def rich():
     return drawn(1, f.sensors, f.integrators, f.set_points, f.limits, rate_limits, dead_times)
@@ -99,7 +103,7 @@ def test_limits_sums_and_registers_together(rich, rule, tmp_path):
         lambda: drawn(2, f.slow_links, f.radius, f.set_points, f.mixed_units),
         lambda: drawn(1, f.integrators, f.limits, f.own_controller),
         lambda: drawn(3, f.limits, f.lossy_network, f.tuning),
-        lambda: zetanet.plan(case("zero-delay-cycle")),
+        lambda: merged(),
         lambda: zetanet.plan(case("sensor-only")),
         lambda: zetanet.plan(case("single")),
     ],

@@ -70,3 +70,8 @@ def test_the_command_writes_the_same_from_a_saved_plan(tmp_path):
     assert contents(tmp_path / "saved") == contents(tmp_path / "direct")
     printed = CliRunner().invoke(app, [*arguments, "--float"], catch_exceptions=False).stdout
     assert "error of float" in printed and "if all is missed" in printed
+
+
+def test_set_points_that_change_while_running_are_named(tmp_path):
+    export = scalar(plant={"setpoint": [{"step": 20, "value": 1}]}).export(tmp_path, float=True)
+    assert any("`plant.setpoint`" in text and "not exported" in text for text in export.notices)
