@@ -77,9 +77,8 @@ def fill(template: str, features: Collection[str], **values: str) -> str:
     """A template of this folder, whose lines from `@if NAME` to `@end` need that feature."""
     lines: list[str] = []
     conditions: list[bool] = []
-    for line in (
-        (files("zetanet.deploy.export") / template).read_text(encoding="ascii").splitlines()
-    ):
+    text = (files("zetanet.deploy.export") / template).read_text(encoding="ascii")
+    for line in text.splitlines():
         if line.startswith("@if "):
             conditions.append(line.removeprefix("@if ") in features)
         elif line == "@else":
