@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from ..experiments.verify.checklist import Check
     from .comparison import Comparison
 
+DEFAULT_STATE = ".zetanet-state"
+
 
 class Plan:
     """The controller of a problem, and the network to run it on. `plan` makes one.
@@ -289,6 +291,52 @@ class Plan:
             noise=noise,
             processes=processes,
         )
+
+    def control(
+        self,
+        read: Callable[[], Any] | None = None,
+        write: Callable[[Floats], object] | None = None,
+        steps: int | Literal["forever"] | None = None,
+        *,
+        step: Callable[[Floats], Any] | None = None,
+        y0: Any = None,
+        safe: Any = None,
+        process: str | None = None,
+        state: Place = DEFAULT_STATE,
+        run: str | None = None,
+        seed: int = 0,
+        out: Place | bool | None = None,
+        transport: Transport = "mqtt",
+        broker: str | None = None,
+        credentials: Place | None = None,
+        ca_file: Place | None = None,
+        cert_file: Place | None = None,
+        key_file: Place | None = None,
+        alpn: str | None = None,
+        timeout: Quantity = DEFAULT_TIMEOUT,
+        processes: int | None = None,
+        inject: bool = True,
+        watch: bool | int | str = False,
+        check: bool = True,
+    ) -> Run:
+        """`run` with your own plant: a rig's `read()` and `write(u)`, or a simulator's `step(u)`.
+
+        `read` returns y, with None or NaN for no reading. `step` returns the next y, and `y0` is
+        the first. `write` gets `safe` last, however the run ends. Runs that name the same
+        `process` continue one another, through the folder `state`. With `run`, the agents are
+        those that were started elsewhere with this name and `broker`.
+        """
+        from . import rig
+
+        hookup, problem = rig.Hookup(read, write, step, y0, safe), self._plant.problem
+        check_transport(transport, broker)
+        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
+        count = choose_steps(problem, steps) if steps == "forever" else self._steps(steps)
+        network = self._network if inject else replace(self._network, links=())
+        network = hookup.network(problem, network, transport == "sim")
+        settings = run_settings(self._plant, network, count, seed, timeout)
+        agents = rig.Agents(transport, address, run, processes, process, Path(state))
+        return rig.control(self._plan, settings, hookup, agents, out, parse_address(watch), check)
 
     def verify(
         self,

@@ -58,7 +58,10 @@ class Run:
 
     @property
     def x(self) -> Floats:
-        """One row for each step, and one more. A model given as `transfer` has no columns."""
+        """One row for each step, and one more. A model given as `transfer` has no columns.
+
+        Nor has a run without a true state, here or in `w`.
+        """
         return self._sight.cut("x", self._trace.x)
 
     @property
@@ -71,7 +74,7 @@ class Run:
 
     @property
     def y(self) -> Floats:
-        """What the nodes measured at each step."""
+        """What the nodes measured at each step, with NaN where there was no reading."""
         return self._trace.y
 
     def summary(self) -> dict[str, Any]:
@@ -81,14 +84,17 @@ class Run:
         }
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of x, u, w and any y by step. Its last row has only x."""
+        """A pandas DataFrame of x, u, w and any y by step. Its last row has only x.
+
+        A run without a true state has only u and y, and no such row.
+        """
         pandas, problem = require("pandas", "to_frame"), self._folder.plant.problem
         columns, x, rest = trace_table(problem, self._trace)
-        rest = np.pad(rest, ((0, 1), (0, 0)), constant_values=np.nan)
+        rest = np.pad(rest, ((0, len(x) - len(rest)), (0, 0)), constant_values=np.nan)
         return pandas.DataFrame(
             np.hstack([x, rest]),
             columns=columns,
-            index=self._trace.first + np.arange(len(self.x)),
+            index=self._trace.first + np.arange(len(x)),
         ).rename_axis("step")
 
     def plot(self, kind: Literal["signals", "cost", "latency", "misses"] = "signals") -> "Figure":

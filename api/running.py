@@ -9,7 +9,7 @@ from typing import Any
 from ..agents.settings import DEFAULT_TIMEOUT, FOREVER, Settings
 from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
-from ..experiments.run.running import execute
+from ..experiments.run.running import execute, execute_plant
 from ..experiments.run.space import check_fits_in_memory, kept_steps
 from ..experiments.watch.address import Address
 from ..experiments.watch.watching import live_page
@@ -49,14 +49,22 @@ def execute_into(
     progress: Progress | None = None,
     outlook: Outlook | None = None,
     watch: Address | None = None,
+    joins: str | None = None,
     **options: Any,
 ) -> Run:
-    """The `outlook` is that of the plan on the network whose misses the run meets."""
+    """The `outlook` is that of the plan on the network whose misses the run meets.
+
+    Where it `joins` the agents of that run name, only the plant is started.
+    """
     if not out:
         check_fits_in_memory(plan.plant, kept_steps(plan.plant, settings))
     with destination(out) as path, live_page(watch) as show:
         folder = show(RunFolder.create(path, plan.plant, settings, transport))
-        execute(plan, folder, progress=counting("running", settings.steps, progress), **options)
+        count = counting("running", settings.steps, progress)
+        if joins:
+            execute_plant(folder, run=joins, progress=count, **options)
+        else:
+            execute(plan, folder, progress=count, **options)
         if outlook:
             _add_network_cost(folder, outlook)
         run = Run(folder, is_saved=bool(out))

@@ -25,7 +25,10 @@ def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
     match kind:
         case "signals":
             targets = run.targets(trace.first, len(trace.x))
-            return signals_figure(plan.problem, trace.x, trace.u, clock, targets, trace.first)
+            y = None if trace.has_true_state else trace.y
+            return signals_figure(plan.problem, trace.x, trace.u, clock, targets, trace.first, y)
+        case "cost" if not trace.has_true_state:
+            return None
         case "cost":
             has_expectation = not run.record.settings.is_noise_given
             return _cost_figure(plan, trace, clock, has_expectation, run.summary().network_cost)
@@ -39,11 +42,14 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     page = Page(summary_title(summary), _verdict(run, summary))
     page.table([], summary_fields(run, summary))
     _export(changes, run.path, plan, trace, run.record.settings.network.on_late)
-    if len(trace.u):
+    if len(trace.u) and trace.has_true_state:
         remark = "One run scatters around the expected cost."
         page.figure("cost", "Running cost", run_figure("cost", run, trace), remark)
     title = "States and inputs" if plan.problem.shown_states else "Outputs and inputs"
-    page.figure("signals", title, run_figure("signals", run, trace), "")
+    remark = ""
+    if not trace.has_true_state:
+        title, remark = "Measurements and inputs", "A gap in a line is a step without a reading."
+    page.figure("signals", title, run_figure("signals", run, trace), remark)
     page.section("Links", "A packet is missed if it is lost, or comes after its deadline.")
     page.table(*links.network_table(plan, run.record.settings.network, trace))
     remark = "The slowest links, and the rest together. latencies.csv has every packet."
@@ -56,6 +62,9 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
 
 
 def _verdict(run: RunFolder, summary: Summary) -> str:
+    if summary.status == "done" and not summary.has_true_state:
+        unknown = "Its true state is unknown, so it has no measured cost"
+        return f"The outside plant ran {summary.steps:,} steps. {unknown}. {_events(summary)}"
     if summary.status != "done" or summary.cost is None:
         return f"After {summary.steps:,} steps, the status is {summary.status}. {summary.message}"
     expected = summary.expected_for_run
@@ -68,6 +77,13 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
         text += f", {share} the {expected:.4g} that the plan expects of these steps"
         is_chance = summary.cost_error and abs(excess) < 2 * summary.cost_error
         text += ", which is within its scatter" if is_chance else ""
+    text = f"{text}. {_events(summary)}"
+    if summary.network_cost is not None:
+        text += f" With its network's misses, the expected cost is {summary.network_cost:.4g}."
+    return text
+
+
+def _events(summary: Summary) -> str:
     events = []
     if summary.missed:
         events.append(f"{summary.missed:,} deadlines were missed")
@@ -76,10 +92,7 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
     if any(summary.clipped_shares):
         events.append("inputs were clipped")
     found = ", and ".join(events) or "no deadline was missed"
-    text = f"{text}. {found[0].upper()}{found[1:]}."
-    if summary.network_cost is not None:
-        text += f" With its network's misses, the expected cost is {summary.network_cost:.4g}."
-    return text
+    return f"{found[0].upper()}{found[1:]}."
 
 
 def _cost_figure(
@@ -119,6 +132,8 @@ def _cost_figure(
 
 def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace, on_late: Policy) -> None:
     names, states, rest = trace_table(plan.problem, trace)
+    if not trace.has_true_state:
+        states = np.where(np.isnan(states), np.array(None), states)
     # The last state has no input or noise beside it.
     pairs = zip_longest(states, rest, fillvalue=np.full(rest.shape[1], None))
     rows = ([t, *x.tolist(), *more.tolist()] for t, (x, more) in enumerate(pairs, trace.first))

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ...planner.model.problem import Problem
 from ...planner.model.sight import NOUNS, Sight
 from ...planner.support.arrays import Floats
+from ..run.trace import measured_letter
 from .canvas import MOST_POINTS, Clock, legend, new_figure, short
 
 MOST_KINDS, MOST_LINES, MOST_ROWS = 6, 10, 40
@@ -58,8 +59,12 @@ def signals_figure(
     clock: Clock,
     targets: Floats | None = None,
     first: int = 0,
+    y: Floats | None = None,
 ) -> Figure:
-    """`targets` has the set points of x and u side by side. Without it, these are deviations."""
+    """`targets` has the set points of x and u side by side. Without it, these are deviations.
+
+    The measurements `y` are shown in place of an unknown x.
+    """
     sight = Sight(problem)
 
     def shown(letter: str, x: Floats, u: Floats) -> Floats:
@@ -67,12 +72,12 @@ def signals_figure(
 
     panels = [
         (letter, title, entries)
-        for letter in sight.plotted + "u"
+        for letter in (sight.plotted if y is None else measured_letter(problem)) + "u"
         for title, entries in kinds_of(problem, letter).items()
     ]
     figure, axes = new_figure(rows=len(panels), height=0.5 + 1.65 * len(panels))
     for chart, (letter, title, entries) in zip(axes, panels, strict=True):
-        values = shown(letter, x, u)[:, entries]
+        values = (shown(letter, x, u) if y is None or letter == "u" else y)[:, entries]
         if targets is None and len(entries) > MOST_ROWS:
             # A kick stays near its node, and would be lost in a map of them all.
             moved = np.sort(np.abs(values).max(axis=0).argsort()[-MOST_ROWS:])
@@ -96,6 +101,8 @@ def signals_figure(
             colour = f"C{node if len(problem.nodes) <= 10 and len(set(owner)) == len(owner) else k}"
             look = {"color": colour, "drawstyle": style, "rasterized": is_long}
             handles += chart.plot(times, values[:, k], linewidth=0.8, **look)
+            if (alone := _stands_alone(values[:, k])).any():
+                chart.plot(times[alone], values[alone, k], ".", markersize=2, color=colour)
         if wanted.any():
             handles += chart.plot(times, wanted, "k:", drawstyle="steps-post", linewidth=1)[:1]
             names.append("set point")
@@ -112,15 +119,22 @@ def signals_figure(
     return figure
 
 
+def _stands_alone(values: Floats) -> np.ndarray:
+    """A line does not show a reading between two gaps."""
+    is_gap = np.r_[True, np.isnan(values), True]
+    return ~is_gap[1:-1] & is_gap[:-2] & is_gap[2:]
+
+
 def _draw_map(
     figure: Figure, axes: Axes, clock: Clock, values: Floats, names: list[str], title: str
 ) -> None:
     if not len(values):
         return
-    size = np.abs(values).max() or 1.0
+    size = np.nanmax(np.abs(values), initial=0) or 1.0
     start, end = clock.times(len(values) + 1)[[0, -1]]
     extent = start, end, len(names) - 0.5, -0.5
     image = axes.imshow(values.T, "RdBu_r", aspect="auto", vmin=-size, vmax=size, extent=extent)
+    axes.set_facecolor("0.6")  # where there is no reading
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     figure.colorbar(image, cax=bar)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -23,6 +23,11 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     One that `hold` picked up late arrives just after the deadline before its first use.
     """
     settings, summary = recorded.record.settings, recorded.summary()
+    if not settings.has_true_state:
+        raise InputError(
+            f"{recorded.path} cannot be replayed: it is a run of an outside plant, whose state and "
+            "noise are unknown. To simulate on the network that it met, use --network-from."
+        )
     if recorded.plant.plan_id != plan.plan_id:
         raise InputError(f"{recorded.path} is a run of another scenario or realization.")
     if summary.first_step:

@@ -1,10 +1,9 @@
 """Runs a plan, over MQTT or in the simulator, into a run folder."""
 
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from ...agents.plant.dynamics import Dynamics
@@ -13,7 +12,7 @@ from ...agents.plant.world import World
 from ...agents.settings import FOREVER
 from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
-from ...deploy.background import repeating
+from ...deploy.background import deferred_interrupts, repeating
 from ...deploy.local import DEFAULT_RESTARTS, LocalRun
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan, PlantPlan
@@ -73,7 +72,7 @@ def execute(
         is_fast = may_skip_protocol and not world and is_suited(plan, settings)
         with (
             closing(Journal(folder.journal, tail)) as journal,
-            _deferred_interrupts() as interrupts,
+            deferred_interrupts(may_insist=world is not None) as interrupts,
         ):
 
             def is_interrupted(step: int) -> bool:
@@ -88,13 +87,16 @@ def execute(
                 outcome = _simulate(simulation, is_interrupted)
         if outcome.status == "interrupted" and settings.is_endless:
             outcome = Outcome("done")
+        outcome = _with_failure(outcome, world)
         return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
     local = LocalRun(plan, settings, folder.journal, broker, restarts, processes, world, state)
     try:
         outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
     except RunError as error:
         outcome = Outcome("failed", str(error))
-    return folder.finish(outcome, outcome.seconds, local.restarted.total(), plan)
+    return folder.finish(
+        _with_failure(outcome, world), outcome.seconds, local.restarted.total(), plan
+    )
 
 
 def execute_plant(
@@ -116,7 +118,7 @@ def execute_plant(
             )
     except RunError as error:
         outcome = Outcome("failed", str(error))
-    return folder.finish(outcome, outcome.seconds)
+    return folder.finish(_with_failure(outcome, world), outcome.seconds)
 
 
 def _simulate(simulation: Simulation, is_interrupted: Callable[[int], bool]) -> Outcome:
@@ -126,19 +128,11 @@ def _simulate(simulation: Simulation, is_interrupted: Callable[[int], bool]) -> 
     return plant.outcome or Outcome("interrupted", "The run was interrupted.")
 
 
-@contextmanager
-def _deferred_interrupts() -> Iterator[list[int]]:
-    """Collect Ctrl-C instead of raising it, so that it never lands in the middle of a write."""
-    caught: list[int] = []
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            previous[number] = signal.signal(number, lambda number, _: caught.append(number))
-    try:
-        yield caught
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+def _with_failure(outcome: Outcome, world: World | None) -> Outcome:
+    """A world may still fail after the last step."""
+    if world and world.failure and outcome.status in ("done", "interrupted"):
+        return replace(outcome, status="failed", message=world.failure)
+    return outcome
 
 
 def endless_notices(plan: PlantPlan, steps: int) -> list[str]:

@@ -17,6 +17,9 @@ UNSETTLED, MOST_LINES = 0.1, 6
 def summary_title(summary: Summary) -> str:
     where = "over MQTT" if summary.transport == "mqtt" else "in the simulator"
     where = "in the fast simulator" if summary.fast_simulator else where
+    if not summary.has_true_state:
+        where = "over MQTT" if summary.transport == "mqtt" else "on the simulated network"
+        return f"{summary.name}: {summary.steps:,} steps of an outside plant {where}"
     return f"{summary.name}: {summary.steps:,} steps {where}, seed {summary.seed}"
 
 
@@ -29,6 +32,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         fields.append(("kept", kept))
     if folder.record.settings.is_noise_given:
         fields.append(("noise", "only the given w; the expected costs are for random noise"))
+    if not summary.has_true_state:
+        fields.append(("left out", "the measured cost and the central check need the true state"))
     if summary.cost is not None:
         spread = f" ± {summary.cost_error:.2g}" if summary.cost_error else ""
         measured_unit = f"over {summary.steps} steps" if horizon else unit
@@ -45,7 +50,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         )
         own.append(network_cost_field(price, network, unit, 6))
     fields += [*own, centralized]
-    is_from_start = summary.steps and not summary.first_step
+    is_from_start = summary.steps and not summary.first_step and summary.has_true_state
     transient = mean_transient(folder.in_force, summary.steps) if is_from_start else 0.0
     if transient:
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
@@ -65,6 +70,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if network.period:
         rule = f"period {format_time(network.period)}, on_late {network.on_late}"
         fields.append(("missed deadlines", f"{summary.missed:,} ({rule})"))
+    elif summary.missed:
+        fields.append(("missed readings", f"{summary.missed:,} (on_late {network.on_late})"))
     for k, outage in enumerate(summary.outages[-MOST_LINES:]):
         fields.append(("" if k else f"outages ({len(summary.outages)})", str(outage)))
     if summary.unreported and summary.status == "done":

@@ -48,18 +48,18 @@ class Trace:
 
 
 def trace_table(problem: Problem, trace: Trace) -> tuple[list[str], Floats, Floats]:
-    """The user's signals: all their names, the rows of x, and those of the rest."""
+    """The user's signals: all their names, the rows of x or else y, and those of the rest."""
     sight = Sight(problem)
     if not trace.has_true_state:
-        return [*sight.names("u"), *measured_names(problem)], trace.x, np.hstack([trace.u, trace.y])
+        names = [*sight.names(measured_letter(problem)), *sight.names("u")]
+        return names, trace.y, trace.u
     names = [name for letter in sight.recorded for name in sight.names(letter)]
     x, *rest = (sight.cut(letter, getattr(trace, letter)) for letter in sight.recorded)
     return names, x, np.hstack(rest)
 
 
-def measured_names(problem: Problem) -> list[str]:
-    sight = Sight(problem)
-    return sight.names("x" if sight.y_is_x else "y")
+def measured_letter(problem: Problem) -> str:
+    return "x" if Sight(problem).y_is_x else "y"
 
 
 def load_trace(file: Path, first: int) -> Trace:

@@ -1,6 +1,7 @@
 """The errors that a user is meant to read."""
 
 from collections.abc import Iterable
+from typing import Any
 
 
 class ZetanetError(Exception):
@@ -40,6 +41,9 @@ class NoController(InputError):
 
 class RunError(ZetanetError, RuntimeError):
     """A run could not start or go on. The command line exits with status 1."""
+
+    run: Any = None
+    """From `Plan.control`, the `Run` with the trace so far."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -64,7 +64,7 @@ def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker, Qi, o
     plan(Problem(**data)).save(zetanet.folder / "plan")
     url = "--broker", broker.url
     agents = [zetanet.start("agent", "plan", "--node", name, *url) for name in ("pump1", "pump2")]
-    example = ROOT / "examples" / "outside_tank.py"
+    example = ROOT / "tests" / "support" / "raw_tank.py"
     # Any import of ours would fail.
     code = f"import sys; sys.modules['zetanet'] = None\n{example.read_text()}"
     output = subprocess.check_output(
@@ -73,4 +73,15 @@ def test_the_outside_nonlinear_tank_reaches_its_set_point(zetanet, broker, Qi, o
     levels = np.loadtxt(output.splitlines(), delimiter=",", skiprows=1)[:, 1:3]
     assert levels[0] == pytest.approx([12.4, 12.7])
     assert np.abs(levels[-50:] - [13.4, 13.2]).max() < offset
+    assert all("done" in zetanet.finish(agent) for agent in agents)
+    if not Qi:
+        return
+    # The example has the same tank, and leaves the protocol to zetanet.
+    agents = [zetanet.start("agent", "plan", "--node", name, *url) for name in ("pump1", "pump2")]
+    command = [sys.executable, ROOT / "examples" / "outside_tank.py", "--plan", "plan", *url]
+    output = subprocess.check_output(
+        command, cwd=zetanet.folder, env=zetanet.env, text=True, timeout=120
+    )
+    same = np.loadtxt(output.splitlines(), delimiter=",", skiprows=1)[:, 1:3]
+    np.testing.assert_allclose(same, levels, atol=2e-4)
     assert all("done" in zetanet.finish(agent) for agent in agents)

@@ -52,6 +52,12 @@ def test_the_stored_tail_of_an_endless_run_opens():
     assert run.summary()["first_step"] + len(run.u) == run.steps > len(run.u) > 0
 
 
+def test_a_stored_run_without_a_true_state_opens():
+    run = zetanet.open_run(ROOT / "tests" / "stored" / "format-3" / "outside")
+    assert (run.cost, run.x.size, run.u.shape) == (None, 0, (20, 2))
+    assert np.argwhere(np.isnan(run.y)).tolist() == [[3, 0], [3, 1], [5, 0]]
+
+
 def test_a_stored_run_on_given_noise_and_a_sweep_over_delays_open(tmp_path):
     stored = shutil.copytree(ROOT / "tests" / "stored" / "format-2", tmp_path / "stored")
     run = zetanet.open_run(stored / "given-noise")

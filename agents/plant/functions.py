@@ -1,0 +1,243 @@
+"""Worlds made of the user's functions: a rig's `read` and `write`, or a simulator's `step`."""
+
+import asyncio
+import threading
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+import numpy as np
+
+from ...planner.model.problem import Problem
+from ...planner.plan import PlantPlan
+from ...planner.realization.soundness import LARGEST_READING
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import InputError
+from ..settings import Settings
+from .calls import Calls
+from .world import World, seen
+
+
+def as_measurement(problem: Problem, given: Any, subject: str) -> Floats:
+    """None is no reading, for one entry or for all. `subject` is like "read returned"."""
+    count = problem.outputs
+    if given is None:
+        return np.full(count, np.nan)
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError
+        y = np.atleast_1d(np.array(given, float).squeeze())
+    except (TypeError, ValueError):
+        found = f"{given!r:.60}"
+    else:
+        if y.shape == (count,):
+            return y
+        found = f"the shape {np.shape(given)}"
+    names = ", ".join(problem.describe("output", k) for k in range(min(count, 6)))
+    raise InputError(
+        f"{subject} {found}. Give a list of {count} numbers, with None for no reading, in this "
+        f"order: {names}{', ...' if count > 6 else ''}."
+    )
+
+
+class Functions(World):
+    """`error` is the first exception of a function. `standing` is where the actuators stand."""
+
+    def __init__(self, plan: PlantPlan, settings: Settings, calls: Calls, standing: Floats) -> None:
+        self._plan, self._settings, self._calls = plan, settings, calls
+        self.error: BaseException | None = None
+        self.standing, self.steps, self.is_unsafe = standing, 0, False
+        self._no_reading = np.full(plan.problem.outputs, np.nan)
+        self._y = self._no_reading
+        self._newest = -1, self._no_reading
+        self._awaited, self._news, self._was_slow = "", deque[str](), False
+        self._wake: Callable[[], object] = lambda: None
+
+    @asynccontextmanager
+    async def running(self, wake: Callable[[], object]) -> AsyncIterator[None]:
+        self._wake = wake
+        yield
+        # The run's status must tell of the last calls too.
+        are_done = threading.Event()
+        self._calls.submit(are_done.set)
+        if not (self.failure or await asyncio.to_thread(are_done.wait, self._settings.timeout)):
+            self._fail_as_stuck()
+
+    def interrupt(self) -> None:
+        self.is_interrupted = True
+        self._wake()
+
+    def waits_for(self) -> str:
+        return f"`{self._awaited}` to return" if self._awaited else ""
+
+    def news(self) -> list[str]:
+        return [self._news.popleft() for _ in range(len(self._news))]
+
+    def last_input(self, agent: int) -> Floats:
+        return self.standing[self._plan.agents[agent].inputs]
+
+    def _deliver(self, step: int) -> Floats | None:
+        """The measurement of this step, if it has come."""
+        newest_step, y = self._newest
+        if newest_step != step:
+            return None
+        self._y = y
+        return y
+
+    def _close(self, u: Floats) -> tuple[Floats, ...]:
+        if self._y is self._no_reading and not self._was_slow and not self.failure:
+            self._was_slow = True
+            self._news.append(
+                "The measurement was not ready after half the period. Such a one counts as missed. "
+                "If your functions often take that long, lengthen the period."
+            )
+        if self._calls.lag > self._settings.timeout + (self._settings.network.period or 0):
+            self._fail_as_stuck()
+        y, self._y = self._y, self._no_reading
+        self.standing, self.steps = u, self.steps + 1
+        return seen(u, y)
+
+    def _fail_as_stuck(self) -> None:
+        self.failure = self.failure or (
+            f"step {self.steps}: `{self._awaited}` is over {self._settings.timeout:g} s behind. "
+            "Let it return sooner, or raise the timeout."
+        )
+
+    def _call(self, name: str, action: Callable[[], object]) -> None:
+        """Whatever it raises ends the run."""
+        self._awaited = name
+        try:
+            action()
+        except KeyboardInterrupt:
+            self.is_interrupted = True
+        except BaseException as error:
+            is_ours = isinstance(error, InputError)
+            cause = str(error) if is_ours else f"`{name}` raised {error!r:.300}."
+            self.error = self.error or error
+            self.failure = self.failure or f"step {self.steps}: {cause}"
+        finally:
+            self._awaited = ""
+            self._wake()
+
+    @property
+    def _is_broken_off(self) -> bool:
+        return bool(self.failure) or self.is_interrupted
+
+
+class Rig(Functions):
+    """`write` gets u as soon as all inputs have come. It does not wait for an agent that missed
+    the last step, and is called again when that input comes or its stand-in is due.
+    """
+
+    def __init__(
+        self,
+        plan: PlantPlan,
+        settings: Settings,
+        calls: Calls,
+        standing: Floats,
+        read: Callable[[], Any],
+        write: Callable[[Floats], object],
+        safe: Floats | None,
+    ) -> None:
+        super().__init__(plan, settings, calls, standing)
+        self._read, self._write, self._safe = read, write, safe
+        self._read_at, self._is_reading, self._has_ended = -1, False, False
+        self._agents = frozenset(range(len(plan.agents)))
+        self._u, self._due = standing.copy(), set(self._agents)
+        self._written: Floats | None = None
+        # Behind a slow call only the newest input is worth writing.
+        self._unwritten = deque[Floats](maxlen=1)
+
+    def measure(self, step: int) -> Floats | None:
+        if self._read_at != step and not self._is_reading:
+            self._read_at, self._is_reading = step, True
+            self._calls.submit(lambda: self._call("read", lambda: self._take_reading(step)))
+        return self._deliver(step)
+
+    def _take_reading(self, step: int) -> None:
+        if not self._is_broken_off:
+            y = as_measurement(self._plan.problem, self._read(), "`read` returned")
+            self._newest = step, np.where(np.abs(y) <= LARGEST_READING, y, np.nan)
+        self._is_reading = False
+
+    def overridden(self) -> Mapping[int, Floats]:
+        """The agents do not know that the last run ended at `safe`."""
+        if self.steps or self._safe is None or self._plan.problem.du_max is None:
+            return {}
+        return {agent: self.last_input(agent) for agent in self._agents}
+
+    def take(self, agent: int, u: Floats) -> None:
+        self._u[self._plan.agents[agent].inputs] = u
+        self._due.discard(agent)
+        if not self._due:
+            self._send(self._plan.problem.clipped(self._u, self.standing))
+
+    def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
+        u = self._plan.problem.clipped(u, self.standing)
+        self._send(u)
+        self._u, self._due, self._written = u.copy(), set(self._agents - set(missed)), None
+        return self._close(u)
+
+    def _send(self, u: Floats) -> None:
+        if self._written is None or not np.array_equal(u, self._written):
+            self._written = u.copy()
+            self._unwritten.append(u.copy())
+            self._calls.submit(lambda: self._call("write", self._write_newest))
+
+    def _write_newest(self) -> None:
+        if self._unwritten and not self._is_broken_off:
+            self._write(self._unwritten.pop())
+
+    def end(self) -> None:
+        if self._safe is not None and self._read_at >= 0 and not self._has_ended:
+            self._has_ended, self.standing = True, self._safe
+            self._calls.submit(lambda: self._call("write", self._write_safe))
+
+    def _write_safe(self) -> None:
+        assert self._safe is not None
+        try:
+            self._write(self._safe.copy())
+        except BaseException:
+            self.is_unsafe = True
+            raise
+
+
+class Simulator(Functions):
+    """`step` gets each step's u exactly once, and returns the next y."""
+
+    def __init__(
+        self,
+        plan: PlantPlan,
+        settings: Settings,
+        calls: Calls,
+        standing: Floats,
+        step: Callable[[Floats], Any],
+        y0: Floats,
+    ) -> None:
+        super().__init__(plan, settings, calls, standing)
+        self._step = step
+        self._accept(0, y0)
+
+    def measure(self, step: int) -> Floats | None:
+        return self._deliver(step)
+
+    def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
+        u = self._plan.problem.clipped(u, self.standing)
+        self._calls.submit(lambda: self._call("step", lambda: self._advance(step, u.copy())))
+        return self._close(u)
+
+    def _advance(self, step: int, u: Floats) -> None:
+        if not (self._is_broken_off or self.has_diverged):
+            y = as_measurement(self._plan.problem, self._step(u), "`step` returned")
+            self._accept(step + 1, y)
+
+    def _accept(self, step: int, y: Floats) -> None:
+        if (np.abs(y) > LARGEST_READING).any():
+            self.has_diverged, y = True, np.where(np.abs(y) > LARGEST_READING, np.nan, y)
+        elif self._settings.network.on_late == "wait" and np.isnan(y).any():
+            raise InputError(
+                "A reading is missing, and on_late: wait has nothing to put in its place. "
+                "Choose hold, zero or estimate."
+            )
+        self._newest = step, y
