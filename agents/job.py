@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..broker.mqtt.address import Broker
+from .devices.bridging import Bridging
 from .settings import Settings
 
 NEWS = "news: "
@@ -23,4 +24,5 @@ class Job:
     wait: float
     settings: Settings | None = None
     stays: bool = False
+    bridging: Bridging | None = None
     state_name: str = ""

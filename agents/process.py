@@ -16,6 +16,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..broker.machine import Machine, Outcome
@@ -29,6 +30,7 @@ from ..planner.support.progress import announce
 from ..planner.support.records import from_plain, to_plain
 from .agent import AgentMachine
 from .checkpoint import FileStore
+from .devices.bridging import Bridging
 from .job import NEWS, Job
 from .plant.dynamics import Dynamics
 from .plant.journal import Journal, tail_steps
@@ -83,6 +85,27 @@ def serve_plant(
         session, now = secrets.token_hex(8), time.perf_counter_ns()
         machine = PlantMachine(plan, settings, world, journal, session, now, announce)
         return _serve({"The plant": machine}, broker, run, connect_wait, watch, world)
+
+
+def serve_bridge(
+    plan: PlantPlan,
+    settings: Settings,
+    broker: Broker,
+    run: str,
+    journal_folder: Path,
+    bridging: Bridging,
+    connect_wait: float = CONNECT_WAIT,
+    watch: Watch | None = None,
+) -> Outcome:
+    """The plant, with the devices in place of a simulation."""
+    from .devices.bridge import Bridge
+
+    allow_open_files(4 * plan.problem.inputs)
+    bridge = Bridge(plan, settings.network, bridging, broker)
+    outcome = serve_plant(plan, settings, broker, run, journal_folder, connect_wait, watch, bridge)
+    if doubt := bridge.lines.describe_doubt():
+        return replace(outcome, status="failed", message=f"{outcome.message} {doubt}".strip())
+    return outcome
 
 
 def _serve(
@@ -160,7 +183,10 @@ def _work(job: Job) -> Outcome:
     files, folder = list(map(Path, job.plan_files)), Path(job.folder)
     if job.settings:
         plant = load_part(PlantPlan, files[0])
-        return serve_plant(plant, job.settings, job.broker, job.run, folder, watch=_watch_parent)
+        arguments = plant, job.settings, job.broker, job.run, folder
+        if job.bridging:
+            return serve_bridge(*arguments, job.bridging, watch=_watch_parent)
+        return serve_plant(*arguments, watch=_watch_parent)
     nodes = [load_part(NodePlan, file) for file in files]
     # The plant notices first if the broker is missing; an agent may have come during a restart.
     return serve_agents(

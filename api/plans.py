@@ -5,13 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from ..agents.devices.bridging import DEFAULT_STATE, make_bridging, on_devices, require_broker
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
+from ..broker.mqtt.topics import DEFAULT_RUN
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.edges.budget import choose_edges
 from ..experiments.edges.values import value_edges
 from ..experiments.outlook import Outlook
 from ..experiments.run.folder import RunFolder, Transport
-from ..experiments.run.running import choose_steps
+from ..experiments.run.running import choose_steps, steps_on_devices
 from ..experiments.sources import own_problem, store_plan
 from ..experiments.watch.address import parse_address
 from ..planner import plan as parts
@@ -245,6 +247,9 @@ class Plan:
         processes: int | None = None,
         replay: Place | None = None,
         inject: bool = True,
+        devices: bool = False,
+        dry_run: bool = False,
+        state: Place = DEFAULT_STATE,
         watch: bool | int | str = False,
         check: bool = True,
         progress: Progress | None = None,
@@ -255,8 +260,15 @@ class Plan:
         A run that fails raises RunError, unless `check` is False. One that diverges is a result.
         `replay` simulates the saved run in that folder, with its seed and its misses.
         Without `inject` the network's faults are left out, for real links that have them already.
+        `devices` controls the scenario's devices on that `broker`, by default until Ctrl-C, and
+        keeps their set points in the folder `state`. A `dry_run` of them publishes no command.
         `watch` serves a live page: on a free loopback port if True, or at a port or "HOST:PORT".
         """
+        bridging = None
+        if devices or dry_run:
+            require_broker(broker, transport, replay)
+            steps = steps_on_devices(self._plant.problem, steps)
+            bridging = make_bridging(self._plant, Path(state), DEFAULT_RUN, bool(dry_run))
         check_transport(transport, broker)
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
         count = (
@@ -267,6 +279,8 @@ class Plan:
         restarts = whole("restarts", restarts, 0)
         processes = None if processes is None else whole("processes", processes, 1)
         planned, noise, outlook = self._plan, None, self._outlook
+        if bridging:
+            settings = on_devices(self._plant, settings)
         if transport == "mqtt" and not replay:
             hosts = min(processes or len(self._plant.agents), len(self._plant.agents))
             check_hosted(hosts, "Add --processes N, or use --transport sim.")
@@ -290,6 +304,7 @@ class Plan:
             restarts=restarts,
             noise=noise,
             processes=processes,
+            bridging=bridging,
         )
 
     def control(

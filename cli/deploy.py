@@ -71,15 +71,13 @@ def access(
     run_name: opt.RunName = "default",
 ) -> None:
     """Write a login for each part of a saved plan, and the rules for your own Mosquitto."""
-    from ..broker.mqtt.mosquitto import grant_access, write_private
+    from ..broker.mqtt.mosquitto import grant_access, part_name, write_private
     from ..broker.mqtt.topics import check_run_name
     from ..experiments.sources import open_plant
-    from ..planner.plan import PLANT
 
-    (plan, _), run_name = open_plant(path), check_run_name(run_name)
+    (plan, network), run_name = open_plant(path), check_run_name(run_name)
     require_empty(out, "place for new logins")
     with changing() as changes:
-        for part, login in grant_access(changes, plan, run_name, out).items():
-            name = "plant" if part == PLANT else f"node-{part}"
-            write_private(changes, out / f"{name}.credentials", login + "\n")
+        for part, login in grant_access(changes, plan, run_name, out, network.devices).items():
+            write_private(changes, out / f"{part_name(part)}.credentials", login + "\n")
     print(f"Wrote {out}: `acl` and `passwords` for the broker, and each part's --credentials.")

@@ -134,6 +134,44 @@ class Login(Group):
     ] = None
 
 
+Devices = Annotated[
+    bool,
+    typer.Option(
+        "--devices",
+        help="Control the scenario's devices, by default until stopped.",
+        rich_help_panel="Devices",
+    ),
+]
+DryRun = Annotated[
+    bool,
+    typer.Option(
+        "--dry-run",
+        help="Read the devices and compute, but publish no command.",
+        rich_help_panel="Devices",
+    ),
+]
+BridgeState = Annotated[
+    Path,
+    typer.Option(
+        "--state",
+        metavar="DIR",
+        help="Where set points are kept across a restart.",
+        rich_help_panel="Devices",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Bridge(Group):
+    devices: Devices = False
+    dry_run: DryRun = False
+    state: BridgeState = Path(".zetanet-state")
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.devices or self.dry_run
+
+
 @dataclass(frozen=True)
 class Watching(Group):
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False

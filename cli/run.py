@@ -40,14 +40,21 @@ def run(
     ] = None,
     network: opt.Network,
     inject: opt.Inject = True,
+    bridge: opt.Bridge,
     watching: opt.Watching,
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
-    from ..experiments.run.running import choose_steps, endless_notices
+    from ..agents.devices.bridging import device_notices, for_devices, require_broker
+    from ..experiments.run.running import choose_steps, endless_notices, steps_on_devices
     from .summary import conclude
 
     plan = plan_from(source, planning, network, replay)
+    if bridge.is_wanted:
+        require_broker(broker, transport, replay)
+        given, steps = plan._network, steps_on_devices(plan._plant.problem, steps)
+        plan = plan.with_network(on_late=for_devices(plan._plant, given).on_late)
+        notify(*device_notices(given, bridge.dry_run, inject))
     with showing_progress():
         # In lockstep even a lost packet is waited for.
         notices = plan._remarks if plan._network.is_exact else plan.notices
@@ -65,6 +72,7 @@ def run(
             processes=processes,
             replay=replay,
             inject=inject,
+            **vars(bridge),
             watch=watching.wish,
             check=False,
         )
@@ -84,17 +92,24 @@ def plant(
     joining: opt.Joining,
     network: opt.Network,
     inject: opt.Inject = True,
+    bridge: opt.Bridge,
     watching: opt.Watching,
     as_json: opt.Json = False,
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
+    from ..agents.devices.bridging import device_notices, make_bridging, on_devices
     from ..agents.settings import Settings
     from ..api.request import Request
     from ..api.results import Run
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
     from ..experiments.run.folder import RunFolder
-    from ..experiments.run.running import choose_steps, endless_notices, execute_plant
+    from ..experiments.run.running import (
+        choose_steps,
+        endless_notices,
+        execute_plant,
+        steps_on_devices,
+    )
     from ..experiments.sources import open_plant, own_problem
     from ..experiments.watch.address import parse_address
     from ..experiments.watch.watching import live_page
@@ -107,7 +122,13 @@ def plant(
     problem = plan.problem
     request = Request(Scenario(own_problem(plan), stored)).with_network(**vars(network))
     links = request.network if inject else replace(request.network, links=())
+    steps = steps_on_devices(problem, steps) if bridge.is_wanted else steps
     settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
+    bridging = None
+    if bridge.is_wanted:
+        settings = on_devices(plan, settings)
+        bridging = make_bridging(plan, bridge.state, run_name, bridge.dry_run, resumes=True)
+        notify(*device_notices(links, bridge.dry_run))
     notify(*request.notices, *timing_notices(plan, links), *endless_notices(plan, settings.steps))
     with live_page(parse_address(watching.wish)) as show, showing_progress():
         folder = show(RunFolder.create(out, plan, settings, "mqtt"))
@@ -117,6 +138,7 @@ def plant(
             run_name,
             joining.connect_wait,
             partial(report, "running", total=None if settings.is_endless else settings.steps),
+            bridging=bridging,
         )
     raise typer.Exit(conclude(Run(folder), as_json))
 

@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from ..agents.devices.bridging import Bridging
 from ..agents.job import NEWS, Job
 from ..agents.plant.world import World
 from ..agents.settings import Settings
@@ -125,6 +126,7 @@ class LocalRun:
         processes: int | None = None,
         world: World | None = None,
         state: Path | None = None,
+        bridging: Bridging | None = None,
     ) -> None:
         self._plan, self._settings, self._journal = plan, settings, journal
         self._broker, self._restarts = broker, restarts
@@ -135,7 +137,7 @@ class LocalRun:
         ]
         self._run = secrets.token_hex(8)
         self._children: dict[int, Child] = {}
-        self._world, self._state = world, state
+        self._world, self._state, self._bridging = world, state, bridging
         self._plant: Child | PlantThread | None = None
         self._embedded: EmbeddedBroker | None = None
         self.restarted = Counter[str]()
@@ -190,6 +192,7 @@ class LocalRun:
             wait=self._settings.wait + STOP_TIMEOUT,
             settings=self._settings if is_plant else None,
             stays=self._settings.is_endless,
+            bridging=self._bridging if is_plant else None,
             state_name=self._state.name if self._state else "",
         )
 

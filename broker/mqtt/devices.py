@@ -6,8 +6,9 @@ goodbye. So one says goodbye only after the broker has acknowledged the safe val
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import time
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 
 import aiomqtt
 from paho.mqtt.client import WebsocketConnectionError
@@ -24,6 +25,9 @@ RETRY_INTERVAL = 0.2
 # Less than `zetanet run` gives a plant to stop.
 SAFE_TIMEOUT = 3.0
 GOODBYE_TIMEOUT = 0.5
+
+Take = Callable[[str, bytes, bool], None]
+"""Is given a message's topic and payload, and whether it was a retained one."""
 
 
 class _Line:
@@ -56,11 +60,7 @@ class _Line:
 
 
 class Listener(_Line):
-    """`take` is given each message's topic and payload, and whether it was a retained one."""
-
-    def __init__(
-        self, broker: Broker, topics: Sequence[str], take: Callable[[str, bytes, bool], None]
-    ) -> None:
+    def __init__(self, broker: Broker, topics: Sequence[str], take: Take) -> None:
         super().__init__(broker)
         self._topics, self._take = list(topics), take
 
@@ -80,14 +80,14 @@ class Outlet(_Line):
 
     def __init__(self, broker: Broker, topic: str, safe: bytes) -> None:
         super().__init__(broker, aiomqtt.Will(topic, safe, qos=1))
-        self.topic, self._safe = topic, safe
-        self._newest = safe
+        self._topic, self._safe = topic, safe
+        self._newest: bytes | None = None
         self._is_due = asyncio.Event()
-        self._is_closing = self.is_safe = False
+        self._is_closing = self.is_safe = self.has_connected = False
 
     def send(self, payload: bytes) -> None:
-        """In place of any that has not left yet. Without a connection, it is dropped."""
-        if not (self._is_closing or self.trouble):
+        """In place of any that has not left yet."""
+        if not self._is_closing:
             self._newest = payload
             self._is_due.set()
 
@@ -98,7 +98,10 @@ class Outlet(_Line):
             self._is_due.set()
 
     async def _use(self, client: Client) -> None:
-        self.trouble = ""
+        self.trouble, self.has_connected = "", True
+        if self._newest is not None:
+            # The last connection's will has moved the actuator meanwhile.
+            self._is_due.set()
         # Receiving is how aiomqtt tells of a connection's end.
         tasks = [
             asyncio.create_task(self._keep_sending(client)),
@@ -107,10 +110,8 @@ class Outlet(_Line):
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             if not self.is_safe:
-                # A broker that has died itself has published no will.
-                self._newest = self._safe
-                self._is_due.set()
                 done.pop().result()
+                raise ConnectionLost("the connection was closed")
         finally:
             await end_tasks(tasks)
 
@@ -119,5 +120,66 @@ class Outlet(_Line):
             await self._is_due.wait()
             self._is_due.clear()
             is_last = self._is_closing
-            await client.publish(self.topic, self._newest, qos=1, timeout=KEEPALIVE)
+            await client.publish(self._topic, self._newest, qos=1, timeout=KEEPALIVE)
             self.is_safe = is_last
+
+
+class DeviceLines:
+    """`wills` has the safe payload of each topic that is commanded."""
+
+    def __init__(
+        self, broker: Broker, topics: Sequence[str], take: Take, wills: Mapping[str, bytes]
+    ) -> None:
+        self._listener = Listener(broker, topics, take)
+        self._outlets = {topic: Outlet(broker, topic, safe) for topic, safe in wills.items()}
+        self._give_up_at: float | None = None
+
+    @asynccontextmanager
+    async def connected(self, fail: Callable[[BaseException], object]) -> AsyncIterator[None]:
+        """However the block ends, the safe values are sent. `fail` learns of a line's crash."""
+
+        def check(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                fail(error)
+
+        lines = self._listener, *self._outlets.values()
+        tasks = {line: asyncio.create_task(line.serve()) for line in lines}
+        for task in tasks.values():
+            task.add_done_callback(check)
+        try:
+            yield
+        finally:
+            give_up_at = self.close()
+            if closing := [tasks[one] for one in self._outlets.values() if one.has_connected]:
+                await asyncio.wait(closing, timeout=max(give_up_at - time.monotonic(), 0.1))
+            await end_tasks(tasks.values())
+
+    def send(self, topic: str, payload: bytes) -> None:
+        self._outlets[topic].send(payload)
+
+    def close(self) -> float:
+        """Send the safe values, and return until when to wait for their acknowledgement."""
+        for outlet in self._outlets.values():
+            outlet.close()
+        self._give_up_at = self._give_up_at or time.monotonic() + SAFE_TIMEOUT
+        return self._give_up_at
+
+    def describe_trouble(self) -> str:
+        """The first connection that does not stand, if any."""
+        if self._listener.trouble:
+            return f"the connection for the readings ({self._listener.trouble})"
+        for topic, outlet in self._outlets.items():
+            if outlet.trouble:
+                return f"the connection for {topic} ({outlet.trouble})"
+        return ""
+
+    def describe_doubt(self) -> str:
+        """After the end: the actuators that may not be safe, if any."""
+        topics = [t for t, one in self._outlets.items() if one.has_connected and not one.is_safe]
+        if not topics:
+            return ""
+        named = ", ".join(topics[:6]) + (f" and {len(topics) - 6} more" if topics[6:] else "")
+        return (
+            f"The broker did not acknowledge the safe value for {named} within "
+            f"{SAFE_TIMEOUT:g} s. Check those devices yourself."
+        )

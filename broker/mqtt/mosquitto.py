@@ -5,6 +5,7 @@ import hashlib
 import secrets
 from pathlib import Path
 
+from ...planner.network.devices import Devices
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.support.ownership import Changes, never_ours
 from ..wire import MAX_PACKET
@@ -12,14 +13,23 @@ from .topics import topic
 
 # What Mosquitto's own tool uses. The passwords are random, so more would add nothing.
 HASH_ITERATIONS = 101
+DEVICES = PLANT - 1
+"""In place of a part, for the one login that the devices share."""
+
+
+def part_name(part: int) -> str:
+    return {PLANT: "plant", DEVICES: "devices"}.get(part, f"node-{part}")
 
 
 def username(run: str, part: int) -> str:
-    return f"{run}-plant" if part == PLANT else f"{run}-node-{part}"
+    return f"{run}-{part_name(part)}"
 
 
-def access_rules(plan: PlantPlan, run: str) -> str:
-    """Each part may read the links into it and write the links out of it, and nothing else."""
+def access_rules(plan: PlantPlan, run: str, devices: Devices | None = None) -> str:
+    """Each part may read the links into it and write the links out of it, and nothing else.
+
+    The plant may also hear the sensors and command the actuators. The devices may do the reverse.
+    """
     lines = []
     for part in (PLANT, *range(len(plan.agents))):
         lines.append(f"user {username(run, part)}")
@@ -27,18 +37,32 @@ def access_rules(plan: PlantPlan, run: str) -> str:
             if part in (link.source, link.target):
                 right = "read" if link.target == part else "write"
                 lines.append(f"topic {right} {topic(run, link.source, link.target)}")
+        if devices and part == PLANT:
+            lines += _device_rules(devices, "read", "write")
         lines.append("")
+    if devices:
+        lines += [f"user {username(run, DEVICES)}", *_device_rules(devices, "write", "read"), ""]
     return "\n".join(lines)
 
 
-def grant_access(changes: Changes, plan: PlantPlan, run: str, folder: Path) -> dict[int, str]:
+def _device_rules(devices: Devices, on_readings: str, on_commands: str) -> list[str]:
+    return [
+        *(f"topic {on_readings} {name}" for name in devices.read_topics),
+        *(f"topic {on_commands} {name}" for name in devices.command_topics),
+    ]
+
+
+def grant_access(
+    changes: Changes, plan: PlantPlan, run: str, folder: Path, devices: Devices | None = None
+) -> dict[int, str]:
     """Write the broker's `acl` and `passwords`, and return each part's new USERNAME:PASSWORD."""
-    passwords = {part: secrets.token_urlsafe(24) for part in (PLANT, *range(len(plan.agents)))}
+    parts = PLANT, *range(len(plan.agents)), *([DEVICES] if devices else [])
+    passwords = {part: secrets.token_urlsafe(24) for part in parts}
     hashed = (
         f"{username(run, part)}:{hash_password(password)}\n" for part, password in passwords.items()
     )
     write_private(changes, folder / "passwords", "".join(hashed))
-    write_private(changes, folder / "acl", access_rules(plan, run))
+    write_private(changes, folder / "acl", access_rules(plan, run, devices))
     return {part: f"{username(run, part)}:{password}" for part, password in passwords.items()}
 
 

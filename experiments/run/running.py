@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from ...agents.devices.bridging import Bridging
 from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal, tail_steps
 from ...agents.plant.world import World
@@ -30,6 +32,11 @@ Progress = Callable[[int], object]
 
 def ignore_progress(done: int) -> None:
     pass
+
+
+def steps_on_devices(problem: Problem, steps: Any) -> Any:
+    """Devices are controlled until the run is stopped, unless steps or a horizon end it."""
+    return "forever" if steps is None and not problem.horizon else steps
 
 
 def choose_steps(problem: Problem, steps: int | str | None) -> int:
@@ -60,6 +67,7 @@ def execute(
     may_skip_protocol: bool = True,
     world: World | None = None,
     state: Path | None = None,
+    bridging: Bridging | None = None,
 ) -> Summary:
     """However the run ends, the folder keeps the trace so far. `noise` is for the simulator.
 
@@ -89,7 +97,9 @@ def execute(
             outcome = Outcome("done")
         outcome = _with_failure(outcome, world)
         return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
-    local = LocalRun(plan, settings, folder.journal, broker, restarts, processes, world, state)
+    local = LocalRun(
+        plan, settings, folder.journal, broker, restarts, processes, world, state, bridging
+    )
     try:
         outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
     except RunError as error:
@@ -106,16 +116,18 @@ def execute_plant(
     connect_wait: float,
     progress: Progress = ignore_progress,
     world: World | None = None,
+    bridging: Bridging | None = None,
 ) -> Summary:
     """Only the plant, in this process, for agents that are started elsewhere."""
-    from ...agents.process import serve_plant
+    from ...agents.process import serve_bridge, serve_plant
 
-    settings = folder.record.settings
+    arguments = folder.plant, folder.record.settings, broker, run, folder.journal
     try:
         with repeating(lambda: progress(folder.steps_so_far()), 0.2):
-            outcome = serve_plant(
-                folder.plant, settings, broker, run, folder.journal, connect_wait, world=world
-            )
+            if bridging:
+                outcome = serve_bridge(*arguments, bridging, connect_wait)
+            else:
+                outcome = serve_plant(*arguments, connect_wait, world=world)
     except RunError as error:
         outcome = Outcome("failed", str(error))
     return folder.finish(_with_failure(outcome, world), outcome.seconds)

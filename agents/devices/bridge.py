@@ -1,0 +1,197 @@
+"""The devices as the plant's world."""
+
+import secrets
+import time
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from ...broker.mqtt.address import Broker
+from ...broker.mqtt.devices import DeviceLines
+from ...planner.network.faults import SECOND
+from ...planner.network.network import Network
+from ...planner.plan import PlantPlan
+from ...planner.signals.steering import Steering
+from ...planner.support.arrays import Floats
+from ...planner.support.errors import InputError
+from ..plant.world import NOTHING, World, seen
+from .bridging import Bridging
+from .commands import Commands
+from .memory import Memory, load_memory, save_memory
+from .readings import Readings
+from .setpoints import Setpoints
+from .watchdog import Watchdog
+
+# What is waited for, and what a dry run would send, are each said no more often than this.
+TELLING_INTERVAL = SECOND
+SAVING_INTERVAL = 60 * SECOND
+
+
+class Bridge(World):
+    def __init__(
+        self,
+        plan: PlantPlan,
+        network: Network,
+        bridging: Bridging,
+        broker: Broker,
+        clock: Callable[[], int] = time.perf_counter_ns,
+    ) -> None:
+        devices, period = network.devices, network.period
+        assert devices and period, "`for_devices` has checked"
+        self._plan, self._devices, self._bridging, self._clock = plan, devices, bridging, clock
+        self._news: list[str] = []
+        saved, self._saved_at = load_memory(Path(bridging.memory)), clock()
+        self.steering = Steering(plan) if plan.problem.live else None
+        # Without a process, a dry run leaves nothing in the agents that the real run would take.
+        if bridging.resumes and not bridging.is_dry:
+            self._resume(saved)
+        self._readings = Readings(devices.sensors, period, self._announce)
+        self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
+        self._commands = Commands(devices.actuators)
+        self._watchdog = Watchdog(plan, devices, period)
+        wills = {} if bridging.is_dry else self._commands.safe_payloads()
+        self.lines = DeviceLines(broker, devices.read_topics, self.receive, wills)
+        self._acted = self._commands.safe.copy()
+        self._y = NOTHING
+        self._at_safe: dict[int, str] = {}
+        self._steps, self._has_begun, self._can_save = 0, False, True
+        self._unsaid: dict[str, bytes] = {}
+        self._tell_at, self._told_lack, self._told_trouble = clock() + SECOND // 2, "", False
+
+    def _resume(self, saved: Memory) -> None:
+        self.process, self.elapsed = secrets.token_hex(8), 0
+        if saved.process and saved.plan_id == self._plan.plan_id:
+            with suppress(ValueError):  # the process then begins anew, at the saved set points
+                if self.steering:
+                    self.steering.restore(saved.steering)
+                self.process, self.elapsed = saved.process, saved.elapsed
+
+    @asynccontextmanager
+    async def running(self, wake: Callable[[], object]) -> AsyncIterator[None]:
+        def fail(error: BaseException) -> None:
+            self.failure = f"The bridge has failed: {error!r:.300}."
+            wake()
+
+        async with self.lines.connected(fail):
+            yield
+
+    def receive(self, topic: str, payload: bytes, is_retained: bool) -> None:
+        self._readings.take(topic, payload, is_retained, self._clock())
+        if self._setpoints.take(topic, payload):
+            self._save()
+
+    def waits_for(self) -> str:
+        return self.lines.describe_trouble() or self._readings.describe_unread()
+
+    # A step
+
+    def measure(self, step: int) -> Floats:
+        now, self._has_begun = self._clock(), True
+        y = self._y = self._readings.fresh(now)
+        for entry, value in self._setpoints.changes().items():
+            assert self.steering is not None, "a sensor with a set point makes it live"
+            self.steering.change(entry, value)
+        self._watchdog.note_measurement(y, now)
+        causes = self._watchdog.causes(now)
+        self._report_safety(causes)
+        self._at_safe = causes
+        if step == 0 and self._plan.problem.du_max is not None:
+            # A rate limit counts from where the actuators stand, which nobody knows yet.
+            self._at_safe = dict.fromkeys(range(len(self._plan.agents)), "")
+        for agent in self._at_safe:
+            # At every step, for a device that was away.
+            self._commands.make_safe(self._plan.agents[agent].inputs)
+        self._publish()
+        return y
+
+    def take(self, agent: int, u: Floats) -> None:
+        self._watchdog.note_input(agent, self._clock())
+        whole = self._acted.copy()
+        whole[self._plan.agents[agent].inputs] = u
+        self._move(agent, whole)
+        self._publish()
+
+    def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
+        """An input is known to be missed only now, so its stand-in acts from the next step."""
+        self._acted, self._steps = self._commands.standing.copy(), step + 1
+        for agent in missed:
+            self._move(agent, u)
+        self._publish()
+        if self.process and (step == 0 or self._clock() > self._saved_at + SAVING_INTERVAL):
+            self._save()
+        return seen(self._acted, self._y)
+
+    def _move(self, agent: int, u: Floats) -> None:
+        if agent not in self._at_safe:
+            clipped = self._plan.problem.clipped(u, self._acted)
+            self._commands.move(self._plan.agents[agent].inputs, clipped)
+
+    def _publish(self) -> None:
+        for topic, payload in self._commands.due().items():
+            if self._bridging.is_dry:
+                self._unsaid[topic] = payload
+            else:
+                self.lines.send(topic, payload)
+
+    def overridden(self) -> Mapping[int, Floats]:
+        safe, agents = self._commands.safe, self._plan.agents
+        return {k: safe[agents[k].inputs] for k in self._at_safe if len(agents[k].inputs)}
+
+    def last_input(self, agent: int) -> Floats:
+        return self._commands.standing[self._plan.agents[agent].inputs]
+
+    def end(self) -> None:
+        self.lines.close()
+        if self.process and self._steps:
+            self._save()
+
+    # Remembering and telling
+
+    def _save(self) -> None:
+        """A full disk is no reason to stop heating."""
+        if self._bridging.is_dry:
+            return
+        elapsed = (self.elapsed or 0) + self._steps
+        setpoints = dict(self._setpoints.values)
+        steering = self.steering.save() if self.steering else None
+        memory = Memory(self._plan.plan_id, self.process, elapsed, setpoints, steering)
+        self._saved_at, could_save, self._can_save = self._clock(), self._can_save, True
+        try:
+            save_memory(Path(self._bridging.memory), memory)
+        except (OSError, InputError) as error:
+            self._can_save = False
+            if could_save:
+                self._announce(f"The set points will not survive a restart: {error}")
+
+    def _announce(self, news: str) -> None:
+        self._news.append(news)
+
+    def _report_safety(self, causes: Mapping[int, str]) -> None:
+        before = {agent for agent, cause in self._at_safe.items() if cause}
+        for agent in sorted(before ^ causes.keys()):
+            entries = self._plan.agents[agent].inputs
+            names = ", ".join(self._devices.actuators[k].name for k in entries[:6])
+            if agent in causes:
+                self._announce(f"Set to safe: {names}, since {causes[agent]}.")
+            else:
+                self._announce(f"Under control again: {names}.")
+
+    def news(self) -> list[str]:
+        if self._clock() >= self._tell_at:
+            self._tell_at = self._clock() + TELLING_INTERVAL
+            self._tell_what_goes_on()
+        news, self._news = self._news, []
+        return news
+
+    def _tell_what_goes_on(self) -> None:
+        if self._has_begun:
+            trouble = self.lines.describe_trouble()
+            if trouble and not self._told_trouble:
+                self._announce(f"The bridge has lost {trouble}, and tries again.")
+            self._told_trouble = bool(trouble)
+        elif (lack := self.waits_for()) and lack != self._told_lack:
+            self._told_lack = lack
+            self._announce(f"Waiting for {lack}.")
+        for topic, payload in self._unsaid.items():
+            self._announce(f"Would send {payload.decode()} to {topic}.")
+        self._unsaid.clear()

@@ -1,0 +1,84 @@
+"""Each sensor's newest reading, for as long as it is fresh."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...planner.network.devices import Device, Sensor
+from ...planner.network.faults import nanoseconds
+from ...planner.support.arrays import Floats
+from ..alarms import Alarms
+from .payloads import NoNumber, read_number
+
+MOST_NAMED = 6
+
+
+def read_within_range(device: Device, payload: bytes, field: tuple[str, ...]) -> float | None:
+    """As `read_number`. A value outside the range is no number either."""
+    value = read_number(payload, field)
+    if value is not None and device.clipped(value) != value:
+        low, high = device.range
+        raise NoNumber(f"{value:.10g}, outside its range of {low:g} to {high:g}")
+    return value
+
+
+class Readings:
+    def __init__(
+        self, sensors: Sequence[Sensor], period: float, announce: Callable[[str], object]
+    ) -> None:
+        self._sensors, self._period = sensors, period
+        self._on_topic: dict[str, list[Sensor]] = {}
+        for sensor in sensors:
+            self._on_topic.setdefault(sensor.channel.topic, []).append(sensor)
+        self._values, self._fresh_until = np.full(len(sensors), np.nan), [0] * len(sensors)
+        # The sensors that have had no reading yet, each with what has come instead.
+        self._unread = dict.fromkeys(range(len(sensors)), "")
+        self._alarms = Alarms(lambda entry: f"The reading of {sensors[entry].name}", announce)
+
+    def take(self, topic: str, payload: bytes, is_retained: bool, now: int) -> None:
+        for sensor in self._on_topic.get(topic, ()):
+            if is_retained:
+                self._note_instead(sensor, "only a retained message, whose age is unknown")
+            else:
+                self._read(sensor, payload, now)
+
+    def _read(self, sensor: Sensor, payload: bytes, now: int) -> None:
+        entry = sensor.entry
+        try:
+            value = read_within_range(sensor, payload, sensor.channel.field)
+        except NoNumber as said:
+            self._values[entry] = np.nan
+            self._note_instead(sensor, str(said))
+            if entry not in self._unread:
+                self._alarms.note_flaw(entry, f"is {said}", False, now)
+            return
+        if value is None:
+            self._note_instead(sensor, "a message without that field")
+            return
+        self._values[entry] = sensor.to_model(value)
+        self._fresh_until[entry] = now + nanoseconds(sensor.fresh_for(self._period))
+        self._unread.pop(entry, None)
+        self._alarms.note_sound(entry)
+
+    def _note_instead(self, sensor: Sensor, what: str) -> None:
+        if sensor.entry in self._unread:
+            self._unread[sensor.entry] = f"; it got {what}"
+
+    def fresh(self, now: int) -> Floats:
+        """y, with NaN where there is no fresh reading."""
+        for sensor, until in zip(self._sensors, self._fresh_until, strict=True):
+            if now > until:
+                self._values[sensor.entry] = np.nan
+                flaw = f"is older than its max_age of {sensor.fresh_for(self._period):g} s"
+                self._alarms.note_flaw(sensor.entry, flaw, False, now)
+        return self._values.copy()
+
+    def describe_unread(self) -> str:
+        """Empty once each sensor has had a reading."""
+        named = [
+            f"{self._sensors[entry].name} ({self._sensors[entry].channel}{instead})"
+            for entry, instead in list(self._unread.items())[:MOST_NAMED]
+        ]
+        if (others := len(self._unread) - len(named)) > 0:
+            named.append(f"{others} more")
+        return f"a first reading of {', '.join(named)}" if named else ""
