@@ -280,7 +280,7 @@ class Plan:
         processes = None if processes is None else whole("processes", processes, 1)
         planned, noise, outlook = self._plan, None, self._outlook
         if bridging:
-            settings = on_devices(self._plant, settings)
+            settings = on_devices(self._plant, settings, bridging)
         if transport == "mqtt" and not replay:
             hosts = min(processes or len(self._plant.agents), len(self._plant.agents))
             check_hosted(hosts, "Add --processes N, or use --transport sim.")

@@ -1,16 +1,20 @@
 """`zetanet compose` and `zetanet access`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, require_empty
 from . import options as opt
 from .groups import with_groups
 from .output import notify
 from .planning import plan_from
 from .progress import showing_progress
+
+if TYPE_CHECKING:
+    from ..deploy.outside import OutsideBroker
 
 
 @with_groups
@@ -27,18 +31,25 @@ def compose(
     timeout: opt.Timeout = 30.0,
     network: opt.Network,
     inject: opt.Inject = True,
+    broker: opt.OptionalBroker = None,
+    login: opt.Login,
+    run_name: opt.RunName = "default",
+    devices: opt.Devices = False,
+    dry_run: opt.DryRun = False,
     watching: opt.Watching,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
+    from ..agents.devices.bridging import device_notices, for_devices, require_broker
     from ..deploy.compose import PLAN_FOLDER, check_folder, write_deployment
     from ..deploy.local import check_hosted
-    from ..experiments.run.running import choose_steps
+    from ..experiments.run.running import choose_steps, steps_on_devices
     from ..experiments.sources import store_plan
     from ..experiments.watch.address import parse_address, published
     from ..planner.model.problem import slug
 
     page = parse_address(watching.wish)
     page = page and published(page)
+    outside = _outside_broker(broker, login, run_name)
     planned = plan_from(source, planning, network)
     with showing_progress():
         plan, given = planned._plan, planned._network
@@ -48,8 +59,14 @@ def compose(
     out = out or Path(f"{slug(problem.name)}-compose")
     is_changed = planning.radius or planning.tune or network != opt.Network()
     bundled = None if is_changed or Path(source).exists() else source
+    bridging = []
+    if devices or dry_run:
+        require_broker(broker)
+        for_devices(plan.plant, given)
+        steps, bridging = steps_on_devices(problem, steps), ["--devices", *["--dry-run"] * dry_run]
+        notices = [*notices, *device_notices(given, dry_run, inject)]
     chosen = choose_steps(problem, steps)
-    options = [f"--steps={steps or chosen}", f"--seed={seed}", f"--timeout={timeout}"]
+    options = [f"--steps={steps or chosen}", f"--seed={seed}", f"--timeout={timeout}", *bridging]
     if not inject:
         options.append("--no-inject")
     check_folder(out)
@@ -58,11 +75,26 @@ def compose(
             store_plan(changes, plan, given, out / PLAN_FOLDER)
             # The setup container is another user.
             changes.let_others_read()
-        write_deployment(changes, out, plan.plant, bundled, options, page and str(page))
+        write_deployment(changes, out, plan.plant, bundled, options, page and str(page), outside)
     notify(*notices)
     print(f"Wrote {out}. There, run `docker compose up --build` or `docker-compose up --build`.")
     if page:
         print(f"The live page will be at http://{page}/")
+
+
+def _outside_broker(url: str | None, login: opt.Login, run_name: str) -> "OutsideBroker | None":
+    from ..broker.mqtt.address import parse_broker
+    from ..broker.mqtt.topics import DEFAULT_RUN, check_run_name
+    from ..deploy.outside import OutsideBroker
+
+    if url is None:
+        if login != opt.Login() or run_name != DEFAULT_RUN:
+            raise InputError("A login and --run are for a broker of your own. Add --broker.")
+        return None
+    parse_broker(url, **vars(login))
+    given = vars(login).items()
+    files = {name.replace("_", "-"): path for name, path in given if isinstance(path, Path)}
+    return OutsideBroker(url, check_run_name(run_name), files, login.alpn)
 
 
 def access(

@@ -126,8 +126,8 @@ def plant(
     settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
     bridging = None
     if bridge.is_wanted:
-        settings = on_devices(plan, settings)
         bridging = make_bridging(plan, bridge.state, run_name, bridge.dry_run, resumes=True)
+        settings = on_devices(plan, settings, bridging)
         notify(*device_notices(links, bridge.dry_run))
     notify(*request.notices, *timing_notices(plan, links), *endless_notices(plan, settings.steps))
     with live_page(parse_address(watching.wish)) as show, showing_progress():

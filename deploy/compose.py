@@ -12,6 +12,7 @@ from ruamel.yaml import YAML
 
 from ..planner.plan import PlantPlan
 from ..planner.support.ownership import Changes, is_sealed, require_empty, require_ours, sealed
+from .outside import OutsideBroker
 from .wheel import write_wheel
 
 COMPOSE_FILE = "docker-compose.yml"
@@ -22,7 +23,7 @@ HEADER = "# Written by `zetanet compose`. Start it with `docker-compose up`.\n"
 _SERVICE = ["python", "-m", "zetanet.cli.services"]
 # Browsers take any such name for loopback, so the address that the plant prints holds on the host.
 _PAGE_HOST = "plant.localhost"
-_CONNECT = ["--broker=mqtt://broker:1883", "--credentials=/part/credentials", "--connect-wait=60s"]
+_OWN_BROKER = ["--broker=mqtt://broker:1883", "--credentials=/part/credentials"]
 
 
 def write_deployment(
@@ -32,6 +33,7 @@ def write_deployment(
     bundled: str | None,
     options: Sequence[str],
     page: str | None = None,
+    outside: OutsideBroker | None = None,
 ) -> None:
     """`options` are the plant's. A scenario that is not bundled needs a plan in `PLAN_FOLDER`.
 
@@ -49,7 +51,8 @@ def write_deployment(
     if not is_checkout:
         write_wheel(changes, folder)
     changes.make_folder(folder / "runs")
-    body = compose_file(plan, bundled, options, DOCKERFILE if is_checkout else "Dockerfile", page)
+    dockerfile = DOCKERFILE if is_checkout else "Dockerfile"
+    body = compose_file(plan, bundled, options, dockerfile, page, outside)
     changes.write(folder / COMPOSE_FILE, _is_unedited, sealed(HEADER, body).encode())
 
 
@@ -72,6 +75,7 @@ def compose_file(
     plant_options: Sequence[str],
     dockerfile: str,
     page: str | None = None,
+    outside: OutsideBroker | None = None,
 ) -> str:
     yaml = YAML()
     yaml.width = 100
@@ -100,6 +104,7 @@ def compose_file(
 
     nodes = [f"node-{index}" for index in range(len(plan.agents))]
     staying = ["--stay"] if "--steps=forever" in plant_options else []
+    connect = [*(outside.options if outside else _OWN_BROKER), "--connect-wait=60s"]
     parts = ["broker", "plant", *nodes]
     services = {
         "setup": service(
@@ -117,13 +122,13 @@ def compose_file(
             [*_SERVICE, "broker"], ["broker:/part:ro", "status:/status:ro"], restart="on-failure:5"
         ),
         "plant": part(
-            [*_SERVICE, "plant", "/part", *_CONNECT, *plant_options],
+            [*_SERVICE, "plant", "/part", *connect, *plant_options],
             ["plant:/part:ro", "status:/status", "./runs:/runs"],
         ),
     }
     for name, agent in zip(nodes, plan.agents, strict=True):
         services[name] = part(
-            [*_SERVICE, "agent", "/part/node.npz", "--state=/part/state", *_CONNECT, *staying],
+            [*_SERVICE, "agent", "/part/node.npz", "--state=/part/state", *connect, *staying],
             [f"{name}:/part"],
             restart="on-failure:5",
             # The prefix keeps YAML 1.1 from reading a name such as `no` as anything but text.
@@ -135,6 +140,10 @@ def compose_file(
         "networks": {"default": {"internal": True}},
         "volumes": {name: {} for name in ("status", *parts)},
     }
+    if "--devices" in plant_options:
+        _keep_set_points(services["plant"], restarts=bool(staying))
+    if outside:
+        outside.take_over(document)
     if page:
         _publish_page(document, page)
     text = io.StringIO()
@@ -142,9 +151,19 @@ def compose_file(
     return text.getvalue().replace("'<<': *service", "<<: *service")
 
 
+def _keep_set_points(plant: Any, restarts: bool) -> None:
+    plant["command"].append("--state=/part/state")
+    plant["volumes"][0] = "plant:/part"
+    if restarts:
+        plant["restart"] = "on-failure:5"
+
+
 def _publish_page(document: dict[str, Any], page: str) -> None:
     """On a network of its own: an internal one publishes no port, and no agent may see the page."""
     plant, port = document["services"]["plant"], page.rpartition(":")[2]
+    if plant.get("network_mode") == "host":
+        plant["command"].append(f"--watch-at={page}")
+        return
     plant["command"].append(f"--watch-at={_PAGE_HOST}:{port}")
     plant["ports"] = [f"{page}:{port}"]
     plant["networks"] = {"default": {}, "page": {"aliases": [_PAGE_HOST]}}

@@ -1,6 +1,5 @@
 """The devices as the plant's world."""
 
-import secrets
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import asynccontextmanager, suppress
@@ -42,9 +41,11 @@ class Bridge(World):
         self._news: list[str] = []
         saved, self._saved_at = load_memory(Path(bridging.memory)), clock()
         self.steering = Steering(plan) if plan.problem.live else None
-        # Without a process, a dry run leaves nothing in the agents that the real run would take.
-        if bridging.resumes and not bridging.is_dry:
-            self._resume(saved)
+        if bridging.process:
+            self.process, self.elapsed = bridging.process, bridging.elapsed
+        if self.steering and bridging.elapsed:
+            with suppress(ValueError):  # the saved set points then act as new ones
+                self.steering.restore(saved.steering)
         self._readings = Readings(devices.sensors, period, self._announce)
         self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
         self._commands = Commands(devices.actuators)
@@ -57,14 +58,6 @@ class Bridge(World):
         self._steps, self._has_begun, self._can_save = 0, False, True
         self._unsaid: dict[str, bytes] = {}
         self._tell_at, self._told_lack, self._told_trouble = clock() + SECOND // 2, "", False
-
-    def _resume(self, saved: Memory) -> None:
-        self.process, self.elapsed = secrets.token_hex(8), 0
-        if saved.process and saved.plan_id == self._plan.plan_id:
-            with suppress(ValueError):  # the process then begins anew, at the saved set points
-                if self.steering:
-                    self.steering.restore(saved.steering)
-                self.process, self.elapsed = saved.process, saved.elapsed
 
     @asynccontextmanager
     async def running(self, wake: Callable[[], object]) -> AsyncIterator[None]:

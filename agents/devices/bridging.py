@@ -1,10 +1,12 @@
 """What a run on devices needs besides its plan, and what is refused before anything is sent."""
 
 import math
+import secrets
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...planner.model.problem import slug
+from ...planner.model.problem import Problem, slug
+from ...planner.network.devices import Devices
 from ...planner.network.network import Network
 from ...planner.plan import PlantPlan
 from ...planner.support.errors import InputError
@@ -16,20 +18,27 @@ DEFAULT_STATE = Path(".zetanet-state")
 
 @dataclass(frozen=True)
 class Bridging:
-    """`memory` is the bridge's file. It `resumes` where the agents can outlive it."""
+    """`memory` is the bridge's file. `process` and `elapsed` are as in `World`."""
 
     memory: str
     is_dry: bool = False
-    resumes: bool = False
+    process: str = ""
+    elapsed: int = 0
 
 
 def make_bridging(
     plan: PlantPlan, state: Path, run: str, is_dry: bool, resumes: bool = False
 ) -> Bridging:
+    """One that `resumes` goes on where the last one stopped, for agents that have outlived it."""
     path = (state / f"{run}-{slug(plan.problem.name)}-devices.json").absolute()
-    load_memory(path)
-    # Gains for a finite horizon begin again with each run.
-    return Bridging(str(path), is_dry, resumes and plan.problem.horizon is None)
+    saved = load_memory(path)
+    # Without a process, a dry run leaves nothing in the agents that the real run would take.
+    # And gains for a finite horizon begin again with each run.
+    if is_dry or plan.problem.horizon or not resumes:
+        return Bridging(str(path), is_dry)
+    if saved.process and saved.plan_id == plan.plan_id:
+        return Bridging(str(path), process=saved.process, elapsed=saved.elapsed)
+    return Bridging(str(path), process=secrets.token_hex(8))
 
 
 def require_broker(broker: object, transport: str = "mqtt", replay: object = None) -> None:
@@ -51,6 +60,8 @@ def for_devices(plan: PlantPlan, network: Network) -> Network:
             f"{plan.problem.name} has no `devices`. Add that key to the scenario, with a topic for "
             "each measured entry and each input. A saved plan keeps them in its network.json."
         )
+    if not _fit(network.devices, plan.problem):
+        raise InputError("The devices in network.json are another plan's. Save the plan again.")
     if period is None:
         example = f"{sampled:g}s" if sampled else "10s"
         raise InputError(
@@ -64,13 +75,24 @@ def for_devices(plan: PlantPlan, network: Network) -> Network:
     return replace(network, on_late="hold") if network.on_late == "wait" else network
 
 
-def on_devices(plan: PlantPlan, settings: Settings) -> Settings:
+def _fit(devices: Devices, problem: Problem) -> bool:
+    steered = [sensor.entry for sensor in devices.sensors if sensor.setpoint]
+    return (
+        [sensor.entry for sensor in devices.sensors] == list(range(problem.outputs))
+        and [actuator.entry for actuator in devices.actuators] == list(range(problem.inputs))
+        and steered == (problem.live.entries.tolist() if problem.live else [])
+    )
+
+
+def on_devices(plan: PlantPlan, settings: Settings, bridging: Bridging) -> Settings:
     """The start may take as much longer as the slowest sensor needs to report."""
     network = for_devices(plan, settings.network)
     assert network.devices and network.period
     ages = (sensor.fresh_for(network.period) for sensor in network.devices.sensors)
     wait = settings.wait + max(ages, default=0.0)
-    return replace(settings, network=network, wait=wait, has_true_state=False)
+    return replace(
+        settings, network=network, wait=wait, has_true_state=False, elapsed=bridging.elapsed
+    )
 
 
 def device_notices(network: Network, is_dry: bool = False, injects: bool = True) -> list[str]:
@@ -79,7 +101,7 @@ def device_notices(network: Network, is_dry: bool = False, injects: bool = True)
         notices.append("Devices wait for nobody, so this run has on_late: hold in place of wait.")
     if injects and any(not link.fault.is_perfect for link in network.links):
         notices.append(
-            "The network's faults are added to the real ones. --no-inject leaves them out."
+            "The network's faults come on top of the real ones, unless you add --no-inject."
         )
     if is_dry:
         notices.append("This is a dry run. No command is published, not even a safe value.")
