@@ -17,16 +17,16 @@ temperatures = {"hall": 15.0, "study": 15.0}
 valves = {"hall": 0.0, "study": 0.0}
 
 
-def subscribe(client, *_):
+def subscribe(client: mqtt.Client, *_: object) -> None:
     client.subscribe([("home/hall/set", 1), ("home/study/valve/command", 1)])
 
 
-def obey(client, userdata, message):
+def obey(client: mqtt.Client, userdata: object, message: mqtt.MQTTMessage) -> None:
     room, command = message.topic.split("/")[1], json.loads(message.payload)
     valves[room] = command["valve"] if room == "hall" else command
 
 
-def report(client, tick):
+def report(client: mqtt.Client, tick: int) -> None:
     hall = 655.35 if tick == 100 else round(temperatures["hall"], 2)
     hall = json.dumps({"battery": 97, "state": {"temperature": hall}})
     study = f"{temperatures['study']:.2f}"
@@ -34,7 +34,7 @@ def report(client, tick):
     client.publish("home/study/temperature/state", "unavailable" if tick % 90 > 86 else study)
 
 
-def warm(seconds):
+def warm(seconds: float) -> None:
     """Each room loses heat to the outside and to the other. An open valve is 100."""
     hall, study = temperatures["hall"], temperatures["study"]
     for room, own, other in (("hall", hall, study), ("study", study, hall)):
@@ -42,10 +42,10 @@ def warm(seconds):
         temperatures[room] += seconds * rate
 
 
-def main(url):
+def main(url: str) -> None:
     broker, client = urlsplit(url), mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
     client.on_connect, client.on_message = subscribe, obey
-    client.connect(broker.hostname, broker.port or 1883)
+    client.connect(broker.hostname or "localhost", broker.port or 1883)
     client.loop_start()
     for tick in count():
         report(client, tick)

@@ -1,0 +1,136 @@
+"""The bridge without a broker, on a clock that the test moves."""
+
+import json
+
+import numpy as np
+import pytest
+from support.rooms import rooms
+
+import zetanet as zn
+from zetanet.agents.devices.bridge import Bridge
+from zetanet.agents.devices.bridging import make_bridging
+from zetanet.broker.mqtt.address import Broker
+
+HALL, STUDY = "home/hall", "home/study/temperature/state"
+HALL_VALVE, STUDY_VALVE = "home/hall/set", "home/study/valve/command"
+
+
+class Bench:
+    def __init__(self, folder, is_dry=False, **changes):
+        (folder / "rooms.json").write_text(json.dumps(rooms(**changes)))
+        plan, self.now, self.steps, self.sent = zn.plan(folder / "rooms.json"), 0, 0, {}
+        bridging = make_bridging(plan._plant, folder / "state", "run", is_dry, resumes=True)
+        unused = Broker("127.0.0.1", 0)
+        self.bridge = Bridge(plan._plant, plan._network, bridging, unused, lambda: self.now)
+        self.bridge.lines.send = self.sent.__setitem__
+
+    def say(self, topic, value, is_retained=False):
+        value = {"state": {"temperature": value}} if topic == HALL else value
+        self.bridge.receive(topic, json.dumps(value).encode(), is_retained)
+
+    def step(self, hall=20, study=18, inputs=(0.5, 0.25)):
+        """None is silence. Returns u and y, as the journal gets them."""
+        for topic, value in ((HALL, hall), (STUDY, study)):
+            if value is not None:
+                self.say(topic, value)
+        self.bridge.measure(self.steps)
+        self.bridge.steering.advance(self.steps)
+        for agent, u in enumerate(inputs):
+            if u is not None:
+                self.bridge.take(agent, np.array([u]))
+        self.now += 101 * 10**6
+        missed = [agent for agent, u in enumerate(inputs) if u is None]
+        stand_ins = np.array([0.75 if u is None else u for u in inputs])
+        u, _, _, y = self.bridge.apply(self.steps, stand_ins, missed)
+        self.steps += 1
+        return u.tolist(), np.nan_to_num(y, nan=-1).tolist()
+
+    @property
+    def news(self):
+        return " ".join(self.bridge.news())
+
+
+def test_a_reading_counts_until_it_is_old_or_a_bad_one_follows(tmp_path):
+    bench = Bench(tmp_path, study_temp={"scale": 2, "max_age": "1s"})
+    assert bench.step()[1] == [10, 4]
+    bench.bridge.receive(HALL, b'{"battery": 3}', False)
+    assert bench.step(None, None)[1] == [10, 4]
+    bench.say(HALL, 30, is_retained=True)
+    assert bench.step(None, None)[1] == [-1, 4]
+    assert bench.step(21, 655.35)[1] == [11, -1]
+    assert bench.step("unavailable", 12)[1] == [-1, 1]
+    assert "study.temp is 655.35, outside its range of 0 to 40. It counts as missed" in bench.news
+
+
+def test_commands_stay_in_range_and_the_journal_has_what_was_sent(tmp_path):
+    valve = {"range": [0.5, 99.6], "decimals": 0}
+    bench = Bench(tmp_path, study_valve=valve, hall_valve={"scale": -100, "offset": 100})
+    assert bench.step(inputs=(0.2, 0.123))[0] == [0.2, 0.12]
+    assert bench.sent == {HALL_VALVE: b'{"valve":80}', STUDY_VALVE: b"12"}
+    bench.step(inputs=(np.nan, 7))
+    assert bench.sent == {HALL_VALVE: b'{"valve":5}', STUDY_VALVE: b"99"}
+
+
+def test_inputs_on_one_topic_share_a_message_and_a_will(tmp_path):
+    bench = Bench(tmp_path, study_valve={"topic": HALL_VALVE, "field": "next.valve", "safe": 0})
+    bench.step()
+    assert bench.sent == {HALL_VALVE: b'{"valve":50,"next":{"valve":25}}'}
+    assert bench.bridge._commands.safe_payloads() == {HALL_VALVE: b'{"valve":5,"next":{"valve":0}}'}
+
+
+@pytest.mark.parametrize(
+    ("trouble", "cause", "before"),
+    [
+        ({"study": "unavailable"}, "the reading of study.temp", b"25"),
+        ({"inputs": (0.5, None)}, "the agent study", b"75"),
+    ],
+)
+def test_an_actuator_is_safe_while_its_loop_is_missing(tmp_path, trouble, cause, before):
+    bench = Bench(tmp_path)
+    bench.step()
+    for _ in range(19):
+        bench.step(**trouble)
+    assert bench.sent[STUDY_VALVE] == before and not bench.bridge.overridden()
+    for _ in range(2):
+        u, _ = bench.step(**trouble)
+    assert bench.sent == {HALL_VALVE: b'{"valve":50}', STUDY_VALVE: b"5"} and u == [0.5, 0.05]
+    assert list(bench.bridge.overridden()) == [1]
+    assert f"study.valve, since {cause} has been missing for 2 s" in bench.news
+    bench.step(), bench.step()
+    assert bench.sent[STUDY_VALVE] == b"25" and "Under control again: study.valve" in bench.news
+
+
+def test_under_a_rate_limit_a_run_moves_on_from_safe(tmp_path):
+    bench = Bench(tmp_path, du_max=0.1)
+    moves = [bench.step(inputs=(1, 1))[0][0] for _ in range(3)]
+    assert moves == pytest.approx([0.05, 0.15, 0.25])
+
+
+def test_set_points_survive_a_restart_and_a_new_plan_but_not_a_dry_run(tmp_path):
+    first = Bench(tmp_path)
+    for value in (22, 22, 41, 41, "warm"):
+        first.say("home/hall/target", value)
+    news = first.news
+    assert news.count("is now 22") == 1 and news.count("is ignored") == 2
+    first.step(), first.step()
+    first.bridge.end()
+
+    dry = Bench(tmp_path, is_dry=True)
+    dry.say("home/hall/target", 30)
+    dry.step()
+    dry.bridge.end()
+    assert not dry.sent and not dry.bridge.process
+
+    again = Bench(tmp_path).bridge
+    assert (again.process, again.elapsed) == (first.bridge.process, 2)
+    assert again.steering.save() == first.bridge.steering.save()
+    changed = Bench(tmp_path, R=5)
+    changed.step()
+    assert changed.bridge.process != again.process and changed.bridge.steering.values[0] == 12
+
+
+def test_a_file_of_the_users_is_not_taken_for_the_state(tmp_path):
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state" / "run-rooms-devices.json").write_text("mine")
+    with pytest.raises(zn.InputError, match="is in the way"):
+        Bench(tmp_path)
