@@ -45,8 +45,6 @@ if TYPE_CHECKING:
     from ..experiments.verify.checklist import Check
     from .comparison import Comparison
 
-DEFAULT_STATE = ".zetanet-state"
-
 
 class Plan:
     """The controller of a problem, and the network to run it on. `plan` makes one.

@@ -23,7 +23,7 @@ from .watchdog import Watchdog
 
 # What is waited for, and what a dry run would send, are each said no more often than this.
 TELLING_INTERVAL = SECOND
-SAVING_INTERVAL = 60 * SECOND
+SAVING_INTERVAL = 10 * SECOND
 
 
 class Bridge(World):

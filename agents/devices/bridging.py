@@ -13,7 +13,7 @@ from ...planner.support.errors import InputError
 from ..settings import Settings
 from .memory import load_memory
 
-DEFAULT_STATE = Path(".zetanet-state")
+DEFAULT_STATE = ".zetanet-state"
 
 
 @dataclass(frozen=True)

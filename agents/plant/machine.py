@@ -184,7 +184,8 @@ class PlantMachine:
             self._begin_step(now)
         elif now >= self._give_up_at and not absent:
             waited = f"The plant waited {self._settings.wait:g} s for {lacking}."
-            self._end("failed", f"{waited} Check what should send it, or raise --wait.", now)
+            advice = "Check what should send it, or raise --wait (for `run`, --timeout)."
+            self._end("failed", f"{waited} {advice}", now)
         elif now >= self._give_up_at:
             names = ", ".join(map(self._plan.name_of, absent))
             message = (

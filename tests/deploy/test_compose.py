@@ -11,9 +11,11 @@ from contextlib import contextmanager
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
+from support.brokers import listening
 from support.cases import ROOT, assert_same_trace, plan_of, problem_of, scalar_nodes, simulate
 from support.host import find_program
 from support.processes import wait_for_steps, wait_until
+from support.rooms import rooms
 from support.standin import base_image, output
 
 from zetanet import open_run, plan
@@ -240,3 +242,29 @@ def test_the_platoon_runs_under_compose_and_the_plants_status_can_be_had(zetanet
         file = deployment.folder / "docker-compose.yml"
         file.write_text(file.read_text().replace("--steps=100", "--steps=0"))
         assert status_of_plant() == 2
+
+
+@pytest.mark.long
+def test_containers_control_devices_on_the_hosts_broker(zetanet, base, mosquitto):
+    broker = mosquitto()
+    options = "--out", "out", "--devices", "--broker", broker.url
+    zetanet("compose", zetanet.save(rooms()), *options)
+    with (
+        deployed(zetanet.folder / "out", base) as deployment,
+        listening(broker.address, "home/study/valve/command") as room,
+    ):
+        deployment.finish(deployment.start("up", "--detach"))
+
+        def report():
+            room.publish("home/hall", '{"state": {"temperature": 17}}')
+            room.publish("home/study/temperature/state", "17")
+            return len(room.heard) > 5
+
+        wait_until(report, "commands")
+        room.publish("home/study/target", "19")
+        plant = deployment.inspect()["plant"]["Id"]
+        read = "docker", "exec", plant, "cat", "/part/state/default-rooms-devices.json"
+        wait_until(lambda: report() and '"study.temp": 19' in output(*read), "the set point")
+        deployment.finish(deployment.start("stop", "plant"))
+        wait_until(lambda: room.heard[-1].payload == b"5", "the safe value")
+        assert deployment.inspect()["plant"]["State"]["ExitCode"] == 0
