@@ -11,6 +11,7 @@ from itertools import count
 from urllib.parse import urlsplit
 
 import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
 
 TICK, OUTSIDE = 0.05, 10.0
 temperatures = {"hall": 15.0, "study": 15.0}
@@ -43,7 +44,7 @@ def warm(seconds: float) -> None:
 
 
 def main(url: str) -> None:
-    broker, client = urlsplit(url), mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    broker, client = urlsplit(url), mqtt.Client(CallbackAPIVersion.VERSION2)
     client.on_connect, client.on_message = subscribe, obey
     client.connect(broker.hostname or "localhost", broker.port or 1883)
     client.loop_start()

@@ -203,9 +203,9 @@ def _devices(devices: Devices | None) -> dict[str, Any] | None:
 
 def _device(device: Device) -> dict[str, Any]:
     keys = {key: value for key, value in vars(device).items() if key not in ("name", "entry")}
-    keys = _channel(keys.pop("channel")) | keys | {"range": list(device.range) or None}
     if keys.get("setpoint"):
         keys["setpoint"] = _channel(keys["setpoint"])
+    keys = _channel(keys.pop("channel")) | keys | {"range": list(device.range) or None}
     return {key: value for key, value in keys.items() if value is not None}
 
 
