@@ -4,10 +4,12 @@ import logging
 import re
 import shutil
 import sys
+import tempfile
 import time
 from typing import Any
 
 import psutil
+from plants import written
 from selenium import webdriver
 from timing import medians
 
@@ -53,8 +55,9 @@ def cpu_seconds(processes: list[psutil.Process]) -> float:
     return sum(sum(process.cpu_times()[:2]) for process in processes if process.is_running())
 
 
-def compare(browser: webdriver.Chrome, nodes: int, **options: Any) -> float:
-    plan = zetanet.plan(masses("chain", nodes), realization="compact")
+def compare(browser: webdriver.Chrome, nodes: int, **options: Any) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        plan = zetanet.plan(written(folder, masses("chain", nodes)), realization="compact")
     steps = round(SECONDS * plan.run(200, **options).summary()["steps_per_second"])
     visitor, loads = Visitor(browser), []
 
@@ -78,7 +81,6 @@ def compare(browser: webdriver.Chrome, nodes: int, **options: Any) -> float:
         f"server {1000 * server / seconds:.0f} ms, browser {1000 * drawing / seconds:.0f} ms",
         flush=True,
     )
-    return fall
 
 
 if __name__ == "__main__":

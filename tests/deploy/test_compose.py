@@ -120,7 +120,9 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
     data = scalar_nodes(8, [(k, (k + 1) % 8, k % 3) for k in range(8)], name="$odd ring")
     for k, name in enumerate(names):
         data["nodes"][k]["name"] = data["edges"][k]["from"] = data["edges"][k - 1]["to"] = name
-    zetanet("compose", zetanet.save(data), "--out", "out", "--steps", 800, "--period", "10ms")
+    port = free_port()
+    options = "--steps", 800, "--period", "10ms", "--watch-at", port
+    zetanet("compose", zetanet.save(data), "--out", "out", *options)
     with deployed(zetanet.folder / "out", base) as deployment:
         up = deployment.start("up")
         (run,) = wait_until(lambda: up.poll() is not None or deployment.runs(), "a run", 600)
@@ -132,11 +134,19 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
         )
 
         assert [found[f"node-{k}"]["Config"]["Labels"]["zetanet.node"] for k in range(8)] == names
-        assert not any(one["HostConfig"]["PortBindings"] for one in found.values())
+        ports = {name: one["HostConfig"]["PortBindings"] for name, one in found.items()}
+        assert ports.pop("plant") == {
+            f"{port}/tcp": [{"HostIp": "127.0.0.1", "HostPort": str(port)}]
+        }
+        assert not any(ports.values())
         assert [mount["Destination"] for mount in found["node-3"]["Mounts"]] == ["/part"]
         # Look around while the cut holds the run still.
         output("docker", "network", "disconnect", network, ids["node-5"])
         cut_at = time.monotonic()
+        with build_opener(ProxyHandler({})).open(
+            f"http://127.0.0.1:{port}/state", None, 30
+        ) as page:
+            assert json.load(page)["name"] == "$odd ring"
         seen = output(
             "docker", "exec", ids["node-3"], "find", "/part", "/parts", "-maxdepth", 1, "-type", "f"
         )
@@ -162,25 +172,6 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
         assert deployment.assert_all_exited_0(log) == 11
         assert deployment.inspect()["node-6"]["RestartCount"] == 1
         assert_same_trace(run, simulate(make_plan(problem_of(data)), 800), tolerance=1e-12)
-
-
-@pytest.mark.long
-def test_the_live_page_is_published_on_the_hosts_loopback(zetanet, base):
-    port, options = free_port(), ("--steps", "forever", "--period", "50ms")
-    data = scalar_nodes(1, [], name="watched")
-    zetanet("compose", zetanet.save(data), "--out", "out", "--watch-at", port, *options)
-    with deployed(zetanet.folder / "out", base) as deployment:
-        deployment.finish(deployment.start("up", "--detach"))
-        (run,) = wait_until(deployment.runs, "a run")
-        wait_for_steps(run, 100)
-        with build_opener(ProxyHandler({})).open(
-            f"http://127.0.0.1:{port}/state", timeout=30
-        ) as got:
-            assert json.load(got)["name"] == "watched"
-        found = deployment.inspect()
-        bindings = found["plant"]["HostConfig"]["PortBindings"]
-        assert bindings == {f"{port}/tcp": [{"HostIp": "127.0.0.1", "HostPort": str(port)}]}
-        assert len(found["node-0"]["NetworkSettings"]["Networks"]) == 1
 
 
 @pytest.mark.long
