@@ -26,6 +26,8 @@ class Nominal:
 
     def begin_step(self, step: int) -> None:
         steering = self._world.steering
+        if step == 0 and self._plan.problem.surprises and not (steering and steering.surprises):
+            self._report("The set points under `plant` are for simulated runs, and are left out.")
         if steering is None:
             return
         self._shift = steering.advance((self._world.elapsed or 0) + step)

@@ -58,7 +58,7 @@ def survey(problem: Problem, realization: Realization | None = None) -> Setting:
     needs_whole = {
         "sensors": problem.C is not None,
         "a finite horizon": problem.horizon is not None,
-        "x0, set points or a known disturbance": problem.has_signals or problem.is_steered,
+        "x0, set points or a known disturbance": problem.has_signals,
     }
     features = [name for name, is_used in needs_whole.items() if is_used]
     if problem.states > MOST_WHOLE_STATES and not features:

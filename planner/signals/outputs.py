@@ -30,7 +30,9 @@ def with_output_setpoint(
     r = during(wanted, 0, steps) / units.y
     known = np.hstack([r, during(scaled.disturbance, 0, steps)])
     times = range(max(map(len, matrices)))
-    resting = np.array([_resting(*(at(M, t) for M in matrices), counts, counts) for t in times])
+    resting = np.array(
+        [_resting(*(at(M, t) for M in matrices), first=counts, counts=counts) for t in times]
+    )
     x, u = np.hsplit(apply(resting, 0, known), [n])
 
     nearest, sizes = apply(C, 0, x), np.abs(known).max(axis=1, keepdims=True)
@@ -64,7 +66,7 @@ def per_output(
     C = np.eye(n)[None] if scaled.C is None else scaled.C
     matrices = scaled.A[0], scaled.B[0], C[0], Qy[0] * np.outer(units.y, units.y), scaled.R[0]
     r = np.eye(p)[entries] / units.y
-    x, u = np.hsplit(r @ _resting(*matrices, counts & is_set, counts)[:, :p].T, [n])
+    x, u = np.hsplit(r @ _resting(*matrices, first=counts & is_set, counts=counts)[:, :p].T, [n])
     return _moved(x, C, r, is_set, counts & is_set) * units.x, u * units.u
 
 
@@ -83,7 +85,7 @@ def _moved(x: Floats, C: Floats, r: Floats, given: np.ndarray, counts: np.ndarra
 
 
 def _resting(
-    A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats, first: np.ndarray, counts: np.ndarray
+    A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats, *, first: np.ndarray, counts: np.ndarray
 ) -> Floats:
     """The matrix from [r; disturbance] to the equilibrium [x; u].
 

@@ -132,7 +132,7 @@ class Steering:
         if not is_short.any():
             return []
         names = ", ".join(
-            f"{problem.describe(adjustable.noun, adjustable.entries[k])} "
+            f"{problem.describe(adjustable.noun, int(adjustable.entries[k]))} "
             f"{abs(gaps[k] / raised[k]):.0%} of its change away"
             for k in np.flatnonzero(is_short)[:6]
         )

@@ -184,6 +184,19 @@ def test_it_passes_every_check_with_crashes_and_over_mqtt():
     assert [check.ok for check in plan.verify(schedules=20).checks] == [True] * 6
 
 
+@pytest.mark.long
+def test_a_plant_that_is_planned_by_neighbourhoods_is_steered_too():
+    n = 102
+    A = 0.7 * np.eye(n) + 0.1 * np.eye(n, k=1) + 0.1 * np.eye(n, k=-1)
+    edges = [(i + a, i + 1 - a, 1) for i in range(n - 1) for a in (0, 1)]
+    keys = {"A": A, "B": 1, "Q": 1, "R": 1, "radius": 1, "edges": edges} | STEADY
+    plant = {"setpoint": [{"step": 5, "value": 1}]}
+    problem = Problem(nodes=[{"states": 1, "inputs": 1}] * n, plant=plant, **keys)
+    run = quiet_run(zetanet.plan(problem), STEPS)
+    assert run.summary()["fast_simulator"] and run.max_error < 1e-9
+    np.testing.assert_allclose(run.x[-1], 1, atol=1e-9)
+
+
 def test_it_is_saved_and_loaded(tmp_path):
     Problem(**ROOMS, **STEADY, plant=SURPRISE).save(tmp_path / "rooms.yaml")
     plan = zetanet.plan(zetanet.load(tmp_path / "rooms.yaml"))
