@@ -165,7 +165,8 @@ class Bridge(World):
             entries = self._plan.agents[agent].inputs
             names = ", ".join(self._devices.actuators[k].name for k in entries[:6])
             if agent in causes:
-                self._announce(f"Set to safe: {names}, since {causes[agent]}.")
+                done = "Would be set" if self._bridging.is_dry else "Set"
+                self._announce(f"{done} to safe: {names}, since {causes[agent]}.")
             else:
                 self._announce(f"Under control again: {names}.")
 
