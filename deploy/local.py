@@ -250,6 +250,8 @@ class LocalRun:
         with suppress(KeyboardInterrupt):
             plant.wait(STOP_TIMEOUT)
         own = plant.outcome() or cause
+        if self._world and self._world.is_interrupted:  # the agents have only obeyed its Stop
+            return own
         # An interruption completes a run without an end, but not if a failure was its cause.
         if own.status != "interrupted" and not (
             self._settings.is_endless and cause.status == "failed"

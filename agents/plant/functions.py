@@ -58,10 +58,13 @@ class Functions(World):
     async def running(self, wake: Callable[[], object]) -> AsyncIterator[None]:
         self._wake = wake
         yield
-        # The run's status must tell of the last calls too.
+        settings = self._settings
+        if self.failure or not (settings.is_endless or self.steps == settings.steps):
+            return
+        # A run is not done until its last calls have succeeded.
         are_done = threading.Event()
         self._calls.submit(are_done.set)
-        if not (self.failure or await asyncio.to_thread(are_done.wait, self._settings.timeout)):
+        if not await asyncio.to_thread(are_done.wait, settings.timeout):
             self._fail_as_stuck()
 
     def interrupt(self) -> None:

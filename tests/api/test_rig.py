@@ -210,3 +210,18 @@ def test_a_read_that_hangs_ends_the_run_by_name(tmp_path):
     rooms = Rooms({1: hang})
     with pytest.raises(RunError, match="step 1: the plant waited 3 s for `read` to return"):
         planned().control(rooms.read, rooms.write, 5, timeout=3, processes=1, out="run")
+
+
+@pytest.mark.long
+def test_a_second_ctrl_c_breaks_into_a_read_that_hangs(tmp_path):
+    def hang():
+        os.kill(os.getpid(), signal.SIGINT)
+        wait_until(lambda: '"status"' in (tmp_path / "run" / "run.json").read_text(), "the end")
+        os.kill(os.getpid(), signal.SIGINT)
+        wait_until(lambda: False, "the interruption")
+
+    rooms = Rooms({2: hang})
+    with pytest.raises(KeyboardInterrupt):
+        planned().control(rooms.read, rooms.write, 5, safe=0.5, processes=1, out="run")
+    run = zetanet.open_run("run")
+    assert (run.status, run.steps, rooms.written[-1].tolist()) == ("interrupted", 2, [0.5, 0.5])
