@@ -65,7 +65,8 @@ class Hookup:
                 "and `write`. Leave it out, or give a simulator's `step`."
             )
         may_wait = network.on_late != "wait" or (self.step and period)
-        return replace(network, period=period, on_late=network.on_late if may_wait else "hold")
+        on_late = network.on_late if may_wait else "hold"
+        return replace(network, period=period, on_late=on_late, devices=None)
 
     def world(
         self, plan: PlantPlan, settings: Settings, calls: Calls, standing: Floats | None

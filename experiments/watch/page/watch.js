@@ -9,7 +9,8 @@ const ENDINGS = { done: "good", interrupted: "warn", diverged: "bad", failed: "b
 const find = (selector, within = document) => within.querySelector(selector);
 const wholeNumbers = new Intl.NumberFormat("en");
 const whole = (count) => wholeNumbers.format(count);
-let newest = null;
+const hasMany = (state) => state.measurements.total + state.inputs.total > MANY_CHARTS;
+let newest = null, drawn = null;
 
 // Words
 
@@ -129,8 +130,7 @@ function newFigure() {
 
 function showCharts(section, { total, charts }, state, whichOnes) {
   const grid = find(".charts", section), [first, end] = state.shown;
-  const all = state.measurements.total + state.inputs.total;
-  grid.classList.toggle("many", all > MANY_CHARTS);
+  grid.classList.toggle("many", hasMany(state));
   keepChildren(grid, charts.length, newFigure);
   charts.forEach((chart, k) => {
     const figure = grid.children[k], [least, most] = chart.span;
@@ -163,7 +163,7 @@ function drawCharts() {
   due.forEach((figure, k) => {
     if (!sizes[k].width) return;
     const chart = drawings.get(figure), pen = emptied(find("canvas", figure), sizes[k]);
-    shadeOutages(pen, newest);
+    shadeOutages(pen, drawn);
     for (const level of chart.limit_levels ?? []) drawLine(pen, [level], bad, true, true);
     drawLine(pen, chart.curve, curve, Boolean(chart.limits), false);
     if (chart.setpoints) drawLine(pen, chart.setpoints, text, true, true);
@@ -174,7 +174,7 @@ function drawCharts() {
 function emptied(canvas, size) {
   const [width, height] = [size.width, size.height].map((side) => Math.round(side * devicePixelRatio));
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  const pen = canvas.getContext("2d");
+  const pen = canvas.getContext("2d", { willReadFrequently: true }); // keeps it off the GPU
   pen.clearRect(0, 0, width, height);
   return pen;
 }
@@ -212,15 +212,21 @@ function drawLine(pen, levels, colour, isHeld, isDashed) {
 // The loop
 
 function show(state) {
-  showRun(state);
   if (document.hidden) return;
-  showOutages(state.outages);
+  drawn = state;
   find("#links").hidden = !state.links;
   if (!state.links) return;
   showCharts(find("#measurements"), state.measurements, state, "furthest from their set points");
   showCharts(find("#inputs"), state.inputs, state, "most at their limits, or else largest");
   showLinks(state.links);
   drawCharts();
+}
+
+// Drawing is what a browser takes from a loop on the same machine. Many charts skip every other turn.
+function isWorthDrawing(state) {
+  if (!drawn?.links || state.status in ENDINGS) return true;
+  const rest = hasMany(drawn) ? 1.5 * INTERVAL : 0;
+  return state.steps !== drawn.steps && state.at - drawn.at > rest;
 }
 
 async function fetchState() {
@@ -237,7 +243,9 @@ async function poll() {
   document.body.classList.toggle("lost", !state);
   if (state) {
     newest = { ...state, at: new Date() };
-    show(newest);
+    showRun(newest);
+    showOutages(newest.outages);
+    if (isWorthDrawing(newest)) show(newest);
   } else {
     showStatus("connection lost", "bad");
     const age = newest ? ` This is how it stood at ${newest.at.toLocaleTimeString()}.` : "";
@@ -247,7 +255,7 @@ async function poll() {
 }
 
 function showAgain() {
-  if (newest && !document.body.classList.contains("lost")) show(newest);
+  if (newest) show(newest);
 }
 
 addEventListener("resize", showAgain);
