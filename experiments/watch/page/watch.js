@@ -79,7 +79,8 @@ function showRun(state) {
   const way = state.has_devices ? "on devices" : state.transport === "sim" ? "simulated" : "over MQTT";
   write(find("#name"), state.name);
   write(find("#progress"), `${whole(state.steps)}${planned} steps · ${pace} · ${way}`);
-  write(find("#message"), state.message);
+  const isOver = state.status in ENDINGS && state.steps > 0;
+  write(find("#message"), state.message + (isOver ? " The values are those of the last step shown." : ""));
   showStatus(...describeStatus(state));
 }
 
