@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from importlib.resources import files
+from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any
 
@@ -78,7 +78,9 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.OK, "application/json", self.server.state())
         elif path in PAGE:
             name, kind = PAGE[path]
-            self._answer(HTTPStatus.OK, kind, (files(__package__) / "page" / name).read_bytes())
+            self._answer(
+                HTTPStatus.OK, kind, (Path(__file__).with_name("page") / name).read_bytes()
+            )
         else:
             self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"The live page is at /.")
 
