@@ -13,18 +13,18 @@ from .output import print_fields, print_json
 
 
 def new(
-    shape: Annotated[Literal["chain", "ring", "star", "grid", "random"], typer.Argument()],
-    nodes: Annotated[int, typer.Option(min=1, help="How many masses.")] = 8,
+    shape: Annotated[Literal["chain", "ring", "star", "grid", "random", "rooms"], typer.Argument()],
+    nodes: Annotated[int, typer.Option(min=1, help="How many masses or rooms.")] = 8,
     seed: Annotated[int, typer.Option(min=0, help="For a random graph.")] = 0,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A new file.", show_default="standard output"),
     ] = None,
 ) -> None:
-    """Write a scenario to start from: masses joined by springs, who message their neighbours."""
-    from ..scenarios.generators import as_yaml, masses
+    """Write a scenario to start from: masses joined by springs, or a row of heated rooms."""
+    from ..scenarios.generators import as_yaml, masses, rooms
 
-    text = as_yaml(masses(shape, nodes, seed))
+    text = as_yaml(rooms(nodes) if shape == "rooms" else masses(shape, nodes, seed))
     if out is None:
         return print(text, end="")
     if out.exists():

@@ -42,6 +42,45 @@ def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
     }
 
 
+def rooms(count: int) -> dict[str, Any]:
+    """A row of rooms, in degrees above the outside. Each has its air and its outer wall.
+
+    A heater warms the air, a noisy thermometer reads it, and neighbours exchange heat and messages.
+    """
+    check_sparse_dimensions(count, 2 * count, count, 2)
+    doors = _springs("chain", count, 0)
+    degree = Counter(room for door in doors for room in door)
+    pairs = [{"from": f"r{j + 1}", "to": f"r{i + 1}", "both_ways": True} for j, i in doors]
+    return {
+        "name": f"rooms-{count}",
+        "horizon": "infinite",
+        "radius": 2,
+        "R": 1,
+        "W": 0.01,
+        "V": 0.01,
+        "Qi": 0.05,
+        "u_min": 0,
+        "u_max": 8,
+        "input_setpoint": "steady",
+        "nodes": [
+            {
+                "name": f"r{k + 1}",
+                "states": 2,
+                "inputs": 1,
+                "outputs": 1,
+                "A": [[(16 - degree[k]) / 20, 0.15], [0.1, 0.8]],
+                "B": [[0.5], [0]],
+                "C": [[1, 0]],
+                "Q": [[1, 0], [0, 0]],
+                "setpoint": [10, 5],
+            }
+            for k in range(count)
+        ],
+        "couplings": [pair | {"A": [[0.05, 0], [0, 0]]} for pair in pairs],
+        "edges": [pair | {"delay": 1} for pair in pairs],
+    }
+
+
 def _springs(shape: Shape, count: int, seed: int) -> list[tuple[int, int]]:
     later = range(1, count)
     if shape == "star":
