@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -343,12 +343,16 @@ class PlantPlan:
 
     def edges_of(self, link: Link) -> list[Edge]:
         """The scenario's edges behind a link; several only between merged nodes."""
-        sources, targets = (self.agents[i].nodes for i in (link.source, link.target))
-        return [
-            edge
-            for edge in (self.problem.edges if link.is_edge else ())
-            if edge.source in sources and edge.target in targets and edge.delay == link.delay
-        ]
+        return self._edges_between.get((link.source, link.target, link.delay), [])
+
+    @cached_property
+    def _edges_between(self) -> dict[tuple[int, int, int], list[Edge]]:
+        agent_of = {node: i for i, agent in enumerate(self.agents) for node in agent.nodes}
+        found: dict[tuple[int, int, int], list[Edge]] = {}
+        for edge in self.problem.edges:
+            ends = agent_of[edge.source], agent_of[edge.target]
+            found.setdefault((*ends, edge.delay), []).append(edge)
+        return found
 
     @property
     def floats_per_step(self) -> int:

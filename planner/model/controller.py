@@ -5,18 +5,22 @@ entry of y and s as it was D steps ago, where D is the least delay from that ent
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Floats, Indices
-from .units import Units
+from ..support.records import added
+from ..support.sparse import is_sparse, to_dense
+from .units import Units, rescaled
 
 
 @dataclass(frozen=True, eq=False)
 class NodeSystem:
     """ξ⁺ = Aξ + By from ξ = 0, and Cξ + Dy is added to the inputs of the node.
 
-    It is in steps. B and D have a column for each entry of the whole y.
+    It is in steps. B and D have a column for each entry of the whole y or, in a large plant, for
+    each that it `reads`.
     """
 
     node: int
@@ -24,11 +28,22 @@ class NodeSystem:
     B: Floats
     C: Floats
     D: Floats
+    reads: Indices | None = added(format=3)
+
+    @property
+    def columns(self) -> Indices:
+        return np.arange(self.D.shape[1]) if self.reads is None else self.reads
+
+    def on_all_of(self, outputs: int) -> "NodeSystem":
+        """With a column for each of so many entries of y."""
+        B, D = np.zeros((len(self.B), outputs)), np.zeros((len(self.D), outputs))
+        B[:, self.columns], D[:, self.columns] = self.B, self.D
+        return replace(self, B=B, D=D, reads=None)
 
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """`K` and `Ki` are inputs by outputs, and None stands for zero."""
+    """`K` and `Ki` are inputs by outputs, and None stands for zero. A large plant's are sparse."""
 
     K: Floats | None = None
     Ki: Floats | None = None
@@ -41,22 +56,32 @@ class Controller:
             tuple(replace(one, C=-one.C, D=-one.D) for one in self.systems),
         )
 
-    def times(self, of_y: Floats) -> "Controller":
-        """The controller that reads another vector, of which y is this matrix times."""
-        return Controller(
-            None if self.K is None else self.K @ of_y,
-            None if self.Ki is None else self.Ki @ of_y,
-            tuple(replace(one, B=one.B @ of_y, D=one.D @ of_y) for one in self.systems),
-        )
+    def as_dense(self, outputs: int) -> "Controller":
+        systems = tuple(one.on_all_of(outputs) for one in self.systems)
+        return Controller(to_dense(self.K), to_dense(self.Ki), systems)
+
+    def widened(self, outputs: int) -> "Controller":
+        """For a y of so many entries. It reads none of the new ones, which come last."""
+
+        def wider(gain: Any) -> Any:
+            if gain is None:
+                return None
+            if is_sparse(gain):
+                return type(gain)((gain.data, gain.indices, gain.indptr), (gain.shape[0], outputs))
+            return np.pad(gain, [(0, 0), (0, outputs - gain.shape[1])])
+
+        systems = (one.on_all_of(outputs) if one.reads is None else one for one in self.systems)
+        return Controller(wider(self.K), wider(self.Ki), tuple(systems))
 
     def in_units(self, units: Units, input_owner: Indices) -> "Controller":
-        reading, u = self.times(np.diag(units.y)), units.u[:, None]
+        by_node = input_owner.argsort(kind="stable")
+        firsts = input_owner[by_node].searchsorted([one.node for one in self.systems])
         systems = []
-        for system in reading.systems:
-            own = u[input_owner == system.node]
-            systems.append(replace(system, C=system.C / own, D=system.D / own))
+        for one, first in zip(self.systems, firsts, strict=True):
+            u, y = units.u[by_node[first : first + len(one.D)], None], units.y[one.columns]
+            systems.append(replace(one, B=one.B * y, C=one.C / u, D=one.D * y / u))
         return Controller(
-            None if reading.K is None else reading.K / u,
-            None if reading.Ki is None else reading.Ki / u,
+            None if self.K is None else rescaled(self.K, units.u, units.y),
+            None if self.Ki is None else rescaled(self.Ki, units.u, units.y),
             tuple(systems),
         )

@@ -134,7 +134,7 @@ def _with_sums(
     larger = replace(larger, Q=Q, Qf=Qf, W=W, Sigma0=Sigma0, output_entries=entries)
     if problem.C is None:
         return larger
-    controller = problem.controller and problem.controller.times(np.eye(p, p + count))
+    controller = problem.controller and problem.controller.widened(p + count)
     larger = replace(larger, controller=controller)
     return _with_outputs(larger, entries, sensors, np.zeros((1, p + count, p + count)))
 

@@ -174,7 +174,10 @@ class Problem:
         return u.clip(*within_reach(*self.limits, self.du_max, last)) if self.has_limits else u
 
     def as_dense(self) -> "Problem":
-        return self._converted(to_dense) if is_sparse(self.A) else self
+        if not is_sparse(self.A):
+            return self
+        controller = self.controller and self.controller.as_dense(self.outputs)
+        return replace(self._converted(to_dense), controller=controller)
 
     def as_sparse(self) -> "Problem":
         return self if is_sparse(self.A) else self._converted(to_sparse)

@@ -33,7 +33,7 @@ def with_states(problem: Problem, new: NewStates) -> Problem:
     counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
     controller = problem.controller
     if controller is not None and problem.C is None:
-        controller = controller.times(np.eye(problem.states, size))
+        controller = controller.widened(size)
     model = _larger(problem.model, new)
     return replace(
         problem,
