@@ -1,9 +1,9 @@
-"""Lockstep steps per second on Mosquitto, beside a bare aiomqtt loop, AgentLib and mosaik."""
+"""Lockstep steps per second on Mosquitto, beside the wire's limit, AgentLib and mosaik."""
 
 from functools import partial
 
 from lockstep import mosquitto, rate
-from peers import agentlib_star, bare, mosaik_star
+from peers import agentlib_star, limit, mosaik_star
 from timing import medians
 
 from zetanet.planner.planning import make_plan
@@ -11,34 +11,33 @@ from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 
 ROUNDS = 5
+SHARE_OF_LIMIT, MULTIPLE_OF_PEERS = {4: 0.6, 16: 0.7}, {4: 3}
 
 
-def compare(nodes: int, has_edges: bool, port: int) -> None:
-    scenario = masses("chain", nodes) | ({} if has_edges else {"edges": [], "couplings": []})
-    plan, steps = make_plan(build_scenario(scenario, "").problem), 3200 // nodes
-    links = [(link.source, link.target, link.delay, link.width) for link in plan.plant.links]
+def compare(nodes: int, port: int) -> None:
+    star = masses("chain", nodes) | {"edges": [], "couplings": []}
+    plan, steps = make_plan(build_scenario(star, "").problem), 8000 // nodes
     contestants = {
         "zetanet": partial(rate, plan, steps, port),
-        "bare aiomqtt": partial(bare.rate, links, steps, port),
+        "the limit": partial(limit.rate, nodes, steps, port),
     }
-    if not has_edges:
+    targets = {"the limit": SHARE_OF_LIMIT[nodes]}
+    if nodes in MULTIPLE_OF_PEERS:
         contestants["AgentLib"] = partial(agentlib_star.rate, nodes, steps, port)
         contestants["mosaik"] = partial(mosaik_star.rate, nodes, steps)
+        targets |= dict.fromkeys(("AgentLib", "mosaik"), MULTIPLE_OF_PEERS[nodes])
     rates = medians(contestants, ROUNDS)
-    ours = rates.pop("zetanet")
-    peers = ", ".join(f"{name} {value:.0f} ({ours / value:.2f}x)" for name, value in rates.items())
-    print(
-        f"{nodes} nodes, {'chain' if has_edges else 'no edges'}: zetanet {ours:.0f}, {peers}",
-        flush=True,
-    )
+    print(f"{nodes} nodes: zetanet takes {rates['zetanet']:.0f} steps a second")
+    for name, target in targets.items():
+        ratio = rates["zetanet"] / rates[name]
+        print(f"  {ratio:.2f} times {name}, at {rates[name]:.0f} (target {target})", flush=True)
 
 
 def main() -> None:
-    print(*(peer.SETTING for peer in (bare, agentlib_star, mosaik_star)), sep="\n")
+    print(*(peer.SETTING for peer in (limit, agentlib_star, mosaik_star)), sep="\n")
     with mosquitto() as port:
-        for has_edges in (False, True):
-            for nodes in (4, 16):
-                compare(nodes, has_edges, port)
+        for nodes in SHARE_OF_LIMIT:
+            compare(nodes, port)
 
 
 if __name__ == "__main__":
