@@ -2,38 +2,67 @@
 
     L = PC'(CPC' + V)⁻¹,    P⁺ = A((I - LC)P(I - LC)' + LVL')A' + W
 
-An agent's block of L takes only its own blocks of PC' and CPC' + V. All is in natural units.
+An agent's block of L takes only its own blocks of PC' and CPC' + V. A small plant is solved whole.
+In a large one, each agent takes its block from a *patch* of the plant around it, and patches of one
+size are stacked. All is in natural units.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.problem import Problem
-from ..model.topology import Agent
-from ..support.arrays import Floats, at, covariance_inverse, largest, spectral_radius, symmetric
+from ..model.topology import Agent, agent_of_entries
+from ..support.arrays import Floats, Indices, at, covariance_inverse, largest, symmetric
 from ..support.errors import InputError
-from ..support.progress import tracked
+from ..support.progress import report, tracked
+from ..support.sparse import gathered
+from .patches import batches, patches
 
 # With a trace of noise on every state, a sensor is believed even about one that has none.
 TRACE_OF_NOISE = 1e-12
-MOST_ROUNDS = 300
+# A filter is stable if its error shrinks within 2^30 steps.
+MOST_SQUARINGS = 30
 
 
-def local_gains(problem: Problem, agents: tuple[Agent, ...]) -> Floats | None:
+class _Effort(NamedTuple):
+    rounds: int
+    tolerance: float
+
+
+# A patch's gain is only an approximation, so its last digits are not worth having.
+_WHOLE, _PATCH = _Effort(300, 1e-10), _Effort(60, 1e-4)
+
+
+class _Observed(NamedTuple):
+    """A plant or a stack of plants, and the agent of each state and of each output."""
+
+    A: Floats
+    C: Floats
+    W: Floats
+    V: Floats
+    of_state: Indices
+    of_output: Indices
+
+
+def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
     """The series of L; None where the states are measured."""
     problem = problem.scaled
     if problem.C is None or problem.V is None:
         return None
-    trace = TRACE_OF_NOISE * (largest(problem.W) or 1.0) * np.eye(problem.states)
+    of_state, _, of_output = agent_of_entries(problem, agents)
+    A, C, W, V = problem.A, problem.C, problem.W, problem.V
+    trace = TRACE_OF_NOISE * (largest(W) or 1.0) * np.eye(problem.states)
     if problem.horizon is None:
-        return _steady_gain(problem.A[0], problem.C[0], problem.W[0] + trace, problem.V[0], agents)[
-            None
-        ]
+        whole = _Observed(A[:1], C[:1], W[:1] + trace, V[:1], of_state[None], of_output[None])
+        return _steady_gains(whole, _WHOLE)
     gains, P = [], problem.Sigma0 + trace
     for t in tracked("planning the estimator", range(problem.horizon), problem.horizon):
-        A, C, V = at(problem.A, t), at(problem.C, t), at(problem.V, t)
-        gains.append(_gain(P, C, V, agents))
-        F, added = _error_step(A, C, V, gains[-1])
-        P = symmetric(F @ P @ F.T + added + at(problem.W, t) + trace)
+        plant = _Observed(at(A, t), at(C, t), at(W, t) + trace, at(V, t), of_state, of_output)
+        gains.append(_gain(plant, P)[0])
+        F, added = _error_step(plant, gains[-1])
+        P = symmetric(F @ P @ F.T + added)
         if not largest(P) < 1e150:
             raise InputError(
                 f"The error of the estimate overflows at step {t}: an unstable mode is out of the "
@@ -42,34 +71,92 @@ def local_gains(problem: Problem, agents: tuple[Agent, ...]) -> Floats | None:
     return np.array(gains)
 
 
-def _gain(P: Floats, C: Floats, V: Floats, agents: tuple[Agent, ...]) -> Floats:
-    of_state, of_output = np.full(len(P), -1), np.full(len(C), -1)
-    for number, agent in enumerate(agents):
-        of_state[agent.states] = of_output[agent.measured] = number
-    cross, is_own = P @ C.T, of_output[:, None] == of_output
-    inverse = covariance_inverse((C @ cross + V) * is_own) * is_own
-    return (cross * (of_state[:, None] == of_output)) @ inverse
+def patch_gains(problem: Problem, agents: Sequence[Agent]) -> list[Floats]:
+    """Each agent's block of L, for a sparse problem with an infinite horizon."""
+    problem = problem.scaled
+    if problem.C is None or problem.V is None:
+        return [np.eye(len(agent.states)) for agent in agents]
+    of_state, _, of_output = agent_of_entries(problem, agents)
+    A, C, W, V = problem.A[0], problem.C[0], problem.W[0], problem.V[0]
+    trace = TRACE_OF_NOISE * (largest(W.data) or 1.0)
+    around, blocks = patches(problem, agents), {}
+    for batch in batches([(len(patch.states), len(patch.outputs)) for patch in around]):
+        report("planning the estimators", len(blocks), len(agents))
+        x, y = (np.array(entries) for entries in zip(*(around[i] for i in batch), strict=True))
+        noise = gathered(W, x, x) + trace * np.eye(x.shape[1])
+        matrices = gathered(A, x, x), gathered(C, y, x), noise, gathered(V, y, y)
+        gains = _steady_gains(_Observed(*matrices, of_state[x], of_output[y]), _PATCH)
+        for i, L in zip(batch, gains, strict=True):
+            blocks[i] = L[: len(agents[i].states), : len(agents[i].measured)].copy()
+    return [blocks[i] for i in range(len(agents))]
 
 
-def _error_step(A: Floats, C: Floats, V: Floats, L: Floats) -> tuple[Floats, Floats]:
-    """What carries the error on, and what the sensors' noise adds to its covariance."""
-    return A - A @ L @ C, A @ L @ V @ L.T @ A.T
+def _gain(plant: _Observed, P: Floats) -> tuple[Floats, Floats]:
+    """L, and the factors that turn its entries into correlations."""
+    rows, columns = plant.of_state[..., :, None], plant.of_output[..., None, :]
+    cross, is_own = P @ plant.C.mT, columns.mT == columns
+    spread = (plant.C @ cross + plant.V) * is_own
+    L = (cross * (rows == columns)) @ (covariance_inverse(spread) * is_own)
+    of_x, of_y = (np.sqrt(M.diagonal(0, -2, -1).clip(min=1e-300)) for M in (P, spread))
+    return L, of_y[..., None, :] / of_x[..., :, None]
 
 
-def _steady_gain(A: Floats, C: Floats, W: Floats, V: Floats, agents: tuple[Agent, ...]) -> Floats:
-    """While a gain is stable it is held for longer and longer, so a slow plant settles as soon."""
-    P, L, best, least = W + largest(W) * np.eye(len(A)), np.zeros_like(C.T), None, np.inf
-    for number in range(MOST_ROUNDS):
-        before, L = L, _gain(P, C, V, agents)
-        F, added = _error_step(A, C, V, L)
-        is_stable, added = spectral_radius(F) < 1 - 1e-9, added + W
-        if is_stable and largest(L - before) <= 1e-11 * largest(L):
-            return L
-        for _ in range(min(number, 40) if is_stable else 0):
-            added, F = added + F @ added @ F.T, F @ F
-        P = symmetric(F @ P @ F.T + added)
-        if is_stable and number >= 40 and P.trace() < least:
-            best, least = L, P.trace()
-        if not largest(P) < 1e12 * (largest(W) + largest(V)):
+def _error_step(plant: _Observed, L: Floats) -> tuple[Floats, Floats]:
+    """What carries the error on, and what the noises add to its covariance."""
+    AL = plant.A @ L
+    return plant.A - AL @ plant.C, AL @ plant.V @ AL.mT + plant.W
+
+
+def _steady_gains(plants: _Observed, effort: _Effort) -> Floats:
+    """While a gain is stable it is held for longer and longer, so a slow plant settles as soon.
+
+    One that never settles is the best stable one of the late rounds, or else the last.
+    """
+    P = plants.W + _sizes(plants.W)[:, None, None] * np.eye(plants.A.shape[1])
+    L, gains = np.zeros(plants.C.mT.shape), np.zeros(plants.C.mT.shape)
+    left, least = np.arange(len(P)), np.full(len(P), np.inf)
+    for number in range(effort.rounds):
+        before, (L, weights) = L, _gain(plants, P)
+        F, added = _error_step(plants, L)
+        is_stable = _are_stable(F)
+        has_settled = _sizes((L - before) * weights) <= effort.tolerance * _sizes(L * weights)
+        has_settled &= is_stable
+        F[is_stable], added[is_stable] = _held(F[is_stable], added[is_stable], min(number, 40))
+        P = symmetric(F @ P @ F.mT + added)
+        error = np.where(is_stable & (number >= 40), P.trace(axis1=1, axis2=2), np.inf)
+        is_kept = has_settled | (error <= least)
+        gains[left[is_kept]], least = L[is_kept], np.minimum(least, error)
+        goes_on = ~has_settled & (_sizes(P) < 1e12 * (_sizes(plants.W) + _sizes(plants.V)))
+        if not goes_on.any():
             break
-    return L if best is None else best
+        if not goes_on.all():
+            plants = _Observed(*(stack[goes_on] for stack in plants))
+            P, L, left, least = P[goes_on], L[goes_on], left[goes_on], least[goes_on]
+    return gains
+
+
+def _held(F: Floats, added: Floats, doublings: int) -> tuple[Floats, Floats]:
+    """The error's step, taken 2^doublings times."""
+    for _ in range(doublings):
+        if largest(F) < 1e-12:
+            break
+        added, F = added + F @ added @ F.mT, F @ F
+    return F, added
+
+
+def _are_stable(F: Floats) -> np.ndarray:
+    """A matrix is, if one of its powers has a norm below 1."""
+    is_stable, left = np.zeros(len(F), bool), np.arange(len(F))
+    for _ in range(MOST_SQUARINGS // 3):
+        F = np.linalg.matrix_power(F, 8)
+        norms = np.abs(F).sum(axis=2).max(axis=1, initial=0)
+        is_stable[left[norms < 0.5]] = True
+        is_open = (norms >= 0.5) & (norms < 1e30)
+        if not is_open.any():
+            break
+        F, left = F[is_open], left[is_open]
+    return is_stable
+
+
+def _sizes(stack: Floats) -> Floats:
+    return np.abs(stack).max(axis=(1, 2), initial=0)

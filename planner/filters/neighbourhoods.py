@@ -2,10 +2,10 @@
 
 With a radius, an innovation's sets all lie within its origin's neighbourhood, which is its
 self-loop. Neighbourhoods of one size are stacked, and a smaller set is a mask on the stack. The
-result is that of `gains` and `images`. All is in natural units, and the states are measured.
+result is that of `gains` and `images`. Only the Kalman gains differ a little, since each is solved
+on a patch of the plant. All is in natural units.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,13 +23,13 @@ from ..gains.riccati import (
 )
 from ..model.limits import MOST_BYTES, MOST_SIGNALS, format_bytes
 from ..model.problem import Problem
-from ..model.topology import Agent
+from ..model.topology import Agent, agent_of_entries
 from ..support.arrays import Floats, Indices, join
 from ..support.errors import InputError
 from ..support.progress import report
 from ..support.sparse import gathered
-
-BATCH_ENTRIES = 200_000
+from .kalman import patch_gains
+from .patches import batches
 
 
 class _Ball(NamedTuple):
@@ -40,8 +40,18 @@ class _Ball(NamedTuple):
     delays: Indices
     states: Indices
     inputs: Indices
+    outputs: Indices
     state_ages: Indices
     input_ages: Indices
+    output_ages: Indices
+    innovations: Indices
+    first_image: Floats
+    """The origin's Kalman gain, in the rows of its own states."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        entries = self.states, self.inputs, self.outputs, self.innovations
+        return *map(len, entries), int(self.delays.max())
 
 
 def local_banks(
@@ -49,31 +59,50 @@ def local_banks(
 ) -> tuple[Bank, ...]:
     """One for each origin. `news` has the delay to each agent that hears of it."""
     _check_size(agents, news)
-    agent_of_state, agent_of_input = (
-        np.empty(problem.states, np.intp),
-        np.empty(problem.inputs, np.intp),
-    )
-    for i, agent in enumerate(agents):
-        agent_of_state[agent.states], agent_of_input[agent.inputs] = i, i
-    alike: defaultdict[tuple[int, ...], list[_Ball]] = defaultdict(list)
-    for j, heard in enumerate(news):
-        members, delays = np.array(sorted(heard.items())).T
-        x, u = join([agents[i].states for i in heard]), join([agents[i].inputs for i in heard])
-        x.sort()
-        u.sort()
-        ages = (delays[members.searchsorted(own)] for own in (agent_of_state[x], agent_of_input[u]))
-        alike[len(x), len(u), len(agents[j].states), max(heard.values())].append(
-            _Ball(j, members, delays, x, u, *ages)
-        )
-    banks: dict[int, Bank] = {}
-    for (n, *_), balls in alike.items():
-        size = max(BATCH_ENTRIES // max(n * n, 1), 1)
-        for batch in (balls[first : first + size] for first in range(0, len(balls), size)):
-            report("solving the neighbourhoods", len(banks), len(agents))
-            banks.update(
-                zip((ball.origin for ball in batch), _solve(problem, agents, batch), strict=True)
-            )
+    owners, gains = agent_of_entries(problem, agents), patch_gains(problem, agents)
+    banks = {j: _silent(j, agent) for j, agent in enumerate(agents) if not len(agent.measured)}
+    origins = [j for j in range(len(agents)) if j not in banks]
+    balls = [_ball(j, news[j], agents, owners, gains[j]) for j in origins]
+    for batch in batches([ball.shape for ball in balls]):
+        report("solving the neighbourhoods", len(banks), len(agents))
+        solved = _solve(problem, [balls[k] for k in batch])
+        banks.update(zip((origins[k] for k in batch), solved, strict=True))
     return tuple(banks[j] for j in range(len(agents)))
+
+
+def _ball(
+    j: int, heard: dict[int, int], agents: Sequence[Agent], owners: Sequence[Indices], L: Floats
+) -> _Ball:
+    members, delays = np.array(sorted(heard.items())).T
+    x = np.sort(join([agents[i].states for i in heard]))
+    u = np.sort(join([agents[i].inputs for i in heard]))
+    y = x if agents[j].outputs is None else np.sort(join([agents[i].measured for i in heard]))
+    x_ages, u_ages, y_ages = (
+        delays[members.searchsorted(owner[entries])]
+        for owner, entries in zip(owners, (x, u, y), strict=True)
+    )
+    image = np.zeros((len(x), L.shape[1]))
+    image[x.searchsorted(agents[j].states)] = L
+    return _Ball(j, members, delays, x, u, y, x_ages, u_ages, y_ages, agents[j].measured, image)
+
+
+def _silent(j: int, agent: Agent) -> Bank:
+    """An agent with no sensor has no news, so nobody keeps a ζ for it."""
+    origin, none, no_columns = np.array([j]), join([]), np.zeros((1, len(agent.inputs), 0))
+    return Bank(
+        members=origin,
+        origins=origin,
+        delays=np.zeros((1, 1), np.intp),
+        sizes=np.array([0]),
+        lengths=np.array([1]),
+        innovations=none,
+        states=none,
+        outputs=none,
+        inputs=agent.inputs,
+        taps=no_columns,
+        readout=no_columns,
+        update=np.zeros((1, 0, 0)),
+    )
 
 
 def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
@@ -87,29 +116,28 @@ def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
         )
 
 
-def _solve(problem: Problem, agents: Sequence[Agent], balls: list[_Ball]) -> list[Bank]:
-    x, u, x_ages, u_ages = (np.array(column) for column in list(zip(*balls, strict=True))[3:])
-    scaled, last = problem.scaled, int(balls[0].delays.max())
-    sides = {"A": (x, x), "B": (x, u), "Q": (x, x), "R": (u, u), "S": (x, u)}
-    whole = Stage(*(gathered(getattr(scaled, key)[0], *side) for key, side in sides.items()))
-    loop, X = _solve_loops(problem, whole, x, u)
-    K = riccati_step(loop, X)[0]
-    steps = [(loop, K)]
-    for age in reversed(range(last)):
-        stage = _masked(whole, x_ages <= age, u_ages <= age, x_ages <= age + 1)
-        _require_effect(problem, stage.R + stage.B.mT @ X @ stage.B, x, u)
-        earlier_K, X = riccati_step(stage, X)
-        steps.insert(0, (stage, earlier_K))
-    own = np.array([agents[ball.origin].states for ball in balls])
-    image, taps, length = (x[:, :, None] == own[:, None, :]).astype(float), [], max(last, 1)
-    for stage, gain in steps[:length]:
+def _solve(problem: Problem, balls: list[_Ball]) -> list[Bank]:
+    stack = _Ball(*(np.array(field) for field in zip(*map(_stackable, balls), strict=True)))
+    steps = _gains_by_age(problem, stack, int(balls[0].delays.max()))
+    loop, K = steps[-1]
+    if problem.scaled.C is None:
+        sensors = np.broadcast_to(np.eye(loop.A.shape[1]), loop.A.shape)
+    else:
+        sensors = gathered(problem.scaled.C[0], stack.outputs, stack.states)
+    image, taps, length = stack.first_image, [], max(len(steps) - 1, 1)
+    is_own = stack.outputs[:, :, None] == stack.innovations[:, None, :]
+    for age, (stage, gain) in enumerate(steps[:length]):
+        # A tap is taken off the measurements of those who have heard of it.
+        explained = sensors @ image * (stack.output_ages <= age)[:, :, None]
+        if age == 0:
+            explained = np.where(is_own.any(axis=2, keepdims=True), is_own, explained)
         action = gain @ image
-        taps.append(np.concatenate([image, action], axis=1))
+        taps.append(np.concatenate([explained, action], axis=1))
         image = stage.A @ image + stage.B @ action
     taps = np.concatenate([*taps, 0 * taps[0]], axis=2)
-    readout = np.concatenate([np.broadcast_to(np.eye(x.shape[1]), X.shape), K], axis=1)
+    readout = np.concatenate([sensors, K], axis=1)
     update = np.concatenate([loop.A + loop.B @ K, image], axis=2)
-    sizes, lengths = np.array([own.shape[1]]), np.array([length])
+    sizes, lengths = np.array([image.shape[2]]), np.array([length])
     return [
         Bank(
             members=ball.members,
@@ -117,9 +145,9 @@ def _solve(problem: Problem, agents: Sequence[Agent], balls: list[_Ball]) -> lis
             delays=ball.delays[:, None],
             sizes=sizes,
             lengths=lengths,
-            innovations=own[k],
+            innovations=ball.innovations,
             states=ball.states,
-            outputs=ball.states,
+            outputs=ball.outputs,
             inputs=ball.inputs,
             taps=taps[k, None],
             readout=readout[k, None],
@@ -127,6 +155,26 @@ def _solve(problem: Problem, agents: Sequence[Agent], balls: list[_Ball]) -> lis
         )
         for k, ball in enumerate(balls)
     ]
+
+
+def _stackable(ball: _Ball) -> _Ball:
+    """Balls of one shape may differ in their number of members."""
+    return ball._replace(members=ball.members[:0], delays=ball.delays[:0])
+
+
+def _gains_by_age(problem: Problem, stack: _Ball, last: int) -> list[tuple[Stage, Floats]]:
+    """The stage and the K of each set on the path, up to the self-loop at age `last`."""
+    x, u, x_ages, u_ages = stack.states, stack.inputs, stack.state_ages, stack.input_ages
+    sides = {"A": (x, x), "B": (x, u), "Q": (x, x), "R": (u, u), "S": (x, u)}
+    whole = Stage(*(gathered(getattr(problem.scaled, key)[0], *at) for key, at in sides.items()))
+    loop, X = _solve_loops(problem, whole, x, u)
+    steps = [(loop, riccati_step(loop, X)[0])]
+    for age in reversed(range(last)):
+        stage = _masked(whole, x_ages <= age, u_ages <= age, x_ages <= age + 1)
+        _require_effect(problem, stage.R + stage.B.mT @ X @ stage.B, x, u)
+        K, X = riccati_step(stage, X)
+        steps.insert(0, (stage, K))
+    return steps
 
 
 def _solve_loops(problem: Problem, whole: Stage, x: Indices, u: Indices) -> tuple[Stage, Floats]:

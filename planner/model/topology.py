@@ -48,6 +48,14 @@ class Topology:
         return delay_matrix(len(self.agents), self.edges)
 
 
+def agent_of_entries(problem: Problem, agents: Iterable[Agent]) -> tuple[Indices, Indices, Indices]:
+    """The agent of each state, of each input and of each output."""
+    of_node = np.empty(len(problem.nodes), np.intp)
+    for i, agent in enumerate(agents):
+        of_node[list(agent.nodes)] = i
+    return of_node[problem.state_owner], of_node[problem.input_owner], of_node[problem.output_owner]
+
+
 def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int, int]]:
     """For each origin, the delay to all that its news reaches within the radius (Dijkstra)."""
     onward: list[list[tuple[int, int]]] = [[] for _ in range(size)]

@@ -108,6 +108,6 @@ def root(covariances: Floats) -> Floats:
 
 def covariance_inverse(covariance: Floats) -> Floats:
     """Two exact sensors may well measure the same thing."""
-    sizes = np.sqrt(covariance.diagonal().clip(min=1e-300))
-    scale = np.outer(sizes, sizes)
+    sizes = np.sqrt(covariance.diagonal(0, -2, -1).clip(min=1e-300))
+    scale = sizes[..., :, None] * sizes[..., None, :]
     return np.linalg.pinv(covariance / scale, 1e-14, hermitian=True) / scale

@@ -1,0 +1,108 @@
+"""The stacked design, against that on the whole plant with the same radius."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.cases import problem_of
+
+from zetanet.planner.filters import neighbourhoods
+from zetanet.planner.filters.images import Images
+from zetanet.planner.filters.kalman import local_gains
+from zetanet.planner.filters.patches import MOST_OTHERS, patches
+from zetanet.planner.gains.setting import Setting
+from zetanet.planner.gains.theorem import Gains
+from zetanet.planner.model.extension import extend
+from zetanet.planner.model.topology import build_topology, news_within
+from zetanet.planner.pricing.exact import exact_cost
+from zetanet.scenarios.generators import masses, rooms
+
+
+def sensed(shape, count):
+    data = masses(shape, count) | {"radius": 2, "V": 0.5}
+    for node in data["nodes"]:
+        node |= {"outputs": 1, "C": [[1, 0]]}
+    return data
+
+
+def with_gaps(count):
+    """Every third room has no thermometer, and every fourth no heater."""
+    data = rooms(count) | {"Qi": None, "input_setpoint": None}
+    for node in data["nodes"][1::3]:
+        node["outputs"] = 0
+        del node["C"]
+    for node in data["nodes"][2::4]:
+        node["inputs"] = 0
+        del node["B"]
+    return {key: value for key, value in data.items() if value is not None}
+
+
+def with_odd_links(count):
+    data = rooms(count) | {"radius": 3}
+    for k, edge in enumerate(data["edges"]):
+        edge["delay"] = k % 3
+    data["edges"][1] |= {"delay": 0, "both_ways": False}
+    return data
+
+
+def beside(count):
+    return np.eye(count, k=1) + np.eye(count, k=-1)
+
+
+def with_radars(count):
+    data = masses("chain", count) | {"radius": 2, "V": 0.1}
+    for node in data["nodes"]:
+        node["outputs"] = 2
+    return data | {"C": (np.eye(2 * count) - np.diag([0.5, 0] * (count - 1), k=-2)).tolist()}
+
+
+CASES = {
+    "rooms": rooms,
+    "no-news": lambda count: rooms(count) | {"radius": 0},
+    "dead-times": lambda count: rooms(count) | {"input_delay": 1, "output_delay": 1},
+    "gaps": with_gaps,
+    "odd-links": with_odd_links,
+    "shared-noise": lambda count: (
+        rooms(count)
+        | {
+            "W": np.kron(np.eye(count) + 0.4 * beside(count), np.eye(2)).tolist(),
+            "V": (np.eye(count) + 0.3 * beside(count)).tolist(),
+        }
+    ),
+    "masses": lambda count: sensed("chain", count),
+    "radars": with_radars,
+}
+
+
+def designs(data):
+    """The problem, its agents, and the cost of the filter that is designed on the whole plant."""
+    problem = extend(problem_of(data)).problem.as_dense()
+    setting = Setting(problem, build_topology(problem), "compact")
+    agents, L = setting.topology.agents, local_gains(problem, setting.topology.agents)
+    whole = exact_cost(problem.scaled, Images(setting, Gains(setting), L).banks())
+    return problem, agents, whole
+
+
+def stacked_cost(problem):
+    topology = build_topology(problem)
+    news = news_within(len(topology.agents), topology.edges, problem.radius)
+    banks = neighbourhoods.local_banks(problem.as_sparse(), topology.agents, news)
+    return exact_cost(problem.scaled, banks)
+
+
+@pytest.mark.parametrize("make", CASES.values(), ids=CASES)
+def test_with_sensors_it_costs_what_the_whole_design_does(make, monkeypatch):
+    problem, agents, whole = designs(make(10))
+    assert stacked_cost(problem) == pytest.approx(whole, rel=2e-3)
+    L = local_gains(problem, agents)[0]
+    blocks = [L[np.ix_(agent.states, agent.measured)] for agent in agents]
+    monkeypatch.setattr(neighbourhoods, "patch_gains", lambda *_: blocks)
+    assert stacked_cost(problem) == pytest.approx(whole, rel=1e-8)
+
+
+def test_a_patch_stays_small_beside_a_hub():
+    problem = replace(problem_of(sensed("star", 40)).as_sparse(), radius=0)
+    agents = build_topology(problem).agents
+    found = patches(problem.scaled, agents)
+    assert max(len(patch.outputs) for patch in found) == 1 + MOST_OTHERS
+    assert all(patch.outputs[0] == k and 0 in patch.outputs for k, patch in enumerate(found))
