@@ -18,7 +18,7 @@ from ...planner.gains.information import InformationSet
 from ...planner.gains.setting import Setting
 from ...planner.gains.theorem import Gain, Gains
 from ...planner.model.problem import Problem
-from ...planner.model.topology import build_topology
+from ...planner.model.topology import agent_of_entries, build_topology
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.pricing.central import CentralFilter
 from ...planner.support.arrays import Floats, Selector, apply, as_slice, at
@@ -110,12 +110,12 @@ class FilterReference:
         self._last = np.zeros(problem.inputs)
         self._filter = CentralFilter(plan.banks, len(self._measured), problem.inputs)
         self._x, self._memory, self._step = np.zeros(problem.states), np.zeros(self._filter.size), 0
-        agent_of = build_topology(problem).agent_of_node
-        is_own = (
-            agent_of[problem.input_owner][:, None] == agent_of[problem.output_owner[self._summed]]
-        )
-        first_action = self._filter.matrices(0)[3][:, self._sums].toarray()
-        self._pushes = first_action * is_own / problem.units.u[:, None] ** 2
+        # How each sum moves the inputs of its own agent.
+        _, of_input, of_output = agent_of_entries(problem, plan.agents)
+        pushes = self._filter.matrices(0)[3][:, self._sums].tocoo()
+        is_own = of_input[pushes.row] == of_output[self._summed[pushes.col]]
+        pushes.data *= is_own / problem.units.u[pushes.row] ** 2
+        self._pushes = pushes.T.tocsr()
 
     def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
         """As `Reference.advance`, with a row of the sensors' noise for each step."""
@@ -127,7 +127,7 @@ class FilterReference:
             u, self._memory = self._filter.step(t, self._memory, measured)
             inputs.append(_allowed(self._plan, t, slice(None), u, self._last))
             excess = u - inputs[-1]
-            measured[self._sums] += y[self._summed] * (excess @ self._pushes * y[self._summed] <= 0)
+            measured[self._sums] += y[self._summed] * (self._pushes @ excess * y[self._summed] <= 0)
             self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
         self._step += len(noise)
         return np.array(states), np.array(inputs)

@@ -18,7 +18,7 @@ from ..support.arrays import Floats
 from ..support.progress import tracked
 from ..support.records import format_of, to_plain
 from .compact import CompactRealization
-from .registers import first_gain, keeping
+from .registers import first_gain, keeping, places_among
 from .zeta import ZetaRealization
 
 
@@ -77,7 +77,7 @@ def share_out(
     for link in links:
         incoming[link.target].append(link)
         outgoing[link.source].append(link)
-    plan_id = _fingerprint(problem, realization)
+    plan_id, limits = _fingerprint(problem, realization), _limits(problem, agents, pushes)
     nodes = tuple(
         NodePlan(
             plan_id=plan_id,
@@ -88,7 +88,7 @@ def share_out(
             outgoing=tuple(outgoing[i]),
             program=programs[i],
             feedforward=measured.part(agent.measured, agent.inputs),
-            limits=_limits(problem, agent, pushes[i]),
+            limits=limits[i],
             takes_shifts=problem.is_steered,
         )
         for i, agent in enumerate(agents)
@@ -101,18 +101,22 @@ def _pushes(extension: Extension, agents: tuple[Agent, ...], filter: Filter) -> 
     bank_of = {j: bank for bank in filter.banks for j in bank.origins.tolist()}
     pushes = []
     for i, agent in enumerate(agents):
-        own = np.flatnonzero(np.isin(extension.summed, agent.measured))
+        own = places_among(extension.summed, agent.measured)
         gain = first_gain(bank_of[i], agent.inputs, extension.without_sums.outputs + own)
         pushes.append(gain / extension.original.units.u[agent.inputs, None] ** 2)
     return pushes
 
 
-def _limits(problem: Problem, agent: Agent, pushes: Floats) -> Limits | None:
+def _limits(
+    problem: Problem, agents: Sequence[Agent], pushes: Sequence[Floats]
+) -> Sequence[Limits | None]:
     if not problem.has_limits:
-        return None
-    low, high = problem.limits
-    rate = None if problem.du_max is None else problem.du_max[agent.inputs]
-    return Limits(low[agent.inputs], high[agent.inputs], pushes, rate)
+        return [None] * len(agents)
+    (low, high), rate = problem.limits, problem.du_max
+    return [
+        Limits(low[u], high[u], own, None if rate is None else rate[u])
+        for u, own in zip((agent.inputs for agent in agents), pushes, strict=True)
+    ]
 
 
 def _fingerprint(problem: Problem, realization: Realization) -> str:

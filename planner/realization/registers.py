@@ -9,6 +9,7 @@ from ..model.extension import Extension
 from ..model.topology import Agent
 from ..plan import Innovation, Intake, Product, Program
 from ..support.arrays import Floats, Indices, join
+from ..support.sparse import gathered
 
 
 def keeping(program: Program, extension: Extension, agent: Agent) -> Program:
@@ -44,15 +45,22 @@ def keeping(program: Program, extension: Extension, agent: Agent) -> Program:
 def _register_law(extension: Extension, agent: Agent) -> tuple[Floats, Floats, Floats]:
     """r⁺ = of_y y + of_r r + of_u u, for the agent's known states above its sums."""
     problem = extension.without_sums
-    known = extension.known[np.isin(extension.known, agent.states)]
-    summed = extension.summed[np.isin(extension.summed, agent.measured)]
+    known = extension.known[places_among(extension.known, agent.states)]
+    summed = extension.summed[places_among(extension.summed, agent.measured)]
     count, fed = len(known) + len(summed), slice(len(known))
     of_y, of_r = np.zeros((count, len(agent.measured))), np.eye(count)
     of_u = np.zeros((count, len(agent.inputs)))
     of_y[len(known) :] = summed[:, None] == agent.measured
-    of_r[fed, fed] = problem.A[0][np.ix_(known, known)]
-    of_u[fed] = problem.B[0][np.ix_(known, agent.inputs)]
+    if len(known):
+        of_r[fed, fed] = gathered(problem.A[0], known[None], known[None])[0]
+        of_u[fed] = gathered(problem.B[0], known[None], agent.inputs[None])[0]
     return of_y, of_r, of_u
+
+
+def places_among(registers: Indices, own: Indices) -> Indices:
+    """Where an agent's `own` entries are among the sorted `registers`, for those that are."""
+    places = registers.searchsorted(own)
+    return places[places < registers.searchsorted(own, "right")]
 
 
 def _first_rows(innovation: Innovation, count: int, moved: Indices) -> Innovation:

@@ -16,6 +16,7 @@ import numpy as np
 from ..plan import PLANT, Intake, Limits, Link, NodePlan, Plan, PlantPlan, Product, StandIns
 from ..support.arrays import Floats, Indices, join
 from ..support.progress import tracked
+from ..support.sparse import assembled
 from .interpreter import DenseProducts, Limiter
 from .switches import Switches
 
@@ -219,15 +220,27 @@ def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
             return None
         rows, count = memory - layout.registers.start, node.limits.pushes.shape[1]
         sums.append(rows[len(rows) - count :])
-        pushes.append(np.zeros((problem.inputs, count)))
-        pushes[-1][agent.inputs] = node.limits.pushes
+        pushes.append((agent.inputs, node.limits.pushes.T))
         if own := node.program.intake:
             fed.append(rows[own.entries])
-            intakes.append(np.zeros((len(own.entries), problem.inputs)))
-            intakes[-1][:, agent.inputs] = own.matrix
-    limits = Limits(*problem.limits, np.hstack(pushes), problem.du_max)
-    intake = Intake(join(fed), np.vstack(intakes)) if fed else None
+            intakes.append((agent.inputs, own.matrix))
+    limits = Limits(*problem.limits, _rows_on(pushes, problem.inputs).T, problem.du_max)
+    intake = Intake(join(fed), _rows_on(intakes, problem.inputs)) if fed else None
     return Limiter(limits, join(sums), intake, batch)
+
+
+def _rows_on(blocks: list[tuple[Indices, Floats]], inputs: int) -> Any:
+    """The nodes' blocks above each other, each in the columns of its own inputs."""
+    placed, count = [], 0
+    for columns, block in blocks:
+        placed.append((np.arange(count, count + len(block)), columns, block))
+        count += len(block)
+    if inputs >= MANY_PRODUCTS:
+        return assembled(placed, (count, inputs))
+    matrix = np.zeros((count, inputs))
+    for rows, columns, block in placed:
+        matrix[rows[:, None], columns] = block
+    return matrix
 
 
 def _runner(stages: list[Stage], cells: Floats) -> "DenseProducts | SparseProducts":

@@ -76,7 +76,7 @@ def pruned(matrix: Any, tolerance: float) -> Any:
 def gathered(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """A stack of dense blocks, from a stack of their rows and one of their columns."""
     i, j = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
-    if not (i.size and matrix.nnz):
+    if not i.size or (is_sparse(matrix) and not matrix.nnz):
         return np.zeros(i.shape)
     return np.asarray(matrix[i.ravel(), j.ravel()]).reshape(i.shape)
 
