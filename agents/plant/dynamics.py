@@ -16,14 +16,15 @@ from ...planner.support.arrays import Floats, apply, at, diagonal, largest
 from ...planner.support.sparse import as_series
 from .world import World
 
-NOISE_BLOCK = 256
+# The steps that are drawn at once. A large plant gets fewer, which changes none of its numbers.
+NOISE_BLOCK, BLOCK_ENTRIES = 256, 2**20
 # A loop has diverged once a step costs this many times the plan's whole expected cost.
 DIVERGENCE = 1e12
 
 
-def _draw(rng: np.random.Generator, factors: Floats) -> Iterator[Floats]:
-    for first in count(0, NOISE_BLOCK):
-        yield apply(factors, first, rng.standard_normal((NOISE_BLOCK, factors.shape[1])))
+def _draw(rng: np.random.Generator, factors: Floats, rows: int) -> Iterator[Floats]:
+    for first in count(0, rows):
+        yield apply(factors, first, rng.standard_normal((rows, factors.shape[1])))
 
 
 class Noise:
@@ -31,6 +32,7 @@ class Noise:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._rows = min(NOISE_BLOCK, BLOCK_ENTRIES // max(problem.states, 1))
 
     @cached_property
     def _start(self) -> Floats:
@@ -54,15 +56,15 @@ class Noise:
         """First the `start`, then the rows w₀, w₁, ... in blocks."""
         rng = np.random.default_rng(seed)
         # W is factored now, so that neither its time nor its refusal falls into step 0.
-        later = _draw(rng, self._w)
+        later = _draw(rng, self._w, self._rows)
         yield self.start(rng)
         yield from later
 
     def sensor_blocks(self, seed: int | None) -> Iterator[Floats]:
         """The rows v₀, v₁, ... in blocks, from a stream of their own, so sensors change no w."""
         if self._problem.V is None or seed is None:
-            return repeat(np.zeros((NOISE_BLOCK, self._problem.outputs)))
-        return _draw(np.random.default_rng([seed, 1]), self._v)
+            return repeat(np.zeros((self._rows, self._problem.outputs)))
+        return _draw(np.random.default_rng([seed, 1]), self._v, self._rows)
 
 
 class Bounds:

@@ -7,10 +7,10 @@ Beyond the paper's class, the planned filter is closed around the model in one p
 A tuned plan or a user's controller has neither, so the matrices of its nodes' steps are closed.
 """
 
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from graphlib import TopologicalSorter
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from ...planner.model.problem import Problem
 from ...planner.model.topology import agent_of_entries, build_topology
 from ...planner.plan import PLANT, PlantPlan
 from ...planner.pricing.central import CentralFilter
-from ...planner.support.arrays import Floats, Selector, apply, as_slice, at
+from ...planner.support.arrays import Floats, Indices, apply, as_slice, at, join
+from ...planner.support.sparse import assembled, gathered
 
 # Gains larger than this are solved again for each chunk of steps instead of being kept.
 KEPT_FLOATS = 2**24
@@ -86,14 +87,14 @@ class Reference:
         self._carried[gain.set.index] = np.asarray(carried)
 
 
-def _allowed(plan: PlantPlan, step: int, own: Selector, wanted: Floats, last: Floats) -> Floats:
-    """What the limits leave of these inputs' deviation. Their entries of `last` move on."""
-    problem, nominal = plan.problem, plan.feedforward.input(step)[own]
+def _allowed(plan: PlantPlan, step: int, wanted: Floats, last: Floats) -> Floats:
+    """What the limits leave of the inputs' deviation. The `last` inputs move on."""
+    problem, nominal = plan.problem, plan.feedforward.input(step)
     if problem.du_max is not None:
-        unchanged = last[own] - nominal
-        wanted = wanted.clip(unchanged - problem.du_max[own], unchanged + problem.du_max[own])
-    u = wanted.clip(*(limit[own] - nominal for limit in problem.limits))
-    last[own] = u + nominal
+        unchanged = last - nominal
+        wanted = wanted.clip(unchanged - problem.du_max, unchanged + problem.du_max)
+    u = wanted.clip(*(limit - nominal for limit in problem.limits))
+    last[:] = u + nominal
     return u
 
 
@@ -125,7 +126,7 @@ class FilterReference:
             measured[self._outputs] = y = problem.measure(t, x) + error
             measured[self._known] = self._x[problem.known_states]
             u, self._memory = self._filter.step(t, self._memory, measured)
-            inputs.append(_allowed(self._plan, t, slice(None), u, self._last))
+            inputs.append(_allowed(self._plan, t, u, self._last))
             excess = u - inputs[-1]
             measured[self._sums] += y[self._summed] * (self._pushes @ excess * y[self._summed] <= 0)
             self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
@@ -134,83 +135,120 @@ class FilterReference:
 
 
 class StepsReference:
-    """The matrices in `PlantPlan.steps`, with a queue for each edge."""
+    """The matrices in `PlantPlan.steps`, on one vector of values.
+
+    It holds y, then each node's result, then what is `carried` from step to step: each node's
+    memory, and a queue for each edge. The nodes of one round wait for none of that round.
+    """
 
     def __init__(self, plan: PlantPlan) -> None:
-        self._plan, self._x, self._step = plan, np.zeros(plan.problem.states), 0
-        agents, edges = range(len(plan.agents)), [link for link in plan.links if link.is_edge]
-        self._incoming = [[link for link in plan.links if link.target == i] for i in agents]
-        self._outgoing = [[link for link in plan.links if link.source == i] for i in agents]
-        self._queues = {link: deque(np.zeros((link.delay, link.width))) for link in plan.links}
-        self._memories = [
-            np.zeros(step.shape[1] - sum(link.width for link in links))
-            for step, links in zip(plan.steps, self._incoming, strict=True)
+        self._plan, problem = plan, plan.problem
+        self._x, self._last, self._step = np.zeros(problem.states), np.zeros(problem.inputs), 0
+        self._size = problem.outputs
+        results = [self._more(len(step)) for step in plan.steps]
+        unsent, sent = list(results), {}
+        for link in plan.links:
+            if link.source == PLANT:
+                sent[link] = plan.agents[link.target].measured
+            else:
+                packets = unsent[link.source]
+                sent[link], unsent[link.source] = packets[: link.width], packets[link.width :]
+        self._u = np.zeros(problem.inputs, np.intp)
+        for agent, result in zip(plan.agents, results, strict=True):
+            self._u[agent.inputs] = result[: len(agent.inputs)]
+
+        first_carried, following = self._size, list(unsent)
+        memories = [self._more(len(memory)) for memory in unsent]
+        reads: list[list[Indices]] = [[] for _ in plan.agents]
+        for link in (link for link in plan.links if link.target != PLANT):
+            queue = join([self._more(link.delay * link.width), sent[link]])
+            reads[link.target].append(queue[: link.width])
+            following.append(queue[link.width :])
+        blocks = [
+            (result, join([*packets, memory]), step)
+            for result, packets, memory, step in zip(
+                results, reads, memories, plan.steps, strict=True
+            )
         ]
-        self._last = np.zeros(plan.problem.inputs)
-        waits = {i: [k.source for k in edges if k.target == i and not k.delay] for i in agents}
-        self._order = list(TopologicalSorter(waits).static_order())
+        whole = assembled(blocks, (self._size, self._size))
+        rounds = (join(results[i] for i in nodes) for nodes in _rounds(plan))
+        self._rounds = [(rows, whole[rows]) for rows in rounds]
+        self._values, self._following = np.zeros(self._size), join(following)
+        self.carried = self._values[first_carried:]
+        if problem.has_limits:
+            entries = [memory - first_carried for memory in memories]
+            self._pushes, self._intake = _mending(plan, entries, len(self.carried))
+
+    def _more(self, count: int) -> Indices:
+        self._size += count
+        return np.arange(self._size - count, self._size)
 
     def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
         """As `FilterReference.advance`."""
         problem, states, inputs = self._plan.problem, [], []
         for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
-            x, u = self._x + push, np.zeros(problem.inputs)
-            y = problem.measure(t, x) + error
-            for i in self._order:
-                u[self._plan.agents[i].inputs] = self._act(t, i, y)
-            states.append(x)
-            inputs.append(u)
+            states.append(x := self._x + push)
+            inputs.append(u := self.act(t, problem.measure(t, x) + error))
             self._x = at(problem.A, t) @ x + at(problem.B, t) @ u
         self._step += len(noise)
         return np.array(states), np.array(inputs)
 
-    @property
-    def state(self) -> Floats:
-        under_way = [packet for queue in self._queues.values() for packet in queue]
-        return np.concatenate([self._x, *self._memories, *under_way])
-
-    @state.setter
-    def state(self, entries: Floats) -> None:
-        under_way = [packet for queue in self._queues.values() for packet in queue]
-        for part in (self._x, *self._memories, *under_way):
-            part[:], entries = np.split(entries, [len(part)])
-
-    def _act(self, step: int, i: int, y: Floats) -> Floats:
-        plan, agent, before = self._plan, self._plan.agents[i], self._memories[i]
-        packets = [
-            y[agent.measured] if link.source == PLANT else self._queues[link].popleft()
-            for link in self._incoming[i]
-        ]
-        result = plan.steps[i] @ np.concatenate([*packets, before])
-        ends = np.cumsum([link.width for link in self._outgoing[i]])
-        wanted, *sent, memory = np.split(result, ends)
-        for link, packet in zip(self._outgoing[i][1:], sent, strict=True):
-            self._queues[link].append(packet)
-        self._memories[i], problem = memory, plan.problem
-        if not problem.has_limits:
-            return wanted
-        u = _allowed(plan, step, agent.inputs, wanted, self._last)
-        excess = (wanted - u) / problem.units.u[agent.inputs] ** 2
-        sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
-        if plan.integrators:
-            sums = plan.integrators[i]
-        elif len(known := np.intersect1d(problem.known_states, agent.states)):
-            registers = len(memory) - sums - len(known) + np.arange(len(known))
-            memory[registers] += problem.B[0][np.ix_(known, agent.inputs)] @ (u - wanted)
-        for k in range(-sums, 0):
-            if excess @ plan.steps[i][: len(u), k] * (memory[k] - before[k]) > 0:
-                memory[k] = before[k]
+    def act(self, step: int, y: Floats) -> Floats:
+        """u, with all that is `carried` moved on."""
+        values = self._values
+        values[: len(y)] = y
+        for rows, matrix in self._rounds:
+            values[rows] = matrix @ values
+        u = wanted = values[self._u]
+        following = values[self._following]
+        if self._plan.problem.has_limits:
+            u = _allowed(self._plan, step, wanted, self._last)
+            winds_up = self._pushes @ (wanted - u) * (following - self.carried) > 0
+            following = np.where(winds_up, self.carried, following) + self._intake @ (u - wanted)
+        self.carried[:] = following
         return u
+
+
+def _rounds(plan: PlantPlan) -> Iterator[tuple[int, ...]]:
+    """A node comes after those that it hears from along an edge of delay 0."""
+    order = TopologicalSorter[int](dict.fromkeys(range(len(plan.agents)), ()))
+    for link in plan.links:
+        if link.is_edge and not link.delay:
+            order.add(link.target, link.source)
+    order.prepare()
+    while ready := order.get_ready():
+        yield ready
+        order.done(*ready)
+
+
+def _mending(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[Any, Any]:
+    """By entry of the memories: how a sum moves the inputs, and what a known state takes of them.
+
+    A node's memory ends with its known states, and then its sums.
+    """
+    problem, pushes, intakes = plan.problem, [], []
+    is_known = np.isin(np.arange(problem.states), problem.known_states)
+    for i, (agent, memory, step) in enumerate(zip(plan.agents, memories, plan.steps, strict=True)):
+        sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
+        known, u = agent.states[is_known[agent.states]], agent.inputs
+        if plan.integrators:
+            sums, known = plan.integrators[i], known[:0]
+        first_sum = len(memory) - sums
+        of_sums = step[: len(u), step.shape[1] - sums :]
+        pushes.append((memory[first_sum:], u, of_sums.T / problem.units.u[u] ** 2))
+        taken = gathered(problem.B[0], known[None], u[None])[0]
+        intakes.append((memory[first_sum - len(known) : first_sum], u, taken))
+    return assembled(pushes, (size, problem.inputs)), assembled(intakes, (size, problem.inputs))
 
 
 def closed_steps(plan: PlantPlan) -> Floats:
     """The matrix of the loop that `StepsReference` runs, without limits."""
     problem = plan.problem.without_limits()
     reference, columns = StepsReference(replace(plan, problem=problem)), []
-    for start in np.eye(len(reference.state)):
-        reference.state = start
-        reference.advance(np.zeros((1, problem.states)), np.zeros((1, problem.outputs)))
-        columns.append(reference.state)
+    for start in np.eye(problem.states + len(reference.carried)):
+        x, reference.carried[:] = np.split(start, [problem.states])
+        u = reference.act(0, problem.measure(0, x))
+        columns.append(np.concatenate([problem.A[0] @ x + problem.B[0] @ u, reference.carried]))
     return np.transpose(columns)
 
 
