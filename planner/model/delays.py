@@ -10,9 +10,18 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, aligned, apply, diagonal, during, join
+from ..support.arrays import Floats, Indices, apply, diagonal, during, join
+from ..support.series import (
+    ALL,
+    entries_at,
+    identity,
+    padded,
+    part,
+    plus_at,
+    stacked,
+)
 from .problem import Model, Problem
-from .states import NewStates, padded, with_hidden_states, with_sensors
+from .states import NewStates, with_hidden_states, with_sensors
 
 Course = Callable[[str, float], Model]
 """The map from a step's start to a share of it, for the problem's "model", "truth" or "exact"."""
@@ -63,20 +72,20 @@ class _Lines:
     def states(self, problem: Problem, noun: str) -> NewStates:
         """Each takes over from the one before it. Nothing feeds the first of a line yet."""
         count, is_later = len(self.entry), self.age > 1
-        shift = np.zeros((1, count, self.first + count))
-        shift[0, is_later, self.places[is_later] - 1] = 1
+        shape = count, self.first + count
+        shift = entries_at(problem.A, shape, np.flatnonzero(is_later), self.places[is_later] - 1)
         names = tuple(problem.describe(noun, entry) for entry in self.entry)
         return NewStates(names, getattr(problem, f"{noun}_owner")[self.entry], shift)
 
 
 def with_delays(problem: Problem, delays: Delays, course: Course | None = None) -> Problem:
     """Only a dead time that is no whole number of steps needs the plant's `course`."""
-    inputs = _Lines(problem.states, delays.input_lengths)
-    outputs = _Lines(inputs.first + len(inputs.entry), delays.output_lengths)
+    inputs, outputs = _lines(problem, delays)
     larger = problem
     if len(inputs.entry):
-        feed = np.eye(problem.inputs)[inputs.entry] * (inputs.age == 1)[:, None]
-        states = replace(inputs.states(problem, "input"), of_u=feed[None])
+        firsts, shape = np.flatnonzero(inputs.age == 1), (len(inputs.entry), problem.inputs)
+        feed = entries_at(problem.A, shape, firsts, inputs.entry[firsts])
+        states = replace(inputs.states(problem, "input"), of_u=feed)
         larger = with_hidden_states(larger, states, are_known=True)
     if len(outputs.entry):
         larger = with_hidden_states(larger, outputs.states(problem, "output"), are_known=False)
@@ -91,15 +100,41 @@ def with_delays(problem: Problem, delays: Delays, course: Course | None = None) 
             until = cache(partial(_until, model, course and partial(course, key)))
             models[key] = _connected(getattr(larger, key), until, C, delays, inputs, outputs)
     larger = replace(larger.with_model(models.pop("model")), **models)
-    return _with_change_weight(_with_delayed_sensors(larger, outputs), delays.Rd, inputs)
+    larger = _with_change_weight(_with_delayed_sensors(larger, outputs), delays.Rd, inputs)
+    lift = setpoint_lift(problem, delays)
+    steps = max(len(lift), len(problem.setpoint), len(problem.input_setpoint) * delays.Rd.any())
+    return replace(larger, setpoint=apply(lift, 0, problem.targets(0, steps)))
+
+
+def setpoint_lift(problem: Problem, delays: Delays) -> Floats:
+    """The series from the set points of x and u to that of x with the lines.
+
+    A delayed sensor's error is from the set point of now. u and the last input share each step's
+    set point, so their errors differ by the change.
+    """
+    n, (inputs, outputs) = problem.states, _lines(problem, delays)
+    own, weighed = np.arange(n), np.flatnonzero(diagonal(delays.Rd))
+    shape = outputs.first + len(outputs.entry), n + problem.inputs
+    lift = entries_at(
+        problem.A, shape, join([own, inputs.place(weighed, 1)]), join([own, n + weighed])
+    )
+    if not len(outputs.entry):
+        return lift
+    C = identity(problem.A, n) if problem.C is None else problem.C
+    return plus_at(lift, outputs.places, slice(n), part(C, outputs.entry))
+
+
+def _lines(problem: Problem, delays: Delays) -> tuple[_Lines, _Lines]:
+    inputs = _Lines(problem.states, delays.input_lengths)
+    return inputs, _Lines(inputs.first + len(inputs.entry), delays.output_lengths)
 
 
 def _until(step: Model, course: Callable[[float], Model] | None, share: float) -> Model:
     if share == 1:
         return step
     if share == 0:
-        G = None if step.G is None else 0 * step.G
-        return Model(np.eye(step.A.shape[1])[None], 0 * step.B, 0 * step.disturbance, G=G)
+        G = None if step.G is None else step.G * 0
+        return Model(identity(step.A, step.A.shape[1]), step.B * 0, step.disturbance * 0, G=G)
     assert course is not None
     return course(share)
 
@@ -114,23 +149,20 @@ def _connected(
 ) -> Model:
     """With the plant fed from the inputs' lines, and feeding those of the outputs."""
     size, steps = larger.A.shape[1], len(C) if len(outputs.entry) else 1
-    plant = _part_of_step(until, 1.0, delays.inputs, inputs, size)
-    A = padded(larger.A, (size, size), max(steps, len(plant.A)))
-    B = padded(larger.B, larger.B.shape[1:], steps)
-    disturbance = padded(larger.disturbance, (size,), steps)
-    G = None if larger.G is None else padded(larger.G, larger.G.shape[1:], steps)
-    A[:, : inputs.first], B[:, : inputs.first] = plant.A, plant.B
+    plant, lines = _part_of_step(until, 1.0, delays.inputs, inputs, size), slice(inputs.first, None)
+    A, B = stacked(plant.A, part(larger.A, lines)), stacked(plant.B, part(larger.B, lines))
+    disturbance, G = padded(larger.disturbance, (size,), steps), larger.G
 
     # A reading that is 4.2 steps late is taken 0.8 into a step, and is due 5 steps after its start.
     shares = outputs.lengths - delays.outputs
     for share in np.unique(shares[outputs.lengths > 0]):
         entries = np.flatnonzero((shares == share) & (outputs.lengths > 0))
-        rows, sensors = outputs.place(entries, 1), C[:, entries]
+        rows, sensors = outputs.place(entries, 1), part(C, entries)
         read = _part_of_step(until, share, delays.inputs, inputs, size)
-        A[:, rows], B[:, rows] = sensors @ read.A, sensors @ read.B
+        A, B = plus_at(A, rows, ALL, sensors @ read.A), plus_at(B, rows, ALL, sensors @ read.B)
         disturbance[:, rows] = apply(sensors, 0, during(read.disturbance, 0, len(disturbance)))
         if G is not None and read.G is not None:
-            G[:, rows] = sensors @ read.G
+            G = plus_at(G, rows, ALL, sensors @ read.G)
     return replace(larger, A=A, B=B, disturbance=disturbance, G=G)
 
 
@@ -142,46 +174,37 @@ def _part_of_step(
     An input that is d + f steps late acts as u(t - d - 1) for the first f of a step, and then as
     u(t - d).
     """
-    part = until(share)
+    plant = until(share)
     whole, fractions = delays.astype(np.intp), delays % 1
-    newer = part.B.copy()
+    newer = plant.B * (fractions == 0)
     for fraction in np.unique(fractions[fractions > 0]):
-        columns = fractions == fraction
-        newer[:, :, columns] = until(max(share - fraction, 0.0)).B[:, :, columns]
-    A = padded(part.A, (inputs.first, size), len(part.B) if delays.any() else 1)
+        newer = newer + until(max(share - fraction, 0.0)).B * (fractions == fraction)
+    A = padded(plant.A, (inputs.first, size))
     late, split = np.flatnonzero(whole), np.flatnonzero(fractions)
     if delays.any():
-        A[:, :, inputs.place(late, whole[late])] = newer[:, :, late]
-        A[:, :, inputs.place(split, whole[split] + 1)] = (part.B - newer)[:, :, split]
-    return replace(part, A=A, B=newer * (whole == 0))
+        A = plus_at(A, ALL, inputs.place(late, whole[late]), part(newer, ALL, late))
+        older = part(plant.B - newer, ALL, split)
+        A = plus_at(A, ALL, inputs.place(split, whole[split] + 1), older)
+    return replace(plant, A=A, B=newer * (whole == 0))
 
 
 def _with_delayed_sensors(problem: Problem, lines: _Lines) -> Problem:
-    """A delayed sensor shows the end of its line, and its error is from the set point of now."""
+    """A delayed sensor shows the end of its line."""
     if not len(lines.entry):
         return problem
-    assert problem.C is not None
-    readings, late = problem.C[:, lines.entry], np.flatnonzero(lines.lengths)
-    setpoint = padded(problem.setpoint, (problem.states,), len(readings))
-    setpoint[:, lines.places] = apply(readings, 0, setpoint)
+    C, late, prompt = problem.C, np.flatnonzero(lines.lengths), np.flatnonzero(lines.lengths == 0)
+    assert C is not None
     x0 = problem.x0.copy()
-    x0[lines.places] = readings[0] @ x0
-    C = problem.C.copy()
-    C[:, late] = 0
-    C[:, late, lines.place(late, lines.lengths[late])] = 1
-    return replace(problem, C=C, x0=x0, setpoint=setpoint)
+    x0[lines.places] = (C[0] @ x0)[lines.entry]
+    ends = entries_at(C, C.shape[1:], late, lines.place(late, lines.lengths[late]))
+    return replace(problem, C=plus_at(ends, prompt, ALL, part(C, prompt)), x0=x0)
 
 
 def _with_change_weight(problem: Problem, Rd: Floats, lines: _Lines) -> Problem:
-    """u and the last input share each step's set point, so their errors differ by the change."""
     weighed = np.flatnonzero(diagonal(Rd))
     if not len(weighed):
         return problem
     last = lines.place(weighed, 1)
-    Q, S = (padded(M, M.shape[1:], len(Rd)) for M in (problem.Q, problem.S))
-    Q[:, last[:, None], last] = Rd[:, weighed[:, None], weighed]
-    S[:, last] = -Rd[:, weighed]
-    setpoint = padded(problem.setpoint, (problem.states,), len(problem.input_setpoint))
-    setpoint[:, last] = during(problem.input_setpoint, 0, len(setpoint))[:, weighed]
-    R, Rd = aligned(problem.R, Rd)
-    return replace(problem, Q=Q, S=S, R=R + Rd, setpoint=setpoint)
+    Q = plus_at(problem.Q, last, last, part(Rd, weighed, weighed))
+    S = plus_at(problem.S, last, ALL, -part(Rd, weighed))
+    return replace(problem, Q=Q, S=S, R=problem.R + Rd)

@@ -12,11 +12,23 @@ from functools import cached_property
 import numpy as np
 
 from ..support.arrays import Floats, Indices, apply, during, join
-from ..support.errors import ProblemError
+from ..support.series import (
+    are_equal,
+    diagonal_of,
+    identity,
+    padded,
+    part,
+    picking,
+    plus_at,
+    stacked,
+    zeros,
+)
+from ..support.sparse import as_series
 from .limits import check_dimensions
 from .names import Entries
 from .problem import Problem
-from .states import NewStates, padded, with_states
+from .rest import check_sums_can_rest
+from .states import NewStates, with_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +75,11 @@ class Extension:
 
 
 def extend(problem: Problem) -> Extension:
+    """A sparse problem stays so, unless it has registers and is to be planned whole."""
+    has_registers = problem.Qi is not None or len(problem.known_states) > 0
+    if has_registers and problem.radius is None:
+        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1)
+        problem = problem.as_dense()
     return replace(extend_by_sums(problem), known=problem.known_states)
 
 
@@ -70,31 +87,25 @@ def extend_by_sums(problem: Problem) -> Extension:
     """For a controller that reads only y, and so keeps no known states."""
     if problem.Qi is None:
         return Extension(problem)
-    cure = "Qi needs the whole plant at once."
-    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
-    summed, problem = np.flatnonzero(problem.Qi), problem.as_dense()
     if problem.horizon is None:
-        _check_sums_can_rest(problem)
-    return Extension(problem, summed=summed)
+        check_sums_can_rest(problem)
+    return Extension(problem, summed=np.flatnonzero(problem.Qi))
 
 
 def _measuring(problem: Problem, known: Indices) -> Problem:
     """With these states at the end of y. If y is then x, the problem has no sensors."""
-    problem = problem.as_dense()
     assert problem.C is not None and problem.V is not None, "known states are not part of y"
     n, p, count = problem.states, problem.outputs, len(known)
-    C = padded(problem.C, (p + count, n))
-    C[:, p:] = np.eye(n)[known]
+    C = stacked(problem.C, picking(problem.C, known, n))
     owner = join([problem.output_owner, problem.state_owner[known]])
     V = padded(problem.V, (p + count, p + count))
     problem = replace(problem, Qi=None, controller=None)
-    is_all_of_x = np.array_equal(owner, problem.state_owner) and (np.eye(n) == C).all()
+    is_all_of_x = np.array_equal(owner, problem.state_owner) and are_equal(C, identity(C, n))
     if is_all_of_x and not V.any():
         nodes = tuple(replace(node, outputs=None) for node in problem.nodes)
         return replace(problem, nodes=nodes, C=None, V=None, output_entries=None)
-    names = [problem.describe("output", k) for k in range(p)]
-    names += [problem.describe("state", k) for k in known]
-    return _with_outputs(problem, Entries(tuple(names), owner), C, V)
+    names = *problem.describe_all("output"), *(problem.describe("state", k) for k in known)
+    return _with_outputs(problem, Entries(names, owner), C, V)
 
 
 def _with_outputs(problem: Problem, entries: Entries, C: Floats, V: Floats) -> Problem:
@@ -108,51 +119,33 @@ def _with_sums(
     problem: Problem, summed: Indices, names: tuple[str, ...], weights: Floats, noises: int
 ) -> Problem:
     """s⁺ = s + y - its set point. Only the first `noises` entries of y may have noise."""
-    n, p, count = problem.states, problem.outputs, len(summed)
-    C = np.eye(n)[None] if problem.C is None else problem.C
-    V = np.zeros((1, 0, 0)) if problem.V is None else problem.V[:, :noises, :noises]
+    n, p, count, like = problem.states, problem.outputs, len(summed), problem.A
+    C = identity(like, n) if problem.C is None else problem.C
     size = n + noises + count
     v, s = slice(n, n + noises), slice(n + noises, size)
 
-    sensors = padded(C, (p + count, size))
-    sensors[:, :p, v], sensors[:, p:, s] = np.eye(p, noises), np.eye(count)
-    of_x = np.zeros((len(C), noises + count, size))
-    of_x[:, noises:] = sensors[:, summed] + sensors[:, p:]
+    sensors = plus_at(padded(C, (p + count, size)), slice(noises), v, identity(like, noises))
+    sensors = plus_at(sensors, slice(p, None), s, identity(like, count))
+    of_x = stacked(zeros(like, noises, size), part(sensors, summed) + part(sensors, slice(p, None)))
     setpoint = during(problem.setpoint, 0, max(len(C), len(problem.setpoint)))
-    disturbance = np.pad(-apply(np.eye(p)[summed] @ C, 0, setpoint), [(0, 0), (noises, 0)])
-    outputs = [problem.describe("output", k) for k in range(p)]
+    disturbance = np.pad(-apply(part(C, summed), 0, setpoint), [(0, 0), (noises, 0)])
+    outputs = problem.describe_all("output")
     states = (*outputs[:noises], *names)
     owner = join([problem.output_owner[:noises], problem.output_owner[summed]])
     plain = replace(problem, **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")))
     larger = with_states(plain, NewStates(states, owner, of_x, disturbance=disturbance))
 
-    Q, Qf, Sigma0 = larger.Q.copy(), larger.Qf.copy(), larger.Sigma0.copy()
-    Q[:, s, s] = Qf[s, s] = np.diag(weights)
-    W = padded(larger.W, (size, size), len(V))
-    W[:, v, v], Sigma0[v, v] = during(V, 1, len(W)), V[0]
+    Qi = diagonal_of(like, weights)
     entries = Entries((*outputs, *names), join([problem.output_owner, owner[noises:]]))
-    larger = replace(larger, Q=Q, Qf=Qf, W=W, Sigma0=Sigma0, output_entries=entries)
-    if problem.C is None:
+    Q, Qf = plus_at(larger.Q, s, s, Qi), plus_at(as_series(larger.Qf), s, s, Qi)[0]
+    larger = replace(larger, Q=Q, Qf=Qf, output_entries=entries)
+    if problem.V is None:
         return larger
+    V = part(problem.V, slice(noises), slice(noises))
+    W = plus_at(padded(larger.W, (size, size), len(V)), v, v, V)
+    if len(V) > 1:  # the noise of a step is drawn at the one before
+        W[:, v, v] = during(V, 1, len(W))
+    Sigma0 = plus_at(as_series(larger.Sigma0), v, v, as_series(V[0]))[0]
     controller = problem.controller and problem.controller.widened(p + count)
-    larger = replace(larger, controller=controller)
-    return _with_outputs(larger, entries, sensors, np.zeros((1, p + count, p + count)))
-
-
-def _check_sums_can_rest(problem: Problem) -> None:
-    """For any constant load, some constant input must bring every summed error to zero."""
-    assert problem.Qi is not None
-    scaled, summed, n = problem.scaled, np.flatnonzero(problem.Qi), problem.states
-    C = (np.eye(n) if scaled.C is None else scaled.C[0])[summed]
-    at_rest = np.hstack([scaled.A[0] - np.eye(n), scaled.B[0]])
-    at_rest /= np.abs(at_rest).max(axis=1, keepdims=True, initial=1e-300)
-    _, values, vectors = np.linalg.svd(at_rest)
-    shares, values, _ = np.linalg.svd(C @ vectors[np.sum(values > 1e-11) :, :n].T)
-    if (served := int(np.sum(values > 1e-9))) < len(summed):
-        involved = summed[np.linalg.norm(shares[:, served:], axis=1) > 1e-3]
-        raise ProblemError(
-            "Qi",
-            f"Qi asks for {len(summed)} integrators, but the inputs can hold only {served} errors "
-            f"at zero. Set Qi to 0 for {len(summed) - served} of these: "
-            f"{', '.join(problem.describe('output', k) for k in involved[:12])}.",
-        )
+    larger = replace(larger, W=W, Sigma0=Sigma0, controller=controller)
+    return _with_outputs(larger, entries, sensors, zeros(like, p + count, p + count))

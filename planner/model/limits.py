@@ -44,11 +44,16 @@ def check_sparse_dimensions(nodes: int, states: int, inputs: int, widest: int) -
         )
 
 
+def fits_whole(nodes: int, states: int, inputs: int) -> bool:
+    """Whether the plant can be planned with dense matrices."""
+    return nodes <= MOST_NODES and max(states, inputs) <= MOST_SIGNALS
+
+
 def check_dimensions(
     nodes: int, states: int, inputs: int, steps: int, cure: str = USE_RADIUS
 ) -> None:
     """`steps` is the length of the longest series of matrices, or the horizon."""
-    if nodes > MOST_NODES or max(states, inputs) > MOST_SIGNALS:
+    if not fits_whole(nodes, states, inputs):
         needed = 8 * (states + inputs) ** 2 * nodes
         raise InputError(
             f"{nodes:,} nodes with {states:,} states and {inputs:,} inputs would need about "

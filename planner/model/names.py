@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..support.arrays import Indices
 from ..support.records import added
 
@@ -18,11 +16,14 @@ class Entries:
     owner: Indices | None = added(format=2)
 
 
-def in_words(noun: str, nodes: Sequence[str], owner: Indices, entry: int | np.integer) -> str:
+def in_words(noun: str, nodes: Sequence[str], owner: Indices) -> tuple[str, ...]:
     """Such as "state 2 of n1", or "the input of n1" if it has only one."""
-    own = np.flatnonzero(owner == owner[entry])
-    which = f"the {noun}" if len(own) == 1 else f"{noun} {entry - own[0] + 1}"
-    return f"{which} of {nodes[owner[entry]]}"
+    counts, first, words = Counter(owner.tolist()), {}, []
+    for entry, node in enumerate(owner.tolist()):
+        number = entry - first.setdefault(node, entry) + 1
+        which = f"the {noun}" if counts[node] == 1 else f"{noun} {number}"
+        words.append(f"{which} of {nodes[node]}")
+    return tuple(words)
 
 
 def made_up_names(letter: str, nodes: Sequence[str], owner: Indices) -> list[str]:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, aligned, apply, at, diagonal, during, symmetric
+from ..support.arrays import Floats, Indices, apply, at, diagonal, during, symmetric
 from ..support.records import added
+from ..support.series import side_by_side, stacked
 from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .controller import Controller
 from .names import Entries, in_words
@@ -214,10 +215,8 @@ class Problem:
     def with_model(self, model: Model) -> "Problem":
         W, G, source = self.W, model.G, self.source_W
         if G is not None and source is not None:
-            if is_sparse(G):
-                W = as_series(G[0] @ source[0] @ G[0].T)
-            else:
-                W = symmetric(G @ source @ G.mT)
+            W = G @ source @ G.mT
+            W = W if is_sparse(W) else symmetric(W)
         return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=model.G, W=W)
 
     @property
@@ -245,12 +244,7 @@ class Problem:
     @cached_property
     def weights(self) -> Floats:
         """The series of [[Q, S], [S', R]]."""
-        if is_sparse(self.Q):
-            from scipy.sparse import block_array
-
-            return as_series(block_array([[self.Q[0], self.S[0]], [self.S[0].T, self.R[0]]]))
-        Q, R, S = aligned(self.Q, self.R, self.S)
-        return np.block([[Q, S], [S.mT, R]])
+        return stacked(side_by_side(self.Q, self.S), side_by_side(self.S.mT, self.R))
 
     @cached_property
     def units(self) -> Units:
@@ -323,11 +317,20 @@ class Problem:
 
     def describe(self, noun: str, entry: int | np.integer) -> str:
         """The entry's name, or else its place in words."""
+        return self.describe_all(noun)[entry]
+
+    def describe_all(self, noun: str) -> tuple[str, ...]:
         noun = "state" if noun == "output" and self.C is None else noun
         if entries := getattr(self, f"{noun}_entries"):
-            return entries.names[entry]
-        nodes = [node.name for node in self.nodes]
-        return in_words(noun, nodes, getattr(self, f"{noun}_owner"), entry)
+            return entries.names
+        if noun not in self._in_words:
+            nodes = [node.name for node in self.nodes]
+            self._in_words[noun] = in_words(noun, nodes, getattr(self, f"{noun}_owner"))
+        return self._in_words[noun]
+
+    @cached_property
+    def _in_words(self) -> dict[str, tuple[str, ...]]:
+        return {}
 
     def describe_states(self, states: Indices) -> list[str]:
         """The user's own among them, or else the entries that the added ones are named after."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats, Indices, apply
+from ..support.series import are_equal, picking
 from .names import in_words, made_up_names
 from .problem import Problem
 
@@ -23,8 +24,9 @@ class Sight:
         problem = self.problem
         if problem.C is None or problem.added_states is None:
             return problem.C is None
-        selection = np.eye(self.count("x"), problem.states)
-        return problem.added_states.is_measured and np.array_equal(problem.C, selection[None])
+        if not problem.added_states.is_measured:
+            return False
+        return are_equal(problem.C, picking(problem.C, np.arange(self.count("x")), problem.states))
 
     @property
     def recorded(self) -> str:
@@ -69,8 +71,9 @@ class Sight:
             return ()
         # Adding states puts the places of counted entries into words.
         nodes, owner = [node.name for node in self.problem.nodes], self.owner(letter)
+        first = owner[owner == owner[0]]
         is_counted = any(
-            names[0] == in_words(noun, nodes, owner, 0) for noun in ("state", "output")
+            names[0] == in_words(noun, nodes, first)[0] for noun in ("state", "output")
         )
         return () if is_counted else names
 

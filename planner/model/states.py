@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, during, join
+from ..support.arrays import Floats, Indices, aligned, join
+from ..support.series import ALL, identity, padded, plus_at, zeros
+from ..support.sparse import as_series
 from .names import Entries
 from .problem import AddedStates, Model, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class NewStates:
-    """z⁺ = of_x [x; z] + of_u u + disturbance, each a series. None stands for zero."""
+    """z⁺ = of_x [x; z] + of_u u + disturbance, each a series like the problem's. None is zero."""
 
     names: tuple[str, ...]
     owner: Indices
@@ -22,14 +24,14 @@ class NewStates:
 
 
 def with_states(problem: Problem, new: NewStates) -> Problem:
-    """The dense problem with these states too, in its model, its `truth` and its `exact` alike.
+    """The problem with these states too, in its model, its `truth` and its `exact` alike.
 
     They start at 0, move no other state, and have no cost and no noise. No row of C sees them, but
     without a C they are part of y like any state.
     """
-    problem, count = problem.as_dense(), len(new.names)
+    count = len(new.names)
     size, owner = problem.states + count, join([problem.state_owner, new.owner])
-    names = [problem.describe("state", k) for k in range(problem.states)]
+    names = problem.describe_all("state")
     counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
     controller = problem.controller
     if controller is not None and problem.C is None:
@@ -49,8 +51,8 @@ def with_states(problem: Problem, new: NewStates) -> Problem:
         Q=padded(problem.Q, (size, size)),
         S=padded(problem.S, (size, problem.inputs)),
         W=padded(problem.W, (size, size)),
-        Qf=np.pad(problem.Qf, (0, count)),
-        Sigma0=np.pad(problem.Sigma0, (0, count)),
+        Qf=padded(as_series(problem.Qf), (size, size))[0],
+        Sigma0=padded(as_series(problem.Sigma0), (size, size))[0],
         x0=np.pad(problem.x0, (0, count)),
         setpoint=padded(problem.setpoint, (size,)),
         Qi=problem.Qi if problem.Qi is None or problem.C is not None else _pad(problem.Qi, count),
@@ -77,8 +79,8 @@ def with_sensors(problem: Problem) -> Problem:
         problem,
         nodes=tuple(replace(node, outputs=node.states) for node in problem.nodes),
         output_entries=problem.state_entries,
-        C=np.eye(n)[None],
-        V=np.zeros((1, n, n)),
+        C=identity(problem.A, n),
+        V=zeros(problem.A, n, n),
     )
 
 
@@ -91,12 +93,6 @@ def with_each_model(problem: Problem, change: Callable[[Model], Model]) -> Probl
     )
 
 
-def padded(series: Floats, shape: tuple[int, ...], steps: int = 1) -> Floats:
-    """A copy with zeros after its own entries, and at least so many steps."""
-    extra = [(0, new - old) for new, old in zip(shape, series.shape[1:], strict=True)]
-    return np.pad(during(series, 0, max(len(series), steps)), [(0, 0), *extra])
-
-
 def _pad(vector: Floats, count: int) -> Floats:
     return np.pad(vector, (0, count))
 
@@ -104,16 +100,15 @@ def _pad(vector: Floats, count: int) -> Floats:
 def _larger(model: Model, new: NewStates) -> Model:
     n, count = model.A.shape[1], len(new.names)
 
-    def with_rows(series: Floats, rows: Floats | None, *columns: int) -> Floats:
-        larger = padded(series, (n + count, *columns), 1 if rows is None else len(rows))
-        if rows is not None:
-            larger[:, n:] = during(rows, 0, len(larger))
-        return larger
+    def with_rows(series: Floats, rows: Floats | None, columns: int) -> Floats:
+        larger = padded(series, (n + count, columns))
+        return larger if rows is None else plus_at(larger, slice(n, None), ALL, rows)
 
+    loads = np.zeros((1, count)) if new.disturbance is None else new.disturbance
     return Model(
         A=with_rows(model.A, new.of_x, n + count),
         B=with_rows(model.B, new.of_u, model.B.shape[2]),
-        disturbance=with_rows(model.disturbance, new.disturbance),
+        disturbance=np.hstack(aligned(model.disturbance, loads)),
         x0=None if model.x0 is None else _pad(model.x0, count),
         G=None if model.G is None else with_rows(model.G, None, model.G.shape[2]),
     )

@@ -28,6 +28,31 @@ class SparseSeries:
     def any(self) -> bool:
         return bool(self.matrix.count_nonzero())
 
+    @property
+    def mT(self) -> "SparseSeries":
+        return as_series(self.matrix.T)
+
+    def __add__(self, other: "SparseSeries") -> "SparseSeries":
+        return as_series(self.matrix + other.matrix)
+
+    def __sub__(self, other: "SparseSeries") -> "SparseSeries":
+        return as_series(self.matrix - other.matrix)
+
+    def __neg__(self) -> "SparseSeries":
+        return as_series(-self.matrix)
+
+    def __matmul__(self, other: "SparseSeries") -> "SparseSeries":
+        return as_series(self.matrix @ other.matrix)
+
+    def __mul__(self, factors: Any) -> "SparseSeries":
+        """By a number, or by one for each column."""
+        of_columns = np.broadcast_to(factors, self.shape[2])
+        values = self.matrix.data * of_columns[self.matrix.indices]
+        return SparseSeries(pruned(with_values(self.matrix, values), 0))
+
+    def __truediv__(self, divisor: float) -> "SparseSeries":
+        return as_series(self.matrix / divisor)
+
 
 def is_sparse(value: Any) -> bool:
     return isinstance(value, SparseSeries) or hasattr(value, "tocsr")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...planner.model.assumptions import check_semidefinite
 from ...planner.support.arrays import Floats, Indices, symmetric
+from ...planner.support.series import identity
 from ...planner.support.sparse import MOST_DENSE_STATES, as_series, magnitudes
 from ..files.document import KeyPath
 from ..mistakes import Mistake
@@ -59,7 +60,7 @@ class Assembler:
         sensors = self._sensors()
         if self.has("Qy"):
             Qy = self.output_weights()
-            C = sensors["C"] if sensors else np.eye(self.y.size)[None]
+            C = sensors["C"] if sensors else identity(Qy, self.y.size)
             found["Q"] = found["Q"] + symmetric(C.mT @ Qy @ C)
         found |= {"S": self._assemble("S", 0), "W": self._assemble("W", 1)}
         inputs = self._axes["R"][0]
@@ -82,11 +83,8 @@ class Assembler:
     def output_weights(self) -> Floats:
         """Qy, which is 0 by default."""
         key = "Qy" if self.has("Qy") else "output_setpoint"
-        if self.is_sparse or self._axes["Q"][0].varies:
-            raise Mistake(
-                (key,),
-                f"needs a fixed number of states, up to {MOST_DENSE_STATES:,}. Use Q and setpoint.",
-            )
+        if self._axes["Q"][0].varies:
+            raise Mistake((key,), "needs a fixed number of states. Use Q and setpoint.")
         Qy, fix = self._assemble("Qy", 0), "Raise its diagonal, so that no cost is negative."
         check_semidefinite("Qy", "Qy", Qy, self.y.owner, fix)
         return Qy

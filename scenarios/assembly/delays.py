@@ -7,12 +7,17 @@ import numpy as np
 
 from ...planner.model.assumptions import check_change_weight
 from ...planner.model.delays import Course, Delays, with_delays
-from ...planner.model.limits import MAX_DELAY, MOST_SIGNALS, check_dimensions
+from ...planner.model.limits import (
+    MAX_DELAY,
+    MOST_SIGNALS,
+    MOST_SIGNALS_WITH_RADIUS,
+    check_dimensions,
+)
 from ...planner.model.problem import Problem
 from ...planner.model.sampling import in_steps
-from ...planner.support.arrays import Floats
+from ...planner.support.arrays import Floats, join
 from ...planner.support.errors import ProblemError
-from ...planner.support.sparse import MOST_DENSE_STATES
+from ...planner.support.sparse import is_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
@@ -25,6 +30,7 @@ from .signals import read_signal
 KEYS = "input_delay", "output_delay", "Rd"
 # The matrix exponentials for the parts of a step, times the cube of their size.
 MOST_SAMPLING_WORK = 2e10
+MOST_SPARSE_SAMPLINGS = 200
 _TIME_WITH_UNIT = re.compile(r"\s*-?[\d.]+(e[-+]?\d+)?\s*[^\W\d]+\s*", re.IGNORECASE)
 
 
@@ -36,12 +42,6 @@ def read_delays(
     given = [key for key in KEYS if any(getattr(part, key) is not None for part in parts)]
     if not given:
         return None
-    if assembler.is_sparse:
-        raise Mistake(
-            (given[0],),
-            f"needs a plant of at most {MOST_DENSE_STATES} states, and this one has {x.size:,}. "
-            "Leave it out, or add its states to A yourself.",
-        )
     if x.varies or u.varies:
         message = "needs fixed numbers of states and inputs. Give each node one number for each."
         raise Mistake((given[0],), message)
@@ -67,17 +67,29 @@ def add_delays(
 def _check_size(problem: Problem, delays: Delays) -> None:
     key = "input_delay" if delays.inputs.sum() > delays.outputs.sum() else "output_delay"
     at = (key if delays.inputs.any() or delays.outputs.any() else "Rd",)
-    states = problem.states + int(delays.input_lengths.sum() + delays.output_lengths.sum())
-    if states > MOST_SIGNALS:
+    owners = (
+        problem.state_owner,
+        problem.input_owner.repeat(delays.input_lengths),
+        problem.output_owner.repeat(delays.output_lengths),
+    )
+    counts = np.bincount(join(owners))
+    states, most, where = int(counts.sum()), MOST_SIGNALS, "in all"
+    work = len(problem.A) * max(2 * problem.states, 50) ** 3
+    if is_sparse(problem.A):
+        most, work = MOST_SIGNALS_WITH_RADIUS, MOST_SAMPLING_WORK / MOST_SPARSE_SAMPLINGS
+        if counts.max() > MOST_SIGNALS:
+            states, most, where = int(counts.max()), MOST_SIGNALS, "in one node"
+    if states > most:
         raise Mistake(
             at,
-            f"each step of a dead time takes a state, which makes {states:,} in all, and the limit "
-            f"is {MOST_SIGNALS:,}. Sample more slowly, or check the unit.",
+            f"each step of a dead time takes a state, which makes {states:,} {where}, and the "
+            f"limit is {most:,}. Sample more slowly, or check the unit.",
         )
-    with blamed_on(at):
-        check_dimensions(1, states, problem.inputs, problem.horizon or 1)
+    if problem.horizon:
+        with blamed_on(at):
+            check_dimensions(1, states, problem.inputs, problem.horizon)
     parts = len(set(delays.inputs % 1) | {0}) * len(set(delays.outputs % 1) | {0}) - 1
-    if parts * len(problem.A) * max(2 * problem.states, 50) ** 3 > MOST_SAMPLING_WORK:
+    if parts * work > MOST_SAMPLING_WORK:
         raise Mistake(
             at,
             f"the dead times cut a step in {parts:,} ways, which is too many to sample a plant of "
