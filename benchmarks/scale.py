@@ -1,29 +1,56 @@
-"""Ten thousand nodes: planning as a whole command, the fast simulator, and 1,000 real agents."""
+"""Large plants: how planning grows, the fast simulator, and 1,000 real agents.
+
+Name the parts to run. `huge` has 100,000 nodes, and runs only if it is named.
+"""
 
 import shutil
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from plants import varied, written
-from processes import watch
+import psutil
+from plants import varied, varied_rooms, written
+from processes import peak_megabytes
 
 import zetanet
 from zetanet.broker.mqtt import servers
 from zetanet.broker.mqtt.embedded import EmbeddedBroker, allow_open_files
 from zetanet.planner.realization.wiring import Wiring
+from zetanet.scenarios.generators import Shape
 
 
-def planning(folder: str, shape: str, sizes: tuple[int, int], radius: int) -> None:
+def planning(folder: str, small: dict[str, Any], large: dict[str, Any], steps: int = 0) -> None:
+    """Each in a process of its own, from the file to the plan. The large one then takes `steps`."""
     seconds = []
-    for nodes in sizes:
-        path, began = written(folder, varied(shape, nodes)), time.perf_counter()
-        _, peaks = watch("plan", path, "--radius", radius)
-        seconds.append(time.perf_counter() - began)
-        print(f"{shape} of {nodes:,}: {seconds[-1]:.1f} s, {peaks['command']:.0f} MB", flush=True)
-    print(f"ratio {seconds[1] / seconds[0]:.1f}", flush=True)
+    for data, own_steps in ((small, 0), (large, steps)):
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            seconds.append(process.submit(timed_plan, written(folder, data), own_steps).result())
+    print(f"ratio {seconds[1] / seconds[0]:.1f} (target: at most 12)", flush=True)
+
+
+def timed_plan(path: Path, steps: int) -> float:
+    began = time.perf_counter()
+    plan = zetanet.plan(path)
+    seconds = time.perf_counter() - began
+    print(f"{path.stem}: {seconds:.1f} s, {peak_megabytes(psutil.Process()):,.0f} MB", flush=True)
+    if steps:
+        began = time.perf_counter()
+        run = plan.simulate(steps, out=path.with_suffix(".run"))
+        print(
+            f"{steps} steps with their check: {time.perf_counter() - began:.1f} s, "
+            f"{peak_megabytes(psutil.Process()):,.0f} MB, max_error {run.max_error:.1e}",
+            flush=True,
+        )
+    return seconds
+
+
+def of_masses(shape: Shape, sizes: tuple[int, int], radius: int) -> list[dict[str, Any]]:
+    return [varied(shape, count) | {"radius": radius} for count in sizes]
 
 
 def simulation(folder: str) -> None:
@@ -64,13 +91,15 @@ def agents(folder: str) -> None:
 
 
 PARTS = {
-    "chain": lambda folder: planning(folder, "chain", (1000, 10_000), 4),
-    "grid": lambda folder: planning(folder, "grid", (32 * 32, 100 * 100), 2),
+    "chain": lambda folder: planning(folder, *of_masses("chain", (1000, 10_000), 4)),
+    "grid": lambda folder: planning(folder, *of_masses("grid", (32 * 32, 100 * 100), 2)),
+    "rooms": lambda folder: planning(folder, varied_rooms(1000), varied_rooms(10_000), steps=100),
+    "huge": lambda folder: planning(folder, *of_masses("chain", (10_000, 100_000), 2), steps=100),
     "simulation": simulation,
     "agents": agents,
 }
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
+    for name in sys.argv[1:] or [part for part in PARTS if part != "huge"]:
         with tempfile.TemporaryDirectory() as scratch:
             PARTS[name](scratch)
