@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.representer import RepresenterError
 
 from ..planner.model import AUTO
-from ..planner.model.controller import Controller
+from ..planner.model.controller import Controller, NodeSystem
 from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
 from ..planner.model.sight import NOUNS, Sight
@@ -19,7 +19,7 @@ from ..planner.network.network import Network
 from ..planner.plan import PLANT
 from ..planner.support.arrays import Floats, apply, at, during
 from ..planner.support.errors import InputError
-from ..planner.support.sparse import as_series, is_sparse, to_dense
+from ..planner.support.sparse import as_series, assembled, is_sparse, to_dense
 from .files.document import MAX_VALUES
 from .files.text import MAX_TEXT_BYTES
 from .loader import Scenario
@@ -46,9 +46,7 @@ def as_text(scenario: Scenario) -> str:
         "tune": scenario.tune or None,
     }
     for system in problem.controller.systems if problem.controller else ():
-        keys = "ABCD" if len(system.A) else "D"
-        matrices = {key: getattr(system, key).tolist() for key in keys}
-        data["nodes"][system.node]["controller"] = matrices
+        data["nodes"][system.node]["controller"] = _system(system, problem.outputs)
     yaml, text = YAML(typ="safe"), io.StringIO()
     yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
     try:
@@ -118,6 +116,17 @@ def _gains(controller: Controller | None) -> dict[str, Any] | None:
         return None
     gains = {"K": controller.K, "Ki": controller.Ki}
     return {key: _matrix(gain) for key, gain in gains.items() if gain is not None} or None
+
+
+def _system(system: NodeSystem, outputs: int) -> dict[str, Any]:
+    def written(key: str) -> Any:
+        matrix = getattr(system, key)
+        if system.reads is None or key in "AC":
+            return matrix.tolist()
+        blocks = [(np.arange(len(matrix)), system.reads, matrix)]
+        return _matrix(assembled(blocks, (len(matrix), outputs))) if matrix.any() else 0
+
+    return {key: written(key) for key in ("ABCD" if len(system.A) else "D")}
 
 
 def _edges(scenario: Scenario) -> list[dict[str, Any]]:

@@ -1,21 +1,34 @@
 """A scenario's `controller`, from the whole gains and from the nodes' own parts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...planner.model.controller import Controller, NodeSystem
-from ...planner.model.limits import check_dimensions
-from ...planner.support.arrays import Floats
+from ...planner.support.arrays import Floats, Indices, join
+from ...planner.support.sparse import assembled, gathered
 from ..files.document import KeyPath
-from ..mistakes import Mistake, blamed_on
+from ..mistakes import Mistake
 from ..schema import NodeControllerSection, ScenarioFile
 from .layout import Axis
 from .matrices import MatrixReader
 
 
+class _Rows(NamedTuple):
+    """A node's rows of a matrix that reads y, without the other `columns`, which are zero."""
+
+    columns: Indices
+    block: Floats
+
+    def on(self, columns: Indices) -> Floats:
+        """With these columns, which are sorted and include its own."""
+        block = np.zeros((len(self.block), len(columns)))
+        block[:, columns.searchsorted(self.columns)] = self.block
+        return block
+
+
 def read_controller(
-    file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader
+    file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader, is_sparse: bool
 ) -> Controller | None:
     """A node's own part replaces its rows of the whole gain. A node with no part has u = 0."""
     own = {k: node.controller for k, node in enumerate(file.nodes) if node.controller is not None}
@@ -24,15 +37,10 @@ def read_controller(
     key = ("controller",) if file.controller else ("nodes", min(own), "controller")
     if u.varies or y.varies:
         raise Mistake(key, "needs sizes that do not change with time. Pad them with zeros.")
-    with blamed_on(key):
-        cure = "A `controller` is priced with the whole plant at once, whatever the radius."
-        check_dimensions(len(file.nodes), y.size, u.size, 1, cure)
     if file.controller and file.controller.K is None and file.controller.Ki is None:
         raise Mistake(key, "is empty. Give K, Ki or both.")
-    parts, gains, systems = _PartReader(u, y, reader), {}, []
-    for name in ("K", "Ki"):
-        if (whole := getattr(file.controller, name, None)) is not None:
-            gains[name] = parts.matrix(("controller", name), whole, u, y)
+    parts, systems = _PartReader(u, y, reader, is_sparse), []
+    own_rows: dict[str, dict[int, _Rows]] = {"K": {}, "Ki": {}}
     for k, section in own.items():
         key = ("nodes", k, "controller")
         given = [name for name, value in section if value is not None]
@@ -43,27 +51,57 @@ def read_controller(
         if set(given) <= {"K", "Ki"}:
             for name in given:
                 rows = parts.from_y((*key, name), getattr(section, name), u.of_node(k), k)
-                gains.setdefault(name, np.zeros((u.size, y.size)))[u.entries(k)] = rows
+                own_rows[name][k] = rows
         elif {"K", "Ki"} & set(given):
             raise Mistake(key, "has a gain and a system. Keep K and Ki, or A, B, C and D.")
         else:
             systems.append(parts.system(key, section, k))
-            for gain in gains.values():
-                gain[u.entries(k)] = 0
-    return Controller(gains.get("K"), gains.get("Ki"), tuple(systems))
+    with_system = [system.node for system in systems]
+    K, Ki = (
+        parts.gain(name, getattr(file.controller, name, None), rows, with_system)
+        for name, rows in own_rows.items()
+    )
+    return Controller(K, Ki, tuple(systems))
 
 
 class _PartReader:
-    def __init__(self, u: Axis, y: Axis, reader: MatrixReader) -> None:
-        self._u, self._y, self._reader = u, y, reader
+    def __init__(self, u: Axis, y: Axis, reader: MatrixReader, is_sparse: bool) -> None:
+        self._u, self._y, self._reader, self._is_sparse = u, y, reader, is_sparse
 
-    def matrix(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Floats:
+    def gain(self, name: str, value: Any, own: dict[int, _Rows], with_system: list[int]) -> Any:
+        """The whole gain, with the nodes' `own` rows, and none for the nodes with a system."""
+        if value is None and not own:
+            return None
+        u, y = self._u, self._y
+        whole = self._from_all_of_y(("controller", name), 0 if value is None else value, u)
+        is_replaced = np.isin(u.owner, [*own, *with_system])
+        if self._is_sparse:
+            whole.data[np.repeat(is_replaced, np.diff(whole.indptr))] = 0
+            blocks = ((u.entries(k), *rows) for k, rows in own.items())
+            return whole + assembled(blocks, whole.shape)
+        whole[is_replaced] = 0
+        for k, rows in own.items():
+            whole[u.entries(k)] = rows.on(np.arange(y.size))
+        return whole
+
+    def _from_all_of_y(self, key: KeyPath, value: Any, rows: Axis) -> Any:
+        if not self._is_sparse:
+            return self.matrix(key, value, rows, self._y)
+        from .large import read_whole
+
+        self._check_constant(key, value)
+        return read_whole(self._reader, key, value, rows, self._y, weight=False)
+
+    def _check_constant(self, key: KeyPath, value: Any) -> None:
         if len(self._reader.shape(key, value)) > 2:
             raise Mistake(key, "a controller does not change with time. Give one matrix.")
+
+    def matrix(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Floats:
+        self._check_constant(key, value)
         return self._reader.series(key, value, rows, columns, None, weight=False)[0]
 
-    def from_y(self, key: KeyPath, value: Any, rows: Axis, node: int) -> Floats:
-        """With a column for each entry of y. The size tells if it reads only the node's own."""
+    def from_y(self, key: KeyPath, value: Any, rows: Axis, node: int) -> _Rows:
+        """The size tells if it reads all of y, or only the node's own."""
         y, shape = self._y, self._reader.shape(key, value)
         width, count = int(y.widths[node]), int(np.prod(shape))
         is_own = count == rows.size * width if shape else width > 0
@@ -74,27 +112,28 @@ class _PartReader:
                     f"has {count} entries, but must be {rows.size} by {y.size} to read all of y, "
                     f"or {rows.size} by {width} to read the node's own. Correct it.",
                 )
-            return self.matrix(key, value, rows, y)
-        result = np.zeros((rows.size, y.size))
-        result[:, y.entries(node)] = self.matrix(key, value, rows, y.of_node(node))
-        return result
+            whole = self._from_all_of_y(key, value, rows)
+            columns = np.unique(whole.nonzero()[1])
+            if self._is_sparse:
+                return _Rows(columns, gathered(whole, np.arange(rows.size)[None], columns[None])[0])
+            return _Rows(columns, whole[:, columns])
+        return _Rows(y.entries(node), self.matrix(key, value, rows, y.of_node(node)))
 
     def system(self, key: KeyPath, section: NodeControllerSection, node: int) -> NodeSystem:
-        inputs, outputs = self._u.of_node(node), self._y.size
-        D = np.zeros((inputs.size, outputs))
+        inputs = self._u.of_node(node)
+        B, D = (_Rows(join([]), np.zeros((rows, 0))) for rows in (0, inputs.size))
         if section.D is not None:
             D = self.from_y((*key, "D"), section.D, inputs, node)
         missing = [name for name in "ABC" if getattr(section, name) is None]
         if missing and len(missing) < 3:
             raise Mistake((*key, missing[0]), "is missing. A system with states has A, B and C.")
         size = 0 if missing else (*self._reader.shape((*key, "A"), section.A), 1)[0]
-        if size == 0:
-            return NodeSystem(node, np.zeros((0, 0)), D[:0], D[:, :0], D)
-        states = Axis.of([size], "controller states")
-        return NodeSystem(
-            node,
-            self.matrix((*key, "A"), section.A, states, states),
-            self.from_y((*key, "B"), section.B, states, node),
-            self.matrix((*key, "C"), section.C, inputs, states),
-            D,
-        )
+        A, C = np.zeros((0, 0)), np.zeros((inputs.size, 0))
+        if size:
+            states = Axis.of([size], "controller states")
+            A = self.matrix((*key, "A"), section.A, states, states)
+            B = self.from_y((*key, "B"), section.B, states, node)
+            C = self.matrix((*key, "C"), section.C, inputs, states)
+        reads = np.union1d(B.columns, D.columns)
+        system = NodeSystem(node, A, B.on(reads), C, D.on(reads), reads)
+        return system if self._is_sparse else system.on_all_of(self._y.size)

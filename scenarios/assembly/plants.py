@@ -80,7 +80,9 @@ class ProblemReader:
             output_entries=self._assembler.y.named if "C" in matrices else None,
             radius=file.radius,
             Qi=self._assembler.integrator_weights(),
-            controller=read_controller(file, u, self._assembler.y, self._reader),
+            controller=read_controller(
+                file, u, self._assembler.y, self._reader, self._assembler.is_sparse
+            ),
             added_states=AddedStates(0, join([]), is_measured=False) if file.transfer else None,
             G=G,
             source_W=None if G is None else matrices["W"],
