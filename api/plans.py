@@ -452,7 +452,7 @@ class Plan:
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(
-            self._dense("sweep", self._outlook.planned),
+            self._outlook.planned,
             self._network,
             grid,
             runs,

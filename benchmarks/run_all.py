@@ -21,6 +21,7 @@ BENCHMARKS = (
     "startup",
     "latency",
     "scale",
+    "large_sweep",
     "memory",
     "endless",
     "watch",

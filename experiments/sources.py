@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ..planner.model.limits import MOST_NODES, MOST_SIGNALS
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.plan import Plan, PlantPlan
@@ -21,6 +22,15 @@ def open_saved(folder: Path) -> tuple[Plan, Network]:
 def own_problem(plan: PlantPlan) -> Problem:
     """With the scenario's edges, which tuning may have made longer or left out."""
     return plan.problem if plan.tuning is None else replace(plan.problem, edges=plan.tuning.edges)
+
+
+def is_whole(problem: Problem) -> bool:
+    """Whether it is small enough for what needs matrices of the whole plant."""
+    return len(problem.nodes) <= MOST_NODES and max(problem.states, problem.inputs) <= MOST_SIGNALS
+
+
+def as_dense(plan: Plan) -> Plan:
+    return replace(plan, plant=replace(plan.plant, problem=plan.plant.problem.as_dense()))
 
 
 def for_tuning(network: Network) -> Network:

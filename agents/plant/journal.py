@@ -68,6 +68,11 @@ class Journal:
         self._vectors.append(x)
         self.flush()
 
+    def log(self, misses: np.ndarray, latencies: np.ndarray) -> None:
+        """Many rows at once, straight into the files."""
+        for name, rows in (("misses", misses), ("latencies", latencies)):
+            self._append(name, rows.astype("<i8", copy=False))
+
     def write(self, *step: Floats) -> None:
         self._vectors += step
         self._steps += 1
@@ -109,14 +114,17 @@ class Journal:
             np.array(self.latencies, "<i8"),
         )
         self._vectors, self.misses, self.latencies = [], [], []
+        for name, chunk in zip(FILES, chunks, strict=True):
+            self._append(name, chunk)
+        self._flush_at = time.perf_counter() + CHUNK_SECONDS
+
+    def _append(self, name: str, chunk: np.ndarray) -> None:
         try:
-            for name, chunk in zip(FILES, chunks, strict=True):
-                if not self.failure:
-                    self.files[name].write(chunk.tobytes())
-                    self.files[name].flush()
+            if not self.failure:
+                self.files[name].write(chunk.tobytes())
+                self.files[name].flush()
         except OSError as error:
             self._fail(error)
-        self._flush_at = time.perf_counter() + CHUNK_SECONDS
 
     def _fail(self, error: OSError) -> None:
         self.failure = (

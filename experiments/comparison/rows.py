@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...agents.plant.dynamics import Bounds
-from ...planner.network.arrivals import compute_arrivals
 from ...planner.network.lateness import lateness
 from ...planner.network.network import Network, Policy
 from ...planner.plan import Plan
@@ -18,7 +17,8 @@ from ...planner.signals.surprises import in_force
 from ...planner.support.errors import ZetanetError
 from ..outlook import misses_packets
 from ..predict.replanning import with_units
-from ..sweep.batch import batch_size, closed_loop
+from ..run.loop import Runs, closed_loop
+from ..sweep.batch import check_length
 from .contenders import Contender
 
 # The search for a limit prices the loop some twenty times.
@@ -128,13 +128,12 @@ def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[flo
 
 def _peaks(plan: Plan, network: Network, steps: int, seed: int) -> tuple[float, ...] | None:
     """Those of `zetanet run` with this seed. None if that run diverges."""
-    batch_size(plan, steps)  # refuses a run that would not fit in memory
+    check_length(steps)
     if network.period is None and network.links:
         network = as_priced(network, is_long_run=False)
-    arrivals = compute_arrivals(plan.plant, network, [seed], steps)
     bounds, peaks = Bounds(plan.plant), np.zeros(plan.plant.problem.inputs)
     with np.errstate(all="ignore"):
-        for t, (x, u, _) in enumerate(closed_loop(plan, network, [seed], steps, arrivals)):
+        for t, (x, _, u, *_) in enumerate(closed_loop(plan, [Runs(network, [seed])], steps)):
             if not bounds.hold(t, np.concatenate([x, u])[:, 0]):
                 return None
             peaks = np.maximum(peaks, np.abs(u[:, 0]))

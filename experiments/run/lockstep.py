@@ -1,47 +1,82 @@
-"""The fast simulator: all nodes' compiled steps, wired straight together.
+"""The fast simulator: one run of `closed_loop`, into the journal that the protocol would write."""
 
-It runs the very coefficients that the agents would, but none of the protocol. So it serves a run
-in lockstep on perfect links, where the protocol changes no number.
-"""
+from collections.abc import Callable, Iterator
 
-from collections.abc import Callable
+import numpy as np
 
-from ...agents.plant.dynamics import Dynamics
+from ...agents.plant.dynamics import Bounds
 from ...agents.plant.journal import Journal
 from ...agents.settings import Settings
-from ...broker.machine import Outcome
-from ...planner.plan import Plan
-from ...planner.realization.wiring import Wiring
+from ...broker.machine import Outcome, Status
+from ...planner.network.arrivals import NEVER, Round
+from ...planner.network.faults import SECOND, nanoseconds
+from ...planner.plan import Plan, PlantPlan
+from ...planner.support.arrays import Floats
+from .loop import FEWEST_AGENTS, Runs, closed_loop
 
-FEWEST_AGENTS = 64
 
-
-def is_suited(plan: Plan, settings: Settings) -> bool:
-    network, problem = settings.network, plan.plant.problem
-    is_perfect = network.period is None and all(link.fault.is_perfect for link in network.links)
-    return is_perfect and len(plan.nodes) >= FEWEST_AGENTS and not problem.horizon
+def is_suited(plan: Plan) -> bool:
+    return len(plan.nodes) >= FEWEST_AGENTS and not plan.plant.problem.horizon
 
 
 def run_lockstep(
     plan: Plan,
-    steps: int,
-    dynamics: Dynamics,
+    settings: Settings,
     journal: Journal,
     is_interrupted: Callable[[int], object],
+    noise: Iterator[Floats] | None = None,
 ) -> Outcome:
     """`is_interrupted` is also told how many steps are done."""
-    wiring = Wiring(plan, clips=True)
-    nominal = plan.plant.feedforward.measured_by(plan.plant.problem.C)
-    journal.begin(dynamics.x)
-    for step in range(steps):
-        if is_interrupted(step):
-            return Outcome("interrupted", "The run was interrupted.")
-        of_y, of_u = dynamics.steering.advance(step) if dynamics.steering else (0.0, 0.0)
-        deviation = dynamics.y - of_y - nominal.state(step)
-        u = wiring.step(step, deviation[:, None], of_u)[:, 0] + (nominal.input(step) + of_u)
-        journal.write(*dynamics.apply(step, u))
+    network, has_sensors = settings.network, plan.plant.problem.C is not None
+    # In lockstep on perfect links nothing takes any time, so there is nothing to record.
+    is_timed = bool(network.period) or not all(link.fault.is_perfect for link in network.links)
+    runs, has_noise = [Runs(network, [settings.seed])], not settings.is_noise_given
+    loop = closed_loop(plan, runs, settings.steps, noise, has_noise, is_timed)
+    bounds, reports, now = Bounds(plan.plant), _Reports(plan.plant), 0
+    timeout = nanoseconds(settings.timeout + (network.period or 0))
+
+    def ending(status: Status, message: str = "") -> Outcome:
+        return Outcome(status, message, now / SECOND)
+
+    for t, (*signals, round) in enumerate(loop):
+        x, y, u, w, following = (signal[:, 0] for signal in signals)
+        if t == 0:
+            journal.begin(x)
+        if is_interrupted(t):
+            return ending("interrupted", "The run was interrupted.")
+        if round.ended[0] - now > timeout:
+            waited = f"the plant waited {timeout / SECOND:g} s for its inputs"
+            return ending("failed", f"step {t}: {waited}. Lower the latency, or raise --timeout.")
+        now = int(round.ended[0])
+        if is_timed:
+            journal.log(reports.misses(t, round), reports.latencies(t, round))
+        journal.write(u, w, following, *([y] if has_sensors else []))
         if journal.failure:
-            return Outcome("failed", journal.failure)
-        if dynamics.has_diverged:
-            return Outcome("diverged", f"The loop diverged at step {step}.")
-    return Outcome("done")
+            return ending("failed", journal.failure)
+        if not bounds.hold(t, np.concatenate([x, u])):
+            return ending("diverged", f"The loop diverged at step {t}.")
+    return ending("done")
+
+
+class _Reports:
+    """The journal's rows. A part tells of a packet at the first step that it computes after it."""
+
+    def __init__(self, plan: PlantPlan) -> None:
+        self._untold = np.empty((0, 4), np.int64)
+        # Of two agents that compute at the same moment, the one with the lower index goes first.
+        self._is_sent_after = np.array([k.delay > 0 and k.source > k.target for k in plan.links])
+
+    def misses(self, step: int, round: Round) -> np.ndarray:
+        links = np.flatnonzero(round.ages)
+        return np.column_stack([np.full(len(links), step), links, round.ages[links, 0]])
+
+    def latencies(self, step: int, round: Round) -> np.ndarray:
+        assert round.timing is not None
+        latency, arrives, read_at = (times[:, 0] for times in round.timing)
+        arrives = arrives + (self._is_sent_after & (latency == 0))
+        links = np.flatnonzero(arrives < NEVER)
+        sent = np.column_stack([np.full(len(links), step), links, latency[links], arrives[links]])
+        packets = np.vstack([self._untold, sent])
+        has_come = packets[:, 3] <= read_at[packets[:, 1]]
+        self._untold = packets[~has_come]
+        return packets[has_come, :3]

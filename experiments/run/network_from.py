@@ -19,6 +19,7 @@ from ...planner.network.network import FaultyLink, Network
 from ...planner.plan import PLANT, Link
 from ...planner.support.errors import InputError
 from .folder import RunFolder
+from .trace import events_by_link
 
 FEWEST_PACKETS = 20
 # A loss is told well enough if its 95% interval is within this much, or this share of itself.
@@ -52,7 +53,7 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
     run = RunFolder.open(folder)
     measured = _Recording(run).measure()
     index_of = {node.name: k for k, node in enumerate(problem.nodes)}
-    edges = [(edge.source, edge.target) for edge in problem.edges]
+    edges = dict.fromkeys((edge.source, edge.target) for edge in problem.edges)
     found: dict[tuple[int, int], Fault] = {}
     used: dict[Link, MeasuredLink] = {}
     for link, result in measured.items():
@@ -127,16 +128,18 @@ class _Recording:
         self._network = run.record.settings.network
         self._faults = self._network.faults(run.plant)
         self._outages = run.summary().outages
+        self._agents = {agent.name for agent in run.plant.agents}
         self._first, self._steps = trace.first, len(trace.u)
-        self._latencies = _by_link(run, trace.latencies)
-        self._misses = _by_link(run, trace.misses)
+        self._latencies = events_by_link(run.plant.links, trace.latencies)
+        self._misses = events_by_link(run.plant.links, trace.misses)
         self._sensors = {link.target: link for link in run.plant.links if link.source == PLANT}
 
     def measure(self) -> dict[Link, MeasuredLink]:
-        if self._run.summary().fast_simulator:
+        has_latencies = any(map(len, self._latencies.values()))
+        if self._run.summary().fast_simulator and not (has_latencies or self._network.period):
             raise InputError(
-                f"{self._run.path} is a run of the fast simulator, which sends no packets. Name a "
-                "run over MQTT, or one with a period."
+                f"{self._run.path} is a run of the fast simulator on perfect links, which times no "
+                "packets. Name a run over MQTT, or one with a period."
             )
         results = {link: self._measure(link) for link in self._plant.links}
         measured = {link: result for link, result in results.items() if result}
@@ -188,11 +191,10 @@ class _Recording:
         return self._arrived(sensor) | self._missed(sensor)
 
     def _in_outage(self, link: Link) -> Flags:
-        others = {agent.name for agent in self._plant.agents}
-        others -= {self._plant.name_of(link.source), self._plant.name_of(link.target)}
+        ends = self._plant.name_of(link.source), self._plant.name_of(link.target)
         flags = np.zeros(self._steps, bool)
         for outage in self._outages:
-            if outage.part not in others:
+            if outage.part in ends or outage.part not in self._agents:
                 flags |= self._between(outage.first, outage.last)
         return flags
 
@@ -208,9 +210,3 @@ class _Recording:
     def _between(self, first: int, last: int | None) -> Flags:
         steps = self._first + np.arange(self._steps)
         return (first <= steps) & (steps <= (math.inf if last is None else last))
-
-
-def _by_link(run: RunFolder, events: NDArray[np.int64]) -> dict[Link, NDArray[np.int64]]:
-    events = events[events[:, 1].argsort(kind="stable")]
-    starts = events[:, 1].searchsorted(np.arange(1, len(run.plant.links)))
-    return dict(zip(run.plant.links, np.split(events, starts), strict=True))

@@ -15,6 +15,7 @@ from ...planner.plan import PLANT, Link, PlantPlan
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError
 from .folder import RunFolder
+from .trace import events_by_link
 
 
 def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
@@ -49,8 +50,8 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
-    for k, link in enumerate(plan.links):
-        read_at, _, ages = misses[misses[:, 1] == k].T
+    for link, own in events_by_link(plan.links, misses).items():
+        read_at, _, ages = own.T
         # Mostly zeros, so that the usual latency, which moves the deadlines, is none.
         latencies = np.zeros(2 * summary.steps + 3)
         latencies[read_at - link.delay] = LOST * SECOND

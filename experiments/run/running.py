@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ...agents.devices.bridging import Bridging
-from ...agents.plant.dynamics import Dynamics
 from ...agents.plant.journal import Journal, tail_steps
 from ...agents.plant.world import World
 from ...agents.settings import FOREVER
@@ -77,7 +76,7 @@ def execute(
     if folder.record.transport == "sim":
         began = time.perf_counter()
         tail = tail_steps(plan.plant) if settings.is_endless else None
-        is_fast = may_skip_protocol and not world and is_suited(plan, settings)
+        is_fast = may_skip_protocol and not world and is_suited(plan)
         with (
             closing(Journal(folder.journal, tail)) as journal,
             deferred_interrupts(may_insist=world is not None) as interrupts,
@@ -88,8 +87,7 @@ def execute(
                 return bool(interrupts)
 
             if is_fast:
-                dynamics = Dynamics(plan.plant, settings.noise_seed, noise)
-                outcome = run_lockstep(plan, settings.steps, dynamics, journal, is_interrupted)
+                outcome = run_lockstep(plan, settings, journal, is_interrupted, noise)
             else:
                 simulation = Simulation(plan, settings, journal, noise=noise, world=world)
                 outcome = _simulate(simulation, is_interrupted)

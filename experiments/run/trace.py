@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ...agents.plant.journal import FILES, segment_file
 from ...planner.model.problem import Problem
 from ...planner.model.sight import Sight
+from ...planner.plan import Link
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError
 
@@ -56,6 +57,13 @@ def trace_table(problem: Problem, trace: Trace) -> tuple[list[str], Floats, Floa
     names = [name for letter in sight.recorded for name in sight.names(letter)]
     x, *rest = (sight.cut(letter, getattr(trace, letter)) for letter in sight.recorded)
     return names, x, np.hstack(rest)
+
+
+def events_by_link(links: Sequence[Link], events: np.ndarray) -> dict[Link, np.ndarray]:
+    """Each link's rows of the misses or the latencies."""
+    events = events[events[:, 1].argsort(kind="stable")]
+    starts = events[:, 1].searchsorted(np.arange(1, len(links)))
+    return dict(zip(links, np.split(events, starts), strict=True))
 
 
 def measured_letter(problem: Problem) -> str:

@@ -11,7 +11,7 @@ from ...planner.support.errors import InputError
 from ...planner.tuning.stand_ins import with_stand_ins
 from ..outlook import plan_without_messages
 from ..predict.prediction import sweep_prediction
-from ..sources import for_tuning, own_problem
+from ..sources import for_tuning, is_whole, own_problem
 from .grid import PLANNED, Point, problem_at
 from .tabulation import describe_value
 
@@ -53,8 +53,10 @@ class PointPlanner:
     def no_messages_cost(self, point: Point, network: Network, steps: int) -> Any:
         """Predicted for the same steps, sensors and actuators. None if there is no such plan."""
         problem = problem_at(point, self._problem)
+        if not is_whole(problem):
+            return None
         if problem.radius not in self._silent:
-            self._silent[problem.radius] = plan_without_messages(problem)
+            self._silent[problem.radius] = plan_without_messages(problem.as_dense())
         silent = self._silent[problem.radius]
         if silent is None:
             return None

@@ -4,10 +4,10 @@ import hashlib
 import json
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +29,12 @@ from ...planner.support.records import from_plain, to_plain
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, is_sweep_record, read_record
 from ..predict.prediction import NO_CLIPPING, sweep_prediction
 from ..run.folder import RunFolder, Transport
+from ..run.loop import Runs
 from ..run.running import Progress, execute, ignore_progress
 from ..run.space import check_fits_on_disk
-from ..sources import own_problem
+from ..sources import as_dense, is_whole, own_problem
 from ..spreadsheet import headed, write_csv
-from .batch import Score, batch_size, run_batch
+from .batch import Score, batches, check_length, run_together
 from .grid import CHOICES, STEPS, Point, grid_points, network_at
 from .planning import PointPlanner
 from .statistics import paired_differences, summarize
@@ -41,17 +42,22 @@ from .workers import run_tasks
 
 KEYS_OF_FORMAT_2 = {"burst", *STEPS}
 SCORES_FILE = "scores.jsonl"
+PREDICTED = "predicted_cost", "predicted_stable", "prediction_exact"
 # The columns of each table, after the swept keys.
 TABLES = {
     "sweep.csv": (
         *("seeds", "diverged", "cost", "cost_low", "cost_high"),
         *("misses_per_step", "seconds_per_step"),
-        *("optimal_cost", "predicted_cost", "predicted_stable", "prediction_exact"),
+        *("optimal_cost", *PREDICTED),
     ),
     "runs.csv": ("seed", "cost", "misses_per_step", "seconds_per_step"),
 }
 PAIRED_COLUMNS = "difference", "difference_low", "difference_high", "no_messages_cost"
 MOST_RUNS = 5_000_000
+NOT_PREDICTED = (
+    "At this size a prediction is a simulation too, so the sweep has none. It also leaves out the "
+    "cost with no messages."
+)
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ class Sweep:
     def points(self) -> list[Point]:
         return grid_points(self.vary)
 
-    @property
+    @cached_property
     def networks(self) -> list[Network]:
         problem = own_problem(self.plan.plant)
         return [network_at(point, self.network, problem) for point in self.points]
@@ -117,7 +123,9 @@ class Sweep:
         networks, problem = self.networks, self.plan.plant.problem
         paced = [notice for network in networks for notice in period_notices(problem, network)]
         notices = paced[-1:]
-        if problem.has_limits:
+        if not is_whole(problem):
+            notices.append(NOT_PREDICTED)
+        elif problem.has_limits:
             notices.append(NO_CLIPPING)
         varies_network = any(key not in STEPS for key in self.vary)
         if varies_network and all(network.is_exact for network in networks):
@@ -154,31 +162,36 @@ def run_sweep(
     planner = PointPlanner(plan, sweep.network, sweep.realization)
     places = list(zip(sweep.points, networks, strict=True))
     plans = [planner.plan_at(*place) for place in tracked("planning", places, len(places))]
-    size = 1 if over_mqtt else min(batch_size(one, sweep.steps) for one in set(plans))
+    check_length(sweep.steps)
     _claim(folder, sweep)
     scores, predicted = _read_progress(folder / SCORES_FILE, len(networks))
-    run = partial(_run_over_mqtt, broker) if over_mqtt else run_batch
-    work = [
-        (k, partial(run, plans[k], network, seeds, sweep.steps))
+    lacking = [
+        Runs(network, [seed for seed in sweep.seeds if seed not in scores[k]])
         for k, network in enumerate(networks)
-        for seeds in _chunks([seed for seed in sweep.seeds if seed not in scores[k]], size)
     ]
-    work += [
-        (k, partial(sweep_prediction, plans[k], network, sweep.steps))
-        for k, network in enumerate(networks)
-        if k not in predicted
+    run = partial(_run_over_mqtt, broker) if over_mqtt else run_together
+    # Each task gives a result for each of its points.
+    work: list[tuple[list[int], Callable[[], list[Any]]]] = [
+        (list(batch), partial(run, one, list(batch.values()), sweep.steps))
+        for one, batch in batches(plans, lacking, 1 if over_mqtt else None)
     ]
+    unpredicted = [k for k in range(len(networks)) if k not in predicted]
+    if is_whole(plan.plant.problem):
+        work += [([k], partial(_predict, plans[k], networks[k], sweep.steps)) for k in unpredicted]
+    else:
+        blank = dict.fromkeys(PREDICTED) | {"predicted_steps": sweep.steps}
+        predicted |= dict.fromkeys(unpredicted, blank)
     # Real runs go one at a time, so that they do not make each other late.
     results = run_tasks([task for _, task in work], 1 if over_mqtt else jobs, dask)
     with closing(results), (folder / SCORES_FILE).open("a") as log:
-        for index, result in results:
-            k = work[index][0]
-            if isinstance(result, dict):
-                predicted[k] = result
-            else:
-                scores[k] |= {score.seed: score for score in result}
-            # The line break comes first, to set this line apart from one that a kill cut off.
-            print("\n" + json.dumps([k, to_plain(result)]), end="", file=log, flush=True)
+        for index, found in results:
+            for k, result in zip(work[index][0], found, strict=True):
+                if isinstance(result, dict):
+                    predicted[k] = result
+                else:
+                    scores[k] |= {score.seed: score for score in result}
+                # The line break comes first, to set this line apart from one that a kill cut off.
+                print("\n" + json.dumps([k, to_plain(result)]), end="", file=log, flush=True)
             progress(sum(map(len, scores)))
 
     ordered = [[by_seed[seed] for seed in sweep.seeds] for by_seed in scores]
@@ -207,8 +220,8 @@ def _without_misses(plan: Plan, steps: int) -> float | None:
     return finite_or_none(cost)
 
 
-def _chunks(seeds: list[int], size: int) -> Iterator[list[int]]:
-    return (seeds[first : first + size] for first in range(0, len(seeds), size))
+def _predict(plan: Plan, network: Network, steps: int) -> list[dict[str, Any]]:
+    return [sweep_prediction(as_dense(plan), network, steps)]
 
 
 def _claim(folder: Path, sweep: Sweep) -> None:
@@ -255,9 +268,9 @@ def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dic
 
 
 def _run_over_mqtt(
-    broker: Broker | None, plan: Plan, network: Network, seeds: Sequence[int], steps: int
-) -> list[Score]:
-    (seed,) = seeds
+    broker: Broker | None, plan: Plan, batch: Sequence[Runs], steps: int
+) -> list[list[Score]]:
+    ((network, (seed,)),) = batch
     with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
         settings = Settings(steps, seed, network)
         folder = RunFolder.create(Path(scratch, "run"), plan.plant, settings, "mqtt")
@@ -266,4 +279,4 @@ def _run_over_mqtt(
         raise KeyboardInterrupt
     if run.status == "failed":
         raise RunError(f"{run.message} Run the same command again to resume.")
-    return [Score(seed, run.cost, run.missed / run.steps, run.seconds / run.steps)]
+    return [[Score(seed, run.cost, run.missed / run.steps, run.seconds / run.steps)]]

@@ -4,10 +4,10 @@ A packet's fate depends only on the seed, the link and the step, so the simulato
 batched sweep all inject the same faults.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,43 +76,59 @@ Fates = tuple[NDArray[np.int64], NDArray[np.bool_]]
 """For consecutive steps: each packet's latency in nanoseconds, and whether it is lost."""
 
 
-def fate_blocks(
-    fault: Fault, seed: int, source: int, target: int, first_row: int = 0
-) -> Iterator[Fates]:
-    """The fates of one link's packets from step 0 on, `BLOCK` steps at a time.
+class Stream(NamedTuple):
+    """One link under one seed. A replayed sequence begins at `first_row`."""
 
-    A replayed sequence begins at `first_row`.
-    """
-    # Separate streams, so that changing the loss leaves the latencies as they were.
-    timing, losing = (
-        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(source + 1, target + 1, k)))
-        for k in range(2)
-    )
-    replay = np.array(fault.replay or [0.0])
-    in_burst: bool | None = None
-    for first in count(0, BLOCK):
-        steps = np.arange(first, first + BLOCK)
-        draws = losing.random(BLOCK)
-        lost = draws < fault.loss
-        if fault.burst is not None and fault.loss < 1:
-            # Gilbert's chain, started in its steady state.
-            recover = 1 / fault.burst
-            chance = {None: fault.loss, True: 1 - recover}
-            chance[False] = recover * fault.loss / (1 - fault.loss)
-            lost = np.array([in_burst := draw < chance[in_burst] for draw in draws.tolist()])
+    seed: int
+    source: int
+    target: int
+    first_row: int = 0
+
+    def generator(self, purpose: int) -> np.random.Generator:
+        key = self.source + 1, self.target + 1, purpose
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+def fate_blocks(fault: Fault, seed: int, source: int, target: int) -> Iterator[Fates]:
+    """The fates of one link's packets from step 0 on, `BLOCK` steps at a time."""
+    for latencies, lost in fates_of_streams(fault, [Stream(seed, source, target)], BLOCK):
+        yield latencies[0], lost[0]
+
+
+def fates_of_streams(fault: Fault, streams: Sequence[Stream], block: int) -> Iterator[Fates]:
+    """With a row for each stream. The length of a `block` changes no fate."""
+    # Separate generators, so that changing the loss leaves the latencies as they were.
+    timing = [stream.generator(0) for stream in streams] if fault.jitter else []
+    losing = [stream.generator(1) for stream in streams] if fault.loss else []
+    replay, first_rows = np.array(fault.replay), np.array([[s.first_row] for s in streams])
+    shape, lost_last = (len(streams), block), [None] * len(losing)
+    for first in count(0, block):
+        steps, lost = np.arange(first, first + block), np.zeros(shape, bool)
+        for k, rng in enumerate(losing):
+            lost[k] = _losses(fault, rng.random(block), lost_last[k])
+        lost_last = lost[:, -1].tolist()
         for outage in fault.outages:
             lost |= (outage.first <= steps) & (steps <= outage.last)
-        replayed = replay[(first_row + steps) % len(replay)]
-        seconds = _latencies(fault, timing) + replayed.clip(min=0)
-        yield np.rint(seconds * SECOND).astype(np.int64), lost | (replayed == LOST)
+        seconds = np.array([_latencies(fault, rng, block) for rng in timing] or fault.latency)
+        if fault.replay:
+            replayed = replay[(first_rows + steps) % len(replay)]
+            seconds, lost = seconds + replayed.clip(min=0), lost | (replayed == LOST)
+        yield np.broadcast_to(np.rint(seconds * SECOND).astype(np.int64), shape), lost
 
 
-def _latencies(fault: Fault, rng: np.random.Generator) -> Floats:
-    if not fault.jitter:
-        return np.full(BLOCK, fault.latency)
+def _losses(fault: Fault, draws: Floats, in_burst: bool | None) -> NDArray[np.bool_]:
+    if fault.burst is None or fault.loss == 1:
+        return draws < fault.loss
+    # Gilbert's chain, started in its steady state.
+    recover = 1 / fault.burst
+    chance = {None: fault.loss, True: 1 - recover, False: recover * fault.loss / (1 - fault.loss)}
+    return np.array([in_burst := draw < chance[in_burst] for draw in draws.tolist()])
+
+
+def _latencies(fault: Fault, rng: np.random.Generator, size: int) -> Floats:
     if fault.distribution == "lognormal":
-        return rng.lognormal(*fault.log_moments, BLOCK)
-    unit = rng.uniform(-1, 1, BLOCK) if fault.distribution == "uniform" else rng.normal(size=BLOCK)
+        return rng.lognormal(*fault.log_moments, size)
+    unit = rng.uniform(-1, 1, size) if fault.distribution == "uniform" else rng.normal(size=size)
     return np.maximum(fault.latency + fault.jitter * unit, 0)
 
 

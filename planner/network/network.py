@@ -1,6 +1,7 @@
 """A scenario's `network`: its clock, its rule for late packets and the faults of its links."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 from ..model.problem import Problem
@@ -43,6 +44,11 @@ class Network:
         return self.period is None or self.on_late == "wait"
 
     @property
+    def rule(self) -> Policy:
+        """The `on_late` that is in force."""
+        return "wait" if self.is_exact else self.on_late
+
+    @property
     def least_format(self) -> int:
         return 3 if self.on_late == "estimate" else 1
 
@@ -56,9 +62,10 @@ class Network:
         """With the values that are not None set anew; those of `Fault` on every edge."""
         changes = {key: value for key, value in fault.items() if value is not None}
         faults = {(link.source, link.target): link.fault for link in self.links}
+        perfect, changed = Fault(), cache(lambda old: check_fault(replace(old, **changes)))
         for edge in problem.edges if changes else ():
             ends = edge.source, edge.target
-            faults[ends] = check_fault(replace(faults.get(ends, Fault()), **changes))
+            faults[ends] = changed(faults.get(ends, perfect))
         links = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
         return Network(period or self.period, on_late or self.on_late, links, self.devices)
 
@@ -71,8 +78,9 @@ class Network:
         for link in self.links:
             delay = delay_of.get((link.source, link.target), 0)
             found.setdefault((agent_of[link.source], agent_of[link.target], delay), link.fault)
+        perfect = Fault()
         return {
-            link: found.get((link.source, link.target, link.delay), Fault()) for link in plan.links
+            link: found.get((link.source, link.target, link.delay), perfect) for link in plan.links
         }
 
 

@@ -26,22 +26,69 @@ def link_of_entry(links: Sequence[Link]) -> Indices:
     return np.repeat(np.arange(len(links)), np.array([k.width for k in links], np.intp))
 
 
+class Held:
+    """The newest values that have come, for each entry and column."""
+
+    def __init__(self, entries: int, columns: int) -> None:
+        self._newest = np.zeros((entries, columns))
+        self._recent, self._reach = np.zeros((1, entries, columns)), 0
+
+    def keep(self, step: int, reach: int) -> None:
+        """Make room for values that come so many steps late."""
+        self._reach = reach
+        if reach >= (kept := len(self._recent)):
+            steps, grown = np.arange(step - kept, step), np.zeros((2 * reach, *self._newest.shape))
+            grown[steps % len(grown)] = self._recent[steps % kept]
+            self._recent = grown
+
+    def read(self, step: int, entries: Indices, due: Floats, ages: np.ndarray) -> Floats:
+        recent, kept = self._recent, len(self._recent)
+        recent[step % kept, entries] = due
+        if self._reach:
+            due = recent[(step - ages) % kept, entries[:, None], np.arange(ages.shape[1])]
+        # Older values came at an earlier step, so they are the newest already.
+        newest = np.where((ages >= 0) & (ages <= self._reach), due, self._newest[entries])
+        self._newest[entries] = newest
+        return newest
+
+
+class Misses:
+    """Switches that are told before each step what the `links` miss in it."""
+
+    def __init__(self, links: Sequence[Link], on_late: str, columns: int) -> None:
+        self._link_of, self._ages = link_of_entry(links), np.zeros((len(links), columns), np.int64)
+        self._held = Held(len(self._link_of), columns) if on_late == "hold" else None
+        self.switches = Switches(links, self.read, on_late == "estimate") if links else None
+
+    def expect(self, step: int, ages: np.ndarray, reach: int) -> None:
+        """An age is 0 on time, above 0 for an older packet and below for none.
+
+        `reach` is at least the age of any late packet that was still under way.
+        """
+        self._ages = ages
+        if self._held:
+            self._held.keep(step, reach)
+
+    def read(self, step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
+        links = self._link_of[entries]
+        if self._held is None:
+            return np.where((self._ages == 0).take(links, 0), due, stand_in)
+        ages = self._ages.take(links, 0)
+        return np.where(ages >= 0, self._held.read(step, entries, due, ages), stand_in)
+
+
 def by_ages(ages: Mapping[Link, np.ndarray], on_late: str) -> Switches | None:
-    """`ages[link][step, column]` is 0 on time, above 0 for an older packet and below for none."""
+    """For a whole run's `ages[link][step, column]`."""
     links = [link for link, age in ages.items() if age.any()]
     if not links:
         return None
-    table, link_of = np.stack([ages[link] for link in links], axis=1), link_of_entry(links)
-    columns = np.arange(table.shape[2])
-    recent = np.zeros((max(table.max(), 0) + 1, len(link_of), len(columns)))
+    table = np.stack([ages[link] for link in links], axis=1)
+    misses = Misses(links, on_late, table.shape[2])
+    is_newer = table[1:] != table[:-1] + 1
+    reach = int(table[1:].max(initial=0, where=is_newer)) if on_late == "hold" else 0
 
-    def replace_missed(step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
-        return np.where(table[step, link_of[entries]] == 0, due, stand_in)
+    def read(step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
+        misses.expect(step, table[step], reach)
+        return misses.read(step, entries, due, stand_in)
 
-    def hold(step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
-        age = table[step, link_of[entries]]
-        recent[step % len(recent), entries] = due
-        held = recent[(step - age) % len(recent), entries[:, None], columns]
-        return np.where(age >= 0, held, stand_in)
-
-    return Switches(links, hold if on_late == "hold" else replace_missed, on_late == "estimate")
+    return Switches(links, read, on_late == "estimate")

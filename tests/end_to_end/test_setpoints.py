@@ -11,7 +11,6 @@ from support.steered import ROOMS, live_plan
 
 import zetanet
 from zetanet import InputError, Problem
-from zetanet.agents.plant.dynamics import Dynamics
 from zetanet.agents.plant.journal import Journal
 from zetanet.agents.plant.world import World, seen
 from zetanet.agents.settings import Settings
@@ -170,7 +169,7 @@ def test_a_sweep_equals_the_protocol_simulator_though_shifts_are_lost(on_late):
 
 def test_the_fast_simulator_equals_the_protocol():
     plan, journal = plan_of(plant=SURPRISE, **QI, **LIMITS)._plan, Journal()
-    run_lockstep(plan, STEPS, Dynamics(plan.plant, 0), journal, lambda step: False)
+    run_lockstep(plan, Settings(STEPS), journal, lambda step: False)
     journal.flush()
     simulation = Simulation(plan, Settings(STEPS)).start_all()
     simulation.run()

@@ -18,6 +18,7 @@ from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.arrivals import compute_arrivals
 from zetanet.planner.planning import make_plan
 from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.scenarios.generators import masses
 
 
 @pytest.mark.parametrize("rule", [(0.02, "zero"), (0.02, "hold"), (0.02, "wait"), (None, "wait")])
@@ -65,3 +66,17 @@ def test_a_link_that_never_delivers_is_zero_under_both_policies():
     )
     assert zero == hold
     assert zero[0].misses_per_step == 1
+
+
+def test_a_sweep_past_the_dense_limits_gives_the_costs_of_single_runs(monkeypatch):
+    monkeypatch.setattr("zetanet.experiments.sources.MOST_NODES", 100)
+    plan = zetanet.plan(zetanet.Problem(**masses("chain", 130)), radius=1)
+    plan = plan.with_network(period="20ms", latency="25ms", jitter="20ms")
+    vary = {"loss": [0.1, 0.3], "on_late": ["zero", "hold"]}
+    sweep = plan.sweep(vary, seeds=2, steps=12, jobs=1)
+    assert "the sweep has none" in " ".join(sweep.notices)
+    for point in sweep.points:
+        network = plan.with_network(loss=point["loss"], on_late=point["on_late"])._network
+        alone = [run_batch(plan._plan, network, [seed], 12)[0] for seed in range(2)]
+        assert point["cost"] == pytest.approx(np.mean([one.cost for one in alone]), rel=1e-9)
+        assert point["predicted_cost"] is point["no_messages_cost"] is None
