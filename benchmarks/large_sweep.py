@@ -6,10 +6,8 @@ import tempfile
 from itertools import count
 from pathlib import Path
 
-from plants import written
+from plants import varied_rooms, written
 from timing import medians, timed
-
-from zetanet.scenarios.generators import rooms
 
 SWEEP = "--vary loss=0.05,0.2 --seeds 2 --steps 200 --period 1s --on-late zero"
 
@@ -22,7 +20,7 @@ def zetanet(*arguments: object) -> None:
 if __name__ == "__main__":
     nodes = int(sys.argv[1]) if sys.argv[1:] else 2000
     with tempfile.TemporaryDirectory() as scratch:
-        path = written(scratch, rooms(nodes))
+        path = written(scratch, varied_rooms(nodes))
         # A sweep would resume from a folder that it has used.
         folders = (Path(scratch, f"sweep-{k}") for k in count())
         commands = {

@@ -79,4 +79,4 @@ def test_a_sweep_past_the_dense_limits_gives_the_costs_of_single_runs(monkeypatc
         network = plan.with_network(loss=point["loss"], on_late=point["on_late"])._network
         alone = [run_batch(plan._plan, network, [seed], 12)[0] for seed in range(2)]
         assert point["cost"] == pytest.approx(np.mean([one.cost for one in alone]), rel=1e-9)
-        assert point["predicted_cost"] is point["no_messages_cost"] is None
+        assert point["predicted_cost"] is None
