@@ -1,0 +1,198 @@
+"""The cost of a linear loop, as the summed cost of its responses to each noise.
+
+A *probe* kicks all the noises of one colour at once, with random signs. Its cost is theirs plus
+cross terms, which have mean zero and fall with distance. Repeats with other signs differ by just
+those terms, in each colour and each region, and so give the standard error.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...model.problem import Problem
+from ...support.arrays import Floats, Indices, join
+from ...support.progress import tracked
+from .colouring import Noises
+from .loop import Controller, Loop
+from .stability import FADED, Fading, check_fading, worst_states
+
+# The relative standard errors that make a cost good to a millionth, and above that size to 0.1%.
+MOST_FINE_STATES, FINE, COARSE = 1024, 2.5e-7, 1e-3 / 3
+FIRST_COLOURS, FIRST_FINE_COLOURS, MOST_PROBES = 8, 32, 2048
+# Two repeats may agree by chance in a few cross terms. So they serve only where there are many,
+# which is where the noise and the cost are both spread over this many entries.
+WIDELY_SPREAD, FEW_REPEATS, MANY_REPEATS = 64, 2, 8
+# Regions multiply the samples of the error, but must be wide enough to hold a cross term whole.
+ENOUGH_SAMPLES, SMALLEST_REGION = 64, 50
+# Columns that are stepped together, and as many for all the states.
+MOST_COLUMNS, MOST_ENTRIES = 32, 2_000_000
+STRETCH = 4
+
+
+@dataclass(frozen=True)
+class Probed:
+    """`costs` has one for each matrix of weights, and `errors` their standard errors.
+
+    The costs are infinite if the loop is not stable. `lasting` then has the states that grow
+    most. Otherwise it has those of the modes on the unit circle, which add nothing to the cost.
+    """
+
+    costs: tuple[float, ...]
+    errors: tuple[float, ...]
+    input_variances: Floats
+    """In the user's units. Each has the cross terms of its own place, so may be some percent off."""
+    lasting: Indices
+    probes: int = 0
+
+    @property
+    def is_stable(self) -> bool:
+        return bool(np.isfinite(self.costs).all())
+
+
+class _Unbounded(Exception):
+    def __init__(self, energies: Floats) -> None:
+        self.energies = energies
+
+
+class _Round(NamedTuple):
+    costs: Floats
+    errors: Floats
+    squares: Floats
+    """The variance of each entry of x and u."""
+
+
+def probe(
+    problem: Problem,
+    controller: Controller,
+    weights: Sequence[Any] = (),
+    accuracy: float | None = None,
+    colours: int | None = None,
+    seed: int = 0,
+) -> Probed:
+    """What the noise costs per step on the problem's model, with its own `weights` by default.
+
+    Colours are added until the relative standard error is `accuracy`. With given `colours`, two
+    controllers of one plant meet the same probes, so most of the error leaves their difference.
+    """
+    problem = problem.as_sparse()
+    weights = [sparse.csr_array(matrix) for matrix in weights or [problem.weights[0]]]
+    accuracy = accuracy or accuracy_for(problem)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            fading = check_fading(problem, controller, np.random.default_rng([seed, 0]))
+        if not fading.is_stable and fading.lasting is not None:
+            raise _Unbounded(fading.lasting)
+        prober = _Prober(problem, controller, weights, fading, accuracy, seed)
+        found, probes = prober.until_accurate(colours)
+    except _Unbounded as unbounded:
+        costs, errors = (np.inf,) * len(weights), (0.0,) * len(weights)
+        variances = np.full(problem.inputs, np.inf)
+        return Probed(costs, errors, variances, worst_states(unbounded.energies))
+    lasting = join([])
+    if fading.lasting is not None and fading.lasting.sum() > FADED / 100:
+        lasting = np.flatnonzero(fading.lasting > 1e-4 * fading.lasting.max())
+    costs, errors = tuple(found.costs.tolist()), tuple(found.errors.tolist())
+    return Probed(costs, errors, found.squares[problem.states :], lasting, probes)
+
+
+def accuracy_for(problem: Problem) -> float:
+    return FINE if problem.states <= MOST_FINE_STATES else COARSE
+
+
+class _Prober:
+    def __init__(
+        self,
+        problem: Problem,
+        controller: Controller,
+        weights: list[Any],
+        fading: Fading,
+        accuracy: float,
+        seed: int,
+    ) -> None:
+        self._problem, self._controller, self._weights = problem, controller, weights
+        self._fading, self._accuracy, self._seed = fading, accuracy, seed
+        self._noises = Noises(problem)
+        self._places = self._noises.places[join([problem.state_owner, problem.input_owner])]
+
+    def until_accurate(self, given: int | None) -> tuple[_Round, int]:
+        """With the number of probes in the last round."""
+        count, units = self._noises.count, self._problem.units.xu
+        if not count:
+            nothing = np.zeros(len(self._weights))
+            return _Round(nothing, nothing, np.zeros(len(units))), 0
+        colours = given or (FIRST_FINE_COLOURS if self._accuracy < 1e-5 else FIRST_COLOURS)
+        repeats = FEW_REPEATS if _is_spread(self._noises.energies) else MANY_REPEATS
+        while count > 1.5 * colours * repeats:
+            found = self._round(self._noises.coloured(colours), colours, repeats)
+            if repeats == FEW_REPEATS and not _is_spread(found.squares / units**2):
+                repeats = MANY_REPEATS
+                continue
+            excess = float(np.max(found.errors / (self._accuracy * found.costs + 1e-300)))
+            if given or excess <= 1 or colours * repeats >= MOST_PROBES:
+                return found, colours * repeats
+            colours = min(colours * (2 if excess < 4 else 4), MOST_PROBES // repeats)
+        return self._round(np.arange(count), count, 1), count
+
+    def _round(self, colour: Indices, colours: int, repeats: int) -> _Round:
+        noises, nodes = self._noises, len(self._problem.nodes)
+        signs = np.random.default_rng([self._seed, 1]).choice([-1.0, 1.0], (repeats, noises.count))
+        columns = colour * repeats + np.arange(repeats)[:, None]
+        which = np.tile(np.arange(noises.count), repeats), columns.ravel()
+        kicks = noises.kicks @ sparse.csc_array(
+            (signs.ravel(), which), (noises.count, colours * repeats)
+        )
+        regions = max(min(ENOUGH_SAMPLES // colours, nodes // SMALLEST_REGION), 1)
+        is_in = self._places * regions // nodes == np.arange(regions)[:, None]
+
+        batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
+        firsts = range(0, colours * repeats, batch)
+        parts, squares, doubts = [], np.zeros(len(self._places)), np.zeros(len(self._weights))
+        for first in tracked("pricing by probes", firsts, len(firsts)):
+            costs, own_squares, doubt = self._follow(kicks[:, first : first + batch].toarray())
+            parts.append(is_in @ costs)
+            squares, doubts = squares + own_squares / repeats, doubts + doubt / repeats
+        samples = np.concatenate(parts, axis=2).reshape(len(self._weights), -1, repeats)
+        variances = samples.var(axis=2, ddof=1).sum(axis=1) / repeats if repeats > 1 else 0.0
+        costs = samples.mean(axis=2).sum(axis=1).clip(min=0)
+        return _Round(costs, np.sqrt(variances + doubts**2), squares)
+
+    def _follow(self, kicks: Floats) -> tuple[Floats, Floats, Floats]:
+        """The costs by weights, entry and probe, each entry's summed square, and the tail's doubt.
+
+        What is still to come is at most the present rate for the lifetime of the slowest mode.
+        """
+        problem, fading, n = self._problem, self._fading, self._problem.states
+        loop, v = Loop(problem, self._controller, kicks[:n]), kicks[n:]
+        costs = np.zeros((len(self._weights), len(self._places), kicks.shape[1]))
+        squares, per_unit = np.zeros(len(self._places)), problem.units.xu**-2
+        totals, rates = np.zeros(len(costs) + 1), np.zeros(len(costs) + 1)
+        stretches_left = max(fading.lifetime / STRETCH, 1.0)
+        xu = kicks
+        while loop.steps < 8 * fading.steps + 100:
+            for _ in range(STRETCH):
+                xu = loop.step(None if loop.steps else v)
+                squares += np.einsum("ij,ij->i", xu, xu)
+                for own, weights in zip(costs, self._weights, strict=True):
+                    weighted = weights @ xu
+                    own += np.multiply(weighted, xu, out=weighted)
+            # The energy comes last. It tells of a response that is on its way to the weights.
+            before, totals = totals, np.append(costs.sum(axis=(1, 2)), squares @ per_unit)
+            last_rates, rates = rates, (totals - before).clip(min=0)
+            at_most = rates * stretches_left
+            is_done = at_most <= self._accuracy * totals + 1e-14 * totals[-1] * stretches_left
+            if fading.lasting is not None:
+                is_done[-1] = loop.steps >= fading.steps
+            if is_done.all():
+                tails = np.minimum(rates**2 / (last_rates - rates).clip(min=1e-300), at_most)
+                costs *= 1 + (tails / totals.clip(min=1e-300))[:-1, None, None]
+                return costs, squares, np.maximum(at_most - tails, tails)[:-1] / 2
+        # A mode on the unit circle has both noise and a weight.
+        raise _Unbounded(np.abs(xu * (sum(self._weights) @ xu))[:n].sum(axis=1))
+
+
+def _is_spread(sizes: Floats) -> bool:
+    shares = sizes / (sizes.sum() or 1.0)
+    return bool(WIDELY_SPREAD * (shares @ shares) <= 1)

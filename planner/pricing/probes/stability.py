@@ -1,0 +1,98 @@
+"""Whether every mode of a loop fades, whatever the noise excites and the cost weighs.
+
+A few columns start with a standard normal number in every state, in natural units. Each mode then
+has a standard normal share of each column, which it keeps if it does not fade. So the energy that
+is left is held against one such share, and never against the whole start.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.problem import Problem
+from ...support.arrays import Floats, Indices
+from ...support.errors import InputError
+from ...support.progress import report
+from .loop import Controller, Loop
+
+# A mode's energy in four columns starts below FADED less than once in a million times.
+COLUMNS, FADED = 4, 2.5e-3
+# A pole this near to the unit circle is on it.
+CIRCLE = 1e-6
+BLOWN_UP, MOST_STEPS = 1e14, 200_000
+# Steps between two looks. Each window has as many looks as all before it.
+STRETCH, FIRST_WINDOW = 7, 8
+
+
+class Fading(NamedTuple):
+    """It took `steps` to tell. The slowest energy that fades falls by e in `lifetime` steps."""
+
+    is_stable: bool
+    steps: int
+    lifetime: float
+    lasting: Floats | None = None
+    """The energy in each state of x of what grows, or else of what stays on the unit circle."""
+
+
+def check_fading(problem: Problem, controller: Controller, rng: np.random.Generator) -> Fading:
+    n, of_x = problem.states, problem.units.x
+    loop = Loop(problem, controller, of_x[:, None] * rng.standard_normal((n, COLUMNS)))
+    running = loop.controller
+    running.memory[:] = running.units[:, None] * rng.standard_normal(running.memory.shape)
+    squared_units = np.concatenate([of_x, running.units]) ** 2
+    totals: list[float] = []
+    windows: list[Floats] = []
+    energy = window = np.zeros(len(squared_units))
+    while loop.steps < MOST_STEPS:
+        report("checking that the loop is stable", loop.steps, None)
+        for _ in range(STRETCH):
+            loop.step()
+        parts = [np.einsum("ij,ij->i", part, part) for part in (loop.x, running.memory)]
+        energy = np.concatenate(parts) / squared_units
+        totals.append(float(energy.sum()))
+        if totals[-1] < FADED:
+            return Fading(True, loop.steps, _lifetime(totals))
+        if not totals[-1] < BLOWN_UP * COLUMNS * len(energy):
+            return Fading(False, loop.steps, np.inf, np.nan_to_num(energy[:n]))
+        window = window + energy
+        if len(totals) == FIRST_WINDOW * 2 ** len(windows):
+            windows.append(window / len(totals))
+            window = np.zeros_like(window)
+            if (verdict := _judge(windows[1:][-3:], loop.steps, n)) is not None:
+                return verdict
+    where = problem.names_of(problem.state_owner[worst_states(energy[:n])])
+    raise InputError(
+        f"A motion of {where} has not died out after {MOST_STEPS:,} steps, so the loop is not "
+        "known to be stable. Sample more slowly, or put a weight in Q on what drifts."
+    )
+
+
+def worst_states(energy: Floats) -> Indices:
+    return np.flatnonzero(energy >= 0.25 * energy.max())
+
+
+def _lifetime(totals: list[float]) -> float:
+    """From the last quarter of the way."""
+    looks = min(len(totals) // 4 + 1, len(totals) - 1)
+    if not (looks and totals[-1]):
+        return STRETCH
+    return max(STRETCH * looks / float(np.log(totals[-1 - looks] / totals[-1])), 1.0)
+
+
+def _judge(windows: list[Floats], steps: int, n: int) -> Fading | None:
+    """From each state's mean energy in three windows, of which each is twice the one before."""
+    if len(windows) < 3:
+        return None
+    earlier, later = np.diff(np.log(np.array(windows) + 1e-300), axis=0)
+    # A passing swell moves on or slows down. A mode stays in place, and keeps its rate.
+    peak = windows[-1].argmax()
+    stays = windows[-2][peak] > 0.5 * windows[-2].max()
+    if stays and earlier[peak] > 1 and later[peak] > 1.95 * earlier[peak] and steps > 1000:
+        return Fading(False, steps, np.inf, windows[-1][:n])
+    # On the circle, a size is constant or grows as a power of time.
+    power = np.round(later / np.log(4)).clip(min=0)
+    deviation = np.maximum(*(np.abs(rise - power * np.log(4)) for rise in (earlier, later)))
+    is_on_circle = deviation < CIRCLE * steps * 3 / 4
+    if windows[-1][~is_on_circle].sum() < FADED / 100:
+        return Fading(True, steps, steps / 20, (windows[-1] * is_on_circle)[:n])
+    return None
