@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planner.model.problem import Problem
+from ...planner.signals.rises import risen_targets
 from ...planner.support.arrays import Floats, during
 
 SETPOINTS_FILE = "setpoints.jsonl"
@@ -40,4 +41,4 @@ def targets_with(
     values = np.array(planned)
     for step, entry, value in changes:
         values[max(step - first, 0) :, live.entries == entry] = value
-    return targets + (values - planned) @ live.targets
+    return targets + risen_targets(live, values - planned)

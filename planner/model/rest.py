@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Floats, Indices, largest
 from ..support.errors import ProblemError
 from ..support.least_squares import Goal, in_turn
-from ..support.series import identity, padded, part, side_by_side, zeros
+from ..support.series import identity, padded, part, picking, side_by_side, zeros
 from ..support.sparse import is_sparse
 from .problem import Problem
 
@@ -17,7 +17,13 @@ TRIALS = 8
 
 def unrest(A: Any, B: Any) -> Any:
     """The series from [x; u] to the disturbance at which they rest."""
-    return side_by_side(identity(A, A.shape[1]) - A, -B)
+    _, n, m = B.shape
+    return pick(A, 0, n, n + m) - side_by_side(A, B)
+
+
+def pick(like: Any, first: int, count: int, size: int) -> Any:
+    """The series that picks so many entries in a row, from a vector of that size."""
+    return picking(like, first + np.arange(count), size)
 
 
 def check_sums_can_rest(problem: Problem) -> None:

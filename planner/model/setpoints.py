@@ -5,6 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats, Indices, during
+from ..support.records import added
+from .units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """All that gives the equilibrium of a set point: the plant with no dead times, in `units`.
+
+    `weight` measures the miss of the set point, and the `counted` outputs are to be met. With
+    `is_steady`, the inputs' set points follow. `lift` is as from `delays.setpoint_lift`.
+    """
+
+    A: Floats
+    B: Floats
+    C: Floats
+    weight: Floats
+    R: Floats
+    counted: Indices
+    units: Units
+    is_steady: bool
+    lift: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,18 +33,21 @@ class Adjustable:
     """The set points of these `entries` of y, or of x if they `are_states`.
 
     `planned` is the series of those that the nodes know in advance. Raising one by 1 adds its row
-    of `setpoint` to the problem's, and likewise its row of `input_setpoint`.
+    of `setpoint` to the problem's, and likewise its row of `input_setpoint`. Those tables are
+    dense, so a large plant keeps their `rule` instead.
     """
 
     entries: Indices
     are_states: bool
     planned: Floats
-    setpoint: Floats
-    input_setpoint: Floats
+    setpoint: Floats | None = None
+    input_setpoint: Floats | None = None
+    rule: Rule | None = added(format=3)
 
     @property
-    def targets(self) -> Floats:
-        return np.hstack([self.setpoint, self.input_setpoint])
+    def moves_inputs(self) -> bool:
+        """Whether their set points follow."""
+        return self.rule.is_steady if self.rule else bool(np.any(self.input_setpoint))
 
     @property
     def noun(self) -> str:

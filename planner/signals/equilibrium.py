@@ -1,12 +1,19 @@
 """The inputs that hold a plant at its set point: `input_setpoint: steady`."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
 from ..model.problem import Problem
-from ..support.arrays import Floats, at, during, root
+from ..model.rest import pick, unrest
+from ..support.arrays import Floats, aligned, at, during
+from ..support.least_squares import Goal, in_turn
+from ..support.series import zeros
+from ..support.sparse import as_series
 
-# Directions this much weaker than the matrix that they come from are rounding.
-RANK_TOLERANCE = 1e-11
+RowMap = Callable[[Floats], Floats]
+"""A linear map from rows to rows. A large plant's has no sparse matrix."""
 
 
 def steady_inputs(problem: Problem) -> Floats:
@@ -15,34 +22,25 @@ def steady_inputs(problem: Problem) -> Floats:
     Where several are equally near, it is the one whose inputs cost least.
     """
     units, problem = problem.units, problem.scaled
-    matrices = problem.A, problem.B, problem.Q, problem.R
-    signals = problem.setpoint, problem.disturbance
-    steps = max(map(len, (*matrices, *signals)))
-    known = np.hstack([during(signal, 0, steps) for signal in signals])
-    if all(len(series) == 1 for series in matrices):
-        return known @ _holding(*(series[0] for series in matrices)).T * units.u
-    return units.u * [_holding(*(at(M, t) for M in matrices)) @ known[t] for t in range(steps)]
+    known = np.hstack(aligned(problem.setpoint, problem.disturbance))
+    xu = at_each_step(holding, (problem.A, problem.B, problem.Q, problem.R), known)
+    return xu[:, problem.states :] * units.u
 
 
-def _holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
-    """The matrix from [set point; disturbance] to the inputs, by three least squares in turn."""
-    n, m = B.shape
-    pick_x, pick_u = np.eye(n, n + m), np.eye(m, n + m, n)
-    goals = (
-        (pick_x - np.hstack([A, B]), np.eye(n, 2 * n, n)),
-        (root(Q) @ pick_x, root(Q) @ np.eye(n, 2 * n)),
-        (root(R) @ pick_u, np.zeros((m, 2 * n))),
+def holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> RowMap:
+    """From [set point; disturbance] to that equilibrium [x; u]."""
+    _, n, m = B.shape
+    return in_turn(
+        Goal(unrest(A, B), pick(A, n, n, 2 * n)),
+        Goal(pick(A, 0, n, n + m), pick(A, 0, n, 2 * n), Q),
+        Goal(pick(A, n, m, n + m), zeros(A, m, 2 * n), R),
     )
-    return solve_in_turn(*goals)[n:]
 
 
-def solve_in_turn(*goals: tuple[Floats, Floats]) -> Floats:
-    """Least squares for each (matrix, wanted), with the freedom that the earlier ones leave."""
-    unknowns, columns = (part.shape[1] for part in goals[0])
-    xu, free = np.zeros((unknowns, columns)), np.eye(unknowns)
-    for matrix, wanted in goals:
-        left, values, right = np.linalg.svd(matrix @ free)
-        rank = int(np.sum(values > RANK_TOLERANCE * np.linalg.norm(matrix)))
-        inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
-        xu, free = xu + free @ inverse @ (wanted - matrix @ xu), free @ right[rank:].T
-    return xu
+def at_each_step(map_of: Callable[..., RowMap], matrices: Sequence[Any], rows: Floats) -> Floats:
+    """Each row through the map that the matrices of its step give."""
+    if (changing := max(map(len, matrices))) == 1:
+        return map_of(*matrices)(rows)
+    rows = during(rows, 0, max(changing, len(rows)))
+    maps = (map_of(*(as_series(at(M, t)) for M in matrices)) for t in range(len(rows)))
+    return np.vstack([one(row[None]) for one, row in zip(maps, rows, strict=True)])

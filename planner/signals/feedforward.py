@@ -2,7 +2,7 @@
 
 The noise has mean zero, so the cost splits into that of a trajectory without noise and that of the
 deviation from it. The first is a centralized tracking problem, which is solved here, offline. The
-second is the paper's problem, unchanged.
+second is the paper's problem, unchanged. A large plant only approaches the optimum (`approach`).
 """
 
 from contextlib import suppress
@@ -22,6 +22,7 @@ from ..plan import Feedforward, PlantPlan, Tail
 from ..support.arrays import Floats, apply, at, during, largest, root
 from ..support.errors import InputError, ProblemError
 from ..support.progress import tracked
+from .approach import approach_for, approached
 
 # A trajectory has settled once it is this near to its end, relative to its peak.
 SETTLED = 1e-14
@@ -35,19 +36,29 @@ class Nominal(NamedTuple):
 
     feedforward: Feedforward
     cost: float
+    remarks: tuple[str, ...] = ()
 
 
 def follow_signals(problem: Problem, gains: Gains) -> Nominal:
-    return solve_feedforward(problem, gains.central.scaled_X if problem.has_signals else None)
+    if not problem.has_signals:
+        return solve_feedforward(problem, None)
+    return _by_approach(problem) or solve_feedforward(problem.as_dense(), gains.central.scaled_X)
+
+
+def _by_approach(problem: Problem) -> Nominal | None:
+    if (approach := approach_for(problem)) is None:
+        return None
+    feedforward, remarks = approached(approach)
+    return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u), remarks)
 
 
 def tracked_problem(problem: Problem) -> Problem:
     """The one whose optimum is the feedforward: with the sums of Qi, where those can rest."""
     problem = replace(problem, controller=None)
     try:
-        return extend_by_sums(problem).problem.as_dense()
+        return extend_by_sums(problem).problem
     except ProblemError:
-        return problem.as_dense()
+        return problem
 
 
 def centralized_cost_to_go(problem: Problem) -> tuple[Problem, Floats]:
@@ -55,6 +66,7 @@ def centralized_cost_to_go(problem: Problem) -> tuple[Problem, Floats]:
 
     Where an input is free there are many best trajectories, and a slight weight picks one.
     """
+    problem = problem.as_dense()
     with suppress(InputError):
         return problem, centralized_gain(problem).scaled_X
     weighted = replace(problem, R=problem.R + np.diag(SLIGHT_WEIGHT / problem.units.u**2))
@@ -72,8 +84,11 @@ def centralized_feedforward(problem: Problem) -> Nominal:
     if not problem.has_signals:
         return solve_feedforward(problem, None)
     problem = replace(problem, controller=None)
+    if nominal := _by_approach(problem):
+        return nominal
+    problem = problem.as_dense()
     solved, X = centralized_cost_to_go(problem)
-    feedforward, cost = solve_feedforward(solved, X)
+    feedforward, cost, _ = solve_feedforward(solved, X)
     if solved is problem:
         return Nominal(feedforward, cost)
     if feedforward.tail:
@@ -141,7 +156,8 @@ def transient_costs(plan: PlantPlan, first: int, count: int) -> Floats:
 def mean_transient(plan: PlantPlan, steps: int) -> float:
     """What that adds to the expected mean cost of a run."""
     moving = steps if plan.feedforward.tail else min(steps, len(plan.feedforward.u))
-    chunks = (transient_costs(plan, t, min(4096, moving - t)) for t in range(0, moving, 4096))
+    size = min(4096, 2**22 // plan.problem.states + 1)
+    chunks = (transient_costs(plan, t, min(size, moving - t)) for t in range(0, moving, size))
     return sum(float(costs.sum()) for costs in chunks) / steps
 
 

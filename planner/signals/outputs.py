@@ -1,13 +1,19 @@
 """A set point r of the outputs, as the states x that stand for it. They have Cx = r exactly."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..model.problem import Problem
-from ..support.arrays import Floats, Indices, apply, at, diagonal, during, root
+from ..model.rest import pick, unrest
+from ..model.setpoints import Rule
+from ..model.units import rescaled
+from ..support.arrays import Floats, Indices, apply, diagonal, during
 from ..support.errors import InputError
-from .equilibrium import RANK_TOLERANCE, solve_in_turn
+from ..support.least_squares import Goal, in_turn
+from ..support.series import diagonal_of, identity, part, zeros
+from .equilibrium import RowMap, at_each_step
 
 # A miss up to this share of the set point is rounding.
 ROUNDING = 1e-7
@@ -22,21 +28,19 @@ def with_output_setpoint(
     An output counts if Qy or Qi weighs it, and all do if the cost also `weighs_states` directly.
     With `is_steady`, the equilibrium's inputs are the `input_setpoint`.
     """
-    counts = _counted(problem, Qy, weighs_states)
+    counts = counted_outputs(problem, Qy, weighs_states)
     units, scaled, n = problem.units, problem.scaled, problem.states
-    C = np.eye(n)[None] if scaled.C is None else scaled.C
-    matrices = scaled.A, scaled.B, C, Qy * np.outer(units.y, units.y), scaled.R
+    C = identity(scaled.A, n) if scaled.C is None else scaled.C
+    matrices = scaled.A, scaled.B, C, rescaled(Qy, 1 / units.y, units.y), scaled.R
     steps = max(map(len, (*matrices, wanted, scaled.disturbance)))
     r = during(wanted, 0, steps) / units.y
     known = np.hstack([r, during(scaled.disturbance, 0, steps)])
-    times = range(max(map(len, matrices)))
-    resting = np.array(
-        [_resting(*(at(M, t) for M in matrices), first=counts, counts=counts) for t in times]
-    )
-    x, u = np.hsplit(apply(resting, 0, known), [n])
+    resting = partial(_resting, first=counts, counts=counts)
+    x, u = np.hsplit(at_each_step(resting, matrices, known), [n])
 
     nearest, sizes = apply(C, 0, x), np.abs(known).max(axis=1, keepdims=True)
-    x = _moved(x, C, r, np.ones_like(counts), counts)
+    moving = partial(_moving, given=np.ones_like(counts), counts=counts)
+    x = at_each_step(moving, [C], np.hstack([x, r]))
     is_impossible = counts & (np.abs(r - apply(C, 0, x)) > ROUNDING * sizes).any(axis=0)
     if is_impossible.any():
         names = ", ".join(problem.describe("output", k) for k in np.flatnonzero(is_impossible)[:12])
@@ -52,52 +56,62 @@ def with_output_setpoint(
     return replace(problem, setpoint=x * units.x, remarks=(*problem.remarks, *notices))
 
 
-def per_output(
-    problem: Problem, entries: Indices, Qy: Floats, *, weighs_states: bool
-) -> tuple[Floats, Floats]:
-    """A row for each of these outputs, of how x and u at rest rise with its set point.
+def per_output(rule: Rule, entries: Indices) -> RowMap:
+    """From how far the set points of these outputs are raised, to how far [x; u] at rest rises.
 
     The other outputs that count stay where they are, as far as that leaves them free to.
     """
-    units, scaled, n, p = problem.units, problem.scaled, problem.states, problem.outputs
-    is_set, counts = np.isin(np.arange(p), entries), _counted(problem, Qy, weighs_states)
+    units, (_, p, n) = rule.units, rule.C.shape
+    is_set, counts = np.isin(np.arange(p), entries), np.isin(np.arange(p), rule.counted)
     if not is_set.all():
         counts |= is_set
-    C = np.eye(n)[None] if scaled.C is None else scaled.C
-    matrices = scaled.A[0], scaled.B[0], C[0], Qy[0] * np.outer(units.y, units.y), scaled.R[0]
-    r = np.eye(p)[entries] / units.y
-    x, u = np.hsplit(r @ _resting(*matrices, first=counts & is_set, counts=counts)[:, :p].T, [n])
-    return _moved(x, C, r, is_set, counts & is_set) * units.x, u * units.u
+    matrices = rule.A, rule.B, rule.C, rule.weight, rule.R
+    resting = _resting(*matrices, first=counts & is_set, counts=counts)
+    moving = _moving(rule.C, given=is_set, counts=counts & is_set)
+
+    def risen(raised: Floats) -> Floats:
+        known = np.zeros((len(raised), p + n))
+        known[:, entries] = raised / units.y[entries]
+        x, u = np.hsplit(resting(known), [n])
+        return np.hstack([moving(np.hstack([x, known[:, :p]])), u]) * units.xu
+
+    return risen
 
 
-def _counted(problem: Problem, Qy: Floats, weighs_states: bool) -> np.ndarray:
+def counted_outputs(problem: Problem, Qy: Floats, weighs_states: bool) -> np.ndarray:
     counts = (diagonal(Qy) > 0) | weighs_states
     return counts if problem.Qi is None else counts | (problem.Qi > 0)
 
 
-def _moved(x: Floats, C: Floats, r: Floats, given: np.ndarray, counts: np.ndarray) -> Floats:
-    """Rows of x, moved until they have the `given` outputs of r."""
+def _moving(C: Floats, *, given: np.ndarray, counts: np.ndarray) -> RowMap:
+    """From [x; r] to x, moved as little as possible until it has the `given` outputs of r."""
     # The outputs that count come last, since sensors that repeat each other may not suit all.
-    for rows in (given, counts):
-        error = r - apply(C, 0, x)
-        x = x + apply(np.linalg.pinv(C[:, rows], RANK_TOLERANCE), 0, error[:, rows])
-    return x
+    turns = [np.flatnonzero(rows) for rows in (given, counts) if rows.any()]
+    moves = [in_turn(Goal(part(C, rows), identity(C, len(rows)))) for rows in turns]
+
+    def moved(known: Floats) -> Floats:
+        x, r = np.hsplit(known, [C.shape[2]])
+        for rows, move in zip(turns, moves, strict=True):
+            x = x + move((r - apply(C, 0, x))[:, rows])
+        return x
+
+    return moved
 
 
 def _resting(
     A: Floats, B: Floats, C: Floats, Qy: Floats, R: Floats, *, first: np.ndarray, counts: np.ndarray
-) -> Floats:
-    """The matrix from [r; disturbance] to the equilibrium [x; u].
+) -> RowMap:
+    """From [r; disturbance] to the equilibrium [x; u].
 
     Of the outputs that count, the `first` are served before the others.
     """
-    (n, m), p = B.shape, len(C)
-    pick_x, pick_u, pick_r = np.eye(n, n + m), np.eye(m, n + m, n), np.eye(p, p + n)
-    goals = [(pick_x - np.hstack([A, B]), np.eye(n, p + n, p))]
+    (_, n, m), p = B.shape, C.shape[1]
+    y, r = C @ pick(A, 0, n, n + m), pick(A, 0, p, p + n)
+    goals = [Goal(unrest(A, B), pick(A, p, n, p + n))]
     for rows in [counts] if np.array_equal(first, counts) else [first, counts]:
-        weight = root(Qy * np.outer(rows, rows))
-        goals += [(weight @ C @ pick_x, weight @ pick_r), (C[rows] @ pick_x, pick_r[rows])]
-    return solve_in_turn(*goals, (root(R) @ pick_u, np.zeros((m, p + n))))
+        only = diagonal_of(A, 1.0 * rows)
+        goals += [Goal(y, r, only @ Qy @ only), Goal(only @ y, only @ r)]
+    return in_turn(*goals, Goal(pick(A, n, m, n + m), zeros(A, m, p + n), R))
 
 
 def _out_of_reach(problem: Problem, r: Floats, nearest: Floats, is_missed: np.ndarray) -> list[str]:

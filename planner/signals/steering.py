@@ -5,18 +5,15 @@ that the same change would have from step 0. The plant works that out, and tells
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.modes import Modes
-from ..model.problem import Problem
-from ..model.setpoints import Adjustable, Surprises
+from ..model.setpoints import Surprises
 from ..plan import PlantPlan
 from ..support.arrays import Floats, at
-from .feedforward import centralized_cost_to_go, steady_law, tracked_problem
+from .response import response_to
+from .rises import risen_targets
 
 # A loop that settles further from a set point than this share of its change is announced.
 NOTABLE = 0.01
@@ -27,40 +24,6 @@ class Shift(NamedTuple):
 
     y: Floats
     u: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """z⁺ = motion z + push d and u = gain z + offset d, for set points that are raised by d.
-
-    z is x above the sums of Qi. It comes to rest at `settled` d, but for modes that have no cost.
-    """
-
-    motion: Floats
-    push: Floats
-    gain: Floats
-    offset: Floats
-    settled: Floats
-
-    def advance(self, z: Floats, raised: Floats) -> tuple[Floats, Floats]:
-        """u, and the next z."""
-        return self.gain @ z + self.offset @ raised, self.motion @ z + self.push @ raised
-
-
-@lru_cache(maxsize=2)
-def response_to(problem: Problem, adjustable: Adjustable) -> Response:
-    whole, X = centralized_cost_to_go(tracked_problem(problem))
-    # Each step of these signals raises one set point by 1.
-    signals = {"setpoint": adjustable.setpoint, "input_setpoint": adjustable.input_setpoint}
-    raised = tracked_problem(replace(problem, **signals, disturbance=0 * problem.disturbance[:1]))
-    count, units, scaled = len(adjustable.entries), whole.units, whole.scaled
-    loads = np.broadcast_to(raised.disturbance / units.x, (count, whole.states))
-    K, offsets = steady_law(scaled, X, raised.targets(0, count) / units.xu, loads)
-    motion, push = scaled.A[0] + scaled.B[0] @ K, scaled.B[0] @ offsets.T + loads.T
-    modes = Modes.of(motion)
-    settled = np.linalg.solve(np.eye(len(motion)) - modes.decaying, push)
-    x, u = units.x[:, None], units.u[:, None]
-    return Response(x * motion / x.T, x * push, u * K / x.T, u * offsets.T, x * settled)
 
 
 class Steering:
@@ -76,7 +39,7 @@ class Steering:
         self._plan, self.adjustable, self.surprises = plan, adjustable, surprises
         self._response = response_to(plan.problem, adjustable)
         self._place = {entry: k for k, entry in enumerate(adjustable.entries.tolist())}
-        self._z = np.zeros(len(self._response.motion))
+        self._z = np.zeros(self._response.size)
         self.values = np.full(len(self._place), np.nan)
         """For each of the entries, its last change, or NaN."""
 
@@ -115,13 +78,13 @@ class Steering:
     def doubts(self) -> list[str]:
         """Why the loop will not settle at the present set points, if it will not."""
         raised = self._raised(len(self.adjustable.planned))
-        z = self._response.settled @ raised
+        z = self._response.drive(raised).settled
         u, _ = self._response.advance(z, raised)
         return self._short_of(raised, z[: self._plan.problem.states]) or self._past_limits(u)
 
     def _short_of(self, raised: Floats, x: Floats) -> list[str]:
         problem, adjustable = self._plan.problem, self.adjustable
-        target, Q = raised @ adjustable.setpoint, problem.Q[0]
+        target, Q = risen_targets(adjustable, raised[None])[0, : problem.states], problem.Q[0]
         if abs((x - target) @ (Q @ (x - target))) <= NOTABLE**2 * abs(target @ (Q @ target)):
             return []
         reached, units = x, problem.units.x
@@ -137,7 +100,7 @@ class Steering:
             for k in np.flatnonzero(is_short)[:6]
         )
         cause = "The inputs cannot reach it."
-        if not adjustable.input_setpoint.any():
+        if not adjustable.moves_inputs:
             cause = "If the inputs can hold it, `input_setpoint: steady` makes that free of cost."
         return [f"The loop will settle short of the new set point, with {names}. {cause}"]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats, largest, root
 from .errors import InputError
-from .sparse import is_sparse
+from .sparse import is_sparse, to_dense
 
 # Directions this much weaker than the matrix that they come from are rounding.
 RANK_TOLERANCE = 1e-11
@@ -19,6 +19,8 @@ SHIFT, MOST_REFINEMENTS = 1e-13, 40
 # The shares of an equation's terms at which its residual is rounding, and is still accepted.
 ROUNDING, ACCEPTED = 1e-15, 1e-10
 COLUMNS_AT_ONCE = 32
+# Up to so many unknowns, what the sparse solver fails on is solved densely.
+MOST_DENSE_UNKNOWNS = 4096
 
 
 class Goal(NamedTuple):
@@ -63,6 +65,7 @@ class SparseSolver:
         from scipy import sparse
 
         self._size = size = goals[0].matrix.shape[2]
+        self._goals = goals
         shortest = Goal(
             [sparse.eye_array(size)], [sparse.csr_array((size, goals[0].wanted.shape[2]))]
         )
@@ -79,6 +82,14 @@ class SparseSolver:
             held = sparse.vstack([held, _unit_rows(measured.tocsr())], "csr")
 
     def __call__(self, known: Floats) -> Floats:
+        try:
+            return self._solved(known)
+        except InputError:
+            if self._size > MOST_DENSE_UNKNOWNS:
+                raise
+        return DenseSolver([Goal(*map(to_dense, goal)) for goal in self._goals])(known)
+
+    def _solved(self, known: Floats) -> Floats:
         # A signal that is given by its changes repeats most of its rows.
         is_new = np.r_[True, (known[1:] != known[:-1]).any(axis=1)][: len(known)]
         known, rows = known[is_new], np.zeros((is_new.sum(), self._size))

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.delays import Course
-from ...planner.model.limits import check_dimensions
 from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
 from ...planner.model.sampling import NOT_COMPARED, sample, step_units
 from ...planner.model.structure import written_form
@@ -101,16 +100,13 @@ class ProblemReader:
         if self._assembler.has("output_setpoint"):
             problem = self._with_output_setpoint(problem, is_steady)
         elif is_steady:
-            problem = _with_steady_inputs(problem)
+            with blamed_on(("input_setpoint",)):
+                problem = replace(problem, input_setpoint=steady_inputs(problem))
 
-        def delayed(plain: Problem) -> Problem:
-            if delays is None:
-                return plain
-            return add_delays(plain, delays, self._assembler, self._course())
-
-        later = SetpointReader(file, problem, delayed, x, self._assembler, self._reader, is_steady)
+        later = SetpointReader(file, problem, delays, x, self._assembler, self._reader, is_steady)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
-        problem = delayed(problem)
+        if delays is not None:
+            problem = add_delays(problem, delays, self._assembler, self._course())
         live_setpoints, surprises = later.live(live) if live else None, later.surprises()
         if live_setpoints or surprises:
             problem = replace(problem, live=live_setpoints, surprises=surprises)
@@ -201,13 +197,6 @@ class ProblemReader:
             return sample(model, share * period, owner, units)
 
         return course
-
-
-def _with_steady_inputs(problem: Problem) -> Problem:
-    with blamed_on(("input_setpoint",)):
-        cure = "`steady` needs the whole plant at once."
-        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
-    return replace(problem, input_setpoint=steady_inputs(problem.as_dense()))
 
 
 def _through(G: Floats | None, signal: Floats) -> Floats:

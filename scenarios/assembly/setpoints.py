@@ -1,16 +1,19 @@
 """Set points that change during a run: those of devices, and those of the `plant` section."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...planner.model.limits import check_dimensions
+from ...planner.model.delays import Delays, setpoint_lift
 from ...planner.model.problem import Problem
-from ...planner.model.setpoints import Adjustable, Surprises
-from ...planner.signals.equilibrium import steady_inputs
-from ...planner.signals.outputs import per_output, with_output_setpoint
-from ...planner.support.arrays import Floats, Indices, apply
+from ...planner.model.rest import pick
+from ...planner.model.setpoints import Adjustable, Rule, Surprises
+from ...planner.model.units import rescaled
+from ...planner.signals.outputs import counted_outputs, with_output_setpoint
+from ...planner.signals.rises import tabulated
+from ...planner.support.arrays import Floats, Indices, apply, join
+from ...planner.support.series import identity, zeros
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
@@ -25,11 +28,11 @@ SURPRISES = "setpoint", "output_setpoint"
 
 @dataclass(frozen=True)
 class SetpointReader:
-    """`problem` has no dead times yet, and `delayed` adds them to one like it."""
+    """`problem` does not have its `delays` yet."""
 
     file: ScenarioFile
     problem: Problem
-    delayed: Callable[[Problem], Problem]
+    delays: Delays | None
     x: Axis
     assembler: Assembler
     reader: MatrixReader
@@ -58,7 +61,7 @@ class SetpointReader:
             adjustable = self._of_outputs(np.arange(self.problem.outputs))
             with blamed_on(key):  # it refuses values that no state gives
                 with_output_setpoint(
-                    self.problem.as_dense(),
+                    self.problem,
                     values,
                     self._output_weights(),
                     weighs_states=self.assembler.weighs_states,
@@ -68,40 +71,39 @@ class SetpointReader:
         return Surprises(adjustable, int(value[0]["step"]) if is_changes else 0, values)
 
     def _check(self, key: KeyPath) -> None:
-        problem = self.problem
-        if problem.horizon:
+        if self.problem.horizon:
             raise Mistake(
                 key,
                 "a set point that changes during a run needs `horizon: infinite`. Set that, or "
                 "plan the change in advance with the scenario's own `setpoint`.",
             )
-        with blamed_on(key):
-            cure = "A set point that changes during a run needs the whole plant at once."
-            check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
 
     def _of_states(self) -> Adjustable:
-        problem = self.problem.as_dense()
-        x, u = np.eye(problem.states), np.zeros((problem.states, problem.inputs))
-        if self.is_steady:
-            u = steady_inputs(replace(problem, setpoint=x, disturbance=0 * x[:1]))
-        return Adjustable(np.arange(problem.states), True, problem.setpoint, self._whole(x, u), u)
+        problem = self.problem
+        rule = self._rule(problem.scaled.Q, join([]))
+        return tabulated(Adjustable(np.arange(problem.states), True, problem.setpoint, rule=rule))
 
     def _of_outputs(self, entries: Indices) -> Adjustable:
-        problem, Qy = self.problem.as_dense(), self._output_weights()
+        problem, Qy = self.problem, self._output_weights()
         if problem.C is None and len(entries) < problem.outputs:
             Qy = problem.Q  # it says which of the other entries should stay where they are
-        x, u = per_output(problem, entries, Qy, weighs_states=self.assembler.weighs_states)
-        u = u if self.is_steady else np.zeros_like(u)
+        counted = np.flatnonzero(counted_outputs(problem, Qy, self.assembler.weighs_states))
+        rule = self._rule(rescaled(Qy, 1 / problem.units.y, problem.units.y), counted)
         planned = problem.setpoint if problem.C is None else apply(problem.C, 0, problem.setpoint)
         if self.assembler.has("output_setpoint"):
             planned = assemble_signal(self.file, "output_setpoint", self.assembler.y, self.reader)
-        return Adjustable(entries, False, planned[:, entries], self._whole(x, u), u)
+        return tabulated(Adjustable(entries, False, planned[:, entries], rule=rule))
 
     def _output_weights(self) -> Floats:
         if self.assembler.has("Qy"):
             return self.assembler.output_weights()
-        return np.zeros((1, self.problem.outputs, self.problem.outputs))
+        return zeros(self.problem.A, self.problem.outputs, self.problem.outputs)
 
-    def _whole(self, x: Floats, u: Floats) -> Floats:
-        """Rows of set points of x, with those of the states that dead times and Rd add."""
-        return self.delayed(replace(self.problem, setpoint=x, input_setpoint=u)).setpoint
+    def _rule(self, weight: Floats, counted: Indices) -> Rule:
+        problem, scaled, n = self.problem, self.problem.scaled, self.problem.states
+        C = identity(scaled.A, n) if scaled.C is None else scaled.C
+        lift = pick(C, 0, n, n + problem.inputs)
+        if self.delays is not None:
+            lift = setpoint_lift(problem, self.delays)
+        matrices = scaled.A, scaled.B, C, weight, scaled.R
+        return Rule(*matrices, counted, problem.units, self.is_steady, lift)

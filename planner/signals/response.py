@@ -1,0 +1,101 @@
+"""How the feedforward answers set points that are raised with no warning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.modes import Modes
+from ..model.problem import Problem
+from ..model.setpoints import Adjustable
+from ..model.units import rescaled
+from ..support.arrays import Floats, apply
+from .approach import Approach, approach_for
+from .feedforward import centralized_cost_to_go, steady_law, tracked_problem
+from .rises import risen_targets
+
+Signals = Callable[[Floats], tuple[Floats, Floats]]
+"""From rows of raised set points to those of the targets and the disturbances, in natural units."""
+
+
+class Drive(NamedTuple):
+    """Of some raised set points. z comes to rest at `settled`, but for modes that have no cost."""
+
+    offset: Floats
+    push: Floats
+    settled: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """z⁺ = motion z + push and u = gain z + offset. z is x above the sums of Qi, with `units`."""
+
+    motion: Any
+    gain: Any
+    drive: Callable[[Floats], Drive]
+    units: Floats
+    is_optimal: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.units)
+
+    def advance(self, z: Floats, raised: Floats) -> tuple[Floats, Floats]:
+        """u, and the next z."""
+        offset, push, _ = self.drive(raised)
+        return self.gain @ z + offset, self.motion @ z + push
+
+
+@lru_cache(maxsize=2)
+def response_to(problem: Problem, adjustable: Adjustable) -> Response:
+    whole = tracked_problem(problem)
+
+    def signals(raised: Floats) -> tuple[Floats, Floats]:
+        x, u = np.hsplit(risen_targets(adjustable, raised), [problem.states])
+        loads = np.zeros((len(x), whole.states))
+        if problem.Qi is not None and whole.states > problem.states:
+            # The sums end the states, and each takes in y less its set point.
+            y = (x if problem.C is None else apply(problem.C, 0, x))[:, problem.Qi > 0]
+            loads[:, whole.states - y.shape[1] :] = -y
+        targets = np.hstack([x, np.zeros((len(x), whole.states - problem.states)), u])
+        return targets / whole.units.xu, loads / whole.units.x
+
+    if approach := approach_for(whole):
+        return _approaching(approach, signals)
+    return _optimal(whole, signals, len(adjustable.entries))
+
+
+def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
+    solved, X = centralized_cost_to_go(problem)
+    targets, loads = signals(np.eye(count))
+    # A slight weight on free inputs changes the natural units.
+    units, scaled = solved.units, solved.scaled
+    targets, loads = targets * (problem.units.xu / units.xu), loads * (problem.units.x / units.x)
+    K, offsets = steady_law(scaled, X, targets, loads)
+    motion, push = scaled.A[0] + scaled.B[0] @ K, scaled.B[0] @ offsets.T + loads.T
+    settled = np.linalg.solve(np.eye(len(motion)) - Modes.of(motion).decaying, push)
+    x, u = units.x[:, None], units.u[:, None]
+    tables = u * offsets.T, x * push, x * settled
+
+    def drive(raised: Floats) -> Drive:
+        return Drive(*(table @ raised for table in tables))
+
+    return Response(x * motion / x.T, u * K / x.T, drive, units.x, is_optimal=True)
+
+
+def _approaching(approach: Approach, signals: Signals) -> Response:
+    scaled, K = approach.problem, approach.K
+    x, u = np.split(approach.units, [scaled.states])
+
+    @lru_cache(maxsize=2)  # set points seldom change, and each change takes a solve
+    def solved(raised: bytes) -> Drive:
+        targets, loads = signals(np.frombuffer(raised)[None])
+        settled, held = np.split(approach.steady(targets, loads)[0], [scaled.states])
+        offset = held - K @ settled
+        return Drive(u * offset, x * (scaled.B[0] @ offset + loads[0]), x * settled)
+
+    motion = rescaled((scaled.A[0] + scaled.B[0] @ K).tocsr(), 1 / x, 1 / x)
+    gain = rescaled(K, 1 / u, 1 / x)
+    return Response(motion, gain, lambda raised: solved(raised.tobytes()), x, is_optimal=False)
