@@ -79,7 +79,7 @@ def wire(problem: Problem, nominal: Nominal) -> Plan:
         pushes,
         nominal.feedforward.measured_by(problem.C),
     )
-    remarks = list(problem.remarks)
+    remarks = [*problem.remarks, *nominal.remarks]
     if problem.has_limits:
         remarks += [*nominal_notices(problem, nominal.feedforward), *builder.windup_notices()]
     plant = PlantPlan(
@@ -116,7 +116,7 @@ def _users_part(problem: Problem, whole: Nominal) -> Nominal:
     feedforward = whole.feedforward.part(np.arange(problem.states), np.arange(problem.inputs))
     if problem.horizon and problem.has_signals:
         return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
-    return Nominal(feedforward, whole.cost)
+    return whole._replace(feedforward=feedforward)
 
 
 def _grade_with_sums(extension: Extension, whole: Nominal, cost: float) -> Grade:

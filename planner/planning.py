@@ -12,12 +12,12 @@ from .gains.theorem import Gains
 from .model.extension import extend
 from .model.problem import Problem
 from .network.network import Network
-from .plan import Feedforward, Plan, PlantPlan, Realization
+from .plan import Plan, PlantPlan, Realization
 from .pricing.bounds import find_bounds
 from .pricing.price import Price, price
 from .realization.nodes import Realized, realize
 from .realization.size import check_plan_size
-from .signals.feedforward import follow_signals, offset_advice
+from .signals.feedforward import Nominal, follow_signals, offset_advice
 from .support.errors import InputError
 from .support.threads import threads_for
 from .tuning.choices import making_open_choices
@@ -43,7 +43,7 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
         nominal = follow_signals(setting.problem, gains)
         realized = realize(extension, setting, gains, filter, nominal.feedforward)
         priced = price(extension, setting, gains, bounds, filter, nominal)
-    plant = _plant_part(setting, filter, nominal.feedforward, realized, priced)
+    plant = _plant_part(setting, filter, nominal, realized, priced)
     if problem.du_max is not None:
         from .pricing.rates import rate_notices
 
@@ -76,7 +76,7 @@ def make_tuned_plan(
 def _plant_part(
     setting: Setting,
     filter: Filter,
-    feedforward: Feedforward,
+    nominal: Nominal,
     realized: Realized,
     priced: Price,
 ) -> PlantPlan:
@@ -93,10 +93,10 @@ def _plant_part(
         links=realized.links,
         expected_cost=priced.cost,
         centralized_cost=priced.centralized_cost,
-        feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
+        feedforward=nominal.feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
         drifts=priced.drifts,
         known_cost=priced.known_cost,
-        remarks=(*problem.remarks, *priced.remarks),
+        remarks=(*problem.remarks, *nominal.remarks, *priced.remarks),
         optimality=optimality,
         bound=None if is_exact else bound,
         # A run is checked against Theorem 1 where that says it all, and else against the filter.

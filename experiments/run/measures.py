@@ -114,13 +114,15 @@ class _Centralized:
     def advance(self, start: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Rows of x, with one more, and of u. Only the first chunk's `start` is used."""
         problem, nominal, first = self._plan.problem, self._plan.feedforward, self._step
+        planned_x, planned_u = nominal.rows(first, len(w) + 1)[0], nominal.rows(first, len(w))[1]
+        # Where a feedforward that was too long to keep jumps, the nodes meet that as noise.
+        w = w + (problem.model.advance_each(first, planned_x[:-1], planned_u) - planned_x[1:])
         newest = start - problem.x0 if self._carried is None else self._carried
         x, u = self._reference.advance(np.vstack([newest, w[:-1]]), v)
         self._step, self._carried = first + len(w), w[-1]
         last = self._step - 1
         end = apply(problem.A, last, x[-1:]) + apply(problem.B, last, u[-1:]) + w[-1]
-        x = np.vstack([x, end]) + nominal.rows(first, len(w) + 1)[0]
-        return x, u + nominal.rows(first, len(w))[1]
+        return np.vstack([x, end]) + planned_x, u + planned_u
 
 
 class _Cost:

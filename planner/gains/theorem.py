@@ -119,10 +119,10 @@ class Gains:
     @cached_property
     def central(self) -> Gain:
         """That of the whole plant, which is often a self-loop's."""
-        for gain in self.loops:
+        for gain in () if self._setting.is_large else self.loops:
             if len(gain.set.nodes) == len(self._problem.nodes) and not gain.forgets:
                 return gain
-        return centralized_gain(self._problem)
+        return centralized_gain(self._problem.as_dense())
 
     @property
     def optimal_cost(self) -> float:
