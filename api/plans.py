@@ -110,6 +110,11 @@ class Plan:
         return self._outlook.price.standard_error
 
     @property
+    def network_cost_method(self) -> str:
+        """How it was found: "exact", "simulated", "approximate" or "unpriced"."""
+        return self._outlook.price.method
+
+    @property
     def tuned_gains(self) -> dict[str, Any] | None:
         """Of a user's controller that was tuned: `controller`, and each system under `nodes`."""
         return tuned_gains(self._plant)
@@ -384,7 +389,7 @@ class Plan:
         from ..experiments.predict.prediction import predict
 
         changed = self.with_network(on_late=on_late) if on_late else self
-        return predict(changed._dense("predict"), changed._network, on_late == "wait")
+        return predict(changed._plan, changed._network, on_late == "wait")
 
     def compare(
         self, *, steps: int | None = None, seed: int = 0, on_late: Policy | None = None

@@ -125,6 +125,9 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
         expected = priced(cost)
     else:
         expected = f"{priced(cost, 5)} ± {result.standard_error:.2g}, {result.method}"
+    added = []
+    if result.added_cost is not None and result.added_cost_error:
+        added = [("misses add", f"{result.added_cost:.4g} ± {result.added_cost_error:.2g}")]
     evidence = ", by simulation" if result.method == "simulated" else ""
     loss_limit = "none" if limit is None else f"{limit:.4g}"
     if not result.independent:
@@ -133,6 +136,7 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
     fields = [
         ("with no misses", "unbounded" if perfect is None else f"{perfect:.8g}"),
         ("expected cost", expected),
+        *added,
         ("stability", STABILITY[result.stable] + evidence),
         ("loss limit", loss_limit if result.loss_limit_known else "unknown"),
         *listed("miss probability", misses or ["0"]),

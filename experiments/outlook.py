@@ -3,6 +3,7 @@
 Each figure is found when it is first asked for, and only where the network misses packets.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from ..planner.plan import PLANT, Plan, PlantPlan
 from ..planner.planning import make_plan
 from ..planner.pricing.misses.network import DeadLinkCosts, dead_link_costs, network_cost
 from ..planner.pricing.misses.result import NetworkCost
-from ..planner.support.errors import InputError
+from ..planner.support.errors import InputError, ZetanetError
 from ..planner.tuning.stand_ins import with_stand_ins
 from .run.folder import RunFolder
 from .sources import own_problem
@@ -70,7 +71,7 @@ class Outlook:
     @cached_property
     def price(self) -> NetworkCost:
         if not self.misses_packets:
-            return NetworkCost.exact(self.planned.plant.expected_cost)
+            return NetworkCost.planned(self.planned.plant)
         return network_cost(self.plan, self.network)
 
     @cached_property
@@ -87,8 +88,11 @@ class Outlook:
                 return NetworkCost(plant.tuning.no_messages_cost)
         sends_messages = any(link.is_edge for link in plant.links)
         is_silent_plan = not sends_messages and problem.controller is None
-        silent = self.planned if is_silent_plan else plan_without_messages(problem)
-        return None if silent is None else Outlook(silent, self.network).price
+        # It only serves as a comparison, so nothing fails for want of it.
+        with suppress(ZetanetError):
+            silent = self.planned if is_silent_plan else plan_without_messages(problem)
+            return None if silent is None else Outlook(silent, self.network).price
+        return None
 
     @cached_property
     def dead_links(self) -> DeadLinkCosts | None:
@@ -132,6 +136,7 @@ class Outlook:
         return {
             "network_cost": self.price.cost,
             "network_cost_error": self.price.standard_error,
+            "network_cost_method": self.price.method,
             "network_stable": self.price.is_stable,
             "no_messages_cost": self.no_messages.cost if self.no_messages else None,
             "tuning": self._tuning_as_plain(),
@@ -192,7 +197,8 @@ def network_cost_field(
     text = describe_price(price, digits)
     if price.cost is not None:
         text += f" {unit}, expected"
-    return "network cost", f"{text} with on_late {network.on_late}"
+    how = ", simulated" if price.method == "simulated" else ""
+    return "network cost", f"{text} with on_late {network.on_late}{how}"
 
 
 def describe_price(price: NetworkCost, digits: int) -> str:

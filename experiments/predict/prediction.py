@@ -18,10 +18,15 @@ from ...planner.pricing.responses import expected_over
 from ...planner.signals.surprises import in_force
 from ...planner.support.arrays import finite_or_none
 from ...planner.support.errors import ZetanetError
+from ...planner.support.sparse import is_sparse
 from .replanning import Replanned, replan, with_units
 
 FOR_SWEEPS = Effort(unreduced=3000, loop=3000, jumps=3e5, steps=1e9, simulation=3e9)
 NO_CLIPPING = "Predictions assume that no input is clipped."
+NO_LIMIT_AT_SIZE = (
+    "The loss limit is left out, since it needs the covariance of the whole loop. To bracket it, "
+    "predict again with a higher --loss."
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,9 @@ class Prediction:
     standard_error: float = 0.0
     reason: str | None = None
     loss_limit_known: bool = True
+    added_cost: float | None = None
+    """What the misses add to the `optimal_cost`, where the plant is the model."""
+    added_cost_error: float = 0.0
 
 
 def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
@@ -78,6 +86,10 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             limit = pricer.loss_limit(misses, lossy, network.on_late)
         except Undecided:
             is_limit_known = False
+    is_comparable = cost is not None and plant.is_stable and not problem.truth
+    notices = list(_notices(plan, network, cost, limit))
+    if not is_limit_known and is_sparse(problem.A):
+        notices.append(NO_LIMIT_AT_SIZE)
     return Prediction(
         expected_cost=cost,
         stable=price.is_stable,
@@ -90,12 +102,14 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             for link, miss in misses.items()
         ),
         replanned=replan(plan, network),
-        notices=tuple(_notices(plan, network, cost, limit)),
+        notices=tuple(notices),
         on_late=network.on_late,
         method=price.method,
         standard_error=price.standard_error,
         reason=price.reason,
         loss_limit_known=is_limit_known,
+        added_cost=cost - plant.expected_cost if is_comparable and cost is not None else None,
+        added_cost_error=price.added_error if is_comparable else 0.0,
     )
 
 

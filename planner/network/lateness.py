@@ -6,6 +6,7 @@ independent if that wait never decides the matter, and the link has no memory.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy
@@ -22,6 +23,9 @@ GRID = 500
 ROUNDS = 300
 # Half a tick of the clock, so that a packet exactly on its deadline is in time.
 _TIE = 0.5 / SECOND
+
+Packed = bytes
+"""An array as a key. Most links of a large network are alike, and so share their arithmetic."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +82,19 @@ def lateness(plan: PlantPlan, network: Network) -> Lateness:
     deadlines = [*(cutoff / SECOND for cutoff in cutoffs(plan, faults, period)), period]
     moments = np.linspace(0, period, GRID + 1)
     sending = _sending_times(plan, faults, deadlines, moments)
+
+    @cache
+    def in_time(fault: Fault, budget: float, latest: float, sent: Packed) -> tuple[float, float]:
+        """The chance, and how much it varies with the time at which the packet is sent."""
+        chances = survival(fault) * within(fault, budget - np.minimum(moments, latest))
+        mean = float(np.frombuffer(sent) @ chances)
+        return mean, float(np.frombuffer(sent) @ np.abs(chances - mean))
+
     misses, waits_matter = {}, False
     for link, fault in faults.items():
         budget = link.delay * period + deadlines[link.target]
-        weights = sending[link.source]
-        in_time = survival(fault) * within(
-            fault, budget - np.minimum(moments, deadlines[link.source])
-        )
-        mean = float(weights @ in_time)
-        if weights @ np.abs(in_time - mean) > NEGLIGIBLE:
+        mean, variation = in_time(fault, budget, deadlines[link.source], sending[link.source])
+        if variation > NEGLIGIBLE:
             waits_matter = True
             sender = plan.name_of(link.source)
             dependence.append(
@@ -98,27 +106,35 @@ def lateness(plan: PlantPlan, network: Network) -> Lateness:
 
 def _sending_times(
     plan: PlantPlan, faults: Mapping[Link, Fault], deadlines: list[float], moments: Floats
-) -> dict[int, Floats]:
+) -> dict[int, Packed]:
     """How likely each part is to send at each of the moments in a period, in the steady state."""
     order, period = list(instant_depths(plan)), moments[-1]
-    sending = {part: np.eye(1, len(moments))[0] for part in (*order, PLANT)}
-    gaps = np.linspace(-period, period, 2 * GRID + 1)
-    arrival = {
-        link: survival(fault) * within(fault, link.delay * period + gaps)
-        for link, fault in faults.items()
-    }
-    incoming: dict[int, list[Link]] = {part: [] for part in sending}
-    for link in plan.links:
-        incoming[link.target].append(link)
+    sending = dict.fromkeys((*order, PLANT), np.eye(1, len(moments)).tobytes())
+    gaps, kinds = np.linspace(-period, period, 2 * GRID + 1), {}
+    incoming: dict[int, list[tuple[int, int]]] = {part: [] for part in sending}
+    for link, fault in faults.items():
+        incoming[link.target].append((kinds.setdefault((fault, link.delay), len(kinds)), link.source))
+    arrival = [survival(fault) * within(fault, delay * period + gaps) for fault, delay in kinds]
+
+    @lru_cache(maxsize=1024)
+    def sends(deadline: float, packets: tuple[tuple[int, Packed], ...]) -> Packed:
+        ready = np.ones(len(moments))
+        for kind, sent in packets:
+            ready *= np.convolve(arrival[kind], np.frombuffer(sent), "valid")
+        ready[moments >= deadline - _TIE] = 1
+        # Rounded, so that parts which have settled on the same times are seen to be alike.
+        return np.diff(ready.round(14), prepend=0).tobytes()
+
+    @lru_cache(maxsize=1024)
+    def distance(one: Packed, other: Packed) -> float:
+        return float(np.abs(np.frombuffer(one) - np.frombuffer(other)).sum())
+
     for _ in range(ROUNDS):
         change = 0.0
         for i in order:
-            ready = np.ones(len(moments))
-            for link in incoming[i]:
-                ready *= np.convolve(arrival[link], sending[link.source], "valid")
-            ready[moments >= deadlines[i] - _TIE] = 1
-            before, sending[i] = sending[i], np.diff(ready, prepend=0)
-            change += float(np.abs(sending[i] - before).sum())
-        if change < NEGLIGIBLE:
+            packets = tuple((kind, sending[source]) for kind, source in incoming[i])
+            before, sending[i] = sending[i], sends(deadlines[i], packets)
+            change = max(change, distance(before, sending[i]))
+        if change < NEGLIGIBLE / 10:
             break
     return sending

@@ -16,6 +16,7 @@ from ...network.network import FaultyLink, Network, Policy
 from ...plan import Link, Plan
 from ...support.errors import InputError
 from ...support.progress import tracked
+from ...support.sparse import is_sparse
 from ...support.threads import threads_for
 from .jumps import Jumps, Undecided, count_patterns
 from .moments import Misses, reads_a_switch_twice
@@ -27,6 +28,7 @@ from .transient import cost_over
 
 MOST_PATTERNS = 256
 MOST_DEAD_LINKS = 40
+LARGEST_SPARSE_LOOP = 1000
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,14 @@ class Effort:
     steps: float
     """Entries of covariances over the steps of a run."""
     simulation: float
+    steps_at_size: int = 0
+    """Those that a simulation of a large plant may take in any case."""
 
 
-QUICK = Effort(unreduced=4000, loop=500, jumps=3e5, steps=2e8, simulation=6e9)
-THOROUGH = Effort(LARGEST_UNREDUCED, LARGEST_LOOP, jumps=1e6, steps=1e11, simulation=4e10)
+QUICK = Effort(unreduced=4000, loop=500, jumps=3e5, steps=2e8, simulation=6e9, steps_at_size=1024)
+THOROUGH = Effort(
+    LARGEST_UNREDUCED, LARGEST_LOOP, jumps=1e6, steps=1e11, simulation=4e10, steps_at_size=8192
+)
 
 
 @dataclass(frozen=True)
@@ -105,15 +111,16 @@ class Pricer:
         chains = chains_of(plant, network, late)
         is_as_planned = chains == {} and is_whole and not plant.problem.truth
         if is_as_planned and not (rechecks and self._small_for((), "zero")):
-            return NetworkCost.exact(plant.expected_cost)
+            return NetworkCost.planned(plant)
         exact = None if chains is None else self._exactly(chains, network.on_late, steps)
         if exact is not None:
             return exact
+        effort = self._effort
         with threads_for(plant.problem.states):
             if steps is None:
-                result = simulated_long_run(plan, network, self._effort.simulation)
+                result = simulated_long_run(plan, network, effort.simulation, effort.steps_at_size)
             else:
-                result = simulated_run(plan, network, steps, self._effort.simulation)
+                result = simulated_run(plan, network, steps, effort.simulation)
         if result is TOO_RARE and not any(link.fault.outages for link in network.links):
             return self._as_if_independent(late.misses, network.on_late, steps) or result
         return result
@@ -194,7 +201,8 @@ class Pricer:
         clean = self._exactly({}, on_late, steps)
         if lossy is None or clean is None or lossy.cost is None or clean.cost is None:
             return None
-        return replace(lossy, standard_error=abs(lossy.cost - clean.cost), method="approximate")
+        added = abs(lossy.cost - clean.cost)
+        return replace(lossy, standard_error=added, method="approximate", added_error=added)
 
     def _has_few_patterns(self, small: Plan, chains: Mapping[Link, Chain], on_late: Policy) -> bool:
         patterns = count_patterns(chains)
@@ -212,7 +220,11 @@ class Pricer:
         # The first release did not store the units that the moments need.
         if plan.nodes[0].program.units is None:
             return None
-        if loop_size(plan) > effort.unreduced or plan.plant.problem.states > effort.loop:
+        problem, size = plan.plant.problem, loop_size(plan)
+        if size > effort.unreduced or problem.states > effort.loop:
+            return None
+        # A large plant's programs are compact already, and its simulation is quick and accurate.
+        if problem.radius is not None and is_sparse(problem.A) and size > LARGEST_SPARSE_LOOP:
             return None
         try:
             return affordable(plan)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Literal
 
+from ...plan import PlantPlan
+
 Method = Literal["exact", "simulated", "approximate", "unpriced"]
 
 
@@ -21,6 +23,13 @@ class NetworkCost:
     """In the mean square. None if that is unknown."""
     method: Method = "exact"
     reason: str | None = None
+    added_error: float = 0.0
+    """The standard error of what the misses add, in which most of the noise cancels."""
+
+    @classmethod
+    def planned(cls, plant: PlantPlan) -> "NetworkCost":
+        """With no misses."""
+        return cls.exact(plant.expected_cost)
 
     @classmethod
     def exact(cls, cost: float | None) -> "NetworkCost":

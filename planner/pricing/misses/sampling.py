@@ -3,15 +3,16 @@
 The loop is that of the deviation from the feedforward, and no input is clipped.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ...model.noise import noise_factors, w_factors
-from ...network.arrivals import compute_arrivals
+from ...network.arrivals import rounds
 from ...network.network import Network
 from ...plan import Plan
-from ...realization.switches import by_ages
+from ...realization.switches import Misses
 from ...realization.wiring import Wiring
 from ...signals.feedforward import known_cost
 from ...support.arrays import Floats, at
@@ -26,80 +27,111 @@ DIVERGENCE = 1e12
 FIRST_SEED = 2**62
 
 
-@dataclass(frozen=True, eq=False)
 class Sample:
     """Costs by step and by run, less the share `known` of each step that no noise changes.
 
     A run in `clean` has the same noise as in `lossy`, and no misses. One in `fading` has the same
-    misses, but its noise stops, so it shows how long the loop remembers.
+    misses and no noise, so it shows how long the loop remembers. In the long run, the signals are
+    those after their last change.
     """
 
-    lossy: Floats
-    clean: Floats
-    fading: Floats
-    known: Floats
-    misses: int
+    def __init__(
+        self, plan: Plan, network: Network, runs: int, most_steps: int, is_long_run: bool
+    ) -> None:
+        self._plan, self._runs, self._is_long_run = plan, runs, is_long_run
+        fading = max(runs // 4, 1) if is_long_run else 0
+        self._run_of = np.r_[np.arange(runs), np.arange(runs), np.arange(fading)]
+        self._is_lossy = np.repeat([True, False, True], [runs, runs, fading])
+        faults = network.faults(plan.plant)
+        self._faulty = np.flatnonzero([not fault.is_perfect for fault in faults.values()])
+        links = [plan.plant.links[k] for k in self._faulty]
+        self._misses = Misses(links, network.on_late, len(self._run_of))
+        self._wiring = Wiring(plan, len(self._run_of), self._misses.switches)
+        seeds = range(FIRST_SEED, FIRST_SEED + runs)
+        self._rounds = rounds(plan.plant, network, seeds, most_steps, staggers=is_long_run)
+        self._rng = np.random.default_rng(FIRST_SEED)
+        self._x = np.zeros((plan.plant.problem.states, len(self._run_of)))
+        self._upcoming = self._step_costs()
+        self._costs = np.zeros((0, len(self._run_of)))
+        self._known: list[float] = []
+        self.misses = 0
 
+    @property
+    def steps(self) -> int:
+        return len(self._costs)
 
-def draw_sample(
-    plan: Plan, network: Network, runs: int, steps: int, fades_from: int | None = None
-) -> Sample | None:
-    """None if a run diverges. With `fades_from`, the signals are those of the long run."""
-    plant, problem = plan.plant, plan.plant.problem
-    is_long_run = fades_from is not None
-    fading = max(runs // 4, 1) if is_long_run else 0
-    run_of = np.r_[np.arange(runs), np.arange(runs), np.arange(fading)]
-    is_lossy = np.repeat([True, False, True], [runs, runs, fading])
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
-    arrivals = compute_arrivals(plant, network, seeds, steps, staggers=is_long_run).ages
-    ages = {
-        k: age.astype(np.int32)[:, run_of] * is_lossy for k, age in arrivals.items() if age.any()
-    }
-    wiring = Wiring(plan, len(run_of), by_ages(ages, network.on_late))
+    @property
+    def lossy(self) -> Floats:
+        return self._costs[:, : self._runs]
 
-    rng, is_driven = np.random.default_rng(FIRST_SEED), np.ones(len(run_of))
+    @property
+    def clean(self) -> Floats:
+        return self._costs[:, self._runs : 2 * self._runs]
 
-    def drawn(factor: Floats) -> Floats:
-        return (factor @ rng.standard_normal((factor.shape[1], runs)))[:, run_of]
+    @property
+    def fading(self) -> Floats:
+        return self._costs[:, 2 * self._runs :]
 
-    model, weights, w = problem.simulated, problem.weights, w_factors(problem)
-    v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
-    start = noise_factors(as_series(problem.Sigma0), problem.state_owner)
-    x = drawn(start[0]) + problem.start_error[:, None]
-    error = nominal_error(plant, last_change(plant) + LONG_AFTER) if is_long_run else None
-    push = lasting_drift(plant) if is_long_run else None
-    costs, known = np.zeros((steps, len(run_of))), np.full(steps, known_cost(plant))
-    limit = np.inf
-    with np.errstate(all="ignore"):
-        for t in tracked("simulating the misses", range(steps), steps):
-            if t == fades_from:
-                is_driven[2 * runs :] = 0
+    @property
+    def known(self) -> Floats:
+        return np.array(self._known)
+
+    def run_to(self, steps: int) -> bool:
+        """False if a run diverges first."""
+        count = steps - self.steps
+        with np.errstate(all="ignore"):
+            rows = list(tracked("simulating the misses", islice(self._upcoming, count), count))
+        self._costs = np.vstack([self._costs, *rows])
+        return len(rows) == count and bool(np.isfinite(self._costs[-1]).all())
+
+    def start_fading(self) -> None:
+        """The fading runs begin again, from where their lossy twins are."""
+        fading = np.arange(2 * self._runs, len(self._run_of))
+        for state in (self._x, self._wiring.registers, *self._misses.held):
+            state[..., fading] = state[..., self._run_of[fading]]
+
+    def _drawn(self, factor: Floats, mean: Floats | float = 0.0) -> Floats:
+        noise = factor @ self._rng.standard_normal((factor.shape[1], self._runs)) + mean
+        return np.hstack([noise, noise, np.zeros((len(noise), self.fading.shape[1]))])
+
+    def _step_costs(self) -> Iterator[Floats]:
+        """It ends where a run diverges."""
+        plant, problem, x = self._plan.plant, self._plan.plant.problem, self._x
+        model, w = problem.simulated, w_factors(problem)
+        v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
+        start = noise_factors(as_series(problem.Sigma0), problem.state_owner)
+        x += self._drawn(start[0], problem.start_error[:, None])
+        push, offset, known = None, np.zeros(0), known_cost(plant)
+        if self._is_long_run:
+            push = lasting_drift(plant)
+            offset = nominal_error(plant, last_change(plant) + LONG_AFTER) * problem.units.xu
+        limit, first_cost = np.inf, 0.0
+        for t, round in enumerate(self._rounds):
+            ages = round.ages.take(self._faulty, 0)
+            self.misses += int(np.count_nonzero(ages))
+            self._misses.expect(t, ages[:, self._run_of] * self._is_lossy, round.reach)
             y = problem.measure(t, x)
-            if v is not None:
-                y = y + is_driven * drawn(at(v, t))
-            u = wiring.step(t, y)
-            xu, weight = np.vstack([x, u]), at(weights, t)
-            offset = (nominal_error(plant, t) if error is None else error) * problem.units.xu
-            if not is_long_run:
-                known[t] = offset @ (weight @ offset)
+            u = self._wiring.step(t, y if v is None else y + self._drawn(at(v, t)))
+            xu, weight = np.vstack([x, u]), at(problem.weights, t)
+            if not self._is_long_run:
+                offset = nominal_error(plant, t) * problem.units.xu
+                known = float(offset @ (weight @ offset))
             # On the model the deviation has mean zero, so its product with the offset has too.
-            costs[t] = np.sum(
-                (xu + 2 * offset[:, None] if problem.truth else xu) * (weight @ xu), 0
-            )
+            costs = np.sum((xu + 2 * offset[:, None] if problem.truth else xu) * (weight @ xu), 0)
+            if t <= 1:
+                first_cost = max(first_cost, np.abs(costs).max())
             if t == 1 and not problem.horizon:
-                limit = DIVERGENCE * (plant.expected_cost + np.abs(costs[:2]).max()) or np.inf
-            if not costs[t].max() < limit:
-                return None
-            forcing = drawn(at(w, t))
+                limit = DIVERGENCE * (plant.expected_cost + first_cost) or np.inf
+            if not costs.max() < limit:
+                return
+            forcing = self._drawn(at(w, t))
             if model.G is not None:
                 forcing = at(model.G, t) @ forcing
             if problem.truth:
-                forcing += (drift(plant, t) if push is None else push) * problem.units.x[:, None]
-            x = at(model.A, t) @ x + at(model.B, t) @ u + is_driven * forcing
-        if steps == problem.horizon:
-            costs[-1] += [problem.terminal_cost(end) for end in x.T + plant.feedforward.x[-1]]
-    if not np.isfinite(costs[-1]).all():
-        return None
-    misses = sum(int(np.count_nonzero(age[:, :runs])) for age in ages.values())
-    lossy, clean, faded = np.hsplit(costs, [runs, 2 * runs])
-    return Sample(lossy, clean, faded, known, misses)
+                pushed = drift(plant, t) if push is None else push
+                forcing[:, : 2 * self._runs] += pushed * problem.units.x[:, None]
+            x[:] = at(model.A, t) @ x + at(model.B, t) @ u + forcing
+            if t + 1 == problem.horizon:
+                costs += [problem.terminal_cost(end) for end in x.T + plant.feedforward.x[-1]]
+            self._known.append(known)
+            yield costs

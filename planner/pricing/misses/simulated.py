@@ -9,16 +9,22 @@ import numpy as np
 from ...network.network import Network
 from ...plan import Plan
 from ...support.arrays import Floats
+from ...support.sparse import is_sparse
 from ..responses import expected_over
 from .result import NetworkCost
-from .sampling import Sample, draw_sample
+from .sampling import Sample
 
 # Work counts multiplications in a sparse product, of which a core does about 10⁹ a second.
-STEP_WORK, TIMED_LINK_WORK, FATE_WORK = 1e5, 1e4, 400
+STEP_WORK, TIMED_LINK_WORK, FATE_WORK = 1e5, 100, 400
 FEWEST_RUNS, LONG_RUNS, SHORT_RUNS = 8, 64, 256
-FEWEST_STEPS, USUAL_STEPS = 256, 1024
+# A large plant averages over its nodes, so it needs fewer runs.
+RUNS_AT_SIZE = 4
+FEWEST_STEPS, USUAL_STEPS = 64, 1024
 # The share of the cost that may stem from noise older than half of the warm-up.
 REMEMBERED = 0.02
+# What is left without noise is unstable if it grows so much in a quarter of so long a run.
+GROWTH, LONG_ENOUGH = 100, 256
+FORGOTTEN = 1e-9
 WANTED_ERROR = 0.01
 FEWEST_MISSES = 100
 # Where the chance of a cost above c falls more slowly than c^-2, a mean has no standard error.
@@ -36,89 +42,141 @@ TOO_WILD = NetworkCost.unknown(
 DIVERGED = NetworkCost(None, is_stable=False, method="simulated")
 
 
-def simulated_long_run(plan: Plan, network: Network, most_work: float) -> NetworkCost:
-    """The first quarter of each run warms it up. The runs grow until that is long enough."""
+def simulated_long_run(
+    plan: Plan, network: Network, most_work: float, steps_at_size: int = 0
+) -> NetworkCost:
+    """The runs warm up until they have forgotten their start, and go on for three times that.
+
+    A large plant may take `steps_at_size` whatever the work, which so grows as its plan's does.
+    """
     plant, runs = plan.plant, LONG_RUNS
-    while runs > FEWEST_RUNS and USUAL_STEPS * _step_work(plan, network, runs) > most_work / 4:
+    overhead, of_a_run = _step_work(plan, network)
+    while runs > FEWEST_RUNS and USUAL_STEPS * (overhead + runs * of_a_run) > most_work / 4:
         runs //= 2
-    step_work = _step_work(plan, network, runs)
+    affordable = most_steps = int(most_work / (overhead + runs * of_a_run))
+    if is_sparse(plant.problem.A) and affordable < steps_at_size:
+        runs, most_steps = RUNS_AT_SIZE, steps_at_size
+    steps = USUAL_STEPS
+    while steps > max(affordable / 4, FEWEST_STEPS):
+        steps //= 2
     # Together the runs should pass through a replayed sequence a few times.
     rows = max((len(link.fault.replay) for link in network.links), default=0)
-    steps = USUAL_STEPS if USUAL_STEPS * step_work <= most_work / 4 else FEWEST_STEPS
-    steps = max(steps, 4 * rows // runs)
-    clean_cost = None if plant.problem.truth else plant.expected_cost
-    result = TOO_LARGE
-    while steps * step_work <= most_work:
-        most_work -= steps * step_work
-        warm_up = steps // 4
-        sample = draw_sample(plan, network, runs, steps, fades_from=warm_up // 2)
-        if sample is None:
-            return DIVERGED
+    if (steps := max(steps, 4 * rows // runs)) > most_steps:
+        return TOO_LARGE
+
+    sample = Sample(plan, network, runs, most_steps, is_long_run=True)
+    if failure := _warm_up(sample, steps // 4, most_steps):
+        return failure
+    warm_up, steps = sample.steps, 4 * sample.steps
+    clean = None if plant.problem.truth else NetworkCost.planned(plant)
+    while sample.run_to(steps) and not _has_run_away(sample):
         # Few runs give an unsure error. Stretches as long as the warm-up are almost independent.
-        result = _estimate(sample, warm_up, clean_cost, 3 if runs <= 2 * FEWEST_RUNS else 1)
-        remembered = np.abs(sample.fading[warm_up : warm_up + warm_up // 4]).mean()
-        has_settled = remembered <= REMEMBERED * np.abs(sample.lossy[warm_up:]).mean()
-        if not has_settled and result is not TOO_WILD:
-            result = TOO_SLOW
-        steps *= 4
+        result = _estimate(sample, warm_up, clean, 3 if runs <= 2 * FEWEST_RUNS else 1)
+        # One unstable node among thousands hardly shows in the cost, but it outlasts the others.
+        is_growing = _growth(sample) > 1
         is_rough = result.cost is None or result.standard_error > WANTED_ERROR * result.cost
-        is_cheap = steps * step_work <= most_work / 4
-        if has_settled and not (is_rough and is_cheap):
+        is_cheap = 2 * steps <= affordable / 4
+        gets_misses = result is TOO_RARE and sample.misses * most_steps >= FEWEST_MISSES * steps
+        if 2 * steps > most_steps or not (is_growing or gets_misses or (is_rough and is_cheap)):
+            return TOO_SLOW if is_growing and result is not TOO_WILD else result
+        steps *= 2
+    return DIVERGED
+
+
+def _warm_up(sample: Sample, steps: int, most_steps: int) -> NetworkCost | None:
+    """For so many steps, doubled until that is enough. Otherwise it says why there is no cost."""
+    has_cost = sample.run_to(steps // 2)
+    while has_cost:
+        sample.start_fading()
+        if not sample.run_to(steps) or _has_run_away(sample):
             break
-    return result
+        last = slice(-max(steps // 16, 2), None)
+        remembered = np.abs(sample.fading[last]).mean()
+        has_settled = remembered <= REMEMBERED * np.abs(sample.lossy[last]).mean()
+        if has_settled and 4 * steps <= most_steps:
+            return None
+        # A loop that grows is followed for longer than one that could still be priced.
+        if (2 if _growth(sample) > 1 else 8) * steps > most_steps:
+            return TOO_WILD if _is_wild(sample, steps // 4) else TOO_SLOW
+        steps *= 2
+    return DIVERGED
+
+
+def _growth(sample: Sample) -> float:
+    """Of the runs without noise, from one quarter of the steps to the last."""
+    before, last = (np.abs(part).mean() for part in np.array_split(sample.fading, 4)[2:])
+    is_forgotten = last <= FORGOTTEN * np.abs(sample.lossy).mean()
+    return 0.0 if is_forgotten else float(last / max(before, 1e-12 * last))
+
+
+def _has_run_away(sample: Sample) -> bool:
+    return sample.steps >= LONG_ENOUGH and _growth(sample) > GROWTH
 
 
 def simulated_run(plan: Plan, network: Network, steps: int, most_work: float) -> NetworkCost:
     """So many steps from the start. They do not tell whether an endless run would be stable."""
     problem, runs = plan.plant.problem, SHORT_RUNS
-    while runs > FEWEST_RUNS and steps * _step_work(plan, network, runs) > most_work / 4:
+    overhead, of_a_run = _step_work(plan, network)
+    while runs > FEWEST_RUNS and steps * (overhead + runs * of_a_run) > most_work / 4:
         runs //= 2
-    if steps * _step_work(plan, network, runs) > most_work:
+    if steps * (overhead + runs * of_a_run) > most_work:
         return TOO_LARGE
-    sample = draw_sample(plan, network, runs, steps)
-    if sample is None:
+    sample = Sample(plan, network, runs, steps, is_long_run=False)
+    if not sample.run_to(steps):
         return DIVERGED
     scale = steps if problem.horizon else 1
     clean_cost = None if problem.truth else expected_over(plan, steps)
-    mean = _estimate(sample, 0, None if clean_cost is None else clean_cost / scale)
+    mean = _estimate(sample, 0, None if clean_cost is None else NetworkCost(clean_cost / scale))
     if mean.cost is None:
         return mean
     is_stable = True if problem.horizon else None
-    return NetworkCost(scale * mean.cost, scale * mean.standard_error, is_stable, "simulated")
+    error = scale * mean.standard_error
+    return NetworkCost(scale * mean.cost, error, is_stable, "simulated", added_error=error)
 
 
-def _step_work(plan: Plan, network: Network, runs: int) -> float:
+def _step_work(plan: Plan, network: Network) -> tuple[float, float]:
+    """That of any step, and what each run adds."""
     faults = network.faults(plan.plant).values()
     programs = sum(node.program.coefficients + 4 * node.program.cells for node in plan.nodes)
-    work = STEP_WORK + runs * (programs + FATE_WORK * sum(not f.is_perfect for f in faults))
-    if any(fault.is_slow for fault in faults):
-        work += TIMED_LINK_WORK * len(faults)
-    return work
+    timing = TIMED_LINK_WORK * len(faults) if any(fault.is_slow for fault in faults) else 0
+    return STEP_WORK, programs + timing + FATE_WORK * sum(not f.is_perfect for f in faults)
 
 
 def _estimate(
-    sample: Sample, first: int, clean_cost: float | None, stretches: int = 1
+    sample: Sample, first: int, expected: NetworkCost | None, stretches: int = 1
 ) -> NetworkCost:
-    """The mean cost of a step from `first` on, from so many `stretches` of each run."""
-    # A short run can seem to have a heavy tail by its noise alone.
-    heaviest = min(HEAVIEST_TAIL, _tail_index(sample.clean[first:]) / 2)
-    if _tail_index(sample.lossy[first:]) < heaviest:
+    """The mean cost of a step from `first` on, from so many `stretches` of each run.
+
+    `expected` is that of the clean runs, if it is known.
+    """
+    if _is_wild(sample, first):
         return TOO_WILD
     known = sample.known[first:].mean()
     lossy = _means(sample.lossy[first:], stretches) + known
     clean = _means(sample.clean[first:], stretches) + known
-    if clean_cost is not None:
+    spread, slope, inherited = 1 / len(lossy), 0.0, 0.0
+    if expected is not None and expected.cost is not None:
         if sample.misses < FEWEST_MISSES:
             return TOO_RARE
+        inherited = expected.standard_error
         if clean.var() > 0:
             slope = np.cov(lossy, clean)[0, 1] / clean.var(ddof=1)
-            lossy = lossy - slope * (clean - clean_cost)
-    # The slope is fitted too, and is the less sure the farther the clean runs are from their mean.
-    spread = 1 / len(lossy)
-    if clean_cost is not None and clean.var() > 0:
-        spread += (clean.mean() - clean_cost) ** 2 / (len(clean) * clean.var())
+            lossy = lossy - slope * (clean - expected.cost)
+            # The slope is the less sure, the farther the clean runs are from their mean.
+            spread += (clean.mean() - expected.cost) ** 2 / (len(clean) * clean.var())
     error = lossy.std(ddof=2) * spread**0.5
-    return NetworkCost(float(lossy.mean()), float(error), True, "simulated")
+    return NetworkCost(
+        float(lossy.mean()),
+        standard_error=float(np.hypot(error, slope * inherited)),
+        method="simulated",
+        added_error=float(np.hypot(error, (slope - 1) * inherited)),
+    )
+
+
+def _is_wild(sample: Sample, first: int) -> bool:
+    # A short run can seem to have a heavy tail by its noise alone.
+    heaviest = min(HEAVIEST_TAIL, _tail_index(sample.clean[first:]) / 2)
+    return _tail_index(sample.lossy[first:]) < heaviest
 
 
 def _means(costs: Floats, stretches: int) -> Floats:
