@@ -7,11 +7,18 @@ import numpy as np
 
 from .model import AUTO
 from .model.extension import Extension, extend_by_sums
-from .model.limits import check_dimensions
+from .model.limits import MOST_NODES, MOST_SIGNALS, check_dimensions
 from .model.problem import Problem
 from .model.topology import build_topology
 from .plan import Grade, Plan, PlantPlan, Realization
-from .pricing.given import drifts_of, input_variances, largest_pole, least_cost, wired_cost
+from .pricing.given import (
+    WiredPrice,
+    drifts_of,
+    input_variances,
+    largest_pole,
+    least_cost,
+    wired_price,
+)
 from .pricing.price import QI_LEFT_OUT
 from .pricing.rates import rate_notices
 from .pricing.saturation import noise_notices, nominal_notices
@@ -20,6 +27,8 @@ from .realization.matrices import step_matrix
 from .realization.nodes import share_out
 from .signals.feedforward import Nominal, centralized_feedforward, offset_advice, trajectory_cost
 from .support.errors import ProblemError
+from .support.progress import tracked
+from .support.sparse import is_sparse
 
 NO_ZETA = "The zeta realization is for planned controllers. Yours runs as it is written."
 OPPOSITE_SIGN = "With the opposite sign it would be stable: zetanet uses u = +K y, not u = -K y."
@@ -27,25 +36,26 @@ OPPOSITE_SIGN = "With the opposite sign it would be stable: zetanet uses u = +K 
 
 def plan_given(problem: Problem, realization: Realization | None = None) -> Plan:
     """The plan of `problem.controller`, also if that is unstable."""
-    cure = "A `controller` is priced with the whole plant at once, whatever the radius."
-    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
-    problem = problem.as_dense()
     if problem.radius == AUTO:
         problem = replace(problem, radius=None)
+    if not _is_large(problem):
+        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1)
+        problem = problem.as_dense()
     extension, remarks = _extended(problem)
     whole = centralized_feedforward(extension.problem)
     nominal = _users_part(problem, whole)
     plan = wire(problem, nominal)
 
     on_model = _on(plan, replace(problem, truth=None))
-    cost, central = wired_cost(on_model), least_cost(problem)
-    remarks += _stability_remarks(on_model, nominal, cost)
+    priced, central = wired_price(on_model), least_cost(problem)
+    cost = priced.cost
+    remarks += _stability_remarks(on_model, nominal, priced)
     grade = Grade(cost, central, "bounded")
     if problem.Qi is not None:
         grade = _grade_with_sums(extension, whole, cost)
         remarks += _sum_remarks(problem, grade) if math.isfinite(cost) else []
     if problem.has_limits and math.isfinite(cost):
-        remarks += noise_notices(problem, input_variances(on_model), nominal.feedforward)
+        remarks += noise_notices(problem, input_variances(on_model, priced), nominal.feedforward)
     if problem.du_max is not None and math.isfinite(cost):
         remarks += rate_notices(plan)
     if problem.exact and math.isfinite(cost):
@@ -56,13 +66,19 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
         centralized_cost=central,
         bound=central,
         grade=grade,
-        drifts=drifts_of(on_model) if math.isfinite(cost) and not problem.horizon else (),
+        drifts=drifts_of(on_model, priced) if math.isfinite(cost) and not problem.horizon else (),
         remarks=(*remarks, *plan.plant.remarks),
     )
     advice = offset_advice(problem, plant.feedforward)
     if realization == "zeta":
         advice.append(NO_ZETA)
     return Plan(plant, plan.nodes, tuple(advice))
+
+
+def _is_large(problem: Problem) -> bool:
+    """The entries of a controller say how far its news travels, so it needs no radius for that."""
+    is_too_large = len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS
+    return is_sparse(problem.A) and (is_too_large or problem.radius is not None)
 
 
 def wire(problem: Problem, nominal: Nominal) -> Plan:
@@ -75,7 +91,7 @@ def wire(problem: Problem, nominal: Nominal) -> Plan:
         "compact",
         topology.agents,
         builder.links,
-        [builder.compile(i) for i in agents],
+        [builder.compile(i) for i in tracked("compiling the nodes", agents, len(agents))],
         pushes,
         nominal.feedforward.measured_by(problem.C),
     )
@@ -124,7 +140,7 @@ def _grade_with_sums(extension: Extension, whole: Nominal, cost: float) -> Grade
     if not extension.has_sums or math.isinf(cost):
         return Grade(math.inf, None, "bounded")
     larger = extension.problem
-    return Grade(wired_cost(wire(larger, whole)), least_cost(larger), "bounded")
+    return Grade(wired_price(wire(larger, whole)).cost, least_cost(larger), "bounded")
 
 
 def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:
@@ -133,7 +149,7 @@ def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:
     assert problem.Qi is not None and problem.controller is not None
     is_loose, Ki = problem.Qi > 0, problem.controller.Ki
     if Ki is not None:
-        is_loose &= ~Ki.any(axis=0)
+        is_loose &= abs(Ki).sum(axis=0) == 0
     names = ", ".join(problem.describe("output", k) for k in np.flatnonzero(is_loose)[:12])
     cause = "The controller does not hold every sum that Qi weighs"
     if names:
@@ -141,8 +157,8 @@ def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:
     return [f"{cause}. With Qi the cost is unbounded; the costs leave it out."]
 
 
-def _stability_remarks(plan: Plan, nominal: Nominal, cost: float) -> list[str]:
-    problem = plan.plant.problem
+def _stability_remarks(plan: Plan, nominal: Nominal, priced: WiredPrice) -> list[str]:
+    problem, cost = plan.plant.problem, priced.cost
     assert problem.controller is not None
     if math.isfinite(cost) and not problem.horizon:
         return []
@@ -151,6 +167,9 @@ def _stability_remarks(plan: Plan, nominal: Nominal, cost: float) -> list[str]:
         remark = f"This controller is UNSTABLE: its loop has a pole of size {pole:.6g}."
     elif math.isfinite(cost):
         return []
+    elif len(priced.lasting):
+        where = problem.names_of(problem.state_owner[priced.lasting])
+        remark = f"This controller is UNSTABLE: a motion grows without bound, most at {where}."
     elif problem.horizon:
         remark = "This controller is UNSTABLE: its cost overflows before the horizon."
     else:
@@ -159,12 +178,12 @@ def _stability_remarks(plan: Plan, nominal: Nominal, cost: float) -> list[str]:
     if problem.horizon:
         is_stable = pole is not None and (largest_pole(opposite) or 0) < 1
     else:
-        is_stable = math.isfinite(wired_cost(opposite))
+        is_stable = math.isfinite(wired_price(opposite).cost)
     return [f"{remark} {OPPOSITE_SIGN}" if is_stable else remark]
 
 
 def _sampling_remarks(plan: Plan) -> list[str]:
     problem = plan.plant.problem
-    if math.isfinite(wired_cost(_on(plan, replace(problem, truth=problem.exact)))):
+    if math.isfinite(wired_price(_on(plan, replace(problem, truth=problem.exact))).cost):
         return []
     return ["On the exactly sampled plant, this controller is UNSTABLE."]

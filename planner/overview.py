@@ -7,6 +7,7 @@ from .model.topology import build_topology
 from .plan import Plan, PlantPlan
 from .realization.schedule import memory, message
 from .support.arrays import finite_or_none
+from .support.sparse import is_sparse
 from .tuning.pasting import tuned_gains
 
 ON_PERFECT_LINKS = "on perfect links"
@@ -115,7 +116,8 @@ def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[
     expected, verdict = f"{plan.expected_cost:.{digits}g} {unit}, expected", plan.verdict
     if not plan.is_stable:
         expected = "unbounded"
-    unknown = "none was found" if plan.problem.controller else "not known at this size"
+    was_sought = plan.problem.controller and not is_sparse(plan.problem.A)
+    unknown = "none was found" if was_sought else "not known at this size"
     if has_misses:
         expected, verdict = f"{expected} {ON_PERFECT_LINKS}", f"{verdict}, {ON_PERFECT_LINKS}"
     return [

@@ -113,7 +113,9 @@ def _sending_times(
     gaps, kinds = np.linspace(-period, period, 2 * GRID + 1), {}
     incoming: dict[int, list[tuple[int, int]]] = {part: [] for part in sending}
     for link, fault in faults.items():
-        incoming[link.target].append((kinds.setdefault((fault, link.delay), len(kinds)), link.source))
+        incoming[link.target].append(
+            (kinds.setdefault((fault, link.delay), len(kinds)), link.source)
+        )
     arrival = [survival(fault) * within(fault, delay * period + gaps) for fault, delay in kinds]
 
     @lru_cache(maxsize=1024)

@@ -33,6 +33,10 @@ class Held:
         self._newest = np.zeros((entries, columns))
         self._recent, self._reach = np.zeros((1, entries, columns)), 0
 
+    @property
+    def kept(self) -> tuple[Floats, ...]:
+        return self._newest, self._recent
+
     def keep(self, step: int, reach: int) -> None:
         """Make room for values that come so many steps late."""
         self._reach = reach
@@ -59,6 +63,11 @@ class Misses:
         self._link_of, self._ages = link_of_entry(links), np.zeros((len(links), columns), np.int64)
         self._held = Held(len(self._link_of), columns) if on_late == "hold" else None
         self.switches = Switches(links, self.read, on_late == "estimate") if links else None
+
+    @property
+    def held(self) -> tuple[Floats, ...]:
+        """All that is kept from step to step, with the columns last. It may be written to."""
+        return self._held.kept if self._held else ()
 
     def expect(self, step: int, ages: np.ndarray, reach: int) -> None:
         """An age is 0 on time, above 0 for an older packet and below for none.

@@ -19,6 +19,7 @@ from ..pricing.misses.reduction import loop_size
 from ..pricing.misses.result import NetworkCost
 from ..support.descent import Budget
 from ..support.errors import InputError
+from ..support.sparse import is_sparse
 from ..support.threads import threads_for
 from .cut import CutLoop
 from .descent import Descent, Term
@@ -53,7 +54,7 @@ def tune_given(problem: Problem, network: Network, planner: Callable[[Problem], 
     given = _priced(plan_given(problem), network)
     misses = lateness(given.plan.plant, network).misses
     best, remarks = given, [TOO_LARGE]
-    if can_fit_exactly(given.plan, misses):
+    if can_fit_exactly(given.plan, misses) and not is_sparse(given.plan.plant.problem.A):
         best = _best(given, network)
         remarks = _remarks(best, given)
     silent = _cost_without_messages(problem, network, planner) if any(misses.values()) else None

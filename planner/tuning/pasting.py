@@ -4,12 +4,14 @@ import json
 from typing import Any
 
 from ..plan import PlantPlan
+from ..support.sparse import is_sparse
 
 
 def tuned_gains(plant: PlantPlan) -> dict[str, Any] | None:
     """`controller` is the scenario's key, and `nodes` has that key of each node with a system."""
     controller = plant.problem.controller
-    if controller is None or plant.tuning is None:
+    # That of a large plant stays as it was given.
+    if controller is None or plant.tuning is None or is_sparse(plant.problem.A):
         return None
     gains = {"K": controller.K, "Ki": controller.Ki}
     whole = {key: gain.tolist() for key, gain in gains.items() if gain is not None}
