@@ -12,9 +12,8 @@ meet as noise of their own. Δ and Λ are zero unless the filter is refined. All
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,28 +30,15 @@ Corrections = Mapping[Key, Floats]
 """Each pass's Δ, with its Λ below it if it has one."""
 
 
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """The images of some taps go through one set. Rows and taps count within their bank."""
+class Pass(NamedTuple):
+    """The images of some taps go through one set. The taps count within their bank."""
 
     key: Key
     gain: Gain
     bank: int
-    states: Selector
-    inputs: Selector
-    next_states: Selector
-    taps: Indices
-    next_taps: Indices
-
-    @cached_property
-    def places(self) -> tuple[Any, Any, Any]:
-        """Of X, U and the next X among the images. Refinement visits them hundreds of times."""
-        taps, next_taps = _as_run(self.taps), _as_run(self.next_taps)
-        return (
-            _place(self.states, taps),
-            _place(self.inputs, taps),
-            _place(self.next_states, next_taps),
-        )
+    taps: Selector
+    places: tuple[Any, Any, Any]
+    """Of X, U and the next X among the images."""
 
 
 class Images:
@@ -83,8 +69,8 @@ class Images:
             for s, bank in self.layouts.items()
         }
         self._bank_of = {s: path[-1] for path in graph.paths for s in path}
-        self._fresh: defaultdict[int, list[Indices]] = defaultdict(list)
-        self._arriving: defaultdict[int, list[Indices]] = defaultdict(list)
+        self._fresh: defaultdict[int, list[Selector]] = defaultdict(list)
+        self._arriving: defaultdict[int, list[Selector]] = defaultdict(list)
         for s in self.layouts:
             self._start(s, L)
         for gain in gains:
@@ -95,12 +81,10 @@ class Images:
         bank = self.layouts[s]
         for j, first in zip(bank.origins.tolist(), bank.first_tap.tolist(), strict=True):
             agent = self._agents[j]
-            taps = first + np.arange(len(agent.measured))
+            taps = slice(first, first + len(agent.measured))
             rows = bank.states.searchsorted(agent.states)
-            if L is None:
-                self._images[s][:, rows, taps] = 1
-            else:
-                self._images[s][:, rows[:, None], taps] = block(L, agent.states, agent.measured)
+            own = np.eye(len(rows)) if L is None else block(L, agent.states, agent.measured)
+            self._images[s][:, rows, taps] = own
             self._fresh[self._graph.paths[j][0]].append(taps)
 
     def _lay_out(self, s: InformationSet, origins: list[int], topology: Topology) -> Bank:
@@ -128,30 +112,30 @@ class Images:
         s = gain.set
         fresh, arriving = self._fresh.pop(s.index, []), self._arriving.pop(s.index, [])
         if not s.is_self_loop:
-            self._arriving[s.next].append(self._pass(gain, 0, join(fresh + arriving)))
+            self._arriving[s.next].append(self._pass(gain, 0, _joined(fresh + arriving)))
             return
         self._loops[s.index] = gain
-        taps = join([self._pass(gain, 0, join(fresh)), *arriving]) if fresh else join(arriving)
+        taps = _joined([self._pass(gain, 0, _joined(fresh)), *arriving] if fresh else arriving)
         for repeat in range(1, self._extra + 1):
             taps = self._pass(gain, repeat, taps)
 
-    def _pass(self, gain: Gain, repeat: int, taps: Indices) -> Indices:
-        s = gain.set
-        bank = self.layouts[self._bank_of[s.index]]
-        one = Pass(
-            (s.index, repeat),
-            gain,
-            self._bank_of[s.index],
-            as_slice(bank.states.searchsorted(s.states)),
-            as_slice(len(bank.states) + bank.inputs.searchsorted(s.inputs)),
-            as_slice(bank.states.searchsorted(gain.next_states)),
-            taps,
-            taps + bank.stride[taps],
-        )
+    def _pass(self, gain: Gain, repeat: int, taps: Selector) -> Selector:
+        """Returns the same taps, a step older."""
+        s, loop = gain.set, self._bank_of[gain.set.index]
+        bank, following = self.layouts[loop], self._graph.sets[s.next]
+        if len(bank.states) + len(bank.inputs) == self._problem.states + self._problem.inputs:
+            x, u, next_x = s.x, s.u, following.x
+        else:
+            x, u = _among(bank.states, s.states), _among(bank.inputs, s.inputs)
+            next_x = _among(bank.states, following.states)
+        stride = taps.stop - taps.start if isinstance(taps, slice) else bank.stride[taps]
+        older = _shifted(taps, stride)
+        places = _place(x, taps), _place(_shifted(u, len(bank.states)), taps), _place(next_x, older)
+        one = Pass((s.index, repeat), gain, loop, taps, places)
         self._run(one, None)
         if self._keeps_passes:
             self.passes.append(one)
-        return one.next_taps
+        return older
 
     def _run(self, one: Pass, correction: Floats | None) -> None:
         """Entry t of an image is what the innovation of that age adds at step t."""
@@ -222,11 +206,19 @@ class Images:
         return gradients
 
 
-def _as_run(taps: Indices) -> Selector:
-    """Taps need not be sorted, so their ends alone do not tell."""
-    run = as_slice(taps)
-    is_run = isinstance(run, slice) and taps.tolist() == list(range(run.start, run.stop))
-    return run if is_run else taps
+def _among(whole: Indices, part: Indices) -> Selector:
+    return as_slice(whole.searchsorted(part))
+
+
+def _joined(taps: list[Selector]) -> Selector:
+    """Only the taps of a single origin stay a slice."""
+    if len(taps) == 1:
+        return taps[0]
+    return join(np.arange(own.start, own.stop) if isinstance(own, slice) else own for own in taps)
+
+
+def _shifted(places: Selector, by: Any) -> Selector:
+    return slice(places.start + by, places.stop + by) if isinstance(places, slice) else places + by
 
 
 def _place(rows: Selector, columns: Selector) -> Any:

@@ -51,7 +51,7 @@ class Search:
         self._shapes = {
             one.key: (
                 len(one.gain.set.inputs) + frees_states * len(one.gain.next_states),
-                len(one.taps),
+                len(images.layouts[one.bank].age[one.taps]),
             )
             for one in images.passes
         }

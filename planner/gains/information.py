@@ -4,19 +4,20 @@ An edge of delay d stands for d - 1 relays in a row. Relays are members of sets 
 agent, but have no state and no input, so they add no dimension to any matrix.
 """
 
+import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from ..model.problem import Edge, Problem
 from ..model.topology import Topology
-from ..support.arrays import Indices
+from ..support.arrays import Indices, Selector, as_slice
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class InformationSet:
     """A set s of the paper's 𝒰.
 
@@ -31,6 +32,12 @@ class InformationSet:
     inputs: Indices
     next: int
     number: int
+    x: Selector = field(init=False)
+    u: Selector = field(init=False)
+    """The states and the inputs again, as slices where they can be."""
+
+    def __post_init__(self) -> None:
+        self.x, self.u = as_slice(self.states), as_slice(self.inputs)
 
     def __contains__(self, member: int) -> bool:
         return bool(self.members >> member & 1)
@@ -42,12 +49,13 @@ class InformationSet:
     @property
     def label(self) -> str:
         """Such as ζ{1,2,3} or ζ{4-9}#2, counting the scenario's nodes from 1."""
-        parts: list[str] = []
-        for _, pairs in groupby(
-            enumerate((self.nodes + 1).tolist()), lambda pair: pair[1] - pair[0]
-        ):
-            run = [str(node) for _, node in pairs]
-            parts += [f"{run[0]}-{run[-1]}"] if len(run) > 4 else run
+        runs: list[list[int]] = []
+        for node in self.nodes.tolist():
+            if runs and runs[-1][-1] == node:
+                runs[-1].append(node + 1)
+            else:
+                runs.append([node + 1])
+        parts = [f"{r[0]}-{r[-1]}" if len(r) > 4 else ",".join(map(str, r)) for r in runs]
         return f"ζ{{{','.join(parts)}}}" + (f"#{self.number}" if self.number else "")
 
 
@@ -60,6 +68,19 @@ class InformationGraph:
     predecessors: tuple[tuple[int, ...], ...]
     hops: dict[Edge, tuple[int, ...]]
     """The members along each edge: its source, its relays and its target."""
+
+    def batches(self) -> list[list[InformationSet]]:
+        """All but the self-loops, in groups of one shape. Each set comes after its next one."""
+        oldest = [0] * len(self.sets)
+        for path in self.paths:
+            for age, s in enumerate(path):
+                if age > oldest[s]:
+                    oldest[s] = age
+        alike = defaultdict(list)
+        for s, age in zip(self.sets, oldest, strict=True):
+            if s.next != s.index:
+                alike[age, len(s.states), len(s.inputs), len(self.sets[s.next].states)].append(s)
+        return [alike[key] for key in sorted(alike, reverse=True)]
 
     @cached_property
     def in_reading_order(self) -> list[InformationSet]:
@@ -122,9 +143,10 @@ def _spread(
 ) -> list[int]:
     """The members reached from `origin` within 0, 1, 2, ... steps, until no more are."""
     delays = topology.delays[:, origin].tolist()
+    too_late = math.inf if radius is None else radius + 1
     newcomers: defaultdict[int, int] = defaultdict(int)
     for agent, delay in enumerate(delays):
-        if delay < (np.inf if radius is None else radius + 1):
+        if delay < too_late:
             newcomers[int(delay)] |= 1 << agent
     for edge, members in hops.items():
         if delays[edge.source] < np.inf:

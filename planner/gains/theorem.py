@@ -10,7 +10,7 @@ import numpy as np
 from ..model.modes import Modes
 from ..model.problem import Problem
 from ..model.units import rescaled
-from ..support.arrays import Floats, Indices, as_slice, at, block, join, largest, root
+from ..support.arrays import Floats, Indices, Selector, as_slice, at, block, join, largest, root
 from ..support.errors import InputError
 from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
@@ -19,12 +19,14 @@ from .riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, 
 from .setting import Setting
 
 KEPT_BYTES = 100_000_000
+# Sets are solved in stacks, and all kept, while their X have no more entries than this in all.
+STACKED_ENTRIES = 500_000
 
 Route = tuple[Hashable, ...]
 """Whether a self-loop may forget, and the nodes of each set from that loop back to one set."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Gain:
     """The series K^r and X^r of one set r, and the blocks that they came from.
 
@@ -61,7 +63,7 @@ class Gain:
 
     @cached_property
     def stage(self) -> Stage:
-        stage = _stage(self.problem, self.set, self.next_states)
+        stage = _stage(self.problem, self.set, as_slice(self.next_states))
         return _forgetful(stage) if self.forgets else stage
 
     @property
@@ -91,14 +93,14 @@ class Solutions:
 class Gains:
     """Every set's gain, each after those of the sets that lead to it.
 
-    Only the self-loops' are kept. The others are solved on each walk, depth first, so that only
-    those of one path are alive at a time. With a leak, a self-loop that cannot stabilize its own
+    A small problem's are all kept. Otherwise only the self-loops' are, and the others are solved on
+    each walk, depth first, so that only those of one path are alive at a time. With a leak, a self-loop that cannot stabilize its own
     states leaves them to the nodes that they leak to. Problems that differ only in their edges may
     share `solutions`.
     """
 
     def __init__(self, setting: Setting, solutions: Solutions | None = None) -> None:
-        self._solutions = solutions or Solutions(room=0)
+        self._solutions, self._is_sharing = solutions or Solutions(room=0), solutions is not None
         self._setting, self._problem = setting, setting.problem
         self._noise_costs: dict[int, float] = {}
 
@@ -145,9 +147,25 @@ class Gains:
             yield gain
         self._noise_costs = costs
 
-    def _walk(self) -> Iterator[Gain]:
+    @cached_property
+    def _has_cheap_input(self) -> bool:
+        return np.linalg.eigvalsh(self._problem.scaled.R).min(initial=1.0) < CHEAP
+
+    @cached_property
+    def _stacked(self) -> dict[int, Gain]:
+        """Those of a small problem, where a call into NumPy costs more than its arithmetic."""
         problem, graph = self._problem, self._setting.graph
-        has_cheap_input = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
+        is_small = sum(len(s.states) ** 2 for s in graph.sets) <= STACKED_ENTRIES
+        if not is_small or problem.horizon or self._is_sharing or self._has_cheap_input:
+            return {}
+        gains = {loop.set.index: loop for loop in self.loops}
+        for batch in graph.batches():
+            for gain in _solve_stack(problem, batch, [gains[r.next] for r in batch]):
+                gains[gain.set.index] = gain
+        return gains
+
+    def _walk(self) -> Iterator[Gain]:
+        graph, stacked = self._setting.graph, self._stacked
         for loop in self.loops:
             stack = [(loop, self._route(loop.set), list(graph.predecessors[loop.set.index]))]
             while stack:
@@ -155,11 +173,13 @@ class Gains:
                 if not waiting:
                     yield stack.pop()[0]
                 elif (r := waiting.pop()) != loop.set.index:
-                    s = graph.sets[r]
-                    longer = (*route, s.nodes.tobytes())
-                    solve = partial(_solve_predecessor, problem, s, gain, has_cheap_input)
-                    earlier = self._solutions.gain(longer, s, solve)
+                    longer = (*route, graph.sets[r].nodes.tobytes())
+                    earlier = stacked.get(r) or self._predecessor(longer, graph.sets[r], gain)
                     stack.append((earlier, longer, list(graph.predecessors[r])))
+
+    def _predecessor(self, route: Route, r: InformationSet, following: Gain) -> Gain:
+        solve = partial(_solve_predecessor, self._problem, r, following, self._has_cheap_input)
+        return self._solutions.gain(route, r, solve)
 
 
 def centralized_gain(problem: Problem) -> Gain:
@@ -174,7 +194,7 @@ def noise_cost(gain: Gain, states: Indices) -> float:
     rows, own = as_slice(gain.set.states.searchsorted(states)), as_slice(states)
     X, W = block(gain.scaled_X, rows, rows), block(problem.W, own, own)
     if problem.horizon is None:
-        return float((X * W).sum())
+        return float(np.vdot(X, W))
     return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
 
 
@@ -186,7 +206,7 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
     if not gain.notices:
         return 0.0
     problem, s, K = gain.problem.scaled, gain.set, gain.scaled_K[0]
-    A, B, Q, R, S = (series[0] for series in _stage(problem, s, s.states))
+    A, B, Q, R, S = (series[0] for series in _stage(problem, s, s.x))
     charged = root(np.block([[Q, S], [S.T, R]])) @ np.vstack([np.eye(len(A)), K])
     modes, among = Modes.of(A + B @ K).seen_by(charged), np.isin(s.states, states)
     noise, start = (
@@ -200,14 +220,14 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
     return float(np.sum((charged @ lasting) ** 2))
 
 
-def _stage(problem: Problem, r: InformationSet, next_x: Indices) -> Stage:
-    states, inputs, next_states = as_slice(r.states), as_slice(r.inputs), as_slice(next_x)
+def _stage(problem: Problem, r: InformationSet, next_x: Selector) -> Stage:
+    x, u = r.x, r.u
     return Stage(
-        A=block(problem.A, next_states, states),
-        B=block(problem.B, next_states, inputs),
-        Q=block(problem.Q, states, states),
-        R=block(problem.R, inputs, inputs),
-        S=block(problem.S, states, inputs),
+        block(problem.A, next_x, x),
+        block(problem.B, next_x, u),
+        block(problem.Q, x, x),
+        block(problem.R, u, u),
+        block(problem.S, x, u),
     )
 
 
@@ -229,7 +249,7 @@ def _step(
 def _solve_predecessor(
     problem: Problem, r: InformationSet, following: Gain, has_cheap_input: bool
 ) -> Gain:
-    stage = _stage(problem.scaled, r, following.set.states)
+    stage = _stage(problem.scaled, r, following.set.x)
     X_next = following.scaled_X[1:] if problem.horizon else following.scaled_X
     K, X = _step(problem, r, stage, X_next, has_cheap_input)
     if problem.horizon:
@@ -237,8 +257,20 @@ def _solve_predecessor(
     return Gain(problem, r, following.set.states, K, X, stage, X_next)
 
 
+def _solve_stack(problem: Problem, sets: list[InformationSet], following: list[Gain]) -> list[Gain]:
+    """With an infinite horizon, sets of one shape take the place of the steps in a series."""
+    pairs, scaled = list(zip(sets, following, strict=True)), problem.scaled
+    stages = [_stage(scaled, r, later.set.x) for r, later in pairs]
+    stacked = Stage(*map(np.concatenate, zip(*stages, strict=True)))
+    K, X = riccati_step(stacked, np.concatenate([later.scaled_X for later in following]))
+    return [
+        Gain(problem, r, later.set.states, K[k : k + 1], X[k : k + 1], stages[k], later.scaled_X)
+        for k, (r, later) in enumerate(pairs)
+    ]
+
+
 def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
-    stage = _stage(problem.scaled, s, s.states)
+    stage = _stage(problem.scaled, s, s.x)
     if problem.horizon is not None:
         K, X = _recurse(problem, s, stage)
         return Gain(problem, s, s.states, K, X, stage, X[1:])

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .sparse import SparseSeries, is_sparse
 
 T = TypeVar("T")
+_SCALARS = frozenset({str, int, float, bool, NoneType})
 
 
 def added(format: int, default: Any = None) -> Any:
@@ -36,41 +37,45 @@ def format_of(value: Any) -> int:
     """The oldest format that can hold a record. A new value of an old field sets `least_format`."""
     if isinstance(value, tuple):
         return max(map(format_of, value), default=1) if value and _may_grow(type(value[0])) else 1
-    if is_sparse(value):
-        return 2
-    if not dataclasses.is_dataclass(value):
-        return 1
-    fields = (max(f.metadata.get("format", 1), format_of(v)) for f, v in _stored_fields(value))
-    return max(getattr(value, "least_format", 1), *fields)
+    if not _fields(type(value)) or isinstance(value, SparseSeries):
+        return 2 if is_sparse(value) else 1
+    least = getattr(value, "least_format", 1)
+    for field, item in _stored_fields(value):
+        if field.metadata:
+            least = max(least, field.metadata["format"])
+        if type(item) not in _SCALARS:
+            least = max(least, format_of(item))
+    return least
 
 
 @cache
 def _may_grow(kind: type) -> bool:
-    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    return any(field.metadata or field.type not in (int, str) for field in fields)
+    return any(field.metadata or field.type not in (int, str) for field in _fields(kind))
 
 
-_fields = cache(dataclasses.fields)
+@cache
+def _fields(kind: type) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
 
 
 def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     """Dicts, lists and scalars. Each array moves into `arrays` and leaves its key behind."""
-    if isinstance(value, str | int | float | None):
+    if type(value) in _SCALARS:
         return value
-    if is_sparse(value):
-        is_series = isinstance(value, SparseSeries)
-        matrix = value[0] if is_series else value
-        parts = to_plain((matrix.data, matrix.indices, matrix.indptr), arrays)
-        return {"sparse": parts, "shape": list(map(int, matrix.shape)), "is_series": is_series}
-    if dataclasses.is_dataclass(value):
-        return {field.name: to_plain(item, arrays) for field, item in _stored_fields(value)}
     if isinstance(value, tuple | list):
         return [to_plain(item, arrays) for item in value]
     if isinstance(value, np.ndarray) and arrays is not None:
         key = f"array{len(arrays)}"
         arrays[key] = value
         return key
-    return value
+    if is_sparse(value):
+        is_series = isinstance(value, SparseSeries)
+        matrix = value[0] if is_series else value
+        parts = to_plain((matrix.data, matrix.indices, matrix.indptr), arrays)
+        return {"sparse": parts, "shape": list(map(int, matrix.shape)), "is_series": is_series}
+    if not _fields(type(value)):
+        return value
+    return {field.name: to_plain(item, arrays) for field, item in _stored_fields(value)}
 
 
 def from_plain(kind: type[T], data: Any, arrays: Mapping[str, np.ndarray] | None = None) -> T:
