@@ -49,9 +49,8 @@ class Bank:
 
     @cached_property
     def table(self) -> Indices:
-        """Rows of each tap's agent, its entry of y, its stride, and whether it is under way."""
-        whose = self.origins[self.origin], self.innovations[self.entry]
-        return np.array([*whose, self.stride, self.is_under_way])
+        """Rows of each tap's agent, its stride, and whether it is under way."""
+        return np.array([self.origins[self.origin], self.stride, self.is_under_way])
 
     def in_users_units(self, units: Units) -> "Bank":
         """The taps change in place, since they may be most of the memory in use."""

@@ -94,9 +94,9 @@ class Gains:
     """Every set's gain, each after those of the sets that lead to it.
 
     A small problem's are all kept. Otherwise only the self-loops' are, and the others are solved on
-    each walk, depth first, so that only those of one path are alive at a time. With a leak, a self-loop that cannot stabilize its own
-    states leaves them to the nodes that they leak to. Problems that differ only in their edges may
-    share `solutions`.
+    each walk, depth first, so that only those of one path are alive at a time. With a leak, a
+    self-loop that cannot stabilize its own states leaves them to the nodes that they leak to.
+    Problems that differ only in their edges may share `solutions`.
     """
 
     def __init__(self, setting: Setting, solutions: Solutions | None = None) -> None:

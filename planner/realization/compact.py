@@ -6,17 +6,25 @@ once, along a tree of shortest delay. Unrefined, the inputs are those of Theorem
 work.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
 from ..filter import Bank
 from ..gains.setting import Setting
 from ..model.problem import Edge
-from ..model.topology import Agent
+from ..model.topology import Agent, agent_of_entries
 from ..plan import Innovation, Link, Program
 from ..support.arrays import Floats, Indices, join
-from .compiler import Compiler, Term
+from ..support.progress import report
+from .compiler import Compiler, Term, unstacked
+
+# Agents of one layout are compiled together, up to about so many coefficients at a time.
+BATCH_ENTRIES = 500_000
+
+Stack = tuple[Bank, ...]
+"""The bank that has one place in the layout, of each agent in a batch."""
 
 
 class CompactRealization:
@@ -24,14 +32,16 @@ class CompactRealization:
 
     def __init__(self, setting: Setting, banks: Sequence[Bank]) -> None:
         problem, agents, edges = setting.problem, setting.topology.agents, setting.topology.edges
-        self._agents, self._units = agents, problem.units
-        self._banks: list[list[tuple[Bank, Indices]]] = [[] for _ in agents]
+        self._setting, self._banks, self._units = setting, banks, problem.units
+        # For each agent, the index of each of its banks and its own among that bank's members.
+        self._seats: list[list[tuple[int, int]]] = [[] for _ in agents]
         heard: list[dict[int, int]] = [{} for _ in agents]
-        for bank in banks:
-            origins = bank.origins.tolist()
-            for i, delays in zip(bank.members.tolist(), bank.delays, strict=True):
-                self._banks[i].append((bank, delays))
-                heard[i].update(zip(origins, delays.tolist(), strict=True))
+        for b, bank in enumerate(banks):
+            origins, delays = bank.origins.tolist(), bank.delays.tolist()
+            for member, i in enumerate(bank.members.tolist()):
+                self._seats[i].append((b, member))
+                heard[i].update(zip(origins, delays[member], strict=True))
+        self._heard = [list(own) for own in heard]
         self._incoming: list[list[list[int]]] = [[] for _ in agents]
         self._outgoing: list[list[list[int]]] = [[] for _ in agents]
         sizes, letter = [len(agent.measured) for agent in agents], "w" if problem.C is None else "e"
@@ -43,61 +53,127 @@ class CompactRealization:
             contents = tuple(labels[j] for j in carried), tuple(sizes[j] for j in carried)
             self.links.append(Link(edge.source, edge.target, edge.delay, *contents))
 
-    def compile(self, i: int) -> Program:
-        compiler, agent, units = Compiler(), self._agents[i], self._units
-        banks, p = [bank for bank, _ in self._banks[i]], len(agent.measured)
+    def programs(self) -> list[Program]:
+        programs: dict[int, Program] = {}
+        for batch in self._batches():
+            report("compiling the nodes", len(programs), len(self._seats))
+            program = self._compile(batch)
+            programs.update(
+                zip(batch, unstacked(program) if len(batch) > 1 else [program], strict=True)
+            )
+        return [programs[i] for i in range(len(programs))]
+
+    def _batches(self) -> Iterator[list[int]]:
+        """Agents whose programs differ only in their numbers. Only a large plant has many."""
+        if not self._setting.is_large or self._setting.problem.horizon:
+            yield from ([i] for i in range(len(self._seats)))
+            return
+        forms, alike = self._forms(), defaultdict(list)
+        for i, seats in enumerate(self._seats):
+            rank = {j: k for k, j in enumerate(sorted(self._heard[i]))}
+            incoming, outgoing = (
+                tuple([tuple([rank[j] for j in carried]) for carried in links[i]])
+                for links in (self._incoming, self._outgoing)
+            )
+            places = tuple([(forms[b], member) for b, member in seats])
+            origins = tuple([rank[j] for j in (i, *self._heard[i])])
+            alike[places, origins, incoming, outgoing].append(i)
+        for agents in alike.values():
+            each = sum(self._banks[b].update.size for b, _ in self._seats[agents[0]])
+            size = BATCH_ENTRIES // (each + 1) + 1
+            yield from (agents[first : first + size] for first in range(0, len(agents), size))
+
+    def _forms(self) -> list[int]:
+        """A number for each bank, the same where they are laid out alike."""
+        setting = self._setting
+        _, of_input, of_output = agent_of_entries(setting.problem, setting.topology.agents)
+        numbers: dict[Hashable, int] = {}
+        forms = []
+        for bank in self._banks:
+            owners = of_output[bank.outputs], of_input[bank.inputs]
+            layout = bank.sizes, bank.lengths, bank.delays, *map(bank.members.searchsorted, owners)
+            form = len(bank.states), *[part.tobytes() for part in layout]
+            forms.append(numbers.setdefault(form, len(numbers)))
+        return forms
+
+    def _compile(self, batch: list[int]) -> Program:
+        """Several agents take the place of the steps in each series. The first gives the layout."""
+        compiler, units, i = Compiler(), self._units, batch[0]
+        agents = [self._setting.topology.agents[j] for j in batch]
+        by_agent = ([self._banks[b] for b, _ in self._seats[j]] for j in batch)
+        stacks = list(zip(*by_agent, strict=True))
+        banks, p = [stack[0] for stack in stacks], len(agents[0].measured)
         # The taps of all the agent's banks, end to end. `known_for` is how many steps ago it heard
         # of each one's innovation, and negative if it has not yet.
-        known_for = join(bank.age - delays[bank.origin] for bank, delays in self._banks[i])
-        origin, entry, stride, is_under_way = np.concatenate([bank.table for bank in banks], axis=1)
+        known_for = _along(
+            [
+                bank.age - bank.delays[member][bank.origin]
+                for bank, (_, member) in zip(banks, self._seats[i], strict=True)
+            ]
+        )
+        origin, stride, is_under_way = _along([bank.table for bank in banks])
         newest, remembered = (known_for == 0).nonzero()[0], (known_for > 0).nonzero()[0]
         remembered = remembered[origin[remembered].argsort(kind="stable")]
-        newest_of: dict[int, list[int]] = {}
+        newest_of: defaultdict[int, list[int]] = defaultdict(list)
         for j, tap in zip(origin[newest].tolist(), newest.tolist(), strict=True):
-            newest_of.setdefault(j, []).append(tap)
+            newest_of[j].append(tap)
 
-        def newest_taps(origins: list[int]) -> Indices:
-            return np.array([tap for j in origins for tap in newest_of.get(j, ())], np.intp)
+        def newest_taps(packets: list[list[int]]) -> Indices:
+            taps = [tap for carried in packets for j in carried for tap in newest_of[j]]
+            return np.array(taps, np.intp)
 
-        cell_of, y = np.zeros(len(known_for), np.intp), compiler.reserve(units.y[agent.measured])
-        for taps in (*map(newest_taps, self._incoming[i]), remembered):
-            cell_of[taps] = compiler.reserve(units.y[entry[taps]])
-        zetas = compiler.compute(self._updates(compiler, banks, cell_of[is_under_way == 0]))
+        y = compiler.reserve(units.y[_rows([agent.measured for agent in agents])])
+        entries = _along([_rows([b.innovations for b in s])[..., s[0].entry] for s in stacks])
+        stored = np.concatenate([newest_taps(self._incoming[i]), remembered])
+        cell_of = np.zeros(len(known_for), np.intp)
+        cell_of[stored] = compiler.reserve(units.y[entries.take(stored, axis=-1)])
+        zetas = compiler.compute(self._updates(compiler, stacks, cell_of[is_under_way == 0]))
 
         # Columns: the measurement, the other taps and the ζ. Rows: what each explains of y^i,
         # above what it adds to u^i.
-        own, usable = newest_taps([i]), (known_for >= 0) & (is_under_way == 1)
+        own, usable = newest_taps([[i]]), (known_for >= 0) & (is_under_way == 1)
         usable[own] = False
         columns = np.concatenate([own, usable.nonzero()[0]])
-        taps, readouts = zip(*(_own_rows(bank, agent) for bank in banks), strict=True)
-        matrix = np.concatenate(
-            [np.concatenate(taps, axis=2).take(columns, axis=2), *readouts], axis=2
-        )
+        taps, readouts = zip(*(_own_rows(stack, agents[0]) for stack in stacks), strict=True)
+        matrix = _along([_along(taps).take(columns, axis=2), *readouts])
         # The own innovation is y^i less all that is explained, and u^i gets its tap of age 0.
         matrix[:, p:, p:] -= matrix[:, p:, :p] @ matrix[:, :p, p:]
         matrix[:, :p, p:] *= -1
         (result,) = compiler.compute([Term(matrix, join([y, cell_of[columns[p:]], *zetas]))])
         cell_of[own] = result[:p]
 
-        packets = [cell_of[newest_taps(carried)] for carried in self._outgoing[i]]
+        packets = cell_of[newest_taps(self._outgoing[i])]
         one_step_younger = cell_of[remembered - stride[remembered]]
-        sends, keeps = [result[p:], *packets], [one_step_younger, *zetas]
+        sends, keeps = [result[p:], packets], [one_step_younger, *zetas]
         return compiler.finish(sends, keeps, Innovation(result[:p]))
 
-    def _updates(self, compiler: Compiler, banks: list[Bank], joining: Indices) -> list[Term]:
+    def _updates(self, compiler: Compiler, stacks: list[Stack], joining: Indices) -> list[Term]:
         """Each bank's ζ, from its last value and the cells of the taps that join it."""
         updates, first = [], 0
-        for bank in banks:
-            zeta, stop = compiler.reserve(self._units.x[bank.states]), first + len(bank.innovations)
-            updates.append(Term(bank.update, np.concatenate([zeta, joining[first:stop]])))
+        for stack in stacks:
+            zeta = compiler.reserve(self._units.x[_rows([bank.states for bank in stack])])
+            stop = first + len(stack[0].innovations)
+            update = _along([bank.update for bank in stack], axis=0)
+            updates.append(Term(update, np.concatenate([zeta, joining[first:stop]])))
             first = stop
         return updates
 
 
-def _own_rows(bank: Bank, agent: Agent) -> tuple[Floats, Floats]:
-    inputs = len(bank.outputs) + bank.inputs.searchsorted(agent.inputs)
-    rows = np.concatenate([bank.outputs.searchsorted(agent.measured), inputs])
-    return bank.taps.take(rows, axis=1), bank.readout.take(rows, axis=1)
+def _along(parts: Sequence[np.ndarray], axis: int = -1) -> np.ndarray:
+    """End to end. A single part is not copied."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
+
+
+def _rows(entries: list[Indices]) -> Indices:
+    return entries[0] if len(entries) == 1 else np.array(entries)
+
+
+def _own_rows(stack: Stack, agent: Agent) -> tuple[Floats, Floats]:
+    first = stack[0]
+    inputs = len(first.outputs) + first.inputs.searchsorted(agent.inputs)
+    rows = np.concatenate([first.outputs.searchsorted(agent.measured), inputs])
+    taps, readouts = [bank.taps for bank in stack], [bank.readout for bank in stack]
+    return _along(taps, axis=0).take(rows, axis=1), _along(readouts, axis=0).take(rows, axis=1)
 
 
 def _shortest_delay_trees(

@@ -43,12 +43,12 @@ class Compiler:
         self._cells = 1
         self._products: list[Product] = []
         self._coefficients = 0
-        self._units: list[Floats] = [np.empty(0)]
+        self._units: list[Floats] = []
 
     def reserve(self, units: Floats) -> Indices:
         """Cells for a part of a packet or of the memory, whose entries have these natural units."""
         self._units.append(units)
-        return self._allocate(len(units))
+        return self._allocate(units.shape[-1])
 
     def _allocate(self, count: int) -> Indices:
         self._cells += count
@@ -90,7 +90,7 @@ class Compiler:
             join(sends),
             join(keeps),
             self._coefficients,
-            np.concatenate(self._units),
+            np.concatenate(self._units, axis=-1),
             innovation,
         )
 
@@ -108,6 +108,23 @@ class Compiler:
         self._products.append(Product(blocks, reads, self._cells))
         results = self._allocate(len(terms) * rows).reshape(-1, rows)
         return [results[k, : term.matrix.shape[1]] for k, term in enumerate(terms)]
+
+
+def unstacked(stacked: Program) -> list[Program]:
+    """From one whose series and `units` have an entry for each node. They share all indices."""
+    assert stacked.units is not None
+    return [
+        Program(
+            stacked.cells,
+            tuple(Product(one.blocks[k : k + 1], one.reads, one.start) for one in stacked.products),
+            stacked.sends,
+            stacked.keeps,
+            stacked.coefficients // len(stacked.units),
+            units,
+            stacked.innovation,
+        )
+        for k, units in enumerate(stacked.units)
+    ]
 
 
 @lru_cache(maxsize=4096)

@@ -15,7 +15,6 @@ from ..model.problem import Problem
 from ..model.topology import Agent, build_topology
 from ..plan import PLANT, Feedforward, Limits, Link, NodePlan, Program, Realization
 from ..support.arrays import Floats
-from ..support.progress import tracked
 from ..support.records import format_of, to_plain
 from .compact import CompactRealization
 from .registers import first_gain, keeping, places_among
@@ -40,9 +39,7 @@ def realize(
     else:
         builder = CompactRealization(setting, filter.banks)
     problem, agents = setting.problem, setting.topology.agents
-    programs = [
-        builder.compile(i) for i in tracked("compiling the nodes", range(len(agents)), len(agents))
-    ]
+    programs = builder.programs()
     pushes = [np.empty((len(agent.inputs), 0)) for agent in agents]
     if extension.has_registers:
         problem = replace(extension.original, radius=problem.radius)

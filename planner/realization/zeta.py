@@ -5,152 +5,168 @@ last step's messages, (2) takes its own rows of its own ζ as what the others le
 measurement, and (3) adds up its rows of Kζ. With sensors, step (2) adds L times the innovation.
 """
 
-from typing import NamedTuple
+from collections import defaultdict
+from itertools import accumulate, pairwise
 
 import numpy as np
 
+from ..gains.information import InformationSet
 from ..gains.setting import Setting
 from ..gains.theorem import Gains
+from ..model.problem import Edge
 from ..model.units import rescaled
 from ..plan import Innovation, Link, Program
 from ..support.arrays import Floats, Indices, block, earlier, join
+from ..support.progress import tracked
 from .compiler import Compiler, Term, add
 from .schedule import memory, message
 
 
-class _Delayed(NamedTuple):
-    """An incoming edge of delay 1 or more: its last member before us, and its packet's cells."""
-
-    last_hop: int
-    relays: int
-    packet: dict[int, Indices]
-
-
 class ZetaRealization:
+    """All ζ end to end have *entries*. An agent has a cell for each that it holds."""
+
     def __init__(self, setting: Setting, gains: Gains, L: Floats | None) -> None:
         """`L` is the Kalman gain in natural units, or None where the states are measured."""
         problem, topology, graph = setting.problem, setting.topology, setting.graph
-        self._units, self._C = problem.units, problem.C
-        self._L = None if L is None else rescaled(L, 1 / problem.units.x, 1 / problem.units.y)
+        units = problem.units
+        self._units, self._C = units, problem.C
+        self._L = None if L is None else rescaled(L, 1 / units.x, 1 / units.y)
         self._topology, self._graph = topology, graph
+        self._state_of = join(s.states for s in graph.sets)
+        everything = np.arange(len(self._state_of))
+        ends = accumulate((len(s.states) for s in graph.sets), initial=0)
+        self._entries = [everything[first:stop] for first, stop in pairwise(ends)]
+
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
+        u_per_x, x_per_x = units.u[:, None] / units.x, units.x[:, None] / units.x
         for gain in gains:
-            self._K[gain.set.index] = gain.K
-            self._advance[gain.set.index] = earlier(gain.closed_loop)
-        messages = {edge: message(graph, edge) for edge in topology.edges}
-        self._messages = {
-            edge: sets for edge, sets in messages.items() if any(len(s.states) for s in sets)
-        }
+            s, K, stage = gain.set, gain.scaled_K, gain.scaled_stage
+            self._K[s.index] = K * block(u_per_x, s.u, s.x)
+            advance = (stage.A + stage.B @ K) * block(x_per_x, graph.sets[s.next].x, s.x)
+            self._advance[s.index] = earlier(advance)
+        self._updates = [
+            add([Term(self._advance[r], self._entries[r]) for r in before], len(s.states))
+            for s, before in zip(graph.sets, graph.predecessors, strict=True)
+        ]
+
+        self._incoming: list[list[Edge]] = [[] for _ in topology.agents]
+        self._outgoing: list[list[Edge]] = [[] for _ in topology.agents]
+        self._carried: dict[Edge, Indices] = {}
+        self.links: list[Link] = []
         labels = [s.label for s in graph.sets]
-        self.links = [
-            Link(
-                edge.source,
-                edge.target,
-                edge.delay,
-                labels=tuple(labels[s.index] for s in sets),
-                sizes=tuple(len(s.states) for s in sets),
-            )
-            for edge, sets in self._messages.items()
-        ]
+        for edge in topology.edges:
+            sets = message(graph, edge)
+            self._incoming[edge.target].append(edge)
+            self._outgoing[edge.source].append(edge)
+            self._carried[edge] = self._entries_of(sets)
+            if any(sizes := tuple([len(s.states) for s in sets])):
+                contents = tuple([labels[s.index] for s in sets])
+                self.links.append(Link(edge.source, edge.target, edge.delay, contents, sizes))
 
-    def compile(self, i: int) -> Program:
-        compiler, graph = Compiler(), self._graph
-        y = compiler.reserve(self._units.y[self._topology.agents[i].measured])
-        zeta: dict[int, Indices] = {}
-        delayed: list[_Delayed] = []
-        for edge, sets in self._messages.items():
-            if edge.target == i:
-                packet = {s.index: compiler.reserve(self._units.x[s.states]) for s in sets}
-                if edge.delay == 0:
-                    zeta = packet | zeta
-                else:
-                    delayed.append(_Delayed(graph.hops[edge][-2], edge.delay - 1, packet))
-        delayed.sort(key=lambda one: one.relays)
-        kept = memory(graph, self._topology, i)
-        remembered = {s.index: compiler.reserve(self._units.x[s.states]) for s in kept}
+    def programs(self) -> list[Program]:
+        count = len(self._topology.agents)
+        return [self._compile(i) for i in tracked("compiling the nodes", range(count), count)]
 
-        advanced = compiler.compute([self._update(s.index, remembered, delayed) for s in kept])
-        zeta.update(zip(remembered, advanced, strict=True))
-        innovation = self._innovation(i, y, zeta)
-        u = self._measure_and_act(compiler, i, y, zeta)
+    def _entries_of(self, sets: list[InformationSet]) -> Indices:
+        return join([self._entries[s.index] for s in sets])
 
-        nothing = join([])
-        packets = [
-            zeta.get(s.index, nothing)
-            for edge, sets in self._messages.items()
-            if edge.source == i
-            for s in sets
-        ]
-        return compiler.finish([u, *packets], [zeta[s] for s in remembered], innovation)
+    def _compile(self, i: int) -> Program:
+        compiler, agent = Compiler(), self._topology.agents[i]
+        y = compiler.reserve(self._units.y[agent.measured])
+        kept = memory(self._graph, self._topology, i)
+        remembered = self._entries_of(kept)
+        # By age, the cell of each entry. Of two edges that bring the same, the first counts.
+        cells = defaultdict[int, Indices](lambda: np.zeros(len(self._state_of), np.intp))
+        held = [*((e.delay, self._carried[e]) for e in self._incoming[i]), (1, remembered)]
+        places = [compiler.reserve(self._units.x[self._state_of[entries]]) for _, entries in held]
+        for (age, entries), own in reversed(list(zip(held, places, strict=True))):
+            cells[age][entries] = own
 
-    def _update(self, s: int, remembered: dict[int, Indices], delayed: list[_Delayed]) -> Term:
+        now, slow = cells[0], self._from_slow_edges(i, kept, cells)
+        terms = [slow.get(s.index) or self._update(s.index, cells[1]) for s in kept]
+        now[remembered] = join(compiler.compute(terms))
+        known = [s for s in self._graph.sets if s.members >> i & 1]
+        innovation, u = self._measure_and_act(compiler, i, y, known, now)
+        packets = [now[self._carried[edge]] for edge in self._outgoing[i]]
+        return compiler.finish([u, *packets], [now[remembered]], innovation)
+
+    def _update(self, s: int, last_cells: Indices) -> Term:
         """ζ^s = Σ (A^{sr} + B^{sr}K^r) ζ^r over r → s, leaving out the agent's own noise."""
-        terms = []
-        for r in self._graph.predecessors[s]:
-            if r in remembered:
-                terms.append(Term(self._advance[r], remembered[r]))
-                continue
-            # No edge brings it only if all that leads to it is empty, and then it is zero.
-            for last_hop, relays, packet in delayed:
-                if last_hop in self._graph.sets[r]:
-                    terms += self._relay(r, packet, relays)
-                    break
-        return add(terms, rows=len(self._graph.sets[s].states))
+        matrix, entries = self._updates[s]
+        return Term(matrix, last_cells[entries])
 
-    def _relay(self, r: int, packet: dict[int, Indices], relays: int) -> list[Term]:
-        """What ζ^r adds to its next set, from a packet that has passed so many relays.
+    def _from_slow_edges(
+        self, i: int, kept: list[InformationSet], cells: dict[int, Indices]
+    ) -> dict[int, Term]:
+        """The updates that need a ζ^r which only relays bring."""
+        graph = self._graph
+        edges = sorted((e for e in self._incoming[i] if e.delay), key=lambda edge: edge.delay)
+        if not edges or edges[-1].delay == 1:
+            return {}
+        # The agent's own memory is as good as an edge of delay 1.
+        last_hops = [(i, 1), *((graph.hops[edge][-2], edge.delay) for edge in edges)]
+        updates = {}
+        for s in kept:
+            ages = {
+                r: next((delay for hop, delay in last_hops if hop in graph.sets[r]), 1)
+                for r in graph.predecessors[s.index]
+            }
+            if max(ages.values(), default=1) > 1:
+                terms = [
+                    term for r, age in ages.items() for term in self._relay(r, age, cells[age])
+                ]
+                updates[s.index] = add(terms, len(s.states))
+        return updates
+
+    def _relay(self, r: int, delay: int, cells: Indices) -> list[Term]:
+        """What ζ^r adds to its next set, from a packet that has been under way for so long.
 
         A relay has one incoming edge and nothing to remember, so the receiver does its work.
         """
         advance, frontier = self._advance, [(r, self._advance[r])]
-        for age in range(1, relays + 1):
+        for age in range(1, delay):
             frontier = [
                 (origin, onward @ earlier(advance[origin], age))
                 for later, onward in frontier
                 for origin in self._graph.predecessors[later]
             ]
-        return [Term(onward, packet[origin]) for origin, onward in frontier]
-
-    def _innovation(self, i: int, y: Indices, zeta: dict[int, Indices]) -> Innovation:
-        """y - C Σ ζ, before the measurement has changed the agent's own ζ."""
-        agent = self._topology.agents[i]
-        cells, states = join(zeta.values()), join(self._graph.sets[s].states for s in zeta)
-        if self._C is None:
-            C = states == agent.states[:, None]
-        else:
-            C = block(self._C, agent.measured, states)[0]
-        is_seen = C.any(axis=0)
-        weights = np.hstack([np.eye(len(y)), -1.0 * C[:, is_seen]])
-        return Innovation(join([y, cells[is_seen]]), weights)
+        return [Term(onward, cells[self._entries[origin]]) for origin, onward in frontier]
 
     def _measure_and_act(
-        self, compiler: Compiler, i: int, y: Indices, zeta: dict[int, Indices]
-    ) -> Indices:
-        """Put the measured rows into the agent's own ζ, and return the cells of u^i."""
-        agent, sets = self._topology.agents[i], self._graph.sets
-        own, n = self._graph.paths[i][0], len(agent.states)
-        own_rows = sets[own].states.searchsorted(agent.states)
+        self, compiler: Compiler, i: int, y: Indices, known: list[InformationSet], now: Indices
+    ) -> tuple[Innovation, Indices]:
+        """Put the measured rows into the agent's own ζ. Returns the cells of u^i last."""
+        agent, own = self._topology.agents[i], self._graph.sets[self._graph.paths[i][0]]
+        n, own_rows = len(agent.states), own.states.searchsorted(agent.states)
         # Columns: every ζ end to end, the own first. `change` is what the measurement adds to the
         # own rows.
-        order = [own, *(s for s in zeta if s != own)]
-        cells, states = join(zeta[s] for s in order), join(sets[s].states for s in order)
-        gains = [self._K[s].take(sets[s].inputs.searchsorted(agent.inputs), 1) for s in order]
+        order = [own, *(s for s in known if s is not own)]
+        entries = self._entries_of(order)
+        cells, states = now[entries], self._state_of[entries]
+        if self._C is None:
+            C = (states == agent.states[:, None])[None].astype(float)
+        else:
+            C = block(self._C, agent.measured, states)
+        is_seen = C[0].any(axis=0)
+        weights = np.concatenate([np.eye(len(y)), -C[0][:, is_seen]], axis=1)
+        innovation = Innovation(join([y, cells[is_seen]]), weights)
+
+        gains = [self._K[s.index].take(s.inputs.searchsorted(agent.inputs), 1) for s in order]
         matrix = np.zeros((len(gains[0]), n + len(agent.inputs), len(cells)))
         np.concatenate(gains, axis=2, out=matrix[:, n:])
-        if self._C is None or self._L is None:
+        if self._L is None:
             # The measurement stands in for the own rows.
             cells[own_rows], matrix[:, n:, own_rows] = y, 0
-            change = np.where(states == agent.states[:, None], -1.0, 0.0)
-            change[range(n), own_rows] = 1
+            change = -C
+            change[0, np.arange(n), own_rows] = 1
         else:
             L = block(self._L, agent.states, agent.measured)
-            change = np.concatenate([-L @ block(self._C, agent.measured, states), L], axis=2)
+            change = np.concatenate([-L @ C, L], axis=2)
             matrix[:, range(n), own_rows] = 1
             cells, matrix = join([cells, y]), np.pad(matrix, ((0, 0), (0, 0), (0, len(y))))
         matrix[:, :n] += change
         matrix[:, n:] += gains[0][:, :, own_rows] @ change
         (result,) = compiler.compute([Term(matrix, cells)])
-        zeta[own] = zeta[own].copy()
-        zeta[own][own_rows] = result[:n]
-        return result[n:]
+        now[entries[own_rows]] = result[:n]
+        return innovation, result[n:]
