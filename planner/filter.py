@@ -93,10 +93,12 @@ def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
 class Filter:
     """The `banks` are in the user's units. There are none where Theorem 1 says it all.
 
-    `L` is the Kalman gain in natural units, or None where the states are measured.
+    `L` is the Kalman gain in natural units, or None where the states are measured. `cost` is that of the
+    noise, if it is known already.
     """
 
     banks: tuple[Bank, ...] = ()
     L: Floats | None = None
     has_converged: bool = False
     remarks: tuple[str, ...] = ()
+    cost: float | None = None

@@ -46,7 +46,7 @@ def design_filter(extension: Extension, setting: Setting, gains: Gains) -> Filte
             if L is None and _leans_on_exact_states(refined.banks, gains):
                 remarks += (LARGE_GAINS,)
             banks = _in_users_units(refined.banks, setting)
-            return Filter(banks, L, refined.has_converged, remarks)
+            return Filter(banks, L, refined.has_converged, remarks, refined.cost)
         remarks = (GAVE_UP,)
     return Filter(_in_users_units(Images(setting, gains, L).banks(), setting), L, remarks=remarks)
 

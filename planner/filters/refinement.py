@@ -11,12 +11,12 @@ import numpy as np
 
 from ..filter import Bank
 from ..model.problem import Problem
-from ..pricing.exact import growth
+from ..pricing.exact import exact_cost, growth
 from ..pricing.spectrum import Spectrum, pace
 from ..support.arrays import Floats
 from ..support.descent import Budget, minimize
 from ..support.progress import report
-from .images import Corrections, Images, Pass
+from .images import Corrections, Images, Key
 
 # More taps must gain this share of the cost to be worth keeping.
 WORTHWHILE = 1e-4
@@ -37,6 +37,7 @@ class Refined:
     banks: tuple[Bank, ...]
     has_converged: bool
     ran_out: bool
+    cost: float | None
 
 
 class Search:
@@ -82,7 +83,7 @@ class Search:
             return start, cost, True
         # An innovation that is hardly ever there must not earn a huge gain.
         spreads = np.sqrt(variances.clip(min=1e-4 * variances.max(initial=0) + 1e-300) / cost)
-        scales = {one.key: self._scales(one, spreads) for one in self.images.passes}
+        scales = self._scales(spreads)
         ends = np.cumsum([start[key].size for key in scales])
         parts = [slice(end - start[key].size, end) for key, end in zip(scales, ends, strict=True)]
 
@@ -106,27 +107,34 @@ class Search:
         self.images.correct(best)
         return best, share * cost, has_rested
 
-    def _scales(self, one: Pass, spreads: Floats) -> tuple[Floats, Floats]:
+    def _scales(self, spreads: Floats) -> dict[Key, tuple[Floats, Floats]]:
         """With white innovations and no leak, a correction Δ would cost just Δ'ΩΔ more."""
-        values, vectors = np.linalg.eigh(one.gain.omega[0])
-        left = np.eye(self._shapes[one.key][0])
-        left[: len(values), : len(values)] = vectors / np.sqrt(values.clip(min=1e-9))
-        bank = self.images.layouts[one.bank]
-        discounts = self.spectrum.radius ** bank.age[one.taps]
-        return left, discounts / spreads[bank.innovations[bank.entry[one.taps]]]
+        of_taps = {
+            s: self.spectrum.radius**bank.age / spreads[bank.innovations[bank.entry]]
+            for s, bank in self.images.layouts.items()
+        }
+        of_rows, scales = {}, {}
+        for one in self.images.passes:
+            if (s := one.gain.set.index) not in of_rows:
+                values, vectors = np.linalg.eigh(one.gain.omega[0])
+                of_rows[s] = np.eye(self._shapes[one.key][0])
+                of_rows[s][: len(values), : len(values)] = vectors / np.sqrt(values.clip(min=1e-9))
+            scales[one.key] = of_rows[s], of_taps[one.bank][one.taps]
+        return scales
 
 
 def refine(problem: Problem, spectrum: Spectrum, make_images: MakeImages) -> Refined | None:
     """For a problem in natural units. None if no stable loop was found."""
-    if refined := _lengthened(spectrum, make_images, False, 0, {}):
+    if refined := _lengthened(problem, spectrum, make_images, False, 0, {}):
         return refined
     for frees_states in (False, True):
         if stable := _stabilized(problem, make_images, frees_states):
-            return _lengthened(spectrum, make_images, frees_states, *stable)
+            return _lengthened(problem, spectrum, make_images, frees_states, *stable)
     return None
 
 
 def _lengthened(
+    problem: Problem,
     spectrum: Spectrum,
     make_images: MakeImages,
     frees_states: bool,
@@ -162,8 +170,8 @@ def _lengthened(
         extra = max(2 * extra, FIRST_TAPS)
     if not stages:
         return None
-    good_enough = (banks for cost, banks in stages if cost <= (1 + WORTHWHILE) * stages[-1][0])
-    return Refined(next(good_enough), has_converged, ran_out)
+    banks = next(banks for cost, banks in stages if cost <= (1 + WORTHWHILE) * stages[-1][0])
+    return Refined(banks, has_converged, ran_out, exact_cost(problem, banks, spectrum))
 
 
 def _stabilized(

@@ -21,14 +21,19 @@ ACCURACY = 1e-10
 MOST_POLES = 600
 
 
-def exact_cost(problem: Problem, banks: Sequence[Bank]) -> float | None:
-    """In natural units. None if the loop is unstable, or its cost unbounded."""
+def exact_cost(
+    problem: Problem, banks: Sequence[Bank], spectrum: Spectrum | None = None
+) -> float | None:
+    """In natural units. None if the loop is unstable, or its cost unbounded.
+
+    A `spectrum` that has priced the same banks with other taps saves most of the work.
+    """
     loop = CentralLoop(problem, banks)
     if problem.horizon:
         _check_size(loop.size, problem)
         with np.errstate(all="ignore"):
             return cost if (cost := loop.total_cost()[0]) < 1e150 else None
-    if (priced := Spectrum(problem).price(banks, ACCURACY)) is None:
+    if (priced := (spectrum or Spectrum(problem)).price(banks, ACCURACY)) is None:
         return None
     if loop.size > MOST_POLES:
         return priced.cost

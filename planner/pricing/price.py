@@ -97,6 +97,8 @@ def _designed_cost(setting: Setting, gains: Gains, filter: Filter) -> float:
     problem = setting.problem
     if setting.structure.is_papers:
         return gains.optimal_cost
+    if filter.cost is not None:
+        return filter.cost
     if (cost := cost_of(filter.banks, problem, setting.is_large)) is not None:
         return cost
     banks = in_natural_units(filter.banks, problem)

@@ -53,15 +53,16 @@ class Price:
 
 
 class _Fixed(NamedTuple):
-    """What no tap changes, at the points of some panels."""
+    """What no tap changes, at the points of some panels. The cost is the square of `charged`."""
 
+    weights: Floats
     z: np.ndarray
-    x_of_u: np.ndarray
-    x_of_noise: np.ndarray
+    charged_of_u: np.ndarray
+    charged_of_noise: np.ndarray
     y_of_u: np.ndarray
     y_of_noise: np.ndarray
-    loops: list[np.ndarray]
     log_size: Floats
+    loops: list[np.ndarray]
 
 
 class _Piece(NamedTuple):
@@ -160,9 +161,8 @@ class Spectrum:
     def _integrate(
         self, panels: tuple[Panel, ...], banks: Sequence[Bank], with_gradient: bool
     ) -> list[_Piece]:
-        fixed, p, n = self._fixed_at(panels, banks), self._problem.outputs, self._problem.states
-        weights = WEIGHTS * np.diff(panels) / (2 * np.pi)
-        ages = max(bank.lengths.max() for bank in banks) + 1
+        fixed, p = self._fixed_at(panels, banks), self._problem.outputs
+        weights, ages = fixed.weights, max(bank.lengths.max() for bank in banks) + 1
         powers = np.vander(1 / fixed.z, ages, increasing=True)
         filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
         for bank, loop in zip(banks, fixed.loops, strict=True):
@@ -172,22 +172,28 @@ class Spectrum:
         inverse = np.linalg.inv(system)
         e = inverse @ fixed.y_of_noise
         u = U @ e
-        charged = self._charged @ np.concatenate([fixed.x_of_u @ u + fixed.x_of_noise, u], axis=1)
+        charged = fixed.charged_of_u @ u
+        charged += fixed.charged_of_noise
         of_innovations = float(self.radius > 1)
-        costs = _squared(charged).sum(axis=1) + of_innovations * _squared(e).sum(axis=1)
+        powers_of_e = _squared(e)
+        costs = _squared(charged.reshape(len(e), -1)) + of_innovations * powers_of_e.sum(axis=1)
         growths = fixed.log_size + np.linalg.slogdet(system)[1]
-        variances = weights.reshape(-1, 1) * np.hstack([_squared(e), _squared(u)])
+        variances = weights.reshape(-1, 1) * np.concatenate([powers_of_e, _squared(u)], axis=1)
         sums: list[Floats] = [_by_panel(variances).sum(axis=1)]
         if with_gradient:
-            on_xu = self._charged.T @ charged
-            on_u = _adjoint(fixed.x_of_u) @ on_xu[:, :n] + on_xu[:, n:]
-            on_y = _adjoint(inverse) @ (_adjoint(U) @ on_u + of_innovations * e)
-            on_both = np.concatenate([-on_y, on_u + _adjoint(fixed.y_of_u) @ on_y], axis=1)
-            on_filter = 2 * weights.reshape(-1, 1, 1) * (on_both @ _adjoint(e))
+            # Every term ends in e*, which is taken first to leave small matrices.
+            weighted = 2 * weights.reshape(-1, 1, 1) * _adjoint(e)
+            on_u = _adjoint(fixed.charged_of_u) @ (charged @ weighted)
+            on_e = _adjoint(U) @ on_u
+            if of_innovations:
+                on_e += e @ weighted
+            on_y = _adjoint(inverse) @ on_e
+            on_filter = np.concatenate([-on_y, on_u + _adjoint(fixed.y_of_u) @ on_y], axis=1)
             for bank, loop in zip(banks, fixed.loops, strict=True):
                 own = on_filter[:, _rows(bank, p)[:, None], bank.innovations]
                 sums += _response_gradient(bank, loop, powers, own)
-        integrals = np.column_stack([*_quadrature(weights, costs), *_quadrature(weights, growths)])
+        values, errors = _quadrature(weights, np.array([costs, growths]))
+        integrals = np.array([values[0], errors[0], values[1], errors[1]]).T
         return [
             _Piece(*row, sums=[share[k] for share in sums])
             for k, row in enumerate(integrals.tolist())
@@ -199,19 +205,26 @@ class Spectrum:
         problem, m = self._problem, self._problem.inputs
         angles = np.array(panels)[:, :1] + np.diff(panels) * (NODES + 1) / 2
         z = self.radius * np.exp(1j * angles.ravel())
-        x = np.linalg.solve(_lagged(problem.A[0], z), self._pushes / z[:, None, None])
+        x = np.linalg.inv(_lagged(problem.A[0], z)) / z[:, None, None] @ self._pushes
         y = problem.measure(0, x)
-        loops = []
-        for bank in banks:
-            update = bank.update[0, :, : len(bank.states)]
-            readouts = bank.readout.mT + 0 * z[:, None, None]
-            loops.append(np.linalg.solve(_lagged(update, z).mT, readouts).mT)
+        charged = _real_times(self._charged[:, : problem.states], x)
+        charged[:, :, :m] += self._charged[:, problem.states :]
+        loops = [
+            _real_times(b.readout[0], np.linalg.inv(_lagged(b.update[0, :, : len(b.states)], z)))
+            for b in banks
+        ]
         self._parts = self._parts or self._open_parts(banks)
-        log_size = np.sum([np.linalg.slogdet(_lagged(A, z))[1] for A in self._parts], axis=0)
         fixed = _Fixed(
-            z, x[:, :, :m], x[:, :, m:], y[:, :, :m], y[:, :, m:] + self._v, loops, log_size
+            weights=WEIGHTS * np.diff(panels) / (2 * np.pi),
+            z=z,
+            charged_of_u=charged[:, :, :m],
+            charged_of_noise=charged[:, :, m:],
+            y_of_u=y[:, :, :m],
+            y_of_noise=y[:, :, m:] + self._v,
+            log_size=np.sum([np.linalg.slogdet(_lagged(A, z))[1] for A in self._parts], axis=0),
+            loops=loops,
         )
-        size = 3 * x.nbytes + sum(loop.nbytes for loop in loops)
+        size = charged.nbytes + 2 * y.nbytes + sum(loop.nbytes for loop in loops)
         if (len(self._fixed) + 1) * size < KEPT_BYTES:
             self._fixed[panels] = fixed
         return fixed
@@ -248,7 +261,12 @@ def _seen_part(A: Floats, C: Floats) -> Floats:
 
 
 def _lagged(A: Floats, z: np.ndarray) -> np.ndarray:
-    return np.eye(len(A)) - A / z[:, None, None]
+    return np.eye(len(A)) - A * (1 / z)[:, None, None]
+
+
+def _real_times(matrix: Floats, stack: np.ndarray) -> np.ndarray:
+    """With half the work of a complex product."""
+    return (matrix @ stack.view(float)).view(complex)
 
 
 def _normalized(matrix: Floats) -> Floats:
@@ -266,15 +284,12 @@ def _rows(bank: Bank, outputs: int) -> np.ndarray:
 def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
     """The bank's columns of [Y; U]: its taps, and then its ζ for ever after."""
     joining = bank.update[0, :, len(bank.states) :] * powers[:, None, bank.age[bank.joining]]
-    response, column = loop @ joining, 0
-    for first, size, length in zip(bank.first_tap, bank.sizes, bank.lengths, strict=True):
-        taps = bank.taps[0, :, first : first + size * length].reshape(
-            len(bank.taps[0]), length, size
-        )
-        summed = powers[:, :length] @ taps.transpose(1, 0, 2).reshape(length, -1)
-        response[:, :, column : column + size] += summed.reshape(len(powers), len(taps), size)
-        column += size
-    return response
+    taps = bank.taps[0]
+    by_age = np.zeros((powers.shape[1], len(taps), len(bank.innovations)))
+    by_age[bank.age, :, bank.entry] = (taps * bank.is_under_way).T
+    flat = by_age.reshape(len(by_age), -1)
+    summed = powers.real @ flat + 1j * (powers.imag @ flat)
+    return loop @ joining + summed.reshape(len(powers), *by_age.shape[1:])
 
 
 def _response_gradient(
@@ -291,12 +306,12 @@ def _response_gradient(
 
 
 def _quadrature(weights: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Each panel's integral, and its error.
+    """Each panel's integral of each row of values, and its error.
 
     The highest coefficients bound the error, and Gauss's rule is exact to twice that degree.
     """
-    values = _by_panel(values)
-    tail, spread = np.abs(values @ HIGHEST).max(axis=1), np.ptp(values, axis=1)
+    values = values.reshape(len(values), -1, ORDER)
+    tail, spread = np.abs(values @ HIGHEST).max(axis=2), np.ptp(values, axis=2)
     decay = np.minimum(1, 3 * tail / np.where(spread > 0, spread, 1))
     return np.vecdot(weights, values), weights.sum(axis=1) * tail * np.sqrt(decay)
 
