@@ -93,8 +93,8 @@ def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
 class Filter:
     """The `banks` are in the user's units. There are none where Theorem 1 says it all.
 
-    `L` is the Kalman gain in natural units, or None where the states are measured. `cost` is that of the
-    noise, if it is known already.
+    `L` is the Kalman gain in natural units, or None where the states are measured. `cost` is that
+    of the noise, if it is known already.
     """
 
     banks: tuple[Bank, ...] = ()

@@ -1,16 +1,17 @@
 """Scenarios made by rule, as the plain data of a scenario file."""
 
-import io
+import json
 import math
+import re
 from collections import Counter
 from typing import Any, Literal
 
 import numpy as np
-from ruamel.yaml import YAML
 
 from ..planner.model.limits import check_sparse_dimensions
 
 Shape = Literal["chain", "ring", "star", "grid", "random"]
+_WORD = re.compile(r"(?!(true|false|null)$)[a-z][a-z0-9-]*")
 
 
 def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
@@ -99,15 +100,19 @@ def _springs(shape: Shape, count: int, seed: int) -> list[tuple[int, int]]:
 
 
 def as_yaml(scenario: dict[str, Any]) -> str:
-    """With one line for each node, coupling and edge."""
-    yaml, text = YAML(), io.StringIO()
-    yaml.width = 1000
+    """With one line for each node, coupling and edge. ruamel.yaml would take minutes for many."""
+    lines = []
+    for key, value in scenario.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            lines += [f"{key}:", *(f"- {_on_one_line(entry)}" for entry in value)]
+        else:
+            lines.append(f"{key}: {_on_one_line(value)}")
+    return "\n".join([*lines, ""])
 
-    def on_one_line(entry: dict[str, Any]) -> Any:
-        mapping = yaml.map(**entry)
-        mapping.fa.set_flow_style()
-        return mapping
 
-    lists = {k: list(map(on_one_line, v)) for k, v in scenario.items() if isinstance(v, list)}
-    yaml.dump(scenario | lists, text)
-    return text.getvalue()
+def _on_one_line(value: Any) -> str:
+    """JSON, without the quotes that YAML does not need."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key}: {_on_one_line(item)}' for key, item in value.items())}}}"
+    is_word = isinstance(value, str) and _WORD.fullmatch(value)
+    return value if is_word else json.dumps(value, allow_nan=False)

@@ -11,6 +11,7 @@ from ..planner.model.offers import Offer, fastest_edges
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
+from ..planner.support.garbage import without_collection
 from .assembly.devices import read_devices, within_ranges
 from .assembly.matrices import MatrixReader
 from .assembly.naming import read_axis
@@ -37,6 +38,7 @@ class Scenario:
     """As they were written, where the problem has folded some into its matrices."""
 
 
+@without_collection()
 def load_scenario(source: str | Path) -> Scenario:
     document = read_document(find_scenario(source))
     try:

@@ -8,8 +8,10 @@ work.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..filter import Bank
 from ..gains.setting import Setting
@@ -127,7 +129,7 @@ class CompactRealization:
         stored = np.concatenate([newest_taps(self._incoming[i]), remembered])
         cell_of = np.zeros(len(known_for), np.intp)
         cell_of[stored] = compiler.reserve(units.y[entries.take(stored, axis=-1)])
-        zetas = compiler.compute(self._updates(compiler, stacks, cell_of[is_under_way == 0]))
+        zetas = self._advance(compiler, stacks, cell_of[is_under_way == 0])
 
         # Columns: the measurement, the other taps and the ζ. Rows: what each explains of y^i,
         # above what it adds to u^i.
@@ -147,16 +149,32 @@ class CompactRealization:
         sends, keeps = [result[p:], packets], [one_step_younger, *zetas]
         return compiler.finish(sends, keeps, Innovation(result[:p]))
 
-    def _updates(self, compiler: Compiler, stacks: list[Stack], joining: Indices) -> list[Term]:
+    def _advance(self, compiler: Compiler, stacks: list[Stack], joining: Indices) -> list[Indices]:
         """Each bank's ζ, from its last value and the cells of the taps that join it."""
-        updates, first = [], 0
+        reads, first = [], 0
         for stack in stacks:
             zeta = compiler.reserve(self._units.x[_rows([bank.states for bank in stack])])
             stop = first + len(stack[0].innovations)
-            update = _along([bank.update for bank in stack], axis=0)
-            updates.append(Term(update, np.concatenate([zeta, joining[first:stop]])))
+            reads.append(np.concatenate([zeta, joining[first:stop]]))
             first = stop
-        return updates
+        if (shared := _shared_updates(stacks)) is not None:
+            return compiler.compute_stack(shared, np.array(reads))
+        updates = [_along([bank.update for bank in stack], axis=0) for stack in stacks]
+        return compiler.compute(list(map(Term, updates, reads)))
+
+
+def _shared_updates(stacks: list[Stack]) -> Floats | None:
+    """Along a chain, each agent has the banks of the one before, moved on by one.
+
+    Their updates are then windows on one array, and otherwise each agent needs its own copy.
+    """
+    first = stacks[0][0].update
+    is_chain = len(stacks[0]) > 1 and all(one[1:] == then[:-1] for one, then in pairwise(stacks))
+    if not (is_chain and first.size and all(s[0].update.shape == first.shape for s in stacks)):
+        return None
+    banks = [*stacks[0], *(stack[-1] for stack in stacks[1:])]
+    updates = np.concatenate([bank.update for bank in banks])
+    return np.moveaxis(sliding_window_view(updates, len(stacks), axis=0), -1, 1)
 
 
 def _along(parts: Sequence[np.ndarray], axis: int = -1) -> np.ndarray:

@@ -78,6 +78,11 @@ class Compiler:
             for k, term in enumerate(terms)
         ]
 
+    def compute_stack(self, blocks: Floats, reads: Indices) -> list[Indices]:
+        """Likewise for terms of one shape that are stacked already. They are not copied."""
+        self._coefficients += blocks.size
+        return list(self._place(blocks, reads))
+
     def finish(
         self,
         sends: Sequence[Indices],
@@ -105,9 +110,14 @@ class Compiler:
             for k, (matrix, cells) in enumerate(terms):
                 blocks[:, k, : matrix.shape[1], : len(cells)] = matrix
                 reads[k, : len(cells)] = cells
-        self._products.append(Product(blocks, reads, self._cells))
-        results = self._allocate(len(terms) * rows).reshape(-1, rows)
+        results = self._place(blocks, reads)
         return [results[k, : term.matrix.shape[1]] for k, term in enumerate(terms)]
+
+    def _place(self, blocks: Floats, reads: Indices) -> Indices:
+        """The cells of a new product, with a row for each block."""
+        _, count, rows, _ = blocks.shape
+        self._products.append(Product(blocks, reads, self._cells))
+        return self._allocate(count * rows).reshape(count, rows)
 
 
 def unstacked(stacked: Program) -> list[Program]:
