@@ -8,6 +8,7 @@ from zetanet.planner.planning import make_plan
 from zetanet.planner.realization import compact
 from zetanet.planner.realization.interpreter import Controller
 from zetanet.scenarios.generators import masses
+from zetanet.scenarios.loader import build_scenario
 
 
 @pytest.mark.parametrize("name", GOOD)
