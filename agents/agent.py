@@ -1,8 +1,7 @@
 """An agent as a state machine: joins a run, then turns measurements and messages into inputs."""
 
-from collections import deque
-from collections.abc import Callable
-from itertools import accumulate, pairwise
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..broker.wire import (
     Probe,
     Refuse,
     Sample,
+    SampleWriter,
     Stop,
     Waiting,
     Welcome,
@@ -23,7 +23,7 @@ from ..broker.wire import (
 )
 from ..planner.network.faults import SECOND, nanoseconds
 from ..planner.network.network import Policy
-from ..planner.plan import PLANT, NodePlan
+from ..planner.plan import PLANT, Link, NodePlan
 from ..planner.realization.interpreter import Controller
 from ..planner.realization.soundness import TOO_LARGE, Overflow
 from .alarms import Alarms
@@ -38,6 +38,18 @@ from .shifts import ShiftReader
 HELLO_INTERVAL = SECOND // 5
 # The plant sees the whole run, so it gets the first word on a stall.
 GRACE = 3 * SECOND
+
+
+def _lay_out(links: Sequence[Link]) -> list[tuple[int, slice, slice]]:
+    """Each link's index, its bytes of a step's result, and the end of its packets that is kept.
+
+    The input comes last: once the plant has it, the next step's packets are on their way.
+    """
+    ends = list(accumulate((8 * link.width for link in links), initial=0))
+    return [
+        (k, slice(ends[k], ends[k + 1]), slice(-links[k].delay - 1, None))
+        for k in reversed(range(len(links)))
+    ]
 
 
 class AgentMachine:
@@ -66,8 +78,7 @@ class AgentMachine:
         )
         self._has_rate_limit = plan.limits is not None and plan.limits.rate is not None
         self._outgoing: Outgoing = []
-        bounds = accumulate((8 * link.width for link in plan.outgoing), initial=0)
-        self._slices = [slice(*ends) for ends in pairwise(bounds)]
+        self._layout = _lay_out(plan.outgoing)
         self._remark = ""
         damage = store.damage
         if store.load() and not self._load():
@@ -91,8 +102,10 @@ class AgentMachine:
         self._override = Override(plan)
         self._shifts = ShiftReader(plan) if plan.takes_shifts else None
         self._alarms = Alarms(self._name_packets, self._report_news)
-        self._sent = [deque[bytes](maxlen=link.delay + 1) for link in plan.outgoing]
-        self._report: tuple[Any, Any] = (), ()
+        self._writer = SampleWriter("")
+        # The last delay + 1 packets of each outgoing link.
+        self._sent: list[tuple[bytes, ...]] = [() for _ in plan.outgoing]
+        self._report: dict[str, Any] = {}
         self._hello_at = self._heard_at = now
         self._hellos, self._silence = 0, self._wait
         self.period = self._cutoff = 0
@@ -136,8 +149,9 @@ class AgentMachine:
     def advance(self, now: int) -> Outgoing:
         if self.outcome is None:
             next_due = self._work(self._inbox, now) if self._inbox else self._knock(now)
-            self.wake_at = min(next_due, self._heard_at + self._silence)
-            if now >= self._heard_at + self._silence:
+            give_up_at = self._heard_at + self._silence
+            self.wake_at = next_due if next_due < give_up_at else give_up_at
+            if now >= give_up_at:
                 self._leave("failed", self._describe_silence(), now)
         outgoing, self._outgoing = self._outgoing, []
         return outgoing
@@ -213,13 +227,12 @@ class AgentMachine:
         self._inbox = Inbox(
             links, self._gate, faults, welcome.seed, welcome.on_late, state.step, continues
         )
-        self._controller.memory[:, 0] = np.frombuffer(state.memory)
+        self._controller.memory[:, 0] = np.frombuffer(state.memory, "<f8")
         self._inbox.held = state.held
         if self._has_rate_limit:
             self._last_input = last_input(state, welcome, self._plan, self._was_damaged)
         self._was_damaged = False
-        for history, packets in zip(self._sent, state.sent, strict=True):
-            history.extend(packets)
+        self._writer, self._sent = SampleWriter(state.session), list(map(tuple, state.sent))
 
     def _stop(self, stop: Stop, now: int) -> None:
         # One that never took part in a completed run has come for the next.
@@ -271,7 +284,8 @@ class AgentMachine:
 
     def _work(self, inbox: Inbox, now: int) -> int:
         """Compute every step that is ready or overdue, and return when to look again."""
-        inbox.release(now)
+        if now >= inbox.next_release:
+            inbox.release(now)
         settles_at = self._clock.settles_at
         if settles_at is not None and now < settles_at:
             return settles_at
@@ -291,20 +305,19 @@ class AgentMachine:
     def _skip_to(self, inbox: Inbox, step: int) -> None:
         """After a long absence. Working off its steps blind would only wind the memory up."""
         inbox.skip_to(step)
-        for history in self._sent:
-            history.clear()
+        self._sent = [() for _ in self._sent]
 
     def _compute(self, inbox: Inbox, deadline: int, now: int) -> None:
         step, controller = inbox.step, self._controller
         packets, misses = inbox.peek(deadline)
-        controller.incoming[:, 0] = np.frombuffer(packets, "<f8")
+        controller.incoming_bytes[:] = packets
         nominal = shift = None
         if self._needs_tracking:
             age = dict(misses).get(PLANT, 0)
             nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
             shift = self._shifts.of_input(step, age) if self._shifts else None
         estimated = dict(misses) if self._on_late == "estimate" else ()
-        held = self._override.held(controller.memory)
+        held = None if self._override.standing is None else self._override.held(controller.memory)
         if self._has_rate_limit:
             self._last_input = self._override.standing or self._last_input
             controller.last_input[:, 0] = np.frombuffer(self._last_input) if self._last_input else 0
@@ -319,16 +332,17 @@ class AgentMachine:
             missed = {source for source, age in misses if age != WAITED_FOR}
             for source in self._alarms.raised.keys() - missed:
                 self._alarms.note_sound(source)
-        result = outgoing.astype("<f8", copy=False).tobytes()
-        self._report, inbox.arrivals = (misses, inbox.arrivals), []
-        for history, part in zip(self._sent, self._slices, strict=True):
-            history.append(result[part])
+        result, sent = outgoing.tobytes(), self._sent
+        self._report, inbox.arrivals = {"arrivals": inbox.arrivals}, []
+        if misses:
+            self._report["misses"] = misses
+        for k, part, kept in self._layout:
+            sent[k] = (sent[k] + (result[part],))[kept]
         if self._has_rate_limit and not self._withholds(step, now):
-            self._last_input = self._sent[0][-1]
+            self._last_input = sent[0][-1]
         if self._save(inbox):
-            # The input goes last: once the plant has it, the next step's packets are on their way.
-            for k in reversed(range(len(self._sent))):
-                self._send(k, step, self._sent[k][-1], now, again=False)
+            for k, _, _ in self._layout:
+                self._send(k, step, sent[k][-1], now, False)
         return None
 
     def _save(self, inbox: Inbox) -> bool:
@@ -337,7 +351,7 @@ class AgentMachine:
             self._session,
             inbox.step,
             self._controller.memory.tobytes(),
-            [tuple(history) for history in self._sent],
+            self._sent[:],
             inbox.held if self._on_late == "hold" else (),
             self._process,
             self._elapsed,
@@ -380,13 +394,15 @@ class AgentMachine:
         return not self._is_exact and self._clock.is_over(step, self.period, now)
 
     def _send(self, k: int, step: int, values: bytes, now: int, again: bool) -> None:
-        report = self._report if k == 0 else ()
-        if k == 0 and self._withholds(step, now):
-            return self._tell(Waiting(self._session, step, (), True, *self._report))
+        if k == 0 and not self._is_exact and self._withholds(step, now):
+            return self._tell(Waiting(self._session, step, (), True, **self._report))
         if k == 0 and self._has_rate_limit and values != self._last_input:
             # It was withheld at first, and the plant has asked for it again.
             self._last_input = values
             if not (self._inbox and self._save(self._inbox)):
                 return None
-        sample = Sample(self._session, step, values, now - self._clock.offset, again, *report)
-        return self._outgoing.append((self._plan.outgoing[k].target, encode(sample)))
+        extras = self._report if k == 0 else {}
+        if again:
+            extras = extras | {"again": True}
+        payload = self._writer.write(step, values, now - self._clock.offset, extras)
+        return self._outgoing.append((self._plan.outgoing[k].target, payload))

@@ -4,14 +4,15 @@ import os
 import struct
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from io import FileIO
+from mmap import mmap
 from pathlib import Path
 from string import ascii_lowercase
 from typing import NamedTuple, Protocol
 
 import msgpack
 
-from ..broker.wire import pack
 from ..planner.support.ownership import is_ours, require_ours
 
 # A state takes the oldest format that holds it. This is the number of fields in each.
@@ -58,6 +59,17 @@ class MemoryStore:
         return self._state
 
 
+def _overwrites_in_place(path: Path) -> bool:
+    """Elsewhere even a mapped page needs new room, and a full disk would kill the process."""
+    with suppress(OSError):  # only Linux has this list
+        mounts = Path("/proc/self/mountinfo").read_text(errors="replace").splitlines()
+        device = path.stat().st_dev
+        for mount in mounts:
+            if mount.split()[2] == f"{os.major(device)}:{os.minor(device)}":
+                return mount.partition(" - ")[2].startswith(("ext4 ", "tmpfs "))
+    return False
+
+
 class FileStore:
     """Two files written in turn, so that a kill in the middle of one leaves the other.
 
@@ -79,7 +91,9 @@ class FileStore:
         for path in paths:
             path.touch(mode=0o600)
         self._files = [path.open("r+b", buffering=0) for path in paths]
-        self._serial = 0
+        self._may_map = _overwrites_in_place(paths[0])
+        self._maps: list[mmap | bytearray] = [bytearray(), bytearray()]
+        self._serial, self._pack = 0, msgpack.Packer(buf_size=1024).pack
         damaged += (
             p
             for p, f in zip(paths, self._files, strict=True)
@@ -99,10 +113,24 @@ class FileStore:
         version = 2 if state.process or state.elapsed else 1
         if state.last_input:
             version = 3
-        body = pack(state[: STATE_FORMATS[version]])
-        file = self._files[self._serial % 2]
+        body = self._pack(state[: STATE_FORMATS[version]])
+        data = self._HEADER.pack(version, len(body), zlib.crc32(body), self._serial) + body
+        slot, size = self._serial % 2, len(data)
+        if size <= len(self._maps[slot]):
+            self._maps[slot][:size] = data
+        else:
+            self._write(slot, data)
+
+    def _write(self, slot: int, data: bytes) -> None:
+        """Only what a write has found room for is mapped, so a full disk is an error here."""
+        file, written = self._files[slot], 0
         file.seek(0)
-        file.write(self._HEADER.pack(version, len(body), zlib.crc32(body), self._serial) + body)
+        # A disk that fills up takes a part, and refuses only the next write.
+        while written < len(data):
+            written += file.write(data[written:])
+        if self._may_map:
+            with suppress(OSError):
+                self._maps[slot] = mmap(file.fileno(), written)
 
     def _read(self, file: FileIO) -> tuple[int, bytes] | None:
         """The serial number and the body, if they are intact."""
@@ -124,5 +152,6 @@ class FileStore:
         return State(*msgpack.unpackb(body))
 
     def close(self) -> None:
+        self._maps.clear()
         for file in self._files:
             file.close()

@@ -10,7 +10,7 @@ from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Samp
 from ..planner.network.faults import BLOCK, FateTable, Fault
 from ..planner.network.network import NOT_READ, WAITED_FOR, Policy
 from ..planner.plan import PLANT, Link
-from ..planner.realization.soundness import LARGEST, LARGEST_READING, find_flaw
+from ..planner.realization.soundness import LARGEST, LARGEST_READING, find_flaw, is_modest
 from ..planner.support.arrays import Floats
 
 WINDOW = BLOCK
@@ -63,7 +63,7 @@ class Gate:
 
 @dataclass(slots=True)
 class _Port:
-    link: Link
+    delay: int
     fates: FateTable | None
     zeros: bytes
     largest: float
@@ -98,6 +98,7 @@ class Inbox:
     ) -> None:
         self.step, self.clock_offset = step, 0
         self.arrivals: list[tuple[int, int, int]] = []
+        self.next_release = NEVER
         self._gate, self._policy = gate, policy
         self._transit: list[tuple[int, int, int, Sample]] = []
         self._ports: dict[int, _Port] = {}
@@ -111,16 +112,10 @@ class Inbox:
             largest = LARGEST_READING if link.source == PLANT else LARGEST
             first = -link.delay if continues else 0
             zeros = bytes(8 * link.width)
-            self._ports[link.source] = _Port(link, fates, zeros, largest, first, first - 1)
+            self._ports[link.source] = _Port(link.delay, fates, zeros, largest, first, first - 1)
         self.awaited = {
-            source
-            for source, port in self._ports.items()
-            if step - port.link.delay >= port.first_step
+            source for source, port in self._ports.items() if step - port.delay >= port.first_step
         }
-
-    @property
-    def next_release(self) -> int:
-        return self._transit[0][0] if self._transit else NEVER
 
     @property
     def held(self) -> list[tuple[int, bytes | None]]:
@@ -135,24 +130,38 @@ class Inbox:
     def skip_to(self, step: int) -> None:
         """Forget all that has come."""
         self.step, self.awaited, self._transit = step, set(self._ports), []
+        self.next_release = NEVER
         for port in self._ports.values():
             port.newest, port.waiting, port.in_transit, port.missing = None, {}, set(), set()
 
     def offer(self, source: int, sample: Sample, now: int) -> str:
         """Returns the flaw of a packet whose numbers are unusable. It is as if it had not come."""
+        port, step = self._ports[source], sample.step
         if sample.missing and (source != PLANT or self._policy == "wait"):
-            sample = sample._replace(missing=False)
-        flaw = "" if sample.missing else find_flaw(sample.values, self._ports[source].largest)
-        if flaw:
+            sample.missing = False
+        is_plain = sample.missing or is_modest(sample.values)
+        if not is_plain and (flaw := find_flaw(sample.values, port.largest)):
             self._gate.drop("non_finite")
+            return flaw
+        if (
+            step <= port.newest_step
+            or step < port.first_step
+            or not -port.delay - WINDOW <= step - self.step <= WINDOW
+            or step in port.waiting
+            or step in port.in_transit
+            or step in port.missing
+        ):
+            self._gate.drop("stale")
+        elif port.fates is None or step < 0:
+            self._accept(source, sample, now)
         else:
-            self._take(source, sample, now)
-        return flaw
+            self._inject(source, sample, now, *port.fates.at(step))
+        return ""
 
     def reject(self, source: int) -> bool:
         """Drop the packet that `peek` gave for this source, if it gave one."""
         port = self._ports[source]
-        if port.waiting.pop(self.step - port.link.delay, None):
+        if port.waiting.pop(self.step - port.delay, None):
             self.awaited.add(source)
         elif self._policy == "hold" and port.newest is not None:
             port.newest = None
@@ -161,24 +170,14 @@ class Inbox:
         self._gate.drop("non_finite")
         return True
 
-    def _take(self, source: int, sample: Sample, now: int) -> None:
-        port, step = self._ports[source], sample.step
-        if (
-            step <= port.newest_step
-            or step < port.first_step
-            or not self.step - port.link.delay - WINDOW <= step <= self.step + WINDOW
-            or step in port.waiting
-            or step in port.in_transit
-            or step in port.missing
-        ):
-            return self._gate.drop("stale")
-        latency, lost = port.fates.at(step) if port.fates and step >= 0 else (0, False)
+    def _inject(self, source: int, sample: Sample, now: int, latency: int, lost: bool) -> None:
         if lost and not sample.again:
             return None
         if not latency:
             return self._accept(source, sample, now)
-        port.in_transit.add(step)
-        return heapq.heappush(self._transit, (now + latency, source, step, sample))
+        self._ports[source].in_transit.add(sample.step)
+        self.next_release = min(self.next_release, now + latency)
+        return heapq.heappush(self._transit, (now + latency, source, sample.step, sample))
 
     def release(self, now: int) -> None:
         """Let in the packets whose injected latency has passed."""
@@ -186,6 +185,7 @@ class Inbox:
             _, source, step, sample = heapq.heappop(self._transit)
             self._ports[source].in_transit.remove(step)
             self._accept(source, sample, now)
+        self.next_release = self._transit[0][0] if self._transit else NEVER
 
     def peek(self, deadline: int) -> tuple[bytes, list[tuple[int, int]]]:
         """This step's packets end to end, and its misses as [source, age].
@@ -194,7 +194,7 @@ class Inbox:
         """
         packets, misses = [], []
         for source, port in self._ports.items():
-            wanted = self.step - port.link.delay
+            wanted = self.step - port.delay
             if wanted in port.waiting:
                 values, arrived = port.waiting[wanted]
                 if arrived > deadline and self._policy == "wait":
@@ -213,7 +213,7 @@ class Inbox:
     def present(self, source: int) -> bytes:
         """This step's values from a source that is not `awaited`."""
         port = self._ports[source]
-        return port.waiting[self.step - port.link.delay][0]
+        return port.waiting[self.step - port.delay][0]
 
     def newest(self, source: int) -> bytes:
         """The values of the latest step that has come from there, if any."""
@@ -221,22 +221,22 @@ class Inbox:
         return port.waiting[max(port.waiting)][0] if port.waiting else port.newest or b""
 
     def move_on(self) -> None:
-        awaited = set()
+        step = self.step = self.step + 1
+        awaited = self.awaited = set()
         for source, port in self._ports.items():
-            wanted = self.step - port.link.delay
-            if wanted in port.waiting:
-                port.newest_step, port.newest = wanted, port.waiting.pop(wanted)[0]
-            port.missing.discard(wanted)
-            is_settled = wanted + 1 in port.waiting or wanted + 1 in port.missing
-            if wanted + 1 >= port.first_step and not is_settled:
+            wanted, waiting = step - port.delay, port.waiting
+            if packet := waiting.pop(wanted - 1, None):
+                port.newest_step, port.newest = wanted - 1, packet[0]
+            if port.missing:
+                port.missing.discard(wanted - 1)
+            if wanted >= port.first_step and wanted not in waiting and wanted not in port.missing:
                 awaited.add(source)
-        self.step, self.awaited = self.step + 1, awaited
 
     def _accept(self, source: int, sample: Sample, now: int) -> None:
         port, step = self._ports[source], sample.step
         if sample.sent is not None and not (sample.again or sample.missing) and step >= 0:
             self.arrivals.append((source, step, now - self.clock_offset - sample.sent))
-        wanted = self.step - port.link.delay
+        wanted = self.step - port.delay
         if step >= wanted:
             if sample.missing:
                 port.missing.add(step)

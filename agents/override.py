@@ -22,5 +22,5 @@ class Override:
             self._step, self.standing = measurement.step, values if is_usable else None
 
     def held(self, memory: Floats) -> Floats | None:
-        """The end of the memory, if this step must leave it as it is."""
-        return memory[-self._kept :].copy() if self.standing is not None and self._kept else None
+        """The end of the memory, which a step must leave as it is while they stand."""
+        return memory[-self._kept :].copy() if self._kept else None

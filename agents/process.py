@@ -23,6 +23,7 @@ from ..broker.machine import Machine, Outcome
 from ..broker.mqtt.address import Broker
 from ..broker.mqtt.connection import CONNECT_WAIT, Connection
 from ..broker.mqtt.embedded import allow_open_files
+from ..broker.mqtt.loops import make_loop
 from ..planner.plan import NodePlan, PlantPlan
 from ..planner.storage import load_part
 from ..planner.support.errors import ZetanetError
@@ -54,7 +55,7 @@ def serve_agents(
     state_name: str = "",
 ) -> Outcome:
     """Each has only its own plan, its own durable state and its own connection."""
-    allow_open_files(4 * len(plans))
+    allow_open_files(6 * len(plans))
     with ExitStack() as stack:
         machines: dict[str, Machine] = {}
         for plan in plans:
@@ -151,8 +152,7 @@ def _serve(
     signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
     previous = {number: signal.getsignal(number) for number in signals}
     try:
-        # Windows' default loop cannot watch the sockets of aiomqtt.
-        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        with asyncio.Runner(loop_factory=make_loop) as runner:
             return runner.run(serve())
     finally:
         for number, handler in previous.items():

@@ -1,5 +1,7 @@
 """An agent's part of the shifts of the feedforward, which come with its measurements."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..broker.wire import Sample
@@ -34,7 +36,7 @@ class ShiftReader:
         if len(self._unread) > 4 * WINDOW:
             self._unread = {t: v for t, v in self._unread.items() if abs(t - present) <= WINDOW}
         values = np.frombuffer(sample.values, "<f8") - shift[: self._outputs]
-        return sample._replace(values=values.astype("<f8", copy=False).tobytes(), shift=None)
+        return replace(sample, values=values.astype("<f8", copy=False).tobytes(), shift=None)
 
     def of_input(self, step: int, age: int) -> Floats:
         """`age` is that of the measurement, as `Inbox.peek` gives it, or 0 if it was on time."""

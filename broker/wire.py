@@ -12,8 +12,9 @@ The protocol in brief:
 4. The plant says `Stop` until every agent has said `Bye`.
 """
 
+import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgpack
 
@@ -26,7 +27,8 @@ MAX_PACKET = 32 * 2**20
 LARGEST_INTEGER = 2**62
 
 
-class Sample(NamedTuple):
+@dataclass(slots=True)
+class Sample:
     """A step's vector on one link, as little-endian float64.
 
     `sent` is the plant's clock in nanoseconds, as the sender knows it. An input also reports
@@ -149,6 +151,7 @@ Packet = Sample | Control
 _CONTROL_KINDS: dict[str, type[Control]] = {
     kind.__name__.lower(): kind for kind in (Hello, Welcome, Probe, Refuse, Waiting, Stop, Bye)
 }
+_EXTRAS = [(field.name, field.default) for field in dataclasses.fields(Sample)[4:]]
 
 
 class MalformedPacket(ValueError):
@@ -159,36 +162,24 @@ class OtherFormat(MalformedPacket):
     """A packet of another version of the protocol."""
 
 
+class SampleWriter:
+    """The samples of one session as bytes. It is for one thread, since it keeps its buffer."""
+
+    def __init__(self, session: str) -> None:
+        self._head = {"v": WIRE_FORMAT, "kind": "sample", "session": session}
+        self._pack = msgpack.Packer(buf_size=1024).pack
+
+    def write(self, step: int, values: bytes, sent: int | None, extras: dict[str, Any]) -> bytes:
+        """`extras` has those other fields of `Sample` that differ from their defaults."""
+        return self._pack({**self._head, "step": step, "values": values, "sent": sent, **extras})
+
+
 def encode(packet: Packet) -> bytes:
     if type(packet) is Sample:
-        session, step, values, sent, again, misses, arrivals = packet[:7]
-        fields = {
-            "v": WIRE_FORMAT,
-            "kind": "sample",
-            "session": session,
-            "step": step,
-            "values": values,
-            "sent": sent,
-        }
-        if again:
-            fields["again"] = True
-        if misses:
-            fields["misses"] = misses
-        if arrivals:
-            fields["arrivals"] = arrivals
-        if packet.missing:
-            fields["missing"] = True
-        if packet.override is not None:
-            fields["override"] = packet.override
-        if packet.shift is not None:
-            fields["shift"] = packet.shift
-    else:
-        fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
-    return pack(fields)
-
-
-def pack(value: Any) -> bytes:
-    return msgpack.Packer(buf_size=1024).pack(value)
+        extras = {key: value for key, usual in _EXTRAS if (value := getattr(packet, key)) != usual}
+        return SampleWriter(packet.session).write(packet.step, packet.values, packet.sent, extras)
+    fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
+    return msgpack.Packer(buf_size=1024).pack(fields)
 
 
 def decode(payload: bytes) -> Packet:
@@ -226,9 +217,8 @@ def _check_settings(welcome: Welcome) -> None:
 
 
 def _read_sample(fields: dict[str, Any]) -> Sample:
-    get = fields.get
-    session, step, values, sent = fields["session"], fields["step"], fields["values"], get("sent")
-    misses, arrivals = get("misses", ()), get("arrivals", ())
+    session, step, values = fields["session"], fields["step"], fields["values"]
+    sent = fields.get("sent")
     if (
         type(session) is not str
         or type(values) is not bytes
@@ -237,20 +227,26 @@ def _read_sample(fields: dict[str, Any]) -> Sample:
         or not (sent is None or (type(sent) is int and abs(sent) < LARGEST_INTEGER))
     ):
         raise ValueError("a field of the sample has the wrong type")
-    if misses != ():
-        _check_rows(misses, 2)
-    if arrivals != ():
-        _check_rows(arrivals, 3)
-    again, missing, override = get("again") is True, get("missing") is True, get("override")
-    shift = get("shift")
-    if not (override is None or type(override) is bytes):
+    sample, unread = Sample(session, step, values, sent), len(fields) - 5 - (sent is not None)
+    if unread and "arrivals" in fields:
+        sample.arrivals, unread = _check_rows(fields["arrivals"], 3), unread - 1
+    if unread:
+        _read_rare_fields(fields, sample)
+    return sample
+
+
+def _read_rare_fields(fields: dict[str, Any], sample: Sample) -> None:
+    if "misses" in fields:
+        sample.misses = _check_rows(fields["misses"], 2)
+    sample.again, sample.missing = fields.get("again") is True, fields.get("missing") is True
+    sample.override, sample.shift = fields.get("override"), fields.get("shift")
+    if not (sample.override is None or type(sample.override) is bytes):
         raise ValueError("the override has the wrong type")
-    if not (shift is None or type(shift) is bytes):
+    if not (sample.shift is None or type(sample.shift) is bytes):
         raise ValueError("the shift has the wrong type")
-    return Sample(session, step, values, sent, again, misses, arrivals, missing, override, shift)
 
 
-def _check_rows(rows: Any, length: int) -> None:
+def _check_rows(rows: Any, length: int) -> list[list[int]]:
     if type(rows) is not list:
         raise ValueError("a report is not a list")
     for row in rows:
@@ -259,3 +255,4 @@ def _check_rows(rows: Any, length: int) -> None:
         for number in row:
             if type(number) is not int or abs(number) >= LARGEST_INTEGER:
                 raise ValueError("a report holds something other than integers")
+    return rows

@@ -79,6 +79,10 @@ class Bounds:
         usual = plan.expected_cost if plan.is_stable else plan.centralized_cost or 0.0
         scale = usual + max(map(largest, known)) ** 2 + max(map(largest, random))
         self._limit = DIVERGENCE * scale or np.inf
+        # The weights are semidefinite, so the sum of their diagonal bounds them.
+        surely = self._limit / (2 * float(diagonal(self._weights).sum()) or 1.0)
+        self.calm = float(min(surely, 1e199) * self._units.min(initial=np.inf) ** 2)
+        """While the squares of x and u sum to less, they `hold`. That is much quicker to tell."""
 
     def hold(self, step: int, xu: Floats) -> Any:
         """For x beside u, or for each row of them. The cost is measured from zero."""
@@ -117,8 +121,11 @@ class Dynamics(World):
         """
         u = self._last_input = self._problem.clipped(u, self._last_input)
         w, y = next(self._w), self.y
-        self.has_diverged = not self._bounds.hold(step, np.concatenate([self.x, u]))
-        self.x = self._model.advance(step, self.x, u) + self._model.entering(step, w[None])[0]
+        x, bounds = self.x, self._bounds
+        is_calm = x.dot(x) + u.dot(u) < bounds.calm
+        self.has_diverged = not (is_calm or bounds.hold(step, np.concatenate([x, u])))
+        entering = w if self._model.G is None else self._model.entering(step, w[None])[0]
+        self.x = self._model.advance(step, x, u) + entering
         self.y = self._measure(step + 1)
         return (u, w, self.x) if self._problem.C is None else (u, w, self.x, y)
 

@@ -1,6 +1,9 @@
 """The plant as a state machine: gathers the agents, paces the steps and ends the run."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +12,11 @@ from ...broker.wire import (
     Bye,
     Control,
     Hello,
+    Packet,
     Probe,
     Refuse,
     Sample,
+    SampleWriter,
     Stop,
     Waiting,
     Welcome,
@@ -35,6 +40,7 @@ from .welcomes import Welcomes
 from .world import World
 
 CALL_INTERVAL = SECOND // 4
+LITTLE_FLOAT = np.dtype("<f8")
 
 
 class PlantMachine:
@@ -81,6 +87,10 @@ class PlantMachine:
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
         self._nominal = Nominal(plan, world, journal, self._report)
         self._outgoing: Outgoing = []
+        self._writer = SampleWriter(session)
+        self._reading_order = join(agent.measured for agent in plan.agents)
+        ends = accumulate((8 * len(agent.measured) for agent in plan.agents), initial=0)
+        self._readings = list(enumerate(starmap(slice, pairwise(ends))))
 
         self._phase = self._gather
         self._call_at, self._give_up_at = now, now + nanoseconds(settings.wait)
@@ -98,14 +108,17 @@ class PlantMachine:
 
     def receive(self, source: int, payload: bytes, now: int) -> None:
         packet = self._gate.admit(source, payload, self._session)
+        if type(packet) is Sample:
+            self._hear(source, packet, now)
+            if flaw := self._inbox.offer(source, packet, now):
+                self._alarms.note_flaw(source, flaw, self._is_exact, now)
+            elif self._alarms.raised:
+                self._alarms.note_sound(source)
+        elif packet is not None:
+            self._obey(source, packet, now)
+
+    def _obey(self, source: int, packet: Packet, now: int) -> None:
         match packet:
-            case Sample():
-                self._hear(source, packet, now)
-                flaw = self._inbox.offer(source, packet, now)
-                if flaw:
-                    self._alarms.note_flaw(source, flaw, self._is_exact, now)
-                elif self._alarms.raised:
-                    self._alarms.note_sound(source)
             case Hello():
                 self._greet(source, packet, now)
             case Refuse() if self._started_at is None and self._roster.holds(
@@ -120,13 +133,11 @@ class PlantMachine:
                 self._dismissal.farewells[source] = packet.dropped
             case Waiting() | Bye():
                 self._monitor.note_status(source, packet, now)
-            case None:
-                pass
             case _:
                 self._gate.drop("malformed")
 
     def _hear(self, agent: int, packet: Sample | Waiting, now: int) -> None:
-        self._monitor.note_input(agent, packet, self.step, now)
+        self._monitor.note_input(agent, packet, self._inbox.step, now)
         if self._outages.missing and packet.step >= self.step - 1 and not self._dismissal:
             self._outages.regain(self._plan.name_of(agent), self.step)
 
@@ -208,7 +219,8 @@ class PlantMachine:
             if self._is_exact:  # the agents had nothing to answer meanwhile
                 self._monitor.start(now)
         inbox = self._inbox
-        inbox.release(now)
+        if now >= inbox.next_release:
+            inbox.release(now)
         if self._untaken:
             self._hand_over()
         self._attendance.call_the_roll(self.step, now)
@@ -247,7 +259,7 @@ class PlantMachine:
                 self._end("failed", f"step {self.step}: {lack}. Raise the timeout.", now)
                 return now
             y = np.full(self._plan.problem.outputs, np.nan)
-        self._y, self._gaps = y.astype("<f8", copy=False), prompt_gaps(self._patience)
+        self._y, self._gaps = y.astype(LITTLE_FLOAT, copy=False), prompt_gaps(self._patience)
         self._call_at, self._give_up_at = now + next(self._gaps), now + self._timeout
         if not self._settings.has_true_state:
             self._untaken = set(self.sources)
@@ -257,16 +269,28 @@ class PlantMachine:
 
     def _send_measurement(self, now: int, again: bool) -> None:
         assert self._y is not None
-        overridden, may_lack = self._world.overridden(), not self._settings.has_true_state
-        for index, agent in enumerate(self._plan.agents):
-            y = self._y[agent.measured]
-            shift = self._nominal.shift_for(index)
-            sample = Sample(self._session, self.step, y.tobytes(), now, again, shift=shift)
-            if may_lack and np.isnan(y).any():
-                sample = sample._replace(missing=True)
-            if index in overridden:
-                sample = sample._replace(override=overridden[index].astype("<f8").tobytes())
-            self._outgoing.append((index, encode(sample)))
+        step, extras = self._inbox.step, {"again": True} if again else {}
+        # Only a simulation's measurements never say more than their values.
+        is_plain = self._settings.has_true_state and self._world.steering is None
+        overridden, y = self._world.overridden(), self._y.take(self._reading_order).tobytes()
+        for agent, part in self._readings:
+            values, own = y[part], extras
+            if overridden or not is_plain:
+                own = extras | self._extras_of(agent, values, overridden)
+            self._outgoing.append((agent, self._writer.write(step, values, now, own)))
+
+    def _extras_of(
+        self, agent: int, values: bytes, overridden: Mapping[int, Floats]
+    ) -> dict[str, Any]:
+        """What a measurement says besides its values."""
+        extras: dict[str, Any] = {}
+        if not self._settings.has_true_state and np.isnan(np.frombuffer(values, "<f8")).any():
+            extras["missing"] = True
+        if agent in overridden:
+            extras["override"] = overridden[agent].astype("<f8").tobytes()
+        if (shift := self._nominal.shift_for(agent)) is not None:
+            extras["shift"] = shift
+        return extras
 
     def _hand_over(self) -> None:
         for agent in sorted(self._untaken - self._inbox.awaited):
@@ -275,10 +299,10 @@ class PlantMachine:
 
     def _finish_step(self, now: int) -> None:
         inbox, world, step = self._inbox, self._world, self.step
-        missed = sorted(inbox.awaited)
+        missed = sorted(inbox.awaited) if inbox.awaited else ()
         packets, misses = inbox.peek(self._closes_at if self.period else NEVER)
         inbox.move_on()
-        u = np.frombuffer(packets, "<f8")[self._input_order]
+        u = np.frombuffer(packets, LITTLE_FLOAT).take(self._input_order)
         for source, age in misses:
             self._nominal.update(u, step, source, age)
         self._monitor.log(PLANT, step, misses, inbox.arrivals)

@@ -5,6 +5,7 @@ import secrets
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 from paho.mqtt.client import WebsocketConnectionError
 
@@ -41,7 +42,7 @@ class Connection:
         # a silent one: Azure Event Grid counts both against the sessions of a login.
         self._identifier = f"zetanet-{secrets.token_hex(7)}"
         self._published, self._lasted = 0, 0.0
-        self._topic_to: dict[int, str] = {}
+        self._topic_to = cache(partial(topic, run, machine.index))
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[Outcome] = self._loop.create_future()
         self._client: Client | None = None
@@ -186,7 +187,10 @@ class Connection:
                 self._published += len(outgoing)
                 if self._drops:
                     self._largest = max(self._largest, *(len(payload) for _, payload in outgoing))
-                self._client.send([(self._topic(target), payload) for target, payload in outgoing])
+                messages = []
+                for target, payload in outgoing:
+                    messages.append((self._topic_to(target), payload))
+                self._client.send(messages)
         except Exception as error:
             # The event loop would only log it, and the part would hang.
             self._ended.set_exception(error)
@@ -200,11 +204,6 @@ class Connection:
             self._timer_at = machine.wake_at
             delay = (machine.wake_at - time.perf_counter_ns()) / SECOND
             self._timer = self._loop.call_later(delay, self._on_timer)
-
-    def _topic(self, target: int) -> str:
-        if target not in self._topic_to:
-            self._topic_to[target] = topic(self._run, self._machine.index, target)
-        return self._topic_to[target]
 
     def _blame_broker(self, outcome: Outcome) -> Outcome:
         if self._verdict:

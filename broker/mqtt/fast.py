@@ -8,6 +8,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import aiomqtt
@@ -21,59 +22,65 @@ PUBLISH = 0x30
 READ_AHEAD = 2**16
 
 
-def publish_frame(topic: str, payload: bytes) -> bytes:
+@lru_cache(maxsize=2**14)
+def publish_header(topic: str, size: int) -> bytes:
+    """All of a PUBLISH before its payload of `size` bytes."""
     name, header = topic.encode(), bytearray([PUBLISH])
-    length = 2 + len(name) + len(payload)
+    length = 2 + len(name) + size
     while length > 0x7F:
         header.append(length & 0x7F | 0x80)
         length >>= 7
     header.append(length)
-    return b"".join([header, len(name).to_bytes(2), name, payload])
+    return b"".join([header, len(name).to_bytes(2), name])
 
 
-def take_publish(buffer: bytearray) -> tuple[str, bytes] | None:
-    """Remove the first packet, if it is a PUBLISH that is whole and under 16 KiB."""
-    if len(buffer) < 4 or buffer[0] != PUBLISH:
-        return None
-    start, length = 2, buffer[1]
-    if length > 0x7F:
-        start, length = 3, length & 0x7F | buffer[2] << 7
-    end = start + length
-    if length >= 2**14 or len(buffer) < end:
-        return None
-    name_end = min(start + 2 + int.from_bytes(buffer[start : start + 2]), end)
-    message = buffer[start + 2 : name_end].decode(errors="replace"), bytes(buffer[name_end:end])
-    del buffer[:end]
-    return message
+def deliver_publishes(data: bytes, deliver: Deliver) -> bytes:
+    """Returns the rest, from the first packet that is not a whole PUBLISH under 16 KiB."""
+    at, size = 0, len(data)
+    while at + 4 <= size and data[at] == PUBLISH:
+        start, length = at + 2, data[at + 1]
+        if length > 0x7F:
+            start, length = at + 3, length - 0x80 + 0x80 * data[start]
+        end = start + length
+        if not 2 <= length < 2**14 or end > size:
+            break
+        name_end = start + 2 + 0x100 * data[start] + data[start + 1]
+        if name_end > end:
+            break
+        deliver(data[start + 2 : name_end].decode("utf-8", "replace"), data[name_end:end])
+        at = end
+    return data[at:]
 
 
 def read_ahead(paho: Any, deliver: Deliver, settle: Callable[[], None]) -> None:
     """Have a paho client take all that has arrived in one read, and not three for each packet."""
-    receive, read_packet, buffer = paho._sock_recv, paho.loop_read, bytearray()
+    receive, read_packet, unread = paho._sock_recv, paho.loop_read, b""
 
-    def from_buffer(size: int) -> bytes:
-        if not buffer:
-            buffer.extend(receive(max(size, READ_AHEAD)))
-        data = bytes(buffer[:size])
-        del buffer[:size]
-        return data
-
-    def read_one() -> int:
-        if not paho._in_packet["command"] and (message := take_publish(buffer)):
-            deliver(*message)
-            return 0
-        return read_packet()
+    def from_unread(size: int) -> bytes:
+        nonlocal unread
+        data = unread or receive(max(size, READ_AHEAD))
+        unread = data[size:]
+        return data[:size]
 
     def read_all() -> int:
-        # After a failure the buffer is empty, so paho reads for itself and learns of it.
-        with suppress(OSError):
-            buffer.extend(receive(READ_AHEAD))
-        while not (status := read_one()) and buffer:
-            pass
+        nonlocal unread
+        try:  # noqa: SIM105, since `suppress` costs three calls
+            unread += receive(READ_AHEAD)
+        except OSError:
+            pass  # paho then reads for itself, and learns of the failure
+        status = 0
+        while True:
+            if unread and not paho._in_packet["command"]:
+                unread = deliver_publishes(unread, deliver)
+                if not unread:
+                    break
+            status = read_packet()
+            if status or not unread:
+                break
         settle()
         return status
 
-    paho._sock_recv, paho.loop_read = from_buffer, read_all
+    paho._sock_recv, paho.loop_read = from_unread, read_all
 
 
 class FastClient(CarefulWriter):
@@ -82,28 +89,23 @@ class FastClient(CarefulWriter):
     def __init__(
         self, broker: Broker, identifier: str, deliver: Deliver, settle: Callable[[], None]
     ) -> None:
-        self._batching = False
         super().__init__(broker, identifier, deliver, settle)
         self._client.disable_logger()
         read_ahead(self._client, deliver, settle)
 
     def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
-        """Publish at QoS 0 in one write; the event loop finishes what does not fit."""
-        paho = self._client
-        frames = b"".join([publish_frame(topic, payload) for topic, payload in messages])
-        self._batching = True
+        """Publish at QoS 0 in one write. paho finishes what does not fit, or finds what failed."""
+        paho, parts = self._client, []
+        for topic, payload in messages:
+            parts += publish_header(topic, len(payload)), payload
+        frames = b"".join(parts)
         try:
+            written = 0 if paho._out_packet else paho._sock_send(frames)
+        except (OSError, ValueError):
+            written = 0
+        if written < len(frames):
             # As command 0, the frames are bytes to paho, with nothing to do once they are sent.
-            paho._packet_queue(0, frames, 0, 0)
-            paho.loop_write()
-        finally:
-            self._batching = False
-        if paho.want_write() and (sock := paho.socket()):
-            self._on_socket_register_write(paho, None, sock)
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        if not self._batching:
-            super()._on_socket_register_write(client, userdata, sock)
+            paho._packet_queue(0, frames[written:], 0, 0)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         # The protocol retains nothing, so a retained message is someone else's.
@@ -116,7 +118,11 @@ _PARAMETERS = {
     "_on_socket_register_write": ["client", "userdata", "sock"],
     "_on_socket_unregister_write": ["client", "userdata", "sock"],
 }
-_PAHO_PARAMETERS = {"_sock_recv": ["bufsize"], "_packet_queue": ["command", "packet", "mid", "qos"]}
+_PAHO_PARAMETERS = {
+    "_sock_recv": ["bufsize"],
+    "_sock_send": ["buf"],
+    "_packet_queue": ["command", "packet", "mid", "qos"],
+}
 
 
 def _is_as_expected(client: aiomqtt.Client) -> bool:
@@ -129,6 +135,7 @@ def _is_as_expected(client: aiomqtt.Client) -> bool:
         return (
             has_state
             and "command" in paho._in_packet
+            and not paho._out_packet
             and fits(client, _PARAMETERS)
             and fits(paho, _PAHO_PARAMETERS)
         )

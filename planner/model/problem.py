@@ -53,7 +53,9 @@ class Model:
 
     def advance(self, step: int, x: Floats, u: Floats) -> Floats:
         """The next state without noise. `x` and `u` are vectors, or have a row for each run."""
-        return (at(self.A, step) @ x.T + at(self.B, step) @ u.T).T + at(self.disturbance, step)
+        return (at(self.A, step).dot(x.T) + at(self.B, step).dot(u.T)).T + at(
+            self.disturbance, step
+        )
 
     def advance_each(self, first: int, x: Floats, u: Floats) -> Floats:
         """Likewise with a row for each step, from `first` on."""

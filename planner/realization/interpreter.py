@@ -6,8 +6,8 @@ import numpy as np
 
 from ..model.rates import within_reach
 from ..plan import PLANT, Intake, Limits, NodePlan, Product
-from ..support.arrays import Floats, Indices
-from .soundness import LARGEST, Overflow
+from ..support.arrays import Floats, Indices, join
+from .soundness import LARGEST, Overflow, is_modest
 from .switches import link_of_entry
 
 
@@ -16,21 +16,22 @@ class DenseProducts:
 
     def __init__(self, products: Iterable[Product], cells: Floats) -> None:
         self._take, batch = cells.take, cells.shape[1]
-        self._products = [
-            (
-                product.blocks,
-                product.reads,
-                np.zeros((*product.reads.shape, batch)),
-                cells[product.start : product.stop].reshape(*product.blocks.shape[1:3], batch),
-            )
-            for product in products
-        ]
+        self._products = []
+        for product in products:
+            blocks, reads, multiply = product.blocks, product.reads, np.matmul
+            result = cells[product.start : product.stop].reshape(*blocks.shape[1:3], batch)
+            # For one matrix `dot` gives the same numbers, and takes far less time to begin.
+            if len(reads) == 1 and reads.size > 1 and cells.dtype.isnative:
+                blocks, reads, result, multiply = blocks[:, 0], reads[0], result[0], np.ndarray.dot
+            operands = np.zeros((*reads.shape, batch))
+            series = [blocks[0]] if len(blocks) == 1 else blocks
+            self._products.append((multiply, series, reads, operands, result))
 
     def run(self, step: int) -> None:
-        for blocks, reads, operands, result in self._products:
+        for multiply, blocks, reads, operands, result in self._products:
             # With mode="clip", `take` writes straight into `out`.
             self._take(reads, 0, operands, "clip")
-            np.matmul(blocks[step if len(blocks) > 1 else 0], operands, out=result)
+            multiply(blocks[step if len(blocks) > 1 else 0], operands, result)
 
 
 class Limiter:
@@ -61,6 +62,11 @@ class Limiter:
         self.last[:] = (allowed.T + nominal).clip(low, high).T
 
 
+def _bytes_of(rows: Floats) -> memoryview:
+    """The same memory. A few numbers are copied much faster this way than by NumPy."""
+    return rows.reshape(-1).view(np.uint8).data
+
+
 class Controller:
     """Fill `incoming`, then call `step`. Each of the `batch` columns is a loop of its own.
 
@@ -70,14 +76,16 @@ class Controller:
 
     def __init__(self, plan: NodePlan, batch: int = 1) -> None:
         program, self._feedforward = plan.program, plan.feedforward
-        self._cells = cells = np.zeros((program.cells, batch))
+        self._cells = cells = np.zeros((program.cells, batch), "<f8")
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
         self.memory = cells[memory_start : memory_start + len(program.keeps)]
         self._links, self._stand_ins = plan.incoming, plan.stand_ins
-        self._sends, self._keeps = program.sends, program.keeps
-        self._outgoing = np.zeros((len(program.sends), batch))
-        self._next_memory = np.zeros_like(self.memory)
+        self._picks = join([program.sends, program.keeps])
+        self._results = np.zeros((len(self._picks), batch), "<f8")
+        self._outgoing, next_memory = np.split(self._results, [len(program.sends)])
+        self.incoming_bytes, self._memory_bytes = _bytes_of(self.incoming), _bytes_of(self.memory)
+        self._next_memory_bytes = _bytes_of(next_memory)
         self._products = DenseProducts(program.products, cells)
         self._limiter, self.last_input = None, np.zeros((plan.outgoing[0].width, batch))
         if plan.limits:
@@ -104,9 +112,8 @@ class Controller:
             y[:] = stand_ins.measurement @ np.vstack([packets, self.memory])
 
     def _commit(self) -> Floats:
-        self._cells.take(self._sends, 0, self._outgoing, "clip")
-        self._cells.take(self._keeps, 0, self._next_memory, "clip")
-        self.memory[:] = self._next_memory
+        self._cells.take(self._picks, 0, self._results, "clip")
+        self._memory_bytes[:] = self._next_memory_bytes
         return self._outgoing
 
     def track(
@@ -127,7 +134,8 @@ class Controller:
         if missed:
             self.stand_in(missed)
         self._products.run(step)
-        if not np.vdot(self._cells, self._cells) < LARGEST**2:
+        cells = self._cells
+        if not (is_modest(cells.tobytes()) or np.vdot(cells, cells) < LARGEST**2):
             raise Overflow(self._largest_source(missed))
         if nominal_measurement is None:
             return self._commit()

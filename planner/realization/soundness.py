@@ -14,9 +14,14 @@ _MODEST_TOP_BYTES = bytes(byte for byte in range(256) if byte & 0x7F < 0x58)
 TOO_LARGE = "is too large to compute with"
 
 
+def is_modest(values: bytes) -> bool:
+    """Whether these little-endian float64 are all far below both bounds. It needs no NumPy."""
+    return not values[7::8].translate(None, _MODEST_TOP_BYTES)
+
+
 def find_flaw(values: bytes, largest: float = LARGEST) -> str:
     """What makes these little-endian float64 unusable, as the end of a sentence, or nothing."""
-    if not values[7::8].translate(None, _MODEST_TOP_BYTES):
+    if is_modest(values):
         return ""
     numbers = np.frombuffer(values, "<f8")
     if not np.isfinite(numbers).all():

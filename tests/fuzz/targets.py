@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from support.frames import publish_frame, split_publishes
 
 from zetanet.broker import wire
-from zetanet.broker.mqtt.fast import publish_frame, take_publish
 from zetanet.planner.network.faults import Fault
 from zetanet.planner.support.errors import InputError
 from zetanet.scenarios import units
@@ -66,12 +66,11 @@ def times(data):
 
 def packets(data):
     _decode(data)
-    buffer = bytearray(data)
-    while message := take_publish(buffer):
-        frame, data = data[: len(data) - len(buffer)], bytes(buffer)
-        alone = take_publish(bytearray(frame + bytes(4)))
-        assert alone == message, "a frame was read past its end"
-        _decode(message[1])
+    messages, rest = split_publishes(data)
+    alone = split_publishes(data[: len(data) - len(rest)] + bytes(4))
+    assert alone == (messages, bytes(4)), "a frame was read past its end"
+    for _, payload in messages:
+        _decode(payload)
 
 
 def _decode(payload):

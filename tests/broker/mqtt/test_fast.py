@@ -2,10 +2,11 @@ import asyncio
 
 import paho.mqtt.client as paho
 import pytest
+from support.frames import publish_frame, split_publishes
 
 from zetanet.broker.mqtt.address import parse_broker
 from zetanet.broker.mqtt.client import Client
-from zetanet.broker.mqtt.fast import FastClient, make_client, publish_frame, take_publish
+from zetanet.broker.mqtt.fast import FastClient, make_client
 from zetanet.broker.mqtt.websocket import WebSocketClient
 
 
@@ -13,13 +14,17 @@ from zetanet.broker.mqtt.websocket import WebSocketClient
 def test_a_publish_frame_is_taken_only_when_whole_and_small(size):
     payload = bytes(range(256)) * 300
     frame = publish_frame("a/b", payload[:size])
-    assert take_publish(bytearray(frame[:-1])) is None
-    assert take_publish(bytearray(b"\x31" + frame[1:])) is None, "a retained one is paho's"
-    buffer = bytearray(frame + b"next")
-    if size < 16_379:
-        assert (take_publish(buffer), buffer) == (("a/b", payload[:size]), b"next")
-    else:
-        assert (take_publish(buffer), buffer) == (None, frame + b"next")
+    retained, message = b"\x31" + frame[1:], ("a/b", payload[:size])
+    assert split_publishes(frame[:-1]) == ([], frame[:-1])
+    assert split_publishes(retained) == ([], retained), "a retained one is paho's"
+    data = 2 * frame + b"next"
+    assert split_publishes(data) == (([message] * 2, b"next") if size < 16_379 else ([], data))
+
+
+@pytest.mark.parametrize("broken", [b"\x30\x04\xff\xffab", b"\x30\x00", b"\x30\x81\x00a"])
+def test_a_topic_never_reaches_into_the_next_frame(broken):
+    data = broken + publish_frame("a/b", b"next")
+    assert split_publishes(data) == ([], data)
 
 
 async def test_a_write_that_overtakes_a_ping_leaves_the_loop_idle(broker):
