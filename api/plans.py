@@ -60,6 +60,7 @@ class Plan:
         scenario = replace(request.scenario, problem=own_problem(planned.plant))
         self.problem: Problem = Problem._of(scenario)
         self.expected_cost: float = planned.plant.expected_cost
+        self.expected_cost_error: float = planned.plant.expected_cost_error
         self.centralized_cost: float | None = planned.plant.centralized_cost
         self.lower_bound: float | None = planned.plant.lower_bound
         self.radius: int | None = planned.plant.problem.radius
@@ -67,7 +68,7 @@ class Plan:
         self.is_tuned: bool = planned.plant.tuning is not None
 
     def __repr__(self) -> str:
-        costs = f"cost {self.expected_cost:.6g}, {self._plant.verdict}"
+        costs = f"cost {self._plant.stated_cost(6)}, {self._plant.verdict}"
         if self._outlook.misses_packets:
             costs += f", {ON_PERFECT_LINKS}"
         return f"<Plan {self.name}: {len(self._plant.agents)} agents, {costs}>"

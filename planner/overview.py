@@ -21,6 +21,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "plan_id": plant.plan_id,
         "horizon": plant.problem.horizon or "infinite",
         "expected_cost": finite_or_none(plant.expected_cost),
+        "expected_cost_error": plant.expected_cost_error,
         "centralized_cost": plant.centralized_cost,
         "radius": plant.problem.radius,
         "lower_bound": plant.lower_bound,
@@ -49,6 +50,7 @@ def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
         return None
     return {
         "expected_cost": finite_or_none(grade.cost),
+        "expected_cost_error": grade.error,
         "lower_bound": grade.bound,
         "optimality": grade.optimality,
     }
@@ -113,7 +115,7 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
 def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[tuple[str, str]]:
     """The costs in words, with what is known about how good the controller is."""
     central, unit = plan.centralized_cost, cost_unit(plan)
-    expected, verdict = f"{plan.expected_cost:.{digits}g} {unit}, expected", plan.verdict
+    expected, verdict = f"{plan.stated_cost(digits)} {unit}, expected", plan.verdict
     if not plan.is_stable:
         expected = "unbounded"
     was_sought = plan.problem.controller and not is_sparse(plan.problem.A)

@@ -11,6 +11,7 @@ from .filter import Bank
 from .model.problem import Edge, Problem
 from .model.topology import Agent
 from .support.arrays import Floats, Indices, apply, at, during
+from .support.figures import with_error
 from .support.records import added
 
 Realization = Literal["zeta", "compact"]
@@ -229,6 +230,8 @@ class Grade:
     optimality: Optimality
     has_converged: bool = False
     """Whether refinement came to rest. With a leak, that optimum is local."""
+    error: float = added(format=1, default=0.0)
+    """The standard error of the cost."""
 
     def __str__(self) -> str:
         if self.optimality == "exact":
@@ -300,6 +303,8 @@ class PlantPlan:
     """For a user's controller, how many end each node's memory. Otherwise Qi tells."""
     fallback: Fallback | None = added(format=3)
     """The kind of controller, where our method found none or a worse one."""
+    expected_cost_error: float = added(format=1, default=0.0)
+    """The standard error of a cost that was found by probes."""
 
     @property
     def is_stable(self) -> bool:
@@ -309,6 +314,9 @@ class PlantPlan:
     @property
     def lower_bound(self) -> float | None:
         return self.expected_cost if self.optimality == "exact" else self.bound
+
+    def stated_cost(self, digits: int) -> str:
+        return with_error(self.expected_cost, self.expected_cost_error, digits)
 
     @property
     def cost_name(self) -> str:

@@ -92,6 +92,7 @@ def _plant_part(
         agents=realized.agents,
         links=realized.links,
         expected_cost=priced.cost,
+        expected_cost_error=priced.error,
         centralized_cost=priced.centralized_cost,
         feedforward=nominal.feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
         drifts=priced.drifts,

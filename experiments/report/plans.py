@@ -63,7 +63,7 @@ def _verdict(plan: PlantPlan, has_misses: bool) -> str:
     horizon, central = plan.problem.horizon, plan.centralized_cost
     unit = f"over {horizon} steps" if horizon else "per step"
     subject = f"{ON_PERFECT_LINKS.capitalize()}, this" if has_misses else "This"
-    text = f"{subject} controller is expected to cost {plan.expected_cost:.5g} {unit}, and is "
+    text = f"{subject} controller is expected to cost {plan.stated_cost(5)} {unit}, and is "
     text += f"{plan.verdict}."
     if central:
         rise = max(plan.expected_cost / central - 1, 0)

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..filter import Bank, Filter, in_natural_units
+from ..gains.diagnosis import describe_mode
 from ..gains.setting import Setting
 from ..gains.theorem import Gains, centralized_gain
 from ..model.extension import Extension
@@ -12,10 +14,15 @@ from ..model.problem import Problem
 from ..model.sampling import NOT_COMPARED
 from ..plan import Grade
 from ..signals.feedforward import Nominal, solve_feedforward, trajectory_cost
+from ..support.arrays import Floats
 from ..support.errors import InputError, NoController
+from ..support.figures import with_error
 from .bounds import MOST_CENTRALIZED_STATES, Bounds, centralized_cost
 from .exact import describe_instability, drifts_of, exact_cost
 from .saturation import limit_notices
+
+if TYPE_CHECKING:
+    from .probes.probing import Probed
 
 # Past this size, pricing on the exactly sampled plant would take longer than the plan.
 MOST_COMPARED_STATES = 200
@@ -32,11 +39,23 @@ class Price:
     """`known_cost` is the feedforward's share of `cost`. Only the `grade` counts Qi."""
 
     cost: float
+    error: float
     known_cost: float
     centralized_cost: float | None
     grade: Grade
     drifts: tuple[str, ...]
     remarks: tuple[str, ...]
+
+
+class _Noise(NamedTuple):
+    """What the noise costs as `designed`, and as `charged` without Qi, with standard errors."""
+
+    designed: float
+    charged: float
+    designed_error: float = 0.0
+    charged_error: float = 0.0
+    input_variances: Floats | None = None
+    drifts: Sequence[str] = ()
 
 
 def price(
@@ -49,25 +68,57 @@ def price(
 ) -> Price:
     """Refuses a controller that is not stable."""
     problem, known = setting.problem, nominal.cost
-    noise = _designed_cost(setting, gains, filter)
+    if setting.is_large:
+        noise = _probed_noise(extension, problem, filter)
+    else:
+        noise = _exact_noise(extension, setting, gains, filter)
     grade = _grade(setting, filter, noise, bounds.lower, known)
     remarks = [*filter.remarks, *_grade_remarks(setting, filter, grade)]
     if not extension.has_sums:
         central = None if bounds.centralized is None else bounds.centralized + known
     else:
-        remarks.append(f"{QI_LEFT_OUT} {grade.cost:.8g}.")
-        noise, known, central = _without_weights(extension, setting, filter, nominal)
-    remarks += _sampling_remarks(extension, setting, filter, noise)
+        remarks.append(f"{QI_LEFT_OUT} {with_error(grade.cost, grade.error, 8)}.")
+        known, central = _without_weights(extension, setting, nominal)
+    remarks += _sampling_remarks(extension, setting, filter, noise.charged)
     if problem.has_limits:
-        remarks += limit_notices(problem, filter.banks, nominal.feedforward)
-    drifts = tuple(dict.fromkeys(_drifts(setting, gains, filter)))
-    return Price(noise + known, known, central, grade, drifts, tuple(remarks))
+        remarks += limit_notices(problem, filter.banks, nominal.feedforward, noise.input_variances)
+    cost, drifts = noise.charged + known, tuple(dict.fromkeys(noise.drifts))
+    return Price(cost, noise.charged_error, known, central, grade, drifts, tuple(remarks))
+
+
+def _exact_noise(extension: Extension, setting: Setting, gains: Gains, filter: Filter) -> _Noise:
+    designed = _designed_cost(setting, gains, filter)
+    charged = cost_of(filter.banks, extension.charged) if extension.has_sums else designed
+    if charged is None:
+        raise InputError("The loop with integrators could not be priced. Raise Qi, or set it to 0.")
+    return _Noise(designed, charged, drifts=_drifts(setting, gains, filter))
+
+
+def _probed_noise(extension: Extension, problem: Problem, filter: Filter) -> _Noise:
+    weighed = [problem, extension.charged] if extension.has_sums else [problem]
+    found = probe_banks(filter.banks, problem, [one.weights[0] for one in weighed])
+    costs, errors, drifts = found.costs, found.errors, found.drift_notices(problem)
+    return _Noise(costs[0], costs[-1], errors[0], errors[-1], found.input_variances, drifts)
+
+
+def probe_banks(
+    banks: Sequence[Bank], problem: Problem, weights: Sequence[Any] = (), colours: int | None = None
+) -> "Probed":
+    """For the banks of neighbourhoods. Refuses a loop that is not stable, and says where."""
+    from .probes.banks import StackedBanks
+    from .probes.probing import probe
+
+    found = probe(problem, StackedBanks(banks, problem), weights, colours=colours)
+    if not found.is_stable:
+        lacking = "inputs" if problem.C is None else "inputs or sensors"
+        cure = f"Add edges along the couplings there, or {lacking}."
+        mode = describe_mode(problem, found.lasting, None) if len(found.lasting) else "the loop"
+        raise NoController(mode, cure)
+    return found
 
 
 def _drifts(setting: Setting, gains: Gains, filter: Filter) -> Sequence[str]:
     """With a leak, a self-loop's block is not the plant, so only the closed loop tells."""
-    if setting.is_large:
-        return ()
     of_loops = [notice for gain in gains.loops for notice in gain.notices]
     if setting.structure.is_nested or not (of_loops or gains.central.notices):
         return of_loops
@@ -80,17 +131,9 @@ def cost_of(banks: Sequence[Bank], problem: Problem, is_large: bool = False) -> 
 
     A large plant's pricer raises NoController instead, since only it knows what grows.
     """
-    if not is_large:
-        return exact_cost(problem.scaled, in_natural_units(banks, problem))
-    from .large.impulses import noise_cost
-    from .large.responses import Growing
-
-    try:
-        return noise_cost(problem.as_sparse().scaled, in_natural_units(banks, problem))
-    except Growing as growing:
-        origin = problem.names_of(problem.state_owner[banks[growing.bank].innovations])
-        cure = "Add edges along the couplings there, or inputs."
-        raise NoController(f"the response to the noise of {origin}", cure) from None
+    if is_large:
+        return probe_banks(banks, problem).costs[0]
+    return exact_cost(problem.scaled, in_natural_units(banks, problem))
 
 
 def _designed_cost(setting: Setting, gains: Gains, filter: Filter) -> float:
@@ -99,7 +142,7 @@ def _designed_cost(setting: Setting, gains: Gains, filter: Filter) -> float:
         return gains.optimal_cost
     if filter.cost is not None:
         return filter.cost
-    if (cost := cost_of(filter.banks, problem, setting.is_large)) is not None:
+    if (cost := cost_of(filter.banks, problem)) is not None:
         return cost
     banks = in_natural_units(filter.banks, problem)
     is_zeta = _could_be_refined(setting, filter)
@@ -118,16 +161,16 @@ def _could_be_refined(setting: Setting, filter: Filter) -> bool:
 
 
 def _grade(
-    setting: Setting, filter: Filter, noise: float, bound: float | None, known: float
+    setting: Setting, filter: Filter, noise: _Noise, bound: float | None, known: float
 ) -> Grade:
+    cost, error = noise.designed, noise.designed_error
     if setting.structure.is_papers:
-        return Grade(noise + known, noise + known, "exact")
+        return Grade(cost + known, cost + known, "exact")
     # A controller that reaches the bound may come out under it, within the price's accuracy.
-    accuracy = 1e-6 if setting.is_large else 1e-8
     if bound is not None:
-        bound = known + (noise if noise < bound <= noise * (1 + accuracy) else bound)
+        bound = known + (cost if cost < bound <= cost * (1 + 1e-8) + 4 * error else bound)
     optimality = "converged" if filter.has_converged and setting.structure.is_nested else "bounded"
-    return Grade(noise + known, bound, optimality, filter.has_converged)
+    return Grade(cost + known, bound, optimality, filter.has_converged, error)
 
 
 def _grade_remarks(setting: Setting, filter: Filter, grade: Grade) -> list[str]:
@@ -145,21 +188,19 @@ def _grade_remarks(setting: Setting, filter: Filter, grade: Grade) -> list[str]:
 
 
 def _without_weights(
-    extension: Extension, setting: Setting, filter: Filter, nominal: Nominal
-) -> tuple[float, float, float | None]:
-    """The noise's, the known and the centralized cost, which so show what integral action costs."""
+    extension: Extension, setting: Setting, nominal: Nominal
+) -> tuple[float, float | None]:
+    """The known and the centralized cost, which so show what integral action costs."""
     original, known = extension.without_sums, nominal.cost
-    if (noise := cost_of(filter.banks, extension.charged, setting.is_large)) is None:
-        raise InputError("The loop with integrators could not be priced. Raise Qi, or set it to 0.")
     # In the long run the sums rest at zero, so their weight adds nothing to the known cost.
     if original.horizon and original.has_signals:
         x, u = nominal.feedforward.x[:, : original.states], nominal.feedforward.u
         known = trajectory_cost(original, x, u)
     if setting.is_large and original.states > MOST_CENTRALIZED_STATES:
-        return noise, known, None
+        return known, None
     central = centralized_gain(original)
     best_known = solve_feedforward(original, central.scaled_X).cost
-    return noise, known, centralized_cost(central) + best_known
+    return known, centralized_cost(central) + best_known
 
 
 def _sampling_remarks(

@@ -28,10 +28,12 @@ def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
     return notices
 
 
-def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforward) -> list[str]:
-    """`banks` are in the user's units."""
+def limit_notices(
+    problem: Problem, banks: Sequence[Bank], feedforward: Feedforward, variances: Floats | None
+) -> list[str]:
+    """`banks` are in the user's units. The inputs' `variances` may be known from probes."""
     notices = nominal_notices(problem, feedforward)
-    if problem.states > MOST_STATES:
+    if problem.states > MOST_STATES and variances is None:
         return [
             *notices,
             f"With over {MOST_STATES} states, the noise was not held against the limits.",
@@ -43,7 +45,8 @@ def limit_notices(problem: Problem, banks: Sequence[Bank], feedforward: Feedforw
         )
     if problem.u_min is None:
         return notices
-    variances = input_variances(problem.as_dense(), banks)
+    if variances is None:
+        variances = input_variances(problem.as_dense(), banks)
     return [*notices, *noise_notices(problem, variances, feedforward)]
 
 
@@ -63,7 +66,8 @@ def noise_notices(problem: Problem, variances: Floats, feedforward: Feedforward)
             f"The noise alone would take inputs to their limits: {listed} of the steps. The "
             "expected cost assumes no clipping. Raise R, or widen the limits."
         )
-        if not problem.horizon and spectral_radius(problem.as_dense().A[0]) > 1 + 1e-6:
+        has_poles = not problem.horizon and problem.states <= MOST_STATES
+        if has_poles and spectral_radius(problem.as_dense().A[0]) > 1 + 1e-6:
             notices.append("The plant is unstable, so a time at the limits can lose it for good.")
     return notices
 

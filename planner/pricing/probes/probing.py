@@ -43,13 +43,23 @@ class Probed:
     costs: tuple[float, ...]
     errors: tuple[float, ...]
     input_variances: Floats
-    """In the user's units. Each has the cross terms of its own place, so may be some percent off."""
+    """In the user's units. Each keeps the cross terms of its place, which can be some percent."""
     lasting: Indices
     probes: int = 0
 
     @property
     def is_stable(self) -> bool:
         return bool(np.isfinite(self.costs).all())
+
+    def drift_notices(self, problem: Problem) -> list[str]:
+        if not (self.is_stable and len(self.lasting)):
+            return []
+        names = problem.describe_states(self.lasting)
+        listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
+        return [
+            f"The loop leaves modes on the unit circle, in {listed}. The cost does not see them, "
+            "or no noise moves them. What the start leaves in them is not in the expected cost."
+        ]
 
 
 class _Unbounded(Exception):
@@ -90,10 +100,10 @@ def probe(
     except _Unbounded as unbounded:
         costs, errors = (np.inf,) * len(weights), (0.0,) * len(weights)
         variances = np.full(problem.inputs, np.inf)
-        return Probed(costs, errors, variances, worst_states(unbounded.energies))
+        return Probed(costs, errors, variances, worst_states(unbounded.energies, problem.states))
     lasting = join([])
-    if fading.lasting is not None and fading.lasting.sum() > FADED / 100:
-        lasting = np.flatnonzero(fading.lasting > 1e-4 * fading.lasting.max())
+    if fading.lasting is not None:
+        lasting = np.flatnonzero(fading.lasting[: problem.states] > FADED / problem.states)
     costs, errors = tuple(found.costs.tolist()), tuple(found.errors.tolist())
     return Probed(costs, errors, found.squares[problem.states :], lasting, probes)
 
@@ -186,7 +196,7 @@ class _Prober:
             if fading.lasting is not None:
                 is_done[-1] = loop.steps >= fading.steps
             if is_done.all():
-                tails = np.minimum(rates**2 / (last_rates - rates).clip(min=1e-300), at_most)
+                tails = rates**2 / np.maximum(last_rates - rates, rates / stretches_left + 1e-300)
                 costs *= 1 + (tails / totals.clip(min=1e-300))[:-1, None, None]
                 return costs, squares, np.maximum(at_most - tails, tails)[:-1] / 2
         # A mode on the unit circle has both noise and a weight.

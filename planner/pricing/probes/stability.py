@@ -31,7 +31,7 @@ class Fading(NamedTuple):
     steps: int
     lifetime: float
     lasting: Floats | None = None
-    """The energy in each state of x of what grows, or else of what stays on the unit circle."""
+    """The energy of what grows, or else of what stays on the unit circle: in x, then the memory."""
 
 
 def check_fading(problem: Problem, controller: Controller, rng: np.random.Generator) -> Fading:
@@ -53,22 +53,24 @@ def check_fading(problem: Problem, controller: Controller, rng: np.random.Genera
         if totals[-1] < FADED:
             return Fading(True, loop.steps, _lifetime(totals))
         if not totals[-1] < BLOWN_UP * COLUMNS * len(energy):
-            return Fading(False, loop.steps, np.inf, np.nan_to_num(energy[:n]))
+            return Fading(False, loop.steps, np.inf, np.nan_to_num(energy))
         window = window + energy
         if len(totals) == FIRST_WINDOW * 2 ** len(windows):
             windows.append(window / len(totals))
             window = np.zeros_like(window)
-            if (verdict := _judge(windows[1:][-3:], loop.steps, n)) is not None:
+            if (verdict := _judge(windows[1:][-3:], loop.steps)) is not None:
                 return verdict
-    where = problem.names_of(problem.state_owner[worst_states(energy[:n])])
+    where = problem.names_of(problem.state_owner[worst_states(energy, n)]) or "the controller"
     raise InputError(
         f"A motion of {where} has not died out after {MOST_STEPS:,} steps, so the loop is not "
         "known to be stable. Sample more slowly, or put a weight in Q on what drifts."
     )
 
 
-def worst_states(energy: Floats) -> Indices:
-    return np.flatnonzero(energy >= 0.25 * energy.max())
+def worst_states(energy: Floats, states: int) -> Indices:
+    """Among the first so many, which are x. None if the motion lies only in the memory."""
+    of_x = energy[:states]
+    return np.flatnonzero(of_x >= max(0.25 * of_x.max(), 1e-12 * energy.max()))
 
 
 def _lifetime(totals: list[float]) -> float:
@@ -79,7 +81,7 @@ def _lifetime(totals: list[float]) -> float:
     return max(STRETCH * looks / float(np.log(totals[-1 - looks] / totals[-1])), 1.0)
 
 
-def _judge(windows: list[Floats], steps: int, n: int) -> Fading | None:
+def _judge(windows: list[Floats], steps: int) -> Fading | None:
     """From each state's mean energy in three windows, of which each is twice the one before."""
     if len(windows) < 3:
         return None
@@ -88,11 +90,11 @@ def _judge(windows: list[Floats], steps: int, n: int) -> Fading | None:
     peak = windows[-1].argmax()
     stays = windows[-2][peak] > 0.5 * windows[-2].max()
     if stays and earlier[peak] > 1 and later[peak] > 1.95 * earlier[peak] and steps > 1000:
-        return Fading(False, steps, np.inf, windows[-1][:n])
+        return Fading(False, steps, np.inf, windows[-1])
     # On the circle, a size is constant or grows as a power of time.
     power = np.round(later / np.log(4)).clip(min=0)
     deviation = np.maximum(*(np.abs(rise - power * np.log(4)) for rise in (earlier, later)))
     is_on_circle = deviation < CIRCLE * steps * 3 / 4
     if windows[-1][~is_on_circle].sum() < FADED / 100:
-        return Fading(True, steps, steps / 20, (windows[-1] * is_on_circle)[:n])
+        return Fading(True, steps, steps / 20, windows[-1] * is_on_circle)
     return None

@@ -143,7 +143,7 @@ def test_auto_stops_where_a_step_gains_little(unrefined):
 def test_a_radius_that_is_unstable_is_refused_with_one_that_works():
     problem = Problem(**scalars(line(110), 1, 0.6))
     with pytest.raises(
-        InputError, match=r"noise of n\d+ bounded. A radius of 1 is too small, and 2 works"
+        InputError, match=r"mode of n\d+.* bounded. A radius of 1 is too small, and 2 works"
     ):
         plan(problem, radius=1)
 
