@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +10,23 @@ from scipy import sparse
 
 from ...filter import Bank
 from ...model.problem import Problem
-from ...support.arrays import Floats, Indices, join
+from ...support.arrays import Floats, Indices, join, largest
 
 MOST_STACKED = 2048
+# Single precision moves a coefficient by this share. That matters more where large ones cancel.
+ROUNDING, USUAL_COEFFICIENT = 3e-8, 10
+# Added to each innovation, so that no front of a response gets into the slow subnormal numbers.
+FLOOR = 1e-18
 
 
 class _Stack(NamedTuple):
     """`steps` takes each bank's memory to its next *cells*, which end in that memory.
 
     The cells are the u and the y that it expects, its taps under way with the newest first, and ζ.
+    All is in natural units.
     """
 
     steps: Floats
-    units: Floats
     expected: Indices
     """The cells that expect something, within one bank."""
     rows: Indices
@@ -45,11 +50,11 @@ class StackedBanks:
             for first in range(0, len(group), MOST_STACKED)
         ]
         self.steps = [stack.steps for stack in stacks]
-        self.units = np.concatenate([stack.units.ravel() for stack in stacks])
+        self.units = problem.units
         self.newest = np.empty(problem.outputs, np.intp)
         expected, start = [], 0
         for stack in stacks:
-            count, cells = stack.units.shape
+            count, cells, _ = stack.steps.shape
             firsts = start + cells * np.arange(count)[:, None]
             self.newest[stack.innovations] = firsts + stack.newest
             expected.append((firsts + stack.expected).ravel())
@@ -63,11 +68,22 @@ class StackedBanks:
     def __call__(self, columns: int) -> "_Running":
         return _Running(self, columns)
 
+    def within(self, rounding: float) -> "StackedBanks":
+        """In single precision, which is twice as fast, if that rounds by no more than this."""
+        size = max(largest(steps) for steps in self.steps)
+        if ROUNDING * max(size / USUAL_COEFFICIENT, 1) > rounding:
+            return self
+        single = copy(self)
+        single.steps = [steps.astype(np.float32) for steps in self.steps]
+        single.summed = self.summed.astype(np.float32)
+        return single
+
 
 class _Running:
     def __init__(self, banks: StackedBanks, columns: int) -> None:
-        self._banks, self.units = banks, banks.units
-        self.memory, self._spare = np.zeros((2, len(banks.units), columns))
+        cells = banks.summed.shape[1]
+        self._banks, self.units = banks, np.ones(cells)
+        self.memory, self._spare = np.zeros((2, cells, columns), banks.summed.dtype)
 
     def step(self, step: int, y: Floats) -> Floats:
         banks, before, start = self._banks, self.memory, 0
@@ -79,13 +95,13 @@ class _Running:
             start = own.stop
         self.memory, self._spare = self._spare, before
         expected = banks.summed @ self.memory
-        innovation = passed_on = y - expected[: len(y)]
+        innovation = passed_on = y / banks.units.y[:, None] - expected[: len(y)]
         # Along edges of delay 0, a node takes the innovations of this very step off its own.
         heard = banks.heard_at_once
         while heard.nnz and np.any(np.abs(passed_on := -(heard @ passed_on)) > 0):
             innovation = innovation + passed_on
-        self.memory[banks.newest] = innovation
-        return expected[len(y) :] + banks.first_action @ innovation
+        self.memory[banks.newest] = innovation + FLOOR
+        return (expected[len(y) :] + banks.first_action @ innovation) * banks.units.u[:, None]
 
 
 def _stack(banks: list[Bank], problem: Problem) -> _Stack:
@@ -99,24 +115,29 @@ def _stack(banks: list[Bank], problem: Problem) -> _Stack:
     )
     n, q, m, p = (entries.shape[1] for entries in (states, outputs, inputs, innovations))
     under_way, length = taps.shape[2] - p, int(banks[0].lengths[0])
+    units = problem.units
+    of_x, of_new = units.x[states], units.y[innovations]
+    of_rows = np.hstack([units.y[outputs], units.u[inputs]])[:, :, None]
+    taps *= np.tile(of_new, length + 1)[:, None] / of_rows
+    readout *= of_x[:, None] / of_rows
+    update *= np.hstack([of_x, of_new])[:, None] / of_x[:, :, None]
+
     advance = np.zeros((len(banks), under_way + n, under_way + n))
     advance[:, :under_way, :under_way] = np.eye(under_way, k=-p)
     advance[:, under_way:, under_way - p : under_way] = update[:, :, n:]
     advance[:, under_way:, under_way:] = update[:, :, :n]
     yu = np.concatenate([taps[:, :, :under_way], readout], axis=2) @ advance
-    y, u, units = yu[:, :q], yu[:, q:], problem.units
-    of_memory = [np.tile(units.y[innovations], length), units.x[states]]
+    y, u = yu[:, :q], yu[:, q:]
     if problem.C is None:
         # The expected y is ζ plus what the older taps explain, so it can take the place of ζ.
         steps = np.concatenate([u, advance[:, :under_way], y], axis=1)
         steps[:, :, p:under_way] -= steps[:, :, under_way:] @ taps[:, :q, p:under_way]
-        of_cells, first_y, first_tap = [units.u[inputs], *of_memory], m + under_way, m
+        first_y, first_tap = m + under_way, m
     else:
         steps = np.concatenate([u, y, advance], axis=1)
-        of_cells, first_y, first_tap = [units.u[inputs], units.y[outputs], *of_memory], m, m + q
+        first_y, first_tap = m, m + q
     return _Stack(
         steps=steps,
-        units=np.hstack(of_cells),
         expected=np.r_[first_y : first_y + q, :m],
         rows=np.hstack([outputs, problem.outputs + inputs]),
         newest=first_tap + np.arange(p),

@@ -17,7 +17,10 @@ SEARCHED = 4
 
 
 class Noises:
-    """`kicks` has a column for each independent noise: what it adds to x, above that to y."""
+    """`kicks` has a column for each independent noise: what it adds to x, above that to y.
+
+    The largest has size 1 in natural units, so what they cost is to be multiplied by `scale`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         of_x = w_factors(problem)[0]
@@ -34,6 +37,8 @@ class Noises:
         rows, firsts = self.kicks.indices, self.kicks.indptr[:-1]
         squares = (self.kicks.data / np.concatenate([problem.units.x, problem.units.y])[rows]) ** 2
         self.energies = np.add.reduceat(squares, firsts)
+        self.scale = float(self.energies.max(initial=0))
+        self.kicks.data /= self.scale**0.5
         columns = np.repeat(np.arange(self.count), np.diff(self.kicks.indptr))
         strongest = rows[np.lexsort((-squares, columns))[firsts]]
         self._nodes = join([problem.state_owner, problem.output_owner])[strongest]
@@ -43,7 +48,7 @@ class Noises:
 
     def coloured(self, colours: int) -> Indices:
         """Each noise takes the colour that is farthest away. The strong ones choose first."""
-        decades = (np.log10(self.energies.max() / self.energies.clip(min=1e-300)) / 2).astype(int)
+        decades = (np.log10(self.scale / self.energies.clip(min=1e-300)) / 2).astype(int)
         order = np.lexsort((self.places[self._nodes], decades))
         nodes, result = self._nodes.tolist(), np.empty(self.count, np.intp)
         taken: list[list[int]] = [[] for _ in self._neighbours]

@@ -15,20 +15,21 @@ from scipy import sparse
 from ...model.problem import Problem
 from ...support.arrays import Floats, Indices, join
 from ...support.progress import tracked
+from .banks import StackedBanks
 from .colouring import Noises
 from .loop import Controller, Loop
 from .stability import FADED, Fading, check_fading, worst_states
 
 # The relative standard errors that make a cost good to a millionth, and above that size to 0.1%.
 MOST_FINE_STATES, FINE, COARSE = 1024, 2.5e-7, 1e-3 / 3
-FIRST_COLOURS, FIRST_FINE_COLOURS, MOST_PROBES = 8, 32, 2048
+FIRST_COLOURS, FIRST_FINE_COLOURS, MOST_PROBES = 8, 24, 2048
 # Two repeats may agree by chance in a few cross terms. So they serve only where there are many,
 # which is where the noise and the cost are both spread over this many entries.
 WIDELY_SPREAD, FEW_REPEATS, MANY_REPEATS = 64, 2, 8
 # Regions multiply the samples of the error, but must be wide enough to hold a cross term whole.
 ENOUGH_SAMPLES, SMALLEST_REGION = 64, 50
 # Columns that are stepped together, and as many for all the states.
-MOST_COLUMNS, MOST_ENTRIES = 32, 2_000_000
+MOST_COLUMNS, MOST_ENTRIES = 48, 2_000_000
 STRETCH = 4
 
 
@@ -95,6 +96,8 @@ def probe(
             fading = check_fading(problem, controller, np.random.default_rng([seed, 0]))
         if not fading.is_stable and fading.lasting is not None:
             raise _Unbounded(fading.lasting)
+        if isinstance(controller, StackedBanks) and fading.lasting is None:
+            controller = controller.within(accuracy / fading.lifetime)
         prober = _Prober(problem, controller, weights, fading, accuracy, seed)
         found, probes = prober.until_accurate(colours)
     except _Unbounded as unbounded:
@@ -166,8 +169,8 @@ class _Prober:
             squares, doubts = squares + own_squares / repeats, doubts + doubt / repeats
         samples = np.concatenate(parts, axis=2).reshape(len(self._weights), -1, repeats)
         variances = samples.var(axis=2, ddof=1).sum(axis=1) / repeats if repeats > 1 else 0.0
-        costs = samples.mean(axis=2).sum(axis=1).clip(min=0)
-        return _Round(costs, np.sqrt(variances + doubts**2), squares)
+        costs, errors = samples.mean(axis=2).sum(axis=1).clip(min=0), np.sqrt(variances + doubts**2)
+        return _Round(noises.scale * costs, noises.scale * errors, noises.scale * squares)
 
     def _follow(self, kicks: Floats) -> tuple[Floats, Floats, Floats]:
         """The costs by weights, entry and probe, each entry's summed square, and the tail's doubt.
