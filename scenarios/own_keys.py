@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planner.support.sparse import is_sparse, to_dense
+from ..planner.support.sparse import is_sparse
 from .files.document import KeyPath
 from .files.matrixfiles import REFERENCE
 
@@ -34,11 +34,21 @@ def without(data: dict[str, Any], keys: frozenset[str]) -> dict[str, Any]:
     return rest(data) | {"nodes": [rest(node) for node in data["nodes"]]}
 
 
+def as_entries(matrix: Any) -> dict[str, Any]:
+    """A sparse matrix as a scenario has it."""
+    found = matrix.tocsr().tocoo()
+    places = (found.row + 1).tolist(), (found.col + 1).tolist()
+    entries = [
+        [i, j, value] for i, j, value in zip(*places, found.data.tolist(), strict=True) if value
+    ]
+    return {"shape": list(map(int, matrix.shape)), "entries": entries}
+
+
 def _plain(key: KeyPath, value: Any, numbers: Mapping[KeyPath, Any]) -> Any:
     if key in numbers and not _stands_alone(value):
         return _plain(key, numbers[key], {})
     if is_sparse(value):
-        value = to_dense(value)
+        return as_entries(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):

@@ -13,17 +13,27 @@ from ..planner.model.controller import Controller, NodeSystem
 from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
 from ..planner.model.sight import NOUNS, Sight
+from ..planner.model.units import rescaled
 from ..planner.network.devices import Channel, Device, Devices
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
 from ..planner.plan import PLANT
-from ..planner.support.arrays import Floats, apply, at, during
+from ..planner.signals.equilibrium import RowMap, at_each_step
+from ..planner.support.arrays import Floats, at
 from ..planner.support.errors import InputError
-from ..planner.support.sparse import as_series, assembled, is_sparse, to_dense
+from ..planner.support.least_squares import Goal, in_turn
+from ..planner.support.series import identity
+from ..planner.support.sparse import (
+    as_series,
+    assembled,
+    is_sparse,
+    magnitudes,
+    to_sparse,
+)
 from .files.document import MAX_VALUES
 from .files.text import MAX_TEXT_BYTES
 from .loader import Scenario
-from .own_keys import without
+from .own_keys import as_entries, without
 
 MOST_IN_FULL = 400
 
@@ -157,10 +167,18 @@ def _model(model: Model) -> dict[str, Any]:
     disturbance = model.disturbance
     if model.G is not None and disturbance.any():
         # A file gives it as it enters G.
-        sources = np.linalg.pinv(to_dense(model.G))
-        disturbance = apply(sources, 0, during(disturbance, 0, max(len(sources), len(disturbance))))
+        disturbance = at_each_step(_sources, [model.G], disturbance)
     found = {"A": _series(model.A), "B": _series(model.B), "disturbance": _signal(disturbance)}
     return found | ({} if model.x0 is None else {"x0": model.x0.tolist()})
+
+
+def _sources(G: Floats) -> RowMap:
+    """With each equation and each noise scaled, since the user's units may be far apart."""
+    sizes = magnitudes(G)
+    rows = np.sqrt(sizes**2 @ np.ones(G.shape[2])).clip(min=1e-150)
+    columns = np.sqrt(rows**-2 @ sizes**2).clip(min=1e-150)
+    solve = in_turn(Goal(rescaled(G, rows, 1 / columns), identity(G, G.shape[1])))
+    return lambda disturbance: solve(disturbance / rows) / columns
 
 
 def _series(series: Floats | None) -> Any:
@@ -177,9 +195,7 @@ def _matrix(matrix: Any) -> Any:
         return {"diag": matrix.diagonal().tolist()}
     if not is_sparse(matrix) and (matrix.size <= MOST_IN_FULL or 3 * len(rows) > matrix.size):
         return matrix.tolist()
-    values = np.ravel(matrix[rows, columns]) if len(rows) else np.zeros(0)
-    entries = zip((rows + 1).tolist(), (columns + 1).tolist(), values.tolist(), strict=True)
-    return {"shape": list(map(int, matrix.shape)), "entries": list(map(list, entries))}
+    return as_entries(to_sparse(matrix))
 
 
 def _vector(vector: Floats | None) -> Any:

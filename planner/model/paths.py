@@ -5,14 +5,15 @@ path m into a step, and sends that down the last k places of a line that ends in
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, largest
+from ..support.arrays import Floats, Indices, largest, spectral_radius
 from ..support.errors import InputError
+from ..support.sparse import assembled
 
 # A mode beyond this radius is taken out if no input moves it, or if no output sees it.
 LASTING, RANK_TOLERANCE = 1 - 1e-4, 1e-10
@@ -52,43 +53,79 @@ class System(NamedTuple):
     serves: Indices
 
 
-def count_states(paths: Sequence[Path], outputs: int) -> int:
-    """Before any are found to be hidden."""
-    return sum(path.order for path in paths) + int(_line_lengths(paths, outputs).sum())
+def count_states(paths: Sequence[Path], outputs: int) -> Indices:
+    """Those for each output, before any are found to be hidden."""
+    counts = _line_lengths(paths, outputs)
+    for path in paths:
+        counts[path.target] += path.order
+    return counts
 
 
-def realize_paths(paths: Sequence[Path], inputs: int, outputs: int) -> System:
-    """A feedthrough with no dead time shows a step later: y is read just before u changes."""
+def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large: bool) -> System:
+    """A feedthrough with no dead time shows a step later: y is read just before u changes.
+
+    A large plant's matrices are sparse.
+    """
     sampled = [_sampled(path) for path in paths]
-    sizes = np.zeros((outputs, inputs))
-    for path, (_, _, c, d) in zip(paths, sampled, strict=True):
-        sizes[path.target, path.source] += largest(np.r_[c, d])
-    # Ranks are decided where the gains are near 1, whatever the user's units.
-    y_unit = _largest_of_rows(sizes)
-    u_weight = _largest_of_rows(sizes.T / y_unit)
+    y_unit, u_weight = _scales(
+        paths, [largest(np.r_[c, d]) for *_, c, d in sampled], inputs, outputs
+    )
 
-    n, lengths = count_states(paths, outputs), _line_lengths(paths, outputs)
-    A, B, C = np.zeros((n, n)), np.zeros((n, inputs)), np.zeros((outputs, n))
+    n, lengths = int(count_states(paths, outputs).sum()), _line_lengths(paths, outputs)
+    blocks: dict[str, list[tuple[Indices, Indices, Floats]]] = {"A": [], "B": [], "C": []}
+
+    def add(key: str, rows: Any, columns: Any, block: Any) -> None:
+        rows, columns = np.atleast_1d(rows, columns)
+        blocks[key].append((rows, columns, np.reshape(block, (len(rows), len(columns)))))
+
     serves, heads = np.repeat(np.arange(outputs), lengths).tolist(), lengths.cumsum() - lengths
     for output in np.flatnonzero(lengths):
         line = heads[output] + np.arange(lengths[output])
-        C[output, line[0]] = A[line[:-1], line[1:]] = 1
+        add("C", output, line[0], 1.0)
+        add("A", line, line, np.eye(len(line), k=1))
     for path, (a, b, c, d) in zip(paths, sampled, strict=True):
-        own = slice(len(serves), len(serves) + path.order)
+        own = len(serves) + np.arange(path.order)
         serves += [path.target] * path.order
         scale = y_unit[path.target] * u_weight[path.source]
         entry = heads[path.target] + path.lag - 1
-        A[own, own], B[own, path.source] = a, b
+        add("A", own, own, a)
+        add("B", own, path.source, b)
         if path.delay == 0:
-            C[path.target, own] = c / scale
+            add("C", path.target, own, c / scale)
         else:
-            A[entry, own] = c / scale
+            add("A", entry, own, c / scale)
         if path.lag:
-            B[entry, path.source] += d / scale
+            add("B", entry, path.source, d / scale)
+    shapes = {"A": (n, n), "B": (n, inputs), "C": (outputs, n)}
+    A, B, C = (assembled(blocks[key], shape) for key, shape in shapes.items())
 
-    seen = _without_unmoved(System(A.T, C.T, B.T, np.array(serves, np.intp)))
-    A, B, C, kept = _without_unmoved(System(seen.A.T, seen.C.T, seen.B.T, seen.serves))
-    return System(A, B * u_weight, y_unit[:, None] * C, kept)
+    kept = np.array(serves, np.intp)
+    if is_large:
+        _check_dies_out(a for a, *_ in sampled)
+    else:
+        seen = _without_unmoved(System(A.toarray().T, C.toarray().T, B.toarray().T, kept))
+        A, B, C, kept = _without_unmoved(System(seen.A.T, seen.C.T, seen.B.T, seen.serves))
+    return System(A, B * u_weight, C * y_unit[:, None], kept)
+
+
+def _check_dies_out(motions: Iterable[Floats]) -> None:
+    """Paths may share a lasting mode, and it takes the whole plant at once to find that out."""
+    if any(spectral_radius(a) > 1 - 1e-7 for a in motions):
+        raise InputError(
+            "a plant of this size takes only paths that die out, and no integrator or unstable "
+            "one. Give its A, B and C instead."
+        )
+
+
+def _scales(
+    paths: Sequence[Path], gains: Sequence[float], inputs: int, outputs: int
+) -> tuple[Floats, Floats]:
+    """Of y and u. Ranks are decided where the gains are near 1, whatever the user's units."""
+    pairs, pair_of = np.unique([(p.target, p.source) for p in paths], axis=0, return_inverse=True)
+    targets, sources = pairs.T
+    sizes = np.bincount(pair_of.ravel(), gains)
+    y_unit = _largest_of_each(targets, sizes, outputs)
+    return y_unit, _largest_of_each(sources, sizes / y_unit[targets], inputs)
 
 
 def _line_lengths(paths: Sequence[Path], outputs: int) -> Indices:
@@ -98,8 +135,9 @@ def _line_lengths(paths: Sequence[Path], outputs: int) -> Indices:
     return lengths
 
 
-def _largest_of_rows(sizes: Floats) -> Floats:
-    found = sizes.max(axis=1, initial=0)
+def _largest_of_each(entries: Indices, sizes: Floats, count: int) -> Floats:
+    found = np.zeros(count)
+    np.maximum.at(found, entries, sizes)
     return np.where(found > 0, found, 1.0)
 
 

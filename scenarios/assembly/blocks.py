@@ -8,7 +8,7 @@ import numpy as np
 from ...planner.model.assumptions import check_semidefinite
 from ...planner.support.arrays import Floats, Indices, symmetric
 from ...planner.support.series import identity
-from ...planner.support.sparse import MOST_DENSE_STATES, as_series, magnitudes
+from ...planner.support.sparse import MOST_DENSE_STATES, as_series, is_sparse, magnitudes
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import ScenarioFile
@@ -29,7 +29,8 @@ class Assembler:
         self, file: ScenarioFile, names: Names, x: Axis, u: Axis, reader: MatrixReader
     ) -> None:
         self._file, self._names, self._reader = file, names, reader
-        self.is_sparse = file.horizon is None and x.size > MOST_DENSE_STATES and not file.transfer
+        is_large = is_sparse(file.A) if file.transfer else x.size > MOST_DENSE_STATES
+        self.is_sparse = file.horizon is None and is_large
         now, following = x.during(slice(-1)), x.during(slice(1, None))
         first, last = x.during(slice(1)), x.during(slice(-1, None))
         self.y = read_axis(file, "outputs", x)

@@ -1,6 +1,7 @@
 """The keys `input_delay`, `output_delay` and `Rd`."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from ...planner.model.limits import (
     MOST_SIGNALS_WITH_RADIUS,
     check_dimensions,
 )
-from ...planner.model.problem import Problem
-from ...planner.model.sampling import in_steps
-from ...planner.support.arrays import Floats, join
+from ...planner.model.problem import Model, Problem
+from ...planner.model.sampling import NOT_COMPARED, in_steps
+from ...planner.support.arrays import Floats, Indices, join
 from ...planner.support.errors import ProblemError
-from ...planner.support.sparse import is_sparse
+from ...planner.support.sparse import is_sparse, to_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
@@ -60,19 +61,41 @@ def add_delays(
         check_change_weight(delays.Rd, problem.input_owner)
     except ProblemError as error:
         raise Mistake(assembler.find_block("Rd", error.block) or ("Rd",), str(error)) from None
+    counts = _states_of_each_node(problem, delays)
+    # A radius can still plan it, if a node and two neighbours fit.
+    is_outgrown = counts.sum() > MOST_SIGNALS >= 3 * counts.max()
+    if is_outgrown and problem.horizon is None and not is_sparse(problem.A):
+        problem, delays, course = _made_sparse(problem, delays, course)
     _check_size(problem, delays)
     return with_delays(problem, delays, course)
 
 
-def _check_size(problem: Problem, delays: Delays) -> None:
-    key = "input_delay" if delays.inputs.sum() > delays.outputs.sum() else "output_delay"
-    at = (key if delays.inputs.any() or delays.outputs.any() else "Rd",)
+def _made_sparse(
+    problem: Problem, delays: Delays, course: Course | None
+) -> tuple[Problem, Delays, Course | None]:
+    def sparse_course(key: str, share: float) -> Model:
+        assert course is not None
+        model = course(key, share)
+        return replace(model, A=to_sparse(model.A), B=to_sparse(model.B), G=to_sparse(model.G))
+
+    if problem.exact:
+        problem = replace(problem, exact=None, remarks=(*problem.remarks, NOT_COMPARED))
+    return problem.as_sparse(), replace(delays, Rd=to_sparse(delays.Rd)), course and sparse_course
+
+
+def _states_of_each_node(problem: Problem, delays: Delays) -> Indices:
     owners = (
         problem.state_owner,
         problem.input_owner.repeat(delays.input_lengths),
         problem.output_owner.repeat(delays.output_lengths),
     )
-    counts = np.bincount(join(owners))
+    return np.bincount(join(owners))
+
+
+def _check_size(problem: Problem, delays: Delays) -> None:
+    key = "input_delay" if delays.inputs.sum() > delays.outputs.sum() else "output_delay"
+    at = (key if delays.inputs.any() or delays.outputs.any() else "Rd",)
+    counts = _states_of_each_node(problem, delays)
     states, most, where = int(counts.sum()), MOST_SIGNALS, "in all"
     work = len(problem.A) * max(2 * problem.states, 50) ** 3
     if is_sparse(problem.A):

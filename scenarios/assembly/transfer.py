@@ -7,11 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.model.limits import MAX_DELAY, MOST_SIGNALS, check_dimensions
+from ...planner.model.limits import (
+    MAX_DELAY,
+    MOST_SIGNALS,
+    MOST_SIGNALS_WITH_RADIUS,
+    check_dimensions,
+    check_sparse_dimensions,
+    fits_whole,
+)
 from ...planner.model.paths import Path, System, count_states, realize_paths
 from ...planner.model.problem import Problem
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import suggest
+from ...planner.support.series import ALL, plus_at, side_by_side, zeros
+from ...planner.support.sparse import as_series, is_sparse, to_dense, to_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import PathSection, ScenarioFile
@@ -43,7 +52,10 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     _check_keys(file)
     with blamed_on(("nodes",)):
         u, y = (read_axis(file, noun) for noun in ("inputs", "outputs"))
-        check_dimensions(len(file.nodes), y.size, u.size, 1, "`transfer` needs a smaller plant.")
+        if file.horizon:
+            check_dimensions(len(file.nodes), y.size, u.size, 1)
+        widest = int(max(y.widths.max(), u.widths.max()))
+        check_sparse_dimensions(len(file.nodes), y.size, u.size, widest)
     if u.varies:
         raise Mistake(("transfer",), "needs a fixed number of inputs. Give each node one number.")
     paths = _PathReader(file, u, y, reader)
@@ -54,11 +66,13 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     elif plant is not None and plant.disturbance is plant.output_setpoint is None:
         plant = None  # the model is sampled exactly
     names = _state_names(model, y)
-    nodes = []
-    for k, node in enumerate(file.nodes):
-        own = np.flatnonzero(y.owner[model.serves] == k)
-        states = tuple(names[entry] for entry in own)
-        nodes.append(node.model_copy(update={"states": states} | _IN_THE_PATHS))
+    states: list[list[str]] = [[] for _ in file.nodes]
+    for name, k in zip(names, y.owner[model.serves].tolist(), strict=True):
+        states[k].append(name)
+    nodes = [
+        node.model_copy(update={"states": tuple(own)} | _IN_THE_PATHS)
+        for node, own in zip(file.nodes, states, strict=True)
+    ]
     keys = {"A": model.A, "B": model.B, "C": model.C, "G": model.B, "Sigma0": 0}
     layout = {"nodes": nodes, "state_names": names, "sampling": "none", "plant": plant}
     return file.model_copy(update=keys | layout | _IN_THE_PATHS)
@@ -92,12 +106,18 @@ def _check_keys(file: ScenarioFile) -> None:
 
 def _side_by_side(model: System, plant: System) -> tuple[System, System]:
     """Both with the states of both. Each leaves those of the other at 0."""
-    n, extra = len(model.A), len(plant.A)
-    C, serves = np.hstack([model.C, plant.C]), np.r_[model.serves, plant.serves]
-    return (
-        System(np.pad(model.A, (0, extra)), np.pad(model.B, [(0, extra), (0, 0)]), C, serves),
-        System(np.pad(plant.A, (n, 0)), np.pad(plant.B, [(n, 0), (0, 0)]), C, serves),
-    )
+    n, size = len(model.serves), len(model.serves) + len(plant.serves)
+    is_large = is_sparse(model.A) or is_sparse(plant.A)
+    form = to_sparse if is_large else to_dense
+    like, serves = as_series(form(model.A)), np.r_[model.serves, plant.serves]
+    C = side_by_side(as_series(form(model.C)), as_series(form(plant.C)))[0]
+
+    def among_both(system: System, own: slice) -> System:
+        A = plus_at(zeros(like, size, size), own, own, as_series(form(system.A)))
+        B = plus_at(zeros(like, size, system.B.shape[1]), own, ALL, as_series(form(system.B)))
+        return System(A[0], B[0], C, serves)
+
+    return among_both(model, slice(n)), among_both(plant, slice(n, None))
 
 
 def _state_names(system: System, y: Axis) -> list[str]:
@@ -133,10 +153,7 @@ class _PathReader:
         paths = [path for path in paths if len(path.num)]
         if not paths:
             raise Mistake(key, "every gain is 0, so there is nothing to control. Correct them.")
-        most = MOST_SIGNALS // (2 if self._file.plant and self._file.plant.transfer else 1)
-        if (count := count_states(paths, y.size)) > most:
-            message = f"its lags and dead times take {count:,} states, and the limit is {most:,}."
-            raise Mistake(key, f"{message} Sample more slowly, or use fewer paths.")
+        is_large = self._is_large(key, paths)
         direct = [self._describe(path.source, path.target) for path in paths if path.acts_at_once]
         if direct and key == ("transfer",):
             self._reader.remarks.append(
@@ -145,7 +162,27 @@ class _PathReader:
             )
         self._reader.remarks += self._doubt_about_units(key, sections)
         with blamed_on(key):
-            return realize_paths(paths, u.size, y.size)
+            return realize_paths(paths, u.size, y.size, is_large=is_large)
+
+    def _is_large(self, key: KeyPath, paths: Sequence[Path]) -> bool:
+        """Whether it is too large for dense matrices. Refuses what is so for sparse ones too."""
+        file, y = self._file, self._y
+        copies = 2 if file.plant and file.plant.transfer else 1
+        counts = np.bincount(y.owner, count_states(paths, y.size)).astype(int)
+        count, most, where = int(counts.sum()), MOST_SIGNALS, ""
+        if fits_whole(len(file.nodes), max(copies * count, y.size), self._u.size):
+            return False
+        if file.horizon is None and copies * counts.max() <= MOST_SIGNALS:
+            most = MOST_SIGNALS_WITH_RADIUS
+        elif file.horizon is None:
+            count, where = int(counts.max()), " in one node"
+        if copies * count > most:
+            raise Mistake(
+                key,
+                f"its lags and dead times take {count:,} states{where}, and the limit is "
+                f"{most // copies:,}. Sample more slowly, or use fewer paths.",
+            )
+        return True
 
     def _doubt_about_units(self, key: KeyPath, sections: Sequence[PathSection]) -> list[str]:
         """Step tests are often written up in minutes, and a bare number is in seconds."""

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from support.cases import beyond, case, scalar_nodes
 
 from zetanet import InputError, Problem, load, plan
 from zetanet.scenarios.generators import masses
+from zetanet.scenarios.loader import load_scenario
 
 RIG = {
     "u_min": [None, -1],
@@ -45,3 +47,15 @@ def test_only_an_unedited_file_of_ours_is_replaced(tmp_path):
     with pytest.raises(InputError, match=r"saved\.yaml"):
         problem.save(path)
     assert path.read_text() == edited
+
+
+@pytest.mark.parametrize("keys", [{"Rd": 1}, {}])
+def test_a_large_plant_is_saved_entry_by_entry(keys, tmp_path):
+    A = sparse.diags_array([0.1, 0.5, 0.1], offsets=[-1, 0, 1], shape=(300, 300))
+    nodes = [{"name": f"n{k}", "states": 1, "inputs": 1} for k in range(300)]
+    problem = Problem(A=A, B=1, G=A, Q=1, R=1, nodes=nodes, disturbance=2, **keys)
+    problem.save(tmp_path / "s.yaml")
+    assert (tmp_path / "s.yaml").stat().st_size < 100_000
+    loaded = load_scenario(tmp_path / "s.yaml").problem
+    assert abs(loaded.A[0][:300, :300] - A).max() == 0
+    assert np.allclose(loaded.disturbance[0, :300], A @ np.full(300, 2))

@@ -46,3 +46,11 @@ def test_a_large_plant_names_the_sums_that_cannot_rest():
         extend(problem_of(data))
     with pytest.raises(ProblemError, match=r"at most 600 errors.*at least 600 of these"):
         extend(problem_of(data | {"Qi": 1}))
+
+
+def test_long_dead_times_make_a_small_plant_sparse():
+    problem = problem_of(in_continuous_time(rooms(30)) | IN_TIME | {"input_delay": 35.2, "Rd": 1})
+    assert is_sparse(problem.A) and problem.states == 30 * (2 + 71)
+    x, u = problem.setpoint[0].copy(), problem.input_setpoint[0]
+    x[problem.known_states] = u.repeat(71)
+    assert np.allclose(problem.model.advance(0, x, u), x)

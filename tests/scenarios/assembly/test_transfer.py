@@ -1,9 +1,11 @@
 import control
 import numpy as np
 import pytest
+from support.cases import problem_of
 
 import zetanet
 from zetanet.planner.support.errors import InputError
+from zetanet.planner.support.sparse import is_sparse
 
 NODES = {"a": (["u"], ["y"]), "b": (["v"], ["z"])}
 EDGES = [("a", "b", 1), ("b", "a", 1)]
@@ -188,3 +190,32 @@ def test_a_bad_path_is_refused_by_name(keys, words):
 def test_what_does_not_go_with_paths_is_refused_by_name(keys, words):
     with pytest.raises(InputError, match=words):
         problem(**keys)
+
+
+def row_of_lags(count, **keys):
+    paths = [
+        {"from": f"n{j}", "to": f"n{i}", "gain": 1 if i == j else 0.2, "time_constant": 3 + i % 2}
+        | {"delay": 0.5 + abs(i - j)}
+        for i in range(count)
+        for j in range(max(i - 1, 0), i + 1)
+    ]
+    nodes = [{"name": f"n{k}", "inputs": 1, "outputs": 1} for k in range(count)]
+    plant = {"transfer": [path | {"delay": 0} for path in paths]}
+    weights = {"Qy": 1, "R": 1, "V": 0.1, "output_setpoint": 2, "input_setpoint": "steady"}
+    data = {"horizon": "infinite", "sampling_period": 1, "nodes": nodes, "transfer": paths}
+    return data | weights | {"plant": plant} | keys
+
+
+def test_a_large_plant_has_the_same_matrices_but_sparse(monkeypatch):
+    dense = problem_of(row_of_lags(5))
+    monkeypatch.setattr("zetanet.planner.model.limits.MOST_NODES", 4)
+    sparse = problem_of(row_of_lags(5))
+    assert all(is_sparse(M) for M in (sparse.A, sparse.C, sparse.Q, sparse.W, sparse.truth.B))
+    found = sparse.as_dense()
+    for key in (*"ABCGQW", "setpoint", "input_setpoint"):
+        assert np.allclose(getattr(found, key), getattr(dense, key), atol=1e-12), key
+    assert np.array_equal(found.truth.A, dense.truth.A)
+    data = row_of_lags(5)
+    data["transfer"].append({"from": "n0", "to": "n3", "num": 1, "den": [1, 0]})
+    with pytest.raises(InputError, match="only paths that die out"):
+        problem_of(data)
