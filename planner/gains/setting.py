@@ -55,15 +55,9 @@ def survey(problem: Problem, realization: Realization | None = None) -> Setting:
             "Theorem 2's messages have no radius. Use the compact realization, or no radius."
         )
     news = news_within(len(topology.agents), topology.edges, problem.radius)
-    needs_whole = {
-        "sensors": problem.C is not None,
-        "a finite horizon": problem.horizon is not None,
-        "x0, set points or a known disturbance": problem.has_signals,
-    }
-    features = [name for name, is_used in needs_whole.items() if is_used]
-    if problem.states > MOST_WHOLE_STATES and not features:
+    if problem.states > MOST_WHOLE_STATES and problem.horizon is None:
         return Setting(problem, topology, "compact", news)
-    cure = f"A radius lifts them, but not with {' or '.join(features)}."
+    cure = "A radius lifts them, but not with a finite horizon."
     check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
     if next_radius(topology, news) is None:
         problem = replace(problem, radius=None)

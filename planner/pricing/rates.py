@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..model.problem import Problem
 from ..plan import Feedforward, Plan
-from ..support.arrays import Floats, spectral_radius
+from ..support.arrays import Floats
 from ..support.threads import threads_for
 from .misses.lyapunov import Lyapunov
 from .misses.moments import Loop
 from .misses.reduction import loop_size
-from .saturation import MOST_IN_FILTER, MOST_NAMED, OFTEN
+from .saturation import MOST_IN_FILTER, MOST_NAMED, OFTEN, is_plant_unstable
 
 # A finite horizon is followed for as many steps as this pays for, at the cube of the loop's size.
 WORK = 1e10
@@ -22,12 +23,24 @@ def rate_notices(plan: Plan) -> list[str]:
     """For the loop on the model."""
     problem = replace(plan.plant.problem, truth=None)
     notices = _signal_notices(problem, plan.plant.feedforward)
-    if (size := loop_size(plan) + problem.states) > MOST_IN_FILTER:
-        too_large = f"With over {MOST_IN_FILTER:,} numbers in the loop"
+    plan = replace(plan, plant=replace(plan.plant, problem=problem))
+    if (size := loop_size(plan) + problem.states) <= MOST_IN_FILTER:
+        with threads_for(size):
+            variances = change_variances(plan)
+    elif problem.horizon is None:
+        variances = _probed_variances(plan)
+    else:
+        too_large = f"With a finite horizon and over {MOST_IN_FILTER:,} numbers in the loop"
         return [*notices, f"{too_large}, the noise was not held against du_max."]
-    with threads_for(size):
-        variances = change_variances(replace(plan, plant=replace(plan.plant, problem=problem)))
     return [*notices, *_noise_notices(problem, variances)]
+
+
+def _probed_variances(plan: Plan) -> Floats:
+    """Good to some percent, which is enough for a notice."""
+    from .probes.loop import Wired
+    from .probes.probing import probe
+
+    return probe(plan.plant.problem, partial(Wired, plan), accuracy=0.01).change_variances
 
 
 def change_variances(plan: Plan) -> Floats:
@@ -92,7 +105,7 @@ def _noise_notices(problem: Problem, variances: Floats) -> list[str]:
         f"The noise alone would change inputs by more than du_max: {listed} of the steps. The "
         "expected cost assumes no clipping. Raise Rd or du_max."
     ]
-    if not problem.horizon and spectral_radius(problem.as_dense().A[0]) > 1 + 1e-6:
+    if is_plant_unstable(problem):
         notices.append("The plant is unstable, so inputs that lag can lose it for good.")
     return notices
 

@@ -77,6 +77,7 @@ def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
     work = sum(
         CALL_OVERHEAD + node.program.coefficients * 2 * problem.states for node in plan.nodes
     )
+    work += 2 * problem.states**2
     patience = QUIET_STEPS + len(plan.nodes) * max(link.delay for link in plan.plant.links)
     total, quiet, affordable = 0.0, 0, int(MOST_WORK / work)
     if affordable > patience:

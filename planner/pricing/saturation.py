@@ -1,19 +1,22 @@
 """Notices for limits on the inputs that the linear design would often run into."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..filter import Bank
 from ..model.problem import Problem
 from ..plan import Feedforward
-from ..support.arrays import Floats, spectral_radius
+from ..support.arrays import Floats, largest, spectral_radius
 from .central import CentralFilter
 from .exact import input_variances
 
 OFTEN, MOST_STATES, MOST_NAMED = 0.01, 200, 4
 MOST_IN_FILTER = 1000
+# Above that size, growth is measured over so many steps, after as many. Poles on the unit circle
+# give a power of time, which is slower than this up to the fourth.
+GROWTH_STEPS, CLEAR_GROWTH = 100, 1.03
 
 
 def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
@@ -66,16 +69,38 @@ def noise_notices(problem: Problem, variances: Floats, feedforward: Feedforward)
             f"The noise alone would take inputs to their limits: {listed} of the steps. The "
             "expected cost assumes no clipping. Raise R, or widen the limits."
         )
-        has_poles = not problem.horizon and problem.states <= MOST_STATES
-        if has_poles and spectral_radius(problem.as_dense().A[0]) > 1 + 1e-6:
+        if is_plant_unstable(problem):
             notices.append("The plant is unstable, so a time at the limits can lose it for good.")
     return notices
 
 
+def is_plant_unstable(problem: Problem) -> bool:
+    """Whether that shows. A large plant's growth must be clear within some hundred steps."""
+    if problem.horizon:
+        return False
+    A = problem.scaled.A[0]
+    return _growth(lambda x: A @ x, problem.states) > 1 + 1e-6
+
+
 def _own_growth(problem: Problem, banks: Sequence[Bank]) -> float:
     """The largest pole of the controller alone, whose loop a clip opens. 0 if it is not found."""
-    whole = CentralFilter(banks, problem.outputs, problem.inputs)
-    if problem.horizon or whole.size > MOST_IN_FILTER:
+    if problem.horizon:
         return 0.0
-    silence = np.zeros((problem.outputs, whole.size))
-    return spectral_radius(whole.step(0, np.eye(whole.size), silence)[1])
+    whole = CentralFilter(banks, problem.outputs, problem.inputs)
+
+    def step(memory: Floats) -> Floats:
+        return whole.step(0, memory, np.zeros((problem.outputs, memory.shape[1])))[1]
+
+    return _growth(step, whole.size)
+
+
+def _growth(step: Callable[[Floats], Floats], size: int) -> float:
+    """The size of a linear step's largest pole. For a large one, 0 unless it is `CLEAR_GROWTH`."""
+    if size <= MOST_IN_FILTER:
+        return spectral_radius(step(np.eye(size)))
+    state, factors = np.random.default_rng(0).standard_normal((size, 1)), []
+    for _ in range(2 * GROWTH_STEPS):
+        factors.append(largest(state := step(state)) or 1e-300)
+        state /= factors[-1]
+    growth = float(np.exp(np.log(factors[GROWTH_STEPS:]).mean()))
+    return growth if growth >= CLEAR_GROWTH else 0.0

@@ -45,6 +45,8 @@ class Probed:
     errors: tuple[float, ...]
     input_variances: Floats
     """In the user's units. Each keeps the cross terms of its place, which can be some percent."""
+    change_variances: Floats
+    """Likewise, of each input's change in a step."""
     lasting: Indices
     probes: int = 0
 
@@ -72,7 +74,7 @@ class _Round(NamedTuple):
     costs: Floats
     errors: Floats
     squares: Floats
-    """The variance of each entry of x and u."""
+    """The variance of each entry of x, of u, and of the change of u."""
 
 
 def probe(
@@ -103,12 +105,14 @@ def probe(
     except _Unbounded as unbounded:
         costs, errors = (np.inf,) * len(weights), (0.0,) * len(weights)
         variances = np.full(problem.inputs, np.inf)
-        return Probed(costs, errors, variances, worst_states(unbounded.energies, problem.states))
+        growing = worst_states(unbounded.energies, problem.states)
+        return Probed(costs, errors, variances, variances, growing)
     lasting = join([])
     if fading.lasting is not None:
         lasting = np.flatnonzero(fading.lasting[: problem.states] > FADED / problem.states)
     costs, errors = tuple(found.costs.tolist()), tuple(found.errors.tolist())
-    return Probed(costs, errors, found.squares[problem.states :], lasting, probes)
+    of_inputs, of_changes = np.split(found.squares[problem.states :], 2)
+    return Probed(costs, errors, of_inputs, of_changes, lasting, probes)
 
 
 def accuracy_for(problem: Problem) -> float:
@@ -135,12 +139,12 @@ class _Prober:
         count, units = self._noises.count, self._problem.units.xu
         if not count:
             nothing = np.zeros(len(self._weights))
-            return _Round(nothing, nothing, np.zeros(len(units))), 0
+            return _Round(nothing, nothing, np.zeros(len(units) + self._problem.inputs)), 0
         colours = given or (FIRST_FINE_COLOURS if self._accuracy < 1e-5 else FIRST_COLOURS)
         repeats = FEW_REPEATS if _is_spread(self._noises.energies) else MANY_REPEATS
         while count > 1.5 * colours * repeats:
             found = self._round(self._noises.coloured(colours), colours, repeats)
-            if repeats == FEW_REPEATS and not _is_spread(found.squares / units**2):
+            if repeats == FEW_REPEATS and not _is_spread(found.squares[: len(units)] / units**2):
                 repeats = MANY_REPEATS
                 continue
             excess = float(np.max(found.errors / (self._accuracy * found.costs + 1e-300)))
@@ -162,7 +166,8 @@ class _Prober:
 
         batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
         firsts = range(0, colours * repeats, batch)
-        parts, squares, doubts = [], np.zeros(len(self._places)), np.zeros(len(self._weights))
+        parts, doubts = [], np.zeros(len(self._weights))
+        squares = np.zeros(len(self._places) + self._problem.inputs)
         for first in tracked("pricing by probes", firsts, len(firsts)):
             costs, own_squares, doubt = self._follow(kicks[:, first : first + batch].toarray())
             parts.append(is_in @ costs)
@@ -183,10 +188,11 @@ class _Prober:
         squares, per_unit = np.zeros(len(self._places)), problem.units.xu**-2
         totals, rates = np.zeros(len(costs) + 1), np.zeros(len(costs) + 1)
         stretches_left = max(fading.lifetime / STRETCH, 1.0)
-        xu = kicks
+        xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)
         while loop.steps < 8 * fading.steps + 100:
             for _ in range(STRETCH):
-                xu = loop.step(None if loop.steps else v)
+                last_u, xu = xu[n:], loop.step(None if loop.steps else v)
+                changes += np.square(xu[n:] - last_u).sum(axis=1)
                 squares += np.einsum("ij,ij->i", xu, xu)
                 for own, weights in zip(costs, self._weights, strict=True):
                     weighted = weights @ xu
@@ -201,7 +207,8 @@ class _Prober:
             if is_done.all():
                 tails = rates**2 / np.maximum(last_rates - rates, rates / stretches_left + 1e-300)
                 costs *= 1 + (tails / totals.clip(min=1e-300))[:-1, None, None]
-                return costs, squares, np.maximum(at_most - tails, tails)[:-1] / 2
+                doubt = np.maximum(at_most - tails, tails)[:-1] / 2
+                return costs, np.concatenate([squares, changes]), doubt
         # A mode on the unit circle has both noise and a weight.
         raise _Unbounded(np.abs(xu * (sum(self._weights) @ xu))[:n].sum(axis=1))
 
