@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ..planner.support.figures import with_error
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
@@ -113,9 +114,9 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
         more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
         return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
 
-    def priced(cost: float, digits: int = 8) -> str:
+    def priced(cost: float, error: float = 0.0) -> str:
         share = f" ({cost / result.optimal_cost - 1:+.2%})" if result.optimal_cost else ""
-        return f"{cost:.{digits}g}{share}"
+        return f"{with_error(cost, error, 8)}{share}"
 
     cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
     misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
@@ -124,17 +125,19 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
     elif result.method == "exact":
         expected = priced(cost)
     else:
-        expected = f"{priced(cost, 5)} ± {result.standard_error:.2g}, {result.method}"
+        expected = f"{priced(cost, result.standard_error)}, {result.method}"
     added = []
     if result.added_cost is not None and result.added_cost_error:
-        added = [("misses add", f"{result.added_cost:.4g} ± {result.added_cost_error:.2g}")]
+        added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
     evidence = ", by simulation" if result.method == "simulated" else ""
     loss_limit = "none" if limit is None else f"{limit:.4g}"
     if not result.independent:
         loss_limit += ", if the misses were independent"
-    perfect = result.optimal_cost
+    perfect = "unbounded"
+    if result.optimal_cost is not None:
+        perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)
     fields = [
-        ("with no misses", "unbounded" if perfect is None else f"{perfect:.8g}"),
+        ("with no misses", perfect),
         ("expected cost", expected),
         *added,
         ("stability", STABILITY[result.stable] + evidence),
@@ -150,7 +153,12 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
         if replanned.expected_cost is None:
             fields.append(("which is ruled out", replanned.obstacle or ""))
         else:
-            fields.append(("which costs", f"{priced(replanned.expected_cost)}, loss aside"))
+            fields.append(
+                (
+                    "which costs",
+                    f"{priced(replanned.expected_cost, replanned.standard_error)}, loss aside",
+                )
+            )
     return fields
 
 

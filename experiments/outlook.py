@@ -18,6 +18,7 @@ from ..planner.planning import make_plan
 from ..planner.pricing.misses.network import DeadLinkCosts, dead_link_costs, network_cost
 from ..planner.pricing.misses.result import NetworkCost
 from ..planner.support.errors import InputError, ZetanetError
+from ..planner.support.figures import with_error
 from ..planner.tuning.stand_ins import with_stand_ins
 from .run.folder import RunFolder
 from .sources import own_problem
@@ -188,7 +189,8 @@ class Outlook:
         if self.warnings or not self.misses_packets or self.price.cost is None:
             return self.warnings
         cost, unit = describe_price(self.price, 5), cost_unit(self.planned.plant)
-        return [f"With its network's misses, the expected cost is {cost} {unit}."]
+        how = ", by simulation" if self.price.method == "simulated" else ""
+        return [f"With its network's misses, the expected cost is {cost} {unit}{how}."]
 
 
 def network_cost_field(
@@ -204,6 +206,4 @@ def network_cost_field(
 def describe_price(price: NetworkCost, digits: int) -> str:
     if price.cost is None:
         return "unbounded" if price.is_stable is False else "not known"
-    if price.standard_error:
-        return f"{price.cost:.5g} ± {price.standard_error:.2g}"
-    return f"{price.cost:.{digits}g}"
+    return with_error(price.cost, price.standard_error, digits)

@@ -27,6 +27,7 @@ from .realization.matrices import step_matrix
 from .realization.nodes import share_out
 from .signals.feedforward import Nominal, centralized_feedforward, offset_advice, trajectory_cost
 from .support.errors import ProblemError
+from .support.figures import with_error
 from .support.progress import tracked
 from .support.sparse import is_sparse
 
@@ -50,7 +51,7 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
     priced, central = wired_price(on_model), least_cost(problem)
     cost = priced.cost
     remarks += _stability_remarks(on_model, nominal, priced)
-    grade = Grade(cost, central, "bounded")
+    grade = Grade(cost, central, "bounded", error=priced.error)
     if problem.Qi is not None:
         grade = _grade_with_sums(extension, whole, cost)
         remarks += _sum_remarks(problem, grade) if math.isfinite(cost) else []
@@ -63,6 +64,7 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
     plant = replace(
         plan.plant,
         expected_cost=cost,
+        expected_cost_error=priced.error,
         centralized_cost=central,
         bound=central,
         grade=grade,
@@ -140,12 +142,13 @@ def _grade_with_sums(extension: Extension, whole: Nominal, cost: float) -> Grade
     if not extension.has_sums or math.isinf(cost):
         return Grade(math.inf, None, "bounded")
     larger = extension.problem
-    return Grade(wired_price(wire(larger, whole)).cost, least_cost(larger), "bounded")
+    priced = wired_price(wire(larger, whole))
+    return Grade(priced.cost, least_cost(larger), "bounded", error=priced.error)
 
 
 def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:
     if math.isfinite(grade.cost):
-        return [f"{QI_LEFT_OUT} {grade.cost:.8g}."]
+        return [f"{QI_LEFT_OUT} {with_error(grade.cost, grade.error, 8)}."]
     assert problem.Qi is not None and problem.controller is not None
     is_loose, Ki = problem.Qi > 0, problem.controller.Ki
     if Ki is not None:

@@ -58,6 +58,7 @@ class Prediction:
     standard_error: float = 0.0
     reason: str | None = None
     loss_limit_known: bool = True
+    optimal_cost_error: float = 0.0
     added_cost: float | None = None
     """What the misses add to the `optimal_cost`, where the plant is the model."""
     added_cost_error: float = 0.0
@@ -108,6 +109,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         standard_error=price.standard_error,
         reason=price.reason,
         loss_limit_known=is_limit_known,
+        optimal_cost_error=plant.expected_cost_error,
         added_cost=cost - plant.expected_cost if is_comparable and cost is not None else None,
         added_cost_error=price.added_error if is_comparable else 0.0,
     )

@@ -24,6 +24,7 @@ class Replanned:
     edges: tuple[LongerEdge, ...]
     expected_cost: float | None = None
     obstacle: str | None = None
+    standard_error: float = 0.0
 
 
 def with_units(plan: Plan) -> Plan:
@@ -60,5 +61,6 @@ def replan(plan: Plan, network: Network) -> Replanned | None:
             return replace(result, obstacle=str(error))
         if not plan.plant.is_stable:
             return replace(result, obstacle="With these delays, your controller is unstable.")
-        result = replace(result, expected_cost=plan.plant.expected_cost)
+        cost, error = plan.plant.expected_cost, plan.plant.expected_cost_error
+        result = replace(result, expected_cost=cost, standard_error=error)
     return result

@@ -10,6 +10,8 @@ from ..support.arrays import Floats, Indices, join
 
 # Sums are taken over about this many samples, and so many regressions, at a time.
 COLUMNS, STACKED = 64, 32
+# Fewer samples wait for that if they would have more numbers than this.
+MOST_WAITING = 2**25
 RIDGE = 1e-10
 """A share of the largest variance, so that nothing is guessed from rounding errors."""
 
@@ -55,7 +57,8 @@ class Moments:
     def add(self, columns: Floats) -> None:
         self._waiting.append(columns / self._units[:, None])
         self._samples += columns.shape[1]
-        if len(self._waiting) * columns.shape[1] >= COLUMNS:
+        enough = min(COLUMNS, max(MOST_WAITING // len(columns), COLUMNS // 4))
+        if len(self._waiting) * columns.shape[1] >= enough:
             self._sum_up()
 
     def _sum_up(self) -> None:

@@ -28,7 +28,9 @@ class NetworkCost:
 
     @classmethod
     def planned(cls, plant: PlantPlan) -> "NetworkCost":
-        """With no misses."""
+        """With no misses. Probes are a simulation too."""
+        if plant.is_stable and plant.expected_cost_error:
+            return cls(plant.expected_cost, plant.expected_cost_error, method="simulated")
         return cls.exact(plant.expected_cost)
 
     @classmethod
