@@ -26,7 +26,8 @@ MOST_WORK, BATCH_ENTRIES = 2e10, 200_000
 LEAST_R, LEAST_Q = 1e-4, 1e-6
 # Surroundings that cannot be made stable on their own are planned for so many steps.
 SHORT_HORIZON = 64
-DIED_OUT, FIRST_LOOK, LONGEST_TRIAL = 1e-8, 2**11, 2**17
+# A trial ends when the loop has died out, grown or stalled. The longest must have faded.
+DIED_OUT, FADED, FIRST_LOOK, LONGEST_TRIAL = 1e-8, 1e-2, 2**11, 2**17
 
 
 def stabilizing_gain(problem: Problem) -> Any:
@@ -103,13 +104,15 @@ def _optimal_gains(problem: Problem, x: Indices, u: Indices) -> Any:
 
 def _dies_out(motion: Any) -> bool:
     """A random start has a part in every mode."""
-    z, earlier = np.random.default_rng(0).normal(size=motion.shape[0]), np.inf
+    z, sizes = np.random.default_rng(0).normal(size=motion.shape[0]), []
     for step in range(1, LONGEST_TRIAL + 1):
         z = motion @ z
         if not DIED_OUT < (size := largest(z)) < 1 / DIED_OUT:
             return size <= DIED_OUT
         if step >= FIRST_LOOK and step.bit_count() == 1:
-            if size > 0.9 * earlier:
+            stands_still = bool(sizes) and abs(size - sizes[-1]) < 1e-6 * size
+            # A slow loop may first rise, while its sums fill.
+            if stands_still or (len(sizes) >= 4 and size > 0.9 * sizes[-1]):
                 return False
-            earlier = size
-    return False
+            sizes.append(size)
+    return sizes[-1] < FADED * max(sizes)

@@ -146,7 +146,8 @@ class _Turn:
             residual = given - self._system @ solution
             sizes = np.maximum(sizes, np.abs(solution[: self._size]).max(axis=0))
             before, left = left, largest(residual / sizes)
-            if left <= ROUNDING or before / 2 < left <= ACCEPTED / 100:
+            # One more than the residual asks for, since it hardly shows a weak direction's error.
+            if before <= ROUNDING or before / 2 < left <= ACCEPTED / 100:
                 break
         if not left <= ACCEPTED:
             raise InputError(_INACCURATE)

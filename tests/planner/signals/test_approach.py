@@ -89,6 +89,7 @@ def test_so_it_is_at_130_rooms(monkeypatch):
         ({"A": [[1, 0], [0, 0.5]], "B": [[0], [1]]}, "no feedback from nearby states"),
     ],
 )
+@pytest.mark.long
 def test_a_large_plant_with_no_one_state_of_rest_is_refused(node, words):
     data = masses("chain", 513) | {"radius": 1, "x0": 1}
     data["nodes"].append({"name": "odd", "states": 2, "inputs": 1} | node)
