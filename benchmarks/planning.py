@@ -1,10 +1,11 @@
 """The size of both realizations, and planning time beside CVXPY and one Riccati equation."""
 
+import sys
 from functools import partial
 
 from peers import sls
 from scipy.linalg import solve_discrete_are
-from timing import medians, timed
+from timing import medians, timed, timed_afresh
 
 from zetanet.planner.model.problem import Problem
 from zetanet.planner.model.topology import delay_matrix
@@ -35,29 +36,32 @@ def beside_cvxpy() -> None:
     delays = delay_matrix(16, p.edges)[:, p.state_owner]
     data = sls.Data(p.A[0], p.B[0], p.Q[0], p.R[0], delays[p.state_owner], delays[p.input_owner])
     peers = {"textbook": partial(sls.textbook, data), "tuned": partial(sls.tuned, data)}
-    ours = {name: partial(make_plan, p, name) for name in ("zeta", "compact")}
+    ours = {name: partial(make_plan, realization=name) for name in ("zeta", "compact")}
     print(sls.SETTING)
-    seconds = medians({name: timed(solve) for name, solve in (peers | ours).items()}, rounds=7)
+    timers = {name: timed(solve) for name, solve in peers.items()}
+    timers |= {name: timed_afresh(partial(chain, 16), plan) for name, plan in ours.items()}
+    seconds = medians(timers, rounds=7)
     for name, solve in peers.items():
         print(f"16 nodes, {name} CVXPY: {seconds[name]:.3f} s, cost {solve():.6f}")
     for name, plan in ours.items():
         ratios = ", ".join(f"{seconds[peer] / seconds[name]:.0f}x {peer}" for peer in peers)
-        cost = plan().plant.expected_cost
-        print(f"16 nodes, {name}: {seconds[name]:.3f} s, cost {cost:.6f} ({ratios})")
+        cost = plan(p).plant.expected_cost
+        print(f"16 nodes, {name}: {seconds[name]:.4f} s, cost {cost:.6f} ({ratios})")
 
 
 def beside_riccati() -> None:
     for nodes in (64, 128):
         p = chain(nodes)
         riccati = timed(partial(solve_discrete_are, p.A[0], p.B[0], p.Q[0], p.R[0]))
-        ours = timed(partial(make_plan, p, "compact"))
+        ours = timed_afresh(partial(chain, nodes), partial(make_plan, realization="compact"))
         scipy, compact = medians({"scipy": riccati, "compact": ours}, rounds=5).values()
         print(
             f"{nodes} nodes: compact {compact:.2f} s, scipy {scipy:.2f} s ({compact / scipy:.2f}x)"
         )
 
 
+PARTS = {"sizes": sizes, "cvxpy": beside_cvxpy, "riccati": beside_riccati}
+
 if __name__ == "__main__":
-    sizes()
-    beside_cvxpy()
-    beside_riccati()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -1,5 +1,6 @@
 """Planning with position sensors: beside system level synthesis, and the memory for 32 masses."""
 
+import sys
 import tempfile
 import time
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from peers import sls_output
 from processes import watch
-from timing import medians, timed
+from timing import medians, timed, timed_afresh
 
 import zetanet
 from zetanet.scenarios.generators import as_yaml, masses
@@ -25,34 +26,35 @@ def with_sensors(count: int, delay: int) -> dict[str, Any]:
     return data | {"nodes": nodes, "edges": edges, "V": 0.1}
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "chain.yaml")
-        path.write_text(as_yaml(with_sensors(8, 1)))
-        problem, delays = zetanet.load(path), np.abs(np.subtract.outer(range(8), range(8)))
-        costs = {}
-        solvers = {
-            "peer": partial(sls_output.least_cost, problem.matrices(), delays, TAPS),
-            "ours": lambda: zetanet.plan(problem).expected_cost,
-        }
-        timers = {k: timed(lambda k=k: costs.update({k: solvers[k]()})) for k in solvers}
-        peer, ours = medians(timers, rounds=3).values()
-        print(f"8 masses, CVXPY with {TAPS} taps: {peer:.2f} s, cost {costs['peer']:.5f}")
-        print(
-            f"8 masses, zetanet: {ours:.2f} s ({peer / ours:.0f}x), cost {costs['ours']:.5f}",
-            flush=True,
-        )
+def beside_cvxpy(path: Path) -> None:
+    path.write_text(as_yaml(with_sensors(8, 1)))
+    matrices, delays = zetanet.load(path).matrices(), np.abs(np.subtract.outer(range(8), range(8)))
+    costs = {}
+    timers = {
+        "peer": timed(lambda: costs.update(peer=sls_output.least_cost(matrices, delays, TAPS))),
+        "ours": timed_afresh(
+            partial(zetanet.load, path),
+            lambda problem: costs.update(ours=zetanet.plan(problem).expected_cost),
+        ),
+    }
+    peer, ours = medians(timers, rounds=3).values()
+    print(f"8 masses, CVXPY with {TAPS} taps: {peer:.2f} s, cost {costs['peer']:.5f}")
+    print(f"8 masses, zetanet: {ours:.3f} s ({peer / ours:.0f}x), cost {costs['ours']:.5f}")
 
-        path.write_text(as_yaml(with_sensors(32, 2)))
-        began = time.perf_counter()
-        result, peaks = watch("plan", path)
-        gap = result["expected_cost"] / result["lower_bound"] - 1
-        print(
-            f"32 masses, delay 2: {time.perf_counter() - began:.0f} s, {peaks['command']:.0f} MB,",
-            end=" ",
-        )
-        print(f"{gap:.1%} above the bound")
 
+def memory(path: Path) -> None:
+    path.write_text(as_yaml(with_sensors(32, 2)))
+    began = time.perf_counter()
+    result, peaks = watch("plan", path)
+    seconds, gap = time.perf_counter() - began, result["expected_cost"] / result["lower_bound"] - 1
+    print(
+        f"32 masses, delay 2: {seconds:.0f} s, {peaks['command']:.0f} MB, {gap:.1%} above the bound"
+    )
+
+
+PARTS = {"cvxpy": beside_cvxpy, "memory": memory}
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[name](Path(folder, "chain.yaml"))

@@ -3,7 +3,11 @@
 import gc
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from statistics import median
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def medians(contestants: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
@@ -20,3 +24,8 @@ def timed(action: Callable[[], object]) -> Callable[[], float]:
         return time.perf_counter() - began
 
     return seconds
+
+
+def timed_afresh(make: Callable[[], T], action: Callable[[T], object]) -> Callable[[], float]:
+    """Each round acts on a new object, so that nothing cached on the last one helps."""
+    return lambda: timed(partial(action, make()))()
