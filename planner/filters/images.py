@@ -22,7 +22,16 @@ from ..gains.information import InformationSet
 from ..gains.setting import Setting
 from ..gains.theorem import Gain
 from ..model.topology import Topology
-from ..support.arrays import Floats, Indices, Selector, as_slice, block, earlier, join
+from ..support.arrays import (
+    Floats,
+    Selector,
+    among,
+    block,
+    earlier,
+    join,
+    shifted,
+    spelled_out,
+)
 
 Key = tuple[int, int]
 """A set's index, and how often the images have been through that set before."""
@@ -56,6 +65,7 @@ class Images:
         self._extra, self._steps = extra, setting.problem.horizon or 1
         self._keeps_passes = isinstance(gains, list)
         self.passes: list[Pass] = []
+        self._corrections: Corrections | None = None
         self._loops: dict[int, Gain] = {}
         origins = defaultdict(list)
         for j, path in enumerate(graph.paths):
@@ -122,15 +132,12 @@ class Images:
     def _pass(self, gain: Gain, repeat: int, taps: Selector) -> Selector:
         """Returns the same taps, a step older."""
         s, loop = gain.set, self._bank_of[gain.set.index]
-        bank, following = self.layouts[loop], self._graph.sets[s.next]
-        if len(bank.states) + len(bank.inputs) == self._problem.states + self._problem.inputs:
-            x, u, next_x = s.x, s.u, following.x
-        else:
-            x, u = _among(bank.states, s.states), _among(bank.inputs, s.inputs)
-            next_x = _among(bank.states, following.states)
+        bank, whole = self.layouts[loop], self._graph.sets[loop]
+        x, next_x = among(whole.x, s.x), among(whole.x, self._graph.sets[s.next].x)
+        u = shifted(among(whole.u, s.u), len(bank.states))
         stride = taps.stop - taps.start if isinstance(taps, slice) else bank.stride[taps]
-        older = _shifted(taps, stride)
-        places = _place(x, taps), _place(_shifted(u, len(bank.states)), taps), _place(next_x, older)
+        older = shifted(taps, stride)
+        places = _place(x, taps), _place(u, taps), _place(next_x, older)
         one = Pass((s.index, repeat), gain, loop, taps, places)
         self._run(one, None)
         if self._keeps_passes:
@@ -145,15 +152,18 @@ class Images:
         U = one.gain.scaled_K @ X
         if correction is not None:
             U += correction[: U.shape[1]]
-        following = stage.A @ X + stage.B @ U
+        following = stage.A @ X
+        following += stage.B @ U
         if correction is not None and len(correction) > U.shape[1]:
             following += correction[U.shape[1] :]
         images[of_U] = U
         images[of_next] = earlier(following)
 
     def correct(self, corrections: Corrections) -> None:
-        for one in self.passes:
-            self._run(one, corrections[one.key])
+        if corrections is not self._corrections:
+            for one in self.passes:
+                self._run(one, corrections[one.key])
+            self._corrections = corrections
 
     def banks(self) -> tuple[Bank, ...]:
         """They may share memory with the images, so they hold until those are corrected."""
@@ -206,19 +216,9 @@ class Images:
         return gradients
 
 
-def _among(whole: Indices, part: Indices) -> Selector:
-    return as_slice(whole.searchsorted(part))
-
-
 def _joined(taps: list[Selector]) -> Selector:
     """Only the taps of a single origin stay a slice."""
-    if len(taps) == 1:
-        return taps[0]
-    return join(np.arange(own.start, own.stop) if isinstance(own, slice) else own for own in taps)
-
-
-def _shifted(places: Selector, by: Any) -> Selector:
-    return slice(places.start + by, places.stop + by) if isinstance(places, slice) else places + by
+    return taps[0] if len(taps) == 1 else join(map(spelled_out, taps))
 
 
 def _place(rows: Selector, columns: Selector) -> Any:

@@ -84,10 +84,19 @@ class Search:
         # An innovation that is hardly ever there must not earn a huge gain.
         spreads = np.sqrt(variances.clip(min=1e-4 * variances.max(initial=0) + 1e-300) / cost)
         scales = self._scales(spreads)
-        ends = np.cumsum([start[key].size for key in scales])
+        ends = np.cumsum([start[key].size for key in scales]).tolist()
         parts = [slice(end - start[key].size, end) for key, end in zip(scales, ends, strict=True)]
 
+        last: tuple[Floats, Corrections] = np.zeros(ends[-1]), start
+
         def corrected(point: Floats) -> Corrections:
+            """The same object for the same point, so that the images need not be redone."""
+            nonlocal last
+            if not np.array_equal(point, last[0]):
+                last = point, moved(point)
+            return last[1]
+
+        def moved(point: Floats) -> Corrections:
             return {
                 key: start[key] + left @ point[part].reshape(self._shapes[key]) * right
                 for (key, (left, right)), part in zip(scales.items(), parts, strict=True)
@@ -113,13 +122,13 @@ class Search:
             s: self.spectrum.radius**bank.age / spreads[bank.innovations[bank.entry]]
             for s, bank in self.images.layouts.items()
         }
-        of_rows, scales = {}, {}
+        scales = {}
         for one in self.images.passes:
-            if (s := one.gain.set.index) not in of_rows:
-                values, vectors = np.linalg.eigh(one.gain.omega[0])
-                of_rows[s] = np.eye(self._shapes[one.key][0])
-                of_rows[s][: len(values), : len(values)] = vectors / np.sqrt(values.clip(min=1e-9))
-            scales[one.key] = of_rows[s], of_taps[one.bank][one.taps]
+            left, rows = one.gain.whitening, self._shapes[one.key][0]
+            if rows > len(left):
+                left = np.eye(rows)
+                left[: len(one.gain.whitening), : len(one.gain.whitening)] = one.gain.whitening
+            scales[one.key] = left, of_taps[one.bank][one.taps]
         return scales
 
 

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..model.modes import hidden_modes
-from ..support.arrays import Floats, largest, spectral_radius, symmetric
+from ..support.arrays import Floats, decays_clearly, largest, spectral_radius, symmetric
 
 # An eigenvalue this near to the unit circle may be one on it, which no input moves.
 STABILITY_MARGIN = 1e-7
@@ -167,27 +167,21 @@ def _candidates(stage: Stage) -> Iterator[Floats]:
 
 def _double(A: Floats, G: Floats, H: Floats) -> Floats:
     """Solve X = H + A'X(I + GX)⁻¹A; each pass doubles the horizon. With G = 0, Lyapunov."""
-    is_coupled = bool(G.any())
-    for _ in range(MAX_DOUBLINGS):
-        A, G, H, has_changed = _doubled(A, G, H, is_coupled)
-        if not has_changed:
+    is_coupled, identity = bool(G.any()), np.eye(A.shape[-1])
+    for done in range(MAX_DOUBLINGS):
+        HA = H @ A
+        # A'HA bounds the change. Entry by entry, so that states in small units converge too. NaN
+        # counts as no change.
+        at_most = np.abs(np.vecdot(A, HA, axis=-2))
+        if done and not (at_most > 1e-17 * np.abs(H.diagonal(0, -2, -1))).any():
             break
+        damped = A
+        if is_coupled:
+            # Newton's method mends what the inverse loses beside a solve, which is far slower.
+            inverse = np.linalg.inv(identity + G @ H)
+            damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
+        A, H = A @ damped, symmetric(H + HA.mT @ damped)
     return H
-
-
-def _doubled(
-    A: Floats, G: Floats, H: Floats, is_coupled: bool
-) -> tuple[Floats, Floats, Floats, bool]:
-    damped = A
-    if is_coupled:
-        # Newton's method mends what the inverse loses beside a solve, which is far slower.
-        inverse = np.linalg.inv(np.eye(A.shape[-1]) + G @ H)
-        damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
-    change = A.mT @ H @ damped
-    H = symmetric(H + change)
-    # Entry by entry, so that states in small units converge too. NaN counts as no change.
-    changed = np.abs(change.diagonal(0, -2, -1)) > 1e-17 * np.abs(H.diagonal(0, -2, -1))
-    return A @ damped, G, H, bool(changed.any())
 
 
 def solve_many(stages: Stage) -> tuple[Floats, np.ndarray]:
@@ -221,11 +215,12 @@ def _refine(stage: Stage, X: Floats) -> Floats:
 def _is_stabilizing(stage: Stage, X: Floats, margin: float) -> bool:
     try:
         K, stepped = riccati_step(stage, X)
-        radius = spectral_radius(stage.A + stage.B @ K)
+        loop = stage.A + stage.B @ K
+        is_stable = decays_clearly(loop) or spectral_radius(loop) < 1 - margin
     except np.linalg.LinAlgError:
         return False
     scale = max(largest(X), largest(stage.Q), largest(stage.A.T @ X @ stage.A))
-    return radius < 1 - margin and largest(stepped - X) <= RESIDUAL_TOLERANCE * scale
+    return is_stable and largest(stepped - X) <= RESIDUAL_TOLERANCE * scale
 
 
 def _find_obstacle(A: Floats, reach: Floats, basis: Floats) -> Obstacle:

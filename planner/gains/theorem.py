@@ -52,6 +52,12 @@ class Gain:
         return self.scaled_stage.R + self.scaled_stage.B.mT @ self.following_X @ self.scaled_stage.B
 
     @cached_property
+    def whitening(self) -> Floats:
+        """F with F'ΩF = I, for an infinite horizon."""
+        values, vectors = np.linalg.eigh(self.omega[0])
+        return vectors / np.sqrt(values.clip(min=1e-9))
+
+    @cached_property
     def K(self) -> Floats:
         units = self.problem.units
         return rescaled(self.scaled_K, 1 / units.u[self.set.inputs], 1 / units.x[self.set.states])

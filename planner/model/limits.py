@@ -77,7 +77,7 @@ def longest_signal(size: int) -> int:
 def check_graph_size(topology: Topology) -> None:
     delays = np.where(np.isfinite(topology.delays), topology.delays, -np.inf)
     farthest = delays.max(axis=0)
-    for edge in topology.edges:
+    for edge in (edge for edge in topology.edges if edge.delay > 1):
         farthest = np.maximum(farthest, delays[edge.source] + edge.delay - 1)
     relays = sum(max(edge.delay - 1, 0) for edge in topology.edges)
     if farthest.sum() > MOST_PATH_STEPS or relays > MOST_PATH_STEPS // 10:

@@ -11,7 +11,7 @@ from ..model.limits import MOST_BYTES, MOST_OPERATIONS, format_bytes
 from ..model.modes import Modes, hidden_modes, span
 from ..model.problem import Problem
 from ..model.topology import Topology
-from ..support.arrays import Floats, largest, root, spectral_radius
+from ..support.arrays import Floats, decays_clearly, largest, root, spectral_radius
 from ..support.errors import InputError
 from .central import CentralLoop
 from .spectrum import Spectrum
@@ -38,7 +38,7 @@ def exact_cost(
     if loop.size > MOST_POLES:
         return priced.cost
     xu, transition = loop.step(0, np.eye(loop.size))
-    if (radius := spectral_radius(transition)) < 1 - 1e-6:
+    if decays_clearly(transition) or (radius := spectral_radius(transition)) < 1 - 1e-6:
         return priced.cost
     charged, modes = root(problem.weights[0]) @ xu, Modes.of(transition, radius)
     lasting = modes.seen_by(charged).lasting(

@@ -12,7 +12,7 @@ formula). It is integrated too, which also draws the points towards any pole nea
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -20,7 +20,7 @@ from numpy.polynomial import legendre
 from ..filter import Bank
 from ..model.modes import hidden_modes
 from ..model.problem import Problem
-from ..support.arrays import Floats, largest, root
+from ..support.arrays import Floats, as_slice, largest, root
 from ..support.progress import report
 from .central import CentralLoop
 
@@ -93,7 +93,7 @@ class Spectrum:
         self._batch_size = max(BATCH_ENTRIES // (len(w) + problem.outputs) ** 2, 1)
         self._panels: list[Panel] = list(pairwise(np.pi * np.array([0, 0.1, 0.4, 1])))
         self._fixed: dict[tuple[Panel, ...], _Fixed] = {}
-        self._parts: list[Floats] = []
+        self._poles: np.ndarray | None = None
 
     def price(
         self, banks: Sequence[Bank], tolerance: float, with_gradient: bool = False
@@ -166,7 +166,7 @@ class Spectrum:
         powers = np.vander(1 / fixed.z, ages, increasing=True)
         filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
         for bank, loop in zip(banks, fixed.loops, strict=True):
-            filtered[:, _rows(bank, p)[:, None], bank.innovations] = _response(bank, loop, powers)
+            filtered[_place(bank, p)] = _response(bank, loop, powers)
         Y, U = filtered[:, :p], filtered[:, p:]
         system = Y - fixed.y_of_u @ U
         inverse = np.linalg.inv(system)
@@ -181,16 +181,16 @@ class Spectrum:
         variances = weights.reshape(-1, 1) * np.concatenate([powers_of_e, _squared(u)], axis=1)
         sums: list[Floats] = [_by_panel(variances).sum(axis=1)]
         if with_gradient:
-            # Every term ends in e*, which is taken first to leave small matrices.
-            weighted = 2 * weights.reshape(-1, 1, 1) * _adjoint(e)
-            on_u = _adjoint(fixed.charged_of_u) @ (charged @ weighted)
-            on_e = _adjoint(U) @ on_u
+            # These are the conjugates of the gradients, which saves conjugating each factor.
+            twice, e_bar = 2 * weights.reshape(-1, 1, 1), e.conj()
+            on_u = twice * (fixed.charged_of_u.mT @ (charged @ e_bar.mT).conj())
+            on_e = U.mT @ on_u
             if of_innovations:
-                on_e += e @ weighted
-            on_y = _adjoint(inverse) @ on_e
-            on_filter = np.concatenate([-on_y, on_u + _adjoint(fixed.y_of_u) @ on_y], axis=1)
+                on_e += twice * (e_bar @ e.mT)
+            on_y = inverse.mT @ on_e
+            on_filter = np.concatenate([-on_y, on_u + fixed.y_of_u.mT @ on_y], axis=1)
             for bank, loop in zip(banks, fixed.loops, strict=True):
-                own = on_filter[:, _rows(bank, p)[:, None], bank.innovations]
+                own = on_filter[_place(bank, p)]
                 sums += _response_gradient(bank, loop, powers, own)
         values, errors = _quadrature(weights, np.array([costs, growths]))
         integrals = np.array([values[0], errors[0], values[1], errors[1]]).T
@@ -205,15 +205,17 @@ class Spectrum:
         problem, m = self._problem, self._problem.inputs
         angles = np.array(panels)[:, :1] + np.diff(panels) * (NODES + 1) / 2
         z = self.radius * np.exp(1j * angles.ravel())
-        x = np.linalg.inv(_lagged(problem.A[0], z)) / z[:, None, None] @ self._pushes
+        x = _resolvent(problem.A[0], z) @ self._pushes
         y = problem.measure(0, x)
         charged = _real_times(self._charged[:, : problem.states], x)
         charged[:, :, :m] += self._charged[:, problem.states :]
         loops = [
-            _real_times(b.readout[0], np.linalg.inv(_lagged(b.update[0, :, : len(b.states)], z)))
+            _real_times(b.readout[0], _resolvent(b.update[0, :, : len(b.states)], z))
+            * z[:, None, None]
             for b in banks
         ]
-        self._parts = self._parts or self._open_parts(banks)
+        if self._poles is None:
+            self._poles = np.concatenate([np.linalg.eigvals(A) for A in self._open_parts(banks)])
         fixed = _Fixed(
             weights=WEIGHTS * np.diff(panels) / (2 * np.pi),
             z=z,
@@ -221,7 +223,7 @@ class Spectrum:
             charged_of_noise=charged[:, :, m:],
             y_of_u=y[:, :, :m],
             y_of_noise=y[:, :, m:] + self._v,
-            log_size=np.sum([np.linalg.slogdet(_lagged(A, z))[1] for A in self._parts], axis=0),
+            log_size=np.log(np.abs(1 - self._poles / z[:, None])).sum(axis=1),
             loops=loops,
         )
         size = charged.nbytes + 2 * y.nbytes + sum(loop.nbytes for loop in loops)
@@ -260,8 +262,11 @@ def _seen_part(A: Floats, C: Floats) -> Floats:
     return rest.T @ A @ rest
 
 
-def _lagged(A: Floats, z: np.ndarray) -> np.ndarray:
-    return np.eye(len(A)) - A * (1 / z)[:, None, None]
+def _resolvent(A: Floats, z: np.ndarray) -> np.ndarray:
+    """(zI - A)⁻¹"""
+    shifted = np.full((len(z), *A.shape), -A, complex)
+    shifted.reshape(len(z), -1)[:, :: len(A) + 1] += z[:, None]
+    return np.linalg.inv(shifted)
 
 
 def _real_times(matrix: Floats, stack: np.ndarray) -> np.ndarray:
@@ -277,8 +282,11 @@ def _by_panel(values: np.ndarray) -> np.ndarray:
     return values.reshape(len(values) // ORDER, ORDER, *values.shape[1:])
 
 
-def _rows(bank: Bank, outputs: int) -> np.ndarray:
-    return np.concatenate([bank.outputs, outputs + bank.inputs])
+def _place(bank: Bank, outputs: int) -> Any:
+    """Of the bank's block in [Y; U]."""
+    rows = np.concatenate([bank.outputs, outputs + bank.inputs])
+    run = as_slice(rows)
+    return ..., run if isinstance(run, slice) else rows[:, None], bank.innovations
 
 
 def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
@@ -295,13 +303,13 @@ def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
 def _response_gradient(
     bank: Bank, loop: np.ndarray, powers: np.ndarray, on_response: np.ndarray
 ) -> list[Floats]:
-    """One of each gradient for each panel."""
+    """One of each gradient for each panel, from the conjugate of that on the response."""
     points, rows, columns = on_response.shape
     flat = _by_panel(on_response.reshape(points, rows * columns))
-    by_age = np.real(_adjoint(_by_panel(powers)) @ flat)
+    by_age = np.real(_by_panel(powers).mT @ flat)
     by_age = by_age.reshape(*by_age.shape[:2], rows, columns)
     on_taps = by_age.transpose(0, 2, 1, 3)[:, :, bank.age, bank.entry] * bank.is_under_way
-    on_joining = _adjoint(loop) @ on_response * powers[:, None, bank.age[bank.joining]].conj()
+    on_joining = loop.mT @ on_response * powers[:, None, bank.age[bank.joining]]
     return [on_taps, _by_panel(np.real(on_joining)).sum(axis=1)]
 
 
@@ -325,10 +333,6 @@ def _halves(panel: Panel) -> tuple[Panel, Panel]:
 def _thin_root(covariance: Floats) -> Floats:
     columns = root(covariance).T
     return columns[:, columns.any(axis=0)]
-
-
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().mT
 
 
 def _squared(matrices: np.ndarray) -> Floats:

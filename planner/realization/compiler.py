@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,32 +57,30 @@ class Compiler:
 
     def compute(self, terms: Sequence[Term]) -> list[Indices]:
         """The cells that will hold each term. No term may read another of the same call."""
-        if len(terms) == 1 and terms[0].matrix.size:
-            self._coefficients += terms[0].matrix.size
-            return self._emit(terms)
-        work = {k: term for k, term in enumerate(terms) if term.matrix.size}
-        self._coefficients += sum(term.matrix.size for term in work.values())
-        if len(work) > 1 and (merged := _merge_if_small(list(work.values()))):
-            (cells,) = self._emit([merged])
-            bounds = np.cumsum([term.matrix.shape[1] for term in work.values()])[:-1]
-            placed = dict(zip(work, np.split(cells, bounds), strict=True))
+        shapes = [term.matrix.shape for term in terms]
+        work = [k for k, shape in enumerate(shapes) if 0 not in shape]
+        self._coefficients += sum(map(math.prod, shapes))
+        placed: dict[int, Indices] = {}
+        if len(work) > 1 and _is_small([shapes[k] for k in work]):
+            (cells,) = self._emit([_merged([terms[k] for k in work])])
+            ends = pairwise(accumulate((shapes[k][1] for k in work), initial=0))
+            placed = {k: cells[first:stop] for k, (first, stop) in zip(work, ends, strict=True)}
         else:
             by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-            for k, term in work.items():
-                by_shape[_shape_class(term.matrix.shape)].append(k)
-            placed = {}
+            for k in work:
+                by_shape[_shape_class(shapes[k])].append(k)
             for group in by_shape.values():
-                placed.update(zip(group, self._emit([work[k] for k in group]), strict=True))
+                placed.update(zip(group, self._emit([terms[k] for k in group]), strict=True))
         # An empty product is read from cell 0.
         return [
-            placed[k] if k in placed else np.zeros(term.matrix.shape[1], np.intp)
-            for k, term in enumerate(terms)
+            placed[k] if k in placed else np.zeros(shape[1], np.intp)
+            for k, shape in enumerate(shapes)
         ]
 
     def compute_stack(self, blocks: Floats, reads: Indices) -> list[Indices]:
         """Likewise for terms of one shape that are stacked already. They are not copied."""
         self._coefficients += blocks.size
-        return list(self._place(blocks, reads))
+        return list(self._place(blocks, reads).reshape(len(reads), -1))
 
     def finish(
         self,
@@ -100,24 +99,25 @@ class Compiler:
         )
 
     def _emit(self, terms: Sequence[Term]) -> list[Indices]:
-        steps, rows, columns = map(max, zip(*[term.matrix.shape for term in terms], strict=True))
         if len(terms) == 1:
             # No copy, so that nodes can share one large matrix.
-            blocks, reads = np.ascontiguousarray(terms[0].matrix)[:, None], terms[0].cells[None]
-        else:
-            blocks = np.zeros((steps, len(terms), rows, columns))
-            reads = np.zeros((len(terms), columns), np.intp)
-            for k, (matrix, cells) in enumerate(terms):
-                blocks[:, k, : matrix.shape[1], : len(cells)] = matrix
-                reads[k, : len(cells)] = cells
-        results = self._place(blocks, reads)
-        return [results[k, : term.matrix.shape[1]] for k, term in enumerate(terms)]
+            matrix, cells = terms[0]
+            return [self._place(np.ascontiguousarray(matrix)[:, None], cells[None])]
+        shapes = [term.matrix.shape for term in terms]
+        steps, rows, columns = map(max, *shapes)
+        blocks = np.zeros((steps, len(terms), rows, columns))
+        reads = np.zeros((len(terms), columns), np.intp)
+        results, placed = self._place(blocks, reads), []
+        for k, (_, height, width) in enumerate(shapes):
+            blocks[:, k, :height, :width], reads[k, :width] = terms[k]
+            placed.append(results[k * rows : k * rows + height])
+        return placed
 
     def _place(self, blocks: Floats, reads: Indices) -> Indices:
-        """The cells of a new product, with a row for each block."""
+        """The cells of a new product."""
         _, count, rows, _ = blocks.shape
         self._products.append(Product(blocks, reads, self._cells))
-        return self._allocate(count * rows).reshape(count, rows)
+        return self._allocate(count * rows)
 
 
 def unstacked(stacked: Program) -> list[Program]:
@@ -142,10 +142,13 @@ def _shape_class(shape: tuple[int, int, int]) -> tuple[int, int]:
     return math.ceil(math.log(shape[1], SHAPE_RATIO)), math.ceil(math.log(shape[2], SHAPE_RATIO))
 
 
-def _merge_if_small(terms: Sequence[Term]) -> Term | None:
+def _is_small(shapes: list[tuple[int, int, int]]) -> bool:
+    _, rows, columns = map(sum, zip(*shapes, strict=True))
+    return rows * columns <= SMALL_BLOCK
+
+
+def _merged(terms: Sequence[Term]) -> Term:
     rows = sum(term.matrix.shape[1] for term in terms)
-    if rows * sum(len(term.cells) for term in terms) > SMALL_BLOCK:
-        return None
     cells = join(term.cells for term in terms)
     matrix = np.zeros((max(len(term.matrix) for term in terms), rows, len(cells)))
     row = column = 0

@@ -16,7 +16,7 @@ from ..gains.theorem import Gains
 from ..model.problem import Edge
 from ..model.units import rescaled
 from ..plan import Innovation, Link, Program
-from ..support.arrays import Floats, Indices, block, earlier, join
+from ..support.arrays import Floats, Indices, among, as_slice, block, earlier, join
 from ..support.progress import tracked
 from .compiler import Compiler, Term, add
 from .schedule import memory, message
@@ -152,7 +152,8 @@ class ZetaRealization:
         weights = np.concatenate([np.eye(len(y)), -C[0][:, is_seen]], axis=1)
         innovation = Innovation(join([y, cells[is_seen]]), weights)
 
-        gains = [self._K[s.index].take(s.inputs.searchsorted(agent.inputs), 1) for s in order]
+        inputs = as_slice(agent.inputs)
+        gains = [self._K[s.index][:, among(s.u, inputs)] for s in order]
         matrix = np.zeros((len(gains[0]), n + len(agent.inputs), len(cells)))
         np.concatenate(gains, axis=2, out=matrix[:, n:])
         if self._L is None:

@@ -5,6 +5,7 @@ has length 1, so the same code serves time-invariant and time-varying problems.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +86,31 @@ def finite_or_none(cost: float | None) -> float | None:
 
 def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def decays_clearly(matrix: Floats) -> bool:
+    """True proves a spectral radius below 1 - 1e-5, sooner than eigenvalues. False says nothing."""
+    for _ in range(4):
+        with np.errstate(all="ignore"):
+            matrix = np.linalg.matrix_power(matrix, 16)
+        if not 0.1 < (norm := np.abs(matrix).sum(axis=1).max(initial=0)) < 100:
+            return bool(norm <= 0.1)
+    return False
+
+
+def among(whole: Selector, part: Selector) -> Selector:
+    """Where some sorted indices stand among more."""
+    if isinstance(whole, slice):
+        return shifted(part, -whole.start)
+    return as_slice(whole.searchsorted(spelled_out(part)))
+
+
+def shifted(places: Selector, by: Any) -> Selector:
+    return slice(places.start + by, places.stop + by) if isinstance(places, slice) else places + by
+
+
+def spelled_out(places: Selector) -> Indices:
+    return np.arange(places.start, places.stop) if isinstance(places, slice) else places
 
 
 def diagonal(series: Floats) -> Floats:
