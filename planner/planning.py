@@ -19,11 +19,13 @@ from .realization.nodes import Realized, realize
 from .realization.size import check_plan_size
 from .signals.feedforward import Nominal, follow_signals, offset_advice
 from .support.errors import InputError
+from .support.garbage import without_collection
 from .support.threads import threads_for
 from .tuning.choices import making_open_choices
 
 
 @making_open_choices
+@without_collection()
 def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
     """Every stage but `tune`, which needs a network: `make_tuned_plan` adds that.
 

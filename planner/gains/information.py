@@ -69,6 +69,14 @@ class InformationGraph:
     hops: dict[Edge, tuple[int, ...]]
     """The members along each edge: its source, its relays and its target."""
 
+    def leading_to(self, loop: int) -> list[int]:
+        """A self-loop's sets, depth first, each after those that lead to it."""
+        found, waiting = [], [loop]
+        while waiting:
+            found.append(s := waiting.pop())
+            waiting += [r for r in reversed(self.predecessors[s]) if r != loop]
+        return found[::-1]
+
     def batches(self) -> list[list[InformationSet]]:
         """All but the self-loops, in groups of one shape. Each set comes after its next one."""
         oldest = [0] * len(self.sets)

@@ -10,7 +10,18 @@ import numpy as np
 from ..model.modes import Modes
 from ..model.problem import Problem
 from ..model.units import rescaled
-from ..support.arrays import Floats, Indices, Selector, as_slice, at, block, join, largest, root
+from ..support.arrays import (
+    Floats,
+    Indices,
+    Selector,
+    among,
+    as_slice,
+    at,
+    block,
+    join,
+    largest,
+    root,
+)
 from ..support.errors import InputError
 from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
@@ -171,8 +182,11 @@ class Gains:
         return gains
 
     def _walk(self) -> Iterator[Gain]:
-        graph, stacked = self._setting.graph, self._stacked
+        graph = self._setting.graph
         for loop in self.loops:
+            if self._stacked:
+                yield from map(self._stacked.__getitem__, graph.leading_to(loop.set.index))
+                continue
             stack = [(loop, self._route(loop.set), list(graph.predecessors[loop.set.index]))]
             while stack:
                 gain, route, waiting = stack[-1]
@@ -180,7 +194,7 @@ class Gains:
                     yield stack.pop()[0]
                 elif (r := waiting.pop()) != loop.set.index:
                     longer = (*route, graph.sets[r].nodes.tobytes())
-                    earlier = stacked.get(r) or self._predecessor(longer, graph.sets[r], gain)
+                    earlier = self._predecessor(longer, graph.sets[r], gain)
                     stack.append((earlier, longer, list(graph.predecessors[r])))
 
     def _predecessor(self, route: Route, r: InformationSet, following: Gain) -> Gain:
@@ -197,7 +211,8 @@ def centralized_gain(problem: Problem) -> Gain:
 def noise_cost(gain: Gain, states: Indices) -> float:
     """What the noise on `states` adds to the optimal cost, given the gain of the set it enters."""
     problem = gain.problem.scaled
-    rows, own = as_slice(gain.set.states.searchsorted(states)), as_slice(states)
+    own = as_slice(states)
+    rows = among(gain.set.x, own)
     X, W = block(gain.scaled_X, rows, rows), block(problem.W, own, own)
     if problem.horizon is None:
         return float(np.vdot(X, W))

@@ -15,7 +15,6 @@ from ..model.problem import Problem
 from ..model.topology import Agent, build_topology
 from ..plan import PLANT, Feedforward, Limits, Link, NodePlan, Program, Realization
 from ..support.arrays import Floats
-from ..support.garbage import without_collection
 from ..support.records import format_of, to_plain
 from .compact import CompactRealization
 from .registers import first_gain, keeping, places_among
@@ -32,7 +31,6 @@ class Realized:
     nodes: tuple[NodePlan, ...]
 
 
-@without_collection()
 def realize(
     extension: Extension, setting: Setting, gains: Gains, filter: Filter, feedforward: Feedforward
 ) -> Realized:
