@@ -26,6 +26,7 @@ from ..support.arrays import (
     Floats,
     Selector,
     among,
+    as_slice,
     block,
     earlier,
     join,
@@ -79,6 +80,9 @@ class Images:
             for s, bank in self.layouts.items()
         }
         self._bank_of = {s: path[-1] for path in graph.paths for s in path}
+        self._rows = {
+            r: self._rows_of(graph.sets[r], graph.sets[s]) for r, s in self._bank_of.items()
+        }
         self._fresh: defaultdict[int, list[Selector]] = defaultdict(list)
         self._arriving: defaultdict[int, list[Selector]] = defaultdict(list)
         for s in self.layouts:
@@ -86,14 +90,24 @@ class Images:
         for gain in gains:
             self._take(gain)
 
+    @staticmethod
+    def _rows_of(r: InformationSet, loop: InformationSet) -> tuple[Selector, Selector]:
+        """Of a set's states and inputs, in the images of its bank."""
+        return among(loop.x, r.x), shifted(among(loop.u, r.u), len(loop.states))
+
     def _start(self, s: int, L: Floats | None) -> None:
         """X(0) = L, for each origin of the bank."""
         bank = self.layouts[s]
+        identity = np.eye(bank.sizes.max())
         for j, first in zip(bank.origins.tolist(), bank.first_tap.tolist(), strict=True):
             agent = self._agents[j]
             taps = slice(first, first + len(agent.measured))
-            rows = bank.states.searchsorted(agent.states)
-            own = np.eye(len(rows)) if L is None else block(L, agent.states, agent.measured)
+            rows = among(self._graph.sets[s].x, as_slice(agent.states))
+            own = (
+                identity[: len(agent.states), : len(agent.states)]
+                if L is None
+                else block(L, agent.states, agent.measured)
+            )
             self._images[s][:, rows, taps] = own
             self._fresh[self._graph.paths[j][0]].append(taps)
 
@@ -132,9 +146,8 @@ class Images:
     def _pass(self, gain: Gain, repeat: int, taps: Selector) -> Selector:
         """Returns the same taps, a step older."""
         s, loop = gain.set, self._bank_of[gain.set.index]
-        bank, whole = self.layouts[loop], self._graph.sets[loop]
-        x, next_x = among(whole.x, s.x), among(whole.x, self._graph.sets[s.next].x)
-        u = shifted(among(whole.u, s.u), len(bank.states))
+        bank, (x, u) = self.layouts[loop], self._rows[s.index]
+        next_x = self._rows[s.next][0]
         stride = taps.stop - taps.start if isinstance(taps, slice) else bank.stride[taps]
         older = shifted(taps, stride)
         places = _place(x, taps), _place(u, taps), _place(next_x, older)

@@ -57,6 +57,9 @@ class Compiler:
 
     def compute(self, terms: Sequence[Term]) -> list[Indices]:
         """The cells that will hold each term. No term may read another of the same call."""
+        if len(terms) == 1 and terms[0].matrix.size:
+            self._coefficients += terms[0].matrix.size
+            return self._emit(terms)
         shapes = [term.matrix.shape for term in terms]
         work = [k for k, shape in enumerate(shapes) if 0 not in shape]
         self._coefficients += sum(map(math.prod, shapes))

@@ -101,7 +101,7 @@ def decays_clearly(matrix: Floats) -> bool:
 def among(whole: Selector, part: Selector) -> Selector:
     """Where some sorted indices stand among more."""
     if isinstance(whole, slice):
-        return shifted(part, -whole.start)
+        return shifted(part, -whole.start) if whole.start else part
     return as_slice(whole.searchsorted(spelled_out(part)))
 
 

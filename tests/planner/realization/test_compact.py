@@ -42,7 +42,7 @@ def test_the_chain_has_its_known_cost_and_quadratic_traffic(nodes, cost):
 
 @pytest.mark.parametrize(("shape", "radius"), [("chain", 3), ("ring", 2), ("grid", 1)])
 def test_agents_compiled_together_step_as_those_compiled_alone(shape, radius, monkeypatch):
-    data, rng = masses(shape, 64) | {"radius": radius}, np.random.default_rng(0)
+    data, rng = masses(shape, 81) | {"radius": radius}, np.random.default_rng(0)
     for node in data["nodes"]:
         node["A"][1][1], node["B"][1] = rng.uniform(0.9, 0.95), rng.uniform(0.2, 2)
     problem = build_scenario(data, "").problem
