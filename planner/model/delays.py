@@ -102,7 +102,8 @@ def with_delays(problem: Problem, delays: Delays, course: Course | None = None) 
     larger = replace(larger.with_model(models.pop("model")), **models)
     larger = _with_change_weight(_with_delayed_sensors(larger, outputs), delays.Rd, inputs)
     lift = setpoint_lift(problem, delays)
-    steps = max(len(lift), len(problem.setpoint), len(problem.input_setpoint) * delays.Rd.any())
+    of_inputs = len(problem.input_setpoint) if delays.Rd.any() else 1
+    steps = max(len(lift), len(problem.setpoint), of_inputs)
     return replace(larger, setpoint=apply(lift, 0, problem.targets(0, steps)))
 
 

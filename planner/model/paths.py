@@ -123,7 +123,7 @@ def _scales(
     """Of y and u. Ranks are decided where the gains are near 1, whatever the user's units."""
     pairs, pair_of = np.unique([(p.target, p.source) for p in paths], axis=0, return_inverse=True)
     targets, sources = pairs.T
-    sizes = np.bincount(pair_of.ravel(), gains)
+    sizes = np.bincount(pair_of.ravel(), gains).astype(float)
     y_unit = _largest_of_each(targets, sizes, outputs)
     return y_unit, _largest_of_each(sources, sizes / y_unit[targets], inputs)
 

@@ -62,6 +62,11 @@ class Surprises:
     first: int
     values: Floats
 
+    @property
+    def length(self) -> int:
+        """The steps until the last change, of these values or of the planned ones."""
+        return max(len(self.values), len(self.of.planned))
+
     def raised(self, first: int, count: int) -> Floats:
         """Rows of how far the set points are above the planned ones."""
         has_begun = first + np.arange(count) >= self.first

@@ -123,15 +123,15 @@ def approached(approach: Approach) -> tuple[Feedforward, tuple[str, ...]]:
         while gap[problem.known_states].any():
             rows.append(end + np.r_[gap, np.zeros(problem.inputs)])
             gap = A @ gap
-        notices += _cut_short(len(rows), largest(gap) / peak)
+        notices += cut_short("The feedforward", len(rows), largest(gap) / peak)
     trajectory = np.array([*rows, end])
     trajectory *= approach.units
     return Feedforward(trajectory[:, :n], trajectory[:, n:]), notices
 
 
-def _cut_short(step: int, share: float) -> tuple[str, ...]:
+def cut_short(subject: str, step: int, share: float) -> tuple[str, ...]:
     notice = (
-        f"The feedforward is too long to keep. At step {step:,} it jumps to its steady state, by "
+        f"{subject} is too long to keep. At step {step:,} it jumps to its steady state, by "
         f"{100 * share:.2g}% of its peak. The feedback meets that gap, and the expected cost of a "
         "longer run leaves it out."
     )

@@ -12,6 +12,7 @@ import numpy as np
 from ..model.setpoints import Surprises
 from ..plan import PlantPlan
 from ..support.arrays import Floats, at
+from .approach import most_rows
 from .response import response_to
 from .rises import risen_targets
 
@@ -40,6 +41,10 @@ class Steering:
         self._response = response_to(plan.problem, adjustable)
         self._place = {entry: k for k, entry in enumerate(adjustable.entries.tolist())}
         self._z = np.zeros(self._response.size)
+        self.cut = math.inf
+        """A large plant's shifts must fit a run's check. From this step on, they end at once."""
+        if surprises and not self._response.is_optimal:
+            self.cut = surprises.length + most_rows(plan.problem)
         self.values = np.full(len(self._place), np.nan)
         """For each of the entries, its last change, or NaN."""
 
@@ -49,11 +54,28 @@ class Steering:
 
     def advance(self, step: int) -> Shift:
         """`step` counts from the start of the process, as the planned signals do."""
+        x, u = self.advance_states(step)
+        return Shift(self._plan.problem.measure(0, x), u)
+
+    def advance_states(self, step: int) -> tuple[Floats, Floats]:
+        """Likewise, with the states in place of the measurements."""
         if self.surprises and step >= self.surprises.first:
             self.values = at(self.surprises.values, step).copy()
-        problem, x = self._plan.problem, self._z[: self._plan.problem.states]
-        u, self._z = self._response.advance(self._z, self._raised(step))
-        return Shift(problem.measure(0, x), u)
+        x, raised = self._z[: self._plan.problem.states], self._raised(step)
+        if step >= self.cut:
+            return self._ending(x, raised)
+        u, self._z = self._response.advance(self._z, raised)
+        return x, u
+
+    def _ending(self, x: Floats, raised: Floats) -> tuple[Floats, Floats]:
+        """As a planned one ends: the steady inputs fill their lines, and then the states jump."""
+        problem, settled = self._plan.problem, self._response.drive(raised).settled
+        u, gap = self._response.advance(settled, raised)[0], x - settled[: len(x)]
+        if not gap[problem.known_states].any():
+            gap = 0 * gap
+        self._z = settled.copy()
+        self._z[: len(x)] += problem.A[0] @ gap
+        return settled[: len(x)] + gap, u
 
     def save(self) -> dict[str, Any]:
         """Plain data, which JSON holds."""

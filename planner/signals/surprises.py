@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 
 from ..model.problem import Problem
 from ..plan import Feedforward, Plan, PlantPlan
-from ..support.arrays import Floats, at, during, largest
-from ..support.errors import InputError
-from .approach import SETTLED, most_rows
+from ..support.arrays import Floats, during, largest
+from .approach import SETTLED, cut_short
 from .feedforward import centralized_feedforward, known_cost, tracked_problem, trajectory_cost
 from .response import response_to
 from .rises import risen_targets
@@ -47,9 +47,9 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
     )
     moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
     if response_to(problem, surprises.of).is_optimal:
-        feedforward, cost = _feedforward(problem, moved, raised)
+        (feedforward, cost), notices = _feedforward(problem, moved, raised), ()
     else:
-        feedforward = _with_shifts(plan, raised)
+        feedforward, notices = _with_shifts(plan)
         cost = trajectory_cost(moved, feedforward.x, feedforward.u)
 
     rise, grade = cost - known_cost(plan), plan.grade
@@ -62,6 +62,7 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
         problem=moved,
         feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
         known_cost=cost,
+        remarks=(*plan.remarks, *(one for one in notices if one not in plan.remarks)),
         expected_cost=plan.expected_cost + rise,
         centralized_cost=repriced(plan.centralized_cost),
         bound=repriced(plan.bound),
@@ -87,30 +88,26 @@ def _feedforward(problem: Problem, moved: Problem, raised: Floats) -> tuple[Feed
     return Feedforward(*rows, rest.tail), cost
 
 
-def _with_shifts(plan: PlantPlan, raised: Floats) -> Feedforward:
-    """A large plant's planned one plus the shifts, step by step until they have settled."""
-    problem, planned = plan.problem, plan.feedforward
-    assert problem.surprises is not None
-    response, n = response_to(problem, problem.surprises.of), problem.states
-    end, z, shifts, peak = response.drive(raised[-1]).settled, np.zeros(response.size), [], 0.0
-    for t in range(len(raised) + most_rows(problem)):
-        gap = largest((z - end) / response.units)
-        peak = max(peak, gap, largest(z / response.units))
-        if t >= len(raised) - 1 and gap <= SETTLED * peak:
+def _with_shifts(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
+    """A large plant's planned one plus the shifts until they have settled, and its notices."""
+    problem, surprises, n = plan.problem, plan.problem.surprises, plan.problem.states
+    assert surprises is not None
+    steering, response = Steering(plan, surprises), response_to(problem, surprises.of)
+    raised = surprises.raised(surprises.length, 1)[0]
+    settled = response.drive(raised).settled
+    end = np.r_[settled[:n], response.advance(settled, raised)[0]]
+    shifts, peak, notices = [], largest(end / problem.units.xu), ()
+    for step in count():
+        shifts.append(np.r_[steering.advance_states(step)])
+        gap = largest((shifts[-1] - end) / problem.units.xu)
+        peak = max(peak, gap)
+        if step >= surprises.length and gap <= SETTLED * peak:
             break
-        u, following = response.advance(z, at(raised, t))
-        shifts.append(np.r_[z[:n], u])
-        z = following
-    if largest((z - end) / response.units) > 1000 * SETTLED * peak:
-        raise InputError(
-            f"The response to the set points under `plant` takes over {most_rows(problem):,} steps "
-            "to settle, which is the limit at this size. Sample more slowly, or give the change "
-            "as the scenario's own `setpoint`."
-        )
-    shifts.append(np.r_[end[:n], response.advance(end, raised[-1])[0]])
-    count = max(len(shifts), len(planned.u))
-    rows = np.hstack(planned.rows(0, count)) + during(np.array(shifts), 0, count)
-    return Feedforward(rows[:, :n], rows[:, n:])
+        if step + 1 == steering.cut:
+            notices = cut_short("The answer to the set points under `plant`", step + 1, gap / peak)
+    shifts[-1], steps = end, max(len(shifts), len(plan.feedforward.u))
+    rows = np.hstack(plan.feedforward.rows(0, steps)) + during(np.array(shifts), 0, steps)
+    return Feedforward(rows[:, :n], rows[:, n:]), notices
 
 
 def with_setpoint_notices(plan: Plan) -> Plan:
@@ -126,15 +123,17 @@ def _doubts(plan: PlantPlan) -> list[str]:
         response_to(problem, problem.live)
     if surprises is None:
         return []
-    is_optimal = response_to(problem, surprises.of).is_optimal
-    if not is_optimal:
-        plant_in_force(plan)  # it refuses a response that is too long to keep
-    most = MOST_DOUBTED if is_optimal else MOST_DOUBTED_AT_SIZE
+    most, notices = MOST_DOUBTED, []
+    if not response_to(problem, surprises.of).is_optimal:
+        most, notices = (
+            MOST_DOUBTED_AT_SIZE,
+            list(plant_in_force(plan).remarks[len(plan.remarks) :]),
+        )
     steering, values = Steering(plan, surprises), surprises.values[surprises.first :]
     changes = np.flatnonzero(np.r_[True, np.diff(values, axis=0).any(axis=1)])
     # Of a long series, a sample that has its first and its last.
     for k in changes[np.unique(np.linspace(0, len(changes) - 1, most).astype(int))]:
         steering.values = values[k]
         if doubts := steering.doubts():
-            return [f"At step {surprises.first + k:,}: {doubt}" for doubt in doubts]
-    return []
+            return notices + [f"At step {surprises.first + k:,}: {doubt}" for doubt in doubts]
+    return notices

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import zetanet
-from zetanet import InputError, Problem
+from zetanet import Problem
 from zetanet.planner.signals import approach
 from zetanet.planner.signals.steering import Steering
 from zetanet.scenarios.generators import rooms
@@ -38,13 +38,13 @@ def test_a_surprise_gives_the_planned_run_later_and_both_arrive(tmp_path):
 
 def test_a_feedforward_that_is_cut_short_still_passes_the_check(monkeypatch):
     monkeypatch.setattr(approach, "LONGEST_SETTLING", 6)
-    plan = zetanet.plan(building(output_setpoint=WANTED, u_max=1, **LATE))
-    assert any("At step 7 it jumps" in notice for notice in plan.notices)
+    surprise = {"output_setpoint": [{"step": 20, "value": WANTED}]}
+    plan = zetanet.plan(building(output_setpoint=1, plant=surprise, u_max=1, **LATE))
+    for step in (7, 27):
+        assert any(f"At step {step} it jumps" in notice for notice in plan.notices)
     run = plan.simulate(200, w=None)
     assert run.max_error < 1e-9
     np.testing.assert_allclose(run.y[-1], WANTED, atol=1e-4)
-    with pytest.raises(InputError, match="takes over 6 steps to settle"):
-        zetanet.plan(building(plant={"output_setpoint": WANTED}))
 
 
 def test_a_device_moves_its_own_room_alone():
