@@ -1,19 +1,39 @@
-"""With a radius: the cost beside the optimum, and the time beside localized synthesis."""
+"""With a radius: the time beside localized synthesis, and the cost beside the exact and the best.
+
+`--textbook` adds the slower, textbook form of the peer.
+"""
+
+import sys
 
 from peers import sls_local
 from plants import varied
 from timing import medians, timed
 
+from zetanet.planner.model.extension import extend
 from zetanet.planner.planning import make_plan
-from zetanet.scenarios.generators import masses
+from zetanet.planner.pricing.probes.banks import StackedBanks
+from zetanet.planner.pricing.probes.probing import COARSE, MOST_PROBES, probe
+from zetanet.planner.support.figures import with_error
+from zetanet.scenarios.generators import masses, rooms
 from zetanet.scenarios.loader import build_scenario
 
-OPTIMA = {128: 4101.25495666, 10_000: 4101.25495666 + (10_000 - 128) * 32.08534}
+OPTIMUM_OF_128 = 4101.25495666
 TAPS = 60
 
 
-def cost(data: dict) -> float:
-    return make_plan(build_scenario(data, "").problem).plant.expected_cost
+def beside_exact_cost(data: dict) -> None:
+    """Probes as for a plant of over 1,024 states, and a probe for each noise, which is exact."""
+    plant = make_plan(build_scenario(data, "").problem).plant
+    problem = extend(plant.problem).problem
+    banks = StackedBanks(plant.banks, problem)
+    exact = probe(problem, banks, accuracy=1e-8, colours=MOST_PROBES).costs[0]
+    found = probe(problem, banks, accuracy=COARSE)
+    cost, error = found.costs[0], found.errors[0]
+    print(
+        f"{plant.problem.name}, {found.probes} probes: {with_error(cost, error, 8)}, exactly "
+        f"{exact:.8g}, which is {abs(cost - exact) / error:.1f} standard errors away",
+        flush=True,
+    )
 
 
 def beside_localized_synthesis() -> None:
@@ -23,10 +43,11 @@ def beside_localized_synthesis() -> None:
     A, B = first.A[0].toarray(), first.B[0].toarray()
     make_plan(first)
     solvers = {
-        "textbook": lambda: sls_local.least_cost(sls_local.textbook, A, B, 4, TAPS),
         "tuned": lambda: sls_local.least_cost(sls_local.tuned, A, B, 4, TAPS),
         "ours": lambda: make_plan(next(problems)).plant.expected_cost,
     }
+    if "--textbook" in sys.argv:
+        solvers["textbook"] = lambda: sls_local.least_cost(sls_local.textbook, A, B, 4, TAPS)
     timers = {
         name: timed(lambda name=name: costs.update({name: solvers[name]()})) for name in solvers
     }
@@ -42,6 +63,8 @@ def beside_localized_synthesis() -> None:
 
 if __name__ == "__main__":
     beside_localized_synthesis()
-    for nodes, optimum in OPTIMA.items():
-        excess = cost(masses("chain", nodes) | {"radius": 4}) / optimum - 1
-        print(f"{nodes:,} uniform masses, radius 4: {excess:.4%} above the optimum", flush=True)
+    for data in varied("chain", 200), rooms(200), varied("grid", 196):
+        beside_exact_cost(data | {"radius": 2})
+    uniform = build_scenario(masses("chain", 128) | {"radius": 4}, "").problem
+    excess = make_plan(uniform).plant.expected_cost / OPTIMUM_OF_128 - 1
+    print(f"128 uniform masses, radius 4: {excess:.4%} above the optimum")

@@ -8,11 +8,11 @@ from ..filter import Bank, Filter, in_natural_units
 from ..gains.diagnosis import describe_mode
 from ..gains.setting import Setting
 from ..gains.theorem import Gains, centralized_gain
-from ..model.extension import Extension
+from ..model.extension import Extension, extend
 from ..model.limits import TOO_LARGE_TO_REFINE
 from ..model.problem import Problem
 from ..model.sampling import NOT_COMPARED
-from ..plan import Grade
+from ..plan import Grade, PlantPlan
 from ..signals.feedforward import Nominal, solve_feedforward, trajectory_cost
 from ..support.arrays import Floats
 from ..support.errors import InputError, NoController
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 # Past this size, pricing on the exactly sampled plant would take longer than the plan.
 MOST_COMPARED_STATES = 200
 WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
+COMPARED_COLOURS = 16
 QI_LEFT_OUT = "The costs leave out Qi. With it, the expected cost is"
 
 
@@ -124,6 +125,12 @@ def _drifts(setting: Setting, gains: Gains, filter: Filter) -> Sequence[str]:
         return of_loops
     found = drifts_of(setting.problem.scaled, in_natural_units(filter.banks, setting.problem))
     return gains.central.notices if found is None else found
+
+
+def comparable_cost(plant: PlantPlan) -> float:
+    """A large plan's cost of the noise, by probes that are the same for all plans of its plant."""
+    problem = extend(plant.problem).problem
+    return probe_banks(plant.banks, problem, colours=COMPARED_COLOURS).costs[0]
 
 
 def cost_of(banks: Sequence[Bank], problem: Problem, is_large: bool = False) -> float | None:

@@ -1,5 +1,6 @@
 """What a scenario leaves open is chosen by planning it more than once: radius and realization."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +10,7 @@ from ..model import AUTO
 from ..model.problem import Problem
 from ..model.topology import build_topology, news_within, next_radius
 from ..plan import Plan, Realization
-from ..pricing.price import Unrefined
+from ..pricing.price import Unrefined, comparable_cost
 from ..signals.surprises import with_setpoint_notices
 from ..support.errors import InputError, NoController
 from .fallback import instead_of, noise_cost, or_cheaper
@@ -86,6 +87,15 @@ def _naming_a_radius(refusal: NoController, problem: Problem, planner: Planner) 
     return refusal
 
 
+def _is_worth_a_step(plan: Plan, before: Plan) -> bool:
+    """Where the errors could decide it, both meet the same probes, and so err alike."""
+    cost, earlier = noise_cost(plan), noise_cost(before)
+    errors = [one.plant.grade.error if one.plant.grade else 0.0 for one in (plan, before)]
+    if all(errors) and abs(cost - (1 - WORTH_A_STEP) * earlier) < 3 * math.hypot(*errors):
+        cost, earlier = comparable_cost(plan.plant), comparable_cost(before.plant)
+    return cost < (1 - WORTH_A_STEP) * earlier
+
+
 def _with_best_radius(problem: Problem, planner: Planner) -> Plan:
     chosen, best, refusals, reason = 0, None, [], ", the largest that was tried"
     for radius in _radii(problem, 0):
@@ -94,7 +104,7 @@ def _with_best_radius(problem: Problem, planner: Planner) -> Plan:
         except NoController as refusal:
             refusals.append(refusal)
             continue
-        if best and noise_cost(plan) >= (1 - WORTH_A_STEP) * noise_cost(best):
+        if best and not _is_worth_a_step(plan, best):
             reason = ": one more step gains under 0.1%"
             break
         chosen, best = radius, plan

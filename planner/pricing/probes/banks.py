@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ class StackedBanks:
         ]
         self.steps = [stack.steps for stack in stacks]
         self.units = problem.units
+        self._rounding = ROUNDING * max(max(map(largest, self.steps)) / USUAL_COEFFICIENT, 1)
         self.newest = np.empty(problem.outputs, np.intp)
         expected, start = [], 0
         for stack in stacks:
@@ -70,9 +72,10 @@ class StackedBanks:
 
     def within(self, rounding: float) -> "StackedBanks":
         """In single precision, which is twice as fast, if that rounds by no more than this."""
-        size = max(largest(steps) for steps in self.steps)
-        if ROUNDING * max(size / USUAL_COEFFICIENT, 1) > rounding:
-            return self
+        return self._single if self._rounding <= rounding else self
+
+    @cached_property
+    def _single(self) -> "StackedBanks":
         single = copy(self)
         single.steps = [steps.astype(np.float32) for steps in self.steps]
         single.summed = self.summed.astype(np.float32)

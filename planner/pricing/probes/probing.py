@@ -94,8 +94,7 @@ def probe(
     weights = [sparse.csr_array(matrix) for matrix in weights or [problem.weights[0]]]
     accuracy = accuracy or accuracy_for(problem)
     try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            fading = check_fading(problem, controller, np.random.default_rng([seed, 0]))
+        fading = check_fading(problem, controller, seed)
         if not fading.is_stable and fading.lasting is not None:
             raise _Unbounded(fading.lasting)
         if isinstance(controller, StackedBanks) and fading.lasting is None:
@@ -189,6 +188,7 @@ class _Prober:
         totals, rates = np.zeros(len(costs) + 1), np.zeros(len(costs) + 1)
         stretches_left = max(fading.lifetime / STRETCH, 1.0)
         xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)
+        held, per_memory = 0.0, loop.controller.units**-2
         while loop.steps < 8 * fading.steps + 100:
             for _ in range(STRETCH):
                 last_u, xu = xu[n:], loop.step(None if loop.steps else v)
@@ -198,7 +198,9 @@ class _Prober:
                     weighted = weights @ xu
                     own += np.multiply(weighted, xu, out=weighted)
             # The energy comes last. It tells of a response that is on its way to the weights.
-            before, totals = totals, np.append(costs.sum(axis=(1, 2)), squares @ per_unit)
+            memory = loop.controller.memory
+            held += STRETCH * np.einsum("ij,ij->i", memory, memory) @ per_memory
+            before, totals = totals, np.append(costs.sum(axis=(1, 2)), squares @ per_unit + held)
             last_rates, rates = rates, (totals - before).clip(min=0)
             at_most = rates * stretches_left
             is_done = at_most <= self._accuracy * totals + 1e-14 * totals[-1] * stretches_left

@@ -13,6 +13,7 @@ from ...model.problem import Problem
 from ...support.arrays import Floats, Indices
 from ...support.errors import InputError
 from ...support.progress import report
+from .banks import StackedBanks
 from .loop import Controller, Loop
 
 # A mode's energy in four columns starts below FADED less than once in a million times.
@@ -20,6 +21,8 @@ COLUMNS, FADED = 4, 2.5e-3
 # A pole this near to the unit circle is on it.
 CIRCLE = 1e-6
 BLOWN_UP, MOST_STEPS = 1e14, 200_000
+# A loop that fades within so many steps is far from any pole that such rounding could move out.
+QUICK_STEPS, QUICK_ROUNDING = 3000, 1e-6
 # Steps between two looks. Each window has as many looks as all before it.
 STRETCH, FIRST_WINDOW = 7, 8
 
@@ -27,15 +30,33 @@ STRETCH, FIRST_WINDOW = 7, 8
 class Fading(NamedTuple):
     """It took `steps` to tell. The slowest energy that fades falls by e in `lifetime` steps."""
 
-    is_stable: bool
+    is_stable: bool | None
+    """None if the steps ran out."""
     steps: int
     lifetime: float
     lasting: Floats | None = None
     """The energy of what grows, or else of what stays on the unit circle: in x, then the memory."""
 
 
-def check_fading(problem: Problem, controller: Controller, rng: np.random.Generator) -> Fading:
-    n, of_x = problem.states, problem.units.x
+def check_fading(problem: Problem, controller: Controller, seed: int) -> Fading:
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(controller, StackedBanks):
+            quick = _watch(problem, controller.within(QUICK_ROUNDING), seed, QUICK_STEPS)
+            if quick.is_stable and quick.lasting is None:
+                return quick
+        fading = _watch(problem, controller, seed, MOST_STEPS)
+    if fading.is_stable is None and fading.lasting is not None:
+        nodes = problem.state_owner[worst_states(fading.lasting, problem.states)]
+        raise InputError(
+            f"A motion of {problem.names_of(nodes) or 'the controller'} has not died out after "
+            f"{MOST_STEPS:,} steps, so the loop is not known to be stable. Sample more slowly, or "
+            "put a weight in Q on what drifts."
+        )
+    return fading
+
+
+def _watch(problem: Problem, controller: Controller, seed: int, most_steps: int) -> Fading:
+    n, of_x, rng = problem.states, problem.units.x, np.random.default_rng([seed, 0])
     loop = Loop(problem, controller, of_x[:, None] * rng.standard_normal((n, COLUMNS)))
     running = loop.controller
     running.memory[:] = running.units[:, None] * rng.standard_normal(running.memory.shape)
@@ -43,7 +64,7 @@ def check_fading(problem: Problem, controller: Controller, rng: np.random.Genera
     totals: list[float] = []
     windows: list[Floats] = []
     energy = window = np.zeros(len(squared_units))
-    while loop.steps < MOST_STEPS:
+    while loop.steps < most_steps:
         report("checking that the loop is stable", loop.steps, None)
         for _ in range(STRETCH):
             loop.step()
@@ -60,11 +81,7 @@ def check_fading(problem: Problem, controller: Controller, rng: np.random.Genera
             window = np.zeros_like(window)
             if (verdict := _judge(windows[1:][-3:], loop.steps)) is not None:
                 return verdict
-    where = problem.names_of(problem.state_owner[worst_states(energy, n)]) or "the controller"
-    raise InputError(
-        f"A motion of {where} has not died out after {MOST_STEPS:,} steps, so the loop is not "
-        "known to be stable. Sample more slowly, or put a weight in Q on what drifts."
-    )
+    return Fading(None, loop.steps, np.inf, energy)
 
 
 def worst_states(energy: Floats, states: int) -> Indices:

@@ -20,6 +20,7 @@ from zetanet.planner.pricing.probes.banks import StackedBanks
 from zetanet.planner.pricing.probes.loop import Wired
 from zetanet.planner.pricing.probes.probing import COARSE, probe
 from zetanet.planner.storage import load_plan, save_plan
+from zetanet.planner.tuning import choices
 from zetanet.scenarios.generators import masses, rooms
 
 WEAK_CYCLE = [[0.5, 0, 0.6], [0.6, 0.5, 0], [0, 1e-5, 0.5]]
@@ -111,6 +112,22 @@ def test_a_users_controller_is_priced_through_its_wired_programs():
     plan = make_plan(problem_of(data))
     found = probe(plan.plant.problem, partial(Wired, plan))
     assert found.costs[0] == pytest.approx(plan.plant.expected_cost, rel=1e-6)
+
+
+def test_a_response_is_followed_while_it_is_only_under_way():
+    keys = {"A": 0 * np.eye(2), "controller": {"K": [[0, 0], [1, 0]]}, "Q": 1}
+    plan = make_plan(problem_of(scalar_nodes(2, [(0, 1, 30)], **keys)))
+    assert probe(plan.plant.problem, partial(Wired, plan)).costs[0] == pytest.approx(4)
+
+
+@pytest.mark.long
+def test_auto_is_not_misled_by_the_errors(monkeypatch):
+    """A radius of 3 gains 0.12% on one of 2, which these rough prices make 0.15%."""
+    problem = problem_of(masses("chain", 150) | {"radius": "auto"})
+    monkeypatch.setattr(probing, "MOST_FINE_STATES", 0)
+    monkeypatch.setattr(probing, "COARSE", 3e-3)
+    monkeypatch.setattr(choices, "WORTH_A_STEP", 1.4e-3)
+    assert make_plan(problem).plant.problem.radius == 2
 
 
 def test_without_noise_the_cost_is_exactly_zero():
