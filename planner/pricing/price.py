@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # Past this size, pricing on the exactly sampled plant would take longer than the plan.
 MOST_COMPARED_STATES = 200
 WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
-COMPARED_COLOURS = 16
+COMPARED_COLOURS, COMPARED_TO = 16, 1e-5
 QI_LEFT_OUT = "The costs leave out Qi. With it, the expected cost is"
 
 
@@ -97,19 +97,17 @@ def _exact_noise(extension: Extension, setting: Setting, gains: Gains, filter: F
 
 def _probed_noise(extension: Extension, problem: Problem, filter: Filter) -> _Noise:
     weighed = [problem, extension.charged] if extension.has_sums else [problem]
-    found = probe_banks(filter.banks, problem, [one.weights[0] for one in weighed])
+    found = probe_banks(filter.banks, problem, weights=[one.weights[0] for one in weighed])
     costs, errors, drifts = found.costs, found.errors, found.drift_notices(problem)
     return _Noise(costs[0], costs[-1], errors[0], errors[-1], found.input_variances, drifts)
 
 
-def probe_banks(
-    banks: Sequence[Bank], problem: Problem, weights: Sequence[Any] = (), colours: int | None = None
-) -> "Probed":
+def probe_banks(banks: Sequence[Bank], problem: Problem, **options: Any) -> "Probed":
     """For the banks of neighbourhoods. Refuses a loop that is not stable, and says where."""
     from .probes.banks import StackedBanks
     from .probes.probing import probe
 
-    found = probe(problem, StackedBanks(banks, problem), weights, colours=colours)
+    found = probe(problem, StackedBanks(banks, problem), **options)
     if not found.is_stable:
         lacking = "inputs" if problem.C is None else "inputs or sensors"
         cure = f"Add edges along the couplings there, or {lacking}."
@@ -130,7 +128,8 @@ def _drifts(setting: Setting, gains: Gains, filter: Filter) -> Sequence[str]:
 def comparable_cost(plant: PlantPlan) -> float:
     """A large plan's cost of the noise, by probes that are the same for all plans of its plant."""
     problem = extend(plant.problem).problem
-    return probe_banks(plant.banks, problem, colours=COMPARED_COLOURS).costs[0]
+    found = probe_banks(plant.banks, problem, accuracy=COMPARED_TO, colours=COMPARED_COLOURS)
+    return found.costs[0]
 
 
 def cost_of(banks: Sequence[Bank], problem: Problem, is_large: bool = False) -> float | None:

@@ -189,7 +189,7 @@ class _Prober:
         stretches_left = max(fading.lifetime / STRETCH, 1.0)
         xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)
         held, per_memory = 0.0, loop.controller.units**-2
-        while loop.steps < 8 * fading.steps + 100:
+        while loop.steps < (8 if fading.lasting is None else 3) * fading.steps + 100:
             for _ in range(STRETCH):
                 last_u, xu = xu[n:], loop.step(None if loop.steps else v)
                 changes += np.square(xu[n:] - last_u).sum(axis=1)

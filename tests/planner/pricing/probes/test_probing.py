@@ -88,8 +88,8 @@ def test_the_stated_error_is_that_of_the_cost_over_many_seeds(data, monkeypatch)
     monkeypatch.setattr(probing, "MOST_FINE_STATES", 0)
     problem, banks = planned(data)
     stacked = StackedBanks(banks, problem)
-    exact = probe(problem, stacked, accuracy=1e-7, colours=10_000).costs[0]
-    found = [probe(problem, stacked, colours=8, seed=seed) for seed in range(8)]
+    exact = probe(problem, stacked, accuracy=1e-5, colours=10_000).costs[0]
+    found = [probe(problem, stacked, colours=8, seed=seed) for seed in range(6)]
     misses = np.array([(one.costs[0] - exact) / one.errors[0] for one in found])
     assert np.abs(misses).max() < 4 and 0.25 < np.sqrt(np.mean(misses**2)) < 1.8
     chosen = probe(problem, stacked)

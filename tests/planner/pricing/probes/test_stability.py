@@ -13,7 +13,7 @@ from zetanet.planner.pricing.probes.probing import probe
 from zetanet.planner.support.sparse import as_series
 from zetanet.scenarios.generators import masses
 
-NODES, SPOT = 150, 2 * 77
+NODES, SPOT = 20, 2 * 7
 TURN = np.array([[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]])
 PLAIN = (2 * NODES - 2) / 0.75
 
@@ -26,12 +26,12 @@ class Idle:
 
     def step(self, step, y):
         self.memory *= self._pole
-        return np.zeros((NODES, y.shape[1]))
+        return np.zeros_like(y[::2])
 
 
 @pytest.fixture(scope="module")
 def with_spot():
-    """All states halve in a step, but for the two of node n78."""
+    """All states halve in a step, but for the two of node n8."""
     problem = problem_of(masses("chain", NODES) | {"radius": 0}).as_sparse()
 
     def diagonal(elsewhere, at_spot):
@@ -60,7 +60,17 @@ def with_spot():
 def test_one_unbounded_spot_is_found_and_named(with_spot, A, weight, noise):
     problem = with_spot(A, weight, noise)
     found = probe(problem, Idle)
-    assert not found.is_stable and problem.names_of(problem.state_owner[found.lasting]) == "n78"
+    assert not found.is_stable and problem.names_of(problem.state_owner[found.lasting]) == "n8"
+
+
+@pytest.mark.long
+def test_a_slow_spot_is_not_lost_among_thousands_of_states():
+    problem = problem_of(masses("chain", 1000) | {"radius": 0})
+    poles, elsewhere = np.full(2000, 0.97), np.arange(2000) != 1234
+    poles[1234] = 1.0005
+    A, Q = (as_series(sparse.diags_array(values)) for values in (poles, 1.0 * elsewhere))
+    found = probe(replace(problem, A=A, Q=Q, W=Q), Idle)
+    assert not found.is_stable and found.lasting.tolist() == [1234]
 
 
 def test_a_controller_that_is_unstable_within_is_found(with_spot):
@@ -77,7 +87,7 @@ def test_a_mode_on_the_circle_that_costs_nothing_gets_a_notice(with_spot, A, wei
     problem = with_spot(A, weight, noise)
     found = probe(problem, Idle)
     assert found.costs[0] == pytest.approx(PLAIN, rel=1e-6)
-    assert "n78" in found.drift_notices(problem)[0]
+    assert "n8" in found.drift_notices(problem)[0]
 
 
 def test_a_faint_slow_tail_under_a_quick_response_is_counted(with_spot):
@@ -93,5 +103,5 @@ def test_a_slow_swell_is_no_instability(with_spot):
 
 def test_the_check_is_bounded_and_says_what_it_waited_for(with_spot, monkeypatch):
     monkeypatch.setattr(stability, "MOST_STEPS", 500)
-    with pytest.raises(InputError, match="motion of n78 has not died out after 500 steps"):
+    with pytest.raises(InputError, match="motion of n8 has not died out after 500 steps"):
         probe(with_spot(0.9999 * np.eye(2), 1, 1), Idle)
