@@ -96,8 +96,11 @@ def test_the_stated_error_is_that_of_the_cost_over_many_seeds(data, monkeypatch)
     assert abs(chosen.costs[0] - exact) < 3 * chosen.errors[0] <= 3 * COARSE * chosen.costs[0]
 
 
-def test_sensors_and_sums_are_priced_with_and_without_Qi_in_one_pass():
-    extension = extend(problem_of(rooms(30)))
+def test_sensors_and_sums_are_priced_with_and_without_Qi_in_one_pass(monkeypatch):
+    monkeypatch.setattr(setting, "MOST_WHOLE_STATES", 0)
+    data = rooms(8)
+    data["edges"][3] |= {"delay": 0, "both_ways": False}
+    extension = extend(problem_of(data | {"V": 0.01 * np.eye(8) + 0.005}))
     problem, charged = extension.problem, extension.charged
     banks = make_plan(extension.original).plant.banks
     found = probe(problem, StackedBanks(banks, problem), [problem.weights[0], charged.weights[0]])
@@ -130,8 +133,9 @@ def test_auto_is_not_misled_by_the_errors(monkeypatch):
     assert make_plan(problem).plant.problem.radius == 2
 
 
-def test_without_noise_the_cost_is_exactly_zero():
-    plant = make_plan(problem_of(line(110, 0.5, 0.2, W=0))).plant
+def test_without_noise_the_cost_is_exactly_zero(monkeypatch):
+    monkeypatch.setattr(setting, "MOST_WHOLE_STATES", 0)
+    plant = make_plan(problem_of(line(10, 0.5, 0.2, W=0))).plant
     assert (plant.expected_cost, plant.expected_cost_error) == (0, 0)
 
 
