@@ -94,7 +94,7 @@ PARTS = {
     "chain": lambda folder: planning(folder, *of_masses("chain", (1000, 10_000), 4)),
     "grid": lambda folder: planning(folder, *of_masses("grid", (32 * 32, 100 * 100), 2)),
     "rooms": lambda folder: planning(folder, varied_rooms(1000), varied_rooms(10_000), steps=100),
-    "huge": lambda folder: planning(folder, *of_masses("chain", (10_000, 100_000), 2), steps=100),
+    "huge": lambda folder: planning(folder, *of_masses("chain", (10_000, 100_000), 4), steps=100),
     "simulation": simulation,
     "agents": agents,
 }

@@ -21,7 +21,7 @@ from ..gains.riccati import (
     solve_endless,
     solve_many,
 )
-from ..model.limits import MOST_BYTES, MOST_SIGNALS, format_bytes
+from ..model.limits import MOST_BYTES_BY_NEIGHBOURHOODS, MOST_SIGNALS, format_bytes
 from ..model.problem import Problem
 from ..model.topology import Agent, agent_of_entries
 from ..support.arrays import Floats, Indices, join
@@ -30,6 +30,9 @@ from ..support.progress import report
 from ..support.sparse import gathered
 from .kalman import patch_gains
 from .patches import batches
+
+# Of the small objects that describe one agent, in the problem and in the plan.
+AGENT_BYTES = 15_000
 
 
 class _Ball(NamedTuple):
@@ -107,12 +110,13 @@ def _silent(j: int, agent: Agent) -> Bank:
 
 def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
     sizes = np.array([sum(len(agents[i].states) for i in heard) for heard in news], float)
-    needed = 8 * float(sizes**2 @ [len(heard) + 12 for heard in news])
-    if sizes.max() > MOST_SIGNALS or needed > MOST_BYTES:
+    # An upper estimate, in which each member has its own copy of the update, as on a grid.
+    needed = 8 * float(sizes**2 @ [len(heard) + 12 for heard in news]) + AGENT_BYTES * len(agents)
+    if sizes.max() > MOST_SIGNALS or needed > MOST_BYTES_BY_NEIGHBOURHOODS:
         raise InputError(
             f"With this radius, a neighbourhood has up to {sizes.max():,.0f} states and the plan "
             f"would need about {format_bytes(needed)}. The limits are {MOST_SIGNALS:,} and "
-            f"{format_bytes(MOST_BYTES)}. Use a smaller radius."
+            f"{format_bytes(MOST_BYTES_BY_NEIGHBOURHOODS)}. Use a smaller radius."
         )
 
 

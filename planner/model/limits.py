@@ -13,6 +13,7 @@ MOST_PATH_STEPS = 200_000
 """The lengths of all disturbances' paths through the information graph, added up."""
 USE_RADIUS = "A larger plant needs a radius, such as `--radius auto`, and an infinite horizon."
 MOST_BYTES = 4e9
+MOST_BYTES_BY_NEIGHBOURHOODS = 8e9
 MOST_OPERATIONS = 1e13
 MAX_DELAY = 1000
 MOST_HORIZON = 1_000_000
