@@ -376,7 +376,7 @@ class Plan:
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
         first, checks = whole("seed", seed, 0), []
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
-        for check in run_checks(self._dense("verify"), range(first, first + count), address):
+        for check in run_checks(self._plan, range(first, first + count), address):
             checks.append(check)
             if on_check:
                 on_check(check)
@@ -412,13 +412,14 @@ class Plan:
 
     def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
         """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
-        self._whole("edges")
+        if exact:
+            self._whole("edges --exact")
         count = None if jobs is None else whole("jobs", jobs, 1)
         return EdgeValues(value_edges(self._outlook, self._request.realization, count, exact))
 
     def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
         """The best of the scenario's edges whose prices add up to at most the budget."""
-        self._whole("edges")
+        self._whole("edges --budget")
         count = None if jobs is None else whole("jobs", jobs, 1)
         most, request = parsed("budget", budget, parse_price), self._request
         if most is None:
@@ -455,6 +456,8 @@ class Plan:
         from ..experiments.sweep.sweeping import run_sweep
 
         check_transport(transport, broker, dask)
+        if transport == "mqtt":
+            check_hosted(len(self._plant.agents), "Sweep in the simulator.")
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(

@@ -11,6 +11,7 @@ from .gains.setting import Setting, survey
 from .gains.theorem import Gains, Solutions
 from .model.extension import extend
 from .model.problem import Edge, Problem
+from .model.topology import build_topology, news_within
 from .pricing.price import cost_of
 from .pricing.spectrum import Spectrum
 from .realization.size import check_plan_size
@@ -62,6 +63,21 @@ class Estimator:
             self._spectrum = loops, Spectrum(charged.scaled)
         priced = self._spectrum[1].price(in_natural_units(banks, charged), ACCURACY)
         return None if priced is None else Estimate(priced.cost)
+
+
+def cost_as_if_large(problem: Problem) -> float | None:
+    """What the noise costs a small problem whose controller is designed as a large plant's is."""
+    assert problem.radius is not None
+    try:
+        extension = extend(problem)
+        designed, topology = extension.problem, build_topology(extension.problem)
+        news = news_within(len(topology.agents), topology.edges, problem.radius)
+        found = local_banks(designed.as_sparse(), topology.agents, news)
+    except InputError:
+        return None
+    banks, charged = [bank.in_users_units(designed.units) for bank in found], extension.charged
+    priced = Spectrum(charged.scaled).price(in_natural_units(banks, charged), ACCURACY)
+    return None if priced is None else priced.cost
 
 
 def unrefined_banks(setting: Setting, gains: Gains) -> list[Bank]:

@@ -1,16 +1,25 @@
 """What each edge is worth: the cost of planning again without it, and with it one step slower."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 from ...planner.plan import Realization
 from ...planner.support.errors import InputError
 from ..outlook import Outlook
-from ..sources import own_problem
+from ..sources import is_whole, own_problem
+from .neighbourhoods import NOT_JUDGED, local_rises
 from .ranking import TOP, quick_costs
-from .variants import Variants, whole_cost
+from .variants import Cost, Edges, Variants, changed_edges, whole_cost
 
 ESTIMATE = "≈"
+CHANGES = "without", "slower"
+MOST_NODES_AS_ONE = 128
+"""With a radius and more nodes, each edge is judged in its neighbourhood."""
+FIRST_SHOWN, LAST_SHOWN = 10, 5
+NOT_PLANNED = "News would reach every node at once, and the plant is too large to plan as one."
 
 
 @dataclass(frozen=True)
@@ -42,32 +51,50 @@ class Worth:
     notices: tuple[str, ...]
     estimated: tuple[str, ...] = ()
     """Holds "no_messages" if that is an estimate."""
+    is_local: bool = False
+    """Whether each edge was judged in its neighbourhood."""
+    has_instant: bool = True
 
     def describe(self, cost: float | None) -> str:
         if cost is None:
             return "no controller"
         return f"{cost:.6g} ({cost / self.cost - 1:+z.2%})" if self.cost else f"{cost:.6g}"
 
+    def describe_change(self, edge: EdgeValue, key: str) -> str:
+        """One edge of many is a tiny share of the cost, so only its rise is told."""
+        if edge.reason == NOT_JUDGED:
+            return "unknown"
+        cost = getattr(edge, key)
+        is_rise = self.is_local and cost is not None
+        return edge.mark(key) + (f"{cost - self.cost:+z.3g}" if is_rise else self.describe(cost))
+
+    @property
+    def ends(self) -> tuple[tuple[EdgeValue, ...], tuple[EdgeValue, ...]]:
+        """The most and the least valuable edges."""
+        return self.edges[:FIRST_SHOWN], self.edges[FIRST_SHOWN:][-LAST_SHOWN:]
+
     def fields(self) -> list[tuple[str, str]]:
         mark = f"{ESTIMATE} " if self.estimated else ""
         return [
             ("no messages", mark + self.describe(self.no_messages)),
             ("as planned", f"{self.cost:.6g}"),
-            ("instant messages", self.describe(self.instant)),
+            ("instant messages", self.describe(self.instant) if self.has_instant else "left out"),
         ]
 
     def table(self) -> tuple[list[str], list[list[object]]]:
-        rows: list[list[object]] = [
-            [
-                e.source,
-                e.target,
-                e.delay,
-                e.mark("without") + self.describe(e.without),
-                e.mark("slower") + self.describe(e.slower),
+        def rows(edges: Sequence[EdgeValue]) -> list[list[object]]:
+            return [
+                [e.source, e.target, e.delay, *(self.describe_change(e, key) for key in CHANGES)]
+                for e in edges
             ]
-            for e in self.edges
-        ]
-        return ["from", "to", "delay", "without it", "one step slower"], rows
+
+        if not self.is_local:
+            return ["from", "to", "delay", "without it", "one step slower"], rows(self.edges)
+        first, last = self.ends
+        more = len(self.edges) - len(first) - len(last)
+        gap: list[list[object]] = [[f"{more:,} more", "", "", "", ""]] if more else []
+        header = ["from", "to", "delay", "rise without it", "rise one step slower"]
+        return header, rows(first) + gap + rows(last)
 
 
 def value_edges(
@@ -77,16 +104,11 @@ def value_edges(
     plan, problem = outlook.planned.plant, own_problem(outlook.planned.plant)
     cost = _cost_to_compare_with(outlook)
     variants, edges = Variants.around(outlook, problem, realization, jobs), problem.edges
-    at_once = tuple(replace(edge, delay=0) for edge in edges)
-    without = [edges[:k] + edges[k + 1 :] for k in range(len(edges))]
-    slower = [
-        (*edges[:k], replace(edge, delay=edge.delay + 1), *edges[k + 1 :])
-        for k, edge in enumerate(edges)
-    ]
-    costs = None
-    if not exact and len(edges) > TOP and variants.are_worth_estimating(2 * len(edges)):
-        costs = quick_costs(variants, at_once, without, slower, cost, plan.known_cost or 0.0)
-    silent, instant, *changed = costs or variants.planned([(), at_once, *without, *slower])
+    is_local = not exact and _is_judged_locally(variants)
+    if is_local:
+        silent, instant, *changed = _local_costs(variants, cost)
+    else:
+        silent, instant, *changed = _whole_costs(variants, cost, plan.known_cost or 0.0, exact)
     values = []
     for k, edge in enumerate(edges):
         removed, delayed = changed[k], changed[len(edges) + k]
@@ -102,18 +124,28 @@ def value_edges(
                 estimated=tuple(key for key, figure in figures.items() if figure.is_estimate),
             )
         )
-    values.sort(key=_rank)
+    values.sort(key=partial(_rank, cost if is_local else 0.0))
     cases = {"With no messages": silent, "With instant messages": instant}
     notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
     notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
     notices += variants.notices(outlook)
-    if estimates := sum(found.is_estimate for found in (silent, *changed)):
+    if is_local:
+        notices.append(
+            f"Each edge was judged on the part of the plant around it, so its costs are estimates "
+            f"({ESTIMATE}). They leave out what a change does further away."
+        )
+    elif estimates := sum(found.is_estimate for found in (silent, *changed)):
         notices.append(
             f"{estimates} of {len(changed) + 2} changes were not planned in full, and their costs "
             f"are estimates ({ESTIMATE}). Add --exact to plan them all."
         )
     is_beaten = any(c.value is not None and c.value < cost * (1 - 1e-4) for c in changed)
-    if is_beaten and not variants.tuned_for and problem.controller is None:
+    if is_local and any(c.value is not None and c.value < cost for c in changed):
+        notices.append(
+            "Some changes lower the cost. At this size the controller is not refined, so the "
+            "news on an edge can do more harm than good."
+        )
+    elif is_beaten and not variants.tuned_for and problem.controller is None:
         notices.append(
             "Some changes lower the cost. That is no gain from a worse link: this plan is not "
             "optimal, and the changed one came closer. Try --realization compact."
@@ -126,7 +158,48 @@ def value_edges(
         tuple(values),
         tuple(notices),
         ("no_messages",) if silent.is_estimate else (),
+        is_local,
+        instant.reason != NOT_PLANNED,
     )
+
+
+def _is_judged_locally(variants: Variants) -> bool:
+    problem = variants.problem
+    is_planned = not variants.tuned_for and problem.controller is None
+    if not (is_planned or is_whole(problem)):
+        cure = "Add --no-tune." if variants.tuned_for else "Leave out `controller`."
+        raise InputError(
+            "At this size `edges` judges each edge in its neighbourhood, which it cannot do for a "
+            f"tuned plan or a controller of your own. {cure}"
+        )
+    is_large = len(problem.nodes) > MOST_NODES_AS_ONE or not is_whole(problem)
+    return is_planned and is_large and problem.radius is not None and not problem.horizon
+
+
+def _local_costs(variants: Variants, cost: float) -> list[Cost]:
+    """As `_whole_costs`."""
+    problem = variants.problem
+    if is_whole(problem):
+        extremes = variants.planned([(), _at_once(problem.edges)])
+    else:
+        extremes = [*variants.planned([()]), Cost(None, NOT_PLANNED)]
+    rises = chain.from_iterable(zip(*local_rises(problem, variants.jobs), strict=True))
+    return extremes + [r if r.value is None else r._replace(value=cost + r.value) for r in rises]
+
+
+def _whole_costs(variants: Variants, cost: float, known_cost: float, exact: bool) -> list[Cost]:
+    """With no edges, with all at delay 0, without each edge, and with each one slower."""
+    edges = variants.problem.edges
+    changes = [changed_edges(edges, k) for k in range(len(edges))]
+    without, slower = [change[0] for change in changes], [change[1] for change in changes]
+    costs = None
+    if not exact and len(edges) > TOP and variants.are_worth_estimating(2 * len(edges)):
+        costs = quick_costs(variants, _at_once(edges), without, slower, cost, known_cost)
+    return costs or variants.planned([(), _at_once(edges), *without, *slower])
+
+
+def _at_once(edges: Edges) -> Edges:
+    return tuple(replace(edge, delay=0) for edge in edges)
 
 
 def _cost_to_compare_with(outlook: Outlook) -> float:
@@ -143,7 +216,8 @@ def _cost_to_compare_with(outlook: Outlook) -> float:
     )
 
 
-def _rank(edge: EdgeValue) -> tuple[float, bool]:
+def _rank(base: float, edge: EdgeValue) -> tuple[float, bool]:
     """Rounded, so that edges of equal worth keep their order, with the estimates last."""
-    worth = math.inf if edge.without is None else float(f"{edge.without:.9g}")
+    digits = 5 if base else 9
+    worth = math.inf if edge.without is None else float(f"{edge.without - base:.{digits}g}")
     return -worth, "without" in edge.estimated

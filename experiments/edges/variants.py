@@ -105,6 +105,12 @@ class Variants:
         return Cost(cost) if math.isfinite(cost) else Cost(None, "The loop is unstable.")
 
 
+def changed_edges(edges: Edges, k: int) -> tuple[Edges, Edges]:
+    """Without edge k, and with it one step slower."""
+    before, after = edges[:k], edges[k + 1 :]
+    return before + after, (*before, replace(edges[k], delay=edges[k].delay + 1), *after)
+
+
 def network_on(network: Network, edges: Edges) -> Network:
     """Without the faults of edges that are not there."""
     there = {(edge.source, edge.target) for edge in edges}

@@ -85,11 +85,12 @@ def short(name: str, most: int = 40) -> str:
 
 
 def new_figure(
-    rows: int = 1, height: float = 3.2, shares_x: bool = True
+    rows: int = 1, height: float = 3.2, shares_x: bool = True, columns: int = 1
 ) -> tuple[Figure, list[Axes]]:
     make = import_module("matplotlib.pyplot").figure if _in_pyplot.get() else Figure
     figure = make(figsize=(7.5, height), layout="constrained")
-    return figure, list(figure.subplots(rows, sharex=shares_x, squeeze=False)[:, 0])
+    charts = figure.subplots(rows, columns, sharex="col" if shares_x else False, squeeze=False)
+    return figure, list(charts.ravel())
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:

@@ -20,7 +20,7 @@ from .canvas import GREY, legend, new_figure, short
 from .layout import places_of
 
 MOST_SETS = 40
-MOST_BOXES, MOST_NAMED, MOST_DRAWN = 12, 64, 3000
+MOST_BOXES, MOST_NAMED, MOST_DRAWN = 12, 64, 400
 BEND = 0.16
 
 

@@ -1,6 +1,6 @@
 """What a run measured on its links: those that matter by name, and the rest summed up."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,8 +12,9 @@ from ...planner.support.arrays import Floats
 from ...scenarios.units import format_time
 from ..run.trace import Trace
 from .canvas import MOST_POINTS, Clock, new_figure, short
+from .ranking import MANY, ranking_figure
 
-MOST_NAMED = 10
+MOST_NAMED, MOST_GROUPS = 10, 20
 
 
 def _kind(link: Link) -> str:
@@ -59,6 +60,8 @@ def latency_figure(plan: PlantPlan, trace: Trace) -> Figure | None:
 def misses_figure(plan: PlantPlan, trace: Trace, clock: Clock) -> Figure | None:
     if not len(trace.misses):
         return None
+    if len(plan.agents) > MANY:
+        return _miss_counts_figure(plan, trace)
     steps = _by_link(trace.misses, 0)
     rows = _rows(plan, {k: len(found) for k, found in steps.items()})
     figure, (axes,) = new_figure(height=0.9 + 0.26 * len(rows))
@@ -78,21 +81,43 @@ def misses_figure(plan: PlantPlan, trace: Trace, clock: Clock) -> Figure | None:
     return figure
 
 
+def _miss_counts_figure(plan: PlantPlan, trace: Trace) -> Figure:
+    """A kind of link that missed nothing would only hide how the others' misses are spread."""
+    counts = np.bincount(trace.misses[:, 1], minlength=len(plan.links))
+    kinds = {_kind(plan.links[k]) for k in np.flatnonzero(counts)}
+    kept = [k for k, link in enumerate(plan.links) if _kind(link) in kinds]
+    noun = "links" if len(kinds) > 1 else f"{kinds.pop()}s"
+    label = f"misses in {len(trace.u):,} steps"
+    return ranking_figure(counts[kept], lambda k: _name(plan, [kept[k]]), label, noun)
+
+
+def misses_by_step_figure(trace: Trace, clock: Clock) -> Figure:
+    figure, (axes,) = new_figure(height=1.9)
+    counts = np.bincount(trace.misses[:, 0] - trace.first, minlength=len(trace.u))
+    axes.plot(clock.times(len(counts)), counts, "C3", rasterized=len(counts) > MOST_POINTS)
+    axes.set(xlabel=clock.label, ylabel="misses in a step", ylim=(0, 1.15 * counts.max()))
+    return figure
+
+
 def network_table(
     plan: PlantPlan, network: Network, trace: Trace
 ) -> tuple[list[str], list[list[str]]]:
-    """A row for each group of links that were set alike."""
+    """A row for each group of links that were set alike. Small groups share a row, if many."""
     faults, groups = network.faults(plan), defaultdict(list)
-    for k, link in enumerate(plan.links):
-        groups[_kind(link), faults[link]].append(k)
+    settings = Counter((_kind(link), fault) for link, fault in faults.items())
+    usual = {setting for setting, _ in settings.most_common(MOST_GROUPS)}
+    for k, (link, fault) in enumerate(faults.items()):
+        groups[_kind(link), fault if (_kind(link), fault) in usual else None].append(k)
     rows = []
     for (_, fault), links in sorted(groups.items(), key=lambda group: group[0][0] != "edge"):
-        seconds = trace.latencies[np.isin(trace.latencies[:, 1], links), 2] / 1e9
-        missed = np.isin(trace.misses[:, 1], links).sum() / max(len(links) * len(trace.u), 1)
+        is_own = np.isin(np.arange(len(plan.links)), links)
+        seconds = trace.latencies[is_own[trace.latencies[:, 1]], 2] / 1e9
+        missed = is_own[trace.misses[:, 1]].sum() / max(len(links) * len(trace.u), 1)
         measured = [
             format_time(float(of(seconds))) if len(seconds) else "" for of in (np.mean, np.std)
         ]
-        rows.append([_name(plan, links), _describe(fault), *measured, f"{missed:.1%}"])
+        setting = "in various ways" if fault is None else _describe(fault)
+        rows.append([_name(plan, links), setting, *measured, f"{missed:.1%}"])
     return ["links", "as set", "mean latency", "its deviation", "missed"], rows
 
 

@@ -16,10 +16,11 @@ from ...planner.plan import Plan, PlantPlan
 from ...planner.pricing.central import CentralLoop
 from ...planner.realization.wiring import Wiring
 from ...planner.support.arrays import Floats, Indices, at, block, diagonal
+from ...planner.support.sparse import magnitudes
 from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
-MOST_STATES, MOST_IN_LOOP = 256, 2000
+MOST_STATES, MOST_IN_LOOP, MOST_VALUES = 256, 2000, 20_000_000
 FEWEST_STEPS, MOST_STEPS, FADED, GROWN = 20, 2000, 1e-4, 1e4
 
 
@@ -74,13 +75,14 @@ def input_kick(problem: Problem) -> Kick:
     """For a model with no states of the user's: one step of a typical noise on one input."""
     G, W = problem.G, problem.source_W
     assert G is not None and W is not None
-    spread = np.sqrt(diagonal(W)) * G[0].any(axis=0)
+    moves = magnitudes(G).sum(axis=0) > 0
+    spread = np.sqrt(diagonal(W)) * moves
     if not spread.any():
-        spread = problem.units.u * G[0].any(axis=0)
+        spread = problem.units.u * moves
     node = kicked_node(problem.input_owner[spread > 0])
     entry = int(np.argmax(spread / problem.units.u * (problem.input_owner == node)))
     size = float(f"{spread[entry]:.1g}")
-    return Kick("u", entry, size, size * G[0][:, entry])
+    return Kick("u", entry, size, G[0] @ (size * (np.arange(problem.noises) == entry)))
 
 
 def kick_response(plan: Plan) -> tuple[Kick, Floats, Floats]:
@@ -101,17 +103,17 @@ def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Flo
     problem = plan.plant.problem
     x, u, peak = [kick], [], 0.0
     wiring, first = Wiring(plan), 0.0
-    for t in range(steps or min(problem.horizon or MOST_STEPS, MOST_STEPS)):
+    most = min(problem.horizon or MOST_STEPS, MOST_STEPS, MOST_VALUES // problem.states)
+    # A kick may cost nothing until it has passed the dead times of two nodes.
+    dead_time = np.sort(np.bincount(problem.state_owner[problem.shown_states :]))[-2:].sum()
+    for t in range(steps or most):
         u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
         x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t])
         xu = np.r_[x[t], u[t]]
         peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))
         first = first or cost
         has_grown = not plan.plant.is_stable and cost > GROWN * first
-        # A kick may cost nothing until it has passed the dead times.
-        has_faded = (
-            t >= FEWEST_STEPS + problem.states - problem.shown_states and cost <= FADED * peak
-        )
+        has_faded = t >= FEWEST_STEPS + dead_time and cost <= FADED * peak
         if steps is None and (has_grown or has_faded):
             break
     return np.array(x), np.array(u)

@@ -3,21 +3,23 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...planner.model.limits import MOST_NODES, MOST_SIGNALS
 from ...planner.model.sight import NOUNS
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields
-from ...planner.plan import PlantPlan
+from ...planner.plan import Link, PlantPlan
 from ...planner.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
 from ..outlook import Outlook, misses_packets
-from ..sources import load_network
+from ..sources import is_whole, load_network
 from . import graphs, loop
 from .canvas import Clock
+from .nodes import add_simulated_costs
 from .page import Page
+from .ranking import MANY
 from .signals import signals_figure
 
 
@@ -37,6 +39,8 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
     if outlook and outlook.dead_links:
         page.section("If a link dies", "The other links go on missing packets as before.")
         page.table(*outlook.dead_link_table())
+    if outlook and len(problem.nodes) > MANY:
+        add_simulated_costs(page, outlook.plan, network)
     if whole:
         kick, x, u = loop.kick_response(whole)
         figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
@@ -88,12 +92,15 @@ def add_network(page: Page, plan: PlantPlan) -> None:
     if len(problem.nodes) <= graphs.MOST_BOXES:
         numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(problem.nodes, 1))
         remark = f"Each arrow shows its delay in steps. In labels, {numbers}."
-    absent = f"With over {graphs.MOST_DRAWN:,} agents, it is not drawn."
+    absent = f"{len(plan.agents):,} agents are too many to draw. {_describe_edges(plan, edges)}"
     page.figure("network", "Network and messages", graphs.network_figure(plan), remark, absent)
+    if len(plan.agents) > MANY:
+        edges.sort(key=lambda link: -link.width)
     name = plan.name_of
     rows = [[name(e.source), name(e.target), e.delay, e.width, e.contents] for e in edges]
     page.table(["from", "to", "delay", "floats", "carries"], rows, most=12)
-    if problem.controller or len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS:
+    has_graph = len(plan.agents) <= graphs.MOST_SETS or problem.horizon
+    if problem.controller or not (has_graph and is_whole(problem)):
         return
     plan = replace(plan, problem=problem.as_dense())
     if figure := graphs.information_figure(plan):
@@ -102,3 +109,19 @@ def add_network(page: Page, plan: PlantPlan) -> None:
     if problem.horizon:
         remark = "One curve for each set r of the information graph."
         page.figure("riccati", "Cost-to-go", graphs.riccati_figure(plan), remark)
+
+
+def _describe_edges(plan: PlantPlan, edges: list[Link]) -> str:
+    if not edges:
+        return "They send no messages."
+
+    def span(values: Any) -> str:
+        low, middle, high = np.quantile(values, [0, 0.5, 1], method="lower")
+        return f"{low:,}" if low == high else f"{low:,} to {high:,} (median {middle:,})"
+
+    heard = np.bincount([link.target for link in edges], minlength=len(plan.agents))
+    return (
+        f"Each hears from {span(heard)} others. The {len(edges):,} edges have a delay of "
+        f"{span([link.delay for link in edges])} and carry {span([link.width for link in edges])} "
+        "floats a step. Those that carry most come first."
+    )

@@ -1,7 +1,9 @@
 """The page of a run, and its CSV files."""
 
+from collections.abc import Iterable
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,14 +12,17 @@ from ...planner.network.network import NOT_READ, WAITED_FOR, Policy
 from ...planner.plan import PLANT, Link, PlantPlan
 from ...planner.signals.feedforward import transient_costs
 from ...planner.support.ownership import Changes
-from ..run.folder import RunFolder, Summary
+from ..run.folder import TRACE_FILE, RunFolder, Summary
 from ..run.summary import summary_fields, summary_title
 from ..run.trace import Trace, trace_table
 from ..spreadsheet import write_csv
-from . import links
+from . import links, nodes
 from .canvas import MOST_POINTS, Clock, legend, log_scale, new_figure
 from .page import Page
+from .ranking import MANY
 from .signals import signals_figure
+
+MOST_CELLS = 2_000_000
 
 
 def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
@@ -41,24 +46,61 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     plan, summary, trace = run.plant, run.summary(), run.trace()
     page = Page(summary_title(summary), _verdict(run, summary))
     page.table([], summary_fields(run, summary))
-    _export(changes, run.path, plan, trace, run.record.settings.network.on_late)
+    left_out = _too_long(plan, trace)
+    _export(changes, run.path, plan, trace, run.record.settings.network.on_late, left_out)
+    is_many = len(plan.problem.nodes) > MANY
+
+    def has_all(name: str, what: str) -> str:
+        return f"{TRACE_FILE if name in left_out else name} has every {what}."
+
     if len(trace.u) and trace.has_true_state:
         remark = "One run scatters around the expected cost."
         page.figure("cost", "Running cost", run_figure("cost", run, trace), remark)
+    if is_many and len(trace.u):
+        _add_nodes(page, run, trace, summary)
     title = "States and inputs" if plan.problem.shown_states else "Outputs and inputs"
     remark = ""
     if not trace.has_true_state:
         title, remark = "Measurements and inputs", "A gap in a line is a step without a reading."
+    if is_many:
+        remark += " Those that stray furthest from the median are named. "
+        remark += has_all("trace.csv", "value")
     page.figure("signals", title, run_figure("signals", run, trace), remark)
     page.section("Links", "A packet is missed if it is lost, or comes after its deadline.")
     page.table(*links.network_table(plan, run.record.settings.network, trace))
-    remark = "The slowest links, and the rest together. latencies.csv has every packet."
+    remark = "The slowest links, and the rest together. " + has_all("latencies.csv", "packet")
     absent = "No packet took any time."
     page.figure("latency", "Latency", run_figure("latency", run, trace), remark, absent)
-    remark = "The links that missed most, with their counts. misses.csv has every miss."
+    remark = "The links that missed most, with their counts. " + has_all("misses.csv", "miss")
     absent = "No packet missed its deadline."
     page.figure("misses", "Missed deadlines", run_figure("misses", run, trace), remark, absent)
+    if len(plan.agents) > MANY and len(trace.misses):
+        figure = links.misses_by_step_figure(trace, Clock(run.period, trace.first))
+        page.figure("misses-by-step", "Misses over time", figure, "All links together.")
     return page
+
+
+def _add_nodes(page: Page, run: RunFolder, trace: Trace, summary: Summary) -> None:
+    problem = run.in_force.problem
+    if summary.cost is not None:
+        costs = nodes.node_costs(problem, trace.first, trace.x[:-1], trace.u) / len(trace.u)
+        remark = f"Each node's share of this run's cost. {nodes.SPLIT}"
+        page.figure("nodes", "Costliest nodes", nodes.costs_figure(problem, costs), remark)
+    if problem.has_limits:
+        figure = nodes.clipping_figure(problem, np.array(summary.clipped_shares))
+        remark = "The inputs that were clipped most."
+        page.figure("limits", "Limits", figure, remark, "No input was clipped.")
+
+
+def _too_long(plan: PlantPlan, trace: Trace) -> set[str]:
+    """The CSV files that a plant of many nodes goes without."""
+    cells = {
+        "trace.csv": trace.x.size + trace.u.size + trace.w.size + trace.y.size,
+        "latencies.csv": 4 * len(trace.latencies),
+        "misses.csv": 5 * len(trace.misses),
+    }
+    is_many = len(plan.problem.nodes) > MANY
+    return {name for name, count in cells.items() if is_many and count > MOST_CELLS}
 
 
 def _verdict(run: RunFolder, summary: Summary) -> str:
@@ -130,18 +172,30 @@ def _cost_figure(
     return figure
 
 
-def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace, on_late: Policy) -> None:
+def _export(
+    changes: Changes,
+    folder: Path,
+    plan: PlantPlan,
+    trace: Trace,
+    on_late: Policy,
+    left_out: set[str],
+) -> None:
+    def write(name: str, header: list[str], rows: Iterable[list[Any]]) -> None:
+        if name not in left_out:
+            write_csv(changes, folder / name, header, rows)
+
     names, states, rest = trace_table(plan.problem, trace)
     if not trace.has_true_state:
         states = np.where(np.isnan(states), np.array(None), states)
     # The last state has no input or noise beside it.
     pairs = zip_longest(states, rest, fillvalue=np.full(rest.shape[1], None))
     rows = ([t, *x.tolist(), *more.tolist()] for t, (x, more) in enumerate(pairs, trace.first))
-    write_csv(changes, folder / "trace.csv", ["step", *names], rows)
+    write("trace.csv", ["step", *names], rows)
 
     ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
-    rows = ([step, *ends[k], latency / 1e6] for step, k, latency in trace.latencies.tolist())
-    write_csv(changes, folder / "latencies.csv", ["step", "from", "to", "latency_ms"], rows)
+    packets = map(np.ndarray.tolist, trace.latencies)
+    rows = ([step, *ends[k], latency / 1e6] for step, k, latency in packets)
+    write("latencies.csv", ["step", "from", "to", "latency_ms"], rows)
 
     def action(link: Link, age: int) -> str:
         if age == NOT_READ:
@@ -150,6 +204,6 @@ def _export(changes: Changes, folder: Path, plan: PlantPlan, trace: Trace, on_la
 
     rows = (
         [step, *ends[k], action(plan.links[k], age), age if age > 0 else None]
-        for step, k, age in trace.misses.tolist()
+        for step, k, age in map(np.ndarray.tolist, trace.misses)
     )
-    write_csv(changes, folder / "misses.csv", ["step", "from", "to", "action", "steps_older"], rows)
+    write("misses.csv", ["step", "from", "to", "action", "steps_older"], rows)

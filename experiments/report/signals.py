@@ -13,9 +13,11 @@ from ...planner.model.problem import Problem
 from ...planner.model.sight import NOUNS, Sight
 from ...planner.support.arrays import Floats
 from ..run.trace import measured_letter
-from .canvas import MOST_POINTS, Clock, legend, new_figure, short
+from .canvas import GREY, MOST_POINTS, Clock, legend, new_figure, short
+from .ranking import MANY
 
-MOST_KINDS, MOST_LINES, MOST_ROWS = 6, 10, 40
+MOST_KINDS, MOST_LINES, MOST_ROWS, MOST_STRAYS = 6, 10, 40, 3
+FAINT = 0.01
 
 
 def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
@@ -80,7 +82,9 @@ def signals_figure(
         values = (shown(letter, x, u) if y is None or letter == "u" else y)[:, entries]
         if targets is None and len(entries) > MOST_ROWS:
             # A kick stays near its node, and would be lost in a map of them all.
-            moved = np.sort(np.abs(values).max(axis=0).argsort()[-MOST_ROWS:])
+            reach = np.abs(values).max(axis=0)
+            count = np.clip(np.sum(reach > FAINT * reach.max()), 1, MOST_ROWS)
+            moved = np.sort(reach.argsort()[-count:])
             values, entries = values[:, moved], [entries[k] for k in moved]
             title += ", where it moves most"
         owner = sight.owner(letter)[entries]
@@ -90,6 +94,12 @@ def signals_figure(
         names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:
             names = list(map(sight.names(letter).__getitem__, entries))
+        if len(entries) > MANY:
+            is_error = letter != "u" and wanted.any()
+            error = " less its set point" if is_error else ""
+            _draw_band(chart, clock, values - is_error * wanted, names)
+            chart.set_title(f"{short(title)}{error}: {len(entries):,} of them", loc="left", size=9)
+            continue
         if len(entries) > MOST_LINES:
             error = " less its set point" if wanted.any() else ""
             _draw_map(figure, chart, clock, values - wanted, names, f"{short(title)}{error}")
@@ -123,6 +133,25 @@ def _stands_alone(values: Floats) -> np.ndarray:
     """A line does not show a reading between two gaps."""
     is_gap = np.r_[True, np.isnan(values), True]
     return ~is_gap[1:-1] & is_gap[:-2] & is_gap[2:]
+
+
+def _draw_band(axes: Axes, clock: Clock, values: Floats, names: list[str]) -> None:
+    """Where the signals lie at each step, and by name those that stray furthest from the middle."""
+    shown = np.flatnonzero(np.isfinite(values).any(axis=1))
+    if not len(shown):
+        return
+    shown = shown[:: len(shown) // MOST_POINTS + 1]
+    times, values = clock.times(len(values))[shown], values[shown]
+    least, low, middle, high, most = np.nanquantile(values, [0, 0.05, 0.5, 0.95, 1], axis=1)
+    handles: list[Any] = [
+        axes.fill_between(times, least, most, color=GREY, alpha=0.13, linewidth=0),
+        axes.fill_between(times, low, high, color=GREY, alpha=0.35, linewidth=0),
+        *axes.plot(times, middle, color="black", linewidth=1, zorder=3),
+    ]
+    strays = np.nansum((values - middle[:, None]) ** 2, axis=0).argsort()[::-1][:MOST_STRAYS]
+    for k, colour in zip(strays, ("C3", "C1", "C0"), strict=True):
+        handles += axes.plot(times, values[:, k], color=colour, linewidth=0.7)
+    legend(axes, handles, ["all", "the middle 90%", "median", *(names[k] for k in strays)])
 
 
 def _draw_map(

@@ -9,13 +9,23 @@ from matplotlib.patches import Patch
 
 from ...planner.model.offers import total_price
 from ..edges.budget import Choice
-from ..edges.values import ESTIMATE, Worth
+from ..edges.values import ESTIMATE, LAST_SHOWN, Worth
 from .canvas import GREY, legend, new_figure, short
+from .ranking import ranking_figure
 
 MOST_EDGES = 16
 
 
 def edges_figure(worth: Worth) -> Figure:
+    judged = [edge for edge in worth.edges if edge.without is not None]
+    if worth.is_local and judged:
+        rises = np.array([edge.without for edge in judged]) - worth.cost
+        names = [f"{edge.source} → {edge.target}" for edge in judged]
+        label = f"{ESTIMATE} rise in cost without the edge"
+        figure = ranking_figure(rises, names.__getitem__, label, "edges", LAST_SHOWN)
+        if others := len(worth.edges) - len(judged):
+            figure.suptitle(f"Not shown: {others:,} edges with no cost to tell", size=9)
+        return figure
     shown = worth.edges[:MOST_EDGES]
     figure, (whole, each) = new_figure(2, 2.5 + 0.3 * len(shown), shares_x=False)
     whole.get_gridspec().set_height_ratios([3, 1 + len(shown)])  # pyright: ignore[reportOptionalMemberAccess]

@@ -3,23 +3,25 @@
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
 from ...planner.plan import Plan
-from ...planner.realization.wiring import Wiring
 from ...planner.support.progress import tracked
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute
+from ..sources import as_dense, is_whole
 from .chaos import fault_free_trace, try_schedule
 from .deadlock import find_deadlocks
-from .direct import longest_travel, travel_times
-from .optimality import TOLERANCE, Verdict, check_optimality
+from .information import check_information
+from .optimality import TOLERANCE, Verdict, check_cost, check_optimality
 
-EQUIVALENCE_STEPS = 200
+EQUIVALENCE_STEPS, FEWEST_STEPS = 200, 5
+# For a large plant, the agents' steps that each simulator is given.
+IN_PROTOCOL, IN_FAST_SIMULATOR = 20_000, 2_000_000
+MOST_FINDINGS = 8
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,14 @@ def run_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None = None) -
     # The checks concern the controller, so they run it on its own model.
     plan = replace(plan, plant=replace(plan.plant, problem=replace(plan.plant.problem, truth=None)))
     yield _guarded("deadlock, static", lambda: check_static(plan))
+    if is_whole(plan.plant.problem):
+        yield from _whole_checks(as_dense(plan), seeds, broker)
+    else:
+        yield from _large_checks(plan)
+    yield _guarded("information", lambda: check_information(plan))
+
+
+def _whole_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None) -> Iterator[Check]:
     yield _guarded("deadlock, dynamic", lambda: check_schedules(plan, seeds))
     yield (simulated := _guarded("equivalence, simulator", lambda: check_equivalence(plan, "sim")))
     if simulated.ok:
@@ -51,7 +61,25 @@ def run_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None = None) -
     else:
         yield Check("equivalence, MQTT", None, "skipped, since it fails in the simulator already")
     yield _guarded("optimality", lambda: check_optimality(plan))
-    yield _guarded("information", lambda: check_information(plan))
+
+
+def _large_checks(plan: Plan) -> Iterator[Check]:
+    """Each takes a bounded time, or one that grows as the number of nodes."""
+    agents, in_simulator = len(plan.nodes), partial(check_equivalence, plan, "sim", None)
+
+    def left_out(name: str, reason: str) -> Check:
+        return Check(name, None, f"left out at this size: {reason}")
+
+    yield left_out("deadlock, dynamic", f"each schedule runs {agents:,} agents packet by packet")
+    if (steps := IN_PROTOCOL // agents) >= FEWEST_STEPS:
+        yield _guarded("equivalence, simulator", lambda: in_simulator(steps))
+    else:
+        most = IN_PROTOCOL // FEWEST_STEPS
+        yield left_out("equivalence, simulator", f"the protocol is run for up to {most:,} agents")
+    yield _guarded("equivalence, fast", lambda: in_simulator(IN_FAST_SIMULATOR // agents, True))
+    yield left_out("equivalence, MQTT", "`zetanet run --processes N` makes the same comparison")
+    yield left_out("optimality", "the direct solve and the bounds need the whole plant at once")
+    yield _guarded("cost", lambda: check_cost(plan))
 
 
 def _guarded(name: str, check: Callable[[], Verdict]) -> Check:
@@ -63,7 +91,8 @@ def _guarded(name: str, check: Callable[[], Verdict]) -> Check:
 
 def check_static(plan: Plan) -> Verdict:
     if findings := find_deadlocks(plan):
-        return False, "; ".join(findings)
+        more = len(findings) - MOST_FINDINGS
+        return False, "; ".join(findings[:MOST_FINDINGS]) + (f"; and {more:,} more" * (more > 0))
     return (
         True,
         f"every value on {len(plan.plant.links)} links is delivered, and no waits form a cycle",
@@ -81,11 +110,17 @@ def check_schedules(plan: Plan, seeds: Sequence[int]) -> Verdict:
     )
 
 
-def check_equivalence(plan: Plan, transport: Transport, broker: Broker | None = None) -> Verdict:
-    steps = min(EQUIVALENCE_STEPS, plan.plant.problem.horizon or EQUIVALENCE_STEPS)
+def check_equivalence(
+    plan: Plan,
+    transport: Transport,
+    broker: Broker | None = None,
+    most_steps: int = EQUIVALENCE_STEPS,
+    is_fast: bool = False,
+) -> Verdict:
+    steps = min(most_steps, EQUIVALENCE_STEPS, plan.plant.problem.horizon or most_steps)
     with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
         folder = RunFolder.create(Path(scratch, "run"), plan.plant, Settings(steps), transport)
-        summary = execute(plan, folder, broker, may_skip_protocol=False)
+        summary = execute(plan, folder, broker, may_skip_protocol=is_fast)
     if summary.status == "interrupted":
         raise KeyboardInterrupt
     if summary.status != "done" or summary.max_error is None:
@@ -93,26 +128,3 @@ def check_equivalence(plan: Plan, transport: Transport, broker: Broker | None = 
     return summary.max_error < TOLERANCE, (
         f"over {steps} steps, the inputs differ from the reference by {summary.max_error:.1e}"
     )
-
-
-def check_information(plan: Plan) -> Verdict:
-    """Column j of the batch is the response to one kick of node j's measurement."""
-    problem = plan.plant.problem
-    times, count = travel_times(problem), len(problem.nodes)
-    steps = min(longest_travel(problem) + count + 2, problem.horizon or 10**9)
-    kicks = np.random.default_rng(0).uniform(1, 2, (problem.outputs, 1))
-    kicks = kicks * (problem.output_owner[:, None] == np.arange(count))
-    for kicked_at in (0, 1):
-        wiring = Wiring(plan, count)
-        for t in range(steps):
-            u = wiring.step(t, kicks * (t == kicked_at))
-            early = np.argwhere((np.abs(u) > 0) & (t - kicked_at < times.T[problem.input_owner]))
-            if len(early):
-                i, j = problem.input_owner[early[0, 0]], early[0, 1]
-                needed = "never gets there" if np.isinf(times[j, i]) else f"takes {times[j, i]:.0f}"
-                return False, (
-                    f"a disturbance at {problem.nodes[j].name} moves the input of "
-                    f"{problem.nodes[i].name} after {t - kicked_at} steps, but news {needed}"
-                )
-    pairs = int((times > 0).sum())
-    return True, f"in {pairs} pairs of nodes with a delay, no input moves before the news arrives"

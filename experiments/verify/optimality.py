@@ -1,7 +1,9 @@
 """Is the controller as good as its plan says?"""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from ...planner.plan import Plan
 from ...planner.planning import make_plan
 from ...planner.pricing.misses.reduction import loop_size
 from ...planner.pricing.misses.steady import SteadyState
+from ...planner.pricing.probes.loop import Wired
+from ...planner.pricing.probes.probing import accuracy_for, probe
 from ...planner.pricing.responses import cost_of_mean, cost_of_noise
 from ...planner.realization.wiring import Wiring
 from ...planner.signals.feedforward import known_cost
@@ -23,6 +27,7 @@ from .youla import endless_optimum, finite_optimum
 TOLERANCE = 1e-9
 # Beyond the paper: of a cost that is an integral, and of an optimum that is a limit.
 PRICE_TOLERANCE, LIMIT_TOLERANCE = 1e-6, 1e-3
+STANDARD_ERRORS = 4
 SHORT_HORIZON = 10
 # The direct solve takes one sparse factorization of this many unknowns per node and step.
 MOST_UNKNOWNS = 1500
@@ -35,12 +40,31 @@ def check_optimality(plan: Plan) -> Verdict:
     return _check_exact(plan) if plan.plant.optimality == "exact" else _check_bounded(plan)
 
 
+def check_cost(plan: Plan) -> Verdict:
+    """The wired nodes must be stable and cost what is claimed, on probes with other signs."""
+    plant = plan.plant
+    found = probe(plant.problem, partial(Wired, plan), seed=1)
+    if not found.is_stable:
+        where = plant.problem.names_of(plant.problem.state_owner[found.lasting])
+        return False, f"the loop of the compiled nodes is unstable, most of all at {where}"
+    achieved, claimed = found.costs[0] + known_cost(plant), plant.expected_cost
+    error = math.hypot(found.errors[0], plant.expected_cost_error)
+    allowed = STANDARD_ERRORS * error + accuracy_for(plant.problem) * found.costs[0]
+    return abs(achieved - claimed) <= allowed, (
+        f"the loop is stable; the plan claims {claimed:.8g}, and by probes the nodes cost "
+        f"{achieved:.8g}, which may differ by {allowed:.2g}"
+    )
+
+
 def _check_bounded(plan: Plan) -> Verdict:
     """The nodes must cost what is claimed, and the claims must fit the direct optimum, if any."""
     plant, claimed, bound = plan.plant, plan.plant.expected_cost, plan.plant.lower_bound or 0.0
     if not plant.is_stable:
         return False, "this controller is unstable, so its cost is unbounded"
-    if (achieved := _achieved_cost(plan)) is None:
+    is_rough = plant.expected_cost_error > PRICE_TOLERANCE / STANDARD_ERRORS * claimed
+    if is_rough or (achieved := _achieved_cost(plan)) is None:
+        if plant.problem.radius is not None and not plant.problem.horizon:
+            return check_cost(plan)
         return None, "skipped: following the nodes' impulse responses would take too long"
     detail = (
         f"the plan claims {claimed:.8g}, the nodes cost {achieved:.8g}, the bound is {bound:.8g}"

@@ -42,7 +42,7 @@ class Noises:
         columns = np.repeat(np.arange(self.count), np.diff(self.kicks.indptr))
         strongest = rows[np.lexsort((-squares, columns))[firsts]]
         self._nodes = join([problem.state_owner, problem.output_owner])[strongest]
-        self._neighbours = _neighbours(problem)
+        self._neighbours = neighbours_of(problem)
         self.places = _places(self._neighbours)
         """Each node's place in an order in which every stretch is a region."""
 
@@ -82,7 +82,7 @@ class Noises:
         return near
 
 
-def _neighbours(problem: Problem) -> list[list[int]]:
+def neighbours_of(problem: Problem) -> list[list[int]]:
     """By an edge, or strongly by the plant or the cost. The radius plays no part."""
     scaled, of_x = problem.scaled, problem.state_owner
     of_xu = join([of_x, problem.input_owner])

@@ -1,0 +1,58 @@
+"""Which of many nodes stand out: by their share of the cost, and by their limits."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...planner.model.problem import Problem
+from ...planner.model.sight import Sight
+from ...planner.network.network import Network
+from ...planner.plan import Plan
+from ...planner.signals.surprises import plant_in_force
+from ...planner.support.arrays import Floats, apply
+from ...planner.support.progress import tracked
+from ..run.loop import Runs, closed_loop
+from ..sweep.batch import batch_size
+from .page import Page
+from .ranking import ranking_figure
+
+MOST_RUNS, STEPS = 16, 200
+SPLIT = "A term of the cost that joins two nodes is split between them."
+
+
+def node_costs(problem: Problem, first: int, x: Floats, u: Floats) -> Floats:
+    """Each node's share of the cost of these rows of x and u, summed from step `first` on."""
+    errors = np.hstack([x, u]) - problem.targets(first, len(u))
+    of_entries = (apply(problem.weights, first, errors) * errors).sum(axis=0)
+    owner = np.concatenate([problem.state_owner, problem.input_owner])
+    return np.bincount(owner, of_entries, len(problem.nodes))
+
+
+def costs_figure(problem: Problem, costs: Floats) -> Figure | None:
+    if not np.isfinite(costs).all():
+        return None
+    return ranking_figure(costs, lambda k: problem.nodes[k].name, "cost per step", "nodes")
+
+
+def clipping_figure(problem: Problem, shares: Floats) -> Figure | None:
+    if not shares.any():
+        return None
+    names = Sight(problem).names("u")
+    return ranking_figure(100 * shares, names.__getitem__, "steps at a limit (%)", "inputs")
+
+
+def add_simulated_costs(page: Page, plan: Plan, network: Network) -> None:
+    problem = plant_in_force(plan.plant).problem
+    runs, steps = max(min(batch_size(plan), MOST_RUNS), 2), min(problem.horizon or STEPS, STEPS)
+    loop = closed_loop(plan, [Runs(network, range(runs))], steps)
+    costs = np.zeros((runs, len(problem.nodes)))
+    with np.errstate(all="ignore"):
+        for t, step in enumerate(tracked("simulating", loop, steps)):
+            for run, total in enumerate(costs):
+                total += node_costs(problem, t, step.x[None, :, run], step.u[None, :, run]) / steps
+        error = np.median(costs.std(axis=0, ddof=1)) / runs**0.5
+    remark = (
+        f"Each node's share of the cost, as the mean of {runs} simulated runs of {steps} steps on "
+        f"this network. A typical node's figure has a standard error of {error:.2g}. {SPLIT}"
+    )
+    figure = costs_figure(problem, costs.mean(axis=0))
+    page.figure("nodes", "Costliest nodes", figure, remark, "The simulated runs diverged.")

@@ -1,0 +1,62 @@
+"""One figure for many nodes or links: the extreme ones by name, and a histogram of the rest."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...planner.support.arrays import Floats
+from .canvas import GREY, new_figure, short
+
+MANY = 100
+"""More nodes or signals than this are not drawn one by one."""
+MOST_NAMED, MOST_BINS = 8, 40
+
+
+def ranking_figure(
+    values: Floats, name_of: Callable[[int], str], label: str, noun: str, lowest: int = 0
+) -> Figure:
+    """Also names so many of the `lowest`. `noun` is the plural of what is ranked."""
+    order = np.argsort(-values, kind="stable")
+    highest = [k for k in order[:MOST_NAMED].tolist() if values[k] or lowest]
+    rest, last = np.split(order[len(highest) :], [max(len(order) - len(highest) - lowest, 0)])
+    named = [*highest, *last.tolist()]
+    figure, (bars, spread) = new_figure(height=1.0 + 0.22 * max(len(named), 6), columns=2)
+
+    places = np.arange(len(named)) + 0.5 * (np.arange(len(named)) >= len(highest))
+    colours = ["C3"] * len(highest) + ["C0"] * len(last)
+    drawn = bars.barh(places, values[named], 0.7, color=colours)
+    bars.bar_label(drawn, [_number(values[k]) for k in named], padding=3, size=7.5)
+    bars.set_yticks(places, [short(name_of(k), 30) for k in named])
+    bars.set_title("The highest" + (" and the lowest" if lowest else ""), loc="left", size=9)
+    bars.invert_yaxis()
+    bars.yaxis.grid(False)
+    bars.margins(x=0.25, y=0.02)
+
+    others = values[rest]
+    if len(others):
+        spread.hist(others, _bins(others), color=GREY, alpha=0.6)
+        title = f"The other {len(others):,} {noun}: median {_number(np.median(others))}"
+        spread.set_title(title, loc="left", size=9)
+    spread.set_ylabel(noun)
+    spread.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    for axes in (bars, spread):
+        axes.set_xlabel(label)
+        axes.locator_params(axis="x", nbins=4)
+    return figure
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def _bins(values: Floats) -> list[float]:
+    low, high = values.min(), values.max()
+    if np.all(values == values.round()) and high - low < 1e6:
+        # Each bin takes equally many whole numbers, or else the histogram is a comb.
+        width = (high - low) // MOST_BINS + 1
+        return np.arange(low - 0.5, high + width, width).tolist()
+    # Values that are alike but for rounding make one bar.
+    margin = max(0.01 * max(abs(low), abs(high)) - (high - low), 0)
+    return np.linspace(low - margin, high + margin, MOST_BINS).tolist()

@@ -1,0 +1,91 @@
+"""The information check: no input may move before news of a disturbance can have reached it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from ...planner.model.problem import Problem
+from ...planner.plan import Plan
+from ...planner.realization.wiring import Wiring
+from ...planner.support.arrays import Indices
+from ...planner.support.progress import tracked
+from ..sources import is_whole
+from .direct import longest_travel
+from .optimality import Verdict
+
+# A large plant is kicked in groups of nodes, as many as fit in so many cells.
+FEWEST_GROUPS, MOST_GROUPS, MOST_CELLS = 6, 32, 30_000_000
+STEPS_PAST_RADIUS = 12
+
+
+def check_information(plan: Plan) -> Verdict:
+    problem, count = plan.plant.problem, len(plan.plant.problem.nodes)
+    if not is_whole(problem):
+        return _check_in_groups(plan)
+    steps = min(longest_travel(problem) + count + 2, problem.horizon or 10**9)
+    for kicked_at in (0, 1):
+        if finding := _early_input(plan, np.arange(count), kicked_at, steps):
+            return False, finding
+    pairs = int((_news_from(problem, np.arange(count))[0] > 0).sum())
+    return True, f"in {pairs} pairs of nodes with a delay, no input moves before the news arrives"
+
+
+def _check_in_groups(plan: Plan) -> Verdict:
+    """A near kick hides a far one of its group, so every link is held to the edges as well."""
+    problem, cells = plan.plant.problem, sum(node.program.cells for node in plan.nodes)
+    groups = min(max(MOST_CELLS // cells, FEWEST_GROUPS), MOST_GROUPS, len(problem.nodes))
+    in_turn = np.arange(len(problem.nodes)) % groups
+    slowest = max((edge.delay for edge in problem.edges), default=0)
+    steps = max(problem.radius or 0, slowest) + STEPS_PAST_RADIUS
+    for kicked_at, group_of in enumerate([in_turn, np.random.default_rng(0).permutation(in_turn)]):
+        if finding := _early_input(plan, group_of, kicked_at, steps):
+            return False, finding
+    if finding := next(_links_without_edges(plan), None):
+        return False, finding
+    return True, (
+        f"no link is faster than its edge; with the nodes kicked in {groups} groups, no input "
+        "moves before news of the nearest kick arrives"
+    )
+
+
+def _links_without_edges(plan: Plan) -> Iterator[str]:
+    plant = plan.plant
+    for link in (link for node in plan.nodes for link in node.incoming if link.is_edge):
+        if not plant.edges_of(link):
+            yield f"{plant.describe(link)} is read after {link.delay} steps, which no edge allows"
+
+
+def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> str | None:
+    """Column g of the batch is the response to one kick of the measurements of group g."""
+    problem, groups = plan.plant.problem, int(group_of.max()) + 1
+    times, nearest = _news_from(problem, group_of)
+    kicks = np.random.default_rng(0).uniform(1, 2, (problem.outputs, 1))
+    kicks = kicks * (group_of[problem.output_owner, None] == np.arange(groups))
+    wiring, allowed_from = Wiring(plan, groups), kicked_at + times[problem.input_owner]
+    for t in tracked("kicking the nodes", range(steps), steps):
+        u = wiring.step(t, kicks * (t == kicked_at))
+        if len(early := np.argwhere((np.abs(u) > 0) & (t < allowed_from))):
+            i, group = problem.input_owner[early[0, 0]], early[0, 1]
+            members, time = np.flatnonzero(group_of == group), times[i, group]
+            source = problem.nodes[members[0] if np.isinf(time) else nearest[i, group]].name
+            others = f" and {len(members) - 1:,} more nodes" if len(members) > 1 else ""
+            needed = "never gets there" if np.isinf(time) else f"takes {time:.0f}"
+            return (
+                f"a disturbance at {source}{others} moves the input of {problem.nodes[i].name} "
+                f"after {t - kicked_at} steps, but news {needed}"
+            )
+    return None
+
+
+def _news_from(problem: Problem, group_of: Indices) -> tuple[np.ndarray, np.ndarray]:
+    """By node and group: how long news from the group takes, and whose comes first."""
+    edges = np.array([(e.source, e.target, e.delay) for e in problem.edges], np.int32)
+    sources, targets, delays = edges.reshape(-1, 3).T
+    graph = csr_array((delays.astype(float), (sources, targets)), (len(group_of),) * 2)
+    found = [
+        dijkstra(graph, True, np.flatnonzero(group_of == group), True, min_only=True)
+        for group in range(group_of.max() + 1)
+    ]
+    return np.transpose([one[0] for one in found]), np.transpose([one[2] for one in found])
