@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..planner.model.limits import MOST_NODES, MOST_SIGNALS
+from ..planner.model.limits import fits_whole
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.plan import Plan, PlantPlan
@@ -26,7 +26,7 @@ def own_problem(plan: PlantPlan) -> Problem:
 
 def is_whole(problem: Problem) -> bool:
     """Whether it is small enough for what needs matrices of the whole plant."""
-    return len(problem.nodes) <= MOST_NODES and max(problem.states, problem.inputs) <= MOST_SIGNALS
+    return fits_whole(len(problem.nodes), problem.states, problem.inputs)
 
 
 def as_dense(plan: Plan) -> Plan:

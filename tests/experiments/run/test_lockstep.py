@@ -67,6 +67,7 @@ def chain():
     return zetanet.plan(zetanet.Problem(**masses("chain", 130)), radius=1)
 
 
+@pytest.mark.long
 def test_so_they_do_on_a_sparse_plant():
     plan = chain()._plan
     assert_as_the_protocol(plan, Settings(8, 1, network_of(plan, *ROUGH, on_late="hold")))

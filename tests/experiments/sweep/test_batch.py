@@ -69,7 +69,8 @@ def test_a_link_that_never_delivers_is_zero_under_both_policies():
 
 
 def test_a_sweep_past_the_dense_limits_gives_the_costs_of_single_runs(monkeypatch):
-    monkeypatch.setattr("zetanet.experiments.sources.MOST_NODES", 100)
+    monkeypatch.setattr("zetanet.planner.model.limits.MOST_NODES", 100)
+    monkeypatch.setattr("zetanet.planner.pricing.probes.probing.MOST_FINE_STATES", 10)
     plan = zetanet.plan(zetanet.Problem(**masses("chain", 130)), radius=1)
     plan = plan.with_network(period="20ms", latency="25ms", jitter="20ms")
     vary = {"loss": [0.1, 0.3], "on_late": ["zero", "hold"]}
