@@ -33,11 +33,12 @@ def costs_figure(problem: Problem, costs: Floats) -> Figure | None:
     return ranking_figure(costs, lambda k: problem.nodes[k].name, "cost per step", "nodes")
 
 
-def clipping_figure(problem: Problem, shares: Floats) -> Figure | None:
+def clipping_figure(problem: Problem, shares: Floats, steps: int) -> Figure | None:
     if not shares.any():
         return None
     names = Sight(problem).names("u")
-    return ranking_figure(100 * shares, names.__getitem__, "steps at a limit (%)", "inputs")
+    label = f"steps at a limit, of {steps:,}"
+    return ranking_figure(np.rint(steps * shares), names.__getitem__, label, "inputs")
 
 
 def add_simulated_costs(page: Page, plan: Plan, network: Network) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...planner.network.network import NOT_READ, WAITED_FOR, Policy
 from ...planner.plan import PLANT, Link, PlantPlan
-from ...planner.signals.feedforward import transient_costs
+from ...planner.signals.feedforward import mean_transient, transient_costs
 from ...planner.support.ownership import Changes
 from ..run.folder import TRACE_FILE, RunFolder, Summary
 from ..run.summary import summary_fields, summary_title
@@ -87,7 +87,7 @@ def _add_nodes(page: Page, run: RunFolder, trace: Trace, summary: Summary) -> No
         remark = f"Each node's share of this run's cost. {nodes.SPLIT}"
         page.figure("nodes", "Costliest nodes", nodes.costs_figure(problem, costs), remark)
     if problem.has_limits:
-        figure = nodes.clipping_figure(problem, np.array(summary.clipped_shares))
+        figure = nodes.clipping_figure(problem, np.array(summary.clipped_shares), len(trace.u))
         remark = "The inputs that were clipped most."
         page.figure("limits", "Limits", figure, remark, "No input was clipped.")
 
@@ -122,6 +122,9 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
     text = f"{text}. {_events(summary)}"
     if summary.network_cost is not None:
         text += f" With its network's misses, the expected cost is {summary.network_cost:.4g}."
+    extra = 0 if expected or summary.first_step else mean_transient(run.in_force, summary.steps)
+    if extra:
+        text += f" Until the signals settle, they are expected to add {extra:.4g} per step."
     return text
 
 

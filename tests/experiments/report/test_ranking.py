@@ -32,9 +32,8 @@ def test_the_reports_of_many_nodes_name_the_worst(tmp_path, monkeypatch):
     data["nodes"][76]["W"] = 50
     plan = zetanet.plan(zetanet.Problem(**data), radius=1)
     plan.save(tmp_path / "plan")
-    lossy = plan.with_network(
-        period="1s", on_late="zero", links=["from: n5, to: n6, loss: 0.9, latency: 1ms"]
-    )
+    bad_link = "from: n5, to: n6, loss: 0.9, latency: 1ms"
+    lossy = plan.with_network(period="1s", on_late="zero", links=[bad_link])
     lossy.simulate(30, out=tmp_path / "run")
     for kind in ("plan", "run"):
         page = zetanet.report(tmp_path / kind).read_text()
