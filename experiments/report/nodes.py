@@ -1,5 +1,7 @@
 """Which of many nodes stand out: by their share of the cost, and by their limits."""
 
+from itertools import islice
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -46,14 +48,17 @@ def add_simulated_costs(page: Page, plan: Plan, network: Network) -> None:
     runs, steps = max(min(batch_size(plan), MOST_RUNS), 2), min(problem.horizon or STEPS, STEPS)
     loop = closed_loop(plan, [Runs(network, range(runs))], steps)
     costs = np.zeros((runs, len(problem.nodes)))
+    # The first half is left to the start, which the plan's cost per step does not count either.
+    first = 0 if problem.horizon else steps // 2
     with np.errstate(all="ignore"):
-        for t, step in enumerate(tracked("simulating", loop, steps)):
+        for t, step in islice(enumerate(tracked("simulating", loop, steps)), first, None):
             for run, total in enumerate(costs):
-                total += node_costs(problem, t, step.x[None, :, run], step.u[None, :, run]) / steps
+                total += node_costs(problem, t, step.x[None, :, run], step.u[None, :, run])
+        costs /= steps - first
         error = np.median(costs.std(axis=0, ddof=1)) / runs**0.5
     remark = (
-        f"Each node's share of the cost, as the mean of {runs} simulated runs of {steps} steps on "
-        f"this network. A typical node's figure has a standard error of {error:.2g}. {SPLIT}"
+        f"Each node's share of the cost over steps {first} to {steps}, as the mean of {runs} "
+        f"simulated runs on this network. A typical standard error is {error:.2g}. {SPLIT}"
     )
     figure = costs_figure(problem, costs.mean(axis=0))
     page.figure("nodes", "Costliest nodes", figure, remark, "The simulated runs diverged.")

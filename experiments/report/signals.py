@@ -86,7 +86,7 @@ def signals_figure(
             count = np.clip(np.sum(reach > FAINT * reach.max()), 1, MOST_ROWS)
             moved = np.sort(reach.argsort()[-count:])
             values, entries = values[:, moved], [entries[k] for k in moved]
-            title += ", where it moves most"
+            title += ", where it moves most" if count > MOST_LINES else ""
         owner = sight.owner(letter)[entries]
         wanted = np.zeros_like(values)
         if targets is not None:
