@@ -270,12 +270,14 @@ class SparseProducts:
 def _matrix(stage: Stage, size: int) -> Any:
     from scipy.sparse import csr_array
 
-    values, columns, counts = [], [], [np.zeros(1, np.intp)]
-    for product in stage:
-        blocks, reads = product.blocks[0], product.reads.astype(np.int32)
+    # It is filled in place, since it may be most of the memory in use.
+    counts = [np.count_nonzero(product.blocks[0], axis=2).ravel() for product in stage]
+    ends = join([np.zeros(1, np.intp), *counts]).cumsum().astype(np.int32)
+    values, columns, row = np.empty(ends[-1]), np.empty(ends[-1], np.int32), 0
+    for product, own in zip(stage, counts, strict=True):
+        blocks, filled = product.blocks[0], slice(ends[row], ends[row + len(own)])
         is_used = blocks != 0
-        values.append(blocks[is_used])
-        columns.append(np.broadcast_to(reads[:, None, :], blocks.shape)[is_used])
-        counts.append(is_used.sum(axis=2).ravel())
-    ends = np.concatenate(counts).cumsum().astype(np.int32)
-    return csr_array((np.concatenate(values), np.concatenate(columns), ends), (len(ends) - 1, size))
+        values[filled] = blocks[is_used]
+        columns[filled] = product.reads[:, None, :].repeat(blocks.shape[1], axis=1)[is_used]
+        row += len(own)
+    return csr_array((values, columns, ends), (len(ends) - 1, size))
