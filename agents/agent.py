@@ -15,11 +15,11 @@ from ..broker.wire import (
     Probe,
     Refuse,
     Sample,
-    SampleWriter,
     Stop,
     Waiting,
     Welcome,
     encode,
+    encode_usual,
 )
 from ..planner.network.faults import SECOND, nanoseconds
 from ..planner.network.network import Policy
@@ -40,7 +40,7 @@ HELLO_INTERVAL = SECOND // 5
 GRACE = 3 * SECOND
 
 
-def _lay_out(links: Sequence[Link]) -> list[tuple[int, slice, slice]]:
+def _find_packets(links: Sequence[Link]) -> list[tuple[int, slice, slice]]:
     """Each link's index, its bytes of a step's result, and the end of its packets that is kept.
 
     The input comes last: once the plant has it, the next step's packets are on their way.
@@ -78,7 +78,7 @@ class AgentMachine:
         )
         self._has_rate_limit = plan.limits is not None and plan.limits.rate is not None
         self._outgoing: Outgoing = []
-        self._layout = _lay_out(plan.outgoing)
+        self._packets = _find_packets(plan.outgoing)
         self._remark = ""
         damage = store.damage
         if store.load() and not self._load():
@@ -102,10 +102,9 @@ class AgentMachine:
         self._override = Override(plan)
         self._shifts = ShiftReader(plan) if plan.takes_shifts else None
         self._alarms = Alarms(self._name_packets, self._report_news)
-        self._writer = SampleWriter("")
         # The last delay + 1 packets of each outgoing link.
         self._sent: list[tuple[bytes, ...]] = [() for _ in plan.outgoing]
-        self._report: dict[str, Any] = {}
+        self._report: tuple[Any, Any] = (), ()
         self._hello_at = self._heard_at = now
         self._hellos, self._silence = 0, self._wait
         self.period = self._cutoff = 0
@@ -232,7 +231,7 @@ class AgentMachine:
         if self._has_rate_limit:
             self._last_input = last_input(state, welcome, self._plan, self._was_damaged)
         self._was_damaged = False
-        self._writer, self._sent = SampleWriter(state.session), list(map(tuple, state.sent))
+        self._sent = list(map(tuple, state.sent))
 
     def _stop(self, stop: Stop, now: int) -> None:
         # One that never took part in a completed run has come for the next.
@@ -333,15 +332,13 @@ class AgentMachine:
             for source in self._alarms.raised.keys() - missed:
                 self._alarms.note_sound(source)
         result, sent = outgoing.tobytes(), self._sent
-        self._report, inbox.arrivals = {"arrivals": inbox.arrivals}, []
-        if misses:
-            self._report["misses"] = misses
-        for k, part, kept in self._layout:
+        self._report, inbox.arrivals = (misses, inbox.arrivals), []
+        for k, part, kept in self._packets:
             sent[k] = (sent[k] + (result[part],))[kept]
         if self._has_rate_limit and not self._withholds(step, now):
             self._last_input = sent[0][-1]
         if self._save(inbox):
-            for k, _, _ in self._layout:
+            for k, _, _ in self._packets:
                 self._send(k, step, sent[k][-1], now, False)
         return None
 
@@ -395,14 +392,16 @@ class AgentMachine:
 
     def _send(self, k: int, step: int, values: bytes, now: int, again: bool) -> None:
         if k == 0 and not self._is_exact and self._withholds(step, now):
-            return self._tell(Waiting(self._session, step, (), True, **self._report))
+            return self._tell(Waiting(self._session, step, (), True, *self._report))
         if k == 0 and self._has_rate_limit and values != self._last_input:
             # It was withheld at first, and the plant has asked for it again.
             self._last_input = values
             if not (self._inbox and self._save(self._inbox)):
                 return None
-        extras = self._report if k == 0 else {}
-        if again:
-            extras = extras | {"again": True}
-        payload = self._writer.write(step, values, now - self._clock.offset, extras)
+        misses, arrivals = self._report if k == 0 else ((), ())
+        sent = now - self._clock.offset
+        if again or misses:
+            payload = encode(Sample(self._session, step, values, sent, again, misses, arrivals))
+        else:
+            payload = encode_usual(self._session, step, values, sent, arrivals)
         return self._outgoing.append((self._plan.outgoing[k].target, payload))

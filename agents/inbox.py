@@ -6,7 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..broker.machine import NEVER
-from ..broker.wire import MAX_PACKET, MalformedPacket, OtherFormat, Packet, Sample, decode
+from ..broker.wire import (
+    MAX_PACKET,
+    MalformedPacket,
+    OtherFormat,
+    Packet,
+    Sample,
+    decode,
+    decode_usual,
+)
 from ..planner.network.faults import BLOCK, FateTable, Fault
 from ..planner.network.network import NOT_READ, WAITED_FOR, Policy
 from ..planner.plan import PLANT, Link
@@ -43,6 +51,8 @@ class Gate:
         """The packet, unless it is unreadable, or a sample that this session cannot use."""
         if len(payload) > self._limits[source]:
             return self.drop("oversized")
+        if session and (usual := decode_usual(payload, session, self._sizes[source])):
+            return usual
         try:
             packet = decode(payload)
         except MalformedPacket as error:

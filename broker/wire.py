@@ -12,7 +12,8 @@ The protocol in brief:
 4. The plant says `Stop` until every agent has said `Bye`.
 """
 
-import dataclasses
+import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,8 +22,8 @@ import msgpack
 from ..planner.network.faults import LOST, Fault
 from ..planner.network.network import Policy, check_fault
 from ..planner.support.records import added, from_plain, to_plain
+from .layout import MOST_ARRIVALS, WIRE_FORMAT, layout_for, layout_of_length
 
-WIRE_FORMAT = 1
 MAX_PACKET = 32 * 2**20
 LARGEST_INTEGER = 2**62
 
@@ -151,7 +152,6 @@ Packet = Sample | Control
 _CONTROL_KINDS: dict[str, type[Control]] = {
     kind.__name__.lower(): kind for kind in (Hello, Welcome, Probe, Refuse, Waiting, Stop, Bye)
 }
-_EXTRAS = [(field.name, field.default) for field in dataclasses.fields(Sample)[4:]]
 
 
 class MalformedPacket(ValueError):
@@ -162,24 +162,54 @@ class OtherFormat(MalformedPacket):
     """A packet of another version of the protocol."""
 
 
-class SampleWriter:
-    """The samples of one session as bytes. It is for one thread, since it keeps its buffer."""
-
-    def __init__(self, session: str) -> None:
-        self._head = {"v": WIRE_FORMAT, "kind": "sample", "session": session}
-        self._pack = msgpack.Packer(buf_size=1024).pack
-
-    def write(self, step: int, values: bytes, sent: int | None, extras: dict[str, Any]) -> bytes:
-        """`extras` has those other fields of `Sample` that differ from their defaults."""
-        return self._pack({**self._head, "step": step, "values": values, "sent": sent, **extras})
-
-
 def encode(packet: Packet) -> bytes:
     if type(packet) is Sample:
-        extras = {key: value for key, usual in _EXTRAS if (value := getattr(packet, key)) != usual}
-        return SampleWriter(packet.session).write(packet.step, packet.values, packet.sent, extras)
-    fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
+        fields = {"v": WIRE_FORMAT, "kind": "sample", "session": packet.session}
+        fields |= {"step": packet.step, "values": packet.values, "sent": packet.sent}
+        for key in ("again", "misses", "arrivals", "missing"):
+            if value := getattr(packet, key):
+                fields[key] = value
+        for key in ("override", "shift"):
+            if (value := getattr(packet, key)) is not None:
+                fields[key] = value
+    else:
+        fields = {"v": WIRE_FORMAT, "kind": type(packet).__name__.lower(), **to_plain(packet)}
     return msgpack.Packer(buf_size=1024).pack(fields)
+
+
+def encode_usual(
+    session: str, step: int, values: bytes, sent: int, arrivals: Sequence[Sequence[int]]
+) -> bytes:
+    """A sample that has only these fields. `decode` reads it too."""
+    if len(arrivals) <= MOST_ARRIVALS:
+        layout, fields = layout_for(session, len(values), len(arrivals)), [values, step, sent]
+        for row in arrivals:
+            fields += row
+        parts = layout.blank[:]
+        parts[1::2] = fields
+        try:
+            return layout.struct.pack(*parts)
+        except struct.error:
+            pass  # msgpack has room for larger numbers, which a false stamp can cause
+    return encode(Sample(session, step, values, sent, arrivals=arrivals))
+
+
+def decode_usual(payload: bytes, session: str, size: int) -> Sample | None:
+    """A sound sample of this session with `size` bytes of values, or None if `decode` must say."""
+    layout = layout_of_length(session, size, len(payload))
+    if layout is None:
+        return None
+    parts = layout.struct.unpack(payload)
+    if parts[::2] != layout.texts:
+        return None
+    numbers = parts[3::2]
+    for number in numbers:
+        if not -LARGEST_INTEGER < number < LARGEST_INTEGER:
+            return None
+    sample = Sample(session, numbers[0], parts[1], numbers[1])
+    if len(numbers) > 2:
+        sample.arrivals = [numbers[k : k + 3] for k in range(2, len(numbers), 3)]
+    return sample
 
 
 def decode(payload: bytes) -> Packet:
@@ -217,8 +247,9 @@ def _check_settings(welcome: Welcome) -> None:
 
 
 def _read_sample(fields: dict[str, Any]) -> Sample:
-    session, step, values = fields["session"], fields["step"], fields["values"]
-    sent = fields.get("sent")
+    get = fields.get
+    session, step, values, sent = fields["session"], fields["step"], fields["values"], get("sent")
+    misses, arrivals = get("misses", ()), get("arrivals", ())
     if (
         type(session) is not str
         or type(values) is not bytes
@@ -227,26 +258,20 @@ def _read_sample(fields: dict[str, Any]) -> Sample:
         or not (sent is None or (type(sent) is int and abs(sent) < LARGEST_INTEGER))
     ):
         raise ValueError("a field of the sample has the wrong type")
-    sample, unread = Sample(session, step, values, sent), len(fields) - 5 - (sent is not None)
-    if unread and "arrivals" in fields:
-        sample.arrivals, unread = _check_rows(fields["arrivals"], 3), unread - 1
-    if unread:
-        _read_rare_fields(fields, sample)
-    return sample
-
-
-def _read_rare_fields(fields: dict[str, Any], sample: Sample) -> None:
-    if "misses" in fields:
-        sample.misses = _check_rows(fields["misses"], 2)
-    sample.again, sample.missing = fields.get("again") is True, fields.get("missing") is True
-    sample.override, sample.shift = fields.get("override"), fields.get("shift")
-    if not (sample.override is None or type(sample.override) is bytes):
+    if misses != ():
+        _check_rows(misses, 2)
+    if arrivals != ():
+        _check_rows(arrivals, 3)
+    again, missing, override = get("again") is True, get("missing") is True, get("override")
+    shift = get("shift")
+    if not (override is None or type(override) is bytes):
         raise ValueError("the override has the wrong type")
-    if not (sample.shift is None or type(sample.shift) is bytes):
+    if not (shift is None or type(shift) is bytes):
         raise ValueError("the shift has the wrong type")
+    return Sample(session, step, values, sent, again, misses, arrivals, missing, override, shift)
 
 
-def _check_rows(rows: Any, length: int) -> list[list[int]]:
+def _check_rows(rows: Any, length: int) -> None:
     if type(rows) is not list:
         raise ValueError("a report is not a list")
     for row in rows:
@@ -255,4 +280,3 @@ def _check_rows(rows: Any, length: int) -> list[list[int]]:
         for number in row:
             if type(number) is not int or abs(number) >= LARGEST_INTEGER:
                 raise ValueError("a report holds something other than integers")
-    return rows

@@ -1,9 +1,7 @@
 """The plant as a state machine: gathers the agents, paces the steps and ends the run."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import accumulate, pairwise, starmap
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +14,16 @@ from ...broker.wire import (
     Probe,
     Refuse,
     Sample,
-    SampleWriter,
     Stop,
     Waiting,
     Welcome,
     encode,
+    encode_usual,
 )
 from ...planner.network.deadlines import closing_time, patience, prompt_gaps
 from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.plan import PLANT, PlantPlan
+from ...planner.realization.soundness import is_modest
 from ...planner.support.arrays import Floats, join
 from ..alarms import Alarms
 from ..inbox import Gate, Inbox
@@ -87,7 +86,6 @@ class PlantMachine:
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
         self._nominal = Nominal(plan, world, journal, self._report)
         self._outgoing: Outgoing = []
-        self._writer = SampleWriter(session)
         self._reading_order = join(agent.measured for agent in plan.agents)
         ends = accumulate((8 * len(agent.measured) for agent in plan.agents), initial=0)
         self._readings = list(enumerate(starmap(slice, pairwise(ends))))
@@ -269,28 +267,21 @@ class PlantMachine:
 
     def _send_measurement(self, now: int, again: bool) -> None:
         assert self._y is not None
-        step, extras = self._inbox.step, {"again": True} if again else {}
-        # Only a simulation's measurements never say more than their values.
-        is_plain = self._settings.has_true_state and self._world.steering is None
-        overridden, y = self._world.overridden(), self._y.take(self._reading_order).tobytes()
+        step, overridden = self._inbox.step, self._world.overridden()
+        y = self._y.take(self._reading_order).tobytes()
+        may_lack = not (self._settings.has_true_state or is_modest(y))
+        is_usual = not (again or may_lack or overridden or self._world.steering)
         for agent, part in self._readings:
-            values, own = y[part], extras
-            if overridden or not is_plain:
-                own = extras | self._extras_of(agent, values, overridden)
-            self._outgoing.append((agent, self._writer.write(step, values, now, own)))
-
-    def _extras_of(
-        self, agent: int, values: bytes, overridden: Mapping[int, Floats]
-    ) -> dict[str, Any]:
-        """What a measurement says besides its values."""
-        extras: dict[str, Any] = {}
-        if not self._settings.has_true_state and np.isnan(np.frombuffer(values, "<f8")).any():
-            extras["missing"] = True
-        if agent in overridden:
-            extras["override"] = overridden[agent].astype("<f8").tobytes()
-        if (shift := self._nominal.shift_for(agent)) is not None:
-            extras["shift"] = shift
-        return extras
+            if is_usual:
+                payload = encode_usual(self._session, step, y[part], now, ())
+            else:
+                sample = Sample(self._session, step, y[part], now, again)
+                sample.shift = self._nominal.shift_for(agent)
+                sample.missing = may_lack and bool(np.isnan(np.frombuffer(y[part], "<f8")).any())
+                if agent in overridden:
+                    sample.override = overridden[agent].astype("<f8").tobytes()
+                payload = encode(sample)
+            self._outgoing.append((agent, payload))
 
     def _hand_over(self) -> None:
         for agent in sorted(self._untaken - self._inbox.awaited):
