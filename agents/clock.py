@@ -35,7 +35,9 @@ class PlantClock:
             else:
                 # What follows a silence may be a backlog, which says nothing about drift.
                 drift = 0 if follows_silence else gap // self.DRIFT
-                self.offset = min(now - sent, self.offset + drift)
+                self.offset += drift
+                if now - sent < self.offset:
+                    self.offset = now - sent
             self._has_stamps = True
         self._updated_at = now
         sent_at = now if sent is None else sent + self.offset

@@ -122,7 +122,7 @@ class Dynamics(World):
         u = self._last_input = self._problem.clipped(u, self._last_input)
         w, y = next(self._w), self.y
         x, bounds = self.x, self._bounds
-        is_calm = x.dot(x) + u.dot(u) < bounds.calm
+        is_calm = float(x.dot(x)) + float(u.dot(u)) < bounds.calm
         self.has_diverged = not (is_calm or bounds.hold(step, np.concatenate([x, u])))
         entering = w if self._model.G is None else self._model.entering(step, w[None])[0]
         self.x = self._model.advance(step, x, u) + entering

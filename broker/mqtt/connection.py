@@ -26,6 +26,7 @@ SILENT_PERIODS, LOCKSTEP_SILENCE = 10, 8.0
 # So many connections in a row that each last under so many seconds are no accident.
 MOST_DROPS, BRIEF = 5, 5.0
 FLUSH_TIMEOUT = 1.0
+TICK = 0.001
 
 
 class Connection:
@@ -203,6 +204,8 @@ class Connection:
                 self._timer.cancel()
             self._timer_at = machine.wake_at
             delay = (machine.wake_at - time.perf_counter_ns()) / SECOND
+            # uvloop takes less than its tick for none at all, and would spin until the time.
+            delay = 0 if delay <= 0 else max(delay, TICK)
             self._timer = self._loop.call_later(delay, self._on_timer)
 
     def _blame_broker(self, outcome: Outcome) -> Outcome:
