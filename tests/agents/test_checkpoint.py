@@ -1,8 +1,11 @@
+import errno
 import shutil
+from contextlib import closing
 
 import pytest
 from support.host import ROOT
 
+from zetanet.agents import checkpoint
 from zetanet.agents.checkpoint import FileStore, State
 
 
@@ -31,3 +34,29 @@ def test_each_format_opens_and_is_written_as_before(tmp_path, version, process):
     new.close()
     assert state == State("session", 3, bytes(8), [[bytes(8)]], [], *process)
     assert (tmp_path / "new.b").read_bytes() == stored.read_bytes()
+
+
+@pytest.mark.parametrize("is_mapped", [False, True])
+def test_a_state_that_grows_and_shrinks_is_there_without_a_close(tmp_path, monkeypatch, is_mapped):
+    monkeypatch.setattr(checkpoint, "_overwrites_in_place", lambda path: is_mapped)
+    with closing(FileStore(tmp_path / "state")) as store:
+        for step, size in enumerate([8, 8, 8, 8, 9000, 9000, 8, 9000, 20_000, 16]):
+            state = State("session", step, bytes([step]) * size, [], [])
+            store.save(state)
+            with closing(FileStore(tmp_path / "state")) as successor:
+                assert (successor.load(), successor.damage) == (state, "")
+
+
+def test_a_state_that_fits_only_in_part_is_an_error(tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with closing(FileStore(tmp_path / "state")) as store:
+        for step in range(3):
+            store.save(State("session", step, bytes(8), [], []))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+        try:
+            with pytest.raises(OSError, check=lambda error: error.errno == errno.EFBIG):
+                store.save(State("session", 3, bytes(20_000), [], []))
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert store.load().step == 2

@@ -74,6 +74,8 @@ def packets(data):
 
 
 def _decode(payload):
+    if usual := wire.decode_usual(payload, "s", 16):
+        assert wire.encode(usual) == wire.encode(wire.decode(payload))
     try:
         packet = wire.decode(payload)
     except wire.MalformedPacket:
@@ -116,5 +118,6 @@ _TEXT_SEEDS = {
     ],
 }
 SEEDS = {target: [text.encode() for text in texts] for target, texts in _TEXT_SEEDS.items()}
+_PACKETS.append(wire.encode_usual("s", 3, bytes(16), 5, [(1, 2, 3)]))
 SEEDS[packets] = [*_PACKETS, *(publish_frame("a/b", packet) * 2 for packet in _PACKETS)]
 TARGETS = {target.__name__: target for target in SEEDS}
