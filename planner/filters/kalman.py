@@ -7,23 +7,26 @@ In a large one, each agent takes its block from a *patch* of the plant around it
 size are stacked. All is in natural units.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model.limits import MOST_NODES, MOST_SIGNALS
 from ..model.problem import Problem
 from ..model.topology import Agent, agent_of_entries
-from ..support.arrays import Floats, Indices, at, covariance_inverse, largest, symmetric
+from ..support.arrays import Floats, Indices, at, block, covariance_inverse, largest, symmetric
 from ..support.errors import InputError
-from ..support.progress import report, tracked
+from ..support.progress import tracked
 from ..support.sparse import gathered
-from .patches import batches, patches
+from .patches import Patch, batches, find_sources, patches
 
 # With a trace of noise on every state, a sensor is believed even about one that has none.
 TRACE_OF_NOISE = 1e-12
 # A filter is stable if its error shrinks within 2^30 steps.
 MOST_SQUARINGS = 30
+# The agents in a patch. It grows while a state's gain changes by this share, beyond rounding.
+PATCH_SIZES, WORTH_A_PATCH, ROUNDING = (3, 9, 27, 81), 0.03, 1e-8
 
 
 class _Effort(NamedTuple):
@@ -32,7 +35,7 @@ class _Effort(NamedTuple):
 
 
 # A patch's gain is only an approximation, so its last digits are not worth having.
-_WHOLE, _PATCH = _Effort(300, 1e-10), _Effort(60, 1e-4)
+_WHOLE, _PATCH = _Effort(300, 1e-10), _Effort(60, 1e-5)
 
 
 class _Observed(NamedTuple):
@@ -56,7 +59,7 @@ def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
     trace = TRACE_OF_NOISE * (largest(W) or 1.0) * np.eye(problem.states)
     if problem.horizon is None:
         whole = _Observed(A[:1], C[:1], W[:1] + trace, V[:1], of_state[None], of_output[None])
-        return _steady_gains(whole, _WHOLE)
+        return _steady_gains(whole, _WHOLE)[0]
     gains, P = [], problem.Sigma0 + trace
     for t in tracked("planning the estimator", range(problem.horizon), problem.horizon):
         plant = _Observed(at(A, t), at(C, t), at(W, t) + trace, at(V, t), of_state, of_output)
@@ -72,23 +75,55 @@ def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
 
 
 def patch_gains(problem: Problem, agents: Sequence[Agent]) -> list[Floats]:
-    """Each agent's block of L, for a sparse problem with an infinite horizon."""
-    problem = problem.scaled
-    if problem.C is None or problem.V is None:
+    """Each agent's block of L, for a sparse problem with an infinite horizon.
+
+    Where errors spread far, as in a slow plant with poor sensors, it takes a wide patch. So the
+    patch grows for as long as that changes the block. If the largest is still too small, a plant
+    of moderate size is solved whole.
+    """
+    if problem.C is None:
         return [np.eye(len(agent.states)) for agent in agents]
+    blocks = [np.zeros((len(agent.states), len(agent.measured))) for agent in agents]
+    sources, wanted = (
+        find_sources(problem.scaled, agents),
+        [i for i, L in enumerate(blocks) if L.size],
+    )
+    for size in PATCH_SIZES:
+        unsettled = []
+        solved = _solve_patches(problem.scaled, agents, patches(sources, agents, wanted, size))
+        for i, L, weights in tracked("planning the estimators", solved, len(wanted)):
+            change, scale = (np.abs(M * weights).max(axis=1) for M in (L - blocks[i], L))
+            if size == PATCH_SIZES[0] or np.any(change > WORTH_A_PATCH * scale + ROUNDING):
+                unsettled.append(i)
+            blocks[i] = L.copy()
+        wanted = sorted(unsettled)
+    if wanted and len(agents) <= MOST_NODES and problem.states <= MOST_SIGNALS:
+        L = local_gains(problem.as_dense(), agents)
+        assert L is not None
+        return [block(L[0], agent.states, agent.measured) for agent in agents]
+    return blocks
+
+
+def _solve_patches(
+    problem: Problem, agents: Sequence[Agent], around: list[Patch]
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """Each agent of the cores, with its block of L and of the factors of `_gain`."""
+    assert problem.C is not None and problem.V is not None
     of_state, _, of_output = agent_of_entries(problem, agents)
     A, C, W, V = problem.A[0], problem.C[0], problem.W[0], problem.V[0]
     trace = TRACE_OF_NOISE * (largest(W.data) or 1.0)
-    around, blocks = patches(problem, agents), {}
     for batch in batches([(len(patch.states), len(patch.outputs)) for patch in around]):
-        report("planning the estimators", len(blocks), len(agents))
-        x, y = (np.array(entries) for entries in zip(*(around[i] for i in batch), strict=True))
+        x = np.array([around[k].states for k in batch])
+        y = np.array([around[k].outputs for k in batch])
         noise = gathered(W, x, x) + trace * np.eye(x.shape[1])
         matrices = gathered(A, x, x), gathered(C, y, x), noise, gathered(V, y, y)
-        gains = _steady_gains(_Observed(*matrices, of_state[x], of_output[y]), _PATCH)
-        for i, L in zip(batch, gains, strict=True):
-            blocks[i] = L[: len(agents[i].states), : len(agents[i].measured)].copy()
-    return [blocks[i] for i in range(len(agents))]
+        gains, factors = _steady_gains(_Observed(*matrices, of_state[x], of_output[y]), _PATCH)
+        for k, L, weights in zip(batch, gains, factors, strict=True):
+            rows = columns = slice(0)
+            for i in around[k].core:
+                rows = slice(rows.stop, rows.stop + len(agents[i].states))
+                columns = slice(columns.stop, columns.stop + len(agents[i].measured))
+                yield i, L[rows, columns], weights[rows, columns]
 
 
 def _gain(plant: _Observed, P: Floats) -> tuple[Floats, Floats]:
@@ -107,13 +142,14 @@ def _error_step(plant: _Observed, L: Floats) -> tuple[Floats, Floats]:
     return plant.A - AL @ plant.C, AL @ plant.V @ AL.mT + plant.W
 
 
-def _steady_gains(plants: _Observed, effort: _Effort) -> Floats:
+def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
     """While a gain is stable it is held for longer and longer, so a slow plant settles as soon.
 
-    One that never settles is the best stable one of the late rounds, or else the last.
+    One that never settles is the best stable one of the late rounds, or else the last. The
+    result is as that of `_gain`.
     """
     P = plants.W + _sizes(plants.W)[:, None, None] * np.eye(plants.A.shape[1])
-    L, gains = np.zeros(plants.C.mT.shape), np.zeros(plants.C.mT.shape)
+    L, gains, factors = np.zeros((3, *plants.C.mT.shape))
     left, least = np.arange(len(P)), np.full(len(P), np.inf)
     for number in range(effort.rounds):
         before, (L, weights) = L, _gain(plants, P)
@@ -125,14 +161,15 @@ def _steady_gains(plants: _Observed, effort: _Effort) -> Floats:
         P = symmetric(F @ P @ F.mT + added)
         error = np.where(is_stable & (number >= 40), P.trace(axis1=1, axis2=2), np.inf)
         is_kept = has_settled | (error <= least)
-        gains[left[is_kept]], least = L[is_kept], np.minimum(least, error)
+        gains[left[is_kept]], factors[left[is_kept]] = L[is_kept], weights[is_kept]
+        least = np.minimum(least, error)
         goes_on = ~has_settled & (_sizes(P) < 1e12 * (_sizes(plants.W) + _sizes(plants.V)))
         if not goes_on.any():
             break
         if not goes_on.all():
             plants = _Observed(*(stack[goes_on] for stack in plants))
             P, L, left, least = P[goes_on], L[goes_on], left[goes_on], least[goes_on]
-    return gains
+    return gains, factors
 
 
 def _held(F: Floats, added: Floats, doublings: int) -> tuple[Floats, Floats]:

@@ -1,15 +1,13 @@
 """The stacked design, against that on the whole plant with the same radius."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from support.cases import problem_of
+from support.cases import problem_of, scalar_nodes
 
-from zetanet.planner.filters import neighbourhoods
+from zetanet.planner.filters import kalman, neighbourhoods
 from zetanet.planner.filters.images import Images
 from zetanet.planner.filters.kalman import local_gains
-from zetanet.planner.filters.patches import MOST_OTHERS, patches
+from zetanet.planner.filters.patches import find_sources, patches
 from zetanet.planner.gains.setting import Setting
 from zetanet.planner.gains.theorem import Gains
 from zetanet.planner.model.extension import extend
@@ -92,7 +90,7 @@ def stacked_cost(problem):
 
 @pytest.mark.parametrize("make", CASES.values(), ids=CASES)
 def test_with_sensors_it_costs_what_the_whole_design_does(make, monkeypatch):
-    problem, agents, whole = designs(make(10))
+    problem, agents, whole = designs(make(8))
     assert stacked_cost(problem) == pytest.approx(whole, rel=2e-3)
     L = local_gains(problem, agents)[0]
     blocks = [L[np.ix_(agent.states, agent.measured)] for agent in agents]
@@ -100,9 +98,41 @@ def test_with_sensors_it_costs_what_the_whole_design_does(make, monkeypatch):
     assert stacked_cost(problem) == pytest.approx(whole, rel=1e-8)
 
 
-def test_a_patch_stays_small_beside_a_hub():
-    problem = replace(problem_of(sensed("star", 40)).as_sparse(), radius=0)
+def heat(own, coupling, sensor_every, noise_every, V, count=24):
+    is_seen = np.arange(count) % sensor_every == sensor_every // 2
+    edges = [(k + a, k + 1 - a, 1) for k in range(count - 1) for a in (0, 1)]
+    data = scalar_nodes(count, edges, A=own * np.eye(count) + coupling * beside(count), Q=1, R=3)
+    for node, has_sensor in zip(data["nodes"], is_seen.tolist(), strict=True):
+        node["outputs"] = int(has_sensor)
+    W = np.diag(np.arange(count) % noise_every == 0).astype(float)
+    return data | {"radius": 2, "C": np.eye(count)[is_seen], "V": V, "W": W}
+
+
+FAR_ERRORS = {
+    "far-noise": heat(0.5, 0.245, 8, 8, 0.01),
+    "poor-sensors": heat(0.6, 0.22, 1, 1, 100),
+    "few-poor-sensors": heat(0.55, 0.24, 4, 1, 30),
+}
+
+
+@pytest.mark.parametrize("data", FAR_ERRORS.values(), ids=FAR_ERRORS)
+def test_the_patches_grow_where_errors_spread_far(data, monkeypatch):
+    monkeypatch.setattr(kalman, "MOST_NODES", 0)
+    problem, _, whole = designs(data)
+    assert stacked_cost(problem) == pytest.approx(whole, rel=2e-3)
+
+
+def test_a_moderate_plant_is_solved_whole_where_no_patch_is_wide_enough(monkeypatch):
+    monkeypatch.setattr(kalman, "PATCH_SIZES", (3, 5))
+    problem = problem_of(FAR_ERRORS["poor-sensors"])
     agents = build_topology(problem).agents
-    found = patches(problem.scaled, agents)
-    assert max(len(patch.outputs) for patch in found) == 1 + MOST_OTHERS
-    assert all(patch.outputs[0] == k and 0 in patch.outputs for k, patch in enumerate(found))
+    blocks = kalman.patch_gains(problem.as_sparse(), agents)
+    assert np.ravel(blocks) == pytest.approx(local_gains(problem, agents)[0].diagonal())
+
+
+def test_each_agent_has_one_patch_which_stays_small_beside_a_hub():
+    problem = problem_of(sensed("star", 40)).as_sparse()
+    agents = build_topology(problem).agents
+    found = patches(find_sources(problem.scaled, agents), agents, list(range(40)), 9)
+    assert sorted(i for patch in found for i in patch.core) == list(range(40))
+    assert all(len(patch.outputs) == 9 and 0 in patch.outputs for patch in found)
