@@ -19,7 +19,7 @@ from ...planner.model.cutting import Cutter
 from ...planner.model.problem import Edge, Problem
 from ...planner.model.topology import news_within
 from ...planner.pricing.probes.colouring import neighbours_of
-from ...planner.support.progress import report
+from ...planner.support.progress import listening, report
 from ..sweep.workers import run_tasks
 from .variants import Cost, changed_edges
 
@@ -27,7 +27,7 @@ from .variants import Cost, changed_edges
 # itself leaves the part with no controller.
 MARGINS = 2, 4
 MOST_STATES = 400
-MOST_TASKS, FEWEST_IN_TASK = 50, 40
+MOST_TASKS, FEWEST_IN_TASK = 100, 20
 
 NOT_JUDGED = "The part of the plant around it is too large, or has no controller on its own."
 NO_CONTROLLER = "No controller was found for the part of the plant around it."
@@ -62,11 +62,12 @@ class _Judge:
         self._known: dict[bytes, list[Rises] | None] = {}
 
     def rises(self, pairs: Sequence[list[Edge]]) -> dict[Edge, Rises]:
-        return {
-            edge: rises
-            for edges in pairs
-            for edge, rises in zip(edges, self._of_pair(edges), strict=True)
-        }
+        found: dict[Edge, Rises] = {}
+        # The progress of each small part would only hide that of the whole.
+        with listening(lambda *_: None):
+            for edges in pairs:
+                found.update(zip(edges, self._of_pair(edges), strict=True))
+        return found
 
     def _of_pair(self, edges: list[Edge]) -> list[Rises]:
         near = {*self._news[edges[0].source], *self._news[edges[0].target]}

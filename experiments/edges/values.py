@@ -144,6 +144,7 @@ def value_edges(
         notices.append(
             "Some changes lower the cost. At this size the controller is not refined, so the "
             "news on an edge can do more harm than good."
+            + (" The costs also leave out Qi, which the gains serve." * (problem.Qi is not None))
         )
     elif is_beaten and not variants.tuned_for and problem.controller is None:
         notices.append(
@@ -182,7 +183,9 @@ def _local_costs(variants: Variants, cost: float) -> list[Cost]:
     if is_whole(problem):
         extremes = variants.planned([(), _at_once(problem.edges)])
     else:
-        extremes = [*variants.planned([()]), Cost(None, NOT_PLANNED)]
+        # Its price has a standard error, which may be much of what the messages gain.
+        (silent,) = variants.planned([()])
+        extremes = [silent._replace(is_estimate=silent.value is not None), Cost(None, NOT_PLANNED)]
     rises = chain.from_iterable(zip(*local_rises(problem, variants.jobs), strict=True))
     return extremes + [r if r.value is None else r._replace(value=cost + r.value) for r in rises]
 
