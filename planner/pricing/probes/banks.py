@@ -63,6 +63,7 @@ class StackedBanks:
             start += count * cells
         rows, size = join(stack.rows.ravel() for stack in stacks), problem.outputs + problem.inputs
         self.summed = sparse.csr_array((np.ones(len(rows)), (rows, join(expected))), (size, start))
+        self.cells = start
         at_once = _at_once(stacks, (size, problem.outputs))
         self.first_action = at_once[problem.outputs :]
         self.heard_at_once = at_once[: problem.outputs]
@@ -84,9 +85,10 @@ class StackedBanks:
 
 class _Running:
     def __init__(self, banks: StackedBanks, columns: int) -> None:
-        cells = banks.summed.shape[1]
-        self._banks, self.units = banks, np.ones(cells)
-        self.memory, self._spare = np.zeros((2, cells, columns), banks.summed.dtype)
+        self._banks = banks
+        self.units: Floats = np.ones(banks.cells)
+        self.memory: Floats = np.zeros((banks.cells, columns), banks.steps[0].dtype)
+        self._spare = np.zeros_like(self.memory)
 
     def step(self, step: int, y: Floats) -> Floats:
         banks, before, start = self._banks, self.memory, 0
