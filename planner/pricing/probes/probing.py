@@ -31,6 +31,10 @@ ENOUGH_SAMPLES, SMALLEST_REGION = 64, 50
 # Columns that are stepped together, and as many for all the states.
 MOST_COLUMNS, MOST_ENTRIES = 48, 2_000_000
 STRETCH = 4
+# A cost below this share of the energy cannot be told from none.
+ROUNDING = 1e-14
+# What lasts is unbounded however faint, so beside such a mode the cost must fall this far.
+FAINTEST_DRIFT = 1e-11
 
 
 @dataclass(frozen=True)
@@ -177,16 +181,13 @@ class _Prober:
         return _Round(noises.scale * costs, noises.scale * errors, noises.scale * squares)
 
     def _follow(self, kicks: Floats) -> tuple[Floats, Floats, Floats]:
-        """The costs by weights, entry and probe, each entry's summed square, and the tail's doubt.
-
-        What is still to come is at most the present rate for the lifetime of the slowest mode.
-        """
+        """The costs by weights, entry and probe, the summed squares, and the tail's doubt."""
         problem, fading, n = self._problem, self._fading, self._problem.states
         loop, v = Loop(problem, self._controller, kicks[:n]), kicks[n:]
         costs = np.zeros((len(self._weights), len(self._places), kicks.shape[1]))
         squares, per_unit = np.zeros(len(self._places)), problem.units.xu**-2
-        totals, rates = np.zeros(len(costs) + 1), np.zeros(len(costs) + 1)
-        stretches_left = max(fading.lifetime / STRETCH, 1.0)
+        allowed = self._accuracy / 2 if fading.lasting is None else FAINTEST_DRIFT
+        history = [np.zeros(len(costs) + 1)] * 2
         xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)
         held, per_memory = 0.0, loop.controller.units**-2
         while loop.steps < (8 if fading.lasting is None else 3) * fading.steps + 100:
@@ -200,19 +201,31 @@ class _Prober:
             # The energy comes last. It tells of a response that is on its way to the weights.
             memory = loop.controller.memory
             held += STRETCH * np.einsum("ij,ij->i", memory, memory) @ per_memory
-            before, totals = totals, np.append(costs.sum(axis=(1, 2)), squares @ per_unit + held)
-            last_rates, rates = rates, (totals - before).clip(min=0)
-            at_most = rates * stretches_left
-            is_done = at_most <= self._accuracy * totals + 1e-14 * totals[-1] * stretches_left
+            totals = np.append(costs.sum(axis=(1, 2)), squares @ per_unit + held)
+            history.append(totals)
+            likely, at_most = _tail(history, fading.lifetime)
+            is_done = at_most <= allowed * totals + ROUNDING * totals[-1]
             if fading.lasting is not None:
                 is_done[-1] = loop.steps >= fading.steps
             if is_done.all():
-                tails = rates**2 / np.maximum(last_rates - rates, rates / stretches_left + 1e-300)
-                costs *= 1 + (tails / totals.clip(min=1e-300))[:-1, None, None]
-                doubt = np.maximum(at_most - tails, tails)[:-1] / 2
+                costs *= 1 + (likely / totals.clip(min=1e-300))[:-1, None, None]
+                doubt = (at_most - likely / 2)[:-1]
                 return costs, np.concatenate([squares, changes]), doubt
         # A mode on the unit circle has both noise and a weight.
         raise _Unbounded(np.abs(xu * (sum(self._weights) @ xu))[:n].sum(axis=1))
+
+
+def _tail(history: list[Floats], lifetime: float) -> tuple[Floats, Floats]:
+    """What is still to come of some running totals: at their own pace, and at the slowest mode's.
+
+    The pace is taken over a good part of the way, since a response may ring.
+    """
+    span = max(len(history) // 6, 1)
+    recent = (history[-1] - history[-1 - span]).clip(min=0)
+    earlier = history[-1 - span] - history[-1 - 2 * span]
+    least_fall = np.expm1(min(span * STRETCH / lifetime, 3.0))
+    fall = np.maximum(earlier - recent, least_fall * recent + 1e-300)
+    return recent * (recent / fall), recent / least_fall
 
 
 def _is_spread(sizes: Floats) -> bool:

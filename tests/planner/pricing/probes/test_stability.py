@@ -53,7 +53,7 @@ def with_spot():
         (1.001 * TURN, 0, 1),
         (np.diag([0.995, -1.001]), 0, 0),
         (1e30 * TURN, 1, 1),
-        (-np.eye(2), 1, 1),
+        (-np.eye(2), 1, 1e-8),
     ],
     ids=["faint", "unweighted", "unexcited", "violent", "on-the-circle"],
 )
