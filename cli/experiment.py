@@ -153,12 +153,8 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
         if replanned.expected_cost is None:
             fields.append(("which is ruled out", replanned.obstacle or ""))
         else:
-            fields.append(
-                (
-                    "which costs",
-                    f"{priced(replanned.expected_cost, replanned.standard_error)}, loss aside",
-                )
-            )
+            text = priced(replanned.expected_cost, replanned.standard_error)
+            fields.append(("which costs", f"{text}, loss aside"))
     return fields
 
 

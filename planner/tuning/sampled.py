@@ -2,6 +2,7 @@
 
 A packet v gets the stand-in F c, where c is its receiver's measurement and memory and
 F = E[v c'] E[c c']⁺. The data depend on F, so the fit is repeated on the loop that it gives.
+In a large plant, a few numbers that sum the memory up take its place in c.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,11 +20,12 @@ from ..realization.wiring import Wiring, by_link, count_registers
 from ..support.arrays import Floats, Indices, at, join
 from ..support.errors import InputError
 from ..support.progress import tracked
+from ..support.sparse import assembled, is_sparse
 from .regression import Moments, Regression
 
 ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
 """Shares of the samples, and steps of a run. Early rounds only bring the loop near its end form."""
-SAMPLES_PER_UNKNOWN = 20
+SAMPLES_PER_UNKNOWN, FEWEST_SAMPLES = 20, 600
 # A small loop is cheap to run, so it gets samples until it has stepped this many registers.
 LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
 SETTLING_STEPS = 10
@@ -32,16 +34,19 @@ BATCH_FLOATS = 2**23
 
 def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -> Plan:
     """The plan with stand-ins for these chances of a miss. The horizon must be infinite."""
+    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
     signals, rng = _Signals(plan, misses), np.random.default_rng(seed)
     unpredicted = [node for node in plan.nodes if node.program.innovation is None]
     regressions = [*map(signals.for_packets, plan.nodes)]
     regressions += map(signals.for_measurement, unpredicted)
+    if not any(len(one.wanted) for one in regressions):
+        return plan
     _check_size(regressions)
     samples = max(
         SAMPLES_PER_UNKNOWN * max(len(one.news) + len(one.memory) for one in regressions),
         min(LEAST_WORK / signals.size, MOST_EXTRA_SAMPLES),
+        FEWEST_SAMPLES,
     )
-    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
     for share, steps in tracked("fitting the stand-ins", ROUNDS, len(ROUNDS)):
         moments = Moments(regressions, signals.units)
         _simulate(plan, misses, signals, moments, int(share * samples / steps) + 1, steps, rng)
@@ -53,7 +58,8 @@ def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -
         for node, packets in zip(plan.nodes, fits, strict=False):
             assert node.stand_ins is not None
             measurement = measurements.get(node.index, node.stand_ins.measurement)
-            nodes.append(replace(node, stand_ins=StandIns(packets, measurement)))
+            stand_ins = StandIns(signals.on_memory(node, packets), measurement)
+            nodes.append(replace(node, stand_ins=stand_ins))
         plan = replace(plan, nodes=tuple(nodes))
     return plan
 
@@ -66,6 +72,21 @@ def with_prediction(node: NodePlan) -> NodePlan:
     if measurement is None:
         measurement = np.zeros((y, packets + memory))
     return replace(node, stand_ins=StandIns(np.zeros((packets, y + memory)), measurement))
+
+
+def _summary(node: NodePlan, y_units: Floats, memory_units: Floats) -> tuple[Floats, Floats]:
+    """What of a planned node's memory tells of its neighbours' news: a matrix, and the units.
+
+    That is the measurement which it expects, and the innovations that it keeps as they were. The
+    states of its filters are most of the memory, and add next to nothing.
+    """
+    program, everything = node.program, np.eye(len(memory_units))
+    if program.innovation is None or node.stand_ins is None:
+        return everything, memory_units
+    given = sum(link.width for link in node.incoming) + len(program.keeps)
+    is_copy = (program.keeps <= given) | np.isin(program.keeps, program.sends)
+    matrix = np.vstack([node.stand_ins.from_memory, everything[is_copy]])
+    return matrix, np.concatenate([y_units, memory_units[is_copy]])
 
 
 def _check_size(regressions: Sequence[Regression]) -> None:
@@ -91,12 +112,39 @@ class _Signals:
         self.sure_outputs = join(plant.agents[link.target].measured for link in sure)
         self.entries = sum(link.width for link in self.switched + sure)
         self._due = by_link(self.switched + sure, np.arange(self.entries))
-        ends = 2 * self.entries + np.cumsum([0, *(len(n.program.keeps) for n in plan.nodes)])
+        packets, memories = signal_units(plan)
+        self._summaries: list[Floats] = []
+        self._of_registers = None
+        if is_sparse(plant.problem.A):
+            memories = self._sum_up(plan, [packets[n.incoming[0]] for n in plan.nodes], memories)
+        ends = 2 * self.entries + np.cumsum([0, *map(len, memories)])
         self._memories = list(map(np.arange, ends[:-1], ends[1:]))
         self.size = int(ends[-1])
-        packets, memories = signal_units(plan)
         due = [packets[link] for link in self.switched + sure]
         self.units = np.concatenate([*due, *due, *memories])
+
+    def _sum_up(self, plan: Plan, y_units: list[Floats], memories: list[Floats]) -> list[Floats]:
+        """Returns the summaries' units."""
+        found = list(map(_summary, plan.nodes, y_units, memories))
+        self._summaries, blocks, row, column = [matrix for matrix, _ in found], [], 0, 0
+        for matrix in self._summaries:
+            rows, columns = matrix.shape
+            blocks.append((row + np.arange(rows), column + np.arange(columns), matrix))
+            row, column = row + rows, column + columns
+        self._of_registers = assembled(blocks, (row, count_registers(plan)))
+        return [units for _, units in found]
+
+    def memories(self, registers: Floats) -> Floats:
+        if self._of_registers is None:
+            return registers[: self.size - 2 * self.entries]
+        return self._of_registers @ registers
+
+    def on_memory(self, node: NodePlan, fit: Floats) -> Floats:
+        """A fit of the packets, from the measurement above the whole memory."""
+        if not self._summaries:
+            return fit
+        of_y, of_summary = np.hsplit(fit, [node.incoming[0].width])
+        return np.hstack([of_y, of_summary @ self._summaries[node.index]])
 
     def for_packets(self, node: NodePlan) -> Regression:
         return self._regression(node, node.incoming[1:], node.incoming[:1])
@@ -147,7 +195,7 @@ def _simulate(
         for step in range(SETTLING_STEPS + steps):
             x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
             is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False
-            memories[:] = wiring.registers[: len(memories)]
+            memories[:] = signals.memories(wiring.registers)
             y = x if v is None else problem.measure(0, x) + drawn(v)
             due[sure] = as_read[sure] = y[signals.sure_outputs]
             u = wiring.step(0, y)

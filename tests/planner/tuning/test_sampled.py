@@ -8,10 +8,11 @@ from zetanet import InputError
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.lateness import lateness
 from zetanet.planner.planning import make_plan
+from zetanet.planner.pricing.misses.network import network_cost
 from zetanet.planner.tuning import sampled
 from zetanet.planner.tuning.sampled import sampled_stand_ins
 from zetanet.planner.tuning.stand_ins import with_stand_ins
-from zetanet.scenarios.generators import masses
+from zetanet.scenarios.generators import masses, rooms
 
 
 def cost(plan, network, seeds=64, steps=300):
@@ -59,6 +60,18 @@ def test_a_sparse_plant_gains_from_its_stand_ins():
     perfect = cost(plan, network_of(plan), 4, 100)
     zero = cost(plan, replace(network, on_late="zero"), 4, 100)
     assert perfect < fitted < zero
+
+
+def test_a_summary_of_the_memory_gives_most_of_the_gain():
+    plan = make_plan(problem_of(rooms(6) | {"radius": 1}))
+    large = replace(plan, plant=replace(plan.plant, problem=plan.plant.problem.as_sparse()))
+    network = network_of(plan, "loss: 0.3", on_late="estimate")
+    zero = network_cost(plan, replace(network, on_late="zero")).cost
+    whole, summed_up = (
+        network_cost(replace(plan, nodes=by_samples(one, network).nodes), network)
+        for one in (plan, large)
+    )
+    assert zero - summed_up.cost > 0.9 * (zero - whole.cost) > 0
 
 
 def test_a_fit_too_large_for_memory_is_refused(monkeypatch):
