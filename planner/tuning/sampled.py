@@ -44,7 +44,7 @@ def sampled_stand_ins(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -
     _check_size(regressions)
     samples = max(
         SAMPLES_PER_UNKNOWN * max(len(one.news) + len(one.memory) for one in regressions),
-        min(LEAST_WORK / signals.size, MOST_EXTRA_SAMPLES),
+        min(LEAST_WORK / max(signals.size, count_registers(plan)), MOST_EXTRA_SAMPLES),
         FEWEST_SAMPLES,
     )
     for share, steps in tracked("fitting the stand-ins", ROUNDS, len(ROUNDS)):

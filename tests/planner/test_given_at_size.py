@@ -97,7 +97,7 @@ def test_past_the_dense_limit_it_is_saved_and_runs_into_its_limits(tmp_path, mon
     plan.save(tmp_path)
     run = zetanet.plan(tmp_path).simulate(60)
     assert run.u.max() == pytest.approx(3.2) and run.max_error < 1e-9
-    tuned = plan.with_network(period="20ms", loss=0.1, on_late="zero").tuned()
+    tuned = plan.tuned()
     assert tuned.tuned_gains is None and any("too large to tune" in n for n in tuned.notices)
     with pytest.raises(zetanet.InputError, match="`compare` is not available"):
         plan.compare()

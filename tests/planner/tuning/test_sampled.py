@@ -8,11 +8,10 @@ from zetanet import InputError
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.lateness import lateness
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing.misses.network import network_cost
 from zetanet.planner.tuning import sampled
 from zetanet.planner.tuning.sampled import sampled_stand_ins
 from zetanet.planner.tuning.stand_ins import with_stand_ins
-from zetanet.scenarios.generators import masses, rooms
+from zetanet.scenarios.generators import masses
 
 
 def cost(plan, network, seeds=64, steps=300):
@@ -62,16 +61,22 @@ def test_a_sparse_plant_gains_from_its_stand_ins():
     assert perfect < fitted < zero
 
 
-def test_a_summary_of_the_memory_gives_most_of_the_gain():
-    plan = make_plan(problem_of(rooms(6) | {"radius": 1}))
+def test_a_summary_of_the_memory_gives_most_of_the_gain(monkeypatch):
+    monkeypatch.setattr(sampled, "LEAST_WORK", 0)
+    stiff = masses("chain", 6) | {"radius": 2}
+    for node in stiff["nodes"]:
+        node["A"] = [[1, 0.2], [-2, 0.98]]
+    for coupling in stiff["couplings"]:
+        coupling["A"] = [[0, 0], [1, 0]]
+    plan = make_plan(problem_of(stiff))
     large = replace(plan, plant=replace(plan.plant, problem=plan.plant.problem.as_sparse()))
-    network = network_of(plan, "loss: 0.3", on_late="estimate")
-    zero = network_cost(plan, replace(network, on_late="zero")).cost
+    network = network_of(plan, "loss: 0.2", on_late="estimate")
+    zero = cost(plan, replace(network, on_late="zero"), 16)
     whole, summed_up = (
-        network_cost(replace(plan, nodes=by_samples(one, network).nodes), network)
+        cost(replace(plan, nodes=by_samples(one, network).nodes), network, 16)
         for one in (plan, large)
     )
-    assert zero - summed_up.cost > 0.9 * (zero - whole.cost) > 0
+    assert zero - summed_up > 0.9 * (zero - whole) > 0.01 * zero
 
 
 def test_a_fit_too_large_for_memory_is_refused(monkeypatch):

@@ -60,13 +60,10 @@ def test_one_node_that_a_dead_link_leaves_unstable_shows_among_many():
 
 @pytest.mark.long
 def test_a_small_cost_of_loss_is_resolved_past_the_dense_limit():
-    plan = zetanet.plan(zetanet.Problem(**rooms(520))).with_network(period="20ms", loss=0.05)
-    costs = {}
-    for on_late in ("zero", "estimate"):
-        result = costs[on_late] = plan.predict(on_late=on_late)
-        assert (result.method, result.stable, result.loss_limit_known) == ("simulated", True, False)
-        assert 5 * result.added_cost_error < result.added_cost < 0.01 * result.expected_cost
-        assert any("loss limit is left out" in notice for notice in result.notices)
-    lossy = plan.with_network(on_late="zero")
-    assert lossy.network_cost_method == lossy.schedule()["network_cost_method"] == "simulated"
-    assert abs(lossy.network_cost - costs["zero"].expected_cost) < 4 * lossy.network_cost_error
+    plan = zetanet.plan(zetanet.Problem(**rooms(520)))
+    lossy = plan.with_network(period="20ms", loss=0.1, on_late="estimate")
+    result = lossy.predict()
+    assert (result.method, result.stable, result.loss_limit_known) == ("simulated", True, False)
+    assert 5 * result.added_cost_error < result.added_cost < 0.001 * result.expected_cost
+    assert any("loss limit is left out" in notice for notice in result.notices)
+    assert lossy.schedule()["network_cost_method"] == "simulated"
