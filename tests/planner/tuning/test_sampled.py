@@ -63,7 +63,7 @@ def test_a_sparse_plant_gains_from_its_stand_ins():
 
 def test_a_summary_of_the_memory_gives_most_of_the_gain(monkeypatch):
     monkeypatch.setattr(sampled, "LEAST_WORK", 0)
-    stiff = masses("chain", 6) | {"radius": 2}
+    stiff = masses("chain", 56) | {"radius": 2}
     for node in stiff["nodes"]:
         node["A"] = [[1, 0.2], [-2, 0.98]]
     for coupling in stiff["couplings"]:
@@ -71,9 +71,9 @@ def test_a_summary_of_the_memory_gives_most_of_the_gain(monkeypatch):
     plan = make_plan(problem_of(stiff))
     large = replace(plan, plant=replace(plan.plant, problem=plan.plant.problem.as_sparse()))
     network = network_of(plan, "loss: 0.2", on_late="estimate")
-    zero = cost(plan, replace(network, on_late="zero"), 16)
+    zero = cost(plan, replace(network, on_late="zero"), 4, 200)
     whole, summed_up = (
-        cost(replace(plan, nodes=by_samples(one, network).nodes), network, 16)
+        cost(replace(plan, nodes=by_samples(one, network).nodes), network, 4, 200)
         for one in (plan, large)
     )
     assert zero - summed_up > 0.9 * (zero - whole) > 0.01 * zero
