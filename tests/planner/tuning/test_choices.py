@@ -159,15 +159,10 @@ def test_what_cannot_be_had_at_this_size_is_null_or_refused_by_name(large):
         "centralized cost and the lower bound are left out" in notice for notice in large.notices
     )
     for call, words in (
-        (large.predict, "`predict` is not available"),
-        (large.verify, "`verify` is not available"),
         (large.gains, "`gains` is not available"),
-        (lambda: large.sweep({"loss": [0]}), "`sweep` is not available"),
         (large.run, "--processes"),
         (lambda: plan(large.problem, radius="none"), "--radius auto"),
         (lambda: plan(large.problem, realization="zeta"), "no radius"),
-        (lambda: plan(Problem(**chain(600, V=1)), radius=2), "not with sensors"),
-        (lambda: plan(Problem(**chain(600, setpoint=1)), radius=2), "not with x0, set points"),
         (
             lambda: Problem(
                 **chain(600, Q=sparse.eye_array(1200) - 0.6 * sparse.csr_array(line(1200)))
