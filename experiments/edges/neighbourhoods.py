@@ -53,8 +53,8 @@ def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
 
 class _Judge:
     def __init__(self, problem: Problem) -> None:
-        assert problem.radius is not None
         problem = problem.as_sparse()
+        assert problem.radius is not None
         self._cutter, self._neighbours = Cutter(problem), neighbours_of(problem)
         backwards = [Edge(edge.target, edge.source, edge.delay) for edge in problem.edges]
         self._news = news_within(len(problem.nodes), [*problem.edges, *backwards], problem.radius)

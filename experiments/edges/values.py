@@ -65,8 +65,9 @@ class Worth:
         if edge.reason == NOT_JUDGED:
             return "unknown"
         cost = getattr(edge, key)
-        is_rise = self.is_local and cost is not None
-        return edge.mark(key) + (f"{cost - self.cost:+z.3g}" if is_rise else self.describe(cost))
+        if self.is_local and cost is not None:
+            return f"{edge.mark(key)}{cost - self.cost:+z.3g}"
+        return edge.mark(key) + self.describe(cost)
 
     @property
     def ends(self) -> tuple[tuple[EdgeValue, ...], tuple[EdgeValue, ...]]:

@@ -26,7 +26,7 @@ def node_costs(problem: Problem, first: int, x: Floats, u: Floats) -> Floats:
     errors = np.hstack([x, u]) - problem.targets(first, len(u))
     of_entries = (apply(problem.weights, first, errors) * errors).sum(axis=0)
     owner = np.concatenate([problem.state_owner, problem.input_owner])
-    return np.bincount(owner, of_entries, len(problem.nodes))
+    return np.bincount(owner, of_entries, len(problem.nodes)).astype(float)
 
 
 def costs_figure(problem: Problem, costs: Floats) -> Figure | None:

@@ -15,7 +15,7 @@ MOST_NAMED, MOST_BINS = 8, 40
 
 
 def ranking_figure(
-    values: Floats, name_of: Callable[[int], str], label: str, noun: str, lowest: int = 0
+    values: np.ndarray, name_of: Callable[[int], str], label: str, noun: str, lowest: int = 0
 ) -> Figure:
     """Also names so many of the `lowest`. `noun` is the plural of what is ranked."""
     order = np.argsort(-values, kind="stable")
@@ -27,7 +27,7 @@ def ranking_figure(
     places = np.arange(len(named)) + 0.5 * (np.arange(len(named)) >= len(highest))
     colours = ["C3"] * len(highest) + ["C0"] * len(last)
     drawn = bars.barh(places, values[named], 0.7, color=colours)
-    bars.bar_label(drawn, [_number(values[k]) for k in named], padding=3, size=7.5)
+    bars.bar_label(drawn, [_number(float(values[k])) for k in named], padding=3, size=7.5)
     bars.set_yticks(places, [short(name_of(k), 30) for k in named])
     bars.set_title("The highest" + (" and the lowest" if lowest else ""), loc="left", size=9)
     bars.invert_yaxis()
@@ -37,7 +37,7 @@ def ranking_figure(
     others = values[rest]
     if len(others):
         spread.hist(others, _bins(others), color=GREY, alpha=0.6)
-        title = f"The other {len(others):,} {noun}: median {_number(np.median(others))}"
+        title = f"The other {len(others):,} {noun}: median {_number(float(np.median(others)))}"
         spread.set_title(title, loc="left", size=9)
     spread.set_ylabel(noun)
     spread.yaxis.set_major_locator(MaxNLocator(5, integer=True))

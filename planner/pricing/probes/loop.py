@@ -35,7 +35,8 @@ class Wired:
         self._wiring = Wiring(plan, columns, switches)
         packets, memories = signal_units(plan)
         under_way = [np.tile(packets[link], link.delay) for link in plan.plant.links]
-        self.memory, self.units = self._wiring.registers, np.concatenate([*memories, *under_way])
+        self.memory: Floats = self._wiring.registers
+        self.units: Floats = np.concatenate([*memories, *under_way])
 
     def step(self, step: int, y: Floats) -> Floats:
         return self._wiring.step(step, y)
