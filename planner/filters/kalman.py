@@ -83,11 +83,9 @@ def patch_gains(problem: Problem, agents: Sequence[Agent]) -> list[Floats]:
     """
     if problem.C is None:
         return [np.eye(len(agent.states)) for agent in agents]
-    blocks = [np.zeros((len(agent.states), len(agent.measured))) for agent in agents]
-    sources, wanted = (
-        find_sources(problem.scaled, agents),
-        [i for i, L in enumerate(blocks) if L.size],
-    )
+    blocks: list[Floats] = [np.zeros((len(agent.states), len(agent.measured))) for agent in agents]
+    sources = find_sources(problem.scaled, agents)
+    wanted = [i for i, L in enumerate(blocks) if L.size]
     for size in PATCH_SIZES:
         unsettled = []
         solved = _solve_patches(problem.scaled, agents, patches(sources, agents, wanted, size))
@@ -149,7 +147,7 @@ def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
     result is as that of `_gain`.
     """
     P = plants.W + _sizes(plants.W)[:, None, None] * np.eye(plants.A.shape[1])
-    L, gains, factors = np.zeros((3, *plants.C.mT.shape))
+    L, gains, factors = (np.zeros(plants.C.mT.shape) for _ in range(3))
     left, least = np.arange(len(P)), np.full(len(P), np.inf)
     for number in range(effort.rounds):
         before, (L, weights) = L, _gain(plants, P)
@@ -167,7 +165,7 @@ def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
         if not goes_on.any():
             break
         if not goes_on.all():
-            plants = _Observed(*(stack[goes_on] for stack in plants))
+            plants = _Observed._make(stack[goes_on] for stack in plants)
             P, L, left, least = P[goes_on], L[goes_on], left[goes_on], least[goes_on]
     return gains, factors
 

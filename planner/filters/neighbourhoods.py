@@ -121,7 +121,7 @@ def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
 
 
 def _solve(problem: Problem, balls: list[_Ball]) -> list[Bank]:
-    stack = _Ball(*(np.array(field) for field in zip(*map(_stackable, balls), strict=True)))
+    stack = _Ball._make(np.array(field) for field in zip(*map(_stackable, balls), strict=True))
     steps = _gains_by_age(problem, stack, int(balls[0].delays.max()))
     loop, K = steps[-1]
     if problem.scaled.C is None:
