@@ -172,7 +172,7 @@ def _double(A: Floats, G: Floats, H: Floats) -> Floats:
         HA = H @ A
         # A'HA bounds the change. Entry by entry, so that states in small units converge too. NaN
         # counts as no change.
-        at_most = np.abs(np.vecdot(A, HA, axis=-2))
+        at_most = np.abs(np.vecdot(A.mT, HA.mT))
         if done and not (at_most > 1e-17 * np.abs(H.diagonal(0, -2, -1))).any():
             break
         damped = A

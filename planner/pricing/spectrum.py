@@ -296,7 +296,7 @@ def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
     by_age = np.zeros((powers.shape[1], len(taps), len(bank.innovations)))
     by_age[bank.age, :, bank.entry] = (taps * bank.is_under_way).T
     flat = by_age.reshape(len(by_age), -1)
-    summed = powers.real @ flat + 1j * (powers.imag @ flat)
+    summed = np.real(powers) @ flat + 1j * (np.imag(powers) @ flat)
     return loop @ joining + summed.reshape(len(powers), *by_age.shape[1:])
 
 

@@ -70,7 +70,7 @@ def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
         return key
     if is_sparse(value):
         is_series = isinstance(value, SparseSeries)
-        matrix = value[0] if is_series else value
+        matrix: Any = value[0] if is_series else value
         parts = to_plain((matrix.data, matrix.indices, matrix.indptr), arrays)
         return {"sparse": parts, "shape": list(map(int, matrix.shape)), "is_series": is_series}
     if not _fields(type(value)):
