@@ -117,7 +117,10 @@ class Modes:
         spaces, identity = [np.empty((len(self.motion), 0))], np.eye(len(self.motion))
         for point in points_on_circle(self.motion):
             vectors = _null_space(self.motion - point * identity, 100 * ROUNDING)
-            spaces += [vectors, vectors.conj()] if point.imag else [vectors]
+            # Rounding can split a ramp into a slow swing, with all but the same eigenvector.
+            known = np.hstack(spaces)
+            if largest(known @ np.linalg.lstsq(known, vectors)[0] - vectors) > ROUNDING**0.5:
+                spaces += [vectors, vectors.conj()] if point.imag else [vectors]
         basis, wanted = np.hstack(spaces), self.into @ starts
         shares = np.linalg.lstsq(basis, wanted)[0]
         if largest(basis @ shares - wanted) > NEGLIGIBLE * largest(self.into) * largest(starts):

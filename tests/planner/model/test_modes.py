@@ -9,6 +9,7 @@ from support.cases import hard, problem_of, scalar_nodes
 
 from zetanet import InputError, Problem, plan
 from zetanet.experiments.verify.direct import least_cost, travel_times
+from zetanet.planner.model.modes import Modes
 
 TURN = np.array([[np.cos(0.7), np.sin(0.7)], [-np.sin(0.7), np.cos(0.7)]])
 MODES = [np.eye(1), -np.eye(1), np.eye(2), TURN, np.array([[1, 0.3], [0, 1]])]
@@ -122,6 +123,13 @@ def test_an_unknown_start_that_lasts_is_priced():
 def test_a_disturbance_that_no_input_can_answer_is_refused():
     with pytest.raises(InputError, match=r"drives the mode of n1, n2, n3, n4 .* for ever"):
         plan(Problem(**hard("ring-road", disturbance=[1] + [0] * 7)))
+
+
+@pytest.mark.parametrize("rounding", [0, 3e-17, -3e-17, -1e-15])
+def test_a_ramp_grows_whichever_way_it_was_rounded(rounding):
+    ramp = Modes(np.zeros((2, 2)), np.eye(2), np.array([[1, 0.06], [rounding, 1]]), np.eye(2))
+    assert ramp.lasting(np.array([[0.0], [1.0]])) is None
+    assert np.sum(ramp.lasting(np.array([[1.0], [0.0]])) ** 2) == pytest.approx(1)
 
 
 def test_loss_makes_a_drifting_loop_cost_more_and_more():
