@@ -9,7 +9,7 @@ from ..support.errors import InputError
 from ..support.sparse import SparseSeries, assembled, gathered, is_sparse
 from .problem import Problem
 
-MOST_CORRELATED = 2048
+MOST_CORRELATED, MOST_REACHED = 2048, 8192
 
 
 def noise_factors(covariances: Floats, owner: Indices) -> Any:
@@ -33,6 +33,15 @@ def w_factors(problem: Problem) -> Any:
     if problem.source_W is None:
         return noise_factors(problem.W, problem.state_owner)
     return noise_factors(problem.source_W, np.arange(problem.noises))
+
+
+def check_reach(G: Any) -> None:
+    """The states that one noise moves have a full block of GWG'."""
+    if is_sparse(G) and (reached := np.bincount(G[0].indices).max(initial=0)) > MOST_REACHED:
+        raise InputError(
+            f"One column of G moves {reached:,} states, and the limit is {MOST_REACHED:,}. Give "
+            "each part of the plant a noise of its own, or make that load a `disturbance`."
+        )
 
 
 def _sparse_factor(covariance: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.delays import Course
+from ...planner.model.noise import check_reach
 from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
 from ...planner.model.sampling import NOT_COMPARED, sample, step_units
 from ...planner.model.structure import written_form
@@ -86,6 +87,8 @@ class ProblemReader:
             G=G,
             source_W=None if G is None else matrices["W"],
         )
+        with blamed_on(("G",)):
+            check_reach(G)
         problem = self._with_start(problem.with_model(problem.model))
         truth = self._truth(problem.model)
         delays = read_delays(file, x, u, self._assembler, self._reader)

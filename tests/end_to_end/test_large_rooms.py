@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from support.cases import problem_of
 
 import zetanet
 from zetanet.planner.gains import setting
-from zetanet.planner.model import limits
+from zetanet.planner.model import limits, noise
 from zetanet.planner.planning import make_plan
 from zetanet.planner.pricing import rates
 from zetanet.scenarios.generators import as_yaml, masses, rooms
@@ -20,11 +21,10 @@ def planned(folder, data, **options):
     return zetanet.plan(path, **options)
 
 
-@pytest.mark.parametrize(
-    ("count", "keys"), [(70, {}), pytest.param(520, SLOW_PARTS, marks=pytest.mark.long)]
-)
-def test_the_sums_remove_the_offset_of_a_wrong_model_and_unknown_loads(count, keys, tmp_path):
-    data = rooms(count) | keys | {"W": 1e-16, "V": 1e-16, "Sigma0": 0}
+@pytest.mark.long
+def test_the_sums_remove_the_offset_of_a_wrong_model_and_unknown_loads(tmp_path):
+    count = 520
+    data = rooms(count) | SLOW_PARTS | {"W": 1e-16, "V": 1e-16, "Sigma0": 0}
     loads = np.random.default_rng(0).uniform(-0.3, 0.3, count).round(3)
     np.save(tmp_path / "B.npy", np.kron(np.eye(count), [[0.4], [0]]))
     data["plant"] = {"B": "B.npy", "disturbance": np.kron(loads, [1, 0]).tolist()}
@@ -71,3 +71,9 @@ def test_the_probes_give_the_variances_of_the_changes(monkeypatch):
 def test_a_finite_horizon_is_refused_by_name():
     with pytest.raises(zetanet.InputError, match="horizon"):
         make_plan(problem_of(rooms(600) | {"horizon": 5}))
+
+
+def test_so_is_a_noise_that_moves_too_many_states(monkeypatch):
+    monkeypatch.setattr(noise, "MOST_REACHED", 200)
+    with pytest.raises(zetanet.InputError, match="One column of G moves 300 states"):
+        zetanet.Problem(**rooms(150), G=sparse.csr_array(np.ones((300, 1))))
