@@ -40,7 +40,7 @@ def make_plan(problem: Problem, realization: Realization | None = None) -> Plan:
     advice = check_plan_size(setting)
     with threads_for(setting.problem.states if problem.radius is None else 100):
         gains = Gains(setting)
-        bounds = find_bounds(setting, gains)
+        bounds = find_bounds(extension, setting, gains)
         filter = design_filter(extension, setting, gains)
         nominal = follow_signals(setting.problem, gains)
         realized = realize(extension, setting, gains, filter, nominal.feedforward)

@@ -9,6 +9,8 @@ from ..gains.diagnosis import describe_mode, taking_part
 from ..gains.riccati import Obstacle, Stage, solve_endless
 from ..gains.setting import Setting
 from ..gains.theorem import Gain, Gains, centralized_gain, lasting_cost, noise_cost
+from ..model.extension import Extension
+from ..model.limits import fits_whole
 from ..model.modes import NEGLIGIBLE
 from ..model.problem import Edge, Problem
 from ..model.structure import outrunning
@@ -27,10 +29,18 @@ class Bounds(NamedTuple):
     lower: float | None
 
 
-def find_bounds(setting: Setting, gains: Gains) -> Bounds:
+def has_centralized_cost(problem: Problem) -> bool:
+    """For a large plant. With sensors or signals, programs count on it up to the dense limits."""
+    if problem.C is None and not problem.has_signals:
+        return problem.states <= MOST_CENTRALIZED_STATES
+    return fits_whole(len(problem.nodes), problem.states, problem.inputs)
+
+
+def find_bounds(extension: Extension, setting: Setting, gains: Gains) -> Bounds:
     """Refuses a problem for which one is infinite, since no controller solves that."""
     problem, structure = setting.problem, setting.structure
-    if setting.is_large and problem.states > MOST_CENTRALIZED_STATES:
+    is_known = has_centralized_cost(problem) and not extension.has_sums
+    if setting.is_large and problem.states > MOST_CENTRALIZED_STATES and not is_known:
         return Bounds(None, None)
     problem = problem.as_dense()
     central = centralized_cost(centralized_gain(problem) if setting.is_large else gains.central)

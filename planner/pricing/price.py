@@ -17,7 +17,7 @@ from ..signals.feedforward import Nominal, solve_feedforward, trajectory_cost
 from ..support.arrays import Floats
 from ..support.errors import InputError, NoController
 from ..support.figures import with_error
-from .bounds import MOST_CENTRALIZED_STATES, Bounds, centralized_cost
+from .bounds import Bounds, centralized_cost, has_centralized_cost
 from .exact import describe_instability, drifts_of, exact_cost
 from .saturation import limit_notices
 
@@ -29,6 +29,10 @@ MOST_COMPARED_STATES = 200
 WORTH_REFINING, SAMPLING_ERROR = 0.01, 0.05
 COMPARED_COLOURS, COMPARED_TO = 16, 1e-5
 QI_LEFT_OUT = "The costs leave out Qi. With it, the expected cost is"
+NO_BOUNDS = (
+    "At this size, the centralized cost and the lower bound are left out, since they need "
+    "matrices of the whole plant's size."
+)
 
 
 class Unrefined(InputError):
@@ -80,6 +84,8 @@ def price(
     else:
         remarks.append(f"{QI_LEFT_OUT} {with_error(grade.cost, grade.error, 8)}.")
         known, central = _without_weights(extension, setting, nominal)
+    if central is None:
+        remarks.append(NO_BOUNDS)
     remarks += _sampling_remarks(extension, setting, filter, noise.charged)
     if problem.has_limits:
         remarks += limit_notices(problem, filter.banks, nominal.feedforward, noise.input_variances)
@@ -181,10 +187,7 @@ def _grade(
 
 def _grade_remarks(setting: Setting, filter: Filter, grade: Grade) -> list[str]:
     if grade.bound is None:
-        return [
-            f"With a radius and over {MOST_CENTRALIZED_STATES} states, the centralized cost and "
-            "the lower bound are left out, since they need matrices of the whole plant's size."
-        ]
+        return []
     if _could_be_refined(setting, filter) and grade.cost > (1 + WORTH_REFINING) * grade.bound > 0:
         return [
             "This controller is not refined. --realization compact refines it, which could gain "
@@ -202,8 +205,9 @@ def _without_weights(
     if original.horizon and original.has_signals:
         x, u = nominal.feedforward.x[:, : original.states], nominal.feedforward.u
         known = trajectory_cost(original, x, u)
-    if setting.is_large and original.states > MOST_CENTRALIZED_STATES:
+    if setting.is_large and not has_centralized_cost(original):
         return known, None
+    original = original.as_dense()
     central = centralized_gain(original)
     best_known = solve_feedforward(original, central.scaled_X).cost
     return known, centralized_cost(central) + best_known

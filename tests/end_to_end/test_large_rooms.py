@@ -77,3 +77,12 @@ def test_so_is_a_noise_that_moves_too_many_states(monkeypatch):
     monkeypatch.setattr(noise, "MOST_REACHED", 200)
     with pytest.raises(zetanet.InputError, match="One column of G moves 300 states"):
         zetanet.Problem(**rooms(150), G=sparse.csr_array(np.ones((300, 1))))
+
+
+@pytest.mark.long
+def test_up_to_the_dense_limits_rooms_keep_their_centralized_cost():
+    def costs(count):
+        plant = make_plan(problem_of(rooms(count))).plant
+        return np.array([plant.centralized_cost, plant.lower_bound]) / count
+
+    assert costs(130) == pytest.approx(costs(60), rel=0.01)

@@ -4,7 +4,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ...model.noise import noise_factors, w_factors
 from ...model.problem import Problem
@@ -26,10 +26,10 @@ class Noises:
         of_x = w_factors(problem)[0]
         of_x = of_x if problem.G is None else problem.G[0] @ of_x
         if problem.V is None:
-            of_y = sparse.csr_array((problem.outputs, 0))
+            of_y = scipy.sparse.csr_array((problem.outputs, 0))
         else:
             of_y = noise_factors(problem.V, problem.output_owner)[0]
-        kicks = sparse.csc_array(sparse.block_diag([of_x, of_y]))
+        kicks = scipy.sparse.csc_array(scipy.sparse.block_diag([of_x, of_y]))
         kicks.eliminate_zeros()
         self.kicks: Any = kicks[:, np.flatnonzero(np.diff(kicks.indptr))]
         self.count: int = self.kicks.shape[1]
@@ -92,14 +92,14 @@ def neighbours_of(problem: Problem) -> list[list[int]]:
         ties.append((scaled.C, problem.output_owner, of_x))
     pairs = [np.array([(e.source, e.target) for e in problem.edges], np.intp).reshape(-1, 2).T]
     for series, of_rows, of_columns in ties:
-        entries: Any = sparse.coo_array(series[0])
+        entries: Any = scipy.sparse.coo_array(series[0])
         ends = np.array([of_rows[entries.row], of_columns[entries.col]])
         sizes, strongest = np.abs(entries.data) * (ends[0] != ends[1]), np.zeros(len(problem.nodes))
         np.maximum.at(strongest, ends[0], sizes)
         pairs.append(ends[:, sizes > STRONG * strongest[ends[0]]])
     ends, count = np.hstack(pairs), len(problem.nodes)
     both_ways = tuple(np.hstack([ends, ends[::-1]]))
-    graph: Any = sparse.csr_array((np.ones(2 * ends.shape[1]), both_ways), (count, count))
+    graph: Any = scipy.sparse.csr_array((np.ones(2 * ends.shape[1]), both_ways), (count, count))
     others, starts = graph.indices.tolist(), graph.indptr.tolist()
     return [others[starts[node] : starts[node + 1]] for node in range(count)]
 
