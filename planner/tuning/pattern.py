@@ -67,7 +67,7 @@ class Pattern:
 def with_each_matrix(controller: Controller, change: Callable[[Floats], Floats]) -> Controller:
     K, Ki = (None if gain is None else change(gain) for gain in (controller.K, controller.Ki))
     systems = tuple(
-        NodeSystem(one.node, *map(change, (one.A, one.B, one.C, one.D)))
+        NodeSystem(one.node, change(one.A), change(one.B), change(one.C), change(one.D))
         for one in controller.systems
     )
     return Controller(K, Ki, systems)

@@ -215,7 +215,7 @@ class _Prober:
         raise _Unbounded(np.abs(xu * (sum(self._weights) @ xu))[:n].sum(axis=1))
 
 
-def _tail(history: list[Floats], lifetime: float) -> tuple[Floats, Floats]:
+def _tail(history: Sequence[Floats], lifetime: float) -> tuple[Floats, Floats]:
     """What is still to come of some running totals: at their own pace, and at the slowest mode's.
 
     The pace is taken over a good part of the way, since a response may ring.
