@@ -17,7 +17,7 @@ from ..support.arrays import Floats, decays_clearly, largest, spectral_radius, s
 STABILITY_MARGIN = 1e-7
 # In natural units, an input is cheap or free if R + B'XB has an eigenvalue below these.
 CHEAP, FREE = 1e-6, 1e-13
-RESIDUAL_TOLERANCE = 1e-10
+RESIDUAL_TOLERANCE, SETTLED = 1e-10, 1e-14
 MAX_DOUBLINGS = 60
 # The numerical failures that SciPy reports as a plain ValueError.
 _QZ_FAILURES = ("Reordering of (A, B) failed", "infs or NaNs")
@@ -102,7 +102,7 @@ def solve_endless(stage: Stage) -> Solution:
 def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
     """X₀, and a stage with a definite R whose solution is X - X₀.
 
-    X₀ is the cost-to-go of a few steps, by when a free input has shown its effect.
+    X₀ is the cost-to-go of a few steps: until a free input has shown its effect, or X has settled.
     """
     A, B, Q, R, S = shifted = stage
     X = np.zeros_like(A)
@@ -111,7 +111,10 @@ def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
             return X, shifted
         values, vectors = np.linalg.eigh(shifted.R)
         costly = shifted.S @ vectors[:, values > FREE] / np.sqrt(values[values > FREE])
-        X = symmetric(X + shifted.Q - costly @ costly.T)
+        change = shifted.Q - costly @ costly.T
+        if largest(change) <= SETTLED * largest(X):
+            break
+        X = symmetric(X + change)
         shifted = Stage(A, B, Q + A.T @ X @ A - X, R + B.T @ X @ B, S + A.T @ X @ B)
     check_inputs_matter(shifted.R)
     return X, shifted
