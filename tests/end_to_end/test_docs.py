@@ -66,16 +66,23 @@ def anchors(page):
 
 
 def assert_printed(shown, printed):
-    """Each line's words as they are, and its numbers to five digits."""
+    """Each line's words as they are, and its numbers to five digits, or up to a "…"."""
 
     def parts(line):
-        words = re.split(r"(\d+\.\d+)", " ".join(line.split()))
-        return [float(word) if k % 2 else word for k, word in enumerate(words)]
+        return re.split(r"(\d+\.\d+…?)", " ".join(line.split()))
+
+    def is_same_number(wanted, found):
+        if wanted.endswith("…"):
+            return found.startswith(wanted[:-1])
+        return float(found) == pytest.approx(float(wanted), rel=1e-5)
+
+    def is_same(wanted, found):
+        numbers = map(is_same_number, wanted[1::2], found[1::2])
+        return wanted[::2] == found[::2] and all(numbers)
 
     lines = list(map(parts, printed.splitlines()))
     for line in shown.splitlines():
-        wanted = [pytest.approx(p, rel=1e-5) if isinstance(p, float) else p for p in parts(line)]
-        assert wanted in lines, f"{line}\nis not in\n{printed}"
+        assert any(is_same(parts(line), found) for found in lines), f"{line}\nis not in\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

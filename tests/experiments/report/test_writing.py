@@ -6,6 +6,7 @@ from support.browser import chromium
 from support.cases import case, scalar_nodes
 
 import zetanet as api
+from zetanet.experiments.report.ranking import MANY
 from zetanet.scenarios.generators import masses
 
 NAMES = ["<b>x</b>", "=1+1", "$a$ & </svg><script>alert(1)</script>"]
@@ -97,7 +98,9 @@ def test_pages_of_any_size_open_with_a_verdict_and_stay_short(tmp_path, browser,
         page = browser.find_element("tag name", "html").get_property
         assert page("scrollWidth") == page("clientWidth") and page("scrollHeight") < 5000
     assert ("with the controller" in "".join(texts["plan"])) == (count < 100)
-    assert all(word in texts["run"][1] for word in ("state 1", "state 2", "input", "time (s)"))
+    # The costliest of many nodes come before the signals.
+    signals = texts["run"][2 if count > MANY else 1]
+    assert all(word in signals for word in ("state 1", "state 2", "input", "time (s)"))
     if count == 30:
         assert texts["run"][2].count("→") == 10 and "plant →" not in texts["run"][2]
         assert "88 other edges" in texts["run"][2]
