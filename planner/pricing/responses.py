@@ -14,7 +14,7 @@ from ..support.sparse import to_dense
 
 # The effort, in multiplications, that a figure beside a run is worth.
 MOST_WORK = 2e10
-CALL_OVERHEAD = 1e5
+CALL_OVERHEAD, PER_ENTRY = 1e5, 100
 QUIET_STEPS = 32
 
 
@@ -77,7 +77,7 @@ def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
     work = sum(
         CALL_OVERHEAD + node.program.coefficients * 2 * problem.states for node in plan.nodes
     )
-    work += 2 * problem.states**2
+    work += PER_ENTRY * problem.states * (2 * problem.states + problem.outputs)
     patience = QUIET_STEPS + len(plan.nodes) * max(link.delay for link in plan.plant.links)
     total, quiet, affordable = 0.0, 0, int(MOST_WORK / work)
     if affordable > patience:
@@ -106,7 +106,7 @@ def _step_costs(plan: Plan, kicks: list[Floats]) -> Iterator[Floats]:
             return
         y = problem.measure(t, x)
         if t < len(kicks) and problem.V is not None:
-            y[:, t * width + moved : (t + 1) * width] = root(at(problem.V, t)).T
+            y[:, t * width + moved : (t + 1) * width] = root(to_dense(at(problem.V, t))).T
         u = wiring.step(t, y)
         xu = np.vstack([x, u])
         yield np.sum(xu * (at(problem.weights, t) @ xu), axis=0)
