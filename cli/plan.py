@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..planner.support.listing import some_of
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
@@ -97,5 +98,4 @@ def _print_plan(data: dict[str, Any], outlook: "Outlook") -> None:
 
 
 def _some(labels: list[str], most: int = 12) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return " ".join(labels[:most]) + more or "none"
+    return some_of(labels, most, " ") or "none"

@@ -86,7 +86,7 @@ class Outlook:
         if plant.tuning and plant.tuning.no_messages_cost is not None:
             links = (*plant.tuning.misses, *self.network.links)
             if not any(PLANT in (link.source, link.target) for link in links):
-                return NetworkCost(plant.tuning.no_messages_cost)
+                return NetworkCost(plant.tuning.no_messages_cost, plant.tuning.no_messages_error)
         sends_messages = any(link.is_edge for link in plant.links)
         is_silent_plan = not sends_messages and problem.controller is None
         # It only serves as a comparison, so nothing fails for want of it.

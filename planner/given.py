@@ -153,7 +153,7 @@ def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:
     is_loose, Ki = problem.Qi > 0, problem.controller.Ki
     if Ki is not None:
         is_loose &= abs(Ki).sum(axis=0) == 0
-    names = ", ".join(problem.describe("output", k) for k in np.flatnonzero(is_loose)[:12])
+    names = problem.some_names("output", np.flatnonzero(is_loose), 12)
     cause = "The controller does not hold every sum that Qi weighs"
     if names:
         cause = f"Qi weighs the sum of {names}, which the controller's Ki does not keep"

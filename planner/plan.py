@@ -12,6 +12,7 @@ from .model.problem import Edge, Problem
 from .model.topology import Agent
 from .support.arrays import Floats, Indices, apply, at, during
 from .support.figures import with_error
+from .support.listing import some_of
 from .support.records import added
 
 Realization = Literal["zeta", "compact"]
@@ -46,8 +47,7 @@ class Link:
 
     @property
     def contents(self) -> str:
-        more = f" and {len(self.labels) - 4} more" if len(self.labels) > 4 else ""
-        return ", ".join(self.labels[:4]) + more
+        return some_of(self.labels, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,6 +266,7 @@ class Tuning:
     network_cost: float | None
     untuned_cost: float | None
     no_messages_cost: float | None
+    no_messages_error: float = added(format=3, default=0.0)
 
 
 @dataclass(frozen=True, eq=False)

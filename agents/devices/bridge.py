@@ -13,6 +13,7 @@ from ...planner.plan import PlantPlan
 from ...planner.signals.steering import Steering
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError
+from ...planner.support.listing import some_of
 from ..plant.world import NOTHING, World, seen
 from .bridging import Bridging
 from .commands import Commands
@@ -163,7 +164,7 @@ class Bridge(World):
         before = {agent for agent, cause in self._at_safe.items() if cause}
         for agent in sorted(before ^ causes.keys()):
             entries = self._plan.agents[agent].inputs
-            names = ", ".join(self._devices.actuators[k].name for k in entries[:6])
+            names = some_of((self._devices.actuators[k].name for k in entries), 6)
             if agent in causes:
                 done = "Would be set" if self._bridging.is_dry else "Set"
                 self._announce(f"{done} to safe: {names}, since {causes[agent]}.")

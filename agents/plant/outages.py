@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ...broker.machine import Outage
 
 BROKER, PLANT_ITSELF = "the broker", "the plant"
-MOST_KEPT = 1000
+MOST_KEPT, MOST_NAMED = 1000, 6
 
 Announce = Callable[[str], object]
 
@@ -37,7 +37,9 @@ class Outages:
 
     def describe(self) -> str:
         """What is still missing."""
-        return " ".join(
-            f"Since step {first}, {part} has been missing."
-            for part, first in list(self.missing.items())[:6]
-        )
+        sentences = [
+            f"Since step {first}, {part} has been missing." for part, first in self.missing.items()
+        ]
+        if len(sentences) > MOST_NAMED:
+            sentences[MOST_NAMED:] = [f"So are {len(sentences) - MOST_NAMED:,} more."]
+        return " ".join(sentences)

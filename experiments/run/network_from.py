@@ -18,6 +18,7 @@ from ...planner.network.fitting import fit_latencies, fit_losses
 from ...planner.network.network import FaultyLink, Network
 from ...planner.plan import PLANT, Link
 from ...planner.support.errors import InputError
+from ...planner.support.listing import some_of
 from .folder import RunFolder
 from .trace import events_by_link
 
@@ -111,9 +112,7 @@ def _notices(
             f"{least_sure.loss_margin:.1%}. Run about {steps:,.0f} steps."
         )
     if unmeasured:
-        named = ", ".join(unmeasured[:MOST_NAMED])
-        if len(unmeasured) > MOST_NAMED:
-            named += f" and {len(unmeasured) - MOST_NAMED:,} more"
+        named = some_of(unmeasured, MOST_NAMED)
         yield f"{run.path} measured nothing on {named}, so the scenario's values stay there."
     if period is None:
         yield f"{run.path} ran in lockstep, so no latency counts as late. Add --period."

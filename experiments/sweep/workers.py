@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from ...agents.threads import ONE_THREAD
 from ...planner.support.errors import InputError, RunError
+from ...planner.support.listing import some_of
 
 DASK_WAIT = 15
 TASK_TIMEOUT = 3600
@@ -70,7 +71,7 @@ def _dask_cluster(address: str) -> Iterator[Executor]:
         found = {"its scheduler": client.run_on_scheduler(has_zetanet), **on_workers}
         if lacking := [place for place, is_there in found.items() if not is_there]:
             raise RunError(
-                f"The Dask cluster at {address} lacks zetanet on {', '.join(lacking[:4])}. Run "
+                f"The Dask cluster at {address} lacks zetanet on {some_of(lacking, 4)}. Run "
                 '`pip install "zetanet[dask]"` on the scheduler and on every worker.'
             )
         yield client.get_executor(pure=False)

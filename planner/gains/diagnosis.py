@@ -7,6 +7,7 @@ from ..model.structure import outrunning
 from ..model.topology import Topology
 from ..support.arrays import Floats, Indices
 from ..support.errors import InputError
+from ..support.listing import some_of
 from .riccati import Obstacle
 
 
@@ -19,7 +20,7 @@ def taking_part(entries: Indices, shares: Floats) -> Indices:
 def describe_mode(problem: Problem, states: Indices, eigenvalue: complex | None) -> str:
     nodes = problem.names_of(problem.state_owner[states])
     if problem.state_entries:
-        nodes += f" ({', '.join(problem.describe_states(states)[:8])})"
+        nodes += f" ({some_of(problem.describe_states(states), 8)})"
     if eigenvalue is None:
         return f"the mode of {nodes}"
     value = eigenvalue if abs(eigenvalue.imag) > 1e-4 else eigenvalue.real
@@ -91,8 +92,7 @@ def drift_notices(
         (unreachable, "Neither input nor noise moves", "left as at the start"),
     ):
         if count := basis.shape[1]:
-            names = problem.describe_states(taking_part(states, basis))
-            listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
+            listed = some_of(problem.describe_states(taking_part(states, basis)), 8)
             modes = "one mode" if count == 1 else f"{count} modes"
             notices.append(
                 f"{cause} {modes} on the unit circle, which {'is' if count == 1 else 'are'} "

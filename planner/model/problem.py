@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Floats, Indices, apply, at, diagonal, during, symmetric
+from ..support.listing import some_of
 from ..support.records import added
 from ..support.series import side_by_side, stacked
 from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
@@ -314,8 +315,11 @@ class Problem:
         return any(signal.any() for signal in self.signals)
 
     def names_of(self, nodes: Indices) -> str:
-        names = [self.nodes[node].name for node in np.unique(nodes)]
-        return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+        return some_of((self.nodes[node].name for node in np.unique(nodes)), 12)
+
+    def some_names(self, noun: str, entries: Indices, most: int) -> str:
+        names = self.describe_all(noun)
+        return some_of((names[k] for k in entries), most)
 
     def describe(self, noun: str, entry: int | np.integer) -> str:
         """The entry's name, or else its place in words."""

@@ -41,12 +41,11 @@ def check_sums_can_rest(problem: Problem) -> None:
     if is_sparse(at_rest) and lacking == TRIALS:
         lacking = max(lacking, len(summed) - problem.inputs)
         served, amount = f"at most {len(summed) - lacking}", f"at least {lacking}"
-    names = ", ".join(problem.describe("output", k) for k in summed[involved][:12])
-    more = f" and {len(involved) - 12:,} more" if len(involved) > 12 else ""
+    names = problem.some_names("output", summed[involved], 12)
     raise ProblemError(
         "Qi",
         f"Qi asks for {len(summed)} integrators, but the inputs can hold {served} errors at zero. "
-        f"Set Qi to 0 for {amount} of these: {names}{more}.",
+        f"Set Qi to 0 for {amount} of these: {names}.",
     )
 
 

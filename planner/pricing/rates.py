@@ -13,7 +13,7 @@ from ..support.threads import threads_for
 from .misses.lyapunov import Lyapunov
 from .misses.moments import Loop
 from .misses.reduction import loop_size
-from .saturation import MOST_IN_FILTER, MOST_NAMED, OFTEN, is_plant_unstable
+from .saturation import MOST_IN_FILTER, MOST_NAMED, is_plant_unstable, often_clipped
 
 # A finite horizon is followed for as many steps as this pays for, at the cube of the loop's size.
 WORK = 1e10
@@ -97,12 +97,10 @@ def _noise_notices(problem: Problem, variances: Floats) -> list[str]:
     with np.errstate(over="ignore"):
         margins = problem.du_max / np.sqrt(2 * variances).clip(min=1e-300)
     shares = np.array([math.erfc(margin) for margin in margins])
-    often = [k for k in np.argsort(-shares)[:MOST_NAMED] if shares[k] > OFTEN]
-    if not often:
+    if not (listed := often_clipped(problem, shares)):
         return []
-    listed = ", ".join(f"{problem.describe('input', k)} in {shares[k]:.0%}" for k in often)
     notices = [
-        f"The noise alone would change inputs by more than du_max: {listed} of the steps. The "
+        f"The noise alone would change inputs by more than du_max: {listed}. The "
         "expected cost assumes no clipping. Raise Rd or du_max."
     ]
     if is_plant_unstable(problem):
@@ -111,4 +109,4 @@ def _noise_notices(problem: Problem, variances: Floats) -> list[str]:
 
 
 def _names(problem: Problem, is_named: np.ndarray) -> str:
-    return ", ".join(problem.describe("input", k) for k in np.flatnonzero(is_named)[:MOST_NAMED])
+    return problem.some_names("input", np.flatnonzero(is_named), MOST_NAMED)

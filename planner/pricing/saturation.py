@@ -9,6 +9,7 @@ from ..filter import Bank
 from ..model.problem import Problem
 from ..plan import Feedforward
 from ..support.arrays import Floats, largest, spectral_radius
+from ..support.listing import some_of
 from .central import CentralFilter
 from .exact import input_variances
 
@@ -23,7 +24,7 @@ def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
     low, high = problem.limits
     nominal, notices = feedforward.u, []
     if len(beyond := np.flatnonzero(((nominal < low) | (nominal > high)).any(axis=0))):
-        names = ", ".join(problem.describe("input", k) for k in beyond[:MOST_NAMED])
+        names = problem.some_names("input", beyond, MOST_NAMED)
         notices.append(
             f"The start and the known signals ask for more than the limits allow, of {names}. That "
             "is clipped, and the expected cost assumes that it is not."
@@ -63,15 +64,23 @@ def noise_notices(problem: Problem, variances: Floats, feedforward: Feedforward)
     shares = np.array(
         [(math.erfc(up) + math.erfc(down)) / 2 for up, down in zip(*margins, strict=True)]
     )
-    if len(often := [k for k in np.argsort(-shares)[:MOST_NAMED] if shares[k] > OFTEN]):
-        listed = ", ".join(f"{problem.describe('input', k)} in {shares[k]:.0%}" for k in often)
+    if listed := often_clipped(problem, shares):
         notices.append(
-            f"The noise alone would take inputs to their limits: {listed} of the steps. The "
+            f"The noise alone would take inputs to their limits: {listed}. The "
             "expected cost assumes no clipping. Raise R, or widen the limits."
         )
         if is_plant_unstable(problem):
             notices.append("The plant is unstable, so a time at the limits can lose it for good.")
     return notices
+
+
+def often_clipped(problem: Problem, shares: Floats) -> str:
+    """The inputs that are, by their shares of the steps. Empty if there is none."""
+    names, often = problem.describe_all("input"), np.argsort(-shares)[: np.sum(shares > OFTEN)]
+    clauses = [f"{names[k]} in {shares[k]:.0%}" for k in often]
+    if clauses:
+        clauses[min(len(clauses), MOST_NAMED) - 1] += " of the steps"
+    return some_of(clauses, MOST_NAMED)
 
 
 def is_plant_unstable(problem: Problem) -> bool:

@@ -129,7 +129,9 @@ class GivenRealization:
                     "integrator. It has no anti-windup, so after a time at a limit it may not "
                     "come back."
                 )
-        return notices[:4]
+        if len(notices) > 4:
+            notices[4:] = [f"{len(notices) - 4:,} more sums or poles have no anti-windup."]
+        return notices
 
     def _choose_keepers(self) -> Indices:
         """A sum is kept once, where it is measured, so a missed packet leaves it right.

@@ -12,6 +12,7 @@ from ..model.units import rescaled
 from ..support.arrays import Floats, Indices, apply, diagonal, during
 from ..support.errors import InputError
 from ..support.least_squares import Goal, in_turn
+from ..support.listing import some_of
 from ..support.series import diagonal_of, identity, part, zeros
 from .equilibrium import RowMap, at_each_step
 
@@ -118,13 +119,14 @@ def _out_of_reach(problem: Problem, r: Floats, nearest: Floats, is_missed: np.nd
     if not is_missed.any():
         return []
     step = int(is_missed.any(axis=1).argmax())
-    values = ", ".join(
-        f"{problem.describe('output', k)} at {nearest[step, k]:.4g} in place of {r[step, k]:.4g}"
-        for k in np.flatnonzero(is_missed[step])[:6]
+    names = problem.describe_all("output")
+    values = (
+        f"{names[k]} at {nearest[step, k]:.4g} in place of {r[step, k]:.4g}"
+        for k in np.flatnonzero(is_missed[step])
     )
     return [
         f"The inputs cannot reach the output_setpoint{_since(step)}. The nearest that they can "
-        f"hold has {values}."
+        f"hold has {some_of(values, 6)}."
     ]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..model.setpoints import Surprises
 from ..plan import PlantPlan
 from ..support.arrays import Floats, at
+from ..support.listing import some_of
 from .approach import most_rows
 from .response import response_to
 from .rises import risen_targets
@@ -116,11 +117,12 @@ class Steering:
         is_short = (np.abs(gaps / units) > NOTABLE * np.abs(raised / units).max()) & (raised != 0)
         if not is_short.any():
             return []
-        names = ", ".join(
+        shortfalls = (
             f"{problem.describe(adjustable.noun, int(adjustable.entries[k]))} "
             f"{abs(gaps[k] / raised[k]):.0%} of its change away"
-            for k in np.flatnonzero(is_short)[:6]
+            for k in np.flatnonzero(is_short)
         )
+        names = some_of(shortfalls, 6)
         cause = "The inputs cannot reach it."
         if not adjustable.moves_inputs:
             cause = "If the inputs can hold it, `input_setpoint: steady` makes that free of cost."

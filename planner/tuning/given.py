@@ -19,6 +19,7 @@ from ..pricing.misses.reduction import loop_size
 from ..pricing.misses.result import NetworkCost
 from ..support.descent import Budget
 from ..support.errors import InputError
+from ..support.figures import with_error
 from ..support.sparse import is_sparse
 from ..support.threads import threads_for
 from .cut import CutLoop
@@ -58,10 +59,11 @@ def tune_given(problem: Problem, network: Network, planner: Callable[[Problem], 
         best = _best(given, network)
         remarks = _remarks(best, given)
     silent = _cost_without_messages(problem, network, planner) if any(misses.values()) else None
-    if silent is not None and silent < (best.priced.cost or inf) * (1 - 1e-6):
+    cost, error = (silent.cost, silent.standard_error) if silent else (None, 0.0)
+    if cost is not None and cost + 2 * error < (best.priced.cost or inf) * (1 - 1e-6):
         remarks.append(
-            f"On this network the plan with no messages is better: it costs {silent:.6g}. Leave "
-            "out `controller` to have zetanet choose."
+            "On this network the plan with no messages is better: it costs "
+            f"{with_error(cost, error, 6)}. Leave out `controller` to have zetanet choose."
         )
     tuning = Tuning(
         on_late=network.on_late,
@@ -70,7 +72,8 @@ def tune_given(problem: Problem, network: Network, planner: Callable[[Problem], 
         choice="untuned" if best is given else "tuned",
         network_cost=best.priced.cost,
         untuned_cost=given.priced.cost,
-        no_messages_cost=silent,
+        no_messages_cost=cost,
+        no_messages_error=error,
     )
     return signed(best.plan, tuning, remarks)
 
@@ -199,8 +202,9 @@ def _remarks(best: Candidate, given: Candidate) -> list[str]:
 
 def _cost_without_messages(
     problem: Problem, network: Network, planner: Callable[[Problem], Plan]
-) -> float | None:
-    with suppress(InputError):
+) -> NetworkCost:
+    try:
         silent = planner(replace(problem, edges=inner_edges(problem), controller=None))
-        return _priced(silent, network).priced.cost
-    return None
+        return _priced(silent, network).priced
+    except InputError as refusal:
+        return NetworkCost.unknown(str(refusal))

@@ -19,6 +19,7 @@ from ..plan import Link, Miss, Plan, PlantPlan, Tuning
 from ..pricing.misses.network import network_cost
 from ..pricing.misses.result import NetworkCost
 from ..support.errors import InputError, NoController
+from ..support.listing import some_of
 from .delays import Edges, lengthened, neighbours
 from .least_squares import can_fit_exactly
 from .programs import evaluations_for, tune_programs
@@ -28,6 +29,7 @@ from .stand_ins import with_stand_ins
 EVALUATIONS_PER_LAYOUT = 8
 NOTHING_MISSED = "This network misses no packets, so tuning changed nothing."
 TOO_LARGE = "This loop is too large to tune exactly, so its gains are those for perfect links."
+NO_BETTER = "Tuning found no better gains for this network, so they are as before."
 NOT_COMPARED = (
     "Its cost on this network could not be found, so it may be worse than the plan with no "
     "messages. Measure both with `zetanet sweep`."
@@ -82,10 +84,13 @@ def tune(plan: Plan, network: Network, planner: Callable[[Problem], Plan]) -> Pl
         network_cost=best.priced.cost,
         untuned_cost=untuned.priced.cost,
         no_messages_cost=silent.priced.cost if silent else None,
+        no_messages_error=silent.priced.standard_error if silent else 0.0,
     )
     remarks = list(_remarks(best.plan.plant, tuning))
     if choice != "no messages" and not can_fit_exactly(plan, misses):
         remarks.append(TOO_LARGE)
+    elif choice == "untuned" and best.priced.cost is not None:
+        remarks.append(NO_BETTER)
     if best.is_unknown:
         remarks.append(NOT_COMPARED)
     advice = tuple(dict.fromkeys([*plan.advice, *best.plan.advice]))
@@ -168,8 +173,6 @@ def _remarks(plant: PlantPlan, tuning: Tuning) -> Iterator[str]:
     if tuning.choice == "no messages":
         yield "On this network the messages do more harm than good, so this plan sends none."
         return
-    if tuning.choice == "untuned" and tuning.network_cost is not None:
-        yield "Tuning found no better gains for this network, so they are as before."
     nodes = plant.problem.nodes
     longer = [
         f"{nodes[new.source].name} → {nodes[new.target].name} from {old.delay} to {new.delay}"
@@ -177,8 +180,7 @@ def _remarks(plant: PlantPlan, tuning: Tuning) -> Iterator[str]:
         if new != old
     ]
     if longer:
-        more = f" and {len(longer) - 8} more" if len(longer) > 8 else ""
-        yield f"Tuning raised delays, so that less is late: {', '.join(longer[:8])}{more}."
+        yield f"Tuning raised delays, so that less is late: {some_of(longer, 8)}."
 
 
 def signed(plan: Plan, tuning: Tuning, remarks: list[str]) -> Plan:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...planner.support.arrays import Indices
 from ...planner.support.errors import InputError
+from ...planner.support.listing import some_of
 from ..files.labelled import Labelled, Labels
 from .layout import Axis, folded
 
@@ -114,5 +115,4 @@ def without_columns(table: Labelled, columns: list[int]) -> Labelled:
 
 
 def _listed(labels: Any) -> str:
-    more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
-    return ", ".join(f"{label:.40}" or "(blank)" for label in labels[:8]) + more
+    return some_of((f"{label:.40}" or "(blank)" for label in labels), 8)

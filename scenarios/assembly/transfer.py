@@ -19,6 +19,7 @@ from ...planner.model.paths import Path, System, count_states, realize_paths
 from ...planner.model.problem import Problem
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import suggest
+from ...planner.support.listing import some_of
 from ...planner.support.series import ALL, plus_at, side_by_side, zeros
 from ...planner.support.sparse import as_series, is_sparse, to_dense, to_sparse
 from ..files.document import KeyPath
@@ -157,7 +158,7 @@ class _PathReader:
         direct = [self._describe(path.source, path.target) for path in paths if path.acts_at_once]
         if direct and key == ("transfer",):
             self._reader.remarks.append(
-                f"There is a direct feedthrough {', '.join(direct[:6])}. A sensor is read just "
+                f"There is a direct feedthrough {some_of(direct, 6)}. A sensor is read just "
                 "before the input changes, so that part shows one step later."
             )
         self._reader.remarks += self._doubt_about_units(key, sections)

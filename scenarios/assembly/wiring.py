@@ -15,6 +15,7 @@ from ...planner.network.faults import Fault, Outage
 from ...planner.network.network import FaultyLink, Network, check_fault
 from ...planner.plan import PLANT
 from ...planner.support.errors import suggest
+from ...planner.support.listing import some_of
 from ..files.document import KeyPath, parse_document
 from ..files.latencies import read_latencies
 from ..mistakes import Mistake, blamed_on, translate
@@ -74,9 +75,7 @@ def read_offers(
                 raise Mistake(("edges", k), message)
             delays.setdefault(ends, []).append(delay)
         offers.append(Offer(tuple(Edge(*ends, delay) for ends in ways), section.price))
-    listed = ", ".join(
-        f"{format_time(time)} to {steps}" for time, steps in list(rounded.items())[:6]
-    )
+    listed = some_of((f"{format_time(time)} to {steps}" for time, steps in rounded.items()), 6)
     notices = []
     if rounded:
         step = format_time(period or 0)

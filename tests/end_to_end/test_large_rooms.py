@@ -6,6 +6,7 @@ from scipy import sparse
 from support.cases import problem_of
 
 import zetanet
+from zetanet.experiments.outlook import Outlook
 from zetanet.planner.gains import setting
 from zetanet.planner.model import limits, noise
 from zetanet.planner.planning import make_plan
@@ -86,3 +87,15 @@ def test_up_to_the_dense_limits_rooms_keep_their_centralized_cost():
         return np.array([plant.centralized_cost, plant.lower_bound]) / count
 
     assert costs(130) == pytest.approx(costs(60), rel=0.01)
+
+
+@pytest.mark.long
+def test_a_tuned_plan_keeps_the_error_of_the_cost_with_no_messages(tmp_path):
+    network = {"period": 1, "links": [{"loss": 0.1}]}
+    zetanet.plan(zetanet.Problem(**rooms(520), network=network), tune=True).save(tmp_path)
+    plan = zetanet.plan(tmp_path)
+    silent = Outlook(plan._plan, plan._network).no_messages
+    alone = zetanet.plan(zetanet.Problem(**rooms(520) | {"edges": []}))
+    assert silent.cost == pytest.approx(alone.expected_cost, rel=1e-12)
+    assert silent.standard_error == alone.expected_cost_error > 0
+    assert any("the input of r4 and 516 more" in notice for notice in plan.notices)

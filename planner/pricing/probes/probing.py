@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ...model.problem import Problem
 from ...support.arrays import Floats, Indices, join
+from ...support.listing import some_of
 from ...support.progress import tracked
 from .banks import StackedBanks
 from .colouring import Noises
@@ -61,8 +62,7 @@ class Probed:
     def drift_notices(self, problem: Problem) -> list[str]:
         if not (self.is_stable and len(self.lasting)):
             return []
-        names = problem.describe_states(self.lasting)
-        listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
+        listed = some_of(problem.describe_states(self.lasting), 8)
         return [
             f"The loop leaves modes on the unit circle, in {listed}. The cost does not see them, "
             "or no noise moves them. What the start leaves in them is not in the expected cost."
