@@ -1,6 +1,7 @@
 """Runs seeded fault schedules on random graphs: `make faults`, or `make faults ARGS=COUNT`."""
 
 import sys
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from itertools import count
@@ -24,7 +25,10 @@ def failures_on(graph: int) -> list[str]:
             plan = make_plan(build_scenario(scenario, "").problem, realization)
             break
     seeds = range(graph * SCHEDULES_PER_GRAPH, (graph + 1) * SCHEDULES_PER_GRAPH)
-    verdicts = check_equivalence(plan, "sim"), check_schedules(plan, seeds)
+    try:
+        verdicts = check_equivalence(plan, "sim"), check_schedules(plan, seeds)
+    except Exception:  # or the first would hide all others
+        return [f"graph {graph}: {traceback.format_exc()}"]
     return [f"graph {graph}: {detail}" for ok, detail in verdicts if not ok]
 
 

@@ -134,12 +134,13 @@ class JournalReader:
         rows_of_x = -1 if layout.x else 1
         last = np.frombuffer(file.read(8 * layout.x), "<f8").reshape(rows_of_x, layout.x)
         most = min(CHUNK_ROWS, CHUNK_VALUES // width + 1)
+        y_is_x = self.has_true_state and self._problem.C is None
         for first in range(0, max(self.steps, 1), most):
             count = min(most, self.steps - first)
             rows = np.frombuffer(file.read(8 * count * width), "<f8").reshape(-1, width)
             u, w, x, y = np.hsplit(rows, ends)
             x = np.vstack([last, x])
-            yield x, u, w, y if layout.y else x[:-1]
+            yield x, u, w, x[:-1] if y_is_x else y
             last = x[-1:]
 
     def trace(self) -> Trace:
