@@ -96,8 +96,8 @@ def steady_error(problem: Problem, K: Floats) -> Floats:
     """Estimation is control, transposed."""
     assert problem.C is not None and problem.V is not None
     size, C, V = largest(problem.W) or largest(problem.V) or 1.0, problem.C[0], problem.V[0]
-    # An exact reading of what is certain anyway would be a free input without any effect.
-    tells = V.any(axis=1) | C[:, _uncertain_states(problem)].any(axis=1)
+    # An exact reading of a known state would be a free input without any effect.
+    tells = V.any(axis=1) | np.delete(C, problem.known_states, axis=1).any(axis=1)
     C, V = C[tells], V[np.ix_(tells, tells)]
     dual = Stage(problem.A[0].T, C.T, problem.W[0] / size, V / size, 0 * C.T)
     try:
@@ -123,15 +123,3 @@ def steady_error(problem: Problem, K: Floats) -> Floats:
             f"controller keeps it bounded. {cure}"
         ) from None
     return size * P
-
-
-def _uncertain_states(problem: Problem) -> np.ndarray:
-    """All but those that follow from the last few inputs alone, as in a dead time."""
-    rows, columns = problem.A[0].nonzero()
-    is_noisy, uncertain = problem.W[0].any(axis=1), np.ones(problem.states, bool)
-    while True:
-        fewer = is_noisy.copy()
-        fewer[rows[uncertain[columns]]] = True
-        if np.array_equal(fewer, uncertain):
-            return uncertain
-        uncertain = fewer
