@@ -58,9 +58,9 @@ def tune_given(problem: Problem, network: Network, planner: Callable[[Problem], 
     if can_fit_exactly(given.plan, misses) and not is_sparse(given.plan.plant.problem.A):
         best = _best(given, network)
         remarks = _remarks(best, given)
-    silent = _cost_without_messages(problem, network, planner) if any(misses.values()) else None
-    cost, error = (silent.cost, silent.standard_error) if silent else (None, 0.0)
-    if cost is not None and cost + 2 * error < (best.priced.cost or inf) * (1 - 1e-6):
+    silent = _without_messages(problem, network, planner) if any(misses.values()) else None
+    cost, error = (silent.priced.cost, silent.priced.standard_error) if silent else (None, 0.0)
+    if silent and cost is not None and silent.score < (best.priced.cost or inf) * (1 - 1e-6):
         remarks.append(
             "On this network the plan with no messages is better: it costs "
             f"{with_error(cost, error, 6)}. Leave out `controller` to have zetanet choose."
@@ -200,11 +200,10 @@ def _remarks(best: Candidate, given: Candidate) -> list[str]:
     return [GAINS_STAY] if (integrated(problem) & is_unweighed).any() else []
 
 
-def _cost_without_messages(
+def _without_messages(
     problem: Problem, network: Network, planner: Callable[[Problem], Plan]
-) -> NetworkCost:
-    try:
+) -> Candidate | None:
+    with suppress(InputError):
         silent = planner(replace(problem, edges=inner_edges(problem), controller=None))
-        return _priced(silent, network).priced
-    except InputError as refusal:
-        return NetworkCost.unknown(str(refusal))
+        return _priced(silent, network)
+    return None
