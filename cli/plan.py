@@ -97,5 +97,5 @@ def _print_plan(data: dict[str, Any], outlook: "Outlook") -> None:
     )
 
 
-def _some(labels: list[str], most: int = 12) -> str:
-    return some_of(labels, most, " ") or "none"
+def _some(labels: list[str]) -> str:
+    return some_of(labels, 12, " ") or "none"
