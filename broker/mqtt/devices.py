@@ -7,6 +7,7 @@ goodbye. So one says goodbye only after the broker has acknowledged the safe val
 import asyncio
 import secrets
 import time
+from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 
@@ -30,7 +31,7 @@ Take = Callable[[str, bytes, bool], None]
 """Is given a message's topic and payload, and whether it was a retained one."""
 
 
-class _Line:
+class _Line(ABC):
     """A connection that is made again whenever it is lost. `trouble` is empty while it stands."""
 
     def __init__(self, broker: Broker, will: aiomqtt.Will | None = None) -> None:
@@ -54,9 +55,9 @@ class _Line:
                 discard(client)
             await asyncio.sleep(RETRY_INTERVAL)
 
+    @abstractmethod
     async def _use(self, client: Client) -> None:
         """Returns once the work is done for good, and raises if the connection is lost."""
-        raise NotImplementedError
 
 
 class Listener(_Line):
