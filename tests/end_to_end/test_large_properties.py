@@ -23,7 +23,7 @@ def past_the_limits(monkeypatch):
 
 @pytest.mark.parametrize("is_own", [False, True], ids=["planned", "own"])
 @pytest.mark.parametrize("seed", long_after(1, [4, 1, 2, 5, 8, 11, 13, 17]))
-def test_every_command_that_takes_a_large_plant_takes_it_with_any_features(seed, is_own, tmp_path):
+def test_verify_run_predict_and_sweep_agree_with_any_features(seed, is_own, tmp_path):
     features = [radius, *features_of(seed)]
     data = draw(seed, with_own_controller(features) if is_own else features)
     zetanet.plan(zetanet.Problem(**data)).save(tmp_path / "plan")
