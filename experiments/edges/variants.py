@@ -80,7 +80,9 @@ class Variants:
         return []
 
     def _run(self, work: str, tasks: Sequence[Callable[[], T]], count: int) -> list[T]:
-        is_quick = self.is_papers and self.problem.states * count <= WORTH_PROCESSES
+        # A few variants of a large plant are slow too, since a change may leave the paper's class.
+        size = self.problem.states * max(count, len(self.problem.edges))
+        is_quick = self.is_papers and size <= WORTH_PROCESSES
         jobs = self.jobs or (1 if is_quick else None)
         found = dict(tracked(work, run_tasks(tasks, jobs, None), len(tasks)))
         return [found[k] for k in range(len(tasks))]

@@ -5,6 +5,7 @@ from support.cases import scalar_nodes
 import zetanet as api
 from zetanet.experiments.edges import variants
 from zetanet.scenarios.generators import masses
+from zetanet.scenarios.loader import build_scenario
 
 CHAIN = [(k + a, k + 1 - a, 1) for k in range(3) for a in (0, 1)]
 COUPLED = 0.5 * np.eye(4) + np.diag([0.1, 0.2, 0.3], 1) + np.diag([0.4, 0.15, 0.25], -1)
@@ -61,3 +62,17 @@ def test_a_change_whose_estimate_is_unstable_is_planned(estimating):
     first = api.plan(api.Problem(**data)).edge_values(jobs=1).edges[0]
     assert (first["from"], first["to"], first["without"]) == ("0", "1", None)
     assert not first["estimated"]
+
+
+@pytest.mark.parametrize(("count", "jobs"), [(4, 1), (30, None)])
+def test_only_a_small_plant_has_its_changes_planned_in_one_process(monkeypatch, count, jobs):
+    problem, asked = build_scenario(masses("chain", count), "").problem, []
+
+    def run_tasks(tasks, jobs, dask):
+        asked.append(jobs)
+        return enumerate(tasks)
+
+    monkeypatch.setattr(variants, "run_tasks", run_tasks)
+    two = variants.changed_edges(problem.edges, 0)
+    variants.Variants(problem, None, None, is_papers=True, jobs=None).planned(two)
+    assert asked == [jobs]
