@@ -1,17 +1,22 @@
-"""A quick estimate of a plan's cost: the line of stages without refinement and without nodes."""
+"""Quick estimates of a plan's cost: the line of stages with no nodes, and little refinement."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from .filter import Bank, in_natural_units
+from .filters.design import is_to_be_refined
 from .filters.images import Images
 from .filters.kalman import local_gains
 from .filters.neighbourhoods import local_banks
+from .filters.refinement import cost_when_begun
 from .gains.setting import Setting, survey
 from .gains.theorem import Gains, Solutions
 from .model.extension import extend
 from .model.problem import Edge, Problem
 from .model.topology import build_topology, news_within
+from .plan import Realization
 from .pricing.price import cost_of
 from .pricing.spectrum import Spectrum
 from .realization.size import check_plan_size
@@ -63,6 +68,20 @@ class Estimator:
             self._spectrum = loops, Spectrum(charged.scaled)
         priced = self._spectrum[1].price(in_natural_units(banks, charged), ACCURACY)
         return None if priced is None else Estimate(priced.cost)
+
+
+def upper_bound(problem: Problem, realization: Realization | None) -> float:
+    """On what the noise costs a whole plan. It is infinite where refinement gives none quickly."""
+    with suppress(InputError), threads_for(problem.states):
+        extension = extend(problem)
+        setting = survey(extension.problem, realization)
+        # Refinement lowers the cost with the sums of Qi, and may raise the one without them.
+        if is_to_be_refined(setting) and not extension.has_sums:
+            L = local_gains(setting.problem, setting.topology.agents)
+            images = Images(setting, list(Gains(setting)), L)
+            cost = cost_when_begun(setting.problem.scaled, images)
+            return math.inf if cost is None else cost
+    return math.inf
 
 
 def cost_as_if_large(problem: Problem) -> float | None:

@@ -36,7 +36,8 @@ class Changes:
         self.variants, self._cost = variants, cost
         self.settled: dict[int, Cost] = {}
         self.rises: dict[int, float] = {}
-        self._noise_cost = cost - known_cost
+        self.bounds: dict[int, float] = {}
+        self._known_cost, self._noise_cost = known_cost, cost - known_cost
         for k, estimate in enumerate(estimates):
             if estimate and estimate.is_exact:
                 self.settled[k] = Cost(estimate.cost + known_cost)
@@ -53,12 +54,23 @@ class Changes:
 
     def to_plan(self, edges: Sequence[int]) -> list[int]:
         """Those with no estimate, and of these edges the ones that no twin speaks for."""
-        wanted = [k for k in range(len(self.variants)) if self.is_unknown(k)]
+        unknown = [k for k in range(len(self.variants)) if self.is_unknown(k)]
+        return self._without_twins([*unknown, *(k for k in edges if k not in self.settled)])
+
+    def to_bound(self, edges: Sequence[int]) -> list[int]:
+        return self._without_twins([k for k in edges if k not in self.bounds])
+
+    def _without_twins(self, edges: Sequence[int]) -> list[int]:
+        kept: list[int] = []
         for k in edges:
-            is_covered = k in wanted or any(self.are_twins(k, other) for other in wanted)
-            if k not in self.settled and not is_covered:
-                wanted.append(k)
-        return wanted
+            if not any(k == other or self.are_twins(k, other) for other in kept):
+                kept.append(k)
+        return kept
+
+    def bound(self, k: int, noise_cost: float) -> None:
+        for other in self.rises:
+            if other == k or self.are_twins(k, other):
+                self.bounds[other] = noise_cost + self._known_cost
 
     def settle(self, k: int, planned: Cost) -> None:
         self.settled[k] = planned
@@ -85,7 +97,8 @@ class Changes:
         if k in self.settled:
             value = self.settled[k].value
             return math.inf if value is None else value
-        return self._cost + share * max(self.rises.get(k, math.inf), 0.0)
+        scaled = self._cost + share * max(self.rises.get(k, math.inf), 0.0)
+        return min(scaled, self.bounds.get(k, math.inf))
 
     def costs(self, ceiling: float = math.inf) -> list[Cost]:
         share = median(self.shares())
@@ -126,7 +139,13 @@ def quick_costs(
     can_add = needs_refining and _is_forest(variants.problem.edges)
     of_extremes = settle(ranked[:TOP], [instant] if can_add else [(), instant])
     while contenders := _contenders(removals):
-        settle(contenders[:TOP])
+        # A bound takes a fraction of a plan's time, and rules most contenders out.
+        if unbounded := removals.to_bound(contenders):
+            bounds = variants.bounded([without[k] for k in unbounded])
+            for k, bound in zip(unbounded, bounds, strict=True):
+                removals.bound(k, bound)
+        else:
+            settle(contenders[:TOP])
     # An estimate above the last of the top only ties with it, so it is cut down to that.
     removed = removals.costs(removals.last_of_top())
     if can_add:

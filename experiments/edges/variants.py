@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from ...planner.estimator import Estimate, Estimator
+from ...planner.estimator import Estimate, Estimator, upper_bound
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.network import Network
@@ -71,6 +71,12 @@ class Variants:
         tasks = [partial(self._estimate, batch) for batch in batches]
         found = self._run("estimating the changes, in batches", tasks, len(variants))
         return [estimate for batch in found for estimate in batch]
+
+    def bounded(self, variants: Sequence[Edges]) -> list[float]:
+        """From above, what the noise costs each."""
+        problems = [replace(self.problem, edges=edges) for edges in variants]
+        tasks = [partial(upper_bound, problem, self.realization) for problem in problems]
+        return self._run("bounding the changes near the top", tasks, len(variants))
 
     def notices(self, outlook: Outlook) -> list[str]:
         if self.tuned_for:

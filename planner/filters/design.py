@@ -36,10 +36,10 @@ def design_filter(extension: Extension, setting: Setting, gains: Gains) -> Filte
     if is_zeta and is_optimal and not _needs_banks(extension):
         return Filter()
     L = local_gains(problem, setting.topology.agents)
-    could_gain, remarks = not (is_optimal or problem.horizon), ()
-    if could_gain and not is_refinable(problem.states, len(setting.graph.sets)):
+    remarks = ()
+    if _could_gain(setting) and not is_refinable(problem.states, len(setting.graph.sets)):
         remarks = (TOO_LARGE_TO_REFINE,)
-    elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
+    elif is_to_be_refined(setting):
         make_images = partial(Images, setting, list(gains), L)
         if refined := refine(problem.scaled, Spectrum(problem.scaled), make_images):
             remarks = (RAN_OUT,) if refined.ran_out else ()
@@ -49,6 +49,17 @@ def design_filter(extension: Extension, setting: Setting, gains: Gains) -> Filte
             return Filter(banks, L, refined.has_converged, remarks, refined.cost)
         remarks = (GAVE_UP,)
     return Filter(_in_users_units(Images(setting, gains, L).banks(), setting), L, remarks=remarks)
+
+
+def is_to_be_refined(setting: Setting) -> bool:
+    if setting.is_large or setting.realization == "zeta" or not _could_gain(setting):
+        return False
+    problem, sets = setting.problem, len(setting.graph.sets)
+    return is_refinable(problem.states, sets) and not has_fixed_mode(problem.scaled)
+
+
+def _could_gain(setting: Setting) -> bool:
+    return not (setting.structure.is_papers or setting.problem.horizon)
 
 
 def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:

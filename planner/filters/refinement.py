@@ -20,10 +20,13 @@ from .images import Corrections, Images, Key
 
 # More taps must gain this share of the cost to be worth keeping.
 WORTHWHILE = 1e-4
+# A descent ends once its last steps gain less than this share.
+AT_REST = WORTHWHILE / 50
 FIRST_TAPS, MOST_TAPS, MOST_COEFFICIENTS = 4, 256, 2_000_000
 # Budgets in evaluations of the cost: for each search in all, and for one descent within it.
 TO_STABILIZE, AT_ONE_DISCOUNT = 200, 15
 TO_REFINE, AT_ONE_LENGTH = 400, 100
+TO_BEGIN = 3
 MOST_STALLS = 3
 # Of a discounted cost, which only shows the way, and of the true one.
 ROUGH, FINE = 1e-4, 1e-8
@@ -142,6 +145,13 @@ def refine(problem: Problem, spectrum: Spectrum, make_images: MakeImages) -> Ref
     return None
 
 
+def cost_when_begun(problem: Problem, images: Images) -> float | None:
+    """After the first steps of `refine`, which gain the most. It ends no higher than this."""
+    search = Search(Spectrum(problem), images, frees_states=False)
+    search.improved({}, AT_REST, Budget(TO_BEGIN))
+    return exact_cost(problem, images.banks(), search.spectrum)
+
+
 def _lengthened(
     problem: Problem,
     spectrum: Spectrum,
@@ -160,7 +170,7 @@ def _lengthened(
     while extra <= MOST_TAPS and left > 0:
         budget = Budget(min(left, AT_ONE_LENGTH))
         search = Search(spectrum, make_images(extra), frees_states)
-        corrections, cost, has_rested = search.improved(corrections, WORTHWHILE / 50, budget)
+        corrections, cost, has_rested = search.improved(corrections, AT_REST, budget)
         left -= budget.spent
         if cost is None:
             break

@@ -1,9 +1,17 @@
+import math
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support.cases import scalar_nodes
 
 import zetanet as api
 from zetanet.experiments.edges import variants
+from zetanet.experiments.edges.ranking import quick_costs
+from zetanet.planner.estimator import Estimate, Estimator, upper_bound
+from zetanet.planner.filters.refinement import WORTHWHILE
+from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 
@@ -76,3 +84,52 @@ def test_only_a_small_plant_has_its_changes_planned_in_one_process(monkeypatch, 
     two = variants.changed_edges(problem.edges, 0)
     variants.Variants(problem, None, None, is_papers=True, jobs=None).planned(two)
     assert asked == [jobs]
+
+
+def without_an_edge(data):
+    problem = build_scenario(data, "").problem
+    return replace(problem, edges=problem.edges[:2] + problem.edges[3:])
+
+
+@pytest.mark.parametrize("changes", [{}, {"C": 1, "V": 0.1}, {"radius": 1}], ids=str)
+def test_a_bound_lies_between_the_plan_and_the_estimate(changes):
+    problem = without_an_edge(masses("chain", 4) | changes)
+    planned = make_plan(problem).plant.expected_cost
+    estimate = Estimator(problem).cost_with(problem.edges).cost
+    assert planned <= upper_bound(problem, None) < estimate * (1 - WORTHWHILE)
+
+
+@pytest.mark.parametrize(
+    ("changes", "realization"),
+    [({}, "zeta"), ({"horizon": 5}, None), ({"Qi": [0.1] + [0] * 7}, None)],
+    ids=str,
+)
+def test_there_is_no_bound_where_refinement_does_not_lower_the_plans_cost(changes, realization):
+    assert upper_bound(without_an_edge(masses("chain", 4) | changes), realization) == math.inf
+
+
+def test_a_contender_is_planned_only_if_its_bound_might_beat_the_top():
+    """The estimates fall from edge to edge, and rank edge 6 too low."""
+    rises = [10 - k / 10 for k in range(8)]
+    truth = [9, 5, 5, 5, 5, 4, 8, 3]
+    planned = []
+
+    class Scripted:
+        problem = SimpleNamespace(edges="as it is")
+
+        def estimated(self, changes):
+            known = {"as it is": Estimate(100.0), (): Estimate(200.0, is_exact=True)}
+            known |= {k: Estimate(100 + rise) for k, rise in enumerate(rises)}
+            return [known.get(change, Estimate(100.0, is_exact=True)) for change in changes]
+
+        def bounded(self, changes):
+            return [100.5 + truth[k] for k in changes]
+
+        def planned(self, changes):
+            planned.extend(k for k in changes if k in range(8))
+            return [variants.Cost(100.0 + (truth[k] if k in range(8) else 0)) for k in changes]
+
+    removed = quick_costs(Scripted(), "instant", range(8), ["slower"] * 8, 100.0, 0.0)[2:10]
+    assert planned == [0, 1, 2, 3, 4, 6]
+    assert [cost.value for cost in removed] == [109, 105, 105, 105, 105, 104.5, 108, 103.5]
+    assert [k for k, cost in enumerate(removed) if cost.is_estimate] == [5, 7]
