@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..planner.model.limits import fits_whole
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.plan import Plan, PlantPlan
@@ -22,11 +21,6 @@ def open_saved(folder: Path) -> tuple[Plan, Network]:
 def own_problem(plan: PlantPlan) -> Problem:
     """With the scenario's edges, which tuning may have made longer or left out."""
     return plan.problem if plan.tuning is None else replace(plan.problem, edges=plan.tuning.edges)
-
-
-def is_whole(problem: Problem) -> bool:
-    """Whether it is small enough for what needs matrices of the whole plant."""
-    return fits_whole(len(problem.nodes), problem.states, problem.inputs)
 
 
 def as_dense(plan: Plan) -> Plan:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .model import AUTO
 from .model.extension import Extension, extend_by_sums
-from .model.limits import MOST_NODES, MOST_SIGNALS, check_dimensions
+from .model.limits import check_dimensions, is_whole
 from .model.problem import Problem
 from .model.topology import build_topology
 from .plan import Grade, Plan, PlantPlan, Realization
@@ -79,8 +79,7 @@ def plan_given(problem: Problem, realization: Realization | None = None) -> Plan
 
 def _is_large(problem: Problem) -> bool:
     """The entries of a controller say how far its news travels, so it needs no radius for that."""
-    is_too_large = len(problem.nodes) > MOST_NODES or problem.states > MOST_SIGNALS
-    return is_sparse(problem.A) and (is_too_large or problem.radius is not None)
+    return is_sparse(problem.A) and (not is_whole(problem) or problem.radius is not None)
 
 
 def wire(problem: Problem, nominal: Nominal) -> Plan:

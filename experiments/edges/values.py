@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
+from ...planner.model.limits import is_whole
 from ...planner.plan import Realization
 from ...planner.support.errors import InputError
 from ..outlook import Outlook
-from ..sources import is_whole, own_problem
+from ..sources import own_problem
 from .neighbourhoods import NOT_JUDGED, local_rises
 from .ranking import TOP, quick_costs
 from .variants import Cost, Edges, Variants, changed_edges, whole_cost

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.model.limits import is_whole
 from ...planner.model.sight import NOUNS
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields
 from ...planner.plan import Link, PlantPlan
@@ -14,7 +15,7 @@ from ...planner.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
 from ..outlook import Outlook, misses_packets
-from ..sources import is_whole, load_network
+from ..sources import load_network
 from . import graphs, loop
 from .canvas import Clock
 from .nodes import add_simulated_costs

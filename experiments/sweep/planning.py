@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from ...planner.model.limits import is_whole
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.network import Network
 from ...planner.plan import PLANT, Plan, Realization
@@ -11,7 +12,7 @@ from ...planner.support.errors import InputError
 from ...planner.tuning.stand_ins import with_stand_ins
 from ..outlook import plan_without_messages
 from ..predict.prediction import sweep_prediction
-from ..sources import for_tuning, is_whole, own_problem
+from ..sources import for_tuning, own_problem
 from .grid import PLANNED, Point, problem_at
 from .tabulation import describe_value
 

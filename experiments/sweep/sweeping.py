@@ -13,6 +13,7 @@ from typing import Any
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
+from ...planner.model.limits import is_whole
 from ...planner.model.problem import slug
 from ...planner.network.deadlines import period_notices
 from ...planner.network.network import Network
@@ -32,7 +33,7 @@ from ..run.folder import RunFolder, Transport
 from ..run.loop import Runs
 from ..run.running import Progress, execute, ignore_progress
 from ..run.space import check_fits_on_disk
-from ..sources import as_dense, is_whole, own_problem
+from ..sources import as_dense, own_problem
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batches, check_length, run_together
 from .grid import CHOICES, STEPS, Point, grid_points, network_at

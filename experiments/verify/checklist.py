@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
+from ...planner.model.limits import is_whole
 from ...planner.plan import Plan
 from ...planner.support.progress import tracked
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute
-from ..sources import as_dense, is_whole
+from ..sources import as_dense
 from .chaos import fault_free_trace, try_schedule
 from .deadlock import find_deadlocks
 from .information import check_information

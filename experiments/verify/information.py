@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from ...planner.model.limits import is_whole
 from ...planner.model.problem import Problem
 from ...planner.plan import Plan
 from ...planner.realization.wiring import Wiring
 from ...planner.support.arrays import Indices
 from ...planner.support.progress import tracked
-from ..sources import is_whole
 from .direct import longest_travel
 from .optimality import Verdict
 

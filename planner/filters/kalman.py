@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.limits import MOST_NODES, MOST_SIGNALS
+from ..model.limits import fits_whole
 from ..model.problem import Problem
 from ..model.topology import Agent, agent_of_entries
 from ..support.arrays import Floats, Indices, at, block, covariance_inverse, largest, symmetric
@@ -95,7 +95,7 @@ def patch_gains(problem: Problem, agents: Sequence[Agent]) -> list[Floats]:
                 unsettled.append(i)
             blocks[i] = L.copy()
         wanted = sorted(unsettled)
-    if wanted and len(agents) <= MOST_NODES and problem.states <= MOST_SIGNALS:
+    if wanted and fits_whole(len(agents), problem.states, problem.inputs):
         L = local_gains(problem.as_dense(), agents)
         assert L is not None
         return [block(L[0], agent.states, agent.measured) for agent in agents]

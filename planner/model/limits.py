@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..support.errors import InputError
+from .problem import Problem
 from .topology import Topology
 
 MOST_NODES = 512
@@ -48,6 +49,10 @@ def check_sparse_dimensions(nodes: int, states: int, inputs: int, widest: int) -
 def fits_whole(nodes: int, states: int, inputs: int) -> bool:
     """Whether the plant can be planned with dense matrices."""
     return nodes <= MOST_NODES and max(states, inputs) <= MOST_SIGNALS
+
+
+def is_whole(problem: Problem) -> bool:
+    return fits_whole(len(problem.nodes), problem.states, problem.inputs)
 
 
 def check_dimensions(

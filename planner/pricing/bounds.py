@@ -10,7 +10,7 @@ from ..gains.riccati import Obstacle, Stage, solve_endless
 from ..gains.setting import Setting
 from ..gains.theorem import Gain, Gains, centralized_gain, lasting_cost, noise_cost
 from ..model.extension import Extension
-from ..model.limits import fits_whole
+from ..model.limits import is_whole
 from ..model.modes import NEGLIGIBLE
 from ..model.problem import Edge, Problem
 from ..model.structure import outrunning
@@ -33,7 +33,7 @@ def has_centralized_cost(problem: Problem) -> bool:
     """For a large plant. With sensors or signals, programs count on it up to the dense limits."""
     if problem.C is None and not problem.has_signals:
         return problem.states <= MOST_CENTRALIZED_STATES
-    return fits_whole(len(problem.nodes), problem.states, problem.inputs)
+    return is_whole(problem)
 
 
 def find_bounds(extension: Extension, setting: Setting, gains: Gains) -> Bounds:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.limits import fits_whole, longest_signal
+from ..model.limits import is_whole, longest_signal
 from ..model.problem import Problem
 from ..model.rest import pick, unrest
 from ..plan import Feedforward
@@ -62,7 +62,7 @@ def approach_for(problem: Problem) -> Approach | None:
     try:
         return _approach(problem.as_sparse())
     except InputError:
-        if fits_whole(len(problem.nodes), problem.states, problem.inputs):
+        if is_whole(problem):
             return None
         raise
 

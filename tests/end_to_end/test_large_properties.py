@@ -6,7 +6,6 @@ from support.features import draw, features_of, radius, with_own_controller
 from support.marks import long_after
 
 import zetanet
-from zetanet.planner import given
 from zetanet.planner.gains import setting
 from zetanet.planner.model import limits
 from zetanet.planner.support.sparse import is_sparse
@@ -17,8 +16,7 @@ from zetanet.scenarios.assembly import blocks
 def past_the_limits(monkeypatch):
     monkeypatch.setattr(blocks, "MOST_DENSE_STATES", 0)
     monkeypatch.setattr(setting, "MOST_WHOLE_STATES", 0)
-    for module in limits, given:
-        monkeypatch.setattr(module, "MOST_NODES", 1)
+    monkeypatch.setattr(limits, "MOST_NODES", 1)
 
 
 @pytest.mark.parametrize("is_own", [False, True], ids=["planned", "own"])

@@ -117,7 +117,7 @@ FAR_ERRORS = {
 
 @pytest.mark.parametrize("data", FAR_ERRORS.values(), ids=FAR_ERRORS)
 def test_the_patches_grow_where_errors_spread_far(data, monkeypatch):
-    monkeypatch.setattr(kalman, "MOST_NODES", 0)
+    monkeypatch.setattr(kalman, "fits_whole", lambda *_: False)
     problem, _, whole = designs(data)
     assert stacked_cost(problem) == pytest.approx(whole, rel=2e-3)
 
