@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -9,6 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
+# Whether a command prints such a line depends on the machine's speed.
+PROGRESS = re.compile(r"^[a-z]+ing\b.*: [\d,]+( of [\d,]+)?\n", re.MULTILINE)
 
 
 def wait_until(condition, what, timeout=60):
@@ -55,12 +59,12 @@ class Commands:
         return process
 
     def finish(self, process, status=0):
-        """Standard output if the status is 0, else standard error."""
+        """Standard output if the status is 0, else standard error without its progress."""
         out, err = process.communicate(timeout=300)
         assert process.returncode == status, out + err
         assert "Traceback" not in err, err
-        self.out, self.err = out, err
-        return err if status else out
+        self.out, self.err = out, PROGRESS.sub("", err)
+        return self.err if status else out
 
     def __call__(self, *arguments, status=0):
         return self.finish(self.start(*arguments), status)
