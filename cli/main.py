@@ -4,7 +4,9 @@ Each command imports what it needs when it runs, so that an agent loads no plann
 loads nothing.
 """
 
+import atexit
 import errno
+import gc
 import io
 import signal
 import sys
@@ -47,6 +49,8 @@ def _common(
 
 
 def main() -> None:
+    # Spares the last search for garbage, which takes a tenth of a short command.
+    atexit.register(gc.freeze)
     run_app(app)
 
 
