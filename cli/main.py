@@ -49,13 +49,13 @@ def _common(
 
 
 def main() -> None:
-    # Spares the last search for garbage, which takes a tenth of a short command.
-    atexit.register(gc.freeze)
     run_app(app)
 
 
 def run_app(app: typer.Typer) -> None:
     """Exit status: 0 done, 1 a run or a check failed, 2 bad input, 130 interrupted."""
+    # Spares the last search for garbage, which takes a tenth of a short command.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
