@@ -101,3 +101,22 @@ def test_past_the_dense_limit_it_is_saved_and_runs_into_its_limits(tmp_path, mon
     assert tuned.tuned_gains is None and any("too large to tune" in n for n in tuned.notices)
     with pytest.raises(zetanet.InputError, match="`compare` is not available"):
         plan.compare()
+
+
+def test_many_inputs_alone_make_a_plant_large():
+    count, inputs = 300, 7
+    identity = sparse.identity(count, format="csr")
+    B = sparse.kron(identity, np.ones((1, inputs)), format="csr")
+    problem = zetanet.Problem(
+        nodes=[{"name": f"n{i}", "states": 1, "inputs": inputs} for i in range(count)],
+        edges=[],
+        A=0.9 * identity,
+        B=B,
+        Q=identity,
+        R=sparse.identity(count * inputs, format="csr"),
+        W=identity,
+        controller={"K": (-0.1 * B.T).tocsr()},
+    )
+    pole = 0.9 - 0.1 * inputs
+    by_hand = count * (1 + inputs * 0.1**2) / (1 - pole**2)
+    assert zetanet.plan(problem).expected_cost == pytest.approx(by_hand, rel=1e-8)
