@@ -106,26 +106,27 @@ def predict(
     if as_json:
         ends = {"source": "from", "target": "to"}
         return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))
-    print_fields(f"{plan.name}: {RULES[result.on_late]}", _prediction_fields(result))
+    fields = _prediction_fields(result, plan._plant.problem.truth is not None)
+    print_fields(f"{plan.name}: {RULES[result.on_late]}", fields)
 
 
-def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
+def _prediction_fields(result: "Prediction", has_plant: bool) -> list[tuple[str, str]]:
     def listed(name: str, lines: list[str]) -> list[tuple[str, str]]:
         more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
         return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
 
-    def priced(cost: float, error: float = 0.0) -> str:
-        share = f" ({cost / result.optimal_cost - 1:+.2%})" if result.optimal_cost else ""
+    def priced(cost: float, error: float, without_misses: float | None) -> str:
+        share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
         return f"{with_error(cost, error, 8)}{share}"
 
     cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
     misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
     if cost is None:
         expected = f"unknown. {result.reason}" if result.reason else "unbounded"
-    elif result.method == "exact":
-        expected = priced(cost)
     else:
-        expected = f"{priced(cost, result.standard_error)}, {result.method}"
+        without_misses = result.plant_cost if has_plant else result.optimal_cost
+        expected = priced(cost, result.standard_error, without_misses)
+        expected += "" if result.method == "exact" else f", {result.method}"
     added = []
     if result.added_cost is not None and result.added_cost_error:
         added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
@@ -136,6 +137,9 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
     perfect = "unbounded"
     if result.optimal_cost is not None:
         perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)
+    if has_plant:
+        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.8g}"
+        perfect = f"{on_plant} on the plant, and {perfect} on the model"
     fields = [
         ("with no misses", perfect),
         ("expected cost", expected),
@@ -153,7 +157,7 @@ def _prediction_fields(result: "Prediction") -> list[tuple[str, str]]:
         if replanned.expected_cost is None:
             fields.append(("which is ruled out", replanned.obstacle or ""))
         else:
-            text = priced(replanned.expected_cost, replanned.standard_error)
+            text = priced(replanned.expected_cost, replanned.standard_error, result.optimal_cost)
             fields.append(("which costs", f"{text}, loss aside"))
     return fields
 

@@ -62,6 +62,8 @@ class Prediction:
     added_cost: float | None = None
     """What the misses add to the `optimal_cost`, where the plant is the model."""
     added_cost_error: float = 0.0
+    plant_cost: float | None = None
+    """With no misses on the scenario's `plant`, where it has one and that cost is bounded."""
 
 
 def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
@@ -112,6 +114,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         optimal_cost_error=plant.expected_cost_error,
         added_cost=cost - plant.expected_cost if is_comparable and cost is not None else None,
         added_cost_error=price.added_error if is_comparable else 0.0,
+        plant_cost=pricer.price(Network()).cost if problem.truth else None,
     )
 
 
@@ -130,7 +133,7 @@ def _notices(
     if network.period is None and any(link.fault.is_slow for link in network.links):
         yield "Without a period there is no deadline, so latency misses nothing. Add --period."
     if plan.plant.problem.truth:
-        yield "The expected cost is that on the scenario's `plant`, and the other on its model."
+        yield "The expected cost is that on the scenario's `plant`, which differs from its model."
     if _has_transient(plan.plant.problem) and cost is not None:
         yield (
             "These costs are those of a step in the long run, so they leave out the start and the "

@@ -84,7 +84,7 @@ class Jumps:
         added = symmetric((2 * A @ means + shares * push) @ push.T) + shares * loop.noise(1)
         to_go = self._cost_to_go(self._xu.mT @ loop.weights @ self._xu, 1e-10)
         error = nominal_error(plant, last_change(plant) + LONG_AFTER) @ loop.weights
-        offset = 2 * np.sum(error @ self._xu @ means)
+        offset = 2 * error @ (self._xu @ means).sum(axis=0)[:, 0]
         return float(np.sum(to_go * self._following(added)) + offset) + known_cost(plant)
 
     def cost_over(self, steps: int, most_work: float = np.inf) -> float | None:
