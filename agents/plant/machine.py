@@ -84,7 +84,7 @@ class PlantMachine:
             plan, self._monitor, self._outages, self.period, self._patience if self._is_exact else 0
         )
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
-        self._nominal = Nominal(plan, world, journal, self._report)
+        self._nominal = Nominal(plan, network.on_late, world, journal, self._report)
         self._outgoing: Outgoing = []
         self._reading_order = join(agent.measured for agent in plan.agents)
         ends = accumulate((8 * len(agent.measured) for agent in plan.agents), initial=0)

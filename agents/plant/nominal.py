@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...planner.network.network import NOT_READ
+from ...planner.network.network import NOT_READ, Policy
 from ...planner.plan import PlantPlan
+from ...planner.signals.holding import holds_still
 from ...planner.signals.steering import Shift
 from ...planner.support.arrays import Floats
 from ..inbox import WINDOW, feedforward_in
@@ -15,9 +16,15 @@ from .world import World
 
 class Nominal:
     def __init__(
-        self, plan: PlantPlan, world: World, journal: Journal, report: Callable[[str], object]
+        self,
+        plan: PlantPlan,
+        on_late: Policy,
+        world: World,
+        journal: Journal,
+        report: Callable[[str], object],
     ) -> None:
         self._plan, self._world, self._journal, self._report = plan, world, journal, report
+        self._holds_still = holds_still(plan, on_late)
         self._shift: Shift | None = None
         self._recorded: Floats | float = np.nan
         self._recent: dict[int, Floats] = {}
@@ -51,8 +58,15 @@ class Nominal:
         return np.concatenate(own).astype("<f8", copy=False).tobytes()
 
     def update(self, u: Floats, step: int, index: int, age: int) -> None:
-        """Give an input that was missed at this age the feedforward of the present step."""
+        """Give an input that was missed at this age the feedforward of the present step.
+
+        One that is held still stays as it came or, if none has come, where its actuator stands.
+        """
         planned, own = self._plan.feedforward.input, self._plan.agents[index].inputs
+        if self._holds_still:
+            if age == NOT_READ and (standing := self._world.last_input(index)) is not None:
+                u[own] = standing
+            return
         present = (self._world.elapsed or 0) + step
         u[own] += (planned(present) - feedforward_in(planned, present, age))[own]
         if self._shift is None:

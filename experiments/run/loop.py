@@ -16,6 +16,7 @@ from ...planner.network.network import Network
 from ...planner.plan import PLANT, Plan
 from ...planner.realization.switches import Held, Misses
 from ...planner.realization.wiring import Wiring
+from ...planner.signals.holding import holds_still
 from ...planner.signals.steering import Steering
 from ...planner.support.arrays import Floats, at
 
@@ -84,7 +85,9 @@ class _Controllers:
         }
         self._faulty = np.array(sorted(faulty), np.intp)
         self._misses = Misses([plant.links[k] for k in self._faulty], rule, columns)
-        self._wiring = Wiring(plan, columns, self._misses.switches, clips=True)
+        self._wiring = Wiring(
+            plan, columns, self._misses.switches, clips=True, holds_still=holds_still(plant, rule)
+        )
         self._nominal = plant.feedforward.measured_by(problem.C)
         self._steering = problem.surprises and Steering(plant, problem.surprises)
         # The shift of an input comes with its agent's measurement.

@@ -64,12 +64,20 @@ def by_link(links: Sequence[Link], entries: np.ndarray) -> dict[Link, np.ndarray
 
 
 class Wiring:
-    """Each of the `batch` columns is a loop of its own. It is linear unless it `clips`."""
+    """Each of the `batch` columns is a loop of its own. It is linear unless it `clips`.
+
+    If it `holds_still`, the actuators' switches act on the whole input, and not on its deviation.
+    """
 
     def __init__(
-        self, plan: Plan, batch: int = 1, switches: Switches | None = None, clips: bool = False
+        self,
+        plan: Plan,
+        batch: int = 1,
+        switches: Switches | None = None,
+        clips: bool = False,
+        holds_still: bool = False,
     ) -> None:
-        self._plant, self._switches = plan.plant, switches
+        self._plant, self._switches, self._holds_still = plan.plant, switches, holds_still
         self._layout = layout = _Layout(plan, switches)
         self._cells = np.zeros((layout.size, batch))
         self.registers = self._cells[layout.registers]
@@ -104,7 +112,11 @@ class Wiring:
         self.registers[:] = following
         entries, inputs = self._layout.actuators
         if switches and len(inputs):
-            u[inputs] = switches.read(step, entries, u[inputs], np.zeros_like(u[inputs]))
+            base = 0.0
+            if self._holds_still:
+                base = (self._plant.feedforward.input(step) + shift)[inputs, None]
+            due = u[inputs] + base
+            u[inputs] = switches.read(step, entries, due, np.zeros_like(due)) - base
         return u
 
     def memory(self, node: int) -> Floats:
