@@ -23,6 +23,7 @@ from ..broker.mqtt.address import Broker
 from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
 from ..planner.plan import PLANT, Plan
 from ..planner.storage import PLANT_FILE, node_file, save_plan
+from ..planner.support.children import start_apart
 from ..planner.support.errors import InputError
 from ..planner.support.progress import announce
 from ..planner.support.records import from_plain, to_plain
@@ -49,14 +50,13 @@ class Child:
     def __init__(self, label: list[str], log: Path) -> None:
         self._log, self._relayed = log, 0
         with log.open("wb") as output:
-            # The label is only for the process list. In a session of its own, Ctrl-C misses it.
-            self.process = subprocess.Popen(
+            # The label is only for the process list.
+            self.process = start_apart(
                 [sys.executable, "-P", "-m", "zetanet.agents.process", *label],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
                 env=os.environ | ONE_THREAD,
-                start_new_session=True,
             )
 
     def assign(self, job: Job) -> None:

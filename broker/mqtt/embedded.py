@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+from ...planner.support.children import start_apart
 from ...planner.support.errors import RunError
 from .address import Broker
 from .servers import Mosquitto, Nats, find_server
@@ -37,19 +38,17 @@ class EmbeddedBroker:
         self.stop()
         command = self._server.prepare(self._folder, self.address)
         with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
+            self.process = start_apart(
                 command,
                 cwd=self._folder,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                start_new_session=True,
             )
-        self._guard = subprocess.Popen(
+        self._guard = start_apart(
             [sys.executable, "-I", "-S", "-c", _GUARD, str(self.process.pid)],
             stdin=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
         )
 
     def wait_until_ready(self) -> None:

@@ -1,6 +1,7 @@
 """The newest rows of a journal's files, read as they grow and turn over."""
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -9,6 +10,20 @@ import numpy as np
 
 from ...agents.plant.journal import SETPOINTS, segment_file
 from ..run.setpoints import Change, read_changes
+
+
+def open_deletable(path: Path) -> BinaryIO:
+    """To read. On Windows, a file that `open` holds could not be deleted by the run."""
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        share_all = 7  # reading, writing and deleting
+        handle = _winapi.CreateFile(
+            str(path), _winapi.GENERIC_READ, share_all, 0, _winapi.OPEN_EXISTING, 0, 0
+        )
+        return os.fdopen(msvcrt.open_osfhandle(handle, os.O_RDONLY), "rb")
+    return path.open("rb")
 
 
 class Tail:
@@ -45,7 +60,7 @@ class Tail:
             self.rows, self._begins, self._has_overflowed = self.rows[:0], later[0], False
         for first in later:
             with suppress(FileNotFoundError):
-                file = segment_file(self._journal, self._name, first).open("rb")
+                file = open_deletable(segment_file(self._journal, self._name, first))
                 if self._file:
                     self._file.close()
                 self._file, self._segment, self._passed = file, first, 0
@@ -76,7 +91,7 @@ class SetpointTail:
 
     def bearing_on(self, shown: range) -> list[Change]:
         """Those within the steps, after each entry's last one before them."""
-        with suppress(FileNotFoundError), self._path.open("rb") as file:
+        with suppress(FileNotFoundError), open_deletable(self._path) as file:
             file.seek(self._passed)
             whole_lines, newline, _ = file.read().rpartition(b"\n")
             self._passed += len(whole_lines + newline)

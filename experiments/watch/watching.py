@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from ...agents.threads import ONE_THREAD
+from ...planner.support.children import start_apart
 from ...planner.support.errors import InputError, RunError
 from ...planner.support.progress import announce
 from ...planner.support.records import to_plain
@@ -41,13 +42,12 @@ class _Page:
     def __init__(self, address: Address) -> None:
         self._address = address
         self._folder: RunFolder | None = None
-        # In a session of its own, Ctrl-C misses it, and it can still show how the run ended.
-        self._process = subprocess.Popen(
+        # Ctrl-C misses it, so it can still show how the run ended.
+        self._process = start_apart(
             [sys.executable, "-P", "-m", f"{__package__}.process", address.host, str(address.port)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
-            start_new_session=True,
         )
 
     def wait_for_port(self) -> None:
