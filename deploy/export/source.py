@@ -48,6 +48,7 @@ def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
             f"{f'#define {name} {value}':<40} /* {about} */"
             for name, value, about in _constants(tables)
         ),
+        table_bytes=str(sum(array.size for array in arrays)),
         tables="\n\n".join(array.text for array in arrays),
     )
     return text, _needs(tables, arrays)

@@ -70,7 +70,7 @@ def _wrapped(numbers: str) -> str:
 
 def _definition(kind: str, name: str, about: str, shape: tuple[int, ...], body: str) -> str:
     sides = "".join(f"[{side}]" for side in shape)
-    return f"/* {about} */\nstatic const {kind} {name}{sides} = {{\n{body}\n}};"
+    return f"/* {about} */\nstatic const {kind} {name}{sides} IN_FLASH = {{\n{body}\n}};"
 
 
 def fill(template: str, features: Collection[str], **values: str) -> str:

@@ -11,8 +11,8 @@ from support.host import find_program
 STRICT = "-std=c99 -Wall -Wextra -Werror -pedantic -Wdouble-promotion -Wshadow -Wconversion"
 
 
-def gcc(folder, *arguments):
-    command = [find_program("gcc"), *STRICT.split(), *arguments]
+def gcc(folder, *arguments, program="gcc"):
+    command = [find_program(program), *STRICT.split(), *arguments]
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0, result.stderr
 
@@ -24,6 +24,63 @@ def compile_nodes(export, *flags):
     gcc(export.folder, *linking, *flags, *files, "-o", "nodes.so")
     library = ctypes.CDLL(str(export.folder / "nodes.so"))
     return {node["name"]: CompiledNode(export, node, library) for node in export.nodes}
+
+
+# It prints the bits of each outgoing number on the serial port. A sleep ends the simulator.
+AVR_MAIN = """
+#include <avr/io.h>
+#include <avr/pgmspace.h>
+#include <string.h>
+#include "node@.h"
+
+static const float incoming[][NODE@_INCOMING] PROGMEM = {%s};
+static const unsigned char arrived[][NODE@_ARRIVED] PROGMEM = {%s};
+static node@_state state;
+
+static void put(char letter)
+{
+    loop_until_bit_is_set(UCSR0A, UDRE0);
+    UDR0 = (unsigned char)letter;
+}
+
+int main(void)
+{
+    UCSR0B = _BV(TXEN0);
+    node@_reset(&state);
+    for (unsigned t = 0; t < sizeof arrived / sizeof arrived[0]; t++) {
+        float in[NODE@_INCOMING], out[NODE@_OUTGOING];
+        unsigned char flags[NODE@_ARRIVED];
+        memcpy_P(in, incoming[t], sizeof in);
+        memcpy_P(flags, arrived[t], sizeof flags);
+        node@_step(&state, in, flags, out);
+        for (int i = 0; i < NODE@_OUTGOING; i++) {
+            unsigned long bits;
+            memcpy(&bits, out + i, sizeof bits);
+            put('=');
+            for (int k = 28; k >= 0; k -= 4) put("0123456789abcdef"[bits >> k & 15]);
+            put('\\n');
+        }
+    }
+    loop_until_bit_is_set(UCSR0A, TXC0);
+    __asm__ volatile("cli\\n sleep");
+    return 0;
+}
+"""
+
+
+def run_on_avr(folder, index, incoming, arrived):
+    """The outgoing numbers on a simulated ATmega328P, for a row of each argument a step."""
+    tables = (
+        ", ".join("{" + ", ".join(map(str, row)) + "}" for row in rows.tolist())
+        for rows in (incoming, arrived)
+    )
+    (folder / "main.c").write_text(AVR_MAIN.replace("@", str(index)) % tuple(tables))
+    chip = "-mmcu=atmega328p", "-Os"
+    gcc(folder, *chip, "main.c", f"node{index}.c", "-o", "main.elf", program="avr-gcc")
+    command = [find_program("simavr"), "-m", "atmega328p", "-f", "16000000", "main.elf"]
+    said = subprocess.check_output(command, cwd=folder, stderr=subprocess.STDOUT, timeout=60)
+    bits = b"".join(re.findall(rb"=([0-9a-f]{8})", said)).decode()
+    return np.frombuffer(bytes.fromhex(bits), ">f4").reshape(len(incoming), -1)
 
 
 class CompiledNode:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import features as f
 from support.cases import case, scalar_nodes
-from support.compiled import compile_nodes, gcc
+from support.compiled import compile_nodes, gcc, run_on_avr
 from support.host import ROOT, find_program
 
 import zetanet
@@ -208,6 +208,18 @@ def test_the_printed_needs_are_those_of_the_c(rich, rule, single, tmp_path):
         count.value = 0
         node.step(np.ones(node.sizes["INCOMING"]), [flag] * node.sizes["ARRIVED"])
         assert count.value == needs[key]
+
+
+@pytest.mark.parametrize("name", ["quadruple-tank", "wood-berry", *RULES])
+def test_an_atmega328p_reads_its_tables_from_flash(name, rich, tmp_path):
+    plan = rich.with_network(on_late=name) if name in RULES else zetanet.plan(name)
+    export, rng = plan.export(tmp_path, float=True, steps=10), np.random.default_rng(0)
+    node = next(iter(compile_nodes(export).values()))
+    incoming = rng.integers(-64, 64, (30, node.sizes["INCOMING"])) / 64
+    arrived = (rng.random((30, node.sizes["ARRIVED"])) < 0.8).astype(int)
+    wanted = np.array(list(map(node.step, incoming, arrived)))
+    assert np.abs(wanted).max() > 1e-3
+    np.testing.assert_array_equal(run_on_avr(tmp_path, node.index, incoming, arrived), wanted)
 
 
 def test_names_stay_comments(tmp_path):
