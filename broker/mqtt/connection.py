@@ -13,13 +13,13 @@ from ...planner.network.faults import SECOND
 from ...planner.support.errors import RunError
 from ..machine import NEVER, Machine, Outcome
 from .address import Broker
+from .backoff import Backoff
 from .client import Client, ConnectionLost, explain_failure
 from .fast import discard, make_client
 from .subscriptions import Subscriptions
 from .tasks import end_tasks
 from .topics import topic
 
-RETRY_INTERVAL = 0.1
 CONNECT_WAIT = 3.0
 # A connection is replaced after so many periods of silence, or without a period so many seconds.
 SILENT_PERIODS, LOCKSTEP_SILENCE = 10, 8.0
@@ -78,7 +78,7 @@ class Connection:
         self._advance()
 
     async def _stay_connected(self) -> None:
-        give_up_at = time.perf_counter() + self._connect_wait
+        give_up_at, backoff = time.perf_counter() + self._connect_wait, Backoff()
         while not self._ended.done():
             client = make_client(self._broker, self._identifier, self._receive, self._settle)
             try:
@@ -94,7 +94,7 @@ class Connection:
                         raise RunError(explanation) from None
             finally:
                 discard(client)
-            await asyncio.sleep(RETRY_INTERVAL)
+            await asyncio.sleep(backoff.pause())
 
     async def _use(self, client: Client) -> None:
         """Until the connection is lost."""
