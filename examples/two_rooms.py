@@ -29,7 +29,7 @@ def obey(client: mqtt.Client, userdata: object, message: mqtt.MQTTMessage) -> No
 
 def report(client: mqtt.Client, tick: int) -> None:
     hall = 655.35 if tick == 100 else round(temperatures["hall"], 2)
-    hall = json.dumps({"battery": 97, "state": {"temperature": hall}})
+    hall = json.dumps({"last_seen": round(1000 * time.time()), "state": {"temperature": hall}})
     study = f"{temperatures['study']:.2f}"
     client.publish("home/hall", "unavailable" if tick % 70 > 66 else hall)
     client.publish("home/study/temperature/state", "unavailable" if tick % 90 > 86 else study)

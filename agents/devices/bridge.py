@@ -1,13 +1,13 @@
 """The devices as the plant's world."""
 
 import time
-from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from ...broker.mqtt.address import Broker
 from ...broker.mqtt.devices import DeviceLines
-from ...planner.network.faults import SECOND
+from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.network.network import Network
 from ...planner.plan import PlantPlan
 from ...planner.signals.steering import Steering
@@ -15,7 +15,7 @@ from ...planner.support.arrays import Floats
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
 from ..plant.world import NOTHING, World, seen
-from .bridging import Bridging
+from .bridging import Bridging, actuator_warnings
 from .commands import Commands
 from .memory import Memory, load_memory, save_memory
 from .readings import Readings
@@ -39,20 +39,38 @@ class Bridge(World):
         devices, period = network.devices, network.period
         assert devices and period, "`for_devices` has checked"
         self._plan, self._devices, self._bridging, self._clock = plan, devices, bridging, clock
-        self._news: list[str] = []
+        self._news = actuator_warnings(plan.problem, devices)
         saved, self._saved_at = load_memory(Path(bridging.memory)), clock()
         self.steering = Steering(plan) if plan.problem.live else None
         if bridging.process:
             self.process, self.elapsed = bridging.process, bridging.elapsed
-        if self.steering and bridging.elapsed:
+        self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
+        dropped = sorted(saved.setpoints.keys() - self._setpoints.values.keys())
+        for name in dropped:
+            self._announce(
+                f"The saved set point of {name}, {saved.setpoints[name]:.10g}, is dropped: it is "
+                "outside `range`, or has no `setpoint` topic now. The scenario's applies."
+            )
+        if self.steering and bridging.elapsed and not dropped:
             with suppress(ValueError):  # the saved set points then act as new ones
                 self.steering.restore(saved.steering)
-        self._readings = Readings(devices.sensors, period, self._announce)
-        self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
-        self._commands = Commands(devices.actuators)
+        self._readings = Readings(devices, period, self._announce)
+        du_max = plan.problem.du_max
+        self._commands = Commands(
+            devices.actuators,
+            du_max,
+            lambda topic: self.lines.is_unsent(topic),
+        )
         self._watchdog = Watchdog(plan, devices, period)
         wills = {} if bridging.is_dry else self._commands.safe_payloads()
-        self.lines = DeviceLines(broker, devices.read_topics, self.receive, wills)
+        self.lines = DeviceLines(broker, devices.read_topics, self.receive, wills, self.lose)
+        self._topics = [
+            {devices.actuators[k].channel.topic for k in agent.inputs} for agent in plan.agents
+        ]
+        # A rate limit counts from where the actuators stand. These agents' may stand anywhere.
+        self._unplaced = set(range(0 if du_max is None else len(plan.agents)))
+        self._holds = network.on_late in ("hold", "wait")
+        self._period, self._repeat_at = nanoseconds(period), clock()
         self._acted = self._commands.safe.copy()
         self._y = NOTHING
         self._at_safe: dict[int, str] = {}
@@ -74,6 +92,14 @@ class Bridge(World):
         if self._setpoints.take(topic, payload):
             self._save()
 
+    def lose(self, topic: str) -> None:
+        """Its will may have moved the actuators, so under a rate limit they start from safe."""
+        for agent, topics in enumerate(self._topics):
+            if topic in topics and self._plan.problem.du_max is not None:
+                self._unplaced.add(agent)
+                self._at_safe.setdefault(agent, "")
+        self._send_safe(self._at_safe)
+
     def waits_for(self) -> str:
         return self.lines.describe_trouble() or self._readings.describe_unread()
 
@@ -88,14 +114,12 @@ class Bridge(World):
         self._watchdog.note_measurement(y, now)
         causes = self._watchdog.causes(now)
         self._report_safety(causes)
-        self._at_safe = causes
-        if step == 0 and self._plan.problem.du_max is not None:
-            # A rate limit counts from where the actuators stand, which nobody knows yet.
-            self._at_safe = dict.fromkeys(range(len(self._plan.agents)), "")
-        for agent in self._at_safe:
-            # At every step, for a device that was away.
-            self._commands.make_safe(self._plan.agents[agent].inputs)
-        self._publish()
+        self._at_safe = dict.fromkeys(self._unplaced, "") | causes
+        self._unplaced = {
+            agent for agent in self._unplaced if any(map(self.lines.is_unsent, self._topics[agent]))
+        }
+        # At every step, for a device that was away.
+        self._send_safe(self._at_safe)
         return y
 
     def take(self, agent: int, u: Floats) -> None:
@@ -109,7 +133,10 @@ class Bridge(World):
         """An input is known to be missed only now, so its stand-in acts from the next step."""
         self._acted, self._steps = self._commands.standing.copy(), step + 1
         for agent in missed:
-            self._move(agent, u)
+            if self._holds:
+                self._commands.repeat(self._plan.agents[agent].inputs)
+            else:
+                self._move(agent, u)
         self._publish()
         if self.process and (step == 0 or self._clock() > self._saved_at + SAVING_INTERVAL):
             self._save()
@@ -119,6 +146,11 @@ class Bridge(World):
         if agent not in self._at_safe:
             clipped = self._plan.problem.clipped(u, self._acted)
             self._commands.move(self._plan.agents[agent].inputs, clipped)
+
+    def _send_safe(self, agents: Iterable[int]) -> None:
+        for agent in agents:
+            self._commands.make_safe(self._plan.agents[agent].inputs)
+        self._publish()
 
     def _publish(self) -> None:
         for topic, payload in self._commands.due().items():
@@ -172,6 +204,10 @@ class Bridge(World):
                 self._announce(f"Under control again: {names}.")
 
     def news(self) -> list[str]:
+        """It is also the only call that comes all the while that step 0 waits."""
+        if not self._has_begun and self._clock() >= self._repeat_at:
+            self._repeat_at = self._clock() + self._period
+            self._send_safe(range(len(self._plan.agents)))
         if self._clock() >= self._tell_at:
             self._tell_at = self._clock() + TELLING_INTERVAL
             self._tell_what_goes_on()

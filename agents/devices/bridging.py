@@ -10,7 +10,9 @@ from ...planner.network.devices import Devices
 from ...planner.network.network import Network
 from ...planner.plan import PlantPlan
 from ...planner.support.errors import InputError
+from ...planner.support.listing import some_of
 from ..settings import Settings
+from .commands import reach_of
 from .memory import load_memory
 
 DEFAULT_STATE = ".zetanet-state"
@@ -93,6 +95,22 @@ def on_devices(plan: PlantPlan, settings: Settings, bridging: Bridging) -> Setti
     return replace(
         settings, network=network, wait=wait, has_true_state=False, elapsed=bridging.elapsed
     )
+
+
+def actuator_warnings(problem: Problem, devices: Devices) -> list[str]:
+    warnings, span = [], problem.limits[1] - problem.limits[0]
+    if unbounded := [one.name for one in devices.actuators if math.isinf(span[one.entry])]:
+        warnings.append(
+            f"The commands to {some_of(unbounded, 6)} are unbounded. A device may ignore one that "
+            "it cannot follow, and stay where it is. Give each its `range`."
+        )
+    for one in devices.actuators:
+        if one.decimals is not None and reach_of(one, problem.du_max) < 10.0**-one.decimals:
+            warnings.append(
+                f"du_max lets {one.name} move by less than the last of its `decimals`, so it "
+                "stays at safe. Raise one of the two."
+            )
+    return warnings
 
 
 def device_notices(network: Network, is_dry: bool = False, injects: bool = True) -> list[str]:

@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,15 @@ import numpy as np
 MAX_PAYLOAD = 2**18
 # No device means a number this large, and a product of a few would overflow.
 LARGEST = 1e30
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# A unit is dropped, so none comes in two sizes: a meter may go from 900 W to 1.2 kW.
+_NUMBER = re.compile(
+    r" *([+-]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][+-]?\d+)?)"
+    r"(?:[ \xa0\u202f]?(?:[°º] ?[CF]?|[℃℉%CFVAW]|% ?RH|hPa|bar|ppm|lx|rpm|Hz)| K)? *",
+    re.ASCII,
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# As seconds, a time since 1970 would reach this in the year 5138. As milliseconds it did in 1973.
+_MILLISECONDS_FROM = 1e11
 _ABSENT = object()
 
 
@@ -29,7 +39,7 @@ def read_number(payload: bytes, field: tuple[str, ...]) -> float | None:
     except (ValueError, RecursionError):
         value = text
     if field:
-        if not isinstance(value, dict):
+        if not isinstance(value, dict | list):
             raise NoNumber(f"{text[:60]!r}, which is no JSON object")
         value = _find(value, field)
     if value is _ABSENT:
@@ -38,13 +48,30 @@ def read_number(payload: bytes, field: tuple[str, ...]) -> float | None:
         raise NoNumber("several values in JSON, of which `field` must name one")
     if not isinstance(value, str):
         raise NoNumber(json.dumps(value))
-    if len(value) > 400 or not _NUMBER.fullmatch(value.strip(" ")) or abs(float(value)) > LARGEST:
-        raise NoNumber(repr(value[:60]))
-    return float(value)
+    return _as_number(value)
+
+
+def _as_number(text: str) -> float:
+    found = len(text) <= 400 and _NUMBER.fullmatch(text)
+    if not found or abs(number := float(found[1].replace(",", "."))) > LARGEST:
+        raise NoNumber(repr(text[:60]))
+    if _THOUSANDS.fullmatch(found[1]):
+        raise NoNumber(f"{text[:60]!r}, whose comma may mark decimals or thousands")
+    return number
+
+
+def read_last_seen(payload: bytes) -> float | None:
+    """When the gateway last heard the device, in seconds since 1970, if the payload says so."""
+    with suppress(ValueError, TypeError, LookupError, OverflowError, OSError, RecursionError):
+        seen = json.loads(payload, parse_constant=str)["last_seen"]
+        if isinstance(seen, str):
+            return datetime.fromisoformat(seen).timestamp()
+        return seen / (1000 if seen > _MILLISECONDS_FROM else 1)
+    return None
 
 
 def _find(value: Any, field: tuple[str, ...]) -> Any:
-    """A key may hold dots itself, as Tasmota's PM2.5 does. A list's keys count from 0."""
+    """A key may hold dots itself, as Tasmota's PM2.5 does. An index may be in brackets."""
     if not field:
         return value
     if isinstance(value, list):
@@ -53,6 +80,8 @@ def _find(value: Any, field: tuple[str, ...]) -> Any:
         key = ".".join(field[:length])
         if key in value and (found := _find(value[key], field[length:])) is not _ABSENT:
             return found
+    if indexed := re.fullmatch(r"(.*?)\[(\d+)](.*)", field[0]):
+        return _find(value, (*filter(None, indexed.groups()), *field[1:]))
     return _ABSENT
 
 

@@ -1,16 +1,19 @@
 """Each sensor's newest reading, for as long as it is fresh."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable
 
 import numpy as np
 
-from ...planner.network.devices import Device, Sensor
+from ...planner.network.devices import Device, Devices, Sensor
 from ...planner.network.faults import nanoseconds
 from ...planner.support.arrays import Floats
 from ..alarms import Alarms
-from .payloads import NoNumber, read_number
+from .payloads import NoNumber, read_last_seen, read_number
 
 MOST_NAMED = 6
+# A `last_seen` may be cut to whole seconds, and the gateway's clock is not quite ours.
+CLOCK_SLACK = 2.0
 
 
 def read_within_range(device: Device, payload: bytes, field: tuple[str, ...]) -> float | None:
@@ -23,10 +26,12 @@ def read_within_range(device: Device, payload: bytes, field: tuple[str, ...]) ->
 
 
 class Readings:
-    def __init__(
-        self, sensors: Sequence[Sensor], period: float, announce: Callable[[str], object]
-    ) -> None:
-        self._sensors, self._period = sensors, period
+    def __init__(self, devices: Devices, period: float, announce: Callable[[str], object]) -> None:
+        sensors = self._sensors = devices.sensors
+        self._period, self._announce = period, announce
+        self._last_seen: dict[int, float] = {}
+        # Zigbee2MQTT takes a device's commands on TOPIC/set, or on TOPIC/set/FIELD.
+        self._commanded = {f"{topic}/".rpartition("/set/")[0] for topic in devices.command_topics}
         self._on_topic: dict[str, list[Sensor]] = {}
         for sensor in sensors:
             self._on_topic.setdefault(sensor.channel.topic, []).append(sensor)
@@ -56,9 +61,30 @@ class Readings:
             self._note_instead(sensor, "a message without that field")
             return
         self._values[entry] = sensor.to_model(value)
-        self._fresh_until[entry] = now + nanoseconds(sensor.fresh_for(self._period))
-        self._unread.pop(entry, None)
-        self._alarms.note_sound(entry)
+        if self._renew(sensor, read_last_seen(payload), now):
+            self._unread.pop(entry, None)
+            self._alarms.note_sound(entry)
+
+    def _renew(self, sensor: Sensor, seen: float | None, now: int) -> bool:
+        """Whether the message is news. A gateway also repeats what it has cached."""
+        entry, topic, left = sensor.entry, sensor.channel.topic, sensor.fresh_for(self._period)
+        if seen is not None:
+            if seen == self._last_seen.get(entry):
+                return False
+            self._last_seen[entry], age = seen, time.time() - seen
+            left -= max(age - CLOCK_SLACK, 0)
+            if left < 0:
+                self._note_instead(sensor, f"one whose last_seen is {age:,.0f} s behind this clock")
+                return False
+        elif topic in self._commanded:
+            self._commanded.remove(topic)
+            self._announce(
+                f"The device on {topic} is both read and commanded, and sends no last_seen. If its "
+                f"gateway answers commands from a cache, a dead {sensor.name} will look fresh. In "
+                "Zigbee2MQTT, set advanced.last_seen to ISO_8601."
+            )
+        self._fresh_until[entry] = now + nanoseconds(left)
+        return True
 
     def _note_instead(self, sensor: Sensor, what: str) -> None:
         if sensor.entry in self._unread:

@@ -15,6 +15,7 @@ import aiomqtt
 from paho.mqtt.client import WebsocketConnectionError
 
 from .address import Broker
+from .backoff import Backoff
 from .client import Client, ConnectionLost
 from .fast import discard, make_plain_client
 from .subscriptions import TOPICS_PER_REQUEST
@@ -22,13 +23,14 @@ from .tasks import end_tasks
 
 # A broker takes a connection for dead after one and a half times this many seconds of silence.
 KEEPALIVE = 5
-RETRY_INTERVAL = 0.2
 # Less than `zetanet run` gives a plant to stop.
 SAFE_TIMEOUT = 3.0
 GOODBYE_TIMEOUT = 0.5
 
 Take = Callable[[str, bytes, bool], None]
 """Is given a message's topic and payload, and whether it was a retained one."""
+Lose = Callable[[str], None]
+"""Is given a commanded topic whose connection has ended, and whose will may have been published."""
 
 
 class _Line(ABC):
@@ -40,6 +42,7 @@ class _Line(ABC):
         self.trouble = "no answer yet"
 
     async def serve(self) -> None:
+        backoff = Backoff()
         while True:
             client = make_plain_client(self._broker, self._identifier, KEEPALIVE, self._will)
             try:
@@ -53,7 +56,7 @@ class _Line(ABC):
                 self.trouble = str(error) or "the connection was lost"
             finally:
                 discard(client)
-            await asyncio.sleep(RETRY_INTERVAL)
+            await asyncio.sleep(backoff.pause())
 
     @abstractmethod
     async def _use(self, client: Client) -> None:
@@ -79,30 +82,30 @@ class Listener(_Line):
 class Outlet(_Line):
     """Publishes at QoS 1, one command at a time, so that none can overtake the safe value."""
 
-    def __init__(self, broker: Broker, topic: str, safe: bytes) -> None:
+    def __init__(self, broker: Broker, topic: str, safe: bytes, lose: Lose) -> None:
         super().__init__(broker, aiomqtt.Will(topic, safe, qos=1))
-        self._topic, self._safe = topic, safe
+        self._topic, self._safe, self._lose = topic, safe, lose
         self._newest: bytes | None = None
-        self._is_due = asyncio.Event()
+        self.is_due = asyncio.Event()
         self._is_closing = self.is_safe = self.has_connected = False
 
     def send(self, payload: bytes) -> None:
         """In place of any that has not left yet."""
         if not self._is_closing:
             self._newest = payload
-            self._is_due.set()
+            self.is_due.set()
 
     def close(self) -> None:
         """Send the safe value, and nothing after it."""
         if not self._is_closing:
             self._is_closing, self._newest = True, self._safe
-            self._is_due.set()
+            self.is_due.set()
 
     async def _use(self, client: Client) -> None:
         self.trouble, self.has_connected = "", True
         if self._newest is not None:
             # The last connection's will has moved the actuator meanwhile.
-            self._is_due.set()
+            self.is_due.set()
         # Receiving is how aiomqtt tells of a connection's end.
         tasks = [
             asyncio.create_task(self._keep_sending(client)),
@@ -115,11 +118,12 @@ class Outlet(_Line):
                 raise ConnectionLost("the connection was closed")
         finally:
             await end_tasks(tasks)
+            self._lose(self._topic)
 
     async def _keep_sending(self, client: Client) -> None:
         while not self.is_safe:
-            await self._is_due.wait()
-            self._is_due.clear()
+            await self.is_due.wait()
+            self.is_due.clear()
             is_last = self._is_closing
             await client.publish(self._topic, self._newest, qos=1, timeout=KEEPALIVE)
             self.is_safe = is_last
@@ -129,10 +133,15 @@ class DeviceLines:
     """`wills` has the safe payload of each topic that is commanded."""
 
     def __init__(
-        self, broker: Broker, topics: Sequence[str], take: Take, wills: Mapping[str, bytes]
+        self,
+        broker: Broker,
+        topics: Sequence[str],
+        take: Take,
+        wills: Mapping[str, bytes],
+        lose: Lose,
     ) -> None:
         self._listener = Listener(broker, topics, take)
-        self._outlets = {topic: Outlet(broker, topic, safe) for topic, safe in wills.items()}
+        self._outlets = {topic: Outlet(broker, topic, safe, lose) for topic, safe in wills.items()}
         self._give_up_at: float | None = None
 
     @asynccontextmanager
@@ -157,6 +166,10 @@ class DeviceLines:
 
     def send(self, topic: str, payload: bytes) -> None:
         self._outlets[topic].send(payload)
+
+    def is_unsent(self, topic: str) -> bool:
+        """Whether the newest command has yet to leave, so that the next would take its place."""
+        return topic in self._outlets and self._outlets[topic].is_due.is_set()
 
     def close(self) -> float:
         """Send the safe values, and return until when to wait for their acknowledgement."""

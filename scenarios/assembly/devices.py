@@ -1,5 +1,6 @@
 """The key `devices`: which entry each device is, and that no two get in each other's way."""
 
+import re
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -94,6 +95,9 @@ def _actuator(name: str, entry: int, section: DeviceSection) -> Actuator:
     if section.safe is None:
         advice = "Add `safe`: what the device is to be left at when the loop stops, in its units."
         raise Mistake(("devices", name), f"an actuator needs a safe value. {advice}")
+    if isinstance(section.field, str) and re.search(r"\[\d+]", section.field):
+        advice = "If the brackets are part of a key, write `field` as a list of keys."
+        raise Mistake(("devices", name, "field"), f"a command cannot go into a list. {advice}")
     actuator = Actuator(
         **_shared(name, entry, section),
         safe=section.safe,

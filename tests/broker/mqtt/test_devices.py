@@ -9,7 +9,7 @@ from zetanet.broker.mqtt.devices import DeviceLines
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
 def test_an_error_leaves_the_safe_value_last(broker, error):
-    lines = DeviceLines(broker.address, ["heat"], lambda *_: None, {"valve": b"5"})
+    lines = DeviceLines(broker.address, ["heat"], lambda *_: None, {"valve": b"5"}, lambda _: None)
     crashes = []
 
     def interrupt():

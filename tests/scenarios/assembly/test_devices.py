@@ -37,6 +37,7 @@ def load(tmp_path):
         ({"hall_valve": {"save": 1}}, "no such key.*safe"),
         ({"hall_temp": {"range": [40, 0]}}, "the least and the largest"),
         ({"hall_temp": {"field": "a..b"}}, "keys with dots"),
+        ({"hall_valve": {"field": "valves[0].open"}}, "cannot go into a list"),
         ({"u_min": 2}, "outside u_min and u_max"),
     ],
 )

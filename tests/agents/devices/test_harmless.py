@@ -1,0 +1,118 @@
+"""The bridge with the real machines of the plant and the agents, in virtual time, in trouble."""
+
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+from support.rooms import rooms
+
+import zetanet as zn
+from zetanet.agents.devices.bridge import Bridge
+from zetanet.agents.devices.bridging import make_bridging, on_devices
+from zetanet.agents.settings import Settings
+from zetanet.broker.mqtt.address import Broker
+from zetanet.experiments.run.simulation import Simulation
+
+STEPS, PERIOD, TICK = 200, 10**8, 2 * 10**7
+NAMES = "hall", "study"
+
+
+def draw_rooms(rng, rule):
+    changes = {"network": {"period": 0.1, "on_late": rule}}
+    if rng.random() < 0.75:
+        changes["du_max"] = rng.uniform(0.02, 0.2, 2).tolist()
+    if rng.random() < 0.3:
+        changes["u_max"] = 0.7
+    for name in NAMES:
+        valve = {"topic": name, "field": None, "range": [0, rng.uniform(60, 100)]}
+        valve |= {"decimals": [None, 0, 1][rng.integers(3)], "safe_after": rng.uniform(0.5, 3)}
+        if rng.random() < 0.3:
+            valve |= {"scale": -100, "offset": 100}
+        changes[f"{name}_valve"] = valve
+        changes[f"{name}_temp"] = {"topic": f"{name}/temp", "field": None}
+    return rooms(**changes)
+
+
+class House:
+    """The rooms, and lines on which a newer command takes the place of one that has not left."""
+
+    def __init__(self, folder, rng, rule):
+        (folder / "rooms.json").write_text(json.dumps(draw_rooms(rng, rule)))
+        plan, self.rng = zn.plan(folder / "rooms.json"), rng
+        self.valves, self.du_max = plan._network.devices.actuators, plan._plant.problem.du_max
+        bridging = make_bridging(plan._plant, folder, "run", False)
+        settings = on_devices(plan._plant, Settings(STEPS, network=plan._network), bridging)
+        unused, self.network = Broker("127.0.0.1", 0), None
+        self.bridge = Bridge(plan._plant, settings.network, bridging, unused, lambda: self.now)
+        self.unsent, self.wanted, self.stand_ins, self.stuck_until = {}, {}, [], Counter()
+        self.heard = {name: [5.0] for name in NAMES}
+        self.temperatures = np.full(2, 15.0)
+        self.bridge.lines.send, self.bridge.lines.is_unsent = self.send, self.unsent.__contains__
+        self.bridge.lines.describe_trouble = lambda: ""
+        self.apply, self.bridge.apply = self.bridge.apply, self.note_stand_ins
+        self.simulation = Simulation(plan._plan, settings, transit=self.transit, world=self.bridge)
+        self.network = self.simulation.network
+        self.network.schedule(0, self.tick)
+
+    @property
+    def now(self):
+        return self.network.now if self.network else 0
+
+    def send(self, topic, payload):
+        self.unsent[topic] = self.wanted[topic] = float(payload)
+
+    def note_stand_ins(self, step, u, missed):
+        before = dict(self.wanted)
+        seen = self.apply(step, u, missed)
+        self.stand_ins += [(before[NAMES[k]], self.wanted[NAMES[k]]) for k in missed]
+        return seen
+
+    def transit(self, source, target):
+        stall = max(self.stuck_until[source], self.stuck_until[target]) - self.now
+        return [] if self.rng.random() < 0.04 else [max(stall, 0) + 10**6]
+
+    def tick(self):
+        for k, name in enumerate(NAMES):
+            if self.now < 0.85 * STEPS * PERIOD:
+                self.make_trouble(k, name)
+            if name in self.unsent and self.now >= self.stuck_until[name]:
+                self.heard[name].append(self.unsent.pop(name))
+            if self.now >= self.stuck_until[name, "temp"]:
+                self.bridge.receive(f"{name}/temp", b"%.2f" % self.temperatures[k], False)
+        x = self.temperatures - 10
+        u = np.array([one.to_model(self.heard[one.channel.topic][-1]) for one in self.valves])
+        self.temperatures += TICK / 1e9 * (-0.6 * x + 0.1 * x[::-1] + 10 * u)
+        self.network.schedule(self.now + TICK, self.tick)
+
+    def make_trouble(self, k, name):
+        until, kind = self.now + int(self.rng.uniform(1, 15) * PERIOD), self.rng.integers(500)
+        if kind < 3:  # a stall of the agent, of the valve's line, or of the thermometer
+            self.stuck_until[(k, name, (name, "temp"))[kind]] = until
+        elif kind == 3:
+            self.network.crash(k)
+            self.network.schedule(until, self.simulation.start_agent, k)
+        elif kind == 4:  # a lost connection, with its will
+            self.stuck_until[name], self.unsent[name] = until, self.wanted.get(name, 5.0)
+            self.heard[name].append(5.0)
+            self.bridge.lose(name)
+        elif kind < 9:
+            self.bridge.receive(f"home/{name}/target", b"%.1f" % self.rng.uniform(5, 35), False)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_command_leaves_its_range_or_du_max_and_a_held_one_stays(seed, tmp_path):
+    rule = ["hold", "zero", "hold", "estimate"][seed % 4]
+    house = House(tmp_path, np.random.default_rng(seed), rule)
+    house.simulation.start_all().run()
+    assert house.simulation.plant.step == STEPS and len(house.stand_ins) > 10
+    for valve in house.valves:
+        heard = np.array(house.heard[valve.channel.topic])
+        assert valve.range[0] <= heard.min() and heard.max() <= valve.range[1] + 1e-7
+        assert len(set(heard)) > 5
+        if house.du_max is not None:
+            moves = np.abs(np.diff(heard))[heard[1:] != valve.safe]
+            assert moves.max() <= 100 * house.du_max[valve.entry] + 1e-7
+    if rule == "hold":
+        # Whatever the agent intended, a command that stays has not moved away from both.
+        np.testing.assert_allclose(*np.transpose(house.stand_ins), rtol=0, atol=1e-7)
