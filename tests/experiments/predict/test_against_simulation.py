@@ -112,4 +112,4 @@ def test_the_share_that_misses_add_is_measured_on_the_same_plant(zetanet):
     prediction = predict(plan, scenario.network)
     assert_agrees(prediction.plant_cost, long_run_costs(plan, Network()))
     share = prediction.expected_cost / prediction.plant_cost - 1
-    assert f"({share:+.2%})" in zetanet("predict", path).stdout
+    assert f"({share:+.2%})" in zetanet("predict", path)
