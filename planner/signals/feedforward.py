@@ -108,7 +108,7 @@ def solve_feedforward(problem: Problem, X: Floats | None) -> Nominal:
     following = X[1:] if problem.horizon else X
     K, _ = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), following)
     closed_loop = problem.A + problem.B @ K
-    offsets = _offsets(problem, following, K, closed_loop)
+    offsets = tracking_offsets(problem, following, K, closed_loop)
     pushes = apply(problem.B, 0, offsets) + during(problem.disturbance, 0, len(offsets))
     states = [problem.x0]
     for t, push in enumerate(tracked("following the known signals", pushes, len(pushes))):
@@ -179,7 +179,7 @@ def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     return [advice] if share > 0.01 else []
 
 
-def _offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats) -> Floats:
+def tracking_offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats) -> Floats:
     """The k of u = Kx + k, back from the end, where the cost-to-go is x'Xx + 2s'x + constant."""
     n, signals = problem.states, (problem.setpoint, problem.input_setpoint, problem.disturbance)
     steps = problem.horizon or max(map(len, signals))

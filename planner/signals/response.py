@@ -1,7 +1,7 @@
 """How the feedforward answers set points that are raised with no warning."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ..model.setpoints import Adjustable
 from ..model.units import rescaled
 from ..support.arrays import Floats, apply
 from .approach import Approach, approach_for
-from .feedforward import centralized_cost_to_go, steady_law, tracked_problem
+from .feedforward import centralized_cost_to_go, steady_law, tracked_problem, tracking_offsets
 from .rises import risen_targets
 
 Signals = Callable[[Floats], tuple[Floats, Floats]]
@@ -24,28 +24,37 @@ class Drive(NamedTuple):
     """Of some raised set points. z comes to rest at `settled`, but for modes that have no cost."""
 
     offset: Floats
-    push: Floats
+    load: Floats
     settled: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """z⁺ = motion z + push and u = gain z + offset. z is x above the sums of Qi, with `units`."""
+    """z⁺ = Az + Bu + load and u = gain z + offset. z is x above the sums of Qi, with `units`.
 
-    motion: Any
+    For a series of raised set points that is known in advance, `ahead` gives the rows that acting
+    early adds to u. A large plant does not act early.
+    """
+
+    A: Any
+    B: Any
     gain: Any
     drive: Callable[[Floats], Drive]
     units: Floats
-    is_optimal: bool
+    ahead: Callable[[Floats], Floats] | None = None
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.ahead is not None
 
     @property
     def size(self) -> int:
         return len(self.units)
 
-    def advance(self, z: Floats, raised: Floats) -> tuple[Floats, Floats]:
-        """u, and the next z."""
-        offset, push, _ = self.drive(raised)
-        return self.gain @ z + offset, self.motion @ z + push
+    def at_rest(self, raised: Floats) -> tuple[Floats, Floats]:
+        """Where z and u settle."""
+        offset, _, settled = self.drive(raised)
+        return settled, self.gain @ settled + offset
 
 
 @lru_cache(maxsize=2)
@@ -77,12 +86,17 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
     motion, push = scaled.A[0] + scaled.B[0] @ K, scaled.B[0] @ offsets.T + loads.T
     settled = np.linalg.solve(np.eye(len(motion)) - Modes.of(motion).decaying, push)
     x, u = units.x[:, None], units.u[:, None]
-    tables = u * offsets.T, x * push, x * settled
+    tables = u * offsets.T, x * loads.T, x * settled
 
     def drive(raised: Floats) -> Drive:
         return Drive(*(table @ raised for table in tables))
 
-    return Response(x * motion / x.T, u * K / x.T, drive, units.x, is_optimal=True)
+    def ahead(raised: Floats) -> Floats:
+        of_x, of_u = np.hsplit(raised @ targets, [scaled.states])
+        known = replace(scaled, setpoint=of_x, input_setpoint=of_u, disturbance=raised @ loads)
+        return (tracking_offsets(known, X, K[None], motion[None]) - raised @ offsets) * units.u
+
+    return Response(solved.A[0], solved.B[0], u * K / x.T, drive, units.x, ahead)
 
 
 def _approaching(approach: Approach, signals: Signals) -> Response:
@@ -94,8 +108,8 @@ def _approaching(approach: Approach, signals: Signals) -> Response:
         targets, loads = signals(np.frombuffer(raised)[None])
         settled, held = np.split(approach.steady(targets, loads)[0], [scaled.states])
         offset = held - K @ settled
-        return Drive(u * offset, x * (scaled.B[0] @ offset + loads[0]), x * settled)
+        return Drive(u * offset, x * loads[0], x * settled)
 
-    motion = rescaled((scaled.A[0] + scaled.B[0] @ K).tocsr(), 1 / x, 1 / x)
+    A, B = rescaled(scaled.A[0], 1 / x, 1 / x), rescaled(scaled.B[0], 1 / x, 1 / u)
     gain = rescaled(K, 1 / u, 1 / x)
-    return Response(motion, gain, lambda raised: solved(raised.tobytes()), x, is_optimal=False)
+    return Response(A, B, gain, lambda raised: solved(raised.tobytes()), x)

@@ -2,6 +2,7 @@
 
 The feedforward is linear in the set point. So a change at step t adds, from t on, the feedforward
 that the same change would have from step 0. The plant works that out, and tells the agents.
+A change also takes back what was planned for its entry, and so what was done ahead of that.
 """
 
 import math
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.problem import Problem
 from ..model.setpoints import Surprises
 from ..plan import PlantPlan
-from ..support.arrays import Floats, at
+from ..support.arrays import Floats, at, largest
 from ..support.listing import some_of
 from .approach import most_rows
 from .response import response_to
@@ -19,6 +21,11 @@ from .rises import risen_targets
 
 # A loop that settles further from a set point than this share of its change is announced.
 NOTABLE = 0.01
+# A shift may pass an input's limits by this many times their width. The model may be wrong about
+# what is in reach, and the integrators can only make up for that while the shift goes on.
+LEEWAY = 3
+# Past this, in natural units, the limits have let an unstable model run away.
+RUNAWAY = 1e12
 
 
 class Shift(NamedTuple):
@@ -26,6 +33,13 @@ class Shift(NamedTuple):
 
     y: Floats
     u: Floats
+
+
+def _widths(problem: Problem) -> Floats:
+    """Between each input's limits, or else the size of its one limit plus a natural unit."""
+    low, high = problem.limits
+    size = np.nan_to_num(np.abs([low, high]), posinf=0).max(axis=0) + problem.units.u
+    return np.where(np.isfinite(high - low) & (high > low), high - low, size)
 
 
 class Steering:
@@ -41,11 +55,15 @@ class Steering:
         self._plan, self.adjustable, self.surprises = plan, adjustable, surprises
         self._response = response_to(plan.problem, adjustable)
         self._place = {entry: k for k, entry in enumerate(adjustable.entries.tolist())}
-        self._z = np.zeros(self._response.size)
-        self.cut = math.inf
-        """A large plant's shifts must fit a run's check. From this step on, they end at once."""
-        if surprises and not self._response.is_optimal:
-            self.cut = surprises.length + most_rows(plan.problem)
+        self.z = np.zeros(self._response.size)
+        self.cut = surprises.length + most_rows(plan.problem) if surprises else math.inf
+        """The shifts must fit a run's check. From this step on they are not clipped, and a large
+        plant's end at once."""
+        self.is_clipped = False
+        """Whether the last shift asked for so much that it was kept to the limits."""
+        self.may_clip, self._last = plan.problem.has_limits, np.zeros(plan.problem.inputs)
+        self._leeway = LEEWAY * _widths(plan.problem)
+        self._replaced, self._ahead = np.zeros(len(self._place), bool), self._last[None]
         self.values = np.full(len(self._place), np.nan)
         """For each of the entries, its last change, or NaN."""
 
@@ -62,26 +80,59 @@ class Steering:
         """Likewise, with the states in place of the measurements."""
         if self.surprises and step >= self.surprises.first:
             self.values = at(self.surprises.values, step).copy()
-        x, raised = self._z[: self._plan.problem.states], self._raised(step)
-        if step >= self.cut:
-            return self._ending(x, raised)
-        u, self._z = self._response.advance(self._z, raised)
-        return x, u
+        response, z, n = self._response, self.z, self._plan.problem.states
+        raised = self._raised(step)
+        if step >= self.cut and not response.is_optimal:
+            return self._ending(z[:n], raised)
+        offset, load, _ = response.drive(raised)
+        wanted = response.gain @ z + offset + self._taken_back(step)
+        u = self._allowed(step, wanted) if self.may_clip else wanted
+        self.z = response.A @ z + response.B @ u + load
+        if self.is_clipped:
+            self._stop_wind_up(z, ~np.isclose(u, wanted, 0, 1e-9 * self._leeway))
+        return z[:n], u
+
+    def _taken_back(self, step: int) -> Floats:
+        """Undoes what the feedforward does ahead of planned changes that will no longer come."""
+        replaced, ahead = ~np.isnan(self.values), self._response.ahead
+        if ahead and (replaced != self._replaced).any():
+            self._replaced, planned = replaced, self.adjustable.planned
+            self._ahead = ahead((planned[-1] - planned) * replaced)
+        return at(self._ahead, step)
+
+    def _allowed(self, step: int, wanted: Floats) -> Floats:
+        """Far past the limits, the shift goes only where they let the plant go.
+
+        The next set point then starts from there.
+        """
+        planned = self._plan.feedforward.input(step)
+        allowed = self._plan.problem.clipped(planned + wanted, self._last) - planned
+        is_far = np.minimum(np.abs(wanted - allowed), np.abs(wanted)) > self._leeway
+        self.may_clip = step < self.cut and largest(self.z / self._response.units) < RUNAWAY
+        self.is_clipped = self.may_clip and bool(is_far.any())
+        self._last = planned + allowed
+        return allowed if self.is_clipped else wanted
+
+    def _stop_wind_up(self, before: Floats, is_cut: np.ndarray) -> None:
+        """A sum that acts mostly on inputs that were cut may only shrink toward zero."""
+        sway = abs(self._response.gain).T @ (np.where(is_cut, 1, -1) / self._leeway)
+        sway[: self._plan.problem.states] = 0
+        self.z = np.where(sway > 0, self.z.clip(before.clip(max=0), before.clip(min=0)), self.z)
 
     def _ending(self, x: Floats, raised: Floats) -> tuple[Floats, Floats]:
         """As a planned one ends: the steady inputs fill their lines, and then the states jump."""
-        problem, settled = self._plan.problem, self._response.drive(raised).settled
-        u, gap = self._response.advance(settled, raised)[0], x - settled[: len(x)]
+        problem, (settled, u) = self._plan.problem, self._response.at_rest(raised)
+        gap = x - settled[: len(x)]
         if not gap[problem.known_states].any():
             gap = 0 * gap
-        self._z = settled.copy()
-        self._z[: len(x)] += problem.A[0] @ gap
+        self.z = settled.copy()
+        self.z[: len(x)] += problem.A[0] @ gap
         return settled[: len(x)] + gap, u
 
     def save(self) -> dict[str, Any]:
         """Plain data, which JSON holds."""
         values = [None if math.isnan(value) else value for value in self.values.tolist()]
-        return {"values": values, "state": self._z.tolist()}
+        return {"values": values, "state": self.z.tolist()}
 
     def restore(self, saved: Any) -> None:
         """Raises ValueError, and changes nothing, unless that is from `save` on such a plan."""
@@ -89,11 +140,11 @@ class Steering:
             values, z = np.array(saved["values"], float), np.array(saved["state"], float)
         except (KeyError, TypeError, IndexError):
             raise ValueError("these are no saved set points") from None
-        if values.shape != self.values.shape or z.shape != self._z.shape:
+        if values.shape != self.values.shape or z.shape != self.z.shape:
             raise ValueError("the saved set points are for another plant")
         if np.isinf(values).any() or not np.isfinite(z).all():
             raise ValueError("the saved set points are not finite")
-        self.values, self._z = values, z
+        self.values, self.z = values, z
 
     def _raised(self, step: int) -> Floats:
         return np.nan_to_num(self.values - at(self.adjustable.planned, step))
@@ -101,8 +152,7 @@ class Steering:
     def doubts(self) -> list[str]:
         """Why the loop will not settle at the present set points, if it will not."""
         raised = self._raised(len(self.adjustable.planned))
-        z = self._response.drive(raised).settled
-        u, _ = self._response.advance(z, raised)
+        z, u = self._response.at_rest(raised)
         return self._short_of(raised, z[: self._plan.problem.states]) or self._past_limits(u)
 
     def _short_of(self, raised: Floats, x: Floats) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.problem import Problem
 from ..plan import Feedforward, Plan, PlantPlan
-from ..support.arrays import Floats, during, largest
+from ..support.arrays import during, largest
 from .approach import SETTLED, cut_short
 from .feedforward import centralized_feedforward, known_cost, tracked_problem, trajectory_cost
 from .response import response_to
@@ -47,7 +47,7 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
     )
     moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
     if response_to(problem, surprises.of).is_optimal:
-        (feedforward, cost), notices = _feedforward(problem, moved, raised), ()
+        (feedforward, cost), notices = _feedforward(plan, moved, steps - 1), ()
     else:
         feedforward, notices = _with_shifts(plan)
         cost = trajectory_cost(moved, feedforward.x, feedforward.u)
@@ -70,17 +70,23 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
     )
 
 
-def _feedforward(problem: Problem, moved: Problem, raised: Floats) -> tuple[Feedforward, float]:
-    """The planned one plus the shifts. From the last change on, it is an optimum like any other."""
-    assert problem.surprises is not None
-    last, response = len(raised) - 1, response_to(problem, problem.surprises.of)
-    x, u = centralized_feedforward(tracked_problem(problem)).feedforward.rows(0, last + 1)
-    x, u, z = x.copy(), u.copy(), np.zeros(x.shape[1])
-    for t, row in enumerate(raised):
-        x[t] += z
-        shift, z = response.advance(z, row)
-        u[t] += shift
-    whole = tracked_problem(moved)
+def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforward, float]:
+    """The planned one plus the shifts.
+
+    From the `last` change and the last clip on, it is an optimum like any other.
+    """
+    steering, whole = Steering(plan, plan.problem.surprises), tracked_problem(moved)
+    states, inputs = [], []
+    for step in count():
+        states.append(steering.z)
+        inputs.append(steering.advance_states(step)[1])
+        if steering.is_clipped:
+            last = max(last, step + 1)
+        is_at_rest = largest(steering.z - states[-1]) <= SETTLED * largest(steering.z)
+        if step >= last and (is_at_rest or not steering.may_clip):
+            break
+    x, u = centralized_feedforward(tracked_problem(plan.problem)).feedforward.rows(0, last + 1)
+    x, u = x + states[: last + 1], u + inputs[: last + 1]
     keys = "setpoint", "input_setpoint", "disturbance"
     settled = {key: during(getattr(whole, key), last, 1) for key in keys}
     rest, cost, _ = centralized_feedforward(replace(whole, x0=x[last], **settled))
@@ -94,8 +100,8 @@ def _with_shifts(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
     assert surprises is not None
     steering, response = Steering(plan, surprises), response_to(problem, surprises.of)
     raised = surprises.raised(surprises.length, 1)[0]
-    settled = response.drive(raised).settled
-    end = np.r_[settled[:n], response.advance(settled, raised)[0]]
+    settled, held = response.at_rest(raised)
+    end = np.r_[settled[:n], held]
     shifts, peak, notices = [], largest(end / problem.units.xu), ()
     for step in count():
         shifts.append(np.r_[steering.advance_states(step)])

@@ -108,6 +108,8 @@ def test_so_it_does_with_any_features(seed):
     features = with_own_controller(features) if seed % 4 == 3 else features
     data = draw(seed, [*features, set_points, mixed_units])
     del data["x0"]
+    # Far past the limits a surprise keeps to them, where a planned set point does not.
+    data |= {key: 2 * data[key] for key in ("u_min", "u_max") if key in data}
     assert_is_the_planned_run_later(data, "setpoint", data.pop("setpoint"))
 
 
