@@ -6,19 +6,36 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..planner.model.controller import Controller, NodeSystem
+from ..planner.model.differences import (
+    Ratio,
+    StateSpace,
+    differenced,
+    from_ratios,
+    has_fast_pole,
+    held,
+    in_parallel,
+    split_off_derivatives,
+    with_shared_modes,
+)
 from ..planner.model.problem import Problem
 from ..planner.support.arrays import Floats
 from ..planner.support.errors import InputError, suggest
+from .transfer import is_transfer_function, polynomials
+
+BY_DIFFERENCES = (
+    "The controller has a derivative, or a pole that is faster than the sampling period, which a "
+    "zero-order hold would inflate. Those and its integrators are sampled by backward differences. "
+    "For another method, sample it yourself."
+)
 
 
 def is_system(value: Any) -> bool:
     return hasattr(value, "dt") and (hasattr(value, "A") or hasattr(value, "to_ss"))
 
 
-def as_keys(given: Any, nodes: list[dict[str, Any]], period: float | None) -> dict[str, Any]:
+def as_keys(given: Any, nodes: list[dict[str, Any]], sampler: "Sampler") -> dict[str, Any]:
     """The scenario's `nodes` and `controller`. `given` is the gains, or each node's part."""
     parts = {node["name"]: node.get("controller") for node in nodes}
     if isinstance(given, Mapping) and not set(given) <= {"K", "Ki"}:
@@ -32,15 +49,15 @@ def as_keys(given: Any, nodes: list[dict[str, Any]], period: float | None) -> di
                 raise InputError(f"controller: that of {name} is given twice. Keep one.")
             parts[str(name)] = part
         given = None
-    nodes = [node | {"controller": _section(parts[node["name"]], period)} for node in nodes]
-    return {"nodes": nodes, "controller": _section(given, period)}
+    nodes = [node | {"controller": sampler.section(parts[node["name"]])} for node in nodes]
+    return {"nodes": nodes, "controller": sampler.section(given)}
 
 
-def with_whole_system(problem: Problem, system: Any) -> Problem:
+def with_whole_system(problem: Problem, system: StateSpace) -> Problem:
     """For one system from y to u. Each node runs the states that its own inputs depend on."""
     if problem.controller:
         raise InputError("controller: it is given whole and for a node. Keep one of the two.")
-    A, B, C, D = _in_steps(system, problem.sampling_period)
+    A, B, C, D = system
     if D.shape != (problem.inputs, problem.outputs):
         raise InputError(
             f"controller: the system has {D.shape[1]} inputs and {D.shape[0]} outputs, but must "
@@ -57,38 +74,78 @@ def with_whole_system(problem: Problem, system: Any) -> Problem:
     return replace(problem, controller=Controller(systems=tuple(systems)))
 
 
-def _section(part: Any, period: float | None) -> Any:
-    if part is None or isinstance(part, Mapping):
-        return part
-    if not is_system(part):
-        return {"K": part}
-    A, B, C, D = _in_steps(part, period)
-    return {"A": A, "B": B, "C": C, "D": D} if len(A) else {"D": D}
+class Sampler:
+    """Brings controllers to steps. `period` is in the scenario's unit of time, as theirs are."""
 
+    def __init__(self, period: float | None, unit: str) -> None:
+        self._period, self._unit = period, unit
+        self.remarks: tuple[str, ...] = ()
 
-def _in_steps(system: Any, period: float | None) -> list[Floats]:
-    """A, B, C and D. One in continuous time is sampled with its input held over each period."""
-    try:
-        system = system if hasattr(system, "A") else system.to_ss()
-    except (ValueError, NotImplementedError) as error:
-        raise InputError(
-            f"controller: it has no state-space form ({error}). Give a StateSpace, and a "
-            "derivative its filter."
-        ) from None
-    matrices = [np.array(getattr(system, key), float) for key in "ABCD"]
-    if system.dt and system.dt is not True and period and not math.isclose(system.dt, period):
-        raise InputError(
-            f"controller: it is sampled every {system.dt:g} s, and the plant every {period:g} s. "
-            "Use one period."
-        )
-    if len(matrices[0]) and not system.dt:
-        if period is None:
+    def section(self, part: Any) -> Any:
+        if part is None or isinstance(part, Mapping):
+            return part
+        if not is_system(part):
+            return {"K": part}
+        system = self.in_steps(part)
+        return system._asdict() if len(system.A) else {"D": system.D}
+
+    def in_steps(self, given: Any) -> StateSpace:
+        period, dt = self._period, given.dt
+        if dt and dt is not True and period and not math.isclose(dt, period):
+            raise InputError(
+                f"controller: it is sampled every {dt:g} {self._unit}, and the plant every "
+                f"{period:g} {self._unit}. Use one period."
+            )
+        with np.errstate(all="ignore"):
+            try:
+                system = self._sampled(given, 1.0 if dt else period or 1.0)
+                if all(np.isfinite(matrix).all() for matrix in system):
+                    return system if hasattr(given, "A") else with_shared_modes(system)
+            except np.linalg.LinAlgError:
+                pass
+        raise InputError("controller: its matrices in steps are not finite. Check its poles.")
+
+    def _sampled(self, given: Any, step: float) -> StateSpace:
+        derivatives = []
+        if hasattr(given, "A"):
+            A, B, C, D = (np.array(getattr(given, key), float) for key in "ABCD")
+            system = StateSpace(step * A, step * B, C, D)
+        else:
+            ratios = _ratios(given if is_transfer_function(given) else given.to_tf(), step)
+            proper, derivatives = split_off_derivatives(ratios)
+            system = from_ratios(proper, (ratios[-1].row + 1, ratios[-1].column + 1))
+        if given.dt and derivatives:
+            raise InputError(
+                "controller: its numerator in z has a higher degree than its denominator, so it "
+                "needs measurements from the future. Divide it by z."
+            )
+        if given.dt or not (len(system.A) or derivatives):
+            return system
+        if self._period is None:
             raise InputError(
                 "controller: it is in continuous time. Add a sampling_period, or give it a dt if "
                 "it is in steps already."
             )
-        with np.errstate(all="ignore"):
-            matrices = list(scipy.signal.cont2discrete(tuple(matrices), period)[:4])
-    if not all(np.isfinite(matrix).all() for matrix in matrices):
-        raise InputError("controller: its matrices in steps are not finite. Check its poles.")
-    return matrices  # pyright: ignore[reportReturnType]
+        if not (derivatives or has_fast_pole(system.A)):
+            return held(system)
+        self.remarks = (BY_DIFFERENCES,)
+        system = differenced(system)
+        if derivatives:
+            return in_parallel(system, from_ratios(derivatives, system.D.shape))
+        return system
+
+
+def _ratios(given: Any, step: float) -> list[Ratio]:
+    """With one step as the unit of time."""
+
+    def in_steps(coefficients: Any) -> Floats:
+        if not np.isfinite(coefficients).all():
+            raise InputError("controller: its coefficients are not finite. Correct them.")
+        return coefficients / step ** np.arange(len(coefficients))[::-1]
+
+    nums, dens = polynomials(given)
+    return [
+        Ratio(i, j, in_steps(num), in_steps(dens[i][j]))
+        for i, row in enumerate(nums)
+        for j, num in enumerate(row)
+    ]

@@ -20,8 +20,8 @@ from ..planner.support.ownership import changing, is_sealed, sealed
 from ..planner.support.sparse import as_series
 from ..scenarios.files.labelled import Labelled
 from ..scenarios.loader import Scenario, build_scenario, load_scenario, without_added_states
-from ..scenarios.units import parse_period
-from .controllers import as_keys, is_system, with_whole_system
+from ..scenarios.units import parse_period, seconds_in, with_unit
+from .controllers import Sampler, as_keys, is_system, with_whole_system
 from .options import parsed
 from .transfer import as_paths, is_transfer_function, signal_names
 
@@ -46,6 +46,8 @@ class Problem:
     `controller` is your own, with u = +Ky: {"K": ..., "Ki": ...}, a system for each node by its
     name, or one system from y to u. One in continuous time is sampled with the plant's period.
 
+    `time_unit`, such as "min", is that of every system, of its `dt`, and of bare times.
+
     Every other key of a scenario file is a keyword, such as `Q`, `R`, `W` and `setpoint`.
     """
 
@@ -63,6 +65,9 @@ class Problem:
         sections = _nodes(nodes, edges, has_paths)
         data = keys | {"nodes": sections, "edges": _edges(edges), "horizon": horizon}
         own_period, is_sampled, remarks = None, False, ()
+        unit = keys.get("time_unit") or "s"
+        seconds = parsed("time_unit", unit, seconds_in) or 1.0
+        asked = with_unit(sampling_period, keys.get("time_unit"))
         if system is not None:
             if "A" in keys or "B" in keys or "transfer" in keys:
                 other = "`transfer`" if "transfer" in keys else "A and B"
@@ -74,18 +79,20 @@ class Problem:
                 sensors, remarks = _sensors(system, data)
                 data |= sensors
             is_sampled = bool(system.dt)
-            own_period = _common_period(system.dt, sampling_period) if is_sampled else None
-        data["sampling_period"] = own_period if is_sampled else sampling_period
+            own_period = _common_period(system.dt, asked, seconds) if is_sampled else None
+        data["sampling_period"] = with_unit(own_period, "s") if is_sampled else asked
         data |= {"sampling": "none"} if is_sampled else {}
         if hasattr(plant := keys.get("plant"), "dt"):
             data["plant"] = _model(plant, sampling_period or own_period, sections)
-            _check_time_base(plant, None if is_sampled else sampling_period, own_period)
+            _check_time_base(plant, None if is_sampled else sampling_period, own_period, seconds)
         controller = data.pop("controller", None)
         period = parsed("sampling_period", data["sampling_period"], parse_period)
-        data |= as_keys(None if is_system(controller) else controller, sections, period)
-        self._scenario = build_scenario(data, "problem", remarks=remarks)
-        if is_system(controller):
-            problem = with_whole_system(self._scenario.problem, controller)
+        sampler = Sampler(period and period / seconds, unit)
+        whole = sampler.in_steps(controller) if is_system(controller) else None
+        data |= as_keys(None if whole else controller, sections, sampler)
+        self._scenario = build_scenario(data, "problem", remarks=(*remarks, *sampler.remarks))
+        if whole:
+            problem = with_whole_system(self._scenario.problem, whole)
             self._scenario = replace(self._scenario, problem=problem)
 
     @classmethod
@@ -250,19 +257,26 @@ def _sensors(system: Any, data: dict[str, Any]) -> tuple[dict[str, Any], tuple[s
     return {}, () if np.array_equal(C, np.eye(len(system.A))) else (unused,)
 
 
-def _common_period(dt: float | bool, given: object) -> float | None:
-    """That of a system in steps, whose `dt` is True if it has none."""
+def _common_period(dt: float | bool, given: object, seconds: float) -> float | None:
+    """That of a system in steps, whose `dt` is True if it has none, and else in so many seconds."""
     period = parsed("sampling_period", given, parse_period)
-    if dt is not True and period and not math.isclose(dt, period):
-        raise InputError(f"One system is sampled every {dt:g} s, not {period:g} s. Use one period.")
-    return period if dt is True else float(dt)
+    if dt is True:
+        return period
+    own = float(dt) * seconds
+    if period and not math.isclose(own, period):
+        raise InputError(
+            f"One system is sampled every {own:g} s, not {period:g} s. Use one period."
+        )
+    return own
 
 
-def _check_time_base(plant: Any, continuous_period: object, own_period: float | None) -> None:
+def _check_time_base(
+    plant: Any, continuous_period: object, own_period: float | None, seconds: float
+) -> None:
     if bool(plant.dt) == (continuous_period is not None):
         raise InputError(
             "One of the model and the plant is in continuous time, and the other in steps. Give "
             "both in the same way."
         )
     if plant.dt:
-        _common_period(plant.dt, own_period)
+        _common_period(plant.dt, own_period, seconds)

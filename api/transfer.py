@@ -12,13 +12,17 @@ def is_transfer_function(system: Any) -> bool:
     return all(hasattr(system, name) for name in ("dt", "num", "den"))
 
 
+def polynomials(system: Any) -> tuple[Any, Any]:
+    """The numerators and the denominators, by output and input."""
+    if hasattr(system, "ninputs"):
+        return system.num, system.den
+    nums = [[row] for row in np.atleast_2d(system.num)]
+    return nums, [[system.den] for _ in nums]
+
+
 def as_paths(system: Any, nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A path for each entry. Signals go by their labels, or else count in their order."""
-    if hasattr(system, "ninputs"):
-        nums, dens = system.num, system.den
-    else:
-        nums = [[row] for row in np.atleast_2d(system.num)]
-        dens = [[system.den] for _ in nums]
+    nums, dens = polynomials(system)
     sources = _ends(system, "input", len(nums[0]), nodes)
     targets = _ends(system, "output", len(nums), nodes)
     return [

@@ -1,5 +1,6 @@
 """From a scenario file, or a bundled scenario's name, to a checked problem and its network."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -55,10 +56,13 @@ def build_scenario(
     data: Any, default_name: str, folder: Path = Path(), remarks: tuple[str, ...] = ()
 ) -> Scenario:
     """Files that the data names are looked for in `folder`."""
+    unit = data.get("time_unit") if isinstance(data, Mapping) else None
     try:
-        file = ScenarioFile.model_validate(data)
+        file = ScenarioFile.model_validate(data, context=unit)
     except ValidationError as error:
         raise translate(error, ScenarioFile) from None
+    if unit and file.sampling_period is None:
+        raise Mistake(("time_unit",), "needs a sampling_period. Without one, times are steps.")
     names = Names([node.name for node in file.nodes])
     offers, notices = read_offers(file.edges or [], names, file.sampling_period)
     edges = fastest_edges(offers)

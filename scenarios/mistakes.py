@@ -1,5 +1,6 @@
 """Mistakes in a scenario, each tied to the key that holds it."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, get_args
@@ -8,6 +9,20 @@ from pydantic import BaseModel, ValidationError
 
 from ..planner.support.errors import InputError, suggest
 from .files.document import KeyPath
+
+# Keys that other tools have. The nearest of ours in spelling would mean something else.
+_FOREIGN = {
+    r"(d?[xy]|states?|outputs?)_?(min|max|[lu]b|bounds?|limits?)": (
+        "States and outputs cannot be bounded, only inputs. Weigh them more in Q or Qy."
+    ),
+    r"du_?min": "du_max limits an input's change in both directions.",
+    r"[xy]_?(ref|sp)|(state_)?ref(erence)?": "Use setpoint, or output_setpoint for outputs.",
+    r"state_delay": "Only inputs and outputs have dead times: input_delay and output_delay.",
+    r"(input|output)_(disturbance|noise)": "W and disturbance act through G. V is sensors' noise.",
+    r"K[pd]|T[id]": "A controller has K and Ki. Give a PID as A, B, C and D, or from Python.",
+    r"Qu": "The weight on the inputs is R.",
+    r"Ts|dt|(sample_time|time_?step)": "Use sampling_period.",
+}
 
 
 class Mistake(InputError):
@@ -36,7 +51,9 @@ def translate(error: ValidationError, root: type[BaseModel]) -> Mistake:
     found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key, kind = found["loc"], found["type"]
     if kind == "extra_forbidden":
-        return Mistake(key, f"no such key. {suggest(str(key[-1]), _keys(root, key[:-1]))}")
+        name = str(key[-1])
+        hints = (hint for form, hint in _FOREIGN.items() if re.fullmatch(form, name, re.IGNORECASE))
+        return Mistake(key, f"no such key. {next(hints, suggest(name, _keys(root, key[:-1])))}")
     if kind == "missing":
         return Mistake(key, "this key is missing. Add it.")
     if kind == "model_type":

@@ -36,6 +36,7 @@ from .loader import Scenario
 from .own_keys import as_entries, without
 
 MOST_IN_FULL = 400
+_TIMES = "period", "latency", "jitter", "max_age", "safe_after"
 
 
 def as_text(scenario: Scenario) -> str:
@@ -215,9 +216,14 @@ def _network(problem: Problem, network: Network) -> dict[str, Any] | None:
         if link.fault.replay:
             raise InputError("Replayed latencies live in a file of their own. Copy that scenario.")
         fault = {key: value for key, value in asdict(link.fault).items() if value != perfect[key]}
-        links.append(_ends(problem, link.source, link.target) | fault)
+        links.append(_ends(problem, link.source, link.target) | _in_seconds(fault))
     found = {"period": network.period, "on_late": network.on_late, "links": links}
-    return None if replace(network, devices=None) == Network() else found
+    return None if replace(network, devices=None) == Network() else _in_seconds(found)
+
+
+def _in_seconds(keys: dict[str, Any]) -> dict[str, Any]:
+    """A bare time would be read in the scenario's `time_unit`."""
+    return keys | {key: f"{keys[key]}s" for key in _TIMES if keys.get(key)}
 
 
 def _devices(devices: Devices | None) -> dict[str, Any] | None:
@@ -231,7 +237,7 @@ def _device(device: Device) -> dict[str, Any]:
     if keys.get("setpoint"):
         keys["setpoint"] = _channel(keys["setpoint"])
     keys = _channel(keys.pop("channel")) | keys | {"range": list(device.range) or None}
-    return {key: value for key, value in keys.items() if value is not None}
+    return {key: value for key, value in _in_seconds(keys).items() if value is not None}
 
 
 def _channel(channel: Channel) -> dict[str, Any]:

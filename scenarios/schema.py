@@ -1,6 +1,7 @@
 """The keys of a scenario file. docs/scenarios.md explains them."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
@@ -8,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from ..planner.model.limits import MAX_DELAY
 from ..planner.model.offers import parse_price
-from .units import parse_period, parse_radius, parse_share, parse_time
+from .units import parse_period, parse_radius, parse_share, parse_time, seconds_in, with_unit
 
 # Python calls these unprintable, but scripts and emoji need them.
 _SPACING = re.compile("[\xa0\u200c\u200d\u3000]")
@@ -88,6 +89,11 @@ def _field(value: object) -> str | list[str] | None:
     raise ValueError(f"must be text such as state.temperature, not {value!r:.40}")
 
 
+def _timed(parse: Callable[[object], float]) -> BeforeValidator:
+    """The context of the validation is the scenario's `time_unit`."""
+    return BeforeValidator(lambda value, info: parse(with_unit(value, info.context)))
+
+
 _DEAD_TIME = "steps or, with a sampling_period, a time."
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
@@ -95,8 +101,8 @@ Name = Annotated[str, BeforeValidator(_name), _NUMBER_OR_TEXT]
 Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_whole)]
 Horizon = Annotated[int | None, BeforeValidator(_horizon), _NUMBER_OR_TEXT]
-Time = Annotated[float, BeforeValidator(parse_time), _NUMBER_OR_TEXT]
-Period = Annotated[float, BeforeValidator(parse_period), _NUMBER_OR_TEXT]
+Time = Annotated[float, _timed(parse_time), _NUMBER_OR_TEXT]
+Period = Annotated[float, _timed(parse_period), _NUMBER_OR_TEXT]
 Share = Annotated[float, BeforeValidator(parse_share), _NUMBER_OR_TEXT]
 Size = Annotated[Any, PlainValidator(_size, json_schema_input_type=Count | list[Count] | list[str])]
 Delay = Annotated[Any, PlainValidator(_delay, json_schema_input_type=Count | str)]
@@ -271,6 +277,9 @@ class ScenarioFile(OwnMatrices):
     model_config = ConfigDict(title="zetanet scenario")
 
     name: Name | None = None
+    time_unit: Literal["us", "ms", "s", "min", "h"] | None = Field(
+        None, description="Of s in num and den, of a continuous A and B, and of bare times."
+    )
     nodes: list[NodeSection] = Field(min_length=1)
     state_names: list[Name] | None = Field(None, description="Of the rows and columns of A.")
     input_names: list[Name] | None = Field(None, description="Of the columns of B.")
@@ -297,6 +306,13 @@ class ScenarioFile(OwnMatrices):
     controller: GainSection | None = Field(None, description="Your own, in place of the planned.")
     tune: bool = Field(False, description="Design for the losses and latencies of the network.")
     schema_for_editors: str | None = Field(None, alias="$schema")
+
+    @property
+    def model_period(self) -> float | None:
+        """The period in the time unit of a continuous model. None for a model in steps."""
+        if self.sampling_period is None or self.sampling == "none":
+            return None
+        return self.sampling_period / seconds_in(self.time_unit)
 
 
 def json_schema() -> dict[str, Any]:

@@ -30,6 +30,18 @@ def parse_time(value: object, longest: float = LONGEST_TIME) -> float:
     return seconds
 
 
+def seconds_in(unit: object) -> float:
+    if str(unit or "") not in _SECONDS:
+        raise ValueError(f"{unit!r:.40} is no unit of time. Write us, ms, s, min or h")
+    return 1 / _SECONDS[str(unit or "")]
+
+
+def with_unit(value: object, unit: object) -> object:
+    """A bare number gets the scenario's `time_unit`, if that has one."""
+    match = _QUANTITY.fullmatch(str(value))
+    return f"{match[1]}{unit}" if unit and match and not match[2] else value
+
+
 def parse_period(value: object) -> float:
     """Seconds, also from a rate such as 10Hz."""
     match = _QUANTITY.fullmatch(str(value))

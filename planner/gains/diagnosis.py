@@ -5,9 +5,10 @@ import numpy as np
 from ..model.problem import Problem
 from ..model.structure import outrunning
 from ..model.topology import Topology
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, spectral_radius
 from ..support.errors import InputError
 from ..support.listing import some_of
+from ..support.sparse import is_sparse
 from .riccati import Obstacle
 
 
@@ -28,6 +29,36 @@ def describe_mode(problem: Problem, states: Indices, eigenvalue: complex | None)
 
 
 def cure_for(problem: Problem, topology: Topology, states: Indices) -> str:
+    return _doubt_about_rounding(problem) + _additions(problem, topology, states)
+
+
+def _doubt_about_rounding(problem: Problem) -> str:
+    """For a slow, lasting pole that a change of A in its fourth digit could put at zero."""
+    if problem.horizon or is_sparse(problem.A):
+        return ""
+    change = problem.A[0] - np.eye(problem.states)
+    # Rounding splits a double pole into a pair, of which the growing one matters.
+    pole = min(np.linalg.eigvals(change), key=lambda value: abs(value) - value.real / 2)
+    if not 1e-6 < abs(pole) < 1e-2 or pole.real < -abs(pole) / 2:
+        return ""
+    # This condition number is the same in any units.
+    if spectral_radius(np.abs(np.linalg.inv(change)) @ np.abs(change)) < 1e3:
+        return ""
+    period = problem.sampling_period
+    where = f"zero, at {_shown(pole / period)}/s" if period else f"1, at 1 + {_shown(pole)}"
+    return (
+        f"A pole is near {where}, and rounding in A may have moved it off. That happens to the "
+        "common angle of machines, or the common position of vehicles. Give A in full precision, "
+        "or use relative angles or positions: subtract one node's from the others', and drop that "
+        "state. The rest applies if the pole is meant. "
+    )
+
+
+def _shown(pole: complex) -> str:
+    return f"{pole if abs(pole.imag) > 1e-3 * abs(pole) else pole.real:.2g}"
+
+
+def _additions(problem: Problem, topology: Topology, states: Indices) -> str:
     """What the nodes of these states lack, of all that the paper's class has."""
     nodes, cures = np.unique(problem.state_owner[states]), []
     slow = outrunning(problem, topology)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..support.arrays import Floats, Indices, largest, spectral_radius
 from ..support.errors import InputError
-from ..support.sparse import assembled
+from ..support.sparse import assembled, to_sparse
 
 # A mode beyond this radius is taken out if no input moves it, or if no output sees it.
 LASTING, RANK_TOLERANCE = 1 - 1e-4, 1e-10
@@ -103,9 +103,49 @@ def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large:
     if is_large:
         _check_dies_out(a for a, *_ in sampled)
     else:
-        seen = _without_unmoved(System(A.toarray().T, C.toarray().T, B.toarray().T, kept))
-        A, B, C, kept = _without_unmoved(System(seen.A.T, seen.C.T, seen.B.T, seen.serves))
+        A, B, C, kept = without_hidden(System(A.toarray(), B.toarray(), C.toarray(), kept))
     return System(A, B * u_weight, C * y_unit[:, None], kept)
+
+
+def without_hidden(system: System) -> System:
+    """Without the lasting modes that no input moves or no output sees. Its gains are near 1."""
+    A, B, C, serves = system
+    seen = _without_unmoved(System(A.T, C.T, B.T, serves))
+    reduced = _without_unmoved(System(seen.A.T, seen.C.T, seen.B.T, seen.serves))
+    if len(reduced.A) < len(A) and not _responds_alike(reduced, system):
+        raise InputError(
+            "a path that does not die out shows too faintly to be modelled, as an unstable one "
+            "does behind a long dead time. Check the signs in den, and the units."
+        )
+    return reduced
+
+
+def _responds_alike(reduced: System, whole: System) -> bool:
+    """To a pulse, for as many steps as the whole has states. That is past every dead time."""
+    A, reduced_A = to_sparse(whole.A), to_sparse(reduced.A)
+    x, reduced_x, size = whole.B, reduced.B, 1.0
+    with np.errstate(all="ignore"):
+        for _ in range(len(x) + 1):
+            y = whole.C @ x
+            size = max(size, largest(y))
+            if not largest(reduced.C @ reduced_x - y) < 1e-6 * size:
+                return False
+            if size > 1e100:
+                break
+            x, reduced_x = A @ x, reduced_A @ reduced_x
+    return True
+
+
+def growths_unseen(paths: Sequence[Path]) -> Floats:
+    """The logarithm of what each path's fastest mode grows by, before any path shows it."""
+    with np.errstate(divide="ignore"):
+        rates = [
+            (poles.real if path.is_continuous else np.log(np.abs(poles))).max(initial=0)
+            for path in paths
+            for poles in [np.roots(path.den)]
+        ]
+    delays = np.array([path.delay for path in paths])
+    return np.array([rate and rate * delays[np.isclose(rates, rate)].min() for rate in rates])
 
 
 def _check_dies_out(motions: Iterable[Floats]) -> None:
@@ -141,19 +181,26 @@ def _largest_of_each(entries: Indices, sizes: Floats, count: int) -> Floats:
     return np.where(found > 0, found, 1.0)
 
 
-def _sampled(path: Path) -> tuple[Floats, Floats, Floats, float]:
-    """x⁺ = ax + bu, and the output cx + du that the dead time's whole steps are still to delay."""
-    from scipy.linalg import expm, matrix_balance
+def companion(num: Floats, den: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """a, b, c and d of a proper num / den, in the controllable form, balanced."""
+    from scipy.linalg import matrix_balance
 
-    n, den = path.order, path.den / path.den[0]
-    num = np.pad(path.num, (n + 1 - len(path.num), 0)) / path.den[0]
+    n = len(den) - 1
+    num, den = np.pad(num, (n + 1 - len(num), 0)) / den[0], den / den[0]
     d = float(num[0])
     if n == 0:
         return np.zeros((0, 0)), np.zeros(0), np.zeros(0), d
-    companion = np.vstack([-den[1:], np.eye(n - 1, n)])
-    a, (scale, _) = matrix_balance(companion, permute=False, separate=True)
-    b, c = np.eye(n)[0], (num[1:] - d * den[1:]) * scale / scale[0]
-    if not path.is_continuous:
+    plain = np.vstack([-den[1:], np.eye(n - 1, n)])
+    a, (scale, _) = matrix_balance(plain, permute=False, separate=True)
+    return a, np.eye(n)[0], (num[1:] - d * den[1:]) * scale / scale[0], d
+
+
+def _sampled(path: Path) -> tuple[Floats, Floats, Floats, float]:
+    """x⁺ = ax + bu, and the output cx + du that the dead time's whole steps are still to delay."""
+    from scipy.linalg import expm
+
+    n, (a, b, c, d) = path.order, companion(path.num, path.den)
+    if n == 0 or not path.is_continuous:
         return a, b, c, d
     generator = np.vstack([np.column_stack([a, b]), np.zeros(n + 1)])
     with np.errstate(all="ignore"):

@@ -22,6 +22,8 @@ from ..support.sparse import (
 
 # An entry may cost more through its effects than by its own weight. This many steps count.
 LOOK_AHEAD = 2
+# Behind many slow lags, a state costs far more later on. That counts if it is so many times more.
+FAR_MORE, MOST_DOUBLINGS, MOST_FOLLOWED_STATES = 1e8, 20, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,27 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
     """
     n = A.shape[-1]
     effects = _effects(magnitudes(A), magnitudes(B))
-    own_price = price = np.sqrt(np.abs(weights))
+    price = np.sqrt(np.abs(weights))
+    units = _from_prices(price, effects, sizes)
+    if not is_sparse(A) and len(A) == 1 and n <= MOST_FOLLOWED_STATES and not price[:n].all():
+        later = _peak_prices(A[0], price[:n])
+        if (later * units[:n] > FAR_MORE).any():
+            units = _from_prices(np.r_[np.maximum(later, price[:n]), price[n:]], effects, sizes)
+    return units[:n], units[n:]
+
+
+def _peak_prices(A: Floats, price: Floats) -> Floats:
+    """The most that each state comes to cost in its free response, or 0 if that keeps growing."""
+    prices = []
+    with np.errstate(all="ignore"):
+        for _ in range(MOST_DOUBLINGS):
+            prices.append(price @ np.abs(A))
+            A = A @ A
+        return np.where(prices[-1] < 1.5 * np.max(prices[:-1], axis=0), np.max(prices, axis=0), 0)
+
+
+def _from_prices(own_price: Floats, effects: Any, sizes: Floats) -> Floats:
+    n, price = len(sizes), own_price
     for _ in range(LOOK_AHEAD):
         price = np.maximum(own_price, price[:n] @ effects)
     units = _reciprocal(price)
@@ -73,8 +95,7 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
             if guess[unknown].any():
                 units[unknown] = guess[unknown]
                 break
-    units = units.clip(1e-140, 1e140)
-    return units[:n], units[n:]
+    return units.clip(1e-140, 1e140)
 
 
 def _effects(A: Any, B: Any) -> Any:

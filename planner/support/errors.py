@@ -52,7 +52,18 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
     choices = list(choices)
     nearest = [choice for choice in choices if choice.lower() == word.lower()]
-    nearest = nearest or difflib.get_close_matches(word, choices, n=1)
+    nearest += (one for one in difflib.get_close_matches(word, choices) if _is_slip(word, one))
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(choices[:24])}{', ...' if len(choices) > 24 else ''}."
+
+
+def _is_slip(word: str, choice: str) -> bool:
+    """Another symbol or another whole word names another thing, as in x_min and u_min."""
+    import difflib
+
+    parts = word.lower().split("_"), choice.lower().split("_")
+    return len(parts[0]) != len(parts[1]) or all(
+        a == b or (max(len(a), len(b)) > 2 and difflib.get_close_matches(a, [b]))
+        for a, b in zip(*parts, strict=True)
+    )

@@ -22,7 +22,7 @@ from ...planner.support.sparse import is_sparse, to_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
-from ..units import format_time, parse_time
+from ..units import format_time, parse_time, seconds_in
 from .blocks import Assembler
 from .layout import Axis
 from .matrices import MatrixReader
@@ -133,24 +133,25 @@ def read_dead_times(file: ScenarioFile, key: str, axis: Axis, reader: MatrixRead
 def _read(file: ScenarioFile, key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
     is_list = isinstance(value, list | tuple)
     items = list(value) if is_list else [value]
-    plain = [_without_unit(file, key, item) for item in items]
+    unit = seconds_in(file.time_unit)
+    plain = [_without_unit(file, key, item, unit) for item in items]
     rows = read_signal(key, plain if is_list else plain[0], axis, reader)
     if len(rows) > 1:
         raise Mistake(
             key, f"must be one dead time, or one for each of the {axis.size} {axis.noun}."
         )
-    steps = np.array([_steps(file, key, time) for time in rows[0].tolist()], float)
+    steps = np.array([_steps(file, key, time * unit) for time in rows[0].tolist()], float)
     reader.remarks += _mistaken_for_steps(file, key, items)
     return steps
 
 
-def _without_unit(file: ScenarioFile, key: KeyPath, item: Any) -> Any:
+def _without_unit(file: ScenarioFile, key: KeyPath, item: Any, unit: float) -> Any:
     if not (isinstance(item, str) and _TIME_WITH_UNIT.fullmatch(item)):
         return item
     if file.sampling_period is None:
         raise Mistake(key, f"{item!r:.40} is a time. Add a sampling_period, or give whole steps.")
     try:
-        return parse_time(item)
+        return parse_time(item) / unit
     except ValueError as error:
         raise Mistake(key, f"{error}.") from None
 
@@ -175,7 +176,7 @@ def _steps(file: ScenarioFile, key: KeyPath, time: float) -> float:
 def _mistaken_for_steps(file: ScenarioFile, key: KeyPath, items: list[Any]) -> list[str]:
     """An edge's bare delay counts steps, so a user may well mean the same here."""
     period = file.sampling_period
-    if period is None or period == 1:
+    if period is None or period == 1 or file.time_unit:
         return []
     for item in items:
         if isinstance(item, int) and item > 0 and (item < period or file.sampling == "none"):

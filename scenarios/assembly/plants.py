@@ -34,7 +34,7 @@ class ProblemReader:
     ) -> None:
         self._file, self._x, self._u, self._reader = file, x, u, reader
         self._assembler = Assembler(file, names, x, u, reader)
-        self._period = None if file.sampling == "none" else file.sampling_period
+        self._period = file.model_period
         self.continuous: Problem | None = None
 
     def read(

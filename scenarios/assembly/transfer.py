@@ -15,7 +15,7 @@ from ...planner.model.limits import (
     check_sparse_dimensions,
     fits_whole,
 )
-from ...planner.model.paths import Path, System, count_states, realize_paths
+from ...planner.model.paths import Path, System, count_states, growths_unseen, realize_paths
 from ...planner.model.problem import Problem
 from ...planner.support.arrays import Floats
 from ...planner.support.errors import suggest
@@ -25,13 +25,15 @@ from ...planner.support.sparse import as_series, is_sparse, to_dense, to_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import PathSection, ScenarioFile
-from ..units import format_time, parse_time
+from ..units import format_time, parse_time, with_unit
 from .delays import read_dead_times
 from .layout import Axis, folded
 from .matrices import MatrixReader
 from .naming import read_axis
 
 MOST_ORDER = 20
+# The Riccati equations hold the square of what an unstable mode grows by in its dead time.
+MOST_GROWTH = 1e6
 _PART = ", part "
 _IN_THE_PATHS = {"input_delay": None, "output_delay": None}
 _PATHS = "The paths are the whole model"
@@ -140,7 +142,6 @@ class _PathReader:
     def __init__(self, file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader) -> None:
         self._file, self._u, self._y, self._reader = file, u, y, reader
         self._period = file.sampling_period
-        self._is_continuous = self._period is not None and file.sampling != "none"
         self._input_delays = read_dead_times(file, "input_delay", u, reader)
         self._output_delays = read_dead_times(file, "output_delay", y, reader)
 
@@ -151,6 +152,7 @@ class _PathReader:
             for entry in set(range(axis.size)) - {getattr(path, end) for path in paths}:
                 name = axis.shown_names[entry]
                 raise Mistake(key, f"no path leads {word} {name}. Add one, or remove {name}.")
+        self._reader.remarks += self._doubt_about_units(key, sections, paths)
         paths = [path for path in paths if len(path.num)]
         if not paths:
             raise Mistake(key, "every gain is 0, so there is nothing to control. Correct them.")
@@ -161,7 +163,8 @@ class _PathReader:
                 f"There is a direct feedthrough {some_of(direct, 6)}. A sensor is read just "
                 "before the input changes, so that part shows one step later."
             )
-        self._reader.remarks += self._doubt_about_units(key, sections)
+        if key == ("transfer",) and self._file.horizon is None:
+            self._check_growth(key, paths)
         with blamed_on(key):
             return realize_paths(paths, u.size, y.size, is_large=is_large)
 
@@ -185,17 +188,41 @@ class _PathReader:
             )
         return True
 
-    def _doubt_about_units(self, key: KeyPath, sections: Sequence[PathSection]) -> list[str]:
+    def _check_growth(self, key: KeyPath, paths: Sequence[Path]) -> None:
+        for path, growth in zip(paths, growths_unseen(paths), strict=True):
+            if growth > np.log(MOST_GROWTH):
+                raise Mistake(
+                    key,
+                    f"the path {self._describe(path.source, path.target)} is unstable, and grows "
+                    f"about 1e{growth / np.log(10):.0f} times within its dead time, before any "
+                    "controller can answer. That is too much to plan for. Check the signs in den, "
+                    "and the units of den and delay.",
+                )
+
+    def _doubt_about_units(
+        self, key: KeyPath, sections: Sequence[PathSection], paths: Sequence[Path]
+    ) -> list[str]:
         """Step tests are often written up in minutes, and a bare number is in seconds."""
-        for k, section in enumerate(sections):
+        period = self._period
+        if period is None or self._file.time_unit:
+            return []
+        short = f"which is less than a step of {format_time(period)}."
+        for k, (section, path) in enumerate(zip(sections, paths, strict=True)):
             for name in ("time_constant", "delay"):
                 time = getattr(section, name)
-                if self._period and isinstance(time, int | float) and 1 <= time < self._period:
-                    text = (
-                        f"{time:g} is taken as {time:g} s, which is less than a step of "
-                        f"{format_time(self._period)}. Add its unit, as in {time:g}min."
-                    )
+                if isinstance(time, int | float) and 1 <= time < period:
+                    cure = f"Add its unit, as in {time:g}min."
+                    text = f"{time:g} is taken as {time:g} s, {short} {cure}"
                     return [str(Mistake((*key, k, name), text))]
+            if section.den is not None and path.is_continuous:
+                # The roots of the reversed polynomial are the time constants.
+                time = period * np.abs(np.roots(path.den[::-1])).max(initial=0)
+                if 1 <= time < period:
+                    text = (
+                        f"is taken in seconds, so its slowest time constant is {time:.3g} s, "
+                        f"{short} Say which unit the scenario has, as in `time_unit: min`."
+                    )
+                    return [str(Mistake((*key, k, "den"), text))]
         return []
 
     def _describe(self, source: int, target: int) -> str:
@@ -222,7 +249,7 @@ class _PathReader:
             raise Mistake((*key, "delay"), message)
         if abs(delay - round(delay)) < 1e-9:
             delay = round(delay)
-        is_continuous = is_lag or self._is_continuous
+        is_continuous = is_lag or self._file.model_period is not None
         if not is_continuous and delay % 1:
             message = f"is {delay:g} steps, but num and den are in z. Give whole steps."
             raise Mistake((*key, "delay"), message)
@@ -250,7 +277,7 @@ class _PathReader:
         den = self._polynomial((*key, "den"), section.den)
         if not len(den):
             raise Mistake((*key, "den"), "is zero. Give coefficients such as [10, 1].")
-        step = self._period if self._period and self._is_continuous else 1.0
+        step = self._file.model_period or 1.0
         with np.errstate(all="ignore"):
             return num / step ** np.arange(len(num))[::-1], den / step ** np.arange(len(den))[::-1]
 
@@ -262,7 +289,7 @@ class _PathReader:
         return np.trim_zeros(array.ravel(), "f")
 
     def _steps(self, key: KeyPath, value: Any) -> float:
-        """A bare number is in seconds if there is a sampling period, and otherwise in steps."""
+        """A bare number is in the time unit, or in steps if there is no sampling period."""
         if value is None:
             return 0.0
         if self._period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
@@ -271,7 +298,8 @@ class _PathReader:
             )
             raise Mistake(key, message)
         try:
-            return parse_time(value, longest=np.inf) / (self._period or 1)
+            time = parse_time(with_unit(value, self._file.time_unit), longest=np.inf)
+            return time / (self._period or 1)
         except ValueError:
             form = "a time from 0, such as 90s or 1.5min" if self._period else "a number from 0"
             raise Mistake(key, f"must be {form}, but is {value!r:.40}.") from None

@@ -87,7 +87,7 @@ def test_only_what_is_read_is_sent_and_by_the_quickest_path():
         ({"controller": {"0": {"K": 1, "D": 1}}}, "a gain and a system"),
         ({"controller": {"Kp": 1}}, "neither K, Ki nor a node"),
         ({"controller": {"0": control.tf(1, [1, 1])}}, "continuous time"),
-        ({"controller": {"0": control.tf([1, 0], 1)}, "sampling_period": 1}, "no state-space"),
+        ({"controller": {"0": control.tf([1, 0], 1, 1)}, "sampling_period": 1}, "the future"),
         ({"controller": {"0": control.tf(1, [1, 1], 2)}, "sampling_period": 1}, "one period"),
     ],
 )
