@@ -38,11 +38,9 @@ def has_fast_pole(A: Floats) -> bool:
 
 
 def held(system: StateSpace) -> StateSpace:
-    from scipy.linalg import expm
+    from scipy.signal import cont2discrete
 
-    A, B, C, D = system
-    step = expm(np.pad(np.hstack([A, B]), [(0, B.shape[1]), (0, 0)]))[: len(A)]
-    return StateSpace(step[:, : len(A)], step[:, len(A) :], C, D)
+    return StateSpace._make(cont2discrete(system, 1)[:4])  # pyright: ignore[reportIndexIssue]
 
 
 def differenced(system: StateSpace) -> StateSpace:

@@ -23,7 +23,7 @@ from ..support.sparse import (
 # An entry may cost more through its effects than by its own weight. This many steps count.
 LOOK_AHEAD = 2
 # Behind many slow lags, a state costs far more later on. That counts if it is so many times more.
-FAR_MORE, MOST_DOUBLINGS, MOST_FOLLOWED_STATES = 1e8, 20, 256
+FAR_MORE, MOST_DOUBLINGS, MOST_FOLLOWED_STATES = 1e4, 20, 256
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,8 +101,19 @@ def test_seven_lags():
 
 @pytest.mark.parametrize(("count", "time_constant"), [(12, 10), (20, 1), (20, 10), (7, 3000)])
 def test_many_lags_cost_what_scipy_finds(count, time_constant):
-    given = zetanet.Problem(1 / (time_constant * S + 1) ** count, **ONE | {"R": 0.01, "V": 0.01})
+    given = zetanet.Problem(
+        1 / (float(time_constant) * S + 1) ** count, **ONE | {"R": 0.01, "V": 0.01}
+    )
     assert cost(given) == pytest.approx(lags_by_scipy(count, time_constant), rel=1e-6)
+
+
+@pytest.mark.parametrize(("count", "time_constant"), [(4, 300), (20, 1)])
+def test_many_lags_in_a_network_cost_little_more_than_centralized_control(count, time_constant):
+    lags = ((float(time_constant) * S + 1) ** count).den[0][0].tolist()
+    paths = control.tf([[[1], [0.5]], [[0.5], [1]]], [[lags, [3, 1]], [[4, 1], [5, 1]]])
+    keys = ONE | {"nodes": {"a": (1, 1), "b": (1, 1)}, "R": 0.01, "V": 0.01}
+    plan = zetanet.plan(zetanet.Problem(paths, edges=[("a", "b", 1), ("b", "a", 1)], **keys))
+    assert plan.centralized_cost <= plan.expected_cost < 1.1 * plan.centralized_cost
 
 
 def test_a_pole_that_rounding_moved_is_named():
