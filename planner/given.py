@@ -142,7 +142,8 @@ def _grade_with_sums(extension: Extension, whole: Nominal, cost: float) -> Grade
         return Grade(math.inf, None, "bounded")
     larger = extension.problem
     priced = wired_price(wire(larger, whole))
-    return Grade(priced.cost, least_cost(larger), "bounded", error=priced.error)
+    central = least_cost(larger)
+    return Grade(priced.cost, central, "bounded", error=priced.error, centralized=central)
 
 
 def _sum_remarks(problem: Problem, grade: Grade) -> list[str]:

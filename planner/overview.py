@@ -1,5 +1,6 @@
 """A plan as plain data, with nodes by name: what `zetanet plan --json` prints."""
 
+import math
 from typing import Any
 
 from .gains.information import InformationSet, build_information_graph
@@ -53,6 +54,7 @@ def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
         "expected_cost_error": grade.error,
         "lower_bound": grade.bound,
         "optimality": grade.optimality,
+        "centralized_cost": grade.centralized,
     }
 
 
@@ -122,14 +124,26 @@ def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[
     unknown = "none was found" if was_sought else "not known at this size"
     if has_misses:
         expected, verdict = f"{expected} {ON_PERFECT_LINKS}", f"{verdict}, {ON_PERFECT_LINKS}"
+    centralized = unknown
+    if central is not None:
+        centralized = f"{central:.{digits}g} {unit}, expected with no delays"
+    if central is not None and plan.problem.Qi is not None:
+        centralized += " and no integral action"
+        if (gap := gap_to_centralized(plan)) is not None:
+            centralized += f"; with the same Qi in both, this controller costs {gap:.2%} more"
     return [
         (plan.cost_name, expected),
         *([] if plan.optimality == "exact" else [("which is", verdict)]),
-        (
-            "centralized cost",
-            unknown if central is None else f"{central:.{digits}g} {unit}, expected with no delays",
-        ),
+        ("centralized cost", centralized),
     ]
+
+
+def gap_to_centralized(plan: PlantPlan) -> float | None:
+    """As a share. Both costs count Qi, or else the gap would mostly be that of integral action."""
+    cost, central = plan.expected_cost, plan.centralized_cost
+    if plan.problem.Qi is not None:
+        cost, central = (plan.grade.cost, plan.grade.centralized) if plan.grade else (cost, None)
+    return max(cost / central - 1, 0) if central and math.isfinite(cost) else None
 
 
 def cost_unit(plan: PlantPlan) -> str:

@@ -232,6 +232,8 @@ class Grade:
     """Whether refinement came to rest. With a leak, that optimum is local."""
     error: float = added(format=1, default=0.0)
     """The standard error of the cost."""
+    centralized: float | None = added(format=1)
+    """What one controller that knows all at once costs, by the same weights."""
 
     def __str__(self) -> str:
         if self.optimality == "exact":

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...planner.model.limits import is_whole
 from ...planner.model.sight import NOUNS
-from ...planner.overview import ON_PERFECT_LINKS, cost_fields
+from ...planner.overview import ON_PERFECT_LINKS, cost_fields, gap_to_centralized
 from ...planner.plan import Link, PlantPlan
 from ...planner.storage import load_plan
 from ...planner.support.errors import InputError
@@ -65,15 +65,15 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
 def _verdict(plan: PlantPlan, has_misses: bool) -> str:
     if not plan.is_stable:
         return "This controller is unstable: its expected cost is unbounded."
-    horizon, central = plan.problem.horizon, plan.centralized_cost
+    horizon = plan.problem.horizon
     unit = f"over {horizon} steps" if horizon else "per step"
     subject = f"{ON_PERFECT_LINKS.capitalize()}, this" if has_misses else "This"
     text = f"{subject} controller is expected to cost {plan.stated_cost(5)} {unit}, and is "
     text += f"{plan.verdict}."
-    if central:
-        rise = max(plan.expected_cost / central - 1, 0)
+    if (rise := gap_to_centralized(plan)) is not None:
         subject = "It" if plan.problem.controller else "Decentralizing"
-        text += f" {subject} costs {rise:.1%} more than one controller that knows all at once."
+        text += f" {subject} costs {rise:.1%} more than one controller that knows all at once"
+        text += "." if plan.problem.Qi is None else ", with Qi counted in both."
     return text
 
 

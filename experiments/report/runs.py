@@ -162,7 +162,11 @@ def _cost_figure(
             plan.expected_cost,
             "C2--",
         ),
-        ("centralized, expected", plan.centralized_cost, "k:"),
+        (
+            "centralized, expected" if problem.Qi is None else "centralized, no integral action",
+            plan.centralized_cost,
+            "k:",
+        ),
     ):
         if cost is not None and np.isfinite(cost) and has_expectation:
             lines += axes.plot(times, cost + transient[shown], style)

@@ -20,6 +20,8 @@ from ..support.errors import InputError
 
 # Past these sizes, the bounds of a large plant would take longer than its plan.
 MOST_BOUNDED_STATES, MOST_CENTRALIZED_STATES = 128, 256
+# The relative error that a bound may have, on a plant at the edge of what can be solved.
+ROUGHEST = 1e-2
 
 
 class Bounds(NamedTuple):
@@ -27,6 +29,15 @@ class Bounds(NamedTuple):
 
     centralized: float | None
     lower: float | None
+
+    def check(self, cost: float, error: float) -> None:
+        """A price below what no controller can beat shows that rounding has ruined one of them."""
+        if self.centralized and cost + 4 * error < (1 - ROUGHEST) * self.centralized - 1e-300:
+            raise InputError(
+                "This problem is too ill-conditioned to price: the controller's cost comes out as "
+                f"{cost:.4g}, below the least possible, {self.centralized:.4g}. Use a model of "
+                "lower order, or a longer sampling period."
+            )
 
 
 def has_centralized_cost(problem: Problem) -> bool:
@@ -117,7 +128,7 @@ def steady_error(problem: Problem, K: Floats) -> Floats:
         states = taking_part(np.arange(problem.states), obstacle.entries)
         cure = f"Add a sensor for {problem.describe('state', states[0])}."
         if not problem.shown_states:
-            cure = "Two paths to one output hide it from each other. Measure them apart."
+            cure = "It shows too faintly: its dead time is long, or two paths nearly cancel."
         raise InputError(
             f"No sensor sees {describe_mode(problem, states, obstacle.eigenvalue)}, so no "
             f"controller keeps it bounded. {cure}"

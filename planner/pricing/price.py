@@ -77,7 +77,10 @@ def price(
         noise = _probed_noise(extension, problem, filter)
     else:
         noise = _exact_noise(extension, setting, gains, filter)
+    bounds.check(noise.designed, noise.designed_error)
     grade = _grade(setting, filter, noise, bounds.lower, known)
+    if bounds.centralized is not None:
+        grade = replace(grade, centralized=bounds.centralized + known)
     remarks = [*filter.remarks, *_grade_remarks(setting, filter, grade)]
     if not extension.has_sums:
         central = None if bounds.centralized is None else bounds.centralized + known

@@ -57,6 +57,9 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
     def repriced(planned: float | None) -> float | None:
         return None if planned is None else planned + rise
 
+    if grade:
+        bound, central = repriced(grade.bound), repriced(grade.centralized)
+        grade = replace(grade, cost=grade.cost + rise, bound=bound, centralized=central)
     return replace(
         plan,
         problem=moved,
@@ -66,7 +69,7 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
         expected_cost=plan.expected_cost + rise,
         centralized_cost=repriced(plan.centralized_cost),
         bound=repriced(plan.bound),
-        grade=grade and replace(grade, cost=grade.cost + rise, bound=repriced(grade.bound)),
+        grade=grade,
     )
 
 

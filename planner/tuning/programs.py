@@ -83,6 +83,7 @@ def _repriced(plant: PlantPlan, priced: Evaluation) -> PlantPlan:
     """On perfect links. The bounds are the problem's, so they still hold."""
     known, bound = plant.known_cost or 0.0, plant.lower_bound
     grade = Grade(priced.cost + known, plant.grade.bound if plant.grade else bound, "bounded")
+    grade = replace(grade, centralized=plant.grade and plant.grade.centralized)
     remarks = [
         f"{QI_LEFT_OUT} {grade.cost:.8g}." if remark.startswith(QI_LEFT_OUT) else remark
         for remark in plant.remarks
