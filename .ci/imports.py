@@ -1,7 +1,7 @@
 """Checks every import, also those inside functions and for type checking.
 
-A top-level folder may not import from one below it in the table of docs/architecture.md. Modules
-may not import each other in a circle, and nor may the folders and files directly in planner/.
+A top-level folder may not import from one below it in its table in docs/architecture.md, and nor
+may a part of planner/. Modules may not import each other in a circle.
 """
 
 import ast
@@ -54,22 +54,24 @@ def imports_in(root: Path, folders: list[str]) -> Iterator[Import]:
                 yield Import(f"{path.relative_to(root).as_posix()}:{line}", source, target)
 
 
-def wrong_directions(imports: list[Import], order: list[str]) -> Iterator[str]:
-    def folder_of(module: str) -> str:
-        return next((part for part in module.split(".")[1:2] if part in order), PACKAGE)
+def wrong_directions(imports: list[Import], package: str, order: list[str]) -> Iterator[str]:
+    """Among the parts of a package. The last of the top-level folders is the package itself."""
+
+    def part_of(module: str) -> str | None:
+        if module == PACKAGE or not module.startswith(f"{package}."):
+            return PACKAGE if package == PACKAGE else None
+        return module.removeprefix(f"{package}.").partition(".")[0]
 
     for one in imports:
-        source, target = folder_of(one.source), folder_of(one.target)
-        if order.index(target) > order.index(source):
-            yield f"{one.place}: {source}/ may not import from {target}/"
+        source, target = part_of(one.source), part_of(one.target)
+        if source in order and target in order and order.index(target) > order.index(source):
+            yield f"{one.place}: {source} may not import from {target}"
 
 
-def between_parts(imports: list[Import], package: str) -> Iterator[Import]:
-    """The same imports, from and to the folders and files directly in a package."""
-    depth = package.count(".") + 2
-    for place, *ends in imports:
-        if all(end.startswith(f"{package}.") for end in ends):
-            yield Import(place, *(".".join(end.split(".")[:depth]) for end in ends))
+def listed_parts(page: str, heading: str) -> list[str]:
+    """The first column of the table under this heading."""
+    section = page.partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    return re.findall(r"^\| `(\w+)(?:/|\.py)` \|", section, re.MULTILINE)
 
 
 def circles(imports: Iterable[Import]) -> Iterator[str]:
@@ -87,16 +89,19 @@ def circles(imports: Iterable[Import]) -> Iterator[str]:
 
 def violations(root: Path) -> Iterator[str]:
     page = (root / "docs" / "architecture.md").read_text(encoding="utf-8")
-    order = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)
     project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))
-    folders = project["tool"]["setuptools"]["package-dir"].values()
+    folders = list(project["tool"]["setuptools"]["package-dir"].values())
+    parts = [path.stem for path in (root / "planner").glob("[a-z]*")]
+    order, layers = listed_parts(page, "The folders"), listed_parts(page, "The planner's layers")
     if sorted(order) != sorted(folders):
         yield f"docs/architecture.md lists {order}, but the package has {sorted(folders)}"
-        return
-    imports = list(imports_in(root, order))
-    yield from wrong_directions(imports, order)
-    yield from circles(imports)
-    yield from circles(between_parts(imports, f"{PACKAGE}.planner"))
+    elif unlisted := sorted(set(parts) - set(layers)):
+        yield f"docs/architecture.md gives no layer to {unlisted} in planner/"
+    else:
+        imports = list(imports_in(root, order))
+        yield from wrong_directions(imports, PACKAGE, order)
+        yield from wrong_directions(imports, f"{PACKAGE}.planner", layers)
+        yield from circles(imports)
 
 
 if __name__ == "__main__":

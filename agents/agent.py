@@ -23,9 +23,9 @@ from ..broker.wire import (
 )
 from ..planner.network.faults import SECOND, nanoseconds
 from ..planner.network.network import Policy
-from ..planner.plan import PLANT, Link, NodePlan
-from ..planner.realization.interpreter import Controller
-from ..planner.realization.soundness import TOO_LARGE, Overflow
+from ..planner.nodes.interpreter import Controller
+from ..planner.nodes.overflow import TOO_LARGE, Overflow
+from ..planner.plan.records import PLANT, Link, NodePlan
 from .alarms import Alarms
 from .checkpoint import State, Store
 from .clock import PlantClock

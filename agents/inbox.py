@@ -17,9 +17,9 @@ from ..broker.wire import (
 )
 from ..planner.network.faults import BLOCK, FateTable, Fault
 from ..planner.network.network import NOT_READ, WAITED_FOR, Policy
-from ..planner.plan import PLANT, Link
-from ..planner.realization.soundness import LARGEST, LARGEST_READING, find_flaw, is_modest
-from ..planner.support.arrays import Floats
+from ..planner.nodes.overflow import LARGEST, LARGEST_READING, find_flaw, is_modest
+from ..planner.numerics.arrays import Floats
+from ..planner.plan.records import PLANT, Link
 
 WINDOW = BLOCK
 """Packets more than this many steps early or late are dropped, which bounds every buffer."""

@@ -1,9 +1,9 @@
 """An agent whose actuators do not obey it must not wind up meanwhile."""
 
 from ..broker.wire import Sample
-from ..planner.plan import NodePlan
-from ..planner.realization.soundness import find_flaw
-from ..planner.support.arrays import Floats
+from ..planner.nodes.overflow import find_flaw
+from ..planner.numerics.arrays import Floats
+from ..planner.plan.records import NodePlan
 
 
 class Override:

@@ -24,8 +24,8 @@ from ..broker.mqtt.address import Broker
 from ..broker.mqtt.connection import CONNECT_WAIT, Connection
 from ..broker.mqtt.embedded import allow_open_files
 from ..broker.mqtt.loops import make_loop
-from ..planner.plan import NodePlan, PlantPlan
-from ..planner.storage import load_part
+from ..planner.plan.records import NodePlan, PlantPlan
+from ..planner.plan.storage import load_part
 from ..planner.support.errors import ZetanetError
 from ..planner.support.progress import announce
 from ..planner.support.records import from_plain, to_plain

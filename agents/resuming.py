@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..broker.wire import Welcome
-from ..planner.plan import NodePlan
-from ..planner.realization.soundness import find_flaw
+from ..planner.nodes.overflow import find_flaw
+from ..planner.plan.records import NodePlan
 from .checkpoint import State
 
 

@@ -46,6 +46,6 @@ class Settings:
 
 def lacks_stand_ins(subject: str) -> str:
     return (
-        f"{subject} has no stand-ins, which on_late: estimate needs. Write the plan again with "
+        f"{subject} has no substitutes, which on_late: estimate needs. Write the plan again with "
         "`zetanet plan SCENARIO --on-late estimate --out FOLDER`, and give every part its new file."
     )

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..broker.wire import Sample
 from ..planner.network.network import NOT_READ
-from ..planner.plan import NodePlan
-from ..planner.realization.soundness import LARGEST_READING, find_flaw
-from ..planner.support.arrays import Floats
+from ..planner.nodes.overflow import LARGEST_READING, find_flaw
+from ..planner.numerics.arrays import Floats
+from ..planner.plan.records import NodePlan
 from .inbox import WINDOW
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..experiments.comparison.comparing import Findings
-from ..planner.model.sight import Sight
+from ..planner.model.user_view import UserView
 from ..planner.support.errors import InputError, suggest
 from .display import html_table
 from .extras import require
@@ -20,7 +20,7 @@ class Comparison:
         self._findings = findings
         self.controllers: list[dict[str, Any]] = [row.as_plain() for row in findings.rows]
         self.verdict: str = findings.verdict
-        self.inputs: list[str] = list(Sight(findings.problem).names("u"))
+        self.inputs: list[str] = list(UserView(findings.problem).names("u"))
         self.steps: int = findings.steps
         self.seed: int = findings.seed
         self.notices: tuple[str, ...] = tuple(findings.notices)

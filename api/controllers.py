@@ -20,7 +20,7 @@ from ..planner.model.differences import (
     with_shared_modes,
 )
 from ..planner.model.problem import Problem
-from ..planner.support.arrays import Floats
+from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from .transfer import is_transfer_function, polynomials
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..planner.model.sight import Sight
-from ..planner.plan import Plan
-from ..planner.realization.wiring import Wiring, count_registers
+from ..planner.model.user_view import UserView
+from ..planner.nodes.wiring import Wiring, count_registers
+from ..planner.plan.records import Plan
 from ..planner.support.errors import InputError
 from .extras import require
 
@@ -31,19 +31,19 @@ def to_statespace(plan: Plan) -> Any:
     wiring = Wiring(plan, len(columns))
     wiring.registers[:] = columns[:size]
     outputs = wiring.step(0, columns[size:])
-    sight = Sight(problem)
+    view = UserView(problem)
     return control.ss(
         *np.hsplit(wiring.registers, [size]),
         *np.hsplit(outputs, [size]),
         dt=problem.sampling_period or True,
-        inputs=_labels(sight, "x" if sight.y_is_x else "y"),
-        outputs=_labels(sight, "u"),
+        inputs=_labels(view, "x" if view.y_is_x else "y"),
+        outputs=_labels(view, "u"),
         states=[f"memory[{k}]" for k in range(size)],
     )
 
 
-def _labels(sight: Sight, letter: str) -> list[str]:
+def _labels(view: UserView, letter: str) -> list[str]:
     """python-control allows no dot in a signal's name."""
-    count = sight.count(letter)
-    names = [name.replace(".", "_") for name in sight.given_names(letter)]
+    count = view.count(letter)
+    names = [name.replace(".", "_") for name in view.given_names(letter)]
     return names if len(set(names)) == count else [f"{letter}[{k}]" for k in range(count)]

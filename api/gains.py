@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..planner.gains.setting import Setting
-from ..planner.gains.theorem import Gains
 from ..planner.model.problem import Problem
 from ..planner.model.topology import build_topology
-from ..planner.plan import PlantPlan
-from ..planner.support.arrays import Floats, Indices
+from ..planner.numerics.arrays import Floats, Indices
+from ..planner.plan.records import PlantPlan
 from ..planner.support.errors import InputError
+from ..planner.theory.gains import Gains
+from ..planner.theory.information_structure import InformationStructure
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +50,8 @@ def check_has_gains(plant: PlantPlan) -> None:
 
 
 def list_gains(problem: Problem) -> list[Gain]:
-    setting = Setting(problem, build_topology(problem))
-    solved = {gain.set: gain for gain in Gains(setting)}
+    structure = InformationStructure(problem, build_topology(problem))
+    solved = {gain.set: gain for gain in Gains(structure)}
     steps = slice(None) if problem.horizon else 0
     return [
         Gain(
@@ -62,5 +62,5 @@ def list_gains(problem: Problem) -> list[Gain]:
             gain.K[steps],
             gain.X[steps],
         )
-        for gain in map(solved.__getitem__, setting.graph.in_reading_order)
+        for gain in map(solved.__getitem__, structure.graph.in_reading_order)
     ]

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..broker.mqtt.address import Broker, parse_broker
 from ..planner.model.problem import Problem
-from ..planner.model.sight import Sight
-from ..planner.support.arrays import Floats
+from ..planner.model.user_view import UserView
+from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 
 T = TypeVar("T")
@@ -67,15 +67,15 @@ def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[F
     start, quiet = problem.start_error[None], repeat(np.zeros((1, problem.noises)))
     if w is None or (np.isscalar(w) and w in (0, "none")):
         return chain([start], quiet), steps
-    sight = Sight(problem)
-    count = sight.count("w")
+    view = UserView(problem)
+    count = view.count("w")
     axis = Axis.of([count], "noises")
     if problem.G is None:
         axis = replace(
-            Axis.of(sight.per_node("x"), "states"),
+            Axis.of(view.per_node("x"), "states"),
             node_names=tuple(node.name for node in problem.nodes),
-            names=sight.given_names("x"),
-            order=sight.owner("x").argsort(kind="stable"),
+            names=view.given_names("x"),
+            order=view.owner("x").argsort(kind="stable"),
         )
     rows = MatrixReader(Path(), problem.sampling_period).signal(("w",), w, axis, is_series=True)
     rows = rows[:, None] if rows.ndim == 1 and count == 1 else rows

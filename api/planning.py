@@ -8,7 +8,7 @@ from typing import Any
 from ..experiments.folders import kind_of
 from ..experiments.run.folder import RunFolder
 from ..experiments.sources import open_saved, own_problem, with_radius
-from ..planner import plan as parts
+from ..planner.plan import records as parts
 from ..planner.support.errors import InputError
 from ..scenarios.loader import Scenario
 from .options import Place, one_of

@@ -16,18 +16,18 @@ from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps, steps_on_devices
 from ..experiments.sources import own_problem, store_plan
 from ..experiments.watch.address import parse_address
-from ..planner import plan as parts
-from ..planner.model.limits import check_dimensions
 from ..planner.model.offers import parse_price
-from ..planner.model.sight import Sight
+from ..planner.model.size_limits import check_dimensions
+from ..planner.model.user_view import UserView
 from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Policy
+from ..planner.numerics.arrays import Floats
 from ..planner.overview import ON_PERFECT_LINKS, overview
-from ..planner.realization.wiring import instant_depths
-from ..planner.support.arrays import Floats
+from ..planner.plan import records as parts
+from ..planner.plan.records import instant_depths
+from ..planner.plan.tuned_gains import tuned_gains
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
-from ..planner.tuning.pasting import tuned_gains
 from .display import html_table
 from .edges import EdgeChoice, EdgeValues
 from .export import to_statespace
@@ -138,8 +138,8 @@ class Plan:
         """
         nominal = self._plant.feedforward
         x, u = (nominal.x, nominal.u) if steps is None else nominal.rows(0, self._steps(steps))
-        sight = Sight(self._plant.problem)
-        return sight.from_states(sight.moving, x).copy(), u.copy()
+        view = UserView(self._plant.problem)
+        return view.from_states(view.moving, x).copy(), u.copy()
 
     # Taking it elsewhere
 

@@ -13,11 +13,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..planner.model.sight import Sight
-from ..planner.support.arrays import Floats
+from ..planner.model.user_view import UserView
+from ..planner.numerics.arrays import Floats
+from ..planner.numerics.sparse import as_series
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, is_sealed, sealed
-from ..planner.support.sparse import as_series
 from ..scenarios.files.labelled import Labelled
 from ..scenarios.loader import Scenario, build_scenario, load_scenario, without_added_states
 from ..scenarios.units import parse_period, seconds_in, with_unit
@@ -105,7 +105,7 @@ class Problem:
     def nodes(self) -> dict[str, tuple[int, int]]:
         """Each name's (states, inputs)."""
         problem = self._scenario.problem
-        pairs = zip(problem.nodes, Sight(problem).per_node("x"), strict=True)
+        pairs = zip(problem.nodes, UserView(problem).per_node("x"), strict=True)
         return {node.name: (states, node.inputs) for node, states in pairs}
 
     @property

@@ -11,8 +11,8 @@ import numpy as np
 from ..agents.plant.functions import Functions
 from ..deploy.background import repeating
 from ..planner.model.problem import slug
-from ..planner.plan import PlantPlan
-from ..planner.support.arrays import Floats
+from ..planner.numerics.arrays import Floats
+from ..planner.plan.records import PlantPlan
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, json_with, require_ours
 

@@ -8,8 +8,8 @@ from typing import Any, get_args
 from ..experiments.sources import for_tuning
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network, Policy
-from ..planner.plan import Plan, Realization
-from ..planner.planning import make_plan, make_tuned_plan
+from ..planner.plan.records import Plan, Realization
+from ..planner.planning import make_plan
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period, parse_share, parse_time
 from .options import Place, Quantity, one_of, parsed
@@ -84,6 +84,6 @@ class Request:
         return replace(request.on(for_tuning(network)), is_rule_measured=False)
 
     def make_plan(self) -> Plan:
-        if self.scenario.tune:
-            return make_tuned_plan(self.problem, self.network, self.realization)
-        return make_plan(self.problem, self.realization)
+        return make_plan(
+            self.problem, self.realization, self.network if self.scenario.tune else None
+        )

@@ -14,8 +14,8 @@ from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
 from ..experiments.run.trace import Trace, trace_table
 from ..experiments.sweep.tabulation import describe_points
-from ..planner.model.sight import Sight
-from ..planner.support.arrays import Floats
+from ..planner.model.user_view import UserView
+from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError, suggest
 from .display import html_table
 from .extras import require
@@ -33,7 +33,7 @@ class Run:
     def __init__(self, folder: RunFolder, is_saved: bool = True) -> None:
         self._folder, self._summary = folder, folder.summary()
         summary = self._summary
-        self._sight = Sight(folder.plant.problem)
+        self._sight = UserView(folder.plant.problem)
         self.folder: Path | None = folder.path if is_saved and folder.has_trace else None
         self.status: Literal["done", "diverged", "failed", "interrupted"] = summary.status
         self.message: str = summary.message

@@ -23,8 +23,8 @@ from ..experiments.run.folder import Transport
 from ..experiments.watch.address import Address
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
-from ..planner.plan import Plan, PlantPlan
-from ..planner.support.arrays import Floats
+from ..planner.numerics.arrays import Floats
+from ..planner.plan.records import Plan, PlantPlan
 from ..planner.support.errors import InputError, RunError
 from ..planner.support.progress import announce
 from .options import Place, whole

@@ -14,7 +14,7 @@ from ..experiments.run.space import check_fits_in_memory, kept_steps
 from ..experiments.watch.address import Address
 from ..experiments.watch.watching import live_page
 from ..planner.network.network import Network
-from ..planner.plan import Plan, PlantPlan
+from ..planner.plan.records import Plan, PlantPlan
 from ..planner.support.errors import InputError, RunError, ZetanetError
 from ..planner.support.progress import report
 from ..scenarios.units import parse_period

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..planner.network.network import Policy
-from ..planner.plan import PLANT, NodePlan, PlantPlan
-from ..planner.realization.interpreter import Controller
-from ..planner.realization.soundness import LARGEST, LARGEST_READING, TOO_LARGE, Overflow, find_flaw
-from ..planner.support.arrays import Floats
+from ..planner.nodes.interpreter import Controller
+from ..planner.nodes.overflow import LARGEST, LARGEST_READING, TOO_LARGE, Overflow, find_flaw
+from ..planner.numerics.arrays import Floats
+from ..planner.plan.records import PLANT, NodePlan, PlantPlan
 from ..planner.support.errors import InputError, suggest
 
 

@@ -10,7 +10,7 @@ from plants import written
 from processes import ZETANET
 from timing import medians, timed
 
-from zetanet.planner.filters.refinement import WORTHWHILE
+from zetanet.planner.synthesis.filter.refinement import WORTHWHILE
 from zetanet.scenarios.generators import masses
 
 MASSES, TARGET, TIMEOUT = 30, 20, 3600

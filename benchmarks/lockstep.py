@@ -17,7 +17,7 @@ from zetanet.broker.mqtt.address import Broker
 from zetanet.broker.mqtt.embedded import free_port
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.run.running import execute
-from zetanet.planner.plan import Plan
+from zetanet.planner.plan.records import Plan
 
 
 @contextmanager

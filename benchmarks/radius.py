@@ -9,10 +9,10 @@ from peers import sls_local
 from plants import varied
 from timing import medians, timed
 
-from zetanet.planner.model.extension import extend
+from zetanet.planner.analysis.probes.banks import StackedBanks
+from zetanet.planner.analysis.probes.probing import COARSE, MOST_PROBES, probe
+from zetanet.planner.model.augmentation import augment
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing.probes.banks import StackedBanks
-from zetanet.planner.pricing.probes.probing import COARSE, MOST_PROBES, probe
 from zetanet.planner.support.figures import with_error
 from zetanet.scenarios.generators import masses, rooms
 from zetanet.scenarios.loader import build_scenario
@@ -24,7 +24,7 @@ TAPS = 60
 def beside_exact_cost(data: dict) -> None:
     """Probes as for a plant of over 1,024 states, and a probe for each noise, which is exact."""
     plant = make_plan(build_scenario(data, "").problem).plant
-    problem = extend(plant.problem).problem
+    problem = augment(plant.problem).problem
     banks = StackedBanks(plant.banks, problem)
     exact = probe(problem, banks, accuracy=1e-8, colours=MOST_PROBES).costs[0]
     found = probe(problem, banks, accuracy=COARSE)

@@ -20,7 +20,7 @@ from processes import peak_megabytes
 import zetanet
 from zetanet.broker.mqtt import servers
 from zetanet.broker.mqtt.embedded import EmbeddedBroker, allow_open_files
-from zetanet.planner.realization.wiring import Wiring
+from zetanet.planner.nodes.wiring import Wiring
 from zetanet.scenarios.generators import Shape
 
 

@@ -38,7 +38,7 @@ def plan(
         return print_json(data)
     _print_plan(data, planned._outlook)
     if data["tuned_gains"]:
-        from ..planner.tuning.pasting import as_yaml
+        from ..planner.plan.tuned_gains import as_yaml
 
         print(f"\nTuned gains\n{as_yaml(data['tuned_gains'])}")
     if out:

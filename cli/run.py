@@ -169,8 +169,8 @@ def agent(
     from ..agents.process import serve_agents
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
-    from ..planner.plan import NodePlan
-    from ..planner.storage import find_node_files, load_part
+    from ..planner.plan.records import NodePlan
+    from ..planner.plan.storage import find_node_files, load_part
     from ..planner.support.errors import RunError
 
     address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)

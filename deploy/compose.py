@@ -10,7 +10,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from ..planner.plan import PlantPlan
+from ..planner.plan.records import PlantPlan
 from ..planner.support.ownership import Changes, is_sealed, require_empty, require_ours, sealed
 from .outside import OutsideBroker
 from .wheel import write_wheel

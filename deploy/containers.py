@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ..broker.mqtt.mosquitto import configuration, grant_access, write_private
 from ..broker.mqtt.topics import DEFAULT_RUN
-from ..planner.plan import PLANT, Plan
-from ..planner.storage import PLANT_FILE, write_part
+from ..planner.plan.records import PLANT, Plan
+from ..planner.plan.storage import PLANT_FILE, write_part
 from ..planner.support.errors import RunError
 from ..planner.support.ownership import changing
 from .background import repeating

@@ -21,8 +21,8 @@ from ..agents.threads import ONE_THREAD
 from ..broker.machine import Outcome
 from ..broker.mqtt.address import Broker
 from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
-from ..planner.plan import PLANT, Plan
-from ..planner.storage import PLANT_FILE, node_file, save_plan
+from ..planner.plan.records import PLANT, Plan
+from ..planner.plan.storage import PLANT_FILE, node_file, save_plan
 from ..planner.support.children import start_apart
 from ..planner.support.errors import InputError
 from ..planner.support.progress import announce

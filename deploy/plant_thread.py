@@ -9,7 +9,7 @@ from pathlib import Path
 from ..agents.job import Job
 from ..agents.plant.world import World
 from ..broker.machine import Outcome
-from ..planner.plan import PlantPlan
+from ..planner.plan.records import PlantPlan
 from ..planner.support.errors import ZetanetError
 
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, Literal
 
-from ..planner.storage import PLANT_FILE, is_part
+from ..planner.plan.storage import PLANT_FILE, is_part
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import is_ours, json_with
 

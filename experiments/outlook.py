@@ -1,25 +1,22 @@
-"""A plan on one network: its stand-ins, what it costs there, and whether that calls for a warning.
+"""A plan on one network: its substitutes, what it costs there, and whether that calls for a warning.
 
 Each figure is found when it is first asked for, and only where the network misses packets.
 """
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from ..planner.model.problem import Problem
-from ..planner.model.topology import inner_edges
+from ..planner.analysis.misses.pricer import DeadLinkCosts, dead_link_costs, network_cost
+from ..planner.analysis.misses.result import NetworkCost
 from ..planner.network.lateness import lateness
 from ..planner.network.network import Network
 from ..planner.overview import cost_fields, cost_unit
-from ..planner.plan import PLANT, Plan, PlantPlan
-from ..planner.planning import make_plan
-from ..planner.pricing.misses.network import DeadLinkCosts, dead_link_costs, network_cost
-from ..planner.pricing.misses.result import NetworkCost
+from ..planner.plan.records import PLANT, Plan, PlantPlan
+from ..planner.search.best_plan import plan_without_messages
+from ..planner.search.substitutes.fitting import with_substitutes
 from ..planner.support.errors import InputError, ZetanetError
 from ..planner.support.figures import with_error
-from ..planner.tuning.stand_ins import with_stand_ins
 from .run.folder import RunFolder
 from .sources import own_problem
 
@@ -35,14 +32,6 @@ def misses_packets(plan: PlantPlan, network: Network) -> bool:
     return has_outages or any(lateness(plan, network).misses.values())
 
 
-def plan_without_messages(problem: Problem) -> Plan | None:
-    """None where the agents find no controller on their own."""
-    try:
-        return make_plan(replace(problem, edges=inner_edges(problem), controller=None))
-    except InputError:
-        return None
-
-
 class Outlook:
     def __init__(self, planned: Plan, network: Network) -> None:
         self.planned, self.network = planned, network
@@ -50,10 +39,10 @@ class Outlook:
     @cached_property
     def plan(self) -> Plan:
         """As it runs on this network."""
-        return with_stand_ins(self.planned, self.network)
+        return with_substitutes(self.planned, self.network)
 
     def as_in(self, recorded: RunFolder) -> Plan:
-        """With the stand-ins that it had in that run."""
+        """With the substitutes that it had in that run."""
         if self.planned.plant.plan_id == recorded.plant.plan_id:
             return self.planned
         if recorded.plant.tuning:
@@ -63,7 +52,7 @@ class Outlook:
             )
         if self.plan.plant.plan_id == recorded.plant.plan_id:
             return self.plan
-        return with_stand_ins(self.planned, recorded.record.settings.network)
+        return with_substitutes(self.planned, recorded.record.settings.network)
 
     @cached_property
     def misses_packets(self) -> bool:

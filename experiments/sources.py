@@ -5,8 +5,15 @@ from pathlib import Path
 
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
-from ..planner.plan import Plan, PlantPlan
-from ..planner.storage import PLAN_FORMAT, PLANT_FILE, is_part, load_part, load_plan, write_plan
+from ..planner.plan.records import Plan, PlantPlan
+from ..planner.plan.storage import (
+    PLAN_FORMAT,
+    PLANT_FILE,
+    is_part,
+    load_part,
+    load_plan,
+    write_plan,
+)
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import Changes, require_empty, require_ours
 from ..planner.support.records import format_of, from_plain, to_plain

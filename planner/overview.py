@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from .gains.information import InformationSet, build_information_graph
 from .model.topology import build_topology
-from .plan import Plan, PlantPlan
-from .realization.schedule import memory, message
-from .support.arrays import finite_or_none
-from .support.sparse import is_sparse
-from .tuning.pasting import tuned_gains
+from .numerics.arrays import finite_or_none
+from .numerics.sparse import is_sparse
+from .plan.records import Plan, PlantPlan
+from .plan.tuned_gains import tuned_gains
+from .theory.information_graph import InformationSet, build_information_graph
+from .theory.schedule import memory, message
 
 ON_PERFECT_LINKS = "on perfect links"
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..planner.model.limits import check_sparse_dimensions
+from ..planner.model.size_limits import check_sparse_dimensions
 
 Shape = Literal["chain", "ring", "star", "grid", "random"]
 _WORD = re.compile(r"(?!(true|false|null)$)[a-z][a-z0-9-]*")

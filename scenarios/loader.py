@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..planner.model.limits import check_dimensions, check_sparse_dimensions
 from ..planner.model.offers import Offer, fastest_edges
 from ..planner.model.problem import Problem
+from ..planner.model.size_limits import check_dimensions, check_sparse_dimensions
 from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
 from ..planner.support.garbage import without_collection

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planner.support.sparse import is_sparse
+from ..planner.numerics.sparse import is_sparse
 from .files.document import KeyPath
 from .files.matrixfiles import REFERENCE
 

@@ -10,26 +10,20 @@ from ruamel.yaml.representer import RepresenterError
 
 from ..planner.model import AUTO
 from ..planner.model.controller import Controller, NodeSystem
+from ..planner.model.least_squares import Goal, in_turn
 from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
-from ..planner.model.sight import NOUNS, Sight
 from ..planner.model.units import rescaled
+from ..planner.model.user_view import NOUNS, UserView
 from ..planner.network.devices import Channel, Device, Devices
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
-from ..planner.plan import PLANT
-from ..planner.signals.equilibrium import RowMap, at_each_step
-from ..planner.support.arrays import Floats, at
+from ..planner.numerics.arrays import Floats, at
+from ..planner.numerics.series import identity
+from ..planner.numerics.sparse import as_series, assembled, is_sparse, magnitudes, to_sparse
+from ..planner.plan.records import PLANT
+from ..planner.reference.equilibrium import RowMap, at_each_step
 from ..planner.support.errors import InputError
-from ..planner.support.least_squares import Goal, in_turn
-from ..planner.support.series import identity
-from ..planner.support.sparse import (
-    as_series,
-    assembled,
-    is_sparse,
-    magnitudes,
-    to_sparse,
-)
 from .files.document import MAX_VALUES
 from .files.text import MAX_TEXT_BYTES
 from .loader import Scenario
@@ -71,10 +65,10 @@ def as_text(scenario: Scenario) -> str:
 
 def _as_written(problem: Problem, own_keys: dict[str, Any]) -> dict[str, Any]:
     """With the names, which may have come from the labels of a table."""
-    data, sight = without(own_keys, frozenset({"controller"})), Sight(problem)
+    data, view = without(own_keys, frozenset({"controller"})), UserView(problem)
     is_measured = problem.added_states is not None and problem.added_states.is_measured
     for letter in "xu" if problem.C is None or is_measured else "xuy":
-        if names := sight.given_names(letter):
+        if names := view.given_names(letter):
             data[f"{NOUNS[letter]}_names"] = list(names)
     return data
 

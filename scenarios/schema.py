@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from ..planner.model.limits import MAX_DELAY
 from ..planner.model.offers import parse_price
+from ..planner.model.size_limits import MAX_DELAY
 from .units import parse_period, parse_radius, parse_share, parse_time, seconds_in, with_unit
 
 # Python calls these unprintable, but scripts and emoji need them.

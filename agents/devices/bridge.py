@@ -9,9 +9,9 @@ from ...broker.mqtt.address import Broker
 from ...broker.mqtt.devices import DeviceLines
 from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.network.network import Network
-from ...planner.plan import PlantPlan
-from ...planner.signals.steering import Steering
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PlantPlan
+from ...planner.reference.reference_generator import ReferenceGenerator
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
 from ..plant.world import NOTHING, World, seen
@@ -41,7 +41,7 @@ class Bridge(World):
         self._plan, self._devices, self._bridging, self._clock = plan, devices, bridging, clock
         self._news = actuator_warnings(plan.problem, devices)
         saved, self._saved_at = load_memory(Path(bridging.memory)), clock()
-        self.steering = Steering(plan) if plan.problem.live else None
+        self.generator = ReferenceGenerator(plan) if plan.problem.live else None
         if bridging.process:
             self.process, self.elapsed = bridging.process, bridging.elapsed
         self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
@@ -51,9 +51,9 @@ class Bridge(World):
                 f"The saved set point of {name}, {saved.setpoints[name]:.10g}, is dropped: it is "
                 "outside `range`, or has no `setpoint` topic now. The scenario's applies."
             )
-        if self.steering and bridging.elapsed and not dropped:
+        if self.generator and bridging.elapsed and not dropped:
             with suppress(ValueError):  # the saved set points then act as new ones
-                self.steering.restore(saved.steering)
+                self.generator.restore(saved.generator)
         self._readings = Readings(devices, period, self._announce)
         du_max = plan.problem.du_max
         self._commands = Commands(
@@ -109,8 +109,8 @@ class Bridge(World):
         now, self._has_begun = self._clock(), True
         y = self._y = self._readings.fresh(now)
         for entry, value in self._setpoints.changes().items():
-            assert self.steering is not None, "a sensor with a set point makes it live"
-            self.steering.change(entry, value)
+            assert self.generator is not None, "a sensor with a set point makes it live"
+            self.generator.change(entry, value)
         self._watchdog.note_measurement(y, now)
         causes = self._watchdog.causes(now)
         self._report_safety(causes)
@@ -130,7 +130,7 @@ class Bridge(World):
         self._publish()
 
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
-        """An input is known to be missed only now, so its stand-in acts from the next step."""
+        """An input is known to be missed only now, so its substitute acts from the next step."""
         self._acted, self._steps = self._commands.standing.copy(), step + 1
         for agent in missed:
             if self._holds:
@@ -179,8 +179,8 @@ class Bridge(World):
             return
         elapsed = (self.elapsed or 0) + self._steps
         setpoints = dict(self._setpoints.values)
-        steering = self.steering.save() if self.steering else None
-        memory = Memory(self._plan.plan_id, self.process, elapsed, setpoints, steering)
+        generator = self.generator.save() if self.generator else None
+        memory = Memory(self._plan.plan_id, self.process, elapsed, setpoints, generator)
         self._saved_at, could_save, self._can_save = self._clock(), self._can_save, True
         try:
             save_memory(Path(self._bridging.memory), memory)

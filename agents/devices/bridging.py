@@ -8,7 +8,7 @@ from pathlib import Path
 from ...planner.model.problem import Problem, slug
 from ...planner.network.devices import Devices
 from ...planner.network.network import Network
-from ...planner.plan import PlantPlan
+from ...planner.plan.records import PlantPlan
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
 from ..settings import Settings

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from ...planner.network.devices import Actuator
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
 from .payloads import LARGEST, write_numbers
 
 # A du_max of 0.29 on a scale of 100 is just under 29, and must still allow a move of 29.

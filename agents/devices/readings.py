@@ -7,7 +7,7 @@ import numpy as np
 
 from ...planner.network.devices import Device, Devices, Sensor
 from ...planner.network.faults import nanoseconds
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
 from ..alarms import Alarms
 from .payloads import NoNumber, read_last_seen, read_number
 

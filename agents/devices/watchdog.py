@@ -6,8 +6,8 @@ import numpy as np
 
 from ...planner.network.devices import Devices
 from ...planner.network.faults import SECOND, nanoseconds
-from ...planner.plan import PLANT, PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PLANT, PlantPlan
 
 
 class Watchdog:

@@ -2,7 +2,7 @@
 
 from ...planner.network.deadlines import LONGEST_PROMPT_GAP
 from ...planner.network.faults import SECOND
-from ...planner.plan import PlantPlan
+from ...planner.plan.records import PlantPlan
 from .monitor import Monitor
 from .outages import BROKER, PLANT_ITSELF, Outages
 

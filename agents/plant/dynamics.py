@@ -9,11 +9,11 @@ import numpy as np
 
 from ...planner.model.noise import noise_factors, w_factors
 from ...planner.model.problem import Problem
-from ...planner.plan import PlantPlan
-from ...planner.signals.steering import Steering
-from ...planner.signals.surprises import plant_in_force
-from ...planner.support.arrays import Floats, apply, at, diagonal, largest
-from ...planner.support.sparse import as_series
+from ...planner.numerics.arrays import Floats, apply, at, diagonal, largest
+from ...planner.numerics.sparse import as_series
+from ...planner.plan.records import PlantPlan
+from ...planner.reference.reference_generator import ReferenceGenerator
+from ...planner.reference.setpoint_steps import plant_in_force
 from .world import World
 
 # The steps that are drawn at once. A large plant gets fewer, which changes none of its numbers.
@@ -108,7 +108,7 @@ class Dynamics(World):
         self.x = problem.x0 + next(self._w)
         self.y, self.has_diverged = self._measure(0), False
         self._last_input = np.zeros(problem.inputs)
-        self.steering = problem.surprises and Steering(plan, problem.surprises)
+        self.generator = problem.surprises and ReferenceGenerator(plan, problem.surprises)
 
     def measure(self, step: int) -> Floats:
         return self.y

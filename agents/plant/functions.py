@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.problem import Problem
-from ...planner.plan import PlantPlan
-from ...planner.realization.soundness import LARGEST_READING
-from ...planner.support.arrays import Floats
+from ...planner.nodes.overflow import LARGEST_READING
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PlantPlan
 from ...planner.support.errors import InputError
 from ..settings import Settings
 from .calls import Calls
@@ -130,7 +130,7 @@ class Functions(World):
 
 class Rig(Functions):
     """`write` gets u as soon as all inputs have come. It does not wait for an agent that missed
-    the last step, and is called again when that input comes or its stand-in is due.
+    the last step, and is called again when that input comes or its substitute is due.
     """
 
     def __init__(

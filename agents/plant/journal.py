@@ -20,8 +20,8 @@ from typing import BinaryIO
 import numpy as np
 
 from ...broker.machine import Outage
-from ...planner.plan import PlantPlan
-from ...planner.support.arrays import Floats, Indices
+from ...planner.numerics.arrays import Floats, Indices
+from ...planner.plan.records import PlantPlan
 from ...planner.support.records import to_plain
 
 FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"

@@ -22,9 +22,9 @@ from ...broker.wire import (
 )
 from ...planner.network.deadlines import closing_time, patience, prompt_gaps
 from ...planner.network.faults import SECOND, nanoseconds
-from ...planner.plan import PLANT, PlantPlan
-from ...planner.realization.soundness import is_modest
-from ...planner.support.arrays import Floats, join
+from ...planner.nodes.overflow import is_modest
+from ...planner.numerics.arrays import Floats, join
+from ...planner.plan.records import PLANT, PlantPlan
 from ..alarms import Alarms
 from ..inbox import Gate, Inbox
 from ..settings import Settings
@@ -270,7 +270,7 @@ class PlantMachine:
         step, overridden = self._inbox.step, self._world.overridden()
         y = self._y.take(self._reading_order).tobytes()
         may_lack = not (self._settings.has_true_state or is_modest(y))
-        is_usual = not (again or may_lack or overridden or self._world.steering)
+        is_usual = not (again or may_lack or overridden or self._world.generator)
         for agent, part in self._readings:
             if is_usual:
                 payload = encode_usual(self._session, step, y[part], now, ())

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ...broker.wire import Bye, Sample, Waiting
 from ...planner.network.faults import SECOND
-from ...planner.plan import PlantPlan
+from ...planner.plan.records import PlantPlan
 from .journal import Journal
 
 SILENCE = SECOND

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...planner.network.network import NOT_READ, Policy
-from ...planner.plan import PlantPlan
-from ...planner.signals.holding import holds_still
-from ...planner.signals.steering import Shift
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PlantPlan
+from ...planner.reference.holding import holds_still
+from ...planner.reference.reference_generator import Shift
 from ..inbox import WINDOW, feedforward_in
 from .journal import Journal
 from .world import World
@@ -32,21 +32,21 @@ class Nominal:
         self._held: dict[int, Floats] = {}
 
     def begin_step(self, step: int) -> None:
-        steering = self._world.steering
-        if step == 0 and self._plan.problem.surprises and not (steering and steering.surprises):
+        generator = self._world.generator
+        if step == 0 and self._plan.problem.surprises and not (generator and generator.surprises):
             self._report("The set points under `plant` are for simulated runs, and are left out.")
-        if steering is None:
+        if generator is None:
             return
-        self._shift = steering.advance((self._world.elapsed or 0) + step)
+        self._shift = generator.advance((self._world.elapsed or 0) + step)
         self._recent[step] = self._shift.u
         self._recent.pop(step - 2 * WINDOW, None)
-        if steering.surprises:  # the plan has them, and their doubts
+        if generator.surprises:  # the plan has them, and their doubts
             return
-        is_new = (steering.values != self._recorded) & ~np.isnan(steering.values)
+        is_new = (generator.values != self._recorded) & ~np.isnan(generator.values)
         if is_new.any():
-            self._recorded, entries = steering.values.copy(), steering.adjustable.entries
-            self._journal.record_setpoints(step, entries[is_new], steering.values[is_new])
-            for doubt in steering.doubts():
+            self._recorded, entries = generator.values.copy(), generator.adjustable.entries
+            self._journal.record_setpoints(step, entries[is_new], generator.values[is_new])
+            for doubt in generator.doubts():
                 self._report(doubt)
 
     def shift_for(self, index: int) -> bytes | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ...broker.wire import Control, Hello, Probe, Refuse, Welcome
 from ...planner.network.faults import SECOND
-from ...planner.plan import PlantPlan
+from ...planner.plan.records import PlantPlan
 
 # How long a seat's holder has to show that it is alive before a newcomer takes over.
 CHALLENGE = SECOND

@@ -7,7 +7,7 @@ import numpy as np
 from ...broker.wire import IncomingFault, Welcome
 from ...planner.network.deadlines import cutoffs
 from ...planner.network.faults import SECOND, Fault
-from ...planner.plan import Link, PlantPlan
+from ...planner.plan.records import Link, PlantPlan
 from ..inbox import Inbox
 from ..settings import Settings
 from .world import World

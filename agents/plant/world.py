@@ -10,8 +10,8 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 
 import numpy as np
 
-from ...planner.signals.steering import Steering
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.reference.reference_generator import ReferenceGenerator
 
 NOTHING = np.empty(0)
 
@@ -30,7 +30,7 @@ class World(ABC):
     """Agents keep their memory from one run to the next of the same name."""
     elapsed: int | None = None
     """How many steps that process had run before step 0, if known. Put it in `Settings` too."""
-    steering: Steering | None = None
+    generator: ReferenceGenerator | None = None
     """For set points that change. The world calls its `change`, and may `save` and `restore` it.
 
     The machine advances it once a step, after `measure`. It also tells the agents, records the
@@ -61,7 +61,7 @@ class World(ABC):
 
     @abstractmethod
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
-        """`u` has stand-ins, not yet clipped, for the inputs of the `missed` agents.
+        """`u` has substitutes, not yet clipped, for the inputs of the `missed` agents.
 
         Returns the step as the journal has it; see `seen`.
         """

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from ...planner.network.devices import Devices
-from ...planner.plan import PLANT, PlantPlan
+from ...planner.plan.records import PLANT, PlantPlan
 from ...planner.support.ownership import Changes, never_ours
 from ..wire import MAX_PACKET
 from .topics import topic

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from ...planner.plan import PLANT
+from ...planner.plan.records import PLANT
 from ...planner.support.errors import RunError
 from .client import Client, ConnectionLost
 from .tasks import end_tasks

@@ -2,7 +2,7 @@
 
 import re
 
-from ...planner.plan import PLANT
+from ...planner.plan.records import PLANT
 from ...planner.support.errors import InputError
 
 DEFAULT_RUN = "default"

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...planner.model.rates import within_reach
-from ...planner.realization.soundness import Overflow
-from ...planner.support.arrays import Floats, at, largest
+from ...planner.model.rate_limit import within_reach
+from ...planner.nodes.overflow import Overflow
+from ...planner.numerics.arrays import Floats, at, largest
 from .tables import Row, Tables
 
 

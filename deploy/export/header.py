@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from ...planner.model.sight import Sight
-from ...planner.plan import Link, PlantPlan
+from ...planner.model.user_view import UserView
+from ...planner.plan.records import Link, PlantPlan
 from .source import features, state_fields
 from .tables import Tables
 from .text import fill, quoted
@@ -14,10 +14,10 @@ class Headers:
     """Those of one plan. `period` is the time from one step to the next, if that is known."""
 
     def __init__(self, plant: PlantPlan, period: float | None) -> None:
-        sight = Sight(plant.problem)
+        view = UserView(plant.problem)
         self._plant = plant
         self._when = f"every {period:g} s" if period else "at each step of the model"
-        self._y_names, self._u_names = sight.names("x" if sight.y_is_x else "y"), sight.names("u")
+        self._y_names, self._u_names = view.names("x" if view.y_is_x else "y"), view.names("u")
 
     def title(self, index: int) -> str:
         plant = self._plant

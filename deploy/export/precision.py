@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...planner.realization.soundness import LARGEST, LARGEST_READING
-from ...planner.support.arrays import Floats
+from ...planner.nodes.overflow import LARGEST, LARGEST_READING
+from ...planner.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.plant.dynamics import Dynamics
-from ...planner.plan import PlantPlan
-from ...planner.realization.soundness import Overflow
-from ...planner.realization.wiring import instant_depths
-from ...planner.support.arrays import Floats, largest
+from ...planner.nodes.overflow import Overflow
+from ...planner.numerics.arrays import Floats, largest
+from ...planner.plan.records import PlantPlan, instant_depths
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
 from .emulation import EmulatedNode

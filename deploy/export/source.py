@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...planner.support.arrays import join
+from ...planner.numerics.arrays import join
 from .tables import Row, Tables
 from .text import INT_BYTES, Array, fill, index_array, real_array
 
@@ -85,7 +85,7 @@ def _constants(tables: Tables) -> list[tuple[str, object, str]]:
         constants.append(("SPACING", spacing, "of a number, the way to the next one"))
     if tables.on_late == "estimate":
         first = len(tables.computed) + len(tables.mending)
-        constants.append(("STAND_IN_ROW", first, "the first row of the stand-ins"))
+        constants.append(("STAND_IN_ROW", first, "the first row of the substitutes"))
     return constants
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planner.network.network import Policy
-from ...planner.plan import Limits, NodePlan, Plan, Program
-from ...planner.support.arrays import Floats, Indices, join, largest
+from ...planner.numerics.arrays import Floats, Indices, join, largest
+from ...planner.plan.records import Limits, NodePlan, Plan, Program
 from ...planner.support.errors import InputError
 from .precision import Precision
 
@@ -168,7 +168,7 @@ def _pruned(program: Program, first_computed: int) -> tuple[list[list[Row]], Ind
 
 def _stand_in_rows(node: NodePlan) -> list[Row]:
     stand_ins = node.stand_ins
-    assert stand_ins is not None, "a plan gets its stand-ins before it estimates"
+    assert stand_ins is not None, "a plan gets its substitutes before it estimates"
     sizes = node.incoming[0].width, len(stand_ins.packets), len(node.program.keeps)
     y, packets, memory = np.split(1 + np.arange(sum(sizes)), np.cumsum(sizes[:2]))
     # The packets' share is added to what the memory has given, so that is stored only once.

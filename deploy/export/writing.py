@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...planner.network.network import Network, Policy
-from ...planner.plan import Plan
+from ...planner.plan.records import Plan
 from ...planner.support.ownership import changing, is_ours, is_sealed, sealed
 from ...planner.support.progress import tracked
 from .header import Headers

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
-from ...planner.pricing.misses.result import NetworkCost
+from ...planner.model.user_view import UserView
 from ...planner.support.progress import tracked
 from ..outlook import describe_price
 from .contenders import TUNED, TUNED_PLAN, YOURS, Contender
@@ -72,7 +72,7 @@ class Findings:
             columns["loss limit"] = _limit
         if problem.inputs:
             entry = self._busiest_input()
-            name = Sight(problem).names("u")[entry]
+            name = UserView(problem).names("u")[entry]
             columns[f"peak {name}"] = lambda row: _peak(row, entry)
         columns["floats"] = lambda row: f"{row.floats_per_step:,}"
 

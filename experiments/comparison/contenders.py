@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from ...planner.model.problem import Problem
 from ...planner.model.topology import inner_edges
 from ...planner.network.network import Network
-from ...planner.plan import Plan, Realization
-from ...planner.planning import make_plan, make_tuned_plan
+from ...planner.plan.records import Plan, Realization
+from ...planner.planning import make_plan
 from ...planner.support.errors import InputError
 from ...planner.support.progress import report
-from ...planner.tuning.delayed import Delayed, design_delayed
+from ...planner.synthesis.delayed_lqg import Delayed, design_delayed
 from ..outlook import Outlook, misses_packets
 from ..sources import for_tuning
 
@@ -48,7 +48,7 @@ def contenders(
     def tuned(variant: Problem) -> Plan:
         if variant is problem and is_tuned:
             return given
-        return make_tuned_plan(variant, tuned_on, realization)
+        return make_plan(variant, realization, tuned_on)
 
     # A saved tuned plan has only the tuned gains, which must not pass for the user's.
     was_changed = given.plant.tuning is not None and given.plant.tuning.choice == "tuned"

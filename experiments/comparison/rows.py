@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ...agents.plant.dynamics import Bounds
+from ...planner.analysis.misses.markov_jumps import Undecided
+from ...planner.analysis.misses.pricer import QUICK, Pricer, as_priced
+from ...planner.analysis.misses.result import NetworkCost
 from ...planner.network.lateness import lateness
 from ...planner.network.network import Network, Policy
-from ...planner.plan import Plan
-from ...planner.pricing.misses.jumps import Undecided
-from ...planner.pricing.misses.network import QUICK, Pricer, as_priced
-from ...planner.pricing.misses.result import NetworkCost
-from ...planner.signals.surprises import in_force
+from ...planner.plan.records import Plan
+from ...planner.reference.setpoint_steps import in_force
+from ...planner.search.upgrade import with_units
 from ...planner.support.errors import ZetanetError
 from ..outlook import misses_packets
-from ..predict.replanning import with_units
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import check_length
 from .contenders import Contender

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.controller import Controller
 from ...planner.model.problem import Problem
-from ...planner.pricing.misses.result import NetworkCost
 from .contenders import PLANNED, YOURS
 from .rows import Row
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...planner.model.offers import Offer, fastest_edges, total_price
-from ...planner.plan import Realization
+from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
 from ...scenarios.loader import Scenario
 from ..outlook import Outlook

@@ -14,11 +14,11 @@ from functools import partial
 
 import numpy as np
 
-from ...planner.estimator import cost_as_if_large
-from ...planner.model.cutting import Cutter
+from ...planner.analysis.probes.colouring import neighbours_of
 from ...planner.model.problem import Edge, Problem
+from ...planner.model.subsystem import Subsystems
 from ...planner.model.topology import news_within
-from ...planner.pricing.probes.colouring import neighbours_of
+from ...planner.search.cost_estimates import cost_as_if_large
 from ...planner.support.progress import listening, report
 from ..sweep.workers import run_tasks
 from .variants import Cost, changed_edges
@@ -55,7 +55,7 @@ class _Judge:
     def __init__(self, problem: Problem) -> None:
         problem = problem.as_sparse()
         assert problem.radius is not None
-        self._cutter, self._neighbours = Cutter(problem), neighbours_of(problem)
+        self._cutter, self._neighbours = Subsystems(problem), neighbours_of(problem)
         backwards = [Edge(edge.target, edge.source, edge.delay) for edge in problem.edges]
         self._news = news_within(len(problem.nodes), [*problem.edges, *backwards], problem.radius)
         self._states = np.bincount(problem.state_owner, minlength=len(problem.nodes))

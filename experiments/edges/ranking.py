@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 
-from ...planner.estimator import Estimate
-from ...planner.filters.fixed import has_fixed_mode
-from ...planner.filters.refinement import WORTHWHILE
 from ...planner.model.problem import Problem
+from ...planner.search.cost_estimates import Estimate
+from ...planner.synthesis.filter.fixed_modes import has_fixed_mode
+from ...planner.synthesis.filter.refinement import WORTHWHILE
 from .variants import Cost, Edges, Variants
 
 TOP = 5

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
-from ...planner.model.limits import is_whole
-from ...planner.plan import Realization
+from ...planner.model.size_limits import is_whole
+from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
 from ..outlook import Outlook
 from ..sources import own_problem

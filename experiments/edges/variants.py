@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from ...planner.estimator import Estimate, Estimator, upper_bound
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.network import Network
 from ...planner.overview import ON_PERFECT_LINKS
-from ...planner.plan import PLANT, Realization
-from ...planner.planning import make_plan, make_tuned_plan
+from ...planner.plan.records import PLANT, Realization
+from ...planner.planning import make_plan
+from ...planner.search.cost_estimates import Estimate, Estimator, upper_bound
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
 from ..outlook import Outlook
@@ -102,7 +102,7 @@ class Variants:
         try:
             if self.tuned_for:
                 network = network_on(self.tuned_for, edges)
-                tuned = make_tuned_plan(problem, network, self.realization)
+                tuned = make_plan(problem, self.realization, network)
                 cost = Outlook(tuned, network).price.cost
             else:
                 cost = make_plan(problem, self.realization).plant.expected_cost

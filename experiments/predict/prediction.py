@@ -5,21 +5,22 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...planner.analysis.impulse_responses import expected_over
+from ...planner.analysis.misses.markov_jumps import Undecided
+from ...planner.analysis.misses.pricer import THOROUGH, Effort, Pricer
+from ...planner.analysis.misses.reduction import loop_size
+from ...planner.analysis.misses.result import Method, NetworkCost
 from ...planner.model.problem import Problem
 from ...planner.network.deadlines import period_notices
 from ...planner.network.lateness import lateness
 from ...planner.network.network import Network, Policy
-from ...planner.plan import Plan
-from ...planner.pricing.misses.jumps import Undecided
-from ...planner.pricing.misses.network import THOROUGH, Effort, Pricer
-from ...planner.pricing.misses.reduction import loop_size
-from ...planner.pricing.misses.result import Method, NetworkCost
-from ...planner.pricing.responses import expected_over
-from ...planner.signals.surprises import in_force
-from ...planner.support.arrays import finite_or_none
+from ...planner.numerics.arrays import finite_or_none
+from ...planner.numerics.sparse import is_sparse
+from ...planner.plan.records import Plan
+from ...planner.reference.setpoint_steps import in_force
+from ...planner.search.upgrade import with_units
 from ...planner.support.errors import ZetanetError
-from ...planner.support.sparse import is_sparse
-from .replanning import Replanned, replan, with_units
+from .replanning import Replanned, replan
 
 FOR_SWEEPS = Effort(unreduced=3000, loop=3000, jumps=3e5, steps=1e9, simulation=3e9)
 NO_CLIPPING = "Predictions assume that no input is clipped."
@@ -69,7 +70,7 @@ class Prediction:
 def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     """Under the network's `on_late`. `wait` counts as `zero` unless the caller truly `waits`.
 
-    For `estimate`, the plan must have its stand-ins.
+    For `estimate`, the plan must have its substitutes.
     """
     if waits:
         network = replace(network, on_late="wait")

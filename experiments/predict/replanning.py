@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ...planner.model.limits import MAX_DELAY
+from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.network import Network
-from ...planner.plan import Plan
+from ...planner.plan.records import Plan
 from ...planner.planning import make_plan
+from ...planner.search.tuning.delays import lengthened
 from ...planner.support.errors import InputError
-from ...planner.tuning.delays import lengthened
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,6 @@ class Replanned:
     expected_cost: float | None = None
     obstacle: str | None = None
     standard_error: float = 0.0
-
-
-def with_units(plan: Plan) -> Plan:
-    """The first release did not store the cells' units. Planning again gives the same cells."""
-    if plan.nodes[0].program.units is not None:
-        return plan
-    fresh = make_plan(plan.plant.problem, plan.plant.realization)
-    nodes = (
-        replace(node, program=replace(node.program, units=twin.program.units))
-        for node, twin in zip(plan.nodes, fresh.nodes, strict=True)
-    )
-    return replace(plan, nodes=tuple(nodes))
 
 
 def replan(plan: Plan, network: Network) -> Replanned | None:

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
-from ...planner.gains.information import InformationSet, build_information_graph
-from ...planner.gains.setting import Setting
-from ...planner.gains.theorem import Gains
 from ...planner.model.topology import build_topology
-from ...planner.plan import Link, PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import Link, PlantPlan
+from ...planner.theory.gains import Gains
+from ...planner.theory.information_graph import InformationSet, build_information_graph
+from ...planner.theory.information_structure import InformationStructure
 from .canvas import GREY, legend, new_figure, short
 from .layout import places_of
 
@@ -130,9 +130,9 @@ def information_figure(plan: PlantPlan) -> Figure | None:
 def riccati_figure(plan: PlantPlan) -> Figure:
     """The paper's plot of trace(X_t^r), one curve for each set."""
     figure, (axes,) = new_figure()
-    setting = Setting(plan.problem, build_topology(plan.problem))
-    traces = {gain.set: np.trace(gain.X, axis1=1, axis2=2) for gain in Gains(setting)}
-    sets = setting.graph.in_reading_order
+    structure = InformationStructure(plan.problem, build_topology(plan.problem))
+    traces = {gain.set: np.trace(gain.X, axis1=1, axis2=2) for gain in Gains(structure)}
+    sets = structure.graph.in_reading_order
     marker = "o" if (plan.problem.horizon or 0) <= 40 else ""
     lines = [axes.plot(traces[s], marker=marker, markersize=3)[0] for s in sets]
     axes.set(xlabel="step t", ylabel="trace of X")

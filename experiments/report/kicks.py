@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
-from ...planner.plan import Plan
-from ...planner.support.arrays import Floats, apply
+from ...planner.model.user_view import UserView
+from ...planner.numerics.arrays import Floats, apply
+from ...planner.plan.records import Plan
 from ...planner.support.errors import InputError
 from ..comparison.comparing import Findings
 from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
@@ -42,19 +42,19 @@ class Response:
 
 def kicks_figure(findings: Findings) -> Figure:
     problem = findings.problem
-    sight, kick = Sight(problem), choose_kick(problem)
+    view, kick = UserView(problem), choose_kick(problem)
     responses = _responses(findings, kick.x)
     held = [one for one in responses if one.is_stable] or responses
-    letter = sight.moving
-    names, inputs = sight.names(letter), sight.names("u")
+    letter = view.moving
+    names, inputs = view.names(letter), view.names("u")
     panels = []
-    units = sight.cut(letter, getattr(problem.units, letter))
-    reach = np.max([np.abs(sight.from_states(letter, one.x)).max(axis=0) for one in held], axis=0)
-    is_near = sight.owner(letter) == sight.owner(kick.letter)[kick.entry]
+    units = view.cut(letter, getattr(problem.units, letter))
+    reach = np.max([np.abs(view.from_states(letter, one.x)).max(axis=0) for one in held], axis=0)
+    is_near = view.owner(letter) == view.owner(kick.letter)[kick.entry]
     for moved in (reach / units * is_near, reach / units * ~is_near):
         if moved.any():
             most = int(moved.argmax())
-            curves = [sight.from_states(letter, one.x)[:, most] for one in responses]
+            curves = [view.from_states(letter, one.x)[:, most] for one in responses]
             panels.append((names[most], curves, "default"))
     if problem.inputs:
         effort = np.max([np.abs(one.u).max(axis=0) for one in held], axis=0) / problem.units.u
@@ -69,7 +69,7 @@ def kicks_figure(findings: Findings) -> Figure:
     for axes, (label, curves, style) in zip(charts, panels, strict=True):
         _draw(axes, clock, responses, curves, style)
         axes.set_ylabel(short(label, 24))
-    kicked = f"{kick.size:g} to {short(sight.names(kick.letter)[kick.entry])}"
+    kicked = f"{kick.size:g} to {short(view.names(kick.letter)[kick.entry])}"
     title = f"After a kick of {kicked}, with no noise, misses or limits"
     charts[0].set_title(title, loc="left", size=10)
     charts[-1].set_xlabel(clock.label)
@@ -89,13 +89,13 @@ def choose_kick(problem: Problem) -> Kick:
     """
     if not problem.shown_states:
         return input_kick(problem)
-    sight = Sight(problem)
+    view = UserView(problem)
     W = problem.W[0] if problem.W[0].any() else problem.Sigma0
-    if not sight.cut("x", np.diag(W)).any():
+    if not view.cut("x", np.diag(W)).any():
         W = np.diag(problem.units.x**2)
-    spread = np.sqrt(sight.cut("x", np.diag(W)).clip(0))
-    is_near = sight.owner("x") == kicked_node(sight.owner("x")[spread > 0])
-    entry = int(np.argmax(spread / sight.cut("x", problem.units.x) * is_near))
+    spread = np.sqrt(view.cut("x", np.diag(W)).clip(0))
+    is_near = view.owner("x") == kicked_node(view.owner("x")[spread > 0])
+    entry = int(np.argmax(spread / view.cut("x", problem.units.x) * is_near))
     size = float(f"{spread[entry]:.1g}")
     return Kick("x", entry, size, size * W[:, entry] / W[entry, entry])
 

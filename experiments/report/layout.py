@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...planner.plan import PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PlantPlan
 
 MOST_BY_DISTANCE = 200
 LONGEST_ROW = 6

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ...planner.network.faults import Fault
 from ...planner.network.network import Network
-from ...planner.plan import PLANT, Link, PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PLANT, Link, PlantPlan
 from ...scenarios.units import format_time
 from ..run.trace import Trace
 from .canvas import MOST_POINTS, Clock, new_figure, short

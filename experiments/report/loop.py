@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...planner.filter import in_natural_units
-from ...planner.gains.information import build_information_graph
-from ...planner.gains.theorem import solve_self_loop
-from ...planner.model.extension import extend
+from ...planner.analysis.filter.loop import filter_loop, filter_loop_size
+from ...planner.model.augmentation import augment
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
 from ...planner.model.topology import build_topology
-from ...planner.plan import Plan, PlantPlan
-from ...planner.pricing.central import CentralLoop
-from ...planner.realization.wiring import Wiring
-from ...planner.support.arrays import Floats, Indices, at, block, diagonal
-from ...planner.support.sparse import magnitudes
+from ...planner.model.user_view import UserView
+from ...planner.nodes.wiring import Wiring
+from ...planner.numerics.arrays import Floats, Indices, at, block, diagonal
+from ...planner.numerics.sparse import magnitudes
+from ...planner.plan.filter import in_natural_units
+from ...planner.plan.records import Plan, PlantPlan
+from ...planner.theory.gains import solve_self_loop
+from ...planner.theory.information_graph import build_information_graph
 from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
@@ -30,11 +30,13 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
         return None
     if plan.steps:
         return np.linalg.eigvals(closed_steps(plan))
-    problem = extend(plan.problem.as_dense()).problem
+    problem = augment(plan.problem.as_dense()).problem
     if plan.banks:
-        loop = CentralLoop(problem.scaled, in_natural_units(plan.banks, problem))
-        is_small = loop.size <= MOST_IN_LOOP
-        return np.linalg.eigvals(loop.step(0, np.eye(loop.size))[1]) if is_small else None
+        if filter_loop_size(problem, plan.banks) > MOST_IN_LOOP:
+            return None
+        return np.linalg.eigvals(
+            filter_loop(problem.scaled, in_natural_units(plan.banks, problem)).A
+        )
     poles = []
     for s in build_information_graph(problem, build_topology(problem)).sets:
         if s.is_self_loop:
@@ -89,7 +91,7 @@ def kick_response(plan: Plan) -> tuple[Kick, Floats, Floats]:
     """With the rows of x and u until they have faded."""
     problem = plan.plant.problem
     if problem.shown_states:
-        owner = Sight(problem).owner("x")
+        owner = UserView(problem).owner("x")
         entry = int(np.argmax(owner == kicked_node(owner)))
         size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
         kick = Kick("x", entry, size, size * (np.arange(problem.states) == entry))

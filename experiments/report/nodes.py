@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
+from ...planner.model.user_view import UserView
 from ...planner.network.network import Network
-from ...planner.plan import Plan
-from ...planner.signals.surprises import plant_in_force
-from ...planner.support.arrays import Floats, apply
+from ...planner.numerics.arrays import Floats, apply
+from ...planner.plan.records import Plan
+from ...planner.reference.setpoint_steps import plant_in_force
 from ...planner.support.progress import tracked
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import batch_size
@@ -38,7 +38,7 @@ def costs_figure(problem: Problem, costs: Floats) -> Figure | None:
 def clipping_figure(problem: Problem, shares: Floats, steps: int) -> Figure | None:
     if not shares.any():
         return None
-    names = Sight(problem).names("u")
+    names = UserView(problem).names("u")
     label = f"steps at a limit, of {steps:,}"
     return ranking_figure(np.rint(steps * shares), names.__getitem__, label, "inputs")
 

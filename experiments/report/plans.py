@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.model.limits import is_whole
-from ...planner.model.sight import NOUNS
+from ...planner.model.size_limits import is_whole
+from ...planner.model.user_view import NOUNS
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields, gap_to_centralized
-from ...planner.plan import Link, PlantPlan
-from ...planner.storage import load_plan
+from ...planner.plan.records import Link, PlantPlan
+from ...planner.plan.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
 from ..outlook import Outlook, misses_packets

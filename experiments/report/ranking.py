@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
 from .canvas import GREY, new_figure, short
 
 MANY = 100

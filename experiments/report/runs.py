@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...planner.network.network import NOT_READ, WAITED_FOR, Policy
-from ...planner.plan import PLANT, Link, PlantPlan
-from ...planner.signals.feedforward import mean_transient, transient_costs
+from ...planner.plan.records import PLANT, Link, PlantPlan
+from ...planner.reference.feedforward import mean_transient, transient_costs
 from ...planner.support.ownership import Changes
 from ..run.folder import TRACE_FILE, RunFolder, Summary
 from ..run.summary import summary_fields, summary_title

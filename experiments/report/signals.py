@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...planner.model.problem import Problem
-from ...planner.model.sight import NOUNS, Sight
-from ...planner.support.arrays import Floats
+from ...planner.model.user_view import NOUNS, UserView
+from ...planner.numerics.arrays import Floats
 from ..run.trace import measured_letter
 from .canvas import GREY, MOST_POINTS, Clock, legend, new_figure, short
 from .ranking import MANY
@@ -22,9 +22,9 @@ FAINT = 0.01
 
 def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
     """Entries are of one kind if their names differ only in the node, or else by their place."""
-    sight, noun = Sight(problem), NOUNS[letter]
-    owner = sight.owner(letter).tolist()
-    sizes, names = Counter(owner), sight.given_names(letter)
+    view, noun = UserView(problem), NOUNS[letter]
+    owner = view.owner(letter).tolist()
+    sizes, names = Counter(owner), view.given_names(letter)
 
     def stem(entry: int) -> str:
         node = re.escape(problem.nodes[owner[entry]].name)
@@ -67,14 +67,14 @@ def signals_figure(
 
     The measurements `y` are shown in place of an unknown x.
     """
-    sight = Sight(problem)
+    view = UserView(problem)
 
     def shown(letter: str, x: Floats, u: Floats) -> Floats:
-        return u if letter == "u" else sight.from_states(letter, x, first)
+        return u if letter == "u" else view.from_states(letter, x, first)
 
     panels = [
         (letter, title, entries)
-        for letter in (sight.plotted if y is None else measured_letter(problem)) + "u"
+        for letter in (view.plotted if y is None else measured_letter(problem)) + "u"
         for title, entries in kinds_of(problem, letter).items()
     ]
     figure, axes = new_figure(rows=len(panels), height=0.5 + 1.65 * len(panels))
@@ -87,13 +87,13 @@ def signals_figure(
             moved = np.sort(reach.argsort()[-count:])
             values, entries = values[:, moved], [entries[k] for k in moved]
             title += ", where it moves most" if count > MOST_LINES else ""
-        owner = sight.owner(letter)[entries]
+        owner = view.owner(letter)[entries]
         wanted = np.zeros_like(values)
         if targets is not None:
             wanted = shown(letter, *np.hsplit(targets[: len(values)], [problem.states]))[:, entries]
         names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:
-            names = list(map(sight.names(letter).__getitem__, entries))
+            names = list(map(view.names(letter).__getitem__, entries))
         if len(entries) > MANY:
             is_error = letter != "u" and wanted.any()
             error = " less its set point" if is_error else ""

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
 from ..sweep.grid import CHOICES, STEPS
 from ..sweep.tabulation import TIMES, describe_value
 from .canvas import GREY, legend, log_scale, new_figure

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ...planner.plan import PlantPlan
-from ...planner.storage import PLANT_FILE, load_part
+from ...planner.plan.records import PlantPlan
+from ...planner.plan.storage import PLANT_FILE, load_part
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record

@@ -12,14 +12,14 @@ from ...agents.plant.journal import FILES, OUTAGES, SETPOINTS, segment_file
 from ...agents.settings import Settings, lacks_stand_ins
 from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
+from ...planner.analysis.impulse_responses import expected_over
+from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import slug
-from ...planner.plan import Plan, PlantPlan
-from ...planner.pricing.misses.result import NetworkCost
-from ...planner.pricing.responses import expected_over
-from ...planner.signals.feedforward import known_cost
-from ...planner.signals.surprises import in_force, plant_in_force
-from ...planner.storage import PLANT_FILE, is_part, load_part, write_part
-from ...planner.support.arrays import Floats, finite_or_none
+from ...planner.numerics.arrays import Floats, finite_or_none
+from ...planner.plan.records import Plan, PlantPlan
+from ...planner.plan.storage import PLANT_FILE, is_part, load_part, write_part
+from ...planner.reference.feedforward import known_cost
+from ...planner.reference.setpoint_steps import in_force, plant_in_force
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing, never_ours, require_ours
 from ...planner.support.records import format_of, from_plain, to_plain

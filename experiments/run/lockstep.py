@@ -10,8 +10,8 @@ from ...agents.settings import Settings
 from ...broker.machine import Outcome, Status
 from ...planner.network.arrivals import NEVER, Round
 from ...planner.network.faults import SECOND, nanoseconds
-from ...planner.plan import Plan, PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import Plan, PlantPlan
 from .loop import FEWEST_AGENTS, Runs, closed_loop
 
 

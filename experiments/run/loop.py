@@ -13,12 +13,12 @@ import numpy as np
 from ...agents.plant.dynamics import Noise
 from ...planner.network.arrivals import Round, rounds
 from ...planner.network.network import Network
-from ...planner.plan import PLANT, Plan
-from ...planner.realization.switches import Held, Misses
-from ...planner.realization.wiring import Wiring
-from ...planner.signals.holding import holds_still
-from ...planner.signals.steering import Steering
-from ...planner.support.arrays import Floats, at
+from ...planner.nodes.switches import Held, Misses
+from ...planner.nodes.wiring import Wiring
+from ...planner.numerics.arrays import Floats, at
+from ...planner.plan.records import PLANT, Plan
+from ...planner.reference.holding import holds_still
+from ...planner.reference.reference_generator import ReferenceGenerator
 
 FEWEST_AGENTS = 64
 """From so many on, the protocol is slow to simulate, and wiring the nodes takes a while."""
@@ -89,7 +89,7 @@ class _Controllers:
             plan, columns, self._misses.switches, clips=True, holds_still=holds_still(plant, rule)
         )
         self._nominal = plant.feedforward.measured_by(problem.C)
-        self._steering = problem.surprises and Steering(plant, problem.surprises)
+        self._steering = problem.surprises and ReferenceGenerator(plant, problem.surprises)
         # The shift of an input comes with its agent's measurement.
         self._known_shifts, self._sensor_of = None, np.zeros(problem.inputs, np.intp)
         if self._steering and faulty:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...planner.model.problem import Problem
-from ...planner.plan import PlantPlan
-from ...planner.signals.surprises import plant_in_force
-from ...planner.support.arrays import Floats, apply, largest
+from ...planner.numerics.arrays import Floats, apply, largest
+from ...planner.plan.records import PlantPlan
+from ...planner.reference.setpoint_steps import plant_in_force
 from ...planner.support.progress import report
 from .reference import reference_for
 from .trace import JournalReader

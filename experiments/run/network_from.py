@@ -16,7 +16,7 @@ from ...planner.model.problem import Problem
 from ...planner.network.faults import SECOND, Fault
 from ...planner.network.fitting import fit_latencies, fit_losses
 from ...planner.network.network import FaultyLink, Network
-from ...planner.plan import PLANT, Link
+from ...planner.plan.records import PLANT, Link
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
 from .folder import RunFolder

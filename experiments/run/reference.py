@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.gains.information import InformationSet
-from ...planner.gains.setting import Setting
-from ...planner.gains.theorem import Gain, Gains
+from ...planner.analysis.filter.loop import CentralFilter
 from ...planner.model.problem import Problem
 from ...planner.model.topology import agent_of_entries, build_topology
-from ...planner.plan import PLANT, PlantPlan
-from ...planner.pricing.central import CentralFilter
-from ...planner.support.arrays import Floats, Indices, apply, as_slice, at, join
-from ...planner.support.sparse import assembled, gathered
+from ...planner.numerics.arrays import Floats, Indices, apply, as_slice, at, join
+from ...planner.numerics.sparse import assembled, gathered
+from ...planner.plan.records import PLANT, PlantPlan
+from ...planner.theory.gains import Gain, Gains
+from ...planner.theory.information_graph import InformationSet
+from ...planner.theory.information_structure import InformationStructure
 
 # Gains larger than this are solved again for each chunk of steps instead of being kept.
 KEPT_FLOATS = 2**24
@@ -35,13 +35,13 @@ class Reference:
         self, problem: Problem, observe: Callable[[InformationSet, Floats], None] | None = None
     ) -> None:
         self._problem, self._observe = problem, observe
-        setting = Setting(problem, build_topology(problem))
-        graph, agents = setting.graph, setting.topology.agents
+        structure = InformationStructure(problem, build_topology(problem))
+        graph, agents = structure.graph, structure.topology.agents
         self._entering = {
             path[0]: agent.states for path, agent in zip(graph.paths, agents, strict=True)
         }
         size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in graph.sets)
-        self._gains = list(Gains(setting)) if size < KEPT_FLOATS else Gains(setting)
+        self._gains = list(Gains(structure)) if size < KEPT_FLOATS else Gains(structure)
         self._step = 0
         self._carried: dict[int, Floats] = {}
 

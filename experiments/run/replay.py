@@ -11,8 +11,8 @@ from ...agents.settings import Settings
 from ...planner.network.deadlines import cutoffs
 from ...planner.network.faults import LOST, SECOND, Fault, nanoseconds
 from ...planner.network.network import WAITED_FOR, FaultyLink, Network
-from ...planner.plan import PLANT, Link, PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import PLANT, Link, PlantPlan
 from ...planner.support.errors import InputError
 from .folder import RunFolder
 from .trace import events_by_link

@@ -16,8 +16,8 @@ from ...broker.mqtt.address import Broker
 from ...deploy.background import deferred_interrupts, repeating
 from ...deploy.local import DEFAULT_RESTARTS, LocalRun
 from ...planner.model.problem import Problem
-from ...planner.plan import Plan, PlantPlan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import Plan, PlantPlan
 from ...planner.support.errors import InputError, RunError
 from .folder import RunFolder, Summary
 from .lockstep import is_suited, run_lockstep

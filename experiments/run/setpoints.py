@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planner.model.problem import Problem
-from ...planner.signals.rises import risen_targets
-from ...planner.support.arrays import Floats, during
+from ...planner.numerics.arrays import Floats, during
+from ...planner.reference.setpoint_map import raised_targets
 
 SETPOINTS_FILE = "setpoints.jsonl"
 
@@ -41,4 +41,4 @@ def targets_with(
     values = np.array(planned)
     for step, entry, value in changes:
         values[max(step - first, 0) :, live.entries == entry] = value
-    return targets + risen_targets(live, values - planned)
+    return targets + raised_targets(live, values - planned)

@@ -11,8 +11,8 @@ from ...agents.plant.world import World
 from ...agents.settings import Settings
 from ...broker.machine import Outcome
 from ...broker.simulated import SimulatedNetwork, Transit
-from ...planner.plan import Plan
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import Plan
 from .trace import JournalReader, Trace
 
 

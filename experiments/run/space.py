@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...agents.plant.journal import tail_steps
 from ...agents.settings import Settings
-from ...planner.model.limits import MOST_BYTES, format_bytes
-from ...planner.plan import PlantPlan
+from ...planner.model.size_limits import MOST_BYTES, format_bytes
+from ...planner.plan.records import PlantPlan
 from ...planner.support.errors import InputError
 from .trace import Layout
 

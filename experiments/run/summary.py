@@ -2,11 +2,11 @@
 
 from dataclasses import asdict
 
+from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
+from ...planner.model.user_view import UserView
 from ...planner.overview import cost_fields
-from ...planner.pricing.misses.result import NetworkCost
-from ...planner.signals.feedforward import mean_transient
+from ...planner.reference.feedforward import mean_transient
 from ...scenarios.units import format_time
 from ..outlook import network_cost_field
 from .folder import RunFolder, Summary
@@ -86,7 +86,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
 
 def _input_fields(problem: Problem, summary: Summary) -> list[tuple[str, str]]:
     """With many inputs, those that were clipped most or went furthest."""
-    names, peaks, shares = Sight(problem).names("u"), summary.input_peaks, summary.clipped_shares
+    names, peaks, shares = UserView(problem).names("u"), summary.input_peaks, summary.clipped_shares
     order = sorted(range(len(peaks)), key=lambda k: (-shares[k], -peaks[k] / problem.units.u[k]))
     entries = [
         f"{names[k]} {peaks[k]:.3g}" + (f" ({shares[k]:.1%} clipped)" if problem.has_limits else "")

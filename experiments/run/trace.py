@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from ...agents.plant.journal import FILES, segment_file
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
-from ...planner.plan import Link
-from ...planner.support.arrays import Floats
+from ...planner.model.user_view import UserView
+from ...planner.numerics.arrays import Floats
+from ...planner.plan.records import Link
 from ...planner.support.errors import InputError
 
 CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
@@ -50,12 +50,12 @@ class Trace:
 
 def trace_table(problem: Problem, trace: Trace) -> tuple[list[str], Floats, Floats]:
     """The user's signals: all their names, the rows of x or else y, and those of the rest."""
-    sight = Sight(problem)
+    view = UserView(problem)
     if not trace.has_true_state:
-        names = [*sight.names(measured_letter(problem)), *sight.names("u")]
+        names = [*view.names(measured_letter(problem)), *view.names("u")]
         return names, trace.y, trace.u
-    names = [name for letter in sight.recorded for name in sight.names(letter)]
-    x, *rest = (sight.cut(letter, getattr(trace, letter)) for letter in sight.recorded)
+    names = [name for letter in view.recorded for name in view.names(letter)]
+    x, *rest = (view.cut(letter, getattr(trace, letter)) for letter in view.recorded)
     return names, x, np.hstack(rest)
 
 
@@ -67,7 +67,7 @@ def events_by_link(links: Sequence[Link], events: np.ndarray) -> dict[Link, np.n
 
 
 def measured_letter(problem: Problem) -> str:
-    return "x" if Sight(problem).y_is_x else "y"
+    return "x" if UserView(problem).y_is_x else "y"
 
 
 def load_trace(file: Path, first: int) -> Trace:
@@ -159,11 +159,11 @@ class JournalReader:
 
     def _stored_arrays(self) -> Iterator[ChunkedArray]:
         """The user's entries under their letters, and the added ones apart."""
-        sight = Sight(self._problem)
+        view = UserView(self._problem)
         for name, kind, (rows, width), chunks in self._arrays():
             if name in ("x", "w") and not self.has_true_state:
                 continue
-            own = sight.count(name) if name in ("x", "w") else width
+            own = view.count(name) if name in ("x", "w") else width
             yield name, kind, (rows, own), (chunk[:, :own] for chunk in chunks)
             if own < width:
                 again = next(array[-1] for array in self._arrays() if array[0] == name)

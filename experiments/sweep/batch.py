@@ -10,9 +10,9 @@ import numpy as np
 from ...agents.plant.dynamics import Bounds
 from ...planner.network.faults import BLOCK, SECOND
 from ...planner.network.network import Network
-from ...planner.plan import Plan
-from ...planner.signals.surprises import plant_in_force
-from ...planner.support.arrays import at, finite_or_none
+from ...planner.numerics.arrays import at, finite_or_none
+from ...planner.plan.records import Plan
+from ...planner.reference.setpoint_steps import plant_in_force
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
 from ..run.loop import FEWEST_AGENTS, Runs, closed_loop

@@ -8,8 +8,8 @@ from itertools import product
 from typing import Any, get_args
 
 from ...planner.model import AUTO
-from ...planner.model.limits import MAX_DELAY
 from ...planner.model.problem import Problem
+from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.network import Network, Policy
 from ...planner.support.errors import InputError, suggest
 from ...scenarios.units import parse_period, parse_radius, parse_share, parse_time

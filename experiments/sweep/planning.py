@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from ...planner.model.limits import is_whole
 from ...planner.model.problem import Edge, Problem
+from ...planner.model.size_limits import is_whole
 from ...planner.network.network import Network
-from ...planner.plan import PLANT, Plan, Realization
-from ...planner.planning import make_plan, make_tuned_plan
+from ...planner.plan.records import PLANT, Plan, Realization
+from ...planner.planning import make_plan
+from ...planner.search.best_plan import plan_without_messages
+from ...planner.search.substitutes.fitting import with_substitutes
 from ...planner.support.errors import InputError
-from ...planner.tuning.stand_ins import with_stand_ins
-from ..outlook import plan_without_messages
 from ..predict.prediction import sweep_prediction
 from ..sources import for_tuning, own_problem
 from .grid import PLANNED, Point, problem_at
@@ -44,12 +44,12 @@ class PointPlanner:
             shown = point if "tune" in point else [key for key in point if key in PLANNED]
             where = " and ".join(f"{key} {describe_value(key, point[key])}" for key in shown)
             raise InputError(f"With {where}: {error}") from None
-        return with_stand_ins(self._plans[key], network)
+        return with_substitutes(self._plans[key], network)
 
     def _make(self, problem: Problem, tuned_for: Network | None) -> Plan:
         if tuned_for is None:
             return make_plan(problem, self._realization)
-        return make_tuned_plan(problem, for_tuning(tuned_for), self._realization)
+        return make_plan(problem, self._realization, for_tuning(tuned_for))
 
     def no_messages_cost(self, point: Point, network: Network, steps: int) -> Any:
         """Predicted for the same steps, sensors and actuators. None if there is no such plan."""
@@ -64,7 +64,7 @@ class PointPlanner:
         with_plant = tuple(link for link in network.links if PLANT in (link.source, link.target))
         network = replace(network, links=with_plant) if with_plant else Network()
         if (silent, network) not in self._silent_costs:
-            predicted = sweep_prediction(with_stand_ins(silent, network), network, steps)
+            predicted = sweep_prediction(with_substitutes(silent, network), network, steps)
             self._silent_costs[silent, network] = predicted["predicted_cost"]
         return self._silent_costs[silent, network]
 

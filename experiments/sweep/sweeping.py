@@ -13,16 +13,16 @@ from typing import Any
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
-from ...planner.model.limits import is_whole
+from ...planner.analysis.impulse_responses import expected_over
 from ...planner.model.problem import slug
+from ...planner.model.size_limits import is_whole
 from ...planner.network.deadlines import period_notices
 from ...planner.network.network import Network
-from ...planner.plan import Plan, Realization
-from ...planner.pricing.responses import expected_over
-from ...planner.signals.feedforward import mean_transient
-from ...planner.signals.surprises import in_force
-from ...planner.storage import PLANT_FILE, write_part
-from ...planner.support.arrays import finite_or_none
+from ...planner.numerics.arrays import finite_or_none
+from ...planner.plan.records import Plan, Realization
+from ...planner.plan.storage import PLANT_FILE, write_part
+from ...planner.reference.feedforward import mean_transient
+from ...planner.reference.setpoint_steps import in_force
 from ...planner.support.errors import InputError, RunError
 from ...planner.support.ownership import changing, require_empty, require_ours
 from ...planner.support.progress import tracked

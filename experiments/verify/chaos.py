@@ -7,7 +7,7 @@ import numpy as np
 
 from ...agents.settings import Settings
 from ...planner.network.faults import SECOND
-from ...planner.plan import Plan
+from ...planner.plan.records import Plan
 from ..run.simulation import Simulation
 from ..run.trace import Trace
 

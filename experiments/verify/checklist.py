@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
-from ...planner.model.limits import is_whole
-from ...planner.plan import Plan
+from ...planner.model.size_limits import is_whole
+from ...planner.plan.records import Plan
 from ...planner.support.progress import tracked
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute

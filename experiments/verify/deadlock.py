@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
-from ...planner.plan import PLANT, Link, NodePlan, Plan
+from ...planner.plan.records import PLANT, Link, NodePlan, Plan
 
 
 def find_deadlocks(plan: Plan) -> list[str]:

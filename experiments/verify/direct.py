@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from scipy.sparse.linalg import splu
 
 from ...planner.model.problem import Problem
-from ...planner.support.arrays import Floats, at
+from ...planner.numerics.arrays import Floats, at
 
 
 def travel_times(problem: Problem) -> Floats:

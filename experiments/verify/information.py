@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...planner.model.limits import is_whole
 from ...planner.model.problem import Problem
-from ...planner.plan import Plan
-from ...planner.realization.wiring import Wiring
-from ...planner.support.arrays import Indices
+from ...planner.model.size_limits import is_whole
+from ...planner.nodes.wiring import Wiring
+from ...planner.numerics.arrays import Indices
+from ...planner.plan.records import Plan
 from ...planner.support.progress import tracked
 from .direct import longest_travel
 from .optimality import Verdict

@@ -7,20 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from ...planner.gains.riccati import CHEAP
+from ...planner.analysis.impulse_responses import cost_of_mean, cost_of_noise
+from ...planner.analysis.interconnection import closed_loop
+from ...planner.analysis.misses.long_run import cost_of_noise_alone
+from ...planner.analysis.misses.reduction import affordable, loop_size
+from ...planner.analysis.probes.loop import Wired
+from ...planner.analysis.probes.probing import accuracy_for, probe
 from ...planner.model.problem import Problem
-from ...planner.model.structure import classify
+from ...planner.model.problem_class import classify
 from ...planner.model.topology import build_topology
-from ...planner.plan import Plan
+from ...planner.nodes.wiring import Wiring
+from ...planner.numerics.arrays import Floats, largest
+from ...planner.numerics.riccati import CHEAP
+from ...planner.plan.records import Plan
 from ...planner.planning import make_plan
-from ...planner.pricing.misses.reduction import loop_size
-from ...planner.pricing.misses.steady import SteadyState
-from ...planner.pricing.probes.loop import Wired
-from ...planner.pricing.probes.probing import accuracy_for, probe
-from ...planner.pricing.responses import cost_of_mean, cost_of_noise
-from ...planner.realization.wiring import Wiring
-from ...planner.signals.feedforward import known_cost
-from ...planner.support.arrays import Floats, largest
+from ...planner.reference.feedforward import known_cost
 from .direct import direct_cost, longest_travel
 from .youla import endless_optimum, finite_optimum
 
@@ -129,11 +130,13 @@ def _check_exact(plan: Plan) -> Verdict:
 def _achieved_cost(plan: Plan) -> float | None:
     """What the compiled nodes cost on the model; None if that would take long to find."""
     # A user's controller was priced by its steady state, so impulse responses are the check.
-    is_checked_by_responses = plan.plant.integrators and not plan.plant.drifts
+    is_checked_by_responses = plan.plant.has_given_gains and not plan.plant.drifts
     of_noise = cost_of_noise(plan) if is_checked_by_responses else None
     is_small = plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES
-    if of_noise is None:
-        of_noise = SteadyState(plan).noise_cost() if is_small else cost_of_noise(plan)
+    if of_noise is None and is_small:
+        of_noise = cost_of_noise_alone(closed_loop(affordable(plan.on_its_model())))
+    elif of_noise is None:
+        of_noise = cost_of_noise(plan)
     return None if of_noise is None else of_noise + cost_of_mean(plan)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from ...planner.model.problem import Problem
-from ...planner.support.arrays import Floats, at
+from ...planner.numerics.arrays import Floats, at
 from .direct import travel_times
 
 MOST_UNKNOWNS, MOST_TAPS, LONGEST_RESPONSE = 3000, 150, 16_384

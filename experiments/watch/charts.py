@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.support.arrays import Floats, Indices, finite_or_none
+from ...planner.numerics.arrays import Floats, Indices, finite_or_none
 
 MOST_MEASUREMENTS, MOST_INPUTS = 72, 36
 # A curve is sent as whole numbers from 0 to this, with -1 for a gap.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.network.faults import SECOND
-from ...planner.plan import PlantPlan
+from ...planner.plan.records import PlantPlan
 from .charts import worst
 from .tails import Tail
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...broker.machine import Outage
-from ...planner.model.sight import Sight
+from ...planner.model.user_view import UserView
 from ...planner.network.devices import Device
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
 from ..run.folder import RunFolder
 from ..run.setpoints import targets_with
 from ..run.trace import Layout, segment_starts
@@ -28,16 +28,16 @@ MOST_MISSES, MOST_LATENCIES, MOST_OUTAGES = 100_000, 20_000, 20
 class View:
     def __init__(self, folder: RunFolder) -> None:
         self._folder, self._problem = folder, folder.plant.problem
-        self._sight = sight = Sight(self._problem)
-        self._letter = "x" if sight.y_is_x else "y"
+        self._sight = view = UserView(self._problem)
+        self._letter = "x" if view.y_is_x else "y"
         devices = None if folder.has_true_state else folder.record.settings.network.devices
         self._has_devices, units = devices is not None, self._problem.units
         self._measured = self._entries(self._letter, units.y, devices.sensors if devices else ())
         self._inputs = self._entries("u", units.u, devices.actuators if devices else ())
 
         header, width, self._y_from, self._u_from = self._layout()
-        charts = min(sight.count(self._letter), MOST_MEASUREMENTS)
-        charts += min(sight.count("u"), MOST_INPUTS)
+        charts = min(view.count(self._letter), MOST_MEASUREMENTS)
+        charts += min(view.count("u"), MOST_INPUTS)
         steps = min(max(POINTS // charts, FEWEST_STEPS), MOST_STEPS, MOST_VALUES // width + 2)
         packets = max(MOST_LATENCIES, 4 * len(folder.plant.links))
         self._steps = Tail(folder.journal, "steps", "<f8", width, steps, header)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, largest
+from ..numerics.arrays import Floats, Indices, largest
+from ..numerics.sparse import as_series, is_sparse
 from ..support.errors import ProblemError
-from ..support.sparse import as_series, is_sparse
 from .problem import Problem
 from .units import rescaled
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices
+from ..numerics.arrays import Floats, Indices
+from ..numerics.sparse import is_sparse, to_dense
 from ..support.records import added
-from ..support.sparse import is_sparse, to_dense
 from .units import Units, rescaled
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..support.arrays import Floats
-from .paths import System, companion, without_hidden
+from ..numerics.arrays import Floats
+from .transfer import System, companion, without_hidden
 
 # A pole is fast if its time constant is below one step, and an integrator if it is this slow.
 FAST, INTEGRATING = 1 + 1e-9, 1e-7

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..support.arrays import Indices
+from ..numerics.arrays import Indices
 from ..support.records import added
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, block, root
+from ..numerics.arrays import Floats, Indices, block, root
+from ..numerics.sparse import SparseSeries, assembled, gathered, is_sparse
 from ..support.errors import InputError
-from ..support.sparse import SparseSeries, assembled, gathered, is_sparse
 from .problem import Problem
 
 MOST_CORRELATED, MOST_REACHED = 2048, 8192

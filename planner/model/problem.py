@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, apply, at, diagonal, during, symmetric
+from ..numerics.arrays import Floats, Indices, apply, at, diagonal, during, symmetric
+from ..numerics.series import side_by_side, stacked
+from ..numerics.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from ..support.listing import some_of
 from ..support.records import added
-from ..support.series import side_by_side, stacked
-from ..support.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from .controller import Controller
 from .names import Entries, in_words
-from .rates import within_reach
-from .setpoints import Adjustable, Surprises
+from .rate_limit import within_reach
+from .setpoint_changes import Adjustable, SetpointSteps
 from .units import Units, find_units, rescaled
 
 
@@ -149,7 +149,7 @@ class Problem:
     """The user's own, which then takes the place of the planned one."""
     live: Adjustable | None = added(format=3)
     """The set points that devices may change during a run."""
-    surprises: Surprises | None = added(format=3)
+    surprises: SetpointSteps | None = added(format=3)
     """The changes of set points in a simulated run, of which no node knows before their step."""
 
     @property

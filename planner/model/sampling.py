@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, apply, block, during, largest
+from ..numerics.arrays import Floats, Indices, apply, block, during, largest
+from ..numerics.sparse import as_series, is_sparse, pruned, row_of_each_value, with_values
 from ..support.errors import InputError
-from ..support.sparse import as_series, is_sparse, pruned, row_of_each_value, with_values
 from .problem import Model, Problem
 from .units import rescaled
 

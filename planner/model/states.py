@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, aligned, join
-from ..support.series import ALL, identity, padded, plus_at, zeros
-from ..support.sparse import as_series
+from ..numerics.arrays import Floats, Indices, aligned, join
+from ..numerics.series import ALL, identity, padded, plus_at, zeros
+from ..numerics.sparse import as_series
 from .names import Entries
 from .problem import AddedStates, Model, Problem
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices
+from ..numerics.arrays import Floats, Indices
 from ..support.errors import InputError
 from ..support.records import added
 from .problem import Edge, Problem

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.sparse import (
+from ..numerics.arrays import Floats
+from ..numerics.sparse import (
     SparseSeries,
     as_series,
     is_sparse,

@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plan import PLANT, Link, PlantPlan
-from ..realization.wiring import instant_depths
-from ..support.arrays import Floats, Indices
+from ..numerics.arrays import Floats, Indices
+from ..plan.records import PLANT, Link, PlantPlan, instant_depths
 from .deadlines import CATCH_UP, cutoffs, patience, prompt_gaps
 from .faults import BLOCK, SECOND, Fates, Fault, Stream, fates_of_streams, nanoseconds
 from .network import NOT_READ, WAITED_FOR, Network

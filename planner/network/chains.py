@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..plan import Link, PlantPlan
-from ..support.arrays import Floats
+from ..numerics.arrays import Floats
+from ..plan.records import Link, PlantPlan
 from .faults import Fault
 from .lateness import GRID, NEGLIGIBLE, Lateness
 from .network import Network

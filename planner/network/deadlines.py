@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from ..model.problem import Problem
-from ..plan import PLANT, Link, PlantPlan
-from ..realization.wiring import instant_depths
+from ..plan.records import PLANT, Link, PlantPlan, instant_depths
 from .faults import SECOND, Fault, nanoseconds
 from .network import Network
 

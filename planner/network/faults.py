@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats
+from ..numerics.arrays import Floats
 
 Distribution = Literal["uniform", "normal", "lognormal"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats
+from ..numerics.arrays import Floats
 from .deadlines import INPUT_MARGIN
 from .faults import Fault
 from .lateness import GRID, within

@@ -11,9 +11,8 @@ from functools import cache, lru_cache
 import numpy as np
 import scipy
 
-from ..plan import PLANT, Link, PlantPlan
-from ..realization.wiring import instant_depths
-from ..support.arrays import Floats
+from ..numerics.arrays import Floats
+from ..plan.records import PLANT, Link, PlantPlan, instant_depths
 from .deadlines import cutoffs
 from .faults import LOST, SECOND, Fault
 from .network import Network

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any, Literal
 
 from ..model.problem import Problem
-from ..plan import PLANT, Link, PlantPlan
+from ..plan.records import PLANT, Link, PlantPlan
 from ..support.errors import InputError
 from ..support.records import added
 from .devices import Devices
@@ -15,7 +15,7 @@ Policy = Literal["wait", "zero", "hold", "estimate"]
 
 # The age of a miss. One above 0 counts how many steps older the held packet was.
 NOT_READ = -1
-"""Zero or the stand-in was read in its place."""
+"""Zero or the substitute was read in its place."""
 WAITED_FOR = -2
 
 

@@ -1,1 +1,1 @@
-"""What is not planning: errors, progress, arrays, descent, records and safe writes."""
+"""What is not control: errors, progress, records and safe writes."""

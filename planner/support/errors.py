@@ -27,11 +27,17 @@ class ProblemError(InputError):
 
 
 class NoController(InputError):
-    """None was found that keeps the `subject` bounded. If that `is_proven`, none exists."""
+    """None was found that keeps the `subject` bounded. If that `is_proven`, none exists.
 
-    def __init__(self, subject: str, cure: str, is_proven: bool = False) -> None:
-        super().__init__(subject, cure, is_proven)
-        self.subject, self.cure, self.is_proven = subject, cure, is_proven
+    With `says_unproven`, the `cure` already says that there may be one.
+    """
+
+    def __init__(
+        self, subject: str, cure: str, is_proven: bool = False, says_unproven: bool = False
+    ) -> None:
+        super().__init__(subject, cure, is_proven, says_unproven)
+        self.subject, self.cure = subject, cure
+        self.is_proven, self.says_unproven = is_proven, says_unproven
 
     def __str__(self) -> str:
         if self.is_proven:

@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 import numpy as np
 from numpy.typing import NDArray
 
-from .sparse import SparseSeries, is_sparse
+from ..numerics.sparse import SparseSeries, is_sparse
 
 T = TypeVar("T")
 _SCALARS = frozenset({str, int, float, bool, NoneType})

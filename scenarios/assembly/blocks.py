@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.assumptions import check_semidefinite
-from ...planner.support.arrays import Floats, Indices, symmetric
-from ...planner.support.series import identity
-from ...planner.support.sparse import MOST_DENSE_STATES, as_series, is_sparse, magnitudes
+from ...planner.numerics.arrays import Floats, Indices, symmetric
+from ...planner.numerics.series import identity
+from ...planner.numerics.sparse import MOST_DENSE_STATES, as_series, is_sparse, magnitudes
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import ScenarioFile

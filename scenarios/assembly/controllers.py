@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...planner.model.controller import Controller, NodeSystem
-from ...planner.support.arrays import Floats, Indices, join
-from ...planner.support.sparse import assembled, gathered
+from ...planner.numerics.arrays import Floats, Indices, join
+from ...planner.numerics.sparse import assembled, gathered
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import NodeControllerSection, ScenarioFile

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.assumptions import check_change_weight
-from ...planner.model.delays import Course, Delays, with_delays
-from ...planner.model.limits import (
+from ...planner.model.dead_time import Course, Delays, with_delays
+from ...planner.model.problem import Model, Problem
+from ...planner.model.sampling import NOT_COMPARED, in_steps
+from ...planner.model.size_limits import (
     MAX_DELAY,
     MOST_SIGNALS,
     MOST_SIGNALS_WITH_RADIUS,
     check_dimensions,
 )
-from ...planner.model.problem import Model, Problem
-from ...planner.model.sampling import NOT_COMPARED, in_steps
-from ...planner.support.arrays import Floats, Indices, join
+from ...planner.numerics.arrays import Floats, Indices, join
+from ...planner.numerics.sparse import is_sparse, to_sparse
 from ...planner.support.errors import ProblemError
-from ...planner.support.sparse import is_sparse, to_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.problem import Problem
-from ...planner.model.sight import Sight
+from ...planner.model.user_view import UserView
 from ...planner.network.devices import Actuator, Channel, Devices, Sensor
 from ...planner.support.errors import suggest
 from ..files.document import KeyPath
@@ -65,11 +65,11 @@ def measured_entries(problem: Problem) -> dict[str, int]:
 
 def _names(problem: Problem, letter: str) -> dict[str, int]:
     """Each entry by its name, by its column in a run's table, and as NODE.NAME."""
-    sight = Sight(problem)
-    given, owner = sight.given_names(letter), sight.owner(letter)
+    view = UserView(problem)
+    given, owner = view.given_names(letter), view.owner(letter)
     qualified = [f"{problem.nodes[owner[k]].name}.{name}" for k, name in enumerate(given)]
     found: dict[str, int] = {}
-    for names in (given, sight.names(letter), qualified):
+    for names in (given, view.names(letter), qualified):
         for entry, name in enumerate(names):
             found.setdefault(name, entry)
     return found

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.support.arrays import Indices
+from ...planner.numerics.arrays import Indices
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
 from ..files.labelled import Labelled, Labels

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...planner.support.arrays import Floats
-from ...planner.support.sparse import assembled, is_sparse
+from ...planner.numerics.arrays import Floats
+from ...planner.numerics.sparse import assembled, is_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from .layout import Axis

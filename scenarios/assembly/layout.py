@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...planner.model.names import Entries, made_up_names
-from ...planner.support.arrays import Indices, join
+from ...planner.numerics.arrays import Indices, join
 
 _LETTERS = {"states": "x", "inputs": "u", "outputs": "y"}
 

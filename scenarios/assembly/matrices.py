@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.support.arrays import Floats
-from ...planner.support.sparse import is_sparse, to_dense
+from ...planner.numerics.arrays import Floats
+from ...planner.numerics.sparse import is_sparse, to_dense
 from ..files.document import KeyPath
 from ..files.labelled import Labelled, from_pandas, is_pandas
 from ..files.matlab import parse_matrix

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.assumptions import check_assumptions
-from ...planner.model.delays import Course
+from ...planner.model.dead_time import Course
 from ...planner.model.noise import check_reach
 from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
+from ...planner.model.problem_class import written_form
 from ...planner.model.sampling import NOT_COMPARED, sample, step_units
-from ...planner.model.structure import written_form
-from ...planner.signals.equilibrium import steady_inputs
-from ...planner.signals.outputs import with_output_setpoint
-from ...planner.support.arrays import Floats, apply, during, join
+from ...planner.numerics.arrays import Floats, apply, during, join
+from ...planner.reference.equilibrium import steady_inputs
+from ...planner.reference.output_setpoints import with_output_setpoint
 from ...planner.support.errors import ProblemError
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...planner.model.delays import Delays, setpoint_lift
+from ...planner.model.dead_time import Delays, setpoint_lift
 from ...planner.model.problem import Problem
-from ...planner.model.rest import pick
-from ...planner.model.setpoints import Adjustable, Rule, Surprises
+from ...planner.model.setpoint_changes import Adjustable, Rule, SetpointSteps
+from ...planner.model.steady_state import pick
 from ...planner.model.units import rescaled
-from ...planner.signals.outputs import counted_outputs, with_output_setpoint
-from ...planner.signals.rises import tabulated
-from ...planner.support.arrays import Floats, Indices, apply, join
-from ...planner.support.series import identity, zeros
+from ...planner.numerics.arrays import Floats, Indices, apply, join
+from ...planner.numerics.series import identity, zeros
+from ...planner.reference.output_setpoints import counted_outputs, with_output_setpoint
+from ...planner.reference.setpoint_map import tabulated
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
@@ -46,7 +46,7 @@ class SetpointReader:
         self._check(("devices",))
         return self._of_outputs(np.array(sorted(entries)))
 
-    def surprises(self) -> Surprises | None:
+    def surprises(self) -> SetpointSteps | None:
         keys = [key for key in SURPRISES if getattr(self.file.plant, key, None) is not None]
         if not keys:
             return None
@@ -68,7 +68,7 @@ class SetpointReader:
                     is_steady=False,
                 )
         is_changes = isinstance(value, list | tuple) and value and isinstance(value[0], dict)
-        return Surprises(adjustable, int(value[0]["step"]) if is_changes else 0, values)
+        return SetpointSteps(adjustable, int(value[0]["step"]) if is_changes else 0, values)
 
     def _check(self, key: KeyPath) -> None:
         if self.problem.horizon:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.model.limits import longest_signal
-from ...planner.support.arrays import Floats, during
+from ...planner.model.size_limits import longest_signal
+from ...planner.numerics.arrays import Floats, during
 from ..files.document import KeyPath
 from ..files.labelled import is_pandas
 from ..mistakes import Mistake

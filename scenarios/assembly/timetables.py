@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.model.limits import longest_signal
-from ...planner.support.arrays import Floats, Indices
+from ...planner.model.size_limits import longest_signal
+from ...planner.numerics.arrays import Floats, Indices
 from ...planner.support.errors import InputError
 from ..files.labelled import Labelled
 from ..files.tables import MOMENT, TIME_HEADING, is_number

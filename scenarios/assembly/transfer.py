@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.model.limits import (
+from ...planner.model.problem import Problem
+from ...planner.model.size_limits import (
     MAX_DELAY,
     MOST_SIGNALS,
     MOST_SIGNALS_WITH_RADIUS,
@@ -15,13 +16,12 @@ from ...planner.model.limits import (
     check_sparse_dimensions,
     fits_whole,
 )
-from ...planner.model.paths import Path, System, count_states, growths_unseen, realize_paths
-from ...planner.model.problem import Problem
-from ...planner.support.arrays import Floats
+from ...planner.model.transfer import Path, System, count_states, growths_unseen, realize_paths
+from ...planner.numerics.arrays import Floats
+from ...planner.numerics.series import ALL, plus_at, side_by_side, zeros
+from ...planner.numerics.sparse import as_series, is_sparse, to_dense, to_sparse
 from ...planner.support.errors import suggest
 from ...planner.support.listing import some_of
-from ...planner.support.series import ALL, plus_at, side_by_side, zeros
-from ...planner.support.sparse import as_series, is_sparse, to_dense, to_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import PathSection, ScenarioFile

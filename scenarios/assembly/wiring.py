@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...planner.model.limits import MAX_DELAY
 from ...planner.model.offers import Offer
 from ...planner.model.problem import Edge, Problem
+from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.faults import Fault, Outage
 from ...planner.network.network import FaultyLink, Network, check_fault
-from ...planner.plan import PLANT
+from ...planner.plan.records import PLANT
 from ...planner.support.errors import suggest
 from ...planner.support.listing import some_of
 from ..files.document import KeyPath, parse_document

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.numerics.sparse import is_sparse
 from ...planner.support.errors import InputError, suggest
-from ...planner.support.sparse import is_sparse
 from .archives import MOST_VALUES, check_size, choose
 
 Part = Callable[[], Any]

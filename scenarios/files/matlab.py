@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...planner.support.arrays import Floats
+from ...planner.numerics.arrays import Floats
 from ...planner.support.errors import InputError
 from .printouts import FACTOR, factor_of, unfold, without_name
 

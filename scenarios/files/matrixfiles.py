@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.numerics.sparse import is_sparse
 from ...planner.support.errors import InputError
-from ...planner.support.sparse import is_sparse
 from .archives import check_size, choose
 from .grids import from_table
 from .matfiles import read_mat

@@ -3,7 +3,7 @@ from support.cases import paused_at, simulate
 
 from zetanet.agents.inbox import WINDOW
 from zetanet.broker.wire import Drops, Sample, encode
-from zetanet.planner.plan import PLANT
+from zetanet.planner.plan.records import PLANT
 
 
 def test_bad_packets_are_counted_and_change_nothing():

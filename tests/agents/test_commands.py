@@ -11,7 +11,7 @@ from zetanet.agents.checkpoint import FileStore, MemoryStore
 from zetanet.agents.settings import Settings
 from zetanet.broker.wire import Sample
 from zetanet.experiments.run.simulation import Simulation
-from zetanet.planner.plan import PLANT
+from zetanet.planner.plan.records import PLANT
 
 ODD = np.nan, np.inf, -np.inf, 1.797e308, -1e200, 9.9e149, 9e119, 5e-324
 HOLD = {"period": 0.01, "on_late": "hold"}

@@ -14,8 +14,8 @@ from zetanet.agents.settings import Settings
 from zetanet.broker.wire import IncomingFault, Sample, Welcome, decode, encode
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.planner.network.faults import LOST, SECOND, Fault
-from zetanet.planner.plan import PLANT
-from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.planner.plan.records import PLANT
+from zetanet.planner.search.substitutes.fitting import with_substitutes
 
 PERIOD = SECOND // 50
 
@@ -24,7 +24,7 @@ PERIOD = SECOND // 50
 def estimating():
     plan = lossy("with-sensors", Qi=0.05, setpoint=1, u_min=-20, u_max=20)
     network = network_of(plan, "loss: 0.2", "sensor: all, loss: 0.1", on_late="estimate")
-    return with_stand_ins(plan, network), network
+    return with_substitutes(plan, network), network
 
 
 def drive(node, store, readings, session="one"):
@@ -89,7 +89,7 @@ def test_an_agent_without_stand_ins_refuses_and_the_plant_says_so_at_once():
     simulation.network.start(simulation.plant)
     for outcome in (simulation.run(), *(agent.outcome for agent in agents)):
         assert outcome.status == "failed"
-        assert "has no stand-ins" in outcome.message
+        assert "has no substitutes" in outcome.message
         assert "--on-late estimate --out" in outcome.message
     assert simulation.network.now < 2 * SECOND
 

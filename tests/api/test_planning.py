@@ -19,10 +19,9 @@ def test_tuning_is_for_the_network_as_the_options_change_it_and_happens_once(mon
 
     tuned().problem.save(tmp_path / "tuned.yaml")
     calls = []
-    monkeypatch.setattr(request, "make_plan", None)
-    monkeypatch.setattr(request, "make_tuned_plan", lambda *a: calls.append(a) or tuned()._plan)
+    monkeypatch.setattr(request, "make_plan", lambda *a: calls.append(a) or tuned()._plan)
     plan_on_network(tmp_path / "tuned.yaml", loss=0.4)
-    ((_, network, _),) = calls
+    ((_, _, network),) = calls
     assert network.on_late == "estimate" and {link.fault.loss for link in network.links} == {0.4}
 
 

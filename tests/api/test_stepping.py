@@ -7,7 +7,7 @@ from support.features import draw, integrators, limits, sensors, set_points, slo
 
 import zetanet
 from zetanet import InputError
-from zetanet.planner.plan import PLANT
+from zetanet.planner.plan.records import PLANT
 
 
 @pytest.mark.parametrize("source", [*map(case, GOOD), "quadruple-tank"], ids=[*GOOD, "tank"])

@@ -31,7 +31,7 @@ def root(tmp_path):
 )
 def test_only_an_import_from_a_later_folder_is_named(root, code, target):
     (root / "broker" / "mqtt" / "planted.py").write_text(f"\n{code}\n")
-    message = f"broker/mqtt/planted.py:2: broker/ may not import from {target}/"
+    message = f"broker/mqtt/planted.py:2: broker may not import from {target}"
     assert list(violations(root)) == ([message] if target else [])
 
 
@@ -70,13 +70,14 @@ def test_a_circle_of_modules_is_named_step_by_step(root, closing):
     ]
 
 
-def test_so_is_one_of_the_planners_folders_though_no_modules_form_one(root):
-    plant(root, {"planner/gains/a.py": "from ..model.b import x", "planner/model/b.py": ""})
-    plant(root, {"planner/gains/c.py": "", "planner/model/deep/d.py": "from ..b import x"})
+def test_the_planners_layers_keep_their_order(root):
+    plant(root, {"planner/theory/a.py": "from ..model.b import x", "planner/model/b.py": ""})
+    plant(root, {"planner/theory/c.py": "", "planner/model/deep/d.py": "from ..b import x"})
     assert list(violations(root)) == []
-    plant(root, {"planner/model/deep/d.py": "from ...gains import c"})
-    (message,) = violations(root)
-    assert message.splitlines()[1:] == [
-        "  planner/gains/a.py:1 imports zetanet.planner.model",
-        "  planner/model/deep/d.py:1 imports zetanet.planner.gains",
-    ]
+    plant(root, {"planner/model/deep/d.py": "def late(): from ...theory import c"})
+    assert list(violations(root)) == ["planner/model/deep/d.py:1: model may not import from theory"]
+
+
+def test_a_part_of_the_planner_with_no_layer_is_an_error(root):
+    plant(root, {"planner/stray.py": ""})
+    assert "gives no layer to ['stray']" in next(violations(root))

@@ -6,9 +6,9 @@ from support.features import draw, features_of, radius, with_own_controller
 from support.marks import long_after
 
 import zetanet
-from zetanet.planner.gains import setting
-from zetanet.planner.model import limits
-from zetanet.planner.support.sparse import is_sparse
+from zetanet.planner.model import size_limits as limits
+from zetanet.planner.numerics.sparse import is_sparse
+from zetanet.planner.theory import information_structure as setting
 from zetanet.scenarios.assembly import blocks
 
 

@@ -7,10 +7,11 @@ from support.cases import problem_of
 
 import zetanet
 from zetanet.experiments.outlook import Outlook
-from zetanet.planner.gains import setting
-from zetanet.planner.model import limits, noise
+from zetanet.planner.analysis import rate_saturation as rates
+from zetanet.planner.model import noise
+from zetanet.planner.model import size_limits as limits
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing import rates
+from zetanet.planner.theory import information_structure as setting
 from zetanet.scenarios.generators import as_yaml, masses, rooms
 
 SLOW_PARTS = {"input_delay": 1, "output_delay": 1, "du_max": 1.5}

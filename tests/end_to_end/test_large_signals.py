@@ -5,8 +5,8 @@ import pytest
 
 import zetanet
 from zetanet import Problem
-from zetanet.planner.signals import approach
-from zetanet.planner.signals.steering import Steering
+from zetanet.planner.reference import approach
+from zetanet.planner.reference.reference_generator import ReferenceGenerator
 from zetanet.scenarios.generators import rooms
 
 pytestmark = pytest.mark.long
@@ -51,10 +51,10 @@ def test_a_device_moves_its_own_room_alone():
     devices = {f"y[r{k + 1}]": {"topic": f"t/{k}"} for k in range(COUNT)}
     devices |= {f"u[r{k + 1}]": {"topic": f"h/{k}", "safe": 0} for k in range(COUNT)}
     devices["y[r8]"]["setpoint"] = {"topic": "wanted"}
-    steering = Steering(zetanet.plan(building(devices=devices))._plant)
-    steering.change(7, 2.0)
-    shift = [steering.advance(step) for step in range(200)][-1]
+    generator = ReferenceGenerator(zetanet.plan(building(devices=devices))._plant)
+    generator.change(7, 2.0)
+    shift = [generator.advance(step) for step in range(200)][-1]
     np.testing.assert_allclose(shift.y, 2 * np.eye(COUNT)[7], atol=1e-9)
-    assert steering.doubts() == []
-    steering.change(7, 50.0)
-    assert "past its limit" in steering.doubts()[0]
+    assert generator.doubts() == []
+    generator.change(7, 50.0)
+    assert "past its limit" in generator.doubts()[0]

@@ -6,7 +6,7 @@ from support.cases import CASES, beyond, scalar_nodes
 from support.graphs import rig_scenario
 
 from zetanet import InputError, Problem, plan
-from zetanet.planner.pricing.responses import cost_of_mean, cost_of_noise
+from zetanet.planner.analysis.impulse_responses import cost_of_mean, cost_of_noise
 
 RIG = scalar_nodes(
     2,

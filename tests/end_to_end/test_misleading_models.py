@@ -9,8 +9,8 @@ import scipy
 from ruamel.yaml import YAML
 
 import zetanet
-from zetanet.planner.model.paths import Path as TransferPath
-from zetanet.planner.model.paths import realize_paths
+from zetanet.planner.model.transfer import Path as TransferPath
+from zetanet.planner.model.transfer import realize_paths
 from zetanet.planner.support.errors import InputError, suggest
 from zetanet.scenarios.loader import build_scenario
 

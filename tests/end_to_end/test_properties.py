@@ -25,8 +25,8 @@ from support.process import by_hand, process_features_of
 import zetanet
 from zetanet import InputError, Problem
 from zetanet.experiments.verify import checklist as verification
+from zetanet.planner.numerics.arrays import largest
 from zetanet.planner.planning import make_plan
-from zetanet.planner.support.arrays import largest
 
 CHECKS = (
     verification.check_static,

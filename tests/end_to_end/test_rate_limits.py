@@ -14,10 +14,10 @@ from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.run.replay import replay_settings
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.sweep.batch import run_batch
-from zetanet.planner.plan import PLANT
+from zetanet.planner.analysis.rate_saturation import change_variances
+from zetanet.planner.plan.records import PLANT
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing.rates import change_variances
-from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.planner.search.substitutes.fitting import with_substitutes
 
 RATE = 0.05
 SLOW = LIMITED | {"du_max": RATE, "W": 0.1}
@@ -53,7 +53,7 @@ def test_so_do_the_stand_ins_in_both_simulators(on_late):
     planned = plan(Problem(**SLOW, Rd=1)).with_network(period="10ms", on_late=on_late, links=LOSSES)
     parts, network = planned._plan, planned._network
     if on_late == "estimate":
-        parts = with_stand_ins(parts, network)
+        parts = with_substitutes(parts, network)
     simulation = Simulation(parts, Settings(80, 3, network)).start_all()
     simulation.run()
     trace = simulation.trace()

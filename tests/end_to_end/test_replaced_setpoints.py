@@ -8,7 +8,7 @@ from support.steered import ROOMS, live_plan
 
 import zetanet
 from zetanet.experiments.run.loop import Runs, closed_loop
-from zetanet.planner.signals.steering import Steering
+from zetanet.planner.reference.reference_generator import ReferenceGenerator
 
 CASE = yaml.safe_load((CASES / "misleading" / "cancelled-schedule.yaml").read_text()) | {"W": 1e-12}
 TWO_ROOMS = {
@@ -59,9 +59,9 @@ def test_a_device_cancels_its_own_schedule_and_no_other():
         changes = [(0, 0, 0), (30, of_a, 0), (40, of_a, 1)]
         rows = [{"step": t, "value": [a, 2 * a - b / 2, b, 2 * b - a / 2]} for t, a, b in changes]
         plan = live_plan("a.air", "b.air", setpoint=rows, input_setpoint="steady").plant
-        steering = Steering(plan)
-        steering.change(0, 1.0)
-        return [plan.feedforward.state(t) + steering.advance(t).y for t in range(80)]
+        generator = ReferenceGenerator(plan)
+        generator.change(0, 1.0)
+        return [plan.feedforward.state(t) + generator.advance(t).y for t in range(80)]
 
     np.testing.assert_allclose(rooms(3), rooms(0), atol=1e-9)
     assert rooms(3)[39][2] > 0.3, "the other room still acts ahead"
@@ -96,12 +96,12 @@ def test_a_sum_that_unwinds_at_a_limit_does_not_wind_up_the_other_way():
 
 
 def test_a_device_s_mistyped_set_point_never_takes_the_shift_out_of_reach():
-    steering = Steering(live_plan("a.air", Qi=[0.1, 0, 0.1, 0], u_min=-3, u_max=3).plant)
-    steering.change(0, 1e30)
+    generator = ReferenceGenerator(live_plan("a.air", Qi=[0.1, 0, 0.1, 0], u_min=-3, u_max=3).plant)
+    generator.change(0, 1e30)
     for step in range(200):
-        assert np.abs(steering.advance(step).u).max() <= 3
-    steering.change(0, 1.0)
-    shifts = [steering.advance(step).y for step in range(200, 260)]
+        assert np.abs(generator.advance(step).u).max() <= 3
+    generator.change(0, 1.0)
+    shifts = [generator.advance(step).y for step in range(200, 260)]
     np.testing.assert_allclose(shifts[-1][::2], [1, 0], atol=1e-3)
 
 

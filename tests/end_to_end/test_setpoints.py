@@ -21,9 +21,9 @@ from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.run.trace import JournalReader
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.network import Network
-from zetanet.planner.signals.steering import Steering
-from zetanet.planner.signals.surprises import plant_in_force
-from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.planner.reference.reference_generator import ReferenceGenerator
+from zetanet.planner.reference.setpoint_steps import plant_in_force
+from zetanet.planner.search.substitutes.fitting import with_substitutes
 
 STEPS, WANTED = 70, [1, 2, -0.5, -1.5]
 SURPRISE = {"setpoint": [{"step": 20, "value": WANTED}]}
@@ -158,7 +158,7 @@ def test_a_sweep_equals_the_protocol_simulator_though_shifts_are_lost(on_late):
     changes = [{"step": 5 * k, "value": np.multiply(WANTED, (-1) ** k)} for k in range(1, 9)]
     plan = plan_of(plant={"setpoint": changes}, **QI, **STEADY, **LIMITS)._plan
     network = network_of(plan, *ROUGH, on_late=on_late)
-    plan = with_stand_ins(plan, network) if on_late == "estimate" else plan
+    plan = with_substitutes(plan, network) if on_late == "estimate" else plan
     problem = plant_in_force(plan.plant).problem
     for score in run_batch(plan, network, [4, 9], STEPS):
         simulation = Simulation(plan, Settings(STEPS, score.seed, network)).start_all()
@@ -229,12 +229,12 @@ class Rooms(World):
     """The set point of the first room comes in at step 10. Its thermometer fails at that step."""
 
     def __init__(self, plan):
-        self.steering, self._problem, self._x = Steering(plan), plan.problem, np.zeros(4)
+        self.generator, self._problem, self._x = ReferenceGenerator(plan), plan.problem, np.zeros(4)
 
     def measure(self, step):
         if step != 10:
             return self._x
-        self.steering.change(0, 2.0)
+        self.generator.change(0, 2.0)
         return self._x * [np.nan, 1, 1, 1]
 
     def apply(self, step, u, missed=()):

@@ -8,9 +8,9 @@ import pytest
 from support.cases import CASES, beyond
 
 from zetanet import InputError, Problem, plan
-from zetanet.planner.filters import refinement
-from zetanet.planner.support.arrays import spectral_radius
-from zetanet.planner.tuning import local
+from zetanet.planner.numerics.arrays import spectral_radius
+from zetanet.planner.search import local_gains as local
+from zetanet.planner.synthesis.filter import refinement
 from zetanet.scenarios.files.document import read_document
 
 RANGES = json.loads((CASES / "stubborn" / "expected.json").read_text())

@@ -12,7 +12,7 @@ from support.processes import child, wait_for_steps, wait_until
 from zetanet import plan as open_plan
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.sources import store_plan
-from zetanet.planner.planning import make_tuned_plan
+from zetanet.planner.planning import make_plan
 from zetanet.planner.support.ownership import changing
 
 pytestmark = pytest.mark.long
@@ -25,7 +25,7 @@ def lossy_network(plan, on_late):
 
 
 def tune(plan):
-    return make_tuned_plan(plan.plant.problem, lossy_network(plan, "estimate"))
+    return make_plan(plan.plant.problem, network=lossy_network(plan, "estimate"))
 
 
 def save(plan, network, folder):

@@ -3,8 +3,8 @@ from support.cases import CASES, problem_of
 
 from zetanet.planner.overview import cost_fields, overview
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing.bounds import Bounds
 from zetanet.planner.support.errors import InputError
+from zetanet.planner.theory.bounds import Bounds
 from zetanet.scenarios.files.document import read_document
 
 

@@ -8,11 +8,15 @@ import numpy as np
 from support.host import ROOT
 from zetanet.agents.settings import Settings
 from zetanet.experiments.run.simulation import Simulation
-from zetanet.planner.gains.information import build_information_graph
+from zetanet.planner.analysis.interconnection import closed_loop
+from zetanet.planner.analysis.mean_square import mean_square
+from zetanet.planner.analysis.misses.long_run import long_run_cost
+from zetanet.planner.analysis.misses.reduction import affordable
 from zetanet.planner.model.topology import build_topology
 from zetanet.planner.network.faults import SECOND
 from zetanet.planner.network.network import Network
 from zetanet.planner.planning import make_plan
+from zetanet.planner.theory.information_graph import build_information_graph
 from zetanet.scenarios.assembly.wiring import with_links
 from zetanet.scenarios.files.document import read_document
 from zetanet.scenarios.loader import build_scenario, load_scenario
@@ -124,3 +128,9 @@ BEYOND = json.loads((CASES / "beyond" / "expected.json").read_text())
 
 def beyond(name, **changes):
     return read_document(CASES / "beyond" / f"{name}.yaml").data | changes
+
+
+def cost_under(plan, misses):
+    """That of the long run, at these chances of a miss."""
+    small = affordable(plan)
+    return long_run_cost(small.plant, mean_square(closed_loop(small, None, misses)))

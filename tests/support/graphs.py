@@ -6,7 +6,7 @@ import numpy as np
 
 from zetanet.planner.model.problem import Edge
 from zetanet.planner.model.topology import delay_matrix
-from zetanet.planner.support.arrays import Floats, spectral_radius
+from zetanet.planner.numerics.arrays import Floats, spectral_radius
 
 
 def mixed_scenario(seed: int, most_nodes: int = 5) -> dict[str, Any]:

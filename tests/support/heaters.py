@@ -8,7 +8,7 @@ from support.cases import problem_of, scalar_nodes
 from zetanet.agents.agent import AgentMachine
 from zetanet.agents.checkpoint import MemoryStore
 from zetanet.broker.wire import Sample, Welcome, decode, encode
-from zetanet.planner.plan import PLANT
+from zetanet.planner.plan.records import PLANT
 from zetanet.planner.planning import make_plan
 
 PLAIN = scalar_nodes(2, [(0, 1, 1), (1, 0, 1)], A=[[0.95, 0.02], [0.02, 0.95]], B=0.1, Q=1, W=1e-4)

@@ -39,7 +39,7 @@ class Bench:
             if value is not None:
                 self.say(topic, value)
         self.bridge.measure(self.steps)
-        self.bridge.steering.advance(self.steps)
+        self.bridge.generator.advance(self.steps)
         for agent, u in enumerate(inputs):
             if u is not None:
                 self.bridge.take(agent, np.array([u]))
@@ -210,7 +210,7 @@ def test_a_saved_set_point_outside_a_narrowed_range_is_dropped_aloud(tmp_path):
     again = Bench(tmp_path, hall_temp={"range": [0, 25]})
     again.step()
     assert "The saved set point of hall.temp, 30, is dropped" in again.news
-    assert np.isnan(again.bridge.steering.values[0])
+    assert np.isnan(again.bridge.generator.values[0])
 
 
 def test_set_points_survive_a_restart_and_a_new_plan_but_not_a_dry_run(tmp_path):
@@ -230,10 +230,10 @@ def test_set_points_survive_a_restart_and_a_new_plan_but_not_a_dry_run(tmp_path)
 
     again = Bench(tmp_path).bridge
     assert (again.process, again.elapsed) == (first.bridge.process, 2)
-    assert again.steering.save() == first.bridge.steering.save()
+    assert again.generator.save() == first.bridge.generator.save()
     changed = Bench(tmp_path, R=5)
     changed.step()
-    assert changed.bridge.process != again.process and changed.bridge.steering.values[0] == 12
+    assert changed.bridge.process != again.process and changed.bridge.generator.values[0] == 12
 
 
 def test_a_file_of_the_users_is_not_taken_for_the_state(tmp_path):

@@ -10,7 +10,7 @@ from zetanet.broker.wire import Sample, encode
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.planner.network.faults import SECOND
 from zetanet.planner.network.network import Network
-from zetanet.planner.plan import PLANT
+from zetanet.planner.plan.records import PLANT
 from zetanet.planner.planning import make_plan
 
 

@@ -5,8 +5,8 @@ from support.cases import problem_of, scalar_nodes
 
 from zetanet.experiments.comparison.rows import Row
 from zetanet.experiments.comparison.verdict import verdict
+from zetanet.planner.analysis.misses.result import NetworkCost
 from zetanet.planner.model.controller import Controller
-from zetanet.planner.pricing.misses.result import NetworkCost
 
 PROBLEM = problem_of(scalar_nodes(1, []))
 

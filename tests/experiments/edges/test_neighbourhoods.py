@@ -24,7 +24,7 @@ def slow_rooms(count):
 @pytest.mark.long
 @pytest.mark.parametrize("scenario", [noisy_chain, slow_rooms])
 def test_the_rises_are_near_those_of_planning_again(scenario, monkeypatch):
-    monkeypatch.setattr("zetanet.planner.gains.setting.MOST_WHOLE_STATES", 10)
+    monkeypatch.setattr("zetanet.planner.theory.information_structure.MOST_WHOLE_STATES", 10)
     problem = zetanet.Problem(**scenario(16))._scenario.problem
     cost, edge = make_plan(problem).plant.expected_cost, problem.edges[10]
     rises = _Judge(problem).rises([[edge]])[edge]
@@ -35,7 +35,7 @@ def test_the_rises_are_near_those_of_planning_again(scenario, monkeypatch):
 
 @pytest.mark.long
 def test_a_large_plant_shows_both_ends_as_estimates(monkeypatch):
-    monkeypatch.setattr("zetanet.planner.gains.setting.MOST_WHOLE_STATES", 10)
+    monkeypatch.setattr("zetanet.planner.theory.information_structure.MOST_WHOLE_STATES", 10)
     plan = zetanet.plan(zetanet.Problem(**noisy_chain(16) | {"radius": 1}))
     monkeypatch.setattr("zetanet.experiments.edges.values.is_whole", lambda _: False)
     values = plan.edge_values(jobs=1)
@@ -55,7 +55,7 @@ def test_a_part_that_is_too_large_is_not_judged(monkeypatch):
 
 def test_what_needs_the_whole_plant_is_refused_by_name(monkeypatch):
     plan = zetanet.plan("three-node")
-    monkeypatch.setattr("zetanet.planner.model.limits.MOST_NODES", 2)
+    monkeypatch.setattr("zetanet.planner.model.size_limits.MOST_NODES", 2)
     with pytest.raises(InputError, match="`edges --budget` is not available"):
         plan.choose_edges(3)
     with pytest.raises(InputError, match="`edges --exact` is not available"):

@@ -9,9 +9,9 @@ from support.cases import scalar_nodes
 import zetanet as api
 from zetanet.experiments.edges import variants
 from zetanet.experiments.edges.ranking import quick_costs
-from zetanet.planner.estimator import Estimate, Estimator, upper_bound
-from zetanet.planner.filters.refinement import WORTHWHILE
 from zetanet.planner.planning import make_plan
+from zetanet.planner.search.cost_estimates import Estimate, Estimator, upper_bound
+from zetanet.planner.synthesis.filter.refinement import WORTHWHILE
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 

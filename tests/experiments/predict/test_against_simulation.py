@@ -9,10 +9,10 @@ from support.marks import long_after
 
 from zetanet.experiments.predict.prediction import predict, sweep_prediction
 from zetanet.experiments.sweep.batch import run_batch
+from zetanet.planner.analysis.misses.pricer import QUICK, Pricer
 from zetanet.planner.network.network import Network
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing.misses.network import QUICK, Pricer
-from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.planner.search.substitutes.fitting import with_substitutes
 from zetanet.scenarios.files.document import read_document
 from zetanet.scenarios.loader import build_scenario, load_scenario
 
@@ -47,7 +47,7 @@ def draw(seed):
     ]
     plan = make_plan(problem_of(data), "compact")
     network = network_of(plan, *links, on_late=("zero", "hold", "estimate")[seed % 3])
-    return with_stand_ins(plan, network), network
+    return with_substitutes(plan, network), network
 
 
 def mean_costs(plan, network, steps):

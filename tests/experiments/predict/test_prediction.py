@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
-from support.cases import case, chain_of_masses, network_of, plan_of, problem_of
+from support.cases import case, chain_of_masses, cost_under, network_of, plan_of, problem_of
 from support.graphs import mixed_scenario
 
 from zetanet.experiments.predict.prediction import predict
 from zetanet.experiments.sweep.batch import run_batch
+from zetanet.planner.analysis.misses import reduction
+from zetanet.planner.analysis.misses.transient import cost_over
 from zetanet.planner.network.lateness import lateness
 from zetanet.planner.planning import make_plan
-from zetanet.planner.pricing.misses import reduction
-from zetanet.planner.pricing.misses.steady import SteadyState
-from zetanet.planner.pricing.misses.transient import cost_over
 
 
 def delayed_edges_lose(plan, loss):
@@ -71,9 +70,8 @@ def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monke
     costs = []
     for small_loop in (10**6, 0):
         monkeypatch.setattr(reduction, "SMALL_LOOP", small_loop)
-        steady = SteadyState(plan)
-        assert steady.cost(steady.under({})) == pytest.approx(plan.plant.expected_cost, rel=1e-8)
-        costs.append(steady.cost(steady.under(misses)))
+        assert cost_under(plan, {}) == pytest.approx(plan.plant.expected_cost, rel=1e-8)
+        costs.append(cost_under(plan, misses))
     assert costs[0] == pytest.approx(costs[1], rel=1e-8)
 
 
@@ -81,5 +79,5 @@ def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monke
 def test_a_chain_of_16_is_priced():
     plan = make_plan(problem_of(chain_of_masses(16)))
     network = network_of(plan, "loss: 0.1")
-    cost = (steady := SteadyState(plan)).cost(steady.under(lateness(plan.plant, network).misses))
+    cost = cost_under(plan, lateness(plan.plant, network).misses)
     assert_simulation_agrees(plan, network, cost, 24, 1500)

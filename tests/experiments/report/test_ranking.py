@@ -26,7 +26,7 @@ def test_the_shares_of_the_nodes_add_up_to_the_cost():
 
 @pytest.mark.long
 def test_the_reports_of_many_nodes_name_the_worst(tmp_path, monkeypatch):
-    monkeypatch.setattr("zetanet.planner.pricing.probes.probing.MOST_FINE_STATES", 10)
+    monkeypatch.setattr("zetanet.planner.analysis.probes.probing.MOST_FINE_STATES", 10)
     monkeypatch.setattr("zetanet.experiments.report.runs.MOST_CELLS", 35_000)
     data = masses("chain", 102)
     data["nodes"][76]["W"] = 50

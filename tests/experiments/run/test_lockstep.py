@@ -15,7 +15,7 @@ from zetanet.experiments.run.network_from import measure_network
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.run.trace import JournalReader
 from zetanet.planner.network.network import Network
-from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.planner.search.substitutes.fitting import with_substitutes
 from zetanet.scenarios.generators import masses
 
 RULES = [(0.02, "zero"), (0.02, "hold"), (0.02, "estimate"), (0.02, "wait"), (None, "wait")]
@@ -52,7 +52,7 @@ def test_perfect_links_give_the_trace_of_the_protocol(name, realization):
 def test_faults_give_its_misses_and_latencies_too(name, rule, links):
     plan = plan_of(name, "compact")
     network = network_of(plan, *links, period=rule[0], on_late=rule[1])
-    assert_as_the_protocol(with_stand_ins(plan, network), Settings(50, 3, network))
+    assert_as_the_protocol(with_substitutes(plan, network), Settings(50, 3, network))
 
 
 @pytest.mark.parametrize("seed", long_after(3, range(6)))

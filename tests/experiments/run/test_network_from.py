@@ -10,7 +10,7 @@ from zetanet import InputError, Problem
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.run.network_from import measure_network
 from zetanet.planner.network.network import Network
-from zetanet.planner.plan import PLANT
+from zetanet.planner.plan.records import PLANT
 
 BOTH_WAYS = [(0, 1, 1), (1, 0, 1)]
 

@@ -17,7 +17,7 @@ from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.arrivals import compute_arrivals
 from zetanet.planner.planning import make_plan
-from zetanet.planner.tuning.stand_ins import with_stand_ins
+from zetanet.planner.search.substitutes.fitting import with_substitutes
 from zetanet.scenarios.generators import masses
 
 
@@ -32,14 +32,14 @@ def test_the_batched_path_equals_the_protocol_simulator(graph, rule):
 def test_so_it_does_with_stand_ins_and_any_features(seed):
     plan = zetanet.plan(zetanet.Problem(**draw(seed, features_of(seed))))._plan
     network = network_of(plan, *ROUGH, on_late="estimate")
-    assert_batch_equals_protocol(with_stand_ins(plan, network), network)
+    assert_batch_equals_protocol(with_substitutes(plan, network), network)
 
 
 @pytest.mark.parametrize("realization", ["zeta", "compact"])
 def test_so_it_does_with_stand_ins_behind_an_edge_of_delay_0(realization):
     plan = plan_of("four-node", realization)
     network = network_of(plan, "loss: 0.2", "sensor: all, loss: 0.02", on_late="estimate")
-    assert_batch_equals_protocol(with_stand_ins(plan, network), network)
+    assert_batch_equals_protocol(with_substitutes(plan, network), network)
 
 
 def assert_batch_equals_protocol(plan, network):
@@ -69,8 +69,8 @@ def test_a_link_that_never_delivers_is_zero_under_both_policies():
 
 
 def test_a_sweep_past_the_dense_limits_gives_the_costs_of_single_runs(monkeypatch):
-    monkeypatch.setattr("zetanet.planner.model.limits.MOST_NODES", 100)
-    monkeypatch.setattr("zetanet.planner.pricing.probes.probing.MOST_FINE_STATES", 10)
+    monkeypatch.setattr("zetanet.planner.model.size_limits.MOST_NODES", 100)
+    monkeypatch.setattr("zetanet.planner.analysis.probes.probing.MOST_FINE_STATES", 10)
     plan = zetanet.plan(zetanet.Problem(**masses("chain", 130)), radius=1)
     plan = plan.with_network(period="20ms", latency="25ms", jitter="20ms")
     vary = {"loss": [0.1, 0.3], "on_late": ["zero", "hold"]}

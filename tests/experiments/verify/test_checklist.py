@@ -6,9 +6,9 @@ from support.cases import plan_of, problem_of, scalar_nodes
 
 from zetanet.agents.agent import AgentMachine
 from zetanet.experiments.verify import checklist as verify
-from zetanet.planner.gains import theorem
+from zetanet.planner.plan.storage import save_plan
 from zetanet.planner.planning import make_plan
-from zetanet.planner.storage import save_plan
+from zetanet.planner.theory import gains as theorem
 
 
 def with_node(plan, index, **changes):

@@ -23,7 +23,7 @@ def chain():
 @pytest.fixture
 def plan(monkeypatch):
     # As for a plant of over 1,024 states.
-    monkeypatch.setattr("zetanet.planner.pricing.probes.probing.MOST_FINE_STATES", 10)
+    monkeypatch.setattr("zetanet.planner.analysis.probes.probing.MOST_FINE_STATES", 10)
     planned = chain()._plan
     for module in ("checklist", "information"):
         monkeypatch.setattr(f"zetanet.experiments.verify.{module}.is_whole", lambda _: False)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from support.cases import ROOT, case
 
 import zetanet as api
-from zetanet.planner import storage
+from zetanet.planner.plan import storage
 
 SWEEP = "sweep", "three-node", "--vary", "loss=0", "--seeds", 1, "--steps", 5, "--jobs", 1
 RUN = "run", "three-node", "--transport", "sim", "--steps", 5

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
 
-from zetanet.planner.model.sight import Sight
+from zetanet.planner.model.user_view import UserView
 from zetanet.planner.support.errors import InputError
 
 PLANT = scalar_nodes(2, [(0, 1, 1)])
@@ -72,6 +72,6 @@ def test_a_number_that_looks_like_steps_gets_a_notice():
 
 
 def test_counted_entries_keep_their_usual_names():
-    sight = Sight(problem_of(PLANT | {"input_delay": 1, "output_delay": 1}))
+    view = UserView(problem_of(PLANT | {"input_delay": 1, "output_delay": 1}))
     for letter in "xuwy":
-        assert sight.names(letter) == [f"{letter}[n0]", f"{letter}[n1]"]
+        assert view.names(letter) == [f"{letter}[n0]", f"{letter}[n1]"]

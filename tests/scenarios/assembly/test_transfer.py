@@ -4,8 +4,8 @@ import pytest
 from support.cases import problem_of
 
 import zetanet
+from zetanet.planner.numerics.sparse import is_sparse
 from zetanet.planner.support.errors import InputError
-from zetanet.planner.support.sparse import is_sparse
 
 NODES = {"a": (["u"], ["y"]), "b": (["v"], ["z"])}
 EDGES = [("a", "b", 1), ("b", "a", 1)]
@@ -208,7 +208,7 @@ def row_of_lags(count, **keys):
 
 def test_a_large_plant_has_the_same_matrices_but_sparse(monkeypatch):
     dense = problem_of(row_of_lags(5))
-    monkeypatch.setattr("zetanet.planner.model.limits.MOST_NODES", 4)
+    monkeypatch.setattr("zetanet.planner.model.size_limits.MOST_NODES", 4)
     sparse = problem_of(row_of_lags(5))
     assert all(is_sparse(M) for M in (sparse.A, sparse.C, sparse.Q, sparse.W, sparse.truth.B))
     found = sparse.as_dense()

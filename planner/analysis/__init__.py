@@ -1,0 +1,1 @@
+"""The closed loop: its cost, its stability and its margins, with or without missed packets."""

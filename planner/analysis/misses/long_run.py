@@ -1,0 +1,97 @@
+"""The long run under independent misses: the cost of a step, and the limit on loss."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import scipy
+
+from ...network.network import Policy
+from ...numerics.arrays import Floats, largest, symmetric
+from ...numerics.lyapunov import Lyapunov
+from ...plan.records import Link, Plan, PlantPlan
+from ...reference.feedforward import known_cost
+from ...support.errors import RunError
+from ...support.progress import report
+from ..closed_loop import ClosedLoop
+from ..interconnection import MissChances, closed_loop
+from ..mean_square import SMALL_LOOP, MeanSquare, mean_square
+from .reduction import loop_size
+from .transient import drift, last_change, nominal_error
+
+LOSS_GRID = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+LONG_AFTER = 2**20
+SLIGHT_LOSS = 1e-4
+
+
+def lasting_drift(plant: PlantPlan) -> Floats:
+    """The `drift` of the long run."""
+    push, later = (drift(plant, last_change(plant) + k * LONG_AFTER) for k in (1, 2))
+    if largest(later - push) > 1e-6 * largest(push):
+        raise RunError(
+            "The feedforward keeps moving and the plant is not the model, so the loop has no "
+            "steady state to price. Use `zetanet sweep`."
+        )
+    return push
+
+
+def cost_of_noise_alone(loop: ClosedLoop) -> float:
+    """In the long run, and with no signals. Infinite if it is unbounded."""
+    analysis = mean_square(loop)
+    lasting = analysis.lasting() if analysis else None
+    cost = analysis.cost(lasting) if analysis and lasting is not None else None
+    return np.inf if cost is None else cost
+
+
+def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None:
+    """Of a step, with the plan's signals. None if it is unbounded."""
+    if analysis is None:
+        return None
+    loop, modes, settled = analysis.loop, analysis.lasting_modes, last_change(plant)
+    push, start = loop.lifted(lasting_drift(plant)), loop.lifted(loop.model.start_error[:, None])
+    for t in range(settled if modes.motion.size else 0):
+        start = loop.A @ start + loop.lifted(drift(plant, t))
+    lasting = analysis.lasting(start)
+    if lasting is None or modes.are_excited_by(push):
+        return None
+    # Of what lasts, only the constant part is in step with the rest of the mean.
+    rest, constant = _rest_under(push, analysis.lyapunov), modes.average(start)
+    cost = analysis.cost(lasting + symmetric((rest + 2 * constant) @ rest.T))
+    if cost is None:
+        return None
+    error = nominal_error(plant, settled + LONG_AFTER) @ loop.weights
+    return cost + known_cost(plant) + 2 * (error @ loop.C @ (rest + constant)).item()
+
+
+def _rest_under(push: Floats, lyapunov: Lyapunov) -> Floats:
+    """Where the part of the mean that decays comes to rest under a constant push."""
+    if not push.any():
+        return push
+    return np.linalg.solve(
+        np.eye(len(push)) - lyapunov.modes.decaying, lyapunov.decaying_part(push)
+    )
+
+
+def loss_limit(
+    plan: Plan, misses: MissChances, links: Sequence[Link], on_late: Policy
+) -> float | None:
+    """The least common loss on these links at which the cost is unbounded, if there is one."""
+
+    @cache
+    def excess(loss: float) -> float:
+        """From -1 to 1, and negative where the cost is bounded."""
+        report("searching for the limit on loss", excess.cache_info().currsize, None)
+        loop = closed_loop(plan, None, {**misses, **dict.fromkeys(links, loss)}, on_late)
+        if (lyapunov := Lyapunov.of(loop.A)) is None:
+            return 1.0
+        analysis = MeanSquare(loop, lyapunov)
+        may_drift = analysis.gain < 1 and analysis.lasting_modes.motion.size
+        return 1.0 if may_drift and analysis.cost() is None else 1 - 2 / (1 + analysis.gain)
+
+    for k, loss in enumerate(LOSS_GRID if links else ()):
+        if excess(loss) >= 0:
+            if k == 0 or (k == 1 and plan.plant.drifts and excess(SLIGHT_LOSS) == 1):
+                return 0.0
+            accuracy = 1e-11 if loop_size(plan) <= SMALL_LOOP else 1e-4
+            return float(scipy.optimize.brentq(excess, LOSS_GRID[k - 1], loss, xtol=accuracy))  # pyright: ignore[reportArgumentType]
+    return None

@@ -1,0 +1,246 @@
+"""What any plan costs on any network: exactly where that is known and affordable, else simulated.
+
+A plan must have its substitutes before it is priced under `estimate`. Without a period, a lost packet
+counts as missed. No input is clipped.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ...network.chains import Chain, chains_of, independent
+from ...network.faults import LOST, Fault
+from ...network.lateness import lateness
+from ...network.network import FaultyLink, Network, Policy
+from ...numerics.sparse import is_sparse
+from ...plan.records import Link, Plan
+from ...support.errors import InputError
+from ...support.progress import tracked
+from ...support.threads import threads_for
+from ..interconnection import MissChances, closed_loop
+from ..mean_square import mean_square
+from .long_run import long_run_cost, loss_limit
+from .markov_jumps import Jumps, Undecided, count_patterns
+from .reduction import LARGEST_LOOP, LARGEST_UNREDUCED, affordable, loop_size
+from .result import NetworkCost
+from .simulated import TOO_RARE, simulated_long_run, simulated_run
+from .transient import cost_over
+
+MOST_PATTERNS = 256
+MOST_DEAD_LINKS = 40
+LARGEST_SPARSE_LOOP = 1000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The most that each method may take on."""
+
+    unreduced: int
+    """The size of a loop before its reduction."""
+    loop: int
+    """And after it."""
+    jumps: float
+    """Entries of the covariances of all patterns."""
+    steps: float
+    """Entries of covariances over the steps of a run."""
+    simulation: float
+    steps_at_size: int = 0
+    """Those that a simulation of a large plant may take in any case."""
+
+
+QUICK = Effort(unreduced=4000, loop=500, jumps=3e5, steps=2e8, simulation=6e9, steps_at_size=1024)
+THOROUGH = Effort(
+    LARGEST_UNREDUCED, LARGEST_LOOP, jumps=1e6, steps=1e11, simulation=4e10, steps_at_size=8192
+)
+
+
+@dataclass(frozen=True)
+class DeadLinkCosts:
+    """With `each` edge dead from the start and the others as on the network, and with `all`."""
+
+    each: dict[Link, NetworkCost]
+    all: NetworkCost
+
+
+def network_cost(plan: Plan, network: Network) -> NetworkCost:
+    """The plan's `expected_cost`, which is on the model, but with the network's misses."""
+    return Pricer(plan.on_its_model()).price(network)
+
+
+def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
+    """No node can wait for a dead link, so `wait` counts as `zero`."""
+    if network.on_late == "wait":
+        network = replace(network, on_late="zero")
+    plant = plan.plant
+    edges = [link for link in plant.links if link.is_edge]
+    share = min(1, 4 / (len(edges) + 1)) if len(edges) <= MOST_DEAD_LINKS else 1
+    pricer = Pricer(plan.on_its_model(), replace(QUICK, simulation=share * QUICK.simulation))
+
+    def without(links: Collection[Link]) -> NetworkCost:
+        behind = [edge for link in links for edge in plant.edges_of(link)]
+        dead = {(edge.source, edge.target): Fault(loss=1.0) for edge in behind}
+        faults = {(link.source, link.target): link.fault for link in network.links} | dead
+        changed = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
+        return pricer.price(replace(network, links=changed))
+
+    if len(edges) > MOST_DEAD_LINKS:
+        skipped = NetworkCost.unknown(f"Only up to {MOST_DEAD_LINKS} edges are priced one by one.")
+        return DeadLinkCosts(dict.fromkeys(edges, skipped), without(edges))
+    each = {link: without([link]) for link in tracked("pricing dead links", edges, len(edges))}
+    return DeadLinkCosts(each, without(edges))
+
+
+class Pricer:
+    """Prices one plan on the plant that its runs simulate, which may differ from the model."""
+
+    def __init__(self, plan: Plan, effort: Effort = QUICK) -> None:
+        self._plan, self._effort = plan, effort
+
+    def price(
+        self, network: Network, steps: int | None = None, rechecks: bool = False
+    ) -> NetworkCost:
+        """Of the whole horizon or the long run, unless it is of so many `steps` from the start.
+
+        With no misses the plan's own figure serves, unless it `rechecks` and can afford to.
+        """
+        plan, plant = self._plan, self._plan.plant
+        is_whole = steps in (None, plant.problem.horizon)
+        steps = steps or plant.problem.horizon
+        network = as_priced(network, is_long_run=steps is None)
+        late = lateness(plant, network)
+        chains = chains_of(plant, network, late)
+        is_as_planned = chains == {} and is_whole and not plant.problem.truth
+        if is_as_planned and not (rechecks and self._small_for((), "zero")):
+            return NetworkCost.planned(plant)
+        exact = None if chains is None else self._exactly(chains, network.on_late, steps)
+        if exact is not None:
+            return exact
+        effort = self._effort
+        with threads_for(plant.problem.states):
+            if steps is None:
+                result = simulated_long_run(plan, network, effort.simulation, effort.steps_at_size)
+            else:
+                result = simulated_run(plan, network, steps, effort.simulation)
+        if result is TOO_RARE and not any(link.fault.outages for link in network.links):
+            return self._as_if_independent(late.misses, network.on_late, steps) or result
+        return result
+
+    def loss_limit(
+        self, misses: MissChances, links: Sequence[Link], on_late: Policy
+    ) -> float | None:
+        """The least independent loss on these links at which the long run is unbounded, if any.
+
+        Raises `Undecided` where no exact method can tell.
+        """
+        worst = {**misses, **dict.fromkeys(links, 0.5)}
+        small = self._small_for(worst, on_late)
+        if small is None:
+            raise Undecided
+        return loss_limit(small, misses, links, on_late)
+
+    def _exactly(
+        self, chains: Mapping[Link, Chain], on_late: Policy, steps: int | None
+    ) -> NetworkCost | None:
+        misses = {link: chain.miss for link, chain in chains.items()}
+        small = self._small_for(misses, on_late)
+        if small is None:
+            return None
+        has_memory = any(chain.has_memory for chain in chains.values())
+        with threads_for(_size(small, misses, on_late)):
+            if not has_memory:
+                return self._by_moments(small, misses, on_late, steps)
+            if self._has_few_patterns(small, chains, on_late):
+                with suppress(Undecided):
+                    return self._by_jumps(Jumps(small, chains, on_late), steps)
+        return None
+
+    def _by_moments(
+        self, small: Plan, misses: MissChances, on_late: Policy, steps: int | None
+    ) -> NetworkCost | None:
+        stays_bounded = True
+        if not small.plant.problem.horizon:
+            analysis = mean_square(closed_loop(small, None, misses, on_late))
+            if steps is None or analysis is None:
+                return NetworkCost.exact(long_run_cost(small.plant, analysis))
+            if small.plant.drifts:
+                stays_bounded = long_run_cost(small.plant, analysis) is not None
+        assert steps is not None
+        cost = cost_over(small, misses, steps, self._effort.steps, on_late)
+        if cost is None:
+            return None
+        result = NetworkCost.exact(cost)
+        return result if stays_bounded else replace(result, is_stable=False)
+
+    def _by_jumps(self, jumps: Jumps, steps: int | None) -> NetworkCost | None:
+        if steps is None:
+            return NetworkCost.exact(jumps.cost())
+        if not (self._plan.plant.problem.horizon or jumps.is_stable):
+            return NetworkCost.exact(None)
+        cost = jumps.cost_over(steps, self._effort.steps)
+        return None if cost is None else NetworkCost.exact(cost)
+
+    def _as_if_independent(
+        self, misses: MissChances, on_late: Policy, steps: int | None
+    ) -> NetworkCost | None:
+        lossy = self._exactly(_independent(misses), on_late, steps)
+        clean = self._exactly({}, on_late, steps)
+        if lossy is None or clean is None or lossy.cost is None or clean.cost is None:
+            return None
+        added = abs(lossy.cost - clean.cost)
+        return replace(lossy, standard_error=added, method="approximate", added_error=added)
+
+    def _has_few_patterns(self, small: Plan, chains: Mapping[Link, Chain], on_late: Policy) -> bool:
+        patterns = count_patterns(chains)
+        entries = patterns * _size(small, chains, on_late) ** 2
+        return patterns <= MOST_PATTERNS and entries <= self._effort.jumps
+
+    def _small_for(self, links: Collection[Link], on_late: Policy) -> Plan | None:
+        """The reduced plan, if its moments are affordable with misses on these links."""
+        small = self._reduced
+        return small if small and _size(small, links, on_late) <= self._effort.loop else None
+
+    @cached_property
+    def _reduced(self) -> Plan | None:
+        plan, effort = self._plan, self._effort
+        # The first release did not store the units that the moments need.
+        if plan.nodes[0].program.units is None:
+            return None
+        problem, size = plan.plant.problem, loop_size(plan)
+        if size > effort.unreduced or problem.states > effort.loop:
+            return None
+        # A large plant's programs are compact already, and its simulation is quick and accurate.
+        if problem.radius is not None and is_sparse(problem.A) and size > LARGEST_SPARSE_LOOP:
+            return None
+        try:
+            return affordable(plan)
+        except InputError:
+            return None
+
+
+def _size(plan: Plan, missing: Collection[Link], on_late: Policy) -> int:
+    """About that of the loop's state."""
+    ends = {(link.source, link.target) for link in missing if on_late == "hold"}
+    held = sum(link.width for link in plan.plant.links if (link.source, link.target) in ends)
+    return loop_size(plan) + held
+
+
+def _independent(misses: MissChances) -> dict[Link, Chain]:
+    return {link: independent(miss) for link, miss in misses.items() if miss}
+
+
+def as_priced(network: Network, is_long_run: bool) -> Network:
+    """With a period, and with only the faults that make a packet miss."""
+
+    def priced(fault: Fault) -> Fault:
+        if is_long_run:
+            fault = replace(fault, outages=())
+        if network.period is not None:
+            return fault
+        replay = tuple(min(latency, 0.0) for latency in fault.replay)
+        return replace(fault, latency=0.0, jitter=0.0, replay=replay if LOST in replay else ())
+
+    if network.on_late == "wait":
+        return Network(1.0, "zero")
+    links = tuple(replace(link, fault=priced(link.fault)) for link in network.links)
+    return Network(network.period or 1.0, network.on_late, links)

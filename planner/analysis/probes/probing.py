@@ -1,0 +1,233 @@
+"""The cost of a linear loop, as the summed cost of its responses to each noise.
+
+A *probe* kicks all the noises of one colour at once, with random signs. Its cost is theirs plus
+cross terms, which have mean zero and fall with distance. Repeats with other signs differ by just
+those terms, in each colour and each region, and so give the standard error.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...model.problem import Problem
+from ...numerics.arrays import Floats, Indices, join
+from ...support.listing import some_of
+from ...support.progress import tracked
+from .banks import StackedBanks
+from .colouring import Noises
+from .loop import Controller, Loop
+from .stability import FADED, Fading, check_fading, worst_states
+
+# The relative standard errors that make a cost good to a millionth, and above that size to 0.1%.
+MOST_FINE_STATES, FINE, COARSE = 1024, 2.5e-7, 1e-3 / 3
+FIRST_COLOURS, FIRST_FINE_COLOURS, MOST_PROBES = 8, 24, 2048
+# Two repeats may agree by chance in a few cross terms. So they serve only where there are many,
+# which is where the noise and the cost are both spread over this many entries.
+WIDELY_SPREAD, FEW_REPEATS, MANY_REPEATS = 64, 2, 8
+# Regions multiply the samples of the error, but must be wide enough to hold a cross term whole.
+ENOUGH_SAMPLES, SMALLEST_REGION = 64, 50
+# Columns that are stepped together, and as many for all the states.
+MOST_COLUMNS, MOST_ENTRIES = 48, 2_000_000
+STRETCH = 4
+# A cost below this share of the energy cannot be told from none.
+ROUNDING = 1e-14
+# What lasts is unbounded however faint, so beside such a mode the cost must fall this far.
+FAINTEST_DRIFT = 1e-11
+
+
+@dataclass(frozen=True)
+class Probed:
+    """`costs` has one for each matrix of weights, and `errors` their standard errors.
+
+    The costs are infinite if the loop is not stable. `lasting` then has the states that grow
+    most. Otherwise it has those of the modes on the unit circle, which add nothing to the cost.
+    """
+
+    costs: tuple[float, ...]
+    errors: tuple[float, ...]
+    input_variances: Floats
+    """In the user's units. Each keeps the cross terms of its place, which can be some percent."""
+    change_variances: Floats
+    """Likewise, of each input's change in a step."""
+    lasting: Indices
+    probes: int = 0
+
+    @property
+    def is_stable(self) -> bool:
+        return bool(np.isfinite(self.costs).all())
+
+    def drift_notices(self, problem: Problem) -> list[str]:
+        if not (self.is_stable and len(self.lasting)):
+            return []
+        listed = some_of(problem.describe_states(self.lasting), 8)
+        return [
+            f"The loop leaves modes on the unit circle, in {listed}. The cost does not see them, "
+            "or no noise moves them. What the start leaves in them is not in the expected cost."
+        ]
+
+
+class _Unbounded(Exception):
+    def __init__(self, energies: Floats) -> None:
+        self.energies = energies
+
+
+class _Round(NamedTuple):
+    costs: Floats
+    errors: Floats
+    squares: Floats
+    """The variance of each entry of x, of u, and of the change of u."""
+
+
+def probe(
+    problem: Problem,
+    controller: Controller,
+    weights: Sequence[Any] = (),
+    accuracy: float | None = None,
+    colours: int | None = None,
+    seed: int = 0,
+) -> Probed:
+    """What the noise costs per step on the problem's model, with its own `weights` by default.
+
+    Colours are added until the relative standard error is `accuracy`. With given `colours`, two
+    controllers of one plant meet the same probes, so most of the error leaves their difference.
+    """
+    problem = problem.as_sparse()
+    weights = [sparse.csr_array(matrix) for matrix in weights or [problem.weights[0]]]
+    accuracy = accuracy or accuracy_for(problem)
+    try:
+        fading = check_fading(problem, controller, seed)
+        if not fading.is_stable and fading.lasting is not None:
+            raise _Unbounded(fading.lasting)
+        if isinstance(controller, StackedBanks) and fading.lasting is None:
+            controller = controller.within(accuracy / fading.lifetime)
+        prober = _Prober(problem, controller, weights, fading, accuracy, seed)
+        found, probes = prober.until_accurate(colours)
+    except _Unbounded as unbounded:
+        costs, errors = (np.inf,) * len(weights), (0.0,) * len(weights)
+        variances = np.full(problem.inputs, np.inf)
+        growing = worst_states(unbounded.energies, problem.states)
+        return Probed(costs, errors, variances, variances, growing)
+    lasting = join([])
+    if fading.lasting is not None:
+        lasting = np.flatnonzero(fading.lasting[: problem.states] > FADED / problem.states)
+    costs, errors = tuple(found.costs.tolist()), tuple(found.errors.tolist())
+    of_inputs, of_changes = np.split(found.squares[problem.states :], 2)
+    return Probed(costs, errors, of_inputs, of_changes, lasting, probes)
+
+
+def accuracy_for(problem: Problem) -> float:
+    return FINE if problem.states <= MOST_FINE_STATES else COARSE
+
+
+class _Prober:
+    def __init__(
+        self,
+        problem: Problem,
+        controller: Controller,
+        weights: list[Any],
+        fading: Fading,
+        accuracy: float,
+        seed: int,
+    ) -> None:
+        self._problem, self._controller, self._weights = problem, controller, weights
+        self._fading, self._accuracy, self._seed = fading, accuracy, seed
+        self._noises = Noises(problem)
+        self._places = self._noises.places[join([problem.state_owner, problem.input_owner])]
+
+    def until_accurate(self, given: int | None) -> tuple[_Round, int]:
+        """With the number of probes in the last round."""
+        count, units = self._noises.count, self._problem.units.xu
+        if not count:
+            nothing = np.zeros(len(self._weights))
+            return _Round(nothing, nothing, np.zeros(len(units) + self._problem.inputs)), 0
+        colours = given or (FIRST_FINE_COLOURS if self._accuracy < 1e-5 else FIRST_COLOURS)
+        repeats = FEW_REPEATS if _is_spread(self._noises.energies) else MANY_REPEATS
+        while count > 1.5 * colours * repeats:
+            found = self._round(self._noises.coloured(colours), colours, repeats)
+            if repeats == FEW_REPEATS and not _is_spread(found.squares[: len(units)] / units**2):
+                repeats = MANY_REPEATS
+                continue
+            excess = float(np.max(found.errors / (self._accuracy * found.costs + 1e-300)))
+            if given or excess <= 1 or colours * repeats >= MOST_PROBES:
+                return found, colours * repeats
+            colours = min(colours * (2 if excess < 4 else 4), MOST_PROBES // repeats)
+        return self._round(np.arange(count), count, 1), count
+
+    def _round(self, colour: Indices, colours: int, repeats: int) -> _Round:
+        noises, nodes = self._noises, len(self._problem.nodes)
+        signs = np.random.default_rng([self._seed, 1]).choice([-1.0, 1.0], (repeats, noises.count))
+        columns = colour * repeats + np.arange(repeats)[:, None]
+        which = np.tile(np.arange(noises.count), repeats), columns.ravel()
+        kicks = noises.kicks @ sparse.csc_array(
+            (signs.ravel(), which), (noises.count, colours * repeats)
+        )
+        regions = max(min(ENOUGH_SAMPLES // colours, nodes // SMALLEST_REGION), 1)
+        is_in = self._places * regions // nodes == np.arange(regions)[:, None]
+
+        batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
+        firsts = range(0, colours * repeats, batch)
+        parts, doubts = [], np.zeros(len(self._weights))
+        squares = np.zeros(len(self._places) + self._problem.inputs)
+        for first in tracked("pricing by probes", firsts, len(firsts)):
+            costs, own_squares, doubt = self._follow(kicks[:, first : first + batch].toarray())
+            parts.append(is_in @ costs)
+            squares, doubts = squares + own_squares / repeats, doubts + doubt / repeats
+        samples = np.concatenate(parts, axis=2).reshape(len(self._weights), -1, repeats)
+        variances = samples.var(axis=2, ddof=1).sum(axis=1) / repeats if repeats > 1 else 0.0
+        costs, errors = samples.mean(axis=2).sum(axis=1).clip(min=0), np.sqrt(variances + doubts**2)
+        return _Round(noises.scale * costs, noises.scale * errors, noises.scale * squares)
+
+    def _follow(self, kicks: Floats) -> tuple[Floats, Floats, Floats]:
+        """The costs by weights, entry and probe, the summed squares, and the tail's doubt."""
+        problem, fading, n = self._problem, self._fading, self._problem.states
+        loop, v = Loop(problem, self._controller, kicks[:n]), kicks[n:]
+        costs = np.zeros((len(self._weights), len(self._places), kicks.shape[1]))
+        squares, per_unit = np.zeros(len(self._places)), problem.units.xu**-2
+        allowed = self._accuracy / 2 if fading.lasting is None else FAINTEST_DRIFT
+        history = [np.zeros(len(costs) + 1)] * 2
+        xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)
+        held, per_memory = 0.0, loop.controller.units**-2
+        while loop.steps < (8 if fading.lasting is None else 3) * fading.steps + 100:
+            for _ in range(STRETCH):
+                last_u, xu = xu[n:], loop.step(None if loop.steps else v)
+                changes += np.square(xu[n:] - last_u).sum(axis=1)
+                squares += np.einsum("ij,ij->i", xu, xu)
+                for own, weights in zip(costs, self._weights, strict=True):
+                    weighted = weights @ xu
+                    own += np.multiply(weighted, xu, out=weighted)
+            # The energy comes last. It tells of a response that is on its way to the weights.
+            memory = loop.controller.memory
+            held += STRETCH * np.einsum("ij,ij->i", memory, memory) @ per_memory
+            totals = np.append(costs.sum(axis=(1, 2)), squares @ per_unit + held)
+            history.append(totals)
+            likely, at_most = _tail(history, fading.lifetime)
+            is_done = at_most <= allowed * totals + ROUNDING * totals[-1]
+            if fading.lasting is not None:
+                is_done[-1] = loop.steps >= fading.steps
+            if is_done.all():
+                costs *= 1 + (likely / totals.clip(min=1e-300))[:-1, None, None]
+                doubt = (at_most - likely / 2)[:-1]
+                return costs, np.concatenate([squares, changes]), doubt
+        # A mode on the unit circle has both noise and a weight.
+        raise _Unbounded(np.abs(xu * (sum(self._weights) @ xu))[:n].sum(axis=1))
+
+
+def _tail(history: Sequence[Floats], lifetime: float) -> tuple[Floats, Floats]:
+    """What is still to come of some running totals: at their own pace, and at the slowest mode's.
+
+    The pace is taken over a good part of the way, since a response may ring.
+    """
+    span = max(len(history) // 6, 1)
+    recent = (history[-1] - history[-1 - span]).clip(min=0)
+    earlier = history[-1 - span] - history[-1 - 2 * span]
+    least_fall = np.expm1(min(span * STRETCH / lifetime, 3.0))
+    fall = np.maximum(earlier - recent, least_fall * recent + 1e-300)
+    return recent * (recent / fall), recent / least_fall
+
+
+def _is_spread(sizes: Floats) -> bool:
+    shares = sizes / (sizes.sum() or 1.0)
+    return bool(WIDELY_SPREAD * (shares @ shares) <= 1)

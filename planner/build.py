@@ -1,0 +1,58 @@
+"""From a design to a plan. Every plan is made here: ours, the user's and the fallbacks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .notices import advice_for, notices_for
+from .plan.records import Plan
+from .reference.feedforward import Nominal, trajectory_cost
+from .support.threads import threads_for
+from .synthesis.design import Design, Price
+
+
+def build(design: Design) -> Plan:
+    problem = design.augmented.problem
+    with threads_for(problem.states if problem.radius is None else 100):
+        nominal = design.nominal_trajectory()
+        reference = _without_sums(design, nominal)
+        nodes = design.realize(reference)
+        price = design.price(nodes, nominal.cost)
+        plan = _priced(nodes, design, reference, price)
+        remarks = notices_for(plan, design, reference, price)
+    plant = replace(plan.plant, remarks=tuple(remarks))
+    if design.fallback:
+        # It is the plan of the problem itself, so a change of that is planned afresh.
+        plant = replace(plant, problem=replace(plant.problem, controller=None))
+    return Plan(plant, plan.nodes, tuple(advice_for(plan, design)))
+
+
+def _without_sums(design: Design, nominal: Nominal) -> Nominal:
+    """In the long run the sums of Qi rest at zero, so their weight adds nothing to the cost."""
+    problem = design.augmented.original
+    own = nominal.feedforward.part(np.arange(problem.states), np.arange(problem.inputs))
+    if design.augmented.has_sums and problem.horizon and problem.has_signals:
+        return nominal._replace(feedforward=own, cost=trajectory_cost(problem, own.x, own.u))
+    return nominal._replace(feedforward=own)
+
+
+def _priced(plan: Plan, design: Design, reference: Nominal, price: Price) -> Plan:
+    """The plan's own costs leave Qi out, so with Qi only its `grade` has a close bound."""
+    grade = price.grade
+    optimality, bound, centralized = grade.optimality, grade.bound, grade.centralized
+    if plan.plant.problem.Qi is not None:
+        optimality, centralized = "bounded", design.least_cost()
+        bound = centralized
+    plant = replace(
+        plan.plant,
+        expected_cost=price.noise.cost + reference.cost,
+        expected_cost_error=price.noise.error,
+        known_cost=reference.cost,
+        centralized_cost=centralized,
+        optimality=optimality,
+        bound=None if optimality == "exact" else bound,
+        grade=None if optimality == "exact" else grade,
+        drifts=tuple(dict.fromkeys(price.drifts)),
+        fallback=design.fallback,
+    )
+    return replace(plan, plant=plant)

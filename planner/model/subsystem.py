@@ -1,0 +1,72 @@
+"""Some nodes of a large plant as a small problem of their own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Floats, Indices, join
+from ..numerics.sparse import gathered
+from .names import Entries
+from .problem import AddedStates, Edge, Node, Problem
+
+
+class Subsystems:
+    """The problem is sparse. A part takes time by its own size only."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, count = problem, len(problem.nodes)
+        owners = problem.state_owner, problem.input_owner, problem.output_owner
+        self._entries = [_by_node(owner, count) for owner in owners]
+        self._is_known = np.isin(np.arange(problem.states), problem.known_states)
+        self._outgoing: list[list[Edge]] = [[] for _ in range(count)]
+        for edge in problem.edges:
+            self._outgoing[edge.source].append(edge)
+
+    def part(self, nodes: Sequence[int]) -> Problem:
+        """With the other nodes at rest, and no signals, limits or names. The `nodes` are sorted."""
+        problem, place = self._problem, {node: k for k, node in enumerate(nodes)}
+        x, u, y = (np.sort(join(own[node] for node in nodes)) for own in self._entries)
+
+        def cut(series: Any, rows: Indices, columns: Indices) -> Floats:
+            return gathered(series[0], rows[None], columns[None])
+
+        def unnamed(owner: Indices) -> Entries:
+            return Entries(tuple(map(str, range(len(owner)))), np.searchsorted(nodes, owner))
+
+        members, added = (problem.nodes[node] for node in nodes), problem.added_states
+        edges = (edge for node in nodes for edge in self._outgoing[node] if edge.target in place)
+        has_sensors = problem.C is not None
+        return Problem(
+            name="part",
+            nodes=tuple(Node(str(k), n.states, n.inputs, n.outputs) for k, n in enumerate(members)),
+            edges=tuple(Edge(place[e.source], place[e.target], e.delay) for e in edges),
+            horizon=None,
+            A=cut(problem.A, x, x),
+            B=cut(problem.B, x, u),
+            Q=cut(problem.Q, x, x),
+            R=cut(problem.R, u, u),
+            S=cut(problem.S, x, u),
+            W=cut(problem.W, x, x),
+            Qf=np.zeros((len(x), len(x))),
+            Sigma0=gathered(problem.Sigma0, x[None], x[None])[0],
+            x0=np.zeros(len(x)),
+            setpoint=np.zeros((1, len(x))),
+            input_setpoint=np.zeros((1, len(u))),
+            disturbance=np.zeros((1, len(x))),
+            C=cut(problem.C, y, x) if has_sensors else None,
+            V=cut(problem.V, y, y) if has_sensors else None,
+            radius=problem.radius,
+            Qi=problem.Qi[y] if problem.Qi is not None and problem.Qi[y].any() else None,
+            added_states=added
+            and AddedStates(
+                int(np.sum(x < added.shown)), np.flatnonzero(self._is_known[x]), added.is_measured
+            ),
+            state_entries=unnamed(problem.state_owner[x]),
+            input_entries=unnamed(problem.input_owner[u]),
+            output_entries=unnamed(problem.output_owner[y]) if has_sensors else None,
+        )
+
+
+def _by_node(owner: Indices, count: int) -> list[Indices]:
+    return np.split(owner.argsort(kind="stable"), np.bincount(owner, minlength=count).cumsum()[:-1])

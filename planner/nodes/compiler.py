@@ -1,0 +1,162 @@
+"""Packs a node's many small linear maps into a few products on one vector of cells."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Floats, Indices, join
+from ..plan.records import Innovation, Product, Program
+
+# One dense block of up to this many entries beats several small ones.
+SMALL_BLOCK = 4096
+# Blocks whose sides differ by less than this ratio are padded to one shape.
+SHAPE_RATIO = 1.5
+
+
+class Term(NamedTuple):
+    """A series of matrices, and the cells that it multiplies."""
+
+    matrix: Floats
+    cells: Indices
+
+
+def add(terms: Sequence[Term], rows: int) -> Term:
+    """The sum of terms, as one."""
+    if len(terms) == 1:
+        return terms[0]
+    if not terms:
+        return Term(np.empty((1, rows, 0)), join([]))
+    matrices, cells = zip(*terms, strict=True)
+    steps = max(map(len, matrices))
+    matrices = [M if len(M) == steps else M.repeat(steps, axis=0) for M in matrices]
+    return Term(np.concatenate(matrices, axis=2), np.concatenate(cells))
+
+
+class Compiler:
+    """Hands out cells, first for the packets and the memory, then for what is computed."""
+
+    def __init__(self) -> None:
+        self._cells = 1
+        self._products: list[Product] = []
+        self._coefficients = 0
+        self._units: list[Floats] = []
+
+    def reserve(self, units: Floats) -> Indices:
+        """Cells for a part of a packet or of the memory, whose entries have these natural units."""
+        self._units.append(units)
+        return self._allocate(units.shape[-1])
+
+    def _allocate(self, count: int) -> Indices:
+        self._cells += count
+        return np.arange(self._cells - count, self._cells)
+
+    def compute(self, terms: Sequence[Term]) -> list[Indices]:
+        """The cells that will hold each term. No term may read another of the same call."""
+        if len(terms) == 1 and terms[0].matrix.size:
+            self._coefficients += terms[0].matrix.size
+            return self._emit(terms)
+        shapes = [term.matrix.shape for term in terms]
+        work = [k for k, shape in enumerate(shapes) if 0 not in shape]
+        self._coefficients += sum(map(math.prod, shapes))
+        placed: dict[int, Indices] = {}
+        if len(work) > 1 and _is_small([shapes[k] for k in work]):
+            (cells,) = self._emit([_merged([terms[k] for k in work])])
+            ends = pairwise(accumulate((shapes[k][1] for k in work), initial=0))
+            placed = {k: cells[first:stop] for k, (first, stop) in zip(work, ends, strict=True)}
+        else:
+            by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+            for k in work:
+                by_shape[_shape_class(shapes[k])].append(k)
+            for group in by_shape.values():
+                placed.update(zip(group, self._emit([terms[k] for k in group]), strict=True))
+        # An empty product is read from cell 0.
+        return [
+            placed[k] if k in placed else np.zeros(shape[1], np.intp)
+            for k, shape in enumerate(shapes)
+        ]
+
+    def compute_stack(self, blocks: Floats, reads: Indices) -> list[Indices]:
+        """Likewise for terms of one shape that are stacked already. They are not copied."""
+        self._coefficients += blocks.size
+        return list(self._place(blocks, reads).reshape(len(reads), -1))
+
+    def finish(
+        self,
+        sends: Sequence[Indices],
+        keeps: Sequence[Indices],
+        innovation: Innovation | None = None,
+    ) -> Program:
+        return Program(
+            self._cells,
+            tuple(self._products),
+            join(sends),
+            join(keeps),
+            self._coefficients,
+            np.concatenate(self._units, axis=-1),
+            innovation,
+        )
+
+    def _emit(self, terms: Sequence[Term]) -> list[Indices]:
+        if len(terms) == 1:
+            # No copy, so that nodes can share one large matrix.
+            matrix, cells = terms[0]
+            return [self._place(np.ascontiguousarray(matrix)[:, None], cells[None])]
+        shapes = [term.matrix.shape for term in terms]
+        steps, rows, columns = map(max, *shapes)
+        blocks = np.zeros((steps, len(terms), rows, columns))
+        reads = np.zeros((len(terms), columns), np.intp)
+        results, placed = self._place(blocks, reads), []
+        for k, (_, height, width) in enumerate(shapes):
+            blocks[:, k, :height, :width], reads[k, :width] = terms[k]
+            placed.append(results[k * rows : k * rows + height])
+        return placed
+
+    def _place(self, blocks: Floats, reads: Indices) -> Indices:
+        """The cells of a new product."""
+        _, count, rows, _ = blocks.shape
+        self._products.append(Product(blocks, reads, self._cells))
+        return self._allocate(count * rows)
+
+
+def unstacked(stacked: Program) -> list[Program]:
+    """From one whose series and `units` have an entry for each node. They share all indices."""
+    assert stacked.units is not None
+    return [
+        Program(
+            stacked.cells,
+            tuple(Product(one.blocks[k : k + 1], one.reads, one.start) for one in stacked.products),
+            stacked.sends,
+            stacked.keeps,
+            stacked.coefficients // len(stacked.units),
+            units,
+            stacked.innovation,
+        )
+        for k, units in enumerate(stacked.units)
+    ]
+
+
+@lru_cache(maxsize=4096)
+def _shape_class(shape: tuple[int, int, int]) -> tuple[int, int]:
+    return math.ceil(math.log(shape[1], SHAPE_RATIO)), math.ceil(math.log(shape[2], SHAPE_RATIO))
+
+
+def _is_small(shapes: list[tuple[int, int, int]]) -> bool:
+    _, rows, columns = map(sum, zip(*shapes, strict=True))
+    return rows * columns <= SMALL_BLOCK
+
+
+def _merged(terms: Sequence[Term]) -> Term:
+    rows = sum(term.matrix.shape[1] for term in terms)
+    cells = join(term.cells for term in terms)
+    matrix = np.zeros((max(len(term.matrix) for term in terms), rows, len(cells)))
+    row = column = 0
+    for term in terms:
+        height, width = term.matrix.shape[1:]
+        matrix[:, row : row + height, column : column + width] = term.matrix
+        row, column = row + height, column + width
+    return Term(matrix, cells)

@@ -1,0 +1,163 @@
+"""A node's controller: its compiled step, with no I/O, no clock and no protocol."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from ..model.rate_limit import within_reach
+from ..numerics.arrays import Floats, Indices, join
+from ..plan.records import PLANT, Intake, Limits, NodePlan, Product
+from .overflow import LARGEST, Overflow, is_modest
+from .switches import link_of_entry
+
+
+class DenseProducts:
+    """Products that run in turn on the rows of `cells`, and allocate nothing as they do."""
+
+    def __init__(self, products: Iterable[Product], cells: Floats) -> None:
+        self._take, batch = cells.take, cells.shape[1]
+        self._products = []
+        for product in products:
+            blocks, reads, multiply = product.blocks, product.reads, np.matmul
+            result = cells[product.start : product.stop].reshape(*blocks.shape[1:3], batch)
+            # For one matrix `dot` gives the same numbers, and takes far less time to begin.
+            if len(reads) == 1 and reads.size > 1 and cells.dtype.isnative:
+                blocks, reads, result, multiply = blocks[:, 0], reads[0], result[0], np.ndarray.dot
+            operands = np.zeros((*reads.shape, batch))
+            series = [blocks[0]] if len(blocks) == 1 else blocks
+            self._products.append((multiply, series, reads, operands, result))
+
+    def run(self, step: int) -> None:
+        for multiply, blocks, reads, operands, result in self._products:
+            # With mode="clip", `take` writes straight into `out`.
+            self._take(reads, 0, operands, "clip")
+            multiply(blocks[step if len(blocks) > 1 else 0], operands, result)
+
+
+class Limiter:
+    """Keeps the inputs within their limits, for a batch of columns.
+
+    `last` has the last inputs themselves, where all else here is a deviation. `sums` are the rows
+    of the memory that `Limits.pushes` speaks of.
+    """
+
+    def __init__(self, limits: Limits, sums: Indices, intake: Intake | None, batch: int) -> None:
+        self._limits, self._sums, self._intake = limits, sums, intake
+        self.last = np.zeros((len(limits.low), batch))
+
+    def enforce(self, nominal: Floats, u: Floats, before: Floats, following: Floats) -> None:
+        """Clip u in place, and mend the `following` memory to match.
+
+        A sum that would add to the excess stays as it was `before`.
+        """
+        limits, sums = self._limits, self._sums
+        low, high = within_reach(limits.low, limits.high, limits.rate, self.last.T)
+        allowed = u.T.clip(low - nominal, high - nominal).T
+        winds_up = limits.pushes.T @ (u - allowed) * (following[sums] - before[sums]) > 0
+        following[sums] = np.where(winds_up, before[sums], following[sums])
+        if self._intake:
+            following[self._intake.entries] += self._intake.matrix @ (allowed - u)
+        u[:] = allowed
+        # Rounding must not carry it past a limit.
+        self.last[:] = (allowed.T + nominal).clip(low, high).T
+
+
+def _bytes_of(rows: Floats) -> memoryview:
+    """The same memory. A few numbers are copied much faster this way than by NumPy."""
+    return rows.reshape(-1).view(np.uint8).data
+
+
+class Controller:
+    """Fill `incoming`, then call `step`. Each of the `batch` columns is a loop of its own.
+
+    `incoming` holds the packets of `plan.incoming` end to end, the measurement first. A rate limit
+    holds against `last_input`, which is no part of the `memory`.
+    """
+
+    def __init__(self, plan: NodePlan, batch: int = 1) -> None:
+        program, self._feedforward = plan.program, plan.feedforward
+        self._cells = cells = np.zeros((program.cells, batch), "<f8")
+        memory_start = 1 + sum(link.width for link in plan.incoming)
+        self.incoming = cells[1:memory_start]
+        self.memory = cells[memory_start : memory_start + len(program.keeps)]
+        self._links, self._stand_ins = plan.incoming, plan.stand_ins
+        self._picks = join([program.sends, program.keeps])
+        self._results = np.zeros((len(self._picks), batch), "<f8")
+        self._outgoing, next_memory = np.split(self._results, [len(program.sends)])
+        self.incoming_bytes, self._memory_bytes = _bytes_of(self.incoming), _bytes_of(self.memory)
+        self._next_memory_bytes = _bytes_of(next_memory)
+        self._products = DenseProducts(program.products, cells)
+        self._limiter, self.last_input = None, np.zeros((plan.outgoing[0].width, batch))
+        if plan.limits:
+            sums = np.arange(-plan.limits.pushes.shape[1], 0)
+            self._limiter = Limiter(plan.limits, sums, program.intake, batch)
+            self.last_input = self._limiter.last
+
+    def step(self, step: int) -> Floats:
+        """The packets of `plan.outgoing` end to end, the input first, valid until the next call."""
+        self._products.run(step)
+        return self._commit()
+
+    def stand_in(self, missed: Collection[int]) -> None:
+        """Replace the deviations in `incoming` that these sources have failed to send."""
+        stand_ins, size = self._stand_ins, self._links[0].width
+        assert stand_ins is not None, "a plan gets its substitutes before it estimates"
+        y, packets = self.incoming[:size], self.incoming[size:]
+        if PLANT in missed:
+            y[:] = stand_ins.from_memory @ self.memory
+        is_missed = np.array([link.source in missed for link in self._links[1:]], bool)
+        rows = is_missed[link_of_entry(self._links[1:])]
+        packets[rows] = stand_ins.packets[rows] @ np.vstack([y, self.memory])
+        if PLANT in missed:
+            y[:] = stand_ins.measurement @ np.vstack([packets, self.memory])
+
+    def _commit(self) -> Floats:
+        self._cells.take(self._picks, 0, self._results, "clip")
+        self._memory_bytes[:] = self._next_memory_bytes
+        return self._outgoing
+
+    def track(
+        self,
+        step: int,
+        nominal_measurement: Floats | None,
+        missed: Collection[int] = (),
+        shift: Floats | None = None,
+    ) -> Floats:
+        """For a real measurement and a limited input, where `step` itself deals in deviations.
+
+        None stands for a plan without a feedforward or limits. What the `missed` sources should
+        have sent is replaced by its substitute. `shift` adds to the feedforward's input.
+        Raises `Overflow`.
+        """
+        if nominal_measurement is not None:
+            self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
+        if missed:
+            self.stand_in(missed)
+        self._products.run(step)
+        cells = self._cells
+        if not (is_modest(cells.tobytes()) or np.vdot(cells, cells) < LARGEST**2):
+            raise Overflow(self._largest_source(missed))
+        if nominal_measurement is None:
+            return self._commit()
+        nominal = self._feedforward.input(step)
+        if shift is not None:
+            nominal = nominal + shift
+        u = self._outgoing[: len(nominal)]
+        if self._limiter is None:
+            self._commit()
+            u += nominal[:, None]
+            return self._outgoing
+        before = self.memory.copy()
+        self._commit()
+        self._limiter.enforce(nominal, u, before, self.memory)
+        u[:] = self.last_input
+        return self._outgoing
+
+    def _largest_source(self, missed: Collection[int]) -> int | None:
+        source, largest, start = None, np.abs(self.memory).max(initial=0), 0
+        for link in self._links:
+            size = np.abs(self.incoming[start : start + link.width]).max(initial=0)
+            if size > largest and link.source not in missed:
+                source, largest = link.source, size
+            start += link.width
+        return source

@@ -1,0 +1,45 @@
+"""A node's step as one plain matrix, and a program with a correction of its input."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.arrays import Floats, join
+from ..plan.records import Intake, NodePlan, Product, Program
+from .interpreter import Controller
+
+
+def step_matrix(node: NodePlan) -> Floats:
+    """From [incoming packets; memory] to [outgoing packets; next memory]."""
+    received = sum(link.width for link in node.incoming)
+    columns = np.eye(received + len(node.program.keeps))
+    controller = Controller(node, len(columns))
+    controller.incoming[:], controller.memory[:] = np.split(columns, [received])
+    return np.vstack([controller.step(0), controller.memory])
+
+
+def with_correction(program: Program, correction: Floats) -> Program:
+    """One more product adds the correction times [incoming packets; memory] to the input.
+
+    The registers that take the input in get their share of it.
+    """
+    inputs, given = correction.shape
+    if not correction.any():
+        return program
+    intake = program.intake or Intake(join([]), np.zeros((0, inputs)))
+    changed = join([program.sends[:inputs], program.keeps[intake.entries]])
+    changes = np.vstack([correction, intake.matrix @ correction])
+    matrix = np.hstack([changes, np.eye(len(changed))])
+    product = Product(
+        matrix[None, None], join([1 + np.arange(given), changed])[None], program.cells
+    )
+    results, keeps = np.arange(product.start, product.stop), program.keeps.copy()
+    keeps[intake.entries] = results[inputs:]
+    return replace(
+        program,
+        cells=product.stop,
+        products=(*program.products, product),
+        sends=join([results[:inputs], program.sends[inputs:]]),
+        keeps=keeps,
+        coefficients=program.coefficients + changes.size,
+    )

@@ -1,0 +1,1 @@
+"""Matrices and their equations. Nothing here knows of a node."""

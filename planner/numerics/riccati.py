@@ -1,0 +1,237 @@
+"""The Riccati step of Theorem 1, and the algebraic Riccati equation of its corollary.
+
+All matrices are in natural units.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, decays_clearly, largest, spectral_radius, symmetric
+from .modes import hidden_modes
+
+# An eigenvalue this near to the unit circle may be one on it, which no input moves.
+STABILITY_MARGIN = 1e-7
+# In natural units, an input is cheap or free if R + B'XB has an eigenvalue below these.
+CHEAP, FREE = 1e-6, 1e-13
+RESIDUAL_TOLERANCE, SETTLED = 1e-10, 1e-14
+MAX_DOUBLINGS = 60
+# The numerical failures that SciPy reports as a plain ValueError.
+_QZ_FAILURES = ("Reordering of (A, B) failed", "infs or NaNs")
+
+
+class Stage(NamedTuple):
+    """The blocks A^{sr}, B^{sr}, Q^{rr}, R^{rr}, S^{rr} for r → s, as matrices or series."""
+
+    A: Floats
+    B: Floats
+    Q: Floats
+    R: Floats
+    S: Floats
+
+
+def riccati_step(stage: Stage, X_next: Floats) -> tuple[Floats, Floats]:
+    """K = -Ω⁻¹(S + A'X⁺B)' and X = Q + A'X⁺A - K'ΩK, where Ω = R + B'X⁺B."""
+    A, B, Q, R, S = stage
+    XB = X_next @ B
+    cross = S + A.mT @ XB
+    omega = R + B.mT @ XB
+    inverse = np.linalg.inv(omega)
+    # A product is twice as fast as a solve, and as accurate where Ω is well conditioned.
+    is_benign = omega.max(initial=0) * inverse.max(initial=0) < 100
+    K = -inverse @ cross.mT if is_benign else -np.linalg.solve(omega, cross.mT)
+    return K, symmetric(Q + A.mT @ (X_next @ A) + cross @ K)
+
+
+class Solution(NamedTuple):
+    """X, and orthonormal bases of the modes on the unit circle that its gain leaves there."""
+
+    X: Floats
+    unseen: Floats
+    unreachable: Floats
+
+
+class Obstacle(Exception):
+    """Why a Riccati equation has no solution. `entries` says how much each entry takes part."""
+
+    def __init__(
+        self,
+        kind: Literal["free input", "unreachable", "inaccurate"],
+        entries: Floats | None = None,
+        eigenvalue: complex = 0,
+    ) -> None:
+        self.kind, self.eigenvalue = kind, eigenvalue
+        self.entries = np.empty(0) if entries is None else np.abs(entries)
+
+
+def check_inputs_matter(omega: Floats) -> None:
+    """Ω = R + B'XB, or a series of them, must be definite."""
+    values, vectors = np.linalg.eigh(omega.reshape(-1, *omega.shape[-2:]))
+    for step in np.flatnonzero(values[:, 0] < FREE * np.maximum(values[:, -1], 1)):
+        raise Obstacle("free input", vectors[step, :, 0])
+
+
+def solve_dare(stage: Stage) -> Solution:
+    """The fixed point of `riccati_step` that stabilizes all that costs, and all that would grow.
+
+    A mode on the unit circle that the cost does not see is left alone. So is one that no input
+    reaches, whose own cost-to-go is left out of X: the caller checks that no noise moves it.
+    """
+    shift, (A, B, Q, R, S) = _with_costly_inputs(stage)
+    cancel = np.linalg.solve(R, S.T)
+    free_A, free_Q = A - B @ cancel, (Q - S @ cancel) / (largest(Q) or 1.0)
+    unseen, seen = np.empty((len(A), 0)), np.eye(len(A))
+    if np.linalg.eigvalsh(free_Q).min(initial=1.0) < 1e-9:
+        unseen, seen = hidden_modes(free_A, free_Q)
+    reach = seen.T @ (B / np.abs(B).max(axis=0, initial=1e-300))
+    if unseen.size:
+        A, B, Q = seen.T @ free_A @ seen, seen.T @ B, seen.T @ (Q - S @ cancel) @ seen
+        S = np.zeros_like(B)
+    reduced, unreachable = Stage(A, B, symmetric(Q), R, S), np.empty((len(A), 0))
+    if (X := _stabilizing(reduced, STABILITY_MARGIN)) is None:
+        unreachable, reachable = hidden_modes(A.T, reach.T)
+        X = _solve_reachable(reduced, reachable, unreachable)
+    if X is None:
+        raise _find_obstacle(A, reach, seen)
+    return Solution(shift + seen @ X @ seen.T, unseen, seen @ unreachable)
+
+
+def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
+    """X₀, and a stage with a definite R whose solution is X - X₀.
+
+    X₀ is the cost-to-go of a few steps: until a free input has shown its effect, or X has settled.
+    """
+    A, B, Q, R, S = shifted = stage
+    X = np.zeros_like(A)
+    for _ in range(len(A) + 1):
+        if np.linalg.eigvalsh(shifted.R).min(initial=1.0) > CHEAP:
+            return X, shifted
+        values, vectors = np.linalg.eigh(shifted.R)
+        costly = shifted.S @ vectors[:, values > FREE] / np.sqrt(values[values > FREE])
+        change = shifted.Q - costly @ costly.T
+        if largest(change) <= SETTLED * largest(X):
+            break
+        X = symmetric(X + change)
+        shifted = Stage(A, B, Q + A.T @ X @ A - X, R + B.T @ X @ B, S + A.T @ X @ B)
+    check_inputs_matter(shifted.R)
+    return X, shifted
+
+
+def _solve_reachable(stage: Stage, inside: Floats, outside: Floats) -> Floats | None:
+    """Where no input moves the state along `outside`."""
+    from scipy.linalg import solve_sylvester
+
+    A, B, Q, R, S = stage
+    part = Stage(inside.T @ A @ inside, inside.T @ B, inside.T @ Q @ inside, R, inside.T @ S)
+    if (X := _stabilizing(part, 1e-15)) is None:
+        return None
+    across = np.zeros((len(X), outside.shape[1]))
+    if across.size:
+        K = riccati_step(part, X)[0]
+        loop, back = part.A + part.B @ K, np.linalg.inv(outside.T @ A @ outside)
+        charged = (inside.T @ Q + K.T @ S.T + loop.T @ X @ inside.T @ A) @ outside
+        across = solve_sylvester(-loop.T, back, charged @ back)
+    return inside @ X @ inside.T + 2 * symmetric(inside @ across @ outside.T)
+
+
+def _stabilizing(stage: Stage, margin: float) -> Floats | None:
+    with np.errstate(all="ignore"):
+        return next((X for X in _candidates(stage) if _is_stabilizing(stage, X, margin)), None)
+
+
+def _candidates(stage: Stage) -> Iterator[Floats]:
+    """Doubling is fast; SciPy's QZ method also finds the X of an undetectable plant."""
+    A, B, Q, R, S = stage
+    try:
+        cancel = np.linalg.solve(R, S.T)
+        X = _double(A - B @ cancel, B @ np.linalg.solve(R, B.T), Q - S @ cancel)
+        yield _refine(stage, X)
+    except np.linalg.LinAlgError:
+        pass
+    if B.size:
+        from scipy.linalg import solve_discrete_are
+
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                # SciPy 1.16.0 fails when given s without e.
+                X = solve_discrete_are(A, B, symmetric(Q), symmetric(R), e=np.eye(len(A)), s=S)
+                X = _refine(stage, X)
+        except np.linalg.LinAlgError:
+            return
+        except ValueError as error:
+            if any(failure in str(error) for failure in _QZ_FAILURES):
+                return
+            raise
+        yield X
+
+
+def _double(A: Floats, G: Floats, H: Floats) -> Floats:
+    """Solve X = H + A'X(I + GX)⁻¹A; each pass doubles the horizon. With G = 0, Lyapunov."""
+    is_coupled, identity = bool(G.any()), np.eye(A.shape[-1])
+    for done in range(MAX_DOUBLINGS):
+        HA = H @ A
+        # A'HA bounds the change. Entry by entry, so that states in small units converge too. NaN
+        # counts as no change.
+        at_most = np.abs(np.vecdot(A.mT, HA.mT))
+        if done and not (at_most > 1e-17 * np.abs(H.diagonal(0, -2, -1))).any():
+            break
+        damped = A
+        if is_coupled:
+            # Newton's method mends what the inverse loses beside a solve, which is far slower.
+            inverse = np.linalg.inv(identity + G @ H)
+            damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
+        A, H = A @ damped, symmetric(H + HA.mT @ damped)
+    return H
+
+
+def solve_many(stages: Stage) -> tuple[Floats, np.ndarray]:
+    """A stack of equations by doubling alone, and which of them that solves beyond doubt."""
+    A, B, Q, R, S = stages
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(R)
+        X = _double(A - B @ inverse @ S.mT, B @ inverse @ B.mT, Q - S @ inverse @ S.mT)
+        K, stepped = riccati_step(stages, X)
+        power = A + B @ K
+        for _ in range(16):
+            if not np.any(np.abs(power := power @ power).sum(axis=2) > 0.1):
+                break
+        size, residual, left, cheapness = (
+            np.abs(M).sum(axis=2).max(axis=1, initial=0) for M in (X, stepped - X, power, inverse)
+        )
+        return X, (residual <= 1e-12 * size) & (left <= 0.1) & (cheapness < 1 / CHEAP)
+    return np.zeros_like(A), np.zeros(len(A), bool)
+
+
+def _refine(stage: Stage, X: Floats) -> Floats:
+    """Newton's method, for as long as the residual is above rounding."""
+    for _ in range(3):
+        K, stepped = riccati_step(stage, X)
+        if not largest(stepped - X) > 1e-14 * largest(X):
+            break
+        X = X + _double(stage.A + stage.B @ K, np.zeros_like(X), stepped - X)
+    return X
+
+
+def _is_stabilizing(stage: Stage, X: Floats, margin: float) -> bool:
+    try:
+        K, stepped = riccati_step(stage, X)
+        loop = stage.A + stage.B @ K
+        is_stable = decays_clearly(loop) or spectral_radius(loop) < 1 - margin
+    except np.linalg.LinAlgError:
+        return False
+    scale = max(largest(X), largest(stage.Q), largest(stage.A.T @ X @ stage.A))
+    return is_stable and largest(stepped - X) <= RESIDUAL_TOLERANCE * scale
+
+
+def _find_obstacle(A: Floats, reach: Floats, basis: Floats) -> Obstacle:
+    """The Popov–Belevitch–Hautus test, on the modes outside the circle."""
+    for value in sorted(np.linalg.eigvals(A), key=abs, reverse=True):
+        if abs(value) > 1:
+            shifted = (A.T - value * np.eye(len(A))) / largest(A)
+            _, values, vectors = np.linalg.svd(np.vstack([shifted, reach.T]))
+            if values[-1] < 1e-6:
+                return Obstacle("unreachable", basis @ vectors[-1], complex(value))
+    return Obstacle("inaccurate")

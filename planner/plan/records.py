@@ -1,0 +1,423 @@
+"""What the planner hands over: one part for each agent, and one for the plant."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from graphlib import TopologicalSorter
+from typing import Literal
+
+import numpy as np
+
+from ..model.problem import Edge, Problem
+from ..model.topology import Agent
+from ..numerics.arrays import Floats, Indices, apply, at, during
+from ..support.figures import with_error
+from ..support.listing import some_of
+from ..support.records import added
+from .filter import Bank
+
+Realization = Literal["zeta", "compact"]
+Optimality = Literal["exact", "converged", "bounded"]
+Fallback = Literal["delayed centralized", "tuned local"]
+
+PLANT = -1
+"""Stands for the plant wherever an agent's index can."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """One packet a step, of vectors end to end: `labels` names them and `sizes` counts them.
+
+    What is sent at step t is read at step t + `delay`. A link from the plant carries a
+    measurement, and one to the plant an input.
+    """
+
+    source: int
+    target: int
+    delay: int
+    labels: tuple[str, ...]
+    sizes: tuple[int, ...]
+
+    @property
+    def width(self) -> int:
+        return sum(self.sizes)
+
+    @property
+    def is_edge(self) -> bool:
+        return PLANT not in (self.source, self.target)
+
+    @property
+    def contents(self) -> str:
+        return some_of(self.labels, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A block-sparse product: `blocks[t, k] @ cells[reads[k]]`, written from cell `start` on."""
+
+    blocks: Floats
+    reads: Indices
+    start: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.blocks.shape[1] * self.blocks.shape[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Innovation:
+    """A node's measurement less what it expected: these `cells`, times the `weights` if any."""
+
+    cells: Indices
+    weights: Floats | None = added(format=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Intake:
+    """These `entries` of a node's next memory hold `matrix` times its input, among other terms.
+
+    Whatever changes the input after the products must change them too.
+    """
+
+    entries: Indices
+    matrix: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One step of a node, on a vector of `cells` numbers.
+
+    Cell 0 is zero. The incoming packets follow it, then the memory, then what the products
+    write. `sends` picks the outgoing packets, end to end, and `keeps` the next memory. `units`
+    has the natural unit of each entry of the incoming packets and the memory.
+    """
+
+    cells: int
+    products: tuple[Product, ...]
+    sends: Indices
+    keeps: Indices
+    coefficients: int
+    units: Floats | None = added(format=1)
+    innovation: Innovation | None = added(format=1)
+    intake: Intake | None = added(format=3)
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """A feedforward that goes on moving. Its row k is `readout` times motion^k times `start`."""
+
+    motion: Floats
+    start: Floats
+    readout: Floats
+
+    BLOCK = 256
+
+    def rows(self, first: int, count: int) -> Floats:
+        blocks = range(first // self.BLOCK, (first + count - 1) // self.BLOCK + 1)
+        rows = np.concatenate(list(map(self._block, blocks)))
+        return rows[first % self.BLOCK :][:count]
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _block(self, index: int) -> Floats:
+        """Each from the start, so that an agent that resumes gets the same bits."""
+        states = [np.linalg.matrix_power(self.motion, index * self.BLOCK) @ self.start]
+        while len(states) < self.BLOCK:
+            states.append(self.motion @ states[-1])
+        return np.array(states) @ self.readout.T
+
+
+@dataclass(frozen=True, eq=False)
+class Feedforward:
+    """The optimal states and inputs without noise, one row a step.
+
+    After those the last row holds, or the `tail` follows. A node's program acts on the deviation.
+    """
+
+    x: Floats
+    u: Floats
+    tail: Tail | None = added(format=2)
+
+    @property
+    def is_zero(self) -> bool:
+        return not (self.x.any() or self.u.any() or self.tail)
+
+    def state(self, step: int) -> Floats:
+        return self.rows(step, 1)[0][0] if self.tail else at(self.x, step)
+
+    def input(self, step: int) -> Floats:
+        return self.rows(step, 1)[1][0] if self.tail else at(self.u, step)
+
+    def rows(self, first: int, count: int) -> tuple[Floats, Floats]:
+        x, u = during(self.x, first, count), during(self.u, first, count)
+        if self.tail is None or (later := min(first + count - len(self.x), count)) <= 0:
+            return x, u
+        rows = np.hstack([x, u])
+        rows[-later:] = self.tail.rows(first + count - later - len(self.x), later)
+        return rows[:, : x.shape[1]], rows[:, x.shape[1] :]
+
+    def measured_by(self, C: Floats | None) -> "Feedforward":
+        """With the measurements in place of the states."""
+        if C is None:
+            return self
+        tail, n = self.tail, self.x.shape[1]
+        tail = tail and replace(
+            tail, readout=np.vstack([C[0] @ tail.readout[:n], tail.readout[n:]])
+        )
+        return Feedforward(apply(C, 0, self.x), self.u, tail)
+
+    def part(self, states: Indices, inputs: Indices) -> "Feedforward":
+        own = np.concatenate([states, self.x.shape[1] + inputs])
+        tail = self.tail and replace(self.tail, readout=self.tail.readout[own])
+        return Feedforward(self.x[:, states], self.u[:, inputs], tail)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """On an agent's inputs. Its integrators end its memory, and `pushes` has a column for each.
+
+    That column is the direction in which the integrator moves the inputs. `rate` is `du_max`.
+    """
+
+    low: Floats
+    high: Floats
+    pushes: Floats
+    rate: Floats | None = added(format=3)
+
+
+@dataclass(frozen=True, eq=False)
+class Substitutes:
+    """What an agent reads in place of a miss under `estimate`, as deviations in the user's units.
+
+    `packets` gives those of all incoming edges, end to end, from the measurement above the memory.
+    `measurement` gives that from the packets above the memory. If both are missed, the packets'
+    substitutes take the measurement that the memory alone predicts.
+    """
+
+    packets: Floats
+    measurement: Floats
+
+    @property
+    def from_memory(self) -> Floats:
+        return self.measurement[:, len(self.packets) :]
+
+
+@dataclass(frozen=True, eq=False)
+class NodePlan:
+    """All that one agent knows. The first link each way is the one with the plant.
+
+    Its feedforward has its measurement in place of the state.
+    """
+
+    plan_id: str
+    index: int
+    name: str
+    horizon: int | None
+    incoming: tuple[Link, ...]
+    outgoing: tuple[Link, ...]
+    program: Program
+    feedforward: Feedforward
+    limits: Limits | None = added(format=2)
+    stand_ins: Substitutes | None = added(format=3)
+    takes_shifts: bool = added(format=3, default=False)
+    """Whether the plant may shift the feedforward, for set points that change during a run."""
+
+
+@dataclass(frozen=True)
+class Grade:
+    """How good a controller is, by the cost that it was designed for."""
+
+    cost: float
+    bound: float | None
+    optimality: Optimality
+    has_converged: bool = False
+    """Whether refinement came to rest. With a leak, that optimum is local."""
+    error: float = added(format=1, default=0.0)
+    """The standard error of the cost."""
+    centralized: float | None = added(format=1)
+    """What one controller that knows all at once costs, by the same weights."""
+
+    def __str__(self) -> str:
+        if self.optimality == "exact":
+            return "optimal"
+        if not self.bound:
+            return "stable; no lower bound is known"
+        excess = 100 * (self.cost / self.bound - 1)
+        gap = f"at most {excess:.3g}% above the proven bound {self.bound:.6g}"
+        if self.optimality == "converged":
+            return f"optimal to about 0.01%, and {gap}"
+        return f"converged to a local optimum, and {gap}" if self.has_converged else gap
+
+
+@dataclass(frozen=True)
+class Miss:
+    """The chance that the link between two agents, or one and `PLANT`, misses a packet."""
+
+    source: int
+    target: int
+    chance: float
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a plan was tuned for, and what was chosen. A cost is None if unbounded or unknown."""
+
+    on_late: Literal["zero", "hold", "estimate"]
+    misses: tuple[Miss, ...]
+    edges: tuple[Edge, ...]
+    """The scenario's own. The plan's problem may have longer delays, or fewer edges."""
+    choice: Literal["tuned", "untuned", "no messages"]
+    network_cost: float | None
+    untuned_cost: float | None
+    no_messages_cost: float | None
+    no_messages_error: float = added(format=3, default=0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class PlantPlan:
+    """All that the plant knows: the problem, and which agent is wired to what."""
+
+    plan_id: str
+    realization: Realization
+    problem: Problem
+    agents: tuple[Agent, ...]
+    links: tuple[Link, ...]
+    expected_cost: float
+    centralized_cost: float | None
+    feedforward: Feedforward
+    drifts: tuple[str, ...] = added(format=1, default=())
+    """Notices that name the modes which the loop leaves on the unit circle."""
+    known_cost: float | None = added(format=1)
+    """The feedforward's share of every cost."""
+    remarks: tuple[str, ...] = added(format=1, default=())
+    unfitted_id: str = added(format=1, default="")
+    """The `plan_id` from before the nodes got substitutes for a network, if they did."""
+    optimality: Optimality = added(format=2, default="exact")
+    bound: float | None = added(format=2)
+    banks: tuple[Bank, ...] = added(format=2, default=())
+    """The whole filter, unless it is Theorem 1's, which the problem gives."""
+    grade: Grade | None = added(format=1)
+    """It counts Qi, which the other costs leave out. An exact plan needs none."""
+    tuning: Tuning | None = added(format=3)
+    steps: tuple[Floats, ...] = added(format=3, default=())
+    """Where neither Theorem 1 nor `banks` describe the nodes, the matrix of each one's step.
+
+    It is from [incoming packets; memory] to [outgoing packets; memory], ordered as the `links`.
+    """
+    integrators: tuple[int, ...] = added(format=3, default=())
+    """For a user's controller, how many end each node's memory. Otherwise Qi tells."""
+    fallback: Fallback | None = added(format=3)
+    """The kind of controller, where our method found none or a worse one."""
+    expected_cost_error: float = added(format=1, default=0.0)
+    """The standard error of a cost that was found by probes."""
+
+    @property
+    def is_stable(self) -> bool:
+        """Only a user's controller may not be. Its `expected_cost` is then infinite."""
+        return math.isfinite(self.expected_cost)
+
+    @property
+    def has_given_gains(self) -> bool:
+        """Whether the nodes run the user's controller or a fallback, and no filter of ours."""
+        return self.problem.controller is not None or self.fallback is not None
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.expected_cost if self.optimality == "exact" else self.bound
+
+    def stated_cost(self, digits: int) -> str:
+        return with_error(self.expected_cost, self.expected_cost_error, digits)
+
+    @property
+    def cost_name(self) -> str:
+        if self.problem.controller:
+            return "controller's cost"
+        return "planned cost" if self.optimality == "bounded" else "optimal cost"
+
+    @property
+    def verdict(self) -> str:
+        """What is known about how good the controller is."""
+        return f"a {self.fallback} controller, {self._quality}" if self.fallback else self._quality
+
+    @property
+    def _quality(self) -> str:
+        if not self.is_stable:
+            return "UNSTABLE"
+        if self.problem.Qi is None:
+            return str(self.grade or Grade(self.expected_cost, self.bound, self.optimality))
+        if self.grade is None:
+            return "stable; plan again for a bound that counts Qi"
+        if math.isinf(self.grade.cost):
+            return "stable, but a sum that Qi weighs is unbounded"
+        return f"{self.grade}, counting Qi"
+
+    def name_of(self, part: int) -> str:
+        return "the plant" if part == PLANT else self.agents[part].name
+
+    def describe(self, link: Link) -> str:
+        return " → ".join(
+            "plant" if i == PLANT else self.name_of(i) for i in (link.source, link.target)
+        )
+
+    def edges_of(self, link: Link) -> list[Edge]:
+        """The scenario's edges behind a link; several only between merged nodes."""
+        return self._edges_between.get((link.source, link.target, link.delay), [])
+
+    @cached_property
+    def _edges_between(self) -> dict[tuple[int, int, int], list[Edge]]:
+        agent_of = {node: i for i, agent in enumerate(self.agents) for node in agent.nodes}
+        found: dict[tuple[int, int, int], list[Edge]] = {}
+        for edge in self.problem.edges:
+            ends = agent_of[edge.source], agent_of[edge.target]
+            found.setdefault((*ends, edge.delay), []).append(edge)
+        return found
+
+    @property
+    def floats_per_step(self) -> int:
+        return sum(link.width for link in self.links if link.is_edge)
+
+    @property
+    def notices(self) -> list[str]:
+        notices = [
+            f"{', '.join(self.problem.nodes[node].name for node in agent.nodes)} lie on a cycle "
+            f"of delay 0, so they run as one agent, {agent.name}."
+            for agent in self.agents
+            if len(agent.nodes) > 1
+        ]
+        notices += [*self.drifts, *self.remarks]
+        if self.problem.Qi is not None and self.grade and math.isfinite(self.grade.cost):
+            cost = with_error(self.grade.cost, self.grade.error, 8)
+            notices.append(f"The costs leave out Qi. With it, the expected cost is {cost}.")
+        # Earlier releases stored the last one among the remarks.
+        return list(dict.fromkeys(notices))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    plant: PlantPlan
+    nodes: tuple[NodePlan, ...]
+    advice: tuple[str, ...] = ()
+
+    @property
+    def notices(self) -> list[str]:
+        return [*self.plant.notices, *self.advice]
+
+    def with_problem(self, problem: Problem) -> "Plan":
+        """The same nodes, to be tried on another plant."""
+        return replace(self, plant=replace(self.plant, problem=problem))
+
+    def on_its_model(self) -> "Plan":
+        """Without the scenario's `plant`."""
+        problem = self.plant.problem
+        return self.with_problem(replace(problem, truth=None)) if problem.truth else self
+
+
+def instant_depths(plan: PlantPlan) -> dict[int, int]:
+    """The longest path of delay-0 edges into each agent, in the order that agents compute."""
+    before: dict[int, list[int]] = {i: [] for i in range(len(plan.agents))}
+    for link in plan.links:
+        if link.is_edge and link.delay == 0:
+            before[link.target].append(link.source)
+    depths: dict[int, int] = {}
+    for i in TopologicalSorter(before).static_order():
+        depths[i] = max((depths[j] + 1 for j in before[i]), default=0)
+    return depths

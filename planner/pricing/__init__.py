@@ -1,1 +1,0 @@
-"""What a loop costs, whether it is stable, and the bounds."""

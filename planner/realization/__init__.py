@@ -1,1 +1,0 @@
-"""From gains to what each node computes, sends and keeps."""

@@ -1,0 +1,255 @@
+"""The optimal answer to what all nodes know in advance: a mean, set points and disturbances.
+
+The noise has mean zero, so the cost splits into that of a trajectory without noise and that of the
+deviation from it. The first is a centralized tracking problem, which is solved here, offline. The
+second is the paper's problem, unchanged. A large plant only approaches the optimum (`approach`).
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.augmentation import augment_by_sums
+from ..model.problem import Problem
+from ..model.size_limits import longest_signal
+from ..numerics.arrays import Floats, apply, at, during, largest, root
+from ..numerics.modes import Modes
+from ..numerics.riccati import Stage, riccati_step
+from ..plan.records import Feedforward, PlantPlan, Tail
+from ..support.errors import InputError, ProblemError
+from ..support.progress import tracked
+from ..theory.bounds import centralized_cost
+from ..theory.diagnosis import describe_mode, taking_part
+from ..theory.gains import Gains, centralized_gain
+from .approach import approach_for, approached
+
+# A trajectory has settled once it is this near to its end, relative to its peak.
+SETTLED = 1e-14
+# One that takes longer, or drifts for ever, ends in a formula after this many rows.
+LONGEST_SETTLING, ROWS_BEFORE_TAIL = 2**15, 1000
+SLIGHT_WEIGHT = 1e-6
+
+
+class Nominal(NamedTuple):
+    """The cost is the total or, with an infinite horizon, that of a step in the long run."""
+
+    feedforward: Feedforward
+    cost: float
+    remarks: tuple[str, ...] = ()
+
+
+def follow_signals(problem: Problem, gains: Gains) -> Nominal:
+    if not problem.has_signals:
+        return solve_feedforward(problem, None)
+    return _by_approach(problem) or solve_feedforward(problem.as_dense(), gains.central.scaled_X)
+
+
+def _by_approach(problem: Problem) -> Nominal | None:
+    if (approach := approach_for(problem)) is None:
+        return None
+    feedforward, remarks = approached(approach)
+    return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u), remarks)
+
+
+def tracked_problem(problem: Problem) -> Problem:
+    """The one whose optimum is the feedforward: with the sums of Qi, where those can rest."""
+    problem = replace(problem, controller=None)
+    try:
+        return augment_by_sums(problem).problem
+    except ProblemError:
+        return problem
+
+
+def centralized_cost_to_go(problem: Problem) -> tuple[Problem, Floats]:
+    """In natural units, with the problem that it is for.
+
+    Where an input is free there are many best trajectories, and a slight weight picks one.
+    """
+    problem = problem.as_dense()
+    with suppress(InputError):
+        return problem, centralized_gain(problem).scaled_X
+    weighted = replace(problem, R=problem.R + np.diag(SLIGHT_WEIGHT / problem.units.u**2))
+    try:
+        return weighted, centralized_gain(weighted).scaled_X
+    except InputError as refusal:
+        raise InputError(
+            "x0, set points and known disturbances need a feedforward, and none was found. "
+            f"{refusal}"
+        ) from None
+
+
+def centralized_feedforward(problem: Problem) -> Nominal:
+    """For a problem that has no planned gains."""
+    if not problem.has_signals:
+        return solve_feedforward(problem, None)
+    problem = replace(problem, controller=None)
+    if nominal := _by_approach(problem):
+        return nominal
+    problem = problem.as_dense()
+    solved, X = centralized_cost_to_go(problem)
+    feedforward, cost, _ = solve_feedforward(solved, X)
+    if solved is problem:
+        return Nominal(feedforward, cost)
+    if feedforward.tail:
+        raise InputError("With an input that is free, the feedforward does not settle. Raise R.")
+    return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
+
+
+def solve_feedforward(problem: Problem, X: Floats | None) -> Nominal:
+    """From the centralized cost-to-go in natural units."""
+    if X is None or not problem.has_signals:
+        at_rest = Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
+        return Nominal(at_rest, 0.0)
+    units, problem = problem.units, problem.scaled
+    peak = max(map(largest, problem.signals))
+    if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
+        raise InputError("The cost overflows. Choose smaller weights or signals.")
+    following = X[1:] if problem.horizon else X
+    K, _ = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), following)
+    closed_loop = problem.A + problem.B @ K
+    offsets = tracking_offsets(problem, following, K, closed_loop)
+    pushes = apply(problem.B, 0, offsets) + during(problem.disturbance, 0, len(offsets))
+    states = [problem.x0]
+    for t, push in enumerate(tracked("following the known signals", pushes, len(pushes))):
+        states.append(at(closed_loop, t) @ states[-1] + push)
+    tail = cost = None
+    if problem.horizon is None:
+        # With a constant as one more state, the loop runs on by itself.
+        motion = np.block([[closed_loop[0], pushes[-1][:, None] / peak], [0 * problem.x0, 1]])
+        readout = np.block([[np.eye(len(motion))[:-1]], [K[0], offsets[-1][:, None] / peak]])
+        onward = Tail(motion, np.r_[states[-1], peak], readout)
+        modes = Modes.of(motion)
+        cost = _settled_cost(problem, onward, modes)
+        rest, tail = _settle(onward, modes, largest(np.array(states)))
+        states += list(rest)
+    x = np.array(states)
+    acted_on = x[: problem.horizon]
+    u = apply(K, 0, acted_on) + during(offsets, 0, len(acted_on))
+    if tail:
+        tail = replace(tail, readout=units.xu[:, None] * tail.readout)
+    cost = trajectory_cost(problem, x, u) if cost is None else cost
+    return Nominal(Feedforward(x * units.x, u * units.u, tail), cost)
+
+
+def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:
+    """The total or, with an infinite horizon, the cost of the last step."""
+    if problem.horizon is None:
+        return float(problem.stage_costs(len(u) - 1, x[len(u) - 1, None], u[-1:])[0])
+    return float(problem.stage_costs(0, x[:-1], u).sum()) + problem.terminal_cost(x[-1])
+
+
+def known_cost(plan: PlantPlan) -> float:
+    """The feedforward's share of the expected cost. The first release did not store it."""
+    if plan.known_cost is not None:
+        return plan.known_cost
+    return trajectory_cost(plan.problem, plan.feedforward.x, plan.feedforward.u)
+
+
+def transient_costs(plan: PlantPlan, first: int, count: int) -> Floats:
+    """What each step costs above a settled one, which an infinite horizon's cost leaves out."""
+    if plan.problem.horizon or not plan.problem.has_signals:
+        return np.zeros(count)
+    return plan.problem.stage_costs(first, *plan.feedforward.rows(first, count)) - known_cost(plan)
+
+
+def mean_transient(plan: PlantPlan, steps: int) -> float:
+    """What that adds to the expected mean cost of a run."""
+    moving = steps if plan.feedforward.tail else min(steps, len(plan.feedforward.u))
+    size = min(4096, 2**22 // plan.problem.states + 1)
+    chunks = (transient_costs(plan, t, min(size, moving - t)) for t in range(0, moving, size))
+    return sum(float(costs.sum()) for costs in chunks) / steps
+
+
+def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
+    """Where holding a set point costs input, the optimum stops short of it, which surprises."""
+    if problem.Qi is not None:
+        return []  # the integrators decide where the loop settles
+    target, Q = problem.setpoint[-1], problem.Q[0]
+    weight, size = target @ Q @ target, np.abs(target) @ np.abs(Q) @ np.abs(target)
+    is_costly_to_hold = weight > 1e-12 * size and not problem.input_setpoint.any()
+    if problem.horizon or feedforward.tail or not is_costly_to_hold:
+        return []
+    error = feedforward.x[-1] - target
+    share = np.sqrt(abs(error @ Q @ error) / weight)
+    advice = (
+        f"The optimum settles {share:.0%} short of the set point. If the inputs can hold it, "
+        "`input_setpoint: steady` makes that free of cost."
+    )
+    return [advice] if share > 0.01 else []
+
+
+def tracking_offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats) -> Floats:
+    """The k of u = Kx + k, back from the end, where the cost-to-go is x'Xx + 2s'x + constant."""
+    n, signals = problem.states, (problem.setpoint, problem.input_setpoint, problem.disturbance)
+    steps = problem.horizon or max(map(len, signals))
+    on_x, on_u = np.hsplit(-apply(problem.weights, 0, problem.targets(0, steps)), [n])
+    present = on_x + apply(K.mT, 0, on_u)
+    future = apply(following, 0, during(problem.disturbance, 0, steps))
+    if problem.horizon:
+        s = -problem.Qf @ at(problem.setpoint, steps)
+    else:
+        s = _settled_slope(closed_loop[0], present[-1], future[-1])
+    for t in reversed(range(steps)):
+        future[t] += s
+        s = present[t] + future[t] @ at(closed_loop, t)
+    omega = problem.R + problem.B.mT @ following @ problem.B
+    return -apply(np.linalg.inv(omega), 0, on_u + apply(problem.B.mT, 0, future))
+
+
+def _settled_slope(closed_loop: Floats, present: Floats, future: Floats) -> Floats:
+    """The s of constant signals, for a vector or for rows."""
+    # Along a mode that lasts, s is either zero or of no concern to any input.
+    decaying = Modes.of(closed_loop).decaying
+    return np.linalg.solve(np.eye(len(decaying)) - decaying.T, (present + future @ closed_loop).T).T
+
+
+def steady_law(
+    problem: Problem, X: Floats, targets: Floats, loads: Floats
+) -> tuple[Floats, Floats]:
+    """K, and the k of u = Kx + k for each row of constant set points and disturbances."""
+    K = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), X)[0][0]
+    A, B = problem.A[0], problem.B[0]
+    on_x, on_u = np.hsplit(-targets @ problem.weights[0], [problem.states])
+    future = loads @ X[0]
+    future += _settled_slope(A + B @ K, on_x + on_u @ K, future)
+    return K, -np.linalg.solve(problem.R[0] + B.T @ X[0] @ B, (on_u + future @ B).T).T
+
+
+def _settled_cost(problem: Problem, onward: Tail, modes: Modes) -> float:
+    errors = onward.readout.copy()
+    errors[:, -1] -= np.r_[problem.setpoint[-1], problem.input_setpoint[-1]] / onward.start[-1]
+    charged = root(problem.weights[0]) @ errors
+    seen = modes.seen_by(charged)
+    if (lasting := seen.lasting(onward.start[:, None])) is None:
+        states = taking_part(np.arange(problem.states), seen.into[:, :-1].T)
+        raise InputError(
+            f"x0 or the disturbance drives {describe_mode(problem, states, 1)} away for ever. No "
+            "input moves it, so the cost is unbounded. Add an input, or use a finite horizon."
+        )
+    return float(np.sum((charged @ lasting) ** 2))
+
+
+def _settle(onward: Tail, modes: Modes, peak: float) -> tuple[Floats, Tail | None]:
+    """The states that follow: up to the steady state itself, or else up to the tail."""
+    steady = modes.out @ (modes.into @ onward.start)
+    gap, peak = onward.start - steady, max(peak, largest(steady[:-1]))
+    longest = min(LONGEST_SETTLING, longest_signal(len(gap)))
+    is_at_rest = largest(onward.motion @ steady - steady) <= 100 * SETTLED * largest(steady)
+    near = SETTLED * peak
+    if is_at_rest and largest(np.linalg.matrix_power(modes.decaying, longest) @ gap) <= near:
+        rest = []
+        while largest(gap := modes.decaying @ gap) > near:
+            rest.append(steady + gap)
+        return np.array([*rest, steady])[:, :-1], None
+    rest = [onward.start]
+    while len(rest) <= ROWS_BEFORE_TAIL:
+        rest.append(onward.motion @ rest[-1])
+    return np.array(rest[1:-1])[:, :-1], replace(onward, start=rest[-1])
+
+
+def least_cost(problem: Problem) -> float:
+    """That of centralized control of a dense problem, with its signals."""
+    central = centralized_gain(problem)
+    return centralized_cost(central) + solve_feedforward(problem, central.scaled_X).cost

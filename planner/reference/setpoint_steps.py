@@ -1,0 +1,142 @@
+"""What a simulated run makes of `plant.setpoint`, so that it can be measured and priced."""
+
+from dataclasses import replace
+from functools import lru_cache
+from itertools import count
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..numerics.arrays import during, largest
+from ..plan.records import Feedforward, Plan, PlantPlan
+from .approach import SETTLED, cut_short
+from .feedforward import centralized_feedforward, known_cost, tracked_problem, trajectory_cost
+from .reference_generator import ReferenceGenerator
+from .setpoint_map import raised_targets
+from .setpoint_response import response_to
+
+MOST_DOUBTED, MOST_DOUBTED_AT_SIZE = 200, 10
+
+
+def in_force(plan: Plan) -> Plan:
+    """`plant_in_force`, with nodes that have the shifts in their feedforward."""
+    plant = plant_in_force(plan.plant)
+    if plant is plan.plant:
+        return plan
+    measured = plant.feedforward.measured_by(plant.problem.C)
+    nodes = tuple(
+        replace(node, feedforward=measured.part(agent.measured, agent.inputs))
+        for node, agent in zip(plan.nodes, plant.agents, strict=True)
+    )
+    return replace(plan, plant=plant, nodes=nodes)
+
+
+def plant_in_force(plan: PlantPlan) -> PlantPlan:
+    """An ordinary plan, with the set points, the feedforward and the costs of a simulated run."""
+    return plan if plan.problem.surprises is None else _with_surprises_known(plan)
+
+
+@lru_cache(maxsize=2)
+def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
+    problem, surprises = plan.problem, plan.problem.surprises
+    assert surprises is not None
+    steps = max(map(len, (*problem.signals[1:], surprises.values, surprises.of.planned)))
+    raised = surprises.raised(0, steps)
+    setpoint, input_setpoint = np.hsplit(
+        problem.targets(0, steps) + raised_targets(surprises.of, raised), [problem.states]
+    )
+    moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
+    if response_to(problem, surprises.of).is_optimal:
+        (feedforward, cost), notices = _feedforward(plan, moved, steps - 1), ()
+    else:
+        feedforward, notices = _with_shifts(plan)
+        cost = trajectory_cost(moved, feedforward.x, feedforward.u)
+
+    rise, grade = cost - known_cost(plan), plan.grade
+
+    def repriced(planned: float | None) -> float | None:
+        return None if planned is None else planned + rise
+
+    if grade:
+        bound, central = repriced(grade.bound), repriced(grade.centralized)
+        grade = replace(grade, cost=grade.cost + rise, bound=bound, centralized=central)
+    return replace(
+        plan,
+        problem=moved,
+        feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
+        known_cost=cost,
+        remarks=(*plan.remarks, *(one for one in notices if one not in plan.remarks)),
+        expected_cost=plan.expected_cost + rise,
+        centralized_cost=repriced(plan.centralized_cost),
+        bound=repriced(plan.bound),
+        grade=grade,
+    )
+
+
+def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforward, float]:
+    """The planned one plus the shifts.
+
+    From the `last` change and the last clip on, it is an optimum like any other.
+    """
+    generator, whole = ReferenceGenerator(plan, plan.problem.surprises), tracked_problem(moved)
+    states, inputs = [], []
+    for step in count():
+        states.append(generator.z)
+        inputs.append(generator.advance_states(step)[1])
+        if generator.is_clipped:
+            last = max(last, step + 1)
+        is_at_rest = largest(generator.z - states[-1]) <= SETTLED * largest(generator.z)
+        if step >= last and (is_at_rest or not generator.may_clip):
+            break
+    x, u = centralized_feedforward(tracked_problem(plan.problem)).feedforward.rows(0, last + 1)
+    x, u = x + states[: last + 1], u + inputs[: last + 1]
+    keys = "setpoint", "input_setpoint", "disturbance"
+    settled = {key: during(getattr(whole, key), last, 1) for key in keys}
+    rest, cost, _ = centralized_feedforward(replace(whole, x0=x[last], **settled))
+    rows = np.vstack([x[:last], rest.x]), np.vstack([u[:last], rest.u])
+    return Feedforward(*rows, rest.tail), cost
+
+
+def _with_shifts(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
+    """A large plant's planned one plus the shifts until they have settled, and its notices."""
+    problem, surprises, n = plan.problem, plan.problem.surprises, plan.problem.states
+    assert surprises is not None
+    generator, response = ReferenceGenerator(plan, surprises), response_to(problem, surprises.of)
+    raised = surprises.raised(surprises.length, 1)[0]
+    settled, held = response.at_rest(raised)
+    end = np.r_[settled[:n], held]
+    shifts, peak, notices = [], largest(end / problem.units.xu), ()
+    for step in count():
+        shifts.append(np.r_[generator.advance_states(step)])
+        gap = largest((shifts[-1] - end) / problem.units.xu)
+        peak = max(peak, gap)
+        if step >= surprises.length and gap <= SETTLED * peak:
+            break
+        if step + 1 == generator.cut:
+            notices = cut_short("The answer to the set points under `plant`", step + 1, gap / peak)
+    shifts[-1], steps = end, max(len(shifts), len(plan.feedforward.u))
+    rows = np.hstack(plan.feedforward.rows(0, steps)) + during(np.array(shifts), 0, steps)
+    return Feedforward(rows[:, :n], rows[:, n:]), notices
+
+
+def setpoint_notices(plan: PlantPlan) -> list[str]:
+    """On the first surprise that will not be reached. Refuses a plan that cannot be steered."""
+    problem, surprises = plan.problem, plan.problem.surprises
+    if problem.live:
+        response_to(problem, problem.live)
+    if surprises is None:
+        return []
+    most, notices = MOST_DOUBTED, []
+    if not response_to(problem, surprises.of).is_optimal:
+        most, notices = (
+            MOST_DOUBTED_AT_SIZE,
+            list(plant_in_force(plan).remarks[len(plan.remarks) :]),
+        )
+    generator, values = ReferenceGenerator(plan, surprises), surprises.values[surprises.first :]
+    changes = np.flatnonzero(np.r_[True, np.diff(values, axis=0).any(axis=1)])
+    # Of a long series, a sample that has its first and its last.
+    for k in changes[np.unique(np.linspace(0, len(changes) - 1, most).astype(int))]:
+        generator.values = values[k]
+        if doubts := generator.doubts():
+            return notices + [f"At step {surprises.first + k:,}: {doubt}" for doubt in doubts]
+    return notices

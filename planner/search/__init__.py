@@ -1,0 +1,1 @@
+"""What plans more than once: the radius, the fallbacks and tuning."""

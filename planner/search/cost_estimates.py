@@ -1,0 +1,109 @@
+"""Quick estimates of a plan's cost: the line of stages with no nodes, and little refinement."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..analysis.filter.cost import cost_of
+from ..analysis.filter.spectrum import Spectrum
+from ..model.augmentation import augment
+from ..model.problem import Edge, Problem
+from ..model.topology import build_topology, news_within
+from ..plan.filter import Bank, in_natural_units
+from ..plan.records import Realization
+from ..support.errors import InputError
+from ..support.threads import threads_for
+from ..synthesis.filter.design import is_to_be_refined
+from ..synthesis.filter.images import Images
+from ..synthesis.filter.kalman import local_gains
+from ..synthesis.filter.neighbourhoods import local_banks
+from ..synthesis.filter.refinement import cost_when_begun
+from ..synthesis.plan_size import check_plan_size
+from ..theory.gains import Gains, Solutions
+from ..theory.information_structure import InformationStructure, information_structure
+
+ACCURACY = 1e-5
+
+
+class Estimate(NamedTuple):
+    """What the noise costs. It `is_exact` where a whole plan would come to the same."""
+
+    cost: float
+    is_exact: bool = False
+
+
+class Estimator:
+    """For problems that differ only in their edges. It reuses what a change leaves alone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._solutions = problem, Solutions()
+        self._spectrum: tuple[object, Spectrum] | None = None
+
+    def cost_with(self, edges: tuple[Edge, ...]) -> Estimate | None:
+        """None where only a whole plan can tell, since refinement may mend an unstable loop."""
+        problem = replace(self._problem, edges=edges)
+        try:
+            with threads_for(problem.states if problem.radius is None else 100):
+                return self._estimate(problem)
+        except InputError:
+            return None
+
+    def _estimate(self, problem: Problem) -> Estimate | None:
+        augmented = augment(problem)
+        structure = information_structure(augmented.problem, "compact")
+        check_plan_size(structure)
+        gains = Gains(structure, self._solutions)
+        if not structure.is_large and structure.problem_class.is_papers and not augmented.has_sums:
+            return Estimate(gains.optimal_cost, is_exact=True)
+        banks = unrefined_banks(structure, gains)
+        charged = augmented.charged if augmented.has_sums else structure.problem
+        if structure.is_large or problem.horizon:
+            cost = cost_of(banks, charged, structure.is_large)
+            return None if cost is None else Estimate(cost)
+        charged = charged.as_dense()
+        # A spectrum holds for as long as the self-loops stay the same.
+        loops = [(loop.set.nodes.tolist(), loop.forgets) for loop in gains.loops]
+        if self._spectrum is None or self._spectrum[0] != loops:
+            self._spectrum = loops, Spectrum(charged.scaled)
+        priced = self._spectrum[1].price(in_natural_units(banks, charged), ACCURACY)
+        return None if priced is None else Estimate(priced.cost)
+
+
+def upper_bound(problem: Problem, realization: Realization | None) -> float:
+    """On what the noise costs a whole plan. It is infinite where refinement gives none quickly."""
+    with suppress(InputError), threads_for(problem.states):
+        augmented = augment(problem)
+        structure = information_structure(augmented.problem, realization)
+        # Refinement lowers the cost with the sums of Qi, and may raise the one without them.
+        if is_to_be_refined(structure) and not augmented.has_sums:
+            L = local_gains(structure.problem, structure.topology.agents)
+            images = Images(structure, list(Gains(structure)), L)
+            cost = cost_when_begun(structure.problem.scaled, images)
+            return math.inf if cost is None else cost
+    return math.inf
+
+
+def cost_as_if_large(problem: Problem) -> float | None:
+    """What the noise costs a small problem whose controller is designed as a large plant's is."""
+    assert problem.radius is not None
+    try:
+        augmented = augment(problem)
+        designed, topology = augmented.problem, build_topology(augmented.problem)
+        news = news_within(len(topology.agents), topology.edges, problem.radius)
+        found = local_banks(designed.as_sparse(), topology.agents, news)
+    except InputError:
+        return None
+    banks, charged = [bank.in_users_units(designed.units) for bank in found], augmented.charged
+    priced = Spectrum(charged.scaled).price(in_natural_units(banks, charged), ACCURACY)
+    return None if priced is None else priced.cost
+
+
+def unrefined_banks(structure: InformationStructure, gains: Gains) -> list[Bank]:
+    """In the user's units."""
+    problem, agents = structure.problem, structure.topology.agents
+    if structure.news is not None:
+        banks = local_banks(problem.as_sparse(), agents, structure.news)
+    else:
+        banks = Images(structure, gains, local_gains(problem, agents)).banks()
+    return [bank.in_users_units(problem.units) for bank in banks]

@@ -1,0 +1,63 @@
+"""Gives a plan the substitutes that `on_late: estimate` needs on one network."""
+
+import hashlib
+from dataclasses import replace
+
+from ...network.lateness import lateness
+from ...network.network import Network
+from ...plan.records import Link, Plan, PlantPlan
+from ...support.errors import InputError
+from ..upgrade import with_innovations
+from .least_squares import can_fit_exactly, fit_packets
+from .sampled import sampled_substitutes, with_prediction
+
+ASSUMED_LOSS = 0.2
+"""For a network whose edges miss nothing. A fit without misses is poor once there are some."""
+
+
+def with_substitutes(plan: Plan, network: Network) -> Plan:
+    """The plan itself if it needs none, was tuned with its own, or has those of this network."""
+    plant = plan.plant
+    is_tuned_with_them = not plant.unfitted_id and plan.nodes[0].stand_ins is not None
+    if network.on_late != "estimate" or is_tuned_with_them:
+        return plan
+    if plant.problem.horizon:
+        raise InputError(
+            "on_late: estimate needs `horizon: infinite`. With a finite horizon, use zero or hold."
+        )
+    misses, unfitted_id = _chances(plant, network), plant.unfitted_id or plant.plan_id
+    plan_id = _fingerprint(unfitted_id, [misses[link] for link in plant.links])
+    if plan_id == plant.plan_id:
+        return plan
+    fitted = _fit(with_innovations(plan), misses)
+    return replace(
+        plan,
+        plant=replace(plant, plan_id=plan_id, unfitted_id=unfitted_id),
+        nodes=tuple(replace(node, plan_id=plan_id) for node in fitted.nodes),
+    )
+
+
+def _chances(plant: PlantPlan, network: Network) -> dict[Link, float]:
+    misses = lateness(plant, network).misses
+    edges = [link for link in plant.links if link.is_edge]
+    if any(misses[link] for link in edges):
+        return misses
+    return misses | dict.fromkeys(edges, ASSUMED_LOSS)
+
+
+def _fingerprint(plan_id: str, chances: list[float]) -> str:
+    """Rounded, so that machines agree."""
+    text = " ".join([plan_id, *(f"{chance:.4g}" for chance in chances)])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _fit(plan: Plan, misses: dict[Link, float]) -> Plan:
+    all_predict = all(node.program.innovation for node in plan.nodes)
+    if not (all_predict and can_fit_exactly(plan, misses)):
+        return sampled_substitutes(plan, misses)
+    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
+    nodes = []
+    for node, packets in zip(plan.nodes, fit_packets(plan, misses), strict=True):
+        assert node.stand_ins is not None
+        nodes.append(replace(node, stand_ins=replace(node.stand_ins, packets=packets)))
+    return replace(plan, nodes=tuple(nodes))

@@ -1,0 +1,206 @@
+"""Substitutes by regression on simulated data, node by node, for loops too large to solve exactly.
+
+A packet v gets the substitute F c, where c is its receiver's measurement and memory and
+F = E[v c'] E[c c']⁺. The data depend on F, so the fit is repeated on the loop that it gives.
+In a large plant, a few numbers that sum the memory up take its place in c.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis.misses.reduction import signal_units
+from ...model.noise import noise_factors, w_factors
+from ...model.size_limits import MOST_BYTES, format_bytes
+from ...nodes.prediction import own_prediction
+from ...nodes.switches import Switches, link_of_entry
+from ...nodes.wiring import Wiring, by_link, count_registers
+from ...numerics.arrays import Floats, Indices, at, join
+from ...numerics.sparse import assembled, is_sparse
+from ...plan.records import PLANT, Link, NodePlan, Plan, Substitutes
+from ...support.errors import InputError
+from ...support.progress import tracked
+from .regression import Moments, Regression
+
+ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
+"""Shares of the samples, and steps of a run. Early rounds only bring the loop near its end form."""
+SAMPLES_PER_UNKNOWN, FEWEST_SAMPLES = 20, 600
+# A small loop is cheap to run, so it gets samples until it has stepped this many registers.
+LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
+SETTLING_STEPS = 10
+BATCH_FLOATS = 2**23
+
+
+def sampled_substitutes(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -> Plan:
+    """The plan with substitutes for these chances of a miss. The horizon must be infinite."""
+    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
+    signals, rng = _Signals(plan, misses), np.random.default_rng(seed)
+    unpredicted = [node for node in plan.nodes if node.program.innovation is None]
+    regressions = [*map(signals.for_packets, plan.nodes)]
+    regressions += map(signals.for_measurement, unpredicted)
+    if not any(len(one.wanted) for one in regressions):
+        return plan
+    _check_size(regressions)
+    samples = max(
+        SAMPLES_PER_UNKNOWN * max(len(one.news) + len(one.memory) for one in regressions),
+        min(LEAST_WORK / max(signals.size, count_registers(plan)), MOST_EXTRA_SAMPLES),
+        FEWEST_SAMPLES,
+    )
+    for share, steps in tracked("fitting the substitutes", ROUNDS, len(ROUNDS)):
+        moments = Moments(regressions, signals.units)
+        _simulate(plan, misses, signals, moments, int(share * samples / steps) + 1, steps, rng)
+        fits = moments.solve()
+        measurements = {
+            n.index: fit for n, fit in zip(unpredicted, fits[len(plan.nodes) :], strict=True)
+        }
+        nodes = []
+        for node, packets in zip(plan.nodes, fits, strict=False):
+            assert node.stand_ins is not None
+            measurement = measurements.get(node.index, node.stand_ins.measurement)
+            stand_ins = Substitutes(signals.on_memory(node, packets), measurement)
+            nodes.append(replace(node, stand_ins=stand_ins))
+        plan = replace(plan, nodes=tuple(nodes))
+    return plan
+
+
+def with_prediction(node: NodePlan) -> NodePlan:
+    """Where a fit starts: the node's own prediction if it has one, and zero for all else."""
+    y, memory = node.incoming[0].width, len(node.program.keeps)
+    packets = sum(link.width for link in node.incoming[1:])
+    measurement = own_prediction(node)
+    if measurement is None:
+        measurement = np.zeros((y, packets + memory))
+    return replace(node, stand_ins=Substitutes(np.zeros((packets, y + memory)), measurement))
+
+
+def _summary(node: NodePlan, y_units: Floats, memory_units: Floats) -> tuple[Floats, Floats]:
+    """What of a planned node's memory tells of its neighbours' news: a matrix, and the units.
+
+    That is the measurement which it expects, and the innovations that it keeps as they were. The
+    states of its filters are most of the memory, and add next to nothing.
+    """
+    program, everything = node.program, np.eye(len(memory_units))
+    if program.innovation is None or node.stand_ins is None:
+        return everything, memory_units
+    given = sum(link.width for link in node.incoming) + len(program.keeps)
+    is_copy = (program.keeps <= given) | np.isin(program.keeps, program.sends)
+    matrix = np.vstack([node.stand_ins.from_memory, everything[is_copy]])
+    return matrix, np.concatenate([y_units, memory_units[is_copy]])
+
+
+def _check_size(regressions: Sequence[Regression]) -> None:
+    needed = 3 * 8 * sum(len(one.rows) ** 2 for one in regressions)
+    if needed > MOST_BYTES:
+        raise InputError(
+            f"Fitting the substitutes of on_late: estimate would need about {format_bytes(needed)} "
+            f"of memory, and the limit is {format_bytes(MOST_BYTES)}. Use --realization compact, "
+            "or a smaller --radius."
+        )
+
+
+class _Signals:
+    """The rows of one step's record: each link's packet as due, then as read, then the memories.
+
+    The `switched` links come first, and then the sensors that miss nothing.
+    """
+
+    def __init__(self, plan: Plan, misses: Mapping[Link, float]) -> None:
+        plant = plan.plant
+        self.switched = [link for link in plant.links if link.is_edge or misses.get(link)]
+        sure = [link for link in plant.links if link.source == PLANT and not misses.get(link)]
+        self.sure_outputs = join(plant.agents[link.target].measured for link in sure)
+        self.entries = sum(link.width for link in self.switched + sure)
+        self._due = by_link(self.switched + sure, np.arange(self.entries))
+        packets, memories = signal_units(plan)
+        self._summaries: list[Floats] = []
+        self._of_registers = None
+        if is_sparse(plant.problem.A):
+            memories = self._sum_up(plan, [packets[n.incoming[0]] for n in plan.nodes], memories)
+        ends = 2 * self.entries + np.cumsum([0, *map(len, memories)])
+        self._memories = list(map(np.arange, ends[:-1], ends[1:]))
+        self.size = int(ends[-1])
+        due = [packets[link] for link in self.switched + sure]
+        self.units = np.concatenate([*due, *due, *memories])
+
+    def _sum_up(self, plan: Plan, y_units: list[Floats], memories: list[Floats]) -> list[Floats]:
+        """Returns the summaries' units."""
+        found = list(map(_summary, plan.nodes, y_units, memories))
+        self._summaries, blocks, row, column = [matrix for matrix, _ in found], [], 0, 0
+        for matrix in self._summaries:
+            rows, columns = matrix.shape
+            blocks.append((row + np.arange(rows), column + np.arange(columns), matrix))
+            row, column = row + rows, column + columns
+        self._of_registers = assembled(blocks, (row, count_registers(plan)))
+        return [units for _, units in found]
+
+    def memories(self, registers: Floats) -> Floats:
+        if self._of_registers is None:
+            return registers[: self.size - 2 * self.entries]
+        return self._of_registers @ registers
+
+    def on_memory(self, node: NodePlan, fit: Floats) -> Floats:
+        """A fit of the packets, from the measurement above the whole memory."""
+        if not self._summaries:
+            return fit
+        of_y, of_summary = np.hsplit(fit, [node.incoming[0].width])
+        return np.hstack([of_y, of_summary @ self._summaries[node.index]])
+
+    def for_packets(self, node: NodePlan) -> Regression:
+        return self._regression(node, node.incoming[1:], node.incoming[:1])
+
+    def for_measurement(self, node: NodePlan) -> Regression:
+        return self._regression(node, node.incoming[:1], node.incoming[1:])
+
+    def _regression(
+        self, node: NodePlan, wanted: Sequence[Link], known: Sequence[Link]
+    ) -> Regression:
+        read = [self.entries + self._due[link] for link in known]
+        due = [self._due[link] for link in wanted]
+        return Regression(join(due), join(read), self._memories[node.index])
+
+
+def _simulate(
+    plan: Plan,
+    misses: Mapping[Link, float],
+    signals: _Signals,
+    moments: Moments,
+    runs: int,
+    steps: int,
+    rng: np.random.Generator,
+) -> None:
+    """Short runs of the model from rest, so that even an unstable loop gives finite data."""
+    problem, links, entries = plan.plant.problem, signals.switched, signals.entries
+    batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))
+    chances = np.array([misses.get(link, 0.0) for link in links])[:, None]
+    sure = slice(entries - len(signals.sure_outputs), entries)
+    link_of, record = link_of_entry(links), np.zeros((signals.size, batch))
+    due, as_read, memories = np.split(record, [entries, 2 * entries])
+    is_missed, was_asked = np.zeros((len(links), batch), bool), np.zeros(entries, bool)
+
+    def read(step: int, asked: Indices, packets: Floats, stand_in: Floats) -> Floats:
+        result = np.where(is_missed[link_of[asked]], stand_in, packets)
+        # The packets' substitutes see the first of a measurement's two readings.
+        if not was_asked[asked].any():
+            due[asked], as_read[asked], was_asked[asked] = packets, result, True
+        return result
+
+    def drawn(factors: Floats) -> Floats:
+        return at(factors, 0) @ rng.standard_normal((factors.shape[1], batch))
+
+    wiring, w = Wiring(plan, batch, Switches(links, read, estimates=True)), w_factors(problem)
+    v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
+    for _ in range(-(-runs // batch)):
+        x, wiring.registers[:] = np.zeros((problem.states, batch)), 0
+        for step in range(SETTLING_STEPS + steps):
+            x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
+            is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False
+            memories[:] = signals.memories(wiring.registers)
+            y = x if v is None else problem.measure(0, x) + drawn(v)
+            due[sure] = as_read[sure] = y[signals.sure_outputs]
+            u = wiring.step(0, y)
+            x = at(problem.A, 0) @ x + at(problem.B, 0) @ u
+            if not np.abs(x).max(initial=0) < 1e120:
+                break
+            if step >= SETTLING_STEPS:
+                moments.add(record)

@@ -1,0 +1,1 @@
+"""Descent on a controller's gains, for a network that misses packets."""

@@ -1,0 +1,158 @@
+"""Descent on some gains of a loop under misses, also from a start that is not stable."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...analysis.interconnection import FreeGain
+from ...numerics.arrays import Floats
+from ...numerics.lbfgs import Budget, minimize
+from ...support.progress import report
+from ..substitutes.least_squares import DISCOUNTS, inverse_root, whitener
+from .evaluation import MOST_DOUBLINGS, Evaluation, Unstable
+from .tunable_loop import TunableLoop
+
+TOLERANCE, STAGE_TOLERANCE = 1e-4, 1e-2
+# Evaluations before the curvature is measured again, and in a stage that is still discounted.
+PER_ROUND, PER_STAGE = 30, 10
+RIDGE = 1e-7
+# A loop that needs a discount nearer to 1 has a mode that the gains leave on the unit circle.
+NEAREST_DISCOUNT = 1 - 5e-5
+# So many doublings are always allowed.
+FAST = 12
+
+Values = list[Floats]
+"""A matrix for each gain."""
+
+
+class Term(NamedTuple):
+    """One loop of an objective. All its loops have gains of the same shapes."""
+
+    loop: TunableLoop
+    gains: list[FreeGain]
+    weight: float = 1.0
+
+
+class Preconditioner(Protocol):
+    """A linear map from parameters to a change of one gain, which costs about their square."""
+
+    @property
+    def size(self) -> int: ...
+
+    def change(self, parameters: Floats) -> Floats: ...
+
+    def transposed(self, gradient: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """The chart of a gain whose entries are all free."""
+
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def at(cls, evaluation: Evaluation, gain: FreeGain) -> "Whitened":
+        left = inverse_root(evaluation.curvature(gain), RIDGE)
+        return cls(left, whitener(evaluation, gain.places[0][1], RIDGE))
+
+    @property
+    def size(self) -> int:
+        return self.left.shape[1] * self.right.shape[1]
+
+    def change(self, parameters: Floats) -> Floats:
+        shape = self.left.shape[1], self.right.shape[1]
+        return self.left @ parameters.reshape(shape) @ self.right.T
+
+    def transposed(self, gradient: Floats) -> Floats:
+        return (self.left.T @ gradient @ self.right).ravel()
+
+
+class Descent:
+    """Minimizes the weighted sum of the terms' costs. The first term gives the charts."""
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        budget: Budget,
+        preconditioner_at: Callable[[Evaluation, FreeGain], Preconditioner] = Whitened.at,
+    ) -> None:
+        self._terms, self._budget, self._preconditioner_at = terms, budget, preconditioner_at
+
+    def run(self, values: Values) -> Values | None:
+        """None if no stable loop was found.
+
+        An unstable loop is discounted until it is stable. Each stage of descent then leaves room
+        for a discount nearer to 1.
+        """
+        discount, has_converged = 0.0, False
+        while found := self._next_stage(values, discount):
+            if has_converged and found[0] <= discount:
+                return None
+            discount, start = found
+            if NEAREST_DISCOUNT < discount < 1:
+                return None
+            if self._budget.is_spent:
+                return values if discount == 1 else None
+            values, has_converged = self._round(values, discount, start)
+            if discount == 1 and (has_converged or self._budget.is_spent):
+                return values
+        return None
+
+    def _next_stage(self, values: Values, last: float) -> tuple[float, list[Evaluation]] | None:
+        discounts = [1.0, *(1 - (1 - last) * share for share in (0.1, 0.5, 0.75, 0.9, 0.97, 1))]
+        for discount in discounts if last else DISCOUNTS:
+            if evaluations := self._evaluate(values, discount):
+                return discount, evaluations
+        return None
+
+    def _evaluate(
+        self, values: Values, discount: float, doublings: int = MOST_DOUBLINGS
+    ) -> list[Evaluation] | None:
+        try:
+            return [
+                Evaluation(term.loop, term.gains, values, discount, doublings)
+                for term in self._terms
+            ]
+        except Unstable:
+            return None
+
+    def _round(
+        self, values: Values, discount: float, start: list[Evaluation]
+    ) -> tuple[Values, bool]:
+        preconditioners = [self._preconditioner_at(start[0], gain) for gain in self._terms[0].gains]
+        ends, whole = (
+            np.cumsum([preconditioner.size for preconditioner in preconditioners]),
+            self._budget,
+        )
+        allowed = min(PER_ROUND if discount == 1 else PER_STAGE, whole.evaluations - whole.spent)
+        budget = Budget(allowed)
+        # A much slower loop is near instability, and takes long to price.
+        slowest = min(max(FAST, *(one.doublings + 1 for one in start)), MOST_DOUBLINGS)
+
+        def moved(point: Floats) -> Values:
+            parts = zip(values, preconditioners, np.split(point, ends[:-1]), strict=True)
+            return [K + preconditioner.change(own) for K, preconditioner, own in parts]
+
+        def objective(point: Floats) -> tuple[float, Floats] | None:
+            report("tuning for the network", whole.spent + budget.spent, whole.evaluations)
+            evaluations = self._evaluate(moved(point), discount, slowest) if point.any() else start
+            if evaluations is None:
+                return None
+            cost, gradient = 0.0, np.zeros(len(point))
+            for term, evaluation in zip(self._terms, evaluations, strict=True):
+                pairs = zip(preconditioners, term.gains, strict=True)
+                parts = [
+                    preconditioner.transposed(evaluation.gradient(gain))
+                    for preconditioner, gain in pairs
+                ]
+                cost += term.weight * evaluation.cost
+                gradient += term.weight * np.concatenate(parts)
+            return cost, gradient
+
+        tolerance = TOLERANCE if discount == 1 else STAGE_TOLERANCE
+        point, _, has_converged = minimize(objective, np.zeros(ends[-1]), tolerance, budget)
+        whole.spent += budget.spent
+        return moved(point), has_converged

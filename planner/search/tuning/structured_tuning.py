@@ -1,0 +1,206 @@
+"""`--tune` for a user's controller: descent within its own pattern, to another of its kind."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from ...analysis.misses.pricer import network_cost
+from ...analysis.misses.reduction import loop_size
+from ...analysis.misses.result import NetworkCost
+from ...build import build
+from ...model.controller import Controller
+from ...model.problem import Problem
+from ...network.lateness import lateness
+from ...network.network import Network
+from ...numerics.lbfgs import Budget
+from ...numerics.sparse import is_sparse
+from ...plan.records import Miss, Plan, Tuning
+from ...support.errors import InputError
+from ...support.figures import with_error
+from ...support.threads import threads_for
+from ...synthesis.given_gains import GivenGains
+from ..best_plan import plan_without_messages
+from ..substitutes.fitting import with_substitutes
+from ..substitutes.least_squares import can_fit_exactly
+from .corrections import GUARD, evaluations_for
+from .descent import Descent, Term
+from .evaluation import Evaluation, Unstable
+from .pattern import Pattern, integrated, with_each_matrix
+from .selection import Candidate, chances_to_tune_for, signed
+from .tunable_loop import TunableLoop
+
+# Starts with random signs and sizes, where descent from the given gains finds no stable loop.
+RESTARTS, PER_RESTART = 6, 60
+# The substitutes are fitted to the gains, and the gains are tuned for the substitutes, so many times.
+ROUNDS_WITH_STAND_INS = 2
+TOO_LARGE = "This loop is too large to tune, so the controller is as you gave it."
+NO_BETTER = "Tuning found no better gains within the controller's pattern, so they are as before."
+NONE_STABLE = (
+    "Tuning found no stable gains within the controller's pattern, which does not prove that there "
+    "are none. They are as before."
+)
+GAINS_STAY = "The gain of an integrator is tuned only where Qi weighs its sum, so some stay."
+
+Chances = dict[tuple[int, int], float]
+"""Of a miss, by the two ends of a link."""
+
+
+def tune_given(plan: Plan, network: Network) -> Plan:
+    """The plan with no messages is compared, and never chosen."""
+    problem = plan.plant.problem
+    if network.on_late == "wait":
+        network = replace(network, on_late="estimate")
+    assert network.on_late != "wait"
+    given = _priced(plan, network)
+    misses = lateness(given.plan.plant, network).misses
+    best, remarks = given, [TOO_LARGE]
+    if can_fit_exactly(given.plan, misses) and not is_sparse(given.plan.plant.problem.A):
+        best = _best(given, network)
+        remarks = _remarks(best, given)
+    silent = _without_messages(problem, network) if any(misses.values()) else None
+    cost, error = (silent.priced.cost, silent.priced.standard_error) if silent else (None, 0.0)
+    if silent and cost is not None and silent.score < (best.priced.cost or inf) * (1 - 1e-6):
+        remarks.append(
+            "On this network the plan with no messages is better: it costs "
+            f"{with_error(cost, error, 6)}. Leave out `controller` to have zetanet choose."
+        )
+    tuning = Tuning(
+        on_late=network.on_late,
+        misses=tuple(Miss(k.source, k.target, float(p)) for k, p in misses.items() if p),
+        edges=problem.edges,
+        choice="untuned" if best is given else "tuned",
+        network_cost=best.priced.cost,
+        untuned_cost=given.priced.cost,
+        no_messages_cost=cost,
+        no_messages_error=error,
+    )
+    return signed(best.plan, tuning, remarks)
+
+
+def _priced(plan: Plan, network: Network) -> Candidate:
+    if any(lateness(plan.plant, network).misses.values()):
+        plan = with_substitutes(plan, network)
+        return Candidate(plan, network_cost(plan, network))
+    if plan.plant.is_stable:
+        return Candidate(plan, NetworkCost(plan.plant.expected_cost))
+    return Candidate(plan, NetworkCost(None, is_stable=False))
+
+
+def _best(given: Candidate, network: Network) -> Candidate:
+    """With the sums that Qi weighs and the controller keeps, unless no gains bound those."""
+    problem = given.plan.plant.problem
+    kept = np.zeros(1) if problem.Qi is None else problem.Qi * integrated(problem)
+    for Qi in (kept, None) if kept.any() else (None,):
+        aim = _Aim(replace(problem, Qi=Qi).without_limits(), network)
+        candidates = [given]
+        for controller in aim.controllers():
+            candidates.append(
+                _priced(build(GivenGains(replace(problem, controller=controller))), network)
+            )
+        scores = [aim.score(candidate) for candidate in candidates]
+        if min(scores) < inf:
+            return candidates[scores.index(min(scores))]
+    return given
+
+
+class _Aim:
+    """What descent lowers: the cost of a problem without limits, on a network."""
+
+    def __init__(self, problem: Problem, network: Network) -> None:
+        self._problem, self._network = problem, network
+        self._start = build(GivenGains(problem))
+        self._evaluations = evaluations_for(self._start)
+        self._chances = [
+            {(link.source, link.target): chance for link, chance in misses.items()}
+            for misses in chances_to_tune_for(self._start.plant, network)
+        ]
+
+    def controllers(self) -> Iterator[Controller]:
+        """The result of each descent. One that starts unstable leaves the misses out at first."""
+        plan, has_misses = self._start, any(self._chances[0].values())
+        if not (has_misses and plan.plant.is_stable):
+            controller = self._descend(plan, {}) or self._from_other_starts()
+            if controller is None:
+                return
+            yield controller
+            plan = self._planned(controller)
+        rounds = ROUNDS_WITH_STAND_INS if self._network.on_late == "estimate" else 1
+        for chances in rounds * self._chances if has_misses else ():
+            if controller := self._descend(plan, chances):
+                yield controller
+                plan = self._planned(controller)
+
+    def score(self, candidate: Candidate) -> float:
+        plant = candidate.plan.plant
+        if not plant.is_stable or candidate.score == inf:
+            return inf
+        if self._problem.Qi is None:
+            return candidate.score
+        assert plant.problem.controller is not None
+        loop = self._loop(self._planned(plant.problem.controller), self._chances[0])
+        try:
+            return Evaluation(loop, [], []).cost
+        except Unstable:
+            return inf
+
+    def _planned(self, controller: Controller) -> Plan:
+        return build(GivenGains(replace(self._problem, controller=controller)))
+
+    def _from_other_starts(self) -> Controller | None:
+        given, rng = self._problem.controller, np.random.default_rng(0)
+        assert given is not None
+        starts = [given.negated()]
+        for _ in range(RESTARTS):
+            starts.append(with_each_matrix(given, lambda M: M * rng.standard_normal(M.shape)))
+        for start in starts:
+            if stable := self._descend(self._start, {}, start):
+                return self._descend(self._planned(stable), {}) or stable
+        return None
+
+    def _descend(
+        self, plan: Plan, chances: Chances, start: Controller | None = None
+    ) -> Controller | None:
+        """None unless the loop is then stable, both with these misses and with none."""
+        problem = plan.plant.problem
+        assert problem.controller is not None
+        pattern = Pattern(problem)
+        with threads_for(loop_size(plan)):
+            loops = self._loop(plan, chances), self._loop(plan, {})
+            lossy, perfect = (Term(loop, pattern.gains(loop)) for loop in loops)
+            if not lossy.gains:
+                return None
+            allowed = min(self._evaluations, PER_RESTART) if start else self._evaluations
+            first = pattern.values(lossy.gains, start or problem.controller)
+            for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
+                values = Descent(terms, Budget(allowed)).run(first)
+                if values is None:
+                    return None
+                with suppress(Unstable):
+                    Evaluation(perfect.loop, perfect.gains, values)
+                    return pattern.changed_by(lossy.gains, values)
+        return None
+
+    def _loop(self, plan: Plan, chances: Chances) -> TunableLoop:
+        """With the substitutes that these gains get when they are pasted into the scenario."""
+        misses = {link: chances.get((link.source, link.target), 0.0) for link in plan.plant.links}
+        if self._network.on_late != "estimate" or not any(misses.values()):
+            return TunableLoop(plan, misses, self._network.on_late)
+        return TunableLoop(with_substitutes(plan, self._network), misses, "estimate")
+
+
+def _remarks(best: Candidate, given: Candidate) -> list[str]:
+    if best is given:
+        return [NONE_STABLE if given.priced.is_stable is False else NO_BETTER]
+    problem = best.plan.plant.problem
+    is_unweighed = np.True_ if problem.Qi is None else problem.Qi == 0
+    return [GAINS_STAY] if (integrated(problem) & is_unweighed).any() else []
+
+
+def _without_messages(problem: Problem, network: Network) -> Candidate | None:
+    silent = plan_without_messages(problem, "compact")
+    with suppress(InputError):
+        return silent and _priced(silent, network)
+    return None

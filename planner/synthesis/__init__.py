@@ -1,0 +1,1 @@
+"""Our controllers beyond the paper, and the user's: each is a `Design`."""

@@ -1,0 +1,82 @@
+"""From the gains to the filter of innovations, refined where that can lower its cost."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from ...analysis.filter.spectrum import Spectrum
+from ...model.augmentation import Augmented
+from ...model.size_limits import TOO_LARGE_TO_REFINE, is_refinable
+from ...numerics.arrays import largest
+from ...plan.filter import Bank, Filter, Refinement
+from ...theory.gains import Gains
+from ...theory.information_structure import InformationStructure
+from .fixed_modes import has_fixed_mode
+from .images import Images
+from .kalman import local_gains
+from .neighbourhoods import local_banks
+from .refinement import refine
+
+RAN_OUT = (
+    "Refinement used up its budget of evaluations. This is the best stable controller that it had "
+    "found by then, and a cheaper one may exist."
+)
+LARGE_GAINS = (
+    "Refinement has made some gains over 100 times those of centralized control, on states that "
+    "little noise reaches. Any error there gets a violent answer. Give such states some noise in W."
+)
+GAVE_UP = "The search for a stable loop gave up, which does not prove that there is none."
+
+
+def design_filter(augmented: Augmented, structure: InformationStructure, gains: Gains) -> Filter:
+    problem = structure.problem
+    if structure.news is not None:
+        banks = local_banks(problem.as_sparse(), structure.topology.agents, structure.news)
+        return Filter(_in_users_units(banks, structure), None, "too large", (TOO_LARGE_TO_REFINE,))
+    is_optimal, is_zeta = structure.problem_class.is_papers, structure.realization == "zeta"
+    if is_zeta and is_optimal and not _needs_banks(augmented):
+        return Filter()
+    L = local_gains(problem, structure.topology.agents)
+    refinement: Refinement = "not tried"
+    remarks = ()
+    if _could_gain(structure) and not is_refinable(problem.states, len(structure.graph.sets)):
+        refinement, remarks = "too large", (TOO_LARGE_TO_REFINE,)
+    elif is_to_be_refined(structure):
+        make_images = partial(Images, structure, list(gains), L)
+        if refined := refine(problem.scaled, Spectrum(problem.scaled), make_images):
+            remarks = (RAN_OUT,) if refined.ran_out else ()
+            if L is None and _leans_on_exact_states(refined.banks, gains):
+                remarks += (LARGE_GAINS,)
+            banks = _in_users_units(refined.banks, structure)
+            refinement = "converged" if refined.has_converged else "stopped"
+            return Filter(banks, L, refinement, remarks, refined.cost)
+        refinement, remarks = "gave up", (GAVE_UP,)
+    return Filter(
+        _in_users_units(Images(structure, gains, L).banks(), structure), L, refinement, remarks
+    )
+
+
+def is_to_be_refined(structure: InformationStructure) -> bool:
+    if structure.is_large or structure.realization == "zeta" or not _could_gain(structure):
+        return False
+    problem, sets = structure.problem, len(structure.graph.sets)
+    return is_refinable(problem.states, sets) and not has_fixed_mode(problem.scaled)
+
+
+def _could_gain(structure: InformationStructure) -> bool:
+    return not (structure.problem_class.is_papers or structure.problem.horizon)
+
+
+def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:
+    """A state that is measured exactly and has no noise shows its neighbours' leak, magnified."""
+    refined = max(largest(bank.taps[:, len(bank.outputs) :]) for bank in banks)
+    return refined > 100 * max(largest(gains.central.scaled_K), 0.1)
+
+
+def _needs_banks(augmented: Augmented) -> bool:
+    """Whether the loop is priced or checked where Theorem 1 says nothing."""
+    problem = augmented.original
+    return augmented.has_sums or problem.has_limits or problem.exact is not None
+
+
+def _in_users_units(banks: Iterable[Bank], structure: InformationStructure) -> tuple[Bank, ...]:
+    return tuple(bank.in_users_units(structure.problem.units) for bank in banks)

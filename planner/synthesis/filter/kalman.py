@@ -1,0 +1,197 @@
+"""The Kalman gain, with a block for each agent.
+
+    L = PC'(CPC' + V)⁻¹,    P⁺ = A((I - LC)P(I - LC)' + LVL')A' + W
+
+An agent's block of L takes only its own blocks of PC' and CPC' + V. A small plant is solved whole.
+In a large one, each agent takes its block from a *patch* of the plant around it, and patches of one
+size are stacked. All is in natural units.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.problem import Problem
+from ...model.size_limits import fits_whole
+from ...model.topology import Agent, agent_of_entries
+from ...numerics.arrays import Floats, Indices, at, block, covariance_inverse, largest, symmetric
+from ...numerics.sparse import gathered
+from ...support.errors import InputError
+from ...support.progress import tracked
+from .patches import Patch, batches, find_sources, patches
+
+# With a trace of noise on every state, a sensor is believed even about one that has none.
+TRACE_OF_NOISE = 1e-12
+# A filter is stable if its error shrinks within 2^30 steps.
+MOST_SQUARINGS = 30
+# The agents in a patch. It grows while a state's gain changes by this share, beyond rounding.
+PATCH_SIZES, WORTH_A_PATCH, ROUNDING = (3, 9, 27, 81), 0.03, 1e-8
+
+
+class _Effort(NamedTuple):
+    rounds: int
+    tolerance: float
+
+
+# A patch's gain is only an approximation, so its last digits are not worth having.
+_WHOLE, _PATCH = _Effort(300, 1e-10), _Effort(60, 1e-5)
+
+
+class _Observed(NamedTuple):
+    """A plant or a stack of plants, and the agent of each state and of each output."""
+
+    A: Floats
+    C: Floats
+    W: Floats
+    V: Floats
+    of_state: Indices
+    of_output: Indices
+
+
+def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
+    """The series of L; None where the states are measured."""
+    problem = problem.scaled
+    if problem.C is None or problem.V is None:
+        return None
+    of_state, _, of_output = agent_of_entries(problem, agents)
+    A, C, W, V = problem.A, problem.C, problem.W, problem.V
+    trace = TRACE_OF_NOISE * (largest(W) or 1.0) * np.eye(problem.states)
+    if problem.horizon is None:
+        whole = _Observed(A[:1], C[:1], W[:1] + trace, V[:1], of_state[None], of_output[None])
+        return _steady_gains(whole, _WHOLE)[0]
+    gains, P = [], problem.Sigma0 + trace
+    for t in tracked("planning the estimator", range(problem.horizon), problem.horizon):
+        plant = _Observed(at(A, t), at(C, t), at(W, t) + trace, at(V, t), of_state, of_output)
+        gains.append(_gain(plant, P)[0])
+        F, added = _error_step(plant, gains[-1])
+        P = symmetric(F @ P @ F.T + added)
+        if not largest(P) < 1e150:
+            raise InputError(
+                f"The error of the estimate overflows at step {t}: an unstable mode is out of the "
+                "sensors' sight. Add a sensor, or shorten the horizon."
+            )
+    return np.array(gains)
+
+
+def patch_gains(problem: Problem, agents: Sequence[Agent]) -> list[Floats]:
+    """Each agent's block of L, for a sparse problem with an infinite horizon.
+
+    Where errors spread far, as in a slow plant with poor sensors, it takes a wide patch. So the
+    patch grows for as long as that changes the block. If the largest is still too small, a plant
+    of moderate size is solved whole.
+    """
+    if problem.C is None:
+        return [np.eye(len(agent.states)) for agent in agents]
+    blocks: list[Floats] = [np.zeros((len(agent.states), len(agent.measured))) for agent in agents]
+    sources = find_sources(problem.scaled, agents)
+    wanted = [i for i, L in enumerate(blocks) if L.size]
+    for size in PATCH_SIZES:
+        unsettled = []
+        solved = _solve_patches(problem.scaled, agents, patches(sources, agents, wanted, size))
+        for i, L, weights in tracked("planning the estimators", solved, len(wanted)):
+            change, scale = (np.abs(M * weights).max(axis=1) for M in (L - blocks[i], L))
+            if size == PATCH_SIZES[0] or np.any(change > WORTH_A_PATCH * scale + ROUNDING):
+                unsettled.append(i)
+            blocks[i] = L.copy()
+        wanted = sorted(unsettled)
+    if wanted and fits_whole(len(agents), problem.states, problem.inputs):
+        L = local_gains(problem.as_dense(), agents)
+        assert L is not None
+        return [block(L[0], agent.states, agent.measured) for agent in agents]
+    return blocks
+
+
+def _solve_patches(
+    problem: Problem, agents: Sequence[Agent], around: list[Patch]
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """Each agent of the cores, with its block of L and of the factors of `_gain`."""
+    assert problem.C is not None and problem.V is not None
+    of_state, _, of_output = agent_of_entries(problem, agents)
+    A, C, W, V = problem.A[0], problem.C[0], problem.W[0], problem.V[0]
+    trace = TRACE_OF_NOISE * (largest(W.data) or 1.0)
+    for batch in batches([(len(patch.states), len(patch.outputs)) for patch in around]):
+        x = np.array([around[k].states for k in batch])
+        y = np.array([around[k].outputs for k in batch])
+        noise = gathered(W, x, x) + trace * np.eye(x.shape[1])
+        matrices = gathered(A, x, x), gathered(C, y, x), noise, gathered(V, y, y)
+        gains, factors = _steady_gains(_Observed(*matrices, of_state[x], of_output[y]), _PATCH)
+        for k, L, weights in zip(batch, gains, factors, strict=True):
+            rows = columns = slice(0)
+            for i in around[k].core:
+                rows = slice(rows.stop, rows.stop + len(agents[i].states))
+                columns = slice(columns.stop, columns.stop + len(agents[i].measured))
+                yield i, L[rows, columns], weights[rows, columns]
+
+
+def _gain(plant: _Observed, P: Floats) -> tuple[Floats, Floats]:
+    """L, and the factors that turn its entries into correlations."""
+    rows, columns = plant.of_state[..., :, None], plant.of_output[..., None, :]
+    cross, is_own = P @ plant.C.mT, columns.mT == columns
+    spread = (plant.C @ cross + plant.V) * is_own
+    L = (cross * (rows == columns)) @ (covariance_inverse(spread) * is_own)
+    of_x, of_y = (np.sqrt(M.diagonal(0, -2, -1).clip(min=1e-300)) for M in (P, spread))
+    return L, of_y[..., None, :] / of_x[..., :, None]
+
+
+def _error_step(plant: _Observed, L: Floats) -> tuple[Floats, Floats]:
+    """What carries the error on, and what the noises add to its covariance."""
+    AL = plant.A @ L
+    return plant.A - AL @ plant.C, AL @ plant.V @ AL.mT + plant.W
+
+
+def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
+    """While a gain is stable it is held for longer and longer, so a slow plant settles as soon.
+
+    One that never settles is the best stable one of the late rounds, or else the last. The
+    result is as that of `_gain`.
+    """
+    P = plants.W + _sizes(plants.W)[:, None, None] * np.eye(plants.A.shape[1])
+    L, gains, factors = (np.zeros(plants.C.mT.shape) for _ in range(3))
+    left, least = np.arange(len(P)), np.full(len(P), np.inf)
+    for number in range(effort.rounds):
+        before, (L, weights) = L, _gain(plants, P)
+        F, added = _error_step(plants, L)
+        is_stable = _are_stable(F)
+        has_settled = _sizes((L - before) * weights) <= effort.tolerance * _sizes(L * weights)
+        has_settled &= is_stable
+        F[is_stable], added[is_stable] = _held(F[is_stable], added[is_stable], min(number, 40))
+        P = symmetric(F @ P @ F.mT + added)
+        error = np.where(is_stable & (number >= 40), P.trace(axis1=1, axis2=2), np.inf)
+        is_kept = has_settled | (error <= least)
+        gains[left[is_kept]], factors[left[is_kept]] = L[is_kept], weights[is_kept]
+        least = np.minimum(least, error)
+        goes_on = ~has_settled & (_sizes(P) < 1e12 * (_sizes(plants.W) + _sizes(plants.V)))
+        if not goes_on.any():
+            break
+        if not goes_on.all():
+            plants = _Observed._make(stack[goes_on] for stack in plants)
+            P, L, left, least = P[goes_on], L[goes_on], left[goes_on], least[goes_on]
+    return gains, factors
+
+
+def _held(F: Floats, added: Floats, doublings: int) -> tuple[Floats, Floats]:
+    """The error's step, taken 2^doublings times."""
+    for _ in range(doublings):
+        if largest(F) < 1e-12:
+            break
+        added, F = added + F @ added @ F.mT, F @ F
+    return F, added
+
+
+def _are_stable(F: Floats) -> np.ndarray:
+    """A matrix is, if one of its powers has a norm below 1."""
+    is_stable, left = np.zeros(len(F), bool), np.arange(len(F))
+    for _ in range(MOST_SQUARINGS // 3):
+        F = np.linalg.matrix_power(F, 8)
+        norms = np.abs(F).sum(axis=2).max(axis=1, initial=0)
+        is_stable[left[norms < 0.5]] = True
+        is_open = (norms >= 0.5) & (norms < 1e30)
+        if not is_open.any():
+            break
+        F, left = F[is_open], left[is_open]
+    return is_stable
+
+
+def _sizes(stack: Floats) -> Floats:
+    return np.abs(stack).max(axis=(1, 2), initial=0)

@@ -1,0 +1,327 @@
+"""Theorem 1 and its corollary: the gain K and the cost-to-go X of every information set."""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..model.units import rescaled
+from ..numerics.arrays import (
+    Floats,
+    Indices,
+    Selector,
+    among,
+    as_slice,
+    at,
+    block,
+    join,
+    largest,
+    root,
+)
+from ..numerics.modes import Modes
+from ..numerics.riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_dare
+from ..support.errors import InputError
+from ..support.progress import tracked
+from .diagnosis import drift_notices, refusal
+from .information_graph import InformationSet
+from .information_structure import InformationStructure
+
+KEPT_BYTES = 100_000_000
+# Sets are solved in stacks, and all kept, while their X have no more entries than this in all.
+STACKED_ENTRIES = 500_000
+
+Route = tuple[Hashable, ...]
+"""Whether a self-loop may forget, and the nodes of each set from that loop back to one set."""
+
+
+@dataclass(eq=False)
+class Gain:
+    """The series K^r and X^r of one set r, and the blocks that they came from.
+
+    The sign is the paper's, u = +Kζ. With a finite horizon T, K has T entries and X has T + 1.
+    They are solved in natural units, and `K`, `X` and `stage` are in the user's. `notices` name
+    the modes that a self-loop leaves on the unit circle. A self-loop that `forgets` carries
+    nothing on, so all of its ζ leaks.
+    """
+
+    problem: Problem
+    set: InformationSet
+    next_states: Indices
+    scaled_K: Floats
+    scaled_X: Floats
+    scaled_stage: Stage
+    following_X: Floats
+    notices: tuple[str, ...] = ()
+    forgets: bool = False
+
+    @property
+    def omega(self) -> Floats:
+        """Ω = R + B'X⁺B, in natural units."""
+        return self.scaled_stage.R + self.scaled_stage.B.mT @ self.following_X @ self.scaled_stage.B
+
+    @cached_property
+    def whitening(self) -> Floats:
+        """F with F'ΩF = I, for an infinite horizon."""
+        values, vectors = np.linalg.eigh(self.omega[0])
+        return vectors / np.sqrt(values.clip(min=1e-9))
+
+    @cached_property
+    def K(self) -> Floats:
+        units = self.problem.units
+        return rescaled(self.scaled_K, 1 / units.u[self.set.inputs], 1 / units.x[self.set.states])
+
+    @property
+    def X(self) -> Floats:
+        units = self.problem.units.x[self.set.states]
+        return rescaled(self.scaled_X, units, 1 / units)
+
+    @cached_property
+    def stage(self) -> Stage:
+        stage = _stage(self.problem, self.set, as_slice(self.next_states))
+        return _forgetful(stage) if self.forgets else stage
+
+    @property
+    def closed_loop(self) -> Floats:
+        """A^{sr} + B^{sr}K^r, which carries ζ^r into the next set."""
+        return self.stage.A + self.stage.B @ self.K
+
+
+class Solutions:
+    """A set's gain depends only on its route. The first ones are kept, while there is `room`."""
+
+    def __init__(self, room: int = KEPT_BYTES) -> None:
+        self._room = room
+        self._kept: dict[Route, Gain] = {}
+
+    def gain(self, route: Route, s: InformationSet, solve: Callable[[], Gain]) -> Gain:
+        if route in self._kept:
+            return replace(self._kept[route], set=s)
+        gain = solve()
+        size = sum(matrix.nbytes for matrix in (gain.scaled_K, gain.scaled_X, *gain.scaled_stage))
+        if size <= self._room:
+            self._kept[route] = gain
+            self._room -= size
+        return gain
+
+
+class Gains:
+    """Every set's gain, each after those of the sets that lead to it.
+
+    A small problem's are all kept. Otherwise only the self-loops' are, and the others are solved on
+    each walk, depth first, so that only those of one path are alive at a time. With a leak, a
+    self-loop that cannot stabilize its own states leaves them to the nodes that they leak to.
+    Problems that differ only in their edges may share `solutions`.
+    """
+
+    def __init__(self, structure: InformationStructure, solutions: Solutions | None = None) -> None:
+        self._solutions, self._is_sharing = solutions or Solutions(room=0), solutions is not None
+        self._structure, self._problem = structure, structure.problem
+        self._noise_costs: dict[int, float] = {}
+
+    @cached_property
+    def loops(self) -> list[Gain]:
+        solve = partial(solve_self_loop, self._problem, may_forget=self._may_forget)
+        sets = [s for s in self._structure.graph.sets if s.is_self_loop]
+        sets = tracked("solving the self-loops", sets, len(sets))
+        return [self._solutions.gain(self._route(s), s, partial(solve, s)) for s in sets]
+
+    @property
+    def _may_forget(self) -> bool:
+        return not self._structure.problem_class.is_nested
+
+    def _route(self, loop: InformationSet) -> Route:
+        return self._may_forget, loop.nodes.tobytes()
+
+    @cached_property
+    def central(self) -> Gain:
+        """That of the whole plant, which is often a self-loop's."""
+        for gain in () if self._structure.is_large else self.loops:
+            if len(gain.set.nodes) == len(self._problem.nodes) and not gain.forgets:
+                return gain
+        return centralized_gain(self._problem.as_dense())
+
+    @property
+    def optimal_cost(self) -> float:
+        """The paper's V₀. Each walk notes its parts, so it needs none of its own after one."""
+        if not self._noise_costs:
+            deque(self, maxlen=0)
+        cost, paths = sum(self._noise_costs.values()), self._structure.graph.paths
+        for gain in self.loops:
+            origins = zip(self._structure.topology.agents, paths, strict=True)
+            states = join(agent.states for agent, path in origins if path[-1] == gain.set.index)
+            cost += lasting_cost(gain, states)
+        return cost
+
+    def __iter__(self) -> Iterator[Gain]:
+        graph, agents, costs = self._structure.graph, self._structure.topology.agents, {}
+        entering = {path[0]: agent.states for path, agent in zip(graph.paths, agents, strict=True)}
+        for gain in tracked("solving for the gains", self._walk(), len(graph.sets)):
+            if gain.set.index in entering:
+                costs[gain.set.index] = noise_cost(gain, entering[gain.set.index])
+            yield gain
+        self._noise_costs = costs
+
+    @cached_property
+    def _has_cheap_input(self) -> bool:
+        return np.linalg.eigvalsh(self._problem.scaled.R).min(initial=1.0) < CHEAP
+
+    @cached_property
+    def _stacked(self) -> dict[int, Gain]:
+        """Those of a small problem, where a call into NumPy costs more than its arithmetic."""
+        problem, graph = self._problem, self._structure.graph
+        is_small = sum(len(s.states) ** 2 for s in graph.sets) <= STACKED_ENTRIES
+        if not is_small or problem.horizon or self._is_sharing or self._has_cheap_input:
+            return {}
+        gains = {loop.set.index: loop for loop in self.loops}
+        for batch in graph.batches():
+            for gain in _solve_stack(problem, batch, [gains[r.next] for r in batch]):
+                gains[gain.set.index] = gain
+        return gains
+
+    def _walk(self) -> Iterator[Gain]:
+        graph = self._structure.graph
+        for loop in self.loops:
+            if self._stacked:
+                yield from map(self._stacked.__getitem__, graph.leading_to(loop.set.index))
+                continue
+            stack = [(loop, self._route(loop.set), list(graph.predecessors[loop.set.index]))]
+            while stack:
+                gain, route, waiting = stack[-1]
+                if not waiting:
+                    yield stack.pop()[0]
+                elif (r := waiting.pop()) != loop.set.index:
+                    longer = (*route, graph.sets[r].nodes.tobytes())
+                    earlier = self._predecessor(longer, graph.sets[r], gain)
+                    stack.append((earlier, longer, list(graph.predecessors[r])))
+
+    def _predecessor(self, route: Route, r: InformationSet, following: Gain) -> Gain:
+        solve = partial(_solve_predecessor, self._problem, r, following, self._has_cheap_input)
+        return self._solutions.gain(route, r, solve)
+
+
+def centralized_gain(problem: Problem) -> Gain:
+    """That of the whole plant, as if every node knew every state at once."""
+    nodes, x, u = map(np.arange, (len(problem.nodes), problem.states, problem.inputs))
+    return solve_self_loop(problem, InformationSet(0, 0, nodes, x, u, 0, 0))
+
+
+def noise_cost(gain: Gain, states: Indices) -> float:
+    """What the noise on `states` adds to the optimal cost, given the gain of the set it enters."""
+    problem = gain.problem.scaled
+    own = as_slice(states)
+    rows = among(gain.set.x, own)
+    X, W = block(gain.scaled_X, rows, rows), block(problem.W, own, own)
+    if problem.horizon is None:
+        return float(np.vdot(X, W))
+    return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
+
+
+def lasting_cost(gain: Gain, states: Indices) -> float:
+    """What the start of `states` costs for ever, in a self-loop with a mode that no input moves.
+
+    Refuses the problem if their noise moves that mode, for then the cost grows without bound.
+    """
+    if not gain.notices:
+        return 0.0
+    problem, s, K = gain.problem.scaled, gain.set, gain.scaled_K[0]
+    A, B, Q, R, S = (series[0] for series in _stage(problem, s, s.x))
+    charged = root(np.block([[Q, S], [S.T, R]])) @ np.vstack([np.eye(len(A)), K])
+    modes, among = Modes.of(A + B @ K).seen_by(charged), np.isin(s.states, states)
+    noise, start = (
+        root(block(covariance, s.states, s.states) * np.outer(among, among)).T
+        for covariance in (problem.W[0], problem.Sigma0)
+    )
+    lasting = None if modes.are_excited_by(noise) else modes.lasting(start)
+    if lasting is None:
+        obstacle = Obstacle("unreachable", modes.into.T, np.linalg.eigvals(modes.motion)[0])
+        raise refusal(problem, s.states, s.inputs, obstacle)
+    return float(np.sum((charged @ lasting) ** 2))
+
+
+def _stage(problem: Problem, r: InformationSet, next_x: Selector) -> Stage:
+    x, u = r.x, r.u
+    return Stage(
+        block(problem.A, next_x, x),
+        block(problem.B, next_x, u),
+        block(problem.Q, x, x),
+        block(problem.R, u, u),
+        block(problem.S, x, u),
+    )
+
+
+def _forgetful(stage: Stage) -> Stage:
+    return stage._replace(A=0 * stage.A, B=0 * stage.B)
+
+
+def _step(
+    problem: Problem, r: InformationSet, stage: Stage, X_next: Floats, has_cheap_input: bool
+) -> tuple[Floats, Floats]:
+    if has_cheap_input and len(r.inputs):
+        try:
+            check_inputs_matter(stage.R + stage.B.mT @ X_next @ stage.B)
+        except Obstacle as obstacle:
+            raise refusal(problem, r.states, r.inputs, obstacle) from None
+    return riccati_step(stage, X_next)
+
+
+def _solve_predecessor(
+    problem: Problem, r: InformationSet, following: Gain, has_cheap_input: bool
+) -> Gain:
+    stage = _stage(problem.scaled, r, following.set.x)
+    X_next = following.scaled_X[1:] if problem.horizon else following.scaled_X
+    K, X = _step(problem, r, stage, X_next, has_cheap_input)
+    if problem.horizon:
+        X = np.concatenate([X, block(problem.scaled.Qf, r.states, r.states)[None]])
+    return Gain(problem, r, following.set.states, K, X, stage, X_next)
+
+
+def _solve_stack(problem: Problem, sets: list[InformationSet], following: list[Gain]) -> list[Gain]:
+    """With an infinite horizon, sets of one shape take the place of the steps in a series."""
+    pairs, scaled = list(zip(sets, following, strict=True)), problem.scaled
+    stages = [_stage(scaled, r, later.set.x) for r, later in pairs]
+    stacked = Stage(*map(np.concatenate, zip(*stages, strict=True)))
+    K, X = riccati_step(stacked, np.concatenate([later.scaled_X for later in following]))
+    return [
+        Gain(problem, r, later.set.states, K[k : k + 1], X[k : k + 1], stages[k], later.scaled_X)
+        for k, (r, later) in enumerate(pairs)
+    ]
+
+
+def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
+    stage = _stage(problem.scaled, s, s.x)
+    if problem.horizon is not None:
+        K, X = _recurse(problem, s, stage)
+        return Gain(problem, s, s.states, K, X, stage, X[1:])
+    constant = Stage(*(matrix[0] for matrix in stage))
+    try:
+        X, *left_alone = solve_dare(constant)
+    except Obstacle as obstacle:
+        if may_forget and obstacle.kind != "free input":
+            K, X = 0 * stage.S.mT, stage.Q
+            return Gain(problem, s, s.states, K, X, _forgetful(stage), X, forgets=True)
+        raise refusal(problem, s.states, s.inputs, obstacle) from None
+    K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
+    return Gain(problem, s, s.states, K[None], X[None], stage, X[None], tuple(notices))
+
+
+def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats, Floats]:
+    """The classical Riccati recursion, back from the horizon."""
+    horizon, n = problem.horizon or 0, len(s.states)
+    K, X = np.empty((horizon, len(s.inputs), n)), np.empty((horizon + 1, n, n))
+    X[horizon] = block(problem.scaled.Qf, s.states, s.states)
+    has_cheap_input = np.linalg.eigvalsh(stage.R).min(initial=1.0) < CHEAP
+    with np.errstate(all="ignore"):
+        for t in tracked(f"planning {s.label} step by step", reversed(range(horizon)), horizon):
+            now = Stage(*(at(series, t) for series in stage))
+            K[t], X[t] = _step(problem, s, now, X[t + 1], has_cheap_input)
+            if not largest(X[t]) < 1e150:
+                raise InputError(
+                    f"The cost of {problem.names_of(problem.state_owner[s.states])} overflows "
+                    f"{horizon - t} steps before the horizon: an unstable mode is out of their "
+                    "inputs' reach. Shorten the horizon, or add an input or an edge that "
+                    "reaches it."
+                )
+    return K, X

@@ -1,0 +1,166 @@
+"""The information graph: who has heard of each disturbance, step by step.
+
+An edge of delay d stands for d - 1 relays in a row. Relays are members of sets like any
+agent, but have no state and no input, so they add no dimension to any matrix.
+"""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..model.problem import Edge, Problem
+from ..model.topology import Topology
+from ..numerics.arrays import Indices, Selector, as_slice
+
+
+@dataclass(eq=False, slots=True)
+class InformationSet:
+    """A set s of the paper's 𝒰.
+
+    Bit i of `members` is agent i; higher bits are relays. `next` is the index of the one set
+    that s leads to. Sets that differ only in relays have a `number` from 1, others 0.
+    """
+
+    index: int
+    members: int
+    nodes: Indices
+    states: Indices
+    inputs: Indices
+    next: int
+    number: int
+    x: Selector = field(init=False)
+    u: Selector = field(init=False)
+    """The states and the inputs again, as slices where they can be."""
+
+    def __post_init__(self) -> None:
+        self.x, self.u = as_slice(self.states), as_slice(self.inputs)
+
+    def __contains__(self, member: int) -> bool:
+        return bool(self.members >> member & 1)
+
+    @property
+    def is_self_loop(self) -> bool:
+        return self.next == self.index
+
+    @property
+    def label(self) -> str:
+        """Such as ζ{1,2,3} or ζ{4-9}#2, counting the scenario's nodes from 1."""
+        runs: list[list[int]] = []
+        for node in self.nodes.tolist():
+            if runs and runs[-1][-1] == node:
+                runs[-1].append(node + 1)
+            else:
+                runs.append([node + 1])
+        parts = [f"{r[0]}-{r[-1]}" if len(r) > 4 else ",".join(map(str, r)) for r in runs]
+        return f"ζ{{{','.join(parts)}}}" + (f"#{self.number}" if self.number else "")
+
+
+@dataclass(frozen=True, eq=False)
+class InformationGraph:
+    """`paths[j][k]` is the index of the paper's s_k^j; each path ends at its self-loop."""
+
+    sets: tuple[InformationSet, ...]
+    paths: tuple[tuple[int, ...], ...]
+    predecessors: tuple[tuple[int, ...], ...]
+    hops: dict[Edge, tuple[int, ...]]
+    """The members along each edge: its source, its relays and its target."""
+
+    def leading_to(self, loop: int) -> list[int]:
+        """A self-loop's sets, depth first, each after those that lead to it."""
+        found, waiting = [], [loop]
+        while waiting:
+            found.append(s := waiting.pop())
+            waiting += [r for r in reversed(self.predecessors[s]) if r != loop]
+        return found[::-1]
+
+    def batches(self) -> list[list[InformationSet]]:
+        """All but the self-loops, in groups of one shape. Each set comes after its next one."""
+        oldest = [0] * len(self.sets)
+        for path in self.paths:
+            for age, s in enumerate(path):
+                if age > oldest[s]:
+                    oldest[s] = age
+        alike = defaultdict(list)
+        for s, age in zip(self.sets, oldest, strict=True):
+            if s.next != s.index:
+                alike[age, len(s.states), len(s.inputs), len(self.sets[s.next].states)].append(s)
+        return [alike[key] for key in sorted(alike, reverse=True)]
+
+    @cached_property
+    def in_reading_order(self) -> list[InformationSet]:
+        """Small sets first. This is also their order in a packet."""
+        return sorted(self.sets, key=lambda s: (len(s.nodes), s.nodes.tolist(), s.number))
+
+
+def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:
+    hops, radius = _insert_relays(topology) if problem.radius is None else {}, problem.radius
+    relayed = {edge: members for edge, members in hops.items() if len(members) > 2}
+    # With a radius, what follows a set depends on the origin and the age, so no two paths meet.
+    index_of: dict[tuple[int, ...], int] = {}
+    paths = tuple(
+        tuple(
+            index_of.setdefault((members,) if radius is None else (members, j, age), len(index_of))
+            for age, members in enumerate(_spread(j, topology, relayed, radius))
+        )
+        for j in range(len(topology.agents))
+    )
+    members_of = [key[0] for key in index_of]
+    successor = {r: s for path in paths for r, s in zip(path, path[1:] + path[-1:], strict=True)}
+    predecessors: list[list[int]] = [[] for _ in index_of]
+    for r in range(len(index_of)):
+        predecessors[successor[r]].append(r)
+
+    count = len(topology.agents)
+    agents_of = [members & ((1 << count) - 1) for members in members_of]
+    twins, seen = Counter(agents_of), Counter[int]()
+    width = count // 8 + 1
+    packed = b"".join(agents.to_bytes(width, "little") for agents in agents_of)
+    bits = np.unpackbits(np.frombuffer(packed, np.uint8).reshape(-1, width), 1, bitorder="little")
+    inside = bits.astype(bool)[:, topology.agent_of_node]
+    rows = inside, inside[:, problem.state_owner], inside[:, problem.input_owner]
+    sets = []
+    for index, (members, agents, nodes, states, inputs) in enumerate(
+        zip(members_of, agents_of, *map(_nonzero_by_row, rows), strict=True)
+    ):
+        seen[agents] += 1
+        number = seen[agents] if twins[agents] > 1 else 0
+        sets.append(InformationSet(index, members, nodes, states, inputs, successor[index], number))
+    return InformationGraph(tuple(sets), paths, tuple(map(tuple, predecessors)), hops)
+
+
+def _nonzero_by_row(mask: np.ndarray) -> list[Indices]:
+    columns, ends = mask.nonzero()[1].copy(), mask.sum(axis=1).cumsum().tolist()
+    return [columns[start:end] for start, end in pairwise([0, *ends])]
+
+
+def _insert_relays(topology: Topology) -> dict[Edge, tuple[int, ...]]:
+    hops, free = {}, len(topology.agents)
+    for edge in topology.edges:
+        relays = range(free, free + max(edge.delay - 1, 0))
+        hops[edge] = (edge.source, *relays, edge.target)
+        free += len(relays)
+    return hops
+
+
+def _spread(
+    origin: int, topology: Topology, hops: dict[Edge, tuple[int, ...]], radius: int | None
+) -> list[int]:
+    """The members reached from `origin` within 0, 1, 2, ... steps, until no more are."""
+    delays = topology.delays[:, origin].tolist()
+    too_late = math.inf if radius is None else radius + 1
+    newcomers: defaultdict[int, int] = defaultdict(int)
+    for agent, delay in enumerate(delays):
+        if delay < too_late:
+            newcomers[int(delay)] |= 1 << agent
+    for edge, members in hops.items():
+        if delays[edge.source] < np.inf:
+            for steps, relay in enumerate(members[1:-1], start=1):
+                newcomers[int(delays[edge.source]) + steps] |= 1 << relay
+    reached = [newcomers[0]]
+    for steps in range(1, max(newcomers) + 1):
+        reached.append(reached[-1] | newcomers[steps])
+    return reached

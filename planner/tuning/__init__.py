@@ -1,1 +1,0 @@
-"""Choices that are made by trying."""
