@@ -11,7 +11,7 @@ from ..broker.mqtt.topics import DEFAULT_RUN
 from ..deploy.local import DEFAULT_RESTARTS, check_hosted
 from ..experiments.edges.budget import choose_edges
 from ..experiments.edges.values import value_edges
-from ..experiments.outlook import Outlook
+from ..experiments.plan_on_network import PlanOnNetwork
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import choose_steps, steps_on_devices
 from ..experiments.sources import own_problem, store_plan
@@ -55,7 +55,7 @@ class Plan:
 
     def __init__(self, planned: parts.Plan, request: Request) -> None:
         self._request, self._plant, self._network = request, planned.plant, request.network
-        self._outlook = Outlook(planned, request.network)
+        self._on_network = PlanOnNetwork(planned, request.network)
         self.name: str = planned.plant.problem.name
         scenario = replace(request.scenario, problem=own_problem(planned.plant))
         self.problem: Problem = Problem._of(scenario)
@@ -69,18 +69,18 @@ class Plan:
 
     def __repr__(self) -> str:
         costs = f"cost {self._plant.stated_cost(6)}, {self._plant.verdict}"
-        if self._outlook.misses_packets:
+        if self._on_network.misses_packets:
             costs += f", {ON_PERFECT_LINKS}"
         return f"<Plan {self.name}: {len(self._plant.agents)} agents, {costs}>"
 
     def _repr_html_(self) -> str:
         sent = "floats sent", f"{self._plant.floats_per_step:,} per step"
         title = f"{self.name}: {len(self._plant.agents)} agents"
-        return html_table(title, [], [*self._outlook.fields(6), sent], self.notices)
+        return html_table(title, [], [*self._on_network.fields(6), sent], self.notices)
 
     @property
     def _plan(self) -> parts.Plan:
-        return self._outlook.plan
+        return self._on_network.plan
 
     # Reading it
 
@@ -92,28 +92,28 @@ class Plan:
     @property
     def notices(self) -> list[str]:
         """What is allowed, but worth knowing."""
-        return [*self._outlook.warnings, *self._remarks]
+        return [*self._on_network.warnings, *self._remarks]
 
     @property
     def _remarks(self) -> list[str]:
         """The notices that take no pricing."""
         timing = timing_notices(self._plant, self._network)
-        return [*self._request.notices, *self._outlook.planned.notices, *timing]
+        return [*self._request.notices, *self._on_network.planned.notices, *timing]
 
     @property
     def network_cost(self) -> float | None:
         """The expected cost with this network's misses; None if unbounded or too large to price."""
-        return self._outlook.price.cost
+        return self._on_network.price.cost
 
     @property
     def network_cost_error(self) -> float:
         """Its standard error where it was simulated, and else 0."""
-        return self._outlook.price.standard_error
+        return self._on_network.price.standard_error
 
     @property
     def network_cost_method(self) -> str:
         """How it was found: "exact", "simulated", "approximate" or "unpriced"."""
-        return self._outlook.price.method
+        return self._on_network.price.method
 
     @property
     def tuned_gains(self) -> dict[str, Any] | None:
@@ -127,8 +127,8 @@ class Plan:
 
     def schedule(self) -> dict[str, Any]:
         """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
-        notices = [*self._outlook.warnings, *self._request.notices, *self._plan.notices]
-        return overview(self._plan) | self._outlook.as_plain() | {"notices": notices}
+        notices = [*self._on_network.warnings, *self._request.notices, *self._plan.notices]
+        return overview(self._plan) | self._on_network.as_plain() | {"notices": notices}
 
     def feedforward(self, steps: int | None = None) -> tuple[Floats, Floats]:
         """The optimal x and u without noise, one row a step.
@@ -166,9 +166,9 @@ class Plan:
         from ..deploy.export.writing import export_plan
 
         count, seed = None if steps is None else self._steps(steps), whole("seed", seed, 0)
-        check_exportable(self._outlook.planned)
+        check_exportable(self._on_network.planned)
         # Those on timing are left out: the user's own code decides what is late.
-        notices = [*self._outlook.warnings, *self._request.notices, *self._plan.notices]
+        notices = [*self._on_network.warnings, *self._request.notices, *self._plan.notices]
         result = export_plan(self._plan, self._network, Path(out), float, count, seed)
         return replace(result, notices=[*notices, *result.notices])
 
@@ -205,7 +205,7 @@ class Plan:
             links=links,
             network_from=network_from,
         )
-        return Plan(self._outlook.planned, request)
+        return Plan(self._on_network.planned, request)
 
     def tuned(self) -> "Plan":
         """A new controller, designed from the scenario's own edges for this plan's network."""
@@ -231,7 +231,9 @@ class Plan:
         settings = Settings(
             self._steps(steps), whole("seed", seed, 0), self._network, is_noise_given=True
         )
-        return execute_into(out, self._plan, settings, "sim", noise=noise, outlook=self._outlook)
+        return execute_into(
+            out, self._plan, settings, "sim", noise=noise, on_network=self._on_network
+        )
 
     def run(
         self,
@@ -282,7 +284,7 @@ class Plan:
         settings = run_settings(self._plant, network, count, seed, timeout)
         restarts = whole("restarts", restarts, 0)
         processes = None if processes is None else whole("processes", processes, 1)
-        planned, noise, outlook = self._plan, None, self._outlook
+        planned, noise, on_network = self._plan, None, self._on_network
         if bridging:
             settings = on_devices(self._plant, settings, bridging)
         if transport == "mqtt" and not replay:
@@ -292,8 +294,8 @@ class Plan:
             from ..experiments.run.replay import recorded_noise, replay_settings
 
             recorded, transport = RunFolder.open(Path(replay)), "sim"
-            planned = self._outlook.as_in(recorded)
-            outlook = Outlook(planned, recorded.record.settings.network)
+            planned = self._on_network.as_in(recorded)
+            on_network = PlanOnNetwork(planned, recorded.record.settings.network)
             settings, noise = replay_settings(planned.plant, recorded), recorded_noise(recorded)
         return execute_into(
             out,
@@ -302,7 +304,7 @@ class Plan:
             transport,
             check,
             progress,
-            outlook,
+            on_network,
             parse_address(watch),
             broker=address,
             restarts=restarts,
@@ -403,7 +405,7 @@ class Plan:
         from ..experiments.comparison.contenders import contenders
         from .comparison import Comparison
 
-        given = self._dense("compare", self._outlook.planned)
+        given = self._dense("compare", self._on_network.planned)
         count, seed = self._steps(steps), whole("seed", seed, 0)
         request = self._request.with_network(on_late=on_late)
         problem, waits = request.problem.as_dense(), on_late == "wait"
@@ -415,7 +417,7 @@ class Plan:
         if exact:
             self._whole("edges --exact")
         count = None if jobs is None else whole("jobs", jobs, 1)
-        return EdgeValues(value_edges(self._outlook, self._request.realization, count, exact))
+        return EdgeValues(value_edges(self._on_network, self._request.realization, count, exact))
 
     def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
         """The best of the scenario's edges whose prices add up to at most the budget."""
@@ -424,7 +426,7 @@ class Plan:
         most, request = parsed("budget", budget, parse_price), self._request
         if most is None:
             raise InputError("budget: must be a plain number from 0, but is None.")
-        choice = choose_edges(self._outlook, request.scenario, most, request.realization, count)
+        choice = choose_edges(self._on_network, request.scenario, most, request.realization, count)
         return EdgeChoice(choice)
 
     def sweep(
@@ -461,7 +463,7 @@ class Plan:
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(
-            self._outlook.planned,
+            self._on_network.planned,
             self._network,
             grid,
             runs,

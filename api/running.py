@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..agents.settings import DEFAULT_TIMEOUT, FOREVER, Settings
-from ..experiments.outlook import Outlook
+from ..experiments.plan_on_network import PlanOnNetwork
 from ..experiments.run.folder import RunFolder, Transport
 from ..experiments.run.running import execute, execute_plant
 from ..experiments.run.space import check_fits_in_memory, kept_steps
@@ -47,12 +47,12 @@ def execute_into(
     transport: Transport,
     check: bool = True,
     progress: Progress | None = None,
-    outlook: Outlook | None = None,
+    on_network: PlanOnNetwork | None = None,
     watch: Address | None = None,
     joins: str | None = None,
     **options: Any,
 ) -> Run:
-    """The `outlook` is that of the plan on the network whose misses the run meets.
+    """The `on_network` is that of the plan on the network whose misses the run meets.
 
     Where it `joins` the agents of that run name, only the plant is started.
     """
@@ -65,8 +65,8 @@ def execute_into(
             execute_plant(folder, run=joins, progress=count, **options)
         else:
             execute(plan, folder, progress=count, **options)
-        if outlook:
-            _add_network_cost(folder, outlook)
+        if on_network:
+            _add_network_cost(folder, on_network)
         run = Run(folder, is_saved=bool(out))
     if check and run.status == "interrupted":
         raise KeyboardInterrupt
@@ -75,12 +75,12 @@ def execute_into(
     return run
 
 
-def _add_network_cost(folder: RunFolder, outlook: Outlook) -> None:
+def _add_network_cost(folder: RunFolder, on_network: PlanOnNetwork) -> None:
     """Once the trace is safe. A run stands whether or not its network can be priced."""
     has_ended = folder.summary().status in ("done", "diverged")
-    if has_ended and not outlook.network.is_exact and outlook.misses_packets:
+    if has_ended and not on_network.network.is_exact and on_network.misses_packets:
         with suppress(ZetanetError):
-            folder.add_network_cost(outlook.price)
+            folder.add_network_cost(on_network.price)
 
 
 @contextmanager

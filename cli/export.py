@@ -8,7 +8,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
-from .planning import plan_from
+from .plan_options import plan_from
 from .progress import showing_progress
 
 if TYPE_CHECKING:

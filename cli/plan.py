@@ -9,11 +9,11 @@ from ..planner.support.listing import some_of
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_fields, print_json, print_table
-from .planning import plan_from
+from .plan_options import plan_from
 from .progress import showing_progress
 
 if TYPE_CHECKING:
-    from ..experiments.outlook import Outlook
+    from ..experiments.plan_on_network import PlanOnNetwork
 
 
 @with_groups
@@ -36,7 +36,7 @@ def plan(
     notify(*data["notices"])
     if as_json:
         return print_json(data)
-    _print_plan(data, planned._outlook)
+    _print_plan(data, planned._on_network)
     if data["tuned_gains"]:
         from ..planner.plan.tuned_gains import as_yaml
 
@@ -46,18 +46,18 @@ def plan(
     return None
 
 
-def _print_plan(data: dict[str, Any], outlook: "Outlook") -> None:
-    plant = outlook.plan.plant
+def _print_plan(data: dict[str, Any], on_network: "PlanOnNetwork") -> None:
+    plant = on_network.plan.plant
     kind = "a given controller" if plant.problem.controller else f"realization {plant.realization}"
     print_fields(
         f"{data['name']}: {len(data['agents'])} agents, {kind}",
         [
-            *outlook.fields(10),
+            *on_network.fields(10),
             ("floats sent", f"{data['floats_per_step']:,} per step"),
         ],
     )
-    if outlook.dead_links:
-        print_table("The cost if a link dies", *outlook.dead_link_table())
+    if on_network.dead_links:
+        print_table("The cost if a link dies", *on_network.dead_link_table())
     number = {node.name: str(k) for k, node in enumerate(plant.problem.nodes, start=1)}
     print_table(
         "Agents (labels count the nodes from 1)",

@@ -11,7 +11,7 @@ from ..planner.support.progress import report
 from . import options as opt
 from .groups import with_groups
 from .output import notify
-from .planning import plan_from
+from .plan_options import plan_from
 from .progress import showing_progress
 
 

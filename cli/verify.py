@@ -8,7 +8,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_json
-from .planning import plan_from
+from .plan_options import plan_from
 from .progress import showing_progress
 
 
@@ -30,7 +30,7 @@ def verify(
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
     plan = plan_from(source, planning, network)
     notify(*plan._remarks)
-    if plan._outlook.misses_packets:
+    if plan._on_network.misses_packets:
         notify("These checks hold on perfect links. `zetanet plan` prices the network's misses.")
     with showing_progress():
         result = plan.verify(

@@ -19,7 +19,7 @@ from .bridging import Bridging, actuator_warnings
 from .commands import Commands
 from .memory import Memory, load_memory, save_memory
 from .readings import Readings
-from .setpoints import Setpoints
+from .setpoint_topics import Setpoints
 from .watchdog import Watchdog
 
 # What is waited for, and what a dry run would send, are each said no more often than this.
@@ -53,7 +53,7 @@ class Bridge(World):
             )
         if self.generator and bridging.elapsed and not dropped:
             with suppress(ValueError):  # the saved set points then act as new ones
-                self.generator.restore(saved.generator)
+                self.generator.restore(saved.steering)
         self._readings = Readings(devices, period, self._announce)
         du_max = plan.problem.du_max
         self._commands = Commands(

@@ -22,7 +22,7 @@ class Memory:
     process: str = ""
     elapsed: int = 0
     setpoints: dict[str, float] = field(default_factory=dict)
-    generator: Any = None
+    steering: Any = None
 
 
 def load_memory(path: Path) -> Memory:

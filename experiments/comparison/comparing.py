@@ -9,7 +9,7 @@ from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import UserView
 from ...planner.support.progress import tracked
-from ..outlook import describe_price
+from ..plan_on_network import describe_price
 from .contenders import TUNED, TUNED_PLAN, YOURS, Contender
 from .rows import Row, assess
 from .verdict import verdict

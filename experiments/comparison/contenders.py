@@ -11,7 +11,7 @@ from ...planner.planning import make_plan
 from ...planner.support.errors import InputError
 from ...planner.support.progress import report
 from ...planner.synthesis.delayed_lqg import Delayed, design_delayed
-from ..outlook import Outlook, misses_packets
+from ..plan_on_network import PlanOnNetwork, misses_packets
 from ..sources import for_tuning
 
 YOURS, PLANNED, TUNED, TUNED_PLAN = "yours", "planned", "tuned", "tuned plan"
@@ -81,6 +81,6 @@ def _plan_delayed(problem: Problem, design: Delayed) -> Plan:
 def _enter(name: str, network: Network, make: Callable[[], Plan]) -> Contender:
     report(f"planning: {name}", 0, None)
     try:
-        return Contender(name, network, Outlook(make(), network).plan)
+        return Contender(name, network, PlanOnNetwork(make(), network).plan)
     except InputError as error:
         return Contender(name, network, reason=str(error))

@@ -16,7 +16,7 @@ from ...planner.plan.records import Plan
 from ...planner.reference.setpoint_steps import in_force
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import ZetanetError
-from ..outlook import misses_packets
+from ..plan_on_network import misses_packets
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import check_length
 from .contenders import Contender

@@ -9,7 +9,7 @@ from ...planner.model.offers import Offer, fastest_edges, total_price
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
 from ...scenarios.loader import Scenario
-from ..outlook import Outlook
+from ..plan_on_network import PlanOnNetwork
 from .search import Basket, Search
 from .variants import Edges, Variants, network_on, whole_cost
 
@@ -77,7 +77,7 @@ class Choice:
 
 
 def choose_edges(
-    outlook: Outlook,
+    on_network: PlanOnNetwork,
     scenario: Scenario,
     budget: float,
     realization: Realization | None,
@@ -86,8 +86,8 @@ def choose_edges(
     offers = scenario.offers
     if offers is None:
         raise InputError("A saved plan keeps no prices, so --budget needs its scenario. Name that.")
-    variants = Variants.around(outlook, scenario.problem, realization, jobs)
-    known_cost = outlook.planned.plant.known_cost or 0.0
+    variants = Variants.around(on_network, scenario.problem, realization, jobs)
+    known_cost = on_network.planned.plant.known_cost or 0.0
     reasons: list[str] = []
 
     def edges_of(baskets: Sequence[Basket]) -> list[Edges]:
@@ -119,7 +119,7 @@ def choose_edges(
             f"With a budget of {budget:.12g}, no {which} has a controller. Raise the budget: all "
             f"offers together take {total_price(offers):.12g}. With no edges: {reasons[0]}"
         )
-    notices = variants.notices(outlook)
+    notices = variants.notices(on_network)
     if uses_estimates and not is_exhaustive:
         notices.append("Estimates chose which sets to plan. Every cost shown is that of a plan.")
     if realization:
@@ -130,6 +130,6 @@ def choose_edges(
         search="exhaustive" if is_exhaustive else "greedy",
         frontier=frontier,
         tried=tuple(tried.values()),
-        every_offer=whole_cost(outlook),
+        every_offer=whole_cost(on_network),
         notices=tuple(notices),
     )

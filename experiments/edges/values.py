@@ -9,7 +9,7 @@ from itertools import chain
 from ...planner.model.size_limits import is_whole
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
-from ..outlook import Outlook
+from ..plan_on_network import PlanOnNetwork
 from ..sources import own_problem
 from .neighbourhoods import NOT_JUDGED, local_rises
 from .ranking import TOP, quick_costs
@@ -100,12 +100,15 @@ class Worth:
 
 
 def value_edges(
-    outlook: Outlook, realization: Realization | None, jobs: int | None, exact: bool = False
+    on_network: PlanOnNetwork,
+    realization: Realization | None,
+    jobs: int | None,
+    exact: bool = False,
 ) -> Worth:
     """For a tuned plan every change is tuned too, and priced with the network's misses."""
-    plan, problem = outlook.planned.plant, own_problem(outlook.planned.plant)
-    cost = _cost_to_compare_with(outlook)
-    variants, edges = Variants.around(outlook, problem, realization, jobs), problem.edges
+    plan, problem = on_network.planned.plant, own_problem(on_network.planned.plant)
+    cost = _cost_to_compare_with(on_network)
+    variants, edges = Variants.around(on_network, problem, realization, jobs), problem.edges
     is_local = not exact and _is_judged_locally(variants)
     if is_local:
         silent, instant, *changed = _local_costs(variants, cost)
@@ -130,7 +133,7 @@ def value_edges(
     cases = {"With no messages": silent, "With instant messages": instant}
     notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
     notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
-    notices += variants.notices(outlook)
+    notices += variants.notices(on_network)
     if is_local:
         notices.append(
             f"Each edge was judged on the part of the plant around it, so its costs are estimates "
@@ -207,10 +210,10 @@ def _at_once(edges: Edges) -> Edges:
     return tuple(replace(edge, delay=0) for edge in edges)
 
 
-def _cost_to_compare_with(outlook: Outlook) -> float:
-    if (cost := whole_cost(outlook)) is not None:
+def _cost_to_compare_with(on_network: PlanOnNetwork) -> float:
+    if (cost := whole_cost(on_network)) is not None:
         return cost
-    if outlook.planned.plant.tuning:
+    if on_network.planned.plant.tuning:
         raise InputError(
             "This tuned plan has no known cost on the network, so `edges` has nothing to compare "
             "with. Add --tune to tune it again, or --no-tune for perfect links."

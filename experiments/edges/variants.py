@@ -15,7 +15,7 @@ from ...planner.planning import make_plan
 from ...planner.search.cost_estimates import Estimate, Estimator, upper_bound
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
-from ..outlook import Outlook
+from ..plan_on_network import PlanOnNetwork
 from ..sources import for_tuning
 from ..sweep.workers import run_tasks
 
@@ -49,10 +49,14 @@ class Variants:
 
     @classmethod
     def around(
-        cls, outlook: Outlook, problem: Problem, realization: Realization | None, jobs: int | None
+        cls,
+        on_network: PlanOnNetwork,
+        problem: Problem,
+        realization: Realization | None,
+        jobs: int | None,
     ) -> "Variants":
-        plant = outlook.planned.plant
-        tuned_for = for_tuning(outlook.network) if plant.tuning else None
+        plant = on_network.planned.plant
+        tuned_for = for_tuning(on_network.network) if plant.tuning else None
         return cls(problem, realization, tuned_for, plant.optimality == "exact", jobs)
 
     def are_worth_estimating(self, count: int) -> bool:
@@ -78,10 +82,10 @@ class Variants:
         tasks = [partial(upper_bound, problem, self.realization) for problem in problems]
         return self._run("bounding the changes near the top", tasks, len(variants))
 
-    def notices(self, outlook: Outlook) -> list[str]:
+    def notices(self, on_network: PlanOnNetwork) -> list[str]:
         if self.tuned_for:
             return ["Each change is tuned for the network, and priced with its misses."]
-        if outlook.misses_packets:
+        if on_network.misses_packets:
             return [f"These costs are {ON_PERFECT_LINKS}. Add --tune for those on the network."]
         return []
 
@@ -103,7 +107,7 @@ class Variants:
             if self.tuned_for:
                 network = network_on(self.tuned_for, edges)
                 tuned = make_plan(problem, self.realization, network)
-                cost = Outlook(tuned, network).price.cost
+                cost = PlanOnNetwork(tuned, network).price.cost
             else:
                 cost = make_plan(problem, self.realization).plant.expected_cost
         except InputError as error:
@@ -130,8 +134,8 @@ def network_on(network: Network, edges: Edges) -> Network:
     return replace(network, links=links)
 
 
-def whole_cost(outlook: Outlook) -> float | None:
+def whole_cost(on_network: PlanOnNetwork) -> float | None:
     """That of the plan itself, as `Variants` would price it."""
-    plant = outlook.planned.plant
-    cost = outlook.price.cost if plant.tuning else plant.expected_cost
+    plant = on_network.planned.plant
+    cost = on_network.price.cost if plant.tuning else plant.expected_cost
     return cost if cost is not None and math.isfinite(cost) else None

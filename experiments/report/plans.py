@@ -14,7 +14,7 @@ from ...planner.plan.records import Link, PlantPlan
 from ...planner.plan.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
-from ..outlook import Outlook, misses_packets
+from ..plan_on_network import PlanOnNetwork, misses_packets
 from ..sources import load_network
 from . import graphs, loop
 from .canvas import Clock
@@ -26,22 +26,22 @@ from .signals import signals_figure
 
 def plan_page(folder: Path, plan: PlantPlan) -> Page:
     problem = plan.problem
-    whole = outlook = None
+    whole = on_network = None
     with suppress(InputError):  # a plant's host has no agent's part
         whole = load_plan(folder)
     network = load_network(folder)
     has_misses = misses_packets(plan, network)
     verdict, fields = _verdict(plan, has_misses), cost_fields(plan, 10, has_misses)
     if whole:
-        outlook = Outlook(whole, network)
-        verdict, fields = " ".join([*outlook.in_sentences(), verdict]), outlook.fields(10)
+        on_network = PlanOnNetwork(whole, network)
+        verdict, fields = " ".join([*on_network.in_sentences(), verdict]), on_network.fields(10)
     page = Page(f"{problem.name}: plan", verdict)
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
-    if outlook and outlook.dead_links:
+    if on_network and on_network.dead_links:
         page.section("If a link dies", "The other links go on missing packets as before.")
-        page.table(*outlook.dead_link_table())
-    if outlook and len(problem.nodes) > MANY:
-        add_simulated_costs(page, outlook.plan, network)
+        page.table(*on_network.dead_link_table())
+    if on_network and len(problem.nodes) > MANY:
+        add_simulated_costs(page, on_network.plan, network)
     if whole:
         kick, x, u = loop.kick_response(whole)
         figure = signals_figure(problem, x, u, Clock(problem.sampling_period))

@@ -25,7 +25,7 @@ from ...planner.support.ownership import changing, never_ours, require_ours
 from ...planner.support.records import format_of, from_plain, to_plain
 from ..folders import RUN_FILE, is_run_record, kind_of, read_record
 from .measures import measure
-from .setpoints import SETPOINTS_FILE, read_changes, targets_with
+from .setpoint_log import SETPOINTS_FILE, read_changes, targets_with
 from .space import check_fits_on_disk, kept_steps
 from .trace import JournalReader, Layout, Trace, load_trace, read_journal, segment_starts
 

@@ -89,17 +89,17 @@ class _Controllers:
             plan, columns, self._misses.switches, clips=True, holds_still=holds_still(plant, rule)
         )
         self._nominal = plant.feedforward.measured_by(problem.C)
-        self._steering = problem.surprises and ReferenceGenerator(plant, problem.surprises)
+        self._generator = problem.surprises and ReferenceGenerator(plant, problem.surprises)
         # The shift of an input comes with its agent's measurement.
         self._known_shifts, self._sensor_of = None, np.zeros(problem.inputs, np.intp)
-        if self._steering and faulty:
+        if self._generator and faulty:
             self._known_shifts = Held(problem.inputs, columns)
             for k, link in enumerate(plant.links):
                 if link.source == PLANT:
                     self._sensor_of[plant.agents[link.target].inputs] = k
 
     def step(self, step: int, y: Floats, round: Round) -> Floats:
-        of_y, of_u = self._steering.advance(step) if self._steering else (0.0, 0.0)
+        of_y, of_u = self._generator.advance(step) if self._generator else (0.0, 0.0)
         known = None
         if self._known_shifts:
             inputs, ages = np.arange(len(self._sensor_of)), round.ages[self._sensor_of]

@@ -8,7 +8,7 @@ from ...planner.model.user_view import UserView
 from ...planner.overview import cost_fields
 from ...planner.reference.feedforward import mean_transient
 from ...scenarios.units import format_time
-from ..outlook import network_cost_field
+from ..plan_on_network import network_cost_field
 from .folder import RunFolder, Summary
 
 UNSETTLED, MOST_LINES = 0.1, 6

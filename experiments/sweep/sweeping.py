@@ -37,7 +37,7 @@ from ..sources import as_dense, own_problem
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batches, check_length, run_together
 from .grid import CHOICES, STEPS, Point, grid_points, network_at
-from .planning import PointPlanner
+from .point_plans import PointPlanner
 from .statistics import paired_differences, summarize
 from .workers import run_tasks
 

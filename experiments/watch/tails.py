@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...agents.plant.journal import SETPOINTS, segment_file
-from ..run.setpoints import Change, read_changes
+from ..run.setpoint_log import Change, read_changes
 
 
 def open_deletable(path: Path) -> BinaryIO:

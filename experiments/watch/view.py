@@ -12,7 +12,7 @@ from ...planner.model.user_view import UserView
 from ...planner.network.devices import Device
 from ...planner.numerics.arrays import Floats
 from ..run.folder import RunFolder
-from ..run.setpoints import targets_with
+from ..run.setpoint_log import targets_with
 from ..run.trace import Layout, segment_starts
 from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
 from .ending import Ending

@@ -266,7 +266,8 @@ class Interconnection:
             height = order.signals + sum(map(len, order.results))
             matrix = np.zeros((height, order.given + order.signals))
             for targets, sources, block in [*self._terms, self._wired_step(step)]:
-                matrix[np.ix_(order.row[targets], order.column[sources])] += block
+                i, j = np.nonzero(block)
+                np.add.at(matrix, (order.row[targets[i]], order.column[sources[j]]), block[i, j])
             self._at_step = step, matrix
         return self._at_step[1]
 

@@ -192,7 +192,7 @@ class OptimalDesign(Design):
         if assumptions.is_papers:
             return Grade(cost + known, cost + known, "exact", centralized=central)
         if bound is not None:
-            # A controller that reaches the bound may come out under it, within the price's accuracy.
+            # A controller that reaches the bound may come out under it, by the price's error.
             is_reached = cost < bound <= cost * (1 + 1e-8) + 4 * noise.error
             bound = known + (cost if is_reached else bound)
         has_converged = self.filter.refinement == "converged"

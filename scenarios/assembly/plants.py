@@ -22,8 +22,8 @@ from .blocks import Assembler
 from .controllers import read_controller
 from .delays import add_delays, read_delays
 from .layout import Axis
+from .live_setpoints import SURPRISES, SetpointReader
 from .matrices import MatrixReader
-from .setpoints import SURPRISES, SetpointReader
 from .signals import assemble_limits, assemble_signal, read_signal
 from .wiring import Names
 

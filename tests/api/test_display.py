@@ -39,7 +39,7 @@ def test_a_run_shows_the_network_cost_and_prices_it_once(monkeypatch):
     perfect = zetanet.plan("three-node")
     lossy = perfect.with_network(period="20ms", loss=0.2, on_late="zero")
     expected = lossy.network_cost
-    monkeypatch.delattr("zetanet.experiments.outlook.network_cost")
+    monkeypatch.delattr("zetanet.experiments.plan_on_network.network_cost")
     lossy.simulate(20, out="run")
     run = zetanet.open_run("run")
     assert run.network_cost == expected > run.expected_cost

@@ -1,13 +1,17 @@
 """Sensors, sums, limits, dead times and set points together, on the path of large plants."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import sparse
 from support.cases import problem_of
 
 import zetanet
-from zetanet.experiments.outlook import Outlook
+from zetanet.experiments.plan_on_network import PlanOnNetwork
 from zetanet.planner.analysis import rate_saturation as rates
+from zetanet.planner.analysis.probes.loop import Wired
+from zetanet.planner.analysis.probes.probing import probe
 from zetanet.planner.model import noise
 from zetanet.planner.model import size_limits as limits
 from zetanet.planner.planning import make_plan
@@ -67,7 +71,8 @@ def test_the_noise_is_held_against_both_limits_of_an_unstable_plant():
 def test_the_probes_give_the_variances_of_the_changes(monkeypatch):
     monkeypatch.setattr(limits, "MOST_REFINED_STATES", 0)
     plan = make_plan(problem_of(rooms(8) | {"du_max": 1}))
-    assert rates._probed_variances(plan) == pytest.approx(rates.change_variances(plan), rel=0.05)
+    probed = probe(plan.plant.problem, partial(Wired, plan), accuracy=0.01)
+    assert probed.change_variances == pytest.approx(rates.change_variances(plan), rel=0.05)
 
 
 def test_a_finite_horizon_is_refused_by_name():
@@ -95,7 +100,7 @@ def test_a_tuned_plan_keeps_the_error_of_the_cost_with_no_messages(tmp_path):
     network = {"period": 1, "links": [{"loss": 0.1}]}
     zetanet.plan(zetanet.Problem(**rooms(520), network=network), tune=True).save(tmp_path)
     plan = zetanet.plan(tmp_path)
-    silent = Outlook(plan._plan, plan._network).no_messages
+    silent = PlanOnNetwork(plan._plan, plan._network).no_messages
     alone = zetanet.plan(zetanet.Problem(**rooms(520) | {"edges": []}))
     assert silent.cost == pytest.approx(alone.expected_cost, rel=1e-12)
     assert silent.standard_error == alone.expected_cost_error > 0

@@ -79,7 +79,7 @@ class _Piece(NamedTuple):
 class Spectrum:
     """For a problem in natural units, and banks that differ only in their taps.
 
-    A `decay_rate` above 1 discounts the cost, so that a loop that grows more slowly has a finite one.
+    A `decay_rate` above 1 discounts the cost, so a loop that grows more slowly has a finite one.
     The innovations then cost too, or else they could grow inside the nodes while x stays small.
     """
 

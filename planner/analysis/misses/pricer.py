@@ -1,7 +1,7 @@
 """What any plan costs on any network: exactly where that is known and affordable, else simulated.
 
-A plan must have its substitutes before it is priced under `estimate`. Without a period, a lost packet
-counts as missed. No input is clipped.
+A plan must have its substitutes before it is priced under `estimate`. Without a period, a lost
+packet counts as missed. No input is clipped.
 """
 
 from collections.abc import Collection, Mapping, Sequence

@@ -1,8 +1,8 @@
 """A plan with smaller nodes and packets, which gives the same inputs under any pattern of misses.
 
 The ζ of one disturbance are all images of it, so most of what `zeta` sends and keeps is redundant.
-Keep what some pattern can reach, and of that what the node ever passes on. A node's substitutes count
-as further outputs of its step, so the result serves under `zero`, `hold` and `estimate`.
+Keep what some pattern can reach, and of that what the node ever passes on. A node's substitutes
+count as further outputs of its step, so the result serves under `zero`, `hold` and `estimate`.
 """
 
 from dataclasses import replace

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ...model.problem import Problem
 from ...numerics.arrays import Floats, Indices, join, largest
@@ -62,7 +62,9 @@ class StackedBanks:
             expected.append((firsts + stack.expected).ravel())
             start += count * cells
         rows, size = join(stack.rows.ravel() for stack in stacks), problem.outputs + problem.inputs
-        self.summed = sparse.csr_array((np.ones(len(rows)), (rows, join(expected))), (size, start))
+        self.summed = scipy.sparse.csr_array(
+            (np.ones(len(rows)), (rows, join(expected))), (size, start)
+        )
         self.cells = start
         at_once = _at_once(stacks, (size, problem.outputs))
         self.first_action = at_once[problem.outputs :]
@@ -151,7 +153,7 @@ def _stack(banks: list[Bank], problem: Problem) -> _Stack:
     )
 
 
-def _at_once(stacks: list[_Stack], shape: tuple[int, int]) -> sparse.csr_array:
+def _at_once(stacks: list[_Stack], shape: tuple[int, int]) -> "scipy.sparse.csr_array":
     """Without what each innovation explains of its own entry of y."""
     rows, columns, values = [], [], []
     for stack in stacks:
@@ -160,4 +162,4 @@ def _at_once(stacks: list[_Stack], shape: tuple[int, int]) -> sparse.csr_array:
         rows.append(stack.rows[bank, row])
         columns.append(stack.innovations[bank, column])
         values.append(stack.at_once[bank, row, column])
-    return sparse.csr_array((np.concatenate(values), (join(rows), join(columns))), shape)
+    return scipy.sparse.csr_array((np.concatenate(values), (join(rows), join(columns))), shape)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ...model.problem import Problem
 from ...numerics.arrays import Floats, Indices, join
@@ -95,7 +95,7 @@ def probe(
     controllers of one plant meet the same probes, so most of the error leaves their difference.
     """
     problem = problem.as_sparse()
-    weights = [sparse.csr_array(matrix) for matrix in weights or [problem.weights[0]]]
+    weights = [scipy.sparse.csr_array(matrix) for matrix in weights or [problem.weights[0]]]
     accuracy = accuracy or accuracy_for(problem)
     try:
         fading = check_fading(problem, controller, seed)
@@ -161,7 +161,7 @@ class _Prober:
         signs = np.random.default_rng([self._seed, 1]).choice([-1.0, 1.0], (repeats, noises.count))
         columns = colour * repeats + np.arange(repeats)[:, None]
         which = np.tile(np.arange(noises.count), repeats), columns.ravel()
-        kicks = noises.kicks @ sparse.csc_array(
+        kicks = noises.kicks @ scipy.sparse.csc_array(
             (signs.ravel(), which), (noises.count, colours * repeats)
         )
         regions = max(min(ENOUGH_SAMPLES // colours, nodes // SMALLEST_REGION), 1)

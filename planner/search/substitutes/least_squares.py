@@ -28,7 +28,7 @@ def can_fit_exactly(plan: Plan, misses: MissChances) -> bool:
 
 
 def fit_packets(plan: Plan, misses: MissChances) -> list[Floats]:
-    """Each node's `Substitutes.packets`. A node whose sensor misses needs its `measurement` first."""
+    """Each node's `Substitutes.packets`. A node whose sensor misses needs `measurement` first."""
     with threads_for(loop_size(plan)):
         loop = TunableLoop(plan, misses, "estimate")
         values = least_squares(plan, loop)

@@ -34,7 +34,7 @@ from .tunable_loop import TunableLoop
 
 # Starts with random signs and sizes, where descent from the given gains finds no stable loop.
 RESTARTS, PER_RESTART = 6, 60
-# The substitutes are fitted to the gains, and the gains are tuned for the substitutes, so many times.
+# The substitutes are fitted to the gains, and the gains tuned for the substitutes, so many times.
 ROUNDS_WITH_STAND_INS = 2
 TOO_LARGE = "This loop is too large to tune, so the controller is as you gave it."
 NO_BETTER = "Tuning found no better gains within the controller's pattern, so they are as before."

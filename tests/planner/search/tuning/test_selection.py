@@ -51,7 +51,7 @@ def tuned(name, loss, burst=None):
         return plan
 
     problem = problem_named(name)
-    return selection.tune(planner(problem), lossy(problem, loss=loss, burst=burst), planner)
+    return selection.tune(planner(problem), lossy(problem, loss=loss, burst=burst))
 
 
 def assert_verifies(plan):

@@ -7,7 +7,7 @@ LOSSY = "four-node", "--period", "20ms", "--loss", 0.2
 
 
 def test_nothing_is_priced_where_nothing_is_missed(monkeypatch):
-    monkeypatch.setattr("zetanet.experiments.outlook.network_cost", None)
+    monkeypatch.setattr("zetanet.experiments.plan_on_network.network_cost", None)
     plan = api.plan("four-node").with_network(period="20ms", latency="1ms")
     for clean in (plan.with_network(loss=0.2), plan.with_network(on_late="zero")):
         assert (clean.network_cost, clean.network_cost_error) == (plan.expected_cost, 0)

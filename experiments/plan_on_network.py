@@ -1,4 +1,4 @@
-"""A plan on one network: its substitutes, what it costs there, and whether that calls for a warning.
+"""A plan on one network: its substitutes, what it costs there, and whether that needs a warning.
 
 Each figure is found when it is first asked for, and only where the network misses packets.
 """
@@ -32,7 +32,7 @@ def misses_packets(plan: PlantPlan, network: Network) -> bool:
     return has_outages or any(lateness(plan, network).misses.values())
 
 
-class Outlook:
+class PlanOnNetwork:
     def __init__(self, planned: Plan, network: Network) -> None:
         self.planned, self.network = planned, network
 
@@ -81,7 +81,7 @@ class Outlook:
         # It only serves as a comparison, so nothing fails for want of it.
         with suppress(ZetanetError):
             silent = self.planned if is_silent_plan else plan_without_messages(problem)
-            return None if silent is None else Outlook(silent, self.network).price
+            return None if silent is None else PlanOnNetwork(silent, self.network).price
         return None
 
     @cached_property
