@@ -1,28 +1,34 @@
-"""What `zetanet run` tells each process that it starts."""
+"""One part's share of a run: what the plant, or a host of agents, is told."""
 
 from dataclasses import dataclass
 
 from ..broker.mqtt.address import Broker
-from .devices.bridging import Bridging
+from .devices.preparation import BridgeSettings
 from .settings import Settings
 
 NEWS = "news: "
 """Begins each line of a process's output that is for the user."""
 
+CONNECT_WAIT = 3.0
+
 
 @dataclass(frozen=True)
 class Job:
-    """Only the plant has `settings`. `folder` takes its journal, or the agents' durable state.
+    """Only the plant reads `settings` and `bridge`. Times are seconds.
 
-    Agents that outlive the run keep that under `state_name`, in place of the run's name.
+    `folder` takes the plant's journal, or the agents' durable state. Agents that outlive the run
+    keep that under `state_name`, in place of the run's name.
     """
 
-    plan_files: tuple[str, ...]
-    folder: str
     broker: Broker
     run: str
-    wait: float
+    folder: str
+    connect_wait: float = CONNECT_WAIT
     settings: Settings | None = None
+    bridge: BridgeSettings | None = None
+    wait: float = 0.0
+    """How long agents wait for the plant."""
     stays: bool = False
-    bridging: Bridging | None = None
     state_name: str = ""
+    plan_files: tuple[str, ...] = ()
+    """For a process that has yet to load its part."""

@@ -36,6 +36,10 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def optional_count(name: str, value: Any) -> int | None:
+    return None if value is None else whole(name, value, 1)
+
+
 def one_of(name: str, value: T, *choices: str) -> T:
     if value not in choices:
         raise InputError(f"There is no {name} {value!r:.40}. {suggest(str(value), choices)}")
@@ -56,7 +60,7 @@ def find_broker(
         raise InputError(
             "A login and the options of TLS belong to a broker. Name it with --broker."
         )
-    return None if url is None else parse_broker(url, files[0], files[1], files[2], files[3], alpn)
+    return None if url is None else parse_broker(url, *files, alpn=alpn)
 
 
 def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[Floats], int | None]:

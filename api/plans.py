@@ -5,17 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from ..agents.devices.bridging import DEFAULT_STATE, make_bridging, on_devices, require_broker
+from ..agents.devices.preparation import DEFAULT_STATE
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
-from ..broker.mqtt.topics import DEFAULT_RUN
-from ..deploy.local import DEFAULT_RESTARTS, check_hosted
+from ..deploy.local import check_hosted
+from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
 from ..experiments.edges.budget import choose_edges
 from ..experiments.edges.values import value_edges
 from ..experiments.plan_on_network import PlanOnNetwork
-from ..experiments.run.folder import RunFolder, Transport
-from ..experiments.run.running import choose_steps, steps_on_devices
+from ..experiments.run.folder import RunFolder
 from ..experiments.sources import own_problem, store_plan
-from ..experiments.watch.address import parse_address
 from ..planner.model.offers import parse_price
 from ..planner.model.size_limits import check_dimensions
 from ..planner.model.user_view import UserView
@@ -32,11 +30,20 @@ from .display import html_table
 from .edges import EdgeChoice, EdgeValues
 from .export import to_statespace
 from .gains import Gain, check_has_gains, list_gains
-from .options import Place, Quantity, find_broker, given_noise, parsed, whole
+from .options import Place, Quantity, find_broker, given_noise, optional_count, parsed, whole
 from .problems import Problem
 from .request import Request
 from .results import Run, Sweep, Verification
-from .running import Progress, check_transport, counting, destination, execute_into, run_settings
+from .running import (
+    Progress,
+    check_transport,
+    checked,
+    choose_steps,
+    counting,
+    describe_run,
+    destination,
+    launch,
+)
 from .stepping import NodeController
 
 if TYPE_CHECKING:
@@ -54,18 +61,19 @@ class Plan:
     """
 
     def __init__(self, planned: parts.Plan, request: Request) -> None:
-        self._request, self._plant, self._network = request, planned.plant, request.network
+        plant = self._plant = planned.plant
+        self._request, self._network = request, request.network
         self._on_network = PlanOnNetwork(planned, request.network)
-        self.name: str = planned.plant.problem.name
-        scenario = replace(request.scenario, problem=own_problem(planned.plant))
+        self.name: str = plant.problem.name
+        scenario = replace(request.scenario, problem=own_problem(plant))
         self.problem: Problem = Problem._of(scenario)
-        self.expected_cost: float = planned.plant.expected_cost
-        self.expected_cost_error: float = planned.plant.expected_cost_error
-        self.centralized_cost: float | None = planned.plant.centralized_cost
-        self.lower_bound: float | None = planned.plant.lower_bound
-        self.radius: int | None = planned.plant.problem.radius
-        self.optimality: parts.Optimality = planned.plant.optimality
-        self.is_tuned: bool = planned.plant.tuning is not None
+        self.expected_cost: float = plant.expected_cost
+        self.expected_cost_error: float = plant.expected_cost_error
+        self.centralized_cost: float | None = plant.centralized_cost
+        self.lower_bound: float | None = plant.lower_bound
+        self.radius: int | None = plant.problem.radius
+        self.optimality: parts.Optimality = plant.optimality
+        self.is_tuned: bool = plant.tuning is not None
 
     def __repr__(self) -> str:
         costs = f"cost {self._plant.stated_cost(6)}, {self._plant.verdict}"
@@ -101,6 +109,16 @@ class Plan:
         return [*self._request.notices, *self._on_network.planned.notices, *timing]
 
     @property
+    def _untimed_notices(self) -> list[str]:
+        """For where the user's own code decides what is late."""
+        return [*self._on_network.warnings, *self._request.notices, *self._plan.notices]
+
+    @property
+    def _run_notices(self) -> list[str]:
+        """In lockstep even a lost packet is waited for, so nothing needs pricing."""
+        return self._remarks if self._network.is_exact else self.notices
+
+    @property
     def network_cost(self) -> float | None:
         """The expected cost with this network's misses; None if unbounded or too large to price."""
         return self._on_network.price.cost
@@ -127,8 +145,9 @@ class Plan:
 
     def schedule(self) -> dict[str, Any]:
         """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
-        notices = [*self._on_network.warnings, *self._request.notices, *self._plan.notices]
-        return overview(self._plan) | self._on_network.as_plain() | {"notices": notices}
+        return (
+            overview(self._plan) | self._on_network.as_plain() | {"notices": self._untimed_notices}
+        )
 
     def feedforward(self, steps: int | None = None) -> tuple[Floats, Floats]:
         """The optimal x and u without noise, one row a step.
@@ -167,10 +186,8 @@ class Plan:
 
         count, seed = None if steps is None else self._steps(steps), whole("seed", seed, 0)
         check_exportable(self._on_network.planned)
-        # Those on timing are left out: the user's own code decides what is late.
-        notices = [*self._on_network.warnings, *self._request.notices, *self._plan.notices]
         result = export_plan(self._plan, self._network, Path(out), float, count, seed)
-        return replace(result, notices=[*notices, *result.notices])
+        return replace(result, notices=[*self._untimed_notices, *result.notices])
 
     def to_statespace(self) -> Any:
         """The controller as python-control's StateSpace from y to u: close it with sign=+1.
@@ -231,9 +248,7 @@ class Plan:
         settings = Settings(
             self._steps(steps), whole("seed", seed, 0), self._network, is_noise_given=True
         )
-        return execute_into(
-            out, self._plan, settings, "sim", noise=noise, on_network=self._on_network
-        )
+        return checked(self._launch(RunSpec(settings, "sim", noise=noise, out=out)))
 
     def run(
         self,
@@ -270,47 +285,40 @@ class Plan:
         keeps their set points in the folder `state`. A `dry_run` of them publishes no command.
         `watch` serves a live page: on a free loopback port if True, or at a port or "HOST:PORT".
         """
-        bridging = None
-        if devices or dry_run:
-            require_broker(broker, transport, replay)
-            steps = steps_on_devices(self._plant.problem, steps)
-            bridging = make_bridging(self._plant, Path(state), DEFAULT_RUN, bool(dry_run))
-        check_transport(transport, broker)
-        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
-        count = (
-            choose_steps(self._plant.problem, steps) if steps == "forever" else self._steps(steps)
-        )
-        network = self._network if inject else replace(self._network, links=())
-        settings = run_settings(self._plant, network, count, seed, timeout)
-        restarts = whole("restarts", restarts, 0)
-        processes = None if processes is None else whole("processes", processes, 1)
-        planned, noise, on_network = self._plan, None, self._on_network
-        if bridging:
-            settings = on_devices(self._plant, settings, bridging)
-        if transport == "mqtt" and not replay:
-            hosts = min(processes or len(self._plant.agents), len(self._plant.agents))
-            check_hosted(hosts, "Add --processes N, or use --transport sim.")
-        if replay:
-            from ..experiments.run.replay import recorded_noise, replay_settings
-
-            recorded, transport = RunFolder.open(Path(replay)), "sim"
-            planned = self._on_network.as_in(recorded)
-            on_network = PlanOnNetwork(planned, recorded.record.settings.network)
-            settings, noise = replay_settings(planned.plant, recorded), recorded_noise(recorded)
-        return execute_into(
-            out,
-            planned,
-            settings,
-            transport,
-            check,
-            progress,
-            on_network,
-            parse_address(watch),
-            broker=address,
+        spec = describe_run(
+            self._plant,
+            self._network,
+            steps,
+            seed,
+            timeout,
+            transport=transport,
+            broker=find_broker(broker, credentials, ca_file, cert_file, key_file, alpn),
             restarts=restarts,
-            noise=noise,
             processes=processes,
-            bridging=bridging,
+            replay=replay,
+            inject=inject,
+            devices=devices,
+            dry_run=dry_run,
+            state=state,
+            out=out,
+            watch=watch,
+        )
+        run = self._launch(spec, replay, progress)
+        return checked(run) if check else run
+
+    def _launch(
+        self, spec: RunSpec, replay: Place | None = None, progress: Progress | None = None
+    ) -> Run:
+        if not replay:
+            return launch(self._plan, spec, self._on_network, progress)
+        from ..experiments.run.replay import recorded_noise, replay_settings
+
+        recorded = RunFolder.open(Path(replay))
+        planned = self._on_network.as_in(recorded)
+        settings = replay_settings(planned.plant, recorded)
+        spec = replace(spec, settings=settings, noise=recorded_noise(recorded))
+        return launch(
+            planned, spec, PlanOnNetwork(planned, recorded.record.settings.network), progress
         )
 
     def control(
@@ -349,15 +357,25 @@ class Plan:
         """
         from . import rig
 
-        hookup, problem = rig.Hookup(read, write, step, y0, safe), self._plant.problem
-        check_transport(transport, broker)
-        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
-        count = choose_steps(problem, steps) if steps == "forever" else self._steps(steps)
-        network = self._network if inject else replace(self._network, links=())
-        network = hookup.network(problem, network, transport == "sim")
-        settings = run_settings(self._plant, network, count, seed, timeout)
-        agents = rig.Agents(transport, address, run, processes, process, Path(state))
-        return rig.control(self._plan, settings, hookup, agents, out, parse_address(watch), check)
+        functions = rig.PlantFunctions(read, write, step, y0, safe)
+        if run is not None and broker is None:
+            raise InputError("`run` names agents that run elsewhere. Give their broker too.")
+        spec = describe_run(
+            self._plant,
+            functions.network(self._plant.problem, self._network, transport == "sim"),
+            steps,
+            seed,
+            timeout,
+            transport=transport,
+            broker=find_broker(broker, credentials, ca_file, cert_file, key_file, alpn),
+            run=run,
+            processes=processes,
+            inject=inject,
+            if_too_many="Give `processes`.",
+            out=out,
+            watch=watch,
+        )
+        return rig.control(self._plan, spec, functions, process, Path(state), check)
 
     def verify(
         self,
@@ -416,13 +434,13 @@ class Plan:
         """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
         if exact:
             self._whole("edges --exact")
-        count = None if jobs is None else whole("jobs", jobs, 1)
+        count = optional_count("jobs", jobs)
         return EdgeValues(value_edges(self._on_network, self._request.realization, count, exact))
 
     def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
         """The best of the scenario's edges whose prices add up to at most the budget."""
         self._whole("edges --budget")
-        count = None if jobs is None else whole("jobs", jobs, 1)
+        count = optional_count("jobs", jobs)
         most, request = parsed("budget", budget, parse_price), self._request
         if most is None:
             raise InputError("budget: must be a plain number from 0, but is None.")
@@ -489,6 +507,4 @@ class Plan:
         return replace(planned, plant=replace(planned.plant, problem=problem))
 
     def _steps(self, steps: int | None) -> int:
-        return choose_steps(
-            self._plant.problem, None if steps is None else whole("steps", steps, 1)
-        )
+        return choose_steps(self._plant.problem, steps)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..agents.background import repeating
 from ..agents.plant.functions import Functions
-from ..deploy.background import repeating
 from ..planner.model.problem import slug
 from ..planner.numerics.arrays import Floats
 from ..planner.plan.records import PlantPlan

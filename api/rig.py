@@ -1,40 +1,32 @@
 """`Plan.control`: the agents of a plan, with the user's functions in the plant's place."""
 
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import nullcontext, suppress
-from contextvars import copy_context
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..agents.background import deferred_interrupts, start_thread
 from ..agents.plant.calls import Calls
 from ..agents.plant.functions import Functions, Rig, Simulator, as_measurement
 from ..agents.settings import Settings
-from ..broker.mqtt.address import Broker
-from ..broker.mqtt.connection import CONNECT_WAIT
-from ..broker.mqtt.topics import check_run_name
-from ..deploy.background import deferred_interrupts
-from ..deploy.local import check_hosted
-from ..experiments.run.folder import Transport
-from ..experiments.watch.address import Address
+from ..deploy.spec import RunSpec
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.numerics.arrays import Floats
 from ..planner.plan.records import Plan, PlantPlan
-from ..planner.support.errors import InputError, RunError
+from ..planner.support.errors import InputError
 from ..planner.support.progress import announce
-from .options import Place, whole
 from .processes import Process
 from .results import Run
-from .running import execute_into
+from .running import checked, launch
 
 
 @dataclass(frozen=True)
-class Hookup:
+class PlantFunctions:
     """The arguments of `Plan.control` that describe the plant."""
 
     read: Callable[[], Any] | None
@@ -90,68 +82,33 @@ def _safe_input(problem: Problem, given: Any) -> Floats:
     raise InputError(f"safe must be one number or {problem.inputs}, not {given!r:.60}.")
 
 
-@dataclass(frozen=True)
-class Agents:
-    """The arguments of `Plan.control` that say where the agents are."""
-
-    transport: Transport
-    broker: Broker | None
-    run: str | None
-    processes: int | None
-    process: str | None
-    state: Path
-
-    def __post_init__(self) -> None:
-        if self.run is not None and self.broker is None:
-            raise InputError("`run` names agents that run elsewhere. Give their broker too.")
-        if self.process and self.transport == "sim":
-            raise InputError("The transport sim keeps no memory for a `process`. Drop one.")
-
-    def options(self, count: int, memories: Path | None) -> dict[str, Any]:
-        """For `execute_into`."""
-        if self.run is not None:
-            joins = check_run_name(self.run)
-            return {"joins": joins, "broker": self.broker, "connect_wait": CONNECT_WAIT}
-        processes = None if self.processes is None else whole("processes", self.processes, 1)
-        if self.transport == "mqtt":
-            check_hosted(min(processes or count, count), "Give `processes`.")
-        return {"broker": self.broker, "processes": processes, "state": memories}
-
-
 def control(
-    plan: Plan,
-    settings: Settings,
-    hookup: Hookup,
-    agents: Agents,
-    out: Place | bool | None,
-    watch: Address | None,
-    check: bool,
+    plan: Plan, spec: RunSpec, functions: PlantFunctions, name: str | None, state: Path, check: bool
 ) -> Run:
-    process = Process(agents.process, agents.state, plan.plant) if agents.process else None
-    options = agents.options(len(plan.nodes), process.stem if process else None)
-    settings = replace(settings, has_true_state=False, elapsed=process.elapsed if process else 0)
-    is_virtual = agents.transport == "sim"
-    calls = Calls(at_once=is_virtual)
-    world = hookup.world(plan.plant, settings, calls, process.standing if process else None)
-
-    def execute() -> Run:
-        return execute_into(
-            out, plan, settings, agents.transport, False, watch=watch, world=world, **options
-        )
-
+    """`name` is that of the physical process, which the folder `state` keeps between runs."""
+    if name and spec.transport == "sim":
+        raise InputError("The transport sim keeps no memory for a `process`. Drop one.")
+    settings, process = replace(spec.settings, has_true_state=False), None
+    if name:
+        process = Process(name, state, plan.plant)
+        settings = replace(settings, elapsed=process.elapsed)
+        spec = replace(spec, memories=process.stem)
+    calls = Calls(at_once=spec.transport == "sim")
+    world = functions.world(plan.plant, settings, calls, process.standing if process else None)
     with process.following(world) if process else nullcontext():
-        run = _drive(world, calls, execute, is_virtual)
-    return _checked(run, world) if check else run
+        run = _drive(plan, replace(spec, settings=settings, world=world), world, calls)
+    cause = None if isinstance(world.error, InputError) else world.error
+    return checked(run, cause) if check else run
 
 
-def _drive(world: Functions, calls: Calls, execute: Callable[[], Run], is_virtual: bool) -> Run:
-    """`execute` runs beside this thread, which calls the user's functions."""
+def _drive(plan: Plan, spec: RunSpec, world: Functions, calls: Calls) -> Run:
+    """The run goes on beside this thread, which calls the user's functions."""
     result = Future[Run]()
 
     def work() -> None:
         try:
             try:
-                run = execute()
+                run = launch(plan, spec)
             finally:
                 world.end()
             result.set_result(run)
@@ -159,10 +116,10 @@ def _drive(world: Functions, calls: Calls, execute: Callable[[], Run], is_virtua
             result.set_exception(error)
 
     with deferred_interrupts(world.interrupt, may_insist=True):
-        if is_virtual:
+        if spec.transport == "sim":
             work()
         else:
-            threading.Thread(target=copy_context().run, args=[work], daemon=True).start()
+            start_thread(work)
         while True:
             # A further Ctrl-C is for a function that hangs. The run still has to end well.
             with suppress(KeyboardInterrupt):
@@ -171,13 +128,3 @@ def _drive(world: Functions, calls: Calls, execute: Callable[[], Run], is_virtua
     if world.is_unsafe:
         announce("`write` failed for `safe`, so the actuators may still have their last input.")
     return result.result()
-
-
-def _checked(run: Run, world: Functions) -> Run:
-    if run.status == "interrupted":
-        raise KeyboardInterrupt
-    if run.status == "failed":
-        error = RunError(run.message)
-        error.run = run
-        raise error from (None if isinstance(world.error, InputError) else world.error)
-    return run

@@ -47,6 +47,9 @@ class Outcome:
     """Periods that passed while the plant itself stood still."""
 
 
+INTERRUPTED = Outcome("interrupted", "The run was interrupted.")
+
+
 class Machine(Protocol):
     """Times are nanoseconds on any steady clock; no two machines need the same one."""
 

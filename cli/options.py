@@ -167,10 +167,6 @@ class Bridge(Group):
     dry_run: DryRun = False
     state: BridgeState = Path(".zetanet-state")
 
-    @property
-    def is_wanted(self) -> bool:
-        return self.devices or self.dry_run
-
 
 @dataclass(frozen=True)
 class Watching(Group):

@@ -1,18 +1,21 @@
 """`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
 
-from dataclasses import replace
-from functools import partial
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from ..planner.support.progress import report
 from . import options as opt
 from .groups import with_groups
-from .output import notify
+from .output import notify, print_json
 from .plan_options import plan_from
 from .progress import showing_progress
+
+if TYPE_CHECKING:
+    from ..api.results import Run
+
+EXIT_STATUS = {"done": 0, "diverged": 1, "failed": 1, "interrupted": 130}
 
 
 @with_groups
@@ -45,38 +48,35 @@ def run(
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
-    from ..agents.devices.bridging import device_notices, for_devices, require_broker
-    from ..experiments.run.running import choose_steps, endless_notices, steps_on_devices
-    from .summary import conclude
+    from ..agents.plant.journal import endless_notices
+    from ..api.options import find_broker
+    from ..api.running import describe_run
 
     plan = plan_from(source, planning, network, replay)
-    if bridge.is_wanted:
-        require_broker(broker, transport, replay)
-        given, steps = plan._network, steps_on_devices(plan._plant.problem, steps)
-        plan = plan.with_network(on_late=for_devices(plan._plant, given).on_late)
-        notify(*device_notices(given, bridge.dry_run, inject))
+    spec = describe_run(
+        plan._plant,
+        plan._network,
+        steps,
+        seed,
+        timeout,
+        transport=transport,
+        broker=find_broker(broker, **vars(login)),
+        restarts=restarts,
+        processes=processes,
+        replay=replay,
+        inject=inject,
+        **vars(bridge),
+        out=out or True,
+        watch=watching.wish,
+    )
+    if spec.bridge:
+        plan = plan.with_network(on_late=spec.settings.network.on_late)
     with showing_progress():
-        # In lockstep even a lost packet is waited for.
-        notices = plan._remarks if plan._network.is_exact else plan.notices
-    notify(*notices, *endless_notices(plan._plant, choose_steps(plan._plant.problem, steps)))
+        notices = plan._run_notices
+    notify(*spec.notices, *notices, *endless_notices(plan._plant, spec.settings))
     with showing_progress():
-        result = plan.run(
-            steps,
-            seed=seed,
-            out=out or True,
-            transport=transport,
-            broker=broker,
-            **vars(login),
-            timeout=timeout,
-            restarts=restarts,
-            processes=processes,
-            replay=replay,
-            inject=inject,
-            **vars(bridge),
-            watch=watching.wish,
-            check=False,
-        )
-    raise typer.Exit(conclude(result, as_json))
+        result = plan._launch(spec, replay)
+    _conclude(result, as_json)
 
 
 @with_groups
@@ -97,50 +97,46 @@ def plant(
     as_json: opt.Json = False,
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
-    from ..agents.devices.bridging import device_notices, make_bridging, on_devices
-    from ..agents.settings import Settings
+    from ..agents.plant.journal import endless_notices
     from ..api.request import Request
-    from ..api.results import Run
+    from ..api.running import describe_run, launch
     from ..broker.mqtt.address import parse_broker
-    from ..broker.mqtt.topics import check_run_name
-    from ..experiments.run.folder import RunFolder
-    from ..experiments.run.running import (
-        choose_steps,
-        endless_notices,
-        execute_plant,
-        steps_on_devices,
-    )
     from ..experiments.sources import open_plant, own_problem
-    from ..experiments.watch.address import parse_address
-    from ..experiments.watch.watching import live_page
     from ..planner.network.deadlines import timing_notices
     from ..scenarios.loader import Scenario
-    from .summary import conclude
 
-    address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)
+    address = parse_broker(broker, **vars(login))
     plan, stored = open_plant(path)
-    problem = plan.problem
     request = Request(Scenario(own_problem(plan), stored)).with_network(**vars(network))
-    links = request.network if inject else replace(request.network, links=())
-    steps = steps_on_devices(problem, steps) if bridge.is_wanted else steps
-    settings = Settings(choose_steps(problem, steps), seed, links, timeout, joining.wait)
-    bridging = None
-    if bridge.is_wanted:
-        bridging = make_bridging(plan, bridge.state, run_name, bridge.dry_run, resumes=True)
-        settings = on_devices(plan, settings, bridging)
-        notify(*device_notices(links, bridge.dry_run))
-    notify(*request.notices, *timing_notices(plan, links), *endless_notices(plan, settings.steps))
-    with live_page(parse_address(watching.wish)) as show, showing_progress():
-        folder = show(RunFolder.create(out, plan, settings, "mqtt"))
-        execute_plant(
-            folder,
-            address,
-            run_name,
-            joining.connect_wait,
-            partial(report, "running", total=None if settings.is_endless else settings.steps),
-            bridging=bridging,
-        )
-    raise typer.Exit(conclude(Run(folder), as_json))
+    spec = describe_run(
+        plan,
+        request.network,
+        steps,
+        seed,
+        timeout,
+        broker=address,
+        **vars(joining),
+        inject=inject,
+        **vars(bridge),
+        out=out or True,
+        watch=watching.wish,
+    )
+    timing = timing_notices(plan, spec.settings.network)
+    notify(*spec.notices, *request.notices, *timing, *endless_notices(plan, spec.settings))
+    with showing_progress():
+        result = launch(plan, spec)
+    _conclude(result, as_json)
+
+
+def _conclude(run: "Run", as_json: bool) -> NoReturn:
+    """Print the summary, and exit with the status that goes with it."""
+    if as_json:
+        print_json(run.summary())
+    elif run.folder:
+        print(run, flush=True)
+    if run.status != "done":
+        print(f"{run.status}: {run.message}", file=sys.stderr)
+    raise typer.Exit(EXIT_STATUS[run.status])
 
 
 @with_groups
@@ -166,6 +162,7 @@ def agent(
 
     use_one_thread()
 
+    from ..agents.job import Job
     from ..agents.process import serve_agents
     from ..broker.mqtt.address import parse_broker
     from ..broker.mqtt.topics import check_run_name
@@ -178,9 +175,8 @@ def agent(
     names = ", ".join(plan.name for plan in plans)
     if others := set(node or ()) - {plan.name for plan in plans}:
         raise typer.BadParameter(f"{path} is the part of {names}, not of {others.pop()}.")
-    outcome = serve_agents(
-        plans, address, run_name, state, joining.wait, joining.connect_wait, stays=stay
-    )
+    job = Job(address, run_name, str(state), joining.connect_wait, wait=joining.wait, stays=stay)
+    outcome = serve_agents(plans, job)
     if outcome.status != "done" and not (stay and outcome.status == "interrupted"):
         raise RunError(outcome.message)
     print(f"{names}: done")

@@ -4,7 +4,7 @@ Services and volumes are named by index. A user's text appears only in labels.
 """
 
 import io
-from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,12 @@ from ruamel.yaml import YAML
 from ..planner.plan.records import PlantPlan
 from ..planner.support.ownership import Changes, is_sealed, require_empty, require_ours, sealed
 from .outside import OutsideBroker
+from .spec import RunSpec
 from .wheel import write_wheel
 
 COMPOSE_FILE = "docker-compose.yml"
 PLAN_FOLDER = "plan"
+STATE = "/part/state"
 DOCKERFILE = "deploy/image/Dockerfile"
 HEADER = "# Written by `zetanet compose`. Start it with `docker-compose up`.\n"
 
@@ -26,34 +28,45 @@ _PAGE_HOST = "plant.localhost"
 _OWN_BROKER = ["--broker=mqtt://broker:1883", "--credentials=/part/credentials"]
 
 
-def write_deployment(
-    changes: Changes,
-    folder: Path,
-    plan: PlantPlan,
-    bundled: str | None,
-    options: Sequence[str],
-    page: str | None = None,
-    outside: OutsideBroker | None = None,
-) -> None:
-    """`options` are the plant's. A scenario that is not bundled needs a plan in `PLAN_FOLDER`.
+@dataclass(frozen=True)
+class Deployment:
+    """A scenario that is not `bundled` needs a plan in `PLAN_FOLDER`.
 
     `page` is the host's IP address and port for the live page.
     """
-    image = Path(__file__).with_name("image")
-    # A checkout builds from its own sources and Dockerfile.
-    is_checkout = (folder / "pyproject.toml").is_file() and (folder / DOCKERFILE).is_file()
-    copies = {".dockerignore": "dockerignore"} | (
-        {} if is_checkout else {"Dockerfile": "Dockerfile"}
-    )
-    for name, source in copies.items():
-        data = (image / source).read_bytes()
-        changes.write(folder / name, lambda path, data=data: path.read_bytes() == data, data)
-    if not is_checkout:
-        write_wheel(changes, folder)
-    changes.make_folder(folder / "runs")
-    dockerfile = DOCKERFILE if is_checkout else "Dockerfile"
-    body = compose_file(plan, bundled, options, dockerfile, page, outside)
-    changes.write(folder / COMPOSE_FILE, _is_unedited, sealed(HEADER, body).encode())
+
+    plan: PlantPlan
+    spec: RunSpec
+    injects: bool
+    bundled: str | None
+    page: str | None
+    outside: OutsideBroker | None
+
+    def write(self, changes: Changes, folder: Path) -> None:
+        image = Path(__file__).with_name("image")
+        # A checkout builds from its own sources and Dockerfile.
+        is_checkout = (folder / "pyproject.toml").is_file() and (folder / DOCKERFILE).is_file()
+        copies = {".dockerignore": "dockerignore"} | (
+            {} if is_checkout else {"Dockerfile": "Dockerfile"}
+        )
+        for name, source in copies.items():
+            data = (image / source).read_bytes()
+            changes.write(folder / name, lambda path, data=data: path.read_bytes() == data, data)
+        if not is_checkout:
+            write_wheel(changes, folder)
+        changes.make_folder(folder / "runs")
+        dockerfile = DOCKERFILE if is_checkout else "Dockerfile"
+        body = _compose_file(self, dockerfile)
+        changes.write(folder / COMPOSE_FILE, _is_unedited, sealed(HEADER, body).encode())
+
+    def plant_options(self) -> list[str]:
+        """Those from which `zetanet plant` describes the same run."""
+        settings, bridge = self.spec.settings, self.spec.bridge
+        steps = "forever" if settings.is_endless else settings.steps
+        options = [f"--steps={steps}", f"--seed={settings.seed}", f"--timeout={settings.timeout}"]
+        if bridge:
+            options += ["--devices", "--dry-run"] if bridge.is_dry else ["--devices"]
+        return options if self.injects else [*options, "--no-inject"]
 
 
 def check_folder(folder: Path) -> None:
@@ -69,14 +82,8 @@ def _is_unedited(path: Path) -> bool:
     return text.startswith(f"{HEADER}x-service:") or is_sealed(HEADER, path)
 
 
-def compose_file(
-    plan: PlantPlan,
-    bundled: str | None,
-    plant_options: Sequence[str],
-    dockerfile: str,
-    page: str | None = None,
-    outside: OutsideBroker | None = None,
-) -> str:
+def _compose_file(deployment: Deployment, dockerfile: str) -> str:
+    plan, bundled, outside = deployment.plan, deployment.bundled, deployment.outside
     yaml = YAML()
     yaml.width = 100
     common = yaml.map(
@@ -103,7 +110,7 @@ def compose_file(
         return service(command, volumes, depends_on=after_setup, security_opt=confined, **more)
 
     nodes = [f"node-{index}" for index in range(len(plan.agents))]
-    staying = ["--stay"] if "--steps=forever" in plant_options else []
+    staying = ["--stay"] if deployment.spec.settings.is_endless else []
     connect = [*(outside.options if outside else _OWN_BROKER), "--connect-wait=60s"]
     parts = ["broker", "plant", *nodes]
     services = {
@@ -122,13 +129,13 @@ def compose_file(
             [*_SERVICE, "broker"], ["broker:/part:ro", "status:/status:ro"], restart="on-failure:5"
         ),
         "plant": part(
-            [*_SERVICE, "plant", "/part", *connect, *plant_options],
+            [*_SERVICE, "plant", "/part", *connect, *deployment.plant_options()],
             ["plant:/part:ro", "status:/status", "./runs:/runs"],
         ),
     }
     for name, agent in zip(nodes, plan.agents, strict=True):
         services[name] = part(
-            [*_SERVICE, "agent", "/part/node.npz", "--state=/part/state", *connect, *staying],
+            [*_SERVICE, "agent", "/part/node.npz", f"--state={STATE}", *connect, *staying],
             [f"{name}:/part"],
             restart="on-failure:5",
             # The prefix keeps YAML 1.1 from reading a name such as `no` as anything but text.
@@ -140,19 +147,19 @@ def compose_file(
         "networks": {"default": {"internal": True}},
         "volumes": {name: {} for name in ("status", *parts)},
     }
-    if "--devices" in plant_options:
+    if deployment.spec.bridge:
         _keep_set_points(services["plant"], restarts=bool(staying))
     if outside:
         outside.take_over(document)
-    if page:
-        _publish_page(document, page)
+    if deployment.page:
+        _publish_page(document, deployment.page)
     text = io.StringIO()
     yaml.dump(document, text)
     return text.getvalue().replace("'<<': *service", "<<: *service")
 
 
 def _keep_set_points(plant: Any, restarts: bool) -> None:
-    plant["command"].append("--state=/part/state")
+    plant["command"].append(f"--state={STATE}")
     plant["volumes"][0] = "plant:/part"
     if restarts:
         plant["restart"] = "on-failure:5"

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..agents.background import repeating
 from ..broker.mqtt.mosquitto import configuration, grant_access, write_private
 from ..broker.mqtt.topics import DEFAULT_RUN
 from ..planner.plan.records import PLANT, Plan
 from ..planner.plan.storage import PLANT_FILE, write_part
 from ..planner.support.errors import RunError
 from ..planner.support.ownership import changing
-from .background import repeating
 
 PARTS, PART, RUNS = Path("/parts"), Path("/part"), Path("/runs")
 HEARTBEAT, ENDED = Path("/status/heartbeat"), Path("/status/ended")

@@ -8,18 +8,14 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..agents.devices.bridging import Bridging
+from ..agents.background import Action
 from ..agents.job import NEWS, Job
-from ..agents.plant.world import World
-from ..agents.settings import Settings
 from ..agents.threads import ONE_THREAD
-from ..broker.machine import Outcome
-from ..broker.mqtt.address import Broker
+from ..broker.machine import INTERRUPTED, Outcome
 from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
 from ..planner.plan.records import PLANT, Plan
 from ..planner.plan.storage import PLANT_FILE, node_file, save_plan
@@ -28,8 +24,8 @@ from ..planner.support.errors import InputError
 from ..planner.support.progress import announce
 from ..planner.support.records import from_plain, to_plain
 from .plant_thread import PlantThread
+from .spec import RunSpec
 
-DEFAULT_RESTARTS = 3
 POLL_INTERVAL = 0.02
 STOP_TIMEOUT = 5.0
 # Long enough for the plant to learn who waits for what, once a part is gone for good.
@@ -111,54 +107,41 @@ class Child:
 class LocalRun:
     """Starts the parts, and the embedded broker unless one is given, and watches over them.
 
-    An agent or broker that is killed is started again, up to `restarts` times each. With a
-    `world`, the plant is a thread of this process. `state` begins the paths of the files in which
-    the agents' memories outlive the run.
+    An agent or broker that is killed is started again. A world is driven by a thread of this
+    process, and any other plant by a process of its own.
     """
 
-    def __init__(
-        self,
-        plan: Plan,
-        settings: Settings,
-        journal: Path,
-        broker: Broker | None,
-        restarts: int,
-        processes: int | None = None,
-        world: World | None = None,
-        state: Path | None = None,
-        bridging: Bridging | None = None,
-    ) -> None:
-        self._plan, self._settings, self._journal = plan, settings, journal
-        self._broker, self._restarts = broker, restarts
-        count = min(processes or len(plan.nodes), len(plan.nodes))
+    def __init__(self, plan: Plan, spec: RunSpec, journal: Path) -> None:
+        self._plan, self._spec, self._journal = plan, spec, journal
+        total = len(plan.nodes)
+        count = min(spec.processes or total, total)
         self._hosted = [
-            plan.nodes[len(plan.nodes) * k // count : len(plan.nodes) * (k + 1) // count]
-            for k in range(count)
+            plan.nodes[total * k // count : total * (k + 1) // count] for k in range(count)
         ]
         self._run = secrets.token_hex(8)
         self._children: dict[int, Child] = {}
-        self._world, self._state, self._bridging = world, state, bridging
         self._plant: Child | PlantThread | None = None
         self._embedded: EmbeddedBroker | None = None
         self.restarted = Counter[str]()
 
-    def execute(self, on_poll: Callable[[], object]) -> Outcome:
-        with ExitStack() as stack:
-            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zetanet-")))
-            stack.callback(self._kill_all)
+    def execute(self, on_poll: Action) -> Outcome:
+        with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
+            self._folder = Path(scratch)
             try:
-                self._start()
-                return self._supervise(on_poll)
+                return self._supervise(self._start(), on_poll)
             except KeyboardInterrupt:
-                return self._stop_early(Outcome("interrupted", "The run was interrupted."))
+                return self._stop_early(INTERRUPTED)
+            finally:
+                self._kill_all()
 
-    def _start(self) -> None:
+    def _start(self) -> Child | PlantThread:
+        """Returns the plant. The processes load while the broker starts."""
+        world = self._spec.world
         allow_open_files(2 * len(self._plan.nodes))
-        if self._broker is None:
+        if self._spec.broker is None:
             self._embedded = EmbeddedBroker(self._folder)
             self._embedded.start()
-            self._broker = self._embedded.address
-        if self._world is None:
+        if world is None:
             self._plant = self._spawn(PLANT)
         for host in range(len(self._hosted)):
             self._spawn(host)
@@ -167,8 +150,10 @@ class LocalRun:
             self._embedded.wait_until_ready()
         for part, child in self._children.items():
             child.assign(self._job(part))
-        if self._world:
-            self._plant = PlantThread(self._plan.plant, self._world, self._job(PLANT))
+        if world:
+            self._plant = PlantThread(self._plan.plant, self._job(PLANT), world)
+        assert self._plant is not None
+        return self._plant
 
     def _spawn(self, part: int) -> Child:
         label = ["plant"] if part == PLANT else ["agent", self._name(part)]
@@ -180,26 +165,34 @@ class LocalRun:
         return f"{first.name} to {others[-1].name}" if others else first.name
 
     def _job(self, part: int) -> Job:
-        assert self._broker is not None
-        is_plant = part == PLANT
-        files = [PLANT_FILE] if is_plant else [node_file(node.index) for node in self._hosted[part]]
-        state = self._state.parent if self._state else self._folder / "state"
+        spec, saved = self._spec, self._folder / "plan"
+        broker = self._embedded.address if self._embedded else spec.broker
+        assert broker is not None
+        if part == PLANT:
+            return Job(
+                broker,
+                self._run,
+                str(self._journal),
+                settings=spec.settings,
+                bridge=spec.bridge,
+                plan_files=(str(saved / PLANT_FILE),),
+            )
+        memories = spec.memories or self._folder / "state" / self._run
+        # The plant notices first if the broker is missing; an agent may have come during a restart.
+        wait = spec.settings.wait + STOP_TIMEOUT
         return Job(
-            plan_files=tuple(str(self._folder / "plan" / name) for name in files),
-            folder=str(self._journal if is_plant else state),
-            broker=self._broker,
-            run=self._run,
-            wait=self._settings.wait + STOP_TIMEOUT,
-            settings=self._settings if is_plant else None,
-            stays=self._settings.is_endless,
-            bridging=self._bridging if is_plant else None,
-            state_name=self._state.name if self._state else "",
+            broker,
+            self._run,
+            str(memories.parent),
+            connect_wait=wait,
+            wait=wait,
+            stays=spec.settings.is_endless,
+            state_name=memories.name,
+            plan_files=tuple(str(saved / node_file(node.index)) for node in self._hosted[part]),
         )
 
-    def _supervise(self, on_poll: Callable[[], object]) -> Outcome:
+    def _supervise(self, plant: Child | PlantThread, on_poll: Action) -> Outcome:
         """Needs no bound of its own: the plant bounds every wait."""
-        plant = self._plant
-        assert plant is not None
         while plant.is_running:
             if trouble := self._revive_broker() or self._revive_agents():
                 time.sleep(SETTLE)
@@ -211,7 +204,7 @@ class LocalRun:
         return plant.outcome() or Outcome("failed", f"The plant {plant.describe_death()}.")
 
     def _may_restart(self, name: str) -> bool:
-        if self.restarted[name] >= self._restarts:
+        if self.restarted[name] >= self._spec.restarts:
             return False
         self.restarted[name] += 1
         return True
@@ -233,7 +226,7 @@ class LocalRun:
             if outcome and outcome.status != "interrupted":
                 return outcome.message
             if not self._may_restart(name):
-                if self._settings.outlives_agents:
+                if self._spec.settings.outlives_agents:
                     continue
                 death = child.describe_death() if outcome is None else "was interrupted"
                 return f"The agent {name} {death}, and --restarts allows no more restarts."
@@ -250,11 +243,11 @@ class LocalRun:
         with suppress(KeyboardInterrupt):
             plant.wait(STOP_TIMEOUT)
         own = plant.outcome() or cause
-        if self._world and self._world.is_interrupted:  # the agents have only obeyed its Stop
+        if self._spec.world and self._spec.world.is_interrupted:  # the agents only obeyed its Stop
             return own
         # An interruption completes a run without an end, but not if a failure was its cause.
         if own.status != "interrupted" and not (
-            self._settings.is_endless and cause.status == "failed"
+            self._spec.settings.is_endless and cause.status == "failed"
         ):
             return own
         waits = own.waits if cause.status == "failed" else ""

@@ -11,12 +11,16 @@ from ..broker.mqtt.address import parse_broker
 
 @dataclass(frozen=True)
 class OutsideBroker:
-    """`files` has the login's files by their option, such as `ca-file`. All parts share them."""
+    """`login` has the values of the options of a login, such as `ca_file`. All parts share them."""
 
     url: str
     run: str
-    files: dict[str, Path]
-    alpn: str | None = None
+    login: dict[str, Any]
+
+    @property
+    def files(self) -> dict[str, Path]:
+        given = self.login.items()
+        return {name.replace("_", "-"): path for name, path in given if isinstance(path, Path)}
 
     @property
     def is_on_this_host(self) -> bool:
@@ -29,7 +33,8 @@ class OutsideBroker:
     def options(self) -> list[str]:
         options = [f"--broker={self.url}", f"--run={self.run}"]
         options += [f"--{name}=/login/{name}" for name in self.files]
-        options += [f"--alpn={self.alpn}"] if self.alpn else []
+        if alpn := self.login["alpn"]:
+            options.append(f"--alpn={alpn}")
         return [_literal(option) for option in options]
 
     def take_over(self, document: dict[str, Any]) -> None:

@@ -14,10 +14,11 @@ from ...planner.plan.records import PlantPlan
 from ...planner.reference.reference_generator import ReferenceGenerator
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
+from ..background import Action
 from ..plant.world import NOTHING, World, seen
-from .bridging import Bridging, actuator_warnings
 from .commands import Commands
 from .memory import Memory, load_memory, save_memory
+from .preparation import BridgeSettings, actuator_warnings
 from .readings import Readings
 from .setpoint_topics import Setpoints
 from .watchdog import Watchdog
@@ -32,18 +33,18 @@ class Bridge(World):
         self,
         plan: PlantPlan,
         network: Network,
-        bridging: Bridging,
+        settings: BridgeSettings,
         broker: Broker,
         clock: Callable[[], int] = time.perf_counter_ns,
     ) -> None:
         devices, period = network.devices, network.period
         assert devices and period, "`for_devices` has checked"
-        self._plan, self._devices, self._bridging, self._clock = plan, devices, bridging, clock
+        self._plan, self._devices, self._settings, self._clock = plan, devices, settings, clock
         self._news = actuator_warnings(plan.problem, devices)
-        saved, self._saved_at = load_memory(Path(bridging.memory)), clock()
+        saved, self._saved_at = load_memory(Path(settings.memory)), clock()
         self.generator = ReferenceGenerator(plan) if plan.problem.live else None
-        if bridging.process:
-            self.process, self.elapsed = bridging.process, bridging.elapsed
+        if settings.process:
+            self.process, self.elapsed = settings.process, settings.elapsed
         self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
         dropped = sorted(saved.setpoints.keys() - self._setpoints.values.keys())
         for name in dropped:
@@ -51,7 +52,7 @@ class Bridge(World):
                 f"The saved set point of {name}, {saved.setpoints[name]:.10g}, is dropped: it is "
                 "outside `range`, or has no `setpoint` topic now. The scenario's applies."
             )
-        if self.generator and bridging.elapsed and not dropped:
+        if self.generator and settings.elapsed and not dropped:
             with suppress(ValueError):  # the saved set points then act as new ones
                 self.generator.restore(saved.steering)
         self._readings = Readings(devices, period, self._announce)
@@ -62,7 +63,7 @@ class Bridge(World):
             lambda topic: self.lines.is_unsent(topic),
         )
         self._watchdog = Watchdog(plan, devices, period)
-        wills = {} if bridging.is_dry else self._commands.safe_payloads()
+        wills = {} if settings.is_dry else self._commands.safe_payloads()
         self.lines = DeviceLines(broker, devices.read_topics, self.receive, wills, self.lose)
         self._topics = [
             {devices.actuators[k].channel.topic for k in agent.inputs} for agent in plan.agents
@@ -79,7 +80,7 @@ class Bridge(World):
         self._tell_at, self._told_lack, self._told_trouble = clock() + SECOND // 2, "", False
 
     @asynccontextmanager
-    async def running(self, wake: Callable[[], object]) -> AsyncIterator[None]:
+    async def running(self, wake: Action) -> AsyncIterator[None]:
         def fail(error: BaseException) -> None:
             self.failure = f"The bridge has failed: {error!r:.300}."
             wake()
@@ -154,7 +155,7 @@ class Bridge(World):
 
     def _publish(self) -> None:
         for topic, payload in self._commands.due().items():
-            if self._bridging.is_dry:
+            if self._settings.is_dry:
                 self._unsaid[topic] = payload
             else:
                 self.lines.send(topic, payload)
@@ -171,11 +172,14 @@ class Bridge(World):
         if self.process and self._steps:
             self._save()
 
+    def describe_doubt(self) -> str:
+        return self.lines.describe_doubt()
+
     # Remembering and telling
 
     def _save(self) -> None:
         """A full disk is no reason to stop heating."""
-        if self._bridging.is_dry:
+        if self._settings.is_dry:
             return
         elapsed = (self.elapsed or 0) + self._steps
         setpoints = dict(self._setpoints.values)
@@ -183,7 +187,7 @@ class Bridge(World):
         memory = Memory(self._plan.plan_id, self.process, elapsed, setpoints, generator)
         self._saved_at, could_save, self._can_save = self._clock(), self._can_save, True
         try:
-            save_memory(Path(self._bridging.memory), memory)
+            save_memory(Path(self._settings.memory), memory)
         except (OSError, InputError) as error:
             self._can_save = False
             if could_save:
@@ -198,7 +202,7 @@ class Bridge(World):
             entries = self._plan.agents[agent].inputs
             names = some_of((self._devices.actuators[k].name for k in entries), 6)
             if agent in causes:
-                done = "Would be set" if self._bridging.is_dry else "Set"
+                done = "Would be set" if self._settings.is_dry else "Set"
                 self._announce(f"{done} to safe: {names}, since {causes[agent]}.")
             else:
                 self._announce(f"Under control again: {names}.")

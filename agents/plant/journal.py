@@ -13,7 +13,7 @@ came in: [step, entry of y, value].
 import io
 import json
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -23,6 +23,7 @@ from ...broker.machine import Outage
 from ...planner.numerics.arrays import Floats, Indices
 from ...planner.plan.records import PlantPlan
 from ...planner.support.records import to_plain
+from ..settings import Settings
 
 FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"
 SETPOINTS = "setpoints"
@@ -34,6 +35,12 @@ TAIL_STEPS, TAIL_VALUES = 10_000, 20_000_000
 def tail_steps(plan: PlantPlan) -> int:
     """A run without an end keeps at least so many of its last steps, and under twice as many."""
     return max(min(TAIL_STEPS, TAIL_VALUES // (3 * plan.problem.states + 4 * len(plan.links))), 10)
+
+
+def endless_notices(plan: PlantPlan, settings: Settings) -> list[str]:
+    kept = f"at least its last {tail_steps(plan):,} steps"
+    notice = f"The run goes on until Ctrl-C or SIGTERM, and keeps {kept}."
+    return [notice] if settings.is_endless else []
 
 
 def segment_file(folder: Path, name: str, first: int) -> Path:
@@ -137,3 +144,7 @@ class Journal:
         for file in self.files.values():
             with suppress(OSError):  # it tries once more to write what has failed
                 file.close()
+
+
+def open_journal(folder: Path, plan: PlantPlan, settings: Settings) -> closing[Journal]:
+    return closing(Journal(folder, tail_steps(plan) if settings.is_endless else None))

@@ -5,13 +5,14 @@ has come. At the step's close, `apply` gets the whole u. All values are the mode
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import AbstractAsyncContextManager, nullcontext
 
 import numpy as np
 
 from ...planner.numerics.arrays import Floats
 from ...planner.reference.reference_generator import ReferenceGenerator
+from ..background import Action
 
 NOTHING = np.empty(0)
 
@@ -37,7 +38,7 @@ class World(ABC):
     changes, and announces those that cannot be reached.
     """
 
-    def running(self, wake: Callable[[], object]) -> AbstractAsyncContextManager[object]:
+    def running(self, wake: Action) -> AbstractAsyncContextManager[object]:
         """Entered on the plant's event loop before it connects, and left however the run ends.
 
         This is the place for tasks and connections. `wake` may be called from any thread, and makes
@@ -83,6 +84,10 @@ class World(ABC):
 
     def end(self) -> None:  # noqa: B027
         """The steps are over, for whatever reason. It is called once, and before `running` ends."""
+
+    def describe_doubt(self) -> str:
+        """Once `running` has ended: the actuators that may not be safe. Any fails the run."""
+        return ""
 
 
 def seen(u: Floats, y: Floats) -> tuple[Floats, ...]:

@@ -20,7 +20,6 @@ from .subscriptions import Subscriptions
 from .tasks import end_tasks
 from .topics import topic
 
-CONNECT_WAIT = 3.0
 # A connection is replaced after so many periods of silence, or without a period so many seconds.
 SILENT_PERIODS, LOCKSTEP_SILENCE = 10, 8.0
 # So many connections in a row that each last under so many seconds are no accident.
@@ -32,9 +31,7 @@ TICK = 0.001
 class Connection:
     """`await Connection(...).serve()` returns when the machine has ended."""
 
-    def __init__(
-        self, machine: Machine, broker: Broker, run: str, connect_wait: float = CONNECT_WAIT
-    ) -> None:
+    def __init__(self, machine: Machine, broker: Broker, run: str, connect_wait: float) -> None:
         self._machine, self._broker, self._run = machine, broker, run
         self._connect_wait = connect_wait
         self._source_of = {topic(run, source, machine.index): source for source in machine.sources}
@@ -71,11 +68,7 @@ class Connection:
 
     def interrupt(self, reason: str) -> None:
         self._machine.interrupt(reason, time.perf_counter_ns())
-        self._advance()
-
-    def wake(self) -> None:
-        """Something that the machine looks at has changed."""
-        self._advance()
+        self.advance()
 
     async def _stay_connected(self) -> None:
         give_up_at, backoff = time.perf_counter() + self._connect_wait, Backoff()
@@ -105,7 +98,7 @@ class Connection:
         if self._drops >= MOST_DROPS and not machine.is_endless:
             self._give_up_on_broker()
         self._published = 0
-        self._advance()
+        self.advance()
         watching = asyncio.create_task(self._until_silent(client))
         tasks = [
             watching,
@@ -171,13 +164,14 @@ class Connection:
 
     def _settle(self) -> None:
         if self._advance_is_due:
-            self._advance()
+            self.advance()
 
     def _on_timer(self) -> None:
         self._timer_at = NEVER
-        self._advance()
+        self.advance()
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
+        """Let the machine do what is due. Call it whenever something that it looks at changes."""
         self._advance_is_due = False
         if self._ended.done():
             return

@@ -6,12 +6,12 @@ import zipfile
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 from ...agents.plant.journal import FILES, OUTAGES, SETPOINTS, segment_file
 from ...agents.settings import Settings, lacks_stand_ins
 from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
+from ...deploy.spec import Transport
 from ...planner.analysis.impulse_responses import expected_over
 from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import slug
@@ -34,8 +34,6 @@ from .trace import JournalReader, Layout, Trace, load_trace, read_journal, segme
 # and of a run without a true state.
 RUN_FORMAT = 3
 TRACE_FILE, JOURNAL = "trace.npz", "journal"
-
-Transport = Literal["mqtt", "sim"]
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,21 @@
 """Runs a plan, over MQTT or in the simulator, into a run folder."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
-from ...agents.devices.bridging import Bridging
-from ...agents.plant.journal import Journal, tail_steps
-from ...agents.plant.world import World
-from ...agents.settings import FOREVER
+from ...agents.background import deferred_interrupts, repeating
+from ...agents.job import Job
+from ...agents.plant.journal import open_journal
 from ...broker.machine import Outcome
 from ...broker.mqtt.address import Broker
-from ...deploy.background import deferred_interrupts, repeating
-from ...deploy.local import DEFAULT_RESTARTS, LocalRun
-from ...planner.model.problem import Problem
-from ...planner.numerics.arrays import Floats
-from ...planner.plan.records import Plan, PlantPlan
-from ...planner.support.errors import InputError, RunError
+from ...deploy.local import LocalRun
+from ...deploy.spec import RunSpec
+from ...planner.plan.records import Plan
+from ...planner.support.errors import RunError
 from .folder import RunFolder, Summary
 from .lockstep import is_suited, run_lockstep
 from .simulation import Simulation
-
-DEFAULT_STEPS = 1000
 
 Progress = Callable[[int], object]
 """Is told how much is done so far."""
@@ -33,119 +25,73 @@ def ignore_progress(done: int) -> None:
     pass
 
 
-def steps_on_devices(problem: Problem, steps: Any) -> Any:
-    """Devices are controlled until the run is stopped, unless steps or a horizon end it."""
-    return "forever" if steps is None and not problem.horizon else steps
-
-
-def choose_steps(problem: Problem, steps: int | str | None) -> int:
-    if isinstance(steps, str):
-        if problem.horizon:
-            raise InputError("A run without an end needs `horizon: infinite`.")
-        return FOREVER
-    if steps is None:
-        return problem.horizon or DEFAULT_STEPS
-    if steps < 1:
-        raise InputError(f"A run needs at least one step, not {steps}.")
-    if problem.horizon is not None and steps > problem.horizon:
-        raise InputError(
-            f"The scenario's horizon is {problem.horizon} steps, so it has no gains for {steps}. "
-            "Ask for fewer steps, or raise the horizon."
-        )
-    return steps
-
-
 def execute(
-    plan: Plan,
-    folder: RunFolder,
-    broker: Broker | None = None,
-    restarts: int = DEFAULT_RESTARTS,
-    progress: Progress = ignore_progress,
-    noise: Iterator[Floats] | None = None,
-    processes: int | None = None,
-    may_skip_protocol: bool = True,
-    world: World | None = None,
-    state: Path | None = None,
-    bridging: Bridging | None = None,
+    plan: Plan, folder: RunFolder, broker: Broker | None = None, may_skip_protocol: bool = True
 ) -> Summary:
-    """However the run ends, the folder keeps the trace so far. `noise` is for the simulator.
+    """`start` for the plain run that the folder's record describes."""
+    record = folder.record
+    spec = RunSpec(record.settings, record.transport, broker, may_skip_protocol=may_skip_protocol)
+    return start(plan, spec, folder)
 
-    A `world` takes the simulated plant's place, in this process. Its run has no true state.
+
+def start(
+    plan: Plan | None, spec: RunSpec, folder: RunFolder, progress: Progress = ignore_progress
+) -> Summary:
+    """Start the parts and wait for them. However the run ends, the folder keeps the trace so far.
+
+    Where the agents run elsewhere, the folder's part of the plan is enough.
     """
-    settings = folder.record.settings
-    if folder.record.transport == "sim":
-        began = time.perf_counter()
-        tail = tail_steps(plan.plant) if settings.is_endless else None
-        is_fast = may_skip_protocol and not world and is_suited(plan)
-        with (
-            closing(Journal(folder.journal, tail)) as journal,
-            deferred_interrupts(may_insist=world is not None) as interrupts,
-        ):
+    world, began = spec.world, time.perf_counter()
+    local, is_fast = None, False
 
-            def is_interrupted(step: int) -> bool:
-                progress(step)
-                return bool(interrupts)
+    def poll() -> None:
+        progress(folder.steps_so_far())
 
-            if is_fast:
-                outcome = run_lockstep(plan, settings, journal, is_interrupted, noise)
-            else:
-                simulation = Simulation(plan, settings, journal, noise=noise, world=world)
-                outcome = _simulate(simulation, is_interrupted)
-        if outcome.status == "interrupted" and settings.is_endless:
-            outcome = Outcome("done")
-        outcome = _with_failure(outcome, world)
-        return folder.finish(outcome, time.perf_counter() - began, plan=plan, is_fast=is_fast)
-    local = LocalRun(
-        plan, settings, folder.journal, broker, restarts, processes, world, state, bridging
-    )
     try:
-        outcome = local.execute(on_poll=lambda: progress(folder.steps_so_far()))
+        if plan is None or spec.run:
+            with repeating(poll, 0.2):
+                outcome = _serve_plant_alone(spec, folder)
+        elif spec.transport == "mqtt":
+            local = LocalRun(plan, spec, folder.journal)
+            outcome = local.execute(poll)
+        else:
+            is_fast = spec.may_skip_protocol and not world and is_suited(plan)
+            outcome = _simulate(plan, spec, folder, progress, is_fast)
     except RunError as error:
         outcome = Outcome("failed", str(error))
-    return folder.finish(
-        _with_failure(outcome, world), outcome.seconds, local.restarted.total(), plan
-    )
-
-
-def execute_plant(
-    folder: RunFolder,
-    broker: Broker,
-    run: str,
-    connect_wait: float,
-    progress: Progress = ignore_progress,
-    world: World | None = None,
-    bridging: Bridging | None = None,
-) -> Summary:
-    """Only the plant, in this process, for agents that are started elsewhere."""
-    from ...agents.process import serve_bridge, serve_plant
-
-    arguments = folder.plant, folder.record.settings, broker, run, folder.journal
-    try:
-        with repeating(lambda: progress(folder.steps_so_far()), 0.2):
-            if bridging:
-                outcome = serve_bridge(*arguments, bridging, connect_wait)
-            else:
-                outcome = serve_plant(*arguments, connect_wait, world=world)
-    except RunError as error:
-        outcome = Outcome("failed", str(error))
-    return folder.finish(_with_failure(outcome, world), outcome.seconds)
-
-
-def _simulate(simulation: Simulation, is_interrupted: Callable[[int], bool]) -> Outcome:
-    plant, network = simulation.start_all().plant, simulation.network
-    while not (plant.outcome or is_interrupted(plant.step)):
-        network.run(until=lambda step=plant.step: plant.outcome or plant.step > step)
-    return plant.outcome or Outcome("interrupted", "The run was interrupted.")
-
-
-def _with_failure(outcome: Outcome, world: World | None) -> Outcome:
-    """A world may still fail after the last step."""
+    # A world may still fail after the last step.
     if world and world.failure and outcome.status in ("done", "interrupted"):
-        return replace(outcome, status="failed", message=world.failure)
-    return outcome
+        outcome = replace(outcome, status="failed", message=world.failure)
+    seconds = time.perf_counter() - began if spec.transport == "sim" else outcome.seconds
+    return folder.finish(outcome, seconds, local.restarted.total() if local else 0, plan, is_fast)
 
 
-def endless_notices(plan: PlantPlan, steps: int) -> list[str]:
-    kept = f"at least its last {tail_steps(plan):,} steps"
-    notice = f"The run goes on until Ctrl-C or SIGTERM, and keeps {kept}."
-    return [notice] if steps == FOREVER else []
+def _serve_plant_alone(spec: RunSpec, folder: RunFolder) -> Outcome:
+    from ...agents.process import serve_plant  # a simulated run loads no MQTT client
+
+    assert spec.broker and spec.run
+    job = Job(
+        spec.broker, spec.run, str(folder.journal), spec.connect_wait, spec.settings, spec.bridge
+    )
+    return serve_plant(folder.plant, job, spec.world)
+
+
+def _simulate(
+    plan: Plan, spec: RunSpec, folder: RunFolder, progress: Progress, is_fast: bool
+) -> Outcome:
+    settings = spec.settings
+    with (
+        open_journal(folder.journal, plan.plant, settings) as journal,
+        deferred_interrupts(may_insist=spec.world is not None) as interrupts,
+    ):
+
+        def is_interrupted(step: int) -> bool:
+            progress(step)
+            return bool(interrupts)
+
+        if is_fast:
+            outcome = run_lockstep(plan, settings, journal, is_interrupted, spec.noise)
+        else:
+            simulation = Simulation(plan, settings, journal, noise=spec.noise, world=spec.world)
+            outcome = simulation.start_all().run(is_interrupted)
+    return Outcome("done") if outcome.status == "interrupted" and settings.is_endless else outcome

@@ -1,6 +1,6 @@
 """A whole run inside one process: the deployed machines on the simulated network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ...agents.agent import AgentMachine
 from ...agents.checkpoint import MemoryStore
@@ -9,7 +9,7 @@ from ...agents.plant.journal import Journal
 from ...agents.plant.machine import PlantMachine
 from ...agents.plant.world import World
 from ...agents.settings import Settings
-from ...broker.machine import Outcome
+from ...broker.machine import INTERRUPTED, Outcome
 from ...broker.simulated import SimulatedNetwork, Transit
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import Plan
@@ -50,11 +50,12 @@ class Simulation:
             self.start_agent(node.index)
         return self
 
-    def run(self) -> Outcome:
+    def run(self, is_interrupted: Callable[[int], bool] = lambda step: False) -> Outcome:
+        """`is_interrupted` is asked before each step, and is told its number."""
         plant = self.plant
-        self.network.run(until=lambda: plant.outcome)
-        assert plant.outcome is not None, "the plant always has a timer running"
-        return plant.outcome
+        while not (plant.outcome or is_interrupted(plant.step)):
+            self.network.run(until=lambda step=plant.step: plant.outcome or plant.step > step)
+        return plant.outcome or INTERRUPTED
 
     def trace(self) -> Trace:
         """Only for a journal in memory, and once the run has ended."""

@@ -14,9 +14,10 @@ from zetanet import InputError, Problem
 from zetanet.agents.plant.journal import Journal
 from zetanet.agents.plant.world import World, seen
 from zetanet.agents.settings import Settings
+from zetanet.deploy.spec import RunSpec
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.run.lockstep import run_lockstep
-from zetanet.experiments.run.running import execute
+from zetanet.experiments.run.running import start
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.run.trace import JournalReader
 from zetanet.experiments.sweep.batch import run_batch
@@ -246,7 +247,7 @@ def test_a_live_set_point_is_followed_and_recorded(tmp_path):
     plan = live_plan("a.air", plant=SURPRISE)
     settings = Settings(200, network=Network(period=1, on_late="hold"), has_true_state=False)
     folder = RunFolder.create(tmp_path / "run", plan.plant, settings, "sim")
-    assert execute(plan, folder, world=Rooms(plan.plant)).status == "done"
+    assert start(plan, RunSpec(settings, "sim", world=Rooms(plan.plant)), folder).status == "done"
     folder = RunFolder.open(tmp_path / "run")
     trace = folder.trace()
     assert not trace.u[:10].any() and trace.u[10, 0] > 1

@@ -11,7 +11,7 @@ from support.rooms import rooms
 
 import zetanet as zn
 from zetanet.agents.devices.bridge import Bridge
-from zetanet.agents.devices.bridging import make_bridging
+from zetanet.agents.devices.preparation import bridge_settings
 from zetanet.broker.mqtt.address import Broker
 from zetanet.broker.mqtt.fast import make_plain_client
 
@@ -23,9 +23,9 @@ class Bench:
     def __init__(self, folder, is_dry=False, broker=None, **changes):
         (folder / "rooms.json").write_text(json.dumps(rooms(**changes)))
         plan, self.now, self.steps, self.sent = zn.plan(folder / "rooms.json"), 0, 0, {}
-        bridging = make_bridging(plan._plant, folder / "state", "run", is_dry, resumes=True)
+        settings = bridge_settings(plan._plant, folder / "state", "run", is_dry, resumes=True)
         address = broker or Broker("127.0.0.1", 0)
-        self.bridge = Bridge(plan._plant, plan._network, bridging, address, lambda: self.now)
+        self.bridge = Bridge(plan._plant, plan._network, settings, address, lambda: self.now)
         if not broker:
             self.bridge.lines.send = self.sent.__setitem__
 

@@ -9,8 +9,7 @@ from support.rooms import rooms
 
 import zetanet as zn
 from zetanet.agents.devices.bridge import Bridge
-from zetanet.agents.devices.bridging import make_bridging, on_devices
-from zetanet.agents.settings import Settings
+from zetanet.api.running import describe_run
 from zetanet.broker.mqtt.address import Broker
 from zetanet.experiments.run.simulation import Simulation
 
@@ -34,6 +33,9 @@ def draw_rooms(rng, rule):
     return rooms(**changes)
 
 
+UNUSED = Broker("127.0.0.1", 0)
+
+
 class House:
     """The rooms, and lines on which a newer command takes the place of one that has not left."""
 
@@ -41,10 +43,18 @@ class House:
         (folder / "rooms.json").write_text(json.dumps(draw_rooms(rng, rule)))
         plan, self.rng = zn.plan(folder / "rooms.json"), rng
         self.valves, self.du_max = plan._network.devices.actuators, plan._plant.problem.du_max
-        bridging = make_bridging(plan._plant, folder, "run", False)
-        settings = on_devices(plan._plant, Settings(STEPS, network=plan._network), bridging)
-        unused, self.network = Broker("127.0.0.1", 0), None
-        self.bridge = Bridge(plan._plant, settings.network, bridging, unused, lambda: self.now)
+        spec = describe_run(
+            plan._plant,
+            plan._network,
+            STEPS,
+            0,
+            broker=UNUSED,
+            wait=120,
+            devices=True,
+            state=folder,
+        )
+        settings, self.network = spec.settings, None
+        self.bridge = Bridge(plan._plant, settings.network, spec.bridge, UNUSED, lambda: self.now)
         self.unsent, self.wanted, self.stand_ins, self.stuck_until = {}, {}, [], Counter()
         self.heard = {name: [5.0] for name in NAMES}
         self.temperatures = np.full(2, 15.0)

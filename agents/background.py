@@ -6,9 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
 
+Action = Callable[[], object]
+
+
+def start_thread(action: Action) -> threading.Thread:
+    """It sees the caller's context, and does not keep the process alive."""
+    thread = threading.Thread(target=copy_context().run, args=[action], daemon=True)
+    thread.start()
+    return thread
+
 
 @contextmanager
-def repeating(action: Callable[[], object], interval: float) -> Iterator[None]:
+def repeating(action: Action, interval: float) -> Iterator[None]:
     """Call `action` every `interval` seconds, in a thread, until the block ends."""
     ended = threading.Event()
 
@@ -16,8 +25,7 @@ def repeating(action: Callable[[], object], interval: float) -> Iterator[None]:
         while not ended.wait(interval):
             action()
 
-    thread = threading.Thread(target=copy_context().run, args=[repeat], daemon=True)
-    thread.start()
+    thread = start_thread(repeat)
     try:
         yield
     finally:
@@ -27,7 +35,7 @@ def repeating(action: Callable[[], object], interval: float) -> Iterator[None]:
 
 @contextmanager
 def deferred_interrupts(
-    notify: Callable[[], object] = lambda: None, may_insist: bool = False
+    notify: Action = lambda: None, may_insist: bool = False
 ) -> Iterator[list[int]]:
     """Collect Ctrl-C and SIGTERM instead of raising them, so that none lands within a write.
 

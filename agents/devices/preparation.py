@@ -11,7 +11,6 @@ from ...planner.network.network import Network
 from ...planner.plan.records import PlantPlan
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
-from ..settings import Settings
 from .commands import reach_of
 from .memory import load_memory
 
@@ -19,7 +18,7 @@ DEFAULT_STATE = ".zetanet-state"
 
 
 @dataclass(frozen=True)
-class Bridging:
+class BridgeSettings:
     """`memory` is the bridge's file. `process` and `elapsed` are as in `World`."""
 
     memory: str
@@ -28,30 +27,19 @@ class Bridging:
     elapsed: int = 0
 
 
-def make_bridging(
+def bridge_settings(
     plan: PlantPlan, state: Path, run: str, is_dry: bool, resumes: bool = False
-) -> Bridging:
+) -> BridgeSettings:
     """One that `resumes` goes on where the last one stopped, for agents that have outlived it."""
     path = (state / f"{run}-{slug(plan.problem.name)}-devices.json").absolute()
     saved = load_memory(path)
     # Without a process, a dry run leaves nothing in the agents that the real run would take.
     # And gains for a finite horizon begin again with each run.
     if is_dry or plan.problem.horizon or not resumes:
-        return Bridging(str(path), is_dry)
+        return BridgeSettings(str(path), is_dry)
     if saved.process and saved.plan_id == plan.plan_id:
-        return Bridging(str(path), process=saved.process, elapsed=saved.elapsed)
-    return Bridging(str(path), process=secrets.token_hex(8))
-
-
-def require_broker(broker: object, transport: str = "mqtt", replay: object = None) -> None:
-    if transport != "mqtt" or replay:
-        simulated = "--replay" if replay else "--transport sim"
-        raise InputError(f"--devices are real, and {simulated} simulates. Drop one of the two.")
-    if not broker:
-        raise InputError(
-            "--devices needs --broker, with the address of the broker that the devices use. They "
-            "could not find one that zetanet starts, nor log in to it."
-        )
+        return BridgeSettings(str(path), process=saved.process, elapsed=saved.elapsed)
+    return BridgeSettings(str(path), process=secrets.token_hex(8))
 
 
 def for_devices(plan: PlantPlan, network: Network) -> Network:
@@ -86,15 +74,10 @@ def _fit(devices: Devices, problem: Problem) -> bool:
     )
 
 
-def on_devices(plan: PlantPlan, settings: Settings, bridging: Bridging) -> Settings:
-    """The start may take as much longer as the slowest sensor needs to report."""
-    network = for_devices(plan, settings.network)
+def longest_silence(network: Network) -> float:
+    """The seconds that the slowest sensor may take to report, and so may delay the start."""
     assert network.devices and network.period
-    ages = (sensor.fresh_for(network.period) for sensor in network.devices.sensors)
-    wait = settings.wait + max(ages, default=0.0)
-    return replace(
-        settings, network=network, wait=wait, has_true_state=False, elapsed=bridging.elapsed
-    )
+    return max((one.fresh_for(network.period) for one in network.devices.sensors), default=0.0)
 
 
 def actuator_warnings(problem: Problem, devices: Devices) -> list[str]:
@@ -113,11 +96,11 @@ def actuator_warnings(problem: Problem, devices: Devices) -> list[str]:
     return warnings
 
 
-def device_notices(network: Network, is_dry: bool = False, injects: bool = True) -> list[str]:
+def device_notices(network: Network, is_dry: bool) -> list[str]:
     notices = []
     if network.on_late == "wait":
         notices.append("Devices wait for nobody, so this run has on_late: hold in place of wait.")
-    if injects and any(not link.fault.is_perfect for link in network.links):
+    if any(not link.fault.is_perfect for link in network.links):
         notices.append(
             "The network's faults come on top of the real ones, unless you add --no-inject."
         )
