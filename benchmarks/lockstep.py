@@ -21,7 +21,7 @@ from zetanet.planner.plan.records import Plan
 
 
 @contextmanager
-def mosquitto(more_settings: str = "") -> Iterator[int]:
+def mosquitto() -> Iterator[int]:
     program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
     if program is None:
         sys.exit("This benchmark needs Mosquitto. Install it, for example with apt.")
@@ -29,7 +29,7 @@ def mosquitto(more_settings: str = "") -> Iterator[int]:
         port, config = free_port(), Path(folder, "mosquitto.conf")
         config.write_text(
             f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n"
-            f"allow_anonymous true\nset_tcp_nodelay true\n{more_settings}"
+            "allow_anonymous true\nset_tcp_nodelay true\n"
         )
         with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
             try:
@@ -48,9 +48,9 @@ def wait_for_listener(port: int) -> None:
     sys.exit(f"Mosquitto did not listen on port {port} within 10 s.")
 
 
-def rate(plan: Plan, steps: int, port: int, websocket_path: str | None = None) -> float:
+def rate(plan: Plan, steps: int, port: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         folder = RunFolder.create(Path(scratch), plan.plant, Settings(steps), "mqtt")
-        summary = execute(plan, folder, Broker("127.0.0.1", port, websocket_path=websocket_path))
+        summary = execute(plan, folder, Broker("127.0.0.1", port))
     assert summary.status == "done" and (summary.max_error or 0) < 1e-9, summary
     return summary.steps_per_second or 0.0

@@ -10,19 +10,13 @@ from zetanet.agents.threads import ONE_THREAD
 BENCHMARKS = (
     "planning",
     "sensors",
-    "stubborn",
-    "refusals",
     "radius",
-    "prediction",
     "tuning",
     "edges",
     "throughput",
-    "websockets_rate",
     "startup",
     "latency",
     "scale",
-    "large_sweep",
-    "memory",
     "endless",
     "watch",
 )
@@ -31,9 +25,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n## {name}", flush=True)
         # NumPy and SciPy each bring a pool of threads, and in one process they slow each other.
-        env = os.environ | (
-            ONE_THREAD if name in ("planning", "sensors", "radius", "prediction") else {}
-        )
+        env = os.environ | (ONE_THREAD if name in ("planning", "sensors", "radius") else {})
         subprocess.run(
             [sys.executable, Path(__file__).with_name(f"{name}.py")], env=env, check=True
         )
