@@ -1,7 +1,6 @@
 """Problems from Python objects: arrays, state-space systems and graphs."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -23,7 +22,7 @@ from ..scenarios.loader import Scenario, build_scenario, load_scenario, without_
 from ..scenarios.units import parse_period, seconds_in, with_unit
 from .controllers import Sampler, as_keys, is_system, with_whole_system
 from .options import parsed
-from .transfer import as_paths, is_transfer_function, signal_names
+from .transfer import as_paths, is_transfer_function, own_labels, signal_names
 
 SAVED = "# Written by zetanet's Problem.save.\n"
 
@@ -230,11 +229,7 @@ def _model(system: Any, period: object, nodes: list[Any]) -> dict[str, Any]:
 
 def _labelled(system: Any, matrix: Any, *nouns: str) -> Labelled:
     """With python-control's labels, unless they are its own x[0], x[1], ..."""
-    found = (tuple(getattr(system, f"{noun}_labels", ())) for noun in nouns)
-    rows, columns = (
-        () if all(re.fullmatch(r"[xuy]\[\d+\]", label) for label in labels) else labels
-        for labels in found
-    )
+    rows, columns = (tuple(own_labels(system, noun, "xuy")) for noun in nouns)
     return Labelled(np.asarray(matrix), rows, (columns,) if columns else ())
 
 

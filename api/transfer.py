@@ -36,16 +36,16 @@ def signal_names(system: Any, nodes: list[dict[str, Any]]) -> dict[str, list[str
     """`input_names` and `output_names` from the labels, unless those are the nodes' names."""
     node_names, found = {node["name"] for node in nodes}, {}
     for noun in ("input", "output"):
-        labels = _labels(system, noun)
+        labels = own_labels(system, noun)
         if not set(labels) <= node_names:
             found[f"{noun}_names"] = labels
     return found
 
 
-def _labels(system: Any, noun: str) -> list[str]:
-    """Unless they are python-control's own u[0], u[1], ..."""
+def own_labels(system: Any, noun: str, letters: str = "uy") -> list[str]:
+    """Unless they are python-control's own u[0], u[1], ..., with one of these `letters`."""
     labels = [str(label) for label in getattr(system, f"{noun}_labels", ())]
-    return [] if all(re.fullmatch(r"[uy]\[\d+\]", label) for label in labels) else labels
+    return [] if all(re.fullmatch(rf"[{letters}]\[\d+\]", label) for label in labels) else labels
 
 
 def _ends(system: Any, noun: str, count: int, nodes: list[dict[str, Any]]) -> list[str]:
@@ -57,4 +57,4 @@ def _ends(system: Any, noun: str, count: int, nodes: list[dict[str, Any]]) -> li
             f"The transfer function has {count} {noun}s, but the nodes have {sum(whole)}. Write "
             "nodes={'a': (inputs, outputs), ...}."
         )
-    return _labels(system, noun) or [f"#{k + 1}" for k in range(count)]
+    return own_labels(system, noun) or [f"#{k + 1}" for k in range(count)]

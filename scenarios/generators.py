@@ -19,10 +19,7 @@ def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
 
     A mass with fewer than two springs has the rest to a wall, as at the ends of a chain.
     """
-    check_sparse_dimensions(count, 2 * count, count, 2)
-    springs = _springs(shape, count, seed)
-    degree = Counter(mass for spring in springs for mass in spring)
-    pairs = [{"from": f"n{j + 1}", "to": f"n{i + 1}", "both_ways": True} for j, i in springs]
+    pairs, degree = _neighbours("n", shape, count, seed)
     return {
         "name": f"{shape}-{count}",
         "horizon": "infinite",
@@ -48,10 +45,7 @@ def rooms(count: int) -> dict[str, Any]:
 
     A heater warms the air, a noisy thermometer reads it, and neighbours exchange heat and messages.
     """
-    check_sparse_dimensions(count, 2 * count, count, 2)
-    doors = _springs("chain", count, 0)
-    degree = Counter(room for door in doors for room in door)
-    pairs = [{"from": f"r{j + 1}", "to": f"r{i + 1}", "both_ways": True} for j, i in doors]
+    pairs, degree = _neighbours("r", "chain", count, 0)
     return {
         "name": f"rooms-{count}",
         "horizon": "infinite",
@@ -80,6 +74,19 @@ def rooms(count: int) -> dict[str, Any]:
         "couplings": [pair | {"A": [[0.05, 0], [0, 0]]} for pair in pairs],
         "edges": [pair | {"delay": 1} for pair in pairs],
     }
+
+
+def _neighbours(
+    letter: str, shape: Shape, count: int, seed: int
+) -> tuple[list[dict[str, Any]], Counter[int]]:
+    """The pairs of nodes that are joined, and the degree of each node."""
+    check_sparse_dimensions(count, 2 * count, count, 2)
+    springs = _springs(shape, count, seed)
+    pairs = [
+        {"from": f"{letter}{j + 1}", "to": f"{letter}{i + 1}", "both_ways": True}
+        for j, i in springs
+    ]
+    return pairs, Counter(node for spring in springs for node in spring)
 
 
 def _springs(shape: Shape, count: int, seed: int) -> list[tuple[int, int]]:

@@ -98,7 +98,11 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         **{key: _series(as_series(getattr(problem, key))) for key in ("Qf", "Sigma0")},
         "x0": _signal(problem.x0[None]),
         **{key: _signal(getattr(problem, key)) for key in ("setpoint", "input_setpoint")},
-        **{key: _vector(getattr(problem, key)) for key in ("u_min", "u_max", "du_max", "Qi")},
+        **{
+            key: vector.tolist()
+            for key in ("u_min", "u_max", "du_max", "Qi")
+            if (vector := getattr(problem, key)) is not None
+        },
         "plant": written.truth and _model(written.truth),
     }
 
@@ -191,10 +195,6 @@ def _matrix(matrix: Any) -> Any:
     if not is_sparse(matrix) and (matrix.size <= MOST_IN_FULL or 3 * len(rows) > matrix.size):
         return matrix.tolist()
     return as_entries(to_sparse(matrix))
-
-
-def _vector(vector: Floats | None) -> Any:
-    return None if vector is None else vector.tolist()
 
 
 def _signal(rows: Floats) -> Any:

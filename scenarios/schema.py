@@ -307,6 +307,15 @@ class ScenarioFile(OwnMatrices):
     tune: bool = Field(False, description="Design for the losses and latencies of the network.")
     schema_for_editors: str | None = Field(None, alias="$schema")
 
+    def has(self, key: str) -> bool:
+        """At the top, or in any node."""
+        return getattr(self, key) is not None or bool(self.in_nodes(key))
+
+    def in_nodes(self, key: str) -> dict[int, Any]:
+        """The key's value in each node that has it."""
+        values = (getattr(node, key) for node in self.nodes)
+        return {k: value for k, value in enumerate(values) if value is not None}
+
     @property
     def model_period(self) -> float | None:
         """The period in the time unit of a continuous model. None for a model in steps."""

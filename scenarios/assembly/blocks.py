@@ -34,9 +34,8 @@ class Assembler:
         now, following = x.during(slice(-1)), x.during(slice(1, None))
         first, last = x.during(slice(1)), x.during(slice(-1, None))
         self.y = read_axis(file, "outputs", x)
-        self._has_G = self.has("G")
         self.w = following
-        if self._has_G:
+        if file.has("G"):
             self.w = u if file.transfer else self._noise_axis(following)
         self._axes = {
             "A": (following, now),
@@ -57,9 +56,12 @@ class Assembler:
 
     def matrices(self) -> dict[str, Any]:
         found = {key: self._assemble(key) for key in "AB"}
-        found |= {"Q": self._assemble("Q", 0 if self.has("Qy") else None), "R": self._assemble("R")}
+        found |= {
+            "Q": self._assemble("Q", 0 if self._file.has("Qy") else None),
+            "R": self._assemble("R"),
+        }
         sensors = self._sensors()
-        if self.has("Qy"):
+        if self._file.has("Qy"):
             Qy = self.output_weights()
             C = sensors["C"] if sensors else identity(Qy, self.y.size)
             found["Q"] = found["Q"] + symmetric(C.mT @ Qy @ C)
@@ -73,25 +75,22 @@ class Assembler:
         )
         return found | sensors
 
-    def has(self, key: str) -> bool:
-        return any(getattr(part, key) is not None for part in (self._file, *self._file.nodes))
-
     @property
     def weighs_states(self) -> bool:
         """Whether the cost does so directly, and not only through the outputs."""
-        return any(map(self.has, ("Q", "S", "Qf")))
+        return any(map(self._file.has, ("Q", "S", "Qf")))
 
     def output_weights(self) -> Floats:
         """Qy, which is 0 by default."""
-        key = "Qy" if self.has("Qy") else "output_setpoint"
         if self._axes["Q"][0].varies:
+            key = "Qy" if self._file.has("Qy") else "output_setpoint"
             raise Mistake((key,), "needs a fixed number of states. Use Q and setpoint.")
         Qy, fix = self._assemble("Qy", 0), "Raise its diagonal, so that no cost is negative."
         check_semidefinite("Qy", "Qy", Qy, self.y.owner, fix)
         return Qy
 
     def integrator_weights(self) -> Floats | None:
-        if not self.has("Qi"):
+        if not self._file.has("Qi"):
             return None
         matrix = self._assemble("Qi", 0)[0]
         if not np.array_equal(*matrix.nonzero()) or matrix.diagonal().min(initial=0) < 0:
@@ -103,7 +102,7 @@ class Assembler:
 
     def noise_input(self) -> Floats | None:
         """G. A node without its own has a noise for each of its states."""
-        return self._assemble("G", self._identities("G")) if self._has_G else None
+        return self._assemble("G", self._identities("G")) if self._file.has("G") else None
 
     def start_covariance(self, first_W: Floats) -> Floats:
         return self._like_step("Sigma0", first_W, self._axes["G"][0].counts[0])
@@ -242,9 +241,7 @@ class Assembler:
     def _blocks(self, key: str) -> dict[tuple[int, int], tuple[KeyPath, Any]]:
         """By the node of the rows, then that of the columns."""
         blocks: dict[tuple[int, int], tuple[KeyPath, Any]] = {
-            (k, k): (("nodes", k, key), value)
-            for k, node in enumerate(self._file.nodes)
-            if (value := getattr(node, key)) is not None
+            (k, k): (("nodes", k, key), value) for k, value in self._file.in_nodes(key).items()
         }
         for k, coupling in enumerate(self._file.couplings or ()):
             i = self._names.find(coupling.target, ("couplings", k, "to"))

@@ -31,7 +31,7 @@ def read_controller(
     file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader, is_sparse: bool
 ) -> Controller | None:
     """A node's own part replaces its rows of the whole gain. A node with no part has u = 0."""
-    own = {k: node.controller for k, node in enumerate(file.nodes) if node.controller is not None}
+    own = file.in_nodes("controller")
     if file.controller is None and not own:
         return None
     key = ("controller",) if file.controller else ("nodes", min(own), "controller")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from ..units import format_time, parse_time, seconds_in
 from .blocks import Assembler
 from .layout import Axis
 from .matrices import MatrixReader
-from .signals import read_signal
+from .signals import assemble_vector, read_signal
 
 KEYS = "input_delay", "output_delay", "Rd"
 # The matrix exponentials for the parts of a step, times the cube of their size.
@@ -39,8 +40,7 @@ def read_delays(
     file: ScenarioFile, x: Axis, u: Axis, assembler: Assembler, reader: MatrixReader
 ) -> Delays | None:
     """None where the scenario has none of the keys."""
-    parts = file, *file.nodes
-    given = [key for key in KEYS if any(getattr(part, key) is not None for part in parts)]
+    given = list(filter(file.has, KEYS))
     if not given:
         return None
     if x.varies or u.varies:
@@ -61,12 +61,17 @@ def add_delays(
         check_change_weight(delays.Rd, problem.input_owner)
     except ProblemError as error:
         raise Mistake(assembler.find_block("Rd", error.block) or ("Rd",), str(error)) from None
-    counts = _states_of_each_node(problem, delays)
+    owners = (
+        problem.state_owner,
+        problem.input_owner.repeat(delays.input_lengths),
+        problem.output_owner.repeat(delays.output_lengths),
+    )
+    counts = np.bincount(join(owners))
     # A radius can still plan it, if a node and two neighbours fit.
     is_outgrown = counts.sum() > MOST_SIGNALS >= 3 * counts.max()
     if is_outgrown and problem.horizon is None and not is_sparse(problem.A):
         problem, delays, course = _made_sparse(problem, delays, course)
-    _check_size(problem, delays)
+    _check_size(problem, delays, counts)
     return with_delays(problem, delays, course)
 
 
@@ -83,19 +88,10 @@ def _made_sparse(
     return problem.as_sparse(), replace(delays, Rd=to_sparse(delays.Rd)), course and sparse_course
 
 
-def _states_of_each_node(problem: Problem, delays: Delays) -> Indices:
-    owners = (
-        problem.state_owner,
-        problem.input_owner.repeat(delays.input_lengths),
-        problem.output_owner.repeat(delays.output_lengths),
-    )
-    return np.bincount(join(owners))
-
-
-def _check_size(problem: Problem, delays: Delays) -> None:
+def _check_size(problem: Problem, delays: Delays, counts: Indices) -> None:
+    """`counts` has the states of each node."""
     key = "input_delay" if delays.inputs.sum() > delays.outputs.sum() else "output_delay"
     at = (key if delays.inputs.any() or delays.outputs.any() else "Rd",)
-    counts = _states_of_each_node(problem, delays)
     states, most, where = int(counts.sum()), MOST_SIGNALS, "in all"
     work = len(problem.A) * max(2 * problem.states, 50) ** 3
     if is_sparse(problem.A):
@@ -121,16 +117,13 @@ def _check_size(problem: Problem, delays: Delays) -> None:
 
 
 def read_dead_times(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
-    """In steps. A node's own entries replace its part of the whole."""
-    whole = getattr(file, key)
-    steps = _read(file, (key,), 0 if whole is None else whole, axis, reader)
-    for k, node in enumerate(file.nodes):
-        if (value := getattr(node, key)) is not None:
-            steps[axis.entries(k)] = _read(file, ("nodes", k, key), value, axis.of_node(k), reader)
-    return steps
+    """In steps."""
+    return assemble_vector(file, key, axis, partial(_read, file, reader))
 
 
-def _read(file: ScenarioFile, key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
+def _read(file: ScenarioFile, reader: MatrixReader, key: KeyPath, value: Any, axis: Axis) -> Floats:
+    if value is None:
+        return np.zeros(axis.size)
     is_list = isinstance(value, list | tuple)
     items = list(value) if is_list else [value]
     unit = seconds_in(file.time_unit)

@@ -72,10 +72,10 @@ class Axis:
         return replace(self, counts=self.counts[steps]) if self.varies else self
 
     def in_use(self, step: int) -> Indices:
-        if np.array_equal(self.counts[step if self.varies else 0], self.widths):
+        counts = self.counts[step if self.varies else 0]
+        if np.array_equal(counts, self.widths):
             return np.arange(self.size)
-        counts, starts = self.counts[step if self.varies else 0], self.widths.cumsum() - self.widths
-        return join(np.arange(start, start + n) for start, n in zip(starts, counts, strict=True))
+        return join(start + np.arange(n) for start, n in zip(self._starts, counts, strict=False))
 
     @property
     def named(self) -> Entries | None:

@@ -11,7 +11,7 @@ from ...planner.model.setpoint_changes import Adjustable, Rule, SetpointSteps
 from ...planner.model.steady_state import pick
 from ...planner.model.units import rescaled
 from ...planner.numerics.arrays import Floats, Indices, apply, join
-from ...planner.numerics.series import identity, zeros
+from ...planner.numerics.series import identity
 from ...planner.reference.output_setpoints import counted_outputs, with_output_setpoint
 from ...planner.reference.setpoint_map import tabulated
 from ..files.document import KeyPath
@@ -23,7 +23,7 @@ from .layout import Axis
 from .matrices import MatrixReader
 from .signals import assemble_signal, read_signal
 
-SURPRISES = "setpoint", "output_setpoint"
+CHANGING_KEYS = "setpoint", "output_setpoint"
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,9 @@ class SetpointReader:
         self._check(("devices",))
         return self._of_outputs(np.array(sorted(entries)))
 
-    def surprises(self) -> SetpointSteps | None:
-        keys = [key for key in SURPRISES if getattr(self.file.plant, key, None) is not None]
+    def steps(self) -> SetpointSteps | None:
+        """Those of the `plant` section, which no node knows of in advance."""
+        keys = [key for key in CHANGING_KEYS if getattr(self.file.plant, key, None) is not None]
         if not keys:
             return None
         key, value = ("plant", keys[-1]), getattr(self.file.plant, keys[-1])
@@ -63,7 +64,7 @@ class SetpointReader:
                 with_output_setpoint(
                     self.problem,
                     values,
-                    self._output_weights(),
+                    self.assembler.output_weights(),
                     weighs_states=self.assembler.weighs_states,
                     is_steady=False,
                 )
@@ -84,20 +85,15 @@ class SetpointReader:
         return tabulated(Adjustable(np.arange(problem.states), True, problem.setpoint, rule=rule))
 
     def _of_outputs(self, entries: Indices) -> Adjustable:
-        problem, Qy = self.problem, self._output_weights()
+        problem, Qy = self.problem, self.assembler.output_weights()
         if problem.C is None and len(entries) < problem.outputs:
             Qy = problem.Q  # it says which of the other entries should stay where they are
         counted = np.flatnonzero(counted_outputs(problem, Qy, self.assembler.weighs_states))
         rule = self._rule(rescaled(Qy, 1 / problem.units.y, problem.units.y), counted)
         planned = problem.setpoint if problem.C is None else apply(problem.C, 0, problem.setpoint)
-        if self.assembler.has("output_setpoint"):
+        if self.file.has("output_setpoint"):
             planned = assemble_signal(self.file, "output_setpoint", self.assembler.y, self.reader)
         return tabulated(Adjustable(entries, False, planned[:, entries], rule=rule))
-
-    def _output_weights(self) -> Floats:
-        if self.assembler.has("Qy"):
-            return self.assembler.output_weights()
-        return zeros(self.problem.A, self.problem.outputs, self.problem.outputs)
 
     def _rule(self, weight: Floats, counted: Indices) -> Rule:
         problem, scaled, n = self.problem, self.problem.scaled, self.problem.states

@@ -22,7 +22,7 @@ from .blocks import Assembler
 from .controllers import read_controller
 from .delays import add_delays, read_delays
 from .layout import Axis
-from .live_setpoints import SURPRISES, SetpointReader
+from .live_setpoints import CHANGING_KEYS, SetpointReader
 from .matrices import MatrixReader
 from .signals import assemble_limits, assemble_signal, read_signal
 from .wiring import Names
@@ -34,7 +34,6 @@ class ProblemReader:
     ) -> None:
         self._file, self._x, self._u, self._reader = file, x, u, reader
         self._assembler = Assembler(file, names, x, u, reader)
-        self._period = file.model_period
         self.continuous: Problem | None = None
 
     def read(
@@ -45,21 +44,20 @@ class ProblemReader:
         live: Collection[str] = (),
     ) -> Problem:
         """A checked problem. Devices change the set points of the measured entries named `live`."""
-        file, x, u = self._file, self._x, self._u
-        matrices: dict[str, Any] = self._assembler.matrices()
+        file, x, u, assembler = self._file, self._x, self._u, self._assembler
+        matrices: dict[str, Any] = assembler.matrices()
         matrices |= assemble_limits(file, u, self._reader)
-        G = self._assembler.noise_input()
-        outputs = self._assembler.y.widths.tolist() if "C" in matrices else [None] * len(file.nodes)
+        G = assembler.noise_input()
+        outputs = assembler.y.widths.tolist() if "C" in matrices else [None] * len(file.nodes)
         nodes = tuple(
             Node(node.name, int(x.widths[k]), int(u.widths[k]), outputs[k])
             for k, node in enumerate(file.nodes)
         )
         is_steady = isinstance(file.input_setpoint, str) and file.input_setpoint == "steady"
-        own = [k for k, node in enumerate(file.nodes) if node.input_setpoint is not None]
-        if is_steady and own:
+        if is_steady and (own := file.in_nodes("input_setpoint")):
             message = "conflicts with `input_setpoint: steady`. Keep one of the two."
-            raise Mistake(("nodes", own[0], "input_setpoint"), message)
-        is_steady |= bool(live) and not self._assembler.has("input_setpoint")
+            raise Mistake(("nodes", min(own), "input_setpoint"), message)
+        is_steady |= bool(live) and not file.has("input_setpoint")
         problem = Problem(
             name,
             nodes,
@@ -72,17 +70,15 @@ class ProblemReader:
             input_setpoint=np.zeros((1, u.size))
             if is_steady
             else self._signal("input_setpoint", u),
-            disturbance=_through(G, self._signal("disturbance", self._assembler.w)),
+            disturbance=_through(G, self._signal("disturbance", assembler.w)),
             truth=None,
             sampling_period=file.sampling_period,
             state_entries=x.named,
             input_entries=u.named,
-            output_entries=self._assembler.y.named if "C" in matrices else None,
+            output_entries=assembler.y.named if "C" in matrices else None,
             radius=file.radius,
-            Qi=self._assembler.integrator_weights(),
-            controller=read_controller(
-                file, u, self._assembler.y, self._reader, self._assembler.is_sparse
-            ),
+            Qi=assembler.integrator_weights(),
+            controller=read_controller(file, u, assembler.y, self._reader, assembler.is_sparse),
             added_states=AddedStates(0, join([]), is_measured=False) if file.transfer else None,
             G=G,
             source_W=None if G is None else matrices["W"],
@@ -91,33 +87,36 @@ class ProblemReader:
             check_reach(G)
         problem = self._with_start(problem.with_model(problem.model))
         truth = self._truth(problem.model)
-        delays = read_delays(file, x, u, self._assembler, self._reader)
+        delays = read_delays(file, x, u, assembler, self._reader)
         problem = replace(problem, truth=truth, remarks=(*remarks, *self._reader.remarks[:6]))
-        problem = self._sampled(problem)
+        course = None
+        if file.model_period is not None:
+            self.continuous, course = problem, self._course(problem, file.model_period)
+            problem = self._sampled(problem, course)
         try:
             check_assumptions(problem)
         except ProblemError as error:
-            if key := self._assembler.find_block(error.key, error.block):
+            if key := assembler.find_block(error.key, error.block):
                 raise Mistake(key, str(error)) from None
             raise
-        if self._assembler.has("output_setpoint"):
+        if file.has("output_setpoint"):
             problem = self._with_output_setpoint(problem, is_steady)
         elif is_steady:
             with blamed_on(("input_setpoint",)):
                 problem = replace(problem, input_setpoint=steady_inputs(problem))
 
-        later = SetpointReader(file, problem, delays, x, self._assembler, self._reader, is_steady)
+        later = SetpointReader(file, problem, delays, x, assembler, self._reader, is_steady)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
         if delays is not None:
-            problem = add_delays(problem, delays, self._assembler, self._course())
-        live_setpoints, surprises = later.live(live) if live else None, later.surprises()
-        if live_setpoints or surprises:
-            problem = replace(problem, live=live_setpoints, surprises=surprises)
+            problem = add_delays(problem, delays, assembler, course)
+        live_setpoints, steps = later.live(live) if live else None, later.steps()
+        if live_setpoints or steps:
+            problem = replace(problem, live=live_setpoints, surprises=steps)
         return problem
 
     def _with_output_setpoint(self, problem: Problem, is_steady: bool) -> Problem:
         key = ("output_setpoint",)
-        if self._assembler.has("setpoint"):
+        if self._file.has("setpoint"):
             raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
         Qy = self._assembler.output_weights()
         wanted = self._signal("output_setpoint", self._assembler.y)
@@ -156,41 +155,30 @@ class ProblemReader:
         if plant.x0 is not None:
             first = self._x.during(slice(1))
             changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
-        if not changes and any(getattr(plant, key) is not None for key in SURPRISES):
+        if not changes and any(getattr(plant, key) is not None for key in CHANGING_KEYS):
             return None
-        if not changes and self._period is None:
+        if not changes and self._file.model_period is None:
             message = "the model is in steps, so it is exact already. Add a sampling_period."
             raise Mistake(("plant",), message)
         return replace(model, **changes)
 
-    def _sampled(self, problem: Problem) -> Problem:
-        period, owner = self._period, problem.state_owner
-        if period is None:
-            return problem
-        self.continuous = problem
-        if self._x.varies:
-            message = "the number of states cannot change in continuous time. Give A in steps."
-            raise Mistake(("sampling_period",), message)
-        units, whole = step_units(problem, period), np.zeros_like(owner)
+    def _sampled(self, problem: Problem, course: Course) -> Problem:
         with blamed_on(("sampling_period",)):
-            truth = problem.truth and sample(problem.truth, period, whole, units)
-            model = sample(
-                problem.model, period, whole if self._file.sampling == "exact" else owner, units
-            )
+            truth, model = problem.truth and course("truth", 1), course("model", 1)
             if self._file.sampling == "exact":
                 known = {"written": written_form(problem)}
             elif self._assembler.is_sparse:
                 known = {"remarks": (*problem.remarks, NOT_COMPARED)}
             else:
-                known = {"exact": sample(problem.model, period, whole, units)}
+                known = {"exact": course("exact", 1)}
         sampled = replace(problem.with_model(model), truth=truth, **known)
         return sampled if problem.G is None else self._with_start(sampled)
 
-    def _course(self) -> Course | None:
-        """Each model is sampled over a part of a step in the way that it is over the whole."""
-        continuous, period = self.continuous, self._period
-        if continuous is None or period is None:
-            return None
+    def _course(self, continuous: Problem, period: float) -> Course:
+        """Samples each model over a step, or over a share of one."""
+        if self._x.varies:
+            message = "the number of states cannot change in continuous time. Give A in steps."
+            raise Mistake(("sampling_period",), message)
         units, whole = step_units(continuous, period), np.zeros_like(continuous.state_owner)
 
         def course(key: str, share: float) -> Model:

@@ -1,7 +1,9 @@
 """Vectors that all nodes know in advance: the initial mean, set points and disturbances."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,13 +26,12 @@ def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixRead
     """A series. A node's own entries replace its part of the whole, which is zero by default."""
     whole = getattr(file, key)
     series = read_signal((key,), 0 if whole is None else whole, axis, reader)
-    for k, node in enumerate(file.nodes):
-        if (value := getattr(node, key)) is not None:
-            own = read_signal(("nodes", k, key), value, axis.of_node(k), reader)
-            _check_length(("nodes", k, key), len(own), axis)
-            if len(own) > len(series):
-                series = during(series, 0, len(own)).copy()
-            series[:, axis.entries(k)] = during(own, 0, len(series))
+    for k, value in file.in_nodes(key).items():
+        own = read_signal(("nodes", k, key), value, axis.of_node(k), reader)
+        _check_length(("nodes", k, key), len(own), axis)
+        if len(own) > len(series):
+            series = during(series, 0, len(own)).copy()
+        series[:, axis.entries(k)] = during(own, 0, len(series))
     return series
 
 
@@ -93,9 +94,10 @@ def _check_length(key: KeyPath, steps: int, axis: Axis) -> None:
 def assemble_limits(file: ScenarioFile, axis: Axis, reader: MatrixReader) -> dict[str, Floats]:
     """Those of `u_min`, `u_max` and `du_max` that limit. An entry of null or .inf does not."""
     axis = replace(axis, counts=axis.widths[None])
-    low = _assemble_limit(file, "u_min", -np.inf, axis, reader)
-    high = _assemble_limit(file, "u_max", np.inf, axis, reader)
-    rate = _assemble_limit(file, "du_max", np.inf, axis, reader)
+    low, high, rate = (
+        assemble_vector(file, key, axis, partial(_limit, reader))
+        for key in ("u_min", "u_max", "du_max")
+    )
     for k in np.flatnonzero(low > high):
         raise Mistake(("u_min",), f"is above u_max for input {k + 1}. Swap the two.")
     limits = {"u_min": low, "u_max": high} if np.isfinite([low, high]).any() else {}
@@ -104,17 +106,19 @@ def assemble_limits(file: ScenarioFile, axis: Axis, reader: MatrixReader) -> dic
     return limits
 
 
-def _assemble_limit(
-    file: ScenarioFile, key: str, none: float, axis: Axis, reader: MatrixReader
+def assemble_vector(
+    file: ScenarioFile, key: str, axis: Axis, read: Callable[[KeyPath, Any, Axis], Floats]
 ) -> Floats:
-    limit = _limit((key,), getattr(file, key), none, axis, reader)
-    for k, node in enumerate(file.nodes):
-        if (value := getattr(node, key)) is not None:
-            limit[axis.entries(k)] = _limit(("nodes", k, key), value, none, axis.of_node(k), reader)
-    return limit
+    """A node's own entries replace its part of the whole."""
+    vector = read((key,), getattr(file, key), axis)
+    for k, value in file.in_nodes(key).items():
+        vector[axis.entries(k)] = read(("nodes", k, key), value, axis.of_node(k))
+    return vector
 
 
-def _limit(key: KeyPath, value: Any, none: float, axis: Axis, reader: MatrixReader) -> Floats:
+def _limit(reader: MatrixReader, key: KeyPath, value: Any, axis: Axis) -> Floats:
+    none = -np.inf if key[-1] == "u_min" else np.inf
+
     def finite(entry: Any) -> Any:
         is_none = entry is None or (isinstance(entry, float) and entry == none)
         return math.copysign(_NO_LIMIT, none) if is_none else entry

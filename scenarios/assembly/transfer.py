@@ -103,7 +103,7 @@ def _check_keys(file: ScenarioFile) -> None:
         if node.outputs is None:
             message = "is missing. With `transfer`, list what each node measures, or give 0."
             raise Mistake(("nodes", k, "outputs"), message)
-    if all(part.Qy is None for part in (file, *file.nodes)):
+    if not file.has("Qy"):
         raise Mistake(("Qy",), "this key is missing. Add a weight on the outputs.")
 
 

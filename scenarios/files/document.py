@@ -5,6 +5,7 @@ read, before any alias has been expanded.
 """
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -32,11 +33,11 @@ _WORDS: dict[str, Any] = {"": None, "~": None} | {
         "null": None,
         "true": True,
         "false": False,
-        ".nan": float("nan"),
-        ".NaN": float("nan"),
-        ".inf": float("inf"),
-        "+.inf": float("inf"),
-        "-.inf": float("-inf"),
+        ".nan": math.nan,
+        ".NaN": math.nan,
+        ".inf": math.inf,
+        "+.inf": math.inf,
+        "-.inf": -math.inf,
     }.items()
     for spelling in (word, word.title(), word.upper())
 }
