@@ -2,28 +2,30 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..experiments.comparison.comparing import Findings
+from ..experiments.comparison.comparing import Assessment
+from ..experiments.comparison.verdict import verdict
+from ..experiments.results import ChartedResult, Table
 from ..planner.model.user_view import UserView
 from ..planner.support.errors import InputError, suggest
-from .display import html_table
-from .extras import require
-from .results import as_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Comparison:
-    """`controllers` has a row for each controller, and `comparison["yours"]` gives one by name."""
+class Comparison(ChartedResult):
+    """`controllers` has a row for each controller, and `comparison["yours"]` gives one by name.
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self.controllers: list[dict[str, Any]] = [row.as_plain() for row in findings.rows]
-        self.verdict: str = findings.verdict
-        self.inputs: list[str] = list(UserView(findings.problem).names("u"))
-        self.steps: int = findings.steps
-        self.seed: int = findings.seed
-        self.notices: tuple[str, ...] = tuple(findings.notices)
+    The frame has these rows. The chart shows each controller's response to the same kick.
+    """
+
+    def __init__(self, assessment: Assessment) -> None:
+        self._assessment = assessment
+        self.controllers: list[dict[str, Any]] = [row.as_plain() for row in assessment.rows]
+        self.verdict: str = verdict(assessment.problem, assessment.rows)
+        self.inputs: list[str] = list(UserView(assessment.problem).names("u"))
+        self.steps: int = assessment.steps
+        self.seed: int = assessment.seed
+        self.notices: tuple[str, ...] = tuple(assessment.notices())
 
     def __getitem__(self, name: str) -> dict[str, Any]:
         rows = {row["name"]: row for row in self.controllers}
@@ -31,20 +33,17 @@ class Comparison:
             raise InputError(f"There is no controller {name!r}. {suggest(str(name), rows)}")
         return rows[name]
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each controller."""
-        return require("pandas", "to_frame").DataFrame(self.controllers)
+    def _records(self) -> Any:
+        return self.controllers
 
-    def plot(self) -> "Figure":
-        """Each controller's response to the same kick, as a pyplot figure."""
-        from ..experiments.report import canvas, kicks
+    def _tables(self) -> list[Table]:
+        remarks = [self.verdict, *self.notices]
+        return [Table(self._assessment.title, *self._assessment.table(), remarks)]
 
-        with canvas.styled(in_pyplot=True):
-            return kicks.kicks_figure(self._findings)
+    def _figure(self) -> "Figure":
+        from ..experiments.report.kicks import kicks_figure
+
+        return kicks_figure(self._assessment)
 
     def __repr__(self) -> str:
-        return "\n".join([self._findings.title, as_table(*self._findings.table()), self.verdict])
-
-    def _repr_html_(self) -> str:
-        remarks = [self.verdict, *self.notices]
-        return html_table(self._findings.title, *self._findings.table(), remarks)
+        return f"{super().__repr__()}\n{self.verdict}"

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..experiments.extras import require
 from ..planner.model.user_view import UserView
 from ..planner.nodes.wiring import Wiring, count_registers
 from ..planner.plan.records import Plan
 from ..planner.support.errors import InputError
-from .extras import require
 
 MOST_STATES = 8000
 

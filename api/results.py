@@ -1,7 +1,6 @@
 """What a plan's methods return."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..experiments.extras import require
 from ..experiments.report.marks import FIGURE_FORMATS, FigureFormat
+from ..experiments.results import ChartedResult, Result, Table
 from ..experiments.run.folder import RunFolder
 from ..experiments.run.summary import summary_fields, summary_title
 from ..experiments.run.trace import Trace, trace_table
@@ -17,8 +18,6 @@ from ..experiments.sweep.tabulation import describe_points
 from ..planner.model.user_view import UserView
 from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError, suggest
-from .display import html_table
-from .extras import require
 from .options import Place, one_of
 
 if TYPE_CHECKING:
@@ -27,13 +26,13 @@ if TYPE_CHECKING:
     from ..experiments.verify.checklist import Check
 
 
-class Run:
+class Run(Result):
     """A run's trace and summary. `folder` is None unless it was saved."""
 
     def __init__(self, folder: RunFolder, is_saved: bool = True) -> None:
-        self._folder, self._summary = folder, folder.summary()
-        summary = self._summary
-        self._sight = UserView(folder.plant.problem)
+        self._folder = folder
+        self._summary = summary = folder.summary()
+        self._view = UserView(folder.plant.problem)
         self.folder: Path | None = folder.path if is_saved and folder.has_trace else None
         self.status: Literal["done", "diverged", "failed", "interrupted"] = summary.status
         self.message: str = summary.message
@@ -62,7 +61,7 @@ class Run:
 
         Nor has a run without a true state, here or in `w`.
         """
-        return self._sight.cut("x", self._trace.x)
+        return self._view.cut("x", self._trace.x)
 
     @property
     def u(self) -> Floats:
@@ -70,7 +69,7 @@ class Run:
 
     @property
     def w(self) -> Floats:
-        return self._sight.cut("w", self._trace.w)
+        return self._view.cut("w", self._trace.w)
 
     @property
     def y(self) -> Floats:
@@ -82,6 +81,8 @@ class Run:
         return json.loads(json.dumps(asdict(self._summary))) | {
             "folder": self.folder and str(self.folder)
         }
+
+    _as_plain = summary
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of x, u, w and any y by step. Its last row has only x.
@@ -108,24 +109,20 @@ class Run:
             raise InputError(f"This run recorded no {kind}, so there is nothing to plot.")
         return figure
 
-    def _fields(self) -> list[tuple[str, str]]:
+    def _tables(self) -> list[Table]:
         fields = summary_fields(self._folder, self._summary)
         if self.folder:
             fields.append(("saved in", str(self.folder)))
-        return fields
-
-    def __repr__(self) -> str:
-        lines = (f"  {name:<19}{value}" for name, value in self._fields())
-        return "\n".join([summary_title(self._summary), *lines])
-
-    def _repr_html_(self) -> str:
         remarks = [] if self.status == "done" else [f"{self.status}: {self.message}"]
-        return html_table(summary_title(self._summary), [], self._fields(), remarks)
+        return [Table(summary_title(self._summary), [], fields, remarks)]
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """`points` holds the rows of sweep.csv, and `sweep["cost"]` gives a column as an array."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(ChartedResult):
+    """`points` holds the rows of sweep.csv, and `sweep["cost"]` gives a column as an array.
+
+    The frame has these rows. The chart shows the cost against the swept value, with its prediction.
+    """
 
     keys: tuple[str, ...]
     points: list[dict[str, Any]]
@@ -141,33 +138,24 @@ class Sweep:
         kind = {"on_late": str, "tune": bool}.get(column, float)
         return np.array([point[column] for point in self.points], kind)
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each point."""
-        return require("pandas", "to_frame").DataFrame(self.points)
+    def _records(self) -> Any:
+        return self.points
 
-    def plot(self) -> "Figure":
-        """The cost against the swept value, with its prediction, as a pyplot figure."""
-        from ..experiments.report import canvas, sweeps
+    def _as_plain(self) -> dict[str, Any]:
+        return {"points": self.points, "folder": str(self.folder)}
 
-        with canvas.styled(in_pyplot=True):
-            return sweeps.sweep_figure(list(self.keys), self.points)
-
-    def __repr__(self) -> str:
-        return as_table(*describe_points(list(self.keys), self.points))
-
-    def _repr_html_(self) -> str:
+    def _tables(self) -> list[Table]:
         title = f"{self.points[0]['seeds']} seeds of {self.steps:,} steps at each point"
-        return html_table(title, *describe_points(list(self.keys), self.points), self.notices)
+        return [Table(title, *describe_points(list(self.keys), self.points), self.notices)]
 
+    def _figure(self) -> "Figure":
+        from ..experiments.report.sweeps import sweep_figure
 
-def as_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [list(map(str, row)) for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+        return sweep_figure(list(self.keys), self.points)
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Result):
     """Each check has a `name`, a `detail` and `ok`, which is None if it was skipped."""
 
     checks: "tuple[Check, ...]"
@@ -179,9 +167,14 @@ class Verification:
     def __bool__(self) -> bool:
         return self.ok
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each check."""
-        return require("pandas", "to_frame").DataFrame([asdict(check) for check in self.checks])
+    def _records(self) -> Any:
+        return list(map(asdict, self.checks))
+
+    def _as_plain(self) -> dict[str, Any]:
+        return {"ok": self.ok, "checks": self._records()}
+
+    def _tables(self) -> list[Table]:
+        return [Table("checks", [], [(c.verdict, f"{c.name}: {c.detail}") for c in self.checks])]
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self.checks))

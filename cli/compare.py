@@ -7,7 +7,7 @@ import typer
 
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_json, print_table
+from .output import notify, print_result
 from .plan_options import plan_from
 from .progress import showing_progress
 
@@ -28,22 +28,15 @@ def compare(
 ) -> None:
     """Is it better than what I have? Put your controller and ours side by side."""
     from ..experiments.report.marks import check_figure_path
-    from ..planner.support.ownership import changing
 
     if out:
         check_figure_path(out)
     plan = plan_from(source, planning, network)
     with showing_progress():
         result = plan.compare(steps=steps, seed=seed, on_late=network.on_late)
-    findings = result._findings
     if out:
-        from ..experiments.report import canvas, kicks
-
-        with canvas.styled(), changing() as changes:
-            canvas.save(changes, kicks.kicks_figure(findings), out)
+        result._save_figure(out)
     notify(*plan._request.notices, *result.notices)
-    if as_json:
-        return print_json({key: value for key, value in vars(result).items() if key != "_findings"})
-    print_table(findings.title, *findings.table())
-    print(f"\n{result.verdict}")
-    return None
+    print_result(result, as_json)
+    if not as_json:
+        print(f"\n{result.verdict}")

@@ -1,29 +1,15 @@
 """`zetanet sweep`, `zetanet predict` and `zetanet report`."""
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from ..planner.support.figures import with_error
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_fields, print_json, print_table
+from .output import notify, print_json, print_result
 from .plan_options import plan_from
 from .progress import showing_progress
-
-if TYPE_CHECKING:
-    from ..experiments.predict.prediction import Prediction
-
-MOST_LINES = 12
-RULES = {
-    "wait": "late packets are waited for",
-    "zero": "missed packets are read as zero",
-    "hold": "the newest packet is held in place of a missed one",
-    "estimate": "missed packets are estimated",
-}
-STABILITY = {True: "mean-square stable", False: "not mean-square stable", None: "unknown"}
 
 
 @with_groups
@@ -57,7 +43,6 @@ def sweep(
 ) -> None:
     """Measure the cost over a range of networks and many seeds, and draw it."""
     from ..api.results import report
-    from ..experiments.sweep.tabulation import describe_points
 
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):
@@ -83,11 +68,9 @@ def sweep(
     notify(*plan._request.notices, *result.notices)
     assert result.folder is not None
     page = report(result.folder)
-    if as_json:
-        return print_json({"points": result.points, "folder": str(result.folder)})
-    title = f"{plan.name}: {seeds} seeds of {result.steps:,} steps at each point"
-    print_table(title, *describe_points(list(result.keys), result.points))
-    print(f"\nSaved {result.folder / 'sweep.csv'} and {page}")
+    print_result(result, as_json, f"{plan.name}: ")
+    if not as_json:
+        print(f"\nSaved {result.folder / 'sweep.csv'} and {page}")
 
 
 @with_groups
@@ -103,63 +86,7 @@ def predict(
     with showing_progress():
         result = plan.predict(on_late=network.on_late)
     notify(*plan._request.notices, *result.notices)
-    if as_json:
-        ends = {"source": "from", "target": "to"}
-        return print_json(asdict(result, dict_factory=lambda f: {ends.get(k, k): v for k, v in f}))
-    fields = _prediction_fields(result, plan._plant.problem.truth is not None)
-    print_fields(f"{plan.name}: {RULES[result.on_late]}", fields)
-
-
-def _prediction_fields(result: "Prediction", has_plant: bool) -> list[tuple[str, str]]:
-    def listed(name: str, lines: list[str]) -> list[tuple[str, str]]:
-        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
-        return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
-
-    def priced(cost: float, error: float, without_misses: float | None) -> str:
-        share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
-        return f"{with_error(cost, error, 8)}{share}"
-
-    cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
-    misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
-    if cost is None:
-        expected = f"unknown. {result.reason}" if result.reason else "unbounded"
-    else:
-        without_misses = result.plant_cost if has_plant else result.optimal_cost
-        expected = priced(cost, result.standard_error, without_misses)
-        expected += "" if result.method == "exact" else f", {result.method}"
-    added = []
-    if result.added_cost is not None and result.added_cost_error:
-        added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
-    evidence = ", by simulation" if result.method == "simulated" else ""
-    loss_limit = "none" if limit is None else f"{limit:.4g}"
-    if not result.independent:
-        loss_limit += ", if the misses were independent"
-    perfect = "unbounded"
-    if result.optimal_cost is not None:
-        perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)
-    if has_plant:
-        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.8g}"
-        perfect = f"{on_plant} on the plant, and {perfect} on the model"
-    fields = [
-        ("with no misses", perfect),
-        ("expected cost", expected),
-        *added,
-        ("stability", STABILITY[result.stable] + evidence),
-        ("loss limit", loss_limit if result.loss_limit_known else "unknown"),
-        *listed("miss probability", misses or ["0"]),
-    ]
-    fields += listed("not independent", list(result.caveats))
-    if replanned:
-        fields += listed(
-            "plan again with",
-            [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
-        )
-        if replanned.expected_cost is None:
-            fields.append(("which is ruled out", replanned.obstacle or ""))
-        else:
-            text = priced(replanned.expected_cost, replanned.standard_error, result.optimal_cost)
-            fields.append(("which costs", f"{text}, loss aside"))
-    return fields
+    print_result(result, as_json, f"{plan.name}: ")
 
 
 def report(

@@ -3,7 +3,10 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..experiments.results import Result
 
 MOST_ROWS = 60
 
@@ -17,14 +20,26 @@ def notify(*notices: str) -> None:
         print(f"note: {notice}", file=sys.stderr)
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_result(result: "Result", as_json: bool, prefix: str = "") -> None:
+    """`prefix` stands before the first title."""
+    if as_json:
+        return print_json(result._as_plain())
+    for title, header, rows, _ in result._tables():
+        if header:
+            print_table(prefix + title, header, rows)
+        else:
+            print_fields(prefix + title, rows)
+        prefix = ""
+    return None
+
+
+def print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Cells are plain text, never markup, since they hold users' names."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for column in columns:
         table.add_column(Text(column), overflow="fold")

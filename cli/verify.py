@@ -1,6 +1,5 @@
 """`zetanet verify`."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -41,5 +40,5 @@ def verify(
             on_check=None if as_json else lambda check: print(check, flush=True),
         )
     if as_json:
-        print_json({"ok": result.ok, **asdict(result)})
+        print_json(result._as_plain())
     raise typer.Exit(0 if result.ok else 1)

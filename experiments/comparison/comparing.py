@@ -12,11 +12,10 @@ from ...planner.support.progress import tracked
 from ..plan_on_network import describe_price
 from .contenders import TUNED, TUNED_PLAN, YOURS, Contender
 from .rows import Row, assess
-from .verdict import verdict
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Assessment:
     problem: Problem
     contenders: tuple[Contender, ...]
     rows: tuple[Row, ...]
@@ -30,15 +29,7 @@ class Findings:
         where = ", on the scenario's plant" if problem.truth else ""
         return f"{problem.name}: expected costs {unit}{where}"
 
-    @property
-    def verdict(self) -> str:
-        return verdict(self.problem, self.rows)
-
-    @property
-    def notices(self) -> list[str]:
-        return list(self._notices())
-
-    def _notices(self) -> Iterator[str]:
+    def notices(self) -> Iterator[str]:
         names = [row.name for row in self.rows]
         if YOURS in names and TUNED in names:
             also = f', and "{TUNED_PLAN}" the planned one' if TUNED_PLAN in names else ""
@@ -89,9 +80,9 @@ class Findings:
         return int(np.argmax(np.max(peaks, axis=0) / self.problem.units.u)) if peaks else 0
 
 
-def compare(problem: Problem, entered: Sequence[Contender], steps: int, seed: int) -> Findings:
+def compare(problem: Problem, entered: Sequence[Contender], steps: int, seed: int) -> Assessment:
     rows = [assess(one, steps, seed) for one in tracked("comparing", entered, len(entered))]
-    return Findings(problem, tuple(entered), tuple(rows), steps, seed)
+    return Assessment(problem, tuple(entered), tuple(rows), steps, seed)
 
 
 def _cost(price: NetworkCost) -> str:

@@ -42,32 +42,27 @@ def contenders(
     has_controller, is_tuned = problem.controller is not None, given.plant.tuning is not None
     ours = replace(problem, controller=None) if has_controller else problem
 
-    def untuned(variant: Problem) -> Plan:
-        return given if variant is problem and not is_tuned else make_plan(variant, realization)
-
-    def tuned(variant: Problem) -> Plan:
-        if variant is problem and is_tuned:
-            return given
-        return make_plan(variant, realization, tuned_on)
+    def plan(variant: Problem, tuned_for: Network | None = None) -> Plan:
+        is_given = variant is problem and is_tuned == (tuned_for is not None)
+        return given if is_given else make_plan(variant, realization, tuned_for)
 
     # A saved tuned plan has only the tuned gains, which must not pass for the user's.
     was_changed = given.plant.tuning is not None and given.plant.tuning.choice == "tuned"
     has_lost_original = was_changed and problem.controller is given.plant.problem.controller
     if has_controller and not has_lost_original:
-        yield _enter(YOURS, untuned_on, lambda: untuned(problem))
-    planned = _enter(PLANNED, untuned_on, lambda: untuned(ours))
+        yield _enter(YOURS, untuned_on, lambda: plan(problem))
+    planned = _enter(PLANNED, untuned_on, lambda: plan(ours))
     yield planned
     if not problem.horizon:
         has_misses = misses_packets((planned.plan or given).plant, tuned_on)
         if has_controller or has_misses or is_tuned:
-            yield _enter(TUNED, tuned_on, lambda: tuned(problem))
+            yield _enter(TUNED, tuned_on, lambda: plan(problem, tuned_on))
         if has_controller and has_misses:
-            yield _enter(TUNED_PLAN, tuned_on, lambda: tuned(ours))
+            yield _enter(TUNED_PLAN, tuned_on, lambda: plan(ours, tuned_on))
     silent = replace(ours, edges=inner_edges(ours))
     if silent.edges != ours.edges:
         yield _enter(NO_MESSAGES, untuned_on, lambda: make_plan(silent))
-    design = design_delayed(ours)
-    if design:
+    if design := design_delayed(ours):
         yield _enter(DELAYED, untuned_on, lambda: _plan_delayed(ours, design))
 
 

@@ -10,13 +10,14 @@ from ...agents.plant.dynamics import Bounds
 from ...planner.analysis.misses.markov_jumps import Undecided
 from ...planner.analysis.misses.pricer import QUICK, Pricer, as_priced
 from ...planner.analysis.misses.result import NetworkCost
-from ...planner.network.lateness import lateness
 from ...planner.network.network import Network, Policy
+from ...planner.numerics.arrays import finite_or_none
 from ...planner.plan.records import Plan
 from ...planner.reference.setpoint_steps import in_force
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import ZetanetError
 from ..plan_on_network import misses_packets
+from ..predict.prediction import loss_limit
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import check_length
 from .contenders import Contender
@@ -87,17 +88,13 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         lossy=lossy,
         misses_packets=has_misses,
         on_late=network.on_late,
-        model_cost=_finite(plant.expected_cost) if plant.problem.truth else None,
-        with_Qi=_finite(counted.cost) if counted else None,
+        model_cost=finite_or_none(plant.expected_cost) if plant.problem.truth else None,
+        with_Qi=finite_or_none(counted.cost) if counted else None,
         loss_limit=limit,
         loss_limit_known=is_limit_known,
         input_peaks=_peaks(contender.plan, met, steps, seed) if has_peaks else None,
         floats_per_step=plant.floats_per_step,
     )
-
-
-def _finite(cost: float | None) -> float | None:
-    return float(cost) if cost is not None and isfinite(cost) else None
 
 
 def _price(pricer: Pricer, network: Network) -> NetworkCost:
@@ -110,18 +107,14 @@ def _price(pricer: Pricer, network: Network) -> NetworkCost:
 
 def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[float | None, bool]:
     """That of `predict`, and whether it is known. A finite horizon has none."""
-    plant = plan.plant
-    edges = [link for link in plant.links if link.is_edge]
-    if plant.problem.horizon:
+    if plan.plant.problem.horizon:
         return None, True
     if perfect.is_stable is False:
         return 0.0, True
-    if not edges or network.on_late == "wait":
+    if network.on_late == "wait":
         return None, True
-    misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
-    lossy = [link for link in edges if link in misses] or edges
     try:
-        return Pricer(plan, FOR_LIMITS).loss_limit(misses, lossy, network.on_late), True
+        return loss_limit(Pricer(plan, FOR_LIMITS), plan.plant, network), True
     except (Undecided, ZetanetError):
         return None, False
 

@@ -1,6 +1,5 @@
 """The best edges that a budget buys."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -10,7 +9,7 @@ from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
 from ...scenarios.loader import Scenario
 from ..plan_on_network import PlanOnNetwork
-from .search import Basket, Search
+from .search import OfferSet, Search
 from .variants import Edges, Variants, network_on, whole_cost
 
 
@@ -49,32 +48,6 @@ class Choice:
         problem, network = replace(offered.problem, edges=edges), network_on(offered.network, edges)
         return replace(offered, problem=problem, network=network, offers=offers)
 
-    def describe(self, offer: Offer) -> str:
-        nodes, edge = self.offered.problem.nodes, offer.edges[0]
-        arrow = "↔" if len(offer.edges) > 1 else "→"
-        return f"{nodes[edge.source].name} {arrow} {nodes[edge.target].name}"
-
-    def fields(self) -> list[tuple[str, str]]:
-        count = len(self.tried)
-        search = f"every set that the budget buys: {count}"
-        if self.search == "greedy":
-            search = f"greedy with swaps: {count} sets planned, so a better one may exist"
-        failed = sum(math.isinf(purchase.cost) for purchase in self.tried)
-        every_offer = "no controller" if self.every_offer is None else f"{self.every_offer:.6g}"
-        return [
-            ("spent", f"{self.best.price:.12g} of {self.budget:.12g}"),
-            ("expected cost", f"{self.best.cost:.6g}"),
-            ("with every offer", every_offer),
-            ("search", search + (f"; {failed} without a controller" if failed else "")),
-        ]
-
-    def table(self) -> tuple[list[str], list[list[object]]]:
-        rows: list[list[object]] = [
-            [self.describe(offer), offer.edges[0].delay, f"{offer.price:.12g}"]
-            for offer in self.best.offers
-        ]
-        return ["edge", "delay", "price"], rows
-
 
 def choose_edges(
     on_network: PlanOnNetwork,
@@ -87,20 +60,18 @@ def choose_edges(
     if offers is None:
         raise InputError("A saved plan keeps no prices, so --budget needs its scenario. Name that.")
     variants = Variants.around(on_network, scenario.problem, realization, jobs)
-    known_cost = on_network.planned.plant.known_cost or 0.0
     reasons: list[str] = []
 
-    def edges_of(baskets: Sequence[Basket]) -> list[Edges]:
-        return [fastest_edges(offers[k] for k in sorted(basket)) for basket in baskets]
+    def edges_of(sets: Sequence[OfferSet]) -> list[Edges]:
+        return [fastest_edges(search.offers_in(chosen)) for chosen in sets]
 
-    def plan(baskets: Sequence[Basket]) -> list[float]:
-        costs = variants.planned(edges_of(baskets))
+    def plan(sets: Sequence[OfferSet]) -> list[float]:
+        costs = variants.planned(edges_of(sets))
         reasons.extend(cost.reason for cost in costs if cost.reason)
-        return [math.inf if cost.value is None else cost.value for cost in costs]
+        return [cost.or_inf for cost in costs]
 
-    def estimate(baskets: Sequence[Basket]) -> list[float]:
-        estimates = variants.estimated(edges_of(baskets))
-        return [math.inf if found is None else found.cost + known_cost for found in estimates]
+    def estimate(sets: Sequence[OfferSet]) -> list[float]:
+        return [cost.or_inf for cost in variants.estimated(edges_of(sets))]
 
     uses_estimates = variants.are_worth_estimating(2 * len(offers))
     search = Search(offers, budget, plan, estimate if uses_estimates else None)
@@ -108,11 +79,11 @@ def choose_edges(
     if not is_exhaustive:
         search.try_greedily()
     tried = {
-        basket: Purchase(tuple(search.offers_in(basket)), cost)
-        for basket, cost in search.costs.items()
-        if search.price(basket) <= budget
+        chosen: Purchase(tuple(search.offers_in(chosen)), cost)
+        for chosen, cost in search.costs.items()
+        if search.price(chosen) <= budget
     }
-    frontier = tuple(tried[basket] for basket in search.frontier())
+    frontier = tuple(tried[chosen] for chosen in search.frontier())
     if not frontier:
         which = "set" if is_exhaustive else "set that the greedy search tried"
         raise InputError(

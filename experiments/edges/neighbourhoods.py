@@ -41,9 +41,9 @@ def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
     between: defaultdict[frozenset[int], list[Edge]] = defaultdict(list)
     for edge in problem.edges:
         between[frozenset((edge.source, edge.target))].append(edge)
-    pairs, judge = list(between.values()), _Judge(problem)
+    pairs, pricer = list(between.values()), _PartPricer(problem)
     size = max(len(pairs) // MOST_TASKS, FEWEST_IN_TASK)
-    tasks = [partial(judge.rises, pairs[k : k + size]) for k in range(0, len(pairs), size)]
+    tasks = [partial(pricer.rises, pairs[k : k + size]) for k in range(0, len(pairs), size)]
     found: dict[Edge, Rises] = {}
     for _, rises in run_tasks(tasks, jobs, None):
         found |= rises
@@ -51,11 +51,11 @@ def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
     return [found[edge] for edge in problem.edges]
 
 
-class _Judge:
+class _PartPricer:
     def __init__(self, problem: Problem) -> None:
         problem = problem.as_sparse()
         assert problem.radius is not None
-        self._cutter, self._neighbours = Subsystems(problem), neighbours_of(problem)
+        self._subsystems, self._neighbours = Subsystems(problem), neighbours_of(problem)
         backwards = [Edge(edge.target, edge.source, edge.delay) for edge in problem.edges]
         self._news = news_within(len(problem.nodes), [*problem.edges, *backwards], problem.radius)
         self._states = np.bincount(problem.state_owner, minlength=len(problem.nodes))
@@ -78,11 +78,11 @@ class _Judge:
                 break
             if margin in MARGINS and (rises := self._in_part(nodes, edges)):
                 return rises
-        unknown = Cost(None, NOT_JUDGED, is_estimate=True)
+        unknown = Cost(None, NOT_JUDGED, is_estimate=True, is_left_out=True)
         return [(unknown, unknown)] * len(edges)
 
     def _in_part(self, nodes: list[int], edges: list[Edge]) -> list[Rises] | None:
-        part = self._cutter.part(nodes)
+        part = self._subsystems.part(nodes)
         own = [Edge(nodes.index(e.source), nodes.index(e.target), e.delay) for e in edges]
         # In a regular plant, most parts are the same.
         key = hashlib.sha256(pickle.dumps((part, own))).digest()

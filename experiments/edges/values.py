@@ -1,7 +1,6 @@
 """What each edge is worth: the cost of planning again without it, and with it one step slower."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -11,7 +10,7 @@ from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
 from ..plan_on_network import PlanOnNetwork
 from ..sources import own_problem
-from .neighbourhoods import NOT_JUDGED, local_rises
+from .neighbourhoods import local_rises
 from .ranking import TOP, quick_costs
 from .variants import Cost, Edges, Variants, changed_edges, whole_cost
 
@@ -35,26 +34,23 @@ class EdgeValue:
     reason: str = ""
     estimated: tuple[str, ...] = ()
     """Which of "without" and "slower" are estimates."""
+    _is_left_out: bool = False
 
     def mark(self, key: str) -> str:
         return f"{ESTIMATE} " if key in self.estimated else ""
 
 
 @dataclass(frozen=True)
-class Worth:
+class EdgeCosts:
     """`instant` has every edge at delay 0. The most valuable edge comes first."""
 
     cost: float
-    no_messages: float | None
-    instant: float | None
-    centralized: float | None
-    edges: tuple[EdgeValue, ...]
+    no_messages: Cost
+    instant: Cost
+    edges: list[EdgeValue]
     notices: tuple[str, ...]
-    estimated: tuple[str, ...] = ()
-    """Holds "no_messages" if that is an estimate."""
-    is_local: bool = False
+    is_local: bool
     """Whether each edge was judged in its neighbourhood."""
-    has_instant: bool = True
 
     def describe(self, cost: float | None) -> str:
         if cost is None:
@@ -63,40 +59,33 @@ class Worth:
 
     def describe_change(self, edge: EdgeValue, key: str) -> str:
         """One edge of many is a tiny share of the cost, so only its rise is told."""
-        if edge.reason == NOT_JUDGED:
+        if edge._is_left_out:
             return "unknown"
         cost = getattr(edge, key)
         if self.is_local and cost is not None:
             return f"{edge.mark(key)}{cost - self.cost:+z.3g}"
         return edge.mark(key) + self.describe(cost)
 
-    @property
-    def ends(self) -> tuple[tuple[EdgeValue, ...], tuple[EdgeValue, ...]]:
-        """The most and the least valuable edges."""
-        return self.edges[:FIRST_SHOWN], self.edges[FIRST_SHOWN:][-LAST_SHOWN:]
-
     def fields(self) -> list[tuple[str, str]]:
-        mark = f"{ESTIMATE} " if self.estimated else ""
+        mark = f"{ESTIMATE} " if self.no_messages.is_estimate else ""
+        instant = "left out" if self.instant.is_left_out else self.describe(self.instant.value)
         return [
-            ("no messages", mark + self.describe(self.no_messages)),
+            ("no messages", mark + self.describe(self.no_messages.value)),
             ("as planned", f"{self.cost:.6g}"),
-            ("instant messages", self.describe(self.instant) if self.has_instant else "left out"),
+            ("instant messages", instant),
         ]
 
     def table(self) -> tuple[list[str], list[list[object]]]:
-        def rows(edges: Sequence[EdgeValue]) -> list[list[object]]:
-            return [
-                [e.source, e.target, e.delay, *(self.describe_change(e, key) for key in CHANGES)]
-                for e in edges
-            ]
-
+        """Of edges that were judged locally, only the most and the least valuable."""
+        rows: list[list[object]] = [
+            [e.source, e.target, e.delay, *(self.describe_change(e, key) for key in CHANGES)]
+            for e in self.edges
+        ]
         if not self.is_local:
-            return ["from", "to", "delay", "without it", "one step slower"], rows(self.edges)
-        first, last = self.ends
-        more = len(self.edges) - len(first) - len(last)
-        gap: list[list[object]] = [[f"{more:,} more", "", "", "", ""]] if more else []
-        header = ["from", "to", "delay", "rise without it", "rise one step slower"]
-        return header, rows(first) + gap + rows(last)
+            return ["from", "to", "delay", "without it", "one step slower"], rows
+        if (more := len(rows) - FIRST_SHOWN - LAST_SHOWN) > 0:
+            rows[FIRST_SHOWN:-LAST_SHOWN] = [[f"{more:,} more", "", "", "", ""]]
+        return ["from", "to", "delay", "rise without it", "rise one step slower"], rows
 
 
 def value_edges(
@@ -104,16 +93,14 @@ def value_edges(
     realization: Realization | None,
     jobs: int | None,
     exact: bool = False,
-) -> Worth:
+) -> EdgeCosts:
     """For a tuned plan every change is tuned too, and priced with the network's misses."""
-    plan, problem = on_network.planned.plant, own_problem(on_network.planned.plant)
+    problem = own_problem(on_network.planned.plant)
     cost = _cost_to_compare_with(on_network)
     variants, edges = Variants.around(on_network, problem, realization, jobs), problem.edges
     is_local = not exact and _is_judged_locally(variants)
-    if is_local:
-        silent, instant, *changed = _local_costs(variants, cost)
-    else:
-        silent, instant, *changed = _whole_costs(variants, cost, plan.known_cost or 0.0, exact)
+    costs = _local_costs(variants, cost) if is_local else _whole_costs(variants, cost, exact)
+    silent, instant, *changed = costs
     values = []
     for k, edge in enumerate(edges):
         removed, delayed = changed[k], changed[len(edges) + k]
@@ -127,6 +114,7 @@ def value_edges(
                 slower=delayed.value,
                 reason=removed.reason or delayed.reason,
                 estimated=tuple(key for key, figure in figures.items() if figure.is_estimate),
+                _is_left_out=removed.is_left_out,
             )
         )
     values.sort(key=partial(_rank, cost if is_local else 0.0))
@@ -139,34 +127,24 @@ def value_edges(
             f"Each edge was judged on the part of the plant around it, so its costs are estimates "
             f"({ESTIMATE}). They leave out what a change does further away."
         )
-    elif estimates := sum(found.is_estimate for found in (silent, *changed)):
+    elif estimates := sum(found.is_estimate for found in costs):
         notices.append(
-            f"{estimates} of {len(changed) + 2} changes were not planned in full, and their costs "
+            f"{estimates} of {len(costs)} changes were not planned in full, and their costs "
             f"are estimates ({ESTIMATE}). Add --exact to plan them all."
         )
-    is_beaten = any(c.value is not None and c.value < cost * (1 - 1e-4) for c in changed)
-    if is_local and any(c.value is not None and c.value < cost for c in changed):
+    least = min((found.or_inf for found in changed), default=cost)
+    if is_local and least < cost:
         notices.append(
             "Some changes lower the cost. At this size the controller is not refined, so the "
             "news on an edge can do more harm than good."
             + (" The costs also leave out Qi, which the gains serve." * (problem.Qi is not None))
         )
-    elif is_beaten and not variants.tuned_for and problem.controller is None:
+    elif least < cost * (1 - 1e-4) and not variants.tuned_for and problem.controller is None:
         notices.append(
             "Some changes lower the cost. That is no gain from a worse link: this plan is not "
             "optimal, and the changed one came closer. Try --realization compact."
         )
-    return Worth(
-        cost,
-        silent.value,
-        instant.value,
-        plan.centralized_cost,
-        tuple(values),
-        tuple(notices),
-        ("no_messages",) if silent.is_estimate else (),
-        is_local,
-        instant.reason != NOT_PLANNED,
-    )
+    return EdgeCosts(cost, silent, instant, values, tuple(notices), is_local)
 
 
 def _is_judged_locally(variants: Variants) -> bool:
@@ -190,19 +168,20 @@ def _local_costs(variants: Variants, cost: float) -> list[Cost]:
     else:
         # Its price has a standard error, which may be much of what the messages gain.
         (silent,) = variants.planned([()])
-        extremes = [silent._replace(is_estimate=silent.value is not None), Cost(None, NOT_PLANNED)]
+        instant = Cost(None, NOT_PLANNED, is_left_out=True)
+        extremes = [silent._replace(is_estimate=silent.value is not None), instant]
     rises = chain.from_iterable(zip(*local_rises(problem, variants.jobs), strict=True))
     return extremes + [r if r.value is None else r._replace(value=cost + r.value) for r in rises]
 
 
-def _whole_costs(variants: Variants, cost: float, known_cost: float, exact: bool) -> list[Cost]:
+def _whole_costs(variants: Variants, cost: float, exact: bool) -> list[Cost]:
     """With no edges, with all at delay 0, without each edge, and with each one slower."""
     edges = variants.problem.edges
     changes = [changed_edges(edges, k) for k in range(len(edges))]
     without, slower = [change[0] for change in changes], [change[1] for change in changes]
     costs = None
     if not exact and len(edges) > TOP and variants.are_worth_estimating(2 * len(edges)):
-        costs = quick_costs(variants, _at_once(edges), without, slower, cost, known_cost)
+        costs = quick_costs(variants, _at_once(edges), without, slower, cost)
     return costs or variants.planned([(), _at_once(edges), *without, *slower])
 
 

@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeVar
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
 from ...planner.network.network import Network
+from ...planner.numerics.arrays import finite_or_none
 from ...planner.overview import ON_PERFECT_LINKS
 from ...planner.plan.records import PLANT, Realization
 from ...planner.planning import make_plan
-from ...planner.search.cost_estimates import Estimate, Estimator, upper_bound
+from ...planner.search.cost_estimates import Estimator
 from ...planner.support.errors import InputError
 from ...planner.support.progress import tracked
 from ..plan_on_network import PlanOnNetwork
@@ -35,6 +36,12 @@ class Cost(NamedTuple):
     value: float | None
     reason: str = ""
     is_estimate: bool = False
+    is_left_out: bool = False
+    """Whether no controller was looked for, so that there may be one."""
+
+    @property
+    def or_inf(self) -> float:
+        return math.inf if self.value is None else self.value
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,8 @@ class Variants:
     tuned_for: Network | None
     is_papers: bool
     jobs: int | None
+    known_cost: float = 0.0
+    """What the known signals cost, whatever the edges."""
 
     @classmethod
     def around(
@@ -57,7 +66,8 @@ class Variants:
     ) -> "Variants":
         plant = on_network.planned.plant
         tuned_for = for_tuning(on_network.network) if plant.tuning else None
-        return cls(problem, realization, tuned_for, plant.optimality == "exact", jobs)
+        is_papers = plant.optimality == "exact"
+        return cls(problem, realization, tuned_for, is_papers, jobs, plant.known_cost or 0.0)
 
     def are_worth_estimating(self, count: int) -> bool:
         """An estimate says nothing of tuning, of a user's controller or of an open radius."""
@@ -70,17 +80,12 @@ class Variants:
         tasks = [partial(self._plan, edges) for edges in variants]
         return self._run("planning each change", tasks, len(variants))
 
-    def estimated(self, variants: Sequence[Edges]) -> list[Estimate | None]:
+    def estimated(self, variants: Sequence[Edges]) -> list[Cost]:
+        """A value is None where only a whole plan can tell."""
         batches = [variants[first : first + BATCH] for first in range(0, len(variants), BATCH)]
         tasks = [partial(self._estimate, batch) for batch in batches]
         found = self._run("estimating the changes, in batches", tasks, len(variants))
         return [estimate for batch in found for estimate in batch]
-
-    def bounded(self, variants: Sequence[Edges]) -> list[float]:
-        """From above, what the noise costs each."""
-        problems = [replace(self.problem, edges=edges) for edges in variants]
-        tasks = [partial(upper_bound, problem, self.realization) for problem in problems]
-        return self._run("bounding the changes near the top", tasks, len(variants))
 
     def notices(self, on_network: PlanOnNetwork) -> list[str]:
         if self.tuned_for:
@@ -97,19 +102,18 @@ class Variants:
         found = dict(tracked(work, run_tasks(tasks, jobs, None), len(tasks)))
         return [found[k] for k in range(len(tasks))]
 
-    def _estimate(self, variants: Sequence[Edges]) -> list[Estimate | None]:
-        estimator = Estimator(self.problem)
-        return [estimator.cost_with(edges) for edges in variants]
+    def _estimate(self, variants: Sequence[Edges]) -> list[Cost]:
+        return [
+            Cost(one.cost + self.known_cost, is_estimate=not one.is_exact) if one else Cost(None)
+            for one in map(Estimator(self.problem).cost_with, variants)
+        ]
 
     def _plan(self, edges: Edges) -> Cost:
         problem = replace(self.problem, edges=edges)
+        network = self.tuned_for and network_on(self.tuned_for, edges)
         try:
-            if self.tuned_for:
-                network = network_on(self.tuned_for, edges)
-                tuned = make_plan(problem, self.realization, network)
-                cost = PlanOnNetwork(tuned, network).price.cost
-            else:
-                cost = make_plan(problem, self.realization).plant.expected_cost
+            plan = make_plan(problem, self.realization, network)
+            cost = PlanOnNetwork(plan, network).price.cost if network else plan.plant.expected_cost
         except InputError as error:
             return Cost(None, str(error))
         if cost is None:
@@ -137,5 +141,4 @@ def network_on(network: Network, edges: Edges) -> Network:
 def whole_cost(on_network: PlanOnNetwork) -> float | None:
     """That of the plan itself, as `Variants` would price it."""
     plant = on_network.planned.plant
-    cost = on_network.price.cost if plant.tuning else plant.expected_cost
-    return cost if cost is not None and math.isfinite(cost) else None
+    return finite_or_none(on_network.price.cost if plant.tuning else plant.expected_cost)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...planner.analysis.impulse_responses import expected_over
@@ -11,16 +11,20 @@ from ...planner.analysis.misses.pricer import THOROUGH, Effort, Pricer
 from ...planner.analysis.misses.reduction import loop_size
 from ...planner.analysis.misses.result import Method, NetworkCost
 from ...planner.model.problem import Problem
+from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.deadlines import period_notices
 from ...planner.network.lateness import lateness
 from ...planner.network.network import Network, Policy
 from ...planner.numerics.arrays import finite_or_none
 from ...planner.numerics.sparse import is_sparse
-from ...planner.plan.records import Plan
+from ...planner.plan.records import Plan, PlantPlan
+from ...planner.planning import make_plan
 from ...planner.reference.setpoint_steps import in_force
+from ...planner.search.tuning.delays import lengthened
 from ...planner.search.upgrade import with_units
-from ...planner.support.errors import ZetanetError
-from .replanning import Replanned, replan
+from ...planner.support.errors import InputError, ZetanetError
+from ...planner.support.figures import with_error
+from ..results import Result, Table, as_plain
 
 FOR_SWEEPS = Effort(unreduced=3000, loop=3000, jumps=3e5, steps=1e9, simulation=3e9)
 NO_CLIPPING = "Predictions assume that no input is clipped."
@@ -28,6 +32,14 @@ NO_LIMIT_AT_SIZE = (
     "The loss limit is left out, since it needs the covariance of the whole loop. To bracket it, "
     "predict again with a higher --loss."
 )
+MOST_LINES = 12
+RULES = {
+    "wait": "late packets are waited for",
+    "zero": "missed packets are read as zero",
+    "hold": "the newest packet is held in place of a missed one",
+    "estimate": "missed packets are estimated",
+}
+STABILITY = {True: "mean-square stable", False: "not mean-square stable", None: "unknown"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,24 @@ class MissRate:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class LongerEdge:
+    source: str
+    target: str
+    delay: int
+
+
+@dataclass(frozen=True)
+class Replanned:
+    """Either the planned cost with these delays, or the `obstacle` that forbids them."""
+
+    edges: tuple[LongerEdge, ...]
+    expected_cost: float | None = None
+    obstacle: str | None = None
+    standard_error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Prediction(Result):
     """`expected_cost` is None where it is unbounded, and `loss_limit` where there is none.
 
     Where the cost is unknown, `stable` is None too and `reason` says why. The limit is that for
@@ -65,6 +94,12 @@ class Prediction:
     added_cost_error: float = 0.0
     plant_cost: float | None = None
     """With no misses on the scenario's `plant`, where it has one and that cost is bounded."""
+    _has_plant: bool = field(default=False, repr=False)
+
+    _as_plain = as_plain
+
+    def _tables(self) -> list[Table]:
+        return [Table(RULES[self.on_late], [], _describe(self), self.notices)]
 
 
 def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
@@ -72,25 +107,22 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
 
     For `estimate`, the plan must have its substitutes.
     """
-    if waits:
-        network = replace(network, on_late="wait")
-    elif network.on_late == "wait":
-        network = replace(network, on_late="zero")
+    if waits or network.on_late == "wait":
+        network = replace(network, on_late="wait" if waits else "zero")
     plan = with_units(in_force(plan))
     plant, problem = plan.plant, plan.plant.problem
     late = lateness(plant, network)
-    misses = {link: miss for link, miss in late.misses.items() if miss}
     pricer, is_endless = Pricer(plan, THOROUGH), not (waits or problem.horizon)
     price = pricer.price(network, rechecks=is_endless)
     cost, limit, is_limit_known = price.cost, None, True
-    edges = [link for link in plant.links if link.is_edge]
-    if is_endless and edges:
-        lossy = [link for link in edges if link in misses] or edges
+    if is_endless:
         try:
-            limit = pricer.loss_limit(misses, lossy, network.on_late)
+            limit = loss_limit(pricer, plant, network)
         except Undecided:
             is_limit_known = False
-    is_comparable = cost is not None and plant.is_stable and not problem.truth
+    added = None
+    if cost is not None and plant.is_stable and not problem.truth:
+        added = cost - plant.expected_cost
     notices = list(_notices(plan, network, cost, limit))
     if not is_limit_known and is_sparse(problem.A):
         notices.append(NO_LIMIT_AT_SIZE)
@@ -103,9 +135,10 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         caveats=() if waits else tuple(late.dependence),
         misses=tuple(
             MissRate(plant.name_of(link.source), plant.name_of(link.target), miss)
-            for link, miss in misses.items()
+            for link, miss in late.misses.items()
+            if miss
         ),
-        replanned=replan(plan, network),
+        replanned=_replan(plan, network),
         notices=tuple(notices),
         on_late=network.on_late,
         method=price.method,
@@ -113,10 +146,97 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         reason=price.reason,
         loss_limit_known=is_limit_known,
         optimal_cost_error=plant.expected_cost_error,
-        added_cost=cost - plant.expected_cost if is_comparable and cost is not None else None,
-        added_cost_error=price.added_error if is_comparable else 0.0,
+        added_cost=added,
+        added_cost_error=0.0 if added is None else price.added_error,
         plant_cost=pricer.price(Network()).cost if problem.truth else None,
+        _has_plant=problem.truth is not None,
     )
+
+
+def loss_limit(pricer: Pricer, plant: PlantPlan, network: Network) -> float | None:
+    """On the edges that miss packets, or else on all. None where there is no limit."""
+    misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
+    edges = [link for link in plant.links if link.is_edge]
+    lossy = [link for link in edges if link in misses] or edges
+    return pricer.loss_limit(misses, lossy, network.on_late) if edges else None
+
+
+def _replan(plan: Plan, network: Network) -> Replanned | None:
+    """Plan again with the delays that the latencies need. None if no edge is late.
+
+    Loss is left aside, since no delay cures it.
+    """
+    original, result = plan.plant.problem, None
+    realization = "compact" if plan.plant.realization == "compact" else None
+    while edges := lengthened(plan.plant, network):
+        longer = [new for new, old in zip(edges, original.edges, strict=True) if new != old]
+        nodes = original.nodes
+        result = Replanned(
+            tuple(LongerEdge(nodes[e.source].name, nodes[e.target].name, e.delay) for e in longer)
+        )
+        if max(edge.delay for edge in edges) > MAX_DELAY:
+            return replace(result, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
+        try:
+            plan = make_plan(replace(original, edges=edges), realization)
+        except InputError as error:
+            return replace(result, obstacle=str(error))
+        if not plan.plant.is_stable:
+            return replace(result, obstacle="With these delays, your controller is unstable.")
+        cost, error = plan.plant.expected_cost, plan.plant.expected_cost_error
+        result = replace(result, expected_cost=cost, standard_error=error)
+    return result
+
+
+def _describe(result: Prediction) -> list[tuple[str, str]]:
+    def listed(name: str, lines: list[str]) -> list[tuple[str, str]]:
+        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
+        return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
+
+    def priced(cost: float, error: float, without_misses: float | None) -> str:
+        share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
+        return f"{with_error(cost, error, 8)}{share}"
+
+    cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
+    misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
+    if cost is None:
+        expected = f"unknown. {result.reason}" if result.reason else "unbounded"
+    else:
+        without_misses = result.plant_cost if result._has_plant else result.optimal_cost
+        expected = priced(cost, result.standard_error, without_misses)
+        expected += "" if result.method == "exact" else f", {result.method}"
+    added = []
+    if result.added_cost is not None and result.added_cost_error:
+        added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
+    evidence = ", by simulation" if result.method == "simulated" else ""
+    limit_text = "none" if limit is None else f"{limit:.4g}"
+    if not result.independent:
+        limit_text += ", if the misses were independent"
+    perfect = "unbounded"
+    if result.optimal_cost is not None:
+        perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)
+    if result._has_plant:
+        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.8g}"
+        perfect = f"{on_plant} on the plant, and {perfect} on the model"
+    fields = [
+        ("with no misses", perfect),
+        ("expected cost", expected),
+        *added,
+        ("stability", STABILITY[result.stable] + evidence),
+        ("loss limit", limit_text if result.loss_limit_known else "unknown"),
+        *listed("miss probability", misses or ["0"]),
+    ]
+    fields += listed("not independent", list(result.caveats))
+    if replanned:
+        fields += listed(
+            "plan again with",
+            [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
+        )
+        if replanned.expected_cost is None:
+            fields.append(("which is ruled out", replanned.obstacle or ""))
+        else:
+            text = priced(replanned.expected_cost, replanned.standard_error, result.optimal_cost)
+            fields.append(("which costs", f"{text}, loss aside"))
+    return fields
 
 
 def _notices(
@@ -153,14 +273,14 @@ def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]
 
     They are empty where no prediction is quick to have.
     """
-    price = None
+    price = NetworkCost.unknown("")
     with suppress(ZetanetError):
-        price = _price_of_run(in_force(plan), Network() if network.is_exact else network, steps)
-    is_known = price is not None and price.method != "unpriced"
+        met = Network() if network.is_exact else network
+        price = _price_of_run(in_force(plan), met, steps) or price
     return {
-        "predicted_cost": price.cost if price else None,
-        "predicted_stable": price.is_stable if price else None,
-        "prediction_exact": price.method == "exact" if price and is_known else None,
+        "predicted_cost": price.cost,
+        "predicted_stable": price.is_stable,
+        "prediction_exact": None if price.method == "unpriced" else price.method == "exact",
         "predicted_steps": steps,
     }
 

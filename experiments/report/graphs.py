@@ -1,6 +1,8 @@
 """Pictures of a plan: its network, its information graph and its cost-to-go."""
 
+import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,10 @@ from ...planner.theory.gains import Gains
 from ...planner.theory.information_graph import InformationSet, build_information_graph
 from ...planner.theory.information_structure import InformationStructure
 from .canvas import GREY, legend, new_figure, short
-from .layout import places_of
 
 MOST_SETS = 40
 MOST_BOXES, MOST_NAMED, MOST_DRAWN = 12, 64, 400
+MOST_BY_DISTANCE, LONGEST_ROW = 200, 6
 BEND = 0.16
 
 
@@ -48,6 +50,43 @@ def network_figure(plan: PlantPlan) -> Figure | None:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1)
     axes.set_axis_off()
     return figure
+
+
+def places_of(plan: PlantPlan) -> Floats:
+    """Where to draw each agent. Neighbours are about 1 apart, and the long side lies across."""
+    import networkx as nx
+
+    agent_of = {node: i for i, agent in enumerate(plan.agents) for node in agent.nodes}
+    count = len(plan.agents)
+    graph = nx.empty_graph(count)
+    graph.add_edges_from((agent_of[e.source], agent_of[e.target]) for e in plan.problem.edges)
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    # Parts that no edge joins are set side by side.
+    parts = sorted(nx.connected_components(graph), key=min)
+    graph.add_edges_from((max(one), min(other)) for one, other in pairwise(parts))
+    if nx.is_tree(graph) and max(degree for _, degree in graph.degree) <= 2:
+        start = min(graph, key=graph.degree)
+        return _winding(count)[np.argsort(list(nx.dfs_preorder_nodes(graph, start)))]
+    found = nx.spectral_layout(graph)
+    if count <= MOST_BY_DISTANCE:
+        # Nodes that the start puts on one spot would stay there.
+        jolts = np.random.default_rng(0).normal(0, 0.02, (count, 2))
+        found = nx.kamada_kawai_layout(graph, pos={i: found[i] + jolts[i] for i in graph})
+    places = np.array([found[i] for i in range(count)])
+    steps = np.diff(places[np.array(graph.edges)], axis=1)[:, 0] @ [1, 1j]
+    # Four times an angle is the same for all edges of a grid, which this sets upright.
+    turn = np.mean(np.exp(4j * np.angle(steps)))
+    points = places @ [1, 1j] / np.median(np.abs(steps)) * np.exp(-0.25j * np.angle(turn))
+    points *= 1j if np.ptp(points.imag) > 1.01 * np.ptp(points.real) else 1
+    x, y = points.real - points.real.mean(), points.imag - points.imag.mean()
+    return np.column_stack([-x if x[0] > 0 else x, -y if y[0] < 0 else y])
+
+
+def _winding(count: int) -> Floats:
+    """A chain, in rows that run to the right and back."""
+    width = count if count <= LONGEST_ROW else max(math.ceil(math.sqrt(3 * count)), LONGEST_ROW)
+    row, column = np.divmod(np.arange(count), width)
+    return np.column_stack([np.where(row % 2, width - 1 - column, column), -row]).astype(float)
 
 
 def _draw_boxes(axes: Axes, plan: PlantPlan, places: Floats, edges: list[Link]) -> None:

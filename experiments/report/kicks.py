@@ -13,10 +13,10 @@ from ...planner.model.user_view import UserView
 from ...planner.numerics.arrays import Floats, apply
 from ...planner.plan.records import Plan
 from ...planner.support.errors import InputError
-from ..comparison.comparing import Findings
+from ..comparison.comparing import Assessment
 from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
 from .canvas import GREY, Clock, new_figure, short
-from .loop import FEWEST_STEPS, Kick, input_kick, kicked_node, response_to
+from .loop import FEWEST_STEPS, Kick, input_kick, response_to, typical_entry
 
 # Curves often coincide, so those drawn later are thinner or broken.
 LOOKS: dict[str, dict[str, Any]] = {
@@ -40,24 +40,24 @@ class Response:
     u: Floats
 
 
-def kicks_figure(findings: Findings) -> Figure:
-    problem = findings.problem
+def kicks_figure(assessment: Assessment) -> Figure:
+    problem = assessment.problem
     view, kick = UserView(problem), choose_kick(problem)
-    responses = _responses(findings, kick.x)
+    responses = _responses(assessment, kick.x)
     held = [one for one in responses if one.is_stable] or responses
     letter = view.moving
     names, inputs = view.names(letter), view.names("u")
     panels = []
     units = view.cut(letter, getattr(problem.units, letter))
-    reach = np.max([np.abs(view.from_states(letter, one.x)).max(axis=0) for one in held], axis=0)
+    reach = np.max([np.abs(view.from_states(letter, one.x)) for one in held], axis=(0, 1)) / units
     is_near = view.owner(letter) == view.owner(kick.letter)[kick.entry]
-    for moved in (reach / units * is_near, reach / units * ~is_near):
+    for moved in (reach * is_near, reach * ~is_near):
         if moved.any():
             most = int(moved.argmax())
             curves = [view.from_states(letter, one.x)[:, most] for one in responses]
             panels.append((names[most], curves, "default"))
     if problem.inputs:
-        effort = np.max([np.abs(one.u).max(axis=0) for one in held], axis=0) / problem.units.u
+        effort = np.abs([one.u for one in held]).max(axis=(0, 1)) / problem.units.u
         used = int(effort.argmax())
         # The last input is held until the last state.
         held_inputs = [np.r_[one.u[:, used], one.u[-1, used]] for one in responses]
@@ -94,22 +94,20 @@ def choose_kick(problem: Problem) -> Kick:
     if not view.cut("x", np.diag(W)).any():
         W = np.diag(problem.units.x**2)
     spread = np.sqrt(view.cut("x", np.diag(W)).clip(0))
-    is_near = view.owner("x") == kicked_node(view.owner("x")[spread > 0])
-    entry = int(np.argmax(spread / view.cut("x", problem.units.x) * is_near))
-    size = float(f"{spread[entry]:.1g}")
+    entry, size = typical_entry(spread, view.cut("x", problem.units.x), view.owner("x"))
     return Kick("x", entry, size, size * W[:, entry] / W[entry, entry])
 
 
-def _responses(findings: Findings, kick: Floats) -> list[Response]:
+def _responses(assessment: Assessment, kick: Floats) -> list[Response]:
     """All of one length."""
     entered = [
         (row.name, row.perfect.is_stable is not False, _on_the_plant(contender.plan))
-        for contender, row in zip(findings.contenders, findings.rows, strict=True)
+        for contender, row in zip(assessment.contenders, assessment.rows, strict=True)
         if contender.plan
     ]
     if not entered:
         raise InputError("No controller was found, so there is nothing to draw.")
-    problem, steps = findings.problem, FEWEST_STEPS
+    problem, steps = assessment.problem, FEWEST_STEPS
     for _, is_stable, plan in entered:
         if is_stable:
             spent = _spent(problem, *response_to(plan, kick))

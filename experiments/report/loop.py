@@ -73,6 +73,13 @@ def kicked_node(owners: Indices) -> int:
     return int(nodes[len(nodes) // 2] if len(nodes) > 10 else nodes[0])
 
 
+def typical_entry(spread: Floats, units: Floats, owner: Indices) -> tuple[int, float]:
+    """The noisiest entry of the kicked node, and its spread as a round number."""
+    is_near = owner == kicked_node(owner[spread > 0])
+    entry = int(np.argmax(spread / units * is_near))
+    return entry, float(f"{spread[entry]:.1g}")
+
+
 def input_kick(problem: Problem) -> Kick:
     """For a model with no states of the user's: one step of a typical noise on one input."""
     G, W = problem.G, problem.source_W
@@ -81,9 +88,7 @@ def input_kick(problem: Problem) -> Kick:
     spread = np.sqrt(diagonal(W)) * moves
     if not spread.any():
         spread = problem.units.u * moves
-    node = kicked_node(problem.input_owner[spread > 0])
-    entry = int(np.argmax(spread / problem.units.u * (problem.input_owner == node)))
-    size = float(f"{spread[entry]:.1g}")
+    entry, size = typical_entry(spread, problem.units.u, problem.input_owner)
     return Kick("u", entry, size, G[0] @ (size * (np.arange(problem.noises) == entry)))
 
 

@@ -26,14 +26,12 @@ from .signals import signals_figure
 
 def plan_page(folder: Path, plan: PlantPlan) -> Page:
     problem = plan.problem
-    whole = on_network = None
+    network, on_network = load_network(folder), None
     with suppress(InputError):  # a plant's host has no agent's part
-        whole = load_plan(folder)
-    network = load_network(folder)
+        on_network = PlanOnNetwork(load_plan(folder), network)
     has_misses = misses_packets(plan, network)
     verdict, fields = _verdict(plan, has_misses), cost_fields(plan, 10, has_misses)
-    if whole:
-        on_network = PlanOnNetwork(whole, network)
+    if on_network:
         verdict, fields = " ".join([*on_network.in_sentences(), verdict]), on_network.fields(10)
     page = Page(f"{problem.name}: plan", verdict)
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
@@ -42,8 +40,8 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         page.table(*on_network.dead_link_table())
     if on_network and len(problem.nodes) > MANY:
         add_simulated_costs(page, on_network.plan, network)
-    if whole:
-        kick, x, u = loop.kick_response(whole)
+    if on_network:
+        kick, x, u = loop.kick_response(on_network.planned)
         figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
         kicked = problem.describe(NOUNS[kick.letter], kick.entry)
         when = "At the start" if kick.letter == "x" else "In the step before the start"

@@ -9,7 +9,7 @@ from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record
 from ..run.folder import RunFolder
-from ..sweep.tabulation import describe_points, describe_value
+from ..sweep.tabulation import describe_point, describe_points
 from .canvas import save, styled
 from .marks import PAGE_FILE, FigureFormat, is_page
 from .page import Page
@@ -59,8 +59,7 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
 
 def _sweep_verdict(keys: list[str], points: list[dict[str, Any]]) -> str:
     def describe(point: dict[str, Any]) -> str:
-        where = " and ".join(f"{key} {describe_value(key, point[key])}" for key in keys)
-        return f"{point['cost']:.4g} at {where}"
+        return f"{point['cost']:.4g} at {describe_point(keys, point)}"
 
     held = sorted((point for point in points if point["cost"] is not None), key=lambda p: p["cost"])
     lost = f"Runs diverged at {len(points) - len(held)} of {len(points)} points."

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from ...planner.model.problem import Edge, Problem
 from ...planner.model.size_limits import is_whole
 from ...planner.network.network import Network
 from ...planner.plan.records import PLANT, Plan, Realization
@@ -14,7 +13,7 @@ from ...planner.support.errors import InputError
 from ..predict.prediction import sweep_prediction
 from ..sources import for_tuning, own_problem
 from .grid import PLANNED, Point, problem_at
-from .tabulation import describe_value
+from .tabulation import describe_point
 
 
 class PointPlanner:
@@ -28,7 +27,9 @@ class PointPlanner:
         self._network = network
         self._realization: Realization | None = realization
         self._problem, self._is_tuned = own_problem(plan.plant), plan.plant.tuning is not None
-        self._plans = {(*_changes(self._problem), network if self._is_tuned else None): plan}
+        # By all that a sweep can change: the edges, the radius and the network to tune for.
+        key = self._problem.edges, self._problem.radius, network if self._is_tuned else None
+        self._plans = {key: plan}
         self._silent: dict[int | None, Plan | None] = {}
         self._silent_costs: dict[tuple[Plan, Network], float | None] = {}
 
@@ -36,20 +37,15 @@ class PointPlanner:
         problem, tuned_for = problem_at(point, self._problem), None
         if point.get("tune", self._is_tuned):
             tuned_for = network if "tune" in point else self._network
-        key = (*_changes(problem), tuned_for)
+        key = problem.edges, problem.radius, tuned_for
         try:
             if key not in self._plans:
-                self._plans[key] = self._make(problem, tuned_for)
+                tuned_on = tuned_for and for_tuning(tuned_for)
+                self._plans[key] = make_plan(problem, self._realization, tuned_on)
         except InputError as error:
             shown = point if "tune" in point else [key for key in point if key in PLANNED]
-            where = " and ".join(f"{key} {describe_value(key, point[key])}" for key in shown)
-            raise InputError(f"With {where}: {error}") from None
+            raise InputError(f"With {describe_point(shown, point)}: {error}") from None
         return with_substitutes(self._plans[key], network)
-
-    def _make(self, problem: Problem, tuned_for: Network | None) -> Plan:
-        if tuned_for is None:
-            return make_plan(problem, self._realization)
-        return make_plan(problem, self._realization, for_tuning(tuned_for))
 
     def no_messages_cost(self, point: Point, network: Network, steps: int) -> Any:
         """Predicted for the same steps, sensors and actuators. None if there is no such plan."""
@@ -67,8 +63,3 @@ class PointPlanner:
             predicted = sweep_prediction(with_substitutes(silent, network), network, steps)
             self._silent_costs[silent, network] = predicted["predicted_cost"]
         return self._silent_costs[silent, network]
-
-
-def _changes(problem: Problem) -> tuple[tuple[Edge, ...], int | None]:
-    """All that a sweep can change in a problem."""
-    return problem.edges, problem.radius

@@ -1,5 +1,6 @@
 """A sweep's points in words, for the terminal and the report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ...scenarios.units import format_time
@@ -15,54 +16,40 @@ def describe_value(key: str, value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower()
 
 
+def describe_point(keys: Iterable[str], point: dict[str, Any]) -> str:
+    return " and ".join(f"{key} {describe_value(key, point[key])}" for key in keys)
+
+
 def describe_points(
     keys: list[str], points: list[dict[str, Any]]
 ) -> tuple[list[str], list[list[str]]]:
     """A header and its rows."""
-    columns = {"cost (95%)": _measured, "predicted": _predicted}
-    if "difference" in points[0]:
-        columns |= {"paired difference": _difference, "no messages": _no_messages}
     is_paced = len({round(point["seconds_per_step"], 9) for point in points}) == 1
     # A paired sweep has no room for what the controller does not change.
-    if "difference" not in points[0] or not is_paced:
-        columns |= {"misses/step": _misses, "time/step": _time}
-    rows = [
-        [
-            *(describe_value(key, point[key]) for key in keys),
-            *(describe(point) for describe in columns.values()),
-        ]
-        for point in points
-    ]
-    return [*keys, *columns], rows
+    has_timing = "difference" not in points[0] or not is_paced
+    rows = [_cells(keys, point, has_timing) for point in points]
+    return list(rows[0]), [list(row.values()) for row in rows]
 
 
-def _measured(point: dict[str, Any]) -> str:
-    if point["cost"] is None:
-        return f"{point['diverged']} of {point['seeds']} diverged"
-    return f"{point['cost']:.5g}{_margin(point, 'cost')}"
+def _cells(keys: list[str], point: dict[str, Any], has_timing: bool) -> dict[str, str]:
+    cells = {key: describe_value(key, point[key]) for key in keys}
+    diverged = f"{point['diverged']} of {point['seeds']} diverged"
+    cells["cost (95%)"] = _number(point, "cost", ".5g") or diverged
+    cells["predicted"] = _predicted(point)
+    if "difference" in point:
+        cells["paired difference"] = _number(point, "difference", "+.4g")
+        cells["no messages"] = _number(point, "no_messages_cost", ".5g")
+    if has_timing:
+        cells["misses/step"] = f"{point['misses_per_step']:.3g}"
+        cells["time/step"] = format_time(point["seconds_per_step"])
+    return cells
 
 
-def _difference(point: dict[str, Any]) -> str:
-    if point["difference"] is None:
-        return ""
-    return f"{point['difference']:+.4g}{_margin(point, 'difference')}"
-
-
-def _margin(point: dict[str, Any], column: str) -> str:
-    high = point[f"{column}_high"]
-    return "" if high is None else f" ± {float(f'{high - point[column]:.2g}'):g}"
-
-
-def _no_messages(point: dict[str, Any]) -> str:
-    return "" if point["no_messages_cost"] is None else f"{point['no_messages_cost']:.5g}"
-
-
-def _misses(point: dict[str, Any]) -> str:
-    return f"{point['misses_per_step']:.3g}"
-
-
-def _time(point: dict[str, Any]) -> str:
-    return format_time(point["seconds_per_step"])
+def _number(point: dict[str, Any], column: str, form: str) -> str:
+    """With the half width of its interval, if it has one. Empty if it is not known."""
+    value, high = point[column], point.get(f"{column}_high")
+    margin = "" if high is None else f" ± {float(f'{high - value:.2g}'):g}"
+    return "" if value is None else f"{value:{form}}{margin}"
 
 
 def _predicted(point: dict[str, Any]) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...agents.settings import Settings
+from ...broker.machine import Outcome
 from ...planner.network.faults import SECOND
 from ...planner.plan.records import Plan
 from ..run.simulation import Simulation
@@ -18,16 +19,17 @@ MILLISECOND = SECOND // 1000
 class Schedule:
     """Reordering, duplicates, loss, broker outages, late starts and crashes, all from one seed."""
 
-    def __init__(self, seed: int, plan: Plan, steps: int) -> None:
+    def __init__(self, seed: int, plan: Plan) -> None:
         self._rng = rng = random.Random(seed)
         self._loss, self._duplicates = rng.choice([0, 0.05, 0.2, 0.3]), rng.choice([0, 0.1, 0.5])
         self._spread = rng.choice([1, 10, 80]) * MILLISECOND
         self._outage_until = 0
-        self._steps, self._agents = steps, range(len(plan.nodes))
-        self.simulation = Simulation(plan, Settings(steps), transit=self._transit)
-        self.abandoned: int | None = None
+        self._steps, self._agents = _steps(plan), range(len(plan.nodes))
+        self.simulation = Simulation(plan, Settings(self._steps), transit=self._transit)
+        self.is_doomed = False
+        """Whether an agent died for good while the run went on, so that the run may fail."""
 
-    def play(self) -> None:
+    def play(self) -> Outcome:
         """One crash in ten leaves its agent dead for good."""
         rng, simulation = self._rng, self.simulation
         network, plant = simulation.network, simulation.plant
@@ -42,10 +44,10 @@ class Schedule:
                 continue
             network.schedule(when, network.crash, agent)
             if rng.random() < 0.1:
-                self.abandoned = agent
+                self.is_doomed = plant.outcome is None
                 break
             network.schedule(when + 1 + self._within(2), simulation.start_agent, agent)
-        simulation.run()
+        return simulation.run()
 
     def _within(self, seconds: int) -> int:
         return self._rng.choice([0, self._rng.randrange(seconds * SECOND)])
@@ -59,23 +61,22 @@ class Schedule:
         return [rng.randrange(spread) for _ in range(copies)]
 
 
+def _steps(plan: Plan) -> int:
+    return min(STEPS, plan.plant.problem.horizon or STEPS)
+
+
 def fault_free_trace(plan: Plan) -> Trace:
-    simulation = Simulation(plan, Settings(min(STEPS, plan.plant.problem.horizon or STEPS)))
+    simulation = Simulation(plan, Settings(_steps(plan)))
     simulation.start_all().run()
     return simulation.trace()
 
 
 def try_schedule(plan: Plan, seed: int, fault_free: Trace) -> str | None:
     """What went wrong, if the run neither gave the fault-free trace nor stopped for good cause."""
-    schedule = Schedule(seed, plan, min(STEPS, plan.plant.problem.horizon or STEPS))
-    schedule.play()
-    outcome, trace = schedule.simulation.run(), schedule.simulation.trace()
-    if outcome.status != "done":
-        dead = None if schedule.abandoned is None else plan.nodes[schedule.abandoned].name
-        if dead is None or not (
-            f"{dead} has been silent" in outcome.message or "to join" in outcome.message
-        ):
-            return outcome.message
+    schedule = Schedule(seed, plan)
+    outcome, trace = schedule.play(), schedule.simulation.trace()
+    if outcome.status != "done" and not (outcome.status == "failed" and schedule.is_doomed):
+        return outcome.message
     if not np.array_equal(trace.u, fault_free.u[: len(trace.u)]):
         return "the inputs differ from those of the fault-free run."
     return None

@@ -22,7 +22,7 @@ from .optimality import TOLERANCE, Verdict, check_cost, check_optimality
 EQUIVALENCE_STEPS, FEWEST_STEPS = 200, 5
 # For a large plant, the agents' steps that each simulator is given.
 IN_PROTOCOL, IN_FAST_SIMULATOR = 20_000, 2_000_000
-MOST_FINDINGS = 8
+MOST_DEADLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,12 @@ class Check:
     ok: bool | None
     detail: str
 
+    @property
+    def verdict(self) -> str:
+        return {True: "pass", False: "FAIL", None: "skip"}[self.ok]
+
     def __str__(self) -> str:
-        verdict = {True: "pass", False: "FAIL", None: "skip"}[self.ok]
-        return f"{verdict}  {self.name:<24}{self.detail}"
+        return f"{self.verdict}  {self.name:<24}{self.detail}"
 
 
 def default_schedules(plan: Plan) -> int:
@@ -91,9 +94,9 @@ def _guarded(name: str, check: Callable[[], Verdict]) -> Check:
 
 
 def check_static(plan: Plan) -> Verdict:
-    if findings := find_deadlocks(plan):
-        more = len(findings) - MOST_FINDINGS
-        return False, "; ".join(findings[:MOST_FINDINGS]) + (f"; and {more:,} more" * (more > 0))
+    if deadlocks := find_deadlocks(plan):
+        more = len(deadlocks) - MOST_DEADLOCKS
+        return False, "; ".join(deadlocks[:MOST_DEADLOCKS]) + (f"; and {more:,} more" * (more > 0))
     return (
         True,
         f"every value on {len(plan.plant.links)} links is delivered, and no waits form a cycle",

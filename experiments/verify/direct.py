@@ -9,19 +9,28 @@ States stay among the unknowns, because eliminating them is ill-conditioned for 
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from ...planner.model.problem import Problem
-from ...planner.numerics.arrays import Floats, at
+from ...planner.numerics.arrays import Floats, Indices, at
 
 
 def travel_times(problem: Problem) -> Floats:
     """Entry [j, i] is the number of steps that news takes from node j to node i."""
-    lengths = np.full((len(problem.nodes),) * 2, np.inf)
-    for edge in problem.edges:
-        lengths[edge.source, edge.target] = edge.delay
-    return shortest_path(csgraph_from_dense(lengths, null_value=np.inf))
+    return news_from(problem, np.arange(len(problem.nodes)))[0].T
+
+
+def news_from(problem: Problem, group_of: Indices) -> tuple[np.ndarray, np.ndarray]:
+    """By node and group: how long news from the group takes, and whose comes first."""
+    edges = np.array([(e.source, e.target, e.delay) for e in problem.edges], np.int32)
+    sources, targets, delays = edges.reshape(-1, 3).T
+    graph = sparse.csr_array((delays.astype(float), (sources, targets)), (len(group_of),) * 2)
+    found = [
+        dijkstra(graph, True, np.flatnonzero(group_of == group), True, min_only=True)
+        for group in range(group_of.max() + 1)
+    ]
+    return np.transpose([one[0] for one in found]), np.transpose([one[2] for one in found])
 
 
 def direct_cost(problem: Problem) -> float:

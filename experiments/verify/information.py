@@ -3,16 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
-from ...planner.model.problem import Problem
 from ...planner.model.size_limits import is_whole
 from ...planner.nodes.wiring import Wiring
 from ...planner.numerics.arrays import Indices
 from ...planner.plan.records import Plan
 from ...planner.support.progress import tracked
-from .direct import longest_travel
+from .direct import longest_travel, news_from, travel_times
 from .optimality import Verdict
 
 # A large plant is kicked in groups of nodes, as many as fit in so many cells.
@@ -28,7 +25,7 @@ def check_information(plan: Plan) -> Verdict:
     for kicked_at in (0, 1):
         if finding := _early_input(plan, np.arange(count), kicked_at, steps):
             return False, finding
-    pairs = int((_news_from(problem, np.arange(count))[0] > 0).sum())
+    pairs = int((travel_times(problem) > 0).sum())
     return True, f"in {pairs} pairs of nodes with a delay, no input moves before the news arrives"
 
 
@@ -60,7 +57,7 @@ def _links_without_edges(plan: Plan) -> Iterator[str]:
 def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> str | None:
     """Column g of the batch is the response to one kick of the measurements of group g."""
     problem, groups = plan.plant.problem, int(group_of.max()) + 1
-    times, nearest = _news_from(problem, group_of)
+    times, nearest = news_from(problem, group_of)
     kicks = np.random.default_rng(0).uniform(1, 2, (problem.outputs, 1))
     kicks = kicks * (group_of[problem.output_owner, None] == np.arange(groups))
     wiring, allowed_from = Wiring(plan, groups), kicked_at + times[problem.input_owner]
@@ -77,15 +74,3 @@ def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> s
                 f"after {t - kicked_at} steps, but news {needed}"
             )
     return None
-
-
-def _news_from(problem: Problem, group_of: Indices) -> tuple[np.ndarray, np.ndarray]:
-    """By node and group: how long news from the group takes, and whose comes first."""
-    edges = np.array([(e.source, e.target, e.delay) for e in problem.edges], np.int32)
-    sources, targets, delays = edges.reshape(-1, 3).T
-    graph = csr_array((delays.astype(float), (sources, targets)), (len(group_of),) * 2)
-    found = [
-        dijkstra(graph, True, np.flatnonzero(group_of == group), True, min_only=True)
-        for group in range(group_of.max() + 1)
-    ]
-    return np.transpose([one[0] for one in found]), np.transpose([one[2] for one in found])

@@ -82,9 +82,8 @@ def _check_bounded(plan: Plan) -> Verdict:
         return ok, f"{detail}; the problem is too large or too slow for least squares"
     best += known_cost(plant)
     is_short = plant.optimality == "converged" and achieved > best * (1 + LIMIT_TOLERANCE)
-    return not is_short and bound <= best * (
-        1 + LIMIT_TOLERANCE
-    ), f"{detail}; least squares gives {best:.8g}"
+    ok = not is_short and bound <= best * (1 + LIMIT_TOLERANCE)
+    return ok, f"{detail}; least squares gives {best:.8g}"
 
 
 def _nested_optimum(plan: Plan) -> float | None:

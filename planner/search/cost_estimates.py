@@ -1,7 +1,5 @@
-"""Quick estimates of a plan's cost: the line of stages with no nodes, and little refinement."""
+"""Quick estimates of a plan's cost: a design that is neither refined nor built."""
 
-import math
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,18 +8,15 @@ from ..analysis.filter.spectrum import Spectrum
 from ..model.augmentation import augment
 from ..model.problem import Edge, Problem
 from ..model.topology import build_topology, news_within
-from ..plan.filter import Bank, in_natural_units
-from ..plan.records import Realization
+from ..plan.filter import in_natural_units
 from ..support.errors import InputError
 from ..support.threads import threads_for
-from ..synthesis.filter.design import is_to_be_refined
 from ..synthesis.filter.images import Images
 from ..synthesis.filter.kalman import local_gains
 from ..synthesis.filter.neighbourhoods import local_banks
-from ..synthesis.filter.refinement import cost_when_begun
 from ..synthesis.plan_size import check_plan_size
 from ..theory.gains import Gains, Solutions
-from ..theory.information_structure import InformationStructure, information_structure
+from ..theory.information_structure import information_structure
 
 ACCURACY = 1e-5
 
@@ -56,8 +51,13 @@ class Estimator:
         gains = Gains(structure, self._solutions)
         if not structure.is_large and structure.problem_class.is_papers and not augmented.has_sums:
             return Estimate(gains.optimal_cost, is_exact=True)
-        banks = unrefined_banks(structure, gains)
-        charged = augmented.charged if augmented.has_sums else structure.problem
+        designed, agents = structure.problem, structure.topology.agents
+        if structure.news is not None:
+            unrefined = local_banks(designed.as_sparse(), agents, structure.news)
+        else:
+            unrefined = Images(structure, gains, local_gains(designed, agents)).banks()
+        banks = [bank.in_users_units(designed.units) for bank in unrefined]
+        charged = augmented.charged if augmented.has_sums else designed
         if structure.is_large or problem.horizon:
             cost = cost_of(banks, charged, structure.is_large)
             return None if cost is None else Estimate(cost)
@@ -68,20 +68,6 @@ class Estimator:
             self._spectrum = loops, Spectrum(charged.scaled)
         priced = self._spectrum[1].price(in_natural_units(banks, charged), ACCURACY)
         return None if priced is None else Estimate(priced.cost)
-
-
-def upper_bound(problem: Problem, realization: Realization | None) -> float:
-    """On what the noise costs a whole plan. It is infinite where refinement gives none quickly."""
-    with suppress(InputError), threads_for(problem.states):
-        augmented = augment(problem)
-        structure = information_structure(augmented.problem, realization)
-        # Refinement lowers the cost with the sums of Qi, and may raise the one without them.
-        if is_to_be_refined(structure) and not augmented.has_sums:
-            L = local_gains(structure.problem, structure.topology.agents)
-            images = Images(structure, list(Gains(structure)), L)
-            cost = cost_when_begun(structure.problem.scaled, images)
-            return math.inf if cost is None else cost
-    return math.inf
 
 
 def cost_as_if_large(problem: Problem) -> float | None:
@@ -97,13 +83,3 @@ def cost_as_if_large(problem: Problem) -> float | None:
     banks, charged = [bank.in_users_units(designed.units) for bank in found], augmented.charged
     priced = Spectrum(charged.scaled).price(in_natural_units(banks, charged), ACCURACY)
     return None if priced is None else priced.cost
-
-
-def unrefined_banks(structure: InformationStructure, gains: Gains) -> list[Bank]:
-    """In the user's units."""
-    problem, agents = structure.problem, structure.topology.agents
-    if structure.news is not None:
-        banks = local_banks(problem.as_sparse(), agents, structure.news)
-    else:
-        banks = Images(structure, gains, local_gains(problem, agents)).banks()
-    return [bank.in_users_units(problem.units) for bank in banks]

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import zetanet
-from zetanet.experiments.edges.neighbourhoods import NOT_JUDGED, _Judge, local_rises
+from zetanet.experiments.edges.neighbourhoods import NOT_JUDGED, _PartPricer, local_rises
 from zetanet.experiments.edges.variants import changed_edges
 from zetanet.planner.planning import make_plan
 from zetanet.planner.support.errors import InputError
@@ -27,7 +27,7 @@ def test_the_rises_are_near_those_of_planning_again(scenario, monkeypatch):
     monkeypatch.setattr("zetanet.planner.theory.information_structure.MOST_WHOLE_STATES", 10)
     problem = zetanet.Problem(**scenario(16))._scenario.problem
     cost, edge = make_plan(problem).plant.expected_cost, problem.edges[10]
-    rises = _Judge(problem).rises([[edge]])[edge]
+    rises = _PartPricer(problem).rises([[edge]])[edge]
     for edges, rise in zip(changed_edges(problem.edges, 10), rises, strict=True):
         planned = make_plan(replace(problem, edges=edges)).plant.expected_cost
         assert rise.value == pytest.approx(planned - cost, rel=0.02)

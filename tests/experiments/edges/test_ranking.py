@@ -1,5 +1,3 @@
-import math
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,9 +7,6 @@ from support.cases import scalar_nodes
 import zetanet as api
 from zetanet.experiments.edges import variants
 from zetanet.experiments.edges.ranking import quick_costs
-from zetanet.planner.planning import make_plan
-from zetanet.planner.search.cost_estimates import Estimate, Estimator, upper_bound
-from zetanet.planner.synthesis.filter.refinement import WORTHWHILE
 from zetanet.scenarios.generators import masses
 from zetanet.scenarios.loader import build_scenario
 
@@ -86,50 +81,29 @@ def test_only_a_small_plant_has_its_changes_planned_in_one_process(monkeypatch, 
     assert asked == [jobs]
 
 
-def without_an_edge(data):
-    problem = build_scenario(data, "").problem
-    return replace(problem, edges=problem.edges[:2] + problem.edges[3:])
-
-
-@pytest.mark.parametrize("changes", [{}, {"C": 1, "V": 0.1}, {"radius": 1}], ids=str)
-def test_a_bound_lies_between_the_plan_and_the_estimate(changes):
-    problem = without_an_edge(masses("chain", 4) | changes)
-    planned = make_plan(problem).plant.expected_cost
-    estimate = Estimator(problem).cost_with(problem.edges).cost
-    assert planned <= upper_bound(problem, None) < estimate * (1 - WORTHWHILE)
-
-
 @pytest.mark.parametrize(
-    ("changes", "realization"),
-    [({}, "zeta"), ({"horizon": 5}, None), ({"Qi": [0.1] + [0] * 7}, None)],
-    ids=str,
+    ("truth", "expected"),
+    [
+        ([10, 9, 8, 7, 6, 5, 4, 3], [0, 1, 2, 3, 4]),
+        ([10, 9, 2, 7, 6, 11, 4, 3], [0, 1, 2, 3, 4, 5, 6, 7]),
+    ],
+    ids=["refinement halves each rise", "the estimates rank edge 5 too low"],
 )
-def test_there_is_no_bound_where_refinement_does_not_lower_the_plans_cost(changes, realization):
-    assert upper_bound(without_an_edge(masses("chain", 4) | changes), realization) == math.inf
-
-
-def test_a_contender_is_planned_only_if_its_bound_might_beat_the_top():
-    """The estimates fall from edge to edge, and rank edge 6 too low."""
-    rises = [10 - k / 10 for k in range(8)]
-    truth = [9, 5, 5, 5, 5, 4, 8, 3]
+def test_more_than_the_top_are_planned_only_if_the_estimates_prove_unreliable(truth, expected):
     planned = []
 
     class Scripted:
-        problem = SimpleNamespace(edges="as it is")
+        problem, known_cost = SimpleNamespace(edges="as it is"), 0.0
 
         def estimated(self, changes):
-            known = {"as it is": Estimate(100.0), (): Estimate(200.0, is_exact=True)}
-            known |= {k: Estimate(100 + rise) for k, rise in enumerate(rises)}
-            return [known.get(change, Estimate(100.0, is_exact=True)) for change in changes]
-
-        def bounded(self, changes):
-            return [100.5 + truth[k] for k in changes]
+            known = {k: variants.Cost(120.0 - 2 * k, is_estimate=True) for k in range(8)}
+            return [known.get(change, variants.Cost(100.0)) for change in changes]
 
         def planned(self, changes):
             planned.extend(k for k in changes if k in range(8))
             return [variants.Cost(100.0 + (truth[k] if k in range(8) else 0)) for k in changes]
 
-    removed = quick_costs(Scripted(), "instant", range(8), ["slower"] * 8, 100.0, 0.0)[2:10]
-    assert planned == [0, 1, 2, 3, 4, 6]
-    assert [cost.value for cost in removed] == [109, 105, 105, 105, 105, 104.5, 108, 103.5]
-    assert [k for k, cost in enumerate(removed) if cost.is_estimate] == [5, 7]
+    removed = quick_costs(Scripted(), "instant", range(8), ["slower"] * 8, 100.0)[2:10]
+    assert planned == expected
+    assert [cost.value - 100 for cost in removed] == truth
+    assert [k for k, cost in enumerate(removed) if not cost.is_estimate] == expected

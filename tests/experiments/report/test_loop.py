@@ -4,7 +4,7 @@ import pytest
 from support.cases import beyond
 
 import zetanet
-from zetanet.experiments.report.layout import places_of
+from zetanet.experiments.report.graphs import places_of
 from zetanet.experiments.report.loop import closed_loop_poles, kick_response
 from zetanet.experiments.report.signals import kinds_of
 from zetanet.scenarios.generators import masses
