@@ -96,7 +96,8 @@ class Prediction(Result):
     """With no misses on the scenario's `plant`, where it has one and that cost is bounded."""
     _has_plant: bool = field(default=False, repr=False)
 
-    _as_plain = as_plain
+    def _as_plain(self) -> dict[str, Any]:
+        return as_plain(self)
 
     def _tables(self) -> list[Table]:
         return [Table(RULES[self.on_late], [], _describe(self), self.notices)]

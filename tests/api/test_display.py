@@ -16,6 +16,20 @@ def test_results_display_as_tables_with_names_escaped():
         assert "&lt;b&gt;" in html and NAME not in html and "$a$" not in html
 
 
+def test_edges_and_predictions_become_tables_and_frames_like_other_results():
+    nodes = {NAME: (1, 1), "b": (1, 1)}
+    problem = zetanet.Problem(A=0.5, B=1, Q=1, R=1, nodes=nodes, edges=[(NAME, "b", 1)])
+    plan = zetanet.plan(problem).with_network(period=1, loss=0.1, on_late="zero")
+    values, prediction = plan.edge_values(jobs=1), plan.predict()
+    for result in (values, prediction):
+        html = result._repr_html_()
+        assert "&lt;b&gt;" in html and NAME not in html
+    assert values.to_frame().to_dict("records") == values.edges
+    (row,) = prediction.to_frame().to_dict("records")
+    assert row["expected_cost"] == prediction.expected_cost and row["misses"][0]["from"] == NAME
+    assert not any(key.startswith("_") for key in [*row, *values.edges[0]])
+
+
 def test_a_long_sweep_displays_its_first_rows():
     plan = zetanet.plan("three-node").with_network(period=1)
     html = plan.sweep({"latency": "0:0.1:22"}, seeds=2, steps=5, jobs=1)._repr_html_()
