@@ -1,6 +1,6 @@
 """An agent as a state machine: joins a run, then turns measurements and messages into inputs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -26,10 +26,10 @@ from ..planner.network.network import Policy
 from ..planner.nodes.interpreter import Controller
 from ..planner.nodes.overflow import TOO_LARGE, Overflow
 from ..planner.plan.records import PLANT, Link, NodePlan
-from .alarms import Alarms
+from .alarms import Alarms, Announce
 from .checkpoint import State, Store
 from .clock import PlantClock
-from .inbox import WAITED_FOR, WINDOW, Gate, Inbox, feedforward_in
+from .inbox import WAITED_FOR, WINDOW, Inbox, PacketFilter, feedforward_in
 from .override import Override
 from .resuming import is_sound, last_input, starting_state
 from .settings import lacks_stand_ins
@@ -66,7 +66,7 @@ class AgentMachine:
         now: int,
         wait: float,
         stays: bool = False,
-        announce: Callable[[str], object] = lambda news: None,
+        announce: Announce = lambda news: None,
     ) -> None:
         self.index, self.is_endless = plan.index, stays
         self.sources = tuple(link.source for link in plan.incoming)
@@ -93,7 +93,7 @@ class AgentMachine:
     def _start_afresh(self, now: int) -> None:
         plan, self.wake_at = self._plan, now
         self._controller = Controller(plan)
-        self._gate = Gate(plan.incoming)
+        self._filter = PacketFilter(plan.incoming)
         self._clock = PlantClock()
         self._inbox: Inbox | None = None
         self._session = self._process = ""
@@ -117,11 +117,11 @@ class AgentMachine:
         return state if state and is_sound(state, self._plan) else None
 
     def receive(self, source: int, payload: bytes, now: int) -> None:
-        packet = self._gate.admit(source, payload, self._session)
+        packet = self._filter.admit(source, payload, self._session)
         if packet is None or self.outcome:
             return None
         if not isinstance(packet, Sample):
-            return self._obey(packet, now) if source == PLANT else self._gate.drop("malformed")
+            return self._obey(packet, now) if source == PLANT else self._filter.drop("malformed")
         assert self._inbox is not None, "samples are foreign until there is a session"
         if source == PLANT and packet.step >= 0:
             self._heard_at = now
@@ -129,7 +129,9 @@ class AgentMachine:
             self._clock.observe(packet.step, packet.sent, now, 0 if self._is_exact else self.period)
             self._inbox.clock_offset = self._clock.offset
             if not self._is_exact and packet.step > self._inbox.step + WINDOW:
-                self._skip_to(self._inbox, packet.step)
+                # After a long absence. Working off its steps blind would only wind the memory up.
+                self._inbox.skip_to(packet.step)
+                self._sent = [() for _ in self._sent]
             if self._owes_packets:
                 self._send_packets_under_way(now)
             if packet.again:
@@ -139,17 +141,16 @@ class AgentMachine:
         if source == PLANT and self._shifts:
             packet = self._shifts.admit(packet, self._inbox.step)
         if packet is None or packet.shift is not None:
-            return self._gate.drop("malformed")
-        flaw = self._inbox.offer(source, packet, now)
-        if flaw:
+            return self._filter.drop("malformed")
+        if flaw := self._inbox.offer(source, packet, now):
             self._alarms.note_flaw(source, flaw, self._is_exact, now)
         return None
 
     def advance(self, now: int) -> Outgoing:
         if self.outcome is None:
-            next_due = self._work(self._inbox, now) if self._inbox else self._knock(now)
+            next_due = self._work(self._inbox, now) if self._inbox else self._ask_to_join(now)
             give_up_at = self._heard_at + self._silence
-            self.wake_at = next_due if next_due < give_up_at else give_up_at
+            self.wake_at = min(next_due, give_up_at)
             if now >= give_up_at:
                 self._leave("failed", self._describe_silence(), now)
         outgoing, self._outgoing = self._outgoing, []
@@ -164,7 +165,7 @@ class AgentMachine:
 
     # Joining and leaving
 
-    def _knock(self, now: int) -> int:
+    def _ask_to_join(self, now: int) -> int:
         if now >= self._hello_at:
             self._say_hello()
             self._hellos += 1
@@ -188,7 +189,7 @@ class AgentMachine:
             case Refuse():
                 self.outcome = Outcome("failed", packet.reason)
             case Welcome() | Probe() | Stop() if self._inbox and packet.session != self._session:
-                self._gate.drop("foreign")
+                self._filter.drop("foreign")
                 self._other_plant_calls = True
                 if self.is_endless and now - self._heard_at > SECOND + 3 * self.period:
                     self._leave("failed", "Its plant is silent, and another one calls.", now)
@@ -210,7 +211,7 @@ class AgentMachine:
             case Stop():
                 self._stop(packet, now)
             case _:
-                self._gate.drop("malformed")
+                self._filter.drop("malformed")
 
     def _join(self, welcome: Welcome) -> None:
         state = starting_state(self._load(), welcome, self._plan)
@@ -222,9 +223,14 @@ class AgentMachine:
         self._on_late = welcome.on_late
         self._silence = nanoseconds(welcome.timeout) + self.period + GRACE
         faults = {incoming.source: incoming.fault for incoming in welcome.faults}
-        links, continues = self._plan.incoming, bool(state.process)
         self._inbox = Inbox(
-            links, self._gate, faults, welcome.seed, welcome.on_late, state.step, continues
+            self._plan.incoming,
+            self._filter,
+            faults,
+            welcome.seed,
+            welcome.on_late,
+            state.step,
+            continues=bool(state.process),
         )
         self._controller.memory[:, 0] = np.frombuffer(state.memory, "<f8")
         self._inbox.held = state.held
@@ -249,7 +255,7 @@ class AgentMachine:
             self._start_afresh(now)
 
     def _end(self, status: Status, message: str) -> None:
-        dropped = Drops(**self._gate.dropped)
+        dropped = Drops(**self._filter.dropped)
         self._tell(Bye(self._session, message, dropped))
         self.outcome = Outcome(status, message, dropped=dropped)
 
@@ -262,7 +268,7 @@ class AgentMachine:
             return f"step {self._inbox.step}: {waits}{hint} {flaws}".strip()
         return (
             f"{name} waited {seconds:g} s for the plant to answer. Start `zetanet plant` with the "
-            f"same --broker and --run, or raise --wait.{self._gate.other_format}"
+            f"same --broker and --run, or raise --wait.{self._filter.other_format}"
         )
 
     def _tell(self, packet: Control) -> None:
@@ -283,8 +289,7 @@ class AgentMachine:
 
     def _work(self, inbox: Inbox, now: int) -> int:
         """Compute every step that is ready or overdue, and return when to look again."""
-        if now >= inbox.next_release:
-            inbox.release(now)
+        inbox.release(now)
         settles_at = self._clock.settles_at
         if settles_at is not None and now < settles_at:
             return settles_at
@@ -300,11 +305,6 @@ class AgentMachine:
             self._was_prompted = False
             self._tell(Waiting(self._session, inbox.step, tuple(sorted(inbox.awaited))))
         return inbox.next_release if self._is_exact else min(inbox.next_release, deadline)
-
-    def _skip_to(self, inbox: Inbox, step: int) -> None:
-        """After a long absence. Working off its steps blind would only wind the memory up."""
-        inbox.skip_to(step)
-        self._sent = [() for _ in self._sent]
 
     def _compute(self, inbox: Inbox, deadline: int, now: int) -> None:
         step, controller = inbox.step, self._controller
@@ -391,7 +391,7 @@ class AgentMachine:
         return not self._is_exact and self._clock.is_over(step, self.period, now)
 
     def _send(self, k: int, step: int, values: bytes, now: int, again: bool) -> None:
-        if k == 0 and not self._is_exact and self._withholds(step, now):
+        if k == 0 and self._withholds(step, now):
             return self._tell(Waiting(self._session, step, (), True, *self._report))
         if k == 0 and self._has_rate_limit and values != self._last_input:
             # It was withheld at first, and the plant has asked for it again.

@@ -7,11 +7,14 @@ from ..planner.network.faults import SECOND
 # A sensor that flickers must not flood the log.
 QUIET = 10 * SECOND
 
+Announce = Callable[[str], object]
+"""Is given a sentence for the user."""
+
 
 class Alarms:
     """`subject` names the packets of a source. `raised` has the news of each that is still bad."""
 
-    def __init__(self, subject: Callable[[int], str], announce: Callable[[str], object]) -> None:
+    def __init__(self, subject: Callable[[int], str], announce: Announce) -> None:
         self._subject, self._announce = subject, announce
         self._quiet_until: dict[int, int] = {}
         self.raised: dict[int, str] = {}

@@ -9,7 +9,7 @@ from io import FileIO
 from mmap import mmap
 from pathlib import Path
 from string import ascii_lowercase
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import msgpack
 
@@ -36,21 +36,12 @@ class State(NamedTuple):
     last_input: bytes = b""
 
 
-class Store(Protocol):
-    damage: str
-    """What was found damaged at the start, if anything."""
-
-    def save(self, state: State) -> None: ...
-
-    def load(self) -> State | None: ...
-
-
 class MemoryStore:
     """Outlives a simulated crash."""
 
-    def __init__(self) -> None:
-        self._state: State | None = None
-        self.damage = ""
+    damage = ""
+    """What was found damaged at the start, if anything."""
+    _state: State | None = None
 
     def save(self, state: State) -> None:
         self._state = state
@@ -82,11 +73,13 @@ class FileStore:
         stem.parent.mkdir(parents=True, exist_ok=True)
         # A file that is damaged past telling it from another's is left as it is.
         paths, damaged = [], []
-        for path in (stem.with_name(f"{stem.name}.{slot}") for slot in ascii_lowercase):
-            if len(paths) < 2:
-                is_free = not os.path.lexists(path) or is_ours(path, self._is_state)
-                (paths if is_free else damaged).append(path)
-        if len(paths) < 2:
+        for slot in ascii_lowercase:
+            path = stem.with_name(f"{stem.name}.{slot}")
+            is_free = not os.path.lexists(path) or is_ours(path, self._is_state)
+            (paths if is_free else damaged).append(path)
+            if len(paths) == 2:
+                break
+        else:
             require_ours(damaged[0], self._is_state)
         for path in paths:
             path.touch(mode=0o600)
@@ -145,13 +138,14 @@ class FileStore:
         )
 
     def load(self) -> State | None:
-        intact = list(filter(None, map(self._read, self._files)))
-        if not intact:
-            return None
-        self._serial, body = max(intact)
-        return State(*msgpack.unpackb(body))
+        intact = filter(None, map(self._read, self._files))
+        self._serial, body = max(intact, default=(self._serial, b""))
+        return State(*msgpack.unpackb(body)) if body else None
 
     def close(self) -> None:
         self._maps.clear()
         for file in self._files:
             file.close()
+
+
+Store = MemoryStore | FileStore

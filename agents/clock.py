@@ -14,7 +14,7 @@ class PlantClock:
     def __init__(self) -> None:
         self.offset = 0
         self._updated_at: int | None = None
-        self._tick: tuple[int, int] | None = None
+        self._step, self._began_at = -1, 0
         self._has_stamps = False
         self._lagging = self._asked_at = 0
         self.settles_at: int | None = None
@@ -35,25 +35,19 @@ class PlantClock:
             else:
                 # What follows a silence may be a backlog, which says nothing about drift.
                 drift = 0 if follows_silence else gap // self.DRIFT
-                self.offset += drift
-                if now - sent < self.offset:
-                    self.offset = now - sent
+                self.offset = min(self.offset + drift, now - sent)
             self._has_stamps = True
         self._updated_at = now
         sent_at = now if sent is None else sent + self.offset
-        if self._tick is None or step > self._tick[0]:
-            self._tick = step, sent_at
-        if step == self._tick[0]:
+        if step > self._step:
+            self._step, self._began_at = step, sent_at
+        if step == self._step:
             self._asked_at = sent_at
 
     def is_over(self, step: int, period: int, now: int) -> bool:
         """Whether a later step has begun, or the plant last asked for this one a period ago."""
-        if self._tick is None or self._tick[0] < step:
-            return False
-        return self._tick[0] > step or now >= self._asked_at + period
+        return self._step > step or (self._step == step and now >= self._asked_at + period)
 
     def tick(self, step: int, period: int) -> int | None:
         """When a step began, on our clock; None until it or a later one is known to have."""
-        if self._tick is None or self._tick[0] < step:
-            return None
-        return self._tick[1] - (self._tick[0] - step) * period
+        return None if self._step < step else self._began_at - (self._step - step) * period

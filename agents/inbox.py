@@ -17,7 +17,7 @@ from ..broker.wire import (
 )
 from ..planner.network.faults import BLOCK, FateTable, Fault
 from ..planner.network.network import NOT_READ, WAITED_FOR, Policy
-from ..planner.nodes.overflow import LARGEST, LARGEST_READING, find_flaw, is_modest
+from ..planner.nodes.overflow import LARGEST, LARGEST_READING, find_flaw
 from ..planner.numerics.arrays import Floats
 from ..planner.plan.records import PLANT, Link
 
@@ -35,7 +35,7 @@ def feedforward_in(nominal: Callable[[int], Floats], step: int, age: int) -> Flo
     return 0 * nominal(0) if age == NOT_READ else nominal(max(step - max(age, 0), 0))
 
 
-class Gate:
+class PacketFilter:
     """Turns bytes into packets, and counts every packet that a part drops."""
 
     def __init__(self, links: Sequence[Link]) -> None:
@@ -99,7 +99,7 @@ class Inbox:
     def __init__(
         self,
         links: Sequence[Link],
-        gate: Gate,
+        packet_filter: PacketFilter,
         faults: Mapping[int, Fault],
         seed: int,
         policy: Policy,
@@ -108,8 +108,7 @@ class Inbox:
     ) -> None:
         self.step, self.clock_offset = step, 0
         self.arrivals: list[tuple[int, int, int]] = []
-        self.next_release = NEVER
-        self._gate, self._policy = gate, policy
+        self._filter, self._policy = packet_filter, policy
         self._transit: list[tuple[int, int, int, Sample]] = []
         self._ports: dict[int, _Port] = {}
         for link in links:
@@ -140,7 +139,6 @@ class Inbox:
     def skip_to(self, step: int) -> None:
         """Forget all that has come."""
         self.step, self.awaited, self._transit = step, set(self._ports), []
-        self.next_release = NEVER
         for port in self._ports.values():
             port.newest, port.waiting, port.in_transit, port.missing = None, {}, set(), set()
 
@@ -149,9 +147,8 @@ class Inbox:
         port, step = self._ports[source], sample.step
         if sample.missing and (source != PLANT or self._policy == "wait"):
             sample.missing = False
-        is_plain = sample.missing or is_modest(sample.values)
-        if not is_plain and (flaw := find_flaw(sample.values, port.largest)):
-            self._gate.drop("non_finite")
+        if not sample.missing and (flaw := find_flaw(sample.values, port.largest)):
+            self._filter.drop("non_finite")
             return flaw
         if (
             step <= port.newest_step
@@ -161,11 +158,16 @@ class Inbox:
             or step in port.in_transit
             or step in port.missing
         ):
-            self._gate.drop("stale")
-        elif port.fates is None or step < 0:
-            self._accept(source, sample, now)
+            self._filter.drop("stale")
+            return ""
+        latency, is_lost = port.fates.at(step) if port.fates and step >= 0 else (0, False)
+        if is_lost and not sample.again:
+            return ""
+        if latency:
+            port.in_transit.add(step)
+            heapq.heappush(self._transit, (now + latency, source, step, sample))
         else:
-            self._inject(source, sample, now, *port.fates.at(step))
+            self._accept(source, sample, now)
         return ""
 
     def reject(self, source: int) -> bool:
@@ -177,25 +179,19 @@ class Inbox:
             port.newest = None
         else:
             return False
-        self._gate.drop("non_finite")
+        self._filter.drop("non_finite")
         return True
 
-    def _inject(self, source: int, sample: Sample, now: int, latency: int, lost: bool) -> None:
-        if lost and not sample.again:
-            return None
-        if not latency:
-            return self._accept(source, sample, now)
-        self._ports[source].in_transit.add(sample.step)
-        self.next_release = min(self.next_release, now + latency)
-        return heapq.heappush(self._transit, (now + latency, source, sample.step, sample))
+    @property
+    def next_release(self) -> int:
+        return self._transit[0][0] if self._transit else NEVER
 
     def release(self, now: int) -> None:
         """Let in the packets whose injected latency has passed."""
-        while self._transit and self._transit[0][0] <= now:
+        while self.next_release <= now:
             _, source, step, sample = heapq.heappop(self._transit)
             self._ports[source].in_transit.remove(step)
             self._accept(source, sample, now)
-        self.next_release = self._transit[0][0] if self._transit else NEVER
 
     def peek(self, deadline: int) -> tuple[bytes, list[tuple[int, int]]]:
         """This step's packets end to end, and its misses as [source, age].
@@ -237,8 +233,7 @@ class Inbox:
             wanted, waiting = step - port.delay, port.waiting
             if packet := waiting.pop(wanted - 1, None):
                 port.newest_step, port.newest = wanted - 1, packet[0]
-            if port.missing:
-                port.missing.discard(wanted - 1)
+            port.missing.discard(wanted - 1)
             if wanted >= port.first_step and wanted not in waiting and wanted not in port.missing:
                 awaited.add(source)
 

@@ -20,7 +20,6 @@ from pathlib import Path
 from ..broker.machine import Machine, Outcome
 from ..broker.mqtt.connection import Connection
 from ..broker.mqtt.embedded import allow_open_files
-from ..broker.mqtt.loops import make_loop
 from ..planner.plan.records import NodePlan, PlantPlan
 from ..planner.plan.storage import load_part
 from ..planner.support.errors import ZetanetError
@@ -79,6 +78,15 @@ def serve_plant(
     if doubt := world.describe_doubt():
         return replace(outcome, status="failed", message=f"{outcome.message} {doubt}".strip())
     return outcome
+
+
+def make_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        # Windows' default loop cannot watch the sockets of aiomqtt.
+        return asyncio.SelectorEventLoop()
+    return uvloop.new_event_loop()
 
 
 def _serve(

@@ -7,8 +7,9 @@ from typing import Any
 
 from ..experiments.folders import kind_of
 from ..experiments.run.folder import RunFolder
-from ..experiments.sources import open_saved, own_problem, with_radius
+from ..experiments.sources import load_network, own_problem, with_radius
 from ..planner.plan import records as parts
+from ..planner.plan.storage import load_plan
 from ..planner.support.errors import InputError
 from ..scenarios.loader import Scenario
 from .options import Place, one_of
@@ -67,7 +68,7 @@ def plan_on_network(
 def _open(source: Problem | Place) -> tuple[Scenario, parts.Plan | None]:
     if isinstance(source, str | PathLike):
         if kind_of(Path(source)) == "plan":
-            saved, network = open_saved(Path(source))
+            saved, network = load_plan(Path(source)), load_network(Path(source))
             is_tuned = saved.plant.tuning is not None
             return Scenario(own_problem(saved.plant), network, tune=is_tuned), saved
         source = load(source)

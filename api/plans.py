@@ -13,7 +13,7 @@ from ..experiments.edges.budget import choose_edges
 from ..experiments.edges.values import value_edges
 from ..experiments.plan_on_network import PlanOnNetwork
 from ..experiments.run.folder import RunFolder
-from ..experiments.sources import own_problem, store_plan
+from ..experiments.sources import as_dense, own_problem, store_plan
 from ..planner.model.offers import parse_price
 from ..planner.model.size_limits import check_dimensions
 from ..planner.model.user_view import UserView
@@ -141,7 +141,7 @@ class Plan:
     def gains(self) -> list[Gain]:
         """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
         check_has_gains(self._plant)
-        return list_gains(self._whole("gains"))
+        return list_gains(self._dense("gains", self._on_network.planned).plant.problem)
 
     def schedule(self) -> dict[str, Any]:
         """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
@@ -433,13 +433,13 @@ class Plan:
     def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
         """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
         if exact:
-            self._whole("edges --exact")
+            self._require_whole("edges --exact")
         count = optional_count("jobs", jobs)
         return EdgeValues(value_edges(self._on_network, self._request.realization, count, exact))
 
     def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
         """The best of the scenario's edges whose prices add up to at most the budget."""
-        self._whole("edges --budget")
+        self._require_whole("edges --budget")
         count = optional_count("jobs", jobs)
         most, request = parsed("budget", budget, parse_price), self._request
         if most is None:
@@ -496,15 +496,14 @@ class Plan:
             points = run_sweep(job, path, jobs or None, dask, address, counted)
         return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
 
-    def _whole(self, feature: str) -> parts.Problem:
-        """The problem with dense matrices, for what needs the whole plant at once."""
+    def _require_whole(self, feature: str) -> None:
+        """For what needs the whole plant at once."""
         problem, cure = self._plant.problem, f"`{feature}` is not available past them."
         check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
-        return problem.as_dense()
 
     def _dense(self, feature: str, planned: parts.Plan | None = None) -> parts.Plan:
-        problem, planned = self._whole(feature), planned or self._plan
-        return replace(planned, plant=replace(planned.plant, problem=problem))
+        self._require_whole(feature)
+        return as_dense(planned or self._plan)
 
     def _steps(self, steps: int | None) -> int:
         return choose_steps(self._plant.problem, steps)

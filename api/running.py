@@ -50,7 +50,7 @@ def check_transport(transport: Transport, broker: object, dask: str | None = Non
         raise InputError("A broker goes with the transport mqtt, and Dask with sim. Drop one.")
 
 
-def choose_steps(problem: Problem, steps: int | None) -> int:
+def choose_steps(problem: Problem, steps: Any) -> int:
     """By default the horizon, or `DEFAULT_STEPS`."""
     if steps is None:
         return problem.horizon or DEFAULT_STEPS

@@ -1,7 +1,6 @@
 """One node's controller, to step by hand inside a loop of the user's own."""
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,16 +98,15 @@ class NodeController:
         self._controller.incoming[:, 0] = np.concatenate(packets)
         try:
             # The measurement is a deviation already.
-            outgoing = self._controller.track(t, np.zeros(len(self.outputs)), estimated)[
-                :, 0
-            ].copy()
+            outgoing = self._controller.track(t, np.zeros(len(self.outputs)), estimated)
         except Overflow as overflow:
             raise InputError(f"step {t}: {self._describe(overflow)}") from None
         self._newest |= fresh
         self._missed.clear()
         for sender, link in self._senders.items():
             self._held.pop((sender, t - link.delay), None)
-        u, *sent = np.split(outgoing, list(accumulate(link.width for link in node.outgoing[:-1])))
+        ends = np.cumsum([link.width for link in node.outgoing[:-1]], dtype=int)
+        u, *sent = np.split(outgoing[:, 0].copy(), ends)
         self._step += 1
         return u, [
             Message(self.name, receiver, t, values)

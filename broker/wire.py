@@ -15,7 +15,7 @@ The protocol in brief:
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import msgpack
 
@@ -150,7 +150,7 @@ Control = Hello | Welcome | Probe | Refuse | Waiting | Stop | Bye
 Packet = Sample | Control
 
 _CONTROL_KINDS: dict[str, type[Control]] = {
-    kind.__name__.lower(): kind for kind in (Hello, Welcome, Probe, Refuse, Waiting, Stop, Bye)
+    kind.__name__.lower(): kind for kind in get_args(Control)
 }
 
 
@@ -224,8 +224,7 @@ def decode(payload: bytes) -> Packet:
         if isinstance(packet, Welcome):
             _check_settings(packet)
         elif isinstance(packet, Waiting):
-            _check_rows(fields.get("misses", []), 2)
-            _check_rows(fields.get("arrivals", []), 3)
+            _check_report(fields)
         return packet
     except OtherFormat:
         raise
@@ -248,35 +247,38 @@ def _check_settings(welcome: Welcome) -> None:
 
 def _read_sample(fields: dict[str, Any]) -> Sample:
     get = fields.get
-    session, step, values, sent = fields["session"], fields["step"], fields["values"], get("sent")
-    misses, arrivals = get("misses", ()), get("arrivals", ())
-    if (
-        type(session) is not str
-        or type(values) is not bytes
-        or type(step) is not int
-        or abs(step) >= LARGEST_INTEGER
-        or not (sent is None or (type(sent) is int and abs(sent) < LARGEST_INTEGER))
-    ):
-        raise ValueError("a field of the sample has the wrong type")
-    if misses != ():
-        _check_rows(misses, 2)
-    if arrivals != ():
-        _check_rows(arrivals, 3)
-    again, missing, override = get("again") is True, get("missing") is True, get("override")
-    shift = get("shift")
-    if not (override is None or type(override) is bytes):
-        raise ValueError("the override has the wrong type")
-    if not (shift is None or type(shift) is bytes):
-        raise ValueError("the shift has the wrong type")
-    return Sample(session, step, values, sent, again, misses, arrivals, missing, override, shift)
+    sample = Sample(
+        fields["session"],
+        fields["step"],
+        fields["values"],
+        get("sent"),
+        get("again") is True,
+        get("misses", ()),
+        get("arrivals", ()),
+        get("missing") is True,
+        get("override"),
+        get("shift"),
+    )
+    _check_integers([sample.step, 0 if sample.sent is None else sample.sent])
+    _check_report(fields)
+    match sample:
+        case Sample(session=str(), values=bytes(), override=bytes() | None, shift=bytes() | None):
+            return sample
+    raise ValueError("a field of the sample has the wrong type")
 
 
-def _check_rows(rows: Any, length: int) -> None:
-    if type(rows) is not list:
-        raise ValueError("a report is not a list")
-    for row in rows:
-        if type(row) is not list or len(row) != length:
-            raise ValueError("a row of a report has the wrong length")
-        for number in row:
-            if type(number) is not int or abs(number) >= LARGEST_INTEGER:
-                raise ValueError("a report holds something other than integers")
+def _check_report(fields: dict[str, Any]) -> None:
+    for key, length in (("misses", 2), ("arrivals", 3)):
+        rows = fields.get(key, [])
+        if type(rows) is not list:
+            raise ValueError("a report is not a list")
+        for row in rows:
+            if type(row) is not list or len(row) != length:
+                raise ValueError("a row of a report has the wrong length")
+            _check_integers(row)
+
+
+def _check_integers(numbers: list[Any]) -> None:
+    for number in numbers:
+        if type(number) is not int or abs(number) >= LARGEST_INTEGER:
+            raise ValueError("an integer has the wrong type, or is too large")

@@ -33,7 +33,7 @@ def compose(
     run_name: opt.RunName = "default",
     devices: opt.Devices = False,
     dry_run: opt.DryRun = False,
-    watching: opt.Watching,
+    live_page: opt.LivePage,
 ) -> None:
     """Write a folder in which `docker-compose up` runs the scenario, one container per node."""
     from ..api.running import describe_run
@@ -46,7 +46,7 @@ def compose(
     from ..experiments.watch.address import parse_address, published
     from ..planner.model.problem import slug
 
-    page = parse_address(watching.wish)
+    page = parse_address(live_page.where)
     page = page and published(page)
     if broker is None and (login != opt.Login() or run_name != DEFAULT_RUN):
         raise InputError("A login and --run are for a broker of your own. Add --broker.")

@@ -55,7 +55,7 @@ def _print_export(result: "Export") -> None:
     print_table(
         "Bytes of memory, and multiplications a step",
         ["files", "agent", "state", "stack", "constants", "multiplications"],
-        map(_row, result.nodes),
+        [_row(node) for node in result.nodes],
     )
     print(f"\nSaved in {result.folder}")
 

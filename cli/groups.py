@@ -2,20 +2,20 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from functools import wraps
 from typing import Any
 
 
-class Group:
-    """A dataclass whose fields are options, named like the keywords of the Python interface."""
-
-
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each `Group` parameter, and hand the command the group."""
+    """Show typer the fields of each parameter that is a dataclass, and hand the command the whole.
+
+    The fields are options, named like the keywords of the Python interface.
+    """
     groups: dict[str, type] = {}
     options: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
-        if isinstance(kind := parameter.annotation, type) and issubclass(kind, Group):
+        if isinstance(kind := parameter.annotation, type) and is_dataclass(kind):
             groups[name] = kind
             options += inspect.signature(kind).parameters.values()
         else:

@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ..scenarios.units import parse_period, parse_share, parse_time
-from .groups import Group
 
 
 def parsed_by(parse: Callable[[object], float], metavar: str, **details: Any) -> Any:
@@ -87,7 +86,7 @@ Inject = Annotated[
 
 
 @dataclass(frozen=True)
-class Planning(Group):
+class Planning:
     realization: Annotated[
         Literal["zeta", "compact"] | None,
         typer.Option(
@@ -118,7 +117,7 @@ def _broker_file(help: str, **details: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Login(Group):
+class Login:
     credentials: Annotated[
         Path | None,
         _broker_file(
@@ -162,14 +161,14 @@ BridgeState = Annotated[
 
 
 @dataclass(frozen=True)
-class Bridge(Group):
+class Bridge:
     devices: Devices = False
     dry_run: DryRun = False
     state: BridgeState = Path(".zetanet-state")
 
 
 @dataclass(frozen=True)
-class Watching(Group):
+class LivePage:
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False
     watch_at: Annotated[
         str | None,
@@ -181,12 +180,12 @@ class Watching(Group):
     ] = None
 
     @property
-    def wish(self) -> bool | str:
+    def where(self) -> bool | str:
         return self.watch if self.watch_at is None else self.watch_at
 
 
 @dataclass(frozen=True)
-class Joining(Group):
+class Startup:
     """How a part that is started by hand finds the others."""
 
     run: RunName = "default"
@@ -200,7 +199,7 @@ class Joining(Group):
 
 
 @dataclass(frozen=True)
-class Network(Group):
+class Network:
     period: Annotated[
         float | None,
         _on_network(

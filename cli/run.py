@@ -44,7 +44,7 @@ def run(
     network: opt.Network,
     inject: opt.Inject = True,
     bridge: opt.Bridge,
-    watching: opt.Watching,
+    live_page: opt.LivePage,
     as_json: opt.Json = False,
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
@@ -67,7 +67,7 @@ def run(
         inject=inject,
         **vars(bridge),
         out=out or True,
-        watch=watching.wish,
+        watch=live_page.where,
     )
     if spec.bridge:
         plan = plan.with_network(on_late=spec.settings.network.on_late)
@@ -89,11 +89,11 @@ def plant(
     seed: opt.Seed = 0,
     out: opt.RunOut = None,
     timeout: opt.Timeout = 30.0,
-    joining: opt.Joining,
+    startup: opt.Startup,
     network: opt.Network,
     inject: opt.Inject = True,
     bridge: opt.Bridge,
-    watching: opt.Watching,
+    live_page: opt.LivePage,
     as_json: opt.Json = False,
 ) -> None:
     """Run only the plant of a saved plan. It sets the run's steps, seed and timing."""
@@ -115,11 +115,11 @@ def plant(
         seed,
         timeout,
         broker=address,
-        **vars(joining),
+        **vars(startup),
         inject=inject,
         **vars(bridge),
         out=out or True,
-        watch=watching.wish,
+        watch=live_page.where,
     )
     timing = timing_notices(plan, spec.settings.network)
     notify(*spec.notices, *request.notices, *timing, *endless_notices(plan, spec.settings))
@@ -155,7 +155,7 @@ def agent(
     stay: Annotated[
         bool, typer.Option("--stay", help="Serve one plant after another, until stopped.")
     ] = False,
-    joining: opt.Joining,
+    startup: opt.Startup,
 ) -> None:
     """Run only some agents of a saved plan. Start them again after a crash, and they resume."""
     from ..agents.threads import use_one_thread
@@ -170,12 +170,12 @@ def agent(
     from ..planner.plan.storage import find_node_files, load_part
     from ..planner.support.errors import RunError
 
-    address, run_name = parse_broker(broker, **vars(login)), check_run_name(joining.run)
+    address, run_name = parse_broker(broker, **vars(login)), check_run_name(startup.run)
     plans = [load_part(NodePlan, file) for file in find_node_files(path, node or ())]
     names = ", ".join(plan.name for plan in plans)
     if others := set(node or ()) - {plan.name for plan in plans}:
         raise typer.BadParameter(f"{path} is the part of {names}, not of {others.pop()}.")
-    job = Job(address, run_name, str(state), joining.connect_wait, wait=joining.wait, stays=stay)
+    job = Job(address, run_name, str(state), startup.connect_wait, wait=startup.wait, stays=stay)
     outcome = serve_agents(plans, job)
     if outcome.status != "done" and not (stay and outcome.status == "interrupted"):
         raise RunError(outcome.message)

@@ -148,7 +148,11 @@ def _compose_file(deployment: Deployment, dockerfile: str) -> str:
         "volumes": {name: {} for name in ("status", *parts)},
     }
     if deployment.spec.bridge:
-        _keep_set_points(services["plant"], restarts=bool(staying))
+        plant = services["plant"]
+        plant["command"].append(f"--state={STATE}")
+        plant["volumes"][0] = "plant:/part"  # writable, for the set points
+        if staying:
+            plant["restart"] = "on-failure:5"
     if outside:
         outside.take_over(document)
     if deployment.page:
@@ -156,13 +160,6 @@ def _compose_file(deployment: Deployment, dockerfile: str) -> str:
     text = io.StringIO()
     yaml.dump(document, text)
     return text.getvalue().replace("'<<': *service", "<<: *service")
-
-
-def _keep_set_points(plant: Any, restarts: bool) -> None:
-    plant["command"].append(f"--state={STATE}")
-    plant["volumes"][0] = "plant:/part"
-    if restarts:
-        plant["restart"] = "on-failure:5"
 
 
 def _publish_page(document: dict[str, Any], page: str) -> None:

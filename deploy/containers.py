@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..agents.background import repeating
-from ..broker.mqtt.mosquitto import configuration, grant_access, write_private
+from ..broker.mqtt.mosquitto import configuration, grant_access, part_name, write_private
 from ..broker.mqtt.topics import DEFAULT_RUN
 from ..planner.plan.records import PLANT, Plan
 from ..planner.plan.storage import PLANT_FILE, write_part
@@ -31,7 +31,7 @@ def distribute(plan: Plan) -> None:
             path.unlink()
     with changing() as changes:
         for part, login in grant_access(changes, plan.plant, DEFAULT_RUN, PARTS / "broker").items():
-            folder = PARTS / ("plant" if part == PLANT else f"node-{part}")
+            folder = PARTS / part_name(part)
             write_private(changes, folder / "credentials", login + "\n")
             if part == PLANT:
                 write_part(changes, plan.plant, folder / PLANT_FILE)

@@ -1,10 +1,8 @@
 """Runs a plan on this machine, one process per part, and leaves none behind."""
 
 import json
-import os
 import secrets
 import subprocess
-import sys
 import tempfile
 import time
 from collections import Counter
@@ -14,15 +12,14 @@ from pathlib import Path
 
 from ..agents.background import Action
 from ..agents.job import NEWS, Job
-from ..agents.threads import ONE_THREAD
 from ..broker.machine import INTERRUPTED, Outcome
 from ..broker.mqtt.embedded import EmbeddedBroker, allow_open_files
 from ..planner.plan.records import PLANT, Plan
 from ..planner.plan.storage import PLANT_FILE, node_file, save_plan
-from ..planner.support.children import start_apart
 from ..planner.support.errors import InputError
 from ..planner.support.progress import announce
-from ..planner.support.records import from_plain, to_plain
+from ..planner.support.records import from_plain
+from .child import ChildProcess
 from .plant_thread import PlantThread
 from .spec import RunSpec
 
@@ -40,26 +37,14 @@ def check_hosted(processes: int, cure: str) -> None:
         )
 
 
-class Child:
+class PartProcess(ChildProcess):
     """One part's process. It idles until it is given its job."""
 
     def __init__(self, label: list[str], log: Path) -> None:
         self._log, self._relayed = log, 0
         with log.open("wb") as output:
             # The label is only for the process list.
-            self.process = start_apart(
-                [sys.executable, "-P", "-m", "zetanet.agents.process", *label],
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=os.environ | ONE_THREAD,
-            )
-
-    def assign(self, job: Job) -> None:
-        assert self.process.stdin is not None
-        with suppress(OSError):  # it has died already, which the next poll shows
-            self.process.stdin.write(json.dumps(to_plain(job)).encode() + b"\n")
-            self.process.stdin.flush()
+            super().__init__("zetanet.agents.process", label, stdout=output, stderr=output)
 
     @property
     def is_running(self) -> bool:
@@ -69,25 +54,19 @@ class Child:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(seconds)
 
-    def ask_to_stop(self) -> None:
-        assert self.process.stdin is not None
-        with suppress(OSError):
-            self.process.stdin.close()
-
     def kill(self) -> None:
         self.process.kill()
         self.ask_to_stop()
         self.process.wait(STOP_TIMEOUT)
 
     def relay_news(self) -> None:
-        if self._log.stat().st_size > self._relayed:
-            with self._log.open("rb") as file:
-                file.seek(self._relayed)
-                *lines, _ = file.read().split(b"\n")
-            for line in lines:
-                self._relayed += len(line) + 1
-                if (text := line.decode(errors="replace")).startswith(NEWS):
-                    announce(text.removeprefix(NEWS).rstrip())
+        with self._log.open("rb") as file:
+            file.seek(self._relayed)
+            *lines, _ = file.read().split(b"\n")
+        for line in lines:
+            self._relayed += len(line) + 1
+            if (text := line.decode(errors="replace")).startswith(NEWS):
+                announce(text.removeprefix(NEWS).rstrip())
 
     def outcome(self) -> Outcome | None:
         """What it said when it ended; None if it was killed or crashed."""
@@ -119,8 +98,8 @@ class LocalRun:
             plan.nodes[total * k // count : total * (k + 1) // count] for k in range(count)
         ]
         self._run = secrets.token_hex(8)
-        self._children: dict[int, Child] = {}
-        self._plant: Child | PlantThread | None = None
+        self._children: dict[int, PartProcess] = {}
+        self._plant: PartProcess | PlantThread | None = None
         self._embedded: EmbeddedBroker | None = None
         self.restarted = Counter[str]()
 
@@ -134,7 +113,7 @@ class LocalRun:
             finally:
                 self._kill_all()
 
-    def _start(self) -> Child | PlantThread:
+    def _start(self) -> PartProcess | PlantThread:
         """Returns the plant. The processes load while the broker starts."""
         world = self._spec.world
         allow_open_files(2 * len(self._plan.nodes))
@@ -149,15 +128,15 @@ class LocalRun:
         if self._embedded:
             self._embedded.wait_until_ready()
         for part, child in self._children.items():
-            child.assign(self._job(part))
+            child.tell(self._job(part))
         if world:
             self._plant = PlantThread(self._plan.plant, self._job(PLANT), world)
         assert self._plant is not None
         return self._plant
 
-    def _spawn(self, part: int) -> Child:
+    def _spawn(self, part: int) -> PartProcess:
         label = ["plant"] if part == PLANT else ["agent", self._name(part)]
-        self._children[part] = Child(label, self._folder / f"{part}.log")
+        self._children[part] = PartProcess(label, self._folder / f"{part}.log")
         return self._children[part]
 
     def _name(self, host: int) -> str:
@@ -191,7 +170,7 @@ class LocalRun:
             plan_files=tuple(str(saved / node_file(node.index)) for node in self._hosted[part]),
         )
 
-    def _supervise(self, plant: Child | PlantThread, on_poll: Action) -> Outcome:
+    def _supervise(self, plant: PartProcess | PlantThread, on_poll: Action) -> Outcome:
         """Needs no bound of its own: the plant bounds every wait."""
         while plant.is_running:
             if trouble := self._revive_broker() or self._revive_agents():
@@ -231,7 +210,7 @@ class LocalRun:
                 death = child.describe_death() if outcome is None else "was interrupted"
                 return f"The agent {name} {death}, and --restarts allows no more restarts."
             child.kill()
-            self._spawn(host).assign(self._job(host))
+            self._spawn(host).tell(self._job(host))
         return None
 
     def _stop_early(self, cause: Outcome) -> Outcome:

@@ -2,14 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from ..planner.plan.storage import PLANT_FILE, is_part
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import is_ours, json_with
+from ..planner.support.records import from_plain
 
 RUN_FILE, SWEEP_FILE, NETWORK_FILE = "run.json", "sweep.json", "network.json"
 SWEEP_FORMAT = 3
+T = TypeVar("T")
 
 is_run_record = json_with("transport", "settings", "summary")
 is_sweep_record = json_with("plan_id", "vary", "first_seed")
@@ -37,3 +39,12 @@ def read_record(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
             f"{newest_format}. Upgrade zetanet."
         )
     return data
+
+
+def load_record(record: type[T], path: Path, kind: str, newest_format: int, cure: str) -> T:
+    """`read_record` into a dataclass. The `cure` is for a file that does not fit it."""
+    data = read_record(path, kind, newest_format)
+    try:
+        return from_plain(record, data)
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}). {cure}") from None

@@ -11,18 +11,13 @@ from ..planner.plan.storage import (
     PLANT_FILE,
     is_part,
     load_part,
-    load_plan,
     write_plan,
 )
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import Changes, require_empty, require_ours
-from ..planner.support.records import format_of, from_plain, to_plain
+from ..planner.support.records import format_of, to_plain
 from ..scenarios.units import parse_radius
-from .folders import NETWORK_FILE, is_network_record, kind_of, read_record
-
-
-def open_saved(folder: Path) -> tuple[Plan, Network]:
-    return load_plan(folder), load_network(folder)
+from .folders import NETWORK_FILE, is_network_record, kind_of, load_record
 
 
 def own_problem(plan: PlantPlan) -> Problem:
@@ -74,8 +69,4 @@ def load_network(folder: Path) -> Network:
     path = folder / NETWORK_FILE
     if not path.exists():
         return Network()
-    data = read_record(path, "plan", PLAN_FORMAT)
-    try:
-        return from_plain(Network, data)
-    except ValueError as error:
-        raise InputError(f"{path} is damaged ({error}). Save the plan again.") from None
+    return load_record(Network, path, "plan", PLAN_FORMAT, "Save the plan again.")

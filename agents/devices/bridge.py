@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from ...broker.mqtt.address import Broker
-from ...broker.mqtt.devices import DeviceLines
+from ...broker.mqtt.devices import DeviceConnections
 from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.network.network import Network
 from ...planner.numerics.arrays import Floats
@@ -64,7 +64,7 @@ class Bridge(World):
         )
         self._watchdog = Watchdog(plan, devices, period)
         wills = {} if settings.is_dry else self._commands.safe_payloads()
-        self.lines = DeviceLines(broker, devices.read_topics, self.receive, wills, self.lose)
+        self.lines = DeviceConnections(broker, devices.read_topics, self.receive, wills, self.lose)
         self._topics = [
             {devices.actuators[k].channel.topic for k in agent.inputs} for agent in plan.agents
         ]
@@ -112,8 +112,7 @@ class Bridge(World):
         for entry, value in self._setpoints.changes().items():
             assert self.generator is not None, "a sensor with a set point makes it live"
             self.generator.change(entry, value)
-        self._watchdog.note_measurement(y, now)
-        causes = self._watchdog.causes(now)
+        causes = self._watchdog.causes(y, now)
         self._report_safety(causes)
         self._at_safe = dict.fromkeys(self._unplaced, "") | causes
         self._unplaced = {

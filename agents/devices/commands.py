@@ -7,7 +7,7 @@ import numpy as np
 
 from ...planner.network.devices import Actuator
 from ...planner.numerics.arrays import Floats
-from .payloads import LARGEST, write_numbers
+from .payloads import LARGEST, Fields, write_numbers
 
 # A du_max of 0.29 on a scale of 100 is just under 29, and must still allow a move of 29.
 SLACK = 1 + 1e-12
@@ -26,12 +26,12 @@ class Commands:
         self._actuators, self._du_max, self._is_unsent = actuators, du_max, is_unsent
         self.safe: Floats = np.array([one.to_model(one.safe) for one in actuators], float)
         self.standing = self.safe.copy()
-        self._fields: dict[str, dict[tuple[str, ...], float]] = {}
-        self._left: dict[str, dict[tuple[str, ...], float]] = {}
+        self._fields: dict[str, Fields] = {}
+        self._left: dict[str, Fields] = {}
         self._due: dict[str, None] = {}
 
     def safe_payloads(self) -> dict[str, bytes]:
-        fields: dict[str, dict[tuple[str, ...], float]] = {}
+        fields: dict[str, Fields] = {}
         for one in self._actuators:
             fields.setdefault(one.channel.topic, {})[one.channel.field] = one.safe
         return {topic: write_numbers(values) for topic, values in fields.items()}
@@ -53,7 +53,7 @@ class Commands:
         for entry in entries:
             self._set(self._actuators[entry], self._actuators[entry].safe)
 
-    def _last_sent(self, topic: str) -> dict[tuple[str, ...], float]:
+    def _last_sent(self, topic: str) -> Fields:
         if not (topic in self._due or self._is_unsent(topic)):
             self._left[topic] = dict(self._fields.get(topic, {}))
         return self._left.get(topic, {})

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -22,6 +21,9 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # As seconds, a time since 1970 would reach this in the year 5138. As milliseconds it did in 1973.
 _MILLISECONDS_FROM = 1e11
 _ABSENT = object()
+
+Fields = dict[tuple[str, ...], float]
+"""Numbers by their paths in a JSON object. The empty path is a bare number."""
 
 
 class NoNumber(ValueError):
@@ -85,16 +87,16 @@ def _find(value: Any, field: tuple[str, ...]) -> Any:
     return _ABSENT
 
 
-def write_numbers(values: Mapping[tuple[str, ...], float]) -> bytes:
+def write_numbers(values: Fields) -> bytes:
     """The payload that has each value in its field."""
     return _as_text(values).encode()
 
 
-def _as_text(values: Mapping[tuple[str, ...], float]) -> str:
+def _as_text(values: Fields) -> str:
     if () in values:
         # No exponent, since a device that reads whole numbers would take 5e-05 for 5.
         return np.format_float_positional(values[()] + 0.0, 10, fractional=False, trim="-")
-    inner: dict[str, dict[tuple[str, ...], float]] = {}
+    inner: dict[str, Fields] = {}
     for field, value in values.items():
         inner.setdefault(field[0], {})[field[1:]] = value
     members = (

@@ -1,14 +1,13 @@
 """Each sensor's newest reading, for as long as it is fresh."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 from ...planner.network.devices import Device, Devices, Sensor
 from ...planner.network.faults import nanoseconds
 from ...planner.numerics.arrays import Floats
-from ..alarms import Alarms
+from ..alarms import Alarms, Announce
 from .payloads import NoNumber, read_last_seen, read_number
 
 MOST_NAMED = 6
@@ -26,7 +25,7 @@ def read_within_range(device: Device, payload: bytes, field: tuple[str, ...]) ->
 
 
 class Readings:
-    def __init__(self, devices: Devices, period: float, announce: Callable[[str], object]) -> None:
+    def __init__(self, devices: Devices, period: float, announce: Announce) -> None:
         sensors = self._sensors = devices.sensors
         self._period, self._announce = period, announce
         self._last_seen: dict[int, float] = {}

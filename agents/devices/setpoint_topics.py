@@ -1,8 +1,9 @@
 """The set points that come in on their topics."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from ...planner.network.devices import Sensor
+from ..alarms import Announce
 from .payloads import NoNumber
 from .readings import read_within_range
 
@@ -14,7 +15,7 @@ class Setpoints:
         self,
         sensors: Sequence[Sensor],
         saved: Mapping[str, float],
-        announce: Callable[[str], object],
+        announce: Announce,
     ) -> None:
         self._announce = announce
         self._on_topic: dict[str, list[Sensor]] = {}

@@ -23,13 +23,11 @@ class Watchdog:
         self._needs = {index: _needed_by(index, plan) for index in self._patience}
         self._measured_at: list[int] = []
         self._answered_at: list[int] = []
-        self._y = np.zeros(len(devices.sensors))
 
-    def note_measurement(self, y: Floats, now: int) -> None:
+    def _note_measurement(self, y: Floats, now: int) -> None:
         if not self._measured_at:
             self._measured_at = [now] * len(self._plan.agents)
             self._answered_at = self._measured_at.copy()
-        self._y = y
         for index, agent in enumerate(self._plan.agents):
             if not np.isnan(y[agent.measured]).any():
                 self._measured_at[index] = now
@@ -37,18 +35,19 @@ class Watchdog:
     def note_input(self, agent: int, now: int) -> None:
         self._answered_at[agent] = now
 
-    def causes(self, now: int) -> dict[int, str]:
-        """For each agent whose actuators must be safe, what has been missing."""
+    def causes(self, y: Floats, now: int) -> dict[int, str]:
+        """Notes this step's y, and says what each agent lacks whose actuators must be safe."""
+        self._note_measurement(y, now)
         found = {}
         for index, patience in self._patience.items():
-            if lack := self._find_lack(self._needs[index], now - patience):
+            if lack := self._find_lack(self._needs[index], y, now - patience):
                 found[index] = f"{lack} has been missing for {patience / SECOND:g} s"
         return found
 
-    def _find_lack(self, agents: Sequence[int], since: int) -> str | None:
+    def _find_lack(self, agents: Sequence[int], y: Floats, since: int) -> str | None:
         for agent in agents:
             if self._measured_at[agent] < since:
-                lacking = (k for k in self._plan.agents[agent].measured if np.isnan(self._y[k]))
+                lacking = (k for k in self._plan.agents[agent].measured if np.isnan(y[k]))
                 return f"the reading of {self._sensors[next(lacking)].name}"
             # An input is not missing before the next one is due.
             if self._answered_at[agent] + self._period < since:

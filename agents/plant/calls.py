@@ -4,11 +4,12 @@ Drivers are often tied to the thread that opened them, and a slow one must not h
 """
 
 import time
-from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
+
+from ..background import Action
 
 POLL_INTERVAL = 0.05
 
@@ -18,10 +19,10 @@ class Calls:
 
     def __init__(self, at_once: bool) -> None:
         self._at_once = at_once
-        self._queue = SimpleQueue[tuple[Callable[[], object], float]]()
+        self._queue = SimpleQueue[tuple[Action, float]]()
         self._serving_since: float | None = None
 
-    def submit(self, action: Callable[[], object]) -> None:
+    def submit(self, action: Action) -> None:
         if self._at_once:
             action()
         else:

@@ -14,6 +14,7 @@ from ...planner.nodes.overflow import LARGEST_READING
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
 from ...planner.support.errors import InputError
+from ..background import Action
 from ..settings import Settings
 from .calls import Calls
 from .world import World, seen
@@ -48,14 +49,13 @@ class Functions(World):
         self._plan, self._settings, self._calls = plan, settings, calls
         self.error: BaseException | None = None
         self.standing, self.steps, self.is_unsafe = standing, 0, False
-        self._no_reading = np.full(plan.problem.outputs, np.nan)
-        self._y = self._no_reading
+        self._y = self._no_reading = np.full(plan.problem.outputs, np.nan)
         self._newest = -1, self._no_reading
         self._awaited, self._news, self._was_slow = "", deque[str](), False
-        self._wake: Callable[[], object] = lambda: None
+        self._wake: Action = lambda: None
 
     @asynccontextmanager
-    async def running(self, wake: Callable[[], object]) -> AsyncIterator[None]:
+    async def running(self, wake: Action) -> AsyncIterator[None]:
         self._wake = wake
         yield
         settings = self._settings
@@ -80,7 +80,7 @@ class Functions(World):
     def last_input(self, agent: int) -> Floats:
         return self.standing[self._plan.agents[agent].inputs]
 
-    def _deliver(self, step: int) -> Floats | None:
+    def measure(self, step: int) -> Floats | None:
         """The measurement of this step, if it has come."""
         newest_step, y = self._newest
         if newest_step != step:
@@ -107,7 +107,10 @@ class Functions(World):
             "Let it return sooner, or raise the timeout."
         )
 
-    def _call(self, name: str, action: Callable[[], object]) -> None:
+    def _submit(self, name: str, action: Action) -> None:
+        self._calls.submit(lambda: self._call(name, action))
+
+    def _call(self, name: str, action: Action) -> None:
         """Whatever it raises ends the run."""
         self._awaited = name
         try:
@@ -146,7 +149,7 @@ class Rig(Functions):
         super().__init__(plan, settings, calls, standing)
         self._read, self._write, self._safe = read, write, safe
         self._read_at, self._is_reading, self._has_ended = -1, False, False
-        self._agents = frozenset(range(len(plan.agents)))
+        self._agents = set(range(len(plan.agents)))
         self._u, self._due = standing.copy(), set(self._agents)
         self._written: Floats | None = None
         # Behind a slow call only the newest input is worth writing.
@@ -155,8 +158,8 @@ class Rig(Functions):
     def measure(self, step: int) -> Floats | None:
         if self._read_at != step and not self._is_reading:
             self._read_at, self._is_reading = step, True
-            self._calls.submit(lambda: self._call("read", lambda: self._take_reading(step)))
-        return self._deliver(step)
+            self._submit("read", lambda: self._take_reading(step))
+        return super().measure(step)
 
     def _take_reading(self, step: int) -> None:
         if not self._is_broken_off:
@@ -179,14 +182,14 @@ class Rig(Functions):
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
         u = self._plan.problem.clipped(u, self.standing)
         self._send(u)
-        self._u, self._due, self._written = u.copy(), set(self._agents - set(missed)), None
+        self._u, self._due, self._written = u.copy(), self._agents - set(missed), None
         return self._close(u)
 
     def _send(self, u: Floats) -> None:
         if self._written is None or not np.array_equal(u, self._written):
             self._written = u.copy()
             self._unwritten.append(u.copy())
-            self._calls.submit(lambda: self._call("write", self._write_newest))
+            self._submit("write", self._write_newest)
 
     def _write_newest(self) -> None:
         if self._unwritten and not self._is_broken_off:
@@ -195,7 +198,7 @@ class Rig(Functions):
     def end(self) -> None:
         if self._safe is not None and self._read_at >= 0 and not self._has_ended:
             self._has_ended, self.standing = True, self._safe
-            self._calls.submit(lambda: self._call("write", self._write_safe))
+            self._submit("write", self._write_safe)
 
     def _write_safe(self) -> None:
         assert self._safe is not None
@@ -222,12 +225,9 @@ class Simulator(Functions):
         self._step = step
         self._accept(0, y0)
 
-    def measure(self, step: int) -> Floats | None:
-        return self._deliver(step)
-
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
         u = self._plan.problem.clipped(u, self.standing)
-        self._calls.submit(lambda: self._call("step", lambda: self._advance(step, u.copy())))
+        self._submit("step", lambda: self._advance(step, u.copy()))
         return self._close(u)
 
     def _advance(self, step: int, u: Floats) -> None:
@@ -236,8 +236,9 @@ class Simulator(Functions):
             self._accept(step + 1, y)
 
     def _accept(self, step: int, y: Floats) -> None:
-        if (np.abs(y) > LARGEST_READING).any():
-            self.has_diverged, y = True, np.where(np.abs(y) > LARGEST_READING, np.nan, y)
+        is_too_large = np.abs(y) > LARGEST_READING
+        if is_too_large.any():
+            self.has_diverged, y[is_too_large] = True, np.nan
         elif self._settings.network.on_late == "wait" and np.isnan(y).any():
             raise InputError(
                 "A reading is missing, and on_late: wait has nothing to put in its place. "

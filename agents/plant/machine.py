@@ -1,15 +1,19 @@
 """The plant as a state machine: gathers the agents, paces the steps and ends the run."""
 
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
-from ...broker.machine import NEVER, Outcome, Outgoing, Status
+from ...broker.machine import INTERRUPTED, NEVER, Outcome, Outgoing, Status
 from ...broker.wire import (
     Bye,
     Control,
+    Drops,
     Hello,
+    IncomingFault,
     Packet,
     Probe,
     Refuse,
@@ -20,25 +24,24 @@ from ...broker.wire import (
     encode,
     encode_usual,
 )
-from ...planner.network.deadlines import closing_time, patience, prompt_gaps
+from ...planner.network.deadlines import closing_time, cutoffs, patience, prompt_gaps
 from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.nodes.overflow import is_modest
 from ...planner.numerics.arrays import Floats, join
 from ...planner.plan.records import PLANT, PlantPlan
-from ..alarms import Alarms
-from ..inbox import Gate, Inbox
+from ..alarms import Alarms, Announce
+from ..inbox import Inbox, PacketFilter
 from ..settings import Settings
-from .attendance import Attendance
-from .dismissal import Dismissal
 from .journal import Journal
+from .liveness import Liveness
+from .membership import Membership
 from .monitor import Monitor
 from .nominal import Nominal
-from .outages import Announce, Outages
-from .roster import Roster
-from .welcomes import Welcomes
 from .world import World
 
 CALL_INTERVAL = SECOND // 4
+# How long to repeat Stop for agents that do not answer, after a complete and a broken run.
+LINGER_DONE, LINGER_BROKEN = 10 * SECOND, SECOND
 LITTLE_FLOAT = np.dtype("<f8")
 
 
@@ -70,18 +73,23 @@ class PlantMachine:
         self._patience = patience(plan, self._faults, network.period)
         self._timeout = nanoseconds(settings.timeout) + self.period
         self._is_exact, self.is_endless = network.is_exact, settings.is_endless
-        self._announce, self._outages = announce, Outages(announce, journal.record)
+        self._announce = announce
+        self._cutoffs = cutoffs(plan, self._faults, network.period) if network.period else None
 
         inputs = [link for link in plan.links if link.target == PLANT]
-        self._gate = Gate(inputs)
+        self._filter = PacketFilter(inputs)
         faults = {link.source: self._faults[link] for link in inputs}
-        self._inbox = Inbox(inputs, self._gate, faults, settings.seed, network.on_late)
+        self._inbox = Inbox(inputs, self._filter, faults, settings.seed, network.on_late)
         self._input_order = np.argsort(join(agent.inputs for agent in plan.agents))
-        welcomes = Welcomes(plan, settings, self._faults, session, world, self._inbox)
-        self._roster = Roster(plan, session, welcomes.make)
+        self._membership = Membership(plan, session, self._welcome)
         self._monitor = Monitor(plan, journal, now)
-        self._attendance = Attendance(
-            plan, self._monitor, self._outages, self.period, self._patience if self._is_exact else 0
+        self._liveness = Liveness(
+            plan,
+            self._monitor,
+            journal,
+            announce,
+            self.period,
+            self._patience if self._is_exact else 0,
         )
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
         self._nominal = Nominal(plan, network.on_late, world, journal, self._report)
@@ -97,7 +105,8 @@ class PlantMachine:
         self._closes_at = now
         self._y: Floats | None = None
         self._untaken: set[int] = set()
-        self._dismissal: Dismissal | None = None
+        self._ending: Outcome | None = None
+        self._drops_at_bye: dict[int, Drops] = {}
         self._remarks: dict[int, tuple[str, str]] = {}
 
     @property
@@ -105,12 +114,12 @@ class PlantMachine:
         return self._inbox.step
 
     def receive(self, source: int, payload: bytes, now: int) -> None:
-        packet = self._gate.admit(source, payload, self._session)
+        packet = self._filter.admit(source, payload, self._session)
         if type(packet) is Sample:
             self._hear(source, packet, now)
             if flaw := self._inbox.offer(source, packet, now):
                 self._alarms.note_flaw(source, flaw, self._is_exact, now)
-            elif self._alarms.raised:
+            else:
                 self._alarms.note_sound(source)
         elif packet is not None:
             self._obey(source, packet, now)
@@ -119,38 +128,38 @@ class PlantMachine:
         match packet:
             case Hello():
                 self._greet(source, packet, now)
-            case Refuse() if self._started_at is None and self._roster.holds(
+            case Refuse() if self._started_at is None and self._membership.holds(
                 source, packet.instance
             ):
                 self._end("failed", f"{packet.reason:.400}", now)
             case Waiting() | Bye() if packet.session != self._session:
-                self._gate.drop("foreign")
+                self._filter.drop("foreign")
             case Waiting(withheld=True):
                 self._hear(source, packet, now)
-            case Bye() if self._dismissal:
-                self._dismissal.farewells[source] = packet.dropped
+            case Bye() if self._ending:
+                self._drops_at_bye[source] = packet.dropped
             case Waiting() | Bye():
                 self._monitor.note_status(source, packet, now)
             case _:
-                self._gate.drop("malformed")
+                self._filter.drop("malformed")
 
     def _hear(self, agent: int, packet: Sample | Waiting, now: int) -> None:
         self._monitor.note_input(agent, packet, self._inbox.step, now)
-        if self._outages.missing and packet.step >= self.step - 1 and not self._dismissal:
-            self._outages.regain(self._plan.name_of(agent), self.step)
+        if self._liveness.missing and packet.step >= self.step - 1 and not self._ending:
+            self._liveness.regain(self._plan.name_of(agent), self.step)
 
     def _report(self, news: str) -> None:
         self._announce(f"step {self.step}: {news:.400}")
 
     def advance(self, now: int) -> Outgoing:
         late = now - self.wake_at
-        if self.period and self._phase == self._run and late > self._attendance.absence:
-            self._attendance.note_standstill(self.step, late, now)
+        if self.period and self._phase == self._run and late > self._liveness.absence:
+            self._liveness.note_standstill(self.step, late, now)
             self._give_up_at = now + self._timeout
         if self._world.failure:
             self._end("failed", self._world.failure, now)
         elif self._world.is_interrupted:
-            self.interrupt("The run was interrupted.", now)
+            self.interrupt(INTERRUPTED.message, now)
         phase = None
         while phase != self._phase:
             phase = self._phase
@@ -168,7 +177,7 @@ class PlantMachine:
 
     def note_broker(self, trouble: str | None, now: int) -> None:
         if self._phase == self._run:
-            self._attendance.note_broker(trouble, self.step, now)
+            self._liveness.note_broker(trouble, self.step, now)
 
     # Before the first step
 
@@ -177,36 +186,60 @@ class PlantMachine:
             self._remarks[agent] = hello.instance, hello.remark
             self._report(hello.remark)
         resume_at = self.step if self._is_exact else 0
-        for reply in self._roster.answer(agent, hello, resume_at, now):
-            if not (self._dismissal and isinstance(reply, Welcome)):
+        for reply in self._membership.answer(agent, hello, resume_at, now):
+            if not (self._ending and isinstance(reply, Welcome)):
                 self._tell(agent, reply)
-        if self._started_at is None and (reason := self._roster.mismatch(agent, hello)):
+        if self._started_at is None and (reason := self._membership.mismatch(agent, hello)):
             self._end("failed", reason, now)
 
+    def _welcome(self, agent: int, instance: str) -> Welcome:
+        settings, world = self._settings, self._world
+        return Welcome(
+            session=self._session,
+            instance=instance,
+            timeout=settings.timeout,
+            period=settings.network.period,
+            on_late=settings.network.on_late,
+            cutoff=self._cutoffs[agent] / SECOND if self._cutoffs else None,
+            seed=settings.seed,
+            faults=tuple(
+                IncomingFault(link.source, fault)
+                for link, fault in self._faults.items()
+                if link.target == agent and not fault.is_perfect
+            ),
+            process=world.process,
+            elapsed=world.elapsed,
+            last_input=() if self._plan.problem.du_max is None else self._last_input(agent),
+        )
+
+    def _last_input(self, agent: int) -> tuple[float, ...]:
+        standing = self._world.last_input(agent)
+        if standing is None:
+            # An exact run takes an agent back only with its saved state, which has the last input.
+            standing = np.frombuffer(b"" if self._is_exact else self._inbox.newest(agent), "<f8")
+        return tuple(standing.tolist())
+
     def _gather(self, now: int) -> int:
-        absent, lacking = self._roster.absent, self._world.waits_for()
+        absent, lacking = self._membership.absent, self._world.waits_for()
         if not (absent or lacking):
             self._started_at = now
             self._journal.begin(self._world.x)
             self._monitor.start(now)
             self._phase = self._run
             self._begin_step(now)
-        elif now >= self._give_up_at and not absent:
-            waited = f"The plant waited {self._settings.wait:g} s for {lacking}."
+        elif now < self._give_up_at:
+            return self._keep_calling(self.sources, Probe(self._session), now)
+        else:
             advice = "Check what should send it, or raise --wait (for `run`, --timeout)."
+            if absent:
+                lacking = f"{', '.join(map(self._plan.name_of, absent))} to join"
+                advice = (
+                    "Start `zetanet agent` for each with the same --broker and --run, or raise "
+                    f"--wait.{self._filter.other_format}"
+                )
+            waited = f"The plant waited {self._settings.wait:g} s for {lacking}."
             self._end("failed", f"{waited} {advice}", now)
-        elif now >= self._give_up_at:
-            names = ", ".join(map(self._plan.name_of, absent))
-            message = (
-                f"The plant waited {self._settings.wait:g} s for {names} to join. Start "
-                "`zetanet agent` for each with the same --broker and --run, or raise --wait."
-            )
-            self._end("failed", message + self._gate.other_format, now)
-        elif now >= self._call_at:
-            self._call_at = now + self._call_interval
-            for agent in self.sources:
-                self._tell(agent, Probe(self._session))
-        return min(self._call_at, self._give_up_at)
+        return now
 
     # The steps
 
@@ -217,11 +250,10 @@ class PlantMachine:
             if self._is_exact:  # the agents had nothing to answer meanwhile
                 self._monitor.start(now)
         inbox = self._inbox
-        if now >= inbox.next_release:
-            inbox.release(now)
+        inbox.release(now)
         if self._untaken:
             self._hand_over()
-        self._attendance.call_the_roll(self.step, now)
+        self._liveness.check_silence(self.step, now)
         must_wait = self._is_exact and bool(inbox.awaited)
         if now >= self._closes_at and not must_wait:
             self._finish_step(now)
@@ -229,7 +261,9 @@ class PlantMachine:
                 return now
             must_wait = self._is_exact
         elif must_wait and now >= self._give_up_at:
-            self._end("failed", self._describe_stall(now), now)
+            self._end(
+                "failed", self._monitor.describe_stall(self.step, sorted(inbox.awaited), now), now
+            )
         elif must_wait and now >= self._call_at:
             self._call_at += next(self._gaps)
             if self._call_at <= now:
@@ -290,7 +324,7 @@ class PlantMachine:
 
     def _finish_step(self, now: int) -> None:
         inbox, world, step = self._inbox, self._world, self.step
-        missed = sorted(inbox.awaited) if inbox.awaited else ()
+        missed = sorted(inbox.awaited)
         packets, misses = inbox.peek(self._closes_at if self.period else NEVER)
         inbox.move_on()
         u = np.frombuffer(packets, LITTLE_FLOAT).take(self._input_order)
@@ -304,7 +338,7 @@ class PlantMachine:
         elif world.has_diverged:
             self._end(
                 "diverged",
-                f"The loop diverged at step {step}. {self._outages.describe()}".strip(),
+                f"The loop diverged at step {step}. {self._liveness.describe()}".strip(),
                 now,
             )
         elif self.step == self._settings.steps:
@@ -317,45 +351,42 @@ class PlantMachine:
             self._begin_step(now)
 
     def _complete(self, now: int, is_hurried: bool = False) -> None:
-        if missing := self._outages.describe():
+        if missing := self._liveness.describe():
             self._end("failed", f"The run ended with a part missing. {missing}", now)
         else:
             self._end("done", "", now, is_hurried=is_hurried)
-
-    def _describe_stall(self, now: int) -> str:
-        return self._monitor.describe_stall(self.step, sorted(self._inbox.awaited), now)
 
     # After the last step
 
     def _end(
         self, status: Status, message: str, now: int, waits: str = "", is_hurried: bool = False
     ) -> None:
-        if self._dismissal:
+        if self._ending:
             return
         seconds = 0.0 if self._started_at is None else (now - self._started_at) / SECOND
-        ending = Outcome(status, message, seconds, waits=waits)
-        self._dismissal = Dismissal(ending, len(self.sources), now, is_hurried)
-        self._phase, self._call_at = self._dismiss, now
+        self._ending = Outcome(status, message, seconds, waits=waits)
+        self._give_up_at = now + (LINGER_BROKEN if is_hurried or status != "done" else LINGER_DONE)
+        self._phase, self._call_at = self._shut_down, now
         self._world.end()
         self._journal.flush()
 
-    def _dismiss(self, now: int) -> int:
-        dismissal = self._dismissal
-        assert dismissal is not None
-        staying = dismissal.staying
-        if not staying or now >= dismissal.give_up_at:
+    def _shut_down(self, now: int) -> int:
+        """Say Stop until every agent has said Bye."""
+        assert self._ending is not None
+        staying = [agent for agent in self.sources if agent not in self._drops_at_bye]
+        if not staying or now >= self._give_up_at:
+            dropped = Counter(self._filter.dropped)
+            for drops in self._drops_at_bye.values():
+                dropped.update(asdict(drops))
             self.outcome = replace(
-                self._with_late_losses(dismissal.ending, staying),
-                dropped=dismissal.all_drops(self._gate.dropped),
+                self._with_late_losses(self._ending, staying),
+                dropped=Drops(**dropped),
                 unreported=self._monitor.unreported(self.step),
-                outages=self._outages.all,
-                overruns=self._attendance.overruns,
+                outages=self._liveness.outages,
+                overruns=self._liveness.overruns,
             )
-        elif now >= self._call_at:
-            self._call_at = now + self._call_interval
-            for agent in staying:
-                self._tell(agent, Stop(self._session, dismissal.ending.message))
-        return min(self._call_at, dismissal.give_up_at)
+            return now
+        return self._keep_calling(staying, Stop(self._session, self._ending.message), now)
 
     def _with_late_losses(self, ending: Outcome, staying: list[int]) -> Outcome:
         """An agent that left in the last few steps shows only now, by not saying goodbye."""
@@ -363,9 +394,17 @@ class PlantMachine:
         if not lost or ending.status != "done" or self.is_endless:
             return ending
         for agent in lost:
-            self._attendance.lose(agent, self.step)
-        message = f"The run ended with a part missing. {self._outages.describe()}"
+            self._liveness.lose_agent(agent, self.step)
+        message = f"The run ended with a part missing. {self._liveness.describe()}"
         return replace(ending, status="failed", message=message)
+
+    def _keep_calling(self, agents: Iterable[int], packet: Control, now: int) -> int:
+        """Returns when to look again."""
+        if now >= self._call_at:
+            self._call_at = now + self._call_interval
+            for agent in agents:
+                self._tell(agent, packet)
+        return min(self._call_at, self._give_up_at)
 
     def _tell(self, agent: int, packet: Control) -> None:
         self._outgoing.append((agent, encode(packet)))

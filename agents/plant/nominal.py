@@ -1,7 +1,5 @@
 """The feedforward as the plant has it: the planned one, and the shifts of new set points."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...planner.network.network import NOT_READ, Policy
@@ -9,6 +7,7 @@ from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
 from ...planner.reference.holding import holds_still
 from ...planner.reference.reference_generator import Shift
+from ..alarms import Announce
 from ..inbox import WINDOW, feedforward_in
 from .journal import Journal
 from .world import World
@@ -21,7 +20,7 @@ class Nominal:
         on_late: Policy,
         world: World,
         journal: Journal,
-        report: Callable[[str], object],
+        report: Announce,
     ) -> None:
         self._plan, self._world, self._journal, self._report = plan, world, journal, report
         self._holds_still = holds_still(plan, on_late)

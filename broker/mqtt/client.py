@@ -3,16 +3,16 @@
 import asyncio
 import logging
 import socket
+import ssl
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import aiomqtt
 
 from .address import HOW_TO_LOG_IN, Broker, tls_context
-from .security import explain_handshake
 
 KEEPALIVE = 30
-CONNECT_TIMEOUT = 3.0
+CONNECT_TIMEOUT, PROBE_TIMEOUT = 3.0, 1.0
 LOGIN_REFUSED = (4, 5, 134, 135)
 MOST_UNSENT = 100_000
 
@@ -92,7 +92,40 @@ def explain_failure(broker: Broker, error: Exception) -> tuple[str, bool]:
             f"The broker at {broker} refused the login of {broker.username}. Check the password.",
             False,
         )
-    if broker.tls and (explanation := explain_handshake(broker)):
+    if broker.tls and (explanation := _explain_handshake(broker)):
         return explanation, False
     advice = "Check that a broker runs there, and the scheme, host and port in --broker."
     return f"Cannot reach the broker at {broker} ({error}). {advice}", True
+
+
+def _explain_handshake(broker: Broker) -> str | None:
+    """Shake hands once more, since a broker objects to a client's certificate only afterwards."""
+    try:
+        with (
+            socket.create_connection((broker.host, broker.port), PROBE_TIMEOUT) as plain,
+            tls_context(broker).wrap_socket(plain, server_hostname=broker.host) as secured,
+        ):
+            secured.recv(1)
+    except ssl.SSLCertVerificationError as error:
+        advice = "Give its authority with --ca-file, and the host name that it is for."
+        if broker.ca_file:
+            advice = f"Check that {broker.ca_file} signed it, and that it is for {broker.host}."
+        cause = error.verify_message.rstrip(".")
+        return f"The certificate of the broker at {broker} is not trusted: {cause}. {advice}"
+    except ssl.SSLError as error:
+        reason = (error.reason or "").lower().replace("_", " ")
+        if "application protocol" in reason:
+            return f"The broker at {broker} does not speak {broker.alpn}. Check --alpn."
+        if any(
+            word in reason for word in ("certificate", "unknown ca", "handshake failure", "decrypt")
+        ):
+            if broker.cert_file:
+                return (
+                    f"The broker at {broker} refused the certificate {broker.cert_file} "
+                    f"({reason}). Use one from an authority that it trusts."
+                )
+            advice = "Give --cert-file and --key-file."
+            return f"The broker at {broker} wants a client certificate. {advice}"
+    except OSError:
+        pass
+    return None

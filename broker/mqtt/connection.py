@@ -46,7 +46,6 @@ class Connection:
         self._client: Client | None = None
         self._has_connected = False
         self._heard_at, self._drops, self._largest, self._verdict = time.perf_counter_ns(), 0, 0, ""
-        self._advance_is_due = False
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = NEVER
 
@@ -96,7 +95,8 @@ class Connection:
             machine.note_broker(None, time.perf_counter_ns())
         self._client, self._has_connected = client, True
         if self._drops >= MOST_DROPS and not machine.is_endless:
-            self._give_up_on_broker()
+            self._verdict = f"The broker at {self._broker} takes no more: {self._describe_drops()}."
+            machine.interrupt(self._verdict, time.perf_counter_ns())
         self._published = 0
         self.advance()
         watching = asyncio.create_task(self._until_silent(client))
@@ -150,20 +150,15 @@ class Connection:
             "its limit on publications a second (100 on AWS IoT), which a longer --period can meet"
         )
 
-    def _give_up_on_broker(self) -> None:
-        self._verdict = f"The broker at {self._broker} takes no more: {self._describe_drops()}."
-        self._machine.interrupt(self._verdict, time.perf_counter_ns())
-
     def _receive(self, name: str, payload: bytes) -> None:
         source = self._source_of.get(name)
         if source is None or self._client is None:
             return
         self._heard_at = time.perf_counter_ns()
         self._machine.receive(source, payload, self._heard_at)
-        self._advance_is_due = True
 
     def _settle(self) -> None:
-        if self._advance_is_due:
+        if self._client:
             self.advance()
 
     def _on_timer(self) -> None:
@@ -172,7 +167,6 @@ class Connection:
 
     def advance(self) -> None:
         """Let the machine do what is due. Call it whenever something that it looks at changes."""
-        self._advance_is_due = False
         if self._ended.done():
             return
         machine = self._machine
@@ -182,10 +176,7 @@ class Connection:
                 self._published += len(outgoing)
                 if self._drops:
                     self._largest = max(self._largest, *(len(payload) for _, payload in outgoing))
-                messages = []
-                for target, payload in outgoing:
-                    messages.append((self._topic_to(target), payload))
-                self._client.send(messages)
+                self._client.send([(self._topic_to(target), data) for target, data in outgoing])
         except Exception as error:
             # The event loop would only log it, and the part would hang.
             self._ended.set_exception(error)

@@ -14,6 +14,7 @@ from contextlib import asynccontextmanager, suppress
 import aiomqtt
 from paho.mqtt.client import WebsocketConnectionError
 
+from ...planner.support.listing import some_of
 from .address import Broker
 from .backoff import Backoff
 from .client import Client, ConnectionLost
@@ -33,7 +34,7 @@ Lose = Callable[[str], None]
 """Is given a commanded topic whose connection has ended, and whose will may have been published."""
 
 
-class _Line(ABC):
+class _DeviceConnection(ABC):
     """A connection that is made again whenever it is lost. `trouble` is empty while it stands."""
 
     def __init__(self, broker: Broker, will: aiomqtt.Will | None = None) -> None:
@@ -63,7 +64,7 @@ class _Line(ABC):
         """Returns once the work is done for good, and raises if the connection is lost."""
 
 
-class Listener(_Line):
+class Listener(_DeviceConnection):
     def __init__(self, broker: Broker, topics: Sequence[str], take: Take) -> None:
         super().__init__(broker)
         self._topics, self._take = list(topics), take
@@ -79,7 +80,7 @@ class Listener(_Line):
             self._take(message.topic.value, message.payload, message.retain)
 
 
-class Outlet(_Line):
+class Publisher(_DeviceConnection):
     """Publishes at QoS 1, one command at a time, so that none can overtake the safe value."""
 
     def __init__(self, broker: Broker, topic: str, safe: bytes, lose: Lose) -> None:
@@ -129,7 +130,7 @@ class Outlet(_Line):
             self.is_safe = is_last
 
 
-class DeviceLines:
+class DeviceConnections:
     """`wills` has the safe payload of each topic that is commanded."""
 
     def __init__(
@@ -141,7 +142,9 @@ class DeviceLines:
         lose: Lose,
     ) -> None:
         self._listener = Listener(broker, topics, take)
-        self._outlets = {topic: Outlet(broker, topic, safe, lose) for topic, safe in wills.items()}
+        self._publishers = {
+            topic: Publisher(broker, topic, safe, lose) for topic, safe in wills.items()
+        }
         self._give_up_at: float | None = None
 
     @asynccontextmanager
@@ -152,7 +155,7 @@ class DeviceLines:
             if not task.cancelled() and (error := task.exception()):
                 fail(error)
 
-        lines = self._listener, *self._outlets.values()
+        lines = self._listener, *self._publishers.values()
         tasks = {line: asyncio.create_task(line.serve()) for line in lines}
         for task in tasks.values():
             task.add_done_callback(check)
@@ -160,21 +163,21 @@ class DeviceLines:
             yield
         finally:
             give_up_at = self.close()
-            if closing := [tasks[one] for one in self._outlets.values() if one.has_connected]:
+            if closing := [tasks[one] for one in self._publishers.values() if one.has_connected]:
                 await asyncio.wait(closing, timeout=max(give_up_at - time.monotonic(), 0.1))
             await end_tasks(tasks.values())
 
     def send(self, topic: str, payload: bytes) -> None:
-        self._outlets[topic].send(payload)
+        self._publishers[topic].send(payload)
 
     def is_unsent(self, topic: str) -> bool:
         """Whether the newest command has yet to leave, so that the next would take its place."""
-        return topic in self._outlets and self._outlets[topic].is_due.is_set()
+        return topic in self._publishers and self._publishers[topic].is_due.is_set()
 
     def close(self) -> float:
         """Send the safe values, and return until when to wait for their acknowledgement."""
-        for outlet in self._outlets.values():
-            outlet.close()
+        for publisher in self._publishers.values():
+            publisher.close()
         self._give_up_at = self._give_up_at or time.monotonic() + SAFE_TIMEOUT
         return self._give_up_at
 
@@ -182,18 +185,17 @@ class DeviceLines:
         """The first connection that does not stand, if any."""
         if self._listener.trouble:
             return f"the connection for the readings ({self._listener.trouble})"
-        for topic, outlet in self._outlets.items():
-            if outlet.trouble:
-                return f"the connection for {topic} ({outlet.trouble})"
+        for topic, publisher in self._publishers.items():
+            if publisher.trouble:
+                return f"the connection for {topic} ({publisher.trouble})"
         return ""
 
     def describe_doubt(self) -> str:
         """After the end: the actuators that may not be safe, if any."""
-        topics = [t for t, one in self._outlets.items() if one.has_connected and not one.is_safe]
+        topics = [t for t, one in self._publishers.items() if one.has_connected and not one.is_safe]
         if not topics:
             return ""
-        named = ", ".join(topics[:6]) + (f" and {len(topics) - 6} more" if topics[6:] else "")
         return (
-            f"The broker did not acknowledge the safe value for {named} within "
+            f"The broker did not acknowledge the safe value for {some_of(topics, 6)} within "
             f"{SAFE_TIMEOUT:g} s. Check those devices yourself."
         )

@@ -127,8 +127,10 @@ _PAHO_PARAMETERS = {
 
 def _is_as_expected(client: aiomqtt.Client) -> bool:
     def fits(owner: object, wanted: dict[str, list[str]]) -> bool:
-        found = {name: list(inspect.signature(getattr(owner, name)).parameters) for name in wanted}
-        return all(found[name][: len(first)] == first for name, first in wanted.items())
+        return all(
+            list(inspect.signature(getattr(owner, name)).parameters)[: len(first)] == first
+            for name, first in wanted.items()
+        )
 
     with suppress(AttributeError, TypeError, ValueError):
         paho, has_state = client._client, client._loop and client._disconnected is not None

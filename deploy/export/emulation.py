@@ -35,7 +35,7 @@ class EmulatedNode:
         self._computed = self._cells[tables.first_computed : tables.first_cut]
         self._cut = self._cells[tables.first_cut :][: tables.inputs]
         self._stages = [_Sums(stage, dtype) for stage in tables.stages]
-        self._mending = _Sums(tables.mending, dtype)
+        self._anti_windup = _Sums(tables.anti_windup, dtype)
         self._last_input = np.zeros(tables.inputs, dtype)
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -69,7 +69,7 @@ class EmulatedNode:
         allowed = u.clip(low - nominal, high - nominal)
         self._cut[:] = allowed - u
         u[:] = self._last_input[:] = (allowed + nominal).clip(low, high)
-        pushes, taken_in = np.split(self._mending.of(self._cells), [tables.sums])
+        pushes, taken_in = np.split(self._anti_windup.of(self._cells), [tables.sums])
         sums = slice(len(following) - tables.sums, None)
         winds_up = pushes * (following[sums] - self._memory[sums]) < 0
         following[sums] = np.where(winds_up, self._memory[sums], following[sums])

@@ -38,6 +38,7 @@ def state_fields(tables: Tables) -> list[Field]:
 def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
     """The text, and its needs by their keys in `export --json`."""
     arrays = _arrays(tables)
+    table_bytes = sum(array.size for array in arrays)
     text = fill(
         "node.c.in",
         features(tables),
@@ -48,10 +49,10 @@ def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
             f"{f'#define {name} {value}':<40} /* {about} */"
             for name, value, about in _constants(tables)
         ),
-        table_bytes=str(sum(array.size for array in arrays)),
+        table_bytes=str(table_bytes),
         tables="\n\n".join(array.text for array in arrays),
     )
-    return text, _needs(tables, arrays)
+    return text, _needs(tables, table_bytes)
 
 
 def _constants(tables: Tables) -> list[tuple[str, object, str]]:
@@ -84,14 +85,14 @@ def _constants(tables: Tables) -> list[tuple[str, object, str]]:
         spacing = precision.literal(precision.spacing)
         constants.append(("SPACING", spacing, "of a number, the way to the next one"))
     if tables.on_late == "estimate":
-        first = len(tables.computed) + len(tables.mending)
+        first = len(tables.computed) + len(tables.anti_windup)
         constants.append(("STAND_IN_ROW", first, "the first row of the substitutes"))
     return constants
 
 
 def _arrays(tables: Tables) -> list[Array]:
     precision, links = tables.precision, tables.node.incoming
-    rows = [*tables.computed, *tables.mending, *tables.stand_ins]
+    rows = [*tables.computed, *tables.anti_windup, *tables.stand_ins]
     starts = [0, *accumulate(link.width for link in links)]
     row_starts = [0, *accumulate(len(row.cells) for row in rows)]
     coefficients = np.concatenate([np.empty(0), *(row.coefficients for row in rows)])
@@ -120,16 +121,16 @@ def _arrays(tables: Tables) -> list[Array]:
     return arrays
 
 
-def _needs(tables: Tables, arrays: list[Array]) -> dict[str, int]:
+def _needs(tables: Tables, table_bytes: int) -> dict[str, int]:
     real_bytes = tables.precision.dtype.itemsize
     reals = sum(field.length for field in state_fields(tables))
-    limiting = _terms(tables.mending) + tables.sums + 2 * tables.inputs * tables.has_rate
+    limiting = _terms(tables.anti_windup) + tables.sums + 2 * tables.inputs * tables.has_rate
     multiplications = _terms(tables.computed) + limiting
     return {
         # The counter of steps is padded to a whole real.
         "state_bytes": reals * real_bytes + max(INT_BYTES, real_bytes),
         "stack_bytes": tables.cells * real_bytes + len(tables.node.incoming),
-        "constant_bytes": sum(array.size for array in arrays),
+        "constant_bytes": table_bytes,
         "multiplications": multiplications,
         "most_multiplications": multiplications + _terms(tables.stand_ins),
         "feedforward_steps": len(tables.feedforward),

@@ -1,7 +1,7 @@
 """A node's part of a plan as the tables that its C reads: sparse rows on one vector of cells.
 
 The cells are those of `Program`, less the ones that nothing reads and the ones that only copy
-another. With limits, two groups follow: what was cut off each input, and the `mending` rows.
+another. With limits, two groups follow: what was cut off each input, and the `anti_windup` rows.
 """
 
 from collections.abc import Iterable
@@ -47,7 +47,7 @@ class Tables:
     feedforward: Floats
     """The measurement beside the input, for each step. The last row holds."""
     limits: Range | None
-    mending: list[Row]
+    anti_windup: list[Row]
     """From what was cut off: a row for each of the `sums`, and then one for each entry `fed`."""
     sums: int
     fed: Indices
@@ -80,7 +80,7 @@ class Tables:
 
     @property
     def cells(self) -> int:
-        return self.first_cut + (self.inputs + len(self.mending) if self.limits else 0)
+        return self.first_cut + (self.inputs + len(self.anti_windup) if self.limits else 0)
 
     @property
     def has_rate(self) -> bool:
@@ -94,7 +94,7 @@ def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables
     stages, place = _pruned(program, first_computed)
     cut = first_computed + sum(map(len, stages)) + np.arange(node.outgoing[0].width)
     intake = program.intake if limits else None
-    mending = [
+    anti_windup = [
         *(_rows(limits.pushes.T, cut) if limits else ()),
         *(_rows(intake.matrix, cut) if intake else ()),
     ]
@@ -108,7 +108,7 @@ def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables
         keeps=place[program.keeps],
         feedforward=_until_settled(node, precision),
         limits=limits and _range(limits, node, precision),
-        mending=_rounded(mending, node, precision),
+        anti_windup=_rounded(anti_windup, node, precision),
         sums=limits.pushes.shape[1] if limits else 0,
         fed=intake.entries if intake else join([]),
         stand_ins=_rounded(stand_ins, node, precision),

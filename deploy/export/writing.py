@@ -40,12 +40,14 @@ def export_plan(
     plan: Plan, network: Network, folder: Path, is_single: bool, steps: int | None, seed: int
 ) -> Export:
     """`steps` and `seed` are those of the run that measures the error of single precision."""
-    plant, rounding, notices = plan.plant, None, _cautions(plan, network)
+    plant, notices = plan.plant, _cautions(plan, network)
+    float_error = float_steps = None
     tables = [make_tables(node, network.on_late, DOUBLE) for node in plan.nodes]
     if is_single:
         singles = [make_tables(node, network.on_late, FLOAT) for node in plan.nodes]
-        rounding, tables = measure_rounding(plant, singles, tables, steps, seed), singles
-        notices += rounding.warnings
+        float_error, float_steps, warnings = measure_rounding(plant, singles, tables, steps, seed)
+        notices += warnings
+        tables = singles
     headers = Headers(plant, plant.problem.sampling_period or network.period)
     nodes, written = [], set[Path]()
     with changing() as changes:
@@ -70,8 +72,8 @@ def export_plan(
         tables[0].precision.name,
         network.on_late,
         nodes,
-        float_error=rounding.error if rounding else None,
-        float_steps=rounding.steps if rounding else None,
+        float_error,
+        float_steps,
         notices=notices,
     )
 

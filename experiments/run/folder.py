@@ -6,6 +6,7 @@ import zipfile
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ...agents.plant.journal import FILES, OUTAGES, SETPOINTS, segment_file
 from ...agents.settings import Settings, lacks_stand_ins
@@ -23,7 +24,7 @@ from ...planner.reference.setpoint_steps import in_force, plant_in_force
 from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing, never_ours, require_ours
 from ...planner.support.records import format_of, from_plain, to_plain
-from ..folders import RUN_FILE, is_run_record, kind_of, read_record
+from ..folders import RUN_FILE, is_run_record, kind_of, load_record
 from .measures import measure
 from .setpoint_log import SETPOINTS_FILE, read_changes, targets_with
 from .space import check_fits_on_disk, kept_steps
@@ -95,10 +96,11 @@ def new_folder(parent: Path, name: str) -> Path:
 
 
 class RunFolder:
-    def __init__(self, path: Path, plant: PlantPlan, record: RunRecord) -> None:
+    def __init__(
+        self, path: Path, plant: PlantPlan, record: RunRecord, is_new: bool = False
+    ) -> None:
         self.path, self.plant, self.record = path, plant, record
-        self.journal = path / JOURNAL
-        self._is_new = False
+        self.journal, self._is_new = path / JOURNAL, is_new
 
     @classmethod
     def create(
@@ -117,8 +119,7 @@ class RunFolder:
             require_ours(path / name, never_ours)
         is_newest = plant.steps or plant.problem.added_states or plant.problem.is_steered
         version = max(format_of(settings), 3 if is_newest else 1)
-        folder = cls(path, plant, RunRecord(version, transport, settings))
-        folder._is_new = is_new
+        folder = cls(path, plant, RunRecord(version, transport, settings), is_new)
         with changing() as changes:
             write_part(changes, plant, path / PLANT_FILE)
             changes.write_json(path / RUN_FILE, never_ours, to_plain(folder.record))
@@ -130,11 +131,7 @@ class RunFolder:
     def open(cls, path: Path) -> "RunFolder":
         if not (path / RUN_FILE).is_file():
             raise InputError(f"{path} holds no {RUN_FILE}. Name a folder that `zetanet run` wrote.")
-        data = read_record(path / RUN_FILE, "run", RUN_FORMAT)
-        try:
-            record = from_plain(RunRecord, data)
-        except ValueError as error:
-            raise InputError(f"{path / RUN_FILE} is damaged ({error}). Restore it.") from None
+        record = load_record(RunRecord, path / RUN_FILE, "run", RUN_FORMAT, "Restore it.")
         return cls(path, load_part(PlantPlan, path / PLANT_FILE), record)
 
     @property
@@ -191,12 +188,13 @@ class RunFolder:
         """
         with self._read_journal() as journal:
             summary = self._summarize(journal, outcome, wall_seconds)
-            summary = replace(summary, restarts=restarts, fast_simulator=is_fast)
             is_comparable = not (journal.first or self.record.settings.is_noise_given)
+            expected = None
             if plan and is_comparable and summary.cost is not None:
                 expected = finite_or_none(expected_over(in_force(plan), summary.steps))
-                summary = replace(summary, expected_for_run=expected)
-            self.record = replace(self.record, summary=summary)
+            summary = self._revise(
+                summary, restarts=restarts, fast_simulator=is_fast, expected_for_run=expected
+            )
             try:
                 with changing() as changes:
                     if journal.has_begun:
@@ -208,9 +206,7 @@ class RunFolder:
             except OSError as error:
                 cause = f"{error.filename} cannot be written ({error.strerror})"
                 message = f"{summary.message} {cause}, so the trace stays in {self.journal}."
-                summary = replace(summary, status="failed", message=message.strip())
-                self.record = replace(self.record, summary=summary)
-                return summary
+                return self._revise(summary, status="failed", message=message.strip())
         for first in segment_starts(self.journal):
             for name in FILES:
                 segment_file(self.journal, name, first).unlink()
@@ -225,15 +221,20 @@ class RunFolder:
     def add_network_cost(self, price: NetworkCost) -> None:
         """That of the planned set points. Misses cost the same at any others."""
         rise = known_cost(self.in_force) - known_cost(self.plant)
-        summary = replace(
+        self._revise(
             self.summary(),
             network_cost=None if price.cost is None else price.cost + rise,
             network_cost_error=price.standard_error,
             network_stable=price.is_stable,
         )
-        self.record = replace(self.record, summary=summary)
         with changing() as changes:
             changes.write_json(self.path / RUN_FILE, is_run_record, to_plain(self.record))
+
+    def _revise(self, summary: Summary, **changes: Any) -> Summary:
+        """Put it into a new record, with these changes."""
+        summary = replace(summary, **changes)
+        self.record = replace(self.record, summary=summary)
+        return summary
 
     def _discard(self) -> None:
         with changing() as changes:
@@ -269,7 +270,6 @@ class RunFolder:
     def _summarize(self, journal: JournalReader, outcome: Outcome, wall_seconds: float) -> Summary:
         plant = self.in_force
         steps = journal.first + journal.steps
-        measures = measure(self.plant, journal, outcome.status == "diverged")
         return Summary(
             name=plant.problem.name,
             transport=self.record.transport,
@@ -278,20 +278,15 @@ class RunFolder:
             status=outcome.status,
             message=outcome.message,
             steps=steps,
-            cost=measures.cost,
-            cost_error=measures.cost_error,
             expected_cost=finite_or_none(plant.expected_cost),
             centralized_cost=plant.centralized_cost,
-            max_error=measures.max_error,
             steps_per_second=steps / wall_seconds if wall_seconds else None,
             seconds=outcome.seconds,
             missed=journal.events["misses"] + outcome.overruns,
             unreported=outcome.unreported,
             dropped=outcome.dropped,
-            model_cost=measures.model_cost,
             first_step=journal.first,
             outages=outcome.outages or self.recorded_outages(),
-            input_peaks=measures.peaks,
-            clipped_shares=measures.clipped,
             has_true_state=self.has_true_state,
+            **vars(measure(plant, journal, has_diverged=outcome.status == "diverged")),
         )

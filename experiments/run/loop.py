@@ -113,10 +113,7 @@ class _Controllers:
 
 def _by_step(streams: list[Iterator[Floats]], columns: np.ndarray) -> Iterator[Floats]:
     """From each seed's blocks of rows to one matrix a step."""
-    if len(streams) == 1:
-        blocks = (block[:, :, None] for block in streams[0])
-    else:
-        blocks = (np.stack(blocks, axis=2) for blocks in zip(*streams, strict=True))
+    blocks = (np.stack(blocks, axis=2) for blocks in zip(*streams, strict=True))
     return (rows.take(columns, 1) for rows in chain.from_iterable(blocks))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from ...planner.model.problem import Problem
 from ...planner.numerics.arrays import Floats, apply, largest
 from ...planner.plan.records import PlantPlan
-from ...planner.reference.setpoint_steps import plant_in_force
 from ...planner.support.progress import report
 from .reference import reference_for
 from .trace import JournalReader
@@ -19,18 +18,20 @@ SHORTEST_BATCH = 25
 
 @dataclass(frozen=True)
 class Measures:
+    """Named as in a run's `Summary`."""
+
     cost: float | None = None
     cost_error: float | None = None
     max_error: float | None = None
     model_cost: float | None = None
-    peaks: tuple[float, ...] = ()
-    clipped: tuple[float, ...] = ()
+    input_peaks: tuple[float, ...] = ()
+    clipped_shares: tuple[float, ...] = ()
 
 
-def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False) -> Measures:
+def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Measures:
+    """`plan` has the set points that were in force."""
     if not journal.steps:
         return Measures()
-    plan = plant_in_force(plan) if journal.has_true_state else plan
     problem, first = plan.problem, journal.first
     cost = _Cost(problem, journal.steps, first)
     peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
@@ -53,15 +54,18 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool = False)
         cost_error=cost.error if has_cost else None,
         max_error=check.max_error if check else None,
         model_cost=check.model_cost if check else None,
-        peaks=tuple(peaks.clip(max=1e308).tolist()),
-        clipped=tuple((clipped / journal.steps).tolist()),
+        input_peaks=tuple(peaks.clip(max=1e308).tolist()),
+        clipped_shares=tuple((clipped / journal.steps).tolist()),
     )
+
+
+def is_saturated(u: Floats, low: Floats, high: Floats) -> np.ndarray:
+    return np.isclose(u, low, 1e-12, 0) | np.isclose(u, high, 1e-12, 0)
 
 
 def _is_at_a_limit(problem: Problem, u: Floats, last: Floats) -> np.ndarray:
     """For rows of u, which follow the input `last`."""
-    low, high = problem.limits
-    is_at_limit = np.isclose(u, low, 1e-12, 0) | np.isclose(u, high, 1e-12, 0)
+    is_at_limit = is_saturated(u, *problem.limits)
     if problem.du_max is None:
         return is_at_limit
     changes = np.abs(np.diff(u, axis=0, prepend=last[None]))

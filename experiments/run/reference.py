@@ -7,6 +7,7 @@ Beyond the paper's class, the planned filter is closed around the model in one p
 A tuned plan or a user's controller has neither, so the matrices of its nodes' steps are closed.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from graphlib import TopologicalSorter
@@ -50,7 +51,7 @@ class Reference:
 
         All three are deviations from the feedforward. The states are measured, so `v` is zero.
         """
-        count = len(noise)
+        first, count = self._step, len(noise)
         x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
         inflow: dict[int, Floats] = {}
         for gain in self._gains:
@@ -60,9 +61,9 @@ class Reference:
                 zeta[:, np.searchsorted(r.states, states)] += noise[:, states]
             if r.is_self_loop:
                 self._close_loop(gain, zeta)
-            phi = self._apply(gain.K, zeta)
+            phi = apply(gain.K, first, zeta)
             if not r.is_self_loop:
-                passed = self._apply(gain.stage.A, zeta) + self._apply(gain.stage.B, phi)
+                passed = apply(gain.stage.A, first, zeta) + apply(gain.stage.B, first, phi)
                 if r.next not in inflow:
                     inflow[r.next] = np.zeros_like(passed)
                 inflow[r.next][0] += self._carried.get(r.index, 0.0)
@@ -75,9 +76,6 @@ class Reference:
         self._step += count
         return x, u
 
-    def _apply(self, series: Floats, rows: Floats) -> Floats:
-        return apply(series, self._step, rows)
-
     def _close_loop(self, gain: Gain, zeta: Floats) -> None:
         """Turn what flows into a self-loop into its ζ, in place."""
         closed_loop, carried = gain.closed_loop, self._carried.get(gain.set.index, 0.0)
@@ -87,54 +85,66 @@ class Reference:
         self._carried[gain.set.index] = np.asarray(carried)
 
 
-def _allowed(plan: PlantPlan, step: int, wanted: Floats, last: Floats) -> Floats:
-    """What the limits leave of the inputs' deviation. The `last` inputs move on."""
-    problem, nominal = plan.problem, plan.feedforward.input(step)
-    if problem.du_max is not None:
-        unchanged = last - nominal
-        wanted = wanted.clip(unchanged - problem.du_max, unchanged + problem.du_max)
-    u = wanted.clip(*(limit - nominal for limit in problem.limits))
-    last[:] = u + nominal
-    return u
+class _ClosedAroundModel(ABC):
+    """A controller for the whole plant, in a loop with the model."""
+
+    def __init__(self, plan: PlantPlan) -> None:
+        self._plan, self._step = plan, 0
+        self._x, self._last = np.zeros(plan.problem.states), np.zeros(plan.problem.inputs)
+
+    def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """As `Reference.advance`, with a row of the sensors' noise for each step."""
+        problem, states, inputs = self._plan.problem, [], []
+        for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
+            states.append(x := self._x + push)
+            inputs.append(u := self.act(t, problem.measure(t, x) + error))
+            self._x = at(problem.A, t) @ x + at(problem.B, t) @ u
+        self._step += len(noise)
+        return np.array(states), np.array(inputs)
+
+    @abstractmethod
+    def act(self, step: int, y: Floats) -> Floats:
+        """u, with the controller's memory moved on."""
+
+    def _allowed(self, step: int, wanted: Floats) -> Floats:
+        """What the limits leave of the inputs' deviation. The last inputs move on."""
+        problem, nominal = self._plan.problem, self._plan.feedforward.input(step)
+        if problem.du_max is not None:
+            unchanged = self._last - nominal
+            wanted = wanted.clip(unchanged - problem.du_max, unchanged + problem.du_max)
+        u = wanted.clip(*(limit - nominal for limit in problem.limits))
+        self._last = u + nominal
+        return u
 
 
-class FilterReference:
+class FilterReference(_ClosedAroundModel):
     """With the limits and the registers, each stated here once more for the whole plant."""
 
     def __init__(self, plan: PlantPlan) -> None:
-        self._plan, problem = plan, plan.problem
+        super().__init__(plan)
+        problem = plan.problem
         self._summed = np.flatnonzero(() if problem.Qi is None else problem.Qi)
-        self._outputs = np.arange(problem.outputs)
-        self._known = problem.outputs + np.arange(len(problem.known_states))
-        self._sums = problem.outputs + len(self._known) + np.arange(len(self._summed))
-        self._measured = np.zeros(problem.outputs + len(self._known) + len(self._sums))
-        self._last = np.zeros(problem.inputs)
-        self._filter = CentralFilter(plan.banks, len(self._measured), problem.inputs)
-        self._x, self._memory, self._step = np.zeros(problem.states), np.zeros(self._filter.size), 0
+        self._sums = np.zeros(len(self._summed))
+        # The filter reads y, then the known states, then the sums.
+        first_sum = problem.outputs + len(problem.known_states)
+        self._filter = CentralFilter(plan.banks, first_sum + len(self._sums), problem.inputs)
+        self._memory = np.zeros(self._filter.size)
         # How each sum moves the inputs of its own agent.
         _, of_input, of_output = agent_of_entries(problem, plan.agents)
-        pushes = self._filter.matrices(0)[3][:, self._sums].tocoo()
+        pushes = self._filter.matrices(0)[3][:, first_sum:].tocoo()
         is_own = of_input[pushes.row] == of_output[self._summed[pushes.col]]
         pushes.data *= is_own / problem.units.u[pushes.row] ** 2
         self._pushes = pushes.T.tocsr()
 
-    def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
-        """As `Reference.advance`, with a row of the sensors' noise for each step."""
-        problem, measured, states, inputs = self._plan.problem, self._measured, [], []
-        for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
-            states.append(x := self._x + push)
-            measured[self._outputs] = y = problem.measure(t, x) + error
-            measured[self._known] = self._x[problem.known_states]
-            u, self._memory = self._filter.step(t, self._memory, measured)
-            inputs.append(_allowed(self._plan, t, u, self._last))
-            excess = u - inputs[-1]
-            measured[self._sums] += y[self._summed] * (self._pushes @ excess * y[self._summed] <= 0)
-            self._x = at(problem.A, t) @ x + at(problem.B, t) @ inputs[-1]
-        self._step += len(noise)
-        return np.array(states), np.array(inputs)
+    def act(self, step: int, y: Floats) -> Floats:
+        measured = np.concatenate([y, self._x[self._plan.problem.known_states], self._sums])
+        wanted, self._memory = self._filter.step(step, self._memory, measured)
+        u, errors = self._allowed(step, wanted), y[self._summed]
+        self._sums += errors * (self._pushes @ (wanted - u) * errors <= 0)
+        return u
 
 
-class StepsReference:
+class StepsReference(_ClosedAroundModel):
     """The matrices in `PlantPlan.steps`, on one vector of values.
 
     It holds y, then each node's result, then what is `carried` from step to step: each node's
@@ -142,8 +152,8 @@ class StepsReference:
     """
 
     def __init__(self, plan: PlantPlan) -> None:
-        self._plan, problem = plan, plan.problem
-        self._x, self._last, self._step = np.zeros(problem.states), np.zeros(problem.inputs), 0
+        super().__init__(plan)
+        problem = plan.problem
         self._size = problem.outputs
         results = [self._more(len(step)) for step in plan.steps]
         unsent, sent = list(results), {}
@@ -177,21 +187,11 @@ class StepsReference:
         self.carried = self._values[first_carried:]
         if problem.has_limits:
             entries = [memory - first_carried for memory in memories]
-            self._pushes, self._intake = _mending(plan, entries, len(self.carried))
+            self._pushes, self._intake = _anti_windup(plan, entries, len(self.carried))
 
     def _more(self, count: int) -> Indices:
         self._size += count
         return np.arange(self._size - count, self._size)
-
-    def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
-        """As `FilterReference.advance`."""
-        problem, states, inputs = self._plan.problem, [], []
-        for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
-            states.append(x := self._x + push)
-            inputs.append(u := self.act(t, problem.measure(t, x) + error))
-            self._x = at(problem.A, t) @ x + at(problem.B, t) @ u
-        self._step += len(noise)
-        return np.array(states), np.array(inputs)
 
     def act(self, step: int, y: Floats) -> Floats:
         """u, with all that is `carried` moved on."""
@@ -202,7 +202,7 @@ class StepsReference:
         u = wanted = values[self._u]
         following = values[self._following]
         if self._plan.problem.has_limits:
-            u = _allowed(self._plan, step, wanted, self._last)
+            u = self._allowed(step, wanted)
             winds_up = self._pushes @ (wanted - u) * (following - self.carried) > 0
             following = np.where(winds_up, self.carried, following) + self._intake @ (u - wanted)
         self.carried[:] = following
@@ -221,7 +221,7 @@ def _rounds(plan: PlantPlan) -> Iterator[tuple[int, ...]]:
         order.done(*ready)
 
 
-def _mending(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[Any, Any]:
+def _anti_windup(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[Any, Any]:
     """By entry of the memories: how a sum moves the inputs, and what a known state takes of them.
 
     A node's memory ends with its known states, and then its sums.
@@ -252,7 +252,7 @@ def closed_steps(plan: PlantPlan) -> Floats:
     return np.transpose(columns)
 
 
-def reference_for(plan: PlantPlan) -> Reference | FilterReference | StepsReference:
+def reference_for(plan: PlantPlan) -> Reference | _ClosedAroundModel:
     if plan.steps:
         return StepsReference(plan)
     return FilterReference(plan) if plan.banks else Reference(plan.problem)

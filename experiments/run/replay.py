@@ -44,8 +44,9 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
             f"{recorded.path} cannot be replayed: for {summary.unreported} of the agents' steps, "
             "the report of their misses never reached the plant."
         )
+    settings = replace(settings, steps=max(summary.steps, 1))
     if settings.network.period is None:
-        return replace(settings, steps=max(summary.steps, 1), network=Network())
+        return replace(settings, network=Network())
     period, misses = nanoseconds(settings.network.period), recorded.trace().misses
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
@@ -65,8 +66,7 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
             fault = Fault(replay=tuple((latencies / SECOND).tolist()))
             source, target = _nodes_of(plan, link)
             links.append(FaultyLink(source, target, fault))
-    network = replace(settings.network, links=tuple(links))
-    return replace(settings, steps=max(summary.steps, 1), network=network)
+    return replace(settings, network=replace(settings.network, links=tuple(links)))
 
 
 def _missed_an_input(plan: PlantPlan, recorded: RunFolder) -> bool:

@@ -15,11 +15,11 @@ UNSETTLED, MOST_LINES = 0.1, 6
 
 
 def summary_title(summary: Summary) -> str:
-    where = "over MQTT" if summary.transport == "mqtt" else "in the simulator"
-    where = "in the fast simulator" if summary.fast_simulator else where
     if not summary.has_true_state:
         where = "over MQTT" if summary.transport == "mqtt" else "on the simulated network"
         return f"{summary.name}: {summary.steps:,} steps of an outside plant {where}"
+    where = "over MQTT" if summary.transport == "mqtt" else "in the simulator"
+    where = "in the fast simulator" if summary.fast_simulator else where
     return f"{summary.name}: {summary.steps:,} steps {where}, seed {summary.seed}"
 
 

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,8 +23,7 @@ CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
 # In trace.npz, what belongs to the added states has this before its letter.
 ADDED = "added_"
 
-ChunkedArray = tuple[str, str, tuple[int, int], Iterable[np.ndarray]]
-"""A name, a type, a shape and the rows."""
+SIGNALS = "x", "u", "w", "y"
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,45 +143,45 @@ class JournalReader:
             last = x[-1:]
 
     def trace(self) -> Trace:
-        arrays = {name: np.concatenate(list(rows)) for name, _, _, rows in self._arrays()}
+        arrays = {name: np.concatenate(list(self._rows(name))) for name in (*SIGNALS, *self.events)}
         return Trace(**arrays, first=self.first)
 
     def save(self, target: BinaryIO) -> None:
-        """Write a NumPy archive without ever holding a whole array."""
-        with zipfile.ZipFile(target, "w") as archive:
-            for name, kind, shape, chunks in self._stored_arrays():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                    header = {"descr": kind, "fortran_order": False, "shape": shape}
-                    np.lib.format.write_array_header_1_0(file, header)
-                    for chunk in chunks:
-                        file.write(chunk.tobytes())
-
-    def _stored_arrays(self) -> Iterator[ChunkedArray]:
-        """The user's entries under their letters, and the added ones apart."""
+        """As a NumPy archive: the user's entries under their letters, and the added ones apart."""
         view = UserView(self._problem)
-        for name, kind, (rows, width), chunks in self._arrays():
-            if name in ("x", "w") and not self.has_true_state:
-                continue
-            own = view.count(name) if name in ("x", "w") else width
-            yield name, kind, (rows, own), (chunk[:, :own] for chunk in chunks)
-            if own < width:
-                again = next(array[-1] for array in self._arrays() if array[0] == name)
-                yield ADDED + name, kind, (rows, width - own), (chunk[:, own:] for chunk in again)
+        with zipfile.ZipFile(target, "w") as archive:
+            for name in (*SIGNALS, *self.events):
+                if name not in ("x", "w"):
+                    self._store(archive, name, slice(None))
+                elif self.has_true_state:
+                    own = view.count(name)
+                    self._store(archive, name, slice(own))
+                    if own < getattr(self._layout, name):
+                        self._store(archive, name, slice(own, None), ADDED)
 
-    def _arrays(self) -> Iterator[ChunkedArray]:
-        n, m = self._layout.x, self._layout.u
-        states = (x[1:] if k else x for k, (x, *_) in enumerate(self.chunks()))
-        yield "x", "<f8", (self.steps + 1, n), states
-        yield "u", "<f8", (self.steps, m), (chunk[1] for chunk in self.chunks())
-        yield "w", "<f8", (self.steps, self._layout.w), (chunk[2] for chunk in self.chunks())
-        yield "y", "<f8", (self.steps, self._problem.outputs), (chunk[3] for chunk in self.chunks())
-        for name, count in self.events.items():
-            yield name, "<i8", (count, 3), self._event_chunks(name, count)
+    def _store(self, archive: zipfile.ZipFile, name: str, columns: slice, prefix: str = "") -> None:
+        """Without ever holding the whole array."""
+        count = self.events.get(name, self.steps + (name == "x"))
+        with archive.open(f"{prefix}{name}.npy", "w", force_zip64=True) as file:
+            for k, rows in enumerate(self._rows(name)):
+                chunk = rows[:, columns]
+                if k == 0:
+                    shape = count, chunk.shape[1]
+                    header = {"descr": chunk.dtype.str, "fortran_order": False, "shape": shape}
+                    np.lib.format.write_array_header_1_0(file, header)
+                file.write(chunk.tobytes())
 
-    def _event_chunks(self, name: str, count: int) -> Iterator[NDArray[np.int64]]:
-        self._files[name].seek(0)
+    def _rows(self, name: str) -> Iterator[np.ndarray]:
+        """Those of a signal, or of the misses or latencies, in one chunk or more."""
+        if name in SIGNALS:
+            for k, chunk in enumerate(self.chunks()):
+                rows = chunk[SIGNALS.index(name)]
+                yield rows[1:] if k and name == "x" else rows
+            return
+        file, count = self._files[name], self.events[name]
+        file.seek(0)
         for first in range(0, max(count, 1), CHUNK_ROWS):
-            data = self._files[name].read(24 * min(CHUNK_ROWS, count - first))
+            data = file.read(24 * min(CHUNK_ROWS, count - first))
             yield np.frombuffer(data, "<i8").reshape(-1, 3)
 
 

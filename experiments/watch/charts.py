@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.numerics.arrays import Floats, Indices, finite_or_none
+from ..run.measures import is_saturated
 
 MOST_MEASUREMENTS, MOST_INPUTS = 72, 36
 # A curve is sent as whole numbers from 0 to this, with -1 for a gap.
@@ -50,7 +51,7 @@ def measurement_charts(entries: Entries, y: Floats, setpoints: Floats) -> dict[s
 
 def input_charts(entries: Entries, u: Floats, low: Floats, high: Floats) -> dict[str, Any]:
     """Of too many, those most often at a limit, and then the largest."""
-    is_at_limit = np.isclose(u, low, 1e-12, 0) | np.isclose(u, high, 1e-12, 0)
+    is_at_limit = is_saturated(u, low, high)
     size = np.nan_to_num(np.abs(u / entries.natural_units)).mean(axis=0)
     badness = is_at_limit.sum(axis=0) + size / (1 + size)
     charts = []

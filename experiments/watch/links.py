@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...planner.network.faults import SECOND
+from ...planner.numerics.arrays import finite_or_none
 from ...planner.plan.records import PlantPlan
 from .charts import worst
 from .tails import Tail
@@ -40,8 +41,8 @@ def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> 
             "name": plan.describe(plan.links[k]),
             "missed": int(missed[k]),
             "share": float(share[k]),
-            "median": None if np.isnan(median[k]) else float(median[k]),
-            "longest": None if np.isnan(longest[k]) else float(longest[k]),
+            "median": finite_or_none(float(median[k])),
+            "longest": finite_or_none(float(longest[k])),
             "is_quiet": bool(is_quiet[k]),
         }
         for k in worst(badness, MOST_LINKS)

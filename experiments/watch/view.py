@@ -13,7 +13,7 @@ from ...planner.network.devices import Device
 from ...planner.numerics.arrays import Floats
 from ..run.folder import RunFolder
 from ..run.setpoint_log import targets_with
-from ..run.trace import Layout, segment_starts
+from ..run.trace import Layout, measured_letter, segment_starts
 from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
 from .ending import Ending
 from .links import link_table
@@ -28,8 +28,8 @@ MOST_MISSES, MOST_LATENCIES, MOST_OUTAGES = 100_000, 20_000, 20
 class View:
     def __init__(self, folder: RunFolder) -> None:
         self._folder, self._problem = folder, folder.plant.problem
-        self._sight = view = UserView(self._problem)
-        self._letter = "x" if view.y_is_x else "y"
+        self._view = view = UserView(self._problem)
+        self._letter = measured_letter(self._problem)
         devices = None if folder.has_true_state else folder.record.settings.network.devices
         self._has_devices, units = devices is not None, self._problem.units
         self._measured = self._entries(self._letter, units.y, devices.sensors if devices else ())
@@ -55,7 +55,7 @@ class View:
         return layout.x, layout.width, layout.width - layout.y, 0
 
     def _entries(self, letter: str, natural_units: Floats, devices: Sequence[Device]) -> Entries:
-        names = self._sight.names(letter)
+        names = self._view.names(letter)
         scale, offset = np.ones(len(names)), np.zeros(len(names))
         for device in devices:
             scale[device.entry], offset[device.entry] = device.scale, device.offset
@@ -106,7 +106,7 @@ class View:
         changes = self._changes.bearing_on(shown)
         targets = targets_with(problem, changes, shown.start, len(shown), elapsed)
         wanted = targets[:, : problem.states]
-        return self._sight.from_states(self._letter, wanted, elapsed + shown.start)
+        return self._view.from_states(self._letter, wanted, elapsed + shown.start)
 
 
 def _newest(outages: tuple[Outage, ...]) -> dict[str, Any]:

@@ -1,19 +1,14 @@
 """Starts and ends the live page's process around a run."""
 
-import json
-import os
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 
-from ...agents.threads import ONE_THREAD
-from ...planner.support.children import start_apart
+from ...deploy.child import ChildProcess
 from ...planner.support.errors import InputError, RunError
 from ...planner.support.progress import announce
-from ...planner.support.records import to_plain
 from ..run.folder import RunFolder
 from .address import LOOPBACK, Address
 from .ending import Ending
@@ -38,21 +33,16 @@ def live_page(address: Address | None) -> Iterator[Show]:
         page.end()
 
 
-class _Page:
+class _Page(ChildProcess):
     def __init__(self, address: Address) -> None:
+        arguments = [address.host, str(address.port)]
+        super().__init__(f"{__package__}.process", arguments, stdout=subprocess.PIPE)
         self._address = address
         self._folder: RunFolder | None = None
-        # Ctrl-C misses it, so it can still show how the run ended.
-        self._process = start_apart(
-            [sys.executable, "-P", "-m", f"{__package__}.process", address.host, str(address.port)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD,
-        )
 
     def wait_for_port(self) -> None:
-        assert self._process.stdout
-        with self._killed_after(START_TIMEOUT), self._process.stdout as output:
+        assert self.process.stdout
+        with self._killed_after(START_TIMEOUT), self.process.stdout as output:
             answer = output.readline().decode(errors="replace").strip()
         if not answer:
             raise RunError(f"The live page's process died, or took {START_TIMEOUT:g} s to start.")
@@ -65,7 +55,7 @@ class _Page:
 
     def show(self, folder: RunFolder) -> RunFolder:
         self._folder = folder
-        self._tell(str(folder.path.resolve()))
+        self.tell(str(folder.path.resolve()))
         host, port = self._address.host, self._address.port
         if host in ("0.0.0.0", "[::]"):
             here = LOOPBACK if host == "0.0.0.0" else "[::1]"
@@ -75,26 +65,18 @@ class _Page:
         return folder
 
     def end(self) -> None:
-        assert self._process.stdin
         with self._killed_after(STOP_TIMEOUT):
             if self._folder and (summary := self._folder.record.summary):
-                self._tell(Ending(summary.status, summary.message, summary.steps, summary.outages))
-            with suppress(OSError):
-                self._process.stdin.close()
-            self._process.wait()
+                self.tell(Ending(summary.status, summary.message, summary.steps, summary.outages))
+            self.ask_to_stop()
+            self.process.wait()
 
     @contextmanager
     def _killed_after(self, seconds: float) -> Iterator[None]:
         """This bounds every wait for the process."""
-        timer = threading.Timer(seconds, self._process.kill)
+        timer = threading.Timer(seconds, self.process.kill)
         timer.start()
         try:
             yield
         finally:
             timer.cancel()
-
-    def _tell(self, news: str | Ending) -> None:
-        assert self._process.stdin
-        with suppress(OSError):  # the run goes on without its page
-            self._process.stdin.write(json.dumps(to_plain(news)).encode() + b"\n")
-            self._process.stdin.flush()

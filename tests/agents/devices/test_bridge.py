@@ -130,7 +130,7 @@ def test_rounding_stays_within_du_max(tmp_path, du_max, sent):
 
 def test_after_a_lost_connection_the_commands_move_on_from_safe(tmp_path, broker):
     bench = Bench(tmp_path, broker=broker.address, du_max=0.1)
-    outlet, crashes = bench.bridge.lines._outlets[STUDY_VALVE], []
+    publisher, crashes = bench.bridge.lines._publishers[STUDY_VALVE], []
 
     async def open_valve(valve):
         while not (valve.heard and valve.heard[-1].payload == b"100"):
@@ -141,8 +141,8 @@ def test_after_a_lost_connection_the_commands_move_on_from_safe(tmp_path, broker
         async with bench.bridge.lines.connected(crashes.append), asyncio.timeout(30):
             await open_valve(valve)
             # The broker drops a connection whose identifier another takes.
-            async with make_plain_client(broker.address, outlet._identifier, 5, None):
-                while not outlet.trouble:
+            async with make_plain_client(broker.address, publisher._identifier, 5, None):
+                while not publisher.trouble:
                     await asyncio.sleep(0.01)
             valve.heard.clear()
             await open_valve(valve)

@@ -4,12 +4,14 @@ import pytest
 from support.brokers import listening
 from support.processes import wait_until
 
-from zetanet.broker.mqtt.devices import DeviceLines
+from zetanet.broker.mqtt.devices import DeviceConnections
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
 def test_an_error_leaves_the_safe_value_last(broker, error):
-    lines = DeviceLines(broker.address, ["heat"], lambda *_: None, {"valve": b"5"}, lambda _: None)
+    lines = DeviceConnections(
+        broker.address, ["heat"], lambda *_: None, {"valve": b"5"}, lambda _: None
+    )
     crashes = []
 
     def interrupt():

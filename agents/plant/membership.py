@@ -8,34 +8,34 @@ from ...broker.wire import Control, Hello, Probe, Refuse, Welcome
 from ...planner.network.faults import SECOND
 from ...planner.plan.records import PlantPlan
 
-# How long a seat's holder has to show that it is alive before a newcomer takes over.
+# How long a node's agent has to show that it is alive before a newcomer takes over.
 CHALLENGE = SECOND
 REMEMBERED = 16
 
 
 @dataclass
-class _Seat:
+class _Member:
     holder: str | None = None
     confirmed: bool = False
     rivals: dict[str, int] = field(default_factory=dict)
     refused: deque[str] = field(default_factory=lambda: deque(maxlen=REMEMBERED))
 
 
-class Roster:
-    """Seats one agent per node: a restarted one takes over, a second one is turned away."""
+class Membership:
+    """Admits one agent per node: a restarted one takes over, a second one is turned away."""
 
     def __init__(
         self, plan: PlantPlan, session: str, welcome: Callable[[int, str], Welcome]
     ) -> None:
         self._plan, self._session, self._welcome = plan, session, welcome
-        self._seats = [_Seat() for _ in plan.agents]
+        self._members = [_Member() for _ in plan.agents]
 
     @property
     def absent(self) -> list[int]:
-        return [i for i, seat in enumerate(self._seats) if not seat.confirmed]
+        return [i for i, member in enumerate(self._members) if not member.confirmed]
 
     def holds(self, agent: int, instance: str) -> bool:
-        return self._seats[agent].holder == instance
+        return self._members[agent].holder == instance
 
     def mismatch(self, agent: int, hello: Hello) -> str | None:
         if hello.plan == self._plan.plan_id:
@@ -48,18 +48,18 @@ class Roster:
 
     def answer(self, agent: int, hello: Hello, resume_at: int, now: int) -> list[Control]:
         """The replies to a hello. A newcomer needs a durable state from `resume_at` or later."""
-        seat, name = self._seats[agent], self._plan.name_of(agent)
+        member, name = self._members[agent], self._plan.name_of(agent)
         if reason := self.mismatch(agent, hello):
             return [Refuse(hello.instance, reason)]
         if hello.joined and hello.session != self._session:
             return []
-        if hello.instance in seat.refused:
+        if hello.instance in member.refused:
             return [self._turn_away(agent, hello.instance)]
         replies: list[Control] = []
-        if seat.holder not in (None, hello.instance):
-            if len(seat.rivals) >= REMEMBERED:
-                seat.rivals.clear()
-            if now - seat.rivals.setdefault(hello.instance, now) < CHALLENGE:
+        if member.holder not in (None, hello.instance):
+            if len(member.rivals) >= REMEMBERED:
+                member.rivals.clear()
+            if now - member.rivals.setdefault(hello.instance, now) < CHALLENGE:
                 return [Probe(self._session, hello.instance)]
             if resume_at and (hello.session != self._session or hello.step < resume_at):
                 reason = (
@@ -67,20 +67,20 @@ class Roster:
                     "from there. Start it with the --state folder that it had before."
                 )
                 return [Refuse(hello.instance, reason)]
-            replies.append(self._turn_away(agent, seat.holder))
-            del seat.rivals[hello.instance]
-            seat.confirmed = False
-        seat.holder = hello.instance
-        if seat.rivals.pop(hello.rival, None) is not None:
+            replies.append(self._turn_away(agent, member.holder))
+            del member.rivals[hello.instance]
+            member.confirmed = False
+        member.holder = hello.instance
+        if member.rivals.pop(hello.rival, None) is not None:
             replies.append(self._turn_away(agent, hello.rival))
         if hello.joined:
-            seat.confirmed = True
+            member.confirmed = True
             return replies
         return [*replies, self._welcome(agent, hello.instance)]
 
     def _turn_away(self, agent: int, instance: str) -> Refuse:
-        if instance not in self._seats[agent].refused:
-            self._seats[agent].refused.append(instance)
+        if instance not in self._members[agent].refused:
+            self._members[agent].refused.append(instance)
         return Refuse(
             instance,
             f"Another agent already runs {self._plan.name_of(agent)} in this run. Stop one of "

@@ -2,7 +2,7 @@ import asyncio
 import sys
 from contextlib import closing
 
-from zetanet.broker.mqtt.loops import make_loop
+from zetanet.agents.process import make_loop
 
 
 def test_asyncio_serves_where_uvloop_is_missing(monkeypatch):
