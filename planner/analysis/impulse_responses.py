@@ -27,7 +27,7 @@ def expected_over(plan: Plan, steps: int) -> float | None:
     if problem.horizon:
         return plant.expected_cost if steps == problem.horizon else None
     total, n = 0.0, problem.states
-    for age, costs in enumerate(islice(_endless_costs(plan), steps)):
+    for age, costs in enumerate(islice(_costs_by_age(plan), steps)):
         if costs is None:
             return None
         if not costs.sum() < 1e190:
@@ -40,7 +40,7 @@ def cost_of_noise(plan: Plan) -> float | None:
     """The noise's share of the expected cost. None if that would take long to find."""
     problem = plan.plant.problem
     if problem.horizon is None:
-        costs = list(_endless_costs(plan))
+        costs = list(_costs_by_age(plan))
         return None if costs[-1] is None else float(np.sum(np.array(costs)[:, problem.states :]))
     covariances = [problem.Sigma0, *(at(problem.W, t) for t in range(problem.horizon))]
     costs = _step_costs(plan, [root(covariance).T for covariance in covariances])
@@ -68,7 +68,7 @@ def cost_of_mean(plan: Plan) -> float:
     return cost
 
 
-def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
+def _costs_by_age(plan: Plan) -> Iterator[Floats | None]:
     """By age, for the start, one step's w and one step's v, until they have died out.
 
     It ends with None if the work runs out first.
@@ -81,8 +81,8 @@ def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
     patience = QUIET_STEPS + len(plan.nodes) * max(link.delay for link in plan.plant.links)
     total, quiet, affordable = 0.0, 0, int(MOST_WORK / work)
     if affordable > patience:
-        kicks = np.hstack([root(to_dense(M)).T for M in (problem.Sigma0, problem.W[0])])
-        costs = islice(_step_costs(plan, [kicks]), affordable)
+        impulses = np.hstack([root(to_dense(M)).T for M in (problem.Sigma0, problem.W[0])])
+        costs = islice(_step_costs(plan, [impulses]), affordable)
         for age, cost in enumerate(tracked("following the impulse responses", costs, None)):
             yield cost
             total += (size := float(np.abs(cost).sum()))
@@ -92,20 +92,20 @@ def _endless_costs(plan: Plan) -> Iterator[Floats | None]:
     yield None
 
 
-def _step_costs(plan: Plan, kicks: list[Floats]) -> Iterator[Floats]:
-    """Each column's cost at each step. Step t starts those of `kicks[t]`, and those of its v."""
-    problem, moved = plan.plant.problem, kicks[0].shape[1]
+def _step_costs(plan: Plan, impulses: list[Floats]) -> Iterator[Floats]:
+    """Each column's cost at each step. Step t starts those of `impulses[t]`, and those of its v."""
+    problem, moved = plan.plant.problem, impulses[0].shape[1]
     width = moved + (problem.V is not None) * problem.outputs
-    x = np.zeros((problem.states, width * len(kicks)))
+    x = np.zeros((problem.states, width * len(impulses)))
     wiring = Wiring(plan, x.shape[1])
     for t in count():
-        if t < len(kicks):
-            x[:, t * width : t * width + moved] = kicks[t]
+        if t < len(impulses):
+            x[:, t * width : t * width + moved] = impulses[t]
         if t == problem.horizon:
             yield np.sum(x * (problem.Qf @ x), axis=0)
             return
         y = problem.measure(t, x)
-        if t < len(kicks) and problem.V is not None:
+        if t < len(impulses) and problem.V is not None:
             y[:, t * width + moved : (t + 1) * width] = root(to_dense(at(problem.V, t))).T
         u = wiring.step(t, y)
         xu = np.vstack([x, u])

@@ -1,6 +1,5 @@
 """Notices for a `du_max` that the linear design would often run into."""
 
-import math
 from functools import partial
 from itertools import islice
 
@@ -14,7 +13,7 @@ from .misses.reduction import loop_size
 from .noise import covariances, variances_of
 from .probes.loop import Wired
 from .probes.probing import probe
-from .saturation import MOST_IN_FILTER, MOST_NAMED, is_plant_unstable, often_clipped
+from .saturation import MOST_IN_FILTER, input_names, is_plant_unstable, often_clipped
 
 # A finite horizon is followed for as many steps as this pays for, at the cube of the loop's size.
 WORK = 1e10
@@ -24,7 +23,9 @@ def rate_notices(plan: Plan) -> list[str]:
     """For the loop on the model."""
     plan = plan.on_its_model()
     problem = plan.plant.problem
-    notices = _signal_notices(problem, plan.plant.feedforward)
+    du_max = problem.du_max
+    assert du_max is not None
+    notices = _signal_notices(problem, du_max, plan.plant.feedforward)
     if (size := loop_size(plan) + problem.states) <= MOST_IN_FILTER:
         with threads_for(size):
             variances = change_variances(plan)
@@ -34,7 +35,14 @@ def rate_notices(plan: Plan) -> list[str]:
     else:
         too_large = f"With a finite horizon and over {MOST_IN_FILTER:,} numbers in the loop"
         return [*notices, f"{too_large}, the noise was not held against du_max."]
-    return [*notices, *_noise_notices(problem, variances)]
+    if listed := often_clipped(problem, variances, du_max, du_max):
+        notices.append(
+            f"The noise alone would change inputs by more than du_max: {listed}. The "
+            "expected cost assumes no clipping. Raise Rd or du_max."
+        )
+        if is_plant_unstable(problem):
+            notices.append("The plant is unstable, so inputs that lag can lose it for good.")
+    return notices
 
 
 def change_variances(plan: Plan) -> Floats:
@@ -56,42 +64,21 @@ def change_variances(plan: Plan) -> Floats:
     return (total / steps).clip(min=0) * problem.units.u**2
 
 
-def _signal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
-    assert problem.du_max is not None
+def _signal_notices(problem: Problem, du_max: Floats, feedforward: Feedforward) -> list[str]:
     notices = []
     changes = np.abs(np.diff(feedforward.u, axis=0, prepend=0))
-    is_too_fast = changes.max(axis=0) > problem.du_max
+    is_too_fast = changes.max(axis=0) > du_max
     if is_too_fast.any():
         notices.append(
             "The start and the known signals ask for faster changes than du_max allows, of "
-            f"{_names(problem, is_too_fast)}. That is clipped, and the expected cost assumes that "
-            "it is not. Rd makes the planned changes smaller."
+            f"{input_names(problem, is_too_fast)}. That is clipped, and the expected cost "
+            "assumes that it is not. Rd makes the planned changes smaller."
         )
     nearest_to_zero = np.zeros(problem.inputs).clip(*problem.limits)
-    must_jump = np.abs(nearest_to_zero) > problem.du_max
+    must_jump = np.abs(nearest_to_zero) > du_max
     if must_jump.any():
         notices.append(
-            f"The limits of {_names(problem, must_jump)} are further from 0 than du_max, so the "
-            "first input jumps to the nearer one. du_max holds from there."
+            f"The limits of {input_names(problem, must_jump)} are further from 0 than du_max, so "
+            "the first input jumps to the nearer one. du_max holds from there."
         )
     return notices
-
-
-def _noise_notices(problem: Problem, variances: Floats) -> list[str]:
-    assert problem.du_max is not None
-    with np.errstate(over="ignore"):
-        margins = problem.du_max / np.sqrt(2 * variances).clip(min=1e-300)
-    shares = np.array([math.erfc(margin) for margin in margins])
-    if not (listed := often_clipped(problem, shares)):
-        return []
-    notices = [
-        f"The noise alone would change inputs by more than du_max: {listed}. The "
-        "expected cost assumes no clipping. Raise Rd or du_max."
-    ]
-    if is_plant_unstable(problem):
-        notices.append("The plant is unstable, so inputs that lag can lose it for good.")
-    return notices
-
-
-def _names(problem: Problem, is_named: np.ndarray) -> str:
-    return problem.some_names("input", np.flatnonzero(is_named), MOST_NAMED)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..model.free_motion import follow_free_motion
 from ..model.problem import Problem
-from ..numerics.arrays import Floats, largest, spectral_radius
+from ..numerics.arrays import Floats, spectral_radius
 from ..plan.filter import Bank
 from ..plan.records import Feedforward
 from ..support.listing import some_of
@@ -20,15 +21,17 @@ GROWTH_STEPS, CLEAR_GROWTH = 100, 1.03
 
 
 def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:
-    low, high = problem.limits
-    nominal, notices = feedforward.u, []
-    if len(beyond := np.flatnonzero(((nominal < low) | (nominal > high)).any(axis=0))):
-        names = problem.some_names("input", beyond, MOST_NAMED)
-        notices.append(
-            f"The start and the known signals ask for more than the limits allow, of {names}. That "
-            "is clipped, and the expected cost assumes that it is not."
-        )
-    return notices
+    is_beyond = (feedforward.u.clip(*problem.limits) != feedforward.u).any(axis=0)
+    if not (names := input_names(problem, is_beyond)):
+        return []
+    return [
+        f"The start and the known signals ask for more than the limits allow, of {names}. That "
+        "is clipped, and the expected cost assumes that it is not."
+    ]
+
+
+def input_names(problem: Problem, is_named: np.ndarray) -> str:
+    return problem.some_names("input", np.flatnonzero(is_named), MOST_NAMED)
 
 
 def own_instability_notices(problem: Problem, banks: Sequence[Bank]) -> list[str]:
@@ -50,26 +53,23 @@ def own_instability_notices(problem: Problem, banks: Sequence[Bank]) -> list[str
 
 def noise_notices(problem: Problem, variances: Floats, feedforward: Feedforward) -> list[str]:
     """The `variances` are those of the inputs, without clipping and in the user's units."""
-    low, high = problem.limits
-    nominal, notices = feedforward.u, []
-    spreads = np.sqrt(2 * variances).clip(min=1e-300)
-    with np.errstate(over="ignore"):
-        margins = (high - nominal[-1]) / spreads, (nominal[-1] - low) / spreads
-    shares = np.array(
-        [(math.erfc(up) + math.erfc(down)) / 2 for up, down in zip(*margins, strict=True)]
-    )
-    if listed := often_clipped(problem, shares):
-        notices.append(
-            f"The noise alone would take inputs to their limits: {listed}. The "
-            "expected cost assumes no clipping. Raise R, or widen the limits."
-        )
-        if is_plant_unstable(problem):
-            notices.append("The plant is unstable, so a time at the limits can lose it for good.")
+    (low, high), nominal = problem.limits, feedforward.u[-1]
+    if not (listed := often_clipped(problem, variances, high - nominal, nominal - low)):
+        return []
+    notices = [
+        f"The noise alone would take inputs to their limits: {listed}. The "
+        "expected cost assumes no clipping. Raise R, or widen the limits."
+    ]
+    if is_plant_unstable(problem):
+        notices.append("The plant is unstable, so a time at the limits can lose it for good.")
     return notices
 
 
-def often_clipped(problem: Problem, shares: Floats) -> str:
-    """The inputs that are, by their shares of the steps. Empty if there is none."""
+def often_clipped(problem: Problem, variances: Floats, above: Floats, below: Floats) -> str:
+    """The inputs whose noise often passes the room `above` or `below`. Empty if there is none."""
+    with np.errstate(over="ignore"):
+        margins = np.array([above, below]) / np.sqrt(2 * variances).clip(min=1e-300)
+        shares = np.vectorize(math.erfc, [float])(margins).mean(axis=0)
     names, often = problem.describe_all("input"), np.argsort(-shares)[: np.sum(shares > OFTEN)]
     clauses = [f"{names[k]} in {shares[k]:.0%}" for k in often]
     if clauses:
@@ -81,17 +81,13 @@ def is_plant_unstable(problem: Problem) -> bool:
     """Whether that shows. A large plant's growth must be clear within some hundred steps."""
     if problem.horizon:
         return False
-    A = problem.scaled.A[0]
-    return _growth(lambda x: A @ x, problem.states) > 1 + 1e-6
+    return _growth(problem.scaled.A[0].dot, problem.states) > 1 + 1e-6
 
 
 def _growth(step: Callable[[Floats], Floats], size: int) -> float:
     """The size of a linear step's largest pole. For a large one, 0 unless it is `CLEAR_GROWTH`."""
     if size <= MOST_IN_FILTER:
         return spectral_radius(step(np.eye(size)))
-    state, factors = np.random.default_rng(0).standard_normal((size, 1)), []
-    for _ in range(2 * GROWTH_STEPS):
-        factors.append(largest(state := step(state)) or 1e-300)
-        state /= factors[-1]
-    growth = float(np.exp(np.log(factors[GROWTH_STEPS:]).mean()))
+    motion = follow_free_motion(step, size, 2 * GROWTH_STEPS, blown_up=1e200)
+    growth = 0.0 if motion.is_stable else math.exp(motion.late_rate(2) / 2)
     return growth if growth >= CLEAR_GROWTH else 0.0

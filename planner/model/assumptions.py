@@ -20,14 +20,14 @@ def check_assumptions(problem: Problem) -> None:
     fix = "A covariance has no negative eigenvalue."
     if problem.source_W is not None:
         check_semidefinite("W", "W", problem.source_W, np.zeros(problem.noises, np.intp), fix)
-    for key, series in (("W", problem.W), ("Sigma0", as_series(problem.Sigma0))):
-        check_semidefinite(key, key, series, owner, fix)
+    check_semidefinite("W", "W", problem.W, owner, fix)
+    check_semidefinite("Sigma0", "Sigma0", as_series(problem.Sigma0), owner, fix)
     if problem.V is not None:
         check_semidefinite("V", "V", problem.V, problem.output_owner, fix)
     fix = "Raise its diagonal, so that no cost is negative."
     check_semidefinite("R", "R", problem.R, problem.input_owner, fix)
-    for key, series in (("Q", problem.Q), ("Qf", as_series(problem.Qf))):
-        check_semidefinite(key, key, series, owner, fix)
+    check_semidefinite("Q", "Q", problem.Q, owner, fix)
+    check_semidefinite("Qf", "Qf", as_series(problem.Qf), owner, fix)
     if problem.S.any():
         subject, fix = "The cost matrix [[Q, S], [S', R]]", "Make S smaller, or Q and R larger."
         check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)

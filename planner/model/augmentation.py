@@ -2,7 +2,7 @@
 
 A *register* is a state that its node computes itself: the running sum of an error, or a *known*
 state, which follows from the node's own inputs. The planner treats it as a state that is measured
-exactly. The node then keeps it in its memory (`realization/registers.py`), so the plant never
+exactly. The node then keeps it in its memory (`nodes/registers.py`), so the plant never
 sends it.
 """
 
@@ -120,7 +120,7 @@ def _with_sums(
 ) -> Problem:
     """s⁺ = s + y - its set point. Only the first `noises` entries of y may have noise."""
     n, p, count, like = problem.states, problem.outputs, len(summed), problem.A
-    C = identity(like, n) if problem.C is None else problem.C
+    C = problem.sensors
     size = n + noises + count
     v, s = slice(n, n + noises), slice(n + noises, size)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices
+from ..numerics.arrays import Floats, Indices, grouped
 from ..numerics.sparse import is_sparse, to_dense
 from ..support.records import added
 from .units import Units, rescaled
@@ -73,12 +73,10 @@ class Controller:
         systems = (one.on_all_of(outputs) if one.reads is None else one for one in self.systems)
         return Controller(wider(self.K), wider(self.Ki), tuple(systems))
 
-    def in_units(self, units: Units, input_owner: Indices) -> "Controller":
-        by_node = input_owner.argsort(kind="stable")
-        firsts = input_owner[by_node].searchsorted([one.node for one in self.systems])
-        systems = []
-        for one, first in zip(self.systems, firsts, strict=True):
-            u, y = units.u[by_node[first : first + len(one.D)], None], units.y[one.columns]
+    def in_units(self, units: Units, input_owner: Indices, nodes: int) -> "Controller":
+        inputs, systems = grouped(input_owner, nodes), []
+        for one in self.systems:
+            u, y = units.u[inputs[one.node], None], units.y[one.columns]
             systems.append(replace(one, B=one.B * y, C=one.C / u, D=one.D * y / u))
         return Controller(
             None if self.K is None else rescaled(self.K, units.u, units.y),

@@ -13,7 +13,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Indices, apply, diagonal, during, join
 from ..numerics.series import ALL, entries_at, identity, padded, part, plus_at, stacked
 from .problem import Model, Problem
-from .states import NewStates, with_hidden_states, with_sensors
+from .states import NewStates, with_hidden_states
 
 Course = Callable[[str, float], Model]
 """The map from a step's start to a share of it, for the problem's "model", "truth" or "exact"."""
@@ -65,9 +65,11 @@ class _Lines:
         """Each takes over from the one before it. Nothing feeds the first of a line yet."""
         count, is_later = len(self.entry), self.age > 1
         shape = count, self.first + count
-        shift = entries_at(problem.A, shape, np.flatnonzero(is_later), self.places[is_later] - 1)
+        delay_line = entries_at(
+            problem.A, shape, np.flatnonzero(is_later), self.places[is_later] - 1
+        )
         names = tuple(problem.describe(noun, entry) for entry in self.entry)
-        return NewStates(names, getattr(problem, f"{noun}_owner")[self.entry], shift)
+        return NewStates(names, getattr(problem, f"{noun}_owner")[self.entry], delay_line)
 
 
 def with_delays(problem: Problem, delays: Delays, course: Course | None = None) -> Problem:
@@ -84,13 +86,13 @@ def with_delays(problem: Problem, delays: Delays, course: Course | None = None) 
     if larger is problem:
         return problem
 
-    C = with_sensors(problem).C
-    assert C is not None
     models = {}
     for key in ("model", "truth", "exact"):
         if (model := getattr(problem, key)) is not None:
             until = cache(partial(_until, model, course and partial(course, key)))
-            models[key] = _connected(getattr(larger, key), until, C, delays, inputs, outputs)
+            models[key] = _connected(
+                getattr(larger, key), until, problem.sensors, delays, inputs, outputs
+            )
     larger = replace(larger.with_model(models.pop("model")), **models)
     larger = _with_change_weight(_with_delayed_sensors(larger, outputs), delays.Rd, inputs)
     lift = setpoint_lift(problem, delays)
@@ -113,8 +115,7 @@ def setpoint_lift(problem: Problem, delays: Delays) -> Floats:
     )
     if not len(outputs.entry):
         return lift
-    C = identity(problem.A, n) if problem.C is None else problem.C
-    return plus_at(lift, outputs.places, slice(n), part(C, outputs.entry))
+    return plus_at(lift, outputs.places, slice(n), part(problem.sensors, outputs.entry))
 
 
 def _lines(problem: Problem, delays: Delays) -> tuple[_Lines, _Lines]:
@@ -185,9 +186,8 @@ def _with_delayed_sensors(problem: Problem, lines: _Lines) -> Problem:
     """A delayed sensor shows the end of its line."""
     if not len(lines.entry):
         return problem
-    C, late, prompt = problem.C, np.flatnonzero(lines.lengths), np.flatnonzero(lines.lengths == 0)
-    assert C is not None
-    x0 = problem.x0.copy()
+    late, prompt = np.flatnonzero(lines.lengths), np.flatnonzero(lines.lengths == 0)
+    C, x0 = problem.sensors, problem.x0.copy()
     x0[lines.places] = (C[0] @ x0)[lines.entry]
     ends = entries_at(C, C.shape[1:], late, lines.place(late, lines.lengths[late]))
     return replace(problem, C=plus_at(ends, prompt, ALL, part(C, prompt)), x0=x0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, block_diag
 from .transfer import System, companion, without_hidden
 
 # A pole is fast if its time constant is below one step, and an integrator if it is this slow.
@@ -90,10 +90,8 @@ def split_off_derivatives(ratios: Sequence[Ratio]) -> tuple[list[Ratio], list[Ra
 
 
 def in_parallel(*systems: StateSpace) -> StateSpace:
-    from scipy.linalg import block_diag
-
     A, B, C, D = zip(*systems, strict=True)
-    return StateSpace(np.asarray(block_diag(*A)), np.vstack(B), np.hstack(C), np.sum(D, axis=0))
+    return StateSpace(block_diag(*A), np.vstack(B), np.hstack(C), np.sum(D, axis=0))
 
 
 def with_shared_modes(system: StateSpace) -> StateSpace:

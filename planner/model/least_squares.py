@@ -123,7 +123,6 @@ class _Turn:
             format="csr",
         )
         signs = np.r_[np.ones(self._size), np.zeros(errors), -np.ones(held.shape[0])]
-        self._length = len(signs)
         try:
             self._solve = splu((self._system + SHIFT * sparse.diags_array(signs)).tocsc()).solve
         except (RuntimeError, MemoryError):
@@ -131,7 +130,7 @@ class _Turn:
 
     def leaves_freedom(self) -> bool:
         """Only the shift holds a free direction, so a push along one has a huge effect."""
-        push = np.zeros(self._length)
+        push = np.zeros(self._system.shape[0])
         push[: self._size] = np.random.default_rng(0).normal(size=self._size)
         for _ in range(2):
             push[: self._size] = SHIFT * self._solve(push)[: self._size]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, block, root
+from ..numerics.arrays import Floats, Indices, root
 from ..numerics.sparse import SparseSeries, assembled, gathered, is_sparse
 from ..support.errors import InputError
 from .problem import Problem
@@ -15,17 +15,12 @@ MOST_CORRELATED, MOST_REACHED = 2048, 8192
 def noise_factors(covariances: Floats, owner: Indices) -> Any:
     """The series F with FF' as the covariance.
 
-    It is found node by node if they share no noise, so that rounding leaves none between them.
+    If the nodes share no noise, rounding leaves none between them either.
     """
     if is_sparse(covariances):
         return SparseSeries(_sparse_factor(covariances[0]))
-    if np.any(covariances.any(axis=0) & (owner[:, None] != owner)):
-        return root(covariances).mT
-    factors = np.zeros_like(covariances)
-    for node in np.unique(owner):
-        own = np.flatnonzero(owner == node)
-        factors[:, own[:, None], own] = root(block(covariances, own, own)).mT
-    return factors
+    factors, is_across = root(covariances).mT, owner[:, None] != owner
+    return factors if covariances[:, is_across].any() else factors * ~is_across
 
 
 def w_factors(problem: Problem) -> Any:

@@ -19,13 +19,17 @@ class Offer:
 
 def fastest_edges(offers: Iterable[Offer]) -> tuple[Edge, ...]:
     """One edge from a node to another, however many are offered."""
+    return tuple(fastest_of(edge for offer in offers for edge in offer.edges).values())
+
+
+def fastest_of(edges: Iterable[Edge]) -> dict[tuple[int, int], Edge]:
+    """By their source and target."""
     fastest: dict[tuple[int, int], Edge] = {}
-    for offer in offers:
-        for edge in offer.edges:
-            ends = edge.source, edge.target
-            if ends not in fastest or edge.delay < fastest[ends].delay:
-                fastest[ends] = edge
-    return tuple(fastest.values())
+    for edge in edges:
+        ends = edge.source, edge.target
+        if edge.delay <= fastest.get(ends, edge).delay:
+            fastest[ends] = edge
+    return fastest
 
 
 def total_price(offers: Iterable[Offer]) -> float:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Floats, Indices, apply, at, diagonal, during, symmetric
-from ..numerics.series import side_by_side, stacked
+from ..numerics.riccati import CHEAP, Stage
+from ..numerics.series import identity, side_by_side, stacked
 from ..numerics.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
 from ..support.listing import some_of
 from ..support.records import added
@@ -80,7 +81,7 @@ class Written:
 
 @dataclass(frozen=True, eq=False)
 class AddedStates:
-    """The user's states are the first `shown` entries of x. The others stay out of their sight.
+    """The user's states are the first `shown` entries of x. The others are hidden from them.
 
     Those that are `known` follow from their own node's past inputs. With `is_measured` the user
     gave no sensors, so y is their states, perhaps delayed, with no noise.
@@ -211,6 +212,11 @@ class Problem:
         counts = [node.states if node.outputs is None else node.outputs for node in self.nodes]
         return _owner(self.output_entries, counts)
 
+    @property
+    def sensors(self) -> Floats:
+        """C, or the identity where y is x."""
+        return identity(self.A, self.states) if self.C is None else self.C
+
     def measure(self, step: int, x: np.ndarray) -> np.ndarray:
         """y without noise, for a vector or for columns."""
         return x if self.C is None else at(self.C, step) @ x
@@ -243,6 +249,14 @@ class Problem:
     def input_owner(self) -> Indices:
         """The index of the node that each entry of u belongs to."""
         return _owner(self.input_entries, [node.inputs for node in self.nodes])
+
+    @cached_property
+    def has_cheap_input(self) -> bool:
+        return np.linalg.eigvalsh(self.scaled.R).min(initial=1.0) < CHEAP
+
+    @property
+    def stage(self) -> Stage:
+        return Stage(self.A, self.B, self.Q, self.R, self.S)
 
     @cached_property
     def weights(self) -> Floats:
@@ -288,7 +302,8 @@ class Problem:
             du_max=None if self.du_max is None else self.du_max / u,
             Qi=None if self.Qi is None else self.Qi * self.units.y**2,
             exact=self.exact and self.exact.in_units(self.units),
-            controller=self.controller and self.controller.in_units(self.units, self.input_owner),
+            controller=self.controller
+            and self.controller.in_units(self.units, self.input_owner, len(self.nodes)),
         )
 
     @property

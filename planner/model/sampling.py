@@ -36,19 +36,18 @@ def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
     """
     if is_sparse(model.A):
         return _sample_sparse(model, period, owner, units)
-    transition, integral = flow(model.A, period, owner)
+    transition, integral = _exponentials(model.A, period, owner)
     steps = max(len(integral), len(model.disturbance))
-    disturbance = during(model.disturbance, 0, steps)
     return replace(
         model,
         A=transition + integral @ (model.A * (owner[:, None] != owner)),
         B=integral @ model.B,
         G=None if model.G is None else integral @ model.G,
-        disturbance=apply(integral, 0, disturbance),
+        disturbance=apply(integral, 0, during(model.disturbance, 0, steps)),
     )
 
 
-def flow(A: Floats, time: float, owner: Indices) -> tuple[Floats, Floats]:
+def _exponentials(A: Floats, time: float, owner: Indices) -> tuple[Floats, Floats]:
     """The series of exp(A time) and of its integral from 0, for each owner's own block of A."""
     from scipy.linalg import expm, matrix_balance
 
@@ -76,22 +75,6 @@ def in_steps(time: float, period: float) -> tuple[int, float]:
     if math.isclose(steps, round(steps), rel_tol=1e-9, abs_tol=1e-9):
         return round(steps), 0.0
     return math.floor(steps), steps % 1
-
-
-def sample_path(A: Floats, b: Floats, period: float, delay: float) -> tuple[Floats, Floats]:
-    """dx/dt = Ax + b u(t - delay) as x⁺ = transition x + the sum of taps[k] u(t - k), exactly.
-
-    `A` is one matrix and `b` a vector. The last tap is the last that is not zero.
-    """
-    whole, fraction = in_steps(delay, period)
-    one_owner = np.zeros(len(A), np.intp)
-    transition, integral = flow(A[None], period, one_owner)
-    taps = np.zeros((whole + 1 + (fraction > 0), len(A)))
-    # The newer input acts for the end of the step, and the one before it until then.
-    taps[whole] = flow(A[None], (1 - fraction) * period, one_owner)[1][0] @ b
-    if fraction:
-        taps[-1] = integral[0] @ b - taps[whole]
-    return transition[0], taps
 
 
 def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -> Model:

@@ -14,7 +14,7 @@ class Rule:
     """All that gives the equilibrium of a set point: the plant with no dead times, in `units`.
 
     `weight` measures the miss of the set point, and the `counted` outputs are to be met. With
-    `is_steady`, the inputs' set points follow. `lift` is as from `delays.setpoint_lift`.
+    `is_steady`, the inputs' set points follow. `lift` is as from `dead_time.setpoint_lift`.
     """
 
     A: Floats

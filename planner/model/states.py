@@ -1,12 +1,11 @@
 """The one way to add states to a problem. They come after those that it has."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..numerics.arrays import Floats, Indices, aligned, join
-from ..numerics.series import ALL, identity, padded, plus_at, zeros
+from ..numerics.series import ALL, padded, plus_at, zeros
 from ..numerics.sparse import as_series
 from .names import Entries
 from .problem import AddedStates, Model, Problem
@@ -55,13 +54,15 @@ def with_states(problem: Problem, new: NewStates) -> Problem:
         Sigma0=padded(as_series(problem.Sigma0), (size, size))[0],
         x0=np.pad(problem.x0, (0, count)),
         setpoint=padded(problem.setpoint, (size,)),
-        Qi=problem.Qi if problem.Qi is None or problem.C is not None else _pad(problem.Qi, count),
+        Qi=problem.Qi
+        if problem.Qi is None or problem.C is not None
+        else np.pad(problem.Qi, (0, count)),
         controller=controller,
     )
 
 
 def with_hidden_states(problem: Problem, new: NewStates, *, are_known: bool) -> Problem:
-    """Likewise, but out of the user's sight and out of y. See `AddedStates`."""
+    """Likewise, but hidden from the user and out of y. See `AddedStates`."""
     is_measured = problem.C is None
     added = problem.added_states or AddedStates(problem.states, join([]), is_measured)
     if are_known:
@@ -79,22 +80,9 @@ def with_sensors(problem: Problem) -> Problem:
         problem,
         nodes=tuple(replace(node, outputs=node.states) for node in problem.nodes),
         output_entries=problem.state_entries,
-        C=identity(problem.A, n),
+        C=problem.sensors,
         V=zeros(problem.A, n, n),
     )
-
-
-def with_each_model(problem: Problem, change: Callable[[Model], Model]) -> Problem:
-    """With that change in its model, its `truth` and its `exact`."""
-    return replace(
-        problem.with_model(change(problem.model)),
-        truth=problem.truth and change(problem.truth),
-        exact=problem.exact and change(problem.exact),
-    )
-
-
-def _pad(vector: Floats, count: int) -> Floats:
-    return np.pad(vector, (0, count))
 
 
 def _larger(model: Model, new: NewStates) -> Model:
@@ -109,6 +97,6 @@ def _larger(model: Model, new: NewStates) -> Model:
         A=with_rows(model.A, new.of_x, n + count),
         B=with_rows(model.B, new.of_u, model.B.shape[2]),
         disturbance=np.hstack(aligned(model.disturbance, loads)),
-        x0=None if model.x0 is None else _pad(model.x0, count),
+        x0=None if model.x0 is None else np.pad(model.x0, (0, count)),
         G=None if model.G is None else with_rows(model.G, None, model.G.shape[2]),
     )

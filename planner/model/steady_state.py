@@ -15,8 +15,8 @@ from .problem import Problem
 TRIALS = 8
 
 
-def unrest(A: Any, B: Any) -> Any:
-    """The series from [x; u] to the disturbance at which they rest."""
+def balance_equations(A: Any, B: Any) -> Any:
+    """[I - A, -B], the series from [x; u] to the disturbance at which they rest."""
     _, n, m = B.shape
     return pick(A, 0, n, n + m) - side_by_side(A, B)
 
@@ -30,9 +30,8 @@ def check_sums_can_rest(problem: Problem) -> None:
     """For any constant load, some constant input must bring every summed error to zero."""
     assert problem.Qi is not None
     scaled, summed = problem.scaled, np.flatnonzero(problem.Qi)
-    C = identity(scaled.A, problem.states) if scaled.C is None else scaled.C
-    at_rest = unrest(scaled.A, scaled.B)
-    sensors = padded(part(C, summed), (len(summed), at_rest.shape[2]))
+    at_rest = balance_equations(scaled.A, scaled.B)
+    sensors = padded(part(scaled.sensors, summed), (len(summed), at_rest.shape[2]))
     find = _unserved_by_trials if is_sparse(at_rest) else _unserved
     lacking, involved = find(at_rest, sensors)
     if not lacking:

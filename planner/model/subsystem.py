@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, join
+from ..numerics.arrays import Floats, Indices, grouped, join
 from ..numerics.sparse import gathered
 from .names import Entries
 from .problem import AddedStates, Edge, Node, Problem
@@ -17,7 +17,7 @@ class Subsystems:
     def __init__(self, problem: Problem) -> None:
         self._problem, count = problem, len(problem.nodes)
         owners = problem.state_owner, problem.input_owner, problem.output_owner
-        self._entries = [_by_node(owner, count) for owner in owners]
+        self._entries = [grouped(owner, count) for owner in owners]
         self._is_known = np.isin(np.arange(problem.states), problem.known_states)
         self._outgoing: list[list[Edge]] = [[] for _ in range(count)]
         for edge in problem.edges:
@@ -66,7 +66,3 @@ class Subsystems:
             input_entries=unnamed(problem.input_owner[u]),
             output_entries=unnamed(problem.output_owner[y]) if has_sensors else None,
         )
-
-
-def _by_node(owner: Indices, count: int) -> list[Indices]:
-    return np.split(owner.argsort(kind="stable"), np.bincount(owner, minlength=count).cumsum()[:-1])

@@ -4,19 +4,23 @@ Nodes on a cycle of delay 0 share everything at once, so they are merged into on
 """
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices
+from ..numerics.arrays import Floats, Indices, grouped
 from ..support.errors import InputError
 from ..support.records import added
+from .offers import fastest_of
 from .problem import Edge, Problem
 
 MOST_NEIGHBOURS = 5_000_000
+
+Onward = list[list[tuple[Any, int]]]
+"""For each node, the length and the target of each edge that leaves it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,23 +60,34 @@ def agent_of_entries(problem: Problem, agents: Iterable[Agent]) -> tuple[Indices
     return of_node[problem.state_owner], of_node[problem.input_owner], of_node[problem.output_owner]
 
 
-def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int, int]]:
-    """For each origin, the delay to all that its news reaches within the radius (Dijkstra)."""
-    onward: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+def nearest_first(
+    onward: Onward, origin: int, farthest: float = np.inf
+) -> Iterator[tuple[int, Any]]:
+    """Each node within reach of the origin, with its distance (Dijkstra)."""
+    found, queue = set(), [(0, origin)]
+    while queue:
+        distance, node = heapq.heappop(queue)
+        if node not in found:
+            found.add(node)
+            yield node, distance
+            for more, target in onward[node]:
+                if distance + more <= farthest and target not in found:
+                    heapq.heappush(queue, (distance + more, target))
+
+
+def onward_from(size: int, edges: Iterable[Edge]) -> Onward:
+    onward: Onward = [[] for _ in range(size)]
     for edge in edges:
         onward[edge.source].append((edge.delay, edge.target))
-    news, pairs = [], 0
+    return onward
+
+
+def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int, int]]:
+    """For each origin, the delay to all that its news reaches within the radius."""
+    onward, news, pairs = onward_from(size, edges), [], 0
     for origin in range(size):
-        heard, queue = {}, [(0, origin)]
-        while queue:
-            delay, node = heapq.heappop(queue)
-            if node not in heard:
-                heard[node] = delay
-                for more, target in onward[node]:
-                    if delay + more <= radius and target not in heard:
-                        heapq.heappush(queue, (delay + more, target))
-        news.append(heard)
-        pairs += len(heard)
+        news.append(dict(nearest_first(onward, origin, radius)))
+        pairs += len(news[-1])
         if pairs > MOST_NEIGHBOURS:
             raise InputError(
                 f"Within {radius} steps, over {MOST_NEIGHBOURS:,} pairs of nodes hear of each "
@@ -83,15 +98,13 @@ def news_within(size: int, edges: Iterable[Edge], radius: int) -> list[dict[int,
 
 def next_radius(topology: Topology, news: list[dict[int, int]]) -> int | None:
     """The smallest at which some news gets further. None if all has got everywhere that it can."""
-    onward: list[list[Edge]] = [[] for _ in news]
-    for edge in topology.edges:
-        onward[edge.source].append(edge)
+    onward = onward_from(len(news), topology.edges)
     arrivals = (
-        delay + edge.delay
+        delay + more
         for heard in news
         for i, delay in heard.items()
-        for edge in onward[i]
-        if edge.target not in heard
+        for more, target in onward[i]
+        if target not in heard
     )
     return min(arrivals, default=None)
 
@@ -107,6 +120,11 @@ def delay_matrix(size: int, edges: tuple[Edge, ...]) -> Floats:
     return delays
 
 
+def measurement_ages(problem: Problem) -> Floats:
+    """How old each entry of y is when it reaches each node, with a row for each node."""
+    return delay_matrix(len(problem.nodes), problem.edges)[:, problem.output_owner]
+
+
 def build_topology(problem: Problem) -> Topology:
     count = len(problem.nodes)
     at_once = news_within(count, (edge for edge in problem.edges if not edge.delay), 0)
@@ -114,10 +132,7 @@ def build_topology(problem: Problem) -> Topology:
     leaders, agent_of_node = np.unique(first_on_cycle, return_inverse=True)
 
     def by_agent(owner: Indices) -> list[Indices]:
-        agents = agent_of_node[owner]
-        order = agents.argsort(kind="stable")
-        ends = np.bincount(agents, minlength=len(leaders)).cumsum()
-        return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
+        return grouped(agent_of_node[owner], len(leaders))
 
     members, x, u = map(by_agent, (np.arange(count), problem.state_owner, problem.input_owner))
     y = None if problem.C is None else by_agent(problem.output_owner)
@@ -127,14 +142,12 @@ def build_topology(problem: Problem) -> Topology:
         name = "+".join(problem.nodes[k].name for k in nodes)
         return Agent(name, nodes, x[i], u[i], y[i] if y else None)
 
-    fastest: dict[tuple[int, int], int] = {}
-    for edge in problem.edges:
-        ends = int(agent_of_node[edge.source]), int(agent_of_node[edge.target])
-        if ends[0] != ends[1]:
-            fastest[ends] = min(edge.delay, fastest.get(ends, edge.delay))
+    of_node = agent_of_node.tolist()
+    between = (Edge(of_node[e.source], of_node[e.target], e.delay) for e in problem.edges)
+    fastest = fastest_of(edge for edge in between if edge.source != edge.target)
     return Topology(
         agents=tuple(agent(index) for index in range(len(leaders))),
-        edges=tuple(Edge(*ends, delay) for ends, delay in sorted(fastest.items())),
+        edges=tuple(fastest[ends] for ends in sorted(fastest)),
         agent_of_node=agent_of_node,
     )
 

@@ -5,7 +5,7 @@ path m into a step, and sends that down the last k places of a line that ends in
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -100,10 +100,14 @@ def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large:
     A, B, C = (assembled(blocks[key], shape) for key, shape in shapes.items())
 
     kept = np.array(serves, np.intp)
-    if is_large:
-        _check_dies_out(a for a, *_ in sampled)
-    else:
+    if not is_large:
         A, B, C, kept = without_hidden(System(A.toarray(), B.toarray(), C.toarray(), kept))
+    elif any(spectral_radius(a) > 1 - 1e-7 for a, *_ in sampled):
+        # Paths may share a lasting mode, and it takes the whole plant at once to find that out.
+        raise InputError(
+            "a plant of this size takes only paths that die out, and no integrator or unstable "
+            "one. Give its A, B and C instead."
+        )
     return System(A, B * u_weight, C * y_unit[:, None], kept)
 
 
@@ -146,15 +150,6 @@ def growths_unseen(paths: Sequence[Path]) -> Floats:
         ]
     delays = np.array([path.delay for path in paths])
     return np.array([rate and rate * delays[np.isclose(rates, rate)].min() for rate in rates])
-
-
-def _check_dies_out(motions: Iterable[Floats]) -> None:
-    """Paths may share a lasting mode, and it takes the whole plant at once to find that out."""
-    if any(spectral_radius(a) > 1 - 1e-7 for a in motions):
-        raise InputError(
-            "a plant of this size takes only paths that die out, and no integrator or unstable "
-            "one. Give its A, B and C instead."
-        )
 
 
 def _scales(
@@ -215,7 +210,7 @@ def _without_unmoved(system: System) -> System:
     from scipy.linalg import null_space, qr, schur
 
     A, B, C, serves = system
-    if np.abs(np.linalg.eigvals(A)).max(initial=0) <= LASTING:
+    if spectral_radius(A) <= LASTING:
         return system
     form: tuple = schur(A.T, sort=lambda real, imaginary: math.hypot(real, imaginary) > LASTING)
     modes = form[1][:, : form[2]]

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, diagonal
+from ..numerics.series import diagonal_of, side_by_side
 from ..numerics.sparse import (
     SparseSeries,
     as_series,
@@ -56,7 +57,8 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
     bearing on the cost.
     """
     n = A.shape[-1]
-    effects = _effects(magnitudes(A), magnitudes(B))
+    of_x, of_u = as_series(magnitudes(A)), as_series(magnitudes(B))
+    effects = side_by_side(of_x - diagonal_of(A, diagonal(A)), of_u)[0]
     price = np.sqrt(np.abs(weights))
     units = _from_prices(price, effects, sizes)
     if not is_sparse(A) and len(A) == 1 and n <= MOST_FOLLOWED_STATES and not price[:n].all():
@@ -96,15 +98,6 @@ def _from_prices(own_price: Floats, effects: Any, sizes: Floats) -> Floats:
                 units[unknown] = guess[unknown]
                 break
     return units.clip(1e-140, 1e140)
-
-
-def _effects(A: Any, B: Any) -> Any:
-    """[A, B] without the diagonal."""
-    if not is_sparse(A):
-        return np.hstack([A - np.diag(A.diagonal()), B])
-    from scipy import sparse
-
-    return sparse.hstack([A - sparse.diags_array(A.diagonal()), B], "csr")
 
 
 def _reciprocal(values: Floats) -> Floats:

@@ -8,17 +8,16 @@ An array has a row for each of the plan's links and a column for each seed. Time
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Floats, Indices
+from ..numerics.arrays import Indices
 from ..plan.records import PLANT, Link, PlantPlan, instant_depths
 from .deadlines import CATCH_UP, cutoffs, patience, prompt_gaps
-from .faults import BLOCK, SECOND, Fates, Fault, Stream, fates_of_streams, nanoseconds
+from .faults import BLOCK, Fates, Fault, Stream, fates_of_streams, nanoseconds
 from .network import NOT_READ, WAITED_FOR, Network
 
 Times = NDArray[np.int64]
@@ -46,24 +45,6 @@ class Round(NamedTuple):
     timing: Timing | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Arrivals:
-    """`ages[link][t, seed]` is as in a `Round`."""
-
-    ages: dict[Link, Ages]
-    seconds: Floats
-
-
-def compute_arrivals(
-    plan: PlantPlan, network: Network, seeds: Sequence[int], steps: int, staggers: bool = False
-) -> Arrivals:
-    """All the `rounds` of a run in one table."""
-    table, ended = np.zeros((len(plan.links), steps, len(seeds)), np.int64), np.zeros(len(seeds))
-    for t, found in enumerate(rounds(plan, network, seeds, steps, staggers)):
-        table[:, t], ended = found.ages, found.ended
-    return Arrivals(dict(zip(plan.links, table, strict=True)), ended / SECOND)
-
-
 def rounds(
     plan: PlantPlan,
     network: Network,
@@ -82,7 +63,7 @@ def rounds(
         on_time = np.zeros(shape, np.int64)
         yield from (Round(on_time, 0, np.full(len(seeds), (t + 1) * period)) for t in range(steps))
         return
-    starts = [(seed, _random_row(seed) if staggers else 0) for seed in seeds]
+    starts = [(s, int(np.random.default_rng(s).integers(2**40)) if staggers else 0) for s in seeds]
     delays = np.array([link.delay for link in plan.links])
     # Where no link takes any time, a packet is missed only if it is lost.
     is_timed = is_timed or network.is_exact or any(fault.is_slow for fault in faults.values())
@@ -103,10 +84,6 @@ def rounds(
         else:
             ages = is_missed * (WAITED_FOR if network.is_exact else NOT_READ)
         yield Round(ages, reach, ended, timing)
-
-
-def _random_row(seed: int) -> int:
-    return int(np.random.default_rng(seed).integers(2**40))
 
 
 def _fates(

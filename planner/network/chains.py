@@ -6,7 +6,6 @@ import numpy as np
 
 from ..numerics.arrays import Floats
 from ..plan.records import Link, PlantPlan
-from .faults import Fault
 from .lateness import GRID, NEGLIGIBLE, Lateness
 from .network import Network
 
@@ -62,7 +61,9 @@ def chains_of(plan: PlantPlan, network: Network, late: Lateness) -> dict[Link, C
             chains[link] = independent(1)
             continue
         not_by_loss = miss - fault.loss if miss - fault.loss > NEGLIGIBLE else 0.0
-        if fault.outages or _follows_a_sequence(fault, not_by_loss):
+        # The lateness of a long sequence comes from its quantiles, which can pass over a spike.
+        may_be_late = not_by_loss or len(fault.replay) > GRID
+        if fault.outages or (may_be_late and len(set(fault.replay)) > 1):
             return None
         # A late packet is held once it comes, so it is not the last one read that stands in.
         if not_by_loss and network.on_late == "hold":
@@ -72,8 +73,3 @@ def chains_of(plan: PlantPlan, network: Network, late: Lateness) -> dict[Link, C
         elif miss:
             chains[link] = independent(miss)
     return chains
-
-
-def _follows_a_sequence(fault: Fault, not_by_loss: float) -> bool:
-    """The lateness of a long sequence comes from its quantiles, which can pass over a spike."""
-    return len(set(fault.replay)) > 1 and (not_by_loss > 0 or len(fault.replay) > GRID)

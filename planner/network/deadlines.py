@@ -61,13 +61,12 @@ def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
         sent = 0.0 if link.source == PLANT else ready[link.source]
         ready[link.target] = max(ready[link.target], sent + faults[link].usual_latency)
     notices = period_notices(plan.problem, network)
-    if ready[PLANT] <= period:
-        return notices
-    return [
-        *notices,
-        f"A path of delay-0 links takes {1e3 * ready[PLANT]:.4g} ms from sensor to actuator, "
-        f"and the period is {1e3 * period:.4g} ms. Expect a miss at every step.",
-    ]
+    if ready[PLANT] > period:
+        notices.append(
+            f"A path of delay-0 links takes {1e3 * ready[PLANT]:.4g} ms from sensor to actuator, "
+            f"and the period is {1e3 * period:.4g} ms. Expect a miss at every step."
+        )
+    return notices
 
 
 def closing_time(due: int, sent: int, period: int) -> int:

@@ -89,12 +89,6 @@ class Stream(NamedTuple):
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
-def fate_blocks(fault: Fault, seed: int, source: int, target: int) -> Iterator[Fates]:
-    """The fates of one link's packets from step 0 on, `BLOCK` steps at a time."""
-    for latencies, lost in fates_of_streams(fault, [Stream(seed, source, target)], BLOCK):
-        yield latencies[0], lost[0]
-
-
 def fates_of_streams(fault: Fault, streams: Sequence[Stream], block: int) -> Iterator[Fates]:
     """With a row for each stream. The length of a `block` changes no fate."""
     # Separate generators, so that changing the loss leaves the latencies as they were.
@@ -137,14 +131,14 @@ class FateTable:
 
     def __init__(self, fault: Fault, seed: int, source: int, target: int, delay: int) -> None:
         self._kept = 4 + delay // BLOCK
-        self._upcoming = enumerate(fate_blocks(fault, seed, source, target))
+        self._upcoming = enumerate(fates_of_streams(fault, [Stream(seed, source, target)], BLOCK))
         self._blocks: dict[int, list[tuple[int, bool]]] = {}
         self._newest = -1
 
     def at(self, step: int) -> tuple[int, bool]:
         """The fate at a step less than the delay and two blocks before the latest one asked for."""
         while self._newest < step // BLOCK:
-            self._newest, (latencies, lost) = next(self._upcoming)
+            self._newest, ((latencies,), (lost,)) = next(self._upcoming)
             self._blocks[self._newest] = list(zip(latencies.tolist(), lost.tolist(), strict=True))
             self._blocks.pop(self._newest - self._kept, None)
         return self._blocks[step // BLOCK][step % BLOCK]

@@ -126,16 +126,15 @@ def _sending_times(
         # Rounded, so that parts which have settled on the same times are seen to be alike.
         return np.diff(ready.round(14), prepend=0).tobytes()
 
-    @lru_cache(maxsize=1024)
-    def distance(one: Packed, other: Packed) -> float:
-        return float(np.abs(np.frombuffer(one) - np.frombuffer(other)).sum())
-
     for _ in range(ROUNDS):
         change = 0.0
         for i in order:
             packets = tuple((kind, sending[source]) for kind, source in incoming[i])
             before, sending[i] = sending[i], sends(deadlines[i], packets)
-            change = max(change, distance(before, sending[i]))
+            if before != sending[i]:
+                change = max(
+                    change, np.abs(np.frombuffer(before) - np.frombuffer(sending[i])).sum()
+                )
         if change < NEGLIGIBLE / 10:
             break
     return sending

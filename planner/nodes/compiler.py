@@ -4,12 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, join
+from ..numerics.arrays import Floats, Indices, aligned, block_diag, join
 from ..plan.records import Innovation, Product, Program
 
 # One dense block of up to this many entries beats several small ones.
@@ -29,12 +28,8 @@ def add(terms: Sequence[Term], rows: int) -> Term:
     """The sum of terms, as one."""
     if len(terms) == 1:
         return terms[0]
-    if not terms:
-        return Term(np.empty((1, rows, 0)), join([]))
-    matrices, cells = zip(*terms, strict=True)
-    steps = max(map(len, matrices))
-    matrices = [M if len(M) == steps else M.repeat(steps, axis=0) for M in matrices]
-    return Term(np.concatenate(matrices, axis=2), np.concatenate(cells))
+    matrices = aligned(np.empty((1, rows, 0)), *(term.matrix for term in terms))
+    return Term(np.concatenate(matrices, axis=2), join(term.cells for term in terms))
 
 
 class Compiler:
@@ -49,7 +44,7 @@ class Compiler:
     def reserve(self, units: Floats) -> Indices:
         """Cells for a part of a packet or of the memory, whose entries have these natural units."""
         self._units.append(units)
-        return self._allocate(units.shape[-1])
+        return self._allocate(len(units))
 
     def _allocate(self, count: int) -> Indices:
         self._cells += count
@@ -57,17 +52,16 @@ class Compiler:
 
     def compute(self, terms: Sequence[Term]) -> list[Indices]:
         """The cells that will hold each term. No term may read another of the same call."""
-        if len(terms) == 1 and terms[0].matrix.size:
-            self._coefficients += terms[0].matrix.size
-            return self._emit(terms)
         shapes = [term.matrix.shape for term in terms]
         work = [k for k, shape in enumerate(shapes) if 0 not in shape]
         self._coefficients += sum(map(math.prod, shapes))
         placed: dict[int, Indices] = {}
-        if len(work) > 1 and _is_small([shapes[k] for k in work]):
-            (cells,) = self._emit([_merged([terms[k] for k in work])])
-            ends = pairwise(accumulate((shapes[k][1] for k in work), initial=0))
-            placed = {k: cells[first:stop] for k, (first, stop) in zip(work, ends, strict=True)}
+        rows, columns = sum(shapes[k][1] for k in work), sum(shapes[k][2] for k in work)
+        if len(work) > 1 and rows * columns <= SMALL_BLOCK:
+            matrices, reads = zip(*(terms[k] for k in work), strict=True)
+            (cells,) = self._emit([Term(block_diag(*matrices), join(reads))])
+            ends = np.cumsum([shapes[k][1] for k in work])
+            placed = dict(zip(work, np.split(cells, ends[:-1]), strict=True))
         else:
             by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
             for k in work:
@@ -97,7 +91,7 @@ class Compiler:
             join(sends),
             join(keeps),
             self._coefficients,
-            np.concatenate(self._units, axis=-1),
+            np.concatenate(self._units),
             innovation,
         )
 
@@ -123,40 +117,6 @@ class Compiler:
         return self._allocate(count * rows)
 
 
-def unstacked(stacked: Program) -> list[Program]:
-    """From one whose series and `units` have an entry for each node. They share all indices."""
-    assert stacked.units is not None
-    return [
-        Program(
-            stacked.cells,
-            tuple(Product(one.blocks[k : k + 1], one.reads, one.start) for one in stacked.products),
-            stacked.sends,
-            stacked.keeps,
-            stacked.coefficients // len(stacked.units),
-            units,
-            stacked.innovation,
-        )
-        for k, units in enumerate(stacked.units)
-    ]
-
-
 @lru_cache(maxsize=4096)
 def _shape_class(shape: tuple[int, int, int]) -> tuple[int, int]:
     return math.ceil(math.log(shape[1], SHAPE_RATIO)), math.ceil(math.log(shape[2], SHAPE_RATIO))
-
-
-def _is_small(shapes: list[tuple[int, int, int]]) -> bool:
-    _, rows, columns = map(sum, zip(*shapes, strict=True))
-    return rows * columns <= SMALL_BLOCK
-
-
-def _merged(terms: Sequence[Term]) -> Term:
-    rows = sum(term.matrix.shape[1] for term in terms)
-    cells = join(term.cells for term in terms)
-    matrix = np.zeros((max(len(term.matrix) for term in terms), rows, len(cells)))
-    row = column = 0
-    for term in terms:
-        height, width = term.matrix.shape[1:]
-        matrix[:, row : row + height, column : column + width] = term.matrix
-        row, column = row + height, column + width
-    return Term(matrix, cells)

@@ -80,7 +80,7 @@ class Controller:
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
         self.memory = cells[memory_start : memory_start + len(program.keeps)]
-        self._links, self._stand_ins = plan.incoming, plan.stand_ins
+        self._links, self._substitutes = plan.incoming, plan.stand_ins
         self._picks = join([program.sends, program.keeps])
         self._results = np.zeros((len(self._picks), batch), "<f8")
         self._outgoing, next_memory = np.split(self._results, [len(program.sends)])
@@ -99,17 +99,17 @@ class Controller:
         return self._commit()
 
     def stand_in(self, missed: Collection[int]) -> None:
-        """Replace the deviations in `incoming` that these sources have failed to send."""
-        stand_ins, size = self._stand_ins, self._links[0].width
-        assert stand_ins is not None, "a plan gets its substitutes before it estimates"
+        """Put substitutes in `incoming` for the deviations that these sources failed to send."""
+        substitutes, size = self._substitutes, self._links[0].width
+        assert substitutes is not None, "a plan gets its substitutes before it estimates"
         y, packets = self.incoming[:size], self.incoming[size:]
         if PLANT in missed:
-            y[:] = stand_ins.from_memory @ self.memory
+            y[:] = substitutes.from_memory @ self.memory
         is_missed = np.array([link.source in missed for link in self._links[1:]], bool)
         rows = is_missed[link_of_entry(self._links[1:])]
-        packets[rows] = stand_ins.packets[rows] @ np.vstack([y, self.memory])
+        packets[rows] = substitutes.packets[rows] @ np.vstack([y, self.memory])
         if PLANT in missed:
-            y[:] = stand_ins.measurement @ np.vstack([packets, self.memory])
+            y[:] = substitutes.measurement @ np.vstack([packets, self.memory])
 
     def _commit(self) -> Floats:
         self._cells.take(self._picks, 0, self._results, "clip")
@@ -121,12 +121,12 @@ class Controller:
         step: int,
         nominal_measurement: Floats | None,
         missed: Collection[int] = (),
-        shift: Floats | None = None,
+        increment: Floats | None = None,
     ) -> Floats:
         """For a real measurement and a limited input, where `step` itself deals in deviations.
 
         None stands for a plan without a feedforward or limits. What the `missed` sources should
-        have sent is replaced by its substitute. `shift` adds to the feedforward's input.
+        have sent is replaced by its substitute. `increment` adds to the feedforward's input.
         Raises `Overflow`.
         """
         if nominal_measurement is not None:
@@ -140,8 +140,8 @@ class Controller:
         if nominal_measurement is None:
             return self._commit()
         nominal = self._feedforward.input(step)
-        if shift is not None:
-            nominal = nominal + shift
+        if increment is not None:
+            nominal = nominal + increment
         u = self._outgoing[: len(nominal)]
         if self._limiter is None:
             self._commit()

@@ -1,6 +1,6 @@
 """What decides, in a wired loop, whether a node reads a packet or something in its place."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..plan.records import Link
 class Switches(NamedTuple):
     """The packets of the `links` lie end to end, and `read` is asked about some entries at a time.
 
-    It is given the step, those entries, what is due there and what would stand in for that. The
+    It is given the step, those entries, what is due there and its substitute. The
     substitutes are zero unless it `estimates`; a measurement is then asked about twice, before and
     after the node's packets.
     """
@@ -78,26 +78,9 @@ class Misses:
         if self._held:
             self._held.keep(step, reach)
 
-    def read(self, step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
+    def read(self, step: int, entries: Indices, due: Floats, substitute: Floats) -> Floats:
         links = self._link_of[entries]
         if self._held is None:
-            return np.where((self._ages == 0).take(links, 0), due, stand_in)
+            return np.where((self._ages == 0).take(links, 0), due, substitute)
         ages = self._ages.take(links, 0)
-        return np.where(ages >= 0, self._held.read(step, entries, due, ages), stand_in)
-
-
-def by_ages(ages: Mapping[Link, np.ndarray], on_late: str) -> Switches | None:
-    """For a whole run's `ages[link][step, column]`."""
-    links = [link for link, age in ages.items() if age.any()]
-    if not links:
-        return None
-    table = np.stack([ages[link] for link in links], axis=1)
-    misses = Misses(links, on_late, table.shape[2])
-    is_newer = table[1:] != table[:-1] + 1
-    reach = int(table[1:].max(initial=0, where=is_newer)) if on_late == "hold" else 0
-
-    def read(step: int, entries: Indices, due: Floats, stand_in: Floats) -> Floats:
-        misses.expect(step, table[step], reach)
-        return misses.read(step, entries, due, stand_in)
-
-    return Switches(links, read, on_late == "estimate")
+        return np.where(ages >= 0, self._held.read(step, entries, due, ages), substitute)

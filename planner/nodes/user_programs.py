@@ -5,7 +5,6 @@ forwarded at once along a tree of shortest delay, to just the agents that read i
 is the states of its nodes' systems, with those that integrate last, and then the sums it keeps.
 """
 
-import heapq
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ import numpy as np
 
 from ..model.controller import NodeSystem
 from ..model.problem import Edge, Problem
-from ..model.topology import Agent, Topology
+from ..model.topology import Agent, Topology, nearest_first, onward_from
 from ..numerics.arrays import Floats, Indices, join, spectral_radius
 from ..numerics.sparse import is_sparse
 from ..plan.records import Link, Program
@@ -69,8 +68,9 @@ class GivenRealization:
         self.links: list[Link] = []
         self._received = [[agent.measured] for agent in topology.agents]
         self._sent: list[list[Indices]] = [[] for _ in topology.agents]
+        p, letter = problem.outputs, "x" if problem.C is None else "y"
         for edge, signals in self._route().items():
-            labels = self._labels(signals)
+            labels = tuple(f"{letter if k < p else 's'}[{k % p + 1}]" for k in signals.tolist())
             self.links.append(
                 Link(edge.source, edge.target, edge.delay, labels, (1,) * len(labels))
             )
@@ -164,33 +164,26 @@ class GivenRealization:
                     reader = edge.source
         return {edge: np.array(sorted(own), np.intp) for edge, own in carried.items() if own}
 
-    def _labels(self, signals: Indices) -> tuple[str, ...]:
-        p, letter = self._problem.outputs, "x" if self._problem.C is None else "y"
-        return tuple(f"{letter if k < p else 's'}[{k % p + 1}]" for k in signals.tolist())
-
 
 class _Paths:
-    """Dijkstra's search from each origin, which goes only as far as it is asked about."""
+    """The search for shortest paths from each origin goes only as far as it is asked about."""
 
     def __init__(self, topology: Topology) -> None:
-        self._onward: list[list[Edge]] = [[] for _ in topology.agents]
-        self._into: list[list[Edge]] = [[] for _ in topology.agents]
+        count = len(topology.agents)
+        onward = onward_from(count, topology.edges)
+        self._searches = [nearest_first(onward, origin) for origin in range(count)]
+        self._heard: list[dict[int, int]] = [{} for _ in range(count)]
+        self._into: list[list[Edge]] = [[] for _ in range(count)]
         for edge in topology.edges:
-            self._onward[edge.source].append(edge)
             self._into[edge.target].append(edge)
-        self._heard: list[dict[int, int]] = [{} for _ in topology.agents]
-        self._queues = [[(0, origin)] for origin in range(len(topology.agents))]
 
     def delay(self, origin: int, reader: int) -> int | None:
         """None if there is no path. All who hear no later than the reader are then known."""
-        heard, queue = self._heard[origin], self._queues[origin]
-        while queue and queue[0][0] <= heard.get(reader, np.inf):
-            delay, agent = heapq.heappop(queue)
-            if agent not in heard:
-                heard[agent] = delay
-                for edge in self._onward[agent]:
-                    if edge.target not in heard:
-                        heapq.heappush(queue, (delay + edge.delay, edge.target))
+        heard = self._heard[origin]
+        while next(reversed(heard.values()), 0) <= heard.get(reader, np.inf):
+            if (found := next(self._searches[origin], None)) is None:
+                break
+            heard.update([found])
         return heard.get(reader)
 
     def last_edge(self, origin: int, reader: int) -> Edge:
@@ -259,7 +252,9 @@ def _law(problem: Problem, agent: Agent, systems: Sequence[NodeSystem]) -> Law:
         for row, (columns, values) in enumerate(rows):
             gain[row, reads.searchsorted(columns)] = values
     A, B, C = np.zeros((size, size)), np.zeros((size, shape[1])), np.zeros((shape[0], size))
-    for system, own in zip(systems, _slices([len(one.A) for one in systems]), strict=True):
+    own = slice(0)
+    for system in systems:
+        own = slice(own.stop, own.stop + len(system.A))
         inputs = np.flatnonzero(problem.input_owner[agent.inputs] == system.node)
         places = reads.searchsorted(system.columns)
         A[own, own], B[own, places], C[inputs, own] = system.A, system.B, system.C
@@ -277,14 +272,8 @@ def _rows(gain: Any, inputs: Indices) -> list[tuple[Indices, Floats]]:
     return [(gain.indices[span], gain.data[span]) for span in spans]
 
 
-def _slices(sizes: Sequence[int]) -> list[slice]:
-    return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-
-
 def _state_units(A: Floats, B: Floats) -> Floats:
     """The most that a natural unit of a measurement moves each state."""
-    if not len(A):
-        return np.zeros(0)
     A, sizes = A / max(spectral_radius(A), 1), np.zeros(len(A))
     for _ in A:
         sizes = np.maximum(sizes, np.abs(B).max(axis=1, initial=0))

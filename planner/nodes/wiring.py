@@ -38,7 +38,7 @@ class _Reading(NamedTuple):
 
     entries: Indices
     due: Indices
-    stand_ins: Indices
+    substitutes: Indices
     read: Indices
 
 
@@ -85,11 +85,11 @@ class Wiring:
         ]
 
     def step(
-        self, step: int, y: Floats, shift: Floats | float = 0.0, known: Floats | None = None
+        self, step: int, y: Floats, increment: Floats | float = 0.0, known: Floats | None = None
     ) -> Floats:
-        """From the deviation of y to that of u, from the feedforward with this `shift` of u.
+        """From the deviation of y to that of u, from the feedforward with this `increment` of u.
 
-        Agents that missed a measurement have an older shift: `known` has a row for each column.
+        Agents that missed a measurement have an older increment: `known` has a row for each column.
         """
         cells, switches = self._cells, self._switches
         cells[1 : 1 + len(y)] = y
@@ -97,21 +97,21 @@ class Wiring:
             if not isinstance(phase, _Reading):
                 phase.run(step)
             elif switches:
-                due, stand_ins = cells.take(phase.due, 0), cells.take(phase.stand_ins, 0)
-                cells[phase.read] = switches.read(step, phase.entries, due, stand_ins)
+                due, substitutes = cells.take(phase.due, 0), cells.take(phase.substitutes, 0)
+                cells[phase.read] = switches.read(step, phase.entries, due, substitutes)
         u = cells.take(self._layout.u, 0)
         following = cells.take(self._layout.following, 0)
         if self._limiter:
-            nominal = self._plant.feedforward.input(step) + (shift if known is None else known)
+            nominal = self._plant.feedforward.input(step) + (increment if known is None else known)
             self._limiter.enforce(nominal, u, self.registers, following)
         if known is not None:
-            u += (known - shift).T
+            u += (known - increment).T
         self.registers[:] = following
         entries, inputs = self._layout.actuators
         if switches and len(inputs):
             base = 0.0
             if self._holds_still:
-                base = (self._plant.feedforward.input(step) + shift)[inputs, None]
+                base = (self._plant.feedforward.input(step) + increment)[inputs, None]
             due = u[inputs] + base
             u[inputs] = switches.read(step, entries, due, np.zeros_like(due)) - base
         return u
@@ -196,9 +196,9 @@ class _Layout:
             self.phases.append([stage])
         return cells
 
-    def _switch(self, stand_ins: dict[Link, Indices]) -> None:
-        if links := [link for link in stand_ins if link in self.read]:
-            parts = self._entries, self.due, stand_ins, self.read
+    def _switch(self, substitutes: dict[Link, Indices]) -> None:
+        if links := [link for link in substitutes if link in self.read]:
+            parts = self._entries, self.due, substitutes, self.read
             self.phases.append(_Reading(*(join(part[link] for link in links) for part in parts)))
 
     def _place(self, nodes: list[NodePlan]) -> tuple[list[Indices], list[Stage]]:

@@ -4,7 +4,9 @@ A *series* is a stack of matrices or vectors with time as its first axis. One th
 has length 1, so the same code serves time-invariant and time-varying problems.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Indices = NDArray[np.intp]
 Selector = slice | Indices
+
+# About so many entries in a stack of matrices that are solved together.
+BATCH_ENTRIES = 200_000
 
 
 def at(series: Floats, step: int) -> Floats:
@@ -48,9 +53,14 @@ def earlier(series: Floats, steps: int = 1) -> Floats:
 
 def block(series: Floats, rows: Selector, columns: Selector) -> Floats:
     """The paper's M^{rs}. With slices it is a view."""
+    return series[block_index(rows, columns)]
+
+
+def block_index(rows: Selector, columns: Selector) -> Any:
+    """The index of that block in a matrix or a series."""
     if isinstance(rows, slice) or isinstance(columns, slice):
-        return series[..., rows, columns]
-    return series[..., rows[:, None], columns]
+        return ..., rows, columns
+    return ..., rows[:, None], columns
 
 
 def as_slice(indices: Indices) -> Selector:
@@ -70,13 +80,30 @@ def join(parts: Iterable[Indices]) -> Indices:
     return np.concatenate([_NO_INDICES, *parts])
 
 
+def grouped(owner: Indices, count: int) -> list[Indices]:
+    """The entries that each of so many owners has."""
+    order, ends = owner.argsort(kind="stable"), np.bincount(owner, minlength=count).cumsum()
+    return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
+
+
+def batches(shapes: Iterable[tuple[int, ...]]) -> Iterator[list[int]]:
+    """The indexes of equal shapes, few enough for one stack. A shape starts with its states."""
+    alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
+    for index, shape in enumerate(shapes):
+        alike[shape].append(index)
+    for (states, *_), indexes in alike.items():
+        size = max(BATCH_ENTRIES // max(states**2, 1), 1)
+        yield from (indexes[first : first + size] for first in range(0, len(indexes), size))
+
+
 def block_diag(*blocks: Floats) -> Floats:
-    """Like SciPy's, which is slow to load and gives a row for no blocks."""
-    matrix = np.zeros(np.sum([(0, 0), *(block.shape for block in blocks)], axis=0))
-    row = column = 0
-    for block in blocks:
-        matrix[row : row + len(block), column : column + block.shape[1]] = block
-        row, column = row + len(block), column + block.shape[1]
+    """Of matrices, or of series. SciPy's is slow to load, and gives a row for no blocks."""
+    shapes = [(0, 0), *(block.shape[-2:] for block in blocks)]
+    steps = max((block.shape[:-2] for block in blocks), default=())
+    corners = np.cumsum(shapes, axis=0).tolist()
+    matrix = np.zeros((*steps, *corners[-1]))
+    for block, ((top, left), (bottom, right)) in zip(blocks, pairwise(corners), strict=True):
+        matrix[..., top:bottom, left:right] = block
     return matrix
 
 
@@ -98,14 +125,39 @@ def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
+def are_stable(stack: Floats, rounds: int = 5, most_norm: float = 1e30) -> np.ndarray:
+    """Which matrices have a power with a norm below 1/2, up to the power 8^`rounds`.
+
+    A matrix is given up once a power has passed `most_norm`.
+    """
+    is_stable, left = np.zeros(len(stack), bool), np.arange(len(stack))
+    for _ in range(rounds):
+        with np.errstate(all="ignore"):
+            stack = np.linalg.matrix_power(stack, 8)
+        norms = np.abs(stack).sum(axis=2).max(axis=1, initial=0)
+        is_stable[left[norms < 0.5]] = True
+        is_open = (norms >= 0.5) & (norms < most_norm)
+        if not is_open.any():
+            break
+        stack, left = stack[is_open], left[is_open]
+    return is_stable
+
+
 def decays_clearly(matrix: Floats) -> bool:
     """True proves a spectral radius below 1 - 1e-5, sooner than eigenvalues. False says nothing."""
-    for _ in range(4):
-        with np.errstate(all="ignore"):
-            matrix = np.linalg.matrix_power(matrix, 16)
-        if not 0.1 < (norm := np.abs(matrix).sum(axis=1).max(initial=0)) < 100:
-            return bool(norm <= 0.1)
-    return False
+    return bool(are_stable(matrix[None], most_norm=100)[0])
+
+
+def lyapunov_steps(A: Floats, J: Floats, doublings: int) -> tuple[Floats, Floats]:
+    """The A and J of 2^`doublings` steps of P⁺ = APA' + J, also for stacks of them.
+
+    Once A has faded, J solves the Lyapunov equation.
+    """
+    for _ in range(doublings):
+        if not largest(A) >= 1e-12:
+            break
+        A, J = A @ A, J + A @ J @ A.mT
+    return A, J
 
 
 def among(whole: Selector, part: Selector) -> Selector:

@@ -4,14 +4,24 @@ All matrices are in natural units.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, decays_clearly, largest, spectral_radius, symmetric
+from .arrays import (
+    Floats,
+    Indices,
+    are_stable,
+    decays_clearly,
+    largest,
+    lyapunov_steps,
+    spectral_radius,
+    symmetric,
+)
 from .modes import hidden_modes
+from .sparse import gathered
 
 # An eigenvalue this near to the unit circle may be one on it, which no input moves.
 STABILITY_MARGIN = 1e-7
@@ -19,8 +29,6 @@ STABILITY_MARGIN = 1e-7
 CHEAP, FREE = 1e-6, 1e-13
 RESIDUAL_TOLERANCE, SETTLED = 1e-10, 1e-14
 MAX_DOUBLINGS = 60
-# The numerical failures that SciPy reports as a plain ValueError.
-_QZ_FAILURES = ("Reordering of (A, B) failed", "infs or NaNs")
 
 
 class Stage(NamedTuple):
@@ -54,24 +62,29 @@ class Solution(NamedTuple):
     unreachable: Floats
 
 
-class Obstacle(Exception):
-    """Why a Riccati equation has no solution. `entries` says how much each entry takes part."""
+class RiccatiError(Exception):
+    """Why a Riccati equation has no solution. `entries` says how much each entry takes part.
+
+    Of a stack of equations, `index` is the one at fault.
+    """
 
     def __init__(
         self,
         kind: Literal["free input", "unreachable", "inaccurate"],
         entries: Floats | None = None,
         eigenvalue: complex = 0,
+        index: int = 0,
     ) -> None:
-        self.kind, self.eigenvalue = kind, eigenvalue
+        self.kind, self.eigenvalue, self.index = kind, eigenvalue, index
         self.entries = np.empty(0) if entries is None else np.abs(entries)
 
 
 def check_inputs_matter(omega: Floats) -> None:
     """Ω = R + B'XB, or a series of them, must be definite."""
-    values, vectors = np.linalg.eigh(omega.reshape(-1, *omega.shape[-2:]))
-    for step in np.flatnonzero(values[:, 0] < FREE * np.maximum(values[:, -1], 1)):
-        raise Obstacle("free input", vectors[step, :, 0])
+    values, vectors = np.linalg.eigh(np.array(omega, ndmin=3))
+    is_free = (values[:, :1] < FREE * np.maximum(values[:, -1:], 1)).any(axis=1)
+    for k in np.flatnonzero(is_free).tolist():
+        raise RiccatiError("free input", vectors[k, :, 0], index=k)
 
 
 def solve_dare(stage: Stage) -> Solution:
@@ -80,7 +93,7 @@ def solve_dare(stage: Stage) -> Solution:
     A mode on the unit circle that the cost does not see is left alone. So is one that no input
     reaches, whose own cost-to-go is left out of X: the caller checks that no noise moves it.
     """
-    shift, (A, B, Q, R, S) = _with_costly_inputs(stage)
+    X0, (A, B, Q, R, S) = _with_costly_inputs(stage)
     cancel = np.linalg.solve(R, S.T)
     free_A, free_Q = A - B @ cancel, (Q - S @ cancel) / (largest(Q) or 1.0)
     unseen, seen = np.empty((len(A), 0)), np.eye(len(A))
@@ -95,8 +108,8 @@ def solve_dare(stage: Stage) -> Solution:
         unreachable, reachable = hidden_modes(A.T, reach.T)
         X = _solve_reachable(reduced, reachable, unreachable)
     if X is None:
-        raise _find_obstacle(A, reach, seen)
-    return Solution(shift + seen @ X @ seen.T, unseen, seen @ unreachable)
+        raise _diagnose_failure(A, reach, seen)
+    return Solution(X0 + seen @ X @ seen.T, unseen, seen @ unreachable)
 
 
 def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
@@ -144,33 +157,25 @@ def _stabilizing(stage: Stage, margin: float) -> Floats | None:
 
 def _candidates(stage: Stage) -> Iterator[Floats]:
     """Doubling is fast; SciPy's QZ method also finds the X of an undetectable plant."""
+    with suppress(np.linalg.LinAlgError):
+        yield _refine(stage, _by_doubling(stage))
     A, B, Q, R, S = stage
-    try:
-        cancel = np.linalg.solve(R, S.T)
-        X = _double(A - B @ cancel, B @ np.linalg.solve(R, B.T), Q - S @ cancel)
-        yield _refine(stage, X)
-    except np.linalg.LinAlgError:
-        pass
     if B.size:
         from scipy.linalg import solve_discrete_are
 
-        try:
+        # SciPy reports some numerical failures as a plain ValueError.
+        with suppress(ValueError):
             with warnings.catch_warnings(action="ignore"):
                 # SciPy 1.16.0 fails when given s without e.
                 X = solve_discrete_are(A, B, symmetric(Q), symmetric(R), e=np.eye(len(A)), s=S)
-                X = _refine(stage, X)
-        except np.linalg.LinAlgError:
-            return
-        except ValueError as error:
-            if any(failure in str(error) for failure in _QZ_FAILURES):
-                return
-            raise
-        yield X
+            yield _refine(stage, X)
 
 
-def _double(A: Floats, G: Floats, H: Floats) -> Floats:
-    """Solve X = H + A'X(I + GX)⁻¹A; each pass doubles the horizon. With G = 0, Lyapunov."""
-    is_coupled, identity = bool(G.any()), np.eye(A.shape[-1])
+def _by_doubling(stage: Stage) -> Floats:
+    """Solve X = H + A'X(I + GX)⁻¹A, the form without S. Each pass doubles the horizon."""
+    A, B, Q, R, S = stage
+    cancel = np.linalg.solve(R, S.mT)
+    A, G, H = A - B @ cancel, B @ np.linalg.solve(R, B.mT), Q - S @ cancel
     for done in range(MAX_DOUBLINGS):
         HA = H @ A
         # A'HA bounds the change. Entry by entry, so that states in small units converge too. NaN
@@ -178,30 +183,23 @@ def _double(A: Floats, G: Floats, H: Floats) -> Floats:
         at_most = np.abs(np.vecdot(A.mT, HA.mT))
         if done and not (at_most > 1e-17 * np.abs(H.diagonal(0, -2, -1))).any():
             break
-        damped = A
-        if is_coupled:
-            # Newton's method mends what the inverse loses beside a solve, which is far slower.
-            inverse = np.linalg.inv(identity + G @ H)
-            damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
+        # Newton's method mends what the inverse loses beside a solve, which is far slower.
+        inverse = np.linalg.inv(np.eye(A.shape[-1]) + G @ H)
+        damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
         A, H = A @ damped, symmetric(H + HA.mT @ damped)
     return H
 
 
 def solve_many(stages: Stage) -> tuple[Floats, np.ndarray]:
     """A stack of equations by doubling alone, and which of them that solves beyond doubt."""
-    A, B, Q, R, S = stages
+    A, B, _, R, _ = stages
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        inverse = np.linalg.inv(R)
-        X = _double(A - B @ inverse @ S.mT, B @ inverse @ B.mT, Q - S @ inverse @ S.mT)
+        X = _by_doubling(stages)
         K, stepped = riccati_step(stages, X)
-        power = A + B @ K
-        for _ in range(16):
-            if not np.any(np.abs(power := power @ power).sum(axis=2) > 0.1):
-                break
-        size, residual, left, cheapness = (
-            np.abs(M).sum(axis=2).max(axis=1, initial=0) for M in (X, stepped - X, power, inverse)
+        size, residual, cheapness = (
+            np.abs(M).sum(axis=2).max(axis=1, initial=0) for M in (X, stepped - X, np.linalg.inv(R))
         )
-        return X, (residual <= 1e-12 * size) & (left <= 0.1) & (cheapness < 1 / CHEAP)
+        return X, (residual <= 1e-12 * size) & are_stable(A + B @ K) & (cheapness < 1 / CHEAP)
     return np.zeros_like(A), np.zeros(len(A), bool)
 
 
@@ -211,7 +209,7 @@ def _refine(stage: Stage, X: Floats) -> Floats:
         K, stepped = riccati_step(stage, X)
         if not largest(stepped - X) > 1e-14 * largest(X):
             break
-        X = X + _double(stage.A + stage.B @ K, np.zeros_like(X), stepped - X)
+        X = X + symmetric(lyapunov_steps((stage.A + stage.B @ K).T, stepped - X, MAX_DOUBLINGS)[1])
     return X
 
 
@@ -226,12 +224,18 @@ def _is_stabilizing(stage: Stage, X: Floats, margin: float) -> bool:
     return is_stable and largest(stepped - X) <= RESIDUAL_TOLERANCE * scale
 
 
-def _find_obstacle(A: Floats, reach: Floats, basis: Floats) -> Obstacle:
+def _diagnose_failure(A: Floats, reach: Floats, basis: Floats) -> RiccatiError:
     """The Popov–Belevitch–Hautus test, on the modes outside the circle."""
     for value in sorted(np.linalg.eigvals(A), key=abs, reverse=True):
         if abs(value) > 1:
             shifted = (A.T - value * np.eye(len(A))) / largest(A)
             _, values, vectors = np.linalg.svd(np.vstack([shifted, reach.T]))
             if values[-1] < 1e-6:
-                return Obstacle("unreachable", basis @ vectors[-1], complex(value))
-    return Obstacle("inaccurate")
+                return RiccatiError("unreachable", basis @ vectors[-1], complex(value))
+    return RiccatiError("inaccurate")
+
+
+def gathered_stages(matrices: Iterable[Any], x: Indices, u: Indices) -> Stage:
+    """A stack of dense stages from the series A, B, Q, R and S, for stacks of states and inputs."""
+    sides = (x, x), (x, u), (x, x), (u, u), (x, u)
+    return Stage._make(gathered(M[0], *side) for M, side in zip(matrices, sides, strict=True))

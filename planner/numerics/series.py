@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Indices, aligned, block, during
+from .arrays import Floats, Indices, Selector, aligned, block, block_index, during
 from .sparse import SparseSeries, as_series, is_sparse
 
 ALL = slice(None)
-Places = slice | Indices
 
 
 def entries_at(like: Any, shape: tuple[int, int], rows: Any, columns: Any, values: Any = 1) -> Any:
@@ -42,7 +41,7 @@ def diagonal_of(like: Any, values: Floats) -> Any:
     return entries_at(like, (len(values), len(values)), places, places, values[places])
 
 
-def part(series: Any, rows: Places, columns: Places = ALL) -> Any:
+def part(series: Any, rows: Selector, columns: Selector = ALL) -> Any:
     if is_sparse(series):
         return as_series(series[0][rows][:, columns])
     return block(series, rows, columns)
@@ -58,17 +57,15 @@ def padded(series: Any, shape: tuple[int, ...], steps: int = 1) -> Any:
     return np.pad(during(series, 0, max(len(series), steps)), [(0, 0), *extra])
 
 
-def plus_at(series: Any, rows: Places, columns: Places, more: Any) -> Any:
+def plus_at(series: Any, rows: Selector, columns: Selector, more: Any) -> Any:
     """A copy with `more` added to these rows and columns. Each is named at most once."""
     if is_sparse(series):
         i, j = np.arange(series.shape[1])[rows], np.arange(series.shape[2])[columns]
         new = more[0].tocoo()
         return series + entries_at(series, series.shape[1:], i[new.row], j[new.col], new.data)
     series, more = aligned(series, more)
-    if not (isinstance(rows, slice) or isinstance(columns, slice)):
-        rows = rows[:, None]
     series = series.copy()
-    series[:, rows, columns] += more
+    series[block_index(rows, columns)] += more
     return series
 
 

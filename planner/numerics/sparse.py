@@ -118,3 +118,15 @@ def assembled(blocks: Any, shape: tuple[int, int]) -> Any:
         values.append(block[i, j])
     places = np.concatenate(rows), np.concatenate(columns)
     return csr_array((np.concatenate(values), places), shape)
+
+
+def relative_couplings(matrix: Any, of_rows: np.ndarray, of_columns: np.ndarray, count: int) -> Any:
+    """How much each of so many groups bears on each other one, as a share of its row's largest."""
+    from scipy.sparse import csr_array
+
+    entries = matrix.tocoo()
+    ends = of_rows[entries.row], of_columns[entries.col]
+    sizes = np.abs(entries.data) * (ends[0] != ends[1])
+    between = pruned(csr_array((sizes, ends), (count, count)), 0)
+    between.data /= between.max(axis=1).toarray().ravel()[row_of_each_value(between)]
+    return between

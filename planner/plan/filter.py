@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from ..numerics.arrays import Floats, Indices
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The part of the filter of innovations that ends in one self-loop.
+    """A *bank* is the part of the filter of innovations that ends in one self-loop.
 
-    A *tap* is one entry of one origin's innovation at one age, from 0 up to its `length`, at which
-    it joins the loop's ζ. Taps are in the order of origin, age and entry. `taps` and `readout` say
+    An *innovation* is what a node's measurement holds beyond all that the node has heard of.
+
+    A *tap*, as in a FIR filter, is one entry of one origin's innovation at one age, from 0 up
+    to its `length`, at which it joins the loop's ζ.
+
+    Taps are in the order of origin, age and entry. `taps` and `readout` say
     what each tap and ζ explain of the `outputs`, above what they add to the `inputs`. `update`
     gives ζ from its last value and the taps that join. `delays` is by member, then by origin.
     """
@@ -49,17 +53,24 @@ class Bank:
 
     @cached_property
     def table(self) -> Indices:
-        """Rows of each tap's agent, its stride, and whether it is under way."""
-        return np.array([self.origins[self.origin], self.stride, self.is_under_way])
+        """Rows of each tap's agent, its entry of y, its stride, and whether it is under way."""
+        return np.array(
+            [
+                self.origins[self.origin],
+                self.innovations[self.entry],
+                self.stride,
+                self.is_under_way,
+            ]
+        )
 
     def in_users_units(self, units: Units) -> "Bank":
-        """The taps change in place, since they may be most of the memory in use."""
+        """From one in natural units."""
         rows = np.concatenate([units.y[self.outputs], units.u[self.inputs]])[:, None]
-        x, innovations, taps = units.x[self.states], units.y[self.innovations], self.taps
-        taps *= rows
+        x, innovations = units.x[self.states], units.y[self.innovations]
+        taps = self.taps * rows
         taps /= innovations[self.entry]
         update = self.update * (x[:, None] / np.concatenate([x, innovations]))
-        return replace(self, readout=self.readout * (rows / x), update=update)
+        return replace(self, taps=taps, readout=self.readout * (rows / x), update=update)
 
 
 class _TapIndex(NamedTuple):
@@ -83,10 +94,28 @@ def _index_taps(sizes: tuple[int, ...], lengths: tuple[int, ...]) -> _TapIndex:
     return _TapIndex(first_tap, origin, age, entry, size[origin], is_under_way, joining)
 
 
+class AtOnce:
+    """What the innovations add to y above u in the step that they are found, as a sparse matrix."""
+
+    def __init__(self, effects: Any) -> None:
+        outputs = effects.shape[1]
+        self._on_y, self.on_u = effects[:outputs], effects[outputs:]
+        self._on_y.setdiag(0)
+        self._on_y.eliminate_zeros()
+
+    def solve(self, y: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        """The innovations and u, given the y above u that all earlier innovations account for."""
+        innovation = passed_on = y - expected[: len(y)]
+        # Along edges of delay 0, a node takes the innovations of this very step off its own.
+        while self._on_y.nnz and np.any(np.abs(passed_on := -(self._on_y @ passed_on)) > 0):
+            innovation = innovation + passed_on
+        return innovation, expected[len(y) :] + self.on_u @ innovation
+
+
 def in_natural_units(banks: Sequence[Bank], problem: Problem) -> list[Bank]:
     units = problem.units
     inverse = Units(1 / units.x, 1 / units.u, 1 / units.y)
-    return [replace(bank, taps=bank.taps.copy()).in_users_units(inverse) for bank in banks]
+    return [bank.in_users_units(inverse) for bank in banks]
 
 
 Refinement = Literal["not tried", "too large", "gave up", "stopped", "converged"]

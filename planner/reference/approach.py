@@ -12,7 +12,7 @@ import numpy as np
 from ..model.least_squares import Goal, in_turn
 from ..model.problem import Problem
 from ..model.size_limits import is_whole, longest_signal
-from ..model.steady_state import pick, unrest
+from ..model.steady_state import balance_equations, pick
 from ..numerics.arrays import Floats, at, during, largest
 from ..numerics.series import diagonal_of, identity, zeros
 from ..numerics.sparse import is_sparse, magnitudes
@@ -48,7 +48,7 @@ class Approach:
     def steady(self, targets: Floats, loads: Floats) -> Floats:
         """Rows of [x*; u*] for rows of `Problem.targets` and of disturbances, in natural units."""
         xu = self.cheapest(np.hstack([targets, loads]))
-        missed = xu @ unrest(self.problem.A, self.problem.B)[0].T - loads
+        missed = xu @ balance_equations(self.problem.A, self.problem.B)[0].T - loads
         if not largest(missed) <= RESIDUAL_TOLERANCE * max(largest(xu), largest(loads)):
             raise InputError(f"{_NEED}: no inputs hold the plant at rest. Add an input.")
         return xu
@@ -75,7 +75,7 @@ def _approach(problem: Problem) -> Approach:
             "each mode that does not die out, or split the plant."
         )
     like, known = scaled.A, 2 * n + m
-    at_rest = unrest(scaled.A, scaled.B)
+    at_rest = balance_equations(scaled.A, scaled.B)
     # A slow state's equation has only small terms.
     evenly = diagonal_of(like, 1 / magnitudes(at_rest).max(axis=1).toarray().ravel())
     cheapest = in_turn(

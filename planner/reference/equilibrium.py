@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.least_squares import Goal, in_turn
 from ..model.problem import Problem
-from ..model.steady_state import pick, unrest
+from ..model.steady_state import balance_equations, pick
 from ..numerics.arrays import Floats, aligned, at, during
 from ..numerics.series import zeros
 from ..numerics.sparse import as_series
@@ -31,7 +31,7 @@ def holding(A: Floats, B: Floats, Q: Floats, R: Floats) -> RowMap:
     """From [set point; disturbance] to that equilibrium [x; u]."""
     _, n, m = B.shape
     return in_turn(
-        Goal(unrest(A, B), pick(A, n, n, 2 * n)),
+        Goal(balance_equations(A, B), pick(A, n, n, 2 * n)),
         Goal(pick(A, 0, n, n + m), pick(A, 0, n, 2 * n), Q),
         Goal(pick(A, n, m, n + m), zeros(A, m, 2 * n), R),
     )

@@ -16,7 +16,7 @@ from ..model.problem import Problem
 from ..model.size_limits import longest_signal
 from ..numerics.arrays import Floats, apply, at, during, largest, root
 from ..numerics.modes import Modes
-from ..numerics.riccati import Stage, riccati_step
+from ..numerics.riccati import riccati_step
 from ..plan.records import Feedforward, PlantPlan, Tail
 from ..support.errors import InputError, ProblemError
 from ..support.progress import tracked
@@ -41,12 +41,17 @@ class Nominal(NamedTuple):
 
 
 def follow_signals(problem: Problem, gains: Gains) -> Nominal:
+    return _without_riccati(problem) or solve_feedforward(
+        problem.as_dense(), gains.central.scaled_X
+    )
+
+
+def _without_riccati(problem: Problem) -> Nominal | None:
+    """The plant at rest if it has no signals, or the approach of a large one."""
     if not problem.has_signals:
-        return solve_feedforward(problem, None)
-    return _by_approach(problem) or solve_feedforward(problem.as_dense(), gains.central.scaled_X)
-
-
-def _by_approach(problem: Problem) -> Nominal | None:
+        return Nominal(
+            Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs))), 0.0
+        )
     if (approach := approach_for(problem)) is None:
         return None
     feedforward, remarks = approached(approach)
@@ -82,10 +87,8 @@ def centralized_cost_to_go(problem: Problem) -> tuple[Problem, Floats]:
 
 def centralized_feedforward(problem: Problem) -> Nominal:
     """For a problem that has no planned gains."""
-    if not problem.has_signals:
-        return solve_feedforward(problem, None)
     problem = replace(problem, controller=None)
-    if nominal := _by_approach(problem):
+    if nominal := _without_riccati(problem):
         return nominal
     problem = problem.as_dense()
     solved, X = centralized_cost_to_go(problem)
@@ -97,17 +100,14 @@ def centralized_feedforward(problem: Problem) -> Nominal:
     return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
 
 
-def solve_feedforward(problem: Problem, X: Floats | None) -> Nominal:
+def solve_feedforward(problem: Problem, X: Floats) -> Nominal:
     """From the centralized cost-to-go in natural units."""
-    if X is None or not problem.has_signals:
-        at_rest = Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
-        return Nominal(at_rest, 0.0)
     units, problem = problem.units, problem.scaled
     peak = max(map(largest, problem.signals))
     if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
         raise InputError("The cost overflows. Choose smaller weights or signals.")
     following = X[1:] if problem.horizon else X
-    K, _ = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), following)
+    K, _ = riccati_step(problem.stage, following)
     closed_loop = problem.A + problem.B @ K
     offsets = tracking_offsets(problem, following, K, closed_loop)
     pushes = apply(problem.B, 0, offsets) + during(problem.disturbance, 0, len(offsets))
@@ -163,7 +163,7 @@ def mean_transient(plan: PlantPlan, steps: int) -> float:
 
 
 def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
-    """Where holding a set point costs input, the optimum stops short of it, which surprises."""
+    """Where holding a set point costs input, the optimum stops short of it."""
     if problem.Qi is not None:
         return []  # the integrators decide where the loop settles
     target, Q = problem.setpoint[-1], problem.Q[0]
@@ -190,7 +190,7 @@ def tracking_offsets(problem: Problem, following: Floats, K: Floats, closed_loop
     if problem.horizon:
         s = -problem.Qf @ at(problem.setpoint, steps)
     else:
-        s = _settled_slope(closed_loop[0], present[-1], future[-1])
+        s = _settled_linear_term(closed_loop[0], present[-1], future[-1])
     for t in reversed(range(steps)):
         future[t] += s
         s = present[t] + future[t] @ at(closed_loop, t)
@@ -198,7 +198,7 @@ def tracking_offsets(problem: Problem, following: Floats, K: Floats, closed_loop
     return -apply(np.linalg.inv(omega), 0, on_u + apply(problem.B.mT, 0, future))
 
 
-def _settled_slope(closed_loop: Floats, present: Floats, future: Floats) -> Floats:
+def _settled_linear_term(closed_loop: Floats, present: Floats, future: Floats) -> Floats:
     """The s of constant signals, for a vector or for rows."""
     # Along a mode that lasts, s is either zero or of no concern to any input.
     decaying = Modes.of(closed_loop).decaying
@@ -209,11 +209,11 @@ def steady_law(
     problem: Problem, X: Floats, targets: Floats, loads: Floats
 ) -> tuple[Floats, Floats]:
     """K, and the k of u = Kx + k for each row of constant set points and disturbances."""
-    K = riccati_step(Stage(problem.A, problem.B, problem.Q, problem.R, problem.S), X)[0][0]
+    K = riccati_step(problem.stage, X)[0][0]
     A, B = problem.A[0], problem.B[0]
     on_x, on_u = np.hsplit(-targets @ problem.weights[0], [problem.states])
     future = loads @ X[0]
-    future += _settled_slope(A + B @ K, on_x + on_u @ K, future)
+    future += _settled_linear_term(A + B @ K, on_x + on_u @ K, future)
     return K, -np.linalg.solve(problem.R[0] + B.T @ X[0] @ B, (on_u + future @ B).T).T
 
 
@@ -252,4 +252,5 @@ def _settle(onward: Tail, modes: Modes, peak: float) -> tuple[Floats, Tail | Non
 def least_cost(problem: Problem) -> float:
     """That of centralized control of a dense problem, with its signals."""
     central = centralized_gain(problem)
-    return centralized_cost(central) + solve_feedforward(problem, central.scaled_X).cost
+    of_signals = solve_feedforward(problem, central.scaled_X).cost if problem.has_signals else 0.0
+    return centralized_cost(central) + of_signals

@@ -6,36 +6,39 @@ such a gain stable, so the loop is tried. All is in natural units.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..model.free_motion import follow_free_motion
 from ..model.problem import Problem
-from ..numerics.arrays import Indices, largest
-from ..numerics.riccati import Stage, riccati_step, solve_many
-from ..numerics.series import entries_at, picking, side_by_side
-from ..numerics.sparse import gathered, pruned, row_of_each_value, with_values
+from ..numerics.arrays import Indices, batches
+from ..numerics.riccati import Stage, gathered_stages, riccati_step, solve_many
+from ..numerics.series import picking, side_by_side
+from ..numerics.sparse import assembled, relative_couplings
 
 # The surroundings that are tried in turn, by the most couplings between a node and their rim.
 REACHES = 1, 2, 4, 8, 0
 # A coupling counts if it is at least this share of the strongest that moves its node.
 STRONG = 0.05
 # The cubes of the surroundings' sizes, added up.
-MOST_WORK, BATCH_ENTRIES = 2e10, 200_000
+MOST_WORK = 2e10
 # These weights keep a free input from growing, and a state with no cost from drifting.
 LEAST_R, LEAST_Q = 1e-4, 1e-6
 # Surroundings that cannot be made stable on their own are planned for so many steps.
 SHORT_HORIZON = 64
-# A trial ends when the loop has died out, grown or stalled. The longest must have faded.
-DIED_OUT, FADED, FIRST_LOOK, LONGEST_TRIAL = 1e-8, 1e-2, 2**11, 2**17
+# A loop that is too slow to judge in the longest trial must be down to this share of its energy.
+LONGEST_TRIAL, FADED = 2**17, 1e-4
 
 
 def stabilizing_gain(problem: Problem) -> Any:
     """The K of u = Kx, or None if none is found."""
     for members in _surroundings(problem):
-        K = _gain(problem, members)
-        if K is not None and _dies_out(problem.A[0] + problem.B[0] @ K):
-            return K
+        with suppress(np.linalg.LinAlgError):
+            K = _gain(problem, members)
+            if _dies_out(problem.A[0] + problem.B[0] @ K):
+                return K
     return None
 
 
@@ -44,14 +47,10 @@ def _surroundings(problem: Problem) -> Iterator[Any]:
     from scipy import sparse
 
     count, owner = len(problem.nodes), np.r_[problem.state_owner, problem.input_owner]
-    nodes = picking(problem.A, owner, count)[0]
-    effects = abs(side_by_side(problem.A, problem.B)[0])
-    between = (nodes[: problem.states].T @ effects @ nodes).tocsr()
-    between = pruned(between - sparse.diags_array(between.diagonal()), 0)
-    strongest = between.max(axis=1).toarray().ravel()[row_of_each_value(between)]
-    strong = pruned(with_values(between, 1.0 * (between.data >= STRONG * strongest)), 0)
+    effects = side_by_side(problem.A, problem.B)[0]
+    strong = relative_couplings(effects, problem.state_owner, owner, count) >= STRONG
     alone = sparse.eye_array(count, format="csr")
-    step, sizes = strong + strong.T + alone, np.bincount(problem.state_owner, minlength=count)
+    step, sizes = alone + strong + strong.T, np.bincount(problem.state_owner, minlength=count)
     for reach in REACHES:
         members = alone
         for _ in range(reach):
@@ -63,33 +62,22 @@ def _surroundings(problem: Problem) -> Iterator[Any]:
 
 
 def _gain(problem: Problem, members: Any) -> Any:
+    """Raises LinAlgError."""
     states, inputs = (
-        (members @ picking(problem.A, owner, len(problem.nodes))[0].T).tocsr().sorted_indices()
+        (members @ picking(problem.A, owner, len(problem.nodes))[0].T).tolil().rows
         for owner in (problem.state_owner, problem.input_owner)
     )
-    acting = np.unique(problem.input_owner)
-    shapes = np.column_stack([np.diff(states.indptr), np.diff(inputs.indptr)])[acting]
-    rows, columns, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-    for n, m in np.unique(shapes[shapes[:, 0] > 0], axis=0).tolist():
-        alike, size = acting[(shapes == (n, m)).all(axis=1)], max(BATCH_ENTRIES // n**2, 1)
-        for batch in np.split(alike, range(size, len(alike), size)):
-            x = states.indices[states.indptr[batch, None] + np.arange(n)]
-            u = inputs.indices[inputs.indptr[batch, None] + np.arange(m)]
-            try:
-                K = _optimal_gains(problem, x, u)
-            except np.linalg.LinAlgError:
-                return None
-            ball, own = np.nonzero(problem.input_owner[u] == batch[:, None])
-            rows.append(u[ball, own].repeat(n))
-            columns.append(x[ball].ravel())
-            values.append(K[ball, own].ravel())
-    places = map(np.concatenate, (rows, columns, values))
-    return pruned(entries_at(problem.A, (problem.inputs, problem.states), *places)[0], 0)
+    acting, blocks = [node for node in np.unique(problem.input_owner) if states[node]], []
+    for batch in batches((len(states[node]), len(inputs[node])) for node in acting):
+        nodes = [acting[k] for k in batch]
+        x, u = np.array(states[nodes].tolist()), np.array(inputs[nodes].tolist())
+        is_own = problem.input_owner[u] == np.c_[nodes]
+        blocks += zip(u, x, _optimal_gains(problem, x, u) * is_own[:, :, None], strict=True)
+    return assembled(blocks, (problem.inputs, problem.states))
 
 
 def _optimal_gains(problem: Problem, x: Indices, u: Indices) -> Any:
-    sides = {"A": (x, x), "B": (x, u), "Q": (x, x), "R": (u, u), "S": (x, u)}
-    A, B, Q, R, S = (gathered(getattr(problem, key)[0], *side) for key, side in sides.items())
+    A, B, Q, R, S = gathered_stages(problem.stage, x, u)
     stage = Stage(A, B, Q + LEAST_Q * np.eye(x.shape[1]), R + LEAST_R * np.eye(u.shape[1]), S)
     X, is_solved = solve_many(stage)
     with np.errstate(all="ignore"):
@@ -103,16 +91,7 @@ def _optimal_gains(problem: Problem, x: Indices, u: Indices) -> Any:
 
 
 def _dies_out(motion: Any) -> bool:
-    """A random start has a part in every mode."""
-    z, sizes = np.random.default_rng(0).normal(size=motion.shape[0]), []
-    for step in range(1, LONGEST_TRIAL + 1):
-        z = motion @ z
-        if not DIED_OUT < (size := largest(z)) < 1 / DIED_OUT:
-            return size <= DIED_OUT
-        if step >= FIRST_LOOK and step.bit_count() == 1:
-            stands_still = bool(sizes) and abs(size - sizes[-1]) < 1e-6 * size
-            # A slow loop may first rise, while its sums fill.
-            if stands_still or (len(sizes) >= 4 and size > 0.9 * sizes[-1]):
-                return False
-            sizes.append(size)
-    return sizes[-1] < FADED * max(sizes)
+    found = follow_free_motion(motion.dot, motion.shape[0], LONGEST_TRIAL)
+    if found.is_stable is None:
+        return found.energies[-1] < FADED * max(found.energies)
+    return found.is_stable and found.lasting is None

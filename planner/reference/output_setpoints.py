@@ -8,7 +8,7 @@ import numpy as np
 from ..model.least_squares import Goal, in_turn
 from ..model.problem import Problem
 from ..model.setpoint_changes import Rule
-from ..model.steady_state import pick, unrest
+from ..model.steady_state import balance_equations, pick
 from ..model.units import rescaled
 from ..numerics.arrays import Floats, Indices, apply, diagonal, during
 from ..numerics.series import diagonal_of, identity, part, zeros
@@ -31,7 +31,7 @@ def with_output_setpoint(
     """
     counts = counted_outputs(problem, Qy, weighs_states)
     units, scaled, n = problem.units, problem.scaled, problem.states
-    C = identity(scaled.A, n) if scaled.C is None else scaled.C
+    C = scaled.sensors
     matrices = scaled.A, scaled.B, C, rescaled(Qy, 1 / units.y, units.y), scaled.R
     steps = max(map(len, (*matrices, wanted, scaled.disturbance)))
     r = during(wanted, 0, steps) / units.y
@@ -58,7 +58,7 @@ def with_output_setpoint(
 
 
 def per_output(rule: Rule, entries: Indices) -> RowMap:
-    """From how far the set points of these outputs are raised, to how far [x; u] at rest rises.
+    """From how far the set points of these outputs are raised, to the change of [x; u] at rest.
 
     The other outputs that count stay where they are, as far as that leaves them free to.
     """
@@ -70,13 +70,13 @@ def per_output(rule: Rule, entries: Indices) -> RowMap:
     resting = _resting(*matrices, first=counts & is_set, counts=counts)
     moving = _moving(rule.C, given=is_set, counts=counts & is_set)
 
-    def risen(raised: Floats) -> Floats:
+    def equilibrium_change(raised: Floats) -> Floats:
         known = np.zeros((len(raised), p + n))
         known[:, entries] = raised / units.y[entries]
         x, u = np.hsplit(resting(known), [n])
         return np.hstack([moving(np.hstack([x, known[:, :p]])), u]) * units.xu
 
-    return risen
+    return equilibrium_change
 
 
 def counted_outputs(problem: Problem, Qy: Floats, weighs_states: bool) -> np.ndarray:
@@ -108,7 +108,7 @@ def _resting(
     """
     (_, n, m), p = B.shape, C.shape[1]
     y, r = C @ pick(A, 0, n, n + m), pick(A, 0, p, p + n)
-    goals = [Goal(unrest(A, B), pick(A, p, n, p + n))]
+    goals = [Goal(balance_equations(A, B), pick(A, p, n, p + n))]
     for rows in [counts] if np.array_equal(first, counts) else [first, counts]:
         only = diagonal_of(A, 1.0 * rows)
         goals += [Goal(y, r, only @ Qy @ only), Goal(only @ y, only @ r)]

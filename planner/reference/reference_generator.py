@@ -1,4 +1,4 @@
-"""Set points that change while the loop runs, as a *shift* of the feedforward.
+"""Set points that change while the loop runs, as an *increment* of the feedforward.
 
 The feedforward is linear in the set point. So a change at step t adds, from t on, the feedforward
 that the same change would have from step 0. The plant works that out, and tells the agents.
@@ -21,8 +21,8 @@ from .setpoint_response import response_to
 
 # A loop that settles further from a set point than this share of its change is announced.
 NOTABLE = 0.01
-# A shift may pass an input's limits by this many times their width. The model may be wrong about
-# what is in reach, and the integrators can only make up for that while the shift goes on.
+# An increment may pass an input's limits by this many times their width. The model may be wrong
+# about what is in reach, and the integrators can only make up for that while the increment goes on.
 LEEWAY = 3
 # Past this, in natural units, the limits have let an unstable model run away.
 RUNAWAY = 1e12
@@ -45,22 +45,23 @@ def _widths(problem: Problem) -> Floats:
 class ReferenceGenerator:
     """Call `change` whenever a set point comes in, and `advance` once before each step.
 
-    It steers the problem's `live` set points. An entry is an index of y, and has the planned set
-    point until its first change. Given `surprises`, it makes those changes itself instead.
+    It follows the problem's `live` set points. An entry is an index of y, and has the planned set
+    point until its first change. Given `surprises`, the unannounced steps of a simulated run, it
+    makes those changes itself instead.
     """
 
     def __init__(self, plan: PlantPlan, surprises: SetpointSteps | None = None) -> None:
         adjustable = surprises.of if surprises else plan.problem.live
-        assert adjustable is not None, "only a problem with live set points is steered"
+        assert adjustable is not None, "only a problem with live set points has a generator"
         self._plan, self.adjustable, self.surprises = plan, adjustable, surprises
         self._response = response_to(plan.problem, adjustable)
         self._place = {entry: k for k, entry in enumerate(adjustable.entries.tolist())}
-        self.z = np.zeros(self._response.size)
+        self.z = np.zeros_like(self._response.units)
         self.cut = surprises.length + most_rows(plan.problem) if surprises else math.inf
-        """The shifts must fit a run's check. From this step on they are not clipped, and a large
-        plant's end at once."""
+        """The increments must fit a run's check. From this step on they are not clipped, and a
+        large plant's end at once."""
         self.is_clipped = False
-        """Whether the last shift asked for so much that it was kept to the limits."""
+        """Whether the last increment asked for so much that it was kept to the limits."""
         self.may_clip, self._last = plan.problem.has_limits, np.zeros(plan.problem.inputs)
         self._leeway = LEEWAY * _widths(plan.problem)
         self._replaced, self._ahead = np.zeros(len(self._place), bool), self._last[None]
@@ -101,7 +102,7 @@ class ReferenceGenerator:
         return at(self._ahead, step)
 
     def _allowed(self, step: int, wanted: Floats) -> Floats:
-        """Far past the limits, the shift goes only where they let the plant go.
+        """Far past the limits, the increment goes only where they let the plant go.
 
         The next set point then starts from there.
         """
@@ -115,9 +116,11 @@ class ReferenceGenerator:
 
     def _stop_wind_up(self, before: Floats, is_cut: np.ndarray) -> None:
         """A sum that acts mostly on inputs that were cut may only shrink toward zero."""
-        sway = abs(self._response.gain).T @ (np.where(is_cut, 1, -1) / self._leeway)
-        sway[: self._plan.problem.states] = 0
-        self.z = np.where(sway > 0, self.z.clip(before.clip(max=0), before.clip(min=0)), self.z)
+        net_effect = abs(self._response.gain).T @ (np.where(is_cut, 1, -1) / self._leeway)
+        net_effect[: self._plan.problem.states] = 0
+        self.z = np.where(
+            net_effect > 0, self.z.clip(before.clip(max=0), before.clip(min=0)), self.z
+        )
 
     def _ending(self, x: Floats, raised: Floats) -> tuple[Floats, Floats]:
         """As a planned one ends: the steady inputs fill their lines, and then the states jump."""
@@ -178,9 +181,9 @@ class ReferenceGenerator:
             cause = "If the inputs can hold it, `input_setpoint: steady` makes that free of cost."
         return [f"The loop will settle short of the new set point, with {names}. {cause}"]
 
-    def _past_limits(self, shift: Floats) -> list[str]:
+    def _past_limits(self, increment: Floats) -> list[str]:
         problem = self._plan.problem
-        u = self._plan.feedforward.u[-1] + shift
+        u = self._plan.feedforward.u[-1] + increment
         for k in np.flatnonzero(np.abs(u.clip(*problem.limits) - u) > 1e-7 * np.abs(u)):
             return [
                 "The inputs cannot reach the new set point: holding it takes "

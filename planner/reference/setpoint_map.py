@@ -1,4 +1,4 @@
-"""How the set points of all states and inputs rise with those that may change during a run."""
+"""How the set points of all states and inputs follow those that may change during a run."""
 
 from dataclasses import replace
 from functools import lru_cache

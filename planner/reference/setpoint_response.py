@@ -47,10 +47,6 @@ class Response:
     def is_optimal(self) -> bool:
         return self.ahead is not None
 
-    @property
-    def size(self) -> int:
-        return len(self.units)
-
     def at_rest(self, raised: Floats) -> tuple[Floats, Floats]:
         """Where z and u settle."""
         offset, _, settled = self.drive(raised)

@@ -15,11 +15,11 @@ from .reference_generator import ReferenceGenerator
 from .setpoint_map import raised_targets
 from .setpoint_response import response_to
 
-MOST_DOUBTED, MOST_DOUBTED_AT_SIZE = 200, 10
+MOST_CHECKED, MOST_CHECKED_AT_SIZE = 200, 10
 
 
 def in_force(plan: Plan) -> Plan:
-    """`plant_in_force`, with nodes that have the shifts in their feedforward."""
+    """`plant_in_force`, with nodes that have the increments in their feedforward."""
     plant = plant_in_force(plan.plant)
     if plant is plan.plant:
         return plan
@@ -33,40 +33,40 @@ def in_force(plan: Plan) -> Plan:
 
 def plant_in_force(plan: PlantPlan) -> PlantPlan:
     """An ordinary plan, with the set points, the feedforward and the costs of a simulated run."""
-    return plan if plan.problem.surprises is None else _with_surprises_known(plan)
+    return plan if plan.problem.surprises is None else _with_steps_known(plan)
 
 
 @lru_cache(maxsize=2)
-def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
-    problem, surprises = plan.problem, plan.problem.surprises
-    assert surprises is not None
-    steps = max(map(len, (*problem.signals[1:], surprises.values, surprises.of.planned)))
-    raised = surprises.raised(0, steps)
+def _with_steps_known(plan: PlantPlan) -> PlantPlan:
+    problem, unannounced = plan.problem, plan.problem.surprises
+    assert unannounced is not None
+    steps = max(unannounced.length, *map(len, problem.signals[1:]))
+    raised = unannounced.raised(0, steps)
     setpoint, input_setpoint = np.hsplit(
-        problem.targets(0, steps) + raised_targets(surprises.of, raised), [problem.states]
+        problem.targets(0, steps) + raised_targets(unannounced.of, raised), [problem.states]
     )
     moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
-    if response_to(problem, surprises.of).is_optimal:
+    if response_to(problem, unannounced.of).is_optimal:
         (feedforward, cost), notices = _feedforward(plan, moved, steps - 1), ()
     else:
-        feedforward, notices = _with_shifts(plan)
+        feedforward, notices = _with_increments(plan)
         cost = trajectory_cost(moved, feedforward.x, feedforward.u)
 
-    rise, grade = cost - known_cost(plan), plan.grade
+    added_cost, grade = cost - known_cost(plan), plan.grade
 
     def repriced(planned: float | None) -> float | None:
-        return None if planned is None else planned + rise
+        return None if planned is None else planned + added_cost
 
     if grade:
         bound, central = repriced(grade.bound), repriced(grade.centralized)
-        grade = replace(grade, cost=grade.cost + rise, bound=bound, centralized=central)
+        grade = replace(grade, cost=grade.cost + added_cost, bound=bound, centralized=central)
     return replace(
         plan,
         problem=moved,
         feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
         known_cost=cost,
         remarks=(*plan.remarks, *(one for one in notices if one not in plan.remarks)),
-        expected_cost=plan.expected_cost + rise,
+        expected_cost=plan.expected_cost + added_cost,
         centralized_cost=repriced(plan.centralized_cost),
         bound=repriced(plan.bound),
         grade=grade,
@@ -74,7 +74,7 @@ def _with_surprises_known(plan: PlantPlan) -> PlantPlan:
 
 
 def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforward, float]:
-    """The planned one plus the shifts.
+    """The planned one plus the increments.
 
     From the `last` change and the last clip on, it is an optimum like any other.
     """
@@ -97,46 +97,50 @@ def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforwar
     return Feedforward(*rows, rest.tail), cost
 
 
-def _with_shifts(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
-    """A large plant's planned one plus the shifts until they have settled, and its notices."""
-    problem, surprises, n = plan.problem, plan.problem.surprises, plan.problem.states
-    assert surprises is not None
-    generator, response = ReferenceGenerator(plan, surprises), response_to(problem, surprises.of)
-    raised = surprises.raised(surprises.length, 1)[0]
+@lru_cache(maxsize=2)
+def _with_increments(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
+    """A large plant's planned one plus the increments until they have settled, and its notices."""
+    problem, unannounced, n = plan.problem, plan.problem.surprises, plan.problem.states
+    assert unannounced is not None
+    generator, response = (
+        ReferenceGenerator(plan, unannounced),
+        response_to(problem, unannounced.of),
+    )
+    raised = unannounced.raised(unannounced.length, 1)[0]
     settled, held = response.at_rest(raised)
     end = np.r_[settled[:n], held]
-    shifts, peak, notices = [], largest(end / problem.units.xu), ()
+    increments, peak, notices = [], largest(end / problem.units.xu), ()
     for step in count():
-        shifts.append(np.r_[generator.advance_states(step)])
-        gap = largest((shifts[-1] - end) / problem.units.xu)
+        increments.append(np.r_[generator.advance_states(step)])
+        gap = largest((increments[-1] - end) / problem.units.xu)
         peak = max(peak, gap)
-        if step >= surprises.length and gap <= SETTLED * peak:
+        if step >= unannounced.length and gap <= SETTLED * peak:
             break
         if step + 1 == generator.cut:
             notices = cut_short("The answer to the set points under `plant`", step + 1, gap / peak)
-    shifts[-1], steps = end, max(len(shifts), len(plan.feedforward.u))
-    rows = np.hstack(plan.feedforward.rows(0, steps)) + during(np.array(shifts), 0, steps)
+    increments[-1], steps = end, max(len(increments), len(plan.feedforward.u))
+    rows = np.hstack(plan.feedforward.rows(0, steps)) + during(np.array(increments), 0, steps)
     return Feedforward(rows[:, :n], rows[:, n:]), notices
 
 
 def setpoint_notices(plan: PlantPlan) -> list[str]:
-    """On the first surprise that will not be reached. Refuses a plan that cannot be steered."""
-    problem, surprises = plan.problem, plan.problem.surprises
+    """On the first unannounced set point that is out of reach. Refuses a plan that follows none."""
+    problem, unannounced = plan.problem, plan.problem.surprises
     if problem.live:
         response_to(problem, problem.live)
-    if surprises is None:
+    if unannounced is None:
         return []
-    most, notices = MOST_DOUBTED, []
-    if not response_to(problem, surprises.of).is_optimal:
-        most, notices = (
-            MOST_DOUBTED_AT_SIZE,
-            list(plant_in_force(plan).remarks[len(plan.remarks) :]),
-        )
-    generator, values = ReferenceGenerator(plan, surprises), surprises.values[surprises.first :]
+    most, notices = MOST_CHECKED, []
+    if not response_to(problem, unannounced.of).is_optimal:
+        most, notices = MOST_CHECKED_AT_SIZE, list(_with_increments(plan)[1])
+    generator, values = (
+        ReferenceGenerator(plan, unannounced),
+        unannounced.values[unannounced.first :],
+    )
     changes = np.flatnonzero(np.r_[True, np.diff(values, axis=0).any(axis=1)])
     # Of a long series, a sample that has its first and its last.
     for k in changes[np.unique(np.linspace(0, len(changes) - 1, most).astype(int))]:
         generator.values = values[k]
         if doubts := generator.doubts():
-            return notices + [f"At step {surprises.first + k:,}: {doubt}" for doubt in doubts]
+            return notices + [f"At step {unannounced.first + k:,}: {doubt}" for doubt in doubts]
     return notices

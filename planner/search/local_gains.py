@@ -12,7 +12,7 @@ from ..analysis.misses.reduction import loop_size
 from ..build import build
 from ..model.controller import Controller, NodeSystem
 from ..model.problem import Problem
-from ..model.topology import build_topology, delay_matrix
+from ..model.topology import build_topology, measurement_ages
 from ..nodes.user_programs import GivenRealization
 from ..numerics.lbfgs import Budget
 from ..support.threads import threads_for
@@ -77,7 +77,7 @@ def _search(problem: Problem, order: int, left: int) -> Controller | None:
 
 
 def _drawn(problem: Problem, order: int, spread: float, rng: np.random.Generator) -> Controller:
-    ages = delay_matrix(len(problem.nodes), problem.edges)[:, problem.output_owner]
+    ages = measurement_ages(problem)
     hears = np.isfinite(ages) if problem.radius is None else ages <= problem.radius
     of_y, u = hears / problem.units.y, problem.units.u[:, None]
     natural = u * of_y[problem.input_owner]

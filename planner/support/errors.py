@@ -1,5 +1,6 @@
 """The errors that a user is meant to read."""
 
+import difflib
 from collections.abc import Iterable
 from typing import Any
 
@@ -54,8 +55,6 @@ class RunError(ZetanetError, RuntimeError):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else lists the choices."""
-    import difflib
-
     choices = list(choices)
     nearest = [choice for choice in choices if choice.lower() == word.lower()]
     nearest += (one for one in difflib.get_close_matches(word, choices) if _is_slip(word, one))
@@ -66,8 +65,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def _is_slip(word: str, choice: str) -> bool:
     """Another symbol or another whole word names another thing, as in x_min and u_min."""
-    import difflib
-
     parts = word.lower().split("_"), choice.lower().split("_")
     return len(parts[0]) != len(parts[1]) or all(
         a == b or (max(len(a), len(b)) > 2 and difflib.get_close_matches(a, [b]))

@@ -4,7 +4,7 @@ Plans, run folders and the settings on the wire are all stored this way, so none
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -26,6 +26,9 @@ def added(format: int, default: Any = None) -> Any:
     return dataclasses.field(default=default, metadata={"format": format})
 
 
+_field_types = cache(get_type_hints)
+
+
 def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
     for field in _fields(type(record)):
         value = getattr(record, field.name)
@@ -36,7 +39,7 @@ def _stored_fields(record: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
 def format_of(value: Any) -> int:
     """The oldest format that can hold a record. A new value of an old field sets `least_format`."""
     if isinstance(value, tuple):
-        return max(map(format_of, value), default=1) if value and _may_grow(type(value[0])) else 1
+        return max(map(format_of, value), default=1)
     if not _fields(type(value)) or isinstance(value, SparseSeries):
         return 2 if is_sparse(value) else 1
     least = getattr(value, "least_format", 1)
@@ -46,11 +49,6 @@ def format_of(value: Any) -> int:
         if type(item) not in _SCALARS:
             least = max(least, format_of(item))
     return least
-
-
-@cache
-def _may_grow(kind: type) -> bool:
-    return any(field.metadata or field.type not in (int, str) for field in _fields(kind))
 
 
 @cache
@@ -86,9 +84,6 @@ def from_plain(kind: type[T], data: Any, arrays: Mapping[str, np.ndarray] | None
     return _read(kind, data, arrays or {})
 
 
-_field_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
-
-
 def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if type(data) is kind:
         return data
@@ -100,9 +95,10 @@ def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         return data
     if origin is tuple and isinstance(data, list | tuple):
         return tuple(_read(options[0], item, arrays) for item in data)
-    if origin in (np.ndarray, NDArray) and isinstance(data, str) and data in arrays:
+    is_array = origin in (np.ndarray, NDArray)
+    if is_array and isinstance(data, str) and data in arrays:
         return arrays[data]
-    if origin in (np.ndarray, NDArray) and isinstance(data, dict) and "sparse" in data:
+    if is_array and isinstance(data, dict) and "sparse" in data:
         from scipy.sparse import csr_array
 
         matrix = csr_array(tuple(arrays[key] for key in data["sparse"]), tuple(data["shape"]))

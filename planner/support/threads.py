@@ -6,6 +6,8 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
+from threadpoolctl import ThreadpoolController
+
 # Below the first, BLAS starts no thread by itself. From the second on, threads gain.
 TOO_SMALL, LARGE_ENOUGH = 40, 1024
 
@@ -20,6 +22,4 @@ def threads_for(size: int) -> AbstractContextManager[object]:
 @cache
 def _pools(has_scipy: bool) -> Any:
     """Finding the libraries is slow, and SciPy brings one of its own."""
-    from threadpoolctl import ThreadpoolController
-
     return ThreadpoolController()

@@ -7,15 +7,15 @@ costs tr(XW) + tr(K'ΩK P), where P is the covariance of the prediction's error.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..model import AUTO
 from ..model.augmentation import augment_by_sums
 from ..model.controller import Controller, NodeSystem
+from ..model.differences import StateSpace
 from ..model.problem import Problem
-from ..model.topology import delay_matrix
+from ..model.topology import measurement_ages
 from ..numerics.arrays import Floats, covariance_inverse, spectral_radius
 from ..support.errors import InputError
 from ..theory.bounds import MOST_CENTRALIZED_STATES, steady_error
@@ -25,30 +25,11 @@ from ..theory.gains import Gain, centralized_gain, lasting_cost, noise_cost
 MOST_STATES = 1500
 
 
-class _System(NamedTuple):
-    A: Floats
-    B: Floats
-    C: Floats
-    D: Floats
-
-    @classmethod
-    def of(cls, following: Floats, u: Floats) -> "_System":
-        """From the maps of [state; y] to the next state and to u."""
-        size = len(following)
-        return cls(following[:, :size], following[:, size:], u[:, :size], u[:, size:])
-
-
-def delayed_centralized(problem: Problem) -> Controller | None:
-    """A value for `Problem.controller`. None where there is none, or it would be too large."""
-    design = design_delayed(problem)
-    return None if design is None else design.controller()
-
-
 def design_delayed(problem: Problem) -> "Delayed | None":
     """None unless every sensor reaches every input, and centralized LQG exists."""
     if problem.horizon or problem.states > MOST_CENTRALIZED_STATES:
         return None
-    ages = delay_matrix(len(problem.nodes), problem.edges)[:, problem.output_owner]
+    ages = measurement_ages(problem)
     needed = ages[problem.input_owner]
     if not needed.size or not np.isfinite(needed).all():
         return None
@@ -118,7 +99,7 @@ class Delayed:
         return Controller(systems=tuple(self._of_node(node) for node in acting.tolist()))
 
     @cached_property
-    def _common(self) -> _System:
+    def _common(self) -> StateSpace:
         """From y, `delay` steps old, to all of u.
 
         It keeps the prediction of x and the sums, both as old as y, and the inputs since then.
@@ -139,7 +120,7 @@ class Delayed:
         inputs = np.vstack([sent, u])
         next_predicted = problem.A[0] @ x + problem.B[0] @ inputs[:m]
         following = np.vstack([next_predicted[: len(predicted)], sums + y[summed], inputs[m:]])
-        return _System.of(following, u)
+        return _state_space(following, u)
 
     def _of_node(self, node: int) -> NodeSystem:
         """The common system, behind queues that hold each measurement until it is old enough."""
@@ -152,4 +133,10 @@ class Delayed:
         old = np.array([line[0] for line in lines])
         following = np.vstack([common.A @ state + common.B @ old, *(line[1:] for line in lines)])
         u = (common.C @ state + common.D @ old)[own]
-        return NodeSystem(node, *_System.of(following, u))
+        return NodeSystem(node, *_state_space(following, u))
+
+
+def _state_space(following: Floats, u: Floats) -> StateSpace:
+    """From the maps of [state; y] to the next state and to u."""
+    size = len(following)
+    return StateSpace(*np.hsplit(following, [size]), *np.hsplit(u, [size]))

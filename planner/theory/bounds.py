@@ -12,10 +12,10 @@ from ..model.size_limits import is_whole
 from ..model.topology import Topology, build_topology
 from ..numerics.arrays import Floats, at, covariance_inverse, largest, symmetric
 from ..numerics.modes import NEGLIGIBLE
-from ..numerics.riccati import Obstacle, Stage, solve_dare
+from ..numerics.riccati import RiccatiError, Stage, solve_dare
 from ..support.errors import InputError
 from .diagnosis import describe_mode, taking_part
-from .gains import Gain, Gains, centralized_gain, lasting_cost, noise_cost
+from .gains import Gain, Gains, lasting_cost, noise_cost
 from .information_structure import InformationStructure
 
 # Past these sizes, the bounds of a large plant would take longer than its plan.
@@ -53,11 +53,10 @@ def find_bounds(augmented: Augmented, structure: InformationStructure, gains: Ga
     is_known = has_centralized_cost(problem) and not augmented.has_sums
     if structure.is_large and problem.states > MOST_CENTRALIZED_STATES and not is_known:
         return Bounds(None, None)
-    problem = problem.as_dense()
-    central = centralized_cost(centralized_gain(problem) if structure.is_large else gains.central)
+    central = centralized_cost(gains.central)
     is_affordable = not structure.is_large or problem.states <= MOST_BOUNDED_STATES
     if problem_class.is_state_feedback and not problem_class.is_nested and is_affordable:
-        return Bounds(central, _cost_with_fast_links(problem, structure.topology))
+        return Bounds(central, _cost_with_fast_links(problem.as_dense(), structure.topology))
     return Bounds(central, central)
 
 
@@ -114,23 +113,25 @@ def steady_error(problem: Problem, K: Floats) -> Floats:
     try:
         try:
             P, _, unseen = solve_dare(dual)
-        except Obstacle:
+        except RiccatiError:
             P, _, unseen = solve_dare(dual._replace(R=dual.R + 1e-11 * np.eye(len(C))))
         matters = np.vstack([K / (largest(K) or 1), problem.Q[0] / (largest(problem.Q) or 1)])
         if largest(matters @ unseen) > NEGLIGIBLE:
-            raise Obstacle("unreachable", unseen, np.linalg.eigvals(unseen.T @ dual.A @ unseen)[0])
-    except Obstacle as obstacle:
-        if obstacle.kind != "unreachable":
+            raise RiccatiError(
+                "unreachable", unseen, np.linalg.eigvals(unseen.T @ dual.A @ unseen)[0]
+            )
+    except RiccatiError as failure:
+        if failure.kind != "unreachable":
             raise InputError(
                 "No accurate Kalman filter was found: a mode is barely seen by the sensors. Add a "
                 "sensor, or a little noise in V and W."
             ) from None
-        states = taking_part(np.arange(problem.states), obstacle.entries)
+        states = taking_part(np.arange(problem.states), failure.entries)
         cure = f"Add a sensor for {problem.describe('state', states[0])}."
         if not problem.shown_states:
             cure = "It shows too faintly: its dead time is long, or two paths nearly cancel."
         raise InputError(
-            f"No sensor sees {describe_mode(problem, states, obstacle.eigenvalue)}, so no "
+            f"No sensor sees {describe_mode(problem, states, failure.eigenvalue)}, so no "
             f"controller keeps it bounded. {cure}"
         ) from None
     return size * P

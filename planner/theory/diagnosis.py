@@ -6,7 +6,7 @@ from ..model.problem import Problem
 from ..model.problem_class import outrunning
 from ..model.topology import Topology
 from ..numerics.arrays import Floats, Indices, spectral_radius
-from ..numerics.riccati import Obstacle
+from ..numerics.riccati import RiccatiError
 from ..numerics.sparse import is_sparse
 from ..support.errors import InputError
 from ..support.listing import some_of
@@ -89,26 +89,28 @@ def _additions(problem: Problem, topology: Topology, states: Indices) -> str:
     return f"Add edges from {problem.names_of(nodes)} to the nodes whose inputs move it."
 
 
-def refusal(problem: Problem, states: Indices, inputs: Indices, obstacle: Obstacle) -> InputError:
+def refusal(
+    problem: Problem, states: Indices, inputs: Indices, failure: RiccatiError
+) -> InputError:
     """For the equation of these states and inputs."""
     members = problem.names_of(np.r_[problem.state_owner[states], problem.input_owner[inputs]])
-    if obstacle.kind == "free input":
-        free = [problem.describe("input", k) for k in taking_part(inputs, obstacle.entries)]
+    if failure.kind == "free input":
+        free = [problem.describe("input", k) for k in taking_part(inputs, failure.entries)]
         subject = free[0] if len(free) == 1 else f"a combination of {', '.join(free[:12])}"
         return InputError(
             f"R puts no cost on {subject}, and it has no effect on the cost, so no value of it is "
             "the best. Give it a weight in R, or weigh what it moves in Q and Qf."
         )
-    if obstacle.kind == "inaccurate":
+    if failure.kind == "inaccurate":
         return InputError(
             f"No accurate stabilizing solution of the Riccati equation was found for {members}: a "
             "mode is barely reachable or barely seen by the cost. Add weight to Q, or use a finite "
             "horizon."
         )
-    moved = taking_part(states, obstacle.entries)
+    moved = taking_part(states, failure.entries)
     culprits = problem.names_of(problem.state_owner[moved])
     return InputError(
-        f"No controller keeps {describe_mode(problem, moved, obstacle.eigenvalue)} bounded: news "
+        f"No controller keeps {describe_mode(problem, moved, failure.eigenvalue)} bounded: news "
         f"of it reaches only {members}, where no input moves it. Add an edge from {culprits} to a "
         f"node whose input does, give {culprits} an input in B, or use a finite horizon."
     )

@@ -22,7 +22,13 @@ from ..numerics.arrays import (
     root,
 )
 from ..numerics.modes import Modes
-from ..numerics.riccati import CHEAP, Obstacle, Stage, check_inputs_matter, riccati_step, solve_dare
+from ..numerics.riccati import (
+    RiccatiError,
+    Stage,
+    check_inputs_matter,
+    riccati_step,
+    solve_dare,
+)
 from ..support.errors import InputError
 from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
@@ -30,11 +36,9 @@ from .information_graph import InformationSet
 from .information_structure import InformationStructure
 
 KEPT_BYTES = 100_000_000
-# Sets are solved in stacks, and all kept, while their X have no more entries than this in all.
-STACKED_ENTRIES = 500_000
 
 Route = tuple[Hashable, ...]
-"""Whether a self-loop may forget, and the nodes of each set from that loop back to one set."""
+"""Whether the problem is nested, and the nodes of each set from that loop back to one set."""
 
 
 @dataclass(eq=False)
@@ -44,7 +48,7 @@ class Gain:
     The sign is the paper's, u = +Kζ. With a finite horizon T, K has T entries and X has T + 1.
     They are solved in natural units, and `K`, `X` and `stage` are in the user's. `notices` name
     the modes that a self-loop leaves on the unit circle. A self-loop that `forgets` carries
-    nothing on, so all of its ζ leaks.
+    nothing on, so the nodes meet all of its ζ again as noise.
     """
 
     problem: Problem
@@ -110,30 +114,30 @@ class Solutions:
 class Gains:
     """Every set's gain, each after those of the sets that lead to it.
 
-    A small problem's are all kept. Otherwise only the self-loops' are, and the others are solved on
-    each walk, depth first, so that only those of one path are alive at a time. With a leak, a
-    self-loop that cannot stabilize its own states leaves them to the nodes that they leak to.
+    Only the self-loops' are kept. The others are solved on each walk, depth first, so that only
+    those of one path are alive at a time.
+
+    Where the plant outruns the messages, a self-loop that cannot stabilize its own states leaves
+    them to the nodes that they go on to move.
     Problems that differ only in their edges may share `solutions`.
     """
 
     def __init__(self, structure: InformationStructure, solutions: Solutions | None = None) -> None:
-        self._solutions, self._is_sharing = solutions or Solutions(room=0), solutions is not None
+        self._solutions = solutions or Solutions(room=0)
         self._structure, self._problem = structure, structure.problem
         self._noise_costs: dict[int, float] = {}
 
     @cached_property
     def loops(self) -> list[Gain]:
-        solve = partial(solve_self_loop, self._problem, may_forget=self._may_forget)
+        solve = partial(
+            solve_self_loop, self._problem, may_forget=not self._structure.problem_class.is_nested
+        )
         sets = [s for s in self._structure.graph.sets if s.is_self_loop]
         sets = tracked("solving the self-loops", sets, len(sets))
         return [self._solutions.gain(self._route(s), s, partial(solve, s)) for s in sets]
 
-    @property
-    def _may_forget(self) -> bool:
-        return not self._structure.problem_class.is_nested
-
     def _route(self, loop: InformationSet) -> Route:
-        return self._may_forget, loop.nodes.tobytes()
+        return self._structure.problem_class.is_nested, loop.nodes.tobytes()
 
     @cached_property
     def central(self) -> Gain:
@@ -164,29 +168,9 @@ class Gains:
             yield gain
         self._noise_costs = costs
 
-    @cached_property
-    def _has_cheap_input(self) -> bool:
-        return np.linalg.eigvalsh(self._problem.scaled.R).min(initial=1.0) < CHEAP
-
-    @cached_property
-    def _stacked(self) -> dict[int, Gain]:
-        """Those of a small problem, where a call into NumPy costs more than its arithmetic."""
-        problem, graph = self._problem, self._structure.graph
-        is_small = sum(len(s.states) ** 2 for s in graph.sets) <= STACKED_ENTRIES
-        if not is_small or problem.horizon or self._is_sharing or self._has_cheap_input:
-            return {}
-        gains = {loop.set.index: loop for loop in self.loops}
-        for batch in graph.batches():
-            for gain in _solve_stack(problem, batch, [gains[r.next] for r in batch]):
-                gains[gain.set.index] = gain
-        return gains
-
     def _walk(self) -> Iterator[Gain]:
         graph = self._structure.graph
         for loop in self.loops:
-            if self._stacked:
-                yield from map(self._stacked.__getitem__, graph.leading_to(loop.set.index))
-                continue
             stack = [(loop, self._route(loop.set), list(graph.predecessors[loop.set.index]))]
             while stack:
                 gain, route, waiting = stack[-1]
@@ -194,12 +178,9 @@ class Gains:
                     yield stack.pop()[0]
                 elif (r := waiting.pop()) != loop.set.index:
                     longer = (*route, graph.sets[r].nodes.tobytes())
-                    earlier = self._predecessor(longer, graph.sets[r], gain)
+                    solve = partial(_solve_predecessor, self._problem, graph.sets[r], gain)
+                    earlier = self._solutions.gain(longer, graph.sets[r], solve)
                     stack.append((earlier, longer, list(graph.predecessors[r])))
-
-    def _predecessor(self, route: Route, r: InformationSet, following: Gain) -> Gain:
-        solve = partial(_solve_predecessor, self._problem, r, following, self._has_cheap_input)
-        return self._solutions.gain(route, r, solve)
 
 
 def centralized_gain(problem: Problem) -> Gain:
@@ -227,7 +208,7 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
     if not gain.notices:
         return 0.0
     problem, s, K = gain.problem.scaled, gain.set, gain.scaled_K[0]
-    A, B, Q, R, S = (series[0] for series in _stage(problem, s, s.x))
+    A, B, Q, R, S = (series[0] for series in gain.scaled_stage)
     charged = root(np.block([[Q, S], [S.T, R]])) @ np.vstack([np.eye(len(A)), K])
     modes, among = Modes.of(A + B @ K).seen_by(charged), np.isin(s.states, states)
     noise, start = (
@@ -236,8 +217,8 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
     )
     lasting = None if modes.are_excited_by(noise) else modes.lasting(start)
     if lasting is None:
-        obstacle = Obstacle("unreachable", modes.into.T, np.linalg.eigvals(modes.motion)[0])
-        raise refusal(problem, s.states, s.inputs, obstacle)
+        failure = RiccatiError("unreachable", modes.into.T, np.linalg.eigvals(modes.motion)[0])
+        raise refusal(problem, s.states, s.inputs, failure)
     return float(np.sum((charged @ lasting) ** 2))
 
 
@@ -257,37 +238,23 @@ def _forgetful(stage: Stage) -> Stage:
 
 
 def _step(
-    problem: Problem, r: InformationSet, stage: Stage, X_next: Floats, has_cheap_input: bool
+    problem: Problem, r: InformationSet, stage: Stage, X_next: Floats
 ) -> tuple[Floats, Floats]:
-    if has_cheap_input and len(r.inputs):
+    if problem.has_cheap_input:
         try:
             check_inputs_matter(stage.R + stage.B.mT @ X_next @ stage.B)
-        except Obstacle as obstacle:
-            raise refusal(problem, r.states, r.inputs, obstacle) from None
+        except RiccatiError as failure:
+            raise refusal(problem, r.states, r.inputs, failure) from None
     return riccati_step(stage, X_next)
 
 
-def _solve_predecessor(
-    problem: Problem, r: InformationSet, following: Gain, has_cheap_input: bool
-) -> Gain:
+def _solve_predecessor(problem: Problem, r: InformationSet, following: Gain) -> Gain:
     stage = _stage(problem.scaled, r, following.set.x)
     X_next = following.scaled_X[1:] if problem.horizon else following.scaled_X
-    K, X = _step(problem, r, stage, X_next, has_cheap_input)
+    K, X = _step(problem, r, stage, X_next)
     if problem.horizon:
         X = np.concatenate([X, block(problem.scaled.Qf, r.states, r.states)[None]])
     return Gain(problem, r, following.set.states, K, X, stage, X_next)
-
-
-def _solve_stack(problem: Problem, sets: list[InformationSet], following: list[Gain]) -> list[Gain]:
-    """With an infinite horizon, sets of one shape take the place of the steps in a series."""
-    pairs, scaled = list(zip(sets, following, strict=True)), problem.scaled
-    stages = [_stage(scaled, r, later.set.x) for r, later in pairs]
-    stacked = Stage(*map(np.concatenate, zip(*stages, strict=True)))
-    K, X = riccati_step(stacked, np.concatenate([later.scaled_X for later in following]))
-    return [
-        Gain(problem, r, later.set.states, K[k : k + 1], X[k : k + 1], stages[k], later.scaled_X)
-        for k, (r, later) in enumerate(pairs)
-    ]
 
 
 def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = False) -> Gain:
@@ -298,11 +265,11 @@ def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = Fals
     constant = Stage(*(matrix[0] for matrix in stage))
     try:
         X, *left_alone = solve_dare(constant)
-    except Obstacle as obstacle:
-        if may_forget and obstacle.kind != "free input":
+    except RiccatiError as failure:
+        if may_forget and failure.kind != "free input":
             K, X = 0 * stage.S.mT, stage.Q
             return Gain(problem, s, s.states, K, X, _forgetful(stage), X, forgets=True)
-        raise refusal(problem, s.states, s.inputs, obstacle) from None
+        raise refusal(problem, s.states, s.inputs, failure) from None
     K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
     return Gain(problem, s, s.states, K[None], X[None], stage, X[None], tuple(notices))
 
@@ -312,11 +279,10 @@ def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats,
     horizon, n = problem.horizon or 0, len(s.states)
     K, X = np.empty((horizon, len(s.inputs), n)), np.empty((horizon + 1, n, n))
     X[horizon] = block(problem.scaled.Qf, s.states, s.states)
-    has_cheap_input = np.linalg.eigvalsh(stage.R).min(initial=1.0) < CHEAP
     with np.errstate(all="ignore"):
         for t in tracked(f"planning {s.label} step by step", reversed(range(horizon)), horizon):
             now = Stage(*(at(series, t) for series in stage))
-            K[t], X[t] = _step(problem, s, now, X[t + 1], has_cheap_input)
+            K[t], X[t] = _step(problem, s, now, X[t + 1])
             if not largest(X[t]) < 1e150:
                 raise InputError(
                     f"The cost of {problem.names_of(problem.state_owner[s.states])} overflows "

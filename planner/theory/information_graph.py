@@ -4,11 +4,9 @@ An edge of delay d stands for d - 1 relays in a row. Relays are members of sets 
 agent, but have no state and no input, so they add no dimension to any matrix.
 """
 
-import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -69,27 +67,6 @@ class InformationGraph:
     hops: dict[Edge, tuple[int, ...]]
     """The members along each edge: its source, its relays and its target."""
 
-    def leading_to(self, loop: int) -> list[int]:
-        """A self-loop's sets, depth first, each after those that lead to it."""
-        found, waiting = [], [loop]
-        while waiting:
-            found.append(s := waiting.pop())
-            waiting += [r for r in reversed(self.predecessors[s]) if r != loop]
-        return found[::-1]
-
-    def batches(self) -> list[list[InformationSet]]:
-        """All but the self-loops, in groups of one shape. Each set comes after its next one."""
-        oldest = [0] * len(self.sets)
-        for path in self.paths:
-            for age, s in enumerate(path):
-                if age > oldest[s]:
-                    oldest[s] = age
-        alike = defaultdict(list)
-        for s, age in zip(self.sets, oldest, strict=True):
-            if s.next != s.index:
-                alike[age, len(s.states), len(s.inputs), len(self.sets[s.next].states)].append(s)
-        return [alike[key] for key in sorted(alike, reverse=True)]
-
     @cached_property
     def in_reading_order(self) -> list[InformationSet]:
         """Small sets first. This is also their order in a packet."""
@@ -98,13 +75,12 @@ class InformationGraph:
 
 def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:
     hops, radius = _insert_relays(topology) if problem.radius is None else {}, problem.radius
-    relayed = {edge: members for edge, members in hops.items() if len(members) > 2}
     # With a radius, what follows a set depends on the origin and the age, so no two paths meet.
     index_of: dict[tuple[int, ...], int] = {}
     paths = tuple(
         tuple(
             index_of.setdefault((members,) if radius is None else (members, j, age), len(index_of))
-            for age, members in enumerate(_spread(j, topology, relayed, radius))
+            for age, members in enumerate(_spread(j, topology, hops, radius))
         )
         for j in range(len(topology.agents))
     )
@@ -117,24 +93,16 @@ def build_information_graph(problem: Problem, topology: Topology) -> Information
     count = len(topology.agents)
     agents_of = [members & ((1 << count) - 1) for members in members_of]
     twins, seen = Counter(agents_of), Counter[int]()
-    width = count // 8 + 1
-    packed = b"".join(agents.to_bytes(width, "little") for agents in agents_of)
-    bits = np.unpackbits(np.frombuffer(packed, np.uint8).reshape(-1, width), 1, bitorder="little")
-    inside = bits.astype(bool)[:, topology.agent_of_node]
-    rows = inside, inside[:, problem.state_owner], inside[:, problem.input_owner]
-    sets = []
-    for index, (members, agents, nodes, states, inputs) in enumerate(
-        zip(members_of, agents_of, *map(_nonzero_by_row, rows), strict=True)
-    ):
+    owners = np.arange(len(problem.nodes)), problem.state_owner, problem.input_owner
+    bits, sets = [topology.agent_of_node[owner] for owner in owners], []
+    for index, (members, agents) in enumerate(zip(members_of, agents_of, strict=True)):
+        packed = np.frombuffer(agents.to_bytes(count // 8 + 1, "little"), np.uint8)
+        is_member = np.unpackbits(packed, bitorder="little")
+        nodes, states, inputs = (is_member[own].nonzero()[0] for own in bits)
         seen[agents] += 1
         number = seen[agents] if twins[agents] > 1 else 0
         sets.append(InformationSet(index, members, nodes, states, inputs, successor[index], number))
     return InformationGraph(tuple(sets), paths, tuple(map(tuple, predecessors)), hops)
-
-
-def _nonzero_by_row(mask: np.ndarray) -> list[Indices]:
-    columns, ends = mask.nonzero()[1].copy(), mask.sum(axis=1).cumsum().tolist()
-    return [columns[start:end] for start, end in pairwise([0, *ends])]
 
 
 def _insert_relays(topology: Topology) -> dict[Edge, tuple[int, ...]]:
@@ -151,7 +119,7 @@ def _spread(
 ) -> list[int]:
     """The members reached from `origin` within 0, 1, 2, ... steps, until no more are."""
     delays = topology.delays[:, origin].tolist()
-    too_late = math.inf if radius is None else radius + 1
+    too_late = np.inf if radius is None else radius + 1
     newcomers: defaultdict[int, int] = defaultdict(int)
     for agent, delay in enumerate(delays):
         if delay < too_late:

@@ -6,7 +6,6 @@ measurement, and (3) adds up its rows of Kζ. With sensors, step (2) adds L time
 """
 
 from collections import defaultdict
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -33,10 +32,8 @@ class ZetaRealization:
         self._L = None if L is None else rescaled(L, 1 / units.x, 1 / units.y)
         self._topology, self._graph = topology, graph
         self._state_of = join(s.states for s in graph.sets)
-        everything = np.arange(len(self._state_of))
-        ends = accumulate((len(s.states) for s in graph.sets), initial=0)
-        self._entries = [everything[first:stop] for first, stop in pairwise(ends)]
-
+        sizes = [len(s.states) for s in graph.sets]
+        self._entries = np.split(np.arange(len(self._state_of)), np.cumsum(sizes)[:-1])
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
         u_per_x, x_per_x = units.u[:, None] / units.x, units.x[:, None] / units.x
@@ -45,6 +42,7 @@ class ZetaRealization:
             self._K[s.index] = K * block(u_per_x, s.u, s.x)
             advance = (stage.A + stage.B @ K) * block(x_per_x, graph.sets[s.next].x, s.x)
             self._advance[s.index] = earlier(advance)
+        # ζ^s = Σ (A^{sr} + B^{sr}K^r) ζ^r over r → s, leaving out the agent's own noise.
         self._updates = [
             add([Term(self._advance[r], self._entries[r]) for r in before], len(s.states))
             for s, before in zip(graph.sets, graph.predecessors, strict=True)
@@ -84,17 +82,15 @@ class ZetaRealization:
             cells[age][entries] = own
 
         now, slow = cells[0], self._from_slow_edges(i, kept, cells)
-        terms = [slow.get(s.index) or self._update(s.index, cells[1]) for s in kept]
+        terms = []
+        for s in kept:
+            matrix, entries = self._updates[s.index]
+            terms.append(slow.get(s.index) or Term(matrix, cells[1][entries]))
         now[remembered] = join(compiler.compute(terms))
-        known = [s for s in self._graph.sets if s.members >> i & 1]
+        known = [s for s in self._graph.sets if i in s]
         innovation, u = self._measure_and_act(compiler, i, y, known, now)
         packets = [now[self._carried[edge]] for edge in self._outgoing[i]]
         return compiler.finish([u, *packets], [now[remembered]], innovation)
-
-    def _update(self, s: int, last_cells: Indices) -> Term:
-        """ζ^s = Σ (A^{sr} + B^{sr}K^r) ζ^r over r → s, leaving out the agent's own noise."""
-        matrix, entries = self._updates[s]
-        return Term(matrix, last_cells[entries])
 
     def _from_slow_edges(
         self, i: int, kept: list[InformationSet], cells: dict[int, Indices]

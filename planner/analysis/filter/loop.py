@@ -8,7 +8,7 @@ import numpy as np
 from ...model.problem import Problem
 from ...numerics.arrays import Floats, at, join, root
 from ...numerics.sparse import assembled
-from ...plan.filter import Bank
+from ...plan.filter import AtOnce, Bank
 from ...support.progress import tracked
 from ..closed_loop import ClosedLoop, LinearController
 
@@ -24,25 +24,20 @@ class CentralFilter:
         for start, bank in zip(self.starts, banks, strict=True):
             self.newest[bank.innovations] = start + np.flatnonzero(bank.age == 0)
         self._varies = any(len(bank.update) > 1 for bank in banks)
-        self._built: tuple[int, tuple[Any, ...]] | None = None
+        self._built: dict[int, tuple[Any, ...]] = {}
 
     def step(self, step: int, memory: Floats, y: Floats) -> tuple[Floats, Floats]:
         """u, and the next memory."""
-        advance, readout, heard_at_once, first_action = self.matrices(step)
+        advance, readout, at_once, _ = self.matrices(step)
         memory = advance @ memory
-        expected = readout @ memory
-        innovation = passed_on = y - expected[: self._outputs]
-        # Along edges of delay 0, a node takes the innovations of this very step off its own.
-        while heard_at_once.nnz and np.any(np.abs(passed_on := -(heard_at_once @ passed_on)) > 0):
-            innovation = innovation + passed_on
-        memory[self.newest] = innovation
-        return expected[self._outputs :] + first_action @ innovation, memory
+        memory[self.newest], u = at_once.solve(y, readout @ memory)
+        return u, memory
 
     def matrices(self, step: int) -> tuple[Any, ...]:
-        step = step if self._varies else 0
-        if self._built is None or self._built[0] != step:
-            self._built = step, self._build(step)
-        return self._built[1]
+        """The memory's motion and readout, `AtOnce`, and its part on u."""
+        if (step := step * self._varies) not in self._built:
+            self._built = {step: self._build(step)}
+        return self._built[step]
 
     def _build(self, step: int) -> tuple[Any, ...]:
         from scipy import sparse
@@ -62,14 +57,12 @@ class CentralFilter:
                 (rows, zeta, at(bank.readout, step)),
             )
         square = self.size, self.size
-        shift = sparse.csr_array((np.ones(len(join(older))), (join(older), join(younger))), square)
+        delay_line = sparse.csr_array(
+            (np.ones(len(join(older))), (join(older), join(younger))), square
+        )
         readout = assembled(reads, (self._rows, self.size))
-        newest = readout[:, self.newest]
-        heard_at_once = newest[: self._outputs].tocoo()
-        heard_at_once.data[heard_at_once.row == heard_at_once.col] = 0
-        heard_at_once.eliminate_zeros()
-        advance = shift + assembled(moves, square)
-        return advance, readout, heard_at_once.tocsr(), newest[self._outputs :]
+        at_once = AtOnce(readout[:, self.newest])
+        return delay_line + assembled(moves, square), readout, at_once, at_once.on_u
 
 
 def filter_loop_size(problem: Problem, banks: Sequence[Bank]) -> int:

@@ -1,19 +1,19 @@
 """The neighbourhoods' banks as one controller. Those of one shape are stacked and step together."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, Indices, join, largest
-from ...plan.filter import Bank
+from ...numerics.arrays import Floats, Indices, batches, join, largest
+from ...numerics.sparse import assembled
+from ...plan.filter import AtOnce, Bank, in_natural_units
 
-MOST_STACKED = 2048
 # Single precision moves a coefficient by this share. That matters more where large ones cancel.
 ROUNDING, USUAL_COEFFICIENT = 3e-8, 10
 # Added to each innovation, so that no front of a response gets into the slow subnormal numbers.
@@ -42,14 +42,11 @@ class StackedBanks:
     """A `Controller`. The banks are in the user's units, and each has one origin."""
 
     def __init__(self, banks: Sequence[Bank], problem: Problem) -> None:
-        alike: defaultdict[tuple[int, ...], list[Bank]] = defaultdict(list)
-        for bank in banks:
-            alike[len(bank.outputs), *bank.taps.shape, *bank.update.shape].append(bank)
-        stacks = [
-            _stack(group[first : first + MOST_STACKED], problem)
-            for group in alike.values()
-            for first in range(0, len(group), MOST_STACKED)
-        ]
+        shapes = (
+            (len(bank.states), len(bank.outputs), len(bank.innovations), *bank.taps.shape)
+            for bank in banks
+        )
+        stacks = [_stack([banks[k] for k in batch], problem) for batch in batches(shapes)]
         self.steps = [stack.steps for stack in stacks]
         self.units = problem.units
         self._rounding = ROUNDING * max(max(map(largest, self.steps)) / USUAL_COEFFICIENT, 1)
@@ -66,9 +63,8 @@ class StackedBanks:
             (np.ones(len(rows)), (rows, join(expected))), (size, start)
         )
         self.cells = start
-        at_once = _at_once(stacks, (size, problem.outputs))
-        self.first_action = at_once[problem.outputs :]
-        self.heard_at_once = at_once[: problem.outputs]
+        blocks = (zip(one.rows, one.innovations, one.at_once, strict=True) for one in stacks)
+        self.at_once = AtOnce(assembled(chain(*blocks), (size, problem.outputs)))
 
     def __call__(self, columns: int) -> "_Running":
         return _Running(self, columns)
@@ -101,33 +97,23 @@ class _Running:
             np.matmul(steps, memory, out=self._spare[own].reshape(shape))
             start = own.stop
         self.memory, self._spare = self._spare, before
-        expected = banks.summed @ self.memory
-        innovation = passed_on = y / banks.units.y[:, None] - expected[: len(y)]
-        # Along edges of delay 0, a node takes the innovations of this very step off its own.
-        heard = banks.heard_at_once
-        while heard.nnz and np.any(np.abs(passed_on := -(heard @ passed_on)) > 0):
-            innovation = innovation + passed_on
+        innovation, u = banks.at_once.solve(y / banks.units.y[:, None], banks.summed @ self.memory)
         self.memory[banks.newest] = innovation + FLOOR
-        return (expected[len(y) :] + banks.first_action @ innovation) * banks.units.u[:, None]
+        return u * banks.units.u[:, None]
 
 
 def _stack(banks: list[Bank], problem: Problem) -> _Stack:
+    natural = in_natural_units(banks, problem)
     taps, readout, update = (
-        np.concatenate([getattr(bank, key) for bank in banks])
+        np.concatenate([getattr(bank, key) for bank in natural])
         for key in ("taps", "readout", "update")
     )
-    states, outputs, inputs, innovations = (
+    outputs, inputs, innovations = (
         np.array([getattr(bank, key) for bank in banks])
-        for key in ("states", "outputs", "inputs", "innovations")
+        for key in ("outputs", "inputs", "innovations")
     )
-    n, q, m, p = (entries.shape[1] for entries in (states, outputs, inputs, innovations))
-    under_way, length = taps.shape[2] - p, int(banks[0].lengths[0])
-    units = problem.units
-    of_x, of_new = units.x[states], units.y[innovations]
-    of_rows = np.hstack([units.y[outputs], units.u[inputs]])[:, :, None]
-    taps *= np.tile(of_new, length + 1)[:, None] / of_rows
-    readout *= of_x[:, None] / of_rows
-    update *= np.hstack([of_x, of_new])[:, None] / of_x[:, :, None]
+    n, q, m, p = update.shape[1], outputs.shape[1], inputs.shape[1], innovations.shape[1]
+    under_way = taps.shape[2] - p
 
     advance = np.zeros((len(banks), under_way + n, under_way + n))
     advance[:, :under_way, :under_way] = np.eye(under_way, k=-p)
@@ -151,15 +137,3 @@ def _stack(banks: list[Bank], problem: Problem) -> _Stack:
         innovations=innovations,
         at_once=taps[:, :, :p].copy(),
     )
-
-
-def _at_once(stacks: list[_Stack], shape: tuple[int, int]) -> "scipy.sparse.csr_array":
-    """Without what each innovation explains of its own entry of y."""
-    rows, columns, values = [], [], []
-    for stack in stacks:
-        is_other = stack.rows[:, :, None] != stack.innovations[:, None, :]
-        bank, row, column = np.nonzero(stack.at_once * is_other)
-        rows.append(stack.rows[bank, row])
-        columns.append(stack.innovations[bank, column])
-        values.append(stack.at_once[bank, row, column])
-    return scipy.sparse.csr_array((np.concatenate(values), (join(rows), join(columns))), shape)

@@ -17,7 +17,7 @@ SEARCHED = 4
 
 
 class Noises:
-    """`kicks` has a column for each independent noise: what it adds to x, above that to y.
+    """`impulses` has a column for each independent noise: what it adds to x, above that to y.
 
     The largest has size 1 in natural units, so what they cost is to be multiplied by `scale`.
     """
@@ -29,17 +29,19 @@ class Noises:
             of_y = scipy.sparse.csr_array((problem.outputs, 0))
         else:
             of_y = noise_factors(problem.V, problem.output_owner)[0]
-        kicks = scipy.sparse.csc_array(scipy.sparse.block_diag([of_x, of_y]))
-        kicks.eliminate_zeros()
-        self.kicks: Any = kicks[:, np.flatnonzero(np.diff(kicks.indptr))]
-        self.count: int = self.kicks.shape[1]
+        impulses = scipy.sparse.csc_array(scipy.sparse.block_diag([of_x, of_y]))
+        impulses.eliminate_zeros()
+        self.impulses: Any = impulses[:, np.flatnonzero(np.diff(impulses.indptr))]
+        self.count: int = self.impulses.shape[1]
 
-        rows, firsts = self.kicks.indices, self.kicks.indptr[:-1]
-        squares = (self.kicks.data / np.concatenate([problem.units.x, problem.units.y])[rows]) ** 2
+        rows, firsts = self.impulses.indices, self.impulses.indptr[:-1]
+        squares = (
+            self.impulses.data / np.concatenate([problem.units.x, problem.units.y])[rows]
+        ) ** 2
         self.energies = np.add.reduceat(squares, firsts)
         self.scale = float(self.energies.max(initial=0))
-        self.kicks.data /= self.scale**0.5
-        columns = np.repeat(np.arange(self.count), np.diff(self.kicks.indptr))
+        self.impulses.data /= self.scale**0.5
+        columns = np.repeat(np.arange(self.count), np.diff(self.impulses.indptr))
         strongest = rows[np.lexsort((-squares, columns))[firsts]]
         self._nodes = join([problem.state_owner, problem.output_owner])[strongest]
         self._neighbours = neighbours_of(problem)
@@ -52,17 +54,19 @@ class Noises:
         order = np.lexsort((self.places[self._nodes], decades))
         nodes, result = self._nodes.tolist(), np.empty(self.count, np.intp)
         taken: list[list[int]] = [[] for _ in self._neighbours]
-        rested = dict.fromkeys(range(colours))  # the colour that was used longest ago comes first
+        by_last_use = dict.fromkeys(
+            range(colours)
+        )  # the colour that was used longest ago comes first
         last_node, choices = -1, deque[int]()
         for noise in order.tolist():
             if (node := nodes[noise]) != last_node:
                 near = self._colours_near(node, taken, colours)
-                last_node, choices = node, deque([*(c for c in rested if c not in near)])
+                last_node, choices = node, deque([*(c for c in by_last_use if c not in near)])
                 choices.extend(reversed(near))
             result[noise] = colour = choices[0]
             choices.rotate(-1)
             taken[node].append(colour)
-            rested[colour] = rested.pop(colour)
+            by_last_use[colour] = by_last_use.pop(colour)
         return result
 
     def _colours_near(self, first: int, taken: list[list[int]], colours: int) -> dict[int, None]:
@@ -100,8 +104,7 @@ def neighbours_of(problem: Problem) -> list[list[int]]:
     ends, count = np.hstack(pairs), len(problem.nodes)
     both_ways = tuple(np.hstack([ends, ends[::-1]]))
     graph: Any = scipy.sparse.csr_array((np.ones(2 * ends.shape[1]), both_ways), (count, count))
-    others, starts = graph.indices.tolist(), graph.indptr.tolist()
-    return [others[starts[node] : starts[node + 1]] for node in range(count)]
+    return list(graph.tolil().rows)
 
 
 def _places(neighbours: list[list[int]]) -> Indices:

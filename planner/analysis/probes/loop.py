@@ -10,6 +10,7 @@ from ...nodes.signal_units import register_units
 from ...nodes.switches import Switches
 from ...nodes.wiring import Wiring
 from ...numerics.arrays import Floats
+from ...numerics.series import side_by_side
 from ...plan.records import Plan
 
 
@@ -44,9 +45,7 @@ class Loop:
     """It runs freely from the state `x`. The problem is sparse."""
 
     def __init__(self, problem: Problem, controller: Controller, x: Floats) -> None:
-        from scipy import sparse
-
-        self._problem, self._plant = problem, sparse.hstack([problem.A[0], problem.B[0]], "csr")
+        self._problem, self._plant = problem, side_by_side(problem.A, problem.B)[0]
         self.x, self.controller, self.steps = x, controller(x.shape[1]), 0
 
     def step(self, v: Floats | None = None) -> Floats:

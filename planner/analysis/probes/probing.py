@@ -1,6 +1,6 @@
 """The cost of a linear loop, as the summed cost of its responses to each noise.
 
-A *probe* kicks all the noises of one colour at once, with random signs. Its cost is theirs plus
+A *probe* is an impulse of all the noises of one colour, with random signs. Its cost is theirs plus
 cross terms, which have mean zero and fall with distance. Repeats with other signs differ by just
 those terms, in each colour and each region, and so give the standard error.
 """
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from ...model.free_motion import FADED, Fading
 from ...model.problem import Problem
 from ...numerics.arrays import Floats, Indices, join
 from ...support.listing import some_of
@@ -19,7 +20,7 @@ from ...support.progress import tracked
 from .banks import StackedBanks
 from .colouring import Noises
 from .loop import Controller, Loop
-from .stability import FADED, Fading, check_fading, worst_states
+from .stability import check_fading, worst_states
 
 # The relative standard errors that make a cost good to a millionth, and above that size to 0.1%.
 MOST_FINE_STATES, FINE, COARSE = 1024, 2.5e-7, 1e-3 / 3
@@ -161,7 +162,7 @@ class _Prober:
         signs = np.random.default_rng([self._seed, 1]).choice([-1.0, 1.0], (repeats, noises.count))
         columns = colour * repeats + np.arange(repeats)[:, None]
         which = np.tile(np.arange(noises.count), repeats), columns.ravel()
-        kicks = noises.kicks @ scipy.sparse.csc_array(
+        impulses = noises.impulses @ scipy.sparse.csc_array(
             (signs.ravel(), which), (noises.count, colours * repeats)
         )
         regions = max(min(ENOUGH_SAMPLES // colours, nodes // SMALLEST_REGION), 1)
@@ -169,22 +170,30 @@ class _Prober:
 
         batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
         firsts = range(0, colours * repeats, batch)
-        parts, doubts = [], np.zeros(len(self._weights))
+        parts, tail_errors = [], np.zeros(len(self._weights))
         squares = np.zeros(len(self._places) + self._problem.inputs)
         for first in tracked("pricing by probes", firsts, len(firsts)):
-            costs, own_squares, doubt = self._follow(kicks[:, first : first + batch].toarray())
+            costs, own_squares, tail_error = self._follow(
+                impulses[:, first : first + batch].toarray()
+            )
             parts.append(is_in @ costs)
-            squares, doubts = squares + own_squares / repeats, doubts + doubt / repeats
+            squares, tail_errors = (
+                squares + own_squares / repeats,
+                tail_errors + tail_error / repeats,
+            )
         samples = np.concatenate(parts, axis=2).reshape(len(self._weights), -1, repeats)
         variances = samples.var(axis=2, ddof=1).sum(axis=1) / repeats if repeats > 1 else 0.0
-        costs, errors = samples.mean(axis=2).sum(axis=1).clip(min=0), np.sqrt(variances + doubts**2)
+        costs, errors = (
+            samples.mean(axis=2).sum(axis=1).clip(min=0),
+            np.sqrt(variances + tail_errors**2),
+        )
         return _Round(noises.scale * costs, noises.scale * errors, noises.scale * squares)
 
-    def _follow(self, kicks: Floats) -> tuple[Floats, Floats, Floats]:
-        """The costs by weights, entry and probe, the summed squares, and the tail's doubt."""
+    def _follow(self, impulses: Floats) -> tuple[Floats, Floats, Floats]:
+        """The costs by weights, entry and probe, the summed squares, and the error of the tail."""
         problem, fading, n = self._problem, self._fading, self._problem.states
-        loop, v = Loop(problem, self._controller, kicks[:n]), kicks[n:]
-        costs = np.zeros((len(self._weights), len(self._places), kicks.shape[1]))
+        loop, v = Loop(problem, self._controller, impulses[:n]), impulses[n:]
+        costs = np.zeros((len(self._weights), len(self._places), impulses.shape[1]))
         squares, per_unit = np.zeros(len(self._places)), problem.units.xu**-2
         allowed = self._accuracy / 2 if fading.lasting is None else FAINTEST_DRIFT
         history = [np.zeros(len(costs) + 1)] * 2
@@ -209,16 +218,16 @@ class _Prober:
                 is_done[-1] = loop.steps >= fading.steps
             if is_done.all():
                 costs *= 1 + (likely / totals.clip(min=1e-300))[:-1, None, None]
-                doubt = (at_most - likely / 2)[:-1]
-                return costs, np.concatenate([squares, changes]), doubt
+                tail_error = (at_most - likely / 2)[:-1]
+                return costs, np.concatenate([squares, changes]), tail_error
         # A mode on the unit circle has both noise and a weight.
         raise _Unbounded(np.abs(xu * (sum(self._weights) @ xu))[:n].sum(axis=1))
 
 
 def _tail(history: Sequence[Floats], lifetime: float) -> tuple[Floats, Floats]:
-    """What is still to come of some running totals: at their own pace, and at the slowest mode's.
+    """What is still to come of some running totals: at their own rate, and at the slowest mode's.
 
-    The pace is taken over a good part of the way, since a response may ring.
+    The rate is taken over a good part of the way, since a response may ring.
     """
     span = max(len(history) // 6, 1)
     recent = (history[-1] - history[-1 - span]).clip(min=0)

@@ -7,18 +7,18 @@ In a large plant, a few numbers that sum the memory up take its place in c.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ...analysis.misses.reduction import signal_units
 from ...model.noise import noise_factors, w_factors
 from ...model.size_limits import MOST_BYTES, format_bytes
-from ...nodes.prediction import own_prediction
+from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link, count_registers
 from ...numerics.arrays import Floats, Indices, at, join
-from ...numerics.sparse import assembled, is_sparse
-from ...plan.records import PLANT, Link, NodePlan, Plan, Substitutes
+from ...numerics.sparse import is_sparse
+from ...plan.records import PLANT, Innovation, Link, NodePlan, Plan, Program, Substitutes
 from ...support.errors import InputError
 from ...support.progress import tracked
 from .regression import Moments, Regression
@@ -58,8 +58,8 @@ def sampled_substitutes(plan: Plan, misses: Mapping[Link, float], seed: int = 0)
         for node, packets in zip(plan.nodes, fits, strict=False):
             assert node.stand_ins is not None
             measurement = measurements.get(node.index, node.stand_ins.measurement)
-            stand_ins = Substitutes(signals.on_memory(node, packets), measurement)
-            nodes.append(replace(node, stand_ins=stand_ins))
+            substitutes = Substitutes(signals.on_memory(node, packets), measurement)
+            nodes.append(replace(node, stand_ins=substitutes))
         plan = replace(plan, nodes=tuple(nodes))
     return plan
 
@@ -74,14 +74,41 @@ def with_prediction(node: NodePlan) -> NodePlan:
     return replace(node, stand_ins=Substitutes(np.zeros((packets, y + memory)), measurement))
 
 
-def _summary(node: NodePlan, y_units: Floats, memory_units: Floats) -> tuple[Floats, Floats]:
+def own_prediction(node: NodePlan) -> Floats | None:
+    """`Substitutes.measurement`: from the incoming edges' packets above the memory.
+
+    None if the program does not say where its innovation is. The horizon must be infinite.
+    """
+    program, size = node.program, node.incoming[0].width
+    if program.innovation is None:
+        return None
+    given = sum(link.width for link in node.incoming) + len(program.keeps)
+    matrix = _traced_back(program, program.innovation)[:, 1 : 1 + given]
+    return -np.linalg.solve(matrix[:, :size], matrix[:, size:])
+
+
+def _traced_back(program: Program, innovation: Innovation) -> Floats:
+    """What each cell adds to the innovation, also by way of the products that read it."""
+    weights = np.eye(len(innovation.cells)) if innovation.weights is None else innovation.weights
+    effects = np.zeros((program.cells, len(weights)))
+    np.add.at(effects, innovation.cells, weights.T)
+    for product in reversed(program.products):
+        blocks = product.blocks[0]
+        results = effects[product.start : product.stop].reshape(*blocks.shape[:2], len(weights))
+        np.add.at(effects, product.reads, blocks.mT @ results)
+    return effects.T
+
+
+def _summary(
+    node: NodePlan, y_units: Floats, memory_units: Floats, is_large: bool
+) -> tuple[Floats, Floats]:
     """What of a planned node's memory tells of its neighbours' news: a matrix, and the units.
 
-    That is the measurement which it expects, and the innovations that it keeps as they were. The
-    states of its filters are most of the memory, and add next to nothing.
+    In a large plant, that is the measurement which it expects, and the innovations that it keeps.
+    The states of its filters are most of the memory, and add next to nothing.
     """
     program, everything = node.program, np.eye(len(memory_units))
-    if program.innovation is None or node.stand_ins is None:
+    if not is_large or program.innovation is None or node.stand_ins is None:
         return everything, memory_units
     given = sum(link.width for link in node.incoming) + len(program.keeps)
     is_copy = (program.keeps <= given) | np.isin(program.keeps, program.sends)
@@ -106,6 +133,8 @@ class _Signals:
     """
 
     def __init__(self, plan: Plan, misses: Mapping[Link, float]) -> None:
+        from scipy import sparse
+
         plant = plan.plant
         self.switched = [link for link in plant.links if link.is_edge or misses.get(link)]
         sure = [link for link in plant.links if link.source == PLANT and not misses.get(link)]
@@ -113,36 +142,23 @@ class _Signals:
         self.entries = sum(link.width for link in self.switched + sure)
         self._due = by_link(self.switched + sure, np.arange(self.entries))
         packets, memories = signal_units(plan)
-        self._summaries: list[Floats] = []
-        self._of_registers = None
-        if is_sparse(plant.problem.A):
-            memories = self._sum_up(plan, [packets[n.incoming[0]] for n in plan.nodes], memories)
+        is_large = is_sparse(plant.problem.A)
+        summaries = (
+            _summary(node, packets[node.incoming[0]], units, is_large)
+            for node, units in zip(plan.nodes, memories, strict=True)
+        )
+        self._summaries, memories = zip(*summaries, strict=True)
+        self.of_memories: Any = sparse.block_diag(
+            list(map(sparse.csr_array, self._summaries)), "csr"
+        )
         ends = 2 * self.entries + np.cumsum([0, *map(len, memories)])
         self._memories = list(map(np.arange, ends[:-1], ends[1:]))
         self.size = int(ends[-1])
         due = [packets[link] for link in self.switched + sure]
         self.units = np.concatenate([*due, *due, *memories])
 
-    def _sum_up(self, plan: Plan, y_units: list[Floats], memories: list[Floats]) -> list[Floats]:
-        """Returns the summaries' units."""
-        found = list(map(_summary, plan.nodes, y_units, memories))
-        self._summaries, blocks, row, column = [matrix for matrix, _ in found], [], 0, 0
-        for matrix in self._summaries:
-            rows, columns = matrix.shape
-            blocks.append((row + np.arange(rows), column + np.arange(columns), matrix))
-            row, column = row + rows, column + columns
-        self._of_registers = assembled(blocks, (row, count_registers(plan)))
-        return [units for _, units in found]
-
-    def memories(self, registers: Floats) -> Floats:
-        if self._of_registers is None:
-            return registers[: self.size - 2 * self.entries]
-        return self._of_registers @ registers
-
     def on_memory(self, node: NodePlan, fit: Floats) -> Floats:
         """A fit of the packets, from the measurement above the whole memory."""
-        if not self._summaries:
-            return fit
         of_y, of_summary = np.hsplit(fit, [node.incoming[0].width])
         return np.hstack([of_y, of_summary @ self._summaries[node.index]])
 
@@ -178,8 +194,8 @@ def _simulate(
     due, as_read, memories = np.split(record, [entries, 2 * entries])
     is_missed, was_asked = np.zeros((len(links), batch), bool), np.zeros(entries, bool)
 
-    def read(step: int, asked: Indices, packets: Floats, stand_in: Floats) -> Floats:
-        result = np.where(is_missed[link_of[asked]], stand_in, packets)
+    def read(step: int, asked: Indices, packets: Floats, substitute: Floats) -> Floats:
+        result = np.where(is_missed[link_of[asked]], substitute, packets)
         # The packets' substitutes see the first of a measurement's two readings.
         if not was_asked[asked].any():
             due[asked], as_read[asked], was_asked[asked] = packets, result, True
@@ -195,7 +211,7 @@ def _simulate(
         for step in range(SETTLING_STEPS + steps):
             x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
             is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False
-            memories[:] = signals.memories(wiring.registers)
+            memories[:] = signals.of_memories @ wiring.registers[: signals.of_memories.shape[1]]
             y = x if v is None else problem.measure(0, x) + drawn(v)
             due[sure] = as_read[sure] = y[signals.sure_outputs]
             u = wiring.step(0, y)

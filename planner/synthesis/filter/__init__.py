@@ -1,1 +1,1 @@
-"""Beyond the paper: Kalman gains, images, neighbourhoods for a radius, and refinement."""
+"""Beyond the paper: Kalman gains, responses to innovations, neighbourhoods, and refinement."""

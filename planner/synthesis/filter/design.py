@@ -31,18 +31,22 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
     problem = structure.problem
     if structure.news is not None:
         banks = local_banks(problem.as_sparse(), structure.topology.agents, structure.news)
-        return Filter(_in_users_units(banks, structure), None, "too large", (TOO_LARGE_TO_REFINE,))
+        # Each takes the place of the old one, since the taps may be most of the memory in use.
+        for k, bank in enumerate(banks):
+            banks[k] = bank.in_users_units(problem.units)
+        return Filter(tuple(banks), None, "too large", (TOO_LARGE_TO_REFINE,))
     is_optimal, is_zeta = structure.problem_class.is_papers, structure.realization == "zeta"
     if is_zeta and is_optimal and not _needs_banks(augmented):
         return Filter()
     L = local_gains(problem, structure.topology.agents)
     refinement: Refinement = "not tried"
     remarks = ()
-    if _could_gain(structure) and not is_refinable(problem.states, len(structure.graph.sets)):
+    could_gain = not (is_optimal or problem.horizon)
+    if could_gain and not is_refinable(problem.states, len(structure.graph.sets)):
         refinement, remarks = "too large", (TOO_LARGE_TO_REFINE,)
-    elif is_to_be_refined(structure):
-        make_images = partial(Images, structure, list(gains), L)
-        if refined := refine(problem.scaled, Spectrum(problem.scaled), make_images):
+    elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
+        make_responses = partial(Images, structure, list(gains), L)
+        if refined := refine(problem.scaled, Spectrum(problem.scaled), make_responses):
             remarks = (RAN_OUT,) if refined.ran_out else ()
             if L is None and _leans_on_exact_states(refined.banks, gains):
                 remarks += (LARGE_GAINS,)
@@ -55,19 +59,8 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
     )
 
 
-def is_to_be_refined(structure: InformationStructure) -> bool:
-    if structure.is_large or structure.realization == "zeta" or not _could_gain(structure):
-        return False
-    problem, sets = structure.problem, len(structure.graph.sets)
-    return is_refinable(problem.states, sets) and not has_fixed_mode(problem.scaled)
-
-
-def _could_gain(structure: InformationStructure) -> bool:
-    return not (structure.problem_class.is_papers or structure.problem.horizon)
-
-
 def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:
-    """A state that is measured exactly and has no noise shows its neighbours' leak, magnified."""
+    """A state that is measured exactly and has no noise shows its neighbours' effect, magnified."""
     refined = max(largest(bank.taps[:, len(bank.outputs) :]) for bank in banks)
     return refined > 100 * max(largest(gains.central.scaled_K), 0.1)
 

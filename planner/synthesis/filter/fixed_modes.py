@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.problem import Problem
-from ...model.topology import delay_matrix
+from ...model.topology import measurement_ages
 from ...numerics.arrays import Floats, root
 from ...numerics.modes import Modes
 
@@ -33,8 +33,7 @@ def has_lasting_fixed_mode(problem: Problem) -> bool:
 
 def _random_gains(problem: Problem) -> Iterator[Floats]:
     """From x to u."""
-    delays = delay_matrix(len(problem.nodes), problem.edges)
-    hears = np.isfinite(delays)[np.ix_(problem.input_owner, problem.output_owner)]
-    C, rng = problem.measure(0, np.eye(problem.states)), np.random.default_rng(0)
+    hears = np.isfinite(measurement_ages(problem))[problem.input_owner]
+    C, rng = problem.sensors[0], np.random.default_rng(0)
     for _ in range(3):
         yield (hears * rng.standard_normal(hears.shape)) @ C

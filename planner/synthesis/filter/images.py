@@ -1,13 +1,13 @@
 """Theorem 1's controller as a filter of innovations, which is the form that generalizes.
 
 A node's *innovation* is what its measurement holds beyond all that it has heard of. In the paper's
-class that is its noise. At each age, an innovation has an *image*: what it adds to the ζ of the set
-that has heard of it by then, and to that set's inputs.
+class that is its noise. At each age, an innovation has a *response*: what it adds to the ζ of the
+set that has heard of it by then, and to that set's inputs. `Images` holds these impulse responses.
 
     X(0) = L,    U(a) = K X(a) + Δ(a),    X(a + 1) = A X(a) + B U(a) + Λ(a)
 
-Each keeps only the rows of its set. What falls outside them is the *leak*, which the nodes there
-meet as noise of their own. Δ and Λ are zero unless the filter is refined. All is in natural units.
+Each keeps only the rows of its set. The nodes outside them meet the rest as noise of their own.
+Δ and Λ are zero unless the filter is refined. All is in natural units.
 """
 
 from collections import defaultdict
@@ -21,9 +21,11 @@ from ...model.topology import Topology
 from ...numerics.arrays import (
     Floats,
     Selector,
+    aligned,
     among,
     as_slice,
     block,
+    block_index,
     earlier,
     join,
     shifted,
@@ -35,27 +37,27 @@ from ...theory.information_graph import InformationSet
 from ...theory.information_structure import InformationStructure
 
 Key = tuple[int, int]
-"""A set's index, and how often the images have been through that set before."""
+"""A set's index, and how often the responses have been through that set before."""
 Corrections = Mapping[Key, Floats]
 """Each pass's Δ, with its Λ below it if it has one."""
 
 
 class Pass(NamedTuple):
-    """The images of some taps go through one set. The taps count within their bank."""
+    """The responses of some taps go through one set. The taps count within their bank."""
 
     key: Key
     gain: Gain
     bank: int
     taps: Selector
     places: tuple[Any, Any, Any]
-    """Of X, U and the next X among the images."""
+    """Of X, U and the next X among the responses."""
 
 
 class Images:
-    """The images under some gains, which come in the order of `Gains`.
+    """The responses under some gains, which come in the order of `Gains`.
 
     `L` is None where the states are measured. `extra` is the number of taps beyond those that the
-    delays need. If the gains are a list, the images can be corrected afterwards.
+    delays need. If the gains are a list, the responses can be corrected afterwards.
     """
 
     def __init__(
@@ -68,9 +70,9 @@ class Images:
         topology, graph = structure.topology, structure.graph
         self._problem, self._graph, self._agents = structure.problem, graph, topology.agents
         self._extra, self._steps = extra, structure.problem.horizon or 1
+        self._agent_of_output = topology.agent_of_node[structure.problem.output_owner]
         self._keeps_passes = isinstance(gains, list)
         self.passes: list[Pass] = []
-        self._corrections: Corrections | None = None
         self._loops: dict[int, Gain] = {}
         origins = defaultdict(list)
         for j, path in enumerate(graph.paths):
@@ -79,14 +81,16 @@ class Images:
             s: self._lay_out(graph.sets[s], origins[s], topology) for s in sorted(origins)
         }
         # What each tap adds to x, above what it adds to u.
-        self._images = {
+        self._responses = {
             s: np.zeros((self._steps, len(bank.states) + len(bank.inputs), len(bank.age)))
             for s, bank in self.layouts.items()
         }
         self._bank_of = {s: path[-1] for path in graph.paths for s in path}
-        self._rows = {
-            r: self._rows_of(graph.sets[r], graph.sets[s]) for r, s in self._bank_of.items()
-        }
+        # Of each set's states and inputs, in the responses of its bank.
+        self._rows = {}
+        for r, s in self._bank_of.items():
+            own, loop = graph.sets[r], graph.sets[s]
+            self._rows[r] = among(loop.x, own.x), shifted(among(loop.u, own.u), len(loop.states))
         self._fresh: defaultdict[int, list[Selector]] = defaultdict(list)
         self._arriving: defaultdict[int, list[Selector]] = defaultdict(list)
         for s in self.layouts:
@@ -94,25 +98,15 @@ class Images:
         for gain in gains:
             self._take(gain)
 
-    @staticmethod
-    def _rows_of(r: InformationSet, loop: InformationSet) -> tuple[Selector, Selector]:
-        """Of a set's states and inputs, in the images of its bank."""
-        return among(loop.x, r.x), shifted(among(loop.u, r.u), len(loop.states))
-
     def _start(self, s: int, L: Floats | None) -> None:
         """X(0) = L, for each origin of the bank."""
         bank = self.layouts[s]
-        identity = np.eye(bank.sizes.max())
         for j, first in zip(bank.origins.tolist(), bank.first_tap.tolist(), strict=True):
             agent = self._agents[j]
             taps = slice(first, first + len(agent.measured))
             rows = among(self._graph.sets[s].x, as_slice(agent.states))
-            own = (
-                identity[: len(agent.states), : len(agent.states)]
-                if L is None
-                else block(L, agent.states, agent.measured)
-            )
-            self._images[s][:, rows, taps] = own
+            own = np.eye(len(agent.states)) if L is None else block(L, agent.states, agent.measured)
+            self._responses[s][:, rows, taps] = own
             self._fresh[self._graph.paths[j][0]].append(taps)
 
     def _lay_out(self, s: InformationSet, origins: list[int], topology: Topology) -> Bank:
@@ -154,7 +148,7 @@ class Images:
         next_x = self._rows[s.next][0]
         stride = taps.stop - taps.start if isinstance(taps, slice) else bank.stride[taps]
         older = shifted(taps, stride)
-        places = _place(x, taps), _place(u, taps), _place(next_x, older)
+        places = block_index(x, taps), block_index(u, taps), block_index(next_x, older)
         one = Pass((s.index, repeat), gain, loop, taps, places)
         self._run(one, None)
         if self._keeps_passes:
@@ -162,32 +156,29 @@ class Images:
         return older
 
     def _run(self, one: Pass, correction: Floats | None) -> None:
-        """Entry t of an image is what the innovation of that age adds at step t."""
-        images, stage = self._images[one.bank], one.gain.scaled_stage
+        """Entry t of a response is what the innovation of that age adds at step t."""
+        responses, stage = self._responses[one.bank], one.gain.scaled_stage
         of_X, of_U, of_next = one.places
-        X = images[of_X]
+        X = responses[of_X]
         U = one.gain.scaled_K @ X
         if correction is not None:
             U += correction[: U.shape[1]]
-        following = stage.A @ X
-        following += stage.B @ U
+        following = stage.A @ X + stage.B @ U
         if correction is not None and len(correction) > U.shape[1]:
             following += correction[U.shape[1] :]
-        images[of_U] = U
-        images[of_next] = earlier(following)
+        responses[of_U] = U
+        responses[of_next] = earlier(following)
 
     def correct(self, corrections: Corrections) -> None:
-        if corrections is not self._corrections:
-            for one in self.passes:
-                self._run(one, corrections[one.key])
-            self._corrections = corrections
+        for one in self.passes:
+            self._run(one, corrections[one.key])
 
     def banks(self) -> tuple[Bank, ...]:
-        """They may share memory with the images, so they hold until those are corrected."""
+        """They may share memory with the responses, so they hold until those are corrected."""
         return tuple(map(self._bank, self.layouts))
 
     def _bank(self, s: int) -> Bank:
-        bank, gain, taps = self.layouts[s], self._loops[s], self._images[s]
+        bank, gain, taps = self.layouts[s], self._loops[s], self._responses[s]
         n, stage, K = len(bank.states), gain.scaled_stage, gain.scaled_K
         update = np.concatenate([earlier(stage.A + stage.B @ K), taps[:, :n, bank.joining]], axis=2)
         sensors = np.eye(n)[None]
@@ -197,21 +188,17 @@ class Images:
                 [sensors @ taps[:, :n] * self._explains(bank), taps[:, n:]], axis=1
             )
             taps[:, bank.outputs.searchsorted(bank.innovations), bank.age == 0] = 1
-        readout = np.concatenate(
-            [np.broadcast_to(sensors, (len(K), *sensors.shape[1:])), K], axis=1
-        )
+        readout = np.concatenate(aligned(sensors, K), axis=1)
         return replace(bank, taps=taps, readout=readout, update=update)
 
     def _explains(self, bank: Bank) -> np.ndarray:
         """Which measurements each tap is taken off: those whose agent knew of it before."""
-        member = np.zeros(len(bank.outputs), np.intp)
-        for k, i in enumerate(bank.members):
-            member[bank.outputs.searchsorted(self._agents[i].measured)] = k
+        member = bank.members.searchsorted(self._agent_of_output[bank.outputs])
         is_own = bank.members[member][:, None] == bank.origins[bank.origin]
         return (bank.delays[member][:, bank.origin] <= bank.age) & ~(is_own & (bank.age == 0))
 
     def gradient(self, on_taps: list[Floats], on_joining: list[Floats]) -> dict[Key, Floats]:
-        """That on each pass's Δ above its Λ, from those on each bank's taps and joining images.
+        """That on each pass's Δ above its Λ, from those on each bank's taps and joining responses.
 
         This is `correct` and `banks` in reverse, for an infinite horizon.
         """
@@ -236,9 +223,3 @@ class Images:
 def _joined(taps: list[Selector]) -> Selector:
     """Only the taps of a single origin stay a slice."""
     return taps[0] if len(taps) == 1 else join(map(spelled_out, taps))
-
-
-def _place(rows: Selector, columns: Selector) -> Any:
-    if isinstance(rows, slice) or isinstance(columns, slice):
-        return ..., rows, columns
-    return ..., rows[:, None], columns

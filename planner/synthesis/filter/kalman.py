@@ -15,27 +15,33 @@ import numpy as np
 from ...model.problem import Problem
 from ...model.size_limits import fits_whole
 from ...model.topology import Agent, agent_of_entries
-from ...numerics.arrays import Floats, Indices, at, block, covariance_inverse, largest, symmetric
+from ...numerics.arrays import (
+    Floats,
+    Indices,
+    are_stable,
+    at,
+    batches,
+    block,
+    covariance_inverse,
+    largest,
+    lyapunov_steps,
+    symmetric,
+)
 from ...numerics.sparse import gathered
 from ...support.errors import InputError
 from ...support.progress import tracked
-from .patches import Patch, batches, find_sources, patches
+from .patches import Patch, find_sources, patches
 
 # With a trace of noise on every state, a sensor is believed even about one that has none.
 TRACE_OF_NOISE = 1e-12
-# A filter is stable if its error shrinks within 2^30 steps.
-MOST_SQUARINGS = 30
+# A filter is stable if its error shrinks within 8^10 steps.
+STABILITY_ROUNDS = 10
 # The agents in a patch. It grows while a state's gain changes by this share, beyond rounding.
 PATCH_SIZES, WORTH_A_PATCH, ROUNDING = (3, 9, 27, 81), 0.03, 1e-8
 
 
-class _Effort(NamedTuple):
-    rounds: int
-    tolerance: float
-
-
 # A patch's gain is only an approximation, so its last digits are not worth having.
-_WHOLE, _PATCH = _Effort(300, 1e-10), _Effort(60, 1e-5)
+PATCH_ROUNDS, PATCH_TOLERANCE = 60, 1e-5
 
 
 class _Observed(NamedTuple):
@@ -59,7 +65,7 @@ def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
     trace = TRACE_OF_NOISE * (largest(W) or 1.0) * np.eye(problem.states)
     if problem.horizon is None:
         whole = _Observed(A[:1], C[:1], W[:1] + trace, V[:1], of_state[None], of_output[None])
-        return _steady_gains(whole, _WHOLE)[0]
+        return _steady_gains(whole)[0]
     gains, P = [], problem.Sigma0 + trace
     for t in tracked("planning the estimator", range(problem.horizon), problem.horizon):
         plant = _Observed(at(A, t), at(C, t), at(W, t) + trace, at(V, t), of_state, of_output)
@@ -115,7 +121,9 @@ def _solve_patches(
         y = np.array([around[k].outputs for k in batch])
         noise = gathered(W, x, x) + trace * np.eye(x.shape[1])
         matrices = gathered(A, x, x), gathered(C, y, x), noise, gathered(V, y, y)
-        gains, factors = _steady_gains(_Observed(*matrices, of_state[x], of_output[y]), _PATCH)
+        gains, factors = _steady_gains(
+            _Observed(*matrices, of_state[x], of_output[y]), PATCH_ROUNDS, PATCH_TOLERANCE
+        )
         for k, L, weights in zip(batch, gains, factors, strict=True):
             rows = columns = slice(0)
             for i in around[k].core:
@@ -140,7 +148,9 @@ def _error_step(plant: _Observed, L: Floats) -> tuple[Floats, Floats]:
     return plant.A - AL @ plant.C, AL @ plant.V @ AL.mT + plant.W
 
 
-def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
+def _steady_gains(
+    plants: _Observed, rounds: int = 300, tolerance: float = 1e-10
+) -> tuple[Floats, Floats]:
     """While a gain is stable it is held for longer and longer, so a slow plant settles as soon.
 
     One that never settles is the best stable one of the late rounds, or else the last. The
@@ -149,13 +159,15 @@ def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
     P = plants.W + _sizes(plants.W)[:, None, None] * np.eye(plants.A.shape[1])
     L, gains, factors = (np.zeros(plants.C.mT.shape) for _ in range(3))
     left, least = np.arange(len(P)), np.full(len(P), np.inf)
-    for number in range(effort.rounds):
+    for number in range(rounds):
         before, (L, weights) = L, _gain(plants, P)
         F, added = _error_step(plants, L)
-        is_stable = _are_stable(F)
-        has_settled = _sizes((L - before) * weights) <= effort.tolerance * _sizes(L * weights)
+        is_stable = are_stable(F, STABILITY_ROUNDS)
+        has_settled = _sizes((L - before) * weights) <= tolerance * _sizes(L * weights)
         has_settled &= is_stable
-        F[is_stable], added[is_stable] = _held(F[is_stable], added[is_stable], min(number, 40))
+        F[is_stable], added[is_stable] = lyapunov_steps(
+            F[is_stable], added[is_stable], min(number, 40)
+        )
         P = symmetric(F @ P @ F.mT + added)
         error = np.where(is_stable & (number >= 40), P.trace(axis1=1, axis2=2), np.inf)
         is_kept = has_settled | (error <= least)
@@ -168,29 +180,6 @@ def _steady_gains(plants: _Observed, effort: _Effort) -> tuple[Floats, Floats]:
             plants = _Observed._make(stack[goes_on] for stack in plants)
             P, L, left, least = P[goes_on], L[goes_on], left[goes_on], least[goes_on]
     return gains, factors
-
-
-def _held(F: Floats, added: Floats, doublings: int) -> tuple[Floats, Floats]:
-    """The error's step, taken 2^doublings times."""
-    for _ in range(doublings):
-        if largest(F) < 1e-12:
-            break
-        added, F = added + F @ added @ F.mT, F @ F
-    return F, added
-
-
-def _are_stable(F: Floats) -> np.ndarray:
-    """A matrix is, if one of its powers has a norm below 1."""
-    is_stable, left = np.zeros(len(F), bool), np.arange(len(F))
-    for _ in range(MOST_SQUARINGS // 3):
-        F = np.linalg.matrix_power(F, 8)
-        norms = np.abs(F).sum(axis=2).max(axis=1, initial=0)
-        is_stable[left[norms < 0.5]] = True
-        is_open = (norms >= 0.5) & (norms < 1e30)
-        if not is_open.any():
-            break
-        F, left = F[is_open], left[is_open]
-    return is_stable
 
 
 def _sizes(stack: Floats) -> Floats:

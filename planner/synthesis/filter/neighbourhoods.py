@@ -1,8 +1,8 @@
-"""Theorem 1 and the images on each agent's neighbourhood, for many agents at a time.
+"""Theorem 1 and the responses to innovations on each agent's neighbourhood, many at a time.
 
 With a radius, an innovation's sets all lie within its origin's neighbourhood, which is its
 self-loop. Neighbourhoods of one size are stacked, and a smaller set is a mask on the stack. The
-result is that of `gains` and `images`. Only the Kalman gains differ a little, since each is solved
+result is that of `gains` and `Images`. Only the Kalman gains differ a little, since each is solved
 on a patch of the plant. All is in natural units.
 """
 
@@ -14,11 +14,12 @@ import numpy as np
 from ...model.problem import Problem
 from ...model.size_limits import MOST_BYTES_BY_NEIGHBOURHOODS, MOST_SIGNALS, format_bytes
 from ...model.topology import Agent, agent_of_entries
-from ...numerics.arrays import Floats, Indices, join
+from ...numerics.arrays import Floats, Indices, batches, join
 from ...numerics.riccati import (
-    Obstacle,
+    RiccatiError,
     Stage,
     check_inputs_matter,
+    gathered_stages,
     riccati_step,
     solve_dare,
     solve_many,
@@ -29,13 +30,12 @@ from ...support.errors import InputError
 from ...support.progress import report
 from ...theory.diagnosis import refusal
 from .kalman import patch_gains
-from .patches import batches
 
 # Of the small objects that describe one agent, in the problem and in the plan.
 AGENT_BYTES = 15_000
 
 
-class _Ball(NamedTuple):
+class _Neighbourhood(NamedTuple):
     """One origin's neighbourhood, and the age at which each member and each entry has heard."""
 
     origin: int
@@ -48,7 +48,7 @@ class _Ball(NamedTuple):
     input_ages: Indices
     output_ages: Indices
     innovations: Indices
-    first_image: Floats
+    first_response: Floats
     """The origin's Kalman gain, in the rows of its own states."""
 
     @property
@@ -59,34 +59,36 @@ class _Ball(NamedTuple):
 
 def local_banks(
     problem: Problem, agents: Sequence[Agent], news: list[dict[int, int]]
-) -> tuple[Bank, ...]:
+) -> list[Bank]:
     """One for each origin. `news` has the delay to each agent that hears of it."""
     _check_size(agents, news)
     owners, gains = agent_of_entries(problem, agents), patch_gains(problem, agents)
     banks = {j: _silent(j, agent) for j, agent in enumerate(agents) if not len(agent.measured)}
     origins = [j for j in range(len(agents)) if j not in banks]
-    balls = [_ball(j, news[j], agents, owners, gains[j]) for j in origins]
-    for batch in batches([ball.shape for ball in balls]):
+    neighbourhoods = [_neighbourhood(j, news[j], agents, owners, gains[j]) for j in origins]
+    for batch in batches(one.shape for one in neighbourhoods):
         report("solving the neighbourhoods", len(banks), len(agents))
-        solved = _solve(problem, [balls[k] for k in batch])
+        solved = _solve(problem, [neighbourhoods[k] for k in batch])
         banks.update(zip((origins[k] for k in batch), solved, strict=True))
-    return tuple(banks[j] for j in range(len(agents)))
+    return [banks[j] for j in range(len(agents))]
 
 
-def _ball(
+def _neighbourhood(
     j: int, heard: dict[int, int], agents: Sequence[Agent], owners: Sequence[Indices], L: Floats
-) -> _Ball:
+) -> _Neighbourhood:
     members, delays = np.array(sorted(heard.items())).T
     x = np.sort(join([agents[i].states for i in heard]))
     u = np.sort(join([agents[i].inputs for i in heard]))
-    y = x if agents[j].outputs is None else np.sort(join([agents[i].measured for i in heard]))
+    y = np.sort(join([agents[i].measured for i in heard]))
     x_ages, u_ages, y_ages = (
         delays[members.searchsorted(owner[entries])]
         for owner, entries in zip(owners, (x, u, y), strict=True)
     )
-    image = np.zeros((len(x), L.shape[1]))
-    image[x.searchsorted(agents[j].states)] = L
-    return _Ball(j, members, delays, x, u, y, x_ages, u_ages, y_ages, agents[j].measured, image)
+    response = np.zeros((len(x), L.shape[1]))
+    response[x.searchsorted(agents[j].states)] = L
+    return _Neighbourhood(
+        j, members, delays, x, u, y, x_ages, u_ages, y_ages, agents[j].measured, response
+    )
 
 
 def _silent(j: int, agent: Agent) -> Bank:
@@ -120,62 +122,58 @@ def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
         )
 
 
-def _solve(problem: Problem, balls: list[_Ball]) -> list[Bank]:
-    stack = _Ball._make(np.array(field) for field in zip(*map(_stackable, balls), strict=True))
-    steps = _gains_by_age(problem, stack, int(balls[0].delays.max()))
+def _solve(problem: Problem, neighbourhoods: list[_Neighbourhood]) -> list[Bank]:
+    # Neighbourhoods of one shape may differ in their number of members.
+    alike = (one._replace(members=join([]), delays=join([])) for one in neighbourhoods)
+    stack = _Neighbourhood._make(map(np.array, zip(*alike, strict=True)))
+    steps = _gains_by_age(problem, stack, int(neighbourhoods[0].delays.max()))
     loop, K = steps[-1]
-    if problem.scaled.C is None:
-        sensors = np.broadcast_to(np.eye(loop.A.shape[1]), loop.A.shape)
-    else:
-        sensors = gathered(problem.scaled.C[0], stack.outputs, stack.states)
-    image, taps, length = stack.first_image, [], max(len(steps) - 1, 1)
+    sensors = gathered(problem.scaled.sensors[0], stack.outputs, stack.states)
+    response, taps, length = stack.first_response, [], max(len(steps) - 1, 1)
     is_own = stack.outputs[:, :, None] == stack.innovations[:, None, :]
     for age, (stage, gain) in enumerate(steps[:length]):
         # A tap is taken off the measurements of those who have heard of it.
-        explained = sensors @ image * (stack.output_ages <= age)[:, :, None]
+        explained = sensors @ response * (stack.output_ages <= age)[:, :, None]
         if age == 0:
             explained = np.where(is_own.any(axis=2, keepdims=True), is_own, explained)
-        action = gain @ image
+        action = gain @ response
         taps.append(np.concatenate([explained, action], axis=1))
-        image = stage.A @ image + stage.B @ action
+        response = stage.A @ response + stage.B @ action
     taps = np.concatenate([*taps, 0 * taps[0]], axis=2)
     readout = np.concatenate([sensors, K], axis=1)
-    update = np.concatenate([loop.A + loop.B @ K, image], axis=2)
-    sizes, lengths = np.array([image.shape[2]]), np.array([length])
+    update = np.concatenate([loop.A + loop.B @ K, response], axis=2)
+    sizes, lengths = np.array([response.shape[2]]), np.array([length])
     return [
         Bank(
-            members=ball.members,
-            origins=np.array([ball.origin]),
-            delays=ball.delays[:, None],
+            members=one.members,
+            origins=np.array([one.origin]),
+            delays=one.delays[:, None],
             sizes=sizes,
             lengths=lengths,
-            innovations=ball.innovations,
-            states=ball.states,
-            outputs=ball.outputs,
-            inputs=ball.inputs,
+            innovations=one.innovations,
+            states=one.states,
+            outputs=one.outputs,
+            inputs=one.inputs,
             taps=taps[k, None],
             readout=readout[k, None],
             update=update[k, None],
         )
-        for k, ball in enumerate(balls)
+        for k, one in enumerate(neighbourhoods)
     ]
 
 
-def _stackable(ball: _Ball) -> _Ball:
-    """Balls of one shape may differ in their number of members."""
-    return ball._replace(members=ball.members[:0], delays=ball.delays[:0])
-
-
-def _gains_by_age(problem: Problem, stack: _Ball, last: int) -> list[tuple[Stage, Floats]]:
+def _gains_by_age(problem: Problem, stack: _Neighbourhood, last: int) -> list[tuple[Stage, Floats]]:
     """The stage and the K of each set on the path, up to the self-loop at age `last`."""
     x, u, x_ages, u_ages = stack.states, stack.inputs, stack.state_ages, stack.input_ages
-    sides = {"A": (x, x), "B": (x, u), "Q": (x, x), "R": (u, u), "S": (x, u)}
-    whole = Stage(*(gathered(getattr(problem.scaled, key)[0], *at) for key, at in sides.items()))
+    whole = gathered_stages(problem.scaled.stage, x, u)
     loop, X = _solve_loops(problem, whole, x, u)
     steps = [(loop, riccati_step(loop, X)[0])]
     for age in reversed(range(last)):
         stage = _masked(whole, x_ages <= age, u_ages <= age, x_ages <= age + 1)
-        _require_effect(problem, stage.R + stage.B.mT @ X @ stage.B, x, u)
+        try:
+            check_inputs_matter(stage.R + stage.B.mT @ X @ stage.B)
+        except RiccatiError as failure:
+            raise refusal(problem, x[failure.index], u[failure.index], failure) from None
         K, X = riccati_step(stage, X)
         steps.insert(0, (stage, K))
     return steps
@@ -188,16 +186,11 @@ def _solve_loops(problem: Problem, whole: Stage, x: Indices, u: Indices) -> tupl
     for k in np.flatnonzero(~is_solved):
         try:
             X[k] = solve_dare(Stage(*(matrix[k] for matrix in whole))).X
-        except Obstacle as obstacle:
-            if obstacle.kind == "free input":
-                raise refusal(problem, x[k], u[k], obstacle) from None
-            X[k], loop.A[k], loop.B[k], loop.S[k], loop.R[k] = (
-                whole.Q[k],
-                0,
-                0,
-                0,
-                np.eye(u.shape[1]),
-            )
+        except RiccatiError as failure:
+            if failure.kind == "free input":
+                raise refusal(problem, x[k], u[k], failure) from None
+            loop.A[k] = loop.B[k] = loop.S[k] = 0
+            X[k], loop.R[k] = whole.Q[k], np.eye(u.shape[1])
     return loop, X
 
 
@@ -211,13 +204,3 @@ def _masked(stage: Stage, states: np.ndarray, inputs: np.ndarray, next_states: n
         np.where(u.mT & u, stage.R, np.eye(u.shape[2])),
         stage.S * (x.mT & u),
     )
-
-
-def _require_effect(problem: Problem, omega: Floats, x: Indices, u: Indices) -> None:
-    if not omega.size or np.all(np.linalg.slogdet(omega)[1] > -20):
-        return
-    for k, one in enumerate(omega):
-        try:
-            check_inputs_matter(one)
-        except Obstacle as obstacle:
-            raise refusal(problem, x[k], u[k], obstacle) from None

@@ -4,25 +4,20 @@ An agent's error comes from the states that move its own, or that its sensors se
 plant and not by the links, so a patch is the same for any radius.
 """
 
-import heapq
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.problem import Problem
-from ...model.topology import Agent, agent_of_entries
+from ...model.topology import Agent, Onward, agent_of_entries, nearest_first
 from ...numerics.arrays import Indices, join
-from ...numerics.sparse import pruned, row_of_each_value
+from ...numerics.series import stacked
+from ...numerics.sparse import relative_couplings
 
-BATCH_ENTRIES = 200_000
 # A patch takes no more agents once it has this many states, or so many times its first agent's.
 MOST_STATES, MOST_TIMES_OWN = 320, 5
-
-Sources = list[list[tuple[float, int]]]
-"""For each agent, the distance to each other one that bears on it directly. The nearest first."""
 
 
 class Patch(NamedTuple):
@@ -33,27 +28,23 @@ class Patch(NamedTuple):
     outputs: Indices
 
 
-def find_sources(problem: Problem, agents: Sequence[Agent]) -> Sources:
-    """An agent's strongest source is at distance 1, and one that is e times weaker at 2."""
-    from scipy import sparse
+def find_sources(problem: Problem, agents: Sequence[Agent]) -> Onward:
+    """For each agent, those that bear on it directly, with the strongest first.
 
-    assert problem.C is not None
+    The strongest is at distance 1, and one that is e times weaker at 2.
+    """
     of_state, _, of_output = agent_of_entries(problem, agents)
-    entries = sparse.coo_array(sparse.vstack([problem.A[0], problem.C[0]]))
-    ends = join([of_state, of_output])[entries.row], of_state[entries.col]
-    sizes = np.abs(entries.data) * (ends[0] != ends[1])
-    influences = pruned(sparse.csr_array((sizes, ends), (len(agents), len(agents))), 0)
-    rows = row_of_each_value(influences)
-    order = np.lexsort((-influences.data, rows))
-    strengths = np.log(influences.data[order])
-    distances = 1 + strengths[influences.indptr[rows]] - strengths
-    pairs = list(zip(distances.tolist(), influences.indices[order].tolist(), strict=True))
-    return [pairs[first:stop] for first, stop in pairwise(influences.indptr.tolist())]
+    effects, of_rows = stacked(problem.A, problem.C)[0], join([of_state, of_output])
+    influences = relative_couplings(effects, of_rows, of_state, len(agents))
+    pairs = list(
+        zip((1 - np.log(influences.data)).tolist(), influences.indices.tolist(), strict=True)
+    )
+    return [sorted(pairs[first:stop]) for first, stop in pairwise(influences.indptr.tolist())]
 
 
-def patches(sources: Sources, agents: Sequence[Agent], wanted: list[int], size: int) -> list[Patch]:
+def patches(sources: Onward, agents: Sequence[Agent], wanted: list[int], size: int) -> list[Patch]:
     """Of up to `size` agents each, with each `wanted` one in the inner third of one."""
-    left, found = set(wanted), []
+    left, found, sources = set(wanted), [], [own[:size] for own in sources]
     for first in wanted:
         if first in left:
             members = _nearest(sources, agents, first, size)
@@ -65,26 +56,11 @@ def patches(sources: Sources, agents: Sequence[Agent], wanted: list[int], size: 
     return found
 
 
-def _nearest(sources: Sources, agents: Sequence[Agent], first: int, size: int) -> list[int]:
-    """In the order of their distance (Dijkstra)."""
-    room = max(MOST_STATES, MOST_TIMES_OWN * len(agents[first].states))
-    members: dict[int, None] = {}
-    queue = [(0.0, first)]
-    while queue and len(members) < size and room > 0:
-        distance, i = heapq.heappop(queue)
-        if i not in members:
-            members[i] = None
-            room -= len(agents[i].states)
-            for further, source in sources[i][:size]:
-                heapq.heappush(queue, (distance + further, source))
-    return list(members)
-
-
-def batches(shapes: Sequence[tuple[int, ...]]) -> Iterator[list[int]]:
-    """The indexes of equal shapes, few enough for one stack. A shape starts with its states."""
-    alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
-    for index, shape in enumerate(shapes):
-        alike[shape].append(index)
-    for (states, *_), indexes in alike.items():
-        size = max(BATCH_ENTRIES // max(states**2, 1), 1)
-        yield from (indexes[first : first + size] for first in range(0, len(indexes), size))
+def _nearest(sources: Onward, agents: Sequence[Agent], first: int, size: int) -> list[int]:
+    """In the order of their distance."""
+    room, members = max(MOST_STATES, MOST_TIMES_OWN * len(agents[first].states)), []
+    for i, _ in islice(nearest_first(sources, first), size):
+        members.append(i)
+        if (room := room - len(agents[i].states)) <= 0:
+            break
+    return members

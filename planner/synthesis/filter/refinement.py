@@ -1,7 +1,8 @@
-"""Refinement: corrections to the images' inputs that lower the exact cost.
+"""Refinement: corrections to the responses' inputs that lower the exact cost.
 
-Without a leak the innovations do not depend on them, so the cost is a convex quadratic, and its
-limit with more and more taps is the best linear controller. With a leak the optimum is local.
+In a partially nested problem the innovations do not depend on them, so the cost is a convex
+quadratic, and its limit with more and more taps is the best linear controller. In any other the
+optimum is local.
 """
 
 from collections.abc import Callable
@@ -10,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...analysis.filter.cost import exact_cost, growth
-from ...analysis.filter.spectrum import Spectrum, pace
+from ...analysis.filter.spectrum import Spectrum, change_per_step
 from ...model.problem import Problem
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, block_diag
 from ...numerics.lbfgs import Budget, minimize
 from ...plan.filter import Bank
 from ...support.progress import report
@@ -26,12 +27,11 @@ FIRST_TAPS, MOST_TAPS, MOST_COEFFICIENTS = 4, 256, 2_000_000
 # Budgets in evaluations of the cost: for each search in all, and for one descent within it.
 TO_STABILIZE, AT_ONE_DISCOUNT = 200, 15
 TO_REFINE, AT_ONE_LENGTH = 400, 100
-TO_BEGIN = 3
 MOST_STALLS = 3
 # Of a discounted cost, which only shows the way, and of the true one.
 ROUGH, FINE = 1e-4, 1e-8
 
-MakeImages = Callable[[int], Images]
+MakeResponses = Callable[[int], Images]
 """Given the number of extra taps."""
 
 
@@ -46,38 +46,38 @@ class Refined:
 class Search:
     """The cost as a function of the corrections, for one number of taps and one discount.
 
-    With `frees_states` the images of the state are corrected too, which reaches controllers
+    With `frees_states` the responses of the state are corrected too, which reaches controllers
     that the inputs' corrections alone do not.
     """
 
-    def __init__(self, spectrum: Spectrum, images: Images, frees_states: bool) -> None:
-        self.images, self.spectrum = images, spectrum
+    def __init__(self, spectrum: Spectrum, responses: Images, frees_states: bool) -> None:
+        self.responses, self.spectrum = responses, spectrum
         self._shapes = {
             one.key: (
                 len(one.gain.set.inputs) + frees_states * len(one.gain.next_states),
-                len(images.layouts[one.bank].age[one.taps]),
+                len(responses.layouts[one.bank].age[one.taps]),
             )
-            for one in images.passes
+            for one in responses.passes
         }
 
-    def completed(self, corrections: Corrections) -> dict[tuple[int, int], Floats]:
+    def completed(self, corrections: Corrections) -> Corrections:
         return {key: corrections.get(key, np.zeros(shape)) for key, shape in self._shapes.items()}
 
     def gradient(self, corrections: Corrections) -> tuple[float, Corrections, Floats] | None:
         """With the cost before it, and the innovations' variances after it."""
-        self.images.correct(corrections)
+        self.responses.correct(corrections)
         accuracy = ROUGH if self.spectrum.decay_rate > 1 else FINE
-        price = self.spectrum.price(self.images.banks(), accuracy, with_gradient=True)
+        price = self.spectrum.price(self.responses.banks(), accuracy, with_gradient=True)
         if price is None:
             return None
-        full = self.images.gradient(price.on_taps, price.on_joining)
+        full = self.responses.gradient(price.on_taps, price.on_joining)
         gradient = {key: full[key][:rows] for key, (rows, _) in self._shapes.items()}
         return price.cost, gradient, price.variances
 
     def improved(
         self, corrections: Corrections, tolerance: float, budget: Budget
     ) -> tuple[Corrections, float | None, bool]:
-        """With their cost, and whether the descent came to rest. The images end up corrected."""
+        """With their cost, and whether the descent came to rest. The responses end up corrected."""
         start = self.completed(corrections)
         if (first := self.gradient(start)) is None:
             return start, None, False
@@ -88,21 +88,13 @@ class Search:
         spreads = np.sqrt(variances.clip(min=1e-4 * variances.max(initial=0) + 1e-300) / cost)
         scales = self._scales(spreads)
         ends = np.cumsum([start[key].size for key in scales]).tolist()
-        parts = [slice(end - start[key].size, end) for key, end in zip(scales, ends, strict=True)]
-
-        last: tuple[Floats, Corrections] = np.zeros(ends[-1]), start
 
         def corrected(point: Floats) -> Corrections:
-            """The same object for the same point, so that the images need not be redone."""
-            nonlocal last
-            if not np.array_equal(point, last[0]):
-                last = point, moved(point)
-            return last[1]
-
-        def moved(point: Floats) -> Corrections:
             return {
-                key: start[key] + left @ point[part].reshape(self._shapes[key]) * right
-                for (key, (left, right)), part in zip(scales.items(), parts, strict=True)
+                key: start[key] + left @ part.reshape(self._shapes[key]) * right
+                for (key, (left, right)), part in zip(
+                    scales.items(), np.split(point, ends[:-1]), strict=True
+                )
             }
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
@@ -116,46 +108,37 @@ class Search:
 
         point, share, has_rested = minimize(objective, np.zeros(ends[-1]), tolerance, budget)
         best = corrected(point)
-        self.images.correct(best)
+        self.responses.correct(best)
         return best, share * cost, has_rested
 
     def _scales(self, spreads: Floats) -> dict[Key, tuple[Floats, Floats]]:
-        """With white innovations and no leak, a correction Δ would cost just Δ'ΩΔ more."""
+        """If the innovations were white and fixed, a correction Δ would cost Δ'ΩΔ more."""
         of_taps = {
             s: self.spectrum.decay_rate**bank.age / spreads[bank.innovations[bank.entry]]
-            for s, bank in self.images.layouts.items()
+            for s, bank in self.responses.layouts.items()
         }
         scales = {}
-        for one in self.images.passes:
-            left, rows = one.gain.whitening, self._shapes[one.key][0]
-            if rows > len(left):
-                left = np.eye(rows)
-                left[: len(one.gain.whitening), : len(one.gain.whitening)] = one.gain.whitening
+        for one in self.responses.passes:
+            whitening = one.gain.whitening
+            left = block_diag(whitening, np.eye(self._shapes[one.key][0] - len(whitening)))
             scales[one.key] = left, of_taps[one.bank][one.taps]
         return scales
 
 
-def refine(problem: Problem, spectrum: Spectrum, make_images: MakeImages) -> Refined | None:
+def refine(problem: Problem, spectrum: Spectrum, make_responses: MakeResponses) -> Refined | None:
     """For a problem in natural units. None if no stable loop was found."""
-    if refined := _lengthened(problem, spectrum, make_images, False, 0, {}):
+    if refined := _lengthened(problem, spectrum, make_responses, False, 0, {}):
         return refined
     for frees_states in (False, True):
-        if stable := _stabilized(problem, make_images, frees_states):
-            return _lengthened(problem, spectrum, make_images, frees_states, *stable)
+        if stable := _stabilized(problem, make_responses, frees_states):
+            return _lengthened(problem, spectrum, make_responses, frees_states, *stable)
     return None
-
-
-def cost_when_begun(problem: Problem, images: Images) -> float | None:
-    """After the first steps of `refine`, which gain the most. It ends no higher than this."""
-    search = Search(Spectrum(problem), images, frees_states=False)
-    search.improved({}, AT_REST, Budget(TO_BEGIN))
-    return exact_cost(problem, images.banks(), search.spectrum)
 
 
 def _lengthened(
     problem: Problem,
     spectrum: Spectrum,
-    make_images: MakeImages,
+    make_responses: MakeResponses,
     frees_states: bool,
     extra: int,
     corrections: Corrections,
@@ -169,12 +152,12 @@ def _lengthened(
     has_converged = ran_out = False
     while extra <= MOST_TAPS and left > 0:
         budget = Budget(min(left, AT_ONE_LENGTH))
-        search = Search(spectrum, make_images(extra), frees_states)
+        search = Search(spectrum, make_responses(extra), frees_states)
         corrections, cost, has_rested = search.improved(corrections, AT_REST, budget)
         left -= budget.spent
         if cost is None:
             break
-        banks = search.images.banks()
+        banks = search.responses.banks()
         stages.append((cost, banks))
         ran_out = left <= 0 or (budget.is_spent and not has_rested)
         if len(stages) > 1:
@@ -194,22 +177,22 @@ def _lengthened(
 
 
 def _stabilized(
-    problem: Problem, make_images: MakeImages, frees_states: bool
+    problem: Problem, make_responses: MakeResponses, frees_states: bool
 ) -> tuple[int, Corrections] | None:
     """Discount the cost until it is finite, lower it, and take the discount away by stages."""
     extra, corrections, rng = FIRST_TAPS, {}, np.random.default_rng(0)
-    images = make_images(extra)
+    responses = make_responses(extra)
     # A pole just inside the circle of the discount would be all that the descent sees.
-    decay_rate = 1 + max(3 * (growth(problem, images.banks()) - 1), pace(problem) / 5)
+    decay_rate = 1 + max(3 * (growth(problem, responses.banks()) - 1), change_per_step(problem) / 5)
     # Under a strong discount the best loop may grow faster than the first, and that is no stall.
     least = np.inf
     spent = stalls = 0
     while spent < TO_STABILIZE and stalls <= MOST_STALLS and decay_rate < np.inf:
         budget = Budget(AT_ONE_DISCOUNT)
-        search = Search(Spectrum(problem, decay_rate), images, frees_states)
+        search = Search(Spectrum(problem, decay_rate), responses, frees_states)
         corrections = search.improved(corrections, 1e-3, budget)[0]
         spent += budget.spent
-        reached = growth(problem, images.banks())
+        reached = growth(problem, responses.banks())
         if reached < 1:
             return extra, corrections
         stalls = 0 if reached < 1 + 0.9 * (least - 1) else stalls + 1
@@ -217,12 +200,12 @@ def _stabilized(
         decay_rate = reached + (decay_rate - reached) / 4
         if stalls and extra < 16:
             extra *= 2
-            images = make_images(extra)
+            responses = make_responses(extra)
         if stalls > 1:
             # A symmetric plant may have no symmetric controller, and no gradient breaks symmetry.
             shaken = {key: c * rng.uniform(0.99, 1.01, c.shape) for key, c in corrections.items()}
-            images.correct(Search(search.spectrum, images, frees_states).completed(shaken))
+            responses.correct(Search(search.spectrum, responses, frees_states).completed(shaken))
             decay_rate = 1.1 * decay_rate - 0.1
-            if growth(problem, images.banks()) < decay_rate:
+            if growth(problem, responses.banks()) < decay_rate:
                 corrections = shaken
     return None

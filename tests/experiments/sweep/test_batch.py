@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.arrivals import compute_arrivals
 from support.cases import (
     GOOD,
     ROUGH,
@@ -15,7 +16,6 @@ import zetanet
 from zetanet.agents.settings import Settings
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.sweep.batch import run_batch
-from zetanet.planner.network.arrivals import compute_arrivals
 from zetanet.planner.planning import make_plan
 from zetanet.planner.search.substitutes.fitting import with_substitutes
 from zetanet.scenarios.generators import masses

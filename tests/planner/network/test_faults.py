@@ -3,7 +3,15 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from zetanet.planner.network.faults import LOST, SECOND, Fault, Outage, fate_blocks
+from zetanet.planner.network.faults import (
+    BLOCK,
+    LOST,
+    SECOND,
+    Fault,
+    Outage,
+    Stream,
+    fates_of_streams,
+)
 
 
 def fates(fault, seed=0, link=(0, 1)):
@@ -38,3 +46,8 @@ def test_a_fate_depends_on_the_seed_and_the_link():
     assert np.array_equal(fates(fault)[1], fates(fault)[1])
     assert not np.array_equal(fates(fault)[1], fates(fault, seed=1)[1])
     assert not np.array_equal(fates(fault)[1], fates(fault, link=(1, 0))[1])
+
+
+def fate_blocks(fault, seed, source, target):
+    for (latencies,), (lost,) in fates_of_streams(fault, [Stream(seed, source, target)], BLOCK):
+        yield latencies, lost

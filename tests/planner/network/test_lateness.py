@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support.arrivals import compute_arrivals
 from support.cases import network_of, plan_of
 
-from zetanet.planner.network.arrivals import compute_arrivals
 from zetanet.planner.network.lateness import lateness
 
 

@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.arrivals import by_ages
 from support.cases import CASES, plan_of, problem_of, simulate
 
 from zetanet.agents.plant.dynamics import Dynamics
 from zetanet.planner.nodes import wiring
 from zetanet.planner.nodes.interpreter import Controller
-from zetanet.planner.nodes.switches import Switches, by_ages
+from zetanet.planner.nodes.switches import Switches
 from zetanet.planner.nodes.wiring import Wiring
 from zetanet.planner.plan.records import Substitutes
 from zetanet.planner.planning import make_plan

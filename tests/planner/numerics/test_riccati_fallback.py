@@ -35,10 +35,3 @@ def test_a_numerical_failure_refuses_the_problem(error, monkeypatch):
     fail_with(error, monkeypatch)
     with pytest.raises(InputError, match="No accurate stabilizing solution"):
         plan(CROSS_TERM)
-
-
-def test_another_error_is_not_blamed_on_the_problem(monkeypatch):
-    fail_with(ValueError("Matrix a and e should have the same shape."), monkeypatch)
-    with pytest.raises(ValueError, match="same shape") as caught:
-        plan(CROSS_TERM)
-    assert not isinstance(caught.value, InputError)

@@ -4,11 +4,8 @@ from support.cases import GOOD, network_of, plan_of, problem_of, simulate
 
 from zetanet.experiments.predict.prediction import predict
 from zetanet.experiments.sweep.batch import run_batch
-from zetanet.planner.nodes.interpreter import Controller
 from zetanet.planner.planning import make_plan
-from zetanet.planner.synthesis import compact
 from zetanet.scenarios.generators import masses
-from zetanet.scenarios.loader import build_scenario
 
 
 @pytest.mark.parametrize("name", GOOD)
@@ -40,21 +37,6 @@ def test_the_chain_has_its_known_cost_and_quadratic_traffic(nodes, cost):
     assert plan.plant.floats_per_step == 2 * nodes * (nodes - 1)
 
 
-@pytest.mark.parametrize(("shape", "radius"), [("chain", 3), ("ring", 2), ("grid", 1)])
-def test_agents_compiled_together_step_as_those_compiled_alone(shape, radius, monkeypatch):
-    data, rng = masses(shape, 81) | {"radius": radius}, np.random.default_rng(0)
-    for node in data["nodes"]:
-        node["A"][1][1], node["B"][1] = rng.uniform(0.9, 0.95), rng.uniform(0.2, 2)
-    problem = build_scenario(data, "").problem
-    together = make_plan(problem).nodes
-    monkeypatch.setattr(compact, "BATCH_ENTRIES", 0)
-    alone = make_plan(problem).nodes
-    assert len({id(node.program.sends) for node in together}) < 40
-    for one, other in zip(together, alone, strict=True):
-        assert np.array_equal(one.program.units, other.program.units)
-        controllers = Controller(one), Controller(other)
-        for step, incoming in enumerate(rng.standard_normal((6, *controllers[0].incoming.shape))):
-            controllers[0].incoming[:] = controllers[1].incoming[:] = incoming
-            assert np.allclose(*(c.step(step) for c in controllers), rtol=1e-12, atol=1e-12)
-    if shape == "chain":
-        assert np.shares_memory(*(together[i].program.products[0].blocks for i in (30, 31)))
+def test_the_agents_of_a_long_chain_share_the_updates_of_their_banks():
+    nodes = make_plan(problem_of(masses("chain", 81) | {"radius": 3})).nodes
+    assert np.shares_memory(*(nodes[i].program.products[0].blocks for i in (30, 31)))

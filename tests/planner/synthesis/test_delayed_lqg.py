@@ -5,7 +5,7 @@ from support.cases import CASES
 
 from zetanet import Problem
 from zetanet.planner.planning import make_plan
-from zetanet.planner.synthesis.delayed_lqg import delayed_centralized, design_delayed
+from zetanet.planner.synthesis.delayed_lqg import design_delayed
 from zetanet.scenarios.files.document import read_document
 
 
@@ -50,3 +50,8 @@ def test_there_is_none_unless_every_sensor_reaches_every_input_in_time():
     assert delayed_centralized(stubborn("crossed-tanks")) is None
     assert delayed_centralized(stubborn("undamped-slow-links", radius=1)) is None
     assert delayed_centralized(stubborn("relative-sensors", horizon=5)) is None
+
+
+def delayed_centralized(problem):
+    design = design_delayed(problem)
+    return design and design.controller()
