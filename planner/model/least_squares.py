@@ -114,7 +114,7 @@ class _Turn:
         scale = largest(goal.matrix[0].tocsr().data)
         matrix, self._wanted, self._held = goal.matrix[0] / scale, goal.wanted[0] / scale, held
         errors, self._size = matrix.shape
-        self._system = sparse.block_array(
+        self._system: Any = sparse.block_array(
             [
                 [None, measured.T / largest(measured.data), held.T],
                 [matrix, -sparse.eye_array(errors), None],

@@ -287,9 +287,9 @@ def _response_gradient(
     bank: Bank, loop: np.ndarray, powers: np.ndarray, on_response: np.ndarray
 ) -> list[Floats]:
     """Those on the taps and on what joins ζ, from the conjugate of that on the response."""
-    by_age = (powers.T @ on_response.swapaxes(0, 1)).real
+    by_age = np.real(powers.T @ on_response.swapaxes(0, 1))
     on_joining = loop.mT @ on_response * powers[:, None, bank.age[bank.joining]]
-    return [by_age[:, bank.age, bank.entry] * bank.is_under_way, on_joining.real.sum(axis=0)]
+    return [by_age[:, bank.age, bank.entry] * bank.is_under_way, np.real(on_joining).sum(axis=0)]
 
 
 def _quadrature(weights: Floats, values: Floats) -> tuple[float, float]:
