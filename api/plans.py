@@ -12,6 +12,7 @@ from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
 from ..experiments.edges.budget import choose_edges
 from ..experiments.edges.values import value_edges
 from ..experiments.plan_on_network import PlanOnNetwork
+from ..experiments.results import html_table
 from ..experiments.run.folder import RunFolder
 from ..experiments.sources import as_dense, own_problem, store_plan
 from ..planner.model.offers import parse_price
@@ -26,7 +27,6 @@ from ..planner.plan.records import instant_depths
 from ..planner.plan.tuned_gains import tuned_gains
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
-from .display import html_table
 from .edges import EdgeChoice, EdgeValues
 from .export import to_statespace
 from .gains import Gain, check_has_gains, list_gains

@@ -93,7 +93,7 @@ def build_scenario(
         continuous,
         file.tune,
         offers,
-        own_keys(data, matrices.numbers, problem.is_steered),
+        own_keys(data, matrices.numbers, problem.has_changing_setpoints),
     )
 
 

@@ -15,12 +15,12 @@ FOLDED_KEYS = STATE_ADDING_KEYS | {"transfer", "Qy", "output_setpoint", "time_un
 
 
 def own_keys(
-    data: Mapping[str, Any], numbers: Mapping[KeyPath, Any], is_steered: bool
+    data: Mapping[str, Any], numbers: Mapping[KeyPath, Any], has_changing_setpoints: bool
 ) -> dict[str, Any] | None:
     """None where the problem tells all. `numbers` has what each key was read as."""
     sections = [data, *data["nodes"]]
     is_folded = any(section.get(key) is not None for section in sections for key in FOLDED_KEYS)
-    if not (is_folded or is_steered):
+    if not (is_folded or has_changing_setpoints):
         return None
     return _plain((), data, numbers)
 

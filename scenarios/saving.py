@@ -80,7 +80,7 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
             "A saved plan does not keep its dead times, `transfer` or `Rd` as they were written, "
             "so no scenario can be made of it. Start from its scenario instead."
         )
-    if problem.is_steered:
+    if problem.has_changing_setpoints:
         raise InputError(
             "A saved plan does not keep the set points that change during a run as they were "
             "written, so no scenario can be made of it. Start from its scenario instead."

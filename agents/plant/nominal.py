@@ -6,7 +6,7 @@ from ...planner.network.network import NOT_READ, Policy
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
 from ...planner.reference.holding import holds_still
-from ...planner.reference.reference_generator import Shift
+from ...planner.reference.reference_generator import Increment
 from ..alarms import Announce
 from ..inbox import WINDOW, feedforward_in
 from .journal import Journal
@@ -24,7 +24,7 @@ class Nominal:
     ) -> None:
         self._plan, self._world, self._journal, self._report = plan, world, journal, report
         self._holds_still = holds_still(plan, on_late)
-        self._shift: Shift | None = None
+        self._shift: Increment | None = None
         self._recorded: Floats | float = np.nan
         self._recent: dict[int, Floats] = {}
         # For each agent, the shift in the input that is held, which may grow older than `_recent`.
@@ -45,7 +45,7 @@ class Nominal:
         if is_new.any():
             self._recorded, entries = generator.values.copy(), generator.adjustable.entries
             self._journal.record_setpoints(step, entries[is_new], generator.values[is_new])
-            for doubt in generator.doubts():
+            for doubt in generator.unreachable_notices():
                 self._report(doubt)
 
     def shift_for(self, index: int) -> bytes | None:

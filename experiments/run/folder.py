@@ -117,7 +117,9 @@ class RunFolder:
             raise InputError(f"{path} already holds a result. Choose another --out, or delete it.")
         for name in (TRACE_FILE, JOURNAL, SETPOINTS_FILE):
             require_ours(path / name, never_ours)
-        is_newest = plant.steps or plant.problem.added_states or plant.problem.is_steered
+        is_newest = (
+            plant.steps or plant.problem.added_states or plant.problem.has_changing_setpoints
+        )
         version = max(format_of(settings), 3 if is_newest else 1)
         folder = cls(path, plant, RunRecord(version, transport, settings), is_new)
         with changing() as changes:

@@ -154,7 +154,7 @@ class Problem:
     """The changes of set points in a simulated run, of which no node knows before their step."""
 
     @property
-    def is_steered(self) -> bool:
+    def has_changing_setpoints(self) -> bool:
         return self.live is not None or self.surprises is not None
 
     @property

@@ -98,7 +98,7 @@ class Controller:
         self._products.run(step)
         return self._commit()
 
-    def stand_in(self, missed: Collection[int]) -> None:
+    def substitute(self, missed: Collection[int]) -> None:
         """Put substitutes in `incoming` for the deviations that these sources failed to send."""
         substitutes, size = self._substitutes, self._links[0].width
         assert substitutes is not None, "a plan gets its substitutes before it estimates"
@@ -132,7 +132,7 @@ class Controller:
         if nominal_measurement is not None:
             self.incoming[: len(nominal_measurement)] -= nominal_measurement[:, None]
         if missed:
-            self.stand_in(missed)
+            self.substitute(missed)
         self._products.run(step)
         cells = self._cells
         if not (is_modest(cells.tobytes()) or np.vdot(cells, cells) < LARGEST**2):

@@ -62,7 +62,7 @@ def share_out(
             program=programs[i],
             feedforward=measured.part(agent.measured, agent.inputs),
             limits=limits[i],
-            takes_shifts=problem.is_steered,
+            takes_shifts=problem.has_changing_setpoints,
         )
         for i, agent in enumerate(agents)
     )

@@ -28,7 +28,7 @@ LEEWAY = 3
 RUNAWAY = 1e12
 
 
-class Shift(NamedTuple):
+class Increment(NamedTuple):
     """What a step adds to the feedforward's measurements and inputs."""
 
     y: Floats
@@ -72,10 +72,10 @@ class ReferenceGenerator:
         """In the model's units. It acts from the next `advance` on."""
         self.values[self._place[entry]] = value
 
-    def advance(self, step: int) -> Shift:
+    def advance(self, step: int) -> Increment:
         """`step` counts from the start of the process, as the planned signals do."""
         x, u = self.advance_states(step)
-        return Shift(self._plan.problem.measure(0, x), u)
+        return Increment(self._plan.problem.measure(0, x), u)
 
     def advance_states(self, step: int) -> tuple[Floats, Floats]:
         """Likewise, with the states in place of the measurements."""
@@ -152,7 +152,7 @@ class ReferenceGenerator:
     def _raised(self, step: int) -> Floats:
         return np.nan_to_num(self.values - at(self.adjustable.planned, step))
 
-    def doubts(self) -> list[str]:
+    def unreachable_notices(self) -> list[str]:
         """Why the loop will not settle at the present set points, if it will not."""
         raised = self._raised(len(self.adjustable.planned))
         z, u = self._response.at_rest(raised)

@@ -141,6 +141,6 @@ def setpoint_notices(plan: PlantPlan) -> list[str]:
     # Of a long series, a sample that has its first and its last.
     for k in changes[np.unique(np.linspace(0, len(changes) - 1, most).astype(int))]:
         generator.values = values[k]
-        if doubts := generator.doubts():
+        if doubts := generator.unreachable_notices():
             return notices + [f"At step {unannounced.first + k:,}: {doubt}" for doubt in doubts]
     return notices

@@ -11,9 +11,9 @@ from ..model.topology import build_topology, news_within
 from ..plan.filter import in_natural_units
 from ..support.errors import InputError
 from ..support.threads import threads_for
-from ..synthesis.filter.images import Images
 from ..synthesis.filter.kalman import local_gains
 from ..synthesis.filter.neighbourhoods import local_banks
+from ..synthesis.filter.responses import InnovationResponses
 from ..synthesis.plan_size import check_plan_size
 from ..theory.gains import Gains, Solutions
 from ..theory.information_structure import information_structure
@@ -55,7 +55,7 @@ class Estimator:
         if structure.news is not None:
             unrefined = local_banks(designed.as_sparse(), agents, structure.news)
         else:
-            unrefined = Images(structure, gains, local_gains(designed, agents)).banks()
+            unrefined = InnovationResponses(structure, gains, local_gains(designed, agents)).banks()
         banks = [bank.in_users_units(designed.units) for bank in unrefined]
         charged = augmented.charged if augmented.has_sums else designed
         if structure.is_large or problem.horizon:

@@ -55,6 +55,6 @@ def test_a_device_moves_its_own_room_alone():
     generator.change(7, 2.0)
     shift = [generator.advance(step) for step in range(200)][-1]
     np.testing.assert_allclose(shift.y, 2 * np.eye(COUNT)[7], atol=1e-9)
-    assert generator.doubts() == []
+    assert generator.unreachable_notices() == []
     generator.change(7, 50.0)
-    assert "past its limit" in generator.doubts()[0]
+    assert "past its limit" in generator.unreachable_notices()[0]

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, as_slice, block_index, largest, root
+from ...numerics.arrays import Floats, as_slice, largest, root
 from ...numerics.modes import hidden_modes
 from ...plan.filter import Bank
 from ...support.progress import report
@@ -33,6 +33,8 @@ HIGHEST = (legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(
 ]
 NARROWEST, MOST_PANELS, MOST_HALVINGS = 1e-13, 2000, 50
 KEPT_BYTES = 3e8
+# A small plant's panels are integrated together, up to about ORDER times this many entries.
+BATCH_ENTRIES = 1000
 # Up to this size of a loop's state, its poles are found sooner than panels close in on one.
 SMALL_LOOP = 200
 
@@ -52,7 +54,7 @@ class Price:
 
 
 class _Fixed(NamedTuple):
-    """What no tap changes, at the points of a panel. The cost is the square of `charged`."""
+    """What no tap changes, at the points of some panels. The cost is the square of `charged`."""
 
     weights: Floats
     z: np.ndarray
@@ -89,8 +91,9 @@ class Spectrum:
         self._v = np.hstack([np.zeros((len(v), w.shape[1])), v])
         self._charged = root(problem.weights[0])
         self._change_per_step = change_per_step(problem)
+        self._batch_size = max(BATCH_ENTRIES // (len(w) + problem.outputs) ** 2, 1)
         self._panels: list[Panel] = list(pairwise(np.pi * np.array([0, 0.1, 0.4, 1])))
-        self._fixed: dict[Panel, _Fixed] = {}
+        self._fixed: dict[tuple[Panel, ...], _Fixed] = {}
         self._poles: np.ndarray | None = None
 
     def price(
@@ -105,7 +108,8 @@ class Spectrum:
         if pieces is None:
             return None
         self._panels = sorted(pieces)
-        self._fixed = {panel: fixed for panel, fixed in self._fixed.items() if panel in pieces}
+        batches = self._batches(self._panels)
+        self._fixed = {batch: self._fixed[batch] for batch in batches if batch in self._fixed}
         shares = zip(*(piece.sums for piece in pieces.values()), strict=True)
         variances, *gradients = (np.sum(share, axis=0) for share in shares)
         cost, p = sum(piece.cost for piece in pieces.values()), self._problem.outputs
@@ -119,10 +123,10 @@ class Spectrum:
         waiting, negligible = self._panels, 1e-25 * largest(self._problem.W)
         of_growth = max(tolerance, 1e-8) * self._change_per_step
         for halvings in range(MOST_HALVINGS):
-            for panel in waiting:
+            for batch in self._batches(waiting):
                 if not with_gradient:
                     report("pricing the controller", len(pieces), None)
-                pieces[panel] = self._integrate(panel, banks, with_gradient)
+                pieces.update(zip(batch, self._integrate(batch, banks, with_gradient), strict=True))
             cost, _, growth, growth_error = np.sum([piece[:4] for piece in pieces.values()], axis=0)
             if not (cost < np.inf and growth <= 30 * growth_error + 1e-6 * self._change_per_step):
                 return None
@@ -144,12 +148,9 @@ class Spectrum:
                 return pieces
             if len(pieces) > MOST_PANELS or min(end - start for start, end in coarse) < NARROWEST:
                 return None
-            waiting = []
-            for start, end in coarse:
-                del pieces[start, end]
-                # Slow poles crowd towards zero frequency, so the first panel is cut nearer to it.
-                middle = (start + end) / (2 if start else 4)
-                waiting += (start, middle), (middle, end)
+            waiting = [half for panel in coarse for half in _halves(panel)]
+            for panel in coarse:
+                del pieces[panel]
         return None
 
     def _has_unstable_pole(self, banks: Sequence[Bank]) -> bool:
@@ -157,8 +158,14 @@ class Spectrum:
             return False
         return loop_growth(filter_loop(self._problem, banks)) >= self.decay_rate
 
-    def _integrate(self, panel: Panel, banks: Sequence[Bank], with_gradient: bool) -> _Piece:
-        fixed, p = self._fixed_at(panel, banks), self._problem.outputs
+    def _batches(self, panels: list[Panel]) -> list[tuple[Panel, ...]]:
+        size = self._batch_size
+        return [tuple(panels[first : first + size]) for first in range(0, len(panels), size)]
+
+    def _integrate(
+        self, panels: tuple[Panel, ...], banks: Sequence[Bank], with_gradient: bool
+    ) -> list[_Piece]:
+        fixed, p = self._fixed_at(panels, banks), self._problem.outputs
         weights, ages = fixed.weights, max(bank.lengths.max() for bank in banks) + 1
         powers = np.vander(1 / fixed.z, ages, increasing=True)
         filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
@@ -175,10 +182,11 @@ class Spectrum:
         powers_of_e = _squared(e)
         costs = _squared(charged.reshape(len(e), -1)) + of_innovations * powers_of_e.sum(axis=1)
         growths = fixed.log_size + np.linalg.slogdet(system)[1]
-        sums: list[Floats] = [weights @ np.hstack([powers_of_e, _squared(u)])]
+        variances = weights.reshape(-1, 1) * np.concatenate([powers_of_e, _squared(u)], axis=1)
+        sums: list[Floats] = [_by_panel(variances).sum(axis=1)]
         if with_gradient:
             # These are the conjugates of the gradients, which saves conjugating each factor.
-            twice, e_bar = 2 * weights[:, None, None], e.conj()
+            twice, e_bar = 2 * weights.reshape(-1, 1, 1), e.conj()
             on_u = twice * (fixed.charged_of_u.mT @ (charged @ e_bar.mT).conj())
             on_e = U.mT @ on_u
             if of_innovations:
@@ -188,14 +196,19 @@ class Spectrum:
             for bank, loop in zip(banks, fixed.loops, strict=True):
                 own = on_filter[_place(bank, p)]
                 sums += _response_gradient(bank, loop, powers, own)
-        return _Piece(*_quadrature(weights, costs), *_quadrature(weights, growths), sums=sums)
+        values, errors = _quadrature(weights, np.array([costs, growths]))
+        integrals = np.array([values[0], errors[0], values[1], errors[1]]).T
+        return [
+            _Piece(*row, sums=[share[k] for share in sums])
+            for k, row in enumerate(integrals.tolist())
+        ]
 
-    def _fixed_at(self, panel: Panel, banks: Sequence[Bank]) -> _Fixed:
-        if panel in self._fixed:
-            return self._fixed[panel]
+    def _fixed_at(self, panels: tuple[Panel, ...], banks: Sequence[Bank]) -> _Fixed:
+        if panels in self._fixed:
+            return self._fixed[panels]
         problem, m = self._problem, self._problem.inputs
-        start, width = panel[0], panel[1] - panel[0]
-        z = self.decay_rate * np.exp(1j * (start + width * (NODES + 1) / 2))
+        angles = np.array(panels)[:, :1] + np.diff(panels) * (NODES + 1) / 2
+        z = self.decay_rate * np.exp(1j * angles.ravel())
         x = _resolvent(problem.A[0], z) @ self._pushes
         y = problem.measure(0, x)
         charged = _real_times(self._charged[:, : problem.states], x)
@@ -208,7 +221,7 @@ class Spectrum:
         if self._poles is None:
             self._poles = np.concatenate([np.linalg.eigvals(A) for A in self._open_parts(banks)])
         fixed = _Fixed(
-            weights=WEIGHTS * width / (2 * np.pi),
+            weights=WEIGHTS * np.diff(panels) / (2 * np.pi),
             z=z,
             charged_of_u=charged[:, :, :m],
             charged_of_noise=charged[:, :, m:],
@@ -219,7 +232,7 @@ class Spectrum:
         )
         size = charged.nbytes + 2 * y.nbytes + sum(loop.nbytes for loop in loops)
         if (len(self._fixed) + 1) * size < KEPT_BYTES:
-            self._fixed[panel] = fixed
+            self._fixed[panels] = fixed
         return fixed
 
     def _open_parts(self, banks: Sequence[Bank]) -> list[Floats]:
@@ -232,7 +245,7 @@ class Spectrum:
         A, updates = problem.A[0], [bank.update[0, :, : len(bank.states)] for bank in banks]
         if not _has_unseen_mode(problem):
             return [A, *updates]
-        sensors = _normalized(problem.sensors[0])
+        sensors = _normalized(problem.measure(0, np.eye(len(A))))
         return [_seen_part(A, sensors), *(_seen_part(M, np.empty((0, len(M)))) for M in updates)]
 
 
@@ -255,7 +268,9 @@ def _seen_part(A: Floats, C: Floats) -> Floats:
 
 def _resolvent(A: Floats, z: np.ndarray) -> np.ndarray:
     """(zI - A)⁻¹"""
-    return np.linalg.inv(z[:, None, None] * np.eye(len(A)) - A)
+    shifted = np.full((len(z), *A.shape), -A, complex)
+    shifted.reshape(len(z), -1)[:, :: len(A) + 1] += z[:, None]
+    return np.linalg.inv(shifted)
 
 
 def _real_times(matrix: Floats, stack: np.ndarray) -> np.ndarray:
@@ -267,39 +282,56 @@ def _normalized(matrix: Floats) -> Floats:
     return matrix / (largest(matrix) or 1.0)
 
 
+def _by_panel(values: np.ndarray) -> np.ndarray:
+    return values.reshape(len(values) // ORDER, ORDER, *values.shape[1:])
+
+
 def _place(bank: Bank, outputs: int) -> Any:
     """Of the bank's block in [Y; U]."""
-    return block_index(
-        as_slice(np.concatenate([bank.outputs, outputs + bank.inputs])), bank.innovations
-    )
+    rows = np.concatenate([bank.outputs, outputs + bank.inputs])
+    run = as_slice(rows)
+    return ..., run if isinstance(run, slice) else rows[:, None], bank.innovations
 
 
 def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:
     """The bank's columns of [Y; U]: its taps, and then its ζ for ever after."""
     joining = bank.update[0, :, len(bank.states) :] * powers[:, None, bank.age[bank.joining]]
     taps = bank.taps[0]
-    by_age = np.zeros((len(taps), powers.shape[1], len(bank.innovations)))
-    by_age[:, bank.age, bank.entry] = taps * bank.is_under_way
-    return loop @ joining + (powers @ by_age).swapaxes(0, 1)
+    by_age = np.zeros((powers.shape[1], len(taps), len(bank.innovations)))
+    by_age[bank.age, :, bank.entry] = (taps * bank.is_under_way).T
+    flat = by_age.reshape(len(by_age), -1)
+    summed = np.real(powers) @ flat + 1j * (np.imag(powers) @ flat)
+    return loop @ joining + summed.reshape(len(powers), *by_age.shape[1:])
 
 
 def _response_gradient(
     bank: Bank, loop: np.ndarray, powers: np.ndarray, on_response: np.ndarray
 ) -> list[Floats]:
-    """Those on the taps and on what joins ζ, from the conjugate of that on the response."""
-    by_age = np.real(powers.T @ on_response.swapaxes(0, 1))
+    """One of each gradient for each panel, from the conjugate of that on the response."""
+    points, rows, columns = on_response.shape
+    flat = _by_panel(on_response.reshape(points, rows * columns))
+    by_age = np.real(_by_panel(powers).mT @ flat)
+    by_age = by_age.reshape(*by_age.shape[:2], rows, columns)
+    on_taps = by_age.transpose(0, 2, 1, 3)[:, :, bank.age, bank.entry] * bank.is_under_way
     on_joining = loop.mT @ on_response * powers[:, None, bank.age[bank.joining]]
-    return [by_age[:, bank.age, bank.entry] * bank.is_under_way, np.real(on_joining).sum(axis=0)]
+    return [on_taps, _by_panel(np.real(on_joining)).sum(axis=1)]
 
 
-def _quadrature(weights: Floats, values: Floats) -> tuple[float, float]:
-    """A panel's integral, and its error.
+def _quadrature(weights: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Each panel's integral of each row of values, and its error.
 
     The highest coefficients bound the error, and Gauss's rule is exact to twice that degree.
     """
-    tail = largest(values @ HIGHEST)
-    decay = min(1, 3 * tail / (np.ptp(values) or 1))
-    return float(weights @ values), weights.sum() * tail * decay**0.5
+    values = values.reshape(len(values), -1, ORDER)
+    tail, spread = np.abs(values @ HIGHEST).max(axis=2), np.ptp(values, axis=2)
+    decay = np.minimum(1, 3 * tail / np.where(spread > 0, spread, 1))
+    return np.vecdot(weights, values), weights.sum(axis=1) * tail * np.sqrt(decay)
+
+
+def _halves(panel: Panel) -> tuple[Panel, Panel]:
+    """Slow poles crowd towards zero frequency, so the first panel is cut nearer to it."""
+    middle = (panel[0] + panel[1]) / (2 if panel[0] else 4)
+    return (panel[0], middle), (middle, panel[1])
 
 
 def _thin_root(covariance: Floats) -> Floats:

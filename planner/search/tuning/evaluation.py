@@ -15,6 +15,7 @@ from ...analysis.interconnection import FreeGain
 from ...analysis.mean_square import MeanSquare
 from ...numerics.arrays import Floats, Indices, symmetric
 from ...numerics.lyapunov import Lyapunov
+from ...support.errors import RunError
 from .tunable_loop import TunableLoop
 
 MOST_DOUBLINGS = 26
@@ -43,7 +44,11 @@ class Evaluation:
         self._loop = loop = replace(loop, following=loop.following * discount**0.5)
         lyapunov = Lyapunov.if_fading(loop.A, most_doublings)
         analysis = lyapunov and MeanSquare(loop, lyapunov)
-        if not (analysis and analysis.is_stable and (moments := analysis.moments())):
+        try:
+            moments = analysis.moments() if analysis and analysis.is_stable else None
+        except RunError:  # the iteration fails only at the limit of stability
+            moments = None
+        if analysis is None or moments is None:
             raise Unstable
         self._analysis, self._moments = analysis, moments
         self.doublings = len(analysis.lyapunov.powers)

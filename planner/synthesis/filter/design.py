@@ -11,10 +11,10 @@ from ...plan.filter import Bank, Filter, Refinement
 from ...theory.gains import Gains
 from ...theory.information_structure import InformationStructure
 from .fixed_modes import has_fixed_mode
-from .images import Images
 from .kalman import local_gains
 from .neighbourhoods import local_banks
 from .refinement import refine
+from .responses import InnovationResponses
 
 RAN_OUT = (
     "Refinement used up its budget of evaluations. This is the best stable controller that it had "
@@ -45,7 +45,7 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
     if could_gain and not is_refinable(problem.states, len(structure.graph.sets)):
         refinement, remarks = "too large", (TOO_LARGE_TO_REFINE,)
     elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
-        make_responses = partial(Images, structure, list(gains), L)
+        make_responses = partial(InnovationResponses, structure, list(gains), L)
         if refined := refine(problem.scaled, Spectrum(problem.scaled), make_responses):
             remarks = (RAN_OUT,) if refined.ran_out else ()
             if L is None and _leans_on_exact_states(refined.banks, gains):
@@ -55,7 +55,10 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
             return Filter(banks, L, refinement, remarks, refined.cost)
         refinement, remarks = "gave up", (GAVE_UP,)
     return Filter(
-        _in_users_units(Images(structure, gains, L).banks(), structure), L, refinement, remarks
+        _in_users_units(InnovationResponses(structure, gains, L).banks(), structure),
+        L,
+        refinement,
+        remarks,
     )
 
 

@@ -17,7 +17,7 @@ from ...numerics.arrays import Floats, block_diag
 from ...numerics.lbfgs import Budget, minimize
 from ...plan.filter import Bank
 from ...support.progress import report
-from .images import Corrections, Images, Key
+from .responses import Corrections, InnovationResponses, Key
 
 # More taps must gain this share of the cost to be worth keeping.
 WORTHWHILE = 1e-4
@@ -31,7 +31,7 @@ MOST_STALLS = 3
 # Of a discounted cost, which only shows the way, and of the true one.
 ROUGH, FINE = 1e-4, 1e-8
 
-MakeResponses = Callable[[int], Images]
+MakeResponses = Callable[[int], InnovationResponses]
 """Given the number of extra taps."""
 
 
@@ -50,7 +50,9 @@ class Search:
     that the inputs' corrections alone do not.
     """
 
-    def __init__(self, spectrum: Spectrum, responses: Images, frees_states: bool) -> None:
+    def __init__(
+        self, spectrum: Spectrum, responses: InnovationResponses, frees_states: bool
+    ) -> None:
         self.responses, self.spectrum = responses, spectrum
         self._shapes = {
             one.key: (

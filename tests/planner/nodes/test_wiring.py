@@ -50,7 +50,7 @@ def test_stand_ins_are_those_of_the_interpreter(name, many, monkeypatch):
             node, agent, controller = plan.nodes[i], plan.plant.agents[i], controllers[i]
             due = [sent.get((k, t - k.delay), np.zeros((k.width, 1))) for k in node.incoming[1:]]
             controller.incoming[:] = np.vstack([y[agent.measured], *due])
-            controller.stand_in({link.source for link in node.incoming if ages[link][t, 0]})
+            controller.substitute({link.source for link in node.incoming if ages[link][t, 0]})
             packets = wiring.by_link(node.outgoing, controller.step(t).copy())
             sent |= {(link, t): packet for link, packet in packets.items()}
             np.testing.assert_allclose(packets[node.outgoing[0]], u[agent.inputs], atol=1e-9)

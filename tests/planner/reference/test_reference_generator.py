@@ -17,7 +17,7 @@ def test_a_live_entry_reaches_its_set_point_and_the_other_room_stays():
     shift = settled(generator)
     np.testing.assert_allclose(shift.y, [2, 4, 0, -1], atol=1e-9)
     np.testing.assert_allclose(shift.u, [2, -0.5], atol=1e-9)
-    assert generator.doubts() == []
+    assert generator.unreachable_notices() == []
 
 
 def test_a_change_takes_the_place_of_the_planned_set_point():
@@ -51,7 +51,7 @@ def test_it_goes_on_from_what_it_saved():
 )
 def test_a_set_point_that_will_not_be_held_is_doubted(keys, words):
     generator = ReferenceGenerator(live_plan("a.air", "b.air", **keys).plant)
-    assert generator.doubts() == []
+    assert generator.unreachable_notices() == []
     generator.change(0, 2.0)
-    (doubt,) = generator.doubts()
+    (doubt,) = generator.unreachable_notices()
     assert words in doubt

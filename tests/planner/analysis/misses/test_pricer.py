@@ -64,7 +64,7 @@ def step_of(plan, missed, on_late):
         own.memory[:] = memories[i]
         own.incoming[:] = np.vstack([deliver(k, due.get(k, x[[i]])) for k in node.incoming])
         if on_late == "estimate":
-            own.stand_in([source for source, target in missed if target == i])
+            own.substitute([source for source, target in missed if target == i])
         sent |= by_link(node.outgoing, own.step(0))
         memories[i] = own.memory
     u = np.vstack([deliver(node.outgoing[0], sent[node.outgoing[0]]) for node in plan.nodes])

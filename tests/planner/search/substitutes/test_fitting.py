@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.cases import CASES, ROOT, lossy, network_of, plan_of
 
+import zetanet
 from zetanet import InputError
 from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.plan.storage import load_plan
@@ -60,3 +61,9 @@ def test_a_finite_horizon_is_refused_by_name():
     plan = make_plan(replace(plan_of("four-node").plant.problem, horizon=5))
     with pytest.raises(InputError, match="estimate needs `horizon: infinite`"):
         fitted(plan)
+
+
+@pytest.mark.long
+def test_a_loop_at_its_limit_of_stability_still_gets_substitutes():
+    plan = zetanet.plan("formation").with_network(period="1s", loss=0.019, on_late="estimate")
+    assert all(node.stand_ins is not None for node in plan._plan.nodes)

@@ -8,9 +8,9 @@ from zetanet.planner.analysis.filter.cost import exact_cost
 from zetanet.planner.model.augmentation import augment
 from zetanet.planner.model.topology import build_topology, news_within
 from zetanet.planner.synthesis.filter import kalman, neighbourhoods
-from zetanet.planner.synthesis.filter.images import Images
 from zetanet.planner.synthesis.filter.kalman import local_gains
 from zetanet.planner.synthesis.filter.patches import find_sources, patches
+from zetanet.planner.synthesis.filter.responses import InnovationResponses
 from zetanet.planner.theory.gains import Gains
 from zetanet.planner.theory.information_structure import InformationStructure
 from zetanet.scenarios.generators import masses, rooms
@@ -77,7 +77,7 @@ def designs(data):
     problem = augment(problem_of(data)).problem.as_dense()
     structure = InformationStructure(problem, build_topology(problem), "compact")
     agents, L = structure.topology.agents, local_gains(problem, structure.topology.agents)
-    whole = exact_cost(problem.scaled, Images(structure, Gains(structure), L).banks())
+    whole = exact_cost(problem.scaled, InnovationResponses(structure, Gains(structure), L).banks())
     return problem, agents, whole
 
 

@@ -10,9 +10,9 @@ from zetanet.planner.model import size_limits as limits
 from zetanet.planner.network.network import Network
 from zetanet.planner.planning import make_plan
 from zetanet.planner.support.errors import InputError
-from zetanet.planner.synthesis.filter.images import Images
 from zetanet.planner.synthesis.filter.kalman import local_gains
 from zetanet.planner.synthesis.filter.refinement import Search
+from zetanet.planner.synthesis.filter.responses import InnovationResponses
 from zetanet.planner.theory.gains import Gains
 from zetanet.planner.theory.information_structure import information_structure
 
@@ -36,7 +36,7 @@ def test_the_gradient_is_that_of_differences(seed):
     )
     structure = information_structure(problem)
     L = local_gains(problem, structure.topology.agents)
-    images = Images(structure, list(Gains(structure)), L, extra=3)
+    images = InnovationResponses(structure, list(Gains(structure)), L, extra=3)
     search = Search(Spectrum(problem.scaled, 1.5), images, frees_states=True)
     point, direction = (
         {k: 0.02 * rng.normal(size=v.shape) for k, v in search.completed({}).items()} for _ in "ab"

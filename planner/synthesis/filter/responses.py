@@ -2,7 +2,7 @@
 
 A node's *innovation* is what its measurement holds beyond all that it has heard of. In the paper's
 class that is its noise. At each age, an innovation has a *response*: what it adds to the ζ of the
-set that has heard of it by then, and to that set's inputs. `Images` holds these impulse responses.
+set that has heard of it by then, and to that set's inputs. `InnovationResponses` holds these impulse responses.
 
     X(0) = L,    U(a) = K X(a) + Δ(a),    X(a + 1) = A X(a) + B U(a) + Λ(a)
 
@@ -53,7 +53,7 @@ class Pass(NamedTuple):
     """Of X, U and the next X among the responses."""
 
 
-class Images:
+class InnovationResponses:
     """The responses under some gains, which come in the order of `Gains`.
 
     `L` is None where the states are measured. `extra` is the number of taps beyond those that the
