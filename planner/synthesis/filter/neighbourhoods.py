@@ -2,8 +2,8 @@
 
 With a radius, an innovation's sets all lie within its origin's neighbourhood, which is its
 self-loop. Neighbourhoods of one size are stacked, and a smaller set is a mask on the stack. The
-result is that of `gains` and `InnovationResponses`. Only the Kalman gains differ a little, since each is solved
-on a patch of the plant. All is in natural units.
+result is that of `gains` and `InnovationResponses`. Only the Kalman gains differ a little, since
+each is solved on a patch of the plant. All is in natural units.
 """
 
 from collections.abc import Sequence

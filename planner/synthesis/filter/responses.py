@@ -2,7 +2,8 @@
 
 A node's *innovation* is what its measurement holds beyond all that it has heard of. In the paper's
 class that is its noise. At each age, an innovation has a *response*: what it adds to the ζ of the
-set that has heard of it by then, and to that set's inputs. `InnovationResponses` holds these impulse responses.
+set that has heard of it by then, and to that set's inputs. `InnovationResponses` holds these
+impulse responses.
 
     X(0) = L,    U(a) = K X(a) + Δ(a),    X(a + 1) = A X(a) + B U(a) + Λ(a)
 
