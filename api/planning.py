@@ -48,7 +48,7 @@ def plan_on_network(
     For a `replay`, the network is that of the recorded run.
     """
     if realization is not None:
-        one_of("realization", realization, "zeta", "compact")
+        one_of("realization", realization, "zeta", "compact", "reduced")
     if tune not in (None, True, False):
         raise InputError(f"tune must be True or False, not {tune!r:.40}.")
     scenario, saved = _open(source)
@@ -59,7 +59,7 @@ def plan_on_network(
     request = request.with_network(**changes)
     is_tuned = scenario.tune if tune is None else bool(tune)
     asks_for_another = tune or is_tuned != scenario.tune or problem is not scenario.problem
-    if saved and not asks_for_another and realization in (None, saved.plant.realization):
+    if saved and not asks_for_another and realization in (None, saved.plant.stated_realization):
         return Plan(saved, request)
     request = request.with_tuning(is_tuned)
     return Plan(request.make_plan(), request)

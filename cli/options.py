@@ -88,7 +88,7 @@ Inject = Annotated[
 @dataclass(frozen=True)
 class Planning:
     realization: Annotated[
-        Literal["zeta", "compact"] | None,
+        Literal["zeta", "compact", "reduced"] | None,
         typer.Option(
             help="What the nodes send and keep.",
             show_default="zeta in the paper's class, else compact",

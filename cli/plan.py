@@ -48,7 +48,11 @@ def plan(
 
 def _print_plan(data: dict[str, Any], on_network: "PlanOnNetwork") -> None:
     plant = on_network.plan.plant
-    kind = "a given controller" if plant.problem.controller else f"realization {plant.realization}"
+    kind = (
+        "a given controller"
+        if plant.problem.controller
+        else f"realization {plant.stated_realization}"
+    )
     print_fields(
         f"{data['name']}: {len(data['agents'])} agents, {kind}",
         [

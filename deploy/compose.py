@@ -115,7 +115,7 @@ def _compose_file(deployment: Deployment, dockerfile: str) -> str:
     parts = ["broker", "plant", *nodes]
     services = {
         "setup": service(
-            [*_SERVICE, "setup", bundled or f"/{PLAN_FOLDER}", plan.realization],
+            [*_SERVICE, "setup", bundled or f"/{PLAN_FOLDER}", plan.stated_realization],
             [
                 *([] if bundled else [f"./{PLAN_FOLDER}:/{PLAN_FOLDER}:ro"]),
                 "./runs:/runs",

@@ -18,7 +18,7 @@ def overview(plan: Plan) -> dict[str, Any]:
     plant = plan.plant
     return {
         "name": plant.problem.name,
-        "realization": plant.realization,
+        "realization": plant.stated_realization,
         "plan_id": plant.plan_id,
         "horizon": plant.problem.horizon or "infinite",
         "expected_cost": finite_or_none(plant.expected_cost),

@@ -8,13 +8,13 @@ from typing import Any
 from ...planner.analysis.impulse_responses import expected_over
 from ...planner.analysis.misses.markov_jumps import Undecided
 from ...planner.analysis.misses.pricer import THOROUGH, Effort, Pricer
-from ...planner.analysis.misses.reduction import loop_size
 from ...planner.analysis.misses.result import Method, NetworkCost
 from ...planner.model.problem import Problem
 from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.deadlines import period_notices
 from ...planner.network.lateness import lateness
 from ...planner.network.network import Network, Policy
+from ...planner.nodes.wiring import loop_size
 from ...planner.numerics.arrays import finite_or_none
 from ...planner.numerics.sparse import is_sparse
 from ...planner.plan.records import Plan, PlantPlan
@@ -114,7 +114,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     plant, problem = plan.plant, plan.plant.problem
     late = lateness(plant, network)
     pricer, is_endless = Pricer(plan, THOROUGH), not (waits or problem.horizon)
-    price = pricer.price(network, rechecks=is_endless)
+    price = pricer.price(network)
     cost, limit, is_limit_known = price.cost, None, True
     if is_endless:
         try:
@@ -168,7 +168,7 @@ def _replan(plan: Plan, network: Network) -> Replanned | None:
     Loss is left aside, since no delay cures it.
     """
     original, result = plan.plant.problem, None
-    realization = "compact" if plan.plant.realization == "compact" else None
+    realization = None if plan.plant.realization == "zeta" else plan.plant.stated_realization
     while edges := lengthened(plan.plant, network):
         longer = [new for new, old in zip(edges, original.edges, strict=True) if new != old]
         nodes = original.nodes

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...planner.analysis.impulse_responses import cost_of_mean, cost_of_noise
 from ...planner.analysis.interconnection import closed_loop
-from ...planner.analysis.misses.long_run import cost_of_noise_alone
-from ...planner.analysis.misses.reduction import affordable, loop_size
+from ...planner.analysis.mean_square import cost_of_noise_alone
 from ...planner.analysis.probes.loop import Wired
 from ...planner.analysis.probes.probing import accuracy_for, probe
+from ...planner.analysis.reduction.reducing import for_pricing
 from ...planner.model.problem import Problem
 from ...planner.model.problem_class import classify
 from ...planner.model.topology import build_topology
-from ...planner.nodes.wiring import Wiring
+from ...planner.nodes.wiring import Wiring, loop_size
 from ...planner.numerics.arrays import Floats, largest
 from ...planner.numerics.riccati import CHEAP
 from ...planner.plan.records import Plan
@@ -133,7 +133,7 @@ def _achieved_cost(plan: Plan) -> float | None:
     of_noise = cost_of_noise(plan) if is_checked_by_responses else None
     is_small = plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES
     if of_noise is None and is_small:
-        of_noise = cost_of_noise_alone(closed_loop(affordable(plan.on_its_model())))
+        of_noise = cost_of_noise_alone(closed_loop(for_pricing(plan.on_its_model())))
     elif of_noise is None:
         of_noise = cost_of_noise(plan)
     return None if of_noise is None else of_noise + cost_of_mean(plan)

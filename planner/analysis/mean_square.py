@@ -25,6 +25,8 @@ FEW_UNKNOWNS, MOST_UNKNOWNS = 60, 3000
 USUAL_ITERATIONS = 30
 # Up to this size of a loop, its gain is found to twelve digits.
 SMALL_LOOP = 150
+# The largest loop whose covariance is ever held.
+LARGEST_LOOP = 4000
 
 
 def mean_square(loop: ClosedLoop) -> "MeanSquare | None":
@@ -32,6 +34,14 @@ def mean_square(loop: ClosedLoop) -> "MeanSquare | None":
     lyapunov = Lyapunov.of(loop.A)
     analysis = lyapunov and MeanSquare(loop, lyapunov)
     return analysis if analysis and analysis.is_stable else None
+
+
+def cost_of_noise_alone(loop: ClosedLoop) -> float:
+    """In the long run, and with no signals. Infinite if it is unbounded."""
+    analysis = mean_square(loop)
+    lasting = analysis.lasting() if analysis else None
+    cost = analysis.cost(lasting) if analysis and lasting is not None else None
+    return np.inf if cost is None else cost
 
 
 class MeanSquare:

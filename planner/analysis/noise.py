@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.mean_square import LARGEST_LOOP
+from ..nodes.wiring import loop_size
 from ..numerics.arrays import Floats, Indices, join
 from ..numerics.lyapunov import Lyapunov
 from ..numerics.modes import Modes
@@ -16,8 +18,7 @@ from ..support.errors import InputError
 from ..support.threads import threads_for
 from .closed_loop import ClosedLoop
 from .interconnection import Interconnection, closed_loop
-from .misses.long_run import cost_of_noise_alone
-from .misses.reduction import LARGEST_LOOP, loop_size
+from .mean_square import cost_of_noise_alone
 from .probes.loop import Wired
 from .probes.probing import probe
 from .stability import describe_drifts

@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 
 from ..model.problem import Problem
+from ..nodes.wiring import loop_size
 from ..numerics.arrays import Floats
 from ..plan.records import Feedforward, Plan
 from ..support.threads import threads_for
-from .misses.reduction import loop_size
 from .noise import covariances, variances_of
 from .probes.loop import Wired
 from .probes.probing import probe

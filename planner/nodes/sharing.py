@@ -50,7 +50,7 @@ def share_out(
     for link in links:
         incoming[link.target].append(link)
         outgoing[link.source].append(link)
-    plan_id, limits = _fingerprint(problem, realization), _limits(problem, agents, pushes)
+    plan_id, limits = fingerprint(problem, realization), _limits(problem, agents, pushes)
     nodes = tuple(
         NodePlan(
             plan_id=plan_id,
@@ -82,7 +82,7 @@ def _limits(
     ]
 
 
-def _fingerprint(problem: Problem, realization: Realization) -> str:
+def fingerprint(problem: Problem, realization: str) -> str:
     """Equal exactly for parts that may run together, wherever each was planned."""
     arrays: dict[str, np.ndarray] = {}
     problem = replace(problem, written=None, exact=None, remarks=())

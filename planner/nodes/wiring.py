@@ -51,6 +51,11 @@ def count_registers(plan: Plan) -> int:
     return under_way + sum(len(node.program.keeps) for node in plan.nodes)
 
 
+def loop_size(plan: Plan) -> int:
+    """About the size of the closed loop's state."""
+    return count_registers(plan) + sum(link.width for link in plan.plant.links if not link.delay)
+
+
 def by_link(links: Sequence[Link], entries: np.ndarray) -> dict[Link, np.ndarray]:
     """The packets of these links, which lie end to end at the start of `entries`."""
     packets, start = {}, 0

@@ -16,7 +16,7 @@ from ..support.listing import some_of
 from ..support.records import added
 from .filter import Bank
 
-Realization = Literal["zeta", "compact"]
+Realization = Literal["zeta", "compact", "reduced"]
 Optimality = Literal["exact", "converged", "bounded"]
 Fallback = Literal["delayed centralized", "tuned local"]
 
@@ -309,6 +309,20 @@ class PlantPlan:
     """The kind of controller, where our method found none or a worse one."""
     expected_cost_error: float = added(format=1, default=0.0)
     """The standard error of a cost that was found by probes."""
+    is_reduced: bool = added(format=1, default=False)
+    """The `realization` then says `compact`, so that earlier releases run it from its `steps`."""
+
+    @property
+    def stated_realization(self) -> Realization:
+        return "reduced" if self.is_reduced else self.realization
+
+    def registers_of(self, index: int) -> int:
+        """How many entries end this agent's memory that the limits need by name."""
+        if self.has_given_gains:
+            return self.integrators[index]
+        problem, agent = self.problem, self.agents[index]
+        sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
+        return int(sums + np.isin(agent.states, problem.known_states).sum())
 
     @property
     def is_stable(self) -> bool:
@@ -404,6 +418,10 @@ class Plan:
     def with_problem(self, problem: Problem) -> "Plan":
         """The same nodes, to be tried on another plant."""
         return replace(self, plant=replace(self.plant, problem=problem))
+
+    def with_id(self, plan_id: str) -> "Plan":
+        nodes = tuple(replace(node, plan_id=plan_id) for node in self.nodes)
+        return replace(self, plant=replace(self.plant, plan_id=plan_id), nodes=nodes)
 
     def on_its_model(self) -> "Plan":
         """Without the scenario's `plant`."""

@@ -15,6 +15,7 @@ from ..plan.records import Plan, Realization
 from ..support.errors import InputError, NoController
 from ..synthesis.optimal import Unrefined, synthesize
 from .fallback import instead_of, noise_cost, or_cheaper
+from .reduced import reduced_plan
 
 # `auto` stops where one more step gains less than this. Both searches give up after so many steps.
 WORTH_A_STEP, MOST_RADII = 1e-3, 12
@@ -25,6 +26,8 @@ COMPARED_COLOURS, COMPARED_TO = 16, 1e-5
 
 def best_plan(problem: Problem, realization: Realization | None = None) -> Plan:
     """Settles `radius: auto`, refines where `zeta` is unstable, and falls back where we fail."""
+    if realization == "reduced":
+        return reduced_plan(best_plan(problem, "compact"))
     try:
         plan = _by_our_method(problem, realization)
     except NoController as refusal:

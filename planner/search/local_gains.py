@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.misses.reduction import loop_size
 from ..build import build
 from ..model.controller import Controller, NodeSystem
 from ..model.problem import Problem
 from ..model.topology import build_topology, measurement_ages
 from ..nodes.user_programs import GivenRealization
+from ..nodes.wiring import loop_size
 from ..numerics.lbfgs import Budget
 from ..support.threads import threads_for
 from ..synthesis.given_gains import GivenGains

@@ -24,7 +24,7 @@ from ..support.errors import InputError, ProblemError
 from ..support.progress import tracked
 from .design import Design, Price
 
-NO_ZETA = "The zeta realization is for planned controllers. Yours runs as it is written."
+AS_WRITTEN = "The {} realization is for planned controllers. Yours runs as it is written."
 OPPOSITE_SIGN = "With the opposite sign it would be stable: zetanet uses u = +K y, not u = -K y."
 
 
@@ -45,7 +45,7 @@ class GivenGains(Design):
             check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1)
             problem = problem.as_dense()
         self._problem, self.fallback, self._remarks = problem, fallback, remarks
-        self.advice = [NO_ZETA] if realization == "zeta" else []
+        self.advice = [AS_WRITTEN.format(realization)] if realization in ("zeta", "reduced") else []
         try:
             self.augmented = augment_by_sums(problem)
         except ProblemError as refusal:

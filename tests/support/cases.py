@@ -11,7 +11,7 @@ from zetanet.experiments.run.simulation import Simulation
 from zetanet.planner.analysis.interconnection import closed_loop
 from zetanet.planner.analysis.mean_square import mean_square
 from zetanet.planner.analysis.misses.long_run import long_run_cost
-from zetanet.planner.analysis.misses.reduction import affordable
+from zetanet.planner.analysis.reduction.reducing import for_pricing
 from zetanet.planner.model.topology import build_topology
 from zetanet.planner.network.faults import SECOND
 from zetanet.planner.network.network import Network
@@ -132,5 +132,5 @@ def beyond(name, **changes):
 
 def cost_under(plan, misses):
     """That of the long run, at these chances of a miss."""
-    small = affordable(plan)
+    small = for_pricing(plan)
     return long_run_cost(small.plant, mean_square(closed_loop(small, None, misses)))

@@ -7,16 +7,15 @@ import numpy as np
 import scipy
 
 from ...network.network import Policy
+from ...nodes.wiring import loop_size
 from ...numerics.arrays import Floats, largest, symmetric
 from ...numerics.lyapunov import Lyapunov
 from ...plan.records import Link, Plan, PlantPlan
 from ...reference.feedforward import known_cost
 from ...support.errors import RunError
 from ...support.progress import report
-from ..closed_loop import ClosedLoop
 from ..interconnection import MissChances, closed_loop
-from ..mean_square import SMALL_LOOP, MeanSquare, mean_square
-from .reduction import loop_size
+from ..mean_square import SMALL_LOOP, MeanSquare
 from .transient import drift, last_change, nominal_error
 
 LOSS_GRID = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
@@ -33,14 +32,6 @@ def lasting_drift(plant: PlantPlan) -> Floats:
             "steady state to price. Use `zetanet sweep`."
         )
     return push
-
-
-def cost_of_noise_alone(loop: ClosedLoop) -> float:
-    """In the long run, and with no signals. Infinite if it is unbounded."""
-    analysis = mean_square(loop)
-    lasting = analysis.lasting() if analysis else None
-    cost = analysis.cost(lasting) if analysis and lasting is not None else None
-    return np.inf if cost is None else cost
 
 
 def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None:

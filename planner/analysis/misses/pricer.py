@@ -13,16 +13,16 @@ from ...network.chains import Chain, chains_of, independent
 from ...network.faults import LOST, Fault
 from ...network.lateness import lateness
 from ...network.network import FaultyLink, Network, Policy
+from ...nodes.wiring import loop_size
 from ...numerics.sparse import is_sparse
 from ...plan.records import Link, Plan
-from ...support.errors import InputError
 from ...support.progress import tracked
 from ...support.threads import threads_for
 from ..interconnection import MissChances, closed_loop
-from ..mean_square import mean_square
+from ..mean_square import LARGEST_LOOP, mean_square
+from ..reduction.reducing import LARGEST_UNREDUCED, for_pricing, for_search
 from .long_run import long_run_cost, loss_limit
 from .markov_jumps import Jumps, Undecided, count_patterns
-from .reduction import LARGEST_LOOP, LARGEST_UNREDUCED, affordable, loop_size
 from .result import NetworkCost
 from .simulated import TOO_RARE, simulated_long_run, simulated_run
 from .transient import cost_over
@@ -50,6 +50,7 @@ class Effort:
 
 
 QUICK = Effort(unreduced=4000, loop=500, jumps=3e5, steps=2e8, simulation=6e9, steps_at_size=1024)
+FOR_RANKING = replace(QUICK, simulation=QUICK.simulation / 4)
 THOROUGH = Effort(
     LARGEST_UNREDUCED, LARGEST_LOOP, jumps=1e6, steps=1e11, simulation=4e10, steps_at_size=8192
 )
@@ -63,9 +64,9 @@ class DeadLinkCosts:
     all: NetworkCost
 
 
-def network_cost(plan: Plan, network: Network) -> NetworkCost:
+def network_cost(plan: Plan, network: Network, effort: Effort = QUICK) -> NetworkCost:
     """The plan's `expected_cost`, which is on the model, but with the network's misses."""
-    return Pricer(plan.on_its_model()).price(network)
+    return Pricer(plan.on_its_model(), effort).price(network)
 
 
 def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
@@ -97,13 +98,8 @@ class Pricer:
     def __init__(self, plan: Plan, effort: Effort = QUICK) -> None:
         self._plan, self._effort = plan, effort
 
-    def price(
-        self, network: Network, steps: int | None = None, rechecks: bool = False
-    ) -> NetworkCost:
-        """Of the whole horizon or the long run, unless it is of so many `steps` from the start.
-
-        With no misses the plan's own figure serves, unless it `rechecks` and can afford to.
-        """
+    def price(self, network: Network, steps: int | None = None) -> NetworkCost:
+        """Of the whole horizon or the long run, unless it is of so many `steps` from the start."""
         plan, plant = self._plan, self._plan.plant
         is_whole = steps in (None, plant.problem.horizon)
         steps = steps or plant.problem.horizon
@@ -111,7 +107,7 @@ class Pricer:
         late = lateness(plant, network)
         chains = chains_of(plant, network, late)
         is_as_planned = chains == {} and is_whole and not plant.problem.truth
-        if is_as_planned and not (rechecks and self._small_for((), "zero")):
+        if is_as_planned:
             return NetworkCost.planned(plant)
         exact = None if chains is None else self._exactly(chains, network.on_late, steps)
         if exact is not None:
@@ -133,11 +129,11 @@ class Pricer:
 
         Raises `Undecided` where no exact method can tell.
         """
-        worst = {**misses, **dict.fromkeys(links, 0.5)}
-        small = self._small_for(worst, on_late)
-        if small is None:
+        small = for_search(self._plan).plan if self._is_within_reach else None
+        if small is None or _size(small, [*misses, *links], on_late) > self._effort.loop:
             raise Undecided
-        return loss_limit(small, misses, links, on_late)
+        with threads_for(loop_size(small)):
+            return loss_limit(small, misses, links, on_late)
 
     def _exactly(
         self, chains: Mapping[Link, Chain], on_late: Policy, steps: int | None
@@ -202,20 +198,19 @@ class Pricer:
 
     @cached_property
     def _reduced(self) -> Plan | None:
+        return for_pricing(self._plan) if self._is_within_reach else None
+
+    @property
+    def _is_within_reach(self) -> bool:
         plan, effort = self._plan, self._effort
         # The first release did not store the units that the moments need.
         if plan.nodes[0].program.units is None:
-            return None
+            return False
         problem, size = plan.plant.problem, loop_size(plan)
         if size > effort.unreduced or problem.states > effort.loop:
-            return None
+            return False
         # A large plant's programs are compact already, and its simulation is quick and accurate.
-        if problem.radius is not None and is_sparse(problem.A) and size > LARGEST_SPARSE_LOOP:
-            return None
-        try:
-            return affordable(plan)
-        except InputError:
-            return None
+        return problem.radius is None or not is_sparse(problem.A) or size <= LARGEST_SPARSE_LOOP
 
 
 def _size(plan: Plan, missing: Collection[Link], on_late: Policy) -> int:

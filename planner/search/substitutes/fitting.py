@@ -29,12 +29,8 @@ def with_substitutes(plan: Plan, network: Network) -> Plan:
     plan_id = _fingerprint(unfitted_id, [misses[link] for link in plant.links])
     if plan_id == plant.plan_id:
         return plan
-    fitted = _fit(with_innovations(plan), misses)
-    return replace(
-        plan,
-        plant=replace(plant, plan_id=plan_id, unfitted_id=unfitted_id),
-        nodes=tuple(replace(node, plan_id=plan_id) for node in fitted.nodes),
-    )
+    fitted = _fit(with_innovations(plan), misses).with_id(plan_id)
+    return replace(fitted, plant=replace(fitted.plant, unfitted_id=unfitted_id))
 
 
 def _chances(plant: PlantPlan, network: Network) -> dict[Link, float]:

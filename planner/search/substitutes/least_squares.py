@@ -6,7 +6,7 @@ F = E[v c'] E[c c']⁺ is the best guess. The moments depend on F, so the fit is
 import numpy as np
 
 from ...analysis.interconnection import FreeGain, MissChances
-from ...analysis.misses.reduction import loop_size
+from ...nodes.wiring import loop_size
 from ...numerics.arrays import Floats, Indices, join, symmetric
 from ...numerics.modes import span
 from ...plan.records import Plan

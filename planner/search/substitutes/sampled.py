@@ -13,12 +13,13 @@ import numpy as np
 
 from ...model.noise import noise_factors, w_factors
 from ...model.size_limits import MOST_BYTES, format_bytes
+from ...nodes.prediction import own_prediction
 from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link, count_registers
 from ...numerics.arrays import Floats, Indices, at, join
 from ...numerics.sparse import is_sparse
-from ...plan.records import PLANT, Innovation, Link, NodePlan, Plan, Program, Substitutes
+from ...plan.records import PLANT, Link, NodePlan, Plan, Substitutes
 from ...support.errors import InputError
 from ...support.progress import tracked
 from .regression import Moments, Regression
@@ -72,31 +73,6 @@ def with_prediction(node: NodePlan) -> NodePlan:
     if measurement is None:
         measurement = np.zeros((y, packets + memory))
     return replace(node, stand_ins=Substitutes(np.zeros((packets, y + memory)), measurement))
-
-
-def own_prediction(node: NodePlan) -> Floats | None:
-    """`Substitutes.measurement`: from the incoming edges' packets above the memory.
-
-    None if the program does not say where its innovation is. The horizon must be infinite.
-    """
-    program, size = node.program, node.incoming[0].width
-    if program.innovation is None:
-        return None
-    given = sum(link.width for link in node.incoming) + len(program.keeps)
-    matrix = _traced_back(program, program.innovation)[:, 1 : 1 + given]
-    return -np.linalg.solve(matrix[:, :size], matrix[:, size:])
-
-
-def _traced_back(program: Program, innovation: Innovation) -> Floats:
-    """What each cell adds to the innovation, also by way of the products that read it."""
-    weights = np.eye(len(innovation.cells)) if innovation.weights is None else innovation.weights
-    effects = np.zeros((program.cells, len(weights)))
-    np.add.at(effects, innovation.cells, weights.T)
-    for product in reversed(program.products):
-        blocks = product.blocks[0]
-        results = effects[product.start : product.stop].reshape(*blocks.shape[:2], len(weights))
-        np.add.at(effects, product.reads, blocks.mT @ results)
-    return effects.T
 
 
 def _summary(

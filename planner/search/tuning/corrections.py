@@ -1,15 +1,16 @@
 """Tunes one plan's substitutes and inputs for given chances of a miss. Its messages stay."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ...analysis.interconnection import FreeGain, MissChances
-from ...analysis.misses.reduction import loop_size
 from ...model.problem import Problem
 from ...model.topology import Agent
 from ...network.network import Policy
 from ...nodes.matrices import step_matrix, with_correction
+from ...nodes.wiring import loop_size
 from ...numerics.arrays import Floats
 from ...numerics.lbfgs import Budget
 from ...plan.records import Grade, NodePlan, Plan, PlantPlan
@@ -29,20 +30,19 @@ def evaluations_for(plan: Plan) -> int:
     return int(np.clip(WORK / size**3, FEWEST_EVALUATIONS, MOST_EVALUATIONS))
 
 
-def tune_programs(plan: Plan, misses: MissChances, on_late: Policy) -> Plan | None:
+def tune_programs(
+    plan: Plan, misses: MissChances, on_late: Policy, evaluations: int
+) -> Plan | None:
     """None if no loop was found that is stable both with these misses and with none."""
     with threads_for(loop_size(plan)):
         lossy, perfect = (_term(plan, chances, on_late) for chances in (misses, {}))
         start = [gain.zero() for gain in lossy.gains]
         for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
-            values = Descent(terms, Budget(evaluations_for(plan))).run(start)
+            values = Descent(terms, Budget(evaluations)).run(start)
             if values is None:
                 return None
-            try:
-                priced = Evaluation(perfect.loop, perfect.gains, values)
-            except Unstable:
-                continue
-            return _with_values(plan, lossy, values, priced)
+            with suppress(Unstable):
+                return repriced(_with_values(plan, lossy, values))
     return None
 
 
@@ -52,18 +52,26 @@ def _term(plan: Plan, misses: MissChances, on_late: Policy) -> Term:
     return Term(loop, [*stand_ins, *loop.inputs])
 
 
-def _with_values(plan: Plan, term: Term, values: Values, priced: Evaluation) -> Plan:
+def _with_values(plan: Plan, term: Term, values: Values) -> Plan:
     matrices = [gain.in_user_units(K) for gain, K in zip(term.gains, values, strict=True)]
     stand_ins, corrections = matrices[: -len(plan.nodes)], matrices[-len(plan.nodes) :]
     nodes = []
-    for node, agent, correction in zip(plan.nodes, plan.plant.agents, corrections, strict=True):
+    for node, correction in zip(plan.nodes, corrections, strict=True):
         node = replace(node, program=with_correction(node.program, correction))
         if stand_ins and node.stand_ins:
             packets = node.stand_ins.packets + stand_ins[node.index]
             node = replace(node, stand_ins=replace(node.stand_ins, packets=packets))
-        nodes.append(_with_pushes(node, agent, plan.plant.problem))
-    plant = replace(plan.plant, banks=(), steps=tuple(map(step_matrix, nodes)))
-    return replace(plan, plant=_repriced(plant, priced), nodes=tuple(nodes))
+        nodes.append(node)
+    return replace(plan, nodes=tuple(nodes))
+
+
+def repriced(plan: Plan) -> Plan:
+    """For a plan whose programs have changed. Raises `Unstable` if it is so on perfect links."""
+    priced, plant = Evaluation(TunableLoop(plan, {}, "zero"), [], []), plan.plant
+    pairs = zip(plan.nodes, plant.agents, strict=True)
+    nodes = tuple(_with_pushes(node, agent, plant.problem) for node, agent in pairs)
+    plant = replace(plant, banks=(), steps=tuple(map(step_matrix, nodes)))
+    return replace(plan, plant=_with_costs(plant, priced), nodes=nodes)
 
 
 def _with_pushes(node: NodePlan, agent: Agent, problem: Problem) -> NodePlan:
@@ -76,7 +84,7 @@ def _with_pushes(node: NodePlan, agent: Agent, problem: Problem) -> NodePlan:
     return replace(node, limits=replace(node.limits, pushes=pushes))
 
 
-def _repriced(plant: PlantPlan, priced: Evaluation) -> PlantPlan:
+def _with_costs(plant: PlantPlan, priced: Evaluation) -> PlantPlan:
     """On perfect links. The bounds are the problem's, so they still hold."""
     known, bound, before = plant.known_cost or 0.0, plant.lower_bound, plant.grade
     grade = Grade(priced.cost + known, bound, "bounded")

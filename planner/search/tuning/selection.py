@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
 
-from ...analysis.misses.pricer import network_cost
+from ...analysis.misses.pricer import FOR_RANKING, QUICK, network_cost
 from ...analysis.misses.result import NetworkCost
+from ...analysis.reduction.reducing import Reduction, for_search
 from ...model.size_limits import MAX_DELAY
 from ...model.topology import inner_edges
 from ...network.lateness import lateness
@@ -22,8 +23,9 @@ from ...support.listing import some_of
 from ..best_plan import best_plan
 from ..substitutes.fitting import with_substitutes
 from ..substitutes.least_squares import can_fit_exactly
-from .corrections import evaluations_for, tune_programs
+from .corrections import evaluations_for, repriced, tune_programs
 from .delays import Edges, lengthened, neighbours
+from .evaluation import Unstable
 
 # The search for delays may plan once for every so many evaluations that one tuning is allowed.
 EVALUATIONS_PER_LAYOUT = 8
@@ -40,6 +42,20 @@ NOT_COMPARED = (
 class Candidate:
     plan: Plan
     priced: NetworkCost
+    reduction: Reduction | None = None
+    """Of the plan that it stands for, if the search runs on a smaller one."""
+
+    def in_full(self, network: Network) -> "Candidate":
+        """The plan that it stands for, with the same tuning, and priced again."""
+        if self.reduction is None or not self.reduction.steps:
+            return self
+        plan = with_substitutes(self.reduction.steps[0][0], network)
+        if self.plan.plant.steps is not self.reduction.plan.plant.steps:
+            try:
+                plan = repriced(self.reduction.lifted(self.plan))
+            except Unstable:
+                return replace(self, priced=NetworkCost.exact(None))
+        return Candidate(plan, network_cost(plan, network))
 
     @property
     def score(self) -> float:
@@ -60,12 +76,19 @@ def tune(plan: Plan, network: Network) -> Plan:
     if not any(misses.values()):
         return replace(plan, advice=(*plan.advice, NOTHING_MISSED))
     search = _Search(plan, network)
-    untuned = search.candidates(problem.edges)[0]
-    best, silent = search.with_best_delays(), search.best(inner_edges(problem))
-    choice: Literal["tuned", "untuned", "no messages"] = "untuned" if best is untuned else "tuned"
+    first, found = search.candidates(problem.edges)[0], search.with_best_delays()
+    untuned, silent = first.in_full(network), search.best(inner_edges(problem))
+    silent = silent and silent.in_full(network)
     has_messages = any(link.is_edge for link in plan.plant.links)
-    if has_messages and silent and silent.score < best.score and not best.is_unknown:
-        best, choice = silent, "no messages"
+    rival = silent if has_messages and not found.is_unknown else None
+    choice: Literal["tuned", "untuned", "no messages"] = "untuned"
+    best = untuned
+    if found is not first and not (rival and rival.score < found.score):
+        tuned = found.in_full(network)
+        if tuned.score < untuned.score:
+            best, choice = tuned, "tuned"
+    if rival and rival.score < best.score:
+        best, choice = rival, "no messages"
     if best.score == inf and not best.is_unknown:
         raise NoController(
             "the cost on this network", "Lower the loss, or the latency, or lengthen the period."
@@ -86,7 +109,7 @@ def tune(plan: Plan, network: Network) -> Plan:
         no_messages_error=silent.priced.standard_error if silent else 0.0,
     )
     remarks = list(_remarks(best.plan.plant, tuning))
-    if choice != "no messages" and not can_fit_exactly(plan, misses):
+    if choice != "no messages" and not search.was_tuned:
         remarks.append(TOO_LARGE)
     elif choice == "untuned" and best.priced.cost is not None:
         remarks.append(NO_BETTER)
@@ -103,6 +126,12 @@ class _Search:
         self._plan, self._network = plan, network
         self._found = {plan.plant.problem.edges: list(_candidates(plan, network))}
 
+    @property
+    def was_tuned(self) -> bool:
+        """Whether the loop with the scenario's own edges was small enough."""
+        plan = self._found[self._plan.plant.problem.edges][0].plan
+        return can_fit_exactly(plan, lateness(plan.plant, self._network).misses)
+
     def candidates(self, edges: Edges) -> list[Candidate]:
         """The untuned plan comes first. There are none if these edges allow no controller."""
         if edges not in self._found:
@@ -111,7 +140,9 @@ class _Search:
                 # The plan with no messages is the one to beat, and only `compact` refines it.
                 plant = self._plan.plant
                 is_silent = len(edges) < len(plant.problem.edges)
-                realization = "compact" if is_silent else plant.realization
+                realization = (
+                    "compact" if is_silent and not plant.is_reduced else plant.stated_realization
+                )
                 plan = best_plan(replace(plant.problem, edges=edges), realization)
                 self._found[edges] = list(_candidates(plan, self._network))
         return self._found[edges]
@@ -145,13 +176,18 @@ class _Search:
 
 
 def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
-    plan = with_substitutes(plan, network)
-    yield Candidate(plan, network_cost(plan, network))
+    evaluations = evaluations_for(plan)
+    has_misses = any(lateness(plan.plant, network).misses.values())
+    reduction = for_search(plan) if has_misses else Reduction(plan)
+    plan = with_substitutes(reduction.plan, network)
+    # What is priced again in full needs only to be ranked here.
+    effort = FOR_RANKING if reduction.steps else QUICK
+    yield Candidate(plan, network_cost(plan, network, effort), reduction)
     for misses in chances_to_tune_for(plan.plant, network):
         if any(misses.values()) and can_fit_exactly(plan, misses):
-            tuned = tune_programs(plan, misses, network.on_late)
+            tuned = tune_programs(plan, misses, network.on_late, evaluations)
             if tuned is not None:
-                yield Candidate(tuned, network_cost(tuned, network))
+                yield Candidate(tuned, network_cost(tuned, network, effort), reduction)
 
 
 def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, float]]:
@@ -192,13 +228,6 @@ def signed(plan: Plan, tuning: Tuning, remarks: list[str]) -> Plan:
     digest = hashlib.sha256(" ".join([plan.plant.plan_id, tuning.on_late, *chances]).encode())
     for step in plan.plant.steps:
         digest.update(step.astype("<f8").tobytes())
-    plan_id = digest.hexdigest()[:16]
-    plant = replace(
-        plan.plant,
-        plan_id=plan_id,
-        unfitted_id="",
-        tuning=tuning,
-        remarks=(*plan.plant.remarks, *remarks),
-    )
-    nodes = tuple(replace(node, plan_id=plan_id) for node in plan.nodes)
-    return replace(plan, plant=plant, nodes=nodes)
+    plan, remarks = plan.with_id(digest.hexdigest()[:16]), [*plan.plant.remarks, *remarks]
+    plant = replace(plan.plant, unfitted_id="", tuning=tuning, remarks=tuple(remarks))
+    return replace(plan, plant=plant)

@@ -8,13 +8,13 @@ from math import inf
 import numpy as np
 
 from ...analysis.misses.pricer import network_cost
-from ...analysis.misses.reduction import loop_size
 from ...analysis.misses.result import NetworkCost
 from ...build import build
 from ...model.controller import Controller
 from ...model.problem import Problem
 from ...network.lateness import lateness
 from ...network.network import Network
+from ...nodes.wiring import loop_size
 from ...numerics.lbfgs import Budget
 from ...numerics.sparse import is_sparse
 from ...plan.records import Miss, Plan, Tuning

@@ -5,8 +5,8 @@ from support.graphs import mixed_scenario
 
 from zetanet.experiments.predict.prediction import predict
 from zetanet.experiments.sweep.batch import run_batch
-from zetanet.planner.analysis.misses import reduction
 from zetanet.planner.analysis.misses.transient import cost_over
+from zetanet.planner.analysis.reduction import reducing
 from zetanet.planner.network.lateness import lateness
 from zetanet.planner.planning import make_plan
 
@@ -69,7 +69,7 @@ def test_no_loss_costs_the_optimum_and_the_reduction_changes_nothing(seed, monke
     misses = dict.fromkeys(plan.plant.links, 0.03)
     costs = []
     for small_loop in (10**6, 0):
-        monkeypatch.setattr(reduction, "SMALL_LOOP", small_loop)
+        monkeypatch.setattr(reducing, "SMALL_LOOP", small_loop)
         assert cost_under(plan, {}) == pytest.approx(plan.plant.expected_cost, rel=1e-8)
         costs.append(cost_under(plan, misses))
     assert costs[0] == pytest.approx(costs[1], rel=1e-8)

@@ -42,7 +42,7 @@ def test_the_reference_agrees_at_the_limits(more):
 def lossy():
     planned = plan(Problem(**DELAYED | LIMITS | {"Qi": 0.05}), realization="compact")._plan
     misses = {link: 0.2 * (link.source >= 0) for link in planned.plant.links}
-    return planned, tune_programs(planned, misses, "zero"), misses
+    return planned, tune_programs(planned, misses, "zero", 300), misses
 
 
 def test_a_register_takes_the_input_after_tunings_correction(lossy):

@@ -9,8 +9,8 @@ from support.cases import CASES, chain_of_masses, network_of, plan_of, problem_o
 
 from zetanet.experiments.predict.prediction import predict, sweep_prediction
 from zetanet.experiments.sweep.batch import run_batch
-from zetanet.planner.analysis.misses import reduction
 from zetanet.planner.analysis.misses.pricer import QUICK, Pricer, dead_link_costs, network_cost
+from zetanet.planner.analysis.reduction import reducing
 from zetanet.planner.nodes.interpreter import Controller
 from zetanet.planner.nodes.wiring import by_link
 from zetanet.planner.plan.records import PLANT, Substitutes
@@ -127,11 +127,11 @@ def test_the_known_costs_under_zero(name):
 def test_the_reduction_changes_no_cost(on_late, monkeypatch):
     plan = with_any_substitutes(make_plan(problem_of(chain_of_masses(3)), "zeta"), 0.01)
     network = network_of(plan, "loss: 0.05", "actuator: all, loss: 0.05", on_late=on_late)
-    assert reduction.loop_size(reduction.reduced(plan)) <= reduction.loop_size(plan)
-    assert reduction.reduced(plan) is not plan
+    monkeypatch.setattr(reducing, "SMALL_LOOP", 0)
+    assert reducing.for_pricing(plan) is not plan
     costs = []
     for small_loop in (10**6, 0):
-        monkeypatch.setattr(reduction, "SMALL_LOOP", small_loop)
+        monkeypatch.setattr(reducing, "SMALL_LOOP", small_loop)
         costs.append(network_cost(plan, network).cost)
     assert costs[0] > plan.plant.expected_cost
     assert costs[1] == pytest.approx(costs[0], rel=1e-8)

@@ -5,11 +5,11 @@ import pytest
 from support.cases import CASES, plan_of, problem_of
 
 from zetanet.agents.plant.dynamics import Dynamics
+from zetanet.planner.nodes.prediction import own_prediction
 from zetanet.planner.nodes.switches import Switches
 from zetanet.planner.nodes.wiring import Wiring
 from zetanet.planner.plan.records import PLANT, Substitutes
 from zetanet.planner.planning import make_plan
-from zetanet.planner.search.substitutes.sampled import own_prediction
 from zetanet.scenarios.files.document import read_document
 
 

@@ -1,0 +1,1 @@
+"""A plan with smaller nodes, which behaves as the plan does."""
