@@ -25,7 +25,7 @@ def to_statespace(plan: Plan) -> Any:
     if size > MOST_STATES:
         raise InputError(
             f"The controller has {size:,} states, and the limit for a StateSpace is "
-            f"{MOST_STATES:,}. The compact realization has fewer."
+            f"{MOST_STATES:,}. The compact and reduced realizations have fewer."
         )
     columns = np.eye(size + problem.outputs)
     wiring = Wiring(plan, len(columns))

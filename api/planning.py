@@ -52,6 +52,8 @@ def plan_on_network(
     if tune not in (None, True, False):
         raise InputError(f"tune must be True or False, not {tune!r:.40}.")
     scenario, saved = _open(source)
+    if saved and saved.plant.is_reduced:
+        realization = realization or "reduced"
     problem = with_radius(scenario.problem, radius)
     request = Request(replace(scenario, problem=problem), realization)
     if replay:

@@ -10,6 +10,7 @@ from ..planner.model.problem import Problem
 from ..planner.network.network import Network, Policy
 from ..planner.plan.records import Plan, Realization
 from ..planner.planning import make_plan
+from ..planner.search.reduced import suggesting_reduced
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period, parse_share, parse_time
 from .options import Place, Quantity, one_of, parsed
@@ -84,6 +85,7 @@ class Request:
         return replace(request.on(for_tuning(network)), is_rule_measured=False)
 
     def make_plan(self) -> Plan:
-        return make_plan(
+        plan = make_plan(
             self.problem, self.realization, self.network if self.scenario.tune else None
         )
+        return plan if self.realization else suggesting_reduced(plan)

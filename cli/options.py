@@ -90,7 +90,7 @@ class Planning:
     realization: Annotated[
         Literal["zeta", "compact", "reduced"] | None,
         typer.Option(
-            help="What the nodes send and keep.",
+            help="What the nodes send and keep. reduced keeps the least, for 0.01% of the cost.",
             show_default="zeta in the paper's class, else compact",
         ),
     ] = None

@@ -5,6 +5,7 @@ from .model.problem import Problem
 from .network.network import Network
 from .plan.records import Plan, Realization
 from .search.best_plan import best_plan
+from .search.reduced import check_reducible
 from .search.tuning.selection import tune
 from .search.tuning.structured_tuning import tune_given
 from .support.errors import InputError
@@ -21,6 +22,8 @@ def make_plan(
     """
     if network and problem.horizon:
         raise InputError("Tuning needs `horizon: infinite`. Set that, or leave out --tune.")
+    if realization == "reduced" and not problem.controller:
+        check_reducible(problem)
     with without_collection():
         if problem.controller:
             plan = build(GivenGains(problem, realization))

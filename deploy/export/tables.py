@@ -132,7 +132,7 @@ def check_exportable(plan: Plan) -> None:
         if count > MOST_COEFFICIENTS:
             raise InputError(
                 f"{node.name} has {count:,} coefficients, and at most {MOST_COEFFICIENTS:,} can be "
-                "exported. Use --realization compact, or give a --radius."
+                "exported. Use --realization compact or reduced, or give a --radius."
             )
 
 

@@ -275,7 +275,7 @@ class RunFolder:
         return Summary(
             name=plant.problem.name,
             transport=self.record.transport,
-            realization=plant.realization,
+            realization=plant.stated_realization,
             seed=self.record.settings.seed,
             status=outcome.status,
             message=outcome.message,

@@ -1,5 +1,6 @@
 """The `reduced` realization: `compact`, with each node's memory cut to what changes the cost."""
 
+import hashlib
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,41 +12,67 @@ from ..analysis.reduction.reducing import (
     can_be_reduced,
     truncations,
 )
-from ..nodes.sharing import fingerprint
+from ..model.problem import Problem
 from ..nodes.wiring import loop_size
 from ..plan.records import Plan
 from ..reference.feedforward import known_cost
 from ..support.errors import InputError
 from ..support.threads import threads_for
+from ..theory.information_structure import MOST_WHOLE_STATES
 from .tuning.corrections import repriced
 from .tuning.evaluation import Unstable
 
-NOTHING_TO_CUT = "No node's memory could be cut without changing the cost, so this is `compact`."
+# A node needs to keep about as much as the plant has states. Far more than that is mostly taps.
+MUCH_MEMORY, MEMORY_PER_STATE = 50, 4
+
+
+def check_reducible(problem: Problem) -> None:
+    """Refuses what is known before planning, and is the same for any edges."""
+    if problem.horizon:
+        obstacle = "a finite horizon, whose gains change at each step"
+    elif problem.radius is not None and problem.states > MOST_WHOLE_STATES:
+        obstacle = f"a plant with a radius and over {MOST_WHOLE_STATES:,} states"
+    else:
+        return
+    raise InputError(f"The reduced realization is not for {obstacle}. Use --realization compact.")
 
 
 def reduced_plan(plan: Plan) -> Plan:
-    """From the compact plan. Both costs, with Qi and without, stay within `ACCURACY`."""
-    _check_reducible(plan)
-    with threads_for(loop_size(plan)):
-        for smaller in truncations(Reduction(plan), CUTOFFS):
-            with suppress(Unstable):
-                candidate = repriced(smaller.plan)
-                pairs = zip(_noise_costs(candidate), _noise_costs(plan), strict=True)
-                if all(abs(new - old) <= ACCURACY * old for new, old in pairs):
-                    return _as_reduced(candidate)
-    return replace(plan, advice=(*plan.advice, NOTHING_TO_CUT))
+    """From the compact plan. Both costs, with Qi and without, stay within `ACCURACY`.
+
+    A loop that cannot be cut stays `compact`, since a search must not take it for one that fails.
+    """
+    if not (obstacle := _obstacle(plan)):
+        with threads_for(loop_size(plan)):
+            for smaller in truncations(Reduction(plan), CUTOFFS):
+                with suppress(Unstable):
+                    candidate = repriced(smaller.plan)
+                    pairs = zip(_noise_costs(candidate), _noise_costs(plan), strict=True)
+                    if all(abs(new - old) <= ACCURACY * old for new, old in pairs):
+                        return _as_reduced(candidate)
+    reason = obstacle or "no node's memory could be cut without changing the cost"
+    return replace(plan, advice=(*plan.advice, f"This plan is compact, not reduced: {reason}."))
 
 
-def _check_reducible(plan: Plan) -> None:
-    plant = plan.plant
-    if can_be_reduced(plan) and loop_size(plan) + plant.problem.states <= LARGEST_BALANCED:
-        return
-    obstacle = f"a loop of over {LARGEST_BALANCED:,} numbers, or one that is priced by probes"
-    if plant.problem.horizon:
-        obstacle = "a finite horizon, whose gains change at each step"
-    elif plant.drifts:
-        obstacle = "a loop that leaves a mode on the unit circle"
-    raise InputError(f"The reduced realization is not for {obstacle}. Use --realization compact.")
+def suggesting_reduced(plan: Plan) -> Plan:
+    """Where memory is mostly taps. To try the reduction would take longer than planning did."""
+    memory, problem = max(len(node.program.keeps) for node in plan.nodes), plan.plant.problem
+    is_much = memory > max(MUCH_MEMORY, MEMORY_PER_STATE * problem.states)
+    if not is_much or problem.controller or _obstacle(plan):
+        return plan
+    advice = (
+        f"A node keeps {memory:,} numbers. --realization reduced keeps only those that change "
+        "the cost, which are often far fewer."
+    )
+    return replace(plan, advice=(*plan.advice, advice))
+
+
+def _obstacle(plan: Plan) -> str | None:
+    if plan.plant.drifts:
+        return "its loop leaves a mode on the unit circle"
+    if loop_size(plan) + plan.plant.problem.states > LARGEST_BALANCED:
+        return f"its loop has over {LARGEST_BALANCED:,} numbers"
+    return None if can_be_reduced(plan) else "its cost is zero, or is only estimated by probes"
 
 
 def _noise_costs(plan: Plan) -> list[float]:
@@ -55,6 +82,7 @@ def _noise_costs(plan: Plan) -> list[float]:
 
 
 def _as_reduced(plan: Plan) -> Plan:
-    """Its packets are those of `compact`, but a saved state of one does not fit the other."""
-    plan = plan.with_id(fingerprint(plan.plant.problem, "reduced"))
+    """Another machine may find other coordinates, which a saved state would not fit."""
+    steps = b"".join(step.astype("<f8").tobytes() for step in plan.plant.steps)
+    plan = plan.with_id(hashlib.sha256(plan.plant.plan_id.encode() + steps).hexdigest()[:16])
     return replace(plan, plant=replace(plan.plant, is_reduced=True))

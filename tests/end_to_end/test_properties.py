@@ -71,11 +71,11 @@ def test_nor_with_sensors_slow_links_a_radius_limits_and_integrators(graph):
 
 
 @cache
-def plan_of_draw(seed, *features):
+def plan_of_draw(seed, *features, realization=None):
     """None where it is refused."""
     problem = Problem(**draw(seed, features))
     with suppress(InputError):
-        return zetanet.plan(problem)
+        return zetanet.plan(problem, realization=realization)
 
 
 def plant_in_steps(data):
@@ -125,8 +125,8 @@ def cost_at_rest(data, planned):
     return error @ data["Q"] @ error + u @ data["R"] @ u
 
 
-def assert_all_agree(seed, features, build=dict):
-    data, planned = draw(seed, features), plan_of_draw(seed, *features)
+def assert_all_agree(seed, features, build=dict, **options):
+    data, planned = draw(seed, features), plan_of_draw(seed, *features, **options)
     data = build(data)
     claimed = pytest.approx(planned.expected_cost, rel=1e-6)
     assert planned.predict(on_late="wait").expected_cost == claimed
@@ -166,6 +166,19 @@ def test_they_agree_on_a_lossy_network_where_tuning_never_does_harm(seed):
     if "Qi" not in draw(seed, features):
         rivals = untuned.network_cost, untuned.schedule()["no_messages_cost"]
         assert all(tuned.network_cost <= cost * (1 + 1e-6) for cost in rivals if cost is not None)
+
+
+@pytest.mark.parametrize("seed", long_after(5, range(12)), ids=seed_and_features)
+def test_they_agree_on_the_reduced_realization(seed):
+    features = [*features_of(seed), *(NETWORK_FEATURES if seed % 4 == 1 else [])]
+    compact, reduced = (
+        plan_of_draw(seed, *features_of(seed), realization=name) for name in ("compact", "reduced")
+    )
+    assert (compact is None) == (reduced is None)
+    if reduced:
+        assert reduced.schedule()["realization"] == "reduced"
+        assert reduced.expected_cost == pytest.approx(compact.expected_cost, rel=1e-4)
+        assert_all_agree(seed, features, realization="reduced")
 
 
 @pytest.mark.parametrize("seed", long_after(8, range(40)), ids=seed_and_features)

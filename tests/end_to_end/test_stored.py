@@ -25,8 +25,8 @@ def test_a_stored_plan_gives_the_stored_run(stored):
     np.testing.assert_allclose(plan.run(replay=run.folder).u, run.u, rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["added-states", "controller", "setpoints"])
-def test_so_does_one_with_added_states_a_controller_or_a_surprise(name):
+@pytest.mark.parametrize("name", ["added-states", "controller", "setpoints", "reduced"])
+def test_so_does_one_with_added_states_a_controller_a_surprise_or_less_memory(name):
     folder = ROOT / "tests" / "stored" / "format-3" / name
     plan, run = zetanet.plan(folder / "plan"), zetanet.open_run(folder / "run")
     assert run.x.shape == (21, 2)

@@ -210,9 +210,12 @@ def test_the_printed_needs_are_those_of_the_c(rich, rule, single, tmp_path):
         assert count.value == needs[key]
 
 
-@pytest.mark.parametrize("name", ["quadruple-tank", "wood-berry", *RULES])
+@pytest.mark.parametrize("name", ["quadruple-tank", "wood-berry", "reduced", *RULES])
 def test_an_atmega328p_reads_its_tables_from_flash(name, rich, tmp_path):
-    plan = rich.with_network(on_late=name) if name in RULES else zetanet.plan(name)
+    if name == "reduced":
+        plan = zetanet.plan("wood-berry", realization="reduced")
+    else:
+        plan = rich.with_network(on_late=name) if name in RULES else zetanet.plan(name)
     export, rng = plan.export(tmp_path, float=True, steps=10), np.random.default_rng(0)
     node = next(iter(compile_nodes(export).values()))
     incoming = rng.integers(-64, 64, (30, node.sizes["INCOMING"])) / 64
