@@ -13,6 +13,7 @@ BENCHMARKS = (
     "radius",
     "tuning",
     "edges",
+    "searches",
     "throughput",
     "startup",
     "latency",

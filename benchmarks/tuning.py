@@ -36,7 +36,7 @@ def main() -> None:
     four_node = Path(__file__).parents[1] / "tests" / "cases" / "lossy" / "four-node.yaml"
     compare("four-node", (four_node,), ("--tune",), 3)
     with tempfile.TemporaryDirectory() as folder:
-        compare("8 masses", (written(folder, masses("chain", 8)),), ("--tune",), 30)
+        compare("8 masses", (written(folder, masses("chain", 8)),), ("--tune",), 15)
         large = (written(folder, varied("chain", 1000)), "--radius", 2)
         compare("1,000 masses", large, ("--on-late", "estimate"), 5)
 

@@ -49,6 +49,7 @@ def edges(
     if exact and budget is not None:
         raise typer.BadParameter("--budget reports no estimates, so leave out --exact.")
     _check_files(source, out, figure)
+    is_interrupted = False
     plan = plan_from(source, planning, network)
     if out:
         # A scenario that cannot be written is refused before the search.
@@ -58,19 +59,24 @@ def edges(
             result = plan.edge_values(jobs=jobs, exact=exact)
         else:
             result = plan.choose_edges(budget, jobs=jobs)
+            is_interrupted = result._choice.is_interrupted
             if out:
                 result.problem.save(out)
     if figure:
         result._save_figure(figure)
     notify(*plan._request.notices, *result.notices)
     if as_json or budget is None:
-        return print_result(result, as_json, f"{plan.name}: ")
-    totals, chosen = result._tables()
-    written = [("written to", str(out))] if out else []
-    print_fields(f"{plan.name}: {totals.title}", [*totals.rows, *written])
-    if not chosen.rows:
-        return print("\nNo edge is chosen: none that the budget buys lowers the cost.")
-    return print_table(chosen.title, chosen.header, chosen.rows)
+        print_result(result, as_json, f"{plan.name}: ")
+    else:
+        totals, chosen = result._tables()
+        written = [("written to", str(out))] if out else []
+        print_fields(f"{plan.name}: {totals.title}", [*totals.rows, *written])
+        if chosen.rows:
+            print_table(chosen.title, chosen.header, chosen.rows)
+        elif not is_interrupted:
+            print("\nNo edge is chosen: none that the budget buys lowers the cost.")
+    if is_interrupted:
+        raise typer.Exit(130)
 
 
 def _check_files(source: str, out: Path | None, figure: Path | None) -> None:

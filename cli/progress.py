@@ -1,5 +1,6 @@
 """Shows how far long work is: as a bar on a terminal, and as a line now and then in a log."""
 
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 from ..planner.support.progress import listening
 
 # Seconds before the first word, and between two words.
-ON_TERMINAL, IN_LOG = (0.5, 0.1), (5.0, 15.0)
+ON_TERMINAL, IN_LOG = (0.5, 0.1), (5.0, 8.0)
 BAR = 24
 
 
@@ -17,12 +18,20 @@ class _Display:
         self._is_terminal = sys.stderr.isatty()
         first, self._interval = ON_TERMINAL if self._is_terminal else IN_LOG
         self._due, self._width = time.monotonic() + first, 0
+        self._work, self._done, self._began = "", 0, 0.0
 
     def show(self, work: str, done: int, total: int | None) -> None:
-        if (now := time.monotonic()) < self._due:
+        now = time.monotonic()
+        if work != self._work or done < self._done:
+            self._began = now
+        self._work, self._done, spent = work, done, now - self._began
+        # Work that has only just begun may be over at once, and is not worth a line in a log.
+        if now < self._due or not (self._is_terminal or done or spent):
             return
         self._due = now + self._interval
         count = f"{done:,} of {total:,}" if total else f"{done:,}"
+        if total and 0 < done < total and spent > 1:
+            count += f", about {_duration(spent * (total - done) / done)} left"
         if not self._is_terminal:
             print(f"{work}: {count}", file=sys.stderr, flush=True)
             return
@@ -34,8 +43,14 @@ class _Display:
             self._draw("")
 
     def _draw(self, line: str) -> None:
+        # A line that wraps could not be wiped.
+        line = line[: shutil.get_terminal_size().columns - 1]
         print(line.ljust(self._width), end="\r", file=sys.stderr, flush=True)
         self._width = len(line)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
 
 
 @contextmanager

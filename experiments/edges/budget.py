@@ -1,15 +1,17 @@
 """The best edges that a budget buys."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from ...planner.model.offers import Offer, fastest_edges, total_price
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
+from ...planner.support.progress import searching
 from ...scenarios.loader import Scenario
 from ..plan_on_network import PlanOnNetwork
-from .search import OfferSet, Search
+from .search import SHORTLIST, OfferSet, Search
 from .variants import Edges, Variants, network_on, whole_cost
 
 
@@ -35,6 +37,7 @@ class Choice:
     """Those within the budget. The cost is infinite where there is no controller."""
     every_offer: float | None
     notices: tuple[str, ...]
+    is_interrupted: bool
 
     @property
     def best(self) -> Purchase:
@@ -60,27 +63,35 @@ def choose_edges(
     if offers is None:
         raise InputError("A saved plan keeps no prices, so --budget needs its scenario. Name that.")
     variants = Variants.around(on_network, scenario.problem, realization, jobs)
-    reasons: list[str] = []
+    reasons: dict[OfferSet, str] = {}
 
     def edges_of(sets: Sequence[OfferSet]) -> list[Edges]:
         return [fastest_edges(search.offers_in(chosen)) for chosen in sets]
 
-    def plan(sets: Sequence[OfferSet]) -> list[float]:
-        costs = variants.planned(edges_of(sets))
-        reasons.extend(cost.reason for cost in costs if cost.reason)
-        return [cost.or_inf for cost in costs]
+    def plan(sets: Sequence[OfferSet]) -> Iterator[tuple[int, float]]:
+        for k, cost in variants.as_they_end(edges_of(sets)):
+            reasons[sets[k]] = cost.reason
+            yield k, cost.or_inf
 
-    def estimate(sets: Sequence[OfferSet]) -> list[float]:
-        return [cost.or_inf for cost in variants.estimated(edges_of(sets))]
+    def estimate(refines: bool, sets: Sequence[OfferSet]) -> list[float]:
+        return [cost.or_inf for cost in variants.estimated(edges_of(sets), refines)]
 
     uses_estimates = variants.are_worth_estimating(2 * len(offers))
-    search = Search(offers, budget, plan, estimate if uses_estimates else None)
-    is_exhaustive = search.try_every_set()
-    if not is_exhaustive:
-        search.try_greedily()
+    sieves = [(partial(estimate, False), SHORTLIST), (partial(estimate, True), 1)]
+    is_exhaustive = is_interrupted = False
+    with searching("planning sets of edges") as tally:
+        search = Search(offers, budget, plan, sieves if uses_estimates else [], tally)
+        try:
+            is_exhaustive = search.try_every_set()
+            if not is_exhaustive:
+                search.try_greedily()
+        except KeyboardInterrupt:
+            if not search.frontier():
+                raise
+            is_interrupted = True
     tried = {
         chosen: Purchase(tuple(search.offers_in(chosen)), cost)
-        for chosen, cost in search.costs.items()
+        for chosen, cost in sorted(search.costs.items(), key=lambda item: sorted(item[0]))
         if search.price(chosen) <= budget
     }
     frontier = tuple(tried[chosen] for chosen in search.frontier())
@@ -88,10 +99,13 @@ def choose_edges(
         which = "set" if is_exhaustive else "set that the greedy search tried"
         raise InputError(
             f"With a budget of {budget:.12g}, no {which} has a controller. Raise the budget: all "
-            f"offers together take {total_price(offers):.12g}. With no edges: {reasons[0]}"
+            f"offers together take {total_price(offers):.12g}. With no edges: "
+            f"{reasons[frozenset()]}"
         )
     notices = variants.notices(on_network)
-    if uses_estimates and not is_exhaustive:
+    if is_interrupted:
+        notices.append("The search was interrupted, so this is only the best set so far.")
+    elif uses_estimates and not is_exhaustive:
         notices.append("Estimates chose which sets to plan. Every cost shown is that of a plan.")
     if realization:
         notices.append(f"A scenario has no realization, so plan with --realization {realization}.")
@@ -103,4 +117,5 @@ def choose_edges(
         tried=tuple(tried.values()),
         every_offer=whole_cost(on_network),
         notices=tuple(notices),
+        is_interrupted=is_interrupted,
     )

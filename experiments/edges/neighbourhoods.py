@@ -19,7 +19,7 @@ from ...planner.model.problem import Edge, Problem
 from ...planner.model.subsystem import Subsystems
 from ...planner.model.topology import news_within
 from ...planner.search.cost_estimates import cost_as_if_large
-from ...planner.support.progress import listening, report
+from ...planner.support.progress import searching
 from ..sweep.workers import run_tasks
 from .variants import Cost, changed_edges
 
@@ -45,9 +45,10 @@ def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
     size = max(len(pairs) // MOST_TASKS, FEWEST_IN_TASK)
     tasks = [partial(pricer.rises, pairs[k : k + size]) for k in range(0, len(pairs), size)]
     found: dict[Edge, Rises] = {}
-    for _, rises in run_tasks(tasks, jobs, None):
-        found |= rises
-        report("judging each edge in its neighbourhood", len(found), len(problem.edges))
+    with searching("judging each edge in its neighbourhood", len(problem.edges)) as tally:
+        for _, rises in run_tasks(tasks, jobs, None):
+            found |= rises
+            tally.done = len(found)
     return [found[edge] for edge in problem.edges]
 
 
@@ -63,10 +64,8 @@ class _PartPricer:
 
     def rises(self, pairs: Sequence[list[Edge]]) -> dict[Edge, Rises]:
         found: dict[Edge, Rises] = {}
-        # The progress of each small part would only hide that of the whole.
-        with listening(lambda *_: None):
-            for edges in pairs:
-                found.update(zip(edges, self._of_pair(edges), strict=True))
+        for edges in pairs:
+            found.update(zip(edges, self._of_pair(edges), strict=True))
         return found
 
     def _of_pair(self, edges: list[Edge]) -> list[Rises]:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import combinations, islice
+from itertools import accumulate, combinations, islice
 
 from ...planner.model.offers import Offer, fastest_edges, total_price
+from ...planner.support.progress import Tally
 
 MOST_SETS, MOST_SWAPS, SHORTLIST = 256, 20, 3
 # Costs that differ by less than this share are equal, and then the lower price wins.
@@ -15,16 +16,25 @@ OfferSet = frozenset[int]
 """Indexes of offers."""
 Costs = Callable[[Sequence[OfferSet]], list[float]]
 """Infinite where there is no controller."""
+Planner = Callable[[Sequence[OfferSet]], Iterable[tuple[int, float]]]
+"""Each set's index and cost, as its plan ends."""
+Sieve = tuple[Costs, int]
+"""An estimate, and how many of the best sets it lets through."""
 
 
 class Search:
-    """With `estimate`, a greedy step plans only the sets whose estimates are best."""
+    """A greedy step plans only the sets that pass all `sieves`. The `tally` counts plans."""
 
     def __init__(
-        self, offers: Sequence[Offer], budget: float, plan: Costs, estimate: Costs | None = None
+        self,
+        offers: Sequence[Offer],
+        budget: float,
+        plan: Planner,
+        sieves: Sequence[Sieve],
+        tally: Tally,
     ) -> None:
         self._offers, self._budget = offers, budget
-        self._plan, self._estimate = plan, estimate
+        self._plan, self._sieves, self._tally = plan, sieves, tally
         self.costs: dict[OfferSet, float] = {}
 
     def offers_in(self, chosen: OfferSet) -> list[Offer]:
@@ -51,6 +61,7 @@ class Search:
         sets = list(islice(self._every_set(), MOST_SETS + 1))
         if len(sets) > MOST_SETS:
             return False
+        self._tally.total = len(sets)
         self._try(sets)
         return True
 
@@ -63,7 +74,9 @@ class Search:
             best = self.frontier()[-1:]
             if not best:
                 return
-            self._best_of(self._swaps(best[0]), lambda _, cost: cost)
+            swaps = self._swaps(best[0])
+            self._expect(1, swaps)
+            self._best_of(swaps, lambda _, cost: cost)
             if self.frontier()[-1:] == best:
                 return
 
@@ -79,10 +92,19 @@ class Search:
     def _grow(self, chosen: OfferSet) -> None:
         """Add the offer that saves most for its price, for as long as one saves anything."""
         while True:
-            best = self._best_of(self._additions(chosen), partial(self._rise_for_price, chosen))
+            larger, spent = self._additions(chosen), self.price(chosen)
+            # As many more as the cheapest offers allow, and then one round of swaps.
+            totals = accumulate(sorted(self.price(other) - spent for other in larger))
+            self._expect(sum(spent + total <= self._budget for total in totals) + 1, larger)
+            best = self._best_of(larger, partial(self._rise_for_price, chosen))
             if best is None or not self.costs[best] < self.costs[chosen] * (1 - EQUAL):
                 return
             chosen = best
+
+    def _expect(self, steps: int, sets: Sequence[OfferSet]) -> None:
+        """So many more greedy steps, each among about as many sets as these."""
+        plans = self._sieves[-1][1] if self._sieves else len(set(sets))
+        self._tally.total = len(self.costs) + steps * plans
 
     def _rise_for_price(self, chosen: OfferSet, larger: OfferSet, cost: float) -> float:
         if math.isinf(self.costs[chosen]):
@@ -129,17 +151,22 @@ class Search:
     ) -> OfferSet | None:
         """The one of least `merit`, given its cost, among those that have a controller."""
         sets = list(dict.fromkeys(sets))
-        if self._estimate and len(sets) > SHORTLIST:
-            estimates = dict(zip(sets, self._estimate(sets), strict=True))
-            stable = [chosen for chosen in sets if estimates[chosen] < math.inf]
-            sets = sorted(stable, key=lambda b: merit(b, estimates[b]))[:SHORTLIST] or sets
+        for estimate, kept in self._sieves:
+            if len(sets) > kept:
+                estimates = dict(zip(sets, estimate(sets), strict=True))
+                stable = [chosen for chosen in sets if estimates[chosen] < math.inf]
+                ranked = sorted((merit(b, estimates[b]), k) for k, b in enumerate(stable))
+                sets = [stable[k] for _, k in ranked[:kept]] or sets
         self._try(sets)
         working = [chosen for chosen in sets if self.costs[chosen] < math.inf]
         return min(working, key=lambda chosen: merit(chosen, self.costs[chosen]), default=None)
 
     def _try(self, sets: Iterable[OfferSet]) -> None:
         new = [chosen for chosen in sets if chosen not in self.costs]
-        self.costs.update(zip(new, self._plan(new), strict=True))
+        for k, cost in self._plan(new):
+            self.costs[new[k]] = cost
+            self._tally.done += 1
+            self._tally.total = max(self._tally.total or 0, self._tally.done)
 
     def _is_affordable(self, chosen: OfferSet) -> bool:
         return self.price(chosen) <= self._budget

@@ -1,7 +1,7 @@
 """One problem with other edges: what each variant costs, planned in full or estimated."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -15,7 +15,7 @@ from ...planner.plan.records import PLANT, Realization
 from ...planner.planning import make_plan
 from ...planner.search.cost_estimates import Estimator
 from ...planner.support.errors import InputError
-from ...planner.support.progress import tracked
+from ...planner.support.progress import searching
 from ..plan_on_network import PlanOnNetwork
 from ..sources import for_tuning
 from ..sweep.workers import run_tasks
@@ -77,14 +77,19 @@ class Variants:
         return problem.states * count > WORTH_ESTIMATES
 
     def planned(self, variants: Sequence[Edges]) -> list[Cost]:
-        tasks = [partial(self._plan, edges) for edges in variants]
-        return self._run("planning each change", tasks, len(variants))
+        return _in_order("planning each change", self.as_they_end(variants), len(variants))
 
-    def estimated(self, variants: Sequence[Edges]) -> list[Cost]:
+    def as_they_end(self, variants: Sequence[Edges]) -> Iterator[tuple[int, Cost]]:
+        """Each one's index and planned cost."""
+        return self._run([partial(self._plan, edges) for edges in variants], len(variants))
+
+    def estimated(self, variants: Sequence[Edges], refines: bool = False) -> list[Cost]:
         """A value is None where only a whole plan can tell."""
-        batches = [variants[first : first + BATCH] for first in range(0, len(variants), BATCH)]
-        tasks = [partial(self._estimate, batch) for batch in batches]
-        found = self._run("estimating the changes, in batches", tasks, len(variants))
+        size = 1 if refines else BATCH
+        batches = [variants[first : first + size] for first in range(0, len(variants), size)]
+        refines = refines and self.realization != "zeta"
+        ended = self._run([partial(self._estimate, one, refines) for one in batches], len(variants))
+        found = _in_order("estimating the changes, in batches", ended, len(batches))
         return [estimate for batch in found for estimate in batch]
 
     def notices(self, on_network: PlanOnNetwork) -> list[str]:
@@ -94,18 +99,16 @@ class Variants:
             return [f"These costs are {ON_PERFECT_LINKS}. Add --tune for those on the network."]
         return []
 
-    def _run(self, work: str, tasks: Sequence[Callable[[], T]], count: int) -> list[T]:
+    def _run(self, tasks: Sequence[Callable[[], T]], count: int) -> Iterator[tuple[int, T]]:
         # A few variants of a large plant are slow too, since a change may leave the paper's class.
         size = self.problem.states * max(count, len(self.problem.edges))
         is_quick = self.is_papers and size <= WORTH_PROCESSES
-        jobs = self.jobs or (1 if is_quick else None)
-        found = dict(tracked(work, run_tasks(tasks, jobs, None), len(tasks)))
-        return [found[k] for k in range(len(tasks))]
+        return run_tasks(tasks, self.jobs or (1 if is_quick else None), None)
 
-    def _estimate(self, variants: Sequence[Edges]) -> list[Cost]:
+    def _estimate(self, variants: Sequence[Edges], refines: bool) -> list[Cost]:
         return [
             Cost(one.cost + self.known_cost, is_estimate=not one.is_exact) if one else Cost(None)
-            for one in map(Estimator(self.problem).cost_with, variants)
+            for one in map(Estimator(self.problem, refines).cost_with, variants)
         ]
 
     def _plan(self, edges: Edges) -> Cost:
@@ -119,6 +122,15 @@ class Variants:
         if cost is None:
             return Cost(None, "Its cost on the network is not known.")
         return Cost(cost) if math.isfinite(cost) else Cost(None, "The loop is unstable.")
+
+
+def _in_order(work: str, ended: Iterator[tuple[int, T]], count: int) -> list[T]:
+    found: dict[int, T] = {}
+    with searching(work, count) as tally:
+        for k, result in ended:
+            found[k] = result
+            tally.done += 1
+    return [found[k] for k in range(count)]
 
 
 def changed_edges(edges: Edges, k: int) -> tuple[Edges, Edges]:

@@ -1,18 +1,21 @@
-"""Quick estimates of a plan's cost: a design that is neither refined nor built."""
+"""Quick estimates of a plan's cost: a design that is not built, and at most roughly refined."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from ..analysis.filter.cost import cost_of
 from ..analysis.filter.spectrum import Spectrum
 from ..model.augmentation import augment
 from ..model.problem import Edge, Problem
+from ..model.size_limits import is_refinable
 from ..model.topology import build_topology, news_within
 from ..plan.filter import in_natural_units
 from ..support.errors import InputError
 from ..support.threads import threads_for
 from ..synthesis.filter.kalman import local_gains
 from ..synthesis.filter.neighbourhoods import local_banks
+from ..synthesis.filter.refinement import roughly_refined
 from ..synthesis.filter.responses import InnovationResponses
 from ..synthesis.plan_size import check_plan_size
 from ..theory.gains import Gains, Solutions
@@ -31,8 +34,8 @@ class Estimate(NamedTuple):
 class Estimator:
     """For problems that differ only in their edges. It reuses what a change leaves alone."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._solutions = problem, Solutions()
+    def __init__(self, problem: Problem, refines: bool = False) -> None:
+        self._problem, self._refines, self._solutions = problem, refines, Solutions()
         self._spectrum: tuple[object, Spectrum] | None = None
 
     def cost_with(self, edges: tuple[Edge, ...]) -> Estimate | None:
@@ -53,10 +56,20 @@ class Estimator:
             return Estimate(gains.optimal_cost, is_exact=True)
         designed, agents = structure.problem, structure.topology.agents
         if structure.news is not None:
-            unrefined = local_banks(designed.as_sparse(), agents, structure.news)
+            found = local_banks(designed.as_sparse(), agents, structure.news)
         else:
-            unrefined = InnovationResponses(structure, gains, local_gains(designed, agents)).banks()
-        banks = [bank.in_users_units(designed.units) for bank in unrefined]
+            L = local_gains(designed, agents)
+            could_gain = not (structure.problem_class.is_papers or problem.horizon)
+            if (
+                self._refines
+                and could_gain
+                and is_refinable(designed.states, len(structure.graph.sets))
+            ):
+                make_responses = partial(InnovationResponses, structure, list(gains), L)
+                found = roughly_refined(Spectrum(designed.scaled), make_responses)
+            else:
+                found = InnovationResponses(structure, gains, L).banks()
+        banks = [bank.in_users_units(designed.units) for bank in found]
         charged = augmented.charged if augmented.has_sums else designed
         if structure.is_large or problem.horizon:
             cost = cost_of(banks, charged, structure.is_large)

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 # Whether a command prints such a line depends on the machine's speed.
-PROGRESS = re.compile(r"^[a-z]+ing\b.*: [\d,]+( of [\d,]+)?\n", re.MULTILINE)
+PROGRESS = re.compile(r"^[a-z]+ing\b.*: [\d,]+( of [\d,]+)?(, about \d+ \w+ left)?\n", re.MULTILINE)
 
 
 def wait_until(condition, what, timeout=60):

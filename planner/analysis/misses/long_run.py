@@ -13,7 +13,7 @@ from ...numerics.lyapunov import Lyapunov
 from ...plan.records import Link, Plan, PlantPlan
 from ...reference.feedforward import known_cost
 from ...support.errors import RunError
-from ...support.progress import report
+from ...support.progress import searching
 from ..interconnection import MissChances, closed_loop
 from ..mean_square import SMALL_LOOP, MeanSquare
 from .transient import drift, last_change, nominal_error
@@ -71,7 +71,7 @@ def loss_limit(
     @cache
     def excess(loss: float) -> float:
         """From -1 to 1, and negative where the cost is bounded."""
-        report("searching for the limit on loss", excess.cache_info().currsize, None)
+        tally.done += 1
         loop = closed_loop(plan, None, {**misses, **dict.fromkeys(links, loss)}, on_late)
         if (lyapunov := Lyapunov.of(loop.A)) is None:
             return 1.0
@@ -79,10 +79,11 @@ def loss_limit(
         may_drift = analysis.gain < 1 and analysis.lasting_modes.motion.size
         return 1.0 if may_drift and analysis.cost() is None else 1 - 2 / (1 + analysis.gain)
 
-    for k, loss in enumerate(LOSS_GRID if links else ()):
-        if excess(loss) >= 0:
-            if k == 0 or (k == 1 and plan.plant.drifts and excess(SLIGHT_LOSS) == 1):
-                return 0.0
-            accuracy = 1e-11 if loop_size(plan) <= SMALL_LOOP else 1e-4
-            return float(scipy.optimize.brentq(excess, LOSS_GRID[k - 1], loss, xtol=accuracy))  # pyright: ignore[reportArgumentType]
+    with searching("searching for the limit on loss") as tally:
+        for k, loss in enumerate(LOSS_GRID if links else ()):
+            if excess(loss) >= 0:
+                if k == 0 or (k == 1 and plan.plant.drifts and excess(SLIGHT_LOSS) == 1):
+                    return 0.0
+                accuracy = 1e-11 if loop_size(plan) <= SMALL_LOOP else 1e-4
+                return float(scipy.optimize.brentq(excess, LOSS_GRID[k - 1], loss, xtol=accuracy))  # pyright: ignore[reportArgumentType]
     return None

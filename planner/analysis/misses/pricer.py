@@ -30,6 +30,7 @@ from .transient import cost_over
 MOST_PATTERNS = 256
 MOST_DEAD_LINKS = 40
 LARGEST_SPARSE_LOOP = 1000
+LARGEST_SOLVED_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,10 @@ class Pricer:
 
     def _small_for(self, links: Collection[Link], on_late: Policy) -> Plan | None:
         """The reduced plan, if its moments are affordable with misses on these links."""
-        small = self._reduced
+        # With no misses there is one equation to solve, which is quicker than the reduction.
+        most = min(LARGEST_SOLVED_AT_ONCE, self._effort.loop)
+        is_quick = not links and loop_size(self._plan) <= most
+        small = self._plan if is_quick and self._is_within_reach else self._reduced
         return small if small and _size(small, links, on_late) <= self._effort.loop else None
 
     @cached_property

@@ -20,6 +20,7 @@ from ...network.network import Network
 from ...plan.records import Link, Miss, Plan, PlantPlan, Tuning
 from ...support.errors import InputError, NoController
 from ...support.listing import some_of
+from ...support.progress import Tally, searching
 from ..best_plan import best_plan
 from ..substitutes.fitting import with_substitutes
 from ..substitutes.least_squares import can_fit_exactly
@@ -72,10 +73,14 @@ class Candidate:
 def tune(plan: Plan, network: Network) -> Plan:
     if network.on_late == "wait":
         network = replace(network, on_late="estimate")
-    problem, misses = plan.plant.problem, lateness(plan.plant, network).misses
-    if not any(misses.values()):
+    if not any(lateness(plan.plant, network).misses.values()):
         return replace(plan, advice=(*plan.advice, NOTHING_MISSED))
-    search = _Search(plan, network)
+    with searching("tuning for the network, candidates priced") as tally:
+        return _best_for(plan, network, _Search(plan, network, tally))
+
+
+def _best_for(plan: Plan, network: Network, search: "_Search") -> Plan:
+    problem = plan.plant.problem
     first, found = search.candidates(problem.edges)[0], search.with_best_delays()
     untuned, silent = first.in_full(network), search.best(inner_edges(problem))
     silent = silent and silent.in_full(network)
@@ -122,9 +127,16 @@ def tune(plan: Plan, network: Network) -> Plan:
 class _Search:
     """Plans and tunes each layout of the edges once."""
 
-    def __init__(self, plan: Plan, network: Network) -> None:
-        self._plan, self._network = plan, network
-        self._found = {plan.plant.problem.edges: list(_candidates(plan, network))}
+    def __init__(self, plan: Plan, network: Network, tally: Tally) -> None:
+        self._plan, self._network, self._tally = plan, network, tally
+        self._found = {plan.plant.problem.edges: self._counted(plan)}
+
+    def _counted(self, plan: Plan) -> list[Candidate]:
+        found = []
+        for candidate in _candidates(plan, self._network):
+            found.append(candidate)
+            self._tally.done += 1
+        return found
 
     @property
     def was_tuned(self) -> bool:
@@ -144,7 +156,7 @@ class _Search:
                     "compact" if is_silent and not plant.is_reduced else plant.stated_realization
                 )
                 plan = best_plan(replace(plant.problem, edges=edges), realization)
-                self._found[edges] = list(_candidates(plan, self._network))
+                self._found[edges] = self._counted(plan)
         return self._found[edges]
 
     def best(self, edges: Edges) -> Candidate | None:
@@ -183,11 +195,17 @@ def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
     # What is priced again in full needs only to be ranked here.
     effort = FOR_RANKING if reduction.steps else QUICK
     yield Candidate(plan, network_cost(plan, network, effort), reduction)
+    before = inf
     for misses in chances_to_tune_for(plan.plant, network):
         if any(misses.values()) and can_fit_exactly(plan, misses):
             tuned = tune_programs(plan, misses, network.on_late, evaluations)
             if tuned is not None:
-                yield Candidate(tuned, network_cost(tuned, network, effort), reduction)
+                candidate = Candidate(tuned, network_cost(tuned, network, effort), reduction)
+                yield candidate
+                # Past the best chance, higher ones only cost more.
+                if before < (candidate.priced.cost or 0.0):
+                    return
+                before = candidate.score
 
 
 def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, float]]:

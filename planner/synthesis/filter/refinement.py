@@ -30,6 +30,8 @@ TO_REFINE, AT_ONE_LENGTH = 400, 100
 MOST_STALLS = 3
 # Of a discounted cost, which only shows the way, and of the true one.
 ROUGH, FINE = 1e-4, 1e-8
+# A refinement that only ranks controllers has these extra taps, and so many evaluations for each.
+ROUGH_TAPS, TO_RANK = (0, 24), 20
 
 MakeResponses = Callable[[int], InnovationResponses]
 """Given the number of extra taps."""
@@ -51,9 +53,13 @@ class Search:
     """
 
     def __init__(
-        self, spectrum: Spectrum, responses: InnovationResponses, frees_states: bool
+        self,
+        spectrum: Spectrum,
+        responses: InnovationResponses,
+        frees_states: bool,
+        accuracy: float = FINE,
     ) -> None:
-        self.responses, self.spectrum = responses, spectrum
+        self.responses, self.spectrum, self._accuracy = responses, spectrum, accuracy
         self._shapes = {
             one.key: (
                 len(one.gain.set.inputs) + frees_states * len(one.gain.next_states),
@@ -68,8 +74,7 @@ class Search:
     def gradient(self, corrections: Corrections) -> tuple[float, Corrections, Floats] | None:
         """With the cost before it, and the innovations' variances after it."""
         self.responses.correct(corrections)
-        accuracy = ROUGH if self.spectrum.decay_rate > 1 else FINE
-        price = self.spectrum.price(self.responses.banks(), accuracy, with_gradient=True)
+        price = self.spectrum.price(self.responses.banks(), self._accuracy, with_gradient=True)
         if price is None:
             return None
         full = self.responses.gradient(price.on_taps, price.on_joining)
@@ -137,6 +142,16 @@ def refine(problem: Problem, spectrum: Spectrum, make_responses: MakeResponses) 
     return None
 
 
+def roughly_refined(spectrum: Spectrum, make_responses: MakeResponses) -> tuple[Bank, ...]:
+    """Most of what `refine` gains from a stable start, in a fraction of its time."""
+    corrections, banks = {}, ()
+    for extra in ROUGH_TAPS:
+        search = Search(spectrum, make_responses(extra), False, ROUGH)
+        corrections = search.improved(corrections, 2 * WORTHWHILE, Budget(TO_RANK))[0]
+        banks = search.responses.banks()
+    return banks
+
+
 def _lengthened(
     problem: Problem,
     spectrum: Spectrum,
@@ -191,7 +206,7 @@ def _stabilized(
     spent = stalls = 0
     while spent < TO_STABILIZE and stalls <= MOST_STALLS and decay_rate < np.inf:
         budget = Budget(AT_ONE_DISCOUNT)
-        search = Search(Spectrum(problem, decay_rate), responses, frees_states)
+        search = Search(Spectrum(problem, decay_rate), responses, frees_states, ROUGH)
         corrections = search.improved(corrections, 1e-3, budget)[0]
         spent += budget.spent
         reached = growth(problem, responses.banks())

@@ -1,13 +1,18 @@
+import json
 import math
 from itertools import combinations, permutations
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support.cases import scalar_nodes
 from support.marks import long_after
+from typer.testing import CliRunner
 
 import zetanet as api
+from zetanet.cli.main import app
 from zetanet.experiments.edges import search, variants
+from zetanet.planner.search.cost_estimates import Estimator
 
 
 def offer(source, target, delay=1, **keys):
@@ -133,3 +138,44 @@ def test_the_command_tunes_draws_and_writes_a_scenario_of_that_cost(zetanet):
     assert "holds the offers" in zetanet(
         "edges", "best.yaml", *options, "--out", "best.yaml", status=2
     )
+
+
+def interrupt_after(monkeypatch, count):
+    plan, costs = variants.Variants._plan, []
+
+    def interrupted(self, edges):
+        if len(costs) == count:
+            raise KeyboardInterrupt
+        costs.append(plan(self, edges))
+        return costs[-1]
+
+    monkeypatch.setattr(variants.Variants, "_plan", interrupted)
+    return costs
+
+
+@pytest.mark.parametrize("most_sets", [1, 256])
+def test_ctrl_c_gives_the_best_set_so_far(monkeypatch, most_sets, tmp_path):
+    monkeypatch.setattr(search, "MOST_SETS", most_sets)
+    costs, (data, budget) = interrupt_after(monkeypatch, 4), drawn(0)
+    file, out = tmp_path / "offers.yaml", tmp_path / "best.yaml"
+    api.Problem(**data).save(file)
+    words = ["edges", file, "--budget", budget, "--jobs", 1, "--out", out, "--json"]
+    result = CliRunner().invoke(app, list(map(str, words)))
+    found = json.loads(result.stdout)
+    assert (result.exit_code, found["tried"], found["search"]) == (130, 4, "greedy")
+    assert found["cost"] == pytest.approx(min(cost.value for cost in costs), rel=1e-9)
+    assert api.plan(out).expected_cost == pytest.approx(found["cost"])
+    assert "interrupted" in result.stderr
+
+
+def test_ctrl_c_before_any_set_is_planned_stays_an_interrupt(monkeypatch):
+    interrupt_after(monkeypatch, 0)
+    with pytest.raises(KeyboardInterrupt):
+        chosen(*drawn(0))
+
+
+def test_a_rough_refinement_estimates_a_plan_that_needs_refining():
+    plan = api.plan(Path(__file__).parents[2] / "cases" / "misleading" / "platoon-bursts.yaml")
+    problem = plan._plant.problem
+    # A full plan with no edges costs 0.991538, and the unrefined controller 1.857.
+    assert Estimator(problem, refines=True).cost_with(()).cost == pytest.approx(0.991538, rel=5e-3)
