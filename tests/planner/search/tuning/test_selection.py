@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -172,3 +173,15 @@ def test_misses_that_pile_up_in_a_drifting_mode_do_not_leave_the_cost_unbounded(
     assert make_plan(problem).plant.drifts
     assert plan.plant.tuning.network_cost < np.inf
     assert check_optimality(plan)[0]
+
+
+@pytest.mark.long
+def test_gains_from_the_small_loop_are_as_good_on_the_whole_one():
+    scenario = load_scenario(CASES / "misleading" / "platoon-bursts.yaml")
+    network = replace(scenario.network, on_late="zero")
+    plan = make_plan(scenario.problem, "compact")
+    _, tuned = islice(selection._candidates(plan, network), 2)
+    cost = tuned.in_full(network).priced.cost
+    assert cost == pytest.approx(tuned.priced.cost, rel=0.01)
+    # Tuning on the whole loop gave 0.9396, and no messages cost 0.9915.
+    assert cost < 0.9396
