@@ -81,6 +81,8 @@ class EdgeChoice(ChartedResult):
         search = f"every set that the budget buys: {self.tried}"
         if self.search == "greedy":
             search = f"greedy with swaps: {self.tried} sets planned, so a better one may exist"
+        if self._choice.is_interrupted:
+            search = f"interrupted after {self.tried} sets, so a better one may exist"
         failed = sum(math.isinf(purchase.cost) for purchase in self._choice.tried)
         every_offer = "no controller" if self.every_offer is None else f"{self.every_offer:.6g}"
         fields = [

@@ -14,6 +14,7 @@ BENCHMARKS = (
     "tuning",
     "edges",
     "searches",
+    "export_size",
     "throughput",
     "startup",
     "latency",

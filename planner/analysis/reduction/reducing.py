@@ -24,7 +24,7 @@ from .reachable import reachable_packets
 LARGEST_BALANCED, LARGEST_UNREDUCED = 6000, 60_000
 # The least σ² that is kept, as a share of the cost, in the order in which they are tried.
 CUTOFFS = tuple(10 ** (-k / 2) for k in range(6, 21))
-ACCURACY = 1e-4
+FOR_TUNING, ACCURACY = 1e-14, 1e-4
 # What is weaker than this is rounding, and its loss changes no price under any misses.
 ROUNDING, IN_FULL = 1e-20, 1e-7
 
@@ -66,6 +66,14 @@ def can_be_reduced(plan: Plan) -> bool:
     has_exact_cost = plant.is_stable and plant.expected_cost_error < 1e-6 * plant.expected_cost
     is_endless = not (plant.drifts or plant.problem.horizon)
     return has_exact_cost and is_endless and loop_size(plan) <= LARGEST_UNREDUCED
+
+
+def for_tuning(plan: Plan) -> Reduction:
+    """Tuned gains read directions of the memory that the untuned ones hardly use, so more stays.
+
+    With less, the gains can be unstable on the whole loop.
+    """
+    return _reduced_if_large(plan, [FOR_TUNING], ACCURACY)
 
 
 def for_pricing(plan: Plan) -> Plan:

@@ -12,7 +12,7 @@ from typing import Literal
 
 from ...analysis.misses.pricer import FOR_RANKING, QUICK, network_cost
 from ...analysis.misses.result import NetworkCost
-from ...analysis.reduction.reducing import ACCURACY, Reduction, _reduced_if_large
+from ...analysis.reduction.reducing import Reduction, for_tuning
 from ...model.size_limits import MAX_DELAY
 from ...model.topology import inner_edges
 from ...network.lateness import lateness
@@ -30,9 +30,6 @@ from .evaluation import Unstable
 
 # The search for delays may plan once for every so many evaluations that one tuning is allowed.
 EVALUATIONS_PER_LAYOUT = 8
-# Tuned gains read directions of the memory that the untuned ones hardly use, so more must stay
-# than the cost on perfect links needs. With less, gains can be unstable on the whole loop.
-TUNING_CUTOFFS = (1e-14,)
 NOTHING_MISSED = "This network misses no packets, so tuning changed nothing."
 TOO_LARGE = "This loop is too large to tune exactly, so its gains are those for perfect links."
 NO_BETTER = "Tuning found no better gains for this network, so they are as before."
@@ -193,7 +190,7 @@ class _Search:
 def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
     evaluations = evaluations_for(plan)
     has_misses = any(lateness(plan.plant, network).misses.values())
-    reduction = _reduced_if_large(plan, TUNING_CUTOFFS, ACCURACY) if has_misses else Reduction(plan)
+    reduction = for_tuning(plan) if has_misses else Reduction(plan)
     plan = with_substitutes(reduction.plan, network)
     # What is priced again in full needs only to be ranked here.
     effort = FOR_RANKING if reduction.steps else QUICK
