@@ -42,6 +42,35 @@ def to_statespace(plan: Plan) -> Any:
     )
 
 
+def closed_loop_system(plan: Plan) -> Any:
+    control, problem = require("control", "closed_loop"), plan.plant.problem
+    controller, view = to_statespace(plan), UserView(problem)
+    n, m, p, shown = problem.states, problem.inputs, problem.outputs, problem.shown_states
+    G = np.eye(n, shown) if problem.G is None else problem.G[0]
+    ends = np.cumsum([n, controller.nstates, G.shape[1], p])
+    x, memory, w, v, load = np.split(np.eye(ends[-1] + m), ends)
+    y = problem.measure(0, x)
+    u = controller.C @ memory + controller.D @ (y + v)
+    next_x = problem.A[0] @ x + problem.B[0] @ (u + load) + G @ w
+    following = np.vstack([next_x, controller.A @ memory + controller.B @ (y + v)])
+    outputs = np.vstack([x[:shown], y[:0] if view.y_is_x else y, u])
+    letters = "xu" if view.y_is_x else "xyu"
+    names = [name for letter in letters for name in _labels(view, letter)]
+    if len(set(names)) < len(names):
+        names = [f"{letter}[{k}]" for letter in letters for k in range(view.count(letter))]
+    noises = (
+        range(len(w)) if shown and problem.G is not None else _labels(view, "x" if shown else "u")
+    )
+    ports = {"w": noises, "v": controller.input_labels, "load": controller.output_labels}
+    return control.ss(
+        *np.hsplit(following, [ends[1]]),
+        *np.hsplit(outputs, [ends[1]]),
+        dt=controller.dt,
+        inputs=[f"{port}[{name}]" for port, own in ports.items() for name in own],
+        outputs=names,
+    )
+
+
 def _labels(view: UserView, letter: str) -> list[str]:
     """python-control allows no dot in a signal's name."""
     count = view.count(letter)

@@ -24,14 +24,16 @@ def plan(
     realization: parts.Realization | None = None,
     radius: int | str | None = None,
     tune: bool | None = None,
+    robust: bool | None = None,
 ) -> Plan:
     """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
 
     By default the realization is the saved plan's, `zeta` in the paper's class, or else `compact`.
     `radius` is a number of steps, "auto" or "none", and outranks the scenario's.
-    `tune` designs for the scenario's network, and outranks its key of that name.
+    `tune` designs for the scenario's network, and outranks its key of that name. Likewise
+    `robust` designs for its `uncertainty`; with False the plan is only judged against that.
     """
-    return plan_on_network(source, realization=realization, radius=radius, tune=tune)
+    return plan_on_network(source, realization=realization, radius=radius, tune=tune, robust=robust)
 
 
 def plan_on_network(
@@ -40,6 +42,7 @@ def plan_on_network(
     realization: parts.Realization | None = None,
     radius: int | str | None = None,
     tune: bool | None = None,
+    robust: bool | None = None,
     replay: Place | None = None,
     **changes: Any,
 ) -> Plan:
@@ -49,12 +52,17 @@ def plan_on_network(
     """
     if realization is not None:
         one_of("realization", realization, "zeta", "compact", "reduced")
-    if tune not in (None, True, False):
-        raise InputError(f"tune must be True or False, not {tune!r:.40}.")
+    for name, flag in (("tune", tune), ("robust", robust)):
+        if flag not in (None, True, False):
+            raise InputError(f"{name} must be True or False, not {flag!r:.40}.")
     scenario, saved = _open(source)
     if saved and saved.plant.is_reduced:
         realization = realization or "reduced"
     problem = with_radius(scenario.problem, radius)
+    if robust and not problem.uncertainty:
+        raise InputError("--robust needs the key `uncertainty`. Add it, such as {gain: 10%}.")
+    if problem.uncertainty and robust not in (None, problem.uncertainty.is_designed_for):
+        problem = replace(problem, uncertainty=replace(problem.uncertainty, is_designed_for=robust))
     request = Request(replace(scenario, problem=problem), realization)
     if replay:
         request = request.on(RunFolder.open(Path(replay)).record.settings.network)

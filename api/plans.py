@@ -11,6 +11,7 @@ from ..deploy.local import check_hosted
 from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
 from ..experiments.edges.budget import choose_edges
 from ..experiments.edges.values import value_edges
+from ..experiments.margins.margins import Margins
 from ..experiments.plan_on_network import PlanOnNetwork
 from ..experiments.results import html_table
 from ..experiments.run.folder import RunFolder
@@ -21,14 +22,14 @@ from ..planner.model.user_view import UserView
 from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Policy
 from ..planner.numerics.arrays import Floats
-from ..planner.overview import ON_PERFECT_LINKS, overview
+from ..planner.overview import ON_PERFECT_LINKS, overview, uncertain_as_plain
 from ..planner.plan import records as parts
 from ..planner.plan.records import instant_depths
 from ..planner.plan.tuned_gains import tuned_gains
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
 from .edges import EdgeChoice, EdgeValues
-from .export import to_statespace
+from .export import closed_loop_system, to_statespace
 from .gains import Gain, check_has_gains, list_gains
 from .options import Place, Quantity, find_broker, given_noise, optional_count, parsed, whole
 from .problems import Problem
@@ -73,6 +74,7 @@ class Plan:
         self.lower_bound: float | None = plant.lower_bound
         self.radius: int | None = plant.problem.radius
         self.optimality: parts.Optimality = plant.optimality
+        self.uncertain: dict[str, Any] | None = uncertain_as_plain(planned.plant)
         self.is_tuned: bool = plant.tuning is not None
 
     def __repr__(self) -> str:
@@ -196,7 +198,22 @@ class Plan:
         """
         return to_statespace(self._dense("to_statespace"))
 
+    def closed_loop(self) -> Any:
+        """The loop on the model and on perfect links, as python-control's StateSpace.
+
+        Its inputs are the noise `w[...]`, the sensors' errors `v[...]` and a `load[...]` on each
+        input. Its outputs are the states, the measurements without their errors, and the inputs.
+        """
+        return closed_loop_system(self._dense("closed_loop"))
+
     # Trying it
+
+    def margins(self, *, string: str | None = None) -> Margins:
+        """The gain and the delay that the loop survives, on the model and on perfect links.
+
+        `string` names an entry that several nodes have, for its ratio from each to the next.
+        """
+        return Margins(self._on_network.planned, string)
 
     def with_network(
         self,

@@ -110,6 +110,14 @@ class Planning:
             show_default="the scenario's",
         ),
     ] = None
+    robust: Annotated[
+        bool | None,
+        typer.Option(
+            "--robust/--no-robust",
+            help="Design for the scenario's uncertainty, or only judge the plan against it.",
+            show_default="the scenario's",
+        ),
+    ] = None
 
 
 def _broker_file(help: str, **details: Any) -> Any:

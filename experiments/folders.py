@@ -10,7 +10,7 @@ from ..planner.support.ownership import is_ours, json_with
 from ..planner.support.records import from_plain
 
 RUN_FILE, SWEEP_FILE, NETWORK_FILE = "run.json", "sweep.json", "network.json"
-SWEEP_FORMAT = 3
+SWEEP_FORMAT = 4
 T = TypeVar("T")
 
 is_run_record = json_with("transport", "settings", "summary")

@@ -11,12 +11,13 @@ from ..planner.analysis.misses.pricer import DeadLinkCosts, dead_link_costs, net
 from ..planner.analysis.misses.result import NetworkCost
 from ..planner.network.lateness import lateness
 from ..planner.network.network import Network
-from ..planner.overview import cost_fields, cost_unit
+from ..planner.overview import cost_fields, cost_unit, uncertain_fields
 from ..planner.plan.records import PLANT, Plan, PlantPlan
 from ..planner.search.best_plan import plan_without_messages
 from ..planner.search.substitutes.fitting import with_substitutes
 from ..planner.support.errors import InputError, ZetanetError
 from ..planner.support.figures import with_error
+from .margins.loop import NominalLoop, has_quick_margins
 from .run.folder import RunFolder
 from .sources import own_problem
 
@@ -93,7 +94,28 @@ class PlanOnNetwork:
         return dead_link_costs(self.plan, self.network)
 
     @cached_property
+    def margins(self) -> NominalLoop | None:
+        """Where they take little time beside planning."""
+        with suppress(InputError):
+            return NominalLoop(self.planned) if has_quick_margins(self.planned) else None
+        return None
+
+    @cached_property
     def warnings(self) -> list[str]:
+        return [*self._of_the_model(), *self._of_the_network()]
+
+    def _of_the_model(self) -> list[str]:
+        uncertain = self.planned.plant.uncertain
+        if uncertain is None:
+            return self.margins.warnings() if self.margins else []
+        if not uncertain.unstable:
+            return []
+        return [
+            f"The loop is UNSTABLE on {uncertain.unstable} of the {uncertain.plants} plants tried. "
+            f"The worst is {uncertain.worst_plant}."
+        ]
+
+    def _of_the_network(self) -> list[str]:
         if not self.misses_packets:
             return []
         plant, price = self.planned.plant, self.price
@@ -161,7 +183,8 @@ class PlanOnNetwork:
         if self.no_messages:
             text = describe_price(self.no_messages, digits)
             own.append(("no messages", text if self.no_messages.cost is None else f"{text} {unit}"))
-        return [*own, centralized]
+        margins = [("margins", self.margins.in_one_line())] if self.margins else []
+        return [*own, centralized, *margins, *uncertain_fields(plant, digits)]
 
     def dead_link_table(self) -> tuple[list[str], list[list[str]]]:
         assert self.dead_links is not None

@@ -1,6 +1,7 @@
 """A plan as plain data, with nodes by name: what `zetanet plan --json` prints."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 from .model.topology import build_topology
@@ -30,6 +31,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "fallback": plant.fallback,
         "tuned_gains": tuned_gains(plant),
         "with_Qi": _with_Qi(plant),
+        "uncertain": uncertain_as_plain(plant),
         "floats_per_step": plant.floats_per_step,
         "notices": plan.notices,
         "agents": [
@@ -56,6 +58,33 @@ def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
         "optimality": grade.optimality,
         "centralized_cost": grade.centralized,
     }
+
+
+def uncertain_as_plain(plant: PlantPlan) -> dict[str, Any] | None:
+    if plant.uncertain is None:
+        return None
+    plain = asdict(plant.uncertain)
+    return {key: plain[key] for key in plain if key not in ("worst_number", "worst_deviation")}
+
+
+def uncertain_fields(plant: PlantPlan, digits: int) -> list[tuple[str, str]]:
+    """A finite set proves nothing about the rest, so these speak only of the plants tried."""
+    found = plant.uncertain
+    if found is None:
+        return []
+    if found.mean_cost is None or found.worst_cost is None:
+        return [("uncertainty", f"UNSTABLE on {found.unstable} of {found.plants} plants tried")]
+    digits = min(digits, 4)
+    fields = [
+        ("uncertainty", f"stable on all {found.plants} plants tried"),
+        (
+            "on those plants",
+            f"{found.mean_cost:.{digits}g} on average, {found.worst_cost:.{digits}g} at worst",
+        ),
+    ]
+    if found.detuning:
+        fields.append(("planned with", f"R × {found.detuning.R:g} and V × {found.detuning.V:g}"))
+    return fields
 
 
 def _compact_schedules(plan: Plan) -> dict[str, Any]:

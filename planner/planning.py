@@ -1,11 +1,12 @@
 """The planner's entry."""
 
+from .analysis.robustness import judged
 from .build import build
 from .model.problem import Problem
 from .network.network import Network
 from .plan.records import Plan, Realization
-from .search.best_plan import best_plan
 from .search.reduced import check_reducible
+from .search.robust import robust_plan
 from .search.tuning.selection import tune
 from .search.tuning.structured_tuning import tune_given
 from .support.errors import InputError
@@ -26,9 +27,9 @@ def make_plan(
         check_reducible(problem)
     with without_collection():
         if problem.controller:
-            plan = build(GivenGains(problem, realization))
+            plan = judged(build(GivenGains(problem, realization)))
         else:
-            plan = best_plan(problem, realization or ("compact" if network else None))
+            plan = robust_plan(problem, realization or ("compact" if network else None))
     if network is None:
         return plan
     return tune_given(plan, network) if problem.controller else tune(plan, network)

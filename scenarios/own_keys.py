@@ -11,7 +11,7 @@ from .files.matrixfiles import REFERENCE
 
 STATE_ADDING_KEYS = frozenset({"input_delay", "output_delay", "Rd"})
 # The loader folds these into the matrices, so the problem alone does not tell them.
-FOLDED_KEYS = STATE_ADDING_KEYS | {"transfer", "Qy", "output_setpoint", "time_unit"}
+FOLDED_KEYS = STATE_ADDING_KEYS | {"transfer", "Qy", "output_setpoint", "time_unit", "uncertainty"}
 
 
 def own_keys(

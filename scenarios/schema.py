@@ -181,12 +181,26 @@ class PathSection(Section):
     delay: Annotated[Any, _NUMBER_OR_TEXT] = Field(None, description="A time, or else steps.")
 
 
-class PlantSection(Section):
-    """What the simulated plant has in place of the model's."""
+class OtherPlantSection(Section):
+    """What a plant has in place of the model's."""
 
     A: Matrix = None
     B: Matrix = None
     transfer: list[PathSection] | None = None
+
+
+class UncertaintySection(Section):
+    """How far the plant may be from the model, either way."""
+
+    gain: Share = Field(0.0, description="Of each path; with A and B, of each input.")
+    time_constant: Share = Field(0.0, description="Of each path.")
+    delay: Annotated[Any, _NUMBER_OR_TEXT] = Field(0, description="Of each path or input.")
+    plants: list[OtherPlantSection] = Field([], description="Other models, with the same ranges.")
+
+
+class PlantSection(OtherPlantSection):
+    """What the simulated plant has in place of the model's."""
+
     disturbance: Signal = None
     x0: Signal = Field(None, description="An error in the first state that no node knows of.")
     setpoint: Signal = Field(None, description="Changes that no node knows of before their step.")
@@ -299,6 +313,10 @@ class ScenarioFile(OwnMatrices):
         PlantSection | None,
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
     ] = Field(None, description="What runs simulate; the model by default.")
+    uncertainty: UncertaintySection | None = None
+    robust: bool = Field(
+        True, description="Design for the uncertainty; false only judges the plan."
+    )
     network: NetworkSection | None = None
     devices: dict[Name, DeviceSection] | None = Field(
         None, description="The MQTT topic of each measured entry and each input, by its name."

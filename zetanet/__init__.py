@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .api.results import Run, Sweep, Verification, open_run, report
     from .api.stepping import Message, NodeController
     from .deploy.export.writing import Export
+    from .experiments.margins.margins import Margins
     from .experiments.predict.prediction import Prediction
     from .planner.support.errors import InputError, RunError, ZetanetError
 
@@ -33,6 +34,7 @@ __all__ = [
     "Export",
     "Gain",
     "InputError",
+    "Margins",
     "Message",
     "NodeController",
     "Plan",
@@ -59,6 +61,7 @@ _MODULES = {
     ".api.results": ("Run", "Sweep", "Verification", "open_run", "report"),
     ".api.stepping": ("Message", "NodeController"),
     ".deploy.export.writing": ("Export",),
+    ".experiments.margins.margins": ("Margins",),
     ".experiments.predict.prediction": ("Prediction",),
     ".planner.support.errors": ("InputError", "RunError", "ZetanetError"),
 }

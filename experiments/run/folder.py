@@ -33,7 +33,7 @@ from .trace import JournalReader, Layout, Trace, load_trace, read_journal, segme
 # Format 2 is that of a run without an end, whose trace need not begin at step 0,
 # and of one on noise that was given. Format 3 is that of `on_late: estimate`,
 # and of a run without a true state.
-RUN_FORMAT = 3
+RUN_FORMAT = 4
 TRACE_FILE, JOURNAL = "trace.npz", "journal"
 
 

@@ -44,7 +44,7 @@ class LinearController:
 
     def close(self, model: Problem, step: int = 0) -> "ClosedLoop":
         """Around the A, B and C of a dense problem, which has the units of y and u."""
-        n = model.states
+        n, p = model.states, model.outputs
         outputs, following, v = (
             through_sensors(rows, model, step) for rows in (self.outputs, self.following, self.v)
         )
@@ -54,8 +54,23 @@ class LinearController:
         sensor_noise = np.zeros((0 if model.C is None else model.outputs, outputs.shape[1]))
         following = np.vstack([next_x, sensor_noise, following])
         weights = block_diag(at(model.weights, step), np.eye(len(outputs) - len(u)))
+        of_y = np.vstack(
+            [
+                at(model.B, step) @ self.outputs[: len(u), :p],
+                sensor_noise[:, :p],
+                self.following[:, :p],
+            ]
+        )
         return ClosedLoop(
-            model, step, np.vstack([x, outputs]), following, v, weights, self.widths, self.variances
+            model,
+            step,
+            np.vstack([x, outputs]),
+            following,
+            v,
+            of_y,
+            weights,
+            self.widths,
+            self.variances,
         )
 
 
@@ -75,6 +90,8 @@ class ClosedLoop:
     outputs: Floats
     following: Floats
     v: Floats
+    sensor_error: Floats
+    """The columns by which an error in y enters z⁺."""
     weights: Floats
     """Of the outputs in the step's cost."""
     widths: tuple[int, ...]
@@ -116,6 +133,16 @@ class ClosedLoop:
     def u(self) -> Floats:
         """The rows of C that give the inputs."""
         return self.C[self.model.states :][: self.model.inputs]
+
+    @property
+    def y(self) -> Floats:
+        """The rows of z that give the measurements, without their noise."""
+        return self.model.measure(self.step, self.C[: self.model.states])
+
+    @property
+    def load(self) -> Floats:
+        """The columns by which a load at the plant's inputs enters z⁺."""
+        return self.lifted(at(self.model.B, self.step))
 
     @cached_property
     def errors(self) -> Floats:

@@ -18,6 +18,7 @@ from .controller import Controller
 from .names import Entries, in_words
 from .rate_limit import within_reach
 from .setpoint_changes import Adjustable, SetpointSteps
+from .transfer import Path
 from .units import Units, find_units, rescaled
 
 
@@ -93,6 +94,45 @@ class AddedStates:
 
 
 @dataclass(frozen=True, eq=False)
+class Dynamics:
+    """A plant as the user wrote it: the series A and B, or else transfer functions."""
+
+    A: Floats | None = None
+    B: Floats | None = None
+    paths: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The `problem` before it was sampled with this `period`, and before its added states."""
+
+    problem: "Problem"
+    dynamics: Dynamics
+    period: float | None
+    input_delays: Floats
+    output_delays: Floats
+    Rd: Floats
+
+    @property
+    def is_continuous(self) -> bool:
+        """Only then can a dead time be a part of a step."""
+        paths = self.dynamics.paths
+        return all(path.is_continuous for path in paths) if paths else self.period is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """How far the plant may be from the model, or from one of the other `plants`, either way."""
+
+    gain: float
+    time_constant: float
+    delay: float
+    """In steps. The other two are shares."""
+    plants: tuple[Dynamics, ...] = ()
+    is_designed_for: bool = True
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Minimize the expected sum of x'Qx + 2x'Su + u'Ru, plus x'Qf x at the horizon.
 
@@ -152,6 +192,9 @@ class Problem:
     """The set points that devices may change during a run."""
     surprises: SetpointSteps | None = added(format=3)
     """The changes of set points in a simulated run, of which no node knows before their step."""
+    source: Source | None = added(format=1)
+    """For a small plant with dead times or `uncertainty`, from which other plants are built."""
+    uncertainty: Uncertainty | None = added(format=4)
 
     @property
     def has_changing_setpoints(self) -> bool:

@@ -85,7 +85,7 @@ def _limits(
 def fingerprint(problem: Problem, realization: str) -> str:
     """Equal exactly for parts that may run together, wherever each was planned."""
     arrays: dict[str, np.ndarray] = {}
-    problem = replace(problem, written=None, exact=None, remarks=())
+    problem = replace(problem, written=None, exact=None, source=None, remarks=())
     outline = json.dumps([format_of(problem), realization, to_plain(problem, arrays)])
     digest = hashlib.sha256(outline.encode())
     for array in arrays.values():

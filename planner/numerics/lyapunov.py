@@ -16,6 +16,8 @@ FADED, BLOWN_UP = 1e-6, 1e12
 # A loop that takes over 2^22 steps to fade may have a mode on the unit circle.
 USUAL_DOUBLINGS, MOST_DOUBLINGS = 22, 60
 MOST_RESPONSE_ENTRIES = 2e7
+# Rounding scatters no repeated pole on the unit circle this far.
+CLEARLY_UNSTABLE = 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,9 @@ class Lyapunov:
         """None if a mode grows."""
         if fading := cls.if_fading(A, USUAL_DOUBLINGS):
             return fading
-        modes = Modes.of(A)
+        if (radius := spectral_radius(A)) > CLEARLY_UNSTABLE:
+            return None
+        modes = Modes.of(A, radius)
         if spectral_radius(modes.decaying) >= 1:
             return None
         powers = _powers(modes.decaying, MOST_DOUBLINGS, 1e100)

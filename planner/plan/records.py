@@ -272,6 +272,33 @@ class Tuning:
     no_messages_error: float = added(format=3, default=0.0)
 
 
+@dataclass(frozen=True)
+class Detuning:
+    """The factors on R and on V that a controller was planned with."""
+
+    R: float = 1.0
+    V: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class UncertainCosts:
+    """On so many `plants` of the `uncertainty`. The costs are None if any of them is `unstable`.
+
+    Each is what the noise costs on a plant, plus what the known signals cost on the model.
+    """
+
+    plants: int
+    unstable: int
+    mean_cost: float | None
+    worst_cost: float | None
+    worst_plant: str
+    worst_number: int
+    worst_deviation: Floats
+    """With the number, the `Variant` of the worst plant."""
+    detuning: Detuning | None = None
+    """None for a controller that was only judged."""
+
+
 @dataclass(frozen=True, eq=False)
 class PlantPlan:
     """All that the plant knows: the problem, and which agent is wired to what."""
@@ -311,6 +338,7 @@ class PlantPlan:
     """The standard error of a cost that was found by probes."""
     is_reduced: bool = added(format=1, default=False)
     """The `realization` then says `compact`, so that earlier releases run it from its `steps`."""
+    uncertain: UncertainCosts | None = added(format=4)
 
     @property
     def stated_realization(self) -> Realization:

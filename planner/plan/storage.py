@@ -19,7 +19,7 @@ from ..support.progress import tracked
 from ..support.records import format_of, from_plain, to_plain
 from .records import NodePlan, Plan, PlantPlan
 
-PLAN_FORMAT = 3
+PLAN_FORMAT = 4
 PLANT_FILE = "plant.npz"
 # An archive is slow with many members, so past this many the arrays of each type go end to end.
 MOST_MEMBERS = 200

@@ -22,7 +22,7 @@ from ..nodes.registers import first_gain, keeping, places_among
 from ..nodes.sharing import share_out
 from ..numerics.arrays import Floats
 from ..plan.filter import Filter, in_natural_units
-from ..plan.records import Grade, Plan, Realization
+from ..plan.records import Detuning, Grade, Plan, Realization
 from ..reference.feedforward import Nominal, follow_signals, least_cost
 from ..support.errors import InputError, NoController
 from ..support.threads import threads_for
@@ -56,6 +56,18 @@ def synthesize(problem: Problem, realization: Realization | None = None) -> "Opt
     return OptimalDesign(augmented, structure, gains, bounds, filter, advice)
 
 
+def detuned(problem: Problem, factors: Detuning) -> "OptimalDesign":
+    """The filter for larger R and V, with the feedforward and the price of the problem itself."""
+    V = None if problem.V is None else factors.V * problem.V
+    gentle = synthesize(replace(problem, R=factors.R * problem.R, V=V), "compact")
+    filter = replace(gentle.filter, refinement="not tried", remarks=(), cost=None)
+    augmented = augment(problem)
+    structure = information_structure(augmented.problem, "compact")
+    gains = Gains(structure)
+    bounds = find_bounds(augmented, structure, gains)
+    return OptimalDesign(augmented, structure, gains, bounds, filter, is_detuned=True)
+
+
 @dataclass(eq=False)
 class OptimalDesign(Design):
     augmented: Augmented
@@ -64,6 +76,7 @@ class OptimalDesign(Design):
     bounds: Bounds
     filter: Filter
     advice: Sequence[str] = ()
+    is_detuned: bool = False
 
     def nominal_trajectory(self) -> Nominal:
         return follow_signals(self.structure.problem, self.gains)
@@ -89,7 +102,7 @@ class OptimalDesign(Design):
             reference.feedforward,
         )
         # A run is checked against Theorem 1 where that says it all, and else against the filter.
-        if structure.problem_class.is_papers and problem.Qi is None and not problem.has_limits:
+        if self._is_theorem and problem.Qi is None and not problem.has_limits:
             return plan
         return replace(plan, plant=replace(plan.plant, banks=self.filter.banks))
 
@@ -118,6 +131,11 @@ class OptimalDesign(Design):
     def input_variances(self, plan: Plan) -> Floats | None:
         problem = self.structure.problem
         return input_variances(problem.as_dense(), self.filter.banks) if self._is_quick else None
+
+    @property
+    def _is_theorem(self) -> bool:
+        """Whether this is Theorem 1's controller, on a problem for which that is the optimum."""
+        return self.structure.problem_class.is_papers and not self.is_detuned
 
     @property
     def _is_quick(self) -> bool:
@@ -161,7 +179,7 @@ class OptimalDesign(Design):
 
     def _designed_cost(self) -> float:
         problem, filter = self.structure.problem, self.filter
-        if self.structure.problem_class.is_papers:
+        if self._is_theorem:
             return self.gains.optimal_cost
         if filter.cost is not None:
             return filter.cost
@@ -189,7 +207,7 @@ class OptimalDesign(Design):
     def _grade(self, noise: NoiseCost, known: float) -> Grade:
         cost, bound, assumptions = noise.cost, self.bounds.lower, self.structure.problem_class
         central = None if self.bounds.centralized is None else self.bounds.centralized + known
-        if assumptions.is_papers:
+        if self._is_theorem:
             return Grade(cost + known, cost + known, "exact", centralized=central)
         if bound is not None:
             # A controller that reaches the bound may come out under it, by the price's error.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.model.transfer import Path as TransferPath
 from ...planner.numerics.arrays import Floats
 from ...planner.numerics.sparse import is_sparse, to_dense
 from ..files.document import KeyPath
@@ -35,6 +36,8 @@ class MatrixReader:
         self.remarks: list[str] = []
         self.numbers: dict[KeyPath, Any] = {}
         """What each key was read as, in the order of its axes."""
+        self.paths: dict[KeyPath, tuple[TransferPath, ...]] = {}
+        """Likewise, for each `transfer`."""
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool

@@ -25,6 +25,7 @@ from .layout import Axis
 from .live_setpoints import CHANGING_KEYS, SetpointReader
 from .matrices import MatrixReader
 from .signals import assemble_limits, assemble_signal, read_signal
+from .uncertainty import read_source, read_uncertainty
 from .wiring import Names
 
 
@@ -89,6 +90,8 @@ class ProblemReader:
         truth = self._truth(problem.model)
         delays = read_delays(file, x, u, assembler, self._reader)
         problem = replace(problem, truth=truth, remarks=(*remarks, *self._reader.remarks[:6]))
+        source = read_source(file, problem, delays, self._reader)
+        uncertainty = read_uncertainty(file, source, assembler, self._reader)
         course = None
         if file.model_period is not None:
             self.continuous, course = problem, self._course(problem, file.model_period)
@@ -110,9 +113,9 @@ class ProblemReader:
         if delays is not None:
             problem = add_delays(problem, delays, assembler, course)
         live_setpoints, steps = later.live(live) if live else None, later.steps()
-        if live_setpoints or steps:
-            problem = replace(problem, live=live_setpoints, surprises=steps)
-        return problem
+        return replace(
+            problem, live=live_setpoints, surprises=steps, source=source, uncertainty=uncertainty
+        )
 
     def _with_output_setpoint(self, problem: Problem, is_steady: bool) -> Problem:
         key = ("output_setpoint",)

@@ -68,6 +68,9 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
         plant = plant.model_copy(update={"A": truth.A, "B": truth.B})
     elif plant is not None and plant.disturbance is plant.output_setpoint is None:
         plant = None  # the model is sampled exactly
+    for k, other in enumerate(file.uncertainty.plants if file.uncertainty else ()):
+        if other.transfer is not None:
+            paths.system(("uncertainty", "plants", k, "transfer"), other.transfer)
     names = _state_names(model, y)
     states: list[list[str]] = [[] for _ in file.nodes]
     for name, k in zip(names, y.owner[model.serves].tolist(), strict=True):
@@ -156,6 +159,7 @@ class _PathReader:
         paths = [path for path in paths if len(path.num)]
         if not paths:
             raise Mistake(key, "every gain is 0, so there is nothing to control. Correct them.")
+        self._reader.paths[key] = tuple(paths)
         is_large = self._is_large(key, paths)
         direct = [self._describe(path.source, path.target) for path in paths if path.acts_at_once]
         if direct and key == ("transfer",):

@@ -86,6 +86,11 @@ def for_search(plan: Plan) -> Reduction:
     return _reduced_if_large(plan, CUTOFFS, ACCURACY)
 
 
+def for_margins(plan: Plan) -> Plan:
+    """With more memory than a search keeps, for gains and plants far from the model's."""
+    return _reduced_if_large(plan, [cutoff for cutoff in CUTOFFS if cutoff < 1e-6], ACCURACY).plan
+
+
 def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reduction]:
     """With more and more memory. The packets stay as they are."""
     plan, sizes = start.plan, None

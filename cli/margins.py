@@ -1,0 +1,42 @@
+"""`zetanet margins`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as opt
+from .groups import with_groups
+from .output import notify, print_result
+from .plan_options import plan_from
+from .progress import showing_progress
+
+
+@with_groups
+def margins(
+    source: opt.Source,
+    *,
+    planning: opt.Planning,
+    string: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Give this entry's ratio from each node to the next."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the frequency responses, as .png, .svg or .pdf."),
+    ] = None,
+    network: opt.Network,
+    as_json: opt.Json = False,
+) -> None:
+    """How wrong may the model be? Find the gain and the delay that the loop survives."""
+    from ..experiments.report.marks import check_figure_path
+
+    if out:
+        check_figure_path(out)
+    plan = plan_from(source, planning, network)
+    with showing_progress():
+        result = plan.margins(string=string)
+    if out:
+        result._save_figure(out)
+    notify(*plan._request.notices, *result.notices)
+    print_result(result, as_json)

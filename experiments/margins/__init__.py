@@ -1,0 +1,1 @@
+"""`zetanet margins`: how wrong the model may be before the loop is unstable."""

@@ -1,0 +1,100 @@
+"""A plan's loop on its model and on perfect links, broken at the real inputs or sensors."""
+
+from functools import cached_property
+
+from ...planner.analysis.closed_loop import ClosedLoop
+from ...planner.analysis.margins import BrokenLoop, GainRange
+from ...planner.analysis.robustness import LARGEST_LOOP, Trials, with_dead_times_off
+from ...planner.nodes.wiring import loop_size
+from ...planner.numerics.lyapunov import Lyapunov
+from ...planner.numerics.sparse import is_sparse
+from ...planner.plan.records import Plan
+from ...planner.support.errors import InputError
+from ...planner.support.threads import threads_for
+
+MOST_INPUTS = 64
+# Up to this size of a loop and these inputs, the margins are found for every plan.
+QUICK_LOOP, QUICK_INPUTS = 1000, 12
+# An error of gain that every controller should survive.
+SMALL_ERROR = 0.1
+
+
+def obstacle_to_margins(plan: Plan) -> str | None:
+    problem = plan.plant.problem
+    if problem.horizon:
+        return "Margins need `horizon: infinite`, since they are about stability."
+    if not plan.plant.is_stable:
+        return "This controller is unstable on its model, so it has no margins."
+    if is_sparse(problem.A) or problem.states > LARGEST_LOOP or problem.inputs > MOST_INPUTS:
+        return (
+            f"Margins are not available past {MOST_INPUTS} inputs or {LARGEST_LOOP:,} states. Try "
+            "a smaller plant of the same kind, or a wrong one with the key `plant`."
+        )
+    if plan.nodes[0].program.units is None:
+        return "This plan is from an earlier zetanet. Plan its scenario again for its margins."
+    return None if problem.inputs else "This plant has no input, so it has no margins."
+
+
+def has_quick_margins(plan: Plan) -> bool:
+    is_small = plan.plant.problem.inputs <= QUICK_INPUTS and loop_size(plan) <= QUICK_LOOP
+    return is_small and not obstacle_to_margins(plan)
+
+
+class NominalLoop:
+    def __init__(self, plan: Plan) -> None:
+        if obstacle := obstacle_to_margins(plan):
+            raise InputError(obstacle)
+        self.problem, self._trials = plan.plant.problem, Trials(plan)
+        if self._trials.size > 2 * LARGEST_LOOP:
+            raise InputError(
+                f"Margins are not available for a loop of over {2 * LARGEST_LOOP:,} states, and "
+                f"this one has {self._trials.size:,}. Try a radius, or fewer nodes."
+            )
+        self.loop: ClosedLoop = self._trials.loop_on(self.problem)
+        with threads_for(self.loop.size):
+            lyapunov = Lyapunov.of(self.loop.A)
+            if lyapunov is None:
+                raise InputError("This loop is at its limit of stability, so it has no margins.")
+            self.lyapunov: Lyapunov = lyapunov
+            self.at_inputs = BrokenLoop(lyapunov, self.loop.u, self.loop.load)
+        self.gain: GainRange = self.at_inputs.gain_range()
+        self.delay = self.at_inputs.steps_late()
+
+    @cached_property
+    def at_sensors(self) -> BrokenLoop:
+        with threads_for(self.loop.size):
+            return BrokenLoop(self.lyapunov, self.loop.y, self.loop.sensor_error)
+
+    def in_one_line(self) -> str:
+        late = "any number of steps" if self.delay is None else describe_steps(self.delay)
+        return f"stable for {describe_gains(self.gain)} gain, and for inputs {late} late"
+
+    def warnings(self) -> list[str]:
+        """Where an error that any model may have makes the loop unstable."""
+        (low, high), errors = self.gain, []
+        if high is not None and high < 1 + SMALL_ERROR:
+            errors.append(f"its gain is {SMALL_ERROR:.0%} higher")
+        if low is not None and low > 1 - SMALL_ERROR:
+            errors.append(f"its gain is {SMALL_ERROR:.0%} lower")
+        for steps, word in ((1, "longer"), (-1, "shorter")):
+            plant = with_dead_times_off(self.problem, steps)
+            if plant and Lyapunov.of(self._trials.loop_on(plant).A) is None:
+                errors.append(f"its dead times are one step {word}")
+        if not errors:
+            return []
+        cure = "Say how wrong the model may be with the key `uncertainty`"
+        purpose = "to have the controller judged" if self.problem.controller else "to plan for it"
+        cases = ", or if ".join(errors)
+        return [f"The loop is UNSTABLE on the real plant if {cases}. {cure}, {purpose}."]
+
+
+def describe_gains(gain: GainRange) -> str:
+    """Such as "0.5 to 2.3 times the"."""
+    low, high = gain
+    if high is None:
+        return "any" if low is None else f"over {low:.3g} times the"
+    return f"{'up' if low is None else f'{low:.3g}'} to {high:.3g} times the"
+
+
+def describe_steps(steps: int) -> str:
+    return f"up to {steps:,} step{'' if steps == 1 else 's'}" if steps else "not even 1 step"

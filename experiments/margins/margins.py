@@ -1,0 +1,90 @@
+"""What `zetanet margins` reports."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from ...planner.analysis.margins import GainRange, LoopMargins
+from ...planner.model.user_view import UserView
+from ...planner.plan.records import Plan
+from ..results import ChartedResult, Table
+from .loop import MOST_INPUTS, NominalLoop, describe_gains, describe_steps
+from .string import Amplification, amplifications
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HEADER = "lowest gain", "highest gain", "phase (°)", "delay (steps)", "disk"
+# A ratio above this is amplification, and not rounding.
+AMPLIFIES = 1.01
+
+
+class Margins(ChartedResult):
+    """How much gain and delay the loop survives, on its model and on perfect links.
+
+    `gain` has the lowest and the highest factor on all inputs together with a stable loop, and
+    `delay` the most whole steps that they may all be late. None is no bound. `inputs` and `sensors`
+    have each one's `name`, `gain`, `phase` in degrees, `delay` in steps and `disk` margin, with the
+    other loops closed. `string` has each `node`'s `peak` ratio to the one before, and its
+    `frequency`, if an entry was named.
+    """
+
+    def __init__(self, plan: Plan, string: str | None = None) -> None:
+        self._nominal = nominal = NominalLoop(plan)
+        view = UserView(nominal.problem)
+        self.gain: GainRange = nominal.gain
+        self.delay: int | None = nominal.delay
+        self.inputs: tuple[LoopMargins, ...] = nominal.at_inputs.one_at_a_time(view.names("u"))
+        self.sensors: tuple[LoopMargins, ...] = ()
+        if nominal.problem.outputs <= MOST_INPUTS:
+            self.sensors = nominal.at_sensors.one_at_a_time(nominal.problem.describe_all("output"))
+        self.string: tuple[Amplification, ...] | None = None
+        self.notices: list[str] = [] if nominal.problem.uncertainty else nominal.warnings()
+        if string is not None:
+            self.string = amplifications(nominal, string)
+            worst = max(self.string, key=lambda one: one.peak or 0)
+            if (worst.peak or 0) > AMPLIFIES:
+                self.notices.append(
+                    f"The string is not stable: {string} grows by up to {worst.peak:.3g} times "
+                    f"from one node to the next, at {worst.node}."
+                )
+
+    def _as_plain(self) -> dict[str, Any]:
+        plain = super()._as_plain()
+        rows = {
+            key: plain[key] and list(map(asdict, plain[key]))
+            for key in ("inputs", "sensors", "string")
+        }
+        return plain | rows
+
+    def _records(self) -> Any:
+        return self._as_plain()["inputs"]
+
+    def _tables(self) -> list[Table]:
+        problem = self._nominal.problem
+        late = "any number of steps" if self.delay is None else describe_steps(self.delay)
+        whole = [
+            ("all gains", f"stable for {describe_gains(self.gain)} model's"),
+            ("all inputs late", f"stable for {late}"),
+        ]
+        tables = [Table(f"{problem.name}: margins on the model, with perfect links", [], whole)]
+        for noun, loops in (("input", self.inputs), ("sensor", self.sensors)):
+            rows = [
+                [one.name, *map(_cell, (*one.gain, one.phase, one.delay, one.disk))]
+                for one in loops
+            ]
+            title = f"Each {noun} alone, with the other loops closed"
+            tables += [Table(title, [noun, *HEADER], rows)] if rows else []
+        if self.string is not None:
+            header = "node", "peak ratio", f"at (rad/{'s' if problem.sampling_period else 'step'})"
+            rows = [[one.node, _cell(one.peak), _cell(one.frequency)] for one in self.string]
+            tables.append(Table("From the node before to each node", header, rows))
+        return tables
+
+    def _figure(self) -> "Figure":
+        from ..report.frequency import frequency_figure
+
+        return frequency_figure(self._nominal)
+
+
+def _cell(value: float | None) -> str:
+    return "none" if value is None else f"{value:.3g}"

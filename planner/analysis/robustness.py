@@ -1,0 +1,167 @@
+"""One controller on many plants: those of `uncertainty`, and those that are just slightly off."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..model.uncertainty import (
+    DEAD_TIME,
+    Variant,
+    dead_times,
+    describe,
+    drawn_variants,
+    plant_of,
+    variant_at,
+)
+from ..nodes.wiring import loop_size
+from ..numerics.arrays import spectral_radius
+from ..numerics.sparse import is_sparse
+from ..plan.records import Plan, UncertainCosts
+from ..reference.feedforward import known_cost
+from ..support.errors import InputError
+from ..support.progress import tracked
+from ..support.threads import threads_for
+from .closed_loop import ClosedLoop, LinearController
+from .interconnection import Interconnection
+from .mean_square import cost_of_noise_alone
+from .reduction.reducing import for_margins
+
+# The plants that a verdict rests on, and the largest loop that is closed around each.
+JUDGED, LARGEST_LOOP = 200, 1000
+MOST_CLIMBS = 3
+
+
+class Plant(NamedTuple):
+    variant: Variant
+    problem: Problem
+
+
+class Trial(NamedTuple):
+    """What the noise costs on one plant. Of two unstable loops, the faster growing is worse."""
+
+    cost: float
+    growth: float
+    plant: Plant
+
+    @property
+    def badness(self) -> tuple[float, float]:
+        return self.cost, self.growth
+
+
+def draw_plants(problem: Problem, count: int, seed: int) -> list[Plant]:
+    """Without repeats, of which a small range has many."""
+    variants = {
+        (one.number, one.deviation.tobytes()): one for one in drawn_variants(problem, count, seed)
+    }
+    drawn = tracked("drawing plants", variants.values(), len(variants))
+    return [Plant(variant, plant_of(problem, variant)) for variant in drawn]
+
+
+class Trials:
+    """A plan's controller, reduced once, to be closed around one plant after another."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._problem = for_margins(plan), plan.plant.problem
+
+    @property
+    def size(self) -> int:
+        return loop_size(self._plan) + self._problem.states
+
+    @cached_property
+    def _controller(self) -> LinearController:
+        return Interconnection(self._plan, {}, "zero").controller()
+
+    def loop_on(self, plant: Problem) -> ClosedLoop:
+        return self._controller.in_other_units(self._problem.units, plant.units).close(plant.scaled)
+
+    def on(self, plants: Iterable[Plant]) -> list[Trial]:
+        if self.size > LARGEST_LOOP or is_sparse(self._problem.A):
+            raise InputError(
+                f"`uncertainty` is not available for a loop of over {LARGEST_LOOP:,} states, and "
+                f"this one has {self.size:,}. Leave it out, and try single plants with `plant`."
+            )
+        trials = []
+        with threads_for(self.size):
+            for plant in plants:
+                loop = self.loop_on(plant.problem)
+                cost = cost_of_noise_alone(loop)
+                trials.append(
+                    Trial(cost, spectral_radius(loop.A) if math.isinf(cost) else 0, plant)
+                )
+        return trials
+
+    def climb(self, start: Trial) -> list[Trial]:
+        """Corners that are worse and worse. Random ones seldom hit the worst of many thousands."""
+        problem, number, found = self._problem, start.plant.variant.number, [start]
+        ranges = problem.uncertainty
+        assert ranges is not None
+        position = np.where(start.plant.variant.deviation > 0, 1.0, -1.0)
+        rows = np.flatnonzero([ranges.gain, ranges.time_constant, ranges.delay])
+        entries = [(row, column) for row in rows for column in range(position.shape[1])]
+        for _ in range(MOST_CLIMBS):
+            count = len(found)
+            for entry in entries if math.isfinite(found[-1].cost) else ():
+                position[entry] *= -1
+                variant = variant_at(problem, number, position, ranges)
+                (trial,) = self.on([Plant(variant, plant_of(problem, variant))])
+                if trial.badness > found[-1].badness:
+                    found.append(trial)
+                else:
+                    position[entry] *= -1
+            if len(found) == count:
+                break
+        return found[1:]
+
+
+def worst_of(trials: Sequence[Trial]) -> Trial:
+    return max(trials, key=lambda trial: trial.badness)
+
+
+def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Trial]]:
+    """On these plants, and on the worst corner that a search finds. The mean leaves that out."""
+    trials, known = Trials(plan), known_cost(plan.plant)
+    drawn = trials.on(tracked("trying the plants", plants, len(plants)))
+    tried = [*drawn, *trials.climb(worst_of(drawn))[-1:]]
+    worst = worst_of(tried)
+    unstable = sum(math.isinf(trial.cost) for trial in tried)
+    costs = UncertainCosts(
+        plants=len(tried),
+        unstable=unstable,
+        mean_cost=None if unstable else known + float(np.mean([trial.cost for trial in drawn])),
+        worst_cost=None if unstable else known + worst.cost,
+        worst_plant=describe(plan.plant.problem, worst.plant.variant),
+        worst_number=worst.plant.variant.number,
+        worst_deviation=worst.plant.variant.deviation,
+    )
+    return costs, tried
+
+
+def judged(plan: Plan, plants: Sequence[Plant] | None = None) -> Plan:
+    """With what it costs on the plants of its `uncertainty`, if it has any."""
+    problem, before = plan.plant.problem, plan.plant.uncertain
+    if problem.uncertainty is None:
+        return plan
+    costs = judge(plan, plants or draw_plants(problem, JUDGED, seed=1))[0]
+    costs = replace(costs, detuning=before.detuning) if before else costs
+    return replace(plan, plant=replace(plan.plant, uncertain=costs))
+
+
+def with_dead_times_off(problem: Problem, steps: int) -> Problem | None:
+    """The plant whose stated dead times all have this error. None if the model states none."""
+    source = problem.source
+    if source is None or not (dead_times(problem).any() or source.output_delays.any()):
+        return None
+
+    def errors(stated: np.ndarray) -> np.ndarray:
+        return np.maximum(steps * (stated > 0), -stated)
+
+    deviation = np.zeros((3, len(dead_times(problem))))
+    deviation[DEAD_TIME] = errors(dead_times(problem))
+    if not deviation.any():
+        source = replace(source, output_delays=source.output_delays + errors(source.output_delays))
+    return plant_of(replace(problem, source=source), Variant(0, deviation))

@@ -1,0 +1,108 @@
+"""The key `uncertainty`, and the plant as it was written, from which other plants are built."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...planner.model.dead_time import Delays
+from ...planner.model.problem import Dynamics, Problem, Source, Uncertainty
+from ...planner.model.size_limits import MAX_DELAY
+from ...planner.numerics.sparse import is_sparse
+from ..files.document import KeyPath
+from ..mistakes import Mistake
+from ..schema import OtherPlantSection, ScenarioFile
+from ..units import parse_time, with_unit
+from .blocks import Assembler
+from .matrices import MatrixReader
+
+KEY = "uncertainty"
+
+
+def read_source(
+    file: ScenarioFile, written: Problem, delays: Delays | None, reader: MatrixReader
+) -> Source | None:
+    """`written` is before sampling and dead times. None where no other plant will be built."""
+    paths = reader.paths.get(("transfer",), ())
+    obstacle = None
+    if file.horizon or len(written.A) > 1 or len(written.B) > 1:
+        obstacle = "needs `horizon: infinite`, since it asks for a stable loop. Set that"
+    elif is_sparse(written.A):
+        obstacle = "is not available for a plant of this size. Try single plants with `plant`"
+    if obstacle and file.uncertainty:
+        raise Mistake((KEY,), f"{obstacle}, or leave this key out.")
+    if obstacle or not (file.uncertainty or delays or paths):
+        return None
+    m, p = written.inputs, written.outputs
+    delays = delays or Delays(np.zeros(m), np.zeros(p), np.zeros((1, m, m)))
+    signals = {
+        key: 0 * getattr(written, key)[:1] for key in ("setpoint", "input_setpoint", "disturbance")
+    }
+    bare = replace(written, **signals, x0=0 * written.x0, truth=None, controller=None, Qi=None)
+    dynamics = Dynamics(paths=paths) if paths else Dynamics(written.A, written.B)
+    return Source(bare, dynamics, file.model_period, delays.inputs, delays.outputs, delays.Rd)
+
+
+def read_uncertainty(
+    file: ScenarioFile, source: Source | None, assembler: Assembler, reader: MatrixReader
+) -> Uncertainty | None:
+    section = file.uncertainty
+    if section is None or source is None:
+        return None
+    for name in ("gain", "time_constant"):
+        if getattr(section, name) == 1:
+            raise Mistake((KEY, name), "is 100%, so it could be 0. Give a share below that.")
+    if section.time_constant and not source.dynamics.paths:
+        message = "needs a model that is a `transfer`. With A and B, list other `plants` instead."
+        raise Mistake((KEY, "time_constant"), message)
+    if section.time_constant and not source.is_continuous:
+        message = "needs paths in continuous time, and some are in z. List other `plants` instead."
+        raise Mistake((KEY, "time_constant"), message)
+    plants = tuple(
+        _other_plant((KEY, "plants", k), plant, source.dynamics, assembler, reader)
+        for k, plant in enumerate(section.plants)
+    )
+    delay = _steps(file, section.delay, source.is_continuous)
+    if not (section.gain or section.time_constant or delay or plants):
+        raise Mistake(
+            (KEY,), "allows no error at all. Give a gain, time_constant, delay or plants."
+        )
+    return Uncertainty(section.gain, section.time_constant, delay, plants, file.robust)
+
+
+def _other_plant(
+    key: KeyPath,
+    plant: OtherPlantSection,
+    model: Dynamics,
+    assembler: Assembler,
+    reader: MatrixReader,
+) -> Dynamics:
+    has_matrices = plant.A is not None or plant.B is not None
+    if model.paths and (has_matrices or plant.transfer is None):
+        raise Mistake(key, "must be a `transfer`, as the model is.")
+    if model.paths:
+        return Dynamics(paths=reader.paths[(*key, "transfer")])
+    if plant.transfer is not None or not has_matrices:
+        raise Mistake(key, "must have an A or a B, as the model has.")
+    given = {name: value for name in "AB" if (value := getattr(plant, name)) is not None}
+    return replace(
+        model, **{name: assembler.read_like((*key, name), given[name]) for name in given}
+    )
+
+
+def _steps(file: ScenarioFile, value: object, may_be_part: bool) -> float:
+    """As a path's `delay`: a time, or steps where there is no sampling period."""
+    key, period = (KEY, "delay"), file.sampling_period
+    if period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
+        raise Mistake(key, f"{value!r:.40} is a time. Add a sampling_period, or give whole steps.")
+    try:
+        steps = round(parse_time(with_unit(value, file.time_unit)) / (period or 1), 9)
+    except ValueError:
+        form = "a time from 0, such as 90s" if period else "a number of steps from 0"
+        raise Mistake(key, f"must be {form}, but is {value!r:.40}. It counts either way.") from None
+    if steps > MAX_DELAY:
+        raise Mistake(
+            key, f"is {steps:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit."
+        )
+    if steps % 1 and not may_be_part:
+        raise Mistake(key, f"is {steps:g} steps, but a model in steps takes only whole ones.")
+    return steps
