@@ -38,7 +38,9 @@ class Comparison(ChartedResult):
 
     def _tables(self) -> list[Table]:
         remarks = [self.verdict, *self.notices]
-        return [Table(self._assessment.title, *self._assessment.table(), remarks)]
+        header, rows = self._assessment.robustness_table()
+        costs = Table(self._assessment.title, *self._assessment.table(), remarks)
+        return [costs, Table("If the model is wrong", header, rows)] if rows else [costs]
 
     def _figure(self) -> "Figure":
         from ..experiments.report.kicks import kicks_figure

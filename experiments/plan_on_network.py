@@ -17,7 +17,7 @@ from ..planner.search.best_plan import plan_without_messages
 from ..planner.search.substitutes.fitting import with_substitutes
 from ..planner.support.errors import InputError, ZetanetError
 from ..planner.support.figures import with_error
-from .margins.loop import NominalLoop, has_quick_margins
+from .margins.loop import NominalLoop, has_quick_margins, obstacle_to_margins
 from .run.folder import RunFolder
 from .sources import own_problem
 
@@ -151,6 +151,7 @@ class PlanOnNetwork:
             "network_cost_method": self.price.method,
             "network_stable": self.price.is_stable,
             "no_messages_cost": self.no_messages.cost if self.no_messages else None,
+            "margins": self.margins and self.margins.as_plain(),
             "tuning": self._tuning_as_plain(),
         }
 
@@ -183,8 +184,11 @@ class PlanOnNetwork:
         if self.no_messages:
             text = describe_price(self.no_messages, digits)
             own.append(("no messages", text if self.no_messages.cost is None else f"{text} {unit}"))
-        margins = [("margins", self.margins.in_one_line())] if self.margins else []
-        return [*own, centralized, *margins, *uncertain_fields(plant, digits)]
+        own.append(centralized)
+        if not obstacle_to_margins(self.planned):
+            unchecked = "not checked; `zetanet margins` finds them"
+            own.append(("margins", self.margins.in_one_line() if self.margins else unchecked))
+        return [*own, *uncertain_fields(plant, digits)]
 
     def dead_link_table(self) -> tuple[list[str], list[list[str]]]:
         assert self.dead_links is not None

@@ -74,6 +74,16 @@ class Assessment:
 
         return ["controller", *columns], [[row.name, *cells(row)] for row in self.rows]
 
+    def robustness_table(self) -> tuple[list[str], list[list[str]]]:
+        """The margins, and the costs on the plants of `uncertainty`, of the rows that have any."""
+        header = ["controller", "gain ×", "steps late"]
+        header += ["mean cost", "worst cost"] if self.problem.uncertainty else []
+        return header, [
+            [row.name, *_margins(row), *_on_plants(row)]
+            for row in self.rows
+            if row.margins or row.uncertain
+        ]
+
     def _busiest_input(self) -> int:
         """Inputs may differ in their units, so the table follows one through all rows."""
         peaks = [row.input_peaks for row in self.rows if row.input_peaks and row.lossy.is_stable]
@@ -87,6 +97,20 @@ def compare(problem: Problem, entered: Sequence[Contender], steps: int, seed: in
 
 def _cost(price: NetworkCost) -> str:
     return "unstable" if price.is_stable is False else describe_price(price, 5)
+
+
+def _margins(row: Row) -> list[str]:
+    if row.margins is None:
+        return ["unstable" if row.perfect.is_stable is False else "not known", ""]
+    (low, high), late = row.margins["gain"], row.margins["delay"]
+    return [f"{low or 0:.3g} to {high or np.inf:.3g}", "any" if late is None else f"{late:,}"]
+
+
+def _on_plants(row: Row) -> list[str]:
+    found = row.uncertain
+    if found and found["unstable"]:
+        return ["unstable", f"on {found['unstable']} of {found['plants']}"]
+    return [f"{found[key]:.5g}" for key in ("mean_cost", "worst_cost")] if found else []
 
 
 def _limit(row: Row) -> str:

@@ -1,5 +1,6 @@
 """One controller's figures, on the scenario's network and on the plant that its runs simulate."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
@@ -12,10 +13,12 @@ from ...planner.analysis.misses.pricer import QUICK, Pricer, as_priced
 from ...planner.analysis.misses.result import NetworkCost
 from ...planner.network.network import Network, Policy
 from ...planner.numerics.arrays import finite_or_none
+from ...planner.overview import uncertain_as_plain
 from ...planner.plan.records import Plan
 from ...planner.reference.setpoint_steps import in_force
 from ...planner.search.upgrade import with_units
-from ...planner.support.errors import ZetanetError
+from ...planner.support.errors import InputError, ZetanetError
+from ..margins.loop import NominalLoop
 from ..plan_on_network import misses_packets
 from ..predict.prediction import loss_limit
 from ..run.loop import Runs, closed_loop
@@ -44,6 +47,9 @@ class Row:
     loss_limit_known: bool = False
     input_peaks: tuple[float, ...] | None = None
     floats_per_step: int | None = None
+    margins: dict[str, Any] | None = None
+    uncertain: dict[str, Any] | None = None
+    """These two are as in `zetanet plan --json`."""
 
     def as_plain(self) -> dict[str, Any]:
         """An entry of `controllers` in `zetanet compare --json`."""
@@ -62,6 +68,8 @@ class Row:
             "loss_limit_known": self.loss_limit_known,
             "input_peaks": None if self.input_peaks is None else list(self.input_peaks),
             "floats_per_step": self.floats_per_step,
+            "margins": self.margins,
+            "uncertain": self.uncertain,
             "reason": self.reason,
         }
 
@@ -81,6 +89,9 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
     has_peaks = lossy.is_stable is not False or plant.problem.has_limits
     met = network if has_misses else Network()
     counted = None if plant.problem.Qi is None else plant.grade
+    margins = None
+    with suppress(InputError):
+        margins = NominalLoop(plan).as_plain()
     return Row(
         contender.name,
         reason=perfect.reason or lossy.reason,
@@ -94,6 +105,8 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         loss_limit_known=is_limit_known,
         input_peaks=_peaks(contender.plan, met, steps, seed) if has_peaks else None,
         floats_per_step=plant.floats_per_step,
+        margins=margins,
+        uncertain=uncertain_as_plain(plant),
     )
 
 

@@ -22,13 +22,15 @@ def verdict(problem: Problem, rows: Sequence[Row]) -> str:
     if any(row.misses_packets for row in rows):
         where.append("with this network's misses")
     setting = " ".join(where)
-    if problem.Qi is None:
+    if problem.uncertainty:
+        text = _on_plants(problem, rows, setting)
+    elif problem.Qi is None:
         text = _ranking(rows, [row.lossy for row in rows])
         text = f"{setting}, {text}" if setting else text
-        if problem.controller and _integrates(problem.controller):
-            text += ", but yours has integrators and the plan has none, so set Qi to be fair"
     else:
         text = _with_Qi(rows, setting)
+    if problem.Qi is None and problem.controller and _integrates(problem.controller):
+        text += ", but yours has integrators and the plan has none, so set Qi to be fair"
     lost = [row.name for row in rows if row.lossy.is_stable and row.input_peaks is None]
     if lost and problem.has_limits:
         text += f"; with the limits on the inputs, a run diverged for {_listed(lost)}"
@@ -42,16 +44,40 @@ def _integrates(controller: Controller) -> bool:
     return any(np.any(np.abs(own - 1) < 1e-7) for own in poles)
 
 
-def _with_Qi(rows: Sequence[Row], setting: str) -> str:
-    def lacks_integrators(row: Row) -> bool:
-        return row.with_Qi is None and row.perfect.cost is not None
+def _on_plants(problem: Problem, rows: Sequence[Row], setting: str) -> str:
+    """A controller loses if it is unstable on any of them, or on the network."""
+    unstable = [
+        row.name
+        for row in rows
+        if row.lossy.is_stable is False or (row.uncertain and row.uncertain["unstable"])
+    ]
+    means = {row.name: row.uncertain["mean_cost"] for row in rows if row.uncertain}
+    stable = [row for row in rows if row.name in means and row.name not in unstable]
+    unlike = [row.name for row in stable if problem.Qi is not None and _lacks_integrators(row)]
+    alike = [row for row in stable if row.name not in unlike]
+    ranking = _ranking(alike, [NetworkCost(means[row.name]) for row in alike])
+    clauses = [f"by the mean over the plants of `uncertainty`, {ranking}"]
+    if setting and alike:
+        clauses.append(f"{setting}, {_ranking(alike, [row.lossy for row in alike])}")
+    if unstable:
+        where = f" or {setting}" if setting else ""
+        clauses.append(f"out as unstable on some of those plants{where}: {_listed(unstable)}")
+    if unlike:
+        clauses.append(f"not ranked for want of the sums that Qi weighs: {_listed(unlike)}")
+    return "; ".join(clauses)
 
-    alike = [row for row in rows if not lacks_integrators(row)]
+
+def _lacks_integrators(row: Row) -> bool:
+    return row.with_Qi is None and row.perfect.cost is not None
+
+
+def _with_Qi(rows: Sequence[Row], setting: str) -> str:
+    alike = [row for row in rows if not _lacks_integrators(row)]
     prices = [row.perfect if row.with_Qi is None else NetworkCost(row.with_Qi) for row in alike]
     clauses = [f"counting Qi, {_ranking(alike, prices)}"]
     if setting:
         clauses.append(f"{setting} and without Qi, {_ranking(alike, [row.lossy for row in alike])}")
-    if any(row.name == YOURS and lacks_integrators(row) for row in rows):
+    if any(row.name == YOURS and _lacks_integrators(row) for row in rows):
         clauses.append("yours does not hold the sums that Qi weighs, so it is not ranked")
     return "; ".join(clauses)
 

@@ -1,6 +1,7 @@
 """A plan's loop on its model and on perfect links, broken at the real inputs or sensors."""
 
 from functools import cached_property
+from typing import Any
 
 from ...planner.analysis.closed_loop import ClosedLoop
 from ...planner.analysis.margins import BrokenLoop, GainRange
@@ -13,8 +14,11 @@ from ...planner.support.errors import InputError
 from ...planner.support.threads import threads_for
 
 MOST_INPUTS = 64
-# Up to this size of a loop and these inputs, the margins are found for every plan.
-QUICK_LOOP, QUICK_INPUTS = 1000, 12
+# Up to these inputs and this size of a loop, the margins add under a fifth to `zetanet plan`.
+QUICK_INPUTS, QUICK_LOOP = 12, 400
+# Up to this size they are found anyway for dead times, the usual cause of a fragile loop, and where
+# tuning or `uncertainty` has taken far longer.
+AFFORDABLE_LOOP = 3000
 # An error of gain that every controller should survive.
 SMALL_ERROR = 0.1
 
@@ -36,8 +40,11 @@ def obstacle_to_margins(plan: Plan) -> str | None:
 
 
 def has_quick_margins(plan: Plan) -> bool:
-    is_small = plan.plant.problem.inputs <= QUICK_INPUTS and loop_size(plan) <= QUICK_LOOP
-    return is_small and not obstacle_to_margins(plan)
+    problem = plan.plant.problem
+    if obstacle_to_margins(plan) or problem.inputs > QUICK_INPUTS:
+        return False
+    is_worth_more = plan.plant.tuning or problem.uncertainty or with_dead_times_off(problem, 1)
+    return loop_size(plan) <= (AFFORDABLE_LOOP if is_worth_more else QUICK_LOOP)
 
 
 class NominalLoop:
@@ -66,8 +73,10 @@ class NominalLoop:
             return BrokenLoop(self.lyapunov, self.loop.y, self.loop.sensor_error)
 
     def in_one_line(self) -> str:
-        late = "any number of steps" if self.delay is None else describe_steps(self.delay)
-        return f"stable for {describe_gains(self.gain)} gain, and for inputs {late} late"
+        return f"stable for {describe_gains(self.gain)}; {describe_delay(self.delay)}"
+
+    def as_plain(self) -> dict[str, Any]:
+        return {"gain": list(self.gain), "delay": self.delay}
 
     def warnings(self) -> list[str]:
         """Where an error that any model may have makes the loop unstable."""
@@ -89,12 +98,15 @@ class NominalLoop:
 
 
 def describe_gains(gain: GainRange) -> str:
-    """Such as "0.5 to 2.3 times the"."""
     low, high = gain
     if high is None:
-        return "any" if low is None else f"over {low:.3g} times the"
-    return f"{'up' if low is None else f'{low:.3g}'} to {high:.3g} times the"
+        return "any gain" if low is None else f"gain × {low:.3g} or more"
+    return f"gain × {low or 0:.3g} to {high:.3g}"
 
 
-def describe_steps(steps: int) -> str:
-    return f"up to {steps:,} step{'' if steps == 1 else 's'}" if steps else "not even 1 step"
+def describe_delay(steps: int | None) -> str:
+    if steps is None:
+        return "inputs may be late by any time"
+    if not steps:
+        return "unstable if inputs are 1 step late"
+    return f"inputs may be {steps:,} step{'s' * (steps > 1)} late"

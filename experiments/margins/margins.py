@@ -7,7 +7,7 @@ from ...planner.analysis.margins import GainRange, LoopMargins
 from ...planner.model.user_view import UserView
 from ...planner.plan.records import Plan
 from ..results import ChartedResult, Table
-from .loop import MOST_INPUTS, NominalLoop, describe_gains, describe_steps
+from .loop import MOST_INPUTS, NominalLoop, describe_delay, describe_gains
 from .string import Amplification, amplifications
 
 if TYPE_CHECKING:
@@ -61,10 +61,9 @@ class Margins(ChartedResult):
 
     def _tables(self) -> list[Table]:
         problem = self._nominal.problem
-        late = "any number of steps" if self.delay is None else describe_steps(self.delay)
         whole = [
-            ("all gains", f"stable for {describe_gains(self.gain)} model's"),
-            ("all inputs late", f"stable for {late}"),
+            ("all inputs' gain", f"stable for {describe_gains(self.gain)}"),
+            ("all inputs' delay", describe_delay(self.delay)),
         ]
         tables = [Table(f"{problem.name}: margins on the model, with perfect links", [], whole)]
         for noun, loops in (("input", self.inputs), ("sensor", self.sensors)):

@@ -10,10 +10,11 @@ import numpy as np
 from ...planner.model.size_limits import is_whole
 from ...planner.model.user_view import NOUNS
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields, gap_to_centralized
-from ...planner.plan.records import Link, PlantPlan
+from ...planner.plan.records import Link, Plan, PlantPlan
 from ...planner.plan.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
+from ..margins.margins import Margins
 from ..plan_on_network import PlanOnNetwork, misses_packets
 from ..sources import load_network
 from . import graphs, loop
@@ -50,6 +51,7 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
             "expects it. These are deviations, with no other noise and no limits."
         )
         page.figure("kick", "Response to a kick", figure, remark)
+        _add_margins(page, on_network.planned)
     poles = loop.closed_loop_poles(plan)
     if poles is None:
         remark = "They are drawn only for an infinite horizon, and a loop of moderate size."
@@ -58,6 +60,18 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         remark = _describe_poles(poles, problem.sampling_period)
         page.figure("poles", "Poles", loop.poles_figure(plan, poles), remark)
     return page
+
+
+def _add_margins(page: Page, plan: Plan) -> None:
+    try:
+        margins = Margins(plan)
+    except InputError as error:
+        return page.section("Margins", str(error))
+    for table in margins._tables():
+        page.section(table.title)
+        page.table(table.header, table.rows)
+    remark = "A sensitivity above 0 dB amplifies. A high peak is a small margin."
+    return page.figure("frequency", "Frequency responses", margins._figure(), remark)
 
 
 def _verdict(plan: PlantPlan, has_misses: bool) -> str:

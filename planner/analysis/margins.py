@@ -4,21 +4,25 @@ Add a load d to the plant's inputs, and let u = T d be the controller's answer. 
 then S = I + T. If the inputs act multiplied by f(z), the loop stays stable exactly if
 det(I - (f - 1) T) does not wind around zero as z goes around the unit circle (Nyquist). With the
 other loops closed, one input's T is its diagonal entry. The same holds at the sensors.
+
+So each eigenvalue λ of T has a *critical factor* 1 + 1/λ, which puts a pole at z. Where it is real,
+it bounds the gain, and where its size is 1, it bounds the phase.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import count, takewhile
+from functools import cached_property
 
 import numpy as np
 
 from ..numerics.arrays import Floats
 from ..numerics.lyapunov import Lyapunov
-from .frequency import resolved_response
+from .frequency import resolved_response, response
 
 # A gain that may change by more than this factor has no bound that matters.
 NO_BOUND = 1e3
-STRIDE, BISECTIONS = 1.1, 14
+# So many crossings on each side of 1 are looked at closely, each at so many points.
+CLOSEST, CLOSE_UP = 3, 12
 MOST_STEPS_LATE = 10**6
 
 GainRange = tuple[float | None, float | None]
@@ -43,72 +47,102 @@ class BrokenLoop:
     """A loop that is broken where the signals C z leave it, and enter it again by B."""
 
     def __init__(self, lyapunov: Lyapunov, C: Floats, B: Floats) -> None:
-        self.angles, self.T = resolved_response(lyapunov, C, B)
-        self._eigenvalues = np.linalg.eigvals(self.T)
+        self._system = lyapunov, C, B
+        self._angles, self._T = resolved_response(lyapunov, C, B)
+
+    @cached_property
+    def _loci(self) -> "Loci":
+        return Loci(self._angles, self._T)
 
     def gain_range(self) -> GainRange:
         """For a factor that is common to all the signals."""
-        return _gain_range(self._eigenvalues)
+        return self._gain_range(self._loci, slice(None))
 
     def steps_late(self) -> int | None:
         """The most whole steps that all the signals may be late. None is no bound."""
-        # The loop gain is T / (1 + T), so its size is below 1 where T is right of -1/2.
-        if (self._eigenvalues.real > -0.5).all():
+        loci = self._loci
+        if (np.abs(loci.factors) > 1).all():
             return None
-        late = 0
-        while late < MOST_STEPS_LATE:
-            # Steps that are short beside the delay itself pass over no unstable stretch.
-            stride = max(late // 100, 1)
-            delay = np.exp(-1j * (late + stride) * self.angles)[:, None]
-            if not _is_stable(delay, self._eigenvalues):
-                return late + sum(1 for _ in self._stable_delays(range(late + 1, late + stride)))
-            late += stride
-        return None
-
-    def _stable_delays(self, steps: Iterable[int]) -> Iterable[int]:
-        def is_stable(late: int) -> bool:
-            return _is_stable(np.exp(-1j * late * self.angles)[:, None], self._eigenvalues)
-
-        return takewhile(is_stable, steps)
+        # A short unstable stretch of delays may hold no whole number of steps.
+        first = int(0.98 * (loci.phase_and_delay()[1] or 0))
+        return next((late for late in range(first, MOST_STEPS_LATE) if loci.wind(late + 1)), None)
 
     def one_at_a_time(self, names: Iterable[str]) -> tuple[LoopMargins, ...]:
-        return tuple(self._single(name, self.T[:, k, k]) for k, name in enumerate(names))
+        found = []
+        for k, name in enumerate(names):
+            own = slice(k, k + 1)
+            loci = Loci(self._angles, self._T[:, own, own])
+            disk = float(1 / np.abs(self._T[:, k, k] + 0.5).max())
+            gain = self._gain_range(loci, own)
+            found.append(LoopMargins(name, gain, *loci.phase_and_delay(), disk))
+        return tuple(found)
 
-    def _single(self, name: str, T: np.ndarray) -> LoopMargins:
-        above = T.real + 0.5
-        before = np.flatnonzero(above[:-1] * above[1:] < 0)
-        places = before + above[before] / (above[before] - above[before + 1])
-        crossovers, at_crossover = (
-            np.interp(places, np.arange(len(T)), values) for values in (self.angles, T)
-        )
-        phases = np.angle(at_crossover / (1 + at_crossover))
-        return LoopMargins(
-            name,
-            _gain_range(T[:, None]),
-            float(np.degrees(np.abs(phases).min())) if len(phases) else None,
-            float((phases % (2 * np.pi) / crossovers).min()) if len(phases) else None,
-            float(1 / np.abs(T + 0.5).max()),
-        )
-
-
-def _is_stable(factor: float | np.ndarray, eigenvalues: np.ndarray) -> bool:
-    """The determinant is real at both ends of the half circle, so it turns by a multiple of π."""
-    turn = np.unwrap(np.angle(1 - (factor - 1) * eigenvalues).sum(axis=1))
-    return bool(abs(turn[-1] - turn[0]) < np.pi / 2)
-
-
-def _gain_range(eigenvalues: np.ndarray) -> GainRange:
-    return _gain_limit(eigenvalues, 1 / STRIDE), _gain_limit(eigenvalues, STRIDE)
+    def _gain_range(self, loci: "Loci", signals: slice) -> GainRange:
+        """The grid follows T, which says little of a factor far from 1. So it is refined."""
+        (lyapunov, C, B), limits = self._system, []
+        places, gains = loci.critical_gains()
+        for side in (-1, 1):
+            limit = NO_BOUND
+            nearest = np.argsort(gains**side)
+            for k in places[nearest[gains[nearest] ** side > 1][:CLOSEST]]:
+                angles = np.linspace(*self._angles[k : k + 2], CLOSE_UP)
+                T = response(lyapunov, C[signals], B[:, signals], angles)
+                close = Loci(angles, T).critical_gains()[1] ** side
+                limit = close[close > 1].min(initial=limit)
+            limits.append(float(limit**side) if limit < NO_BOUND else None)
+        return limits[0], limits[1]
 
 
-def _gain_limit(eigenvalues: np.ndarray, stride: float) -> float | None:
-    """From 1 outwards, since the stable factors need not be one interval."""
-    for k in takewhile(lambda k: STRIDE**k < NO_BOUND, count(1)):
-        if not _is_stable(stride**k, eigenvalues):
-            stable, unstable = stride ** (k - 1), stride**k
-            for _ in range(BISECTIONS):
-                middle = (stable + unstable) / 2
-                is_stable = _is_stable(middle, eigenvalues)
-                stable, unstable = (middle, unstable) if is_stable else (stable, middle)
-            return stable
-    return None
+class Loci:
+    """The critical `factors` at each angle but the last, and where each has moved at the next."""
+
+    def __init__(self, angles: Floats, T: np.ndarray) -> None:
+        self._angles = angles
+        values = np.linalg.eigvals(T).astype(complex)
+        # At the ends of the half circle, rounding must not hide a real eigenvalue.
+        values.imag[np.abs(values.imag) < 1e-9 * np.abs(values)] = 0
+        factors = 1 + 1 / np.where(values == 0, 1e-100, values)
+        self.factors, self._next = factors[:-1], _following(factors)
+
+    def critical_gains(self) -> tuple[np.ndarray, Floats]:
+        """The intervals of the grid in which a factor is real and positive, and those factors."""
+        places, _, factors = self._crossings(np.imag)
+        is_positive = factors.real > 0
+        return places[is_positive], factors.real[is_positive]
+
+    def phase_and_delay(self) -> tuple[float | None, float | None]:
+        """In degrees and in steps."""
+        _, angles, factors = self._crossings(lambda factor: np.log(np.abs(factor) + 1e-100))
+        if not len(angles):
+            return None, None
+        lags = -np.angle(factors)
+        delays = lags % (2 * np.pi) / angles.clip(min=1e-100)
+        return float(np.degrees(np.abs(lags).min())), float(delays.min())
+
+    def wind(self, late: int) -> bool:
+        """Whether the determinant winds. Each of its factors is (critical - f) / (critical - 1)."""
+        delay = np.exp(-1j * late * self._angles)[:, None]
+        before = (self.factors - delay[:-1]) / (self.factors - 1)
+        after = (self._next - delay[1:]) / (self._next - 1)
+        return bool(abs(np.angle(after * before.conj()).sum()) > np.pi / 2)
+
+    def _crossings(self, level: Callable) -> tuple[np.ndarray, Floats, np.ndarray]:
+        """Where the `level` of a factor is zero: the grid's interval, the angle and the factor."""
+        before, after = level(self.factors), level(self._next)
+        where = np.nonzero(before * after <= 0)
+        places, span = where[0], (before - after)[where]
+        share = before[where] / np.where(span, span, 1)
+        angles = self._angles[places] + share * np.diff(self._angles)[places]
+        return places, angles, (1 - share) * self.factors[where] + share * self._next[where]
+
+
+def _following(factors: np.ndarray) -> np.ndarray:
+    """Each row but the first, in the order of the row before. The closest pairs match first."""
+    before, after = factors[:-1, :, None], factors[1:, None]
+    distances = np.abs(before - after) / (np.abs(before) + np.abs(after) + 1e-100)
+    following, rows = np.empty_like(factors[1:]), np.arange(len(distances))
+    for _ in factors.T:
+        i, j = np.divmod(distances.reshape(len(rows), -1).argmin(axis=1), factors.shape[1])
+        following[rows, i] = factors[rows + 1, j]
+        distances[rows, i] = distances[rows, :, j] = np.inf
+    return following

@@ -44,3 +44,15 @@ def test_a_winner_that_diverges_with_the_limits_is_named():
     limited = replace(PROBLEM, u_min=-np.ones(1), u_max=np.ones(1))
     rows = [row("yours", 4, input_peaks=(1.0,)), row("planned", 3)]
     assert verdict(limited, rows).endswith('a run diverged for "planned".')
+
+
+def test_with_uncertainty_the_mean_decides_and_an_unstable_row_loses():
+    def judged(name, cost, mean):
+        return row(name, cost, uncertain={"mean_cost": mean, "unstable": int(mean is None)})
+
+    problem = problem_of(scalar_nodes(1, [], uncertainty={"gain": "10%"}))
+    rows = [judged("yours", 2, 8), judged("planned", 3, 4), judged("tuned", 1, None)]
+    assert verdict(problem, rows) == (
+        'By the mean over the plants of `uncertainty`, "planned" is best at 4, 50% below yours at '
+        '8; out as unstable on some of those plants: "tuned".'
+    )
