@@ -42,6 +42,11 @@ def check_has_gains(plant: PlantPlan) -> None:
             "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "
             "for those, or read the tuned controller with `to_statespace`."
         )
+    if plant.problem.is_robust:
+        raise InputError(
+            "`gains` are Theorem 1's, and this plan is designed for `uncertainty`. Plan with "
+            "robust=False for those, or read this controller with `to_statespace`."
+        )
     if plant.problem.added_states:
         raise InputError(
             "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or "

@@ -16,6 +16,7 @@ from ..experiments.plan_on_network import PlanOnNetwork
 from ..experiments.results import html_table
 from ..experiments.run.folder import RunFolder
 from ..experiments.sources import as_dense, own_problem, store_plan
+from ..planner.analysis.worst_plant import on_worst_plant
 from ..planner.model.offers import parse_price
 from ..planner.model.size_limits import check_dimensions
 from ..planner.model.user_view import UserView
@@ -31,7 +32,16 @@ from ..planner.support.ownership import changing
 from .edges import EdgeChoice, EdgeValues
 from .export import closed_loop_system, to_statespace
 from .gains import Gain, check_has_gains, list_gains
-from .options import Place, Quantity, find_broker, given_noise, optional_count, parsed, whole
+from .options import (
+    Place,
+    Quantity,
+    find_broker,
+    given_noise,
+    one_of,
+    optional_count,
+    parsed,
+    whole,
+)
 from .problems import Problem
 from .request import Request
 from .results import Run, Sweep, Verification
@@ -52,6 +62,9 @@ if TYPE_CHECKING:
     from ..experiments.predict.prediction import Prediction
     from ..experiments.verify.checklist import Check
     from .comparison import Comparison
+
+Simulated = Literal["worst"] | None
+"""None is the scenario's `plant`, or else its model."""
 
 
 class Plan:
@@ -253,6 +266,7 @@ class Plan:
         seed: int = 0,
         out: Place | bool | None = None,
         w: Any = "random",
+        plant: Simulated = None,
     ) -> Run:
         """`run` in this process and in virtual time.
 
@@ -260,12 +274,13 @@ class Plan:
         sensors then have no noise either.
         """
         if isinstance(w, str) and w == "random":
-            return self.run(steps, seed=seed, out=out, transport="sim")
-        noise, steps = given_noise(self._plant.problem, w, steps)
+            return self.run(steps, seed=seed, out=out, transport="sim", plant=plant)
+        plan = self._on(plant)
+        noise, steps = given_noise(plan._plant.problem, w, steps)
         settings = Settings(
             self._steps(steps), whole("seed", seed, 0), self._network, is_noise_given=True
         )
-        return checked(self._launch(RunSpec(settings, "sim", noise=noise, out=out)))
+        return checked(plan._launch(RunSpec(settings, "sim", noise=noise, out=out)))
 
     def run(
         self,
@@ -285,6 +300,7 @@ class Plan:
         processes: int | None = None,
         replay: Place | None = None,
         inject: bool = True,
+        plant: Simulated = None,
         devices: bool = False,
         dry_run: bool = False,
         state: Place = DEFAULT_STATE,
@@ -298,6 +314,7 @@ class Plan:
         A run that fails raises RunError, unless `check` is False. One that diverges is a result.
         `replay` simulates the saved run in that folder, with its seed and its misses.
         Without `inject` the network's faults are left out, for real links that have them already.
+        `plant="worst"` simulates the worst plant that was found in the `uncertainty`.
         `devices` controls the scenario's devices on that `broker`, by default until Ctrl-C, and
         keeps their set points in the folder `state`. A `dry_run` of them publishes no command.
         `watch` serves a live page: on a free loopback port if True, or at a port or "HOST:PORT".
@@ -320,8 +337,16 @@ class Plan:
             out=out,
             watch=watch,
         )
-        run = self._launch(spec, replay, progress)
+        run = self._on(plant, spec)._launch(spec, replay, progress)
         return checked(run) if check else run
+
+    def _on(self, plant: Simulated, spec: RunSpec | None = None) -> "Plan":
+        if plant is None:
+            return self
+        one_of("plant", plant, "worst")
+        if spec and spec.bridge:
+            raise InputError("--devices are real, and --plant simulates. Drop one of the two.")
+        return Plan(on_worst_plant(self._plan), self._request)
 
     def _launch(
         self, spec: RunSpec, replay: Place | None = None, progress: Progress | None = None
@@ -472,6 +497,7 @@ class Plan:
         seed: int = 0,
         steps: int | None = None,
         out: Place | bool | None = None,
+        plant: Simulated = None,
         transport: Transport = "sim",
         jobs: int | None = None,
         dask: str | None = None,
@@ -486,7 +512,7 @@ class Plan:
         """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
 
         Its keys are latency, jitter, loss, burst, period and on_late, and delay, radius and tune,
-        for which it plans again. A sweep resumes from its `out`.
+        for which it plans again. A sweep resumes from its `out`. `plant` is as in `run`.
         """
         from ..experiments.sweep.grid import read_grid
         from ..experiments.sweep.sweeping import Sweep as SweepJob
@@ -498,7 +524,7 @@ class Plan:
         first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(
-            self._on_network.planned,
+            self._on(plant)._on_network.planned,
             self._network,
             grid,
             runs,

@@ -31,6 +31,7 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also resumes.", show_default="under runs/")
     ] = None,
+    plant: opt.Plant = None,
     transport: opt.Transport = "sim",
     jobs: opt.Jobs = None,
     dask: Annotated[
@@ -56,6 +57,7 @@ def sweep(
                 seed=seed,
                 steps=steps,
                 out=out or True,
+                plant=plant,
                 transport=transport,
                 jobs=jobs,
                 dask=dask,

@@ -33,6 +33,12 @@ Source = Annotated[
 PlanPath = Annotated[
     Path, typer.Argument(metavar="PLAN", help="A folder from `zetanet plan --out`, or one part.")
 ]
+Plant = Annotated[
+    Literal["worst"] | None,
+    typer.Option(
+        help="Simulate the worst plant of the uncertainty.", show_default="the scenario's"
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Transport = Annotated[
     Literal["mqtt", "sim"], typer.Option(help="Real processes, or the simulator in virtual time.")

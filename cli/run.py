@@ -41,6 +41,7 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Simulate an earlier run, with its seed and its misses."),
     ] = None,
+    plant: opt.Plant = None,
     network: opt.Network,
     inject: opt.Inject = True,
     bridge: opt.Bridge,
@@ -72,6 +73,7 @@ def run(
     if spec.bridge:
         plan = plan.with_network(on_late=spec.settings.network.on_late)
     with showing_progress():
+        plan = plan._on(plant, spec)
         notices = plan._run_notices
     notify(*spec.notices, *notices, *endless_notices(plan._plant, spec.settings))
     with showing_progress():

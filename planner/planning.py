@@ -5,8 +5,8 @@ from .build import build
 from .model.problem import Problem
 from .network.network import Network
 from .plan.records import Plan, Realization
+from .search.best_plan import best_plan
 from .search.reduced import check_reducible
-from .search.robust import robust_plan
 from .search.tuning.selection import tune
 from .search.tuning.structured_tuning import tune_given
 from .support.errors import InputError
@@ -29,7 +29,7 @@ def make_plan(
         if problem.controller:
             plan = judged(build(GivenGains(problem, realization)))
         else:
-            plan = robust_plan(problem, realization or ("compact" if network else None))
+            plan = best_plan(problem, realization or ("compact" if network else None))
     if network is None:
         return plan
     return tune_given(plan, network) if problem.controller else tune(plan, network)

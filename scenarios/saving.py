@@ -49,6 +49,7 @@ def as_text(scenario: Scenario) -> str:
         "network": _network(problem, scenario.network),
         "devices": _devices(scenario.network.devices),
         "tune": scenario.tune or None,
+        "robust": problem.uncertainty and problem.is_robust,
     }
     for system in problem.controller.systems if problem.controller else ():
         data["nodes"][system.node]["controller"] = _system(system, problem.outputs)
@@ -75,10 +76,10 @@ def _as_written(problem: Problem, own_keys: dict[str, Any]) -> dict[str, Any]:
 
 def _plant(scenario: Scenario) -> dict[str, Any]:
     problem = scenario.problem
-    if problem.added_states:
+    if problem.added_states or problem.uncertainty:
         raise InputError(
-            "A saved plan does not keep its dead times, `transfer` or `Rd` as they were written, "
-            "so no scenario can be made of it. Start from its scenario instead."
+            "A saved plan does not keep its dead times, `transfer`, `Rd` or `uncertainty` as they "
+            "were written, so no scenario can be made of it. Start from its scenario instead."
         )
     if problem.has_changing_setpoints:
         raise InputError(

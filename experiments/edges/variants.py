@@ -64,7 +64,12 @@ class Variants:
         realization: Realization | None,
         jobs: int | None,
     ) -> "Variants":
-        plant = on_network.planned.plant
+        if problem.is_robust:
+            raise InputError(
+                "`edges` compares costs on the model, so it cannot design for `uncertainty`. "
+                "Add --no-robust."
+            )
+        plant, problem = on_network.planned.plant, replace(problem, uncertainty=None)
         tuned_for = for_tuning(on_network.network) if plant.tuning else None
         is_papers = plant.optimality == "exact"
         return cls(problem, realization, tuned_for, is_papers, jobs, plant.known_cost or 0.0)

@@ -87,6 +87,8 @@ class Sweep:
     def format(self) -> int:
         """The oldest whose readers understand the sweep."""
         rules = self.vary.get("on_late", [self.network.on_late])
+        if self.plan.plant.uncertain:
+            return 4
         if "tune" in self.vary or "estimate" in rules or self.plan.plant.tuning:
             return 3
         return 1 if KEYS_OF_FORMAT_2.isdisjoint(self.vary) else 2

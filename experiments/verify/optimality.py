@@ -110,7 +110,8 @@ def _check_exact(plan: Plan) -> Verdict:
     unknowns = (short.horizon or 0) * (problem.states + problem.inputs)
     if unknowns > MOST_UNKNOWNS:
         return None, f"skipped: the direct solve has {unknowns:,} unknowns, over {MOST_UNKNOWNS:,}"
-    short_plan = plan if short is problem else make_plan(short, plan.plant.realization)
+    certain = replace(short, uncertainty=None)
+    short_plan = plan if short is problem else make_plan(certain, plan.plant.realization)
     best, claimed = direct_cost(short.scaled), short_plan.plant.expected_cost
     achieved = _achieved_cost(short_plan) or 0.0
     detail = (

@@ -1,6 +1,7 @@
 """One controller on many plants: those of `uncertainty`, and those that are just slightly off."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -39,6 +40,8 @@ MOST_CLIMBS = 3
 class Plant(NamedTuple):
     variant: Variant
     problem: Problem
+    draws: int = 1
+    """How often it was drawn."""
 
 
 class Trial(NamedTuple):
@@ -54,12 +57,11 @@ class Trial(NamedTuple):
 
 
 def draw_plants(problem: Problem, count: int, seed: int) -> list[Plant]:
-    """Without repeats, of which a small range has many."""
-    variants = {
-        (one.number, one.deviation.tobytes()): one for one in drawn_variants(problem, count, seed)
-    }
-    drawn = tracked("drawing plants", variants.values(), len(variants))
-    return [Plant(variant, plant_of(problem, variant)) for variant in drawn]
+    """Each only once, though ranges with few corners give the same one many times."""
+    alike = defaultdict[tuple[float, ...], list[Variant]](list)
+    for one in drawn_variants(problem, count, seed):
+        alike[one.number, *one.deviation.flat].append(one)
+    return [Plant(same[0], plant_of(problem, same[0]), len(same)) for same in alike.values()]
 
 
 class Trials:
@@ -122,6 +124,11 @@ def worst_of(trials: Sequence[Trial]) -> Trial:
     return max(trials, key=lambda trial: trial.badness)
 
 
+def mean_of(trials: Sequence[Trial]) -> float:
+    costs, draws = [one.cost for one in trials], [one.plant.draws for one in trials]
+    return float(np.average(costs, weights=draws))
+
+
 def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Trial]]:
     """On these plants, and on the worst corner that a search finds. The mean leaves that out."""
     trials, known = Trials(plan), known_cost(plan.plant)
@@ -132,7 +139,7 @@ def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Tri
     costs = UncertainCosts(
         plants=len(tried),
         unstable=unstable,
-        mean_cost=None if unstable else known + float(np.mean([trial.cost for trial in drawn])),
+        mean_cost=None if unstable else known + mean_of(drawn),
         worst_cost=None if unstable else known + worst.cost,
         worst_plant=describe(plan.plant.problem, worst.plant.variant),
         worst_number=worst.plant.variant.number,
@@ -141,12 +148,12 @@ def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Tri
     return costs, tried
 
 
-def judged(plan: Plan, plants: Sequence[Plant] | None = None) -> Plan:
+def judged(plan: Plan) -> Plan:
     """With what it costs on the plants of its `uncertainty`, if it has any."""
     problem, before = plan.plant.problem, plan.plant.uncertain
     if problem.uncertainty is None:
         return plan
-    costs = judge(plan, plants or draw_plants(problem, JUDGED, seed=1))[0]
+    costs = judge(plan, draw_plants(problem, JUDGED, seed=1))[0]
     costs = replace(costs, detuning=before.detuning) if before else costs
     return replace(plan, plant=replace(plan.plant, uncertain=costs))
 

@@ -201,6 +201,11 @@ class Problem:
         return self.live is not None or self.surprises is not None
 
     @property
+    def is_robust(self) -> bool:
+        """Whether controllers are designed for the `uncertainty`, and not only judged by it."""
+        return self.uncertainty is not None and self.uncertainty.is_designed_for
+
+    @property
     def known_states(self) -> Indices:
         return np.zeros(0, np.intp) if self.added_states is None else self.added_states.known
 

@@ -119,7 +119,8 @@ def _from_paths(base: Problem, paths: list[Path]) -> Problem:
         state_entries=Entries(tuple(names[k] for k in serves), base.output_owner[serves]),
         added_states=AddedStates(0, join([]), is_measured=False),
     )
-    return resized.with_model(Model(A[None], B[None], np.zeros((1, n)), G=B[None]))
+    disturbance = base.disturbance @ (B @ np.linalg.pinv(base.B[0])).T
+    return resized.with_model(Model(A[None], B[None], disturbance, G=B[None]))
 
 
 def _from_matrices(source: Source, dynamics: Dynamics, deviation: Floats) -> Problem:

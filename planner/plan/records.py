@@ -1,5 +1,6 @@
 """What the planner hands over: one part for each agent, and one for the plant."""
 
+import hashlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -279,6 +280,10 @@ class Detuning:
     R: float = 1.0
     V: float = 1.0
 
+    def applied_to(self, problem: Problem) -> Problem:
+        V = None if problem.V is None else self.V * problem.V
+        return replace(problem, R=self.R * problem.R, V=V)
+
 
 @dataclass(frozen=True, eq=False)
 class UncertainCosts:
@@ -450,6 +455,11 @@ class Plan:
     def with_id(self, plan_id: str) -> "Plan":
         nodes = tuple(replace(node, plan_id=plan_id) for node in self.nodes)
         return replace(self, plant=replace(self.plant, plan_id=plan_id), nodes=nodes)
+
+    def marked(self, difference: str) -> "Plan":
+        """With an id of its own, for what the problem's fingerprint does not tell."""
+        digest = hashlib.sha256(f"{self.plant.plan_id} {difference}".encode())
+        return self.with_id(digest.hexdigest()[:16])
 
     def on_its_model(self) -> "Plan":
         """Without the scenario's `plant`."""

@@ -60,9 +60,13 @@ def _with_steps_known(plan: PlantPlan) -> PlantPlan:
     if grade:
         bound, central = repriced(grade.bound), repriced(grade.centralized)
         grade = replace(grade, cost=grade.cost + added_cost, bound=bound, centralized=central)
+    if uncertain := plan.uncertain:
+        mean, worst = repriced(uncertain.mean_cost), repriced(uncertain.worst_cost)
+        uncertain = replace(uncertain, mean_cost=mean, worst_cost=worst)
     return replace(
         plan,
         problem=moved,
+        uncertain=uncertain,
         feedforward=feedforward.part(np.arange(problem.states), np.arange(problem.inputs)),
         known_cost=cost,
         remarks=(*plan.remarks, *(one for one in notices if one not in plan.remarks)),

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..analysis.filter.cost import probe_banks
+from ..analysis.robustness import judged
 from ..build import build
 from ..model import AUTO
 from ..model.augmentation import augment
@@ -16,6 +17,7 @@ from ..support.errors import InputError, NoController
 from ..synthesis.optimal import Unrefined, synthesize
 from .fallback import instead_of, noise_cost, or_cheaper
 from .reduced import reduced_plan
+from .robust import made_robust
 
 # `auto` stops where one more step gains less than this. Both searches give up after so many steps.
 WORTH_A_STEP, MOST_RADII = 1e-3, 12
@@ -25,9 +27,21 @@ COMPARED_COLOURS, COMPARED_TO = 16, 1e-5
 
 
 def best_plan(problem: Problem, realization: Realization | None = None) -> Plan:
+    """For the model, or for the plants of its `uncertainty`."""
+    if not problem.is_robust:
+        return judged(_for_the_model(problem, realization))
+    if realization == "zeta":
+        raise InputError(
+            "The zeta realization is the paper's optimum, and cannot be designed for "
+            "`uncertainty`. Use --realization compact, or add --no-robust to only judge it."
+        )
+    return made_robust(_for_the_model(problem, "compact"), realization == "reduced")
+
+
+def _for_the_model(problem: Problem, realization: Realization | None) -> Plan:
     """Settles `radius: auto`, refines where `zeta` is unstable, and falls back where we fail."""
     if realization == "reduced":
-        return reduced_plan(best_plan(problem, "compact"))
+        return reduced_plan(_for_the_model(problem, "compact"))
     try:
         plan = _by_our_method(problem, realization)
     except NoController as refusal:

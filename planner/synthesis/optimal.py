@@ -58,8 +58,7 @@ def synthesize(problem: Problem, realization: Realization | None = None) -> "Opt
 
 def detuned(problem: Problem, factors: Detuning) -> "OptimalDesign":
     """The filter for larger R and V, with the feedforward and the price of the problem itself."""
-    V = None if problem.V is None else factors.V * problem.V
-    gentle = synthesize(replace(problem, R=factors.R * problem.R, V=V), "compact")
+    gentle = synthesize(factors.applied_to(problem), "compact")
     filter = replace(gentle.filter, refinement="not tried", remarks=(), cost=None)
     augmented = augment(problem)
     structure = information_structure(augmented.problem, "compact")

@@ -34,10 +34,10 @@ def read_source(
         return None
     m, p = written.inputs, written.outputs
     delays = delays or Delays(np.zeros(m), np.zeros(p), np.zeros((1, m, m)))
-    signals = {
-        key: 0 * getattr(written, key)[:1] for key in ("setpoint", "input_setpoint", "disturbance")
-    }
-    bare = replace(written, **signals, x0=0 * written.x0, truth=None, controller=None, Qi=None)
+    # The plants of `uncertainty` may be run, and then meet the disturbance.
+    unused = ("setpoint", "input_setpoint", "disturbance")[: 2 if file.uncertainty else 3]
+    signals = {key: 0 * getattr(written, key)[:1] for key in unused}
+    bare = replace(written, **signals, truth=None, controller=None, Qi=None)
     dynamics = Dynamics(paths=paths) if paths else Dynamics(written.A, written.B)
     return Source(bare, dynamics, file.model_period, delays.inputs, delays.outputs, delays.Rd)
 

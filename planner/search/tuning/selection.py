@@ -13,6 +13,7 @@ from typing import Literal
 from ...analysis.misses.pricer import FOR_RANKING, QUICK, network_cost
 from ...analysis.misses.result import NetworkCost
 from ...analysis.reduction.reducing import Reduction, for_tuning
+from ...analysis.robustness import judged
 from ...model.size_limits import MAX_DELAY
 from ...model.topology import inner_edges
 from ...network.lateness import lateness
@@ -53,7 +54,7 @@ class Candidate:
         plan = with_substitutes(self.reduction.steps[0][0], network)
         if self.plan.plant.steps is not self.reduction.plan.plant.steps:
             try:
-                plan = repriced(self.reduction.lifted(self.plan))
+                plan = judged(repriced(self.reduction.lifted(self.plan)))
             except Unstable:
                 return replace(self, priced=NetworkCost.exact(None))
         return Candidate(plan, network_cost(plan, network))
@@ -61,9 +62,17 @@ class Candidate:
     @property
     def score(self) -> float:
         """A simulated cost must win by more than its error."""
-        return (
-            inf if self.priced.cost is None else self.priced.cost + 2 * self.priced.standard_error
-        )
+        cost = inf if self.priced.cost is None else self.priced.cost
+        return cost + 2 * self.priced.standard_error + self.excess
+
+    @property
+    def excess(self) -> float:
+        """What the plants that it is designed for add on average to its cost on perfect links."""
+        plant = self.plan.plant
+        if not (plant.uncertain and plant.problem.is_robust):
+            return 0.0
+        mean = plant.uncertain.mean_cost
+        return inf if mean is None else mean - plant.expected_cost
 
     @property
     def is_unknown(self) -> bool:
@@ -198,14 +207,25 @@ def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
     before = inf
     for misses in chances_to_tune_for(plan.plant, network):
         if any(misses.values()) and can_fit_exactly(plan, misses):
-            tuned = tune_programs(plan, misses, network.on_late, evaluations)
+            tuned = _tuned(plan, misses, network, evaluations)
             if tuned is not None:
                 candidate = Candidate(tuned, network_cost(tuned, network, effort), reduction)
                 yield candidate
                 # Past the best chance, higher ones only cost more.
-                if before < (candidate.priced.cost or 0.0):
+                if before < (candidate.priced.cost or 0.0) + candidate.excess:
                     return
                 before = candidate.score
+
+
+def _tuned(plan: Plan, misses: dict[Link, float], network: Network, count: int) -> Plan | None:
+    """By the R and V that it was planned with, since the user's own would undo the detuning."""
+    problem, uncertain = plan.plant.problem, plan.plant.uncertain
+    if not (uncertain and uncertain.detuning):
+        tuned = tune_programs(plan, misses, network.on_late, count)
+        return tuned and judged(tuned)
+    gentle = plan.with_problem(uncertain.detuning.applied_to(problem))
+    tuned = tune_programs(gentle, misses, network.on_late, count)
+    return tuned and judged(repriced(tuned.with_problem(problem)))
 
 
 def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, float]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analysis.misses.pricer import network_cost
 from ...analysis.misses.result import NetworkCost
+from ...analysis.robustness import judged
 from ...build import build
 from ...model.controller import Controller
 from ...model.problem import Problem
@@ -37,6 +38,8 @@ RESTARTS, PER_RESTART = 6, 60
 # The substitutes are fitted to the gains, and the gains tuned for the substitutes, so many times.
 ROUNDS_WITH_STAND_INS = 2
 TOO_LARGE = "This loop is too large to tune, so the controller is as you gave it."
+# Factors on R. The best gains for the model may be unstable on the plants of `uncertainty`.
+GENTLER = 10, 100
 NO_BETTER = "Tuning found no better gains within the controller's pattern, so they are as before."
 NONE_STABLE = (
     "Tuning found no stable gains within the controller's pattern, which does not prove that there "
@@ -94,12 +97,13 @@ def _best(given: Candidate, network: Network) -> Candidate:
     problem = given.plan.plant.problem
     kept = np.zeros(1) if problem.Qi is None else problem.Qi * integrated(problem)
     for Qi in (kept, None) if kept.any() else (None,):
-        aim = _Aim(replace(problem, Qi=Qi).without_limits(), network)
-        candidates = [given]
-        for controller in aim.controllers():
-            candidates.append(
-                _priced(build(GivenGains(replace(problem, controller=controller))), network)
-            )
+        aimed = replace(problem, Qi=Qi).without_limits()
+        aim, candidates = _Aim(aimed, network), [given]
+        factors = GENTLER if problem.is_robust else ()
+        gentler = (_Aim(replace(aimed, R=factor * aimed.R), network) for factor in factors)
+        for controller in (found for one in (aim, *gentler) for found in one.controllers()):
+            plan = build(GivenGains(replace(problem, controller=controller)))
+            candidates.append(_priced(judged(plan), network))
         scores = [aim.score(candidate) for candidate in candidates]
         if min(scores) < inf:
             return candidates[scores.index(min(scores))]
@@ -142,7 +146,7 @@ class _Aim:
         assert plant.problem.controller is not None
         loop = self._loop(self._planned(plant.problem.controller), self._chances[0])
         try:
-            return Evaluation(loop, [], []).cost
+            return Evaluation(loop, [], []).cost + candidate.excess
         except Unstable:
             return inf
 

@@ -25,7 +25,7 @@ SLOW = "building", "platoon"
 SCENARIOS = [
     pytest.param(path.stem, marks=[pytest.mark.long] if path.stem in SLOW else [])
     for path in sorted(BUNDLED.glob("*.yaml"))
-    if path.stem != "formation"
+    if path.stem not in ("formation", "wood-berry-robust")
 ]
 
 

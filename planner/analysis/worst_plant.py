@@ -1,0 +1,91 @@
+"""A plan whose runs simulate the worst plant of its `uncertainty`.
+
+That plant has other states than the model, and a run knows only one x. So x gets the plant's hidden
+states too. The simulated plant moves those, and keeps the model's own hidden states at values that
+give the same measurements and the same cost. The nodes stay as they are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.problem import Model, Problem
+from ..model.setpoint_changes import Adjustable
+from ..model.states import NewStates, with_hidden_states
+from ..model.topology import build_topology
+from ..model.uncertainty import Variant, plant_of
+from ..nodes.matrices import step_matrix
+from ..numerics.arrays import Floats
+from ..numerics.series import padded
+from ..plan.records import Feedforward, Plan
+from ..support.errors import InputError
+
+
+def on_worst_plant(plan: Plan) -> Plan:
+    """In place of the scenario's `plant`, of which only the set points stay."""
+    model, found = plan.plant.problem, plan.plant.uncertain
+    if found is None:
+        raise InputError("--plant worst needs the key `uncertainty`. Add it, such as {gain: 10%}.")
+    problem = _simulating(
+        model, plant_of(model, Variant(found.worst_number, found.worst_deviation))
+    )
+    nominal, lift = plan.plant.feedforward, np.eye(problem.states, model.states)
+    tail = nominal.tail
+    if tail:
+        of_x, of_u = np.vsplit(tail.readout, [model.states])
+        tail = replace(tail, readout=np.vstack([lift @ of_x, of_u]))
+    plant = replace(
+        plan.plant,
+        problem=problem,
+        agents=build_topology(problem).agents,
+        feedforward=Feedforward(nominal.x @ lift.T, nominal.u, tail),
+        # A run is checked against these, which do not depend on the states.
+        banks=(),
+        steps=tuple(map(step_matrix, plan.nodes)),
+        unfitted_id=plan.plant.unfitted_id and f"{plan.plant.unfitted_id} worst",
+    )
+    return replace(plan, plant=plant).marked("worst")
+
+
+def _simulating(model: Problem, plant: Problem) -> Problem:
+    """The model, with that plant as its `truth`."""
+    shown, problem = model.shown_states, model
+    if problem.G is None:
+        G = np.eye(model.states, shown)[None]
+        problem = replace(problem, G=G, source_W=model.W[:, :shown, :shown])
+    if plant.states > shown:
+        hidden = NewStates(plant.describe_all("state")[shown:], plant.state_owner[shown:])
+        problem = with_hidden_states(problem, hidden, are_known=False)
+    mirror = np.linalg.lstsq(*_what_shows(model, plant))[0]
+    mirror[:shown] = np.eye(shown, plant.states)
+    # From the plant's states to x, and back.
+    write = np.vstack([mirror, np.eye(plant.states)[shown:]])
+    read = np.delete(np.eye(problem.states), slice(shown, model.states), axis=0)
+    G = np.eye(plant.states, shown)[None] if plant.G is None else plant.G
+    start = np.r_[np.zeros(model.states), plant.x0[shown:]]
+    truth = Model(
+        write @ plant.A @ read, write @ plant.B, plant.disturbance @ write.T, start, write @ G
+    )
+
+    def widened(setpoints: Adjustable) -> Adjustable:
+        assert setpoints.setpoint is not None
+        return replace(setpoints, setpoint=padded(setpoints.setpoint, (problem.states,)))
+
+    live, steps = model.live, model.surprises
+    return replace(
+        problem,
+        truth=truth,
+        live=live and widened(live),
+        surprises=steps and replace(steps, of=widened(steps.of)),
+    )
+
+
+def _what_shows(model: Problem, plant: Problem) -> tuple[Floats, Floats]:
+    """The rows of each one's states that give the user's states, y, and the last inputs for Rd."""
+    own, other = (
+        np.vstack([np.eye(model.shown_states, one.states), one.sensors[0], one.S[0].T])
+        for one in (model, plant)
+    )
+    sizes = np.linalg.norm(own, axis=1, keepdims=True)
+    sizes[sizes == 0] = 1
+    return own / sizes, other / sizes
