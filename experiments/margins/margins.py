@@ -13,7 +13,7 @@ from .string import Amplification, amplifications
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HEADER = "lowest gain", "highest gain", "phase (°)", "delay (steps)", "disk"
+HEADER = "min gain", "max gain", "phase (°)", "delay (steps)", "disk"
 # A ratio above this is amplification, and not rounding.
 AMPLIFIES = 1.01
 

@@ -1,6 +1,7 @@
 """The margins, against python-control and against the poles of the whole, unreduced loop."""
 
 import json
+from itertools import pairwise
 
 import control
 import numpy as np
@@ -47,7 +48,6 @@ def lag(den):
         (lag([5, 6, 1]), 0.5, 2, {"controller": {"K": -1.5, "Ki": -0.1}}),
         (lag([1, 1, -2]), 0.001, 0, {}),
     ],
-    ids=["stable", "unstable", "integrating", "double", "resonant", "unstable-late", "late", "PI", "fast"],
 )
 def test_a_single_loop_agrees_with_python_control(plant, period, late, keys):
     delay = {"input_delay": late * period} if late else {}
@@ -191,7 +191,7 @@ def test_the_string_has_the_ratios_of_the_closed_loop(tune, tmp_path):
     angles = np.r_[0, np.geomspace(1e-3, np.pi, 1000)]
     H = loop[rows, :3](np.exp(1j * angles))
     sizes = np.sqrt(np.einsum("iaw,ab,ibw->iw", H, W, H.conj()).real)
-    wanted = [(b / a)[a > 0.01 * a.max()].max() for a, b in zip(sizes, sizes[1:], strict=False)]
+    wanted = [(b / a)[a > 0.01 * a.max()].max() for a, b in pairwise(sizes)]
     found = plan.margins(string="gap")
     assert [one.node for one in found.string] == ["car2", "car3"]
     assert [one.peak for one in found.string] == pytest.approx(wanted, rel=0.01)
