@@ -42,6 +42,7 @@ def on_worst_plant(plan: Plan) -> Plan:
         # A run is checked against these, which do not depend on the states.
         banks=(),
         steps=tuple(map(step_matrix, plan.nodes)),
+        remarks=(*plan.plant.remarks, f"The simulated plant is {found.worst_plant}."),
         unfitted_id=plan.plant.unfitted_id and f"{plan.plant.unfitted_id} worst",
     )
     return replace(plan, plant=plant).marked("worst")

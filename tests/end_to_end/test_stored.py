@@ -35,6 +35,12 @@ def test_so_does_one_with_added_states_a_controller_a_surprise_or_less_memory(na
         assert again.cost == pytest.approx(run.cost)
 
 
+def test_a_stored_plan_keeps_its_uncertainty_and_its_worst_plant():
+    plan = zetanet.plan(ROOT / "tests" / "stored" / "format-4" / "plan")
+    assert plan.uncertain["worst_cost"] == pytest.approx(5.668639)
+    assert plan.simulate(plant="worst").cost > 2 * plan.simulate().cost
+
+
 def test_a_stored_sweep_resumes(stored):
     points = json.loads((stored / "sweep" / "sweep.json").read_text())["points"]
     sweep = zetanet.plan(stored / "plan").sweep({"loss": [0, 0.3]}, seeds=3, out=stored / "sweep")

@@ -1,5 +1,7 @@
 """Scenarios with `uncertainty`, and a judge of their plans that shares no code with the planner."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy.linalg import block_diag, expm
 
@@ -111,9 +113,23 @@ def covariance(A, P):
     return P if np.abs(A).max() < 1 else None
 
 
+def balanced(K):
+    """Without the memory that hardly shows. The Gramians are discounted, for the integrators."""
+    if K.nstates < 100:
+        return K
+    roots = []
+    for A, B in ((K.A, K.B), (K.A.T, K.C.T)):
+        values, vectors = np.linalg.eigh(covariance(A / 1.02, B @ B.T))
+        roots.append(vectors * np.sqrt(values.clip(min=0)))
+    U, sizes, Vt = np.linalg.svd(roots[1].T @ roots[0])
+    kept = sizes > 1e-6 * sizes[0]
+    right, left = (M[:, kept] / np.sqrt(sizes[kept]) for M in (roots[0] @ Vt.T, roots[1] @ U))
+    return SimpleNamespace(A=left.T @ K.A @ right, B=left.T @ K.B, C=K.C @ right, D=K.D)
+
+
 def costs_on(plants, plan):
     """Infinite where the loop is unstable."""
-    K, costs = plan.to_statespace(), []
+    K, costs = balanced(plan.to_statespace()), []
     for A, B, C, W, V, Q, R in plants:
         loop = np.block([[A + B @ K.D @ C, B @ K.C], [K.B @ C, K.A]])
         of_v, u = np.vstack([B @ K.D, K.B]), np.hstack([K.D @ C, K.C])

@@ -41,7 +41,6 @@ def test_the_plan_holds_on_fresh_plants_as_cheaply_as_fixed_factors(name, fresh,
     with listening(lambda work, *_: told.add(work)):
         robust = plan(data)
     ours, rival = (costs_on(plants, one) for one in (robust, plan(data, uncertainty=None, **fixed)))
-    print(name, ours.mean(), ours.max(), rival.mean(), rival.max(), robust.uncertain)
     assert ours.mean() <= 1.03 * rival.mean() < np.inf
     assert robust.uncertain["mean_cost"] == pytest.approx(ours.mean(), rel=0.05)
     assert robust.uncertain["worst_cost"] >= 0.999 * ours.max()
@@ -49,7 +48,6 @@ def test_the_plan_holds_on_fresh_plants_as_cheaply_as_fixed_factors(name, fresh,
     if name == "column":
         loops = plan(data, controller=PI_LOOPS)
         theirs = costs_on(plants, loops)
-        print(loops.expected_cost, loops.uncertain, theirs.mean(), theirs.max())
         assert robust.expected_cost < loops.expected_cost
         assert ours.mean() < theirs.mean() and ours.max() < theirs.max()
         assert robust.uncertain["worst_cost"] < loops.uncertain["worst_cost"]
@@ -69,7 +67,7 @@ def test_repeated_plants_are_tried_once_and_weigh_as_often_as_drawn():
 def test_no_stable_controller_is_refused_with_the_worst_plant(zetanet, tmp_path):
     file = tmp_path / "hopeless.yaml"
     file.write_text(yaml.safe_dump(PAIR | {"uncertainty": {"plants": [{"B": -1}]}}))
-    _, errors = zetanet("plan", file, status=2)
+    errors = zetanet("plan", file, status=2)
     assert "The worst plant is entry 1 of `plants`." in errors
 
 
@@ -153,13 +151,6 @@ def test_a_saved_plan_does_not_lose_its_uncertainty_in_a_scenario(tmp_path):
 def test_a_tuned_plan_holds_on_the_plants_and_has_its_own_figures(changes):
     untuned = plan(Q=[[1, 0.9], [0.9, 1]], **changes).with_network(**LOSSY, on_late="zero")
     tuned = untuned.tuned()
-    print(
-        untuned.network_cost,
-        tuned.network_cost,
-        untuned.uncertain["mean_cost"],
-        tuned.uncertain["mean_cost"],
-        tuned.notices,
-    )
     again = judged(tuned._plan).plant.uncertain
     assert tuned.uncertain["unstable"] == again.unstable
     assert tuned.uncertain["mean_cost"] == pytest.approx(again.mean_cost)
@@ -183,7 +174,7 @@ def test_a_saved_plan_runs_verifies_and_exports(zetanet, tmp_path):
     file.write_text(yaml.safe_dump(LAGS))
 
     def printed(*arguments):
-        return json.loads(zetanet(*arguments, "--json")[0])
+        return json.loads(zetanet(*arguments, "--json"))
 
     first, again = printed("plan", file, "--out", folder), printed("plan", folder)
     assert first["uncertain"]["unstable"] == 0
