@@ -9,6 +9,7 @@ from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import UserView
 from ...planner.support.progress import tracked
+from ..margins.loop import describe_gains
 from ..plan_on_network import describe_price
 from .contenders import TUNED, TUNED_PLAN, YOURS, Contender
 from .rows import Row, assess
@@ -76,8 +77,8 @@ class Assessment:
 
     def robustness_table(self) -> tuple[list[str], list[list[str]]]:
         """The margins, and the costs on the plants of `uncertainty`, of the rows that have any."""
-        header = ["controller", "gain ×", "steps late"]
-        header += ["mean cost", "worst cost"] if self.problem.uncertainty else []
+        header = ["controller", "stable for", "steps late"]
+        header += ["mean cost", "at worst"] if self.problem.uncertainty else []
         return header, [
             [row.name, *_margins(row), *_on_plants(row)]
             for row in self.rows
@@ -101,15 +102,15 @@ def _cost(price: NetworkCost) -> str:
 
 def _margins(row: Row) -> list[str]:
     if row.margins is None:
-        return ["unstable" if row.perfect.is_stable is False else "not known", ""]
-    (low, high), late = row.margins["gain"], row.margins["delay"]
-    return [f"{low or 0:.3g} to {high or np.inf:.3g}", "any" if late is None else f"{late:,}"]
+        return ["", ""]
+    late = row.margins["delay"]
+    return [describe_gains(row.margins["gain"]), "any" if late is None else str(late)]
 
 
 def _on_plants(row: Row) -> list[str]:
     found = row.uncertain
     if found and found["unstable"]:
-        return ["unstable", f"on {found['unstable']} of {found['plants']}"]
+        return ["unstable", "unstable"]
     return [f"{found[key]:.5g}" for key in ("mean_cost", "worst_cost")] if found else []
 
 

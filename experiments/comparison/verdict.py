@@ -8,28 +8,43 @@ from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.controller import Controller
 from ...planner.model.problem import Problem
 from .contenders import PLANNED, YOURS
-from .rows import Row
+from .rows import NO_PRICE, Row
 
 # Costs tie within the accuracy of refinement, and so many standard errors.
 TIE, STANDARD_ERRORS = 1e-4, 2
 
 
 def verdict(problem: Problem, rows: Sequence[Row]) -> str:
-    """Integrators raise the cost that leaves out Qi, so with Qi the cost that counts it decides."""
-    where = []
-    if problem.truth:
-        where.append("on the plant")
-    if any(row.misses_packets for row in rows):
-        where.append("with this network's misses")
-    setting = " ".join(where)
+    """With `uncertainty`, the mean over its plants decides, and else the cost that counts Qi.
+
+    Integrators raise the cost that leaves out Qi, so a controller that lacks them is not ranked.
+    """
+    has_Qi = problem.Qi is not None
+    unlike = [row.name for row in rows if has_Qi and row.with_Qi is None and row.perfect.is_stable]
+    out = [row.name for row in rows if row.uncertain and _is_ever_unstable(row)]
+    ranked = [row for row in rows if row.name not in (*unlike, *out)]
+    where = ["on the plant"] if problem.truth else []
+    where += ["with this network's misses"] if any(row.misses_packets for row in rows) else []
+    setting, clauses = " ".join(where), []
     if problem.uncertainty:
-        text = _on_plants(problem, rows, setting)
-    elif problem.Qi is None:
-        text = _ranking(rows, [row.lossy for row in rows])
-        text = f"{setting}, {text}" if setting else text
-    else:
-        text = _with_Qi(rows, setting)
-    if problem.Qi is None and problem.controller and _integrates(problem.controller):
+        means = [
+            NetworkCost(row.uncertain["mean_cost"]) if row.uncertain else NO_PRICE for row in ranked
+        ]
+        clauses.append(f"by the mean over the plants of `uncertainty`, {_ranking(ranked, means)}")
+    elif has_Qi:
+        prices = [
+            row.perfect if row.with_Qi is None else NetworkCost(row.with_Qi) for row in ranked
+        ]
+        clauses.append(f"counting Qi, {_ranking(ranked, prices)}")
+    if setting or not clauses:
+        lead = setting and f"{setting}{' and without Qi' * has_Qi}, "
+        clauses.append(lead + _ranking(ranked, [row.lossy for row in ranked]))
+    if out:
+        clauses.append(f"out as unstable on some of those plants or on the network: {_listed(out)}")
+    if YOURS in unlike:
+        clauses.append("yours does not hold the sums that Qi weighs, so it is not ranked")
+    text = "; ".join(clauses)
+    if not has_Qi and problem.controller and _integrates(problem.controller):
         text += ", but yours has integrators and the plan has none, so set Qi to be fair"
     lost = [row.name for row in rows if row.lossy.is_stable and row.input_peaks is None]
     if lost and problem.has_limits:
@@ -44,42 +59,8 @@ def _integrates(controller: Controller) -> bool:
     return any(np.any(np.abs(own - 1) < 1e-7) for own in poles)
 
 
-def _on_plants(problem: Problem, rows: Sequence[Row], setting: str) -> str:
-    """A controller loses if it is unstable on any of them, or on the network."""
-    unstable = [
-        row.name
-        for row in rows
-        if row.lossy.is_stable is False or (row.uncertain and row.uncertain["unstable"])
-    ]
-    means = {row.name: row.uncertain["mean_cost"] for row in rows if row.uncertain}
-    stable = [row for row in rows if row.name in means and row.name not in unstable]
-    unlike = [row.name for row in stable if problem.Qi is not None and _lacks_integrators(row)]
-    alike = [row for row in stable if row.name not in unlike]
-    ranking = _ranking(alike, [NetworkCost(means[row.name]) for row in alike])
-    clauses = [f"by the mean over the plants of `uncertainty`, {ranking}"]
-    if setting and alike:
-        clauses.append(f"{setting}, {_ranking(alike, [row.lossy for row in alike])}")
-    if unstable:
-        where = f" or {setting}" if setting else ""
-        clauses.append(f"out as unstable on some of those plants{where}: {_listed(unstable)}")
-    if unlike:
-        clauses.append(f"not ranked for want of the sums that Qi weighs: {_listed(unlike)}")
-    return "; ".join(clauses)
-
-
-def _lacks_integrators(row: Row) -> bool:
-    return row.with_Qi is None and row.perfect.cost is not None
-
-
-def _with_Qi(rows: Sequence[Row], setting: str) -> str:
-    alike = [row for row in rows if not _lacks_integrators(row)]
-    prices = [row.perfect if row.with_Qi is None else NetworkCost(row.with_Qi) for row in alike]
-    clauses = [f"counting Qi, {_ranking(alike, prices)}"]
-    if setting:
-        clauses.append(f"{setting} and without Qi, {_ranking(alike, [row.lossy for row in alike])}")
-    if any(row.name == YOURS and _lacks_integrators(row) for row in rows):
-        clauses.append("yours does not hold the sums that Qi weighs, so it is not ranked")
-    return "; ".join(clauses)
+def _is_ever_unstable(row: Row) -> bool:
+    return row.lossy.is_stable is False or bool(row.uncertain and row.uncertain["unstable"])
 
 
 def _ranking(rows: Sequence[Row], prices: Sequence[NetworkCost]) -> str:

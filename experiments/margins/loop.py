@@ -1,5 +1,6 @@
 """A plan's loop on its model and on perfect links, broken at the real inputs or sensors."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -81,9 +82,9 @@ class NominalLoop:
     def warnings(self) -> list[str]:
         """Where an error that any model may have makes the loop unstable."""
         (low, high), errors = self.gain, []
-        if high is not None and high < 1 + SMALL_ERROR:
+        if (high or math.inf) < 1 + SMALL_ERROR:
             errors.append(f"its gain is {SMALL_ERROR:.0%} higher")
-        if low is not None and low > 1 - SMALL_ERROR:
+        if (low or 0) > 1 - SMALL_ERROR:
             errors.append(f"its gain is {SMALL_ERROR:.0%} lower")
         for steps, word in ((1, "longer"), (-1, "shorter")):
             plant = with_dead_times_off(self.problem, steps)

@@ -50,11 +50,9 @@ class Margins(ChartedResult):
 
     def _as_plain(self) -> dict[str, Any]:
         plain = super()._as_plain()
-        rows = {
-            key: plain[key] and list(map(asdict, plain[key]))
-            for key in ("inputs", "sensors", "string")
-        }
-        return plain | rows
+        for key in ("inputs", "sensors", "string"):
+            plain[key] = plain[key] and list(map(asdict, plain[key]))
+        return plain
 
     def _records(self) -> Any:
         return self._as_plain()["inputs"]

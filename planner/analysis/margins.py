@@ -85,7 +85,7 @@ class BrokenLoop:
             limit = NO_BOUND
             nearest = np.argsort(gains**side)
             for k in places[nearest[gains[nearest] ** side > 1][:CLOSEST]]:
-                angles = np.linspace(*self._angles[k : k + 2], CLOSE_UP)
+                angles = np.linspace(self._angles[k], self._angles[k + 1], CLOSE_UP)
                 T = response(lyapunov, C[signals], B[:, signals], angles)
                 close = Loci(angles, T).critical_gains()[1] ** side
                 limit = close[close > 1].min(initial=limit)
@@ -100,15 +100,14 @@ class Loci:
         self._angles = angles
         values = np.linalg.eigvals(T).astype(complex)
         # At the ends of the half circle, rounding must not hide a real eigenvalue.
-        values.imag[np.abs(values.imag) < 1e-9 * np.abs(values)] = 0
+        np.imag(values)[np.abs(np.imag(values)) < 1e-9 * np.abs(values)] = 0
         factors = 1 + 1 / np.where(values == 0, 1e-100, values)
         self.factors, self._next = factors[:-1], _following(factors)
 
     def critical_gains(self) -> tuple[np.ndarray, Floats]:
-        """The intervals of the grid in which a factor is real and positive, and those factors."""
+        """The intervals of the grid in which a factor is real, and those factors, kept above 0."""
         places, _, factors = self._crossings(np.imag)
-        is_positive = factors.real > 0
-        return places[is_positive], factors.real[is_positive]
+        return places, np.real(factors).clip(min=1e-100)
 
     def phase_and_delay(self) -> tuple[float | None, float | None]:
         """In degrees and in steps."""
