@@ -15,8 +15,8 @@ from ...planner.support.errors import InputError
 from ...planner.support.threads import threads_for
 
 MOST_INPUTS = 64
-# Up to these inputs and this size of a loop, the margins add under a fifth to `zetanet plan`.
-QUICK_INPUTS, QUICK_LOOP = 12, 400
+# Up to these inputs and this size of a loop, the margins add up to a fifth to `zetanet plan`.
+QUICK_INPUTS, QUICK_LOOP = 12, 300
 # Up to this size they are found anyway for dead times, the usual cause of a fragile loop, and where
 # tuning or `uncertainty` has taken far longer.
 AFFORDABLE_LOOP = 3000
