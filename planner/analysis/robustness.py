@@ -16,6 +16,7 @@ from ..model.uncertainty import (
     dead_times,
     describe,
     drawn_variants,
+    dynamics_of,
     plant_of,
     variant_at,
 )
@@ -58,7 +59,7 @@ class Trial(NamedTuple):
 
 def draw_plants(problem: Problem, count: int, seed: int) -> list[Plant]:
     """Each only once, though ranges with few corners give the same one many times."""
-    alike = defaultdict[tuple[float, ...], list[Variant]](list)
+    alike = defaultdict[tuple[object, ...], list[Variant]](list)
     for one in drawn_variants(problem, count, seed):
         alike[one.number, *one.deviation.flat].append(one)
     return [Plant(same[0], plant_of(problem, same[0]), len(same)) for same in alike.values()]
@@ -97,27 +98,27 @@ class Trials:
                 )
         return trials
 
-    def climb(self, start: Trial) -> list[Trial]:
-        """Corners that are worse and worse. Random ones seldom hit the worst of many thousands."""
-        problem, number, found = self._problem, start.plant.variant.number, [start]
+    def climb(self, start: Trial) -> Trial:
+        """To worse and worse corners. Random ones seldom hit the worst of many thousands."""
+        problem, number, worst = self._problem, start.plant.variant.number, start
         ranges = problem.uncertainty
         assert ranges is not None
         position = np.where(start.plant.variant.deviation > 0, 1.0, -1.0)
         rows = np.flatnonzero([ranges.gain, ranges.time_constant, ranges.delay])
         entries = [(row, column) for row in rows for column in range(position.shape[1])]
         for _ in range(MOST_CLIMBS):
-            count = len(found)
-            for entry in entries if math.isfinite(found[-1].cost) else ():
+            before = worst
+            for entry in entries if math.isfinite(worst.cost) else ():
                 position[entry] *= -1
                 variant = variant_at(problem, number, position, ranges)
                 (trial,) = self.on([Plant(variant, plant_of(problem, variant))])
-                if trial.badness > found[-1].badness:
-                    found.append(trial)
+                if trial.badness > worst.badness:
+                    worst = trial
                 else:
                     position[entry] *= -1
-            if len(found) == count:
+            if worst is before:
                 break
-        return found[1:]
+        return worst
 
 
 def worst_of(trials: Sequence[Trial]) -> Trial:
@@ -131,17 +132,21 @@ def mean_of(trials: Sequence[Trial]) -> float:
 
 def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Trial]]:
     """On these plants, and on the worst corner that a search finds. The mean leaves that out."""
-    trials, known = Trials(plan), known_cost(plan.plant)
+    problem, trials, known = plan.plant.problem, Trials(plan), known_cost(plan.plant)
     drawn = trials.on(tracked("trying the plants", plants, len(plants)))
-    tried = [*drawn, *trials.climb(worst_of(drawn))[-1:]]
-    worst = worst_of(tried)
+    # Each model has a worst corner of its own, often one where all paths err alike.
+    models = len(dynamics_of(problem))
+    starts = drawn + trials.on(draw_plants(problem, 8 * models, seed=0))
+    of_each = ([one for one in starts if one.plant.variant.number == k] for k in range(models))
+    worst = worst_of([*drawn, *(trials.climb(worst_of(own)) for own in of_each)])
+    tried = drawn if any(worst is one for one in drawn) else [*drawn, worst]
     unstable = sum(math.isinf(trial.cost) for trial in tried)
     costs = UncertainCosts(
         plants=len(tried),
         unstable=unstable,
         mean_cost=None if unstable else known + mean_of(drawn),
         worst_cost=None if unstable else known + worst.cost,
-        worst_plant=describe(plan.plant.problem, worst.plant.variant),
+        worst_plant=describe(problem, worst.plant.variant),
         worst_number=worst.plant.variant.number,
         worst_deviation=worst.plant.variant.deviation,
     )

@@ -42,7 +42,7 @@ def made_robust(plain: Plan, is_reduced: bool) -> Plan:
     """From the best plan for the model, the detuned one that serves the `uncertainty` best."""
     with searching("designing for the uncertainty, controllers tried") as tally:
         search = _Search(plain, tally)
-        plants = draw_plants(search.problem, JUDGED, seed=1)
+        plants, trials = draw_plants(search.problem, JUDGED, seed=1), []
         for _ in range(MOST_ROUNDS):
             point = search.best_point()
             plan = search.plans[point]

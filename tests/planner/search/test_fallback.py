@@ -58,3 +58,10 @@ def test_a_fixed_mode_on_the_circle_is_not_searched_for(without_refinement, monk
     monkeypatch.delattr("zetanet.planner.search.local_gains._search")
     with pytest.raises(InputError, match="does not prove"):
         plan(stubborn("remote-sensor-cart", edges=[]))
+
+
+def test_a_fallback_is_judged_on_the_plants_and_runs_on_the_worst(without_refinement):
+    result = plan(stubborn("remote-sensor-tank", uncertainty={"gain": "2%"}))
+    assert result.schedule()["fallback"] == "delayed centralized"
+    assert result.uncertain["worst_cost"] > result.expected_cost
+    assert result.simulate(50, plant="worst").max_error < 1e-9

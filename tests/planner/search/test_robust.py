@@ -187,3 +187,13 @@ def test_a_saved_plan_runs_verifies_and_exports(zetanet, tmp_path):
     printed("verify", folder, "--schedules", "3")
     printed("export", folder, "--out", tmp_path / "c")
     assert len(list((tmp_path / "c").glob("node*.c"))) == 2
+
+
+@pytest.mark.long
+def test_tuning_a_detuned_plan_gains_on_the_network_and_keeps_its_messages():
+    untuned = plan(uncertain_case("cars")).with_network(period="0.1s", loss=0.1, on_late="estimate")
+    tuned = untuned.tuned()
+    assert tuned.schedule()["floats_per_step"] > 0
+    assert tuned.network_cost < untuned.network_cost
+    assert tuned.uncertain["mean_cost"] != untuned.uncertain["mean_cost"]
+    assert np.isfinite(costs_on(fresh_cars(200), tuned)).all()
