@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ...planner.model.problem import Problem
 from ...planner.network.faults import SECOND, Fault
 from ...planner.network.fitting import fit_latencies, fit_losses
-from ...planner.network.network import FaultyLink, Network
+from ...planner.network.network import FaultyLink, Network, node_pairs
 from ...planner.plan.records import PLANT, Link
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
@@ -67,7 +67,7 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
             f"{folder} is a run of {run.plant.problem.name}, which has no link of {problem.name}. "
             "Links are matched by their nodes' names, so name a run with the same nodes."
         )
-    faults = {(link.source, link.target): link.fault for link in network.links} | found
+    faults = network.by_ends | found
     links = tuple(
         FaultyLink(*ends, fault) for ends, fault in faults.items() if not fault.is_perfect
     )
@@ -86,13 +86,7 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
 def _ends_in(index_of: dict[str, int], run: RunFolder, link: Link) -> Iterator[tuple[int, int]]:
     """The ends of a run's link, as the nodes of the same names in another problem."""
     plant = run.plant
-    if link.is_edge:
-        pairs = [(edge.source, edge.target) for edge in plant.edges_of(link)]
-    elif link.source == PLANT:
-        pairs = [(PLANT, node) for node in plant.agents[link.target].nodes]
-    else:
-        pairs = [(node, PLANT) for node in plant.agents[link.source].nodes]
-    for pair in pairs:
+    for pair in node_pairs(plant, link):
         source, target = (
             PLANT if end == PLANT else index_of.get(plant.problem.nodes[end].name) for end in pair
         )

@@ -10,9 +10,9 @@ from ...agents.plant.dynamics import Noise
 from ...agents.settings import Settings
 from ...planner.network.deadlines import cutoffs
 from ...planner.network.faults import LOST, SECOND, Fault, nanoseconds
-from ...planner.network.network import WAITED_FOR, FaultyLink, Network
+from ...planner.network.network import WAITED_FOR, FaultyLink, Network, node_pairs
 from ...planner.numerics.arrays import Floats
-from ...planner.plan.records import PLANT, Link, PlantPlan
+from ...planner.plan.records import PLANT, PlantPlan
 from ...planner.support.errors import InputError
 from .folder import RunFolder
 from .trace import events_by_link
@@ -64,20 +64,12 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
                 latencies[sent] = (step - sent - 1) * period + deadlines[link.target] + 1
         if len(ages):
             fault = Fault(replay=tuple((latencies / SECOND).tolist()))
-            source, target = _nodes_of(plan, link)
-            links.append(FaultyLink(source, target, fault))
+            links.append(FaultyLink(*node_pairs(plan, link)[0], fault))
     return replace(settings, network=replace(settings.network, links=tuple(links)))
 
 
 def _missed_an_input(plan: PlantPlan, recorded: RunFolder) -> bool:
     return any(plan.links[k].target == PLANT for k in np.unique(recorded.trace().misses[:, 1]))
-
-
-def _nodes_of(plan: PlantPlan, link: Link) -> tuple[int, ...]:
-    """The scenario's own ends of a link between agents."""
-    for edge in plan.edges_of(link):
-        return edge.source, edge.target
-    return tuple(i if i == PLANT else plan.agents[i].nodes[0] for i in (link.source, link.target))
 
 
 def recorded_noise(recorded: RunFolder) -> Iterator[Floats]:

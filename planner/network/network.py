@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from typing import Any, Literal
 
 from ..model.problem import Problem
@@ -52,6 +53,15 @@ class Network:
     def least_format(self) -> int:
         return 3 if self.on_late == "estimate" else 1
 
+    @property
+    def by_ends(self) -> dict[tuple[int, int], Fault]:
+        return {(link.source, link.target): link.fault for link in self.links}
+
+    def with_faults(self, faults: dict[tuple[int, int], Fault]) -> "Network":
+        """Each takes the place of what was between its ends."""
+        merged = self.by_ends | faults
+        return replace(self, links=tuple(FaultyLink(*ends, one) for ends, one in merged.items()))
+
     def changed(
         self,
         problem: Problem,
@@ -61,13 +71,13 @@ class Network:
     ) -> "Network":
         """With the values that are not None set anew; those of `Fault` on every edge."""
         changes = {key: value for key, value in fault.items() if value is not None}
-        faults = {(link.source, link.target): link.fault for link in self.links}
+        faults = self.by_ends
         perfect, changed = Fault(), cache(lambda old: check_fault(replace(old, **changes)))
         for edge in problem.edges if changes else ():
             ends = edge.source, edge.target
             faults[ends] = changed(faults.get(ends, perfect))
-        links = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
-        return Network(period or self.period, on_late or self.on_late, links, self.devices)
+        paced = replace(self, period=period or self.period, on_late=on_late or self.on_late)
+        return paced.with_faults(faults)
 
     def faults(self, plan: PlantPlan) -> dict[Link, Fault]:
         """The fault of each link of a plan, whose agents may each stand for several nodes."""
@@ -82,6 +92,16 @@ class Network:
         return {
             link: found.get((link.source, link.target, link.delay), perfect) for link in plan.links
         }
+
+
+def node_pairs(plan: PlantPlan, link: Link) -> list[tuple[int, int]]:
+    """The scenario's own ends of a link. There are several only for merged nodes."""
+    if link.is_edge:
+        return [(edge.source, edge.target) for edge in plan.edges_of(link)]
+    sources, targets = (
+        [PLANT] if i == PLANT else plan.agents[i].nodes for i in (link.source, link.target)
+    )
+    return list(product(sources, targets))
 
 
 def check_fault(fault: Fault) -> Fault:

@@ -12,7 +12,7 @@ from ...planner.model.offers import Offer
 from ...planner.model.problem import Edge, Problem
 from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.faults import Fault, Outage
-from ...planner.network.network import FaultyLink, Network, check_fault
+from ...planner.network.network import Network, check_fault
 from ...planner.plan.records import PLANT
 from ...planner.support.errors import suggest
 from ...planner.support.listing import some_of
@@ -119,7 +119,7 @@ def _apply(
     """Entries for many links apply first, so one that names its link has the last word."""
     names = Names([node.name for node in problem.nodes])
     chosen = [_select(link, names, problem.edges, (*key, k)) for k, link in enumerate(links)]
-    faults = {(link.source, link.target): link.fault for link in network.links}
+    faults = network.by_ends
     last_entry = {}
     for k in sorted(range(len(links)), key=lambda k: -len(chosen[k])):
         changes = _changes(links[k], folder, (*key, k))
@@ -128,7 +128,7 @@ def _apply(
     for ends, k in last_entry.items():
         with blamed_on((*key, k)):
             check_fault(faults[ends])
-    return replace(network, links=tuple(FaultyLink(*ends, f) for ends, f in faults.items()))
+    return network.with_faults(faults)
 
 
 def _changes(link: LinkSection, folder: Path, key: KeyPath) -> dict[str, Any]:

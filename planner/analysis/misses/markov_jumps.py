@@ -16,17 +16,13 @@ import scipy
 
 from ...network.chains import Chain
 from ...network.network import Policy
-from ...numerics.arrays import Floats, largest, symmetric
+from ...numerics.arrays import Floats, symmetric
 from ...numerics.lyapunov import Lyapunov
 from ...plan.records import Link, Plan
 from ...reference.feedforward import known_cost
-from ...support.progress import tracked
 from ..interconnection import Interconnection, simulated_plant
 from .long_run import LONG_AFTER, lasting_drift
-from .transient import drift, last_change, nominal_error
-
-# The work of setting up one pattern's matrices, in entries of a covariance.
-PATTERN_WORK = 10_000
+from .transient import Patterns, last_change, nominal_error
 
 
 class Undecided(Exception):
@@ -43,24 +39,16 @@ class Jumps:
     def __init__(self, plan: Plan, chains: Mapping[Link, Chain], on_late: Policy) -> None:
         self._plant = plan.plant
         misses = {link: chain.miss for link, chain in chains.items()}
-        self._nodes = Interconnection(plan, misses, on_late)
-        self._mean_loop = self._nodes.controller().close(simulated_plant(plan.plant.problem))
-        self._patterns = [
-            [link for link, is_missed in zip(chains, pattern, strict=True) if is_missed]
-            for pattern in product(*(chain.is_missed for chain in chains.values()))
-        ]
-        self._moves = reduce(np.kron, (chain.moves for chain in chains.values()), np.ones((1, 1)))
-        self._shares = reduce(np.kron, (chain.shares for chain in chains.values()), np.ones(1))
-        self._all_due = max((link.delay for link in chains), default=0)
-        self._xu, self._A = self._matrices(self._all_due)
-
-    def _matrices(self, step: int) -> tuple[Floats, Floats]:
-        """No link misses before its first packet is due."""
-        loops = []
-        for missed in self._patterns:
-            chances = {link: 1.0 for link in missed if link.delay <= step}
-            loops.append(self._nodes.controller(step, chances).close(self._mean_loop.model, step))
-        return np.array([loop.C for loop in loops]), np.array([loop.A for loop in loops])
+        nodes, model = Interconnection(plan, misses, on_late), simulated_plant(plan.plant.problem)
+        self._mean_loop = nodes.controller().close(model)
+        flags = product(*(chain.is_missed for chain in chains.values()))
+        self.patterns = Patterns(
+            [dict(zip(chains, pattern, strict=True)) for pattern in flags],
+            reduce(np.kron, (chain.moves for chain in chains.values())),
+            reduce(np.kron, (chain.shares for chain in chains.values()))[:, None, None],
+        )
+        all_due = max(link.delay for link in chains)
+        self._xu, self._A, _ = self.patterns.matrices(nodes, model, all_due)
 
     @cached_property
     def is_stable(self) -> bool:
@@ -79,60 +67,18 @@ class Jumps:
         if not self.is_stable:
             return None
         plant, loop, A = self._plant, self._mean_loop, self._A
-        push, shares = loop.lifted(lasting_drift(plant)), self._shares[:, None, None]
-        means = _fixed_point(lambda means: self._following(A @ means), shares * push)
+        push, shares = loop.lifted(lasting_drift(plant)), self.patterns.shares
+        means = _fixed_point(lambda means: self.patterns.following(A @ means), shares * push)
         added = symmetric((2 * A @ means + shares * push) @ push.T) + shares * (
             loop.noise @ loop.noise.T
         )
         to_go = self._cost_to_go(self._xu.mT @ loop.weights @ self._xu, 1e-10)
         error = nominal_error(plant, last_change(plant) + LONG_AFTER) @ loop.weights
         offset = 2 * error @ (self._xu @ means).sum(axis=0)[:, 0]
-        return float(np.sum(to_go * self._following(added)) + offset) + known_cost(plant)
-
-    def cost_over(self, steps: int, most_work: float = np.inf) -> float | None:
-        """As `transient.cost_over`. `P` and `means` are moments of z times its pattern's flag."""
-        plant, loop, problem = self._plant, self._mean_loop, self._mean_loop.model
-        shares, start = self._shares[:, None, None], loop.lifted(problem.start_error[:, None])
-        means = shares * start
-        P = shares * (loop.random_start @ loop.random_start.T + start @ start.T)
-        first_due = {0, *(link.delay for missed in self._patterns for link in missed)}
-        may_settle = not (problem.horizon or plant.feedforward.tail)
-        settled = max(last_change(plant), self._all_due)
-        step_work = P.size + PATTERN_WORK * (len(P) if problem.horizon else 1)
-        xu, A, total = self._xu, self._A, 0.0
-        with np.errstate(all="ignore"):
-            for t in tracked("predicting step by step", range(steps), steps):
-                if t * step_work > most_work:
-                    return None
-                if problem.horizon or t in first_due:
-                    xu, A = self._matrices(t)
-                    loop = self._nodes.controller(t).close(problem, t)
-                error, push = nominal_error(plant, t), loop.lifted(drift(plant, t))
-                cost = np.sum((loop.weights @ xu) * (xu @ P))
-                cost += error @ loop.weights @ (error + 2 * (xu @ means).sum(axis=0)[:, 0])
-                total += cost
-                moved, before = A @ means, P
-                added = (2 * moved + shares * push) @ push.T + shares * (loop.noise @ loop.noise.T)
-                P = self._following(symmetric(A @ P @ A.mT + added))
-                means = self._following(moved + shares * push)
-                to_come = (steps - t) * largest(P - before)
-                if may_settle and t > settled and to_come <= 1e-12 * largest(before):
-                    total += (steps - 1 - t) * cost
-                    break
-            if steps == problem.horizon:
-                n = problem.states
-                mean = means.sum(axis=0)[:n, 0]
-                total += np.sum(problem.Qf * (P.sum(axis=0)[:n, :n] - np.outer(mean, mean)))
-                end = plant.feedforward.x[-1] / plant.problem.units.x + mean
-                total += problem.terminal_cost(end)
-        return float(total) / (1 if problem.horizon else steps) if np.isfinite(total) else np.inf
-
-    def _following(self, moments: Floats) -> Floats:
-        """Shared out among the patterns of the next step."""
-        return np.tensordot(self._moves.T, moments, 1)
+        return float(np.sum(to_go * self.patterns.following(added)) + offset) + known_cost(plant)
 
     def _step_back(self, to_go: Floats) -> Floats:
-        return self._A.mT @ np.tensordot(self._moves, to_go, 1) @ self._A
+        return self._A.mT @ np.tensordot(self.patterns.moves, to_go, 1) @ self._A
 
     def _cost_to_go(self, weights: Floats, tolerance: float) -> Floats:
         mean_loop = self._mean_to_go
@@ -143,7 +89,7 @@ class Jumps:
             """The mean loop has the slow modes, which would take the solver many rounds."""
             if mean_loop is None:
                 return weights
-            mean = symmetric(np.tensordot(self._shares, weights, 1))
+            mean = symmetric(np.sum(self.patterns.shares * weights, axis=0))
             return weights + (mean_loop.solve(mean) - mean)
 
         return symmetric(_fixed_point(self._step_back, weights, tolerance, first_guess))

@@ -12,7 +12,7 @@ from functools import cached_property
 from ...network.chains import Chain, chains_of, independent
 from ...network.faults import LOST, Fault
 from ...network.lateness import lateness
-from ...network.network import FaultyLink, Network, Policy
+from ...network.network import Network, Policy
 from ...nodes.wiring import loop_size
 from ...numerics.sparse import is_sparse
 from ...plan.records import Link, Plan
@@ -82,9 +82,7 @@ def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
     def without(links: Collection[Link]) -> NetworkCost:
         behind = [edge for link in links for edge in plant.edges_of(link)]
         dead = {(edge.source, edge.target): Fault(loss=1.0) for edge in behind}
-        faults = {(link.source, link.target): link.fault for link in network.links} | dead
-        changed = tuple(FaultyLink(*ends, fault) for ends, fault in faults.items())
-        return pricer.price(replace(network, links=changed))
+        return pricer.price(network.with_faults(dead))
 
     if len(edges) > MOST_DEAD_LINKS:
         skipped = NetworkCost.unknown(f"Only up to {MOST_DEAD_LINKS} edges are priced one by one.")
@@ -144,38 +142,38 @@ class Pricer:
         if small is None:
             return None
         has_memory = any(chain.has_memory for chain in chains.values())
-        with threads_for(_size(small, misses, on_late)):
-            if not has_memory:
-                return self._by_moments(small, misses, on_late, steps)
-            if self._has_few_patterns(small, chains, on_late):
-                with suppress(Undecided):
-                    return self._by_jumps(Jumps(small, chains, on_late), steps)
+        if has_memory and not self._has_few_patterns(small, chains, on_late):
+            return None
+        with threads_for(_size(small, misses, on_late)), suppress(Undecided):
+            jumps = Jumps(small, chains, on_late) if has_memory else None
+            return self._by_moments(small, misses, on_late, steps, jumps)
         return None
 
     def _by_moments(
-        self, small: Plan, misses: MissChances, on_late: Policy, steps: int | None
+        self,
+        small: Plan,
+        misses: MissChances,
+        on_late: Policy,
+        steps: int | None,
+        jumps: Jumps | None,
     ) -> NetworkCost | None:
-        stays_bounded = True
-        if not small.plant.problem.horizon:
+        stays_bounded, is_endless = True, not small.plant.problem.horizon
+        if is_endless and jumps:
+            if steps is None or not jumps.is_stable:
+                return NetworkCost.exact(jumps.cost())
+        elif is_endless:
             analysis = mean_square(closed_loop(small, None, misses, on_late))
             if steps is None or analysis is None:
                 return NetworkCost.exact(long_run_cost(small.plant, analysis))
             if small.plant.drifts:
                 stays_bounded = long_run_cost(small.plant, analysis) is not None
         assert steps is not None
-        cost = cost_over(small, misses, steps, self._effort.steps, on_late)
+        patterns = jumps.patterns if jumps else None
+        cost = cost_over(small, misses, steps, self._effort.steps, on_late, patterns)
         if cost is None:
             return None
         result = NetworkCost.exact(cost)
         return result if stays_bounded else replace(result, is_stable=False)
-
-    def _by_jumps(self, jumps: Jumps, steps: int | None) -> NetworkCost | None:
-        if steps is None:
-            return NetworkCost.exact(jumps.cost())
-        if not (self._plan.plant.problem.horizon or jumps.is_stable):
-            return NetworkCost.exact(None)
-        cost = jumps.cost_over(steps, self._effort.steps)
-        return None if cost is None else NetworkCost.exact(cost)
 
     def _as_if_independent(
         self, misses: MissChances, on_late: Policy, steps: int | None

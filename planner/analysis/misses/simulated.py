@@ -49,11 +49,9 @@ def simulated_long_run(
 
     A large plant may take `steps_at_size` whatever the work, which so grows as its plan's does.
     """
-    plant, runs = plan.plant, LONG_RUNS
-    overhead, of_a_run = _step_work(plan, network)
-    while runs > FEWEST_RUNS and USUAL_STEPS * (overhead + runs * of_a_run) > most_work / 4:
-        runs //= 2
-    affordable = most_steps = int(most_work / (overhead + runs * of_a_run))
+    plant = plan.plant
+    runs, affordable = _affordable(plan, network, LONG_RUNS, USUAL_STEPS, most_work)
+    most_steps = affordable
     if is_sparse(plant.problem.A) and affordable < steps_at_size:
         runs, most_steps = RUNS_AT_SIZE, steps_at_size
     steps = USUAL_STEPS
@@ -115,11 +113,9 @@ def _has_run_away(sample: Sample) -> bool:
 
 def simulated_run(plan: Plan, network: Network, steps: int, most_work: float) -> NetworkCost:
     """So many steps from the start. They do not tell whether an endless run would be stable."""
-    problem, runs = plan.plant.problem, SHORT_RUNS
-    overhead, of_a_run = _step_work(plan, network)
-    while runs > FEWEST_RUNS and steps * (overhead + runs * of_a_run) > most_work / 4:
-        runs //= 2
-    if steps * (overhead + runs * of_a_run) > most_work:
+    problem = plan.plant.problem
+    runs, affordable = _affordable(plan, network, SHORT_RUNS, steps, most_work)
+    if steps > affordable:
         return TOO_LARGE
     sample = Sample(plan, network, runs, steps, is_long_run=False)
     if not sample.run_to(steps):
@@ -134,12 +130,17 @@ def simulated_run(plan: Plan, network: Network, steps: int, most_work: float) ->
     return NetworkCost(scale * mean.cost, error, is_stable, "simulated", added_error=error)
 
 
-def _step_work(plan: Plan, network: Network) -> tuple[float, float]:
-    """That of any step, and what each run adds."""
+def _affordable(
+    plan: Plan, network: Network, runs: int, steps: int, most_work: float
+) -> tuple[int, int]:
+    """The `runs`, halved until so many `steps` are cheap, and the most steps that they may take."""
     faults = network.faults(plan.plant).values()
     programs = sum(node.program.coefficients + 4 * node.program.cells for node in plan.nodes)
     timing = TIMED_LINK_WORK * len(faults) if any(fault.is_slow for fault in faults) else 0
-    return STEP_WORK, programs + timing + FATE_WORK * sum(not f.is_perfect for f in faults)
+    of_a_run = programs + timing + FATE_WORK * sum(not fault.is_perfect for fault in faults)
+    while runs > FEWEST_RUNS and steps * (STEP_WORK + runs * of_a_run) > most_work / 4:
+        runs //= 2
+    return runs, int(most_work / (STEP_WORK + runs * of_a_run))
 
 
 def _estimate(

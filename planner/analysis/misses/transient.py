@@ -4,13 +4,42 @@ The loop is that of the deviation from the feedforward. Its mean is zero unless 
 differs from the model, and so drifts off the feedforward.
 """
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from ...model.problem import Problem
 from ...network.network import Policy
-from ...numerics.arrays import Floats, at, largest
+from ...numerics.arrays import Floats, at, largest, symmetric
 from ...plan.records import Plan, PlantPlan
 from ...support.progress import tracked
 from ..interconnection import Interconnection, MissChances, simulated_plant
+
+# The work of setting up one pattern's matrices, in entries of a covariance.
+PATTERN_WORK = 10_000
+
+
+class Patterns(NamedTuple):
+    """A Markov chain, each of whose states gives the links their `chances` of a miss.
+
+    Independent misses are one pattern. A stack of matrices has the pattern as its first axis.
+    """
+
+    chances: Sequence[MissChances]
+    moves: Floats = np.ones((1, 1))
+    shares: Floats = np.ones((1, 1, 1))
+
+    def following(self, moments: Floats) -> Floats:
+        """Shared out among the patterns of the next step."""
+        return np.tensordot(self.moves.T, moments, 1)
+
+    def matrices(self, nodes: Interconnection, model: Problem, step: int) -> tuple[Any, ...]:
+        """The stacks of C and of A, and the last pattern's whole loop."""
+        # No link misses before its first packet is due.
+        due = ({link: p for link, p in one.items() if link.delay <= step} for one in self.chances)
+        loops = [nodes.controller(step, chances).close(model, step) for chances in due]
+        return np.array([loop.C for loop in loops]), np.array([loop.A for loop in loops]), loops[-1]
 
 
 def drift(plan: PlantPlan, step: int) -> Floats:
@@ -40,39 +69,46 @@ def cost_over(
     steps: int,
     most_work: float = np.inf,
     on_late: Policy = "zero",
+    patterns: Patterns | None = None,
 ) -> float | None:
     """As a run reports it: a total for a finite horizon, and per step for an infinite one.
 
     Infinite if it overflows, and None if it takes more than `most_work` entries of a covariance.
+    `P` and `means` are the moments of z times its pattern's flag.
     """
     plant, problem, total = plan.plant, simulated_plant(plan.plant.problem), 0.0
-    nodes = Interconnection(plan, misses, on_late)
-    first_due = {0, *(link.delay for link in misses)}
-    settled = max(last_change(plant), *first_due)
-    loop = nodes.controller().close(problem)
-    mean, P = loop.lifted(problem.start_error[:, None]), loop.random_start @ loop.random_start.T
+    nodes, patterns = Interconnection(plan, misses, on_late), patterns or Patterns([misses])
+    xu, A, loop = patterns.matrices(nodes, problem, 0)
+    shares, start = patterns.shares, loop.lifted(problem.start_error[:, None])
+    means, P = shares * start, shares * (loop.random_start @ loop.random_start.T + start @ start.T)
+    first_due = {link.delay for link in misses}
+    settled = max([last_change(plant), *first_due])
     may_settle = not (problem.horizon or plant.feedforward.tail)
+    step_work = P.size + PATTERN_WORK * (len(P) if problem.horizon else 1)
     with np.errstate(all="ignore"):
         for t in tracked("predicting step by step", range(steps), steps):
-            if t * (P.size + 10_000) > most_work:
+            if t * step_work > most_work:
                 return None
             if problem.horizon or t in first_due:
-                # No link misses before its first packet is due.
-                due = {link: chance for link, chance in misses.items() if link.delay <= t}
-                loop = nodes.controller(t, due).close(problem, t)
-            before = np.c_[P.diagonal(), mean**2]
-            of_d = loop.multiplicative_noise(P + mean @ mean.T if mean.any() else P)
-            error = nominal_error(plant, t) + loop.C @ mean[:, 0]
-            cost = loop.cost(P, of_d) + error @ loop.weights @ error
+                xu, A, loop = patterns.matrices(nodes, problem, t)
+            # Of several patterns, each has only sure misses, and so none of this noise.
+            of_d, before = loop.multiplicative_noise(P[-1]), P.diagonal(0, 1, 2)
+            error, push = nominal_error(plant, t), loop.lifted(drift(plant, t))
+            moment = (xu @ P @ xu.mT).sum(axis=0) + loop.D @ of_d @ loop.D.T
+            cost = np.sum(loop.weights * moment)
+            cost += error @ loop.weights @ (error + 2 * (xu @ means).sum(axis=0)[:, 0])
             total += cost
-            mean = loop.A @ mean + loop.lifted(drift(plant, t))
-            P = loop.advanced(P, of_d)
-            to_come = (steps - t) * largest(np.c_[P.diagonal(), mean**2] - before)
+            noise = loop.noise @ loop.noise.T + loop.B @ of_d @ loop.B.T
+            added = (2 * (A @ means) + shares * push) @ push.T + shares * noise
+            P = patterns.following(symmetric(A @ P @ A.mT + added))
+            means = patterns.following(A @ means + shares * push)
+            to_come = (steps - t) * largest(P.diagonal(0, 1, 2) - before)
             if may_settle and t > settled and to_come <= 1e-12 * largest(before):
                 total += (steps - 1 - t) * cost
                 break
         if steps == problem.horizon:
             n = problem.states
-            end = plant.feedforward.x[-1] / plant.problem.units.x + mean[:n, 0]
-            total += np.sum(problem.Qf * P[:n, :n]) + problem.terminal_cost(end)
+            mean = means.sum(axis=0)[:n, 0]
+            total += np.sum(problem.Qf * (P.sum(axis=0)[:n, :n] - np.outer(mean, mean)))
+            total += problem.terminal_cost(plant.feedforward.x[-1] / plant.problem.units.x + mean)
     return float(total) / (1 if problem.horizon else steps) if np.isfinite(total) else np.inf
