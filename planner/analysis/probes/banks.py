@@ -1,8 +1,6 @@
 """The neighbourhoods' banks as one controller. Those of one shape are stacked and step together."""
 
 from collections.abc import Sequence
-from copy import copy
-from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,14 +8,12 @@ import numpy as np
 import scipy
 
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, Indices, batches, join, largest
+from ...numerics.arrays import Floats, Indices, batches, join
 from ...numerics.sparse import assembled
 from ...plan.filter import AtOnce, Bank, in_natural_units
 
-# Single precision moves a coefficient by this share. That matters more where large ones cancel.
-ROUNDING, USUAL_COEFFICIENT = 3e-8, 10
 # Added to each innovation, so that no front of a response gets into the slow subnormal numbers.
-FLOOR = 1e-18
+FLOOR = 1e-100
 
 
 class _Stack(NamedTuple):
@@ -49,7 +45,6 @@ class StackedBanks:
         stacks = [_stack([banks[k] for k in batch], problem) for batch in batches(shapes)]
         self.steps = [stack.steps for stack in stacks]
         self.units = problem.units
-        self._rounding = ROUNDING * max(max(map(largest, self.steps)) / USUAL_COEFFICIENT, 1)
         self.newest = np.empty(problem.outputs, np.intp)
         expected, start = [], 0
         for stack in stacks:
@@ -69,23 +64,12 @@ class StackedBanks:
     def __call__(self, columns: int) -> "_Running":
         return _Running(self, columns)
 
-    def within(self, rounding: float) -> "StackedBanks":
-        """In single precision, which is twice as fast, if that rounds by no more than this."""
-        return self._single if self._rounding <= rounding else self
-
-    @cached_property
-    def _single(self) -> "StackedBanks":
-        single = copy(self)
-        single.steps = [steps.astype(np.float32) for steps in self.steps]
-        single.summed = self.summed.astype(np.float32)
-        return single
-
 
 class _Running:
     def __init__(self, banks: StackedBanks, columns: int) -> None:
         self._banks = banks
         self.units: Floats = np.ones(banks.cells)
-        self.memory: Floats = np.zeros((banks.cells, columns), banks.steps[0].dtype)
+        self.memory: Floats = np.zeros((banks.cells, columns))
         self._spare = np.zeros_like(self.memory)
 
     def step(self, step: int, y: Floats) -> Floats:

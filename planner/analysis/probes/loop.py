@@ -7,7 +7,6 @@ import numpy as np
 
 from ...model.problem import Problem
 from ...nodes.signal_units import register_units
-from ...nodes.switches import Switches
 from ...nodes.wiring import Wiring
 from ...numerics.arrays import Floats
 from ...numerics.series import side_by_side
@@ -32,8 +31,8 @@ Controller = Callable[[int], Stepped]
 class Wired:
     """A plan's own programs, without their limits."""
 
-    def __init__(self, plan: Plan, columns: int, switches: Switches | None = None) -> None:
-        self._wiring = Wiring(plan, columns, switches)
+    def __init__(self, plan: Plan, columns: int) -> None:
+        self._wiring = Wiring(plan, columns)
         self.memory: Floats = self._wiring.registers
         self.units: Floats = register_units(plan)
 

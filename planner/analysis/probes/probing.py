@@ -17,7 +17,6 @@ from ...model.problem import Problem
 from ...numerics.arrays import Floats, Indices, join
 from ...support.listing import some_of
 from ...support.progress import tracked
-from .banks import StackedBanks
 from .colouring import Noises
 from .loop import Controller, Loop
 from .stability import check_fading, worst_states
@@ -102,8 +101,6 @@ def probe(
         fading = check_fading(problem, controller, seed)
         if not fading.is_stable and fading.lasting is not None:
             raise _Unbounded(fading.lasting)
-        if isinstance(controller, StackedBanks) and fading.lasting is None:
-            controller = controller.within(accuracy / fading.lifetime)
         prober = _Prober(problem, controller, weights, fading, accuracy, seed)
         found, probes = prober.until_accurate(colours)
     except _Unbounded as unbounded:

@@ -6,31 +6,12 @@ from ...model.free_motion import COLUMNS, STRETCH, Fading, follow_free_motion
 from ...model.problem import Problem
 from ...numerics.arrays import Floats, Indices
 from ...support.errors import InputError
-from .banks import StackedBanks
 from .loop import Controller, Loop
 
 MOST_STEPS = 200_000
-# A loop that fades within so many steps is far from any pole that such rounding could move out.
-QUICK_STEPS, QUICK_ROUNDING = 3000, 1e-6
 
 
 def check_fading(problem: Problem, controller: Controller, seed: int) -> Fading:
-    if isinstance(controller, StackedBanks):
-        quick = _watch(problem, controller.within(QUICK_ROUNDING), seed, QUICK_STEPS)
-        if quick.is_stable and quick.lasting is None:
-            return quick
-    fading = _watch(problem, controller, seed, MOST_STEPS)
-    if fading.is_stable is None and fading.lasting is not None:
-        nodes = problem.state_owner[worst_states(fading.lasting, problem.states)]
-        raise InputError(
-            f"A motion of {problem.names_of(nodes) or 'the controller'} has not died out after "
-            f"{MOST_STEPS:,} steps, so the loop is not known to be stable. Sample more slowly, or "
-            "put a weight in Q on what drifts."
-        )
-    return fading
-
-
-def _watch(problem: Problem, controller: Controller, seed: int, most_steps: int) -> Fading:
     """The state is x above the controller's memory."""
     loop = Loop(problem, controller, np.zeros((problem.states, COLUMNS)))
     running = loop.controller
@@ -42,7 +23,15 @@ def _watch(problem: Problem, controller: Controller, seed: int, most_steps: int)
             loop.step()
         return np.vstack([loop.x, running.memory]) / units
 
-    return follow_free_motion(stretch, len(units), most_steps, seed, stride=STRETCH)
+    fading = follow_free_motion(stretch, len(units), MOST_STEPS, seed, stride=STRETCH)
+    if fading.is_stable is None and fading.lasting is not None:
+        nodes = problem.state_owner[worst_states(fading.lasting, problem.states)]
+        raise InputError(
+            f"A motion of {problem.names_of(nodes) or 'the controller'} has not died out after "
+            f"{MOST_STEPS:,} steps, so the loop is not known to be stable. Sample more slowly, or "
+            "put a weight in Q on what drifts."
+        )
+    return fading
 
 
 def worst_states(energy: Floats, states: int) -> Indices:
