@@ -48,20 +48,16 @@ def rate_notices(plan: Plan) -> list[str]:
 def change_variances(plan: Plan) -> Floats:
     """Of each input's change in a step, in the user's units: in the long run, or on average."""
     problem = plan.plant.problem
-    if problem.horizon is None:
-        ((loop, P),) = covariances(plan)
-        of_noise = np.square(loop.u @ loop.noise).sum(axis=1)
-        variances = variances_of(loop.u @ loop.A - loop.u, P) + of_noise
-        return variances.clip(min=0) * problem.units.u**2
     size = loop_size(plan) + problem.states
-    steps = min(problem.horizon, max(int(WORK / max(size, 100) ** 3), 1))
-    # The variance of the last u, and its covariance with z.
-    total, of_last, with_last = np.zeros(problem.inputs), 0.0, 0.0
-    for loop, P in islice(covariances(plan), steps):
-        of_present = variances_of(loop.u, P)
-        total += of_present + of_last - 2 * (loop.u * with_last).sum(axis=1)
-        of_last, with_last = of_present, loop.u @ P @ loop.A.T
-    return (total / steps).clip(min=0) * problem.units.u**2
+    moments = islice(covariances(plan), max(int(WORK / max(size, 100) ** 3), 1))
+    before, P = next(moments)
+    # The first input changes from 0. In the long run, a step is followed by its like.
+    variances = [variances_of(before.u, P)] if problem.horizon else []
+    for loop, following in moments if problem.horizon else [(before, P)]:
+        of_noise = np.square(loop.u @ before.noise).sum(axis=1)
+        variances.append(variances_of(loop.u @ before.A - before.u, P) + of_noise)
+        before, P = loop, following
+    return np.mean(variances, axis=0).clip(min=0) * problem.units.u**2
 
 
 def _signal_notices(problem: Problem, du_max: Floats, feedforward: Feedforward) -> list[str]:

@@ -194,6 +194,12 @@ def root(covariances: Floats) -> Floats:
     return (vectors * roots[..., None, :]) @ vectors.mT * sizes[..., None, :]
 
 
+def kalman_update(P: Floats, C: Floats, V: Floats) -> tuple[Floats, Floats]:
+    """The gain, and what is left of the error's covariance P after a measurement."""
+    L = P @ C.T @ covariance_inverse(C @ P @ C.T + V)
+    return L, P - L @ C @ P
+
+
 def covariance_inverse(covariance: Floats) -> Floats:
     """Two exact sensors may well measure the same thing."""
     sizes = np.sqrt(covariance.diagonal(0, -2, -1).clip(min=1e-300))

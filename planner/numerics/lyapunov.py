@@ -54,8 +54,6 @@ class Lyapunov:
         return Lyapunov([power.T for power in self.powers], flipped)
 
     def decaying_part(self, columns: Floats) -> Floats:
-        if not self.modes.motion.size:
-            return columns
         return columns - self.modes.out @ (self.modes.into @ columns)
 
     def solve(self, J: Floats) -> Floats:

@@ -180,20 +180,28 @@ def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     return [advice] if share > 0.01 else []
 
 
-def tracking_offsets(problem: Problem, following: Floats, K: Floats, closed_loop: Floats) -> Floats:
-    """The k of u = Kx + k, back from the end, where the cost-to-go is x'Xx + 2s'x + constant."""
+def tracking_offsets(
+    problem: Problem, following: Floats, K: Floats, closed_loop: Floats, is_each_held: bool = False
+) -> Floats:
+    """The k of u = Kx + k, back from the end, where the cost-to-go is x'Xx + 2s'x + constant.
+
+    If `is_each_held`, a row of the signals is no step, but a case of its own that lasts for ever.
+    """
     n, signals = problem.states, (problem.setpoint, problem.input_setpoint, problem.disturbance)
     steps = problem.horizon or max(map(len, signals))
     on_x, on_u = np.hsplit(-apply(problem.weights, 0, problem.targets(0, steps)), [n])
     present = on_x + apply(K.mT, 0, on_u)
     future = apply(following, 0, during(problem.disturbance, 0, steps))
-    if problem.horizon:
-        s = -problem.Qf @ at(problem.setpoint, steps)
+    if is_each_held:
+        future += _settled_linear_term(closed_loop[0], present, future)
     else:
-        s = _settled_linear_term(closed_loop[0], present[-1], future[-1])
-    for t in reversed(range(steps)):
-        future[t] += s
-        s = present[t] + future[t] @ at(closed_loop, t)
+        if problem.horizon:
+            s = -problem.Qf @ at(problem.setpoint, steps)
+        else:
+            s = _settled_linear_term(closed_loop[0], present[-1], future[-1])
+        for t in reversed(range(steps)):
+            future[t] += s
+            s = present[t] + future[t] @ at(closed_loop, t)
     omega = problem.R + problem.B.mT @ following @ problem.B
     return -apply(np.linalg.inv(omega), 0, on_u + apply(problem.B.mT, 0, future))
 
@@ -203,18 +211,6 @@ def _settled_linear_term(closed_loop: Floats, present: Floats, future: Floats) -
     # Along a mode that lasts, s is either zero or of no concern to any input.
     decaying = Modes.of(closed_loop).decaying
     return np.linalg.solve(np.eye(len(decaying)) - decaying.T, (present + future @ closed_loop).T).T
-
-
-def steady_law(
-    problem: Problem, X: Floats, targets: Floats, loads: Floats
-) -> tuple[Floats, Floats]:
-    """K, and the k of u = Kx + k for each row of constant set points and disturbances."""
-    K = riccati_step(problem.stage, X)[0][0]
-    A, B = problem.A[0], problem.B[0]
-    on_x, on_u = np.hsplit(-targets @ problem.weights[0], [problem.states])
-    future = loads @ X[0]
-    future += _settled_linear_term(A + B @ K, on_x + on_u @ K, future)
-    return K, -np.linalg.solve(problem.R[0] + B.T @ X[0] @ B, (on_u + future @ B).T).T
 
 
 def _settled_cost(problem: Problem, onward: Tail, modes: Modes) -> float:

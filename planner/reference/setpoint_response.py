@@ -12,8 +12,9 @@ from ..model.setpoint_changes import Adjustable
 from ..model.units import rescaled
 from ..numerics.arrays import Floats, apply
 from ..numerics.modes import Modes
+from ..numerics.riccati import riccati_step
 from .approach import Approach, approach_for
-from .feedforward import centralized_cost_to_go, steady_law, tracked_problem, tracking_offsets
+from .feedforward import centralized_cost_to_go, tracked_problem, tracking_offsets
 from .setpoint_map import raised_targets
 
 Signals = Callable[[Floats], tuple[Floats, Floats]]
@@ -78,8 +79,16 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
     # A slight weight on free inputs changes the natural units.
     units, scaled = solved.units, solved.scaled
     targets, loads = targets * (problem.units.xu / units.xu), loads * (problem.units.x / units.x)
-    K, offsets = steady_law(scaled, X, targets, loads)
-    motion, push = scaled.A[0] + scaled.B[0] @ K, scaled.B[0] @ offsets.T + loads.T
+    K = riccati_step(scaled.stage, X)[0][0]
+    motion = scaled.A[0] + scaled.B[0] @ K
+
+    def offsets_of(raised: Floats, is_each_held: bool) -> Floats:
+        of_x, of_u = np.hsplit(raised @ targets, [scaled.states])
+        known = replace(scaled, setpoint=of_x, input_setpoint=of_u, disturbance=raised @ loads)
+        return tracking_offsets(known, X, K[None], motion[None], is_each_held)
+
+    offsets = offsets_of(np.eye(count), is_each_held=True)
+    push = scaled.B[0] @ offsets.T + loads.T
     settled = np.linalg.solve(np.eye(len(motion)) - Modes.of(motion).decaying, push)
     x, u = units.x[:, None], units.u[:, None]
     tables = u * offsets.T, x * loads.T, x * settled
@@ -88,9 +97,7 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
         return Drive(*(table @ raised for table in tables))
 
     def ahead(raised: Floats) -> Floats:
-        of_x, of_u = np.hsplit(raised @ targets, [scaled.states])
-        known = replace(scaled, setpoint=of_x, input_setpoint=of_u, disturbance=raised @ loads)
-        return (tracking_offsets(known, X, K[None], motion[None]) - raised @ offsets) * units.u
+        return (offsets_of(raised, is_each_held=False) - raised @ offsets) * units.u
 
     return Response(solved.A[0], solved.B[0], u * K / x.T, drive, units.x, ahead)
 

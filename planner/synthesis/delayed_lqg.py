@@ -16,7 +16,7 @@ from ..model.controller import Controller, NodeSystem
 from ..model.differences import StateSpace
 from ..model.problem import Problem
 from ..model.topology import measurement_ages
-from ..numerics.arrays import Floats, covariance_inverse, spectral_radius
+from ..numerics.arrays import Floats, kalman_update, spectral_radius
 from ..support.errors import InputError
 from ..theory.bounds import MOST_CENTRALIZED_STATES, steady_error
 from ..theory.gains import Gain, centralized_gain, lasting_cost, noise_cost
@@ -52,9 +52,8 @@ def _kalman_filter(problem: Problem, central: Gain) -> tuple[Floats, Floats]:
     if scaled.C is None or scaled.V is None:
         return np.eye(n), np.zeros((n, n))
     K = central.K[0][:, :n] * units.x / units.u[:, None]
-    P, C = steady_error(scaled, K), scaled.C[0]
-    L = P @ C.T @ covariance_inverse(C @ P @ C.T + scaled.V[0])
-    return units.x[:, None] * L / units.y, (P - L @ C @ P) * np.outer(units.x, units.x)
+    L, error = kalman_update(steady_error(scaled, K), scaled.C[0], scaled.V[0])
+    return units.x[:, None] * L / units.y, error * np.outer(units.x, units.x)
 
 
 @dataclass(frozen=True, eq=False)

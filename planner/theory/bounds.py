@@ -10,7 +10,7 @@ from ..model.problem import Edge, Problem
 from ..model.problem_class import outrunning
 from ..model.size_limits import is_whole
 from ..model.topology import Topology, build_topology
-from ..numerics.arrays import Floats, at, covariance_inverse, largest, symmetric
+from ..numerics.arrays import Floats, at, kalman_update, largest, symmetric
 from ..numerics.modes import NEGLIGIBLE
 from ..numerics.riccati import RiccatiError, Stage, solve_dare
 from ..support.errors import InputError
@@ -94,10 +94,8 @@ def _centralized_errors(problem: Problem, K: Floats) -> Floats:
     assert scaled.C is not None and scaled.V is not None
     errors, P = [], scaled.Sigma0 if scaled.horizon else steady_error(scaled, K[0])
     for t in range(scaled.horizon or 1):
-        C, A = at(scaled.C, t), at(scaled.A, t)
-        errors.append(
-            symmetric(P - P @ C.T @ covariance_inverse(C @ P @ C.T + at(scaled.V, t)) @ C @ P)
-        )
+        errors.append(symmetric(kalman_update(P, at(scaled.C, t), at(scaled.V, t))[1]))
+        A = at(scaled.A, t)
         P = A @ errors[-1] @ A.T + at(scaled.W, t)
     return np.array(errors)
 

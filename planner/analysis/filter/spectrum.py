@@ -268,9 +268,7 @@ def _seen_part(A: Floats, C: Floats) -> Floats:
 
 def _resolvent(A: Floats, z: np.ndarray) -> np.ndarray:
     """(zI - A)⁻¹"""
-    shifted = np.full((len(z), *A.shape), -A, complex)
-    shifted.reshape(len(z), -1)[:, :: len(A) + 1] += z[:, None]
-    return np.linalg.inv(shifted)
+    return np.linalg.inv(z[:, None, None] * np.eye(len(A)) - A)
 
 
 def _real_times(matrix: Floats, stack: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ each is solved on a patch of the plant. All is in natural units.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,79 +35,48 @@ from .kalman import patch_gains
 AGENT_BYTES = 15_000
 
 
-class _Neighbourhood(NamedTuple):
-    """One origin's neighbourhood, and the age at which each member and each entry has heard."""
-
-    origin: int
-    members: Indices
-    delays: Indices
-    states: Indices
-    inputs: Indices
-    outputs: Indices
-    state_ages: Indices
-    input_ages: Indices
-    output_ages: Indices
-    innovations: Indices
-    first_response: Floats
-    """The origin's Kalman gain, in the rows of its own states."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        entries = self.states, self.inputs, self.outputs, self.innovations
-        return *map(len, entries), int(self.delays.max())
-
-
 def local_banks(
     problem: Problem, agents: Sequence[Agent], news: list[dict[int, int]]
 ) -> list[Bank]:
     """One for each origin. `news` has the delay to each agent that hears of it."""
     _check_size(agents, news)
     owners, gains = agent_of_entries(problem, agents), patch_gains(problem, agents)
-    banks = {j: _silent(j, agent) for j, agent in enumerate(agents) if not len(agent.measured)}
-    origins = [j for j in range(len(agents)) if j not in banks]
-    neighbourhoods = [_neighbourhood(j, news[j], agents, owners, gains[j]) for j in origins]
-    for batch in batches(one.shape for one in neighbourhoods):
-        report("solving the neighbourhoods", len(banks), len(agents))
-        solved = _solve(problem, [neighbourhoods[k] for k in batch])
-        banks.update(zip((origins[k] for k in batch), solved, strict=True))
-    return [banks[j] for j in range(len(agents))]
+    banks = [_lay_out(j, heard, agents) for j, heard in enumerate(news)]
+    origins, done = [j for j, agent in enumerate(agents) if len(agent.measured)], 0
+    for batch in batches(_shape(banks[j]) for j in origins):
+        report("solving the neighbourhoods", done, len(agents))
+        alike, done = [origins[k] for k in batch], done + len(batch)
+        solved = _solve(problem, [banks[j] for j in alike], owners, [gains[j] for j in alike])
+        for j, bank in zip(alike, solved, strict=True):
+            banks[j] = bank
+    return banks
 
 
-def _neighbourhood(
-    j: int, heard: dict[int, int], agents: Sequence[Agent], owners: Sequence[Indices], L: Floats
-) -> _Neighbourhood:
+def _lay_out(j: int, heard: dict[int, int], agents: Sequence[Agent]) -> Bank:
+    """With no coefficients yet. An agent with no sensor has no news, so it needs none, and no ζ."""
+    own = agents[j].measured
+    heard = heard if len(own) else {j: 0}
     members, delays = np.array(sorted(heard.items())).T
-    x = np.sort(join([agents[i].states for i in heard]))
-    u = np.sort(join([agents[i].inputs for i in heard]))
-    y = np.sort(join([agents[i].measured for i in heard]))
-    x_ages, u_ages, y_ages = (
-        delays[members.searchsorted(owner[entries])]
-        for owner, entries in zip(owners, (x, u, y), strict=True)
-    )
-    response = np.zeros((len(x), L.shape[1]))
-    response[x.searchsorted(agents[j].states)] = L
-    return _Neighbourhood(
-        j, members, delays, x, u, y, x_ages, u_ages, y_ages, agents[j].measured, response
-    )
-
-
-def _silent(j: int, agent: Agent) -> Bank:
-    """An agent with no sensor has no news, so nobody keeps a ζ for it."""
-    origin, none, no_columns = np.array([j]), join([]), np.zeros((1, len(agent.inputs), 0))
+    no_columns = np.zeros((1, len(agents[j].inputs), 0))
     return Bank(
-        members=origin,
-        origins=origin,
-        delays=np.zeros((1, 1), np.intp),
-        sizes=np.array([0]),
-        lengths=np.array([1]),
-        innovations=none,
-        states=none,
-        outputs=none,
-        inputs=agent.inputs,
+        members=members,
+        origins=np.array([j]),
+        delays=delays[:, None],
+        sizes=np.array([len(own)]),
+        lengths=np.array([max(delays.max(), 1)]),
+        innovations=own,
+        states=np.sort(join(agents[i].states for i in heard if len(own))),
+        outputs=np.sort(join(agents[i].measured for i in heard)),
+        inputs=np.sort(join(agents[i].inputs for i in heard)),
         taps=no_columns,
         readout=no_columns,
         update=np.zeros((1, 0, 0)),
     )
+
+
+def _shape(bank: Bank) -> tuple[int, ...]:
+    entries = bank.states, bank.inputs, bank.outputs, bank.innovations
+    return *map(len, entries), int(bank.delays.max())
 
 
 def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
@@ -122,18 +91,27 @@ def _check_size(agents: Sequence[Agent], news: list[dict[int, int]]) -> None:
         )
 
 
-def _solve(problem: Problem, neighbourhoods: list[_Neighbourhood]) -> list[Bank]:
-    # Neighbourhoods of one shape may differ in their number of members.
-    alike = (one._replace(members=join([]), delays=join([])) for one in neighbourhoods)
-    stack = _Neighbourhood._make(map(np.array, zip(*alike, strict=True)))
-    steps = _gains_by_age(problem, stack, int(neighbourhoods[0].delays.max()))
+def _solve(
+    problem: Problem, banks: list[Bank], owners: Sequence[Indices], kalman_gains: list[Floats]
+) -> list[Bank]:
+    """The banks are of one shape. An entry's *age* is that at which its agent has heard."""
+    x, u, y, innovations, origins = (
+        np.array([getattr(bank, key) for bank in banks])
+        for key in ("states", "inputs", "outputs", "innovations", "origins")
+    )
+    x_ages, u_ages, y_ages = (
+        np.array(list(map(_ages, banks, owner[entries])))
+        for owner, entries in zip(owners, (x, u, y), strict=True)
+    )
+    steps = _gains_by_age(problem, x, u, x_ages, u_ages, int(banks[0].delays.max()))
     loop, K = steps[-1]
-    sensors = gathered(problem.scaled.sensors[0], stack.outputs, stack.states)
-    response, taps, length = stack.first_response, [], max(len(steps) - 1, 1)
-    is_own = stack.outputs[:, :, None] == stack.innovations[:, None, :]
-    for age, (stage, gain) in enumerate(steps[:length]):
+    sensors = gathered(problem.scaled.sensors[0], y, x)
+    response, taps = np.zeros((*x.shape, innovations.shape[1])), []
+    response[owners[0][x] == origins] = np.vstack(kalman_gains)
+    is_own = y[:, :, None] == innovations[:, None, :]
+    for age, (stage, gain) in enumerate(steps[: banks[0].lengths[0]]):
         # A tap is taken off the measurements of those who have heard of it.
-        explained = sensors @ response * (stack.output_ages <= age)[:, :, None]
+        explained = sensors @ response * (y_ages <= age)[:, :, None]
         if age == 0:
             explained = np.where(is_own.any(axis=2, keepdims=True), is_own, explained)
         action = gain @ response
@@ -142,29 +120,20 @@ def _solve(problem: Problem, neighbourhoods: list[_Neighbourhood]) -> list[Bank]
     taps = np.concatenate([*taps, 0 * taps[0]], axis=2)
     readout = np.concatenate([sensors, K], axis=1)
     update = np.concatenate([loop.A + loop.B @ K, response], axis=2)
-    sizes, lengths = np.array([response.shape[2]]), np.array([length])
     return [
-        Bank(
-            members=one.members,
-            origins=np.array([one.origin]),
-            delays=one.delays[:, None],
-            sizes=sizes,
-            lengths=lengths,
-            innovations=one.innovations,
-            states=one.states,
-            outputs=one.outputs,
-            inputs=one.inputs,
-            taps=taps[k, None],
-            readout=readout[k, None],
-            update=update[k, None],
-        )
-        for k, one in enumerate(neighbourhoods)
+        replace(bank, taps=taps[k, None], readout=readout[k, None], update=update[k, None])
+        for k, bank in enumerate(banks)
     ]
 
 
-def _gains_by_age(problem: Problem, stack: _Neighbourhood, last: int) -> list[tuple[Stage, Floats]]:
+def _ages(bank: Bank, agents: Indices) -> Indices:
+    return bank.delays[bank.members.searchsorted(agents), 0]
+
+
+def _gains_by_age(
+    problem: Problem, x: Indices, u: Indices, x_ages: Indices, u_ages: Indices, last: int
+) -> list[tuple[Stage, Floats]]:
     """The stage and the K of each set on the path, up to the self-loop at age `last`."""
-    x, u, x_ages, u_ages = stack.states, stack.inputs, stack.state_ages, stack.input_ages
     whole = gathered_stages(problem.scaled.stage, x, u)
     loop, X = _solve_loops(problem, whole, x, u)
     steps = [(loop, riccati_step(loop, X)[0])]
