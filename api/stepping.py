@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..planner.network.network import Policy
 from ..planner.nodes.interpreter import Controller
 from ..planner.nodes.overflow import LARGEST, LARGEST_READING, TOO_LARGE, Overflow, find_flaw
+from ..planner.nodes.switches import by_link
 from ..planner.numerics.arrays import Floats
 from ..planner.plan.records import PLANT, NodePlan, PlantPlan
 from ..planner.support.errors import InputError, suggest
@@ -105,8 +106,7 @@ class NodeController:
         self._missed.clear()
         for sender, link in self._senders.items():
             self._held.pop((sender, t - link.delay), None)
-        ends = np.cumsum([link.width for link in node.outgoing[:-1]], dtype=int)
-        u, *sent = np.split(outgoing[:, 0].copy(), ends)
+        u, *sent = by_link(node.outgoing, outgoing[:, 0]).values()
         self._step += 1
         return u, [
             Message(self.name, receiver, t, values)

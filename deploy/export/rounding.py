@@ -8,6 +8,7 @@ import numpy as np
 
 from ...agents.plant.dynamics import Dynamics
 from ...planner.nodes.overflow import Overflow
+from ...planner.nodes.switches import by_link
 from ...planner.numerics.arrays import Floats, largest
 from ...planner.plan.records import PlantPlan, instant_depths
 from ...planner.support.errors import InputError
@@ -90,11 +91,9 @@ def closed_loop(
                 sent = emulated.step(step, np.concatenate([dynamics.y[agent.measured], *packets]))
             except Overflow:
                 return u, f"the numbers of {node.name} overflow at step {step}"
-            start = len(agent.inputs)
-            u[step, agent.inputs] = sent[:start]
-            for link in node.outgoing[1:]:
-                under_way[index, link.target].append(sent[start : start + link.width])
-                start += link.width
+            u[step, agent.inputs], *packets = by_link(node.outgoing, sent).values()
+            for link, packet in zip(node.outgoing[1:], packets, strict=True):
+                under_way[index, link.target].append(packet)
         dynamics.apply(step, u[step].copy())
         if dynamics.has_diverged:
             return u, f"the loop diverges at step {step}"

@@ -8,9 +8,9 @@ A tuned plan or a user's controller has neither, so the matrices of its nodes' s
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from graphlib import TopologicalSorter
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from ...planner.model.problem import Problem
 from ...planner.model.topology import agent_of_entries, build_topology
 from ...planner.numerics.arrays import Floats, Indices, apply, as_slice, at, join
 from ...planner.numerics.sparse import assembled, gathered
-from ...planner.plan.records import PLANT, PlantPlan
+from ...planner.plan.records import PLANT, PlantPlan, instant_depths
 from ...planner.theory.gains import Gain, Gains
 from ...planner.theory.information_graph import InformationSet
 from ...planner.theory.information_structure import InformationStructure
@@ -181,7 +181,8 @@ class StepsReference(_ClosedAroundModel):
             )
         ]
         whole = assembled(blocks, (self._size, self._size))
-        rounds = (join(results[i] for i in nodes) for nodes in _rounds(plan))
+        depths = instant_depths(plan)
+        rounds = (join(results[i] for i in nodes) for _, nodes in groupby(depths, depths.get))
         self._rounds = [(rows, whole[rows]) for rows in rounds]
         self._values, self._following = np.zeros(self._size), join(following)
         self.carried = self._values[first_carried:]
@@ -207,18 +208,6 @@ class StepsReference(_ClosedAroundModel):
             following = np.where(winds_up, self.carried, following) + self._intake @ (u - wanted)
         self.carried[:] = following
         return u
-
-
-def _rounds(plan: PlantPlan) -> Iterator[tuple[int, ...]]:
-    """A node comes after those that it hears from along an edge of delay 0."""
-    order = TopologicalSorter[int](dict.fromkeys(range(len(plan.agents)), ()))
-    for link in plan.links:
-        if link.is_edge and not link.delay:
-            order.add(link.target, link.source)
-    order.prepare()
-    while ready := order.get_ready():
-        yield ready
-        order.done(*ready)
 
 
 def _anti_windup(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[Any, Any]:

@@ -4,7 +4,9 @@ It acts on deviations from the feedforward, and s is the sum of the earlier y. A
 entry of y and s as it was D steps ago, where D is the least delay from that entry's owner.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from operator import neg
 from typing import Any
 
 import numpy as np
@@ -49,37 +51,32 @@ class Controller:
     Ki: Floats | None = None
     systems: tuple[NodeSystem, ...] = ()
 
+    def _with_gains(
+        self, change: Callable[[Any], Any], systems: Iterable[NodeSystem]
+    ) -> "Controller":
+        K, Ki = (None if gain is None else change(gain) for gain in (self.K, self.Ki))
+        return Controller(K, Ki, tuple(systems))
+
     def negated(self) -> "Controller":
-        return Controller(
-            None if self.K is None else -self.K,
-            None if self.Ki is None else -self.Ki,
-            tuple(replace(one, C=-one.C, D=-one.D) for one in self.systems),
-        )
+        return self._with_gains(neg, (replace(one, C=-one.C, D=-one.D) for one in self.systems))
 
     def as_dense(self, outputs: int) -> "Controller":
-        systems = tuple(one.on_all_of(outputs) for one in self.systems)
-        return Controller(to_dense(self.K), to_dense(self.Ki), systems)
+        return self._with_gains(to_dense, (one.on_all_of(outputs) for one in self.systems))
 
     def widened(self, outputs: int) -> "Controller":
         """For a y of so many entries. It reads none of the new ones, which come last."""
 
         def wider(gain: Any) -> Any:
-            if gain is None:
-                return None
             if is_sparse(gain):
                 return type(gain)((gain.data, gain.indices, gain.indptr), (gain.shape[0], outputs))
             return np.pad(gain, [(0, 0), (0, outputs - gain.shape[1])])
 
         systems = (one.on_all_of(outputs) if one.reads is None else one for one in self.systems)
-        return Controller(wider(self.K), wider(self.Ki), tuple(systems))
+        return self._with_gains(wider, systems)
 
     def in_units(self, units: Units, input_owner: Indices, nodes: int) -> "Controller":
         inputs, systems = grouped(input_owner, nodes), []
         for one in self.systems:
             u, y = units.u[inputs[one.node], None], units.y[one.columns]
             systems.append(replace(one, B=one.B * y, C=one.C / u, D=one.D * y / u))
-        return Controller(
-            None if self.K is None else rescaled(self.K, units.u, units.y),
-            None if self.Ki is None else rescaled(self.Ki, units.u, units.y),
-            tuple(systems),
-        )
+        return self._with_gains(lambda gain: rescaled(gain, units.u, units.y), systems)

@@ -8,7 +8,7 @@ from ..model.rate_limit import within_reach
 from ..numerics.arrays import Floats, Indices, join
 from ..plan.records import PLANT, Intake, Limits, NodePlan, Product
 from .overflow import LARGEST, Overflow, is_modest
-from .switches import link_of_entry
+from .switches import by_link, link_of_entry
 
 
 class DenseProducts:
@@ -154,10 +154,8 @@ class Controller:
         return self._outgoing
 
     def _largest_source(self, missed: Collection[int]) -> int | None:
-        source, largest, start = None, np.abs(self.memory).max(initial=0), 0
-        for link in self._links:
-            size = np.abs(self.incoming[start : start + link.width]).max(initial=0)
-            if size > largest and link.source not in missed:
-                source, largest = link.source, size
-            start += link.width
+        source, largest = None, np.abs(self.memory).max(initial=0)
+        for link, sizes in by_link(self._links, np.abs(self.incoming)).items():
+            if sizes.max(initial=0) > largest and link.source not in missed:
+                source, largest = link.source, sizes.max()
         return source

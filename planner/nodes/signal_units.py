@@ -4,7 +4,7 @@ import numpy as np
 
 from ..numerics.arrays import Floats
 from ..plan.records import Link, Plan
-from .wiring import by_link
+from .switches import by_link
 
 PerSignal = tuple[dict[Link, Floats], list[Floats]]
 """An array for each link's packet, and one for each node's memory."""

@@ -22,6 +22,15 @@ class Switches(NamedTuple):
     estimates: bool = False
 
 
+def by_link(links: Sequence[Link], entries: np.ndarray) -> dict[Link, np.ndarray]:
+    """The packets of these links, which lie end to end at the start of `entries`."""
+    packets, start = {}, 0
+    for link in links:
+        packets[link] = entries[start : start + link.width]
+        start += link.width
+    return packets
+
+
 def link_of_entry(links: Sequence[Link]) -> Indices:
     return np.repeat(np.arange(len(links)), np.array([k.width for k in links], np.intp))
 

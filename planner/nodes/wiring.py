@@ -6,7 +6,7 @@ Nodes that do not wait for each other within a step form a layer, and run togeth
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from ..plan.records import (
 )
 from ..support.progress import tracked
 from .interpreter import DenseProducts, Limiter
-from .switches import Switches
+from .switches import Switches, by_link
 
 Stage = list[Product]
 """Products that do not read each other, and write one run of cells."""
@@ -54,15 +54,6 @@ def count_registers(plan: Plan) -> int:
 def loop_size(plan: Plan) -> int:
     """About the size of the closed loop's state."""
     return count_registers(plan) + sum(link.width for link in plan.plant.links if not link.delay)
-
-
-def by_link(links: Sequence[Link], entries: np.ndarray) -> dict[Link, np.ndarray]:
-    """The packets of these links, which lie end to end at the start of `entries`."""
-    packets, start = {}, 0
-    for link in links:
-        packets[link] = entries[start : start + link.width]
-        start += link.width
-    return packets
 
 
 class Wiring:
