@@ -319,7 +319,8 @@ class AgentMachine:
         held = None if self._override.standing is None else self._override.held(controller.memory)
         if self._has_rate_limit:
             self._last_input = self._override.standing or self._last_input
-            controller.last_input[:, 0] = np.frombuffer(self._last_input) if self._last_input else 0
+            if self._last_input:
+                controller.last_input[:, 0] = np.frombuffer(self._last_input)
         try:
             outgoing = controller.track(self._elapsed + step, nominal, estimated, shift)
         except Overflow as overflow:

@@ -58,9 +58,7 @@ def closed_loop_system(plan: Plan) -> Any:
     names = [name for letter in letters for name in _labels(view, letter)]
     if len(set(names)) < len(names):
         names = [f"{letter}[{k}]" for letter in letters for k in range(view.count(letter))]
-    noises = (
-        range(len(w)) if shown and problem.G is not None else _labels(view, "x" if shown else "u")
-    )
+    noises = [name.replace(".", "_") for name in view.noise_names]
     ports = {"w": noises, "v": controller.input_labels, "load": controller.output_labels}
     return control.ss(
         *np.hsplit(following, [ends[1]]),

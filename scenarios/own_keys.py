@@ -9,9 +9,16 @@ from ..planner.numerics.sparse import is_sparse
 from .files.document import KeyPath
 from .files.matrixfiles import REFERENCE
 
-STATE_ADDING_KEYS = frozenset({"input_delay", "output_delay", "Rd"})
+STATE_ADDING_KEYS = frozenset({"input_delay", "output_delay", "Rd", "loads"})
 # The loader folds these into the matrices, so the problem alone does not tell them.
-FOLDED_KEYS = STATE_ADDING_KEYS | {"transfer", "Qy", "output_setpoint", "time_unit", "uncertainty"}
+FOLDED_KEYS = STATE_ADDING_KEYS | {
+    "transfer",
+    "Qy",
+    "output_setpoint",
+    "time_unit",
+    "uncertainty",
+    "operating_point",
+}
 
 
 def own_keys(

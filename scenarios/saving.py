@@ -42,17 +42,22 @@ def as_text(scenario: Scenario) -> str:
         "radius": None,
         **(_as_written(problem, scenario.own_keys) if scenario.own_keys else _plant(scenario)),
     }
+    # Loading appends the measured loads to y again, and a user's controller reads none of them.
+    loads = (scenario.own_keys or {}).get("loads") or {}
+    outputs = problem.outputs - sum(load.get("measured_by") is not None for load in loads.values())
+    if "output_names" in data:
+        data["output_names"] = data["output_names"][:outputs]
     data |= {
         "radius": "auto" if problem.radius == AUTO else problem.radius,
         "edges": _edges(scenario),
-        "controller": _gains(problem.controller),
+        "controller": _gains(problem.controller, outputs),
         "network": _network(problem, scenario.network),
         "devices": _devices(scenario.network.devices),
         "tune": scenario.tune or None,
         "robust": problem.uncertainty and problem.is_robust,
     }
     for system in problem.controller.systems if problem.controller else ():
-        data["nodes"][system.node]["controller"] = _system(system, problem.outputs)
+        data["nodes"][system.node]["controller"] = _system(system, outputs)
     yaml, text = YAML(typ="safe"), io.StringIO()
     yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
     try:
@@ -121,18 +126,22 @@ def _nodes(problem: Problem) -> dict[str, Any]:
     return names | {"nodes": nodes}
 
 
-def _gains(controller: Controller | None) -> dict[str, Any] | None:
+def _gains(controller: Controller | None, outputs: int) -> dict[str, Any] | None:
     if controller is None:
         return None
     gains = {"K": controller.K, "Ki": controller.Ki}
-    return {key: _matrix(gain) for key, gain in gains.items() if gain is not None} or None
+    return {
+        key: _matrix(gain[:, :outputs]) for key, gain in gains.items() if gain is not None
+    } or None
 
 
 def _system(system: NodeSystem, outputs: int) -> dict[str, Any]:
     def written(key: str) -> Any:
         matrix = getattr(system, key)
-        if system.reads is None or key in "AC":
+        if key in "AC":
             return matrix.tolist()
+        if system.reads is None:
+            return matrix[:, :outputs].tolist()
         blocks = [(np.arange(len(matrix)), system.reads, matrix)]
         return _matrix(assembled(blocks, (len(matrix), outputs))) if matrix.any() else 0
 

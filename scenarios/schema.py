@@ -172,7 +172,7 @@ class NodeSection(OwnMatrices):
 class PathSection(Section):
     """gain / (time_constant s + 1), or num / den, after a dead time."""
 
-    source: Name = Field(alias="from", description="An input.")
+    source: Name = Field(alias="from", description="An input or a load.")
     target: Name = Field(alias="to", description="An output.")
     gain: Annotated[Any, _NUMBER_OR_TEXT] = None
     time_constant: Annotated[Any, _NUMBER_OR_TEXT] = None
@@ -196,6 +196,15 @@ class UncertaintySection(Section):
     time_constant: Share = Field(0.0, description="Of each path.")
     delay: Annotated[Any, _NUMBER_OR_TEXT] = Field(0, description="Of each path or input.")
     plants: list[OtherPlantSection] = Field([], description="Other models, with the same ranges.")
+
+
+class LoadSection(Section):
+    """What acts on the plant, and no node commands."""
+
+    size: Number = Field(gt=0, description="Its standard deviation.")
+    time_constant: Annotated[Any, _NUMBER_OR_TEXT] = Field(None, description="White without one.")
+    measured_by: Name | None = Field(None, description="The node that reads it, if any.")
+    effect: Signal = Field(None, description="With A and B, its column beside B.")
 
 
 class PlantSection(OtherPlantSection):
@@ -313,6 +322,10 @@ class ScenarioFile(OwnMatrices):
         PlantSection | None,
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
     ] = Field(None, description="What runs simulate; the model by default.")
+    loads: dict[Name, LoadSection] | None = None
+    operating_point: dict[Name, Number] | None = Field(
+        None, description="The model holds deviations from these values."
+    )
     uncertainty: UncertaintySection | None = None
     robust: bool = Field(
         True, description="Design for the uncertainty; false only judges the plan."

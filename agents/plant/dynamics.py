@@ -107,7 +107,7 @@ class Dynamics(World):
         self._bounds, self._model = Bounds(plan), problem.simulated
         self.x = problem.x0 + next(self._w)
         self.y, self.has_diverged = self._measure(0), False
-        self._last_input = np.zeros(problem.inputs)
+        self._last_input = problem.inputs_before
         self.generator = problem.surprises and ReferenceGenerator(plan, problem.surprises)
 
     def measure(self, step: int) -> Floats:

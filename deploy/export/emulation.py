@@ -36,7 +36,7 @@ class EmulatedNode:
         self._cut = self._cells[tables.first_cut :][: tables.inputs]
         self._stages = [_Sums(stage, dtype) for stage in tables.stages]
         self._anti_windup = _Sums(tables.anti_windup, dtype)
-        self._last_input = np.zeros(tables.inputs, dtype)
+        self._last_input = np.array(tables.limits.before if tables.limits else (), dtype)
 
     @np.errstate(over="ignore", invalid="ignore")
     def step(self, step: int, incoming: Floats) -> Floats:
@@ -65,7 +65,7 @@ class EmulatedNode:
     def _limit(self, nominal: Floats, u: Floats, following: Floats) -> None:
         tables = self._tables
         assert tables.limits is not None
-        low, high = within_reach(*tables.limits, self._last_input)
+        low, high = within_reach(*tables.limits[:3], self._last_input)
         allowed = u.clip(low - nominal, high - nominal)
         self._cut[:] = allowed - u
         u[:] = self._last_input[:] = (allowed + nominal).clip(low, high)

@@ -116,6 +116,7 @@ def _arrays(tables: Tables) -> list[Array]:
         arrays.append(real_array("u_max", "The largest inputs.", limits.high, precision))
         if limits.rate is not None:
             arrays.append(real_array("du_max", "Their largest changes.", limits.rate, precision))
+            arrays.append(real_array("u_before", "Those before step 0.", limits.before, precision))
     if len(tables.fed):
         arrays.append(index_array("fed", "The memory's entries that take u in.", tables.fed))
     return arrays

@@ -33,6 +33,8 @@ class Range(NamedTuple):
     low: Floats
     high: Floats
     rate: Floats | None
+    before: Floats
+    """Where the rate counts from before step 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +217,9 @@ def _range(limits: Limits, node: NodePlan, precision: Precision) -> Range:
             f"No {precision.name} lies between u_min and u_max of {node.name}. Set them further "
             "apart, or leave out --float."
         )
-    return Range(low, high, None if limits.rate is None else precision.rounded_down(limits.rate))
+    rate = None if limits.rate is None else precision.rounded_down(limits.rate)
+    before = np.zeros(len(low)) if limits.before is None else limits.before
+    return Range(low, high, rate, precision.rounded_down(before))
 
 
 def _check_size(subject: str, size: float, most: float, precision: Precision) -> None:

@@ -57,7 +57,7 @@ def _noises(nominal: NominalLoop) -> tuple[list[str], Floats, Floats]:
     G, W = np.eye(problem.states, view.count("w")), problem.W[0]
     if problem.G is not None and problem.source_W is not None:
         G, W = problem.G[0], problem.source_W[0]
-    names = view.names("x" if problem.G is None else "w" if problem.shown_states else "u")
+    names = view.noise_names
     columns, variances = loop.lifted(G / problem.units.x[:, None]), W.diagonal()[: len(names)]
     if problem.V is not None:
         names += [f"the sensor {name}" for name in view.names("y")]

@@ -84,8 +84,8 @@ def input_kick(problem: Problem) -> Kick:
     """For a model with no states of the user's: one step of a typical noise on one input."""
     G, W = problem.G, problem.source_W
     assert G is not None and W is not None
-    moves = magnitudes(G).sum(axis=0) > 0
-    spread = np.sqrt(diagonal(W)) * moves
+    moves = magnitudes(G).sum(axis=0)[: problem.inputs] > 0
+    spread = np.sqrt(diagonal(W))[: problem.inputs] * moves
     if not spread.any():
         spread = problem.units.u * moves
     entry, size = typical_entry(spread, problem.units.u, problem.input_owner)

@@ -90,7 +90,7 @@ class _ClosedAroundModel(ABC):
 
     def __init__(self, plan: PlantPlan) -> None:
         self._plan, self._step = plan, 0
-        self._x, self._last = np.zeros(plan.problem.states), np.zeros(plan.problem.inputs)
+        self._x, self._last = np.zeros(plan.problem.states), plan.problem.inputs_before
 
     def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
         """As `Reference.advance`, with a row of the sensors' noise for each step."""

@@ -62,7 +62,7 @@ def change_variances(plan: Plan) -> Floats:
 
 def _signal_notices(problem: Problem, du_max: Floats, feedforward: Feedforward) -> list[str]:
     notices = []
-    changes = np.abs(np.diff(feedforward.u, axis=0, prepend=0))
+    changes = np.abs(np.diff(feedforward.u, axis=0, prepend=problem.inputs_before[None]))
     is_too_fast = changes.max(axis=0) > du_max
     if is_too_fast.any():
         notices.append(
@@ -70,8 +70,7 @@ def _signal_notices(problem: Problem, du_max: Floats, feedforward: Feedforward) 
             f"{input_names(problem, is_too_fast)}. That is clipped, and the expected cost "
             "assumes that it is not. Rd makes the planned changes smaller."
         )
-    nearest_to_zero = np.zeros(problem.inputs).clip(*problem.limits)
-    must_jump = np.abs(nearest_to_zero) > du_max
+    must_jump = np.abs(problem.inputs_before.clip(*problem.limits) - problem.inputs_before) > du_max
     if must_jump.any():
         notices.append(
             f"The limits of {input_names(problem, must_jump)} are further from 0 than du_max, so "

@@ -9,14 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model.operating_point import in_whole_values
 from ..model.problem import Model, Problem
-from ..model.setpoint_changes import Adjustable
-from ..model.states import NewStates, with_hidden_states
+from ..model.states import NewStates, with_hidden_states, with_wider_setpoints
 from ..model.topology import build_topology
 from ..model.uncertainty import Variant, plant_of
 from ..nodes.matrices import step_matrix
 from ..numerics.arrays import Floats
-from ..numerics.series import padded
 from ..plan.records import Feedforward, Plan
 from ..support.errors import InputError
 
@@ -26,9 +25,10 @@ def on_worst_plant(plan: Plan) -> Plan:
     model, found = plan.plant.problem, plan.plant.uncertain
     if found is None:
         raise InputError("--plant worst needs the key `uncertainty`. Add it, such as {gain: 10%}.")
-    problem = _simulating(
-        model, plant_of(model, Variant(found.worst_number, found.worst_deviation))
-    )
+    worst = plant_of(model, Variant(found.worst_number, found.worst_deviation))
+    if model.source and (point := model.source.operating_point):
+        worst = in_whole_values(worst, point)
+    problem = _simulating(model, worst)
     nominal, lift = plan.plant.feedforward, np.eye(problem.states, model.states)
     tail = nominal.tail
     if tail:
@@ -68,17 +68,7 @@ def _simulating(model: Problem, plant: Problem) -> Problem:
         write @ plant.A @ read, write @ plant.B, plant.disturbance @ write.T, start, write @ G
     )
 
-    def widened(setpoints: Adjustable) -> Adjustable:
-        assert setpoints.setpoint is not None
-        return replace(setpoints, setpoint=padded(setpoints.setpoint, (problem.states,)))
-
-    live, steps = model.live, model.surprises
-    return replace(
-        problem,
-        truth=truth,
-        live=live and widened(live),
-        surprises=steps and replace(steps, of=widened(steps.of)),
-    )
+    return replace(with_wider_setpoints(problem), truth=truth)
 
 
 def _what_shows(model: Problem, plant: Problem) -> tuple[Floats, Floats]:

@@ -103,6 +103,29 @@ class Dynamics:
 
 
 @dataclass(frozen=True, eq=False)
+class Load:
+    """l⁺ = pole l + noise, with the standard deviation `size`. The `node` measures it, if any.
+
+    `effect` is its column beside B. With transfer functions, paths start from it instead.
+    """
+
+    name: str
+    size: float
+    pole: float
+    node: int | None
+    effect: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """Of the user's states, the inputs and the measurements."""
+
+    x: Floats
+    u: Floats
+    y: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Source:
     """The `problem` before it was sampled with this `period`, and before its added states."""
 
@@ -112,6 +135,8 @@ class Source:
     input_delays: Floats
     output_delays: Floats
     Rd: Floats
+    loads: tuple[Load, ...] = ()
+    operating_point: OperatingPoint | None = None
 
     @property
     def is_continuous(self) -> bool:
@@ -179,7 +204,7 @@ class Problem:
     u_max: Floats | None = added(format=2)
     """Both are None, or both have an entry for each input, which may be infinite."""
     du_max: Floats | None = added(format=3)
-    """The most that each input changes in a step, which may be infinite. Before step 0, u is 0."""
+    """The most that each input changes in a step, which may be infinite."""
     Qi: Floats | None = added(format=2)
     """The weight on the running sum of each measured entry's error. It only shapes the gains."""
     added_states: AddedStates | None = added(format=3)
@@ -195,6 +220,12 @@ class Problem:
     source: Source | None = added(format=1)
     """For a small plant with dead times or `uncertainty`, from which other plants are built."""
     uncertainty: Uncertainty | None = added(format=4)
+    u_before: Floats | None = added(format=4)
+    """Where `du_max` counts from before step 0, if that is not 0."""
+
+    @property
+    def inputs_before(self) -> Floats:
+        return np.zeros(self.inputs) if self.u_before is None else self.u_before.copy()
 
     @property
     def has_changing_setpoints(self) -> bool:
@@ -348,6 +379,7 @@ class Problem:
             u_min=None if self.u_min is None else self.u_min / u,
             u_max=None if self.u_max is None else self.u_max / u,
             du_max=None if self.du_max is None else self.du_max / u,
+            u_before=None if self.u_before is None else self.u_before / u,
             Qi=None if self.Qi is None else self.Qi * self.units.y**2,
             exact=self.exact and self.exact.in_units(self.units),
             controller=self.controller

@@ -9,6 +9,7 @@ from ..numerics.series import ALL, padded, plus_at, zeros
 from ..numerics.sparse import as_series
 from .names import Entries
 from .problem import AddedStates, Model, Problem
+from .setpoint_changes import Adjustable
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,21 @@ def with_hidden_states(problem: Problem, new: NewStates, *, are_known: bool) -> 
         places = problem.states + np.arange(len(new.names))
         added = replace(added, known=join([added.known, places]))
     return replace(with_states(with_sensors(problem), new), added_states=added)
+
+
+def with_wider_setpoints(problem: Problem) -> Problem:
+    """After states were added to a dense problem. No change of a set point moves those."""
+
+    def widened(setpoints: Adjustable) -> Adjustable:
+        assert setpoints.setpoint is not None
+        return replace(setpoints, setpoint=padded(setpoints.setpoint, (problem.states,)))
+
+    live, steps = problem.live, problem.surprises
+    return replace(
+        problem,
+        live=live and widened(live),
+        surprises=steps and replace(steps, of=widened(steps.of)),
+    )
 
 
 def with_sensors(problem: Problem) -> Problem:

@@ -12,6 +12,7 @@ import numpy as np
 from ..numerics.arrays import Floats, join
 from ..support.listing import some_of
 from .dead_time import Delays, with_delays
+from .loads import load_effect, with_loads
 from .names import Entries
 from .problem import AddedStates, Dynamics, Model, Problem, Source, Uncertainty
 from .sampling import sample, step_units
@@ -79,16 +80,10 @@ def plant_of(problem: Problem, variant: Variant) -> Problem:
     """A problem with that plant, and with the noise and the weights of this one."""
     source, dynamics = problem.source, dynamics_of(problem)[variant.number]
     assert source is not None
-    if dynamics.paths:
-        paths = [
-            _changed(path, *own)
-            for path, own in zip(dynamics.paths, variant.deviation.T, strict=True)
-        ]
-        plant = _from_paths(source.problem, paths)
-        return with_delays(
-            plant, Delays(0 * source.input_delays, np.zeros(plant.outputs), source.Rd)
-        )
-    return _from_matrices(source, dynamics, variant.deviation)
+    if not dynamics.paths:
+        return _from_matrices(source, dynamics, variant.deviation)
+    changes = zip(dynamics.paths, variant.deviation.T, strict=True)
+    return _from_paths(source, [_changed(path, *own) for path, own in changes])
 
 
 def _changed(path: Path, gain: float, time_constant: float, dead_time: float) -> Path:
@@ -101,9 +96,12 @@ def _changed(path: Path, gain: float, time_constant: float, dead_time: float) ->
     return replace(path, num=(1 + gain) * slower(path.num), den=slower(path.den), delay=delay)
 
 
-def _from_paths(base: Problem, paths: list[Path]) -> Problem:
+def _from_paths(source: Source, paths: list[Path]) -> Problem:
+    base = source.problem
     assert base.C is not None
-    A, B, C, serves = realize_paths(paths, base.inputs, base.outputs, is_large=False)
+    sources = base.inputs + len(source.loads)
+    A, of_sources, C, serves = realize_paths(paths, sources, base.outputs, is_large=False)
+    B, effect = np.hsplit(of_sources, [base.inputs])
     # With `transfer`, only the outputs are weighed.
     to_states = np.linalg.pinv(base.C[0]) @ C
     n, names = len(A), base.describe_all("output")
@@ -120,7 +118,9 @@ def _from_paths(base: Problem, paths: list[Path]) -> Problem:
         added_states=AddedStates(0, join([]), is_measured=False),
     )
     disturbance = base.disturbance @ (B @ np.linalg.pinv(base.B[0])).T
-    return resized.with_model(Model(A[None], B[None], disturbance, G=B[None]))
+    plant = resized.with_model(Model(A[None], B[None], disturbance, G=B[None]))
+    delays = Delays(source.input_delays, source.output_delays, source.Rd)
+    return with_loads(with_delays(plant, delays), source.loads, {"model": effect})
 
 
 def _from_matrices(source: Source, dynamics: Dynamics, deviation: Floats) -> Problem:
@@ -136,14 +136,17 @@ def _from_matrices(source: Source, dynamics: Dynamics, deviation: Floats) -> Pro
 
     late = (source.input_delays + deviation[DEAD_TIME]).round(9)
     delays = Delays(late, source.output_delays, source.Rd)
-    return with_delays(base.with_model(course("model", 1)), delays, course)
+    plant = with_delays(base.with_model(course("model", 1)), delays, course)
+    effect = load_effect(source.loads, base, model, period, 0 * base.state_owner)
+    return with_loads(plant, source.loads, {"model": effect})
 
 
 def describe(problem: Problem, variant: Variant) -> str:
     """Such as "the model with reflux → top: gain +10%, dead time -1 steps"."""
     paths, inputs = dynamics_of(problem)[variant.number].paths, problem.describe_all("input")
     outputs = problem.describe_all("output")
-    names = [f"{inputs[path.source]} → {outputs[path.target]}" for path in paths] or inputs
+    sources = [*inputs, *(load.name for load in problem.source.loads)] if problem.source else inputs
+    names = [f"{sources[path.source]} → {outputs[path.target]}" for path in paths] or inputs
     forms, clauses = ("gain {:+.0%}", "time constant {:+.0%}", "dead time {:+.2g} steps"), []
     for name, changes in zip(names, variant.deviation.T, strict=True):
         if changes.any():

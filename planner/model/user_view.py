@@ -80,6 +80,17 @@ class UserView:
     def per_node(self, letter: str) -> list[int]:
         return np.bincount(self.owner(letter), minlength=len(self.problem.nodes)).tolist()
 
+    @property
+    def noise_names(self) -> list[str]:
+        """What each entry of w acts on, where that is known. The loads come last."""
+        problem = self.problem
+        loads = [load.name for load in problem.source.loads] if problem.source else []
+        own = self.names("x" if problem.shown_states else "u")
+        is_named = len(own) + len(loads) == self.count("w") and (
+            loads or problem.G is None or not problem.shown_states
+        )
+        return [*own, *loads] if is_named else [str(k + 1) for k in range(self.count("w"))]
+
     def names(self, letter: str) -> list[str]:
         """The user's own, with the letter around one that an earlier signal has too."""
         if letter == "w" and self.problem.G is not None:

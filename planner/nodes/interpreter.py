@@ -44,6 +44,8 @@ class Limiter:
     def __init__(self, limits: Limits, sums: Indices, intake: Intake | None, batch: int) -> None:
         self._limits, self._sums, self._intake = limits, sums, intake
         self.last = np.zeros((len(limits.low), batch))
+        if limits.before is not None:
+            self.last[:] = limits.before[:, None]
 
     def enforce(self, nominal: Floats, u: Floats, before: Floats, following: Floats) -> None:
         """Clip u in place, and mend the `following` memory to match.

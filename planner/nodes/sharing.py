@@ -75,9 +75,9 @@ def _limits(
 ) -> Sequence[Limits | None]:
     if not problem.has_limits:
         return [None] * len(agents)
-    (low, high), rate = problem.limits, problem.du_max
+    (low, high), optional = problem.limits, (problem.du_max, problem.u_before)
     return [
-        Limits(low[u], high[u], own, None if rate is None else rate[u])
+        Limits(low[u], high[u], own, *(None if one is None else one[u] for one in optional))
         for u, own in zip((agent.inputs for agent in agents), pushes, strict=True)
     ]
 

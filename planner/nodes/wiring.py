@@ -233,7 +233,9 @@ def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
         if own := node.program.intake:
             fed.append(rows[own.entries])
             intakes.append((agent.inputs, own.matrix))
-    limits = Limits(*problem.limits, _rows_on(pushes, problem.inputs).T, problem.du_max)
+    limits = Limits(
+        *problem.limits, _rows_on(pushes, problem.inputs).T, problem.du_max, problem.u_before
+    )
     intake = Intake(join(fed), _rows_on(intakes, problem.inputs)) if fed else None
     return Limiter(limits, join(sums), intake, batch)
 

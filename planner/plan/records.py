@@ -183,6 +183,8 @@ class Limits:
     high: Floats
     pushes: Floats
     rate: Floats | None = added(format=3)
+    before: Floats | None = added(format=4)
+    """Where the rate counts from before step 0, if that is not 0."""
 
 
 @dataclass(frozen=True, eq=False)

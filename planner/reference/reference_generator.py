@@ -62,7 +62,7 @@ class ReferenceGenerator:
         large plant's end at once."""
         self.is_clipped = False
         """Whether the last increment asked for so much that it was kept to the limits."""
-        self.may_clip, self._last = plan.problem.has_limits, np.zeros(plan.problem.inputs)
+        self.may_clip, self._last = plan.problem.has_limits, plan.problem.inputs_before
         self._leeway = LEEWAY * _widths(plan.problem)
         self._replaced, self._ahead = np.zeros(len(self._place), bool), self._last[None]
         self.values = np.full(len(self._place), np.nan)

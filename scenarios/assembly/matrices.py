@@ -17,6 +17,7 @@ from ..files.labelled import Labelled, from_pandas, is_pandas
 from ..files.matlab import parse_matrix
 from ..files.matrixfiles import REFERENCE, read_matrix
 from ..mistakes import Mistake, blamed_on
+from ..units import parse_time, with_unit
 from .labels import in_order
 from .layout import Axis
 from .timetables import signal_from
@@ -26,6 +27,9 @@ MOST_EXPANDED = 100_000_000
 SMALLEST_FILE = 10_000
 
 _FORMS = "Write rows such as [[1, 2], [3, 4]] or [1 2; 3 4], a number, {diag: [1, 2]} or a file."
+
+# The keys that have whole values where there is an operating point.
+_WHOLE = {"x0", "setpoint", "output_setpoint", "input_setpoint", "u_min", "u_max"}
 
 
 class MatrixReader:
@@ -38,6 +42,10 @@ class MatrixReader:
         """What each key was read as, in the order of its axes."""
         self.paths: dict[KeyPath, tuple[TransferPath, ...]] = {}
         """Likewise, for each `transfer`."""
+        self.load_effects: dict[str, Floats] = {}
+        """Of the loads on the paths' states, in the "model" and the "truth"."""
+        self.operating_point: dict[tuple[str, str], float] = {}
+        """By the noun of an axis and the name of an entry."""
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
@@ -81,6 +89,30 @@ class MatrixReader:
                 value = in_order(value, rows, columns, weight)
         self.numbers[key] = value
         return value
+
+    def steps(self, key: KeyPath, value: Any, unit: str | None) -> float:
+        """A bare number is in the time unit, or in steps if there is no sampling period."""
+        if value is None:
+            return 0.0
+        if self._period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
+            message = (
+                f"must be a number of steps, not {value!r:.40}. A time needs a sampling_period."
+            )
+            raise Mistake(key, message)
+        try:
+            time = parse_time(with_unit(value, unit), longest=np.inf)
+            return time / (self._period or 1)
+        except ValueError:
+            form = "a time from 0, such as 90s or 1.5min" if self._period else "a number from 0"
+            raise Mistake(key, f"must be {form}, but is {value!r:.40}.") from None
+
+    def rest(self, key: KeyPath, axis: Axis) -> Floats | float:
+        """What to take from a key's values, so that they are deviations."""
+        if not (self.operating_point and _WHOLE.intersection(key)) or key[:2] == ("plant", "x0"):
+            return 0.0
+        return np.array(
+            [self.operating_point.get((axis.noun, name), 0.0) for name in axis.shown_names]
+        )
 
     def signal(self, key: KeyPath, value: Any, axis: Axis, is_series: bool) -> Floats:
         value = self.resolve(key, value)

@@ -8,8 +8,10 @@ import numpy as np
 
 from ...planner.model.assumptions import check_assumptions
 from ...planner.model.dead_time import Course
+from ...planner.model.loads import load_effect, with_loads
 from ...planner.model.noise import check_reach
-from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
+from ...planner.model.operating_point import in_whole_values
+from ...planner.model.problem import AddedStates, Edge, Load, Model, Node, Problem
 from ...planner.model.problem_class import written_form
 from ...planner.model.sampling import NOT_COMPARED, sample, step_units
 from ...planner.numerics.arrays import Floats, apply, during, join
@@ -23,6 +25,7 @@ from .controllers import read_controller
 from .delays import add_delays, read_delays
 from .layout import Axis
 from .live_setpoints import CHANGING_KEYS, SetpointReader
+from .loads import read_loads, read_operating_point
 from .matrices import MatrixReader
 from .signals import assemble_limits, assemble_signal, read_signal
 from .uncertainty import read_source, read_uncertainty
@@ -47,6 +50,10 @@ class ProblemReader:
         """A checked problem. Devices change the set points of the measured entries named `live`."""
         file, x, u, assembler = self._file, self._x, self._u, self._assembler
         matrices: dict[str, Any] = assembler.matrices()
+        point = read_operating_point(file, x, u, assembler.y, matrices.get("C"))
+        for axis, values in ((x, point.x), (u, point.u), (assembler.y, point.y)) if point else ():
+            named = zip(axis.shown_names, values.tolist(), strict=False)
+            self._reader.operating_point |= {(axis.noun, name): value for name, value in named}
         matrices |= assemble_limits(file, u, self._reader)
         G = assembler.noise_input()
         outputs = assembler.y.widths.tolist() if "C" in matrices else [None] * len(file.nodes)
@@ -90,7 +97,8 @@ class ProblemReader:
         truth = self._truth(problem.model)
         delays = read_delays(file, x, u, assembler, self._reader)
         problem = replace(problem, truth=truth, remarks=(*remarks, *self._reader.remarks[:6]))
-        source = read_source(file, problem, delays, self._reader)
+        written, loads = problem, read_loads(file, problem, x, delays, self._reader)
+        source = read_source(file, problem, delays, loads, self._reader)
         uncertainty = read_uncertainty(file, source, assembler, self._reader)
         course = None
         if file.model_period is not None:
@@ -113,9 +121,31 @@ class ProblemReader:
         if delays is not None:
             problem = add_delays(problem, delays, assembler, course)
         live_setpoints, steps = later.live(live) if live else None, later.steps()
-        return replace(
-            problem, live=live_setpoints, surprises=steps, source=source, uncertainty=uncertainty
-        )
+        problem = replace(problem, live=live_setpoints, surprises=steps)
+        problem = with_loads(problem, loads, self._load_effects(written, loads))
+        if point:
+            measured = [
+                (file.operating_point or {}).get(one.name, 0)
+                for one in loads
+                if one.node is not None
+            ]
+            point = replace(point, y=np.r_[point.y, measured])
+            problem, source = (
+                in_whole_values(problem, point),
+                source and replace(source, operating_point=point),
+            )
+        return replace(problem, source=source, uncertainty=uncertainty)
+
+    def _load_effects(self, written: Problem, loads: tuple[Load, ...]) -> dict[str, Floats]:
+        if self._file.transfer or not loads:
+            return self._reader.load_effects
+        whole, period = 0 * written.state_owner, self._file.model_period
+        owner = written.state_owner if self._file.sampling == "by-node" else whole
+        return {
+            "model": load_effect(loads, written, written.model, period, owner),
+            "truth": load_effect(loads, written, written.simulated, period, whole),
+            "exact": load_effect(loads, written, written.model, period, whole),
+        }
 
     def _with_output_setpoint(self, problem: Problem, is_steady: bool) -> Problem:
         key = ("output_setpoint",)

@@ -25,7 +25,9 @@ _SERIES = "setpoint", "output_setpoint", "input_setpoint", "disturbance"
 def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixReader) -> Floats:
     """A series. A node's own entries replace its part of the whole, which is zero by default."""
     whole = getattr(file, key)
-    series = read_signal((key,), 0 if whole is None else whole, axis, reader)
+    series = read_signal(
+        (key,), reader.rest((key,), axis) if whole is None else whole, axis, reader
+    )
     for k, value in file.in_nodes(key).items():
         own = read_signal(("nodes", k, key), value, axis.of_node(k), reader)
         _check_length(("nodes", k, key), len(own), axis)
@@ -40,7 +42,7 @@ def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> F
     if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
         series = _from_changes(key, value, axis, reader)
     else:
-        series = _rows(key, value, axis, reader)
+        series = _rows(key, value, axis, reader) - reader.rest(key, axis)
         _check_length(key, len(series), axis)
     if len(series) > 1 and key[-1] == "x0":
         raise Mistake(key, f"must be one vector of {axis.size} numbers.")
@@ -82,7 +84,7 @@ def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) 
         if len(rows) > 1:
             raise Mistake((*key, k, "value"), f"must be one vector of {axis.size} numbers.")
         steps.append(int(step))
-        values.append(rows[0])
+        values.append(rows[0] - reader.rest(key, axis))
     return np.array(values)[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right") - 1]
 
 

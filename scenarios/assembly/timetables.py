@@ -87,14 +87,18 @@ def _placed(values: Floats, entries: Indices, axis: Axis, remark: Remark | None)
 def _is_time(heading: str, axis: Axis) -> bool:
     is_worded = any(p.fullmatch(heading) for p in (_STEPS, TIME_HEADING, _UNIT_ALONE))
     unit = (found := TIME_HEADING.fullmatch(heading)) and found[1]
-    return is_worded and not count_matches((heading,), axis) and (not unit or _unit(unit) > 0)
+    return (
+        is_worded
+        and not count_matches((heading,), axis)
+        and (not unit or seconds_per_unit(unit) > 0)
+    )
 
 
 def _is_moment(label: str) -> bool:
     return bool(MOMENT.fullmatch(label) or re.search(r"\d:\d\d", label))
 
 
-def _unit(word: str) -> float:
+def seconds_per_unit(word: str) -> float:
     return _SECONDS.get(word.lower()) or _SECONDS.get(word.lower().removesuffix("s"), 0)
 
 
@@ -118,7 +122,7 @@ def _split_off_time(
     for column in reversed(range(table.values.shape[1] if table.values.shape[1] > 1 else 0)):
         if headings := [h[column] for h in table.headers if _is_time(h[column], axis)]:
             # The unit may stand in a row of its own.
-            units = [u for h in table.headers if _unit(u := h[column].strip("()[]"))]
+            units = [u for h in table.headers if seconds_per_unit(u := h[column].strip("()[]"))]
             heading = (
                 f"time_{units[0]}" if units and TIME_HEADING.fullmatch(headings[0]) else headings[0]
             )
@@ -152,7 +156,9 @@ def _in_steps(heading: str, numbers: Floats, period: float | None) -> Floats:
         raise InputError("has times, which need a sampling_period. Add one, or give steps.")
     if heading == "t" and period != 1:
         raise InputError(f"its column t could hold steps or seconds. {_CURE}")
-    unit = _unit((found[1] or "s") if (found := TIME_HEADING.fullmatch(heading)) else heading)
+    unit = seconds_per_unit(
+        (found[1] or "s") if (found := TIME_HEADING.fullmatch(heading)) else heading
+    )
     if numbers[0] > 1e9:  # Unix time, in seconds or milliseconds
         numbers, unit = numbers - numbers[0], 1e-3 if numbers[0] > 1e11 else 1
     elif found and not found[1] and (numbers[0] > 20_000 or heading.lower().startswith("date")):

@@ -25,7 +25,7 @@ from ...planner.support.listing import some_of
 from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import PathSection, ScenarioFile
-from ..units import format_time, parse_time, with_unit
+from ..units import format_time
 from .delays import read_dead_times
 from .layout import Axis, folded
 from .matrices import MatrixReader
@@ -65,7 +65,8 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     model, plant = paths.system(("transfer",), file.transfer), file.plant
     if plant is not None and plant.transfer is not None:
         model, truth = _side_by_side(model, paths.system(("plant", "transfer"), plant.transfer))
-        plant = plant.model_copy(update={"A": truth.A, "B": truth.B})
+        plant = plant.model_copy(update={"A": truth.A, "B": truth.B[:, : u.size]})
+        reader.load_effects["truth"] = truth.B[:, u.size :]
     elif plant is not None and plant.disturbance is plant.output_setpoint is None:
         plant = None  # the model is sampled exactly
     for k, other in enumerate(file.uncertainty.plants if file.uncertainty else ()):
@@ -79,7 +80,8 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
         node.model_copy(update={"states": tuple(own)} | _IN_THE_PATHS)
         for node, own in zip(file.nodes, states, strict=True)
     ]
-    keys = {"A": model.A, "B": model.B, "C": model.C, "G": model.B, "Sigma0": 0}
+    B, reader.load_effects["model"] = model.B[:, : u.size], model.B[:, u.size :]
+    keys = {"A": model.A, "B": B, "C": model.C, "G": B, "Sigma0": 0}
     layout = {"nodes": nodes, "state_names": names, "sampling": "none", "plant": plant}
     return file.model_copy(update=keys | layout | _IN_THE_PATHS)
 
@@ -145,15 +147,22 @@ class _PathReader:
     def __init__(self, file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader) -> None:
         self._file, self._u, self._y, self._reader = file, u, y, reader
         self._period = file.sampling_period
-        self._input_delays = read_dead_times(file, "input_delay", u, reader)
+        self._loads = list(file.loads or ())
+        self._sources = [*u.shown_names, *self._loads]
+        self._input_delays = np.pad(
+            read_dead_times(file, "input_delay", u, reader), (0, len(self._loads))
+        )
         self._output_delays = read_dead_times(file, "output_delay", y, reader)
 
     def system(self, key: KeyPath, sections: Sequence[PathSection]) -> System:
-        u, y = self._u, self._y
+        y = self._y
         paths = [self._path((*key, k), section) for k, section in enumerate(sections)]
-        for axis, end, word in ((u, "source", "from"), (y, "target", "to")):
-            for entry in set(range(axis.size)) - {getattr(path, end) for path in paths}:
-                name = axis.shown_names[entry]
+        for names, end, word in (
+            (self._sources, "source", "from"),
+            (y.shown_names, "target", "to"),
+        ):
+            for entry in set(range(len(names))) - {getattr(path, end) for path in paths}:
+                name = names[entry]
                 raise Mistake(key, f"no path leads {word} {name}. Add one, or remove {name}.")
         self._reader.remarks += self._doubt_about_units(key, sections, paths)
         paths = [path for path in paths if len(path.num)]
@@ -170,7 +179,7 @@ class _PathReader:
         if key == ("transfer",) and self._file.horizon is None:
             self._check_growth(key, paths)
         with blamed_on(key):
-            return realize_paths(paths, u.size, y.size, is_large=is_large)
+            return realize_paths(paths, len(self._sources), y.size, is_large=is_large)
 
     def _is_large(self, key: KeyPath, paths: Sequence[Path]) -> bool:
         """Whether it is too large for dense matrices. Refuses what is so for sparse ones too."""
@@ -230,10 +239,15 @@ class _PathReader:
         return []
 
     def _describe(self, source: int, target: int) -> str:
-        return f"from {self._u.shown_names[source]} to {self._y.shown_names[target]}"
+        return f"from {self._sources[source]} to {self._y.shown_names[target]}"
 
     def _path(self, key: KeyPath, section: PathSection) -> Path:
-        source = _entry((*key, "from"), section.source, self._u)
+        if section.source in self._loads:
+            source = self._u.size + self._loads.index(section.source)
+        else:
+            source = _entry(
+                (*key, "from"), section.source, self._u, " For a load, add it under `loads`."
+            )
         target = _entry((*key, "to"), section.target, self._y)
         is_lag = section.num is None and section.den is None
         num, den = self._lag(key, section) if is_lag else self._ratio(key, section)
@@ -246,7 +260,7 @@ class _PathReader:
         with np.errstate(all="ignore"):
             if not np.abs(np.r_[num, den] / den[0]).max() < 1e30:
                 raise Mistake(key, "its numbers are over 1e30 apart. Check them and their units.")
-        delay = self._steps((*key, "delay"), section.delay)
+        delay = self._reader.steps((*key, "delay"), section.delay, self._file.time_unit)
         delay += self._input_delays[source] + self._output_delays[target]
         if delay > MAX_DELAY:
             message = f"is {delay:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit."
@@ -265,7 +279,9 @@ class _PathReader:
         gain = self._polynomial((*key, "gain"), section.gain)
         if len(gain) > 1:
             raise Mistake((*key, "gain"), "must be one number.")
-        steps = self._steps((*key, "time_constant"), section.time_constant)
+        steps = self._reader.steps(
+            (*key, "time_constant"), section.time_constant, self._file.time_unit
+        )
         if steps > 1e9:
             message = "is over a billion steps. For an integrator, give num and den: [1, 0]."
             raise Mistake((*key, "time_constant"), message)
@@ -292,28 +308,14 @@ class _PathReader:
             raise Mistake(key, f"must be a number, or one list of up to {MOST_ORDER + 1}.")
         return np.trim_zeros(array.ravel(), "f")
 
-    def _steps(self, key: KeyPath, value: Any) -> float:
-        """A bare number is in the time unit, or in steps if there is no sampling period."""
-        if value is None:
-            return 0.0
-        if self._period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
-            message = (
-                f"must be a number of steps, not {value!r:.40}. A time needs a sampling_period."
-            )
-            raise Mistake(key, message)
-        try:
-            time = parse_time(with_unit(value, self._file.time_unit), longest=np.inf)
-            return time / (self._period or 1)
-        except ValueError:
-            form = "a time from 0, such as 90s or 1.5min" if self._period else "a number from 0"
-            raise Mistake(key, f"must be {form}, but is {value!r:.40}.") from None
 
-
-def _entry(key: KeyPath, name: str, axis: Axis) -> int:
+def _entry(key: KeyPath, name: str, axis: Axis, hint: str = "") -> int:
     """By its name, by its node's if that has no other, or by its place, such as #1."""
     found = axis.entry_called.get(name) or axis.entry_called.get(folded(name)) or []
     if len(found) == 1:
         return found[0]
     if name[0] == "#" and name[1:].isdecimal() and 1 <= int(name[1:]) <= axis.size:
         return int(name[1:]) - 1
-    raise Mistake(key, f"{name!r} is not one of the {axis.noun}. {suggest(name, axis.shown_names)}")
+    raise Mistake(
+        key, f"{name!r} is not one of the {axis.noun}. {suggest(name, axis.shown_names)}{hint}"
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...planner.model.dead_time import Delays
-from ...planner.model.problem import Dynamics, Problem, Source, Uncertainty
+from ...planner.model.problem import Dynamics, Load, Problem, Source, Uncertainty
 from ...planner.model.size_limits import MAX_DELAY
 from ...planner.numerics.sparse import is_sparse
 from ..files.document import KeyPath
@@ -19,7 +19,11 @@ KEY = "uncertainty"
 
 
 def read_source(
-    file: ScenarioFile, written: Problem, delays: Delays | None, reader: MatrixReader
+    file: ScenarioFile,
+    written: Problem,
+    delays: Delays | None,
+    loads: tuple[Load, ...],
+    reader: MatrixReader,
 ) -> Source | None:
     """`written` is before sampling and dead times. None where no other plant will be built."""
     paths = reader.paths.get(("transfer",), ())
@@ -30,7 +34,7 @@ def read_source(
         obstacle = "is not available for a plant of this size. Try single plants with `plant`"
     if obstacle and file.uncertainty:
         raise Mistake((KEY,), f"{obstacle}, or leave this key out.")
-    if obstacle or not (file.uncertainty or delays or paths):
+    if obstacle or not (file.uncertainty or delays or paths or loads):
         return None
     m, p = written.inputs, written.outputs
     delays = delays or Delays(np.zeros(m), np.zeros(p), np.zeros((1, m, m)))
@@ -39,7 +43,9 @@ def read_source(
     signals = {key: 0 * getattr(written, key)[:1] for key in unused}
     bare = replace(written, **signals, truth=None, controller=None, Qi=None)
     dynamics = Dynamics(paths=paths) if paths else Dynamics(written.A, written.B)
-    return Source(bare, dynamics, file.model_period, delays.inputs, delays.outputs, delays.Rd)
+    return Source(
+        bare, dynamics, file.model_period, delays.inputs, delays.outputs, delays.Rd, loads
+    )
 
 
 def read_uncertainty(

@@ -3,6 +3,8 @@
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from ...planner.support.errors import InputError
 from .archives import check_size, choose
 from .grids import from_table
 from .matfiles import read_mat
-from .tables import read_table
+from .tables import Table, read_table
 from .workbooks import read_sheet
 
 REFERENCE = re.compile(
@@ -28,29 +30,42 @@ def read_matrix(path: Path, variable: str | None, key: str) -> Any:
     Without a `variable`, an archive gives its only one, or else the one called `key`.
     """
     kind = path.suffix.lower()
-    if kind in (".xls", ".ods"):
-        raise InputError(f"{path} is in a format that is not read. Save it as .xlsx.")
     if variable and kind not in (".npz", ".mat", *_WORKBOOKS):
         raise InputError(f"{path} holds one matrix, without a name. Leave out :{variable}.")
-    if kind not in (*_READERS, *_WORKBOOKS):
-        return from_table(read_table(path))
-    if not path.is_file():
-        raise InputError(f"{path} is not a file. Check the path.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            if kind in _WORKBOOKS:
-                return from_table(read_sheet(path, variable, key))
-            array = _READERS[kind](path, variable, key)
-    except InputError:
-        raise
-    except Exception as error:  # the readers raise all kinds for a damaged file
-        raise InputError(
-            f"{path} cannot be read as {kind} ({error!s:.120}). Save it again."
-        ) from None
+    if kind not in _READERS:
+        return from_table(read_cells(path, variable, key))
+    with _reading(path):
+        array = _READERS[kind](path, variable, key)
     if array.dtype.kind not in "biuf":
         found = "complex numbers" if array.dtype.kind == "c" else "text, cells or objects"
         raise InputError(f"{path} holds {found}. Save a plain array of real numbers.")
     return array.astype(float) if is_sparse(array) else np.array(array, float)
+
+
+def read_cells(path: Path, sheet: str | None = None, key: str = "") -> Table:
+    """Of a text file, or of a workbook's sheet."""
+    kind = path.suffix.lower()
+    if kind in (".xls", ".ods"):
+        raise InputError(f"{path} is in a format that is not read. Save it as .xlsx.")
+    if kind not in _WORKBOOKS:
+        return read_table(path)
+    with _reading(path):
+        return read_sheet(path, sheet, key)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Check the path.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # the readers raise all kinds for a damaged file
+        raise InputError(
+            f"{path} cannot be read as {path.suffix.lower()} ({error!s:.120}). Save it again."
+        ) from None
 
 
 def _from_numpy(path: Path, variable: str | None, key: str) -> np.ndarray:

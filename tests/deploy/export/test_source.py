@@ -129,6 +129,18 @@ def test_nodes_that_lack_a_measurement_an_input_or_a_memory(rule, tmp_path):
     gcc(tmp_path, "-O2", "-c", "node0.c", "node1.c", "node2.c")
 
 
+def test_whole_values_with_a_load_and_a_rate_limit(tmp_path):
+    problem = zetanet.Problem(
+        **{"A": 0.9, "B": 0.2, "Q": 1, "R": 0.1, "W": 0.01, "du_max": 0.05, "setpoint": 23},
+        nodes={"hall": (["temp"], ["valve"])},
+        loads={"outdoor": {"size": 2, "time_constant": 20, "effect": 0.1, "measured_by": "hall"}},
+        operating_point={"temp": 21, "valve": 40, "outdoor": 5},
+    )
+    plan = zetanet.plan(problem).with_network(on_late="hold")
+    assert plan.simulate(5).u[0] == pytest.approx(40.05)
+    assert_agrees(plan, tmp_path)
+
+
 def test_under_wait_a_miss_counts_as_with_zero(tmp_path):
     plan = zetanet.plan("four-node")
     assert_agrees(plan, tmp_path, reference=plan.with_network(on_late="zero"))

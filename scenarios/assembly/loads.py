@@ -1,0 +1,76 @@
+"""The keys `loads` and `operating_point`."""
+
+import numpy as np
+
+from ...planner.model.dead_time import Delays
+from ...planner.model.problem import Load, OperatingPoint, Problem
+from ...planner.numerics.arrays import Floats
+from ...planner.numerics.sparse import is_sparse
+from ...planner.support.errors import suggest
+from ..mistakes import Mistake
+from ..schema import ScenarioFile
+from .layout import Axis
+from .matrices import MatrixReader
+from .signals import read_signal
+
+
+def read_loads(
+    file: ScenarioFile, problem: Problem, x: Axis, delays: Delays | None, reader: MatrixReader
+) -> tuple[Load, ...]:
+    """`problem` is as it was written. With `transfer`, the paths give the effects."""
+    loads, nodes = [], [node.name for node in file.nodes]
+    taken = {name for noun in ("state", "input", "output") for name in problem.describe_all(noun)}
+    for name, section in (file.loads or {}).items():
+        key, device = ("loads", name), (file.devices or {}).get(name)
+        if is_sparse(problem.A) or len(problem.A) > 1:
+            raise Mistake(key, "is not available for a large or a time-varying plant. Use G and W.")
+        if delays and (delays.outputs % 1).any():
+            raise Mistake(key, "does not go with an output_delay of part of a step. Round that.")
+        if name in taken:
+            raise Mistake(key, "has the name of a state, an input or an output. Choose another.")
+        if section.measured_by not in (None, *nodes):
+            raise Mistake(
+                (*key, "measured_by"), f"is no node. {suggest(section.measured_by, nodes)}"
+            )
+        if device and device.setpoint:
+            raise Mistake(("devices", name, "setpoint"), "is for a load, which no node can move.")
+        if (section.effect is None) != bool(file.transfer):
+            cure = (
+                "Remove it: with `transfer`, paths start from the load"
+                if file.transfer
+                else "Add the column by which the load moves the states, as one of B does"
+            )
+            raise Mistake((*key, "effect"), f"does not fit this model. {cure}.")
+        effect = (
+            None if file.transfer else read_signal((*key, "effect"), section.effect, x, reader)[0]
+        )
+        steps = reader.steps((*key, "time_constant"), section.time_constant, file.time_unit)
+        node = None if section.measured_by is None else nodes.index(section.measured_by)
+        loads.append(
+            Load(name, section.size, float(np.exp(-1 / steps)) if steps else 0.0, node, effect)
+        )
+    return tuple(loads)
+
+
+def read_operating_point(
+    file: ScenarioFile, x: Axis, u: Axis, y: Axis, C: Floats | None
+) -> OperatingPoint | None:
+    """Without the loads. With A and B the outputs follow from the states, and are not given."""
+    if file.operating_point is None:
+        return None
+    axes = [y if file.transfer else x, u]
+    values = [np.zeros(axis.size) for axis in axes]
+    for name, value in file.operating_point.items():
+        places = [
+            (own, axis.entry_called.get(name, [])) for own, axis in zip(values, axes, strict=True)
+        ]
+        if sum(len(found) for _, found in places) != (name not in (file.loads or {})):
+            kind = "output" if file.transfer else "state"
+            choices = [*axes[0].shown_names, *u.shown_names, *(file.loads or {})]
+            cause = f"is not the name of one {kind}, input or load"
+            raise Mistake(("operating_point", name), f"{cause}. {suggest(name, choices)}")
+        for own, found in places:
+            own[found] = value
+    if file.transfer:
+        return OperatingPoint(np.zeros(0), values[1], values[0])
+    return OperatingPoint(values[0], values[1], values[0] if C is None else C[0] @ values[0])
