@@ -15,6 +15,8 @@ BENCHMARKS = (
     "edges",
     "searches",
     "export_size",
+    "fitting",
+    "fitted_plans",
     "throughput",
     "startup",
     "latency",

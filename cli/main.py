@@ -15,7 +15,7 @@ from typing import Annotated
 import typer
 
 from ..planner.support.errors import InputError, ZetanetError
-from . import compare, deploy, edges, experiment, export, margins, plan, run, scenario, verify
+from . import compare, deploy, edges, experiment, export, fit, margins, plan, run, scenario, verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
@@ -23,7 +23,7 @@ app.command()(plan.plan)
 app.command()(margins.margins)
 app.command()(verify.verify)
 app.command("list", rich_help_panel="Scenarios")(scenario.list_scenarios)
-for command in (scenario.new, scenario.schema):
+for command in (fit.fit, scenario.new, scenario.schema):
     app.command(rich_help_panel="Scenarios")(command)
 app.command(rich_help_panel="Experiments")(compare.compare)
 for command in (edges.edges, experiment.predict, experiment.sweep, experiment.report):

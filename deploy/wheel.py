@@ -8,7 +8,17 @@ from pathlib import Path
 
 from ..planner.support.ownership import Changes, require_ours
 
-FOLDERS = ("agents", "api", "broker", "cli", "deploy", "experiments", "planner", "scenarios")
+FOLDERS = (
+    "agents",
+    "api",
+    "broker",
+    "cli",
+    "deploy",
+    "experiments",
+    "identification",
+    "planner",
+    "scenarios",
+)
 WHEEL = "Wheel-Version: 1.0\nGenerator: zetanet\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .api.comparison import Comparison
     from .api.edges import EdgeChoice, EdgeValues
+    from .api.fitting import Fit, FittedProblem, fit
     from .api.gains import Gain
     from .api.planning import plan
     from .api.plans import Plan
@@ -32,6 +33,8 @@ __all__ = [
     "EdgeChoice",
     "EdgeValues",
     "Export",
+    "Fit",
+    "FittedProblem",
     "Gain",
     "InputError",
     "Margins",
@@ -45,6 +48,7 @@ __all__ = [
     "Sweep",
     "Verification",
     "ZetanetError",
+    "fit",
     "load",
     "open_run",
     "plan",
@@ -54,6 +58,7 @@ __all__ = [
 _MODULES = {
     ".api.comparison": ("Comparison",),
     ".api.edges": ("EdgeChoice", "EdgeValues"),
+    ".api.fitting": ("Fit", "FittedProblem", "fit"),
     ".api.gains": ("Gain",),
     ".api.planning": ("plan",),
     ".api.plans": ("Plan",),

@@ -1,6 +1,7 @@
 """The bridge on Mosquitto, with rooms that use only paho and JSON."""
 
 import json
+import runpy
 import signal
 import subprocess
 import sys
@@ -171,3 +172,42 @@ def test_the_access_rules_cover_the_devices(zetanet, mosquitto, tmp_path):
         house = House(broker, devices)
         house.wait_until_safe()
     assert b"an agent's" not in house.heard(VALVES[1]) and not agent.heard
+
+
+def log_of_the_two_rooms(path):
+    """A step test of the example's own rooms, in their time and without a broker."""
+    example, rng = runpy.run_path(str(ROOT / "examples" / "two_rooms.py")), np.random.default_rng(0)
+    lines = ["time_s,hall_valve,study_valve,hall_temp,study_temp"]
+    for step in range(1500):
+        for room, first in (("hall", 0), ("study", 40)):
+            if step % 80 == first:
+                example["valves"][room] = float(rng.choice([30, 45, 60]))
+        readings = [value + 0.02 * rng.normal() for value in example["temperatures"].values()]
+        lines.append(
+            ",".join(f"{v:.2f}" for v in [0.1 * step, *example["valves"].values(), *readings])
+        )
+        for _ in range(2):
+            example["warm"](example["TICK"])
+    path.write_text("\n".join(lines))
+
+
+def test_two_rooms_go_from_a_log_to_their_set_points(zetanet, house):
+    log_of_the_two_rooms(zetanet.folder / "log.csv")
+    columns = "--inputs", "hall_valve,study_valve", "--outputs", "hall_temp,study_temp"
+    zetanet("fit", "log.csv", *columns, "--out", "rooms.yaml")
+    with (zetanet.folder / "rooms.yaml").open("a") as file:
+        file.write(f"""
+output_setpoint: [21, 18]
+network: {{period: 100ms, on_late: hold}}
+devices:
+  hall_temp: {{topic: {HALL}, field: state.temperature, range: [0, 40]}}
+  study_temp: {{topic: {STUDY}, range: [0, 40]}}
+  hall_valve: {{topic: {VALVES[0]}, field: valve, range: [0, 100], safe: 5}}
+  study_valve: {{topic: {VALVES[1]}, range: [0, 100], safe: 5}}
+""")
+    zetanet("plan", "rooms.yaml", "--out", "plan")
+    run = zetanet.start("run", "plan", *house.options)
+    house.wait_for(21, 18)
+    run.terminate()
+    zetanet.finish(run)
+    house.wait_until_safe()

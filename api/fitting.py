@@ -1,0 +1,107 @@
+"""From a log to a `Problem`."""
+
+from collections.abc import Iterable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..experiments.results import ChartedResult, Table
+from ..identification.estimation import HELD_OUT
+from ..identification.fitting import PlantFit, fit_plant
+from ..identification.log import read_log
+from ..identification.scenario_text import scenario_text
+from ..planner.support.errors import InputError
+from ..planner.support.ownership import changing, is_sealed, sealed
+from ..scenarios.files.document import parse_document
+from ..scenarios.loader import build_scenario
+from ..scenarios.units import parse_period
+from .options import Quantity, parsed
+from .problems import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FITTED = "# Written by zetanet fit.\n"
+is_fitted = partial(is_sealed, FITTED)
+
+Names = str | Iterable[str]
+
+
+class Fit(ChartedResult):
+    """The figures of a fit.
+
+    `outputs` has each one's `name`, its `held_out_rms` error on the last 30% of the log, and its
+    own `spread` there. `gains` and `load_gains` are the steady gains, by output and then by input
+    or load. `notices` say where the log pins the model down poorly.
+    """
+
+    def __init__(self, found: PlantFit) -> None:
+        self._found, log = found, found.log
+        self.outputs: list[dict[str, Any]] = [
+            {"name": name, "held_out_rms": float(error), "spread": float(spread)}
+            for name, error, spread in zip(log.outputs, found.errors, found.spreads, strict=True)
+        ]
+        self.gains: list[list[float]] = found.gains[:, : len(log.inputs)].tolist()
+        self.load_gains: list[list[float]] = found.gains[:, len(log.inputs) :].tolist()
+        self.notices: list[str] = [*log.notices, *found.warnings()]
+
+    def _records(self) -> Any:
+        return self.outputs
+
+    def _tables(self) -> list[Table]:
+        log, gains = self._found.log, self._found.gains
+        errors = [
+            [name, f"{error:.3g}", f"{spread:.3g}"]
+            for name, error, spread in map(dict.values, self.outputs)
+        ]
+        rows = [
+            [name, *(f"{gain:.3g}" if gain else "none" for gain in own)]
+            for name, own in zip(log.outputs, gains, strict=True)
+        ]
+        return [
+            Table(
+                f"On the last {HELD_OUT:.0%} of the log, fitted without it",
+                ["output", "model's error", "own spread"],
+                errors,
+            ),
+            Table("Steady gains", ["output", *log.inputs, *log.loads], rows, self.notices),
+        ]
+
+    def _figure(self) -> "Figure":
+        from ..identification.figure import fit_figure
+
+        return fit_figure(self._found)
+
+
+class FittedProblem(Problem):
+    """A `Problem` from a log. `fit` has the figures, and `save` writes it with its comments."""
+
+    def __init__(self, found: PlantFit) -> None:
+        self.fit, self._text = Fit(found), scenario_text(found)
+        self._scenario = build_scenario(parse_document(self._text, Path(found.log.name)).data, "")
+
+    def save(self, file: str | PathLike[str]) -> None:
+        """Write the scenario. It replaces only an earlier fit that nobody has edited."""
+        with changing() as changes:
+            changes.write(Path(file), is_fitted, sealed(FITTED, self._text).encode())
+
+
+def fit(
+    log: Any, *, inputs: Names, outputs: Names, loads: Names = (), period: Quantity | None = None
+) -> FittedProblem:
+    """Fit transfer functions with dead times to a `log`, which is a file or a DataFrame.
+
+    `inputs`, `outputs` and `loads` name its columns, as lists or with commas between them. The
+    `period` is that of the controller, and by default the usual interval between the log's rows.
+    """
+    inputs, outputs, loads = map(_listed, (inputs, outputs, loads))
+    if not (inputs and outputs):
+        raise InputError("A fit needs at least one input and one output. Name their columns.")
+    found = read_log(log, inputs, loads, outputs, parsed("period", period, parse_period))
+    return FittedProblem(fit_plant(found))
+
+
+def _listed(names: Names) -> list[str]:
+    words = names.split(",") if isinstance(names, str) else map(str, names)
+    return [word.strip() for word in words if word.strip()]

@@ -1,0 +1,1 @@
+"""From a log to a scenario. The planner knows nothing of this folder."""
