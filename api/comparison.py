@@ -2,11 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..experiments.comparison.comparing import Assessment
+from ..experiments.comparison.comparing import cost_table, notices, robustness_table
+from ..experiments.comparison.rows import Row
 from ..experiments.comparison.verdict import verdict
 from ..experiments.results import ChartedResult, Table
+from ..planner.model.problem import Problem
 from ..planner.model.user_view import UserView
-from ..planner.support.errors import InputError, suggest
+from ..planner.overview import cost_unit
+from .options import one_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,34 +21,34 @@ class Comparison(ChartedResult):
     The frame has these rows. The chart shows each controller's response to the same kick.
     """
 
-    def __init__(self, assessment: Assessment) -> None:
-        self._assessment = assessment
-        self.controllers: list[dict[str, Any]] = [row.as_plain() for row in assessment.rows]
-        self.verdict: str = verdict(assessment.problem, assessment.rows)
-        self.inputs: list[str] = list(UserView(assessment.problem).names("u"))
-        self.steps: int = assessment.steps
-        self.seed: int = assessment.seed
-        self.notices: tuple[str, ...] = tuple(assessment.notices())
+    def __init__(self, problem: Problem, rows: list[Row], steps: int, seed: int) -> None:
+        self._problem, self._rows = problem, rows
+        self.controllers = [row.as_plain() for row in rows]
+        self.verdict: str = verdict(problem, rows)
+        self.inputs = list(UserView(problem).names("u"))
+        self.steps: int = steps
+        self.seed: int = seed
+        self.notices = tuple(notices(problem, rows))
 
     def __getitem__(self, name: str) -> dict[str, Any]:
         rows = {row["name"]: row for row in self.controllers}
-        if name not in rows:
-            raise InputError(f"There is no controller {name!r}. {suggest(str(name), rows)}")
-        return rows[name]
+        return rows[one_of("controller", name, *rows)]
 
     def _records(self) -> Any:
         return self.controllers
 
     def _tables(self) -> list[Table]:
-        remarks = [self.verdict, *self.notices]
-        header, rows = self._assessment.robustness_table()
-        costs = Table(self._assessment.title, *self._assessment.table(), remarks)
+        problem, remarks = self._problem, [self.verdict, *self.notices]
+        where = ", on the scenario's plant" if problem.truth else ""
+        title = f"{problem.name}: expected costs {cost_unit(problem)}{where}"
+        costs = Table(title, *cost_table(problem, self._rows), remarks)
+        header, rows = robustness_table(problem, self._rows)
         return [costs, Table("If the model is wrong", header, rows)] if rows else [costs]
 
     def _figure(self) -> "Figure":
         from ..experiments.report.kicks import kicks_figure
 
-        return kicks_figure(self._assessment)
+        return kicks_figure(self._problem, self._rows)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self.verdict}"

@@ -22,7 +22,7 @@ Quantity = float | str
 """Seconds or a share, as a number or as text such as "20ms" and "10%"."""
 
 
-def parsed(name: str, value: object, parse: Callable[[object], float]) -> float | None:
+def parsed(name: str, value: object, parse: Callable[[object], T]) -> T | None:
     try:
         return None if value is None else parse(value)
     except ValueError as error:

@@ -7,12 +7,13 @@ from typing import Any
 
 from ..experiments.folders import kind_of
 from ..experiments.run.folder import RunFolder
-from ..experiments.sources import load_network, own_problem, with_radius
+from ..experiments.sources import load_network, own_problem
 from ..planner.plan import records as parts
 from ..planner.plan.storage import load_plan
 from ..planner.support.errors import InputError
 from ..scenarios.loader import Scenario
-from .options import Place, one_of
+from ..scenarios.units import parse_radius
+from .options import Place, one_of, parsed
 from .plans import Plan
 from .problems import Problem, load
 from .request import Request
@@ -58,7 +59,9 @@ def plan_on_network(
     scenario, saved = _open(source)
     if saved and saved.plant.is_reduced:
         realization = realization or "reduced"
-    problem = with_radius(scenario.problem, radius)
+    problem, steps = scenario.problem, parsed("radius", radius, parse_radius)
+    if radius is not None and steps != problem.radius:
+        problem = replace(problem, radius=steps)
     if robust and not problem.uncertainty:
         raise InputError("--robust needs the key `uncertainty`. Add it, such as {gain: 10%}.")
     if problem.uncertainty and robust not in (None, problem.uncertainty.is_designed_for):

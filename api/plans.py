@@ -9,8 +9,6 @@ from ..agents.devices.preparation import DEFAULT_STATE
 from ..agents.settings import DEFAULT_TIMEOUT, Settings
 from ..deploy.local import check_hosted
 from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
-from ..experiments.edges.budget import choose_edges
-from ..experiments.edges.values import value_edges
 from ..experiments.margins.margins import Margins
 from ..experiments.plan_on_network import PlanOnNetwork
 from ..experiments.results import html_table
@@ -29,6 +27,7 @@ from ..planner.plan.records import instant_depths
 from ..planner.plan.tuned_gains import tuned_gains
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
+from ..planner.support.progress import tracked
 from .edges import EdgeChoice, EdgeValues
 from .export import closed_loop_system, to_statespace
 from .gains import Gain, check_has_gains, list_gains
@@ -461,8 +460,8 @@ class Plan:
 
         The peak inputs are from a run of `steps` with this `seed`. `on_late` is as in `predict`.
         """
-        from ..experiments.comparison.comparing import compare
         from ..experiments.comparison.contenders import contenders
+        from ..experiments.comparison.rows import assess
         from .comparison import Comparison
 
         given = self._dense("compare", self._on_network.planned)
@@ -470,14 +469,15 @@ class Plan:
         request = self._request.with_network(on_late=on_late)
         problem, waits = request.problem.as_dense(), on_late == "wait"
         entered = list(contenders(given, problem, request.network, request.realization, waits))
-        return Comparison(compare(problem, entered, count, seed))
+        rows = [assess(one, count, seed) for one in tracked("comparing", entered, len(entered))]
+        return Comparison(problem, rows, count, seed)
 
     def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
         """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
         if exact:
             self._require_whole("edges --exact")
         count = optional_count("jobs", jobs)
-        return EdgeValues(value_edges(self._on_network, self._request.realization, count, exact))
+        return EdgeValues(self._on_network, self._request.realization, count, exact)
 
     def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
         """The best of the scenario's edges whose prices add up to at most the budget."""
@@ -486,8 +486,7 @@ class Plan:
         most, request = parsed("budget", budget, parse_price), self._request
         if most is None:
             raise InputError("budget: must be a plain number from 0, but is None.")
-        choice = choose_edges(self._on_network, request.scenario, most, request.realization, count)
-        return EdgeChoice(choice)
+        return EdgeChoice(self._on_network, request.scenario, most, request.realization, count)
 
     def sweep(
         self,

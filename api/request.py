@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from ..experiments.sources import for_tuning
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network, Policy
 from ..planner.plan.records import Plan, Realization
 from ..planner.planning import make_plan
 from ..planner.search.reduced import suggesting_reduced
+from ..planner.search.substitutes.fitting import estimating
 from ..scenarios.loader import Scenario
 from ..scenarios.units import parse_period, parse_share, parse_time
 from .options import Place, Quantity, one_of, parsed
@@ -82,7 +82,7 @@ class Request:
         if not tune:
             return request
         network = replace(self.network, on_late="wait") if self.is_rule_measured else self.network
-        return replace(request.on(for_tuning(network)), is_rule_measured=False)
+        return replace(request.on(estimating(network)), is_rule_measured=False)
 
     def make_plan(self) -> Plan:
         plan = make_plan(

@@ -59,7 +59,7 @@ def edges(
             result = plan.edge_values(jobs=jobs, exact=exact)
         else:
             result = plan.choose_edges(budget, jobs=jobs)
-            is_interrupted = result._choice.is_interrupted
+            is_interrupted = result._search.is_interrupted
             if out:
                 result.problem.save(out)
     if figure:

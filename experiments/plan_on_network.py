@@ -177,7 +177,7 @@ class PlanOnNetwork:
 
     def fields(self, digits: int) -> list[tuple[str, str]]:
         """`cost_fields`, with the network's after the first."""
-        plant, unit = self.planned.plant, cost_unit(self.planned.plant)
+        plant, unit = self.planned.plant, cost_unit(self.planned.plant.problem)
         *own, centralized = cost_fields(plant, digits, self.misses_packets)
         if self.misses_packets or plant.tuning:
             own.append(network_cost_field(self.price, self.network, unit, digits))
@@ -204,7 +204,7 @@ class PlanOnNetwork:
     def in_sentences(self) -> list[str]:
         if self.warnings or not self.misses_packets or self.price.cost is None:
             return self.warnings
-        cost, unit = describe_price(self.price, 5), cost_unit(self.planned.plant)
+        cost, unit = describe_price(self.price, 5), cost_unit(self.planned.plant.problem)
         how = ", by simulation" if self.price.method == "simulated" else ""
         return [f"With its network's misses, the expected cost is {cost} {unit}{how}."]
 

@@ -16,7 +16,6 @@ from ..planner.plan.storage import (
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import Changes, require_empty, require_ours
 from ..planner.support.records import format_of, to_plain
-from ..scenarios.units import parse_radius
 from .folders import NETWORK_FILE, is_network_record, kind_of, load_record
 
 
@@ -26,21 +25,7 @@ def own_problem(plan: PlantPlan) -> Problem:
 
 
 def as_dense(plan: Plan) -> Plan:
-    return replace(plan, plant=replace(plan.plant, problem=plan.plant.problem.as_dense()))
-
-
-def for_tuning(network: Network) -> Network:
-    """A node that waits misses nothing, so there would be nothing to tune for."""
-    return replace(network, on_late="estimate") if network.on_late == "wait" else network
-
-
-def with_radius(problem: Problem, radius: int | str | None) -> Problem:
-    """None leaves the problem's own."""
-    try:
-        steps = problem.radius if radius is None else parse_radius(radius)
-    except ValueError as error:
-        raise InputError(f"radius: {error}.") from None
-    return problem if steps == problem.radius else replace(problem, radius=steps)
+    return plan.with_problem(plan.plant.problem.as_dense())
 
 
 def open_plant(folder: Path) -> tuple[PlantPlan, Network]:

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from .model.problem import Problem
 from .model.topology import build_topology
 from .numerics.arrays import finite_or_none
 from .numerics.sparse import is_sparse
@@ -145,7 +146,7 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
 
 def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[tuple[str, str]]:
     """The costs in words, with what is known about how good the controller is."""
-    central, unit = plan.centralized_cost, cost_unit(plan)
+    central, unit = plan.centralized_cost, cost_unit(plan.problem)
     expected, verdict = f"{plan.stated_cost(digits)} {unit}, expected", plan.verdict
     if not plan.is_stable:
         expected = "unbounded"
@@ -175,5 +176,5 @@ def gap_to_centralized(plan: PlantPlan) -> float | None:
     return max(cost / central - 1, 0) if central and math.isfinite(cost) else None
 
 
-def cost_unit(plan: PlantPlan) -> str:
-    return f"over {plan.problem.horizon} steps" if plan.problem.horizon else "per step"
+def cost_unit(problem: Problem) -> str:
+    return f"over {problem.horizon} steps" if problem.horizon else "per step"

@@ -35,7 +35,7 @@ class Row:
     """`perfect` is the price with no misses, and `lossy` that with the network's."""
 
     name: str
-    has_controller: bool = True
+    plan: Plan | None = None
     reason: str | None = None
     perfect: NetworkCost = NO_PRICE
     lossy: NetworkCost = NO_PRICE
@@ -76,7 +76,7 @@ class Row:
 
 def assess(contender: Contender, steps: int, seed: int) -> Row:
     if contender.plan is None:
-        return Row(contender.name, has_controller=False, reason=contender.reason)
+        return Row(contender.name, reason=contender.reason)
     plan, network = with_units(in_force(contender.plan)), contender.network
     plant, pricer = plan.plant, Pricer(plan)
     has_misses = misses_packets(plant, network)
@@ -94,6 +94,7 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         margins = NominalLoop(plan).as_plain()
     return Row(
         contender.name,
+        contender.plan,
         reason=perfect.reason or lossy.reason,
         perfect=perfect,
         lossy=lossy,

@@ -1,121 +1,115 @@
 """The best edges that a budget buys."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Literal
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from ...planner.model.offers import Offer, fastest_edges, total_price
+from ...planner.model.offers import fastest_edges, total_price
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
-from ...planner.support.progress import searching
 from ...scenarios.loader import Scenario
 from ..plan_on_network import PlanOnNetwork
-from .search import SHORTLIST, OfferSet, Search
-from .variants import Edges, Variants, network_on, whole_cost
+from ..results import ChartedResult, Table
+from .search import Search
+from .variants import Variants, named, network_on, whole_cost
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Purchase:
-    offers: tuple[Offer, ...]
-    cost: float
-
-    @property
-    def price(self) -> float:
-        return total_price(self.offers)
-
-
-@dataclass(frozen=True)
-class Choice:
+class Choice(ChartedResult):
     """`frontier` has each set that beats all cheaper ones, and ends with the chosen one."""
 
-    offered: Scenario
-    budget: float
-    search: Literal["exhaustive", "greedy"]
-    frontier: tuple[Purchase, ...]
-    tried: tuple[Purchase, ...]
-    """Those within the budget. The cost is infinite where there is no controller."""
-    every_offer: float | None
-    notices: tuple[str, ...]
-    is_interrupted: bool
+    def __init__(
+        self,
+        on_network: PlanOnNetwork,
+        scenario: Scenario,
+        budget: float,
+        realization: Realization | None,
+        jobs: int | None,
+    ) -> None:
+        offers, problem = scenario.offers, scenario.problem
+        if offers is None:
+            raise InputError(
+                "A saved plan keeps no prices, so --budget needs its scenario. Name that."
+            )
+        variants = Variants.around(on_network, problem, realization, jobs)
+        self._search = search = Search(offers, budget, variants)
+        search.run()
+        self._offered, self._whole_price, sets = scenario, total_price(offers), search.frontier()
+        if not sets:
+            which = "set" if search.is_exhaustive else "set that the greedy search tried"
+            raise InputError(
+                f"With a budget of {budget:.12g}, no {which} has a controller. Raise the budget: "
+                f"all offers together take {self._whole_price:.12g}. With no edges: "
+                f"{search.reasons[frozenset()]}"
+            )
+        notices = variants.notices(on_network)
+        if search.is_interrupted:
+            notices.append("The search was interrupted, so this is only the best set so far.")
+        elif search.uses_estimates and not search.is_exhaustive:
+            notices.append(
+                "Estimates chose which sets to plan. Every cost shown is that of a plan."
+            )
+        if realization:
+            notices.append(
+                f"A scenario has no realization, so plan with --realization {realization}."
+            )
+        priced = ((search.price(chosen), cost) for chosen, cost in search.costs.items())
+        self._tried = [(price, cost) for price, cost in priced if price <= budget]
+        best = sets[-1]
+        self._bought = tuple(search.offers_in(best))
+        self.budget: float = budget
+        self.chosen = [named(problem, edge) for edge in search.edges_in(best)]
+        self.price: float = search.price(best)
+        self.cost: float = search.costs[best]
+        self.every_offer: float | None = whole_cost(on_network)
+        self.search: str = "exhaustive" if search.is_exhaustive else "greedy"
+        self.tried: int = len(self._tried)
+        self.frontier: list[dict[str, Any]] = [
+            {
+                "price": search.price(chosen),
+                "cost": search.costs[chosen],
+                "chosen": [named(problem, edge) for edge in search.edges_in(chosen)],
+            }
+            for chosen in sets
+        ]
+        self.notices = tuple(notices)
 
-    @property
-    def best(self) -> Purchase:
-        return self.frontier[-1]
-
-    @property
-    def scenario(self) -> Scenario:
+    def _scenario(self) -> Scenario:
         """With the chosen offers alone."""
-        offered, offers = self.offered, self.best.offers
-        edges = fastest_edges(offers)
+        offered, edges = self._offered, fastest_edges(self._bought)
         problem, network = replace(offered.problem, edges=edges), network_on(offered.network, edges)
-        return replace(offered, problem=problem, network=network, offers=offers)
+        return replace(offered, problem=problem, network=network, offers=self._bought)
 
+    def _records(self) -> Any:
+        return self.frontier
 
-def choose_edges(
-    on_network: PlanOnNetwork,
-    scenario: Scenario,
-    budget: float,
-    realization: Realization | None,
-    jobs: int | None,
-) -> Choice:
-    offers = scenario.offers
-    if offers is None:
-        raise InputError("A saved plan keeps no prices, so --budget needs its scenario. Name that.")
-    variants = Variants.around(on_network, scenario.problem, realization, jobs)
-    reasons: dict[OfferSet, str] = {}
+    def _tables(self) -> list[Table]:
+        search = f"every set that the budget buys: {self.tried}"
+        if self.search == "greedy":
+            search = f"greedy with swaps: {self.tried} sets planned, so a better one may exist"
+        if self._search.is_interrupted:
+            search = f"interrupted after {self.tried} sets, so a better one may exist"
+        failed = sum(math.isinf(cost) for _, cost in self._tried)
+        every_offer = "no controller" if self.every_offer is None else f"{self.every_offer:.6g}"
+        fields = [
+            ("spent", f"{self.price:.12g} of {self.budget:.12g}"),
+            ("expected cost", f"{self.cost:.6g}"),
+            ("with every offer", every_offer),
+            ("search", search + (f"; {failed} without a controller" if failed else "")),
+        ]
+        rows = []
+        for offer in self._bought:
+            source, target, delay = named(self._offered.problem, offer.edges[0]).values()
+            arrow = "↔" if len(offer.edges) > 1 else "→"
+            rows.append([f"{source} {arrow} {target}", delay, f"{offer.price:.12g}"])
+        return [
+            Table("the best edges for the budget", [], fields),
+            Table("The chosen edges", ["edge", "delay", "price"], rows, self.notices),
+        ]
 
-    def edges_of(sets: Sequence[OfferSet]) -> list[Edges]:
-        return [fastest_edges(search.offers_in(chosen)) for chosen in sets]
+    def _figure(self) -> "Figure":
+        from ..report.studies import budget_figure
 
-    def plan(sets: Sequence[OfferSet]) -> Iterator[tuple[int, float]]:
-        for k, cost in variants.as_they_end(edges_of(sets)):
-            reasons[sets[k]] = cost.reason
-            yield k, cost.or_inf
-
-    def estimate(refines: bool, sets: Sequence[OfferSet]) -> list[float]:
-        return [cost.or_inf for cost in variants.estimated(edges_of(sets), refines)]
-
-    uses_estimates = variants.are_worth_estimating(2 * len(offers))
-    sieves = [(partial(estimate, False), SHORTLIST), (partial(estimate, True), 1)]
-    is_exhaustive = is_interrupted = False
-    with searching("planning sets of edges") as tally:
-        search = Search(offers, budget, plan, sieves if uses_estimates else [], tally)
-        try:
-            is_exhaustive = search.try_every_set()
-            if not is_exhaustive:
-                search.try_greedily()
-        except KeyboardInterrupt:
-            if not search.frontier():
-                raise
-            is_interrupted = True
-    tried = {
-        chosen: Purchase(tuple(search.offers_in(chosen)), cost)
-        for chosen, cost in sorted(search.costs.items(), key=lambda item: sorted(item[0]))
-        if search.price(chosen) <= budget
-    }
-    frontier = tuple(tried[chosen] for chosen in search.frontier())
-    if not frontier:
-        which = "set" if is_exhaustive else "set that the greedy search tried"
-        raise InputError(
-            f"With a budget of {budget:.12g}, no {which} has a controller. Raise the budget: all "
-            f"offers together take {total_price(offers):.12g}. With no edges: "
-            f"{reasons[frozenset()]}"
-        )
-    notices = variants.notices(on_network)
-    if is_interrupted:
-        notices.append("The search was interrupted, so this is only the best set so far.")
-    elif uses_estimates and not is_exhaustive:
-        notices.append("Estimates chose which sets to plan. Every cost shown is that of a plan.")
-    if realization:
-        notices.append(f"A scenario has no realization, so plan with --realization {realization}.")
-    return Choice(
-        offered=scenario,
-        budget=budget,
-        search="exhaustive" if is_exhaustive else "greedy",
-        frontier=frontier,
-        tried=tuple(tried.values()),
-        every_offer=whole_cost(on_network),
-        notices=tuple(notices),
-        is_interrupted=is_interrupted,
-    )
+        return budget_figure(self)

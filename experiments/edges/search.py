@@ -1,41 +1,50 @@
 """Which offers to buy: every set that the budget allows, or a greedy choice and then swaps."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, combinations, islice
 
 from ...planner.model.offers import Offer, fastest_edges, total_price
-from ...planner.support.progress import Tally
+from ...planner.support.progress import searching
+from .variants import Edges, Variants
 
-MOST_SETS, MOST_SWAPS, SHORTLIST = 256, 20, 3
+MOST_SETS, MOST_SWAPS = 256, 20
+# A greedy step plans only the sets that pass each estimate: whether that refines, and how many do.
+SIEVES = (False, 3), (True, 1)
 # Costs that differ by less than this share are equal, and then the lower price wins.
 EQUAL = 1e-9
 
 OfferSet = frozenset[int]
 """Indexes of offers."""
-Costs = Callable[[Sequence[OfferSet]], list[float]]
-"""Infinite where there is no controller."""
-Planner = Callable[[Sequence[OfferSet]], Iterable[tuple[int, float]]]
-"""Each set's index and cost, as its plan ends."""
-Sieve = tuple[Costs, int]
-"""An estimate, and how many of the best sets it lets through."""
 
 
 class Search:
-    """A greedy step plans only the sets that pass all `sieves`. The `tally` counts plans."""
+    """`costs` has those of the sets that were planned, infinite where there is no controller."""
 
-    def __init__(
-        self,
-        offers: Sequence[Offer],
-        budget: float,
-        plan: Planner,
-        sieves: Sequence[Sieve],
-        tally: Tally,
-    ) -> None:
-        self._offers, self._budget = offers, budget
-        self._plan, self._sieves, self._tally = plan, sieves, tally
+    def __init__(self, offers: Sequence[Offer], budget: float, variants: Variants) -> None:
+        self._offers, self._budget, self._variants = offers, budget, variants
+        self.uses_estimates = variants.are_worth_estimating(2 * len(offers))
         self.costs: dict[OfferSet, float] = {}
+        self.reasons: dict[OfferSet, str] = {}
+        self.is_exhaustive = self.is_interrupted = False
+
+    def run(self) -> None:
+        """Ctrl-C ends the search with the best set so far, if there is one."""
+        with searching("planning sets of edges") as self._tally:
+            try:
+                sets = list(islice(self._every_set(), MOST_SETS + 1))
+                if len(sets) > MOST_SETS:
+                    return self._try_greedily()
+                self._tally.total = len(sets)
+                self._try(sets)
+                self.is_exhaustive = True
+            except KeyboardInterrupt:
+                if not self.frontier():
+                    raise
+                self.is_interrupted = True
+
+    def edges_in(self, chosen: OfferSet) -> Edges:
+        return fastest_edges(self.offers_in(chosen))
 
     def offers_in(self, chosen: OfferSet) -> list[Offer]:
         return [self._offers[k] for k in sorted(chosen)]
@@ -56,16 +65,7 @@ class Search:
                 least = self.costs[chosen]
         return found
 
-    def try_every_set(self) -> bool:
-        """Unless they are too many."""
-        sets = list(islice(self._every_set(), MOST_SETS + 1))
-        if len(sets) > MOST_SETS:
-            return False
-        self._tally.total = len(sets)
-        self._try(sets)
-        return True
-
-    def try_greedily(self) -> None:
+    def _try_greedily(self) -> None:
         self._try([frozenset()])
         self._grow(frozenset())
         if not self.frontier():
@@ -76,7 +76,7 @@ class Search:
                 return
             swaps = self._swaps(best[0])
             self._expect(1, swaps)
-            self._best_of(swaps, lambda _, cost: cost)
+            self._best_of(swaps)
             if self.frontier()[-1:] == best:
                 return
 
@@ -96,20 +96,15 @@ class Search:
             # As many more as the cheapest offers allow, and then one round of swaps.
             totals = accumulate(sorted(self.price(other) - spent for other in larger))
             self._expect(sum(spent + total <= self._budget for total in totals) + 1, larger)
-            best = self._best_of(larger, partial(self._rise_for_price, chosen))
+            best = self._best_of(larger, chosen)
             if best is None or not self.costs[best] < self.costs[chosen] * (1 - EQUAL):
                 return
             chosen = best
 
     def _expect(self, steps: int, sets: Sequence[OfferSet]) -> None:
         """So many more greedy steps, each among about as many sets as these."""
-        plans = self._sieves[-1][1] if self._sieves else len(set(sets))
+        plans = 1 if self.uses_estimates else len(set(sets))
         self._tally.total = len(self.costs) + steps * plans
-
-    def _rise_for_price(self, chosen: OfferSet, larger: OfferSet, cost: float) -> float:
-        if math.isinf(self.costs[chosen]):
-            return cost
-        return (cost - self.costs[chosen]) / max(self.price(larger) - self.price(chosen), 1e-30)
 
     def _shrink(self) -> None:
         """Where no single offer gives a controller: from all, give up what is missed least."""
@@ -125,7 +120,7 @@ class Search:
                 and offer.price < self._offers[k].price
                 and self._in_use(chosen | {other}) == chosen
             ]
-            chosen = self._best_of([*smaller, *cheaper], lambda _, cost: cost)
+            chosen = self._best_of([*smaller, *cheaper])
 
     def _additions(self, chosen: OfferSet) -> list[OfferSet]:
         """A faster offer takes the place of a slower one."""
@@ -146,25 +141,31 @@ class Search:
                 found += [other for other in self._additions(rest) if self.price(other) > least]
         return found
 
-    def _best_of(
-        self, sets: Iterable[OfferSet], merit: Callable[[OfferSet, float], float]
-    ) -> OfferSet | None:
-        """The one of least `merit`, given its cost, among those that have a controller."""
-        sets = list(dict.fromkeys(sets))
-        for estimate, kept in self._sieves:
-            if len(sets) > kept:
-                estimates = dict(zip(sets, estimate(sets), strict=True))
-                stable = [chosen for chosen in sets if estimates[chosen] < math.inf]
-                ranked = sorted((merit(b, estimates[b]), k) for k, b in enumerate(stable))
-                sets = [stable[k] for _, k in ranked[:kept]] or sets
-        self._try(sets)
-        working = [chosen for chosen in sets if self.costs[chosen] < math.inf]
-        return min(working, key=lambda chosen: merit(chosen, self.costs[chosen]), default=None)
+    def _best_of(self, sets: Iterable[OfferSet], base: OfferSet | None = None) -> OfferSet | None:
+        """The one that costs least, or that saves most for what it adds to the price of `base`."""
+
+        def merit(chosen: OfferSet, cost: float) -> float:
+            if base is None or math.isinf(self.costs[base]):
+                return cost
+            return (cost - self.costs[base]) / max(self.price(chosen) - self.price(base), 1e-30)
+
+        def ranked(costs: Iterable[float]) -> list[OfferSet]:
+            pairs = zip(left, costs, strict=True)
+            merits = {chosen: merit(chosen, cost) for chosen, cost in pairs if cost < math.inf}
+            return sorted(merits, key=merits.__getitem__)
+
+        left = list(dict.fromkeys(sets))
+        for refines, kept in SIEVES:
+            if self.uses_estimates and len(left) > kept:
+                estimates = self._variants.estimated(list(map(self.edges_in, left)), refines)
+                left = ranked(cost.or_inf for cost in estimates)[:kept] or left
+        self._try(left)
+        return next(iter(ranked(self.costs[chosen] for chosen in left)), None)
 
     def _try(self, sets: Iterable[OfferSet]) -> None:
         new = [chosen for chosen in sets if chosen not in self.costs]
-        for k, cost in self._plan(new):
-            self.costs[new[k]] = cost
+        for k, cost in self._variants.as_they_end(list(map(self.edges_in, new))):
+            self.costs[new[k]], self.reasons[new[k]] = cost.or_inf, cost.reason
             self._tally.done += 1
             self._tally.total = max(self._tally.total or 0, self._tally.done)
 
@@ -173,5 +174,5 @@ class Search:
 
     def _in_use(self, chosen: OfferSet) -> OfferSet:
         """Without the offers that faster ones between the same nodes leave idle."""
-        edges = set(fastest_edges(self.offers_in(chosen)))
+        edges = set(self.edges_in(chosen))
         return frozenset(k for k in chosen if edges.intersection(self._offers[k].edges))

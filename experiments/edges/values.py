@@ -1,20 +1,23 @@
 """What each edge is worth: the cost of planning again without it, and with it one step slower."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...planner.model.size_limits import is_whole
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
 from ..plan_on_network import PlanOnNetwork
+from ..results import ChartedResult, Table
 from ..sources import own_problem
 from .neighbourhoods import local_rises
 from .ranking import TOP, quick_costs
-from .variants import Cost, Edges, Variants, changed_edges, whole_cost
+from .variants import ESTIMATE, Cost, Edges, Variants, changed_edges, named, whole_cost
 
-ESTIMATE = "≈"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 CHANGES = "without", "slower"
 MOST_NODES_AS_ONE = 128
 """With a radius and more nodes, each edge is judged in its neighbourhood."""
@@ -22,142 +25,136 @@ FIRST_SHOWN, LAST_SHOWN = 10, 5
 NOT_PLANNED = "News would reach every node at once, and the plant is too large to plan as one."
 
 
-@dataclass(frozen=True)
-class EdgeValue:
-    """A cost is None where no controller is found, and `reason` then says why."""
+class EdgeValue(NamedTuple):
+    edge: dict[str, Any]
+    without: Cost
+    slower: Cost
 
-    source: str
-    target: str
-    delay: int
-    without: float | None
-    slower: float | None
-    reason: str = ""
-    estimated: tuple[str, ...] = ()
-    """Which of "without" and "slower" are estimates."""
-    _is_left_out: bool = False
+    @property
+    def name(self) -> str:
+        return f"{self.edge['from']} → {self.edge['to']}"
 
-    def mark(self, key: str) -> str:
-        return f"{ESTIMATE} " if key in self.estimated else ""
+    @property
+    def reason(self) -> str:
+        return self.without.reason or self.slower.reason
 
-
-@dataclass(frozen=True)
-class EdgeCosts:
-    """`instant` has every edge at delay 0. The most valuable edge comes first."""
-
-    cost: float
-    no_messages: Cost
-    instant: Cost
-    edges: list[EdgeValue]
-    notices: tuple[str, ...]
-    is_local: bool
-    """Whether each edge was judged in its neighbourhood."""
-
-    def describe(self, cost: float | None) -> str:
-        if cost is None:
-            return "no controller"
-        return f"{cost:.6g} ({cost / self.cost - 1:+z.2%})" if self.cost else f"{cost:.6g}"
-
-    def describe_change(self, edge: EdgeValue, key: str) -> str:
-        """One edge of many is a tiny share of the cost, so only its rise is told."""
-        if edge._is_left_out:
-            return "unknown"
-        cost = getattr(edge, key)
-        if self.is_local and cost is not None:
-            return f"{edge.mark(key)}{cost - self.cost:+z.3g}"
-        return edge.mark(key) + self.describe(cost)
-
-    def fields(self) -> list[tuple[str, str]]:
-        mark = f"{ESTIMATE} " if self.no_messages.is_estimate else ""
-        instant = "left out" if self.instant.is_left_out else self.describe(self.instant.value)
-        return [
-            ("no messages", mark + self.describe(self.no_messages.value)),
-            ("as planned", f"{self.cost:.6g}"),
-            ("instant messages", instant),
-        ]
-
-    def table(self) -> tuple[list[str], list[list[object]]]:
-        """Of edges that were judged locally, only the most and the least valuable."""
-        rows: list[list[object]] = [
-            [e.source, e.target, e.delay, *(self.describe_change(e, key) for key in CHANGES)]
-            for e in self.edges
-        ]
-        if not self.is_local:
-            return ["from", "to", "delay", "without it", "one step slower"], rows
-        if (more := len(rows) - FIRST_SHOWN - LAST_SHOWN) > 0:
-            rows[FIRST_SHOWN:-LAST_SHOWN] = [[f"{more:,} more", "", "", "", ""]]
-        return ["from", "to", "delay", "rise without it", "rise one step slower"], rows
+    def as_plain(self) -> dict[str, Any]:
+        return self.edge | {
+            "without": self.without.value,
+            "slower": self.slower.value,
+            "reason": self.reason,
+            "estimated": [key for key in CHANGES if getattr(self, key).is_estimate],
+        }
 
 
-def value_edges(
-    on_network: PlanOnNetwork,
-    realization: Realization | None,
-    jobs: int | None,
-    exact: bool = False,
-) -> EdgeCosts:
-    """For a tuned plan every change is tuned too, and priced with the network's misses."""
-    problem = own_problem(on_network.planned.plant)
-    cost = _cost_to_compare_with(on_network)
-    variants, edges = Variants.around(on_network, problem, realization, jobs), problem.edges
-    is_local = not exact and _is_judged_locally(variants)
-    costs = _local_costs(variants, cost) if is_local else _whole_costs(variants, cost, exact)
-    silent, instant, *changed = costs
-    values = []
-    for k, edge in enumerate(edges):
-        removed, delayed = changed[k], changed[len(edges) + k]
-        figures = {"without": removed, "slower": delayed}
-        values.append(
-            EdgeValue(
-                source=problem.nodes[edge.source].name,
-                target=problem.nodes[edge.target].name,
-                delay=edge.delay,
-                without=removed.value,
-                slower=delayed.value,
-                reason=removed.reason or delayed.reason,
-                estimated=tuple(key for key, figure in figures.items() if figure.is_estimate),
-                _is_left_out=removed.is_left_out,
+class EdgeValues(ChartedResult):
+    """`edges` has a row for each edge, the most valuable first. None means no controller.
+
+    A row's `estimated` lists those of its costs that are estimates. The frame has these rows. The
+    chart shows what each edge saves, and where the network lies between no messages and instant
+    ones.
+    """
+
+    def __init__(
+        self,
+        on_network: PlanOnNetwork,
+        realization: Realization | None,
+        jobs: int | None,
+        exact: bool,
+    ) -> None:
+        """For a tuned plan every change is tuned too, and priced with the network's misses."""
+        problem, cost = own_problem(on_network.planned.plant), _cost_to_compare_with(on_network)
+        variants = Variants.around(on_network, problem, realization, jobs)
+        self._is_local = is_local = not exact and _is_judged_locally(variants)
+        costs = _local_costs(variants, cost) if is_local else _whole_costs(variants, cost, exact)
+        silent, instant, *changed = costs
+        edges = [named(problem, edge) for edge in problem.edges]
+        values = map(EdgeValue, edges, changed, changed[len(edges) :])
+        self._values = sorted(values, key=partial(_rank, cost if is_local else 0.0))
+        cases = {"With no messages": silent, "With instant messages": instant}
+        notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
+        notices += [f"{value.name}: {value.reason}" for value in self._values if value.reason][:3]
+        notices += variants.notices(on_network)
+        if is_local:
+            notices.append(
+                "Each edge was judged on the part of the plant around it, so its costs are "
+                f"estimates ({ESTIMATE}). They leave out what a change does further away."
             )
-        )
-    values.sort(key=partial(_rank, cost if is_local else 0.0))
-    cases = {"With no messages": silent, "With instant messages": instant}
-    notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
-    notices += [f"{e.source} → {e.target}: {e.reason}" for e in values if e.reason][:3]
-    notices += variants.notices(on_network)
-    if is_local:
-        notices.append(
-            f"Each edge was judged on the part of the plant around it, so its costs are estimates "
-            f"({ESTIMATE}). They leave out what a change does further away."
-        )
-    elif estimates := sum(found.is_estimate for found in costs):
-        notices.append(
-            f"{estimates} of {len(costs)} changes were not planned in full, and their costs "
-            f"are estimates ({ESTIMATE}). Add --exact to plan them all."
-        )
-    least = min((found.or_inf for found in changed), default=cost)
-    if is_local and least < cost:
-        notices.append(
-            "Some changes lower the cost. At this size the controller is not refined, so the "
-            "news on an edge can do more harm than good."
-            + (" The costs also leave out Qi, which the gains serve." * (problem.Qi is not None))
-        )
-    elif least < cost * (1 - 1e-4) and not variants.tuned_for and problem.controller is None:
-        notices.append(
-            "Some changes lower the cost. That is no gain from a worse link: this plan is not "
-            "optimal, and the changed one came closer. Try --realization compact."
-        )
-    return EdgeCosts(cost, silent, instant, values, tuple(notices), is_local)
+        elif estimates := sum(found.is_estimate for found in costs):
+            notices.append(
+                f"{estimates} of {len(costs)} changes were not planned in full, and their costs "
+                f"are estimates ({ESTIMATE}). Add --exact to plan them all."
+            )
+        least = min((found.or_inf for found in changed), default=cost)
+        if is_local and least < cost:
+            notices.append(
+                "Some changes lower the cost. At this size the controller is not refined, so the "
+                "news on an edge can do more harm than good."
+                + " The costs also leave out Qi, which the gains serve."
+                * (problem.Qi is not None)
+            )
+        elif least < cost * (1 - 1e-4) and variants.are_plain_plans:
+            notices.append(
+                "Some changes lower the cost. That is no gain from a worse link: this plan is not "
+                "optimal, and the changed one came closer. Try --realization compact."
+            )
+        self.cost: float = cost
+        self.no_messages: float | None = silent.value
+        self.instant: float | None = instant.value
+        self.notices = tuple(notices)
+        self.estimated = ["no_messages"] if silent.is_estimate else []
+        self.edges = [value.as_plain() for value in self._values]
+        self._fields = [
+            ("no messages", self._describe(silent)),
+            ("as planned", f"{cost:.6g}"),
+            ("instant messages", "left out" if instant.is_left_out else self._describe(instant)),
+        ]
+
+    def _describe(self, found: Cost, as_rise: bool = False) -> str:
+        """One edge of many is a tiny share of the cost, so only its rise is told."""
+        if (cost := found.value) is None:
+            return "unknown" if found.is_left_out else f"{found.mark}no controller"
+        if as_rise:
+            return f"{found.mark}{cost - self.cost:+z.3g}"
+        share = f" ({cost / self.cost - 1:+z.2%})" if self.cost else ""
+        return f"{found.mark}{cost:.6g}{share}"
+
+    def _records(self) -> Any:
+        return self.edges
+
+    def _tables(self) -> list[Table]:
+        """Of edges that were judged locally, only the most and the least valuable."""
+        rows = [
+            [*edge.values(), *(self._describe(cost, self._is_local) for cost in costs)]
+            for edge, *costs in self._values
+        ]
+        if self._is_local and (more := len(rows) - FIRST_SHOWN - LAST_SHOWN) > 0:
+            rows[FIRST_SHOWN:-LAST_SHOWN] = [[f"{more:,} more", "", "", "", ""]]
+        rise = "rise " * self._is_local
+        header = "from", "to", "delay", f"{rise}without it", f"{rise}one step slower"
+        return [
+            Table("the expected cost", [], self._fields),
+            Table("Each edge, the most valuable first", header, rows, self.notices),
+        ]
+
+    def _figure(self) -> "Figure":
+        from ..report.studies import edges_figure
+
+        return edges_figure(self)
 
 
 def _is_judged_locally(variants: Variants) -> bool:
     problem = variants.problem
-    is_planned = not variants.tuned_for and problem.controller is None
-    if not (is_planned or is_whole(problem)):
+    if not (variants.are_plain_plans or is_whole(problem)):
         cure = "Add --no-tune." if variants.tuned_for else "Leave out `controller`."
         raise InputError(
             "At this size `edges` judges each edge in its neighbourhood, which it cannot do for a "
             f"tuned plan or a controller of your own. {cure}"
         )
     is_large = len(problem.nodes) > MOST_NODES_AS_ONE or not is_whole(problem)
-    return is_planned and is_large and problem.radius is not None and not problem.horizon
+    return (
+        variants.are_plain_plans and is_large and problem.radius is not None and not problem.horizon
+    )
 
 
 def _local_costs(variants: Variants, cost: float) -> list[Cost]:
@@ -206,5 +203,4 @@ def _cost_to_compare_with(on_network: PlanOnNetwork) -> float:
 def _rank(base: float, edge: EdgeValue) -> tuple[float, bool]:
     """Rounded, so that edges of equal worth keep their order, with the estimates last."""
     digits = 5 if base else 9
-    worth = math.inf if edge.without is None else float(f"{edge.without - base:.{digits}g}")
-    return -worth, "without" in edge.estimated
+    return -float(f"{edge.without.or_inf - base:.{digits}g}"), edge.without.is_estimate

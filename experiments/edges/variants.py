@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
@@ -14,10 +14,10 @@ from ...planner.overview import ON_PERFECT_LINKS
 from ...planner.plan.records import PLANT, Realization
 from ...planner.planning import make_plan
 from ...planner.search.cost_estimates import Estimator
+from ...planner.search.substitutes.fitting import estimating
 from ...planner.support.errors import InputError
 from ...planner.support.progress import searching
 from ..plan_on_network import PlanOnNetwork
-from ..sources import for_tuning
 from ..sweep.workers import run_tasks
 
 # Both count states times variants. Up to the first, processes take longer to start than plans in
@@ -25,6 +25,7 @@ from ..sweep.workers import run_tasks
 WORTH_PROCESSES, WORTH_ESTIMATES = 400, 600
 # So many estimates share their Riccati solutions.
 BATCH = 10
+ESTIMATE = "≈"
 
 Edges = tuple[Edge, ...]
 T = TypeVar("T")
@@ -42,6 +43,10 @@ class Cost(NamedTuple):
     @property
     def or_inf(self) -> float:
         return math.inf if self.value is None else self.value
+
+    @property
+    def mark(self) -> str:
+        return f"{ESTIMATE} " * self.is_estimate
 
 
 @dataclass(frozen=True)
@@ -70,16 +75,19 @@ class Variants:
                 "Add --no-robust."
             )
         plant, problem = on_network.planned.plant, replace(problem, uncertainty=None)
-        tuned_for = for_tuning(on_network.network) if plant.tuning else None
+        tuned_for = estimating(on_network.network) if plant.tuning else None
         is_papers = plant.optimality == "exact"
         return cls(problem, realization, tuned_for, is_papers, jobs, plant.known_cost or 0.0)
 
+    @property
+    def are_plain_plans(self) -> bool:
+        """Neither tuned nor a user's controller."""
+        return not self.tuned_for and self.problem.controller is None
+
     def are_worth_estimating(self, count: int) -> bool:
         """An estimate says nothing of tuning, of a user's controller or of an open radius."""
-        problem = self.problem
-        if self.tuned_for or problem.controller is not None or problem.radius == AUTO:
-            return False
-        return problem.states * count > WORTH_ESTIMATES
+        is_large = self.problem.states * count > WORTH_ESTIMATES
+        return is_large and self.are_plain_plans and self.problem.radius != AUTO
 
     def planned(self, variants: Sequence[Edges]) -> list[Cost]:
         return _in_order("planning each change", self.as_they_end(variants), len(variants))
@@ -136,6 +144,12 @@ def _in_order(work: str, ended: Iterator[tuple[int, T]], count: int) -> list[T]:
             found[k] = result
             tally.done += 1
     return [found[k] for k in range(count)]
+
+
+def named(problem: Problem, edge: Edge) -> dict[str, Any]:
+    """As in a scenario."""
+    nodes = problem.nodes
+    return {"from": nodes[edge.source].name, "to": nodes[edge.target].name, "delay": edge.delay}
 
 
 def changed_edges(edges: Edges, k: int) -> tuple[Edges, Edges]:

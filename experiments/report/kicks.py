@@ -1,6 +1,6 @@
 """The chart of a comparison: every controller's response to the same kick."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from ...planner.model.user_view import UserView
 from ...planner.numerics.arrays import Floats, apply
 from ...planner.plan.records import Plan
 from ...planner.support.errors import InputError
-from ..comparison.comparing import Assessment
 from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
+from ..comparison.rows import Row
 from .canvas import GREY, Clock, new_figure, short
 from .loop import FEWEST_STEPS, Kick, input_kick, response_to, typical_entry
 
@@ -40,10 +40,9 @@ class Response:
     u: Floats
 
 
-def kicks_figure(assessment: Assessment) -> Figure:
-    problem = assessment.problem
+def kicks_figure(problem: Problem, rows: list[Row]) -> Figure:
     view, kick = UserView(problem), choose_kick(problem)
-    responses = _responses(assessment, kick.x)
+    responses = _responses(problem, rows, kick.x)
     held = [one for one in responses if one.is_stable] or responses
     letter = view.moving
     names, inputs = view.names(letter), view.names("u")
@@ -98,16 +97,16 @@ def choose_kick(problem: Problem) -> Kick:
     return Kick("x", entry, size, size * W[:, entry] / W[entry, entry])
 
 
-def _responses(assessment: Assessment, kick: Floats) -> list[Response]:
+def _responses(problem: Problem, rows: list[Row], kick: Floats) -> list[Response]:
     """All of one length."""
     entered = [
-        (row.name, row.perfect.is_stable is not False, _on_the_plant(contender.plan))
-        for contender, row in zip(assessment.contenders, assessment.rows, strict=True)
-        if contender.plan
+        (row.name, row.perfect.is_stable is not False, _on_the_plant(row.plan))
+        for row in rows
+        if row.plan
     ]
     if not entered:
         raise InputError("No controller was found, so there is nothing to draw.")
-    problem, steps = assessment.problem, FEWEST_STEPS
+    steps = FEWEST_STEPS
     for _, is_stable, plan in entered:
         if is_stable:
             spent = _spent(problem, *response_to(plan, kick))
@@ -122,9 +121,7 @@ def _responses(assessment: Assessment, kick: Floats) -> list[Response]:
 
 def _on_the_plant(plan: Plan) -> Plan:
     problem = plan.plant.problem
-    if problem.truth is None:
-        return plan
-    return replace(plan, plant=replace(plan.plant, problem=problem.with_model(problem.truth)))
+    return plan.with_problem(problem.with_model(problem.truth)) if problem.truth else plan
 
 
 def _drawable(rows: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """One figure for many nodes or links: the extreme ones by name, and a histogram of the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -26,18 +28,14 @@ def ranking_figure(
 
     places = np.arange(len(named)) + 0.5 * (np.arange(len(named)) >= len(highest))
     colours = ["C3"] * len(highest) + ["C0"] * len(last)
-    drawn = bars.barh(places, values[named], 0.7, color=colours)
-    bars.bar_label(drawn, [_number(float(values[k])) for k in named], padding=3, size=7.5)
+    draw_bars(bars, places, values[named], map(_number, values[named]), colours)
     bars.set_yticks(places, [short(name_of(k), 30) for k in named])
     bars.set_title("The highest" + (" and the lowest" if lowest else ""), loc="left", size=9)
-    bars.invert_yaxis()
-    bars.yaxis.grid(False)
-    bars.margins(x=0.25, y=0.02)
 
     others = values[rest]
     if len(others):
         spread.hist(others, _bins(others), color=GREY, alpha=0.6)
-        title = f"The other {len(others):,} {noun}: median {_number(float(np.median(others)))}"
+        title = f"The other {len(others):,} {noun}: median {_number(np.median(others))}"
         spread.set_title(title, loc="left", size=9)
     spread.set_ylabel(noun)
     spread.yaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -47,7 +45,19 @@ def ranking_figure(
     return figure
 
 
-def _number(value: float) -> str:
+def draw_bars(
+    axes: Axes, places: Any, values: Any, texts: Iterable[str], colour: Any, height: float = 0.7
+) -> Any:
+    """From the top down, each with its text. A value of None has only that."""
+    bars = axes.barh(places, [value or 0 for value in values], height, color=colour)
+    axes.bar_label(bars, list(texts), padding=3, size=7.5)
+    axes.yaxis.set_inverted(True)
+    axes.yaxis.grid(False)
+    axes.margins(x=0.25, y=0.02)
+    return bars
+
+
+def _number(value: Any) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 

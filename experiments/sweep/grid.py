@@ -11,9 +11,9 @@ from ...planner.model import AUTO
 from ...planner.model.problem import Problem
 from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.network import Network, Policy
+from ...planner.search.substitutes.fitting import estimating
 from ...planner.support.errors import InputError, suggest
 from ...scenarios.units import parse_period, parse_radius, parse_share, parse_time
-from ..sources import for_tuning
 
 MOST_POINTS = 10_000
 
@@ -109,7 +109,7 @@ def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
 
 def network_at(point: Point, network: Network, problem: Problem) -> Network:
     network = network.changed(problem, **{k: v for k, v in point.items() if k not in PLANNED})
-    return for_tuning(network) if point.get("tune") and "on_late" not in point else network
+    return estimating(network) if point.get("tune") and "on_late" not in point else network
 
 
 def problem_at(point: Point, problem: Problem) -> Problem:

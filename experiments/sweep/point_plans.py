@@ -11,7 +11,7 @@ from ...planner.search.best_plan import plan_without_messages
 from ...planner.search.substitutes.fitting import with_substitutes
 from ...planner.support.errors import InputError
 from ..predict.prediction import sweep_prediction
-from ..sources import for_tuning, own_problem
+from ..sources import own_problem
 from .grid import PLANNED, Point, problem_at
 from .tabulation import describe_point
 
@@ -40,8 +40,7 @@ class PointPlanner:
         key = problem.edges, problem.radius, tuned_for
         try:
             if key not in self._plans:
-                tuned_on = tuned_for and for_tuning(tuned_for)
-                self._plans[key] = make_plan(problem, self._realization, tuned_on)
+                self._plans[key] = make_plan(problem, self._realization, tuned_for)
         except InputError as error:
             shown = point if "tune" in point else [key for key in point if key in PLANNED]
             raise InputError(f"With {describe_point(shown, point)}: {error}") from None

@@ -1,6 +1,5 @@
 """The `reduced` realization: `compact`, with each node's memory cut to what changes the cost."""
 
-import hashlib
 from contextlib import suppress
 from dataclasses import replace
 
@@ -19,7 +18,7 @@ from ..reference.feedforward import known_cost
 from ..support.errors import InputError
 from ..support.threads import threads_for
 from ..theory.information_structure import MOST_WHOLE_STATES
-from .tuning.corrections import repriced
+from .tuning.corrections import repriced, with_steps_in_id
 from .tuning.evaluation import Unstable
 
 # A node needs to keep about as much as the plant has states. Far more than that is mostly taps.
@@ -83,6 +82,5 @@ def _noise_costs(plan: Plan) -> list[float]:
 
 def _as_reduced(plan: Plan) -> Plan:
     """Another machine may find other coordinates, which a saved state would not fit."""
-    steps = b"".join(step.astype("<f8").tobytes() for step in plan.plant.steps)
-    plan = plan.with_id(hashlib.sha256(plan.plant.plan_id.encode() + steps).hexdigest()[:16])
+    plan = with_steps_in_id(plan)
     return replace(plan, plant=replace(plan.plant, is_reduced=True))

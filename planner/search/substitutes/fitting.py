@@ -3,16 +3,22 @@
 import hashlib
 from dataclasses import replace
 
+from ...analysis.interconnection import MissChances
 from ...network.lateness import lateness
 from ...network.network import Network
-from ...plan.records import Link, Plan, PlantPlan
+from ...plan.records import Plan, PlantPlan
 from ...support.errors import InputError
 from ..upgrade import with_innovations
-from .least_squares import can_fit_exactly, fit_packets
-from .sampled import sampled_substitutes, with_prediction
+from .least_squares import can_fit_exactly, fitted_substitutes
+from .sampled import sampled_substitutes, with_predictions
 
 ASSUMED_LOSS = 0.2
 """For a network whose edges miss nothing. A fit without misses is poor once there are some."""
+
+
+def estimating(network: Network) -> Network:
+    """As tuning takes it. A node that waits misses nothing, so there would be nothing to tune."""
+    return replace(network, on_late="estimate") if network.on_late == "wait" else network
 
 
 def with_substitutes(plan: Plan, network: Network) -> Plan:
@@ -33,7 +39,7 @@ def with_substitutes(plan: Plan, network: Network) -> Plan:
     return replace(fitted, plant=replace(fitted.plant, unfitted_id=unfitted_id))
 
 
-def _chances(plant: PlantPlan, network: Network) -> dict[Link, float]:
+def _chances(plant: PlantPlan, network: Network) -> MissChances:
     misses = lateness(plant, network).misses
     edges = [link for link in plant.links if link.is_edge]
     if any(misses[link] for link in edges):
@@ -47,13 +53,8 @@ def _fingerprint(plan_id: str, chances: list[float]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _fit(plan: Plan, misses: dict[Link, float]) -> Plan:
+def _fit(plan: Plan, misses: MissChances) -> Plan:
     all_predict = all(node.program.innovation for node in plan.nodes)
     if not (all_predict and can_fit_exactly(plan, misses)):
         return sampled_substitutes(plan, misses)
-    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
-    nodes = []
-    for node, packets in zip(plan.nodes, fit_packets(plan, misses), strict=True):
-        assert node.stand_ins is not None
-        nodes.append(replace(node, stand_ins=replace(node.stand_ins, packets=packets)))
-    return replace(plan, nodes=tuple(nodes))
+    return fitted_substitutes(with_predictions(plan), misses)

@@ -3,13 +3,16 @@
 F = E[v c'] E[c c']⁺ is the best guess. The moments depend on F, so the fit is repeated.
 """
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from ...analysis.interconnection import FreeGain, MissChances
 from ...nodes.wiring import loop_size
 from ...numerics.arrays import Floats, Indices, join, symmetric
 from ...numerics.modes import span
-from ...plan.records import Plan
+from ...plan.records import NodePlan, Plan
 from ...support.progress import tracked
 from ...support.threads import threads_for
 from ..tuning.evaluation import Evaluation, Unstable
@@ -27,24 +30,24 @@ def can_fit_exactly(plan: Plan, misses: MissChances) -> bool:
     return loop_size(plan) + plan.plant.problem.states <= LARGEST_LOOP and unknowns <= MOST_UNKNOWNS
 
 
-def fit_packets(plan: Plan, misses: MissChances) -> list[Floats]:
-    """Each node's `Substitutes.packets`. A node whose sensor misses needs `measurement` first."""
+def fitted_substitutes(plan: Plan, misses: MissChances) -> Plan:
+    """A node whose sensor misses needs its `measurement` first."""
     with threads_for(loop_size(plan)):
         loop = TunableLoop(plan, misses, "estimate")
-        values = least_squares(plan, loop)
-    return [gain.in_user_units(F) for gain, F in zip(loop.substitutes, values, strict=True)]
+        values = [gain.zero() for gain in loop.substitutes]
+        for _ in tracked("fitting the substitutes", range(ROUNDS), ROUNDS):
+            evaluation, values = _least_discounted(loop, values), []
+            for node, gain in zip(plan.nodes, loop.substitutes, strict=True):
+                due, known = join(loop.due[link] for link in node.incoming[1:]), gain.places[0][1]
+                white = whitener(evaluation, known)
+                values.append(evaluation.moment(due, known) @ white @ white.T)
+    packets = map(FreeGain.in_user_units, loop.substitutes, values)
+    return replace(plan, nodes=tuple(map(with_packets, plan.nodes, packets)))
 
 
-def least_squares(plan: Plan, loop: TunableLoop) -> list[Floats]:
-    """The values of `loop.substitutes`. Where the loop is unstable, its moments are discounted."""
-    values = [gain.zero() for gain in loop.substitutes]
-    for _ in tracked("fitting the substitutes", range(ROUNDS), ROUNDS):
-        evaluation, values = _least_discounted(loop, values), []
-        for node, gain in zip(plan.nodes, loop.substitutes, strict=True):
-            packets, known = join(loop.due[link] for link in node.incoming[1:]), gain.places[0][1]
-            white = whitener(evaluation, known)
-            values.append(evaluation.moment(packets, known) @ white @ white.T)
-    return values
+def with_packets(node: NodePlan, packets: Floats) -> NodePlan:
+    assert node.stand_ins is not None
+    return replace(node, stand_ins=replace(node.stand_ins, packets=packets))
 
 
 def whitener(evaluation: Evaluation, variables: Indices, ridge: float = 0.0) -> Floats:
@@ -63,10 +66,8 @@ def inverse_root(matrix: Floats, ridge: float = 0.0) -> Floats:
 
 
 def _least_discounted(loop: TunableLoop, values: list[Floats]) -> Evaluation:
-    gains: list[FreeGain] = loop.substitutes
-    for discount in DISCOUNTS[:-1]:
-        try:
-            return Evaluation(loop, gains, values, discount)
-        except Unstable:
-            continue
-    return Evaluation(loop, gains, values, DISCOUNTS[-1])
+    """Where the loop is unstable, its moments are discounted."""
+    for discount in DISCOUNTS:
+        with suppress(Unstable):
+            return Evaluation(loop, loop.substitutes, values, discount)
+    raise Unstable

@@ -5,12 +5,13 @@ F = E[v c'] E[c c']⁺. The data depend on F, so the fit is repeated on the loop
 In a large plant, a few numbers that sum the memory up take its place in c.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...analysis.interconnection import MissChances
 from ...model.noise import noise_factors, w_factors
 from ...model.size_limits import MOST_BYTES, format_bytes
 from ...nodes.prediction import own_prediction
@@ -19,9 +20,10 @@ from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link, count_registers
 from ...numerics.arrays import Floats, Indices, at, join
 from ...numerics.sparse import is_sparse
-from ...plan.records import PLANT, Link, NodePlan, Plan, Substitutes
+from ...plan.records import PLANT, NodePlan, Plan, Substitutes
 from ...support.errors import InputError
 from ...support.progress import tracked
+from .least_squares import with_packets
 from .regression import Moments, Regression
 
 ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
@@ -31,15 +33,17 @@ SAMPLES_PER_UNKNOWN, FEWEST_SAMPLES = 20, 600
 LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
 SETTLING_STEPS = 10
 BATCH_FLOATS = 2**23
+SENSOR, PACKETS = slice(1), slice(1, None)
+"""Of a node's incoming links."""
 
 
-def sampled_substitutes(plan: Plan, misses: Mapping[Link, float], seed: int = 0) -> Plan:
+def sampled_substitutes(plan: Plan, misses: MissChances, seed: int = 0) -> Plan:
     """The plan with substitutes for these chances of a miss. The horizon must be infinite."""
-    plan = replace(plan, nodes=tuple(map(with_prediction, plan.nodes)))
+    plan = with_predictions(plan)
     signals, rng = _Signals(plan, misses), np.random.default_rng(seed)
     unpredicted = [node for node in plan.nodes if node.program.innovation is None]
-    regressions = [*map(signals.for_packets, plan.nodes)]
-    regressions += map(signals.for_measurement, unpredicted)
+    regressions = [signals.regression(node, PACKETS, SENSOR) for node in plan.nodes]
+    regressions += [signals.regression(node, SENSOR, PACKETS) for node in unpredicted]
     if not any(len(one.wanted) for one in regressions):
         return plan
     _check_size(regressions)
@@ -52,27 +56,27 @@ def sampled_substitutes(plan: Plan, misses: Mapping[Link, float], seed: int = 0)
         moments = Moments(regressions, signals.units)
         _simulate(plan, misses, signals, moments, int(share * samples / steps) + 1, steps, rng)
         fits = moments.solve()
-        measurements = {
-            n.index: fit for n, fit in zip(unpredicted, fits[len(plan.nodes) :], strict=True)
-        }
-        nodes = []
+        measurements, nodes = iter(fits[len(plan.nodes) :]), []
         for node, packets in zip(plan.nodes, fits, strict=False):
-            assert node.stand_ins is not None
-            measurement = measurements.get(node.index, node.stand_ins.measurement)
-            substitutes = Substitutes(signals.on_memory(node, packets), measurement)
-            nodes.append(replace(node, stand_ins=substitutes))
+            if node.program.innovation is None:
+                node = replace(node, stand_ins=Substitutes(packets, next(measurements)))
+            nodes.append(with_packets(node, signals.on_memory(node, packets)))
         plan = replace(plan, nodes=tuple(nodes))
     return plan
 
 
-def with_prediction(node: NodePlan) -> NodePlan:
-    """Where a fit starts: the node's own prediction if it has one, and zero for all else."""
-    y, memory = node.incoming[0].width, len(node.program.keeps)
-    packets = sum(link.width for link in node.incoming[1:])
-    measurement = own_prediction(node)
-    if measurement is None:
-        measurement = np.zeros((y, packets + memory))
-    return replace(node, stand_ins=Substitutes(np.zeros((packets, y + memory)), measurement))
+def with_predictions(plan: Plan) -> Plan:
+    """Where a fit starts: each node's own prediction if it has one, and zero for all else."""
+    nodes = []
+    for node in plan.nodes:
+        y, memory = node.incoming[0].width, len(node.program.keeps)
+        packets = sum(link.width for link in node.incoming[PACKETS])
+        measurement = own_prediction(node)
+        if measurement is None:
+            measurement = np.zeros((y, packets + memory))
+        substitutes = Substitutes(np.zeros((packets, y + memory)), measurement)
+        nodes.append(replace(node, stand_ins=substitutes))
+    return replace(plan, nodes=tuple(nodes))
 
 
 def _summary(
@@ -108,7 +112,7 @@ class _Signals:
     The `switched` links come first, and then the sensors that miss nothing.
     """
 
-    def __init__(self, plan: Plan, misses: Mapping[Link, float]) -> None:
+    def __init__(self, plan: Plan, misses: MissChances) -> None:
         from scipy import sparse
 
         plant = plan.plant
@@ -138,23 +142,15 @@ class _Signals:
         of_y, of_summary = np.hsplit(fit, [node.incoming[0].width])
         return np.hstack([of_y, of_summary @ self._summaries[node.index]])
 
-    def for_packets(self, node: NodePlan) -> Regression:
-        return self._regression(node, node.incoming[1:], node.incoming[:1])
-
-    def for_measurement(self, node: NodePlan) -> Regression:
-        return self._regression(node, node.incoming[:1], node.incoming[1:])
-
-    def _regression(
-        self, node: NodePlan, wanted: Sequence[Link], known: Sequence[Link]
-    ) -> Regression:
-        read = [self.entries + self._due[link] for link in known]
-        due = [self._due[link] for link in wanted]
+    def regression(self, node: NodePlan, wanted: slice, known: slice) -> Regression:
+        read = [self.entries + self._due[link] for link in node.incoming[known]]
+        due = [self._due[link] for link in node.incoming[wanted]]
         return Regression(join(due), join(read), self._memories[node.index])
 
 
 def _simulate(
     plan: Plan,
-    misses: Mapping[Link, float],
+    misses: MissChances,
     signals: _Signals,
     moments: Moments,
     runs: int,

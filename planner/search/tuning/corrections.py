@@ -1,5 +1,6 @@
 """Tunes one plan's substitutes and inputs for given chances of a miss. Its messages stay."""
 
+import hashlib
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,17 +13,15 @@ from ...network.network import Policy
 from ...nodes.matrices import step_matrix, with_correction
 from ...nodes.wiring import loop_size
 from ...numerics.arrays import Floats
-from ...numerics.lbfgs import Budget
 from ...plan.records import Grade, NodePlan, Plan, PlantPlan
 from ...support.threads import threads_for
-from .descent import Descent, Term, Values
+from ..substitutes.least_squares import with_packets
+from .descent import Term, Values, descents
 from .evaluation import Evaluation, Unstable
 from .tunable_loop import TunableLoop
 
 # An evaluation takes a time that grows as the cube of the loop's size.
 WORK, FEWEST_EVALUATIONS, MOST_EVALUATIONS = 2e9, 12, 300
-# The weight of perfect links, where tuning would otherwise lose their stability.
-GUARD = 1e-3
 
 
 def evaluations_for(plan: Plan) -> int:
@@ -37,10 +36,7 @@ def tune_programs(
     with threads_for(loop_size(plan)):
         lossy, perfect = (_term(plan, chances, on_late) for chances in (misses, {}))
         start = [gain.zero() for gain in lossy.gains]
-        for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
-            values = Descent(terms, Budget(evaluations)).run(start)
-            if values is None:
-                return None
+        for values in descents(lossy, perfect, start, evaluations):
             with suppress(Unstable):
                 return repriced(_with_values(plan, lossy, values))
     return None
@@ -48,19 +44,18 @@ def tune_programs(
 
 def _term(plan: Plan, misses: MissChances, on_late: Policy) -> Term:
     loop = TunableLoop(plan, misses, on_late)
-    stand_ins: list[FreeGain] = loop.substitutes if on_late == "estimate" else []
+    stand_ins = loop.substitutes if on_late == "estimate" else []
     return Term(loop, [*stand_ins, *loop.inputs])
 
 
 def _with_values(plan: Plan, term: Term, values: Values) -> Plan:
-    matrices = [gain.in_user_units(K) for gain, K in zip(term.gains, values, strict=True)]
+    matrices = list(map(FreeGain.in_user_units, term.gains, values))
     stand_ins, corrections = matrices[: -len(plan.nodes)], matrices[-len(plan.nodes) :]
     nodes = []
     for node, correction in zip(plan.nodes, corrections, strict=True):
         node = replace(node, program=with_correction(node.program, correction))
         if stand_ins and node.stand_ins:
-            packets = node.stand_ins.packets + stand_ins[node.index]
-            node = replace(node, stand_ins=replace(node.stand_ins, packets=packets))
+            node = with_packets(node, node.stand_ins.packets + stand_ins[node.index])
         nodes.append(node)
     return replace(plan, nodes=tuple(nodes))
 
@@ -72,6 +67,13 @@ def repriced(plan: Plan) -> Plan:
     nodes = tuple(_with_pushes(node, agent, plant.problem) for node, agent in pairs)
     plant = replace(plant, banks=(), steps=tuple(map(step_matrix, nodes)))
     return replace(plan, plant=_with_costs(plant, priced), nodes=nodes)
+
+
+def with_steps_in_id(plan: Plan, *words: str) -> Plan:
+    """A search may end elsewhere on another machine, so the plan_id covers what it found."""
+    text = " ".join([plan.plant.plan_id, *words]).encode()
+    steps = b"".join(step.astype("<f8").tobytes() for step in plan.plant.steps)
+    return plan.with_id(hashlib.sha256(text + steps).hexdigest()[:16])
 
 
 def _with_pushes(node: NodePlan, agent: Agent, problem: Problem) -> NodePlan:

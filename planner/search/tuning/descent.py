@@ -1,8 +1,8 @@
 """Descent on some gains of a loop under misses, also from a start that is not stable."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ RIDGE = 1e-7
 NEAREST_DISCOUNT = 1 - 5e-5
 # So many doublings are always allowed.
 FAST = 12
+# The weight of perfect links, where tuning would otherwise lose their stability.
+GUARD = 1e-3
 
 Values = list[Floats]
 """A matrix for each gain."""
@@ -35,51 +37,34 @@ class Term(NamedTuple):
     weight: float = 1.0
 
 
-class Preconditioner(Protocol):
+class Preconditioner:
     """A linear map from parameters to a change of one gain, which costs about their square."""
 
-    @property
-    def size(self) -> int: ...
-
-    def change(self, parameters: Floats) -> Floats: ...
-
-    def transposed(self, gradient: Floats) -> Floats: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Whitened:
-    """The chart of a gain whose entries are all free."""
-
-    left: Floats
-    right: Floats
-
-    @classmethod
-    def at(cls, evaluation: Evaluation, gain: FreeGain) -> "Whitened":
-        left = inverse_root(evaluation.curvature(gain), RIDGE)
-        return cls(left, whitener(evaluation, gain.places[0][1], RIDGE))
-
-    @property
-    def size(self) -> int:
-        return self.left.shape[1] * self.right.shape[1]
+    def __init__(self, evaluation: Evaluation, gain: FreeGain) -> None:
+        self.left = inverse_root(evaluation.curvature(gain), RIDGE)
+        self.right = whitener(evaluation, gain.places[0][1], RIDGE)
+        self.shape = self.left.shape[1], self.right.shape[1]
 
     def change(self, parameters: Floats) -> Floats:
-        shape = self.left.shape[1], self.right.shape[1]
-        return self.left @ parameters.reshape(shape) @ self.right.T
+        return self.left @ parameters.reshape(self.shape) @ self.right.T
 
     def transposed(self, gradient: Floats) -> Floats:
         return (self.left.T @ gradient @ self.right).ravel()
 
 
-class Descent:
-    """Minimizes the weighted sum of the terms' costs. The first term gives the charts."""
+def descents(lossy: Term, perfect: Term, start: Values, evaluations: int) -> Iterator[Values]:
+    """The best values under misses, and then, in case those fail on perfect links, for both."""
+    for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
+        if (values := Descent(terms, Budget(evaluations)).run(start)) is None:
+            return
+        yield values
 
-    def __init__(
-        self,
-        terms: Sequence[Term],
-        budget: Budget,
-        preconditioner_at: Callable[[Evaluation, FreeGain], Preconditioner] = Whitened.at,
-    ) -> None:
-        self._terms, self._budget, self._preconditioner_at = terms, budget, preconditioner_at
+
+class Descent:
+    """Minimizes the weighted sum of the terms' costs. The first gives the preconditioners."""
+
+    def __init__(self, terms: Sequence[Term], budget: Budget) -> None:
+        self._terms, self._budget = terms, budget
 
     def run(self, values: Values) -> Values | None:
         """None if no stable loop was found.
@@ -122,11 +107,8 @@ class Descent:
     def _round(
         self, values: Values, discount: float, start: list[Evaluation]
     ) -> tuple[Values, bool]:
-        preconditioners = [self._preconditioner_at(start[0], gain) for gain in self._terms[0].gains]
-        ends, whole = (
-            np.cumsum([preconditioner.size for preconditioner in preconditioners]),
-            self._budget,
-        )
+        preconditioners = [Preconditioner(start[0], gain) for gain in self._terms[0].gains]
+        ends, whole = np.cumsum([math.prod(one.shape) for one in preconditioners]), self._budget
         allowed = min(PER_ROUND if discount == 1 else PER_STAGE, whole.evaluations - whole.spent)
         budget = Budget(allowed)
         # A much slower loop is near instability, and takes long to price.
@@ -143,11 +125,8 @@ class Descent:
                 return None
             cost, gradient = 0.0, np.zeros(len(point))
             for term, evaluation in zip(self._terms, evaluations, strict=True):
-                pairs = zip(preconditioners, term.gains, strict=True)
-                parts = [
-                    preconditioner.transposed(evaluation.gradient(gain))
-                    for preconditioner, gain in pairs
-                ]
+                gradients = map(evaluation.gradient, term.gains)
+                parts = list(map(Preconditioner.transposed, preconditioners, gradients))
                 cost += term.weight * evaluation.cost
                 gradient += term.weight * np.concatenate(parts)
             return cost, gradient

@@ -3,29 +3,31 @@
 They differ in their edges: the scenario's own, some with longer delays, or none.
 """
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import inf
-from typing import Literal
+from operator import attrgetter
 
+from ...analysis.interconnection import MissChances
 from ...analysis.misses.pricer import FOR_RANKING, QUICK, network_cost
 from ...analysis.misses.result import NetworkCost
 from ...analysis.reduction.reducing import Reduction, for_tuning
 from ...analysis.robustness import judged
+from ...model.problem import Problem
 from ...model.size_limits import MAX_DELAY
 from ...model.topology import inner_edges
 from ...network.lateness import lateness
 from ...network.network import Network
-from ...plan.records import Link, Miss, Plan, PlantPlan, Tuning
+from ...plan.records import Miss, Plan, PlantPlan, Tuning
 from ...support.errors import InputError, NoController
 from ...support.listing import some_of
 from ...support.progress import Tally, searching
 from ..best_plan import best_plan
-from ..substitutes.fitting import with_substitutes
+from ..substitutes.fitting import estimating, with_substitutes
 from ..substitutes.least_squares import can_fit_exactly
-from .corrections import evaluations_for, repriced, tune_programs
+from .corrections import evaluations_for, repriced, tune_programs, with_steps_in_id
 from .delays import Edges, lengthened, neighbours
 from .evaluation import Unstable
 
@@ -34,10 +36,12 @@ EVALUATIONS_PER_LAYOUT = 8
 NOTHING_MISSED = "This network misses no packets, so tuning changed nothing."
 TOO_LARGE = "This loop is too large to tune exactly, so its gains are those for perfect links."
 NO_BETTER = "Tuning found no better gains for this network, so they are as before."
+SENDS_NONE = "On this network the messages do more harm than good, so this plan sends none."
 NOT_COMPARED = (
     "Its cost on this network could not be found, so it may be worse than the plan with no "
     "messages. Measure both with `zetanet sweep`."
 )
+SCORE = attrgetter("score")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,57 +84,35 @@ class Candidate:
 
 
 def tune(plan: Plan, network: Network) -> Plan:
-    if network.on_late == "wait":
-        network = replace(network, on_late="estimate")
+    network, problem = estimating(network), plan.plant.problem
     if not any(lateness(plan.plant, network).misses.values()):
         return replace(plan, advice=(*plan.advice, NOTHING_MISSED))
     with searching("tuning for the network, candidates priced") as tally:
-        return _best_for(plan, network, _Search(plan, network, tally))
-
-
-def _best_for(plan: Plan, network: Network, search: "_Search") -> Plan:
-    problem = plan.plant.problem
-    first, found = search.candidates(problem.edges)[0], search.with_best_delays()
-    untuned, silent = first.in_full(network), search.best(inner_edges(problem))
-    silent = silent and silent.in_full(network)
-    has_messages = any(link.is_edge for link in plan.plant.links)
-    rival = silent if has_messages and not found.is_unknown else None
-    choice: Literal["tuned", "untuned", "no messages"] = "untuned"
-    best = untuned
-    if found is not first and not (rival and rival.score < found.score):
-        tuned = found.in_full(network)
-        if tuned.score < untuned.score:
-            best, choice = tuned, "tuned"
+        search = _Search(plan, network, tally)
+        first, found = search.candidates(problem.edges)[0], search.with_best_delays()
+        best = untuned = first.in_full(network)
+        silent = min(search.candidates(inner_edges(problem)), key=SCORE, default=None)
+        silent = silent and silent.in_full(network)
+        has_messages = any(link.is_edge for link in plan.plant.links)
+        rival = silent if has_messages and not found.is_unknown else None
+        if found is not first and not (rival and rival.score < found.score):
+            best = min(untuned, found.in_full(network), key=SCORE)
     if rival and rival.score < best.score:
-        best, choice = rival, "no messages"
-    if best.score == inf and not best.is_unknown:
+        best, remarks = rival, [SENDS_NONE]
+    else:
+        remarks = _longer_delays(best.plan.plant.problem, problem.edges)
+        if not can_fit_exactly(first.plan, lateness(first.plan.plant, network).misses):
+            remarks.append(TOO_LARGE)
+        elif best is untuned and best.priced.cost is not None:
+            remarks.append(NO_BETTER)
+    if best.is_unknown:
+        remarks.append(NOT_COMPARED)
+    elif best.score == inf:
         raise NoController(
             "the cost on this network", "Lower the loss, or the latency, or lengthen the period."
         )
-    assert network.on_late != "wait"
-    tuning = Tuning(
-        on_late=network.on_late,
-        misses=tuple(
-            Miss(link.source, link.target, float(chance))
-            for link, chance in lateness(best.plan.plant, network).misses.items()
-            if chance
-        ),
-        edges=problem.edges,
-        choice=choice,
-        network_cost=best.priced.cost,
-        untuned_cost=untuned.priced.cost,
-        no_messages_cost=silent.priced.cost if silent else None,
-        no_messages_error=silent.priced.standard_error if silent else 0.0,
-    )
-    remarks = list(_remarks(best.plan.plant, tuning))
-    if choice != "no messages" and not search.was_tuned:
-        remarks.append(TOO_LARGE)
-    elif choice == "untuned" and best.priced.cost is not None:
-        remarks.append(NO_BETTER)
-    if best.is_unknown:
-        remarks.append(NOT_COMPARED)
     advice = tuple(dict.fromkeys([*plan.advice, *best.plan.advice]))
-    return signed(replace(best.plan, advice=advice), tuning, remarks)
+    return replace(signed(best, untuned, silent, network, remarks), advice=advice)
 
 
 class _Search:
@@ -147,12 +129,6 @@ class _Search:
             self._tally.done += 1
         return found
 
-    @property
-    def was_tuned(self) -> bool:
-        """Whether the loop with the scenario's own edges was small enough."""
-        plan = self._found[self._plan.plant.problem.edges][0].plan
-        return can_fit_exactly(plan, lateness(plan.plant, self._network).misses)
-
     def candidates(self, edges: Edges) -> list[Candidate]:
         """The untuned plan comes first. There are none if these edges allow no controller."""
         if edges not in self._found:
@@ -168,17 +144,12 @@ class _Search:
                 self._found[edges] = self._counted(plan)
         return self._found[edges]
 
-    def best(self, edges: Edges) -> Candidate | None:
-        return min(self.candidates(edges), key=lambda one: one.score, default=None)
-
     def with_best_delays(self) -> Candidate:
         """From the better of the given delays and those that are never late, one edge at a time."""
         shortest, longest = self._plan.plant.problem.edges, self._never_late()
         allowed = evaluations_for(self._plan) // EVALUATIONS_PER_LAYOUT
         while True:
-            best = min(
-                (one for found in self._found.values() for one in found), key=lambda one: one.score
-            )
+            best = min(chain(*self._found.values()), key=SCORE)
             around = neighbours(best.plan.plant.problem.edges, shortest, longest)
             untried = next((edges for edges in around if edges not in self._found), None)
             if untried is None or len(self._found) >= allowed:
@@ -206,18 +177,17 @@ def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
     yield Candidate(plan, network_cost(plan, network, effort), reduction)
     before = inf
     for misses in chances_to_tune_for(plan.plant, network):
-        if any(misses.values()) and can_fit_exactly(plan, misses):
-            tuned = _tuned(plan, misses, network, evaluations)
-            if tuned is not None:
-                candidate = Candidate(tuned, network_cost(tuned, network, effort), reduction)
-                yield candidate
-                # Past the best chance, higher ones only cost more.
-                if before < (candidate.priced.cost or 0.0) + candidate.excess:
-                    return
-                before = candidate.score
+        can_tune = any(misses.values()) and can_fit_exactly(plan, misses)
+        if can_tune and (tuned := _tuned(plan, misses, network, evaluations)):
+            candidate = Candidate(tuned, network_cost(tuned, network, effort), reduction)
+            yield candidate
+            # Past the best chance, higher ones only cost more.
+            if before < (candidate.priced.cost or 0.0) + candidate.excess:
+                return
+            before = candidate.score
 
 
-def _tuned(plan: Plan, misses: dict[Link, float], network: Network, count: int) -> Plan | None:
+def _tuned(plan: Plan, misses: MissChances, network: Network, count: int) -> Plan | None:
     """By the R and V that it was planned with, since the user's own would undo the detuning."""
     problem, uncertain = plan.plant.problem, plan.plant.uncertain
     if not (uncertain and uncertain.detuning):
@@ -228,7 +198,7 @@ def _tuned(plan: Plan, misses: dict[Link, float], network: Network, count: int) 
     return tuned and judged(repriced(tuned.with_problem(problem)))
 
 
-def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, float]]:
+def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[MissChances]:
     """Descent takes misses as independent. For bursts it also tries higher chances, up to that of
     a loss after a loss, and the price under the bursts decides.
     """
@@ -246,26 +216,43 @@ def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[dict[Link, f
     ]
 
 
-def _remarks(plant: PlantPlan, tuning: Tuning) -> Iterator[str]:
-    if tuning.choice == "no messages":
-        yield "On this network the messages do more harm than good, so this plan sends none."
-        return
-    nodes = plant.problem.nodes
+def _longer_delays(problem: Problem, given: Edges) -> list[str]:
+    nodes = problem.nodes
     longer = [
         f"{nodes[new.source].name} → {nodes[new.target].name} from {old.delay} to {new.delay}"
-        for new, old in zip(plant.problem.edges, tuning.edges, strict=True)
+        for new, old in zip(problem.edges, given, strict=True)
         if new != old
     ]
-    if longer:
-        yield f"Tuning raised delays, so that less is late: {some_of(longer, 8)}."
+    return [f"Tuning raised delays, so that less is late: {some_of(longer, 8)}."] if longer else []
 
 
-def signed(plan: Plan, tuning: Tuning, remarks: list[str]) -> Plan:
-    """Descent may end elsewhere on another machine, so the plan_id covers what it found."""
-    chances = [f"{miss.source} {miss.target} {miss.chance:.4g}" for miss in tuning.misses]
-    digest = hashlib.sha256(" ".join([plan.plant.plan_id, tuning.on_late, *chances]).encode())
-    for step in plan.plant.steps:
-        digest.update(step.astype("<f8").tobytes())
-    plan, remarks = plan.with_id(digest.hexdigest()[:16]), [*plan.plant.remarks, *remarks]
-    plant = replace(plan.plant, unfitted_id="", tuning=tuning, remarks=tuple(remarks))
+def signed(
+    best: Candidate,
+    untuned: Candidate,
+    silent: Candidate | None,
+    network: Network,
+    remarks: list[str],
+) -> Plan:
+    """The best plan, with the record of what it was tuned for and what it was chosen over."""
+    assert network.on_late != "wait"
+    plant, edges = best.plan.plant, untuned.plan.plant.problem.edges
+    is_silent = len(plant.problem.edges) < len(edges)
+    alone = silent.priced if silent else NetworkCost(None)
+    tuning = Tuning(
+        on_late=network.on_late,
+        misses=tuple(
+            Miss(link.source, link.target, float(chance))
+            for link, chance in lateness(plant, network).misses.items()
+            if chance
+        ),
+        edges=edges,
+        choice="untuned" if best is untuned else "no messages" if is_silent else "tuned",
+        network_cost=best.priced.cost,
+        untuned_cost=untuned.priced.cost,
+        no_messages_cost=alone.cost,
+        no_messages_error=alone.standard_error,
+    )
+    chances = (f"{miss.source} {miss.target} {miss.chance:.4g}" for miss in tuning.misses)
+    plan = with_steps_in_id(best.plan, tuning.on_late, *chances)
+    plant = replace(plan.plant, unfitted_id="", tuning=tuning, remarks=(*plant.remarks, *remarks))
     return replace(plan, plant=plant)

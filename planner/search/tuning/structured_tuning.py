@@ -16,18 +16,17 @@ from ...model.problem import Problem
 from ...network.lateness import lateness
 from ...network.network import Network
 from ...nodes.wiring import loop_size
-from ...numerics.lbfgs import Budget
 from ...numerics.sparse import is_sparse
-from ...plan.records import Miss, Plan, Tuning
+from ...plan.records import Plan
 from ...support.errors import InputError
 from ...support.figures import with_error
 from ...support.threads import threads_for
 from ...synthesis.given_gains import GivenGains
 from ..best_plan import plan_without_messages
-from ..substitutes.fitting import with_substitutes
+from ..substitutes.fitting import estimating, with_substitutes
 from ..substitutes.least_squares import can_fit_exactly
-from .corrections import GUARD, evaluations_for
-from .descent import Descent, Term
+from .corrections import evaluations_for
+from .descent import Term, descents
 from .evaluation import Evaluation, Unstable
 from .pattern import Pattern, integrated, with_each_matrix
 from .selection import Candidate, chances_to_tune_for, signed
@@ -53,43 +52,31 @@ Chances = dict[tuple[int, int], float]
 
 def tune_given(plan: Plan, network: Network) -> Plan:
     """The plan with no messages is compared, and never chosen."""
-    problem = plan.plant.problem
-    if network.on_late == "wait":
-        network = replace(network, on_late="estimate")
-    assert network.on_late != "wait"
+    network = estimating(network)
     given = _priced(plan, network)
     misses = lateness(given.plan.plant, network).misses
     best, remarks = given, [TOO_LARGE]
     if can_fit_exactly(given.plan, misses) and not is_sparse(given.plan.plant.problem.A):
         best = _best(given, network)
         remarks = _remarks(best, given)
-    silent = _without_messages(problem, network) if any(misses.values()) else None
-    cost, error = (silent.priced.cost, silent.priced.standard_error) if silent else (None, 0.0)
-    if silent and cost is not None and silent.score < (best.priced.cost or inf) * (1 - 1e-6):
+    silent = None
+    if any(misses.values()) and (alone := plan_without_messages(plan.plant.problem, "compact")):
+        with suppress(InputError):
+            silent = _priced(alone, network)
+    if silent and silent.score < (best.priced.cost or inf) * (1 - 1e-6):
+        cost = with_error(silent.priced.cost or 0.0, silent.priced.standard_error, 6)
         remarks.append(
-            "On this network the plan with no messages is better: it costs "
-            f"{with_error(cost, error, 6)}. Leave out `controller` to have zetanet choose."
+            f"On this network the plan with no messages is better: it costs {cost}. Leave out "
+            "`controller` to have zetanet choose."
         )
-    tuning = Tuning(
-        on_late=network.on_late,
-        misses=tuple(Miss(k.source, k.target, float(p)) for k, p in misses.items() if p),
-        edges=problem.edges,
-        choice="untuned" if best is given else "tuned",
-        network_cost=best.priced.cost,
-        untuned_cost=given.priced.cost,
-        no_messages_cost=cost,
-        no_messages_error=error,
-    )
-    return signed(best.plan, tuning, remarks)
+    return signed(best, given, silent, network, remarks)
 
 
 def _priced(plan: Plan, network: Network) -> Candidate:
     if any(lateness(plan.plant, network).misses.values()):
         plan = with_substitutes(plan, network)
         return Candidate(plan, network_cost(plan, network))
-    if plan.plant.is_stable:
-        return Candidate(plan, NetworkCost(plan.plant.expected_cost))
-    return Candidate(plan, NetworkCost(None, is_stable=False))
+    return Candidate(plan, NetworkCost.exact(plan.plant.expected_cost))
 
 
 def _best(given: Candidate, network: Network) -> Candidate:
@@ -178,10 +165,7 @@ class _Aim:
                 return None
             allowed = min(self._evaluations, PER_RESTART) if start else self._evaluations
             first = pattern.values(lossy.gains, start or problem.controller)
-            for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
-                values = Descent(terms, Budget(allowed)).run(first)
-                if values is None:
-                    return None
+            for values in descents(lossy, perfect, first, allowed):
                 with suppress(Unstable):
                     Evaluation(perfect.loop, perfect.gains, values)
                     return pattern.changed_by(lossy.gains, values)
@@ -190,9 +174,8 @@ class _Aim:
     def _loop(self, plan: Plan, chances: Chances) -> TunableLoop:
         """With the substitutes that these gains get when they are pasted into the scenario."""
         misses = {link: chances.get((link.source, link.target), 0.0) for link in plan.plant.links}
-        if self._network.on_late != "estimate" or not any(misses.values()):
-            return TunableLoop(plan, misses, self._network.on_late)
-        return TunableLoop(with_substitutes(plan, self._network), misses, "estimate")
+        fitted = with_substitutes(plan, self._network) if any(misses.values()) else plan
+        return TunableLoop(fitted, misses, self._network.on_late)
 
 
 def _remarks(best: Candidate, given: Candidate) -> list[str]:
@@ -201,10 +184,3 @@ def _remarks(best: Candidate, given: Candidate) -> list[str]:
     problem = best.plan.plant.problem
     is_unweighed = np.True_ if problem.Qi is None else problem.Qi == 0
     return [GAINS_STAY] if (integrated(problem) & is_unweighed).any() else []
-
-
-def _without_messages(problem: Problem, network: Network) -> Candidate | None:
-    silent = plan_without_messages(problem, "compact")
-    with suppress(InputError):
-        return silent and _priced(silent, network)
-    return None
