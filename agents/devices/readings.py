@@ -6,7 +6,8 @@ import numpy as np
 
 from ...planner.network.devices import Device, Devices, Sensor
 from ...planner.network.faults import nanoseconds
-from ...planner.numerics.arrays import Floats
+from ...planner.numerics.arrays import Floats, by_key
+from ...planner.support.listing import some_of
 from ..alarms import Alarms, Announce
 from .payloads import NoNumber, read_last_seen, read_number
 
@@ -31,9 +32,7 @@ class Readings:
         self._last_seen: dict[int, float] = {}
         # Zigbee2MQTT takes a device's commands on TOPIC/set, or on TOPIC/set/FIELD.
         self._commanded = {f"{topic}/".rpartition("/set/")[0] for topic in devices.command_topics}
-        self._on_topic: dict[str, list[Sensor]] = {}
-        for sensor in sensors:
-            self._on_topic.setdefault(sensor.channel.topic, []).append(sensor)
+        self._on_topic = by_key((sensor.channel.topic, sensor) for sensor in sensors)
         self._values, self._fresh_until = np.full(len(sensors), np.nan), [0] * len(sensors)
         # The sensors that have had no reading yet, each with what has come instead.
         self._unread = dict.fromkeys(range(len(sensors)), "")
@@ -102,8 +101,6 @@ class Readings:
         """Empty once each sensor has had a reading."""
         named = [
             f"{self._sensors[entry].name} ({self._sensors[entry].channel}{instead})"
-            for entry, instead in list(self._unread.items())[:MOST_NAMED]
+            for entry, instead in self._unread.items()
         ]
-        if (others := len(self._unread) - len(named)) > 0:
-            named.append(f"{others} more")
-        return f"a first reading of {', '.join(named)}" if named else ""
+        return f"a first reading of {some_of(named, MOST_NAMED)}" if named else ""

@@ -35,10 +35,10 @@ def as_measurement(problem: Problem, given: Any, subject: str) -> Floats:
         if y.shape == (count,):
             return y
         found = f"the shape {np.shape(given)}"
-    names = ", ".join(problem.describe("output", k) for k in range(min(count, 6)))
+    names = problem.some_names("output", np.arange(count), 6)
     raise InputError(
         f"{subject} {found}. Give a list of {count} numbers, with None for no reading, in this "
-        f"order: {names}{', ...' if count > 6 else ''}."
+        f"order: {names}."
     )
 
 

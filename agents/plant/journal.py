@@ -92,9 +92,10 @@ class Journal:
         assert self._folder and self._tail
         self.close()
         try:
-            for name in FILES if self._steps > self._tail and not self.failure else ():
-                segment_file(self._folder, name, self._steps - 2 * self._tail).unlink()
-            self.files = self.files if self.failure else self._open(self._steps)
+            if not self.failure:
+                for name in FILES if self._steps > self._tail else ():
+                    segment_file(self._folder, name, self._steps - 2 * self._tail).unlink()
+                self.files = self._open(self._steps)
         except OSError as error:
             self._fail(error)
         self.begin(x)

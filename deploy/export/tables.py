@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planner.network.network import Policy
-from ...planner.numerics.arrays import Floats, Indices, join, largest
+from ...planner.numerics.arrays import Floats, Indices, in_parts, join, largest
 from ...planner.plan.records import Limits, NodePlan, Plan, Program
 from ...planner.support.errors import InputError
 from .precision import Precision
@@ -172,7 +172,7 @@ def _stand_in_rows(node: NodePlan) -> list[Row]:
     stand_ins = node.stand_ins
     assert stand_ins is not None, "a plan gets its substitutes before it estimates"
     sizes = node.incoming[0].width, len(stand_ins.packets), len(node.program.keeps)
-    y, packets, memory = np.split(1 + np.arange(sum(sizes)), np.cumsum(sizes[:2]))
+    y, packets, memory = in_parts(1 + np.arange(sum(sizes)), sizes)
     # The packets' share is added to what the memory has given, so that is stored only once.
     completion = np.hstack([np.eye(len(y)), stand_ins.measurement[:, : len(packets)]])
     return [

@@ -18,7 +18,7 @@ import numpy as np
 from ...planner.analysis.filter.loop import CentralFilter
 from ...planner.model.problem import Problem
 from ...planner.model.topology import agent_of_entries, build_topology
-from ...planner.numerics.arrays import Floats, Indices, apply, as_slice, at, join
+from ...planner.numerics.arrays import Allocator, Floats, Indices, apply, as_slice, at, join
 from ...planner.numerics.sparse import assembled, gathered
 from ...planner.plan.records import PLANT, PlantPlan, instant_depths
 from ...planner.theory.gains import Gain, Gains
@@ -37,11 +37,8 @@ class Reference:
     ) -> None:
         self._problem, self._observe = problem, observe
         structure = InformationStructure(problem, build_topology(problem))
-        graph, agents = structure.graph, structure.topology.agents
-        self._entering = {
-            path[0]: agent.states for path, agent in zip(graph.paths, agents, strict=True)
-        }
-        size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in graph.sets)
+        self._entering = structure.entering
+        size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in structure.graph.sets)
         self._gains = list(Gains(structure)) if size < KEPT_FLOATS else Gains(structure)
         self._step = 0
         self._carried: dict[int, Floats] = {}
@@ -154,8 +151,8 @@ class StepsReference(_ClosedAroundModel):
     def __init__(self, plan: PlantPlan) -> None:
         super().__init__(plan)
         problem = plan.problem
-        self._size = problem.outputs
-        results = [self._more(len(step)) for step in plan.steps]
+        places = Allocator(problem.outputs)
+        results = [places.allocate(len(step)) for step in plan.steps]
         unsent, sent = list(results), {}
         for link in plan.links:
             if link.source == PLANT:
@@ -167,11 +164,11 @@ class StepsReference(_ClosedAroundModel):
         for agent, result in zip(plan.agents, results, strict=True):
             self._u[agent.inputs] = result[: len(agent.inputs)]
 
-        first_carried, following = self._size, list(unsent)
-        memories = [self._more(len(memory)) for memory in unsent]
+        first_carried, following = places.size, list(unsent)
+        memories = [places.allocate(len(memory)) for memory in unsent]
         reads: list[list[Indices]] = [[] for _ in plan.agents]
         for link in (link for link in plan.links if link.target != PLANT):
-            queue = join([self._more(link.delay * link.width), sent[link]])
+            queue = join([places.allocate(link.delay * link.width), sent[link]])
             reads[link.target].append(queue[: link.width])
             following.append(queue[link.width :])
         blocks = [
@@ -180,19 +177,15 @@ class StepsReference(_ClosedAroundModel):
                 results, reads, memories, plan.steps, strict=True
             )
         ]
-        whole = assembled(blocks, (self._size, self._size))
+        whole = assembled(blocks, (places.size, places.size))
         depths = instant_depths(plan)
         rounds = (join(results[i] for i in nodes) for _, nodes in groupby(depths, depths.get))
         self._rounds = [(rows, whole[rows]) for rows in rounds]
-        self._values, self._following = np.zeros(self._size), join(following)
+        self._values, self._following = np.zeros(places.size), join(following)
         self.carried = self._values[first_carried:]
         if problem.has_limits:
             entries = [memory - first_carried for memory in memories]
             self._pushes, self._intake = _anti_windup(plan, entries, len(self.carried))
-
-    def _more(self, count: int) -> Indices:
-        self._size += count
-        return np.arange(self._size - count, self._size)
 
     def act(self, step: int, y: Floats) -> Floats:
         """u, with all that is `carried` moved on."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,8 +83,7 @@ def load_trace(file: Path, first: int) -> Trace:
     return Trace(**stored, y=y, first=first)
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """How many numbers the journal has of each signal. Its steps follow one x."""
 
     u: int
@@ -101,7 +100,7 @@ class Layout:
 
     @property
     def width(self) -> int:
-        return self.u + self.w + self.x + self.y
+        return sum(self)
 
     def steps_in(self, journal_bytes: int) -> int:
         """How many whole steps a journal of this size holds."""

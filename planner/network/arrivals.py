@@ -6,7 +6,6 @@ The tests hold this module to the protocol simulator, miss for miss.
 An array has a row for each of the plan's links and a column for each seed. Times are nanoseconds.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, islice
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Indices
+from ..numerics.arrays import Indices, by_key
 from ..plan.records import PLANT, Link, PlantPlan, instant_depths
 from .deadlines import CATCH_UP, cutoffs, patience, prompt_gaps
 from .faults import BLOCK, Fates, Fault, Stream, fates_of_streams, nanoseconds
@@ -90,10 +89,7 @@ def _fates(
     faults: Mapping[Link, Fault], starts: Sequence[tuple[int, int]], block: int
 ) -> Iterator[Fates]:
     """Step by step. Each seed comes with its first row."""
-    alike: defaultdict[Fault, list[int]] = defaultdict(list)
-    for k, fault in enumerate(faults.values()):
-        if not fault.is_perfect:
-            alike[fault].append(k)
+    alike = by_key((fault, k) for k, fault in enumerate(faults.values()) if not fault.is_perfect)
     ends = [(link.source, link.target) for link in faults]
     groups = [
         fates_of_streams(fault, [Stream(s, *ends[k], row) for k in ks for s, row in starts], block)
@@ -155,10 +151,8 @@ class _Clock:
         if network.period:
             self._cutoffs[:PLANT, 0] = cutoffs(plan, faults, network.period)
 
-        depth_of = np.full(len(plan.agents) + 1, len(plan.agents))
-        for agent, depth in instant_depths(plan).items():
-            depth_of[agent] = depth
-        depths = depth_of[self._targets]
+        depth_of = instant_depths(plan) | {PLANT: len(plan.agents)}
+        depths = np.array([depth_of[link.target] for link in plan.links])
         order = np.lexsort((self._targets, depths))
         self._layers = []
         for incoming in np.split(order, np.flatnonzero(np.diff(depths[order])) + 1):

@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 import scipy
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, by_key
 from ..plan.records import PLANT, Link, PlantPlan, instant_depths
 from .deadlines import cutoffs
 from .faults import LOST, SECOND, Fault
@@ -110,11 +110,10 @@ def _sending_times(
     order, period = list(instant_depths(plan)), moments[-1]
     sending = dict.fromkeys((*order, PLANT), np.eye(1, len(moments)).tobytes())
     gaps, kinds = np.linspace(-period, period, 2 * GRID + 1), {}
-    incoming: dict[int, list[tuple[int, int]]] = {part: [] for part in sending}
-    for link, fault in faults.items():
-        incoming[link.target].append(
-            (kinds.setdefault((fault, link.delay), len(kinds)), link.source)
-        )
+    incoming = by_key(
+        (link.target, (kinds.setdefault((fault, link.delay), len(kinds)), link.source))
+        for link, fault in faults.items()
+    )
     arrival = [survival(fault) * within(fault, delay * period + gaps) for fault, delay in kinds]
 
     @lru_cache(maxsize=1024)

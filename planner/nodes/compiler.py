@@ -1,14 +1,22 @@
 """Packs a node's many small linear maps into a few products on one vector of cells."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, aligned, block_diag, join
+from ..numerics.arrays import (
+    Allocator,
+    Floats,
+    Indices,
+    aligned,
+    block_diag,
+    by_key,
+    in_parts,
+    join,
+)
 from ..plan.records import Innovation, Product, Program
 
 # One dense block of up to this many entries beats several small ones.
@@ -32,11 +40,11 @@ def add(terms: Sequence[Term], rows: int) -> Term:
     return Term(np.concatenate(matrices, axis=2), join(term.cells for term in terms))
 
 
-class Compiler:
+class Compiler(Allocator):
     """Hands out cells, first for the packets and the memory, then for what is computed."""
 
     def __init__(self) -> None:
-        self._cells = 1
+        super().__init__(size=1)
         self._products: list[Product] = []
         self._coefficients = 0
         self._units: list[Floats] = []
@@ -44,11 +52,7 @@ class Compiler:
     def reserve(self, units: Floats) -> Indices:
         """Cells for a part of a packet or of the memory, whose entries have these natural units."""
         self._units.append(units)
-        return self._allocate(len(units))
-
-    def _allocate(self, count: int) -> Indices:
-        self._cells += count
-        return np.arange(self._cells - count, self._cells)
+        return self.allocate(len(units))
 
     def compute(self, terms: Sequence[Term]) -> list[Indices]:
         """The cells that will hold each term. No term may read another of the same call."""
@@ -60,13 +64,9 @@ class Compiler:
         if len(work) > 1 and rows * columns <= SMALL_BLOCK:
             matrices, reads = zip(*(terms[k] for k in work), strict=True)
             (cells,) = self._emit([Term(block_diag(*matrices), join(reads))])
-            ends = np.cumsum([shapes[k][1] for k in work])
-            placed = dict(zip(work, np.split(cells, ends[:-1]), strict=True))
+            placed = dict(zip(work, in_parts(cells, [shapes[k][1] for k in work]), strict=True))
         else:
-            by_shape: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-            for k in work:
-                by_shape[_shape_class(shapes[k])].append(k)
-            for group in by_shape.values():
+            for group in by_key((_shape_class(shapes[k]), k) for k in work).values():
                 placed.update(zip(group, self._emit([terms[k] for k in group]), strict=True))
         # An empty product is read from cell 0.
         return [
@@ -86,7 +86,7 @@ class Compiler:
         innovation: Innovation | None = None,
     ) -> Program:
         return Program(
-            self._cells,
+            self.size,
             tuple(self._products),
             join(sends),
             join(keeps),
@@ -113,8 +113,8 @@ class Compiler:
     def _place(self, blocks: Floats, reads: Indices) -> Indices:
         """The cells of a new product."""
         _, count, rows, _ = blocks.shape
-        self._products.append(Product(blocks, reads, self._cells))
-        return self._allocate(count * rows)
+        self._products.append(Product(blocks, reads, self.size))
+        return self.allocate(count * rows)
 
 
 @lru_cache(maxsize=4096)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.problem import Problem
 from ..model.topology import Agent
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, by_key
 from ..plan.records import (
     PLANT,
     Feedforward,
@@ -45,11 +45,8 @@ def share_out(
         *(Link(i, PLANT, 0, ("u",), (len(agent.inputs),)) for i, agent in enumerate(agents)),
         *edges,
     )
-    incoming: list[list[Link]] = [[] for _ in range(len(agents) + 1)]
-    outgoing: list[list[Link]] = [[] for _ in range(len(agents) + 1)]
-    for link in links:
-        incoming[link.target].append(link)
-        outgoing[link.source].append(link)
+    incoming = by_key((link.target, link) for link in links)
+    outgoing = by_key((link.source, link) for link in links)
     plan_id, limits = fingerprint(problem, realization), _limits(problem, agents, pushes)
     nodes = tuple(
         NodePlan(

@@ -5,14 +5,13 @@ write. The *registers* are the nodes' memories, then each link's packets under w
 Nodes that do not wait for each other within a step form a layer, and run together.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, join
+from ..numerics.arrays import Allocator, Floats, Indices, by_key, join
 from ..numerics.sparse import assembled
 from ..plan.records import (
     PLANT,
@@ -116,7 +115,7 @@ class Wiring:
         return self._cells[self._layout.memories[node]]
 
 
-class _Layout:
+class _Layout(Allocator):
     """Which cells hold what. `following` has the cell that each register takes after a step."""
 
     def __init__(self, plan: Plan, switches: Switches | None) -> None:
@@ -129,21 +128,21 @@ class _Layout:
             join(self._entries[link] for link in actuators),
             join(plant.agents[link.source].inputs for link in actuators),
         )
-        self.size = first_register = 1 + plant.problem.outputs
-        self.memories = [self._allocate(len(node.program.keeps)) for node in plan.nodes]
+        first_register = 1 + plant.problem.outputs
+        super().__init__(first_register)
+        self.memories = [self.allocate(len(node.program.keeps)) for node in plan.nodes]
         # As over the wire, it is the receiver that holds a packet until it is due.
         received = {(k.source, k.target): k for node in plan.nodes for k in node.incoming}
         links = [received.get((link.source, link.target), link) for link in plant.links]
-        queues = {link: self._allocate(link.delay * link.width) for link in links}
+        queues = {link: self.allocate(link.delay * link.width) for link in links}
         self.registers = slice(first_register, self.size)
-        self.read = {link: self._allocate(link.width) for link in switched if link.target != PLANT}
+        self.read = {link: self.allocate(link.width) for link in switched if link.target != PLANT}
         self.due = {link: queue[: link.width] for link, queue in queues.items()}
         for node, agent in zip(plan.nodes, plant.agents, strict=True):
             self.due[node.incoming[0]] = 1 + agent.measured
 
-        layers: defaultdict[int, list[NodePlan]] = defaultdict(list)
-        for i, depth in instant_depths(replace(plant, links=tuple(links))).items():
-            layers[depth].append(plan.nodes[i])
+        depths = instant_depths(replace(plant, links=tuple(links)))
+        layers = by_key((depth, plan.nodes[i]) for i, depth in depths.items())
         self.phases: list[_Reading | list[Stage]] = []
         self.u = np.zeros(plant.problem.inputs, np.intp)
         following = np.zeros(self.registers.stop, np.intp)
@@ -187,7 +186,7 @@ class _Layout:
             assert node.stand_ins is not None, "a plan gets its substitutes before it estimates"
             reads = join([*map(self._as_read, node.incoming[known]), self.memories[node.index]])
             stage.append(Product(matrix(node.stand_ins)[None, None], reads[None], self.size))
-            cells |= by_link(node.incoming[of], self._allocate(stage[-1].stop - self.size))
+            cells |= by_link(node.incoming[of], self.allocate(stage[-1].stop - self.size))
         if stage:
             self.phases.append([stage])
         return cells
@@ -209,15 +208,11 @@ class _Layout:
                 if k < len(node.program.products):
                     own = node.program.products[k]
                     stage.append(Product(own.blocks, cells[own.reads], self.size))
-                    cells[own.start : own.stop] = self._allocate(own.stop - own.start)
+                    cells[own.start : own.stop] = self.allocate(own.stop - own.start)
         return places, stages
 
     def _as_read(self, link: Link) -> Indices:
         return self.read.get(link, self.due[link])
-
-    def _allocate(self, count: int) -> Indices:
-        self.size += count
-        return np.arange(self.size - count, self.size)
 
 
 def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:

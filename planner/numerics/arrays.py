@@ -5,9 +5,10 @@ has length 1, so the same code serves time-invariant and time-varying problems.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Indices = NDArray[np.intp]
 Selector = slice | Indices
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 # About so many entries in a stack of matrices that are solved together.
 BATCH_ENTRIES = 200_000
@@ -80,6 +83,30 @@ def join(parts: Iterable[Indices]) -> Indices:
     return np.concatenate([_NO_INDICES, *parts])
 
 
+def in_parts(array: np.ndarray, sizes: Sequence[int]) -> list[np.ndarray]:
+    """Cut into parts of so many rows each."""
+    return np.split(array, np.cumsum(sizes)[:-1])
+
+
+@dataclass(eq=False)
+class Allocator:
+    """Hands out the places in a vector, of which the first `size` are taken."""
+
+    size: int
+
+    def allocate(self, count: int) -> Indices:
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+
+def by_key(pairs: Iterable[tuple[Key, Value]]) -> defaultdict[Key, list[Value]]:
+    """The values that come with each key, in their order."""
+    values = defaultdict(list)
+    for key, value in pairs:
+        values[key].append(value)
+    return values
+
+
 def grouped(owner: Indices, count: int) -> list[Indices]:
     """The entries that each of so many owners has."""
     order, ends = owner.argsort(kind="stable"), np.bincount(owner, minlength=count).cumsum()
@@ -88,9 +115,7 @@ def grouped(owner: Indices, count: int) -> list[Indices]:
 
 def batches(shapes: Iterable[tuple[int, ...]]) -> Iterator[list[int]]:
     """The indexes of equal shapes, few enough for one stack. A shape starts with its states."""
-    alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
-    for index, shape in enumerate(shapes):
-        alike[shape].append(index)
+    alike = by_key((shape, index) for index, shape in enumerate(shapes))
     for (states, *_), indexes in alike.items():
         size = max(BATCH_ENTRIES // max(states**2, 1), 1)
         yield from (indexes[first : first + size] for first in range(0, len(indexes), size))
@@ -111,7 +136,7 @@ def symmetric(matrix: Floats) -> Floats:
     return (matrix + matrix.mT) / 2
 
 
-def largest(values: Floats) -> float:
+def largest(values: np.ndarray) -> float:
     """The largest magnitude, and 0 for an empty array."""
     return float(np.abs(values).max(initial=0.0))
 
@@ -122,7 +147,7 @@ def finite_or_none(cost: float | None) -> float | None:
 
 
 def spectral_radius(matrix: Floats) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+    return largest(np.linalg.eigvals(matrix))
 
 
 def are_stable(stack: Floats, rounds: int = 5, most_norm: float = 1e30) -> np.ndarray:

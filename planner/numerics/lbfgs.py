@@ -63,11 +63,13 @@ def minimize(
 
 
 def _inverse_curvature(vector: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:
+    if not history:
+        return vector / 2
     shares = []
     for step, change in reversed(history):
         shares.append(step @ vector / (step @ change))
         vector = vector - shares[-1] * change
-    step, change = history[-1] if history else (np.ones(1), np.full(1, 2.0))
+    step, change = history[-1]
     vector = vector * (step @ change / (change @ change))
     for (step, change), share in zip(history, reversed(shares), strict=True):
         vector = vector + (share - change @ vector / (step @ change)) * step

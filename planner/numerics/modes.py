@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, largest, spectral_radius
+from .arrays import Floats, in_parts, largest, spectral_radius
 
 ROUNDING = 1e-12
 # A share of a response this small is what cancellation leaves of none.
@@ -125,8 +125,8 @@ class Modes:
         shares = np.linalg.lstsq(basis, wanted)[0]
         if largest(basis @ shares - wanted) > NEGLIGIBLE * largest(self.into) * largest(starts):
             return None
-        bounds = np.cumsum([space.shape[1] for space in spaces])[:-1]
-        parts = np.hstack([E @ c for E, c in zip(spaces, np.split(shares, bounds), strict=True)])
+        in_each = in_parts(shares, [space.shape[1] for space in spaces])
+        parts = np.hstack([E @ c for E, c in zip(spaces, in_each, strict=True)])
         return self.out @ np.hstack([parts.real, parts.imag])
 
     def average(self, start: Floats) -> Floats:

@@ -6,6 +6,7 @@ All matrices are in natural units.
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -40,6 +41,10 @@ class Stage(NamedTuple):
     R: Floats
     S: Floats
 
+    def omega(self, X_next: Floats) -> Floats:
+        """Ω = R + B'X⁺B."""
+        return self.R + self.B.mT @ X_next @ self.B
+
 
 def riccati_step(stage: Stage, X_next: Floats) -> tuple[Floats, Floats]:
     """K = -Ω⁻¹(S + A'X⁺B)' and X = Q + A'X⁺A - K'ΩK, where Ω = R + B'X⁺B."""
@@ -62,21 +67,17 @@ class Solution(NamedTuple):
     unreachable: Floats
 
 
+@dataclass(eq=False)
 class RiccatiError(Exception):
     """Why a Riccati equation has no solution. `entries` says how much each entry takes part.
 
     Of a stack of equations, `index` is the one at fault.
     """
 
-    def __init__(
-        self,
-        kind: Literal["free input", "unreachable", "inaccurate"],
-        entries: Floats | None = None,
-        eigenvalue: complex = 0,
-        index: int = 0,
-    ) -> None:
-        self.kind, self.eigenvalue, self.index = kind, eigenvalue, index
-        self.entries = np.empty(0) if entries is None else np.abs(entries)
+    kind: Literal["free input", "unreachable", "inaccurate"]
+    entries: np.ndarray
+    eigenvalue: complex = 0
+    index: int = 0
 
 
 def check_inputs_matter(omega: Floats) -> None:
@@ -117,7 +118,7 @@ def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
 
     X₀ is the cost-to-go of a few steps: until a free input has shown its effect, or X has settled.
     """
-    A, B, Q, R, S = shifted = stage
+    A, B, Q, _, S = shifted = stage
     X = np.zeros_like(A)
     for _ in range(len(A) + 1):
         if np.linalg.eigvalsh(shifted.R).min(initial=1.0) > CHEAP:
@@ -128,7 +129,7 @@ def _with_costly_inputs(stage: Stage) -> tuple[Floats, Stage]:
         if largest(change) <= SETTLED * largest(X):
             break
         X = symmetric(X + change)
-        shifted = Stage(A, B, Q + A.T @ X @ A - X, R + B.T @ X @ B, S + A.T @ X @ B)
+        shifted = Stage(A, B, Q + A.T @ X @ A - X, stage.omega(X), S + A.T @ X @ B)
     check_inputs_matter(shifted.R)
     return X, shifted
 
@@ -232,7 +233,7 @@ def _diagnose_failure(A: Floats, reach: Floats, basis: Floats) -> RiccatiError:
             _, values, vectors = np.linalg.svd(np.vstack([shifted, reach.T]))
             if values[-1] < 1e-6:
                 return RiccatiError("unreachable", basis @ vectors[-1], complex(value))
-    return RiccatiError("inaccurate")
+    return RiccatiError("inaccurate", np.empty(0))
 
 
 def gathered_stages(matrices: Iterable[Any], x: Indices, u: Indices) -> Stage:

@@ -23,8 +23,7 @@ def entries_at(like: Any, shape: tuple[int, int], rows: Any, columns: Any, value
 
 
 def zeros(like: Any, rows: int, columns: int) -> Any:
-    nowhere = np.zeros(0, np.intp)
-    return entries_at(like, (rows, columns), nowhere, nowhere)
+    return entries_at(like, (rows, columns), [], [])
 
 
 def picking(like: Any, entries: Indices, size: int) -> Any:

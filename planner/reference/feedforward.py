@@ -187,9 +187,8 @@ def tracking_offsets(
 
     If `is_each_held`, a row of the signals is no step, but a case of its own that lasts for ever.
     """
-    n, signals = problem.states, (problem.setpoint, problem.input_setpoint, problem.disturbance)
-    steps = problem.horizon or max(map(len, signals))
-    on_x, on_u = np.hsplit(-apply(problem.weights, 0, problem.targets(0, steps)), [n])
+    steps = problem.horizon or max(map(len, problem.signals[1:]))
+    on_x, on_u = np.hsplit(-apply(problem.weights, 0, problem.targets(0, steps)), [problem.states])
     present = on_x + apply(K.mT, 0, on_u)
     future = apply(following, 0, during(problem.disturbance, 0, steps))
     if is_each_held:
@@ -202,7 +201,7 @@ def tracking_offsets(
         for t in reversed(range(steps)):
             future[t] += s
             s = present[t] + future[t] @ at(closed_loop, t)
-    omega = problem.R + problem.B.mT @ following @ problem.B
+    omega = problem.stage.omega(following)
     return -apply(np.linalg.inv(omega), 0, on_u + apply(problem.B.mT, 0, future))
 
 

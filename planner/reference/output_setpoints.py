@@ -44,7 +44,7 @@ def with_output_setpoint(
     x = at_each_step(moving, [C], np.hstack([x, r]))
     is_impossible = counts & (np.abs(r - apply(C, 0, x)) > ROUNDING * sizes).any(axis=0)
     if is_impossible.any():
-        names = ", ".join(problem.describe("output", k) for k in np.flatnonzero(is_impossible)[:12])
+        names = problem.some_names("output", np.flatnonzero(is_impossible), 12)
         raise InputError(
             f"no state of the plant gives these values of {names}, since they are tied to each "
             "other or to 0. Make the values agree, or set Qy to 0 for one."

@@ -106,12 +106,9 @@ def _with_increments(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
     """A large plant's planned one plus the increments until they have settled, and its notices."""
     problem, unannounced, n = plan.problem, plan.problem.surprises, plan.problem.states
     assert unannounced is not None
-    generator, response = (
-        ReferenceGenerator(plan, unannounced),
-        response_to(problem, unannounced.of),
-    )
+    generator = ReferenceGenerator(plan, unannounced)
     raised = unannounced.raised(unannounced.length, 1)[0]
-    settled, held = response.at_rest(raised)
+    settled, held = response_to(problem, unannounced.of).at_rest(raised)
     end = np.r_[settled[:n], held]
     increments, peak, notices = [], largest(end / problem.units.xu), ()
     for step in count():
@@ -137,10 +134,8 @@ def setpoint_notices(plan: PlantPlan) -> list[str]:
     most, notices = MOST_CHECKED, []
     if not response_to(problem, unannounced.of).is_optimal:
         most, notices = MOST_CHECKED_AT_SIZE, list(_with_increments(plan)[1])
-    generator, values = (
-        ReferenceGenerator(plan, unannounced),
-        unannounced.values[unannounced.first :],
-    )
+    generator = ReferenceGenerator(plan, unannounced)
+    values = unannounced.values[unannounced.first :]
     changes = np.flatnonzero(np.r_[True, np.diff(values, axis=0).any(axis=1)])
     # Of a long series, a sample that has its first and its last.
     for k in changes[np.unique(np.linspace(0, len(changes) - 1, most).astype(int))]:

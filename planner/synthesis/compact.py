@@ -6,7 +6,6 @@ once, along a tree of shortest delay. Unrefined, the inputs are those of Theorem
 work.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
@@ -15,7 +14,7 @@ import numpy as np
 from ..model.problem import Edge
 from ..model.topology import Agent
 from ..nodes.compiler import Compiler, Term
-from ..numerics.arrays import Floats, Indices, join
+from ..numerics.arrays import Floats, Indices, by_key, join
 from ..plan.filter import Bank
 from ..plan.records import Innovation, Link, Program
 from ..support.progress import tracked
@@ -37,14 +36,13 @@ class CompactRealization:
                 self._memberships[i].append((b, member))
                 heard[i].update(zip(origins, delays[member], strict=True))
         self._onward_updates = list(_onward_updates(banks))
-        self._incoming: list[list[list[int]]] = [[] for _ in agents]
-        self._outgoing: list[list[list[int]]] = [[] for _ in agents]
         sizes, letter = [len(agent.measured) for agent in agents], "w" if problem.C is None else "e"
         labels = [f"{letter}{{{','.join(str(k + 1) for k in agent.nodes)}}}" for agent in agents]
+        trees = _shortest_delay_trees(structure.topology.edges, heard, sizes)
+        self._incoming = by_key((edge.target, carried) for edge, carried in trees)
+        self._outgoing = by_key((edge.source, carried) for edge, carried in trees)
         self.links = []
-        for edge, carried in _shortest_delay_trees(structure.topology.edges, heard, sizes):
-            self._incoming[edge.target].append(carried)
-            self._outgoing[edge.source].append(carried)
+        for edge, carried in trees:
             contents = tuple(labels[j] for j in carried), tuple(sizes[j] for j in carried)
             self.links.append(Link(edge.source, edge.target, edge.delay, *contents))
 
@@ -54,19 +52,15 @@ class CompactRealization:
 
     def _compile(self, i: int) -> Program:
         compiler, units, agent = Compiler(), self._units, self._structure.topology.agents[i]
-        banks, p = (
-            [(self._banks[b], member) for b, member in self._memberships[i]],
-            len(agent.measured),
-        )
+        banks = [(self._banks[b], member) for b, member in self._memberships[i]]
+        p = len(agent.measured)
         # The taps of all the agent's banks, end to end. `known_for` is how many steps ago it heard
         # of each one's innovation, and negative if it has not yet.
         known_for = join(bank.age - bank.delays[member][bank.origin] for bank, member in banks)
         origin, entries, stride, is_under_way = np.hstack([bank.table for bank, _ in banks])
         newest, remembered = (known_for == 0).nonzero()[0], (known_for > 0).nonzero()[0]
         remembered = remembered[origin[remembered].argsort(kind="stable")]
-        newest_of: defaultdict[int, list[int]] = defaultdict(list)
-        for j, tap in zip(origin[newest].tolist(), newest.tolist(), strict=True):
-            newest_of[j].append(tap)
+        newest_of = by_key(zip(origin[newest].tolist(), newest.tolist(), strict=True))
 
         def newest_taps(packets: list[list[int]]) -> Indices:
             taps = [tap for carried in packets for j in carried for tap in newest_of[j]]

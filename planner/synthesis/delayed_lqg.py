@@ -16,7 +16,7 @@ from ..model.controller import Controller, NodeSystem
 from ..model.differences import StateSpace
 from ..model.problem import Problem
 from ..model.topology import measurement_ages
-from ..numerics.arrays import Floats, kalman_update, spectral_radius
+from ..numerics.arrays import Floats, in_parts, kalman_update, spectral_radius
 from ..support.errors import InputError
 from ..theory.bounds import MOST_CENTRALIZED_STATES, steady_error
 from ..theory.gains import Gain, centralized_gain, lasting_cost, noise_cost
@@ -107,7 +107,7 @@ class Delayed:
         n, m, p = problem.states, problem.inputs, problem.outputs
         summed = np.flatnonzero([] if problem.Qi is None else problem.Qi)
         sizes = [0 if problem.C is None else n, len(summed), self.delay * m, p]
-        predicted, sums, sent, y = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+        predicted, sums, sent, y = in_parts(np.eye(sum(sizes)), sizes)
         x, known = y, [y, sums]
         if problem.C is not None:
             x = predicted + self.L @ (y - problem.C[0] @ predicted)
@@ -127,7 +127,7 @@ class Delayed:
         own = self.problem.input_owner == node
         waits = (self.delay - self.ages[node]).astype(int)
         sizes = [len(common.A), *waits, p]
-        state, *queues, y = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+        state, *queues, y = in_parts(np.eye(sum(sizes)), sizes)
         lines = [np.vstack([queue, newest]) for queue, newest in zip(queues, y, strict=True)]
         old = np.array([line[0] for line in lines])
         following = np.vstack([common.A @ state + common.B @ old, *(line[1:] for line in lines)])

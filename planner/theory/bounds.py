@@ -75,33 +75,25 @@ def _cost_with_fast_links(problem: Problem, topology: Topology) -> float:
 
 def centralized_cost(central: Gain) -> float:
     """That of LQG: the cost with the state known, and what the error of its estimate adds."""
-    problem, everything = central.problem, central.set.states
+    scaled, everything = central.problem.scaled, central.set.states
     cost, lasting = noise_cost(central, everything), lasting_cost(central, everything)
-    if problem.C is None:
+    if scaled.C is None or scaled.V is None:
         return cost + lasting
     K, omega = central.scaled_K, central.omega
-    for t, P in enumerate(_centralized_errors(problem, K)):
+    P = scaled.Sigma0 if scaled.horizon else steady_error(scaled, K[0])
+    for t in range(scaled.horizon or 1):
+        P = symmetric(kalman_update(P, at(scaled.C, t), at(scaled.V, t))[1])
         cost += float(np.sum(K[t] @ P @ K[t].T * at(omega, t)))
+        A = at(scaled.A, t)
+        P = A @ P @ A.T + at(scaled.W, t)
     return cost
 
 
-def _centralized_errors(problem: Problem, K: Floats) -> Floats:
-    """The series of the error's covariance after each step's measurements, with all in one place.
+def steady_error(problem: Problem, K: Floats) -> Floats:
+    """The covariance before a measurement. Estimation is control, transposed.
 
     `K` is the centralized gain, which tells whether a mode out of the sensors' sight matters.
     """
-    scaled = problem.scaled
-    assert scaled.C is not None and scaled.V is not None
-    errors, P = [], scaled.Sigma0 if scaled.horizon else steady_error(scaled, K[0])
-    for t in range(scaled.horizon or 1):
-        errors.append(symmetric(kalman_update(P, at(scaled.C, t), at(scaled.V, t))[1]))
-        A = at(scaled.A, t)
-        P = A @ errors[-1] @ A.T + at(scaled.W, t)
-    return np.array(errors)
-
-
-def steady_error(problem: Problem, K: Floats) -> Floats:
-    """Estimation is control, transposed."""
     assert problem.C is not None and problem.V is not None
     size, C, V = largest(problem.W) or largest(problem.V) or 1.0, problem.C[0], problem.V[0]
     # An exact reading of a known state would be a free input without any effect.

@@ -96,7 +96,7 @@ def refusal(
     members = problem.names_of(np.r_[problem.state_owner[states], problem.input_owner[inputs]])
     if failure.kind == "free input":
         free = [problem.describe("input", k) for k in taking_part(inputs, failure.entries)]
-        subject = free[0] if len(free) == 1 else f"a combination of {', '.join(free[:12])}"
+        subject = free[0] if len(free) == 1 else f"a combination of {some_of(free, 12)}"
         return InputError(
             f"R puts no cost on {subject}, and it has no effect on the cost, so no value of it is "
             "the best. Give it a weight in R, or weigh what it moves in Q and Qf."

@@ -64,7 +64,7 @@ class Gain:
     @property
     def omega(self) -> Floats:
         """Ω = R + B'X⁺B, in natural units."""
-        return self.scaled_stage.R + self.scaled_stage.B.mT @ self.following_X @ self.scaled_stage.B
+        return self.scaled_stage.omega(self.following_X)
 
     @cached_property
     def whitening(self) -> Floats:
@@ -160,9 +160,8 @@ class Gains:
         return cost
 
     def __iter__(self) -> Iterator[Gain]:
-        graph, agents, costs = self._structure.graph, self._structure.topology.agents, {}
-        entering = {path[0]: agent.states for path, agent in zip(graph.paths, agents, strict=True)}
-        for gain in tracked("solving for the gains", self._walk(), len(graph.sets)):
+        entering, costs = self._structure.entering, {}
+        for gain in tracked("solving for the gains", self._walk(), len(self._structure.graph.sets)):
             if gain.set.index in entering:
                 costs[gain.set.index] = noise_cost(gain, entering[gain.set.index])
             yield gain
@@ -242,7 +241,7 @@ def _step(
 ) -> tuple[Floats, Floats]:
     if problem.has_cheap_input:
         try:
-            check_inputs_matter(stage.R + stage.B.mT @ X_next @ stage.B)
+            check_inputs_matter(stage.omega(X_next))
         except RiccatiError as failure:
             raise refusal(problem, r.states, r.inputs, failure) from None
     return riccati_step(stage, X_next)

@@ -7,6 +7,7 @@ from ..model.problem import Problem
 from ..model.problem_class import ProblemClass, classify
 from ..model.size_limits import USE_RADIUS, check_dimensions, check_graph_size
 from ..model.topology import Topology, build_topology, news_within, next_radius
+from ..numerics.arrays import Indices
 from ..plan.records import Realization
 from ..support.errors import InputError
 from .information_graph import InformationGraph, build_information_graph
@@ -41,6 +42,12 @@ class InformationStructure:
     @cached_property
     def graph(self) -> InformationGraph:
         return build_information_graph(self.problem, self.topology)
+
+    @property
+    def entering(self) -> dict[int, Indices]:
+        """For each set that begins a path, the states whose noise enters there."""
+        origins = zip(self.graph.paths, self.topology.agents, strict=True)
+        return {path[0]: agent.states for path, agent in origins}
 
     @property
     def realization(self) -> Realization:

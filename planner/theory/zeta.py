@@ -12,7 +12,17 @@ import numpy as np
 from ..model.problem import Edge
 from ..model.units import rescaled
 from ..nodes.compiler import Compiler, Term, add
-from ..numerics.arrays import Floats, Indices, among, as_slice, block, earlier, join
+from ..numerics.arrays import (
+    Floats,
+    Indices,
+    among,
+    as_slice,
+    block,
+    by_key,
+    earlier,
+    in_parts,
+    join,
+)
 from ..plan.records import Innovation, Link, Program
 from ..support.progress import tracked
 from .gains import Gains
@@ -33,7 +43,7 @@ class ZetaRealization:
         self._topology, self._graph = topology, graph
         self._state_of = join(s.states for s in graph.sets)
         sizes = [len(s.states) for s in graph.sets]
-        self._entries = np.split(np.arange(len(self._state_of)), np.cumsum(sizes)[:-1])
+        self._entries = in_parts(np.arange(len(self._state_of)), sizes)
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
         u_per_x, x_per_x = units.u[:, None] / units.x, units.x[:, None] / units.x
@@ -48,15 +58,13 @@ class ZetaRealization:
             for s, before in zip(graph.sets, graph.predecessors, strict=True)
         ]
 
-        self._incoming: list[list[Edge]] = [[] for _ in topology.agents]
-        self._outgoing: list[list[Edge]] = [[] for _ in topology.agents]
+        self._incoming = by_key((edge.target, edge) for edge in topology.edges)
+        self._outgoing = by_key((edge.source, edge) for edge in topology.edges)
         self._carried: dict[Edge, Indices] = {}
         self.links: list[Link] = []
         labels = [s.label for s in graph.sets]
         for edge in topology.edges:
             sets = message(graph, edge)
-            self._incoming[edge.target].append(edge)
-            self._outgoing[edge.source].append(edge)
             self._carried[edge] = self._entries_of(sets)
             if any(sizes := tuple([len(s.states) for s in sets])):
                 contents = tuple([labels[s.index] for s in sets])

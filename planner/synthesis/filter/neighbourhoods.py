@@ -140,7 +140,7 @@ def _gains_by_age(
     for age in reversed(range(last)):
         stage = _masked(whole, x_ages <= age, u_ages <= age, x_ages <= age + 1)
         try:
-            check_inputs_matter(stage.R + stage.B.mT @ X @ stage.B)
+            check_inputs_matter(stage.omega(X))
         except RiccatiError as failure:
             raise refusal(problem, x[failure.index], u[failure.index], failure) from None
         K, X = riccati_step(stage, X)

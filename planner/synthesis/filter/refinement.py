@@ -13,7 +13,7 @@ import numpy as np
 from ...analysis.filter.cost import exact_cost, growth
 from ...analysis.filter.spectrum import Spectrum, change_per_step
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, block_diag
+from ...numerics.arrays import Floats, block_diag, in_parts
 from ...numerics.lbfgs import Budget, minimize
 from ...plan.filter import Bank
 from ...support.progress import report
@@ -94,18 +94,18 @@ class Search:
         # An innovation that is hardly ever there must not earn a huge gain.
         spreads = np.sqrt(variances.clip(min=1e-4 * variances.max(initial=0) + 1e-300) / cost)
         scales = self._scales(spreads)
-        ends = np.cumsum([start[key].size for key in scales]).tolist()
+        sizes = [start[key].size for key in scales]
 
         def corrected(point: Floats) -> Corrections:
             return {
                 key: start[key] + left @ part.reshape(self._shapes[key]) * right
                 for (key, (left, right)), part in zip(
-                    scales.items(), np.split(point, ends[:-1]), strict=True
+                    scales.items(), in_parts(point, sizes), strict=True
                 )
             }
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
-            report(f"refining {ends[-1]:,} coefficients, evaluation", budget.spent, None)
+            report(f"refining {len(point):,} coefficients, evaluation", budget.spent, None)
             found = self.gradient(corrected(point)) if point.any() else first
             if found is None:
                 return None
@@ -113,7 +113,7 @@ class Search:
             scaled = [left.T @ gradient[key] * right for key, (left, right) in scales.items()]
             return value / cost, np.concatenate(scaled, axis=None) / cost
 
-        point, share, has_rested = minimize(objective, np.zeros(ends[-1]), tolerance, budget)
+        point, share, has_rested = minimize(objective, np.zeros(sum(sizes)), tolerance, budget)
         best = corrected(point)
         self.responses.correct(best)
         return best, share * cost, has_rested

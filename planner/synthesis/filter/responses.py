@@ -27,6 +27,7 @@ from ...numerics.arrays import (
     as_slice,
     block,
     block_index,
+    by_key,
     earlier,
     join,
     shifted,
@@ -75,9 +76,7 @@ class InnovationResponses:
         self._keeps_passes = isinstance(gains, list)
         self.passes: list[Pass] = []
         self._loops: dict[int, Gain] = {}
-        origins = defaultdict(list)
-        for j, path in enumerate(graph.paths):
-            origins[path[-1]].append(j)
+        origins = by_key((path[-1], j) for j, path in enumerate(graph.paths))
         self.layouts = {
             s: self._lay_out(graph.sets[s], origins[s], topology) for s in sorted(origins)
         }
