@@ -9,6 +9,7 @@ from ..experiments.results import ChartedResult, Table
 from ..planner.model.problem import Problem
 from ..planner.model.user_view import UserView
 from ..planner.overview import cost_unit
+from ..planner.support.plain import Plain
 from .options import one_of
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class Comparison(ChartedResult):
         self.seed: int = seed
         self.notices = tuple(notices(problem, rows))
 
-    def __getitem__(self, name: str) -> dict[str, Any]:
+    def __getitem__(self, name: str) -> Plain:
         rows = {row["name"]: row for row in self.controllers}
         return rows[one_of("controller", name, *rows)]
 

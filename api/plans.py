@@ -27,6 +27,7 @@ from ..planner.plan.records import instant_depths
 from ..planner.plan.tuned_gains import tuned_gains
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
+from ..planner.support.plain import Plain
 from ..planner.support.progress import tracked
 from .edges import EdgeChoice, EdgeValues
 from .export import closed_loop_system, to_statespace
@@ -86,7 +87,7 @@ class Plan:
         self.lower_bound: float | None = plant.lower_bound
         self.radius: int | None = plant.problem.radius
         self.optimality: parts.Optimality = plant.optimality
-        self.uncertain: dict[str, Any] | None = uncertain_as_plain(planned.plant)
+        self.uncertain: Plain | None = uncertain_as_plain(planned.plant)
         self.is_tuned: bool = plant.tuning is not None
 
     def __repr__(self) -> str:
@@ -148,7 +149,7 @@ class Plan:
         return self._on_network.price.method
 
     @property
-    def tuned_gains(self) -> dict[str, Any] | None:
+    def tuned_gains(self) -> Plain | None:
         """Of a user's controller that was tuned: `controller`, and each system under `nodes`."""
         return tuned_gains(self._plant)
 
@@ -157,7 +158,7 @@ class Plan:
         check_has_gains(self._plant)
         return list_gains(self._dense("gains", self._on_network.planned).plant.problem)
 
-    def schedule(self) -> dict[str, Any]:
+    def schedule(self) -> Plain:
         """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
         return (
             overview(self._plan) | self._on_network.as_plain() | {"notices": self._untimed_notices}

@@ -17,6 +17,7 @@ from ..planner.numerics.arrays import Floats
 from ..planner.numerics.sparse import as_series
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, is_sealed, sealed
+from ..planner.support.plain import Plain
 from ..scenarios.files.labelled import Labelled
 from ..scenarios.loader import Scenario, build_scenario, load_scenario, without_added_states
 from ..scenarios.units import parse_period, seconds_in, with_unit
@@ -200,13 +201,13 @@ def _edges(edges: Any) -> list[Any]:
     return entries
 
 
-def _fields(values: Any, keys: tuple[str, ...], complaint: str) -> dict[str, Any]:
+def _fields(values: Any, keys: tuple[str, ...], complaint: str) -> Plain:
     if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != len(keys):
         raise InputError(complaint)
     return dict(zip(keys, values, strict=True))
 
 
-def _model(system: Any, period: object, nodes: list[Any]) -> dict[str, Any]:
+def _model(system: Any, period: object, nodes: list[Any]) -> Plain:
     if not is_transfer_function(system) and not all(
         hasattr(system, name) for name in ("A", "B", "dt")
     ):
@@ -233,7 +234,7 @@ def _labelled(system: Any, matrix: Any, *nouns: str) -> Labelled:
     return Labelled(np.asarray(matrix), rows, (columns,) if columns else ())
 
 
-def _sensors(system: Any, data: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
+def _sensors(system: Any, data: Plain) -> tuple[Plain, tuple[str, ...]]:
     """The system's C if the nodes have outputs, or else a notice if that leaves one unused."""
     C = np.asarray(getattr(system, "C", np.eye(len(system.A))))
     if data.get("C") is not None:

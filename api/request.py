@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
+from ..experiments.sweep.grid import PARSERS
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network, Policy
 from ..planner.plan.records import Plan, Realization
@@ -12,7 +13,6 @@ from ..planner.planning import make_plan
 from ..planner.search.reduced import suggesting_reduced
 from ..planner.search.substitutes.fitting import estimating
 from ..scenarios.loader import Scenario
-from ..scenarios.units import parse_period, parse_share, parse_time
 from .options import Place, Quantity, one_of, parsed
 
 
@@ -43,24 +43,16 @@ class Request:
     def with_network(
         self,
         *,
-        period: Quantity | None = None,
-        latency: Quantity | None = None,
-        jitter: Quantity | None = None,
-        loss: Quantity | None = None,
         on_late: Any = None,
         links: Iterable[Any] | None = None,
         network_from: Place | None = None,
+        **quantities: Quantity | None,
     ) -> "Request":
         """Each outranks those before it: the scenario, the run, those for every edge, `links`."""
         request = self if network_from is None else self._measured(Path(network_from))
-        network = request.network.changed(
-            self.problem,
-            parsed("period", period, parse_period),
-            on_late and one_of("on_late", on_late, *get_args(Policy)),
-            latency=parsed("latency", latency, parse_time),
-            jitter=parsed("jitter", jitter, parse_time),
-            loss=parsed("loss", loss, parse_share),
-        )
+        changes = {key: parsed(key, value, PARSERS[key]) for key, value in quantities.items()}
+        rule = on_late and one_of("on_late", on_late, *get_args(Policy))
+        network = request.network.changed(self.problem, on_late=rule, **changes)
         if links:
             from ..scenarios.assembly.wiring import with_links
 

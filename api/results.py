@@ -17,7 +17,8 @@ from ..experiments.run.trace import Trace, trace_table
 from ..experiments.sweep.tabulation import describe_points
 from ..planner.model.user_view import UserView
 from ..planner.numerics.arrays import Floats
-from ..planner.support.errors import InputError, suggest
+from ..planner.support.errors import InputError
+from ..planner.support.plain import Plain
 from .options import Place, one_of
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ class Run(Result):
         """What the nodes measured at each step, with NaN where there was no reading."""
         return self._trace.y
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Plain:
         """What `zetanet run --json` prints."""
         return json.loads(json.dumps(asdict(self._summary))) | {
             "folder": self.folder and str(self.folder)
@@ -125,23 +126,20 @@ class Sweep(ChartedResult):
     """
 
     keys: tuple[str, ...]
-    points: list[dict[str, Any]]
+    points: list[Plain]
     steps: int
     folder: Path | None
     notices: tuple[str, ...]
 
     def __getitem__(self, column: str) -> np.ndarray:
-        if column not in self.points[0]:
-            raise InputError(
-                f"There is no column {column!r}. {suggest(str(column), self.points[0])}"
-            )
+        one_of("column", column, *self.points[0])
         kind = {"on_late": str, "tune": bool}.get(column, float)
         return np.array([point[column] for point in self.points], kind)
 
     def _records(self) -> Any:
         return self.points
 
-    def _as_plain(self) -> dict[str, Any]:
+    def _as_plain(self) -> Plain:
         return {"points": self.points, "folder": str(self.folder)}
 
     def _tables(self) -> list[Table]:
@@ -170,7 +168,7 @@ class Verification(Result):
     def _records(self) -> Any:
         return list(map(asdict, self.checks))
 
-    def _as_plain(self) -> dict[str, Any]:
+    def _as_plain(self) -> Plain:
         return {"ok": self.ok, "checks": self._records()}
 
     def _tables(self) -> list[Table]:

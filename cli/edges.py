@@ -8,7 +8,7 @@ import typer
 
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_fields, print_result, print_table
+from .output import notify, print_result, print_table
 from .plan_options import plan_from
 from .progress import showing_progress
 
@@ -70,7 +70,7 @@ def edges(
     else:
         totals, chosen = result._tables()
         written = [("written to", str(out))] if out else []
-        print_fields(f"{plan.name}: {totals.title}", [*totals.rows, *written])
+        print_table(f"{plan.name}: {totals.title}", [], [*totals.rows, *written])
         if chosen.rows:
             print_table(chosen.title, chosen.header, chosen.rows)
         elif not is_interrupted:

@@ -1,13 +1,14 @@
 """`zetanet export`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..planner.support.plain import Plain
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_fields, print_json, print_table
+from .output import notify, print_json, print_table
 from .plan_options import plan_from
 from .progress import showing_progress
 
@@ -51,7 +52,9 @@ def _print_export(result: "Export") -> None:
     if result.float_error is not None:
         error = f"{result.float_error:.1e} of the largest input"
         fields.append(("error of float", f"{error}, in {result.float_steps:,} simulated steps"))
-    print_fields(f"{result.name}: {len(result.nodes)} agents as C, in {result.precision}", fields)
+    print_table(
+        f"{result.name}: {len(result.nodes)} agents as C, in {result.precision}", [], fields
+    )
     print_table(
         "Bytes of memory, and multiplications a step",
         ["files", "agent", "state", "stack", "constants", "multiplications"],
@@ -60,7 +63,7 @@ def _print_export(result: "Export") -> None:
     print(f"\nSaved in {result.folder}")
 
 
-def _row(node: dict[str, Any]) -> list[str]:
+def _row(node: Plain) -> list[str]:
     least, most = node["multiplications"], node["most_multiplications"]
     return [
         f"node{node['index']}",

@@ -2,11 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
-if TYPE_CHECKING:
-    from ..experiments.results import Result
+from ..experiments.results import Result, Table
 
 MOST_ROWS = 60
 
@@ -20,27 +19,25 @@ def notify(*notices: str) -> None:
         print(f"note: {notice}", file=sys.stderr)
 
 
-def print_result(result: "Result", as_json: bool, prefix: str = "") -> None:
+def print_result(result: Result, as_json: bool, prefix: str = "") -> None:
     """`prefix` stands before the first title."""
     if as_json:
         return print_json(result._as_plain())
     for title, header, rows, _ in result._tables():
-        if header:
-            print_table(prefix + title, header, rows)
-        else:
-            print_fields(prefix + title, rows)
+        print_table(prefix + title, header, rows)
         prefix = ""
-    return None
 
 
 def print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Cells are plain text, never markup, since they hold users' names."""
+    """Without columns, each row is a name and its value. Cells are plain text, never markup."""
+    if not columns:
+        return print(Table(title, columns, rows), flush=True)
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as Grid
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table = Grid(box=box.SIMPLE_HEAD, show_edge=False)
     for column in columns:
         table.add_column(Text(column), overflow="fold")
     for row in rows[:MOST_ROWS]:
@@ -50,8 +47,3 @@ def print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[obje
     console.print(table)
     if len(rows) > MOST_ROWS:
         print(f" ... and {len(rows) - MOST_ROWS} more; --json has them all")
-
-
-def print_fields(title: str, fields: Iterable[tuple[str, str]]) -> None:
-    lines = [title, *(f"  {name:<19}{value}" for name, value in fields)]
-    print("\n".join(lines), flush=True)

@@ -1,14 +1,15 @@
 """`zetanet plan`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..planner.support.listing import some_of
+from ..planner.support.plain import Plain
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_fields, print_json, print_table
+from .output import notify, print_json, print_table
 from .plan_options import plan_from
 from .progress import showing_progress
 
@@ -46,15 +47,16 @@ def plan(
     return None
 
 
-def _print_plan(data: dict[str, Any], on_network: "PlanOnNetwork") -> None:
+def _print_plan(data: Plain, on_network: "PlanOnNetwork") -> None:
     plant = on_network.plan.plant
     kind = (
         "a given controller"
         if plant.problem.controller
         else f"realization {plant.stated_realization}"
     )
-    print_fields(
+    print_table(
         f"{data['name']}: {len(data['agents'])} agents, {kind}",
+        [],
         [
             *on_network.fields(10),
             ("floats sent", f"{data['floats_per_step']:,} per step"),

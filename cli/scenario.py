@@ -9,7 +9,7 @@ import typer
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, never_ours
 from .options import Json
-from .output import print_fields, print_json
+from .output import print_json, print_table
 
 
 def new(
@@ -44,7 +44,7 @@ def list_scenarios(as_json: Json = False) -> None:
     ]
     if as_json:
         return print_json({"scenarios": rows})
-    return print_fields("Bundled scenarios", [(row["name"], row["description"]) for row in rows])
+    return print_table("Bundled scenarios", [], [(row["name"], row["description"]) for row in rows])
 
 
 def schema() -> None:

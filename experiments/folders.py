@@ -2,11 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from ..planner.plan.storage import PLANT_FILE, is_part
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import is_ours, json_with
+from ..planner.support.plain import Plain
 from ..planner.support.records import from_plain
 
 RUN_FILE, SWEEP_FILE, NETWORK_FILE = "run.json", "sweep.json", "network.json"
@@ -26,7 +27,7 @@ def kind_of(folder: Path) -> Literal["plan", "run", "sweep"] | None:
     return "plan" if is_ours(folder / PLANT_FILE, is_part) else None
 
 
-def read_record(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
+def read_record(path: Path, kind: str, newest_format: int) -> Plain:
     """A JSON file of ours, checked for its format version."""
     try:
         data = json.loads(path.read_text(encoding="utf-8"))

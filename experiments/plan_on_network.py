@@ -5,7 +5,6 @@ Each figure is found when it is first asked for, and only where the network miss
 
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 from ..planner.analysis.misses.pricer import DeadLinkCosts, dead_link_costs, network_cost
 from ..planner.analysis.misses.result import NetworkCost
@@ -17,6 +16,7 @@ from ..planner.search.best_plan import plan_without_messages
 from ..planner.search.substitutes.fitting import with_substitutes
 from ..planner.support.errors import InputError, ZetanetError
 from ..planner.support.figures import with_error
+from ..planner.support.plain import Cells, Fields, Plain
 from .margins.loop import NominalLoop, has_quick_margins, obstacle_to_margins
 from .run.folder import RunFolder
 from .sources import own_problem
@@ -143,7 +143,7 @@ class PlanOnNetwork:
             f"sending no messages at all ({describe_price(silent, 6)}). {cure}"
         ]
 
-    def as_plain(self) -> dict[str, Any]:
+    def as_plain(self) -> Plain:
         """Its keys of `zetanet plan --json`."""
         return {
             "network_cost": self.price.cost,
@@ -155,12 +155,12 @@ class PlanOnNetwork:
             "tuning": self._tuning_as_plain(),
         }
 
-    def _tuning_as_plain(self) -> dict[str, Any] | None:
+    def _tuning_as_plain(self) -> Plain | None:
         plant, dead = self.planned.plant, self.dead_links
         if plant.tuning is None:
             return None
 
-        def plain(price: NetworkCost) -> dict[str, Any]:
+        def plain(price: NetworkCost) -> Plain:
             return {"cost": price.cost, "error": price.standard_error, "stable": price.is_stable}
 
         return {
@@ -175,7 +175,7 @@ class PlanOnNetwork:
             "all_dead": plain(dead.all if dead else self.price),
         }
 
-    def fields(self, digits: int) -> list[tuple[str, str]]:
+    def fields(self, digits: int) -> Fields:
         """`cost_fields`, with the network's after the first."""
         plant, unit = self.planned.plant, cost_unit(self.planned.plant.problem)
         *own, centralized = cost_fields(plant, digits, self.misses_packets)
@@ -190,7 +190,7 @@ class PlanOnNetwork:
             own.append(("margins", self.margins.in_one_line() if self.margins else unchecked))
         return [*own, *uncertain_fields(plant, digits)]
 
-    def dead_link_table(self) -> tuple[list[str], list[list[str]]]:
+    def dead_link_table(self) -> Cells:
         assert self.dead_links is not None
         describe = self.planned.plant.describe
         rows = [

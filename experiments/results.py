@@ -4,12 +4,13 @@ A result says what it holds. Python's `repr`, Jupyter and the command line all s
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import is_dataclass
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..planner.support.ownership import changing
+from ..planner.support.plain import Plain
 from .extras import require
 
 if TYPE_CHECKING:
@@ -42,9 +43,9 @@ class Result:
         """For people."""
         raise NotImplementedError
 
-    def _as_plain(self) -> dict[str, Any]:
+    def _as_plain(self) -> Plain:
         """What `--json` prints."""
-        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        return as_plain(self)
 
     def _records(self) -> Any:
         """The rows of the frame."""
@@ -81,14 +82,12 @@ class ChartedResult(Result):
             save(changes, self._figure(), path)
 
 
-def as_plain(record: Any) -> dict[str, Any]:
-    """A dataclass's public fields. The ends of an edge are `from` and `to`, as in a scenario."""
-    return asdict(
-        record,
-        dict_factory=lambda fields: {
-            _PLAIN_KEYS.get(key, key): value for key, value in fields if not key.startswith("_")
-        },
-    )
+def as_plain(value: Any) -> Any:
+    """A record's public fields. The ends of an edge are `from` and `to`, as in a scenario."""
+    if isinstance(value, Result) or is_dataclass(value):
+        public = (key for key in vars(value) if not key.startswith("_"))
+        return {_PLAIN_KEYS.get(key, key): as_plain(getattr(value, key)) for key in public}
+    return tuple(map(as_plain, value)) if type(value) is tuple else value
 
 
 def html_table(

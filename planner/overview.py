@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import asdict
-from typing import Any
 
 from .model.problem import Problem
 from .model.topology import build_topology
@@ -10,13 +9,14 @@ from .numerics.arrays import finite_or_none
 from .numerics.sparse import is_sparse
 from .plan.records import Plan, PlantPlan
 from .plan.tuned_gains import tuned_gains
+from .support.plain import Fields, Plain
 from .theory.information_graph import InformationSet, build_information_graph
 from .theory.schedule import memory, message
 
 ON_PERFECT_LINKS = "on perfect links"
 
 
-def overview(plan: Plan) -> dict[str, Any]:
+def overview(plan: Plan) -> Plain:
     plant = plan.plant
     return {
         "name": plant.problem.name,
@@ -49,7 +49,7 @@ def overview(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
+def _with_Qi(plant: PlantPlan) -> Plain | None:
     if plant.problem.Qi is None or (grade := plant.grade) is None:
         return None
     return {
@@ -61,14 +61,14 @@ def _with_Qi(plant: PlantPlan) -> dict[str, Any] | None:
     }
 
 
-def uncertain_as_plain(plant: PlantPlan) -> dict[str, Any] | None:
+def uncertain_as_plain(plant: PlantPlan) -> Plain | None:
     if plant.uncertain is None:
         return None
     plain = asdict(plant.uncertain)
     return {key: plain[key] for key in plain if key not in ("worst_number", "worst_deviation")}
 
 
-def uncertain_fields(plant: PlantPlan, digits: int) -> list[tuple[str, str]]:
+def uncertain_fields(plant: PlantPlan, digits: int) -> Fields:
     """A finite set proves nothing about the rest, so these speak only of the plants tried."""
     found = plant.uncertain
     if found is None:
@@ -88,7 +88,7 @@ def uncertain_fields(plant: PlantPlan, digits: int) -> list[tuple[str, str]]:
     return fields
 
 
-def _compact_schedules(plan: Plan) -> dict[str, Any]:
+def _compact_schedules(plan: Plan) -> Plain:
     name_of = plan.plant.name_of
     return {
         "messages": [
@@ -104,7 +104,7 @@ def _compact_schedules(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _zeta_schedules(plan: Plan) -> dict[str, Any]:
+def _zeta_schedules(plan: Plan) -> Plain:
     problem, name_of = plan.plant.problem, plan.plant.name_of
     topology = build_topology(problem)
     graph = build_information_graph(problem, topology)
@@ -112,14 +112,12 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
     labels = [s.label for s in graph.sets]
     entering = {path[0]: name_of(i) for i, path in enumerate(graph.paths)}
 
-    def listed(sets: list[InformationSet]) -> dict[str, Any]:
+    def listed(sets: list[InformationSet]) -> Plain:
         return {"sets": [names[s.index] for s in sets], "labels": [labels[s.index] for s in sets]}
 
     kept = {name_of(i): listed(memory(graph, topology, i)) for i in range(len(plan.nodes))}
     return {
-        "delays": [
-            [d if d < float("inf") else None for d in row] for row in topology.delays.tolist()
-        ],
+        "delays": [list(map(finite_or_none, row)) for row in topology.delays.tolist()],
         "information_graph": [
             {
                 "set": names[s.index],
@@ -144,7 +142,7 @@ def _zeta_schedules(plan: Plan) -> dict[str, Any]:
     }
 
 
-def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> list[tuple[str, str]]:
+def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> Fields:
     """The costs in words, with what is known about how good the controller is."""
     central, unit = plan.centralized_cost, cost_unit(plan.problem)
     expected, verdict = f"{plan.stated_cost(digits)} {unit}, expected", plan.verdict

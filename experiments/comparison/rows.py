@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import isfinite
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ...planner.plan.records import Plan
 from ...planner.reference.setpoint_steps import in_force
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import InputError, ZetanetError
+from ...planner.support.plain import Plain
 from ..margins.loop import NominalLoop
 from ..plan_on_network import misses_packets
 from ..predict.prediction import loss_limit
@@ -47,11 +47,11 @@ class Row:
     loss_limit_known: bool = False
     input_peaks: tuple[float, ...] | None = None
     floats_per_step: int | None = None
-    margins: dict[str, Any] | None = None
-    uncertain: dict[str, Any] | None = None
+    margins: Plain | None = None
+    uncertain: Plain | None = None
     """These two are as in `zetanet plan --json`."""
 
-    def as_plain(self) -> dict[str, Any]:
+    def as_plain(self) -> Plain:
         """An entry of `controllers` in `zetanet compare --json`."""
         return {
             "name": self.name,

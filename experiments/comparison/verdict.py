@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...planner.analysis.misses.result import NetworkCost
-from ...planner.model.controller import Controller
 from ...planner.model.problem import Problem
+from ...planner.search.tuning.pattern import integrated
 from .contenders import PLANNED, YOURS
 from .rows import NO_PRICE, Row
 
@@ -44,19 +42,12 @@ def verdict(problem: Problem, rows: Sequence[Row]) -> str:
     if YOURS in unlike:
         clauses.append("yours does not hold the sums that Qi weighs, so it is not ranked")
     text = "; ".join(clauses)
-    if not has_Qi and problem.controller and _integrates(problem.controller):
+    if not has_Qi and problem.controller and integrated(problem).any():
         text += ", but yours has integrators and the plan has none, so set Qi to be fair"
     lost = [row.name for row in rows if row.lossy.is_stable and row.input_peaks is None]
     if lost and problem.has_limits:
         text += f"; with the limits on the inputs, a run diverged for {_listed(lost)}"
     return f"{text[0].upper()}{text[1:]}."
-
-
-def _integrates(controller: Controller) -> bool:
-    if controller.Ki is not None and controller.Ki.any():
-        return True
-    poles = (np.linalg.eigvals(system.A) for system in controller.systems)
-    return any(np.any(np.abs(own - 1) < 1e-7) for own in poles)
 
 
 def _is_ever_unstable(row: Row) -> bool:

@@ -2,19 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...planner.model.offers import fastest_edges, total_price
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
+from ...planner.support.plain import Plain
 from ...scenarios.loader import Scenario
 from ..plan_on_network import PlanOnNetwork
 from ..results import ChartedResult, Table
 from .search import Search
 from .variants import Variants, named, network_on, whole_cost
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Choice(ChartedResult):
@@ -57,16 +55,7 @@ class Choice(ChartedResult):
             )
         priced = ((search.price(chosen), cost) for chosen, cost in search.costs.items())
         self._tried = [(price, cost) for price, cost in priced if price <= budget]
-        best = sets[-1]
-        self._bought = tuple(search.offers_in(best))
-        self.budget: float = budget
-        self.chosen = [named(problem, edge) for edge in search.edges_in(best)]
-        self.price: float = search.price(best)
-        self.cost: float = search.costs[best]
-        self.every_offer: float | None = whole_cost(on_network)
-        self.search: str = "exhaustive" if search.is_exhaustive else "greedy"
-        self.tried: int = len(self._tried)
-        self.frontier: list[dict[str, Any]] = [
+        frontier: list[Plain] = [
             {
                 "price": search.price(chosen),
                 "cost": search.costs[chosen],
@@ -74,6 +63,15 @@ class Choice(ChartedResult):
             }
             for chosen in sets
         ]
+        best, self._bought = frontier[-1], tuple(search.offers_in(sets[-1]))
+        self.budget: float = budget
+        self.chosen: list[Plain] = best["chosen"]
+        self.price: float = best["price"]
+        self.cost: float = best["cost"]
+        self.every_offer: float | None = whole_cost(on_network)
+        self.search: str = "exhaustive" if search.is_exhaustive else "greedy"
+        self.tried: int = len(self._tried)
+        self.frontier = frontier
         self.notices = tuple(notices)
 
     def _scenario(self) -> Scenario:
@@ -108,8 +106,3 @@ class Choice(ChartedResult):
             Table("the best edges for the budget", [], fields),
             Table("The chosen edges", ["edge", "delay", "price"], rows, self.notices),
         ]
-
-    def _figure(self) -> "Figure":
-        from ..report.studies import budget_figure
-
-        return budget_figure(self)

@@ -21,7 +21,7 @@ from ...planner.model.topology import news_within
 from ...planner.search.cost_estimates import cost_as_if_large
 from ...planner.support.progress import searching
 from ..sweep.workers import run_tasks
-from .variants import Cost, changed_edges
+from .variants import Cost, Edges, changed_edges
 
 # A part reaches so many neighbours past the news of the edge's ends. The next is tried if the cut
 # itself leaves the part with no controller.
@@ -94,7 +94,7 @@ def _rises_in(part: Problem, edges: list[Edge]) -> list[Rises] | None:
     if (unchanged := cost_as_if_large(part)) is None:
         return None
 
-    def rise(changed: tuple[Edge, ...]) -> Cost:
+    def rise(changed: Edges) -> Cost:
         if (cost := cost_as_if_large(replace(part, edges=changed))) is None:
             return Cost(None, NO_CONTROLLER, is_estimate=True)
         return Cost(cost - unchanged, is_estimate=True)

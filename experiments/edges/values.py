@@ -3,20 +3,18 @@
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ...planner.model.size_limits import is_whole
 from ...planner.plan.records import Realization
 from ...planner.support.errors import InputError
+from ...planner.support.plain import Plain
 from ..plan_on_network import PlanOnNetwork
 from ..results import ChartedResult, Table
 from ..sources import own_problem
 from .neighbourhoods import local_rises
 from .ranking import TOP, quick_costs
 from .variants import ESTIMATE, Cost, Edges, Variants, changed_edges, named, whole_cost
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 CHANGES = "without", "slower"
 MOST_NODES_AS_ONE = 128
@@ -26,7 +24,7 @@ NOT_PLANNED = "News would reach every node at once, and the plant is too large t
 
 
 class EdgeValue(NamedTuple):
-    edge: dict[str, Any]
+    edge: Plain
     without: Cost
     slower: Cost
 
@@ -38,7 +36,7 @@ class EdgeValue(NamedTuple):
     def reason(self) -> str:
         return self.without.reason or self.slower.reason
 
-    def as_plain(self) -> dict[str, Any]:
+    def as_plain(self) -> Plain:
         return self.edge | {
             "without": self.without.value,
             "slower": self.slower.value,
@@ -47,13 +45,8 @@ class EdgeValue(NamedTuple):
         }
 
 
-class EdgeValues(ChartedResult):
-    """`edges` has a row for each edge, the most valuable first. None means no controller.
-
-    A row's `estimated` lists those of its costs that are estimates. The frame has these rows. The
-    chart shows what each edge saves, and where the network lies between no messages and instant
-    ones.
-    """
+class EdgeCosts(ChartedResult):
+    """The cost with no edges, with all at delay 0, and with each change of one edge."""
 
     def __init__(
         self,
@@ -136,11 +129,6 @@ class EdgeValues(ChartedResult):
             Table("the expected cost", [], self._fields),
             Table("Each edge, the most valuable first", header, rows, self.notices),
         ]
-
-    def _figure(self) -> "Figure":
-        from ..report.studies import edges_figure
-
-        return edges_figure(self)
 
 
 def _is_judged_locally(variants: Variants) -> bool:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from ...planner.model import AUTO
 from ...planner.model.problem import Edge, Problem
@@ -15,7 +15,9 @@ from ...planner.plan.records import PLANT, Realization
 from ...planner.planning import make_plan
 from ...planner.search.cost_estimates import Estimator
 from ...planner.search.substitutes.fitting import estimating
+from ...planner.search.tuning.delays import Edges
 from ...planner.support.errors import InputError
+from ...planner.support.plain import Plain
 from ...planner.support.progress import searching
 from ..plan_on_network import PlanOnNetwork
 from ..sweep.workers import run_tasks
@@ -27,7 +29,6 @@ WORTH_PROCESSES, WORTH_ESTIMATES = 400, 600
 BATCH = 10
 ESTIMATE = "≈"
 
-Edges = tuple[Edge, ...]
 T = TypeVar("T")
 
 
@@ -146,7 +147,7 @@ def _in_order(work: str, ended: Iterator[tuple[int, T]], count: int) -> list[T]:
     return [found[k] for k in range(count)]
 
 
-def named(problem: Problem, edge: Edge) -> dict[str, Any]:
+def named(problem: Problem, edge: Edge) -> Plain:
     """As in a scenario."""
     nodes = problem.nodes
     return {"from": nodes[edge.source].name, "to": nodes[edge.target].name, "delay": edge.delay}

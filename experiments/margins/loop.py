@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 from ...planner.analysis.closed_loop import ClosedLoop
 from ...planner.analysis.margins import BrokenLoop, GainRange
@@ -12,6 +11,7 @@ from ...planner.numerics.lyapunov import Lyapunov
 from ...planner.numerics.sparse import is_sparse
 from ...planner.plan.records import Plan
 from ...planner.support.errors import InputError
+from ...planner.support.plain import Plain
 from ...planner.support.threads import threads_for
 
 MOST_INPUTS = 64
@@ -76,7 +76,7 @@ class NominalLoop:
     def in_one_line(self) -> str:
         return f"stable for {describe_gains(self.gain)}; {describe_delay(self.delay)}"
 
-    def as_plain(self) -> dict[str, Any]:
+    def as_plain(self) -> Plain:
         return {"gain": list(self.gain), "delay": self.delay}
 
     def warnings(self) -> list[str]:

@@ -48,14 +48,8 @@ class Margins(ChartedResult):
                     f"from one node to the next, at {worst.node}."
                 )
 
-    def _as_plain(self) -> dict[str, Any]:
-        plain = super()._as_plain()
-        for key in ("inputs", "sensors", "string"):
-            plain[key] = plain[key] and list(map(asdict, plain[key]))
-        return plain
-
     def _records(self) -> Any:
-        return self._as_plain()["inputs"]
+        return list(map(asdict, self.inputs))
 
     def _tables(self) -> list[Table]:
         problem = self._nominal.problem

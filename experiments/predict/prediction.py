@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from ...planner.analysis.impulse_responses import expected_over
 from ...planner.analysis.misses.markov_jumps import Undecided
@@ -24,7 +23,8 @@ from ...planner.search.tuning.delays import lengthened
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import InputError, ZetanetError
 from ...planner.support.figures import with_error
-from ..results import Result, Table, as_plain
+from ...planner.support.plain import Fields, Plain
+from ..results import Result, Table
 
 FOR_SWEEPS = Effort(unreduced=3000, loop=3000, jumps=3e5, steps=1e9, simulation=3e9)
 NO_CLIPPING = "Predictions assume that no input is clipped."
@@ -95,9 +95,6 @@ class Prediction(Result):
     plant_cost: float | None = None
     """With no misses on the scenario's `plant`, where it has one and that cost is bounded."""
     _has_plant: bool = field(default=False, repr=False)
-
-    def _as_plain(self) -> dict[str, Any]:
-        return as_plain(self)
 
     def _tables(self) -> list[Table]:
         return [Table(RULES[self.on_late], [], _describe(self), self.notices)]
@@ -188,8 +185,8 @@ def _replan(plan: Plan, network: Network) -> Replanned | None:
     return result
 
 
-def _describe(result: Prediction) -> list[tuple[str, str]]:
-    def listed(name: str, lines: list[str]) -> list[tuple[str, str]]:
+def _describe(result: Prediction) -> Fields:
+    def listed(name: str, lines: list[str]) -> Fields:
         more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
         return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
 
@@ -269,7 +266,7 @@ def _has_transient(problem: Problem) -> bool:
     return problem.horizon is None and (starts_off or any(len(signal) > 1 for signal in signals))
 
 
-def sweep_prediction(plan: Plan, network: Network, steps: int) -> dict[str, Any]:
+def sweep_prediction(plan: Plan, network: Network, steps: int) -> Plain:
     """A sweep's columns for one point: for the same steps, signals and start as its runs.
 
     They are empty where no prediction is quick to have.

@@ -14,7 +14,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from ...planner.support.ownership import Changes
 from .marks import MARK, is_figure
@@ -103,7 +103,7 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
 def log_scale(axes: Axes) -> None:
     """With plain tick labels, since the default ones are formulas."""
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 

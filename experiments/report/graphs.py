@@ -1,7 +1,6 @@
 """Pictures of a plan: its network, its information graph and its cost-to-go."""
 
 import math
-from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
@@ -122,26 +121,14 @@ def information_figure(plan: PlantPlan) -> Figure | None:
     graph = build_information_graph(plan.problem, build_topology(plan.problem))
     if len(graph.sets) > MOST_SETS:
         return None
-    level: dict[int, int] = defaultdict(int)
-    for path in graph.paths:
-        for k, s in enumerate(path):
-            level[s] = max(level[s], k + 1)
     # Each noise has a column, in the order of a walk down the trees, so that no arrows cross.
-    entering = {path[0]: j for j, path in enumerate(graph.paths)}
-    column: dict[int, int] = {}
-    stack = sorted((s.index for s in graph.sets if s.is_self_loop), reverse=True)
-    while stack:
-        s = stack.pop()
-        if s in entering:
-            column[entering[s]] = len(column)
-        stack += reversed([r for r in graph.predecessors[s] if r != s])
-    places = {}
-    for s in graph.sets:
-        below = [column[j] for j, path in enumerate(graph.paths) if s.index in path]
-        places[s.index] = float(np.mean(below)), level[s.index]
-    top = max(level.values())
+    paths, places = sorted(graph.paths, key=lambda path: path[::-1]), []
+    for s in range(len(graph.sets)):
+        visits = np.array([(k, path.index(s) + 1) for k, path in enumerate(paths) if s in path])
+        places.append((visits[:, 0].mean(), visits[:, 1].max()))
+    top = max(map(len, paths))
     figure, (axes,) = new_figure(height=min(1.2 + 0.65 * top, 9))
-    size = 9 if len(column) <= 6 else 6
+    size = 9 if len(paths) <= 6 else 6
 
     def draw_set(s: InformationSet) -> Text:
         box = {"boxstyle": "square,pad=0.35", "facecolor": "#fdf0d5" if s.is_self_loop else "white"}
@@ -158,10 +145,10 @@ def information_figure(plan: PlantPlan) -> Figure | None:
     for s in graph.sets:
         if not s.is_self_loop:
             arrow(boxes[s.index], s.next)
-    for s, j in entering.items():
+    for j, path in enumerate(graph.paths):
         label = f"w of {plan.name_of(j)}"
-        arrow(axes.text(column[j], 0, label, ha="center", va="center", size=size), s)
-    axes.set(xlim=(-0.6, len(column) - 0.4), ylim=(-0.3, top + 0.3))
+        arrow(axes.text(paths.index(path), 0, label, ha="center", va="center", size=size), path[0])
+    axes.set(xlim=(-0.6, len(paths) - 0.4), ylim=(-0.3, top + 0.3))
     axes.set_axis_off()
     return figure
 

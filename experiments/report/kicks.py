@@ -1,7 +1,6 @@
 """The chart of a comparison: every controller's response to the same kick."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,8 +31,7 @@ SPENT = 0.995
 LARGEST_DRAWN = 1e30
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
+class Response(NamedTuple):
     name: str
     is_stable: bool
     x: Floats

@@ -1,6 +1,9 @@
 """What a run measured on its links: those that matter by name, and the rest summed up."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,6 +12,7 @@ from ...planner.network.faults import Fault
 from ...planner.network.network import Network
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PLANT, Link, PlantPlan
+from ...planner.support.plain import Cells
 from ...scenarios.units import format_time
 from ..run.trace import Trace
 from .canvas import MOST_POINTS, Clock, new_figure, short
@@ -27,32 +31,33 @@ def _name(plan: PlantPlan, links: list[int], other: bool = False) -> str:
     return f"{len(links):,} {'other ' if other else ''}{_kind(plan.links[links[0]])}s"
 
 
-def _rows(plan: PlantPlan, scores: dict[int, float]) -> list[tuple[str, list[int]]]:
-    """The highest scores, with edges first among equals. From the bottom of a chart to its top."""
-    ranked = sorted(scores, key=lambda k: (-scores[k], not plan.links[k].is_edge, k))
-    named = [k for k in ranked[:MOST_NAMED] if scores[k] > 0]
+def _rows(
+    plan: PlantPlan, events: np.ndarray, column: int, score: Callable[[Floats], Any]
+) -> Iterable[Any]:
+    """The names, the links and the values of the rows of a chart, from its bottom to its top.
+
+    The links of the highest scores have their own, with edges first among equals.
+    """
+    events = events[events[:, 1].argsort(kind="stable")]
+    links, starts = np.unique(events[:, 1], return_index=True)
+    values = dict(zip(links.tolist(), np.split(events[:, column], starts[1:]), strict=True))
+    ranked = sorted(values, key=lambda k: (-score(values[k]), not plan.links[k].is_edge))
+    named = [k for k in ranked[:MOST_NAMED] if score(values[k]) > 0]
     rest, kinds = defaultdict(list), {_kind(plan.links[k]) for k in named}
     for k in ranked[len(named) :]:
         rest[_kind(plan.links[k])].append(k)
-    rows = [(_name(plan, [k]), [k]) for k in named]
-    return [*rows, *((_name(plan, ks, kind in kinds), ks) for kind, ks in rest.items())][::-1]
-
-
-def _by_link(events: np.ndarray, column: int) -> dict[int, Floats]:
-    events = events[events[:, 1].argsort(kind="stable")]
-    links, starts = np.unique(events[:, 1], return_index=True)
-    return dict(zip(links.tolist(), np.split(events[:, column], starts[1:]), strict=False))
+    groups = [*([k] for k in named), *rest.values()][::-1]
+    names = [_name(plan, group, _kind(plan.links[group[0]]) in kinds) for group in groups]
+    return names, groups, [np.concatenate([values[k] for k in group]) for group in groups]
 
 
 def latency_figure(plan: PlantPlan, trace: Trace) -> Figure | None:
     if not trace.latencies[:, 2].any():
         return None
-    samples = {k: values / 1e6 for k, values in _by_link(trace.latencies, 2).items()}
-    rows = _rows(plan, {k: float(np.quantile(values, 0.99)) for k, values in samples.items()})
-    figure, (axes,) = new_figure(height=0.8 + 0.24 * len(rows))
-    merged = [np.concatenate([samples[k] for k in links]) for _, links in rows]
-    axes.boxplot(merged, orientation="horizontal", whis=(1, 99), showfliers=False)
-    axes.set_yticks(range(1, len(rows) + 1), [name for name, _ in rows])
+    names, _, samples = _rows(plan, trace.latencies, 2, partial(np.quantile, q=0.99))
+    figure, (axes,) = new_figure(height=0.8 + 0.24 * len(names))
+    in_ms = [values / 1e6 for values in samples]
+    axes.boxplot(in_ms, orientation="horizontal", whis=(1, 99), showfliers=False, tick_labels=names)
     axes.set_xlabel("one-way latency (ms); whiskers at 1% and 99%")
     return figure
 
@@ -62,21 +67,19 @@ def misses_figure(plan: PlantPlan, trace: Trace, clock: Clock) -> Figure | None:
         return None
     if len(plan.agents) > MANY:
         return _miss_counts_figure(plan, trace)
-    steps = _by_link(trace.misses, 0)
-    rows = _rows(plan, {k: len(found) for k, found in steps.items()})
-    figure, (axes,) = new_figure(height=0.9 + 0.26 * len(rows))
-    merged = [np.concatenate([steps[k] for k in links]) for _, links in rows]
+    names, groups, merged = _rows(plan, trace.misses, 0, len)
+    figure, (axes,) = new_figure(height=0.9 + 0.26 * len(names))
     axes.eventplot(
         [clock.step * np.unique(found) for found in merged],
-        colors=["C3" if len(links) == 1 else "C7" for _, links in rows],
+        colors=["C3" if len(links) == 1 else "C7" for links in groups],
         linelengths=0.7,
         linewidths=0.8,
         rasterized=len(trace.misses) > MOST_POINTS,
     )
-    labels = [f"{name} ({len(found):,})" for (name, _), found in zip(rows, merged, strict=True)]
-    axes.set_yticks(range(len(rows)), labels)
+    labels = [f"{name} ({len(found):,})" for name, found in zip(names, merged, strict=True)]
+    axes.set_yticks(range(len(names)), labels)
     start, end = clock.times(len(trace.u) + 2)[[0, -1]] - clock.step / 2
-    axes.set(xlabel=clock.label, xlim=(start, end), ylim=(-0.6, len(rows) - 0.4))
+    axes.set(xlabel=clock.label, xlim=(start, end), ylim=(-0.6, len(names) - 0.4))
     axes.yaxis.grid(False)
     return figure
 
@@ -99,20 +102,16 @@ def misses_by_step_figure(trace: Trace, clock: Clock) -> Figure:
     return figure
 
 
-def network_table(
-    plan: PlantPlan, network: Network, trace: Trace
-) -> tuple[list[str], list[list[str]]]:
+def network_table(plan: PlantPlan, network: Network, trace: Trace) -> Cells:
     """A row for each group of links that were set alike. Small groups share a row, if many."""
-    faults, groups = network.faults(plan), defaultdict(list)
-    settings = Counter((_kind(link), fault) for link, fault in faults.items())
-    usual = {setting for setting, _ in settings.most_common(MOST_GROUPS)}
-    for k, (link, fault) in enumerate(faults.items()):
-        groups[_kind(link), fault if (_kind(link), fault) in usual else None].append(k)
+    settings = [(_kind(link), fault) for link, fault in network.faults(plan).items()]
+    usual, groups = dict(Counter(settings).most_common(MOST_GROUPS)), defaultdict(list)
+    for k, (kind, fault) in enumerate(settings):
+        groups[kind, fault if (kind, fault) in usual else None].append(k)
     rows = []
     for (_, fault), links in sorted(groups.items(), key=lambda group: group[0][0] != "edge"):
-        is_own = np.isin(np.arange(len(plan.links)), links)
-        seconds = trace.latencies[is_own[trace.latencies[:, 1]], 2] / 1e9
-        missed = is_own[trace.misses[:, 1]].sum() / max(len(links) * len(trace.u), 1)
+        seconds = trace.latencies[np.isin(trace.latencies[:, 1], links), 2] / 1e9
+        missed = np.isin(trace.misses[:, 1], links).sum() / max(len(links) * len(trace.u), 1)
         measured = [
             format_time(float(of(seconds))) if len(seconds) else "" for of in (np.mean, np.std)
         ]

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...planner.model.size_limits import is_whole
 from ...planner.model.user_view import NOUNS
-from ...planner.overview import ON_PERFECT_LINKS, cost_fields, gap_to_centralized
-from ...planner.plan.records import Link, Plan, PlantPlan
+from ...planner.overview import ON_PERFECT_LINKS, cost_fields, cost_unit, gap_to_centralized
+from ...planner.plan.records import Link, PlantPlan
 from ...planner.plan.storage import load_plan
 from ...planner.support.errors import InputError
 from ...scenarios.units import format_time
@@ -36,22 +36,8 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         verdict, fields = " ".join([*on_network.in_sentences(), verdict]), on_network.fields(10)
     page = Page(f"{problem.name}: plan", verdict)
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
-    if on_network and on_network.dead_links:
-        page.section("If a link dies", "The other links go on missing packets as before.")
-        page.table(*on_network.dead_link_table())
-    if on_network and len(problem.nodes) > MANY:
-        add_simulated_costs(page, on_network.plan, network)
     if on_network:
-        kick, x, u = loop.kick_response(on_network.planned)
-        figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
-        kicked = problem.describe(NOUNS[kick.letter], kick.entry)
-        when = "At the start" if kick.letter == "x" else "In the step before the start"
-        remark = (
-            f"{when}, {kicked} is off by {kick.size:g}, and no node "
-            "expects it. These are deviations, with no other noise and no limits."
-        )
-        page.figure("kick", "Response to a kick", figure, remark)
-        _add_margins(page, on_network.planned)
+        _add_whole_loop(page, on_network)
     poles = loop.closed_loop_poles(plan)
     if poles is None:
         remark = "They are drawn only for an infinite horizon, and a loop of moderate size."
@@ -62,7 +48,23 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
     return page
 
 
-def _add_margins(page: Page, plan: Plan) -> None:
+def _add_whole_loop(page: Page, on_network: PlanOnNetwork) -> None:
+    """What needs the agents' parts too."""
+    plan, problem = on_network.planned, on_network.planned.plant.problem
+    if on_network.dead_links:
+        page.section("If a link dies", "The other links go on missing packets as before.")
+        page.table(*on_network.dead_link_table())
+    if len(problem.nodes) > MANY:
+        add_simulated_costs(page, on_network.plan, on_network.network)
+    kick, x, u = loop.kick_response(plan)
+    figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
+    kicked = problem.describe(NOUNS[kick.letter], kick.entry)
+    when = "At the start" if kick.letter == "x" else "In the step before the start"
+    remark = (
+        f"{when}, {kicked} is off by {kick.size:g}, and no node "
+        "expects it. These are deviations, with no other noise and no limits."
+    )
+    page.figure("kick", "Response to a kick", figure, remark)
     try:
         margins = Margins(plan)
     except InputError as error:
@@ -77,8 +79,7 @@ def _add_margins(page: Page, plan: Plan) -> None:
 def _verdict(plan: PlantPlan, has_misses: bool) -> str:
     if not plan.is_stable:
         return "This controller is unstable: its expected cost is unbounded."
-    horizon = plan.problem.horizon
-    unit = f"over {horizon} steps" if horizon else "per step"
+    unit = cost_unit(plan.problem)
     subject = f"{ON_PERFECT_LINKS.capitalize()}, this" if has_misses else "This"
     text = f"{subject} controller is expected to cost {plan.stated_cost(5)} {unit}, and is "
     text += f"{plan.verdict}."

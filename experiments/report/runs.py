@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...planner.network.network import NOT_READ, WAITED_FOR, Policy
-from ...planner.plan.records import PLANT, Link, PlantPlan
+from ...planner.network.network import NOT_READ, WAITED_FOR
+from ...planner.plan.records import PLANT, Link
 from ...planner.reference.feedforward import mean_transient, transient_costs
 from ...planner.support.ownership import Changes
 from ..run.folder import TRACE_FILE, RunFolder, Summary
@@ -31,12 +30,9 @@ def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
         case "signals":
             targets = run.targets(trace.first, len(trace.x))
             y = None if trace.has_true_state else trace.y
-            return signals_figure(plan.problem, trace.x, trace.u, clock, targets, trace.first, y)
-        case "cost" if not trace.has_true_state:
-            return None
+            return signals_figure(plan.problem, trace.x, trace.u, clock, targets, y)
         case "cost":
-            has_expectation = not run.record.settings.is_noise_given
-            return _cost_figure(plan, trace, clock, has_expectation, run.summary().network_cost)
+            return _cost_figure(run, trace, clock) if trace.has_true_state else None
         case "latency":
             return links.latency_figure(plan, trace)
     return links.misses_figure(plan, trace, clock)
@@ -46,9 +42,9 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     plan, summary, trace = run.plant, run.summary(), run.trace()
     page = Page(summary_title(summary), _verdict(run, summary))
     page.table([], summary_fields(run, summary))
-    left_out = _too_long(plan, trace)
-    _export(changes, run.path, plan, trace, run.record.settings.network.on_late, left_out)
     is_many = len(plan.problem.nodes) > MANY
+    left_out = _too_long(trace) if is_many else []
+    _export(changes, run, trace, left_out)
 
     def has_all(name: str, what: str) -> str:
         return f"{TRACE_FILE if name in left_out else name} has every {what}."
@@ -92,15 +88,14 @@ def _add_nodes(page: Page, run: RunFolder, trace: Trace, summary: Summary) -> No
         page.figure("limits", "Limits", figure, remark, "No input was clipped.")
 
 
-def _too_long(plan: PlantPlan, trace: Trace) -> set[str]:
+def _too_long(trace: Trace) -> list[str]:
     """The CSV files that a plant of many nodes goes without."""
     cells = {
         "trace.csv": trace.x.size + trace.u.size + trace.w.size + trace.y.size,
         "latencies.csv": 4 * len(trace.latencies),
         "misses.csv": 5 * len(trace.misses),
     }
-    is_many = len(plan.problem.nodes) > MANY
-    return {name for name, count in cells.items() if is_many and count > MOST_CELLS}
+    return [name for name, count in cells.items() if count > MOST_CELLS]
 
 
 def _verdict(run: RunFolder, summary: Summary) -> str:
@@ -140,10 +135,9 @@ def _events(summary: Summary) -> str:
     return f"{found[0].upper()}{found[1:]}."
 
 
-def _cost_figure(
-    plan: PlantPlan, trace: Trace, clock: Clock, has_expectation: bool, network_cost: float | None
-) -> Figure:
+def _cost_figure(run: RunFolder, trace: Trace, clock: Clock) -> Figure:
     figure, (axes,) = new_figure(height=2.6)
+    plan = run.in_force
     problem, steps = plan.problem, np.arange(1, len(trace.u) + 1)
     running = np.cumsum(problem.stage_costs(trace.first, trace.x[:-1], trace.u))
     if problem.horizon is None:
@@ -153,43 +147,30 @@ def _cost_figure(
     shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
     times = clock.times(len(steps) + 1)[1:][shown]
     transient = transient_costs(plan, trace.first, len(steps)).cumsum() / steps
-    lines = axes.plot(times, running[shown])
-    labels = ["measured"]
+    axes.plot(times, running[shown], label="measured")
+    own = "yours" if problem.controller else "planned"
+    centralized = "expected" if problem.Qi is None else "no integral action"
     for label, cost, style in (
-        ("with misses, expected", network_cost, "C1-."),
-        (
-            "yours, expected" if problem.controller else "planned, expected",
-            plan.expected_cost,
-            "C2--",
-        ),
-        (
-            "centralized, expected" if problem.Qi is None else "centralized, no integral action",
-            plan.centralized_cost,
-            "k:",
-        ),
+        ("with misses, expected", run.summary().network_cost, "C1-."),
+        (f"{own}, expected", plan.expected_cost, "C2--"),
+        (f"centralized, {centralized}", plan.centralized_cost, "k:"),
     ):
-        if cost is not None and np.isfinite(cost) and has_expectation:
-            lines += axes.plot(times, cost + transient[shown], style)
-            labels.append(label)
+        if cost is not None and np.isfinite(cost) and not run.record.settings.is_noise_given:
+            axes.plot(times, cost + transient[shown], style, label=label)
     if running.max() > 30 * plan.expected_cost > 0:
         log_scale(axes)
     axes.set_xlabel(clock.label)
     axes.set_ylabel("total cost so far" if problem.horizon else "mean cost so far")
-    legend(axes, lines, labels)
+    legend(axes, *axes.get_legend_handles_labels())
     return figure
 
 
-def _export(
-    changes: Changes,
-    folder: Path,
-    plan: PlantPlan,
-    trace: Trace,
-    on_late: Policy,
-    left_out: set[str],
-) -> None:
+def _export(changes: Changes, run: RunFolder, trace: Trace, left_out: list[str]) -> None:
+    plan, on_late = run.plant, run.record.settings.network.on_late
+
     def write(name: str, header: list[str], rows: Iterable[list[Any]]) -> None:
         if name not in left_out:
-            write_csv(changes, folder / name, header, rows)
+            write_csv(changes, run.path / name, header, rows)
 
     names, states, rest = trace_table(plan.problem, trace)
     if not trace.has_true_state:

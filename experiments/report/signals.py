@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import NOUNS, UserView
@@ -60,7 +60,6 @@ def signals_figure(
     u: Floats,
     clock: Clock,
     targets: Floats | None = None,
-    first: int = 0,
     y: Floats | None = None,
 ) -> Figure:
     """`targets` has the set points of x and u side by side. Without it, these are deviations.
@@ -70,7 +69,7 @@ def signals_figure(
     view = UserView(problem)
 
     def shown(letter: str, x: Floats, u: Floats) -> Floats:
-        return u if letter == "u" else view.from_states(letter, x, first)
+        return u if letter == "u" else view.from_states(letter, x, clock.first)
 
     panels = [
         (letter, title, entries)
@@ -87,22 +86,19 @@ def signals_figure(
             moved = np.sort(reach.argsort()[-count:])
             values, entries = values[:, moved], [entries[k] for k in moved]
             title += ", where it moves most" if count > MOST_LINES else ""
-        owner = view.owner(letter)[entries]
+        owner, title = view.owner(letter)[entries], short(title)
         wanted = np.zeros_like(values)
         if targets is not None:
             wanted = shown(letter, *np.hsplit(targets[: len(values)], [problem.states]))[:, entries]
         names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:
             names = list(map(view.names(letter).__getitem__, entries))
-        if len(entries) > MANY:
-            is_error = letter != "u" and wanted.any()
-            error = " less its set point" if is_error else ""
-            _draw_band(chart, clock, values - is_error * wanted, names)
-            chart.set_title(f"{short(title)}{error}: {len(entries):,} of them", loc="left", size=9)
-            continue
         if len(entries) > MOST_LINES:
-            error = " less its set point" if wanted.any() else ""
-            _draw_map(figure, chart, clock, values - wanted, names, f"{short(title)}{error}")
+            is_many = len(entries) > MANY
+            if wanted.any() and not (is_many and letter == "u"):
+                values, title = values - wanted, f"{title} less its set point"
+            (_draw_band if is_many else _draw_map)(chart, clock, values, names)
+            chart.set_title(title + f": {len(entries):,} of them" * is_many, loc="left", size=9)
             continue
         times, style = clock.times(len(values)), "steps-post" if letter == "u" else "default"
         is_long = values.size > 10 * MOST_POINTS
@@ -124,7 +120,7 @@ def signals_figure(
             handles.append(lines[0])
             names.append("limit")
         legend(chart, handles, names)
-        chart.set_ylabel(short(title))
+        chart.set_ylabel(title)
     axes[-1].set_xlabel(clock.label)
     return figure
 
@@ -154,9 +150,7 @@ def _draw_band(axes: Axes, clock: Clock, values: Floats, names: list[str]) -> No
     legend(axes, handles, ["all", "the middle 90%", "median", *(names[k] for k in strays)])
 
 
-def _draw_map(
-    figure: Figure, axes: Axes, clock: Clock, values: Floats, names: list[str], title: str
-) -> None:
+def _draw_map(axes: Axes, clock: Clock, values: Floats, names: list[str]) -> None:
     if not len(values):
         return
     size = np.nanmax(np.abs(values), initial=0) or 1.0
@@ -164,11 +158,7 @@ def _draw_map(
     extent = start, end, len(names) - 0.5, -0.5
     image = axes.imshow(values.T, "RdBu_r", aspect="auto", vmin=-size, vmax=size, extent=extent)
     axes.set_facecolor("0.6")  # where there is no reading
-    bar = axes.inset_axes((1.015, 0, 0.02, 1))
-    figure.colorbar(image, cax=bar)
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.015, 0, 0.02, 1)))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda k, _: short(names[int(k)]) if 0 <= k < len(names) else "")
-    )
-    axes.set_title(title, loc="left", size=9)
+    axes.yaxis.set_major_formatter(lambda k, _: short(names[int(k)]) if 0 <= k < len(names) else "")
     axes.grid(False)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..edges.budget import Choice
-from ..edges.values import LAST_SHOWN, EdgeValues
+from ..edges.values import LAST_SHOWN, EdgeCosts
 from ..edges.variants import ESTIMATE
 from .canvas import GREY, legend, new_figure, short
 from .ranking import draw_bars, ranking_figure
@@ -13,7 +13,7 @@ from .ranking import draw_bars, ranking_figure
 MOST_EDGES = 16
 
 
-def edges_figure(found: EdgeValues) -> Figure:
+def edges_figure(found: EdgeCosts) -> Figure:
     judged = [edge for edge in found._values if edge.without.value is not None]
     if found._is_local and judged:
         rises = np.array([edge.without.value for edge in judged]) - found.cost

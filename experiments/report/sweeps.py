@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ...planner.numerics.arrays import Floats
-from ..sweep.grid import CHOICES, STEPS
+from ..sweep.grid import CHOICES, STEPS, Point
 from ..sweep.tabulation import TIMES, describe_value
 from .canvas import GREY, legend, log_scale, new_figure
 
@@ -19,7 +19,9 @@ MARKERS = "osD^vP"
 # Past these ratios of the highest cost to the least, the axis is logarithmic.
 WIDE, WIDE_IF_PAIRED = 20, 2.5
 
-Points = list[dict[str, Any]]
+Points = list[Point]
+Legend = dict[str, Any]
+"""What is drawn, by its label."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def _curves(
     return curves
 
 
-def _name(keys: list[str], point: dict[str, Any]) -> str:
+def _name(keys: list[str], point: Point) -> str:
     def describe(key: str) -> str:
         if key == "tune":
             return "tuned" if point[key] else "untuned"
@@ -113,10 +115,10 @@ def _name(keys: list[str], point: dict[str, Any]) -> str:
     return ", ".join(map(describe, keys))
 
 
-def _draw_costs(axes: Axes, curves: list[_Curve], is_paired: bool) -> dict[str, Any]:
+def _draw_costs(axes: Axes, curves: list[_Curve], is_paired: bool) -> Legend:
     """A paired sweep has many curves, so each gets one entry in the legend."""
-    entries: dict[str, Any] = {}
-    lines: dict[str, Any] = {}
+    entries: Legend = {}
+    lines: Legend = {}
     for curve in curves:
         colour, predicted = curve.look["color"], curve["predicted_cost"]
         name = curve.name if is_paired and curve.name else curve.label("measured")
@@ -141,8 +143,8 @@ def _draw_costs(axes: Axes, curves: list[_Curve], is_paired: bool) -> dict[str, 
 
 def _draw_references(
     axes: Axes, curves: list[_Curve], is_replanned: bool, has_misses: bool
-) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
+) -> Legend:
+    entries: Legend = {}
     if "no_messages_cost" in curves[0].points[0]:
         look = {"color": "black", "linestyle": "-.", "linewidth": 0.9}
         costs = np.concatenate([curve["no_messages_cost"] for curve in curves])

@@ -1,7 +1,6 @@
 """What `zetanet report` puts into the folder of a run, a sweep or a plan."""
 
 from pathlib import Path
-from typing import Any
 
 from ...planner.plan.records import PlantPlan
 from ...planner.plan.storage import PLANT_FILE, load_part
@@ -9,6 +8,7 @@ from ...planner.support.errors import InputError
 from ...planner.support.ownership import changing
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record
 from ..run.folder import RunFolder
+from ..sweep.grid import Point
 from ..sweep.tabulation import describe_point, describe_points
 from .canvas import save, styled
 from .marks import PAGE_FILE, FigureFormat, is_page
@@ -57,8 +57,8 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
     return page
 
 
-def _sweep_verdict(keys: list[str], points: list[dict[str, Any]]) -> str:
-    def describe(point: dict[str, Any]) -> str:
+def _sweep_verdict(keys: list[str], points: list[Point]) -> str:
+    def describe(point: Point) -> str:
         return f"{point['cost']:.4g} at {describe_point(keys, point)}"
 
     held = sorted((point for point in points if point["cost"] is not None), key=lambda p: p["cost"])

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...agents.plant.dynamics import Bounds
 from ...planner.network.faults import BLOCK, SECOND
-from ...planner.network.network import Network
 from ...planner.numerics.arrays import at, finite_or_none
 from ...planner.plan.records import Plan
 from ...planner.reference.setpoint_steps import plant_in_force
@@ -66,10 +65,6 @@ def batches(
         for first in range(0, len(runs), most):
             by_point = groupby(runs[first : first + most], key=lambda run: run[0])
             yield plan, {k: Runs(points[k].network, [s for _, s in own]) for k, own in by_point}
-
-
-def run_batch(plan: Plan, network: Network, seeds: Sequence[int], steps: int) -> list[Score]:
-    return run_together(plan, [Runs(network, seeds)], steps)[0]
 
 
 def run_together(plan: Plan, batch: Sequence[Runs], steps: int) -> list[list[Score]]:

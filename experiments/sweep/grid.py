@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 from typing import Any, get_args
 
 from ...planner.model import AUTO
@@ -101,10 +100,6 @@ def _values(key: str, values: str | Iterable[object]) -> list[Any]:
     first, last = map(parse, ends)
     spaced = [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
     return list(map(parse, spaced)) if key in STEPS else spaced
-
-
-def grid_points(grid: Mapping[str, list[Any]]) -> list[Point]:
-    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
 
 
 def network_at(point: Point, network: Network, problem: Problem) -> Network:

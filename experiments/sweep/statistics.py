@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.support.plain import Plain
 from .batch import Score
 from .grid import CHOICES, Point
 
 CONFIDENCE = 0.95
 
 
-def summarize(scores: Sequence[Score]) -> dict[str, Any]:
+def summarize(scores: Sequence[Score]) -> Plain:
     costs = [score.cost for score in scores]
     return {
         "seeds": len(scores),
@@ -25,7 +26,7 @@ def summarize(scores: Sequence[Score]) -> dict[str, Any]:
 
 def paired_differences(
     vary: Mapping[str, list[Any]], points: Sequence[Point], scores: Sequence[Sequence[Score]]
-) -> list[dict[str, Any]]:
+) -> list[Plain]:
     """Each point's cost less that with the first `tune` and `on_late`, seed by seed.
 
     Both runs of a seed meet the same noise and faults, so most of their scatter cancels.

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +26,19 @@ from ...planner.reference.feedforward import mean_transient
 from ...planner.reference.setpoint_steps import in_force
 from ...planner.support.errors import InputError, RunError
 from ...planner.support.ownership import changing, require_empty, require_ours
+from ...planner.support.plain import Plain
 from ...planner.support.progress import tracked
 from ...planner.support.records import from_plain, to_plain
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, is_sweep_record, read_record
 from ..predict.prediction import NO_CLIPPING, sweep_prediction
 from ..run.folder import RunFolder, Transport
 from ..run.loop import Runs
-from ..run.running import Progress, execute, ignore_progress
+from ..run.running import Progress, execute
 from ..run.space import check_fits_on_disk
 from ..sources import as_dense, own_problem
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batches, check_length, run_together
-from .grid import CHOICES, STEPS, Point, grid_points, network_at
+from .grid import CHOICES, STEPS, Point, network_at
 from .point_plans import PointPlanner
 from .statistics import paired_differences, summarize
 from .workers import run_tasks
@@ -74,9 +76,11 @@ class Sweep:
     realization: Realization | None = None
     """That of the plans for other delays and radii, and of tuned ones."""
 
-    @property
+    @cached_property
     def points(self) -> list[Point]:
-        return grid_points(self.vary)
+        return [
+            dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())
+        ]
 
     @cached_property
     def networks(self) -> list[Network]:
@@ -106,7 +110,7 @@ class Sweep:
         return headers
 
     @property
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Plain:
         """Equal exactly for sweeps that may continue each other."""
         network = hashlib.sha256(json.dumps(to_plain(self.network)).encode()).hexdigest()[:16]
         return {
@@ -149,11 +153,11 @@ class Sweep:
 def run_sweep(
     sweep: Sweep,
     folder: Path,
-    jobs: int | None = None,
-    dask: str | None = None,
-    broker: Broker | None = None,
-    progress: Progress = ignore_progress,
-) -> list[dict[str, Any]]:
+    jobs: int | None,
+    dask: str | None,
+    broker: Broker | None,
+    progress: Progress,
+) -> list[Plain]:
     """Run what the folder still lacks, and return the rows of sweep.csv."""
     networks, plan = sweep.networks, sweep.plan
     over_mqtt = sweep.transport == "mqtt"
@@ -223,7 +227,7 @@ def _without_misses(plan: Plan, steps: int) -> float | None:
     return finite_or_none(cost)
 
 
-def _predict(plan: Plan, network: Network, steps: int) -> list[dict[str, Any]]:
+def _predict(plan: Plan, network: Network, steps: int) -> list[Plain]:
     return [sweep_prediction(as_dense(plan), network, steps)]
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
+from ...planner.support.plain import Cells
 from ...scenarios.units import format_time
+from .grid import Point
 
 TIMES = ("latency", "jitter", "period")
 
@@ -16,13 +18,11 @@ def describe_value(key: str, value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower()
 
 
-def describe_point(keys: Iterable[str], point: dict[str, Any]) -> str:
+def describe_point(keys: Iterable[str], point: Point) -> str:
     return " and ".join(f"{key} {describe_value(key, point[key])}" for key in keys)
 
 
-def describe_points(
-    keys: list[str], points: list[dict[str, Any]]
-) -> tuple[list[str], list[list[str]]]:
+def describe_points(keys: list[str], points: list[Point]) -> Cells:
     """A header and its rows."""
     is_paced = len({round(point["seconds_per_step"], 9) for point in points}) == 1
     # A paired sweep has no room for what the controller does not change.
@@ -31,7 +31,7 @@ def describe_points(
     return list(rows[0]), [list(row.values()) for row in rows]
 
 
-def _cells(keys: list[str], point: dict[str, Any], has_timing: bool) -> dict[str, str]:
+def _cells(keys: list[str], point: Point, has_timing: bool) -> dict[str, str]:
     cells = {key: describe_value(key, point[key]) for key in keys}
     diverged = f"{point['diverged']} of {point['seeds']} diverged"
     cells["cost (95%)"] = _number(point, "cost", ".5g") or diverged
@@ -45,14 +45,14 @@ def _cells(keys: list[str], point: dict[str, Any], has_timing: bool) -> dict[str
     return cells
 
 
-def _number(point: dict[str, Any], column: str, form: str) -> str:
+def _number(point: Point, column: str, form: str) -> str:
     """With the half width of its interval, if it has one. Empty if it is not known."""
     value, high = point[column], point.get(f"{column}_high")
     margin = "" if high is None else f" ± {float(f'{high - value:.2g}'):g}"
     return "" if value is None else f"{value:{form}}{margin}"
 
 
-def _predicted(point: dict[str, Any]) -> str:
+def _predicted(point: Point) -> str:
     if point["predicted_stable"] is None:
         return ""
     cost = point["predicted_cost"]

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -48,23 +48,23 @@ def default_schedules(plan: Plan) -> int:
 def run_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None = None) -> Iterator[Check]:
     """Each check as it ends. `seeds` are those of the fault schedules."""
     # The checks concern the controller, so they run it on its own model.
-    plan = replace(plan, plant=replace(plan.plant, problem=replace(plan.plant.problem, truth=None)))
-    yield _guarded("deadlock, static", lambda: check_static(plan))
+    plan = plan.on_its_model()
+    yield _guarded("deadlock, static", check_static, plan)
     if is_whole(plan.plant.problem):
         yield from _whole_checks(as_dense(plan), seeds, broker)
     else:
         yield from _large_checks(plan)
-    yield _guarded("information", lambda: check_information(plan))
+    yield _guarded("information", check_information, plan)
 
 
 def _whole_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None) -> Iterator[Check]:
-    yield _guarded("deadlock, dynamic", lambda: check_schedules(plan, seeds))
-    yield (simulated := _guarded("equivalence, simulator", lambda: check_equivalence(plan, "sim")))
+    yield _guarded("deadlock, dynamic", check_schedules, plan, seeds)
+    yield (simulated := _guarded("equivalence, simulator", check_equivalence, plan, "sim"))
     if simulated.ok:
-        yield _guarded("equivalence, MQTT", lambda: check_equivalence(plan, "mqtt", broker))
+        yield _guarded("equivalence, MQTT", check_equivalence, plan, "mqtt", broker)
     else:
         yield Check("equivalence, MQTT", None, "skipped, since it fails in the simulator already")
-    yield _guarded("optimality", lambda: check_optimality(plan))
+    yield _guarded("optimality", check_optimality, plan)
 
 
 def _large_checks(plan: Plan) -> Iterator[Check]:
@@ -76,19 +76,19 @@ def _large_checks(plan: Plan) -> Iterator[Check]:
 
     yield left_out("deadlock, dynamic", f"each schedule runs {agents:,} agents packet by packet")
     if (steps := IN_PROTOCOL // agents) >= FEWEST_STEPS:
-        yield _guarded("equivalence, simulator", lambda: in_simulator(steps))
+        yield _guarded("equivalence, simulator", in_simulator, steps)
     else:
         most = IN_PROTOCOL // FEWEST_STEPS
         yield left_out("equivalence, simulator", f"the protocol is run for up to {most:,} agents")
-    yield _guarded("equivalence, fast", lambda: in_simulator(IN_FAST_SIMULATOR // agents, True))
+    yield _guarded("equivalence, fast", in_simulator, IN_FAST_SIMULATOR // agents, True)
     yield left_out("equivalence, MQTT", "`zetanet run --processes N` makes the same comparison")
     yield left_out("optimality", "the direct solve and the bounds need the whole plant at once")
-    yield _guarded("cost", lambda: check_cost(plan))
+    yield _guarded("cost", check_cost, plan)
 
 
-def _guarded(name: str, check: Callable[[], Verdict]) -> Check:
+def _guarded(name: str, check: Callable[..., Verdict], *arguments: object) -> Check:
     try:
-        return Check(name, *check())
+        return Check(name, *check(*arguments))
     except (ValueError, KeyError, IndexError) as error:
         return Check(name, False, f"the plan's parts do not fit together ({error!r:.200})")
 

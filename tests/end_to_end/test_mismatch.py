@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import network_of, problem_of, scalar_nodes, simulate
 
 from zetanet import Problem, plan
 from zetanet.experiments.predict.prediction import predict
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
 
 MISMATCHED = scalar_nodes(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.brokers import Embedded, listening
 from support.cases import problem_of
 from support.heaters import LIMITED, PERIOD, PLAIN, Bench
@@ -13,7 +14,6 @@ from zetanet.broker.wire import Sample, decode
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.run.replay import replay_settings
 from zetanet.experiments.run.simulation import Simulation
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.analysis.rate_saturation import change_variances
 from zetanet.planner.plan.records import PLANT
 from zetanet.planner.planning import make_plan

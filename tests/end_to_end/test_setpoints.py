@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import ROUGH, network_of
 from support.features import draw, features_of, mixed_units, set_points, with_own_controller
 from support.marks import long_after
@@ -20,7 +21,6 @@ from zetanet.experiments.run.lockstep import run_lockstep
 from zetanet.experiments.run.running import start
 from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.run.trace import JournalReader
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.network import Network
 from zetanet.planner.reference.reference_generator import ReferenceGenerator
 from zetanet.planner.reference.setpoint_steps import plant_in_force

@@ -1,6 +1,6 @@
 """Many small least-squares fits, from samples that come a few at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,29 +23,21 @@ class Regression(NamedTuple):
         return join([self.memory, self.news, self.wanted])
 
 
-class Moments:
-    """Each regression's sums of products. `units` has the natural unit of each row of a sample."""
-
-    def __init__(self, regressions: Sequence[Regression], units: Floats) -> None:
-        self._regressions, self._units, self._samples = regressions, units, 0
-        self._rows = [one.rows for one in regressions]
-        self._sums = [np.zeros((len(rows), len(rows))) for rows in self._rows]
-
-    def add(self, columns: Floats) -> None:
-        self._samples += columns.shape[1]
-        columns = columns / self._units[:, None]
-        for rows, sums in zip(self._rows, self._sums, strict=True):
-            data = columns.take(rows, 0)
+def regress(
+    regressions: Sequence[Regression], units: Floats, batches: Iterable[Floats]
+) -> Iterator[Floats]:
+    """The matrix of each regression. A sample is a column, whose rows have these natural units."""
+    rows, samples = [one.rows for one in regressions], 0
+    moments = [np.zeros((len(own), len(own))) for own in rows]
+    for batch in batches:
+        samples += batch.shape[1]
+        columns = batch / units[:, None]
+        for own, sums in zip(rows, moments, strict=True):
+            data = columns.take(own, 0)
             sums += data @ data.T
-
-    def solve(self) -> list[Floats]:
-        """The matrix of each regression, in the samples' own units."""
-        fits = []
-        for one, sums in zip(self._regressions, self._sums, strict=True):
-            fit = _shrunk_fit(sums, len(one.memory), len(one.news), max(self._samples, 1))
-            fit = np.roll(fit, len(one.news), axis=1) / self._units[join([one.news, one.memory])]
-            fits.append(fit * self._units[one.wanted, None])
-        return fits
+    for (wanted, news, memory), sums in zip(regressions, moments, strict=True):
+        fit = _shrunk_fit(sums, len(memory), len(news), max(samples, 1))
+        yield np.roll(fit, len(news), axis=1) / units[join([news, memory])] * units[wanted, None]
 
 
 def _shrunk_fit(sums: Floats, memory: int, news: int, samples: int) -> Floats:

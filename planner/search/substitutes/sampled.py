@@ -5,7 +5,7 @@ F = E[v c'] E[c c']⁺. The data depend on F, so the fit is repeated on the loop
 In a large plant, a few numbers that sum the memory up take its place in c.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +24,7 @@ from ...plan.records import PLANT, NodePlan, Plan, Substitutes
 from ...support.errors import InputError
 from ...support.progress import tracked
 from .least_squares import with_packets
-from .regression import Moments, Regression
+from .regression import Regression, regress
 
 ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
 """Shares of the samples, and steps of a run. Early rounds only bring the loop near its end form."""
@@ -53,9 +53,8 @@ def sampled_substitutes(plan: Plan, misses: MissChances, seed: int = 0) -> Plan:
         FEWEST_SAMPLES,
     )
     for share, steps in tracked("fitting the substitutes", ROUNDS, len(ROUNDS)):
-        moments = Moments(regressions, signals.units)
-        _simulate(plan, misses, signals, moments, int(share * samples / steps) + 1, steps, rng)
-        fits = moments.solve()
+        records = _simulate(plan, misses, signals, int(share * samples / steps) + 1, steps, rng)
+        fits = list(regress(regressions, signals.units, records))
         measurements, nodes = iter(fits[len(plan.nodes) :]), []
         for node, packets in zip(plan.nodes, fits, strict=False):
             if node.program.innovation is None:
@@ -152,11 +151,10 @@ def _simulate(
     plan: Plan,
     misses: MissChances,
     signals: _Signals,
-    moments: Moments,
     runs: int,
     steps: int,
     rng: np.random.Generator,
-) -> None:
+) -> Iterator[Floats]:
     """Short runs of the model from rest, so that even an unstable loop gives finite data."""
     problem, links, entries = plan.plant.problem, signals.switched, signals.entries
     batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))
@@ -191,4 +189,4 @@ def _simulate(
             if not np.abs(x).max(initial=0) < 1e120:
                 break
             if step >= SETTLING_STEPS:
-                moments.add(record)
+                yield record

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import CASES, network_of, problem_of, scalar_nodes
 from support.marks import long_after
 
 from zetanet.experiments.predict.prediction import predict, sweep_prediction
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.analysis.misses.pricer import QUICK, Pricer
 from zetanet.planner.network.network import Network
 from zetanet.planner.planning import make_plan

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import case, chain_of_masses, cost_under, network_of, plan_of, problem_of
 from support.graphs import mixed_scenario
 
 from zetanet.experiments.predict.prediction import predict
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.analysis.misses.transient import cost_over
 from zetanet.planner.analysis.reduction import reducing
 from zetanet.planner.network.lateness import lateness

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.arrivals import compute_arrivals
+from support.batches import run_batch
 from support.cases import (
     GOOD,
     ROUGH,
@@ -15,7 +16,6 @@ from support.marks import long_after
 import zetanet
 from zetanet.agents.settings import Settings
 from zetanet.experiments.run.simulation import Simulation
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
 from zetanet.planner.search.substitutes.fitting import with_substitutes
 from zetanet.scenarios.generators import masses

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import GOOD, network_of, plan_of, problem_of, simulate
 
 from zetanet.experiments.predict.prediction import predict
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.generators import masses
 

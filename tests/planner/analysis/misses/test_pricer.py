@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import CASES, chain_of_masses, network_of, plan_of, problem_of, scalar_nodes
 
 from zetanet.experiments.predict.prediction import predict, sweep_prediction
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.analysis.misses.pricer import QUICK, Pricer, dead_link_costs, network_cost
 from zetanet.planner.analysis.reduction import reducing
 from zetanet.planner.nodes.interpreter import Controller

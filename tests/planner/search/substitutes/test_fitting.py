@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import CASES, ROOT, lossy, network_of, plan_of
 
 import zetanet
 from zetanet import InputError
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.plan.storage import load_plan
 from zetanet.planner.planning import make_plan
 from zetanet.planner.search.substitutes.fitting import with_substitutes

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.batches import run_batch
 from support.cases import lossy, network_of, problem_of
 
 from zetanet import InputError
-from zetanet.experiments.sweep.batch import run_batch
 from zetanet.planner.network.lateness import lateness
 from zetanet.planner.planning import make_plan
 from zetanet.planner.search.substitutes import sampled
