@@ -237,13 +237,11 @@ def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
 
 def _rows_on(blocks: list[tuple[Indices, Floats]], inputs: int) -> Any:
     """The nodes' blocks above each other, each in the columns of its own inputs."""
-    placed, count = [], 0
-    for columns, block in blocks:
-        placed.append((np.arange(count, count + len(block)), columns, block))
-        count += len(block)
+    stack = Allocator(0)
+    placed = [(stack.allocate(len(block)), columns, block) for columns, block in blocks]
     if inputs >= MANY_PRODUCTS:
-        return assembled(placed, (count, inputs))
-    matrix = np.zeros((count, inputs))
+        return assembled(placed, (stack.size, inputs))
+    matrix = np.zeros((stack.size, inputs))
     for rows, columns, block in placed:
         matrix[rows[:, None], columns] = block
     return matrix
