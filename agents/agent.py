@@ -68,11 +68,13 @@ class AgentMachine:
         stays: bool = False,
         announce: Announce = lambda news: None,
     ) -> None:
-        self.index, self.is_endless = plan.index, stays
+        self.index = plan.index
+        self.is_endless = stays
         self.sources = tuple(link.source for link in plan.incoming)
         self.outcome: Outcome | None = None
         self._plan, self._store, self._instance = plan, store, instance
-        self._wait, self._announce = nanoseconds(wait), announce
+        self._wait = nanoseconds(wait)
+        self._announce = announce
         self._needs_tracking = (
             bool(plan.limits) or plan.takes_shifts or not plan.feedforward.is_zero
         )
@@ -91,7 +93,8 @@ class AgentMachine:
         self._start_afresh(now)
 
     def _start_afresh(self, now: int) -> None:
-        plan, self.wake_at = self._plan, now
+        plan = self._plan
+        self.wake_at = now
         self._controller = Controller(plan)
         self._filter = PacketFilter(plan.incoming)
         self._clock = PlantClock()
@@ -260,7 +263,8 @@ class AgentMachine:
         self.outcome = Outcome(status, message, dropped=dropped)
 
     def _describe_silence(self) -> str:
-        name, seconds = self._plan.name, self._silence / SECOND
+        name = self._plan.name
+        seconds = self._silence / SECOND
         if self._inbox:
             hint = " Another one calls: add --stay to serve it." if self._other_plant_calls else ""
             flaws = " ".join(self._alarms.raised.values())
@@ -293,7 +297,8 @@ class AgentMachine:
         settles_at = self._clock.settles_at
         if settles_at is not None and now < settles_at:
             return settles_at
-        deadline, horizon = NEVER, self._plan.horizon or NEVER
+        deadline = NEVER
+        horizon = self._plan.horizon or NEVER
         while self._elapsed + inbox.step < horizon and not self.outcome:
             tick = self._clock.tick(inbox.step, self.period) if self.period else None
             deadline = NEVER if tick is None else tick + self._cutoff
@@ -332,8 +337,10 @@ class AgentMachine:
             missed = {source for source, age in misses if age != WAITED_FOR}
             for source in self._alarms.raised.keys() - missed:
                 self._alarms.note_sound(source)
-        result, sent = outgoing.tobytes(), self._sent
-        self._report, inbox.arrivals = (misses, inbox.arrivals), []
+        result = outgoing.tobytes()
+        sent = self._sent
+        self._report = misses, inbox.arrivals
+        inbox.arrivals = []
         for k, part, kept in self._packets:
             sent[k] = (sent[k] + (result[part],))[kept]
         if self._has_rate_limit and not self._withholds(step, now):

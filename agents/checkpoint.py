@@ -86,7 +86,8 @@ class FileStore:
         self._files = [path.open("r+b", buffering=0) for path in paths]
         self._may_map = _overwrites_in_place(paths[0])
         self._maps: list[mmap | bytearray] = [bytearray(), bytearray()]
-        self._serial, self._pack = 0, msgpack.Packer(buf_size=1024).pack
+        self._serial = 0
+        self._pack = msgpack.Packer(buf_size=1024).pack
         damaged += (
             p
             for p, f in zip(paths, self._files, strict=True)
@@ -108,7 +109,8 @@ class FileStore:
             version = 3
         body = self._pack(state[: STATE_FORMATS[version]])
         data = self._HEADER.pack(version, len(body), zlib.crc32(body), self._serial) + body
-        slot, size = self._serial % 2, len(data)
+        slot = self._serial % 2
+        size = len(data)
         if size <= len(self._maps[slot]):
             self._maps[slot][:size] = data
         else:
@@ -116,7 +118,8 @@ class FileStore:
 
     def _write(self, slot: int, data: bytes) -> None:
         """Only what a write has found room for is mapped, so a full disk is an error here."""
-        file, written = self._files[slot], 0
+        file = self._files[slot]
+        written = 0
         file.seek(0)
         # A disk that fills up takes a part, and refuses only the next write.
         while written < len(data):

@@ -106,7 +106,8 @@ class Inbox:
         step: int = 0,
         continues: bool = False,
     ) -> None:
-        self.step, self.clock_offset = step, 0
+        self.step = step
+        self.clock_offset = 0
         self.arrivals: list[tuple[int, int, int]] = []
         self._filter, self._policy = packet_filter, policy
         self._transit: list[tuple[int, int, int, Sample]] = []
@@ -144,7 +145,8 @@ class Inbox:
 
     def offer(self, source: int, sample: Sample, now: int) -> str:
         """Returns the flaw of a packet whose numbers are unusable. It is as if it had not come."""
-        port, step = self._ports[source], sample.step
+        port = self._ports[source]
+        step = sample.step
         if sample.missing and (source != PLANT or self._policy == "wait"):
             sample.missing = False
         if not sample.missing and (flaw := find_flaw(sample.values, port.largest)):
@@ -230,7 +232,8 @@ class Inbox:
         step = self.step = self.step + 1
         awaited = self.awaited = set()
         for source, port in self._ports.items():
-            wanted, waiting = step - port.delay, port.waiting
+            wanted = step - port.delay
+            waiting = port.waiting
             if packet := waiting.pop(wanted - 1, None):
                 port.newest_step, port.newest = wanted - 1, packet[0]
             port.missing.discard(wanted - 1)
@@ -238,7 +241,8 @@ class Inbox:
                 awaited.add(source)
 
     def _accept(self, source: int, sample: Sample, now: int) -> None:
-        port, step = self._ports[source], sample.step
+        port = self._ports[source]
+        step = sample.step
         if sample.sent is not None and not (sample.again or sample.missing) and step >= 0:
             self.arrivals.append((source, step, now - self.clock_offset - sample.sent))
         wanted = self.step - port.delay

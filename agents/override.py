@@ -11,7 +11,8 @@ class Override:
 
     def __init__(self, plan: NodePlan) -> None:
         self.standing: bytes | None = None
-        self._step, self._size = -1, 8 * plan.outgoing[0].width
+        self._step = -1
+        self._size = 8 * plan.outgoing[0].width
         # Only a plan with limits says how many integrators end the memory.
         self._kept = plan.limits.pushes.shape[1] if plan.limits else len(plan.program.keeps)
 
@@ -19,7 +20,8 @@ class Override:
         if measurement.step >= self._step:
             values = measurement.override
             is_usable = values is not None and len(values) == self._size and not find_flaw(values)
-            self._step, self.standing = measurement.step, values if is_usable else None
+            self._step = measurement.step
+            self.standing = values if is_usable else None
 
     def held(self, memory: Floats) -> Floats | None:
         """The end of the memory, which a step must leave as it is while they stand."""

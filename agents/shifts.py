@@ -22,7 +22,8 @@ class ShiftReader:
         self._outputs, inputs = plan.incoming[0].width, plan.outgoing[0].width
         self._zeros = np.zeros(self._outputs + inputs)
         self._unread: dict[int, tuple[Floats, bool]] = {}
-        self._newest_step, self._newest = -1, np.zeros(inputs)
+        self._newest_step = -1
+        self._newest = np.zeros(inputs)
 
     def admit(self, sample: Sample, present: int) -> Sample | None:
         """The sample less its shift, or None if that is unusable. `present` is the agent's step."""

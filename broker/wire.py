@@ -182,7 +182,8 @@ def encode_usual(
 ) -> bytes:
     """A sample that has only these fields. `decode` reads it too."""
     if len(arrivals) <= MOST_ARRIVALS:
-        layout, fields = layout_for(session, len(values), len(arrivals)), [values, step, sent]
+        layout = layout_for(session, len(values), len(arrivals))
+        fields = [values, step, sent]
         for row in arrivals:
             fields += row
         parts = layout.blank[:]

@@ -164,7 +164,8 @@ def _compose_file(deployment: Deployment, dockerfile: str) -> str:
 
 def _publish_page(document: dict[str, Any], page: str) -> None:
     """On a network of its own: an internal one publishes no port, and no agent may see the page."""
-    plant, port = document["services"]["plant"], page.rpartition(":")[2]
+    plant = document["services"]["plant"]
+    port = page.rpartition(":")[2]
     if plant.get("network_mode") == "host":
         plant["command"].append(f"--watch-at={page}")
         return

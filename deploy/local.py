@@ -41,7 +41,8 @@ class PartProcess(ChildProcess):
     """One part's process. It idles until it is given its job."""
 
     def __init__(self, label: list[str], log: Path) -> None:
-        self._log, self._relayed = log, 0
+        self._log = log
+        self._relayed = 0
         with log.open("wb") as output:
             # The label is only for the process list.
             super().__init__("zetanet.agents.process", label, stdout=output, stderr=output)
@@ -144,7 +145,8 @@ class LocalRun:
         return f"{first.name} to {others[-1].name}" if others else first.name
 
     def _job(self, part: int) -> Job:
-        spec, saved = self._spec, self._folder / "plan"
+        spec = self._spec
+        saved = self._folder / "plan"
         broker = self._embedded.address if self._embedded else spec.broker
         assert broker is not None
         if part == PLANT:
@@ -198,7 +200,8 @@ class LocalRun:
 
     def _revive_agents(self) -> str | None:
         for host in range(len(self._hosted)):
-            child, name = self._children[host], self._name(host)
+            child = self._children[host]
+            name = self._name(host)
             if not child.process.poll():
                 continue
             outcome = child.outcome()

@@ -14,7 +14,8 @@ class PlantThread:
     def __init__(self, plan: PlantPlan, job: Job, world: World) -> None:
         from ..agents.process import serve_plant  # a simulated run loads no MQTT client
 
-        self._ended, self._stop = Future[Outcome](), Future[None]()
+        self._ended = Future[Outcome]()
+        self._stop = Future[None]()
 
         def watch(interrupt: Action) -> None:
             self._stop.add_done_callback(lambda _: interrupt())

@@ -41,7 +41,8 @@ class Bridge(World):
         assert devices and period, "`for_devices` has checked"
         self._plan, self._devices, self._settings, self._clock = plan, devices, settings, clock
         self._news = actuator_warnings(plan.problem, devices)
-        saved, self._saved_at = load_memory(Path(settings.memory)), clock()
+        saved = load_memory(Path(settings.memory))
+        self._saved_at = clock()
         self.generator = ReferenceGenerator(plan) if plan.problem.live else None
         if settings.process:
             self.process, self.elapsed = settings.process, settings.elapsed
@@ -71,7 +72,8 @@ class Bridge(World):
         # A rate limit counts from where the actuators stand. These agents' may stand anywhere.
         self._unplaced = set(range(0 if du_max is None else len(plan.agents)))
         self._holds = network.on_late in ("hold", "wait")
-        self._period, self._repeat_at = nanoseconds(period), clock()
+        self._period = nanoseconds(period)
+        self._repeat_at = clock()
         self._acted = self._commands.safe.copy()
         self._y = NOTHING
         self._at_safe: dict[int, str] = {}
@@ -107,7 +109,8 @@ class Bridge(World):
     # A step
 
     def measure(self, step: int) -> Floats:
-        now, self._has_begun = self._clock(), True
+        now = self._clock()
+        self._has_begun = True
         y = self._y = self._readings.fresh(now)
         for entry, value in self._setpoints.changes().items():
             assert self.generator is not None, "a sensor with a set point makes it live"
@@ -131,7 +134,8 @@ class Bridge(World):
 
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
         """An input is known to be missed only now, so its substitute acts from the next step."""
-        self._acted, self._steps = self._commands.standing.copy(), step + 1
+        self._acted = self._commands.standing.copy()
+        self._steps = step + 1
         for agent in missed:
             if self._holds:
                 self._commands.repeat(self._plan.agents[agent].inputs)

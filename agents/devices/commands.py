@@ -87,7 +87,8 @@ def _in_device_units(actuator: Actuator, u: float, low: float, high: float) -> f
     value = clipped(value)
     if actuator.decimals is None:
         return value
-    rounded, unit = round(value, actuator.decimals), 10.0**-actuator.decimals
+    rounded = round(value, actuator.decimals)
+    unit = 10.0**-actuator.decimals
     if clipped(rounded) != rounded:
         rounded = round(rounded + math.copysign(unit, value - rounded), actuator.decimals)
     return clipped(rounded)

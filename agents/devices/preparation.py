@@ -44,7 +44,8 @@ def bridge_settings(
 
 def for_devices(plan: PlantPlan, network: Network) -> Network:
     """The network as a run on devices has it. They wait for nobody, so `wait` becomes `hold`."""
-    period, sampled = network.period, plan.problem.sampling_period
+    period = network.period
+    sampled = plan.problem.sampling_period
     if network.devices is None:
         raise InputError(
             f"{plan.problem.name} has no `devices`. Add that key to the scenario, with a topic for "
@@ -81,7 +82,8 @@ def longest_silence(network: Network) -> float:
 
 
 def actuator_warnings(problem: Problem, devices: Devices) -> list[str]:
-    warnings, span = [], problem.limits[1] - problem.limits[0]
+    warnings = []
+    span = problem.limits[1] - problem.limits[0]
     if unbounded := [one.name for one in devices.actuators if math.isinf(span[one.entry])]:
         warnings.append(
             f"The commands to {some_of(unbounded, 6)} are unbounded. A device may ignore one that "

@@ -33,7 +33,8 @@ class Readings:
         # Zigbee2MQTT takes a device's commands on TOPIC/set, or on TOPIC/set/FIELD.
         self._commanded = {f"{topic}/".rpartition("/set/")[0] for topic in devices.command_topics}
         self._on_topic = by_key((sensor.channel.topic, sensor) for sensor in sensors)
-        self._values, self._fresh_until = np.full(len(sensors), np.nan), [0] * len(sensors)
+        self._values = np.full(len(sensors), np.nan)
+        self._fresh_until = [0] * len(sensors)
         # The sensors that have had no reading yet, each with what has come instead.
         self._unread = dict.fromkeys(range(len(sensors)), "")
         self._alarms = Alarms(lambda entry: f"The reading of {sensors[entry].name}", announce)

@@ -57,7 +57,8 @@ class Watchdog:
 
 def _needed_by(agent: int, plan: PlantPlan) -> list[int]:
     """Itself. One without sensors also needs the nearest that have some, and those between."""
-    needed, ring = [agent], {agent}
+    needed = [agent]
+    ring = {agent}
     while ring and not any(len(plan.agents[index].measured) for index in ring):
         ring = {link.source for link in plan.links if link.target in ring} - {PLANT, *needed}
         needed += sorted(ring)

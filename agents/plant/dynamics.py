@@ -104,9 +104,11 @@ class Dynamics(World):
         drawn = Noise(problem)
         self._w = chain.from_iterable(noise or drawn.blocks(seed or 0))
         self._v = chain.from_iterable(drawn.sensor_blocks(seed))
-        self._bounds, self._model = Bounds(plan), problem.simulated
+        self._bounds = Bounds(plan)
+        self._model = problem.simulated
         self.x = problem.x0 + next(self._w)
-        self.y, self.has_diverged = self._measure(0), False
+        self.y = self._measure(0)
+        self.has_diverged = False
         self._last_input = problem.inputs_before
         self.generator = problem.surprises and ReferenceGenerator(plan, problem.surprises)
 

@@ -157,7 +157,8 @@ class Rig(Functions):
 
     def measure(self, step: int) -> Floats | None:
         if self._read_at != step and not self._is_reading:
-            self._read_at, self._is_reading = step, True
+            self._read_at = step
+            self._is_reading = True
             self._submit("read", lambda: self._take_reading(step))
         return super().measure(step)
 
@@ -238,7 +239,8 @@ class Simulator(Functions):
     def _accept(self, step: int, y: Floats) -> None:
         is_too_large = np.abs(y) > LARGEST_READING
         if is_too_large.any():
-            self.has_diverged, y[is_too_large] = True, np.nan
+            self.has_diverged = True
+            y[is_too_large] = np.nan
         elif self._settings.network.on_late == "wait" and np.isnan(y).any():
             raise InputError(
                 "A reading is missing, and on_late: wait has nothing to put in its place. "

@@ -99,7 +99,8 @@ class PlantMachine:
         self._readings = list(enumerate(starmap(slice, pairwise(ends))))
 
         self._phase = self._gather
-        self._call_at, self._give_up_at = now, now + nanoseconds(settings.wait)
+        self._call_at = now
+        self._give_up_at = now + nanoseconds(settings.wait)
         self._gaps = prompt_gaps(self._patience)
         self._started_at: int | None = None
         self._closes_at = now
@@ -220,7 +221,8 @@ class PlantMachine:
         return tuple(standing.tolist())
 
     def _gather(self, now: int) -> int:
-        absent, lacking = self._membership.absent, self._world.waits_for()
+        absent = self._membership.absent
+        lacking = self._world.waits_for()
         if not (absent or lacking):
             self._started_at = now
             self._journal.begin(self._world.x)
@@ -275,7 +277,8 @@ class PlantMachine:
     def _begin_step(self, now: int) -> None:
         due = (self._started_at or 0) + self.step * self.period
         self._closes_at = closing_time(due, now, self.period)
-        self._give_up_at, self._y = now + self._timeout, None
+        self._give_up_at = now + self._timeout
+        self._y = None
         self._await_measurement(now)
 
     def _await_measurement(self, now: int) -> int | None:
@@ -301,7 +304,8 @@ class PlantMachine:
 
     def _send_measurement(self, now: int, again: bool) -> None:
         assert self._y is not None
-        step, overridden = self._inbox.step, self._world.overridden()
+        step = self._inbox.step
+        overridden = self._world.overridden()
         y = self._y.take(self._reading_order).tobytes()
         may_lack = not (self._settings.has_true_state or is_modest(y))
         is_usual = not (again or may_lack or overridden or self._world.generator)
@@ -366,7 +370,8 @@ class PlantMachine:
         seconds = 0.0 if self._started_at is None else (now - self._started_at) / SECOND
         self._ending = Outcome(status, message, seconds, waits=waits)
         self._give_up_at = now + (LINGER_BROKEN if is_hurried or status != "done" else LINGER_DONE)
-        self._phase, self._call_at = self._shut_down, now
+        self._phase = self._shut_down
+        self._call_at = now
         self._world.end()
         self._journal.flush()
 

@@ -48,7 +48,8 @@ class Membership:
 
     def answer(self, agent: int, hello: Hello, resume_at: int, now: int) -> list[Control]:
         """The replies to a hello. A newcomer needs a durable state from `resume_at` or later."""
-        member, name = self._members[agent], self._plan.name_of(agent)
+        member = self._members[agent]
+        name = self._plan.name_of(agent)
         if reason := self.mismatch(agent, hello):
             return [Refuse(hello.instance, reason)]
         if hello.joined and hello.session != self._session:

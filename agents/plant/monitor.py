@@ -40,7 +40,8 @@ class Monitor:
         misses: Iterable[Sequence[int]],
         arrivals: Iterable[Sequence[int]],
     ) -> None:
-        journal, index_of = self._journal, self._link_index.get
+        journal = self._journal
+        index_of = self._link_index.get
         for source, age in misses:
             if (link := index_of((source, target))) is not None:
                 journal.misses += step, link, age
@@ -80,7 +81,8 @@ class Monitor:
     def describe_stall(self, step: int, overdue: Sequence[int], now: int) -> str:
         causes = []
         for agent in self.silent_since(now - SILENCE):
-            name, seconds = self._plan.name_of(agent), (now - self._heard_at[agent]) / SECOND
+            name = self._plan.name_of(agent)
+            seconds = (now - self._heard_at[agent]) / SECOND
             word = self.last_word(agent).rstrip(".")
             causes.append(
                 f"{name} has left ({word})"

@@ -43,7 +43,8 @@ class Nominal:
             return
         is_new = (generator.values != self._recorded) & ~np.isnan(generator.values)
         if is_new.any():
-            self._recorded, entries = generator.values.copy(), generator.adjustable.entries
+            self._recorded = generator.values.copy()
+            entries = generator.adjustable.entries
             self._journal.record_setpoints(step, entries[is_new], generator.values[is_new])
             for doubt in generator.unreachable_notices():
                 self._report(doubt)
@@ -61,7 +62,8 @@ class Nominal:
 
         One that is held still stays as it came or, if none has come, where its actuator stands.
         """
-        planned, own = self._plan.feedforward.input, self._plan.agents[index].inputs
+        planned = self._plan.feedforward.input
+        own = self._plan.agents[index].inputs
         if self._holds_still:
             if age == NOT_READ and (standing := self._world.last_input(index)) is not None:
                 u[own] = standing

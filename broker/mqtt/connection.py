@@ -70,7 +70,8 @@ class Connection:
         self.advance()
 
     async def _stay_connected(self) -> None:
-        give_up_at, backoff = time.perf_counter() + self._connect_wait, Backoff()
+        give_up_at = time.perf_counter() + self._connect_wait
+        backoff = Backoff()
         while not self._ended.done():
             client = make_client(self._broker, self._identifier, self._receive, self._settle)
             try:
@@ -93,7 +94,8 @@ class Connection:
         machine, began, trouble = self._machine, time.perf_counter(), "it closed the connection"
         if self._has_connected:
             machine.note_broker(None, time.perf_counter_ns())
-        self._client, self._has_connected = client, True
+        self._client = client
+        self._has_connected = True
         if self._drops >= MOST_DROPS and not machine.is_endless:
             self._verdict = f"The broker at {self._broker} takes no more: {self._describe_drops()}."
             machine.interrupt(self._verdict, time.perf_counter_ns())

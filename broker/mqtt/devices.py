@@ -67,7 +67,8 @@ class _DeviceConnection(ABC):
 class Listener(_DeviceConnection):
     def __init__(self, broker: Broker, topics: Sequence[str], take: Take) -> None:
         super().__init__(broker)
-        self._topics, self._take = list(topics), take
+        self._topics = list(topics)
+        self._take = take
 
     async def _use(self, client: Client) -> None:
         for first in range(0, len(self._topics), TOPICS_PER_REQUEST):

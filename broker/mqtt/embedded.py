@@ -31,7 +31,8 @@ class EmbeddedBroker:
         self.address = Broker("127.0.0.1", free_port(), "zetanet", secrets.token_hex(16))
         self.process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
-        self._folder, self._log = folder, folder / "broker.log"
+        self._folder = folder
+        self._log = folder / "broker.log"
 
     def start(self) -> None:
         """Returns at once; `wait_until_ready` waits."""

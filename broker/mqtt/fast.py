@@ -25,7 +25,8 @@ READ_AHEAD = 2**16
 @lru_cache(maxsize=2**14)
 def publish_header(topic: str, size: int) -> bytes:
     """All of a PUBLISH before its payload of `size` bytes."""
-    name, header = topic.encode(), bytearray([PUBLISH])
+    name = topic.encode()
+    header = bytearray([PUBLISH])
     length = 2 + len(name) + size
     while length > 0x7F:
         header.append(length & 0x7F | 0x80)
@@ -36,7 +37,8 @@ def publish_header(topic: str, size: int) -> bytes:
 
 def deliver_publishes(data: bytes, deliver: Deliver) -> bytes:
     """Returns the rest, from the first packet that is not a whole PUBLISH under 16 KiB."""
-    at, size = 0, len(data)
+    at = 0
+    size = len(data)
     while at + 4 <= size and data[at] == PUBLISH:
         start, length = at + 2, data[at + 1]
         if length > 0x7F:
@@ -95,7 +97,8 @@ class FastClient(CarefulWriter):
 
     def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Publish at QoS 0 in one write. paho finishes what does not fit, or finds what failed."""
-        paho, parts = self._client, []
+        paho = self._client
+        parts = []
         for topic, payload in messages:
             parts += publish_header(topic, len(payload)), payload
         frames = b"".join(parts)

@@ -29,7 +29,8 @@ class EmulatedNode:
 
     def __init__(self, tables: Tables) -> None:
         dtype = tables.precision.dtype
-        self._tables, self._cells = tables, np.zeros(tables.cells, dtype)
+        self._tables = tables
+        self._cells = np.zeros(tables.cells, dtype)
         self._incoming = self._cells[1 : 1 + tables.incoming]
         self._memory = self._cells[1 + tables.incoming : tables.first_computed]
         self._computed = self._cells[tables.first_computed : tables.first_cut]

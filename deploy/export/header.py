@@ -24,7 +24,8 @@ class Headers:
         return f"The controller of {quoted(plant.name_of(index))} in {quoted(plant.problem.name)}."
 
     def write(self, tables: Tables) -> str:
-        index, precision = tables.node.index, tables.precision
+        index = tables.node.index
+        precision = tables.precision
         fields = [
             f"    {precision.name} {name}[{length}]; /* {about} */"
             for name, length, about in state_fields(tables)
@@ -45,7 +46,8 @@ class Headers:
         )
 
     def _layout(self, tables: Tables) -> str:
-        node, agent = tables.node, self._plant.agents[tables.node.index]
+        node = tables.node
+        agent = self._plant.agents[tables.node.index]
         measured = [
             f"incoming[{k}]: {quoted(self._y_names[y])}" for k, y in enumerate(agent.measured)
         ]

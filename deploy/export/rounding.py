@@ -82,10 +82,12 @@ def closed_loop(
         for link in plant.links
         if link.is_edge
     }
-    dynamics, u = Dynamics(plant, seed), np.zeros((steps, plant.problem.inputs))
+    dynamics = Dynamics(plant, seed)
+    u = np.zeros((steps, plant.problem.inputs))
     for step in tracked(f"simulating in {tables[0].precision.name}", range(steps), steps):
         for index, emulated in nodes.items():
-            node, agent = tables[index].node, plant.agents[index]
+            node = tables[index].node
+            agent = plant.agents[index]
             packets = [under_way[link.source, index].popleft() for link in node.incoming[1:]]
             try:
                 sent = emulated.step(step, np.concatenate([dynamics.y[agent.measured], *packets]))

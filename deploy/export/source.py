@@ -91,7 +91,8 @@ def _constants(tables: Tables) -> list[tuple[str, object, str]]:
 
 
 def _arrays(tables: Tables) -> list[Array]:
-    precision, links = tables.precision, tables.node.incoming
+    precision = tables.precision
+    links = tables.node.incoming
     rows = [*tables.computed, *tables.anti_windup, *tables.stand_ins]
     starts = [0, *accumulate(link.width for link in links)]
     row_starts = [0, *accumulate(len(row.cells) for row in rows)]

@@ -192,7 +192,8 @@ def _rounded(rows: Iterable[Row], node: NodePlan, precision: Precision) -> list[
 
 def _until_settled(node: NodePlan, precision: Precision) -> Floats:
     """Up to the step from which only rounding sets a row apart from the last."""
-    feedforward, subject = node.feedforward, f"The feedforward of {node.name}"
+    feedforward = node.feedforward
+    subject = f"The feedforward of {node.name}"
     rows = np.hstack(feedforward.rows(0, max(len(feedforward.x), len(feedforward.u))))
     _check_size(subject, largest(rows), precision.largest_reading, precision)
     rounding = precision.epsilon / 2 * np.abs(rows).max(axis=0)

@@ -40,7 +40,8 @@ def export_plan(
     plan: Plan, network: Network, folder: Path, is_single: bool, steps: int | None, seed: int
 ) -> Export:
     """`steps` and `seed` are those of the run that measures the error of single precision."""
-    plant, notices = plan.plant, _cautions(plan, network)
+    plant = plan.plant
+    notices = _cautions(plan, network)
     float_error = float_steps = None
     tables = [make_tables(node, network.on_late, DOUBLE) for node in plan.nodes]
     if is_single:
@@ -49,7 +50,8 @@ def export_plan(
         notices += warnings
         tables = singles
     headers = Headers(plant, plant.problem.sampling_period or network.period)
-    nodes, written = [], set[Path]()
+    nodes = []
+    written = set[Path]()
     with changing() as changes:
         for one in tracked("writing C", tables, len(tables)):
             index = one.node.index

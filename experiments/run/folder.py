@@ -86,7 +86,8 @@ def new_folder(parent: Path, name: str) -> Path:
     """Make a folder named after the scenario and the time, which no other run has."""
     stem = f"{slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     parent.mkdir(parents=True, exist_ok=True)
-    path, attempt = parent / stem, 1
+    path = parent / stem
+    attempt = 1
     while True:
         with suppress(FileExistsError):
             path.mkdir()
@@ -100,7 +101,8 @@ class RunFolder:
         self, path: Path, plant: PlantPlan, record: RunRecord, is_new: bool = False
     ) -> None:
         self.path, self.plant, self.record = path, plant, record
-        self.journal, self._is_new = path / JOURNAL, is_new
+        self.journal = path / JOURNAL
+        self._is_new = is_new
 
     @classmethod
     def create(

@@ -27,10 +27,12 @@ def run_lockstep(
     noise: Iterator[Floats] | None = None,
 ) -> Outcome:
     """`is_interrupted` is also told how many steps are done."""
-    network, has_sensors = settings.network, plan.plant.problem.C is not None
+    network = settings.network
+    has_sensors = plan.plant.problem.C is not None
     # In lockstep on perfect links nothing takes any time, so there is nothing to record.
     is_timed = bool(network.period) or not all(link.fault.is_perfect for link in network.links)
-    runs, has_noise = [Runs(network, [settings.seed])], not settings.is_noise_given
+    runs = [Runs(network, [settings.seed])]
+    has_noise = not settings.is_noise_given
     loop = closed_loop(plan, runs, settings.steps, noise, has_noise, is_timed)
     bounds, reports, now = Bounds(plan.plant), _Reports(plan.plant), 0
     timeout = nanoseconds(settings.timeout + (network.period or 0))

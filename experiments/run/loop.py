@@ -51,7 +51,8 @@ def closed_loop(
     is_timed: bool = False,
 ) -> Iterator[Step]:
     """The networks must have one `rule`. `noise` is as from `Noise.blocks`, for a single run."""
-    problem, model = plan.plant.problem, plan.plant.problem.simulated
+    problem = plan.plant.problem
+    model = plan.plant.problem.simulated
     seeds, columns = np.unique([seed for runs in batch for seed in runs.seeds], return_inverse=True)
     drawn = Noise(problem)
     pushes = _by_step([noise] if noise else [drawn.blocks(s) for s in seeds.tolist()], columns)
@@ -91,7 +92,8 @@ class _Controllers:
         self._nominal = plant.feedforward.measured_by(problem.C)
         self._generator = problem.surprises and ReferenceGenerator(plant, problem.surprises)
         # The shift of an input comes with its agent's measurement.
-        self._known_shifts, self._sensor_of = None, np.zeros(problem.inputs, np.intp)
+        self._known_shifts = None
+        self._sensor_of = np.zeros(problem.inputs, np.intp)
         if self._generator and faulty:
             self._known_shifts = Held(problem.inputs, columns)
             for k, link in enumerate(plant.links):
@@ -102,7 +104,8 @@ class _Controllers:
         of_y, of_u = self._generator.advance(step) if self._generator else (0.0, 0.0)
         known = None
         if self._known_shifts:
-            inputs, ages = np.arange(len(self._sensor_of)), round.ages[self._sensor_of]
+            inputs = np.arange(len(self._sensor_of))
+            ages = round.ages[self._sensor_of]
             self._known_shifts.keep(step, round.reach)
             known = self._known_shifts.read(step, inputs, np.reshape(of_u, (-1, 1)), ages).T
         self._misses.expect(step, round.ages.take(self._faulty, 0), round.reach)

@@ -76,7 +76,8 @@ class _Check:
     """Where the simulated plant is not the model, the same noise is also run on the model."""
 
     def __init__(self, plan: PlantPlan, steps: int) -> None:
-        self._problem, self._steps = plan.problem, steps
+        self._problem = plan.problem
+        self._steps = steps
         self._reference = _Centralized(plan)
         self._ideal = _Centralized(plan) if plan.problem.truth else None
         self._on_model = _Cost(plan.problem, steps)
@@ -118,7 +119,8 @@ class _Centralized:
     def advance(self, start: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Rows of x, with one more, and of u. Only the first chunk's `start` is used."""
         problem, nominal, first = self._plan.problem, self._plan.feedforward, self._step
-        planned_x, planned_u = nominal.rows(first, len(w) + 1)[0], nominal.rows(first, len(w))[1]
+        planned_x = nominal.rows(first, len(w) + 1)[0]
+        planned_u = nominal.rows(first, len(w))[1]
         # Where a feedforward that was too long to keep jumps, the nodes meet that as noise.
         w = w + (problem.model.advance_each(first, planned_x[:-1], planned_u) - planned_x[1:])
         newest = start - problem.x0 if self._carried is None else self._carried

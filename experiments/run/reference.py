@@ -48,7 +48,8 @@ class Reference:
 
         All three are deviations from the feedforward. The states are measured, so `v` is zero.
         """
-        first, count = self._step, len(noise)
+        first = self._step
+        count = len(noise)
         x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
         inflow: dict[int, Floats] = {}
         for gain in self._gains:
@@ -75,7 +76,8 @@ class Reference:
 
     def _close_loop(self, gain: Gain, zeta: Floats) -> None:
         """Turn what flows into a self-loop into its ζ, in place."""
-        closed_loop, carried = gain.closed_loop, self._carried.get(gain.set.index, 0.0)
+        closed_loop = gain.closed_loop
+        carried = self._carried.get(gain.set.index, 0.0)
         for step, row in enumerate(zeta, start=self._step):
             row += carried
             carried = at(closed_loop, step) @ row
@@ -86,8 +88,10 @@ class _ClosedAroundModel(ABC):
     """A controller for the whole plant, in a loop with the model."""
 
     def __init__(self, plan: PlantPlan) -> None:
-        self._plan, self._step = plan, 0
-        self._x, self._last = np.zeros(plan.problem.states), plan.problem.inputs_before
+        self._plan = plan
+        self._step = 0
+        self._x = np.zeros(plan.problem.states)
+        self._last = plan.problem.inputs_before
 
     def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
         """As `Reference.advance`, with a row of the sensors' noise for each step."""
@@ -105,7 +109,8 @@ class _ClosedAroundModel(ABC):
 
     def _allowed(self, step: int, wanted: Floats) -> Floats:
         """What the limits leave of the inputs' deviation. The last inputs move on."""
-        problem, nominal = self._plan.problem, self._plan.feedforward.input(step)
+        problem = self._plan.problem
+        nominal = self._plan.feedforward.input(step)
         if problem.du_max is not None:
             unchanged = self._last - nominal
             wanted = wanted.clip(unchanged - problem.du_max, unchanged + problem.du_max)
@@ -136,7 +141,8 @@ class FilterReference(_ClosedAroundModel):
     def act(self, step: int, y: Floats) -> Floats:
         measured = np.concatenate([y, self._x[self._plan.problem.known_states], self._sums])
         wanted, self._memory = self._filter.step(step, self._memory, measured)
-        u, errors = self._allowed(step, wanted), y[self._summed]
+        u = self._allowed(step, wanted)
+        errors = y[self._summed]
         self._sums += errors * (self._pushes @ (wanted - u) * errors <= 0)
         return u
 
@@ -153,7 +159,8 @@ class StepsReference(_ClosedAroundModel):
         problem = plan.problem
         places = Allocator(problem.outputs)
         results = [places.allocate(len(step)) for step in plan.steps]
-        unsent, sent = list(results), {}
+        unsent = list(results)
+        sent = {}
         for link in plan.links:
             if link.source == PLANT:
                 sent[link] = plan.agents[link.target].measured
@@ -164,7 +171,8 @@ class StepsReference(_ClosedAroundModel):
         for agent, result in zip(plan.agents, results, strict=True):
             self._u[agent.inputs] = result[: len(agent.inputs)]
 
-        first_carried, following = places.size, list(unsent)
+        first_carried = places.size
+        following = list(unsent)
         memories = [places.allocate(len(memory)) for memory in unsent]
         reads: list[list[Indices]] = [[] for _ in plan.agents]
         for link in (link for link in plan.links if link.target != PLANT):
@@ -181,7 +189,8 @@ class StepsReference(_ClosedAroundModel):
         depths = instant_depths(plan)
         rounds = (join(results[i] for i in nodes) for _, nodes in groupby(depths, depths.get))
         self._rounds = [(rows, whole[rows]) for rows in rounds]
-        self._values, self._following = np.zeros(places.size), join(following)
+        self._values = np.zeros(places.size)
+        self._following = join(following)
         self.carried = self._values[first_carried:]
         if problem.has_limits:
             entries = [memory - first_carried for memory in memories]
@@ -212,9 +221,11 @@ def _anti_windup(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[A
     is_known = np.isin(np.arange(problem.states), problem.known_states)
     for i, (agent, memory, step) in enumerate(zip(plan.agents, memories, plan.steps, strict=True)):
         sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
-        known, u = agent.states[is_known[agent.states]], agent.inputs
+        known = agent.states[is_known[agent.states]]
+        u = agent.inputs
         if plan.integrators:
-            sums, known = plan.integrators[i], known[:0]
+            sums = plan.integrators[i]
+            known = known[:0]
         first_sum = len(memory) - sums
         of_sums = step[: len(u), step.shape[1] - sums :]
         pushes.append((memory[first_sum:], u, of_sums.T / problem.units.u[u] ** 2))
@@ -226,7 +237,8 @@ def _anti_windup(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[A
 def closed_steps(plan: PlantPlan) -> Floats:
     """The matrix of the loop that `StepsReference` runs, without limits."""
     problem = plan.problem.without_limits()
-    reference, columns = StepsReference(replace(plan, problem=problem)), []
+    reference = StepsReference(replace(plan, problem=problem))
+    columns = []
     for start in np.eye(problem.states + len(reference.carried)):
         x, reference.carried[:] = np.split(start, [problem.states])
         u = reference.act(0, problem.measure(0, x))

@@ -23,7 +23,8 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
 
     One that `hold` picked up late arrives just after the deadline before its first use.
     """
-    settings, summary = recorded.record.settings, recorded.summary()
+    settings = recorded.record.settings
+    summary = recorded.summary()
     if not settings.has_true_state:
         raise InputError(
             f"{recorded.path} cannot be replayed: it is a run of an outside plant, whose state and "
@@ -47,7 +48,8 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     settings = replace(settings, steps=max(summary.steps, 1))
     if settings.network.period is None:
         return replace(settings, network=Network())
-    period, misses = nanoseconds(settings.network.period), recorded.trace().misses
+    period = nanoseconds(settings.network.period)
+    misses = recorded.trace().misses
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
@@ -74,8 +76,10 @@ def _missed_an_input(plan: PlantPlan, recorded: RunFolder) -> bool:
 
 def recorded_noise(recorded: RunFolder) -> Iterator[Floats]:
     """The run's own, since another release may draw other noise from the same seed."""
-    trace, problem = recorded.trace(), recorded.plant.problem
-    noise, seed = Noise(problem), recorded.record.settings.seed
+    trace = recorded.trace()
+    problem = recorded.plant.problem
+    noise = Noise(problem)
+    seed = recorded.record.settings.seed
     start = noise.start(np.random.default_rng(seed))
     # Subtracting the mean again would round.
     is_same = np.array_equal(problem.x0 + start[0], trace.x[0])

@@ -41,7 +41,8 @@ def start(
 
     Where the agents run elsewhere, the folder's part of the plan is enough.
     """
-    world, began = spec.world, time.perf_counter()
+    world = spec.world
+    began = time.perf_counter()
     local, is_fast = None, False
 
     def poll() -> None:

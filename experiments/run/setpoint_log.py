@@ -34,7 +34,8 @@ def targets_with(
     problem: Problem, changes: Iterable[Change], first: int, count: int, elapsed: int
 ) -> Floats:
     """As `Problem.targets`, for a run that began after so many steps of its process."""
-    targets, live = problem.targets(elapsed + first, count), problem.live
+    targets = problem.targets(elapsed + first, count)
+    live = problem.live
     if live is None:
         return targets
     planned = during(live.planned, elapsed + first, count)

@@ -60,5 +60,6 @@ class Simulation:
     def trace(self) -> Trace:
         """Only for a journal in memory, and once the run has ended."""
         self._journal.flush()
-        problem, files = self._plan.plant.problem, self._journal.files
+        problem = self._plan.plant.problem
+        files = self._journal.files
         return JournalReader(problem, files, 0, self._settings.has_true_state).trace()

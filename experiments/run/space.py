@@ -23,7 +23,8 @@ def trace_bytes(plan: PlantPlan, steps: int) -> int:
 def check_fits_on_disk(plan: PlantPlan, steps: int, folder: Path) -> None:
     """At the end, the journal and the trace that is made of it are both there."""
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    needed, free = 2 * trace_bytes(plan, steps), shutil.disk_usage(existing).free
+    needed = 2 * trace_bytes(plan, steps)
+    free = shutil.disk_usage(existing).free
     if needed > free:
         raise InputError(
             f"The trace of {steps:,} steps would need about {format_bytes(needed)}, and {existing} "

@@ -119,15 +119,18 @@ class JournalReader:
     ) -> None:
         self._problem, self._files, self.first = problem, files, first
         sizes = {name: file.seek(0, io.SEEK_END) for name, file in files.items()}
-        self.has_true_state, self._layout = has_true_state, Layout.of(problem, has_true_state)
+        self.has_true_state = has_true_state
+        self._layout = Layout.of(problem, has_true_state)
         self.steps = self._layout.steps_in(sizes["steps"])
         self.has_begun = sizes["steps"] >= 8 * (self._layout.x or self._layout.width)
         self.events = {name: sizes[name] // 24 for name in ("misses", "latencies")}
 
     def chunks(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """Rows of x, u, w and y. Each x has one row more, which is the first of the next."""
-        layout, file = self._layout, self._files["steps"]
-        width, ends = layout.width, np.cumsum([layout.u, layout.w, layout.x])
+        layout = self._layout
+        file = self._files["steps"]
+        width = layout.width
+        ends = np.cumsum([layout.u, layout.w, layout.x])
         file.seek(0)
         rows_of_x = -1 if layout.x else 1
         last = np.frombuffer(file.read(8 * layout.x), "<f8").reshape(rows_of_x, layout.x)

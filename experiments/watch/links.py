@@ -61,7 +61,8 @@ def _medians_and_maxima(link: np.ndarray, seconds: np.ndarray, links: int) -> np
     ordered = seconds[np.lexsort((seconds, link))]
     counts = np.bincount(link, minlength=links)
     is_heard = counts > 0
-    ends, counts = np.cumsum(counts)[is_heard], counts[is_heard]
+    ends = np.cumsum(counts)[is_heard]
+    counts = counts[is_heard]
     result = np.full((2, links), np.nan)
     result[:, is_heard] = ordered[ends - 1 - counts // 2], ordered[ends - 1]
     return result

@@ -86,7 +86,8 @@ class SetpointTail:
     """The set points that have come in. A device may send one in every step, for months."""
 
     def __init__(self, journal: Path) -> None:
-        self._path, self._passed = journal / SETPOINTS, 0
+        self._path = journal / SETPOINTS
+        self._passed = 0
         self._changes: list[Change] = []
 
     def bearing_on(self, shown: range) -> list[Change]:

@@ -27,7 +27,8 @@ MOST_MISSES, MOST_LATENCIES, MOST_OUTAGES = 100_000, 20_000, 20
 
 class View:
     def __init__(self, folder: RunFolder) -> None:
-        self._folder, self._problem = folder, folder.plant.problem
+        self._folder = folder
+        self._problem = folder.plant.problem
         self._view = view = UserView(self._problem)
         self._letter = measured_letter(self._problem)
         devices = None if folder.has_true_state else folder.record.settings.network.devices
@@ -91,7 +92,8 @@ class View:
             }
 
     def _catch_up(self) -> None:
-        segments, before = [], self._steps.end
+        segments = []
+        before = self._steps.end
         with suppress(FileNotFoundError):  # the run has ended
             segments = segment_starts(self._folder.journal)
         for tail in (self._steps, self._misses, self._latencies):
@@ -102,7 +104,8 @@ class View:
         self._outages = self._folder.recorded_outages() or self._outages
 
     def _setpoints(self, shown: range) -> Floats:
-        problem, elapsed = self._folder.in_force.problem, self._folder.record.settings.elapsed
+        problem = self._folder.in_force.problem
+        elapsed = self._folder.record.settings.elapsed
         changes = self._changes.bearing_on(shown)
         targets = targets_with(problem, changes, shown.start, len(shown), elapsed)
         wanted = targets[:, : problem.states]

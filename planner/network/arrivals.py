@@ -56,7 +56,8 @@ def rounds(
 
     Only `is_timed` makes sure of a `timing`.
     """
-    faults, shape = network.faults(plan), (len(plan.links), len(seeds))
+    faults = network.faults(plan)
+    shape = len(plan.links), len(seeds)
     period = nanoseconds(network.period or 0)
     if not is_timed and all(fault.is_perfect for fault in faults.values()):
         on_time = np.zeros(shape, np.int64)
@@ -141,7 +142,8 @@ class _Clock:
         self, plan: PlantPlan, network: Network, faults: Mapping[Link, Fault], columns: int
     ) -> None:
         self.now = np.zeros(columns, np.int64)
-        self._period, self._is_exact = nanoseconds(network.period or 0), network.is_exact
+        self._period = nanoseconds(network.period or 0)
+        self._is_exact = network.is_exact
         ends = np.array([(link.source, link.target, link.delay) for link in plan.links])
         self._sources, self._targets, delays = ends.T
         self._latencies, self._sent = (_Queues(delays, columns, np.int64) for _ in range(2))
@@ -169,7 +171,8 @@ class _Clock:
         if period:
             deadlines[PLANT] = closes
         computed = np.tile(began, (len(deadlines), 1))
-        sent, takes = self._sent.due(step), self._latencies.pass_on(step, latency)
+        sent = self._sent.due(step)
+        takes = self._latencies.pass_on(step, latency)
         arrived = np.empty_like(sent)
         for parts, incoming, starts, instant in self._layers:
             sent[instant] = computed[self._sources[instant]]
@@ -199,7 +202,8 @@ class _Newest:
     """The step of the packet that `hold` has on each link."""
 
     def __init__(self, delays: Indices, columns: int) -> None:
-        self._delays, self._steps = delays[:, None], np.full((len(delays), columns), -1)
+        self._delays = delays[:, None]
+        self._steps = np.full((len(delays), columns), -1)
         self._under_way = np.empty((4, 0), np.int64)
 
     def take_late(self, step: int, is_late: np.ndarray, arrived: Times, read_at: Times) -> int:

@@ -52,7 +52,8 @@ def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
     if network.period is None:
         idle = f"Without a period nothing is ever late, so on_late {network.on_late} does nothing."
         return [] if network.on_late == "wait" else [idle]
-    faults, period = network.faults(plan), network.period
+    faults = network.faults(plan)
+    period = network.period
     depths = instant_depths(plan) | {PLANT: len(plan.agents)}
     ready = dict.fromkeys(depths, 0.0)
     for link in sorted(

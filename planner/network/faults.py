@@ -95,9 +95,11 @@ def fates_of_streams(fault: Fault, streams: Sequence[Stream], block: int) -> Ite
     timing = [stream.generator(0) for stream in streams] if fault.jitter else []
     losing = [stream.generator(1) for stream in streams] if fault.loss else []
     replay, first_rows = np.array(fault.replay), np.array([[s.first_row] for s in streams])
-    shape, lost_last = (len(streams), block), [None] * len(losing)
+    shape = len(streams), block
+    lost_last = [None] * len(losing)
     for first in count(0, block):
-        steps, lost = np.arange(first, first + block), np.zeros(shape, bool)
+        steps = np.arange(first, first + block)
+        lost = np.zeros(shape, bool)
         for k, rng in enumerate(losing):
             lost[k] = _losses(fault, rng.random(block), lost_last[k])
         lost_last = lost[:, -1].tolist()
@@ -106,7 +108,8 @@ def fates_of_streams(fault: Fault, streams: Sequence[Stream], block: int) -> Ite
         seconds = np.array([_latencies(fault, rng, block) for rng in timing] or fault.latency)
         if fault.replay:
             replayed = replay[(first_rows + steps) % len(replay)]
-            seconds, lost = seconds + replayed.clip(min=0), lost | (replayed == LOST)
+            seconds = seconds + replayed.clip(min=0)
+            lost = lost | (replayed == LOST)
         yield np.broadcast_to(np.rint(seconds * SECOND).astype(np.int64), shape), lost
 
 

@@ -17,10 +17,12 @@ NORMAL_95, NORMAL_QUARTILES = 1.96, 1.349
 
 def fit_losses(lost: NDArray[np.bool_], known: NDArray[np.bool_]) -> tuple[Fault, float]:
     """Gilbert's model of the known steps, and half the width of its loss's 95% interval."""
-    packets, loss = int(known.sum()), float(lost[known].mean())
+    packets = int(known.sum())
+    loss = float(lost[known].mean())
     if loss in (0, 1):
         return Fault(loss=loss), 3 / packets  # the rule of three
-    variance, burst = loss * (1 - loss), None
+    variance = loss * (1 - loss)
+    burst = None
     after_loss = lost[1:][lost[:-1] & known[:-1] & known[1:]]
     if len(after_loss):
         recoveries = max(int(np.sum(~after_loss)), 1)

@@ -89,7 +89,8 @@ def lateness(plan: PlantPlan, network: Network) -> Lateness:
         mean = float(np.frombuffer(sent) @ chances)
         return mean, float(np.frombuffer(sent) @ np.abs(chances - mean))
 
-    misses, waits_matter = {}, False
+    misses = {}
+    waits_matter = False
     for link, fault in faults.items():
         budget = link.delay * period + deadlines[link.target]
         mean, variation = in_time(fault, budget, deadlines[link.source], sending[link.source])
@@ -107,9 +108,11 @@ def _sending_times(
     plan: PlantPlan, faults: Mapping[Link, Fault], deadlines: list[float], moments: Floats
 ) -> dict[int, Packed]:
     """How likely each part is to send at each of the moments in a period, in the steady state."""
-    order, period = list(instant_depths(plan)), moments[-1]
+    order = list(instant_depths(plan))
+    period = moments[-1]
     sending = dict.fromkeys((*order, PLANT), np.eye(1, len(moments)).tobytes())
-    gaps, kinds = np.linspace(-period, period, 2 * GRID + 1), {}
+    gaps = np.linspace(-period, period, 2 * GRID + 1)
+    kinds = {}
     incoming = by_key(
         (link.target, (kinds.setdefault((fault, link.delay), len(kinds)), link.source))
         for link, fault in faults.items()
@@ -129,7 +132,8 @@ def _sending_times(
         change = 0.0
         for i in order:
             packets = tuple((kind, sending[source]) for kind, source in incoming[i])
-            before, sending[i] = sending[i], sends(deadlines[i], packets)
+            before = sending[i]
+            sending[i] = sends(deadlines[i], packets)
             if before != sending[i]:
                 change = max(
                     change, np.abs(np.frombuffer(before) - np.frombuffer(sending[i])).sum()

@@ -104,7 +104,8 @@ class Compiler(Allocator):
         steps, rows, columns = map(max, *shapes)
         blocks = np.zeros((steps, len(terms), rows, columns))
         reads = np.zeros((len(terms), columns), np.intp)
-        results, placed = self._place(blocks, reads), []
+        results = self._place(blocks, reads)
+        placed = []
         for k, (_, height, width) in enumerate(shapes):
             blocks[:, k, :height, :width], reads[k, :width] = terms[k]
             placed.append(results[k * rows : k * rows + height])

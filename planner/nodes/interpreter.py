@@ -15,7 +15,8 @@ class DenseProducts:
     """Products that run in turn on the rows of `cells`, and allocate nothing as they do."""
 
     def __init__(self, products: Iterable[Product], cells: Floats) -> None:
-        self._take, batch = cells.take, cells.shape[1]
+        self._take = cells.take
+        batch = cells.shape[1]
         self._products = []
         for product in products:
             blocks, reads, multiply = product.blocks, product.reads, np.matmul
@@ -89,7 +90,8 @@ class Controller:
         self.incoming_bytes, self._memory_bytes = _bytes_of(self.incoming), _bytes_of(self.memory)
         self._next_memory_bytes = _bytes_of(next_memory)
         self._products = DenseProducts(program.products, cells)
-        self._limiter, self.last_input = None, np.zeros((plan.outgoing[0].width, batch))
+        self._limiter = None
+        self.last_input = np.zeros((plan.outgoing[0].width, batch))
         if plan.limits:
             sums = np.arange(-plan.limits.pushes.shape[1], 0)
             self._limiter = Limiter(plan.limits, sums, program.intake, batch)
@@ -102,7 +104,8 @@ class Controller:
 
     def substitute(self, missed: Collection[int]) -> None:
         """Put substitutes in `incoming` for the deviations that these sources failed to send."""
-        substitutes, size = self._substitutes, self._links[0].width
+        substitutes = self._substitutes
+        size = self._links[0].width
         assert substitutes is not None, "a plan gets its substitutes before it estimates"
         y, packets = self.incoming[:size], self.incoming[size:]
         if PLANT in missed:
@@ -156,8 +159,10 @@ class Controller:
         return self._outgoing
 
     def _largest_source(self, missed: Collection[int]) -> int | None:
-        source, largest = None, np.abs(self.memory).max(initial=0)
+        source = None
+        largest = np.abs(self.memory).max(initial=0)
         for link, sizes in by_link(self._links, np.abs(self.incoming)).items():
             if sizes.max(initial=0) > largest and link.source not in missed:
-                source, largest = link.source, sizes.max()
+                source = link.source
+                largest = sizes.max()
         return source

@@ -33,7 +33,8 @@ def with_correction(program: Program, correction: Floats) -> Program:
     product = Product(
         matrix[None, None], join([1 + np.arange(given), changed])[None], program.cells
     )
-    results, keeps = np.arange(product.start, product.stop), program.keeps.copy()
+    results = np.arange(product.start, product.stop)
+    keeps = program.keeps.copy()
     keeps[intake.entries] = results[inputs:]
     return replace(
         program,

@@ -11,7 +11,8 @@ def own_prediction(node: NodePlan) -> Floats | None:
 
     None if the program does not say where its innovation is. The horizon must be infinite.
     """
-    program, size = node.program, node.incoming[0].width
+    program = node.program
+    size = node.incoming[0].width
     if program.innovation is None:
         return None
     given = sum(link.width for link in node.incoming) + len(program.keeps)

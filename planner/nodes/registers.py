@@ -27,7 +27,8 @@ def keeping(program: Program, augmented: Augmented, agent: Agent) -> Program:
     moved = order.argsort()
     matrix, reads, intake = np.hstack([of_y, of_r]), join([y, measured]), None
     if len(fed := np.flatnonzero(of_u.any(axis=1))):
-        matrix, reads = np.hstack([matrix, of_u]), join([reads, program.sends[: len(agent.inputs)]])
+        matrix = np.hstack([matrix, of_u])
+        reads = join([reads, program.sends[: len(agent.inputs)]])
         intake = Intake(len(program.keeps) + fed, of_u[fed])
     update = Product(matrix[None, None], moved[reads][None], program.cells)
     return Program(
@@ -47,8 +48,10 @@ def _register_law(augmented: Augmented, agent: Agent) -> tuple[Floats, Floats, F
     problem = augmented.without_sums
     known = augmented.known[places_among(augmented.known, agent.states)]
     summed = augmented.summed[places_among(augmented.summed, agent.measured)]
-    count, fed = len(known) + len(summed), slice(len(known))
-    of_y, of_r = np.zeros((count, len(agent.measured))), np.eye(count)
+    count = len(known) + len(summed)
+    fed = slice(len(known))
+    of_y = np.zeros((count, len(agent.measured)))
+    of_r = np.eye(count)
     of_u = np.zeros((count, len(agent.inputs)))
     of_y[len(known) :] = summed[:, None] == agent.measured
     if len(known):

@@ -47,7 +47,8 @@ def share_out(
     )
     incoming = by_key((link.target, link) for link in links)
     outgoing = by_key((link.source, link) for link in links)
-    plan_id, limits = fingerprint(problem, realization), _limits(problem, agents, pushes)
+    plan_id = fingerprint(problem, realization)
+    limits = _limits(problem, agents, pushes)
     nodes = tuple(
         NodePlan(
             plan_id=plan_id,
@@ -72,7 +73,8 @@ def _limits(
 ) -> Sequence[Limits | None]:
     if not problem.has_limits:
         return [None] * len(agents)
-    (low, high), optional = problem.limits, (problem.du_max, problem.u_before)
+    (low, high) = problem.limits
+    optional = problem.du_max, problem.u_before
     return [
         Limits(low[u], high[u], own, *(None if one is None else one[u] for one in optional))
         for u, own in zip((agent.inputs for agent in agents), pushes, strict=True)

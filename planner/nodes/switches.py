@@ -24,7 +24,8 @@ class Switches(NamedTuple):
 
 def by_link(links: Sequence[Link], entries: np.ndarray) -> dict[Link, np.ndarray]:
     """The packets of these links, which lie end to end at the start of `entries`."""
-    packets, start = {}, 0
+    packets = {}
+    start = 0
     for link in links:
         packets[link] = entries[start : start + link.width]
         start += link.width
@@ -40,7 +41,8 @@ class Held:
 
     def __init__(self, entries: int, columns: int) -> None:
         self._newest = np.zeros((entries, columns))
-        self._recent, self._reach = np.zeros((1, entries, columns)), 0
+        self._recent = np.zeros((1, entries, columns))
+        self._reach = 0
 
     @property
     def kept(self) -> tuple[Floats, ...]:
@@ -50,12 +52,14 @@ class Held:
         """Make room for values that come so many steps late."""
         self._reach = reach
         if reach >= (kept := len(self._recent)):
-            steps, grown = np.arange(step - kept, step), np.zeros((2 * reach, *self._newest.shape))
+            steps = np.arange(step - kept, step)
+            grown = np.zeros((2 * reach, *self._newest.shape))
             grown[steps % len(grown)] = self._recent[steps % kept]
             self._recent = grown
 
     def read(self, step: int, entries: Indices, due: Floats, ages: np.ndarray) -> Floats:
-        recent, kept = self._recent, len(self._recent)
+        recent = self._recent
+        kept = len(self._recent)
         recent[step % kept, entries] = due
         if self._reach:
             due = recent[(step - ages) % kept, entries[:, None], np.arange(ages.shape[1])]
@@ -69,7 +73,8 @@ class Misses:
     """Switches that are told before each step what the `links` miss in it."""
 
     def __init__(self, links: Sequence[Link], on_late: str, columns: int) -> None:
-        self._link_of, self._ages = link_of_entry(links), np.zeros((len(links), columns), np.int64)
+        self._link_of = link_of_entry(links)
+        self._ages = np.zeros((len(links), columns), np.int64)
         self._held = Held(len(self._link_of), columns) if on_late == "hold" else None
         self.switches = Switches(links, self.read, on_late == "estimate") if links else None
 

@@ -181,7 +181,8 @@ class _Layout(Allocator):
         of: slice,
     ) -> dict[Link, Indices]:
         """Cells for the substitutes `of` some incoming links, from the `known` and the memory."""
-        stage, cells = [], {}
+        stage = []
+        cells = {}
         for node in nodes:
             assert node.stand_ins is not None, "a plan gets its substitutes before it estimates"
             reads = join([*map(self._as_read, node.incoming[known]), self.memories[node.index]])
@@ -222,7 +223,8 @@ def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
     for node, agent, memory in zip(plan.nodes, plan.plant.agents, layout.memories, strict=True):
         if node.limits is None:
             return None
-        rows, count = memory - layout.registers.start, node.limits.pushes.shape[1]
+        rows = memory - layout.registers.start
+        count = node.limits.pushes.shape[1]
         sums.append(rows[len(rows) - count :])
         pushes.append((agent.inputs, node.limits.pushes.T))
         if own := node.program.intake:
@@ -279,7 +281,8 @@ def _matrix(stage: Stage, size: int) -> Any:
     ends = join([np.zeros(1, np.intp), *counts]).cumsum().astype(np.int32)
     values, columns, row = np.empty(ends[-1]), np.empty(ends[-1], np.int32), 0
     for product, own in zip(stage, counts, strict=True):
-        blocks, filled = product.blocks[0], slice(ends[row], ends[row + len(own)])
+        blocks = product.blocks[0]
+        filled = slice(ends[row], ends[row + len(own)])
         is_used = blocks != 0
         values[filled] = blocks[is_used]
         columns[filled] = product.reads[:, None, :].repeat(blocks.shape[1], axis=1)[is_used]

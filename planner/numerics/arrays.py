@@ -109,7 +109,8 @@ def by_key(pairs: Iterable[tuple[Key, Value]]) -> defaultdict[Key, list[Value]]:
 
 def grouped(owner: Indices, count: int) -> list[Indices]:
     """The entries that each of so many owners has."""
-    order, ends = owner.argsort(kind="stable"), np.bincount(owner, minlength=count).cumsum()
+    order = owner.argsort(kind="stable")
+    ends = np.bincount(owner, minlength=count).cumsum()
     return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
 
 
@@ -155,7 +156,8 @@ def are_stable(stack: Floats, rounds: int = 5, most_norm: float = 1e30) -> np.nd
 
     A matrix is given up once a power has passed `most_norm`.
     """
-    is_stable, left = np.zeros(len(stack), bool), np.arange(len(stack))
+    is_stable = np.zeros(len(stack), bool)
+    left = np.arange(len(stack))
     for _ in range(rounds):
         with np.errstate(all="ignore"):
             stack = np.linalg.matrix_power(stack, 8)

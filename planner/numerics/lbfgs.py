@@ -37,8 +37,10 @@ def minimize(
     if (start := objective(point)) is None:
         return point, np.inf, False
     value, gradient = start
-    values, history = [value], deque[tuple[Floats, Floats]](maxlen=MEMORY)
-    direction, length = -_inverse_curvature(gradient, history), 1.0
+    values = [value]
+    history = deque[tuple[Floats, Floats]](maxlen=MEMORY)
+    direction = -_inverse_curvature(gradient, history)
+    length = 1.0
     while (slope := float(gradient @ direction)) < -1e-3 * tolerance * value:
         if budget.is_spent:
             return point, value, False
@@ -58,7 +60,8 @@ def minimize(
         values.append(value)
         if len(values) > PATIENCE and values[-1 - PATIENCE] - value <= tolerance * value:
             break
-        direction, length = -_inverse_curvature(gradient, history), 1.0
+        direction = -_inverse_curvature(gradient, history)
+        length = 1.0
     return point, value, True
 
 

@@ -38,7 +38,8 @@ def hidden_modes(A: Floats, C: Floats) -> tuple[Floats, Floats]:
 
     C has entries up to about 1. This is the Popov–Belevitch–Hautus test, repeated on what is left.
     """
-    rest, found = np.eye(len(A)), [np.empty((len(A), 0))]
+    rest = np.eye(len(A))
+    found = [np.empty((len(A), 0))]
     tolerance = finest = ROUNDING * max(largest(A), 1)
     while (vectors := _hidden_vectors(A, C, tolerance)) is not None:
         hidden, others = np.hsplit(np.linalg.svd(vectors)[0], [vectors.shape[1]])
@@ -88,7 +89,8 @@ class Modes:
         scale = matrix_balance(A - np.eye(n), permute=False, separate=True)[1][0]
         balanced = A * (scale / scale[:, None])
         out, rest = hidden_modes(balanced, np.empty((0, n)))
-        motion, into = out.T @ balanced @ out, out.T
+        motion = out.T @ balanced @ out
+        into = out.T
         if out.size and rest.size:
             coupling, others = out.T @ balanced @ rest, rest.T @ balanced @ rest
             into = into + solve_sylvester(motion, -others, coupling) @ rest.T
@@ -114,14 +116,16 @@ class Modes:
         """
         if not self.are_excited_by(starts):
             return np.empty((len(starts), 0))
-        spaces, identity = [np.empty((len(self.motion), 0))], np.eye(len(self.motion))
+        spaces = [np.empty((len(self.motion), 0))]
+        identity = np.eye(len(self.motion))
         for point in points_on_circle(self.motion):
             vectors = _null_space(self.motion - point * identity, 100 * ROUNDING)
             # Rounding can split a ramp into a slow swing, with all but the same eigenvector.
             known = np.hstack(spaces)
             if largest(known @ np.linalg.lstsq(known, vectors)[0] - vectors) > ROUNDING**0.5:
                 spaces += [vectors, vectors.conj()] if point.imag else [vectors]
-        basis, wanted = np.hstack(spaces), self.into @ starts
+        basis = np.hstack(spaces)
+        wanted = self.into @ starts
         shares = np.linalg.lstsq(basis, wanted)[0]
         if largest(basis @ shares - wanted) > NEGLIGIBLE * largest(self.into) * largest(starts):
             return None

@@ -96,15 +96,18 @@ def solve_dare(stage: Stage) -> Solution:
     """
     X0, (A, B, Q, R, S) = _with_costly_inputs(stage)
     cancel = np.linalg.solve(R, S.T)
-    free_A, free_Q = A - B @ cancel, (Q - S @ cancel) / (largest(Q) or 1.0)
-    unseen, seen = np.empty((len(A), 0)), np.eye(len(A))
+    free_A = A - B @ cancel
+    free_Q = (Q - S @ cancel) / (largest(Q) or 1.0)
+    unseen = np.empty((len(A), 0))
+    seen = np.eye(len(A))
     if np.linalg.eigvalsh(free_Q).min(initial=1.0) < 1e-9:
         unseen, seen = hidden_modes(free_A, free_Q)
     reach = seen.T @ (B / np.abs(B).max(axis=0, initial=1e-300))
     if unseen.size:
         A, B, Q = seen.T @ free_A @ seen, seen.T @ B, seen.T @ (Q - S @ cancel) @ seen
         S = np.zeros_like(B)
-    reduced, unreachable = Stage(A, B, symmetric(Q), R, S), np.empty((len(A), 0))
+    reduced = Stage(A, B, symmetric(Q), R, S)
+    unreachable = np.empty((len(A), 0))
     if (X := _stabilizing(reduced, STABILITY_MARGIN)) is None:
         unreachable, reachable = hidden_modes(A.T, reach.T)
         X = _solve_reachable(reduced, reachable, unreachable)
@@ -145,7 +148,8 @@ def _solve_reachable(stage: Stage, inside: Floats, outside: Floats) -> Floats | 
     across = np.zeros((len(X), outside.shape[1]))
     if across.size:
         K = riccati_step(part, X)[0]
-        loop, back = part.A + part.B @ K, np.linalg.inv(outside.T @ A @ outside)
+        loop = part.A + part.B @ K
+        back = np.linalg.inv(outside.T @ A @ outside)
         charged = (inside.T @ Q + K.T @ S.T + loop.T @ X @ inside.T @ A) @ outside
         across = solve_sylvester(-loop.T, back, charged @ back)
     return inside @ X @ inside.T + 2 * symmetric(inside @ across @ outside.T)
@@ -186,7 +190,8 @@ def _by_doubling(stage: Stage) -> Floats:
             break
         # Newton's method mends what the inverse loses beside a solve, which is far slower.
         inverse = np.linalg.inv(np.eye(A.shape[-1]) + G @ H)
-        damped, G = inverse @ A, symmetric(G + A @ (inverse @ G) @ A.mT)
+        damped = inverse @ A
+        G = symmetric(G + A @ (inverse @ G) @ A.mT)
         A, H = A @ damped, symmetric(H + HA.mT @ damped)
     return H
 

@@ -74,7 +74,8 @@ def _approach(problem: Problem) -> Approach:
             f"{_NEED}: no feedback from nearby states made the plant settle. Add an input near "
             "each mode that does not die out, or split the plant."
         )
-    like, known = scaled.A, 2 * n + m
+    like = scaled.A
+    known = 2 * n + m
     at_rest = balance_equations(scaled.A, scaled.B)
     # A slow state's equation has only small terms.
     evenly = diagonal_of(like, 1 / magnitudes(at_rest).max(axis=1).toarray().ravel())
@@ -104,12 +105,14 @@ def approached(approach: Approach) -> tuple[Feedforward, tuple[str, ...]]:
         raise InputError("The cost overflows. Choose smaller weights or signals.")
     steady = approach.steady(problem.targets(0, steps), during(problem.disturbance, 0, steps))
 
-    rows, x = [], problem.x0
+    rows = []
+    x = problem.x0
     for t in range(steps - 1):
         u = steady[t, n:] + K @ (x - steady[t, :n])
         rows.append(np.r_[x, u])
         x = A @ x + B @ u + at(problem.disturbance, t)
-    end, gap = steady[-1], x - steady[-1, :n]
+    end = steady[-1]
+    gap = x - steady[-1, :n]
     peak = max(largest(steady), largest(problem.x0), largest(x))
     for _ in range(most_rows(problem)):
         if largest(gap) <= SETTLED * peak:

@@ -167,7 +167,8 @@ def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     if problem.Qi is not None:
         return []  # the integrators decide where the loop settles
     target, Q = problem.setpoint[-1], problem.Q[0]
-    weight, size = target @ Q @ target, np.abs(target) @ np.abs(Q) @ np.abs(target)
+    weight = target @ Q @ target
+    size = np.abs(target) @ np.abs(Q) @ np.abs(target)
     is_costly_to_hold = weight > 1e-12 * size and not problem.input_setpoint.any()
     if problem.horizon or feedforward.tail or not is_costly_to_hold:
         return []
@@ -229,7 +230,8 @@ def _settled_cost(problem: Problem, onward: Tail, modes: Modes) -> float:
 def _settle(onward: Tail, modes: Modes, peak: float) -> tuple[Floats, Tail | None]:
     """The states that follow: up to the steady state itself, or else up to the tail."""
     steady = modes.out @ (modes.into @ onward.start)
-    gap, peak = onward.start - steady, max(peak, largest(steady[:-1]))
+    gap = onward.start - steady
+    peak = max(peak, largest(steady[:-1]))
     longest = min(LONGEST_SETTLING, longest_signal(len(gap)))
     is_at_rest = largest(onward.motion @ steady - steady) <= 100 * SETTLED * largest(steady)
     near = SETTLED * peak

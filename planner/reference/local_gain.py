@@ -46,11 +46,13 @@ def _surroundings(problem: Problem) -> Iterator[Any]:
     """Sparse matrices of nodes by nodes, with a row for the members of each node's."""
     from scipy import sparse
 
-    count, owner = len(problem.nodes), np.r_[problem.state_owner, problem.input_owner]
+    count = len(problem.nodes)
+    owner = np.r_[problem.state_owner, problem.input_owner]
     effects = side_by_side(problem.A, problem.B)[0]
     strong = relative_couplings(effects, problem.state_owner, owner, count) >= STRONG
     alone = sparse.eye_array(count, format="csr")
-    step, sizes = alone + strong + strong.T, np.bincount(problem.state_owner, minlength=count)
+    step = alone + strong + strong.T
+    sizes = np.bincount(problem.state_owner, minlength=count)
     for reach in REACHES:
         members = alone
         for _ in range(reach):
@@ -67,7 +69,8 @@ def _gain(problem: Problem, members: Any) -> Any:
         (members @ picking(problem.A, owner, len(problem.nodes))[0].T).tolil().rows
         for owner in (problem.state_owner, problem.input_owner)
     )
-    acting, blocks = [node for node in np.unique(problem.input_owner) if states[node]], []
+    acting = [node for node in np.unique(problem.input_owner) if states[node]]
+    blocks = []
     for batch in batches((len(states[node]), len(inputs[node])) for node in acting):
         nodes = [acting[k] for k in batch]
         x, u = np.array(states[nodes].tolist()), np.array(inputs[nodes].tolist())

@@ -39,7 +39,8 @@ def with_output_setpoint(
     resting = partial(_resting, first=counts, counts=counts)
     x, u = np.hsplit(at_each_step(resting, matrices, known), [n])
 
-    nearest, sizes = apply(C, 0, x), np.abs(known).max(axis=1, keepdims=True)
+    nearest = apply(C, 0, x)
+    sizes = np.abs(known).max(axis=1, keepdims=True)
     moving = partial(_moving, given=np.ones_like(counts), counts=counts)
     x = at_each_step(moving, [C], np.hstack([x, r]))
     is_impossible = counts & (np.abs(r - apply(C, 0, x)) > ROUNDING * sizes).any(axis=0)
@@ -62,7 +63,8 @@ def per_output(rule: Rule, entries: Indices) -> RowMap:
 
     The other outputs that count stay where they are, as far as that leaves them free to.
     """
-    units, (_, p, n) = rule.units, rule.C.shape
+    units = rule.units
+    (_, p, n) = rule.C.shape
     is_set, counts = np.isin(np.arange(p), entries), np.isin(np.arange(p), rule.counted)
     if not is_set.all():
         counts |= is_set
@@ -106,7 +108,8 @@ def _resting(
 
     Of the outputs that count, the `first` are served before the others.
     """
-    (_, n, m), p = B.shape, C.shape[1]
+    (_, n, m) = B.shape
+    p = C.shape[1]
     y, r = C @ pick(A, 0, n, n + m), pick(A, 0, p, p + n)
     goals = [Goal(balance_equations(A, B), pick(A, p, n, p + n))]
     for rows in [counts] if np.array_equal(first, counts) else [first, counts]:

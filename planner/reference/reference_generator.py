@@ -95,7 +95,8 @@ class ReferenceGenerator:
 
     def _taken_back(self, step: int) -> Floats:
         """Undoes what the feedforward does ahead of planned changes that will no longer come."""
-        replaced, ahead = ~np.isnan(self.values), self._response.ahead
+        replaced = ~np.isnan(self.values)
+        ahead = self._response.ahead
         if ahead and (replaced != self._replaced).any():
             self._replaced, planned = replaced, self.adjustable.planned
             self._ahead = ahead((planned[-1] - planned) * replaced)
@@ -124,7 +125,8 @@ class ReferenceGenerator:
 
     def _ending(self, x: Floats, raised: Floats) -> tuple[Floats, Floats]:
         """As a planned one ends: the steady inputs fill their lines, and then the states jump."""
-        problem, (settled, u) = self._plan.problem, self._response.at_rest(raised)
+        problem = self._plan.problem
+        (settled, u) = self._response.at_rest(raised)
         gap = x - settled[: len(x)]
         if not gap[problem.known_states].any():
             gap = 0 * gap
@@ -159,14 +161,19 @@ class ReferenceGenerator:
         return self._short_of(raised, z[: self._plan.problem.states]) or self._past_limits(u)
 
     def _short_of(self, raised: Floats, x: Floats) -> list[str]:
-        problem, adjustable = self._plan.problem, self.adjustable
-        target, Q = raised_targets(adjustable, raised[None])[0, : problem.states], problem.Q[0]
+        problem = self._plan.problem
+        adjustable = self.adjustable
+        target = raised_targets(adjustable, raised[None])[0, : problem.states]
+        Q = problem.Q[0]
         if abs((x - target) @ (Q @ (x - target))) <= NOTABLE**2 * abs(target @ (Q @ target)):
             return []
-        reached, units = x, problem.units.x
+        reached = x
+        units = problem.units.x
         if not adjustable.are_states:
-            reached, units = problem.measure(0, x), problem.units.y
-        gaps, units = reached[adjustable.entries] - raised, units[adjustable.entries]
+            reached = problem.measure(0, x)
+            units = problem.units.y
+        gaps = reached[adjustable.entries] - raised
+        units = units[adjustable.entries]
         is_short = (np.abs(gaps / units) > NOTABLE * np.abs(raised / units).max()) & (raised != 0)
         if not is_short.any():
             return []

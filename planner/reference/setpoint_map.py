@@ -33,7 +33,8 @@ def tabulated(adjustable: Adjustable) -> Adjustable:
 def _by_rule(adjustable: Adjustable) -> RowMap:
     rule = adjustable.rule
     assert rule is not None
-    units, (_, n, m) = rule.units, rule.B.shape
+    units = rule.units
+    (_, n, m) = rule.B.shape
     of_outputs = None if adjustable.are_states else per_output(rule, adjustable.entries)
     is_held = adjustable.are_states and rule.is_steady
     held = holding(rule.A, rule.B, rule.weight, rule.R) if is_held else None

@@ -38,7 +38,8 @@ def plant_in_force(plan: PlantPlan) -> PlantPlan:
 
 @lru_cache(maxsize=2)
 def _with_steps_known(plan: PlantPlan) -> PlantPlan:
-    problem, unannounced = plan.problem, plan.problem.surprises
+    problem = plan.problem
+    unannounced = plan.problem.surprises
     assert unannounced is not None
     steps = max(unannounced.length, *map(len, problem.signals[1:]))
     raised = unannounced.raised(0, steps)
@@ -47,12 +48,14 @@ def _with_steps_known(plan: PlantPlan) -> PlantPlan:
     )
     moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
     if response_to(problem, unannounced.of).is_optimal:
-        (feedforward, cost), notices = _feedforward(plan, moved, steps - 1), ()
+        (feedforward, cost) = _feedforward(plan, moved, steps - 1)
+        notices = ()
     else:
         feedforward, notices = _with_increments(plan)
         cost = trajectory_cost(moved, feedforward.x, feedforward.u)
 
-    added_cost, grade = cost - known_cost(plan), plan.grade
+    added_cost = cost - known_cost(plan)
+    grade = plan.grade
 
     def repriced(planned: float | None) -> float | None:
         return None if planned is None else planned + added_cost
@@ -82,7 +85,8 @@ def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforwar
 
     From the `last` change and the last clip on, it is an optimum like any other.
     """
-    generator, whole = ReferenceGenerator(plan, plan.problem.surprises), tracked_problem(moved)
+    generator = ReferenceGenerator(plan, plan.problem.surprises)
+    whole = tracked_problem(moved)
     states, inputs = [], []
     for step in count():
         states.append(generator.z)
@@ -126,14 +130,17 @@ def _with_increments(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
 
 def setpoint_notices(plan: PlantPlan) -> list[str]:
     """On the first unannounced set point that is out of reach. Refuses a plan that follows none."""
-    problem, unannounced = plan.problem, plan.problem.surprises
+    problem = plan.problem
+    unannounced = plan.problem.surprises
     if problem.live:
         response_to(problem, problem.live)
     if unannounced is None:
         return []
-    most, notices = MOST_CHECKED, []
+    most = MOST_CHECKED
+    notices = []
     if not response_to(problem, unannounced.of).is_optimal:
-        most, notices = MOST_CHECKED_AT_SIZE, list(_with_increments(plan)[1])
+        most = MOST_CHECKED_AT_SIZE
+        notices = list(_with_increments(plan)[1])
     generator = ReferenceGenerator(plan, unannounced)
     values = unannounced.values[unannounced.first :]
     changes = np.flatnonzero(np.r_[True, np.diff(values, axis=0).any(axis=1)])

@@ -25,7 +25,8 @@ class CompactRealization:
     """`banks` are in the user's units."""
 
     def __init__(self, structure: InformationStructure, banks: Sequence[Bank]) -> None:
-        problem, agents = structure.problem, structure.topology.agents
+        problem = structure.problem
+        agents = structure.topology.agents
         self._structure, self._banks, self._units = structure, banks, problem.units
         # For each agent, the index of each of its banks and its own among that bank's members.
         self._memberships: list[list[tuple[int, int]]] = [[] for _ in agents]
@@ -36,7 +37,8 @@ class CompactRealization:
                 self._memberships[i].append((b, member))
                 heard[i].update(zip(origins, delays[member], strict=True))
         self._onward_updates = list(_onward_updates(banks))
-        sizes, letter = [len(agent.measured) for agent in agents], "w" if problem.C is None else "e"
+        sizes = [len(agent.measured) for agent in agents]
+        letter = "w" if problem.C is None else "e"
         labels = [f"{letter}{{{','.join(str(k + 1) for k in agent.nodes)}}}" for agent in agents]
         trees = _shortest_delay_trees(structure.topology.edges, heard, sizes)
         self._incoming = by_key((edge.target, carried) for edge, carried in trees)
@@ -74,7 +76,8 @@ class CompactRealization:
 
         # Columns: the measurement, the other taps and the ζ. Rows: what each explains of y^i,
         # above what it adds to u^i.
-        own, usable = newest_taps([[i]]), (known_for >= 0) & (is_under_way == 1)
+        own = newest_taps([[i]])
+        usable = (known_for >= 0) & (is_under_way == 1)
         usable[own] = False
         columns = np.concatenate([own, usable.nonzero()[0]])
         taps, readouts = zip(*(_own_rows(bank, agent) for bank, _ in banks), strict=True)
@@ -87,12 +90,14 @@ class CompactRealization:
 
         packets = cell_of[newest_taps(self._outgoing[i])]
         one_step_younger = cell_of[remembered - stride[remembered]]
-        sends, keeps = [result[p:], packets], [one_step_younger, *zetas]
+        sends = [result[p:], packets]
+        keeps = [one_step_younger, *zetas]
         return compiler.finish(sends, keeps, Innovation(result[:p]))
 
     def _advance(self, compiler: Compiler, i: int, joining: Indices) -> list[Indices]:
         """Each bank's ζ, from its last value and the cells of the taps that join it."""
-        terms, own = [], slice(0)
+        terms = []
+        own = slice(0)
         for b, _ in self._memberships[i]:
             bank = self._banks[b]
             zeta = compiler.reserve(self._units.x[bank.states])

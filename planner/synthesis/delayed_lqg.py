@@ -72,7 +72,8 @@ class Delayed:
     @cached_property
     def cost(self) -> float:
         """Of the noise, with Qi counted."""
-        extended, problem = self.central.problem, self.problem
+        extended = self.central.problem
+        problem = self.problem
         # An error in x is the opposite error in the sensors' noise, and the sums are known.
         spread = np.eye(extended.states, problem.states)
         if problem.C is not None and problem.Qi is not None:
@@ -103,12 +104,14 @@ class Delayed:
 
         It keeps the prediction of x and the sums, both as old as y, and the inputs since then.
         """
-        problem, extended = self.problem, self.central.problem
+        problem = self.problem
+        extended = self.central.problem
         n, m, p = problem.states, problem.inputs, problem.outputs
         summed = np.flatnonzero([] if problem.Qi is None else problem.Qi)
         sizes = [0 if problem.C is None else n, len(summed), self.delay * m, p]
         predicted, sums, sent, y = in_parts(np.eye(sum(sizes)), sizes)
-        x, known = y, [y, sums]
+        x = y
+        known = [y, sums]
         if problem.C is not None:
             x = predicted + self.L @ (y - problem.C[0] @ predicted)
             known = [x, y - problem.C[0] @ x, sums] if len(summed) else [x]
@@ -123,7 +126,8 @@ class Delayed:
 
     def _of_node(self, node: int) -> NodeSystem:
         """The common system, behind queues that hold each measurement until it is old enough."""
-        common, p = self._common, self.problem.outputs
+        common = self._common
+        p = self.problem.outputs
         own = self.problem.input_owner == node
         waits = (self.delay - self.ages[node]).astype(int)
         sizes = [len(common.A), *waits, p]

@@ -60,7 +60,8 @@ def _shown(pole: complex) -> str:
 
 def _additions(problem: Problem, topology: Topology, states: Indices) -> str:
     """What the nodes of these states lack, of all that the paper's class has."""
-    nodes, cures = np.unique(problem.state_owner[states]), []
+    nodes = np.unique(problem.state_owner[states])
+    cures = []
     slow = outrunning(problem, topology)
     slow = slow[np.argsort(-np.isin(slow, nodes).sum(axis=1), kind="stable")]
     if len(slow):

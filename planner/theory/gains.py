@@ -124,7 +124,8 @@ class Gains:
 
     def __init__(self, structure: InformationStructure, solutions: Solutions | None = None) -> None:
         self._solutions = solutions or Solutions(room=0)
-        self._structure, self._problem = structure, structure.problem
+        self._structure = structure
+        self._problem = structure.problem
         self._noise_costs: dict[int, float] = {}
 
     @cached_property
@@ -152,7 +153,8 @@ class Gains:
         """The paper's V₀. Each walk notes its parts, so it needs none of its own after one."""
         if not self._noise_costs:
             deque(self, maxlen=0)
-        cost, paths = sum(self._noise_costs.values()), self._structure.graph.paths
+        cost = sum(self._noise_costs.values())
+        paths = self._structure.graph.paths
         for gain in self.loops:
             origins = zip(self._structure.topology.agents, paths, strict=True)
             states = join(agent.states for agent, path in origins if path[-1] == gain.set.index)
@@ -160,7 +162,8 @@ class Gains:
         return cost
 
     def __iter__(self) -> Iterator[Gain]:
-        entering, costs = self._structure.entering, {}
+        entering = self._structure.entering
+        costs = {}
         for gain in tracked("solving for the gains", self._walk(), len(self._structure.graph.sets)):
             if gain.set.index in entering:
                 costs[gain.set.index] = noise_cost(gain, entering[gain.set.index])
@@ -209,7 +212,8 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
     problem, s, K = gain.problem.scaled, gain.set, gain.scaled_K[0]
     A, B, Q, R, S = (series[0] for series in gain.scaled_stage)
     charged = root(np.block([[Q, S], [S.T, R]])) @ np.vstack([np.eye(len(A)), K])
-    modes, among = Modes.of(A + B @ K).seen_by(charged), np.isin(s.states, states)
+    modes = Modes.of(A + B @ K).seen_by(charged)
+    among = np.isin(s.states, states)
     noise, start = (
         root(block(covariance, s.states, s.states) * np.outer(among, among)).T
         for covariance in (problem.W[0], problem.Sigma0)
@@ -269,13 +273,15 @@ def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = Fals
             K, X = 0 * stage.S.mT, stage.Q
             return Gain(problem, s, s.states, K, X, _forgetful(stage), X, forgets=True)
         raise refusal(problem, s.states, s.inputs, failure) from None
-    K, notices = riccati_step(constant, X)[0], drift_notices(problem, s.states, *left_alone)
+    K = riccati_step(constant, X)[0]
+    notices = drift_notices(problem, s.states, *left_alone)
     return Gain(problem, s, s.states, K[None], X[None], stage, X[None], tuple(notices))
 
 
 def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats, Floats]:
     """The classical Riccati recursion, back from the horizon."""
-    horizon, n = problem.horizon or 0, len(s.states)
+    horizon = problem.horizon or 0
+    n = len(s.states)
     K, X = np.empty((horizon, len(s.inputs), n)), np.empty((horizon + 1, n, n))
     X[horizon] = block(problem.scaled.Qf, s.states, s.states)
     with np.errstate(all="ignore"):

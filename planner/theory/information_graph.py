@@ -74,7 +74,8 @@ class InformationGraph:
 
 
 def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:
-    hops, radius = _insert_relays(topology) if problem.radius is None else {}, problem.radius
+    hops = _insert_relays(topology) if problem.radius is None else {}
+    radius = problem.radius
     # With a radius, what follows a set depends on the origin and the age, so no two paths meet.
     index_of: dict[tuple[int, ...], int] = {}
     paths = tuple(
@@ -92,9 +93,11 @@ def build_information_graph(problem: Problem, topology: Topology) -> Information
 
     count = len(topology.agents)
     agents_of = [members & ((1 << count) - 1) for members in members_of]
-    twins, seen = Counter(agents_of), Counter[int]()
+    twins = Counter(agents_of)
+    seen = Counter[int]()
     owners = np.arange(len(problem.nodes)), problem.state_owner, problem.input_owner
-    bits, sets = [topology.agent_of_node[owner] for owner in owners], []
+    bits = [topology.agent_of_node[owner] for owner in owners]
+    sets = []
     for index, (members, agents) in enumerate(zip(members_of, agents_of, strict=True)):
         packed = np.frombuffer(agents.to_bytes(count // 8 + 1, "little"), np.uint8)
         is_member = np.unpackbits(packed, bitorder="little")
@@ -106,7 +109,8 @@ def build_information_graph(problem: Problem, topology: Topology) -> Information
 
 
 def _insert_relays(topology: Topology) -> dict[Edge, tuple[int, ...]]:
-    hops, free = {}, len(topology.agents)
+    hops = {}
+    free = len(topology.agents)
     for edge in topology.edges:
         relays = range(free, free + max(edge.delay - 1, 0))
         hops[edge] = (edge.source, *relays, edge.target)

@@ -38,7 +38,8 @@ class ZetaRealization:
         """`L` is the Kalman gain in natural units, or None where the states are measured."""
         problem, topology, graph = structure.problem, structure.topology, structure.graph
         units = problem.units
-        self._units, self._C = units, problem.C
+        self._units = units
+        self._C = problem.C
         self._L = None if L is None else rescaled(L, 1 / units.x, 1 / units.y)
         self._topology, self._graph = topology, graph
         self._state_of = join(s.states for s in graph.sets)
@@ -78,7 +79,8 @@ class ZetaRealization:
         return join([self._entries[s.index] for s in sets])
 
     def _compile(self, i: int) -> Program:
-        compiler, agent = Compiler(), self._topology.agents[i]
+        compiler = Compiler()
+        agent = self._topology.agents[i]
         y = compiler.reserve(self._units.y[agent.measured])
         kept = memory(self._graph, self._topology, i)
         remembered = self._entries_of(kept)
@@ -89,7 +91,8 @@ class ZetaRealization:
         for (age, entries), own in reversed(list(zip(held, places, strict=True))):
             cells[age][entries] = own
 
-        now, slow = cells[0], self._from_slow_edges(i, kept, cells)
+        now = cells[0]
+        slow = self._from_slow_edges(i, kept, cells)
         terms = []
         for s in kept:
             matrix, entries = self._updates[s.index]
@@ -128,7 +131,8 @@ class ZetaRealization:
 
         A relay has one incoming edge and nothing to remember, so the receiver does its work.
         """
-        advance, frontier = self._advance, [(r, self._advance[r])]
+        advance = self._advance
+        frontier = [(r, self._advance[r])]
         for age in range(1, delay):
             frontier = [
                 (origin, onward @ earlier(advance[origin], age))
@@ -141,13 +145,16 @@ class ZetaRealization:
         self, compiler: Compiler, i: int, y: Indices, known: list[InformationSet], now: Indices
     ) -> tuple[Innovation, Indices]:
         """Put the measured rows into the agent's own ζ. Returns the cells of u^i last."""
-        agent, own = self._topology.agents[i], self._graph.sets[self._graph.paths[i][0]]
-        n, own_rows = len(agent.states), own.states.searchsorted(agent.states)
+        agent = self._topology.agents[i]
+        own = self._graph.sets[self._graph.paths[i][0]]
+        n = len(agent.states)
+        own_rows = own.states.searchsorted(agent.states)
         # Columns: every ζ end to end, the own first. `change` is what the measurement adds to the
         # own rows.
         order = [own, *(s for s in known if s is not own)]
         entries = self._entries_of(order)
-        cells, states = now[entries], self._state_of[entries]
+        cells = now[entries]
+        states = self._state_of[entries]
         if self._C is None:
             C = (states == agent.states[:, None])[None].astype(float)
         else:
@@ -169,7 +176,8 @@ class ZetaRealization:
             L = block(self._L, agent.states, agent.measured)
             change = np.concatenate([-L @ C, L], axis=2)
             matrix[:, range(n), own_rows] = 1
-            cells, matrix = join([cells, y]), np.pad(matrix, ((0, 0), (0, 0), (0, len(y))))
+            cells = join([cells, y])
+            matrix = np.pad(matrix, ((0, 0), (0, 0), (0, len(y))))
         matrix[:, :n] += change
         matrix[:, n:] += gains[0][:, :, own_rows] @ change
         (result,) = compiler.compute([Term(matrix, cells)])

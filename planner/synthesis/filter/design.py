@@ -35,7 +35,8 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
         for k, bank in enumerate(banks):
             banks[k] = bank.in_users_units(problem.units)
         return Filter(tuple(banks), None, "too large", (TOO_LARGE_TO_REFINE,))
-    is_optimal, is_zeta = structure.problem_class.is_papers, structure.realization == "zeta"
+    is_optimal = structure.problem_class.is_papers
+    is_zeta = structure.realization == "zeta"
     if is_zeta and is_optimal and not _needs_banks(augmented):
         return Filter()
     L = local_gains(problem, structure.topology.agents)
@@ -43,7 +44,8 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
     remarks = ()
     could_gain = not (is_optimal or problem.horizon)
     if could_gain and not is_refinable(problem.states, len(structure.graph.sets)):
-        refinement, remarks = "too large", (TOO_LARGE_TO_REFINE,)
+        refinement = "too large"
+        remarks = (TOO_LARGE_TO_REFINE,)
     elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
         make_responses = partial(InnovationResponses, structure, list(gains), L)
         if refined := refine(problem.scaled, Spectrum(problem.scaled), make_responses):
@@ -53,7 +55,8 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
             banks = _in_users_units(refined.banks, structure)
             refinement = "converged" if refined.has_converged else "stopped"
             return Filter(banks, L, refinement, remarks, refined.cost)
-        refinement, remarks = "gave up", (GAVE_UP,)
+        refinement = "gave up"
+        remarks = (GAVE_UP,)
     return Filter(
         _in_users_units(InnovationResponses(structure, gains, L).banks(), structure),
         L,

@@ -34,6 +34,7 @@ def has_lasting_fixed_mode(problem: Problem) -> bool:
 def _random_gains(problem: Problem) -> Iterator[Floats]:
     """From x to u."""
     hears = np.isfinite(measurement_ages(problem))[problem.input_owner]
-    C, rng = problem.sensors[0], np.random.default_rng(0)
+    C = problem.sensors[0]
+    rng = np.random.default_rng(0)
     for _ in range(3):
         yield (hears * rng.standard_normal(hears.shape)) @ C

@@ -66,7 +66,8 @@ def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
     if problem.horizon is None:
         whole = _Observed(A[:1], C[:1], W[:1] + trace, V[:1], of_state[None], of_output[None])
         return _steady_gains(whole)[0]
-    gains, P = [], problem.Sigma0 + trace
+    gains = []
+    P = problem.Sigma0 + trace
     for t in tracked("planning the estimator", range(problem.horizon), problem.horizon):
         plant = _Observed(at(A, t), at(C, t), at(W, t) + trace, at(V, t), of_state, of_output)
         gains.append(_gain(plant, P)[0])
@@ -134,8 +135,10 @@ def _solve_patches(
 
 def _gain(plant: _Observed, P: Floats) -> tuple[Floats, Floats]:
     """L, and the factors that turn its entries into correlations."""
-    rows, columns = plant.of_state[..., :, None], plant.of_output[..., None, :]
-    cross, is_own = P @ plant.C.mT, columns.mT == columns
+    rows = plant.of_state[..., :, None]
+    columns = plant.of_output[..., None, :]
+    cross = P @ plant.C.mT
+    is_own = columns.mT == columns
     spread = (plant.C @ cross + plant.V) * is_own
     L = (cross * (rows == columns)) @ (covariance_inverse(spread) * is_own)
     of_x, of_y = (np.sqrt(M.diagonal(0, -2, -1).clip(min=1e-300)) for M in (P, spread))
@@ -158,9 +161,11 @@ def _steady_gains(
     """
     P = plants.W + _sizes(plants.W)[:, None, None] * np.eye(plants.A.shape[1])
     L, gains, factors = (np.zeros(plants.C.mT.shape) for _ in range(3))
-    left, least = np.arange(len(P)), np.full(len(P), np.inf)
+    left = np.arange(len(P))
+    least = np.full(len(P), np.inf)
     for number in range(rounds):
-        before, (L, weights) = L, _gain(plants, P)
+        before = L
+        (L, weights) = _gain(plants, P)
         F, added = _error_step(plants, L)
         is_stable = are_stable(F, STABILITY_ROUNDS)
         has_settled = _sizes((L - before) * weights) <= tolerance * _sizes(L * weights)

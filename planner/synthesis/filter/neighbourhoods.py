@@ -42,10 +42,12 @@ def local_banks(
     _check_size(agents, news)
     owners, gains = agent_of_entries(problem, agents), patch_gains(problem, agents)
     banks = [_lay_out(j, heard, agents) for j, heard in enumerate(news)]
-    origins, done = [j for j, agent in enumerate(agents) if len(agent.measured)], 0
+    origins = [j for j, agent in enumerate(agents) if len(agent.measured)]
+    done = 0
     for batch in batches(_shape(banks[j]) for j in origins):
         report("solving the neighbourhoods", done, len(agents))
-        alike, done = [origins[k] for k in batch], done + len(batch)
+        alike = [origins[k] for k in batch]
+        done = done + len(batch)
         solved = _solve(problem, [banks[j] for j in alike], owners, [gains[j] for j in alike])
         for j, bank in zip(alike, solved, strict=True):
             banks[j] = bank
@@ -106,7 +108,8 @@ def _solve(
     steps = _gains_by_age(problem, x, u, x_ages, u_ages, int(banks[0].delays.max()))
     loop, K = steps[-1]
     sensors = gathered(problem.scaled.sensors[0], y, x)
-    response, taps = np.zeros((*x.shape, innovations.shape[1])), []
+    response = np.zeros((*x.shape, innovations.shape[1]))
+    taps = []
     response[owners[0][x] == origins] = np.vstack(kalman_gains)
     is_own = y[:, :, None] == innovations[:, None, :]
     for age, (stage, gain) in enumerate(steps[: banks[0].lengths[0]]):

@@ -34,7 +34,8 @@ def find_sources(problem: Problem, agents: Sequence[Agent]) -> Onward:
     The strongest is at distance 1, and one that is e times weaker at 2.
     """
     of_state, _, of_output = agent_of_entries(problem, agents)
-    effects, of_rows = stacked(problem.A, problem.C)[0], join([of_state, of_output])
+    effects = stacked(problem.A, problem.C)[0]
+    of_rows = join([of_state, of_output])
     influences = relative_couplings(effects, of_rows, of_state, len(agents))
     pairs = list(
         zip((1 - np.log(influences.data)).tolist(), influences.indices.tolist(), strict=True)
@@ -58,7 +59,8 @@ def patches(sources: Onward, agents: Sequence[Agent], wanted: list[int], size: i
 
 def _nearest(sources: Onward, agents: Sequence[Agent], first: int, size: int) -> list[int]:
     """In the order of their distance."""
-    room, members = max(MOST_STATES, MOST_TIMES_OWN * len(agents[first].states)), []
+    room = max(MOST_STATES, MOST_TIMES_OWN * len(agents[first].states))
+    members = []
     for i, _ in islice(nearest_first(sources, first), size):
         members.append(i)
         if (room := room - len(agents[i].states)) <= 0:

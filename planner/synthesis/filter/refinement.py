@@ -144,7 +144,8 @@ def refine(problem: Problem, spectrum: Spectrum, make_responses: MakeResponses) 
 
 def roughly_refined(spectrum: Spectrum, make_responses: MakeResponses) -> tuple[Bank, ...]:
     """Most of what `refine` gains from a stable start, in a fraction of its time."""
-    corrections, banks = {}, ()
+    corrections = {}
+    banks = ()
     for extra in ROUGH_TAPS:
         search = Search(spectrum, make_responses(extra), False, ROUGH)
         corrections = search.improved(corrections, 2 * WORTHWHILE, Budget(TO_RANK))[0]
@@ -165,7 +166,8 @@ def _lengthened(
     On a slow plant, the gains first rise until the taps span its time constants.
     """
     stages: list[tuple[float, tuple[Bank, ...]]] = []
-    left, gained = TO_REFINE, 0.0
+    left = TO_REFINE
+    gained = 0.0
     has_converged = ran_out = False
     while extra <= MOST_TAPS and left > 0:
         budget = Budget(min(left, AT_ONE_LENGTH))

@@ -71,7 +71,8 @@ class InnovationResponses:
     ) -> None:
         topology, graph = structure.topology, structure.graph
         self._problem, self._graph, self._agents = structure.problem, graph, topology.agents
-        self._extra, self._steps = extra, structure.problem.horizon or 1
+        self._extra = extra
+        self._steps = structure.problem.horizon or 1
         self._agent_of_output = topology.agent_of_node[structure.problem.output_owner]
         self._keeps_passes = isinstance(gains, list)
         self.passes: list[Pass] = []
@@ -110,7 +111,8 @@ class InnovationResponses:
             self._fresh[self._graph.paths[j][0]].append(taps)
 
     def _lay_out(self, s: InformationSet, origins: list[int], topology: Topology) -> Bank:
-        members, nothing = np.unique(topology.agent_of_node[s.nodes]), np.empty((1, 0, 0))
+        members = np.unique(topology.agent_of_node[s.nodes])
+        nothing = np.empty((1, 0, 0))
         measured = [self._agents[j].measured for j in origins]
         # An innovation that enters a self-loop directly is a tap for one step too, since its agent
         # learns it only after advancing that ζ.
@@ -143,8 +145,10 @@ class InnovationResponses:
 
     def _pass(self, gain: Gain, repeat: int, taps: Selector) -> Selector:
         """Returns the same taps, a step older."""
-        s, loop = gain.set, self._bank_of[gain.set.index]
-        bank, (x, u) = self.layouts[loop], self._rows[s.index]
+        s = gain.set
+        loop = self._bank_of[gain.set.index]
+        bank = self.layouts[loop]
+        (x, u) = self._rows[s.index]
         next_x = self._rows[s.next][0]
         stride = taps.stop - taps.start if isinstance(taps, slice) else bank.stride[taps]
         older = shifted(taps, stride)
@@ -157,7 +161,8 @@ class InnovationResponses:
 
     def _run(self, one: Pass, correction: Floats | None) -> None:
         """Entry t of a response is what the innovation of that age adds at step t."""
-        responses, stage = self._responses[one.bank], one.gain.scaled_stage
+        responses = self._responses[one.bank]
+        stage = one.gain.scaled_stage
         of_X, of_U, of_next = one.places
         X = responses[of_X]
         U = one.gain.scaled_K @ X
@@ -202,7 +207,8 @@ class InnovationResponses:
 
         This is `correct` and `banks` in reverse, for an infinite horizon.
         """
-        adjoints, C = {}, self._problem.scaled.C
+        adjoints = {}
+        C = self._problem.scaled.C
         for (s, bank), taps, joining in zip(self.layouts.items(), on_taps, on_joining, strict=True):
             on_x, on_u = np.vsplit(taps, [len(bank.outputs)])
             if C is not None:
@@ -211,7 +217,8 @@ class InnovationResponses:
             adjoints[s][: len(bank.states), bank.joining] = joining
         gradients = {}
         for one in reversed(self.passes):
-            adjoint, stage = adjoints[one.bank], one.gain.scaled_stage
+            adjoint = adjoints[one.bank]
+            stage = one.gain.scaled_stage
             of_X, of_U, of_next = one.places
             on_next = adjoint[of_next]
             on_u = adjoint[of_U] + stage.B[0].T @ on_next
