@@ -15,7 +15,8 @@ MOST_STATES = 8000
 
 def to_statespace(plan: Plan) -> Any:
     """Read off one step of the compiled nodes, started from each unit vector."""
-    control, problem = require("control", "to_statespace"), plan.plant.problem
+    control = require("control", "to_statespace")
+    problem = plan.plant.problem
     if problem.horizon is not None:
         raise InputError(
             "With a finite horizon the controller varies with time, so it is no StateSpace. Plan "
@@ -43,7 +44,8 @@ def to_statespace(plan: Plan) -> Any:
 
 
 def closed_loop_system(plan: Plan) -> Any:
-    control, problem = require("control", "closed_loop"), plan.plant.problem
+    control = require("control", "closed_loop")
+    problem = plan.plant.problem
     controller, view = to_statespace(plan), UserView(problem)
     n, m, p, shown = problem.states, problem.inputs, problem.outputs, problem.shown_states
     G = np.eye(n, shown) if problem.G is None else problem.G[0]

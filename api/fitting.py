@@ -65,7 +65,7 @@ class Fit(ChartedResult):
                 ["output", "model's error", "own spread"],
                 errors,
             ),
-            Table("Steady gains", ["output", *log.inputs, *log.loads], rows, self.notices),
+            Table("Steady gains", ["output", *log.source_names], rows, self.notices),
         ]
 
     def _figure(self) -> "Figure":

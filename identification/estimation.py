@@ -50,9 +50,10 @@ class Estimate:
         """The linear coefficients, and the white errors."""
         columns = np.column_stack([lags.regressors(self.signals), self.measured])
         columns = self._whitened(columns)[self._is_used]
-        sizes = np.linalg.norm(columns[:, :-1], axis=0).clip(min=1e-300)
-        found = np.linalg.lstsq(columns[:, :-1] / sizes, columns[:, -1], 1e-8)[0] / sizes
-        return found, columns[:, -1] - columns[:, :-1] @ found
+        regressors, measured = columns[:, :-1], columns[:, -1]
+        sizes = column_sizes(regressors)
+        found = np.linalg.lstsq(regressors / sizes, measured, 1e-8)[0] / sizes
+        return found, measured - regressors @ found
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -69,14 +70,15 @@ class Estimate:
     def simulated(self, signals: Floats) -> Floats:
         return self.lags.regressors(signals) @ self.coefficients
 
-    @property
-    def error(self) -> float:
-        """The standard deviation of what the simulation leaves."""
-        return float(np.nanstd(self.measured - self.simulated(self.signals)))
+    @cached_property
+    def residuals(self) -> Floats:
+        """What the simulation leaves of the readings."""
+        return self.measured - self.simulated(self.signals)
 
     def step_responses(self, steps: int) -> Floats:
         """A column for each of the signals, which is zero where its path was dropped."""
-        sources, found = self.lags.sources, np.zeros((steps, self.signals.shape[1]))
+        sources = self.lags.sources
+        found = np.zeros((steps, self.signals.shape[1]))
         parts = self.lags.responses(np.ones_like(found))
         parts = parts * self.coefficients[: parts.shape[1]]
         found[:, sources] = parts.reshape(steps, -1, len(sources)).sum(axis=1)
@@ -113,7 +115,7 @@ class Estimate:
         """The filter is fitted to the errors, and the model to the filtered data, twice."""
         estimate = self
         for _ in range(2):
-            errors = self.measured - estimate.simulated(self.signals)
+            errors = estimate.residuals
             rows = sliding_window_view(errors, WHITENING_ORDER + 1)[:, ::-1]
             rows = rows[np.isfinite(rows).all(axis=1)]
             # Readings that are sparser than the steps leave no errors to compare.
@@ -135,17 +137,17 @@ class Estimate:
             moved = self.lags.with_parameters(self.lags.parameters + change)
             slopes.append((moved.regressors(self.signals) @ self.coefficients - base) / 1e-4)
         J = np.column_stack([self.lags.regressors(self.signals), *slopes])
-        J, errors = self._whitened(J)[self._is_used], self._solved(self.lags)[1]
-        sizes = np.linalg.norm(J, axis=0).clip(min=1e-300)
+        J = self._whitened(J)[self._is_used]
+        errors = self._solved(self.lags)[1]
+        sizes = column_sizes(J)
         influence = np.linalg.pinv(J / sizes, 1e-8) / sizes[:, None]
         usual = np.linalg.norm(influence, axis=1) * errors.std()
         refits = [part.sum(axis=1) for part in np.array_split(influence * errors, BLOCKS, axis=1)]
         return np.maximum(usual, np.linalg.norm(refits, axis=0) * BLOCKS / (BLOCKS - 1))
 
 
-def fit_output(signals: Floats, measured: Floats) -> tuple[Estimate, Floats]:
-    """The estimate from all the data, and what that from their first part simulates."""
-    split = round((1 - HELD_OUT) * len(measured))
+def fit_output(signals: Floats, measured: Floats, split: int) -> tuple[Estimate, Floats]:
+    """The estimate from all the data, and what that from those before the `split` simulates."""
 
     def held_out_error(estimate: Estimate) -> float:
         return float(np.sqrt(np.nanmean((measured - estimate.simulated(signals))[split:] ** 2)))
@@ -161,6 +163,11 @@ def fit_output(signals: Floats, measured: Floats) -> tuple[Estimate, Floats]:
         best = plain
     whole = _without_weak_paths(replace(best, signals=signals, measured=measured).improved())
     return whole, best.simulated(signals)
+
+
+def column_sizes(matrix: Floats) -> Floats:
+    """To divide by, so that no rank depends on the units."""
+    return np.linalg.norm(matrix, axis=0).clip(min=1e-300)
 
 
 def _longest_delay(steps: int) -> float:
@@ -200,8 +207,8 @@ def _without_weak_paths(estimate: Estimate) -> Estimate:
         )
         without = replace(estimate, lags=lags)
         # The search over dead times can make a path seem significant that explains next to nothing.
-        explains = estimate.error < EXPLAINS * without.error or strengths.min() > 2 * SIGNIFICANT
-        if strengths.min() >= SIGNIFICANT and explains:
+        explains = np.nanstd(estimate.residuals) < EXPLAINS * np.nanstd(without.residuals)
+        if strengths.min() > (SIGNIFICANT if explains else 2 * SIGNIFICANT):
             break
         estimate = without.improved()
     return estimate

@@ -9,7 +9,7 @@ from .fitting import PlantFit
 
 
 def fit_figure(fit: PlantFit) -> Figure:
-    log, sources = fit.log, [*fit.log.inputs, *fit.log.loads]
+    log = fit.log
     length = len(log.sources) * log.period
     unit, seconds = ("h", 3600) if length > 86400 else ("min", 60) if length > 1800 else ("s", 1)
     times = np.arange(len(log.sources)) * log.period / seconds
@@ -33,7 +33,7 @@ def fit_figure(fit: PlantFit) -> Figure:
             lines += of_steps.plot(times[:steps], curve, colour)
             band = curve * (1 - share), curve * (1 + share)
             of_steps.fill_between(times[:steps], *band, color=colour, alpha=0.2, linewidth=0)
-        sizes = [f"{short(sources[j], 24)} +{log.sources[:, j].std():.2g}" for j in used]
+        sizes = [f"{short(log.source_names[j], 24)} +{log.sources[:, j].std():.2g}" for j in used]
         legend(of_steps, lines, sizes)
         of_steps.set(xlabel=f"time after a step ({unit})", ylabel=f"change of {label}")
     return figure

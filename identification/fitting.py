@@ -12,7 +12,7 @@ from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError
 from ..planner.support.progress import tracked
 from ..scenarios.units import format_time
-from .estimation import HELD_OUT, SIGNIFICANT, Estimate, fit_output
+from .estimation import HELD_OUT, SIGNIFICANT, Estimate, column_sizes, fit_output
 from .log import Log
 
 # Two sources cannot be told apart if the others explain all but this share of one's movement.
@@ -39,10 +39,8 @@ class PlantFit:
     estimates: list[Estimate]
     held_out: Floats
     """What the model from the first part of the log simulates, for the whole log."""
-
-    @property
-    def split(self) -> int:
-        return round((1 - HELD_OUT) * len(self.held_out))
+    split: int
+    """The first step that is held out."""
 
     @cached_property
     def errors(self) -> Floats:
@@ -70,13 +68,13 @@ class PlantFit:
         """
         inputs, outputs, rows = len(self.log.inputs), len(self.estimates), []
         for k, estimate in enumerate(self.estimates):
-            errors = estimate.measured - estimate.simulated(estimate.signals)
+            errors = estimate.residuals
             pulses = np.diff(estimate.step_responses(len(errors)), axis=0, prepend=0)[:, :inputs]
             for lag in LAGS_OF_NOISE[len(errors) > 4 * LAGS_OF_NOISE]:
                 changes = pulses - np.pad(pulses, ((lag, 0), (0, 0)))[: len(pulses)]
                 expected = np.r_[np.sum(changes**2, axis=0), 2 * np.eye(outputs)[k]]
                 rows.append(expected / (np.nanmean((errors[lag:] - errors[:-lag]) ** 2) or 1e-300))
-        sizes = np.linalg.norm(rows, axis=0).clip(min=1e-300)
+        sizes = column_sizes(np.array(rows))
         W, V = np.split(nnls(rows / sizes, np.ones(len(rows)))[0] / sizes, [inputs])
         # With no noise at one place, a controller would trust the model there without bounds.
         of_inputs = self.log.sources[:, :inputs].var(axis=0)
@@ -135,25 +133,24 @@ def fit_plant(log: Log) -> PlantFit:
     _check_moves(log, signals)
     split = round((1 - HELD_OUT) * len(signals))
     for name, readings in zip(log.outputs, log.measured.T, strict=True):
-        if min(
-            np.isfinite(part).sum() for part in np.split(readings, [split])
-        ) < 10 or not np.nanstd(readings):
+        fewest = min(np.isfinite(part).sum() for part in np.split(readings, [split]))
+        if fewest < 10 or not np.nanstd(readings):
             raise InputError(
                 f"{name} never changes, or lacks readings in a part of the log. Check its sensor."
             )
     outputs = tracked("fitting the outputs", log.measured.T, len(log.outputs))
-    estimates, held_out = zip(*(fit_output(signals, readings) for readings in outputs), strict=True)
-    fit = PlantFit(log, list(estimates), np.transpose(held_out))
-    for name, gains in zip([*log.inputs, *log.loads], fit.gains.T, strict=True):
+    estimates, held_out = zip(*(fit_output(signals, one, split) for one in outputs), strict=True)
+    fit = PlantFit(log, list(estimates), np.transpose(held_out), split)
+    for name, gains in zip(log.source_names, fit.gains.T, strict=True):
         if not gains.any():
             raise InputError(
                 f"The log shows no effect of {name} on any output. Leave it out, or log larger "
-                f"steps. {step_test(log, None)}"
+                f"steps. {step_test(log)}"
             )
     return fit
 
 
-def step_test(log: Log, time_constant: float | None) -> str:
+def step_test(log: Log, time_constant: float = 0) -> str:
     hold = "until the outputs have settled"
     if time_constant:
         hold = f"for {format_time(4 * time_constant * log.period)}"
@@ -163,17 +160,17 @@ def step_test(log: Log, time_constant: float | None) -> str:
 
 
 def _check_moves(log: Log, signals: Floats) -> None:
-    names, moves = [*log.inputs, *log.loads], signals - signals.mean(axis=0)
+    names, moves = log.source_names, signals - signals.mean(axis=0)
     for name, own in zip(names, moves.T, strict=True):
         if np.ptp(own) == 0:
             raise InputError(
-                f"{name} never moved, so the log cannot tell what it does. {step_test(log, None)}"
+                f"{name} never moved, so the log cannot tell what it does. {step_test(log)}"
             )
-    moves /= np.linalg.norm(moves, axis=0)
+    moves /= column_sizes(moves)
     _, values, vectors = np.linalg.svd(moves, full_matrices=False)
     if values[-1] < TOGETHER:
         together = " and ".join(names[k] for k in np.flatnonzero(np.abs(vectors[-1]) > 0.1))
         raise InputError(
             f"{together} always moved together, so the log cannot tell their effects apart. "
-            f"{step_test(log, None)}"
+            f"{step_test(log)}"
         )

@@ -13,14 +13,14 @@ from ..planner.support.errors import InputError
 from ..scenarios.assembly.timetables import seconds_per_unit
 from ..scenarios.files.labelled import from_pandas, is_pandas
 from ..scenarios.files.matrixfiles import read_cells
-from ..scenarios.files.tables import MOMENT, TIME_HEADING, Table
+from ..scenarios.files.tables import TIME_HEADING, Table, cell_at, is_moment
 from ..scenarios.files.times import seconds_of
 
 FEWEST_STEPS, MOST_STEPS = 50, 2_000_000
 # A hole of more than this many of a signal's usual intervals is a gap, and is not bridged.
 LONGEST_HOLE = 2.5
 _NO_READING = re.compile(r"|-+|nan|n/?a|null|none|unavailable|unknown|#\S+", re.IGNORECASE)
-_CLOCK = re.compile(r"\d:\d\d")
+_INDEX_HEADINGS = {"": "time", "seconds": "time_s"}
 _WITH_UNIT = re.compile(r"(.*?[^\d\s].*?)\s*[(\[](.*)[)\]]")
 
 
@@ -39,6 +39,10 @@ class Log:
     """The inputs and then the loads, each as its mean over the step."""
     measured: Floats
     notices: list[str]
+
+    @property
+    def source_names(self) -> list[str]:
+        return self.inputs + self.loads
 
 
 def read_log(
@@ -65,7 +69,8 @@ def read_log(
             f"The log has {steps:,} steps of {period:g} s, and a fit takes from {FEWEST_STEPS} to "
             f"{MOST_STEPS:,}. Give another --period, or another log."
         )
-    count, chosen = len(inputs) + len(loads), [names[k] for k in places]
+    count = len(inputs) + len(loads)
+    chosen = [names[k] for k in places]
     columns = [_readings(table, k, (times - times[0]) / period, names[k]) for k in places]
     return Log(
         table.path.stem,
@@ -81,13 +86,14 @@ def read_log(
 
 
 def _frame_as_table(frame: Any) -> Table:
-    labelled, cells = (
-        from_pandas(frame),
-        frame.astype(object).where(frame.notna(), "").map(str).to_numpy().tolist(),
-    )
+    if frame.empty:
+        raise InputError("The DataFrame is empty. Give one with a row for each reading.")
+    labelled = from_pandas(frame)
     header = list(labelled.columns)
-    if labelled.rows:
-        header = [labelled.corner or "time", *header]
+    cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy().tolist()
+    # Whole numbers with no name only count the rows, such as those that a filter has left.
+    if labelled.rows and (labelled.corner or frame.index.dtype.kind not in "iu"):
+        header.insert(0, _INDEX_HEADINGS.get(labelled.corner, labelled.corner))
         cells = [[label, *row] for label, row in zip(labelled.rows, cells, strict=True)]
     return Table(Path("frame"), [header], list(enumerate(cells, 1)), ";")
 
@@ -118,16 +124,12 @@ def _place(table: Table, names: Sequence[str], wanted: str) -> int:
     raise InputError(f"{table.path} has {cause} {wanted!r}. Its columns are: {choices}.")
 
 
-def _cells(table: Table, place: int) -> list[tuple[int, str]]:
-    return [(line, cells[place] if place < len(cells) else "") for line, cells in table.rows]
-
-
 def _times(table: Table, signals: list[int], period: float | None) -> tuple[Floats, list[str]]:
     """In seconds, with any notice of a guess. A date and a time of day may have a column each."""
     header, first = _header(table), table.rows[0][1]
     others = [k for k in range(len(first)) if k not in signals]
-    if moments := [k for k in others if MOMENT.fullmatch(first[k]) or _CLOCK.search(first[k])]:
-        labels = zip(*([cell for _, cell in _cells(table, k)] for k in moments[:2]), strict=True)
+    if moments := [k for k in others if is_moment(first[k])]:
+        labels = zip(*([cell for _, cell in table.column(k)] for k in moments[:2]), strict=True)
         try:
             return np.array(seconds_of(list(map(" ".join, labels)), header[moments[0]])), []
         except InputError as error:
@@ -142,13 +144,10 @@ def _times(table: Table, signals: list[int], period: float | None) -> tuple[Floa
 
 def _counted_times(table: Table, place: int) -> tuple[Floats, list[str]]:
     """Their unit stands in their heading, or in a row below it."""
-    headings = [
-        cells[place]
-        for cells in table.above[table.above.index(_header(table)) :]
-        if place < len(cells)
-    ]
+    headings = [cell_at(cells, place) for cells in table.above[table.above.index(_header(table)) :]]
     _, *unit = re.findall(r"[^\W_]+", " ".join(headings))
-    times, cure = np.array(table.numbers(_cells(table, place))), "time_s, time_min or time_h"
+    times = np.array(table.numbers(table.column(place)))
+    cure = "time_s, time_min or time_h"
     if unit and unit != ["stamp"]:
         if not (seconds := seconds_per_unit(unit[-1])):
             raise InputError(f"{table.path}: {unit[-1]!r} is no unit of time. Write {cure}.")
@@ -169,7 +168,7 @@ def _check_rising(table: Table, times: Floats) -> None:
 
 def _readings(table: Table, place: int, times: Floats, name: str) -> tuple[Floats, Floats]:
     """The times in steps, and the values, of the cells that are not empty."""
-    cells = _cells(table, place)
+    cells = table.column(place)
     is_read = np.array([not _NO_READING.fullmatch(cell) for _, cell in cells])
     if is_read.sum() < 2:
         raise InputError(f"{table.path}: the column {name!r} is empty. Choose another.")

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -21,7 +22,8 @@ def scenario_text(fit: PlantFit) -> str:
     log, (W, V) = fit.log, fit.noise
     inputs, step = len(log.inputs), log.period
     unit, seconds = ("min", 60) if step >= 30 else ("s", 1)
-    of_y, of_u = np.nanstd(log.measured, axis=0), log.sources[:, :inputs].std(axis=0)
+    of_y = np.nanstd(log.measured, axis=0)
+    of_u = log.sources[:, :inputs].std(axis=0)
     scaled = fit.gains[:, :inputs] * of_u / of_y[:, None]
     owners = _owners(scaled)
     nodes = [_name(f"{name}_node") for name in log.inputs]
@@ -35,8 +37,8 @@ def scenario_text(fit: PlantFit) -> str:
         lines.append(f"- {{name: {nodes[k]}, inputs: [{_name(name)}], outputs: {outputs}}}")
     if inputs > 1:
         lines.append("edges:  # the log does not tell these: put in your own links")
-    for first, second in zip(*np.triu_indices(inputs, 1), strict=True):
-        lines.append(f"- {{from: {nodes[first]}, to: {nodes[second]}, delay: 1, both_ways: true}}")
+    for first, second in combinations(nodes, 2):
+        lines.append(f"- {{from: {first}, to: {second}, delay: 1, both_ways: true}}")
     lines += ["transfer:", *_paths(fit, step / seconds)]
     if log.loads:
         lines += [
@@ -74,27 +76,24 @@ def _owners(scaled_gains: Floats) -> np.ndarray:
 
 def _paths(fit: PlantFit, step: float) -> Iterator[str]:
     """`step` is in the scenario's time unit."""
-    sources = [*fit.log.inputs, *fit.log.loads]
     for output, estimate in zip(fit.log.outputs, fit.estimates, strict=True):
         lags, second = estimate.lags, estimate.lags.second * step
+        of_zeros = estimate.coefficients[len(lags.sources) :]
         for k, gain in enumerate(estimate.gains):
             first = lags.first[k] * step
             form = f"gain: {gain:.4g}, time_constant: {first:.4g}"
             if lags.structure.second_lag:
-                zero = (
-                    [estimate.coefficients[len(lags.sources) + k] * step]
-                    if lags.structure.zeros
-                    else []
-                )
+                zero = [step * of_zeros[k]] if lags.structure.zeros else []
                 den = first * second, first + second, 1
                 form = f"num: {_list([*zero, gain], 4)}, den: {_list(den, 4)}"
-            ends = f"from: {_name(sources[lags.sources[k]])}, to: {_name(output)}"
+            ends = f"from: {_name(fit.log.source_names[lags.sources[k]])}, to: {_name(output)}"
             yield f"- {{{ends}, {form}, delay: {round(lags.delays[k], 2) * step:.4g}}}"
 
 
 def _loads(fit: PlantFit, nodes: list[str], owners: np.ndarray, step: float) -> Iterator[str]:
     """Each is read by the node whose output it moves most."""
-    first, spreads = len(fit.log.inputs), np.nanstd(fit.log.measured, axis=0)
+    first = len(fit.log.inputs)
+    spreads = np.nanstd(fit.log.measured, axis=0)
     for k, name in enumerate(fit.log.loads, first):
         values = fit.log.sources[:, k] - fit.log.sources[:, k].mean()
         # The time after which it has lost all but 1/e of its likeness to itself.
@@ -109,9 +108,7 @@ def _operating_point(fit: PlantFit) -> Iterator[str]:
     log = fit.log
     means = log.sources.mean(axis=0)
     outputs = [one.coefficients[-1] for one in fit.estimates] + fit.gains @ (means - log.sources[0])
-    for name, value in zip(
-        [*log.inputs, *log.loads, *log.outputs], [*means, *outputs], strict=True
-    ):
+    for name, value in zip(log.source_names + log.outputs, [*means, *outputs], strict=True):
         yield f"  {_name(name)}: {value:.6g}"
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .notices import advice_for, notices_for
+from .notices import notices_for
 from .plan.records import Plan
-from .reference.feedforward import Nominal, trajectory_cost
+from .reference.feedforward import Nominal, offset_advice, trajectory_cost
 from .support.threads import threads_for
 from .synthesis.design import Design, Price
 
@@ -24,7 +24,8 @@ def build(design: Design) -> Plan:
     if design.fallback:
         # It is the plan of the problem itself, so a change of that is planned afresh.
         plant = replace(plant, problem=replace(plant.problem, controller=None))
-    return Plan(plant, plan.nodes, tuple(advice_for(plan, design)))
+    advice = offset_advice(plan.plant.problem, plant.feedforward)
+    return Plan(plant, plan.nodes, (*design.advice, *advice))
 
 
 def _without_sums(design: Design, nominal: Nominal) -> Nominal:
@@ -38,20 +39,20 @@ def _without_sums(design: Design, nominal: Nominal) -> Nominal:
 
 def _priced(plan: Plan, design: Design, reference: Nominal, price: Price) -> Plan:
     """The plan's own costs leave Qi out, so with Qi only its `grade` has a close bound."""
-    grade = price.grade
-    optimality, bound, centralized = grade.optimality, grade.bound, grade.centralized
+    grade = own = price.grade
     if plan.plant.problem.Qi is not None:
-        optimality, centralized = "bounded", design.least_cost()
-        bound = centralized
+        least = design.least_cost()
+        own = replace(grade, optimality="bounded", bound=least, centralized=least)
+    is_exact = own.optimality == "exact"
     plant = replace(
         plan.plant,
         expected_cost=price.noise.cost + reference.cost,
         expected_cost_error=price.noise.error,
         known_cost=reference.cost,
-        centralized_cost=centralized,
-        optimality=optimality,
-        bound=None if optimality == "exact" else bound,
-        grade=None if optimality == "exact" else grade,
+        centralized_cost=own.centralized,
+        optimality=own.optimality,
+        bound=None if is_exact else own.bound,
+        grade=None if is_exact else grade,
         drifts=tuple(dict.fromkeys(price.drifts)),
         fallback=design.fallback,
     )

@@ -7,7 +7,7 @@ from .analysis.rate_saturation import rate_notices
 from .analysis.saturation import noise_notices, nominal_notices
 from .model.sampling import NOT_COMPARED
 from .plan.records import Plan
-from .reference.feedforward import Nominal, offset_advice
+from .reference.feedforward import Nominal
 from .reference.setpoint_steps import setpoint_notices
 from .synthesis.design import Design, Price
 
@@ -35,11 +35,6 @@ def notices_for(plan: Plan, design: Design, reference: Nominal, price: Price) ->
     if plant.is_stable and problem.du_max is not None:
         notices += rate_notices(plan)
     return notices + [one for one in setpoint_notices(plant) if one not in notices]
-
-
-def advice_for(plan: Plan, design: Design) -> list[str]:
-    """What is said only to the one who plans."""
-    return [*design.advice, *offset_advice(plan.plant.problem, plan.plant.feedforward)]
 
 
 def _clipping_notices(plan: Plan, design: Design, price: Price) -> list[str]:

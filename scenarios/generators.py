@@ -9,12 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from ..planner.model.size_limits import check_sparse_dimensions
+from .files.document import Keys
 
 Shape = Literal["chain", "ring", "star", "grid", "random"]
 _WORD = re.compile(r"(?!(true|false|null)$)[a-z][a-z0-9-]*")
 
 
-def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
+def masses(shape: Shape, count: int, seed: int = 0) -> Keys:
     """Unit masses sampled every 0.2 s. Each spring is also an edge of delay 1, both ways.
 
     A mass with fewer than two springs has the rest to a wall, as at the ends of a chain.
@@ -40,7 +41,7 @@ def masses(shape: Shape, count: int, seed: int = 0) -> dict[str, Any]:
     }
 
 
-def rooms(count: int) -> dict[str, Any]:
+def rooms(count: int) -> Keys:
     """A row of rooms, in degrees above the outside. Each has its air and its outer wall.
 
     A heater warms the air, a noisy thermometer reads it, and neighbours exchange heat and messages.
@@ -78,7 +79,7 @@ def rooms(count: int) -> dict[str, Any]:
 
 def _neighbours(
     letter: str, shape: Shape, count: int, seed: int
-) -> tuple[list[dict[str, Any]], Counter[int]]:
+) -> tuple[list[Keys], Counter[int]]:
     """The pairs of nodes that are joined, and the degree of each node."""
     check_sparse_dimensions(count, 2 * count, count, 2)
     springs = _springs(shape, count, seed)
@@ -106,7 +107,7 @@ def _springs(shape: Shape, count: int, seed: int) -> list[tuple[int, int]]:
     return [(k - 1, k) for k in later] + closing
 
 
-def as_yaml(scenario: dict[str, Any]) -> str:
+def as_yaml(scenario: Keys) -> str:
     """With one line for each node, coupling and edge. ruamel.yaml would take minutes for many."""
     lines = []
     for key, value in scenario.items():

@@ -9,19 +9,18 @@ from pydantic import ValidationError
 
 from ..planner.model.offers import Offer, fastest_edges
 from ..planner.model.problem import Problem
-from ..planner.model.size_limits import check_dimensions, check_sparse_dimensions
 from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
 from ..planner.support.garbage import without_collection
 from .assembly.devices import read_devices, within_ranges
 from .assembly.matrices import MatrixReader
-from .assembly.naming import read_axis
+from .assembly.naming import check_sizes, read_axis
 from .assembly.plants import ProblemReader
 from .assembly.transfer import named_by_outputs, with_matrices
 from .assembly.wiring import Names, read_network, read_offers
 from .catalog import find_scenario
-from .files.document import read_document
-from .mistakes import Mistake, blamed_on, translate
+from .files.document import Keys, read_document
+from .mistakes import Mistake, translate
 from .own_keys import STATE_ADDING_KEYS, own_keys, without
 from .schema import NetworkSection, ScenarioFile
 
@@ -35,7 +34,7 @@ class Scenario:
     tune: bool = False
     offers: tuple[Offer, ...] | None = None
     """The edges as they were written. A saved plan has none."""
-    own_keys: dict[str, Any] | None = None
+    own_keys: Keys | None = None
     """As they were written, where the problem has folded some into its matrices."""
 
 
@@ -71,21 +70,16 @@ def build_scenario(
     x, u = (read_axis(file, noun) for noun in ("states", "inputs"))
     if x.size == 0:
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
-    with blamed_on(("nodes",)):
-        if file.horizon:
-            check_dimensions(len(names), x.size, u.size, file.horizon)
-        check_sparse_dimensions(
-            len(names), x.size, u.size, int(max(x.widths.max(), u.widths.max()))
-        )
+    check_sizes(file, x, u, file.horizon)
     reader = ProblemReader(file, names, x, u, matrices)
-    live = [name for name, device in (file.devices or {}).items() if device.setpoint]
-    problem = reader.read(file.name or default_name, edges, (*remarks, *notices), live)
+    problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
     if file.transfer is not None:
         problem = named_by_outputs(problem)
     network = read_network(file.network or NetworkSection(), problem, folder)
     if file.devices is not None:
         devices = read_devices(file.devices, problem)
-        problem, network = within_ranges(problem, devices), replace(network, devices=devices)
+        problem = within_ranges(problem, devices)
+        network = replace(network, devices=devices)
     continuous = reader.continuous and (reader.continuous, file.sampling)
     return Scenario(
         problem,
@@ -98,7 +92,7 @@ def build_scenario(
 
 
 def without_added_states(scenario: Scenario) -> Problem:
-    """The problem on the user's states alone: with no dead times and no `Rd`."""
+    """The problem on the user's states alone: with no dead times, no `Rd` and no loads."""
     problem = scenario.problem
     if problem.added_states is None:
         return problem
@@ -111,4 +105,7 @@ def without_added_states(scenario: Scenario) -> Problem:
         )
     data = without(scenario.own_keys, STATE_ADDING_KEYS | {"controller"})
     data |= {"edges": None, "network": None, "devices": None}
+    if point := data.get("operating_point"):
+        loads = scenario.own_keys.get("loads") or ()
+        data["operating_point"] = {name: point[name] for name in point if name not in loads}
     return build_scenario(data, problem.name).problem

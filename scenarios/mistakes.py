@@ -72,8 +72,8 @@ def _keys(model: type[BaseModel], path: KeyPath) -> list[str]:
     if not names:
         return list(fields)
     inner = _section_in(fields[names[0]].annotation) if names[0] in fields else None
-    # Each device stands under a name of the user's.
-    rest = names[2:] if names[0] == "devices" else names[1:]
+    # Each device and each load stands under a name of the user's.
+    rest = names[2:] if names[0] in ("devices", "loads") else names[1:]
     return _keys(inner, tuple(rest)) if inner else []
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..planner.numerics.sparse import is_sparse
-from .files.document import KeyPath
+from .files.document import KeyPath, Keys
 from .files.matrixfiles import REFERENCE
 
 STATE_ADDING_KEYS = frozenset({"input_delay", "output_delay", "Rd", "loads"})
@@ -23,7 +23,7 @@ FOLDED_KEYS = STATE_ADDING_KEYS | {
 
 def own_keys(
     data: Mapping[str, Any], numbers: Mapping[KeyPath, Any], has_changing_setpoints: bool
-) -> dict[str, Any] | None:
+) -> Keys | None:
     """None where the problem tells all. `numbers` has what each key was read as."""
     sections = [data, *data["nodes"]]
     is_folded = any(section.get(key) is not None for section in sections for key in FOLDED_KEYS)
@@ -32,16 +32,16 @@ def own_keys(
     return _plain((), data, numbers)
 
 
-def without(data: dict[str, Any], keys: frozenset[str]) -> dict[str, Any]:
+def without(data: Keys, keys: frozenset[str]) -> Keys:
     """At the top and in each node."""
 
-    def rest(section: dict[str, Any]) -> dict[str, Any]:
+    def rest(section: Keys) -> Keys:
         return {key: value for key, value in section.items() if key not in keys}
 
     return rest(data) | {"nodes": [rest(node) for node in data["nodes"]]}
 
 
-def as_entries(matrix: Any) -> dict[str, Any]:
+def as_entries(matrix: Any) -> Keys:
     """A sparse matrix as a scenario has it."""
     found = matrix.tocsr().tocoo()
     places = (found.row + 1).tolist(), (found.col + 1).tolist()

@@ -18,13 +18,13 @@ from ..planner.model.user_view import NOUNS, UserView
 from ..planner.network.devices import Channel, Device, Devices
 from ..planner.network.faults import Fault
 from ..planner.network.network import Network
-from ..planner.numerics.arrays import Floats, at
+from ..planner.numerics.arrays import Floats, at, grouped
 from ..planner.numerics.series import identity
 from ..planner.numerics.sparse import as_series, assembled, is_sparse, magnitudes, to_sparse
 from ..planner.plan.records import PLANT
 from ..planner.reference.equilibrium import RowMap, at_each_step
 from ..planner.support.errors import InputError
-from .files.document import MAX_VALUES
+from .files.document import MAX_VALUES, Keys
 from .files.text import MAX_TEXT_BYTES
 from .loader import Scenario
 from .own_keys import as_entries, without
@@ -36,7 +36,7 @@ _TIMES = "period", "latency", "jitter", "max_age", "safe_after"
 def as_text(scenario: Scenario) -> str:
     """A plant in continuous time stays so."""
     problem = scenario.problem
-    data: dict[str, Any] = {
+    data: Keys = {
         "name": problem.name,
         "horizon": problem.horizon or "infinite",
         "radius": None,
@@ -45,7 +45,7 @@ def as_text(scenario: Scenario) -> str:
     # Loading appends the measured loads to y again, and a user's controller reads none of them.
     loads = (scenario.own_keys or {}).get("loads") or {}
     outputs = problem.outputs - sum(load.get("measured_by") is not None for load in loads.values())
-    if "output_names" in data:
+    if data.get("output_names"):
         data["output_names"] = data["output_names"][:outputs]
     data |= {
         "radius": "auto" if problem.radius == AUTO else problem.radius,
@@ -69,9 +69,10 @@ def as_text(scenario: Scenario) -> str:
     return text.getvalue()
 
 
-def _as_written(problem: Problem, own_keys: dict[str, Any]) -> dict[str, Any]:
+def _as_written(problem: Problem, own_keys: Keys) -> Keys:
     """With the names, which may have come from the labels of a table."""
-    data, view = without(own_keys, frozenset({"controller"})), UserView(problem)
+    data = without(own_keys, frozenset({"controller"}))
+    view = UserView(problem)
     is_measured = problem.added_states is not None and problem.added_states.is_measured
     for letter in "xu" if problem.C is None or is_measured else "xuy":
         if names := view.given_names(letter):
@@ -79,7 +80,7 @@ def _as_written(problem: Problem, own_keys: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def _plant(scenario: Scenario) -> dict[str, Any]:
+def _plant(scenario: Scenario) -> Keys:
     problem = scenario.problem
     if problem.added_states or problem.uncertainty:
         raise InputError(
@@ -113,20 +114,18 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _nodes(problem: Problem) -> dict[str, Any]:
-    nodes, names = [{"name": node.name} for node in problem.nodes], {}
+def _nodes(problem: Problem) -> Keys:
+    nodes: list[Keys] = [{"name": node.name} for node in problem.nodes]
+    names = {}
     for noun in ("state", "input", "output")[: 2 + (problem.C is not None)]:
         entries, owner = getattr(problem, f"{noun}_entries"), getattr(problem, f"{noun}_owner")
-        own: list[list[str]] = [[] for _ in nodes]
-        for entry, node in enumerate(owner):
-            own[node].append(entries.names[entry] if entries else "")
-        for node, listed in zip(nodes, own, strict=True):
-            node |= {f"{noun}s": listed if entries else len(listed)}  # pyright: ignore[reportCallIssue, reportArgumentType]
+        for node, own in zip(nodes, grouped(owner, len(nodes)), strict=True):
+            node[f"{noun}s"] = [entries.names[k] for k in own] if entries else len(own)
         names[f"{noun}_names"] = entries and list(entries.names)
     return names | {"nodes": nodes}
 
 
-def _gains(controller: Controller | None, outputs: int) -> dict[str, Any] | None:
+def _gains(controller: Controller | None, outputs: int) -> Keys | None:
     if controller is None:
         return None
     gains = {"K": controller.K, "Ki": controller.Ki}
@@ -135,7 +134,7 @@ def _gains(controller: Controller | None, outputs: int) -> dict[str, Any] | None
     } or None
 
 
-def _system(system: NodeSystem, outputs: int) -> dict[str, Any]:
+def _system(system: NodeSystem, outputs: int) -> Keys:
     def written(key: str) -> Any:
         matrix = getattr(system, key)
         if key in "AC":
@@ -148,7 +147,7 @@ def _system(system: NodeSystem, outputs: int) -> dict[str, Any]:
     return {key: written(key) for key in ("ABCD" if len(system.A) else "D")}
 
 
-def _edges(scenario: Scenario) -> list[dict[str, Any]]:
+def _edges(scenario: Scenario) -> list[Keys]:
     problem = scenario.problem
     offers = scenario.offers or [Offer((edge,)) for edge in problem.edges]
     has_rivals = sum(len(offer.edges) for offer in offers) > len(problem.edges)
@@ -164,7 +163,7 @@ def _edges(scenario: Scenario) -> list[dict[str, Any]]:
     return entries
 
 
-def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:
+def _ends(problem: Problem, source: int, target: int) -> Keys:
     if PLANT in (source, target):
         return {
             "sensor" if source == PLANT else "actuator": problem.nodes[max(source, target)].name
@@ -172,7 +171,7 @@ def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:
     return {"from": problem.nodes[source].name, "to": problem.nodes[target].name}
 
 
-def _model(model: Model) -> dict[str, Any]:
+def _model(model: Model) -> Keys:
     disturbance = model.disturbance
     if model.G is not None and disturbance.any():
         # A file gives it as it enters G.
@@ -214,7 +213,7 @@ def _signal(rows: Floats) -> Any:
     return [{"step": int(step), "value": rows[step].tolist()} for step in changes]
 
 
-def _network(problem: Problem, network: Network) -> dict[str, Any] | None:
+def _network(problem: Problem, network: Network) -> Keys | None:
     links, perfect = [], asdict(Fault())
     for link in network.links:
         if link.fault.replay:
@@ -225,18 +224,18 @@ def _network(problem: Problem, network: Network) -> dict[str, Any] | None:
     return None if replace(network, devices=None) == Network() else _in_seconds(found)
 
 
-def _in_seconds(keys: dict[str, Any]) -> dict[str, Any]:
+def _in_seconds(keys: Keys) -> Keys:
     """A bare time would be read in the scenario's `time_unit`."""
     return keys | {key: f"{keys[key]}s" for key in _TIMES if keys.get(key)}
 
 
-def _devices(devices: Devices | None) -> dict[str, Any] | None:
+def _devices(devices: Devices | None) -> Keys | None:
     if devices is None:
         return None
     return {one.name: _device(one) for one in (*devices.sensors, *devices.actuators)}
 
 
-def _device(device: Device) -> dict[str, Any]:
+def _device(device: Device) -> Keys:
     keys = {key: value for key, value in vars(device).items() if key not in ("name", "entry")}
     if keys.get("setpoint"):
         keys["setpoint"] = _channel(keys["setpoint"])
@@ -244,5 +243,5 @@ def _device(device: Device) -> dict[str, Any]:
     return {key: value for key, value in _in_seconds(keys).items() if value is not None}
 
 
-def _channel(channel: Channel) -> dict[str, Any]:
+def _channel(channel: Channel) -> Keys:
     return {"topic": channel.topic} | ({"field": list(channel.field)} if channel.field else {})

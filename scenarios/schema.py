@@ -1,4 +1,4 @@
-"""The keys of a scenario file. docs/scenarios.md explains them."""
+"""The keys of a scenario file, which docs/scenarios.md explains. Editors show their docstrings."""
 
 import re
 from collections.abc import Callable
@@ -94,7 +94,6 @@ def _timed(parse: Callable[[object], float]) -> BeforeValidator:
     return BeforeValidator(lambda value, info: parse(with_unit(value, info.context)))
 
 
-_DEAD_TIME = "steps or, with a sampling_period, a time."
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 Name = Annotated[str, BeforeValidator(_name), _NUMBER_OR_TEXT]
@@ -106,79 +105,117 @@ Period = Annotated[float, _timed(parse_period), _NUMBER_OR_TEXT]
 Share = Annotated[float, BeforeValidator(parse_share), _NUMBER_OR_TEXT]
 Size = Annotated[Any, PlainValidator(_size, json_schema_input_type=Count | list[Count] | list[str])]
 Delay = Annotated[Any, PlainValidator(_delay, json_schema_input_type=Count | str)]
+Quantity = Annotated[Any, _NUMBER_OR_TEXT]
 # Their forms depend on the nodes' sizes, so `matrices` and `signals` check them.
 Matrix = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array", "object"]})]
 Signal = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array"]})]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
 
 class Matrices(Section):
-    A: Matrix = Field(None, description="How the states move the states.")
-    B: Matrix = Field(None, description="How the inputs move the states.")
-    Q: Matrix = Field(None, description="The cost of the states.")
-    R: Matrix = Field(None, description="The cost of the inputs.")
-    S: Matrix = Field(None, description="The cross term of the cost; 0 by default.")
-    C: Matrix = Field(None, description="What the sensors measure; the whole state by default.")
-    W: Matrix = Field(None, description="The covariance of a step's noise; I by default.")
-    V: Matrix = Field(None, description="The covariance of the sensors' noise; 0 by default.")
+    A: Matrix = None
+    """How the states move the states."""
+    B: Matrix = None
+    """How the inputs move the states."""
+    Q: Matrix = None
+    """The cost of the states."""
+    R: Matrix = None
+    """The cost of the inputs."""
+    S: Matrix = None
+    """The cross term of the cost; 0 by default."""
+    C: Matrix = None
+    """What the sensors measure; the whole state by default."""
+    W: Matrix = None
+    """The covariance of a step's noise; I by default."""
+    V: Matrix = None
+    """The covariance of the sensors' noise; 0 by default."""
 
 
 class GainSection(Section):
     """u = +K y + Ki s, on deviations from the feedforward."""
 
-    K: Matrix = Field(None, description="The gain on the measurements y.")
-    Ki: Matrix = Field(None, description="The gain on s, the sum of the earlier y.")
+    K: Matrix = None
+    """The gain on the measurements y."""
+    Ki: Matrix = None
+    """The gain on s, the sum of the earlier y."""
 
 
 class NodeControllerSection(GainSection):
     """The node's rows of the gain, or a system in steps. Each reads all of y, or the node's own."""
 
-    A: Matrix = Field(None, description="How the controller's states move its states.")
-    B: Matrix = Field(None, description="How the measurements move its states.")
-    C: Matrix = Field(None, description="How its states move the node's inputs.")
-    D: Matrix = Field(None, description="How the measurements move the inputs; 0 by default.")
+    A: Matrix = None
+    """How the controller's states move its states."""
+    B: Matrix = None
+    """How the measurements move its states."""
+    C: Matrix = None
+    """How its states move the node's inputs."""
+    D: Matrix = None
+    """How the measurements move the inputs; 0 by default."""
 
 
 class OwnMatrices(Matrices):
-    G: Matrix = Field(None, description="How the noise and the disturbance move the states.")
-    Qf: Matrix = Field(None, description="The cost at the horizon; the last Q by default.")
-    Sigma0: Matrix = Field(None, description="The covariance of x0; the first W by default.")
-    x0: Signal = Field(None, description="The mean of the first state.")
-    setpoint: Signal = Field(None, description="Where the states cost nothing.")
-    Qy: Matrix = Field(None, description="The cost of the outputs Cx; Q may then be left out.")
-    output_setpoint: Signal = Field(None, description="Where the outputs cost nothing.")
-    input_setpoint: Signal = Field(None, description="Where the inputs cost nothing, or steady.")
-    disturbance: Signal = Field(None, description="Is added to Ax + Bu, and known in advance.")
-    u_min: Signal = Field(None, description="The least value of each input.")
-    u_max: Signal = Field(None, description="The largest value of each input.")
-    input_delay: Signal = Field(None, description=f"The dead time of each input: {_DEAD_TIME}")
-    output_delay: Signal = Field(None, description=f"The dead time of each sensor: {_DEAD_TIME}")
-    Rd: Matrix = Field(None, description="The cost of the inputs' change from the step before.")
-    du_max: Signal = Field(None, description="The largest change of each input in one step.")
-    Qi: Matrix = Field(None, description="The weight on the running sum of each measured error.")
+    G: Matrix = None
+    """How the noise and the disturbance move the states."""
+    Qf: Matrix = None
+    """The cost at the horizon; the last Q by default."""
+    Sigma0: Matrix = None
+    """The covariance of x0; the first W by default."""
+    x0: Signal = None
+    """The mean of the first state."""
+    setpoint: Signal = None
+    """Where the states cost nothing."""
+    Qy: Matrix = None
+    """The cost of the outputs Cx; Q may then be left out."""
+    output_setpoint: Signal = None
+    """Where the outputs cost nothing."""
+    input_setpoint: Signal = None
+    """Where the inputs cost nothing, or steady."""
+    disturbance: Signal = None
+    """Is added to Ax + Bu, and known in advance."""
+    u_min: Signal = None
+    """The least value of each input."""
+    u_max: Signal = None
+    """The largest value of each input."""
+    input_delay: Signal = None
+    """The dead time of each input: steps or, with a sampling_period, a time."""
+    output_delay: Signal = None
+    """The dead time of each sensor: steps or, with a sampling_period, a time."""
+    Rd: Matrix = None
+    """The cost of the inputs' change from the step before."""
+    du_max: Signal = None
+    """The largest change of each input in one step."""
+    Qi: Matrix = None
+    """The weight on the running sum of each measured error."""
 
 
 class NodeSection(OwnMatrices):
     name: Name
-    states: Size | None = Field(None, description="How many, or their names; not with transfer.")
+    states: Size | None = None
+    """How many, or their names; not with transfer."""
     inputs: Size
-    outputs: Size | None = Field(None, description="How many values it measures, or their names.")
-    controller: NodeControllerSection | None = Field(None, description="Its part of your own.")
+    outputs: Size | None = None
+    """How many values it measures, or their names."""
+    controller: NodeControllerSection | None = None
+    """Its part of your own."""
 
 
 class PathSection(Section):
     """gain / (time_constant s + 1), or num / den, after a dead time."""
 
-    source: Name = Field(alias="from", description="An input or a load.")
-    target: Name = Field(alias="to", description="An output.")
-    gain: Annotated[Any, _NUMBER_OR_TEXT] = None
-    time_constant: Annotated[Any, _NUMBER_OR_TEXT] = None
-    num: Signal = Field(None, description="Coefficients in s or in z, the highest power first.")
+    source: Name = Field(alias="from")
+    """An input or a load."""
+    target: Name = Field(alias="to")
+    """An output."""
+    gain: Quantity = None
+    time_constant: Quantity = None
+    num: Signal = None
+    """Coefficients in s or in z, the highest power first."""
     den: Signal = None
-    delay: Annotated[Any, _NUMBER_OR_TEXT] = Field(None, description="A time, or else steps.")
+    delay: Quantity = None
+    """A time, or else steps."""
 
 
 class OtherPlantSection(Section):
@@ -192,28 +229,39 @@ class OtherPlantSection(Section):
 class UncertaintySection(Section):
     """How far the plant may be from the model, either way."""
 
-    gain: Share = Field(0.0, description="Of each path; with A and B, of each input.")
-    time_constant: Share = Field(0.0, description="Of each path.")
-    delay: Annotated[Any, _NUMBER_OR_TEXT] = Field(0, description="Of each path or input.")
-    plants: list[OtherPlantSection] = Field([], description="Other models, with the same ranges.")
+    gain: Share = 0.0
+    """Of each path; with A and B, of each input."""
+    time_constant: Share = 0.0
+    """Of each path."""
+    delay: Quantity = 0
+    """Of each path or input."""
+    plants: list[OtherPlantSection] = []
+    """Other models, with the same ranges."""
 
 
 class LoadSection(Section):
     """What acts on the plant, and no node commands."""
 
-    size: Number = Field(gt=0, description="Its standard deviation.")
-    time_constant: Annotated[Any, _NUMBER_OR_TEXT] = Field(None, description="White without one.")
-    measured_by: Name | None = Field(None, description="The node that reads it, if any.")
-    effect: Signal = Field(None, description="With A and B, its column beside B.")
+    size: Number = Field(gt=0)
+    """Its standard deviation."""
+    time_constant: Quantity = None
+    """White without one."""
+    measured_by: Name | None = None
+    """The node that reads it, if any."""
+    effect: Signal = None
+    """With A and B, its column beside B."""
 
 
 class PlantSection(OtherPlantSection):
     """What the simulated plant has in place of the model's."""
 
     disturbance: Signal = None
-    x0: Signal = Field(None, description="An error in the first state that no node knows of.")
-    setpoint: Signal = Field(None, description="Changes that no node knows of before their step.")
-    output_setpoint: Signal = Field(None, description="Likewise, of the outputs' set point.")
+    x0: Signal = None
+    """An error in the first state that no node knows of."""
+    setpoint: Signal = None
+    """Changes that no node knows of before their step."""
+    output_setpoint: Signal = None
+    """Likewise, of the outputs' set point."""
 
 
 class Pair(Section):
@@ -223,10 +271,10 @@ class Pair(Section):
 
 
 class EdgeSection(Pair):
-    delay: Delay = Field(description="Whole steps, or a time such as 100ms.")
-    price: Annotated[float, BeforeValidator(parse_price)] = Field(
-        1.0, description="What it takes of `edges --budget`, once for both ways."
-    )
+    delay: Delay
+    """Whole steps, or a time such as 100ms."""
+    price: Annotated[float, BeforeValidator(parse_price)] = 1.0
+    """What it takes of `edges --budget`, once for both ways."""
 
 
 class CouplingSection(Pair, Matrices):
@@ -251,15 +299,16 @@ def _replay(value: object) -> object:
 class LinkSection(Section):
     source: Name | None = Field(None, alias="from")
     target: Name | None = Field(None, alias="to")
-    sensor: Name | None = Field(None, description="A node, or all.")
-    actuator: Name | None = Field(None, description="A node, or all.")
+    sensor: Name | None = None
+    """A node, or all."""
+    actuator: Name | None = None
+    """A node, or all."""
     latency: Time = 0.0
     jitter: Time = 0.0
     distribution: Literal["uniform", "normal", "lognormal"] = "uniform"
     loss: Share = 0.0
-    burst: float | None = Field(
-        None, ge=1, le=1e9, description="The mean length of a run of losses."
-    )
+    burst: float | None = Field(None, ge=1, le=1000000000.0)
+    """The mean length of a run of losses."""
     outages: list[OutageSection] = []
     replay: Annotated[
         ReplaySection | None, BeforeValidator(_replay, json_schema_input_type=str | ReplaySection)
@@ -273,10 +322,12 @@ class NetworkSection(Section):
 
 
 class ChannelSection(Section):
-    topic: str = Field(description="In full, with no wildcard.")
+    topic: str
+    """In full, with no wildcard."""
     field: Annotated[Any, PlainValidator(_field, json_schema_input_type=str | list[str] | None)] = (
-        Field(None, description="Its keys in a JSON object; without any, a bare number.")
+        None
     )
+    """Its keys in a JSON object; without any, a bare number."""
 
 
 class DeviceSection(ChannelSection):
@@ -284,14 +335,18 @@ class DeviceSection(ChannelSection):
 
     offset: Number = 0.0
     scale: Number = 1.0
-    range: list[Number] | None = Field(None, description="The least and the largest value.")
-    max_age: Period | None = Field(None, description="How long a reading is fresh; two periods.")
-    setpoint: ChannelSection | None = Field(None, description="Where new set points come.")
-    safe: Number | None = Field(None, description="What an actuator is left at.")
-    safe_after: Period | None = Field(None, description="How long it may go without its loop.")
-    decimals: Annotated[int, Field(ge=0, le=12), BeforeValidator(_whole)] | None = Field(
-        None, description="Commands are rounded to so many."
-    )
+    range: list[Number] | None = None
+    """The least and the largest value."""
+    max_age: Period | None = None
+    """How long a reading is fresh; two periods."""
+    setpoint: ChannelSection | None = None
+    """Where new set points come."""
+    safe: Number | None = None
+    """What an actuator is left at."""
+    safe_after: Period | None = None
+    """How long it may go without its loop."""
+    decimals: Annotated[int, Field(ge=0, le=12), BeforeValidator(_whole)] | None = None
+    """Commands are rounded to so many."""
 
 
 class ScenarioFile(OwnMatrices):
@@ -300,42 +355,45 @@ class ScenarioFile(OwnMatrices):
     model_config = ConfigDict(title="zetanet scenario")
 
     name: Name | None = None
-    time_unit: Literal["us", "ms", "s", "min", "h"] | None = Field(
-        None, description="Of s in num and den, of a continuous A and B, and of bare times."
-    )
+    time_unit: Literal["us", "ms", "s", "min", "h"] | None = None
+    """Of s in num and den, of a continuous A and B, and of bare times."""
     nodes: list[NodeSection] = Field(min_length=1)
-    state_names: list[Name] | None = Field(None, description="Of the rows and columns of A.")
-    input_names: list[Name] | None = Field(None, description="Of the columns of B.")
-    output_names: list[Name] | None = Field(None, description="Of the rows of C.")
+    state_names: list[Name] | None = None
+    """Of the rows and columns of A."""
+    input_names: list[Name] | None = None
+    """Of the columns of B."""
+    output_names: list[Name] | None = None
+    """Of the rows of C."""
     edges: list[EdgeSection] | None = None
-    horizon: Horizon = Field(description="A number of steps, or infinite.")
-    radius: Annotated[int | None, BeforeValidator(parse_radius), _NUMBER_OR_TEXT] = Field(
-        None, description="News travels for at most so many steps, or auto."
-    )
-    transfer: list[PathSection] | None = Field(None, description="In place of A, B and C.")
+    horizon: Horizon
+    """A number of steps, or infinite."""
+    radius: Annotated[int | None, BeforeValidator(parse_radius), _NUMBER_OR_TEXT] = None
+    """News travels for at most so many steps, or auto."""
+    transfer: list[PathSection] | None = None
+    """In place of A, B and C."""
     couplings: list[CouplingSection] | None = None
-    sampling_period: Period | None = Field(None, description="Makes A and B continuous in time.")
-    sampling: Literal["exact", "by-node", "none"] = Field(
-        "exact", description="by-node holds neighbours still; none is for A and B in steps."
-    )
+    sampling_period: Period | None = None
+    """Makes A and B continuous in time."""
+    sampling: Literal["exact", "by-node", "none"] = "exact"
+    """by-node holds neighbours still; none is for A and B in steps."""
     plant: Annotated[
         PlantSection | None,
         BeforeValidator(_plant, json_schema_input_type=Literal["model", "exact"] | PlantSection),
-    ] = Field(None, description="What runs simulate; the model by default.")
+    ] = None
+    """What runs simulate; the model by default."""
     loads: dict[Name, LoadSection] | None = None
-    operating_point: dict[Name, Number] | None = Field(
-        None, description="The model holds deviations from these values."
-    )
+    operating_point: dict[Name, Number] | None = None
+    """The model holds deviations from these values."""
     uncertainty: UncertaintySection | None = None
-    robust: bool = Field(
-        True, description="Design for the uncertainty; false only judges the plan."
-    )
+    robust: bool = True
+    """Design for the uncertainty; false only judges the plan."""
     network: NetworkSection | None = None
-    devices: dict[Name, DeviceSection] | None = Field(
-        None, description="The MQTT topic of each measured entry and each input, by its name."
-    )
-    controller: GainSection | None = Field(None, description="Your own, in place of the planned.")
-    tune: bool = Field(False, description="Design for the losses and latencies of the network.")
+    devices: dict[Name, DeviceSection] | None = None
+    """The MQTT topic of each measured entry and each input, by its name."""
+    controller: GainSection | None = None
+    """Your own, in place of the planned."""
+    tune: bool = False
+    """Design for the losses and latencies of the network."""
     schema_for_editors: str | None = Field(None, alias="$schema")
 
     def has(self, key: str) -> bool:

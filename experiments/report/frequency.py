@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ...planner.analysis.frequency import response
+from ...planner.model.states import with_noise_input
 from ...planner.model.user_view import UserView
 from ...planner.numerics.arrays import Floats
 from ..margins.loop import NominalLoop
@@ -53,20 +54,18 @@ def _draw(axes: Axes, frequencies: Floats, sizes: Floats, names: list[str]) -> N
 
 def _noises(nominal: NominalLoop) -> tuple[list[str], Floats, Floats]:
     """Their names, the columns by which one user's unit of each enters, and their spreads."""
-    problem, loop, view = nominal.problem, nominal.loop, UserView(nominal.problem)
-    G, W = np.eye(problem.states, view.count("w")), problem.W[0]
-    if problem.G is not None and problem.source_W is not None:
-        G, W = problem.G[0], problem.source_W[0]
+    loop, view = nominal.loop, UserView(nominal.problem)
+    problem = with_noise_input(nominal.problem.as_dense())
     names = view.noise_names
-    columns, variances = loop.lifted(G / problem.units.x[:, None]), W.diagonal()[: len(names)]
+    assert problem.G is not None and problem.source_W is not None
+    columns = loop.lifted(problem.G[0] / problem.units.x[:, None])
+    variances = problem.source_W[0].diagonal()
     if problem.V is not None:
         names += [f"the sensor {name}" for name in view.names("y")]
         # It is a state of the loop, right after the plant's.
         of_sensors = np.eye(loop.size, problem.outputs, -problem.states) / problem.units.y
-        columns, variances = (
-            np.hstack([columns, of_sensors]),
-            np.r_[variances, problem.V[0].diagonal()],
-        )
+        columns = np.hstack([columns, of_sensors])
+        variances = np.r_[variances, problem.V[0].diagonal()]
     there = np.flatnonzero(variances)
     return [names[k] for k in there], columns[:, there], np.sqrt(variances[there])
 
@@ -79,5 +78,6 @@ def _weighted_signals(nominal: NominalLoop) -> tuple[list[str], Floats, Floats]:
     to_states = np.linalg.pinv(picks)
     weights = np.r_[(to_states.T @ problem.Q[0] @ to_states).diagonal(), problem.R[0].diagonal()]
     rows = np.vstack([picks @ x, problem.units.u[:, None] * loop.u])
-    names, there = [*view.names(view.moving), *view.names("u")], np.flatnonzero(weights > 0)
+    names = [*view.names(view.moving), *view.names("u")]
+    there = np.flatnonzero(weights > 0)
     return [names[k] for k in there], rows[there], weights[there]

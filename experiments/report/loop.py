@@ -47,7 +47,8 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
 
 def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     figure, (axes,) = new_figure(height=3.6)
-    circle, own = np.exp(2j * np.pi * np.linspace(0, 1, 200)), plan.problem.as_dense().A[0]
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    own = plan.problem.as_dense().A[0]
     axes.plot(np.real(circle), np.imag(circle), color=GREY, linewidth=0.8)
     before = np.linalg.eigvals(own)
     handles = axes.plot(before.real, before.imag, "o", color="C1", fillstyle="none", markersize=5)
@@ -115,7 +116,7 @@ def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Flo
     dead_time = np.sort(np.bincount(problem.state_owner[problem.shown_states :]))[-2:].sum()
     for t in range(steps or most):
         u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
-        x.append(at(problem.A, t) @ x[t] + at(problem.B, t) @ u[t])
+        x.append(problem.model.move(t, x[t], u[t]))
         xu = np.r_[x[t], u[t]]
         peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))
         first = first or cost

@@ -45,32 +45,18 @@ class LinearController:
     def close(self, model: Problem, step: int = 0) -> "ClosedLoop":
         """Around the A, B and C of a dense problem, which has the units of y and u."""
         n, p = model.states, model.outputs
+        pushed = at(model.B, step) @ self.outputs[: model.inputs]
+        sensor_noise = np.zeros((0 if model.C is None else p, pushed.shape[1]))
+        following = np.vstack([pushed, sensor_noise, self.following])
+        of_y = following[:, :p].copy()
         outputs, following, v = (
-            through_sensors(rows, model, step) for rows in (self.outputs, self.following, self.v)
+            through_sensors(rows, model, step) for rows in (self.outputs, following, self.v)
         )
-        x, u = np.eye(n, outputs.shape[1]), outputs[: model.inputs]
-        next_x = at(model.B, step) @ u
-        next_x[:, :n] += at(model.A, step)
-        sensor_noise = np.zeros((0 if model.C is None else model.outputs, outputs.shape[1]))
-        following = np.vstack([next_x, sensor_noise, following])
-        weights = block_diag(at(model.weights, step), np.eye(len(outputs) - len(u)))
-        of_y = np.vstack(
-            [
-                at(model.B, step) @ self.outputs[: len(u), :p],
-                sensor_noise[:, :p],
-                self.following[:, :p],
-            ]
-        )
+        following[:n, :n] += at(model.A, step)
+        weights = block_diag(at(model.weights, step), np.eye(len(outputs) - model.inputs))
+        outputs = np.vstack([np.eye(n, outputs.shape[1]), outputs])
         return ClosedLoop(
-            model,
-            step,
-            np.vstack([x, outputs]),
-            following,
-            v,
-            of_y,
-            weights,
-            self.widths,
-            self.variances,
+            model, step, outputs, following, v, of_y, weights, self.widths, self.variances
         )
 
 
@@ -190,7 +176,10 @@ class ClosedLoop:
     def cost(self, P: Floats, of_d: Floats) -> float:
         return float(np.sum(self.weights * self.output_moment(P, of_d)))
 
+    def added(self, of_d: Floats) -> Floats:
+        """What the noise and d add to the covariance of z⁺."""
+        return self.noise @ self.noise.T + self.B @ of_d @ self.B.T
+
     def advanced(self, P: Floats, of_d: Floats) -> Floats:
         """The covariance of z⁺. An asymmetry from rounding would grow."""
-        moved = self.A @ P @ self.A.T + self.B @ of_d @ self.B.T
-        return symmetric(moved + self.noise @ self.noise.T)
+        return symmetric(self.A @ P @ self.A.T + self.added(of_d))

@@ -110,4 +110,4 @@ def _step_costs(plan: Plan, impulses: list[Floats]) -> Iterator[Floats]:
         u = wiring.step(t, y)
         xu = np.vstack([x, u])
         yield np.sum(xu * (at(problem.weights, t) @ xu), axis=0)
-        x = at(problem.A, t) @ x + at(problem.B, t) @ u
+        x = problem.model.move(t, x, u)

@@ -7,7 +7,7 @@ Everything is in the natural units of the plan.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from ..plan.records import Link, NodePlan, Plan
 from .closed_loop import ClosedLoop, LinearController
 
 MissChances = Mapping[Link, float]
+_Term = tuple[Indices, Indices, Floats]
+"""Targets and sources, and the matrix by which the sources add to the targets."""
 
 
 def closed_loop(
@@ -45,6 +47,12 @@ def simulated_plant(problem: Problem) -> Problem:
     """Dense, in the problem's natural units, and with its `plant` in place of its model."""
     scaled = problem.as_dense().scaled
     return scaled.with_model(scaled.truth) if scaled.truth else scaled
+
+
+def _chance_of(misses: MissChances) -> Callable[[Link], float]:
+    """By the link's ends, since a reduced plan has narrower links."""
+    by_ends = {(link.source, link.target): chance for link, chance in misses.items()}
+    return lambda link: by_ends.get((link.source, link.target), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,20 +108,17 @@ class Interconnection:
         self, plan: Plan, misses: MissChances, on_late: Policy, is_cut: bool = False
     ) -> None:
         self.plan, self._on_late, links = plan, on_late, plan.plant.links
-        # By their ends, since a reduced plan has narrower links.
-        self._chances = {(link.source, link.target): chance for link, chance in misses.items()}
+        self._chance = _chance_of(misses)
         self._packet_units, self._memory_units = signal_units(plan)
         self._count = 0
-        self._terms: list[tuple[Indices, Indices, Floats]] = []
+        self._terms: list[_Term] = []
         self._states: list[tuple[Indices, Indices]] = []
         self._switches: list[_Switch] = []
         self._noises: list[tuple[Link, Indices, Indices]] = []
-        self._at_step: tuple[int, Floats] | None = None
+        self._matrix = lru_cache(maxsize=1)(self._matrix_at)
 
-        self._y, self._u = (
-            self._new(plan.plant.problem.outputs),
-            self._new(plan.plant.problem.inputs),
-        )
+        self._y = self._new(plan.plant.problem.outputs)
+        self._u = self._new(plan.plant.problem.inputs)
         self._outputs = [self._u]
         self._register_units = register_units(plan)[:, None]
         ends = np.cumsum([len(units) for units in self._memory_units])
@@ -136,13 +141,13 @@ class Interconnection:
         gains: Sequence[tuple[FreeGain, Floats]] | None = None,
     ) -> tuple[LinearController, Floats]:
         """With the signals, from [y; c; d]. With `gains`, e has an entry for each signal."""
-        order, by_ends = self._order, self._chances
-        if chances is not None:
-            by_ends = {(link.source, link.target): chance for link, chance in chances.items()}
+        order = self._order
+        chance_of = self._chance if chances is None else _chance_of(chances)
         matrix = self._matrix(step if self.plan.plant.problem.horizon else 0)
-        links, results = matrix[: order.signals].copy(), matrix[order.signals :]
+        links = matrix[: order.signals].copy()
+        results = matrix[order.signals :]
         for link, due, substitute, read in self._switches:
-            chance = by_ends.get((link.source, link.target), 0.0)
+            chance = chance_of(link)
             links[order.row[read], order.column[due]] += 1 - chance
             if substitute is not None:
                 links[order.row[read], order.column[substitute]] += chance
@@ -151,18 +156,16 @@ class Interconnection:
                 links[np.ix_(order.row[signals], order.column[variables])] += K
 
         spread = np.linalg.inv(np.eye(len(links)) - links[:, order.given :])
-        signals, of_signals = spread @ links[:, : order.given], results[:, order.given :]
+        signals = spread @ links[:, : order.given]
+        of_signals = results[:, order.given :]
         rows = results[:, : order.given] + of_signals @ signals
         if gains is not None:
             rows = np.hstack([rows, of_signals @ spread])
-        risks = [by_ends.get((link.source, link.target), 0.0) for link, _, _ in self._noises]
+        risks = [chance_of(link) for link, _, _ in self._noises]
         outputs, following, v = np.split(rows, np.cumsum([len(k) for k in order.results[:-1]]))
         widths = tuple(len(d) for _, d, _ in self._noises)
         variances = tuple(risk * (1 - risk) for risk in risks)
         return LinearController(outputs, following, v, widths, variances), signals
-
-    def _chance(self, link: Link) -> float:
-        return self._chances.get((link.source, link.target), 0.0)
 
     def _new(self, count: int) -> Indices:
         self._count += count
@@ -184,7 +187,8 @@ class Interconnection:
 
     def _connect(self, node: NodePlan) -> FreeGain:
         """Puts a switch on the node's incoming links and its actuator's."""
-        sensor, edges, memory = node.incoming[0], node.incoming[1:], self._memories[node.index]
+        sensor, *edges = node.incoming
+        memory = self._memories[node.index]
         guesses = self._new(sum(link.width for link in edges))
         places = [(guesses, join([self.due[sensor], memory]))]
         self._switch_plainly(node.outgoing[0])
@@ -201,9 +205,9 @@ class Interconnection:
         ends = [sensor.width, sensor.width + len(guesses)]
         y_units, packet_units, memory_units = np.split(self._given_units(node), ends)
         gain = FreeGain(tuple(places), packet_units, np.r_[y_units, memory_units])
-        for signals, variables in places if node.stand_ins else ():
-            assert node.stand_ins is not None
-            self._add(signals, variables, gain.in_natural_units(node.stand_ins.packets))
+        if node.stand_ins:
+            for signals, variables in places:
+                self._add(signals, variables, gain.in_natural_units(node.stand_ins.packets))
         return gain
 
     def _switch_plainly(self, link: Link) -> None:
@@ -221,7 +225,8 @@ class Interconnection:
         packets' substitutes act without the measurement.
         """
         assert node.stand_ins is not None, "a plan gets its substitutes before it estimates"
-        sensor, edges, memory = node.incoming[0], node.incoming[1:], self._memories[node.index]
+        sensor, *edges = node.incoming
+        memory = self._memories[node.index]
         y_units, other_units = np.split(self._given_units(node), [sensor.width])
         predicts = node.stand_ins.measurement * other_units / y_units[:, None]
         early_y, late_y = self._new(sensor.width), self._new(sensor.width)
@@ -254,27 +259,27 @@ class Interconnection:
         is_signal = np.ones(self._count, bool)
         is_signal[join([given, *results])] = False
         signals = np.flatnonzero(is_signal)
-        variables, computed = join([given, signals]), join([signals, *results])
+        variables = join([given, signals])
+        computed = join([signals, *results])
         column, row = np.zeros((2, self._count), np.intp)
         column[variables], row[computed] = np.arange(len(variables)), np.arange(len(computed))
         return _Order(column, row, len(given), len(signals), results)
 
-    def _matrix(self, step: int) -> Floats:
+    def _matrix_at(self, step: int) -> Floats:
         """From the variables to the signals and the results, with every switch open."""
-        if self._at_step is None or self._at_step[0] != step:
-            order = self._order
-            height = order.signals + sum(map(len, order.results))
-            matrix = np.zeros((height, order.given + order.signals))
-            for targets, sources, block in [*self._terms, self._wired_step(step)]:
-                i, j = np.nonzero(block)
-                np.add.at(matrix, (order.row[targets[i]], order.column[sources[j]]), block[i, j])
-            self._at_step = step, matrix
-        return self._at_step[1]
+        order = self._order
+        height = order.signals + sum(map(len, order.results))
+        matrix = np.zeros((height, order.given + order.signals))
+        for targets, sources, block in [*self._terms, self._wired_step(step)]:
+            i, j = np.nonzero(block)
+            np.add.at(matrix, (order.row[targets[i]], order.column[sources[j]]), block[i, j])
+        return matrix
 
     @cached_property
-    def _wired_step(self) -> Callable[[int], tuple[Indices, Indices, Floats]]:
+    def _wired_step(self) -> Callable[[int], _Term]:
         """What a step of the nodes' programs computes, from y, the registers and all reads."""
-        units, (registers, next_registers) = self.plan.plant.problem.units, self._states[0]
+        units = self.plan.plant.problem.units
+        (registers, next_registers) = self._states[0]
         sources = join([self._y, registers, *self._read.values()])
         targets = join([self._u, next_registers, *self.due.values()])
         y, before, reads = np.split(np.eye(len(sources)), np.cumsum([len(self._y), len(registers)]))
@@ -287,7 +292,7 @@ class Interconnection:
 
         wiring = Wiring(self.plan, len(sources), Switches(list(self.due), read))
 
-        def term_at(step: int) -> tuple[Indices, Indices, Floats]:
+        def term_at(step: int) -> _Term:
             wiring.registers[:] = before * self._register_units
             u = wiring.step(step, y * units.y[:, None]) / units.u[:, None]
             return targets, sources, np.vstack([u, wiring.registers / self._register_units, due])

@@ -139,7 +139,8 @@ def _following(factors: np.ndarray) -> np.ndarray:
     """Each row but the first, in the order of the row before. The closest pairs match first."""
     before, after = factors[:-1, :, None], factors[1:, None]
     distances = np.abs(before - after) / (np.abs(before) + np.abs(after) + 1e-100)
-    following, rows = np.empty_like(factors[1:]), np.arange(len(distances))
+    following = np.empty_like(factors[1:])
+    rows = np.arange(len(distances))
     for _ in factors.T:
         i, j = np.divmod(distances.reshape(len(rows), -1).argmin(axis=1), factors.shape[1])
         following[rows, i] = factors[rows + 1, j]

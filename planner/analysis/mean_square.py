@@ -111,7 +111,7 @@ class MeanSquare:
         standing = np.zeros_like(loop.A) if standing is None else standing
         of_v = self.lyapunov.covariance(loop.Cv, loop.noise) + loop.Cv @ standing @ loop.Cv.T
         of_d = self._amplified(loop.block_variances * of_v)
-        added = loop.noise @ loop.noise.T + loop.B @ of_d @ loop.B.T
+        added = loop.added(of_d)
         rounding = 1e-12 * largest(added) + 1e-15 * largest(standing)
         if largest(into @ added @ into.T) > largest(into) ** 2 * rounding:
             return None
@@ -184,7 +184,8 @@ class MeanSquare:
         responses = np.concatenate([responses, loop.Dv[:, :, None]], axis=2)
         blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *loop.widths]))]
         entries = [slice(*ends) for ends in pairwise(np.cumsum([0, *np.square(loop.widths)]))]
-        matrix, links = np.zeros((count, count)), list(zip(blocks, entries, strict=True))
+        matrix = np.zeros((count, count))
+        links = list(zip(blocks, entries, strict=True))
         for (caused, rows), (cause, columns) in product(links, links):
             height, width, steps = responses[caused, cause].shape
             flat = responses[caused, cause].reshape(-1, steps)

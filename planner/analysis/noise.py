@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.mean_square import LARGEST_LOOP
 from ..nodes.wiring import loop_size
 from ..numerics.arrays import Floats, Indices, join
 from ..numerics.lyapunov import Lyapunov
@@ -18,7 +17,7 @@ from ..support.errors import InputError
 from ..support.threads import threads_for
 from .closed_loop import ClosedLoop
 from .interconnection import Interconnection, closed_loop
-from .mean_square import cost_of_noise_alone
+from .mean_square import LARGEST_LOOP, cost_of_noise_alone
 from .probes.loop import Wired
 from .probes.probing import probe
 from .stability import describe_drifts

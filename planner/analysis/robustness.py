@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Trial(NamedTuple):
 
 def draw_plants(problem: Problem, count: int, seed: int) -> list[Plant]:
     """Each only once, though ranges with few corners give the same one many times."""
-    alike = defaultdict[tuple[object, ...], list[Variant]](list)
+    alike = defaultdict(list)
     for one in drawn_variants(problem, count, seed):
         alike[one.number, *one.deviation.flat].append(one)
     return [Plant(same[0], plant_of(problem, same[0]), len(same)) for same in alike.values()]
@@ -105,7 +106,7 @@ class Trials:
         assert ranges is not None
         position = np.where(start.plant.variant.deviation > 0, 1.0, -1.0)
         rows = np.flatnonzero([ranges.gain, ranges.time_constant, ranges.delay])
-        entries = [(row, column) for row in rows for column in range(position.shape[1])]
+        entries = list(product(rows, range(position.shape[1])))
         for _ in range(MOST_CLIMBS):
             before = worst
             for entry in entries if math.isfinite(worst.cost) else ():
@@ -126,13 +127,16 @@ def worst_of(trials: Sequence[Trial]) -> Trial:
 
 
 def mean_of(trials: Sequence[Trial]) -> float:
-    costs, draws = [one.cost for one in trials], [one.plant.draws for one in trials]
+    costs = [one.cost for one in trials]
+    draws = [one.plant.draws for one in trials]
     return float(np.average(costs, weights=draws))
 
 
 def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Trial]]:
     """On these plants, and on the worst corner that a search finds. The mean leaves that out."""
-    problem, trials, known = plan.plant.problem, Trials(plan), known_cost(plan.plant)
+    problem = plan.plant.problem
+    trials = Trials(plan)
+    known = known_cost(plan.plant)
     drawn = trials.on(tracked("trying the plants", plants, len(plants)))
     # Each model has a worst corner of its own, often one where all paths err alike.
     models = len(dynamics_of(problem))

@@ -70,7 +70,8 @@ def often_clipped(problem: Problem, variances: Floats, above: Floats, below: Flo
     with np.errstate(over="ignore"):
         margins = np.array([above, below]) / np.sqrt(2 * variances).clip(min=1e-300)
         shares = np.vectorize(math.erfc, [float])(margins).mean(axis=0)
-    names, often = problem.describe_all("input"), np.argsort(-shares)[: np.sum(shares > OFTEN)]
+    names = problem.describe_all("input")
+    often = np.argsort(-shares)[: np.sum(shares > OFTEN)]
     clauses = [f"{names[k]} in {shares[k]:.0%}" for k in often]
     if clauses:
         clauses[min(len(clauses), MOST_NAMED) - 1] += " of the steps"

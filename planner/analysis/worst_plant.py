@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.operating_point import in_whole_values
 from ..model.problem import Model, Problem
-from ..model.states import NewStates, with_hidden_states, with_wider_setpoints
+from ..model.states import NewStates, with_hidden_states, with_noise_input, with_wider_setpoints
 from ..model.topology import build_topology
 from ..model.uncertainty import Variant, plant_of
 from ..nodes.matrices import step_matrix
@@ -29,7 +29,8 @@ def on_worst_plant(plan: Plan) -> Plan:
     if model.source and (point := model.source.operating_point):
         worst = in_whole_values(worst, point)
     problem = _simulating(model, worst)
-    nominal, lift = plan.plant.feedforward, np.eye(problem.states, model.states)
+    nominal = plan.plant.feedforward
+    lift = np.eye(problem.states, model.states)
     tail = nominal.tail
     if tail:
         of_x, of_u = np.vsplit(tail.readout, [model.states])
@@ -50,10 +51,9 @@ def on_worst_plant(plan: Plan) -> Plan:
 
 def _simulating(model: Problem, plant: Problem) -> Problem:
     """The model, with that plant as its `truth`."""
-    shown, problem = model.shown_states, model
-    if problem.G is None:
-        G = np.eye(model.states, shown)[None]
-        problem = replace(problem, G=G, source_W=model.W[:, :shown, :shown])
+    shown = model.shown_states
+    problem, plant = with_noise_input(model), with_noise_input(plant)
+    assert plant.G is not None
     if plant.states > shown:
         hidden = NewStates(plant.describe_all("state")[shown:], plant.state_owner[shown:])
         problem = with_hidden_states(problem, hidden, are_known=False)
@@ -62,12 +62,10 @@ def _simulating(model: Problem, plant: Problem) -> Problem:
     # From the plant's states to x, and back.
     write = np.vstack([mirror, np.eye(plant.states)[shown:]])
     read = np.delete(np.eye(problem.states), slice(shown, model.states), axis=0)
-    G = np.eye(plant.states, shown)[None] if plant.G is None else plant.G
     start = np.r_[np.zeros(model.states), plant.x0[shown:]]
     truth = Model(
-        write @ plant.A @ read, write @ plant.B, plant.disturbance @ write.T, start, write @ G
+        write @ plant.A @ read, write @ plant.B, plant.disturbance @ write.T, start, write @ plant.G
     )
-
     return replace(with_wider_setpoints(problem), truth=truth)
 
 

@@ -29,7 +29,8 @@ def check_assumptions(problem: Problem) -> None:
     check_semidefinite("Q", "Q", problem.Q, owner, fix)
     check_semidefinite("Qf", "Qf", as_series(problem.Qf), owner, fix)
     if problem.S.any():
-        subject, fix = "The cost matrix [[Q, S], [S', R]]", "Make S smaller, or Q and R larger."
+        subject = "The cost matrix [[Q, S], [S', R]]"
+        fix = "Make S smaller, or Q and R larger."
         check_semidefinite("S", subject, problem.weights, np.r_[owner, problem.input_owner], fix)
 
 

@@ -18,7 +18,6 @@ from ..numerics.series import (
     identity,
     padded,
     part,
-    picking,
     plus_at,
     stacked,
     zeros,
@@ -27,7 +26,7 @@ from ..numerics.sparse import as_series
 from .names import Entries
 from .problem import Problem
 from .size_limits import check_dimensions
-from .states import NewStates, with_states
+from .states import NewStates, with_measured, with_outputs, with_states
 from .steady_state import check_sums_can_rest
 
 
@@ -94,25 +93,13 @@ def augment_by_sums(problem: Problem) -> Augmented:
 
 def _measuring(problem: Problem, known: Indices) -> Problem:
     """With these states at the end of y. If y is then x, the problem has no sensors."""
-    assert problem.C is not None and problem.V is not None, "known states are not part of y"
-    n, p, count = problem.states, problem.outputs, len(known)
-    C = stacked(problem.C, picking(problem.C, known, n))
-    owner = join([problem.output_owner, problem.state_owner[known]])
-    V = padded(problem.V, (p + count, p + count))
-    problem = replace(problem, Qi=None, controller=None)
-    is_all_of_x = np.array_equal(owner, problem.state_owner) and are_equal(C, identity(C, n))
-    if is_all_of_x and not V.any():
-        nodes = tuple(replace(node, outputs=None) for node in problem.nodes)
-        return replace(problem, nodes=nodes, C=None, V=None, output_entries=None)
-    names = *problem.describe_all("output"), *(problem.describe("state", k) for k in known)
-    return _with_outputs(problem, Entries(names, owner), C, V)
-
-
-def _with_outputs(problem: Problem, entries: Entries, C: Floats, V: Floats) -> Problem:
-    assert entries.owner is not None
-    counts = np.bincount(entries.owner, minlength=len(problem.nodes)).tolist()
-    nodes = tuple(replace(node, outputs=counts[k]) for k, node in enumerate(problem.nodes))
-    return replace(problem, nodes=nodes, output_entries=entries, C=C, V=V)
+    problem = with_measured(replace(problem, Qi=None, controller=None), known)
+    is_by_node = np.array_equal(problem.output_owner, problem.state_owner)
+    is_all_of_x = is_by_node and are_equal(problem.C, identity(problem.A, problem.states))
+    if not is_all_of_x or problem.V is None or problem.V.any():
+        return problem
+    nodes = tuple(replace(node, outputs=None) for node in problem.nodes)
+    return replace(problem, nodes=nodes, C=None, V=None, output_entries=None)
 
 
 def _with_sums(
@@ -137,7 +124,8 @@ def _with_sums(
 
     Qi = diagonal_of(like, weights)
     entries = Entries((*outputs, *names), join([problem.output_owner, owner[noises:]]))
-    Q, Qf = plus_at(larger.Q, s, s, Qi), plus_at(as_series(larger.Qf), s, s, Qi)[0]
+    Q = plus_at(larger.Q, s, s, Qi)
+    Qf = plus_at(as_series(larger.Qf), s, s, Qi)[0]
     larger = replace(larger, Q=Q, Qf=Qf, output_entries=entries)
     if problem.V is None:
         return larger
@@ -146,6 +134,5 @@ def _with_sums(
     if len(V) > 1:  # the noise of a step is drawn at the one before
         W[:, v, v] = during(V, 1, len(W))
     Sigma0 = plus_at(as_series(larger.Sigma0), v, v, as_series(V[0]))[0]
-    controller = problem.controller and problem.controller.widened(p + count)
-    larger = replace(larger, W=W, Sigma0=Sigma0, controller=controller)
-    return _with_outputs(larger, entries, sensors, zeros(like, p + count, p + count))
+    larger = replace(larger, W=W, Sigma0=Sigma0)
+    return with_outputs(larger, entries, sensors, zeros(like, p + count, p + count))

@@ -13,10 +13,8 @@ import numpy as np
 from ..numerics.arrays import Floats, Indices, apply, diagonal, during, join
 from ..numerics.series import ALL, entries_at, identity, padded, part, plus_at, stacked
 from .problem import Model, Problem
+from .sampling import Course
 from .states import NewStates, with_hidden_states
-
-Course = Callable[[str, float], Model]
-"""The map from a step's start to a share of it, for the problem's "model", "truth" or "exact"."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +75,8 @@ def with_delays(problem: Problem, delays: Delays, course: Course | None = None) 
     inputs, outputs = _lines(problem, delays)
     larger = problem
     if len(inputs.entry):
-        firsts, shape = np.flatnonzero(inputs.age == 1), (len(inputs.entry), problem.inputs)
+        firsts = np.flatnonzero(inputs.age == 1)
+        shape = (len(inputs.entry), problem.inputs)
         feed = entries_at(problem.A, shape, firsts, inputs.entry[firsts])
         states = replace(inputs.states(problem, "input"), of_u=feed)
         larger = with_hidden_states(larger, states, are_known=True)
@@ -86,14 +85,11 @@ def with_delays(problem: Problem, delays: Delays, course: Course | None = None) 
     if larger is problem:
         return problem
 
-    models = {}
-    for key in ("model", "truth", "exact"):
-        if (model := getattr(problem, key)) is not None:
-            until = cache(partial(_until, model, course and partial(course, key)))
-            models[key] = _connected(
-                getattr(larger, key), until, problem.sensors, delays, inputs, outputs
-            )
-    larger = replace(larger.with_model(models.pop("model")), **models)
+    def connected(key: str, model: Model) -> Model:
+        until = cache(partial(_until, getattr(problem, key), course and partial(course, key)))
+        return _connected(model, until, problem.sensors, delays, inputs, outputs)
+
+    larger = larger.with_models(connected)
     larger = _with_change_weight(_with_delayed_sensors(larger, outputs), delays.Rd, inputs)
     lift = setpoint_lift(problem, delays)
     of_inputs = len(problem.input_setpoint) if delays.Rd.any() else 1
@@ -142,10 +138,13 @@ def _connected(
     outputs: _Lines,
 ) -> Model:
     """With the plant fed from the inputs' lines, and feeding those of the outputs."""
-    size, steps = larger.A.shape[1], len(C) if len(outputs.entry) else 1
-    plant, lines = _part_of_step(until, 1.0, delays.inputs, inputs, size), slice(inputs.first, None)
+    size = larger.A.shape[1]
+    steps = len(C) if len(outputs.entry) else 1
+    plant = _part_of_step(until, 1.0, delays.inputs, inputs, size)
+    lines = slice(inputs.first, None)
     A, B = stacked(plant.A, part(larger.A, lines)), stacked(plant.B, part(larger.B, lines))
-    disturbance, G = padded(larger.disturbance, (size,), steps), larger.G
+    disturbance = padded(larger.disturbance, (size,), steps)
+    G = larger.G
 
     # A reading that is 4.2 steps late is taken 0.8 into a step, and is due 5 steps after its start.
     shares = outputs.lengths - delays.outputs

@@ -69,7 +69,8 @@ def from_ratios(ratios: Sequence[Ratio], shape: tuple[int, int]) -> StateSpace:
     parts = []
     for row, column, num, den in ratios:
         a, b, c, d = companion(num, den)
-        to_u, from_y = np.eye(shape[0], 1, -row), np.eye(1, shape[1], column)
+        to_u = np.eye(shape[0], 1, -row)
+        from_y = np.eye(1, shape[1], column)
         parts.append(StateSpace(a, b[:, None] * from_y, to_u * c, to_u * d * from_y))
     return in_parallel(*parts)
 

@@ -51,7 +51,8 @@ class DenseSolver:
             left, values, right = np.linalg.svd(matrix @ free)
             rank = int(np.sum(values > RANK_TOLERANCE * np.linalg.norm(matrix)))
             inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
-            z, free = z + free @ inverse @ (wanted - matrix @ z), free @ right[rank:].T
+            z = z + free @ inverse @ (wanted - matrix @ z)
+            free = free @ right[rank:].T
         self._matrix, self.is_unique = z, not free.size
 
     def __call__(self, known: Floats) -> Floats:

@@ -5,22 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, block_diag, join
-from ..numerics.series import padded, plus_at
-from .names import Entries
-from .problem import Load, Model, Problem
-from .sampling import sample, step_units
-from .states import NewStates, with_hidden_states, with_wider_setpoints
+from ..numerics.arrays import Floats, block_diag
+from ..numerics.series import plus_at
+from .problem import MODELS, Load, Model, Problem
+from .sampling import course_of
+from .states import (
+    NewStates,
+    with_hidden_states,
+    with_measured,
+    with_noise_input,
+    with_wider_setpoints,
+)
 
 
-def load_effect(
-    loads: Sequence[Load], written: Problem, model: Model, period: float | None, owner: Indices
-) -> Floats:
-    """Their columns beside a B that is sampled with this `period`, and by these `owner`s."""
-    columns = np.array([load.effect for load in loads]).reshape(len(loads), written.states).T
-    if period is None or not loads:
-        return columns
-    return sample(replace(model, B=columns[None]), period, owner, step_units(written, period)).B[0]
+def load_effects(
+    written: Problem, loads: Sequence[Load], period: float | None, is_by_node: bool = False
+) -> dict[str, Floats]:
+    """Their columns beside B in each of the `MODELS`, sampled as B is."""
+    if not loads:
+        return {}
+    columns = np.array([load.effect for load in loads]).T[None]
+    loaded = written.with_models(lambda _, model: replace(model, B=columns))
+    course = course_of(loaded, period, is_by_node)
+    return {key: course(key, 1).B[0] for key in MODELS}
 
 
 def with_loads(problem: Problem, loads: Sequence[Load], effects: Mapping[str, Floats]) -> Problem:
@@ -30,62 +37,24 @@ def with_loads(problem: Problem, loads: Sequence[Load], effects: Mapping[str, Fl
     """
     if not loads:
         return problem
-    n, count, poles = problem.states, len(loads), np.array([load.pole for load in loads])
+    n, poles = problem.states, np.array([load.pole for load in loads])
     # One that nobody measures belongs to the node that it moves most.
     moved = problem.state_owner[np.abs(effects["model"]).argmax(axis=0)]
     owner = np.array([moved[k] if one.node is None else one.node for k, one in enumerate(loads)])
     law = np.pad(np.diag(poles), ((0, 0), (n, 0)))[None]
-    names = tuple(load.name for load in loads)
-    larger = with_hidden_states(problem, NewStates(names, owner, law), are_known=False)
+    states = NewStates(tuple(load.name for load in loads), owner, law)
+    larger = with_hidden_states(with_noise_input(problem), states, are_known=False)
+    assert larger.source_W is not None and larger.added_states is not None
 
-    def loaded(key: str) -> Model | None:
-        if (model := getattr(larger, key)) is None:
-            return None
-        G = np.eye(n + count, problem.shown_states)[None] if model.G is None else model.G
+    def loaded(key: str, model: Model) -> Model:
+        assert model.G is not None
         effect = effects.get(key, effects["model"])
         A = plus_at(model.A, slice(len(effect)), slice(n, None), effect[None])
-        G = plus_at(
-            padded(G, (n + count, G.shape[2] + count)),
-            slice(n, None),
-            slice(G.shape[2], None),
-            np.eye(count)[None],
-        )
-        return replace(model, A=A, G=G)
+        return replace(model, A=A, G=block_diag(model.G[:, :n], np.eye(len(loads))))
 
-    shown = slice(problem.shown_states)
-    own_W = problem.W[:, shown, shown] if problem.source_W is None else problem.source_W
     variances = np.diag(np.square([load.size for load in loads]) * (1 - poles**2))
-    source_W = np.array([block_diag(W, variances) for W in own_W])
-    larger = replace(larger, source_W=source_W, truth=loaded("truth"), exact=loaded("exact"))
-    model = loaded("model")
-    assert model is not None
-    measured = n + np.flatnonzero([load.node is not None for load in loads])
-    return _measuring(with_wider_setpoints(larger.with_model(model)), measured)
-
-
-def _measuring(problem: Problem, states: np.ndarray) -> Problem:
-    if not len(states):
-        return problem
-    assert problem.C is not None and problem.V is not None and problem.added_states is not None
-    p, owner = (
-        problem.outputs + len(states),
-        join([problem.output_owner, problem.state_owner[states]]),
-    )
-    names = *problem.describe_all("output"), *(problem.describe("state", k) for k in states)
-    counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
-    C = plus_at(
-        padded(problem.C, (p, problem.states)),
-        slice(problem.outputs, None),
-        states,
-        np.eye(len(states))[None],
-    )
-    return replace(
-        problem,
-        nodes=tuple(replace(node, outputs=counts[k]) for k, node in enumerate(problem.nodes)),
-        output_entries=Entries(names, owner),
-        C=C,
-        V=padded(problem.V, (p, p)),
-        Qi=None if problem.Qi is None else np.pad(problem.Qi, (0, len(states))),
-        controller=problem.controller and problem.controller.widened(p),
-        added_states=replace(problem.added_states, is_measured=False),
-    )
+    source_W = block_diag(larger.source_W, variances)
+    if measured := [k for k, load in enumerate(loads, n) if load.node is not None]:
+        added = replace(larger.added_states, is_measured=False)
+        larger = replace(with_measured(larger, np.array(measured)), added_states=added)
+    return with_wider_setpoints(replace(larger, source_W=source_W).with_models(loaded))

@@ -8,6 +8,9 @@ from .problem import Edge
 
 MOST_PRICE = 1e15
 
+Ends = tuple[int, int]
+"""The indexes of two nodes."""
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -22,9 +25,9 @@ def fastest_edges(offers: Iterable[Offer]) -> tuple[Edge, ...]:
     return tuple(fastest_of(edge for offer in offers for edge in offer.edges).values())
 
 
-def fastest_of(edges: Iterable[Edge]) -> dict[tuple[int, int], Edge]:
+def fastest_of(edges: Iterable[Edge]) -> dict[Ends, Edge]:
     """By their source and target."""
-    fastest: dict[tuple[int, int], Edge] = {}
+    fastest: dict[Ends, Edge] = {}
     for edge in edges:
         ends = edge.source, edge.target
         if edge.delay <= fastest.get(ends, edge).delay:

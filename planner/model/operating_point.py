@@ -17,29 +17,23 @@ def in_whole_values(problem: Problem, point: OperatingPoint) -> Problem:
     x, u = np.pad(point.x, (0, problem.states - len(point.x))), point.u
     if problem.added_states:
         # The user does not see the added states, so any values serve that give the right y.
-        assert problem.C is not None
-        C, added = problem.as_dense().sensors[0], slice(problem.shown_states, None)
+        C = problem.as_dense().sensors[0]
+        added = slice(problem.shown_states, None)
         x[added] = np.linalg.lstsq(C[:, added], point.y - C @ x)[0]
 
-    def resting(model: Model | None) -> Model | None:
-        if model is None:
-            return None
-        push = np.array([x - A @ x for A in model.A]) - np.array([B @ u for B in model.B])
+    def resting(key: str, model: Model) -> Model:
+        push = np.array([x - model.move(t, x, u) for t in range(max(len(model.A), len(model.B)))])
         return replace(model, disturbance=sum(aligned(model.disturbance, push)))
 
     def raised(adjustable: Adjustable) -> Floats:
         return (x if adjustable.are_states else point.y)[adjustable.entries]
 
-    live, steps, model = problem.live, problem.surprises, resting(problem.model)
-    assert model is not None
+    live, steps = problem.live, problem.surprises
     if steps:
         of = replace(steps.of, planned=steps.of.planned + raised(steps.of))
         steps = replace(steps, of=of, values=steps.values + raised(of))
     return replace(
-        problem,
-        disturbance=model.disturbance,
-        truth=resting(problem.truth),
-        exact=resting(problem.exact),
+        problem.with_models(resting),
         x0=problem.x0 + x,
         setpoint=problem.setpoint + x,
         input_setpoint=problem.input_setpoint + u,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, apply, at, diagonal, during, symmetric
+from ..numerics.arrays import Floats, Indices, apply, at, diagonal, during, join, symmetric
 from ..numerics.riccati import CHEAP, Stage
 from ..numerics.series import identity, side_by_side, stacked
 from ..numerics.sparse import as_series, is_sparse, magnitudes, to_dense, to_sparse
@@ -20,6 +20,8 @@ from .rate_limit import within_reach
 from .setpoint_changes import Adjustable, SetpointSteps
 from .transfer import Path
 from .units import Units, find_units, rescaled
+
+MODELS = "model", "truth", "exact"
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,13 @@ class Model:
         """What rows of w add to the state, from step `first` on."""
         return w if self.G is None else apply(self.G, first, w)
 
+    def move(self, step: int, x: Floats, u: Floats) -> Floats:
+        """Ax + Bu, for vectors or for columns."""
+        return at(self.A, step).dot(x) + at(self.B, step).dot(u)
+
     def advance(self, step: int, x: Floats, u: Floats) -> Floats:
         """The next state without noise. `x` and `u` are vectors, or have a row for each run."""
-        return (at(self.A, step).dot(x.T) + at(self.B, step).dot(u.T)).T + at(
-            self.disturbance, step
-        )
+        return self.move(step, x.T, u.T).T + at(self.disturbance, step)
 
     def advance_each(self, first: int, x: Floats, u: Floats) -> Floats:
         """Likewise with a row for each step, from `first` on."""
@@ -238,7 +242,7 @@ class Problem:
 
     @property
     def known_states(self) -> Indices:
-        return np.zeros(0, np.intp) if self.added_states is None else self.added_states.known
+        return join([]) if self.added_states is None else self.added_states.known
 
     @property
     def has_limits(self) -> bool:
@@ -307,6 +311,11 @@ class Problem:
             W = W if is_sparse(W) else symmetric(W)
         return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=model.G, W=W)
 
+    def with_models(self, change: Callable[[str, Model], Model]) -> "Problem":
+        """With each of the `MODELS` that it has changed, given its key."""
+        models = {key: change(key, model) for key in MODELS if (model := getattr(self, key))}
+        return replace(self.with_model(models.pop("model")), **models)
+
     @property
     def states(self) -> int:
         return self.A.shape[-1]
@@ -358,6 +367,11 @@ class Problem:
     def scaled(self) -> "Problem":
         """The same problem in natural units, with the same costs."""
         x, u, model = self.units.x, self.units.u, self.model.in_units(self.units)
+        limits = {
+            key: limit / u
+            for key in ("u_min", "u_max", "du_max", "u_before")
+            if (limit := getattr(self, key)) is not None
+        }
         return replace(
             self,
             A=model.A,
@@ -376,14 +390,11 @@ class Problem:
             C=None if self.C is None else rescaled(self.C, self.units.y, x),
             V=None if self.V is None else rescaled(self.V, self.units.y, 1 / self.units.y),
             G=model.G,
-            u_min=None if self.u_min is None else self.u_min / u,
-            u_max=None if self.u_max is None else self.u_max / u,
-            du_max=None if self.du_max is None else self.du_max / u,
-            u_before=None if self.u_before is None else self.u_before / u,
             Qi=None if self.Qi is None else self.Qi * self.units.y**2,
             exact=self.exact and self.exact.in_units(self.units),
             controller=self.controller
             and self.controller.in_units(self.units, self.input_owner, len(self.nodes)),
+            **limits,
         )
 
     @property

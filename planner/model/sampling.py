@@ -1,6 +1,7 @@
 """From dx/dt = Ax + Bu + disturbance to steps, with u and the disturbance held over each."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,23 @@ NOT_COMPARED = (
 )
 _OVERFLOW = "the plant overflows within one period. Shorten it, or check its unit."
 
+Course = Callable[[str, float], Model]
+"""The map from a step's start to a share of it, for each of a problem's `MODELS`."""
+
+
+def course_of(written: Problem, period: float | None, is_by_node: bool = False) -> Course:
+    """Without a `period`, the problem is in steps already. Only its "model" is sampled by node."""
+    units = np.ones(written.states)
+    if period and is_sparse(written.A):
+        units = step_units(written, period)
+
+    def course(key: str, share: float) -> Model:
+        model = written.simulated if key == "truth" else written.model
+        owner = written.state_owner * (is_by_node and key == "model")
+        return sample(model, share * period, owner, units) if period else model
+
+    return course
+
 
 def step_units(problem: Problem, period: float) -> Floats:
     """Natural units of the states, from about what one step does."""
@@ -32,7 +50,8 @@ def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
     """Exact for the states of each owner, while those of the others are held like inputs.
 
     With one owner that is the exact zero-order hold, which fills in A and B. With the nodes as
-    owners, a block between two nodes that is zero stays zero. `units` are the states'.
+    owners, a block between two nodes that is zero stays zero. A sparse model is sampled in
+    these `units` of its states.
     """
     if is_sparse(model.A):
         return _sample_sparse(model, period, owner, units)

@@ -1,14 +1,14 @@
-"""The one way to add states to a problem. They come after those that it has."""
+"""The one way to add states or outputs to a problem. They come after those that it has."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..numerics.arrays import Floats, Indices, aligned, join
-from ..numerics.series import ALL, padded, plus_at, zeros
+from ..numerics.series import ALL, padded, picking, plus_at, stacked, zeros
 from ..numerics.sparse import as_series
 from .names import Entries
-from .problem import AddedStates, Model, Problem
+from .problem import AddedStates, Model, Node, Problem
 from .setpoint_changes import Adjustable
 
 
@@ -30,23 +30,13 @@ def with_states(problem: Problem, new: NewStates) -> Problem:
     without a C they are part of y like any state.
     """
     count = len(new.names)
-    size, owner = problem.states + count, join([problem.state_owner, new.owner])
+    size = problem.states + count
+    owner = join([problem.state_owner, new.owner])
     names = problem.describe_all("state")
-    counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
-    controller = problem.controller
-    if controller is not None and problem.C is None:
-        controller = controller.widened(size)
-    model = _larger(problem.model, new)
-    return replace(
-        problem,
-        nodes=tuple(replace(node, states=counts[k]) for k, node in enumerate(problem.nodes)),
+    larger = replace(
+        problem.with_models(lambda _, model: _larger(model, new)),
+        nodes=_counted(problem, "states", owner),
         state_entries=Entries((*names, *new.names), owner),
-        A=model.A,
-        B=model.B,
-        G=model.G,
-        disturbance=model.disturbance,
-        truth=problem.truth and _larger(problem.truth, new),
-        exact=problem.exact and _larger(problem.exact, new),
         C=None if problem.C is None else padded(problem.C, (problem.outputs, size)),
         Q=padded(problem.Q, (size, size)),
         S=padded(problem.S, (size, problem.inputs)),
@@ -55,11 +45,24 @@ def with_states(problem: Problem, new: NewStates) -> Problem:
         Sigma0=padded(as_series(problem.Sigma0), (size, size))[0],
         x0=np.pad(problem.x0, (0, count)),
         setpoint=padded(problem.setpoint, (size,)),
-        Qi=problem.Qi
-        if problem.Qi is None or problem.C is not None
-        else np.pad(problem.Qi, (0, count)),
-        controller=controller,
     )
+    return _with_longer_y(larger) if problem.C is None else larger
+
+
+def with_outputs(problem: Problem, entries: Entries, C: Floats, V: Floats) -> Problem:
+    """With a y that has these entries, of which the new ones come last."""
+    assert entries.owner is not None
+    nodes = _counted(problem, "outputs", entries.owner)
+    return _with_longer_y(replace(problem, nodes=nodes, output_entries=entries, C=C, V=V))
+
+
+def with_measured(problem: Problem, states: Indices) -> Problem:
+    """With these states at the end of y, without noise."""
+    assert problem.V is not None, "without sensors, every state is measured already"
+    names = *problem.describe_all("output"), *(problem.describe("state", k) for k in states)
+    entries = Entries(names, join([problem.output_owner, problem.state_owner[states]]))
+    C = stacked(problem.C, picking(problem.C, states, problem.states))
+    return with_outputs(problem, entries, C, padded(problem.V, (len(names), len(names))))
 
 
 def with_hidden_states(problem: Problem, new: NewStates, *, are_known: bool) -> Problem:
@@ -99,6 +102,28 @@ def with_sensors(problem: Problem) -> Problem:
         C=problem.sensors,
         V=zeros(problem.A, n, n),
     )
+
+
+def with_noise_input(problem: Problem) -> Problem:
+    """The same dense problem with a G, which picks the user's states where it has none."""
+    if problem.G is not None:
+        return problem
+    shown = problem.shown_states
+    G = np.eye(problem.states, shown)[None]
+    problem = replace(problem, source_W=problem.W[:, :shown, :shown])
+    return problem.with_models(lambda _, model: replace(model, G=G))
+
+
+def _counted(problem: Problem, noun: str, owner: Indices) -> tuple[Node, ...]:
+    counts = np.bincount(owner, minlength=len(problem.nodes)).tolist()
+    return tuple(replace(node, **{noun: counts[k]}) for k, node in enumerate(problem.nodes))
+
+
+def _with_longer_y(problem: Problem) -> Problem:
+    """Neither Qi nor the user's controller reads the entries that y has gained."""
+    Qi = None if problem.Qi is None else np.pad(problem.Qi, (0, problem.outputs - len(problem.Qi)))
+    controller = problem.controller and problem.controller.widened(problem.outputs)
+    return replace(problem, Qi=Qi, controller=controller)
 
 
 def _larger(model: Model, new: NewStates) -> Model:

@@ -39,7 +39,8 @@ def check_sums_can_rest(problem: Problem) -> None:
     served, amount = f"only {len(summed) - lacking}", f"{lacking}"
     if is_sparse(at_rest) and lacking == TRIALS:
         lacking = max(lacking, len(summed) - problem.inputs)
-        served, amount = f"at most {len(summed) - lacking}", f"at least {lacking}"
+        served = f"at most {len(summed) - lacking}"
+        amount = f"at least {lacking}"
     names = problem.some_names("output", summed[involved], 12)
     raise ProblemError(
         "Qi",

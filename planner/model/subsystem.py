@@ -1,6 +1,7 @@
 """Some nodes of a large plant as a small problem of their own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Indices, grouped, join
 from ..numerics.sparse import gathered
 from .names import Entries
-from .problem import AddedStates, Edge, Node, Problem
+from .problem import Edge, Problem
 
 
 class Subsystems:
@@ -25,7 +26,8 @@ class Subsystems:
 
     def part(self, nodes: Sequence[int]) -> Problem:
         """With the other nodes at rest, and no signals, limits or names. The `nodes` are sorted."""
-        problem, place = self._problem, {node: k for k, node in enumerate(nodes)}
+        problem = self._problem
+        place = {node: k for k, node in enumerate(nodes)}
         x, u, y = (np.sort(join(own[node] for node in nodes)) for own in self._entries)
 
         def cut(series: Any, rows: Indices, columns: Indices) -> Floats:
@@ -34,12 +36,14 @@ class Subsystems:
         def unnamed(owner: Indices) -> Entries:
             return Entries(tuple(map(str, range(len(owner)))), np.searchsorted(nodes, owner))
 
-        members, added = (problem.nodes[node] for node in nodes), problem.added_states
+        if added := problem.added_states:
+            known = np.flatnonzero(self._is_known[x])
+            added = replace(added, shown=int(np.sum(x < added.shown)), known=known)
         edges = (edge for node in nodes for edge in self._outgoing[node] if edge.target in place)
         has_sensors = problem.C is not None
         return Problem(
             name="part",
-            nodes=tuple(Node(str(k), n.states, n.inputs, n.outputs) for k, n in enumerate(members)),
+            nodes=tuple(replace(problem.nodes[node], name=str(k)) for node, k in place.items()),
             edges=tuple(Edge(place[e.source], place[e.target], e.delay) for e in edges),
             horizon=None,
             A=cut(problem.A, x, x),
@@ -58,10 +62,7 @@ class Subsystems:
             V=cut(problem.V, y, y) if has_sensors else None,
             radius=problem.radius,
             Qi=problem.Qi[y] if problem.Qi is not None and problem.Qi[y].any() else None,
-            added_states=added
-            and AddedStates(
-                int(np.sum(x < added.shown)), np.flatnonzero(self._is_known[x]), added.is_measured
-            ),
+            added_states=added,
             state_entries=unnamed(problem.state_owner[x]),
             input_entries=unnamed(problem.input_owner[u]),
             output_entries=unnamed(problem.output_owner[y]) if has_sensors else None,

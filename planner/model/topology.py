@@ -146,7 +146,7 @@ def build_topology(problem: Problem) -> Topology:
     between = (Edge(of_node[e.source], of_node[e.target], e.delay) for e in problem.edges)
     fastest = fastest_of(edge for edge in between if edge.source != edge.target)
     return Topology(
-        agents=tuple(agent(index) for index in range(len(leaders))),
+        agents=tuple(map(agent, range(len(leaders)))),
         edges=tuple(fastest[ends] for ends in sorted(fastest)),
         agent_of_node=agent_of_node,
     )

@@ -5,6 +5,7 @@ path m into a step, and sends that down the last k places of a line that ends in
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -52,6 +53,11 @@ class System(NamedTuple):
     C: Floats
     serves: Indices
 
+    @property
+    def dual(self) -> "System":
+        """Its inputs move the modes that this one's outputs see."""
+        return System(self.A.T, self.C.T, self.B.T, self.serves)
+
 
 def count_states(paths: Sequence[Path], outputs: int) -> Indices:
     """Those for each output, before any are found to be hidden."""
@@ -71,14 +77,16 @@ def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large:
         paths, [largest(np.r_[c, d]) for *_, c, d in sampled], inputs, outputs
     )
 
-    n, lengths = int(count_states(paths, outputs).sum()), _line_lengths(paths, outputs)
-    blocks: dict[str, list[tuple[Indices, Indices, Floats]]] = {"A": [], "B": [], "C": []}
+    n = int(count_states(paths, outputs).sum())
+    lengths = _line_lengths(paths, outputs)
+    blocks = defaultdict(list)
 
     def add(key: str, rows: Any, columns: Any, block: Any) -> None:
         rows, columns = np.atleast_1d(rows, columns)
         blocks[key].append((rows, columns, np.reshape(block, (len(rows), len(columns)))))
 
-    serves, heads = np.repeat(np.arange(outputs), lengths).tolist(), lengths.cumsum() - lengths
+    serves = np.repeat(np.arange(outputs), lengths).tolist()
+    heads = lengths.cumsum() - lengths
     for output in np.flatnonzero(lengths):
         line = heads[output] + np.arange(lengths[output])
         add("C", output, line[0], 1.0)
@@ -113,10 +121,8 @@ def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large:
 
 def without_hidden(system: System) -> System:
     """Without the lasting modes that no input moves or no output sees. Its gains are near 1."""
-    A, B, C, serves = system
-    seen = _without_unmoved(System(A.T, C.T, B.T, serves))
-    reduced = _without_unmoved(System(seen.A.T, seen.C.T, seen.B.T, seen.serves))
-    if len(reduced.A) < len(A) and not _responds_alike(reduced, system):
+    reduced = _without_unmoved(_without_unmoved(system.dual).dual)
+    if len(reduced.A) < len(system.A) and not _responds_alike(reduced, system):
         raise InputError(
             "a path that does not die out shows too faintly to be modelled, as an unstable one "
             "does behind a long dead time. Check the signs in den, and the units."
@@ -181,7 +187,8 @@ def companion(num: Floats, den: Floats) -> tuple[Floats, Floats, Floats, float]:
     from scipy.linalg import matrix_balance
 
     n = len(den) - 1
-    num, den = np.pad(num, (n + 1 - len(num), 0)) / den[0], den / den[0]
+    num = np.pad(num, (n + 1 - len(num), 0)) / den[0]
+    den = den / den[0]
     d = float(num[0])
     if n == 0:
         return np.zeros((0, 0)), np.zeros(0), np.zeros(0), d
@@ -199,7 +206,8 @@ def _sampled(path: Path) -> tuple[Floats, Floats, Floats, float]:
         return a, b, c, d
     generator = np.vstack([np.column_stack([a, b]), np.zeros(n + 1)])
     with np.errstate(all="ignore"):
-        step, part = expm(generator), expm((math.ceil(path.delay) - path.delay) * generator)
+        step = expm(generator)
+        part = expm((math.ceil(path.delay) - path.delay) * generator)
     if not largest(step) < 1e100:
         raise InputError("a path overflows within one period. Shorten it, or check the units.")
     return step[:n, :n], step[:n, n], c @ part[:n, :n], d + float(c @ part[:n, n])

@@ -5,17 +5,16 @@ Each is built from the plant as the user wrote it, so it may have other states t
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
 from ..numerics.arrays import Floats, join
 from ..support.listing import some_of
 from .dead_time import Delays, with_delays
-from .loads import load_effect, with_loads
+from .loads import load_effects, with_loads
 from .names import Entries
-from .problem import AddedStates, Dynamics, Model, Problem, Source, Uncertainty
-from .sampling import sample, step_units
+from .problem import AddedStates, Dynamics, Model, Problem, Uncertainty
+from .sampling import course_of
 from .transfer import Path, realize_paths
 
 # The rows of a deviation.
@@ -59,14 +58,11 @@ def variant_at(problem: Problem, number: int, position: Floats, ranges: Uncertai
 
 def drawn_variants(problem: Problem, count: int, seed: int) -> Iterator[Variant]:
     """Corners and inner points in turn. Seed 0 starts with those where all paths err alike."""
-    ranges, rng, numbers = (
-        problem.uncertainty,
-        np.random.default_rng(seed),
-        len(dynamics_of(problem)),
-    )
+    ranges = problem.uncertainty
+    rng = np.random.default_rng(seed)
     assert ranges is not None
     for k in range(count):
-        turn, number = divmod(k, numbers)
+        turn, number = divmod(k, len(dynamics_of(problem)))
         position = rng.uniform(-1, 1, (3, len(dead_times(problem, number))))
         if turn % 2 == 0:
             position = np.sign(position)
@@ -78,12 +74,22 @@ def drawn_variants(problem: Problem, count: int, seed: int) -> Iterator[Variant]
 
 def plant_of(problem: Problem, variant: Variant) -> Problem:
     """A problem with that plant, and with the noise and the weights of this one."""
-    source, dynamics = problem.source, dynamics_of(problem)[variant.number]
+    source = problem.source
+    dynamics = dynamics_of(problem)[variant.number]
     assert source is not None
-    if not dynamics.paths:
-        return _from_matrices(source, dynamics, variant.deviation)
-    changes = zip(dynamics.paths, variant.deviation.T, strict=True)
-    return _from_paths(source, [_changed(path, *own) for path, own in changes])
+    base, late = source.problem, source.input_delays
+    if dynamics.paths:
+        paths = list(map(_changed, dynamics.paths, *variant.deviation))
+        written, effects = _from_paths(base, paths, len(source.loads))
+    else:
+        B = dynamics.B * (1 + variant.deviation[GAIN])
+        written = base.with_model(replace(base.model, A=dynamics.A, B=B))
+        effects = load_effects(written, source.loads, source.period)
+        late = (late + variant.deviation[DEAD_TIME]).round(9)
+    course = course_of(written, source.period)
+    delays = Delays(late, source.output_delays, source.Rd)
+    plant = with_delays(written.with_model(course("model", 1)), delays, course)
+    return with_loads(plant, source.loads, effects)
 
 
 def _changed(path: Path, gain: float, time_constant: float, dead_time: float) -> Path:
@@ -96,14 +102,13 @@ def _changed(path: Path, gain: float, time_constant: float, dead_time: float) ->
     return replace(path, num=(1 + gain) * slower(path.num), den=slower(path.den), delay=delay)
 
 
-def _from_paths(source: Source, paths: list[Path]) -> Problem:
-    base = source.problem
-    assert base.C is not None
-    sources = base.inputs + len(source.loads)
+def _from_paths(base: Problem, paths: list[Path], loads: int) -> tuple[Problem, dict[str, Floats]]:
+    """In steps, and with the effects of so many loads."""
+    sources = base.inputs + loads
     A, of_sources, C, serves = realize_paths(paths, sources, base.outputs, is_large=False)
     B, effect = np.hsplit(of_sources, [base.inputs])
     # With `transfer`, only the outputs are weighed.
-    to_states = np.linalg.pinv(base.C[0]) @ C
+    to_states = np.linalg.pinv(base.sensors[0]) @ C
     n, names = len(A), base.describe_all("output")
     resized = replace(
         base,
@@ -118,41 +123,20 @@ def _from_paths(source: Source, paths: list[Path]) -> Problem:
         added_states=AddedStates(0, join([]), is_measured=False),
     )
     disturbance = base.disturbance @ (B @ np.linalg.pinv(base.B[0])).T
-    plant = resized.with_model(Model(A[None], B[None], disturbance, G=B[None]))
-    delays = Delays(source.input_delays, source.output_delays, source.Rd)
-    return with_loads(with_delays(plant, delays), source.loads, {"model": effect})
-
-
-def _from_matrices(source: Source, dynamics: Dynamics, deviation: Floats) -> Problem:
-    base, period = source.problem, source.period
-    assert dynamics.A is not None and dynamics.B is not None
-    model = replace(base.model, A=dynamics.A, B=dynamics.B * (1 + deviation[GAIN]))
-
-    @cache
-    def course(key: str, share: float) -> Model:
-        if period is None:
-            return model
-        return sample(model, share * period, 0 * base.state_owner, step_units(base, period))
-
-    late = (source.input_delays + deviation[DEAD_TIME]).round(9)
-    delays = Delays(late, source.output_delays, source.Rd)
-    plant = with_delays(base.with_model(course("model", 1)), delays, course)
-    effect = load_effect(source.loads, base, model, period, 0 * base.state_owner)
-    return with_loads(plant, source.loads, {"model": effect})
+    return resized.with_model(Model(A[None], B[None], disturbance, G=B[None])), {"model": effect}
 
 
 def describe(problem: Problem, variant: Variant) -> str:
     """Such as "the model with reflux → top: gain +10%, dead time -1 steps"."""
-    paths, inputs = dynamics_of(problem)[variant.number].paths, problem.describe_all("input")
-    outputs = problem.describe_all("output")
-    sources = [*inputs, *(load.name for load in problem.source.loads)] if problem.source else inputs
+    assert problem.source is not None
+    inputs, outputs = problem.describe_all("input"), problem.describe_all("output")
+    sources = [*inputs, *(load.name for load in problem.source.loads)]
+    paths = dynamics_of(problem)[variant.number].paths
     names = [f"{sources[path.source]} → {outputs[path.target]}" for path in paths] or inputs
-    forms, clauses = ("gain {:+.0%}", "time constant {:+.0%}", "dead time {:+.2g} steps"), []
+    forms = ("gain {:+.0%}", "time constant {:+.0%}", "dead time {:+.2g} steps")
+    clauses = []
     for name, changes in zip(names, variant.deviation.T, strict=True):
-        if changes.any():
-            words = (
-                form.format(value) for form, value in zip(forms, changes, strict=True) if value
-            )
+        if words := [forms[row].format(value) for row, value in enumerate(changes) if value]:
             clauses.append(f"{name}: {', '.join(words)}")
     subject = f"entry {variant.number} of `plants`" if variant.number else "the model"
     return f"{subject} with {some_of(clauses, MOST_DESCRIBED, '; ')}" if clauses else subject

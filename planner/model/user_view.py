@@ -70,7 +70,8 @@ class UserView:
         if not names:
             return ()
         # Adding states puts the places of counted entries into words.
-        nodes, owner = [node.name for node in self.problem.nodes], self.owner(letter)
+        nodes = [node.name for node in self.problem.nodes]
+        owner = self.owner(letter)
         first = owner[owner == owner[0]]
         is_counted = any(
             names[0] == in_words(noun, nodes, first)[0] for noun in ("state", "output")

@@ -87,9 +87,11 @@ class _TapIndex(NamedTuple):
 def _index_taps(sizes: tuple[int, ...], lengths: tuple[int, ...]) -> _TapIndex:
     size, length = np.array(sizes), np.array(lengths)
     counts = size * (length + 1)
-    first_tap, origin = np.cumsum(counts) - counts, np.repeat(np.arange(len(size)), counts)
+    first_tap = np.cumsum(counts) - counts
+    origin = np.repeat(np.arange(len(size)), counts)
     age, entry = np.divmod(np.arange(counts.sum()) - first_tap[origin], size[origin])
-    entry, is_under_way = entry + (np.cumsum(size) - size)[origin], age < length[origin]
+    entry = entry + (np.cumsum(size) - size)[origin]
+    is_under_way = age < length[origin]
     joining = np.flatnonzero(~is_under_way)
     return _TapIndex(first_tap, origin, age, entry, size[origin], is_under_way, joining)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from graphlib import TopologicalSorter
@@ -414,10 +415,10 @@ class PlantPlan:
     @cached_property
     def _edges_between(self) -> dict[tuple[int, int, int], list[Edge]]:
         agent_of = {node: i for i, agent in enumerate(self.agents) for node in agent.nodes}
-        found: dict[tuple[int, int, int], list[Edge]] = {}
+        found = defaultdict(list)
         for edge in self.problem.edges:
             ends = agent_of[edge.source], agent_of[edge.target]
-            found.setdefault((*ends, edge.delay), []).append(edge)
+            found[*ends, edge.delay].append(edge)
         return found
 
     @property

@@ -89,7 +89,8 @@ def _unpacked(
     arrays, rest = {}, dict(members)
     for key, (kind, shape) in places.items():
         size = math.prod(shape)
-        arrays[key], rest[kind] = rest[kind][:size].reshape(shape), rest[kind][size:]
+        arrays[key] = rest[kind][:size].reshape(shape)
+        rest[kind] = rest[kind][size:]
     return arrays
 
 

@@ -49,7 +49,8 @@ class GivenGains(Design):
         try:
             self.augmented = augment_by_sums(problem)
         except ProblemError as refusal:
-            self.augmented, self._remarks = Augmented(problem), (*remarks, str(refusal))
+            self.augmented = Augmented(problem)
+            self._remarks = (*remarks, str(refusal))
 
     def nominal_trajectory(self) -> Nominal:
         return centralized_feedforward(self.augmented.problem)
@@ -85,7 +86,8 @@ class GivenGains(Design):
 
 def _wired(problem: Problem, feedforward: Feedforward | None = None) -> Plan:
     topology = build_topology(problem)
-    builder, agents = GivenRealization(problem, topology), range(len(topology.agents))
+    builder = GivenRealization(problem, topology)
+    agents = range(len(topology.agents))
     pushes = [builder.pushes(i) for i in agents]
     plan = share_out(
         problem,

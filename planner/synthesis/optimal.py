@@ -44,15 +44,20 @@ class Unrefined(InputError):
     """The `zeta` realization does not stabilize the plant, but a refined controller may."""
 
 
-def synthesize(problem: Problem, realization: Realization | None = None) -> "OptimalDesign":
-    """The problem must have passed `check_assumptions`, and its radius is not `auto`."""
+def synthesize(
+    problem: Problem, realization: Realization | None = None, filter: Filter | None = None
+) -> "OptimalDesign":
+    """The problem must have passed `check_assumptions`, and its radius is not `auto`.
+
+    A `filter` takes the place of the one that would be designed.
+    """
     augmented = augment(problem)
     structure = information_structure(augmented.problem, realization)
     advice = check_plan_size(structure)
     with threads_for(structure.largest_matrix):
         gains = Gains(structure)
         bounds = find_bounds(augmented, structure, gains)
-        filter = design_filter(augmented, structure, gains)
+        filter = filter or design_filter(augmented, structure, gains)
     return OptimalDesign(augmented, structure, gains, bounds, filter, advice)
 
 
@@ -60,11 +65,7 @@ def detuned(problem: Problem, factors: Detuning) -> "OptimalDesign":
     """The filter for larger R and V, with the feedforward and the price of the problem itself."""
     gentle = synthesize(factors.applied_to(problem), "compact")
     filter = replace(gentle.filter, refinement="not tried", remarks=(), cost=None)
-    augmented = augment(problem)
-    structure = information_structure(augmented.problem, "compact")
-    gains = Gains(structure)
-    bounds = find_bounds(augmented, structure, gains)
-    return OptimalDesign(augmented, structure, gains, bounds, filter, is_detuned=True)
+    return replace(synthesize(problem, "compact", filter), advice=(), is_detuned=True)
 
 
 @dataclass(eq=False)
@@ -184,7 +185,8 @@ class OptimalDesign(Design):
             return filter.cost
         if (cost := cost_of(filter.banks, problem)) is not None:
             return cost
-        banks, is_zeta = in_natural_units(filter.banks, problem), self._could_be_refined
+        banks = in_natural_units(filter.banks, problem)
+        is_zeta = self._could_be_refined
         mode, cure = describe_instability(problem.scaled, self.structure.topology, banks, is_zeta)
         if is_zeta:
             raise Unrefined(

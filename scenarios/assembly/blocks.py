@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.assumptions import check_semidefinite
+from ...planner.model.offers import Ends
 from ...planner.numerics.arrays import Floats, Indices, symmetric
 from ...planner.numerics.series import identity
 from ...planner.numerics.sparse import MOST_DENSE_STATES, as_series, is_sparse, magnitudes
 from ..files.document import KeyPath
 from ..mistakes import Mistake
-from ..schema import ScenarioFile
+from ..schema import OtherPlantSection, ScenarioFile
 from .layout import Axis
 from .matrices import MatrixReader
 from .naming import read_axis
@@ -20,6 +21,9 @@ from .wiring import Names
 WEIGHTS = ("Q", "Qy", "R", "W", "V", "Qi", "Rd", "Qf", "Sigma0")
 # Asymmetry up to this share of the entries around it is rounding.
 ROUNDING = 1e-6
+
+Blocks = dict[Ends, tuple[KeyPath, Any]]
+"""The key and the value of each, by the node of its rows, then that of its columns."""
 
 
 class Assembler:
@@ -55,17 +59,18 @@ class Assembler:
         }
 
     def matrices(self) -> dict[str, Any]:
-        found = {key: self._assemble(key) for key in "AB"}
-        found |= {
-            "Q": self._assemble("Q", 0 if self._file.has("Qy") else None),
-            "R": self._assemble("R"),
+        found = {
+            "A": self.assemble("A"),
+            "B": self.assemble("B"),
+            "Q": self.assemble("Q", 0 if self._file.has("Qy") else None),
+            "R": self.assemble("R"),
         }
         sensors = self._sensors()
         if self._file.has("Qy"):
             Qy = self.output_weights()
             C = sensors["C"] if sensors else identity(Qy, self.y.size)
             found["Q"] = found["Q"] + symmetric(C.mT @ Qy @ C)
-        found |= {"S": self._assemble("S", 0), "W": self._assemble("W", 1)}
+        found |= {"S": self.assemble("S", 0), "W": self.assemble("W", 1)}
         inputs = self._axes["R"][0]
         for t, R in enumerate(found["R"] if inputs.varies else ()):
             unused = np.setdiff1d(np.arange(inputs.size), inputs.in_use(t))
@@ -85,24 +90,22 @@ class Assembler:
         if self._axes["Q"][0].varies:
             key = "Qy" if self._file.has("Qy") else "output_setpoint"
             raise Mistake((key,), "needs a fixed number of states. Use Q and setpoint.")
-        Qy, fix = self._assemble("Qy", 0), "Raise its diagonal, so that no cost is negative."
+        Qy = self.assemble("Qy", 0)
+        fix = "Raise its diagonal, so that no cost is negative."
         check_semidefinite("Qy", "Qy", Qy, self.y.owner, fix)
         return Qy
 
     def integrator_weights(self) -> Floats | None:
         if not self._file.has("Qi"):
             return None
-        matrix = self._assemble("Qi", 0)[0]
+        matrix = self.assemble("Qi", 0)[0]
         if not np.array_equal(*matrix.nonzero()) or matrix.diagonal().min(initial=0) < 0:
             raise Mistake(("Qi",), "must be one weight from 0 for each measured entry.")
         return matrix.diagonal().copy() if matrix.diagonal().any() else None
 
-    def change_weight(self) -> Floats:
-        return self._assemble("Rd", 0)
-
     def noise_input(self) -> Floats | None:
         """G. A node without its own has a noise for each of its states."""
-        return self._assemble("G", self._identities("G")) if self._file.has("G") else None
+        return self.assemble("G", self._identities("G")) if self._file.has("G") else None
 
     def start_covariance(self, first_W: Floats) -> Floats:
         return self._like_step("Sigma0", first_W, self._axes["G"][0].counts[0])
@@ -111,7 +114,7 @@ class Assembler:
         fits = np.array_equal(self._axes[key][0].counts[0], counts)
         if not self.is_sparse:
             default = default[np.ix_(*(axis.in_use(0) for axis in self._axes[key]))]
-        return self._assemble(key, default if fits else None)[0]
+        return self.assemble(key, default if fits else None)[0]
 
     def _sensors(self) -> dict[str, Floats]:
         """C and V, unless they come to measuring every state exactly."""
@@ -119,16 +122,14 @@ class Assembler:
         parts = file, *file.nodes, *(file.couplings or ())
         if all(getattr(part, key, None) is None for part in parts for key in ("outputs", "C", "V")):
             return {}
+        states = self._axes["C"][1]
         for k, node in enumerate(file.nodes):
-            if file.C is node.C is None and self.y.widths[k] not in (
-                0,
-                self._axes["C"][1].widths[k],
-            ):
+            if file.C is node.C is None and self.y.widths[k] not in (0, states.widths[k]):
                 raise Mistake(
                     ("nodes", k, "C"), "is missing. Say what its outputs measure, or add a whole C."
                 )
-        C, V = self._assemble("C", self._identities("C")), self._assemble("V", 0)
-        is_own = np.array_equal(self.y.owner, self._axes["C"][1].owner)
+        C, V = self.assemble("C", self._identities("C")), self.assemble("V", 0)
+        is_own = np.array_equal(self.y.owner, states.owner)
         rows, columns = magnitudes(C).nonzero()
         is_state = (
             is_own
@@ -173,10 +174,15 @@ class Assembler:
         shape: tuple[int, ...] = () if value is None else self._reader.shape(key, value)
         return (rows, *shape)[-1] if len(shape) != 1 or rows == 1 else 1
 
-    def read_like(self, key: KeyPath, value: Any) -> Floats:
-        """A whole matrix of the shape that the last part of its key names."""
-        rows, columns = self._axes[str(key[-1])]
-        return self._read_whole(key, value, rows, columns, self._file.horizon, weight=False)
+    def other_dynamics(self, key: KeyPath, plant: OtherPlantSection) -> dict[str, Floats]:
+        """The whole A and B of another plant, as far as it gives them."""
+        return {
+            name: self._read_whole(
+                (*key, name), value, *self._axes[name], self._file.horizon, False
+            )
+            for name in "AB"
+            if (value := getattr(plant, name)) is not None
+        }
 
     def _read_whole(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
@@ -187,7 +193,7 @@ class Assembler:
 
         return as_series(read_whole(self._reader, key, value, rows, columns, weight))
 
-    def find_block(self, key: str, nodes: tuple[int, int] | None) -> KeyPath | None:
+    def find_block(self, key: str, nodes: Ends | None) -> KeyPath | None:
         """Where the file gives that block by itself, if it does."""
         if nodes is None:
             return None
@@ -195,7 +201,7 @@ class Assembler:
         found = blocks.get((i, j)) or (blocks.get((j, i)) if key in WEIGHTS else None)
         return found and found[0]
 
-    def _assemble(self, key: str, default: Any = None) -> Floats:
+    def assemble(self, key: str, default: Any = None) -> Floats:
         rows, columns = self._axes[key]
         steps = None if key in ("Qf", "Qi", "Sigma0") else self._file.horizon
         whole = default if (given := getattr(self._file, key)) is None else given
@@ -238,9 +244,8 @@ class Assembler:
         if lacking:
             raise Mistake((key,), "this key is missing. Add it, or give each node its block.")
 
-    def _blocks(self, key: str) -> dict[tuple[int, int], tuple[KeyPath, Any]]:
-        """By the node of the rows, then that of the columns."""
-        blocks: dict[tuple[int, int], tuple[KeyPath, Any]] = {
+    def _blocks(self, key: str) -> Blocks:
+        blocks: Blocks = {
             (k, k): (("nodes", k, key), value) for k, value in self._file.in_nodes(key).items()
         }
         for k, coupling in enumerate(self._file.couplings or ()):
@@ -264,11 +269,8 @@ def _check_symmetry(key: KeyPath, series: Floats) -> None:
         rows, columns = (matrix - matrix.T).nonzero()
         if not len(rows):
             continue
-        entries, mirrored, sizes = (
-            matrix[rows, columns],
-            matrix[columns, rows],
-            np.sqrt(np.abs(matrix.diagonal())),
-        )
+        entries, mirrored = matrix[rows, columns], matrix[columns, rows]
+        sizes = np.sqrt(np.abs(matrix.diagonal()))
         scale = sizes[rows] * sizes[columns]
         scale[scale == 0] = 1e-9 * abs(matrix).max()
         for k in np.flatnonzero(np.abs(entries - mirrored) > ROUNDING * scale):

@@ -1,5 +1,6 @@
 """A scenario's `controller`, from the whole gains and from the nodes' own parts."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,18 +65,21 @@ def read_controller(
     return Controller(K, Ki, tuple(systems))
 
 
+@dataclass(frozen=True)
 class _PartReader:
-    def __init__(self, u: Axis, y: Axis, reader: MatrixReader, is_sparse: bool) -> None:
-        self._u, self._y, self._reader, self._is_sparse = u, y, reader, is_sparse
+    u: Axis
+    y: Axis
+    reader: MatrixReader
+    is_sparse: bool
 
     def gain(self, name: str, value: Any, own: dict[int, _Rows], with_system: list[int]) -> Any:
         """The whole gain, with the nodes' `own` rows, and none for the nodes with a system."""
         if value is None and not own:
             return None
-        u, y = self._u, self._y
+        u, y = self.u, self.y
         whole = self._from_all_of_y(("controller", name), 0 if value is None else value, u)
         is_replaced = np.isin(u.owner, [*own, *with_system])
-        if self._is_sparse:
+        if self.is_sparse:
             whole.data[np.repeat(is_replaced, np.diff(whole.indptr))] = 0
             blocks = ((u.entries(k), *rows) for k, rows in own.items())
             return whole + assembled(blocks, whole.shape)
@@ -85,24 +89,24 @@ class _PartReader:
         return whole
 
     def _from_all_of_y(self, key: KeyPath, value: Any, rows: Axis) -> Any:
-        if not self._is_sparse:
-            return self.matrix(key, value, rows, self._y)
+        if not self.is_sparse:
+            return self.matrix(key, value, rows, self.y)
         from .large import read_whole
 
         self._check_constant(key, value)
-        return read_whole(self._reader, key, value, rows, self._y, weight=False)
+        return read_whole(self.reader, key, value, rows, self.y, weight=False)
 
     def _check_constant(self, key: KeyPath, value: Any) -> None:
-        if len(self._reader.shape(key, value)) > 2:
+        if len(self.reader.shape(key, value)) > 2:
             raise Mistake(key, "a controller does not change with time. Give one matrix.")
 
     def matrix(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Floats:
         self._check_constant(key, value)
-        return self._reader.series(key, value, rows, columns, None, weight=False)[0]
+        return self.reader.series(key, value, rows, columns, None, weight=False)[0]
 
     def from_y(self, key: KeyPath, value: Any, rows: Axis, node: int) -> _Rows:
         """The size tells if it reads all of y, or only the node's own."""
-        y, shape = self._y, self._reader.shape(key, value)
+        y, shape = self.y, self.reader.shape(key, value)
         width, count = int(y.widths[node]), int(np.prod(shape))
         is_own = count == rows.size * width if shape else width > 0
         if not is_own or width == y.size:
@@ -114,20 +118,20 @@ class _PartReader:
                 )
             whole = self._from_all_of_y(key, value, rows)
             columns = np.unique(whole.nonzero()[1])
-            if self._is_sparse:
+            if self.is_sparse:
                 return _Rows(columns, gathered(whole, np.arange(rows.size)[None], columns[None])[0])
             return _Rows(columns, whole[:, columns])
         return _Rows(y.entries(node), self.matrix(key, value, rows, y.of_node(node)))
 
     def system(self, key: KeyPath, section: NodeControllerSection, node: int) -> NodeSystem:
-        inputs = self._u.of_node(node)
+        inputs = self.u.of_node(node)
         B, D = (_Rows(join([]), np.zeros((rows, 0))) for rows in (0, inputs.size))
         if section.D is not None:
             D = self.from_y((*key, "D"), section.D, inputs, node)
         missing = [name for name in "ABC" if getattr(section, name) is None]
         if missing and len(missing) < 3:
             raise Mistake((*key, missing[0]), "is missing. A system with states has A, B and C.")
-        size = 0 if missing else (*self._reader.shape((*key, "A"), section.A), 1)[0]
+        size = 0 if missing else (*self.reader.shape((*key, "A"), section.A), 1)[0]
         A, C = np.zeros((0, 0)), np.zeros((inputs.size, 0))
         if size:
             states = Axis.of([size], "controller states")
@@ -136,4 +140,4 @@ class _PartReader:
             C = self.matrix((*key, "C"), section.C, inputs, states)
         reads = np.union1d(B.columns, D.columns)
         system = NodeSystem(node, A, B.on(reads), C, D.on(reads), reads)
-        return system if self._is_sparse else system.on_all_of(self._y.size)
+        return system if self.is_sparse else system.on_all_of(self.y.size)

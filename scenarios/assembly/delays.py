@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...planner.model.assumptions import check_change_weight
-from ...planner.model.dead_time import Course, Delays, with_delays
+from ...planner.model.dead_time import Delays, with_delays
 from ...planner.model.problem import Model, Problem
-from ...planner.model.sampling import NOT_COMPARED, in_steps
+from ...planner.model.sampling import NOT_COMPARED, Course, in_steps
 from ...planner.model.size_limits import (
     MAX_DELAY,
     MOST_SIGNALS,
@@ -49,13 +49,11 @@ def read_delays(
     return Delays(
         read_dead_times(file, "input_delay", u, reader),
         read_dead_times(file, "output_delay", assembler.y, reader),
-        assembler.change_weight(),
+        assembler.assemble("Rd", 0),
     )
 
 
-def add_delays(
-    problem: Problem, delays: Delays, assembler: Assembler, course: Course | None
-) -> Problem:
+def add_delays(problem: Problem, delays: Delays, assembler: Assembler, course: Course) -> Problem:
     """`with_delays`, once that is known to be sound and to fit."""
     try:
         check_change_weight(delays.Rd, problem.input_owner)
@@ -76,16 +74,15 @@ def add_delays(
 
 
 def _made_sparse(
-    problem: Problem, delays: Delays, course: Course | None
-) -> tuple[Problem, Delays, Course | None]:
+    problem: Problem, delays: Delays, course: Course
+) -> tuple[Problem, Delays, Course]:
     def sparse_course(key: str, share: float) -> Model:
-        assert course is not None
         model = course(key, share)
         return replace(model, A=to_sparse(model.A), B=to_sparse(model.B), G=to_sparse(model.G))
 
     if problem.exact:
         problem = replace(problem, exact=None, remarks=(*problem.remarks, NOT_COMPARED))
-    return problem.as_sparse(), replace(delays, Rd=to_sparse(delays.Rd)), course and sparse_course
+    return problem.as_sparse(), replace(delays, Rd=to_sparse(delays.Rd)), sparse_course
 
 
 def _check_size(problem: Problem, delays: Delays, counts: Indices) -> None:
@@ -95,7 +92,8 @@ def _check_size(problem: Problem, delays: Delays, counts: Indices) -> None:
     states, most, where = int(counts.sum()), MOST_SIGNALS, "in all"
     work = len(problem.A) * max(2 * problem.states, 50) ** 3
     if is_sparse(problem.A):
-        most, work = MOST_SIGNALS_WITH_RADIUS, MOST_SAMPLING_WORK / MOST_SPARSE_SAMPLINGS
+        most = MOST_SIGNALS_WITH_RADIUS
+        work = MOST_SAMPLING_WORK / MOST_SPARSE_SAMPLINGS
         if counts.max() > MOST_SIGNALS:
             states, most, where = int(counts.max()), MOST_SIGNALS, "in one node"
     if states > most:

@@ -1,6 +1,7 @@
 """The key `devices`: which entry each device is, and that no two get in each other's way."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -167,9 +168,9 @@ def _check_one_each(
 
 def _check_commands(devices: Devices) -> None:
     read = set(devices.read_topics)
-    sharing: dict[str, list[Actuator]] = {}
+    sharing = defaultdict(list)
     for one in devices.actuators:
-        sharing.setdefault(one.channel.topic, []).append(one)
+        sharing[one.channel.topic].append(one)
         if one.channel.topic in read:
             cause = "is also read, so the bridge would hear its own commands"
             advice = "Write the topic on which the device listens, which often ends in /set."

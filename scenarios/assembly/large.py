@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...planner.model.offers import Ends
 from ...planner.numerics.arrays import Floats
 from ...planner.numerics.sparse import assembled, is_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from .layout import Axis
-from .matrices import MatrixReader
+from .matrices import MatrixReader, is_vector
 
 
 def read_whole(
@@ -23,16 +24,16 @@ def read_whole(
     shape = rows.size, columns.size
     if not is_sparse(value):
         array = reader.array(key, value)
-        is_vector = array.ndim <= 2 and array.size == max(array.shape, default=1)
+        is_list = array.ndim <= 2 and is_vector(array)
         if array.ndim == 0 and (array == 0 or rows.size == columns.size):
             return sparse.csr_array(array.item() * sparse.eye_array(*shape))
-        if is_vector and weight and array.size == rows.size:
+        if is_list and weight and array.size == rows.size:
             return sparse.csr_array(sparse.diags_array(array.ravel()))
         if array.ndim > 2:
             raise Mistake(key, f"has {len(array)} matrices. Give one, or a finite horizon.")
         value = (
             array.reshape(shape)
-            if is_vector and array.size == rows.size * columns.size
+            if is_list and array.size == rows.size * columns.size
             else np.atleast_2d(array)
         )
     if value.shape != shape:
@@ -47,9 +48,7 @@ def read_whole(
     return matrix
 
 
-def with_blocks(
-    whole: Any, blocks: Mapping[tuple[int, int], Floats], rows: Axis, columns: Axis
-) -> Any:
+def with_blocks(whole: Any, blocks: Mapping[Ends, Floats], rows: Axis, columns: Axis) -> Any:
     """Each block, by the nodes of its rows and columns, replaces its part of the whole."""
     if not blocks:
         return whole

@@ -4,6 +4,7 @@ Sizes that vary with time are padded to each node's largest. The padding stays z
 """
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -99,8 +100,8 @@ class Axis:
         ]
         for spell in (folded, str):
             for words in (nodes, short, self.shown_names):
-                found: dict[str, list[int]] = {}
+                found = defaultdict(list)
                 for entry in self.by_node.tolist():
-                    found.setdefault(spell(words[int(entry)]), []).append(entry)
+                    found[spell(words[int(entry)])].append(entry)
                 called |= found
         return called

@@ -11,7 +11,6 @@ from ...planner.model.setpoint_changes import Adjustable, Rule, SetpointSteps
 from ...planner.model.steady_state import pick
 from ...planner.model.units import rescaled
 from ...planner.numerics.arrays import Floats, Indices, apply, join
-from ...planner.numerics.series import identity
 from ...planner.reference.output_setpoints import counted_outputs, with_output_setpoint
 from ...planner.reference.setpoint_map import tabulated
 from ..files.document import KeyPath
@@ -51,12 +50,14 @@ class SetpointReader:
         keys = [key for key in CHANGING_KEYS if getattr(self.file.plant, key, None) is not None]
         if not keys:
             return None
-        key, value = ("plant", keys[-1]), getattr(self.file.plant, keys[-1])
+        key = ("plant", keys[-1])
+        value = getattr(self.file.plant, keys[-1])
         if len(keys) > 1:
             raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
         self._check(key)
         if keys == ["setpoint"]:
-            values, adjustable = read_signal(key, value, self.x, self.reader), self._of_states()
+            values = read_signal(key, value, self.x, self.reader)
+            adjustable = self._of_states()
         else:
             values = read_signal(key, value, self.assembler.y, self.reader)
             adjustable = self._of_outputs(np.arange(self.problem.outputs))
@@ -90,14 +91,14 @@ class SetpointReader:
             Qy = problem.Q  # it says which of the other entries should stay where they are
         counted = np.flatnonzero(counted_outputs(problem, Qy, self.assembler.weighs_states))
         rule = self._rule(rescaled(Qy, 1 / problem.units.y, problem.units.y), counted)
-        planned = problem.setpoint if problem.C is None else apply(problem.C, 0, problem.setpoint)
+        planned = apply(problem.sensors, 0, problem.setpoint)
         if self.file.has("output_setpoint"):
             planned = assemble_signal(self.file, "output_setpoint", self.assembler.y, self.reader)
         return tabulated(Adjustable(entries, False, planned[:, entries], rule=rule))
 
     def _rule(self, weight: Floats, counted: Indices) -> Rule:
         problem, scaled, n = self.problem, self.problem.scaled, self.problem.states
-        C = identity(scaled.A, n) if scaled.C is None else scaled.C
+        C = scaled.sensors
         lift = pick(C, 0, n, n + problem.inputs)
         if self.delays is not None:
             lift = setpoint_lift(problem, self.delays)

@@ -55,22 +55,21 @@ def read_loads(
 def read_operating_point(
     file: ScenarioFile, x: Axis, u: Axis, y: Axis, C: Floats | None
 ) -> OperatingPoint | None:
-    """Without the loads. With A and B the outputs follow from the states, and are not given."""
+    """With A and B the outputs follow from the states, and are not given. Measured loads end y."""
     if file.operating_point is None:
         return None
-    axes = [y if file.transfer else x, u]
-    values = [np.zeros(axis.size) for axis in axes]
+    loads, shown = file.loads or {}, y if file.transfer else x
+    of_shown, of_u = np.zeros(shown.size), np.zeros(u.size)
     for name, value in file.operating_point.items():
-        places = [
-            (own, axis.entry_called.get(name, [])) for own, axis in zip(values, axes, strict=True)
-        ]
-        if sum(len(found) for _, found in places) != (name not in (file.loads or {})):
-            kind = "output" if file.transfer else "state"
-            choices = [*axes[0].shown_names, *u.shown_names, *(file.loads or {})]
-            cause = f"is not the name of one {kind}, input or load"
-            raise Mistake(("operating_point", name), f"{cause}. {suggest(name, choices)}")
-        for own, found in places:
-            own[found] = value
+        entries = shown.entry_called.get(name, [])
+        inputs = u.entry_called.get(name, [])
+        if len(entries) + len(inputs) + (name in loads) != 1:
+            hint = suggest(name, [*shown.shown_names, *u.shown_names, *loads])
+            cause = f"is not the name of one {shown.noun[:-1]}, input or load"
+            raise Mistake(("operating_point", name), f"{cause}. {hint}")
+        of_shown[entries] = of_u[inputs] = value
+    of_loads = [file.operating_point.get(name, 0) for name in loads if loads[name].measured_by]
     if file.transfer:
-        return OperatingPoint(np.zeros(0), values[1], values[0])
-    return OperatingPoint(values[0], values[1], values[0] if C is None else C[0] @ values[0])
+        return OperatingPoint(np.zeros(0), of_u, np.r_[of_shown, of_loads])
+    of_y = of_shown if C is None else C[0] @ of_shown
+    return OperatingPoint(of_shown, of_u, np.r_[of_y, of_loads])

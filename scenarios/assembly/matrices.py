@@ -117,14 +117,15 @@ class MatrixReader:
     def signal(self, key: KeyPath, value: Any, axis: Axis, is_series: bool) -> Floats:
         value = self.resolve(key, value)
         if isinstance(value, Labelled):
+            rest = self.rest(key, axis)
+            absent = "stay at the operating point" if np.any(rest) else "count as 0"
+
+            def remark(text: str) -> None:
+                self.remarks.append(f"{Mistake(key, text)} Those {absent}.")
+
             with blamed_on(key):
-                value = signal_from(
-                    replace(value, values=self.array(key, value.values)),
-                    axis,
-                    self._period,
-                    is_series,
-                    lambda text: self.remarks.append(f"{Mistake(key, text)} Those count as 0."),
-                )
+                table = replace(value, values=self.array(key, value.values))
+                value = signal_from(table, axis, self._period, rest, remark if is_series else None)
         self.numbers[key] = self.array(key, value)
         return self.numbers[key]
 
@@ -158,7 +159,7 @@ class MatrixReader:
                 labels = given.rows if len(given.values) > 1 else given.columns
                 given = given.values
             diagonal = self.array((*key, "diag"), given)
-            if diagonal.size != max(diagonal.shape, default=1):
+            if not is_vector(diagonal):
                 raise Mistake(
                     (*key, "diag"), f"is {describe_shape(diagonal)}, but must be one list."
                 )
@@ -176,9 +177,9 @@ class MatrixReader:
     def _item(self, key: KeyPath, value: Any) -> Any:
         """In a list, a mapping, a file or a text in brackets is a whole matrix, however small."""
         item = self.resolve(key, value)
-        return (
-            np.atleast_2d(item) if _names_matrix(value) and not isinstance(item, Labelled) else item
-        )
+        if _names_matrix(value) and not isinstance(item, Labelled):
+            return np.atleast_2d(item)
+        return item
 
     def _from_entries(self, key: KeyPath, value: dict[str, Any]) -> Any:
         from scipy.sparse import coo_array
@@ -286,12 +287,17 @@ def _shaped(array: Floats, rows: int, columns: int, weight: bool) -> Floats | No
         return np.zeros((rows, columns))
     if (array.ndim == 0 or (weight and array.shape == (1, 1))) and rows == columns:
         return array.item() * np.eye(rows)
-    is_vector = array.ndim in (1, 2) and array.size == max(array.shape)
-    if is_vector and weight and array.size == rows:
+    is_list = array.ndim in (1, 2) and is_vector(array)
+    if is_list and weight and array.size == rows:
         return np.diag(array.ravel())
-    if is_vector and 1 in (rows, columns) and array.size == rows * columns:
+    if is_list and 1 in (rows, columns) and array.size == rows * columns:
         return array.reshape(rows, columns)
     return None
+
+
+def is_vector(array: Floats) -> bool:
+    """Whether its numbers stand in one line, however many axes it has."""
+    return array.size == max(array.shape, default=1)
 
 
 def describe_shape(array: Floats) -> str:

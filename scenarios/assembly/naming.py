@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.model.size_limits import check_dimensions, check_sparse_dimensions
 from ...planner.support.errors import suggest
 from ..files.labelled import Labelled, from_pandas, is_pandas
-from ..mistakes import Mistake
+from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from .labels import count_matches
 from .layout import Axis
+
+Listed = dict[int, tuple[str, ...]]
+"""The names that each node gives its entries, if it does."""
 
 
 def read_axis(file: ScenarioFile, noun: str, states: Axis | None = None) -> Axis:
@@ -34,8 +38,8 @@ def read_axis(file: ScenarioFile, noun: str, states: Axis | None = None) -> Axis
         raise Mistake((key,), f"names need a fixed number of {noun}. Leave them out.")
     if names is None:
         return _named_by_nodes(axis, listed)
-    for name, _ in filter(lambda item: item[1] > 1, Counter(names).items()):
-        raise Mistake((key,), f"{name} is listed twice. Rename one.")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise Mistake((key,), f"{twice[0]} is listed twice. Rename one.")
     named = replace(axis, names=tuple(names), order=_order(key, names, axis, listed))
     if len(names) != axis.size:
         unowned = [name for name in names if not any(name in own for own in listed.values())]
@@ -44,6 +48,15 @@ def read_axis(file: ScenarioFile, noun: str, states: Axis | None = None) -> Axis
             (key,), f"has {len(names)} names, but the nodes have {axis.size} {noun}. {cure}"
         )
     return named
+
+
+def check_sizes(file: ScenarioFile, x: Axis, u: Axis, steps: int | None) -> None:
+    """Dense matrices of so many `steps` must fit. An endless plant's may be sparse."""
+    sizes = len(file.nodes), x.size, u.size
+    with blamed_on(("nodes",)):
+        if steps:
+            check_dimensions(*sizes, steps)
+        check_sparse_dimensions(*sizes, int(max(*x.widths, *u.widths)))
 
 
 def _check_steps(file: ScenarioFile, noun: str, sizes: list[Any]) -> None:
@@ -58,7 +71,7 @@ def _check_steps(file: ScenarioFile, noun: str, sizes: list[Any]) -> None:
                 raise Mistake(key, message)
 
 
-def _from_labels(file: ScenarioFile, axis: Axis, listed: dict[int, tuple[str, ...]]) -> Any:
+def _from_labels(file: ScenarioFile, axis: Axis, listed: Listed) -> Any:
     """The labels of a Python object are the names, unless they refer to names that we have."""
     value = getattr(file, {"states": "A", "inputs": "B", "outputs": "C"}[axis.noun])
     value = from_pandas(value) if is_pandas(value) else value
@@ -76,7 +89,7 @@ def _from_labels(file: ScenarioFile, axis: Axis, listed: dict[int, tuple[str, ..
     return None if count_matches(labels, axis) else labels
 
 
-def _named_by_nodes(axis: Axis, listed: dict[int, tuple[str, ...]]) -> Axis:
+def _named_by_nodes(axis: Axis, listed: Listed) -> Axis:
     """Where nodes use the same words, each is called like `truck.speed`."""
     own = [name for names in listed.values() for name in names]
     names, is_shared = list(axis.shown_names), len(set(own)) < len(own)
@@ -88,7 +101,7 @@ def _named_by_nodes(axis: Axis, listed: dict[int, tuple[str, ...]]) -> Axis:
     return replace(axis, names=tuple(names))
 
 
-def _order(key: str, names: Any, axis: Axis, listed: dict[int, tuple[str, ...]]) -> Any:
+def _order(key: str, names: Any, axis: Axis, listed: Listed) -> Any:
     """Nodes that give a number take the entries that no node lists, in turn."""
     place = {name: k for k, name in enumerate(names)}
     free, order = dict(place), np.full(axis.size, -1)

@@ -1,23 +1,21 @@
 """The plant of a scenario: the model to plan with, its known signals, and what is simulated."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...planner.model.assumptions import check_assumptions
-from ...planner.model.dead_time import Course
-from ...planner.model.loads import load_effect, with_loads
+from ...planner.model.loads import load_effects, with_loads
 from ...planner.model.noise import check_reach
 from ...planner.model.operating_point import in_whole_values
-from ...planner.model.problem import AddedStates, Edge, Load, Model, Node, Problem
+from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
 from ...planner.model.problem_class import written_form
-from ...planner.model.sampling import NOT_COMPARED, sample, step_units
+from ...planner.model.sampling import NOT_COMPARED, Course, course_of
 from ...planner.numerics.arrays import Floats, apply, during, join
 from ...planner.reference.equilibrium import steady_inputs
 from ...planner.reference.output_setpoints import with_output_setpoint
-from ...planner.support.errors import ProblemError
+from ...planner.support.errors import InputError, ProblemError
 from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from .blocks import Assembler
@@ -40,21 +38,16 @@ class ProblemReader:
         self._assembler = Assembler(file, names, x, u, reader)
         self.continuous: Problem | None = None
 
-    def read(
-        self,
-        name: str,
-        edges: tuple[Edge, ...],
-        remarks: tuple[str, ...],
-        live: Collection[str] = (),
-    ) -> Problem:
-        """A checked problem. Devices change the set points of the measured entries named `live`."""
-        file, x, u, assembler = self._file, self._x, self._u, self._assembler
+    def read(self, name: str, edges: tuple[Edge, ...], remarks: tuple[str, ...]) -> Problem:
+        """A checked problem."""
+        file, x, u, assembler, reader = self._file, self._x, self._u, self._assembler, self._reader
+        live = [entry for entry, device in (file.devices or {}).items() if device.setpoint]
         matrices: dict[str, Any] = assembler.matrices()
         point = read_operating_point(file, x, u, assembler.y, matrices.get("C"))
         for axis, values in ((x, point.x), (u, point.u), (assembler.y, point.y)) if point else ():
             named = zip(axis.shown_names, values.tolist(), strict=False)
-            self._reader.operating_point |= {(axis.noun, name): value for name, value in named}
-        matrices |= assemble_limits(file, u, self._reader)
+            reader.operating_point |= {(axis.noun, name): value for name, value in named}
+        matrices |= assemble_limits(file, u, reader)
         G = assembler.noise_input()
         outputs = assembler.y.widths.tolist() if "C" in matrices else [None] * len(file.nodes)
         nodes = tuple(
@@ -79,14 +72,13 @@ class ProblemReader:
             if is_steady
             else self._signal("input_setpoint", u),
             disturbance=_through(G, self._signal("disturbance", assembler.w)),
-            truth=None,
             sampling_period=file.sampling_period,
             state_entries=x.named,
             input_entries=u.named,
             output_entries=assembler.y.named if "C" in matrices else None,
             radius=file.radius,
             Qi=assembler.integrator_weights(),
-            controller=read_controller(file, u, assembler.y, self._reader, assembler.is_sparse),
+            controller=read_controller(file, u, assembler.y, reader, assembler.is_sparse),
             added_states=AddedStates(0, join([]), is_measured=False) if file.transfer else None,
             G=G,
             source_W=None if G is None else matrices["W"],
@@ -94,16 +86,15 @@ class ProblemReader:
         with blamed_on(("G",)):
             check_reach(G)
         problem = self._with_start(problem.with_model(problem.model))
-        truth = self._truth(problem.model)
-        delays = read_delays(file, x, u, assembler, self._reader)
-        problem = replace(problem, truth=truth, remarks=(*remarks, *self._reader.remarks[:6]))
-        written, loads = problem, read_loads(file, problem, x, delays, self._reader)
-        source = read_source(file, problem, delays, loads, self._reader)
-        uncertainty = read_uncertainty(file, source, assembler, self._reader)
-        course = None
-        if file.model_period is not None:
-            self.continuous, course = problem, self._course(problem, file.model_period)
-            problem = self._sampled(problem, course)
+        problem = written = replace(problem, truth=self._truth(problem.model))
+        delays = read_delays(file, x, u, assembler, reader)
+        loads = read_loads(file, problem, x, delays, reader)
+        source = read_source(file, problem, delays, loads, point, reader)
+        uncertainty = read_uncertainty(file, source, assembler, reader)
+        period, is_by_node = file.model_period, file.sampling == "by-node"
+        course = course_of(written, period, is_by_node)
+        if period:
+            problem = self._sampled(written, course)
         try:
             check_assumptions(problem)
         except ProblemError as error:
@@ -116,36 +107,23 @@ class ProblemReader:
             with blamed_on(("input_setpoint",)):
                 problem = replace(problem, input_setpoint=steady_inputs(problem))
 
-        later = SetpointReader(file, problem, delays, x, assembler, self._reader, is_steady)
+        later = SetpointReader(file, problem, delays, x, assembler, reader, is_steady)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
         if delays is not None:
             problem = add_delays(problem, delays, assembler, course)
-        live_setpoints, steps = later.live(live) if live else None, later.steps()
+        live_setpoints = later.live(live) if live else None
+        steps = later.steps()
         problem = replace(problem, live=live_setpoints, surprises=steps)
-        problem = with_loads(problem, loads, self._load_effects(written, loads))
+        effects = reader.load_effects or load_effects(written, loads, period, is_by_node)
+        problem = with_loads(problem, loads, effects)
         if point:
-            measured = [
-                (file.operating_point or {}).get(one.name, 0)
-                for one in loads
-                if one.node is not None
-            ]
-            point = replace(point, y=np.r_[point.y, measured])
-            problem, source = (
-                in_whole_values(problem, point),
-                source and replace(source, operating_point=point),
-            )
-        return replace(problem, source=source, uncertainty=uncertainty)
-
-    def _load_effects(self, written: Problem, loads: tuple[Load, ...]) -> dict[str, Floats]:
-        if self._file.transfer or not loads:
-            return self._reader.load_effects
-        whole, period = 0 * written.state_owner, self._file.model_period
-        owner = written.state_owner if self._file.sampling == "by-node" else whole
-        return {
-            "model": load_effect(loads, written, written.model, period, owner),
-            "truth": load_effect(loads, written, written.simulated, period, whole),
-            "exact": load_effect(loads, written, written.model, period, whole),
-        }
+            problem = in_whole_values(problem, point)
+        # Only now has every table been read.
+        remarks += tuple(dict.fromkeys(reader.remarks))[:6]
+        if period:
+            self.continuous = replace(written, remarks=remarks)
+        remarks += problem.remarks
+        return replace(problem, source=source, uncertainty=uncertainty, remarks=remarks)
 
     def _with_output_setpoint(self, problem: Problem, is_steady: bool) -> Problem:
         key = ("output_setpoint",)
@@ -153,10 +131,13 @@ class ProblemReader:
             raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
         Qy = self._assembler.output_weights()
         wanted = self._signal("output_setpoint", self._assembler.y)
-        weighs_states = self._assembler.weighs_states
         with blamed_on(key):
             return with_output_setpoint(
-                problem, wanted, Qy, weighs_states=weighs_states, is_steady=is_steady
+                problem,
+                wanted,
+                Qy,
+                weighs_states=self._assembler.weighs_states,
+                is_steady=is_steady,
             )
 
     def _with_start(self, problem: Problem) -> Problem:
@@ -169,22 +150,14 @@ class ProblemReader:
         plant = self._file.plant
         if plant is None:
             return None
-        changes = {
-            key: self._assembler.read_like(("plant", key), value)
-            for key, value in (("A", plant.A), ("B", plant.B))
-            if value is not None
-        }
+        changes = self._assembler.other_dynamics(("plant",), plant)
+        w = self._assembler.w
         if plant.transfer is not None:
             changes["G"] = changes["B"]
+            changes["disturbance"] = _through(changes["G"], self._signal("disturbance", w))
         if plant.disturbance is not None:
-            key, axis = ("plant", "disturbance"), self._assembler.w
-            changes["disturbance"] = _through(
-                changes.get("G", model.G), read_signal(key, plant.disturbance, axis, self._reader)
-            )
-        elif plant.transfer is not None:
-            changes["disturbance"] = _through(
-                changes["G"], self._signal("disturbance", self._assembler.w)
-            )
+            own = read_signal(("plant", "disturbance"), plant.disturbance, w, self._reader)
+            changes["disturbance"] = _through(changes.get("G", model.G), own)
         if plant.x0 is not None:
             first = self._x.during(slice(1))
             changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
@@ -197,7 +170,12 @@ class ProblemReader:
 
     def _sampled(self, problem: Problem, course: Course) -> Problem:
         with blamed_on(("sampling_period",)):
-            truth, model = problem.truth and course("truth", 1), course("model", 1)
+            if self._x.varies:
+                raise InputError(
+                    "the number of states cannot change in continuous time. Give A in steps."
+                )
+            truth = problem.truth and course("truth", 1)
+            model = course("model", 1)
             if self._file.sampling == "exact":
                 known = {"written": written_form(problem)}
             elif self._assembler.is_sparse:
@@ -206,21 +184,6 @@ class ProblemReader:
                 known = {"exact": course("exact", 1)}
         sampled = replace(problem.with_model(model), truth=truth, **known)
         return sampled if problem.G is None else self._with_start(sampled)
-
-    def _course(self, continuous: Problem, period: float) -> Course:
-        """Samples each model over a step, or over a share of one."""
-        if self._x.varies:
-            message = "the number of states cannot change in continuous time. Give A in steps."
-            raise Mistake(("sampling_period",), message)
-        units, whole = step_units(continuous, period), np.zeros_like(continuous.state_owner)
-
-        def course(key: str, share: float) -> Model:
-            model = continuous.simulated if key == "truth" else continuous.model
-            is_by_node = key == "model" and self._file.sampling == "by-node"
-            owner = continuous.state_owner if is_by_node else whole
-            return sample(model, share * period, owner, units)
-
-        return course
 
 
 def _through(G: Floats | None, signal: Floats) -> Floats:

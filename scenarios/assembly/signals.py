@@ -15,7 +15,7 @@ from ..files.labelled import is_pandas
 from ..mistakes import Mistake
 from ..schema import ScenarioFile
 from .layout import Axis
-from .matrices import MatrixReader, describe_shape
+from .matrices import MatrixReader, describe_shape, is_vector
 
 # The readers take only finite numbers, so this stands in for an infinite limit.
 _NO_LIMIT = 1e149
@@ -55,11 +55,11 @@ def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> F
 
 
 def _rows(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
-    array, size = reader.signal(key, value, axis, key[-1] in _SERIES), axis.size
+    array = reader.signal(key, value, axis, key[-1] in _SERIES)
+    size = axis.size
     if array.ndim == 0 or array.size == size == 0:
         return np.full((1, size), array.item() if array.size else 0.0)
-    is_vector = 0 < array.size == max(array.shape) and array.ndim <= 2
-    if is_vector and size in (1, array.size):
+    if array.size and array.ndim <= 2 and is_vector(array) and size in (1, array.size):
         return array.reshape(-1, size)
     if array.ndim == 2 and len(array) and array.shape[1] == size:
         return array
@@ -71,7 +71,7 @@ def _rows(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
 
 
 def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) -> Floats:
-    """Zero before the first change."""
+    """At rest before the first change."""
     steps, values = [-1], [np.zeros(axis.size)]
     for k, change in enumerate(changes):
         if not isinstance(change, dict) or set(change) != {"step", "value"}:

@@ -11,7 +11,7 @@ from ...planner.model.size_limits import longest_signal
 from ...planner.numerics.arrays import Floats, Indices
 from ...planner.support.errors import InputError
 from ..files.labelled import Labelled
-from ..files.tables import MOMENT, TIME_HEADING, is_number
+from ..files.tables import TIME_HEADING, is_moment, is_number, to_number
 from ..files.times import seconds_of
 from .labels import best_header, count_matches, match, without_columns
 from .layout import Axis
@@ -36,27 +36,30 @@ Remark = Callable[[str], object]
 
 
 def signal_from(
-    table: Labelled, axis: Axis, period: float | None, is_series: bool, remark: Remark
+    table: Labelled, axis: Axis, period: float | None, rest: Floats | float, remark: Remark | None
 ) -> Any:
-    """Rows of the signal. Entries that no column names are zero, as are steps before the first."""
+    """Rows of the signal. Steps before the first are at `rest`.
+
+    So are the entries of a series that no column names, of which `remark` is told. A single vector
+    has no `remark`, and may leave out none.
+    """
     values = table.values.reshape(len(table.values), -1)
-    if table.doubt and is_series and np.any(values[1:] % 1):
+    if table.doubt and remark and np.any(values[1:] % 1):
         raise InputError(
             f"{table.doubt}: this row could be a header or numbers. Name the columns, or write 0.0."
         )
-    if table.doubt and not is_series and values.size != axis.size:
+    if table.doubt and not remark and values.size != axis.size:
         values = values[1:]
     if (entries := match(table.rows, axis) if values.shape[1] == 1 else None) is not None:
-        return _placed(values.T, entries, axis, remark if is_series else None)
+        return _placed(values.T, entries, axis, rest, remark)
     if unfilled := [name for name in table.unfilled if count_matches((name,), axis)]:
         raise InputError(f"its column {unfilled[0]} is empty. Fill it in, or remove it.")
-    table = replace(table, values=values)
-    table, steps = _split_off_time(table, axis, period)
+    table, steps = _split_off_time(replace(table, values=values), axis, period)
     if any(not is_number(label) and count_matches((label,), axis) for label in table.rows):
         raise InputError(f"its rows name {axis.noun}. Give a row for each step instead.")
     values = table.values
     if (entries := match(best_header(table, axis), axis)) is not None:
-        values = _placed(values, entries, axis, remark if is_series else None)
+        values = _placed(values, entries, axis, rest, remark)
     if steps is None:
         return values
     if values.shape[1] != axis.size:
@@ -64,12 +67,13 @@ def signal_from(
             f"has {values.shape[1]} columns beside its time, but there are {axis.size} "
             f"{axis.noun}. Give one for each, or head them with their names."
         )
-    rows = np.vstack([np.zeros(axis.size), values])
+    rows = np.vstack([np.full(axis.size, rest), values])
     return rows[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right")]
 
 
-def _placed(values: Floats, entries: Indices, axis: Axis, remark: Remark | None) -> Floats:
-    """Without anyone to `remark` it to, no entry may be left out."""
+def _placed(
+    values: Floats, entries: Indices, axis: Axis, rest: Floats | float, remark: Remark | None
+) -> Floats:
     if len(entries) < axis.size:
         absent = axis.shown_names[np.setdiff1d(np.arange(axis.size), entries)[0]]
         if remark is None:
@@ -79,7 +83,7 @@ def _placed(values: Floats, entries: Indices, axis: Axis, remark: Remark | None)
         )
     if len(values) > (most := longest_signal(axis.size)):
         raise InputError(f"has {len(values):,} rows, and the limit is {most:,}. Shorten it.")
-    rows = np.zeros((len(values), axis.size), values.dtype)
+    rows = np.full((len(values), axis.size), rest)
     rows[:, entries] = values
     return rows
 
@@ -94,10 +98,6 @@ def _is_time(heading: str, axis: Axis) -> bool:
     )
 
 
-def _is_moment(label: str) -> bool:
-    return bool(MOMENT.fullmatch(label) or re.search(r"\d:\d\d", label))
-
-
 def seconds_per_unit(word: str) -> float:
     return _SECONDS.get(word.lower()) or _SECONDS.get(word.lower().removesuffix("s"), 0)
 
@@ -106,14 +106,12 @@ def _split_off_time(
     table: Labelled, axis: Axis, period: float | None
 ) -> tuple[Labelled, Indices | None]:
     found: list[Floats] = []
-    is_dated = any(map(_is_moment, table.rows)) or _is_time(table.corner, axis)
+    is_dated = any(map(is_moment, table.rows)) or _is_time(table.corner, axis)
     if is_dated and not all(map(is_number, table.rows)):
         seconds = np.array(seconds_of(table.rows, table.corner))
         found.append(_in_steps("seconds", seconds, period))
     elif table.rows and all(map(is_number, table.rows)):
-        numbers = np.array(
-            [float(label.lower().replace(",", ".").replace("d", "e")) for label in table.rows]
-        )
+        numbers = np.array(list(map(to_number, table.rows)))
         if _is_time(table.corner, axis):
             found.append(_in_steps(table.corner, numbers, period))
         elif np.any(np.diff(numbers) != 1):

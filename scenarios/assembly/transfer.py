@@ -12,14 +12,11 @@ from ...planner.model.size_limits import (
     MAX_DELAY,
     MOST_SIGNALS,
     MOST_SIGNALS_WITH_RADIUS,
-    check_dimensions,
-    check_sparse_dimensions,
     fits_whole,
 )
 from ...planner.model.transfer import Path, System, count_states, growths_unseen, realize_paths
-from ...planner.numerics.arrays import Floats
-from ...planner.numerics.series import ALL, plus_at, side_by_side, zeros
-from ...planner.numerics.sparse import as_series, is_sparse, to_dense, to_sparse
+from ...planner.numerics.arrays import Floats, grouped
+from ...planner.numerics.sparse import is_sparse, to_dense, to_sparse
 from ...planner.support.errors import suggest
 from ...planner.support.listing import some_of
 from ..files.document import KeyPath
@@ -28,8 +25,8 @@ from ..schema import PathSection, ScenarioFile
 from ..units import format_time
 from .delays import read_dead_times
 from .layout import Axis, folded
-from .matrices import MatrixReader
-from .naming import read_axis
+from .matrices import MatrixReader, is_vector
+from .naming import check_sizes, read_axis
 
 MOST_ORDER = 20
 # The Riccati equations hold the square of what an unstable mode grows by in its dead time.
@@ -55,14 +52,12 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     _check_keys(file)
     with blamed_on(("nodes",)):
         u, y = (read_axis(file, noun) for noun in ("inputs", "outputs"))
-        if file.horizon:
-            check_dimensions(len(file.nodes), y.size, u.size, 1)
-        widest = int(max(y.widths.max(), u.widths.max()))
-        check_sparse_dimensions(len(file.nodes), y.size, u.size, widest)
+    check_sizes(file, y, u, file.horizon and 1)
     if u.varies:
         raise Mistake(("transfer",), "needs a fixed number of inputs. Give each node one number.")
     paths = _PathReader(file, u, y, reader)
-    model, plant = paths.system(("transfer",), file.transfer), file.plant
+    model = paths.system(("transfer",), file.transfer)
+    plant = file.plant
     if plant is not None and plant.transfer is not None:
         model, truth = _side_by_side(model, paths.system(("plant", "transfer"), plant.transfer))
         plant = plant.model_copy(update={"A": truth.A, "B": truth.B[:, : u.size]})
@@ -73,11 +68,9 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
         if other.transfer is not None:
             paths.system(("uncertainty", "plants", k, "transfer"), other.transfer)
     names = _state_names(model, y)
-    states: list[list[str]] = [[] for _ in file.nodes]
-    for name, k in zip(names, y.owner[model.serves].tolist(), strict=True):
-        states[k].append(name)
+    states = grouped(y.owner[model.serves], len(file.nodes))
     nodes = [
-        node.model_copy(update={"states": tuple(own)} | _IN_THE_PATHS)
+        node.model_copy(update={"states": tuple(names[k] for k in own)} | _IN_THE_PATHS)
         for node, own in zip(file.nodes, states, strict=True)
     ]
     B, reader.load_effects["model"] = model.B[:, : u.size], model.B[:, u.size :]
@@ -114,18 +107,18 @@ def _check_keys(file: ScenarioFile) -> None:
 
 def _side_by_side(model: System, plant: System) -> tuple[System, System]:
     """Both with the states of both. Each leaves those of the other at 0."""
-    n, size = len(model.serves), len(model.serves) + len(plant.serves)
-    is_large = is_sparse(model.A) or is_sparse(plant.A)
-    form = to_sparse if is_large else to_dense
-    like, serves = as_series(form(model.A)), np.r_[model.serves, plant.serves]
-    C = side_by_side(as_series(form(model.C)), as_series(form(plant.C)))[0]
+    from scipy import sparse
 
-    def among_both(system: System, own: slice) -> System:
-        A = plus_at(zeros(like, size, size), own, own, as_series(form(system.A)))
-        B = plus_at(zeros(like, size, system.B.shape[1]), own, ALL, as_series(form(system.B)))
-        return System(A[0], B[0], C, serves)
+    form = to_sparse if is_sparse(model.A) or is_sparse(plant.A) else to_dense
+    serves = np.r_[model.serves, plant.serves]
+    C = form(sparse.hstack([to_sparse(model.C), to_sparse(plant.C)], "csr"))
 
-    return among_both(model, slice(n)), among_both(plant, slice(n, None))
+    def among_both(system: System, first: int) -> System:
+        lift = sparse.eye_array(len(serves), len(system.serves), k=-first, format="csr")
+        A, B = lift @ to_sparse(system.A) @ lift.T, lift @ to_sparse(system.B)
+        return System(form(A), form(B), C, serves)
+
+    return among_both(model, 0), among_both(plant, len(model.serves))
 
 
 def _state_names(system: System, y: Axis) -> list[str]:
@@ -146,7 +139,6 @@ def named_by_outputs(problem: Problem) -> Problem:
 class _PathReader:
     def __init__(self, file: ScenarioFile, u: Axis, y: Axis, reader: MatrixReader) -> None:
         self._file, self._u, self._y, self._reader = file, u, y, reader
-        self._period = file.sampling_period
         self._loads = list(file.loads or ())
         self._sources = [*u.shown_names, *self._loads]
         self._input_delays = np.pad(
@@ -216,7 +208,7 @@ class _PathReader:
         self, key: KeyPath, sections: Sequence[PathSection], paths: Sequence[Path]
     ) -> list[str]:
         """Step tests are often written up in minutes, and a bare number is in seconds."""
-        period = self._period
+        period = self._file.sampling_period
         if period is None or self._file.time_unit:
             return []
         short = f"which is less than a step of {format_time(period)}."
@@ -304,7 +296,7 @@ class _PathReader:
     def _polynomial(self, key: KeyPath, value: Any) -> Floats:
         """From the highest power that is there."""
         array = self._reader.array(key, self._reader.resolve(key, value))
-        if array.size != max(array.shape, default=1) or not 0 < array.size <= MOST_ORDER + 1:
+        if not is_vector(array) or not 0 < array.size <= MOST_ORDER + 1:
             raise Mistake(key, f"must be a number, or one list of up to {MOST_ORDER + 1}.")
         return np.trim_zeros(array.ravel(), "f")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...planner.model.dead_time import Delays
-from ...planner.model.problem import Dynamics, Load, Problem, Source, Uncertainty
+from ...planner.model.problem import Dynamics, Load, OperatingPoint, Problem, Source, Uncertainty
 from ...planner.model.size_limits import MAX_DELAY
 from ...planner.numerics.sparse import is_sparse
 from ..files.document import KeyPath
@@ -23,6 +23,7 @@ def read_source(
     written: Problem,
     delays: Delays | None,
     loads: tuple[Load, ...],
+    point: OperatingPoint | None,
     reader: MatrixReader,
 ) -> Source | None:
     """`written` is before sampling and dead times. None where no other plant will be built."""
@@ -44,7 +45,7 @@ def read_source(
     bare = replace(written, **signals, truth=None, controller=None, Qi=None)
     dynamics = Dynamics(paths=paths) if paths else Dynamics(written.A, written.B)
     return Source(
-        bare, dynamics, file.model_period, delays.inputs, delays.outputs, delays.Rd, loads
+        bare, dynamics, file.model_period, delays.inputs, delays.outputs, delays.Rd, loads, point
     )
 
 
@@ -89,10 +90,7 @@ def _other_plant(
         return Dynamics(paths=reader.paths[(*key, "transfer")])
     if plant.transfer is not None or not has_matrices:
         raise Mistake(key, "must have an A or a B, as the model has.")
-    given = {name: value for name in "AB" if (value := getattr(plant, name)) is not None}
-    return replace(
-        model, **{name: assembler.read_like((*key, name), given[name]) for name in given}
-    )
+    return replace(model, **assembler.other_dynamics(key, plant))
 
 
 def _steps(file: ScenarioFile, value: object, may_be_part: bool) -> float:

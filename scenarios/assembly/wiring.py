@@ -1,6 +1,7 @@
 """A scenario's edges and network, from nodes' names to their indexes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...planner.model.offers import Offer
+from ...planner.model.offers import Ends, Offer
 from ...planner.model.problem import Edge, Problem
 from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.faults import Fault, Outage
@@ -51,8 +52,8 @@ def read_offers(
     """And notices. Edges between the same nodes need different delays, and a price."""
     rounded: dict[float, int] = {}
     offers: list[Offer] = []
-    delays: dict[tuple[int, int], list[int]] = {}
-    priced: set[tuple[int, int]] = set()
+    delays = defaultdict(list)
+    priced: set[Ends] = set()
     for k, section in enumerate(sections):
         source = names.find(section.source, ("edges", k, "from"))
         target = names.find(section.target, ("edges", k, "to"))
@@ -73,7 +74,7 @@ def read_offers(
                     "make them offers with different delays and a price each."
                 )
                 raise Mistake(("edges", k), message)
-            delays.setdefault(ends, []).append(delay)
+            delays[ends].append(delay)
         offers.append(Offer(tuple(Edge(*ends, delay) for ends in ways), section.price))
     listed = some_of((f"{format_time(time)} to {steps}" for time, steps in rounded.items()), 6)
     notices = []
@@ -145,9 +146,7 @@ def _changes(link: LinkSection, folder: Path, key: KeyPath) -> dict[str, Any]:
     return changes
 
 
-def _select(
-    link: LinkSection, names: Names, edges: Sequence[Edge], key: KeyPath
-) -> list[tuple[int, int]]:
+def _select(link: LinkSection, names: Names, edges: Sequence[Edge], key: KeyPath) -> list[Ends]:
     if link.sensor or link.actuator:
         if link.source or link.target:
             raise Mistake(key, "names both an edge and a sensor or actuator. Make two entries.")

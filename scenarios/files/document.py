@@ -22,6 +22,8 @@ MAX_DEPTH = 16
 MAX_VALUES = 5_000_000
 
 KeyPath = tuple[str | int, ...]
+Keys = dict[str, Any]
+"""A scenario, or one of its sections, as plain data."""
 
 # A node may be called 007 or 1e3, so these keys keep their value as it was typed.
 _NAME_KEYS = {"name", "from", "to", "sensor", "actuator"}
@@ -171,9 +173,9 @@ class _Builder:
             items.append(self._value(event, (*key, len(items))))
         return items
 
-    def _mapping(self, key: KeyPath) -> dict[str, Any]:
-        entries: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+    def _mapping(self, key: KeyPath) -> Keys:
+        entries: Keys = {}
+        merged: Keys = {}
         while not isinstance(event := next(self._stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise self._error(event, "a key must be plain text.")

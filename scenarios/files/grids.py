@@ -7,7 +7,7 @@ import numpy as np
 
 from .labelled import Labelled, Labels
 from .printouts import Rows
-from .tables import MOMENT, TIME_HEADING, Table, is_number, is_value
+from .tables import MOMENT, TIME_HEADING, Cells, Table, cell_at, is_moment, is_number, is_value
 
 _NOTES = re.compile(r"(note|comment|remark|description|source|unit)s?", re.IGNORECASE)
 _HALF_DAY = re.compile(r"[AP]\.?M\.?", re.IGNORECASE)
@@ -53,21 +53,21 @@ def from_table(table: Table) -> Labelled:
 
 def _filled_columns(rows: Rows) -> dict[int, list[str]]:
     """Only the cells that are not empty."""
-    columns: dict[int, list[str]] = {}
+    columns = defaultdict(list)
     for _, cells in rows:
         for k, cell in enumerate(cells):
             if cell:
-                columns.setdefault(k, []).append(cell)
+                columns[k].append(cell)
     return columns
 
 
-def _kept_cells(table: Table, rows: Rows, kept: list[int]) -> list[tuple[int, str]]:
+def _kept_cells(table: Table, rows: Rows, kept: list[int]) -> Cells:
     """Row by row, up to the first with a gap, for which `Table.numbers` will refuse the table."""
-    found: list[tuple[int, str]] = []
+    found: Cells = []
     for line, cells in rows:
         if len(cells) <= kept[-1] and all(map(is_number, cells[kept[0] :])):
             raise table.error(line, "this row is shorter than others. Give all the same length.")
-        row = [cells[k] if k < len(cells) else "" for k in kept]
+        row = [cell_at(cells, k) for k in kept]
         found.extend((line, cell) for cell in row)
         if not all(row):
             break
@@ -95,7 +95,7 @@ def _are_times(cells: list[str], height: int, heading: str) -> bool:
         return False
     if all(map(_HALF_DAY.fullmatch, cells)) and len(cells) == height:
         return True
-    count = sum(bool(re.search(r"\d:\d\d", cell) or MOMENT.fullmatch(cell)) for cell in cells)
+    count = sum(map(is_moment, cells))
     return bool(TIME_HEADING.fullmatch(heading)) or (
         2 * count > height and not _NOTES.fullmatch(heading)
     )
@@ -120,5 +120,5 @@ def _headings(cells: list[str], kept: list[int], sides: list[int]) -> Labels:
     """None for a title. R and others write no heading above the rows' labels."""
     if sides == [0] and len(cells) == kept[-1] and cells[0]:
         cells = ["", *cells]
-    headings = tuple(cells[k] if k < len(cells) else "" for k in kept)
+    headings = tuple(cell_at(cells, k) for k in kept)
     return headings if all(headings) or sum(map(bool, cells)) > 1 else ()

@@ -6,7 +6,7 @@ from pathlib import Path
 from ...planner.network.faults import LOST
 from ...planner.support.errors import InputError, suggest
 from ..units import parse_time
-from .tables import Table, read_table
+from .tables import Table, cell_at, read_table
 
 MOST_LATENCIES = 100_000
 _WORDS_FOR_LOST = ("", "lost", "nan")
@@ -16,21 +16,20 @@ _UNIT = re.compile(r"(?:^|[\s_(\[/])(s|ms|us|µs)[)\]]?$")
 def read_latencies(path: Path, column: str | None, unit: str | None) -> tuple[float, ...]:
     """Seconds, with `LOST` for a lost packet."""
     table = read_table(path)
-    if len(table.header) == 1 and any(len(cells) > 1 for _, cells in table.rows):
-        # One heading over two cells is either a decimal comma, or a title over two columns.
-        line = next(line for line, cells in table.rows if len(cells) > 1)
-        if table.delimiter == ",":
-            raise table.error(
-                line, "the comma could mark decimals or columns. Use a point, or name each column."
-            )
+    wide = [line for line, cells in table.rows if len(cells) > 1]
+    # One heading over two cells is either a decimal comma, or a title over two columns.
+    if wide and len(table.header) == 1 and table.delimiter == ",":
+        raise table.error(
+            wide[0], "the comma could mark decimals or columns. Use a point, or name each column."
+        )
     index = _choose_column(table, column)
-    heading = table.header[index] if index < len(table.header) else ""
+    heading = cell_at(table.header, index)
     unit = unit or next(iter(_UNIT.findall(heading.lower())), None)
     if unit is None:
         raise InputError(f"{path} names no unit. Head the column latency_ms, or add `unit: ms`.")
     if len(table.rows) > MOST_LATENCIES:
         raise InputError(f"{path} has over {MOST_LATENCIES:,} rows. Shorten it; it is looped.")
-    cells = [(line, cells[index] if index < len(cells) else "") for line, cells in table.rows]
+    cells = table.column(index)
     arrived = [(line, cell) for line, cell in cells if cell.lower() not in _WORDS_FOR_LOST]
     seconds: dict[int, float] = {}
     for (line, _), number in zip(arrived, table.numbers(arrived), strict=True):

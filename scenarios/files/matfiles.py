@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.numerics.sparse import is_sparse
+from ...planner.numerics.sparse import is_sparse, to_dense
 from ...planner.support.errors import InputError, suggest
 from .archives import MOST_VALUES, check_size, choose
 
@@ -40,7 +40,8 @@ def read_mat(path: Path, variable: str | None, key: str) -> Any:
             raise InputError(f"{error} {_OBJECTS * has_objects}".strip()) from None
         found = variables[name]()
         for step in _STEP.finditer(rest):
-            found, name = _inside(found, step[1] or int(step[2]), f"{path}:{name}"), name + step[0]
+            found = _inside(found, step[1] or int(step[2]), f"{path}:{name}")
+            name = name + step[0]
         if isinstance(found, dict) and key in found:
             found = found[key]()
         return _as_array(found, path, name)
@@ -75,7 +76,7 @@ def _as_array(found: Any, path: Path, name: str) -> Any:
             )
     if len(cells) == 1:
         return cells[0]
-    return np.array([cell.toarray() if is_sparse(cell) else cell for cell in cells])
+    return np.array([to_dense(cell) for cell in cells])
 
 
 def _variables(path: Path, stack: ExitStack) -> tuple[dict[str, Part], bool]:

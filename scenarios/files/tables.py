@@ -27,9 +27,27 @@ TIME_HEADING = re.compile(
 """Its group is the unit."""
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
+Cells = list[tuple[int, str]]
+"""Each with its line number."""
+
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def to_number(cell: str) -> float:
+    """With either decimal mark, and with Fortran's exponent too."""
+    return float(cell.replace(",", ".").lower().replace("d", "e"))
+
+
+def is_moment(cell: str) -> bool:
+    """Whether it has a date or a time of day, even in a form that is not understood."""
+    return bool(MOMENT.fullmatch(cell) or re.search(r"\d:\d\d", cell))
+
+
+def cell_at(cells: list[str], place: int) -> str:
+    """A row may end before its empty cells."""
+    return cells[place] if place < len(cells) else ""
 
 
 @dataclass(frozen=True)
@@ -49,11 +67,14 @@ class Table:
     def header(self) -> list[str]:
         return self.above[-1] if self.above else []
 
+    def column(self, place: int) -> Cells:
+        return [(line, cell_at(cells, place)) for line, cells in self.rows]
+
     def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.path}:{line}: {message}")
 
-    def numbers(self, cells: list[tuple[int, str]]) -> list[float]:
-        """Cells with their line numbers, read with one decimal mark for all."""
+    def numbers(self, cells: Cells) -> list[float]:
+        """Read with one decimal mark for all."""
         for line, cell in cells:
             if not is_number(cell):
                 found = f"{cell!r:.40} is not a plain number" if cell else "a cell is empty"
@@ -69,8 +90,7 @@ class Table:
                     line,
                     f"the comma in {cell} could mark decimals or thousands. Use a point, or none.",
                 )
-        plain = (cell.replace(",", ".").lower().replace("d", "e") for _, cell in cells)
-        return [self.factor * float(cell) for cell in plain]
+        return [self.factor * to_number(cell) for _, cell in cells]
 
 
 def read_table(path: Path) -> Table:

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections import defaultdict
 from contextlib import closing
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -36,9 +37,9 @@ def read_sheet(path: Path, sheet: str | None, key: str) -> Table:
                 "was never calculated. Open the workbook in Excel and save it again; in "
                 "LibreOffice, press Ctrl+Increment+F9 first. Or write numbers in place of formulas."
             )
-    rows: dict[int, list[str]] = {}
+    rows = defaultdict(list)
     for (line, column), cell in results.items():
-        row = rows.setdefault(line, [])
+        row = rows[line]
         row.extend([""] * (column - len(row)))
         row.append(_text(cell))
     return table_of(place, list(rows.items()), "\t")

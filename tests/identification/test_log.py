@@ -66,6 +66,7 @@ def test_a_gap_is_not_bridged_and_an_input_holds_across_it():
         (FRAME.assign(temp=np.nan), "'temp' is empty"),
         (FRAME.assign(time=46_000 + np.arange(60) / 1440), "count of days"),
         (FRAME[:20], "20 steps"),
+        (FRAME[:0], "DataFrame is empty"),
     ],
 )
 def test_a_log_that_cannot_be_read_says_why(frame, words):
@@ -76,3 +77,15 @@ def test_a_log_that_cannot_be_read_says_why(frame, words):
 def test_times_with_no_unit_are_seconds_with_a_notice():
     log = read(FRAME.assign(time=2 * np.arange(60)))
     assert log.period == 2 and "read as seconds" in log.notices[0]
+
+
+def test_the_row_numbers_that_a_filter_leaves_are_no_times():
+    longer = pd.concat([FRAME, FRAME], ignore_index=True).assign(time=60 * np.arange(120))
+    log = read(longer.rename(columns={"time": "time_s"})[60:])
+    assert log.period == 60 and not log.notices
+    log = read(longer.drop(columns="time")[60:], period=60)
+    assert log.sources[:, 0] == pytest.approx(U)
+
+
+def test_an_index_of_durations_has_the_times():
+    assert read(FRAME.drop(columns="time").set_index(TIMES - TIMES[0])).period == 60

@@ -79,13 +79,14 @@ def filter_loop(problem: Problem, banks: Sequence[Bank]) -> ClosedLoop:
 
 def cost_over_horizon(problem: Problem, banks: Sequence[Bank]) -> tuple[float, Floats]:
     """With u's mean variances. The filter's sparse step is far cheaper than the loop's matrix."""
-    whole, n = CentralFilter(banks, problem.outputs, problem.inputs), problem.states
+    whole = CentralFilter(banks, problem.outputs, problem.inputs)
+    n = problem.states
 
     def step(t: int, state: Floats, v: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """x above u, and the next state before w is added. The state is x above the memory."""
         x = state[:n]
         u, memory = whole.step(t, state[n:], problem.measure(t, x) + v)
-        return np.vstack([x, u]), np.vstack([at(problem.A, t) @ x + at(problem.B, t) @ u, memory])
+        return np.vstack([x, u]), np.vstack([problem.model.move(t, x, u), memory])
 
     P, variances, total = np.pad(problem.Sigma0, (0, whole.size)), np.zeros(problem.inputs), 0.0
     for t in tracked("pricing step by step", range(problem.horizon or 0), problem.horizon):

@@ -112,7 +112,8 @@ class Spectrum:
         self._fixed = {batch: self._fixed[batch] for batch in batches if batch in self._fixed}
         shares = zip(*(piece.sums for piece in pieces.values()), strict=True)
         variances, *gradients = (np.sum(share, axis=0) for share in shares)
-        cost, p = sum(piece.cost for piece in pieces.values()), self._problem.outputs
+        cost = sum(piece.cost for piece in pieces.values())
+        p = self._problem.outputs
         return Price(cost, variances[:p], variances[p:], gradients[::2], gradients[1::2])
 
     def _pieces(
@@ -120,7 +121,8 @@ class Spectrum:
     ) -> dict[Panel, _Piece] | None:
         """Halve the panels until each is accurate."""
         pieces: dict[Panel, _Piece] = {}
-        waiting, negligible = self._panels, 1e-25 * largest(self._problem.W)
+        waiting = self._panels
+        negligible = 1e-25 * largest(self._problem.W)
         of_growth = max(tolerance, 1e-8) * self._change_per_step
         for halvings in range(MOST_HALVINGS):
             for batch in self._batches(waiting):
@@ -166,7 +168,8 @@ class Spectrum:
         self, panels: tuple[Panel, ...], banks: Sequence[Bank], with_gradient: bool
     ) -> list[_Piece]:
         fixed, p = self._fixed_at(panels, banks), self._problem.outputs
-        weights, ages = fixed.weights, max(bank.lengths.max() for bank in banks) + 1
+        weights = fixed.weights
+        ages = max(bank.lengths.max() for bank in banks) + 1
         powers = np.vander(1 / fixed.z, ages, increasing=True)
         filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
         for bank, loop in zip(banks, fixed.loops, strict=True):
@@ -242,7 +245,8 @@ class Spectrum:
         rounding. The plant's stay if a sensor sees them, for then the system's poles cancel them.
         """
         problem = self._problem
-        A, updates = problem.A[0], [bank.update[0, :, : len(bank.states)] for bank in banks]
+        A = problem.A[0]
+        updates = [bank.update[0, :, : len(bank.states)] for bank in banks]
         if not _has_unseen_mode(problem):
             return [A, *updates]
         sensors = _normalized(problem.measure(0, np.eye(len(A))))
@@ -321,7 +325,8 @@ def _quadrature(weights: Floats, values: Floats) -> tuple[Floats, Floats]:
     The highest coefficients bound the error, and Gauss's rule is exact to twice that degree.
     """
     values = values.reshape(len(values), -1, ORDER)
-    tail, spread = np.abs(values @ HIGHEST).max(axis=2), np.ptp(values, axis=2)
+    tail = np.abs(values @ HIGHEST).max(axis=2)
+    spread = np.ptp(values, axis=2)
     decay = np.minimum(1, 3 * tail / np.where(spread > 0, spread, 1))
     return np.vecdot(weights, values), weights.sum(axis=1) * tail * np.sqrt(decay)
 

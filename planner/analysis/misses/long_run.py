@@ -46,7 +46,8 @@ def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None
     if lasting is None or modes.are_excited_by(push):
         return None
     # Of what lasts, only the constant part is in step with the rest of the mean.
-    rest, constant = _rest_under(push, analysis.lyapunov), modes.average(start)
+    rest = _rest_under(push, analysis.lyapunov)
+    constant = modes.average(start)
     cost = analysis.cost(lasting + symmetric((rest + 2 * constant) @ rest.T))
     if cost is None:
         return None

@@ -24,13 +24,11 @@ from ..interconnection import Interconnection, simulated_plant
 from .long_run import LONG_AFTER, lasting_drift
 from .transient import Patterns, last_change, nominal_error
 
+LinearMap = Callable[[Floats], Floats]
+
 
 class Undecided(Exception):
     """The equations have no solution that can be trusted, as with a mode on the unit circle."""
-
-
-def count_patterns(chains: Mapping[Link, Chain]) -> int:
-    return prod(len(chain.shares) for chain in chains.values())
 
 
 class Jumps:
@@ -39,7 +37,8 @@ class Jumps:
     def __init__(self, plan: Plan, chains: Mapping[Link, Chain], on_late: Policy) -> None:
         self._plant = plan.plant
         misses = {link: chain.miss for link, chain in chains.items()}
-        nodes, model = Interconnection(plan, misses, on_late), simulated_plant(plan.plant.problem)
+        nodes = Interconnection(plan, misses, on_late)
+        model = simulated_plant(plan.plant.problem)
         self._mean_loop = nodes.controller().close(model)
         flags = product(*(chain.is_missed for chain in chains.values()))
         self.patterns = Patterns(
@@ -49,13 +48,13 @@ class Jumps:
         )
         all_due = max(link.delay for link in chains)
         self._xu, self._A, _ = self.patterns.matrices(nodes, model, all_due)
+        self._eyes = np.broadcast_to(np.eye(self._mean_loop.size), self._A.shape)
 
     @cached_property
     def is_stable(self) -> bool:
-        identities = np.broadcast_to(np.eye(self._mean_loop.size), self._A.shape)
         try:
             # Any residual below the identity leaves the verdict as it is.
-            to_go = self._cost_to_go(identities, 0.1 / float(np.linalg.norm(identities)))
+            to_go = self._cost_to_go(self._eyes, 0.1 / float(np.linalg.norm(self._eyes)))
         except Undecided:
             if self._growth() > 1 + 1e-6:
                 return False
@@ -67,7 +66,8 @@ class Jumps:
         if not self.is_stable:
             return None
         plant, loop, A = self._plant, self._mean_loop, self._A
-        push, shares = loop.lifted(lasting_drift(plant)), self.patterns.shares
+        push = loop.lifted(lasting_drift(plant))
+        shares = self.patterns.shares
         means = _fixed_point(lambda means: self.patterns.following(A @ means), shares * push)
         added = symmetric((2 * A @ means + shares * push) @ push.T) + shares * (
             loop.noise @ loop.noise.T
@@ -104,7 +104,7 @@ class Jumps:
 
     def _growth(self) -> float:
         """The factor by which the cost-to-go grows in a step, at most."""
-        start = np.broadcast_to(np.eye(self._mean_loop.size), self._A.shape).ravel()
+        start = self._eyes.ravel()
         operator = _operator(self._step_back, self._A.shape)
         try:
             found: Any = scipy.sparse.linalg.eigs(operator, 1, v0=start, tol=1e-9, maxiter=20)  # pyright: ignore[reportArgumentType]
@@ -114,7 +114,7 @@ class Jumps:
         return abs(found[0][0]) - (1e-2 if self._has_lasting_modes else 0)
 
 
-def _operator(linear: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Any:
+def _operator(linear: LinearMap, shape: tuple[int, ...]) -> Any:
     def apply(entries: Floats) -> Floats:
         return linear(entries.reshape(shape)).ravel()
 
@@ -122,10 +122,10 @@ def _operator(linear: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Any
 
 
 def _fixed_point(
-    step: Callable[[Floats], Floats],
+    step: LinearMap,
     source: Floats,
     tolerance: float = 1e-10,
-    first_guess: Callable[[Floats], Floats] = np.asarray,
+    first_guess: LinearMap = np.asarray,
 ) -> Floats:
     """The X that equals step(X) + source."""
 
@@ -133,7 +133,8 @@ def _fixed_point(
         guess = first_guess(unknown)
         return guess - step(guess)
 
-    operator, wanted = _operator(source_of, source.shape), source.ravel()
+    operator = _operator(source_of, source.shape)
+    wanted = source.ravel()
     found, failed = scipy.sparse.linalg.gmres(
         operator, wanted, rtol=tolerance, restart=80, maxiter=4
     )

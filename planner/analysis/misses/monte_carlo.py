@@ -52,25 +52,9 @@ class Sample:
         self._rng = np.random.default_rng(FIRST_SEED)
         self._x = np.zeros((plan.plant.problem.states, len(self._run_of)))
         self._upcoming = self._step_costs()
-        self._costs = np.zeros((0, len(self._run_of)))
+        self._keep(np.zeros((0, len(self._run_of))))
         self._known: list[float] = []
         self.misses = 0
-
-    @property
-    def steps(self) -> int:
-        return len(self._costs)
-
-    @property
-    def lossy(self) -> Floats:
-        return self._costs[:, : self._runs]
-
-    @property
-    def clean(self) -> Floats:
-        return self._costs[:, self._runs : 2 * self._runs]
-
-    @property
-    def fading(self) -> Floats:
-        return self._costs[:, 2 * self._runs :]
 
     @property
     def known(self) -> Floats:
@@ -81,7 +65,7 @@ class Sample:
         count = steps - self.steps
         with np.errstate(all="ignore"):
             rows = list(tracked("simulating the misses", islice(self._upcoming, count), count))
-        self._costs = np.vstack([self._costs, *rows])
+        self._keep(np.vstack([self._costs, *rows]))
         return len(rows) == count and bool(np.isfinite(self._costs[-1]).all())
 
     def start_fading(self) -> None:
@@ -89,6 +73,10 @@ class Sample:
         fading = np.arange(2 * self._runs, len(self._run_of))
         for state in (self._x, self._wiring.registers, *self._misses.held):
             state[..., fading] = state[..., self._run_of[fading]]
+
+    def _keep(self, costs: Floats) -> None:
+        self._costs, self.steps = costs, len(costs)
+        self.lossy, self.clean, self.fading = np.hsplit(costs, [self._runs, 2 * self._runs])
 
     def _drawn(self, factor: Floats, mean: Floats | float = 0.0) -> Floats:
         noise = factor @ self._rng.standard_normal((factor.shape[1], self._runs)) + mean
@@ -130,7 +118,7 @@ class Sample:
             if problem.truth:
                 pushed = drift(plant, t) if push is None else push
                 forcing[:, : 2 * self._runs] += pushed * problem.units.x[:, None]
-            x[:] = at(model.A, t) @ x + at(model.B, t) @ u + forcing
+            x[:] = model.move(t, x, u) + forcing
             if t + 1 == problem.horizon:
                 costs += [problem.terminal_cost(end) for end in x.T + plant.feedforward.x[-1]]
             self._known.append(known)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 from ...network.chains import Chain, chains_of, independent
 from ...network.faults import LOST, Fault
@@ -22,7 +23,7 @@ from ..interconnection import MissChances, closed_loop
 from ..mean_square import LARGEST_LOOP, mean_square
 from ..reduction.reducing import LARGEST_UNREDUCED, for_pricing, for_search
 from .long_run import long_run_cost, loss_limit
-from .markov_jumps import Jumps, Undecided, count_patterns
+from .markov_jumps import Jumps, Undecided
 from .result import NetworkCost
 from .simulated import TOO_RARE, simulated_long_run, simulated_run
 from .transient import cost_over
@@ -142,9 +143,11 @@ class Pricer:
         if small is None:
             return None
         has_memory = any(chain.has_memory for chain in chains.values())
-        if has_memory and not self._has_few_patterns(small, chains, on_late):
+        patterns = prod(len(chain.shares) for chain in chains.values())
+        size = _size(small, misses, on_late)
+        if has_memory and (patterns > MOST_PATTERNS or patterns * size**2 > self._effort.jumps):
             return None
-        with threads_for(_size(small, misses, on_late)), suppress(Undecided):
+        with threads_for(size), suppress(Undecided):
             jumps = Jumps(small, chains, on_late) if has_memory else None
             return self._by_moments(small, misses, on_late, steps, jumps)
         return None
@@ -178,17 +181,13 @@ class Pricer:
     def _as_if_independent(
         self, misses: MissChances, on_late: Policy, steps: int | None
     ) -> NetworkCost | None:
-        lossy = self._exactly(_independent(misses), on_late, steps)
+        chains = {link: independent(miss) for link, miss in misses.items() if miss}
+        lossy = self._exactly(chains, on_late, steps)
         clean = self._exactly({}, on_late, steps)
         if lossy is None or clean is None or lossy.cost is None or clean.cost is None:
             return None
         added = abs(lossy.cost - clean.cost)
         return replace(lossy, standard_error=added, method="approximate", added_error=added)
-
-    def _has_few_patterns(self, small: Plan, chains: Mapping[Link, Chain], on_late: Policy) -> bool:
-        patterns = count_patterns(chains)
-        entries = patterns * _size(small, chains, on_late) ** 2
-        return patterns <= MOST_PATTERNS and entries <= self._effort.jumps
 
     def _small_for(self, links: Collection[Link], on_late: Policy) -> Plan | None:
         """The reduced plan, if its moments are affordable with misses on these links."""
@@ -220,10 +219,6 @@ def _size(plan: Plan, missing: Collection[Link], on_late: Policy) -> int:
     ends = {(link.source, link.target) for link in missing if on_late == "hold"}
     held = sum(link.width for link in plan.plant.links if (link.source, link.target) in ends)
     return loop_size(plan) + held
-
-
-def _independent(misses: MissChances) -> dict[Link, Chain]:
-    return {link: independent(miss) for link, miss in misses.items() if miss}
 
 
 def as_priced(network: Network, is_long_run: bool) -> Network:

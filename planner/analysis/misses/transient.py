@@ -77,9 +77,11 @@ def cost_over(
     `P` and `means` are the moments of z times its pattern's flag.
     """
     plant, problem, total = plan.plant, simulated_plant(plan.plant.problem), 0.0
-    nodes, patterns = Interconnection(plan, misses, on_late), patterns or Patterns([misses])
+    nodes = Interconnection(plan, misses, on_late)
+    patterns = patterns or Patterns([misses])
     xu, A, loop = patterns.matrices(nodes, problem, 0)
-    shares, start = patterns.shares, loop.lifted(problem.start_error[:, None])
+    shares = patterns.shares
+    start = loop.lifted(problem.start_error[:, None])
     means, P = shares * start, shares * (loop.random_start @ loop.random_start.T + start @ start.T)
     first_due = {link.delay for link in misses}
     settled = max([last_change(plant), *first_due])
@@ -92,14 +94,14 @@ def cost_over(
             if problem.horizon or t in first_due:
                 xu, A, loop = patterns.matrices(nodes, problem, t)
             # Of several patterns, each has only sure misses, and so none of this noise.
-            of_d, before = loop.multiplicative_noise(P[-1]), P.diagonal(0, 1, 2)
+            of_d = loop.multiplicative_noise(P[-1])
+            before = P.diagonal(0, 1, 2)
             error, push = nominal_error(plant, t), loop.lifted(drift(plant, t))
             moment = (xu @ P @ xu.mT).sum(axis=0) + loop.D @ of_d @ loop.D.T
             cost = np.sum(loop.weights * moment)
             cost += error @ loop.weights @ (error + 2 * (xu @ means).sum(axis=0)[:, 0])
             total += cost
-            noise = loop.noise @ loop.noise.T + loop.B @ of_d @ loop.B.T
-            added = (2 * (A @ means) + shares * push) @ push.T + shares * noise
+            added = (2 * (A @ means) + shares * push) @ push.T + shares * loop.added(of_d)
             P = patterns.following(symmetric(A @ P @ A.mT + added))
             means = patterns.following(A @ means + shares * push)
             to_come = (steps - t) * largest(P.diagonal(0, 1, 2) - before)

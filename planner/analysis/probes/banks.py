@@ -53,7 +53,8 @@ class StackedBanks:
             self.newest[stack.innovations] = firsts + stack.newest
             expected.append((firsts + stack.expected).ravel())
             start += count * cells
-        rows, size = join(stack.rows.ravel() for stack in stacks), problem.outputs + problem.inputs
+        rows = join(stack.rows.ravel() for stack in stacks)
+        size = problem.outputs + problem.inputs
         self.summed = scipy.sparse.csr_array(
             (np.ones(len(rows)), (rows, join(expected))), (size, start)
         )
@@ -76,7 +77,8 @@ class _Running:
         banks, before, start = self._banks, self.memory, 0
         for steps in banks.steps:
             count, cells, kept = steps.shape
-            own, shape = slice(start, start + count * cells), (count, cells, y.shape[1])
+            own = slice(start, start + count * cells)
+            shape = (count, cells, y.shape[1])
             memory = before[own].reshape(shape)[:, cells - kept :]
             np.matmul(steps, memory, out=self._spare[own].reshape(shape))
             start = own.stop

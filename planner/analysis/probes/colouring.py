@@ -54,14 +54,14 @@ class Noises:
         order = np.lexsort((self.places[self._nodes], decades))
         nodes, result = self._nodes.tolist(), np.empty(self.count, np.intp)
         taken: list[list[int]] = [[] for _ in self._neighbours]
-        by_last_use = dict.fromkeys(
-            range(colours)
-        )  # the colour that was used longest ago comes first
+        # The colour that was used longest ago comes first.
+        by_last_use = dict.fromkeys(range(colours))
         last_node, choices = -1, deque[int]()
         for noise in order.tolist():
             if (node := nodes[noise]) != last_node:
                 near = self._colours_near(node, taken, colours)
-                last_node, choices = node, deque([*(c for c in by_last_use if c not in near)])
+                last_node = node
+                choices = deque(c for c in by_last_use if c not in near)
                 choices.extend(reversed(near))
             result[noise] = colour = choices[0]
             choices.rotate(-1)
@@ -98,7 +98,8 @@ def neighbours_of(problem: Problem) -> list[list[int]]:
     for series, of_rows, of_columns in ties:
         entries: Any = scipy.sparse.coo_array(series[0])
         ends = np.array([of_rows[entries.row], of_columns[entries.col]])
-        sizes, strongest = np.abs(entries.data) * (ends[0] != ends[1]), np.zeros(len(problem.nodes))
+        sizes = np.abs(entries.data) * (ends[0] != ends[1])
+        strongest = np.zeros(len(problem.nodes))
         np.maximum.at(strongest, ends[0], sizes)
         pairs.append(ends[:, sizes > STRONG * strongest[ends[0]]])
     ends, count = np.hstack(pairs), len(problem.nodes)

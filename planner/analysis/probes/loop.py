@@ -44,7 +44,8 @@ class Loop:
     """It runs freely from the state `x`. The problem is sparse."""
 
     def __init__(self, problem: Problem, controller: Controller, x: Floats) -> None:
-        self._problem, self._plant = problem, side_by_side(problem.A, problem.B)[0]
+        self._problem = problem
+        self._plant = side_by_side(problem.A, problem.B)[0]
         self.x, self.controller, self.steps = x, controller(x.shape[1]), 0
 
     def step(self, v: Floats | None = None) -> Floats:

@@ -174,24 +174,22 @@ class _Prober:
                 impulses[:, first : first + batch].toarray()
             )
             parts.append(is_in @ costs)
-            squares, tail_errors = (
-                squares + own_squares / repeats,
-                tail_errors + tail_error / repeats,
-            )
+            squares += own_squares / repeats
+            tail_errors += tail_error / repeats
         samples = np.concatenate(parts, axis=2).reshape(len(self._weights), -1, repeats)
         variances = samples.var(axis=2, ddof=1).sum(axis=1) / repeats if repeats > 1 else 0.0
-        costs, errors = (
-            samples.mean(axis=2).sum(axis=1).clip(min=0),
-            np.sqrt(variances + tail_errors**2),
-        )
+        costs = samples.mean(axis=2).sum(axis=1).clip(min=0)
+        errors = np.sqrt(variances + tail_errors**2)
         return _Round(noises.scale * costs, noises.scale * errors, noises.scale * squares)
 
     def _follow(self, impulses: Floats) -> tuple[Floats, Floats, Floats]:
         """The costs by weights, entry and probe, the summed squares, and the error of the tail."""
         problem, fading, n = self._problem, self._fading, self._problem.states
-        loop, v = Loop(problem, self._controller, impulses[:n]), impulses[n:]
+        loop = Loop(problem, self._controller, impulses[:n])
+        v = impulses[n:]
         costs = np.zeros((len(self._weights), len(self._places), impulses.shape[1]))
-        squares, per_unit = np.zeros(len(self._places)), problem.units.xu**-2
+        squares = np.zeros(len(self._places))
+        per_unit = problem.units.xu**-2
         allowed = self._accuracy / 2 if fading.lasting is None else FAINTEST_DRIFT
         history = [np.zeros(len(costs) + 1)] * 2
         xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)

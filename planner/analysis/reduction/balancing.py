@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from ...nodes.signal_units import signal_units
-from ...numerics.arrays import Floats, join
+from ...numerics.arrays import Floats
 from ...plan.records import Plan
 from ..interconnection import Interconnection
 from .projection import Basis
@@ -29,20 +29,17 @@ SETTLED = 1.1
 
 
 class Balanced(NamedTuple):
-    """One node's memory, less the `registers` that end it, with the strongest direction first."""
+    """One node's memory, less the registers that end it, with the strongest direction first."""
 
     values: Floats
     compress: Floats
     expand: Floats
     units: Floats
-    registers: int
+    """Of the whole memory."""
 
     def truncated(self, least_value: float) -> Basis:
-        kept, first_register = self.values > least_value, len(self.units) - self.registers
-        strong = Basis.from_natural(
-            self.compress[kept], self.expand[:, kept], self.units[:first_register]
-        )
-        return Basis.joined(strong, Basis.unchanged(self.units[first_register:]))
+        kept = self.values > least_value
+        return Basis.from_natural(self.compress[kept], self.expand[:, kept], self.units)
 
 
 def balance(plan: Plan) -> list[Balanced]:
@@ -54,12 +51,13 @@ def balance(plan: Plan) -> list[Balanced]:
     loop = nodes.controller(chances={}).close(plant.problem.as_dense().scaled)
     units = signal_units(plan)[1]
     first = loop.model.states + (0 if loop.model.C is None else loop.model.outputs)
-    starts = first + np.cumsum([0, *map(len, units)])
-    counts = [plant.registers_of(i) for i in range(len(units))]
-    # A clipped or a tuned input moves the registers in ways that the loop itself does not.
-    registers = join(
-        np.arange(end - count, end) for end, count in zip(starts[1:], counts, strict=True)
-    )
+    memories, registers = [], []
+    for i, own_units in enumerate(units):
+        end, count = first + len(own_units), plant.registers_of(i)
+        memories.append(slice(first, end - count))
+        # A clipped or a tuned input moves the registers in ways that the loop itself does not.
+        registers += range(end - count, end)
+        first = end
     picks = np.eye(loop.size)[registers]
     A, B, Cv = map(
         scipy.sparse.csr_array, (loop.A, np.hstack([loop.B, picks.T]), np.vstack([loop.Cv, picks]))
@@ -67,12 +65,10 @@ def balance(plan: Plan) -> list[Balanced]:
     longest = max(map(len, units))
     reached = _sampled_states(A, loop.noise, B, Cv, longest)
     costly = _sampled_states(A.T.tocsr(), loop.errors.T, Cv.T.tocsr(), B.T.tocsr(), longest)
-
-    balanced = []
-    for start, own_units, count in zip(starts, units, counts, strict=False):
-        own = slice(start, start + len(own_units) - count)
-        balanced.append(Balanced(*_balancing(reached[own], costly[own]), own_units, count))
-    return balanced
+    return [
+        Balanced(*_balancing(reached[own], costly[own]), own_units)
+        for own, own_units in zip(memories, units, strict=True)
+    ]
 
 
 def _balancing(reached: Floats, costly: Floats) -> tuple[Floats, Floats, Floats]:
@@ -91,7 +87,8 @@ def _sampled_states(A: Any, noise: Floats, B: Any, Cv: Any, memory: int) -> Floa
 
     It has enough columns for a block of so much `memory`.
     """
-    rng, noise = np.random.default_rng(0), scipy.sparse.csr_array(noise)
+    rng = np.random.default_rng(0)
+    noise = scipy.sparse.csr_array(noise)
 
     def run(z: Floats, steps: int, inputs: Any) -> Floats:
         for _ in range(steps):

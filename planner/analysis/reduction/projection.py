@@ -26,7 +26,10 @@ class Basis(NamedTuple):
 
     @classmethod
     def from_natural(cls, compress: Floats, expand: Floats, old_units: Floats) -> "Basis":
-        return cls(compress / old_units, old_units[:, None] * expand, np.ones(len(compress)))
+        """Entries past those that it changes, such as a memory's registers, stay as they are."""
+        units, staying = np.split(old_units, [len(expand)])
+        changed = cls(compress / units, units[:, None] * expand, np.ones(len(compress)))
+        return cls.joined(changed, cls.unchanged(staying))
 
     @classmethod
     def joined(cls, *parts: "Basis") -> "Basis":
@@ -49,12 +52,9 @@ def projected(plan: Plan, packets: dict[Link, Basis], memories: list[Basis]) -> 
     }
     nodes = []
     for node, memory in zip(plan.nodes, memories, strict=True):
-        incoming = [packets[link] for link in node.incoming]
-        outgoing = [packets[link] for link in node.outgoing]
-        smaller = _projected_node(node, incoming, outgoing, memory)
-        received, sent = (
-            tuple(map(links.__getitem__, own)) for own in (node.incoming, node.outgoing)
-        )
+        smaller = _projected_node(node, packets, memory)
+        received = tuple(links[link] for link in node.incoming)
+        sent = tuple(links[link] for link in node.outgoing)
         nodes.append(replace(smaller, incoming=received, outgoing=sent))
     plant = replace(plan.plant, links=tuple(links[link] for link in plan.plant.links))
     return replace(plan, plant=plant, nodes=tuple(nodes))
@@ -74,10 +74,10 @@ def substitutes_in(own: Substitutes, y: Basis, packets: Basis, memory: Basis) ->
     )
 
 
-def _projected_node(
-    node: NodePlan, incoming: list[Basis], outgoing: list[Basis], memory: Basis
-) -> NodePlan:
-    given, results = Basis.joined(*incoming, memory), Basis.joined(*outgoing, memory)
+def _projected_node(node: NodePlan, packets: dict[Link, Basis], memory: Basis) -> NodePlan:
+    y, *edges = (packets[link] for link in node.incoming)
+    given = Basis.joined(y, *edges, memory)
+    results = Basis.joined(*(packets[link] for link in node.outgoing), memory)
     matrix = results.compress @ one_step(node, given.expand)
     ends = [len(matrix) - len(memory.units), len(matrix)]
     if (prediction := own_prediction(node)) is not None:
@@ -92,6 +92,5 @@ def _projected_node(
     if intake := node.program.intake:
         dropped = len(node.program.keeps) - len(keeps)
         program = replace(program, intake=replace(intake, entries=intake.entries - dropped))
-    packets = Basis.joined(*incoming[1:])
-    substitutes = node.stand_ins and substitutes_in(node.stand_ins, incoming[0], packets, memory)
+    substitutes = node.stand_ins and substitutes_in(node.stand_ins, y, Basis.joined(*edges), memory)
     return replace(node, program=program, stand_ins=substitutes)

@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from ...nodes.signal_units import PerSignal, signal_units
+from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link
 from ...numerics.arrays import Floats, Indices, largest
@@ -24,31 +24,24 @@ SAMPLES = 64
 
 def reachable_packets(plan: Plan) -> tuple[dict[Link, Basis], list[Basis]] | None:
     """The bases of packets and memories. None if they turn out not to hold every step."""
-    (packet_units, memory_units), (of_packets, of_memories) = (
-        signal_units(plan),
-        _reachable_bases(plan),
-    )
+    packet_units, memory_units = signal_units(plan)
+    links, spans = plan.plant.links, _reachable_spans(plan)
     packets = {
-        link: Basis.from_natural(basis.T, basis, packet_units[link])
-        if basis.shape[1] < link.width
+        link: Basis.from_natural(span.T, span, packet_units[link])
+        if link.is_edge and span.shape[1] < link.width
         else Basis.unchanged(packet_units[link])
-        for link, basis in of_packets.items()
+        for link, span in zip(links, spans, strict=False)
     }
     memories = []
-    for node, basis, units in zip(plan.nodes, of_memories, memory_units, strict=True):
-        first_register = len(units) - plan.plant.registers_of(node.index)
-        basis = _span(basis[:first_register])
-        reached = Basis.from_natural(basis.T, basis, units[:first_register])
-        memories.append(Basis.joined(reached, Basis.unchanged(units[first_register:])))
-    for node, memory, units in zip(plan.nodes, memories, memory_units, strict=True):
+    for node, span, units in zip(plan.nodes, spans[len(links) :], memory_units, strict=True):
+        span = _span(span[: len(units) - plan.plant.registers_of(node.index)])
+        memories.append(memory := Basis.from_natural(span.T, span, units))
         given = Basis.joined(*(packets[link] for link in node.incoming), memory)
         results = Basis.joined(*(packets[link] for link in node.outgoing), memory)
         images = one_step(node, given.expand * given.units)
         outside = images - results.expand @ (results.compress @ images)
-        old_units = np.concatenate([*(packet_units[link] for link in node.outgoing), units])[
-            :, None
-        ]
-        if largest(outside / old_units) > OUTSIDE * largest(images / old_units):
+        old_units = np.concatenate([*(packet_units[link] for link in node.outgoing), units])
+        if largest(outside.T / old_units) > OUTSIDE * largest(images.T / old_units):
             return None
     return packets, memories
 
@@ -63,8 +56,11 @@ def _span(columns: Floats) -> Floats:
     return vectors[:, values > RANK_TOLERANCE * values[0]]
 
 
-def _reachable_bases(plan: Plan) -> PerSignal:
-    """Sampled from random measurements and switches, until more samples add no direction."""
+def _reachable_spans(plan: Plan) -> list[Floats]:
+    """Of each link's packets and then of each memory, in natural units.
+
+    They are sampled from random measurements and switches, until more samples add no direction.
+    """
     links, problem = plan.plant.links, plan.plant.problem
     packet_units, memory_units = signal_units(plan)
     rng, steps, link_of = np.random.default_rng(0), count(), link_of_entry(links)
@@ -93,9 +89,4 @@ def _reachable_bases(plan: Plan) -> PerSignal:
         samples += [sample() for _ in samples]
         bases = [_span(np.hstack(columns)) for columns in zip(*samples, strict=True)]
         if all(basis.shape[1] < 0.8 * SAMPLES * len(samples) for basis in bases):
-            break
-    packets = {
-        link: basis if link.is_edge else np.eye(link.width)
-        for link, basis in zip(links, bases, strict=False)
-    }
-    return packets, bases[len(links) :]
+            return bases

@@ -97,7 +97,8 @@ def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reductio
     if loop_size(plan) + plan.plant.problem.states > LARGEST_BALANCED:
         return
     packets = {link: Basis.unchanged(units) for link, units in signal_units(plan)[0].items()}
-    balanced, cost = balance(plan), plan.plant.expected_cost - known_cost(plan.plant)
+    balanced = balance(plan)
+    cost = plan.plant.expected_cost - known_cost(plan.plant)
     for cutoff in cutoffs:
         memories = [node.truncated(np.sqrt(cutoff * abs(cost))) for node in balanced]
         if sizes != (sizes := [len(memory.units) for memory in memories]):

@@ -95,6 +95,7 @@ def test_a_load_of_a_transfer_is_drawn_and_verified(tmp_path):
         (outdoor(measured_by="hal"), "Did you mean 'hall'"),
         (outdoor(effect=None), "Add the column"),
         (outdoor(size=-1), "size"),
+        (outdoor(measured_bi="hall"), "Choose from: size, time_constant, measured_by"),
         ({"t1": outdoor()["outdoor"]}, "has the name of a state"),
     ],
 )
@@ -116,3 +117,8 @@ def test_the_worst_plant_has_the_loads_and_rests_at_the_operating_point(form):
     assert at_rest.y[:, 0] == pytest.approx(21) and at_rest.u[:, 0] == pytest.approx(40)
     cost = plan.simulate(20_000, plant="worst").cost
     assert cost == pytest.approx(plan.uncertain["worst_cost"], rel=0.15)
+
+
+def test_the_matrices_can_be_read_where_a_load_has_an_operating_point():
+    problem = zetanet.Problem(**ROOMS, loads=outdoor(), operating_point={"t1": 21, "outdoor": 4})
+    assert np.array_equal(problem.matrices()["A"], ROOMS["A"])

@@ -91,3 +91,16 @@ def test_the_rate_limit_counts_from_the_operating_point_in_a_saved_plan_too(tmp_
 def test_an_unknown_name_is_refused():
     with pytest.raises(zetanet.InputError, match=r"operating_point.y3.*one output, input or load"):
         problem("transfer", "at rest", U, Y, operating_point={"y3": 1})
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_table_rests_at_the_operating_point_where_it_says_nothing(model, tmp_path):
+    table = tmp_path / "wanted.csv"
+    table.write_text("step,y1\n10,97\n")
+    point = dict(zip(["u1", "u2", "y1", "y2"], [*U, *Y], strict=True))
+    from_table, from_changes = (
+        zetanet.plan(problem(model, "at rest", U, Y, operating_point=point, output_setpoint=wanted))
+        for wanted in (table, [{"step": 10, "value": [97, Y[1]]}])
+    )
+    assert from_table.simulate(30, w=None).u == pytest.approx(from_changes.simulate(30, w=None).u)
+    assert any("Those stay at the operating point" in notice for notice in from_table.notices)
