@@ -61,7 +61,8 @@ def closed_loop(
     )
     arrivals = [rounds(plan.plant, *runs, steps, is_timed=is_timed) for runs in batch]
     controllers = _Controllers(plan, [runs.network for runs in batch], len(columns))
-    x, u = problem.x0[:, None] + next(pushes), np.zeros((problem.inputs, len(columns)))
+    x = problem.x0[:, None] + next(pushes)
+    u = problem.inputs_before[:, None]
     for t, of_each in enumerate(zip(*arrivals, strict=True)):
         round, w = _side_by_side(of_each), next(pushes)
         y = x if problem.C is None else problem.measure(t, x) + next(errors)

@@ -35,7 +35,7 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Meas
     problem, first = plan.problem, journal.first
     cost = _Cost(problem, journal.steps, first)
     peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
-    last = np.full(problem.inputs, np.nan if first else 0.0)
+    last = np.full(problem.inputs, np.nan) if first else problem.inputs_before
     has_cost = journal.has_true_state and not has_diverged
     # The check must follow the nodes' memories from step 0.
     check = _Check(plan, journal.steps) if has_cost and not first else None

@@ -20,5 +20,5 @@ def holds_still(plan: PlantPlan, on_late: Policy) -> bool:
 
 def _passes_limits(plan: PlantPlan) -> bool:
     u = plan.feedforward.u
-    allowed = plan.problem.clipped(u, np.vstack([0 * u[0], u[:-1]]))
+    allowed = plan.problem.clipped(u, np.vstack([plan.problem.inputs_before, u[:-1]]))
     return bool(plan.feedforward.tail or (allowed != u).any())

@@ -64,7 +64,8 @@ class ReferenceGenerator:
         """Whether the last increment asked for so much that it was kept to the limits."""
         self.may_clip, self._last = plan.problem.has_limits, plan.problem.inputs_before
         self._leeway = LEEWAY * _widths(plan.problem)
-        self._replaced, self._ahead = np.zeros(len(self._place), bool), self._last[None]
+        self._replaced = np.zeros(len(self._place), bool)
+        self._ahead = np.zeros((1, plan.problem.inputs))
         self.values = np.full(len(self._place), np.nan)
         """For each of the entries, its last change, or NaN."""
 

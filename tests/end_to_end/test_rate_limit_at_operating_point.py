@@ -1,0 +1,56 @@
+"""With an operating point, `du_max` counts from its inputs before step 0, in every part."""
+
+import numpy as np
+import pytest
+
+import zetanet
+from zetanet.agents.plant.journal import Journal
+from zetanet.agents.settings import Settings
+from zetanet.experiments.run.lockstep import run_lockstep
+from zetanet.experiments.run.measures import measure
+from zetanet.experiments.run.trace import JournalReader
+from zetanet.planner.reference.holding import holds_still
+
+
+def planned(temp, valve, **keys):
+    problem = zetanet.Problem(
+        **{"A": 0.9, "B": 0.2, "Q": 1, "R": 0.1, "W": 1e-4, "du_max": 0.5},
+        nodes={"hall": (["temp"], ["valve"])},
+        operating_point={"temp": temp, "valve": valve},
+        **keys,
+    )
+    return zetanet.plan(problem)
+
+
+def fast_run(plan):
+    journal = Journal()
+    run_lockstep(plan._plan, Settings(30), journal, lambda _: False)
+    journal.flush()
+    return JournalReader(plan._plant.problem, journal.files)
+
+
+def test_an_unannounced_set_point_gives_the_run_in_deviations():
+    whole, plain = (
+        planned(temp, valve, plant={"setpoint": [{"step": 10, "value": [temp + 0.2]}]})
+        for temp, valve in [(21, 40), (0, 0)]
+    )
+    assert whole.simulate(30, w=None).u - 40 == pytest.approx(
+        plain.simulate(30, w=None).u, abs=1e-6
+    )
+
+
+def test_the_fast_simulator_starts_from_the_operating_point():
+    assert fast_run(planned(21, 40)).trace().u - 40 == pytest.approx(
+        fast_run(planned(0, 0)).trace().u, abs=1e-6
+    )
+
+
+def test_the_first_input_does_not_count_as_clipped():
+    plan = planned(21, 40)
+    journal = fast_run(plan)
+    assert np.abs(journal.trace().u - 40).max() < 0.25
+    assert measure(plan._plant, journal, has_diverged=False).clipped_shares == (0,)
+
+
+def test_a_feedforward_at_rest_passes_no_limit():
+    assert not holds_still(planned(21, 40)._plant, "hold")
