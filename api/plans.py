@@ -11,7 +11,7 @@ from ..deploy.local import check_hosted
 from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
 from ..experiments.margins.margins import Margins
 from ..experiments.plan_on_network import PlanOnNetwork
-from ..experiments.results import html_table
+from ..experiments.results import Table
 from ..experiments.run.folder import RunFolder
 from ..experiments.sources import as_dense, own_problem, store_plan
 from ..planner.analysis.worst_plant import on_worst_plant
@@ -99,7 +99,7 @@ class Plan:
     def _repr_html_(self) -> str:
         sent = "floats sent", f"{self._plant.floats_per_step:,} per step"
         title = f"{self.name}: {len(self._plant.agents)} agents"
-        return html_table(title, [], [*self._on_network.fields(6), sent], self.notices)
+        return Table(title, [], [*self._on_network.fields(6), sent], self.notices).as_html()
 
     @property
     def _plan(self) -> parts.Plan:
@@ -521,7 +521,7 @@ class Plan:
         check_transport(transport, broker, dask)
         if transport == "mqtt":
             check_hosted(len(self._plant.agents), "Sweep in the simulator.")
-        first, jobs = whole("seed", seed, 0), jobs and whole("jobs", jobs, 1)
+        first, jobs = whole("seed", seed, 0), optional_count("jobs", jobs or None)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
         job = SweepJob(
             self._on(plant)._on_network.planned,
@@ -536,7 +536,7 @@ class Plan:
         counted = counting("sweeping", len(job.points) * len(runs), progress)
         with destination(out) as path:
             path = path or job.default_folder
-            points = run_sweep(job, path, jobs or None, dask, address, counted)
+            points = run_sweep(job, path, jobs, dask, address, counted)
         return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
 
     def _require_whole(self, feature: str) -> None:

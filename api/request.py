@@ -70,11 +70,9 @@ class Request:
 
     def with_tuning(self, tune: bool) -> "Request":
         """Tuning implies `estimate`, unless `zero` or `hold` was asked for."""
-        request = replace(self, scenario=replace(self.scenario, tune=tune))
-        if not tune:
-            return request
         network = replace(self.network, on_late="wait") if self.is_rule_measured else self.network
-        return replace(request.on(estimating(network)), is_rule_measured=False)
+        request = replace(self.on(estimating(network)), is_rule_measured=False) if tune else self
+        return replace(request, scenario=replace(request.scenario, tune=tune))
 
     def make_plan(self) -> Plan:
         plan = make_plan(

@@ -7,8 +7,8 @@ import typer
 
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_result
-from .plan_options import plan_from
+from .output import print_result
+from .plan_options import annotate, plan_from
 from .progress import showing_progress
 
 
@@ -34,9 +34,7 @@ def compare(
     plan = plan_from(source, planning, network)
     with showing_progress():
         result = plan.compare(steps=steps, seed=seed, on_late=network.on_late)
-    if out:
-        result._save_figure(out)
-    notify(*plan._request.notices, *result.notices)
+    annotate(plan, result, out)
     print_result(result, as_json)
     if not as_json:
         print(f"\n{result.verdict}")

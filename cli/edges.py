@@ -8,8 +8,8 @@ import typer
 
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_result, print_table
-from .plan_options import plan_from
+from .output import print_result, print_table
+from .plan_options import annotate, plan_from
 from .progress import showing_progress
 
 
@@ -62,9 +62,7 @@ def edges(
             is_interrupted = result._search.is_interrupted
             if out:
                 result.problem.save(out)
-    if figure:
-        result._save_figure(figure)
-    notify(*plan._request.notices, *result.notices)
+    annotate(plan, result, figure)
     if as_json or budget is None:
         print_result(result, as_json, f"{plan.name}: ")
     else:

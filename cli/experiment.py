@@ -8,7 +8,7 @@ import typer
 from . import options as opt
 from .groups import with_groups
 from .output import notify, print_json, print_result
-from .plan_options import plan_from
+from .plan_options import annotate, plan_from
 from .progress import showing_progress
 
 
@@ -67,7 +67,7 @@ def sweep(
     except KeyboardInterrupt:
         notify("Interrupted. Repeat the command to resume.")
         raise
-    notify(*plan._request.notices, *result.notices)
+    annotate(plan, result)
     assert result.folder is not None
     page = report(result.folder)
     print_result(result, as_json, f"{plan.name}: ")
@@ -87,7 +87,7 @@ def predict(
     plan = plan_from(source, planning, network)
     with showing_progress():
         result = plan.predict(on_late=network.on_late)
-    notify(*plan._request.notices, *result.notices)
+    annotate(plan, result)
     print_result(result, as_json, f"{plan.name}: ")
 
 

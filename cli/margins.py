@@ -7,8 +7,8 @@ import typer
 
 from . import options as opt
 from .groups import with_groups
-from .output import notify, print_result
-from .plan_options import plan_from
+from .output import print_result
+from .plan_options import annotate, plan_from
 from .progress import showing_progress
 
 
@@ -36,7 +36,5 @@ def margins(
     plan = plan_from(source, planning, network)
     with showing_progress():
         result = plan.margins(string=string)
-    if out:
-        result._save_figure(out)
-    notify(*plan._request.notices, *result.notices)
+    annotate(plan, result, out)
     print_result(result, as_json)

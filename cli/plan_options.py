@@ -1,9 +1,10 @@
-"""The first step of every command that plans."""
+"""The first and the last step of a command that plans."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import options as opt
+from .output import notify
 from .progress import showing_progress
 
 if TYPE_CHECKING:
@@ -17,3 +18,10 @@ def plan_from(
 
     with showing_progress():
         return plan_on_network(source, **vars(planning), replay=replay, **vars(network))
+
+
+def annotate(plan: "Plan", result: Any, figure: Path | None = None) -> None:
+    """What goes with a result: its figure, if one is wanted, and its notices."""
+    if figure:
+        result._save_figure(figure)
+    notify(*plan._request.notices, *result.notices)

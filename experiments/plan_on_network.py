@@ -118,8 +118,8 @@ class PlanOnNetwork:
     def _of_the_network(self) -> list[str]:
         if not self.misses_packets:
             return []
-        plant, price = self.planned.plant, self.price
-        if plant.problem.horizon:
+        plant, problem, price = self.planned.plant, self.planned.plant.problem, self.price
+        if problem.horizon:
             cure = "With `horizon: infinite`, --tune designs for this network."
         elif plant.tuning:
             cure = "Add --tune to tune it again, for this network."
@@ -132,11 +132,9 @@ class PlanOnNetwork:
             return []
         error = STANDARD_ERRORS * (price.standard_error + silent.standard_error)
         is_worse = price.cost > silent.cost * (1 + ROUNDING) + error
-        # Tuning minimizes the cost with Qi, which these leave out.
-        if not is_worse or (plant.tuning and plant.problem.Qi is not None):
-            return []
-        # Tuning keeps to a user's pattern, and has said so itself.
-        if plant.tuning and plant.problem.controller:
+        # Tuning minimizes the cost with Qi, which these leave out. It also keeps to a user's
+        # pattern, and has then said so itself.
+        if not is_worse or (plant.tuning and (problem.Qi is not None or problem.controller)):
             return []
         return [
             f"On this network the plan costs {describe_price(price, 6)}, which is worse than "

@@ -35,6 +35,20 @@ class Table(NamedTuple):
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join([self.title, *("  ".join(map(str.rjust, row, widths)) for row in cells)])
 
+    def as_html(self) -> str:
+        """For Jupyter. Every cell is escaped, since it may hold a user's name."""
+        title, header, rows, remarks = self
+        lines = [_line("th", header)] if header else []
+        lines += [_line("td", row) for row in rows[:MOST_ROWS]]
+        if len(rows) > MOST_ROWS:
+            lines.append(_line("td", [f"and {len(rows) - MOST_ROWS:,} more"]))
+        below = "".join(f"<p>{_text(remark)}</p>" for remark in remarks)
+        # These classes keep MathJax from reading a name between dollar signs as a formula.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(title)}</b></p>'
+            f"<table>{''.join(lines)}</table>{below}</div>"
+        )
+
 
 class Result:
     """What a method of `Plan` returns."""
@@ -59,7 +73,7 @@ class Result:
         return "\n".join(map(str, self._tables()))
 
     def _repr_html_(self) -> str:
-        return "".join(html_table(*table) for table in self._tables())
+        return "".join(map(Table.as_html, self._tables()))
 
 
 class ChartedResult(Result):
@@ -88,25 +102,6 @@ def as_plain(value: Any) -> Any:
         public = (key for key in vars(value) if not key.startswith("_"))
         return {_PLAIN_KEYS.get(key, key): as_plain(getattr(value, key)) for key in public}
     return tuple(map(as_plain, value)) if type(value) is tuple else value
-
-
-def html_table(
-    title: str,
-    header: Sequence[str],
-    rows: Sequence[Sequence[object]],
-    remarks: Sequence[str] = (),
-) -> str:
-    """For Jupyter. Every cell is escaped, since it may hold a user's name."""
-    lines = [_line("th", header)] if header else []
-    lines += [_line("td", row) for row in rows[:MOST_ROWS]]
-    if len(rows) > MOST_ROWS:
-        lines.append(_line("td", [f"and {len(rows) - MOST_ROWS:,} more"]))
-    below = "".join(f"<p>{_text(remark)}</p>" for remark in remarks)
-    # These classes keep MathJax from reading a name between dollar signs as a formula.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(title)}</b></p>'
-        f"<table>{''.join(lines)}</table>{below}</div>"
-    )
 
 
 def _line(tag: str, cells: Sequence[object]) -> str:

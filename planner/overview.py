@@ -148,17 +148,17 @@ def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> Field
     expected, verdict = f"{plan.stated_cost(digits)} {unit}, expected", plan.verdict
     if not plan.is_stable:
         expected = "unbounded"
-    was_sought = plan.problem.controller and not is_sparse(plan.problem.A)
-    unknown = "none was found" if was_sought else "not known at this size"
     if has_misses:
         expected, verdict = f"{expected} {ON_PERFECT_LINKS}", f"{verdict}, {ON_PERFECT_LINKS}"
-    centralized = unknown
-    if central is not None:
+    if central is None:
+        was_sought = plan.problem.controller and not is_sparse(plan.problem.A)
+        centralized = "none was found" if was_sought else "not known at this size"
+    else:
         centralized = f"{central:.{digits}g} {unit}, expected with no delays"
-    if central is not None and plan.problem.Qi is not None:
-        centralized += " and no integral action"
-        if (gap := gap_to_centralized(plan)) is not None:
-            centralized += f"; with the same Qi in both, this controller costs {gap:.2%} more"
+        if plan.problem.Qi is not None:
+            centralized += " and no integral action"
+            if (gap := gap_to_centralized(plan)) is not None:
+                centralized += f"; with the same Qi in both, this controller costs {gap:.2%} more"
     return [
         (plan.cost_name, expected),
         *([] if plan.optimality == "exact" else [("which is", verdict)]),

@@ -52,12 +52,11 @@ def cost_table(problem: Problem, rows: list[Row]) -> Cells:
         columns[f"peak {name}"] = lambda row: _peak(row, entry)
     columns["floats"] = lambda row: f"{row.floats_per_step:,}"
 
-    def cells(row: Row) -> list[str]:
-        if row.plan:
-            return [describe(row) for describe in columns.values()]
-        return ["none found", *[""] * (len(columns) - 1)]
-
-    return ["controller", *columns], [[row.name, *cells(row)] for row in rows]
+    absent = ["none found", *[""] * (len(columns) - 1)]
+    return ["controller", *columns], [
+        [row.name, *([cell(row) for cell in columns.values()] if row.plan else absent)]
+        for row in rows
+    ]
 
 
 def robustness_table(problem: Problem, rows: list[Row]) -> Cells:

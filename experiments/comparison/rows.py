@@ -7,7 +7,6 @@ from math import isfinite
 import numpy as np
 
 from ...agents.plant.dynamics import Bounds
-from ...planner.analysis.misses.markov_jumps import Undecided
 from ...planner.analysis.misses.pricer import QUICK, Pricer, as_priced
 from ...planner.analysis.misses.result import NetworkCost
 from ...planner.network.network import Network, Policy
@@ -45,7 +44,7 @@ class Row:
     with_Qi: float | None = None
     loss_limit: float | None = None
     loss_limit_known: bool = False
-    input_peaks: tuple[float, ...] | None = None
+    input_peaks: list[float] | None = None
     floats_per_step: int | None = None
     margins: Plain | None = None
     uncertain: Plain | None = None
@@ -66,7 +65,7 @@ class Row:
             "cost_with_Qi": self.with_Qi,
             "loss_limit": self.loss_limit,
             "loss_limit_known": self.loss_limit_known,
-            "input_peaks": None if self.input_peaks is None else list(self.input_peaks),
+            "input_peaks": self.input_peaks,
             "floats_per_step": self.floats_per_step,
             "margins": self.margins,
             "uncertain": self.uncertain,
@@ -128,12 +127,12 @@ def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[flo
     if network.on_late == "wait":
         return None, True
     try:
-        return loss_limit(Pricer(plan, FOR_LIMITS), plan.plant, network), True
-    except (Undecided, ZetanetError):
+        return loss_limit(Pricer(plan, FOR_LIMITS), plan.plant, network)
+    except ZetanetError:
         return None, False
 
 
-def _peaks(plan: Plan, network: Network, steps: int, seed: int) -> tuple[float, ...] | None:
+def _peaks(plan: Plan, network: Network, steps: int, seed: int) -> list[float] | None:
     """Those of `zetanet run` with this seed. None if that run diverges."""
     check_length(steps)
     if network.period is None and network.links:
@@ -144,4 +143,4 @@ def _peaks(plan: Plan, network: Network, steps: int, seed: int) -> tuple[float, 
             if not bounds.hold(t, np.concatenate([x, u])[:, 0]):
                 return None
             peaks = np.maximum(peaks, np.abs(u[:, 0]))
-    return tuple(peaks.tolist())
+    return peaks.tolist()

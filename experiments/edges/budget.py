@@ -31,7 +31,7 @@ class Choice(ChartedResult):
             raise InputError(
                 "A saved plan keeps no prices, so --budget needs its scenario. Name that."
             )
-        variants = Variants.around(on_network, problem, realization, jobs)
+        variants = Variants(on_network, problem, realization, jobs)
         self._search = search = Search(offers, budget, variants)
         search.run()
         self._offered, self._whole_price, sets = scenario, total_price(offers), search.frontier()
@@ -42,7 +42,7 @@ class Choice(ChartedResult):
                 f"all offers together take {self._whole_price:.12g}. With no edges: "
                 f"{search.reasons[frozenset()]}"
             )
-        notices = variants.notices(on_network)
+        notices = variants.notices
         if search.is_interrupted:
             notices.append("The search was interrupted, so this is only the best set so far.")
         elif search.uses_estimates and not search.is_exhaustive:

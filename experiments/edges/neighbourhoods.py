@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -38,13 +39,13 @@ Rises = tuple[Cost, Cost]
 
 def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
     """For each edge. The two directions between two nodes share their part."""
-    between: defaultdict[frozenset[int], list[Edge]] = defaultdict(list)
+    between = defaultdict(list)
     for edge in problem.edges:
         between[frozenset((edge.source, edge.target))].append(edge)
     pairs, pricer = list(between.values()), _PartPricer(problem)
     size = max(len(pairs) // MOST_TASKS, FEWEST_IN_TASK)
     tasks = [partial(pricer.rises, pairs[k : k + size]) for k in range(0, len(pairs), size)]
-    found: dict[Edge, Rises] = {}
+    found = {}
     with searching("judging each edge in its neighbourhood", len(problem.edges)) as tally:
         for _, rises in run_tasks(tasks, jobs, None):
             found |= rises
@@ -63,10 +64,7 @@ class _PartPricer:
         self._known: dict[bytes, list[Rises] | None] = {}
 
     def rises(self, pairs: Sequence[list[Edge]]) -> dict[Edge, Rises]:
-        found: dict[Edge, Rises] = {}
-        for edges in pairs:
-            found.update(zip(edges, self._of_pair(edges), strict=True))
-        return found
+        return dict(zip(chain(*pairs), chain(*map(self._of_pair, pairs)), strict=True))
 
     def _of_pair(self, edges: list[Edge]) -> list[Rises]:
         near = {*self._news[edges[0].source], *self._news[edges[0].target]}

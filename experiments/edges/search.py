@@ -54,8 +54,7 @@ class Search:
 
     def frontier(self) -> list[OfferSet]:
         """By rising price, the affordable sets that beat all cheaper ones. The last is the best."""
-        found: list[OfferSet] = []
-        least = math.inf
+        found, least = [], math.inf
         affordable = filter(self._is_affordable, self.costs)
         for chosen in sorted(affordable, key=lambda b: (self.price(b), len(b), sorted(b))):
             if self.costs[chosen] < least * (1 - EQUAL):
@@ -81,7 +80,7 @@ class Search:
                 return
 
     def _every_set(self) -> Iterator[OfferSet]:
-        sets: list[OfferSet] = [frozenset()]
+        sets = [frozenset()]
         yield sets[0]
         for k in range(len(self._offers)):
             for larger in [chosen | {k} for chosen in sets]:

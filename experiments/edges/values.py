@@ -57,7 +57,7 @@ class EdgeCosts(ChartedResult):
     ) -> None:
         """For a tuned plan every change is tuned too, and priced with the network's misses."""
         problem, cost = own_problem(on_network.planned.plant), _cost_to_compare_with(on_network)
-        variants = Variants.around(on_network, problem, realization, jobs)
+        variants = Variants(on_network, problem, realization, jobs)
         self._is_local = is_local = not exact and _is_judged_locally(variants)
         costs = _local_costs(variants, cost) if is_local else _whole_costs(variants, cost, exact)
         silent, instant, *changed = costs
@@ -67,7 +67,7 @@ class EdgeCosts(ChartedResult):
         cases = {"With no messages": silent, "With instant messages": instant}
         notices = [f"{case}: {found.reason}" for case, found in cases.items() if found.reason]
         notices += [f"{value.name}: {value.reason}" for value in self._values if value.reason][:3]
-        notices += variants.notices(on_network)
+        notices += variants.notices
         if is_local:
             notices.append(
                 "Each edge was judged on the part of the plant around it, so its costs are "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -50,35 +50,34 @@ class Cost(NamedTuple):
         return f"{ESTIMATE} " * self.is_estimate
 
 
-@dataclass(frozen=True)
 class Variants:
-    """With `tuned_for`, each is tuned for that network and priced with its misses."""
+    """Those of a tuned plan are each tuned for its network, and priced with its misses."""
 
-    problem: Problem
-    realization: Realization | None
-    tuned_for: Network | None
-    is_papers: bool
-    jobs: int | None
-    known_cost: float = 0.0
-    """What the known signals cost, whatever the edges."""
-
-    @classmethod
-    def around(
-        cls,
+    def __init__(
+        self,
         on_network: PlanOnNetwork,
         problem: Problem,
         realization: Realization | None,
         jobs: int | None,
-    ) -> "Variants":
+    ) -> None:
         if problem.is_robust:
             raise InputError(
                 "`edges` compares costs on the model, so it cannot design for `uncertainty`. "
                 "Add --no-robust."
             )
-        plant, problem = on_network.planned.plant, replace(problem, uncertainty=None)
-        tuned_for = estimating(on_network.network) if plant.tuning else None
-        is_papers = plant.optimality == "exact"
-        return cls(problem, realization, tuned_for, is_papers, jobs, plant.known_cost or 0.0)
+        plant, self.problem = on_network.planned.plant, replace(problem, uncertainty=None)
+        self.realization: Realization | None = realization
+        self.jobs, self.is_papers = jobs, plant.optimality == "exact"
+        self.tuned_for = estimating(on_network.network) if plant.tuning else None
+        # What the known signals cost, whatever the edges.
+        self.known_cost = plant.known_cost or 0.0
+        self.notices = []
+        if self.tuned_for:
+            self.notices = ["Each change is tuned for the network, and priced with its misses."]
+        elif on_network.misses_packets:
+            self.notices = [
+                f"These costs are {ON_PERFECT_LINKS}. Add --tune for those on the network."
+            ]
 
     @property
     def are_plain_plans(self) -> bool:
@@ -106,13 +105,6 @@ class Variants:
         found = _in_order("estimating the changes, in batches", ended, len(batches))
         return [estimate for batch in found for estimate in batch]
 
-    def notices(self, on_network: PlanOnNetwork) -> list[str]:
-        if self.tuned_for:
-            return ["Each change is tuned for the network, and priced with its misses."]
-        if on_network.misses_packets:
-            return [f"These costs are {ON_PERFECT_LINKS}. Add --tune for those on the network."]
-        return []
-
     def _run(self, tasks: Sequence[Callable[[], T]], count: int) -> Iterator[tuple[int, T]]:
         # A few variants of a large plant are slow too, since a change may leave the paper's class.
         size = self.problem.states * max(count, len(self.problem.edges))
@@ -139,7 +131,7 @@ class Variants:
 
 
 def _in_order(work: str, ended: Iterator[tuple[int, T]], count: int) -> list[T]:
-    found: dict[int, T] = {}
+    found = {}
     with searching(work, count) as tally:
         for k, result in ended:
             found[k] = result

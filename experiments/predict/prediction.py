@@ -112,12 +112,8 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     late = lateness(plant, network)
     pricer, is_endless = Pricer(plan, THOROUGH), not (waits or problem.horizon)
     price = pricer.price(network)
-    cost, limit, is_limit_known = price.cost, None, True
-    if is_endless:
-        try:
-            limit = loss_limit(pricer, plant, network)
-        except Undecided:
-            is_limit_known = False
+    cost = price.cost
+    limit, is_limit_known = loss_limit(pricer, plant, network) if is_endless else (None, True)
     added = None
     if cost is not None and plant.is_stable and not problem.truth:
         added = cost - plant.expected_cost
@@ -151,12 +147,15 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     )
 
 
-def loss_limit(pricer: Pricer, plant: PlantPlan, network: Network) -> float | None:
-    """On the edges that miss packets, or else on all. None where there is no limit."""
+def loss_limit(pricer: Pricer, plant: PlantPlan, network: Network) -> tuple[float | None, bool]:
+    """On the edges that miss packets, or else on all, and whether it is known. None is no limit."""
     misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
     edges = [link for link in plant.links if link.is_edge]
     lossy = [link for link in edges if link in misses] or edges
-    return pricer.loss_limit(misses, lossy, network.on_late) if edges else None
+    try:
+        return pricer.loss_limit(misses, lossy, network.on_late) if edges else None, True
+    except Undecided:
+        return None, False
 
 
 def _replan(plan: Plan, network: Network) -> Replanned | None:
@@ -167,21 +166,20 @@ def _replan(plan: Plan, network: Network) -> Replanned | None:
     original, result = plan.plant.problem, None
     realization = None if plan.plant.realization == "zeta" else plan.plant.stated_realization
     while edges := lengthened(plan.plant, network):
-        longer = [new for new, old in zip(edges, original.edges, strict=True) if new != old]
-        nodes = original.nodes
-        result = Replanned(
-            tuple(LongerEdge(nodes[e.source].name, nodes[e.target].name, e.delay) for e in longer)
+        longer = tuple(
+            LongerEdge(original.nodes[new.source].name, original.nodes[new.target].name, new.delay)
+            for new, old in zip(edges, original.edges, strict=True)
+            if new != old
         )
         if max(edge.delay for edge in edges) > MAX_DELAY:
-            return replace(result, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
+            return Replanned(longer, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
         try:
             plan = make_plan(replace(original, edges=edges), realization)
         except InputError as error:
-            return replace(result, obstacle=str(error))
+            return Replanned(longer, obstacle=str(error))
         if not plan.plant.is_stable:
-            return replace(result, obstacle="With these delays, your controller is unstable.")
-        cost, error = plan.plant.expected_cost, plan.plant.expected_cost_error
-        result = replace(result, expected_cost=cost, standard_error=error)
+            return Replanned(longer, obstacle="With these delays, your controller is unstable.")
+        result = Replanned(longer, plan.plant.expected_cost, None, plan.plant.expected_cost_error)
     return result
 
 
@@ -222,8 +220,8 @@ def _describe(result: Prediction) -> Fields:
         ("stability", STABILITY[result.stable] + evidence),
         ("loss limit", limit_text if result.loss_limit_known else "unknown"),
         *listed("miss probability", misses or ["0"]),
+        *listed("not independent", list(result.caveats)),
     ]
-    fields += listed("not independent", list(result.caveats))
     if replanned:
         fields += listed(
             "plan again with",

@@ -85,11 +85,13 @@ def short(name: str, most: int = 40) -> str:
 
 
 def new_figure(
-    rows: int = 1, height: float = 3.2, shares_x: bool = True, columns: int = 1
+    rows: int = 1, height: float = 3.2, shares_x: bool = True, columns: int = 1, **grid: Any
 ) -> tuple[Figure, list[Axes]]:
     make = import_module("matplotlib.pyplot").figure if _in_pyplot.get() else Figure
     figure = make(figsize=(7.5, height), layout="constrained")
-    charts = figure.subplots(rows, columns, sharex="col" if shares_x else False, squeeze=False)
+    charts = figure.subplots(
+        rows, columns, sharex="col" if shares_x else False, squeeze=False, **grid
+    )
     return figure, list(charts.ravel())
 
 

@@ -15,7 +15,7 @@ from ...planner.model.topology import build_topology
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import Link, PlantPlan
 from ...planner.theory.gains import Gains
-from ...planner.theory.information_graph import InformationSet, build_information_graph
+from ...planner.theory.information_graph import build_information_graph
 from ...planner.theory.information_structure import InformationStructure
 from .canvas import GREY, legend, new_figure, short
 
@@ -128,26 +128,24 @@ def information_figure(plan: PlantPlan) -> Figure | None:
         places.append((visits[:, 0].mean(), visits[:, 1].max()))
     top = max(map(len, paths))
     figure, (axes,) = new_figure(height=min(1.2 + 0.65 * top, 9))
-    size = 9 if len(paths) <= 6 else 6
-
-    def draw_set(s: InformationSet) -> Text:
-        box = {"boxstyle": "square,pad=0.35", "facecolor": "#fdf0d5" if s.is_self_loop else "white"}
-        text = f"{s.label} ↺" if s.is_self_loop else s.label
-        x, y = places[s.index]
-        return axes.text(x, y, text, ha="center", va="center", size=size, bbox=box, zorder=2)
+    look = {"ha": "center", "va": "center", "size": 9 if len(paths) <= 6 else 6}
+    boxes = []
+    for s, (x, y) in zip(graph.sets, places, strict=True):
+        text, colour = (f"{s.label} ↺", "#fdf0d5") if s.is_self_loop else (s.label, "white")
+        box = {"boxstyle": "square,pad=0.35", "facecolor": colour}
+        boxes.append(axes.text(x, y, text, bbox=box, zorder=2, **look))
 
     def arrow(start: Text, s: int) -> None:
         style = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 1 if start in boxes else 11}
         ends = {"patchA": start.get_bbox_patch(), "patchB": boxes[s].get_bbox_patch()}
         axes.annotate("", places[s], start.get_position(), arrowprops=style | ends)
 
-    boxes = [draw_set(s) for s in graph.sets]
     for s in graph.sets:
         if not s.is_self_loop:
             arrow(boxes[s.index], s.next)
     for j, path in enumerate(graph.paths):
         label = f"w of {plan.name_of(j)}"
-        arrow(axes.text(paths.index(path), 0, label, ha="center", va="center", size=size), path[0])
+        arrow(axes.text(paths.index(path), 0, label, **look), path[0])
     axes.set(xlim=(-0.6, len(paths) - 0.4), ylim=(-0.3, top + 0.3))
     axes.set_axis_off()
     return figure

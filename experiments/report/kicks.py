@@ -46,7 +46,7 @@ def kicks_figure(problem: Problem, rows: list[Row]) -> Figure:
     names, inputs = view.names(letter), view.names("u")
     panels = []
     units = view.cut(letter, getattr(problem.units, letter))
-    reach = np.max([np.abs(view.from_states(letter, one.x)) for one in held], axis=(0, 1)) / units
+    reach = np.abs([view.from_states(letter, one.x) for one in held]).max(axis=(0, 1)) / units
     is_near = view.owner(letter) == view.owner(kick.letter)[kick.entry]
     for moved in (reach * is_near, reach * ~is_near):
         if moved.any():

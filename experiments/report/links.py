@@ -121,17 +121,12 @@ def network_table(plan: PlantPlan, network: Network, trace: Trace) -> Cells:
 
 
 def _describe(fault: Fault) -> str:
-    parts = []
-    if fault.latency:
-        parts.append(f"latency {format_time(fault.latency)}")
-    if fault.jitter:
-        parts.append(f"{fault.distribution} jitter {format_time(fault.jitter)}")
-    if fault.loss:
-        parts.append(f"loss {100 * fault.loss:.3g}%")
-    if fault.burst:
-        parts.append(f"bursts of {fault.burst:g}")
-    if fault.outages:
-        parts.append(f"{len(fault.outages)} injected outages")
-    if fault.replay:
-        parts.append("replayed latencies")
-    return ", ".join(parts) or "perfect"
+    parts = (
+        fault.latency and f"latency {format_time(fault.latency)}",
+        fault.jitter and f"{fault.distribution} jitter {format_time(fault.jitter)}",
+        fault.loss and f"loss {100 * fault.loss:.3g}%",
+        fault.burst and f"bursts of {fault.burst:g}",
+        fault.outages and f"{len(fault.outages)} injected outages",
+        fault.replay and "replayed latencies",
+    )
+    return ", ".join(map(str, filter(None, parts))) or "perfect"

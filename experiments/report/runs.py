@@ -124,14 +124,12 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
 
 
 def _events(summary: Summary) -> str:
-    events = []
-    if summary.missed:
-        events.append(f"{summary.missed:,} deadlines were missed")
-    if summary.outages:
-        events.append(f"{len(summary.outages)} outage(s) occurred")
-    if any(summary.clipped_shares):
-        events.append("inputs were clipped")
-    found = ", and ".join(events) or "no deadline was missed"
+    events = {
+        f"{summary.missed:,} deadlines were missed": summary.missed,
+        f"{len(summary.outages)} outage(s) occurred": summary.outages,
+        "inputs were clipped": any(summary.clipped_shares),
+    }
+    found = ", and ".join(filter(events.get, events)) or "no deadline was missed"
     return f"{found[0].upper()}{found[1:]}."
 
 

@@ -23,8 +23,9 @@ def edges_figure(found: EdgeCosts) -> Figure:
             figure.suptitle(f"Not shown: {others:,} edges with no cost to tell", size=9)
         return figure
     shown = found._values[:MOST_EDGES]
-    figure, (whole, each) = new_figure(2, 2.5 + 0.3 * len(shown), shares_x=False)
-    whole.get_gridspec().set_height_ratios([3, 1 + len(shown)])  # pyright: ignore[reportOptionalMemberAccess]
+    figure, (whole, each) = new_figure(
+        2, 2.5 + 0.3 * len(shown), shares_x=False, height_ratios=[3, 1 + len(shown)]
+    )
     names, texts = zip(*found._fields, strict=True)
     draw_bars(
         whole, names, [found.no_messages, found.cost, found.instant], texts, [GREY, "C0", GREY]

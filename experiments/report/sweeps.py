@@ -65,18 +65,17 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
     is_paired = any(point.get("difference") is not None for point in points)
     has_misses = any(point["misses_per_step"] for point in points)
     has_lower = is_paired or has_misses or len({point["seconds_per_step"] for point in points}) > 1
-    figure, axes = new_figure(rows=2, height=4.8) if has_lower else new_figure(height=3.4)
+    figure, axes = (
+        new_figure(2, 4.8, height_ratios=[2.4, 1]) if has_lower else new_figure(height=3.4)
+    )
     cost, lower = axes[0], axes[-1]
     curves = _curves(figure, keys, points, across, None if is_numeric else values)
 
     entries = _draw_costs(cost, curves, is_paired)
-    is_replanned = any(key in STEPS for key in keys)
-    entries |= _draw_references(cost, curves, is_replanned, has_misses)
+    entries |= _draw_references(cost, curves, any(key in STEPS for key in keys), has_misses)
     _scale(cost, points, is_paired)
     cost.set_ylabel("cost, with 95% interval")
     legend(cost, list(entries.values()), list(entries))
-    if has_lower:
-        cost.get_gridspec().set_height_ratios([2.4, 1])  # pyright: ignore[reportOptionalMemberAccess]
     if is_paired:
         _draw_differences(lower, curves, keys, is_numeric)
     elif has_lower:

@@ -56,7 +56,7 @@ def batches(
     Points share a batch where wiring the plan takes a while. Otherwise each has its own, to run on
     a core of its own.
     """
-    alike: defaultdict[tuple[Plan, object], list[tuple[int, int]]] = defaultdict(list)
+    alike = defaultdict(list)
     for k, (plan, (network, seeds)) in enumerate(zip(plans, points, strict=True)):
         kind = network.rule if len(plan.nodes) >= FEWEST_AGENTS else k
         alike[plan, kind] += [(k, seed) for seed in seeds]

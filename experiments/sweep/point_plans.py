@@ -1,6 +1,7 @@
 """The plan that runs at each point of a sweep, and the one with no messages beside it."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from ...planner.model.size_limits import is_whole
@@ -31,7 +32,7 @@ class PointPlanner:
         key = self._problem.edges, self._problem.radius, network if self._is_tuned else None
         self._plans = {key: plan}
         self._silent: dict[int | None, Plan | None] = {}
-        self._silent_costs: dict[tuple[Plan, Network], float | None] = {}
+        self._predicted = cache(_predicted_cost)
 
     def plan_at(self, point: Point, network: Network) -> Plan:
         problem, tuned_for = problem_at(point, self._problem), None
@@ -58,7 +59,8 @@ class PointPlanner:
             return None
         with_plant = tuple(link for link in network.links if PLANT in (link.source, link.target))
         network = replace(network, links=with_plant) if with_plant else Network()
-        if (silent, network) not in self._silent_costs:
-            predicted = sweep_prediction(with_substitutes(silent, network), network, steps)
-            self._silent_costs[silent, network] = predicted["predicted_cost"]
-        return self._silent_costs[silent, network]
+        return self._predicted(silent, network, steps)
+
+
+def _predicted_cost(plan: Plan, network: Network, steps: int) -> Any:
+    return sweep_prediction(with_substitutes(plan, network), network, steps)["predicted_cost"]

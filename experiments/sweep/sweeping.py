@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -178,16 +178,15 @@ def run_sweep(
     ]
     run = partial(_run_over_mqtt, broker) if over_mqtt else run_together
     # Each task gives a result for each of its points.
-    work: list[tuple[list[int], Callable[[], list[Any]]]] = [
+    work: list[Any] = [
         (list(batch), partial(run, one, list(batch.values()), sweep.steps))
         for one, batch in batches(plans, lacking, 1 if over_mqtt else None)
     ]
-    unpredicted = [k for k in range(len(networks)) if k not in predicted]
-    if is_whole(plan.plant.problem):
-        work += [([k], partial(_predict, plans[k], networks[k], sweep.steps)) for k in unpredicted]
-    else:
-        blank = dict.fromkeys(PREDICTED) | {"predicted_steps": sweep.steps}
-        predicted |= dict.fromkeys(unpredicted, blank)
+    for k, network in enumerate(networks):
+        if not is_whole(plan.plant.problem):
+            predicted.setdefault(k, dict.fromkeys(PREDICTED) | {"predicted_steps": sweep.steps})
+        elif k not in predicted:
+            work.append(([k], partial(_predict, plans[k], network, sweep.steps)))
     # Real runs go one at a time, so that they do not make each other late.
     results = run_tasks([task for _, task in work], 1 if over_mqtt else jobs, dask)
     with closing(results), (folder / SCORES_FILE).open("a") as log:
@@ -262,8 +261,7 @@ def _is_log(path: Path) -> bool:
 
 
 def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dict[int, Any]]:
-    scores: list[dict[int, Score]] = [{} for _ in range(points)]
-    predicted = {}
+    scores, predicted = [{} for _ in range(points)], {}
     for line in path.read_text().splitlines() if path.exists() else ():
         with suppress(ValueError):
             k, result = json.loads(line)

@@ -1,6 +1,6 @@
 """The information check: no input may move before news of a disturbance can have reached it."""
 
-from collections.abc import Iterator
+from itertools import filterfalse
 
 import numpy as np
 
@@ -18,40 +18,34 @@ STEPS_PAST_RADIUS = 12
 
 
 def check_information(plan: Plan) -> Verdict:
-    problem, count = plan.plant.problem, len(plan.plant.problem.nodes)
-    if not is_whole(problem):
-        return _check_in_groups(plan)
-    steps = min(longest_travel(problem) + count + 2, problem.horizon or 10**9)
-    for kicked_at in (0, 1):
-        if finding := _early_input(plan, np.arange(count), kicked_at, steps):
-            return False, finding
-    pairs = int((travel_times(problem) > 0).sum())
-    return True, f"in {pairs} pairs of nodes with a delay, no input moves before the news arrives"
+    """A large plant is kicked in groups.
 
-
-def _check_in_groups(plan: Plan) -> Verdict:
-    """A near kick hides a far one of its group, so every link is held to the edges as well."""
-    problem, cells = plan.plant.problem, sum(node.program.cells for node in plan.nodes)
-    groups = min(max(MOST_CELLS // cells, FEWEST_GROUPS), MOST_GROUPS, len(problem.nodes))
-    in_turn = np.arange(len(problem.nodes)) % groups
-    slowest = max((edge.delay for edge in problem.edges), default=0)
-    steps = max(problem.radius or 0, slowest) + STEPS_PAST_RADIUS
-    for kicked_at, group_of in enumerate([in_turn, np.random.default_rng(0).permutation(in_turn)]):
+    A near kick hides a far one of its group, so there every link is held to the edges as well.
+    """
+    problem, is_large = plan.plant.problem, not is_whole(plan.plant.problem)
+    nodes = np.arange(len(problem.nodes))
+    if is_large:
+        cells = sum(node.program.cells for node in plan.nodes)
+        groups = min(max(MOST_CELLS // cells, FEWEST_GROUPS), MOST_GROUPS, len(nodes))
+        groupings = nodes % groups, np.random.default_rng(0).permutation(nodes % groups)
+        slowest = max((edge.delay for edge in problem.edges), default=0)
+        steps = max(problem.radius or 0, slowest) + STEPS_PAST_RADIUS
+        detail = (
+            f"no link is faster than its edge; with the nodes kicked in {groups} groups, no input "
+            "moves before news of the nearest kick arrives"
+        )
+    else:
+        groupings, pairs = (nodes, nodes), (travel_times(problem) > 0).sum()
+        steps = min(longest_travel(problem) + len(nodes) + 2, problem.horizon or 10**9)
+        detail = f"in {pairs} pairs of nodes with a delay, no input moves before the news arrives"
+    for kicked_at, group_of in enumerate(groupings):
         if finding := _early_input(plan, group_of, kicked_at, steps):
             return False, finding
-    if finding := next(_links_without_edges(plan), None):
-        return False, finding
-    return True, (
-        f"no link is faster than its edge; with the nodes kicked in {groups} groups, no input "
-        "moves before news of the nearest kick arrives"
-    )
-
-
-def _links_without_edges(plan: Plan) -> Iterator[str]:
-    plant = plan.plant
-    for link in (link for node in plan.nodes for link in node.incoming if link.is_edge):
-        if not plant.edges_of(link):
-            yield f"{plant.describe(link)} is read after {link.delay} steps, which no edge allows"
+    incoming = (link for node in plan.nodes for link in node.incoming if link.is_edge)
+    if is_large and (link := next(filterfalse(plan.plant.edges_of, incoming), None)):
+        name = plan.plant.describe(link)
+        return False, f"{name} is read after {link.delay} steps, which no edge allows"
+    return True, detail
 
 
 def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> str | None:

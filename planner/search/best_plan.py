@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 from ..analysis.filter.cost import probe_banks
 from ..analysis.robustness import judged
@@ -95,9 +96,7 @@ def _naming_a_radius(
     refusal: NoController, problem: Problem, realization: Realization | None
 ) -> NoController:
     with suppress(InputError):
-        for radius in _radii(problem, problem.radius):
-            if radius == problem.radius:
-                continue
+        for radius in islice(_radii(problem, problem.radius), 1, None):
             with suppress(NoController):
                 build(synthesize(replace(problem, radius=radius), realization))
                 cure = f"A radius of {problem.radius} is too small, and {radius} works."

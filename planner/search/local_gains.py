@@ -17,7 +17,7 @@ from ..nodes.wiring import loop_size
 from ..numerics.lbfgs import Budget
 from ..support.threads import threads_for
 from ..synthesis.given_gains import GivenGains
-from .tuning.descent import Descent, Term, Values
+from .tuning.descent import Descent
 from .tuning.evaluation import Evaluation
 from .tuning.pattern import Pattern
 from .tuning.tunable_loop import TunableLoop
@@ -60,9 +60,8 @@ def _search(problem: Problem, order: int, left: int) -> Controller | None:
     plan = build(GivenGains(shape))
     with threads_for(loop_size(plan)):
         pattern, loop = Pattern(shape), TunableLoop(plan, {}, "zero")
-        term, to_finish = Term(loop, pattern.gains(loop)), Budget(left // 2)
-        stable: list[Values] = []
-        starts = 0
+        term, to_finish = pattern.term(loop), Budget(left // 2)
+        stable, starts = [], 0
         while term.gains and left > 0 and len(stable) < ENOUGH_STABLE_STARTS:
             start = _drawn(problem, order, SPREADS[starts % len(SPREADS)], rng)
             budget = Budget(PER_START)

@@ -1,6 +1,5 @@
 """Gives a plan the substitutes that `on_late: estimate` needs on one network."""
 
-import hashlib
 from dataclasses import replace
 
 from ...analysis.interconnection import MissChances
@@ -32,10 +31,11 @@ def with_substitutes(plan: Plan, network: Network) -> Plan:
             "on_late: estimate needs `horizon: infinite`. With a finite horizon, use zero or hold."
         )
     misses, unfitted_id = _chances(plant, network), plant.unfitted_id or plant.plan_id
-    plan_id = _fingerprint(unfitted_id, [misses[link] for link in plant.links])
-    if plan_id == plant.plan_id:
+    # Rounded, so that machines agree.
+    marked = plan.with_id(unfitted_id).marked(" ".join(f"{misses[k]:.4g}" for k in plant.links))
+    if marked.plant.plan_id == plant.plan_id:
         return plan
-    fitted = _fit(with_innovations(plan), misses).with_id(plan_id)
+    fitted = _fit(with_innovations(marked), misses)
     return replace(fitted, plant=replace(fitted.plant, unfitted_id=unfitted_id))
 
 
@@ -45,12 +45,6 @@ def _chances(plant: PlantPlan, network: Network) -> MissChances:
     if any(misses[link] for link in edges):
         return misses
     return misses | dict.fromkeys(edges, ASSUMED_LOSS)
-
-
-def _fingerprint(plan_id: str, chances: list[float]) -> str:
-    """Rounded, so that machines agree."""
-    text = " ".join([plan_id, *(f"{chance:.4g}" for chance in chances)])
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _fit(plan: Plan, misses: MissChances) -> Plan:

@@ -16,7 +16,7 @@ from ...model.problem import Problem
 from ...model.topology import Agent, build_topology
 from ...nodes.user_programs import NEAR_ONE, GivenRealization
 from ...numerics.arrays import Floats, Indices, join
-from .descent import Values
+from .descent import Term, Values
 from .tunable_loop import TunableLoop
 
 
@@ -34,28 +34,28 @@ class Pattern:
         numbered = self.controller_of(is_free * np.arange(1.0, len(is_free) + 1))
         topology = build_topology(problem)
         layout = GivenRealization(problem, topology)
-        # An agent, some rows and columns of its law, and the entries that stand there.
-        self._blocks: list[tuple[int, Indices, Indices, Indices]] = []
+        # An agent and some rows and columns of its law; and the entries that stand there.
+        self._blocks, self._places = [], []
         for i, agent in enumerate(topology.agents):
             numbers = _as_law(problem, numbered, agent, layout.received(i), layout.kept[i])
             for is_read in np.unique(numbers > 0, axis=0):
                 rows = np.flatnonzero(((numbers > 0) == is_read).all(axis=1))
                 columns = np.flatnonzero(is_read)
                 if len(columns):
-                    self._blocks.append((i, rows, columns, numbers[np.ix_(rows, columns)] - 1))
+                    self._blocks.append((i, rows, columns))
+                    self._places.append(numbers[np.ix_(rows, columns)] - 1)
 
-    def gains(self, loop: TunableLoop) -> list[FreeGain]:
-        return [loop.laws[i].part(rows, columns) for i, rows, columns, _ in self._blocks]
+    def term(self, loop: TunableLoop) -> Term:
+        return Term(loop, [loop.laws[i].part(rows, columns) for i, rows, columns in self._blocks])
 
     def values(self, gains: list[FreeGain], controller: Controller) -> Values:
         """What the gains must add to get the free entries of another controller of this shape."""
         change = _entries(controller) - self.entries
-        pairs = zip(gains, self._blocks, strict=True)
-        return [gain.in_natural_units(change[places]) for gain, (*_, places) in pairs]
+        return list(map(FreeGain.in_natural_units, gains, (change[k] for k in self._places)))
 
     def changed_by(self, gains: list[FreeGain], values: Values) -> Controller:
         entries = self.entries.copy()
-        for gain, value, (*_, places) in zip(gains, values, self._blocks, strict=True):
+        for gain, value, places in zip(gains, values, self._places, strict=True):
             entries[places] += gain.in_user_units(value)
         return self.controller_of(entries)
 

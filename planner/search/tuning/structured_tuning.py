@@ -26,7 +26,7 @@ from ..best_plan import plan_without_messages
 from ..substitutes.fitting import estimating, with_substitutes
 from ..substitutes.least_squares import can_fit_exactly
 from .corrections import evaluations_for
-from .descent import Term, descents
+from .descent import descents
 from .evaluation import Evaluation, Unstable
 from .pattern import Pattern, integrated, with_each_matrix
 from .selection import Candidate, chances_to_tune_for, signed
@@ -130,14 +130,13 @@ class _Aim:
             return inf
         if self._problem.Qi is None:
             return candidate.score
-        assert plant.problem.controller is not None
         loop = self._loop(self._planned(plant.problem.controller), self._chances[0])
         try:
             return Evaluation(loop, [], []).cost + candidate.excess
         except Unstable:
             return inf
 
-    def _planned(self, controller: Controller) -> Plan:
+    def _planned(self, controller: Controller | None) -> Plan:
         return build(GivenGains(replace(self._problem, controller=controller)))
 
     def _from_other_starts(self) -> Controller | None:
@@ -159,8 +158,7 @@ class _Aim:
         assert problem.controller is not None
         pattern = Pattern(problem)
         with threads_for(loop_size(plan)):
-            loops = self._loop(plan, chances), self._loop(plan, {})
-            lossy, perfect = (Term(loop, pattern.gains(loop)) for loop in loops)
+            lossy, perfect = (pattern.term(self._loop(plan, met)) for met in (chances, {}))
             if not lossy.gains:
                 return None
             allowed = min(self._evaluations, PER_RESTART) if start else self._evaluations

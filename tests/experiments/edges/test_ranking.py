@@ -77,7 +77,8 @@ def test_only_a_small_plant_has_its_changes_planned_in_one_process(monkeypatch, 
 
     monkeypatch.setattr(variants, "run_tasks", run_tasks)
     two = variants.changed_edges(problem.edges, 0)
-    variants.Variants(problem, None, None, is_papers=True, jobs=None).planned(two)
+    in_papers_class = api.plan("three-node")._on_network
+    variants.Variants(in_papers_class, problem, None, jobs=None).planned(two)
     assert asked == [jobs]
 
 
