@@ -65,8 +65,9 @@ class Nominal:
         planned = self._plan.feedforward.input
         own = self._plan.agents[index].inputs
         if self._holds_still:
-            if age == NOT_READ and (standing := self._world.last_input(index)) is not None:
-                u[own] = standing
+            if age == NOT_READ:
+                standing = self._world.last_input(index)
+                u[own] = self._plan.problem.inputs_before[own] if standing is None else standing
             return
         present = (self._world.elapsed or 0) + step
         u[own] += (planned(present) - feedforward_in(planned, present, age))[own]

@@ -106,7 +106,9 @@ class Wiring:
         if switches and len(inputs):
             base = 0.0
             if self._holds_still:
-                base = (self._plant.feedforward.input(step) + increment)[inputs, None]
+                # Until an input has come, its actuator stands where it stood before step 0.
+                nominal = self._plant.feedforward.input(step) + increment
+                base = (nominal - self._plant.problem.inputs_before)[inputs, None]
             due = u[inputs] + base
             u[inputs] = switches.read(step, entries, due, np.zeros_like(due)) - base
         return u

@@ -22,9 +22,9 @@ def planned(temp, valve, **keys):
     return zetanet.plan(problem)
 
 
-def fast_run(plan):
+def fast_run(plan, **settings):
     journal = Journal()
-    run_lockstep(plan._plan, Settings(30), journal, lambda _: False)
+    run_lockstep(plan._plan, Settings(30, **settings), journal, lambda _: False)
     journal.flush()
     return JournalReader(plan._plant.problem, journal.files)
 
@@ -54,3 +54,11 @@ def test_the_first_input_does_not_count_as_clipped():
 
 def test_a_feedforward_at_rest_passes_no_limit():
     assert not holds_still(planned(21, 40)._plant, "hold")
+
+
+def test_an_input_that_never_came_is_held_at_the_operating_point():
+    network = {"period": "1s", "on_late": "hold", "links": [{"actuator": "hall", "loss": 1}]}
+    plan = planned(21, 40, setpoint=25, network=network)
+    assert holds_still(plan._plant, "hold")
+    assert plan.simulate(5).u == pytest.approx(40)
+    assert fast_run(plan, network=plan._network).trace().u == pytest.approx(40)
