@@ -66,7 +66,7 @@ class PlantFunctions:
         problem = plan.problem
         safe = None if self.safe is None else _safe_input(problem, self.safe)
         if standing is None:
-            standing = np.zeros(problem.inputs) if safe is None else safe
+            standing = problem.inputs_before if safe is None else safe
         if self.step:
             y0 = as_measurement(problem, self.y0, "y0 has")
             return Simulator(plan, settings, calls, standing, self.step, y0)

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from ...planner.model.size_limits import is_whole
+from ...planner.model.topology import inner_edges
 from ...planner.network.network import Network
 from ...planner.plan.records import PLANT, Plan, Realization
 from ...planner.planning import make_plan
@@ -31,7 +32,7 @@ class PointPlanner:
         # By all that a sweep can change: the edges, the radius and the network to tune for.
         key = self._problem.edges, self._problem.radius, network if self._is_tuned else None
         self._plans = {key: plan}
-        self._silent: dict[int | None, Plan | None] = {}
+        self._silent: dict[object, Plan | None] = {}
         self._predicted = cache(_predicted_cost)
 
     def plan_at(self, point: Point, network: Network) -> Plan:
@@ -52,9 +53,11 @@ class PointPlanner:
         problem = problem_at(point, self._problem)
         if not is_whole(problem):
             return None
-        if problem.radius not in self._silent:
-            self._silent[problem.radius] = plan_without_messages(problem.as_dense())
-        silent = self._silent[problem.radius]
+        # Nodes on a cycle of delay 0 stay one agent, so the delays matter here too.
+        key = inner_edges(problem), problem.radius
+        if key not in self._silent:
+            self._silent[key] = plan_without_messages(problem.as_dense())
+        silent = self._silent[key]
         if silent is None:
             return None
         with_plant = tuple(link for link in network.links if PLANT in (link.source, link.target))

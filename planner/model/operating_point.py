@@ -39,7 +39,7 @@ def in_whole_values(problem: Problem, point: OperatingPoint) -> Problem:
         input_setpoint=problem.input_setpoint + u,
         u_min=None if problem.u_min is None else problem.u_min + u,
         u_max=None if problem.u_max is None else problem.u_max + u,
-        u_before=u if problem.du_max is not None and u.any() else None,
+        u_before=u if problem.has_limits and u.any() else None,
         live=live and replace(live, planned=live.planned + raised(live)),
         surprises=steps,
     )

@@ -225,7 +225,7 @@ class Problem:
     """For a small plant with dead times or `uncertainty`, from which other plants are built."""
     uncertainty: Uncertainty | None = added(format=4)
     u_before: Floats | None = added(format=4)
-    """Where `du_max` counts from before step 0, if that is not 0."""
+    """Where limited inputs stand before step 0, if that is not 0."""
 
     @property
     def inputs_before(self) -> Floats:

@@ -13,6 +13,7 @@ from ...planner.model.problem import AddedStates, Edge, Model, Node, Problem
 from ...planner.model.problem_class import written_form
 from ...planner.model.sampling import NOT_COMPARED, Course, course_of
 from ...planner.numerics.arrays import Floats, apply, during, join
+from ...planner.numerics.sparse import is_sparse
 from ...planner.reference.equilibrium import steady_inputs
 from ...planner.reference.output_setpoints import with_output_setpoint
 from ...planner.support.errors import InputError, ProblemError
@@ -114,6 +115,10 @@ class ProblemReader:
         live_setpoints = later.live(live) if live else None
         steps = later.steps()
         problem = replace(problem, live=live_setpoints, surprises=steps)
+        if loads and is_sparse(problem.A):
+            raise Mistake(
+                ("loads",), "is not available where dead times make a plant large. Use G and W."
+            )
         effects = reader.load_effects or load_effects(written, loads, period, is_by_node)
         problem = with_loads(problem, loads, effects)
         if point:

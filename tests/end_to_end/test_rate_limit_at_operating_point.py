@@ -14,10 +14,9 @@ from zetanet.planner.reference.holding import holds_still
 
 def planned(temp, valve, **keys):
     problem = zetanet.Problem(
-        **{"A": 0.9, "B": 0.2, "Q": 1, "R": 0.1, "W": 1e-4, "du_max": 0.5},
+        **{"A": 0.9, "B": 0.2, "Q": 1, "R": 0.1, "W": 1e-4, "du_max": 0.5} | keys,
         nodes={"hall": (["temp"], ["valve"])},
         operating_point={"temp": temp, "valve": valve},
-        **keys,
     )
     return zetanet.plan(problem)
 
@@ -56,9 +55,21 @@ def test_a_feedforward_at_rest_passes_no_limit():
     assert not holds_still(planned(21, 40)._plant, "hold")
 
 
-def test_an_input_that_never_came_is_held_at_the_operating_point():
+def test_a_plant_of_your_own_starts_from_the_operating_point():
+    commands = []
+
+    def step(u):
+        commands.append(u[0])
+        return [21]
+
+    planned(21, 40).control(step=step, y0=[21], steps=4, transport="sim")
+    assert commands == pytest.approx([40] * 4)
+
+
+@pytest.mark.parametrize("limits", [{}, {"du_max": None, "u_min": 20, "u_max": 42}])
+def test_an_input_that_never_came_is_held_at_the_operating_point(limits):
     network = {"period": "1s", "on_late": "hold", "links": [{"actuator": "hall", "loss": 1}]}
-    plan = planned(21, 40, setpoint=25, network=network)
+    plan = planned(21, 40, setpoint=25, network=network, **limits)
     assert holds_still(plan._plant, "hold")
     assert plan.simulate(5).u == pytest.approx(40)
     assert fast_run(plan, network=plan._network).trace().u == pytest.approx(40)

@@ -7,6 +7,7 @@ import pytest
 from support.brokers import is_listening
 from support.processes import is_alive, wait_until
 
+from zetanet import Problem, plan
 from zetanet.broker.mqtt.embedded import free_port
 
 LOSSY = "sweep", "three-node", "--period", "20ms", "--on-late", "zero"
@@ -72,3 +73,16 @@ def test_a_dask_scheduler_without_zetanet_is_named(zetanet):
         finally:
             cluster.kill()
     assert "lacks zetanet on its scheduler" in message
+
+
+def test_the_cost_of_no_messages_does_not_depend_on_the_order_of_the_delays():
+    problem = Problem(
+        A=[[0.9, 0.5], [0.5, 0.9]], B=1, Q=1, R=1, nodes=[(1, 1)] * 2, edges=[(0, 1, 1), (1, 0, 1)]
+    )
+    lossy = plan(problem).with_network(period=1, loss=0.1)
+    one, other = (
+        lossy.sweep({"delay": delays, "on_late": "zero,estimate"}, seeds=2, steps=20, jobs=1)
+        for delays in ([0, 1], [1, 0])
+    )
+    assert one["no_messages_cost"] == pytest.approx(other["no_messages_cost"][::-1])
+    assert one["no_messages_cost"][0] < one["no_messages_cost"][-1]
