@@ -39,7 +39,12 @@ def as_keys(given: Any, nodes: list[dict[str, Any]], sampler: "Sampler") -> dict
     """The scenario's `nodes` and `controller`. `given` is the gains, or each node's part."""
     parts = {node["name"]: node.get("controller") for node in nodes}
     if isinstance(given, Mapping) and not set(given) <= {"K", "Ki"}:
+        common = {
+            key: given[key] for key in {"Ku", "feedforward", "K", "Ki"} - set(parts) if key in given
+        }
         for name, part in given.items():
+            if name in common:
+                continue
             if str(name) not in parts:
                 raise InputError(
                     f"controller: {name!r:.40} is neither K, Ki nor a node. Write {{'K': ...}} or "
@@ -48,7 +53,7 @@ def as_keys(given: Any, nodes: list[dict[str, Any]], sampler: "Sampler") -> dict
             if parts[str(name)] is not None:
                 raise InputError(f"controller: that of {name} is given twice. Keep one.")
             parts[str(name)] = part
-        given = None
+        given = common or None
     nodes = [node | {"controller": sampler.section(parts[node["name"]])} for node in nodes]
     return {"nodes": nodes, "controller": sampler.section(given)}
 

@@ -18,6 +18,9 @@ NO_BOUNDS = (
     "matrices of the whole plant's size."
 )
 LIMITS_UNCHECKED = "At this size, the noise was not held against the limits."
+LIMITS_WITHOUT_FEEDFORWARD = (
+    "The costs assume that no input is clipped. With `feedforward: false`, only a run tells that."
+)
 
 
 def notices_for(plan: Plan, design: Design, reference: Nominal, price: Price) -> list[str]:
@@ -26,10 +29,12 @@ def notices_for(plan: Plan, design: Design, reference: Nominal, price: Price) ->
     notices = [*price.remarks, *problem.remarks, *reference.remarks, *plant.remarks]
     if plant.centralized_cost is None and not plant.has_given_gains:
         notices.append(NO_BOUNDS)
-    if problem.has_limits:
-        notices += nominal_notices(problem, plant.feedforward)
     if plant.is_stable and problem.exact:
         notices += _sampling_notices(plan, design, price)
+    if problem.has_limits and problem.has_signals and not problem.has_feedforward:
+        return [*notices, LIMITS_WITHOUT_FEEDFORWARD]
+    if problem.has_limits:
+        notices += nominal_notices(problem, plant.feedforward)
     if plant.is_stable and problem.u_min is not None:
         notices += _clipping_notices(plan, design, price)
     if plant.is_stable and problem.du_max is not None:

@@ -135,7 +135,7 @@ class Matrices(Section):
 
 
 class GainSection(Section):
-    """u = +K y + Ki s, on deviations from the feedforward."""
+    """u = +K y + Ki s + Ku u, on deviations from the feedforward."""
 
     K: Matrix = None
     """The gain on the measurements y."""
@@ -143,9 +143,18 @@ class GainSection(Section):
     """The gain on s, the sum of the earlier y."""
 
 
+class ControllerSection(GainSection):
+    Ku: Matrix = None
+    """The gain on other nodes' inputs, as they arrive."""
+    feedforward: bool = True
+    """If false, the controller acts on the error from the set point, and gets nothing else."""
+
+
 class NodeControllerSection(GainSection):
     """The node's rows of the gain, or a system in steps. Each reads all of y, or the node's own."""
 
+    reads: list[Name] | None = None
+    """What its columns stand for: entries of y, and other nodes' inputs."""
     A: Matrix = None
     """How the controller's states move its states."""
     B: Matrix = None
@@ -390,7 +399,7 @@ class ScenarioFile(OwnMatrices):
     network: NetworkSection | None = None
     devices: dict[Name, DeviceSection] | None = None
     """The MQTT topic of each measured entry and each input, by its name."""
-    controller: GainSection | None = None
+    controller: ControllerSection | None = None
     """Your own, in place of the planned."""
     tune: bool = False
     """Design for the losses and latencies of the network."""

@@ -74,7 +74,7 @@ class Bounds:
         plan = plant_in_force(plan)
         problem, units, nominal = plan.problem.scaled, plan.problem.units, plan.feedforward
         self._weights, self._units = problem.weights, units.xu
-        known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance
+        known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance, problem.x0
         random = diagonal(problem.W), diagonal(as_series(problem.Sigma0)), problem.start_error**2
         usual = plan.expected_cost if plan.is_stable else plan.centralized_cost or 0.0
         scale = usual + max(map(largest, known)) ** 2 + max(map(largest, random))

@@ -123,7 +123,7 @@ class _Centralized:
         planned_u = nominal.rows(first, len(w))[1]
         # Where a feedforward that was too long to keep jumps, the nodes meet that as noise.
         w = w + (problem.model.advance_each(first, planned_x[:-1], planned_u) - planned_x[1:])
-        newest = start - problem.x0 if self._carried is None else self._carried
+        newest = start - planned_x[0] if self._carried is None else self._carried
         x, u = self._reference.advance(np.vstack([newest, w[:-1]]), v)
         self._step, self._carried = first + len(w), w[-1]
         last = self._step - 1

@@ -11,6 +11,7 @@ from ..numerics.sparse import to_dense
 from ..plan.records import Plan
 from ..reference.feedforward import known_cost, mean_transient, trajectory_cost
 from ..support.progress import tracked
+from .misses.transient import cost_over
 
 # The effort, in multiplications, that a figure beside a run is worth.
 MOST_WORK = 2e10
@@ -26,6 +27,8 @@ def expected_over(plan: Plan, steps: int) -> float | None:
     plant, problem = plan.plant, plan.plant.problem
     if problem.horizon:
         return plant.expected_cost if steps == problem.horizon else None
+    if problem.has_signals and not problem.has_feedforward:
+        return cost_over(plan.on_its_model(), {}, steps, MOST_WORK / PER_ENTRY)
     total, n = 0.0, problem.states
     for age, costs in enumerate(islice(_costs_by_age(plan), steps)):
         if costs is None:
@@ -53,6 +56,9 @@ def cost_of_mean(plan: Plan) -> float:
     if not problem.has_signals:
         return 0.0
     steps = len(plant.feedforward.u) + 10 * bool(plant.feedforward.tail)
+    if not (problem.has_feedforward or problem.horizon):
+        # The mean settles as the impulse responses do, but its cost only as their root.
+        steps += 3 * len(list(_costs_by_age(plan)))
     nominal_y, nominal_u = np.zeros((steps, problem.outputs)), np.zeros((steps, problem.inputs))
     for node, agent in zip(plan.nodes, plant.agents, strict=True):
         nominal_y[:, agent.measured], nominal_u[:, agent.inputs] = node.feedforward.rows(0, steps)

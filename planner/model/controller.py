@@ -1,7 +1,7 @@
 """A controller that the user brings: u = +K y + Ki s, plus each node's own system.
 
 It acts on deviations from the feedforward, and s is the sum of the earlier y. A node reads each
-entry of y and s as it was D steps ago, where D is the least delay from that entry's owner.
+entry of y, s and u as it was D steps ago, where D is the least delay from that entry's owner.
 """
 
 from collections.abc import Callable, Iterable
@@ -21,8 +21,8 @@ from .units import Units, rescaled
 class NodeSystem:
     """ξ⁺ = Aξ + By from ξ = 0, and Cξ + Dy is added to the inputs of the node.
 
-    It is in steps. B and D have a column for each entry of the whole y or, in a large plant, for
-    each that it `reads`.
+    It is in steps. B and D have a column for each entry of the whole y, or for each that it
+    `reads`. Those index y above u, and the inputs count from the end, so that y can grow.
     """
 
     node: int
@@ -36,8 +36,18 @@ class NodeSystem:
     def columns(self) -> Indices:
         return np.arange(self.D.shape[1]) if self.reads is None else self.reads
 
+    @property
+    def reads_inputs(self) -> bool:
+        return bool((self.columns < 0).any())
+
+    @property
+    def least_format(self) -> int:
+        return 4 if self.reads_inputs else 1
+
     def on_all_of(self, outputs: int) -> "NodeSystem":
-        """With a column for each of so many entries of y."""
+        """With a column for each of so many entries of y, if it reads nothing else."""
+        if self.reads_inputs:
+            return self
         B, D = np.zeros((len(self.B), outputs)), np.zeros((len(self.D), outputs))
         B[:, self.columns], D[:, self.columns] = self.B, self.D
         return replace(self, B=B, D=D, reads=None)
@@ -50,12 +60,14 @@ class Controller:
     K: Floats | None = None
     Ki: Floats | None = None
     systems: tuple[NodeSystem, ...] = ()
+    bias: Floats | None = added(format=4)
+    """With `feedforward: false`, these inputs and the set points take the feedforward's place."""
 
     def _with_gains(
         self, change: Callable[[Any], Any], systems: Iterable[NodeSystem]
     ) -> "Controller":
         K, Ki = (None if gain is None else change(gain) for gain in (self.K, self.Ki))
-        return Controller(K, Ki, tuple(systems))
+        return replace(self, K=K, Ki=Ki, systems=tuple(systems))
 
     def negated(self) -> "Controller":
         return self._with_gains(neg, (replace(one, C=-one.C, D=-one.D) for one in self.systems))
@@ -77,6 +89,7 @@ class Controller:
     def in_units(self, units: Units, input_owner: Indices, nodes: int) -> "Controller":
         inputs, systems = grouped(input_owner, nodes), []
         for one in self.systems:
-            u, y = units.u[inputs[one.node], None], units.y[one.columns]
+            u, y = units.u[inputs[one.node], None], np.r_[units.y, units.u][one.columns]
             systems.append(replace(one, B=one.B * y, C=one.C / u, D=one.D * y / u))
-        return self._with_gains(lambda gain: rescaled(gain, units.u, units.y), systems)
+        scaled = self._with_gains(lambda gain: rescaled(gain, units.u, units.y), systems)
+        return scaled if self.bias is None else replace(scaled, bias=self.bias / units.u)

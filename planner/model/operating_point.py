@@ -32,6 +32,8 @@ def in_whole_values(problem: Problem, point: OperatingPoint) -> Problem:
     if steps:
         of = replace(steps.of, planned=steps.of.planned + raised(steps.of))
         steps = replace(steps, of=of, values=steps.values + raised(of))
+    if (given := problem.controller) and given.bias is not None:
+        problem = replace(problem, controller=replace(given, bias=u))
     return replace(
         problem.with_models(resting),
         x0=problem.x0 + x,

@@ -236,6 +236,11 @@ class Problem:
         return self.live is not None or self.surprises is not None
 
     @property
+    def has_feedforward(self) -> bool:
+        """Without one, the controller acts on the error from the set point."""
+        return self.controller is None or self.controller.bias is None
+
+    @property
     def is_robust(self) -> bool:
         """Whether controllers are designed for the `uncertainty`, and not only judged by it."""
         return self.uncertainty is not None and self.uncertainty.is_designed_for

@@ -1,8 +1,9 @@
 """The programs of a user's controller.
 
-A *signal* is an entry k of y, or with p outputs the sum p + k of its earlier values. Each is
-forwarded at once along a tree of shortest delay, to just the agents that read it. An agent's memory
-is the states of its nodes' systems, with those that integrate last, and then the sums it keeps.
+A *signal* is an entry of y above s above u, where s sums the earlier y. The inputs count from the
+end. Each signal is forwarded at once along a tree of shortest delay, to just the agents that read
+it. An agent's memory is the states of its nodes' systems, with those that integrate last, and then
+the sums it keeps.
 """
 
 from collections import defaultdict
@@ -28,7 +29,7 @@ NEAR_ONE = 1e-9
 class Law(NamedTuple):
     """An agent's systems as one: u = Cξ + Dy + Ki s and ξ⁺ = Aξ + By. `units` are those of ξ.
 
-    B, D and Ki have a column for each entry of y that it `reads`.
+    B, D and Ki have a column for each entry of y or u that it `reads`.
     """
 
     reads: Indices
@@ -43,7 +44,7 @@ class Law(NamedTuple):
 
     @property
     def measured(self) -> Indices:
-        """The entries of y that it takes in."""
+        """The entries of y and u that it takes in."""
         return self.reads[self.D.any(axis=0) | self.B.any(axis=0)]
 
     @property
@@ -68,9 +69,9 @@ class GivenRealization:
         self.links: list[Link] = []
         self._received = [[agent.measured] for agent in topology.agents]
         self._sent: list[list[Indices]] = [[] for _ in topology.agents]
-        p, letter = problem.outputs, "x" if problem.C is None else "y"
+        self._units = np.r_[problem.units.y, problem.units.y, problem.units.u]
         for edge, signals in self._route().items():
-            labels = tuple(f"{letter if k < p else 's'}[{k % p + 1}]" for k in signals.tolist())
+            labels = tuple(_label(problem, signal) for signal in signals.tolist())
             self.links.append(
                 Link(edge.source, edge.target, edge.delay, labels, (1,) * len(labels))
             )
@@ -83,9 +84,9 @@ class GivenRealization:
 
     def compile(self, i: int) -> Program:
         law, agent, kept = self._laws[i], self._topology.agents[i], self.kept[i]
-        compiler, p, units = Compiler(), self._problem.outputs, self._problem.units.y
+        compiler, p, units = Compiler(), self._problem.outputs, self._units
         received = self.received(i)
-        packets = compiler.reserve(units[received % p])
+        packets = compiler.reserve(units[received])
         states = compiler.reserve(law.units)
         sums = compiler.reserve(units[kept])
         cell_of = dict(zip(join([received, p + kept]).tolist(), join([packets, sums]), strict=True))
@@ -103,6 +104,7 @@ class GivenRealization:
         matrix = np.hstack([of_signals[:, is_read], of_states])
         (result,) = compiler.compute([Term(matrix[None], join([read, states]))])
         u, memory = result[: len(agent.inputs)], result[len(agent.inputs) :]
+        cell_of.update(zip((agent.inputs - self._problem.inputs).tolist(), u, strict=True))
         return compiler.finish([u, *map(cells, self._sent[i])], [memory])
 
     def pushes(self, i: int) -> Floats:
@@ -147,12 +149,14 @@ class GivenRealization:
     def _route(self) -> dict[Edge, Indices]:
         """The signals on each edge that has any. Refuses one that cannot be delivered."""
         problem, topology, p = self._problem, self._topology, self._problem.outputs
-        origins, paths = join([self._owner, self._keeper]).tolist(), _Paths(topology)
+        acting, paths = topology.agent_of_node[problem.input_owner], _Paths(topology)
+        origins = join([self._owner, self._keeper, acting]).tolist()
         carried: dict[Edge, set[int]] = {edge: set() for edge in topology.edges}
         farthest = np.inf if problem.radius is None else problem.radius
         for i, law in enumerate(tracked("routing the signals", self._laws, len(self._laws))):
             for k in np.union1d(law.measured, law.summed).tolist():
-                if (delay := paths.delay(origins[k], i)) is None or delay > farthest:
+                delay = paths.delay(origins[k], i)
+                if delay is None or delay > farthest or (k < 0 and origins[k] == i):
                     raise _undeliverable(problem, topology.agents[i], law, k, delay)
             for signal in join([law.measured, self.kept[i], p + law.summed]).tolist():
                 origin, reader = origins[signal], i
@@ -192,25 +196,37 @@ class _Paths:
         return next(e for e in self._into[reader] if heard.get(e.source, np.inf) + e.delay == delay)
 
 
+def _label(problem: Problem, signal: int) -> str:
+    if signal < 0:
+        return f"u[{signal + problem.inputs + 1}]"
+    letter = "s" if signal >= problem.outputs else "x" if problem.C is None else "y"
+    return f"{letter}[{signal % problem.outputs + 1}]"
+
+
 def _undeliverable(
     problem: Problem, agent: Agent, law: Law, k: int, delay: int | None
 ) -> ProblemError:
-    owner = problem.nodes[problem.output_owner[k]].name
+    owner = problem.nodes[np.r_[problem.output_owner, problem.input_owner][k]].name
     cause = f"no path of edges leads from {owner} to {agent.name}. Add one"
-    if delay is not None:
+    if delay == 0:
+        cause = "it computes that input in the same step. Keep the old value in a state"
+    elif delay is not None:
         cause = (
             f"that takes {delay} steps to reach {agent.name}, and the radius is {problem.radius}. "
             "Raise the radius"
         )
     return ProblemError(
         "controller",
-        f"{_name_entry(problem, agent, law, k)} reads {problem.describe('output', k)}, but "
-        f"{cause}, or set that entry to 0.",
+        f"{_name_entry(problem, agent, law, k)} reads "
+        f"{problem.describe('input' if k < 0 else 'output', k)}, but {cause}, or set that entry "
+        "to 0.",
     )
 
 
 def _name_entry(problem: Problem, agent: Agent, law: Law, column: int) -> str:
     assert problem.controller is not None
+    if column < 0:
+        return f"The controller of {agent.name}"
     for key, gain in (("K", problem.controller.K), ("Ki", problem.controller.Ki)):
         for row in agent.inputs.tolist():
             if gain is not None and gain[row, column]:
@@ -259,7 +275,8 @@ def _law(problem: Problem, agent: Agent, systems: Sequence[NodeSystem]) -> Law:
         places = reads.searchsorted(system.columns)
         A[own, own], B[own, places], C[inputs, own] = system.A, system.B, system.C
         D[inputs[:, None], places] += system.D
-    return Law(reads, A, B, C, D, Ki, _state_units(A, B * problem.units.y[reads]))
+    units = [problem.units.u[k] if k < 0 else problem.units.y[k] for k in reads]
+    return Law(reads, A, B, C, D, Ki, _state_units(A, B * units))
 
 
 def _rows(gain: Any, inputs: Indices) -> list[tuple[Indices, Floats]]:

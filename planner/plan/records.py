@@ -322,7 +322,7 @@ class PlantPlan:
     drifts: tuple[str, ...] = added(format=1, default=())
     """Notices that name the modes which the loop leaves on the unit circle."""
     known_cost: float | None = added(format=1)
-    """The feedforward's share of every cost."""
+    """The known signals' share of every cost."""
     remarks: tuple[str, ...] = added(format=1, default=())
     unfitted_id: str = added(format=1, default="")
     """The `plan_id` from before the nodes got substitutes for a network, if they did."""
@@ -347,6 +347,8 @@ class PlantPlan:
     is_reduced: bool = added(format=1, default=False)
     """The `realization` then says `compact`, so that earlier releases run it from its `steps`."""
     uncertain: UncertainCosts | None = added(format=4)
+    known_cost_in_force: float | None = added(format=4)
+    """With the set points under `plant`, for a controller with no feedforward to tell it from."""
 
     @property
     def stated_realization(self) -> Realization:

@@ -100,6 +100,14 @@ def centralized_feedforward(problem: Problem) -> Nominal:
     return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
 
 
+def at_setpoints(problem: Problem) -> Feedforward:
+    """What takes the feedforward's place for a controller that has none. It is no trajectory."""
+    assert problem.controller and problem.controller.bias is not None
+    steps = problem.horizon or max(map(len, problem.signals[1:]))
+    x = during(problem.setpoint, 0, steps + bool(problem.horizon))
+    return Feedforward(x, np.tile(problem.controller.bias, (steps, 1)))
+
+
 def solve_feedforward(problem: Problem, X: Floats) -> Nominal:
     """From the centralized cost-to-go in natural units."""
     units, problem = problem.units, problem.scaled
@@ -141,15 +149,23 @@ def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:
 
 
 def known_cost(plan: PlantPlan) -> float:
-    """The feedforward's share of the expected cost. The first release did not store it."""
-    if plan.known_cost is not None:
+    """The known signals' share of the expected cost. The first release did not store it."""
+    return feedforward_cost(plan) if plan.known_cost is None else plan.known_cost
+
+
+def feedforward_cost(plan: PlantPlan) -> float:
+    """The same as `known_cost`, unless the controller has no feedforward."""
+    if plan.known_cost is not None and plan.problem.has_feedforward:
         return plan.known_cost
     return trajectory_cost(plan.problem, plan.feedforward.x, plan.feedforward.u)
 
 
 def transient_costs(plan: PlantPlan, first: int, count: int) -> Floats:
-    """What each step costs above a settled one, which an infinite horizon's cost leaves out."""
-    if plan.problem.horizon or not plan.problem.has_signals:
+    """What each step costs above a settled one, which an infinite horizon's cost leaves out.
+
+    Only a feedforward tells that. Without one, it takes `expected_over`.
+    """
+    if plan.problem.horizon or not (plan.problem.has_signals and plan.problem.has_feedforward):
         return np.zeros(count)
     return plan.problem.stage_costs(first, *plan.feedforward.rows(first, count)) - known_cost(plan)
 

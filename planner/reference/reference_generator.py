@@ -84,6 +84,9 @@ class ReferenceGenerator:
             self.values = at(self.surprises.values, step).copy()
         response, z, n = self._response, self.z, self._plan.problem.states
         raised = self._raised(step)
+        if not self._plan.problem.has_feedforward:
+            x, u = np.split(raised_targets(self.adjustable, raised[None])[0], [n])
+            return x, 0 * u
         if step >= self.cut and not response.is_optimal:
             return self._ending(z[:n], raised)
         offset, load, _ = response.drive(raised)
@@ -159,6 +162,9 @@ class ReferenceGenerator:
         """Why the loop will not settle at the present set points, if it will not."""
         raised = self._raised(len(self.adjustable.planned))
         z, u = self._response.at_rest(raised)
+        # Where a controller with no feedforward settles is its own affair.
+        if not self._plan.problem.has_feedforward:
+            return []
         return self._short_of(raised, z[: self._plan.problem.states]) or self._past_limits(u)
 
     def _short_of(self, raised: Floats, x: Floats) -> list[str]:

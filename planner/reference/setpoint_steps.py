@@ -10,7 +10,13 @@ from ..model.problem import Problem
 from ..numerics.arrays import during, largest
 from ..plan.records import Feedforward, Plan, PlantPlan
 from .approach import SETTLED, cut_short
-from .feedforward import centralized_feedforward, known_cost, tracked_problem, trajectory_cost
+from .feedforward import (
+    at_setpoints,
+    centralized_feedforward,
+    known_cost,
+    tracked_problem,
+    trajectory_cost,
+)
 from .reference_generator import ReferenceGenerator
 from .setpoint_map import raised_targets
 from .setpoint_response import response_to
@@ -36,20 +42,26 @@ def plant_in_force(plan: PlantPlan) -> PlantPlan:
     return plan if plan.problem.surprises is None else _with_steps_known(plan)
 
 
-@lru_cache(maxsize=2)
-def _with_steps_known(plan: PlantPlan) -> PlantPlan:
-    problem = plan.problem
-    unannounced = plan.problem.surprises
+def problem_in_force(problem: Problem) -> Problem:
+    """With its unannounced set points in place of the planned ones."""
+    unannounced = problem.surprises
     assert unannounced is not None
     steps = max(unannounced.length, *map(len, problem.signals[1:]))
     raised = unannounced.raised(0, steps)
     setpoint, input_setpoint = np.hsplit(
         problem.targets(0, steps) + raised_targets(unannounced.of, raised), [problem.states]
     )
-    moved = replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
-    if response_to(problem, unannounced.of).is_optimal:
-        (feedforward, cost) = _feedforward(plan, moved, steps - 1)
-        notices = ()
+    return replace(problem, setpoint=setpoint, input_setpoint=input_setpoint, surprises=None)
+
+
+@lru_cache(maxsize=2)
+def _with_steps_known(plan: PlantPlan) -> PlantPlan:
+    problem, moved, notices = plan.problem, problem_in_force(plan.problem), ()
+    assert problem.surprises is not None
+    if plan.known_cost_in_force is not None:
+        feedforward, cost = at_setpoints(moved), plan.known_cost_in_force
+    elif response_to(problem, problem.surprises.of).is_optimal:
+        feedforward, cost = _feedforward(plan, moved, len(moved.setpoint) - 1)
     else:
         feedforward, notices = _with_increments(plan)
         cost = trajectory_cost(moved, feedforward.x, feedforward.u)

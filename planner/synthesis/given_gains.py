@@ -7,6 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.interconnection import closed_loop
+from ..analysis.mean_square import mean_square
+from ..analysis.misses.long_run import long_run_cost
+from ..analysis.misses.transient import cost_over
 from ..analysis.noise import NoiseCost, drifts_of, input_variances, price_noise
 from ..model import AUTO
 from ..model.augmentation import Augmented, augment_by_sums
@@ -19,7 +22,8 @@ from ..nodes.user_programs import GivenRealization
 from ..numerics.arrays import Floats, spectral_radius
 from ..numerics.sparse import is_sparse
 from ..plan.records import Fallback, Feedforward, Grade, Plan, Realization
-from ..reference.feedforward import Nominal, centralized_feedforward, least_cost
+from ..reference.feedforward import Nominal, at_setpoints, centralized_feedforward, least_cost
+from ..reference.setpoint_steps import problem_in_force
 from ..support.errors import InputError, ProblemError
 from ..support.progress import tracked
 from .design import Design, Price
@@ -53,10 +57,16 @@ class GivenGains(Design):
             self._remarks = (*remarks, str(refusal))
 
     def nominal_trajectory(self) -> Nominal:
-        return centralized_feedforward(self.augmented.problem)
+        if self._problem.has_feedforward:
+            return centralized_feedforward(self.augmented.problem)
+        return Nominal(at_setpoints(self._problem), _cost_of_signals(self._problem))
 
     def realize(self, reference: Nominal) -> Plan:
-        return _wired(self._problem, reference.feedforward)
+        problem, plan = self._problem, _wired(self._problem, reference.feedforward)
+        if problem.has_feedforward or not problem.surprises:
+            return plan
+        cost = _cost_of_signals(problem_in_force(problem))
+        return replace(plan, plant=replace(plan.plant, known_cost_in_force=cost))
 
     def price(self, plan: Plan, known_cost: float) -> Price:
         problem, noise = self._problem, price_noise(plan)
@@ -105,6 +115,30 @@ def _wired(problem: Problem, feedforward: Feedforward | None = None) -> Plan:
         integrators=tuple(own.shape[1] for own in pushes),
     )
     return replace(plan, plant=plant)
+
+
+def _cost_of_signals(problem: Problem) -> float:
+    """What they add to the noise's cost, in a loop that has only the set points to go by."""
+    if not problem.has_signals:
+        return 0.0
+    if is_sparse(problem.A):
+        raise InputError(
+            "`feedforward: false` cannot be priced for a large plant with x0, set points or a "
+            "known disturbance. Leave it out."
+        )
+    plan = _wired(problem, at_setpoints(problem)).on_its_model()
+    if math.isinf(noise := price_noise(plan).cost):
+        return 0.0
+    if problem.horizon:
+        cost = cost_over(plan, {}, problem.horizon)
+    else:
+        cost = long_run_cost(plan.plant, mean_square(closed_loop(plan)))
+    if cost is None:
+        raise InputError(
+            "With `feedforward: false`, the set points or the disturbance drive a mode of the loop "
+            "away for ever. Leave that key out, or let the controller hold that mode."
+        )
+    return cost - noise
 
 
 def _grade(problem: Problem, noise: NoiseCost, known_cost: float) -> Grade:

@@ -7,16 +7,17 @@ import numpy as np
 
 from ...planner.model.controller import Controller, NodeSystem
 from ...planner.numerics.arrays import Floats, Indices, join
-from ...planner.numerics.sparse import assembled, gathered
+from ...planner.numerics.sparse import assembled, to_dense
+from ...planner.support.errors import suggest
 from ..files.document import KeyPath
 from ..mistakes import Mistake
-from ..schema import NodeControllerSection, ScenarioFile
+from ..schema import ControllerSection, NodeControllerSection, ScenarioFile
 from .layout import Axis
 from .matrices import MatrixReader
 
 
 class _Rows(NamedTuple):
-    """A node's rows of a matrix that reads y, without the other `columns`, which are zero."""
+    """A node's rows of a matrix, in the `columns` that it reads. Inputs count from the end."""
 
     columns: Indices
     block: Floats
@@ -26,6 +27,14 @@ class _Rows(NamedTuple):
         block = np.zeros((len(self.block), len(columns)))
         block[:, columns.searchsorted(self.columns)] = self.block
         return block
+
+    def where(self, is_kept: np.ndarray) -> "_Rows":
+        return _Rows(self.columns[is_kept], self.block[:, is_kept])
+
+    def as_system(self, node: int) -> NodeSystem:
+        """One with no states."""
+        D = self.block
+        return NodeSystem(node, np.zeros((0, 0)), D[:0], D[:, :0], D, self.columns)
 
 
 def read_controller(
@@ -38,31 +47,47 @@ def read_controller(
     key = ("controller",) if file.controller else ("nodes", min(own), "controller")
     if u.varies or y.varies:
         raise Mistake(key, "needs sizes that do not change with time. Pad them with zeros.")
-    if file.controller and file.controller.K is None and file.controller.Ki is None:
+    whole = file.controller or ControllerSection()
+    if not own and all(gain is None for gain in (whole.K, whole.Ki, whole.Ku)):
         raise Mistake(key, "is empty. Give K, Ki or both.")
-    parts, systems = _PartReader(u, y, reader, is_sparse), []
+    parts, systems, on_inputs = _PartReader(u, y, reader, is_sparse), [], []
     own_rows: dict[str, dict[int, _Rows]] = {"K": {}, "Ki": {}}
     for k, section in own.items():
         key = ("nodes", k, "controller")
-        given = [name for name, value in section if value is not None]
+        given = [name for name, value in section if value is not None and name != "reads"]
         if not given:
             raise Mistake(key, "is empty. Give K and Ki, or A, B, C and D.")
         if not u.widths[k]:
             raise Mistake(key, "the node has no input to control. Remove this, or add one.")
         if set(given) <= {"K", "Ki"}:
             for name in given:
-                rows = parts.from_y((*key, name), getattr(section, name), u.of_node(k), k)
-                own_rows[name][k] = rows
+                rows = parts.read((*key, name), section, u.of_node(k), k)
+                own_rows[name][k] = rows.where(rows.columns >= 0)
+                of_inputs = rows.where(rows.columns < 0)
+                if name == "Ki" and of_inputs.block.any():
+                    raise Mistake((*key, name), "sums only measurements. Write 0 for each input.")
+                on_inputs.append(of_inputs.as_system(k))
         elif {"K", "Ki"} & set(given):
             raise Mistake(key, "has a gain and a system. Keep K and Ki, or A, B, C and D.")
         else:
             systems.append(parts.system(key, section, k))
     with_system = [system.node for system in systems]
     K, Ki = (
-        parts.gain(name, getattr(file.controller, name, None), rows, with_system)
-        for name, rows in own_rows.items()
+        parts.gain(name, getattr(whole, name), rows, with_system) for name, rows in own_rows.items()
     )
-    return Controller(K, Ki, tuple(systems))
+    if whole.Ku is not None:
+        Ku = parts.whole(("controller", "Ku"), whole.Ku, u, u)
+        for k in range(len(u.widths)):
+            columns, block = _used(Ku[u.entries(k)])
+            on_inputs.append(_Rows(columns - u.size, block).as_system(k))
+    systems += [system for system in on_inputs if system.D.any()]
+    return Controller(K, Ki, tuple(systems), None if whole.feedforward else np.zeros(u.size))
+
+
+def _used(rows: Any) -> _Rows:
+    """Of a dense or a sparse matrix."""
+    columns = np.unique(rows.nonzero()[1])
+    return _Rows(columns, to_dense(rows[:, columns]))
 
 
 @dataclass(frozen=True)
@@ -77,7 +102,7 @@ class _PartReader:
         if value is None and not own:
             return None
         u, y = self.u, self.y
-        whole = self._from_all_of_y(("controller", name), 0 if value is None else value, u)
+        whole = self.whole(("controller", name), 0 if value is None else value, u, y)
         is_replaced = np.isin(u.owner, [*own, *with_system])
         if self.is_sparse:
             whole.data[np.repeat(is_replaced, np.diff(whole.indptr))] = 0
@@ -88,13 +113,14 @@ class _PartReader:
             whole[u.entries(k)] = rows.on(np.arange(y.size))
         return whole
 
-    def _from_all_of_y(self, key: KeyPath, value: Any, rows: Axis) -> Any:
+    def whole(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Any:
+        """Sparse for a large plant."""
         if not self.is_sparse:
-            return self.matrix(key, value, rows, self.y)
+            return self.matrix(key, value, rows, columns)
         from .large import read_whole
 
         self._check_constant(key, value)
-        return read_whole(self.reader, key, value, rows, self.y, weight=False)
+        return read_whole(self.reader, key, value, rows, columns, weight=False)
 
     def _check_constant(self, key: KeyPath, value: Any) -> None:
         if len(self.reader.shape(key, value)) > 2:
@@ -104,8 +130,26 @@ class _PartReader:
         self._check_constant(key, value)
         return self.reader.series(key, value, rows, columns, None, weight=False)[0]
 
-    def from_y(self, key: KeyPath, value: Any, rows: Axis, node: int) -> _Rows:
-        """The size tells if it reads all of y, or only the node's own."""
+    def _entry(self, key: KeyPath, name: str, node: int) -> int:
+        """The node's own names need no prefix."""
+        y, u = self.y, self.u
+        for word in (f"{y.node_names[node]}.{name}", name):
+            found = y.entry_called.get(word, [])
+            found = found + [k - u.size for k in u.entry_called.get(word, [])]
+            if len(found) == 1:
+                return found[0]
+        choices = [*y.shown_names, *u.shown_names]
+        raise Mistake(key, f"{name!r:.40} is not one entry of y or u. {suggest(name, choices)}")
+
+    def read(self, key: KeyPath, section: NodeControllerSection, rows: Axis, node: int) -> _Rows:
+        """Without `reads`, the size tells if it reads all of y, or only the node's own."""
+        value, place = getattr(section, str(key[-1])), (*key[:-1], "reads")
+        if section.reads is not None:
+            columns = np.array([self._entry(place, name, node) for name in section.reads], np.intp)
+            if len(set(columns)) < max(len(columns), 1):
+                raise Mistake(place, "is empty, or names an entry twice. List each once.")
+            axis = Axis.of([len(columns)], "entries of `reads`")
+            return _Rows(columns, self.matrix(key, value, rows, axis))
         y, shape = self.y, self.reader.shape(key, value)
         width, count = int(y.widths[node]), int(np.prod(shape))
         is_own = count == rows.size * width if shape else width > 0
@@ -116,18 +160,14 @@ class _PartReader:
                     f"has {count} entries, but must be {rows.size} by {y.size} to read all of y, "
                     f"or {rows.size} by {width} to read the node's own. Correct it.",
                 )
-            whole = self._from_all_of_y(key, value, rows)
-            columns = np.unique(whole.nonzero()[1])
-            if self.is_sparse:
-                return _Rows(columns, gathered(whole, np.arange(rows.size)[None], columns[None])[0])
-            return _Rows(columns, whole[:, columns])
+            return _used(self.whole(key, value, rows, y))
         return _Rows(y.entries(node), self.matrix(key, value, rows, y.of_node(node)))
 
     def system(self, key: KeyPath, section: NodeControllerSection, node: int) -> NodeSystem:
         inputs = self.u.of_node(node)
         B, D = (_Rows(join([]), np.zeros((rows, 0))) for rows in (0, inputs.size))
         if section.D is not None:
-            D = self.from_y((*key, "D"), section.D, inputs, node)
+            D = self.read((*key, "D"), section, inputs, node)
         missing = [name for name in "ABC" if getattr(section, name) is None]
         if missing and len(missing) < 3:
             raise Mistake((*key, missing[0]), "is missing. A system with states has A, B and C.")
@@ -136,7 +176,7 @@ class _PartReader:
         if size:
             states = Axis.of([size], "controller states")
             A = self.matrix((*key, "A"), section.A, states, states)
-            B = self.from_y((*key, "B"), section.B, states, node)
+            B = self.read((*key, "B"), section, states, node)
             C = self.matrix((*key, "C"), section.C, inputs, states)
         reads = np.union1d(B.columns, D.columns)
         system = NodeSystem(node, A, B.on(reads), C, D.on(reads), reads)

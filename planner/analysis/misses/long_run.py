@@ -11,12 +11,12 @@ from ...nodes.wiring import loop_size
 from ...numerics.arrays import Floats, largest, symmetric
 from ...numerics.lyapunov import Lyapunov
 from ...plan.records import Link, Plan, PlantPlan
-from ...reference.feedforward import known_cost
+from ...reference.feedforward import feedforward_cost
 from ...support.errors import RunError
 from ...support.progress import searching
 from ..interconnection import MissChances, closed_loop
 from ..mean_square import SMALL_LOOP, MeanSquare
-from .transient import drift, last_change, nominal_error
+from .transient import drift, last_change, mean_start, nominal_error
 
 LOSS_GRID = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 LONG_AFTER = 2**20
@@ -39,7 +39,7 @@ def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None
     if analysis is None:
         return None
     loop, modes, settled = analysis.loop, analysis.lasting_modes, last_change(plant)
-    push, start = loop.lifted(lasting_drift(plant)), loop.lifted(loop.model.start_error[:, None])
+    push, start = loop.lifted(lasting_drift(plant)), loop.lifted(mean_start(plant))
     for t in range(settled if modes.motion.size else 0):
         start = loop.A @ start + loop.lifted(drift(plant, t))
     lasting = analysis.lasting(start)
@@ -52,7 +52,7 @@ def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None
     if cost is None:
         return None
     error = nominal_error(plant, settled + LONG_AFTER) @ loop.weights
-    return cost + known_cost(plant) + 2 * (error @ loop.C @ (rest + constant)).item()
+    return cost + feedforward_cost(plant) + 2 * (error @ loop.C @ (rest + constant)).item()
 
 
 def _rest_under(push: Floats, lyapunov: Lyapunov) -> Floats:

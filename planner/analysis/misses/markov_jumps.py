@@ -19,7 +19,7 @@ from ...network.network import Policy
 from ...numerics.arrays import Floats, symmetric
 from ...numerics.lyapunov import Lyapunov
 from ...plan.records import Link, Plan
-from ...reference.feedforward import known_cost
+from ...reference.feedforward import feedforward_cost
 from ..interconnection import Interconnection, simulated_plant
 from .long_run import LONG_AFTER, lasting_drift
 from .transient import Patterns, last_change, nominal_error
@@ -75,7 +75,9 @@ class Jumps:
         to_go = self._cost_to_go(self._xu.mT @ loop.weights @ self._xu, 1e-10)
         error = nominal_error(plant, last_change(plant) + LONG_AFTER) @ loop.weights
         offset = 2 * error @ (self._xu @ means).sum(axis=0)[:, 0]
-        return float(np.sum(to_go * self.patterns.following(added)) + offset) + known_cost(plant)
+        return float(np.sum(to_go * self.patterns.following(added)) + offset) + feedforward_cost(
+            plant
+        )
 
     def _step_back(self, to_go: Floats) -> Floats:
         return self._A.mT @ np.tensordot(self.patterns.moves, to_go, 1) @ self._A

@@ -16,10 +16,10 @@ from ...nodes.wiring import Wiring
 from ...numerics.arrays import Floats, at
 from ...numerics.sparse import as_series
 from ...plan.records import Plan
-from ...reference.feedforward import known_cost
+from ...reference.feedforward import feedforward_cost
 from ...support.progress import tracked
 from .long_run import LONG_AFTER, lasting_drift
-from .transient import drift, last_change, nominal_error
+from .transient import drift, last_change, mean_start, nominal_error
 
 # A run has diverged once a step costs this many times what was expected.
 DIVERGENCE = 1e12
@@ -88,8 +88,9 @@ class Sample:
         model, w = problem.simulated, w_factors(problem)
         v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
         start = noise_factors(as_series(problem.Sigma0), problem.state_owner)
-        x += self._drawn(start[0], problem.start_error[:, None])
-        push, offset, known = None, np.zeros(0), known_cost(plant)
+        x += self._drawn(start[0], mean_start(plant) * problem.units.x[:, None])
+        has_mean = problem.truth or not problem.has_feedforward
+        push, offset, known = None, np.zeros(0), feedforward_cost(plant)
         if self._is_long_run:
             push = lasting_drift(plant)
             offset = nominal_error(plant, last_change(plant) + LONG_AFTER) * problem.units.xu
@@ -104,8 +105,8 @@ class Sample:
             if not self._is_long_run:
                 offset = nominal_error(plant, t) * problem.units.xu
                 known = float(offset @ (weight @ offset))
-            # On the model the deviation has mean zero, so its product with the offset has too.
-            costs = np.sum((xu + 2 * offset[:, None] if problem.truth else xu) * (weight @ xu), 0)
+            # Where the deviation has mean zero, its product with the offset has too.
+            costs = np.sum((xu + 2 * offset[:, None] if has_mean else xu) * (weight @ xu), 0)
             if t <= 1:
                 first_cost = max(first_cost, np.abs(costs).max())
             if t == 1 and not problem.horizon:
@@ -115,7 +116,7 @@ class Sample:
             forcing = self._drawn(at(w, t))
             if model.G is not None:
                 forcing = at(model.G, t) @ forcing
-            if problem.truth:
+            if has_mean:
                 pushed = drift(plant, t) if push is None else push
                 forcing[:, : 2 * self._runs] += pushed * problem.units.x[:, None]
             x[:] = model.move(t, x, u) + forcing

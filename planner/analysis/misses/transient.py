@@ -1,7 +1,7 @@
 """The expected cost of a number of steps from the start, by following the loop's moments.
 
 The loop is that of the deviation from the feedforward. Its mean is zero unless the simulated plant
-differs from the model, and so drifts off the feedforward.
+differs from the model, or the controller has only the set points in place of a feedforward.
 """
 
 from collections.abc import Sequence
@@ -49,7 +49,16 @@ def drift(plan: PlantPlan, step: int) -> Floats:
     # Matrix by matrix, so that equal ones cancel exactly however far the feedforward has drifted.
     excess = (at(true.A, step) - at(model.A, step)) @ x + (at(true.B, step) - at(model.B, step)) @ u
     excess += at(true.disturbance, step) - at(model.disturbance, step)
+    if not problem.has_feedforward:
+        excess += model.advance(step, x, u) - plan.feedforward.state(step + 1)
     return (excess / problem.units.x)[:, None]
+
+
+def mean_start(plan: PlantPlan) -> Floats:
+    """The column by which the first state's mean is off the feedforward, in natural units."""
+    problem = plan.problem
+    gap = 0 if problem.has_feedforward else problem.x0 - plan.feedforward.state(0)
+    return ((problem.start_error + gap) / problem.units.x)[:, None]
 
 
 def nominal_error(plan: PlantPlan, step: int) -> Floats:
@@ -80,8 +89,7 @@ def cost_over(
     nodes = Interconnection(plan, misses, on_late)
     patterns = patterns or Patterns([misses])
     xu, A, loop = patterns.matrices(nodes, problem, 0)
-    shares = patterns.shares
-    start = loop.lifted(problem.start_error[:, None])
+    shares, start = patterns.shares, loop.lifted(mean_start(plant))
     means, P = shares * start, shares * (loop.random_start @ loop.random_start.T + start @ start.T)
     first_due = {link.delay for link in misses}
     settled = max([last_change(plant), *first_due])

@@ -71,7 +71,7 @@ def with_each_matrix(controller: Controller, change: Callable[[Floats], Floats])
         NodeSystem(one.node, change(one.A), change(one.B), change(one.C), change(one.D))
         for one in controller.systems
     )
-    return Controller(K, Ki, systems)
+    return replace(controller, K=K, Ki=Ki, systems=systems)
 
 
 def integrated(problem: Problem) -> np.ndarray:

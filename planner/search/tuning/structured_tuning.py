@@ -52,6 +52,9 @@ Chances = dict[tuple[int, int], float]
 
 def tune_given(plan: Plan, network: Network) -> Plan:
     """The plan with no messages is compared, and never chosen."""
+    assert plan.plant.problem.controller is not None
+    if any(system.reads_inputs for system in plan.plant.problem.controller.systems):
+        raise InputError("--tune cannot tune a controller that reads inputs. Leave it out.")
     network = estimating(network)
     given = _priced(plan, network)
     misses = lateness(given.plan.plant, network).misses
