@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.representer import RepresenterError
 
 from ..planner.model import AUTO
-from ..planner.model.controller import Controller, NodeSystem
+from ..planner.model.controller import NodeSystem
 from ..planner.model.least_squares import Goal, in_turn
 from ..planner.model.offers import Offer
 from ..planner.model.problem import Model, Problem
@@ -50,14 +50,15 @@ def as_text(scenario: Scenario) -> str:
     data |= {
         "radius": "auto" if problem.radius == AUTO else problem.radius,
         "edges": _edges(scenario),
-        "controller": _gains(problem.controller, outputs),
+        "controller": problem.controller and _gains(problem, outputs),
         "network": _network(problem, scenario.network),
         "devices": _devices(scenario.network.devices),
         "tune": scenario.tune or None,
         "robust": problem.uncertainty and problem.is_robust,
     }
     for system in problem.controller.systems if problem.controller else ():
-        data["nodes"][system.node]["controller"] = _system(system, outputs)
+        if not _is_of_Ku(system):
+            data["nodes"][system.node]["controller"] = _system(problem, system, outputs)
     yaml, text = YAML(typ="safe"), io.StringIO()
     yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
     try:
@@ -73,8 +74,7 @@ def _as_written(problem: Problem, own_keys: Keys) -> Keys:
     """With the names, which may have come from the labels of a table."""
     data = without(own_keys, frozenset({"controller"}))
     view = UserView(problem)
-    is_measured = problem.added_states is not None and problem.added_states.is_measured
-    for letter in "xu" if problem.C is None or is_measured else "xuy":
+    for letter in dict.fromkeys(f"xu{view.measured}"):
         if names := view.given_names(letter):
             data[f"{NOUNS[letter]}_names"] = list(names)
     return data
@@ -82,6 +82,10 @@ def _as_written(problem: Problem, own_keys: Keys) -> Keys:
 
 def _plant(scenario: Scenario) -> Keys:
     problem = scenario.problem
+    if problem.controller and np.any(problem.controller.bias):
+        raise InputError(
+            "A saved plan does not keep its `operating_point`. Start from its scenario."
+        )
     if problem.added_states or problem.uncertainty:
         raise InputError(
             "A saved plan does not keep its dead times, `transfer`, `Rd` or `uncertainty` as they "
@@ -125,26 +129,40 @@ def _nodes(problem: Problem) -> Keys:
     return names | {"nodes": nodes}
 
 
-def _gains(controller: Controller | None, outputs: int) -> Keys | None:
-    if controller is None:
-        return None
+def _is_of_Ku(system: NodeSystem) -> bool:
+    return system.reads_inputs and not len(system.A) and system.columns.max() < 0
+
+
+def _gains(problem: Problem, outputs: int) -> Keys | None:
+    controller, m = problem.controller, problem.inputs
+    assert controller is not None
     gains = {"K": controller.K, "Ki": controller.Ki}
-    return {
-        key: _matrix(gain[:, :outputs]) for key, gain in gains.items() if gain is not None
-    } or None
+    keys = {key: _matrix(gain[:, :outputs]) for key, gain in gains.items() if gain is not None}
+    if systems := list(filter(_is_of_Ku, controller.systems)):
+        blocks = (
+            (np.flatnonzero(problem.input_owner == one.node), one.columns + m, one.D)
+            for one in systems
+        )
+        keys["Ku"] = _matrix(assembled(blocks, (m, m)))
+    return (keys if problem.has_feedforward else keys | {"feedforward": False}) or None
 
 
-def _system(system: NodeSystem, outputs: int) -> Keys:
+def _system(problem: Problem, system: NodeSystem, outputs: int) -> Keys:
     def written(key: str) -> Any:
         matrix = getattr(system, key)
-        if key in "AC":
+        if key in "AC" or system.reads_inputs:
             return matrix.tolist()
         if system.reads is None:
             return matrix[:, :outputs].tolist()
         blocks = [(np.arange(len(matrix)), system.reads, matrix)]
         return _matrix(assembled(blocks, (len(matrix), outputs))) if matrix.any() else 0
 
-    return {key: written(key) for key in ("ABCD" if len(system.A) else "D")}
+    keys = {key: written(key) for key in ("ABCD" if len(system.A) else "D")}
+    if system.reads_inputs:
+        view = UserView(problem)
+        names = view.names(view.measured) + view.names("u")
+        keys["reads"] = [names[k] for k in system.columns]
+    return keys
 
 
 def _edges(scenario: Scenario) -> list[Keys]:

@@ -39,6 +39,12 @@ class UserView:
         return "x" if self.problem.shown_states else "y"
 
     @property
+    def measured(self) -> str:
+        """The letter whose names the entries of y have."""
+        added = self.problem.added_states
+        return "x" if self.problem.C is None or (added and added.is_measured) else "y"
+
+    @property
     def plotted(self) -> str:
         """The signals that show how the plant moves. Outputs stand for the added states."""
         return "x" if self.problem.added_states is None or self.y_is_x else "xy"

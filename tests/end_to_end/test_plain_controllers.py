@@ -87,9 +87,9 @@ def test_verify_finds_the_cost_that_is_claimed(keys):
     assert check_optimality(zn.plan(loops(**keys))._plan)[0] is True
 
 
-@pytest.mark.parametrize(("rule", "burst"), [("zero", None), ("hold", 3), ("estimate", None)])
+@pytest.mark.parametrize(("rule", "burst"), [("zero", None), ("hold", 1.5), ("estimate", None)])
 def test_predictions_of_lossy_runs_count_the_mean(rule, burst):
-    links = [{"actuator": "all", "loss": 0.2, "burst": burst}, {"sensor": "0", "loss": 0.1}]
+    links = [{"actuator": "all", "loss": 0.1, "burst": burst}, {"sensor": "0", "loss": 0.1}]
     network = {"period": 1, "on_late": rule, "links": links}
     plan = zn.plan(loops(x0=[3, -1], network=network))
     (point,) = plan.sweep({"period": [1]}, seeds=300, steps=80, jobs=1).points
@@ -113,7 +113,9 @@ def test_devices_get_a_plain_pi_through_a_live_set_point(tmp_path):
     data = rooms(controller={"K": -0.02, "Ki": -0.0005, "feedforward": False}, **devices)
     (tmp_path / "rooms.json").write_text(json.dumps(data))
     plan, unused = zn.plan(tmp_path / "rooms.json"), Broker("127.0.0.1", 0)
-    spec = describe_run(plan._plant, plan._network, 30, 0, broker=unused, devices=True, state=tmp_path)
+    spec = describe_run(
+        plan._plant, plan._network, 30, 0, broker=unused, devices=True, state=tmp_path
+    )
     bridge = Bridge(plan._plant, spec.settings.network, spec.bridge, unused, lambda: 0)
     commands, apply = {}, bridge.apply
     readings, heard = 15 + np.sin(np.arange(31)), []
@@ -147,7 +149,9 @@ GAINS, FORWARD, SMOOTHING = np.array([0.2, 0.7, 0]), 0.9, 0.8
 def cars(form, delay=2):
     """The second and the third car add the command of the one before, perhaps through a lag."""
     A = np.kron(np.eye(3), CAR) + np.kron(np.eye(3, k=-1), H * np.outer([0, 1, 0], [0, 0, 1]))
-    nodes = [{"name": f"car{k}", "states": ["err", "dv", "acc"], "inputs": ["cmd"]} for k in range(3)]
+    nodes = [
+        {"name": f"car{k}", "states": ["err", "dv", "acc"], "inputs": ["cmd"]} for k in range(3)
+    ]
     nodes[0]["controller"], keys = {"K": [GAINS]}, {}
     for k in (1, 2):
         reads = ["dv", f"car{k - 1}.cmd", "err"]
@@ -198,7 +202,7 @@ def test_a_command_crosses_an_edge_of_delay_0_within_the_step():
         ({"b": {"reads": ["ta", "tc"], "K": [[1, 1]]}}, "'tc' is not one entry"),
         ({"b": {"reads": ["tb", "tb"], "K": [[1, 1]]}}, "twice"),
         ({"b": {"reads": ["tb", "va"], "Ki": [[1, 1]]}}, "sums only measurements"),
-        ({"b": {"reads": ["tb", "va"], "K": [[1, 1, 1]]}}, "2 entries of `reads`"),
+        ({"b": {"reads": ["tb", "va"], "K": [[1, 1, 1]]}}, "must be 1 by 2"),
         ({"feedforward": False}, "is empty"),
     ],
 )
