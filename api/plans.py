@@ -512,9 +512,11 @@ class Plan:
         """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
 
         Its keys are latency, jitter, loss, burst, period and on_late, and delay, radius and tune,
-        for which it plans again. A sweep resumes from its `out`. `plant` is as in `run`.
+        for which it plans again. sensor_latency, actuator_latency, sensor_loss and actuator_loss
+        act on the links with the plant, and gain and dead_time on the plant itself.
+        A sweep resumes from its `out`. `plant` is as in `run`.
         """
-        from ..experiments.sweep.grid import read_grid
+        from ..experiments.sweep.grid import OF_PLANT, read_grid, unheeded_notices
         from ..experiments.sweep.sweeping import Sweep as SweepJob
         from ..experiments.sweep.sweeping import run_sweep
 
@@ -523,6 +525,8 @@ class Plan:
             check_hosted(len(self._plant.agents), "Sweep in the simulator.")
         first, jobs = whole("seed", seed, 0), optional_count("jobs", jobs or None)
         runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
+        if plant and not grid.keys().isdisjoint(OF_PLANT):
+            raise InputError("gain and dead_time choose the plant, and so does --plant. Keep one.")
         job = SweepJob(
             self._on(plant)._on_network.planned,
             self._network,
@@ -537,7 +541,8 @@ class Plan:
         with destination(out) as path:
             path = path or job.default_folder
             points = run_sweep(job, path, jobs, dask, address, counted)
-        return Sweep(tuple(grid), points, job.steps, path if out else None, job.notices)
+        notices = *job.notices, *unheeded_notices(grid, points)
+        return Sweep(tuple(grid), points, job.steps, path if out else None, notices)
 
     def _require_whole(self, feature: str) -> None:
         """For what needs the whole plant at once."""

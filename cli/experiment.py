@@ -20,7 +20,8 @@ def sweep(
         list[str],
         typer.Option(
             metavar="KEY=VALUES",
-            help="latency, jitter, loss, burst, period, on_late, delay, radius or tune, as "
+            help="latency, jitter, loss, burst, period, on_late, delay, radius, tune, "
+            "sensor_latency, actuator_latency, sensor_loss, actuator_loss, gain or dead_time, as "
             "loss=0,0.1 or latency=0ms:40ms:9 (first:last:count). Repeat it for a grid.",
         ),
     ],

@@ -1,6 +1,7 @@
 """A sweep's chart: the cost, and below it the paired difference, the misses or the time."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,21 +86,26 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
         lower.set_xticks(range(len(values)), [describe_value(across, value) for value in values])
     elif across in STEPS:
         lower.locator_params(axis="x", integer=True)
-    unit = " (ms)" if across in TIMES else " (steps)" if across in STEPS else ""
-    lower.set_xlabel(across + unit)
+    unit = f" ({_time_unit(values)})" if across in TIMES else " (steps)" if across in STEPS else ""
+    lower.set_xlabel(across.replace("_", " ") + unit)
     return figure
+
+
+def _time_unit(seconds: Iterable[float]) -> str:
+    return "ms" if max(seconds) < 2 else "s"
 
 
 def _curves(
     figure: Figure, keys: list[str], points: Points, across: str, categories: list[Any] | None
 ) -> list[_Curve]:
+    in_ms = across in TIMES and _time_unit(point[across] for point in points) == "ms"
     grouped = defaultdict(list)
     for point in points if categories else sorted(points, key=lambda point: point[across]):
         grouped[_name([key for key in keys if key != across], point)].append(point)
     curves = []
     for k, (name, own) in enumerate(grouped.items()):
         places = [categories.index(p[across]) if categories else p[across] for p in own]
-        x = np.array(places, float) * (1e3 if across in TIMES else 1)
+        x = np.array(places, float) * (1e3 if in_ms else 1)
         aside = ScaledTranslation((k - (len(grouped) - 1) / 2) / 14, 0, figure.dpi_scale_trans)
         curves.append(_Curve(name, k, x, own, aside))
     return curves

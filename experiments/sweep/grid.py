@@ -1,15 +1,20 @@
 """What a sweep varies: from `latency=0ms:40ms:9` or a list of values to networks."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, get_args
 
+import numpy as np
+
+from ...planner.analysis.worst_plant import on_plant
 from ...planner.model import AUTO
-from ...planner.model.problem import Problem
+from ...planner.model.problem import Problem, Uncertainty
 from ...planner.model.size_limits import MAX_DELAY
+from ...planner.model.uncertainty import dead_times, variant_at
 from ...planner.network.network import Network, Policy
+from ...planner.plan.records import Plan
 from ...planner.search.substitutes.fitting import estimating
 from ...planner.support.errors import InputError, suggest
 from ...scenarios.units import parse_period, parse_radius, parse_share, parse_time
@@ -39,6 +44,13 @@ def parse_burst(value: Any) -> float:
     raise ValueError(f"{value!r} is no mean length of a burst. Write a number from 1")
 
 
+def parse_gain(value: Any) -> float:
+    with suppress(ValueError):
+        if 0 < float(value) <= 1e6:
+            return float(value)
+    raise ValueError(f"{value!r} is no factor on the plant's gain. Write a number above 0")
+
+
 def parse_delay(value: object) -> int:
     text = str(value).removesuffix(".0")
     if not (text.isascii() and text.isdecimal() and int(text) <= MAX_DELAY):
@@ -53,7 +65,9 @@ def parse_fixed_radius(value: object) -> int | None:
 
 
 STEPS = "delay", "radius"
-PLANNED = *STEPS, "tune"
+OF_PLANT = "gain", "dead_time"
+"""The keys that change the simulated plant: a factor on its gains, and a time that is added."""
+PLANNED = *STEPS, *OF_PLANT, "tune"
 """The keys that change the plan, and not the network."""
 CHOICES = "on_late", "tune"
 """The keys whose values are not numbers, but controllers to compare."""
@@ -67,6 +81,12 @@ PARSERS: dict[str, Callable[[object], Any]] = {
     "delay": parse_delay,
     "radius": parse_fixed_radius,
     "tune": parse_yes_or_no,
+    "sensor_latency": parse_time,
+    "actuator_latency": parse_time,
+    "sensor_loss": parse_share,
+    "actuator_loss": parse_share,
+    "gain": parse_gain,
+    "dead_time": parse_time,
 }
 
 
@@ -111,3 +131,32 @@ def problem_at(point: Point, problem: Problem) -> Problem:
     """`delay` is that of every edge."""
     edges = tuple(replace(edge, delay=point.get("delay", edge.delay)) for edge in problem.edges)
     return replace(problem, edges=edges, radius=point.get("radius", problem.radius))
+
+
+def on_plant_at(point: Point, plan: Plan) -> Plan:
+    problem = plan.plant.problem
+    if point.keys().isdisjoint(OF_PLANT):
+        return plan
+    if problem.source is None:
+        raise InputError(
+            "Only a small plant with dead times or `uncertainty` keeps what it takes to vary its "
+            "gain or dead_time. Add `uncertainty: {gain: 10%}`, and --no-robust."
+        )
+    steps = point.get("dead_time", 0) / (problem.sampling_period or 1)
+    if steps > MAX_DELAY or not (problem.source.is_continuous or math.isclose(steps, round(steps))):
+        raise InputError(f"dead_time adds {steps:g} steps. Give whole ones, up to {MAX_DELAY}.")
+    ranges = Uncertainty(point.get("gain", 1) - 1, 0, steps)
+    variant = variant_at(problem, 0, np.ones((3, len(dead_times(problem)))), ranges)
+    return on_plant(plan, variant, f"{ranges.gain} {steps}")
+
+
+def unheeded_notices(keys: Collection[str], rows: Sequence[Point]) -> Iterator[str]:
+    """For each key that left every cost as it was. All points meet the same noise."""
+    for key in keys:
+        others = [tuple(row[other] for other in keys if other != key) for row in rows]
+        costs = [row["cost"] for row in rows]
+        if len(set(zip(others, costs, strict=True))) == len(set(others)) < len(rows) and any(costs):
+            hint = f" It acts on the edges only; try actuator_{key}." * (
+                f"actuator_{key}" in PARSERS
+            )
+            yield f"Varying {key} changed no cost.{hint}"

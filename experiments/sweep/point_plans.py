@@ -14,7 +14,7 @@ from ...planner.search.substitutes.fitting import with_substitutes
 from ...planner.support.errors import InputError
 from ..predict.prediction import sweep_prediction
 from ..sources import own_problem
-from .grid import PLANNED, Point, problem_at
+from .grid import PLANNED, Point, on_plant_at, problem_at
 from .tabulation import describe_point
 
 
@@ -46,7 +46,7 @@ class PointPlanner:
         except InputError as error:
             shown = point if "tune" in point else [key for key in point if key in PLANNED]
             raise InputError(f"With {describe_point(shown, point)}: {error}") from None
-        return with_substitutes(self._plans[key], network)
+        return on_plant_at(point, with_substitutes(self._plans[key], network))
 
     def no_messages_cost(self, point: Point, network: Network, steps: int) -> Any:
         """Predicted for the same steps, sensors and actuators. None if there is no such plan."""
@@ -62,7 +62,7 @@ class PointPlanner:
             return None
         with_plant = tuple(link for link in network.links if PLANT in (link.source, link.target))
         network = replace(network, links=with_plant) if with_plant else Network()
-        return self._predicted(silent, network, steps)
+        return self._predicted(on_plant_at(point, silent), network, steps)
 
 
 def _predicted_cost(plan: Plan, network: Network, steps: int) -> Any:

@@ -38,12 +38,13 @@ from ..run.space import check_fits_on_disk
 from ..sources import as_dense, own_problem
 from ..spreadsheet import headed, write_csv
 from .batch import Score, batches, check_length, run_together
-from .grid import CHOICES, STEPS, Point, network_at
+from .grid import CHOICES, OF_PLANT, STEPS, Point, network_at
 from .point_plans import PointPlanner
 from .statistics import paired_differences, summarize
 from .workers import run_tasks
 
 KEYS_OF_FORMAT_2 = {"burst", *STEPS}
+KEYS_OF_FORMAT_4 = {"sensor_latency", "actuator_latency", "sensor_loss", "actuator_loss", *OF_PLANT}
 SCORES_FILE = "scores.jsonl"
 PREDICTED = "predicted_cost", "predicted_stable", "prediction_exact"
 # The columns of each table, after the swept keys.
@@ -91,7 +92,7 @@ class Sweep:
     def format(self) -> int:
         """The oldest whose readers understand the sweep."""
         rules = self.vary.get("on_late", [self.network.on_late])
-        if self.plan.plant.uncertain:
+        if self.plan.plant.uncertain or not KEYS_OF_FORMAT_4.isdisjoint(self.vary):
             return 4
         if "tune" in self.vary or "estimate" in rules or self.plan.plant.tuning:
             return 3
@@ -134,7 +135,7 @@ class Sweep:
             notices.append(NOT_PREDICTED)
         elif problem.has_limits:
             notices.append(NO_CLIPPING)
-        varies_network = any(key not in STEPS for key in self.vary)
+        varies_network = any(key not in (*STEPS, *OF_PLANT) for key in self.vary)
         if varies_network and all(network.is_exact for network in networks):
             notices.append(idle)
         elif "tune" in self.vary and any(network.is_exact for network in networks):

@@ -7,7 +7,7 @@ from ...planner.support.plain import Cells
 from ...scenarios.units import format_time
 from .grid import Point
 
-TIMES = ("latency", "jitter", "period")
+TIMES = "latency", "jitter", "period", "sensor_latency", "actuator_latency", "dead_time"
 
 
 def describe_value(key: str, value: Any) -> str:

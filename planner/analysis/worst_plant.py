@@ -1,4 +1,4 @@
-"""A plan whose runs simulate the worst plant of its `uncertainty`.
+"""A plan whose runs simulate another plant, such as the worst of its `uncertainty`.
 
 That plant has other states than the model, and a run knows only one x. So x gets the plant's hidden
 states too. The simulated plant moves those, and keeps the model's own hidden states at values that
@@ -13,7 +13,7 @@ from ..model.operating_point import in_whole_values
 from ..model.problem import Model, Problem
 from ..model.states import NewStates, with_hidden_states, with_noise_input, with_wider_setpoints
 from ..model.topology import build_topology
-from ..model.uncertainty import Variant, plant_of
+from ..model.uncertainty import Variant, describe, plant_of
 from ..nodes.matrices import step_matrix
 from ..numerics.arrays import Floats
 from ..plan.records import Feedforward, Plan
@@ -21,14 +21,18 @@ from ..support.errors import InputError
 
 
 def on_worst_plant(plan: Plan) -> Plan:
-    """In place of the scenario's `plant`, of which only the set points stay."""
-    model, found = plan.plant.problem, plan.plant.uncertain
-    if found is None:
+    if (found := plan.plant.uncertain) is None:
         raise InputError("--plant worst needs the key `uncertainty`. Add it, such as {gain: 10%}.")
-    worst = plant_of(model, Variant(found.worst_number, found.worst_deviation))
+    return on_plant(plan, Variant(found.worst_number, found.worst_deviation), "worst")
+
+
+def on_plant(plan: Plan, variant: Variant, name: str) -> Plan:
+    """In place of the scenario's `plant`, of which only the set points stay."""
+    model = plan.plant.problem
+    other = plant_of(model, variant)
     if model.source and (point := model.source.operating_point):
-        worst = in_whole_values(worst, point)
-    problem = _simulating(model, worst)
+        other = in_whole_values(other, point)
+    problem = _simulating(model, other)
     nominal = plan.plant.feedforward
     lift = np.eye(problem.states, model.states)
     tail = nominal.tail
@@ -43,10 +47,10 @@ def on_worst_plant(plan: Plan) -> Plan:
         # A run is checked against these, which do not depend on the states.
         banks=(),
         steps=tuple(map(step_matrix, plan.nodes)),
-        remarks=(*plan.plant.remarks, f"The simulated plant is {found.worst_plant}."),
-        unfitted_id=plan.plant.unfitted_id and f"{plan.plant.unfitted_id} worst",
+        remarks=(*plan.plant.remarks, f"The simulated plant is {describe(model, variant)}."),
+        unfitted_id=plan.plant.unfitted_id and f"{plan.plant.unfitted_id} {name}",
     )
-    return replace(plan, plant=plant).marked("worst")
+    return replace(plan, plant=plant).marked(name)
 
 
 def _simulating(model: Problem, plant: Problem) -> Problem:

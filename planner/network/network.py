@@ -69,13 +69,25 @@ class Network:
         on_late: Policy | None = None,
         **fault: Any,
     ) -> "Network":
-        """With the values that are not None set anew; those of `Fault` on every edge."""
-        changes = {key: value for key, value in fault.items() if value is not None}
-        faults = self.by_ends
-        perfect, changed = Fault(), cache(lambda old: check_fault(replace(old, **changes)))
-        for edge in problem.edges if changes else ():
-            ends = edge.source, edge.target
-            faults[ends] = changed(faults.get(ends, perfect))
+        """With the values that are not None set anew.
+
+        A field of `Fault` is set on every edge or, as in `sensor_loss`, on every such link.
+        """
+        nodes, faults = range(len(problem.nodes)), self.by_ends
+        links = {
+            "": ((edge.source, edge.target) for edge in problem.edges),
+            "sensor": ((PLANT, node) for node in nodes),
+            "actuator": ((node, PLANT) for node in nodes),
+        }
+        changes: dict[str, dict[str, Any]] = {}
+        for key, value in fault.items():
+            if value is not None:
+                kind, _, field = key.rpartition("_")
+                changes.setdefault(kind, {})[field] = value
+        perfect = Fault()
+        changed = cache(lambda old, kind: check_fault(replace(old, **changes[kind])))
+        for kind in changes:
+            faults |= {ends: changed(faults.get(ends, perfect), kind) for ends in links[kind]}
         paced = replace(self, period=period or self.period, on_late=on_late or self.on_late)
         return paced.with_faults(faults)
 
