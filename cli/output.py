@@ -33,17 +33,23 @@ def print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[obje
     if not columns:
         return print(Table(title, columns, rows), flush=True)
     from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table as Grid
     from rich.text import Text
 
     table = Grid(box=box.SIMPLE_HEAD, show_edge=False)
-    for column in columns:
-        table.add_column(Text(column), overflow="fold")
+    # Better a table that is too wide than a word or a number that is broken.
+    widths = [
+        max(map(cell_len, " ".join(map(str, cells)).split()), default=0)
+        for cells in zip(columns, *rows[:MOST_ROWS], strict=False)
+    ]
+    for column, width in zip(columns, widths, strict=True):
+        table.add_column(Text(column), min_width=width)
     for row in rows[:MOST_ROWS]:
         table.add_row(*(Text(str(cell)) for cell in row))
     console = Console()
     console.print(Text(f"\n{title}", style="bold"))
-    console.print(table)
+    console.print(table, crop=False)
     if len(rows) > MOST_ROWS:
         print(f" ... and {len(rows) - MOST_ROWS} more; --json has them all")

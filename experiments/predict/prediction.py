@@ -207,6 +207,8 @@ def _describe(result: Prediction) -> Fields:
     limit_text = "none" if limit is None else f"{limit:.4g}"
     if not result.independent:
         limit_text += ", if the misses were independent"
+    if limit is None and result.stable is False:
+        limit_text = "does not apply: independent loss on the edges is not the cause"
     perfect = "unbounded"
     if result.optimal_cost is not None:
         perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)

@@ -19,13 +19,14 @@ from ...planner.network.network import FaultyLink, Network, node_pairs
 from ...planner.plan.records import PLANT, Link
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
+from ...scenarios.units import format_time
 from .folder import RunFolder
 from .trace import events_by_link
 
 FEWEST_PACKETS = 20
 # A loss is told well enough if its 95% interval is within this much, or this share of itself.
 ENOUGH_ABSOLUTE, ENOUGH_RELATIVE = 0.01, 0.25
-MOST_NAMED = 4
+MOST_NAMED, MOST_FITTED = 4, 12
 
 Flags = NDArray[np.bool_]
 """One for each step of the trace."""
@@ -94,9 +95,17 @@ def _ends_in(index_of: dict[str, int], run: RunFolder, link: Link) -> Iterator[t
             yield source, target
 
 
+def _in_words(fault: Fault) -> str:
+    bursts = f" in bursts of {fault.burst:.2g}" if fault.burst else ""
+    return f"loses {fault.loss:.1%}{bursts} and takes {format_time(fault.usual_latency)}"
+
+
 def _notices(
     run: RunFolder, used: dict[Link, MeasuredLink], unmeasured: list[str], period: float | None
 ) -> Iterator[str]:
+    lossy = [item for item in used.items() if item[1].fault.loss] or used.items()
+    fitted = (f"{run.plant.describe(link)} {_in_words(one.fault)}" for link, one in lossy)
+    yield f"From {run.path}: {some_of(fitted, MOST_FITTED, '; ')}."
     link, least_sure = max(used.items(), key=lambda item: item[1].shortfall)
     if least_sure.shortfall > 1:
         steps = float(f"{1.1 * least_sure.shortfall * least_sure.packets:.2g}")

@@ -61,7 +61,10 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         fields.append(("short run", f"{expected}; the loop takes far longer to settle"))
     if summary.max_error is not None:
         meaning = "of the largest input, against a centralized simulation"
-        fields.append(("largest difference", f"{summary.max_error:.1e} {meaning}"))
+        name = "largest difference"
+        if summary.missed and not network.is_exact:
+            name, meaning = "misses moved u by", "of the largest input at most; this is no check"
+        fields.append((name, f"{summary.max_error:.1e} {meaning}"))
     fields += _input_fields(folder.plant.problem, summary)
     if summary.steps_per_second:
         fields.append(("speed", f"{summary.steps_per_second:,.0f} steps per second"))
