@@ -74,8 +74,7 @@ def plan_on_network(
     asks_for_another = tune or is_tuned != scenario.tune or problem is not scenario.problem
     if saved and not asks_for_another and realization in (None, saved.plant.stated_realization):
         return Plan(saved, request)
-    request = request.with_tuning(is_tuned)
-    return Plan(request.make_plan(), request)
+    return Plan(*request.planned(is_tuned))
 
 
 def _open(source: Problem | Place) -> tuple[Scenario, parts.Plan | None]:

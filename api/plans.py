@@ -256,8 +256,7 @@ class Plan:
 
     def tuned(self) -> "Plan":
         """A new controller, designed from the scenario's own edges for this plan's network."""
-        request = self._request.with_tuning(True)
-        return Plan(request.make_plan(), request)
+        return Plan(*self._request.planned(tune=True))
 
     def simulate(
         self,

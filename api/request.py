@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from ..planner.plan.records import Plan, Realization
 from ..planner.planning import make_plan
 from ..planner.search.reduced import suggesting_reduced
 from ..planner.search.substitutes.fitting import estimating
+from ..planner.search.tuning.rules import under_best_rule
 from ..scenarios.loader import Scenario
 from .options import Place, Quantity, one_of, parsed
 
@@ -68,14 +70,17 @@ class Request:
         is_rule_measured = self.is_rule_measured or network.on_late != self.network.on_late
         return replace(self.on(network), notices=tuple(notices), is_rule_measured=is_rule_measured)
 
-    def with_tuning(self, tune: bool) -> "Request":
-        """Tuning implies `estimate`, unless `zero` or `hold` was asked for."""
-        network = replace(self.network, on_late="wait") if self.is_rule_measured else self.network
-        request = replace(self.on(estimating(network)), is_rule_measured=False) if tune else self
-        return replace(request, scenario=replace(request.scenario, tune=tune))
-
-    def make_plan(self) -> Plan:
-        plan = make_plan(
-            self.problem, self.realization, self.network if self.scenario.tune else None
-        )
-        return plan if self.realization else suggesting_reduced(plan)
+    def planned(self, tune: bool) -> tuple[Plan, "Request"]:
+        """With the request that it answers. Tuning chooses `on_late`, unless that was stated."""
+        request, problem = replace(self, scenario=replace(self.scenario, tune=tune)), self.problem
+        if tune:
+            network = (
+                replace(self.network, on_late="wait") if self.is_rule_measured else self.network
+            )
+            plan = under_best_rule(partial(make_plan, problem, self.realization), network)
+            if plan.plant.tuning:
+                network = replace(network, on_late=plan.plant.tuning.on_late)
+            request = replace(request.on(estimating(network)), is_rule_measured=False)
+        else:
+            plan = make_plan(problem, self.realization)
+        return plan if self.realization else suggesting_reduced(plan), request

@@ -4,6 +4,7 @@ Each figure is found when it is first asked for, and only where the network miss
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 from ..planner.analysis.misses.pricer import DeadLinkCosts, dead_link_costs, network_cost
@@ -102,7 +103,7 @@ class PlanOnNetwork:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self._of_the_model(), *self._of_the_network()]
+        return [*self._of_the_model(), *self._of_the_network(), *self._of_the_substitutes()]
 
     def _of_the_model(self) -> list[str]:
         uncertain = self.planned.plant.uncertain
@@ -113,6 +114,22 @@ class PlanOnNetwork:
         return [
             f"The loop is UNSTABLE on {uncertain.unstable} of the {uncertain.plants} plants tried. "
             f"The worst is {uncertain.worst_plant}."
+        ]
+
+    def _of_the_substitutes(self) -> list[str]:
+        """They are fitted to guess well, which need not make the loop cheap, or even stable."""
+        if (
+            self.network.on_late != "estimate"
+            or self.planned.plant.tuning
+            or not self.misses_packets
+        ):
+            return []
+        price, zero = self.price, network_cost(self.planned, replace(self.network, on_late="zero"))
+        if not (zero.cost is not None and (price.is_stable is False or _is_above(price, zero))):
+            return []
+        return [
+            f"Here estimates do worse than reading a missed packet as zero, which costs "
+            f"{describe_price(zero, 6)}. Use --on-late zero, or add --tune."
         ]
 
     def _of_the_network(self) -> list[str]:
@@ -128,13 +145,11 @@ class PlanOnNetwork:
         if price.is_stable is False:
             return [f"On this network the loop is unstable: its cost is unbounded. {cure}"]
         silent = self.no_messages
-        if silent is None or silent.cost is None or price.cost is None:
-            return []
-        error = STANDARD_ERRORS * (price.standard_error + silent.standard_error)
-        is_worse = price.cost > silent.cost * (1 + ROUNDING) + error
         # Tuning minimizes the cost with Qi, which these leave out. It also keeps to a user's
         # pattern, and has then said so itself.
-        if not is_worse or (plant.tuning and (problem.Qi is not None or problem.controller)):
+        if not (silent and _is_above(price, silent)) or (
+            plant.tuning and (problem.Qi is not None or problem.controller)
+        ):
             return []
         return [
             f"On this network the plan costs {describe_price(price, 6)}, which is worse than "
@@ -205,6 +220,13 @@ class PlanOnNetwork:
         cost, unit = describe_price(self.price, 5), cost_unit(self.planned.plant.problem)
         how = ", by simulation" if self.price.method == "simulated" else ""
         return [f"With its network's misses, the expected cost is {cost} {unit}{how}."]
+
+
+def _is_above(price: NetworkCost, other: NetworkCost) -> bool:
+    if price.cost is None or other.cost is None:
+        return False
+    error = STANDARD_ERRORS * (price.standard_error + other.standard_error)
+    return price.cost > other.cost * (1 + ROUNDING) + error
 
 
 def network_cost_field(

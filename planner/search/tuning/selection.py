@@ -36,7 +36,9 @@ EVALUATIONS_PER_LAYOUT = 8
 NOTHING_MISSED = "This network misses no packets, so tuning changed nothing."
 TOO_LARGE = "This loop is too large to tune exactly, so its gains are those for perfect links."
 NO_BETTER = "Tuning found no better gains for this network, so they are as before."
-SENDS_NONE = "On this network the messages do more harm than good, so this plan sends none."
+SENDS_NONE = (
+    "On this network and under {}, the messages do more harm than good, so this plan sends none."
+)
 NOT_COMPARED = (
     "Its cost on this network could not be found, so it may be worse than the plan with no "
     "messages. Measure both with `zetanet sweep`."
@@ -98,7 +100,7 @@ def tune(plan: Plan, network: Network) -> Plan:
         if found is not first and not (rival and rival.score < found.score):
             best = min(untuned, found.in_full(network), key=SCORE)
     if rival and rival.score < best.score:
-        best, remarks = rival, [SENDS_NONE]
+        best, remarks = rival, [SENDS_NONE.format(network.on_late)]
     else:
         remarks = _longer_delays(best.plan.plant.problem, problem.edges)
         if not can_fit_exactly(first.plan, lateness(first.plan.plant, network).misses):
