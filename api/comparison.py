@@ -2,7 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..experiments.comparison.comparing import cost_table, notices, robustness_table
+from ..experiments.comparison.comparing import (
+    cost_table,
+    notices,
+    robustness_table,
+    run_table,
+    step_table,
+)
+from ..experiments.comparison.kick import Kick
 from ..experiments.comparison.rows import Row
 from ..experiments.comparison.verdict import verdict
 from ..experiments.results import ChartedResult, Table
@@ -22,11 +29,14 @@ class Comparison(ChartedResult):
     The frame has these rows. The chart shows each controller's response to the same kick.
     """
 
-    def __init__(self, problem: Problem, rows: list[Row], steps: int, seed: int) -> None:
-        self._problem, self._rows = problem, rows
+    def __init__(
+        self, problem: Problem, rows: list[Row], steps: int, seed: int, kick: Kick | None = None
+    ) -> None:
+        self._problem, self._rows, self._kick = problem, rows, kick
         self.controllers = [row.as_plain() for row in rows]
         self.verdict: str = verdict(problem, rows)
-        self.inputs = list(UserView(problem).names("u"))
+        view = UserView(problem)
+        self.inputs, self.outputs = view.names("u"), view.names(view.measured)
         self.steps: int = steps
         self.seed: int = seed
         self.notices = tuple(notices(problem, rows))
@@ -42,14 +52,18 @@ class Comparison(ChartedResult):
         problem, remarks = self._problem, [self.verdict, *self.notices]
         where = ", on the scenario's plant" if problem.truth else ""
         title = f"{problem.name}: expected costs {cost_unit(problem)}{where}"
-        costs = Table(title, *cost_table(problem, self._rows), remarks)
-        header, rows = robustness_table(problem, self._rows)
-        return [costs, Table("If the model is wrong", header, rows)] if rows else [costs]
+        tables = [
+            Table(title, *cost_table(problem, self._rows), remarks),
+            Table(f"In a run of {self.steps:,} steps", *run_table(problem, self._rows)),
+            Table("After a step of 1, with no noise", *step_table(problem, self._rows)),
+            Table("If the model is wrong", *robustness_table(problem, self._rows)),
+        ]
+        return [table for table in tables if table.rows]
 
     def _figure(self) -> "Figure":
         from ..experiments.report.kicks import kicks_figure
 
-        return kicks_figure(self._problem, self._rows)
+        return kicks_figure(self._problem, self._rows, self._kick)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self.verdict}"

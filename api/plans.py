@@ -28,7 +28,6 @@ from ..planner.plan.tuned_gains import tuned_gains
 from ..planner.support.errors import InputError, suggest
 from ..planner.support.ownership import changing
 from ..planner.support.plain import Plain
-from ..planner.support.progress import tracked
 from .edges import EdgeChoice, EdgeValues
 from .export import closed_loop_system, to_statespace
 from .gains import Gain, check_has_gains, list_gains
@@ -454,23 +453,30 @@ class Plan:
         return predict(changed._plan, changed._network, on_late == "wait")
 
     def compare(
-        self, *, steps: int | None = None, seed: int = 0, on_late: Policy | None = None
+        self,
+        *,
+        steps: int | None = None,
+        seed: int = 0,
+        on_late: Policy | None = None,
+        kick: Mapping[str, float] | None = None,
     ) -> "Comparison":
         """Yours, the planned, the tuned, no messages and delayed centralized, on this network.
 
-        The peak inputs are from a run of `steps` with this `seed`. `on_late` is as in `predict`.
+        The peaks and RMS values are from a run of `steps` with this `seed`. `on_late` is as in
+        `predict`. `kick` chooses that of the chart: a state or an input by name, and its size.
         """
         from ..experiments.comparison.contenders import contenders
-        from ..experiments.comparison.rows import assess
+        from ..experiments.comparison.kick import named_kick
+        from ..experiments.comparison.rows import assess_all
         from .comparison import Comparison
 
         given = self._dense("compare", self._on_network.planned)
         count, seed = self._steps(steps), whole("seed", seed, 0)
         request = self._request.with_network(on_late=on_late)
         problem, waits = request.problem.as_dense(), on_late == "wait"
+        pushed = None if kick is None else named_kick(problem, kick)
         entered = list(contenders(given, problem, request.network, request.realization, waits))
-        rows = [assess(one, count, seed) for one in tracked("comparing", entered, len(entered))]
-        return Comparison(problem, rows, count, seed)
+        return Comparison(problem, assess_all(problem, entered, count, seed), count, seed, pushed)
 
     def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
         """The cost without each edge, and with it one step slower. `exact` allows no estimates."""

@@ -1,7 +1,7 @@
 """`zetanet compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,6 +21,10 @@ def compare(
         Path | None,
         typer.Option(metavar="FILE", help="Draw the responses to a kick, as .png, .svg or .pdf."),
     ] = None,
+    kick: Annotated[
+        str | None,
+        typer.Option(metavar="NAME=SIZE", help="The state or input that the picture kicks."),
+    ] = None,
     steps: opt.Steps = None,
     seed: opt.Seed = 0,
     network: opt.Network,
@@ -33,7 +37,9 @@ def compare(
         check_figure_path(out)
     plan = plan_from(source, planning, network)
     with showing_progress():
-        result = plan.compare(steps=steps, seed=seed, on_late=network.on_late)
+        name, _, size = (kick or "").rpartition("=")
+        pushed: Any = None if kick is None else {name: size}
+        result = plan.compare(steps=steps, seed=seed, on_late=network.on_late, kick=pushed)
     annotate(plan, result, out)
     print_result(result, as_json)
     if not as_json:

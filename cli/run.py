@@ -1,6 +1,7 @@
 """`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -41,6 +42,9 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Simulate an earlier run, with its seed and its misses."),
     ] = None,
+    noise: Annotated[
+        bool, typer.Option(help="With none, the simulator shows a manoeuvre by itself.")
+    ] = True,
     plant: opt.Plant = None,
     network: opt.Network,
     inject: opt.Inject = True,
@@ -50,9 +54,13 @@ def run(
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
     from ..agents.plant.journal import endless_notices
-    from ..api.options import find_broker
+    from ..api.options import find_broker, given_noise
     from ..api.running import describe_run
 
+    if not noise and (broker or replay or bridge.devices):
+        raise typer.BadParameter(
+            "--no-noise simulates. Leave out --broker, --replay and --devices."
+        )
     plan = plan_from(source, planning, network, replay)
     spec = describe_run(
         plan._plant,
@@ -60,7 +68,7 @@ def run(
         steps,
         seed,
         timeout,
-        transport=transport,
+        transport=transport if noise else "sim",
         broker=find_broker(broker, **vars(login)),
         restarts=restarts,
         processes=processes,
@@ -75,6 +83,9 @@ def run(
     with showing_progress():
         plan = plan._on(plant, spec)
         notices = plan._run_notices
+    if not noise:
+        quiet, _ = given_noise(plan._plant.problem, None, None)
+        spec = replace(spec, settings=replace(spec.settings, is_noise_given=True), noise=quiet)
     notify(*spec.notices, *notices, *endless_notices(plan._plant, spec.settings))
     with showing_progress():
         result = plan._launch(spec, replay)

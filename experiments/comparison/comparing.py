@@ -10,15 +10,22 @@ from ...planner.model.user_view import UserView
 from ...planner.support.plain import Cells
 from ..margins.loop import describe_gains
 from ..plan_on_network import describe_price
-from .contenders import TUNED, TUNED_PLAN, YOURS
 from .rows import Row
+from .step_responses import MOST_OF_A_KIND, controlled_outputs
+from .verdict import caveats, steady_floor
 
 
 def notices(problem: Problem, rows: list[Row]) -> Iterator[str]:
-    names = [row.name for row in rows]
-    if YOURS in names and TUNED in names:
-        also = f', and "{TUNED_PLAN}" the planned one' if TUNED_PLAN in names else ""
-        yield f'"{TUNED}" is your controller after --tune{also}.'
+    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in caveats(problem, rows)[1:])
+    if problem.controller and not problem.has_feedforward:
+        yield "Yours acts on the error from the set point, and gets nothing from the planner."
+    elif problem.controller and (
+        problem.has_signals or problem.has_changing_setpoints or _steps(rows, "setpoint")
+    ):
+        yield (
+            "Yours gets the planner's feedforward, so it follows a set point as the planned one "
+            "does. To see it as it is today, add `feedforward: false` to its `controller`."
+        )
     if len({row.on_late for row in rows if row.misses_packets}) > 1:
         yield (
             "A tuned controller estimates a missed packet, and the others read it as zero. "
@@ -30,14 +37,16 @@ def notices(problem: Problem, rows: list[Row]) -> Iterator[str]:
         yield "The costs assume that no input is clipped. The peaks are with the limits."
     for row in rows:
         if row.loss_limit == 0 and row.perfect.is_stable and not row.misses_packets:
-            yield f"{row.name}: a mode never fades, so at any loss its cost grows slowly."
+            yield f"{row.label}: a mode never fades, so at any loss its cost grows slowly."
         if row.reason:
-            yield f"{row.name}: {row.reason}"
+            yield f"{row.label}: {row.reason}"
 
 
 def cost_table(problem: Problem, rows: list[Row]) -> Cells:
     """With only the columns that say something here."""
     columns: dict[str, Callable[[Row], str]] = {"cost": lambda row: _cost(row.perfect)}
+    if steady_floor(rows):
+        columns["steady part"] = lambda row: _figure(row.steady_cost, 5)
     if any(row.misses_packets for row in rows):
         columns["with misses"] = lambda row: _cost(row.lossy)
     if problem.truth:
@@ -54,9 +63,49 @@ def cost_table(problem: Problem, rows: list[Row]) -> Cells:
 
     absent = ["none found", *[""] * (len(columns) - 1)]
     return ["controller", *columns], [
-        [row.name, *([cell(row) for cell in columns.values()] if row.plan else absent)]
+        [row.label, *([cell(row) for cell in columns.values()] if row.plan else absent)]
         for row in rows
     ]
+
+
+def run_table(problem: Problem, rows: list[Row]) -> Cells:
+    view, rows = UserView(problem), [row for row in rows if row.rms_errors is not None]
+    kinds = (
+        ("RMS error", "rms_errors", view.measured, controlled_outputs(problem)),
+        ("RMS move", "rms_moves", "u", range(problem.inputs)),
+    )
+    return ["", *(row.label for row in rows)], [
+        [f"{kind} of {view.names(letter)[k]}", *(_figure(getattr(row, key)[k]) for row in rows)]
+        for kind, key, letter, entries in kinds
+        for k in (entries[:MOST_OF_A_KIND] if rows else ())
+    ]
+
+
+def step_table(problem: Problem, rows: list[Row]) -> Cells:
+    """Of a set point's own output, and of the controlled one that a load moves furthest."""
+    view, rows = UserView(problem), [row for row in rows if row.step_responses]
+    names, controlled, lines = view.names(view.measured), controlled_outputs(problem), []
+    for steps in zip(*(row.step_responses or () for row in rows), strict=True):
+        if "setpoint" in steps[0]:
+            k, cause = names.index(steps[0]["setpoint"]), "its set point"
+        elif len(controlled):
+            moved = np.array(steps[0]["peak"]) / problem.units.y
+            k, cause = controlled[moved[controlled].argmax()], f"load {steps[0]['load']}"
+        else:
+            continue
+        for key, kind in (("iae", "IAE"), ("peak", "peak")):
+            lines.append(
+                [f"{kind} of {names[k]}, {cause}", *(_figure(one[key][k]) for one in steps)]
+            )
+    return ["", *(row.label for row in rows)], lines
+
+
+def _steps(rows: list[Row], kind: str) -> bool:
+    return any(kind in step for row in rows for step in row.step_responses or ())
+
+
+def _figure(value: float | None, digits: int = 3) -> str:
+    return "" if value is None else f"{value:.{digits}g}"
 
 
 def robustness_table(problem: Problem, rows: list[Row]) -> Cells:
@@ -64,7 +113,9 @@ def robustness_table(problem: Problem, rows: list[Row]) -> Cells:
     header = ["controller", "stable for", "steps late"]
     header += ["mean cost", "at worst"] if problem.uncertainty else []
     return header, [
-        [row.name, *_margins(row), *_on_plants(row)] for row in rows if row.margins or row.uncertain
+        [row.label, *_margins(row), *_on_plants(row)]
+        for row in rows
+        if row.margins or row.uncertain
     ]
 
 

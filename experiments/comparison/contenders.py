@@ -18,6 +18,13 @@ YOURS, PLANNED, TUNED, TUNED_PLAN = "yours", "planned", "tuned", "tuned plan"
 NO_MESSAGES, DELAYED = "no messages", "delayed centralized"
 
 
+def label(problem: Problem, name: str) -> str:
+    """What people read. The JSON keeps the names, in which "tuned" depends on the scenario."""
+    if name not in (TUNED, TUNED_PLAN):
+        return name
+    return f"{YOURS if name == TUNED and problem.controller else PLANNED}, tuned"
+
+
 @dataclass(frozen=True, eq=False)
 class Contender:
     """A plan as it runs on its network, or else the `reason` that there is none."""

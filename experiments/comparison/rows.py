@@ -7,25 +7,32 @@ from math import isfinite
 import numpy as np
 
 from ...agents.plant.dynamics import Bounds
+from ...planner.analysis import interconnection
+from ...planner.analysis.mean_square import cost_of_noise_alone
 from ...planner.analysis.misses.pricer import QUICK, Pricer, as_priced
 from ...planner.analysis.misses.result import NetworkCost
+from ...planner.model.problem import Problem
 from ...planner.network.network import Network, Policy
-from ...planner.numerics.arrays import finite_or_none
+from ...planner.numerics.arrays import at, finite_or_none
 from ...planner.overview import uncertain_as_plain
 from ...planner.plan.records import Plan
+from ...planner.reference.feedforward import known_cost
 from ...planner.reference.setpoint_steps import in_force
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import InputError, ZetanetError
 from ...planner.support.plain import Plain
+from ...planner.support.progress import tracked
 from ..margins.loop import NominalLoop
 from ..plan_on_network import misses_packets
 from ..predict.prediction import loss_limit
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import check_length
-from .contenders import Contender
+from .contenders import Contender, label
+from .step_responses import StepResponses
 
 # The search for a limit prices the loop some twenty times.
 FOR_LIMITS = replace(QUICK, loop=300, jumps=3e4)
+LONGEST_RESPONSE = 1000
 NO_PRICE = NetworkCost(None, is_stable=None, method="unpriced")
 
 
@@ -34,6 +41,7 @@ class Row:
     """`perfect` is the price with no misses, and `lossy` that with the network's."""
 
     name: str
+    label: str
     plan: Plan | None = None
     reason: str | None = None
     perfect: NetworkCost = NO_PRICE
@@ -44,7 +52,12 @@ class Row:
     with_Qi: float | None = None
     loss_limit: float | None = None
     loss_limit_known: bool = False
+    steady_cost: float | None = None
+    """The part of `perfect` that is there with no noise too."""
     input_peaks: list[float] | None = None
+    rms_errors: list[float] | None = None
+    rms_moves: list[float] | None = None
+    step_responses: list[Plain] | None = None
     floats_per_step: int | None = None
     margins: Plain | None = None
     uncertain: Plain | None = None
@@ -65,7 +78,11 @@ class Row:
             "cost_with_Qi": self.with_Qi,
             "loss_limit": self.loss_limit,
             "loss_limit_known": self.loss_limit_known,
+            "steady_cost": self.steady_cost,
             "input_peaks": self.input_peaks,
+            "rms_errors": self.rms_errors,
+            "rms_moves": self.rms_moves,
+            "step_responses": self.step_responses,
             "floats_per_step": self.floats_per_step,
             "margins": self.margins,
             "uncertain": self.uncertain,
@@ -73,9 +90,20 @@ class Row:
         }
 
 
-def assess(contender: Contender, steps: int, seed: int) -> Row:
+def assess_all(problem: Problem, entered: list[Contender], steps: int, seed: int) -> list[Row]:
+    check_length(steps)
+    responses = None if problem.horizon else StepResponses(problem, min(steps, LONGEST_RESPONSE))
+    return [
+        _assess(one, label(problem, one.name), responses, steps, seed)
+        for one in tracked("comparing", entered, len(entered))
+    ]
+
+
+def _assess(
+    contender: Contender, label: str, responses: StepResponses | None, steps: int, seed: int
+) -> Row:
     if contender.plan is None:
-        return Row(contender.name, reason=contender.reason)
+        return Row(contender.name, label, reason=contender.reason)
     plan, network = with_units(in_force(contender.plan)), contender.network
     plant, pricer = plan.plant, Pricer(plan)
     has_misses = misses_packets(plant, network)
@@ -93,6 +121,7 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         margins = NominalLoop(plan).as_plain()
     return Row(
         contender.name,
+        label,
         contender.plan,
         reason=perfect.reason or lossy.reason,
         perfect=perfect,
@@ -103,7 +132,9 @@ def assess(contender: Contender, steps: int, seed: int) -> Row:
         with_Qi=finite_or_none(counted.cost) if counted else None,
         loss_limit=limit,
         loss_limit_known=is_limit_known,
-        input_peaks=_peaks(contender.plan, met, steps, seed) if has_peaks else None,
+        steady_cost=_steady_cost(plan, perfect),
+        **(_of_a_run(contender.plan, met, steps, seed) if has_peaks else {}),
+        step_responses=responses.of(contender.plan) if responses and perfect.is_stable else None,
         floats_per_step=plant.floats_per_step,
         margins=margins,
         uncertain=uncertain_as_plain(plant),
@@ -132,15 +163,34 @@ def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[flo
         return None, False
 
 
-def _peaks(plan: Plan, network: Network, steps: int, seed: int) -> list[float] | None:
-    """Those of `zetanet run` with this seed. None if that run diverges."""
-    check_length(steps)
+def _steady_cost(plan: Plan, perfect: NetworkCost) -> float | None:
+    problem = plan.plant.problem
+    if problem.horizon or perfect.cost is None:
+        return None
+    if not problem.truth:
+        return known_cost(plan.plant)
+    if perfect.method != "exact":
+        return None
+    return finite_or_none(perfect.cost - cost_of_noise_alone(interconnection.closed_loop(plan)))
+
+
+def _of_a_run(plan: Plan, network: Network, steps: int, seed: int) -> Plain:
+    """The figures of `zetanet run` with this seed. There are none if that run diverges."""
     if network.period is None and network.links:
         network = as_priced(network, is_long_run=False)
-    bounds, peaks = Bounds(plan.plant), np.zeros(plan.plant.problem.inputs)
+    bounds, problem = Bounds(plan.plant), in_force(plan).plant.problem
+    peaks, errors, moves, last = 0.0, 0.0, 0.0, None
     with np.errstate(all="ignore"):
-        for t, (x, _, u, *_) in enumerate(closed_loop(plan, [Runs(network, [seed])], steps)):
-            if not bounds.hold(t, np.concatenate([x, u])[:, 0]):
-                return None
-            peaks = np.maximum(peaks, np.abs(u[:, 0]))
-    return peaks.tolist()
+        for t, step in enumerate(closed_loop(plan, [Runs(network, [seed])], steps)):
+            x, u = step.x[:, 0], step.u[:, 0]
+            if not bounds.hold(t, np.concatenate([x, u])):
+                return {}
+            peaks = np.maximum(peaks, np.abs(u))
+            errors += problem.measure(t, x - at(problem.setpoint, t)) ** 2
+            moves += (u - (u if last is None else last)) ** 2
+            last = u
+    return {
+        "input_peaks": np.asarray(peaks).tolist(),
+        "rms_errors": np.sqrt(errors / steps).tolist(),
+        "rms_moves": np.sqrt(moves / max(steps - 1, 1)).tolist(),
+    }

@@ -1,6 +1,9 @@
 """One sentence on which controller is best, set against the user's or else the planned one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
@@ -10,52 +13,70 @@ from .rows import NO_PRICE, Row
 
 # Costs tie within the accuracy of refinement, and so many standard errors.
 TIE, STANDARD_ERRORS = 1e-4, 2
+# A steady part below this share of the least cost is not set apart.
+TRIFLE = 0.01
 
 
 def verdict(problem: Problem, rows: Sequence[Row]) -> str:
-    """With `uncertainty`, the mean over its plants decides, and else the cost that counts Qi.
-
-    Integrators raise the cost that leaves out Qi, so a controller that lacks them is not ranked.
-    """
-    has_Qi = problem.Qi is not None
-    unlike = [row.name for row in rows if has_Qi and row.with_Qi is None and row.perfect.is_stable]
-    out = [row.name for row in rows if row.uncertain and _is_ever_unstable(row)]
-    ranked = [row for row in rows if row.name not in (*unlike, *out)]
+    """It ranks by the cost that is nearest to what the user will meet."""
+    ranked = [row for row in rows if not (_lacks_sums(problem, row) or _is_out(row))]
     where = ["on the plant"] if problem.truth else []
     where += ["with this network's misses"] if any(row.misses_packets for row in rows) else []
-    setting, clauses = " ".join(where), []
-    if problem.uncertainty:
-        means = [
+    lead, prices = " ".join(where), [row.lossy for row in ranked]
+    if problem.uncertainty and not problem.truth:
+        lead = "by the mean over the plants of `uncertainty`"
+        prices = [
             NetworkCost(row.uncertain["mean_cost"]) if row.uncertain else NO_PRICE for row in ranked
         ]
-        clauses.append(f"by the mean over the plants of `uncertainty`, {_ranking(ranked, means)}")
-    elif has_Qi:
+    elif problem.Qi is not None and not where:
+        lead = "counting Qi"
         prices = [
             row.perfect if row.with_Qi is None else NetworkCost(row.with_Qi) for row in ranked
         ]
-        clauses.append(f"counting Qi, {_ranking(ranked, prices)}")
-    if setting or not clauses:
-        lead = setting and f"{setting}{' and without Qi' * has_Qi}, "
-        clauses.append(lead + _ranking(ranked, [row.lossy for row in ranked]))
-    if out:
-        clauses.append(f"out as unstable on some of those plants or on the network: {_listed(out)}")
-    if YOURS in unlike:
-        clauses.append("yours does not hold the sums that Qi weighs, so it is not ranked")
-    text = "; ".join(clauses)
-    if not has_Qi and problem.controller and integrated(problem).any():
-        text += ", but yours has integrators and the plan has none, so set Qi to be fair"
-    lost = [row.name for row in rows if row.lossy.is_stable and row.input_peaks is None]
-    if lost and problem.has_limits:
-        text += f"; with the limits on the inputs, a run diverged for {_listed(lost)}"
+    if floor := steady_floor(rows):
+        lead += f"{' and ' * bool(lead)}apart from the steady {floor:.5g} that all pay"
+        prices = [replace(one, cost=one.cost and one.cost - floor) for one in prices]
+    buts = [f"but {caveat}" for caveat in caveats(problem, rows)[:1]]
+    text = ", ".join(filter(None, [lead, _ranking(ranked, prices), *buts]))
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _is_ever_unstable(row: Row) -> bool:
-    return row.lossy.is_stable is False or bool(row.uncertain and row.uncertain["unstable"])
+def steady_floor(rows: Sequence[Row]) -> float:
+    """What every controller costs with no noise, such as R's charge on a steady input.
+
+    It would hide the differences. Zero where it is a trifle, or where it is all of a cost.
+    """
+    known = [(row.steady_cost, row.perfect.cost) for row in rows if row.steady_cost is not None]
+    floor, least = np.min(known, axis=0).tolist() if known else (0.0, 0.0)
+    return floor if TRIFLE * least < floor < (1 - 1e-9) * least else 0.0
+
+
+def caveats(problem: Problem, rows: Sequence[Row]) -> list[str]:
+    """The weightiest comes first."""
+    found = []
+    if out := [row.label for row in rows if _is_out(row)]:
+        found.append(f"{_listed(out)} can be unstable with the `uncertainty` or the misses")
+    lost = [row.label for row in rows if row.lossy.is_stable and row.input_peaks is None]
+    if lost and problem.has_limits:
+        found.append(f"with the limits on the inputs, a run diverged for {_listed(lost)}")
+    if any(row.name == YOURS and _lacks_sums(problem, row) for row in rows):
+        found.append("yours does not hold the sums that Qi weighs, so it is not ranked")
+    if problem.Qi is None and problem.controller and integrated(problem).any():
+        found.append("yours has integrators and the plan has none, so set Qi to be fair")
+    return found
+
+
+def _lacks_sums(problem: Problem, row: Row) -> bool:
+    """Integrators raise the cost that leaves out Qi, so such a controller is not ranked."""
+    return problem.Qi is not None and row.with_Qi is None and bool(row.perfect.is_stable)
+
+
+def _is_out(row: Row) -> bool:
+    return bool(row.uncertain and (row.uncertain["unstable"] or row.lossy.is_stable is False))
 
 
 def _ranking(rows: Sequence[Row], prices: Sequence[NetworkCost]) -> str:
-    price_of = {row.name: price for row, price in zip(rows, prices, strict=True)}
+    price_of = {row.label: price for row, price in zip(rows, prices, strict=True)}
     cost_of = {name: price.cost for name, price in price_of.items() if price.cost is not None}
     if not cost_of:
         return "no controller has a cost that is known to be bounded"

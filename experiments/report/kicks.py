@@ -12,10 +12,11 @@ from ...planner.model.user_view import UserView
 from ...planner.numerics.arrays import Floats, apply
 from ...planner.plan.records import Plan
 from ...planner.support.errors import InputError
-from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS
+from ..comparison.contenders import DELAYED, NO_MESSAGES, PLANNED, TUNED, TUNED_PLAN, YOURS, label
+from ..comparison.kick import Kick
 from ..comparison.rows import Row
 from .canvas import GREY, Clock, new_figure, short
-from .loop import FEWEST_STEPS, Kick, input_kick, response_to, typical_entry
+from .loop import FEWEST_STEPS, input_kick, response_to, typical_entry
 
 # Curves often coincide, so those drawn later are thinner or broken.
 LOOKS: dict[str, dict[str, Any]] = {
@@ -28,6 +29,8 @@ LOOKS: dict[str, dict[str, Any]] = {
 }
 # The chart lasts until every stable controller has spent this share of the kick's cost.
 SPENT = 0.995
+# A signal whose curves differ by less than this share gets no panel.
+SAME = 1e-3
 LARGEST_DRAWN = 1e30
 
 
@@ -38,15 +41,16 @@ class Response(NamedTuple):
     u: Floats
 
 
-def kicks_figure(problem: Problem, rows: list[Row]) -> Figure:
-    view, kick = UserView(problem), choose_kick(problem)
+def kicks_figure(problem: Problem, rows: list[Row], kick: Kick | None) -> Figure:
+    view, kick = UserView(problem), kick or choose_kick(problem)
     responses = _responses(problem, rows, kick.x)
     held = [one for one in responses if one.is_stable] or responses
     letter = view.moving
     names, inputs = view.names(letter), view.names("u")
     panels = []
     units = view.cut(letter, getattr(problem.units, letter))
-    reach = np.abs([view.from_states(letter, one.x) for one in held]).max(axis=(0, 1)) / units
+    reach = _spread([view.from_states(letter, one.x) for one in held]) / units
+    reach[reach < SAME * reach.max()] = 0
     is_near = view.owner(letter) == view.owner(kick.letter)[kick.entry]
     for moved in (reach * is_near, reach * ~is_near):
         if moved.any():
@@ -54,7 +58,7 @@ def kicks_figure(problem: Problem, rows: list[Row]) -> Figure:
             curves = [view.from_states(letter, one.x)[:, most] for one in responses]
             panels.append((names[most], curves, "default"))
     if problem.inputs:
-        effort = np.abs([one.u for one in held]).max(axis=(0, 1)) / problem.units.u
+        effort = _spread([one.u for one in held]) / problem.units.u
         used = int(effort.argmax())
         # The last input is held until the last state.
         held_inputs = [np.r_[one.u[:, used], one.u[-1, used]] for one in responses]
@@ -63,9 +67,9 @@ def kicks_figure(problem: Problem, rows: list[Row]) -> Figure:
 
     figure, charts = new_figure(len(panels), 1.0 + 1.45 * len(panels))
     clock = Clock(problem.sampling_period)
-    for axes, (label, curves, style) in zip(charts, panels, strict=True):
+    for axes, (name, curves, style) in zip(charts, panels, strict=True):
         _draw(axes, clock, responses, curves, style)
-        axes.set_ylabel(short(label, 24))
+        axes.set_ylabel(short(name, 24))
     kicked = f"{kick.size:g} to {short(view.names(kick.letter)[kick.entry])}"
     title = f"After a kick of {kicked}, with no noise, misses or limits"
     charts[0].set_title(title, loc="left", size=10)
@@ -73,10 +77,16 @@ def kicks_figure(problem: Problem, rows: list[Row]) -> Figure:
     if not clock.period:
         charts[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.align_ylabels(charts)
-    labels = [one.name if one.is_stable else f"{one.name} (unstable)" for one in responses]
-    columns = len(labels) if len(labels) <= 5 else 3
+    labels = [label(problem, one.name) + " (unstable)" * (not one.is_stable) for one in responses]
+    columns = len(labels) if len(labels) <= 4 else 3
     figure.legend(charts[0].lines, labels, loc="outside lower center", ncols=columns)
     return figure
+
+
+def _spread(signals: list[Floats]) -> Floats:
+    """How far apart the controllers take each entry. If they all agree, how far it goes."""
+    spread, size = np.ptp(signals, axis=0).max(axis=0), np.abs(signals).max(axis=(0, 1))
+    return spread if (spread > SAME * size).any() else size
 
 
 def choose_kick(problem: Problem) -> Kick:

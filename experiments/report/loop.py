@@ -1,7 +1,5 @@
 """How a plan's closed loop behaves: its poles, and its response to a kick."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -17,6 +15,7 @@ from ...planner.plan.filter import in_natural_units
 from ...planner.plan.records import Plan, PlantPlan
 from ...planner.theory.gains import solve_self_loop
 from ...planner.theory.information_graph import build_information_graph
+from ..comparison.kick import Kick
 from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
@@ -56,16 +55,6 @@ def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     axes.set(aspect=1, xlabel="real part", ylabel="imaginary part")
     legend(axes, handles, ["the plant alone", "with the controller"])
     return figure
-
-
-@dataclass(frozen=True, eq=False)
-class Kick:
-    """The first state `x`, which a push of `size` on one of the user's entries gives."""
-
-    letter: str
-    entry: int
-    size: float
-    x: Floats
 
 
 def kicked_node(owners: Indices) -> int:
