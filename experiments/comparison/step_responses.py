@@ -91,7 +91,7 @@ class StepResponses:
 
 
 def _reachable_setpoints(problem: Problem) -> Adjustable | None:
-    """Of the controlled outputs, if the scenario has to do with set points. Each is free to hold."""
+    """Of the controlled outputs, if the scenario has set points. Each is free to hold."""
     has_setpoints = problem.setpoint.any() or problem.has_changing_setpoints
     if not (has_setpoints or problem.Qi is not None or not problem.shown_states):
         return None

@@ -1,35 +1,38 @@
-"""Where tuning under one `on_late` rule finds messages harmful, another may make them pay."""
+"""Chooses `on_late` for `--tune`, so that messages are not blamed for a poor rule."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
-from ...network.network import Network
+from ...network.network import Network, Policy
 from ...plan.records import Plan
 from ...support.errors import InputError
 from ..substitutes.fitting import estimating
+
+RULES: tuple[Policy, ...] = "estimate", "zero", "hold"
 
 
 def under_best_rule(tuned_for: Callable[[Network], Plan], network: Network) -> Plan:
     """A rule that the network states is kept, and the advice names a better one.
 
-    The substitutes of `estimate` include zero, so the others are tried only where it fails.
+    Estimates can be zero too, so they lose only where the search fails or losses come in bursts,
+    which it takes for independent. Only then are the other rules tried.
     """
     first = tuned_for(estimating(network))
-    tuning = first.plant.tuning
-    if tuning is None or tuning.choice != "no messages":
+    tuning, is_free = first.plant.tuning, network.on_late == "wait"
+    has_bursts = any(link.fault.burst for link in network.links)
+    if tuning is None or not (tuning.choice == "no messages" or (is_free and has_bursts)):
         return first
-    for rule in ("zero", "estimate", "hold"):
+    best, rule, least = first, tuning.on_late, tuning.network_cost or inf
+    for other in (one for one in RULES if one != tuning.on_late):
         with suppress(InputError):
-            other = first if rule == tuning.on_late else tuned_for(replace(network, on_late=rule))
-            found = other.plant.tuning
-            assert found is not None
-            cost = found.network_cost or inf
-            if found.choice == "no messages" or cost >= (tuning.network_cost or inf):
-                continue
-            advice = f"With --on-late {rule} the messages help, and the cost is {cost:.5g}."
-            if network.on_late == "wait":
-                first, advice = other, f"This plan uses on_late {rule}, under which messages help."
-            return replace(first, advice=(*first.advice, advice))
-    return first
+            plan = tuned_for(replace(network, on_late=other))
+            found = plan.plant.tuning
+            if found and found.choice != "no messages" and (found.network_cost or inf) < least:
+                best, rule, least = plan, other, found.network_cost or inf
+    if best is first:
+        return first
+    chosen = best if is_free else first
+    advice = f"Of the rules, --on-late {rule} does best: it keeps messages, and costs {least:.4g}."
+    return replace(chosen, advice=(*chosen.advice, advice))
