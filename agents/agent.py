@@ -100,7 +100,8 @@ class AgentMachine:
         self._clock = PlantClock()
         self._inbox: Inbox | None = None
         self._session = self._process = ""
-        self._elapsed, self._owes_packets = 0, False
+        self._elapsed = 0
+        self._owes_packets = False
         self._last_input = b""
         self._override = Override(plan)
         self._shifts = ShiftReader(plan) if plan.takes_shifts else None
@@ -111,7 +112,8 @@ class AgentMachine:
         self._hello_at = self._heard_at = now
         self._hellos, self._silence = 0, self._wait
         self.period = self._cutoff = 0
-        self._is_exact, self._was_prompted = True, False
+        self._is_exact = True
+        self._was_prompted = False
         self._on_late: Policy = "wait"
         self._other_plant_calls = False
 
@@ -177,7 +179,8 @@ class AgentMachine:
 
     def _say_hello(self, rival: str = "") -> None:
         if self._inbox:
-            session, step = self._session, self._inbox.step
+            session = self._session
+            step = self._inbox.step
         else:
             session, step = (self._load() or ("", 0))[:2]
         joined = self._inbox is not None
@@ -254,7 +257,8 @@ class AgentMachine:
         if self.is_endless:
             if self._inbox or not self._session:
                 self._announce(f"{self._plan.name} waits for the next plant. {message}".strip())
-            self.outcome, self._remark = None, ""
+            self.outcome = None
+            self._remark = ""
             self._start_afresh(now)
 
     def _end(self, status: Status, message: str) -> None:
@@ -312,7 +316,8 @@ class AgentMachine:
         return inbox.next_release if self._is_exact else min(inbox.next_release, deadline)
 
     def _compute(self, inbox: Inbox, deadline: int, now: int) -> None:
-        step, controller = inbox.step, self._controller
+        step = inbox.step
+        controller = self._controller
         packets, misses = inbox.peek(deadline)
         controller.incoming_bytes[:] = packets
         nominal = shift = None

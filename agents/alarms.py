@@ -15,7 +15,8 @@ class Alarms:
     """`subject` names the packets of a source. `raised` has the news of each that is still bad."""
 
     def __init__(self, subject: Callable[[int], str], announce: Announce) -> None:
-        self._subject, self._announce = subject, announce
+        self._subject = subject
+        self._announce = announce
         self._quiet_until: dict[int, int] = {}
         self.raised: dict[int, str] = {}
 

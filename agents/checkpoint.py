@@ -72,7 +72,8 @@ class FileStore:
     def __init__(self, stem: Path) -> None:
         stem.parent.mkdir(parents=True, exist_ok=True)
         # A file that is damaged past telling it from another's is left as it is.
-        paths, damaged = [], []
+        paths = []
+        damaged = []
         for slot in ascii_lowercase:
             path = stem.with_name(f"{stem.name}.{slot}")
             is_free = not os.path.lexists(path) or is_ours(path, self._is_state)

@@ -14,7 +14,8 @@ class PlantClock:
     def __init__(self) -> None:
         self.offset = 0
         self._updated_at: int | None = None
-        self._step, self._began_at = -1, 0
+        self._step = -1
+        self._began_at = 0
         self._has_stamps = False
         self._lagging = self._asked_at = 0
         self.settles_at: int | None = None
@@ -40,7 +41,8 @@ class PlantClock:
         self._updated_at = now
         sent_at = now if sent is None else sent + self.offset
         if step > self._step:
-            self._step, self._began_at = step, sent_at
+            self._step = step
+            self._began_at = sent_at
         if step == self._step:
             self._asked_at = sent_at
 

@@ -109,7 +109,8 @@ class Inbox:
         self.step = step
         self.clock_offset = 0
         self.arrivals: list[tuple[int, int, int]] = []
-        self._filter, self._policy = packet_filter, policy
+        self._filter = packet_filter
+        self._policy = policy
         self._transit: list[tuple[int, int, int, Sample]] = []
         self._ports: dict[int, _Port] = {}
         for link in links:
@@ -135,7 +136,8 @@ class Inbox:
     @held.setter
     def held(self, held: Sequence[tuple[int, bytes | None]]) -> None:
         for port, (step, values) in zip(self._ports.values(), held, strict=False):
-            port.newest_step, port.newest = step, values
+            port.newest_step = step
+            port.newest = values
 
     def skip_to(self, step: int) -> None:
         """Forget all that has come."""
@@ -200,7 +202,8 @@ class Inbox:
 
         This alone decides what is missed. Under `estimate`, the controller replaces the zeros.
         """
-        packets, misses = [], []
+        packets = []
+        misses = []
         for source, port in self._ports.items():
             wanted = self.step - port.delay
             if wanted in port.waiting:
@@ -254,4 +257,5 @@ class Inbox:
             if step == wanted:
                 self.awaited.discard(source)
         elif step > port.newest_step and not sample.missing:
-            port.newest_step, port.newest = step, sample.values
+            port.newest_step = step
+            port.newest = sample.values

@@ -19,7 +19,8 @@ class ShiftReader:
     """
 
     def __init__(self, plan: NodePlan) -> None:
-        self._outputs, inputs = plan.incoming[0].width, plan.outgoing[0].width
+        self._outputs = plan.incoming[0].width
+        inputs = plan.outgoing[0].width
         self._zeros = np.zeros(self._outputs + inputs)
         self._unread: dict[int, tuple[Floats, bool]] = {}
         self._newest_step = -1

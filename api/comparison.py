@@ -36,7 +36,8 @@ class Comparison(ChartedResult):
         self.controllers = [row.as_plain() for row in rows]
         self.verdict: str = verdict(problem, rows)
         view = UserView(problem)
-        self.inputs, self.outputs = view.names("u"), view.names(view.measured)
+        self.inputs = view.names("u")
+        self.outputs = view.names(view.measured)
         self.steps: int = steps
         self.seed: int = seed
         self.notices = tuple(notices(problem, rows))
@@ -49,7 +50,8 @@ class Comparison(ChartedResult):
         return self.controllers
 
     def _tables(self) -> list[Table]:
-        problem, remarks = self._problem, [self.verdict, *self.notices]
+        problem = self._problem
+        remarks = [self.verdict, *self.notices]
         where = ", on the scenario's plant" if problem.truth else ""
         title = f"{problem.name}: expected costs {cost_unit(problem)}{where}"
         tables = [

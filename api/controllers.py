@@ -83,7 +83,8 @@ class Sampler:
     """Brings controllers to steps. `period` is in the scenario's unit of time, as theirs are."""
 
     def __init__(self, period: float | None, unit: str) -> None:
-        self._period, self._unit = period, unit
+        self._period = period
+        self._unit = unit
         self.remarks: tuple[str, ...] = ()
 
     def section(self, part: Any) -> Any:
@@ -95,7 +96,8 @@ class Sampler:
         return system._asdict() if len(system.A) else {"D": system.D}
 
     def in_steps(self, given: Any) -> StateSpace:
-        period, dt = self._period, given.dt
+        period = self._period
+        dt = given.dt
         if dt and dt is not True and period and not math.isclose(dt, period):
             raise InputError(
                 f"controller: it is sampled every {dt:g} {self._unit}, and the plant every "

@@ -46,7 +46,8 @@ def to_statespace(plan: Plan) -> Any:
 def closed_loop_system(plan: Plan) -> Any:
     control = require("control", "closed_loop")
     problem = plan.plant.problem
-    controller, view = to_statespace(plan), UserView(problem)
+    controller = to_statespace(plan)
+    view = UserView(problem)
     n, m, p, shown = problem.states, problem.inputs, problem.outputs, problem.shown_states
     G = np.eye(n, shown) if problem.G is None else problem.G[0]
     ends = np.cumsum([n, controller.nstates, G.shape[1], p])

@@ -37,7 +37,8 @@ class Fit(ChartedResult):
     """
 
     def __init__(self, found: PlantFit) -> None:
-        self._found, log = found, found.log
+        self._found = found
+        log = found.log
         self.outputs: list[dict[str, Any]] = [
             {"name": name, "held_out_rms": float(error), "spread": float(spread)}
             for name, error, spread in zip(log.outputs, found.errors, found.spreads, strict=True)
@@ -50,7 +51,8 @@ class Fit(ChartedResult):
         return self.outputs
 
     def _tables(self) -> list[Table]:
-        log, gains = self._found.log, self._found.gains
+        log = self._found.log
+        gains = self._found.gains
         errors = [
             [name, f"{error:.3g}", f"{spread:.3g}"]
             for name, error, spread in map(dict.values, self.outputs)
@@ -78,7 +80,8 @@ class FittedProblem(Problem):
     """A `Problem` from a log. `fit` has the figures, and `save` writes it with its comments."""
 
     def __init__(self, found: PlantFit) -> None:
-        self.fit, self._text = Fit(found), scenario_text(found)
+        self.fit = Fit(found)
+        self._text = scenario_text(found)
         self._scenario = build_scenario(parse_document(self._text, Path(found.log.name)).data, "")
 
     def save(self, file: str | PathLike[str]) -> None:

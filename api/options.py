@@ -68,7 +68,8 @@ def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[F
     from ..scenarios.assembly.layout import Axis
     from ..scenarios.assembly.matrices import MatrixReader
 
-    start, quiet = problem.start_error[None], repeat(np.zeros((1, problem.noises)))
+    start = problem.start_error[None]
+    quiet = repeat(np.zeros((1, problem.noises)))
     if w is None or (np.isscalar(w) and w in (0, "none")):
         return chain([start], quiet), steps
     view = UserView(problem)

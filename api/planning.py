@@ -59,7 +59,8 @@ def plan_on_network(
     scenario, saved = _open(source)
     if saved and saved.plant.is_reduced:
         realization = realization or "reduced"
-    problem, steps = scenario.problem, parsed("radius", radius, parse_radius)
+    problem = scenario.problem
+    steps = parsed("radius", radius, parse_radius)
     if radius is not None and steps != problem.radius:
         problem = replace(problem, radius=steps)
     if robust and not problem.uncertainty:
@@ -80,7 +81,8 @@ def plan_on_network(
 def _open(source: Problem | Place) -> tuple[Scenario, parts.Plan | None]:
     if isinstance(source, str | PathLike):
         if kind_of(Path(source)) == "plan":
-            saved, network = load_plan(Path(source)), load_network(Path(source))
+            saved = load_plan(Path(source))
+            network = load_network(Path(source))
             is_tuned = saved.plant.tuning is not None
             return Scenario(own_problem(saved.plant), network, tune=is_tuned), saved
         source = load(source)

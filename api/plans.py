@@ -75,7 +75,8 @@ class Plan:
 
     def __init__(self, planned: parts.Plan, request: Request) -> None:
         plant = self._plant = planned.plant
-        self._request, self._network = request, request.network
+        self._request = request
+        self._network = request.network
         self._on_network = PlanOnNetwork(planned, request.network)
         self.name: str = plant.problem.name
         scenario = replace(request.scenario, problem=own_problem(plant))
@@ -198,7 +199,8 @@ class Plan:
         from ..deploy.export.tables import check_exportable
         from ..deploy.export.writing import export_plan
 
-        count, seed = None if steps is None else self._steps(steps), whole("seed", seed, 0)
+        count = None if steps is None else self._steps(steps)
+        seed = whole("seed", seed, 0)
         check_exportable(self._on_network.planned)
         result = export_plan(self._plan, self._network, Path(out), float, count, seed)
         return replace(result, notices=[*self._untimed_notices, *result.notices])
@@ -434,7 +436,8 @@ class Plan:
         from ..experiments.verify.checklist import default_schedules, run_checks
 
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
-        first, checks = whole("seed", seed, 0), []
+        first = whole("seed", seed, 0)
+        checks = []
         address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
         for check in run_checks(self._plan, range(first, first + count), address):
             checks.append(check)
@@ -471,9 +474,11 @@ class Plan:
         from .comparison import Comparison
 
         given = self._dense("compare", self._on_network.planned)
-        count, seed = self._steps(steps), whole("seed", seed, 0)
+        count = self._steps(steps)
+        seed = whole("seed", seed, 0)
         request = self._request.with_network(on_late=on_late)
-        problem, waits = request.problem.as_dense(), on_late == "wait"
+        problem = request.problem.as_dense()
+        waits = on_late == "wait"
         pushed = None if kick is None else named_kick(problem, kick)
         entered = list(contenders(given, problem, request.network, request.realization, waits))
         return Comparison(problem, assess_all(problem, entered, count, seed), count, seed, pushed)
@@ -489,7 +494,8 @@ class Plan:
         """The best of the scenario's edges whose prices add up to at most the budget."""
         self._require_whole("edges --budget")
         count = optional_count("jobs", jobs)
-        most, request = parsed("budget", budget, parse_price), self._request
+        most = parsed("budget", budget, parse_price)
+        request = self._request
         if most is None:
             raise InputError("budget: must be a plain number from 0, but is None.")
         return EdgeChoice(self._on_network, request.scenario, most, request.realization, count)
@@ -528,8 +534,10 @@ class Plan:
         check_transport(transport, broker, dask)
         if transport == "mqtt":
             check_hosted(len(self._plant.agents), "Sweep in the simulator.")
-        first, jobs = whole("seed", seed, 0), optional_count("jobs", jobs or None)
-        runs, grid = range(first, first + whole("seeds", seeds, 1)), read_grid(vary)
+        first = whole("seed", seed, 0)
+        jobs = optional_count("jobs", jobs or None)
+        runs = range(first, first + whole("seeds", seeds, 1))
+        grid = read_grid(vary)
         if plant and not grid.keys().isdisjoint(OF_PLANT):
             raise InputError("gain and dead_time choose the plant, and so does --plant. Keep one.")
         job = SweepJob(
@@ -551,7 +559,8 @@ class Plan:
 
     def _require_whole(self, feature: str) -> None:
         """For what needs the whole plant at once."""
-        problem, cure = self._plant.problem, f"`{feature}` is not available past them."
+        problem = self._plant.problem
+        cure = f"`{feature}` is not available past them."
         check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
 
     def _dense(self, feature: str, planned: parts.Plan | None = None) -> parts.Plan:

@@ -29,9 +29,11 @@ class Process:
         if plan.problem.horizon:
             raise InputError("A process that goes on from run to run needs `horizon: infinite`.")
         digest = hashlib.sha256(name.encode()).hexdigest()[:8]
-        self.name, self.stem = name, folder.absolute() / f"{slug(name)[:40]}-{digest}"
+        self.name = name
+        self.stem = folder.absolute() / f"{slug(name)[:40]}-{digest}"
         self._file = self.stem.with_name(f"{self.stem.name}-{plan.plan_id}.json")
-        self.elapsed, self.standing = 0, None
+        self.elapsed = 0
+        self.standing = None
         require_ours(self._file, _is_process_file)
         if self._file.exists():
             self.elapsed, self.standing = self._load(plan.problem.inputs)
@@ -39,14 +41,16 @@ class Process:
     def _load(self, inputs: int) -> tuple[int, Floats]:
         saved = json.loads(self._file.read_bytes())
         with suppress(TypeError, ValueError):
-            elapsed, standing = saved["elapsed"], np.array(saved["input"], float).reshape(inputs)
+            elapsed = saved["elapsed"]
+            standing = np.array(saved["input"], float).reshape(inputs)
             if type(elapsed) is int and 0 <= elapsed < 2**61 and np.isfinite(standing).all():
                 return elapsed, standing
         raise InputError(f"{self._file} is damaged. Delete it, or give the process another name.")
 
     @contextmanager
     def following(self, world: Functions) -> Iterator[None]:
-        world.process, world.elapsed = self.name, self.elapsed
+        world.process = self.name
+        world.elapsed = self.elapsed
         self._save(world)
         try:
             with repeating(lambda: self._try_to_save(world), SAVE_INTERVAL):

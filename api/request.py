@@ -72,7 +72,8 @@ class Request:
 
     def planned(self, tune: bool) -> tuple[Plan, "Request"]:
         """With the request that it answers. Tuning chooses `on_late`, unless that was stated."""
-        request, problem = replace(self, scenario=replace(self.scenario, tune=tune)), self.problem
+        request = replace(self, scenario=replace(self.scenario, tune=tune))
+        problem = self.problem
         if tune:
             network = (
                 replace(self.network, on_late="wait") if self.is_rule_measured else self.network

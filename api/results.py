@@ -90,7 +90,8 @@ class Run(Result):
 
         A run without a true state has only u and y, and no such row.
         """
-        pandas, problem = require("pandas", "to_frame"), self._folder.plant.problem
+        pandas = require("pandas", "to_frame")
+        problem = self._folder.plant.problem
         columns, x, rest = trace_table(problem, self._trace)
         rest = np.pad(rest, ((0, len(x) - len(rest)), (0, 0)), constant_values=np.nan)
         return pandas.DataFrame(

@@ -88,7 +88,8 @@ def control(
     """`name` is that of the physical process, which the folder `state` keeps between runs."""
     if name and spec.transport == "sim":
         raise InputError("The transport sim keeps no memory for a `process`. Drop one.")
-    settings, process = replace(spec.settings, has_true_state=False), None
+    settings = replace(spec.settings, has_true_state=False)
+    process = None
     if name:
         process = Process(name, state, plan.plant)
         settings = replace(settings, elapsed=process.elapsed)

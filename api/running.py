@@ -152,7 +152,8 @@ def launch(
     network whose misses the run meets.
     """
     whole_plan, plant = (plan, plan.plant) if isinstance(plan, Plan) else (None, plan)
-    page, settings = parse_address(spec.watch), spec.settings
+    page = parse_address(spec.watch)
+    settings = spec.settings
     if not spec.out:
         check_fits_in_memory(plant, kept_steps(plant, settings))
     with destination(spec.out) as path, live_page(page) as show:

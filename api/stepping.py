@@ -37,10 +37,12 @@ class NodeController:
         self.states = states[states < plant.problem.shown_states]
         self.inputs = plant.agents[node.index].inputs.copy()
         self.outputs = plant.agents[node.index].measured.copy()
-        self._node, self._controller = node, Controller(node)
+        self._node = node
+        self._controller = Controller(node)
         self._senders = {plant.name_of(link.source): link for link in node.incoming[1:]}
         self._receivers = [plant.name_of(link.target) for link in node.outgoing[1:]]
-        self._agents, self._on_late = plant.agents, on_late
+        self._agents = plant.agents
+        self._on_late = on_late
         self._held: dict[tuple[str, int], Floats] = {}
         self._missed: set[str] = set()
         # What `hold` reuses: the newest packet of each source that is past due, and its step.
@@ -78,7 +80,8 @@ class NodeController:
         None is a missed measurement. After an `InputError` nothing has changed, so the step can be
         tried again.
         """
-        t, node = self._step, self._node
+        t = self._step
+        node = self._node
         if t == node.horizon:
             raise InputError(f"The horizon of {t} steps is over. Get a new controller.")
         fresh = self._messages_due()

@@ -34,7 +34,8 @@ def as_paths(system: Any, nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def signal_names(system: Any, nodes: list[dict[str, Any]]) -> dict[str, list[str]]:
     """`input_names` and `output_names` from the labels, unless those are the nodes' names."""
-    node_names, found = {node["name"] for node in nodes}, {}
+    node_names = {node["name"] for node in nodes}
+    found = {}
     for noun in ("input", "output"):
         labels = own_labels(system, noun)
         if not set(labels) <= node_names:

@@ -11,7 +11,8 @@ import msgpack
 
 WIRE_FORMAT = 1
 MOST_ARRIVALS = 64
-_INT64, _ROW_OF_THREE = b"\xd3", b"\x93"
+_INT64 = b"\xd3"
+_ROW_OF_THREE = b"\x93"
 _ROW_BYTES = 1 + 3 * 9
 
 

@@ -53,7 +53,8 @@ def compose(
     address = None if broker is None else parse_broker(broker, **vars(login))
     planned = plan_from(source, planning, network)
     with showing_progress():
-        plan, notices = planned._plan, planned._run_notices
+        plan = planned._plan
+        notices = planned._run_notices
     check_hosted(len(plan.nodes), "Compose would need a container for each.")
     spec = describe_run(
         plan.plant,

@@ -64,7 +64,8 @@ def _print_export(result: "Export") -> None:
 
 
 def _row(node: Plain) -> list[str]:
-    least, most = node["multiplications"], node["most_multiplications"]
+    least = node["multiplications"]
+    most = node["most_multiplications"]
     return [
         f"node{node['index']}",
         node["name"],

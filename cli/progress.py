@@ -17,7 +17,8 @@ class _Display:
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
         first, self._interval = ON_TERMINAL if self._is_terminal else IN_LOG
-        self._due, self._width = time.monotonic() + first, 0
+        self._due = time.monotonic() + first
+        self._width = 0
         self._work, self._done, self._began = "", 0, 0.0
 
     def show(self, work: str, done: int, total: int | None) -> None:

@@ -183,7 +183,8 @@ def agent(
     from ..planner.plan.storage import find_node_files, load_part
     from ..planner.support.errors import RunError
 
-    address, run_name = parse_broker(broker, **vars(login)), check_run_name(startup.run)
+    address = parse_broker(broker, **vars(login))
+    run_name = check_run_name(startup.run)
     plans = [load_part(NodePlan, file) for file in find_node_files(path, node or ())]
     names = ", ".join(plan.name for plan in plans)
     if others := set(node or ()) - {plan.name for plan in plans}:

@@ -61,7 +61,8 @@ class Deployment:
 
     def plant_options(self) -> list[str]:
         """Those from which `zetanet plant` describes the same run."""
-        settings, bridge = self.spec.settings, self.spec.bridge
+        settings = self.spec.settings
+        bridge = self.spec.bridge
         steps = "forever" if settings.is_endless else settings.steps
         options = [f"--steps={steps}", f"--seed={settings.seed}", f"--timeout={settings.timeout}"]
         if bridge:

@@ -17,7 +17,8 @@ from ..planner.support.errors import RunError
 from ..planner.support.ownership import changing
 
 PARTS, PART, RUNS = Path("/parts"), Path("/part"), Path("/runs")
-HEARTBEAT, ENDED = Path("/status/heartbeat"), Path("/status/ended")
+HEARTBEAT = Path("/status/heartbeat")
+ENDED = Path("/status/ended")
 HEARTBEAT_TIMEOUT = 120.0
 
 

@@ -23,7 +23,8 @@ from .run.folder import RunFolder
 from .sources import own_problem
 
 # One cost is above another if it is so by this share, and by so many standard errors.
-ROUNDING, STANDARD_ERRORS = 1e-6, 2
+ROUNDING = 1e-6
+STANDARD_ERRORS = 2
 
 
 def misses_packets(plan: PlantPlan, network: Network) -> bool:
@@ -36,7 +37,8 @@ def misses_packets(plan: PlantPlan, network: Network) -> bool:
 
 class PlanOnNetwork:
     def __init__(self, planned: Plan, network: Network) -> None:
-        self.planned, self.network = planned, network
+        self.planned = planned
+        self.network = network
 
     @cached_property
     def plan(self) -> Plan:
@@ -124,7 +126,8 @@ class PlanOnNetwork:
             or not self.misses_packets
         ):
             return []
-        price, zero = self.price, network_cost(self.planned, replace(self.network, on_late="zero"))
+        price = self.price
+        zero = network_cost(self.planned, replace(self.network, on_late="zero"))
         if not (zero.cost is not None and (price.is_stable is False or _is_above(price, zero))):
             return []
         return [
@@ -169,7 +172,8 @@ class PlanOnNetwork:
         }
 
     def _tuning_as_plain(self) -> Plain | None:
-        plant, dead = self.planned.plant, self.dead_links
+        plant = self.planned.plant
+        dead = self.dead_links
         if plant.tuning is None:
             return None
 
@@ -190,7 +194,8 @@ class PlanOnNetwork:
 
     def fields(self, digits: int) -> Fields:
         """`cost_fields`, with the network's after the first."""
-        plant, unit = self.planned.plant, cost_unit(self.planned.plant.problem)
+        plant = self.planned.plant
+        unit = cost_unit(self.planned.plant.problem)
         *own, centralized = cost_fields(plant, digits, self.misses_packets)
         if self.misses_packets or plant.tuning:
             own.append(network_cost_field(self.price, self.network, unit, digits))
@@ -217,7 +222,8 @@ class PlanOnNetwork:
     def in_sentences(self) -> list[str]:
         if self.warnings or not self.misses_packets or self.price.cost is None:
             return self.warnings
-        cost, unit = describe_price(self.price, 5), cost_unit(self.planned.plant.problem)
+        cost = describe_price(self.price, 5)
+        unit = cost_unit(self.planned.plant.problem)
         how = ", by simulation" if self.price.method == "simulated" else ""
         return [f"With its network's misses, the expected cost is {cost} {unit}{how}."]
 

@@ -18,13 +18,16 @@ from .lags import STRUCTURES, Lags, Structure
 
 HELD_OUT = 0.3
 # A larger structure, or errors that are not made white, must lower the held-out error this much.
-CLEARLY, VERY_CLEARLY = 0.95, 0.8
+CLEARLY = 0.95
+VERY_CLEARLY = 0.8
 # A path stays if its gain is this many standard errors from zero.
 SIGNIFICANT = 2.5
 # One that is not twice as far must also lower the error this much.
 EXPLAINS = 0.97
-SHORTEST_LAG, LONGEST_DELAY = 0.1, 100
-WHITENING_ORDER, BLOCKS = 4, 8
+SHORTEST_LAG = 0.1
+LONGEST_DELAY = 100
+WHITENING_ORDER = 4
+BLOCKS = 8
 NO_WHITENING = np.ones(1)
 
 
@@ -50,7 +53,8 @@ class Estimate:
         """The linear coefficients, and the white errors."""
         columns = np.column_stack([lags.regressors(self.signals), self.measured])
         columns = self._whitened(columns)[self._is_used]
-        regressors, measured = columns[:, :-1], columns[:, -1]
+        regressors = columns[:, :-1]
+        measured = columns[:, -1]
         sizes = column_sizes(regressors)
         found = np.linalg.lstsq(regressors / sizes, measured, 1e-8)[0] / sizes
         return found, measured - regressors @ found
@@ -87,7 +91,8 @@ class Estimate:
     @property
     def path_errors(self) -> Floats:
         """Standard errors by path: of gain and time constant as shares, and of the delay."""
-        count, errors = len(self.lags.sources), self.standard_errors
+        count = len(self.lags.sources)
+        errors = self.standard_errors
         of_lags = errors[len(self.coefficients) : -count]
         first = of_lags[:count] if self.lags.structure.own_lags else np.full(count, of_lags[0])
         if self.lags.structure.second_lag:
@@ -132,7 +137,8 @@ class Estimate:
         Each is the larger of the usual one and of the scatter of linearized refits, which each
         leave out a part of the log.
         """
-        base, slopes = self.simulated(self.signals), []
+        base = self.simulated(self.signals)
+        slopes = []
         for change in 1e-4 * np.eye(len(self.lags.parameters)):
             moved = self.lags.with_parameters(self.lags.parameters + change)
             slopes.append((moved.regressors(self.signals) @ self.coefficients - base) / 1e-4)
@@ -201,7 +207,8 @@ def _without_weak_paths(estimate: Estimate) -> Estimate:
     """The strongest one stays in any case."""
     while (count := len(estimate.lags.sources)) > 1:
         strengths = np.abs(estimate.gains) / estimate.standard_errors[:count].clip(min=1e-300)
-        kept, lags = np.arange(count) != strengths.argmin(), estimate.lags
+        kept = np.arange(count) != strengths.argmin()
+        lags = estimate.lags
         lags = replace(
             lags, sources=lags.sources[kept], first=lags.first[kept], delays=lags.delays[kept]
         )

@@ -26,10 +26,12 @@ def fit_figure(fit: PlantFit) -> Figure:
         legend(in_time, lines, ["measured", "simulated", "held out"])
         in_time.set(xlabel=f"time ({unit})", ylabel=label)
 
-        lines, used = [], estimate.lags.sources
+        lines = []
+        used = estimate.lags.sources
         responses = estimate.step_responses(steps) * log.sources.std(axis=0)
         for source, share in zip(used, SIGNIFICANT * estimate.path_errors[0], strict=True):
-            curve, colour = responses[:, source], f"C{source}"
+            curve = responses[:, source]
+            colour = f"C{source}"
             lines += of_steps.plot(times[:steps], curve, colour)
             band = curve * (1 - share), curve * (1 + share)
             of_steps.fill_between(times[:steps], *band, color=colour, alpha=0.2, linewidth=0)

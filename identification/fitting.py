@@ -84,7 +84,8 @@ class PlantFit:
     @cached_property
     def ranges(self) -> Ranges:
         """For the least certain output. Its paths count by how much each moved it."""
-        moves, found = self.log.sources.std(axis=0), []
+        moves = self.log.sources.std(axis=0)
+        found = []
         moves[len(self.log.inputs) :] = 0
         for estimate in self.estimates:
             weights = (estimate.gains * moves[estimate.lags.sources]) ** 2
@@ -160,7 +161,8 @@ def step_test(log: Log, time_constant: float = 0) -> str:
 
 
 def _check_moves(log: Log, signals: Floats) -> None:
-    names, moves = log.source_names, signals - signals.mean(axis=0)
+    names = log.source_names
+    moves = signals - signals.mean(axis=0)
     for name, own in zip(names, moves.T, strict=True):
         if np.ptp(own) == 0:
             raise InputError(

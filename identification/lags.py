@@ -50,14 +50,16 @@ class Lags:
 
     def with_parameters(self, parameters: Floats) -> "Lags":
         logarithms, delays = np.split(parameters, [-len(self.sources)])
-        times, second = np.exp(logarithms), 0.0
+        times = np.exp(logarithms)
+        second = 0.0
         if self.structure.second_lag:
             times, second = times[:-1], float(times[-1])
         return Lags(self.structure, self.sources, np.resize(times, len(delays)), second, delays)
 
     def responses(self, signals: Floats) -> Floats:
         """From rest. A column for each path with gain 1, and then one for each gain times zero."""
-        columns, of_zeros = [], []
+        columns = []
+        of_zeros = []
         for source, first, delay in zip(self.sources, self.first, self.delays, strict=True):
             slow = _lag(signals[:, source], first, delay)
             if self.structure.second_lag:

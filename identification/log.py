@@ -16,7 +16,8 @@ from ..scenarios.files.matrixfiles import read_cells
 from ..scenarios.files.tables import TIME_HEADING, Table, cell_at, is_moment
 from ..scenarios.files.times import seconds_of
 
-FEWEST_STEPS, MOST_STEPS = 50, 2_000_000
+FEWEST_STEPS = 50
+MOST_STEPS = 2_000_000
 # A hole of more than this many of a signal's usual intervals is a gap, and is not bridged.
 LONGEST_HOLE = 2.5
 _NO_READING = re.compile(r"|-+|nan|n/?a|null|none|unavailable|unknown|#\S+", re.IGNORECASE)
@@ -60,7 +61,8 @@ def read_log(
         raise InputError("A column is named twice. Give each as an input, an output or a load.")
     times, notices = _times(table, places, period)
     if times[0] > times[-1]:
-        table, times = replace(table, rows=table.rows[::-1]), times[::-1]
+        table = replace(table, rows=table.rows[::-1])
+        times = times[::-1]
     _check_rising(table, times)
     period = period or float(f"{np.median(np.diff(times)):.3g}")
     steps = int((times[-1] - times[0]) / period + 0.5) + 1
@@ -126,7 +128,8 @@ def _place(table: Table, names: Sequence[str], wanted: str) -> int:
 
 def _times(table: Table, signals: list[int], period: float | None) -> tuple[Floats, list[str]]:
     """In seconds, with any notice of a guess. A date and a time of day may have a column each."""
-    header, first = _header(table), table.rows[0][1]
+    header = _header(table)
+    first = table.rows[0][1]
     others = [k for k in range(len(first)) if k not in signals]
     if moments := [k for k in others if is_moment(first[k])]:
         labels = zip(*([cell for _, cell in table.column(k)] for k in moments[:2]), strict=True)

@@ -20,7 +20,8 @@ _PLAIN_NAME = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[^\W\d][\w.]*")
 
 def scenario_text(fit: PlantFit) -> str:
     log, (W, V) = fit.log, fit.noise
-    inputs, step = len(log.inputs), log.period
+    inputs = len(log.inputs)
+    step = log.period
     unit, seconds = ("min", 60) if step >= 30 else ("s", 1)
     of_y = np.nanstd(log.measured, axis=0)
     of_u = log.sources[:, :inputs].std(axis=0)
@@ -77,7 +78,8 @@ def _owners(scaled_gains: Floats) -> np.ndarray:
 def _paths(fit: PlantFit, step: float) -> Iterator[str]:
     """`step` is in the scenario's time unit."""
     for output, estimate in zip(fit.log.outputs, fit.estimates, strict=True):
-        lags, second = estimate.lags, estimate.lags.second * step
+        lags = estimate.lags
+        second = estimate.lags.second * step
         of_zeros = estimate.coefficients[len(lags.sources) :]
         for k, gain in enumerate(estimate.gains):
             first = lags.first[k] * step

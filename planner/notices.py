@@ -25,7 +25,8 @@ LIMITS_WITHOUT_FEEDFORWARD = (
 
 def notices_for(plan: Plan, design: Design, reference: Nominal, price: Price) -> list[str]:
     """Those that are stored with the plan."""
-    plant, problem = plan.plant, plan.plant.problem
+    plant = plan.plant
+    problem = plan.plant.problem
     notices = [*price.remarks, *problem.remarks, *reference.remarks, *plant.remarks]
     if plant.centralized_cost is None and not plant.has_given_gains:
         notices.append(NO_BOUNDS)
@@ -51,7 +52,8 @@ def _clipping_notices(plan: Plan, design: Design, price: Price) -> list[str]:
 
 def _sampling_notices(plan: Plan, design: Design, price: Price) -> list[str]:
     """Where the model is sampled by node, the controller is also tried on the exact plant."""
-    problem, on_model = design.augmented.original, price.noise.cost
+    problem = design.augmented.original
+    on_model = price.noise.cost
     assert problem.exact is not None
     cost = design.noise_cost_on(plan, replace(problem.with_model(problem.exact), truth=None))
     cure = "Leave out `sampling: by-node` to plan for the exact plant."

@@ -105,7 +105,8 @@ def _compact_schedules(plan: Plan) -> Plain:
 
 
 def _zeta_schedules(plan: Plan) -> Plain:
-    problem, name_of = plan.plant.problem, plan.plant.name_of
+    problem = plan.plant.problem
+    name_of = plan.plant.name_of
     topology = build_topology(problem)
     graph = build_information_graph(problem, topology)
     names = [[problem.nodes[k].name for k in s.nodes] for s in graph.sets]
@@ -144,12 +145,15 @@ def _zeta_schedules(plan: Plan) -> Plain:
 
 def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> Fields:
     """The costs in words, with what is known about how good the controller is."""
-    central, unit = plan.centralized_cost, cost_unit(plan.problem)
-    expected, verdict = f"{plan.stated_cost(digits)} {unit}, expected", plan.verdict
+    central = plan.centralized_cost
+    unit = cost_unit(plan.problem)
+    expected = f"{plan.stated_cost(digits)} {unit}, expected"
+    verdict = plan.verdict
     if not plan.is_stable:
         expected = "unbounded"
     if has_misses:
-        expected, verdict = f"{expected} {ON_PERFECT_LINKS}", f"{verdict}, {ON_PERFECT_LINKS}"
+        expected = f"{expected} {ON_PERFECT_LINKS}"
+        verdict = f"{verdict}, {ON_PERFECT_LINKS}"
     if central is None:
         was_sought = plan.problem.controller and not is_sparse(plan.problem.A)
         centralized = "none was found" if was_sought else "not known at this size"
@@ -168,7 +172,8 @@ def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> Field
 
 def gap_to_centralized(plan: PlantPlan) -> float | None:
     """As a share. Both costs count Qi, or else the gap would mostly be that of integral action."""
-    cost, central = plan.expected_cost, plan.centralized_cost
+    cost = plan.expected_cost
+    central = plan.centralized_cost
     if plan.problem.Qi is not None:
         cost, central = (plan.grade.cost, plan.grade.centralized) if plan.grade else (cost, None)
     return max(cost / central - 1, 0) if central and math.isfinite(cost) else None

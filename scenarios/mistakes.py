@@ -49,7 +49,8 @@ def blamed_on(key: KeyPath) -> Iterator[None]:
 def translate(error: ValidationError, root: type[BaseModel]) -> Mistake:
     """The most telling of pydantic's findings: a misspelt key explains a missing one."""
     found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    key, kind = found["loc"], found["type"]
+    key = found["loc"]
+    kind = found["type"]
     if kind == "extra_forbidden":
         name = str(key[-1])
         hints = (hint for form, hint in _FOREIGN.items() if re.fullmatch(form, name, re.IGNORECASE))

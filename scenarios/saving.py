@@ -59,7 +59,8 @@ def as_text(scenario: Scenario) -> str:
     for system in problem.controller.systems if problem.controller else ():
         if not _is_of_Ku(system):
             data["nodes"][system.node]["controller"] = _system(problem, system, outputs)
-    yaml, text = YAML(typ="safe"), io.StringIO()
+    yaml = YAML(typ="safe")
+    text = io.StringIO()
     yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # pyright: ignore[reportAttributeAccessIssue]
     try:
         yaml.dump({key: value for key, value in data.items() if value is not None}, text)
@@ -122,7 +123,8 @@ def _nodes(problem: Problem) -> Keys:
     nodes: list[Keys] = [{"name": node.name} for node in problem.nodes]
     names = {}
     for noun in ("state", "input", "output")[: 2 + (problem.C is not None)]:
-        entries, owner = getattr(problem, f"{noun}_entries"), getattr(problem, f"{noun}_owner")
+        entries = getattr(problem, f"{noun}_entries")
+        owner = getattr(problem, f"{noun}_owner")
         for node, own in zip(nodes, grouped(owner, len(nodes)), strict=True):
             node[f"{noun}s"] = [entries.names[k] for k in own] if entries else len(own)
         names[f"{noun}_names"] = entries and list(entries.names)
@@ -134,7 +136,8 @@ def _is_of_Ku(system: NodeSystem) -> bool:
 
 
 def _gains(problem: Problem, outputs: int) -> Keys | None:
-    controller, m = problem.controller, problem.inputs
+    controller = problem.controller
+    m = problem.inputs
     assert controller is not None
     gains = {"K": controller.K, "Ki": controller.Ki}
     keys = {key: _matrix(gain[:, :outputs]) for key, gain in gains.items() if gain is not None}
@@ -232,7 +235,8 @@ def _signal(rows: Floats) -> Any:
 
 
 def _network(problem: Problem, network: Network) -> Keys | None:
-    links, perfect = [], asdict(Fault())
+    links = []
+    perfect = asdict(Fault())
     for link in network.links:
         if link.fault.replay:
             raise InputError("Replayed latencies live in a file of their own. Copy that scenario.")

@@ -37,7 +37,8 @@ class Bridge(World):
         broker: Broker,
         clock: Callable[[], int] = time.perf_counter_ns,
     ) -> None:
-        devices, period = network.devices, network.period
+        devices = network.devices
+        period = network.period
         assert devices and period, "`for_devices` has checked"
         self._plan, self._devices, self._settings, self._clock = plan, devices, settings, clock
         self._news = actuator_warnings(plan.problem, devices)
@@ -45,7 +46,8 @@ class Bridge(World):
         self._saved_at = clock()
         self.generator = ReferenceGenerator(plan) if plan.problem.live else None
         if settings.process:
-            self.process, self.elapsed = settings.process, settings.elapsed
+            self.process = settings.process
+            self.elapsed = settings.elapsed
         self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
         dropped = sorted(saved.setpoints.keys() - self._setpoints.values.keys())
         for name in dropped:
@@ -164,7 +166,8 @@ class Bridge(World):
                 self.lines.send(topic, payload)
 
     def overridden(self) -> Mapping[int, Floats]:
-        safe, agents = self._commands.safe, self._plan.agents
+        safe = self._commands.safe
+        agents = self._plan.agents
         return {k: safe[agents[k].inputs] for k in self._at_safe if len(agents[k].inputs)}
 
     def last_input(self, agent: int) -> Floats:

@@ -28,7 +28,8 @@ def read_within_range(device: Device, payload: bytes, field: tuple[str, ...]) ->
 class Readings:
     def __init__(self, devices: Devices, period: float, announce: Announce) -> None:
         sensors = self._sensors = devices.sensors
-        self._period, self._announce = period, announce
+        self._period = period
+        self._announce = announce
         self._last_seen: dict[int, float] = {}
         # Zigbee2MQTT takes a device's commands on TOPIC/set, or on TOPIC/set/FIELD.
         self._commanded = {f"{topic}/".rpartition("/set/")[0] for topic in devices.command_topics}

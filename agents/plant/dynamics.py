@@ -17,7 +17,8 @@ from ...planner.reference.setpoint_steps import plant_in_force
 from .world import World
 
 # The steps that are drawn at once. A large plant gets fewer, which changes none of its numbers.
-NOISE_BLOCK, BLOCK_ENTRIES = 256, 2**20
+NOISE_BLOCK = 256
+BLOCK_ENTRIES = 2**20
 # A loop has diverged once a step costs this many times the plan's whole expected cost.
 DIVERGENCE = 1e12
 
@@ -73,7 +74,8 @@ class Bounds:
     def __init__(self, plan: PlantPlan) -> None:
         plan = plant_in_force(plan)
         problem, units, nominal = plan.problem.scaled, plan.problem.units, plan.feedforward
-        self._weights, self._units = problem.weights, units.xu
+        self._weights = problem.weights
+        self._units = units.xu
         known = nominal.x / units.x, nominal.u / units.u, problem.simulated.disturbance, problem.x0
         random = diagonal(problem.W), diagonal(as_series(problem.Sigma0)), problem.start_error**2
         usual = plan.expected_cost if plan.is_stable else plan.centralized_cost or 0.0
@@ -122,8 +124,10 @@ class Dynamics(World):
         too far from the last.
         """
         u = self._last_input = self._problem.clipped(u, self._last_input)
-        w, y = next(self._w), self.y
-        x, bounds = self.x, self._bounds
+        w = next(self._w)
+        y = self.y
+        x = self.x
+        bounds = self._bounds
         is_calm = float(x.dot(x)) + float(u.dot(u)) < bounds.calm
         self.has_diverged = not (is_calm or bounds.hold(step, np.concatenate([x, u])))
         entering = w if self._model.G is None else self._model.entering(step, w[None])[0]

@@ -29,7 +29,8 @@ FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"
 SETPOINTS = "setpoints"
 CHUNK_STEPS = 256
 CHUNK_SECONDS = 0.25
-TAIL_STEPS, TAIL_VALUES = 10_000, 20_000_000
+TAIL_STEPS = 10_000
+TAIL_VALUES = 20_000_000
 
 
 def tail_steps(plan: PlantPlan) -> int:

@@ -12,8 +12,10 @@ from .monitor import Monitor
 
 # A part is missing once it has been silent for so many periods, and for half a second.
 ABSENT_PERIODS = 5
-BROKER, PLANT_ITSELF = "the broker", "the plant"
-MOST_KEPT, MOST_NAMED = 1000, 6
+BROKER = "the broker"
+PLANT_ITSELF = "the plant"
+MOST_KEPT = 1000
+MOST_NAMED = 6
 
 
 class Liveness:
@@ -29,7 +31,8 @@ class Liveness:
         patience: int,
     ) -> None:
         self._plan, self._monitor, self._period = plan, monitor, period
-        self._journal, self._announce = journal, announce
+        self._journal = journal
+        self._announce = announce
         self._ended: list[Outage] = []
         self.missing: dict[str, int] = {}
         """Each part's first step."""

@@ -41,7 +41,8 @@ from .world import World
 
 CALL_INTERVAL = SECOND // 4
 # How long to repeat Stop for agents that do not answer, after a complete and a broken run.
-LINGER_DONE, LINGER_BROKEN = 10 * SECOND, SECOND
+LINGER_DONE = 10 * SECOND
+LINGER_BROKEN = SECOND
 LITTLE_FLOAT = np.dtype("<f8")
 
 
@@ -64,7 +65,8 @@ class PlantMachine:
         self.wake_at = now
         self.outcome: Outcome | None = None
         self._plan, self._settings, self._session = plan, settings, session
-        self._world, self._journal = world, journal
+        self._world = world
+        self._journal = journal
         network = settings.network
         self._faults = network.faults(plan)
         # Each call is answered by every agent, so many agents are called less often.
@@ -72,7 +74,8 @@ class PlantMachine:
         self.period = nanoseconds(network.period or 0)
         self._patience = patience(plan, self._faults, network.period)
         self._timeout = nanoseconds(settings.timeout) + self.period
-        self._is_exact, self.is_endless = network.is_exact, settings.is_endless
+        self._is_exact = network.is_exact
+        self.is_endless = settings.is_endless
         self._announce = announce
         self._cutoffs = cutoffs(plan, self._faults, network.period) if network.period else None
 
@@ -194,7 +197,8 @@ class PlantMachine:
             self._end("failed", reason, now)
 
     def _welcome(self, agent: int, instance: str) -> Welcome:
-        settings, world = self._settings, self._world
+        settings = self._settings
+        world = self._world
         return Welcome(
             session=self._session,
             instance=instance,

@@ -13,7 +13,8 @@ MOST_SHOWN = 6
 
 class Monitor:
     def __init__(self, plan: PlantPlan, journal: Journal, now: int) -> None:
-        self._plan, self._journal = plan, journal
+        self._plan = plan
+        self._journal = journal
         self._link_index = {(link.source, link.target): k for k, link in enumerate(plan.links)}
         self._heard_at = [now] * len(plan.agents)
         self._reported_step = [-1] * len(plan.agents)

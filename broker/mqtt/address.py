@@ -52,7 +52,8 @@ def parse_broker(
         )
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-        host, port = parts.hostname or "", parts.port or PORTS[parts.scheme]
+        host = parts.hostname or ""
+        port = parts.port or PORTS[parts.scheme]
         is_websocket = parts.scheme.startswith("ws")
         if (
             parts.scheme not in PORTS

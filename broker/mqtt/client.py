@@ -12,7 +12,8 @@ import aiomqtt
 from .address import HOW_TO_LOG_IN, Broker, tls_context
 
 KEEPALIVE = 30
-CONNECT_TIMEOUT, PROBE_TIMEOUT = 3.0, 1.0
+CONNECT_TIMEOUT = 3.0
+PROBE_TIMEOUT = 1.0
 LOGIN_REFUSED = (4, 5, 134, 135)
 MOST_UNSENT = 100_000
 

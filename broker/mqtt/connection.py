@@ -21,9 +21,11 @@ from .tasks import end_tasks
 from .topics import topic
 
 # A connection is replaced after so many periods of silence, or without a period so many seconds.
-SILENT_PERIODS, LOCKSTEP_SILENCE = 10, 8.0
+SILENT_PERIODS = 10
+LOCKSTEP_SILENCE = 8.0
 # So many connections in a row that each last under so many seconds are no accident.
-MOST_DROPS, BRIEF = 5, 5.0
+MOST_DROPS = 5
+BRIEF = 5.0
 FLUSH_TIMEOUT = 1.0
 TICK = 0.001
 
@@ -39,7 +41,8 @@ class Connection:
         # Random, so that no two parts evict each other. Kept, so that a new connection replaces
         # a silent one: Azure Event Grid counts both against the sessions of a login.
         self._identifier = f"zetanet-{secrets.token_hex(7)}"
-        self._published, self._lasted = 0, 0.0
+        self._published = 0
+        self._lasted = 0.0
         self._topic_to = cache(partial(topic, run, machine.index))
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[Outcome] = self._loop.create_future()

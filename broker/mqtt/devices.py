@@ -38,7 +38,8 @@ class _DeviceConnection(ABC):
     """A connection that is made again whenever it is lost. `trouble` is empty while it stands."""
 
     def __init__(self, broker: Broker, will: aiomqtt.Will | None = None) -> None:
-        self._broker, self._will = broker, will
+        self._broker = broker
+        self._will = will
         self._identifier = f"zetanet-{secrets.token_hex(7)}"
         self.trouble = "no answer yet"
 
@@ -104,7 +105,8 @@ class Publisher(_DeviceConnection):
             self.is_due.set()
 
     async def _use(self, client: Client) -> None:
-        self.trouble, self.has_connected = "", True
+        self.trouble = ""
+        self.has_connected = True
         if self._newest is not None:
             # The last connection's will has moved the actuator meanwhile.
             self.is_due.set()

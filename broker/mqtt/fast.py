@@ -40,7 +40,8 @@ def deliver_publishes(data: bytes, deliver: Deliver) -> bytes:
     at = 0
     size = len(data)
     while at + 4 <= size and data[at] == PUBLISH:
-        start, length = at + 2, data[at + 1]
+        start = at + 2
+        length = data[at + 1]
         if length > 0x7F:
             start, length = at + 3, length - 0x80 + 0x80 * data[start]
         end = start + length
@@ -82,7 +83,8 @@ def read_ahead(paho: Any, deliver: Deliver, settle: Callable[[], None]) -> None:
         settle()
         return status
 
-    paho._sock_recv, paho.loop_read = from_unread, read_all
+    paho._sock_recv = from_unread
+    paho.loop_read = read_all
 
 
 class FastClient(CarefulWriter):
@@ -136,7 +138,8 @@ def _is_as_expected(client: aiomqtt.Client) -> bool:
         )
 
     with suppress(AttributeError, TypeError, ValueError):
-        paho, has_state = client._client, client._loop and client._disconnected is not None
+        paho = client._client
+        has_state = client._loop and client._disconnected is not None
         return (
             has_state
             and "command" in paho._in_packet

@@ -7,7 +7,8 @@ from .writing import CarefulWriter
 
 
 def mend(websocket: Any) -> None:
-    send, create_frame = websocket.send, websocket._create_frame
+    send = websocket.send
+    create_frame = websocket._create_frame
 
     def send_or_block(data: bytes) -> int:
         # A frame that left in part is reported as 0 bytes. paho then forgets the packet, never
@@ -21,7 +22,8 @@ def mend(websocket: Any) -> None:
         # paho answers a ping without a mask, for which a server must hang up (RFC 6455, 5.1).
         return create_frame(opcode, bytearray(data))
 
-    websocket.send, websocket._create_frame = send_or_block, create_masked_frame
+    websocket.send = send_or_block
+    websocket._create_frame = create_masked_frame
 
 
 class WebSocketClient(CarefulWriter):

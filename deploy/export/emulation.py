@@ -15,7 +15,8 @@ class _Sums:
 
     def __init__(self, rows: Sequence[Row], dtype: np.dtype) -> None:
         shape = len(rows), max([1, *(len(row.cells) for row in rows)])
-        self._coefficients, self._cells = np.zeros(shape, dtype), np.zeros(shape, np.intp)
+        self._coefficients = np.zeros(shape, dtype)
+        self._cells = np.zeros(shape, np.intp)
         for k, (coefficients, cells) in enumerate(rows):
             self._coefficients[k, : len(cells)], self._cells[k, : len(cells)] = coefficients, cells
 
@@ -54,7 +55,8 @@ class EmulatedNode:
         is_sound = largest(incoming[:measured]) <= tables.precision.largest_reading
         if not (is_sound and largest(cells) <= tables.precision.largest):
             raise Overflow(None)
-        outgoing, following = cells[tables.sends], cells[tables.keeps]
+        outgoing = cells[tables.sends]
+        following = cells[tables.keeps]
         u = outgoing[: tables.inputs]
         if tables.limits:
             self._limit(nominal[measured:], u, following)

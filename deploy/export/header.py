@@ -17,7 +17,8 @@ class Headers:
         view = UserView(plant.problem)
         self._plant = plant
         self._when = f"every {period:g} s" if period else "at each step of the model"
-        self._y_names, self._u_names = view.names("x" if view.y_is_x else "y"), view.names("u")
+        self._y_names = view.names("x" if view.y_is_x else "y")
+        self._u_names = view.names("u")
 
     def title(self, index: int) -> str:
         plant = self._plant

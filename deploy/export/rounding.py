@@ -54,7 +54,8 @@ def measure_rounding(
     if failure:
         raise InputError(f"In single precision {failure}. {_CURE}")
     units = plant.problem.units.u
-    difference, peak = largest((rounded - exact) / units), largest(exact / units)
+    difference = largest((rounded - exact) / units)
+    peak = largest(exact / units)
     error = difference / max(peak, difference) if difference else 0.0
     if error > LOST:
         raise InputError(

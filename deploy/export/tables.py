@@ -17,7 +17,8 @@ from ...planner.plan.records import Limits, NodePlan, Plan, Program
 from ...planner.support.errors import InputError
 from .precision import Precision
 
-MOST_FEEDFORWARD_VALUES, MOST_COEFFICIENTS = 2**15, 10**6
+MOST_FEEDFORWARD_VALUES = 2**15
+MOST_COEFFICIENTS = 10**6
 
 
 class Row(NamedTuple):
@@ -91,7 +92,8 @@ class Tables:
 
 def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables:
     """For a node of a plan that has passed `check_exportable`."""
-    program, limits = node.program, node.limits
+    program = node.program
+    limits = node.limits
     first_computed = 1 + sum(link.width for link in node.incoming) + len(program.keeps)
     stages, place = _pruned(program, first_computed)
     cut = first_computed + sum(map(len, stages)) + np.arange(node.outgoing[0].width)
@@ -212,7 +214,8 @@ def _range(limits: Limits, node: NodePlan, precision: Precision) -> Range:
     """Rounded inwards, so that an input within these is within the user's."""
     forced = largest(np.zeros(len(limits.low)).clip(limits.low, limits.high))
     _check_size(f"A limit of {node.name}", forced, precision.largest_reading, precision)
-    low, high = -precision.rounded_down(-limits.low), precision.rounded_down(limits.high)
+    low = -precision.rounded_down(-limits.low)
+    high = precision.rounded_down(limits.high)
     if (low > high).any():
         raise InputError(
             f"No {precision.name} lies between u_min and u_max of {node.name}. Set them further "

@@ -46,11 +46,14 @@ def index_array(name: str, about: str, values: ArrayLike) -> Array:
     """Of the smallest type that holds them."""
     padded = _not_empty(values).astype(int)
     if padded.max() < 2**8:
-        kind, size = "unsigned char", 1
+        kind = "unsigned char"
+        size = 1
     elif padded.max() < 2**15:
-        kind, size = "short", 2
+        kind = "short"
+        size = 2
     else:
-        kind, size = "int", INT_BYTES
+        kind = "int"
+        size = INT_BYTES
     body = _wrapped(", ".join(map(str, padded)))
     return Array(_definition(kind, name, about, padded.shape, body), padded.size * size)
 

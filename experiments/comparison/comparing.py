@@ -69,7 +69,8 @@ def cost_table(problem: Problem, rows: list[Row]) -> Cells:
 
 
 def run_table(problem: Problem, rows: list[Row]) -> Cells:
-    view, rows = UserView(problem), [row for row in rows if row.rms_errors is not None]
+    view = UserView(problem)
+    rows = [row for row in rows if row.rms_errors is not None]
     kinds = (
         ("RMS error", "rms_errors", view.measured, controlled_outputs(problem)),
         ("RMS move", "rms_moves", "u", range(problem.inputs)),
@@ -83,14 +84,17 @@ def run_table(problem: Problem, rows: list[Row]) -> Cells:
 
 def step_table(problem: Problem, rows: list[Row]) -> Cells:
     """Of a set point's own output, and of the controlled one that a load moves furthest."""
-    view, rows = UserView(problem), [row for row in rows if row.step_responses]
+    view = UserView(problem)
+    rows = [row for row in rows if row.step_responses]
     names, controlled, lines = view.names(view.measured), controlled_outputs(problem), []
     for steps in zip(*(row.step_responses or () for row in rows), strict=True):
         if "setpoint" in steps[0]:
-            k, cause = names.index(steps[0]["setpoint"]), "its set point"
+            k = names.index(steps[0]["setpoint"])
+            cause = "its set point"
         elif len(controlled):
             moved = np.array(steps[0]["peak"]) / problem.units.y
-            k, cause = controlled[moved[controlled].argmax()], f"load {steps[0]['load']}"
+            k = controlled[moved[controlled].argmax()]
+            cause = f"load {steps[0]['load']}"
         else:
             continue
         for key, kind in (("iae", "IAE"), ("peak", "peak")):

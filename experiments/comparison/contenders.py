@@ -15,7 +15,8 @@ from ...planner.synthesis.delayed_lqg import design_delayed
 from ..plan_on_network import misses_packets
 
 YOURS, PLANNED, TUNED, TUNED_PLAN = "yours", "planned", "tuned", "tuned plan"
-NO_MESSAGES, DELAYED = "no messages", "delayed centralized"
+NO_MESSAGES = "no messages"
+DELAYED = "delayed centralized"
 
 
 def label(problem: Problem, name: str) -> str:
@@ -45,8 +46,10 @@ def contenders(
     """
     untuned_on = tuned_on = network
     if network.on_late == "wait" and not waits:
-        untuned_on, tuned_on = replace(network, on_late="zero"), estimating(network)
-    has_controller, tuning = problem.controller is not None, given.plant.tuning
+        untuned_on = replace(network, on_late="zero")
+        tuned_on = estimating(network)
+    has_controller = problem.controller is not None
+    tuning = given.plant.tuning
     ours = replace(problem, controller=None) if has_controller else problem
 
     def enter(
@@ -56,10 +59,8 @@ def contenders(
         realization: Realization | None = realization,
     ) -> Contender:
         report(f"planning: {name}", 0, None)
-        is_given, met = (
-            variant is problem and bool(tuning) == bool(tuned_for),
-            tuned_for or untuned_on,
-        )
+        is_given = variant is problem and bool(tuning) == bool(tuned_for)
+        met = tuned_for or untuned_on
         try:
             plan = given if is_given else make_plan(variant, realization, tuned_for)
             return Contender(name, met, with_substitutes(plan, met))

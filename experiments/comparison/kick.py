@@ -27,10 +27,12 @@ def named_kick(problem: Problem, given: Mapping[str, Any]) -> Kick:
         ((name, size),) = given.items()
         size = float(size)
     except (AttributeError, TypeError, ValueError):
-        name, size = "", 0.0
+        name = ""
+        size = 0.0
     if not (size and isfinite(size)):
         raise InputError("A kick is one name and a number other than 0. Write it as NAME=SIZE.")
-    view, choices = UserView(problem), []
+    view = UserView(problem)
+    choices = []
     for letter, columns in (("x", np.eye(problem.states)), ("u", problem.simulated.B[0])):
         choices += (names := view.names(letter))
         if name in names:

@@ -104,15 +104,18 @@ def _assess(
 ) -> Row:
     if contender.plan is None:
         return Row(contender.name, label, reason=contender.reason)
-    plan, network = with_units(in_force(contender.plan)), contender.network
-    plant, pricer = plan.plant, Pricer(plan)
+    plan = with_units(in_force(contender.plan))
+    network = contender.network
+    plant = plan.plant
+    pricer = Pricer(plan)
     has_misses = misses_packets(plant, network)
     perfect = _price(pricer, Network())
     lossy = _price(pricer, network) if has_misses else perfect
     limit, is_limit_known = _loss_limit(plan, network, perfect)
     if limit == 0 and has_misses and lossy.is_stable:
         # The limit takes all misses for independent, and this network's evidently are not.
-        limit, is_limit_known = None, False
+        limit = None
+        is_limit_known = False
     has_peaks = lossy.is_stable is not False or plant.problem.has_limits
     met = network if has_misses else Network()
     counted = None if plant.problem.Qi is None else plant.grade
@@ -178,11 +181,13 @@ def _of_a_run(plan: Plan, network: Network, steps: int, seed: int) -> Plain:
     """The figures of `zetanet run` with this seed. There are none if that run diverges."""
     if network.period is None and network.links:
         network = as_priced(network, is_long_run=False)
-    bounds, problem = Bounds(plan.plant), in_force(plan).plant.problem
+    bounds = Bounds(plan.plant)
+    problem = in_force(plan).plant.problem
     peaks, errors, moves, last = 0.0, 0.0, 0.0, None
     with np.errstate(all="ignore"):
         for t, step in enumerate(closed_loop(plan, [Runs(network, [seed])], steps)):
-            x, u = step.x[:, 0], step.u[:, 0]
+            x = step.x[:, 0]
+            u = step.u[:, 0]
             if not bounds.hold(t, np.concatenate([x, u])):
                 return {}
             peaks = np.maximum(peaks, np.abs(u))

@@ -35,7 +35,8 @@ class StepResponses:
 
     def __init__(self, problem: Problem, steps: int) -> None:
         self._problem, self._steps, view = problem, steps, UserView(problem)
-        self._model, n = problem.simulated, problem.states
+        self._model = problem.simulated
+        n = problem.states
         self._setpoints = _reachable_setpoints(problem)
         entries = self._setpoints.entries if self._setpoints else []
         self._kinds = [{"setpoint": view.names(view.measured)[k]} for k in entries]
@@ -44,7 +45,8 @@ class StepResponses:
         if problem.source and (loads := problem.source.loads):
             assert self._model.G is not None
             # A load is a state that fades, so it is topped up to stay at 1.
-            self._first, names = self._model.G[0][:, -len(loads) :], [one.name for one in loads]
+            self._first = self._model.G[0][:, -len(loads) :]
+            names = [one.name for one in loads]
             self._later = self._first * [1 - one.pole for one in loads]
         self._kinds += [{"load": name} for name in names[:MOST_OF_A_KIND]]
         # What each column adds to the targets, and to the generator of the feedforward.
@@ -56,15 +58,19 @@ class StepResponses:
     def of(self, plan: Plan) -> list[Plain]:
         """With each output's integrated absolute error, and its largest size."""
         problem, (A, B) = self._problem, (self._model.A[0], self._model.B[0])
-        C, count = problem.sensors[0], len(self._setpoints.entries) if self._setpoints else 0
+        C = problem.sensors[0]
+        count = len(self._setpoints.entries) if self._setpoints else 0
         first, later = (
             np.pad(push[:, :MOST_OF_A_KIND], [(0, 0), (count, 0)])
             for push in (self._first, self._later)
         )
-        nominal_x, nominal_u = self._targets.copy(), np.zeros((problem.inputs, len(self._kinds)))
+        nominal_x = self._targets.copy()
+        nominal_u = np.zeros((problem.inputs, len(self._kinds)))
         feedforward = self._feedforward() if count and plan.plant.problem.has_feedforward else None
-        wiring, x = Wiring(plan, len(self._kinds)), 0 * nominal_x
-        errors, peaks = 0 * C @ x, 0 * C @ x
+        wiring = Wiring(plan, len(self._kinds))
+        x = 0 * nominal_x
+        errors = 0 * C @ x
+        peaks = 0 * C @ x
         for t in range(self._steps):
             if feedforward:
                 nominal_x[:, :count], nominal_u[:, :count] = next(feedforward)
@@ -96,7 +102,8 @@ def _reachable_setpoints(problem: Problem) -> Adjustable | None:
     if not (has_setpoints or problem.Qi is not None or not problem.shown_states):
         return None
     scaled, entries, n = problem.scaled, controlled_outputs(problem), problem.states
-    weight, lift = np.eye(problem.outputs)[None], np.eye(n, n + problem.inputs)[None]
+    weight = np.eye(problem.outputs)[None]
+    lift = np.eye(n, n + problem.inputs)[None]
     matrices = scaled.A, scaled.B, scaled.sensors, weight, scaled.R
     rule = Rule(*matrices, entries, problem.units, True, lift)
     whole = Adjustable(entries, False, np.zeros((1, len(entries))), rule=rule)

@@ -12,7 +12,8 @@ from .contenders import PLANNED, YOURS
 from .rows import NO_PRICE, Row
 
 # Costs tie within the accuracy of refinement, and so many standard errors.
-TIE, STANDARD_ERRORS = 1e-4, 2
+TIE = 1e-4
+STANDARD_ERRORS = 2
 # A steady part below this share of the least cost is not set apart.
 TRIFLE = 0.01
 
@@ -22,7 +23,8 @@ def verdict(problem: Problem, rows: Sequence[Row]) -> str:
     ranked = [row for row in rows if not (_lacks_sums(problem, row) or _is_out(row))]
     where = ["on the plant"] if problem.truth else []
     where += ["with this network's misses"] if any(row.misses_packets for row in rows) else []
-    lead, prices = " ".join(where), [row.lossy for row in ranked]
+    lead = " ".join(where)
+    prices = [row.lossy for row in ranked]
     if problem.uncertainty and not problem.truth:
         lead = "by the mean over the plants of `uncertainty`"
         prices = [

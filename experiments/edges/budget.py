@@ -26,7 +26,8 @@ class Choice(ChartedResult):
         realization: Realization | None,
         jobs: int | None,
     ) -> None:
-        offers, problem = scenario.offers, scenario.problem
+        offers = scenario.offers
+        problem = scenario.problem
         if offers is None:
             raise InputError(
                 "A saved plan keeps no prices, so --budget needs its scenario. Name that."
@@ -63,7 +64,8 @@ class Choice(ChartedResult):
             }
             for chosen in sets
         ]
-        best, self._bought = frontier[-1], tuple(search.offers_in(sets[-1]))
+        best = frontier[-1]
+        self._bought = tuple(search.offers_in(sets[-1]))
         self.budget: float = budget
         self.chosen: list[Plain] = best["chosen"]
         self.price: float = best["price"]
@@ -76,8 +78,10 @@ class Choice(ChartedResult):
 
     def _scenario(self) -> Scenario:
         """With the chosen offers alone."""
-        offered, edges = self._offered, fastest_edges(self._bought)
-        problem, network = replace(offered.problem, edges=edges), network_on(offered.network, edges)
+        offered = self._offered
+        edges = fastest_edges(self._bought)
+        problem = replace(offered.problem, edges=edges)
+        network = network_on(offered.network, edges)
         return replace(offered, problem=problem, network=network, offers=self._bought)
 
     def _records(self) -> Any:

@@ -28,7 +28,8 @@ from .variants import Cost, Edges, changed_edges
 # itself leaves the part with no controller.
 MARGINS = 2, 4
 MOST_STATES = 400
-MOST_TASKS, FEWEST_IN_TASK = 100, 20
+MOST_TASKS = 100
+FEWEST_IN_TASK = 20
 
 NOT_JUDGED = "The part of the plant around it is too large, or has no controller on its own."
 NO_CONTROLLER = "No controller was found for the part of the plant around it."
@@ -42,7 +43,8 @@ def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
     between = defaultdict(list)
     for edge in problem.edges:
         between[frozenset((edge.source, edge.target))].append(edge)
-    pairs, pricer = list(between.values()), _PartPricer(problem)
+    pairs = list(between.values())
+    pricer = _PartPricer(problem)
     size = max(len(pairs) // MOST_TASKS, FEWEST_IN_TASK)
     tasks = [partial(pricer.rises, pairs[k : k + size]) for k in range(0, len(pairs), size)]
     found = {}
@@ -57,7 +59,8 @@ class _PartPricer:
     def __init__(self, problem: Problem) -> None:
         problem = problem.as_sparse()
         assert problem.radius is not None
-        self._subsystems, self._neighbours = Subsystems(problem), neighbours_of(problem)
+        self._subsystems = Subsystems(problem)
+        self._neighbours = neighbours_of(problem)
         backwards = [Edge(edge.target, edge.source, edge.delay) for edge in problem.edges]
         self._news = news_within(len(problem.nodes), [*problem.edges, *backwards], problem.radius)
         self._states = np.bincount(problem.state_owner, minlength=len(problem.nodes))

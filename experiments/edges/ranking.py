@@ -25,7 +25,8 @@ def quick_costs(
     (unchanged,) = variants.estimated([variants.problem.edges])
     if unchanged.value is None:
         return None
-    count, changes = len(without), [*without, *slower, (), instant]
+    count = len(without)
+    changes = [*without, *slower, (), instant]
     removals, delays, silent = range(count), range(count, 2 * count), 2 * count
     costs = [*variants.estimated(changes[:-1]), Cost(None)]
     rises = {k: one.or_inf - unchanged.value for k, one in enumerate(costs) if one.is_estimate}

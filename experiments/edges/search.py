@@ -8,7 +8,8 @@ from ...planner.model.offers import Offer, fastest_edges, total_price
 from ...planner.support.progress import searching
 from .variants import Edges, Variants
 
-MOST_SETS, MOST_SWAPS = 256, 20
+MOST_SETS = 256
+MOST_SWAPS = 20
 # A greedy step plans only the sets that pass each estimate: whether that refines, and how many do.
 SIEVES = (False, 3), (True, 1)
 # Costs that differ by less than this share are equal, and then the lower price wins.
@@ -54,7 +55,8 @@ class Search:
 
     def frontier(self) -> list[OfferSet]:
         """By rising price, the affordable sets that beat all cheaper ones. The last is the best."""
-        found, least = [], math.inf
+        found = []
+        least = math.inf
         affordable = filter(self._is_affordable, self.costs)
         for chosen in sorted(affordable, key=lambda b: (self.price(b), len(b), sorted(b))):
             if self.costs[chosen] < least * (1 - EQUAL):
@@ -91,7 +93,8 @@ class Search:
     def _grow(self, chosen: OfferSet) -> None:
         """Add the offer that saves most for its price, for as long as one saves anything."""
         while True:
-            larger, spent = self._additions(chosen), self.price(chosen)
+            larger = self._additions(chosen)
+            spent = self.price(chosen)
             # As many more as the cheapest offers allow, and then one round of swaps.
             totals = accumulate(sorted(self.price(other) - spent for other in larger))
             self._expect(sum(spent + total <= self._budget for total in totals) + 1, larger)

@@ -19,7 +19,8 @@ from .variants import ESTIMATE, Cost, Edges, Variants, changed_edges, named, who
 CHANGES = "without", "slower"
 MOST_NODES_AS_ONE = 128
 """With a radius and more nodes, each edge is judged in its neighbourhood."""
-FIRST_SHOWN, LAST_SHOWN = 10, 5
+FIRST_SHOWN = 10
+LAST_SHOWN = 5
 NOT_PLANNED = "News would reach every node at once, and the plant is too large to plan as one."
 
 
@@ -56,7 +57,8 @@ class EdgeCosts(ChartedResult):
         exact: bool,
     ) -> None:
         """For a tuned plan every change is tuned too, and priced with the network's misses."""
-        problem, cost = own_problem(on_network.planned.plant), _cost_to_compare_with(on_network)
+        problem = own_problem(on_network.planned.plant)
+        cost = _cost_to_compare_with(on_network)
         variants = Variants(on_network, problem, realization, jobs)
         self._is_local = is_local = not exact and _is_judged_locally(variants)
         costs = _local_costs(variants, cost) if is_local else _whole_costs(variants, cost, exact)
@@ -163,7 +165,8 @@ def _whole_costs(variants: Variants, cost: float, exact: bool) -> list[Cost]:
     """With no edges, with all at delay 0, without each edge, and with each one slower."""
     edges = variants.problem.edges
     changes = [changed_edges(edges, k) for k in range(len(edges))]
-    without, slower = [change[0] for change in changes], [change[1] for change in changes]
+    without = [change[0] for change in changes]
+    slower = [change[1] for change in changes]
     costs = None
     if not exact and len(edges) > TOP and variants.are_worth_estimating(2 * len(edges)):
         costs = quick_costs(variants, _at_once(edges), without, slower, cost)

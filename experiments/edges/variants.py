@@ -24,7 +24,8 @@ from ..sweep.workers import run_tasks
 
 # Both count states times variants. Up to the first, processes take longer to start than plans in
 # the paper's class. Up to the second, planning every variant is quick.
-WORTH_PROCESSES, WORTH_ESTIMATES = 400, 600
+WORTH_PROCESSES = 400
+WORTH_ESTIMATES = 600
 # So many estimates share their Riccati solutions.
 BATCH = 10
 ESTIMATE = "≈"
@@ -65,9 +66,11 @@ class Variants:
                 "`edges` compares costs on the model, so it cannot design for `uncertainty`. "
                 "Add --no-robust."
             )
-        plant, self.problem = on_network.planned.plant, replace(problem, uncertainty=None)
+        plant = on_network.planned.plant
+        self.problem = replace(problem, uncertainty=None)
         self.realization: Realization | None = realization
-        self.jobs, self.is_papers = jobs, plant.optimality == "exact"
+        self.jobs = jobs
+        self.is_papers = plant.optimality == "exact"
         self.tuned_for = estimating(on_network.network) if plant.tuning else None
         # What the known signals cost, whatever the edges.
         self.known_cost = plant.known_cost or 0.0
@@ -147,7 +150,8 @@ def named(problem: Problem, edge: Edge) -> Plain:
 
 def changed_edges(edges: Edges, k: int) -> tuple[Edges, Edges]:
     """Without edge k, and with it one step slower."""
-    before, after = edges[:k], edges[k + 1 :]
+    before = edges[:k]
+    after = edges[k + 1 :]
     return before + after, (*before, replace(edges[k], delay=edges[k].delay + 1), *after)
 
 

@@ -16,7 +16,8 @@ from ...planner.support.threads import threads_for
 
 MOST_INPUTS = 64
 # Up to these inputs and this size of a loop, the margins add up to a fifth to `zetanet plan`.
-QUICK_INPUTS, QUICK_LOOP = 12, 300
+QUICK_INPUTS = 12
+QUICK_LOOP = 300
 # Up to this size they are found anyway for dead times, the usual cause of a fragile loop, and where
 # tuning or `uncertainty` has taken far longer.
 AFFORDABLE_LOOP = 3000
@@ -52,7 +53,8 @@ class NominalLoop:
     def __init__(self, plan: Plan) -> None:
         if obstacle := obstacle_to_margins(plan):
             raise InputError(obstacle)
-        self.problem, self._trials = plan.plant.problem, Trials(plan)
+        self.problem = plan.plant.problem
+        self._trials = Trials(plan)
         if self._trials.size > 2 * LARGEST_LOOP:
             raise InputError(
                 f"Margins are not available for a loop of over {2 * LARGEST_LOOP:,} states, and "

@@ -27,10 +27,12 @@ class Amplification:
 
 def amplifications(nominal: NominalLoop, name: str) -> tuple[Amplification, ...]:
     """Of the entry `name`, for the noise of the first node."""
-    problem, rows = nominal.problem, _entries_called(nominal, name)
+    problem = nominal.problem
+    rows = _entries_called(nominal, name)
     noise = nominal.loop.lifted(_first_noise(problem) / problem.units.x[:, None])
     angles, responses = resolved_response(nominal.lyapunov, np.array(list(rows.values())), noise)
-    sizes, found = np.linalg.norm(responses, axis=2).T, []
+    sizes = np.linalg.norm(responses, axis=2).T
+    found = []
     for node, before, size in zip(list(rows)[1:], sizes, sizes[1:], strict=False):
         if before.max() <= 1e-12 * sizes.max():
             found.append(Amplification(node, None, None))
@@ -46,7 +48,8 @@ def _entries_called(nominal: NominalLoop, name: str) -> dict[str, Floats]:
     problem, loop, view = nominal.problem, nominal.loop, UserView(nominal.problem)
     called: dict[str, dict[int, Floats]] = {}
     for letter, rows in (("u", loop.u), ("y", loop.y), ("x", loop.C)):
-        names, units = view.given_names(letter), getattr(problem.units, letter)
+        names = view.given_names(letter)
+        units = getattr(problem.units, letter)
         for entry, (whole, node) in enumerate(zip(names, view.owner(letter), strict=False)):
             short = whole.removeprefix(f"{problem.nodes[node].name}.")
             called.setdefault(short, {})[int(node)] = units[entry] * rows[entry]

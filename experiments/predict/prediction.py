@@ -108,9 +108,11 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     if waits or network.on_late == "wait":
         network = replace(network, on_late="wait" if waits else "zero")
     plan = with_units(in_force(plan))
-    plant, problem = plan.plant, plan.plant.problem
+    plant = plan.plant
+    problem = plan.plant.problem
     late = lateness(plant, network)
-    pricer, is_endless = Pricer(plan, THOROUGH), not (waits or problem.horizon)
+    pricer = Pricer(plan, THOROUGH)
+    is_endless = not (waits or problem.horizon)
     price = pricer.price(network)
     cost = price.cost
     limit, is_limit_known = loss_limit(pricer, plant, network) if is_endless else (None, True)
@@ -163,7 +165,8 @@ def _replan(plan: Plan, network: Network) -> Replanned | None:
 
     Loss is left aside, since no delay cures it.
     """
-    original, result = plan.plant.problem, None
+    original = plan.plant.problem
+    result = None
     realization = None if plan.plant.realization == "zeta" else plan.plant.stated_realization
     while edges := lengthened(plan.plant, network):
         longer = tuple(

@@ -19,7 +19,8 @@ DEPTH = 70
 
 def frequency_figure(nominal: NominalLoop) -> Figure:
     """Of many noises and weighted signals, it shows those that add most to the cost."""
-    problem, loop = nominal.problem, nominal.loop
+    problem = nominal.problem
+    loop = nominal.loop
     slowest = min(0.3 / 2 ** len(nominal.lyapunov.powers), 0.01)
     angles = np.geomspace(slowest, np.pi, POINTS)
     frequencies = angles / (problem.sampling_period or 1)
@@ -54,7 +55,8 @@ def _draw(axes: Axes, frequencies: Floats, sizes: Floats, names: list[str]) -> N
 
 def _noises(nominal: NominalLoop) -> tuple[list[str], Floats, Floats]:
     """Their names, the columns by which one user's unit of each enters, and their spreads."""
-    loop, view = nominal.loop, UserView(nominal.problem)
+    loop = nominal.loop
+    view = UserView(nominal.problem)
     problem = with_noise_input(nominal.problem.as_dense())
     names = view.noise_names
     assert problem.G is not None and problem.source_W is not None

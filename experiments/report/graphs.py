@@ -21,7 +21,8 @@ from .canvas import GREY, legend, new_figure, short
 
 MOST_SETS = 40
 MOST_BOXES, MOST_NAMED, MOST_DRAWN = 12, 64, 400
-MOST_BY_DISTANCE, LONGEST_ROW = 200, 6
+MOST_BY_DISTANCE = 200
+LONGEST_ROW = 6
 BEND = 0.16
 
 
@@ -29,9 +30,11 @@ def network_figure(plan: PlantPlan) -> Figure | None:
     """Edges of delay 0 are dashed."""
     if (count := len(plan.agents)) > MOST_DRAWN:
         return None
-    places, edges = places_of(plan), [link for link in plan.links if link.is_edge]
+    places = places_of(plan)
+    edges = [link for link in plan.links if link.is_edge]
     margin = 0.45 if count <= MOST_BOXES else 0.7
-    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    low = places.min(axis=0) - margin
+    high = places.max(axis=0) + margin
     width, height = high - low
     figure, (axes,) = new_figure(height=float(np.clip(7.3 * height / width, 1.6, 4.6)))
     if count <= MOST_BOXES:
@@ -77,7 +80,8 @@ def places_of(plan: PlantPlan) -> Floats:
     turn = np.mean(np.exp(4j * np.angle(steps)))
     points = places @ [1, 1j] / np.median(np.abs(steps)) * np.exp(-0.25j * np.angle(turn))
     points *= 1j if np.ptp(points.imag) > 1.01 * np.ptp(points.real) else 1
-    x, y = points.real - points.real.mean(), points.imag - points.imag.mean()
+    x = points.real - points.real.mean()
+    y = points.imag - points.imag.mean()
     return np.column_stack([-x if x[0] > 0 else x, -y if y[0] < 0 else y])
 
 
@@ -96,7 +100,8 @@ def _draw_boxes(axes: Axes, plan: PlantPlan, places: Floats, edges: list[Link]) 
     ]
     pairs = {(link.source, link.target) for link in edges}
     for link in edges:
-        start, end = places[link.source], places[link.target]
+        start = places[link.source]
+        end = places[link.target]
         bend = BEND if (link.target, link.source) in pairs else 0
         arrow = FancyArrowPatch(
             tuple(start),
@@ -122,7 +127,8 @@ def information_figure(plan: PlantPlan) -> Figure | None:
     if len(graph.sets) > MOST_SETS:
         return None
     # Each noise has a column, in the order of a walk down the trees, so that no arrows cross.
-    paths, places = sorted(graph.paths, key=lambda path: path[::-1]), []
+    paths = sorted(graph.paths, key=lambda path: path[::-1])
+    places = []
     for s in range(len(graph.sets)):
         visits = np.array([(k, path.index(s) + 1) for k, path in enumerate(paths) if s in path])
         places.append((visits[:, 0].mean(), visits[:, 1].max()))

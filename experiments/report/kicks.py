@@ -42,11 +42,13 @@ class Response(NamedTuple):
 
 
 def kicks_figure(problem: Problem, rows: list[Row], kick: Kick | None) -> Figure:
-    view, kick = UserView(problem), kick or choose_kick(problem)
+    view = UserView(problem)
+    kick = kick or choose_kick(problem)
     responses = _responses(problem, rows, kick.x)
     held = [one for one in responses if one.is_stable] or responses
     letter = view.moving
-    names, inputs = view.names(letter), view.names("u")
+    names = view.names(letter)
+    inputs = view.names("u")
     panels = []
     units = view.cut(letter, getattr(problem.units, letter))
     reach = _spread([view.from_states(letter, one.x) for one in held]) / units
@@ -85,7 +87,8 @@ def kicks_figure(problem: Problem, rows: list[Row], kick: Kick | None) -> Figure
 
 def _spread(signals: list[Floats]) -> Floats:
     """How far apart the controllers take each entry. If they all agree, how far it goes."""
-    spread, size = np.ptp(signals, axis=0).max(axis=0), np.abs(signals).max(axis=(0, 1))
+    spread = np.ptp(signals, axis=0).max(axis=0)
+    size = np.abs(signals).max(axis=(0, 1))
     return spread if (spread > SAME * size).any() else size
 
 
@@ -147,7 +150,8 @@ def _draw(
 ) -> None:
     """An unstable response leaves the chart, rather than flatten the others."""
     held = [curve for one, curve in zip(responses, curves, strict=True) if one.is_stable]
-    low, high = float(np.min(held or curves)), float(np.max(held or curves))
+    low = float(np.min(held or curves))
+    high = float(np.max(held or curves))
     margin = (high - low) * (0.06 if len(held) in (0, len(curves)) else 0.3)
     for one, curve in zip(responses, curves, strict=True):
         is_far = (curve < low - margin) | (curve > high + margin)

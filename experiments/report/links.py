@@ -18,7 +18,8 @@ from ..run.trace import Trace
 from .canvas import MOST_POINTS, Clock, new_figure, short
 from .ranking import MANY, ranking_figure
 
-MOST_NAMED, MOST_GROUPS = 10, 20
+MOST_NAMED = 10
+MOST_GROUPS = 20
 
 
 def _kind(link: Link) -> str:
@@ -43,7 +44,8 @@ def _rows(
     values = dict(zip(links.tolist(), np.split(events[:, column], starts[1:]), strict=True))
     ranked = sorted(values, key=lambda k: (-score(values[k]), not plan.links[k].is_edge))
     named = [k for k in ranked[:MOST_NAMED] if score(values[k]) > 0]
-    rest, kinds = defaultdict(list), {_kind(plan.links[k]) for k in named}
+    rest = defaultdict(list)
+    kinds = {_kind(plan.links[k]) for k in named}
     for k in ranked[len(named) :]:
         rest[_kind(plan.links[k])].append(k)
     groups = [*([k] for k in named), *rest.values()][::-1]
@@ -105,7 +107,8 @@ def misses_by_step_figure(trace: Trace, clock: Clock) -> Figure:
 def network_table(plan: PlantPlan, network: Network, trace: Trace) -> Cells:
     """A row for each group of links that were set alike. Small groups share a row, if many."""
     settings = [(_kind(link), fault) for link, fault in network.faults(plan).items()]
-    usual, groups = dict(Counter(settings).most_common(MOST_GROUPS)), defaultdict(list)
+    usual = dict(Counter(settings).most_common(MOST_GROUPS))
+    groups = defaultdict(list)
     for k, (kind, fault) in enumerate(settings):
         groups[kind, fault if (kind, fault) in usual else None].append(k)
     rows = []

@@ -39,7 +39,8 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
     poles = []
     for s in build_information_graph(problem, build_topology(problem)).sets:
         if s.is_self_loop:
-            A, B = block(problem.A, s.states, s.states), block(problem.B, s.states, s.inputs)
+            A = block(problem.A, s.states, s.states)
+            B = block(problem.B, s.states, s.inputs)
             poles.append(np.linalg.eigvals(A[0] + B[0] @ solve_self_loop(problem, s, True).K[0]))
     return np.concatenate(poles)
 
@@ -72,7 +73,8 @@ def typical_entry(spread: Floats, units: Floats, owner: Indices) -> tuple[int, f
 
 def input_kick(problem: Problem) -> Kick:
     """For a model with no states of the user's: one step of a typical noise on one input."""
-    G, W = problem.G, problem.source_W
+    G = problem.G
+    W = problem.source_W
     assert G is not None and W is not None
     moves = magnitudes(G).sum(axis=0)[: problem.inputs] > 0
     spread = np.sqrt(diagonal(W))[: problem.inputs] * moves
@@ -99,7 +101,8 @@ def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Flo
     """The rows of x and u from that first state, for so many `steps` or until they have faded."""
     problem = plan.plant.problem
     x, u, peak = [kick], [], 0.0
-    wiring, first = Wiring(plan), 0.0
+    wiring = Wiring(plan)
+    first = 0.0
     most = min(problem.horizon or MOST_STEPS, MOST_STEPS, MOST_VALUES // problem.states)
     # A kick may cost nothing until it has passed the dead times of two nodes.
     dead_time = np.sort(np.bincount(problem.state_owner[problem.shown_states :]))[-2:].sum()

@@ -17,7 +17,8 @@ from ..sweep.batch import batch_size
 from .page import Page
 from .ranking import ranking_figure
 
-MOST_RUNS, STEPS = 16, 200
+MOST_RUNS = 16
+STEPS = 200
 SPLIT = "A term of the cost that joins two nodes is split between them."
 
 
@@ -45,7 +46,8 @@ def clipping_figure(problem: Problem, shares: Floats, steps: int) -> Figure | No
 
 def add_simulated_costs(page: Page, plan: Plan, network: Network) -> None:
     problem = plant_in_force(plan.plant).problem
-    runs, steps = max(min(batch_size(plan), MOST_RUNS), 2), min(problem.horizon or STEPS, STEPS)
+    runs = max(min(batch_size(plan), MOST_RUNS), 2)
+    steps = min(problem.horizon or STEPS, STEPS)
     loop = closed_loop(plan, [Runs(network, range(runs))], steps)
     costs = np.zeros((runs, len(problem.nodes)))
     # The first half is left to the start, which the plan's cost per step does not count either.

@@ -27,13 +27,16 @@ from .signals import signals_figure
 
 def plan_page(folder: Path, plan: PlantPlan) -> Page:
     problem = plan.problem
-    network, on_network = load_network(folder), None
+    network = load_network(folder)
+    on_network = None
     with suppress(InputError):  # a plant's host has no agent's part
         on_network = PlanOnNetwork(load_plan(folder), network)
     has_misses = misses_packets(plan, network)
-    verdict, fields = _verdict(plan, has_misses), cost_fields(plan, 10, has_misses)
+    verdict = _verdict(plan, has_misses)
+    fields = cost_fields(plan, 10, has_misses)
     if on_network:
-        verdict, fields = " ".join([*on_network.in_sentences(), verdict]), on_network.fields(10)
+        verdict = " ".join([*on_network.in_sentences(), verdict])
+        fields = on_network.fields(10)
     page = Page(f"{problem.name}: plan", verdict)
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
     if on_network:
@@ -50,7 +53,8 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
 
 def _add_whole_loop(page: Page, on_network: PlanOnNetwork) -> None:
     """What needs the agents' parts too."""
-    plan, problem = on_network.planned, on_network.planned.plant.problem
+    plan = on_network.planned
+    problem = on_network.planned.plant.problem
     if on_network.dead_links:
         page.section("If a link dies", "The other links go on missing packets as before.")
         page.table(*on_network.dead_link_table())
@@ -101,7 +105,8 @@ def _describe_poles(poles: np.ndarray, period: float | None) -> str:
 
 
 def add_network(page: Page, plan: PlantPlan) -> None:
-    problem, edges = plan.problem, [link for link in plan.links if link.is_edge]
+    problem = plan.problem
+    edges = [link for link in plan.links if link.is_edge]
     remark = "Each line is an edge, one way or both."
     if len(problem.nodes) <= graphs.MOST_BOXES:
         numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(problem.nodes, 1))

@@ -13,7 +13,8 @@ from .canvas import GREY, new_figure, short
 
 MANY = 100
 """More nodes or signals than this are not drawn one by one."""
-MOST_NAMED, MOST_BINS = 8, 40
+MOST_NAMED = 8
+MOST_BINS = 40
 
 
 def ranking_figure(
@@ -62,7 +63,8 @@ def _number(value: Any) -> str:
 
 
 def _bins(values: Floats) -> list[float]:
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if np.all(values == values.round()) and high - low < 1e6:
         # Each bin takes equally many whole numbers, or else the histogram is a comb.
         width = (high - low) // MOST_BINS + 1

@@ -25,7 +25,8 @@ MOST_CELLS = 2_000_000
 
 
 def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
-    plan, clock = run.in_force, Clock(run.period, trace.first)
+    plan = run.in_force
+    clock = Clock(run.period, trace.first)
     match kind:
         case "signals":
             targets = run.targets(trace.first, len(trace.x))
@@ -57,7 +58,8 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     title = "States and inputs" if plan.problem.shown_states else "Outputs and inputs"
     remark = ""
     if not trace.has_true_state:
-        title, remark = "Measurements and inputs", "A gap in a line is a step without a reading."
+        title = "Measurements and inputs"
+        remark = "A gap in a line is a step without a reading."
     if is_many:
         remark += " Those that stray furthest from the median are named. "
         remark += has_all("trace.csv", "value")
@@ -136,7 +138,8 @@ def _events(summary: Summary) -> str:
 def _cost_figure(run: RunFolder, trace: Trace, clock: Clock) -> Figure:
     figure, (axes,) = new_figure(height=2.6)
     plan = run.in_force
-    problem, steps = plan.problem, np.arange(1, len(trace.u) + 1)
+    problem = plan.problem
+    steps = np.arange(1, len(trace.u) + 1)
     running = np.cumsum(problem.stage_costs(trace.first, trace.x[:-1], trace.u))
     if problem.horizon is None:
         running /= steps
@@ -164,7 +167,8 @@ def _cost_figure(run: RunFolder, trace: Trace, clock: Clock) -> Figure:
 
 
 def _export(changes: Changes, run: RunFolder, trace: Trace, left_out: list[str]) -> None:
-    plan, on_late = run.plant, run.record.settings.network.on_late
+    plan = run.plant
+    on_late = run.record.settings.network.on_late
 
     def write(name: str, header: list[str], rows: Iterable[list[Any]]) -> None:
         if name not in left_out:

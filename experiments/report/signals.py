@@ -22,9 +22,11 @@ FAINT = 0.01
 
 def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
     """Entries are of one kind if their names differ only in the node, or else by their place."""
-    view, noun = UserView(problem), NOUNS[letter]
+    view = UserView(problem)
+    noun = NOUNS[letter]
     owner = view.owner(letter).tolist()
-    sizes, names = Counter(owner), view.given_names(letter)
+    sizes = Counter(owner)
+    names = view.given_names(letter)
 
     def stem(entry: int) -> str:
         node = re.escape(problem.nodes[owner[entry]].name)
@@ -32,7 +34,8 @@ def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
         return bare.replace("[]", "").strip(" ._-") or noun
 
     def grouped(words: list[str], by_size: bool) -> dict[tuple[str, int, int], list[int]]:
-        groups, seen = defaultdict(list), Counter()
+        groups = defaultdict(list)
+        seen = Counter()
         for entry, (node, word) in enumerate(zip(owner, words, strict=True)):
             seen[node, word] += 1
             place = min(seen[node, word], MOST_KINDS)
@@ -84,9 +87,11 @@ def signals_figure(
             reach = np.abs(values).max(axis=0)
             count = np.clip(np.sum(reach > FAINT * reach.max()), 1, MOST_ROWS)
             moved = np.sort(reach.argsort()[-count:])
-            values, entries = values[:, moved], [entries[k] for k in moved]
+            values = values[:, moved]
+            entries = [entries[k] for k in moved]
             title += ", where it moves most" if count > MOST_LINES else ""
-        owner, title = view.owner(letter)[entries], short(title)
+        owner = view.owner(letter)[entries]
+        title = short(title)
         wanted = np.zeros_like(values)
         if targets is not None:
             wanted = shown(letter, *np.hsplit(targets[: len(values)], [problem.states]))[:, entries]
@@ -96,11 +101,13 @@ def signals_figure(
         if len(entries) > MOST_LINES:
             is_many = len(entries) > MANY
             if wanted.any() and not (is_many and letter == "u"):
-                values, title = values - wanted, f"{title} less its set point"
+                values = values - wanted
+                title = f"{title} less its set point"
             (_draw_band if is_many else _draw_map)(chart, clock, values, names)
             chart.set_title(title + f": {len(entries):,} of them" * is_many, loc="left", size=9)
             continue
-        times, style = clock.times(len(values)), "steps-post" if letter == "u" else "default"
+        times = clock.times(len(values))
+        style = "steps-post" if letter == "u" else "default"
         is_long = values.size > 10 * MOST_POINTS
         handles: list[Any] = []
         for k, node in enumerate(owner):
@@ -137,7 +144,8 @@ def _draw_band(axes: Axes, clock: Clock, values: Floats, names: list[str]) -> No
     if not len(shown):
         return
     shown = shown[:: len(shown) // MOST_POINTS + 1]
-    times, values = clock.times(len(values))[shown], values[shown]
+    times = clock.times(len(values))[shown]
+    values = values[shown]
     least, low, middle, high, most = np.nanquantile(values, [0, 0.05, 0.5, 0.95, 1], axis=1)
     handles: list[Any] = [
         axes.fill_between(times, least, most, color=GREY, alpha=0.13, linewidth=0),

@@ -18,7 +18,8 @@ from .canvas import GREY, legend, log_scale, new_figure
 
 MARKERS = "osD^vP"
 # Past these ratios of the highest cost to the least, the axis is logarithmic.
-WIDE, WIDE_IF_PAIRED = 20, 2.5
+WIDE = 20
+WIDE_IF_PAIRED = 2.5
 
 Points = list[Point]
 Legend = dict[str, Any]
@@ -69,7 +70,8 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
     figure, axes = (
         new_figure(2, 4.8, height_ratios=[2.4, 1]) if has_lower else new_figure(height=3.4)
     )
-    cost, lower = axes[0], axes[-1]
+    cost = axes[0]
+    lower = axes[-1]
     curves = _curves(figure, keys, points, across, None if is_numeric else values)
 
     entries = _draw_costs(cost, curves, is_paired)
@@ -125,7 +127,8 @@ def _draw_costs(axes: Axes, curves: list[_Curve], is_paired: bool) -> Legend:
     entries: Legend = {}
     lines: Legend = {}
     for curve in curves:
-        colour, predicted = curve.look["color"], curve["predicted_cost"]
+        colour = curve.look["color"]
+        predicted = curve["predicted_cost"]
         name = curve.name if is_paired and curve.name else curve.label("measured")
         entries[name] = curve.draw_interval(axes, "cost")
         is_known = np.isfinite(predicted)

@@ -23,7 +23,8 @@ def write_report(folder: Path, figures: FigureFormat = "png") -> Path:
         raise InputError(
             f"{folder} is no folder of a run, a sweep or a plan. Name one that --out has written."
         )
-    plan, path = load_part(PlantPlan, folder / PLANT_FILE), folder / PAGE_FILE
+    plan = load_part(PlantPlan, folder / PLANT_FILE)
+    path = folder / PAGE_FILE
     with styled(), changing() as changes:
         if kind == "run":
             page = run_page(changes, RunFolder.open(folder))
@@ -40,9 +41,11 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
     sweep = read_record(folder / SWEEP_FILE, "sweep", SWEEP_FORMAT)
     if "points" not in sweep:
         raise InputError(f"The sweep in {folder} has not ended. Repeat its command to resume it.")
-    keys, points = list(sweep["vary"]), sweep["points"]
+    keys = list(sweep["vary"])
+    points = sweep["points"]
     title = f"{plan.problem.name}: {sweep['seeds']} seeds of {sweep['steps']:,} steps"
-    page, figure = Page(title, _sweep_verdict(keys, points)), sweep_figure(keys, points)
+    page = Page(title, _sweep_verdict(keys, points))
+    figure = sweep_figure(keys, points)
     remarks = ["Each marker is a mean over the seeds."]
     if any(point.get("difference") is not None for point in points):
         remarks.append(

@@ -34,7 +34,8 @@ from .trace import JournalReader, Layout, Trace, load_trace, read_journal, segme
 # and of one on noise that was given. Format 3 is that of `on_late: estimate`,
 # and of a run without a true state.
 RUN_FORMAT = 4
-TRACE_FILE, JOURNAL = "trace.npz", "journal"
+TRACE_FILE = "trace.npz"
+JOURNAL = "journal"
 
 
 @dataclass(frozen=True)

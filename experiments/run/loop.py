@@ -64,7 +64,8 @@ def closed_loop(
     x = problem.x0[:, None] + next(pushes)
     u = problem.inputs_before[:, None]
     for t, of_each in enumerate(zip(*arrivals, strict=True)):
-        round, w = _side_by_side(of_each), next(pushes)
+        round = _side_by_side(of_each)
+        w = next(pushes)
         y = x if problem.C is None else problem.measure(t, x) + next(errors)
         # The nodes clip their inputs, but what stands in for a missed one may be too large.
         u = problem.clipped(controllers.step(t, y, round).T, last=u.T).T

@@ -32,9 +32,11 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Meas
     """`plan` has the set points that were in force."""
     if not journal.steps:
         return Measures()
-    problem, first = plan.problem, journal.first
+    problem = plan.problem
+    first = journal.first
     cost = _Cost(problem, journal.steps, first)
-    peaks, clipped = np.zeros(problem.inputs), np.zeros(problem.inputs)
+    peaks = np.zeros(problem.inputs)
+    clipped = np.zeros(problem.inputs)
     last = np.full(problem.inputs, np.nan) if first else problem.inputs_before
     has_cost = journal.has_true_state and not has_diverged
     # The check must follow the nodes' memories from step 0.
@@ -125,7 +127,8 @@ class _Centralized:
         w = w + (problem.model.advance_each(first, planned_x[:-1], planned_u) - planned_x[1:])
         newest = start - planned_x[0] if self._carried is None else self._carried
         x, u = self._reference.advance(np.vstack([newest, w[:-1]]), v)
-        self._step, self._carried = first + len(w), w[-1]
+        self._step = first + len(w)
+        self._carried = w[-1]
         last = self._step - 1
         end = apply(problem.A, last, x[-1:]) + apply(problem.B, last, u[-1:]) + w[-1]
         return np.vstack([x, end]) + planned_x, u + planned_u
@@ -136,7 +139,8 @@ class _Cost:
 
     def __init__(self, problem: Problem, steps: int, first: int = 0) -> None:
         self._problem, self._steps, self._first = problem, steps, first
-        self._sums, self._counts = np.zeros(BATCHES), np.zeros(BATCHES)
+        self._sums = np.zeros(BATCHES)
+        self._counts = np.zeros(BATCHES)
 
     def add(self, first: int, x: Floats, u: Floats) -> None:
         batch = (first - self._first + np.arange(len(u))) * BATCHES // self._steps

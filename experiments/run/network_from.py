@@ -25,8 +25,10 @@ from .trace import events_by_link
 
 FEWEST_PACKETS = 20
 # A loss is told well enough if its 95% interval is within this much, or this share of itself.
-ENOUGH_ABSOLUTE, ENOUGH_RELATIVE = 0.01, 0.25
-MOST_NAMED, MOST_FITTED = 4, 12
+ENOUGH_ABSOLUTE = 0.01
+ENOUGH_RELATIVE = 0.25
+MOST_NAMED = 4
+MOST_FITTED = 12
 
 Flags = NDArray[np.bool_]
 """One for each step of the trace."""
@@ -126,12 +128,14 @@ class _Recording:
 
     def __init__(self, run: RunFolder) -> None:
         trace = run.trace()
-        self._run, self._plant = run, run.plant
+        self._run = run
+        self._plant = run.plant
         self._network = run.record.settings.network
         self._faults = self._network.faults(run.plant)
         self._outages = run.summary().outages
         self._agents = {agent.name for agent in run.plant.agents}
-        self._first, self._steps = trace.first, len(trace.u)
+        self._first = trace.first
+        self._steps = len(trace.u)
         self._latencies = events_by_link(run.plant.links, trace.latencies)
         self._misses = events_by_link(run.plant.links, trace.misses)
         self._sensors = {link.target: link for link in run.plant.links if link.source == PLANT}
@@ -153,7 +157,8 @@ class _Recording:
         return measured
 
     def _measure(self, link: Link) -> MeasuredLink | None:
-        arrived, known = self._arrived(link), self._known(link)
+        arrived = self._arrived(link)
+        known = self._known(link)
         if known.sum() < FEWEST_PACKETS:
             return None
         losses, margin = fit_losses(~arrived, known)
@@ -165,7 +170,8 @@ class _Recording:
 
     def _known(self, link: Link) -> Flags:
         """The packets whose fate the trace tells, outages apart."""
-        arrived, missed = self._arrived(link), self._missed(link)
+        arrived = self._arrived(link)
+        missed = self._missed(link)
         if not (arrived.any() or missed[: self._steps - link.delay].all()):
             return np.zeros(self._steps, bool)  # its sender puts no time on its packets
         # A packet's note may be in any report from its own step to so many steps later.
@@ -180,7 +186,8 @@ class _Recording:
         return known
 
     def _slowest_steps(self, link: Link) -> int:
-        nanoseconds, period = self._latencies[link][:, 2], self._network.period
+        nanoseconds = self._latencies[link][:, 2]
+        period = self._network.period
         if not (period and len(nanoseconds)):
             return 0
         return max(math.ceil(np.quantile(nanoseconds, 0.999) / SECOND / period), 0)

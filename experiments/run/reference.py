@@ -35,7 +35,8 @@ class Reference:
     def __init__(
         self, problem: Problem, observe: Callable[[InformationSet, Floats], None] | None = None
     ) -> None:
-        self._problem, self._observe = problem, observe
+        self._problem = problem
+        self._observe = observe
         structure = InformationStructure(problem, build_topology(problem))
         self._entering = structure.entering
         size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in structure.graph.sets)
@@ -50,7 +51,8 @@ class Reference:
         """
         first = self._step
         count = len(noise)
-        x, u = np.zeros((count, self._problem.states)), np.zeros((count, self._problem.inputs))
+        x = np.zeros((count, self._problem.states))
+        u = np.zeros((count, self._problem.inputs))
         inflow: dict[int, Floats] = {}
         for gain in self._gains:
             r = gain.set

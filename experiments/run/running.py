@@ -43,7 +43,8 @@ def start(
     """
     world = spec.world
     began = time.perf_counter()
-    local, is_fast = None, False
+    local = None
+    is_fast = False
 
     def poll() -> None:
         progress(folder.steps_so_far())

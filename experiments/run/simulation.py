@@ -28,7 +28,8 @@ class Simulation:
         noise: Iterator[Floats] | None = None,
         world: World | None = None,
     ) -> None:
-        self._plan, self._settings = plan, settings
+        self._plan = plan
+        self._settings = settings
         self._journal = journal or Journal()
         self._stores = [MemoryStore() for _ in plan.nodes]
         self._starts = 0

@@ -11,7 +11,8 @@ from ...scenarios.units import format_time
 from ..plan_on_network import network_cost_field
 from .folder import RunFolder, Summary
 
-UNSETTLED, MOST_LINES = 0.1, 6
+UNSETTLED = 0.1
+MOST_LINES = 6
 
 
 def summary_title(summary: Summary) -> str:
@@ -24,7 +25,8 @@ def summary_title(summary: Summary) -> str:
 
 
 def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]:
-    horizon, network = folder.plant.problem.horizon, folder.record.settings.network
+    horizon = folder.plant.problem.horizon
+    network = folder.record.settings.network
     unit = f"over {horizon} steps" if horizon else "per step"
     fields = []
     if summary.first_step:
@@ -55,7 +57,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if transient:
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     # The noise may have had too few steps to build up, or its start too few to fade.
-    settled, of_run = folder.in_force.expected_cost + transient, summary.expected_for_run
+    settled = folder.in_force.expected_cost + transient
+    of_run = summary.expected_for_run
     if not horizon and of_run is not None and abs(of_run - settled) > UNSETTLED * settled:
         expected = f"{of_run:.6g} per step is expected of these {summary.steps:,} steps"
         fields.append(("short run", f"{expected}; the loop takes far longer to settle"))
@@ -63,7 +66,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         meaning = "of the largest input, against a centralized simulation"
         name = "largest difference"
         if summary.missed and not network.is_exact:
-            name, meaning = "misses moved u by", "of the largest input at most; this is no check"
+            name = "misses moved u by"
+            meaning = "of the largest input at most; this is no check"
         fields.append((name, f"{summary.max_error:.1e} {meaning}"))
     fields += _input_fields(folder.plant.problem, summary)
     if summary.steps_per_second:

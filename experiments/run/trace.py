@@ -19,7 +19,8 @@ from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import Link
 from ...planner.support.errors import InputError
 
-CHUNK_ROWS, CHUNK_VALUES = 2048, 4_000_000
+CHUNK_ROWS = 2048
+CHUNK_VALUES = 4_000_000
 # In trace.npz, what belongs to the added states has this before its letter.
 ADDED = "added_"
 
@@ -180,7 +181,8 @@ class JournalReader:
                 rows = chunk[SIGNALS.index(name)]
                 yield rows[1:] if k and name == "x" else rows
             return
-        file, count = self._files[name], self.events[name]
+        file = self._files[name]
+        count = self.events[name]
         file.seek(0)
         for first in range(0, max(count, 1), CHUNK_ROWS):
             data = file.read(24 * min(CHUNK_ROWS, count - first))

@@ -18,7 +18,8 @@ from ..run.loop import FEWEST_AGENTS, Runs, closed_loop
 
 BATCH_FLOATS = 2**26
 LARGEST_BATCH = 128
-MOST_STEPS, STEPS_AN_HOUR = 50_000_000, 30_000_000
+MOST_STEPS = 50_000_000
+STEPS_AN_HOUR = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def batches(
 
 def run_together(plan: Plan, batch: Sequence[Runs], steps: int) -> list[list[Score]]:
     """The scores of each entry of the batch."""
-    problem, bounds = plant_in_force(plan.plant).problem, Bounds(plan.plant)
+    problem = plant_in_force(plan.plant).problem
+    bounds = Bounds(plan.plant)
     seeds = [seed for runs in batch for seed in runs.seeds]
     costs, misses, seconds = np.zeros((3, len(seeds)))
     with np.errstate(all="ignore"):

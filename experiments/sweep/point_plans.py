@@ -28,7 +28,8 @@ class PointPlanner:
     def __init__(self, plan: Plan, network: Network, realization: Realization | None) -> None:
         self._network = network
         self._realization: Realization | None = realization
-        self._problem, self._is_tuned = own_problem(plan.plant), plan.plant.tuning is not None
+        self._problem = own_problem(plan.plant)
+        self._is_tuned = plan.plant.tuning is not None
         # By all that a sweep can change: the edges, the radius and the network to tune for.
         key = self._problem.edges, self._problem.radius, network if self._is_tuned else None
         self._plans = {key: plan}
@@ -36,7 +37,8 @@ class PointPlanner:
         self._predicted = cache(_predicted_cost)
 
     def plan_at(self, point: Point, network: Network) -> Plan:
-        problem, tuned_for = problem_at(point, self._problem), None
+        problem = problem_at(point, self._problem)
+        tuned_for = None
         if point.get("tune", self._is_tuned):
             tuned_for = network if "tune" in point else self._network
         key = problem.edges, problem.radius, tuned_for

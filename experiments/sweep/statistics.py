@@ -58,5 +58,6 @@ def _interval(name: str, values: Sequence[float | None]) -> dict[str, float | No
     if mean is not None and len(known) > 1:
         quantile = stdtrit(len(known) - 1, (1 + CONFIDENCE) / 2)
         margin = float(quantile * np.std(known, ddof=1) / len(known) ** 0.5)
-        low, high = mean - margin, mean + margin
+        low = mean - margin
+        high = mean + margin
     return {name: mean, f"{name}_low": low, f"{name}_high": high}

@@ -128,7 +128,8 @@ class Sweep:
     @property
     def notices(self) -> tuple[str, ...]:
         idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
-        networks, problem = self.networks, self.plan.plant.problem
+        networks = self.networks
+        problem = self.plan.plant.problem
         paced = [notice for network in networks for notice in period_notices(problem, network)]
         notices = paced[-1:]
         if not is_whole(problem):
@@ -160,7 +161,8 @@ def run_sweep(
     progress: Progress,
 ) -> list[Plain]:
     """Run what the folder still lacks, and return the rows of sweep.csv."""
-    networks, plan = sweep.networks, sweep.plan
+    networks = sweep.networks
+    plan = sweep.plan
     over_mqtt = sweep.transport == "mqtt"
     n = len(networks) * len(sweep.seeds)
     if n > MOST_RUNS:
@@ -262,7 +264,8 @@ def _is_log(path: Path) -> bool:
 
 
 def _read_progress(path: Path, points: int) -> tuple[list[dict[int, Score]], dict[int, Any]]:
-    scores, predicted = [{} for _ in range(points)], {}
+    scores = [{} for _ in range(points)]
+    predicted = {}
     for line in path.read_text().splitlines() if path.exists() else ():
         with suppress(ValueError):
             k, result = json.loads(line)

@@ -47,7 +47,8 @@ def _cells(keys: list[str], point: Point, has_timing: bool) -> dict[str, str]:
 
 def _number(point: Point, column: str, form: str) -> str:
     """With the half width of its interval, if it has one. Empty if it is not known."""
-    value, high = point[column], point.get(f"{column}_high")
+    value = point[column]
+    high = point.get(f"{column}_high")
     margin = "" if high is None else f" ± {float(f'{high - value:.2g}'):g}"
     return "" if value is None else f"{value:{form}}{margin}"
 

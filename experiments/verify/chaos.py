@@ -21,24 +21,29 @@ class Schedule:
 
     def __init__(self, seed: int, plan: Plan) -> None:
         self._rng = rng = random.Random(seed)
-        self._loss, self._duplicates = rng.choice([0, 0.05, 0.2, 0.3]), rng.choice([0, 0.1, 0.5])
+        self._loss = rng.choice([0, 0.05, 0.2, 0.3])
+        self._duplicates = rng.choice([0, 0.1, 0.5])
         self._spread = rng.choice([1, 10, 80]) * MILLISECOND
         self._outage_until = 0
-        self._steps, self._agents = _steps(plan), range(len(plan.nodes))
+        self._steps = _steps(plan)
+        self._agents = range(len(plan.nodes))
         self.simulation = Simulation(plan, Settings(self._steps), transit=self._transit)
         self.is_doomed = False
         """Whether an agent died for good while the run went on, so that the run may fail."""
 
     def play(self) -> Outcome:
         """One crash in ten leaves its agent dead for good."""
-        rng, simulation = self._rng, self.simulation
-        network, plant = simulation.network, simulation.plant
+        rng = self._rng
+        simulation = self.simulation
+        network = simulation.network
+        plant = simulation.plant
         network.schedule(self._within(3), network.start, plant)
         for agent in self._agents:
             network.schedule(self._within(3), simulation.start_agent, agent)
         for step in sorted(rng.choices(range(self._steps), k=rng.randrange(4))):
             network.run(until=lambda step=step: plant.outcome or plant.step >= step)
-            when, agent = network.now + rng.randrange(2 * self._spread), rng.choice(self._agents)
+            when = network.now + rng.randrange(2 * self._spread)
+            agent = rng.choice(self._agents)
             if rng.random() < 0.25:
                 self._outage_until = when + self._within(3)
                 continue
@@ -74,7 +79,8 @@ def fault_free_trace(plan: Plan) -> Trace:
 def try_schedule(plan: Plan, seed: int, fault_free: Trace) -> str | None:
     """What went wrong, if the run neither gave the fault-free trace nor stopped for good cause."""
     schedule = Schedule(seed, plan)
-    outcome, trace = schedule.play(), schedule.simulation.trace()
+    outcome = schedule.play()
+    trace = schedule.simulation.trace()
     if outcome.status != "done" and not (outcome.status == "failed" and schedule.is_doomed):
         return outcome.message
     if not np.array_equal(trace.u, fault_free.u[: len(trace.u)]):

@@ -19,9 +19,11 @@ from .deadlock import find_deadlocks
 from .information import check_information
 from .optimality import TOLERANCE, Verdict, check_cost, check_optimality
 
-EQUIVALENCE_STEPS, FEWEST_STEPS = 200, 5
+EQUIVALENCE_STEPS = 200
+FEWEST_STEPS = 5
 # For a large plant, the agents' steps that each simulator is given.
-IN_PROTOCOL, IN_FAST_SIMULATOR = 20_000, 2_000_000
+IN_PROTOCOL = 20_000
+IN_FAST_SIMULATOR = 2_000_000
 MOST_DEADLOCKS = 8
 
 
@@ -69,7 +71,8 @@ def _whole_checks(plan: Plan, seeds: Sequence[int], broker: Broker | None) -> It
 
 def _large_checks(plan: Plan) -> Iterator[Check]:
     """Each takes a bounded time, or one that grows as the number of nodes."""
-    agents, in_simulator = len(plan.nodes), partial(check_equivalence, plan, "sim", None)
+    agents = len(plan.nodes)
+    in_simulator = partial(check_equivalence, plan, "sim", None)
 
     def left_out(name: str, reason: str) -> Check:
         return Check(name, None, f"left out at this size: {reason}")

@@ -21,7 +21,8 @@ def _undelivered(plan: Plan) -> Iterator[str]:
     sent = {(link.source, link.target): link for link in plan.plant.links if link.source == PLANT}
     sent |= {(link.source, link.target): link for node in plan.nodes for link in node.outgoing}
     for read in (*(link for node in plan.nodes for link in node.incoming), *plant_reads):
-        reader, sender = name(read.target), name(read.source)
+        reader = name(read.target)
+        sender = name(read.source)
         link = sent.get((read.source, read.target)) or Link(read.source, read.target, 0, (), ())
         if missing := [label for label in read.labels if label not in link.labels]:
             yield f"{reader} reads {', '.join(missing)} from {sender}, which is never sent"
@@ -43,7 +44,8 @@ def _wait_cycle(plan: Plan) -> Iterator[str]:
     try:
         TopologicalSorter(waits).prepare()
     except CycleError as error:
-        cycle, name = error.args[1][::-1], plan.plant.name_of
+        cycle = error.args[1][::-1]
+        name = plan.plant.name_of
         yield "a cycle of waits: " + ", and ".join(
             f"{name(i)} waits for {waits[i][j].contents} from {name(j)}" for i, j in pairwise(cycle)
         )

@@ -36,7 +36,8 @@ def news_from(problem: Problem, group_of: Indices) -> tuple[np.ndarray, np.ndarr
 def direct_cost(problem: Problem) -> float:
     """For a finite horizon."""
     assert problem.horizon is not None
-    times, total = travel_times(problem), _known_cost(problem)
+    times = travel_times(problem)
+    total = _known_cost(problem)
     for first in range(problem.horizon + 1):
         covariance = at(problem.W, first - 1) if first else problem.Sigma0
         for j in np.unique(problem.state_owner):
@@ -65,7 +66,8 @@ def least_cost(problem: Problem, first: int, starts: Floats, input_delays: Float
     A column holds the first state and then, if it goes on, what is added to each later one.
     """
     assert problem.horizon is not None
-    steps, n = range(first, problem.horizon), problem.states
+    steps = range(first, problem.horizon)
+    n = problem.states
     if not steps:
         return starts.T @ problem.Qf @ starts
     # The unknowns are x, u, x, u, ..., x. The constraints are x = start and x⁺ - Ax - Bu = 0.

@@ -22,7 +22,8 @@ def check_information(plan: Plan) -> Verdict:
 
     A near kick hides a far one of its group, so there every link is held to the edges as well.
     """
-    problem, is_large = plan.plant.problem, not is_whole(plan.plant.problem)
+    problem = plan.plant.problem
+    is_large = not is_whole(plan.plant.problem)
     nodes = np.arange(len(problem.nodes))
     if is_large:
         cells = sum(node.program.cells for node in plan.nodes)
@@ -50,16 +51,20 @@ def check_information(plan: Plan) -> Verdict:
 
 def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> str | None:
     """Column g of the batch is the response to one kick of the measurements of group g."""
-    problem, groups = plan.plant.problem, int(group_of.max()) + 1
+    problem = plan.plant.problem
+    groups = int(group_of.max()) + 1
     times, nearest = news_from(problem, group_of)
     kicks = np.random.default_rng(0).uniform(1, 2, (problem.outputs, 1))
     kicks = kicks * (group_of[problem.output_owner, None] == np.arange(groups))
-    wiring, allowed_from = Wiring(plan, groups), kicked_at + times[problem.input_owner]
+    wiring = Wiring(plan, groups)
+    allowed_from = kicked_at + times[problem.input_owner]
     for t in tracked("kicking the nodes", range(steps), steps):
         u = wiring.step(t, kicks * (t == kicked_at))
         if len(early := np.argwhere((np.abs(u) > 0) & (t < allowed_from))):
-            i, group = problem.input_owner[early[0, 0]], early[0, 1]
-            members, time = np.flatnonzero(group_of == group), times[i, group]
+            i = problem.input_owner[early[0, 0]]
+            group = early[0, 1]
+            members = np.flatnonzero(group_of == group)
+            time = times[i, group]
             source = problem.nodes[members[0] if np.isinf(time) else nearest[i, group]].name
             others = f" and {len(members) - 1:,} more nodes" if len(members) > 1 else ""
             needed = "never gets there" if np.isinf(time) else f"takes {time:.0f}"

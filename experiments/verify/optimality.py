@@ -27,7 +27,8 @@ from .youla import endless_optimum, finite_optimum
 
 TOLERANCE = 1e-9
 # Beyond the paper: of a cost that is an integral, and of an optimum that is a limit.
-PRICE_TOLERANCE, LIMIT_TOLERANCE = 1e-6, 1e-3
+PRICE_TOLERANCE = 1e-6
+LIMIT_TOLERANCE = 1e-3
 STANDARD_ERRORS = 4
 SHORT_HORIZON = 10
 # The direct solve takes one sparse factorization of this many unknowns per node and step.
@@ -48,7 +49,8 @@ def check_cost(plan: Plan) -> Verdict:
     if not found.is_stable:
         where = plant.problem.names_of(plant.problem.state_owner[found.lasting])
         return False, f"the loop of the compiled nodes is unstable, most of all at {where}"
-    achieved, claimed = found.costs[0] + known_cost(plant), plant.expected_cost
+    achieved = found.costs[0] + known_cost(plant)
+    claimed = plant.expected_cost
     error = math.hypot(found.errors[0], plant.expected_cost_error)
     allowed = STANDARD_ERRORS * error + accuracy_for(plant.problem) * found.costs[0]
     return abs(achieved - claimed) <= allowed, (
@@ -87,7 +89,8 @@ def _check_bounded(plan: Plan) -> Verdict:
 
 
 def _nested_optimum(plan: Plan) -> float | None:
-    problem, units = plan.plant.problem.scaled, plan.plant.problem.units
+    problem = plan.plant.problem.scaled
+    units = plan.plant.problem.units
     if problem.horizon:
         return finite_optimum(problem)
     if np.abs(np.linalg.eigvals(problem.A[0])).max() < 0.95:
@@ -112,7 +115,8 @@ def _check_exact(plan: Plan) -> Verdict:
         return None, f"skipped: the direct solve has {unknowns:,} unknowns, over {MOST_UNKNOWNS:,}"
     certain = replace(short, uncertainty=None)
     short_plan = plan if short is problem else make_plan(certain, plan.plant.realization)
-    best, claimed = direct_cost(short.scaled), short_plan.plant.expected_cost
+    best = direct_cost(short.scaled)
+    claimed = short_plan.plant.expected_cost
     achieved = _achieved_cost(short_plan) or 0.0
     detail = (
         f"over {short.horizon} steps, least squares gives {best:.10g}, the planner {claimed:.10g} "
@@ -121,7 +125,8 @@ def _check_exact(plan: Plan) -> Verdict:
     if not (_agree(short, best, claimed) and _agree(short, best, achieved)):
         return False, detail
     if short is not problem and (problem.horizon or 1) * problem.states <= MOST_UNKNOWNS:
-        full, claimed = _achieved_cost(plan), plan.plant.expected_cost
+        full = _achieved_cost(plan)
+        claimed = plan.plant.expected_cost
         if full is not None and not _agree(problem, full, claimed):
             return False, f"the plan claims the cost {claimed:.10g}, but its nodes cost {full:.10g}"
     return True, detail

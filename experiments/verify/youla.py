@@ -46,7 +46,8 @@ def _gain(curvature: Floats, slope: Floats) -> float:
 
 def endless_optimum(problem: Problem, control: Control | None = None) -> float | None:
     """Starting from the loop with `control`, or from the plant alone. None if that is too slow."""
-    delays, m = _delays(problem), problem.inputs
+    delays = _delays(problem)
+    m = problem.inputs
     taps = min(MOST_TAPS, MOST_UNKNOWNS // max(delays.size, 1))
     if taps < 20 or (responses := _responses(problem, control)) is None:
         return None
@@ -54,7 +55,8 @@ def endless_optimum(problem: Problem, control: Control | None = None) -> float |
     charged, measured = (np.fft.rfft(series, points, axis=0) for series in responses)
     of_input, of_noise, y = charged[:, :, :m], charged[:, :, m:], measured[:, :, m:]
     lags, inputs, outputs = (np.arange(taps)[:, None, None] >= delays).nonzero()
-    left, right = of_input.conj().mT @ of_input, y.conj() @ y.mT
+    left = of_input.conj().mT @ of_input
+    right = y.conj() @ y.mT
     slopes = np.fft.irfft(of_input.conj().mT @ of_noise @ y.conj().mT, points, axis=0)
     curvature = np.empty((len(lags),) * 2)
     for i, j in np.ndindex(delays.shape):
@@ -103,7 +105,8 @@ def finite_optimum(problem: Problem) -> float | None:
         charged.append(_factor(at(problem.weights, t)).T @ np.vstack([x, now]))
         x = at(problem.A, t) @ x + at(problem.B, t) @ now + w[t + 1]
     of_input, of_noise = np.hsplit(np.vstack([*charged, _factor(problem.Qf).T @ x]), [T * m])
-    y, ages = np.vstack(measured)[:, T * m :], np.subtract.outer(range(T), range(T))
+    y = np.vstack(measured)[:, T * m :]
+    ages = np.subtract.outer(range(T), range(T))
     i, j = (ages[:, None, :, None] >= delays[:, None, :]).reshape(T * m, len(y)).nonzero()
     curvature = (of_input.T @ of_input)[np.ix_(i, i)] * (y @ y.T)[np.ix_(j, j)]
     return float(np.sum(of_noise**2)) - _gain(curvature, (of_input.T @ of_noise @ y.T)[i, j])

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from ...planner.support.errors import InputError
 
-LOOPBACK, COMPOSE_PORT = "127.0.0.1", 8750
+LOOPBACK = "127.0.0.1"
+COMPOSE_PORT = 8750
 _HOST_AND_PORT = re.compile(r"(?:(?P<host>[\w.-]{1,253}|\[[\da-f:.]+\]):)?(?P<port>\d{1,5})", re.A)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from ...planner.numerics.arrays import Floats, Indices, finite_or_none
 from ..run.measures import is_saturated
 
-MOST_MEASUREMENTS, MOST_INPUTS = 72, 36
+MOST_MEASUREMENTS = 72
+MOST_INPUTS = 36
 # A curve is sent as whole numbers from 0 to this, with -1 for a gap.
 LEVELS = 999
 # A limit that is further away than so many times the curve's range, or its unit, is not drawn.
@@ -89,7 +90,8 @@ def _span(values: Floats) -> tuple[float, float]:
     least, most = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     if most - least <= max(1e-4 * abs(most), 1e-300):
         margin = max(abs(most) / 100, 1e-300) if most else 1.0
-        least, most = least - margin, most + margin
+        least = least - margin
+        most = most + margin
     power = 10 ** math.floor(math.log10((most - least) / 2))
     tick = power / 2 if most - least < 5 * power else power
     return math.floor(least / tick + 1e-9) * tick, math.ceil(most / tick - 1e-9) * tick

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from .view import View
 
 # All browsers share a look at the folder for so long, and a page asks once a second.
-FRESH_FOR, FAREWELL = 0.5, 1.5
+FRESH_FOR = 0.5
+FAREWELL = 1.5
 NICENESS = 10
 
 

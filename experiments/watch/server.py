@@ -26,7 +26,8 @@ HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-MOST_CONNECTIONS, PATIENCE = 32, 5.0
+MOST_CONNECTIONS = 32
+PATIENCE = 5.0
 
 
 class PageServer(ThreadingTCPServer):

@@ -37,9 +37,11 @@ class Tail:
     ) -> None:
         self._journal, self._name, self._most, self._header = journal, name, most, header
         self._file: BinaryIO | None = None
-        self._segment, self._passed = -1, 0
+        self._segment = -1
+        self._passed = 0
         self.rows = np.empty((0, width), kind)
-        self._begins, self._has_overflowed = 0, False
+        self._begins = 0
+        self._has_overflowed = False
 
     @property
     def whole_from(self) -> int:

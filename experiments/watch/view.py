@@ -20,8 +20,10 @@ from .links import link_table
 from .tails import SetpointTail, Tail
 
 # The charts share so many points, and the steps that are kept so many numbers.
-POINTS, MOST_VALUES = 16_000, 500_000
-FEWEST_STEPS, MOST_STEPS = 150, 600
+POINTS = 16_000
+MOST_VALUES = 500_000
+FEWEST_STEPS = 150
+MOST_STEPS = 600
 MOST_MISSES, MOST_LATENCIES, MOST_OUTAGES = 100_000, 20_000, 20
 
 
@@ -57,7 +59,8 @@ class View:
 
     def _entries(self, letter: str, natural_units: Floats, devices: Sequence[Device]) -> Entries:
         names = self._view.names(letter)
-        scale, offset = np.ones(len(names)), np.zeros(len(names))
+        scale = np.ones(len(names))
+        offset = np.zeros(len(names))
         for device in devices:
             scale[device.entry], offset[device.entry] = device.scale, device.offset
         return Entries(names, natural_units[: len(names)], scale, offset)

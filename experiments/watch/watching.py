@@ -13,7 +13,8 @@ from ..run.folder import RunFolder
 from .address import LOOPBACK, Address
 from .ending import Ending
 
-START_TIMEOUT, STOP_TIMEOUT = 60.0, 5.0
+START_TIMEOUT = 60.0
+STOP_TIMEOUT = 5.0
 
 Show = Callable[[RunFolder], RunFolder]
 """Puts a run on the page, and returns it."""
@@ -56,7 +57,8 @@ class _Page(ChildProcess):
     def show(self, folder: RunFolder) -> RunFolder:
         self._folder = folder
         self.tell(str(folder.path.resolve()))
-        host, port = self._address.host, self._address.port
+        host = self._address.host
+        port = self._address.port
         if host in ("0.0.0.0", "[::]"):
             here = LOOPBACK if host == "0.0.0.0" else "[::1]"
             announce(f"The live page is at http://{here}:{port}/ and open to the whole network.")

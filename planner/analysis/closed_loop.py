@@ -44,7 +44,8 @@ class LinearController:
 
     def close(self, model: Problem, step: int = 0) -> "ClosedLoop":
         """Around the A, B and C of a dense problem, which has the units of y and u."""
-        n, p = model.states, model.outputs
+        n = model.states
+        p = model.outputs
         pushed = at(model.B, step) @ self.outputs[: model.inputs]
         sensor_noise = np.zeros((0 if model.C is None else p, pushed.shape[1]))
         following = np.vstack([pushed, sensor_noise, self.following])

@@ -19,7 +19,8 @@ def response(lyapunov: Lyapunov, C: Floats, B: Floats, angles: Floats) -> np.nda
     """
     if len(C) < B.shape[1]:
         return response(lyapunov.transposed, B.T, C.T, angles).mT
-    B, parts = lyapunov.decaying_part(B), []
+    B = lyapunov.decaying_part(B)
+    parts = []
     for own in np.array_split(angles, len(angles) * B.size // MOST_ENTRIES + 1):
         states = np.ascontiguousarray(B[:, None] * np.exp(-1j * own)[:, None])
         for k, power in enumerate(lyapunov.powers):

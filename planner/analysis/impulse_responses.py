@@ -15,7 +15,8 @@ from .misses.transient import cost_over
 
 # The effort, in multiplications, that a figure beside a run is worth.
 MOST_WORK = 2e10
-CALL_OVERHEAD, PER_ENTRY = 1e5, 100
+CALL_OVERHEAD = 1e5
+PER_ENTRY = 100
 QUIET_STEPS = 32
 
 
@@ -24,12 +25,14 @@ def expected_over(plan: Plan, steps: int) -> float | None:
 
     None if that would take long to find, and infinite if it overflows.
     """
-    plant, problem = plan.plant, plan.plant.problem
+    plant = plan.plant
+    problem = plan.plant.problem
     if problem.horizon:
         return plant.expected_cost if steps == problem.horizon else None
     if problem.has_signals and not problem.has_feedforward:
         return cost_over(plan.on_its_model(), {}, steps, MOST_WORK / PER_ENTRY)
-    total, n = 0.0, problem.states
+    total = 0.0
+    n = problem.states
     for age, costs in enumerate(islice(_costs_by_age(plan), steps)):
         if costs is None:
             return None
@@ -52,14 +55,16 @@ def cost_of_noise(plan: Plan) -> float | None:
 
 def cost_of_mean(plan: Plan) -> float:
     """The loop without noise, with each node's own part of the feedforward."""
-    plant, problem = plan.plant, plan.plant.problem
+    plant = plan.plant
+    problem = plan.plant.problem
     if not problem.has_signals:
         return 0.0
     steps = len(plant.feedforward.u) + 10 * bool(plant.feedforward.tail)
     if not (problem.has_feedforward or problem.horizon):
         # The mean settles as the impulse responses do, but its cost only as their root.
         steps += 3 * len(list(_costs_by_age(plan)))
-    nominal_y, nominal_u = np.zeros((steps, problem.outputs)), np.zeros((steps, problem.inputs))
+    nominal_y = np.zeros((steps, problem.outputs))
+    nominal_u = np.zeros((steps, problem.inputs))
     for node, agent in zip(plan.nodes, plant.agents, strict=True):
         nominal_y[:, agent.measured], nominal_u[:, agent.inputs] = node.feedforward.rows(0, steps)
     wiring, x, u = Wiring(plan), [problem.x0], []
@@ -100,7 +105,8 @@ def _costs_by_age(plan: Plan) -> Iterator[Floats | None]:
 
 def _step_costs(plan: Plan, impulses: list[Floats]) -> Iterator[Floats]:
     """Each column's cost at each step. Step t starts those of `impulses[t]`, and those of its v."""
-    problem, moved = plan.plant.problem, impulses[0].shape[1]
+    problem = plan.plant.problem
+    moved = impulses[0].shape[1]
     width = moved + (problem.V is not None) * problem.outputs
     x = np.zeros((problem.states, width * len(impulses)))
     wiring = Wiring(plan, x.shape[1])

@@ -229,7 +229,8 @@ class Interconnection:
         memory = self._memories[node.index]
         y_units, other_units = np.split(self._given_units(node), [sensor.width])
         predicts = node.stand_ins.measurement * other_units / y_units[:, None]
-        early_y, late_y = self._new(sensor.width), self._new(sensor.width)
+        early_y = self._new(sensor.width)
+        late_y = self._new(sensor.width)
         blind_guesses, sighted, blind = (self._new(len(guesses)) for _ in range(3))
         self._add(early_y, memory, predicts[:, len(guesses) :])
         self._add(late_y, join([blind, memory]), predicts)
@@ -244,7 +245,8 @@ class Interconnection:
     def _switch(self, link: Link, due: Indices, substitute: Indices | None, read: Indices) -> None:
         self._switches.append(_Switch(link, due, substitute, read))
         if 0 < self._chance(link) < 1 and len(due):
-            d, v = self._new(len(due)), self._new(len(due))
+            d = self._new(len(due))
+            v = self._new(len(due))
             self._noises.append((link, d, v))
             self._add(read, d)
             self._add(v, due)

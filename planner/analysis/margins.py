@@ -22,7 +22,8 @@ from .frequency import resolved_response, response
 # A gain that may change by more than this factor has no bound that matters.
 NO_BOUND = 1e3
 # So many crossings on each side of 1 are looked at closely, each at so many points.
-CLOSEST, CLOSE_UP = 3, 12
+CLOSEST = 3
+CLOSE_UP = 12
 MOST_STEPS_LATE = 10**6
 
 GainRange = tuple[float | None, float | None]
@@ -102,7 +103,8 @@ class Loci:
         # At the ends of the half circle, rounding must not hide a real eigenvalue.
         np.imag(values)[np.abs(np.imag(values)) < 1e-9 * np.abs(values)] = 0
         factors = 1 + 1 / np.where(values == 0, 1e-100, values)
-        self.factors, self._next = factors[:-1], _following(factors)
+        self.factors = factors[:-1]
+        self._next = _following(factors)
 
     def critical_gains(self) -> tuple[np.ndarray, Floats]:
         """The intervals of the grid in which a factor is real, and those factors, kept above 0."""
@@ -127,9 +129,11 @@ class Loci:
 
     def _crossings(self, level: Callable) -> tuple[np.ndarray, Floats, np.ndarray]:
         """Where the `level` of a factor is zero: the grid's interval, the angle and the factor."""
-        before, after = level(self.factors), level(self._next)
+        before = level(self.factors)
+        after = level(self._next)
         where = np.nonzero(before * after <= 0)
-        places, span = where[0], (before - after)[where]
+        places = where[0]
+        span = (before - after)[where]
         share = before[where] / np.where(span, span, 1)
         angles = self._angles[places] + share * np.diff(self._angles)[places]
         return places, angles, (1 - share) * self.factors[where] + share * self._next[where]
@@ -137,7 +141,8 @@ class Loci:
 
 def _following(factors: np.ndarray) -> np.ndarray:
     """Each row but the first, in the order of the row before. The closest pairs match first."""
-    before, after = factors[:-1, :, None], factors[1:, None]
+    before = factors[:-1, :, None]
+    after = factors[1:, None]
     distances = np.abs(before - after) / (np.abs(before) + np.abs(after) + 1e-100)
     following = np.empty_like(factors[1:])
     rows = np.arange(len(distances))

@@ -20,7 +20,8 @@ from ..support.errors import RunError
 from .closed_loop import ClosedLoop
 
 # The map is written out as a matrix up to the first number of unknowns, and never past the second.
-FEW_UNKNOWNS, MOST_UNKNOWNS = 60, 3000
+FEW_UNKNOWNS = 60
+MOST_UNKNOWNS = 3000
 # An iteration applies the map about so many times.
 USUAL_ITERATIONS = 30
 # Up to this size of a loop, its gain is found to twelve digits.
@@ -48,7 +49,8 @@ class MeanSquare:
     """The unknowns are the entries of each link's block in the covariance of d."""
 
     def __init__(self, loop: ClosedLoop, lyapunov: Lyapunov) -> None:
-        self.loop, self.lyapunov = loop, lyapunov
+        self.loop = loop
+        self.lyapunov = lyapunov
         self._unknowns = np.nonzero(loop.block_variances)
         self._count = len(self._unknowns[0])
 
@@ -73,7 +75,8 @@ class MeanSquare:
             if size < 0.8:
                 return float(size)
         # With the identity added, the eigenvalue sought is the largest, and is never zero.
-        operator, gain = self._identity_plus_map(1), 0.0
+        operator = self._identity_plus_map(1)
+        gain = 0.0
         finest: Any = 1e-12 if self.loop.size <= SMALL_LOOP else 1e-5
         for tolerance in (1e-2, finest):
             try:
@@ -84,7 +87,8 @@ class MeanSquare:
                 raise RunError(
                     "The test of stability did not converge. Use `zetanet sweep`."
                 ) from None
-            gain, mapped = abs(found[0][0]) - 1, found[1][:, 0].real
+            gain = abs(found[0][0]) - 1
+            mapped = found[1][:, 0].real
             if not 0.8 < gain < 1.25:
                 break
         return max(float(gain), 0.0)
@@ -107,7 +111,8 @@ class MeanSquare:
 
         `standing` is what z has besides the share of the noise.
         """
-        loop, into = self.loop, self.lasting_modes.into
+        loop = self.loop
+        into = self.lasting_modes.into
         standing = np.zeros_like(loop.A) if standing is None else standing
         of_v = self.lyapunov.covariance(loop.Cv, loop.noise) + loop.Cv @ standing @ loop.Cv.T
         of_d = self._amplified(loop.block_variances * of_v)
@@ -123,7 +128,8 @@ class MeanSquare:
 
     def cost_to_go(self) -> tuple[Floats, Floats]:
         """The matrices that price z and v, now and through all that they cause later."""
-        loop, backwards = self.loop, self.lyapunov.transposed
+        loop = self.loop
+        backwards = self.lyapunov.transposed
         of_d = loop.D.T @ loop.weights @ loop.D + backwards.covariance(loop.B.T, loop.errors.T)
         of_v = loop.block_variances * self._amplified(of_d, transposed=True)
         return backwards.solve(loop.errors.T @ loop.errors + loop.Cv.T @ of_v @ loop.Cv), of_v
@@ -151,7 +157,8 @@ class MeanSquare:
     def _mapped(self, unknowns: Floats, transposed: bool = False) -> Floats:
         if self._matrix is not None:
             return self._matrix @ unknowns
-        loop, given = self.loop, self._covariance(unknowns)
+        loop = self.loop
+        given = self._covariance(unknowns)
         if transposed:
             given = loop.block_variances * given
             to_go = self.lyapunov.transposed.solve(loop.Cv.T @ given @ loop.Cv)

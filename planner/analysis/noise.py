@@ -54,7 +54,8 @@ def price_noise(plan: Plan) -> NoiseCost:
 
 
 def _total_cost(plan: Plan) -> float:
-    problem, total = plan.plant.problem, 0.0
+    problem = plan.plant.problem
+    total = 0.0
     for loop, P in covariances(plan):
         total += loop.cost(P, NO_MISSES)
         if loop.step + 1 == problem.horizon:

@@ -56,7 +56,8 @@ def change_variances(plan: Plan) -> Floats:
     for loop, following in moments if problem.horizon else [(before, P)]:
         of_noise = np.square(loop.u @ before.noise).sum(axis=1)
         variances.append(variances_of(loop.u @ before.A - before.u, P) + of_noise)
-        before, P = loop, following
+        before = loop
+        P = following
     return np.mean(variances, axis=0).clip(min=0) * problem.units.u**2
 
 

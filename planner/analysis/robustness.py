@@ -35,7 +35,8 @@ from .mean_square import cost_of_noise_alone
 from .reduction.reducing import for_margins
 
 # The plants that a verdict rests on, and the largest loop that is closed around each.
-JUDGED, LARGEST_LOOP = 200, 1000
+JUDGED = 200
+LARGEST_LOOP = 1000
 MOST_CLIMBS = 3
 
 
@@ -70,7 +71,8 @@ class Trials:
     """A plan's controller, reduced once, to be closed around one plant after another."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._problem = for_margins(plan), plan.plant.problem
+        self._plan = for_margins(plan)
+        self._problem = plan.plant.problem
 
     @property
     def size(self) -> int:
@@ -159,7 +161,8 @@ def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Tri
 
 def judged(plan: Plan) -> Plan:
     """With what it costs on the plants of its `uncertainty`, if it has any."""
-    problem, before = plan.plant.problem, plan.plant.uncertain
+    problem = plan.plant.problem
+    before = plan.plant.uncertain
     if problem.uncertainty is None:
         return plan
     costs = judge(plan, draw_plants(problem, JUDGED, seed=1))[0]

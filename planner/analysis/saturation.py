@@ -13,11 +13,13 @@ from ..plan.records import Feedforward
 from ..support.listing import some_of
 from .filter.loop import CentralFilter
 
-OFTEN, MOST_NAMED = 0.01, 4
+OFTEN = 0.01
+MOST_NAMED = 4
 MOST_IN_FILTER = 1000
 # Above that size, growth is measured over so many steps, after as many. Poles on the unit circle
 # give a power of time, which is slower than this up to the fourth.
-GROWTH_STEPS, CLEAR_GROWTH = 100, 1.03
+GROWTH_STEPS = 100
+CLEAR_GROWTH = 1.03
 
 
 def nominal_notices(problem: Problem, feedforward: Feedforward) -> list[str]:

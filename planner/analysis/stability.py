@@ -23,7 +23,8 @@ def growth(loop: ClosedLoop) -> float:
 
 def describe_drifts(loop: ClosedLoop, modes: Modes) -> list[str]:
     """Notices of the loop's `modes` on the unit circle, as far as they move the plant."""
-    errors, n = loop.errors, loop.model.states
+    errors = loop.errors
+    n = loop.model.states
     unseen = hidden_modes(modes.motion, errors @ modes.out / (100 * largest(errors) or 1.0))[0]
     drifting = span(modes.out[:n] @ unseen)
     others = span(modes.out[:n] - drifting @ drifting.T @ modes.out[:n])

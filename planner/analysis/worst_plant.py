@@ -56,7 +56,8 @@ def on_plant(plan: Plan, variant: Variant, name: str) -> Plan:
 def _simulating(model: Problem, plant: Problem) -> Problem:
     """The model, with that plant as its `truth`."""
     shown = model.shown_states
-    problem, plant = with_noise_input(model), with_noise_input(plant)
+    problem = with_noise_input(model)
+    plant = with_noise_input(plant)
     assert plant.G is not None
     if plant.states > shown:
         hidden = NewStates(plant.describe_all("state")[shown:], plant.state_owner[shown:])

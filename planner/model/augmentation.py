@@ -109,7 +109,8 @@ def _with_sums(
     n, p, count, like = problem.states, problem.outputs, len(summed), problem.A
     C = problem.sensors
     size = n + noises + count
-    v, s = slice(n, n + noises), slice(n + noises, size)
+    v = slice(n, n + noises)
+    s = slice(n + noises, size)
 
     sensors = plus_at(padded(C, (p + count, size)), slice(noises), v, identity(like, noises))
     sensors = plus_at(sensors, slice(p, None), s, identity(like, count))

@@ -48,7 +48,8 @@ class NodeSystem:
         """With a column for each of so many entries of y, if it reads nothing else."""
         if self.reads_inputs:
             return self
-        B, D = np.zeros((len(self.B), outputs)), np.zeros((len(self.D), outputs))
+        B = np.zeros((len(self.B), outputs))
+        D = np.zeros((len(self.D), outputs))
         B[:, self.columns], D[:, self.columns] = self.B, self.D
         return replace(self, B=B, D=D, reads=None)
 
@@ -87,9 +88,11 @@ class Controller:
         return self._with_gains(wider, systems)
 
     def in_units(self, units: Units, input_owner: Indices, nodes: int) -> "Controller":
-        inputs, systems = grouped(input_owner, nodes), []
+        inputs = grouped(input_owner, nodes)
+        systems = []
         for one in self.systems:
-            u, y = units.u[inputs[one.node], None], np.r_[units.y, units.u][one.columns]
+            u = units.u[inputs[one.node], None]
+            y = np.r_[units.y, units.u][one.columns]
             systems.append(replace(one, B=one.B * y, C=one.C / u, D=one.D * y / u))
         scaled = self._with_gains(lambda gain: rescaled(gain, units.u, units.y), systems)
         return scaled if self.bias is None else replace(scaled, bias=self.bias / units.u)

@@ -61,7 +61,8 @@ class _Lines:
 
     def states(self, problem: Problem, noun: str) -> NewStates:
         """Each takes over from the one before it. Nothing feeds the first of a line yet."""
-        count, is_later = len(self.entry), self.age > 1
+        count = len(self.entry)
+        is_later = self.age > 1
         shape = count, self.first + count
         delay_line = entries_at(
             problem.A, shape, np.flatnonzero(is_later), self.places[is_later] - 1
@@ -104,7 +105,8 @@ def setpoint_lift(problem: Problem, delays: Delays) -> Floats:
     set point, so their errors differ by the change.
     """
     n, (inputs, outputs) = problem.states, _lines(problem, delays)
-    own, weighed = np.arange(n), np.flatnonzero(diagonal(delays.Rd))
+    own = np.arange(n)
+    weighed = np.flatnonzero(diagonal(delays.Rd))
     shape = outputs.first + len(outputs.entry), n + problem.inputs
     lift = entries_at(
         problem.A, shape, join([own, inputs.place(weighed, 1)]), join([own, n + weighed])
@@ -142,7 +144,8 @@ def _connected(
     steps = len(C) if len(outputs.entry) else 1
     plant = _part_of_step(until, 1.0, delays.inputs, inputs, size)
     lines = slice(inputs.first, None)
-    A, B = stacked(plant.A, part(larger.A, lines)), stacked(plant.B, part(larger.B, lines))
+    A = stacked(plant.A, part(larger.A, lines))
+    B = stacked(plant.B, part(larger.B, lines))
     disturbance = padded(larger.disturbance, (size,), steps)
     G = larger.G
 
@@ -150,9 +153,11 @@ def _connected(
     shares = outputs.lengths - delays.outputs
     for share in np.unique(shares[outputs.lengths > 0]):
         entries = np.flatnonzero((shares == share) & (outputs.lengths > 0))
-        rows, sensors = outputs.place(entries, 1), part(C, entries)
+        rows = outputs.place(entries, 1)
+        sensors = part(C, entries)
         read = _part_of_step(until, share, delays.inputs, inputs, size)
-        A, B = plus_at(A, rows, ALL, sensors @ read.A), plus_at(B, rows, ALL, sensors @ read.B)
+        A = plus_at(A, rows, ALL, sensors @ read.A)
+        B = plus_at(B, rows, ALL, sensors @ read.B)
         disturbance[:, rows] = apply(sensors, 0, during(read.disturbance, 0, len(disturbance)))
         if G is not None and read.G is not None:
             G = plus_at(G, rows, ALL, sensors @ read.G)
@@ -168,12 +173,14 @@ def _part_of_step(
     u(t - d).
     """
     plant = until(share)
-    whole, fractions = delays.astype(np.intp), delays % 1
+    whole = delays.astype(np.intp)
+    fractions = delays % 1
     newer = plant.B * (fractions == 0)
     for fraction in np.unique(fractions[fractions > 0]):
         newer = newer + until(max(share - fraction, 0.0)).B * (fractions == fraction)
     A = padded(plant.A, (inputs.first, size))
-    late, split = np.flatnonzero(whole), np.flatnonzero(fractions)
+    late = np.flatnonzero(whole)
+    split = np.flatnonzero(fractions)
     if delays.any():
         A = plus_at(A, ALL, inputs.place(late, whole[late]), part(newer, ALL, late))
         older = part(plant.B - newer, ALL, split)
@@ -185,8 +192,10 @@ def _with_delayed_sensors(problem: Problem, lines: _Lines) -> Problem:
     """A delayed sensor shows the end of its line."""
     if not len(lines.entry):
         return problem
-    late, prompt = np.flatnonzero(lines.lengths), np.flatnonzero(lines.lengths == 0)
-    C, x0 = problem.sensors, problem.x0.copy()
+    late = np.flatnonzero(lines.lengths)
+    prompt = np.flatnonzero(lines.lengths == 0)
+    C = problem.sensors
+    x0 = problem.x0.copy()
     x0[lines.places] = (C[0] @ x0)[lines.entry]
     ends = entries_at(C, C.shape[1:], late, lines.place(late, lines.lengths[late]))
     return replace(problem, C=plus_at(ends, prompt, ALL, part(C, prompt)), x0=x0)

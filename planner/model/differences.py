@@ -14,7 +14,8 @@ from ..numerics.arrays import Floats, block_diag
 from .transfer import System, companion, without_hidden
 
 # A pole is fast if its time constant is below one step, and an integrator if it is this slow.
-FAST, INTEGRATING = 1 + 1e-9, 1e-7
+FAST = 1 + 1e-9
+INTEGRATING = 1e-7
 
 
 class StateSpace(NamedTuple):
@@ -55,7 +56,8 @@ def differenced(system: StateSpace) -> StateSpace:
     # In this basis, the two kinds do not move each other.
     if 0 < n < len(A):
         basis[:, n:] += basis[:, :n] @ solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:])
-    B, C = np.linalg.solve(basis, B), C @ basis
+    B = np.linalg.solve(basis, B)
+    C = C @ basis
     back = np.linalg.inv(np.eye(n) - T[:n, :n])
     reads = C[:, :n] @ back
     return in_parallel(
@@ -77,7 +79,8 @@ def from_ratios(ratios: Sequence[Ratio], shape: tuple[int, int]) -> StateSpace:
 
 def split_off_derivatives(ratios: Sequence[Ratio]) -> tuple[list[Ratio], list[Ratio]]:
     """The proper parts in s, and the rest as backward differences in z."""
-    proper, derivatives = [], []
+    proper = []
+    derivatives = []
     for ratio in ratios:
         if len(ratio.num) > len(ratio.den):
             whole = np.polydiv(ratio.num, ratio.den)[0]

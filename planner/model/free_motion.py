@@ -14,11 +14,13 @@ from ..numerics.arrays import Floats
 from ..support.progress import report
 
 # A mode's energy in four columns starts below FADED less than once in a million times.
-COLUMNS, FADED = 4, 2.5e-3
+COLUMNS = 4
+FADED = 2.5e-3
 # A pole this near to the unit circle is on it.
 CIRCLE = 1e-6
 # Steps between two looks. Each window has as many looks as all before it.
-STRETCH, FIRST_WINDOW = 7, 8
+STRETCH = 7
+FIRST_WINDOW = 8
 
 
 class Fading(NamedTuple):

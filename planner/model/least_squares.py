@@ -15,9 +15,11 @@ from ..support.errors import InputError
 # Directions this much weaker than the matrix that they come from are rounding.
 RANK_TOLERANCE = 1e-11
 # A singular sparse system is shifted by this much to be factored. Refinement takes that out again.
-SHIFT, MOST_REFINEMENTS = 1e-13, 40
+SHIFT = 1e-13
+MOST_REFINEMENTS = 40
 # The shares of an equation's terms at which its residual is rounding, and is still accepted.
-ROUNDING, ACCEPTED = 1e-15, 1e-10
+ROUNDING = 1e-15
+ACCEPTED = 1e-10
 COLUMNS_AT_ONCE = 32
 # Up to so many unknowns, what the sparse solver fails on is solved densely.
 MOST_DENSE_UNKNOWNS = 4096
@@ -41,19 +43,24 @@ def in_turn(*goals: Goal) -> "DenseSolver | SparseSolver":
 
 class DenseSolver:
     def __init__(self, goals: Sequence[Goal]) -> None:
-        unknowns, columns = goals[0].matrix.shape[2], goals[0].wanted.shape[2]
-        z, free = np.zeros((unknowns, columns)), np.eye(unknowns)
+        unknowns = goals[0].matrix.shape[2]
+        columns = goals[0].wanted.shape[2]
+        z = np.zeros((unknowns, columns))
+        free = np.eye(unknowns)
         for goal in goals:
-            matrix, wanted = goal.matrix[0], goal.wanted[0]
+            matrix = goal.matrix[0]
+            wanted = goal.wanted[0]
             if goal.weight is not None:
                 factor = root(goal.weight[0])
-                matrix, wanted = factor @ matrix, factor @ wanted
+                matrix = factor @ matrix
+                wanted = factor @ wanted
             left, values, right = np.linalg.svd(matrix @ free)
             rank = int(np.sum(values > RANK_TOLERANCE * np.linalg.norm(matrix)))
             inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
             z = z + free @ inverse @ (wanted - matrix @ z)
             free = free @ right[rank:].T
-        self._matrix, self.is_unique = z, not free.size
+        self._matrix = z
+        self.is_unique = not free.size
 
     def __call__(self, known: Floats) -> Floats:
         return known @ self._matrix.T
@@ -71,7 +78,8 @@ class SparseSolver:
             [sparse.eye_array(size)], [sparse.csr_array((size, goals[0].wanted.shape[2]))]
         )
         self._turns: list[_Turn] = []
-        self.is_unique, held = False, sparse.csr_array((0, size))
+        self.is_unique = False
+        held = sparse.csr_array((0, size))
         for goal in (*goals, shortest):
             measured = goal.matrix[0] if goal.weight is None else goal.weight[0] @ goal.matrix[0]
             if not measured.count_nonzero():
@@ -93,7 +101,8 @@ class SparseSolver:
     def _solved(self, known: Floats) -> Floats:
         # A signal that is given by its changes repeats most of its rows.
         is_new = np.r_[True, (known[1:] != known[:-1]).any(axis=1)][: len(known)]
-        known, rows = known[is_new], np.zeros((is_new.sum(), self._size))
+        known = known[is_new]
+        rows = np.zeros((is_new.sum(), self._size))
         for first in range(0, len(known), COLUMNS_AT_ONCE):
             chunk = slice(first, first + COLUMNS_AT_ONCE)
             for turn in self._turns:

@@ -37,7 +37,8 @@ def with_loads(problem: Problem, loads: Sequence[Load], effects: Mapping[str, Fl
     """
     if not loads:
         return problem
-    n, poles = problem.states, np.array([load.pole for load in loads])
+    n = problem.states
+    poles = np.array([load.pole for load in loads])
     # One that nobody measures belongs to the node that it moves most.
     moved = problem.state_owner[np.abs(effects["model"]).argmax(axis=0)]
     owner = np.array([moved[k] if one.node is None else one.node for k, one in enumerate(loads)])

@@ -9,7 +9,8 @@ from ..numerics.sparse import SparseSeries, assembled, gathered, is_sparse
 from ..support.errors import InputError
 from .problem import Problem
 
-MOST_CORRELATED, MOST_REACHED = 2048, 8192
+MOST_CORRELATED = 2048
+MOST_REACHED = 8192
 
 
 def noise_factors(covariances: Floats, owner: Indices) -> Any:
@@ -19,7 +20,8 @@ def noise_factors(covariances: Floats, owner: Indices) -> Any:
     """
     if is_sparse(covariances):
         return SparseSeries(_sparse_factor(covariances[0]))
-    factors, is_across = root(covariances).mT, owner[:, None] != owner
+    factors = root(covariances).mT
+    is_across = owner[:, None] != owner
     return factors if covariances[:, is_across].any() else factors * ~is_across
 
 

@@ -14,7 +14,8 @@ from .setpoint_changes import Adjustable
 
 
 def in_whole_values(problem: Problem, point: OperatingPoint) -> Problem:
-    x, u = np.pad(point.x, (0, problem.states - len(point.x))), point.u
+    x = np.pad(point.x, (0, problem.states - len(point.x)))
+    u = point.u
     if problem.added_states:
         # The user does not see the added states, so any values serve that give the right y.
         C = problem.as_dense().sensors[0]
@@ -28,7 +29,8 @@ def in_whole_values(problem: Problem, point: OperatingPoint) -> Problem:
     def raised(adjustable: Adjustable) -> Floats:
         return (x if adjustable.are_states else point.y)[adjustable.entries]
 
-    live, steps = problem.live, problem.surprises
+    live = problem.live
+    steps = problem.surprises
     if steps:
         of = replace(steps.of, planned=steps.of.planned + raised(steps.of))
         steps = replace(steps, of=of, values=steps.values + raised(of))

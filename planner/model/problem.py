@@ -70,7 +70,8 @@ class Model:
         return apply(self.A, first, x) + apply(self.B, first, u) + known
 
     def in_units(self, units: Units) -> "Model":
-        x, u = units.x, units.u
+        x = units.x
+        u = units.u
         start = None if self.x0 is None else self.x0 / x
         G = None if self.G is None else rescaled(self.G, x, np.ones(self.G.shape[2]))
         return Model(rescaled(self.A, x, x), rescaled(self.B, x, u), self.disturbance / x, start, G)

@@ -49,7 +49,8 @@ def classify(problem: Problem, topology: Topology) -> ProblemClass:
 
 
 def written_form(problem: Problem) -> Written:
-    x, u = problem.state_owner, problem.input_owner
+    x = problem.state_owner
+    u = problem.input_owner
     return Written(
         couplings=np.vstack([_pairs(problem.A, x, x), _pairs(problem.B, x, u)]),
         shared_noise=np.vstack([_pairs(problem.W, x, x), _pairs(as_series(problem.Sigma0), x, x)]),

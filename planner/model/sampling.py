@@ -14,7 +14,8 @@ from .problem import Model, Problem
 from .units import rescaled
 
 # In natural units. Leaving out smaller entries keeps a large sampled plant sparse.
-NEGLIGIBLE, MOST_ENTRIES_IN_A_ROW = 1e-15, 2000
+NEGLIGIBLE = 1e-15
+MOST_ENTRIES_IN_A_ROW = 2000
 NOT_COMPARED = (
     "At this size, the controller was not tried on the exactly sampled plant. Leave out "
     "`sampling: by-node` to plan for that."
@@ -70,7 +71,8 @@ def _exponentials(A: Floats, time: float, owner: Indices) -> tuple[Floats, Float
     """The series of exp(A time) and of its integral from 0, for each owner's own block of A."""
     from scipy.linalg import expm, matrix_balance
 
-    transition, integral = np.zeros_like(A), np.zeros_like(A)
+    transition = np.zeros_like(A)
+    integral = np.zeros_like(A)
     with np.errstate(all="ignore"):
         for node in np.unique(owner):
             own = np.flatnonzero(owner == node)
@@ -122,7 +124,8 @@ def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -
         mean = mean + term
     transition = trimmed(identity + short * own @ mean)
     for _ in range(doublings):
-        mean, transition = trimmed((mean + transition @ mean) / 2), trimmed(transition @ transition)
+        mean = trimmed((mean + transition @ mean) / 2)
+        transition = trimmed(transition @ transition)
     transition = rescaled((transition + period * mean @ (A - own)).tocsr(), 1 / units, 1 / units)
     integral = rescaled((period * mean).tocsr(), 1 / units, 1 / units)
     return replace(

@@ -7,7 +7,8 @@ from .problem import Problem
 from .topology import Topology
 
 MOST_NODES = 512
-MOST_NODES_WITH_RADIUS, MOST_SIGNALS_WITH_RADIUS = 100_000, 500_000
+MOST_NODES_WITH_RADIUS = 100_000
+MOST_SIGNALS_WITH_RADIUS = 500_000
 MOST_SIGNALS = 2048
 """States, and likewise inputs."""
 MOST_PATH_STEPS = 200_000
@@ -20,7 +21,8 @@ MAX_DELAY = 1000
 MOST_HORIZON = 1_000_000
 MOST_SIGNAL_VALUES = 50_000_000
 """Steps times entries, of a known signal or the feedforward."""
-MOST_REFINED_STATES, MOST_REFINED_SETS = 100, 4000
+MOST_REFINED_STATES = 100
+MOST_REFINED_SETS = 4000
 TOO_LARGE_TO_REFINE = (
     f"Refinement was skipped, since the problem has over {MOST_REFINED_STATES} states or "
     f"{MOST_REFINED_SETS:,} information sets."

@@ -82,7 +82,8 @@ def with_wider_setpoints(problem: Problem) -> Problem:
         assert setpoints.setpoint is not None
         return replace(setpoints, setpoint=padded(setpoints.setpoint, (problem.states,)))
 
-    live, steps = problem.live, problem.surprises
+    live = problem.live
+    steps = problem.surprises
     return replace(
         problem,
         live=live and widened(live),
@@ -127,7 +128,8 @@ def _with_longer_y(problem: Problem) -> Problem:
 
 
 def _larger(model: Model, new: NewStates) -> Model:
-    n, count = model.A.shape[1], len(new.names)
+    n = model.A.shape[1]
+    count = len(new.names)
 
     def with_rows(series: Floats, rows: Floats | None, columns: int) -> Floats:
         larger = padded(series, (n + count, columns))

@@ -29,14 +29,16 @@ def pick(like: Any, first: int, count: int, size: int) -> Any:
 def check_sums_can_rest(problem: Problem) -> None:
     """For any constant load, some constant input must bring every summed error to zero."""
     assert problem.Qi is not None
-    scaled, summed = problem.scaled, np.flatnonzero(problem.Qi)
+    scaled = problem.scaled
+    summed = np.flatnonzero(problem.Qi)
     at_rest = balance_equations(scaled.A, scaled.B)
     sensors = padded(part(scaled.sensors, summed), (len(summed), at_rest.shape[2]))
     find = _unserved_by_trials if is_sparse(at_rest) else _unserved
     lacking, involved = find(at_rest, sensors)
     if not lacking:
         return
-    served, amount = f"only {len(summed) - lacking}", f"{lacking}"
+    served = f"only {len(summed) - lacking}"
+    amount = f"{lacking}"
     if is_sparse(at_rest) and lacking == TRIALS:
         lacking = max(lacking, len(summed) - problem.inputs)
         served = f"at most {len(summed) - lacking}"

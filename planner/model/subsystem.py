@@ -16,7 +16,8 @@ class Subsystems:
     """The problem is sparse. A part takes time by its own size only."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, count = problem, len(problem.nodes)
+        self._problem = problem
+        count = len(problem.nodes)
         owners = problem.state_owner, problem.input_owner, problem.output_owner
         self._entries = [grouped(owner, count) for owner in owners]
         self._is_known = np.isin(np.arange(problem.states), problem.known_states)

@@ -64,7 +64,8 @@ def nearest_first(
     onward: Onward, origin: int, farthest: float = np.inf
 ) -> Iterator[tuple[int, Any]]:
     """Each node within reach of the origin, with its distance (Dijkstra)."""
-    found, queue = set(), [(0, origin)]
+    found = set()
+    queue = [(0, origin)]
     while queue:
         distance, node = heapq.heappop(queue)
         if node not in found:

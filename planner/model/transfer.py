@@ -17,7 +17,8 @@ from ..numerics.sparse import assembled, to_sparse
 from ..support.errors import InputError
 
 # A mode beyond this radius is taken out if no input moves it, or if no output sees it.
-LASTING, RANK_TOLERANCE = 1 - 1e-4, 1e-10
+LASTING = 1 - 1e-4
+RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,8 @@ def without_hidden(system: System) -> System:
 
 def _responds_alike(reduced: System, whole: System) -> bool:
     """To a pulse, for as many steps as the whole has states. That is past every dead time."""
-    A, reduced_A = to_sparse(whole.A), to_sparse(reduced.A)
+    A = to_sparse(whole.A)
+    reduced_A = to_sparse(reduced.A)
     x, reduced_x, size = whole.B, reduced.B, 1.0
     with np.errstate(all="ignore"):
         for _ in range(len(x) + 1):
@@ -142,7 +144,8 @@ def _responds_alike(reduced: System, whole: System) -> bool:
                 return False
             if size > 1e100:
                 break
-            x, reduced_x = A @ x, reduced_A @ reduced_x
+            x = A @ x
+            reduced_x = reduced_A @ reduced_x
     return True
 
 
@@ -236,11 +239,13 @@ def _without_unmoved(system: System) -> System:
 
 def _reachable(A: Floats, B: Floats) -> Floats:
     """Orthonormal columns that span B, AB, A²B and so on."""
-    basis, fresh = np.zeros((len(A), 0)), B
+    basis = np.zeros((len(A), 0))
+    fresh = B
     while fresh.size and basis.shape[1] < len(A):
         for _ in range(2):  # once leaves rounding of the size of the tolerance
             fresh = fresh - basis @ (basis.T @ fresh)
         vectors, values, _ = np.linalg.svd(fresh, full_matrices=False)
         found = vectors[:, values > RANK_TOLERANCE]
-        basis, fresh = np.hstack([basis, found]), A @ found - found
+        basis = np.hstack([basis, found])
+        fresh = A @ found - found
     return basis

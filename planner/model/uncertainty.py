@@ -77,7 +77,8 @@ def plant_of(problem: Problem, variant: Variant) -> Problem:
     source = problem.source
     dynamics = dynamics_of(problem)[variant.number]
     assert source is not None
-    base, late = source.problem, source.input_delays
+    base = source.problem
+    late = source.input_delays
     if dynamics.paths:
         paths = list(map(_changed, dynamics.paths, *variant.deviation))
         written, effects = _from_paths(base, paths, len(source.loads))
@@ -109,7 +110,8 @@ def _from_paths(base: Problem, paths: list[Path], loads: int) -> tuple[Problem, 
     B, effect = np.hsplit(of_sources, [base.inputs])
     # With `transfer`, only the outputs are weighed.
     to_states = np.linalg.pinv(base.sensors[0]) @ C
-    n, names = len(A), base.describe_all("output")
+    n = len(A)
+    names = base.describe_all("output")
     resized = replace(
         base,
         C=C[None],
@@ -129,7 +131,8 @@ def _from_paths(base: Problem, paths: list[Path], loads: int) -> tuple[Problem, 
 def describe(problem: Problem, variant: Variant) -> str:
     """Such as "the model with reflux → top: gain +10%, dead time -1 steps"."""
     assert problem.source is not None
-    inputs, outputs = problem.describe_all("input"), problem.describe_all("output")
+    inputs = problem.describe_all("input")
+    outputs = problem.describe_all("output")
     sources = [*inputs, *(load.name for load in problem.source.loads)]
     paths = dynamics_of(problem)[variant.number].paths
     names = [f"{sources[path.source]} → {outputs[path.target]}" for path in paths] or inputs

@@ -57,7 +57,8 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
     bearing on the cost.
     """
     n = A.shape[-1]
-    of_x, of_u = as_series(magnitudes(A)), as_series(magnitudes(B))
+    of_x = as_series(magnitudes(A))
+    of_u = as_series(magnitudes(B))
     effects = side_by_side(of_x - diagonal_of(A, diagonal(A)), of_u)[0]
     price = np.sqrt(np.abs(weights))
     units = _from_prices(price, effects, sizes)
@@ -79,7 +80,8 @@ def _peak_prices(A: Floats, price: Floats) -> Floats:
 
 
 def _from_prices(own_price: Floats, effects: Any, sizes: Floats) -> Floats:
-    n, price = len(sizes), own_price
+    n = len(sizes)
+    price = own_price
     for _ in range(LOOK_AHEAD):
         price = np.maximum(own_price, price[:n] @ effects)
     units = _reciprocal(price)

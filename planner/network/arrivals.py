@@ -98,7 +98,8 @@ def _fates(
     ]
     shape = block, len(faults), len(starts)
     while True:
-        latency, lost = np.zeros(shape, np.int64), np.zeros(shape, bool)
+        latency = np.zeros(shape, np.int64)
+        lost = np.zeros(shape, bool)
         for (fault, links), group in zip(alike.items(), groups, strict=True):
             own_latency, own_lost = next(group)
             lost[:, links] = own_lost.T.reshape(block, len(links), -1)
@@ -165,7 +166,8 @@ class _Clock:
         self, step: int, latency: Times, lost: np.ndarray, due_is_lost: np.ndarray
     ) -> tuple[Times, np.ndarray, Timing]:
         """When the packets that are due arrive, which of them are late, and the step's timing."""
-        began, period = self.now, self._period
+        began = self.now
+        period = self._period
         closes = np.maximum((step + 1) * period, began + period - round(CATCH_UP * period))
         deadlines = began + self._cutoffs
         if period:

@@ -37,7 +37,8 @@ def cutoffs(plan: PlantPlan, faults: Mapping[Link, Fault], period: float) -> lis
 
 
 def period_notices(problem: Problem, network: Network) -> list[str]:
-    period, sampled = network.period, problem.sampling_period
+    period = network.period
+    sampled = problem.sampling_period
     if not period or not sampled or math.isclose(period, sampled):
         return []
     return [

@@ -94,7 +94,8 @@ def fates_of_streams(fault: Fault, streams: Sequence[Stream], block: int) -> Ite
     # Separate generators, so that changing the loss leaves the latencies as they were.
     timing = [stream.generator(0) for stream in streams] if fault.jitter else []
     losing = [stream.generator(1) for stream in streams] if fault.loss else []
-    replay, first_rows = np.array(fault.replay), np.array([[s.first_row] for s in streams])
+    replay = np.array(fault.replay)
+    first_rows = np.array([[s.first_row] for s in streams])
     shape = len(streams), block
     lost_last = [None] * len(losing)
     for first in count(0, block):

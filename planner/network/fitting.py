@@ -11,8 +11,10 @@ from .lateness import GRID, within
 # A simpler description is kept unless the data are so many standard errors away from it.
 SIGNIFICANT = 3.0
 # Shares of a period in which jitter decides nothing, and of packets that may be late unexplained.
-SLIGHT_JITTER, SLIGHT_LATENESS = 0.05, 0.005
-NORMAL_95, NORMAL_QUARTILES = 1.96, 1.349
+SLIGHT_JITTER = 0.05
+SLIGHT_LATENESS = 0.005
+NORMAL_95 = 1.96
+NORMAL_QUARTILES = 1.349
 
 
 def fit_losses(lost: NDArray[np.bool_], known: NDArray[np.bool_]) -> tuple[Fault, float]:

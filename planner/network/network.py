@@ -73,7 +73,8 @@ class Network:
 
         A field of `Fault` is set on every edge or, as in `sensor_loss`, on every such link.
         """
-        nodes, faults = range(len(problem.nodes)), self.by_ends
+        nodes = range(len(problem.nodes))
+        faults = self.by_ends
         links = {
             "": ((edge.source, edge.target) for edge in problem.edges),
             "sensor": ((PLANT, node) for node in nodes),

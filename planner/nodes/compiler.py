@@ -60,7 +60,8 @@ class Compiler(Allocator):
         work = [k for k, shape in enumerate(shapes) if 0 not in shape]
         self._coefficients += sum(map(math.prod, shapes))
         placed: dict[int, Indices] = {}
-        rows, columns = sum(shapes[k][1] for k in work), sum(shapes[k][2] for k in work)
+        rows = sum(shapes[k][1] for k in work)
+        columns = sum(shapes[k][2] for k in work)
         if len(work) > 1 and rows * columns <= SMALL_BLOCK:
             matrices, reads = zip(*(terms[k] for k in work), strict=True)
             (cells,) = self._emit([Term(block_diag(*matrices), join(reads))])

@@ -53,7 +53,8 @@ class Limiter:
 
         A sum that would add to the excess stays as it was `before`.
         """
-        limits, sums = self._limits, self._sums
+        limits = self._limits
+        sums = self._sums
         low, high = within_reach(limits.low, limits.high, limits.rate, self.last.T)
         allowed = u.T.clip(low - nominal, high - nominal).T
         winds_up = limits.pushes.T @ (u - allowed) * (following[sums] - before[sums]) > 0
@@ -78,12 +79,14 @@ class Controller:
     """
 
     def __init__(self, plan: NodePlan, batch: int = 1) -> None:
-        program, self._feedforward = plan.program, plan.feedforward
+        program = plan.program
+        self._feedforward = plan.feedforward
         self._cells = cells = np.zeros((program.cells, batch), "<f8")
         memory_start = 1 + sum(link.width for link in plan.incoming)
         self.incoming = cells[1:memory_start]
         self.memory = cells[memory_start : memory_start + len(program.keeps)]
-        self._links, self._substitutes = plan.incoming, plan.stand_ins
+        self._links = plan.incoming
+        self._substitutes = plan.stand_ins
         self._picks = join([program.sends, program.keeps])
         self._results = np.zeros((len(self._picks), batch), "<f8")
         self._outgoing, next_memory = np.split(self._results, [len(program.sends)])
@@ -107,7 +110,8 @@ class Controller:
         substitutes = self._substitutes
         size = self._links[0].width
         assert substitutes is not None, "a plan gets its substitutes before it estimates"
-        y, packets = self.incoming[:size], self.incoming[size:]
+        y = self.incoming[:size]
+        packets = self.incoming[size:]
         if PLANT in missed:
             y[:] = substitutes.from_memory @ self.memory
         is_missed = np.array([link.source in missed for link in self._links[1:]], bool)

@@ -57,7 +57,8 @@ class GivenRealization:
     """`kept[i]` has the entries of y whose sums end agent i's memory."""
 
     def __init__(self, problem: Problem, topology: Topology) -> None:
-        self._problem, self._topology = problem, topology
+        self._problem = problem
+        self._topology = topology
         self._is_limited = _limited_agents(problem, topology)
         self._laws = _laws(problem, topology, self._is_limited)
         self._owner = topology.agent_of_node[problem.output_owner]
@@ -103,22 +104,26 @@ class GivenRealization:
         read = cells(join([law.reads, p + law.reads])[is_read])
         matrix = np.hstack([of_signals[:, is_read], of_states])
         (result,) = compiler.compute([Term(matrix[None], join([read, states]))])
-        u, memory = result[: len(agent.inputs)], result[len(agent.inputs) :]
+        u = result[: len(agent.inputs)]
+        memory = result[len(agent.inputs) :]
         cell_of.update(zip((agent.inputs - self._problem.inputs).tolist(), u, strict=True))
         return compiler.finish([u, *map(cells, self._sent[i])], [memory])
 
     def pushes(self, i: int) -> Floats:
         """`Limits.pushes`."""
-        law, inputs = self._laws[i], self._topology.agents[i].inputs
+        law = self._laws[i]
+        inputs = self._topology.agents[i].inputs
         of_states = law.C[:, len(law.A) - law.integrating :]
         gains = np.hstack([of_states, law.Ki[:, law.reads.searchsorted(self.kept[i])]])
         return gains / self._problem.units.u[inputs, None] ** 2
 
     def windup_notices(self) -> list[str]:
         """For what goes on integrating while an input that it moves is at a limit."""
-        agents, notices = self._topology.agents, []
+        agents = self._topology.agents
+        notices = []
         for i in np.flatnonzero(self._is_limited).tolist():
-            law, name = self._laws[i], agents[i].name
+            law = self._laws[i]
+            name = agents[i].name
             for k in law.summed[self._keeper[law.summed] != i]:
                 notices.append(
                     f"The sum of {self._problem.describe('output', k)} is kept by "
@@ -140,7 +145,8 @@ class GivenRealization:
 
         A sole user with limits keeps it instead, since only it knows when to stop summing.
         """
-        users, last_user = np.zeros_like(self._owner), np.zeros_like(self._owner)
+        users = np.zeros_like(self._owner)
+        last_user = np.zeros_like(self._owner)
         for i, law in enumerate(self._laws):
             users[law.summed] += 1
             last_user[law.summed] = i
@@ -149,7 +155,8 @@ class GivenRealization:
     def _route(self) -> dict[Edge, Indices]:
         """The signals on each edge that has any. Refuses one that cannot be delivered."""
         problem, topology, p = self._problem, self._topology, self._problem.outputs
-        acting, paths = topology.agent_of_node[problem.input_owner], _Paths(topology)
+        acting = topology.agent_of_node[problem.input_owner]
+        paths = _Paths(topology)
         origins = join([self._owner, self._keeper, acting]).tolist()
         carried: dict[Edge, set[int]] = {edge: set() for edge in topology.edges}
         farthest = np.inf if problem.radius is None else problem.radius
@@ -159,7 +166,8 @@ class GivenRealization:
                 if delay is None or delay > farthest or (k < 0 and origins[k] == i):
                     raise _undeliverable(problem, topology.agents[i], law, k, delay)
             for signal in join([law.measured, self.kept[i], p + law.summed]).tolist():
-                origin, reader = origins[signal], i
+                origin = origins[signal]
+                reader = i
                 while reader != origin:
                     edge = paths.last_edge(origin, reader)
                     if signal in carried[edge]:
@@ -192,7 +200,8 @@ class _Paths:
 
     def last_edge(self, origin: int, reader: int) -> Edge:
         """That by which the reader first hears from the origin."""
-        delay, heard = self.delay(origin, reader), self._heard[origin]
+        delay = self.delay(origin, reader)
+        heard = self._heard[origin]
         return next(e for e in self._into[reader] if heard.get(e.source, np.inf) + e.delay == delay)
 
 
@@ -263,7 +272,8 @@ def _law(problem: Problem, agent: Agent, systems: Sequence[NodeSystem]) -> Law:
     of_gains = [columns for rows in gains for columns, _ in rows]
     reads = np.unique(join([agent.measured, *of_gains, *(one.columns for one in systems)]))
     size, shape = sum(len(one.A) for one in systems), (len(agent.inputs), len(reads))
-    D, Ki = np.zeros(shape), np.zeros(shape)
+    D = np.zeros(shape)
+    Ki = np.zeros(shape)
     for gain, rows in zip((D, Ki), gains, strict=True):
         for row, (columns, values) in enumerate(rows):
             gain[row, reads.searchsorted(columns)] = values

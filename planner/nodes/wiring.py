@@ -42,7 +42,8 @@ class _Reading(NamedTuple):
 
 
 # Sparse matrices pay for many products that each take few multiplications.
-MANY_PRODUCTS, FEW_MULTIPLICATIONS = 64, 20_000
+MANY_PRODUCTS = 64
+FEW_MULTIPLICATIONS = 20_000
 
 
 def count_registers(plan: Plan) -> int:
@@ -86,13 +87,15 @@ class Wiring:
 
         Agents that missed a measurement have an older increment: `known` has a row for each column.
         """
-        cells, switches = self._cells, self._switches
+        cells = self._cells
+        switches = self._switches
         cells[1 : 1 + len(y)] = y
         for phase in self._phases:
             if not isinstance(phase, _Reading):
                 phase.run(step)
             elif switches:
-                due, substitutes = cells.take(phase.due, 0), cells.take(phase.substitutes, 0)
+                due = cells.take(phase.due, 0)
+                substitutes = cells.take(phase.substitutes, 0)
                 cells[phase.read] = switches.read(step, phase.entries, due, substitutes)
         u = cells.take(self._layout.u, 0)
         following = cells.take(self._layout.following, 0)
@@ -221,7 +224,8 @@ class _Layout(Allocator):
 def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
     """The nodes' limits as one, on the registers."""
     problem, sums, pushes = plan.plant.problem, [], []
-    fed, intakes = [], []
+    fed = []
+    intakes = []
     for node, agent, memory in zip(plan.nodes, plan.plant.agents, layout.memories, strict=True):
         if node.limits is None:
             return None

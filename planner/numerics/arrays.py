@@ -166,7 +166,8 @@ def are_stable(stack: Floats, rounds: int = 5, most_norm: float = 1e30) -> np.nd
         is_open = (norms >= 0.5) & (norms < most_norm)
         if not is_open.any():
             break
-        stack, left = stack[is_open], left[is_open]
+        stack = stack[is_open]
+        left = left[is_open]
     return is_stable
 
 

@@ -14,7 +14,8 @@ from .arrays import Floats
 Objective = Callable[[Floats], tuple[float, Floats] | None]
 """The value and the gradient. Its curvature should be about that of the squared length."""
 
-MEMORY, PATIENCE = 30, 5
+MEMORY = 30
+PATIENCE = 5
 
 
 @dataclass

@@ -12,9 +12,11 @@ from .arrays import Floats, largest, spectral_radius
 from .modes import Modes
 
 # A power counts as zero below the first. Its share of P is the square.
-FADED, BLOWN_UP = 1e-6, 1e12
+FADED = 1e-6
+BLOWN_UP = 1e12
 # A loop that takes over 2^22 steps to fade may have a mode on the unit circle.
-USUAL_DOUBLINGS, MOST_DOUBLINGS = 22, 60
+USUAL_DOUBLINGS = 22
+MOST_DOUBLINGS = 60
 MOST_RESPONSE_ENTRIES = 2e7
 # Rounding scatters no repeated pole on the unit circle this far.
 CLEARLY_UNSTABLE = 1.01

@@ -92,7 +92,8 @@ class Modes:
         motion = out.T @ balanced @ out
         into = out.T
         if out.size and rest.size:
-            coupling, others = out.T @ balanced @ rest, rest.T @ balanced @ rest
+            coupling = out.T @ balanced @ rest
+            others = rest.T @ balanced @ rest
             into = into + solve_sylvester(motion, -others, coupling) @ rest.T
         out, triangle = np.linalg.qr(scale[:, None] * out)
         into = triangle @ into / scale

@@ -27,8 +27,10 @@ from .sparse import gathered
 # An eigenvalue this near to the unit circle may be one on it, which no input moves.
 STABILITY_MARGIN = 1e-7
 # In natural units, an input is cheap or free if R + B'XB has an eigenvalue below these.
-CHEAP, FREE = 1e-6, 1e-13
-RESIDUAL_TOLERANCE, SETTLED = 1e-10, 1e-14
+CHEAP = 1e-6
+FREE = 1e-13
+RESIDUAL_TOLERANCE = 1e-10
+SETTLED = 1e-14
 MAX_DOUBLINGS = 60
 
 
@@ -192,7 +194,8 @@ def _by_doubling(stage: Stage) -> Floats:
         inverse = np.linalg.inv(np.eye(A.shape[-1]) + G @ H)
         damped = inverse @ A
         G = symmetric(G + A @ (inverse @ G) @ A.mT)
-        A, H = A @ damped, symmetric(H + HA.mT @ damped)
+        A = A @ damped
+        H = symmetric(H + HA.mT @ damped)
     return H
 
 

@@ -59,7 +59,8 @@ def padded(series: Any, shape: tuple[int, ...], steps: int = 1) -> Any:
 def plus_at(series: Any, rows: Selector, columns: Selector, more: Any) -> Any:
     """A copy with `more` added to these rows and columns. Each is named at most once."""
     if is_sparse(series):
-        i, j = np.arange(series.shape[1])[rows], np.arange(series.shape[2])[columns]
+        i = np.arange(series.shape[1])[rows]
+        j = np.arange(series.shape[2])[columns]
         new = more[0].tocoo()
         return series + entries_at(series, series.shape[1:], i[new.row], j[new.col], new.data)
     series, more = aligned(series, more)

@@ -66,7 +66,8 @@ class Bank:
     def in_users_units(self, units: Units) -> "Bank":
         """From one in natural units."""
         rows = np.concatenate([units.y[self.outputs], units.u[self.inputs]])[:, None]
-        x, innovations = units.x[self.states], units.y[self.innovations]
+        x = units.x[self.states]
+        innovations = units.y[self.innovations]
         taps = self.taps * rows
         taps /= innovations[self.entry]
         update = self.update * (x[:, None] / np.concatenate([x, innovations]))
@@ -85,7 +86,8 @@ class _TapIndex(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _index_taps(sizes: tuple[int, ...], lengths: tuple[int, ...]) -> _TapIndex:
-    size, length = np.array(sizes), np.array(lengths)
+    size = np.array(sizes)
+    length = np.array(lengths)
     counts = size * (length + 1)
     first_tap = np.cumsum(counts) - counts
     origin = np.repeat(np.arange(len(size)), counts)
@@ -101,7 +103,8 @@ class AtOnce:
 
     def __init__(self, effects: Any) -> None:
         outputs = effects.shape[1]
-        self._on_y, self.on_u = effects[:outputs], effects[outputs:]
+        self._on_y = effects[:outputs]
+        self.on_u = effects[outputs:]
         self._on_y.setdiag(0)
         self._on_y.eliminate_zeros()
 

@@ -150,7 +150,8 @@ class Feedforward:
         return self.rows(step, 1)[1][0] if self.tail else at(self.u, step)
 
     def rows(self, first: int, count: int) -> tuple[Floats, Floats]:
-        x, u = during(self.x, first, count), during(self.u, first, count)
+        x = during(self.x, first, count)
+        u = during(self.u, first, count)
         if self.tail is None or (later := min(first + count - len(self.x), count)) <= 0:
             return x, u
         rows = np.hstack([x, u])
@@ -161,7 +162,8 @@ class Feedforward:
         """With the measurements in place of the states."""
         if C is None:
             return self
-        tail, n = self.tail, self.x.shape[1]
+        tail = self.tail
+        n = self.x.shape[1]
         tail = tail and replace(
             tail, readout=np.vstack([C[0] @ tail.readout[:n], tail.readout[n:]])
         )
@@ -358,7 +360,8 @@ class PlantPlan:
         """How many entries end this agent's memory that the limits need by name."""
         if self.has_given_gains:
             return self.integrators[index]
-        problem, agent = self.problem, self.agents[index]
+        problem = self.problem
+        agent = self.agents[index]
         sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
         return int(sums + np.isin(agent.states, problem.known_states).sum())
 

@@ -86,7 +86,8 @@ def _unpacked(
 ) -> Mapping[str, np.ndarray]:
     if places is None:
         return members
-    arrays, rest = {}, dict(members)
+    arrays = {}
+    rest = dict(members)
     for key, (kind, shape) in places.items():
         size = math.prod(shape)
         arrays[key] = rest[kind][:size].reshape(shape)

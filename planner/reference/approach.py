@@ -24,7 +24,8 @@ from .local_gain import stabilizing_gain
 # With a radius, a plant with more states has its signals approached. Those of Qi count too.
 MOST_OPTIMAL_STATES = 512
 # A trajectory has settled once it is this near to its end, relative to its peak.
-SETTLED, LONGEST_SETTLING = 1e-12, 2**15
+SETTLED = 1e-12
+LONGEST_SETTLING = 2**15
 RESIDUAL_TOLERANCE = 1e-9
 NOT_OPTIMAL = (
     "At this size the feedforward settles at the optimum, but its way there is not the optimal "

@@ -21,7 +21,8 @@ def steady_inputs(problem: Problem) -> Floats:
 
     Where several are equally near, it is the one whose inputs cost least.
     """
-    units, problem = problem.units, problem.scaled
+    units = problem.units
+    problem = problem.scaled
     known = np.hstack(aligned(problem.setpoint, problem.disturbance))
     xu = at_each_step(holding, (problem.A, problem.B, problem.Q, problem.R), known)
     return xu[:, problem.states :] * units.u

@@ -28,7 +28,8 @@ from .approach import approach_for, approached
 # A trajectory has settled once it is this near to its end, relative to its peak.
 SETTLED = 1e-14
 # One that takes longer, or drifts for ever, ends in a formula after this many rows.
-LONGEST_SETTLING, ROWS_BEFORE_TAIL = 2**15, 1000
+LONGEST_SETTLING = 2**15
+ROWS_BEFORE_TAIL = 1000
 SLIGHT_WEIGHT = 1e-6
 
 
@@ -110,7 +111,8 @@ def at_setpoints(problem: Problem) -> Feedforward:
 
 def solve_feedforward(problem: Problem, X: Floats) -> Nominal:
     """From the centralized cost-to-go in natural units."""
-    units, problem = problem.units, problem.scaled
+    units = problem.units
+    problem = problem.scaled
     peak = max(map(largest, problem.signals))
     if peak > 1e100 / max(largest(X), largest(problem.weights), 1) ** 0.5:
         raise InputError("The cost overflows. Choose smaller weights or signals.")
@@ -182,7 +184,8 @@ def offset_advice(problem: Problem, feedforward: Feedforward) -> list[str]:
     """Where holding a set point costs input, the optimum stops short of it."""
     if problem.Qi is not None:
         return []  # the integrators decide where the loop settles
-    target, Q = problem.setpoint[-1], problem.Q[0]
+    target = problem.setpoint[-1]
+    Q = problem.Q[0]
     weight = target @ Q @ target
     size = np.abs(target) @ np.abs(Q) @ np.abs(target)
     is_costly_to_hold = weight > 1e-12 * size and not problem.input_setpoint.any()

@@ -25,11 +25,13 @@ STRONG = 0.05
 # The cubes of the surroundings' sizes, added up.
 MOST_WORK = 2e10
 # These weights keep a free input from growing, and a state with no cost from drifting.
-LEAST_R, LEAST_Q = 1e-4, 1e-6
+LEAST_R = 1e-4
+LEAST_Q = 1e-6
 # Surroundings that cannot be made stable on their own are planned for so many steps.
 SHORT_HORIZON = 64
 # A loop that is too slow to judge in the longest trial must be down to this share of its energy.
-LONGEST_TRIAL, FADED = 2**17, 1e-4
+LONGEST_TRIAL = 2**17
+FADED = 1e-4
 
 
 def stabilizing_gain(problem: Problem) -> Any:
@@ -73,7 +75,8 @@ def _gain(problem: Problem, members: Any) -> Any:
     blocks = []
     for batch in batches((len(states[node]), len(inputs[node])) for node in acting):
         nodes = [acting[k] for k in batch]
-        x, u = np.array(states[nodes].tolist()), np.array(inputs[nodes].tolist())
+        x = np.array(states[nodes].tolist())
+        u = np.array(inputs[nodes].tolist())
         is_own = problem.input_owner[u] == np.c_[nodes]
         blocks += zip(u, x, _optimal_gains(problem, x, u) * is_own[:, :, None], strict=True)
     return assembled(blocks, (problem.inputs, problem.states))

@@ -65,7 +65,8 @@ def per_output(rule: Rule, entries: Indices) -> RowMap:
     """
     units = rule.units
     (_, p, n) = rule.C.shape
-    is_set, counts = np.isin(np.arange(p), entries), np.isin(np.arange(p), rule.counted)
+    is_set = np.isin(np.arange(p), entries)
+    counts = np.isin(np.arange(p), rule.counted)
     if not is_set.all():
         counts |= is_set
     matrices = rule.A, rule.B, rule.C, rule.weight, rule.R
@@ -110,7 +111,8 @@ def _resting(
     """
     (_, n, m) = B.shape
     p = C.shape[1]
-    y, r = C @ pick(A, 0, n, n + m), pick(A, 0, p, p + n)
+    y = C @ pick(A, 0, n, n + m)
+    r = pick(A, 0, p, p + n)
     goals = [Goal(balance_equations(A, B), pick(A, p, n, p + n))]
     for rows in [counts] if np.array_equal(first, counts) else [first, counts]:
         only = diagonal_of(A, 1.0 * rows)

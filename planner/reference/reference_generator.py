@@ -62,7 +62,8 @@ class ReferenceGenerator:
         large plant's end at once."""
         self.is_clipped = False
         """Whether the last increment asked for so much that it was kept to the limits."""
-        self.may_clip, self._last = plan.problem.has_limits, plan.problem.inputs_before
+        self.may_clip = plan.problem.has_limits
+        self._last = plan.problem.inputs_before
         self._leeway = LEEWAY * _widths(plan.problem)
         self._replaced = np.zeros(len(self._place), bool)
         self._ahead = np.zeros((1, plan.problem.inputs))
@@ -146,14 +147,16 @@ class ReferenceGenerator:
     def restore(self, saved: Any) -> None:
         """Raises ValueError, and changes nothing, unless that is from `save` on such a plan."""
         try:
-            values, z = np.array(saved["values"], float), np.array(saved["state"], float)
+            values = np.array(saved["values"], float)
+            z = np.array(saved["state"], float)
         except (KeyError, TypeError, IndexError):
             raise ValueError("these are no saved set points") from None
         if values.shape != self.values.shape or z.shape != self.z.shape:
             raise ValueError("the saved set points are for another plant")
         if np.isinf(values).any() or not np.isfinite(z).all():
             raise ValueError("the saved set points are not finite")
-        self.values, self.z = values, z
+        self.values = values
+        self.z = z
 
     def _raised(self, step: int) -> Floats:
         return np.nan_to_num(self.values - at(self.adjustable.planned, step))

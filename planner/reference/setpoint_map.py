@@ -40,7 +40,8 @@ def _by_rule(adjustable: Adjustable) -> RowMap:
     held = holding(rule.A, rule.B, rule.weight, rule.R) if is_held else None
 
     def targets(raised: Floats) -> Floats:
-        x, u = raised, np.zeros((len(raised), m))
+        x = raised
+        u = np.zeros((len(raised), m))
         if of_outputs:
             x, resting = np.hsplit(of_outputs(raised), [n])
             u = resting if rule.is_steady else u

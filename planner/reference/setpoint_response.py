@@ -77,8 +77,10 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
     solved, X = centralized_cost_to_go(problem)
     targets, loads = signals(np.eye(count))
     # A slight weight on free inputs changes the natural units.
-    units, scaled = solved.units, solved.scaled
-    targets, loads = targets * (problem.units.xu / units.xu), loads * (problem.units.x / units.x)
+    units = solved.units
+    scaled = solved.scaled
+    targets = targets * (problem.units.xu / units.xu)
+    loads = loads * (problem.units.x / units.x)
     K = riccati_step(scaled.stage, X)[0][0]
     motion = scaled.A[0] + scaled.B[0] @ K
 
@@ -90,7 +92,8 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
     offsets = offsets_of(np.eye(count), is_each_held=True)
     push = scaled.B[0] @ offsets.T + loads.T
     settled = np.linalg.solve(np.eye(len(motion)) - Modes.of(motion).decaying, push)
-    x, u = units.x[:, None], units.u[:, None]
+    x = units.x[:, None]
+    u = units.u[:, None]
     tables = u * offsets.T, x * loads.T, x * settled
 
     def drive(raised: Floats) -> Drive:
@@ -103,7 +106,8 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
 
 
 def _approaching(approach: Approach, signals: Signals) -> Response:
-    scaled, K = approach.problem, approach.K
+    scaled = approach.problem
+    K = approach.K
     x, u = np.split(approach.units, [scaled.states])
 
     @lru_cache(maxsize=2)  # set points seldom change, and each change takes a solve
@@ -113,6 +117,7 @@ def _approaching(approach: Approach, signals: Signals) -> Response:
         offset = held - K @ settled
         return Drive(u * offset, x * loads[0], x * settled)
 
-    A, B = rescaled(scaled.A[0], 1 / x, 1 / x), rescaled(scaled.B[0], 1 / x, 1 / u)
+    A = rescaled(scaled.A[0], 1 / x, 1 / x)
+    B = rescaled(scaled.B[0], 1 / x, 1 / u)
     gain = rescaled(K, 1 / u, 1 / x)
     return Response(A, B, gain, lambda raised: solved(raised.tobytes()), x)

@@ -21,7 +21,8 @@ from .reference_generator import ReferenceGenerator
 from .setpoint_map import raised_targets
 from .setpoint_response import response_to
 
-MOST_CHECKED, MOST_CHECKED_AT_SIZE = 200, 10
+MOST_CHECKED = 200
+MOST_CHECKED_AT_SIZE = 10
 
 
 def in_force(plan: Plan) -> Plan:
@@ -59,7 +60,8 @@ def _with_steps_known(plan: PlantPlan) -> PlantPlan:
     problem, moved, notices = plan.problem, problem_in_force(plan.problem), ()
     assert problem.surprises is not None
     if plan.known_cost_in_force is not None:
-        feedforward, cost = at_setpoints(moved), plan.known_cost_in_force
+        feedforward = at_setpoints(moved)
+        cost = plan.known_cost_in_force
     elif response_to(problem, problem.surprises.of).is_optimal:
         feedforward, cost = _feedforward(plan, moved, len(moved.setpoint) - 1)
     else:
@@ -73,10 +75,12 @@ def _with_steps_known(plan: PlantPlan) -> PlantPlan:
         return None if planned is None else planned + added_cost
 
     if grade:
-        bound, central = repriced(grade.bound), repriced(grade.centralized)
+        bound = repriced(grade.bound)
+        central = repriced(grade.centralized)
         grade = replace(grade, cost=grade.cost + added_cost, bound=bound, centralized=central)
     if uncertain := plan.uncertain:
-        mean, worst = repriced(uncertain.mean_cost), repriced(uncertain.worst_cost)
+        mean = repriced(uncertain.mean_cost)
+        worst = repriced(uncertain.worst_cost)
         uncertain = replace(uncertain, mean_cost=mean, worst_cost=worst)
     return replace(
         plan,
@@ -99,7 +103,8 @@ def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforwar
     """
     generator = ReferenceGenerator(plan, plan.problem.surprises)
     whole = tracked_problem(moved)
-    states, inputs = [], []
+    states = []
+    inputs = []
     for step in count():
         states.append(generator.z)
         inputs.append(generator.advance_states(step)[1])
@@ -109,7 +114,8 @@ def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforwar
         if step >= last and (is_at_rest or not generator.may_clip):
             break
     x, u = centralized_feedforward(tracked_problem(plan.problem)).feedforward.rows(0, last + 1)
-    x, u = x + states[: last + 1], u + inputs[: last + 1]
+    x = x + states[: last + 1]
+    u = u + inputs[: last + 1]
     keys = "setpoint", "input_setpoint", "disturbance"
     settled = {key: during(getattr(whole, key), last, 1) for key in keys}
     rest, cost, _ = centralized_feedforward(replace(whole, x0=x[last], **settled))

@@ -21,10 +21,12 @@ from .reduced import reduced_plan
 from .robust import made_robust
 
 # `auto` stops where one more step gains less than this. Both searches give up after so many steps.
-WORTH_A_STEP, MOST_RADII = 1e-3, 12
+WORTH_A_STEP = 1e-3
+MOST_RADII = 12
 
 # Probes that are the same for all plans of one large plant.
-COMPARED_COLOURS, COMPARED_TO = 16, 1e-5
+COMPARED_COLOURS = 16
+COMPARED_TO = 1e-5
 
 
 def best_plan(problem: Problem, realization: Realization | None = None) -> Plan:
@@ -106,10 +108,12 @@ def _naming_a_radius(
 
 def _is_worth_a_step(plan: Plan, before: Plan) -> bool:
     """Where the errors could decide it, both meet the same probes, and so err alike."""
-    cost, earlier = noise_cost(plan), noise_cost(before)
+    cost = noise_cost(plan)
+    earlier = noise_cost(before)
     errors = [one.plant.grade.error if one.plant.grade else 0.0 for one in (plan, before)]
     if all(errors) and abs(cost - (1 - WORTH_A_STEP) * earlier) < 3 * math.hypot(*errors):
-        cost, earlier = _comparable_cost(plan), _comparable_cost(before)
+        cost = _comparable_cost(plan)
+        earlier = _comparable_cost(before)
     return cost < (1 - WORTH_A_STEP) * earlier
 
 
@@ -130,7 +134,8 @@ def _with_best_radius(problem: Problem, realization: Realization | None) -> Plan
         if best and not _is_worth_a_step(plan, best):
             reason = ": one more step gains under 0.1%"
             break
-        chosen, best = radius, plan
+        chosen = radius
+        best = plan
     if best is None:
         raise refusals[-1]
     return replace(best, advice=(f"The radius is {chosen}{reason}.", *best.advice))

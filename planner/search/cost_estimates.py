@@ -54,7 +54,8 @@ class Estimator:
         gains = Gains(structure, self._solutions)
         if not structure.is_large and structure.problem_class.is_papers and not augmented.has_sums:
             return Estimate(gains.optimal_cost, is_exact=True)
-        designed, agents = structure.problem, structure.topology.agents
+        designed = structure.problem
+        agents = structure.topology.agents
         if structure.news is not None:
             found = local_banks(designed.as_sparse(), agents, structure.news)
         else:
@@ -88,11 +89,13 @@ def cost_as_if_large(problem: Problem) -> float | None:
     assert problem.radius is not None
     try:
         augmented = augment(problem)
-        designed, topology = augmented.problem, build_topology(augmented.problem)
+        designed = augmented.problem
+        topology = build_topology(augmented.problem)
         news = news_within(len(topology.agents), topology.edges, problem.radius)
         found = local_banks(designed.as_sparse(), topology.agents, news)
     except InputError:
         return None
-    banks, charged = [bank.in_users_units(designed.units) for bank in found], augmented.charged
+    banks = [bank.in_users_units(designed.units) for bank in found]
+    charged = augmented.charged
     priced = Spectrum(charged.scaled).price(in_natural_units(banks, charged), ACCURACY)
     return None if priced is None else priced.cost

@@ -33,7 +33,8 @@ def noise_cost(plan: Plan) -> float:
 
 def or_cheaper(plan: Plan) -> Plan:
     """The delayed centralized controller, if its formula says that it beats this plan."""
-    plant, to_beat = plan.plant, (1 - WORTHWHILE) * noise_cost(plan)
+    plant = plan.plant
+    to_beat = (1 - WORTHWHILE) * noise_cost(plan)
     if plant.optimality != "bounded" or plant.grade is None or plant.grade.bound is None:
         return plan
     if to_beat <= plant.grade.bound - (plant.known_cost or 0.0):
@@ -66,7 +67,8 @@ def instead_of(refusal: NoController, problem: Problem) -> Plan:
 
 def _another(problem: Problem) -> Plan | None:
 
-    reason, delayed = "The planner's own method found no stable controller", design_delayed(problem)
+    reason = "The planner's own method found no stable controller"
+    delayed = design_delayed(problem)
     if delayed and (plan := _plan_of(problem, delayed.controller(), "delayed centralized", reason)):
         return plan
     with suppress(InputError):

@@ -59,9 +59,12 @@ def _search(problem: Problem, order: int, left: int) -> Controller | None:
     shape = replace(problem, controller=_drawn(problem, order, SPREADS[0], rng))
     plan = build(GivenGains(shape))
     with threads_for(loop_size(plan)):
-        pattern, loop = Pattern(shape), TunableLoop(plan, {}, "zero")
-        term, to_finish = pattern.term(loop), Budget(left // 2)
-        stable, starts = [], 0
+        pattern = Pattern(shape)
+        loop = TunableLoop(plan, {}, "zero")
+        term = pattern.term(loop)
+        to_finish = Budget(left // 2)
+        stable = []
+        starts = 0
         while term.gains and left > 0 and len(stable) < ENOUGH_STABLE_STARTS:
             start = _drawn(problem, order, SPREADS[starts % len(SPREADS)], rng)
             budget = Budget(PER_START)
@@ -78,7 +81,8 @@ def _search(problem: Problem, order: int, left: int) -> Controller | None:
 def _drawn(problem: Problem, order: int, spread: float, rng: np.random.Generator) -> Controller:
     ages = measurement_ages(problem)
     hears = np.isfinite(ages) if problem.radius is None else ages <= problem.radius
-    of_y, u = hears / problem.units.y, problem.units.u[:, None]
+    of_y = hears / problem.units.y
+    u = problem.units.u[:, None]
     natural = u * of_y[problem.input_owner]
     K, Ki = spread * natural * rng.standard_normal((2, *natural.shape))
     systems = []

@@ -22,7 +22,8 @@ from .tuning.corrections import repriced, with_steps_in_id
 from .tuning.evaluation import Unstable
 
 # A node needs to keep about as much as the plant has states. Far more than that is mostly taps.
-MUCH_MEMORY, MEMORY_PER_STATE = 50, 4
+MUCH_MEMORY = 50
+MEMORY_PER_STATE = 4
 
 
 def check_reducible(problem: Problem) -> None:
@@ -55,7 +56,8 @@ def reduced_plan(plan: Plan) -> Plan:
 
 def suggesting_reduced(plan: Plan) -> Plan:
     """Where memory is mostly taps. To try the reduction would take longer than planning did."""
-    memory, problem = max(len(node.program.keeps) for node in plan.nodes), plan.plant.problem
+    memory = max(len(node.program.keeps) for node in plan.nodes)
+    problem = plan.plant.problem
     is_much = memory > max(MUCH_MEMORY, MEMORY_PER_STATE * problem.states)
     if not is_much or problem.controller or _obstacle(plan):
         return plan

@@ -30,7 +30,8 @@ from .reduced import reduced_plan
 
 # Up to 1e6 for each factor.
 MOST_STEPS = 12
-SEARCHED, MOST_ROUNDS = 40, 6
+SEARCHED = 40
+MOST_ROUNDS = 6
 # A step on the grid must gain this share of the mean cost.
 WORTH_A_STEP = 1e-3
 
@@ -42,7 +43,8 @@ def made_robust(plain: Plan, is_reduced: bool) -> Plan:
     """From the best plan for the model, the detuned one that serves the `uncertainty` best."""
     with searching("designing for the uncertainty, controllers tried") as tally:
         search = _Search(plain, tally)
-        plants, trials = draw_plants(search.problem, JUDGED, seed=1), []
+        plants = draw_plants(search.problem, JUDGED, seed=1)
+        trials = []
         for _ in range(MOST_ROUNDS):
             point = search.best_point()
             plan = search.plans[point]
@@ -66,7 +68,8 @@ class _Search:
     """Plans each point of the grid once, and tries it on a few plants."""
 
     def __init__(self, plain: Plan, tally: Tally) -> None:
-        self.problem, self._tally = plain.plant.problem, tally
+        self.problem = plain.plant.problem
+        self._tally = tally
         self.plans: dict[Point, Plan | None] = {(0, 0): plain}
         # Those that a winner failed on. They must be stable, but would bias the mean.
         self.added: list[Plant] = []

@@ -21,7 +21,8 @@ class ProblemError(InputError):
 
     def __init__(self, key: str, message: str, block: tuple[int, int] | None = None) -> None:
         super().__init__(key, message, block)
-        self.key, self.block = key, block
+        self.key = key
+        self.block = block
 
     def __str__(self) -> str:
         return self.args[1]
@@ -37,8 +38,10 @@ class NoController(InputError):
         self, subject: str, cure: str, is_proven: bool = False, says_unproven: bool = False
     ) -> None:
         super().__init__(subject, cure, is_proven, says_unproven)
-        self.subject, self.cure = subject, cure
-        self.is_proven, self.says_unproven = is_proven, says_unproven
+        self.subject = subject
+        self.cure = cure
+        self.is_proven = is_proven
+        self.says_unproven = says_unproven
 
     def __str__(self) -> str:
         if self.is_proven:

@@ -87,7 +87,8 @@ def from_plain(kind: type[T], data: Any, arrays: Mapping[str, np.ndarray] | None
 def _read(kind: Any, data: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if type(data) is kind:
         return data
-    origin, options = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    options = get_args(kind)
     if origin in (UnionType, Union):
         (other,) = (option for option in options if option is not NoneType)
         return None if data is None else _read(other, data, arrays)

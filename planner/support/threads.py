@@ -9,7 +9,8 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 # Below the first, BLAS starts no thread by itself. From the second on, threads gain.
-TOO_SMALL, LARGE_ENOUGH = 40, 1024
+TOO_SMALL = 40
+LARGE_ENOUGH = 1024
 
 
 def threads_for(size: int) -> AbstractContextManager[object]:

@@ -32,7 +32,8 @@ class CompactRealization:
         self._memberships: list[list[tuple[int, int]]] = [[] for _ in agents]
         heard: list[dict[int, int]] = [{} for _ in agents]
         for b, bank in enumerate(banks):
-            origins, delays = bank.origins.tolist(), bank.delays.tolist()
+            origins = bank.origins.tolist()
+            delays = bank.delays.tolist()
             for member, i in enumerate(bank.members.tolist()):
                 self._memberships[i].append((b, member))
                 heard[i].update(zip(origins, delays[member], strict=True))
@@ -60,7 +61,8 @@ class CompactRealization:
         # of each one's innovation, and negative if it has not yet.
         known_for = join(bank.age - bank.delays[member][bank.origin] for bank, member in banks)
         origin, entries, stride, is_under_way = np.hstack([bank.table for bank, _ in banks])
-        newest, remembered = (known_for == 0).nonzero()[0], (known_for > 0).nonzero()[0]
+        newest = (known_for == 0).nonzero()[0]
+        remembered = (known_for > 0).nonzero()[0]
         remembered = remembered[origin[remembered].argsort(kind="stable")]
         newest_of = by_key(zip(origin[newest].tolist(), newest.tolist(), strict=True))
 
@@ -104,7 +106,8 @@ class CompactRealization:
             own = slice(own.stop, own.stop + len(bank.innovations))
             terms.append(Term(bank.update, np.concatenate([zeta, joining[own]])))
         # Along a chain, an agent's banks are neighbours in one stack, so it needs no copy of them.
-        first, last = self._memberships[i][0][0], self._memberships[i][-1][0]
+        first = self._memberships[i][0][0]
+        last = self._memberships[i][-1][0]
         onward = self._onward_updates[first]
         if (
             self._structure.is_large
@@ -137,7 +140,8 @@ def _shortest_delay_trees(
     unheard = [{j: delay for j, delay in sorted(own.items()) if sizes[j]} for own in heard]
     forwarded = []
     for edge in edges:
-        known, wanted = heard[edge.source], unheard[edge.target]
+        known = heard[edge.source]
+        wanted = unheard[edge.target]
         if carried := [j for j, delay in wanted.items() if known.get(j) == delay - edge.delay]:
             forwarded.append((edge, carried))
             for j in carried:

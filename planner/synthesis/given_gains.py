@@ -62,14 +62,16 @@ class GivenGains(Design):
         return Nominal(at_setpoints(self._problem), _cost_of_signals(self._problem))
 
     def realize(self, reference: Nominal) -> Plan:
-        problem, plan = self._problem, _wired(self._problem, reference.feedforward)
+        problem = self._problem
+        plan = _wired(self._problem, reference.feedforward)
         if problem.has_feedforward or not problem.surprises:
             return plan
         cost = _cost_of_signals(problem_in_force(problem))
         return replace(plan, plant=replace(plan.plant, known_cost_in_force=cost))
 
     def price(self, plan: Plan, known_cost: float) -> Price:
-        problem, noise = self._problem, price_noise(plan)
+        problem = self._problem
+        noise = price_noise(plan)
         is_stable = math.isfinite(noise.cost)
         remarks = [*self._remarks, *_stability_remarks(plan, noise)]
         grade = Grade(math.inf, None, "bounded")
@@ -154,7 +156,8 @@ def _centralized_cost(problem: Problem) -> float | None:
 
 def _describe_loose_sums(problem: Problem) -> str:
     assert problem.Qi is not None and problem.controller is not None
-    is_loose, Ki = problem.Qi > 0, problem.controller.Ki
+    is_loose = problem.Qi > 0
+    Ki = problem.controller.Ki
     if Ki is not None:
         is_loose &= abs(Ki).sum(axis=0) == 0
     names = problem.some_names("output", np.flatnonzero(is_loose), 12)

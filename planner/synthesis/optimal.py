@@ -82,7 +82,8 @@ class OptimalDesign(Design):
         return follow_signals(self.structure.problem, self.gains)
 
     def realize(self, reference: Nominal) -> Plan:
-        augmented, structure = self.augmented, self.structure
+        augmented = self.augmented
+        structure = self.structure
         if structure.realization == "zeta":
             builder = ZetaRealization(structure, self.gains, self.filter.L)
         else:
@@ -108,7 +109,8 @@ class OptimalDesign(Design):
 
     def price(self, plan: Plan, known_cost: float) -> Price:
         """Refuses a controller that is not stable."""
-        problem, banks = self.structure.problem, self.filter.banks
+        problem = self.structure.problem
+        banks = self.filter.banks
         designed, charged, drifts = self._probed() if self.structure.is_large else self._exact()
         self.bounds.check(designed.cost, designed.error)
         grade = self._grade(designed, known_cost)
@@ -161,7 +163,8 @@ class OptimalDesign(Design):
 
     def _probed(self) -> tuple[NoiseCost, NoiseCost, Sequence[str]]:
         """What the noise costs with Qi and without, and the notices of drifts."""
-        problem, augmented = self.structure.problem, self.augmented
+        problem = self.structure.problem
+        augmented = self.augmented
         weighed = [problem, augmented.charged] if augmented.has_sums else [problem]
         found = probe_banks(self.filter.banks, problem, weights=[one.weights[0] for one in weighed])
         charged = NoiseCost(found.costs[-1], found.errors[-1], found.input_variances)
@@ -178,7 +181,8 @@ class OptimalDesign(Design):
         return NoiseCost(designed), NoiseCost(charged), self._drifts()
 
     def _designed_cost(self) -> float:
-        problem, filter = self.structure.problem, self.filter
+        problem = self.structure.problem
+        filter = self.filter
         if self._is_theorem:
             return self.gains.optimal_cost
         if filter.cost is not None:
@@ -198,7 +202,8 @@ class OptimalDesign(Design):
 
     def _drifts(self) -> Sequence[str]:
         """With a leak, a self-loop's block is not the plant, so only the closed loop tells."""
-        gains, problem = self.gains, self.structure.problem
+        gains = self.gains
+        problem = self.structure.problem
         of_loops = [notice for gain in gains.loops for notice in gain.notices]
         if self.structure.problem_class.is_nested or not (of_loops or gains.central.notices):
             return of_loops

@@ -19,7 +19,8 @@ from .gains import Gain, Gains, lasting_cost, noise_cost
 from .information_structure import InformationStructure
 
 # Past these sizes, the bounds of a large plant would take longer than its plan.
-MOST_BOUNDED_STATES, MOST_CENTRALIZED_STATES = 128, 256
+MOST_BOUNDED_STATES = 128
+MOST_CENTRALIZED_STATES = 256
 # The relative error that a bound may have, on a plant at the edge of what can be solved.
 ROUGHEST = 1e-2
 
@@ -49,7 +50,8 @@ def has_centralized_cost(problem: Problem) -> bool:
 
 def find_bounds(augmented: Augmented, structure: InformationStructure, gains: Gains) -> Bounds:
     """Refuses a problem for which one is infinite, since no controller solves that."""
-    problem, problem_class = structure.problem, structure.problem_class
+    problem = structure.problem
+    problem_class = structure.problem_class
     is_known = has_centralized_cost(problem) and not augmented.has_sums
     if structure.is_large and problem.states > MOST_CENTRALIZED_STATES and not is_known:
         return Bounds(None, None)
@@ -75,11 +77,14 @@ def _cost_with_fast_links(problem: Problem, topology: Topology) -> float:
 
 def centralized_cost(central: Gain) -> float:
     """That of LQG: the cost with the state known, and what the error of its estimate adds."""
-    scaled, everything = central.problem.scaled, central.set.states
-    cost, lasting = noise_cost(central, everything), lasting_cost(central, everything)
+    scaled = central.problem.scaled
+    everything = central.set.states
+    cost = noise_cost(central, everything)
+    lasting = lasting_cost(central, everything)
     if scaled.C is None or scaled.V is None:
         return cost + lasting
-    K, omega = central.scaled_K, central.omega
+    K = central.scaled_K
+    omega = central.omega
     P = scaled.Sigma0 if scaled.horizon else steady_error(scaled, K[0])
     for t in range(scaled.horizon or 1):
         P = symmetric(kalman_update(P, at(scaled.C, t), at(scaled.V, t))[1])
@@ -98,7 +103,8 @@ def steady_error(problem: Problem, K: Floats) -> Floats:
     size, C, V = largest(problem.W) or largest(problem.V) or 1.0, problem.C[0], problem.V[0]
     # An exact reading of a known state would be a free input without any effect.
     tells = V.any(axis=1) | np.delete(C, problem.known_states, axis=1).any(axis=1)
-    C, V = C[tells], V[np.ix_(tells, tells)]
+    C = C[tells]
+    V = V[np.ix_(tells, tells)]
     dual = Stage(problem.A[0].T, C.T, problem.W[0] / size, V / size, 0 * C.T)
     try:
         try:

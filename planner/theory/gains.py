@@ -196,7 +196,8 @@ def noise_cost(gain: Gain, states: Indices) -> float:
     problem = gain.problem.scaled
     own = as_slice(states)
     rows = among(gain.set.x, own)
-    X, W = block(gain.scaled_X, rows, rows), block(problem.W, own, own)
+    X = block(gain.scaled_X, rows, rows)
+    W = block(problem.W, own, own)
     if problem.horizon is None:
         return float(np.vdot(X, W))
     return float((X[0] * block(problem.Sigma0, own, own)).sum() + (X[1:] * W).sum())
@@ -226,7 +227,8 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
 
 
 def _stage(problem: Problem, r: InformationSet, next_x: Selector) -> Stage:
-    x, u = r.x, r.u
+    x = r.x
+    u = r.u
     return Stage(
         block(problem.A, next_x, x),
         block(problem.B, next_x, u),
@@ -270,7 +272,8 @@ def solve_self_loop(problem: Problem, s: InformationSet, may_forget: bool = Fals
         X, *left_alone = solve_dare(constant)
     except RiccatiError as failure:
         if may_forget and failure.kind != "free input":
-            K, X = 0 * stage.S.mT, stage.Q
+            K = 0 * stage.S.mT
+            X = stage.Q
             return Gain(problem, s, s.states, K, X, _forgetful(stage), X, forgets=True)
         raise refusal(problem, s.states, s.inputs, failure) from None
     K = riccati_step(constant, X)[0]
@@ -282,7 +285,8 @@ def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats,
     """The classical Riccati recursion, back from the horizon."""
     horizon = problem.horizon or 0
     n = len(s.states)
-    K, X = np.empty((horizon, len(s.inputs), n)), np.empty((horizon + 1, n, n))
+    K = np.empty((horizon, len(s.inputs), n))
+    X = np.empty((horizon + 1, n, n))
     X[horizon] = block(problem.scaled.Qf, s.states, s.states)
     with np.errstate(all="ignore"):
         for t in tracked(f"planning {s.label} step by step", reversed(range(horizon)), horizon):

@@ -41,13 +41,15 @@ class ZetaRealization:
         self._units = units
         self._C = problem.C
         self._L = None if L is None else rescaled(L, 1 / units.x, 1 / units.y)
-        self._topology, self._graph = topology, graph
+        self._topology = topology
+        self._graph = graph
         self._state_of = join(s.states for s in graph.sets)
         sizes = [len(s.states) for s in graph.sets]
         self._entries = in_parts(np.arange(len(self._state_of)), sizes)
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
-        u_per_x, x_per_x = units.u[:, None] / units.x, units.x[:, None] / units.x
+        u_per_x = units.u[:, None] / units.x
+        x_per_x = units.x[:, None] / units.x
         for gain in gains:
             s, K, stage = gain.set, gain.scaled_K, gain.scaled_stage
             self._K[s.index] = K * block(u_per_x, s.u, s.x)

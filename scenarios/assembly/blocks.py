@@ -35,8 +35,10 @@ class Assembler:
         self._file, self._names, self._reader = file, names, reader
         is_large = is_sparse(file.A) if file.transfer else x.size > MOST_DENSE_STATES
         self.is_sparse = file.horizon is None and is_large
-        now, following = x.during(slice(-1)), x.during(slice(1, None))
-        first, last = x.during(slice(1)), x.during(slice(-1, None))
+        now = x.during(slice(-1))
+        following = x.during(slice(1, None))
+        first = x.during(slice(1))
+        last = x.during(slice(-1, None))
         self.y = read_axis(file, "outputs", x)
         self.w = following
         if file.has("G"):
@@ -128,7 +130,8 @@ class Assembler:
                 raise Mistake(
                     ("nodes", k, "C"), "is missing. Say what its outputs measure, or add a whole C."
                 )
-        C, V = self.assemble("C", self._identities("C")), self.assemble("V", 0)
+        C = self.assemble("C", self._identities("C"))
+        V = self.assemble("V", 0)
         is_own = np.array_equal(self.y.owner, states.owner)
         rows, columns = magnitudes(C).nonzero()
         is_state = (
@@ -207,7 +210,8 @@ class Assembler:
         whole = default if (given := getattr(self._file, key)) is None else given
         if whole is None:
             self._require_blocks(key, rows, columns)
-        weight, blocks = key in WEIGHTS, {}
+        weight = key in WEIGHTS
+        blocks = {}
         series = self._read_whole(
             (key,), 0 if whole is None else whole, rows, columns, steps, weight
         )
@@ -269,7 +273,8 @@ def _check_symmetry(key: KeyPath, series: Floats) -> None:
         rows, columns = (matrix - matrix.T).nonzero()
         if not len(rows):
             continue
-        entries, mirrored = matrix[rows, columns], matrix[columns, rows]
+        entries = matrix[rows, columns]
+        mirrored = matrix[columns, rows]
         sizes = np.sqrt(np.abs(matrix.diagonal()))
         scale = sizes[rows] * sizes[columns]
         scale[scale == 0] = 1e-9 * abs(matrix).max()

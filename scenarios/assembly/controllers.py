@@ -101,7 +101,8 @@ class _PartReader:
         """The whole gain, with the nodes' `own` rows, and none for the nodes with a system."""
         if value is None and not own:
             return None
-        u, y = self.u, self.y
+        u = self.u
+        y = self.y
         whole = self.whole(("controller", name), 0 if value is None else value, u, y)
         is_replaced = np.isin(u.owner, [*own, *with_system])
         if self.is_sparse:
@@ -132,7 +133,8 @@ class _PartReader:
 
     def _entry(self, key: KeyPath, name: str, node: int) -> int:
         """The node's own names need no prefix."""
-        y, u = self.y, self.u
+        y = self.y
+        u = self.u
         for word in (f"{y.node_names[node]}.{name}", name):
             found = y.entry_called.get(word, [])
             found = found + [k - u.size for k in u.entry_called.get(word, [])]
@@ -150,8 +152,10 @@ class _PartReader:
                 raise Mistake(place, "is empty, or names an entry twice. List each once.")
             axis = Axis.of([len(columns)], "entries of `reads`")
             return _Rows(columns, self.matrix(key, value, rows, axis))
-        y, shape = self.y, self.reader.shape(key, value)
-        width, count = int(y.widths[node]), int(np.prod(shape))
+        y = self.y
+        shape = self.reader.shape(key, value)
+        width = int(y.widths[node])
+        count = int(np.prod(shape))
         is_own = count == rows.size * width if shape else width > 0
         if not is_own or width == y.size:
             if shape and len(shape) < 3 and count != rows.size * y.size:
@@ -172,7 +176,8 @@ class _PartReader:
         if missing and len(missing) < 3:
             raise Mistake((*key, missing[0]), "is missing. A system with states has A, B and C.")
         size = 0 if missing else (*self.reader.shape((*key, "A"), section.A), 1)[0]
-        A, C = np.zeros((0, 0)), np.zeros((inputs.size, 0))
+        A = np.zeros((0, 0))
+        C = np.zeros((inputs.size, 0))
         if size:
             states = Axis.of([size], "controller states")
             A = self.matrix((*key, "A"), section.A, states, states)

@@ -21,7 +21,8 @@ SENSOR_KEYS, ACTUATOR_KEYS = ("max_age", "setpoint"), ("safe", "safe_after", "de
 
 
 def read_devices(sections: dict[str, DeviceSection], problem: Problem) -> Devices:
-    measured, inputs = measured_entries(problem), _names(problem, "u")
+    measured = measured_entries(problem)
+    inputs = _names(problem, "u")
     sensors: list[Sensor] = []
     actuators: list[Actuator] = []
     for name, section in sections.items():
@@ -67,7 +68,8 @@ def measured_entries(problem: Problem) -> dict[str, int]:
 def _names(problem: Problem, letter: str) -> dict[str, int]:
     """Each entry by its name, by its column in a run's table, and as NODE.NAME."""
     view = UserView(problem)
-    given, owner = view.given_names(letter), view.owner(letter)
+    given = view.given_names(letter)
+    owner = view.owner(letter)
     qualified = [f"{problem.nodes[owner[k]].name}.{name}" for k, name in enumerate(given)]
     found: dict[str, int] = {}
     for names in (given, view.names(letter), qualified):
@@ -176,7 +178,8 @@ def _check_commands(devices: Devices) -> None:
             advice = "Write the topic on which the device listens, which often ends in /set."
             raise Mistake(("devices", one.name, "topic"), f"{cause}. {advice}")
     for first, second in (pair for group in sharing.values() for pair in combinations(group, 2)):
-        one, other = first.channel.field, second.channel.field
+        one = first.channel.field
+        other = second.channel.field
         if one[: len(other)] == other[: len(one)]:
             cause = f"{first.name} already commands {first.channel}"
             advice = "Give each input its own topic, or each its own `field`."

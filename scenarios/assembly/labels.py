@@ -45,7 +45,8 @@ def match(labels: Labels, axis: Axis) -> Indices | None:
             f"some of its labels name {axis.noun}, but not {_listed(strangers)}. The {axis.noun} "
             f"are {_listed(axis.shown_names)}. Correct the labels, or remove them all."
         )
-    seen, entries = Counter[int](), []
+    seen = Counter[int]()
+    entries = []
     for found in meant:
         entries.append(found[seen[found[0]] % len(found)])
         seen[found[0]] += 1
@@ -79,7 +80,8 @@ def in_order(table: Labelled, rows: Axis, columns: Axis, weight: bool) -> Any:
         labels = table.rows if len(values) == axis.size else best_header(table, axis)
         return values.ravel()[_sources(labels, axis)]
     header = best_header(table, columns)
-    down, across = _sources(table.rows, rows), _sources(header, columns)
+    down = _sources(table.rows, rows)
+    across = _sources(header, columns)
     if rows.noun == columns.noun and rows.node_names == columns.node_names:
         _check_alike(table.rows, header, rows, np.array_equal(down, across))
     return values[np.ix_(down, across)]

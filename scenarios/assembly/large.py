@@ -52,7 +52,8 @@ def with_blocks(whole: Any, blocks: Mapping[Ends, Floats], rows: Axis, columns: 
     """Each block, by the nodes of its rows and columns, replaces its part of the whole."""
     if not blocks:
         return whole
-    entries, count = sparse.coo_array(whole), len(columns.widths)
+    entries = sparse.coo_array(whole)
+    count = len(columns.widths)
     replaced = np.isin(
         rows.owner[entries.row] * count + columns.owner[entries.col],
         [i * count + j for i, j in blocks],

@@ -65,7 +65,8 @@ class Axis:
         return self.by_node[self._starts[node] : self._starts[node + 1]]
 
     def of_node(self, node: int) -> "Axis":
-        own, names = slice(node, node + 1), self.names
+        own = slice(node, node + 1)
+        names = self.names
         names = names and tuple(names[k] for k in self.entries(node))
         return Axis(self.counts[:, own], self.widths[own], self.noun, self.node_names[own], names)
 
@@ -94,7 +95,8 @@ class Axis:
         """By an entry's name, by that without its node's, or by its node's; also in any case."""
         if self.varies or not self.node_names:
             return {}
-        nodes, called = [self.node_names[k] for k in self.owner], {}
+        nodes = [self.node_names[k] for k in self.owner]
+        called = {}
         short = [
             n.removeprefix(f"{node}.") for n, node in zip(self.shown_names, nodes, strict=True)
         ]

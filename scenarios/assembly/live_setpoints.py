@@ -86,7 +86,8 @@ class SetpointReader:
         return tabulated(Adjustable(np.arange(problem.states), True, problem.setpoint, rule=rule))
 
     def _of_outputs(self, entries: Indices) -> Adjustable:
-        problem, Qy = self.problem, self.assembler.output_weights()
+        problem = self.problem
+        Qy = self.assembler.output_weights()
         if problem.C is None and len(entries) < problem.outputs:
             Qy = problem.Q  # it says which of the other entries should stay where they are
         counted = np.flatnonzero(counted_outputs(problem, Qy, self.assembler.weighs_states))

@@ -18,7 +18,8 @@ def read_loads(
     file: ScenarioFile, problem: Problem, x: Axis, delays: Delays | None, reader: MatrixReader
 ) -> tuple[Load, ...]:
     """`problem` is as it was written. With `transfer`, the paths give the effects."""
-    loads, nodes = [], [node.name for node in file.nodes]
+    loads = []
+    nodes = [node.name for node in file.nodes]
     taken = {name for noun in ("state", "input", "output") for name in problem.describe_all(noun)}
     for name, section in (file.loads or {}).items():
         key, device = ("loads", name), (file.devices or {}).get(name)
@@ -58,8 +59,10 @@ def read_operating_point(
     """With A and B the outputs follow from the states, and are not given. Measured loads end y."""
     if file.operating_point is None:
         return None
-    loads, shown = file.loads or {}, y if file.transfer else x
-    of_shown, of_u = np.zeros(shown.size), np.zeros(u.size)
+    loads = file.loads or {}
+    shown = y if file.transfer else x
+    of_shown = np.zeros(shown.size)
+    of_u = np.zeros(u.size)
     for name, value in file.operating_point.items():
         entries = shown.entry_called.get(name, [])
         inputs = u.entry_called.get(name, [])

@@ -267,7 +267,8 @@ def _is_unquoted_matlab(items: Sequence[Any]) -> bool:
 
 def _check_rows(key: KeyPath, rows: Any) -> None:
     for k, row in enumerate(rows):
-        is_row, first_is_row = _depth(row) > 0, _depth(rows[0]) > 0
+        is_row = _depth(row) > 0
+        first_is_row = _depth(rows[0]) > 0
         if is_row != first_is_row or (is_row and len(row) != len(rows[0])):
             raise Mistake((*key, k), "has another length than the first row. Give all the same.")
         cells = row if is_row else [row]

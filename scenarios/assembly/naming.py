@@ -92,7 +92,8 @@ def _from_labels(file: ScenarioFile, axis: Axis, listed: Listed) -> Any:
 def _named_by_nodes(axis: Axis, listed: Listed) -> Axis:
     """Where nodes use the same words, each is called like `truck.speed`."""
     own = [name for names in listed.values() for name in names]
-    names, is_shared = list(axis.shown_names), len(set(own)) < len(own)
+    names = list(axis.shown_names)
+    is_shared = len(set(own)) < len(own)
     for k, words in listed.items():
         if len(set(words)) < len(words):
             raise Mistake(("nodes", k, axis.noun), "lists a name twice. Rename one.")
@@ -104,7 +105,8 @@ def _named_by_nodes(axis: Axis, listed: Listed) -> Axis:
 def _order(key: str, names: Any, axis: Axis, listed: Listed) -> Any:
     """Nodes that give a number take the entries that no node lists, in turn."""
     place = {name: k for k, name in enumerate(names)}
-    free, order = dict(place), np.full(axis.size, -1)
+    free = dict(place)
+    order = np.full(axis.size, -1)
     for k, own in listed.items():
         for entry, name in zip(axis.entries(k), own, strict=True):
             if name not in place:

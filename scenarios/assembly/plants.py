@@ -92,7 +92,8 @@ class ProblemReader:
         loads = read_loads(file, problem, x, delays, reader)
         source = read_source(file, problem, delays, loads, point, reader)
         uncertainty = read_uncertainty(file, source, assembler, reader)
-        period, is_by_node = file.model_period, file.sampling == "by-node"
+        period = file.model_period
+        is_by_node = file.sampling == "by-node"
         course = course_of(written, period, is_by_node)
         if period:
             problem = self._sampled(written, course)

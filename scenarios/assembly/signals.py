@@ -72,7 +72,8 @@ def _rows(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
 
 def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) -> Floats:
     """At rest before the first change."""
-    steps, values = [-1], [np.zeros(axis.size)]
+    steps = [-1]
+    values = [np.zeros(axis.size)]
     for k, change in enumerate(changes):
         if not isinstance(change, dict) or set(change) != {"step", "value"}:
             raise Mistake((*key, k), "must have just the keys step and value.")

@@ -73,7 +73,8 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
         node.model_copy(update={"states": tuple(names[k] for k in own)} | _IN_THE_PATHS)
         for node, own in zip(file.nodes, states, strict=True)
     ]
-    B, reader.load_effects["model"] = model.B[:, : u.size], model.B[:, u.size :]
+    B = model.B[:, : u.size]
+    reader.load_effects["model"] = model.B[:, u.size :]
     keys = {"A": model.A, "B": B, "C": model.C, "G": B, "Sigma0": 0}
     layout = {"nodes": nodes, "state_names": names, "sampling": "none", "plant": plant}
     return file.model_copy(update=keys | layout | _IN_THE_PATHS)
@@ -115,14 +116,16 @@ def _side_by_side(model: System, plant: System) -> tuple[System, System]:
 
     def among_both(system: System, first: int) -> System:
         lift = sparse.eye_array(len(serves), len(system.serves), k=-first, format="csr")
-        A, B = lift @ to_sparse(system.A) @ lift.T, lift @ to_sparse(system.B)
+        A = lift @ to_sparse(system.A) @ lift.T
+        B = lift @ to_sparse(system.B)
         return System(form(A), form(B), C, serves)
 
     return among_both(model, 0), among_both(plant, len(model.serves))
 
 
 def _state_names(system: System, y: Axis) -> list[str]:
-    seen, names = Counter[int](), []
+    seen = Counter[int]()
+    names = []
     for output in system.serves.tolist():
         seen[output] += 1
         names.append(f"{y.shown_names[output]}{_PART}{seen[output]}")
@@ -175,7 +178,8 @@ class _PathReader:
 
     def _is_large(self, key: KeyPath, paths: Sequence[Path]) -> bool:
         """Whether it is too large for dense matrices. Refuses what is so for sparse ones too."""
-        file, y = self._file, self._y
+        file = self._file
+        y = self._y
         copies = 2 if file.plant and file.plant.transfer else 1
         counts = np.bincount(y.owner, count_states(paths, y.size)).astype(int)
         count, most, where = int(counts.sum()), MOST_SIGNALS, ""
@@ -184,7 +188,8 @@ class _PathReader:
         if file.horizon is None and copies * counts.max() <= MOST_SIGNALS:
             most = MOST_SIGNALS_WITH_RADIUS
         elif file.horizon is None:
-            count, where = int(counts.max()), " in one node"
+            count = int(counts.max())
+            where = " in one node"
         if copies * count > most:
             raise Mistake(
                 key,

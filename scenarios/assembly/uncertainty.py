@@ -37,7 +37,8 @@ def read_source(
         raise Mistake((KEY,), f"{obstacle}, or leave this key out.")
     if obstacle or not (file.uncertainty or delays or paths or loads):
         return None
-    m, p = written.inputs, written.outputs
+    m = written.inputs
+    p = written.outputs
     delays = delays or Delays(np.zeros(m), np.zeros(p), np.zeros((1, m, m)))
     # The plants of `uncertainty` may be run, and then meet the disturbance.
     unused = ("setpoint", "input_setpoint", "disturbance")[: 2 if file.uncertainty else 3]

@@ -104,7 +104,8 @@ def _resolve(text: str) -> Any:
 class _Builder:
     def __init__(self, path: Path, stream: Iterator[Any]) -> None:
         self.lines: dict[KeyPath, int] = {}
-        self._path, self._stream = path, stream
+        self._path = path
+        self._stream = stream
         self._values = 0
         self._anchors: dict[str, tuple[Any, int, int]] = {}
         self._deepest = 0

@@ -11,7 +11,8 @@ from .tables import MOMENT, TIME_HEADING, Cells, Table, cell_at, is_moment, is_n
 
 _NOTES = re.compile(r"(note|comment|remark|description|source|unit)s?", re.IGNORECASE)
 _HALF_DAY = re.compile(r"[AP]\.?M\.?", re.IGNORECASE)
-MOST_HEADER_ROWS, MOST_HEADINGS = 10, 100_000
+MOST_HEADER_ROWS = 10
+MOST_HEADINGS = 100_000
 
 
 def from_table(table: Table) -> Labelled:
@@ -82,7 +83,8 @@ def _row_labels(rows: Rows, sides: set[int]) -> Labels:
 
 def _split(table: Table) -> tuple[list[list[str]], Rows]:
     """pandas leaves the corner empty, also above headings that are numbers."""
-    above, rows = table.above, table.rows
+    above = table.above
+    rows = table.rows
     is_cornered = len(rows) > 1 and not rows[0][1][0] and rows[1][1][0] and all(rows[0][1][1:])
     if is_cornered and not (above and len(above[-1]) == len(rows[0][1])):
         return [*above, rows[0][1]], rows[1:]
@@ -103,7 +105,8 @@ def _are_times(cells: list[str], height: int, heading: str) -> bool:
 
 def _are_labels(cells: list[str], height: int, header: list[str], filled: list[int]) -> bool:
     """Text, or whatever stands under an empty corner."""
-    first, last = filled[0], filled[-1]
+    first = filled[0]
+    last = filled[-1]
     if len(header) > last and not header[first] and all(header[first + 1 : last + 1]):
         return True
     return len(cells) == height and all(cell[:1].isalpha() and not is_value(cell) for cell in cells)

@@ -112,7 +112,8 @@ def _check_unpacked_size(path: Path, data: bytes) -> None:
     """A struct does not state its size, so it is counted piece by piece, and nothing is kept."""
     if _COMPRESSED not in (data[128], data[131]):
         return
-    inflater, size = zlib.decompressobj(), 0
+    inflater = zlib.decompressobj()
+    size = 0
     for first in range(136, len(data), 2**14):
         size += len(inflater.decompress(data[first : first + 2**14]))
         if size > 8 * MOST_VALUES + 1000:

@@ -23,7 +23,8 @@ def parse_matrix(text: str) -> Floats:
     text = without_name(text.strip().rstrip("; "))
     scale = 1.0
     if (factor := FACTOR.match(text)) and text.startswith("[", factor.end()):
-        scale, text = factor_of(factor), text[factor.end() :]
+        scale = factor_of(factor)
+        text = text[factor.end() :]
     has_brackets = text.startswith("[") and text.endswith("]")
     lines = re.split(r"[;\n]", text[1:-1] if has_brackets else text)
     if not has_brackets and re.fullmatch(r"[-+]?\d+,\d+", text):

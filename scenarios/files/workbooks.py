@@ -13,7 +13,8 @@ from ...planner.support.errors import InputError
 from .archives import choose
 from .tables import Table, table_of
 
-MOST_UNPACKED, MOST_CELLS = 200 * 2**20, 5_000_000
+MOST_UNPACKED = 200 * 2**20
+MOST_CELLS = 5_000_000
 
 Cells = dict[tuple[int, int], Any]
 """Those that are not empty, by line from 1 and column from 0."""

@@ -93,7 +93,8 @@ def growth(problem: Problem, banks: Sequence[Bank]) -> float:
 
 def input_variances(problem: Problem, banks: Sequence[Bank]) -> Floats:
     """Without clipping, and in the user's units."""
-    scaled, banks = problem.scaled, in_natural_units(banks, problem)
+    scaled = problem.scaled
+    banks = in_natural_units(banks, problem)
     if problem.horizon:
         return cost_over_horizon(scaled, banks)[1] * problem.units.u**2
     priced = Spectrum(scaled).price(banks, 1e-4)

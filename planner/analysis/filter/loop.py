@@ -19,7 +19,8 @@ class CentralFilter:
     def __init__(self, banks: Sequence[Bank], outputs: int, inputs: int) -> None:
         self._banks, self._outputs, self._rows = banks, outputs, outputs + inputs
         sizes = [len(bank.age) + len(bank.states) for bank in banks]
-        self.starts, self.size = np.cumsum(sizes) - sizes, sum(sizes)
+        self.starts = np.cumsum(sizes) - sizes
+        self.size = sum(sizes)
         self.newest = np.zeros(outputs, np.intp)
         for start, bank in zip(self.starts, banks, strict=True):
             self.newest[bank.innovations] = start + np.flatnonzero(bank.age == 0)
@@ -91,10 +92,12 @@ def cost_over_horizon(problem: Problem, banks: Sequence[Bank]) -> tuple[float, F
     P, variances, total = np.pad(problem.Sigma0, (0, whole.size)), np.zeros(problem.inputs), 0.0
     for t in tracked("pricing step by step", range(problem.horizon or 0), problem.horizon):
         xu, half = step(t, P)
-        moment, P = step(t, xu.T)[0], step(t, half.T)[1]
+        moment = step(t, xu.T)[0]
+        P = step(t, half.T)[1]
         if problem.V is not None:
             xu, moved = step(t, np.zeros((len(P), problem.outputs)), root(at(problem.V, t)).T)
-            moment, P = moment + xu @ xu.T, P + moved @ moved.T
+            moment = moment + xu @ xu.T
+            P = P + moved @ moved.T
         total += float(np.sum(at(problem.weights, t) * moment))
         variances += moment.diagonal()[n:] / (problem.horizon or 1)
         P[:n, :n] += at(problem.W, t)

@@ -84,7 +84,8 @@ class Spectrum:
     """
 
     def __init__(self, problem: Problem, decay_rate: float = 1.0) -> None:
-        self._problem, self.decay_rate = problem, decay_rate
+        self._problem = problem
+        self.decay_rate = decay_rate
         w = _thin_root(problem.W[0])
         v = np.zeros((problem.outputs, 0)) if problem.V is None else _thin_root(problem.V[0])
         self._pushes = np.hstack([problem.B[0], w, np.zeros((len(w), v.shape[1]))])
@@ -167,14 +168,16 @@ class Spectrum:
     def _integrate(
         self, panels: tuple[Panel, ...], banks: Sequence[Bank], with_gradient: bool
     ) -> list[_Piece]:
-        fixed, p = self._fixed_at(panels, banks), self._problem.outputs
+        fixed = self._fixed_at(panels, banks)
+        p = self._problem.outputs
         weights = fixed.weights
         ages = max(bank.lengths.max() for bank in banks) + 1
         powers = np.vander(1 / fixed.z, ages, increasing=True)
         filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
         for bank, loop in zip(banks, fixed.loops, strict=True):
             filtered[_place(bank, p)] = _response(bank, loop, powers)
-        Y, U = filtered[:, :p], filtered[:, p:]
+        Y = filtered[:, :p]
+        U = filtered[:, p:]
         system = Y - fixed.y_of_u @ U
         inverse = np.linalg.inv(system)
         e = inverse @ fixed.y_of_noise
@@ -189,7 +192,8 @@ class Spectrum:
         sums: list[Floats] = [_by_panel(variances).sum(axis=1)]
         if with_gradient:
             # These are the conjugates of the gradients, which saves conjugating each factor.
-            twice, e_bar = 2 * weights.reshape(-1, 1, 1), e.conj()
+            twice = 2 * weights.reshape(-1, 1, 1)
+            e_bar = e.conj()
             on_u = twice * (fixed.charged_of_u.mT @ (charged @ e_bar.mT).conj())
             on_e = U.mT @ on_u
             if of_innovations:
@@ -209,7 +213,8 @@ class Spectrum:
     def _fixed_at(self, panels: tuple[Panel, ...], banks: Sequence[Bank]) -> _Fixed:
         if panels in self._fixed:
             return self._fixed[panels]
-        problem, m = self._problem, self._problem.inputs
+        problem = self._problem
+        m = self._problem.inputs
         angles = np.array(panels)[:, :1] + np.diff(panels) * (NODES + 1) / 2
         z = self.decay_rate * np.exp(1j * angles.ravel())
         x = _resolvent(problem.A[0], z) @ self._pushes

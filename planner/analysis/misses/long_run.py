@@ -39,7 +39,8 @@ def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None
     if analysis is None:
         return None
     loop, modes, settled = analysis.loop, analysis.lasting_modes, last_change(plant)
-    push, start = loop.lifted(lasting_drift(plant)), loop.lifted(mean_start(plant))
+    push = loop.lifted(lasting_drift(plant))
+    start = loop.lifted(mean_start(plant))
     for t in range(settled if modes.motion.size else 0):
         start = loop.A @ start + loop.lifted(drift(plant, t))
     lasting = analysis.lasting(start)

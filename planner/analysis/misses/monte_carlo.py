@@ -75,7 +75,8 @@ class Sample:
             state[..., fading] = state[..., self._run_of[fading]]
 
     def _keep(self, costs: Floats) -> None:
-        self._costs, self.steps = costs, len(costs)
+        self._costs = costs
+        self.steps = len(costs)
         self.lossy, self.clean, self.fading = np.hsplit(costs, [self._runs, 2 * self._runs])
 
     def _drawn(self, factor: Floats, mean: Floats | float = 0.0) -> Floats:
@@ -85,7 +86,8 @@ class Sample:
     def _step_costs(self) -> Iterator[Floats]:
         """It ends where a run diverges."""
         plant, problem, x = self._plan.plant, self._plan.plant.problem, self._x
-        model, w = problem.simulated, w_factors(problem)
+        model = problem.simulated
+        w = w_factors(problem)
         v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
         start = noise_factors(as_series(problem.Sigma0), problem.state_owner)
         x += self._drawn(start[0], mean_start(plant) * problem.units.x[:, None])
@@ -94,14 +96,16 @@ class Sample:
         if self._is_long_run:
             push = lasting_drift(plant)
             offset = nominal_error(plant, last_change(plant) + LONG_AFTER) * problem.units.xu
-        limit, first_cost = np.inf, 0.0
+        limit = np.inf
+        first_cost = 0.0
         for t, round in enumerate(self._rounds):
             ages = round.ages.take(self._faulty, 0)
             self.misses += int(np.count_nonzero(ages))
             self._misses.expect(t, ages[:, self._run_of] * self._is_lossy, round.reach)
             y = problem.measure(t, x)
             u = self._wiring.step(t, y if v is None else y + self._drawn(at(v, t)))
-            xu, weight = np.vstack([x, u]), at(problem.weights, t)
+            xu = np.vstack([x, u])
+            weight = at(problem.weights, t)
             if not self._is_long_run:
                 offset = nominal_error(plant, t) * problem.units.xu
                 known = float(offset @ (weight @ offset))

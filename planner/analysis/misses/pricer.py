@@ -96,11 +96,13 @@ class Pricer:
     """Prices one plan on the plant that its runs simulate, which may differ from the model."""
 
     def __init__(self, plan: Plan, effort: Effort = QUICK) -> None:
-        self._plan, self._effort = plan, effort
+        self._plan = plan
+        self._effort = effort
 
     def price(self, network: Network, steps: int | None = None) -> NetworkCost:
         """Of the whole horizon or the long run, unless it is of so many `steps` from the start."""
-        plan, plant = self._plan, self._plan.plant
+        plan = self._plan
+        plant = self._plan.plant
         is_whole = steps in (None, plant.problem.horizon)
         steps = steps or plant.problem.horizon
         network = as_priced(network, is_long_run=steps is None)
@@ -160,7 +162,8 @@ class Pricer:
         steps: int | None,
         jumps: Jumps | None,
     ) -> NetworkCost | None:
-        stays_bounded, is_endless = True, not small.plant.problem.horizon
+        stays_bounded = True
+        is_endless = not small.plant.problem.horizon
         if is_endless and jumps:
             if steps is None or not jumps.is_stable:
                 return NetworkCost.exact(jumps.cost())
@@ -203,11 +206,13 @@ class Pricer:
 
     @property
     def _is_within_reach(self) -> bool:
-        plan, effort = self._plan, self._effort
+        plan = self._plan
+        effort = self._effort
         # The first release did not store the units that the moments need.
         if plan.nodes[0].program.units is None:
             return False
-        problem, size = plan.plant.problem, loop_size(plan)
+        problem = plan.plant.problem
+        size = loop_size(plan)
         if size > effort.unreduced or problem.states > effort.loop:
             return False
         # A large plant's programs are compact already, and its simulation is quick and accurate.

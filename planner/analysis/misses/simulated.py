@@ -19,11 +19,13 @@ STEP_WORK, TIMED_LINK_WORK, FATE_WORK = 1e5, 100, 400
 FEWEST_RUNS, LONG_RUNS, SHORT_RUNS = 8, 64, 256
 # A large plant averages over its nodes, so it needs fewer runs.
 RUNS_AT_SIZE = 4
-FEWEST_STEPS, USUAL_STEPS = 64, 1024
+FEWEST_STEPS = 64
+USUAL_STEPS = 1024
 # The share of the cost that may stem from noise older than half of the warm-up.
 REMEMBERED = 0.02
 # What is left without noise is unstable if it grows so much in a quarter of so long a run.
-GROWTH, LONG_ENOUGH = 100, 256
+GROWTH = 100
+LONG_ENOUGH = 256
 FORGOTTEN = 1e-9
 WANTED_ERROR = 0.01
 FEWEST_MISSES = 100
@@ -53,7 +55,8 @@ def simulated_long_run(
     runs, affordable = _affordable(plan, network, LONG_RUNS, USUAL_STEPS, most_work)
     most_steps = affordable
     if is_sparse(plant.problem.A) and affordable < steps_at_size:
-        runs, most_steps = RUNS_AT_SIZE, steps_at_size
+        runs = RUNS_AT_SIZE
+        most_steps = steps_at_size
     steps = USUAL_STEPS
     while steps > max(affordable / 4, FEWEST_STEPS):
         steps //= 2
@@ -65,7 +68,8 @@ def simulated_long_run(
     sample = Sample(plan, network, runs, most_steps, is_long_run=True)
     if failure := _warm_up(sample, steps // 4, most_steps):
         return failure
-    warm_up, steps = sample.steps, 4 * sample.steps
+    warm_up = sample.steps
+    steps = 4 * sample.steps
     clean = None if plant.problem.truth else NetworkCost.planned(plant)
     while sample.run_to(steps) and not _has_run_away(sample):
         # Few runs give an unsure error. Stretches as long as the warm-up are almost independent.

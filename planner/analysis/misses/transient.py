@@ -45,7 +45,8 @@ class Patterns(NamedTuple):
 def drift(plan: PlantPlan, step: int) -> Floats:
     """The column that the simulated plant adds to x, where the model follows the feedforward."""
     problem, x, u = plan.problem, plan.feedforward.state(step), plan.feedforward.input(step)
-    true, model = problem.simulated, problem.model
+    true = problem.simulated
+    model = problem.model
     # Matrix by matrix, so that equal ones cancel exactly however far the feedforward has drifted.
     excess = (at(true.A, step) - at(model.A, step)) @ x + (at(true.B, step) - at(model.B, step)) @ u
     excess += at(true.disturbance, step) - at(model.disturbance, step)
@@ -89,8 +90,10 @@ def cost_over(
     nodes = Interconnection(plan, misses, on_late)
     patterns = patterns or Patterns([misses])
     xu, A, loop = patterns.matrices(nodes, problem, 0)
-    shares, start = patterns.shares, loop.lifted(mean_start(plant))
-    means, P = shares * start, shares * (loop.random_start @ loop.random_start.T + start @ start.T)
+    shares = patterns.shares
+    start = loop.lifted(mean_start(plant))
+    means = shares * start
+    P = shares * (loop.random_start @ loop.random_start.T + start @ start.T)
     first_due = {link.delay for link in misses}
     settled = max([last_change(plant), *first_due])
     may_settle = not (problem.horizon or plant.feedforward.tail)
@@ -104,7 +107,8 @@ def cost_over(
             # Of several patterns, each has only sure misses, and so none of this noise.
             of_d = loop.multiplicative_noise(P[-1])
             before = P.diagonal(0, 1, 2)
-            error, push = nominal_error(plant, t), loop.lifted(drift(plant, t))
+            error = nominal_error(plant, t)
+            push = loop.lifted(drift(plant, t))
             moment = (xu @ P @ xu.mT).sum(axis=0) + loop.D @ of_d @ loop.D.T
             cost = np.sum(loop.weights * moment)
             cost += error @ loop.weights @ (error + 2 * (xu @ means).sum(axis=0)[:, 0])

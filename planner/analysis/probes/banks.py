@@ -46,7 +46,8 @@ class StackedBanks:
         self.steps = [stack.steps for stack in stacks]
         self.units = problem.units
         self.newest = np.empty(problem.outputs, np.intp)
-        expected, start = [], 0
+        expected = []
+        start = 0
         for stack in stacks:
             count, cells, _ = stack.steps.shape
             firsts = start + cells * np.arange(count)[:, None]
@@ -106,15 +107,18 @@ def _stack(banks: list[Bank], problem: Problem) -> _Stack:
     advance[:, under_way:, under_way - p : under_way] = update[:, :, n:]
     advance[:, under_way:, under_way:] = update[:, :, :n]
     yu = np.concatenate([taps[:, :, :under_way], readout], axis=2) @ advance
-    y, u = yu[:, :q], yu[:, q:]
+    y = yu[:, :q]
+    u = yu[:, q:]
     if problem.C is None:
         # The expected y is ζ plus what the older taps explain, so it can take the place of ζ.
         steps = np.concatenate([u, advance[:, :under_way], y], axis=1)
         steps[:, :, p:under_way] -= steps[:, :, under_way:] @ taps[:, :q, p:under_way]
-        first_y, first_tap = m + under_way, m
+        first_y = m + under_way
+        first_tap = m
     else:
         steps = np.concatenate([u, y, advance], axis=1)
-        first_y, first_tap = m, m + q
+        first_y = m
+        first_tap = m + q
     return _Stack(
         steps=steps,
         expected=np.r_[first_y : first_y + q, :m],

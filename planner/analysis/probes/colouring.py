@@ -34,7 +34,8 @@ class Noises:
         self.impulses: Any = impulses[:, np.flatnonzero(np.diff(impulses.indptr))]
         self.count: int = self.impulses.shape[1]
 
-        rows, firsts = self.impulses.indices, self.impulses.indptr[:-1]
+        rows = self.impulses.indices
+        firsts = self.impulses.indptr[:-1]
         squares = (
             self.impulses.data / np.concatenate([problem.units.x, problem.units.y])[rows]
         ) ** 2
@@ -52,11 +53,13 @@ class Noises:
         """Each noise takes the colour that is farthest away. The strong ones choose first."""
         decades = (np.log10(self.scale / self.energies.clip(min=1e-300)) / 2).astype(int)
         order = np.lexsort((self.places[self._nodes], decades))
-        nodes, result = self._nodes.tolist(), np.empty(self.count, np.intp)
+        nodes = self._nodes.tolist()
+        result = np.empty(self.count, np.intp)
         taken: list[list[int]] = [[] for _ in self._neighbours]
         # The colour that was used longest ago comes first.
         by_last_use = dict.fromkeys(range(colours))
-        last_node, choices = -1, deque[int]()
+        last_node = -1
+        choices = deque[int]()
         for noise in order.tolist():
             if (node := nodes[noise]) != last_node:
                 near = self._colours_near(node, taken, colours)
@@ -88,7 +91,8 @@ class Noises:
 
 def neighbours_of(problem: Problem) -> list[list[int]]:
     """By an edge, or strongly by the plant or the cost. The radius plays no part."""
-    scaled, of_x = problem.scaled, problem.state_owner
+    scaled = problem.scaled
+    of_x = problem.state_owner
     of_xu = join([of_x, problem.input_owner])
     ties = [(scaled.A, of_x, of_x), (scaled.B, of_x, problem.input_owner)]
     ties.append((scaled.weights, of_xu, of_xu))
@@ -102,7 +106,8 @@ def neighbours_of(problem: Problem) -> list[list[int]]:
         strongest = np.zeros(len(problem.nodes))
         np.maximum.at(strongest, ends[0], sizes)
         pairs.append(ends[:, sizes > STRONG * strongest[ends[0]]])
-    ends, count = np.hstack(pairs), len(problem.nodes)
+    ends = np.hstack(pairs)
+    count = len(problem.nodes)
     both_ways = tuple(np.hstack([ends, ends[::-1]]))
     graph: Any = scipy.sparse.csr_array((np.ones(2 * ends.shape[1]), both_ways), (count, count))
     return list(graph.tolil().rows)

@@ -28,9 +28,11 @@ FIRST_COLOURS, FIRST_FINE_COLOURS, MOST_PROBES = 8, 24, 2048
 # which is where the noise and the cost are both spread over this many entries.
 WIDELY_SPREAD, FEW_REPEATS, MANY_REPEATS = 64, 2, 8
 # Regions multiply the samples of the error, but must be wide enough to hold a cross term whole.
-ENOUGH_SAMPLES, SMALLEST_REGION = 64, 50
+ENOUGH_SAMPLES = 64
+SMALLEST_REGION = 50
 # Columns that are stepped together, and as many for all the states.
-MOST_COLUMNS, MOST_ENTRIES = 48, 2_000_000
+MOST_COLUMNS = 48
+MOST_ENTRIES = 2_000_000
 STRETCH = 4
 # A cost below this share of the energy cannot be told from none.
 ROUNDING = 1e-14
@@ -104,14 +106,16 @@ def probe(
         prober = _Prober(problem, controller, weights, fading, accuracy, seed)
         found, probes = prober.until_accurate(colours)
     except _Unbounded as unbounded:
-        costs, errors = (np.inf,) * len(weights), (0.0,) * len(weights)
+        costs = (np.inf,) * len(weights)
+        errors = (0.0,) * len(weights)
         variances = np.full(problem.inputs, np.inf)
         growing = worst_states(unbounded.energies, problem.states)
         return Probed(costs, errors, variances, variances, growing)
     lasting = join([])
     if fading.lasting is not None:
         lasting = np.flatnonzero(fading.lasting[: problem.states] > FADED / problem.states)
-    costs, errors = tuple(found.costs.tolist()), tuple(found.errors.tolist())
+    costs = tuple(found.costs.tolist())
+    errors = tuple(found.errors.tolist())
     of_inputs, of_changes = np.split(found.squares[problem.states :], 2)
     return Probed(costs, errors, of_inputs, of_changes, lasting, probes)
 
@@ -137,7 +141,8 @@ class _Prober:
 
     def until_accurate(self, given: int | None) -> tuple[_Round, int]:
         """With the number of probes in the last round."""
-        count, units = self._noises.count, self._problem.units.xu
+        count = self._noises.count
+        units = self._problem.units.xu
         if not count:
             nothing = np.zeros(len(self._weights))
             return _Round(nothing, nothing, np.zeros(len(units) + self._problem.inputs)), 0
@@ -155,7 +160,8 @@ class _Prober:
         return self._round(np.arange(count), count, 1), count
 
     def _round(self, colour: Indices, colours: int, repeats: int) -> _Round:
-        noises, nodes = self._noises, len(self._problem.nodes)
+        noises = self._noises
+        nodes = len(self._problem.nodes)
         signs = np.random.default_rng([self._seed, 1]).choice([-1.0, 1.0], (repeats, noises.count))
         columns = colour * repeats + np.arange(repeats)[:, None]
         which = np.tile(np.arange(noises.count), repeats), columns.ravel()
@@ -167,7 +173,8 @@ class _Prober:
 
         batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
         firsts = range(0, colours * repeats, batch)
-        parts, tail_errors = [], np.zeros(len(self._weights))
+        parts = []
+        tail_errors = np.zeros(len(self._weights))
         squares = np.zeros(len(self._places) + self._problem.inputs)
         for first in tracked("pricing by probes", firsts, len(firsts)):
             costs, own_squares, tail_error = self._follow(
@@ -192,11 +199,14 @@ class _Prober:
         per_unit = problem.units.xu**-2
         allowed = self._accuracy / 2 if fading.lasting is None else FAINTEST_DRIFT
         history = [np.zeros(len(costs) + 1)] * 2
-        xu, changes = np.zeros(costs.shape[1:]), np.zeros(problem.inputs)
-        held, per_memory = 0.0, loop.controller.units**-2
+        xu = np.zeros(costs.shape[1:])
+        changes = np.zeros(problem.inputs)
+        held = 0.0
+        per_memory = loop.controller.units**-2
         while loop.steps < (8 if fading.lasting is None else 3) * fading.steps + 100:
             for _ in range(STRETCH):
-                last_u, xu = xu[n:], loop.step(None if loop.steps else v)
+                last_u = xu[n:]
+                xu = loop.step(None if loop.steps else v)
                 changes += np.square(xu[n:] - last_u).sum(axis=1)
                 squares += np.einsum("ij,ij->i", xu, xu)
                 for own, weights in zip(costs, self._weights, strict=True):

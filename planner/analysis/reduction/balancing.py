@@ -21,9 +21,12 @@ from ..interconnection import Interconnection
 from .projection import Basis
 
 # The noise on a packet, as a share of its own spread, and at least of the largest packet's.
-PACKET_NOISE, LEAST_NOISE = 0.3, 1e-3
-RUNS, SNAPSHOTS = 32, 32
-FEWEST_STEPS, MOST_STEPS = 64, 2048
+PACKET_NOISE = 0.3
+LEAST_NOISE = 1e-3
+RUNS = 32
+SNAPSHOTS = 32
+FEWEST_STEPS = 64
+MOST_STEPS = 2048
 # A run has settled once doubling its length adds less than this to the variance of its states.
 SETTLED = 1.1
 
@@ -51,9 +54,11 @@ def balance(plan: Plan) -> list[Balanced]:
     loop = nodes.controller(chances={}).close(plant.problem.as_dense().scaled)
     units = signal_units(plan)[1]
     first = loop.model.states + (0 if loop.model.C is None else loop.model.outputs)
-    memories, registers = [], []
+    memories = []
+    registers = []
     for i, own_units in enumerate(units):
-        end, count = first + len(own_units), plant.registers_of(i)
+        end = first + len(own_units)
+        count = plant.registers_of(i)
         memories.append(slice(first, end - count))
         # A clipped or a tuned input moves the registers in ways that the loop itself does not.
         registers += range(end - count, end)
@@ -76,7 +81,8 @@ def _balancing(reached: Floats, costly: Floats) -> tuple[Floats, Floats, Floats]
     of_P, of_cost = (np.asarray(np.linalg.qr(one.T, mode="r")) for one in (reached, costly))
     left, values, right = np.linalg.svd(of_cost @ of_P.T)
     is_real = values > 1e-14 * values.max(initial=0)
-    expand, values = of_P.T @ right[is_real].T, values[is_real]
+    expand = of_P.T @ right[is_real].T
+    values = values[is_real]
     # Directions of length 1 keep the new coordinates in natural units.
     lengths = np.linalg.norm(expand, axis=0)
     return values, (lengths / values)[:, None] * (left[:, is_real].T @ of_cost), expand / lengths

@@ -25,7 +25,8 @@ SAMPLES = 64
 def reachable_packets(plan: Plan) -> tuple[dict[Link, Basis], list[Basis]] | None:
     """The bases of packets and memories. None if they turn out not to hold every step."""
     packet_units, memory_units = signal_units(plan)
-    links, spans = plan.plant.links, _reachable_spans(plan)
+    links = plan.plant.links
+    spans = _reachable_spans(plan)
     packets = {
         link: Basis.from_natural(span.T, span, packet_units[link])
         if link.is_edge and span.shape[1] < link.width
@@ -61,7 +62,8 @@ def _reachable_spans(plan: Plan) -> list[Floats]:
 
     They are sampled from random measurements and switches, until more samples add no direction.
     """
-    links, problem = plan.plant.links, plan.plant.problem
+    links = plan.plant.links
+    problem = plan.plant.problem
     packet_units, memory_units = signal_units(plan)
     rng, steps, link_of = np.random.default_rng(0), count(), link_of_entry(links)
     packets_due = np.zeros((len(link_of), SAMPLES))

@@ -21,12 +21,15 @@ from .projection import Basis, projected, substitutes_in
 from .reachable import reachable_packets
 
 # The largest loops that are balanced, and that are looked at at all.
-LARGEST_BALANCED, LARGEST_UNREDUCED = 6000, 60_000
+LARGEST_BALANCED = 6000
+LARGEST_UNREDUCED = 60_000
 # The least σ² that is kept, as a share of the cost, in the order in which they are tried.
 CUTOFFS = tuple(10 ** (-k / 2) for k in range(6, 21))
-FOR_TUNING, ACCURACY = 1e-14, 1e-4
+FOR_TUNING = 1e-14
+ACCURACY = 1e-4
 # What is weaker than this is rounding, and its loss changes no price under any misses.
-ROUNDING, IN_FULL = 1e-20, 1e-7
+ROUNDING = 1e-20
+IN_FULL = 1e-7
 
 Step = tuple[Plan, dict[Link, Basis], list[Basis]]
 """A plan, and the new coordinates of its packets and memories."""
@@ -93,7 +96,8 @@ def for_margins(plan: Plan) -> Plan:
 
 def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reduction]:
     """With more and more memory. The packets stay as they are."""
-    plan, sizes = start.plan, None
+    plan = start.plan
+    sizes = None
     if loop_size(plan) + plan.plant.problem.states > LARGEST_BALANCED:
         return
     packets = {link: Basis.unchanged(units) for link, units in signal_units(plan)[0].items()}
@@ -106,7 +110,8 @@ def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reductio
 
 
 def _reduced_if_large(plan: Plan, cutoffs: Sequence[float], accuracy: float) -> Reduction:
-    start, size = Reduction(plan), loop_size(plan)
+    start = Reduction(plan)
+    size = loop_size(plan)
     if size <= SMALL_LOOP or not can_be_reduced(plan):
         return start
     with threads_for(size):

@@ -30,7 +30,8 @@ def with_substitutes(plan: Plan, network: Network) -> Plan:
         raise InputError(
             "on_late: estimate needs `horizon: infinite`. With a finite horizon, use zero or hold."
         )
-    misses, unfitted_id = _chances(plant, network), plant.unfitted_id or plant.plan_id
+    misses = _chances(plant, network)
+    unfitted_id = plant.unfitted_id or plant.plan_id
     # Rounded, so that machines agree.
     marked = plan.with_id(unfitted_id).marked(" ".join(f"{misses[k]:.4g}" for k in plant.links))
     if marked.plant.plan_id == plant.plan_id:

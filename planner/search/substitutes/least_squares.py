@@ -19,7 +19,8 @@ from ..tuning.evaluation import Evaluation, Unstable
 from ..tuning.tunable_loop import TunableLoop
 
 ROUNDS = 4
-LARGEST_LOOP, MOST_UNKNOWNS = 900, 3000
+LARGEST_LOOP = 900
+MOST_UNKNOWNS = 3000
 # A direction with less than this share of the largest variance is left alone.
 UNEXCITED = 1e-9
 DISCOUNTS = (1.0, 0.9999, 0.999, 0.99, 0.97, 0.9, 0.8, 0.65, *(0.5**k for k in range(1, 60)))
@@ -36,9 +37,11 @@ def fitted_substitutes(plan: Plan, misses: MissChances) -> Plan:
         loop = TunableLoop(plan, misses, "estimate")
         values = [gain.zero() for gain in loop.substitutes]
         for _ in tracked("fitting the substitutes", range(ROUNDS), ROUNDS):
-            evaluation, values = _least_discounted(loop, values), []
+            evaluation = _least_discounted(loop, values)
+            values = []
             for node, gain in zip(plan.nodes, loop.substitutes, strict=True):
-                due, known = join(loop.due[link] for link in node.incoming[1:]), gain.places[0][1]
+                due = join(loop.due[link] for link in node.incoming[1:])
+                known = gain.places[0][1]
                 white = whitener(evaluation, known)
                 values.append(evaluation.moment(due, known) @ white @ white.T)
     packets = map(FreeGain.in_user_units, loop.substitutes, values)

@@ -27,7 +27,8 @@ def regress(
     regressions: Sequence[Regression], units: Floats, batches: Iterable[Floats]
 ) -> Iterator[Floats]:
     """The matrix of each regression. A sample is a column, whose rows have these natural units."""
-    rows, samples = [one.rows for one in regressions], 0
+    rows = [one.rows for one in regressions]
+    samples = 0
     moments = [np.zeros((len(own), len(own))) for own in rows]
     for batch in batches:
         samples += batch.shape[1]

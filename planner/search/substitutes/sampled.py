@@ -28,9 +28,11 @@ from .regression import Regression, regress
 
 ROUNDS = ((0.2, 15), (0.2, 15), (1.0, 40))
 """Shares of the samples, and steps of a run. Early rounds only bring the loop near its end form."""
-SAMPLES_PER_UNKNOWN, FEWEST_SAMPLES = 20, 600
+SAMPLES_PER_UNKNOWN = 20
+FEWEST_SAMPLES = 600
 # A small loop is cheap to run, so it gets samples until it has stepped this many registers.
-LEAST_WORK, MOST_EXTRA_SAMPLES = 2e7, 100_000
+LEAST_WORK = 2e7
+MOST_EXTRA_SAMPLES = 100_000
 SETTLING_STEPS = 10
 BATCH_FLOATS = 2**23
 SENSOR, PACKETS = slice(1), slice(1, None)
@@ -40,7 +42,8 @@ SENSOR, PACKETS = slice(1), slice(1, None)
 def sampled_substitutes(plan: Plan, misses: MissChances, seed: int = 0) -> Plan:
     """The plan with substitutes for these chances of a miss. The horizon must be infinite."""
     plan = with_predictions(plan)
-    signals, rng = _Signals(plan, misses), np.random.default_rng(seed)
+    signals = _Signals(plan, misses)
+    rng = np.random.default_rng(seed)
     unpredicted = [node for node in plan.nodes if node.program.innovation is None]
     regressions = [signals.regression(node, PACKETS, SENSOR) for node in plan.nodes]
     regressions += [signals.regression(node, SENSOR, PACKETS) for node in unpredicted]
@@ -55,7 +58,8 @@ def sampled_substitutes(plan: Plan, misses: MissChances, seed: int = 0) -> Plan:
     for share, steps in tracked("fitting the substitutes", ROUNDS, len(ROUNDS)):
         records = _simulate(plan, misses, signals, int(share * samples / steps) + 1, steps, rng)
         fits = list(regress(regressions, signals.units, records))
-        measurements, nodes = iter(fits[len(plan.nodes) :]), []
+        measurements = iter(fits[len(plan.nodes) :])
+        nodes = []
         for node, packets in zip(plan.nodes, fits, strict=False):
             if node.program.innovation is None:
                 node = replace(node, stand_ins=Substitutes(packets, next(measurements)))
@@ -68,7 +72,8 @@ def with_predictions(plan: Plan) -> Plan:
     """Where a fit starts: each node's own prediction if it has one, and zero for all else."""
     nodes = []
     for node in plan.nodes:
-        y, memory = node.incoming[0].width, len(node.program.keeps)
+        y = node.incoming[0].width
+        memory = len(node.program.keeps)
         packets = sum(link.width for link in node.incoming[PACKETS])
         measurement = own_prediction(node)
         if measurement is None:
@@ -86,7 +91,8 @@ def _summary(
     In a large plant, that is the measurement which it expects, and the innovations that it keeps.
     The states of its filters are most of the memory, and add next to nothing.
     """
-    program, everything = node.program, np.eye(len(memory_units))
+    program = node.program
+    everything = np.eye(len(memory_units))
     if not is_large or program.innovation is None or node.stand_ins is None:
         return everything, memory_units
     given = sum(link.width for link in node.incoming) + len(program.keeps)
@@ -160,9 +166,11 @@ def _simulate(
     batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))
     chances = np.array([misses.get(link, 0.0) for link in links])[:, None]
     sure = slice(entries - len(signals.sure_outputs), entries)
-    link_of, record = link_of_entry(links), np.zeros((signals.size, batch))
+    link_of = link_of_entry(links)
+    record = np.zeros((signals.size, batch))
     due, as_read, memories = np.split(record, [entries, 2 * entries])
-    is_missed, was_asked = np.zeros((len(links), batch), bool), np.zeros(entries, bool)
+    is_missed = np.zeros((len(links), batch), bool)
+    was_asked = np.zeros(entries, bool)
 
     def read(step: int, asked: Indices, packets: Floats, substitute: Floats) -> Floats:
         result = np.where(is_missed[link_of[asked]], substitute, packets)
@@ -174,10 +182,12 @@ def _simulate(
     def drawn(factors: Floats) -> Floats:
         return at(factors, 0) @ rng.standard_normal((factors.shape[1], batch))
 
-    wiring, w = Wiring(plan, batch, Switches(links, read, estimates=True)), w_factors(problem)
+    wiring = Wiring(plan, batch, Switches(links, read, estimates=True))
+    w = w_factors(problem)
     v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
     for _ in range(-(-runs // batch)):
-        x, wiring.registers[:] = np.zeros((problem.states, batch)), 0
+        x = np.zeros((problem.states, batch))
+        wiring.registers[:] = 0
         for step in range(SETTLING_STEPS + steps):
             x += drawn(w) if problem.G is None else at(problem.G, 0) @ drawn(w)
             is_missed[:], was_asked[:] = rng.random(is_missed.shape) < chances, False

@@ -50,7 +50,8 @@ def _term(plan: Plan, misses: MissChances, on_late: Policy) -> Term:
 
 def _with_values(plan: Plan, term: Term, values: Values) -> Plan:
     matrices = list(map(FreeGain.in_user_units, term.gains, values))
-    stand_ins, corrections = matrices[: -len(plan.nodes)], matrices[-len(plan.nodes) :]
+    stand_ins = matrices[: -len(plan.nodes)]
+    corrections = matrices[-len(plan.nodes) :]
     nodes = []
     for node, correction in zip(plan.nodes, corrections, strict=True):
         node = replace(node, program=with_correction(node.program, correction))
@@ -62,7 +63,8 @@ def _with_values(plan: Plan, term: Term, values: Values) -> Plan:
 
 def repriced(plan: Plan) -> Plan:
     """For a plan whose programs have changed. Raises `Unstable` if it is so on perfect links."""
-    priced, plant = Evaluation(TunableLoop(plan, {}, "zero"), [], []), plan.plant
+    priced = Evaluation(TunableLoop(plan, {}, "zero"), [], [])
+    plant = plan.plant
     pairs = zip(plan.nodes, plant.agents, strict=True)
     nodes = tuple(_with_pushes(node, agent, plant.problem) for node, agent in pairs)
     plant = replace(plant, banks=(), steps=tuple(map(step_matrix, nodes)))

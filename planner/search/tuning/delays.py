@@ -26,7 +26,8 @@ def lengthened(plant: PlantPlan, network: Network) -> Edges | None:
     if network.period is None:
         return None
     network = replace(network, links=tuple(map(_without_loss, network.links)))
-    misses, faults = lateness(plant, network).misses, network.faults(plant)
+    misses = lateness(plant, network).misses
+    faults = network.faults(plant)
     late = [link for link, miss in misses.items() if link.is_edge and miss > TOLERATED]
     periods = (network.period or 0.0) * np.arange(MAX_DELAY + 1)
     needed = {link: int(np.sum(within(faults[link], periods) < 1 - TOLERATED)) for link in late}

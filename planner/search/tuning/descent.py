@@ -14,9 +14,11 @@ from ..substitutes.least_squares import DISCOUNTS, inverse_root, whitener
 from .evaluation import MOST_DOUBLINGS, Evaluation, Unstable
 from .tunable_loop import TunableLoop
 
-TOLERANCE, STAGE_TOLERANCE = 1e-4, 1e-2
+TOLERANCE = 1e-4
+STAGE_TOLERANCE = 1e-2
 # Evaluations before the curvature is measured again, and in a stage that is still discounted.
-PER_ROUND, PER_STAGE = 30, 10
+PER_ROUND = 30
+PER_STAGE = 10
 RIDGE = 1e-7
 # A loop that needs a discount nearer to 1 has a mode that the gains leave on the unit circle.
 NEAREST_DISCOUNT = 1 - 5e-5
@@ -64,7 +66,8 @@ class Descent:
     """Minimizes the weighted sum of the terms' costs. The first gives the preconditioners."""
 
     def __init__(self, terms: Sequence[Term], budget: Budget) -> None:
-        self._terms, self._budget = terms, budget
+        self._terms = terms
+        self._budget = budget
 
     def run(self, values: Values) -> Values | None:
         """None if no stable loop was found.
@@ -72,7 +75,8 @@ class Descent:
         An unstable loop is discounted until it is stable. Each stage of descent then leaves room
         for a discount nearer to 1.
         """
-        discount, has_converged = 0.0, False
+        discount = 0.0
+        has_converged = False
         while found := self._next_stage(values, discount):
             if has_converged and found[0] <= discount:
                 return None
@@ -108,7 +112,8 @@ class Descent:
         self, values: Values, discount: float, start: list[Evaluation]
     ) -> tuple[Values, bool]:
         preconditioners = [Preconditioner(start[0], gain) for gain in self._terms[0].gains]
-        ends, whole = np.cumsum([math.prod(one.shape) for one in preconditioners]), self._budget
+        ends = np.cumsum([math.prod(one.shape) for one in preconditioners])
+        whole = self._budget
         allowed = min(PER_ROUND if discount == 1 else PER_STAGE, whole.evaluations - whole.spent)
         budget = Budget(allowed)
         # A much slower loop is near instability, and takes long to price.
@@ -123,7 +128,8 @@ class Descent:
             evaluations = self._evaluate(moved(point), discount, slowest) if point.any() else start
             if evaluations is None:
                 return None
-            cost, gradient = 0.0, np.zeros(len(point))
+            cost = 0.0
+            gradient = np.zeros(len(point))
             for term, evaluation in zip(self._terms, evaluations, strict=True):
                 gradients = map(evaluation.gradient, term.gains)
                 parts = list(map(Preconditioner.transposed, preconditioners, gradients))

@@ -50,7 +50,8 @@ class Evaluation:
             moments = None
         if analysis is None or moments is None:
             raise Unstable
-        self._analysis, self._moments = analysis, moments
+        self._analysis = analysis
+        self._moments = moments
         self.doublings = len(analysis.lyapunov.powers)
         shares = np.sum(loop.weights * loop.output_moment(*moments), axis=1)
         self.cost = float(shares.sum())

@@ -35,7 +35,8 @@ class Pattern:
         topology = build_topology(problem)
         layout = GivenRealization(problem, topology)
         # An agent and some rows and columns of its law; and the entries that stand there.
-        self._blocks, self._places = [], []
+        self._blocks = []
+        self._places = []
         for i, agent in enumerate(topology.agents):
             numbers = _as_law(problem, numbered, agent, layout.received(i), layout.kept[i])
             for is_read in np.unique(numbers > 0, axis=0):
@@ -107,7 +108,8 @@ def _free_part(problem: Problem) -> Controller:
         is_updated_freely = np.count_nonzero(summing, axis=0)[:, None] == 0
         is_read_freely = ~holding[~(summed & is_weighed).any(axis=1)].any(axis=0)
         A = system.A * is_updated_freely * is_read_freely
-        B, C = system.B * is_updated_freely, system.C * is_read_freely
+        B = system.B * is_updated_freely
+        C = system.C * is_read_freely
         systems.append(replace(system, A=A, B=B, C=C))
     Ki = None if controller.Ki is None else controller.Ki * is_weighed
     return Controller(controller.K, Ki, tuple(systems))
@@ -116,7 +118,8 @@ def _free_part(problem: Problem) -> Controller:
 def _integrators(system: NodeSystem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each pole at 1: the states that make up its sum, those that it moves, and the y in it."""
     left, values, right = np.linalg.svd(system.A - np.eye(len(system.A)))
-    sums, directions = left.T[values < NEAR_ONE], right[values < NEAR_ONE]
+    sums = left.T[values < NEAR_ONE]
+    directions = right[values < NEAR_ONE]
     if len(sums):
         # Each sum gets a state of its own, so that separate integrators do not mix.
         own = scipy.linalg.qr(sums, pivoting=True)[2][: len(sums)]

@@ -20,7 +20,8 @@ def under_best_rule(tuned_for: Callable[[Network], Plan], network: Network) -> P
     which it takes for independent. Only then are the other rules tried.
     """
     first = tuned_for(estimating(network))
-    tuning, is_free = first.plant.tuning, network.on_late == "wait"
+    tuning = first.plant.tuning
+    is_free = network.on_late == "wait"
     has_bursts = any(link.fault.burst for link in network.links)
     if tuning is None or not (tuning.choice == "no messages" or (is_free and has_bursts)):
         return first

@@ -86,12 +86,14 @@ class Candidate:
 
 
 def tune(plan: Plan, network: Network) -> Plan:
-    network, problem = estimating(network), plan.plant.problem
+    network = estimating(network)
+    problem = plan.plant.problem
     if not any(lateness(plan.plant, network).misses.values()):
         return replace(plan, advice=(*plan.advice, NOTHING_MISSED))
     with searching("tuning for the network, candidates priced") as tally:
         search = _Search(plan, network, tally)
-        first, found = search.candidates(problem.edges)[0], search.with_best_delays()
+        first = search.candidates(problem.edges)[0]
+        found = search.with_best_delays()
         best = untuned = first.in_full(network)
         silent = min(search.candidates(inner_edges(problem)), key=SCORE, default=None)
         silent = silent and silent.in_full(network)
@@ -100,7 +102,8 @@ def tune(plan: Plan, network: Network) -> Plan:
         if found is not first and not (rival and rival.score < found.score):
             best = min(untuned, found.in_full(network), key=SCORE)
     if rival and rival.score < best.score:
-        best, remarks = rival, [SENDS_NONE.format(network.on_late)]
+        best = rival
+        remarks = [SENDS_NONE.format(network.on_late)]
     else:
         remarks = _longer_delays(best.plan.plant.problem, problem.edges)
         if not can_fit_exactly(first.plan, lateness(first.plan.plant, network).misses):
@@ -148,7 +151,8 @@ class _Search:
 
     def with_best_delays(self) -> Candidate:
         """From the better of the given delays and those that are never late, one edge at a time."""
-        shortest, longest = self._plan.plant.problem.edges, self._never_late()
+        shortest = self._plan.plant.problem.edges
+        longest = self._never_late()
         allowed = evaluations_for(self._plan) // EVALUATIONS_PER_LAYOUT
         while True:
             best = min(chain(*self._found.values()), key=SCORE)
@@ -191,7 +195,8 @@ def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
 
 def _tuned(plan: Plan, misses: MissChances, network: Network, count: int) -> Plan | None:
     """By the R and V that it was planned with, since the user's own would undo the detuning."""
-    problem, uncertain = plan.plant.problem, plan.plant.uncertain
+    problem = plan.plant.problem
+    uncertain = plan.plant.uncertain
     if not (uncertain and uncertain.detuning):
         tuned = tune_programs(plan, misses, network.on_late, count)
         return tuned and judged(tuned)
@@ -237,7 +242,8 @@ def signed(
 ) -> Plan:
     """The best plan, with the record of what it was tuned for and what it was chosen over."""
     assert network.on_late != "wait"
-    plant, edges = best.plan.plant, untuned.plan.plant.problem.edges
+    plant = best.plan.plant
+    edges = untuned.plan.plant.problem.edges
     is_silent = len(plant.problem.edges) < len(edges)
     alone = silent.priced if silent else NetworkCost(None)
     tuning = Tuning(

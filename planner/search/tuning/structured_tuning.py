@@ -33,7 +33,8 @@ from .selection import Candidate, chances_to_tune_for, signed
 from .tunable_loop import TunableLoop
 
 # Starts with random signs and sizes, where descent from the given gains finds no stable loop.
-RESTARTS, PER_RESTART = 6, 60
+RESTARTS = 6
+PER_RESTART = 60
 # The substitutes are fitted to the gains, and the gains tuned for the substitutes, so many times.
 ROUNDS_WITH_STAND_INS = 2
 TOO_LARGE = "This loop is too large to tune, so the controller is as you gave it."
@@ -58,7 +59,8 @@ def tune_given(plan: Plan, network: Network) -> Plan:
     network = estimating(network)
     given = _priced(plan, network)
     misses = lateness(given.plan.plant, network).misses
-    best, remarks = given, [TOO_LARGE]
+    best = given
+    remarks = [TOO_LARGE]
     if can_fit_exactly(given.plan, misses) and not is_sparse(given.plan.plant.problem.A):
         best = _best(given, network)
         remarks = _remarks(best, given)
@@ -88,7 +90,8 @@ def _best(given: Candidate, network: Network) -> Candidate:
     kept = np.zeros(1) if problem.Qi is None else problem.Qi * integrated(problem)
     for Qi in (kept, None) if kept.any() else (None,):
         aimed = replace(problem, Qi=Qi).without_limits()
-        aim, candidates = _Aim(aimed, network), [given]
+        aim = _Aim(aimed, network)
+        candidates = [given]
         factors = GENTLER if problem.is_robust else ()
         gentler = (_Aim(replace(aimed, R=factor * aimed.R), network) for factor in factors)
         for controller in (found for one in (aim, *gentler) for found in one.controllers()):
@@ -104,7 +107,8 @@ class _Aim:
     """What descent lowers: the cost of a problem without limits, on a network."""
 
     def __init__(self, problem: Problem, network: Network) -> None:
-        self._problem, self._network = problem, network
+        self._problem = problem
+        self._network = network
         self._start = build(GivenGains(problem))
         self._evaluations = evaluations_for(self._start)
         self._chances = [
@@ -114,7 +118,8 @@ class _Aim:
 
     def controllers(self) -> Iterator[Controller]:
         """The result of each descent. One that starts unstable leaves the misses out at first."""
-        plan, has_misses = self._start, any(self._chances[0].values())
+        plan = self._start
+        has_misses = any(self._chances[0].values())
         if not (has_misses and plan.plant.is_stable):
             controller = self._descend(plan, {}) or self._from_other_starts()
             if controller is None:
@@ -143,7 +148,8 @@ class _Aim:
         return build(GivenGains(replace(self._problem, controller=controller)))
 
     def _from_other_starts(self) -> Controller | None:
-        given, rng = self._problem.controller, np.random.default_rng(0)
+        given = self._problem.controller
+        rng = np.random.default_rng(0)
         assert given is not None
         starts = [given.negated()]
         for _ in range(RESTARTS):

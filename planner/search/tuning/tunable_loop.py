@@ -73,10 +73,13 @@ class TunableLoop(Interconnection):
 
     def _open_input(self, node: NodePlan) -> FreeGain:
         """What is added to the input also reaches the registers that take the input in."""
-        actuator, intake = node.outgoing[0], node.program.intake
-        added, u_units = self.due[actuator], self._packet_units[actuator]
+        actuator = node.outgoing[0]
+        intake = node.program.intake
+        added = self.due[actuator]
+        u_units = self._packet_units[actuator]
         if intake is not None:
-            added, units = self._new(actuator.width), self._memory_units[node.index][intake.entries]
+            added = self._new(actuator.width)
+            units = self._memory_units[node.index][intake.entries]
             self._add(self.due[actuator], added)
             registers = self._next_memories[node.index][intake.entries]
             self._add(registers, added, intake.matrix * u_units / units[:, None])
@@ -84,7 +87,8 @@ class TunableLoop(Interconnection):
         return FreeGain(((added, given),), u_units, self._given_units(node))
 
     def _open_memory(self, node: NodePlan) -> FreeGain:
-        to_u, next_memory = self.inputs[node.index], self._next_memories[node.index]
+        to_u = self.inputs[node.index]
+        next_memory = self._next_memories[node.index]
         added = self._new(len(next_memory))
         self._add(next_memory, added)
         ((u, given),) = to_u.places
@@ -93,7 +97,8 @@ class TunableLoop(Interconnection):
 
     def _weighted_sums(self, node: NodePlan) -> Indices:
         """Outputs whose squares are what Qi charges for the node's sums."""
-        plant, sensor = self.plan.plant, node.incoming[0]
+        plant = self.plan.plant
+        sensor = node.incoming[0]
         Qi = plant.problem.Qi
         weights = np.zeros(0) if Qi is None else Qi[plant.agents[node.index].measured]
         weighed = np.flatnonzero(weights)
@@ -105,7 +110,8 @@ class TunableLoop(Interconnection):
             units = self._packet_units[sensor][weighed]
         else:
             last = slice(len(node.program.keeps) - len(weighed), None)
-            sums, units = self._memories[node.index][last], self._memory_units[node.index][last]
+            sums = self._memories[node.index][last]
+            units = self._memory_units[node.index][last]
         errors = self._new(len(weighed))
         self._add(errors, sums, np.diag(np.sqrt(weights[weighed]) * units))
         return errors

@@ -15,7 +15,8 @@ from ...numerics.modes import Modes
 
 def has_fixed_mode(problem: Problem) -> bool:
     """One outside the unit circle."""
-    A, B = problem.A[0], problem.B[0]
+    A = problem.A[0]
+    B = problem.B[0]
     fixed = [value for value in np.linalg.eigvals(A) if abs(value) > 1 + 1e-6]
     for gain in _random_gains(problem):
         moved = np.linalg.eigvals(A + B @ gain)

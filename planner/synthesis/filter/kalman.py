@@ -41,7 +41,8 @@ PATCH_SIZES, WORTH_A_PATCH, ROUNDING = (3, 9, 27, 81), 0.03, 1e-8
 
 
 # A patch's gain is only an approximation, so its last digits are not worth having.
-PATCH_ROUNDS, PATCH_TOLERANCE = 60, 1e-5
+PATCH_ROUNDS = 60
+PATCH_TOLERANCE = 1e-5
 
 
 class _Observed(NamedTuple):

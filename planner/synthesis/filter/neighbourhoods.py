@@ -40,7 +40,8 @@ def local_banks(
 ) -> list[Bank]:
     """One for each origin. `news` has the delay to each agent that hears of it."""
     _check_size(agents, news)
-    owners, gains = agent_of_entries(problem, agents), patch_gains(problem, agents)
+    owners = agent_of_entries(problem, agents)
+    gains = patch_gains(problem, agents)
     banks = [_lay_out(j, heard, agents) for j, heard in enumerate(news)]
     origins = [j for j, agent in enumerate(agents) if len(agent.measured)]
     done = 0

@@ -17,7 +17,8 @@ from ...numerics.series import stacked
 from ...numerics.sparse import relative_couplings
 
 # A patch takes no more agents once it has this many states, or so many times its first agent's.
-MOST_STATES, MOST_TIMES_OWN = 320, 5
+MOST_STATES = 320
+MOST_TIMES_OWN = 5
 
 
 class Patch(NamedTuple):
@@ -52,7 +53,8 @@ def patches(sources: Onward, agents: Sequence[Agent], wanted: list[int], size: i
             core = [i for i in members[: max(len(members) // 3, 1)] if i in left]
             left.difference_update(core)
             in_order = [agents[i] for i in dict.fromkeys([*core, *members])]
-            states, outputs = [one.states for one in in_order], [one.measured for one in in_order]
+            states = [one.states for one in in_order]
+            outputs = [one.measured for one in in_order]
             found.append(Patch(core, join(states), join(outputs)))
     return found
 

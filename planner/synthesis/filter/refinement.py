@@ -25,11 +25,14 @@ WORTHWHILE = 1e-4
 AT_REST = WORTHWHILE / 50
 FIRST_TAPS, MOST_TAPS, MOST_COEFFICIENTS = 4, 256, 2_000_000
 # Budgets in evaluations of the cost: for each search in all, and for one descent within it.
-TO_STABILIZE, AT_ONE_DISCOUNT = 200, 15
-TO_REFINE, AT_ONE_LENGTH = 400, 100
+TO_STABILIZE = 200
+AT_ONE_DISCOUNT = 15
+TO_REFINE = 400
+AT_ONE_LENGTH = 100
 MOST_STALLS = 3
 # Of a discounted cost, which only shows the way, and of the true one.
-ROUGH, FINE = 1e-4, 1e-8
+ROUGH = 1e-4
+FINE = 1e-8
 # A refinement that only ranks controllers has these extra taps, and so many evaluations for each.
 ROUGH_TAPS, TO_RANK = (0, 24), 20
 

@@ -69,7 +69,8 @@ class InnovationResponses:
         L: Floats | None = None,
         extra: int = 0,
     ) -> None:
-        topology, graph = structure.topology, structure.graph
+        topology = structure.topology
+        graph = structure.graph
         self._problem, self._graph, self._agents = structure.problem, graph, topology.agents
         self._extra = extra
         self._steps = structure.problem.horizon or 1
@@ -90,7 +91,8 @@ class InnovationResponses:
         # Of each set's states and inputs, in the responses of its bank.
         self._rows = {}
         for r, s in self._bank_of.items():
-            own, loop = graph.sets[r], graph.sets[s]
+            own = graph.sets[r]
+            loop = graph.sets[s]
             self._rows[r] = among(loop.x, own.x), shifted(among(loop.u, own.u), len(loop.states))
         self._fresh: defaultdict[int, list[Selector]] = defaultdict(list)
         self._arriving: defaultdict[int, list[Selector]] = defaultdict(list)
@@ -134,7 +136,8 @@ class InnovationResponses:
 
     def _take(self, gain: Gain) -> None:
         s = gain.set
-        fresh, arriving = self._fresh.pop(s.index, []), self._arriving.pop(s.index, [])
+        fresh = self._fresh.pop(s.index, [])
+        arriving = self._arriving.pop(s.index, [])
         if not s.is_self_loop:
             self._arriving[s.next].append(self._pass(gain, 0, _joined(fresh + arriving)))
             return
