@@ -13,7 +13,7 @@ PROBLEM = problem_of(scalar_nodes(1, []))
 
 def row(name, cost, error=0.0, **more):
     price = replace(NetworkCost.exact(cost), standard_error=error)
-    return Row(name, perfect=price, lossy=price, **more)
+    return Row(name, label=name, perfect=price, lossy=price, **more)
 
 
 def test_the_best_is_set_against_yours():
