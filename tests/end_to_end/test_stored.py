@@ -89,3 +89,13 @@ def test_the_stored_misses_say_what_was_done(tmp_path):
     zetanet.report(run)
     rows = (run / "misses.csv").read_text(encoding="utf-8").splitlines()[1:]
     assert {row.split(",")[3] for row in rows} == {"estimate"}
+
+
+def test_a_stored_controller_keeps_its_forwarded_input_and_has_no_feedforward(tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / "stored" / "format-4" / "controller", tmp_path / "in")
+    plan, run = zetanet.plan(stored / "plan"), zetanet.open_run(stored / "run")
+    np.testing.assert_allclose(plan.simulate(20).u, run.u, rtol=1e-9)
+    points = json.loads((stored / "sweep" / "sweep.json").read_text())["points"]
+    timed = plan.with_network(period=1, on_late="hold")
+    sweep = timed.sweep({"actuator_latency": [0, 2]}, seeds=2, steps=20, out=stored / "sweep")
+    assert sweep["cost"] == pytest.approx([point["cost"] for point in points])
