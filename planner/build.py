@@ -32,7 +32,8 @@ def _without_sums(design: Design, nominal: Nominal) -> Nominal:
     """In the long run the sums of Qi rest at zero, so their weight adds nothing to the cost."""
     problem = design.augmented.original
     own = nominal.feedforward.part(np.arange(problem.states), np.arange(problem.inputs))
-    if design.augmented.has_sums and problem.horizon and problem.has_feedforward:
+    is_followed = problem.has_signals and problem.has_feedforward
+    if design.augmented.has_sums and problem.horizon and is_followed:
         return nominal._replace(feedforward=own, cost=trajectory_cost(problem, own.x, own.u))
     return nominal._replace(feedforward=own)
 

@@ -151,8 +151,8 @@ def test_a_swept_loss_is_that_of_the_links_with_the_plant(kind):
 
 def test_a_swept_gain_and_dead_time_are_those_of_the_plant():
     plan = zn.plan(loops(input_delay=1))
-    swept = plan.sweep({"gain": [1.2], "dead_time": [2]}, seeds=1, steps=60, jobs=1)
-    written = zn.plan(loops(B=1.2 * B, input_delay=3)).sweep({"loss": [0]}, seeds=1, steps=60)
+    swept = plan.sweep({"gain": [0.8], "dead_time": [1]}, seeds=1, steps=60, jobs=1)
+    written = zn.plan(loops(B=0.8 * B, input_delay=2)).sweep({"loss": [0]}, seeds=1, steps=60)
     assert swept["predicted_cost"] == pytest.approx(written["predicted_cost"], rel=1e-9)
     with pytest.raises(zn.InputError, match="dead times or `uncertainty`"):
         zn.plan(loops()).sweep({"gain": [1.2]})

@@ -54,5 +54,5 @@ def test_with_uncertainty_the_mean_decides_and_an_unstable_row_loses():
     rows = [judged("yours", 2, 8), judged("planned", 3, 4), judged("tuned", 1, None)]
     assert verdict(problem, rows) == (
         'By the mean over the plants of `uncertainty`, "planned" is best at 4, 50% below yours at '
-        '8; out as unstable on some of those plants or on the network: "tuned".'
+        '8, but "tuned" can be unstable with the `uncertainty` or the misses.'
     )

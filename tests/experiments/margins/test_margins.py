@@ -229,6 +229,6 @@ def test_compare_judges_every_row_on_the_uncertain_plants():
     keys = {"controller": {"K": -1.05}, "uncertainty": {"gain": "10%"}}
     found = api.plan(api.Problem(A=2, B=1, Q=1, R=1, nodes=[(1, 1)], **keys)).compare(steps=10)
     assert found["yours"]["margins"]["gain"] == pytest.approx([1 / 1.05, 3 / 1.05])
-    assert found["yours"]["uncertain"]["unstable"] and found.verdict.endswith("network: yours.")
+    assert found["yours"]["uncertain"]["unstable"] and found.verdict.endswith("or the misses.")
     assert not found["planned"]["uncertain"]["unstable"]
     assert max(len(line) for table in found._tables() for line in str(table).splitlines()) <= 80

@@ -25,7 +25,10 @@ def record(folder, steps, edges=BOTH_WAYS, **network):
 
 
 def measured(folder, plan=None):
-    network, notices = measure_network(folder, (plan or pair())._plant.problem, Network())
+    network, (fitted, *notices) = measure_network(
+        folder, (plan or pair())._plant.problem, Network()
+    )
+    assert fitted.startswith(f"From {folder}: ")
     return network, {(link.source, link.target): link.fault for link in network.links}, notices
 
 
