@@ -17,10 +17,11 @@ from .verdict import caveats, steady_floor
 
 def notices(problem: Problem, rows: list[Row]) -> Iterator[str]:
     yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in caveats(problem, rows)[1:])
-    if problem.controller and not problem.has_feedforward:
+    shows_setpoints = any("setpoint" in step for row in rows for step in row.step_responses or ())
+    if not problem.has_feedforward:
         yield "Yours acts on the error from the set point, and gets nothing from the planner."
     elif problem.controller and (
-        problem.has_signals or problem.has_changing_setpoints or _steps(rows, "setpoint")
+        problem.has_signals or problem.has_changing_setpoints or shows_setpoints
     ):
         yield (
             "Yours gets the planner's feedforward, so it follows a set point as the planned one "
@@ -78,7 +79,8 @@ def run_table(problem: Problem, rows: list[Row]) -> Cells:
     return ["", *(row.label for row in rows)], [
         [f"{kind} of {view.names(letter)[k]}", *(_figure(getattr(row, key)[k]) for row in rows)]
         for kind, key, letter, entries in kinds
-        for k in (entries[:MOST_OF_A_KIND] if rows else ())
+        for k in entries[:MOST_OF_A_KIND]
+        if rows
     ]
 
 
@@ -102,10 +104,6 @@ def step_table(problem: Problem, rows: list[Row]) -> Cells:
                 [f"{kind} of {names[k]}, {cause}", *(_figure(one[key][k]) for one in steps)]
             )
     return ["", *(row.label for row in rows)], lines
-
-
-def _steps(rows: list[Row], kind: str) -> bool:
-    return any(kind in step for row in rows for step in row.step_responses or ())
 
 
 def _figure(value: float | None, digits: int = 3) -> str:

@@ -37,4 +37,6 @@ def named_kick(problem: Problem, given: Mapping[str, Any]) -> Kick:
         choices += (names := view.names(letter))
         if name in names:
             return Kick(letter, names.index(name), size, size * columns[:, names.index(name)])
-    raise InputError(f"There is no state or input {name!r:.40} to kick. {suggest(name, choices)}")
+    raise InputError(
+        f"There is no state or input {name!r:.40} to kick. {suggest(str(name), choices)}"
+    )

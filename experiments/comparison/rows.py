@@ -28,11 +28,10 @@ from ..predict.prediction import loss_limit
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import check_length
 from .contenders import Contender, label
-from .step_responses import StepResponses
+from .step_responses import step_responses
 
 # The search for a limit prices the loop some twenty times.
 FOR_LIMITS = replace(QUICK, loop=300, jumps=3e4)
-LONGEST_RESPONSE = 1000
 NO_PRICE = NetworkCost(None, is_stable=None, method="unpriced")
 
 
@@ -92,18 +91,15 @@ class Row:
 
 def assess_all(problem: Problem, entered: list[Contender], steps: int, seed: int) -> list[Row]:
     check_length(steps)
-    responses = None if problem.horizon else StepResponses(problem, min(steps, LONGEST_RESPONSE))
     return [
-        _assess(one, label(problem, one.name), responses, steps, seed)
-        for one in tracked("comparing", entered, len(entered))
+        _assess(problem, one, steps, seed) for one in tracked("comparing", entered, len(entered))
     ]
 
 
-def _assess(
-    contender: Contender, label: str, responses: StepResponses | None, steps: int, seed: int
-) -> Row:
+def _assess(problem: Problem, contender: Contender, steps: int, seed: int) -> Row:
+    names = contender.name, label(problem, contender.name)
     if contender.plan is None:
-        return Row(contender.name, label, reason=contender.reason)
+        return Row(*names, reason=contender.reason)
     plan = with_units(in_force(contender.plan))
     network = contender.network
     plant = plan.plant
@@ -116,28 +112,31 @@ def _assess(
         # The limit takes all misses for independent, and this network's evidently are not.
         limit = None
         is_limit_known = False
-    has_peaks = lossy.is_stable is not False or plant.problem.has_limits
+    has_peaks = lossy.is_stable is not False or problem.has_limits
     met = network if has_misses else Network()
-    counted = None if plant.problem.Qi is None else plant.grade
-    margins = None
+    counted = None if problem.Qi is None else plant.grade
+    margins = responses = None
     with suppress(InputError):
         margins = NominalLoop(plan).as_plain()
+    # A user's controller may hold a plant for which no feedforward is found.
+    with suppress(InputError):
+        if perfect.is_stable and not problem.horizon:
+            responses = step_responses(problem, contender.plan, steps)
     return Row(
-        contender.name,
-        label,
+        *names,
         contender.plan,
         reason=perfect.reason or lossy.reason,
         perfect=perfect,
         lossy=lossy,
         misses_packets=has_misses,
         on_late=network.on_late,
-        model_cost=finite_or_none(plant.expected_cost) if plant.problem.truth else None,
+        model_cost=finite_or_none(plant.expected_cost) if problem.truth else None,
         with_Qi=finite_or_none(counted.cost) if counted else None,
         loss_limit=limit,
         loss_limit_known=is_limit_known,
         steady_cost=_steady_cost(plan, perfect),
         **(_of_a_run(contender.plan, met, steps, seed) if has_peaks else {}),
-        step_responses=responses.of(contender.plan) if responses and perfect.is_stable else None,
+        step_responses=responses,
         floats_per_step=plant.floats_per_step,
         margins=margins,
         uncertain=uncertain_as_plain(plant),

@@ -83,7 +83,8 @@ def integrated(problem: Problem) -> np.ndarray:
     if Ki is not None:
         is_kept |= Ki.any(axis=0)
     for system in problem.controller.systems:
-        is_kept |= _integrators(system)[2].any(axis=0)
+        summed = system.columns[_integrators(system)[2].any(axis=0)]
+        is_kept[summed[summed >= 0]] = True
     return is_kept
 
 

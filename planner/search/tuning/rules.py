@@ -25,15 +25,20 @@ def under_best_rule(tuned_for: Callable[[Network], Plan], network: Network) -> P
     has_bursts = any(link.fault.burst for link in network.links)
     if tuning is None or not (tuning.choice == "no messages" or (is_free and has_bursts)):
         return first
-    best, rule, least = first, tuning.on_late, tuning.network_cost or inf
-    for other in (one for one in RULES if one != tuning.on_late):
+    best = first
+    least = tuning.network_cost or inf
+    for rule in RULES:
+        if rule == tuning.on_late:
+            continue
         with suppress(InputError):
-            plan = tuned_for(replace(network, on_late=other))
+            plan = tuned_for(replace(network, on_late=rule))
             found = plan.plant.tuning
             if found and found.choice != "no messages" and (found.network_cost or inf) < least:
-                best, rule, least = plan, other, found.network_cost or inf
-    if best is first:
-        return first
-    chosen = best if is_free else first
-    advice = f"Of the rules, --on-late {rule} does best: it keeps messages, and costs {least:.4g}."
-    return replace(chosen, advice=(*chosen.advice, advice))
+                least = found.network_cost or inf
+                chosen = plan if is_free else first
+                advice = (
+                    f"Of the rules, --on-late {rule} does best: it keeps messages, and costs "
+                    f"{least:.4g}."
+                )
+                best = replace(chosen, advice=(*chosen.advice, advice))
+    return best
