@@ -138,25 +138,24 @@ class PlanOnNetwork:
     def _of_the_network(self) -> list[str]:
         if not self.misses_packets:
             return []
-        plant, problem, price = self.planned.plant, self.planned.plant.problem, self.price
-        if problem.horizon:
+        plant = self.planned.plant
+        if plant.problem.horizon:
             cure = "With `horizon: infinite`, --tune designs for this network."
         elif plant.tuning:
             cure = "Add --tune to tune it again, for this network."
         else:
             cure = "Add --tune to design for this network."
-        if price.is_stable is False:
+        if self.price.is_stable is False:
             return [f"On this network the loop is unstable: its cost is unbounded. {cure}"]
-        silent = self.no_messages
         # Tuning minimizes the cost with Qi, which these leave out. It also keeps to a user's
         # pattern, and has then said so itself.
-        if not (silent and _is_above(price, silent)) or (
-            plant.tuning and (problem.Qi is not None or problem.controller)
+        if not (self.no_messages and _is_above(self.price, self.no_messages)) or (
+            plant.tuning and (plant.problem.Qi is not None or plant.problem.controller)
         ):
             return []
         return [
-            f"On this network the plan costs {describe_price(price, 6)}, which is worse than "
-            f"sending no messages at all ({describe_price(silent, 6)}). {cure}"
+            f"On this network the plan costs {describe_price(self.price, 6)}, which is worse than "
+            f"sending no messages at all ({describe_price(self.no_messages, 6)}). {cure}"
         ]
 
     def as_plain(self) -> Plain:
@@ -195,7 +194,7 @@ class PlanOnNetwork:
     def fields(self, digits: int) -> Fields:
         """`cost_fields`, with the network's after the first."""
         plant = self.planned.plant
-        unit = cost_unit(self.planned.plant.problem)
+        unit = cost_unit(plant.problem)
         *own, centralized = cost_fields(plant, digits, self.misses_packets)
         if self.misses_packets or plant.tuning:
             own.append(network_cost_field(self.price, self.network, unit, digits))

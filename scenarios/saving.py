@@ -137,16 +137,15 @@ def _is_of_Ku(system: NodeSystem) -> bool:
 
 def _gains(problem: Problem, outputs: int) -> Keys | None:
     controller = problem.controller
-    m = problem.inputs
     assert controller is not None
     gains = {"K": controller.K, "Ki": controller.Ki}
     keys = {key: _matrix(gain[:, :outputs]) for key, gain in gains.items() if gain is not None}
     if systems := list(filter(_is_of_Ku, controller.systems)):
         blocks = (
-            (np.flatnonzero(problem.input_owner == one.node), one.columns + m, one.D)
+            (np.flatnonzero(problem.input_owner == one.node), one.columns + problem.inputs, one.D)
             for one in systems
         )
-        keys["Ku"] = _matrix(assembled(blocks, (m, m)))
+        keys["Ku"] = _matrix(assembled(blocks, (problem.inputs, problem.inputs)))
     return (keys if problem.has_feedforward else keys | {"feedforward": False}) or None
 
 
@@ -169,13 +168,12 @@ def _system(problem: Problem, system: NodeSystem, outputs: int) -> Keys:
 
 
 def _edges(scenario: Scenario) -> list[Keys]:
-    problem = scenario.problem
-    offers = scenario.offers or [Offer((edge,)) for edge in problem.edges]
-    has_rivals = sum(len(offer.edges) for offer in offers) > len(problem.edges)
+    offers = scenario.offers or [Offer((edge,)) for edge in scenario.problem.edges]
+    has_rivals = sum(len(offer.edges) for offer in offers) > len(scenario.problem.edges)
     entries = []
     for offer in offers:
         edge = offer.edges[0]
-        entry = _ends(problem, edge.source, edge.target) | {"delay": edge.delay}
+        entry = _ends(scenario.problem, edge.source, edge.target) | {"delay": edge.delay}
         if len(offer.edges) > 1:
             entry["both_ways"] = True
         if has_rivals or offer.price != 1:

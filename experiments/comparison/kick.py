@@ -36,7 +36,8 @@ def named_kick(problem: Problem, given: Mapping[str, Any]) -> Kick:
     for letter, columns in (("x", np.eye(problem.states)), ("u", problem.simulated.B[0])):
         choices += (names := view.names(letter))
         if name in names:
-            return Kick(letter, names.index(name), size, size * columns[:, names.index(name)])
+            entry = names.index(name)
+            return Kick(letter, entry, size, size * columns[:, entry])
     raise InputError(
         f"There is no state or input {name!r:.40} to kick. {suggest(str(name), choices)}"
     )

@@ -166,10 +166,9 @@ def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[flo
 
 
 def _steady_cost(plan: Plan, perfect: NetworkCost) -> float | None:
-    problem = plan.plant.problem
-    if problem.horizon or perfect.cost is None:
+    if plan.plant.problem.horizon or perfect.cost is None:
         return None
-    if not problem.truth:
+    if not plan.plant.problem.truth:
         return known_cost(plan.plant)
     if perfect.method != "exact":
         return None
@@ -182,7 +181,8 @@ def _of_a_run(plan: Plan, network: Network, steps: int, seed: int) -> Plain:
         network = as_priced(network, is_long_run=False)
     bounds = Bounds(plan.plant)
     problem = in_force(plan).plant.problem
-    peaks, errors, moves, last = 0.0, 0.0, 0.0, None
+    peaks = errors = moves = 0.0
+    last = None
     with np.errstate(all="ignore"):
         for t, step in enumerate(closed_loop(plan, [Runs(network, [seed])], steps)):
             x = step.x[:, 0]

@@ -70,12 +70,11 @@ def step_responses(problem: Problem, plan: Plan, steps: int) -> list[Plain] | No
 
 def _loads(problem: Problem) -> tuple[list[str], Floats, Floats]:
     """Their names, columns and poles. Where the scenario has none, one acts on each input."""
-    model = problem.simulated
     if not (problem.source and (loads := problem.source.loads)):
-        return UserView(problem).names("u"), model.B[0], np.zeros(1)
-    assert model.G is not None
+        return UserView(problem).names("u"), problem.simulated.B[0], np.zeros(1)
+    assert problem.simulated.G is not None
     poles = np.array([load.pole for load in loads])
-    return [load.name for load in loads], model.G[0, :, -len(loads) :], poles
+    return [load.name for load in loads], problem.simulated.G[0, :, -len(loads) :], poles
 
 
 def _feedforward(
@@ -93,7 +92,9 @@ def _feedforward(
 
 def _reachable_setpoints(problem: Problem) -> Adjustable:
     """Of the controlled outputs, if the scenario has set points. Each is free to hold."""
-    scaled, entries, n = problem.scaled, controlled_outputs(problem), problem.states
+    scaled = problem.scaled
+    entries = controlled_outputs(problem)
+    n = problem.states
     has_setpoints = problem.setpoint.any() or problem.has_changing_setpoints
     targets = np.zeros((0, n + problem.inputs))
     if len(entries) and (has_setpoints or problem.Qi is not None or not problem.shown_states):

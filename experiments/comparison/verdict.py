@@ -21,16 +21,16 @@ TRIFLE = 0.01
 def verdict(problem: Problem, rows: Sequence[Row]) -> str:
     """It ranks by the cost that is nearest to what the user will meet."""
     ranked = [row for row in rows if not (_lacks_sums(problem, row) or _is_out(row))]
-    where = ["on the plant"] if problem.truth else []
-    where += ["with this network's misses"] if any(row.misses_packets for row in rows) else []
-    lead = " ".join(where)
+    lead = "on the plant" if problem.truth else ""
+    if any(row.misses_packets for row in rows):
+        lead += " with this network's misses"
     prices = [row.lossy for row in ranked]
     if problem.uncertainty and not problem.truth:
         lead = "by the mean over the plants of `uncertainty`"
         prices = [
             NetworkCost(row.uncertain["mean_cost"]) if row.uncertain else NO_PRICE for row in ranked
         ]
-    elif problem.Qi is not None and not where:
+    elif problem.Qi is not None and not lead:
         lead = "counting Qi"
         prices = [
             row.perfect if row.with_Qi is None else NetworkCost(row.with_Qi) for row in ranked
@@ -39,7 +39,7 @@ def verdict(problem: Problem, rows: Sequence[Row]) -> str:
         lead += f"{' and ' * bool(lead)}apart from the steady {floor:.5g} that all pay"
         prices = [replace(one, cost=one.cost and one.cost - floor) for one in prices]
     buts = [f"but {caveat}" for caveat in caveats(problem, rows)[:1]]
-    text = ", ".join(filter(None, [lead, _ranking(ranked, prices), *buts]))
+    text = ", ".join(filter(None, [lead.lstrip(), _ranking(ranked, prices), *buts]))
     return f"{text[0].upper()}{text[1:]}."
 
 
@@ -85,10 +85,8 @@ def _ranking(rows: Sequence[Row], prices: Sequence[NetworkCost]) -> str:
     ranked = sorted(cost_of, key=cost_of.__getitem__)
     least = cost_of[ranked[0]]
     best = [name for name in cost_of if _tie(price_of[name], price_of[ranked[0]])]
-    if len(best) > 1:
-        text = f"{_listed(best)} tie for best at {least:.5g}"
-    else:
-        text = f"{_named(best[0])} is best at {least:.5g}"
+    verb = "tie for" if len(best) > 1 else "is"
+    text = f"{_listed(best)} {verb} best at {least:.5g}"
     reference = YOURS if YOURS in price_of else PLANNED
     if reference in best:
         reference = next((name for name in ranked if name not in best), None)

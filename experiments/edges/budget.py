@@ -27,12 +27,11 @@ class Choice(ChartedResult):
         jobs: int | None,
     ) -> None:
         offers = scenario.offers
-        problem = scenario.problem
         if offers is None:
             raise InputError(
                 "A saved plan keeps no prices, so --budget needs its scenario. Name that."
             )
-        variants = Variants(on_network, problem, realization, jobs)
+        variants = Variants(on_network, scenario.problem, realization, jobs)
         self._search = search = Search(offers, budget, variants)
         search.run()
         self._offered, self._whole_price, sets = scenario, total_price(offers), search.frontier()
@@ -60,7 +59,7 @@ class Choice(ChartedResult):
             {
                 "price": search.price(chosen),
                 "cost": search.costs[chosen],
-                "chosen": [named(problem, edge) for edge in search.edges_in(chosen)],
+                "chosen": [named(scenario.problem, edge) for edge in search.edges_in(chosen)],
             }
             for chosen in sets
         ]
@@ -78,11 +77,10 @@ class Choice(ChartedResult):
 
     def _scenario(self) -> Scenario:
         """With the chosen offers alone."""
-        offered = self._offered
         edges = fastest_edges(self._bought)
-        problem = replace(offered.problem, edges=edges)
-        network = network_on(offered.network, edges)
-        return replace(offered, problem=problem, network=network, offers=self._bought)
+        problem = replace(self._offered.problem, edges=edges)
+        network = network_on(self._offered.network, edges)
+        return replace(self._offered, problem=problem, network=network, offers=self._bought)
 
     def _records(self) -> Any:
         return self.frontier

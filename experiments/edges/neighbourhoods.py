@@ -7,7 +7,6 @@ estimate of what it adds to the whole.
 
 import hashlib
 import pickle
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +18,7 @@ from ...planner.analysis.probes.colouring import neighbours_of
 from ...planner.model.problem import Edge, Problem
 from ...planner.model.subsystem import Subsystems
 from ...planner.model.topology import news_within
+from ...planner.numerics.arrays import by_key
 from ...planner.search.cost_estimates import cost_as_if_large
 from ...planner.support.progress import searching
 from ..sweep.workers import run_tasks
@@ -40,9 +40,7 @@ Rises = tuple[Cost, Cost]
 
 def local_rises(problem: Problem, jobs: int | None) -> list[Rises]:
     """For each edge. The two directions between two nodes share their part."""
-    between = defaultdict(list)
-    for edge in problem.edges:
-        between[frozenset((edge.source, edge.target))].append(edge)
+    between = by_key((frozenset((edge.source, edge.target)), edge) for edge in problem.edges)
     pairs = list(between.values())
     pricer = _PartPricer(problem)
     size = max(len(pairs) // MOST_TASKS, FEWEST_IN_TASK)

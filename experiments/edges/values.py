@@ -149,15 +149,14 @@ def _is_judged_locally(variants: Variants) -> bool:
 
 def _local_costs(variants: Variants, cost: float) -> list[Cost]:
     """As `_whole_costs`."""
-    problem = variants.problem
-    if is_whole(problem):
-        extremes = variants.planned([(), _at_once(problem.edges)])
+    if is_whole(variants.problem):
+        extremes = variants.planned([(), _at_once(variants.problem.edges)])
     else:
         # Its price has a standard error, which may be much of what the messages gain.
         (silent,) = variants.planned([()])
         instant = Cost(None, NOT_PLANNED, is_left_out=True)
         extremes = [silent._replace(is_estimate=silent.value is not None), instant]
-    rises = chain.from_iterable(zip(*local_rises(problem, variants.jobs), strict=True))
+    rises = chain.from_iterable(zip(*local_rises(variants.problem, variants.jobs), strict=True))
     return extremes + [r if r.value is None else r._replace(value=cost + r.value) for r in rises]
 
 

@@ -83,7 +83,8 @@ class NominalLoop:
 
     def warnings(self) -> list[str]:
         """Where an error that any model may have makes the loop unstable."""
-        (low, high), errors = self.gain, []
+        low, high = self.gain
+        errors = []
         if (high or math.inf) < 1 + SMALL_ERROR:
             errors.append(f"its gain is {SMALL_ERROR:.0%} higher")
         if (low or 0) > 1 - SMALL_ERROR:

@@ -64,7 +64,8 @@ class Margins(ChartedResult):
                 for one in loops
             ]
             title = f"Each {noun} alone, with the other loops closed"
-            tables += [Table(title, [noun, *HEADER], rows)] if rows else []
+            if rows:
+                tables.append(Table(title, [noun, *HEADER], rows))
         if self.string is not None:
             header = "node", "peak ratio", f"at (rad/{'s' if problem.sampling_period else 'step'})"
             rows = [[one.node, _cell(one.peak), _cell(one.frequency)] for one in self.string]

@@ -27,9 +27,8 @@ class Amplification:
 
 def amplifications(nominal: NominalLoop, name: str) -> tuple[Amplification, ...]:
     """Of the entry `name`, for the noise of the first node."""
-    problem = nominal.problem
     rows = _entries_called(nominal, name)
-    noise = nominal.loop.lifted(_first_noise(problem) / problem.units.x[:, None])
+    noise = nominal.loop.lifted(_first_noise(nominal.problem) / nominal.problem.units.x[:, None])
     angles, responses = resolved_response(nominal.lyapunov, np.array(list(rows.values())), noise)
     sizes = np.linalg.norm(responses, axis=2).T
     found = []
@@ -38,16 +37,17 @@ def amplifications(nominal: NominalLoop, name: str) -> tuple[Amplification, ...]
             found.append(Amplification(node, None, None))
             continue
         ratios = size / np.where(before > NOTICEABLE * before.max(), before, np.inf)
-        frequency = angles[ratios.argmax()] / (problem.sampling_period or 1)
+        frequency = angles[ratios.argmax()] / (nominal.problem.sampling_period or 1)
         found.append(Amplification(node, float(ratios.max()), float(frequency)))
     return tuple(found)
 
 
 def _entries_called(nominal: NominalLoop, name: str) -> dict[str, Floats]:
     """By node, the row of the loop's state that gives the entry in the user's units."""
-    problem, loop, view = nominal.problem, nominal.loop, UserView(nominal.problem)
+    problem = nominal.problem
+    view = UserView(problem)
     called: dict[str, dict[int, Floats]] = {}
-    for letter, rows in (("u", loop.u), ("y", loop.y), ("x", loop.C)):
+    for letter, rows in (("u", nominal.loop.u), ("y", nominal.loop.y), ("x", nominal.loop.C)):
         names = view.given_names(letter)
         units = getattr(problem.units, letter)
         for entry, (whole, node) in enumerate(zip(names, view.owner(letter), strict=False)):

@@ -109,7 +109,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         network = replace(network, on_late="wait" if waits else "zero")
     plan = with_units(in_force(plan))
     plant = plan.plant
-    problem = plan.plant.problem
+    problem = plant.problem
     late = lateness(plant, network)
     pricer = Pricer(plan, THOROUGH)
     is_endless = not (waits or problem.horizon)
@@ -119,7 +119,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     added = None
     if cost is not None and plant.is_stable and not problem.truth:
         added = cost - plant.expected_cost
-    notices = list(_notices(plan, network, cost, limit))
+    notices = list(_notices(plant, network, cost, limit))
     if not is_limit_known and is_sparse(problem.A):
         notices.append(NO_LIMIT_AT_SIZE)
     return Prediction(
@@ -134,7 +134,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
             for link, miss in late.misses.items()
             if miss
         ),
-        replanned=_replan(plan, network),
+        replanned=_replan(plant, network),
         notices=tuple(notices),
         on_late=network.on_late,
         method=price.method,
@@ -160,15 +160,15 @@ def loss_limit(pricer: Pricer, plant: PlantPlan, network: Network) -> tuple[floa
         return None, False
 
 
-def _replan(plan: Plan, network: Network) -> Replanned | None:
+def _replan(plant: PlantPlan, network: Network) -> Replanned | None:
     """Plan again with the delays that the latencies need. None if no edge is late.
 
     Loss is left aside, since no delay cures it.
     """
-    original = plan.plant.problem
+    original = plant.problem
     result = None
-    realization = None if plan.plant.realization == "zeta" else plan.plant.stated_realization
-    while edges := lengthened(plan.plant, network):
+    realization = None if plant.realization == "zeta" else plant.stated_realization
+    while edges := lengthened(plant, network):
         longer = tuple(
             LongerEdge(original.nodes[new.source].name, original.nodes[new.target].name, new.delay)
             for new, old in zip(edges, original.edges, strict=True)
@@ -177,12 +177,12 @@ def _replan(plan: Plan, network: Network) -> Replanned | None:
         if max(edge.delay for edge in edges) > MAX_DELAY:
             return Replanned(longer, obstacle=f"A delay may be at most {MAX_DELAY:,} steps.")
         try:
-            plan = make_plan(replace(original, edges=edges), realization)
+            plant = make_plan(replace(original, edges=edges), realization).plant
         except InputError as error:
             return Replanned(longer, obstacle=str(error))
-        if not plan.plant.is_stable:
+        if not plant.is_stable:
             return Replanned(longer, obstacle="With these delays, your controller is unstable.")
-        result = Replanned(longer, plan.plant.expected_cost, None, plan.plant.expected_cost_error)
+        result = Replanned(longer, plant.expected_cost, None, plant.expected_cost_error)
     return result
 
 
@@ -195,7 +195,8 @@ def _describe(result: Prediction) -> Fields:
         share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
         return f"{with_error(cost, error, 8)}{share}"
 
-    cost, limit, replanned = result.expected_cost, result.loss_limit, result.replanned
+    cost = result.expected_cost
+    replanned = result.replanned
     misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
     if cost is None:
         expected = f"unknown. {result.reason}" if result.reason else "unbounded"
@@ -207,10 +208,10 @@ def _describe(result: Prediction) -> Fields:
     if result.added_cost is not None and result.added_cost_error:
         added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
     evidence = ", by simulation" if result.method == "simulated" else ""
-    limit_text = "none" if limit is None else f"{limit:.4g}"
+    limit_text = "none" if result.loss_limit is None else f"{result.loss_limit:.4g}"
     if not result.independent:
         limit_text += ", if the misses were independent"
-    if limit is None and result.stable is False:
+    if result.loss_limit is None and result.stable is False:
         limit_text = "does not apply: independent loss on the edges is not the cause"
     perfect = "unbounded"
     if result.optimal_cost is not None:
@@ -241,12 +242,12 @@ def _describe(result: Prediction) -> Fields:
 
 
 def _notices(
-    plan: Plan, network: Network, cost: float | None, limit: float | None
+    plant: PlantPlan, network: Network, cost: float | None, limit: float | None
 ) -> Iterator[str]:
-    yield from period_notices(plan.plant.problem, network)
-    if plan.plant.problem.has_limits:
+    yield from period_notices(plant.problem, network)
+    if plant.problem.has_limits:
         yield NO_CLIPPING
-    if plan.plant.drifts and limit == 0:
+    if plant.drifts and limit == 0:
         yield (
             "Nothing pulls a mode on the unit circle back, so what a missed packet leaves in it "
             "stays, and the cost grows slowly at any loss. A small weight in Q on each state ends "
@@ -254,9 +255,9 @@ def _notices(
         )
     if network.period is None and any(link.fault.is_slow for link in network.links):
         yield "Without a period there is no deadline, so latency misses nothing. Add --period."
-    if plan.plant.problem.truth:
+    if plant.problem.truth:
         yield "The expected cost is that on the scenario's `plant`, which differs from its model."
-    if _has_transient(plan.plant.problem) and cost is not None:
+    if _has_transient(plant.problem) and cost is not None:
         yield (
             "These costs are those of a step in the long run, so they leave out the start and the "
             "changes of the signals. `zetanet sweep` prices a run with them."
@@ -266,7 +267,7 @@ def _notices(
 def _has_transient(problem: Problem) -> bool:
     signals = problem.setpoint, problem.input_setpoint, problem.simulated.disturbance
     starts_off = bool(problem.x0.any() or problem.start_error.any())
-    return problem.horizon is None and (starts_off or any(len(signal) > 1 for signal in signals))
+    return problem.horizon is None and (starts_off or max(map(len, signals)) > 1)
 
 
 def sweep_prediction(plan: Plan, network: Network, steps: int) -> Plain:

@@ -74,14 +74,15 @@ def places_of(plan: PlantPlan) -> Floats:
         # Nodes that the start puts on one spot would stay there.
         jolts = np.random.default_rng(0).normal(0, 0.02, (count, 2))
         found = nx.kamada_kawai_layout(graph, pos={i: found[i] + jolts[i] for i in graph})
-    places = np.array([found[i] for i in range(count)])
-    steps = np.diff(places[np.array(graph.edges)], axis=1)[:, 0] @ [1, 1j]
+    points = np.array([complex(*found[i]) for i in range(count)])
+    steps = np.diff(points[np.array(graph.edges)])
     # Four times an angle is the same for all edges of a grid, which this sets upright.
     turn = np.mean(np.exp(4j * np.angle(steps)))
-    points = places @ [1, 1j] / np.median(np.abs(steps)) * np.exp(-0.25j * np.angle(turn))
+    points *= np.exp(-0.25j * np.angle(turn)) / np.median(np.abs(steps))
     points *= 1j if np.ptp(points.imag) > 1.01 * np.ptp(points.real) else 1
-    x = points.real - points.real.mean()
-    y = points.imag - points.imag.mean()
+    points -= points.mean()
+    x = points.real
+    y = points.imag
     return np.column_stack([-x if x[0] > 0 else x, -y if y[0] < 0 else y])
 
 

@@ -47,8 +47,6 @@ def kicks_figure(problem: Problem, rows: list[Row], kick: Kick | None) -> Figure
     responses = _responses(problem, rows, kick.x)
     held = [one for one in responses if one.is_stable] or responses
     letter = view.moving
-    names = view.names(letter)
-    inputs = view.names("u")
     panels = []
     units = view.cut(letter, getattr(problem.units, letter))
     reach = _spread([view.from_states(letter, one.x) for one in held]) / units
@@ -58,13 +56,13 @@ def kicks_figure(problem: Problem, rows: list[Row], kick: Kick | None) -> Figure
         if moved.any():
             most = int(moved.argmax())
             curves = [view.from_states(letter, one.x)[:, most] for one in responses]
-            panels.append((names[most], curves, "default"))
+            panels.append((view.names(letter)[most], curves, "default"))
     if problem.inputs:
         effort = _spread([one.u for one in held]) / problem.units.u
         used = int(effort.argmax())
         # The last input is held until the last state.
         held_inputs = [np.r_[one.u[:, used], one.u[-1, used]] for one in responses]
-        panels.append((inputs[used], held_inputs, "steps-post"))
+        panels.append((view.names("u")[used], held_inputs, "steps-post"))
     panels.append(("cost so far", [_spent(problem, one.x, one.u) for one in responses], "default"))
 
     figure, charts = new_figure(len(panels), 1.0 + 1.45 * len(panels))

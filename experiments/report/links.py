@@ -1,6 +1,6 @@
 """What a run measured on its links: those that matter by name, and the rest summed up."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...planner.network.faults import Fault
 from ...planner.network.network import Network
-from ...planner.numerics.arrays import Floats
+from ...planner.numerics.arrays import Floats, by_key
 from ...planner.plan.records import PLANT, Link, PlantPlan
 from ...planner.support.plain import Cells
 from ...scenarios.units import format_time
@@ -44,10 +44,8 @@ def _rows(
     values = dict(zip(links.tolist(), np.split(events[:, column], starts[1:]), strict=True))
     ranked = sorted(values, key=lambda k: (-score(values[k]), not plan.links[k].is_edge))
     named = [k for k in ranked[:MOST_NAMED] if score(values[k]) > 0]
-    rest = defaultdict(list)
+    rest = by_key((_kind(plan.links[k]), k) for k in ranked[len(named) :])
     kinds = {_kind(plan.links[k]) for k in named}
-    for k in ranked[len(named) :]:
-        rest[_kind(plan.links[k])].append(k)
     groups = [*([k] for k in named), *rest.values()][::-1]
     names = [_name(plan, group, _kind(plan.links[group[0]]) in kinds) for group in groups]
     return names, groups, [np.concatenate([values[k] for k in group]) for group in groups]
@@ -108,9 +106,7 @@ def network_table(plan: PlantPlan, network: Network, trace: Trace) -> Cells:
     """A row for each group of links that were set alike. Small groups share a row, if many."""
     settings = [(_kind(link), fault) for link, fault in network.faults(plan).items()]
     usual = dict(Counter(settings).most_common(MOST_GROUPS))
-    groups = defaultdict(list)
-    for k, (kind, fault) in enumerate(settings):
-        groups[kind, fault if (kind, fault) in usual else None].append(k)
+    groups = by_key((one if one in usual else (one[0], None), k) for k, one in enumerate(settings))
     rows = []
     for (_, fault), links in sorted(groups.items(), key=lambda group: group[0][0] != "edge"):
         seconds = trace.latencies[np.isin(trace.latencies[:, 1], links), 2] / 1e9

@@ -47,10 +47,9 @@ def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
 
 def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     figure, (axes,) = new_figure(height=3.6)
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
-    own = plan.problem.as_dense().A[0]
-    axes.plot(np.real(circle), np.imag(circle), color=GREY, linewidth=0.8)
-    before = np.linalg.eigvals(own)
+    angles = np.linspace(0, 2 * np.pi, 200)
+    axes.plot(np.cos(angles), np.sin(angles), color=GREY, linewidth=0.8)
+    before = np.linalg.eigvals(plan.problem.as_dense().A[0])
     handles = axes.plot(before.real, before.imag, "o", color="C1", fillstyle="none", markersize=5)
     handles += axes.plot(np.real(poles), np.imag(poles), "x", color="C0", markersize=5)
     axes.set(aspect=1, xlabel="real part", ylabel="imaginary part")
@@ -73,15 +72,13 @@ def typical_entry(spread: Floats, units: Floats, owner: Indices) -> tuple[int, f
 
 def input_kick(problem: Problem) -> Kick:
     """For a model with no states of the user's: one step of a typical noise on one input."""
-    G = problem.G
-    W = problem.source_W
-    assert G is not None and W is not None
-    moves = magnitudes(G).sum(axis=0)[: problem.inputs] > 0
-    spread = np.sqrt(diagonal(W))[: problem.inputs] * moves
+    assert problem.G is not None and problem.source_W is not None
+    moves = magnitudes(problem.G).sum(axis=0)[: problem.inputs] > 0
+    spread = np.sqrt(diagonal(problem.source_W))[: problem.inputs] * moves
     if not spread.any():
         spread = problem.units.u * moves
     entry, size = typical_entry(spread, problem.units.u, problem.input_owner)
-    return Kick("u", entry, size, G[0] @ (size * (np.arange(problem.noises) == entry)))
+    return Kick("u", entry, size, problem.G[0] @ (size * (np.arange(problem.noises) == entry)))
 
 
 def kick_response(plan: Plan) -> tuple[Kick, Floats, Floats]:

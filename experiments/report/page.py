@@ -45,7 +45,8 @@ class Page:
             return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
 
         lines = [line("th", header), *(line("td", row) for row in rows[:most])]
-        lines += [line("td", [f"and {len(rows) - most:,} more"])] if len(rows) > most else []
+        if len(rows) > most:
+            lines.append(line("td", [f"and {len(rows) - most:,} more"]))
         self._parts.append("<div><table>" + "\n".join(lines) + "</table></div>")
 
     def figure(

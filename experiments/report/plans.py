@@ -9,6 +9,7 @@ import numpy as np
 
 from ...planner.model.size_limits import is_whole
 from ...planner.model.user_view import NOUNS
+from ...planner.numerics.arrays import largest
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields, cost_unit, gap_to_centralized
 from ...planner.plan.records import Link, PlantPlan
 from ...planner.plan.storage import load_plan
@@ -26,7 +27,6 @@ from .signals import signals_figure
 
 
 def plan_page(folder: Path, plan: PlantPlan) -> Page:
-    problem = plan.problem
     network = load_network(folder)
     on_network = None
     with suppress(InputError):  # a plant's host has no agent's part
@@ -37,7 +37,7 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
     if on_network:
         verdict = " ".join([*on_network.in_sentences(), verdict])
         fields = on_network.fields(10)
-    page = Page(f"{problem.name}: plan", verdict)
+    page = Page(f"{plan.problem.name}: plan", verdict)
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
     if on_network:
         _add_whole_loop(page, on_network)
@@ -46,21 +46,20 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         remark = "They are drawn only for an infinite horizon, and a loop of moderate size."
         page.section("Poles", remark)
     else:
-        remark = _describe_poles(poles, problem.sampling_period)
+        remark = _describe_poles(poles, plan.problem.sampling_period)
         page.figure("poles", "Poles", loop.poles_figure(plan, poles), remark)
     return page
 
 
 def _add_whole_loop(page: Page, on_network: PlanOnNetwork) -> None:
     """What needs the agents' parts too."""
-    plan = on_network.planned
     problem = on_network.planned.plant.problem
     if on_network.dead_links:
         page.section("If a link dies", "The other links go on missing packets as before.")
         page.table(*on_network.dead_link_table())
     if len(problem.nodes) > MANY:
         add_simulated_costs(page, on_network.plan, on_network.network)
-    kick, x, u = loop.kick_response(plan)
+    kick, x, u = loop.kick_response(on_network.planned)
     figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
     kicked = problem.describe(NOUNS[kick.letter], kick.entry)
     when = "At the start" if kick.letter == "x" else "In the step before the start"
@@ -70,7 +69,7 @@ def _add_whole_loop(page: Page, on_network: PlanOnNetwork) -> None:
     )
     page.figure("kick", "Response to a kick", figure, remark)
     try:
-        margins = Margins(plan)
+        margins = Margins(on_network.planned)
     except InputError as error:
         return page.section("Margins", str(error))
     for table in margins._tables():
@@ -95,10 +94,10 @@ def _verdict(plan: PlantPlan, has_misses: bool) -> str:
 
 
 def _describe_poles(poles: np.ndarray, period: float | None) -> str:
-    largest = float(np.abs(poles).max(initial=0))
-    text = f"A pole inside the circle fades. The largest has size {largest:.4g}"
-    if 0.01 < largest < 1 - 1e-9:
-        steps = -1 / np.log(largest)
+    size = largest(poles)
+    text = f"A pole inside the circle fades. The largest has size {size:.4g}"
+    if 0.01 < size < 1 - 1e-9:
+        steps = -1 / np.log(size)
         lasting = format_time(steps * period) if period else f"{steps:.3g} steps"
         text += f", a time constant of {lasting}"
     return f"{text}. The nodes' memories add poles at zero, or in a ring around it."

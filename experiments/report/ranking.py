@@ -27,7 +27,8 @@ def ranking_figure(
     named = [*highest, *last.tolist()]
     figure, (bars, spread) = new_figure(height=1.0 + 0.22 * max(len(named), 6), columns=2)
 
-    places = np.arange(len(named)) + 0.5 * (np.arange(len(named)) >= len(highest))
+    places = np.arange(len(named), dtype=float)
+    places[len(highest) :] += 0.5
     colours = ["C3"] * len(highest) + ["C0"] * len(last)
     draw_bars(bars, places, values[named], map(_number, values[named]), colours)
     bars.set_yticks(places, [short(name_of(k), 30) for k in named])

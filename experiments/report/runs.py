@@ -25,22 +25,23 @@ MOST_CELLS = 2_000_000
 
 
 def run_figure(kind: str, run: RunFolder, trace: Trace) -> Figure | None:
-    plan = run.in_force
     clock = Clock(run.period, trace.first)
     match kind:
         case "signals":
             targets = run.targets(trace.first, len(trace.x))
             y = None if trace.has_true_state else trace.y
-            return signals_figure(plan.problem, trace.x, trace.u, clock, targets, y)
+            return signals_figure(run.in_force.problem, trace.x, trace.u, clock, targets, y)
         case "cost":
             return _cost_figure(run, trace, clock) if trace.has_true_state else None
         case "latency":
-            return links.latency_figure(plan, trace)
-    return links.misses_figure(plan, trace, clock)
+            return links.latency_figure(run.in_force, trace)
+    return links.misses_figure(run.in_force, trace, clock)
 
 
 def run_page(changes: Changes, run: RunFolder) -> Page:
-    plan, summary, trace = run.plant, run.summary(), run.trace()
+    plan = run.plant
+    summary = run.summary()
+    trace = run.trace()
     page = Page(summary_title(summary), _verdict(run, summary))
     page.table([], summary_fields(run, summary))
     is_many = len(plan.problem.nodes) > MANY
@@ -108,7 +109,8 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
         return f"After {summary.steps:,} steps, the status is {summary.status}. {summary.message}"
     expected = summary.expected_for_run
     text = f"The run cost {summary.cost:.4g}"
-    text += "" if run.plant.problem.horizon else " per step"
+    if not run.plant.problem.horizon:
+        text += " per step"
     if expected:
         excess = summary.cost - expected
         share = f"{abs(excess) / expected:.1%} {'above' if excess > 0 else 'below'}"
@@ -146,7 +148,7 @@ def _cost_figure(run: RunFolder, trace: Trace, clock: Clock) -> Figure:
     elif problem.horizon == len(steps):
         running[-1] += problem.terminal_cost(trace.x[-1])
     shown = np.unique(np.linspace(0, len(steps) - 1, MOST_POINTS).astype(int))
-    times = clock.times(len(steps) + 1)[1:][shown]
+    times = clock.times(len(steps) + 1)[shown + 1]
     transient = transient_costs(plan, trace.first, len(steps)).cumsum() / steps
     axes.plot(times, running[shown], label="measured")
     own = "yours" if problem.controller else "planned"
@@ -160,8 +162,9 @@ def _cost_figure(run: RunFolder, trace: Trace, clock: Clock) -> Figure:
             axes.plot(times, cost + transient[shown], style, label=label)
     if running.max() > 30 * plan.expected_cost > 0:
         log_scale(axes)
-    axes.set_xlabel(clock.label)
-    axes.set_ylabel("total cost so far" if problem.horizon else "mean cost so far")
+    axes.set(
+        xlabel=clock.label, ylabel="total cost so far" if problem.horizon else "mean cost so far"
+    )
     legend(axes, *axes.get_legend_handles_labels())
     return figure
 

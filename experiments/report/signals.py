@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import NOUNS, UserView
-from ...planner.numerics.arrays import Floats
+from ...planner.numerics.arrays import Floats, largest
 from ..run.trace import measured_letter
 from .canvas import GREY, MOST_POINTS, Clock, legend, new_figure, short
 from .ranking import MANY
@@ -121,7 +121,7 @@ def signals_figure(
             names.append("set point")
         limits = np.unique([side[entries] for side in problem.limits if letter == "u"])
         # A limit that is far away would only flatten the curves.
-        near = limits[np.abs(limits) <= 4 * np.abs(values).max(initial=0)]
+        near = limits[np.abs(limits) <= 4 * largest(values)]
         if targets is not None and len(near):
             lines = [chart.axhline(y, color="C3", linestyle="--", linewidth=0.8) for y in near]
             handles.append(lines[0])

@@ -152,9 +152,9 @@ def on_plant_at(point: Point, plan: Plan) -> Plan:
 
 def unheeded_notices(keys: Collection[str], rows: Sequence[Point]) -> Iterator[str]:
     """For each key that left every cost as it was. All points meet the same noise."""
+    costs = [row["cost"] for row in rows]
     for key in keys:
         others = [tuple(row[other] for other in keys if other != key) for row in rows]
-        costs = [row["cost"] for row in rows]
         if len(set(zip(others, costs, strict=True))) == len(set(others)) < len(rows) and any(costs):
             hint = f" It acts on the edges only; try actuator_{key}." * (
                 f"actuator_{key}" in PARSERS

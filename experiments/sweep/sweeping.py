@@ -128,18 +128,17 @@ class Sweep:
     @property
     def notices(self) -> tuple[str, ...]:
         idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
-        networks = self.networks
         problem = self.plan.plant.problem
-        paced = [notice for network in networks for notice in period_notices(problem, network)]
+        paced = [notice for network in self.networks for notice in period_notices(problem, network)]
         notices = paced[-1:]
         if not is_whole(problem):
             notices.append(NOT_PREDICTED)
         elif problem.has_limits:
             notices.append(NO_CLIPPING)
         varies_network = any(key not in (*STEPS, *OF_PLANT) for key in self.vary)
-        if varies_network and all(network.is_exact for network in networks):
+        if varies_network and all(network.is_exact for network in self.networks):
             notices.append(idle)
-        elif "tune" in self.vary and any(network.is_exact for network in networks):
+        elif "tune" in self.vary and any(network.is_exact for network in self.networks):
             notices.append(
                 "Under on_late wait nothing is missed, and steps overrun instead. To compare at "
                 "the same pace, add --on-late zero or estimate."
@@ -162,14 +161,13 @@ def run_sweep(
 ) -> list[Plain]:
     """Run what the folder still lacks, and return the rows of sweep.csv."""
     networks = sweep.networks
-    plan = sweep.plan
     over_mqtt = sweep.transport == "mqtt"
     n = len(networks) * len(sweep.seeds)
     if n > MOST_RUNS:
         raise InputError(f"The sweep has {n:,} runs, and the limit is {MOST_RUNS:,}. Use fewer.")
     if over_mqtt:
-        check_fits_on_disk(plan.plant, sweep.steps, Path(tempfile.gettempdir()))
-    planner = PointPlanner(plan, sweep.network, sweep.realization)
+        check_fits_on_disk(sweep.plan.plant, sweep.steps, Path(tempfile.gettempdir()))
+    planner = PointPlanner(sweep.plan, sweep.network, sweep.realization)
     places = list(zip(sweep.points, networks, strict=True))
     plans = [planner.plan_at(*place) for place in tracked("planning", places, len(places))]
     check_length(sweep.steps)
@@ -186,7 +184,7 @@ def run_sweep(
         for one, batch in batches(plans, lacking, 1 if over_mqtt else None)
     ]
     for k, network in enumerate(networks):
-        if not is_whole(plan.plant.problem):
+        if not is_whole(sweep.plan.plant.problem):
             predicted.setdefault(k, dict.fromkeys(PREDICTED) | {"predicted_steps": sweep.steps})
         elif k not in predicted:
             work.append(([k], partial(_predict, plans[k], network, sweep.steps)))

@@ -16,13 +16,12 @@ def find_deadlocks(plan: Plan) -> list[str]:
 
 
 def _undelivered(plan: Plan) -> Iterator[str]:
-    name = plan.plant.name_of
     plant_reads = [link for link in plan.plant.links if link.target == PLANT]
     sent = {(link.source, link.target): link for link in plan.plant.links if link.source == PLANT}
     sent |= {(link.source, link.target): link for node in plan.nodes for link in node.outgoing}
     for read in (*(link for node in plan.nodes for link in node.incoming), *plant_reads):
-        reader = name(read.target)
-        sender = name(read.source)
+        reader = plan.plant.name_of(read.target)
+        sender = plan.plant.name_of(read.source)
         link = sent.get((read.source, read.target)) or Link(read.source, read.target, 0, (), ())
         if missing := [label for label in read.labels if label not in link.labels]:
             yield f"{reader} reads {', '.join(missing)} from {sender}, which is never sent"

@@ -30,7 +30,8 @@ def news_from(problem: Problem, group_of: Indices) -> tuple[np.ndarray, np.ndarr
         dijkstra(graph, True, np.flatnonzero(group_of == group), True, min_only=True)
         for group in range(group_of.max() + 1)
     ]
-    return np.transpose([one[0] for one in found]), np.transpose([one[2] for one in found])
+    times, _, nearest = zip(*found, strict=True)
+    return np.transpose(times), np.transpose(nearest)
 
 
 def direct_cost(problem: Problem) -> float:
@@ -51,7 +52,9 @@ def direct_cost(problem: Problem) -> float:
 def _known_cost(problem: Problem) -> float:
     """Measured from the set points, the plant is pushed by what keeps them from being a path."""
     assert problem.horizon is not None
-    r, v, d = problem.setpoint, problem.input_setpoint, problem.disturbance
+    r = problem.setpoint
+    v = problem.input_setpoint
+    d = problem.disturbance
     pushes = [
         at(problem.A, t) @ at(r, t) + at(problem.B, t) @ at(v, t) + at(d, t) - at(r, t + 1)
         for t in range(problem.horizon)
@@ -71,8 +74,7 @@ def least_cost(problem: Problem, first: int, starts: Floats, input_delays: Float
     if not steps:
         return starts.T @ problem.Qf @ starts
     # The unknowns are x, u, x, u, ..., x. The constraints are x = start and x⁺ - Ax - Bu = 0.
-    weights = problem.weights
-    cost = sparse.block_diag([*(at(weights, t) for t in steps), problem.Qf], format="csr")
+    cost = sparse.block_diag([*(at(problem.weights, t) for t in steps), problem.Qf], format="csr")
     pick_x = sparse.block_diag([*(np.eye(n, n + problem.inputs) for _ in steps), np.eye(n)])
     moves = sparse.block_diag([np.hstack([at(problem.A, t), at(problem.B, t)]) for t in steps])
     shifted = sparse.bmat([[None, sparse.csr_array((n, n))], [moves, None]])

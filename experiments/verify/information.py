@@ -23,7 +23,7 @@ def check_information(plan: Plan) -> Verdict:
     A near kick hides a far one of its group, so there every link is held to the edges as well.
     """
     problem = plan.plant.problem
-    is_large = not is_whole(plan.plant.problem)
+    is_large = not is_whole(problem)
     nodes = np.arange(len(problem.nodes))
     if is_large:
         cells = sum(node.program.cells for node in plan.nodes)
@@ -61,8 +61,8 @@ def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> s
     for t in tracked("kicking the nodes", range(steps), steps):
         u = wiring.step(t, kicks * (t == kicked_at))
         if len(early := np.argwhere((np.abs(u) > 0) & (t < allowed_from))):
-            i = problem.input_owner[early[0, 0]]
-            group = early[0, 1]
+            entry, group = early[0]
+            i = problem.input_owner[entry]
             members = np.flatnonzero(group_of == group)
             time = times[i, group]
             source = problem.nodes[members[0] if np.isinf(time) else nearest[i, group]].name

@@ -17,8 +17,7 @@ from ...planner.model.problem import Problem
 from ...planner.model.problem_class import classify
 from ...planner.model.topology import build_topology
 from ...planner.nodes.wiring import Wiring, loop_size
-from ...planner.numerics.arrays import Floats, largest
-from ...planner.numerics.riccati import CHEAP
+from ...planner.numerics.arrays import Floats, largest, spectral_radius
 from ...planner.plan.records import Plan
 from ...planner.planning import make_plan
 from ...planner.reference.feedforward import known_cost
@@ -61,7 +60,9 @@ def check_cost(plan: Plan) -> Verdict:
 
 def _check_bounded(plan: Plan) -> Verdict:
     """The nodes must cost what is claimed, and the claims must fit the direct optimum, if any."""
-    plant, claimed, bound = plan.plant, plan.plant.expected_cost, plan.plant.lower_bound or 0.0
+    plant = plan.plant
+    claimed = plant.expected_cost
+    bound = plant.lower_bound or 0.0
     if not plant.is_stable:
         return False, "this controller is unstable, so its cost is unbounded"
     is_rough = plant.expected_cost_error > PRICE_TOLERANCE / STANDARD_ERRORS * claimed
@@ -93,7 +94,7 @@ def _nested_optimum(plan: Plan) -> float | None:
     units = plan.plant.problem.units
     if problem.horizon:
         return finite_optimum(problem)
-    if np.abs(np.linalg.eigvals(problem.A[0])).max() < 0.95:
+    if spectral_radius(problem.A[0]) < 0.95:
         return endless_optimum(problem)
 
     def control(columns: int) -> Callable[[int, Floats], Floats]:
@@ -138,17 +139,17 @@ def _achieved_cost(plan: Plan) -> float | None:
     is_checked_by_responses = plan.plant.has_given_gains and not plan.plant.drifts
     of_noise = cost_of_noise(plan) if is_checked_by_responses else None
     is_small = plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES
-    if of_noise is None and is_small:
-        of_noise = cost_of_noise_alone(closed_loop(for_pricing(plan.on_its_model())))
-    elif of_noise is None:
-        of_noise = cost_of_noise(plan)
+    if of_noise is None:
+        if is_small:
+            of_noise = cost_of_noise_alone(closed_loop(for_pricing(plan.on_its_model())))
+        else:
+            of_noise = cost_of_noise(plan)
     return None if of_noise is None else of_noise + cost_of_mean(plan)
 
 
 def _agree(problem: Problem, first: float, second: float, tolerance: float = TOLERANCE) -> bool:
     """Costs of zero agree to within the rounding of a step's noise and signals."""
-    scaled = problem.scaled
-    rounding = 1e-14 * (largest(scaled.W) + max(map(largest, scaled.signals)) ** 2)
+    rounding = 1e-14 * (largest(problem.scaled.W) + max(map(largest, problem.scaled.signals)) ** 2)
     return abs(first - second) <= tolerance * min(abs(first), abs(second)) + rounding
 
 
@@ -158,14 +159,13 @@ def _shortened(problem: Problem) -> Problem:
     if problem.horizon is not None and problem.horizon <= steps:
         return problem
     cut = {key: getattr(problem, key)[:steps] for key in "ABQRSW"}
-    # A free input must still matter at the last step.
-    is_free = np.linalg.eigvalsh(problem.scaled.R).min(initial=1.0) < CHEAP
     return replace(
         problem.without_limits(),
         horizon=steps,
         exact=None,
         live=None,
         surprises=None,
-        Qf=problem.Qf + is_free * np.diag(problem.units.x**-2),
+        # A free input must still matter at the last step.
+        Qf=problem.Qf + problem.has_cheap_input * np.diag(problem.units.x**-2),
         **cut,
     )

@@ -9,10 +9,9 @@ quadratic in Q.
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
 
 from ...planner.model.problem import Problem
-from ...planner.numerics.arrays import Floats, at
+from ...planner.numerics.arrays import Floats, at, block_diag
 from .direct import travel_times
 
 MOST_UNKNOWNS, MOST_TAPS, LONGEST_RESPONSE = 3000, 150, 16_384
@@ -47,13 +46,13 @@ def _gain(curvature: Floats, slope: Floats) -> float:
 def endless_optimum(problem: Problem, control: Control | None = None) -> float | None:
     """Starting from the loop with `control`, or from the plant alone. None if that is too slow."""
     delays = _delays(problem)
-    m = problem.inputs
     taps = min(MOST_TAPS, MOST_UNKNOWNS // max(delays.size, 1))
     if taps < 20 or (responses := _responses(problem, control)) is None:
         return None
     points = 2 * len(responses[0]) + 2 * taps
     charged, measured = (np.fft.rfft(series, points, axis=0) for series in responses)
-    of_input, of_noise, y = charged[:, :, :m], charged[:, :, m:], measured[:, :, m:]
+    of_input, of_noise = np.dsplit(charged, [problem.inputs])
+    y = measured[:, :, problem.inputs :]
     lags, inputs, outputs = (np.arange(taps)[:, None, None] >= delays).nonzero()
     left = of_input.conj().mT @ of_input
     right = y.conj() @ y.mT
@@ -63,16 +62,17 @@ def endless_optimum(problem: Problem, control: Control | None = None) -> float |
         by_lag = np.fft.irfft(left[:, i, :, None] * right[:, j, None, :], points, axis=0)
         rows = (inputs == i) & (outputs == j)
         curvature[rows] = by_lag[lags[rows, None] - lags, inputs, outputs]
-    return float(np.sum(responses[0][:, :, m:] ** 2)) - _gain(
+    return float(np.sum(responses[0][:, :, problem.inputs :] ** 2)) - _gain(
         curvature, slopes[lags, inputs, outputs]
     )
 
 
 def _responses(problem: Problem, control: Control | None) -> tuple[Floats, Floats] | None:
     """What costs, and what is measured, after a kick to each input, each w and each v."""
-    (C, V), n, m = _sensors(problem, 0), problem.states, problem.inputs
-    kicks = np.asarray(scipy.linalg.block_diag(np.eye(m), _factor(problem.W[0]), _factor(V)))
-    (u, x, v), weigh = np.vsplit(kicks, [m, m + n]), _factor(problem.weights[0]).T
+    C, V = _sensors(problem, 0)
+    kicks = block_diag(np.eye(problem.inputs), _factor(problem.W[0]), _factor(V))
+    u, x, v = np.vsplit(kicks, [problem.inputs, problem.inputs + problem.states])
+    weigh = _factor(problem.weights[0]).T
     act, charged, measured, peak = control and control(len(kicks)), [], [], 0.0
     for t in range(LONGEST_RESPONSE):
         measured.append(C @ x + (t == 0) * v)
@@ -87,7 +87,9 @@ def _responses(problem: Problem, control: Control | None) -> tuple[Floats, Float
 
 def finite_optimum(problem: Problem) -> float | None:
     """Starting from the plant alone. None if there are too many unknowns."""
-    T, n, m, delays = problem.horizon or 0, problem.states, problem.inputs, _delays(problem)
+    T = problem.horizon or 0
+    m = problem.inputs
+    delays = _delays(problem)
     if T * T * delays.size > 2 * MOST_UNKNOWNS:
         return None
     # Columns: the inputs of all steps, then x₀, each w and each v.
@@ -96,8 +98,8 @@ def finite_optimum(problem: Problem) -> float | None:
         *(at(problem.W, t) for t in range(T)),
         *(_sensors(problem, t)[1] for t in range(T)),
     ]
-    sources = np.asarray(scipy.linalg.block_diag(np.eye(T * m), *map(_factor, noises)))
-    u, w, v = np.vsplit(sources, [T * m, T * m + (T + 1) * n])
+    sources = block_diag(np.eye(T * m), *map(_factor, noises))
+    u, w, v = np.vsplit(sources, [T * m, T * m + (T + 1) * problem.states])
     w, v, charged, measured = np.vsplit(w, T + 1), np.vsplit(v, T), [], []
     x = w[0]
     for t, now in enumerate(np.vsplit(u, T)):

@@ -50,7 +50,8 @@ class NodeSystem:
             return self
         B = np.zeros((len(self.B), outputs))
         D = np.zeros((len(self.D), outputs))
-        B[:, self.columns], D[:, self.columns] = self.B, self.D
+        B[:, self.columns] = self.B
+        D[:, self.columns] = self.D
         return replace(self, B=B, D=D, reads=None)
 
 

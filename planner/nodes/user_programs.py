@@ -6,7 +6,6 @@ it. An agent's memory is the states of its nodes' systems, with those that integ
 the sums it keeps.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 from ..model.controller import NodeSystem
 from ..model.problem import Edge, Problem
 from ..model.topology import Agent, Topology, nearest_first, onward_from
-from ..numerics.arrays import Floats, Indices, join, spectral_radius
+from ..numerics.arrays import Floats, Indices, by_key, grouped, join, spectral_radius
 from ..numerics.sparse import is_sparse
 from ..plan.records import Link, Program
 from ..support.errors import ProblemError
@@ -63,10 +62,8 @@ class GivenRealization:
         self._laws = _laws(problem, topology, self._is_limited)
         self._owner = topology.agent_of_node[problem.output_owner]
         self._keeper = self._choose_keepers()
-        kept: list[list[int]] = [[] for _ in self._laws]
-        for k in np.unique(join(law.summed for law in self._laws)).tolist():
-            kept[self._keeper[k]].append(k)
-        self.kept = [np.array(own, np.intp) for own in kept]
+        summed = np.unique(join(law.summed for law in self._laws))
+        self.kept = [summed[own] for own in grouped(self._keeper[summed], len(self._laws))]
         self.links: list[Link] = []
         self._received = [[agent.measured] for agent in topology.agents]
         self._sent: list[list[Indices]] = [[] for _ in topology.agents]
@@ -85,11 +82,12 @@ class GivenRealization:
 
     def compile(self, i: int) -> Program:
         law, agent, kept = self._laws[i], self._topology.agents[i], self.kept[i]
-        compiler, p, units = Compiler(), self._problem.outputs, self._units
+        compiler = Compiler()
+        p = self._problem.outputs
         received = self.received(i)
-        packets = compiler.reserve(units[received])
+        packets = compiler.reserve(self._units[received])
         states = compiler.reserve(law.units)
-        sums = compiler.reserve(units[kept])
+        sums = compiler.reserve(self._units[kept])
         cell_of = dict(zip(join([received, p + kept]).tolist(), join([packets, sums]), strict=True))
 
         def cells(signals: Indices) -> Indices:
@@ -104,8 +102,7 @@ class GivenRealization:
         read = cells(join([law.reads, p + law.reads])[is_read])
         matrix = np.hstack([of_signals[:, is_read], of_states])
         (result,) = compiler.compute([Term(matrix[None], join([read, states]))])
-        u = result[: len(agent.inputs)]
-        memory = result[len(agent.inputs) :]
+        u, memory = np.split(result, [len(agent.inputs)])
         cell_of.update(zip((agent.inputs - self._problem.inputs).tolist(), u, strict=True))
         return compiler.finish([u, *map(cells, self._sent[i])], [memory])
 
@@ -154,7 +151,8 @@ class GivenRealization:
 
     def _route(self) -> dict[Edge, Indices]:
         """The signals on each edge that has any. Refuses one that cannot be delivered."""
-        problem, topology, p = self._problem, self._topology, self._problem.outputs
+        problem = self._problem
+        topology = self._topology
         acting = topology.agent_of_node[problem.input_owner]
         paths = _Paths(topology)
         origins = join([self._owner, self._keeper, acting]).tolist()
@@ -165,7 +163,7 @@ class GivenRealization:
                 delay = paths.delay(origins[k], i)
                 if delay is None or delay > farthest or (k < 0 and origins[k] == i):
                     raise _undeliverable(problem, topology.agents[i], law, k, delay)
-            for signal in join([law.measured, self.kept[i], p + law.summed]).tolist():
+            for signal in join([law.measured, self.kept[i], problem.outputs + law.summed]).tolist():
                 origin = origins[signal]
                 reader = i
                 while reader != origin:
@@ -185,9 +183,7 @@ class _Paths:
         onward = onward_from(count, topology.edges)
         self._searches = [nearest_first(onward, origin) for origin in range(count)]
         self._heard: list[dict[int, int]] = [{} for _ in range(count)]
-        self._into: list[list[Edge]] = [[] for _ in range(count)]
-        for edge in topology.edges:
-            self._into[edge.target].append(edge)
+        self._into = by_key((edge.target, edge) for edge in topology.edges)
 
     def delay(self, origin: int, reader: int) -> int | None:
         """None if there is no path. All who hear no later than the reader are then known."""
@@ -255,14 +251,12 @@ def _limited_agents(problem: Problem, topology: Topology) -> np.ndarray:
 
 def _laws(problem: Problem, topology: Topology, is_limited: np.ndarray) -> list[Law]:
     assert problem.controller is not None
-    systems: defaultdict[int, list[NodeSystem]] = defaultdict(list)
-    for system in problem.controller.systems:
-        systems[int(topology.agent_of_node[system.node])].append(system)
-    laws = (_law(problem, agent, systems[i]) for i, agent in enumerate(topology.agents))
-    return [
-        _with_integrators_last(law) if len(law.A) and has_limits else law
-        for law, has_limits in zip(laws, is_limited, strict=True)
-    ]
+    systems = by_key((topology.agent_of_node[one.node], one) for one in problem.controller.systems)
+    laws = []
+    for i, agent in enumerate(topology.agents):
+        law = _law(problem, agent, systems[i])
+        laws.append(_with_integrators_last(law) if len(law.A) and is_limited[i] else law)
+    return laws
 
 
 def _law(problem: Problem, agent: Agent, systems: Sequence[NodeSystem]) -> Law:
@@ -271,13 +265,12 @@ def _law(problem: Problem, agent: Agent, systems: Sequence[NodeSystem]) -> Law:
     gains = [_rows(gain, agent.inputs) for gain in (problem.controller.K, problem.controller.Ki)]
     of_gains = [columns for rows in gains for columns, _ in rows]
     reads = np.unique(join([agent.measured, *of_gains, *(one.columns for one in systems)]))
-    size, shape = sum(len(one.A) for one in systems), (len(agent.inputs), len(reads))
-    D = np.zeros(shape)
-    Ki = np.zeros(shape)
+    size = sum(len(one.A) for one in systems)
+    D, Ki = np.zeros((2, len(agent.inputs), len(reads)))
     for gain, rows in zip((D, Ki), gains, strict=True):
         for row, (columns, values) in enumerate(rows):
             gain[row, reads.searchsorted(columns)] = values
-    A, B, C = np.zeros((size, size)), np.zeros((size, shape[1])), np.zeros((shape[0], size))
+    A, B, C = np.zeros((size, size)), np.zeros((size, len(reads))), np.zeros((len(D), size))
     own = slice(0)
     for system in systems:
         own = slice(own.stop, own.stop + len(system.A))
@@ -311,13 +304,15 @@ def _state_units(A: Floats, B: Floats) -> Floats:
 def _with_integrators_last(law: Law) -> Law:
     """In a basis whose last states are pure sums. The same law if a pole at 1 is not simple."""
     A = law.A * law.units / law.units[:, None]
-    left, values, right = np.linalg.svd(A - np.eye(len(A)))
+    identity = np.eye(len(A))
+    left, values, right = np.linalg.svd(A - identity)
     moving = int(np.sum(values > NEAR_ONE))
     basis = np.hstack([left[:, :moving], right[moving:].T])
     if moving == len(A) or np.linalg.cond(basis) > 1e6:
         return law
     A = np.linalg.solve(basis, A @ basis)
-    A[moving:], A[:, moving:] = np.eye(len(A))[moving:], np.eye(len(A))[:, moving:]
+    A[moving:] = identity[moving:]
+    A[:, moving:] = identity[:, moving:]
     B = np.linalg.solve(basis, law.B / law.units[:, None])
     C = law.C * law.units @ basis
     return law._replace(A=A, B=B, C=C, units=np.ones(len(A)), integrating=len(A) - moving)

@@ -13,7 +13,7 @@ from ..model.least_squares import Goal, in_turn
 from ..model.problem import Problem
 from ..model.size_limits import is_whole, longest_signal
 from ..model.steady_state import balance_equations, pick
-from ..numerics.arrays import Floats, at, during, largest
+from ..numerics.arrays import Floats, during, largest
 from ..numerics.series import diagonal_of, identity, zeros
 from ..numerics.sparse import is_sparse, magnitudes
 from ..plan.records import Feedforward
@@ -69,7 +69,9 @@ def approach_for(problem: Problem) -> Approach | None:
 
 
 def _approach(problem: Problem) -> Approach:
-    scaled, n, m = problem.scaled, problem.states, problem.inputs
+    scaled = problem.scaled
+    n = problem.states
+    m = problem.inputs
     if (K := stabilizing_gain(scaled)) is None:
         raise InputError(
             f"{_NEED}: no feedback from nearby states made the plant settle. Add an input near "
@@ -100,7 +102,8 @@ def most_rows(problem: Problem) -> int:
 
 def approached(approach: Approach) -> tuple[Feedforward, tuple[str, ...]]:
     """The trajectory from x0, and its notices. Its last row is the optimal steady state."""
-    problem, K, n = approach.problem, approach.K, approach.problem.states
+    problem = approach.problem
+    n = problem.states
     A, B, steps = problem.A[0], problem.B[0], max(map(len, problem.signals[1:]))
     if max(map(largest, problem.signals)) > 1e100:
         raise InputError("The cost overflows. Choose smaller weights or signals.")
@@ -109,17 +112,17 @@ def approached(approach: Approach) -> tuple[Feedforward, tuple[str, ...]]:
     rows = []
     x = problem.x0
     for t in range(steps - 1):
-        u = steady[t, n:] + K @ (x - steady[t, :n])
+        u = steady[t, n:] + approach.K @ (x - steady[t, :n])
         rows.append(np.r_[x, u])
-        x = A @ x + B @ u + at(problem.disturbance, t)
+        x = problem.model.advance(t, x, u)
     end = steady[-1]
-    gap = x - steady[-1, :n]
+    gap = x - end[:n]
     peak = max(largest(steady), largest(problem.x0), largest(x))
     for _ in range(most_rows(problem)):
         if largest(gap) <= SETTLED * peak:
             break
-        rows.append(end + np.r_[gap, K @ gap])
-        gap = A @ gap + B @ (K @ gap)
+        rows.append(end + np.r_[gap, approach.K @ gap])
+        gap = A @ gap + B @ (approach.K @ gap)
 
     notices = (NOT_OPTIMAL,)
     if largest(gap) > SETTLED * peak:

@@ -47,12 +47,14 @@ def follow_signals(problem: Problem, gains: Gains) -> Nominal:
     )
 
 
+def at_rest(problem: Problem) -> Feedforward:
+    return Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs)))
+
+
 def _without_riccati(problem: Problem) -> Nominal | None:
     """The plant at rest if it has no signals, or the approach of a large one."""
     if not problem.has_signals:
-        return Nominal(
-            Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs))), 0.0
-        )
+        return Nominal(at_rest(problem), 0.0)
     if (approach := approach_for(problem)) is None:
         return None
     feedforward, remarks = approached(approach)

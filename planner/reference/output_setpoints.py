@@ -10,7 +10,7 @@ from ..model.problem import Problem
 from ..model.setpoint_changes import Rule
 from ..model.steady_state import balance_equations, pick
 from ..model.units import rescaled
-from ..numerics.arrays import Floats, Indices, apply, diagonal, during
+from ..numerics.arrays import Floats, Indices, apply, diagonal, during, largest
 from ..numerics.series import diagonal_of, identity, part, zeros
 from ..support.errors import InputError
 from ..support.listing import some_of
@@ -30,7 +30,9 @@ def with_output_setpoint(
     With `is_steady`, the equilibrium's inputs are the `input_setpoint`.
     """
     counts = counted_outputs(problem, Qy, weighs_states)
-    units, scaled, n = problem.units, problem.scaled, problem.states
+    units = problem.units
+    scaled = problem.scaled
+    n = problem.states
     C = scaled.sensors
     matrices = scaled.A, scaled.B, C, rescaled(Qy, 1 / units.y, units.y), scaled.R
     steps = max(map(len, (*matrices, wanted, scaled.disturbance)))
@@ -63,7 +65,6 @@ def per_output(rule: Rule, entries: Indices) -> RowMap:
 
     The other outputs that count stay where they are, as far as that leaves them free to.
     """
-    units = rule.units
     (_, p, n) = rule.C.shape
     is_set = np.isin(np.arange(p), entries)
     counts = np.isin(np.arange(p), rule.counted)
@@ -75,9 +76,9 @@ def per_output(rule: Rule, entries: Indices) -> RowMap:
 
     def equilibrium_change(raised: Floats) -> Floats:
         known = np.zeros((len(raised), p + n))
-        known[:, entries] = raised / units.y[entries]
+        known[:, entries] = raised / rule.units.y[entries]
         x, u = np.hsplit(resting(known), [n])
-        return np.hstack([moving(np.hstack([x, known[:, :p]])), u]) * units.xu
+        return np.hstack([moving(np.hstack([x, known[:, :p]])), u]) * rule.units.xu
 
     return equilibrium_change
 
@@ -136,7 +137,7 @@ def _out_of_reach(problem: Problem, r: Floats, nearest: Floats, is_missed: np.nd
 
 
 def _past_limits(problem: Problem, u: Floats) -> list[str]:
-    is_past = np.abs(u.clip(*problem.limits) - u) > ROUNDING * np.abs(u).max(initial=0)
+    is_past = np.abs(u.clip(*problem.limits) - u) > ROUNDING * largest(u)
     if not is_past.any():
         return []
     step, k = np.argwhere(is_past)[0]

@@ -83,7 +83,9 @@ class ReferenceGenerator:
         """Likewise, with the states in place of the measurements."""
         if self.surprises and step >= self.surprises.first:
             self.values = at(self.surprises.values, step).copy()
-        response, z, n = self._response, self.z, self._plan.problem.states
+        response = self._response
+        z = self.z
+        n = self._plan.problem.states
         raised = self._raised(step)
         if not self._plan.problem.has_feedforward:
             x, u = np.split(raised_targets(self.adjustable, raised[None])[0], [n])
@@ -199,11 +201,10 @@ class ReferenceGenerator:
         return [f"The loop will settle short of the new set point, with {names}. {cause}"]
 
     def _past_limits(self, increment: Floats) -> list[str]:
-        problem = self._plan.problem
         u = self._plan.feedforward.u[-1] + increment
-        for k in np.flatnonzero(np.abs(u.clip(*problem.limits) - u) > 1e-7 * np.abs(u)):
+        for k in np.flatnonzero(np.abs(u.clip(*self._plan.problem.limits) - u) > 1e-7 * np.abs(u)):
             return [
                 "The inputs cannot reach the new set point: holding it takes "
-                f"{problem.describe('input', k)} to {u[k]:.4g}, which is past its limit."
+                f"{self._plan.problem.describe('input', k)} to {u[k]:.4g}, which is past its limit."
             ]
         return []

@@ -33,7 +33,6 @@ def tabulated(adjustable: Adjustable) -> Adjustable:
 def _by_rule(adjustable: Adjustable) -> RowMap:
     rule = adjustable.rule
     assert rule is not None
-    units = rule.units
     (_, n, m) = rule.B.shape
     of_outputs = None if adjustable.are_states else per_output(rule, adjustable.entries)
     is_held = adjustable.are_states and rule.is_steady
@@ -46,7 +45,7 @@ def _by_rule(adjustable: Adjustable) -> RowMap:
             x, resting = np.hsplit(of_outputs(raised), [n])
             u = resting if rule.is_steady else u
         elif held:
-            u = held(np.hstack([x / units.x, 0 * x]))[:, n:] * units.u
+            u = held(np.hstack([x / rule.units.x, 0 * x]))[:, n:] * rule.units.u
         return np.hstack([apply(rule.lift, 0, np.hstack([x, u])), u])
 
     return targets

@@ -107,17 +107,16 @@ def _optimal(problem: Problem, signals: Signals, count: int) -> Response:
 
 def _approaching(approach: Approach, signals: Signals) -> Response:
     scaled = approach.problem
-    K = approach.K
     x, u = np.split(approach.units, [scaled.states])
 
     @lru_cache(maxsize=2)  # set points seldom change, and each change takes a solve
     def solved(raised: bytes) -> Drive:
         targets, loads = signals(np.frombuffer(raised)[None])
         settled, held = np.split(approach.steady(targets, loads)[0], [scaled.states])
-        offset = held - K @ settled
+        offset = held - approach.K @ settled
         return Drive(u * offset, x * loads[0], x * settled)
 
     A = rescaled(scaled.A[0], 1 / x, 1 / x)
     B = rescaled(scaled.B[0], 1 / x, 1 / u)
-    gain = rescaled(K, 1 / u, 1 / x)
+    gain = rescaled(approach.K, 1 / u, 1 / x)
     return Response(A, B, gain, lambda raised: solved(raised.tobytes()), x)

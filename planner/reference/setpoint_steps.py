@@ -57,7 +57,9 @@ def problem_in_force(problem: Problem) -> Problem:
 
 @lru_cache(maxsize=2)
 def _with_steps_known(plan: PlantPlan) -> PlantPlan:
-    problem, moved, notices = plan.problem, problem_in_force(plan.problem), ()
+    problem = plan.problem
+    moved = problem_in_force(problem)
+    notices = ()
     assert problem.surprises is not None
     if plan.known_cost_in_force is not None:
         feedforward = at_setpoints(moved)
@@ -75,13 +77,18 @@ def _with_steps_known(plan: PlantPlan) -> PlantPlan:
         return None if planned is None else planned + added_cost
 
     if grade:
-        bound = repriced(grade.bound)
-        central = repriced(grade.centralized)
-        grade = replace(grade, cost=grade.cost + added_cost, bound=bound, centralized=central)
+        grade = replace(
+            grade,
+            cost=grade.cost + added_cost,
+            bound=repriced(grade.bound),
+            centralized=repriced(grade.centralized),
+        )
     if uncertain := plan.uncertain:
-        mean = repriced(uncertain.mean_cost)
-        worst = repriced(uncertain.worst_cost)
-        uncertain = replace(uncertain, mean_cost=mean, worst_cost=worst)
+        uncertain = replace(
+            uncertain,
+            mean_cost=repriced(uncertain.mean_cost),
+            worst_cost=repriced(uncertain.worst_cost),
+        )
     return replace(
         plan,
         problem=moved,
@@ -126,12 +133,13 @@ def _feedforward(plan: PlantPlan, moved: Problem, last: int) -> tuple[Feedforwar
 @lru_cache(maxsize=2)
 def _with_increments(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
     """A large plant's planned one plus the increments until they have settled, and its notices."""
-    problem, unannounced, n = plan.problem, plan.problem.surprises, plan.problem.states
+    problem = plan.problem
+    unannounced = problem.surprises
     assert unannounced is not None
     generator = ReferenceGenerator(plan, unannounced)
     raised = unannounced.raised(unannounced.length, 1)[0]
     settled, held = response_to(problem, unannounced.of).at_rest(raised)
-    end = np.r_[settled[:n], held]
+    end = np.r_[settled[: problem.states], held]
     increments, peak, notices = [], largest(end / problem.units.xu), ()
     for step in count():
         increments.append(np.r_[generator.advance_states(step)])
@@ -143,13 +151,13 @@ def _with_increments(plan: PlantPlan) -> tuple[Feedforward, tuple[str, ...]]:
             notices = cut_short("The answer to the set points under `plant`", step + 1, gap / peak)
     increments[-1], steps = end, max(len(increments), len(plan.feedforward.u))
     rows = np.hstack(plan.feedforward.rows(0, steps)) + during(np.array(increments), 0, steps)
-    return Feedforward(rows[:, :n], rows[:, n:]), notices
+    return Feedforward(rows[:, : problem.states], rows[:, problem.states :]), notices
 
 
 def setpoint_notices(plan: PlantPlan) -> list[str]:
     """On the first unannounced set point that is out of reach. Refuses a plan that follows none."""
     problem = plan.problem
-    unannounced = plan.problem.surprises
+    unannounced = problem.surprises
     if problem.live:
         response_to(problem, problem.live)
     if unannounced is None:

@@ -90,7 +90,7 @@ def cost_as_if_large(problem: Problem) -> float | None:
     try:
         augmented = augment(problem)
         designed = augmented.problem
-        topology = build_topology(augmented.problem)
+        topology = build_topology(designed)
         news = news_within(len(topology.agents), topology.edges, problem.radius)
         found = local_banks(designed.as_sparse(), topology.agents, news)
     except InputError:

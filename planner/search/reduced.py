@@ -57,9 +57,8 @@ def reduced_plan(plan: Plan) -> Plan:
 def suggesting_reduced(plan: Plan) -> Plan:
     """Where memory is mostly taps. To try the reduction would take longer than planning did."""
     memory = max(len(node.program.keeps) for node in plan.nodes)
-    problem = plan.plant.problem
-    is_much = memory > max(MUCH_MEMORY, MEMORY_PER_STATE * problem.states)
-    if not is_much or problem.controller or _obstacle(plan):
+    is_much = memory > max(MUCH_MEMORY, MEMORY_PER_STATE * plan.plant.problem.states)
+    if not is_much or plan.plant.problem.controller or _obstacle(plan):
         return plan
     advice = (
         f"A node keeps {memory:,} numbers. --realization reduced keeps only those that change "

@@ -22,7 +22,13 @@ from ..nodes.user_programs import GivenRealization
 from ..numerics.arrays import Floats, spectral_radius
 from ..numerics.sparse import is_sparse
 from ..plan.records import Fallback, Feedforward, Grade, Plan, Realization
-from ..reference.feedforward import Nominal, at_setpoints, centralized_feedforward, least_cost
+from ..reference.feedforward import (
+    Nominal,
+    at_rest,
+    at_setpoints,
+    centralized_feedforward,
+    least_cost,
+)
 from ..reference.setpoint_steps import problem_in_force
 from ..support.errors import InputError, ProblemError
 from ..support.progress import tracked
@@ -63,7 +69,7 @@ class GivenGains(Design):
 
     def realize(self, reference: Nominal) -> Plan:
         problem = self._problem
-        plan = _wired(self._problem, reference.feedforward)
+        plan = _wired(problem, reference.feedforward)
         if problem.has_feedforward or not problem.surprises:
             return plan
         cost = _cost_of_signals(problem_in_force(problem))
@@ -108,7 +114,7 @@ def _wired(problem: Problem, feedforward: Feedforward | None = None) -> Plan:
         builder.links,
         [builder.compile(i) for i in tracked("compiling the nodes", agents, len(agents))],
         pushes,
-        feedforward or Feedforward(np.zeros((1, problem.states)), np.zeros((1, problem.inputs))),
+        feedforward or at_rest(problem),
     )
     plant = replace(
         plan.plant,
@@ -157,9 +163,8 @@ def _centralized_cost(problem: Problem) -> float | None:
 def _describe_loose_sums(problem: Problem) -> str:
     assert problem.Qi is not None and problem.controller is not None
     is_loose = problem.Qi > 0
-    Ki = problem.controller.Ki
-    if Ki is not None:
-        is_loose &= abs(Ki).sum(axis=0) == 0
+    if problem.controller.Ki is not None:
+        is_loose &= abs(problem.controller.Ki).sum(axis=0) == 0
     names = problem.some_names("output", np.flatnonzero(is_loose), 12)
     cause = "The controller does not hold every sum that Qi weighs"
     if names:
@@ -195,9 +200,6 @@ def _stability_remarks(plan: Plan, noise: NoiseCost) -> list[str]:
 def _largest_pole(plan: Plan) -> float | None:
     """Its size on the model. None for a plant that varies with time, or is sparse."""
     problem = plan.plant.problem
-    varies = any(
-        series is not None and len(series) > 1 for series in (problem.A, problem.B, problem.C)
-    )
-    if varies or is_sparse(problem.A):
+    if is_sparse(problem.A) or max(map(len, (problem.A, problem.B, problem.sensors))) > 1:
         return None
     return spectral_radius(closed_loop(plan.on_its_model()).A)

@@ -102,8 +102,7 @@ class _PartReader:
         if value is None and not own:
             return None
         u = self.u
-        y = self.y
-        whole = self.whole(("controller", name), 0 if value is None else value, u, y)
+        whole = self.whole(("controller", name), 0 if value is None else value, u, self.y)
         is_replaced = np.isin(u.owner, [*own, *with_system])
         if self.is_sparse:
             whole.data[np.repeat(is_replaced, np.diff(whole.indptr))] = 0
@@ -111,7 +110,7 @@ class _PartReader:
             return whole + assembled(blocks, whole.shape)
         whole[is_replaced] = 0
         for k, rows in own.items():
-            whole[u.entries(k)] = rows.on(np.arange(y.size))
+            whole[u.entries(k)] = rows.on(np.arange(self.y.size))
         return whole
 
     def whole(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Any:
@@ -133,14 +132,12 @@ class _PartReader:
 
     def _entry(self, key: KeyPath, name: str, node: int) -> int:
         """The node's own names need no prefix."""
-        y = self.y
-        u = self.u
-        for word in (f"{y.node_names[node]}.{name}", name):
-            found = y.entry_called.get(word, [])
-            found = found + [k - u.size for k in u.entry_called.get(word, [])]
+        for word in (f"{self.y.node_names[node]}.{name}", name):
+            found = self.y.entry_called.get(word, [])
+            found = found + [k - self.u.size for k in self.u.entry_called.get(word, [])]
             if len(found) == 1:
                 return found[0]
-        choices = [*y.shown_names, *u.shown_names]
+        choices = [*self.y.shown_names, *self.u.shown_names]
         raise Mistake(key, f"{name!r:.40} is not one entry of y or u. {suggest(name, choices)}")
 
     def read(self, key: KeyPath, section: NodeControllerSection, rows: Axis, node: int) -> _Rows:

@@ -18,7 +18,7 @@ from ...nodes.prediction import own_prediction
 from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link, count_registers
-from ...numerics.arrays import Floats, Indices, at, join
+from ...numerics.arrays import Floats, Indices, at, join, largest
 from ...numerics.sparse import is_sparse
 from ...plan.records import PLANT, NodePlan, Plan, Substitutes
 from ...support.errors import InputError
@@ -162,7 +162,9 @@ def _simulate(
     rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """Short runs of the model from rest, so that even an unstable loop gives finite data."""
-    problem, links, entries = plan.plant.problem, signals.switched, signals.entries
+    problem = plan.plant.problem
+    links = signals.switched
+    entries = signals.entries
     batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))
     chances = np.array([misses.get(link, 0.0) for link in links])[:, None]
     sure = slice(entries - len(signals.sure_outputs), entries)
@@ -195,8 +197,8 @@ def _simulate(
             y = x if v is None else problem.measure(0, x) + drawn(v)
             due[sure] = as_read[sure] = y[signals.sure_outputs]
             u = wiring.step(0, y)
-            x = at(problem.A, 0) @ x + at(problem.B, 0) @ u
-            if not np.abs(x).max(initial=0) < 1e120:
+            x = problem.model.move(0, x, u)
+            if not largest(x) < 1e120:
                 break
             if step >= SETTLING_STEPS:
                 yield record

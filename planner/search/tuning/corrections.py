@@ -90,14 +90,14 @@ def _with_pushes(node: NodePlan, agent: Agent, problem: Problem) -> NodePlan:
 
 def _with_costs(plant: PlantPlan, priced: Evaluation) -> PlantPlan:
     """On perfect links. The bounds are the problem's, so they still hold."""
-    known, bound, before = plant.known_cost or 0.0, plant.lower_bound, plant.grade
-    grade = Grade(priced.cost + known, bound, "bounded")
-    if before:
-        grade = replace(grade, bound=before.bound, centralized=before.centralized)
+    known = plant.known_cost or 0.0
+    grade = Grade(priced.cost + known, plant.lower_bound, "bounded")
+    if plant.grade:
+        grade = replace(grade, bound=plant.grade.bound, centralized=plant.grade.centralized)
     return replace(
         plant,
         expected_cost=priced.cost_without_sums + known,
         optimality="bounded",
-        bound=bound,
+        bound=plant.lower_bound,
         grade=grade,
     )

@@ -25,11 +25,11 @@ def lengthened(plant: PlantPlan, network: Network) -> Edges | None:
     """
     if network.period is None:
         return None
+    periods = network.period * np.arange(MAX_DELAY + 1)
     network = replace(network, links=tuple(map(_without_loss, network.links)))
     misses = lateness(plant, network).misses
     faults = network.faults(plant)
     late = [link for link, miss in misses.items() if link.is_edge and miss > TOLERATED]
-    periods = (network.period or 0.0) * np.arange(MAX_DELAY + 1)
     needed = {link: int(np.sum(within(faults[link], periods) < 1 - TOLERATED)) for link in late}
     slow = [link for link in late if needed[link] > link.delay]
     longer = {

@@ -78,10 +78,9 @@ def with_each_matrix(controller: Controller, change: Callable[[Floats], Floats])
 def integrated(problem: Problem) -> np.ndarray:
     """Whether the controller keeps the sum of each entry of y."""
     assert problem.controller is not None
-    Ki = problem.controller.Ki
     is_kept = np.zeros(problem.outputs, bool)
-    if Ki is not None:
-        is_kept |= Ki.any(axis=0)
+    if problem.controller.Ki is not None:
+        is_kept |= problem.controller.Ki.any(axis=0)
     for system in problem.controller.systems:
         summed = system.columns[_integrators(system)[2].any(axis=0)]
         is_kept[summed[summed >= 0]] = True
@@ -137,7 +136,9 @@ def _as_law(
 ) -> Indices:
     """The controller's entries, in the matrix from [incoming; memory] to [u; systems' states]."""
     systems = [system for system in controller.systems if system.node in agent.nodes]
-    m, p, size = len(agent.inputs), problem.outputs, sum(len(one.A) for one in systems)
+    m = len(agent.inputs)
+    p = problem.outputs
+    size = sum(len(one.A) for one in systems)
     law = np.zeros((m + size, 2 * p + size), np.intp)
     for first, gain in ((0, controller.K), (p, controller.Ki)):
         if gain is not None:

@@ -195,14 +195,13 @@ def _candidates(plan: Plan, network: Network) -> Iterator[Candidate]:
 
 def _tuned(plan: Plan, misses: MissChances, network: Network, count: int) -> Plan | None:
     """By the R and V that it was planned with, since the user's own would undo the detuning."""
-    problem = plan.plant.problem
     uncertain = plan.plant.uncertain
     if not (uncertain and uncertain.detuning):
         tuned = tune_programs(plan, misses, network.on_late, count)
         return tuned and judged(tuned)
-    gentle = plan.with_problem(uncertain.detuning.applied_to(problem))
+    gentle = plan.with_problem(uncertain.detuning.applied_to(plan.plant.problem))
     tuned = tune_programs(gentle, misses, network.on_late, count)
-    return tuned and judged(repriced(tuned.with_problem(problem)))
+    return tuned and judged(repriced(tuned.with_problem(plan.plant.problem)))
 
 
 def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[MissChances]:

@@ -53,19 +53,20 @@ Chances = dict[tuple[int, int], float]
 
 def tune_given(plan: Plan, network: Network) -> Plan:
     """The plan with no messages is compared, and never chosen."""
-    assert plan.plant.problem.controller is not None
-    if any(system.reads_inputs for system in plan.plant.problem.controller.systems):
+    problem = plan.plant.problem
+    assert problem.controller is not None
+    if any(system.reads_inputs for system in problem.controller.systems):
         raise InputError("--tune cannot tune a controller that reads inputs. Leave it out.")
     network = estimating(network)
     given = _priced(plan, network)
     misses = lateness(given.plan.plant, network).misses
     best = given
     remarks = [TOO_LARGE]
-    if can_fit_exactly(given.plan, misses) and not is_sparse(given.plan.plant.problem.A):
+    if can_fit_exactly(given.plan, misses) and not is_sparse(problem.A):
         best = _best(given, network)
         remarks = _remarks(best, given)
     silent = None
-    if any(misses.values()) and (alone := plan_without_messages(plan.plant.problem, "compact")):
+    if any(misses.values()) and (alone := plan_without_messages(problem, "compact")):
         with suppress(InputError):
             silent = _priced(alone, network)
     if silent and silent.score < (best.priced.cost or inf) * (1 - 1e-6):
@@ -75,6 +76,10 @@ def tune_given(plan: Plan, network: Network) -> Plan:
             "`controller` to have zetanet choose."
         )
     return signed(best, given, silent, network, remarks)
+
+
+def _planned(problem: Problem, controller: Controller | None) -> Plan:
+    return build(GivenGains(replace(problem, controller=controller)))
 
 
 def _priced(plan: Plan, network: Network) -> Candidate:
@@ -94,10 +99,10 @@ def _best(given: Candidate, network: Network) -> Candidate:
         candidates = [given]
         factors = GENTLER if problem.is_robust else ()
         gentler = (_Aim(replace(aimed, R=factor * aimed.R), network) for factor in factors)
-        for controller in (found for one in (aim, *gentler) for found in one.controllers()):
-            plan = build(GivenGains(replace(problem, controller=controller)))
-            candidates.append(_priced(judged(plan), network))
-        scores = [aim.score(candidate) for candidate in candidates]
+        for one in (aim, *gentler):
+            for controller in one.controllers():
+                candidates.append(_priced(judged(_planned(problem, controller)), network))
+        scores = list(map(aim.score, candidates))
         if min(scores) < inf:
             return candidates[scores.index(min(scores))]
     return given
@@ -125,12 +130,12 @@ class _Aim:
             if controller is None:
                 return
             yield controller
-            plan = self._planned(controller)
+            plan = _planned(self._problem, controller)
         rounds = ROUNDS_WITH_STAND_INS if self._network.on_late == "estimate" else 1
         for chances in rounds * self._chances if has_misses else ():
             if controller := self._descend(plan, chances):
                 yield controller
-                plan = self._planned(controller)
+                plan = _planned(self._problem, controller)
 
     def score(self, candidate: Candidate) -> float:
         plant = candidate.plan.plant
@@ -138,14 +143,11 @@ class _Aim:
             return inf
         if self._problem.Qi is None:
             return candidate.score
-        loop = self._loop(self._planned(plant.problem.controller), self._chances[0])
+        loop = self._loop(_planned(self._problem, plant.problem.controller), self._chances[0])
         try:
             return Evaluation(loop, [], []).cost + candidate.excess
         except Unstable:
             return inf
-
-    def _planned(self, controller: Controller | None) -> Plan:
-        return build(GivenGains(replace(self._problem, controller=controller)))
 
     def _from_other_starts(self) -> Controller | None:
         given = self._problem.controller
@@ -156,7 +158,7 @@ class _Aim:
             starts.append(with_each_matrix(given, lambda M: M * rng.standard_normal(M.shape)))
         for start in starts:
             if stable := self._descend(self._start, {}, start):
-                return self._descend(self._planned(stable), {}) or stable
+                return self._descend(_planned(self._problem, stable), {}) or stable
         return None
 
     def _descend(
