@@ -149,7 +149,6 @@ class AgentMachine:
             return self._filter.drop("malformed")
         if flaw := self._inbox.offer(source, packet, now):
             self._alarms.note_flaw(source, flaw, self._is_exact, now)
-        return None
 
     def advance(self, now: int) -> Outgoing:
         if self.outcome is None:
@@ -353,7 +352,6 @@ class AgentMachine:
         if self._save(inbox):
             for k, _, _ in self._packets:
                 self._send(k, step, sent[k][-1], now, False)
-        return None
 
     def _save(self, inbox: Inbox) -> bool:
         """The agent ends if that fails."""

@@ -36,8 +36,7 @@ def starting_state(saved: State | None, welcome: Welcome, plan: NodePlan) -> Sta
     if saved and saved.session == welcome.session:
         return saved
     if not (saved and welcome.process and saved.process == welcome.process):
-        memory = bytes(8 * len(plan.program.keeps))
-        saved = State("", 0, memory, [() for _ in plan.outgoing], ())
+        saved = State("", 0, bytes(8 * len(plan.program.keeps)), [() for _ in plan.outgoing], ())
     # The packets still under way become those of the steps before 0. No input is among them.
     sent: list[list[bytes]] = [[] for _ in plan.outgoing]
     if welcome.process:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..experiments.extras import require
+from ..experiments.run.trace import measured_letter
 from ..planner.model.user_view import UserView
 from ..planner.nodes.wiring import Wiring, count_registers
 from ..planner.plan.records import Plan
@@ -31,13 +32,12 @@ def to_statespace(plan: Plan) -> Any:
     columns = np.eye(size + problem.outputs)
     wiring = Wiring(plan, len(columns))
     wiring.registers[:] = columns[:size]
-    outputs = wiring.step(0, columns[size:])
     view = UserView(problem)
     return control.ss(
         *np.hsplit(wiring.registers, [size]),
-        *np.hsplit(outputs, [size]),
+        *np.hsplit(wiring.step(0, columns[size:]), [size]),
         dt=problem.sampling_period or True,
-        inputs=_labels(view, "x" if view.y_is_x else "y"),
+        inputs=_labels(view, measured_letter(problem)),
         outputs=_labels(view, "u"),
         states=[f"memory[{k}]" for k in range(size)],
     )
@@ -48,13 +48,14 @@ def closed_loop_system(plan: Plan) -> Any:
     problem = plan.plant.problem
     controller = to_statespace(plan)
     view = UserView(problem)
-    n, m, p, shown = problem.states, problem.inputs, problem.outputs, problem.shown_states
+    n = problem.states
+    shown = problem.shown_states
     G = np.eye(n, shown) if problem.G is None else problem.G[0]
-    ends = np.cumsum([n, controller.nstates, G.shape[1], p])
-    x, memory, w, v, load = np.split(np.eye(ends[-1] + m), ends)
+    ends = np.cumsum([n, controller.nstates, G.shape[1], problem.outputs])
+    x, memory, w, v, load = np.split(np.eye(ends[-1] + problem.inputs), ends)
     y = problem.measure(0, x)
     u = controller.C @ memory + controller.D @ (y + v)
-    next_x = problem.A[0] @ x + problem.B[0] @ (u + load) + G @ w
+    next_x = problem.model.move(0, x, u + load) + G @ w
     following = np.vstack([next_x, controller.A @ memory + controller.B @ (y + v)])
     outputs = np.vstack([x[:shown], y[:0] if view.y_is_x else y, u])
     letters = "xu" if view.y_is_x else "xyu"

@@ -52,14 +52,13 @@ class Fit(ChartedResult):
 
     def _tables(self) -> list[Table]:
         log = self._found.log
-        gains = self._found.gains
         errors = [
             [name, f"{error:.3g}", f"{spread:.3g}"]
             for name, error, spread in map(dict.values, self.outputs)
         ]
         rows = [
             [name, *(f"{gain:.3g}" if gain else "none" for gain in own)]
-            for name, own in zip(log.outputs, gains, strict=True)
+            for name, own in zip(log.outputs, self._found.gains, strict=True)
         ]
         return [
             Table(

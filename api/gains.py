@@ -61,7 +61,7 @@ def list_gains(problem: Problem) -> list[Gain]:
     return [
         Gain(
             gain.set.label,
-            tuple(problem.nodes[k].name for k in gain.set.nodes),
+            tuple(problem.node_names[k] for k in gain.set.nodes),
             gain.set.states,
             gain.set.inputs,
             gain.K[steps],

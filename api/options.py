@@ -78,7 +78,7 @@ def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[F
     if problem.G is None:
         axis = replace(
             Axis.of(view.per_node("x"), "states"),
-            node_names=tuple(node.name for node in problem.nodes),
+            node_names=problem.node_names,
             names=view.given_names("x"),
             order=view.owner("x").argsort(kind="stable"),
         )

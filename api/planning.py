@@ -80,9 +80,9 @@ def plan_on_network(
 
 def _open(source: Problem | Place) -> tuple[Scenario, parts.Plan | None]:
     if isinstance(source, str | PathLike):
-        if kind_of(Path(source)) == "plan":
-            saved = load_plan(Path(source))
-            network = load_network(Path(source))
+        if kind_of(path := Path(source)) == "plan":
+            saved = load_plan(path)
+            network = load_network(path)
             is_tuned = saved.plant.tuning is not None
             return Scenario(own_problem(saved.plant), network, tune=is_tuned), saved
         source = load(source)

@@ -16,7 +16,7 @@ from ..experiments.run.folder import RunFolder
 from ..experiments.sources import as_dense, own_problem, store_plan
 from ..planner.analysis.worst_plant import on_worst_plant
 from ..planner.model.offers import parse_price
-from ..planner.model.size_limits import check_dimensions
+from ..planner.model.size_limits import check_whole
 from ..planner.model.user_view import UserView
 from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Policy
@@ -79,8 +79,7 @@ class Plan:
         self._network = request.network
         self._on_network = PlanOnNetwork(planned, request.network)
         self.name: str = plant.problem.name
-        scenario = replace(request.scenario, problem=own_problem(plant))
-        self.problem: Problem = Problem._of(scenario)
+        self.problem: Problem = Problem._of(replace(request.scenario, problem=own_problem(plant)))
         self.expected_cost: float = plant.expected_cost
         self.expected_cost_error: float = plant.expected_cost_error
         self.centralized_cost: float | None = plant.centralized_cost
@@ -559,9 +558,7 @@ class Plan:
 
     def _require_whole(self, feature: str) -> None:
         """For what needs the whole plant at once."""
-        problem = self._plant.problem
-        cure = f"`{feature}` is not available past them."
-        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+        check_whole(self._plant.problem, f"`{feature}` is not available past them.")
 
     def _dense(self, feature: str, planned: parts.Plan | None = None) -> parts.Plan:
         self._require_whole(feature)

@@ -80,8 +80,9 @@ class Problem:
                 data |= sensors
             is_sampled = bool(system.dt)
             own_period = _common_period(system.dt, asked, seconds) if is_sampled else None
-        data["sampling_period"] = with_unit(own_period, "s") if is_sampled else asked
-        data |= {"sampling": "none"} if is_sampled else {}
+        data["sampling_period"] = asked
+        if is_sampled:
+            data |= {"sampling_period": with_unit(own_period, "s"), "sampling": "none"}
         if hasattr(plant := keys.get("plant"), "dt"):
             data["plant"] = _model(plant, sampling_period or own_period, sections)
             _check_time_base(plant, None if is_sampled else sampling_period, own_period, seconds)
@@ -122,7 +123,8 @@ class Problem:
         series = {key: getattr(problem, key) for key in "ABQRSW"}
         series |= {"Qf": as_series(problem.Qf), "Sigma0": as_series(problem.Sigma0)}
         series |= {key: M for key in "CVG" if (M := getattr(problem, key)) is not None}
-        series |= {} if problem.source_W is None else {"W": problem.source_W}
+        if problem.source_W is not None:
+            series["W"] = problem.source_W
         return {key: (M[0] if len(M) == 1 else M).copy() for key, M in series.items()}
 
     def save(self, file: str | PathLike[str]) -> None:
@@ -165,13 +167,13 @@ def _nodes(nodes: Any, edges: Any, has_paths: bool) -> list[Any]:
     if not isinstance(nodes, Iterable):
         raise InputError(f"nodes: {nodes!r:.40} gives no sizes. {form}")
     if isinstance(nodes, Mapping):
-        named = list(nodes.items())
+        named = nodes.items()
     else:
         nodes = list(nodes)
         names = _graph_order(edges) if _is_graph(edges) else range(len(nodes))
         if len(names) != len(nodes):
             raise InputError(f"nodes lists {len(nodes)}, but the graph has {len(names)}. {form}")
-        named = list(zip(names, nodes, strict=True))
+        named = zip(names, nodes, strict=True)
     entries = []
     for name, sizes in named:
         if not isinstance(sizes, Mapping):
@@ -208,9 +210,7 @@ def _fields(values: Any, keys: tuple[str, ...], complaint: str) -> Plain:
 
 
 def _model(system: Any, period: object, nodes: list[Any]) -> Plain:
-    if not is_transfer_function(system) and not all(
-        hasattr(system, name) for name in ("A", "B", "dt")
-    ):
+    if not (is_transfer_function(system) or all(hasattr(system, key) for key in ("A", "B", "dt"))):
         raise InputError(
             f"A {type(system).__name__} is no state-space model. Give a StateSpace whose states "
             "belong to the nodes, a TransferFunction, or the arrays as A=... and B=...."
@@ -236,7 +236,8 @@ def _labelled(system: Any, matrix: Any, *nouns: str) -> Labelled:
 
 def _sensors(system: Any, data: Plain) -> tuple[Plain, tuple[str, ...]]:
     """The system's C if the nodes have outputs, or else a notice if that leaves one unused."""
-    C = np.asarray(getattr(system, "C", np.eye(len(system.A))))
+    identity = np.eye(len(system.A))
+    C = np.asarray(getattr(system, "C", identity))
     if data.get("C") is not None:
         return {}, ()
     if any(node.get("outputs") is not None for node in data["nodes"]):
@@ -250,7 +251,7 @@ def _sensors(system: Any, data: Plain) -> tuple[Plain, tuple[str, ...]]:
         "The system's C is not used: every node is taken to measure its whole state. To plan with "
         "its sensors, give each node as (states, inputs, outputs)."
     )
-    return {}, () if np.array_equal(C, np.eye(len(system.A))) else (unused,)
+    return {}, () if np.array_equal(C, identity) else (unused,)
 
 
 def _common_period(dt: float | bool, given: object, seconds: float) -> float | None:

@@ -73,15 +73,14 @@ class Request:
     def planned(self, tune: bool) -> tuple[Plan, "Request"]:
         """With the request that it answers. Tuning chooses `on_late`, unless that was stated."""
         request = replace(self, scenario=replace(self.scenario, tune=tune))
-        problem = self.problem
         if tune:
             network = (
                 replace(self.network, on_late="wait") if self.is_rule_measured else self.network
             )
-            plan = under_best_rule(partial(make_plan, problem, self.realization), network)
+            plan = under_best_rule(partial(make_plan, self.problem, self.realization), network)
             if plan.plant.tuning:
                 network = replace(network, on_late=plan.plant.tuning.on_late)
             request = replace(request.on(estimating(network)), is_rule_measured=False)
         else:
-            plan = make_plan(problem, self.realization)
+            plan = make_plan(self.problem, self.realization)
         return plan if self.realization else suggesting_reduced(plan), request

@@ -91,8 +91,7 @@ class Run(Result):
         A run without a true state has only u and y, and no such row.
         """
         pandas = require("pandas", "to_frame")
-        problem = self._folder.plant.problem
-        columns, x, rest = trace_table(problem, self._trace)
+        columns, x, rest = trace_table(self._folder.plant.problem, self._trace)
         rest = np.pad(rest, ((0, len(x) - len(rest)), (0, 0)), constant_values=np.nan)
         return pandas.DataFrame(
             np.hstack([x, rest]),

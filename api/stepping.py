@@ -33,10 +33,10 @@ class NodeController:
 
     def __init__(self, node: NodePlan, plant: PlantPlan, on_late: Policy = "wait") -> None:
         self.name = node.name
-        states = plant.agents[node.index].states
-        self.states = states[states < plant.problem.shown_states]
-        self.inputs = plant.agents[node.index].inputs.copy()
-        self.outputs = plant.agents[node.index].measured.copy()
+        agent = plant.agents[node.index]
+        self.states = agent.states[agent.states < plant.problem.shown_states]
+        self.inputs = agent.inputs.copy()
+        self.outputs = agent.measured.copy()
         self._node = node
         self._controller = Controller(node)
         self._senders = {plant.name_of(link.source): link for link in node.incoming[1:]}

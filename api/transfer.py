@@ -24,10 +24,9 @@ def as_paths(system: Any, nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A path for each entry. Signals go by their labels, or else count in their order."""
     nums, dens = polynomials(system)
     sources = _ends(system, "input", len(nums[0]), nodes)
-    targets = _ends(system, "output", len(nums), nodes)
     return [
         {"from": source, "to": target, "num": nums[i][j].tolist(), "den": dens[i][j].tolist()}
-        for i, target in enumerate(targets)
+        for i, target in enumerate(_ends(system, "output", len(nums), nodes))
         for j, source in enumerate(sources)
     ]
 

@@ -44,7 +44,6 @@ def plan(
         print(f"\nTuned gains\n{as_yaml(data['tuned_gains'])}")
     if out:
         print(f"\nSaved in {out}")
-    return None
 
 
 def _print_plan(data: Plain, on_network: "PlanOnNetwork") -> None:

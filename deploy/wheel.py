@@ -34,11 +34,10 @@ def write_wheel(changes: Changes, folder: Path) -> None:
 
     installed = metadata.distribution("zetanet")
     info = f"zetanet-{installed.version}.dist-info"
-    fields = installed.metadata
     header = [
         f"{key}: {value}\n"
         for key in ("Metadata-Version", "Name", "Version", "Requires-Python", "Provides-Extra")
-        for value in fields.get_all(key) or ()
+        for value in installed.metadata.get_all(key) or ()
     ]
     header += (f"Requires-Dist: {requirement}\n" for requirement in installed.requires or ())
     files[f"{info}/METADATA"] = "".join(header).encode()

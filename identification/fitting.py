@@ -139,7 +139,7 @@ def fit_plant(log: Log) -> PlantFit:
             raise InputError(
                 f"{name} never changes, or lacks readings in a part of the log. Check its sensor."
             )
-    outputs = tracked("fitting the outputs", log.measured.T, len(log.outputs))
+    outputs = tracked("fitting the outputs", log.measured.T)
     estimates, held_out = zip(*(fit_output(signals, one, split) for one in outputs), strict=True)
     fit = PlantFit(log, list(estimates), np.transpose(held_out), split)
     for name, gains in zip(log.source_names, fit.gains.T, strict=True):

@@ -94,9 +94,8 @@ def _paths(fit: PlantFit, step: float) -> Iterator[str]:
 
 def _loads(fit: PlantFit, nodes: list[str], owners: np.ndarray, step: float) -> Iterator[str]:
     """Each is read by the node whose output it moves most."""
-    first = len(fit.log.inputs)
     spreads = np.nanstd(fit.log.measured, axis=0)
-    for k, name in enumerate(fit.log.loads, first):
+    for k, name in enumerate(fit.log.loads, len(fit.log.inputs)):
         values = fit.log.sources[:, k] - fit.log.sources[:, k].mean()
         # The time after which it has lost all but 1/e of its likeness to itself.
         likeness = np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(values))) ** 2)

@@ -3,11 +3,11 @@
 import math
 from dataclasses import asdict
 
-from .model.problem import Problem
+from .model.problem import Edge, Problem
 from .model.topology import build_topology
 from .numerics.arrays import finite_or_none
 from .numerics.sparse import is_sparse
-from .plan.records import Plan, PlantPlan
+from .plan.records import Link, Plan, PlantPlan
 from .plan.tuned_gains import tuned_gains
 from .support.plain import Fields, Plain
 from .theory.information_graph import InformationSet, build_information_graph
@@ -38,7 +38,7 @@ def overview(plan: Plan) -> Plain:
         "agents": [
             {
                 "name": node.name,
-                "nodes": [plant.problem.nodes[k].name for k in agent.nodes],
+                "nodes": [plant.problem.node_names[k] for k in agent.nodes],
                 "floats_sent": sum(link.width for link in node.outgoing if link.is_edge),
                 "memory": len(node.program.keeps),
                 "coefficients": node.program.coefficients,
@@ -88,16 +88,18 @@ def uncertain_fields(plant: PlantPlan, digits: int) -> Fields:
     return fields
 
 
+def _ends(plant: PlantPlan, link: Link | Edge) -> Plain:
+    return {
+        "from": plant.name_of(link.source),
+        "to": plant.name_of(link.target),
+        "delay": link.delay,
+    }
+
+
 def _compact_schedules(plan: Plan) -> Plain:
-    name_of = plan.plant.name_of
     return {
         "messages": [
-            {
-                "from": name_of(link.source),
-                "to": name_of(link.target),
-                "delay": link.delay,
-                "labels": link.labels,
-            }
+            {**_ends(plan.plant, link), "labels": link.labels}
             for link in plan.plant.links
             if link.is_edge
         ]
@@ -109,7 +111,7 @@ def _zeta_schedules(plan: Plan) -> Plain:
     name_of = plan.plant.name_of
     topology = build_topology(problem)
     graph = build_information_graph(problem, topology)
-    names = [[problem.nodes[k].name for k in s.nodes] for s in graph.sets]
+    names = [[problem.node_names[k] for k in s.nodes] for s in graph.sets]
     labels = [s.label for s in graph.sets]
     entering = {path[0]: name_of(i) for i, path in enumerate(graph.paths)}
 
@@ -130,13 +132,7 @@ def _zeta_schedules(plan: Plan) -> Plain:
             for s in graph.in_reading_order
         ],
         "messages": [
-            {
-                "from": name_of(edge.source),
-                "to": name_of(edge.target),
-                "delay": edge.delay,
-                **listed(message(graph, edge)),
-            }
-            for edge in topology.edges
+            _ends(plan.plant, edge) | listed(message(graph, edge)) for edge in topology.edges
         ],
         "memory": {name: sets["sets"] for name, sets in kept.items()},
         "memory_labels": {name: sets["labels"] for name, sets in kept.items()},

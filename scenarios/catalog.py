@@ -15,15 +15,16 @@ def describe(path: Path) -> str:
 
 
 def find_scenario(source: str | Path) -> Path:
-    if Path(source).is_file():
-        return Path(source)
+    path = Path(source)
+    if path.is_file():
+        return path
     known = bundled()
-    if str(source) not in known and Path(source).is_dir():
+    if str(source) in known:
+        return known[str(source)]
+    if path.is_dir():
         raise InputError(
             f"{source} holds no plan: it is a run or a sweep, or its plant.npz is missing or "
             "damaged. Name a scenario file, or a folder from `zetanet plan --out`."
         )
-    if str(source) not in known:
-        hint = suggest(str(source), known)
-        raise InputError(f"{source} is neither a file nor a bundled scenario. {hint}")
-    return known[str(source)]
+    hint = suggest(str(source), known)
+    raise InputError(f"{source} is neither a file nor a bundled scenario. {hint}")

@@ -64,7 +64,6 @@ def build_scenario(
         raise Mistake(("time_unit",), "needs a sampling_period. Without one, times are steps.")
     names = Names([node.name for node in file.nodes])
     offers, notices = read_offers(file.edges or [], names, file.sampling_period)
-    edges = fastest_edges(offers)
     matrices = MatrixReader(folder, file.sampling_period)
     file = with_matrices(file, matrices)
     x, u = (read_axis(file, noun) for noun in ("states", "inputs"))
@@ -72,7 +71,7 @@ def build_scenario(
         raise Mistake(("nodes",), "no node has a state, so there is nothing to control. Add one.")
     check_sizes(file, x, u, file.horizon)
     reader = ProblemReader(file, names, x, u, matrices)
-    problem = reader.read(file.name or default_name, edges, (*remarks, *notices))
+    problem = reader.read(file.name or default_name, fastest_edges(offers), (*remarks, *notices))
     if file.transfer is not None:
         problem = named_by_outputs(problem)
     network = read_network(file.network or NetworkSection(), problem, folder)

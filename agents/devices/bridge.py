@@ -68,9 +68,8 @@ class Bridge(World):
         self._watchdog = Watchdog(plan, devices, period)
         wills = {} if settings.is_dry else self._commands.safe_payloads()
         self.lines = DeviceConnections(broker, devices.read_topics, self.receive, wills, self.lose)
-        self._topics = [
-            {devices.actuators[k].channel.topic for k in agent.inputs} for agent in plan.agents
-        ]
+        self._inputs = [agent.inputs for agent in plan.agents]
+        self._topics = [{devices.actuators[k].channel.topic for k in own} for own in self._inputs]
         # A rate limit counts from where the actuators stand. These agents' may stand anywhere.
         self._unplaced = set(range(0 if du_max is None else len(plan.agents)))
         self._holds = network.on_late in ("hold", "wait")
@@ -130,7 +129,7 @@ class Bridge(World):
     def take(self, agent: int, u: Floats) -> None:
         self._watchdog.note_input(agent, self._clock())
         whole = self._acted.copy()
-        whole[self._plan.agents[agent].inputs] = u
+        whole[self._inputs[agent]] = u
         self._move(agent, whole)
         self._publish()
 
@@ -140,7 +139,7 @@ class Bridge(World):
         self._steps = step + 1
         for agent in missed:
             if self._holds:
-                self._commands.repeat(self._plan.agents[agent].inputs)
+                self._commands.repeat(self._inputs[agent])
             else:
                 self._move(agent, u)
         self._publish()
@@ -151,11 +150,11 @@ class Bridge(World):
     def _move(self, agent: int, u: Floats) -> None:
         if agent not in self._at_safe:
             clipped = self._plan.problem.clipped(u, self._acted)
-            self._commands.move(self._plan.agents[agent].inputs, clipped)
+            self._commands.move(self._inputs[agent], clipped)
 
     def _send_safe(self, agents: Iterable[int]) -> None:
         for agent in agents:
-            self._commands.make_safe(self._plan.agents[agent].inputs)
+            self._commands.make_safe(self._inputs[agent])
         self._publish()
 
     def _publish(self) -> None:
@@ -167,11 +166,10 @@ class Bridge(World):
 
     def overridden(self) -> Mapping[int, Floats]:
         safe = self._commands.safe
-        agents = self._plan.agents
-        return {k: safe[agents[k].inputs] for k in self._at_safe if len(agents[k].inputs)}
+        return {k: safe[self._inputs[k]] for k in self._at_safe if len(self._inputs[k])}
 
     def last_input(self, agent: int) -> Floats:
-        return self._commands.standing[self._plan.agents[agent].inputs]
+        return self._commands.standing[self._inputs[agent]]
 
     def end(self) -> None:
         self.lines.close()
@@ -205,7 +203,7 @@ class Bridge(World):
     def _report_safety(self, causes: Mapping[int, str]) -> None:
         before = {agent for agent, cause in self._at_safe.items() if cause}
         for agent in sorted(before ^ causes.keys()):
-            entries = self._plan.agents[agent].inputs
+            entries = self._inputs[agent]
             names = some_of((self._devices.actuators[k].name for k in entries), 6)
             if agent in causes:
                 done = "Would be set" if self._settings.is_dry else "Set"

@@ -51,7 +51,8 @@ class Commands:
 
     def make_safe(self, entries: Iterable[int]) -> None:
         for entry in entries:
-            self._set(self._actuators[entry], self._actuators[entry].safe)
+            one = self._actuators[entry]
+            self._set(one, one.safe)
 
     def _last_sent(self, topic: str) -> Fields:
         if not (topic in self._due or self._is_unsent(topic)):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ...planner.network.devices import Sensor
+from ...planner.numerics.arrays import by_key
 from ..alarms import Announce
 from .payloads import NoNumber
 from .readings import read_within_range
@@ -18,16 +19,14 @@ class Setpoints:
         announce: Announce,
     ) -> None:
         self._announce = announce
-        self._on_topic: dict[str, list[Sensor]] = {}
+        self._on_topic = by_key((one.setpoint.topic, one) for one in sensors if one.setpoint)
         self.values: dict[str, float] = {}
         self._changes: dict[int, float] = {}
         self._ignored: dict[str, str] = {}
         for sensor in sensors:
-            if sensor.setpoint:
-                self._on_topic.setdefault(sensor.setpoint.topic, []).append(sensor)
-                value = saved.get(sensor.name)
-                if value is not None and sensor.clipped(value) == value:
-                    self._change(sensor, value, "is still")
+            value = saved.get(sensor.name)
+            if sensor.setpoint and value is not None and sensor.clipped(value) == value:
+                self._change(sensor, value, "is still")
 
     def take(self, topic: str, payload: bytes) -> bool:
         """Whether any has changed. A thermostat repeats its set point in each message."""

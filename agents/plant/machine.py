@@ -198,7 +198,6 @@ class PlantMachine:
 
     def _welcome(self, agent: int, instance: str) -> Welcome:
         settings = self._settings
-        world = self._world
         return Welcome(
             session=self._session,
             instance=instance,
@@ -212,8 +211,8 @@ class PlantMachine:
                 for link, fault in self._faults.items()
                 if link.target == agent and not fault.is_perfect
             ),
-            process=world.process,
-            elapsed=world.elapsed,
+            process=self._world.process,
+            elapsed=self._world.elapsed,
             last_input=() if self._plan.problem.du_max is None else self._last_input(agent),
         )
 

@@ -48,7 +48,7 @@ class Headers:
 
     def _layout(self, tables: Tables) -> str:
         node = tables.node
-        agent = self._plant.agents[tables.node.index]
+        agent = self._plant.agents[node.index]
         measured = [
             f"incoming[{k}]: {quoted(self._y_names[y])}" for k, y in enumerate(agent.measured)
         ]

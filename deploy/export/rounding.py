@@ -85,7 +85,7 @@ def closed_loop(
     }
     dynamics = Dynamics(plant, seed)
     u = np.zeros((steps, plant.problem.inputs))
-    for step in tracked(f"simulating in {tables[0].precision.name}", range(steps), steps):
+    for step in tracked(f"simulating in {tables[0].precision.name}", range(steps)):
         for index, emulated in nodes.items():
             node = tables[index].node
             agent = plant.agents[index]

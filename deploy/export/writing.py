@@ -53,7 +53,7 @@ def export_plan(
     nodes = []
     written = set[Path]()
     with changing() as changes:
-        for one in tracked("writing C", tables, len(tables)):
+        for one in tracked("writing C", tables):
             index = one.node.index
             source, needs = write_source(one, headers.title(index))
             for suffix, text in ((".c", source), (".h", headers.write(one))):

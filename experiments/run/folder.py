@@ -256,16 +256,17 @@ class RunFolder:
             return self._summarize(journal, Outcome("interrupted", "The run has not ended."), 0.0)
 
     def trace(self) -> Trace:
-        is_unsaved = self.journal.exists() and not (self.path / TRACE_FILE).exists()
+        file = self.path / TRACE_FILE
+        is_unsaved = self.journal.exists() and not file.exists()
         if self.record.summary is None or is_unsaved:
             with self._read_journal() as journal:
                 if not journal.has_begun:
                     raise InputError(f"The run in {self.path} never began, so it has no trace.")
                 return journal.trace()
         try:
-            return load_trace(self.path / TRACE_FILE, self.record.summary.first_step)
+            return load_trace(file, self.record.summary.first_step)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"{self.path / TRACE_FILE} cannot be read ({error}).") from None
+            raise InputError(f"{file} cannot be read ({error}).") from None
 
     def recorded_outages(self) -> tuple[Outage, ...]:
         with suppress(OSError, ValueError):

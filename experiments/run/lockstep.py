@@ -32,8 +32,7 @@ def run_lockstep(
     # In lockstep on perfect links nothing takes any time, so there is nothing to record.
     is_timed = bool(network.period) or not all(link.fault.is_perfect for link in network.links)
     runs = [Runs(network, [settings.seed])]
-    has_noise = not settings.is_noise_given
-    loop = closed_loop(plan, runs, settings.steps, noise, has_noise, is_timed)
+    loop = closed_loop(plan, runs, settings.steps, noise, not settings.is_noise_given, is_timed)
     bounds, reports, now = Bounds(plan.plant), _Reports(plan.plant), 0
     timeout = nanoseconds(settings.timeout + (network.period or 0))
 

@@ -52,7 +52,7 @@ def closed_loop(
 ) -> Iterator[Step]:
     """The networks must have one `rule`. `noise` is as from `Noise.blocks`, for a single run."""
     problem = plan.plant.problem
-    model = plan.plant.problem.simulated
+    model = problem.simulated
     seeds, columns = np.unique([seed for runs in batch for seed in runs.seeds], return_inverse=True)
     drawn = Noise(problem)
     pushes = _by_step([noise] if noise else [drawn.blocks(s) for s in seeds.tolist()], columns)

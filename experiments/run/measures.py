@@ -54,8 +54,8 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Meas
     return Measures(
         cost=cost.value if has_cost else None,
         cost_error=cost.error if has_cost else None,
-        max_error=check.max_error if check else None,
-        model_cost=check.model_cost if check else None,
+        max_error=check and check.max_error,
+        model_cost=check and check.model_cost,
         input_peaks=tuple(peaks.clip(max=1e308).tolist()),
         clipped_shares=tuple((clipped / journal.steps).tolist()),
     )

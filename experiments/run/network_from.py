@@ -55,12 +55,12 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
     Links are matched by their nodes' names, so the run may be of a plan with other edges.
     """
     run = RunFolder.open(folder)
-    measured = _Recording(run).measure()
-    index_of = {node.name: k for k, node in enumerate(problem.nodes)}
+    names = problem.node_names
+    index_of = {name: k for k, name in enumerate(names)}
     edges = dict.fromkeys((edge.source, edge.target) for edge in problem.edges)
     found: dict[tuple[int, int], Fault] = {}
     used: dict[Link, MeasuredLink] = {}
-    for link, result in measured.items():
+    for link, result in _Recording(run).measure().items():
         for ends in _ends_in(index_of, run, link):
             if PLANT in ends or ends in edges:
                 found[ends] = result.fault
@@ -79,7 +79,6 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
     on_late = network.on_late
     if on_late == "wait" and recorded.period:
         on_late = recorded.on_late
-    names = [node.name for node in problem.nodes]
     unmeasured = [f"{names[a]} → {names[b]}" for a, b in edges if (a, b) not in found]
     return Network(period, on_late, links, network.devices), list(
         _notices(run, used, unmeasured, period)
@@ -134,8 +133,8 @@ class _Recording:
         self._faults = self._network.faults(run.plant)
         self._outages = run.summary().outages
         self._agents = {agent.name for agent in run.plant.agents}
-        self._first = trace.first
         self._steps = len(trace.u)
+        self._numbers = trace.first + np.arange(self._steps)
         self._latencies = events_by_link(run.plant.links, trace.latencies)
         self._misses = events_by_link(run.plant.links, trace.misses)
         self._sensors = {link.target: link for link in run.plant.links if link.source == PLANT}
@@ -157,13 +156,12 @@ class _Recording:
         return measured
 
     def _measure(self, link: Link) -> MeasuredLink | None:
-        arrived = self._arrived(link)
         known = self._known(link)
         if known.sum() < FEWEST_PACKETS:
             return None
-        losses, margin = fit_losses(~arrived, known)
+        losses, margin = fit_losses(~self._arrived(link), known)
         sent, _, nanoseconds = self._latencies[link].T
-        counted = np.isin(sent - self._first, np.flatnonzero(known))
+        counted = np.isin(sent, self._numbers[known])
         timing = fit_latencies(nanoseconds[counted].clip(min=0) / SECOND, self._network.period)
         fault = replace(timing, loss=losses.loss, burst=losses.burst)
         return MeasuredLink(fault, int(known.sum()), margin)
@@ -214,8 +212,7 @@ class _Recording:
         return self._at(self._misses[link][:, 0] - link.delay)
 
     def _at(self, steps: NDArray[np.int64]) -> Flags:
-        return np.isin(self._first + np.arange(self._steps), steps)
+        return np.isin(self._numbers, steps)
 
     def _between(self, first: int, last: int | None) -> Flags:
-        steps = self._first + np.arange(self._steps)
-        return (first <= steps) & (steps <= (math.inf if last is None else last))
+        return (first <= self._numbers) & (self._numbers <= (math.inf if last is None else last))

@@ -98,10 +98,11 @@ class _ClosedAroundModel(ABC):
     def advance(self, noise: Floats, v: Floats) -> tuple[Floats, Floats]:
         """As `Reference.advance`, with a row of the sensors' noise for each step."""
         problem, states, inputs = self._plan.problem, [], []
+        model = problem.model
         for t, (push, error) in enumerate(zip(noise, v, strict=True), start=self._step):
             states.append(x := self._x + push)
             inputs.append(u := self.act(t, problem.measure(t, x) + error))
-            self._x = at(problem.A, t) @ x + at(problem.B, t) @ u
+            self._x = model.move(t, x, u)
         self._step += len(noise)
         return np.array(states), np.array(inputs)
 
@@ -177,10 +178,11 @@ class StepsReference(_ClosedAroundModel):
         following = list(unsent)
         memories = [places.allocate(len(memory)) for memory in unsent]
         reads: list[list[Indices]] = [[] for _ in plan.agents]
-        for link in (link for link in plan.links if link.target != PLANT):
-            queue = join([places.allocate(link.delay * link.width), sent[link]])
-            reads[link.target].append(queue[: link.width])
-            following.append(queue[link.width :])
+        for link in plan.links:
+            if link.target != PLANT:
+                queue = join([places.allocate(link.delay * link.width), sent[link]])
+                reads[link.target].append(queue[: link.width])
+                following.append(queue[link.width :])
         blocks = [
             (result, join([*packets, memory]), step)
             for result, packets, memory, step in zip(
@@ -244,7 +246,7 @@ def closed_steps(plan: PlantPlan) -> Floats:
     for start in np.eye(problem.states + len(reference.carried)):
         x, reference.carried[:] = np.split(start, [problem.states])
         u = reference.act(0, problem.measure(0, x))
-        columns.append(np.concatenate([problem.A[0] @ x + problem.B[0] @ u, reference.carried]))
+        columns.append(np.concatenate([problem.model.move(0, x, u), reference.carried]))
     return np.transpose(columns)
 
 

@@ -49,11 +49,10 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     if settings.network.period is None:
         return replace(settings, network=Network())
     period = nanoseconds(settings.network.period)
-    misses = recorded.trace().misses
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
-    for link, own in events_by_link(plan.links, misses).items():
+    for link, own in events_by_link(plan.links, recorded.trace().misses).items():
         read_at, _, ages = own.T
         # Mostly zeros, so that the usual latency, which moves the deadlines, is none.
         latencies = np.zeros(2 * summary.steps + 3)

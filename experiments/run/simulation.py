@@ -62,5 +62,4 @@ class Simulation:
         """Only for a journal in memory, and once the run has ended."""
         self._journal.flush()
         problem = self._plan.plant.problem
-        files = self._journal.files
-        return JournalReader(problem, files, 0, self._settings.has_true_state).trace()
+        return JournalReader(problem, self._journal.files, 0, self._settings.has_true_state).trace()

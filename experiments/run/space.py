@@ -22,7 +22,7 @@ def trace_bytes(plan: PlantPlan, steps: int) -> int:
 
 def check_fits_on_disk(plan: PlantPlan, steps: int, folder: Path) -> None:
     """At the end, the journal and the trace that is made of it are both there."""
-    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    existing = next(filter(Path.exists, (folder.resolve(), *folder.resolve().parents)))
     needed = 2 * trace_bytes(plan, steps)
     free = shutil.disk_usage(existing).free
     if needed > free:

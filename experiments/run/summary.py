@@ -5,7 +5,7 @@ from dataclasses import asdict
 from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import UserView
-from ...planner.overview import cost_fields
+from ...planner.overview import cost_fields, cost_unit
 from ...planner.reference.feedforward import mean_transient
 from ...scenarios.units import format_time
 from ..plan_on_network import network_cost_field
@@ -27,7 +27,8 @@ def summary_title(summary: Summary) -> str:
 def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]:
     horizon = folder.plant.problem.horizon
     network = folder.record.settings.network
-    unit = f"over {horizon} steps" if horizon else "per step"
+    unit = cost_unit(folder.plant.problem)
+    has_missed = summary.missed and not network.is_exact
     fields = []
     if summary.first_step:
         kept = f"steps {summary.first_step:,} on; the figures are theirs, with no central check"
@@ -41,7 +42,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         measured_unit = f"over {summary.steps} steps" if horizon else unit
         fields.append(("measured cost", f"{summary.cost:.6g}{spread} {measured_unit}"))
         if summary.model_cost:
-            cause = "mismatch and misses" if summary.missed and not network.is_exact else "mismatch"
+            cause = "mismatch and misses" if has_missed else "mismatch"
             price = f"{cause} {summary.cost / summary.model_cost - 1:+.2%}"
             fields.append(("on the model", f"{summary.model_cost:.6g} with this noise; {price}"))
     has_misses = not network.is_exact and bool(summary.missed or network.links)
@@ -65,7 +66,7 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     if summary.max_error is not None:
         meaning = "of the largest input, against a centralized simulation"
         name = "largest difference"
-        if summary.missed and not network.is_exact:
+        if has_missed:
             name = "misses moved u by"
             meaning = "of the largest input at most; this is no check"
         fields.append((name, f"{summary.max_error:.1e} {meaning}"))

@@ -26,7 +26,7 @@ def expected_over(plan: Plan, steps: int) -> float | None:
     None if that would take long to find, and infinite if it overflows.
     """
     plant = plan.plant
-    problem = plan.plant.problem
+    problem = plant.problem
     if problem.horizon:
         return plant.expected_cost if steps == problem.horizon else None
     if problem.has_signals and not problem.has_feedforward:
@@ -56,7 +56,7 @@ def cost_of_noise(plan: Plan) -> float | None:
 def cost_of_mean(plan: Plan) -> float:
     """The loop without noise, with each node's own part of the feedforward."""
     plant = plan.plant
-    problem = plan.plant.problem
+    problem = plant.problem
     if not problem.has_signals:
         return 0.0
     steps = len(plant.feedforward.u) + 10 * bool(plant.feedforward.tail)
@@ -94,7 +94,7 @@ def _costs_by_age(plan: Plan) -> Iterator[Floats | None]:
     if affordable > patience:
         impulses = np.hstack([root(to_dense(M)).T for M in (problem.Sigma0, problem.W[0])])
         costs = islice(_step_costs(plan, [impulses]), affordable)
-        for age, cost in enumerate(tracked("following the impulse responses", costs, None)):
+        for age, cost in enumerate(tracked("following the impulse responses", costs)):
             yield cost
             total += (size := float(np.abs(cost).sum()))
             quiet = quiet + 1 if size * age <= 1e-13 * total else 0

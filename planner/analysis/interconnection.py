@@ -17,7 +17,7 @@ from ..network.network import Policy
 from ..nodes.signal_units import register_units, signal_units
 from ..nodes.switches import Switches
 from ..nodes.wiring import Wiring, by_link
-from ..numerics.arrays import Floats, Indices, join
+from ..numerics.arrays import Allocator, Floats, Indices, join
 from ..plan.records import Link, NodePlan, Plan
 from .closed_loop import ClosedLoop, LinearController
 
@@ -107,10 +107,12 @@ class Interconnection:
     def __init__(
         self, plan: Plan, misses: MissChances, on_late: Policy, is_cut: bool = False
     ) -> None:
-        self.plan, self._on_late, links = plan, on_late, plan.plant.links
+        self.plan = plan
+        self._on_late = on_late
         self._chance = _chance_of(misses)
         self._packet_units, self._memory_units = signal_units(plan)
-        self._count = 0
+        self._entries = Allocator(0)
+        self._new = self._entries.allocate
         self._terms: list[_Term] = []
         self._states: list[tuple[Indices, Indices]] = []
         self._switches: list[_Switch] = []
@@ -125,7 +127,7 @@ class Interconnection:
         self._memories, self._next_memories = (
             np.split(entries, ends)[:-1] for entries in self._state(len(self._register_units))
         )
-        cut = links if is_cut or any(misses.values()) else ()
+        cut = plan.plant.links if is_cut or any(misses.values()) else ()
         self.due = {link: self._new(link.width) for link in cut}
         self._read = {link: self._new(link.width) for link in cut}
         self.substitutes = [self._connect(node) for node in plan.nodes if cut]
@@ -167,10 +169,6 @@ class Interconnection:
         variances = tuple(risk * (1 - risk) for risk in risks)
         return LinearController(outputs, following, v, widths, variances), signals
 
-    def _new(self, count: int) -> Indices:
-        self._count += count
-        return np.arange(self._count - count, self._count)
-
     def _state(self, count: int) -> tuple[Indices, Indices]:
         """Entries of c, and their next values."""
         self._states.append((self._new(count), self._new(count)))
@@ -188,9 +186,8 @@ class Interconnection:
     def _connect(self, node: NodePlan) -> FreeGain:
         """Puts a switch on the node's incoming links and its actuator's."""
         sensor, *edges = node.incoming
-        memory = self._memories[node.index]
         guesses = self._new(sum(link.width for link in edges))
-        places = [(guesses, join([self.due[sensor], memory]))]
+        places = [(guesses, join([self.due[sensor], self._memories[node.index]]))]
         self._switch_plainly(node.outgoing[0])
         if self._on_late != "estimate":
             for link in node.incoming:
@@ -258,12 +255,12 @@ class Interconnection:
         c, next_c = (join(part) for part in zip(*self._states, strict=True))
         given = join([self._y, c, *(d for _, d, _ in self._noises)])
         results = [join(self._outputs), next_c, join(v for _, _, v in self._noises)]
-        is_signal = np.ones(self._count, bool)
+        is_signal = np.ones(self._entries.size, bool)
         is_signal[join([given, *results])] = False
         signals = np.flatnonzero(is_signal)
         variables = join([given, signals])
         computed = join([signals, *results])
-        column, row = np.zeros((2, self._count), np.intp)
+        column, row = np.zeros((2, self._entries.size), np.intp)
         column[variables], row[computed] = np.arange(len(variables)), np.arange(len(computed))
         return _Order(column, row, len(given), len(signals), results)
 

@@ -40,8 +40,9 @@ def mean_square(loop: ClosedLoop) -> "MeanSquare | None":
 def cost_of_noise_alone(loop: ClosedLoop) -> float:
     """In the long run, and with no signals. Infinite if it is unbounded."""
     analysis = mean_square(loop)
-    lasting = analysis.lasting() if analysis else None
-    cost = analysis.cost(lasting) if analysis and lasting is not None else None
+    if analysis is None or (lasting := analysis.lasting()) is None:
+        return np.inf
+    cost = analysis.cost(lasting)
     return np.inf if cost is None else cost
 
 

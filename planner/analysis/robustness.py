@@ -1,7 +1,6 @@
 """One controller on many plants: those of `uncertainty`, and those that are just slightly off."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -22,7 +21,7 @@ from ..model.uncertainty import (
     variant_at,
 )
 from ..nodes.wiring import loop_size
-from ..numerics.arrays import spectral_radius
+from ..numerics.arrays import by_key, spectral_radius
 from ..numerics.sparse import is_sparse
 from ..plan.records import Plan, UncertainCosts
 from ..reference.feedforward import known_cost
@@ -61,9 +60,8 @@ class Trial(NamedTuple):
 
 def draw_plants(problem: Problem, count: int, seed: int) -> list[Plant]:
     """Each only once, though ranges with few corners give the same one many times."""
-    alike = defaultdict(list)
-    for one in drawn_variants(problem, count, seed):
-        alike[one.number, *one.deviation.flat].append(one)
+    drawn = drawn_variants(problem, count, seed)
+    alike = by_key(((one.number, *one.deviation.flat), one) for one in drawn)
     return [Plant(same[0], plant_of(problem, same[0]), len(same)) for same in alike.values()]
 
 
@@ -129,9 +127,8 @@ def worst_of(trials: Sequence[Trial]) -> Trial:
 
 
 def mean_of(trials: Sequence[Trial]) -> float:
-    costs = [one.cost for one in trials]
     draws = [one.plant.draws for one in trials]
-    return float(np.average(costs, weights=draws))
+    return float(np.average([one.cost for one in trials], weights=draws))
 
 
 def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Trial]]:
@@ -139,7 +136,7 @@ def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Tri
     problem = plan.plant.problem
     trials = Trials(plan)
     known = known_cost(plan.plant)
-    drawn = trials.on(tracked("trying the plants", plants, len(plants)))
+    drawn = trials.on(tracked("trying the plants", plants))
     # Each model has a worst corner of its own, often one where all paths err alike.
     models = len(dynamics_of(problem))
     starts = drawn + trials.on(draw_plants(problem, 8 * models, seed=0))
@@ -166,21 +163,25 @@ def judged(plan: Plan) -> Plan:
     if problem.uncertainty is None:
         return plan
     costs = judge(plan, draw_plants(problem, JUDGED, seed=1))[0]
-    costs = replace(costs, detuning=before.detuning) if before else costs
+    if before:
+        costs = replace(costs, detuning=before.detuning)
     return replace(plan, plant=replace(plan.plant, uncertain=costs))
 
 
 def with_dead_times_off(problem: Problem, steps: int) -> Problem | None:
     """The plant whose stated dead times all have this error. None if the model states none."""
     source = problem.source
-    if source is None or not (dead_times(problem).any() or source.output_delays.any()):
+    if source is None:
+        return None
+    stated = dead_times(problem)
+    if not (stated.any() or source.output_delays.any()):
         return None
 
-    def errors(stated: np.ndarray) -> np.ndarray:
-        return np.maximum(steps * (stated > 0), -stated)
+    def errors(delays: np.ndarray) -> np.ndarray:
+        return np.maximum(steps * (delays > 0), -delays)
 
-    deviation = np.zeros((3, len(dead_times(problem))))
-    deviation[DEAD_TIME] = errors(dead_times(problem))
+    deviation = np.zeros((3, len(stated)))
+    deviation[DEAD_TIME] = errors(stated)
     if not deviation.any():
         source = replace(source, output_delays=source.output_delays + errors(source.output_delays))
     return plant_of(replace(problem, source=source), Variant(0, deviation))

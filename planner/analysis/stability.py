@@ -24,8 +24,8 @@ def growth(loop: ClosedLoop) -> float:
 def describe_drifts(loop: ClosedLoop, modes: Modes) -> list[str]:
     """Notices of the loop's `modes` on the unit circle, as far as they move the plant."""
     errors = loop.errors
-    n = loop.model.states
+    of_x = modes.out[: loop.model.states]
     unseen = hidden_modes(modes.motion, errors @ modes.out / (100 * largest(errors) or 1.0))[0]
-    drifting = span(modes.out[:n] @ unseen)
-    others = span(modes.out[:n] - drifting @ drifting.T @ modes.out[:n])
-    return drift_notices(loop.model, np.arange(n), drifting, others)
+    drifting = span(of_x @ unseen)
+    others = span(of_x - drifting @ drifting.T @ of_x)
+    return drift_notices(loop.model, np.arange(len(of_x)), drifting, others)

@@ -35,8 +35,7 @@ def on_plant(plan: Plan, variant: Variant, name: str) -> Plan:
     problem = _simulating(model, other)
     nominal = plan.plant.feedforward
     lift = np.eye(problem.states, model.states)
-    tail = nominal.tail
-    if tail:
+    if tail := nominal.tail:
         of_x, of_u = np.vsplit(tail.readout, [model.states])
         tail = replace(tail, readout=np.vstack([lift @ of_x, of_u]))
     plant = replace(

@@ -48,8 +48,7 @@ def _has_negative_correlation(series: Floats) -> np.ndarray:
 
 def check_semidefinite(key: str, subject: str, series: Floats, owner: Indices, fix: str) -> None:
     if is_sparse(series):
-        entry = _first_negative_pivot(series[0])
-        if entry is None:
+        if (entry := _first_negative_pivot(series[0])) is None:
             return
         message = f"{subject} is not positive semidefinite, as row {entry + 1} shows. {fix}"
         raise ProblemError(key, message, (int(owner[entry]), int(owner[entry])))

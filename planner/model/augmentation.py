@@ -25,7 +25,7 @@ from ..numerics.series import (
 from ..numerics.sparse import as_series
 from .names import Entries
 from .problem import Problem
-from .size_limits import check_dimensions
+from .size_limits import check_whole
 from .states import NewStates, with_measured, with_outputs, with_states
 from .steady_state import check_sums_can_rest
 
@@ -77,7 +77,7 @@ def augment(problem: Problem) -> Augmented:
     """A sparse problem stays so, unless it has registers and is to be planned whole."""
     has_registers = problem.Qi is not None or len(problem.known_states) > 0
     if has_registers and problem.radius is None:
-        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1)
+        check_whole(problem)
         problem = problem.as_dense()
     return replace(augment_by_sums(problem), known=problem.known_states)
 
@@ -125,9 +125,8 @@ def _with_sums(
 
     Qi = diagonal_of(like, weights)
     entries = Entries((*outputs, *names), join([problem.output_owner, owner[noises:]]))
-    Q = plus_at(larger.Q, s, s, Qi)
     Qf = plus_at(as_series(larger.Qf), s, s, Qi)[0]
-    larger = replace(larger, Q=Q, Qf=Qf, output_entries=entries)
+    larger = replace(larger, Q=plus_at(larger.Q, s, s, Qi), Qf=Qf, output_entries=entries)
     if problem.V is None:
         return larger
     V = part(problem.V, slice(noises), slice(noises))

@@ -93,17 +93,18 @@ def _judge(windows: list[Floats], totals: list[float]) -> Fading | None:
     """From each state's mean energy in three windows, of which each is twice the one before."""
     if len(windows) < 3:
         return None
+    _, middle, last = windows
     steps = STRETCH * len(totals)
     earlier, later = np.diff(np.log(np.array(windows) + 1e-300), axis=0)
     # A transient moves on or slows down. A mode stays in place, and keeps its rate.
-    peak = windows[-1].argmax()
-    stays = windows[-2][peak] > 0.5 * windows[-2].max()
+    peak = last.argmax()
+    stays = middle[peak] > 0.5 * middle.max()
     if stays and earlier[peak] > 1 and later[peak] > 1.95 * earlier[peak] and steps > 1000:
-        return Fading(False, totals, windows[-1])
+        return Fading(False, totals, last)
     # On the circle, a size is constant or grows as a power of time.
     power = np.round(later / np.log(4)).clip(min=0)
     deviation = np.maximum(*(np.abs(gain - power * np.log(4)) for gain in (earlier, later)))
     is_on_circle = deviation < CIRCLE * steps * 3 / 4
-    if windows[-1][~is_on_circle].sum() < FADED / 100:
-        return Fading(True, totals, windows[-1] * is_on_circle)
+    if last[~is_on_circle].sum() < FADED / 100:
+        return Fading(True, totals, last * is_on_circle)
     return None

@@ -44,8 +44,7 @@ def in_turn(*goals: Goal) -> "DenseSolver | SparseSolver":
 class DenseSolver:
     def __init__(self, goals: Sequence[Goal]) -> None:
         unknowns = goals[0].matrix.shape[2]
-        columns = goals[0].wanted.shape[2]
-        z = np.zeros((unknowns, columns))
+        z = np.zeros((unknowns, goals[0].wanted.shape[2]))
         free = np.eye(unknowns)
         for goal in goals:
             matrix = goal.matrix[0]

@@ -30,8 +30,7 @@ def in_whole_values(problem: Problem, point: OperatingPoint) -> Problem:
         return (x if adjustable.are_states else point.y)[adjustable.entries]
 
     live = problem.live
-    steps = problem.surprises
-    if steps:
+    if steps := problem.surprises:
         of = replace(steps.of, planned=steps.of.planned + raised(steps.of))
         steps = replace(steps, of=of, values=steps.values + raised(of))
     if (given := problem.controller) and given.bias is not None:

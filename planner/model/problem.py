@@ -248,7 +248,7 @@ class Problem:
 
     @property
     def known_states(self) -> Indices:
-        return join([]) if self.added_states is None else self.added_states.known
+        return self.added_states.known if self.added_states else join([])
 
     @property
     def has_limits(self) -> bool:
@@ -315,7 +315,7 @@ class Problem:
         if G is not None and source is not None:
             W = G @ source @ G.mT
             W = W if is_sparse(W) else symmetric(W)
-        return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=model.G, W=W)
+        return replace(self, A=model.A, B=model.B, disturbance=model.disturbance, G=G, W=W)
 
     def with_models(self, change: Callable[[str, Model], Model]) -> "Problem":
         """With each of the `MODELS` that it has changed, given its key."""
@@ -328,7 +328,7 @@ class Problem:
 
     @property
     def shown_states(self) -> int:
-        return self.states if self.added_states is None else self.added_states.shown
+        return self.added_states.shown if self.added_states else self.states
 
     @property
     def inputs(self) -> int:
@@ -372,7 +372,9 @@ class Problem:
     @cached_property
     def scaled(self) -> "Problem":
         """The same problem in natural units, with the same costs."""
-        x, u, model = self.units.x, self.units.u, self.model.in_units(self.units)
+        units = self.units
+        x, u, y = units.x, units.u, units.y
+        model = self.model.in_units(units)
         limits = {
             key: limit / u
             for key in ("u_min", "u_max", "du_max", "u_before")
@@ -392,14 +394,14 @@ class Problem:
             setpoint=self.setpoint / x,
             input_setpoint=self.input_setpoint / u,
             disturbance=model.disturbance,
-            truth=self.truth and self.truth.in_units(self.units),
-            C=None if self.C is None else rescaled(self.C, self.units.y, x),
-            V=None if self.V is None else rescaled(self.V, self.units.y, 1 / self.units.y),
+            truth=self.truth and self.truth.in_units(units),
+            C=None if self.C is None else rescaled(self.C, y, x),
+            V=None if self.V is None else rescaled(self.V, y, 1 / y),
             G=model.G,
-            Qi=None if self.Qi is None else self.Qi * self.units.y**2,
-            exact=self.exact and self.exact.in_units(self.units),
+            Qi=None if self.Qi is None else self.Qi * y**2,
+            exact=self.exact and self.exact.in_units(units),
             controller=self.controller
-            and self.controller.in_units(self.units, self.input_owner, len(self.nodes)),
+            and self.controller.in_units(units, self.input_owner, len(self.nodes)),
             **limits,
         )
 
@@ -426,8 +428,12 @@ class Problem:
     def has_signals(self) -> bool:
         return any(signal.any() for signal in self.signals)
 
+    @cached_property
+    def node_names(self) -> tuple[str, ...]:
+        return tuple(node.name for node in self.nodes)
+
     def names_of(self, nodes: Indices) -> str:
-        return some_of((self.nodes[node].name for node in np.unique(nodes)), 12)
+        return some_of((self.node_names[node] for node in np.unique(nodes)), 12)
 
     def some_names(self, noun: str, entries: Indices, most: int) -> str:
         names = self.describe_all(noun)
@@ -442,8 +448,7 @@ class Problem:
         if entries := getattr(self, f"{noun}_entries"):
             return entries.names
         if noun not in self._in_words:
-            nodes = [node.name for node in self.nodes]
-            self._in_words[noun] = in_words(noun, nodes, getattr(self, f"{noun}_owner"))
+            self._in_words[noun] = in_words(noun, self.node_names, getattr(self, f"{noun}_owner"))
         return self._in_words[noun]
 
     @cached_property

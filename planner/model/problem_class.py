@@ -50,9 +50,8 @@ def classify(problem: Problem, topology: Topology) -> ProblemClass:
 
 def written_form(problem: Problem) -> Written:
     x = problem.state_owner
-    u = problem.input_owner
     return Written(
-        couplings=np.vstack([_pairs(problem.A, x, x), _pairs(problem.B, x, u)]),
+        couplings=np.vstack([_pairs(problem.A, x, x), _pairs(problem.B, x, problem.input_owner)]),
         shared_noise=np.vstack([_pairs(problem.W, x, x), _pairs(as_series(problem.Sigma0), x, x)]),
     )
 

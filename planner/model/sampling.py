@@ -126,8 +126,9 @@ def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -
     for _ in range(doublings):
         mean = trimmed((mean + transition @ mean) / 2)
         transition = trimmed(transition @ transition)
-    transition = rescaled((transition + period * mean @ (A - own)).tocsr(), 1 / units, 1 / units)
-    integral = rescaled((period * mean).tocsr(), 1 / units, 1 / units)
+    back = 1 / units
+    transition = rescaled((transition + period * mean @ (A - own)).tocsr(), back, back)
+    integral = rescaled((period * mean).tocsr(), back, back)
     return replace(
         model,
         A=as_series(transition),

@@ -57,6 +57,10 @@ def is_whole(problem: Problem) -> bool:
     return fits_whole(len(problem.nodes), problem.states, problem.inputs)
 
 
+def check_whole(problem: Problem, cure: str = USE_RADIUS) -> None:
+    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+
+
 def check_dimensions(
     nodes: int, states: int, inputs: int, steps: int, cure: str = USE_RADIUS
 ) -> None:
@@ -85,8 +89,9 @@ def longest_signal(size: int) -> int:
 def check_graph_size(topology: Topology) -> None:
     delays = np.where(np.isfinite(topology.delays), topology.delays, -np.inf)
     farthest = delays.max(axis=0)
-    for edge in (edge for edge in topology.edges if edge.delay > 1):
-        farthest = np.maximum(farthest, delays[edge.source] + edge.delay - 1)
+    for edge in topology.edges:
+        if edge.delay > 1:
+            farthest = np.maximum(farthest, delays[edge.source] + edge.delay - 1)
     relays = sum(max(edge.delay - 1, 0) for edge in topology.edges)
     if farthest.sum() > MOST_PATH_STEPS or relays > MOST_PATH_STEPS // 10:
         raise InputError(

@@ -32,11 +32,10 @@ def with_states(problem: Problem, new: NewStates) -> Problem:
     count = len(new.names)
     size = problem.states + count
     owner = join([problem.state_owner, new.owner])
-    names = problem.describe_all("state")
     larger = replace(
         problem.with_models(lambda _, model: _larger(model, new)),
         nodes=_counted(problem, "states", owner),
-        state_entries=Entries((*names, *new.names), owner),
+        state_entries=Entries((*problem.describe_all("state"), *new.names), owner),
         C=None if problem.C is None else padded(problem.C, (problem.outputs, size)),
         Q=padded(problem.Q, (size, size)),
         S=padded(problem.S, (size, problem.inputs)),
@@ -67,8 +66,9 @@ def with_measured(problem: Problem, states: Indices) -> Problem:
 
 def with_hidden_states(problem: Problem, new: NewStates, *, are_known: bool) -> Problem:
     """Likewise, but hidden from the user and out of y. See `AddedStates`."""
-    is_measured = problem.C is None
-    added = problem.added_states or AddedStates(problem.states, join([]), is_measured)
+    added = problem.added_states or AddedStates(
+        problem.states, join([]), is_measured=problem.C is None
+    )
     if are_known:
         places = problem.states + np.arange(len(new.names))
         added = replace(added, known=join([added.known, places]))
@@ -82,11 +82,10 @@ def with_wider_setpoints(problem: Problem) -> Problem:
         assert setpoints.setpoint is not None
         return replace(setpoints, setpoint=padded(setpoints.setpoint, (problem.states,)))
 
-    live = problem.live
     steps = problem.surprises
     return replace(
         problem,
-        live=live and widened(live),
+        live=problem.live and widened(problem.live),
         surprises=steps and replace(steps, of=widened(steps.of)),
     )
 

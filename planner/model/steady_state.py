@@ -31,22 +31,23 @@ def check_sums_can_rest(problem: Problem) -> None:
     assert problem.Qi is not None
     scaled = problem.scaled
     summed = np.flatnonzero(problem.Qi)
+    count = len(summed)
     at_rest = balance_equations(scaled.A, scaled.B)
-    sensors = padded(part(scaled.sensors, summed), (len(summed), at_rest.shape[2]))
+    sensors = padded(part(scaled.sensors, summed), (count, at_rest.shape[2]))
     find = _unserved_by_trials if is_sparse(at_rest) else _unserved
     lacking, involved = find(at_rest, sensors)
     if not lacking:
         return
-    served = f"only {len(summed) - lacking}"
+    served = f"only {count - lacking}"
     amount = f"{lacking}"
     if is_sparse(at_rest) and lacking == TRIALS:
-        lacking = max(lacking, len(summed) - problem.inputs)
-        served = f"at most {len(summed) - lacking}"
+        lacking = max(lacking, count - problem.inputs)
+        served = f"at most {count - lacking}"
         amount = f"at least {lacking}"
     names = problem.some_names("output", summed[involved], 12)
     raise ProblemError(
         "Qi",
-        f"Qi asks for {len(summed)} integrators, but the inputs can hold {served} errors at zero. "
+        f"Qi asks for {count} integrators, but the inputs can hold {served} errors at zero. "
         f"Set Qi to 0 for {amount} of these: {names}.",
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, grouped, join
+from ..numerics.arrays import Floats, Indices, by_key, grouped, join
 from ..numerics.sparse import gathered
 from .names import Entries
 from .problem import Edge, Problem
@@ -17,13 +17,10 @@ class Subsystems:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        count = len(problem.nodes)
         owners = problem.state_owner, problem.input_owner, problem.output_owner
-        self._entries = [grouped(owner, count) for owner in owners]
+        self._entries = [grouped(owner, len(problem.nodes)) for owner in owners]
         self._is_known = np.isin(np.arange(problem.states), problem.known_states)
-        self._outgoing: list[list[Edge]] = [[] for _ in range(count)]
-        for edge in problem.edges:
-            self._outgoing[edge.source].append(edge)
+        self._outgoing = by_key((edge.source, edge) for edge in problem.edges)
 
     def part(self, nodes: Sequence[int]) -> Problem:
         """With the other nodes at rest, and no signals, limits or names. The `nodes` are sorted."""
@@ -42,6 +39,7 @@ class Subsystems:
             added = replace(added, shown=int(np.sum(x < added.shown)), known=known)
         edges = (edge for node in nodes for edge in self._outgoing[node] if edge.target in place)
         has_sensors = problem.C is not None
+        n = len(x)
         return Problem(
             name="part",
             nodes=tuple(replace(problem.nodes[node], name=str(k)) for node, k in place.items()),
@@ -53,12 +51,12 @@ class Subsystems:
             R=cut(problem.R, u, u),
             S=cut(problem.S, x, u),
             W=cut(problem.W, x, x),
-            Qf=np.zeros((len(x), len(x))),
+            Qf=np.zeros((n, n)),
             Sigma0=gathered(problem.Sigma0, x[None], x[None])[0],
-            x0=np.zeros(len(x)),
-            setpoint=np.zeros((1, len(x))),
+            x0=np.zeros(n),
+            setpoint=np.zeros((1, n)),
             input_setpoint=np.zeros((1, len(u))),
-            disturbance=np.zeros((1, len(x))),
+            disturbance=np.zeros((1, n)),
             C=cut(problem.C, y, x) if has_sensors else None,
             V=cut(problem.V, y, y) if has_sensors else None,
             radius=problem.radius,

@@ -140,7 +140,7 @@ def build_topology(problem: Problem) -> Topology:
 
     def agent(i: int) -> Agent:
         nodes = tuple(members[i].tolist())
-        name = "+".join(problem.nodes[k].name for k in nodes)
+        name = "+".join(problem.node_names[k] for k in nodes)
         return Agent(name, nodes, x[i], u[i], y[i] if y else None)
 
     of_node = agent_of_node.tolist()

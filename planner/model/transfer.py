@@ -105,8 +105,9 @@ def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large:
             add("A", entry, own, c / scale)
         if path.lag:
             add("B", entry, path.source, d / scale)
-    shapes = {"A": (n, n), "B": (n, inputs), "C": (outputs, n)}
-    A, B, C = (assembled(blocks[key], shape) for key, shape in shapes.items())
+    A = assembled(blocks["A"], (n, n))
+    B = assembled(blocks["B"], (n, inputs))
+    C = assembled(blocks["C"], (outputs, n))
 
     kept = np.array(serves, np.intp)
     if not is_large:

@@ -57,9 +57,8 @@ def find_units(A: Floats, B: Floats, weights: Floats, sizes: Floats) -> tuple[Fl
     bearing on the cost.
     """
     n = A.shape[-1]
-    of_x = as_series(magnitudes(A))
-    of_u = as_series(magnitudes(B))
-    effects = side_by_side(of_x - diagonal_of(A, diagonal(A)), of_u)[0]
+    of_others = as_series(magnitudes(A)) - diagonal_of(A, diagonal(A))
+    effects = side_by_side(of_others, as_series(magnitudes(B)))[0]
     price = np.sqrt(np.abs(weights))
     units = _from_prices(price, effects, sizes)
     if not is_sparse(A) and len(A) == 1 and n <= MOST_FOLLOWED_STATES and not price[:n].all():

@@ -76,11 +76,11 @@ class UserView:
         if not names:
             return ()
         # Adding states puts the places of counted entries into words.
-        nodes = [node.name for node in self.problem.nodes]
         owner = self.owner(letter)
         first = owner[owner == owner[0]]
         is_counted = any(
-            names[0] == in_words(noun, nodes, first)[0] for noun in ("state", "output")
+            names[0] == in_words(noun, self.problem.node_names, first)[0]
+            for noun in ("state", "output")
         )
         return () if is_counted else names
 
@@ -103,8 +103,7 @@ class UserView:
         if letter == "w" and self.problem.G is not None:
             return [f"w[{k + 1}]" for k in range(self.count("w"))]
         if not (given := self.given_names(letter)):
-            nodes = [node.name for node in self.problem.nodes]
-            return made_up_names(letter, nodes, self.owner(letter))
+            return made_up_names(letter, self.problem.node_names, self.owner(letter))
         earlier = "xu"[: "xuwy".index(letter)]
         taken = {"step"} | {name for other in earlier for name in self.given_names(other)}
         return [f"{letter}[{name}]" if name in taken else name for name in given]

@@ -92,7 +92,7 @@ def _index_taps(sizes: tuple[int, ...], lengths: tuple[int, ...]) -> _TapIndex:
     first_tap = np.cumsum(counts) - counts
     origin = np.repeat(np.arange(len(size)), counts)
     age, entry = np.divmod(np.arange(counts.sum()) - first_tap[origin], size[origin])
-    entry = entry + (np.cumsum(size) - size)[origin]
+    entry += (np.cumsum(size) - size)[origin]
     is_under_way = age < length[origin]
     joining = np.flatnonzero(~is_under_way)
     return _TapIndex(first_tap, origin, age, entry, size[origin], is_under_way, joining)

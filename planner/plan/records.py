@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from graphlib import TopologicalSorter
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..model.problem import Edge, Problem
 from ..model.topology import Agent
-from ..numerics.arrays import Floats, Indices, apply, at, during
+from ..numerics.arrays import Floats, Indices, apply, at, by_key, during
 from ..support.figures import with_error
 from ..support.listing import some_of
 from ..support.records import added
@@ -116,8 +115,7 @@ class Tail:
 
     def rows(self, first: int, count: int) -> Floats:
         blocks = range(first // self.BLOCK, (first + count - 1) // self.BLOCK + 1)
-        rows = np.concatenate(list(map(self._block, blocks)))
-        return rows[first % self.BLOCK :][:count]
+        return np.concatenate(list(map(self._block, blocks)))[first % self.BLOCK :][:count]
 
     @lru_cache(maxsize=64)  # noqa: B019
     def _block(self, index: int) -> Floats:
@@ -420,11 +418,10 @@ class PlantPlan:
     @cached_property
     def _edges_between(self) -> dict[tuple[int, int, int], list[Edge]]:
         agent_of = {node: i for i, agent in enumerate(self.agents) for node in agent.nodes}
-        found = defaultdict(list)
-        for edge in self.problem.edges:
-            ends = agent_of[edge.source], agent_of[edge.target]
-            found[*ends, edge.delay].append(edge)
-        return found
+        return by_key(
+            ((agent_of[edge.source], agent_of[edge.target], edge.delay), edge)
+            for edge in self.problem.edges
+        )
 
     @property
     def floats_per_step(self) -> int:
@@ -433,7 +430,7 @@ class PlantPlan:
     @property
     def notices(self) -> list[str]:
         notices = [
-            f"{', '.join(self.problem.nodes[node].name for node in agent.nodes)} lie on a cycle "
+            f"{', '.join(self.problem.node_names[node] for node in agent.nodes)} lie on a cycle "
             f"of delay 0, so they run as one agent, {agent.name}."
             for agent in self.agents
             if len(agent.nodes) > 1
@@ -477,7 +474,7 @@ class Plan:
 
 def instant_depths(plan: PlantPlan) -> dict[int, int]:
     """The longest path of delay-0 edges into each agent, in the order that agents compute."""
-    before: dict[int, list[int]] = {i: [] for i in range(len(plan.agents))}
+    before = {i: [] for i in range(len(plan.agents))}
     for link in plan.links:
         if link.is_edge and link.delay == 0:
             before[link.target].append(link.source)

@@ -44,7 +44,7 @@ def is_part(path: Path) -> bool:
 def write_plan(changes: Changes, plan: Plan, folder: Path) -> None:
     """In place of any earlier plan, which may have had more agents."""
     write_part(changes, plan.plant, folder / PLANT_FILE)
-    for node in tracked("saving the plan", plan.nodes, len(plan.nodes)):
+    for node in tracked("saving the plan", plan.nodes):
         write_part(changes, node, folder / node_file(node.index))
     for path in _node_files(folder):
         changes.delete_if_ours(path, is_part)
@@ -119,7 +119,7 @@ def load_part(kind: type[Part], path: Path) -> Part:
 
 def load_plan(folder: Path) -> Plan:
     plant = load_part(PlantPlan, folder / PLANT_FILE)
-    agents = tracked("opening the plan", range(len(plant.agents)), len(plant.agents))
+    agents = tracked("opening the plan", range(len(plant.agents)))
     nodes = tuple(load_part(NodePlan, folder / node_file(i)) for i in agents)
     for node in nodes:
         if node.plan_id != plant.plan_id:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from operator import length_hint
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -33,7 +34,9 @@ def report(work: str, done: int, total: int | None) -> None:
         listener(work, done, total)
 
 
-def tracked(work: str, items: Iterable[T], total: int | None) -> Iterator[T]:
+def tracked(work: str, items: Iterable[T], total: int | None = None) -> Iterator[T]:
+    """By default the `total` is the number of items, where they know it."""
+    total = total or length_hint(items) or None
     for done, item in enumerate(items):
         report(work, done, total)
         yield item

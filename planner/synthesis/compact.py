@@ -25,9 +25,8 @@ class CompactRealization:
     """`banks` are in the user's units."""
 
     def __init__(self, structure: InformationStructure, banks: Sequence[Bank]) -> None:
-        problem = structure.problem
         agents = structure.topology.agents
-        self._structure, self._banks, self._units = structure, banks, problem.units
+        self._structure, self._banks, self._units = structure, banks, structure.problem.units
         # For each agent, the index of each of its banks and its own among that bank's members.
         self._memberships: list[list[tuple[int, int]]] = [[] for _ in agents]
         heard: list[dict[int, int]] = [{} for _ in agents]
@@ -39,7 +38,7 @@ class CompactRealization:
                 heard[i].update(zip(origins, delays[member], strict=True))
         self._onward_updates = list(_onward_updates(banks))
         sizes = [len(agent.measured) for agent in agents]
-        letter = "w" if problem.C is None else "e"
+        letter = "w" if structure.problem.C is None else "e"
         labels = [f"{letter}{{{','.join(str(k + 1) for k in agent.nodes)}}}" for agent in agents]
         trees = _shortest_delay_trees(structure.topology.edges, heard, sizes)
         self._incoming = by_key((edge.target, carried) for edge, carried in trees)
@@ -50,8 +49,8 @@ class CompactRealization:
             self.links.append(Link(edge.source, edge.target, edge.delay, *contents))
 
     def programs(self) -> list[Program]:
-        count = len(self._memberships)
-        return [self._compile(i) for i in tracked("compiling the nodes", range(count), count)]
+        agents = range(len(self._memberships))
+        return list(map(self._compile, tracked("compiling the nodes", agents)))
 
     def _compile(self, i: int) -> Program:
         compiler, units, agent = Compiler(), self._units, self._structure.topology.agents[i]
@@ -91,10 +90,8 @@ class CompactRealization:
         cell_of[own] = result[:p]
 
         packets = cell_of[newest_taps(self._outgoing[i])]
-        one_step_younger = cell_of[remembered - stride[remembered]]
-        sends = [result[p:], packets]
-        keeps = [one_step_younger, *zetas]
-        return compiler.finish(sends, keeps, Innovation(result[:p]))
+        keeps = [cell_of[remembered - stride[remembered]], *zetas]
+        return compiler.finish([result[p:], packets], keeps, Innovation(result[:p]))
 
     def _advance(self, compiler: Compiler, i: int, joining: Indices) -> list[Indices]:
         """Each bank's ζ, from its last value and the cells of the taps that join it."""

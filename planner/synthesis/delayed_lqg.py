@@ -87,10 +87,9 @@ class Delayed:
 
     def controller(self) -> Controller | None:
         """None if it is too large, or if the nodes' copies of it would drift apart."""
-        problem = self.problem
-        acting = np.unique(problem.input_owner)
+        acting = np.unique(self.problem.input_owner)
         waiting = (self.delay - self.ages[acting]).sum()
-        shared = self.central.problem.states + self.delay * problem.inputs
+        shared = self.central.problem.states + self.delay * self.problem.inputs
         if len(acting) * shared + waiting > MOST_STATES:
             return None
         # No node hears what another has computed, so only the copies' own poles damp a difference.
@@ -106,9 +105,14 @@ class Delayed:
         """
         problem = self.problem
         extended = self.central.problem
-        n, m, p = problem.states, problem.inputs, problem.outputs
+        m = problem.inputs
         summed = np.flatnonzero([] if problem.Qi is None else problem.Qi)
-        sizes = [0 if problem.C is None else n, len(summed), self.delay * m, p]
+        sizes = [
+            0 if problem.C is None else problem.states,
+            len(summed),
+            self.delay * m,
+            problem.outputs,
+        ]
         predicted, sums, sent, y = in_parts(np.eye(sum(sizes)), sizes)
         x = y
         known = [y, sums]
@@ -117,25 +121,23 @@ class Delayed:
             known = [x, y - problem.C[0] @ x, sums] if len(summed) else [x]
         estimate = np.vstack(known)
         for step in range(self.delay):
-            estimate = extended.A[0] @ estimate + extended.B[0] @ sent[step * m :][:m]
+            estimate = extended.model.move(0, estimate, sent[step * m :][:m])
         u = self.central.K[0] @ estimate
         inputs = np.vstack([sent, u])
-        next_predicted = problem.A[0] @ x + problem.B[0] @ inputs[:m]
+        next_predicted = problem.model.move(0, x, inputs[:m])
         following = np.vstack([next_predicted[: len(predicted)], sums + y[summed], inputs[m:]])
         return _state_space(following, u)
 
     def _of_node(self, node: int) -> NodeSystem:
         """The common system, behind queues that hold each measurement until it is old enough."""
         common = self._common
-        p = self.problem.outputs
-        own = self.problem.input_owner == node
         waits = (self.delay - self.ages[node]).astype(int)
-        sizes = [len(common.A), *waits, p]
+        sizes = [len(common.A), *waits, self.problem.outputs]
         state, *queues, y = in_parts(np.eye(sum(sizes)), sizes)
         lines = [np.vstack([queue, newest]) for queue, newest in zip(queues, y, strict=True)]
         old = np.array([line[0] for line in lines])
         following = np.vstack([common.A @ state + common.B @ old, *(line[1:] for line in lines)])
-        u = (common.C @ state + common.D @ old)[own]
+        u = (common.C @ state + common.D @ old)[self.problem.input_owner == node]
         return NodeSystem(node, *_state_space(following, u))
 
 

@@ -110,13 +110,12 @@ class OptimalDesign(Design):
     def price(self, plan: Plan, known_cost: float) -> Price:
         """Refuses a controller that is not stable."""
         problem = self.structure.problem
-        banks = self.filter.banks
         designed, charged, drifts = self._probed() if self.structure.is_large else self._exact()
         self.bounds.check(designed.cost, designed.error)
         grade = self._grade(designed, known_cost)
         remarks = [*self.filter.remarks, *self._grade_remarks(grade)]
         if problem.has_limits and (self.structure.is_large or self._is_quick):
-            remarks += own_instability_notices(problem, banks)
+            remarks += own_instability_notices(problem, self.filter.banks)
         return Price(charged, grade, drifts, remarks)
 
     def least_cost(self) -> float | None:
@@ -164,8 +163,7 @@ class OptimalDesign(Design):
     def _probed(self) -> tuple[NoiseCost, NoiseCost, Sequence[str]]:
         """What the noise costs with Qi and without, and the notices of drifts."""
         problem = self.structure.problem
-        augmented = self.augmented
-        weighed = [problem, augmented.charged] if augmented.has_sums else [problem]
+        weighed = [problem, self.augmented.charged] if self.augmented.has_sums else [problem]
         found = probe_banks(self.filter.banks, problem, weights=[one.weights[0] for one in weighed])
         charged = NoiseCost(found.costs[-1], found.errors[-1], found.input_variances)
         return NoiseCost(found.costs[0], found.errors[0]), charged, found.drift_notices(problem)

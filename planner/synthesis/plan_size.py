@@ -22,10 +22,10 @@ def estimate_bytes(problem: Problem, graph: InformationGraph) -> dict[Realizatio
     following = following.astype(int)
     size = problem.states / len(graph.paths)
     longest = max(graph.paths, key=len)
-    working = float(np.sum((states * (states + inputs))[list(longest)]))
-    zeta = float(np.sum(1.3 * (members[following] + 1) * states[following] * states))
+    working = (states * (states + inputs))[list(longest)].sum()
+    zeta = np.sum(1.3 * (members[following] + 1) * states[following] * states)
     taps = size * sum((len(path) + 1) * (states + inputs)[path[-1]] for path in graph.paths)
-    loops = float(np.sum(2 * states[following == np.arange(len(states))] ** 2))
+    loops = np.sum(2 * states[following == np.arange(len(states))] ** 2)
     compact = 2 * taps + loops
     steps = 8.0 * (problem.horizon or 1)
     return {"zeta": steps * (zeta + working), "compact": steps * (compact + working)}

@@ -80,15 +80,13 @@ def centralized_cost(central: Gain) -> float:
     scaled = central.problem.scaled
     everything = central.set.states
     cost = noise_cost(central, everything)
-    lasting = lasting_cost(central, everything)
     if scaled.C is None or scaled.V is None:
-        return cost + lasting
+        return cost + lasting_cost(central, everything)
     K = central.scaled_K
-    omega = central.omega
     P = scaled.Sigma0 if scaled.horizon else steady_error(scaled, K[0])
     for t in range(scaled.horizon or 1):
         P = symmetric(kalman_update(P, at(scaled.C, t), at(scaled.V, t))[1])
-        cost += float(np.sum(K[t] @ P @ K[t].T * at(omega, t)))
+        cost += float(np.sum(K[t] @ P @ K[t].T * at(central.omega, t)))
         A = at(scaled.A, t)
         P = A @ P @ A.T + at(scaled.W, t)
     return cost

@@ -5,6 +5,7 @@ import numpy as np
 from ..model.problem import Problem
 from ..model.problem_class import outrunning
 from ..model.topology import Topology
+from ..model.user_view import UserView
 from ..numerics.arrays import Floats, Indices, spectral_radius
 from ..numerics.riccati import RiccatiError
 from ..numerics.sparse import is_sparse
@@ -65,7 +66,7 @@ def _additions(problem: Problem, topology: Topology, states: Indices) -> str:
     slow = outrunning(problem, topology)
     slow = slow[np.argsort(-np.isin(slow, nodes).sum(axis=1), kind="stable")]
     if len(slow):
-        edges = [f"from {problem.nodes[j].name} to {problem.nodes[i].name}" for j, i in slow[:4]]
+        edges = [f"from {problem.node_names[j]} to {problem.node_names[i]}" for j, i in slow[:4]]
         if len(slow) > 4:
             edges.append(f"along {len(slow) - 4} more couplings that outrun the messages")
         cures.append(f"an edge of delay 1 {' and '.join(edges)}")
@@ -73,8 +74,7 @@ def _additions(problem: Problem, topology: Topology, states: Indices) -> str:
         is_own = problem.output_owner[:, None] == problem.state_owner
         is_measured = (problem.C.any(axis=0) & is_own).any(axis=0)
         own = states[states < problem.shown_states]
-        unmeasured = problem.describe_states(own[~is_measured[own]])[:3]
-        if unmeasured:
+        if unmeasured := problem.describe_states(own[~is_measured[own]])[:3]:
             cures.append(f"a sensor for {' and '.join(unmeasured)}, at the node that owns it")
     if len(idle := np.setdiff1d(nodes, problem.input_owner)):
         cures.append(f"an input at {problem.names_of(idle)}")
@@ -82,10 +82,7 @@ def _additions(problem: Problem, topology: Topology, states: Indices) -> str:
         return f"Add {cures[0]}. If that is not enough, add {', or '.join(cures[1:])}."
     if cures:
         return f"Add {cures[0]}."
-    has_sensors = problem.C is not None and not (
-        problem.added_states and problem.added_states.is_measured
-    )
-    if has_sensors and problem.shown_states:
+    if UserView(problem).measured == "y" and problem.shown_states:
         return f"Add sensors until each state of {problem.names_of(nodes)} has one to itself."
     return f"Add edges from {problem.names_of(nodes)} to the nodes whose inputs move it."
 

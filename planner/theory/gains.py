@@ -134,7 +134,7 @@ class Gains:
             solve_self_loop, self._problem, may_forget=not self._structure.problem_class.is_nested
         )
         sets = [s for s in self._structure.graph.sets if s.is_self_loop]
-        sets = tracked("solving the self-loops", sets, len(sets))
+        sets = tracked("solving the self-loops", sets)
         return [self._solutions.gain(self._route(s), s, partial(solve, s)) for s in sets]
 
     def _route(self, loop: InformationSet) -> Route:
@@ -289,9 +289,8 @@ def _recurse(problem: Problem, s: InformationSet, stage: Stage) -> tuple[Floats,
     X = np.empty((horizon + 1, n, n))
     X[horizon] = block(problem.scaled.Qf, s.states, s.states)
     with np.errstate(all="ignore"):
-        for t in tracked(f"planning {s.label} step by step", reversed(range(horizon)), horizon):
-            now = Stage(*(at(series, t) for series in stage))
-            K[t], X[t] = _step(problem, s, now, X[t + 1])
+        for t in tracked(f"planning {s.label} step by step", reversed(range(horizon))):
+            K[t], X[t] = _step(problem, s, Stage(*(at(series, t) for series in stage)), X[t + 1])
             if not largest(X[t]) < 1e150:
                 raise InputError(
                     f"The cost of {problem.names_of(problem.state_owner[s.states])} overflows "

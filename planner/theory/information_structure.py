@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ..model.problem import Problem
 from ..model.problem_class import ProblemClass, classify
-from ..model.size_limits import USE_RADIUS, check_dimensions, check_graph_size
+from ..model.size_limits import check_graph_size, check_whole
 from ..model.topology import Topology, build_topology, news_within, next_radius
 from ..numerics.arrays import Indices
 from ..plan.records import Realization
@@ -61,7 +61,7 @@ def information_structure(
     """Refuses a problem past the limits on size. Its radius is a number, or None."""
     topology = build_topology(problem)
     if problem.radius is None:
-        check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, USE_RADIUS)
+        check_whole(problem)
         check_graph_size(topology)
         return InformationStructure(problem.as_dense(), topology, realization)
     if realization == "zeta":
@@ -72,7 +72,7 @@ def information_structure(
     if problem.states > MOST_WHOLE_STATES and problem.horizon is None:
         return InformationStructure(problem, topology, "compact", news)
     cure = "A radius lifts them, but not with a finite horizon."
-    check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1, cure)
+    check_whole(problem, cure)
     if next_radius(topology, news) is None:
         problem = replace(problem, radius=None)
     return InformationStructure(problem.as_dense(), topology, "compact")

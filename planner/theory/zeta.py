@@ -75,15 +75,14 @@ class ZetaRealization:
 
     def programs(self) -> list[Program]:
         count = len(self._topology.agents)
-        return [self._compile(i) for i in tracked("compiling the nodes", range(count), count)]
+        return list(map(self._compile, tracked("compiling the nodes", range(count))))
 
     def _entries_of(self, sets: list[InformationSet]) -> Indices:
         return join([self._entries[s.index] for s in sets])
 
     def _compile(self, i: int) -> Program:
         compiler = Compiler()
-        agent = self._topology.agents[i]
-        y = compiler.reserve(self._units.y[agent.measured])
+        y = compiler.reserve(self._units.y[self._topology.agents[i].measured])
         kept = memory(self._graph, self._topology, i)
         remembered = self._entries_of(kept)
         # By age, the cell of each entry. Of two edges that bring the same, the first counts.

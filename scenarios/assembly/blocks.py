@@ -39,7 +39,7 @@ class Assembler:
         following = x.during(slice(1, None))
         first = x.during(slice(1))
         last = x.during(slice(-1, None))
-        self.y = read_axis(file, "outputs", x)
+        self.y = y = read_axis(file, "outputs", x)
         self.w = following
         if file.has("G"):
             self.w = u if file.transfer else self._noise_axis(following)
@@ -52,10 +52,10 @@ class Assembler:
             "S": (now, u),
             "W": (self.w, self.w),
             "G": (following, self.w),
-            "C": (self.y, now),
-            "V": (self.y, self.y),
-            "Qy": (self.y, self.y),
-            "Qi": (self.y, self.y),
+            "C": (y, now),
+            "V": (y, y),
+            "Qy": (y, y),
+            "Qi": (y, y),
             "Qf": (last, last),
             "Sigma0": (first, first),
         }
@@ -101,9 +101,10 @@ class Assembler:
         if not self._file.has("Qi"):
             return None
         matrix = self.assemble("Qi", 0)[0]
-        if not np.array_equal(*matrix.nonzero()) or matrix.diagonal().min(initial=0) < 0:
+        weights = matrix.diagonal().copy()
+        if not np.array_equal(*matrix.nonzero()) or weights.min(initial=0) < 0:
             raise Mistake(("Qi",), "must be one weight from 0 for each measured entry.")
-        return matrix.diagonal().copy() if matrix.diagonal().any() else None
+        return weights if weights.any() else None
 
     def noise_input(self) -> Floats | None:
         """G. A node without its own has a noise for each of its states."""
@@ -132,10 +133,9 @@ class Assembler:
                 )
         C = self.assemble("C", self._identities("C"))
         V = self.assemble("V", 0)
-        is_own = np.array_equal(self.y.owner, states.owner)
         rows, columns = magnitudes(C).nonzero()
         is_state = (
-            is_own
+            np.array_equal(self.y.owner, states.owner)
             and np.array_equal(rows, columns)
             and all(np.all(one.diagonal() == 1) for one in C)
         )
@@ -200,8 +200,8 @@ class Assembler:
         """Where the file gives that block by itself, if it does."""
         if nodes is None:
             return None
-        (i, j), blocks = nodes, self._blocks(key)
-        found = blocks.get((i, j)) or (blocks.get((j, i)) if key in WEIGHTS else None)
+        blocks = self._blocks(key)
+        found = blocks.get(nodes) or (blocks.get((nodes[1], nodes[0])) if key in WEIGHTS else None)
         return found and found[0]
 
     def assemble(self, key: str, default: Any = None) -> Floats:
@@ -257,14 +257,14 @@ class Assembler:
             j = self._names.find(coupling.source, ("couplings", k, "from"))
             if (value := getattr(coupling, key, None)) is None:
                 continue
+            at = "couplings", k, key
             is_weight = key in WEIGHTS
             for place in [(i, j), (j, i)][: 1 + (coupling.both_ways and not is_weight)]:
                 if i == j or place in blocks or (is_weight and place[::-1] in blocks):
-                    message = (
-                        "this block is given twice, or is a node's own. Keep one, in its place."
+                    raise Mistake(
+                        at, "this block is given twice, or is a node's own. Keep one, in its place."
                     )
-                    raise Mistake(("couplings", k, key), message)
-                blocks[place] = ("couplings", k, key), value
+                blocks[place] = at, value
         return blocks
 
 

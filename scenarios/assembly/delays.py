@@ -40,12 +40,13 @@ def read_delays(
     file: ScenarioFile, x: Axis, u: Axis, assembler: Assembler, reader: MatrixReader
 ) -> Delays | None:
     """None where the scenario has none of the keys."""
-    given = list(filter(file.has, KEYS))
-    if not given:
+    if not (given := list(filter(file.has, KEYS))):
         return None
     if x.varies or u.varies:
-        message = "needs fixed numbers of states and inputs. Give each node one number for each."
-        raise Mistake((given[0],), message)
+        raise Mistake(
+            (given[0],),
+            "needs fixed numbers of states and inputs. Give each node one number for each.",
+        )
     return Delays(
         read_dead_times(file, "input_delay", u, reader),
         read_dead_times(file, "output_delay", assembler.y, reader),

@@ -1,7 +1,6 @@
 """The key `devices`: which entry each device is, and that no two get in each other's way."""
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import UserView
 from ...planner.network.devices import Actuator, Channel, Devices, Sensor
+from ...planner.numerics.arrays import by_key
 from ...planner.support.errors import suggest
 from ..files.document import KeyPath
 from ..mistakes import Mistake
@@ -60,9 +60,7 @@ def within_ranges(problem: Problem, devices: Devices) -> Problem:
 
 
 def measured_entries(problem: Problem) -> dict[str, int]:
-    added = problem.added_states
-    measures_states = problem.C is None or (added is not None and added.is_measured)
-    return _names(problem, "x" if measures_states else "y")
+    return _names(problem, UserView(problem).measured)
 
 
 def _names(problem: Problem, letter: str) -> dict[str, int]:
@@ -70,7 +68,7 @@ def _names(problem: Problem, letter: str) -> dict[str, int]:
     view = UserView(problem)
     given = view.given_names(letter)
     owner = view.owner(letter)
-    qualified = [f"{problem.nodes[owner[k]].name}.{name}" for k, name in enumerate(given)]
+    qualified = [f"{problem.node_names[owner[k]]}.{name}" for k, name in enumerate(given)]
     found: dict[str, int] = {}
     for names in (given, view.names(letter), qualified):
         for entry, name in enumerate(names):
@@ -170,9 +168,8 @@ def _check_one_each(
 
 def _check_commands(devices: Devices) -> None:
     read = set(devices.read_topics)
-    sharing = defaultdict(list)
+    sharing = by_key((one.channel.topic, one) for one in devices.actuators)
     for one in devices.actuators:
-        sharing[one.channel.topic].append(one)
         if one.channel.topic in read:
             cause = "is also read, so the bridge would hear its own commands"
             advice = "Write the topic on which the device listens, which often ends in /set."

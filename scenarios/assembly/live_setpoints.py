@@ -20,7 +20,7 @@ from .blocks import Assembler
 from .devices import measured_entries
 from .layout import Axis
 from .matrices import MatrixReader
-from .signals import assemble_signal, read_signal
+from .signals import assemble_signal, lists_changes, read_signal
 
 CHANGING_KEYS = "setpoint", "output_setpoint"
 
@@ -69,8 +69,8 @@ class SetpointReader:
                     weighs_states=self.assembler.weighs_states,
                     is_steady=False,
                 )
-        is_changes = isinstance(value, list | tuple) and value and isinstance(value[0], dict)
-        return SetpointSteps(adjustable, int(value[0]["step"]) if is_changes else 0, values)
+        first = int(value[0]["step"]) if lists_changes(value) else 0
+        return SetpointSteps(adjustable, first, values)
 
     def _check(self, key: KeyPath) -> None:
         if self.problem.horizon:

@@ -19,7 +19,7 @@ def read_loads(
 ) -> tuple[Load, ...]:
     """`problem` is as it was written. With `transfer`, the paths give the effects."""
     loads = []
-    nodes = [node.name for node in file.nodes]
+    nodes = problem.node_names
     taken = {name for noun in ("state", "input", "output") for name in problem.describe_all(noun)}
     for name, section in (file.loads or {}).items():
         key, device = ("loads", name), (file.devices or {}).get(name)

@@ -52,27 +52,29 @@ class MatrixReader:
     ) -> Floats:
         """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal."""
         value = self.in_order(key, self.resolve(key, value), rows, columns, weight)
-        if not (rows.varies or columns.varies) and _is_plain(value, rows.size, columns.size):
+        varies = rows.varies or columns.varies
+        if not varies and _is_plain(value, rows.size, columns.size):
             return self.array(key, np.array(value))[None]
         is_scalar = rows.size == columns.size == 1
         per_step = _depth(value) > 2 or (is_scalar and _depth(value) == 1 and len(value) > 1)
         if per_step and len(value) != steps:
             wanted = f"one for each of the {steps} steps" if steps else "a finite horizon"
             raise Mistake(key, f"has {len(value)} matrices. Give one, or {wanted}.")
-        count = steps if steps and (per_step or rows.varies or columns.varies) else 1
+        count = steps if steps and (per_step or varies) else 1
         series = np.zeros((count, rows.size, columns.size))
         for t in range(count):
             place = rows.in_use(t), columns.in_use(t)
             at, item = ((*key, t), value[t]) if per_step else (key, value)
             array = self.array(at, item)
-            matrix = _shaped(array, len(place[0]), len(place[1]), weight)
+            height, width = map(len, place)
+            matrix = _shaped(array, height, width, weight)
             if matrix is None:
-                when = f" at step {t}" if rows.varies or columns.varies else ""
-                is_unbroken = array.shape == (len(place[0]) * len(place[1]),)
+                when = f" at step {t}" if varies else ""
+                is_unbroken = array.shape == (height * width,)
                 fix = "End each row with ;" if is_unbroken else "Correct it, or the sizes in nodes."
                 raise Mistake(
                     at,
-                    f"is {describe_shape(array)}, but must be {len(place[0])} by {len(place[1])}"
+                    f"is {describe_shape(array)}, but must be {height} by {width}"
                     f"{when} ({rows.noun} by {columns.noun}). {fix}",
                 )
             series[t][np.ix_(*place)] = matrix
@@ -95,13 +97,12 @@ class MatrixReader:
         if value is None:
             return 0.0
         if self._period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
-            message = (
-                f"must be a number of steps, not {value!r:.40}. A time needs a sampling_period."
+            raise Mistake(
+                key,
+                f"must be a number of steps, not {value!r:.40}. A time needs a sampling_period.",
             )
-            raise Mistake(key, message)
         try:
-            time = parse_time(with_unit(value, unit), longest=np.inf)
-            return time / (self._period or 1)
+            return parse_time(with_unit(value, unit), longest=np.inf) / (self._period or 1)
         except ValueError:
             form = "a time from 0, such as 90s or 1.5min" if self._period else "a number from 0"
             raise Mistake(key, f"must be {form}, but is {value!r:.40}.") from None
@@ -149,9 +150,10 @@ class MatrixReader:
         if isinstance(value, dict) and set(value) == {"shape", "entries"}:
             value = self._from_entries(key, value)
         if is_sparse(value):
-            if not keep_sparse:
-                self._expand(key, math.prod(getattr(value, "shape", ())))
-            return value if keep_sparse else to_dense(value)
+            if keep_sparse:
+                return value
+            self._expand(key, math.prod(getattr(value, "shape", ())))
+            return to_dense(value)
         if isinstance(value, dict) and set(value) == {"diag"}:
             given = self.resolve((*key, "diag"), value["diag"])
             labels = ()
@@ -192,8 +194,9 @@ class MatrixReader:
             places = rows.astype(int) - 1, columns.astype(int) - 1
             return coo_array((values, places), tuple(shape.astype(int))).tocsr()
         except (ValueError, TypeError):
-            message = "must have a shape [rows, columns] and entries [row, column, value], from 1."
-            raise Mistake(key, message) from None
+            raise Mistake(
+                key, "must have a shape [rows, columns] and entries [row, column, value], from 1."
+            ) from None
 
     def _from_text(self, key: KeyPath, text: str) -> Any:
         if not (reference := REFERENCE.fullmatch(text.strip())):
@@ -207,8 +210,9 @@ class MatrixReader:
         """A short scenario can name large things many times over."""
         self._expanded += values
         if self._expanded > MOST_EXPANDED:
-            message = f"files and diagonals add up to over {MOST_EXPANDED:,} values. Use fewer."
-            raise Mistake(key, message)
+            raise Mistake(
+                key, f"files and diagonals add up to over {MOST_EXPANDED:,} values. Use fewer."
+            )
 
     def array(self, key: KeyPath, value: Any) -> Floats:
         if isinstance(value, list | tuple):

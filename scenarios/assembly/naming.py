@@ -67,8 +67,9 @@ def _check_steps(file: ScenarioFile, noun: str, sizes: list[Any]) -> None:
                 rule = "cannot vary" if noun == "outputs" else "can vary only with a finite horizon"
                 raise Mistake(key, f"{rule}. Give one number.")
             if len(size) != (steps := file.horizon + (noun == "states")):
-                message = f"lists {len(size)} sizes. Give one for each step from 0 to {steps - 1}."
-                raise Mistake(key, message)
+                raise Mistake(
+                    key, f"lists {len(size)} sizes. Give one for each step from 0 to {steps - 1}."
+                )
 
 
 def _from_labels(file: ScenarioFile, axis: Axis, listed: Listed) -> Any:
@@ -108,12 +109,12 @@ def _order(key: str, names: Any, axis: Axis, listed: Listed) -> Any:
     free = dict(place)
     order = np.full(axis.size, -1)
     for k, own in listed.items():
+        at = "nodes", k, axis.noun
         for entry, name in zip(axis.entries(k), own, strict=True):
             if name not in place:
-                message = f"{name!r} is not in {key}. {suggest(name, place)}"
-                raise Mistake(("nodes", k, axis.noun), message)
+                raise Mistake(at, f"{name!r} is not in {key}. {suggest(name, place)}")
             if name not in free:
-                raise Mistake(("nodes", k, axis.noun), f"{name} has an owner already. Keep one.")
+                raise Mistake(at, f"{name} has an owner already. Keep one.")
             order[entry] = free.pop(name)
     if len(names) == axis.size:
         order[order < 0] = list(free.values())

@@ -57,8 +57,10 @@ class ProblemReader:
         )
         is_steady = isinstance(file.input_setpoint, str) and file.input_setpoint == "steady"
         if is_steady and (own := file.in_nodes("input_setpoint")):
-            message = "conflicts with `input_setpoint: steady`. Keep one of the two."
-            raise Mistake(("nodes", min(own), "input_setpoint"), message)
+            raise Mistake(
+                ("nodes", min(own), "input_setpoint"),
+                "conflicts with `input_setpoint: steady`. Keep one of the two.",
+            )
         is_steady |= bool(live) and not file.has("input_setpoint")
         problem = Problem(
             name,
@@ -113,9 +115,7 @@ class ProblemReader:
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
         if delays is not None:
             problem = add_delays(problem, delays, assembler, course)
-        live_setpoints = later.live(live) if live else None
-        steps = later.steps()
-        problem = replace(problem, live=live_setpoints, surprises=steps)
+        problem = replace(problem, live=later.live(live) if live else None, surprises=later.steps())
         if loads and is_sparse(problem.A):
             raise Mistake(
                 ("loads",), "is not available where dead times make a plant large. Use G and W."
@@ -170,8 +170,9 @@ class ProblemReader:
         if not changes and any(getattr(plant, key) is not None for key in CHANGING_KEYS):
             return None
         if not changes and self._file.model_period is None:
-            message = "the model is in steps, so it is exact already. Add a sampling_period."
-            raise Mistake(("plant",), message)
+            raise Mistake(
+                ("plant",), "the model is in steps, so it is exact already. Add a sampling_period."
+            )
         return replace(model, **changes)
 
     def _sampled(self, problem: Problem, course: Course) -> Problem:

@@ -37,9 +37,13 @@ def assemble_signal(file: ScenarioFile, key: str, axis: Axis, reader: MatrixRead
     return series
 
 
+def lists_changes(value: Any) -> bool:
+    return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], dict)
+
+
 def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> Floats:
     """From a number, a vector, a row for each step, or a list of changes."""
-    if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+    if lists_changes(value):
         series = _from_changes(key, value, axis, reader)
     else:
         series = _rows(key, value, axis, reader) - reader.rest(key, axis)

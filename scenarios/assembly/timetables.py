@@ -107,17 +107,18 @@ def _split_off_time(
 ) -> tuple[Labelled, Indices | None]:
     found: list[Floats] = []
     is_dated = any(map(is_moment, table.rows)) or _is_time(table.corner, axis)
-    if is_dated and not all(map(is_number, table.rows)):
-        seconds = np.array(seconds_of(table.rows, table.corner))
-        found.append(_in_steps("seconds", seconds, period))
-    elif table.rows and all(map(is_number, table.rows)):
+    is_numbered = all(map(is_number, table.rows))
+    if is_dated and not is_numbered:
+        found.append(_in_steps("seconds", np.array(seconds_of(table.rows, table.corner)), period))
+    elif table.rows and is_numbered:
         numbers = np.array(list(map(to_number, table.rows)))
         if _is_time(table.corner, axis):
             found.append(_in_steps(table.corner, numbers, period))
         elif np.any(np.diff(numbers) != 1):
             raise InputError(f"its rows are labelled with numbers that could be times. {_CURE}")
     timed: list[int] = []
-    for column in reversed(range(table.values.shape[1] if table.values.shape[1] > 1 else 0)):
+    width = table.values.shape[1]
+    for column in reversed(range(width if width > 1 else 0)):
         if headings := [h[column] for h in table.headers if _is_time(h[column], axis)]:
             # The unit may stand in a row of its own.
             units = [u for h in table.headers if seconds_per_unit(u := h[column].strip("()[]"))]

@@ -58,11 +58,11 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     paths = _PathReader(file, u, y, reader)
     model = paths.system(("transfer",), file.transfer)
     plant = file.plant
-    if plant is not None and plant.transfer is not None:
+    if plant and plant.transfer is not None:
         model, truth = _side_by_side(model, paths.system(("plant", "transfer"), plant.transfer))
         plant = plant.model_copy(update={"A": truth.A, "B": truth.B[:, : u.size]})
         reader.load_effects["truth"] = truth.B[:, u.size :]
-    elif plant is not None and plant.disturbance is plant.output_setpoint is None:
+    elif plant and plant.disturbance is plant.output_setpoint is None:
         plant = None  # the model is sampled exactly
     for k, other in enumerate(file.uncertainty.plants if file.uncertainty else ()):
         if other.transfer is not None:
@@ -84,9 +84,11 @@ def _check_has_states(file: ScenarioFile) -> None:
     for k, node in enumerate(file.nodes):
         if node.states is None:
             raise Mistake(("nodes", k, "states"), "this key is missing. Add it.")
-    if file.plant is not None and file.plant.transfer is not None:
-        message = "needs a model that is a `transfer` too. Give the plant's A and B."
-        raise Mistake(("plant", "transfer"), message)
+    if file.plant and file.plant.transfer is not None:
+        raise Mistake(
+            ("plant", "transfer"),
+            "needs a model that is a `transfer` too. Give the plant's A and B.",
+        )
 
 
 def _check_keys(file: ScenarioFile) -> None:
@@ -96,12 +98,16 @@ def _check_keys(file: ScenarioFile) -> None:
     for place, part in parts:
         for key, cure in _IN_PLACE_OF.items():
             if getattr(part, key, None) is not None:
-                message = f"does not go with `transfer`, which names no states. Remove it. {cure}."
-                raise Mistake((*place, key), message)
+                raise Mistake(
+                    (*place, key),
+                    f"does not go with `transfer`, which names no states. Remove it. {cure}.",
+                )
     for k, node in enumerate(file.nodes):
         if node.outputs is None:
-            message = "is missing. With `transfer`, list what each node measures, or give 0."
-            raise Mistake(("nodes", k, "outputs"), message)
+            raise Mistake(
+                ("nodes", k, "outputs"),
+                "is missing. With `transfer`, list what each node measures, or give 0.",
+            )
     if not file.has("Qy"):
         raise Mistake(("Qy",), "this key is missing. Add a weight on the outputs.")
 
@@ -117,8 +123,7 @@ def _side_by_side(model: System, plant: System) -> tuple[System, System]:
     def among_both(system: System, first: int) -> System:
         lift = sparse.eye_array(len(serves), len(system.serves), k=-first, format="csr")
         A = lift @ to_sparse(system.A) @ lift.T
-        B = lift @ to_sparse(system.B)
-        return System(form(A), form(B), C, serves)
+        return System(form(A), form(lift @ to_sparse(system.B)), C, serves)
 
     return among_both(model, 0), among_both(plant, len(model.serves))
 
@@ -260,14 +265,17 @@ class _PathReader:
         delay = self._reader.steps((*key, "delay"), section.delay, self._file.time_unit)
         delay += self._input_delays[source] + self._output_delays[target]
         if delay > MAX_DELAY:
-            message = f"is {delay:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit."
-            raise Mistake((*key, "delay"), message)
+            raise Mistake(
+                (*key, "delay"),
+                f"is {delay:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit.",
+            )
         if abs(delay - round(delay)) < 1e-9:
             delay = round(delay)
         is_continuous = is_lag or self._file.model_period is not None
         if not is_continuous and delay % 1:
-            message = f"is {delay:g} steps, but num and den are in z. Give whole steps."
-            raise Mistake((*key, "delay"), message)
+            raise Mistake(
+                (*key, "delay"), f"is {delay:g} steps, but num and den are in z. Give whole steps."
+            )
         return Path(source, target, num, den, delay, is_continuous)
 
     def _lag(self, key: KeyPath, section: PathSection) -> tuple[Floats, Floats]:
@@ -280,8 +288,10 @@ class _PathReader:
             (*key, "time_constant"), section.time_constant, self._file.time_unit
         )
         if steps > 1e9:
-            message = "is over a billion steps. For an integrator, give num and den: [1, 0]."
-            raise Mistake((*key, "time_constant"), message)
+            raise Mistake(
+                (*key, "time_constant"),
+                "is over a billion steps. For an integrator, give num and den: [1, 0].",
+            )
         return gain, np.trim_zeros(np.array([steps, 1.0]), "f")
 
     def _ratio(self, key: KeyPath, section: PathSection) -> tuple[Floats, Floats]:
@@ -311,8 +321,9 @@ def _entry(key: KeyPath, name: str, axis: Axis, hint: str = "") -> int:
     found = axis.entry_called.get(name) or axis.entry_called.get(folded(name)) or []
     if len(found) == 1:
         return found[0]
-    if name[0] == "#" and name[1:].isdecimal() and 1 <= int(name[1:]) <= axis.size:
-        return int(name[1:]) - 1
+    place = name[1:]
+    if name[0] == "#" and place.isdecimal() and 1 <= int(place) <= axis.size:
+        return int(place) - 1
     raise Mistake(
         key, f"{name!r} is not one of the {axis.noun}. {suggest(name, axis.shown_names)}{hint}"
     )

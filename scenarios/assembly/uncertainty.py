@@ -38,8 +38,7 @@ def read_source(
     if obstacle or not (file.uncertainty or delays or paths or loads):
         return None
     m = written.inputs
-    p = written.outputs
-    delays = delays or Delays(np.zeros(m), np.zeros(p), np.zeros((1, m, m)))
+    delays = delays or Delays(np.zeros(m), np.zeros(written.outputs), np.zeros((1, m, m)))
     # The plants of `uncertainty` may be run, and then meet the disturbance.
     unused = ("setpoint", "input_setpoint", "disturbance")[: 2 if file.uncertainty else 3]
     signals = {key: 0 * getattr(written, key)[:1] for key in unused}
@@ -60,11 +59,15 @@ def read_uncertainty(
         if getattr(section, name) == 1:
             raise Mistake((KEY, name), "is 100%, so it could be 0. Give a share below that.")
     if section.time_constant and not source.dynamics.paths:
-        message = "needs a model that is a `transfer`. With A and B, list other `plants` instead."
-        raise Mistake((KEY, "time_constant"), message)
+        raise Mistake(
+            (KEY, "time_constant"),
+            "needs a model that is a `transfer`. With A and B, list other `plants` instead.",
+        )
     if section.time_constant and not source.is_continuous:
-        message = "needs paths in continuous time, and some are in z. List other `plants` instead."
-        raise Mistake((KEY, "time_constant"), message)
+        raise Mistake(
+            (KEY, "time_constant"),
+            "needs paths in continuous time, and some are in z. List other `plants` instead.",
+        )
     plants = tuple(
         _other_plant((KEY, "plants", k), plant, source.dynamics, assembler, reader)
         for k, plant in enumerate(section.plants)

@@ -58,8 +58,10 @@ def read_offers(
         source = names.find(section.source, ("edges", k, "from"))
         target = names.find(section.target, ("edges", k, "to"))
         if source == target:
-            message = f"{section.source} always knows its own state. Remove its edge to itself."
-            raise Mistake(("edges", k), message)
+            raise Mistake(
+                ("edges", k),
+                f"{section.source} always knows its own state. Remove its edge to itself.",
+            )
         if isinstance(delay := section.delay, float):
             delay = _in_steps(("edges", k, "delay"), section.delay, period)
             if not math.isclose(delay * (period or 0), section.delay):
@@ -69,11 +71,11 @@ def read_offers(
             priced.update(ways)
         for ends in ways:
             if ends in delays and (ends not in priced or delay in delays[ends]):
-                message = (
+                raise Mistake(
+                    ("edges", k),
                     f"a second edge joins {section.source} and {section.target}. Keep one, or "
-                    "make them offers with different delays and a price each."
+                    "make them offers with different delays and a price each.",
                 )
-                raise Mistake(("edges", k), message)
             delays[ends].append(delay)
         offers.append(Offer(tuple(Edge(*ends, delay) for ends in ways), section.price))
     listed = some_of((f"{format_time(time)} to {steps}" for time, steps in rounded.items()), 6)
@@ -118,7 +120,7 @@ def _apply(
     network: Network, problem: Problem, links: Sequence[LinkSection], folder: Path, key: KeyPath
 ) -> Network:
     """Entries for many links apply first, so one that names its link has the last word."""
-    names = Names([node.name for node in problem.nodes])
+    names = Names(problem.node_names)
     chosen = [_select(link, names, problem.edges, (*key, k)) for k, link in enumerate(links)]
     faults = network.by_ends
     last_entry = {}

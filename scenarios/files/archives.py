@@ -22,8 +22,8 @@ def choose(
 
 
 def check_size(path: Path, shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > MOST_VALUES:
+    if (count := math.prod(shape)) > MOST_VALUES:
         raise InputError(
-            f"{path} holds an array of {math.prod(shape):,} values, and the limit is "
+            f"{path} holds an array of {count:,} values, and the limit is "
             f"{MOST_VALUES:,}. Check that it is the right one."
         )

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ...planner.numerics.arrays import by_key
 from .labelled import Labelled, Labels
 from .printouts import Rows
 from .tables import MOMENT, TIME_HEADING, Cells, Table, cell_at, is_moment, is_number, is_value
@@ -18,6 +19,7 @@ MOST_HEADINGS = 100_000
 def from_table(table: Table) -> Labelled:
     """No row is padded to the widest, so the work grows only with the cells that are there."""
     above, rows = _split(table)
+    line, first = rows[0]
     header = above[-1] if above else []
     headings = defaultdict(str, enumerate(header))
     columns = _filled_columns(rows)
@@ -28,16 +30,16 @@ def from_table(table: Table) -> Labelled:
     is_side = set(sides)
     numeric = {k for k in filled if k not in is_side and not _are_notes(columns[k], headings[k])}
     if not numeric:
-        raise table.error(rows[0][0], "no column holds numbers. Check that it is the right file.")
+        raise table.error(line, "no column holds numbers. Check that it is the right file.")
     kept = [k for k in range(min(numeric), max(numeric) + 1) if k in numeric or k not in columns]
     cells = _kept_cells(table, rows, kept)
     values = np.reshape(table.numbers(cells), (len(rows), -1))
     if len(above) > MOST_HEADER_ROWS and len(above) * len(kept) > MOST_HEADINGS:
         raise table.error(
-            rows[0][0], f"{len(above):,} rows of text stand above the numbers. Keep the headings."
+            line, f"{len(above):,} rows of text stand above the numbers. Keep the headings."
         )
     headers = tuple(filter(None, (_headings(cells, kept, sides) for cells in reversed(above))))
-    counts = [rows[0][1][k] for k in kept] == list(map(str, range(len(kept))))
+    counts = [first[k] for k in kept] == list(map(str, range(len(kept))))
     is_doubtful = counts and len(rows) > 1 and not headers and not sides and table.factor == 1
     # Where others are written as 2.0, the writer would have written these as 0.0.
     if is_doubtful and any(re.search(r"[.,]0$", cell) for _, cell in cells):
@@ -47,19 +49,14 @@ def from_table(table: Table) -> Labelled:
         _row_labels(rows, is_side),
         headers,
         corner=headings[sides[0]] if sides and len(header) > kept[-1] else "",
-        doubt=f"{table.path}:{rows[0][0]}" if is_doubtful else "",
+        doubt=f"{table.path}:{line}" if is_doubtful else "",
         unfilled=tuple(name for k, name in enumerate(header) if name and k not in columns),
     )
 
 
 def _filled_columns(rows: Rows) -> dict[int, list[str]]:
     """Only the cells that are not empty."""
-    columns = defaultdict(list)
-    for _, cells in rows:
-        for k, cell in enumerate(cells):
-            if cell:
-                columns[k].append(cell)
-    return columns
+    return by_key((k, cell) for _, cells in rows for k, cell in enumerate(cells) if cell)
 
 
 def _kept_cells(table: Table, rows: Rows, kept: list[int]) -> Cells:
@@ -85,9 +82,10 @@ def _split(table: Table) -> tuple[list[list[str]], Rows]:
     """pandas leaves the corner empty, also above headings that are numbers."""
     above = table.above
     rows = table.rows
-    is_cornered = len(rows) > 1 and not rows[0][1][0] and rows[1][1][0] and all(rows[0][1][1:])
-    if is_cornered and not (above and len(above[-1]) == len(rows[0][1])):
-        return [*above, rows[0][1]], rows[1:]
+    first = rows[0][1]
+    is_cornered = len(rows) > 1 and not first[0] and rows[1][1][0] and all(first[1:])
+    if is_cornered and not (above and len(above[-1]) == len(first)):
+        return [*above, first], rows[1:]
     return above, rows
 
 
@@ -97,9 +95,8 @@ def _are_times(cells: list[str], height: int, heading: str) -> bool:
         return False
     if all(map(_HALF_DAY.fullmatch, cells)) and len(cells) == height:
         return True
-    count = sum(map(is_moment, cells))
     return bool(TIME_HEADING.fullmatch(heading)) or (
-        2 * count > height and not _NOTES.fullmatch(heading)
+        2 * sum(map(is_moment, cells)) > height and not _NOTES.fullmatch(heading)
     )
 
 

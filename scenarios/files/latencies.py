@@ -23,8 +23,7 @@ def read_latencies(path: Path, column: str | None, unit: str | None) -> tuple[fl
             wide[0], "the comma could mark decimals or columns. Use a point, or name each column."
         )
     index = _choose_column(table, column)
-    heading = cell_at(table.header, index)
-    unit = unit or next(iter(_UNIT.findall(heading.lower())), None)
+    unit = unit or next(iter(_UNIT.findall(cell_at(table.header, index).lower())), None)
     if unit is None:
         raise InputError(f"{path} names no unit. Head the column latency_ms, or add `unit: ms`.")
     if len(table.rows) > MOST_LATENCIES:

@@ -41,7 +41,7 @@ def read_mat(path: Path, variable: str | None, key: str) -> Any:
         found = variables[name]()
         for step in _STEP.finditer(rest):
             found = _inside(found, step[1] or int(step[2]), f"{path}:{name}")
-            name = name + step[0]
+            name += step[0]
         if isinstance(found, dict) and key in found:
             found = found[key]()
         return _as_array(found, path, name)
@@ -76,7 +76,7 @@ def _as_array(found: Any, path: Path, name: str) -> Any:
             )
     if len(cells) == 1:
         return cells[0]
-    return np.array([to_dense(cell) for cell in cells])
+    return np.array(list(map(to_dense, cells)))
 
 
 def _variables(path: Path, stack: ExitStack) -> tuple[dict[str, Part], bool]:

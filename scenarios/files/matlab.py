@@ -54,9 +54,9 @@ def _continued(dots: re.Match[str]) -> str:
 
 def _entry(text: str) -> float:
     match = _ENTRY.fullmatch(text)
-    if not match or float(match[2] or 1) == 0:
+    if not match or not (divisor := float(match[2] or 1)):
         raise InputError(
             f"{text!r:.40} is not a number. Write one such as -1.5e3 or 1/3, or name a .csv, "
             ".npy, .npz or .mat file; other expressions are not evaluated."
         )
-    return float(match[1]) / float(match[2] or 1)
+    return float(match[1]) / divisor

@@ -93,11 +93,10 @@ def growth(problem: Problem, banks: Sequence[Bank]) -> float:
 
 def input_variances(problem: Problem, banks: Sequence[Bank]) -> Floats:
     """Without clipping, and in the user's units."""
-    scaled = problem.scaled
     banks = in_natural_units(banks, problem)
     if problem.horizon:
-        return cost_over_horizon(scaled, banks)[1] * problem.units.u**2
-    priced = Spectrum(scaled).price(banks, 1e-4)
+        return cost_over_horizon(problem.scaled, banks)[1] * problem.units.u**2
+    priced = Spectrum(problem.scaled).price(banks, 1e-4)
     return (priced.input_variances if priced else np.inf) * problem.units.u**2
 
 

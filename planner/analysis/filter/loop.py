@@ -90,7 +90,7 @@ def cost_over_horizon(problem: Problem, banks: Sequence[Bank]) -> tuple[float, F
         return np.vstack([x, u]), np.vstack([problem.model.move(t, x, u), memory])
 
     P, variances, total = np.pad(problem.Sigma0, (0, whole.size)), np.zeros(problem.inputs), 0.0
-    for t in tracked("pricing step by step", range(problem.horizon or 0), problem.horizon):
+    for t in tracked("pricing step by step", range(problem.horizon or 0)):
         xu, half = step(t, P)
         moment = step(t, xu.T)[0]
         P = step(t, half.T)[1]

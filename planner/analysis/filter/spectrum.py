@@ -176,9 +176,8 @@ class Spectrum:
         filtered = np.zeros((len(powers), p + self._problem.inputs, p), complex)
         for bank, loop in zip(banks, fixed.loops, strict=True):
             filtered[_place(bank, p)] = _response(bank, loop, powers)
-        Y = filtered[:, :p]
         U = filtered[:, p:]
-        system = Y - fixed.y_of_u @ U
+        system = filtered[:, :p] - fixed.y_of_u @ U
         inverse = np.linalg.inv(system)
         e = inverse @ fixed.y_of_noise
         u = U @ e
@@ -188,7 +187,7 @@ class Spectrum:
         powers_of_e = _squared(e)
         costs = _squared(charged.reshape(len(e), -1)) + of_innovations * powers_of_e.sum(axis=1)
         growths = fixed.log_size + np.linalg.slogdet(system)[1]
-        variances = weights.reshape(-1, 1) * np.concatenate([powers_of_e, _squared(u)], axis=1)
+        variances = weights.reshape(-1, 1) * np.hstack([powers_of_e, _squared(u)])
         sums: list[Floats] = [_by_panel(variances).sum(axis=1)]
         if with_gradient:
             # These are the conjugates of the gradients, which saves conjugating each factor.
@@ -199,10 +198,9 @@ class Spectrum:
             if of_innovations:
                 on_e += twice * (e_bar @ e.mT)
             on_y = inverse.mT @ on_e
-            on_filter = np.concatenate([-on_y, on_u + fixed.y_of_u.mT @ on_y], axis=1)
+            on_filter = np.hstack([-on_y, on_u + fixed.y_of_u.mT @ on_y])
             for bank, loop in zip(banks, fixed.loops, strict=True):
-                own = on_filter[_place(bank, p)]
-                sums += _response_gradient(bank, loop, powers, own)
+                sums += _response_gradient(bank, loop, powers, on_filter[_place(bank, p)])
         values, errors = _quadrature(weights, np.array([costs, growths]))
         integrals = np.array([values[0], errors[0], values[1], errors[1]]).T
         return [
@@ -214,7 +212,7 @@ class Spectrum:
         if panels in self._fixed:
             return self._fixed[panels]
         problem = self._problem
-        m = self._problem.inputs
+        m = problem.inputs
         angles = np.array(panels)[:, :1] + np.diff(panels) * (NODES + 1) / 2
         z = self.decay_rate * np.exp(1j * angles.ravel())
         x = _resolvent(problem.A[0], z) @ self._pushes
@@ -254,7 +252,7 @@ class Spectrum:
         updates = [bank.update[0, :, : len(bank.states)] for bank in banks]
         if not _has_unseen_mode(problem):
             return [A, *updates]
-        sensors = _normalized(problem.measure(0, np.eye(len(A))))
+        sensors = _normalized(problem.sensors[0])
         return [_seen_part(A, sensors), *(_seen_part(M, np.empty((0, len(M)))) for M in updates)]
 
 

@@ -38,21 +38,22 @@ class Sample:
     def __init__(
         self, plan: Plan, network: Network, runs: int, most_steps: int, is_long_run: bool
     ) -> None:
-        self._plan, self._runs, self._is_long_run = plan, runs, is_long_run
+        self._plant, self._runs, self._is_long_run = plan.plant, runs, is_long_run
         fading = max(runs // 4, 1) if is_long_run else 0
-        self._run_of = np.r_[np.arange(runs), np.arange(runs), np.arange(fading)]
+        self._run_of = np.r_[:runs, :runs, :fading]
         self._is_lossy = np.repeat([True, False, True], [runs, runs, fading])
         faults = network.faults(plan.plant)
         self._faulty = np.flatnonzero([not fault.is_perfect for fault in faults.values()])
         links = [plan.plant.links[k] for k in self._faulty]
-        self._misses = Misses(links, network.on_late, len(self._run_of))
-        self._wiring = Wiring(plan, len(self._run_of), self._misses.switches)
+        columns = len(self._run_of)
+        self._misses = Misses(links, network.on_late, columns)
+        self._wiring = Wiring(plan, columns, self._misses.switches)
         seeds = range(FIRST_SEED, FIRST_SEED + runs)
         self._rounds = rounds(plan.plant, network, seeds, most_steps, staggers=is_long_run)
         self._rng = np.random.default_rng(FIRST_SEED)
-        self._x = np.zeros((plan.plant.problem.states, len(self._run_of)))
+        self._x = np.zeros((plan.plant.problem.states, columns))
         self._upcoming = self._step_costs()
-        self._keep(np.zeros((0, len(self._run_of))))
+        self._keep(np.zeros((0, columns)))
         self._known: list[float] = []
         self.misses = 0
 
@@ -85,8 +86,10 @@ class Sample:
 
     def _step_costs(self) -> Iterator[Floats]:
         """It ends where a run diverges."""
-        plant, problem, x = self._plan.plant, self._plan.plant.problem, self._x
+        plant = self._plant
+        problem = plant.problem
         model = problem.simulated
+        x = self._x
         w = w_factors(problem)
         v = None if problem.V is None else noise_factors(problem.V, problem.output_owner)
         start = noise_factors(as_series(problem.Sigma0), problem.state_owner)

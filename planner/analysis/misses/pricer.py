@@ -88,7 +88,7 @@ def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
     if len(edges) > MOST_DEAD_LINKS:
         skipped = NetworkCost.unknown(f"Only up to {MOST_DEAD_LINKS} edges are priced one by one.")
         return DeadLinkCosts(dict.fromkeys(edges, skipped), without(edges))
-    each = {link: without([link]) for link in tracked("pricing dead links", edges, len(edges))}
+    each = {link: without([link]) for link in tracked("pricing dead links", edges)}
     return DeadLinkCosts(each, without(edges))
 
 
@@ -102,17 +102,15 @@ class Pricer:
     def price(self, network: Network, steps: int | None = None) -> NetworkCost:
         """Of the whole horizon or the long run, unless it is of so many `steps` from the start."""
         plan = self._plan
-        plant = self._plan.plant
+        plant = plan.plant
         is_whole = steps in (None, plant.problem.horizon)
         steps = steps or plant.problem.horizon
         network = as_priced(network, is_long_run=steps is None)
         late = lateness(plant, network)
         chains = chains_of(plant, network, late)
-        is_as_planned = chains == {} and is_whole and not plant.problem.truth
-        if is_as_planned:
+        if chains == {} and is_whole and not plant.problem.truth:
             return NetworkCost.planned(plant)
-        exact = None if chains is None else self._exactly(chains, network.on_late, steps)
-        if exact is not None:
+        if chains is not None and (exact := self._exactly(chains, network.on_late, steps)):
             return exact
         effort = self._effort
         with threads_for(plant.problem.states):
@@ -141,8 +139,7 @@ class Pricer:
         self, chains: Mapping[Link, Chain], on_late: Policy, steps: int | None
     ) -> NetworkCost | None:
         misses = {link: chain.miss for link, chain in chains.items()}
-        small = self._small_for(misses, on_late)
-        if small is None:
+        if (small := self._small_for(misses, on_late)) is None:
             return None
         has_memory = any(chain.has_memory for chain in chains.values())
         patterns = prod(len(chain.shares) for chain in chains.values())
@@ -174,8 +171,9 @@ class Pricer:
             if small.plant.drifts:
                 stays_bounded = long_run_cost(small.plant, analysis) is not None
         assert steps is not None
-        patterns = jumps.patterns if jumps else None
-        cost = cost_over(small, misses, steps, self._effort.steps, on_late, patterns)
+        cost = cost_over(
+            small, misses, steps, self._effort.steps, on_late, jumps and jumps.patterns
+        )
         if cost is None:
             return None
         result = NetworkCost.exact(cost)
@@ -207,13 +205,12 @@ class Pricer:
     @property
     def _is_within_reach(self) -> bool:
         plan = self._plan
-        effort = self._effort
         # The first release did not store the units that the moments need.
         if plan.nodes[0].program.units is None:
             return False
         problem = plan.plant.problem
         size = loop_size(plan)
-        if size > effort.unreduced or problem.states > effort.loop:
+        if size > self._effort.unreduced or problem.states > self._effort.loop:
             return False
         # A large plant's programs are compact already, and its simulation is quick and accurate.
         return problem.radius is None or not is_sparse(problem.A) or size <= LARGEST_SPARSE_LOOP

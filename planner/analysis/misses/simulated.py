@@ -69,7 +69,7 @@ def simulated_long_run(
     if failure := _warm_up(sample, steps // 4, most_steps):
         return failure
     warm_up = sample.steps
-    steps = 4 * sample.steps
+    steps = 4 * warm_up
     clean = None if plant.problem.truth else NetworkCost.planned(plant)
     while sample.run_to(steps) and not _has_run_away(sample):
         # Few runs give an unsure error. Stretches as long as the warm-up are almost independent.

@@ -99,7 +99,7 @@ def cost_over(
     may_settle = not (problem.horizon or plant.feedforward.tail)
     step_work = P.size + PATTERN_WORK * (len(P) if problem.horizon else 1)
     with np.errstate(all="ignore"):
-        for t in tracked("predicting step by step", range(steps), steps):
+        for t in tracked("predicting step by step", range(steps)):
             if t * step_work > most_work:
                 return None
             if problem.horizon or t in first_due:

@@ -107,8 +107,7 @@ def _stack(banks: list[Bank], problem: Problem) -> _Stack:
     advance[:, under_way:, under_way - p : under_way] = update[:, :, n:]
     advance[:, under_way:, under_way:] = update[:, :, :n]
     yu = np.concatenate([taps[:, :, :under_way], readout], axis=2) @ advance
-    y = yu[:, :q]
-    u = yu[:, q:]
+    y, u = np.hsplit(yu, [q])
     if problem.C is None:
         # The expected y is ζ plus what the older taps explain, so it can take the place of ζ.
         steps = np.concatenate([u, advance[:, :under_way], y], axis=1)

@@ -24,7 +24,8 @@ class Noises:
 
     def __init__(self, problem: Problem) -> None:
         of_x = w_factors(problem)[0]
-        of_x = of_x if problem.G is None else problem.G[0] @ of_x
+        if problem.G is not None:
+            of_x = problem.G[0] @ of_x
         if problem.V is None:
             of_y = scipy.sparse.csr_array((problem.outputs, 0))
         else:
@@ -52,7 +53,6 @@ class Noises:
     def coloured(self, colours: int) -> Indices:
         """Each noise takes the colour that is farthest away. The strong ones choose first."""
         decades = (np.log10(self.scale / self.energies.clip(min=1e-300)) / 2).astype(int)
-        order = np.lexsort((self.places[self._nodes], decades))
         nodes = self._nodes.tolist()
         result = np.empty(self.count, np.intp)
         taken: list[list[int]] = [[] for _ in self._neighbours]
@@ -60,7 +60,7 @@ class Noises:
         by_last_use = dict.fromkeys(range(colours))
         last_node = -1
         choices = deque[int]()
-        for noise in order.tolist():
+        for noise in np.lexsort((self.places[self._nodes], decades)).tolist():
             if (node := nodes[noise]) != last_node:
                 near = self._colours_near(node, taken, colours)
                 last_node = node
@@ -94,8 +94,11 @@ def neighbours_of(problem: Problem) -> list[list[int]]:
     scaled = problem.scaled
     of_x = problem.state_owner
     of_xu = join([of_x, problem.input_owner])
-    ties = [(scaled.A, of_x, of_x), (scaled.B, of_x, problem.input_owner)]
-    ties.append((scaled.weights, of_xu, of_xu))
+    ties = [
+        (scaled.A, of_x, of_x),
+        (scaled.B, of_x, problem.input_owner),
+        (scaled.weights, of_xu, of_xu),
+    ]
     if scaled.C is not None:
         ties.append((scaled.C, problem.output_owner, of_x))
     pairs = [np.array([(e.source, e.target) for e in problem.edges], np.intp).reshape(-1, 2).T]

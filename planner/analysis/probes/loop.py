@@ -51,7 +51,6 @@ class Loop:
     def step(self, v: Floats | None = None) -> Floats:
         """x above u. `v` is added to this step's measurement."""
         y = self._problem.measure(0, self.x)
-        u = self.controller.step(self.steps, y if v is None else y + v)
-        xu = np.concatenate([self.x, u])
+        xu = np.concatenate([self.x, self.controller.step(self.steps, y if v is None else y + v)])
         self.x, self.steps = self._plant @ xu, self.steps + 1
         return xu

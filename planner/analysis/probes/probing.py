@@ -114,10 +114,15 @@ def probe(
     lasting = join([])
     if fading.lasting is not None:
         lasting = np.flatnonzero(fading.lasting[: problem.states] > FADED / problem.states)
-    costs = tuple(found.costs.tolist())
-    errors = tuple(found.errors.tolist())
     of_inputs, of_changes = np.split(found.squares[problem.states :], 2)
-    return Probed(costs, errors, of_inputs, of_changes, lasting, probes)
+    return Probed(
+        tuple(found.costs.tolist()),
+        tuple(found.errors.tolist()),
+        of_inputs,
+        of_changes,
+        lasting,
+        probes,
+    )
 
 
 def accuracy_for(problem: Problem) -> float:
@@ -172,11 +177,10 @@ class _Prober:
         is_in = self._places * regions // nodes == np.arange(regions)[:, None]
 
         batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
-        firsts = range(0, colours * repeats, batch)
         parts = []
         tail_errors = np.zeros(len(self._weights))
         squares = np.zeros(len(self._places) + self._problem.inputs)
-        for first in tracked("pricing by probes", firsts, len(firsts)):
+        for first in tracked("pricing by probes", range(0, colours * repeats, batch)):
             costs, own_squares, tail_error = self._follow(
                 impulses[:, first : first + batch].toarray()
             )

@@ -16,10 +16,9 @@ from ...numerics.modes import Modes
 def has_fixed_mode(problem: Problem) -> bool:
     """One outside the unit circle."""
     A = problem.A[0]
-    B = problem.B[0]
     fixed = [value for value in np.linalg.eigvals(A) if abs(value) > 1 + 1e-6]
     for gain in _random_gains(problem):
-        moved = np.linalg.eigvals(A + B @ gain)
+        moved = np.linalg.eigvals(A + problem.B[0] @ gain)
         fixed = [value for value in fixed if np.abs(moved - value).min() < 1e-11 * abs(value)]
     return bool(fixed)
 
@@ -35,7 +34,6 @@ def has_lasting_fixed_mode(problem: Problem) -> bool:
 def _random_gains(problem: Problem) -> Iterator[Floats]:
     """From x to u."""
     hears = np.isfinite(measurement_ages(problem))[problem.input_owner]
-    C = problem.sensors[0]
     rng = np.random.default_rng(0)
     for _ in range(3):
-        yield (hears * rng.standard_normal(hears.shape)) @ C
+        yield (hears * rng.standard_normal(hears.shape)) @ problem.sensors[0]

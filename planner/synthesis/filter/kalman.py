@@ -69,7 +69,7 @@ def local_gains(problem: Problem, agents: Sequence[Agent]) -> Floats | None:
         return _steady_gains(whole)[0]
     gains = []
     P = problem.Sigma0 + trace
-    for t in tracked("planning the estimator", range(problem.horizon), problem.horizon):
+    for t in tracked("planning the estimator", range(problem.horizon)):
         plant = _Observed(at(A, t), at(C, t), at(W, t) + trace, at(V, t), of_state, of_output)
         gains.append(_gain(plant, P)[0])
         F, added = _error_step(plant, gains[-1])

@@ -48,7 +48,7 @@ def local_banks(
     for batch in batches(_shape(banks[j]) for j in origins):
         report("solving the neighbourhoods", done, len(agents))
         alike = [origins[k] for k in batch]
-        done = done + len(batch)
+        done += len(batch)
         solved = _solve(problem, [banks[j] for j in alike], owners, [gains[j] for j in alike])
         for j, bank in zip(alike, solved, strict=True):
             banks[j] = bank

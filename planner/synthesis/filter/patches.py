@@ -36,8 +36,7 @@ def find_sources(problem: Problem, agents: Sequence[Agent]) -> Onward:
     """
     of_state, _, of_output = agent_of_entries(problem, agents)
     effects = stacked(problem.A, problem.C)[0]
-    of_rows = join([of_state, of_output])
-    influences = relative_couplings(effects, of_rows, of_state, len(agents))
+    influences = relative_couplings(effects, join([of_state, of_output]), of_state, len(agents))
     pairs = list(
         zip((1 - np.log(influences.data)).tolist(), influences.indices.tolist(), strict=True)
     )
@@ -53,9 +52,8 @@ def patches(sources: Onward, agents: Sequence[Agent], wanted: list[int], size: i
             core = [i for i in members[: max(len(members) // 3, 1)] if i in left]
             left.difference_update(core)
             in_order = [agents[i] for i in dict.fromkeys([*core, *members])]
-            states = [one.states for one in in_order]
-            outputs = [one.measured for one in in_order]
-            found.append(Patch(core, join(states), join(outputs)))
+            states = join(one.states for one in in_order)
+            found.append(Patch(core, states, join(one.measured for one in in_order)))
     return found
 
 

@@ -94,8 +94,8 @@ class InnovationResponses:
             own = graph.sets[r]
             loop = graph.sets[s]
             self._rows[r] = among(loop.x, own.x), shifted(among(loop.u, own.u), len(loop.states))
-        self._fresh: defaultdict[int, list[Selector]] = defaultdict(list)
-        self._arriving: defaultdict[int, list[Selector]] = defaultdict(list)
+        self._fresh = defaultdict[int, list[Selector]](list)
+        self._arriving = defaultdict[int, list[Selector]](list)
         for s in self.layouts:
             self._start(s, L)
         for gain in gains:
@@ -149,7 +149,7 @@ class InnovationResponses:
     def _pass(self, gain: Gain, repeat: int, taps: Selector) -> Selector:
         """Returns the same taps, a step older."""
         s = gain.set
-        loop = self._bank_of[gain.set.index]
+        loop = self._bank_of[s.index]
         bank = self.layouts[loop]
         (x, u) = self._rows[s.index]
         next_x = self._rows[s.next][0]
