@@ -49,7 +49,7 @@ def steady_floor(rows: Sequence[Row]) -> float:
     It would hide the differences. Zero where it is a trifle, or where it is all of a cost.
     """
     known = [(row.steady_cost, row.perfect.cost) for row in rows if row.steady_cost is not None]
-    floor, least = np.min(known, axis=0).tolist() if known else (0.0, 0.0)
+    floor, least = np.array(known).min(axis=0).tolist() if known else (0.0, 0.0)
     return floor if TRIFLE * least < floor < (1 - 1e-9) * least else 0.0
 
 
