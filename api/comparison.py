@@ -11,6 +11,7 @@ from ..experiments.comparison.comparing import (
 )
 from ..experiments.comparison.kick import Kick
 from ..experiments.comparison.rows import Row
+from ..experiments.comparison.step_responses import LONGEST_RESPONSE
 from ..experiments.comparison.verdict import verdict
 from ..experiments.results import ChartedResult, Table
 from ..planner.model.problem import Problem
@@ -54,10 +55,12 @@ class Comparison(ChartedResult):
         remarks = [self.verdict, *self.notices]
         where = ", on the scenario's plant" if problem.truth else ""
         title = f"{problem.name}: expected costs {cost_unit(problem)}{where}"
+        summed = min(self.steps, LONGEST_RESPONSE)
+        stepped = f"After a step of 1, with no noise. IAE adds up the errors of {summed:,} steps"
         tables = [
             Table(title, *cost_table(problem, self._rows), remarks),
             Table(f"In a run of {self.steps:,} steps", *run_table(problem, self._rows)),
-            Table("After a step of 1, with no noise", *step_table(problem, self._rows)),
+            Table(stepped, *step_table(problem, self._rows)),
             Table("If the model is wrong", *robustness_table(problem, self._rows)),
         ]
         return [table for table in tables if table.rows]

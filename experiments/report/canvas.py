@@ -62,18 +62,23 @@ def styled(in_pyplot: bool = False) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Clock:
-    """A chart's time axis: seconds where there is a period, and otherwise steps."""
+    """A chart's time axis: seconds, minutes or hours as suits the period, and otherwise steps."""
 
     period: float | None
     first: int = 0
 
     @property
+    def _unit(self) -> tuple[int, str]:
+        period = self.period or 1
+        return (1, "s") if period < 30 else (60, "min") if period < 300 else (3600, "h")
+
+    @property
     def step(self) -> float:
-        return self.period or 1
+        return (self.period or 1) / self._unit[0]
 
     @property
     def label(self) -> str:
-        return "time (s)" if self.period else "step"
+        return f"time ({self._unit[1]})" if self.period else "step"
 
     def times(self, count: int) -> np.ndarray:
         return self.step * (self.first + np.arange(count))

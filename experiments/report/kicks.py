@@ -43,7 +43,7 @@ class Response(NamedTuple):
 
 def kicks_figure(problem: Problem, rows: list[Row], kick: Kick | None) -> Figure:
     view = UserView(problem)
-    kick = kick or choose_kick(problem)
+    kick = kick or choose_kick(problem.with_model(problem.simulated))
     responses = _responses(problem, rows, kick.x)
     held = [one for one in responses if one.is_stable] or responses
     letter = view.moving

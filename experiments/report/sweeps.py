@@ -77,6 +77,7 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
     entries = _draw_costs(cost, curves, is_paired)
     entries |= _draw_references(cost, curves, any(key in STEPS for key in keys), has_misses)
     _scale(cost, points, is_paired)
+    cost.margins(y=0.1)
     cost.set_ylabel("cost, with 95% interval")
     legend(cost, list(entries.values()), list(entries))
     if is_paired:
@@ -140,12 +141,18 @@ def _draw_costs(axes: Axes, curves: list[_Curve], is_paired: bool) -> Legend:
                 (lines[kind],) = axes.plot([], [], style, color=GREY)
             else:
                 entries[curve.label(kind)] = line
-        diverged = curve.x[curve["diverged"] > 0]
-        if len(diverged):
-            heights = np.full(len(diverged), 0.97 - 0.04 * curve.index)
-            (entries[curve.label("diverged")],) = axes.plot(
-                diverged, heights, "x", color=colour, transform=axes.get_xaxis_transform()
-            )
+        has_diverged = curve["diverged"] > 0
+        # A slow growth leaves a finite cost, which alone would not tell of it.
+        is_unstable = (curve["predicted_stable"] == 0) & ~has_diverged
+        for kind, places, marker in (
+            ("unstable", curve.x[is_unstable], "*"),
+            ("diverged", curve.x[has_diverged], "x"),
+        ):
+            if len(places):
+                heights = np.full(len(places), 0.97 - 0.04 * curve.index)
+                (entries[curve.label(kind)],) = axes.plot(
+                    places, heights, marker, color=colour, transform=axes.get_xaxis_transform()
+                )
     return entries | lines
 
 
