@@ -36,7 +36,8 @@ def verdict(problem: Problem, rows: Sequence[Row]) -> str:
             row.perfect if row.with_Qi is None else NetworkCost(row.with_Qi) for row in ranked
         ]
     if floor := steady_floor(rows):
-        lead += f"{' and ' * bool(lead)}apart from the steady {floor:.5g} that all pay"
+        apart = f"apart from the steady {floor:.5g} that all pay"
+        lead = f"{lead} and {apart}" if lead else apart
         prices = [replace(one, cost=one.cost and one.cost - floor) for one in prices]
     buts = [f"but {caveat}" for caveat in caveats(problem, rows)[:1]]
     text = ", ".join(filter(None, [lead.lstrip(), _ranking(ranked, prices), *buts]))

@@ -155,8 +155,8 @@ def unheeded_notices(keys: Collection[str], rows: Sequence[Point]) -> Iterator[s
     costs = [row["cost"] for row in rows]
     for key in keys:
         others = [tuple(row[other] for other in keys if other != key) for row in rows]
-        if len(set(zip(others, costs, strict=True))) == len(set(others)) < len(rows) and any(costs):
-            hint = f" It acts on the edges only; try actuator_{key}." * (
-                f"actuator_{key}" in PARSERS
-            )
+        is_flat = len(set(zip(others, costs, strict=True))) == len(set(others)) < len(rows)
+        if is_flat and any(costs):
+            has_twin = f"actuator_{key}" in PARSERS
+            hint = f" It acts on the edges only; try actuator_{key}." if has_twin else ""
             yield f"Varying {key} changed no cost.{hint}"
