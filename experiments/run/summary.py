@@ -55,7 +55,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
     fields += [*own, centralized]
     is_from_start = summary.steps and not summary.first_step and summary.has_true_state
     transient = mean_transient(folder.in_force, summary.steps) if is_from_start else 0.0
-    if transient:
+    # A run that starts at its operating point has only rounding here.
+    if abs(transient) > 1e-12 * folder.in_force.expected_cost:
         fields.append(("transient", f"{transient:+.4g} per step on both, until the signals settle"))
     # The noise may have had too few steps to build up, or its start too few to fade.
     settled = folder.in_force.expected_cost + transient

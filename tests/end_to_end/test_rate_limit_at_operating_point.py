@@ -73,3 +73,8 @@ def test_an_input_that_never_came_is_held_at_the_operating_point(limits):
     assert holds_still(plan._plant, "hold")
     assert plan.simulate(5).u == pytest.approx(40)
     assert fast_run(plan, network=plan._network).trace().u == pytest.approx(40)
+
+
+def test_a_run_at_rest_reports_no_transient():
+    assert "transient" not in repr(planned(21.3, 40.7, A=0.93, Qi=0.1).simulate(5))
+    assert "transient" in repr(planned(21.3, 40.7, setpoint=21.4).simulate(5))
