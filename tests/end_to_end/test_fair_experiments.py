@@ -136,8 +136,9 @@ def test_a_sweep_of_the_actuators_latency_finds_the_delay_margin():
     idle = plan.sweep({"latency": [0, 3]}, seeds=2, steps=20, jobs=1)
     assert any("changed no cost" in one and "actuator_latency" in one for one in idle.notices)
     assert not any("changed no cost" in notice for notice in sweep.notices)
-    text = repr(plan.with_network(links="actuator: all, latency: 12s").predict())
-    assert "unbounded" in text and "none" not in text
+    late = "--period", "1s", "--on-late", "hold", "--link", "actuator: all, latency: 12s"
+    text = printed("predict", CASES / "load-frequency.yaml", *late)
+    assert "unbounded" in text and re.search("loss limit +does not apply", text)
 
 
 @pytest.mark.parametrize("kind", ["sensor", "actuator"])
