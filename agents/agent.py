@@ -325,9 +325,10 @@ class AgentMachine:
             nominal = feedforward_in(self._plan.feedforward.state, self._elapsed + step, age)
             shift = self._shifts.of_input(step, age) if self._shifts else None
         estimated = dict(misses) if self._on_late == "estimate" else ()
-        held = None if self._override.standing is None else self._override.held(controller.memory)
+        real_input = self._override.prepare(controller, step, b"".join(self._sent[0]))
+        held = self._override.held(controller.memory)
         if self._has_rate_limit:
-            self._last_input = self._override.standing or self._last_input
+            self._last_input = real_input or self._last_input
             if self._last_input:
                 controller.last_input[:, 0] = np.frombuffer(self._last_input)
         try:

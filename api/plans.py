@@ -371,6 +371,7 @@ class Plan:
         step: Callable[[Floats], Any] | None = None,
         y0: Any = None,
         safe: Any = None,
+        applied: Callable[[], Any] | None = None,
         process: str | None = None,
         state: Place = DEFAULT_STATE,
         run: str | None = None,
@@ -398,7 +399,7 @@ class Plan:
         """
         from . import rig
 
-        functions = rig.PlantFunctions(read, write, step, y0, safe)
+        functions = rig.PlantFunctions(read, write, step, y0, safe, applied)
         if run is not None and broker is None:
             raise InputError("`run` names agents that run elsewhere. Give their broker too.")
         spec = describe_run(

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..agents.background import deferred_interrupts, start_thread
 from ..agents.plant.calls import Calls
-from ..agents.plant.functions import Functions, Rig, Simulator, as_measurement
+from ..agents.plant.functions import Functions, Rig, Simulator, as_vector
 from ..agents.settings import Settings
 from ..deploy.spec import RunSpec
+from ..planner.model.manual import require_limits
 from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.numerics.arrays import Floats
@@ -34,6 +35,7 @@ class PlantFunctions:
     step: Callable[[Floats], Any] | None
     y0: Any
     safe: Any
+    applied: Callable[[], Any] | None = None
 
     def __post_init__(self) -> None:
         is_rig = callable(self.read) and callable(self.write) and self.step is None
@@ -45,6 +47,8 @@ class PlantFunctions:
             )
         if is_simulator == (self.y0 is None):
             raise InputError("`y0` is the first measurement of a `step`. Give both, or neither.")
+        if not (self.applied is None or callable(self.applied)):
+            raise InputError("`applied` must be a function that returns the inputs in force.")
         if is_simulator and self.safe is not None:
             raise InputError("A simulator has no actuators to leave at `safe`. Leave it out.")
 
@@ -65,10 +69,12 @@ class PlantFunctions:
     ) -> Functions:
         problem = plan.problem
         safe = None if self.safe is None else _safe_input(problem, self.safe)
+        if self.applied:
+            require_limits(problem, range(problem.inputs), "`applied`")
         if standing is None:
             standing = problem.inputs_before if safe is None else safe
         if self.step:
-            y0 = as_measurement(problem, self.y0, "y0 has")
+            y0 = as_vector(problem, "output", self.y0, "y0 has")
             return Simulator(plan, settings, calls, standing, self.step, y0)
         assert self.read and self.write
         return Rig(plan, settings, calls, standing, self.read, self.write, safe)
@@ -96,6 +102,7 @@ def control(
         spec = replace(spec, memories=process.stem)
     calls = Calls(at_once=spec.transport == "sim")
     world = functions.world(plan.plant, settings, calls, process.standing if process else None)
+    world.read_applied = functions.applied
     with process.following(world) if process else nullcontext():
         run = _drive(plan, replace(spec, settings=settings, world=world), world, calls)
     cause = None if isinstance(world.error, InputError) else world.error

@@ -34,9 +34,10 @@ class Sample:
 
     `sent` is the plant's clock in nanoseconds, as the sender knows it. An input also reports
     the agent's `misses` as [source, age] and its `arrivals` as [source, step, latency].
-    A measurement may be `missing`. Its `override` says where the agent's actuators stand, while
-    they do not obey it. Its `shift` is what new set points add to the agent's feedforward: to the
-    measurement, and then to the input.
+    A measurement may be `missing`. Its `shift` is what new set points add to the agent's
+    feedforward: to the measurement, and then to the input. `applied` is the input that really
+    acted over the last step. While an actuator does not obey, `limits` has the least and then the
+    largest inputs of this step, and if none does, `override` says where they stand.
     """
 
     session: str
@@ -49,6 +50,8 @@ class Sample:
     missing: bool = False
     override: bytes | None = None
     shift: bytes | None = None
+    applied: bytes | None = None
+    limits: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,7 @@ class Bye:
 Control = Hello | Welcome | Probe | Refuse | Waiting | Stop | Bye
 Packet = Sample | Control
 
+_VECTORS = "override", "shift", "applied", "limits"
 _CONTROL_KINDS: dict[str, type[Control]] = {
     kind.__name__.lower(): kind for kind in get_args(Control)
 }
@@ -169,7 +173,7 @@ def encode(packet: Packet) -> bytes:
         for key in ("again", "misses", "arrivals", "missing"):
             if value := getattr(packet, key):
                 fields[key] = value
-        for key in ("override", "shift"):
+        for key in _VECTORS:
             if (value := getattr(packet, key)) is not None:
                 fields[key] = value
     else:
@@ -257,14 +261,13 @@ def _read_sample(fields: dict[str, Any]) -> Sample:
         get("misses", ()),
         get("arrivals", ()),
         get("missing") is True,
-        get("override"),
-        get("shift"),
+        *map(get, _VECTORS),
     )
     _check_integers([sample.step, 0 if sample.sent is None else sample.sent])
     _check_report(fields)
-    match sample:
-        case Sample(session=str(), values=bytes(), override=bytes() | None, shift=bytes() | None):
-            return sample
+    are_vectors = all(isinstance(get(key), bytes | None) for key in _VECTORS)
+    if are_vectors and type(sample.session) is str and type(sample.values) is bytes:
+        return sample
     raise ValueError("a field of the sample has the wrong type")
 
 

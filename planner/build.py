@@ -29,11 +29,11 @@ def build(design: Design) -> Plan:
 
 
 def _without_sums(design: Design, nominal: Nominal) -> Nominal:
-    """In the long run the sums of Qi rest at zero, so their weight adds nothing to the cost."""
+    """Where the sums of Qi come to rest, they do so at zero, and add nothing to the cost."""
     problem = design.augmented.original
     own = nominal.feedforward.part(np.arange(problem.states), np.arange(problem.inputs))
     is_followed = problem.has_signals and problem.has_feedforward
-    if design.augmented.has_sums and problem.horizon and is_followed:
+    if design.augmented.has_sums and (problem.horizon or problem.repeat) and is_followed:
         return nominal._replace(feedforward=own, cost=trajectory_cost(problem, own.x, own.u))
     return nominal._replace(feedforward=own)
 

@@ -12,7 +12,7 @@ from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.support.errors import InputError, ProblemError
 from ..planner.support.garbage import without_collection
-from .assembly.devices import read_devices, within_ranges
+from .assembly.devices import read_devices, with_manual_spells, within_ranges
 from .assembly.matrices import MatrixReader
 from .assembly.naming import check_sizes, read_axis
 from .assembly.plants import ProblemReader
@@ -79,6 +79,8 @@ def build_scenario(
         devices = read_devices(file.devices, problem)
         problem = within_ranges(problem, devices)
         network = replace(network, devices=devices)
+    if file.plant and file.plant.manual:
+        problem = with_manual_spells(problem, file.plant.manual)
     continuous = reader.continuous and (reader.continuous, file.sampling)
     return Scenario(
         problem,
@@ -86,7 +88,7 @@ def build_scenario(
         continuous,
         file.tune,
         offers,
-        own_keys(data, matrices.numbers, problem.has_changing_setpoints),
+        own_keys(data, matrices.numbers, problem.has_changing_setpoints or bool(problem.manual)),
     )
 
 

@@ -74,7 +74,7 @@ def _horizon(value: object) -> object:
     return int(float(str(value)))
 
 
-def _number(value: Any) -> float:
+def as_number(value: Any) -> float:
     with suppress(TypeError, ValueError, OverflowError):
         if not isinstance(value, bool) and abs(float(value)) < 1e30:
             return float(value)
@@ -97,7 +97,7 @@ def _timed(parse: Callable[[object], float]) -> BeforeValidator:
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 Name = Annotated[str, BeforeValidator(_name), _NUMBER_OR_TEXT]
-Number = Annotated[float, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(as_number)]
 Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_whole)]
 Horizon = Annotated[int | None, BeforeValidator(_horizon), _NUMBER_OR_TEXT]
 Time = Annotated[float, _timed(parse_time), _NUMBER_OR_TEXT]
@@ -109,6 +109,8 @@ Quantity = Annotated[Any, _NUMBER_OR_TEXT]
 # Their forms depend on the nodes' sizes, so `matrices` and `signals` check them.
 Matrix = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array", "object"]})]
 Signal = Annotated[Any, WithJsonSchema({"type": ["number", "string", "array"]})]
+# As a mapping, it has `file` and `repeat`.
+Schedule = Matrix
 
 
 class Section(BaseModel):
@@ -174,13 +176,13 @@ class OwnMatrices(Matrices):
     """The covariance of x0; the first W by default."""
     x0: Signal = None
     """The mean of the first state."""
-    setpoint: Signal = None
+    setpoint: Schedule = None
     """Where the states cost nothing."""
     Qy: Matrix = None
     """The cost of the outputs Cx; Q may then be left out."""
-    output_setpoint: Signal = None
+    output_setpoint: Schedule = None
     """Where the outputs cost nothing."""
-    input_setpoint: Signal = None
+    input_setpoint: Schedule = None
     """Where the inputs cost nothing, or steady."""
     disturbance: Signal = None
     """Is added to Ax + Bu, and known in advance."""
@@ -261,6 +263,15 @@ class LoadSection(Section):
     """With A and B, its column beside B."""
 
 
+class ManualSection(Section):
+    """An input that is set by hand, from the first step to the last."""
+
+    input: Name
+    value: Number
+    first: Count
+    last: Count
+
+
 class PlantSection(OtherPlantSection):
     """What the simulated plant has in place of the model's."""
 
@@ -271,6 +282,7 @@ class PlantSection(OtherPlantSection):
     """Changes that no node knows of before their step."""
     output_setpoint: Signal = None
     """Likewise, of the outputs' set point."""
+    manual: list[ManualSection] = []
 
 
 class Pair(Section):
@@ -339,6 +351,16 @@ class ChannelSection(Section):
     """Its keys in a JSON object; without any, a bare number."""
 
 
+class RelaySection(Section):
+    """The command is the share of each cycle for which it is on."""
+
+    on_payload: str | bool | int = "ON"
+    off_payload: str | bool | int = "OFF"
+    cycle: Period
+    min_time: Time | None = None
+    """The least time on, and off; a tenth of the cycle."""
+
+
 class DeviceSection(ChannelSection):
     """The model's value is (the device's value - offset) / scale."""
 
@@ -350,12 +372,19 @@ class DeviceSection(ChannelSection):
     """How long a reading is fresh; two periods."""
     setpoint: ChannelSection | None = None
     """Where new set points come."""
-    safe: Number | None = None
-    """What an actuator is left at."""
+    safe: Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})] = None
+    """What an actuator is left at; for a relay, one of its payloads."""
     safe_after: Period | None = None
     """How long it may go without its loop."""
     decimals: Annotated[int, Field(ge=0, le=12), BeforeValidator(_whole)] | None = None
     """Commands are rounded to so many."""
+    deadband: Number | None = Field(None, ge=0)
+    """Smaller changes are not sent."""
+    manual: ChannelSection | None = None
+    """Where an operator's value comes, or auto."""
+    feedback: ChannelSection | None = None
+    """Where the actuator reports the value in force."""
+    relay: RelaySection | None = None
 
 
 class ScenarioFile(OwnMatrices):

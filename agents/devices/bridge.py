@@ -5,22 +5,29 @@ from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mappi
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
+from ...broker.machine import NEVER
 from ...broker.mqtt.address import Broker
 from ...broker.mqtt.devices import DeviceConnections
+from ...planner.network.devices import Device
 from ...planner.network.faults import SECOND, nanoseconds
 from ...planner.network.network import Network
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
 from ...planner.reference.reference_generator import ReferenceGenerator
+from ...planner.reference.schedule import ScheduleGenerator, local_seconds
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
 from ..background import Action
+from ..plant.handover import MANUAL, SAFE, Handover
 from ..plant.world import NOTHING, World, seen
 from .commands import Commands
+from .feedback import Feedback
 from .memory import Memory, load_memory, save_memory
-from .preparation import BridgeSettings, actuator_warnings
+from .operator import OperatorValues
+from .preparation import BridgeSettings, opening_notices
 from .readings import Readings
-from .setpoint_topics import Setpoints
 from .watchdog import Watchdog
 
 # What is waited for, and what a dry run would send, are each said no more often than this.
@@ -29,6 +36,9 @@ SAVING_INTERVAL = 10 * SECOND
 
 
 class Bridge(World):
+    is_dated = True
+    handover: Handover  # pyright: ignore[reportIncompatibleVariableOverride]
+
     def __init__(
         self,
         plan: PlantPlan,
@@ -41,30 +51,32 @@ class Bridge(World):
         period = network.period
         assert devices and period, "`for_devices` has checked"
         self._plan, self._devices, self._settings, self._clock = plan, devices, settings, clock
-        self._news = actuator_warnings(plan.problem, devices)
+        self._news = opening_notices(plan.problem, devices)
         saved = load_memory(Path(settings.memory))
         self._saved_at = clock()
-        self.generator = ReferenceGenerator(plan) if plan.problem.live else None
         if settings.process:
             self.process = settings.process
             self.elapsed = settings.elapsed
-        self._setpoints = Setpoints(devices.sensors, saved.setpoints, self._announce)
-        dropped = sorted(saved.setpoints.keys() - self._setpoints.values.keys())
-        for name in dropped:
-            self._announce(
-                f"The saved set point of {name}, {saved.setpoints[name]:.10g}, is dropped: it is "
-                "outside `range`, or has no `setpoint` topic now. The scenario's applies."
+        steered = {one: one.setpoint for one in devices.sensors if one.setpoint}
+        self._setpoints = OperatorValues("set point", {**steered}, saved.setpoints, self._announce)
+        manual = {one: one.manual for one in devices.actuators if one.manual}
+        self._manual = OperatorValues("manual value", {**manual}, saved.manual, self._announce)
+        self._since = saved.since if plan.problem.repeat else {}
+        if plan.problem.live:
+            self.generator = (ScheduleGenerator if plan.problem.repeat else ReferenceGenerator)(
+                plan
             )
-        if self.generator and settings.elapsed and not dropped:
-            with suppress(ValueError):  # the saved set points then act as new ones
-                self.generator.restore(saved.steering)
+            if settings.elapsed and saved.setpoints == self._setpoints.values:
+                with suppress(ValueError, TypeError):  # the saved set points then act as new ones
+                    self.generator.restore(saved.steering)
+        self._steer(self._setpoints.in_force())
         self._readings = Readings(devices, period, self._announce)
         du_max = plan.problem.du_max
         self._commands = Commands(
-            devices.actuators,
-            du_max,
-            lambda topic: self.lines.is_unsent(topic),
+            devices.actuators, du_max, period, lambda topic: self.lines.is_unsent(topic), clock
         )
+        self._feedback = Feedback(devices.actuators)
+        self.handover = Handover(plan.problem)
         self._watchdog = Watchdog(plan, devices, period)
         wills = {} if settings.is_dry else self._commands.safe_payloads()
         self.lines = DeviceConnections(broker, devices.read_topics, self.receive, wills, self.lose)
@@ -75,7 +87,8 @@ class Bridge(World):
         self._holds = network.on_late in ("hold", "wait")
         self._period = nanoseconds(period)
         self._repeat_at = clock()
-        self._acted = self._commands.safe.copy()
+        self._acted = self._applied = self._commands.standing.copy()
+        self._errors = 0 * self._acted
         self._y = NOTHING
         self._at_safe: dict[int, str] = {}
         self._steps, self._has_begun, self._can_save = 0, False, True
@@ -93,8 +106,22 @@ class Bridge(World):
 
     def receive(self, topic: str, payload: bytes, is_retained: bool) -> None:
         self._readings.take(topic, payload, is_retained, self._clock())
-        if self._setpoints.take(topic, payload):
+        self._feedback.take(topic, payload)
+        steered = self._setpoints.take(topic, payload, is_retained)
+        for one in steered if self._plan.problem.repeat else ():
+            self._since[one.name] = local_seconds()
+        self._steer(steered)
+        by_hand = self._manual.take(topic, payload, is_retained)
+        if by_hand:
+            self._send_forced(())
+        if steered or by_hand:
             self._save()
+
+    def _steer(self, sensors: Iterable[Device]) -> None:
+        for one in sensors:
+            assert self.generator is not None, "a sensor with a set point makes it live"
+            value = one.to_model(self._setpoints.values[one.name])
+            self.generator.change(one.entry, value, self._since.get(one.name))
 
     def lose(self, topic: str) -> None:
         """Its will may have moved the actuators, so under a rate limit they start from safe."""
@@ -102,7 +129,8 @@ class Bridge(World):
             if topic in topics and self._plan.problem.du_max is not None:
                 self._unplaced.add(agent)
                 self._at_safe.setdefault(agent, "")
-        self._send_safe(self._at_safe)
+        self._commands.lose(topic)
+        self._send_forced(self._at_safe)
 
     def waits_for(self) -> str:
         return self.lines.describe_trouble() or self._readings.describe_unread()
@@ -113,9 +141,6 @@ class Bridge(World):
         now = self._clock()
         self._has_begun = True
         y = self._y = self._readings.fresh(now)
-        for entry, value in self._setpoints.changes().items():
-            assert self.generator is not None, "a sensor with a set point makes it live"
-            self.generator.change(entry, value)
         causes = self._watchdog.causes(y, now)
         self._report_safety(causes)
         self._at_safe = dict.fromkeys(self._unplaced, "") | causes
@@ -123,7 +148,10 @@ class Bridge(World):
             agent for agent in self._unplaced if any(map(self.lines.is_unsent, self._topics[agent]))
         }
         # At every step, for a device that was away.
-        self._send_safe(self._at_safe)
+        self._send_forced(self._at_safe)
+        forced = {k: SAFE for agent in causes for k in self._inputs[agent].tolist()}
+        forced |= {one.entry: MANUAL for one in self._manual.in_force()}
+        self.handover.observe(forced, self._commands.standing, self._applied, self._errors)
         return y
 
     def take(self, agent: int, u: Floats) -> None:
@@ -135,26 +163,38 @@ class Bridge(World):
 
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
         """An input is known to be missed only now, so its substitute acts from the next step."""
+        self._publish()
         self._acted = self._commands.standing.copy()
+        reported = self._feedback.of_step(self._commands)
+        self._applied = np.where(np.isnan(reported), self._commands.delivered(), reported)
+        self._errors = np.nan_to_num(reported - self._acted) * (not self._settings.is_dry)
         self._steps = step + 1
         for agent in missed:
             if self._holds:
-                self._commands.repeat(self._inputs[agent])
+                self._commands.move(self._automatic(agent), self._acted)
             else:
                 self._move(agent, u)
         self._publish()
         if self.process and (step == 0 or self._clock() > self._saved_at + SAVING_INTERVAL):
             self._save()
-        return seen(self._acted, self._y)
+        return seen(self._applied, self._y)
 
     def _move(self, agent: int, u: Floats) -> None:
         if agent not in self._at_safe:
-            clipped = self._plan.problem.clipped(u, self._acted)
-            self._commands.move(self._inputs[agent], clipped)
+            allowed = self._plan.problem.clipped(self.handover.within_limits(u), self._acted)
+            self._commands.move(self._automatic(agent), allowed)
 
-    def _send_safe(self, agents: Iterable[int]) -> None:
-        for agent in agents:
-            self._commands.make_safe(self._inputs[agent])
+    def _automatic(self, agent: int) -> list[int]:
+        """Its inputs that are not in manual mode."""
+        actuators = self._devices.actuators
+        return [k for k in self._inputs[agent] if actuators[k].name not in self._manual.values]
+
+    def _send_forced(self, at_safe: Iterable[int]) -> None:
+        """A manual value outranks the safe one: a broken sensor is a reason to go by hand."""
+        for agent in at_safe:
+            self._commands.make_safe(self._automatic(agent))
+        by_hand = {one.entry: value for one, value in self._manual.in_force().items()}
+        self._commands.move(by_hand, by_hand, is_exact=True)
         self._publish()
 
     def _publish(self) -> None:
@@ -163,16 +203,17 @@ class Bridge(World):
                 self._unsaid[topic] = payload
             else:
                 self.lines.send(topic, payload)
-
-    def overridden(self) -> Mapping[int, Floats]:
-        safe = self._commands.safe
-        return {k: safe[self._inputs[k]] for k in self._at_safe if len(self._inputs[k])}
+        self.wake_at = min(
+            (relay.due_at for relay in self._commands.relays.values()), default=NEVER
+        )
 
     def last_input(self, agent: int) -> Floats:
         return self._commands.standing[self._inputs[agent]]
 
     def end(self) -> None:
         self.lines.close()
+        self._commands.relays.clear()
+        self.wake_at = NEVER
         if self.process and self._steps:
             self._save()
 
@@ -188,14 +229,24 @@ class Bridge(World):
         elapsed = (self.elapsed or 0) + self._steps
         setpoints = dict(self._setpoints.values)
         generator = self.generator.save() if self.generator else None
-        memory = Memory(self._plan.plan_id, self.process, elapsed, setpoints, generator)
+        memory = Memory(
+            self._plan.plan_id,
+            self.process,
+            elapsed,
+            setpoints,
+            generator,
+            self._manual.values,
+            self._since,
+        )
         self._saved_at, could_save, self._can_save = self._clock(), self._can_save, True
         try:
             save_memory(Path(self._settings.memory), memory)
         except (OSError, InputError) as error:
             self._can_save = False
             if could_save:
-                self._announce(f"The set points will not survive a restart: {error}")
+                self._announce(
+                    f"The set points and manual values will not survive a restart: {error}"
+                )
 
     def _announce(self, news: str) -> None:
         self._news.append(news)
@@ -215,7 +266,9 @@ class Bridge(World):
         """It is also the only call that comes all the while that step 0 waits."""
         if not self._has_begun and self._clock() >= self._repeat_at:
             self._repeat_at = self._clock() + self._period
-            self._send_safe(range(len(self._plan.agents)))
+            self._send_forced(range(len(self._plan.agents)))
+        if self._clock() >= self.wake_at:
+            self._publish()
         if self._clock() >= self._tell_at:
             self._tell_at = self._clock() + TELLING_INTERVAL
             self._tell_what_goes_on()

@@ -1,13 +1,15 @@
 """From the model's inputs to the payloads of the actuators."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from ...planner.network.devices import Actuator
+from ...planner.network.faults import nanoseconds
 from ...planner.numerics.arrays import Floats
-from .payloads import LARGEST, Fields, write_numbers
+from .payloads import LARGEST, Fields, write_values
+from .relay import Modulator
 
 # A du_max of 0.29 on a scale of 100 is just under 29, and must still allow a move of 29.
 SLACK = 1 + 1e-12
@@ -16,59 +18,114 @@ SLACK = 1 + 1e-12
 class Commands:
     """`standing` is where the actuators were last told to stand, in the model's units.
 
-    A topic's payload that `is_unsent` gives way to the next, so `du_max` counts from the last one
-    that has left.
+    For a relay that is its share. A topic's payload that `is_unsent` gives way to the next, so
+    `du_max` counts from the last one that has left.
     """
 
     def __init__(
-        self, actuators: Sequence[Actuator], du_max: Floats | None, is_unsent: Callable[[str], bool]
+        self,
+        actuators: Sequence[Actuator],
+        du_max: Floats | None,
+        period: float,
+        is_unsent: Callable[[str], bool],
+        clock: Callable[[], int],
     ) -> None:
         self._actuators, self._du_max, self._is_unsent = actuators, du_max, is_unsent
-        self.safe: Floats = np.array([one.to_model(one.safe) for one in actuators], float)
-        self.standing = self.safe.copy()
-        self._fields: dict[str, Fields] = {}
-        self._left: dict[str, Fields] = {}
+        self._period = period
+        self._clock = clock
+        self.standing: Floats = np.array([one.to_model(one.safe) for one in actuators], float)
+        self.relays = {
+            one: Modulator(one.relay, bool(one.share_of(one.safe)), clock())
+            for one in actuators
+            if one.relay
+        }
+        self._values: dict[str, dict[Actuator, float]] = {}
+        self._left: dict[str, dict[Actuator, float]] = {}
         self._due: dict[str, None] = {}
+        self._refresh_at: dict[Actuator, int] = {}
 
     def safe_payloads(self) -> dict[str, bytes]:
-        fields: dict[str, Fields] = {}
+        values: dict[str, dict[Actuator, float]] = {}
         for one in self._actuators:
-            fields.setdefault(one.channel.topic, {})[one.channel.field] = one.safe
-        return {topic: write_numbers(values) for topic, values in fields.items()}
+            values.setdefault(one.channel.topic, {})[one] = one.safe
+        return {topic: _payload(own) for topic, own in values.items()}
 
-    def move(self, entries: Iterable[int], u: Floats) -> None:
-        """Those entries of the whole u."""
+    def move(
+        self, entries: Iterable[int], u: Floats | Mapping[int, float], is_exact: bool = False
+    ) -> None:
+        """Those entries of the whole u. For an `exact` move, the deadband spares only a repeat."""
         for entry in entries:
             one = self._actuators[entry]
-            last = self._last_sent(one.channel.topic).get(one.channel.field, one.safe)
+            last = self._last_sent(one.channel.topic).get(one, one.safe)
             reach = reach_of(one, self._du_max)
-            self._set(one, _in_device_units(one, float(u[entry]), last - reach, last + reach))
-
-    def repeat(self, entries: Iterable[int]) -> None:
-        for entry in entries:
-            one = self._actuators[entry]
-            self._set(one, self._fields.get(one.channel.topic, {}).get(one.channel.field, one.safe))
+            value = _in_device_units(one, float(u[entry]), last - reach, last + reach)
+            # A valve must be able to shut fully.
+            self._set(one, value, is_exact or value in one.range)
 
     def make_safe(self, entries: Iterable[int]) -> None:
         for entry in entries:
             one = self._actuators[entry]
-            self._set(one, one.safe)
+            self._set(one, one.safe, is_exact=True)
 
-    def _last_sent(self, topic: str) -> Fields:
-        if not (topic in self._due or self._is_unsent(topic)):
-            self._left[topic] = dict(self._fields.get(topic, {}))
+    def lose(self, topic: str) -> None:
+        """Its will may have switched the relays on this topic."""
+        for one, relay in self.relays.items():
+            if one.channel.topic == topic:
+                relay.set(bool(one.share_of(one.safe)))
+                self._send(one, one.safe)
+
+    def _set(self, one: Actuator, value: float, is_exact: bool) -> None:
+        change = abs(value - self._values.get(one.channel.topic, {}).get(one, math.inf))
+        is_small = one.deadband is not None and (
+            not change or (change < one.deadband and not is_exact)
+        )
+        if is_small and self._clock() < self._refresh_at[one]:
+            return
+        self.standing[one.entry] = one.to_model(value)
+        if relay := self.relays.get(one):
+            relay.share = one.share_of(value)
+            relay.advance(self._clock(), self._is_waiting(one.channel.topic))
+            value = one.range[relay.is_on]
+        self._send(one, value)
+
+    def _is_waiting(self, topic: str) -> bool:
+        return topic in self._due or self._is_unsent(topic)
+
+    def _last_sent(self, topic: str) -> dict[Actuator, float]:
+        if not self._is_waiting(topic):
+            self._left[topic] = dict(self._values.get(topic, {}))
         return self._left.get(topic, {})
 
-    def _set(self, actuator: Actuator, value: float) -> None:
-        topic = actuator.channel.topic
+    def _send(self, one: Actuator, value: float) -> None:
+        topic = one.channel.topic
         self._last_sent(topic)  # noted before it is overwritten
-        self._fields.setdefault(topic, {})[actuator.channel.field] = value
-        self.standing[actuator.entry], self._due[topic] = actuator.to_model(value), None
+        self._values.setdefault(topic, {})[one] = value
+        self._due[topic] = None
+        self._refresh_at[one] = self._clock() + nanoseconds(one.patience(self._period))
 
     def due(self) -> dict[str, bytes]:
-        """A payload with all the known fields, for each topic that was set since the last call."""
+        """A payload with all the known fields, for each topic that has news since the last call."""
+        for one, relay in self.relays.items():
+            if relay.advance(self._clock(), self._is_waiting(one.channel.topic)):
+                self._send(one, one.range[relay.is_on])
         topics, self._due = self._due, {}
-        return {topic: write_numbers(self._fields[topic]) for topic in topics}
+        return {topic: _payload(self._values[topic]) for topic in topics}
+
+    def delivered(self) -> Floats:
+        """The inputs since the last call: as they stand, or for how long each relay was on."""
+        u = self.standing.copy()
+        for one, relay in self.relays.items():
+            u[one.entry] = one.to_model(float(np.interp(relay.delivered(), (0, 1), one.range)))
+        return u
+
+
+def _payload(values: dict[Actuator, float]) -> bytes:
+    fields: Fields = {}
+    for one, value in values.items():
+        fields[one.channel.field] = (
+            one.relay.payloads[value == one.range[1]] if one.relay else value
+        )
+    return write_values(fields)
 
 
 def reach_of(actuator: Actuator, du_max: Floats | None) -> float:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -22,16 +23,21 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MILLISECONDS_FROM = 1e11
 _ABSENT = object()
 
-Fields = dict[tuple[str, ...], float]
-"""Numbers by their paths in a JSON object. The empty path is a bare number."""
+Fields = dict[tuple[str, ...], float | str]
+"""Numbers, or texts of JSON, by their paths in a JSON object. The empty path is a bare one."""
 
 
 class NoNumber(ValueError):
     """The device has no value. The text is what it said instead, and is safe to print."""
 
 
-def read_number(payload: bytes, field: tuple[str, ...]) -> float | None:
-    """None for a message about something else: a JSON object that lacks the field."""
+def read_number(
+    payload: bytes, field: tuple[str, ...], words: Mapping[str, float] | None = None
+) -> float | None:
+    """None for a message about something else: a JSON object that lacks the field.
+
+    `words` has the values of some texts, in lower case.
+    """
     if len(payload) > MAX_PAYLOAD:
         raise NoNumber(f"{len(payload):,} bytes")
     text = payload.decode("utf-8-sig", errors="replace").strip()
@@ -48,6 +54,8 @@ def read_number(payload: bytes, field: tuple[str, ...]) -> float | None:
         return None
     if isinstance(value, dict | list):
         raise NoNumber("several values in JSON, of which `field` must name one")
+    if words and (word := str(value).lower()) in words:
+        return words[word]
     if not isinstance(value, str):
         raise NoNumber(json.dumps(value))
     return _as_number(value)
@@ -87,15 +95,18 @@ def _find(value: Any, field: tuple[str, ...]) -> Any:
     return _ABSENT
 
 
-def write_numbers(values: Fields) -> bytes:
-    """The payload that has each value in its field."""
-    return _as_text(values).encode()
+def write_values(values: Fields) -> bytes:
+    """The payload that has each value in its field. A bare text has no quotes."""
+    text = _as_text(values)
+    return (json.loads(text) if text.startswith('"') else text).encode()
 
 
 def _as_text(values: Fields) -> str:
-    if () in values:
+    if isinstance(value := values.get(()), str):
+        return value
+    if value is not None:
         # No exponent, since a device that reads whole numbers would take 5e-05 for 5.
-        return np.format_float_positional(values[()] + 0.0, 10, fractional=False, trim="-")
+        return np.format_float_positional(value + 0.0, 10, fractional=False, trim="-")
     inner: dict[str, Fields] = {}
     for field, value in values.items():
         inner.setdefault(field[0], {})[field[1:]] = value

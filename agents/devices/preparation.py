@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -71,7 +72,10 @@ def _fit(devices: Devices, problem: Problem) -> bool:
     return (
         [sensor.entry for sensor in devices.sensors] == list(range(problem.outputs))
         and [actuator.entry for actuator in devices.actuators] == list(range(problem.inputs))
-        and steered == (problem.live.entries.tolist() if problem.live else [])
+        and (
+            steered == (problem.live.entries.tolist() if problem.live else [])
+            or bool(problem.repeat and not steered)
+        )
     )
 
 
@@ -81,8 +85,12 @@ def longest_silence(network: Network) -> float:
     return max((one.fresh_for(network.period) for one in network.devices.sensors), default=0.0)
 
 
-def actuator_warnings(problem: Problem, devices: Devices) -> list[str]:
+def opening_notices(problem: Problem, devices: Devices) -> list[str]:
     warnings = []
+    if problem.repeat:
+        warnings.append(
+            f"The schedule follows this machine's clock, which reads {time.strftime('%a %H:%M %Z')}."
+        )
     span = problem.limits[1] - problem.limits[0]
     if unbounded := [one.name for one in devices.actuators if math.isinf(span[one.entry])]:
         warnings.append(

@@ -1,6 +1,7 @@
 """Each sensor's newest reading, for as long as it is fresh."""
 
 import time
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,10 +17,12 @@ MOST_NAMED = 6
 CLOCK_SLACK = 2.0
 
 
-def read_within_range(device: Device, payload: bytes, field: tuple[str, ...]) -> float | None:
+def read_within_range(
+    device: Device, payload: bytes, field: tuple[str, ...], words: Mapping[str, float] | None = None
+) -> float | None:
     """As `read_number`. A value outside the range is no number either."""
-    value = read_number(payload, field)
-    if value is not None and device.clipped(value) != value:
+    value = read_number(payload, field, words)
+    if value is not None and abs(device.clipped(value) - value) > 0:
         low, high = device.range
         raise NoNumber(f"{value:.10g}, outside its range of {low:g} to {high:g}")
     return value

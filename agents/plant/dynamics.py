@@ -14,6 +14,7 @@ from ...planner.numerics.sparse import as_series
 from ...planner.plan.records import PlantPlan
 from ...planner.reference.reference_generator import ReferenceGenerator
 from ...planner.reference.setpoint_steps import plant_in_force
+from .handover import MANUAL, Handover
 from .world import World
 
 # The steps that are drawn at once. A large plant gets fewer, which changes none of its numbers.
@@ -113,8 +114,15 @@ class Dynamics(World):
         self.has_diverged = False
         self._last_input = problem.inputs_before
         self.generator = problem.surprises and ReferenceGenerator(plan, problem.surprises)
+        self.handover = Handover(problem) if problem.manual else None
 
     def measure(self, step: int) -> Floats:
+        if self.handover:
+            standing = self._last_input.copy()
+            spells = [one for one in self._problem.manual if one.first <= step <= one.last]
+            for one in spells:
+                standing[one.entry] = one.value
+            self.handover.observe({one.entry: MANUAL for one in spells}, standing)
         return self.y
 
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
@@ -123,7 +131,8 @@ class Dynamics(World):
         The agents clip their inputs, but what stands in for a missed one may be too large, or
         too far from the last.
         """
-        u = self._last_input = self._problem.clipped(u, self._last_input)
+        u = self._problem.clipped(u, self._last_input)
+        u = self._last_input = self.handover.within_limits(u) if self.handover else u
         w = next(self._w)
         y = self.y
         x = self.x

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -13,16 +13,21 @@ from ...planner.model.problem import Problem
 from ...planner.nodes.overflow import LARGEST_READING
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
+from ...planner.reference.schedule import ScheduleGenerator
 from ...planner.support.errors import InputError
 from ..background import Action
 from ..settings import Settings
 from .calls import Calls
+from .handover import Handover
 from .world import World, seen
 
 
-def as_measurement(problem: Problem, given: Any, subject: str) -> Floats:
-    """None is no reading, for one entry or for all. `subject` is like "read returned"."""
-    count = problem.outputs
+def as_vector(problem: Problem, noun: str, given: Any, subject: str) -> Floats:
+    """Of the outputs or the inputs. None is no reading, for one entry or for all.
+
+    `subject` is like "read returned".
+    """
+    count = len(problem.describe_all(noun))
     if given is None:
         return np.full(count, np.nan)
     try:
@@ -35,7 +40,7 @@ def as_measurement(problem: Problem, given: Any, subject: str) -> Floats:
         if y.shape == (count,):
             return y
         found = f"the shape {np.shape(given)}"
-    names = problem.some_names("output", np.arange(count), 6)
+    names = problem.some_names(noun, np.arange(count), 6)
     raise InputError(
         f"{subject} {found}. Give a list of {count} numbers, with None for no reading, in this "
         f"order: {names}."
@@ -43,7 +48,11 @@ def as_measurement(problem: Problem, given: Any, subject: str) -> Floats:
 
 
 class Functions(World):
-    """`error` is the first exception of a function. `standing` is where the actuators stand."""
+    """`error` is the first exception of a function. `standing` is the last input that was given."""
+
+    read_applied: Callable[[], Any] | None = None
+    """The user's function for the inputs that really act. It is called after each measurement."""
+    handover: Handover  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def __init__(self, plan: PlantPlan, settings: Settings, calls: Calls, standing: Floats) -> None:
         self._plan, self._settings, self._calls = plan, settings, calls
@@ -51,6 +60,8 @@ class Functions(World):
         self.standing, self.steps, self.is_unsafe = standing, 0, False
         self._y = self._no_reading = np.full(plan.problem.outputs, np.nan)
         self._newest = -1, self._no_reading
+        self.handover = Handover(plan.problem)
+        self._applied = np.full(plan.problem.inputs, np.nan)
         self._awaited, self._news, self._was_slow = "", deque[str](), False
         self._wake: Action = lambda: None
 
@@ -86,7 +97,24 @@ class Functions(World):
         if newest_step != step:
             return None
         self._y = y
+        applied = np.where(np.isnan(self._applied), self.standing, self._applied)
+        self.handover.observe(
+            {}, self.standing, applied if self._tells_input else None, applied - self.standing
+        )
         return y
+
+    @property
+    def _tells_input(self) -> bool:
+        """At step 0, the agents do not know that the last run ended at `safe`."""
+        return bool(self.read_applied) or not self.steps
+
+    def _take_applied(self) -> None:
+        if self.read_applied:
+            u = as_vector(self._plan.problem, "input", self.read_applied(), "`applied` returned")
+            self._applied = np.where(np.abs(u) <= LARGEST_READING, u, np.nan)
+
+    def _allowed(self, u: Floats) -> Floats:
+        return self._plan.problem.clipped(self.handover.within_limits(u), self.standing)
 
     def _close(self, u: Floats) -> tuple[Floats, ...]:
         if self._y is self._no_reading and not self._was_slow and not self.failure:
@@ -99,7 +127,8 @@ class Functions(World):
             self._fail_as_stuck()
         y, self._y = self._y, self._no_reading
         self.standing, self.steps = u, self.steps + 1
-        return seen(u, y)
+        is_stuck = np.isin(np.arange(len(u)), list(self.handover.modes)) & ~np.isnan(self._applied)
+        return seen(np.where(is_stuck, self._applied, u), y)
 
     def _fail_as_stuck(self) -> None:
         self.failure = self.failure or (
@@ -149,6 +178,8 @@ class Rig(Functions):
         super().__init__(plan, settings, calls, standing)
         self._read, self._write, self._safe = read, write, safe
         self._read_at, self._is_reading, self._has_ended = -1, False, False
+        if plan.problem.repeat and settings.network.period:
+            self.generator = ScheduleGenerator(plan)
         self._agents = set(range(len(plan.agents)))
         self._u, self._due = standing.copy(), set(self._agents)
         self._written: Floats | None = None
@@ -164,24 +195,19 @@ class Rig(Functions):
 
     def _take_reading(self, step: int) -> None:
         if not self._is_broken_off:
-            y = as_measurement(self._plan.problem, self._read(), "`read` returned")
+            y = as_vector(self._plan.problem, "output", self._read(), "`read` returned")
+            self._take_applied()
             self._newest = step, np.where(np.abs(y) <= LARGEST_READING, y, np.nan)
         self._is_reading = False
-
-    def overridden(self) -> Mapping[int, Floats]:
-        """The agents do not know that the last run ended at `safe`."""
-        if self.steps or self._safe is None or self._plan.problem.du_max is None:
-            return {}
-        return {agent: self.last_input(agent) for agent in self._agents}
 
     def take(self, agent: int, u: Floats) -> None:
         self._u[self._plan.agents[agent].inputs] = u
         self._due.discard(agent)
         if not self._due:
-            self._send(self._plan.problem.clipped(self._u, self.standing))
+            self._send(self._allowed(self._u))
 
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
-        u = self._plan.problem.clipped(u, self.standing)
+        u = self._allowed(u)
         self._send(u)
         self._u, self._due, self._written = u.copy(), self._agents - set(missed), None
         return self._close(u)
@@ -227,13 +253,14 @@ class Simulator(Functions):
         self._accept(0, y0)
 
     def apply(self, step: int, u: Floats, missed: Collection[int] = ()) -> tuple[Floats, ...]:
-        u = self._plan.problem.clipped(u, self.standing)
+        u = self._allowed(u)
         self._submit("step", lambda: self._advance(step, u.copy()))
         return self._close(u)
 
     def _advance(self, step: int, u: Floats) -> None:
         if not (self._is_broken_off or self.has_diverged):
-            y = as_measurement(self._plan.problem, self._step(u), "`step` returned")
+            y = as_vector(self._plan.problem, "output", self._step(u), "`step` returned")
+            self._take_applied()
             self._accept(step + 1, y)
 
     def _accept(self, step: int, y: Floats) -> None:

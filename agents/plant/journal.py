@@ -6,27 +6,31 @@ latencies  int64    rows of step sent, link, nanoseconds
 
 A run without a true state has no x and no w, so its steps are u₀, y₀, u₁, y₁, ...
 A run without an end starts new files every so many steps, named like `steps.20000`, and keeps only
-those before them. `outages` is a JSON list. `setpoints` has a line of JSON for each set point that
-came in: [step, entry of y, value].
+those before them. `outages` is a JSON list, and `modes` one of the inputs that are not automatic.
+`setpoints` has a line of JSON for each set point that came in: [step, entry of y, value], with NaN
+once the schedule has it back. The entry -1 has the steps by which the schedule is ahead of the
+run, and -2 the Unix time of step 0.
 """
 
 import io
 import json
 import time
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from ...broker.machine import Outage
-from ...planner.numerics.arrays import Floats, Indices
+from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
 from ...planner.support.records import to_plain
 from ..settings import Settings
 
 FILES, OUTAGES = ("steps", "misses", "latencies"), "outages"
-SETPOINTS = "setpoints"
+SETPOINTS, MODES = "setpoints", "modes"
+# In place of an entry of y, among the set points.
+LEAD, BEGAN = -1, -2
 CHUNK_STEPS = 256
 CHUNK_SECONDS = 0.25
 TAIL_STEPS = 10_000
@@ -101,18 +105,17 @@ class Journal:
             self._fail(error)
         self.begin(x)
 
-    def record(self, outages: tuple[Outage, ...]) -> None:
+    def record(self, name: str, rows: tuple[object, ...]) -> None:
         if self._folder:
-            with suppress(OSError):  # the summary has them too
-                (self._folder / OUTAGES).write_text(json.dumps(to_plain(outages)))
+            with suppress(OSError):  # they are announced too
+                (self._folder / name).write_text(json.dumps(to_plain(rows)))
 
-    def record_setpoints(self, step: int, entries: Indices, values: Floats) -> None:
+    def record_setpoints(self, step: int, changes: Mapping[int, float]) -> None:
         if self._folder is None or self.failure:
             return
-        changes = zip(entries.tolist(), values.tolist(), strict=True)
         try:
             with (self._folder / SETPOINTS).open("a") as file:
-                file.writelines(json.dumps([step, *change]) + "\n" for change in changes)
+                file.writelines(json.dumps([step, *change]) + "\n" for change in changes.items())
         except OSError as error:
             self._fail(error)
 

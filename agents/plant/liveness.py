@@ -7,7 +7,7 @@ from ...planner.network.deadlines import LONGEST_PROMPT_GAP
 from ...planner.network.faults import SECOND
 from ...planner.plan.records import PlantPlan
 from ..alarms import Announce
-from .journal import Journal
+from .journal import OUTAGES, Journal
 from .monitor import Monitor
 
 # A part is missing once it has been silent for so many periods, and for half a second.
@@ -80,13 +80,13 @@ class Liveness:
         if part not in self.missing:
             self.missing[part] = first
             self._announce(f"step {first}: {part} is missing: {cause}.")
-            self._journal.record(self.outages)
+            self._journal.record(OUTAGES, self.outages)
 
     def regain(self, part: str, step: int) -> None:
         if (first := self.missing.pop(part, None)) is not None:
             self._ended = [*self._ended[1 - MOST_KEPT :], Outage(part, first, max(step - 1, first))]
             self._announce(f"step {step}: {part} is back.")
-            self._journal.record(self.outages)
+            self._journal.record(OUTAGES, self.outages)
 
     def describe(self) -> str:
         """What is still missing."""

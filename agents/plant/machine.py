@@ -32,7 +32,8 @@ from ...planner.plan.records import PLANT, PlantPlan
 from ..alarms import Alarms, Announce
 from ..inbox import Inbox, PacketFilter
 from ..settings import Settings
-from .journal import Journal
+from .handover import describe_changes
+from .journal import MODES, Journal
 from .liveness import Liveness
 from .membership import Membership
 from .monitor import Monitor
@@ -111,6 +112,7 @@ class PlantMachine:
         self._untaken: set[int] = set()
         self._ending: Outcome | None = None
         self._drops_at_bye: dict[int, Drops] = {}
+        self._modes: dict[int, str] = {}
         self._remarks: dict[int, tuple[str, str]] = {}
 
     @property
@@ -170,6 +172,7 @@ class PlantMachine:
             self.wake_at = phase(now)
         for news in self._world.news():
             self._report(news)
+        self.wake_at = min(self.wake_at, self._world.wake_at)
         outgoing, self._outgoing = self._outgoing, []
         return outgoing
 
@@ -302,16 +305,25 @@ class PlantMachine:
         if not self._settings.has_true_state:
             self._untaken = set(self.sources)
         self._nominal.begin_step(self.step)
+        self._report_modes()
         self._send_measurement(now, again=False)
         return None
+
+    def _report_modes(self) -> None:
+        modes = self._world.handover.modes if self._world.handover else {}
+        if modes != self._modes:
+            for news in describe_changes(self._plan.problem, self._modes, modes):
+                self._report(news)
+            self._modes = modes
+            self._journal.record(MODES, tuple(modes.items()))
 
     def _send_measurement(self, now: int, again: bool) -> None:
         assert self._y is not None
         step = self._inbox.step
-        overridden = self._world.overridden()
+        handover = self._world.handover
         y = self._y.take(self._reading_order).tobytes()
         may_lack = not (self._settings.has_true_state or is_modest(y))
-        is_usual = not (again or may_lack or overridden or self._world.generator)
+        is_usual = not (again or may_lack or handover or self._world.generator)
         for agent, part in self._readings:
             if is_usual:
                 payload = encode_usual(self._session, step, y[part], now, ())
@@ -319,8 +331,8 @@ class PlantMachine:
                 sample = Sample(self._session, step, y[part], now, again)
                 sample.shift = self._nominal.shift_for(agent)
                 sample.missing = may_lack and bool(np.isnan(np.frombuffer(y[part], "<f8")).any())
-                if agent in overridden:
-                    sample.override = overridden[agent].astype("<f8").tobytes()
+                if handover:
+                    handover.tell(sample, self._plan.agents[agent].inputs)
                 payload = encode(sample)
             self._outgoing.append((agent, payload))
 
@@ -340,6 +352,8 @@ class PlantMachine:
         self._monitor.log(PLANT, step, misses, inbox.arrivals)
         inbox.arrivals.clear()
         self._journal.write(*world.apply(step, u, missed))
+        if world.handover:
+            world.handover.note_commands(u)
         if failure := self._journal.failure or world.failure:
             self._end("failed", failure, now)
         elif world.has_diverged:

@@ -1,5 +1,7 @@
 """The feedforward as the plant has it: the planned one, and the shifts of new set points."""
 
+import time
+
 import numpy as np
 
 from ...planner.network.network import NOT_READ, Policy
@@ -9,7 +11,7 @@ from ...planner.reference.holding import holds_still
 from ...planner.reference.reference_generator import Increment
 from ..alarms import Announce
 from ..inbox import WINDOW, feedforward_in
-from .journal import Journal
+from .journal import BEGAN, LEAD, Journal
 from .world import World
 
 
@@ -26,6 +28,7 @@ class Nominal:
         self._holds_still = holds_still(plan, on_late)
         self._shift: Increment | None = None
         self._recorded: Floats | float = np.nan
+        self._lead = 0
         self._recent: dict[int, Floats] = {}
         # For each agent, the shift in the input that is held, which may grow older than `_recent`.
         self._held: dict[int, Floats] = {}
@@ -34,6 +37,8 @@ class Nominal:
         generator = self._world.generator
         if step == 0 and self._plan.problem.surprises and not (generator and generator.surprises):
             self._report("The set points under `plant` are for simulated runs, and are left out.")
+        if step == 0 and self._world.is_dated:
+            self._journal.record_setpoints(0, {BEGAN: time.time()})
         if generator is None:
             return
         self._shift = generator.advance((self._world.elapsed or 0) + step)
@@ -41,11 +46,19 @@ class Nominal:
         self._recent.pop(step - 2 * WINDOW, None)
         if generator.surprises:  # the plan has them, and their doubts
             return
-        is_new = (generator.values != self._recorded) & ~np.isnan(generator.values)
+        if generator.lead != self._lead:
+            self._lead = generator.lead
+            self._journal.record_setpoints(step, {LEAD: generator.lead})
+        is_new = ~np.isclose(generator.values, self._recorded, 0, 0, equal_nan=True)
         if is_new.any():
             self._recorded = generator.values.copy()
-            entries = generator.adjustable.entries
-            self._journal.record_setpoints(step, entries[is_new], generator.values[is_new])
+            entries = generator.adjustable.entries[is_new].tolist()
+            changes = dict(zip(entries, generator.values[is_new].tolist(), strict=True))
+            self._journal.record_setpoints(step, changes)
+            for entry in (k for k in changes if np.isnan(changes[k])):
+                self._report(
+                    f"{self._plan.problem.describe('output', entry)} follows its schedule again."
+                )
             for doubt in generator.unreachable_notices():
                 self._report(doubt)
 

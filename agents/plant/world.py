@@ -5,14 +5,16 @@ has come. At the step's close, `apply` gets the whole u. All values are the mode
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from contextlib import AbstractAsyncContextManager, nullcontext
 
 import numpy as np
 
+from ...broker.machine import NEVER
 from ...planner.numerics.arrays import Floats
 from ...planner.reference.reference_generator import ReferenceGenerator
 from ..background import Action
+from .handover import Handover
 
 NOTHING = np.empty(0)
 
@@ -37,6 +39,13 @@ class World(ABC):
     The machine advances it once a step, after `measure`. It also tells the agents, records the
     changes, and announces those that cannot be reached.
     """
+
+    handover: Handover | None = None
+    """For actuators that may not obey. The world calls its `observe`, and the machine the rest."""
+    wake_at = NEVER
+    """When `news` is to be called again at the latest."""
+    is_dated = False
+    """Whether the journal is to record when step 0 began."""
 
     def running(self, wake: Action) -> AbstractAsyncContextManager[object]:
         """Entered on the plant's event loop before it connects, and left however the run ends.
@@ -66,13 +75,6 @@ class World(ABC):
 
         Returns the step as the journal has it; see `seen`.
         """
-
-    def overridden(self) -> Mapping[int, Floats]:
-        """The agents whose inputs are not obeyed at present, with where their actuators stand.
-
-        Such an agent holds its integrators, and its rate limit counts from there.
-        """
-        return {}
 
     def last_input(self, agent: int) -> Floats | None:
         """Where this agent's actuators stand, for one that joins without a saved state."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...planner.model.rate_limit import DIFFERING, DIFFERING_STEPS, NEAR, RETURNING_STEPS
 from ...planner.numerics.arrays import join
 from .tables import Row, Tables
 from .text import INT_BYTES, Array, fill, index_array, real_array
@@ -21,7 +22,12 @@ class Field(NamedTuple):
 
 def features(tables: Tables) -> set[str]:
     """Which parts of the templates this node needs."""
-    optional = {"limits": tables.limits, "rate": tables.has_rate, "fed": len(tables.fed)}
+    optional = {
+        "limits": tables.limits,
+        "rate": tables.has_rate,
+        "fed": len(tables.fed),
+        "tracks": tables.tracking is not None,
+    }
     needed = {name for name, is_needed in optional.items() if is_needed}
     return {tables.on_late, tables.precision.name, *needed}
 
@@ -30,8 +36,10 @@ def state_fields(tables: Tables) -> list[Field]:
     fields = [Field("memory", len(tables.keeps), "the controller's, with its sums at the end")]
     if tables.on_late == "hold":
         fields.append(Field("held", tables.incoming, "what the last step read"))
-    if tables.has_rate:
-        fields.append(Field("last_input", tables.inputs, "du_max holds against it"))
+    if tables.limits:
+        fields.append(Field("last_input", tables.inputs, "as applied; du_max holds against it"))
+        fields.append(Field("differing", tables.inputs, "steps for which it has not followed"))
+        fields.append(Field("returning", tables.inputs, "steps for which it must yet stay near"))
     return [field._replace(length=max(field.length, 1)) for field in fields]
 
 
@@ -80,6 +88,10 @@ def _constants(tables: Tables) -> list[tuple[str, object, str]]:
             ("FED", len(tables.fed), "entries of the memory that take the input in"),
             ("FIRST_CUT", tables.first_cut, "the cells of what the limits change in the input"),
             ("FIRST_MENDING", tables.first_cut + tables.inputs, "those of the SUMS + FED rows"),
+            ("DIFFERING", precision.literal(DIFFERING), "of the limits' width: it does not follow"),
+            ("DIFFERING_STEPS", DIFFERING_STEPS, "so many steps of that make it count"),
+            ("NEAR", precision.literal(NEAR), "of that width: how near the command then stays"),
+            ("RETURNING_STEPS", RETURNING_STEPS, "so many without need of that end it"),
         ]
     if tables.has_rate:
         spacing = precision.literal(precision.spacing)
@@ -117,7 +129,10 @@ def _arrays(tables: Tables) -> list[Array]:
         arrays.append(real_array("u_max", "The largest inputs.", limits.high, precision))
         if limits.rate is not None:
             arrays.append(real_array("du_max", "Their largest changes.", limits.rate, precision))
-            arrays.append(real_array("u_before", "Those before step 0.", limits.before, precision))
+        arrays.append(real_array("u_before", "The inputs before step 0.", limits.before, precision))
+    if tables.tracking is not None:
+        about = "How each sum must change to move each input."
+        arrays.append(real_array("tracking", about, tables.tracking.ravel(), precision))
     if len(tables.fed):
         arrays.append(index_array("fed", "The memory's entries that take u in.", tables.fed))
     return arrays

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planner.network.network import Policy
+from ...planner.nodes.matrices import tracking_gain
 from ...planner.numerics.arrays import Floats, Indices, in_parts, join, largest
 from ...planner.plan.records import Limits, NodePlan, Plan, Program
 from ...planner.support.errors import InputError
@@ -54,6 +55,8 @@ class Tables:
     """From what was cut off: a row for each of the `sums`, and then one for each entry `fed`."""
     sums: int
     fed: Indices
+    tracking: Floats | None
+    """As from `tracking_gain`."""
     stand_ins: list[Row]
     """A row for each incoming entry. Then those that give the measurement from the memory alone."""
 
@@ -115,6 +118,7 @@ def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables
         anti_windup=_rounded(anti_windup, node, precision),
         sums=limits.pushes.shape[1] if limits else 0,
         fed=intake.entries if intake else join([]),
+        tracking=tracking_gain(node),
         stand_ins=_rounded(stand_ins, node, precision),
     )
 
@@ -125,6 +129,8 @@ def check_exportable(plan: Plan) -> None:
             "A finite horizon cannot be exported, since its gains vary with time. Plan with "
             "`horizon: infinite`."
         )
+    if plan.plant.problem.repeat:
+        raise InputError("Set points with `repeat` cannot be exported, since the C has no clock.")
     if plan.plant.feedforward.tail:
         raise InputError(
             "A feedforward that never settles cannot be exported. Without noise, this plant drifts "

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...agents.plant.journal import FILES, OUTAGES, SETPOINTS, segment_file
+from ...agents.plant.journal import BEGAN, FILES, MODES, OUTAGES, SETPOINTS, segment_file
 from ...agents.settings import Settings, lacks_stand_ins
 from ...broker.machine import Outage, Outcome, Status
 from ...broker.wire import Drops
@@ -163,6 +163,12 @@ class RunFolder:
         elapsed = self.record.settings.elapsed
         return targets_with(self.in_force.problem, changes, first, count, elapsed)
 
+    @property
+    def began(self) -> float | None:
+        """The Unix time of step 0, in a run on devices."""
+        changes = read_changes(self._recorded_setpoints().splitlines()[:1])
+        return next((change.value for change in changes if change.entry == BEGAN), None)
+
     def _recorded_setpoints(self) -> bytes:
         for path in (self.journal / SETPOINTS, self.path / SETPOINTS_FILE):
             with suppress(FileNotFoundError):
@@ -193,7 +199,9 @@ class RunFolder:
         """
         with self._read_journal() as journal:
             summary = self._summarize(journal, outcome, wall_seconds)
-            is_comparable = not (journal.first or self.record.settings.is_noise_given)
+            is_comparable = not (
+                journal.first or self.record.settings.is_noise_given or self.plant.problem.manual
+            )
             expected = None
             if plan and is_comparable and summary.cost is not None:
                 expected = finite_or_none(expected_over(in_force(plan), summary.steps))
@@ -215,7 +223,7 @@ class RunFolder:
         for first in segment_starts(self.journal):
             for name in FILES:
                 segment_file(self.journal, name, first).unlink()
-        for name in (OUTAGES, SETPOINTS):
+        for name in (OUTAGES, SETPOINTS, MODES):
             (self.journal / name).unlink(missing_ok=True)
         with suppress(OSError):  # someone has put a file of their own in
             self.journal.rmdir()

@@ -16,7 +16,9 @@ from .loop import FEWEST_AGENTS, Runs, closed_loop
 
 
 def is_suited(plan: Plan) -> bool:
-    return len(plan.nodes) >= FEWEST_AGENTS and not plan.plant.problem.horizon
+    return len(plan.nodes) >= FEWEST_AGENTS and not (
+        plan.plant.problem.horizon or plan.plant.problem.manual
+    )
 
 
 def run_lockstep(

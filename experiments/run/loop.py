@@ -19,6 +19,7 @@ from ...planner.numerics.arrays import Floats, at
 from ...planner.plan.records import PLANT, Plan
 from ...planner.reference.holding import holds_still
 from ...planner.reference.reference_generator import ReferenceGenerator
+from ...planner.support.errors import InputError
 
 FEWEST_AGENTS = 64
 """From so many on, the protocol is slow to simulate, and wiring the nodes takes a while."""
@@ -52,6 +53,10 @@ def closed_loop(
 ) -> Iterator[Step]:
     """The networks must have one `rule`. `noise` is as from `Noise.blocks`, for a single run."""
     problem = plan.plant.problem
+    if problem.manual:
+        raise InputError(
+            "`manual` under `plant` is for `run` alone. Leave it out for this command."
+        )
     model = problem.simulated
     seeds, columns = np.unique([seed for runs in batch for seed in runs.seeds], return_inverse=True)
     drawn = Noise(problem)

@@ -39,8 +39,8 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Meas
     clipped = np.zeros(problem.inputs)
     last = np.full(problem.inputs, np.nan) if first else problem.inputs_before
     has_cost = journal.has_true_state and not has_diverged
-    # The check must follow the nodes' memories from step 0.
-    check = _Check(plan, journal.steps) if has_cost and not first else None
+    # The check must follow the nodes' memories from step 0, and knows of no manual mode.
+    check = _Check(plan, journal.steps) if has_cost and not (first or problem.manual) else None
     for x, u, w, y in journal.chunks():
         peaks = np.maximum(peaks, np.abs(u).max(axis=0))
         if problem.has_limits:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.plant.journal import LEAD
 from ...planner.model.problem import Problem
-from ...planner.numerics.arrays import Floats, during
+from ...planner.numerics.arrays import Floats
 from ...planner.reference.setpoint_map import raised_targets
 
 SETPOINTS_FILE = "setpoints.jsonl"
@@ -34,12 +35,16 @@ def targets_with(
     problem: Problem, changes: Iterable[Change], first: int, count: int, elapsed: int
 ) -> Floats:
     """As `Problem.targets`, for a run that began after so many steps of its process."""
-    targets = problem.targets(elapsed + first, count)
     live = problem.live
+    steps = first + np.arange(count)
+    leads = np.zeros(count, int)
     if live is None:
-        return targets
-    planned = during(live.planned, elapsed + first, count)
-    values = np.array(planned)
+        return problem.targets_at(elapsed + steps)
+    values = np.full((count, len(live.entries)), np.nan)
     for step, entry, value in changes:
         values[max(step - first, 0) :, live.entries == entry] = value
-    return targets + raised_targets(live, values - planned)
+        if entry == LEAD:
+            leads[max(step - first, 0) :] = value
+    steps += elapsed + leads
+    raised = np.nan_to_num(values - problem.rows_at(live.planned, steps))
+    return problem.targets_at(steps) + raised_targets(live, raised)

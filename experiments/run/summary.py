@@ -35,6 +35,8 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         fields.append(("kept", kept))
     if folder.record.settings.is_noise_given:
         fields.append(("noise", "only the given w; the expected costs are for random noise"))
+    if folder.plant.problem.manual and summary.has_true_state:
+        fields.append(("manual mode", "the expected costs leave it out; there is no central check"))
     if not summary.has_true_state:
         fields.append(("left out", "the measured cost and the central check need the true state"))
     if summary.cost is not None:

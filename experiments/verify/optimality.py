@@ -165,6 +165,7 @@ def _shortened(problem: Problem) -> Problem:
         exact=None,
         live=None,
         surprises=None,
+        repeat=None,
         # A free input must still matter at the last step.
         Qf=problem.Qf + problem.has_cheap_input * np.diag(problem.units.x**-2),
         **cut,

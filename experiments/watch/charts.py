@@ -1,6 +1,7 @@
 """Measurements against set points and inputs against limits, as the page draws them."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,8 +31,14 @@ class Entries:
         return self.offset[entry] + self.scale[entry] * values
 
 
-def measurement_charts(entries: Entries, y: Floats, setpoints: Floats) -> dict[str, Any]:
-    """Of too many, those with no reading and those furthest from their set points."""
+def measurement_charts(
+    entries: Entries, y: Floats, setpoints: Floats, weighed: Collection[int]
+) -> dict[str, Any]:
+    """Of too many, those with no reading and those furthest from their set points.
+
+    Only an entry that the cost has `weighed` has a set point.
+    """
+    setpoints = np.where([k in weighed for k in range(y.shape[1])], setpoints, np.nan)
     errors = np.nan_to_num((y - setpoints) / entries.natural_units)
     badness = np.where(np.isnan(y[-1]), np.inf, np.square(errors).mean(axis=0))
     charts = []
@@ -43,18 +50,23 @@ def measurement_charts(entries: Entries, y: Floats, setpoints: Floats) -> dict[s
             _chart(entries.names[entry], values, span)
             | {
                 "setpoint": finite_or_none(float(wanted[-1])),
-                "setpoints": _levels(wanted[-1:] if is_constant else wanted, span),
+                "setpoints": _levels(wanted[-1:] if is_constant else wanted, span)
+                if entry in weighed
+                else None,
                 "alert": "no reading" if np.isnan(values[-1]) else "",
             }
         )
     return {"total": len(entries.names), "charts": charts}
 
 
-def input_charts(entries: Entries, u: Floats, low: Floats, high: Floats) -> dict[str, Any]:
-    """Of too many, those most often at a limit, and then the largest."""
+def input_charts(
+    entries: Entries, u: Floats, low: Floats, high: Floats, modes: Mapping[int, str]
+) -> dict[str, Any]:
+    """Of too many, those that are not automatic, those most often at a limit, and the largest."""
     is_at_limit = is_saturated(u, low, high)
     size = np.nan_to_num(np.abs(u / entries.natural_units)).mean(axis=0)
     badness = is_at_limit.sum(axis=0) + size / (1 + size)
+    badness[list(modes)] = np.inf
     charts = []
     for entry in worst(badness, MOST_INPUTS):
         values = entries.shown(entry, u[:, entry])
@@ -68,7 +80,7 @@ def input_charts(entries: Entries, u: Floats, low: Floats, high: Floats) -> dict
             | {
                 "limits": [finite_or_none(limit) for limit in limits.tolist()],
                 "limit_levels": _levels(near, span),
-                "alert": "at its limit" if is_at_limit[-1, entry] else "",
+                "alert": modes.get(entry, "at its limit" if is_at_limit[-1, entry] else ""),
             }
         )
     return {"total": len(entries.names), "charts": charts}

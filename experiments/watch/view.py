@@ -1,5 +1,6 @@
 """What the live page shows of a run's folder, as plain data of bounded size."""
 
+import json
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.plant.journal import MODES
 from ...broker.machine import Outage
 from ...planner.model.user_view import UserView
 from ...planner.network.devices import Device
@@ -48,6 +50,8 @@ class View:
         self._latencies = Tail(folder.journal, "latencies", "<i8", 3, packets)
         self._changes = SetpointTail(folder.journal)
         self._outages: tuple[Outage, ...] = ()
+        self._weighed = set(view.weighed.tolist())
+        self._modes: dict[int, str] = {}
         self._moved_at = time.monotonic()
 
     def _layout(self) -> tuple[int, int, int, int]:
@@ -89,8 +93,10 @@ class View:
         u = rows[:, self._u_from :][:, : len(self._inputs.names)]
         with np.errstate(all="ignore"):  # a loop may diverge
             return state | {
-                "measurements": measurement_charts(self._measured, y, self._setpoints(shown)),
-                "inputs": input_charts(self._inputs, u, *self._problem.limits),
+                "measurements": measurement_charts(
+                    self._measured, y, self._setpoints(shown), self._weighed
+                ),
+                "inputs": input_charts(self._inputs, u, *self._problem.limits, self._modes),
                 "links": link_table(self._folder.plant, self._misses, self._latencies, shown),
             }
 
@@ -105,6 +111,8 @@ class View:
             self._moved_at = time.monotonic()
         # The list never gets shorter, except while it is being written.
         self._outages = self._folder.recorded_outages() or self._outages
+        with suppress(OSError, ValueError):
+            self._modes = dict(json.loads((self._folder.journal / MODES).read_text()))
 
     def _setpoints(self, shown: range) -> Floats:
         problem = self._folder.in_force.problem

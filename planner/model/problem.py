@@ -162,6 +162,16 @@ class Uncertainty:
     is_designed_for: bool = True
 
 
+@dataclass(frozen=True)
+class ManualSpell:
+    """A simulated plant keeps this entry of u at `value`, from step `first` to step `last`."""
+
+    entry: int
+    first: int
+    last: int
+    value: float
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimize the expected sum of x'Qx + 2x'Su + u'Ru, plus x'Qf x at the horizon.
@@ -227,6 +237,9 @@ class Problem:
     uncertainty: Uncertainty | None = added(format=4)
     u_before: Floats | None = added(format=4)
     """Where limited inputs stand before step 0, if that is not 0."""
+    repeat: int | None = added(format=4)
+    """The set points repeat after so many steps, in place of holding their last row."""
+    manual: tuple[ManualSpell, ...] = added(format=4, default=())
 
     @property
     def inputs_before(self) -> Floats:
@@ -462,7 +475,14 @@ class Problem:
 
     def targets(self, first: int, count: int) -> Floats:
         """Rows of the set points of x and u, side by side."""
-        return np.hstack([during(s, first, count) for s in (self.setpoint, self.input_setpoint)])
+        return self.targets_at(first + np.arange(count))
+
+    def targets_at(self, steps: Indices) -> Floats:
+        return np.hstack([self.rows_at(s, steps) for s in (self.setpoint, self.input_setpoint)])
+
+    def rows_at(self, signal: Floats, steps: Indices | int) -> Floats:
+        """Of a known signal, which repeats or else holds its last row."""
+        return signal[steps % len(signal) if self.repeat else np.minimum(steps, len(signal) - 1)]
 
     def stage_costs(self, first: int, x: Floats, u: Floats) -> Floats:
         """The cost of each row of x and u, from step `first` on."""

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, apply
+from ..numerics.arrays import Floats, Indices, apply, diagonal
 from ..numerics.series import are_equal, picking
+from ..numerics.sparse import magnitudes
 from .names import in_words, made_up_names
 from .problem import Problem
 
@@ -48,6 +49,19 @@ class UserView:
     def plotted(self) -> str:
         """The signals that show how the plant moves. Outputs stand for the added states."""
         return "x" if self.problem.added_states is None or self.y_is_x else "xy"
+
+    @property
+    def weighed(self) -> Indices:
+        """The entries of y that the cost weighs, be it before a dead time."""
+        problem = self.problem
+        is_weighed = diagonal(problem.Q) > 0
+        is_weighed[problem.known_states] = False
+        feeds = magnitudes(problem.A)[problem.shown_states :]
+        while (is_fed := (feeds @ is_weighed > 0) & ~is_weighed[problem.shown_states :]).any():
+            is_weighed[problem.shown_states :] |= is_fed
+        return np.flatnonzero(
+            magnitudes(problem.sensors) @ is_weighed + (problem.Qi is not None and problem.Qi)
+        )
 
     def count(self, letter: str) -> int:
         problem = self.problem

@@ -1,6 +1,9 @@
 """A scenario's `devices`: the MQTT topic of each measured entry and of each input."""
 
+import json
 from dataclasses import dataclass
+
+from ..support.records import added
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,34 @@ class Sensor(Device):
 
 
 @dataclass(frozen=True)
+class Relay:
+    """`payloads` has the JSON for off and for on. The times are seconds."""
+
+    payloads: tuple[str, ...]
+    cycle: float
+    min_time: float
+
+
+@dataclass(frozen=True)
 class Actuator(Device):
+    """A relay is off at the start of its `range`, and on at the end."""
+
     safe: float = 0.0
     safe_after: float | None = None
     decimals: int | None = None
+    deadband: float | None = added(format=4)
+    manual: Channel | None = added(format=4)
+    feedback: Channel | None = added(format=4)
+    relay: Relay | None = added(format=4)
+
+    @property
+    def words(self) -> dict[str, float]:
+        """The values of a relay's payloads, in lower case."""
+        payloads = self.relay.payloads if self.relay else ()
+        return {str(json.loads(word)).lower(): self.range[k] for k, word in enumerate(payloads)}
+
+    def share_of(self, value: float) -> float:
+        return (value - self.range[0]) / (self.range[1] - self.range[0])
 
     def patience(self, period: float) -> float:
         """For how many seconds its agent or its sensors may be missing."""
@@ -65,7 +92,8 @@ class Devices:
 
     @property
     def read_topics(self) -> list[str]:
-        channels = (channel for one in self.sensors for channel in (one.channel, one.setpoint))
+        channels = [channel for one in self.sensors for channel in (one.channel, one.setpoint)]
+        channels += [channel for one in self.actuators for channel in (one.manual, one.feedback)]
         return list(dict.fromkeys(channel.topic for channel in channels if channel))
 
     @property

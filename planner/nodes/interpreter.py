@@ -42,6 +42,9 @@ class Limiter:
     of the memory that `Limits.pushes` speaks of.
     """
 
+    override: tuple[Floats, Floats | None] | None = None
+    """Limits that outrank the plan's, the least above the largest, and the `tracking_gain`."""
+
     def __init__(self, limits: Limits, sums: Indices, intake: Intake | None, batch: int) -> None:
         self._limits, self._sums, self._intake = limits, sums, intake
         self.last = np.zeros((len(limits.low), batch))
@@ -51,14 +54,22 @@ class Limiter:
     def enforce(self, nominal: Floats, u: Floats, before: Floats, following: Floats) -> None:
         """Clip u in place, and mend the `following` memory to match.
 
-        A sum that would add to the excess stays as it was `before`.
+        A sum that would add to the excess stays as it was `before`. Under an `override`, the sums
+        instead track: they move to where the controller itself asks for what is allowed.
         """
         limits = self._limits
         sums = self._sums
         low, high = within_reach(limits.low, limits.high, limits.rate, self.last.T)
+        tracking = None
+        if self.override:
+            outer, tracking = self.override
+            low, high = low.clip(*outer), high.clip(*outer)
         allowed = u.T.clip(low - nominal, high - nominal).T
-        winds_up = limits.pushes.T @ (u - allowed) * (following[sums] - before[sums]) > 0
-        following[sums] = np.where(winds_up, before[sums], following[sums])
+        if tracking is None:
+            winds_up = limits.pushes.T @ (u - allowed) * (following[sums] - before[sums]) > 0
+            following[sums] = np.where(winds_up, before[sums], following[sums])
+        else:
+            following[sums] += tracking @ (allowed - u)
         if self._intake:
             following[self._intake.entries] += self._intake.matrix @ (allowed - u)
         u[:] = allowed
@@ -93,12 +104,12 @@ class Controller:
         self.incoming_bytes, self._memory_bytes = _bytes_of(self.incoming), _bytes_of(self.memory)
         self._next_memory_bytes = _bytes_of(next_memory)
         self._products = DenseProducts(program.products, cells)
-        self._limiter = None
+        self.limiter = None
         self.last_input = np.zeros((plan.outgoing[0].width, batch))
         if plan.limits:
             sums = np.arange(-plan.limits.pushes.shape[1], 0)
-            self._limiter = Limiter(plan.limits, sums, program.intake, batch)
-            self.last_input = self._limiter.last
+            self.limiter = Limiter(plan.limits, sums, program.intake, batch)
+            self.last_input = self.limiter.last
 
     def step(self, step: int) -> Floats:
         """The packets of `plan.outgoing` end to end, the input first, valid until the next call."""
@@ -152,13 +163,13 @@ class Controller:
         if increment is not None:
             nominal = nominal + increment
         u = self._outgoing[: len(nominal)]
-        if self._limiter is None:
+        if self.limiter is None:
             self._commit()
             u += nominal[:, None]
             return self._outgoing
         before = self.memory.copy()
         self._commit()
-        self._limiter.enforce(nominal, u, before, self.memory)
+        self.limiter.enforce(nominal, u, before, self.memory)
         u[:] = self.last_input
         return self._outgoing
 

@@ -1,6 +1,7 @@
 """A node's step as one plain matrix, and a program with a correction of its input."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,22 @@ def step_matrix(node: NodePlan) -> Floats:
     controller = Controller(node, len(columns))
     controller.incoming[:], controller.memory[:] = np.split(columns, [received])
     return np.vstack([controller.step(0), controller.memory])
+
+
+@lru_cache(maxsize=1024)
+def tracking_gain(node: NodePlan) -> Floats | None:
+    """The change of a node's integrators for each unit that its inputs are to move at once.
+
+    None unless it has one for each input, and they can move the inputs in every direction.
+    """
+    inputs = node.outgoing[0].width
+    if not (node.limits and node.limits.pushes.size) or np.linalg.matrix_rank(
+        node.limits.pushes
+    ) < max(node.limits.pushes.shape):
+        return None
+    controller = Controller(node, inputs)
+    controller.memory[-inputs:] = np.eye(inputs)
+    return np.linalg.pinv(controller.step(0)[:inputs])
 
 
 def with_correction(program: Program, correction: Floats) -> Program:

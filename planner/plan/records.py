@@ -105,15 +105,21 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """A feedforward that goes on moving. Its row k is `readout` times motion^k times `start`."""
+    """A feedforward that goes on moving. Its row k is `readout` times motion^k times `start`.
+
+    One that `repeats` has no motion and no start, and its rows are the columns of `readout`.
+    """
 
     motion: Floats
     start: Floats
     readout: Floats
+    repeats: bool = added(format=4, default=False)
 
     BLOCK = 256
 
     def rows(self, first: int, count: int) -> Floats:
+        if self.repeats:
+            return self.readout.T[(first + np.arange(count)) % self.readout.shape[1]]
         blocks = range(first // self.BLOCK, (first + count - 1) // self.BLOCK + 1)
         return np.concatenate(list(map(self._block, blocks)))[first % self.BLOCK :][:count]
 
@@ -469,7 +475,8 @@ class Plan:
     def on_its_model(self) -> "Plan":
         """Without the scenario's `plant`."""
         problem = self.plant.problem
-        return self.with_problem(replace(problem, truth=None)) if problem.truth else self
+        plain = replace(problem, truth=None, manual=())
+        return self.with_problem(plain) if problem.truth or problem.manual else self
 
 
 def instant_depths(plan: PlantPlan) -> dict[int, int]:

@@ -30,6 +30,8 @@ SETTLED = 1e-14
 # One that takes longer, or drifts for ever, ends in a formula after this many rows.
 LONGEST_SETTLING = 2**15
 ROWS_BEFORE_TAIL = 1000
+# Likewise for two cycles of a schedule, and the most steps in which to look for them.
+REPEATED, LONGEST_REPEATING = 1e-11, 2**19
 SLIGHT_WEIGHT = 1e-6
 
 
@@ -98,7 +100,7 @@ def centralized_feedforward(problem: Problem) -> Nominal:
     feedforward, cost, _ = solve_feedforward(solved, X)
     if solved is problem:
         return Nominal(feedforward, cost)
-    if feedforward.tail:
+    if feedforward.tail and not problem.repeat:
         raise InputError("With an input that is free, the feedforward does not settle. Raise R.")
     return Nominal(feedforward, trajectory_cost(problem, feedforward.x, feedforward.u))
 
@@ -113,6 +115,8 @@ def at_setpoints(problem: Problem) -> Feedforward:
 
 def solve_feedforward(problem: Problem, X: Floats) -> Nominal:
     """From the centralized cost-to-go in natural units."""
+    if problem.repeat:
+        return _periodic(problem, X, problem.repeat)
     units = problem.units
     problem = problem.scaled
     peak = max(map(largest, problem.signals))
@@ -145,10 +149,32 @@ def solve_feedforward(problem: Problem, X: Floats) -> Nominal:
     return Nominal(Feedforward(x * units.x, u * units.u, tail), cost)
 
 
+def _periodic(problem: Problem, X: Floats, cycle: int) -> Nominal:
+    """The optimum over ever more cycles, until two in the middle are the same."""
+    half = 3 * cycle
+    while 2 * half <= max(6 * cycle, min(LONGEST_REPEATING, longest_signal(problem.states))):
+        steps = np.arange(2 * half)
+        keys = "setpoint", "input_setpoint", "disturbance"
+        signals = {key: problem.rows_at(getattr(problem, key), steps) for key in keys}
+        unrolled = solve_feedforward(replace(problem, repeat=None, **signals), X)
+        x, u = unrolled.feedforward.rows(0, half)
+        rows = np.hstack([x, u])
+        change = (rows[-cycle:] - rows[-2 * cycle : -cycle]) / problem.units.xu
+        if largest(change) <= REPEATED * largest(rows / problem.units.xu):
+            tail = Tail(np.empty(0), np.empty(0), rows[-cycle:].T, repeats=True)
+            return Nominal(Feedforward(x, u, tail), trajectory_cost(problem, x, u))
+        half *= 2
+    raise InputError(
+        "Under `repeat` the plant does not settle into a cycle: it drifts, or is too slow. Give "
+        "each state a weight in Q, raise a very small Qi, or leave out `repeat`."
+    )
+
+
 def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:
-    """The total or, with an infinite horizon, the cost of the last step."""
+    """The total or, with an infinite horizon, the cost of the last step or the last cycle's mean."""
     if problem.horizon is None:
-        return float(problem.stage_costs(len(u) - 1, x[len(u) - 1, None], u[-1:])[0])
+        first = len(u) - (problem.repeat or 1)
+        return float(problem.stage_costs(first, x[first : len(u)], u[first:]).mean())
     return float(problem.stage_costs(0, x[:-1], u).sum()) + problem.terminal_cost(x[-1])
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.problem import Problem
 from ..model.setpoint_changes import SetpointSteps
-from ..numerics.arrays import Floats, at, largest
+from ..numerics.arrays import Floats, Indices, at, largest
 from ..plan.records import PlantPlan
 from ..support.listing import some_of
 from .approach import most_rows
@@ -69,9 +69,11 @@ class ReferenceGenerator:
         self._ahead = np.zeros((1, plan.problem.inputs))
         self.values = np.full(len(self._place), np.nan)
         """For each of the entries, its last change, or NaN."""
+        self.lead = 0
+        """The steps by which the set points are ahead of the nodes' count."""
 
-    def change(self, entry: int, value: float) -> None:
-        """In the model's units. It acts from the next `advance` on."""
+    def change(self, entry: int, value: float, since: float | None = None) -> None:
+        """In the model's units, from the next `advance` on. A schedule needs to know `since` when."""
         self.values[self._place[entry]] = value
 
     def advance(self, step: int) -> Increment:
@@ -160,12 +162,13 @@ class ReferenceGenerator:
         self.values = values
         self.z = z
 
-    def _raised(self, step: int) -> Floats:
-        return np.nan_to_num(self.values - at(self.adjustable.planned, step))
+    def _raised(self, steps: Indices | int) -> Floats:
+        planned = self._plan.problem.rows_at(self.adjustable.planned, steps)
+        return np.nan_to_num(self.values - planned)
 
     def unreachable_notices(self) -> list[str]:
         """Why the loop will not settle at the present set points, if it will not."""
-        raised = self._raised(len(self.adjustable.planned))
+        raised = self._raised(len(self.adjustable.planned) - 1)
         z, u = self._response.at_rest(raised)
         # Where a controller with no feedforward settles is its own affair.
         if not self._plan.problem.has_feedforward:

@@ -1,5 +1,6 @@
 """The key `devices`: which entry each device is, and that no two get in each other's way."""
 
+import json
 import re
 from dataclasses import replace
 from itertools import combinations
@@ -7,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ...planner.model.problem import Problem
+from ...planner.model.manual import require_limits
+from ...planner.model.problem import ManualSpell, Problem
 from ...planner.model.user_view import UserView
-from ...planner.network.devices import Actuator, Channel, Devices, Sensor
+from ...planner.network.devices import Actuator, Channel, Devices, Relay, Sensor
 from ...planner.numerics.arrays import by_key
-from ...planner.support.errors import suggest
+from ...planner.support.errors import InputError, suggest
 from ..files.document import KeyPath
-from ..mistakes import Mistake
-from ..schema import ChannelSection, DeviceSection
+from ..mistakes import Mistake, blamed_on
+from ..schema import ChannelSection, DeviceSection, ManualSection, RelaySection, as_number
 
 MAX_TOPIC_BYTES = 1000
-SENSOR_KEYS, ACTUATOR_KEYS = ("max_age", "setpoint"), ("safe", "safe_after", "decimals")
+SENSOR_KEYS = "max_age", "setpoint"
+ACTUATOR_KEYS = "safe", "safe_after", "decimals", "deadband", "manual", "feedback", "relay"
 
 
 def read_devices(sections: dict[str, DeviceSection], problem: Problem) -> Devices:
     measured = measured_entries(problem)
-    inputs = _names(problem, "u")
+    inputs = entries_by_name(problem, "u")
     sensors: list[Sensor] = []
     actuators: list[Actuator] = []
     for name, section in sections.items():
@@ -56,14 +59,47 @@ def within_ranges(problem: Problem, devices: Devices) -> Problem:
             if low[k] > high[k]:
                 cause = f"is {least:g} to {largest:g} in the model's units, outside u_min and u_max"
                 raise Mistake(("devices", one.name, "range"), f"{cause}. Check offset and scale.")
-    return replace(problem, u_min=low, u_max=high) if np.isfinite([low, high]).any() else problem
+    if np.isfinite([low, high]).any():
+        problem = replace(problem, u_min=low, u_max=high)
+    for one in devices.actuators:
+        with blamed_on(("devices", one.name)):
+            _check_against_limits(problem, one)
+    return problem
+
+
+def _check_against_limits(problem: Problem, one: Actuator) -> None:
+    rate = np.inf if problem.du_max is None else problem.du_max[one.entry] * abs(one.scale)
+    if one.relay and rate < np.inf:
+        raise InputError("a `relay` jumps from off to on, so it has no du_max. Write null there.")
+    if (one.deadband or 0) > rate:
+        raise InputError("its `deadband` is above du_max, so it could not move. Lower it.")
+    if one.manual or one.feedback:
+        require_limits(problem, [one.entry], "`manual`" if one.manual else "`feedback`")
+
+
+def with_manual_spells(problem: Problem, sections: list[ManualSection]) -> Problem:
+    """Those of the simulated `plant`."""
+    inputs = entries_by_name(problem, "u")
+    spells = []
+    for k, one in enumerate(sections):
+        with blamed_on(("plant", "manual", k)):
+            if (entry := inputs.get(one.input)) is None:
+                raise InputError(f"{one.input!r} is no input. {suggest(one.input, inputs)}")
+            require_limits(problem, [entry], "`manual`")
+            low, high = (limit[entry] for limit in problem.limits)
+            if one.last < one.first or not low <= one.value <= high:
+                raise InputError(
+                    f"needs a value from {low:g} to {high:g}, and `last` not before `first`."
+                )
+            spells.append(ManualSpell(entry, one.first, one.last, one.value))
+    return replace(problem, manual=tuple(spells))
 
 
 def measured_entries(problem: Problem) -> dict[str, int]:
-    return _names(problem, UserView(problem).measured)
+    return entries_by_name(problem, UserView(problem).measured)
 
 
-def _names(problem: Problem, letter: str) -> dict[str, int]:
+def entries_by_name(problem: Problem, letter: str) -> dict[str, int]:
     """Each entry by its name, by its column in a run's table, and as NODE.NAME."""
     view = UserView(problem)
     given = view.given_names(letter)
@@ -82,7 +118,7 @@ def _usual(names: dict[str, int]) -> dict[int, str]:
 
 
 def _sensor(name: str, entry: int, section: DeviceSection) -> Sensor:
-    _refuse_keys(name, section, ACTUATOR_KEYS, "an input", "measured")
+    _refuse_keys(name, section, ACTUATOR_KEYS, "is for an input, and this is measured")
     key = "devices", name, "setpoint"
     setpoint = section.setpoint and _channel(key, section.setpoint)
     sensor = Sensor(**_shared(name, entry, section), max_age=section.max_age, setpoint=setpoint)
@@ -92,30 +128,63 @@ def _sensor(name: str, entry: int, section: DeviceSection) -> Sensor:
 
 
 def _actuator(name: str, entry: int, section: DeviceSection) -> Actuator:
-    _refuse_keys(name, section, SENSOR_KEYS, "a measured entry", "an input")
+    _refuse_keys(name, section, SENSOR_KEYS, "is for a measured entry, and this is an input")
     if section.safe is None:
         advice = "Add `safe`: what the device is to be left at when the loop stops, in its units."
         raise Mistake(("devices", name), f"an actuator needs a safe value. {advice}")
     if isinstance(section.field, str) and re.search(r"\[\d+]", section.field):
         advice = "If the brackets are part of a key, write `field` as a list of keys."
         raise Mistake(("devices", name, "field"), f"a command cannot go into a list. {advice}")
+    key = "devices", name
     actuator = Actuator(
         **_shared(name, entry, section),
-        safe=section.safe,
         safe_after=section.safe_after,
         decimals=section.decimals,
+        deadband=section.deadband,
+        manual=section.manual and _channel((*key, "manual"), section.manual),
+        feedback=section.feedback and _channel((*key, "feedback"), section.feedback),
     )
-    if actuator.clipped(actuator.safe) != actuator.safe:
-        raise Mistake(("devices", name, "safe"), "is outside `range`. Change one of the two.")
-    return actuator
+    if section.manual and actuator.manual == actuator.feedback:
+        raise Mistake((*key, "manual"), "is the feedback itself. Give it another topic or field.")
+    if section.relay:
+        _refuse_keys(name, section, ("decimals", "deadband"), "does not go with `relay`")
+        relay = _relay((*key, "relay"), section.relay)
+        actuator = replace(actuator, relay=relay, range=actuator.range or (0.0, 1.0))
+    with blamed_on((*key, "safe")):
+        return replace(actuator, safe=_safe_value(actuator, section.safe))
 
 
-def _refuse_keys(
-    name: str, section: DeviceSection, keys: tuple[str, ...], owner: str, kind: str
-) -> None:
+def _safe_value(actuator: Actuator, given: object) -> float:
+    value = actuator.words.get(str(given).lower(), given)
+    if actuator.relay and value not in actuator.range:
+        raise InputError(
+            f"must be one of the relay's payloads: {' or '.join(actuator.relay.payloads)}."
+        )
+    try:
+        value = as_number(value)
+    except ValueError as error:
+        raise InputError(f"{error}. For a payload such as OFF, add `relay`.") from None
+    if actuator.clipped(value) != value:
+        raise InputError("is outside `range`. Change one of the two.")
+    return value
+
+
+def _relay(key: KeyPath, section: RelaySection) -> Relay:
+    words = section.off_payload, section.on_payload
+    if len({"auto", "", *(str(word).lower().strip() for word in words)}) < 4:
+        raise Mistake(key, "needs two different payloads, of which none is empty or `auto`.")
+    min_time = section.cycle / 10 if section.min_time is None else section.min_time
+    if min_time > section.cycle / 2:
+        raise Mistake((*key, "min_time"), "is over half the `cycle`. Lengthen the cycle.")
+    return Relay(
+        tuple(json.dumps(word, ensure_ascii=False) for word in words), section.cycle, min_time
+    )
+
+
+def _refuse_keys(name: str, section: DeviceSection, keys: tuple[str, ...], cause: str) -> None:
     for key in keys:
         if getattr(section, key) is not None:
-            raise Mistake(("devices", name, key), f"is for {owner}, and this is {kind}. Remove it.")
+            raise Mistake(("devices", name, key), f"{cause}. Remove it.")
 
 
 def _shared(name: str, entry: int, section: DeviceSection) -> dict[str, Any]:

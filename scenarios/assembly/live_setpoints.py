@@ -39,7 +39,11 @@ class SetpointReader:
 
     def live(self, names: Collection[str]) -> Adjustable | None:
         """Of the measured entries with these names."""
-        entries = {k for name, k in measured_entries(self.problem).items() if name in names}
+        known = measured_entries(self.problem) if names else {}
+        entries = {known[name] for name in names if name in known}
+        if self.problem.repeat:
+            # The plant keeps a schedule in time by the same means, so it needs some entry.
+            return self._of_outputs(np.array(sorted(entries or {0})))
         if not entries:
             return None
         self._check(("devices",))

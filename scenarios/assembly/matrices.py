@@ -20,6 +20,7 @@ from ..mistakes import Mistake, blamed_on
 from ..units import parse_time, with_unit
 from .labels import in_order
 from .layout import Axis
+from .schedules import cycle_of
 from .timetables import signal_from
 
 MOST_EXPANDED = 100_000_000
@@ -46,6 +47,10 @@ class MatrixReader:
         """Of the loads on the paths' states, in the "model" and the "truth"."""
         self.operating_point: dict[tuple[str, str], float] = {}
         """By the noun of an axis and the name of an entry."""
+        self.cycles: dict[KeyPath, int] = {}
+        """The steps after which each set point with `repeat` does."""
+        self.lengths: dict[KeyPath, int] = {}
+        """The steps of each signal that the nodes know in advance."""
 
     def series(
         self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
@@ -116,19 +121,30 @@ class MatrixReader:
         )
 
     def signal(self, key: KeyPath, value: Any, axis: Axis, is_series: bool) -> Floats:
+        cycle = None
+        if isinstance(value, dict) and not value.keys().isdisjoint({"file", "repeat"}):
+            if set(value) != {"file"}:
+                cycle = self.cycles[key] = cycle_of(key, value, self._period)
+            value = value["file"]
         value = self.resolve(key, value)
         if isinstance(value, Labelled):
             rest = self.rest(key, axis)
-            absent = "stay at the operating point" if np.any(rest) else "count as 0"
 
             def remark(text: str) -> None:
-                self.remarks.append(f"{Mistake(key, text)} Those {absent}.")
+                self.remarks.append(str(Mistake(key, text)))
 
             with blamed_on(key):
                 table = replace(value, values=self.array(key, value.values))
-                value = signal_from(table, axis, self._period, rest, remark if is_series else None)
-        self.numbers[key] = self.array(key, value)
-        return self.numbers[key]
+                value = signal_from(
+                    table, axis, self._period, rest, remark if is_series else None, cycle
+                )
+        rows = self.array(key, value)
+        if cycle and rows.size != cycle * axis.size:
+            raise Mistake(
+                key, f"needs a column of times of day, or a row for each of {cycle:,} steps."
+            )
+        self.numbers[(*key, "file") if cycle else key] = rows
+        return rows
 
     def shape(self, key: KeyPath, value: Any) -> tuple[int, ...]:
         value = self.resolve(key, value, keep_sparse=True)

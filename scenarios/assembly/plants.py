@@ -26,6 +26,7 @@ from .layout import Axis
 from .live_setpoints import CHANGING_KEYS, SetpointReader
 from .loads import read_loads, read_operating_point
 from .matrices import MatrixReader
+from .schedules import with_repeat
 from .signals import assemble_limits, assemble_signal, read_signal
 from .uncertainty import read_source, read_uncertainty
 from .wiring import Names
@@ -111,11 +112,12 @@ class ProblemReader:
             with blamed_on(("input_setpoint",)):
                 problem = replace(problem, input_setpoint=steady_inputs(problem))
 
+        problem = with_repeat(problem, file, reader.cycles, reader.lengths)
         later = SetpointReader(file, problem, delays, x, assembler, reader, is_steady)
         # Last, since no dead time moves an equilibrium, and Rd needs the inputs' set points.
         if delays is not None:
             problem = add_delays(problem, delays, assembler, course)
-        problem = replace(problem, live=later.live(live) if live else None, surprises=later.steps())
+        problem = replace(problem, live=later.live(live), surprises=later.steps())
         if loads and is_sparse(problem.A):
             raise Mistake(
                 ("loads",), "is not available where dead times make a plant large. Use G and W."
@@ -167,7 +169,9 @@ class ProblemReader:
         if plant.x0 is not None:
             first = self._x.during(slice(1))
             changes["x0"] = read_signal(("plant", "x0"), plant.x0, first, self._reader)[0]
-        if not changes and any(getattr(plant, key) is not None for key in CHANGING_KEYS):
+        if not changes and (
+            plant.manual or any(getattr(plant, key) is not None for key in CHANGING_KEYS)
+        ):
             return None
         if not changes and self._file.model_period is None:
             raise Mistake(

@@ -48,6 +48,8 @@ def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> F
     else:
         series = _rows(key, value, axis, reader) - reader.rest(key, axis)
         _check_length(key, len(series), axis)
+    if key[0] != "plant":
+        reader.lengths[key] = len(series)
     if len(series) > 1 and key[-1] == "x0":
         raise Mistake(key, f"must be one vector of {axis.size} numbers.")
     if not axis.varies:

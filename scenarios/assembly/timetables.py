@@ -12,7 +12,7 @@ from ...planner.numerics.arrays import Floats, Indices
 from ...planner.support.errors import InputError
 from ..files.labelled import Labelled
 from ..files.tables import TIME_HEADING, is_moment, is_number, to_number
-from ..files.times import seconds_of
+from ..files.times import are_times_of_day, seconds_into, seconds_of
 from .labels import best_header, count_matches, match, without_columns
 from .layout import Axis
 
@@ -36,12 +36,18 @@ Remark = Callable[[str], object]
 
 
 def signal_from(
-    table: Labelled, axis: Axis, period: float | None, rest: Floats | float, remark: Remark | None
+    table: Labelled,
+    axis: Axis,
+    period: float | None,
+    rest: Floats | float,
+    remark: Remark | None,
+    cycle: int | None = None,
 ) -> Any:
     """Rows of the signal. Steps before the first are at `rest`.
 
     So are the entries of a series that no column names, of which `remark` is told. A single vector
-    has no `remark`, and may leave out none.
+    has no `remark`, and may leave out none. In a `cycle` of so many steps, times count from
+    midnight, and the last row holds until the first comes again.
     """
     values = table.values.reshape(len(table.values), -1)
     if table.doubt and remark and np.any(values[1:] % 1):
@@ -54,7 +60,18 @@ def signal_from(
         return _placed(values.T, entries, axis, rest, remark)
     if unfilled := [name for name in table.unfilled if count_matches((name,), axis)]:
         raise InputError(f"its column {unfilled[0]} is empty. Fill it in, or remove it.")
-    table, steps = _split_off_time(replace(table, values=values), axis, period)
+    table = replace(table, values=values)
+    if cycle and period and any(map(is_moment, table.rows)):
+        seconds = np.array([seconds_into(label, round(cycle * period)) for label in table.rows])
+        order = seconds.argsort()
+        labels = tuple(map(str, seconds[order]))
+        table = replace(table, values=values[order], rows=labels, corner="time_s")
+    elif remark and are_times_of_day(table.rows, table.corner):
+        remark(
+            f"its first time, {table.rows[0]:.20}, counts as step 0 whenever a run begins, and its "
+            "last row holds for ever. For a schedule by the clock, write {file: ..., repeat: daily}."
+        )
+    table, steps = _split_off_time(table, axis, period)
     if any(not is_number(label) and count_matches((label,), axis) for label in table.rows):
         raise InputError(f"its rows name {axis.noun}. Give a row for each step instead.")
     values = table.values
@@ -67,8 +84,10 @@ def signal_from(
             f"has {values.shape[1]} columns beside its time, but there are {axis.size} "
             f"{axis.noun}. Give one for each, or head them with their names."
         )
-    rows = np.vstack([np.full(axis.size, rest), values])
-    return rows[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right")]
+    if cycle and steps[-1] > cycle:
+        raise InputError("its times go on past the end of what is to `repeat`. Shorten it.")
+    rows = np.vstack([values[-1] if cycle else np.full(axis.size, rest), values])
+    return rows[np.searchsorted(steps, np.arange(cycle or steps[-1] + 1), side="right")]
 
 
 def _placed(
@@ -79,7 +98,8 @@ def _placed(
         if remark is None:
             raise InputError(f"has no value for {absent}. Add one.")
         remark(
-            f"has no column for {axis.size - len(entries)} of the {axis.noun}, such as {absent}."
+            f"has no column for {axis.size - len(entries)} of the {axis.noun}, such as {absent}. "
+            f"Those {'stay at the operating point' if np.any(rest) else 'count as 0'}."
         )
     if len(values) > (most := longest_signal(axis.size)):
         raise InputError(f"has {len(values):,} rows, and the limit is {most:,}. Shorten it.")

@@ -11,7 +11,10 @@ from .printouts import Rows
 from .tables import MOMENT, TIME_HEADING, Cells, Table, cell_at, is_moment, is_number, is_value
 
 _NOTES = re.compile(r"(note|comment|remark|description|source|unit)s?", re.IGNORECASE)
-_HALF_DAY = re.compile(r"[AP]\.?M\.?", re.IGNORECASE)
+# What stands in a column of its own beside a time of day.
+_PART_OF_TIME = re.compile(
+    r"[AP]\.?M\.?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE
+)
 MOST_HEADER_ROWS = 10
 MOST_HEADINGS = 100_000
 
@@ -93,7 +96,7 @@ def _are_times(cells: list[str], height: int, heading: str) -> bool:
     """Dates and times of day, even in a form that is not understood, must not pass for notes."""
     if any(map(is_number, cells)):
         return False
-    if all(map(_HALF_DAY.fullmatch, cells)) and len(cells) == height:
+    if all(map(_PART_OF_TIME.fullmatch, cells)) and len(cells) == height:
         return True
     return bool(TIME_HEADING.fullmatch(heading)) or (
         2 * sum(map(is_moment, cells)) > height and not _NOTES.fullmatch(heading)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 
@@ -13,6 +14,7 @@ _DURATION = re.compile(
     r"(?:(\d{1,6}) days?,? )?(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?", re.ASCII
 )
 _DURATION_HEADING = re.compile(r"elapsed|duration|dauer", re.IGNORECASE)
+_WEEKDAYS = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
 _DAY = timedelta(days=1)
 # Excel counts days from here, so its clock goes on into January 1900 after midnight.
 _DAY_ZERO = date(1899, 12, 31)
@@ -48,6 +50,31 @@ def seconds_of(labels: Sequence[str], heading: str) -> list[float]:
     return (rising or readings)[0]
 
 
+def are_times_of_day(labels: Sequence[str], heading: str) -> bool:
+    return bool(labels) and all(map(_is_clock, labels)) and not _DURATION_HEADING.search(heading)
+
+
+def _is_clock(label: str) -> bool:
+    return ":" in label[:3] or bool(_HALF_DAY.fullmatch(label))
+
+
+def seconds_into(label: str, cycle: int) -> float:
+    """Since midnight in a `cycle` of a day's seconds, and since Monday's in that of a week's."""
+    is_weekly = cycle > _DAY.total_seconds()
+    day, _, clock = label.partition(" ") if is_weekly else ("mon", "", label)
+    clock = clock.strip()
+    with suppress(ValueError):
+        if _is_clock(clock):
+            since_midnight = _at(_DAY_ZERO, clock) - _at(_DAY_ZERO, "00:00")
+            return (
+                _WEEKDAYS.index(day[:3].lower()) * _DAY + since_midnight
+            ).total_seconds() % cycle
+    form = (
+        "a weekday and a time, such as Mon 06:30" if is_weekly else "a time of day, such as 06:30"
+    )
+    raise InputError(f"under this `repeat` each row needs {form}, but one has {label!r:.40}.")
+
+
 def _length(duration: re.Match[str]) -> float:
     days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in duration.groups("0"))
     return 86400 * days + 3600 * hours + 60 * minutes + seconds
@@ -63,7 +90,7 @@ def _orders(labels: Sequence[str]) -> list[str]:
 
 def _moments(labels: Sequence[str], order: str) -> list[datetime]:
     moments = [_moment(label, order) for label in labels]
-    is_clock = [":" in label[:3] or bool(_HALF_DAY.fullmatch(label)) for label in labels]
+    is_clock = list(map(_is_clock, labels))
     if all(is_clock):
         return _across_midnight(moments, labels)
     if any(is_clock) and max(moments).year > 1900:
@@ -92,7 +119,7 @@ def _moment(text: str, order: str) -> datetime:
         # A workbook's date has a midnight of its own, before the time from the next column.
         clock = text[found.end() :].removeprefix("00:00:00 ")
         return _at(_date(found, order), clock or "00:00")
-    if ":" in text[:3] or _HALF_DAY.fullmatch(text):
+    if _is_clock(text):
         return _at(_DAY_ZERO, text)
     return datetime.fromisoformat(text)
 

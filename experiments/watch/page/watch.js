@@ -144,7 +144,7 @@ function showCharts(section, { total, charts }, state, whichOnes) {
     write(find(".most", figure), number(most, 7));
     write(find(".alert", figure), chart.alert);
     write(find(".against", figure),
-      chart.limits ? describeLimits(chart.limits) : `set point ${number(chart.setpoint, 6)}`);
+      chart.limits ? describeLimits(chart.limits) : chart.setpoints ? `set point ${number(chart.setpoint, 6)}` : "");
     if (figure.title !== chart.name) figure.title = chart.name;
     figure.classList.toggle("alerted", Boolean(chart.alert));
     drawings.set(figure, chart);

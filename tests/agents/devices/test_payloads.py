@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from zetanet.agents.devices.payloads import NoNumber, read_last_seen, read_number, write_numbers
+from zetanet.agents.devices.payloads import NoNumber, read_last_seen, read_number, write_values
 
 ZIGBEE = b'{"battery":81,"humidity":52.1,"linkquality":116,"temperature":19.37,"voltage":null}'
 TASMOTA = (
@@ -90,7 +90,7 @@ def test_last_seen_is_read_in_each_of_its_forms(seen, seconds):
 
 
 def test_commands_are_plain_decimals_in_their_fields():
-    bare = [write_numbers({(): value}) for value in (40.0, 5e-5, -0.0, 0.1 + 0.2, 2e12)]
+    bare = [write_values({(): value}) for value in (40.0, 5e-5, -0.0, 0.1 + 0.2, 2e12)]
     assert bare == [b"40", b"0.00005", b"0", b"0.3", b"2000000000000"]
-    payload = write_numbers({("a", "b"): 1.5, ('"c',): 2.0, ("a", "d.e"): -3.0})
+    payload = write_values({("a", "b"): 1.5, ('"c',): 2.0, ("a", "d.e"): -3.0})
     assert json.loads(payload) == {"a": {"b": 1.5, "d.e": -3}, '"c': 2}

@@ -109,7 +109,7 @@ def test_links_have_their_misses_and_latencies_and_outages_that_last_come_first(
         journal.latencies += (step, 1, 10**6) if step < 940 else ()
         journal.write(np.zeros(1), np.zeros(1), np.array([1e308 if step % 2 else -np.inf]))
     journal.flush()
-    journal.record((Outage("the broker", 990, 995), Outage("n0", 940, None)))
+    journal.record("outages", (Outage("the broker", 990, 995), Outage("n0", 940, None)))
     state = look(view)
     assert state["shown"] == [400, 1000]
     assert [list(row.values()) for row in state["links"]["rows"]] == [
@@ -132,7 +132,7 @@ def test_devices_show_in_their_own_units_with_gaps_and_live_set_points(by_hand):
     journal, view = by_hand(scenario.problem, network=network, has_true_state=False)
     for step, y in enumerate([1, np.nan, 2, np.nan]):
         if step >= 2:
-            journal.record_setpoints(step, np.array([0]), np.array([float(step)]))
+            journal.record_setpoints(step, {0: float(step)})
         journal.write(np.array([step / 3]), np.empty(0), np.empty(0), np.array([y]))
         journal.flush()
         state = look(view)
