@@ -64,7 +64,7 @@ def build_scenario(
         raise Mistake(("time_unit",), "needs a sampling_period. Without one, times are steps.")
     names = Names([node.name for node in file.nodes])
     offers, notices = read_offers(file.edges or [], names, file.sampling_period)
-    matrices = MatrixReader(folder, file.sampling_period)
+    matrices = MatrixReader(folder, file.sampling_period, file.time_unit)
     file = with_matrices(file, matrices)
     x, u = (read_axis(file, noun) for noun in ("states", "inputs"))
     if x.size == 0:

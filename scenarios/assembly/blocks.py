@@ -9,7 +9,13 @@ from ...planner.model.assumptions import check_semidefinite
 from ...planner.model.offers import Ends
 from ...planner.numerics.arrays import Floats, Indices, symmetric
 from ...planner.numerics.series import identity
-from ...planner.numerics.sparse import MOST_DENSE_STATES, as_series, is_sparse, magnitudes
+from ...planner.numerics.sparse import (
+    MOST_DENSE_STATES,
+    as_series,
+    assembled,
+    is_sparse,
+    magnitudes,
+)
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import OtherPlantSection, ScenarioFile
@@ -180,21 +186,12 @@ class Assembler:
     def other_dynamics(self, key: KeyPath, plant: OtherPlantSection) -> dict[str, Floats]:
         """The whole A and B of another plant, as far as it gives them."""
         return {
-            name: self._read_whole(
-                (*key, name), value, *self._axes[name], self._file.horizon, False
+            name: self._reader.series(
+                (*key, name), value, *self._axes[name], self._file.horizon, as_sparse=self.is_sparse
             )
             for name in "AB"
             if (value := getattr(plant, name)) is not None
         }
-
-    def _read_whole(
-        self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
-    ) -> Floats:
-        if not self.is_sparse:
-            return self._reader.series(key, value, rows, columns, steps, weight)
-        from .large import read_whole
-
-        return as_series(read_whole(self._reader, key, value, rows, columns, weight))
 
     def find_block(self, key: str, nodes: Ends | None) -> KeyPath | None:
         """Where the file gives that block by itself, if it does."""
@@ -212,8 +209,8 @@ class Assembler:
             self._require_blocks(key, rows, columns)
         weight = key in WEIGHTS
         blocks = {}
-        series = self._read_whole(
-            (key,), 0 if whole is None else whole, rows, columns, steps, weight
+        series = self._reader.series(
+            (key,), 0 if whole is None else whole, rows, columns, steps, weight, self.is_sparse
         )
         if weight:
             _check_symmetry((key,), series)
@@ -224,17 +221,7 @@ class Assembler:
                 _check_symmetry(at, block)
             elif weight:
                 blocks[j, i] = block.mT
-        if self.is_sparse:
-            from .large import with_blocks
-
-            matrix = with_blocks(
-                series[0], {place: block[0] for place, block in blocks.items()}, rows, columns
-            )
-            return as_series((matrix + matrix.T) / 2 if weight else matrix)
-        for (i, j), block in blocks.items():
-            if len(block) > len(series):
-                series = series.repeat(len(block), axis=0)
-            series[:, rows.entries(i)[:, None], columns.entries(j)] = block
+        series = _with_blocks(series, blocks, rows, columns)
         return symmetric(series) if weight else series
 
     def _require_blocks(self, key: str, rows: Axis, columns: Axis) -> None:
@@ -266,6 +253,22 @@ class Assembler:
                     )
                 blocks[place] = at, value
         return blocks
+
+
+def _with_blocks(series: Floats, blocks: dict[Ends, Floats], rows: Axis, columns: Axis) -> Floats:
+    """Each block, by the nodes of its rows and columns, replaces its part of the series."""
+    if blocks and is_sparse(series):
+        entries = series[0].tocoo()
+        count = len(columns.widths)
+        places = rows.owner[entries.row] * count + columns.owner[entries.col]
+        entries.data[np.isin(places, [i * count + j for i, j in blocks])] = 0
+        parts = ((rows.entries(i), columns.entries(j), one[0]) for (i, j), one in blocks.items())
+        return as_series(entries + assembled(parts, entries.shape))
+    for (i, j), block in blocks.items():
+        if len(block) > len(series):
+            series = series.repeat(len(block), axis=0)
+        series[:, rows.entries(i)[:, None], columns.entries(j)] = block
+    return series
 
 
 def _check_symmetry(key: KeyPath, series: Floats) -> None:

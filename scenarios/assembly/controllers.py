@@ -76,7 +76,7 @@ def read_controller(
         parts.gain(name, getattr(whole, name), rows, with_system) for name, rows in own_rows.items()
     )
     if whole.Ku is not None:
-        Ku = parts.whole(("controller", "Ku"), whole.Ku, u, u)
+        Ku = parts.matrix(("controller", "Ku"), whole.Ku, u, u, is_sparse)
         for k in range(len(u.widths)):
             columns, block = _used(Ku[u.entries(k)])
             on_inputs.append(_Rows(columns - u.size, block).as_system(k))
@@ -102,33 +102,24 @@ class _PartReader:
         if value is None and not own:
             return None
         u = self.u
-        whole = self.whole(("controller", name), 0 if value is None else value, u, self.y)
+        whole = self.matrix(
+            ("controller", name), 0 if value is None else value, u, self.y, self.is_sparse
+        )
         is_replaced = np.isin(u.owner, [*own, *with_system])
         if self.is_sparse:
-            whole.data[np.repeat(is_replaced, np.diff(whole.indptr))] = 0
             blocks = ((u.entries(k), *rows) for k, rows in own.items())
-            return whole + assembled(blocks, whole.shape)
+            return assembled(blocks, whole.shape) + whole * ~is_replaced[:, None]
         whole[is_replaced] = 0
         for k, rows in own.items():
             whole[u.entries(k)] = rows.on(np.arange(self.y.size))
         return whole
 
-    def whole(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Any:
-        """Sparse for a large plant."""
-        if not self.is_sparse:
-            return self.matrix(key, value, rows, columns)
-        from .large import read_whole
-
-        self._check_constant(key, value)
-        return read_whole(self.reader, key, value, rows, columns, weight=False)
-
-    def _check_constant(self, key: KeyPath, value: Any) -> None:
+    def matrix(
+        self, key: KeyPath, value: Any, rows: Axis, columns: Axis, as_sparse: bool = False
+    ) -> Any:
         if len(self.reader.shape(key, value)) > 2:
             raise Mistake(key, "a controller does not change with time. Give one matrix.")
-
-    def matrix(self, key: KeyPath, value: Any, rows: Axis, columns: Axis) -> Floats:
-        self._check_constant(key, value)
-        return self.reader.series(key, value, rows, columns, None, weight=False)[0]
+        return self.reader.series(key, value, rows, columns, as_sparse=as_sparse)[0]
 
     def _entry(self, key: KeyPath, name: str, node: int) -> int:
         """The node's own names need no prefix."""
@@ -161,7 +152,7 @@ class _PartReader:
                     f"has {count} entries, but must be {rows.size} by {y.size} to read all of y, "
                     f"or {rows.size} by {width} to read the node's own. Correct it.",
                 )
-            return _used(self.whole(key, value, rows, y))
+            return _used(self.matrix(key, value, rows, y, self.is_sparse))
         return _Rows(y.entries(node), self.matrix(key, value, rows, y.of_node(node)))
 
     def system(self, key: KeyPath, section: NodeControllerSection, node: int) -> NodeSystem:

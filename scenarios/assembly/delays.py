@@ -10,11 +10,9 @@ import numpy as np
 from ...planner.model.assumptions import check_change_weight
 from ...planner.model.dead_time import Delays, with_delays
 from ...planner.model.problem import Model, Problem
-from ...planner.model.sampling import NOT_COMPARED, Course, in_steps
+from ...planner.model.sampling import NOT_COMPARED, Course
 from ...planner.model.size_limits import (
-    MAX_DELAY,
     MOST_SIGNALS,
-    MOST_SIGNALS_WITH_RADIUS,
     check_dimensions,
 )
 from ...planner.numerics.arrays import Floats, Indices, join
@@ -25,6 +23,7 @@ from ..mistakes import Mistake, blamed_on
 from ..schema import ScenarioFile
 from ..units import format_time, parse_time, seconds_in
 from .blocks import Assembler
+from .delay_limits import check_states, checked_delay
 from .layout import Axis
 from .matrices import MatrixReader
 from .signals import assemble_vector, read_signal
@@ -90,22 +89,13 @@ def _check_size(problem: Problem, delays: Delays, counts: Indices) -> None:
     """`counts` has the states of each node."""
     key = "input_delay" if delays.inputs.sum() > delays.outputs.sum() else "output_delay"
     at = (key if delays.inputs.any() or delays.outputs.any() else "Rd",)
-    states, most, where = int(counts.sum()), MOST_SIGNALS, "in all"
-    work = len(problem.A) * max(2 * problem.states, 50) ** 3
-    if is_sparse(problem.A):
-        most = MOST_SIGNALS_WITH_RADIUS
-        work = MOST_SAMPLING_WORK / MOST_SPARSE_SAMPLINGS
-        if counts.max() > MOST_SIGNALS:
-            states, most, where = int(counts.max()), MOST_SIGNALS, "in one node"
-    if states > most:
-        raise Mistake(
-            at,
-            f"each step of a dead time takes a state, which makes {states:,} {where}, and the "
-            f"limit is {most:,}. Sample more slowly, or check the unit.",
-        )
+    check_states(at, counts, is_sparse(problem.A))
     if problem.horizon:
         with blamed_on(at):
-            check_dimensions(1, states, problem.inputs, problem.horizon)
+            check_dimensions(1, int(counts.sum()), problem.inputs, problem.horizon)
+    work = len(problem.A) * max(2 * problem.states, 50) ** 3
+    if is_sparse(problem.A):
+        work = MOST_SAMPLING_WORK / MOST_SPARSE_SAMPLINGS
     parts = len(set(delays.inputs % 1) | {0}) * len(set(delays.outputs % 1) | {0}) - 1
     if parts * work > MOST_SAMPLING_WORK:
         raise Mistake(
@@ -132,9 +122,8 @@ def _read(file: ScenarioFile, reader: MatrixReader, key: KeyPath, value: Any, ax
         raise Mistake(
             key, f"must be one dead time, or one for each of the {axis.size} {axis.noun}."
         )
-    steps = np.array([_steps(file, key, time * unit) for time in rows[0].tolist()], float)
-    reader.remarks += _mistaken_for_steps(file, key, items)
-    return steps
+    _remark_if_meant_as_steps(file, reader, key, items)
+    return np.array([_steps(file, key, time * unit) for time in rows[0].tolist()], float)
 
 
 def _without_unit(file: ScenarioFile, key: KeyPath, item: Any, unit: float) -> Any:
@@ -149,32 +138,23 @@ def _without_unit(file: ScenarioFile, key: KeyPath, item: Any, unit: float) -> A
 
 
 def _steps(file: ScenarioFile, key: KeyPath, time: float) -> float:
-    period = file.sampling_period or 1.0
     if time < 0:
         raise Mistake(key, f"is {time:g}, but a dead time cannot be negative. Give 0 or more.")
-    if time / period > MAX_DELAY + 1e-6:
-        cure = "Check the unit, or sample more slowly."
-        raise Mistake(key, f"is {time / period:.6g} steps, and the limit is {MAX_DELAY:,}. {cure}")
-    whole, fraction = in_steps(time, period)
-    if fraction and (file.sampling_period is None or file.sampling == "none"):
-        raise Mistake(
-            key,
-            f"is {time / period:.10g} steps, but a model in steps takes only whole ones. Round it, "
-            "or give A and B in continuous time with a sampling_period.",
-        )
-    return whole + fraction
+    return checked_delay(key, time / (file.sampling_period or 1), file.model_period is not None)
 
 
-def _mistaken_for_steps(file: ScenarioFile, key: KeyPath, items: list[Any]) -> list[str]:
+def _remark_if_meant_as_steps(
+    file: ScenarioFile, reader: MatrixReader, key: KeyPath, items: list[Any]
+) -> None:
     """An edge's bare delay counts steps, so a user may well mean the same here."""
     period = file.sampling_period
     if period is None or period == 1 or file.time_unit:
-        return []
+        return
     for item in items:
         if isinstance(item, int) and item > 0 and (item < period or file.sampling == "none"):
             text = (
                 f"{item} is taken as {item} s, which is {item / period:.4g} steps of "
                 f"{format_time(period)}. For {item} steps, write {item * period:g}s."
             )
-            return [str(Mistake(key, text))]
-    return []
+            reader.remark(key, text)
+            return

@@ -24,10 +24,7 @@ def _without_unit(label: str) -> str:
 
 def _meant(label: str, axis: Axis) -> list[int]:
     """Several entries, if the label is the name of a node that has several."""
-    for text in (label, _without_unit(label)):
-        if entries := axis.entry_called.get(text) or axis.entry_called.get(folded(text)):
-            return entries
-    return []
+    return axis.find(label) or axis.find(_without_unit(label))
 
 
 def count_matches(labels: Labels, axis: Axis) -> int:

@@ -4,7 +4,6 @@ Sizes that vary with time are padded to each node's largest. The padding stays z
 """
 
 import unicodedata
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...planner.model.names import Entries, made_up_names
-from ...planner.numerics.arrays import Indices, join
+from ...planner.numerics.arrays import Indices, by_key, join
 
 _LETTERS = {"states": "x", "inputs": "u", "outputs": "y"}
 
@@ -102,8 +101,9 @@ class Axis:
         ]
         for spell in (folded, str):
             for words in (nodes, short, self.shown_names):
-                found = defaultdict(list)
-                for entry in self.by_node.tolist():
-                    found[spell(words[int(entry)])].append(entry)
-                called |= found
+                called |= by_key((spell(words[k]), k) for k in self.by_node.tolist())
         return called
+
+    def find(self, name: str) -> list[int]:
+        """The entries that are called so, or else in another case."""
+        return self.entry_called.get(name) or self.entry_called.get(folded(name), [])

@@ -45,7 +45,7 @@ def read_loads(
         effect = (
             None if file.transfer else read_signal((*key, "effect"), section.effect, x, reader)[0]
         )
-        steps = reader.steps((*key, "time_constant"), section.time_constant, file.time_unit)
+        steps = reader.steps((*key, "time_constant"), section.time_constant)
         node = None if section.measured_by is None else nodes.index(section.measured_by)
         loads.append(
             Load(name, section.size, float(np.exp(-1 / steps)) if steps else 0.0, node, effect)

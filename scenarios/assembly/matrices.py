@@ -1,7 +1,7 @@
 """One matrix of a scenario, from any form that people write to a checked array."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...planner.model.transfer import Path as TransferPath
 from ...planner.numerics.arrays import Floats
-from ...planner.numerics.sparse import is_sparse, to_dense
+from ...planner.numerics.sparse import as_series, is_sparse, to_dense
 from ..files.document import KeyPath
 from ..files.labelled import Labelled, from_pandas, is_pandas
 from ..files.matlab import parse_matrix
@@ -35,8 +35,8 @@ _WHOLE = {"x0", "setpoint", "output_setpoint", "input_setpoint", "u_min", "u_max
 class MatrixReader:
     """Files that a scenario names are looked for in `folder`."""
 
-    def __init__(self, folder: Path, period: float | None = None) -> None:
-        self._folder, self._period, self._expanded = folder, period, 0
+    def __init__(self, folder: Path, period: float | None = None, unit: str | None = None) -> None:
+        self._folder, self._period, self._unit, self._expanded = folder, period, unit, 0
         self.remarks: list[str] = []
         self.numbers: dict[KeyPath, Any] = {}
         """What each key was read as, in the order of its axes."""
@@ -48,26 +48,34 @@ class MatrixReader:
         """By the noun of an axis and the name of an entry."""
 
     def series(
-        self, key: KeyPath, value: Any, rows: Axis, columns: Axis, steps: int | None, weight: bool
+        self,
+        key: KeyPath,
+        value: Any,
+        rows: Axis,
+        columns: Axis,
+        steps: int | None = None,
+        weight: bool = False,
+        as_sparse: bool = False,
     ) -> Floats:
-        """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal."""
-        value = self.in_order(key, self.resolve(key, value), rows, columns, weight)
+        """One matrix, or one for each of `steps`. For a `weight`, a flat list is the diagonal.
+
+        A large plant's is read `as_sparse`, without ever being dense.
+        """
+        value = self.in_order(key, self.resolve(key, value, as_sparse), rows, columns, weight)
         varies = rows.varies or columns.varies
-        if not varies and _is_plain(value, rows.size, columns.size):
+        if not (varies or as_sparse) and _is_plain(value, rows.size, columns.size):
             return self.array(key, np.array(value))[None]
         is_scalar = rows.size == columns.size == 1
         per_step = _depth(value) > 2 or (is_scalar and _depth(value) == 1 and len(value) > 1)
         if per_step and len(value) != steps:
             wanted = f"one for each of the {steps} steps" if steps else "a finite horizon"
             raise Mistake(key, f"has {len(value)} matrices. Give one, or {wanted}.")
-        count = steps if steps and (per_step or varies) else 1
-        series = np.zeros((count, rows.size, columns.size))
-        for t in range(count):
-            place = rows.in_use(t), columns.in_use(t)
+
+        def matrix_at(t: int, eye: Callable[..., Any] = np.eye) -> Any:
             at, item = ((*key, t), value[t]) if per_step else (key, value)
-            array = self.array(at, item)
-            height, width = map(len, place)
-            matrix = _shaped(array, height, width, weight)
+            array = item if is_sparse(item) else self.array(at, item)
+            height, width = len(rows.in_use(t)), len(columns.in_use(t))
+            matrix = _shaped(array, height, width, weight, eye)
             if matrix is None:
                 when = f" at step {t}" if varies else ""
                 is_unbroken = array.shape == (height * width,)
@@ -77,7 +85,18 @@ class MatrixReader:
                     f"is {describe_shape(array)}, but must be {height} by {width}"
                     f"{when} ({rows.noun} by {columns.noun}). {fix}",
                 )
-            series[t][np.ix_(*place)] = matrix
+            return matrix
+
+        if as_sparse:
+            from scipy.sparse import csr_array, eye_array
+
+            matrix = csr_array(matrix_at(0, eye_array), copy=True)
+            matrix.data = self.array(key, matrix.data)
+            matrix.sum_duplicates()
+            return as_series(matrix)
+        series = np.zeros((steps if steps and (per_step or varies) else 1, rows.size, columns.size))
+        for t, matrix in enumerate(series):
+            matrix[np.ix_(rows.in_use(t), columns.in_use(t))] = matrix_at(t)
         return series
 
     def in_order(self, key: KeyPath, value: Any, rows: Axis, columns: Axis, weight: bool) -> Any:
@@ -92,7 +111,7 @@ class MatrixReader:
         self.numbers[key] = value
         return value
 
-    def steps(self, key: KeyPath, value: Any, unit: str | None) -> float:
+    def steps(self, key: KeyPath, value: Any) -> float:
         """A bare number is in the time unit, or in steps if there is no sampling period."""
         if value is None:
             return 0.0
@@ -102,10 +121,17 @@ class MatrixReader:
                 f"must be a number of steps, not {value!r:.40}. A time needs a sampling_period.",
             )
         try:
-            return parse_time(with_unit(value, unit), longest=np.inf) / (self._period or 1)
+            return parse_time(with_unit(value, self._unit), longest=np.inf) / (self._period or 1)
         except ValueError:
-            form = "a time from 0, such as 90s or 1.5min" if self._period else "a number from 0"
+            form = (
+                "a time from 0, such as 90s or 1.5min"
+                if self._period
+                else "a number of steps from 0"
+            )
             raise Mistake(key, f"must be {form}, but is {value!r:.40}.") from None
+
+    def remark(self, key: KeyPath, text: str) -> None:
+        self.remarks.append(str(Mistake(key, text)))
 
     def rest(self, key: KeyPath, axis: Axis) -> Floats | float:
         """What to take from a key's values, so that they are deviations."""
@@ -122,7 +148,7 @@ class MatrixReader:
             absent = "stay at the operating point" if np.any(rest) else "count as 0"
 
             def remark(text: str) -> None:
-                self.remarks.append(f"{Mistake(key, text)} Those {absent}.")
+                self.remark(key, f"{text} Those {absent}.")
 
             with blamed_on(key):
                 table = replace(value, values=self.array(key, value.values))
@@ -285,16 +311,19 @@ def _check_rows(key: KeyPath, rows: Any) -> None:
                     )
 
 
-def _shaped(array: Floats, rows: int, columns: int, weight: bool) -> Floats | None:
+def _shaped(array: Floats, rows: int, columns: int, weight: bool, eye: Callable[..., Any]) -> Any:
+    """None if it does not fit. `eye` makes a dense or a sparse identity."""
     if array.shape == (rows, columns):
         return array
+    if is_sparse(array):
+        return None
     if (array.size == 0 == rows * columns) or (array.ndim == 0 and array == 0):
-        return np.zeros((rows, columns))
+        return 0 * eye(rows, columns)
     if (array.ndim == 0 or (weight and array.shape == (1, 1))) and rows == columns:
-        return array.item() * np.eye(rows)
+        return array.item() * eye(rows)
     is_list = array.ndim in (1, 2) and is_vector(array)
     if is_list and weight and array.size == rows:
-        return np.diag(array.ravel())
+        return eye(rows) * array.ravel()
     if is_list and 1 in (rows, columns) and array.size == rows * columns:
         return array.reshape(rows, columns)
     return None

@@ -9,9 +9,6 @@ import numpy as np
 
 from ...planner.model.problem import Problem
 from ...planner.model.size_limits import (
-    MAX_DELAY,
-    MOST_SIGNALS,
-    MOST_SIGNALS_WITH_RADIUS,
     fits_whole,
 )
 from ...planner.model.transfer import Path, System, count_states, growths_unseen, realize_paths
@@ -23,8 +20,9 @@ from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import PathSection, ScenarioFile
 from ..units import format_time
+from .delay_limits import check_states, checked_delay
 from .delays import read_dead_times
-from .layout import Axis, folded
+from .layout import Axis
 from .matrices import MatrixReader, is_vector
 from .naming import check_sizes, read_axis
 
@@ -164,7 +162,8 @@ class _PathReader:
             for entry in set(range(len(names))) - {getattr(path, end) for path in paths}:
                 name = names[entry]
                 raise Mistake(key, f"no path leads {word} {name}. Add one, or remove {name}.")
-        self._reader.remarks += self._doubt_about_units(key, sections, paths)
+        if doubt := self._doubt_about_units(key, sections, paths):
+            self._reader.remark(*doubt)
         paths = [path for path in paths if len(path.num)]
         if not paths:
             raise Mistake(key, "every gain is 0, so there is nothing to control. Correct them.")
@@ -187,20 +186,9 @@ class _PathReader:
         y = self._y
         copies = 2 if file.plant and file.plant.transfer else 1
         counts = np.bincount(y.owner, count_states(paths, y.size)).astype(int)
-        count, most, where = int(counts.sum()), MOST_SIGNALS, ""
-        if fits_whole(len(file.nodes), max(copies * count, y.size), self._u.size):
+        if fits_whole(len(file.nodes), max(copies * int(counts.sum()), y.size), self._u.size):
             return False
-        if file.horizon is None and copies * counts.max() <= MOST_SIGNALS:
-            most = MOST_SIGNALS_WITH_RADIUS
-        elif file.horizon is None:
-            count = int(counts.max())
-            where = " in one node"
-        if copies * count > most:
-            raise Mistake(
-                key,
-                f"its lags and dead times take {count:,} states{where}, and the limit is "
-                f"{most // copies:,}. Sample more slowly, or use fewer paths.",
-            )
+        check_states(key, counts, file.horizon is None, copies)
         return True
 
     def _check_growth(self, key: KeyPath, paths: Sequence[Path]) -> None:
@@ -216,11 +204,11 @@ class _PathReader:
 
     def _doubt_about_units(
         self, key: KeyPath, sections: Sequence[PathSection], paths: Sequence[Path]
-    ) -> list[str]:
+    ) -> tuple[KeyPath, str] | None:
         """Step tests are often written up in minutes, and a bare number is in seconds."""
         period = self._file.sampling_period
         if period is None or self._file.time_unit:
-            return []
+            return None
         short = f"which is less than a step of {format_time(period)}."
         for k, (section, path) in enumerate(zip(sections, paths, strict=True)):
             for name in ("time_constant", "delay"):
@@ -228,7 +216,7 @@ class _PathReader:
                 if isinstance(time, int | float) and 1 <= time < period:
                     cure = f"Add its unit, as in {time:g}min."
                     text = f"{time:g} is taken as {time:g} s, {short} {cure}"
-                    return [str(Mistake((*key, k, name), text))]
+                    return (*key, k, name), text
             if section.den is not None and path.is_continuous:
                 # The roots of the reversed polynomial are the time constants.
                 time = period * np.abs(np.roots(path.den[::-1])).max(initial=0)
@@ -237,8 +225,8 @@ class _PathReader:
                         f"is taken in seconds, so its slowest time constant is {time:.3g} s, "
                         f"{short} Say which unit the scenario has, as in `time_unit: min`."
                     )
-                    return [str(Mistake((*key, k, "den"), text))]
-        return []
+                    return (*key, k, "den"), text
+        return None
 
     def _describe(self, source: int, target: int) -> str:
         return f"from {self._sources[source]} to {self._y.shown_names[target]}"
@@ -262,20 +250,10 @@ class _PathReader:
         with np.errstate(all="ignore"):
             if not np.abs(np.r_[num, den] / den[0]).max() < 1e30:
                 raise Mistake(key, "its numbers are over 1e30 apart. Check them and their units.")
-        delay = self._reader.steps((*key, "delay"), section.delay, self._file.time_unit)
+        delay = self._reader.steps((*key, "delay"), section.delay)
         delay += self._input_delays[source] + self._output_delays[target]
-        if delay > MAX_DELAY:
-            raise Mistake(
-                (*key, "delay"),
-                f"is {delay:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit.",
-            )
-        if abs(delay - round(delay)) < 1e-9:
-            delay = round(delay)
         is_continuous = is_lag or self._file.model_period is not None
-        if not is_continuous and delay % 1:
-            raise Mistake(
-                (*key, "delay"), f"is {delay:g} steps, but num and den are in z. Give whole steps."
-            )
+        delay = checked_delay((*key, "delay"), delay, is_continuous)
         return Path(source, target, num, den, delay, is_continuous)
 
     def _lag(self, key: KeyPath, section: PathSection) -> tuple[Floats, Floats]:
@@ -284,9 +262,7 @@ class _PathReader:
         gain = self._polynomial((*key, "gain"), section.gain)
         if len(gain) > 1:
             raise Mistake((*key, "gain"), "must be one number.")
-        steps = self._reader.steps(
-            (*key, "time_constant"), section.time_constant, self._file.time_unit
-        )
+        steps = self._reader.steps((*key, "time_constant"), section.time_constant)
         if steps > 1e9:
             raise Mistake(
                 (*key, "time_constant"),
@@ -318,7 +294,7 @@ class _PathReader:
 
 def _entry(key: KeyPath, name: str, axis: Axis, hint: str = "") -> int:
     """By its name, by its node's if that has no other, or by its place, such as #1."""
-    found = axis.entry_called.get(name) or axis.entry_called.get(folded(name)) or []
+    found = axis.find(name)
     if len(found) == 1:
         return found[0]
     place = name[1:]

@@ -6,13 +6,12 @@ import numpy as np
 
 from ...planner.model.dead_time import Delays
 from ...planner.model.problem import Dynamics, Load, OperatingPoint, Problem, Source, Uncertainty
-from ...planner.model.size_limits import MAX_DELAY
 from ...planner.numerics.sparse import is_sparse
 from ..files.document import KeyPath
 from ..mistakes import Mistake
 from ..schema import OtherPlantSection, ScenarioFile
-from ..units import parse_time, with_unit
 from .blocks import Assembler
+from .delay_limits import checked_delay
 from .matrices import MatrixReader
 
 KEY = "uncertainty"
@@ -72,7 +71,9 @@ def read_uncertainty(
         _other_plant((KEY, "plants", k), plant, source.dynamics, assembler, reader)
         for k, plant in enumerate(section.plants)
     )
-    delay = _steps(file, section.delay, source.is_continuous)
+    key = KEY, "delay"
+    delay = round(reader.steps(key, section.delay), 9)
+    checked_delay(key, delay, source.is_continuous)
     if not (section.gain or section.time_constant or delay or plants):
         raise Mistake(
             (KEY,), "allows no error at all. Give a gain, time_constant, delay or plants."
@@ -95,22 +96,3 @@ def _other_plant(
     if plant.transfer is not None or not has_matrices:
         raise Mistake(key, "must have an A or a B, as the model has.")
     return replace(model, **assembler.other_dynamics(key, plant))
-
-
-def _steps(file: ScenarioFile, value: object, may_be_part: bool) -> float:
-    """As a path's `delay`: a time, or steps where there is no sampling period."""
-    key, period = (KEY, "delay"), file.sampling_period
-    if period is None and isinstance(value, str) and value.strip()[-1:].isalpha():
-        raise Mistake(key, f"{value!r:.40} is a time. Add a sampling_period, or give whole steps.")
-    try:
-        steps = round(parse_time(with_unit(value, file.time_unit)) / (period or 1), 9)
-    except ValueError:
-        form = "a time from 0, such as 90s" if period else "a number of steps from 0"
-        raise Mistake(key, f"must be {form}, but is {value!r:.40}. It counts either way.") from None
-    if steps > MAX_DELAY:
-        raise Mistake(
-            key, f"is {steps:,.6g} steps, and the limit is {MAX_DELAY:,}. Check its unit."
-        )
-    if steps % 1 and not may_be_part:
-        raise Mistake(key, f"is {steps:g} steps, but a model in steps takes only whole ones.")
-    return steps

@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from ...planner.model.offers import Ends, Offer
 from ...planner.model.problem import Edge, Problem
-from ...planner.model.size_limits import MAX_DELAY
 from ...planner.network.faults import Fault, Outage
 from ...planner.network.network import Network, check_fault
 from ...planner.plan.records import PLANT
@@ -22,6 +21,7 @@ from ..files.latencies import read_latencies
 from ..mistakes import Mistake, blamed_on, translate
 from ..schema import EdgeSection, LinkSection, NetworkSection
 from ..units import format_time
+from .delay_limits import checked_delay
 
 
 class Names:
@@ -31,9 +31,6 @@ class Names:
             if self._index.setdefault(name, k) != k:
                 raise Mistake(("nodes", k, "name"), f"two nodes are called {name}. Rename one.")
 
-    def __len__(self) -> int:
-        return len(self._index)
-
     def find(self, name: str, key: KeyPath) -> int:
         if name not in self._index:
             hint = suggest(name, self._index)
@@ -42,7 +39,7 @@ class Names:
 
     def find_or_all(self, name: str | None, key: KeyPath) -> list[int]:
         if name == "all" and name not in self._index:
-            return list(range(len(self)))
+            return list(self._index.values())
         return [] if name is None else [self.find(name, key)]
 
 
@@ -91,9 +88,7 @@ def read_offers(
 def _in_steps(key: KeyPath, seconds: float, period: float | None) -> int:
     if period is None:
         raise Mistake(key, "a time needs a sampling_period. Add one, or give whole steps.")
-    if (steps := math.ceil(seconds / period * (1 - 1e-9))) > MAX_DELAY:
-        raise Mistake(key, f"is {steps:,} steps, and the limit is {MAX_DELAY:,}. Check the unit.")
-    return steps
+    return int(checked_delay(key, math.ceil(seconds / period * (1 - 1e-9)), may_be_part=False))
 
 
 def read_network(section: NetworkSection, problem: Problem, folder: Path) -> Network:

@@ -1,20 +1,13 @@
 """Reads a text file as people save it, up to a size limit."""
 
 import codecs
+import json
 from collections.abc import Callable
 from pathlib import Path
 
 from ...planner.support.errors import InputError
 
 MAX_TEXT_BYTES = 32 * 2**20
-
-# UTF-32 first, since its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path, remark: Callable[[str], object] = lambda text: None) -> str:
@@ -31,7 +24,8 @@ def read_text(path: Path, remark: Callable[[str], object] = lambda text: None) -
             f"{path} is larger than {MAX_TEXT_BYTES // 2**20} MiB, the limit for a text file. "
             "Put large matrices in .npy or .npz files."
         )
-    encoding = _detect_encoding(data)
+    # By the byte-order mark, or else by the zero bytes of a first ASCII character.
+    encoding = json.detect_encoding(data).removesuffix("-sig")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -49,13 +43,3 @@ def read_text(path: Path, remark: Callable[[str], object] = lambda text: None) -
             f"{found}, so the file is read as Windows-1252. If names look wrong, save it as UTF-8."
         )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def _detect_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, the zero half of a first ASCII character gives UTF-16 away.
-    if data[:2].count(0) == 1 and len(data) % 2 == 0:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"

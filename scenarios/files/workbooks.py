@@ -36,7 +36,7 @@ def read_sheet(path: Path, sheet: str | None, key: str) -> Table:
             raise InputError(
                 f"{place}:{line}: the formula in {typed.coordinate} has no saved result, as it "
                 "was never calculated. Open the workbook in Excel and save it again; in "
-                "LibreOffice, press Ctrl+Increment+F9 first. Or write numbers in place of formulas."
+                "LibreOffice, press Ctrl+Shift+F9 first. Or write numbers in place of formulas."
             )
     rows = defaultdict(list)
     for (line, column), cell in results.items():
