@@ -8,7 +8,9 @@ import numpy as np
 
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import UserView
-from ...planner.numerics.arrays import Floats
+from ...planner.numerics.arrays import Floats, diagonal
+from ...planner.numerics.series import diagonal_of
+from ...planner.numerics.sparse import magnitudes
 from ...planner.support.errors import InputError, suggest
 
 
@@ -41,3 +43,33 @@ def named_kick(problem: Problem, given: Mapping[str, Any]) -> Kick:
     raise InputError(
         f"There is no state or input {name!r:.40} to kick. {suggest(str(name), choices)}"
     )
+
+
+def typical_kick(problem: Problem) -> Kick:
+    """A typical step of noise on the noisiest state of one node, with what it does to the others.
+
+    The costs say nothing about a kick that no noise could give, so it would not illustrate them.
+    A model with no states of the user's has its noise on the inputs.
+    """
+    if not problem.shown_states:
+        assert problem.G is not None and problem.source_W is not None
+        moves = magnitudes(problem.G).sum(axis=0)[: problem.inputs] > 0
+        spread = np.sqrt(diagonal(problem.source_W))[: problem.inputs] * moves
+        entry, size = _noisiest(problem, "u", spread if spread.any() else problem.units.u * moves)
+        return Kick("u", entry, size, problem.G[0] @ (size * (np.arange(problem.noises) == entry)))
+    W = problem.W[0] if problem.W.any() else problem.Sigma0
+    if not W.diagonal()[: problem.shown_states].any():
+        W = diagonal_of(problem.W, problem.units.x**2)[0]
+    entry, size = _noisiest(problem, "x", np.sqrt(W.diagonal()[: problem.shown_states].clip(0)))
+    column = W @ (np.arange(problem.states) == entry)
+    return Kick("x", entry, size, size * column / column[entry])
+
+
+def _noisiest(problem: Problem, letter: str, spread: Floats) -> tuple[int, float]:
+    """The entry, and its spread as a round number."""
+    owner = UserView(problem).owner(letter)
+    nodes = np.unique(owner[spread > 0])
+    # A small network is kicked at its head, since news may flow one way only.
+    is_near = owner == nodes[len(nodes) // 2 if len(nodes) > 10 else 0]
+    entry = int(np.argmax(spread / getattr(problem.units, letter)[: len(spread)] * is_near))
+    return entry, float(f"{spread[entry]:.1g}")

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from ...planner.analysis.frequency import response
 from ...planner.model.states import with_noise_input
@@ -40,7 +40,7 @@ def frequency_figure(nominal: NominalLoop) -> Figure:
         _draw(axes, frequencies, sizes[:, curves, noise], [signals[k] for k in curves])
         axes.set_title(f"Response to noise on {short(noises[noise])}, per unit of it", loc="left")
     charts[-1].set_xlabel(f"frequency (rad/{'s' if nominal.problem.sampling_period else 'step'})")
-    charts[-1].xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    charts[-1].xaxis.set_major_formatter("{x:g}")
     charts[-1].xaxis.set_minor_formatter(NullFormatter())
     return figure
 

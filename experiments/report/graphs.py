@@ -8,14 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
-from ...planner.model.topology import build_topology
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import Link, PlantPlan
 from ...planner.theory.gains import Gains
-from ...planner.theory.information_graph import build_information_graph
+from ...planner.theory.information_graph import InformationGraph
 from ...planner.theory.information_structure import InformationStructure
 from .canvas import GREY, legend, new_figure, short
 
@@ -26,12 +24,11 @@ LONGEST_ROW = 6
 BEND = 0.16
 
 
-def network_figure(plan: PlantPlan) -> Figure | None:
+def network_figure(plan: PlantPlan, edges: list[Link]) -> Figure | None:
     """Edges of delay 0 are dashed."""
     if (count := len(plan.agents)) > MOST_DRAWN:
         return None
     places = places_of(plan)
-    edges = [link for link in plan.links if link.is_edge]
     margin = 0.45 if count <= MOST_BOXES else 0.7
     low = places.min(axis=0) - margin
     high = places.max(axis=0) + margin
@@ -58,11 +55,9 @@ def places_of(plan: PlantPlan) -> Floats:
     """Where to draw each agent. Neighbours are about 1 apart, and the long side lies across."""
     import networkx as nx
 
-    agent_of = {node: i for i, agent in enumerate(plan.agents) for node in agent.nodes}
     count = len(plan.agents)
     graph = nx.empty_graph(count)
-    graph.add_edges_from((agent_of[e.source], agent_of[e.target]) for e in plan.problem.edges)
-    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    graph.add_edges_from((link.source, link.target) for link in plan.links if link.is_edge)
     # Parts that no edge joins are set side by side.
     parts = sorted(nx.connected_components(graph), key=min)
     graph.add_edges_from((max(one), min(other)) for one, other in pairwise(parts))
@@ -81,9 +76,9 @@ def places_of(plan: PlantPlan) -> Floats:
     points *= np.exp(-0.25j * np.angle(turn)) / np.median(np.abs(steps))
     points *= 1j if np.ptp(points.imag) > 1.01 * np.ptp(points.real) else 1
     points -= points.mean()
-    x = points.real
-    y = points.imag
-    return np.column_stack([-x if x[0] > 0 else x, -y if y[0] < 0 else y])
+    places = np.column_stack([points.real, points.imag])
+    # The first agent goes to the upper left.
+    return places * np.where(places[0] * [1, -1] > 0, -1, 1)
 
 
 def _winding(count: int) -> Floats:
@@ -104,67 +99,56 @@ def _draw_boxes(axes: Axes, plan: PlantPlan, places: Floats, edges: list[Link]) 
         start = places[link.source]
         end = places[link.target]
         bend = BEND if (link.target, link.source) in pairs else 0
-        arrow = FancyArrowPatch(
-            tuple(start),
-            tuple(end),
-            patchA=boxes[link.source].get_bbox_patch(),
-            patchB=boxes[link.target].get_bbox_patch(),
-            arrowstyle="-|>",
-            mutation_scale=12,
-            connectionstyle=f"arc3,rad={bend}",
-            color=GREY,
-            linestyle="solid" if link.delay else "dashed",
-            zorder=4,
-        )
-        axes.add_patch(arrow)
+        look = {
+            "connectionstyle": f"arc3,rad={bend}",
+            "linestyle": "solid" if link.delay else "dashed",
+        }
+        _draw_arrow(axes, boxes[link.source], boxes[link.target], mutation_scale=12, **look)
         x, y = (start + end + bend * np.array([end[1] - start[1], start[0] - end[0]])) / 2
         plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
         axes.text(x, y, str(link.delay), ha="center", va="center", size=8, bbox=plate, zorder=5)
 
 
-def information_figure(plan: PlantPlan) -> Figure | None:
+def _draw_arrow(axes: Axes, start: Text, end: Text, **look: Any) -> None:
+    """From the edge of one text's box to that of the other's."""
+    ends = {"patchA": start.get_bbox_patch(), "patchB": end.get_bbox_patch()}
+    style = {"arrowstyle": "-|>", "color": GREY, **ends, **look}
+    axes.annotate("", end.get_position(), start.get_position(), arrowprops=style)
+
+
+def information_figure(plan: PlantPlan, graph: InformationGraph) -> Figure | None:
     """As in the paper: noise enters at the bottom, and rises to a self-loop."""
-    graph = build_information_graph(plan.problem, build_topology(plan.problem))
     if len(graph.sets) > MOST_SETS:
         return None
     # Each noise has a column, in the order of a walk down the trees, so that no arrows cross.
     paths = sorted(graph.paths, key=lambda path: path[::-1])
-    places = []
-    for s in range(len(graph.sets)):
-        visits = np.array([(k, path.index(s) + 1) for k, path in enumerate(paths) if s in path])
-        places.append((visits[:, 0].mean(), visits[:, 1].max()))
     top = max(map(len, paths))
     figure, (axes,) = new_figure(height=min(1.2 + 0.65 * top, 9))
     look = {"ha": "center", "va": "center", "size": 9 if len(paths) <= 6 else 6}
     boxes = []
-    for s, (x, y) in zip(graph.sets, places, strict=True):
+    for s in graph.sets:
+        visits = [(k, path.index(s.index) + 1) for k, path in enumerate(paths) if s.index in path]
+        columns, heights = np.transpose(visits)
         text, colour = (f"{s.label} ↺", "#fdf0d5") if s.is_self_loop else (s.label, "white")
         box = {"boxstyle": "square,pad=0.35", "facecolor": colour}
-        boxes.append(axes.text(x, y, text, bbox=box, zorder=2, **look))
-
-    def arrow(start: Text, s: int) -> None:
-        style = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 1 if start in boxes else 11}
-        ends = {"patchA": start.get_bbox_patch(), "patchB": boxes[s].get_bbox_patch()}
-        axes.annotate("", places[s], start.get_position(), arrowprops=style | ends)
-
+        boxes.append(axes.text(columns.mean(), heights.max(), text, bbox=box, zorder=2, **look))
     for s in graph.sets:
         if not s.is_self_loop:
-            arrow(boxes[s.index], s.next)
+            _draw_arrow(axes, boxes[s.index], boxes[s.next], shrinkA=1)
     for j, path in enumerate(graph.paths):
-        label = f"w of {plan.name_of(j)}"
-        arrow(axes.text(paths.index(path), 0, label, **look), path[0])
+        noise = axes.text(paths.index(path), 0, f"w of {plan.name_of(j)}", **look)
+        _draw_arrow(axes, noise, boxes[path[0]], shrinkA=11)
     axes.set(xlim=(-0.6, len(paths) - 0.4), ylim=(-0.3, top + 0.3))
     axes.set_axis_off()
     return figure
 
 
-def riccati_figure(plan: PlantPlan) -> Figure:
+def riccati_figure(structure: InformationStructure) -> Figure:
     """The paper's plot of trace(X_t^r), one curve for each set."""
     figure, (axes,) = new_figure()
-    structure = InformationStructure(plan.problem, build_topology(plan.problem))
     traces = {gain.set: np.trace(gain.X, axis1=1, axis2=2) for gain in Gains(structure)}
     sets = structure.graph.in_reading_order
-    marker = "o" if (plan.problem.horizon or 0) <= 40 else ""
+    marker = "o" if (structure.problem.horizon or 0) <= 40 else ""
     lines = [axes.plot(traces[s], marker=marker, markersize=3)[0] for s in sets]
     axes.set(xlabel="step t", ylabel="trace of X")
     axes.locator_params(axis="x", integer=True)

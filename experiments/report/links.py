@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...planner.network.faults import Fault
 from ...planner.network.network import Network
-from ...planner.numerics.arrays import Floats, by_key
+from ...planner.numerics.arrays import Floats, by_key, grouped
 from ...planner.plan.records import PLANT, Link, PlantPlan
 from ...planner.support.plain import Cells
 from ...scenarios.units import format_time
@@ -39,9 +39,8 @@ def _rows(
 
     The links of the highest scores have their own, with edges first among equals.
     """
-    events = events[events[:, 1].argsort(kind="stable")]
-    links, starts = np.unique(events[:, 1], return_index=True)
-    values = dict(zip(links.tolist(), np.split(events[:, column], starts[1:]), strict=True))
+    by_link = enumerate(grouped(events[:, 1], len(plan.links)))
+    values = {k: events[own, column] for k, own in by_link if len(own)}
     ranked = sorted(values, key=lambda k: (-score(values[k]), not plan.links[k].is_edge))
     named = [k for k in ranked[:MOST_NAMED] if score(values[k]) > 0]
     rest = by_key((_kind(plan.links[k]), k) for k in ranked[len(named) :])

@@ -1,21 +1,19 @@
 """How a plan's closed loop behaves: its poles, and its response to a kick."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...planner.analysis.filter.loop import filter_loop, filter_loop_size
 from ...planner.model.augmentation import augment
-from ...planner.model.problem import Problem
 from ...planner.model.topology import build_topology
-from ...planner.model.user_view import UserView
 from ...planner.nodes.wiring import Wiring
-from ...planner.numerics.arrays import Floats, Indices, at, block, diagonal
-from ...planner.numerics.sparse import magnitudes
+from ...planner.numerics.arrays import Floats, at, block
 from ...planner.plan.filter import in_natural_units
 from ...planner.plan.records import Plan, PlantPlan
 from ...planner.theory.gains import solve_self_loop
 from ...planner.theory.information_graph import build_information_graph
-from ..comparison.kick import Kick
 from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
@@ -57,49 +55,19 @@ def poles_figure(plan: PlantPlan, poles: np.ndarray) -> Figure:
     return figure
 
 
-def kicked_node(owners: Indices) -> int:
-    """A small network is kicked at its head, since news may flow one way only."""
-    nodes = np.unique(owners)
-    return int(nodes[len(nodes) // 2] if len(nodes) > 10 else nodes[0])
+class Response(NamedTuple):
+    x: Floats
+    u: Floats
+    spent: Floats
+    """The cost before each row of x."""
 
 
-def typical_entry(spread: Floats, units: Floats, owner: Indices) -> tuple[int, float]:
-    """The noisiest entry of the kicked node, and its spread as a round number."""
-    is_near = owner == kicked_node(owner[spread > 0])
-    entry = int(np.argmax(spread / units * is_near))
-    return entry, float(f"{spread[entry]:.1g}")
-
-
-def input_kick(problem: Problem) -> Kick:
-    """For a model with no states of the user's: one step of a typical noise on one input."""
-    assert problem.G is not None and problem.source_W is not None
-    moves = magnitudes(problem.G).sum(axis=0)[: problem.inputs] > 0
-    spread = np.sqrt(diagonal(problem.source_W))[: problem.inputs] * moves
-    if not spread.any():
-        spread = problem.units.u * moves
-    entry, size = typical_entry(spread, problem.units.u, problem.input_owner)
-    return Kick("u", entry, size, problem.G[0] @ (size * (np.arange(problem.noises) == entry)))
-
-
-def kick_response(plan: Plan) -> tuple[Kick, Floats, Floats]:
-    """With the rows of x and u until they have faded."""
+def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> Response:
+    """From that first state, for so many `steps` or until it has faded."""
     problem = plan.plant.problem
-    if problem.shown_states:
-        owner = UserView(problem).owner("x")
-        entry = int(np.argmax(owner == kicked_node(owner)))
-        size = float(f"{diagonal(problem.W)[entry] ** 0.5 or problem.units.x[entry]:.1g}")
-        kick = Kick("x", entry, size, size * (np.arange(problem.states) == entry))
-    else:
-        kick = input_kick(problem)
-    return kick, *response_to(plan, kick.x)
-
-
-def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Floats, Floats]:
-    """The rows of x and u from that first state, for so many `steps` or until they have faded."""
-    problem = plan.plant.problem
-    x, u, peak = [kick], [], 0.0
+    x, u, costs = [kick], [], [0.0]
     wiring = Wiring(plan)
-    first = 0.0
+    first = peak = 0.0
     most = min(problem.horizon or MOST_STEPS, MOST_STEPS, MOST_VALUES // problem.states)
     # A kick may cost nothing until it has passed the dead times of two nodes.
     dead_time = np.sort(np.bincount(problem.state_owner[problem.shown_states :]))[-2:].sum()
@@ -107,10 +75,11 @@ def response_to(plan: Plan, kick: Floats, steps: int | None = None) -> tuple[Flo
         u.append(wiring.step(t, problem.measure(t, x[t])[:, None])[:, 0])
         x.append(problem.model.move(t, x[t], u[t]))
         xu = np.r_[x[t], u[t]]
-        peak = max(peak, cost := float(xu @ (at(problem.weights, t) @ xu)))
+        costs.append(cost := float(xu @ (at(problem.weights, t) @ xu)))
+        peak = max(peak, cost)
         first = first or cost
         has_grown = not plan.plant.is_stable and cost > GROWN * first
         has_faded = t >= FEWEST_STEPS + dead_time and cost <= FADED * peak
         if steps is None and (has_grown or has_faded):
             break
-    return np.array(x), np.array(u)
+    return Response(np.array(x), np.array(u), np.cumsum(costs))

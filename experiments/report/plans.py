@@ -1,20 +1,22 @@
 """The page of a plan, and the part about the network that every page ends with."""
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...planner.model.size_limits import is_whole
+from ...planner.model.topology import build_topology
 from ...planner.model.user_view import NOUNS
 from ...planner.numerics.arrays import largest
 from ...planner.overview import ON_PERFECT_LINKS, cost_fields, cost_unit, gap_to_centralized
 from ...planner.plan.records import Link, PlantPlan
 from ...planner.plan.storage import load_plan
 from ...planner.support.errors import InputError
+from ...planner.theory.information_structure import InformationStructure
 from ...scenarios.units import format_time
+from ..comparison.kick import typical_kick
 from ..margins.margins import Margins
 from ..plan_on_network import PlanOnNetwork, misses_packets
 from ..sources import load_network
@@ -59,12 +61,13 @@ def _add_whole_loop(page: Page, on_network: PlanOnNetwork) -> None:
         page.table(*on_network.dead_link_table())
     if len(problem.nodes) > MANY:
         add_simulated_costs(page, on_network.plan, on_network.network)
-    kick, x, u = loop.kick_response(on_network.planned)
+    kick = typical_kick(problem)
+    x, u, _ = loop.response_to(on_network.planned, kick.x)
     figure = signals_figure(problem, x, u, Clock(problem.sampling_period))
     kicked = problem.describe(NOUNS[kick.letter], kick.entry)
     when = "At the start" if kick.letter == "x" else "In the step before the start"
     remark = (
-        f"{when}, {kicked} is off by {kick.size:g}, and no node "
+        f"{when}, a typical noise puts {kicked} off by {kick.size:g}, and no node "
         "expects it. These are deviations, with no other noise and no limits."
     )
     page.figure("kick", "Response to a kick", figure, remark)
@@ -111,7 +114,9 @@ def add_network(page: Page, plan: PlantPlan) -> None:
         numbers = ", ".join(f"{k} is {node.name}" for k, node in enumerate(problem.nodes, 1))
         remark = f"Each arrow shows its delay in steps. In labels, {numbers}."
     absent = f"{len(plan.agents):,} agents are too many to draw. {_describe_edges(plan, edges)}"
-    page.figure("network", "Network and messages", graphs.network_figure(plan), remark, absent)
+    page.figure(
+        "network", "Network and messages", graphs.network_figure(plan, edges), remark, absent
+    )
     if len(plan.agents) > MANY:
         edges.sort(key=lambda link: -link.width)
     name = plan.name_of
@@ -120,13 +125,14 @@ def add_network(page: Page, plan: PlantPlan) -> None:
     has_graph = len(plan.agents) <= graphs.MOST_SETS or problem.horizon
     if problem.controller or not (has_graph and is_whole(problem)):
         return
-    plan = replace(plan, problem=problem.as_dense())
-    if figure := graphs.information_figure(plan):
+    problem = problem.as_dense()
+    structure = InformationStructure(problem, build_topology(problem))
+    if figure := graphs.information_figure(plan, structure.graph):
         remark = "Who has heard of each disturbance, step by step. Shaded sets lead to themselves."
         page.figure("information", "Information graph", figure, remark)
     if problem.horizon:
         remark = "One curve for each set r of the information graph."
-        page.figure("riccati", "Cost-to-go", graphs.riccati_figure(plan), remark)
+        page.figure("riccati", "Cost-to-go", graphs.riccati_figure(structure), remark)
 
 
 def _describe_edges(plan: PlantPlan, edges: list[Link]) -> str:

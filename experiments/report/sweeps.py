@@ -1,7 +1,5 @@
 """A sweep's chart: the cost, and below it the paired difference, the misses or the time."""
 
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ...planner.numerics.arrays import Floats
+from ...planner.numerics.arrays import Floats, by_key
 from ..sweep.grid import CHOICES, STEPS, Point
 from ..sweep.tabulation import TIMES, describe_value
 from .canvas import GREY, legend, log_scale, new_figure
@@ -72,7 +70,14 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
     )
     cost = axes[0]
     lower = axes[-1]
-    curves = _curves(figure, keys, points, across, None if is_numeric else values)
+    unit = "steps" if across in STEPS else ""
+    if across in TIMES:
+        unit = "ms" if max(values) < 2 else "s"
+    places = {
+        value: value * (1e3 if unit == "ms" else 1) if is_numeric else k
+        for k, value in enumerate(values)
+    }
+    curves = _curves(figure, keys, points, across, places)
 
     entries = _draw_costs(cost, curves, is_paired)
     entries |= _draw_references(cost, curves, any(key in STEPS for key in keys), has_misses)
@@ -89,26 +94,20 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
         lower.set_xticks(range(len(values)), [describe_value(across, value) for value in values])
     elif across in STEPS:
         lower.locator_params(axis="x", integer=True)
-    unit = f" ({_time_unit(values)})" if across in TIMES else " (steps)" if across in STEPS else ""
-    lower.set_xlabel(across.replace("_", " ") + unit)
+    lower.set_xlabel(across.replace("_", " ") + (unit and f" ({unit})"))
     return figure
 
 
-def _time_unit(seconds: Iterable[float]) -> str:
-    return "ms" if max(seconds) < 2 else "s"
-
-
 def _curves(
-    figure: Figure, keys: list[str], points: Points, across: str, categories: list[Any] | None
+    figure: Figure, keys: list[str], points: Points, across: str, places: dict[Any, float]
 ) -> list[_Curve]:
-    in_ms = across in TIMES and _time_unit(point[across] for point in points) == "ms"
-    grouped = defaultdict(list)
-    for point in points if categories else sorted(points, key=lambda point: point[across]):
-        grouped[_name([key for key in keys if key != across], point)].append(point)
+    """`places` has the x of each value of the key `across`."""
+    others = [key for key in keys if key != across]
+    points = sorted(points, key=lambda point: places[point[across]])
+    grouped = by_key((_name(others, point), point) for point in points)
     curves = []
     for k, (name, own) in enumerate(grouped.items()):
-        places = [categories.index(p[across]) if categories else p[across] for p in own]
-        x = np.array(places, float) * (1e3 if in_ms else 1)
+        x = np.array([places[point[across]] for point in own], float)
         aside = ScaledTranslation((k - (len(grouped) - 1) / 2) / 14, 0, figure.dpi_scale_trans)
         curves.append(_Curve(name, k, x, own, aside))
     return curves

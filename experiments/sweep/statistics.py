@@ -1,11 +1,11 @@
 """Means over seeds with their intervals: of each point, and of its difference from another."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...planner.numerics.arrays import Floats, finite_or_none
 from ...planner.support.plain import Plain
 from .batch import Score
 from .grid import CHOICES, Point
@@ -14,11 +14,10 @@ CONFIDENCE = 0.95
 
 
 def summarize(scores: Sequence[Score]) -> Plain:
-    costs = [score.cost for score in scores]
     return {
         "seeds": len(scores),
-        "diverged": costs.count(None),
-        **_interval("cost", costs),
+        "diverged": sum(score.cost is None for score in scores),
+        **_interval("cost", _costs(scores)),
         "misses_per_step": float(np.mean([score.misses_per_step for score in scores])),
         "seconds_per_step": float(np.mean([score.seconds_per_step for score in scores])),
     }
@@ -32,32 +31,30 @@ def paired_differences(
     Both runs of a seed meet the same noise and faults, so most of their scatter cancels.
     """
     firsts = {key: vary[key][0] for key in CHOICES if key in vary}
-    scores_at = {tuple(point.values()): found for point, found in zip(points, scores, strict=True)}
+    places = [tuple(point.values()) for point in points]
+    costs_at = dict(zip(places, map(_costs, scores), strict=True))
     rows = []
-    for point, own in zip(points, scores, strict=True):
-        baseline = scores_at[tuple((point | firsts).values())]
-        differences = list(map(_difference, own, baseline))
-        rows.append(_interval("difference", [None] if baseline is own else differences))
+    for point, own in zip(points, costs_at.values(), strict=True):
+        baseline = costs_at[tuple((point | firsts).values())]
+        # Two realizations of one controller differ by rounding.
+        differences = np.where(np.isclose(own, baseline, rtol=1e-12, atol=0), 0, own - baseline)
+        rows.append(_interval("difference", own * np.nan if baseline is own else differences))
     return rows
 
 
-def _difference(one: Score, other: Score) -> float | None:
-    if one.cost is None or other.cost is None:
-        return None
-    # Two realizations of one controller differ by rounding.
-    return 0.0 if math.isclose(one.cost, other.cost, rel_tol=1e-12) else one.cost - other.cost
+def _costs(scores: Sequence[Score]) -> Floats:
+    """NaN for a run that diverged."""
+    return np.array([score.cost for score in scores], float)
 
 
-def _interval(name: str, values: Sequence[float | None]) -> dict[str, float | None]:
+def _interval(name: str, values: Floats) -> dict[str, float | None]:
     """No mean is given where any run diverged, since one over the others would flatter."""
     from scipy.special import stdtrit
 
-    known = [value for value in values if value is not None]
-    mean = float(np.mean(known)) if len(known) == len(values) else None
-    low = high = None
-    if mean is not None and len(known) > 1:
-        quantile = stdtrit(len(known) - 1, (1 + CONFIDENCE) / 2)
-        margin = float(quantile * np.std(known, ddof=1) / len(known) ** 0.5)
-        low = mean - margin
-        high = mean + margin
-    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+    count = len(values)
+    mean = float(values.mean())
+    margin = np.nan
+    if count > 1:
+        margin = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / count**0.5)
+    found = {name: mean, f"{name}_low": mean - margin, f"{name}_high": mean + margin}
+    return {key: finite_or_none(value) for key, value in found.items()}

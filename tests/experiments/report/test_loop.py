@@ -4,8 +4,9 @@ import pytest
 from support.cases import beyond
 
 import zetanet
+from zetanet.experiments.comparison.kick import typical_kick
 from zetanet.experiments.report.graphs import places_of
-from zetanet.experiments.report.loop import closed_loop_poles, kick_response
+from zetanet.experiments.report.loop import closed_loop_poles, response_to
 from zetanet.experiments.report.signals import kinds_of
 from zetanet.scenarios.generators import masses
 
@@ -22,7 +23,8 @@ def test_the_poles_and_the_kick_are_those_of_the_compiled_loop(source):
     loop = control.feedback(plant, plan.to_statespace(), sign=+1)
     slowest = np.abs(loop.poles()).max()
     assert np.abs(closed_loop_poles(plan._plant)).max() == pytest.approx(slowest, rel=1e-6)
-    kick, x, _ = kick_response(plan._plan)
+    kick = typical_kick(plan._plant.problem)
+    x = response_to(plan._plan, kick.x).x
     after = np.linalg.matrix_power(loop.A, 5)[: x.shape[1], kick.entry] * kick.size
     assert x[5] == pytest.approx(after, abs=1e-10)
 
