@@ -211,7 +211,7 @@ def _sources(G: Floats) -> RowMap:
 def _series(series: Floats | None) -> Any:
     if series is None:
         return None
-    return _matrix(at(series, 0)) if len(series) == 1 else [one.tolist() for one in series]
+    return _matrix(at(series, 0)) if len(series) == 1 else series.tolist()
 
 
 def _matrix(matrix: Any) -> Any:

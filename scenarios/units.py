@@ -19,12 +19,18 @@ _QUANTITY = re.compile(r"\s*+((?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+(\S*
 LONGEST_TIME = 86_400.0
 
 
+def _quantity(value: object) -> tuple[float, str]:
+    """The number and its unit. What is no quantity has a unit that nothing takes."""
+    match = _QUANTITY.fullmatch(str(value))
+    return (float(match[1]), match[2]) if match else (0.0, "?")
+
+
 def parse_time(value: object, longest: float = LONGEST_TIME) -> float:
     """Seconds. A number without a unit is seconds already."""
-    match = _QUANTITY.fullmatch(str(value))
-    if not match or match[2] not in _SECONDS:
+    number, unit = _quantity(value)
+    if unit not in _SECONDS:
         raise ValueError(f"{value!r} is no length of time. Write one such as 20ms, 500us or 1.5s")
-    seconds = float(match[1]) / _SECONDS[match[2]]
+    seconds = number / _SECONDS[unit]
     if seconds > longest:
         raise ValueError(f"{value!r} is more than a day. Check the unit")
     return seconds
@@ -44,27 +50,17 @@ def with_unit(value: object, unit: object) -> object:
 
 def parse_period(value: object) -> float:
     """Seconds, also from a rate such as 10Hz."""
-    match = _QUANTITY.fullmatch(str(value))
-    if (
-        match
-        and match[2].lower() in _HERTZ
-        and (rate := float(match[1]) * _HERTZ[match[2].lower()])
-    ):
-        seconds = parse_time(1 / rate)
-    else:
-        seconds = parse_time(value)
+    number, unit = _quantity(value)
+    rate = number * _HERTZ.get(unit.lower(), 0)
+    seconds = parse_time(1 / rate if rate > 0 else value)
     if seconds < 1e-6:
         raise ValueError(f"{value!r} is too short. Write 1us or more")
     return seconds
 
 
 def parse_share(value: object) -> float:
-    match = _QUANTITY.fullmatch(str(value))
-    if (
-        match
-        and match[2] in ("", "%")
-        and (share := float(match[1]) / (100 if match[2] else 1)) <= 1
-    ):
+    number, unit = _quantity(value)
+    if unit in ("", "%") and (share := number / (100 if unit else 1)) <= 1:
         return share
     raise ValueError(f"{value!r} is no share from 0 to 1. Write one such as 0.1 or 10%")
 

@@ -99,7 +99,7 @@ def sweep_figure(keys: list[str], points: Points) -> Figure:
 
 
 def _curves(
-    figure: Figure, keys: list[str], points: Points, across: str, places: dict[Any, float]
+    figure: Figure, keys: list[str], points: Points, across: str, places: dict[Any, Any]
 ) -> list[_Curve]:
     """`places` has the x of each value of the key `across`."""
     others = [key for key in keys if key != across]

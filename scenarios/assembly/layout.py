@@ -101,7 +101,7 @@ class Axis:
         ]
         for spell in (folded, str):
             for words in (nodes, short, self.shown_names):
-                called |= by_key((spell(words[k]), k) for k in self.by_node.tolist())
+                called |= by_key((spell(words[int(k)]), k) for k in self.by_node.tolist())
         return called
 
     def find(self, name: str) -> list[int]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,11 +19,11 @@ MOST_HEADINGS = 100_000
 
 def from_table(table: Table) -> Labelled:
     """No row is padded to the widest, so the work grows only with the cells that are there."""
-    above, rows = _split(table)
+    table = _with_cornered_header(table)
+    above, header, rows = table.above, table.header, table.rows
     line, first = rows[0]
-    header = above[-1] if above else []
     headings = defaultdict(str, enumerate(header))
-    columns = _filled_columns(rows)
+    columns = by_key((k, cell) for _, cells in rows for k, cell in enumerate(cells) if cell)
     filled = sorted(columns)
     sides = [k for k in filled if _are_times(columns[k], len(rows), headings[k])]
     if not sides and len(filled) > 1 and _are_labels(columns[filled[0]], len(rows), header, filled):
@@ -32,7 +33,7 @@ def from_table(table: Table) -> Labelled:
     if not numeric:
         raise table.error(line, "no column holds numbers. Check that it is the right file.")
     kept = [k for k in range(min(numeric), max(numeric) + 1) if k in numeric or k not in columns]
-    cells = _kept_cells(table, rows, kept)
+    cells = _kept_cells(table, kept)
     values = np.reshape(table.numbers(cells), (len(rows), -1))
     if len(above) > MOST_HEADER_ROWS and len(above) * len(kept) > MOST_HEADINGS:
         raise table.error(
@@ -54,15 +55,10 @@ def from_table(table: Table) -> Labelled:
     )
 
 
-def _filled_columns(rows: Rows) -> dict[int, list[str]]:
-    """Only the cells that are not empty."""
-    return by_key((k, cell) for _, cells in rows for k, cell in enumerate(cells) if cell)
-
-
-def _kept_cells(table: Table, rows: Rows, kept: list[int]) -> Cells:
+def _kept_cells(table: Table, kept: list[int]) -> Cells:
     """Row by row, up to the first with a gap, for which `Table.numbers` will refuse the table."""
     found: Cells = []
-    for line, cells in rows:
+    for line, cells in table.rows:
         if len(cells) <= kept[-1] and all(map(is_number, cells[kept[0] :])):
             raise table.error(line, "this row is shorter than others. Give all the same length.")
         row = [cell_at(cells, k) for k in kept]
@@ -78,15 +74,13 @@ def _row_labels(rows: Rows, sides: set[int]) -> Labels:
     return tuple(" ".join(c for k, c in enumerate(cells) if k in sides) for _, cells in rows)
 
 
-def _split(table: Table) -> tuple[list[list[str]], Rows]:
+def _with_cornered_header(table: Table) -> Table:
     """pandas leaves the corner empty, also above headings that are numbers."""
-    above = table.above
-    rows = table.rows
-    first = rows[0][1]
-    is_cornered = len(rows) > 1 and not first[0] and rows[1][1][0] and all(first[1:])
-    if is_cornered and not (above and len(above[-1]) == len(first)):
-        return [*above, first], rows[1:]
-    return above, rows
+    (_, first), *rest = table.rows
+    is_cornered = rest and not first[0] and rest[0][1][0] and all(first[1:])
+    if is_cornered and len(table.header) != len(first):
+        return replace(table, above=[*table.above, first], rows=rest)
+    return table
 
 
 def _are_times(cells: list[str], height: int, heading: str) -> bool:

@@ -25,7 +25,8 @@ def test_the_poles_and_the_kick_are_those_of_the_compiled_loop(source):
     assert np.abs(closed_loop_poles(plan._plant)).max() == pytest.approx(slowest, rel=1e-6)
     kick = typical_kick(plan._plant.problem)
     x = response_to(plan._plan, kick.x).x
-    after = np.linalg.matrix_power(loop.A, 5)[: x.shape[1], kick.entry] * kick.size
+    assert kick.x[kick.entry] == pytest.approx(kick.size)
+    after = np.linalg.matrix_power(loop.A, 5)[: x.shape[1], : x.shape[1]] @ kick.x
     assert x[5] == pytest.approx(after, abs=1e-10)
 
 
