@@ -1,6 +1,7 @@
 """A scenario as one YAML file, which loads as the same problem."""
 
 import io
+import json
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -92,9 +93,9 @@ def _plant(scenario: Scenario) -> Keys:
             "A saved plan does not keep its dead times, `transfer`, `Rd` or `uncertainty` as they "
             "were written, so no scenario can be made of it. Start from its scenario instead."
         )
-    if problem.has_changing_setpoints:
+    if problem.has_changing_setpoints or problem.manual:
         raise InputError(
-            "A saved plan does not keep the set points that change during a run as they were "
+            "A saved plan does not keep changing set points, or `manual`, as they were "
             "written, so no scenario can be made of it. Start from its scenario instead."
         )
     written, sampling = scenario.continuous or (problem, "none")
@@ -211,7 +212,7 @@ def _sources(G: Floats) -> RowMap:
 def _series(series: Floats | None) -> Any:
     if series is None:
         return None
-    return _matrix(at(series, 0)) if len(series) == 1 else [one.tolist() for one in series]
+    return _matrix(at(series, 0)) if len(series) == 1 else series.tolist()
 
 
 def _matrix(matrix: Any) -> Any:
@@ -257,8 +258,11 @@ def _devices(devices: Devices | None) -> Keys | None:
 
 def _device(device: Device) -> Keys:
     keys = {key: value for key, value in vars(device).items() if key not in ("name", "entry")}
-    if keys.get("setpoint"):
-        keys["setpoint"] = _channel(keys["setpoint"])
+    for key in filter(keys.get, ("setpoint", "manual", "feedback")):
+        keys[key] = _channel(keys[key])
+    if relay := keys.get("relay"):
+        payloads = zip(("off_payload", "on_payload"), map(json.loads, relay.payloads), strict=True)
+        keys["relay"] = dict(payloads, cycle=f"{relay.cycle}s", min_time=f"{relay.min_time}s")
     keys = _channel(keys.pop("channel")) | keys | {"range": list(device.range) or None}
     return {key: value for key, value in _in_seconds(keys).items() if value is not None}
 

@@ -244,9 +244,7 @@ class Bridge(World):
         except (OSError, InputError) as error:
             self._can_save = False
             if could_save:
-                self._announce(
-                    f"The set points and manual values will not survive a restart: {error}"
-                )
+                self._announce(f"Set points and manual values will not survive a restart: {error}")
 
     def _announce(self, news: str) -> None:
         self._news.append(news)

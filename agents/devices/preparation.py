@@ -88,9 +88,8 @@ def longest_silence(network: Network) -> float:
 def opening_notices(problem: Problem, devices: Devices) -> list[str]:
     warnings = []
     if problem.repeat:
-        warnings.append(
-            f"The schedule follows this machine's clock, which reads {time.strftime('%a %H:%M %Z')}."
-        )
+        now = time.strftime("%a %H:%M %Z")
+        warnings.append(f"The schedule follows this machine's clock, which reads {now}.")
     span = problem.limits[1] - problem.limits[0]
     if unbounded := [one.name for one in devices.actuators if math.isinf(span[one.entry])]:
         warnings.append(

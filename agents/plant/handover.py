@@ -88,8 +88,9 @@ def describe_changes(
     problem: Problem, before: Mapping[int, str], now: Mapping[int, str]
 ) -> list[str]:
     """Of the actuators that have stopped or begun to follow. The world announces what it forces."""
-    return [
-        f"{problem.describe('input', k)} {STUCK if now.get(k) == STUCK else 'agrees with its command again'}."
-        for k in sorted({*before, *now})
-        if (before.get(k) == STUCK) != (now.get(k) == STUCK)
-    ]
+    news = []
+    for k in sorted({*before, *now}):
+        if (is_stuck := now.get(k) == STUCK) != (before.get(k) == STUCK):
+            verdict = STUCK if is_stuck else "agrees with its command again"
+            news.append(f"{problem.describe('input', k)} {verdict}.")
+    return news

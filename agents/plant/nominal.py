@@ -56,9 +56,8 @@ class Nominal:
             changes = dict(zip(entries, generator.values[is_new].tolist(), strict=True))
             self._journal.record_setpoints(step, changes)
             for entry in (k for k in changes if np.isnan(changes[k])):
-                self._report(
-                    f"{self._plan.problem.describe('output', entry)} follows its schedule again."
-                )
+                name = self._plan.problem.describe("output", entry)
+                self._report(f"{name} follows its schedule again.")
             for doubt in generator.unreachable_notices():
                 self._report(doubt)
 

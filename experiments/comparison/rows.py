@@ -13,7 +13,7 @@ from ...planner.analysis.misses.pricer import QUICK, Pricer, as_priced
 from ...planner.analysis.misses.result import NetworkCost
 from ...planner.model.problem import Problem
 from ...planner.network.network import Network, Policy
-from ...planner.numerics.arrays import at, finite_or_none
+from ...planner.numerics.arrays import finite_or_none
 from ...planner.overview import uncertain_as_plain
 from ...planner.plan.records import Plan
 from ...planner.reference.feedforward import known_cost
@@ -190,7 +190,7 @@ def _of_a_run(plan: Plan, network: Network, steps: int, seed: int) -> Plain:
             if not bounds.hold(t, np.concatenate([x, u])):
                 return {}
             peaks = np.maximum(peaks, np.abs(u))
-            errors += problem.measure(t, x - at(problem.setpoint, t)) ** 2
+            errors += problem.measure(t, x - problem.rows_at(problem.setpoint, t)) ** 2
             moves += (u - (u if last is None else last)) ** 2
             last = u
     return {

@@ -1,7 +1,6 @@
 """The page of a run, and its CSV files."""
 
 from collections.abc import Iterable
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from ...planner.reference.feedforward import mean_transient, transient_costs
 from ...planner.support.ownership import Changes
 from ..run.folder import TRACE_FILE, RunFolder, Summary
 from ..run.summary import summary_fields, summary_title
-from ..run.trace import Trace, trace_table
+from ..run.trace import Trace
+from ..run.trace_rows import trace_rows
 from ..spreadsheet import write_csv
 from . import links, nodes
 from .canvas import MOST_POINTS, Clock, legend, log_scale, new_figure
@@ -177,13 +177,7 @@ def _export(changes: Changes, run: RunFolder, trace: Trace, left_out: list[str])
         if name not in left_out:
             write_csv(changes, run.path / name, header, rows)
 
-    names, states, rest = trace_table(plan.problem, trace)
-    if not trace.has_true_state:
-        states = np.where(np.isnan(states), np.array(None), states)
-    # The last state has no input or noise beside it.
-    pairs = zip_longest(states, rest, fillvalue=np.full(rest.shape[1], None))
-    rows = ([t, *x.tolist(), *more.tolist()] for t, (x, more) in enumerate(pairs, trace.first))
-    write("trace.csv", ["step", *names], rows)
+    write("trace.csv", *trace_rows(run, trace))
 
     ends = [(plan.name_of(link.source), plan.name_of(link.target)) for link in plan.links]
     packets = map(np.ndarray.tolist, trace.latencies)

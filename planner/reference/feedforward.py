@@ -171,7 +171,7 @@ def _periodic(problem: Problem, X: Floats, cycle: int) -> Nominal:
 
 
 def trajectory_cost(problem: Problem, x: Floats, u: Floats) -> float:
-    """The total or, with an infinite horizon, the cost of the last step or the last cycle's mean."""
+    """The total or, with an infinite horizon, that of the last step or the last cycle's mean."""
     if problem.horizon is None:
         first = len(u) - (problem.repeat or 1)
         return float(problem.stage_costs(first, x[first : len(u)], u[first:]).mean())

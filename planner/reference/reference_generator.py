@@ -73,7 +73,7 @@ class ReferenceGenerator:
         """The steps by which the set points are ahead of the nodes' count."""
 
     def change(self, entry: int, value: float, since: float | None = None) -> None:
-        """In the model's units, from the next `advance` on. A schedule needs to know `since` when."""
+        """In the model's units, from the next `advance` on. A schedule asks `since` when."""
         self.values[self._place[entry]] = value
 
     def advance(self, step: int) -> Increment:

@@ -69,7 +69,7 @@ def signal_from(
     elif remark and are_times_of_day(table.rows, table.corner):
         remark(
             f"its first time, {table.rows[0]:.20}, counts as step 0 whenever a run begins, and its "
-            "last row holds for ever. For a schedule by the clock, write {file: ..., repeat: daily}."
+            "last row holds for ever. To go by the clock, write {file: ..., repeat: daily}."
         )
     table, steps = _split_off_time(table, axis, period)
     if any(not is_number(label) and count_matches((label,), axis) for label in table.rows):

@@ -25,8 +25,12 @@ SLIGHT_LOSS = 1e-4
 
 def lasting_drift(plant: PlantPlan) -> Floats:
     """The `drift` of the long run."""
-    push, later = (drift(plant, last_change(plant) + k * LONG_AFTER) for k in (1, 2))
-    if largest(later - push) > 1e-6 * largest(push):
+    first = last_change(plant) + LONG_AFTER
+    push = drift(plant, first)
+    later = (
+        range(first, first + plant.problem.repeat) if plant.problem.repeat else [first + LONG_AFTER]
+    )
+    if any(largest(drift(plant, t) - push) > 1e-6 * largest(push) for t in later):
         raise RunError(
             "The feedforward keeps moving and the plant is not the model, so the loop has no "
             "steady state to price. Use `zetanet sweep`."
