@@ -10,6 +10,7 @@ from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
 from ...planner.model.size_limits import is_whole
 from ...planner.plan.records import Plan
+from ...planner.support.listing import some_of
 from ...planner.support.progress import tracked
 from ..run.folder import RunFolder, Transport
 from ..run.running import execute
@@ -98,8 +99,7 @@ def _guarded(name: str, check: Callable[..., Verdict], *arguments: object) -> Ch
 
 def check_static(plan: Plan) -> Verdict:
     if deadlocks := find_deadlocks(plan):
-        more = len(deadlocks) - MOST_DEADLOCKS
-        return False, "; ".join(deadlocks[:MOST_DEADLOCKS]) + (f"; and {more:,} more" * (more > 0))
+        return False, some_of(deadlocks, MOST_DEADLOCKS, "; ")
     return (
         True,
         f"every value on {len(plan.plant.links)} links is delivered, and no waits form a cycle",
@@ -108,7 +108,7 @@ def check_static(plan: Plan) -> Verdict:
 
 def check_schedules(plan: Plan, seeds: Sequence[int]) -> Verdict:
     fault_free = fault_free_trace(plan)
-    for seed in tracked("trying fault schedules", seeds, len(seeds)):
+    for seed in tracked("trying fault schedules", seeds):
         if failure := try_schedule(plan, seed, fault_free):
             return False, f"{failure} Replay it with --schedules 1 --seed {seed}"
     return True, (

@@ -58,7 +58,7 @@ def _early_input(plan: Plan, group_of: Indices, kicked_at: int, steps: int) -> s
     kicks = kicks * (group_of[problem.output_owner, None] == np.arange(groups))
     wiring = Wiring(plan, groups)
     allowed_from = kicked_at + times[problem.input_owner]
-    for t in tracked("kicking the nodes", range(steps), steps):
+    for t in tracked("kicking the nodes", range(steps)):
         u = wiring.step(t, kicks * (t == kicked_at))
         if len(early := np.argwhere((np.abs(u) > 0) & (t < allowed_from))):
             entry, group = early[0]

@@ -137,13 +137,10 @@ def _achieved_cost(plan: Plan) -> float | None:
     """What the compiled nodes cost on the model; None if that would take long to find."""
     # A user's controller was priced by its steady state, so impulse responses are the check.
     is_checked_by_responses = plan.plant.has_given_gains and not plan.plant.drifts
-    of_noise = cost_of_noise(plan) if is_checked_by_responses else None
     is_small = plan.plant.problem.horizon is None and loop_size(plan) <= MOST_LOOP_STATES
-    if of_noise is None:
-        if is_small:
-            of_noise = cost_of_noise_alone(closed_loop(for_pricing(plan.on_its_model())))
-        else:
-            of_noise = cost_of_noise(plan)
+    of_noise = cost_of_noise(plan) if is_checked_by_responses or not is_small else None
+    if of_noise is None and is_small:
+        of_noise = cost_of_noise_alone(closed_loop(for_pricing(plan.on_its_model())))
     return None if of_noise is None else of_noise + cost_of_mean(plan)
 
 

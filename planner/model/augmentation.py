@@ -8,10 +8,11 @@ sends it.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, apply, during, join
+from ..numerics.arrays import Indices, apply, during, join
 from ..numerics.series import (
     are_equal,
     diagonal_of,
@@ -58,19 +59,12 @@ class Augmented:
     @cached_property
     def problem(self) -> Problem:
         """What the controller is designed for."""
-        if self.original.Qi is None or not self.has_sums:
-            return self.without_sums
-        return self._with_sums(self.original.Qi[self.summed])
+        return _with_sums(self, self.original.Qi) if self.has_sums else self.without_sums
 
     @property
     def charged(self) -> Problem:
         """The same, with only the costs that the user is told."""
-        return self._with_sums(np.zeros(len(self.summed))) if self.has_sums else self.problem
-
-    def _with_sums(self, weights: Floats) -> Problem:
-        noises = 0 if self.without_sums.C is None else self.original.outputs
-        names = tuple(self.original.describe("output", k) for k in self.summed)
-        return _with_sums(self.without_sums, self.summed, names, weights, noises)
+        return _with_sums(self, np.zeros(self.original.outputs)) if self.has_sums else self.problem
 
 
 def augment(problem: Problem) -> Augmented:
@@ -102,10 +96,11 @@ def _measuring(problem: Problem, known: Indices) -> Problem:
     return replace(problem, nodes=nodes, C=None, V=None, output_entries=None)
 
 
-def _with_sums(
-    problem: Problem, summed: Indices, names: tuple[str, ...], weights: Floats, noises: int
-) -> Problem:
-    """s⁺ = s + y - its set point. Only the first `noises` entries of y may have noise."""
+def _with_sums(augmented: Augmented, weights: Any) -> Problem:
+    """s⁺ = s + y - its set point. Only the user's entries of y have `weights`, or noise."""
+    problem, summed = augmented.without_sums, augmented.summed
+    noises = 0 if problem.C is None else len(weights)
+    names = tuple(augmented.original.describe("output", k) for k in summed)
     n, p, count, like = problem.states, problem.outputs, len(summed), problem.A
     C = problem.sensors
     size = n + noises + count
@@ -123,7 +118,7 @@ def _with_sums(
     plain = replace(problem, **dict.fromkeys(("truth", "exact", "G", "source_W", "Qi")))
     larger = with_states(plain, NewStates(states, owner, of_x, disturbance=disturbance))
 
-    Qi = diagonal_of(like, weights)
+    Qi = diagonal_of(like, weights[summed])
     entries = Entries((*outputs, *names), join([problem.output_owner, owner[noises:]]))
     Qf = plus_at(as_series(larger.Qf), s, s, Qi)[0]
     larger = replace(larger, Q=plus_at(larger.Q, s, s, Qi), Qf=Qf, output_entries=entries)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, grouped
-from ..numerics.sparse import is_sparse, to_dense
+from ..numerics.arrays import Floats, Indices
+from ..numerics.series import padded
+from ..numerics.sparse import as_series, to_dense
 from ..support.records import added
-from .units import Units, rescaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,21 +79,7 @@ class Controller:
 
     def widened(self, outputs: int) -> "Controller":
         """For a y of so many entries. It reads none of the new ones, which come last."""
-
-        def wider(gain: Any) -> Any:
-            if is_sparse(gain):
-                return type(gain)((gain.data, gain.indices, gain.indptr), (gain.shape[0], outputs))
-            return np.pad(gain, [(0, 0), (0, outputs - gain.shape[1])])
-
         systems = (one.on_all_of(outputs) if one.reads is None else one for one in self.systems)
-        return self._with_gains(wider, systems)
-
-    def in_units(self, units: Units, input_owner: Indices, nodes: int) -> "Controller":
-        inputs = grouped(input_owner, nodes)
-        systems = []
-        for one in self.systems:
-            u = units.u[inputs[one.node], None]
-            y = np.r_[units.y, units.u][one.columns]
-            systems.append(replace(one, B=one.B * y, C=one.C / u, D=one.D * y / u))
-        scaled = self._with_gains(lambda gain: rescaled(gain, units.u, units.y), systems)
-        return scaled if self.bias is None else replace(scaled, bias=self.bias / units.u)
+        return self._with_gains(
+            lambda gain: padded(as_series(gain), (gain.shape[0], outputs))[0], systems
+        )

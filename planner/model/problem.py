@@ -371,7 +371,7 @@ class Problem:
 
     @cached_property
     def scaled(self) -> "Problem":
-        """The same problem in natural units, with the same costs."""
+        """The same problem in natural units, with the same costs and without a `controller`."""
         units = self.units
         x, u, y = units.x, units.u, units.y
         model = self.model.in_units(units)
@@ -400,8 +400,7 @@ class Problem:
             G=model.G,
             Qi=None if self.Qi is None else self.Qi * y**2,
             exact=self.exact and self.exact.in_units(units),
-            controller=self.controller
-            and self.controller.in_units(units, self.input_owner, len(self.nodes)),
+            controller=None,
             **limits,
         )
 

@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, apply, block, during, largest
-from ..numerics.sparse import as_series, is_sparse, pruned, row_of_each_value, with_values
+from ..numerics.arrays import Floats, Indices, apply, during, largest
+from ..numerics.sparse import (
+    as_series,
+    is_sparse,
+    magnitudes,
+    pruned,
+    row_of_each_value,
+    with_values,
+)
 from ..support.errors import InputError
 from .problem import Model, Problem
 from .units import rescaled
@@ -54,37 +61,44 @@ def sample(model: Model, period: float, owner: Indices, units: Floats) -> Model:
     owners, a block between two nodes that is zero stays zero. A sparse model is sampled in
     these `units` of its states.
     """
-    if is_sparse(model.A):
-        return _sample_sparse(model, period, owner, units)
-    transition, integral = _exponentials(model.A, period, owner)
+    own = _within_owners(model.A, owner)
+    if is_sparse(own):
+        transition, integral = _sparse_exponentials(own[0], period, units)
+    else:
+        transition, integral = _exponentials(own, period)
     steps = max(len(integral), len(model.disturbance))
     return replace(
         model,
-        A=transition + integral @ (model.A * (owner[:, None] != owner)),
+        A=transition + integral @ (model.A - own),
         B=integral @ model.B,
         G=None if model.G is None else integral @ model.G,
         disturbance=apply(integral, 0, during(model.disturbance, 0, steps)),
     )
 
 
-def _exponentials(A: Floats, time: float, owner: Indices) -> tuple[Floats, Floats]:
-    """The series of exp(A time) and of its integral from 0, for each owner's own block of A."""
+def _within_owners(A: Any, owner: Indices) -> Any:
+    """Without the entries between two owners."""
+    if not is_sparse(A):
+        return A * (owner[:, None] == owner)
+    A = A[0]
+    is_own = owner[row_of_each_value(A)] == owner[A.indices]
+    return as_series(pruned(with_values(A, A.data * is_own), 0))
+
+
+def _exponentials(A: Floats, time: float) -> tuple[Floats, Floats]:
+    """The series of exp(A time) and of its integral from 0."""
     from scipy.linalg import expm, matrix_balance
 
-    transition = np.zeros_like(A)
-    integral = np.zeros_like(A)
+    steps, n, _ = A.shape
+    # In mixed units, the exponential would lose its small entries to the large ones.
+    scale = matrix_balance(magnitudes(A), permute=False, separate=True)[1][0]
+    # The exponential of [[A, I], [0, 0]] holds that of A beside its integral.
+    generator = np.zeros((steps, 2 * n, 2 * n))
+    generator[:, :n, :n] = rescaled(A, scale, scale)
+    generator[:, :n, n:] = np.eye(n)
     with np.errstate(all="ignore"):
-        for node in np.unique(owner):
-            own = np.flatnonzero(owner == node)
-            n, place = len(own), (slice(None), own[:, None], own)
-            # The exponential of [[A, I], [0, 0]] holds that of A beside its integral.
-            own_A = block(A, own, own)
-            generator = np.zeros((len(A), 2 * n, 2 * n))
-            # In mixed units, the exponential would lose its small entries to the large ones.
-            scale = matrix_balance(np.abs(own_A).max(axis=0), permute=False, separate=True)[1][0]
-            generator[:, :n, :n], generator[:, :n, n:] = rescaled(own_A, scale, scale), np.eye(n)
-            both = np.split(expm(time * generator)[:, :n], 2, axis=2)
-            transition[place], integral[place] = (rescaled(M, 1 / scale, 1 / scale) for M in both)
+        both = np.split(expm(time * generator)[:, :n], 2, axis=2)
+        transition, integral = (rescaled(M, 1 / scale, 1 / scale) for M in both)
     if not largest(transition) < 1e100:
         raise InputError(_OVERFLOW)
     return transition, integral
@@ -98,41 +112,34 @@ def in_steps(time: float, period: float) -> tuple[int, float]:
     return math.floor(steps), steps % 1
 
 
-def _sample_sparse(model: Model, period: float, owner: Indices, units: Floats) -> Model:
-    """By Taylor's series over a short time, which is then doubled up to the period."""
+def _sparse_exponentials(A: Any, period: float, units: Floats) -> tuple[Any, Any]:
+    """Likewise, by Taylor's series over a short time, which is then doubled up to the period."""
     from scipy import sparse
 
-    A = rescaled(model.A[0], units, units)
-    own = pruned(with_values(A, A.data * (owner[row_of_each_value(A)] == owner[A.indices])), 0)
-    doublings = math.ceil(math.log2(max(2 * period * abs(own).sum(axis=1).max(), 1)))
+    A = rescaled(A, units, units)
+    doublings = math.ceil(math.log2(max(2 * period * abs(A).sum(axis=1).max(), 1)))
     short = period / 2**doublings
 
     def trimmed(matrix: Any) -> Any:
         matrix = pruned(matrix, NEGLIGIBLE)
         if not largest(matrix.data) < 1e100:
             raise InputError(_OVERFLOW)
-        if matrix.nnz > MOST_ENTRIES_IN_A_ROW * len(owner):
+        if matrix.nnz > MOST_ENTRIES_IN_A_ROW * len(units):
             raise InputError(
                 f"within one period, each state moves over {MOST_ENTRIES_IN_A_ROW:,} others, so "
                 "the sampled plant is not sparse. Shorten it, or use `sampling: by-node`."
             )
         return matrix
 
-    term = mean = identity = sparse.eye_array(len(owner), format="csr")
+    term = mean = identity = sparse.eye_array(len(units), format="csr")
     for order in range(2, 20):
-        term = trimmed(term @ own * (short / order))
+        term = trimmed(term @ A * (short / order))
         mean = mean + term
-    transition = trimmed(identity + short * own @ mean)
+    transition = trimmed(identity + short * A @ mean)
     for _ in range(doublings):
         mean = trimmed((mean + transition @ mean) / 2)
         transition = trimmed(transition @ transition)
     back = 1 / units
-    transition = rescaled((transition + period * mean @ (A - own)).tocsr(), back, back)
-    integral = rescaled((period * mean).tocsr(), back, back)
-    return replace(
-        model,
-        A=as_series(transition),
-        B=as_series(integral @ model.B[0]),
-        G=None if model.G is None else as_series(integral @ model.G[0]),
-        disturbance=model.disturbance @ integral.T,
+    return rescaled(as_series(transition), back, back), rescaled(
+        as_series(period * mean), back, back
     )

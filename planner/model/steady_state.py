@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, largest
+from ..numerics.arrays import largest
 from ..numerics.series import identity, padded, part, picking, side_by_side, zeros
 from ..numerics.sparse import is_sparse
 from ..support.errors import ProblemError
@@ -34,8 +34,17 @@ def check_sums_can_rest(problem: Problem) -> None:
     count = len(summed)
     at_rest = balance_equations(scaled.A, scaled.B)
     sensors = padded(part(scaled.sensors, summed), (count, at_rest.shape[2]))
-    find = _unserved_by_trials if is_sparse(at_rest) else _unserved
-    lacking, involved = find(at_rest, sensors)
+    if is_sparse(at_rest):
+        wanted = np.random.default_rng(0).normal(size=(TRIALS, count))
+    else:
+        wanted = np.eye(count)
+    nearest = in_turn(
+        Goal(at_rest, zeros(at_rest, problem.states, count)),
+        Goal(sensors, identity(sensors, count)),
+    )
+    # What the nearest state of rest leaves of these readings, no state of rest moves.
+    missed = wanted - nearest(wanted) @ sensors[0].T
+    lacking = int(np.linalg.matrix_rank(missed, 1e-4))
     if not lacking:
         return
     served = f"only {count - lacking}"
@@ -44,31 +53,10 @@ def check_sums_can_rest(problem: Problem) -> None:
         lacking = max(lacking, count - problem.inputs)
         served = f"at most {count - lacking}"
         amount = f"at least {lacking}"
+    involved = np.abs(missed).max(axis=0) > 1e-3 * largest(missed)
     names = problem.some_names("output", summed[involved], 12)
     raise ProblemError(
         "Qi",
         f"Qi asks for {count} integrators, but the inputs can hold {served} errors at zero. "
         f"Set Qi to 0 for {amount} of these: {names}.",
     )
-
-
-def _unserved(at_rest: Floats, sensors: Floats) -> tuple[int, Indices]:
-    """How many directions of the readings no state of rest moves, and the readings in them."""
-    rows = at_rest[0] / np.abs(at_rest[0]).max(axis=1, keepdims=True, initial=1e-300)
-    _, values, vectors = np.linalg.svd(rows)
-    shares, values, _ = np.linalg.svd(sensors[0] @ vectors[np.sum(values > 1e-11) :].T)
-    unserved = shares[:, np.sum(values > 1e-9) :]
-    return unserved.shape[1], np.flatnonzero(np.linalg.norm(unserved, axis=1) > 1e-3)
-
-
-def _unserved_by_trials(at_rest: Any, sensors: Any) -> tuple[int, Indices]:
-    """What the nearest state of rest leaves of random readings lies in those directions."""
-    count = sensors.shape[1]
-    wanted = np.random.default_rng(0).normal(size=(TRIALS, count))
-    nearest = in_turn(
-        Goal(at_rest, zeros(at_rest, at_rest.shape[1], count)),
-        Goal(sensors, identity(sensors, count)),
-    )
-    missed = wanted - nearest(wanted) @ sensors[0].T
-    lacking = int(np.sum(np.linalg.svd(missed, compute_uv=False) > 1e-4))
-    return lacking, np.flatnonzero(np.abs(missed).max(axis=0) > 1e-3 * largest(missed))

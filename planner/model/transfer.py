@@ -75,7 +75,7 @@ def realize_paths(paths: Sequence[Path], inputs: int, outputs: int, *, is_large:
     """
     sampled = [_sampled(path) for path in paths]
     y_unit, u_weight = _scales(
-        paths, [largest(np.r_[c, d]) for *_, c, d in sampled], inputs, outputs
+        paths, np.array([largest(np.r_[c, d]) for *_, c, d in sampled]), inputs, outputs
     )
 
     n = int(count_states(paths, outputs).sum())
@@ -163,14 +163,12 @@ def growths_unseen(paths: Sequence[Path]) -> Floats:
 
 
 def _scales(
-    paths: Sequence[Path], gains: Sequence[float], inputs: int, outputs: int
+    paths: Sequence[Path], gains: Floats, inputs: int, outputs: int
 ) -> tuple[Floats, Floats]:
     """Of y and u. Ranks are decided where the gains are near 1, whatever the user's units."""
-    pairs, pair_of = np.unique([(p.target, p.source) for p in paths], axis=0, return_inverse=True)
-    targets, sources = pairs.T
-    sizes = np.bincount(pair_of.ravel(), gains).astype(float)
-    y_unit = _largest_of_each(targets, sizes, outputs)
-    return y_unit, _largest_of_each(sources, sizes / y_unit[targets], inputs)
+    targets, sources = np.transpose([(path.target, path.source) for path in paths])
+    y_unit = _largest_of_each(targets, gains, outputs)
+    return y_unit, _largest_of_each(sources, gains / y_unit[targets], inputs)
 
 
 def _line_lengths(paths: Sequence[Path], outputs: int) -> Indices:

@@ -37,7 +37,7 @@ def independent(miss: float) -> Chain:
     return Chain((False, True), np.array([shares, shares]), shares)
 
 
-def gilbert(loss: float, burst: float, late: float = 0.0) -> Chain:
+def gilbert(loss: float, burst: float, late: float) -> Chain:
     """The states are on time, lost, and late if the share `late` of the packets that come is."""
     recovers = 1 / burst
     fails = recovers * loss / (1 - loss)

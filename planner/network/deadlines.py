@@ -56,12 +56,13 @@ def timing_notices(plan: PlantPlan, network: Network) -> list[str]:
     faults = network.faults(plan)
     period = network.period
     depths = instant_depths(plan) | {PLANT: len(plan.agents)}
+    # The plant comes last, so it is still at 0 while its measurements leave.
     ready = dict.fromkeys(depths, 0.0)
     for link in sorted(
         (link for link in faults if not link.delay), key=lambda link: depths[link.target]
     ):
-        sent = 0.0 if link.source == PLANT else ready[link.source]
-        ready[link.target] = max(ready[link.target], sent + faults[link].usual_latency)
+        arrives = ready[link.source] + faults[link].usual_latency
+        ready[link.target] = max(ready[link.target], arrives)
     notices = period_notices(plan.problem, network)
     if ready[PLANT] > period:
         notices.append(

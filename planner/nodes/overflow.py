@@ -1,5 +1,7 @@
 """Which numbers a node can compute with. The agent and `NodeController` both go by these rules."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 LARGEST = 1e150
@@ -29,12 +31,11 @@ def find_flaw(values: bytes, largest: float = LARGEST) -> str:
     return TOO_LARGE if np.abs(numbers).max() > largest else ""
 
 
+@dataclass(eq=False)
 class Overflow(ArithmeticError):
     """A step whose numbers would pass `LARGEST`. It has changed nothing.
 
     `source` sent the packet with the largest of them, or is None if the memory holds that.
     """
 
-    def __init__(self, source: int | None) -> None:
-        super().__init__(source)
-        self.source = source
+    source: int | None

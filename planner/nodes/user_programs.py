@@ -158,7 +158,7 @@ class GivenRealization:
         origins = join([self._owner, self._keeper, acting]).tolist()
         carried: dict[Edge, set[int]] = {edge: set() for edge in topology.edges}
         farthest = np.inf if problem.radius is None else problem.radius
-        for i, law in enumerate(tracked("routing the signals", self._laws, len(self._laws))):
+        for i, law in enumerate(tracked("routing the signals", self._laws)):
             for k in np.union1d(law.measured, law.summed).tolist():
                 delay = paths.delay(origins[k], i)
                 if delay is None or delay > farthest or (k < 0 and origins[k] == i):

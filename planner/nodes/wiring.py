@@ -151,7 +151,7 @@ class _Layout(Allocator):
         self.phases: list[_Reading | list[Stage]] = []
         self.u = np.zeros(plant.problem.inputs, np.intp)
         following = np.zeros(self.registers.stop, np.intp)
-        for nodes in tracked("wiring the nodes", layers.values(), len(layers)):
+        for nodes in tracked("wiring the nodes", layers.values()):
             self._switch_incoming(nodes)
             places, stages = self._place(nodes)
             self.phases.append(stages)

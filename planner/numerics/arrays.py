@@ -4,14 +4,16 @@ A *series* is a stack of matrices or vectors with time as its first axis. One th
 has length 1, so the same code serves time-invariant and time-varying problems.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from .sparse import magnitudes
 
 Floats = NDArray[np.floating]
 Indices = NDArray[np.intp]
@@ -32,7 +34,7 @@ def during(series: Floats, first: int, count: int) -> Floats:
     """The entries in force at `count` steps from `first`. Do not write to them."""
     if len(series) == 1:
         return np.broadcast_to(series, (count, *series.shape[1:]))
-    return series[np.minimum(np.arange(first, first + count), len(series) - 1)]
+    return series.take(np.arange(first, first + count), axis=0, mode="clip")
 
 
 def aligned(*series: Floats) -> list[Floats]:
@@ -49,9 +51,7 @@ def apply(series: Floats, first: int, rows: Floats) -> Floats:
 
 def earlier(series: Floats, steps: int = 1) -> Floats:
     """The series whose entry t is entry t - `steps`. Those before only multiply zeros."""
-    if len(series) == 1:
-        return series
-    return series[np.maximum(np.arange(len(series)) - steps, 0)]
+    return series if len(series) == 1 else during(series, -steps, len(series))
 
 
 def block(series: Floats, rows: Selector, columns: Selector) -> Floats:
@@ -83,7 +83,7 @@ def join(parts: Iterable[Indices]) -> Indices:
     return np.concatenate([_NO_INDICES, *parts])
 
 
-def in_parts(array: np.ndarray, sizes: Sequence[int]) -> list[np.ndarray]:
+def in_parts(array: np.ndarray, sizes: ArrayLike) -> list[np.ndarray]:
     """Cut into parts of so many rows each."""
     return np.split(array, np.cumsum(sizes)[:-1])
 
@@ -107,11 +107,18 @@ def by_key(pairs: Iterable[tuple[Key, Value]]) -> defaultdict[Key, list[Value]]:
     return values
 
 
+def numbered(keys: Sequence[int]) -> Iterator[int]:
+    """Each key's number among its equals, from 1, or 0 if it has none."""
+    counts = Counter(keys)
+    seen = Counter[int]()
+    for key in keys:
+        seen[key] += 1
+        yield seen[key] if counts[key] > 1 else 0
+
+
 def grouped(owner: Indices, count: int) -> list[Indices]:
     """The entries that each of so many owners has."""
-    order = owner.argsort(kind="stable")
-    ends = np.bincount(owner, minlength=count).cumsum()
-    return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
+    return in_parts(owner.argsort(kind="stable"), np.bincount(owner, minlength=count))
 
 
 def batches(shapes: Iterable[tuple[int, ...]]) -> Iterator[list[int]]:
@@ -205,9 +212,7 @@ def spelled_out(places: Selector) -> Indices:
 
 def diagonal(series: Floats) -> Floats:
     """The largest magnitude of each diagonal entry over time."""
-    if len(series) == 1:
-        return np.abs(series[0].diagonal())
-    return np.abs(series.diagonal(0, 1, 2)).max(axis=0)
+    return magnitudes(series).diagonal().copy()
 
 
 def root(covariances: Floats) -> Floats:

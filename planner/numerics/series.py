@@ -78,11 +78,7 @@ def side_by_side(left: Any, right: Any) -> Any:
 
 
 def stacked(upper: Any, lower: Any) -> Any:
-    if is_sparse(upper):
-        from scipy.sparse import vstack
-
-        return as_series(vstack([upper[0], lower[0]]))
-    return np.concatenate(aligned(upper, lower), axis=1)
+    return side_by_side(upper.mT, lower.mT).mT
 
 
 def are_equal(one: Any, other: Any) -> bool:

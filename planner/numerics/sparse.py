@@ -46,9 +46,7 @@ class SparseSeries:
 
     def __mul__(self, factors: Any) -> "SparseSeries":
         """By a number, or by one for each column."""
-        of_columns = np.broadcast_to(factors, self.shape[2])
-        values = self.matrix.data * of_columns[self.matrix.indices]
-        return SparseSeries(pruned(with_values(self.matrix, values), 0))
+        return SparseSeries(pruned(self.matrix.multiply(factors), 0))
 
     def __truediv__(self, divisor: float) -> "SparseSeries":
         return as_series(self.matrix / divisor)

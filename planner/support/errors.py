@@ -2,7 +2,10 @@
 
 import difflib
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
+
+from .listing import some_of
 
 
 class ZetanetError(Exception):
@@ -13,35 +16,32 @@ class InputError(ZetanetError, ValueError):
     """A scenario, file or argument is wrong. The command line exits with status 2."""
 
 
+@dataclass(eq=False)
 class ProblemError(InputError):
     """The value of one scenario key is wrong, so a loader can point to its line.
 
     `block` holds the nodes of the rows and of the columns at fault.
     """
 
-    def __init__(self, key: str, message: str, block: tuple[int, int] | None = None) -> None:
-        super().__init__(key, message, block)
-        self.key = key
-        self.block = block
+    key: str
+    message: str
+    block: tuple[int, int] | None = None
 
     def __str__(self) -> str:
-        return self.args[1]
+        return self.message
 
 
+@dataclass(eq=False)
 class NoController(InputError):
     """None was found that keeps the `subject` bounded. If that `is_proven`, none exists.
 
     With `says_unproven`, the `cure` already says that there may be one.
     """
 
-    def __init__(
-        self, subject: str, cure: str, is_proven: bool = False, says_unproven: bool = False
-    ) -> None:
-        super().__init__(subject, cure, is_proven, says_unproven)
-        self.subject = subject
-        self.cure = cure
-        self.is_proven = is_proven
-        self.says_unproven = says_unproven
+    subject: str
+    cure: str
+    is_proven: bool = False
+    says_unproven: bool = False
 
     def __str__(self) -> str:
         if self.is_proven:
@@ -63,7 +63,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     nearest += (one for one in difflib.get_close_matches(word, choices) if _is_slip(word, one))
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
-    return f"Choose from: {', '.join(choices[:24])}{', ...' if len(choices) > 24 else ''}."
+    return f"Choose from: {some_of(choices, 24)}."
 
 
 def _is_slip(word: str, choice: str) -> bool:

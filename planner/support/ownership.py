@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .errors import InputError
+from .listing import some_of
 
 Recognizer = Callable[[Path], bool]
 """Tells from a file's content whether zetanet wrote it. It may raise anything for a foreign one."""
@@ -41,9 +42,9 @@ def require_ours(path: Path, recognize: Recognizer) -> None:
 def require_empty(folder: Path, kind: str) -> None:
     """Refuse to mix a new result of this kind with whatever else a folder holds."""
     if folder.is_dir() and (names := sorted(path.name for path in folder.iterdir())):
-        listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
         raise InputError(
-            f"{folder} holds {listed}, and is not a {kind}. Choose a new or empty folder."
+            f"{folder} holds {some_of(names, 5)}, and is not a {kind}. "
+            "Choose a new or empty folder."
         )
 
 

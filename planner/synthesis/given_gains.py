@@ -14,7 +14,7 @@ from ..analysis.noise import NoiseCost, drifts_of, input_variances, price_noise
 from ..model import AUTO
 from ..model.augmentation import Augmented, augment_by_sums
 from ..model.problem import Problem
-from ..model.size_limits import check_dimensions, is_whole
+from ..model.size_limits import check_whole, is_whole
 from ..model.topology import build_topology
 from ..nodes.matrices import step_matrix
 from ..nodes.sharing import share_out
@@ -52,7 +52,7 @@ class GivenGains(Design):
             problem = replace(problem, radius=None)
         # A controller's entries say how far its news travels, so a large plant needs no radius.
         if not is_sparse(problem.A) or (is_whole(problem) and problem.radius is None):
-            check_dimensions(len(problem.nodes), problem.states, problem.inputs, 1)
+            check_whole(problem)
             problem = problem.as_dense()
         self._problem, self.fallback, self._remarks = problem, fallback, remarks
         self.advice = [AS_WRITTEN.format(realization)] if realization in ("zeta", "reduced") else []
@@ -112,7 +112,7 @@ def _wired(problem: Problem, feedforward: Feedforward | None = None) -> Plan:
         "compact",
         topology.agents,
         builder.links,
-        [builder.compile(i) for i in tracked("compiling the nodes", agents, len(agents))],
+        [builder.compile(i) for i in tracked("compiling the nodes", agents)],
         pushes,
         feedforward or at_rest(problem),
     )

@@ -4,7 +4,7 @@ An edge of delay d stands for d - 1 relays in a row. Relays are members of sets 
 agent, but have no state and no input, so they add no dimension to any matrix.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.problem import Edge, Problem
 from ..model.topology import Topology
-from ..numerics.arrays import Indices, Selector, as_slice
+from ..numerics.arrays import Indices, Selector, as_slice, by_key, numbered
 
 
 @dataclass(eq=False, slots=True)
@@ -63,7 +63,7 @@ class InformationGraph:
 
     sets: tuple[InformationSet, ...]
     paths: tuple[tuple[int, ...], ...]
-    predecessors: tuple[tuple[int, ...], ...]
+    predecessors: dict[int, list[int]]
     hops: dict[Edge, tuple[int, ...]]
     """The members along each edge: its source, its relays and its target."""
 
@@ -74,8 +74,8 @@ class InformationGraph:
 
 
 def build_information_graph(problem: Problem, topology: Topology) -> InformationGraph:
-    hops = _insert_relays(topology) if problem.radius is None else {}
     radius = problem.radius
+    hops = _insert_relays(topology) if radius is None else {}
     # With a radius, what follows a set depends on the origin and the age, so no two paths meet.
     index_of: dict[tuple[int, ...], int] = {}
     paths = tuple(
@@ -87,25 +87,23 @@ def build_information_graph(problem: Problem, topology: Topology) -> Information
     )
     members_of = [key[0] for key in index_of]
     successor = {r: s for path in paths for r, s in zip(path, path[1:] + path[-1:], strict=True)}
-    predecessors: list[list[int]] = [[] for _ in index_of]
-    for r in range(len(index_of)):
-        predecessors[successor[r]].append(r)
 
     count = len(topology.agents)
     agents_of = [members & ((1 << count) - 1) for members in members_of]
-    twins = Counter(agents_of)
-    seen = Counter[int]()
     owners = np.arange(len(problem.nodes)), problem.state_owner, problem.input_owner
     bits = [topology.agent_of_node[owner] for owner in owners]
     sets = []
-    for index, (members, agents) in enumerate(zip(members_of, agents_of, strict=True)):
-        packed = np.frombuffer(agents.to_bytes(count // 8 + 1, "little"), np.uint8)
+    for index, number in enumerate(numbered(agents_of)):
+        packed = np.frombuffer(agents_of[index].to_bytes(count // 8 + 1, "little"), np.uint8)
         is_member = np.unpackbits(packed, bitorder="little")
         nodes, states, inputs = (is_member[own].nonzero()[0] for own in bits)
-        seen[agents] += 1
-        number = seen[agents] if twins[agents] > 1 else 0
-        sets.append(InformationSet(index, members, nodes, states, inputs, successor[index], number))
-    return InformationGraph(tuple(sets), paths, tuple(map(tuple, predecessors)), hops)
+        sets.append(
+            InformationSet(
+                index, members_of[index], nodes, states, inputs, successor[index], number
+            )
+        )
+    predecessors = by_key((s.next, s.index) for s in sets)
+    return InformationGraph(tuple(sets), paths, predecessors, hops)
 
 
 def _insert_relays(topology: Topology) -> dict[Edge, tuple[int, ...]]:

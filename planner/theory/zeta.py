@@ -39,7 +39,7 @@ class ZetaRealization:
         problem, topology, graph = structure.problem, structure.topology, structure.graph
         units = problem.units
         self._units = units
-        self._C = problem.C
+        self._C = problem.sensors
         self._L = None if L is None else rescaled(L, 1 / units.x, 1 / units.y)
         self._topology = topology
         self._graph = graph
@@ -48,17 +48,16 @@ class ZetaRealization:
         self._entries = in_parts(np.arange(len(self._state_of)), sizes)
         self._K: dict[int, Floats] = {}
         self._advance: dict[int, Floats] = {}
-        u_per_x = units.u[:, None] / units.x
-        x_per_x = units.x[:, None] / units.x
         for gain in gains:
-            s, K, stage = gain.set, gain.scaled_K, gain.scaled_stage
-            self._K[s.index] = K * block(u_per_x, s.u, s.x)
-            advance = (stage.A + stage.B @ K) * block(x_per_x, graph.sets[s.next].x, s.x)
-            self._advance[s.index] = earlier(advance)
+            self._K[gain.set.index] = gain.K
+            self._advance[gain.set.index] = earlier(gain.closed_loop)
         # ζ^s = Σ (A^{sr} + B^{sr}K^r) ζ^r over r → s, leaving out the agent's own noise.
         self._updates = [
-            add([Term(self._advance[r], self._entries[r]) for r in before], len(s.states))
-            for s, before in zip(graph.sets, graph.predecessors, strict=True)
+            add(
+                [Term(self._advance[r], self._entries[r]) for r in graph.predecessors[s.index]],
+                len(s.states),
+            )
+            for s in graph.sets
         ]
 
         self._incoming = by_key((edge.target, edge) for edge in topology.edges)
@@ -69,13 +68,13 @@ class ZetaRealization:
         for edge in topology.edges:
             sets = message(graph, edge)
             self._carried[edge] = self._entries_of(sets)
-            if any(sizes := tuple([len(s.states) for s in sets])):
-                contents = tuple([labels[s.index] for s in sets])
+            if any(sizes := tuple(len(s.states) for s in sets)):
+                contents = tuple(labels[s.index] for s in sets)
                 self.links.append(Link(edge.source, edge.target, edge.delay, contents, sizes))
 
     def programs(self) -> list[Program]:
-        count = len(self._topology.agents)
-        return list(map(self._compile, tracked("compiling the nodes", range(count))))
+        agents = range(len(self._topology.agents))
+        return list(map(self._compile, tracked("compiling the nodes", agents)))
 
     def _entries_of(self, sets: list[InformationSet]) -> Indices:
         return join([self._entries[s.index] for s in sets])
@@ -132,11 +131,10 @@ class ZetaRealization:
 
         A relay has one incoming edge and nothing to remember, so the receiver does its work.
         """
-        advance = self._advance
         frontier = [(r, self._advance[r])]
         for age in range(1, delay):
             frontier = [
-                (origin, onward @ earlier(advance[origin], age))
+                (origin, onward @ earlier(self._advance[origin], age))
                 for later, onward in frontier
                 for origin in self._graph.predecessors[later]
             ]
@@ -155,11 +153,7 @@ class ZetaRealization:
         order = [own, *(s for s in known if s is not own)]
         entries = self._entries_of(order)
         cells = now[entries]
-        states = self._state_of[entries]
-        if self._C is None:
-            C = (states == agent.states[:, None])[None].astype(float)
-        else:
-            C = block(self._C, agent.measured, states)
+        C = block(self._C, agent.measured, self._state_of[entries])
         is_seen = C[0].any(axis=0)
         weights = np.concatenate([np.eye(len(y)), -C[0][:, is_seen]], axis=1)
         innovation = Innovation(join([y, cells[is_seen]]), weights)

@@ -101,7 +101,7 @@ def patch_gains(problem: Problem, agents: Sequence[Agent]) -> list[Floats]:
             change, scale = (np.abs(M * weights).max(axis=1) for M in (L - blocks[i], L))
             if size == PATCH_SIZES[0] or np.any(change > WORTH_A_PATCH * scale + ROUNDING):
                 unsettled.append(i)
-            blocks[i] = L.copy()
+            blocks[i] = L
         wanted = sorted(unsettled)
     if wanted and fits_whole(len(agents), problem.states, problem.inputs):
         L = local_gains(problem.as_dense(), agents)
@@ -127,11 +127,9 @@ def _solve_patches(
             _Observed(*matrices, of_state[x], of_output[y]), PATCH_ROUNDS, PATCH_TOLERANCE
         )
         for k, L, weights in zip(batch, gains, factors, strict=True):
-            rows = columns = slice(0)
             for i in around[k].core:
-                rows = slice(rows.stop, rows.stop + len(agents[i].states))
-                columns = slice(columns.stop, columns.stop + len(agents[i].measured))
-                yield i, L[rows, columns], weights[rows, columns]
+                own = np.ix_(of_state[around[k].states] == i, of_output[around[k].outputs] == i)
+                yield i, L[own], weights[own]
 
 
 def _gain(plant: _Observed, P: Floats) -> tuple[Floats, Floats]:

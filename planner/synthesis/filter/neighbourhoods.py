@@ -30,6 +30,7 @@ from ...support.errors import InputError
 from ...support.progress import report
 from ...theory.diagnosis import refusal
 from .kalman import patch_gains
+from .responses import empty_bank
 
 # Of the small objects that describe one agent, in the problem and in the plan.
 AGENT_BYTES = 15_000
@@ -56,25 +57,11 @@ def local_banks(
 
 
 def _lay_out(j: int, heard: dict[int, int], agents: Sequence[Agent]) -> Bank:
-    """With no coefficients yet. An agent with no sensor has no news, so it needs none, and no ζ."""
-    own = agents[j].measured
-    heard = heard if len(own) else {j: 0}
-    members, delays = np.array(sorted(heard.items())).T
-    no_columns = np.zeros((1, len(agents[j].inputs), 0))
-    return Bank(
-        members=members,
-        origins=np.array([j]),
-        delays=delays[:, None],
-        sizes=np.array([len(own)]),
-        lengths=np.array([max(delays.max(), 1)]),
-        innovations=own,
-        states=np.sort(join(agents[i].states for i in heard if len(own))),
-        outputs=np.sort(join(agents[i].measured for i in heard)),
-        inputs=np.sort(join(agents[i].inputs for i in heard)),
-        taps=no_columns,
-        readout=no_columns,
-        update=np.zeros((1, 0, 0)),
-    )
+    """An agent with no sensor has no news, so it needs no coefficients, and no ζ."""
+    has_news = len(agents[j].measured) > 0
+    members, delays = np.array(sorted(heard.items()) if has_news else [(j, 0)]).T
+    bank = empty_bank(agents, members, [j], delays[:, None], [max(delays.max(), 1)])
+    return bank if has_news else replace(bank, states=join([]))
 
 
 def _shape(bank: Bank) -> tuple[int, ...]:

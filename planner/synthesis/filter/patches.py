@@ -22,7 +22,7 @@ MOST_TIMES_OWN = 5
 
 
 class Patch(NamedTuple):
-    """It serves the agents of its `core`, whose entries come first."""
+    """It serves the agents of its `core`."""
 
     core: list[int]
     states: Indices
@@ -51,7 +51,7 @@ def patches(sources: Onward, agents: Sequence[Agent], wanted: list[int], size: i
             members = _nearest(sources, agents, first, size)
             core = [i for i in members[: max(len(members) // 3, 1)] if i in left]
             left.difference_update(core)
-            in_order = [agents[i] for i in dict.fromkeys([*core, *members])]
+            in_order = [agents[i] for i in members]
             states = join(one.states for one in in_order)
             found.append(Patch(core, states, join(one.measured for one in in_order)))
     return found

@@ -12,15 +12,16 @@ Each keeps only the rows of its set. The nodes outside them meet the rest as noi
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.topology import Topology
+from ...model.topology import Agent, Topology
 from ...numerics.arrays import (
     Floats,
+    Indices,
     Selector,
     aligned,
     among,
@@ -35,7 +36,6 @@ from ...numerics.arrays import (
 )
 from ...plan.filter import Bank
 from ...theory.gains import Gain
-from ...theory.information_graph import InformationSet
 from ...theory.information_structure import InformationStructure
 
 Key = tuple[int, int]
@@ -66,25 +66,24 @@ class InnovationResponses:
         self,
         structure: InformationStructure,
         gains: Iterable[Gain],
-        L: Floats | None = None,
+        L: Floats | None,
         extra: int = 0,
     ) -> None:
         topology = structure.topology
         graph = structure.graph
         self._problem, self._graph, self._agents = structure.problem, graph, topology.agents
         self._extra = extra
-        self._steps = structure.problem.horizon or 1
         self._agent_of_output = topology.agent_of_node[structure.problem.output_owner]
         self._keeps_passes = isinstance(gains, list)
         self.passes: list[Pass] = []
         self._loops: dict[int, Gain] = {}
         origins = by_key((path[-1], j) for j, path in enumerate(graph.paths))
-        self.layouts = {
-            s: self._lay_out(graph.sets[s], origins[s], topology) for s in sorted(origins)
-        }
+        self.layouts = {s: self._lay_out(s, origins[s], topology) for s in sorted(origins)}
         # What each tap adds to x, above what it adds to u.
         self._responses = {
-            s: np.zeros((self._steps, len(bank.states) + len(bank.inputs), len(bank.age)))
+            s: np.zeros(
+                (self._problem.horizon or 1, len(bank.states) + len(bank.inputs), len(bank.age))
+            )
             for s, bank in self.layouts.items()
         }
         self._bank_of = {s: path[-1] for path in graph.paths for s in path}
@@ -112,27 +111,13 @@ class InnovationResponses:
             self._responses[s][:, rows, taps] = own
             self._fresh[self._graph.paths[j][0]].append(taps)
 
-    def _lay_out(self, s: InformationSet, origins: list[int], topology: Topology) -> Bank:
-        members = np.unique(topology.agent_of_node[s.nodes])
-        nothing = np.empty((1, 0, 0))
-        measured = [self._agents[j].measured for j in origins]
+    def _lay_out(self, s: int, origins: list[int], topology: Topology) -> Bank:
+        members = np.unique(topology.agent_of_node[self._graph.sets[s].nodes])
+        delays = topology.delays[np.ix_(members, origins)].astype(np.intp)
         # An innovation that enters a self-loop directly is a tap for one step too, since its agent
         # learns it only after advancing that ζ.
         lengths = [max(len(self._graph.paths[j]) - 1, 1) + self._extra for j in origins]
-        return Bank(
-            members=members,
-            origins=np.array(origins),
-            delays=topology.delays[np.ix_(members, np.array(origins))].astype(np.intp),
-            sizes=np.array(list(map(len, measured))),
-            lengths=np.array(lengths),
-            innovations=join(measured),
-            states=s.states,
-            outputs=np.sort(join(self._agents[i].measured for i in members)),
-            inputs=s.inputs,
-            taps=nothing,
-            readout=nothing,
-            update=nothing,
-        )
+        return empty_bank(self._agents, members, origins, delays, lengths)
 
     def _take(self, gain: Gain) -> None:
         s = gain.set
@@ -228,6 +213,33 @@ class InnovationResponses:
             gradients[one.key] = np.concatenate([on_u, on_next])
             adjoint[of_X] += stage.A[0].T @ on_next + one.gain.scaled_K[0].T @ on_u
         return gradients
+
+
+def empty_bank(
+    agents: Sequence[Agent],
+    members: Indices,
+    origins: list[int],
+    delays: Indices,
+    lengths: list[int],
+) -> Bank:
+    """With no coefficients yet."""
+    measured = [agents[j].measured for j in origins]
+    inputs = np.sort(join(agents[i].inputs for i in members))
+    no_columns = np.zeros((1, len(inputs), 0))
+    return Bank(
+        members=members,
+        origins=np.array(origins),
+        delays=delays,
+        sizes=np.array(list(map(len, measured))),
+        lengths=np.array(lengths),
+        innovations=join(measured),
+        states=np.sort(join(agents[i].states for i in members)),
+        outputs=np.sort(join(agents[i].measured for i in members)),
+        inputs=inputs,
+        taps=no_columns,
+        readout=no_columns,
+        update=np.zeros((1, 0, 0)),
+    )
 
 
 def _joined(taps: list[Selector]) -> Selector:
