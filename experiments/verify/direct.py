@@ -83,7 +83,7 @@ def least_cost(problem: Problem, first: int, starts: Floats, input_delays: Float
     )
     cost = sparse.csr_array(cost)[free][:, free]
     constraints = sparse.csr_array(pick_x - shifted)[:, free]
-    system = sparse.csc_array(sparse.bmat([[cost, constraints.T], [constraints, None]]))
+    system = sparse.block_array([[cost, constraints.T], [constraints, None]], format="csc")
     unknowns = int(free.sum())
     right = np.zeros((unknowns + n * (len(steps) + 1), starts.shape[1]))
     right[unknowns : unknowns + len(starts)] = starts

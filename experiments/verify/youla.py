@@ -20,10 +20,8 @@ Control = Callable[[int], Callable[[int, Floats], Floats]]
 """Given a number of columns, a new controller from the step and y to u."""
 
 
-def _sensors(problem: Problem, step: int) -> tuple[Floats, Floats]:
-    if problem.C is None or problem.V is None:
-        return np.eye(problem.states), np.zeros((problem.states,) * 2)
-    return at(problem.C, step), at(problem.V, step)
+def _sensor_noise(problem: Problem, step: int) -> Floats:
+    return np.zeros_like(problem.Qf) if problem.V is None else at(problem.V, step)
 
 
 def _factor(covariance: Floats) -> Floats:
@@ -69,7 +67,7 @@ def endless_optimum(problem: Problem, control: Control | None = None) -> float |
 
 def _responses(problem: Problem, control: Control | None) -> tuple[Floats, Floats] | None:
     """What costs, and what is measured, after a kick to each input, each w and each v."""
-    C, V = _sensors(problem, 0)
+    C, V = problem.sensors[0], _sensor_noise(problem, 0)
     kicks = block_diag(np.eye(problem.inputs), _factor(problem.W[0]), _factor(V))
     u, x, v = np.vsplit(kicks, [problem.inputs, problem.inputs + problem.states])
     weigh = _factor(problem.weights[0]).T
@@ -96,14 +94,14 @@ def finite_optimum(problem: Problem) -> float | None:
     noises = [
         problem.Sigma0,
         *(at(problem.W, t) for t in range(T)),
-        *(_sensors(problem, t)[1] for t in range(T)),
+        *(_sensor_noise(problem, t) for t in range(T)),
     ]
     sources = block_diag(np.eye(T * m), *map(_factor, noises))
     u, w, v = np.vsplit(sources, [T * m, T * m + (T + 1) * problem.states])
     w, v, charged, measured = np.vsplit(w, T + 1), np.vsplit(v, T), [], []
     x = w[0]
     for t, now in enumerate(np.vsplit(u, T)):
-        measured.append(_sensors(problem, t)[0] @ x + v[t])
+        measured.append(at(problem.sensors, t) @ x + v[t])
         charged.append(_factor(at(problem.weights, t)).T @ np.vstack([x, now]))
         x = at(problem.A, t) @ x + at(problem.B, t) @ now + w[t + 1]
     of_input, of_noise = np.hsplit(np.vstack([*charged, _factor(problem.Qf).T @ x]), [T * m])

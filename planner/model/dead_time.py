@@ -71,7 +71,7 @@ class _Lines:
         return NewStates(names, getattr(problem, f"{noun}_owner")[self.entry], delay_line)
 
 
-def with_delays(problem: Problem, delays: Delays, course: Course | None = None) -> Problem:
+def with_delays(problem: Problem, delays: Delays, course: Course) -> Problem:
     """Only a dead time that is no whole number of steps needs the plant's `course`."""
     inputs, outputs = _lines(problem, delays)
     larger = problem
@@ -87,7 +87,7 @@ def with_delays(problem: Problem, delays: Delays, course: Course | None = None) 
         return problem
 
     def connected(key: str, model: Model) -> Model:
-        until = cache(partial(_until, getattr(problem, key), course and partial(course, key)))
+        until = cache(partial(_until, problem, course, key))
         return _connected(model, until, problem.sensors, delays, inputs, outputs)
 
     larger = larger.with_models(connected)
@@ -121,14 +121,14 @@ def _lines(problem: Problem, delays: Delays) -> tuple[_Lines, _Lines]:
     return inputs, _Lines(inputs.first + len(inputs.entry), delays.output_lengths)
 
 
-def _until(step: Model, course: Callable[[float], Model] | None, share: float) -> Model:
+def _until(problem: Problem, course: Course, key: str, share: float) -> Model:
+    step = getattr(problem, key)
     if share == 1:
         return step
     if share == 0:
         G = None if step.G is None else step.G * 0
         return Model(identity(step.A, step.A.shape[1]), step.B * 0, step.disturbance * 0, G=G)
-    assert course is not None
-    return course(share)
+    return course(key, share)
 
 
 def _connected(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Indices, by_key, grouped, join
+from ..numerics.arrays import Indices, by_key, grouped, join
 from ..numerics.sparse import gathered
 from .names import Entries
 from .problem import Edge, Problem
@@ -28,8 +28,8 @@ class Subsystems:
         place = {node: k for k, node in enumerate(nodes)}
         x, u, y = (np.sort(join(own[node] for node in nodes)) for own in self._entries)
 
-        def cut(series: Any, rows: Indices, columns: Indices) -> Floats:
-            return gathered(series[0], rows[None], columns[None])
+        def cut(series: Any, rows: Indices, columns: Indices) -> Any:
+            return None if series is None else gathered(series[0], rows[None], columns[None])
 
         def unnamed(owner: Indices) -> Entries:
             return Entries(tuple(map(str, range(len(owner)))), np.searchsorted(nodes, owner))
@@ -38,7 +38,6 @@ class Subsystems:
             known = np.flatnonzero(self._is_known[x])
             added = replace(added, shown=int(np.sum(x < added.shown)), known=known)
         edges = (edge for node in nodes for edge in self._outgoing[node] if edge.target in place)
-        has_sensors = problem.C is not None
         n = len(x)
         return Problem(
             name="part",
@@ -57,12 +56,12 @@ class Subsystems:
             setpoint=np.zeros((1, n)),
             input_setpoint=np.zeros((1, len(u))),
             disturbance=np.zeros((1, n)),
-            C=cut(problem.C, y, x) if has_sensors else None,
-            V=cut(problem.V, y, y) if has_sensors else None,
+            C=cut(problem.C, y, x),
+            V=cut(problem.V, y, y),
             radius=problem.radius,
             Qi=problem.Qi[y] if problem.Qi is not None and problem.Qi[y].any() else None,
             added_states=added,
             state_entries=unnamed(problem.state_owner[x]),
             input_entries=unnamed(problem.input_owner[u]),
-            output_entries=unnamed(problem.output_owner[y]) if has_sensors else None,
+            output_entries=unnamed(problem.output_owner[y]),
         )

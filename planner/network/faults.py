@@ -4,6 +4,7 @@ A packet's fate depends only on the seed, the link and the step, so the simulato
 batched sweep all inject the same faults.
 """
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -134,15 +135,14 @@ class FateTable:
     """Looks up fates by step, and keeps only the latest few blocks."""
 
     def __init__(self, fault: Fault, seed: int, source: int, target: int, delay: int) -> None:
-        self._kept = 4 + delay // BLOCK
-        self._upcoming = enumerate(fates_of_streams(fault, [Stream(seed, source, target)], BLOCK))
-        self._blocks: dict[int, list[tuple[int, bool]]] = {}
-        self._newest = -1
+        self._upcoming = fates_of_streams(fault, [Stream(seed, source, target)], BLOCK)
+        self._latest = deque[tuple[int, bool]](maxlen=delay + 4 * BLOCK)
+        self._end = 0
 
     def at(self, step: int) -> tuple[int, bool]:
         """The fate at a step less than the delay and two blocks before the latest one asked for."""
-        while self._newest < step // BLOCK:
-            self._newest, ((latencies,), (lost,)) = next(self._upcoming)
-            self._blocks[self._newest] = list(zip(latencies.tolist(), lost.tolist(), strict=True))
-            self._blocks.pop(self._newest - self._kept, None)
-        return self._blocks[step // BLOCK][step % BLOCK]
+        while self._end <= step:
+            (latencies,), (lost,) = next(self._upcoming)
+            self._latest.extend(zip(latencies.tolist(), lost.tolist(), strict=True))
+            self._end += BLOCK
+        return self._latest[step - self._end]

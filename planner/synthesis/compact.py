@@ -17,7 +17,6 @@ from ..nodes.compiler import Compiler, Term
 from ..numerics.arrays import Floats, Indices, by_key, join
 from ..plan.filter import Bank
 from ..plan.records import Innovation, Link, Program
-from ..support.progress import tracked
 from ..theory.information_structure import InformationStructure
 
 
@@ -48,11 +47,7 @@ class CompactRealization:
             contents = tuple(labels[j] for j in carried), tuple(sizes[j] for j in carried)
             self.links.append(Link(edge.source, edge.target, edge.delay, *contents))
 
-    def programs(self) -> list[Program]:
-        agents = range(len(self._memberships))
-        return list(map(self._compile, tracked("compiling the nodes", agents)))
-
-    def _compile(self, i: int) -> Program:
+    def compile(self, i: int) -> Program:
         compiler, units, agent = Compiler(), self._units, self._structure.topology.agents[i]
         banks = [(self._banks[b], member) for b, member in self._memberships[i]]
         p = len(agent.measured)

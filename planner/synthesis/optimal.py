@@ -25,6 +25,7 @@ from ..plan.filter import Filter, in_natural_units
 from ..plan.records import Detuning, Grade, Plan, Realization
 from ..reference.feedforward import Nominal, follow_signals, least_cost
 from ..support.errors import InputError, NoController
+from ..support.progress import tracked
 from ..support.threads import threads_for
 from ..theory.bounds import Bounds, find_bounds, has_centralized_cost
 from ..theory.gains import Gains
@@ -88,7 +89,8 @@ class OptimalDesign(Design):
             builder = ZetaRealization(structure, self.gains, self.filter.L)
         else:
             builder = CompactRealization(structure, self.filter.banks)
-        problem, agents, programs = structure.problem, structure.topology.agents, builder.programs()
+        problem, agents = structure.problem, structure.topology.agents
+        programs = [builder.compile(i) for i in tracked("compiling the nodes", range(len(agents)))]
         if augmented.has_registers:
             problem = replace(augmented.original, radius=problem.radius)
             agents = build_topology(problem).agents

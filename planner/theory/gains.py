@@ -227,14 +227,12 @@ def lasting_cost(gain: Gain, states: Indices) -> float:
 
 
 def _stage(problem: Problem, r: InformationSet, next_x: Selector) -> Stage:
-    x = r.x
-    u = r.u
     return Stage(
-        block(problem.A, next_x, x),
-        block(problem.B, next_x, u),
-        block(problem.Q, x, x),
-        block(problem.R, u, u),
-        block(problem.S, x, u),
+        block(problem.A, next_x, r.x),
+        block(problem.B, next_x, r.u),
+        block(problem.Q, r.x, r.x),
+        block(problem.R, r.u, r.u),
+        block(problem.S, r.x, r.u),
     )
 
 

@@ -24,7 +24,6 @@ from ..numerics.arrays import (
     join,
 )
 from ..plan.records import Innovation, Link, Program
-from ..support.progress import tracked
 from .gains import Gains
 from .information_graph import InformationSet
 from .information_structure import InformationStructure
@@ -72,14 +71,10 @@ class ZetaRealization:
                 contents = tuple(labels[s.index] for s in sets)
                 self.links.append(Link(edge.source, edge.target, edge.delay, contents, sizes))
 
-    def programs(self) -> list[Program]:
-        agents = range(len(self._topology.agents))
-        return list(map(self._compile, tracked("compiling the nodes", agents)))
-
     def _entries_of(self, sets: list[InformationSet]) -> Indices:
         return join([self._entries[s.index] for s in sets])
 
-    def _compile(self, i: int) -> Program:
+    def compile(self, i: int) -> Program:
         compiler = Compiler()
         y = compiler.reserve(self._units.y[self._topology.agents[i].measured])
         kept = memory(self._graph, self._topology, i)
