@@ -10,6 +10,7 @@ from ..numerics.sparse import is_sparse
 from ..support.errors import ProblemError
 from .least_squares import Goal, in_turn
 from .problem import Problem
+from .units import rescaled
 
 # A large plant is tried on so many random errors, which tells up to as many missing inputs.
 TRIALS = 8
@@ -33,7 +34,10 @@ def check_sums_can_rest(problem: Problem) -> None:
     summed = np.flatnonzero(problem.Qi)
     count = len(summed)
     at_rest = balance_equations(scaled.A, scaled.B)
-    sensors = padded(part(scaled.sensors, summed), (count, at_rest.shape[2]))
+    size = at_rest.shape[2]
+    # With fast sampling the plant's equations are tiny beside those of its dead times.
+    at_rest = rescaled(at_rest, abs(at_rest[0]).sum(axis=1).clip(min=1e-300), np.ones(size))
+    sensors = padded(part(scaled.sensors, summed), (count, size))
     if is_sparse(at_rest):
         wanted = np.random.default_rng(0).normal(size=(TRIALS, count))
     else:

@@ -58,11 +58,10 @@ class Held:
             self._recent = grown
 
     def read(self, step: int, entries: Indices, due: Floats, ages: np.ndarray) -> Floats:
-        recent = self._recent
         kept = len(self._recent)
-        recent[step % kept, entries] = due
+        self._recent[step % kept, entries] = due
         if self._reach:
-            due = recent[(step - ages) % kept, entries[:, None], np.arange(ages.shape[1])]
+            due = self._recent[(step - ages) % kept, entries[:, None], np.arange(ages.shape[1])]
         # Older values came at an earlier step, so they are the newest already.
         newest = np.where((ages >= 0) & (ages <= self._reach), due, self._newest[entries])
         self._newest[entries] = newest

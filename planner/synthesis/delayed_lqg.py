@@ -104,7 +104,6 @@ class Delayed:
         It keeps the prediction of x and the sums, both as old as y, and the inputs since then.
         """
         problem = self.problem
-        extended = self.central.problem
         m = problem.inputs
         summed = np.flatnonzero([] if problem.Qi is None else problem.Qi)
         sizes = [
@@ -121,7 +120,7 @@ class Delayed:
             known = [x, y - problem.C[0] @ x, sums] if len(summed) else [x]
         estimate = np.vstack(known)
         for step in range(self.delay):
-            estimate = extended.model.move(0, estimate, sent[step * m :][:m])
+            estimate = self.central.problem.model.move(0, estimate, sent[step * m :][:m])
         u = self.central.K[0] @ estimate
         inputs = np.vstack([sent, u])
         next_predicted = problem.model.move(0, x, inputs[:m])

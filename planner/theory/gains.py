@@ -17,6 +17,7 @@ from ..numerics.arrays import (
     as_slice,
     at,
     block,
+    by_key,
     join,
     largest,
     root,
@@ -153,13 +154,10 @@ class Gains:
         """The paper's V₀. Each walk notes its parts, so it needs none of its own after one."""
         if not self._noise_costs:
             deque(self, maxlen=0)
-        cost = sum(self._noise_costs.values())
-        paths = self._structure.graph.paths
-        for gain in self.loops:
-            origins = zip(self._structure.topology.agents, paths, strict=True)
-            states = join(agent.states for agent, path in origins if path[-1] == gain.set.index)
-            cost += lasting_cost(gain, states)
-        return cost
+        origins = zip(self._structure.topology.agents, self._structure.graph.paths, strict=True)
+        ending = by_key((path[-1], agent.states) for agent, path in origins)
+        lasting = (lasting_cost(gain, join(ending[gain.set.index])) for gain in self.loops)
+        return sum(self._noise_costs.values()) + sum(lasting)
 
     def __iter__(self) -> Iterator[Gain]:
         entering = self._structure.entering

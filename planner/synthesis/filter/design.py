@@ -1,13 +1,13 @@
 """From the gains to the filter of innovations, refined where that can lower its cost."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
-from ...analysis.filter.spectrum import Spectrum
 from ...model.augmentation import Augmented
 from ...model.size_limits import TOO_LARGE_TO_REFINE, is_refinable
-from ...numerics.arrays import largest
-from ...plan.filter import Bank, Filter, Refinement
+from ...numerics.arrays import Floats, largest
+from ...plan.filter import Bank, Filter
 from ...theory.gains import Gains
 from ...theory.information_structure import InformationStructure
 from .fixed_modes import has_fixed_mode
@@ -16,10 +16,6 @@ from .neighbourhoods import local_banks
 from .refinement import refine
 from .responses import InnovationResponses
 
-RAN_OUT = (
-    "Refinement used up its budget of evaluations. This is the best stable controller that it had "
-    "found by then, and a cheaper one may exist."
-)
 LARGE_GAINS = (
     "Refinement has made some gains over 100 times those of centralized control, on states that "
     "little noise reaches. Any error there gets a violent answer. Give such states some noise in W."
@@ -35,34 +31,30 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
         for k, bank in enumerate(banks):
             banks[k] = bank.in_users_units(problem.units)
         return Filter(tuple(banks), None, "too large", (TOO_LARGE_TO_REFINE,))
-    is_optimal = structure.problem_class.is_papers
-    is_zeta = structure.realization == "zeta"
-    if is_zeta and is_optimal and not _needs_banks(augmented):
+    is_papers_zeta = structure.realization == "zeta" and structure.problem_class.is_papers
+    if is_papers_zeta and not _needs_banks(augmented):
         return Filter()
     L = local_gains(problem, structure.topology.agents)
-    refinement: Refinement = "not tried"
-    remarks = ()
-    could_gain = not (is_optimal or problem.horizon)
-    if could_gain and not is_refinable(problem.states, len(structure.graph.sets)):
-        refinement = "too large"
-        remarks = (TOO_LARGE_TO_REFINE,)
-    elif could_gain and not is_zeta and not has_fixed_mode(problem.scaled):
-        make_responses = partial(InnovationResponses, structure, list(gains), L)
-        if refined := refine(problem.scaled, Spectrum(problem.scaled), make_responses):
-            remarks = (RAN_OUT,) if refined.ran_out else ()
-            if L is None and _leans_on_exact_states(refined.banks, gains):
-                remarks += (LARGE_GAINS,)
-            banks = _in_users_units(refined.banks, structure)
-            refinement = "converged" if refined.has_converged else "stopped"
-            return Filter(banks, L, refinement, remarks, refined.cost)
-        refinement = "gave up"
-        remarks = (GAVE_UP,)
-    return Filter(
-        _in_users_units(InnovationResponses(structure, gains, L).banks(), structure),
-        L,
-        refinement,
-        remarks,
-    )
+    found = _refined(structure, gains, L)
+    banks = found.banks or InnovationResponses(structure, gains, L).banks()
+    return replace(found, banks=tuple(bank.in_users_units(problem.units) for bank in banks), L=L)
+
+
+def _refined(structure: InformationStructure, gains: Gains, L: Floats | None) -> Filter:
+    """In natural units. One that is not refined says why, and has no banks."""
+    problem = structure.problem.scaled
+    if structure.problem_class.is_papers or problem.horizon:
+        return Filter()
+    if not is_refinable(problem.states, len(structure.graph.sets)):
+        return Filter(refinement="too large", remarks=(TOO_LARGE_TO_REFINE,))
+    if structure.realization == "zeta" or has_fixed_mode(problem):
+        return Filter()
+    found = refine(problem, partial(InnovationResponses, structure, list(gains), L))
+    if found is None:
+        return Filter(refinement="gave up", remarks=(GAVE_UP,))
+    if L is None and _leans_on_exact_states(found.banks, gains):
+        return replace(found, remarks=(*found.remarks, LARGE_GAINS))
+    return found
 
 
 def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:
@@ -75,7 +67,3 @@ def _needs_banks(augmented: Augmented) -> bool:
     """Whether the loop is priced or checked where Theorem 1 says nothing."""
     problem = augmented.original
     return augmented.has_sums or problem.has_limits or problem.exact is not None
-
-
-def _in_users_units(banks: Iterable[Bank], structure: InformationStructure) -> tuple[Bank, ...]:
-    return tuple(bank.in_users_units(structure.problem.units) for bank in banks)

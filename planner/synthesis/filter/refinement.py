@@ -6,7 +6,6 @@ optimum is local.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ...analysis.filter.spectrum import Spectrum, change_per_step
 from ...model.problem import Problem
 from ...numerics.arrays import Floats, block_diag, in_parts
 from ...numerics.lbfgs import Budget, minimize
-from ...plan.filter import Bank
+from ...plan.filter import Bank, Filter
 from ...support.progress import report
 from .responses import Corrections, InnovationResponses, Key
 
@@ -40,12 +39,10 @@ MakeResponses = Callable[[int], InnovationResponses]
 """Given the number of extra taps."""
 
 
-@dataclass(frozen=True, eq=False)
-class Refined:
-    banks: tuple[Bank, ...]
-    has_converged: bool
-    ran_out: bool
-    cost: float | None
+RAN_OUT = (
+    "Refinement used up its budget of evaluations. This is the best stable controller that it had "
+    "found by then, and a cheaper one may exist."
+)
 
 
 class Search:
@@ -135,13 +132,13 @@ class Search:
         return scales
 
 
-def refine(problem: Problem, spectrum: Spectrum, make_responses: MakeResponses) -> Refined | None:
-    """For a problem in natural units. None if no stable loop was found."""
-    if refined := _lengthened(problem, spectrum, make_responses, False, 0, {}):
+def refine(problem: Problem, make_responses: MakeResponses) -> Filter | None:
+    """The problem and the banks are in natural units. None if no stable loop was found."""
+    if refined := _lengthened(problem, make_responses, False, 0, {}):
         return refined
     for frees_states in (False, True):
         if stable := _stabilized(problem, make_responses, frees_states):
-            return _lengthened(problem, spectrum, make_responses, frees_states, *stable)
+            return _lengthened(problem, make_responses, frees_states, *stable)
     return None
 
 
@@ -158,16 +155,16 @@ def roughly_refined(spectrum: Spectrum, make_responses: MakeResponses) -> tuple[
 
 def _lengthened(
     problem: Problem,
-    spectrum: Spectrum,
     make_responses: MakeResponses,
     frees_states: bool,
     extra: int,
     corrections: Corrections,
-) -> Refined | None:
+) -> Filter | None:
     """Double the extra taps until that gains little, and less than the time before.
 
     On a slow plant, the gains first rise until the taps span its time constants.
     """
+    spectrum = Spectrum(problem)
     stages: list[tuple[float, tuple[Bank, ...]]] = []
     left = TO_REFINE
     gained = 0.0
@@ -195,7 +192,12 @@ def _lengthened(
     if not stages:
         return None
     banks = next(banks for cost, banks in stages if cost <= (1 + WORTHWHILE) * stages[-1][0])
-    return Refined(banks, has_converged, ran_out, exact_cost(problem, banks, spectrum))
+    return Filter(
+        banks,
+        refinement="converged" if has_converged else "stopped",
+        remarks=(RAN_OUT,) if ran_out else (),
+        cost=exact_cost(problem, banks, spectrum),
+    )
 
 
 def _stabilized(

@@ -113,7 +113,7 @@ class InnovationResponses:
 
     def _lay_out(self, s: int, origins: list[int], topology: Topology) -> Bank:
         members = np.unique(topology.agent_of_node[self._graph.sets[s].nodes])
-        delays = topology.delays[np.ix_(members, origins)].astype(np.intp)
+        delays = topology.delays[np.ix_(members, np.array(origins))].astype(np.intp)
         # An innovation that enters a self-loop directly is a tap for one step too, since its agent
         # learns it only after advancing that ζ.
         lengths = [max(len(self._graph.paths[j]) - 1, 1) + self._extra for j in origins]
