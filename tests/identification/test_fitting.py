@@ -42,7 +42,7 @@ def test_the_column_goes_from_its_log_to_a_plan_near_the_true_optimum(zetanet):
 def test_a_house_under_feedback_with_gaps_and_loads():
     rooms = "living", "bed", "office"
     problem = zetanet.fit(
-        LOGS / "house.csv",
+        ROOT / "examples" / "house" / "log.csv",
         inputs=[f"{room}_valve" for room in rooms],
         outputs=[f"{room}_temp" for room in rooms],
         loads="outdoor,sun",
