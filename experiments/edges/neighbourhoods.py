@@ -58,7 +58,7 @@ class _PartPricer:
         problem = problem.as_sparse()
         assert problem.radius is not None
         self._subsystems = Subsystems(problem)
-        self._neighbours = neighbours_of(problem)
+        self._neighbours = neighbours_of(problem).tolil().rows
         backwards = [Edge(edge.target, edge.source, edge.delay) for edge in problem.edges]
         self._news = news_within(len(problem.nodes), [*problem.edges, *backwards], problem.radius)
         self._states = np.bincount(problem.state_owner, minlength=len(problem.nodes))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ...planner.analysis.impulse_responses import expected_over
-from ...planner.analysis.misses.markov_jumps import Undecided
+from ...planner.analysis.krylov import Undecided
 from ...planner.analysis.misses.pricer import THOROUGH, Effort, Pricer
 from ...planner.analysis.misses.result import Method, NetworkCost
 from ...planner.model.problem import Problem

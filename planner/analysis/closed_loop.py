@@ -20,6 +20,9 @@ from ..model.problem import Problem
 from ..model.units import Units
 from ..numerics.arrays import Floats, at, block_diag, root, symmetric
 
+NO_MISSES = np.zeros((0, 0))
+"""The covariance of d in a loop without switches."""
+
 
 @dataclass(frozen=True, eq=False)
 class LinearController:
@@ -174,13 +177,13 @@ class ClosedLoop:
     def output_moment(self, P: Floats, of_d: Floats) -> Floats:
         return self.C @ P @ self.C.T + self.D @ of_d @ self.D.T
 
-    def cost(self, P: Floats, of_d: Floats) -> float:
+    def cost(self, P: Floats, of_d: Floats = NO_MISSES) -> float:
         return float(np.sum(self.weights * self.output_moment(P, of_d)))
 
     def added(self, of_d: Floats) -> Floats:
         """What the noise and d add to the covariance of z⁺."""
         return self.noise @ self.noise.T + self.B @ of_d @ self.B.T
 
-    def advanced(self, P: Floats, of_d: Floats) -> Floats:
+    def advanced(self, P: Floats, of_d: Floats = NO_MISSES) -> Floats:
         """The covariance of z⁺. An asymmetry from rounding would grow."""
         return symmetric(self.A @ P @ self.A.T + self.added(of_d))

@@ -17,7 +17,7 @@ from ..network.network import Policy
 from ..nodes.signal_units import register_units, signal_units
 from ..nodes.switches import Switches
 from ..nodes.wiring import Wiring, by_link
-from ..numerics.arrays import Allocator, Floats, Indices, join
+from ..numerics.arrays import Allocator, Floats, Indices, in_parts, join
 from ..plan.records import Link, NodePlan, Plan
 from .closed_loop import ClosedLoop, LinearController
 
@@ -27,20 +27,11 @@ _Term = tuple[Indices, Indices, Floats]
 
 
 def closed_loop(
-    plan: Plan,
-    model: Problem | None = None,
-    misses: MissChances | None = None,
-    on_late: Policy = "zero",
+    plan: Plan, misses: MissChances | None = None, on_late: Policy = "zero"
 ) -> ClosedLoop:
-    """The plan's controller around the plant that `model` simulates, or else the plan's own.
-
-    That plant needs the same inputs and measurements, and may have any states and dead times.
-    """
-    own = plan.plant.problem
+    """The plan's controller around the plant that its runs simulate."""
     controller = Interconnection(plan, misses or {}, on_late).controller()
-    if model is not None:
-        controller = controller.in_other_units(own.units, model.units)
-    return controller.close(simulated_plant(model or own))
+    return controller.close(simulated_plant(plan.plant.problem))
 
 
 def simulated_plant(problem: Problem) -> Problem:
@@ -164,7 +155,7 @@ class Interconnection:
         if gains is not None:
             rows = np.hstack([rows, of_signals @ spread])
         risks = [chance_of(link) for link, _, _ in self._noises]
-        outputs, following, v = np.split(rows, np.cumsum([len(k) for k in order.results[:-1]]))
+        outputs, following, v = in_parts(rows, list(map(len, order.results)))
         widths = tuple(len(d) for _, d, _ in self._noises)
         variances = tuple(risk * (1 - risk) for risk in risks)
         return LinearController(outputs, following, v, widths, variances), signals

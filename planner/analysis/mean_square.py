@@ -6,8 +6,7 @@ itself, by a linear map whose spectral radius is the *mean-square gain*. The loo
 stable exactly if the mean loop is stable and that gain is below 1.
 """
 
-from functools import cached_property
-from itertools import pairwise, product
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,8 @@ import scipy
 from ..numerics.arrays import Floats, largest, spectral_radius, symmetric
 from ..numerics.lyapunov import Lyapunov
 from ..numerics.modes import Modes
-from ..support.errors import RunError
 from .closed_loop import ClosedLoop
+from .krylov import dominant_mode, fixed_point
 
 # The map is written out as a matrix up to the first number of unknowns, and never past the second.
 FEW_UNKNOWNS = 60
@@ -76,23 +75,14 @@ class MeanSquare:
             if size < 0.8:
                 return float(size)
         # With the identity added, the eigenvalue sought is the largest, and is never zero.
-        operator = self._identity_plus_map(1)
-        gain = 0.0
-        finest: Any = 1e-12 if self.loop.size <= SMALL_LOOP else 1e-5
-        for tolerance in (1e-2, finest):
-            try:
-                found: Any = scipy.sparse.linalg.eigs(
-                    operator, 1, v0=mapped, tol=tolerance, ncv=8, maxiter=100
-                )  # pyright: ignore[reportArgumentType]
-            except scipy.sparse.linalg.ArpackNoConvergence:
-                raise RunError(
-                    "The test of stability did not converge. Use `zetanet sweep`."
-                ) from None
-            gain = abs(found[0][0]) - 1
-            mapped = found[1][:, 0].real
-            if not 0.8 < gain < 1.25:
+        size = 1.0
+        for tolerance in (1e-2, 1e-12 if self.loop.size <= SMALL_LOOP else 1e-5):
+            size, mapped = dominant_mode(
+                lambda given: given + self._mapped(given), mapped, tol=tolerance, ncv=8, maxiter=100
+            )
+            if not 1.8 < size < 2.25:
                 break
-        return max(float(gain), 0.0)
+        return max(size - 1, 0.0)
 
     @cached_property
     def lasting_modes(self) -> Modes:
@@ -142,13 +132,8 @@ class MeanSquare:
             return np.zeros_like(first)
         if self._matrix is not None:
             return self._covariance(scipy.linalg.lu_solve(self._factors, source, int(transposed)))
-        residual = self._identity_plus_map(-1, transposed)
-        found, failed = scipy.sparse.linalg.gmres(
-            residual, source, rtol=1e-11, restart=100, maxiter=4
-        )
-        if failed and largest(residual @ found - source) > 1e-9 * largest(found):
-            raise RunError("The covariance did not settle: the loop is at its stability limit.")
-        return self._covariance(found)
+        step = partial(self._mapped, transposed=transposed)
+        return self._covariance(fixed_point(step, source, 1e-11))
 
     def _covariance(self, unknowns: Floats) -> Floats:
         covariance = np.zeros_like(self.loop.block_variances)
@@ -168,12 +153,6 @@ class MeanSquare:
         of_v = loop.Cv @ P @ loop.Cv.T + loop.Dv @ given @ loop.Dv.T
         return (loop.block_variances * of_v)[self._unknowns]
 
-    def _identity_plus_map(self, factor: float, transposed: bool = False) -> Any:
-        def apply(unknowns: Floats) -> Floats:
-            return unknowns + factor * self._mapped(unknowns, transposed)
-
-        return scipy.sparse.linalg.LinearOperator((self._count, self._count), apply, dtype=float)  # pyright: ignore[reportCallIssue]
-
     @cached_property
     def _factors(self) -> Any:
         assert self._matrix is not None
@@ -190,13 +169,15 @@ class MeanSquare:
         if (responses := self.lyapunov.responses(loop.Cv, loop.B)) is None:
             return None
         responses = np.concatenate([responses, loop.Dv[:, :, None]], axis=2)
-        blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *loop.widths]))]
-        entries = [slice(*ends) for ends in pairwise(np.cumsum([0, *np.square(loop.widths)]))]
-        matrix = np.zeros((count, count))
-        links = list(zip(blocks, entries, strict=True))
-        for (caused, rows), (cause, columns) in product(links, links):
-            height, width, steps = responses[caused, cause].shape
-            flat = responses[caused, cause].reshape(-1, steps)
-            pairs = (flat @ flat.T).reshape(height, width, height, width)
-            matrix[rows, columns] = pairs.transpose(0, 2, 1, 3).reshape(height**2, width**2)
+        ends = np.cumsum(loop.widths[:-1], dtype=int)
+        rows = np.split(responses, ends)
+        matrix = np.block([list(map(_squared, np.hsplit(row, ends))) for row in rows])
         return loop.block_variances[self._unknowns][:, None] * matrix
+
+
+def _squared(responses: Floats) -> Floats:
+    """The sum of the Kronecker squares of matrices, which lie along the last axis."""
+    height, width, steps = responses.shape
+    flat = responses.reshape(-1, steps)
+    pairs = (flat @ flat.T).reshape(height, width, height, width)
+    return pairs.swapaxes(1, 2).reshape(height**2, width**2)

@@ -23,7 +23,6 @@ from .probes.probing import probe
 from .stability import describe_drifts
 
 IDLE_MODE = "The controller has a mode that never fades, and that no cost depends on."
-NO_MISSES = np.zeros((0, 0))
 
 
 class NoiseCost(NamedTuple):
@@ -57,9 +56,9 @@ def _total_cost(plan: Plan) -> float:
     problem = plan.plant.problem
     total = 0.0
     for loop, P in covariances(plan):
-        total += loop.cost(P, NO_MISSES)
+        total += loop.cost(P)
         if loop.step + 1 == problem.horizon:
-            of_x = loop.advanced(P, NO_MISSES)[: problem.states, : problem.states]
+            of_x = loop.advanced(P)[: problem.states, : problem.states]
             total += float(np.sum(loop.model.Qf * of_x))
     return total
 
@@ -77,7 +76,7 @@ def covariances(plan: Plan) -> Iterator[tuple[ClosedLoop, Floats]]:
     for t in range(model.horizon or 0):
         loop = nodes.controller(t).close(model, t)
         yield loop, P
-        P = loop.advanced(P, NO_MISSES)
+        P = loop.advanced(P)
 
 
 def input_variances(plan: Plan) -> Floats:

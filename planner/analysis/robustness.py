@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -46,16 +46,16 @@ class Plant(NamedTuple):
     """How often it was drawn."""
 
 
-class Trial(NamedTuple):
-    """What the noise costs on one plant. Of two unstable loops, the faster growing is worse."""
+@dataclass(frozen=True, order=True)
+class Trial:
+    """What the noise costs on one plant.
+
+    The greater trial is the worse. Of two unstable loops, that is the faster growing.
+    """
 
     cost: float
     growth: float
-    plant: Plant
-
-    @property
-    def badness(self) -> tuple[float, float]:
-        return self.cost, self.growth
+    plant: Plant = field(compare=False)
 
 
 def draw_plants(problem: Problem, count: int, seed: int) -> list[Plant]:
@@ -113,17 +113,13 @@ class Trials:
                 position[entry] *= -1
                 variant = variant_at(problem, number, position, ranges)
                 (trial,) = self.on([Plant(variant, plant_of(problem, variant))])
-                if trial.badness > worst.badness:
+                if trial > worst:
                     worst = trial
                 else:
                     position[entry] *= -1
             if worst is before:
                 break
         return worst
-
-
-def worst_of(trials: Sequence[Trial]) -> Trial:
-    return max(trials, key=lambda trial: trial.badness)
 
 
 def mean_of(trials: Sequence[Trial]) -> float:
@@ -141,7 +137,7 @@ def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Tri
     models = len(dynamics_of(problem))
     starts = drawn + trials.on(draw_plants(problem, 8 * models, seed=0))
     of_each = ([one for one in starts if one.plant.variant.number == k] for k in range(models))
-    worst = worst_of([*drawn, *(trials.climb(worst_of(own)) for own in of_each)])
+    worst = max([*drawn, *(trials.climb(max(own)) for own in of_each)])
     tried = drawn if any(worst is one for one in drawn) else [*drawn, worst]
     unstable = sum(math.isinf(trial.cost) for trial in tried)
     costs = UncertainCosts(

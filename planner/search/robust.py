@@ -18,7 +18,6 @@ from ..analysis.robustness import (
     draw_plants,
     judge,
     mean_of,
-    worst_of,
 )
 from ..build import build
 from ..model.uncertainty import describe
@@ -34,6 +33,8 @@ SEARCHED = 40
 MOST_ROUNDS = 6
 # A step on the grid must gain this share of the mean cost.
 WORTH_A_STEP = 1e-3
+# Either factor alone, or one traded for the other.
+MOVES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1)
 
 Point = tuple[int, int]
 """The steps of R's factor and of V's."""
@@ -64,6 +65,12 @@ def _detuning(point: Point) -> Detuning:
     return Detuning(R, V)
 
 
+def _outwards() -> Iterator[Point]:
+    """Along both axes and the diagonal, in factors of 10."""
+    for steps in range(0, MOST_STEPS + 1, 2):
+        yield from ((0, steps), (steps, 0), (steps, steps))
+
+
 class _Search:
     """Plans each point of the grid once, and tries it on a few plants."""
 
@@ -75,18 +82,17 @@ class _Search:
         self.added: list[Plant] = []
         self._trials: dict[Point, tuple[Trials, list[Trial]]] = {}
         self._plants = draw_plants(self.problem, SEARCHED, seed=0)
-        has_sensor_noise = self.problem.V is not None and bool(self.problem.V.any())
-        self._limits = MOST_STEPS, MOST_STEPS if has_sensor_noise else 0
+        self._has_sensor_noise = self.problem.V is not None and self.problem.V.any()
 
     def best_point(self) -> Point:
         """From the first stable point on the way out, to its best neighbour while that gains."""
-        best = next((point for point in self._outwards() if self._mean(point) < math.inf), None)
+        best = next((point for point in _outwards() if self._mean(point) < math.inf), None)
         if best is None:
             # Each was tried until it failed, so the one that got furthest came closest.
             closest, _ = max(self._trials.values(), key=lambda tried: len(tried[1]))
             raise self.refusal(closest.on([*self._plants, *self.added]))
         while True:
-            neighbour = min(self._around(best), key=self._mean)
+            neighbour = min(((best[0] + R, best[1] + V) for R, V in MOVES), key=self._mean)
             if not self._mean(neighbour) < (1 - WORTH_A_STEP) * self._mean(best):
                 return best
             best = neighbour
@@ -94,26 +100,14 @@ class _Search:
     def refusal(self, trials: list[Trial]) -> InputError:
         return InputError(
             "No controller was found that is stable on every plant of `uncertainty`. The worst "
-            f"plant is {describe(self.problem, worst_of(trials).plant.variant)}. Narrow the "
+            f"plant is {describe(self.problem, max(trials).plant.variant)}. Narrow the "
             "ranges, or add --no-robust to plan for the model alone."
         )
 
-    def _outwards(self) -> Iterator[Point]:
-        """Along both axes and the diagonal, in factors of 10."""
-        for steps in range(0, MOST_STEPS + 1, 2):
-            points = (0, steps), (steps, 0), (steps, steps)
-            yield from filter(self._is_on_grid, dict.fromkeys(points))
-
-    def _around(self, point: Point) -> Iterator[Point]:
-        """Either factor alone, or one traded for the other."""
-        moves = (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1)
-        return filter(self._is_on_grid, ((point[0] + R, point[1] + V) for R, V in moves))
-
-    def _is_on_grid(self, point: Point) -> bool:
-        return all(0 <= steps <= most for steps, most in zip(point, self._limits, strict=True))
-
     def _mean(self, point: Point) -> float:
-        """Infinite unless every plant is stable."""
+        """Infinite unless the point is on the grid, and every plant is stable."""
+        if min(point) < 0 or max(point) > MOST_STEPS or (point[1] and not self._has_sensor_noise):
+            return math.inf
         if point not in self.plans:
             self.plans[point] = None
             self._tally.done += 1

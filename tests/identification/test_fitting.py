@@ -6,8 +6,8 @@ from support.marks import long_after
 from support.step_tests import largest_pole, names_in, random_paths, step_test
 
 import zetanet
-from zetanet.planner.analysis.interconnection import closed_loop
 from zetanet.planner.analysis.mean_square import cost_of_noise_alone
+from zetanet.planner.analysis.robustness import Trials
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.files.document import read_document
 
@@ -35,7 +35,7 @@ def test_the_column_goes_from_its_log_to_a_plan_near_the_true_optimum(zetanet):
     paths = [dict(zip(keys, path, strict=True)) for path in TRUE_COLUMN]
     true = problem_of(data | {"transfer": paths, "W": 9e-4, "V": 1e-4, "uncertainty": None})
     plan = make_plan(problem_of(data))
-    assert 0.0006935 <= cost_of_noise_alone(closed_loop(plan, true)) <= 1.25 * 0.0006935
+    assert 0.0006935 <= cost_of_noise_alone(Trials(plan).loop_on(true)) <= 1.25 * 0.0006935
 
 
 @pytest.mark.long

@@ -133,4 +133,4 @@ def beyond(name, **changes):
 def cost_under(plan, misses):
     """That of the long run, at these chances of a miss."""
     small = for_pricing(plan)
-    return long_run_cost(small.plant, mean_square(closed_loop(small, None, misses)))
+    return long_run_cost(small.plant, mean_square(closed_loop(small, misses)))

@@ -9,12 +9,13 @@ import numpy as np
 from ...model.problem import Problem
 from ...model.size_limits import MOST_BYTES, MOST_OPERATIONS, format_bytes
 from ...model.topology import Topology
-from ...numerics.arrays import Floats, decays_clearly, spectral_radius
+from ...numerics.arrays import Floats
 from ...numerics.modes import Modes
 from ...plan.filter import Bank, in_natural_units
 from ...support.errors import InputError, NoController
 from ...theory.diagnosis import cure_for, describe_mode, taking_part
 from .. import stability
+from ..mean_square import mean_square
 from ..probes.banks import StackedBanks
 from ..probes.probing import Probed, probe
 from .loop import cost_over_horizon, filter_loop, filter_loop_size
@@ -64,13 +65,10 @@ def exact_cost(
     if size > MOST_POLES:
         return priced.cost
     loop = filter_loop(problem, banks)
-    if decays_clearly(loop.A) or (radius := spectral_radius(loop.A)) < 1 - 1e-6:
-        return priced.cost
-    modes = Modes.of(loop.A, radius)
-    lasting = modes.seen_by(loop.errors).lasting(loop.random_start)
-    if lasting is None or spectral_radius(modes.decaying) >= 1:
+    analysis = mean_square(loop)
+    if analysis is None or (lasting := analysis.lasting()) is None:
         return None
-    return priced.cost + float(np.sum((loop.errors @ lasting) ** 2))
+    return priced.cost + loop.cost(lasting)
 
 
 def growth(problem: Problem, banks: Sequence[Bank]) -> float:

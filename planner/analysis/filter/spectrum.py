@@ -70,10 +70,10 @@ class _Piece(NamedTuple):
     """A panel's share of the cost and of Jensen's integral, each with its estimated error."""
 
     cost: float
-    cost_error: float
     growth: float
+    cost_error: float
     growth_error: float
-    sums: list[Floats]
+    sums: tuple[Floats, ...]
 
 
 class Spectrum:
@@ -130,7 +130,7 @@ class Spectrum:
                 if not with_gradient:
                     report("pricing the controller", len(pieces), None)
                 pieces.update(zip(batch, self._integrate(batch, banks, with_gradient), strict=True))
-            cost, _, growth, growth_error = np.sum([piece[:4] for piece in pieces.values()], axis=0)
+            cost, growth, _, growth_error = np.sum([piece[:4] for piece in pieces.values()], axis=0)
             if not (cost < np.inf and growth <= 30 * growth_error + 1e-6 * self._change_per_step):
                 return None
             unsure = {panel for panel, piece in pieces.items() if piece.growth_error > of_growth}
@@ -201,12 +201,8 @@ class Spectrum:
             on_filter = np.hstack([-on_y, on_u + fixed.y_of_u.mT @ on_y])
             for bank, loop in zip(banks, fixed.loops, strict=True):
                 sums += _response_gradient(bank, loop, powers, on_filter[_place(bank, p)])
-        values, errors = _quadrature(weights, np.array([costs, growths]))
-        integrals = np.array([values[0], errors[0], values[1], errors[1]]).T
-        return [
-            _Piece(*row, sums=[share[k] for share in sums])
-            for k, row in enumerate(integrals.tolist())
-        ]
+        integrals = np.vstack(_quadrature(weights, np.array([costs, growths])))
+        return list(map(_Piece, *integrals.tolist(), zip(*sums, strict=True)))
 
     def _fixed_at(self, panels: tuple[Panel, ...], banks: Sequence[Bank]) -> _Fixed:
         if panels in self._fixed:

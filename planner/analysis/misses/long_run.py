@@ -74,7 +74,7 @@ def loss_limit(
     def excess(loss: float) -> float:
         """From -1 to 1, and negative where the cost is bounded."""
         tally.done += 1
-        loop = closed_loop(plan, None, {**misses, **dict.fromkeys(links, loss)}, on_late)
+        loop = closed_loop(plan, {**misses, **dict.fromkeys(links, loss)}, on_late)
         if (lyapunov := Lyapunov.of(loop.A)) is None:
             return 1.0
         analysis = MeanSquare(loop, lyapunov)

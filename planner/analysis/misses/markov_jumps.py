@@ -5,14 +5,11 @@ matrix for each pattern: Λ(θ) = A(θ)' E[Λ(θ⁺) | θ] A(θ) + weight(θ). T
 exactly if that has a positive definite solution where the weight is the identity.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, reduce
 from itertools import product
-from math import prod
-from typing import Any
 
 import numpy as np
-import scipy
 
 from ...network.chains import Chain
 from ...network.network import Policy
@@ -21,14 +18,9 @@ from ...numerics.lyapunov import Lyapunov
 from ...plan.records import Link, Plan
 from ...reference.feedforward import feedforward_cost
 from ..interconnection import Interconnection, simulated_plant
+from ..krylov import Undecided, dominant_mode, fixed_point
 from .long_run import LONG_AFTER, lasting_drift
 from .transient import Patterns, last_change, nominal_error
-
-LinearMap = Callable[[Floats], Floats]
-
-
-class Undecided(Exception):
-    """The equations have no solution that can be trusted, as with a mode on the unit circle."""
 
 
 class Jumps:
@@ -68,7 +60,7 @@ class Jumps:
         plant, loop, A = self._plant, self._mean_loop, self._A
         push = loop.lifted(lasting_drift(plant))
         shares = self.patterns.shares
-        means = _fixed_point(lambda means: self.patterns.following(A @ means), shares * push)
+        means = fixed_point(lambda means: self.patterns.following(A @ means), shares * push)
         added = symmetric((2 * A @ means + shares * push) @ push.T) + shares * (
             loop.noise @ loop.noise.T
         )
@@ -94,7 +86,7 @@ class Jumps:
             mean = symmetric(np.sum(self.patterns.shares * weights, axis=0))
             return weights + (mean_loop.solve(mean) - mean)
 
-        return symmetric(_fixed_point(self._step_back, weights, tolerance, first_guess))
+        return symmetric(fixed_point(self._step_back, weights, tolerance, first_guess))
 
     @cached_property
     def _mean_to_go(self) -> Lyapunov | None:
@@ -106,41 +98,6 @@ class Jumps:
 
     def _growth(self) -> float:
         """The factor by which the cost-to-go grows in a step, at most."""
-        start = self._eyes.ravel()
-        operator = _operator(self._step_back, self._A.shape)
-        try:
-            found: Any = scipy.sparse.linalg.eigs(operator, 1, v0=start, tol=1e-9, maxiter=20)  # pyright: ignore[reportArgumentType]
-        except scipy.sparse.linalg.ArpackError:
-            raise Undecided from None
+        size, _ = dominant_mode(self._step_back, self._eyes, tol=1e-9, maxiter=20)
         # Rounding scatters a repeated eigenvalue on the unit circle.
-        return abs(found[0][0]) - (1e-2 if self._has_lasting_modes else 0)
-
-
-def _operator(linear: LinearMap, shape: tuple[int, ...]) -> Any:
-    def apply(entries: Floats) -> Floats:
-        return linear(entries.reshape(shape)).ravel()
-
-    return scipy.sparse.linalg.LinearOperator((prod(shape), prod(shape)), apply, dtype=float)  # pyright: ignore[reportCallIssue]
-
-
-def _fixed_point(
-    step: LinearMap,
-    source: Floats,
-    tolerance: float = 1e-10,
-    first_guess: LinearMap = np.asarray,
-) -> Floats:
-    """The X that equals step(X) + source."""
-
-    def source_of(unknown: Floats) -> Floats:
-        guess = first_guess(unknown)
-        return guess - step(guess)
-
-    operator = _operator(source_of, source.shape)
-    wanted = source.ravel()
-    found, failed = scipy.sparse.linalg.gmres(
-        operator, wanted, rtol=tolerance, restart=80, maxiter=4
-    )
-    allowed = max(tolerance, 1e-7) * np.linalg.norm(wanted)
-    if failed and not np.linalg.norm(operator @ found - wanted) <= allowed:
-        raise Undecided
-    return first_guess(found.reshape(source.shape))
+        return size - (1e-2 if self._has_lasting_modes else 0)

@@ -20,10 +20,11 @@ from ...plan.records import Link, Plan
 from ...support.progress import tracked
 from ...support.threads import threads_for
 from ..interconnection import MissChances, closed_loop
+from ..krylov import Undecided
 from ..mean_square import LARGEST_LOOP, mean_square
 from ..reduction.reducing import LARGEST_UNREDUCED, for_pricing, for_search
 from .long_run import long_run_cost, loss_limit
-from .markov_jumps import Jumps, Undecided
+from .markov_jumps import Jumps
 from .result import NetworkCost
 from .simulated import TOO_RARE, simulated_long_run, simulated_run
 from .transient import cost_over
@@ -77,7 +78,8 @@ def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
         network = replace(network, on_late="zero")
     plant = plan.plant
     edges = [link for link in plant.links if link.is_edge]
-    share = min(1, 4 / (len(edges) + 1)) if len(edges) <= MOST_DEAD_LINKS else 1
+    is_few = len(edges) <= MOST_DEAD_LINKS
+    share = min(1, 4 / (len(edges) + 1)) if is_few else 1
     pricer = Pricer(plan.on_its_model(), replace(QUICK, simulation=share * QUICK.simulation))
 
     def without(links: Collection[Link]) -> NetworkCost:
@@ -85,10 +87,11 @@ def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
         dead = {(edge.source, edge.target): Fault(loss=1.0) for edge in behind}
         return pricer.price(network.with_faults(dead))
 
-    if len(edges) > MOST_DEAD_LINKS:
-        skipped = NetworkCost.unknown(f"Only up to {MOST_DEAD_LINKS} edges are priced one by one.")
-        return DeadLinkCosts(dict.fromkeys(edges, skipped), without(edges))
-    each = {link: without([link]) for link in tracked("pricing dead links", edges)}
+    skipped = NetworkCost.unknown(f"Only up to {MOST_DEAD_LINKS} edges are priced one by one.")
+    each = {
+        link: without([link]) if is_few else skipped
+        for link in tracked("pricing dead links", edges)
+    }
     return DeadLinkCosts(each, without(edges))
 
 
@@ -146,38 +149,26 @@ class Pricer:
         size = _size(small, misses, on_late)
         if has_memory and (patterns > MOST_PATTERNS or patterns * size**2 > self._effort.jumps):
             return None
+        is_endless = not small.plant.problem.horizon
+        stays_bounded = True
         with threads_for(size), suppress(Undecided):
             jumps = Jumps(small, chains, on_late) if has_memory else None
-            return self._by_moments(small, misses, on_late, steps, jumps)
+            if is_endless and jumps:
+                if steps is None or not jumps.is_stable:
+                    return NetworkCost.exact(jumps.cost())
+            elif is_endless:
+                analysis = mean_square(closed_loop(small, misses, on_late))
+                if steps is None or analysis is None:
+                    return NetworkCost.exact(long_run_cost(small.plant, analysis))
+                if small.plant.drifts:
+                    stays_bounded = long_run_cost(small.plant, analysis) is not None
+            assert steps is not None
+            most_work = self._effort.steps
+            cost = cost_over(small, misses, steps, most_work, on_late, jumps and jumps.patterns)
+            if cost is not None:
+                result = NetworkCost.exact(cost)
+                return result if stays_bounded else replace(result, is_stable=False)
         return None
-
-    def _by_moments(
-        self,
-        small: Plan,
-        misses: MissChances,
-        on_late: Policy,
-        steps: int | None,
-        jumps: Jumps | None,
-    ) -> NetworkCost | None:
-        stays_bounded = True
-        is_endless = not small.plant.problem.horizon
-        if is_endless and jumps:
-            if steps is None or not jumps.is_stable:
-                return NetworkCost.exact(jumps.cost())
-        elif is_endless:
-            analysis = mean_square(closed_loop(small, None, misses, on_late))
-            if steps is None or analysis is None:
-                return NetworkCost.exact(long_run_cost(small.plant, analysis))
-            if small.plant.drifts:
-                stays_bounded = long_run_cost(small.plant, analysis) is not None
-        assert steps is not None
-        cost = cost_over(
-            small, misses, steps, self._effort.steps, on_late, jumps and jumps.patterns
-        )
-        if cost is None:
-            return None
-        result = NetworkCost.exact(cost)
-        return result if stays_bounded else replace(result, is_stable=False)
 
     def _as_if_independent(
         self, misses: MissChances, on_late: Policy, steps: int | None

@@ -1,37 +1,17 @@
 """The neighbourhoods' banks as one controller. Those of one shape are stacked and step together."""
 
 from collections.abc import Sequence
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, Indices, batches, join
+from ...numerics.arrays import Allocator, Floats, batches, block_diag, join
 from ...numerics.sparse import assembled
 from ...plan.filter import AtOnce, Bank, in_natural_units
 
 # Added to each innovation, so that no front of a response gets into the slow subnormal numbers.
 FLOOR = 1e-100
-
-
-class _Stack(NamedTuple):
-    """`steps` takes each bank's memory to its next *cells*, which end in that memory.
-
-    The cells are the u and the y that it expects, its taps under way with the newest first, and ζ.
-    All is in natural units.
-    """
-
-    steps: Floats
-    expected: Indices
-    """The cells that expect something, within one bank."""
-    rows: Indices
-    """The entry of y above u that each of those expects, for each bank."""
-    newest: Indices
-    innovations: Indices
-    at_once: Floats
-    """What an innovation adds to those rows in the step that it is found."""
 
 
 class StackedBanks:
@@ -42,26 +22,30 @@ class StackedBanks:
             (len(bank.states), len(bank.outputs), len(bank.innovations), *bank.taps.shape)
             for bank in banks
         )
-        stacks = [_stack([banks[k] for k in batch], problem) for batch in batches(shapes)]
-        self.steps = [stack.steps for stack in stacks]
         self.units = problem.units
+        self.steps = []
         self.newest = np.empty(problem.outputs, np.intp)
+        cells = Allocator(0)
         expected = []
-        start = 0
-        for stack in stacks:
-            count, cells, _ = stack.steps.shape
-            firsts = start + cells * np.arange(count)[:, None]
-            self.newest[stack.innovations] = firsts + stack.newest
-            expected.append((firsts + stack.expected).ravel())
-            start += count * cells
-        rows = join(stack.rows.ravel() for stack in stacks)
+        at_once = []
+        for batch in batches(shapes):
+            alike = in_natural_units([banks[k] for k in batch], problem)
+            steps = _steps(alike, has_sensors=problem.C is not None)
+            self.steps.append(steps)
+            for bank, step in zip(alike, steps, strict=True):
+                own = cells.allocate(len(step))
+                rows = join([bank.outputs, problem.outputs + bank.inputs])
+                p = len(bank.innovations)
+                self.newest[bank.innovations] = own[p - len(bank.age) :][:p]
+                expected += own[len(bank.inputs) : len(rows)], own[: len(bank.inputs)]
+                at_once.append((rows, bank.innovations, bank.taps[0, :, :p].copy()))
+        rows = join(rows for rows, _, _ in at_once)
         size = problem.outputs + problem.inputs
+        self.cells = cells.size
         self.summed = scipy.sparse.csr_array(
-            (np.ones(len(rows)), (rows, join(expected))), (size, start)
+            (np.ones(len(rows)), (rows, join(expected))), (size, cells.size)
         )
-        self.cells = start
-        blocks = (zip(one.rows, one.innovations, one.at_once, strict=True) for one in stacks)
-        self.at_once = AtOnce(assembled(chain(*blocks), (size, problem.outputs)))
+        self.at_once = AtOnce(assembled(at_once, (size, problem.outputs)))
 
     def __call__(self, columns: int) -> "_Running":
         return _Running(self, columns)
@@ -89,40 +73,23 @@ class _Running:
         return u * banks.units.u[:, None]
 
 
-def _stack(banks: list[Bank], problem: Problem) -> _Stack:
-    natural = in_natural_units(banks, problem)
+def _steps(banks: Sequence[Bank], has_sensors: bool) -> Floats:
+    """For each bank, the matrix from its memory to its next *cells*, which end in that memory.
+
+    The cells are the u and the y that it expects, ζ, and its taps under way with the newest first.
+    """
     taps, readout, update = (
-        np.concatenate([getattr(bank, key) for bank in natural])
+        np.concatenate([getattr(bank, key) for bank in banks])
         for key in ("taps", "readout", "update")
     )
-    outputs, inputs, innovations = (
-        np.array([getattr(bank, key) for bank in banks])
-        for key in ("outputs", "inputs", "innovations")
-    )
-    n, q, m, p = update.shape[1], outputs.shape[1], inputs.shape[1], innovations.shape[1]
-    under_way = taps.shape[2] - p
-
-    advance = np.zeros((len(banks), under_way + n, under_way + n))
-    advance[:, :under_way, :under_way] = np.eye(under_way, k=-p)
-    advance[:, under_way:, under_way - p : under_way] = update[:, :, n:]
-    advance[:, under_way:, under_way:] = update[:, :, :n]
-    yu = np.concatenate([taps[:, :, :under_way], readout], axis=2) @ advance
-    y, u = np.hsplit(yu, [q])
-    if problem.C is None:
-        # The expected y is ζ plus what the older taps explain, so it can take the place of ζ.
-        steps = np.concatenate([u, advance[:, :under_way], y], axis=1)
-        steps[:, :, p:under_way] -= steps[:, :, under_way:] @ taps[:, :q, p:under_way]
-        first_y = m + under_way
-        first_tap = m
-    else:
-        steps = np.concatenate([u, y, advance], axis=1)
-        first_y = m
-        first_tap = m + q
-    return _Stack(
-        steps=steps,
-        expected=np.r_[first_y : first_y + q, :m],
-        rows=np.hstack([outputs, problem.outputs + inputs]),
-        newest=first_tap + np.arange(p),
-        innovations=innovations,
-        at_once=taps[:, :, :p].copy(),
-    )
+    n, q, p = map(len, (banks[0].states, banks[0].outputs, banks[0].innovations))
+    under_way = taps[:, :, : taps.shape[2] - p]
+    advance = block_diag(update[:, :, :n], np.eye(under_way.shape[2], k=-p))
+    advance[:, :n, advance.shape[2] - p :] = update[:, :, n:]
+    y, u = np.hsplit(np.dstack([readout, under_way]) @ advance, [q])
+    if has_sensors:
+        return np.hstack([u, y, advance])
+    # The expected y is ζ plus what the older taps explain, so it can take the place of ζ.
+    steps = np.hstack([u, y, advance[:, n:]])
+    steps[:, :, n + p :] -= steps[:, :, :n] @ under_way[:, :q, p:]
+    return steps

@@ -9,6 +9,7 @@ import scipy
 from ...model.noise import noise_factors, w_factors
 from ...model.problem import Problem
 from ...numerics.arrays import Indices, join
+from ...numerics.sparse import relative_couplings
 
 # A coupling makes two nodes neighbours if it has this share of the strongest on the same entry.
 STRONG = 0.2
@@ -46,8 +47,10 @@ class Noises:
         columns = np.repeat(np.arange(self.count), np.diff(self.impulses.indptr))
         strongest = rows[np.lexsort((-squares, columns))[firsts]]
         self._nodes = join([problem.state_owner, problem.output_owner])[strongest]
-        self._neighbours = neighbours_of(problem)
-        self.places = _places(self._neighbours)
+        graph = neighbours_of(problem)
+        self._neighbours = graph.tolil().rows
+        # This order is breadth first.
+        self.places = scipy.sparse.csgraph.reverse_cuthill_mckee(graph)[::-1].argsort()
         """Each node's place in an order in which every stretch is a region."""
 
     def coloured(self, colours: int) -> Indices:
@@ -89,8 +92,8 @@ class Noises:
         return near
 
 
-def neighbours_of(problem: Problem) -> list[list[int]]:
-    """By an edge, or strongly by the plant or the cost. The radius plays no part."""
+def neighbours_of(problem: Problem) -> Any:
+    """The sparse matrix of nodes that an edge ties, or the plant or the cost does strongly."""
     scaled = problem.scaled
     of_x = problem.state_owner
     of_xu = join([of_x, problem.input_owner])
@@ -101,28 +104,9 @@ def neighbours_of(problem: Problem) -> list[list[int]]:
     ]
     if scaled.C is not None:
         ties.append((scaled.C, problem.output_owner, of_x))
-    pairs = [np.array([(e.source, e.target) for e in problem.edges], np.intp).reshape(-1, 2).T]
-    for series, of_rows, of_columns in ties:
-        entries: Any = scipy.sparse.coo_array(series[0])
-        ends = np.array([of_rows[entries.row], of_columns[entries.col]])
-        sizes = np.abs(entries.data) * (ends[0] != ends[1])
-        strongest = np.zeros(len(problem.nodes))
-        np.maximum.at(strongest, ends[0], sizes)
-        pairs.append(ends[:, sizes > STRONG * strongest[ends[0]]])
-    ends = np.hstack(pairs)
     count = len(problem.nodes)
-    both_ways = tuple(np.hstack([ends, ends[::-1]]))
-    graph: Any = scipy.sparse.csr_array((np.ones(2 * ends.shape[1]), both_ways), (count, count))
-    return list(graph.tolil().rows)
-
-
-def _places(neighbours: list[list[int]]) -> Indices:
-    """Breadth first."""
-    places: dict[int, int] = {}
-    for first in range(len(neighbours)):
-        queue = [first]
-        for node in queue:
-            if node not in places:
-                places[node] = len(places)
-                queue.extend(neighbours[node])
-    return np.array([places[node] for node in range(len(neighbours))])
+    ends = np.array([(edge.source, edge.target) for edge in problem.edges], np.intp).reshape(-1, 2)
+    graph: Any = scipy.sparse.csr_array((np.ones(len(ends)), ends.T), (count, count))
+    for series, of_rows, of_columns in ties:
+        graph += relative_couplings(series[0], of_rows, of_columns, count) > STRONG
+    return graph + graph.T

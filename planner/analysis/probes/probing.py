@@ -7,7 +7,7 @@ those terms, in each colour and each region, and so give the standard error.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -48,14 +48,16 @@ class Probed:
     most. Otherwise it has those of the modes on the unit circle, which add nothing to the cost.
     """
 
-    costs: tuple[float, ...]
-    errors: tuple[float, ...]
+    costs: list[float]
+    errors: list[float]
     input_variances: Floats
     """In the user's units. Each keeps the cross terms of its place, which can be some percent."""
     change_variances: Floats
     """Likewise, of each input's change in a step."""
     lasting: Indices
     probes: int = 0
+    is_spread: bool = False
+    """Whether the variance is spread widely over x and u."""
 
     @property
     def is_stable(self) -> bool:
@@ -76,13 +78,6 @@ class _Unbounded(Exception):
         self.energies = energies
 
 
-class _Round(NamedTuple):
-    costs: Floats
-    errors: Floats
-    squares: Floats
-    """The variance of each entry of x, of u, and of the change of u."""
-
-
 def probe(
     problem: Problem,
     controller: Controller,
@@ -98,31 +93,16 @@ def probe(
     """
     problem = problem.as_sparse()
     weights = [scipy.sparse.csr_array(matrix) for matrix in weights or [problem.weights[0]]]
-    accuracy = accuracy or accuracy_for(problem)
+    fading = check_fading(problem, controller, seed)
     try:
-        fading = check_fading(problem, controller, seed)
         if not fading.is_stable and fading.lasting is not None:
             raise _Unbounded(fading.lasting)
-        prober = _Prober(problem, controller, weights, fading, accuracy, seed)
-        found, probes = prober.until_accurate(colours)
+        accuracy = accuracy or accuracy_for(problem)
+        return _Prober(problem, controller, weights, fading, accuracy, seed).until_accurate(colours)
     except _Unbounded as unbounded:
-        costs = (np.inf,) * len(weights)
-        errors = (0.0,) * len(weights)
         variances = np.full(problem.inputs, np.inf)
         growing = worst_states(unbounded.energies, problem.states)
-        return Probed(costs, errors, variances, variances, growing)
-    lasting = join([])
-    if fading.lasting is not None:
-        lasting = np.flatnonzero(fading.lasting[: problem.states] > FADED / problem.states)
-    of_inputs, of_changes = np.split(found.squares[problem.states :], 2)
-    return Probed(
-        tuple(found.costs.tolist()),
-        tuple(found.errors.tolist()),
-        of_inputs,
-        of_changes,
-        lasting,
-        probes,
-    )
+        return Probed([np.inf] * len(weights), [0.0] * len(weights), variances, variances, growing)
 
 
 def accuracy_for(problem: Problem) -> float:
@@ -144,29 +124,25 @@ class _Prober:
         self._noises = Noises(problem)
         self._places = self._noises.places[join([problem.state_owner, problem.input_owner])]
 
-    def until_accurate(self, given: int | None) -> tuple[_Round, int]:
-        """With the number of probes in the last round."""
+    def until_accurate(self, given: int | None) -> Probed:
         count = self._noises.count
-        units = self._problem.units.xu
-        if not count:
-            nothing = np.zeros(len(self._weights))
-            return _Round(nothing, nothing, np.zeros(len(units) + self._problem.inputs)), 0
         colours = given or (FIRST_FINE_COLOURS if self._accuracy < 1e-5 else FIRST_COLOURS)
         repeats = FEW_REPEATS if _is_spread(self._noises.energies) else MANY_REPEATS
         while count > 1.5 * colours * repeats:
             found = self._round(self._noises.coloured(colours), colours, repeats)
-            if repeats == FEW_REPEATS and not _is_spread(found.squares[: len(units)] / units**2):
+            if repeats == FEW_REPEATS and not found.is_spread:
                 repeats = MANY_REPEATS
                 continue
-            excess = float(np.max(found.errors / (self._accuracy * found.costs + 1e-300)))
-            if given or excess <= 1 or colours * repeats >= MOST_PROBES:
-                return found, colours * repeats
+            excess = np.max(found.errors / (np.array(found.costs) + 1e-300)) / self._accuracy
+            if given or excess <= 1 or found.probes >= MOST_PROBES:
+                return found
             colours = min(colours * (2 if excess < 4 else 4), MOST_PROBES // repeats)
-        return self._round(np.arange(count), count, 1), count
+        return self._round(np.arange(count), max(count, 1), 1)
 
-    def _round(self, colour: Indices, colours: int, repeats: int) -> _Round:
+    def _round(self, colour: Indices, colours: int, repeats: int) -> Probed:
+        problem = self._problem
         noises = self._noises
-        nodes = len(self._problem.nodes)
+        nodes = len(problem.nodes)
         signs = np.random.default_rng([self._seed, 1]).choice([-1.0, 1.0], (repeats, noises.count))
         columns = colour * repeats + np.arange(repeats)[:, None]
         which = np.tile(np.arange(noises.count), repeats), columns.ravel()
@@ -176,10 +152,10 @@ class _Prober:
         regions = max(min(ENOUGH_SAMPLES // colours, nodes // SMALLEST_REGION), 1)
         is_in = self._places * regions // nodes == np.arange(regions)[:, None]
 
-        batch = int(np.clip(MOST_ENTRIES // self._problem.states, 8, MOST_COLUMNS))
+        batch = int(np.clip(MOST_ENTRIES // problem.states, 8, MOST_COLUMNS))
         parts = []
         tail_errors = np.zeros(len(self._weights))
-        squares = np.zeros(len(self._places) + self._problem.inputs)
+        squares = np.zeros(len(self._places) + problem.inputs)
         for first in tracked("pricing by probes", range(0, colours * repeats, batch)):
             costs, own_squares, tail_error = self._follow(
                 impulses[:, first : first + batch].toarray()
@@ -191,7 +167,17 @@ class _Prober:
         variances = samples.var(axis=2, ddof=1).sum(axis=1) / repeats if repeats > 1 else 0.0
         costs = samples.mean(axis=2).sum(axis=1).clip(min=0)
         errors = np.sqrt(variances + tail_errors**2)
-        return _Round(noises.scale * costs, noises.scale * errors, noises.scale * squares)
+        of_xu, of_changes = np.split(noises.scale * squares, [len(self._places)])
+        left = np.zeros(0) if self._fading.lasting is None else self._fading.lasting
+        return Probed(
+            costs=(noises.scale * costs).tolist(),
+            errors=(noises.scale * errors).tolist(),
+            input_variances=of_xu[problem.states :],
+            change_variances=of_changes,
+            lasting=np.flatnonzero(left[: problem.states] > FADED / problem.states),
+            probes=colours * repeats,
+            is_spread=_is_spread(of_xu / problem.units.xu**2),
+        )
 
     def _follow(self, impulses: Floats) -> tuple[Floats, Floats, Floats]:
         """The costs by weights, entry and probe, the summed squares, and the error of the tail."""

@@ -4,8 +4,6 @@ The ζ of one disturbance are all linear images of it, so most of what `zeta` se
 redundant.
 """
 
-from itertools import count
-
 import numpy as np
 
 from ...nodes.signal_units import signal_units
@@ -65,7 +63,8 @@ def _reachable_spans(plan: Plan) -> list[Floats]:
     links = plan.plant.links
     problem = plan.plant.problem
     packet_units, memory_units = signal_units(plan)
-    rng, steps, link_of = np.random.default_rng(0), count(), link_of_entry(links)
+    rng = np.random.default_rng(0)
+    link_of = link_of_entry(links)
     packets_due = np.zeros((len(link_of), SAMPLES))
     due = by_link(links, packets_due)
 
@@ -79,7 +78,7 @@ def _reachable_spans(plan: Plan) -> list[Floats]:
 
     def sample() -> list[Floats]:
         y = problem.units.y[:, None] * rng.normal(size=(problem.outputs, SAMPLES))
-        wiring.step(next(steps), y)
+        wiring.step(0, y)
         memories = [wiring.memory(i) / unit[:, None] for i, unit in enumerate(memory_units)]
         return [*(due[link] / packet_units[link][:, None] for link in links), *memories]
 

@@ -16,7 +16,7 @@ from ...numerics.arrays import Floats
 from ...plan.records import Grade, NodePlan, Plan, PlantPlan
 from ...support.threads import threads_for
 from ..substitutes.least_squares import with_packets
-from .descent import Term, Values, descents
+from .descent import Term, Values, descend
 from .evaluation import Evaluation, Unstable
 from .tunable_loop import TunableLoop
 
@@ -36,7 +36,7 @@ def tune_programs(
     with threads_for(loop_size(plan)):
         lossy, perfect = (_term(plan, chances, on_late) for chances in (misses, {}))
         start = [gain.zero() for gain in lossy.gains]
-        for values in descents(lossy, perfect, start, evaluations):
+        if values := descend(lossy, perfect, start, evaluations):
             with suppress(Unstable):
                 return repriced(_with_values(plan, lossy, values))
     return None

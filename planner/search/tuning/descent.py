@@ -1,13 +1,13 @@
 """Descent on some gains of a loop under misses, also from a start that is not stable."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis.interconnection import FreeGain
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, in_parts
 from ...numerics.lbfgs import Budget, minimize
 from ...support.progress import report
 from ..substitutes.least_squares import DISCOUNTS, inverse_root, whitener
@@ -54,12 +54,25 @@ class Preconditioner:
         return (self.left.T @ gradient @ self.right).ravel()
 
 
-def descents(lossy: Term, perfect: Term, start: Values, evaluations: int) -> Iterator[Values]:
-    """The best values under misses, and then, in case those fail on perfect links, for both."""
+def descend(lossy: Term, perfect: Term, start: Values, evaluations: int) -> Values | None:
+    """The best values under misses, or for both terms if those fail on perfect links.
+
+    None unless the loop is then stable, both with the misses and with none.
+    """
     for terms in ([lossy], [lossy, perfect._replace(weight=GUARD)]):
-        if (values := Descent(terms, Budget(evaluations)).run(start)) is None:
-            return
-        yield values
+        values = Descent(terms, Budget(evaluations)).run(start)
+        if values is None or _evaluate([perfect], values):
+            return values
+    return None
+
+
+def _evaluate(
+    terms: Sequence[Term], values: Values, discount: float = 1.0, doublings: int = MOST_DOUBLINGS
+) -> list[Evaluation] | None:
+    try:
+        return [Evaluation(term.loop, term.gains, values, discount, doublings) for term in terms]
+    except Unstable:
+        return None
 
 
 class Descent:
@@ -93,26 +106,15 @@ class Descent:
     def _next_stage(self, values: Values, last: float) -> tuple[float, list[Evaluation]] | None:
         discounts = [1.0, *(1 - (1 - last) * share for share in (0.1, 0.5, 0.75, 0.9, 0.97, 1))]
         for discount in discounts if last else DISCOUNTS:
-            if evaluations := self._evaluate(values, discount):
+            if evaluations := _evaluate(self._terms, values, discount):
                 return discount, evaluations
         return None
-
-    def _evaluate(
-        self, values: Values, discount: float, doublings: int = MOST_DOUBLINGS
-    ) -> list[Evaluation] | None:
-        try:
-            return [
-                Evaluation(term.loop, term.gains, values, discount, doublings)
-                for term in self._terms
-            ]
-        except Unstable:
-            return None
 
     def _round(
         self, values: Values, discount: float, start: list[Evaluation]
     ) -> tuple[Values, bool]:
         preconditioners = [Preconditioner(start[0], gain) for gain in self._terms[0].gains]
-        ends = np.cumsum([math.prod(one.shape) for one in preconditioners])
+        sizes = [math.prod(one.shape) for one in preconditioners]
         whole = self._budget
         allowed = min(PER_ROUND if discount == 1 else PER_STAGE, whole.evaluations - whole.spent)
         budget = Budget(allowed)
@@ -120,12 +122,14 @@ class Descent:
         slowest = min(max(FAST, *(one.doublings + 1 for one in start)), MOST_DOUBLINGS)
 
         def moved(point: Floats) -> Values:
-            parts = zip(values, preconditioners, np.split(point, ends[:-1]), strict=True)
+            parts = zip(values, preconditioners, in_parts(point, sizes), strict=True)
             return [K + preconditioner.change(own) for K, preconditioner, own in parts]
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
             report("tuning for the network", whole.spent + budget.spent, whole.evaluations)
-            evaluations = self._evaluate(moved(point), discount, slowest) if point.any() else start
+            evaluations = start
+            if point.any():
+                evaluations = _evaluate(self._terms, moved(point), discount, slowest)
             if evaluations is None:
                 return None
             cost = 0.0
@@ -138,6 +142,6 @@ class Descent:
             return cost, gradient
 
         tolerance = TOLERANCE if discount == 1 else STAGE_TOLERANCE
-        point, _, has_converged = minimize(objective, np.zeros(ends[-1]), tolerance, budget)
+        point, _, has_converged = minimize(objective, np.zeros(sum(sizes)), tolerance, budget)
         whole.spent += budget.spent
         return moved(point), has_converged

@@ -15,7 +15,7 @@ from ...model.controller import Controller, NodeSystem
 from ...model.problem import Problem
 from ...model.topology import Agent, build_topology
 from ...nodes.user_programs import NEAR_ONE, GivenRealization
-from ...numerics.arrays import Floats, Indices, join
+from ...numerics.arrays import Floats, Indices, in_parts, join
 from .descent import Term, Values
 from .tunable_loop import TunableLoop
 
@@ -61,8 +61,7 @@ class Pattern:
         return self.controller_of(entries)
 
     def controller_of(self, entries: Floats) -> Controller:
-        ends = np.cumsum([matrix.size for matrix in _matrices(self._controller)])
-        parts = iter(np.split(entries, ends[:-1]))
+        parts = iter(in_parts(entries, [matrix.size for matrix in _matrices(self._controller)]))
         return with_each_matrix(self._controller, lambda old: next(parts).reshape(old.shape))
 
 

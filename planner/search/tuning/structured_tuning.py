@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from ...analysis.interconnection import MissChances
 from ...analysis.misses.pricer import network_cost
 from ...analysis.misses.result import NetworkCost
 from ...analysis.robustness import judged
@@ -26,7 +27,7 @@ from ..best_plan import plan_without_messages
 from ..substitutes.fitting import estimating, with_substitutes
 from ..substitutes.least_squares import can_fit_exactly
 from .corrections import evaluations_for
-from .descent import descents
+from .descent import descend
 from .evaluation import Evaluation, Unstable
 from .pattern import Pattern, integrated, with_each_matrix
 from .selection import Candidate, chances_to_tune_for, signed
@@ -46,9 +47,6 @@ NONE_STABLE = (
     "are none. They are as before."
 )
 GAINS_STAY = "The gain of an integrator is tuned only where Qi weighs its sum, so some stay."
-
-Chances = dict[tuple[int, int], float]
-"""Of a miss, by the two ends of a link."""
 
 
 def tune_given(plan: Plan, network: Network) -> Plan:
@@ -116,10 +114,7 @@ class _Aim:
         self._network = network
         self._start = build(GivenGains(problem))
         self._evaluations = evaluations_for(self._start)
-        self._chances = [
-            {(link.source, link.target): chance for link, chance in misses.items()}
-            for misses in chances_to_tune_for(self._start.plant, network)
-        ]
+        self._chances = chances_to_tune_for(self._start.plant, network)
 
     def controllers(self) -> Iterator[Controller]:
         """The result of each descent. One that starts unstable leaves the misses out at first."""
@@ -162,7 +157,7 @@ class _Aim:
         return None
 
     def _descend(
-        self, plan: Plan, chances: Chances, start: Controller | None = None
+        self, plan: Plan, chances: MissChances, start: Controller | None = None
     ) -> Controller | None:
         """None unless the loop is then stable, both with these misses and with none."""
         problem = plan.plant.problem
@@ -174,15 +169,11 @@ class _Aim:
                 return None
             allowed = min(self._evaluations, PER_RESTART) if start else self._evaluations
             first = pattern.values(lossy.gains, start or problem.controller)
-            for values in descents(lossy, perfect, first, allowed):
-                with suppress(Unstable):
-                    Evaluation(perfect.loop, perfect.gains, values)
-                    return pattern.changed_by(lossy.gains, values)
-        return None
+            values = descend(lossy, perfect, first, allowed)
+        return pattern.changed_by(lossy.gains, values) if values else None
 
-    def _loop(self, plan: Plan, chances: Chances) -> TunableLoop:
+    def _loop(self, plan: Plan, misses: MissChances) -> TunableLoop:
         """With the substitutes that these gains get when they are pasted into the scenario."""
-        misses = {link: chances.get((link.source, link.target), 0.0) for link in plan.plant.links}
         fitted = with_substitutes(plan, self._network) if any(misses.values()) else plan
         return TunableLoop(fitted, misses, self._network.on_late)
 

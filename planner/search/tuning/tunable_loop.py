@@ -30,19 +30,15 @@ class TunableLoop(Interconnection):
     def close(
         self, gains: Sequence[FreeGain], values: Sequence[Floats]
     ) -> tuple[ClosedLoop, Floats]:
-        """The loop, and all variables from [z; d]. Modes that nothing can change are left out."""
+        """The loop, and each variable from [z; d]. Modes that nothing can change are left out."""
         controller, signals = self.solve(gains=list(zip(gains, values, strict=True)))
-        variables = np.vstack([np.eye(signals.shape[1]), signals])
+        variables = np.vstack([np.eye(signals.shape[1]), signals])[self._order.column]
         loop = _without(controller.close(self.model), self._conserved)
         return _without(loop, self.drifting), through_sensors(variables, self.model)
 
-    def places(self, variables: Indices) -> Indices:
-        """Their rows among all variables."""
-        return self._order.column[variables]
-
-    def ports(self, signals: Indices) -> Indices:
-        """The entries of e that add to these signals."""
-        return self._order.row[signals]
+    def ports(self, loop: ClosedLoop, signals: Indices) -> Indices:
+        """The loop's columns for the entries of e that add to these signals."""
+        return loop.d_columns.stop + self._order.row[signals]
 
     @cached_property
     def drifting(self) -> Floats:
@@ -62,7 +58,7 @@ class TunableLoop(Interconnection):
         loop = self._untuned
         if not self.plan.plant.has_given_gains:
             return np.zeros((loop.size, 0))
-        u = loop.d_columns.stop + self.ports(join(gain.places[0][0] for gain in self.inputs))
+        u = self.ports(loop, join(gain.places[0][0] for gain in self.inputs))
         moving = np.hstack([loop.noise, loop.B, loop.following[:, u]])
         moving = moving / np.abs(moving).max(axis=0, initial=1e-300)
         return hidden_modes(loop.A.T, moving.T / 100)[0]

@@ -34,7 +34,7 @@ def test_the_known_costs_with_integrators():
 
 def test_a_slow_loop_is_not_taken_for_one_at_its_stability_limit(monkeypatch):
     plan = planned("beyond/trucks-slow-radio")
-    loop = closed_loop(plan, None, {link: 0.01 for link in plan.plant.links if link.is_edge})
+    loop = closed_loop(plan, {link: 0.01 for link in plan.plant.links if link.is_edge})
     P = loop.noise @ loop.noise.T
     for _ in range(2500):
         P = loop.advanced(P, loop.multiplicative_noise(P))
