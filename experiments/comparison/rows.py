@@ -24,7 +24,6 @@ from ...planner.support.plain import Plain
 from ...planner.support.progress import tracked
 from ..margins.loop import NominalLoop
 from ..plan_on_network import misses_packets
-from ..predict.prediction import loss_limit
 from ..run.loop import Runs, closed_loop
 from ..sweep.batch import check_length
 from .contenders import Contender, label
@@ -160,7 +159,7 @@ def _loss_limit(plan: Plan, network: Network, perfect: NetworkCost) -> tuple[flo
     if network.on_late == "wait":
         return None, True
     try:
-        return loss_limit(Pricer(plan, FOR_LIMITS), plan.plant, network)
+        return Pricer(plan, FOR_LIMITS).loss_limit(network)
     except ZetanetError:
         return None, False
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ...planner.analysis.impulse_responses import expected_over
-from ...planner.analysis.krylov import Undecided
 from ...planner.analysis.misses.pricer import THOROUGH, Effort, Pricer
 from ...planner.analysis.misses.result import Method, NetworkCost
 from ...planner.model.problem import Problem
@@ -115,7 +114,7 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
     is_endless = not (waits or problem.horizon)
     price = pricer.price(network)
     cost = price.cost
-    limit, is_limit_known = loss_limit(pricer, plant, network) if is_endless else (None, True)
+    limit, is_limit_known = pricer.loss_limit(network) if is_endless else (None, True)
     added = None
     if cost is not None and plant.is_stable and not problem.truth:
         added = cost - plant.expected_cost
@@ -147,17 +146,6 @@ def predict(plan: Plan, network: Network, waits: bool = False) -> Prediction:
         plant_cost=pricer.price(Network()).cost if problem.truth else None,
         _has_plant=problem.truth is not None,
     )
-
-
-def loss_limit(pricer: Pricer, plant: PlantPlan, network: Network) -> tuple[float | None, bool]:
-    """On the edges that miss packets, or else on all, and whether it is known. None is no limit."""
-    misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
-    edges = [link for link in plant.links if link.is_edge]
-    lossy = [link for link in edges if link in misses] or edges
-    try:
-        return pricer.loss_limit(misses, lossy, network.on_late) if edges else None, True
-    except Undecided:
-        return None, False
 
 
 def _replan(plant: PlantPlan, network: Network) -> Replanned | None:

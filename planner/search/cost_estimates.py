@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..analysis.filter.cost import cost_of
+from ..analysis.filter.cost import cost_of, probe_banks
 from ..analysis.filter.spectrum import Spectrum
 from ..model.augmentation import augment
 from ..model.problem import Edge, Problem
@@ -72,8 +72,10 @@ class Estimator:
                 found = InnovationResponses(structure, gains, L).banks()
         banks = [bank.in_users_units(designed.units) for bank in found]
         charged = augmented.charged if augmented.has_sums else designed
-        if structure.is_large or problem.horizon:
-            cost = cost_of(banks, charged, structure.is_large)
+        if structure.is_large:
+            return Estimate(probe_banks(banks, charged).costs[0])
+        if problem.horizon:
+            cost = cost_of(banks, charged)
             return None if cost is None else Estimate(cost)
         charged = charged.as_dense()
         # A spectrum holds for as long as the self-loops stay the same.

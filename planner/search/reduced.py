@@ -18,6 +18,7 @@ from ..reference.feedforward import known_cost
 from ..support.errors import InputError
 from ..support.threads import threads_for
 from ..theory.information_structure import MOST_WHOLE_STATES
+from .fallback import noise_cost
 from .tuning.corrections import repriced, with_steps_in_id
 from .tuning.evaluation import Unstable
 
@@ -76,9 +77,7 @@ def _obstacle(plan: Plan) -> str | None:
 
 
 def _noise_costs(plan: Plan) -> list[float]:
-    plant = plan.plant
-    costs = plant.expected_cost, plant.grade.cost if plant.grade else plant.expected_cost
-    return [cost - known_cost(plant) for cost in costs]
+    return [plan.plant.expected_cost - known_cost(plan.plant), noise_cost(plan)]
 
 
 def _as_reduced(plan: Plan) -> Plan:

@@ -26,13 +26,8 @@ ACCURACY = 1e-10
 MOST_POLES = 600
 
 
-def cost_of(banks: Sequence[Bank], problem: Problem, is_large: bool = False) -> float | None:
-    """What the noise costs under this filter, in the user's units. None if that is unbounded.
-
-    A large plant's pricer raises NoController instead, since only it knows what grows.
-    """
-    if is_large:
-        return probe_banks(banks, problem).costs[0]
+def cost_of(banks: Sequence[Bank], problem: Problem) -> float | None:
+    """What the noise costs under this filter, in the user's units. None if that is unbounded."""
     problem = problem.as_dense()
     return exact_cost(problem.scaled, in_natural_units(banks, problem))
 

@@ -1,6 +1,7 @@
 """The whole filter in one place, closed around the model: to simulate it, and to price it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,22 +26,17 @@ class CentralFilter:
         for start, bank in zip(self.starts, banks, strict=True):
             self.newest[bank.innovations] = start + np.flatnonzero(bank.age == 0)
         self._varies = any(len(bank.update) > 1 for bank in banks)
-        self._built: dict[int, tuple[Any, ...]] = {}
+        self.matrices = lru_cache(maxsize=1)(self._matrices_at)
 
     def step(self, step: int, memory: Floats, y: Floats) -> tuple[Floats, Floats]:
         """u, and the next memory."""
-        advance, readout, at_once, _ = self.matrices(step)
+        advance, readout, at_once, _ = self.matrices(step * self._varies)
         memory = advance @ memory
         memory[self.newest], u = at_once.solve(y, readout @ memory)
         return u, memory
 
-    def matrices(self, step: int) -> tuple[Any, ...]:
+    def _matrices_at(self, step: int) -> tuple[Any, ...]:
         """The memory's motion and readout, `AtOnce`, and its part on u."""
-        if (step := step * self._varies) not in self._built:
-            self._built = {step: self._build(step)}
-        return self._built[step]
-
-    def _build(self, step: int) -> tuple[Any, ...]:
         from scipy import sparse
 
         moves, reads, older, younger = [], [], [], []

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, as_slice, largest, root
+from ...numerics.arrays import Floats, as_slice, block_diag, largest, root
 from ...numerics.modes import hidden_modes
 from ...plan.filter import Bank
 from ...support.progress import report
@@ -86,13 +86,13 @@ class Spectrum:
     def __init__(self, problem: Problem, decay_rate: float = 1.0) -> None:
         self._problem = problem
         self.decay_rate = decay_rate
-        w = _thin_root(problem.W[0])
-        v = np.zeros((problem.outputs, 0)) if problem.V is None else _thin_root(problem.V[0])
-        self._pushes = np.hstack([problem.B[0], w, np.zeros((len(w), v.shape[1]))])
-        self._v = np.hstack([np.zeros((len(v), w.shape[1])), v])
+        of_y = np.zeros((problem.outputs, 0)) if problem.V is None else root(problem.V[0]).T
+        noise = block_diag(root(problem.W[0]).T, of_y)
+        w, self._v = np.vsplit(noise[:, noise.any(axis=0)], [problem.states])
+        self._pushes = np.hstack([problem.B[0], w])
         self._charged = root(problem.weights[0])
         self._change_per_step = change_per_step(problem)
-        self._batch_size = max(BATCH_ENTRIES // (len(w) + problem.outputs) ** 2, 1)
+        self._batch_size = max(BATCH_ENTRIES // len(noise) ** 2, 1)
         self._panels: list[Panel] = list(pairwise(np.pi * np.array([0, 0.1, 0.4, 1])))
         self._fixed: dict[tuple[Panel, ...], _Fixed] = {}
         self._poles: np.ndarray | None = None
@@ -334,11 +334,6 @@ def _halves(panel: Panel) -> tuple[Panel, Panel]:
     """Slow poles crowd towards zero frequency, so the first panel is cut nearer to it."""
     middle = (panel[0] + panel[1]) / (2 if panel[0] else 4)
     return (panel[0], middle), (middle, panel[1])
-
-
-def _thin_root(covariance: Floats) -> Floats:
-    columns = root(covariance).T
-    return columns[:, columns.any(axis=0)]
 
 
 def _squared(matrices: np.ndarray) -> Floats:

@@ -82,7 +82,7 @@ def loss_limit(
         return 1.0 if may_drift and analysis.cost() is None else 1 - 2 / (1 + analysis.gain)
 
     with searching("searching for the limit on loss") as tally:
-        for k, loss in enumerate(LOSS_GRID if links else ()):
+        for k, loss in enumerate(LOSS_GRID):
             if excess(loss) >= 0:
                 if k == 0 or (k == 1 and plan.plant.drifts and excess(SLIGHT_LOSS) == 1):
                     return 0.0

@@ -41,6 +41,8 @@ class Jumps:
         all_due = max(link.delay for link in chains)
         self._xu, self._A, _ = self.patterns.matrices(nodes, model, all_due)
         self._eyes = np.broadcast_to(np.eye(self._mean_loop.size), self._A.shape)
+        self._mean_to_go = mean = Lyapunov.of(self._mean_loop.A.T)
+        self._has_lasting_modes = mean is not None and mean.modes.motion.size > 0
 
     @cached_property
     def is_stable(self) -> bool:
@@ -87,14 +89,6 @@ class Jumps:
             return weights + (mean_loop.solve(mean) - mean)
 
         return symmetric(fixed_point(self._step_back, weights, tolerance, first_guess))
-
-    @cached_property
-    def _mean_to_go(self) -> Lyapunov | None:
-        return Lyapunov.of(self._mean_loop.A.T)
-
-    @property
-    def _has_lasting_modes(self) -> bool:
-        return self._mean_to_go is not None and self._mean_to_go.modes.motion.size > 0
 
     def _growth(self) -> float:
         """The factor by which the cost-to-go grows in a step, at most."""

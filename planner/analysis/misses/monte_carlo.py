@@ -54,12 +54,8 @@ class Sample:
         self._x = np.zeros((plan.plant.problem.states, columns))
         self._upcoming = self._step_costs()
         self._keep(np.zeros((0, columns)))
-        self._known: list[float] = []
+        self.known: list[float] = []
         self.misses = 0
-
-    @property
-    def known(self) -> Floats:
-        return np.array(self._known)
 
     def run_to(self, steps: int) -> bool:
         """False if a run diverges first."""
@@ -129,5 +125,5 @@ class Sample:
             x[:] = model.move(t, x, u) + forcing
             if t + 1 == problem.horizon:
                 costs += [problem.terminal_cost(end) for end in x.T + plant.feedforward.x[-1]]
-            self._known.append(known)
+            self.known.append(known)
             yield costs

@@ -4,7 +4,7 @@ A plan must have its substitutes before it is priced under `estimate`. Without a
 packet counts as missed. No input is clipped.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -125,18 +125,21 @@ class Pricer:
             return self._as_if_independent(late.misses, network.on_late, steps) or result
         return result
 
-    def loss_limit(
-        self, misses: MissChances, links: Sequence[Link], on_late: Policy
-    ) -> float | None:
-        """The least independent loss on these links at which the long run is unbounded, if any.
+    def loss_limit(self, network: Network) -> tuple[float | None, bool]:
+        """The least independent loss with an unbounded long run, if any, and whether that is known.
 
-        Raises `Undecided` where no exact method can tell.
+        It is the loss on the edges that miss packets, or else on all.
         """
-        small = for_search(self._plan).plan if self._is_within_reach else None
-        if small is None or _size(small, [*misses, *links], on_late) > self._effort.loop:
-            raise Undecided
+        plant = self._plan.plant
+        misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
+        if not (edges := [link for link in plant.links if link.is_edge]):
+            return None, True
+        lossy = [link for link in edges if link in misses] or edges
+        small = for_search(self._plan) if self._is_within_reach else None
+        if small is None or _size(small, [*misses, *lossy], network.on_late) > self._effort.loop:
+            return None, False
         with threads_for(loop_size(small)):
-            return loss_limit(small, misses, links, on_late)
+            return loss_limit(small, misses, lossy, network.on_late), True
 
     def _exactly(
         self, chains: Mapping[Link, Chain], on_late: Policy, steps: int | None

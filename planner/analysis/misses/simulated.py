@@ -156,7 +156,7 @@ def _estimate(
     """
     if _is_wild(sample, first):
         return TOO_WILD
-    known = sample.known[first:].mean()
+    known = np.mean(sample.known[first:])
     lossy = _means(sample.lossy[first:], stretches) + known
     clean = _means(sample.clean[first:], stretches) + known
     spread, slope, inherited = 1 / len(lossy), 0.0, 0.0

@@ -15,7 +15,8 @@ import numpy as np
 import scipy
 
 from ...nodes.signal_units import signal_units
-from ...numerics.arrays import Floats
+from ...nodes.wiring import count_registers
+from ...numerics.arrays import Allocator, Floats
 from ...plan.records import Plan
 from ..interconnection import Interconnection
 from .projection import Basis
@@ -53,16 +54,14 @@ def balance(plan: Plan) -> list[Balanced]:
     nodes = Interconnection(plan, dict.fromkeys(plant.links, 0.5), on_late)
     loop = nodes.controller(chances={}).close(plant.problem.as_dense().scaled)
     units = signal_units(plan)[1]
-    first = loop.model.states + (0 if loop.model.C is None else loop.model.outputs)
+    states = Allocator(loop.size - count_registers(plan))
     memories = []
     registers = []
     for i, own_units in enumerate(units):
-        end = first + len(own_units)
         count = plant.registers_of(i)
-        memories.append(slice(first, end - count))
+        memories.append(states.allocate(len(own_units) - count))
         # A clipped or a tuned input moves the registers in ways that the loop itself does not.
-        registers += range(end - count, end)
-        first = end
+        registers.extend(states.allocate(count))
     picks = np.eye(loop.size)[registers]
     A, B, Cv = map(
         scipy.sparse.csr_array, (loop.A, np.hstack([loop.B, picks.T]), np.vstack([loop.Cv, picks]))
@@ -71,12 +70,12 @@ def balance(plan: Plan) -> list[Balanced]:
     reached = _sampled_states(A, loop.noise, B, Cv, longest)
     costly = _sampled_states(A.T.tocsr(), loop.errors.T, Cv.T.tocsr(), B.T.tocsr(), longest)
     return [
-        Balanced(*_balancing(reached[own], costly[own]), own_units)
+        _balanced(reached[own], costly[own], own_units)
         for own, own_units in zip(memories, units, strict=True)
     ]
 
 
-def _balancing(reached: Floats, costly: Floats) -> tuple[Floats, Floats, Floats]:
+def _balanced(reached: Floats, costly: Floats, units: Floats) -> Balanced:
     """The square-root method, from factors of P and of Λ."""
     of_P, of_cost = (np.asarray(np.linalg.qr(one.T, mode="r")) for one in (reached, costly))
     left, values, right = np.linalg.svd(of_cost @ of_P.T)
@@ -85,7 +84,9 @@ def _balancing(reached: Floats, costly: Floats) -> tuple[Floats, Floats, Floats]
     values = values[is_real]
     # Directions of length 1 keep the new coordinates in natural units.
     lengths = np.linalg.norm(expand, axis=0)
-    return values, (lengths / values)[:, None] * (left[:, is_real].T @ of_cost), expand / lengths
+    return Balanced(
+        values, (left[:, is_real] * lengths / values).T @ of_cost, expand / lengths, units
+    )
 
 
 def _sampled_states(A: Any, noise: Floats, B: Any, Cv: Any, memory: int) -> Floats:

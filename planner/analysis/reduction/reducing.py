@@ -60,7 +60,7 @@ class Reduction:
                 substitutes = substitutes and substitutes_in(substitutes, *back)
             program = with_correction(node.program, correction)
             nodes.append(replace(node, program=program, stand_ins=substitutes))
-        return replace(self.steps[0][0] if self.steps else self.plan, nodes=tuple(nodes))
+        return replace(self.steps[0][0], nodes=tuple(nodes))
 
 
 def can_be_reduced(plan: Plan) -> bool:
@@ -76,7 +76,7 @@ def for_tuning(plan: Plan) -> Reduction:
 
     With less, the gains can be unstable on the whole loop.
     """
-    return _reduced_if_large(plan, [FOR_TUNING], ACCURACY)
+    return _reduced_if_large(plan, [FOR_TUNING])
 
 
 def for_pricing(plan: Plan) -> Plan:
@@ -84,14 +84,14 @@ def for_pricing(plan: Plan) -> Plan:
     return _reduced_if_large(plan, [ROUNDING], IN_FULL).plan
 
 
-def for_search(plan: Plan) -> Reduction:
+def for_search(plan: Plan) -> Plan:
     """Its cost on perfect links is the plan's, to `ACCURACY`."""
-    return _reduced_if_large(plan, CUTOFFS, ACCURACY)
+    return _reduced_if_large(plan, CUTOFFS).plan
 
 
 def for_margins(plan: Plan) -> Plan:
     """With more memory than a search keeps, for gains and plants far from the model's."""
-    return _reduced_if_large(plan, [cutoff for cutoff in CUTOFFS if cutoff < 1e-6], ACCURACY).plan
+    return _reduced_if_large(plan, [cutoff for cutoff in CUTOFFS if cutoff < 1e-6]).plan
 
 
 def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reduction]:
@@ -109,7 +109,9 @@ def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reductio
             yield start.then(packets, memories)
 
 
-def _reduced_if_large(plan: Plan, cutoffs: Sequence[float], accuracy: float) -> Reduction:
+def _reduced_if_large(
+    plan: Plan, cutoffs: Sequence[float], accuracy: float = ACCURACY
+) -> Reduction:
     start = Reduction(plan)
     size = loop_size(plan)
     if size <= SMALL_LOOP or not can_be_reduced(plan):

@@ -18,7 +18,7 @@ from ...nodes.prediction import own_prediction
 from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link, count_registers
-from ...numerics.arrays import Floats, Indices, at, join, largest
+from ...numerics.arrays import Allocator, Floats, Indices, at, join, largest
 from ...numerics.sparse import is_sparse
 from ...plan.records import PLANT, NodePlan, Plan, Substitutes
 from ...support.errors import InputError
@@ -44,9 +44,11 @@ def sampled_substitutes(plan: Plan, misses: MissChances, seed: int = 0) -> Plan:
     plan = with_predictions(plan)
     signals = _Signals(plan, misses)
     rng = np.random.default_rng(seed)
-    unpredicted = [node for node in plan.nodes if node.program.innovation is None]
-    regressions = [signals.regression(node, PACKETS, SENSOR) for node in plan.nodes]
-    regressions += [signals.regression(node, SENSOR, PACKETS) for node in unpredicted]
+    regressions = []
+    for node in plan.nodes:
+        regressions.append(signals.regression(node, PACKETS, SENSOR))
+        if node.program.innovation is None:
+            regressions.append(signals.regression(node, SENSOR, PACKETS))
     if not any(len(one.wanted) for one in regressions):
         return plan
     _check_size(regressions)
@@ -57,12 +59,12 @@ def sampled_substitutes(plan: Plan, misses: MissChances, seed: int = 0) -> Plan:
     )
     for share, steps in tracked("fitting the substitutes", ROUNDS, len(ROUNDS)):
         records = _simulate(plan, misses, signals, int(share * samples / steps) + 1, steps, rng)
-        fits = list(regress(regressions, signals.units, records))
-        measurements = iter(fits[len(plan.nodes) :])
+        fits = regress(regressions, signals.units, records)
         nodes = []
-        for node, packets in zip(plan.nodes, fits, strict=False):
+        for node in plan.nodes:
+            packets = next(fits)
             if node.program.innovation is None:
-                node = replace(node, stand_ins=Substitutes(packets, next(measurements)))
+                node = replace(node, stand_ins=Substitutes(packets, next(fits)))
             nodes.append(with_packets(node, signals.on_memory(node, packets)))
         plan = replace(plan, nodes=tuple(nodes))
     return plan
@@ -136,9 +138,9 @@ class _Signals:
         self.of_memories: Any = sparse.block_diag(
             list(map(sparse.csr_array, self._summaries)), "csr"
         )
-        ends = 2 * self.entries + np.cumsum([0, *map(len, memories)])
-        self._memories = list(map(np.arange, ends[:-1], ends[1:]))
-        self.size = int(ends[-1])
+        rows = Allocator(2 * self.entries)
+        self._memories = [rows.allocate(len(units)) for units in memories]
+        self.size = rows.size
         due = [packets[link] for link in self.switched + sure]
         self.units = np.concatenate([*due, *due, *memories])
 
