@@ -8,7 +8,7 @@ import scipy
 
 from ...model.noise import noise_factors, w_factors
 from ...model.problem import Problem
-from ...numerics.arrays import Indices, join
+from ...numerics.arrays import Floats, Indices, join
 from ...numerics.sparse import relative_couplings
 
 # A coupling makes two nodes neighbours if it has this share of the strongest on the same entry.
@@ -31,21 +31,14 @@ class Noises:
             of_y = scipy.sparse.csr_array((problem.outputs, 0))
         else:
             of_y = noise_factors(problem.V, problem.output_owner)[0]
-        impulses = scipy.sparse.csc_array(scipy.sparse.block_diag([of_x, of_y]))
-        impulses.eliminate_zeros()
-        self.impulses: Any = impulses[:, np.flatnonzero(np.diff(impulses.indptr))]
-        self.count: int = self.impulses.shape[1]
-
-        rows = self.impulses.indices
-        firsts = self.impulses.indptr[:-1]
-        squares = (
-            self.impulses.data / np.concatenate([problem.units.x, problem.units.y])[rows]
-        ) ** 2
-        self.energies = np.add.reduceat(squares, firsts)
+        impulses: Any = scipy.sparse.csc_array(scipy.sparse.block_diag([of_x, of_y]))
+        squares = (impulses / np.r_[problem.units.x, problem.units.y][:, None]).tocsc() ** 2
+        used = np.flatnonzero(squares.sum(axis=0))
+        self.count = len(used)
+        self.energies: Floats = squares.sum(axis=0)[used]
         self.scale = float(self.energies.max(initial=0))
-        self.impulses.data /= self.scale**0.5
-        columns = np.repeat(np.arange(self.count), np.diff(self.impulses.indptr))
-        strongest = rows[np.lexsort((-squares, columns))[firsts]]
+        self.impulses = impulses[:, used] / (self.scale**0.5 or 1.0)
+        strongest = squares.argmax(axis=0)[used]
         self._nodes = join([problem.state_owner, problem.output_owner])[strongest]
         graph = neighbours_of(problem)
         self._neighbours = graph.tolil().rows
