@@ -84,6 +84,7 @@ class Bridge(World):
         self._topics = [{devices.actuators[k].channel.topic for k in own} for own in self._inputs]
         # A rate limit counts from where the actuators stand. These agents' may stand anywhere.
         self._unplaced = set(range(0 if du_max is None else len(plan.agents)))
+        self._restarting = set(self._unplaced)
         self._holds = network.on_late in ("hold", "wait")
         self._period = nanoseconds(period)
         self._repeat_at = clock()
@@ -128,7 +129,7 @@ class Bridge(World):
         for agent, topics in enumerate(self._topics):
             if topic in topics and self._plan.problem.du_max is not None:
                 self._unplaced.add(agent)
-                self._at_safe.setdefault(agent, "")
+                self._restarting.add(agent)
         self._commands.lose(topic)
         self._send_forced(self._at_safe)
 
@@ -143,7 +144,8 @@ class Bridge(World):
         y = self._y = self._readings.fresh(now)
         causes = self._watchdog.causes(y, now)
         self._report_safety(causes)
-        self._at_safe = dict.fromkeys(self._unplaced, "") | causes
+        self._at_safe = causes
+        self._restarting = self._unplaced
         self._unplaced = {
             agent for agent in self._unplaced if any(map(self.lines.is_unsent, self._topics[agent]))
         }
@@ -171,7 +173,7 @@ class Bridge(World):
         self._steps = step + 1
         for agent in missed:
             if self._holds:
-                self._commands.move(self._automatic(agent), self._acted)
+                self._commands.repeat(self._inputs[agent])
             else:
                 self._move(agent, u)
         self._publish()
@@ -180,7 +182,7 @@ class Bridge(World):
         return seen(self._applied, self._y)
 
     def _move(self, agent: int, u: Floats) -> None:
-        if agent not in self._at_safe:
+        if agent not in self._at_safe and agent not in self._restarting:
             allowed = self._plan.problem.clipped(self.handover.within_limits(u), self._acted)
             self._commands.move(self._automatic(agent), allowed)
 
@@ -190,11 +192,16 @@ class Bridge(World):
         return [k for k in self._inputs[agent] if actuators[k].name not in self._manual.values]
 
     def _send_forced(self, at_safe: Iterable[int]) -> None:
-        """A manual value outranks the safe one: a broken sensor is a reason to go by hand."""
+        """A manual value outranks the safe one, since a broken sensor is a reason to go by hand.
+
+        But under a rate limit, every actuator that may stand anywhere starts from safe.
+        """
         for agent in at_safe:
             self._commands.make_safe(self._automatic(agent))
+        restarting = [k for agent in self._restarting for k in self._inputs[agent].tolist()]
+        self._commands.make_safe(restarting)
         by_hand = {one.entry: value for one, value in self._manual.in_force().items()}
-        self._commands.move(by_hand, by_hand, is_exact=True)
+        self._commands.move(by_hand.keys() - restarting, by_hand, is_exact=True)
         self._publish()
 
     def _publish(self) -> None:
@@ -250,8 +257,7 @@ class Bridge(World):
         self._news.append(news)
 
     def _report_safety(self, causes: Mapping[int, str]) -> None:
-        before = {agent for agent, cause in self._at_safe.items() if cause}
-        for agent in sorted(before ^ causes.keys()):
+        for agent in sorted(self._at_safe.keys() ^ causes.keys()):
             entries = self._inputs[agent]
             names = some_of((self._devices.actuators[k].name for k in entries), 6)
             if agent in causes:

@@ -33,6 +33,7 @@ class Commands:
         self._actuators, self._du_max, self._is_unsent = actuators, du_max, is_unsent
         self._period = period
         self._clock = clock
+        self._told = [one.safe for one in actuators]
         self.standing: Floats = np.array([one.to_model(one.safe) for one in actuators], float)
         self.relays = {
             one: Modulator(one.relay, bool(one.share_of(one.safe)), clock())
@@ -62,6 +63,10 @@ class Commands:
             # A valve must be able to shut fully.
             self._set(one, value, is_exact or value in one.range)
 
+    def repeat(self, entries: Iterable[int]) -> None:
+        for entry in entries:
+            self._set(self._actuators[entry], self._told[entry], is_exact=True)
+
     def make_safe(self, entries: Iterable[int]) -> None:
         for entry in entries:
             one = self._actuators[entry]
@@ -81,6 +86,7 @@ class Commands:
         )
         if is_small and self._clock() < self._refresh_at[one]:
             return
+        self._told[one.entry] = value
         self.standing[one.entry] = one.to_model(value)
         if relay := self.relays.get(one):
             relay.share = one.share_of(value)

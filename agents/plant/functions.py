@@ -48,7 +48,7 @@ def as_vector(problem: Problem, noun: str, given: Any, subject: str) -> Floats:
 
 
 class Functions(World):
-    """`error` is the first exception of a function. `standing` is the last input that was given."""
+    """`error` is the first exception of a function. `standing` is where the actuators stand."""
 
     read_applied: Callable[[], Any] | None = None
     """The user's function for the inputs that really act. It is called after each measurement."""
@@ -97,16 +97,12 @@ class Functions(World):
         if newest_step != step:
             return None
         self._y = y
-        applied = np.where(np.isnan(self._applied), self.standing, self._applied)
-        self.handover.observe(
-            {}, self.standing, applied if self._tells_input else None, applied - self.standing
-        )
+        told = self.standing
+        self.standing = np.where(np.isnan(self._applied), told, self._applied)
+        # At step 0, the agents do not know that the last run ended at `safe`.
+        applied = self.standing if self.read_applied or not self.steps else None
+        self.handover.observe({}, self.standing, applied, self.standing - told)
         return y
-
-    @property
-    def _tells_input(self) -> bool:
-        """At step 0, the agents do not know that the last run ended at `safe`."""
-        return bool(self.read_applied) or not self.steps
 
     def _take_applied(self) -> None:
         if self.read_applied:

@@ -4,7 +4,7 @@ All cases are limits, which the agent gets with its measurement and tracks with 
 
     manual, or at its safe value    both ends meet at that value
     not following its command       near where the actuator really stands
-    just released                   near the last command, until the agent stays inside
+    just released                   near the last command, for as long as it takes to cross the range
 """
 
 from collections.abc import Mapping
@@ -52,12 +52,14 @@ class Handover:
         self._differing = np.where(np.abs(errors) > DIFFERING * self._width, self._differing + 1, 0)
         is_stuck = self._differing >= DIFFERING_STEPS
         self.modes = {**forced} | dict.fromkeys(np.flatnonzero(is_stuck).tolist(), STUCK)
+        self._returning -= 1
+        self._returning[list(self.modes)] = RETURNING_STEPS + 1
         centre = (
             self._commanded.copy()
             if applied is None
             else np.where(is_stuck, applied, self._commanded)
         )
-        reach = np.where(is_stuck | (self._returning > 0), NEAR * self._width, np.inf)
+        reach = np.where(self._returning > 0, NEAR * self._width, np.inf)
         entries = list(forced)
         centre[entries] = standing[entries]
         reach[entries] = 0
@@ -77,11 +79,7 @@ class Handover:
         return u.clip(*self.limits)
 
     def note_commands(self, u: Floats) -> None:
-        low, high = self.limits
         self._commanded = self.within_limits(u)
-        # Rounding may leave a command just inside the limit that has cut it.
-        is_inside = np.minimum(u - low, high - u) > 1e-9 * np.minimum(self._width, 1)
-        self._returning = np.where(is_inside, self._returning - 1, RETURNING_STEPS)
 
 
 def describe_changes(

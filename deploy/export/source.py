@@ -91,7 +91,7 @@ def _constants(tables: Tables) -> list[tuple[str, object, str]]:
             ("DIFFERING", precision.literal(DIFFERING), "of the limits' width: it does not follow"),
             ("DIFFERING_STEPS", DIFFERING_STEPS, "so many steps of that make it count"),
             ("NEAR", precision.literal(NEAR), "of that width: how near the command then stays"),
-            ("RETURNING_STEPS", RETURNING_STEPS, "so many without need of that end it"),
+            ("RETURNING_STEPS", RETURNING_STEPS, "and for so many steps afterwards"),
         ]
     if tables.has_rate:
         spacing = precision.literal(precision.spacing)

@@ -93,7 +93,7 @@ def signals_figure(
         owner = view.owner(letter)[entries]
         title = short(title)
         wanted = np.zeros_like(values)
-        if targets is not None:
+        if targets is not None and (letter != "y" or np.isin(entries, view.weighed).any()):
             wanted = shown(letter, *np.hsplit(targets[: len(values)], [problem.states]))[:, entries]
         names = [problem.nodes[int(k)].name for k in owner]
         if len(set(names)) < len(names) or len(names) == 1:

@@ -6,9 +6,9 @@ from ..numerics.arrays import Floats
 
 # Bumpless transfer, in shares of the width between an input's limits. An actuator that is further
 # than DIFFERING from its command for so many steps does not follow. Its command then stays NEAR it,
-# and afterwards moves by no more than that, until it has not needed to for RETURNING_STEPS.
+# and for RETURNING_STEPS afterwards moves by no more than that in a step.
 DIFFERING, DIFFERING_STEPS = 0.02, 5
-NEAR, RETURNING_STEPS = 0.05, 3
+NEAR, RETURNING_STEPS = 0.05, 20
 
 
 def within_reach(

@@ -9,6 +9,9 @@ from ..numerics.arrays import Floats, join
 from ..plan.records import Intake, NodePlan, Product, Program
 from .interpreter import Controller
 
+# The share of the gap that tracking closes in a step. All of it makes a fast controller chatter.
+TRACKING = 0.5
+
 
 def step_matrix(node: NodePlan) -> Floats:
     """From [incoming packets; memory] to [outgoing packets; next memory]."""
@@ -21,7 +24,7 @@ def step_matrix(node: NodePlan) -> Floats:
 
 @lru_cache(maxsize=1024)
 def tracking_gain(node: NodePlan) -> Floats | None:
-    """The change of a node's integrators for each unit that its inputs are to move at once.
+    """The change of a node's integrators for each unit that a limit has cut off its inputs.
 
     None unless it has one for each input, and they can move the inputs in every direction.
     """
@@ -32,7 +35,7 @@ def tracking_gain(node: NodePlan) -> Floats | None:
         return None
     controller = Controller(node, inputs)
     controller.memory[-inputs:] = np.eye(inputs)
-    return np.linalg.pinv(controller.step(0)[:inputs])
+    return TRACKING * np.linalg.pinv(controller.step(0)[:inputs])
 
 
 def with_correction(program: Program, correction: Floats) -> Program:

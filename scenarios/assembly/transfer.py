@@ -60,7 +60,7 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
         model, truth = _side_by_side(model, paths.system(("plant", "transfer"), plant.transfer))
         plant = plant.model_copy(update={"A": truth.A, "B": truth.B[:, : u.size]})
         reader.load_effects["truth"] = truth.B[:, u.size :]
-    elif plant and plant.disturbance is plant.output_setpoint is None:
+    elif plant and plant.disturbance is plant.output_setpoint is None and not plant.manual:
         plant = None  # the model is sampled exactly
     for k, other in enumerate(file.uncertainty.plants if file.uncertainty else ()):
         if other.transfer is not None:

@@ -126,6 +126,38 @@ def test_the_plant_outlives_its_broker_and_says_when_it_cannot_make_safe(zetanet
     assert "did not acknowledge the safe value for home/hall/set" in zetanet.finish(plant, status=1)
 
 
+@pytest.mark.parametrize("way", ["last step", "Ctrl-C", "SIGTERM", "run killed", "bridge killed"])
+def test_relays_are_left_off_however_the_run_stops(zetanet, mosquitto, way):
+    relay = {"relay": {"cycle": 0.5, "min_time": 0.1}, "safe": "OFF"}
+    scenario = zetanet.save(rooms(hall_valve=relay, study_valve=relay))
+    broker = mosquitto()
+    with listening(broker.address, "home/#") as client:
+        house = House(broker, client)
+
+        def are_both_on():
+            """The rooms are cold, and stay so."""
+            client.publish(HALL, '{"state": {"temperature": 11}}')
+            client.publish(STUDY, "11")
+            return house.valves() == [b'{"valve":"ON"}', b"ON"]
+
+        run = zetanet.start(
+            "run", scenario, *house.options, "--steps", 15 if way == "last step" else 10**4
+        )
+        wait_until(are_both_on, "both relays to be on")
+        if way == "bridge killed":
+            child(run, "plant").kill()
+        elif way != "last step":
+            run.send_signal(
+                {"Ctrl-C": signal.SIGINT, "SIGTERM": signal.SIGTERM}.get(way, signal.SIGKILL)
+            )
+        wait_until(
+            lambda: not are_both_on() and house.valves() == [b'{"valve":"OFF"}', b"OFF"],
+            "both to be off",
+        )
+        run.wait(30)
+        assert house.valves() == [b'{"valve":"OFF"}', b"OFF"]
+
+
 def test_a_dry_run_publishes_nothing_and_a_run_ends_safe(house, tmp_path, caplog):
     (tmp_path / "rooms.json").write_text(json.dumps(rooms()))
     plan, state = zn.plan(tmp_path / "rooms.json"), tmp_path / "state"

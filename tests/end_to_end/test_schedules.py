@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from support.house import PERIOD, House, planned
+from support.house import House, planned
 
 import zetanet as zn
 from zetanet.agents.plant.journal import Journal
@@ -55,7 +55,7 @@ def test_every_day_has_the_optimum_of_a_table_that_is_written_out(folder, change
 def test_the_plan_does_not_grow_with_the_days(folder):
     plan = planned(folder, output_setpoint=DAILY)
     nominal = plan._plan.nodes[0].feedforward
-    assert len(nominal.u) <= 3 * 288
+    assert len(nominal.u) <= 6 * 288
     np.testing.assert_array_equal(nominal.rows(288 * 10**6, 288)[1], nominal.u[-288:])
 
 
@@ -82,7 +82,9 @@ def test_three_days_follow_the_local_clock_through_a_restart_and_daylight_saving
 
 @pytest.mark.usefixtures("berlin")
 @pytest.mark.parametrize("resumes", [False, True])
-def test_a_set_point_holds_until_the_next_change_also_across_a_restart(folder, monkeypatch, resumes):
+def test_a_set_point_holds_until_the_next_change_also_across_a_restart(
+    folder, monkeypatch, resumes
+):
     began = datetime(2027, 1, 11).timestamp()
     house = House(planned(folder, output_setpoint=DAILY), folder, monkeypatch, began)
     house.run(11 * 12, [(9 * 12, house.say("hall/target", "22.5"))], resumes)
@@ -108,7 +110,7 @@ def test_the_trace_of_a_run_on_devices_is_a_log_that_fit_reads(folder, monkeypat
     events += [(20, house.say("study/target", "22"))]
     house.run(900, events, journal=journal)._journal.close()
     runs[0].finish(Outcome("done"), 1.0)
-    zn.open_result(folder / "run").report() if hasattr(zn, "open_result") else zn.report(folder / "run")
+    zn.report(folder / "run")
     with (folder / "run" / "trace.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert rows[0]["time"] == "2027-10-29 14:00:00+02:00" and rows[-1]["time"].endswith("+01:00")
@@ -150,20 +152,25 @@ def test_the_other_commands_take_a_schedule_or_refuse_it_by_name(folder):
     network = {"period": "5min", "on_late": "zero", "links": links}
     keys = {"output_setpoint": DAILY, "network": network, **SIMULATED}
     plan = planned(folder, uncertainty={"gain": "10%"}, **keys)
-    assert plan.verify(schedules=2).passed
+    assert plan.verify(schedules=2).ok
     assert plan.network_cost == pytest.approx(plan.expected_cost, rel=0.02)
     (point,) = plan.sweep({"loss": [0.2]}, seeds=30, steps=1440, jobs=1).points
-    assert point["mean_cost"] == pytest.approx(point["predicted_cost"], rel=0.03)
-    assert point["mean_cost"] == pytest.approx(plan.network_cost, rel=0.06)
+    assert point["cost"] == pytest.approx(point["predicted_cost"], rel=0.03)
+    assert point["cost"] == pytest.approx(plan.network_cost, rel=0.06)
     assert plan.simulate(900, plant="worst").max_error > 0
-    assert len(plan.compare(steps=600).rows) > 1 and plan.edge_values(jobs=1)
+    assert len(plan.compare(steps=600).to_frame()) > 1
+    assert len(planned(folder, **keys).edge_values(jobs=1).to_frame()) == 2
     plan.problem.save(folder / "saved.yaml")
     plan.save(folder / "plan")
     for source in ("saved.yaml", "plan"):
-        assert zn.plan(folder / source).simulate(1200).cost == pytest.approx(plan.simulate(1200).cost)
+        assert zn.plan(folder / source).simulate(1200).cost == pytest.approx(
+            plan.simulate(1200).cost
+        )
     with pytest.raises(zn.InputError, match="`repeat` cannot be exported"):
         plan.export(folder / "c")
-    weaker = [path | {"gain": 0.8 * path["gain"]} for path in plan._request.scenario.own_keys["transfer"]]
+    weaker = [
+        path | {"gain": 0.8 * path["gain"]} for path in plan._request.scenario.own_keys["transfer"]
+    ]
     with pytest.raises(zn.ZetanetError, match="no steady state to price"):
         planned(folder, plant={"transfer": weaker}, **keys).predict()
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.cases import CASES, ROOT, problem_of
+from support.cases import ROOT, problem_of
 from support.marks import long_after
 from support.step_tests import largest_pole, names_in, random_paths, step_test
 
@@ -11,7 +11,6 @@ from zetanet.planner.analysis.robustness import Trials
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.files.document import read_document
 
-LOGS = CASES / "logs"
 COLUMN = {"inputs": "reflux,steam", "outputs": "top,bottom"}
 TRUE_COLUMN = [
     ("reflux", "top", 4.1, 22, 3.4),

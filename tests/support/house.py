@@ -7,6 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 import zetanet as zn
+from zetanet.agents.checkpoint import MemoryStore
 from zetanet.agents.devices.bridge import Bridge
 from zetanet.api.running import describe_run
 from zetanet.broker.mqtt.address import Broker
@@ -89,7 +90,9 @@ class House:
         self._before, self.network = self.seconds_now, None
         options = {"broker": UNUSED, "devices": True, "state": self.folder}
         plant = self.plan._plant
-        spec = describe_run(plant, self.plan._network, steps, 0, run="a" if resumes else None, **options)
+        spec = describe_run(
+            plant, self.plan._network, steps, 0, run="a" if resumes else None, **options
+        )
         self.bridge = Bridge(plant, spec.settings.network, spec.bridge, UNUSED, lambda: self.now)
         self.bridge.lines.send = self._obey
         self.bridge.lines.describe_trouble = lambda: ""
@@ -98,6 +101,8 @@ class House:
         simulation.plant._announce = self.news.append
         if resumes:
             self.stores = simulation._stores = self.stores or simulation._stores
+            for store in filter(MemoryStore.load, self.stores):
+                store.save(store.load()._replace(session="earlier"))
         self.network = simulation.network
         self.network.schedule(0, self._tick)
         for step, event in events:

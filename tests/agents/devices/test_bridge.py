@@ -2,11 +2,13 @@
 
 import asyncio
 import json
+import shutil
 import time
 
 import numpy as np
 import pytest
 from support.brokers import listening
+from support.cases import ROOT
 from support.rooms import rooms
 
 import zetanet as zn
@@ -95,11 +97,11 @@ def test_an_actuator_is_safe_while_its_loop_is_missing(tmp_path, trouble, cause,
     bench.step()
     for _ in range(19):
         bench.step(**trouble)
-    assert bench.sent[STUDY_VALVE] == before and not bench.bridge.overridden()
+    assert bench.sent[STUDY_VALVE] == before and not bench.bridge.handover.modes
     for _ in range(2):
         u, _ = bench.step(**trouble)
     assert bench.sent == {HALL_VALVE: b'{"valve":50}', STUDY_VALVE: b"5"} and u == [0.5, 0.05]
-    assert list(bench.bridge.overridden()) == [1]
+    assert bench.bridge.handover.modes == {1: "at its safe value"}
     assert f"study.valve, since {cause} has been missing for 2 s" in bench.news
     bench.step(), bench.step()
     assert bench.sent[STUDY_VALVE] == b"25" and "Under control again: study.valve" in bench.news
@@ -241,3 +243,18 @@ def test_a_file_of_the_users_is_not_taken_for_the_state(tmp_path):
     (tmp_path / "state" / "run-rooms-devices.json").write_text("mine")
     with pytest.raises(zn.InputError, match="is in the way"):
         Bench(tmp_path)
+
+
+def test_stored_set_points_and_manual_values_open(tmp_path):
+    stored = ROOT / "tests" / "stored"
+    for version, manual in ((1, {}), (2, {"hall.valve": 60})):
+        folder = tmp_path / str(version)
+        (folder / "state").mkdir(parents=True)
+        shutil.copy(
+            stored / f"format-{version}" / "devices.json",
+            folder / "state" / "run-rooms-devices.json",
+        )
+        bench = Bench(folder, hall_valve={"manual": {"topic": "home/hall/manual"}})
+        bench.step()
+        assert "The set point of hall.temp is still 22." in bench.news
+        assert json.loads(bench.sent[HALL_VALVE]) == {"valve": manual.get("hall.valve", 50)}

@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,8 +15,7 @@ RELAY = {"relay": {"cycle": "20min", "min_time": "3min"}, "safe": "OFF"}
 
 
 def switches(house, room):
-    sent = house.sent[room]
-    return [now for (_, before), (now, payload) in zip(sent, sent[1:], strict=False) if payload != before]
+    return [now for (_, before), (now, payload) in pairwise(house.sent[room]) if payload != before]
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.3, 0.97, 1])
@@ -36,21 +36,26 @@ def test_what_min_time_withholds_is_carried_over(share):
         {},
         {"Rd": 0.01},
         {"controller": {"K": -20, "Ki": -1.1}},
-        {"output_setpoint": [16.2, 23.5]},
+        {"output_setpoint": [16.7, 22.5]},
         {"hall_valve": RELAY | {"relay": {"cycle": "5min", "min_time": "1min"}}},
         {"hall_valve": RELAY | {"feedback": {"topic": "hall/position"}}},
     ],
 )
-def test_rooms_with_relays_hold_their_mean_and_never_switch_too_fast(tmp_path, monkeypatch, changes):
+def test_rooms_with_relays_hold_their_mean_and_never_switch_too_fast(
+    tmp_path, monkeypatch, changes
+):
     plan = planned(tmp_path, **{"hall_valve": RELAY, "study_valve": RELAY} | changes)
     house = House(plan, tmp_path, monkeypatch)
     trace = house.run(500).trace()
-    temperatures, valves = house.rows(200, 500)
+    temperatures, _ = house.rows(200, 500)
     assert np.abs(temperatures.mean(axis=0) - changes.get("output_setpoint", 20)).max() < 0.3
-    for room, one in zip(("hall", "study"), plan._network.devices.actuators, strict=True):
+    for room, u, one in zip(
+        ("hall", "study"), trace.u.T, plan._network.devices.actuators, strict=True
+    ):
         assert {payload for _, payload in house.sent[room]} == {b"ON", b"OFF"}
         assert np.diff([0, *switches(house, room)]).min() >= one.relay.min_time
-    np.testing.assert_allclose(trace.u[200:].mean(axis=0), valves.mean(axis=0), atol=2)
+        on_time = np.diff([*switches(house, room), 500 * 300])[::2].sum()
+        assert u.sum() / 100 == pytest.approx(on_time / 300, abs=0.01)
     assert not any("follow" in line for line in house.news)
 
 
@@ -96,7 +101,10 @@ def test_the_last_will_is_a_payload_and_survives_saving(tmp_path, relay, field, 
         ({"hall_valve": RELAY | {"decimals": 0}}, "decimals: does not go with `relay`"),
         ({"hall_valve": RELAY, "du_max": 5}, "`relay` jumps from off to on"),
         ({"hall_valve": {"relay": {"cycle": "5min", "min_time": "3min"}}}, "over half the `cycle`"),
-        ({"hall_valve": {"relay": {"cycle": "5min", "on_payload": "off"}}}, "two different payloads"),
+        (
+            {"hall_valve": {"relay": {"cycle": "5min", "on_payload": "off"}}},
+            "two different payloads",
+        ),
     ],
 )
 def test_what_a_relay_cannot_do_is_refused(tmp_path, changes, message):

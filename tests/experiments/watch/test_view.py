@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from support.cases import problem_of, scalar_nodes
 from support.heaters import SENSED
+from support.house import planned, scenario
 from support.steered import ROOMS
 
 import zetanet as api
@@ -12,6 +13,7 @@ from zetanet.agents.plant.journal import Journal
 from zetanet.agents.settings import FOREVER, Settings
 from zetanet.broker.machine import Outage
 from zetanet.experiments.run.folder import RunFolder
+from zetanet.experiments.run.simulation import Simulation
 from zetanet.experiments.watch import charts, links
 from zetanet.experiments.watch.ending import Ending
 from zetanet.experiments.watch.view import View
@@ -77,7 +79,8 @@ def test_it_draws_what_the_trace_holds_even_once_the_journal_is_gone(source, tmp
     wanted = problem.measure(0, folder.targets(0, 60)[:, : problem.states].T)
     for chart, y, setpoints in zip(state["measurements"]["charts"], run.y.T, wanted, strict=True):
         assert_draws(chart, y)
-        assert (chart["value"], chart["setpoint"]) == (y[-1], pytest.approx(setpoints[-1]))
+        setpoint = None if chart["name"].endswith("heater") else pytest.approx(setpoints[-1])
+        assert (chart["value"], chart["setpoint"]) == (y[-1], setpoint)
     for chart, u in zip(state["inputs"]["charts"], run.u.T, strict=True):
         assert_draws(chart, u)
 
@@ -159,3 +162,26 @@ def test_of_too_many_it_shows_the_worst(by_hand, monkeypatch):
     assert [state[part]["total"] for part in ("measurements", "inputs", "links")] == [3, 3, 6]
     shown = state["measurements"]["charts"] + state["inputs"]["charts"] + state["links"]["rows"]
     assert [one["name"] for one in shown] == ["x[n1]", "u[n2]", "n1 → plant"]
+
+
+def test_manual_mode_is_shown_and_only_what_the_cost_weighs_has_a_set_point(tmp_path):
+    spell = {"input": "hall_valve", "value": 0, "first": 3, "last": 50}
+    paths = [
+        *scenario()["transfer"],
+        {"from": "outdoor", "to": "hall_temp", "gain": 1, "time_constant": "1h"},
+    ]
+    keys = {"loads": {"outdoor": {"size": 1, "measured_by": "hall"}}, "Qy": [1, 0], "Qi": None}
+    keys |= {"u_min": 0, "u_max": 100, "devices": None, "output_delay": "5min"}
+    plan = planned(tmp_path, transfer=paths, plant={"manual": [spell]}, **keys)._plan
+    folder = RunFolder.create(tmp_path / "run", plan.plant, Settings(9), "mqtt")
+    journal = Journal(folder.journal)
+    Simulation(plan, Settings(9), journal).start_all().run()
+    journal.close()
+    state = look(View(folder))
+    assert [one["alert"] for one in state["inputs"]["charts"]] == ["in manual mode", ""]
+    assert [one["setpoint"] for one in state["measurements"]["charts"]] == [20, None, None]
+    assert [bool(one["setpoints"]) for one in state["measurements"]["charts"]] == [
+        True,
+        False,
+        False,
+    ]
