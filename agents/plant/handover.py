@@ -4,7 +4,7 @@ All cases are limits, which the agent gets with its measurement and tracks with 
 
     manual, or at its safe value    both ends meet at that value
     not following its command       near where the actuator really stands
-    just released                   near the last command, for as long as it takes to cross the range
+    just released                   near the last command, for as long as a whole sweep takes
 """
 
 from collections.abc import Mapping

@@ -49,6 +49,7 @@ class Bench:
         missed = [agent for agent, u in enumerate(inputs) if u is None]
         stand_ins = np.array([0.75 if u is None else u for u in inputs])
         u, _, _, y = self.bridge.apply(self.steps, stand_ins, missed)
+        self.bridge.handover.note_commands(stand_ins)
         self.steps += 1
         return u.tolist(), np.nan_to_num(y, nan=-1).tolist()
 
@@ -103,7 +104,8 @@ def test_an_actuator_is_safe_while_its_loop_is_missing(tmp_path, trouble, cause,
     assert bench.sent == {HALL_VALVE: b'{"valve":50}', STUDY_VALVE: b"5"} and u == [0.5, 0.05]
     assert bench.bridge.handover.modes == {1: "at its safe value"}
     assert f"study.valve, since {cause} has been missing for 2 s" in bench.news
-    bench.step(), bench.step()
+    moves = [0.05, *(bench.step()[0][1] for _ in range(6))]
+    assert np.diff(moves).max() == pytest.approx(0.05)
     assert bench.sent[STUDY_VALVE] == b"25" and "Under control again: study.valve" in bench.news
 
 
