@@ -1,12 +1,12 @@
 """Checks the arguments that the interface and the command line share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, repeat
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
@@ -46,21 +46,26 @@ def one_of(name: str, value: T, *choices: str) -> T:
     return value
 
 
-def find_broker(
-    url: str | None,
-    credentials: Place | None,
-    ca_file: Place | None,
-    cert_file: Place | None,
-    key_file: Place | None,
-    alpn: str | None,
-) -> Broker | None:
+class Login(TypedDict, total=False):
+    """The keywords that go with a `broker`."""
+
+    credentials: Place | None
+    ca_file: Place | None
+    cert_file: Place | None
+    key_file: Place | None
+    alpn: str | None
+
+
+def find_broker(url: str | None, login: Mapping[str, Any]) -> Broker | None:
     """None stands for the embedded broker."""
-    files = [Path(file) if file else None for file in (credentials, ca_file, cert_file, key_file)]
-    if url is None and (any(files) or alpn):
+    for keyword in login:
+        if keyword not in Login.__annotations__:
+            raise TypeError(f"got an unexpected keyword argument {keyword!r}")
+    if url is None and any(login.values()):
         raise InputError(
             "A login and the options of TLS belong to a broker. Name it with --broker."
         )
-    return None if url is None else parse_broker(url, *files, alpn=alpn)
+    return None if url is None else parse_broker(url, **login)
 
 
 def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[Floats], int | None]:

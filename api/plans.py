@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from ..agents.devices.preparation import DEFAULT_STATE
-from ..agents.settings import DEFAULT_TIMEOUT, Settings
+from ..agents.settings import DEFAULT_TIMEOUT
 from ..deploy.local import check_hosted
 from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
 from ..experiments.margins.margins import Margins
@@ -32,10 +32,10 @@ from .edges import EdgeChoice, EdgeValues
 from .export import closed_loop_system, to_statespace
 from .gains import Gain, check_has_gains, list_gains
 from .options import (
+    Login,
     Place,
     Quantity,
     find_broker,
-    given_noise,
     one_of,
     optional_count,
     parsed,
@@ -272,14 +272,9 @@ class Plan:
         `w` may be your own noise, with a row for each step, or None for none. The start and the
         sensors then have no noise either.
         """
-        if isinstance(w, str) and w == "random":
-            return self.run(steps, seed=seed, out=out, transport="sim", plant=plant)
         plan = self._on(plant)
-        noise, steps = given_noise(plan._plant.problem, w, steps)
-        settings = Settings(
-            self._steps(steps), whole("seed", seed, 0), self._network, is_noise_given=True
-        )
-        return checked(plan._launch(RunSpec(settings, "sim", noise=noise, out=out)))
+        spec = describe_run(plan._plant, self._network, steps, seed, transport="sim", w=w, out=out)
+        return checked(plan._launch(spec))
 
     def run(
         self,
@@ -289,11 +284,6 @@ class Plan:
         out: Place | bool | None = None,
         transport: Transport = "mqtt",
         broker: str | None = None,
-        credentials: Place | None = None,
-        ca_file: Place | None = None,
-        cert_file: Place | None = None,
-        key_file: Place | None = None,
-        alpn: str | None = None,
         timeout: Quantity = DEFAULT_TIMEOUT,
         restarts: int = DEFAULT_RESTARTS,
         processes: int | None = None,
@@ -306,6 +296,7 @@ class Plan:
         watch: bool | int | str = False,
         check: bool = True,
         progress: Progress | None = None,
+        **login: Unpack[Login],
     ) -> Run:
         """Run one process for each node, for the horizon or 1,000 steps by default.
 
@@ -325,7 +316,7 @@ class Plan:
             seed,
             timeout,
             transport=transport,
-            broker=find_broker(broker, credentials, ca_file, cert_file, key_file, alpn),
+            broker=find_broker(broker, login),
             restarts=restarts,
             processes=processes,
             replay=replay,
@@ -336,14 +327,14 @@ class Plan:
             out=out,
             watch=watch,
         )
-        run = self._on(plant, spec)._launch(spec, replay, progress)
+        run = self._on(plant, devices or dry_run)._launch(spec, replay, progress)
         return checked(run) if check else run
 
-    def _on(self, plant: Simulated, spec: RunSpec | None = None) -> "Plan":
+    def _on(self, plant: Simulated, has_devices: bool = False) -> "Plan":
         if plant is None:
             return self
         one_of("plant", plant, "worst")
-        if spec and spec.bridge:
+        if has_devices:
             raise InputError("--devices are real, and --plant simulates. Drop one of the two.")
         return Plan(on_worst_plant(self._plan), self._request)
 
@@ -379,16 +370,12 @@ class Plan:
         out: Place | bool | None = None,
         transport: Transport = "mqtt",
         broker: str | None = None,
-        credentials: Place | None = None,
-        ca_file: Place | None = None,
-        cert_file: Place | None = None,
-        key_file: Place | None = None,
-        alpn: str | None = None,
         timeout: Quantity = DEFAULT_TIMEOUT,
         processes: int | None = None,
         inject: bool = True,
         watch: bool | int | str = False,
         check: bool = True,
+        **login: Unpack[Login],
     ) -> Run:
         """`run` with your own plant: a rig's `read()` and `write(u)`, or a simulator's `step(u)`.
 
@@ -409,7 +396,7 @@ class Plan:
             seed,
             timeout,
             transport=transport,
-            broker=find_broker(broker, credentials, ca_file, cert_file, key_file, alpn),
+            broker=find_broker(broker, login),
             run=run,
             processes=processes,
             inject=inject,
@@ -425,12 +412,8 @@ class Plan:
         schedules: int | None = None,
         seed: int = 0,
         broker: str | None = None,
-        credentials: Place | None = None,
-        ca_file: Place | None = None,
-        cert_file: Place | None = None,
-        key_file: Place | None = None,
-        alpn: str | None = None,
         on_check: "Callable[[Check], object] | None" = None,
+        **login: Unpack[Login],
     ) -> Verification:
         """Check for deadlock, equivalence, optimality and the information constraint."""
         from ..experiments.verify.checklist import default_schedules, run_checks
@@ -438,7 +421,7 @@ class Plan:
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
         first = whole("seed", seed, 0)
         checks = []
-        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
+        address = find_broker(broker, login)
         for check in run_checks(self._plan, range(first, first + count), address):
             checks.append(check)
             if on_check:
@@ -513,12 +496,8 @@ class Plan:
         jobs: int | None = None,
         dask: str | None = None,
         broker: str | None = None,
-        credentials: Place | None = None,
-        ca_file: Place | None = None,
-        cert_file: Place | None = None,
-        key_file: Place | None = None,
-        alpn: str | None = None,
         progress: Progress | None = None,
+        **login: Unpack[Login],
     ) -> Sweep:
         """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
 
@@ -549,7 +528,7 @@ class Plan:
             transport,
             self._request.realization,
         )
-        address = find_broker(broker, credentials, ca_file, cert_file, key_file, alpn)
+        address = find_broker(broker, login)
         counted = counting("sweeping", len(job.points) * len(runs), progress)
         with destination(out) as path:
             path = path or job.default_folder

@@ -34,7 +34,7 @@ from ..planner.plan.records import Plan, PlantPlan
 from ..planner.support.errors import InputError, RunError, ZetanetError
 from ..planner.support.progress import report
 from ..scenarios.units import parse_period
-from .options import Place, Quantity, one_of, optional_count, parsed, whole
+from .options import Place, Quantity, given_noise, one_of, optional_count, parsed, whole
 from .results import Run
 
 DEFAULT_STEPS = 1000
@@ -77,6 +77,7 @@ def describe_run(
     restarts: int = DEFAULT_RESTARTS,
     processes: int | None = None,
     replay: Place | None = None,
+    w: Any = "random",
     inject: bool = True,
     devices: bool = False,
     dry_run: bool = False,
@@ -86,7 +87,8 @@ def describe_run(
 ) -> RunSpec:
     """Check the arguments of `Plan.run`, before anything is written or started.
 
-    `wait` bounds the start. The `others` are fields of the result that need no check.
+    `wait` bounds the start, and `w` is as in `Plan.simulate`. The `others` are fields of the
+    result that need no check.
     """
     problem, agents, on_devices = plan.problem, len(plan.agents), devices or dry_run
     if on_devices and (transport != "mqtt" or replay):
@@ -98,6 +100,9 @@ def describe_run(
             "could not find one that zetanet starts, nor log in to it."
         )
     check_transport(transport, broker)
+    noise = None
+    if not (isinstance(w, str) and w == "random"):
+        noise, steps = given_noise(problem, w, steps)
     if steps == "forever" and problem.horizon:
         raise InputError("A run without an end needs `horizon: infinite`.")
     # Devices are controlled until the run is stopped, unless steps or a horizon end it.
@@ -109,6 +114,7 @@ def describe_run(
         network if inject else replace(network, links=()),
         bound,
         wait or max(bound, DEFAULT_TIMEOUT) + agents,
+        is_noise_given=noise is not None,
     )
     spec = RunSpec(
         settings,
@@ -117,6 +123,7 @@ def describe_run(
         None if run is None else check_run_name(run),
         restarts=whole("restarts", restarts, 0),
         processes=optional_count("processes", processes),
+        noise=noise,
         **others,
     )
     if spec.transport == "mqtt" and not run:

@@ -6,17 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from . import options as opt
-from .groups import with_groups
 from .output import print_result
-from .plan_options import annotate, plan_from
+from .plan_options import ScenarioOptions, annotate
 from .progress import showing_progress
 
 
-@with_groups
 def compare(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
-    planning: opt.Planning,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw the responses to a kick, as .png, .svg or .pdf."),
@@ -27,7 +24,6 @@ def compare(
     ] = None,
     steps: opt.Steps = None,
     seed: opt.Seed = 0,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Is it better than what I have? Put your controller and ours side by side."""
@@ -35,11 +31,11 @@ def compare(
 
     if out:
         check_figure_path(out)
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     with showing_progress():
         name, _, size = (kick or "").rpartition("=")
         pushed: Any = None if kick is None else {name: size}
-        result = plan.compare(steps=steps, seed=seed, on_late=network.on_late, kick=pushed)
+        result = plan.compare(steps=steps, seed=seed, on_late=scenario.network.on_late, kick=pushed)
     annotate(plan, result, out)
     print_result(result, as_json)
     if not as_json:

@@ -8,25 +8,21 @@ import typer
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, require_empty
 from . import options as opt
-from .groups import with_groups
 from .output import notify
-from .plan_options import plan_from
+from .plan_options import ScenarioOptions
 from .progress import showing_progress
 
 
-@with_groups
 def compose(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Where to write.", show_default="NAME-compose"),
     ] = None,
-    planning: opt.Planning,
     steps: opt.RunSteps = None,
     seed: opt.Seed = 0,
     timeout: opt.Timeout = 30.0,
-    network: opt.Network,
     inject: opt.Inject = True,
     broker: opt.OptionalBroker = None,
     login: opt.Login,
@@ -51,7 +47,7 @@ def compose(
     if broker is None and (login != opt.Login() or run_name != DEFAULT_RUN):
         raise InputError("A login and --run are for a broker of your own. Add --broker.")
     address = None if broker is None else parse_broker(broker, **vars(login))
-    planned = plan_from(source, planning, network)
+    planned = scenario.plan()
     with showing_progress():
         plan = planned._plan
         notices = planned._run_notices
@@ -70,8 +66,9 @@ def compose(
         state=STATE,
     )
     out = out or Path(f"{slug(planned.name)}-compose")
-    is_changed = planning.radius or planning.tune or network != opt.Network()
-    bundled = None if is_changed or Path(source).exists() else source
+    planning = scenario.planning
+    is_changed = planning.radius or planning.tune or scenario.network != opt.Network()
+    bundled = None if is_changed or Path(scenario.source).exists() else scenario.source
     outside = OutsideBroker(broker, run_name, vars(login)) if broker else None
     check_folder(out)
     with changing() as changes:

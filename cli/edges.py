@@ -7,9 +7,8 @@ from typing import Annotated
 import typer
 
 from . import options as opt
-from .groups import with_groups
 from .output import print_result, print_table
-from .plan_options import annotate, plan_from
+from .plan_options import ScenarioOptions, annotate
 from .progress import showing_progress
 
 
@@ -19,11 +18,9 @@ def _parse_budget(text: object) -> float:
     return parse_price(text)
 
 
-@with_groups
 def edges(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
-    planning: opt.Planning,
     exact: Annotated[
         bool, typer.Option("--exact", help="Plan every change in full, and estimate none.")
     ] = False,
@@ -38,7 +35,6 @@ def edges(
         Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
     ] = None,
     jobs: opt.Jobs = None,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Which link is worth having? Price the loss of each edge, or choose the best for a budget."""
@@ -48,9 +44,9 @@ def edges(
         raise typer.BadParameter("--out writes the scenario that --budget chooses. Add --budget.")
     if exact and budget is not None:
         raise typer.BadParameter("--budget reports no estimates, so leave out --exact.")
-    _check_files(source, out, figure)
+    _check_files(scenario.source, out, figure)
     is_interrupted = False
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     if out:
         # A scenario that cannot be written is refused before the search.
         as_text(plan._request.scenario)

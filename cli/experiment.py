@@ -6,15 +6,13 @@ from typing import Annotated, Literal
 import typer
 
 from . import options as opt
-from .groups import with_groups
 from .output import notify, print_json, print_result
-from .plan_options import annotate, plan_from
+from .plan_options import ScenarioOptions, annotate
 from .progress import showing_progress
 
 
-@with_groups
 def sweep(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
     vary: Annotated[
         list[str],
@@ -28,7 +26,6 @@ def sweep(
     seeds: Annotated[int, typer.Option(min=1, max=10**6, help="Runs at each point.")] = 20,
     seed: Annotated[int, typer.Option(min=0, max=2**61, help="The first seed.")] = 0,
     steps: opt.Steps = None,
-    planning: opt.Planning,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also resumes.", show_default="under runs/")
     ] = None,
@@ -40,7 +37,6 @@ def sweep(
     ] = None,
     broker: opt.OptionalBroker = None,
     login: opt.Login,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Measure the cost over a range of networks and many seeds, and draw it."""
@@ -49,7 +45,7 @@ def sweep(
     pairs = {key: values for key, _, values in (text.partition("=") for text in vary)}
     if len(pairs) < len(vary):
         raise typer.BadParameter("a key is varied twice. Give all its values in one --vary.")
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     try:
         with showing_progress():
             result = plan.sweep(
@@ -76,18 +72,15 @@ def sweep(
         print(f"\nSaved {result.folder / 'sweep.csv'} and {page}")
 
 
-@with_groups
 def predict(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
-    planning: opt.Planning,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Price missed messages: the cost, the limit of stability, and the alternative."""
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     with showing_progress():
-        result = plan.predict(on_late=network.on_late)
+        result = plan.predict(on_late=scenario.network.on_late)
     annotate(plan, result)
     print_result(result, as_json, f"{plan.name}: ")
 

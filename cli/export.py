@@ -7,18 +7,16 @@ import typer
 
 from ..planner.support.plain import Plain
 from . import options as opt
-from .groups import with_groups
 from .output import notify, print_json, print_table
-from .plan_options import plan_from
+from .plan_options import ScenarioOptions
 from .progress import showing_progress
 
 if TYPE_CHECKING:
     from ..deploy.export.writing import Export
 
 
-@with_groups
 def export(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets nodeI.c and nodeI.h.")],
     single: Annotated[
@@ -31,12 +29,10 @@ def export(
         ),
     ] = None,
     seed: opt.Seed = 0,
-    planning: opt.Planning,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Write each node as plain C, for a microcontroller."""
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     with showing_progress():
         result = plan.export(out, float=single, steps=steps, seed=seed)
     notify(*result.notices)

@@ -1,35 +1,39 @@
 """Groups of options, so that those of several commands are declared once."""
 
-import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
 from functools import wraps
+from inspect import Parameter, Signature, signature
 from typing import Any
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each parameter that is a dataclass, and hand the command the whole.
 
-    The fields are options, named like the keywords of the Python interface.
+    The fields are further groups, or options named like the keywords of the Python interface.
     """
-    groups: dict[str, type] = {}
-    options: list[inspect.Parameter] = []
-    for name, parameter in inspect.signature(command).parameters.items():
-        if isinstance(kind := parameter.annotation, type) and is_dataclass(kind):
-            groups[name] = kind
-            options += inspect.signature(kind).parameters.values()
-        else:
-            options.append(parameter)
 
     @wraps(command)
     def flat(**values: Any) -> None:
-        for name, kind in groups.items():
-            values[name] = kind(
-                **{key: values.pop(key) for key in inspect.signature(kind).parameters}
-            )
-        command(**values)
+        _call(command, values)
 
-    keywords = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
-    flat.__signature__ = inspect.Signature(keywords)  # pyright: ignore[reportAttributeAccessIssue]
+    options = list(_options(command))
+    flat.__signature__ = Signature(options)  # pyright: ignore[reportAttributeAccessIssue]
     flat.__annotations__ = {option.name: option.annotation for option in options}
     return flat
+
+
+def _options(function: Any) -> Iterator[Parameter]:
+    for parameter in signature(function).parameters.values():
+        if is_dataclass(parameter.annotation):
+            yield from _options(parameter.annotation)
+        else:
+            yield parameter.replace(kind=Parameter.KEYWORD_ONLY)
+
+
+def _call(function: Any, values: dict[str, Any]) -> Any:
+    arguments = {
+        name: _call(one.annotation, values) if is_dataclass(one.annotation) else values[name]
+        for name, one in signature(function).parameters.items()
+    }
+    return function(**arguments)

@@ -16,20 +16,25 @@ import typer
 
 from ..planner.support.errors import InputError, ZetanetError
 from . import compare, deploy, edges, experiment, export, fit, margins, plan, run, scenario, verify
+from .groups import with_groups
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(run.run)
-app.command()(plan.plan)
-app.command()(margins.margins)
-app.command()(verify.verify)
+PANELS = {
+    None: (run.run, plan.plan, margins.margins, verify.verify),
+    "Scenarios": (fit.fit, scenario.new, scenario.schema),
+    "Experiments": (
+        compare.compare,
+        edges.edges,
+        experiment.predict,
+        experiment.sweep,
+        experiment.report,
+    ),
+    "Deployment": (deploy.compose, run.plant, run.agent, deploy.access, export.export),
+}
 app.command("list", rich_help_panel="Scenarios")(scenario.list_scenarios)
-for command in (fit.fit, scenario.new, scenario.schema):
-    app.command(rich_help_panel="Scenarios")(command)
-app.command(rich_help_panel="Experiments")(compare.compare)
-for command in (edges.edges, experiment.predict, experiment.sweep, experiment.report):
-    app.command(rich_help_panel="Experiments")(command)
-for command in (deploy.compose, run.plant, run.agent, deploy.access, export.export):
-    app.command(rich_help_panel="Deployment")(command)
+for panel, commands in PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(with_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

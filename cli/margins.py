@@ -6,17 +6,14 @@ from typing import Annotated
 import typer
 
 from . import options as opt
-from .groups import with_groups
 from .output import print_result
-from .plan_options import annotate, plan_from
+from .plan_options import ScenarioOptions, annotate
 from .progress import showing_progress
 
 
-@with_groups
 def margins(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
-    planning: opt.Planning,
     string: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Give this entry's ratio from each node to the next."),
@@ -25,7 +22,6 @@ def margins(
         Path | None,
         typer.Option(metavar="FILE", help="Draw the frequency responses, as .png, .svg or .pdf."),
     ] = None,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """How wrong may the model be? Find the gain and the delay that the loop survives."""
@@ -33,7 +29,7 @@ def margins(
 
     if out:
         check_figure_path(out)
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     with showing_progress():
         result = plan.margins(string=string)
     annotate(plan, result, out)

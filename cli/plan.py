@@ -8,28 +8,24 @@ import typer
 from ..planner.support.listing import some_of
 from ..planner.support.plain import Plain
 from . import options as opt
-from .groups import with_groups
 from .output import notify, print_json, print_table
-from .plan_options import plan_from
+from .plan_options import ScenarioOptions
 from .progress import showing_progress
 
 if TYPE_CHECKING:
     from ..experiments.plan_on_network import PlanOnNetwork
 
 
-@with_groups
 def plan(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
-    planning: opt.Planning,
-    network: opt.Network,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the plan, one file for each part.")
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Compute the gains, and each node's messages and memory."""
-    planned = plan_from(source, planning, network)
+    planned = scenario.plan()
     with showing_progress():
         if out:
             planned.save(out)

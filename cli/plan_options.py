@@ -1,5 +1,6 @@
 """The first and the last step of a command that plans."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +12,20 @@ if TYPE_CHECKING:
     from ..api.plans import Plan
 
 
-def plan_from(
-    source: str, planning: opt.Planning, network: opt.Network, replay: Path | None = None
-) -> "Plan":
-    from ..api.planning import plan_on_network
+@dataclass(frozen=True)
+class ScenarioOptions:
+    """The argument and the options of every command that plans."""
 
-    with showing_progress():
-        return plan_on_network(source, **vars(planning), replay=replay, **vars(network))
+    source: opt.Source
+    planning: opt.Planning
+    network: opt.Network
+
+    def plan(self, replay: Path | None = None) -> "Plan":
+        from ..api.planning import plan_on_network
+
+        options = vars(self.planning) | vars(self.network)
+        with showing_progress():
+            return plan_on_network(self.source, replay=replay, **options)
 
 
 def annotate(plan: "Plan", result: Any, figure: Path | None = None) -> None:

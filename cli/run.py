@@ -1,16 +1,14 @@
 """`zetanet run`, and `zetanet agent` and `zetanet plant` for its single parts."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from . import options as opt
-from .groups import with_groups
 from .output import notify, print_json
-from .plan_options import plan_from
+from .plan_options import ScenarioOptions
 from .progress import showing_progress
 
 if TYPE_CHECKING:
@@ -19,14 +17,12 @@ if TYPE_CHECKING:
 EXIT_STATUS = {"done": 0, "diverged": 1, "failed": 1, "interrupted": 130}
 
 
-@with_groups
 def run(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
     transport: opt.Transport = "mqtt",
     broker: opt.OptionalBroker = None,
     login: opt.Login,
-    planning: opt.Planning,
     steps: opt.RunSteps = None,
     seed: opt.Seed = 0,
     out: opt.RunOut = None,
@@ -46,7 +42,6 @@ def run(
         bool, typer.Option(help="With none, the simulator shows a manoeuvre by itself.")
     ] = True,
     plant: opt.Plant = None,
-    network: opt.Network,
     inject: opt.Inject = True,
     bridge: opt.Bridge,
     live_page: opt.LivePage,
@@ -54,14 +49,14 @@ def run(
 ) -> None:
     """Plan a scenario and run it, with one process for each node."""
     from ..agents.plant.journal import endless_notices
-    from ..api.options import find_broker, given_noise
+    from ..api.options import find_broker
     from ..api.running import describe_run
 
     if not noise and (broker or replay or bridge.devices):
         raise typer.BadParameter(
             "--no-noise simulates. Leave out --broker, --replay and --devices."
         )
-    plan = plan_from(source, planning, network, replay)
+    plan = scenario.plan(replay)._on(plant, bridge.devices or bridge.dry_run)
     spec = describe_run(
         plan._plant,
         plan._network,
@@ -69,10 +64,11 @@ def run(
         seed,
         timeout,
         transport=transport if noise else "sim",
-        broker=find_broker(broker, **vars(login)),
+        broker=find_broker(broker, vars(login)),
         restarts=restarts,
         processes=processes,
         replay=replay,
+        w="random" if noise else None,
         inject=inject,
         **vars(bridge),
         out=out or True,
@@ -81,18 +77,13 @@ def run(
     if spec.bridge:
         plan = plan.with_network(on_late=spec.settings.network.on_late)
     with showing_progress():
-        plan = plan._on(plant, spec)
         notices = plan._run_notices
-    if not noise:
-        quiet, _ = given_noise(plan._plant.problem, None, None)
-        spec = replace(spec, settings=replace(spec.settings, is_noise_given=True), noise=quiet)
     notify(*spec.notices, *notices, *endless_notices(plan._plant, spec.settings))
     with showing_progress():
         result = plan._launch(spec, replay)
     _conclude(result, as_json)
 
 
-@with_groups
 def plant(
     path: opt.PlanPath,
     *,
@@ -152,7 +143,6 @@ def _conclude(run: "Run", as_json: bool) -> NoReturn:
     raise typer.Exit(EXIT_STATUS[run.status])
 
 
-@with_groups
 def agent(
     path: opt.PlanPath,
     *,

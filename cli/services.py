@@ -6,11 +6,12 @@ from typing import Any
 import typer
 
 from . import run
+from .groups import with_groups
 from .main import run_app
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-app.command()(run.agent)
-app.command()(run.plant)
+app.command()(with_groups(run.agent))
+app.command()(with_groups(run.plant))
 
 
 @app.callback()

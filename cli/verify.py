@@ -5,17 +5,14 @@ from typing import Annotated
 import typer
 
 from . import options as opt
-from .groups import with_groups
 from .output import notify, print_json
-from .plan_options import plan_from
+from .plan_options import ScenarioOptions
 from .progress import showing_progress
 
 
-@with_groups
 def verify(
-    source: opt.Source,
+    scenario: ScenarioOptions,
     *,
-    planning: opt.Planning,
     schedules: Annotated[
         int | None,
         typer.Option(min=1, help="How many fault schedules to try.", show_default="up to 200"),
@@ -23,11 +20,10 @@ def verify(
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first schedule.")] = 0,
     broker: opt.OptionalBroker = None,
     login: opt.Login,
-    network: opt.Network,
     as_json: opt.Json = False,
 ) -> None:
     """Check a scenario or a saved plan: deadlock, equivalence, optimality and information."""
-    plan = plan_from(source, planning, network)
+    plan = scenario.plan()
     notify(*plan._remarks)
     if plan._on_network.misses_packets:
         notify("These checks hold on perfect links. `zetanet plan` prices the network's misses.")

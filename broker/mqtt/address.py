@@ -66,7 +66,7 @@ def parse_broker(
             f"{url.partition('?')[0]!r} is no broker's address. Write mqtt://HOST:PORT, "
             "mqtts://HOST:PORT for TLS, or ws://HOST:PORT/PATH and wss:// for WebSockets."
         ) from None
-    files = (str(file.resolve()) if file else None for file in (ca_file, cert_file, key_file))
+    files = (os.path.realpath(file) if file else None for file in (ca_file, cert_file, key_file))
     path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
     tls = parts.scheme in ("mqtts", "wss")
     broker = Broker(
@@ -84,10 +84,10 @@ def parse_broker(
 
 
 def _login(credentials: Path | None) -> tuple[str | None, str | None]:
-    if credentials is None:
+    if not credentials:
         return os.environ.get("ZETANET_USERNAME") or None, os.environ.get("ZETANET_PASSWORD")
     try:
-        username, password = credentials.read_text("utf-8-sig").strip("\r\n").split(":", 1)
+        username, password = Path(credentials).read_text("utf-8-sig").strip("\r\n").split(":", 1)
     except OSError as error:
         raise InputError(f"{credentials}: {error.strerror}. Check --credentials.") from None
     except ValueError:
