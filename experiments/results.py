@@ -36,17 +36,12 @@ class Table(NamedTuple):
         return "\n".join([self.title, *("  ".join(map(str.rjust, row, widths)) for row in cells)])
 
     def as_html(self) -> str:
-        """For Jupyter. Every cell is escaped, since it may hold a user's name."""
-        title, header, rows, remarks = self
-        lines = [_line("th", header)] if header else []
-        lines += [_line("td", row) for row in rows[:MOST_ROWS]]
-        if len(rows) > MOST_ROWS:
-            lines.append(_line("td", [f"and {len(rows) - MOST_ROWS:,} more"]))
-        below = "".join(f"<p>{_text(remark)}</p>" for remark in remarks)
+        """For Jupyter."""
+        below = "".join(f"<p>{_text(remark)}</p>" for remark in self.remarks)
         # These classes keep MathJax from reading a name between dollar signs as a formula.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(title)}</b></p>'
-            f"<table>{''.join(lines)}</table>{below}</div>"
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(self.title)}</b></p>'
+            f"{html_table(self.header, self.rows, MOST_ROWS)}{below}</div>"
         )
 
 
@@ -102,6 +97,15 @@ def as_plain(value: Any) -> Any:
         public = (key for key in vars(value) if not key.startswith("_"))
         return {_PLAIN_KEYS.get(key, key): as_plain(getattr(value, key)) for key in public}
     return tuple(map(as_plain, value)) if type(value) is tuple else value
+
+
+def html_table(header: Sequence[str], rows: Sequence[Any], most: int) -> str:
+    """Every cell is escaped, since it may hold a user's name."""
+    lines = [_line("th", header)] if header else []
+    lines += [_line("td", row) for row in rows[:most]]
+    if len(rows) > most:
+        lines.append(_line("td", [f"and {len(rows) - most:,} more"]))
+    return f"<table>{''.join(lines)}</table>"
 
 
 def _line(tag: str, cells: Sequence[object]) -> str:

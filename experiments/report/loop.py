@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...planner.analysis.filter.loop import filter_loop, filter_loop_size
+from ...planner.analysis.interconnection import closed_loop
 from ...planner.model.augmentation import augment
 from ...planner.model.topology import build_topology
 from ...planner.nodes.wiring import Wiring
@@ -14,19 +15,21 @@ from ...planner.plan.filter import in_natural_units
 from ...planner.plan.records import Plan, PlantPlan
 from ...planner.theory.gains import solve_self_loop
 from ...planner.theory.information_graph import build_information_graph
-from ..run.reference import closed_steps
 from .canvas import GREY, legend, new_figure
 
 MOST_STATES, MOST_IN_LOOP, MOST_VALUES = 256, 2000, 20_000_000
 FEWEST_STEPS, MOST_STEPS, FADED, GROWN = 20, 2000, 1e-4, 1e4
 
 
-def closed_loop_poles(plan: PlantPlan) -> np.ndarray | None:
-    """None for a finite horizon or a large loop. Theorem 1's other poles are all zero."""
+def closed_loop_poles(plan: PlantPlan, whole: Plan | None = None) -> np.ndarray | None:
+    """None for a finite horizon or a large loop. Theorem 1's other poles are all zero.
+
+    Where no filter describes the nodes, it takes the `whole` plan.
+    """
     if plan.problem.horizon or plan.problem.states > MOST_STATES:
         return None
     if plan.steps:
-        return np.linalg.eigvals(closed_steps(plan))
+        return whole and np.linalg.eigvals(closed_loop(whole.on_its_model()).A)
     problem = augment(plan.problem.as_dense()).problem
     if plan.banks:
         if filter_loop_size(problem, plan.banks) > MOST_IN_LOOP:

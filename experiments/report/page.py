@@ -5,6 +5,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
+from ..results import html_table
 from .canvas import as_svg
 from .marks import PAGE_START
 
@@ -41,13 +42,7 @@ class Page:
     def table(
         self, header: Sequence[str], rows: Sequence[Sequence[object]], most: int = 24
     ) -> None:
-        def line(tag: str, cells: Sequence[object]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
-
-        lines = [line("th", header), *(line("td", row) for row in rows[:most])]
-        if len(rows) > most:
-            lines.append(line("td", [f"and {len(rows) - most:,} more"]))
-        self._parts.append("<div><table>" + "\n".join(lines) + "</table></div>")
+        self._parts.append(f"<div>{html_table(header, rows, most)}</div>")
 
     def figure(
         self, name: str, heading: str, figure: Figure | None, remark: str, absent: str = ""

@@ -43,9 +43,12 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
     if on_network:
         _add_whole_loop(page, on_network)
-    poles = loop.closed_loop_poles(plan)
+    poles = loop.closed_loop_poles(plan, on_network and on_network.planned)
     if poles is None:
-        remark = "They are drawn only for an infinite horizon, and a loop of moderate size."
+        remark = (
+            "They are drawn only for an infinite horizon, and a loop of moderate size. Those of a "
+            "tuned, reduced or given controller also need the agents' parts."
+        )
         page.section("Poles", remark)
     else:
         remark = _describe_poles(poles, plan.problem.sampling_period)

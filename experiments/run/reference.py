@@ -9,7 +9,6 @@ A tuned plan or a user's controller has neither, so the matrices of its nodes' s
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -153,7 +152,7 @@ class FilterReference(_ClosedAroundModel):
 class StepsReference(_ClosedAroundModel):
     """The matrices in `PlantPlan.steps`, on one vector of values.
 
-    It holds y, then each node's result, then what is `carried` from step to step: each node's
+    It holds y, then each node's result, then what is carried from step to step: each node's
     memory, and a queue for each edge. The nodes of one round wait for none of that round.
     """
 
@@ -195,13 +194,13 @@ class StepsReference(_ClosedAroundModel):
         self._rounds = [(rows, whole[rows]) for rows in rounds]
         self._values = np.zeros(places.size)
         self._following = join(following)
-        self.carried = self._values[first_carried:]
+        self._carried = self._values[first_carried:]
         if problem.has_limits:
             entries = [memory - first_carried for memory in memories]
-            self._pushes, self._intake = _anti_windup(plan, entries, len(self.carried))
+            self._pushes, self._intake = _anti_windup(plan, entries, len(self._carried))
 
     def act(self, step: int, y: Floats) -> Floats:
-        """u, with all that is `carried` moved on."""
+        """u, with all that is carried moved on."""
         values = self._values
         values[: len(y)] = y
         for rows, matrix in self._rounds:
@@ -210,9 +209,9 @@ class StepsReference(_ClosedAroundModel):
         following = values[self._following]
         if self._plan.problem.has_limits:
             u = self._allowed(step, wanted)
-            winds_up = self._pushes @ (wanted - u) * (following - self.carried) > 0
-            following = np.where(winds_up, self.carried, following) + self._intake @ (u - wanted)
-        self.carried[:] = following
+            winds_up = self._pushes @ (wanted - u) * (following - self._carried) > 0
+            following = np.where(winds_up, self._carried, following) + self._intake @ (u - wanted)
+        self._carried[:] = following
         return u
 
 
@@ -236,18 +235,6 @@ def _anti_windup(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[A
         taken = gathered(problem.B[0], known[None], u[None])[0]
         intakes.append((memory[first_sum - len(known) : first_sum], u, taken))
     return assembled(pushes, (size, problem.inputs)), assembled(intakes, (size, problem.inputs))
-
-
-def closed_steps(plan: PlantPlan) -> Floats:
-    """The matrix of the loop that `StepsReference` runs, without limits."""
-    problem = plan.problem.without_limits()
-    reference = StepsReference(replace(plan, problem=problem))
-    columns = []
-    for start in np.eye(problem.states + len(reference.carried)):
-        x, reference.carried[:] = np.split(start, [problem.states])
-        u = reference.act(0, problem.measure(0, x))
-        columns.append(np.concatenate([problem.model.move(0, x, u), reference.carried]))
-    return np.transpose(columns)
 
 
 def reference_for(plan: PlantPlan) -> Reference | _ClosedAroundModel:

@@ -8,10 +8,10 @@ import pytest
 from support.cases import CASES, network_of, problem_of, scalar_nodes
 from support.marks import long_after
 
+from zetanet.api.export import closed_loop_system
 from zetanet.experiments.report.loop import closed_loop_poles
 from zetanet.experiments.verify.checklist import check_equivalence, check_information, check_static
 from zetanet.experiments.verify.optimality import check_optimality
-from zetanet.planner.analysis.interconnection import closed_loop
 from zetanet.planner.analysis.misses.pricer import network_cost
 from zetanet.planner.network.network import Network
 from zetanet.planner.plan.storage import load_plan, save_plan
@@ -97,8 +97,8 @@ def test_a_tuned_plan_is_an_ordinary_plan(tmp_path):
     assert plan.plant.optimality == "bounded"
     assert plan.plant.lower_bound == pytest.approx(385.5, abs=0.05)
     assert with_substitutes(plan, lossy(plan.plant.problem, loss=0.5)) is plan
-    assert np.abs(closed_loop_poles(plan.plant)).max() == pytest.approx(
-        np.abs(np.linalg.eigvals(closed_loop(plan).A)).max()
+    assert np.abs(closed_loop_poles(plan.plant, plan)).max() == pytest.approx(
+        np.abs(closed_loop_system(plan).poles()).max()
     )
     assert_verifies(plan)
 
