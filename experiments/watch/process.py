@@ -1,7 +1,7 @@
 """The page's own process, so that no browser can take the interpreter from the loop.
 
 It prints its port, or why it has none. Then it reads two lines of JSON: the run's folder, and the
-`Ending`. It also ends when its input does, so it never outlives the run.
+`Summary`. It also ends when its input does, so it never outlives the run.
 """
 
 import json
@@ -13,11 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...planner.support.plain import Plain
 from .address import Address
 from .server import PageServer
 
 if TYPE_CHECKING:
-    from .ending import Ending
     from .view import View
 
 # All browsers share a look at the folder for so long, and a page asks once a second.
@@ -32,7 +32,7 @@ class SharedState:
     def __init__(self) -> None:
         self.path: Path | None = None
         self._view: View | None = None
-        self._ending: Ending | None = None
+        self._summary: Plain | None = None
         self._lock, self._json, self._made_at = threading.Lock(), b"", -float("inf")
 
     def __call__(self) -> bytes:
@@ -42,18 +42,20 @@ class SharedState:
             return self._json
 
     def _refresh(self) -> None:
-        from ..run.folder import RunFolder
+        from ...planner.support.records import from_plain
+        from ..run.folder import RunFolder, Summary
         from .view import View
 
         assert self.path
         self._view = self._view or View(RunFolder.open(self.path))
-        self._json = json.dumps(self._view.look(self._ending), separators=(",", ":")).encode()
+        ending = from_plain(Summary, self._summary) if self._summary else None
+        self._json = json.dumps(self._view.look(ending), separators=(",", ":")).encode()
         self._made_at = time.monotonic()
 
-    def end(self, ending: "Ending") -> bool:
+    def end(self, summary: Plain) -> bool:
         """Whether a browser is watching."""
         with self._lock:
-            self._ending = ending
+            self._summary = summary
             if is_watched := time.monotonic() - self._made_at < 2 * FAREWELL:
                 self._refresh()
         return is_watched
@@ -72,12 +74,8 @@ def main(address: Address) -> None:
         return None
     state.path = Path(json.loads(line))
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    if line := sys.stdin.readline():
-        from ...planner.support.records import from_plain
-        from .ending import Ending
-
-        if state.end(from_plain(Ending, json.loads(line))):
-            time.sleep(FAREWELL)
+    if (line := sys.stdin.readline()) and state.end(json.loads(line)):
+        time.sleep(FAREWELL)
 
 
 if __name__ == "__main__":

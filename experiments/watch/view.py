@@ -13,11 +13,10 @@ from ...broker.machine import Outage
 from ...planner.model.user_view import UserView
 from ...planner.network.devices import Device
 from ...planner.numerics.arrays import Floats
-from ..run.folder import RunFolder
+from ..run.folder import RunFolder, Summary
 from ..run.setpoint_log import targets_with
 from ..run.trace import Layout, measured_letter, segment_starts
 from .charts import MOST_INPUTS, MOST_MEASUREMENTS, Entries, input_charts, measurement_charts
-from .ending import Ending
 from .links import link_table
 from .tails import SetpointTail, Tail
 
@@ -69,7 +68,7 @@ class View:
             scale[device.entry], offset[device.entry] = device.scale, device.offset
         return Entries(names, natural_units[: len(names)], scale, offset)
 
-    def look(self, ending: Ending | None = None) -> dict[str, Any]:
+    def look(self, ending: Summary | None = None) -> dict[str, Any]:
         self._catch_up()
         settings, rows, end = self._folder.record.settings, self._steps.rows, self._steps.end
         shown = range(end - len(rows), end)

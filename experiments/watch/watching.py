@@ -11,7 +11,6 @@ from ...planner.support.errors import InputError, RunError
 from ...planner.support.progress import announce
 from ..run.folder import RunFolder
 from .address import LOOPBACK, Address
-from .ending import Ending
 
 START_TIMEOUT = 60.0
 STOP_TIMEOUT = 5.0
@@ -68,8 +67,9 @@ class _Page(ChildProcess):
 
     def end(self) -> None:
         with self._killed_after(STOP_TIMEOUT):
+            # The folder may be gone before the page could read the summary there.
             if self._folder and (summary := self._folder.record.summary):
-                self.tell(Ending(summary.status, summary.message, summary.steps, summary.outages))
+                self.tell(summary)
             self.ask_to_stop()
             self.process.wait()
 

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,6 @@ from zetanet.agents.settings import FOREVER, Settings
 from zetanet.broker.machine import Outage
 from zetanet.experiments.run.folder import RunFolder
 from zetanet.experiments.watch import charts, links
-from zetanet.experiments.watch.ending import Ending
 from zetanet.experiments.watch.view import View
 from zetanet.planner.planning import make_plan
 from zetanet.scenarios.loader import build_scenario
@@ -70,7 +70,7 @@ def test_it_draws_what_the_trace_holds_even_once_the_journal_is_gone(source, tmp
             views[0].look()
 
     run = api.plan(source).run(60, transport="sim", out=tmp_path / "run", progress=open_view)
-    state = look(views[0], Ending("done", steps=60))
+    state = look(views[0], SimpleNamespace(status="done", message="", steps=60, outages=()))
     assert (state["status"], state["shown"]) == ("done", [0, 60])
     folder = RunFolder.open(run.folder)
     problem = folder.plant.problem
