@@ -15,8 +15,8 @@ from pathlib import Path
 from zetanet.agents.settings import Settings
 from zetanet.broker.mqtt.address import Broker
 from zetanet.broker.mqtt.embedded import free_port
-from zetanet.experiments.run.folder import RunFolder
-from zetanet.experiments.run.running import execute
+from zetanet.deploy.spec import RunSpec
+from zetanet.experiments.run.running import run_unsaved
 from zetanet.planner.plan.records import Plan
 
 
@@ -49,8 +49,6 @@ def wait_for_listener(port: int) -> None:
 
 
 def rate(plan: Plan, steps: int, port: int) -> float:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = RunFolder.create(Path(scratch), plan.plant, Settings(steps), "mqtt")
-        summary = execute(plan, folder, Broker("127.0.0.1", port))
+    summary = run_unsaved(plan, RunSpec(Settings(steps), "mqtt", Broker("127.0.0.1", port)))
     assert summary.status == "done" and (summary.max_error or 0) < 1e-9, summary
     return summary.steps_per_second or 0.0

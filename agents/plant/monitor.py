@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from ...broker.wire import Bye, Sample, Waiting
 from ...planner.network.faults import SECOND
 from ...planner.plan.records import PlantPlan
+from ...planner.support.listing import some_of
 from .journal import Journal
 
 SILENCE = SECOND
@@ -77,7 +78,9 @@ class Monitor:
                         waits.append(f"{name(agent)} waits for {contents} from {name(source)}")
             else:
                 waits.append(f"the plant waits for u from {name(agent)}")
-        return f"step {step}: {_some(waits) or 'inputs are still on their way'}."
+        return (
+            f"step {step}: {some_of(waits, MOST_SHOWN, '; ') or 'inputs are still on their way'}."
+        )
 
     def describe_stall(self, step: int, overdue: Sequence[int], now: int) -> str:
         causes = []
@@ -90,11 +93,6 @@ class Monitor:
                 if word
                 else f"{name} has been silent for {seconds:.0f} s"
             )
-        cause = f" {_some(causes)}." if causes else ""
+        cause = f" {some_of(causes, MOST_SHOWN, '; ')}." if causes else ""
         advice = "Start what is missing, or raise --timeout."
         return f"{self.describe_waits(step, overdue, now)}{cause} {advice}"
-
-
-def _some(clauses: list[str]) -> str:
-    more = f"; and {len(clauses) - MOST_SHOWN} more" if len(clauses) > MOST_SHOWN else ""
-    return "; ".join(clauses[:MOST_SHOWN]) + more

@@ -1,14 +1,15 @@
 """Runs a plan, over MQTT or in the simulator, into a run folder."""
 
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 from ...agents.background import deferred_interrupts, repeating
 from ...agents.job import Job
 from ...agents.plant.journal import open_journal
 from ...broker.machine import Outcome
-from ...broker.mqtt.address import Broker
 from ...deploy.local import LocalRun
 from ...deploy.spec import RunSpec
 from ...planner.plan.records import Plan
@@ -21,22 +22,17 @@ Progress = Callable[[int], object]
 """Is told how much is done so far."""
 
 
-def ignore_progress(done: int) -> None:
-    pass
+def run_unsaved(plan: Plan, spec: RunSpec) -> Summary:
+    """For its summary alone. An interruption is raised."""
+    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
+        folder = RunFolder.create(Path(scratch), plan.plant, spec.settings, spec.transport)
+        summary = start(plan, spec, folder, lambda done: None)
+    if summary.status == "interrupted":
+        raise KeyboardInterrupt
+    return summary
 
 
-def execute(
-    plan: Plan, folder: RunFolder, broker: Broker | None = None, may_skip_protocol: bool = True
-) -> Summary:
-    """`start` for the plain run that the folder's record describes."""
-    record = folder.record
-    spec = RunSpec(record.settings, record.transport, broker, may_skip_protocol=may_skip_protocol)
-    return start(plan, spec, folder)
-
-
-def start(
-    plan: Plan | None, spec: RunSpec, folder: RunFolder, progress: Progress = ignore_progress
-) -> Summary:
+def start(plan: Plan | None, spec: RunSpec, folder: RunFolder, progress: Progress) -> Summary:
     """Start the parts and wait for them. However the run ends, the folder keeps the trace so far.
 
     Where the agents run elsewhere, the folder's part of the plan is enough.

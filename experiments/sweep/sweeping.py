@@ -14,6 +14,7 @@ from typing import Any
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
+from ...deploy.spec import RunSpec
 from ...planner.analysis.impulse_responses import expected_over
 from ...planner.model.problem import slug
 from ...planner.model.size_limits import is_whole
@@ -31,9 +32,9 @@ from ...planner.support.progress import tracked
 from ...planner.support.records import from_plain, to_plain
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, is_sweep_record, read_record
 from ..predict.prediction import NO_CLIPPING, sweep_prediction
-from ..run.folder import RunFolder, Transport
+from ..run.folder import Transport
 from ..run.loop import Runs
-from ..run.running import Progress, execute
+from ..run.running import Progress, run_unsaved
 from ..run.space import check_fits_on_disk
 from ..sources import as_dense, own_problem
 from ..spreadsheet import headed, write_csv
@@ -278,12 +279,7 @@ def _run_over_mqtt(
     broker: Broker | None, plan: Plan, batch: Sequence[Runs], steps: int
 ) -> list[list[Score]]:
     ((network, (seed,)),) = batch
-    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
-        settings = Settings(steps, seed, network)
-        folder = RunFolder.create(Path(scratch, "run"), plan.plant, settings, "mqtt")
-        run = execute(plan, folder, broker)
-    if run.status == "interrupted":
-        raise KeyboardInterrupt
+    run = run_unsaved(plan, RunSpec(Settings(steps, seed, network), "mqtt", broker))
     if run.status == "failed":
         raise RunError(f"{run.message} Run the same command again to resume.")
     return [[Score(seed, run.cost, run.missed / run.steps, run.seconds / run.steps)]]

@@ -1,18 +1,17 @@
 """The checklist of `zetanet verify`."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from ...agents.settings import Settings
 from ...broker.mqtt.address import Broker
+from ...deploy.spec import RunSpec
 from ...planner.model.size_limits import is_whole
 from ...planner.plan.records import Plan
 from ...planner.support.progress import tracked
-from ..run.folder import RunFolder, Transport
-from ..run.running import execute
+from ..run.folder import Transport
+from ..run.running import run_unsaved
 from ..sources import as_dense
 from .chaos import fault_free_trace, try_schedule
 from .deadlock import find_deadlocks
@@ -125,11 +124,8 @@ def check_equivalence(
     is_fast: bool = False,
 ) -> Verdict:
     steps = min(most_steps, EQUIVALENCE_STEPS, plan.plant.problem.horizon or most_steps)
-    with tempfile.TemporaryDirectory(prefix="zetanet-") as scratch:
-        folder = RunFolder.create(Path(scratch, "run"), plan.plant, Settings(steps), transport)
-        summary = execute(plan, folder, broker, may_skip_protocol=is_fast)
-    if summary.status == "interrupted":
-        raise KeyboardInterrupt
+    spec = RunSpec(Settings(steps), transport, broker, may_skip_protocol=is_fast)
+    summary = run_unsaved(plan, spec)
     if summary.status != "done" or summary.max_error is None:
         return False, summary.message
     return summary.max_error < TOLERANCE, (
