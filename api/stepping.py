@@ -1,5 +1,6 @@
 """One node's controller, to step by hand inside a loop of the user's own."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..planner.nodes.interpreter import Controller
 from ..planner.nodes.overflow import LARGEST, LARGEST_READING, TOO_LARGE, Overflow, find_flaw
 from ..planner.nodes.switches import by_link
 from ..planner.numerics.arrays import Floats
-from ..planner.plan.records import PLANT, NodePlan, PlantPlan
+from ..planner.plan.records import PLANT, Link, NodePlan, PlantPlan
 from ..planner.support.errors import InputError, suggest
 
 
@@ -40,13 +41,11 @@ class NodeController:
         self._node = node
         self._controller = Controller(node)
         self._senders = {plant.name_of(link.source): link for link in node.incoming[1:]}
-        self._receivers = [plant.name_of(link.target) for link in node.outgoing[1:]]
-        self._agents = plant.agents
+        self._plant = plant
         self._on_late = on_late
-        self._held: dict[tuple[str, int], Floats] = {}
-        self._missed: set[str] = set()
-        # What `hold` reuses: the newest packet of each source that is past due, and its step.
-        self._newest: dict[int, tuple[int, Floats]] = {}
+        # By source and step: the packets that are yet to be read, and the newest past one.
+        self._held = defaultdict[int, dict[int, Floats]](dict)
+        self._missed: set[int] = set()
         self._step = 0
 
     def receive(self, message: Message) -> None:
@@ -57,10 +56,7 @@ class NodeController:
                 "to the controller of its target."
             )
         values = _vector(message.values, link.width, f"The message from {message.source}", LARGEST)
-        if message.step + link.delay >= self._step:
-            self._held[message.source, message.step] = values
-        elif message.step > self._newest.get(link.source, (-1,))[0]:
-            self._newest[link.source] = message.step, values
+        self._held[link.source][message.step] = values
 
     def miss(self, sender: object) -> None:
         """At the next `step`, treat the message due from that agent as lost, even if it came.
@@ -69,9 +65,9 @@ class NodeController:
         """
         name = str(sender)
         self._require_policy(f"miss a message from {name}")
-        if name in self._senders:
-            self._missed.add(name)
-        elif name not in (names := [agent.name for agent in self._agents]):
+        if link := self._senders.get(name):
+            self._missed.add(link.source)
+        elif name not in (names := [agent.name for agent in self._plant.agents]):
             raise InputError(f"There is no agent {sender!r}. {suggest(name, names)}")
 
     def step(self, x: ArrayLike | None) -> tuple[Floats, list[Message]]:
@@ -84,20 +80,16 @@ class NodeController:
         node = self._node
         if t == node.horizon:
             raise InputError(f"The horizon of {t} steps is over. Get a new controller.")
-        fresh = self._messages_due()
+        missed = {k.source for k in node.incoming if k.source in self._missed and t >= k.delay}
         if x is None:
             self._require_policy("miss its measurement")
+            missed.add(PLANT)
         else:
             reading = _vector(
                 x, len(self.outputs), f"The measurement of {self.name}", LARGEST_READING
             )
-            fresh[PLANT] = t, reading - node.feedforward.state(t)
-        usable = self._newest | fresh if self._on_late == "hold" else fresh
-        packets = [
-            usable[link.source][1] if link.source in usable else np.zeros(link.width)
-            for link in node.incoming
-        ]
-        missed = {k.source for k in node.incoming if k.source not in fresh and t >= k.delay}
+            self._held[PLANT][t] = reading - node.feedforward.state(t)
+        packets = [self._read(link, link.source in missed) for link in node.incoming]
         estimated = missed if self._on_late == "estimate" else ()
         self._controller.incoming[:, 0] = np.concatenate(packets)
         try:
@@ -105,33 +97,38 @@ class NodeController:
             outgoing = self._controller.track(t, np.zeros(len(self.outputs)), estimated)
         except Overflow as overflow:
             raise InputError(f"step {t}: {self._describe(overflow)}") from None
-        self._newest |= fresh
-        self._missed.clear()
-        for sender, link in self._senders.items():
-            self._held.pop((sender, t - link.delay), None)
-        u, *sent = by_link(node.outgoing, outgoing[:, 0]).values()
         self._step += 1
+        self._missed.clear()
+        for link in node.incoming:
+            held = self._held[link.source]
+            if link.source in missed:
+                held.pop(t - link.delay, None)
+            for sent in self._past(link)[:-1]:
+                del held[sent]
+        (_, u), *others = by_link(node.outgoing, outgoing[:, 0]).items()
         return u, [
-            Message(self.name, receiver, t, values)
-            for receiver, values in zip(self._receivers, sent, strict=True)
+            Message(self.name, self._plant.name_of(link.target), t, values)
+            for link, values in others
         ]
 
-    def _messages_due(self) -> dict[int, tuple[int, Floats]]:
-        """By source, each with the step at which it was sent. The missed ones are left out."""
-        due = {}
-        for sender, link in self._senders.items():
-            sent = self._step - link.delay
-            if sent < 0 or sender in self._missed:
-                continue
-            if (sender, sent) not in self._held:
-                hint = "" if self._on_late == "wait" else " If it is lost, call `miss`."
-                raise InputError(
-                    f"step {self._step}: {self.name} lacks what {sender} sent at step {sent}. Call "
-                    "`receive` with it first, and step the nodes in the order of `plan.agents`."
-                    + hint
-                )
-            due[link.source] = sent, self._held[sender, sent]
-        return due
+    def _read(self, link: Link, is_missed: bool) -> Floats:
+        held = self._held[link.source]
+        sent = self._step - link.delay
+        if sent < 0 or is_missed:
+            past = self._past(link)
+            return held[past[-1]] if past and self._on_late == "hold" else np.zeros(link.width)
+        if sent not in held:
+            hint = "" if self._on_late == "wait" else " If it is lost, call `miss`."
+            raise InputError(
+                f"step {self._step}: {self.name} lacks what {self._plant.name_of(link.source)} "
+                f"sent at step {sent}. Call `receive` with it first, and step the nodes in the "
+                f"order of `plan.agents`.{hint}"
+            )
+        return held[sent]
+
+    def _past(self, link: Link) -> list[int]:
+        """The steps of the held packets that were due before now, the newest last."""
+        return sorted(sent for sent in self._held[link.source] if sent + link.delay < self._step)
 
     def _require_policy(self, action: str) -> None:
         if self._on_late == "wait":
@@ -143,9 +140,9 @@ class NodeController:
     def _describe(self, overflow: Overflow) -> str:
         if overflow.source == PLANT:
             return f"The measurement of {self.name} {TOO_LARGE}. Step again with a good one."
-        for sender, link in self._senders.items():
-            if link.source == overflow.source:
-                return f"The message from {sender} {TOO_LARGE}. Call `receive` with a good one."
+        if overflow.source is not None:
+            sender = self._plant.name_of(overflow.source)
+            return f"The message from {sender} {TOO_LARGE}. Call `receive` with a good one."
         return f"The memory of {self.name} has grown without bound. Get a new controller."
 
     def __repr__(self) -> str:
