@@ -221,14 +221,11 @@ def _anti_windup(plan: PlantPlan, memories: list[Indices], size: int) -> tuple[A
     A node's memory ends with its known states, and then its sums.
     """
     problem, pushes, intakes = plan.problem, [], []
-    is_known = np.isin(np.arange(problem.states), problem.known_states)
+    remembered = () if plan.has_given_gains else problem.known_states
     for i, (agent, memory, step) in enumerate(zip(plan.agents, memories, plan.steps, strict=True)):
-        sums = 0 if problem.Qi is None else np.count_nonzero(problem.Qi[agent.measured])
-        known = agent.states[is_known[agent.states]]
+        known = agent.states[np.isin(agent.states, remembered)]
+        sums = plan.registers_of(i) - len(known)
         u = agent.inputs
-        if plan.integrators:
-            sums = plan.integrators[i]
-            known = known[:0]
         first_sum = len(memory) - sums
         of_sums = step[: len(u), step.shape[1] - sums :]
         pushes.append((memory[first_sum:], u, of_sums.T / problem.units.u[u] ** 2))
