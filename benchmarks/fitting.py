@@ -21,7 +21,16 @@ from sippy_unipi import system_identification
 from zetanet.identification.fitting import fit_plant
 from zetanet.identification.log import Log, read_log
 
-COLUMN = f"{Path(__file__).parents[1] / 'examples' / 'column.csv'}:reflux,steam:top,bottom"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+COLUMN = f"{EXAMPLES / 'column.csv'}:reflux,steam:top,bottom"
+ROOMS = "living", "bed", "office"
+HOUSE = ":".join(
+    [
+        str(EXAMPLES / "house" / "log.csv"),
+        *(",".join(f"{room}_{kind}" for room in ROOMS) for kind in ("valve", "temp")),
+        "outdoor,sun",
+    ]
+)
 ORDERS, ROWS = range(1, 13), 15
 
 Matrices = tuple[np.ndarray, ...]
@@ -88,6 +97,6 @@ def seconds_for(log: Log, copies: int) -> float:
 
 
 if __name__ == "__main__":
-    first, *_ = map(compare, sys.argv[1:] or [COLUMN])
+    first, *_ = map(compare, sys.argv[1:] or [COLUMN, HOUSE])
     ratio = seconds_for(first, 50) / seconds_for(first, 5)
     print(f"{50 * len(first.sources):,} rows take {ratio:.1f}x as long as a tenth (target 12x)")

@@ -1,6 +1,6 @@
 """Large plants: how planning grows, the fast simulator, and 1,000 real agents.
 
-Name the parts to run. `huge` has 100,000 nodes, and runs only if it is named.
+Name the parts to run; all by default. `huge` has 100,000 nodes, and needs 8 GB.
 """
 
 import shutil
@@ -91,7 +91,6 @@ def agents(folder: str) -> None:
 
 
 PARTS = {
-    "chain": lambda folder: planning(folder, *of_masses("chain", (1000, 10_000), 4)),
     "grid": lambda folder: planning(folder, *of_masses("grid", (32 * 32, 100 * 100), 2)),
     "rooms": lambda folder: planning(folder, varied_rooms(1000), varied_rooms(10_000), steps=100),
     "huge": lambda folder: planning(folder, *of_masses("chain", (10_000, 100_000), 4), steps=100),
@@ -100,6 +99,6 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [part for part in PARTS if part != "huge"]:
+    for name in sys.argv[1:] or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
             PARTS[name](scratch)

@@ -1,4 +1,4 @@
-"""The packets, and their bytes: one msgpack map each. docs/protocol.md is the specification.
+"""The packets, and their bytes: one msgpack map each. See docs/reference/protocol.md.
 
 The protocol in brief:
 

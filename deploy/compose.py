@@ -152,7 +152,7 @@ def _compose_file(deployment: Deployment, dockerfile: str) -> str:
         plant = services["plant"]
         plant["command"].append(f"--state={STATE}")
         plant["volumes"][0] = "plant:/part"  # writable, for the set points
-        if plan.plant.problem.repeat:  # a container's own clock is on UTC
+        if plan.problem.repeat:  # a container's own clock is on UTC
             plant["volumes"].append("/etc/localtime:/etc/localtime:ro")
         if staying:
             plant["restart"] = "on-failure:5"

@@ -1,6 +1,6 @@
 """A nonlinear quadruple tank, controlled by the agents of `quadruple-tank`.
 
-It stands for your own simulator or rig. docs/outside.md explains `Plan.control`.
+It stands for your own simulator or rig. docs/guides/real-plants.md explains `Plan.control`.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The keys of a scenario file, which docs/scenarios.md explains. Editors show their docstrings."""
+"""The keys of a scenario file; see docs/reference/scenario.md. Editors show their docstrings."""
 
 import re
 from collections.abc import Callable

@@ -40,7 +40,7 @@ JOURNAL = "journal"
 
 @dataclass(frozen=True)
 class Summary:
-    """What `zetanet run --json` prints. docs/commands.md explains each key."""
+    """What `zetanet run --json` prints. docs/reference/commands.md explains each key."""
 
     name: str
     transport: Transport

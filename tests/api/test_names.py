@@ -24,7 +24,9 @@ for call in (plan.simulate(5).to_frame, plan.to_statespace):
 
 
 def test_every_public_name_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    """A result's attributes are the keys of its command's JSON."""
+    pages = (ROOT / "docs" / "reference" / name for name in ("python.md", "commands.md"))
+    page = "".join(path.read_text(encoding="utf-8") for path in pages)
     for name in zetanet.__all__:
         value = getattr(zetanet, name)
         is_ours = isinstance(value, type) and not issubclass(value, Exception)

@@ -176,7 +176,7 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
 
 @pytest.mark.long
 def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
-    """The steps of docs/deployment.md, with a container for each host and no compose file."""
+    """The steps of docs/guides/deployment.md, with a container for each host and no compose file."""
     zetanet("compose", "four-node", "--out", "image")
     zetanet("plan", "three-node", "--out", "plan")
     zetanet("access", "plan", "--out", "access", "--run", "lab")
@@ -218,7 +218,7 @@ def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
 @pytest.mark.long
 def test_the_platoon_runs_under_compose_and_the_plants_status_can_be_had(zetanet, base):
     def status_of_plant():
-        (line,) = re.findall(".*docker wait.*", (ROOT / "docs" / "deployment.md").read_text())
+        (line,) = re.findall(".*docker wait.*", (ROOT / "docs/guides/deployment.md").read_text())
         where = {"cwd": deployment.folder, "env": deployment.env}
         return subprocess.run(["sh", "-c", line], **where, timeout=600).returncode
 

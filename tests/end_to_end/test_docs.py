@@ -1,4 +1,7 @@
-"""Runs every snippet of the README and the docs: page by page, in order, in an empty folder."""
+"""Runs every snippet of the README and the docs: page by page, in order, in an empty folder.
+
+A `console` block is what the last commands must have printed.
+"""
 
 import os
 import re
@@ -15,7 +18,7 @@ from support.cases import ROOT
 
 from zetanet import load
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 BROKER = "mqtt://localhost:1883"
 # These need the checkout itself, so they are run where it says.
@@ -107,7 +110,7 @@ def test_every_snippet_runs(page, tmp_path, tmp_path_factory, request):
             printed = run(["bash", "-e", "-c", shell_script(code)], tmp_path)
         elif language == "python":
             python.append(code)
-        elif page.name == "tutorial.md":
+        elif language == "console":
             assert_printed(code, printed)
         else:
             assert language == "text", f"nothing runs this block of {page.name}:\n{code}"
@@ -117,8 +120,8 @@ def test_every_snippet_runs(page, tmp_path, tmp_path_factory, request):
 
 def test_every_example_is_run_by_a_page():
     snippets = "".join(code for p in PAGES for _, code in BLOCK.findall(p.read_text("utf-8")))
-    for example in (ROOT / "examples").glob("*.py"):
-        assert f"python examples/{example.name}" in snippets
+    for example in (ROOT / "examples").rglob("*.py"):
+        assert f"python {example.relative_to(ROOT).as_posix()}" in snippets
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -128,3 +131,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / (file or page.name)
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_docs_stay_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 30_000

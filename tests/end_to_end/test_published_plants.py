@@ -41,7 +41,7 @@ def test_the_column_follows_its_set_point_over_mqtt():
 
 
 def test_the_column_of_the_docs_is_the_bundled_one(tmp_path):
-    page = (ROOT / "docs" / "process.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "modelling.md").read_text(encoding="utf-8")
     (tmp_path / "shown.yaml").write_text(page.split("```yaml")[1].split("```")[0], "utf-8")
     path = bundled()["wood-berry"]
     assert read_document(tmp_path / "shown.yaml").data == read_document(path).data

@@ -192,3 +192,14 @@ def test_the_other_commands_take_a_schedule_or_refuse_it_by_name(folder):
 def test_what_a_schedule_does_not_go_with_is_refused(folder, changes, message):
     with pytest.raises(zn.InputError, match=message):
         planned(folder, **{"output_setpoint": DAILY, **SIMULATED} | changes)
+
+
+def test_a_container_gets_the_clock_of_its_host(zetanet, folder):
+    planned(folder, output_setpoint=DAILY)
+    zetanet(
+        "compose", "house.json", "--devices", "--broker", "mqtt://localhost", "--out", "compose"
+    )
+    assert (
+        "/etc/localtime:/etc/localtime:ro"
+        in (folder / "compose" / "docker-compose.yml").read_text()
+    )

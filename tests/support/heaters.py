@@ -1,4 +1,4 @@
-"""The heaters of docs/rig.md, and an agent's machine that a test plays the plant for."""
+"""Two heated rooms, and an agent's machine that a test plays the plant for."""
 
 from functools import cache
 

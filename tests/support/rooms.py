@@ -1,6 +1,4 @@
-"""The two rooms of docs/devices.md."""
-
-import re
+"""The two rooms of examples/two_rooms.yaml."""
 
 from ruamel.yaml import YAML
 
@@ -9,8 +7,7 @@ from support.cases import ROOT
 
 def rooms(**changes):
     """A keyword such as `hall_temp` changes that device's keys, or with None removes it."""
-    page = (ROOT / "docs" / "devices.md").read_text(encoding="utf-8")
-    data = YAML(typ="safe").load(re.search(r"# file: rooms.yaml\n(.*?)```", page, re.DOTALL)[1])
+    data = YAML(typ="safe").load(ROOT / "examples" / "two_rooms.yaml")
     devices = data["devices"]
     for key, value in changes.items():
         name = key.replace("_", ".")
