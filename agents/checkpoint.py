@@ -4,9 +4,7 @@ import os
 import struct
 import zlib
 from collections.abc import Sequence
-from contextlib import suppress
 from io import FileIO
-from mmap import mmap
 from pathlib import Path
 from string import ascii_lowercase
 from typing import NamedTuple
@@ -50,17 +48,6 @@ class MemoryStore:
         return self._state
 
 
-def _overwrites_in_place(path: Path) -> bool:
-    """Elsewhere even a mapped page needs new room, and a full disk would kill the process."""
-    with suppress(OSError):  # only Linux has this list
-        mounts = Path("/proc/self/mountinfo").read_text(errors="replace").splitlines()
-        device = path.stat().st_dev
-        for mount in mounts:
-            if mount.split()[2] == f"{os.major(device)}:{os.minor(device)}":
-                return mount.partition(" - ")[2].startswith(("ext4 ", "tmpfs "))
-    return False
-
-
 class FileStore:
     """Two files written in turn, so that a kill in the middle of one leaves the other.
 
@@ -85,8 +72,6 @@ class FileStore:
         for path in paths:
             path.touch(mode=0o600)
         self._files = [path.open("r+b", buffering=0) for path in paths]
-        self._may_map = _overwrites_in_place(paths[0])
-        self._maps: list[mmap | bytearray] = [bytearray(), bytearray()]
         self._serial = 0
         self._pack = msgpack.Packer(buf_size=1024).pack
         damaged += (
@@ -110,24 +95,11 @@ class FileStore:
             version = 3
         body = self._pack(state[: STATE_FORMATS[version]])
         data = self._HEADER.pack(version, len(body), zlib.crc32(body), self._serial) + body
-        slot = self._serial % 2
-        size = len(data)
-        if size <= len(self._maps[slot]):
-            self._maps[slot][:size] = data
-        else:
-            self._write(slot, data)
-
-    def _write(self, slot: int, data: bytes) -> None:
-        """Only what a write has found room for is mapped, so a full disk is an error here."""
-        file = self._files[slot]
-        written = 0
+        file = self._files[self._serial % 2]
         file.seek(0)
         # A disk that fills up takes a part, and refuses only the next write.
-        while written < len(data):
-            written += file.write(data[written:])
-        if self._may_map:
-            with suppress(OSError):
-                self._maps[slot] = mmap(file.fileno(), written)
+        while data:
+            data = data[file.write(data) :]
 
     def _read(self, file: FileIO) -> tuple[int, bytes] | None:
         """The serial number and the body, if they are intact."""
@@ -147,7 +119,6 @@ class FileStore:
         return State(*msgpack.unpackb(body)) if body else None
 
     def close(self) -> None:
-        self._maps.clear()
         for file in self._files:
             file.close()
 

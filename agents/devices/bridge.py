@@ -57,10 +57,18 @@ class Bridge(World):
         if settings.process:
             self.process = settings.process
             self.elapsed = settings.elapsed
-        steered = {one: one.setpoint for one in devices.sensors if one.setpoint}
-        self._setpoints = OperatorValues("set point", {**steered}, saved.setpoints, self._announce)
-        manual = {one: one.manual for one in devices.actuators if one.manual}
-        self._manual = OperatorValues("manual value", {**manual}, saved.manual, self._announce)
+        self._setpoints = OperatorValues(
+            "set point",
+            {one: one.setpoint for one in devices.sensors if one.setpoint},
+            saved.setpoints,
+            self._announce,
+        )
+        self._manual = OperatorValues(
+            "manual value",
+            {one: one.manual for one in devices.actuators if one.manual},
+            saved.manual,
+            self._announce,
+        )
         self._since = saved.since if plan.problem.repeat else {}
         if plan.problem.live:
             self.generator = (ScheduleGenerator if plan.problem.repeat else ReferenceGenerator)(
@@ -233,15 +241,12 @@ class Bridge(World):
         """A full disk is no reason to stop heating."""
         if self._settings.is_dry:
             return
-        elapsed = (self.elapsed or 0) + self._steps
-        setpoints = dict(self._setpoints.values)
-        generator = self.generator.save() if self.generator else None
         memory = Memory(
             self._plan.plan_id,
             self.process,
-            elapsed,
-            setpoints,
-            generator,
+            (self.elapsed or 0) + self._steps,
+            self._setpoints.values,
+            self.generator and self.generator.save(),
             self._manual.values,
             self._since,
         )

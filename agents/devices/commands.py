@@ -7,8 +7,8 @@ import numpy as np
 
 from ...planner.network.devices import Actuator
 from ...planner.network.faults import nanoseconds
-from ...planner.numerics.arrays import Floats
-from .payloads import LARGEST, Fields, write_values
+from ...planner.numerics.arrays import Floats, by_key
+from .payloads import LARGEST, write_values
 from .relay import Modulator
 
 # A du_max of 0.29 on a scale of 100 is just under 29, and must still allow a move of 29.
@@ -46,10 +46,8 @@ class Commands:
         self._refresh_at: dict[Actuator, int] = {}
 
     def safe_payloads(self) -> dict[str, bytes]:
-        values: dict[str, dict[Actuator, float]] = {}
-        for one in self._actuators:
-            values.setdefault(one.channel.topic, {})[one] = one.safe
-        return {topic: _payload(own) for topic, own in values.items()}
+        on_topic = by_key((one.channel.topic, (one, one.safe)) for one in self._actuators)
+        return {topic: _payload(dict(safe)) for topic, safe in on_topic.items()}
 
     def move(
         self, entries: Iterable[int], u: Floats | Mapping[int, float], is_exact: bool = False
@@ -126,12 +124,12 @@ class Commands:
 
 
 def _payload(values: dict[Actuator, float]) -> bytes:
-    fields: Fields = {}
-    for one, value in values.items():
-        fields[one.channel.field] = (
-            one.relay.payloads[value == one.range[1]] if one.relay else value
-        )
-    return write_values(fields)
+    return write_values(
+        {
+            one.channel.field: one.relay.payloads[value == one.range[1]] if one.relay else value
+            for one, value in values.items()
+        }
+    )
 
 
 def reach_of(actuator: Actuator, du_max: Floats | None) -> float:

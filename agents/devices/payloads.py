@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ...planner.numerics.arrays import by_key
+
 MAX_PAYLOAD = 2**18
 # No device means a number this large, and a product of a few would overflow.
 LARGEST = 1e30
@@ -107,10 +109,9 @@ def _as_text(values: Fields) -> str:
     if value is not None:
         # No exponent, since a device that reads whole numbers would take 5e-05 for 5.
         return np.format_float_positional(value + 0.0, 10, fractional=False, trim="-")
-    inner: dict[str, Fields] = {}
-    for field, value in values.items():
-        inner.setdefault(field[0], {})[field[1:]] = value
-    members = (
-        f"{json.dumps(key, ensure_ascii=False)}:{_as_text(rest)}" for key, rest in inner.items()
+    inner = by_key((field[0], (field[1:], value)) for field, value in values.items())
+    members = ",".join(
+        f"{json.dumps(key, ensure_ascii=False)}:{_as_text(dict(rest))}"
+        for key, rest in inner.items()
     )
-    return "{" + ",".join(members) + "}"
+    return f"{{{members}}}"

@@ -24,20 +24,17 @@ class Watchdog:
         self._measured_at: list[int] = []
         self._answered_at: list[int] = []
 
-    def _note_measurement(self, y: Floats, now: int) -> None:
+    def note_input(self, agent: int, now: int) -> None:
+        self._answered_at[agent] = now
+
+    def causes(self, y: Floats, now: int) -> dict[int, str]:
+        """Notes this step's y, and says what each agent lacks whose actuators must be safe."""
         if not self._measured_at:
             self._measured_at = [now] * len(self._plan.agents)
             self._answered_at = self._measured_at.copy()
         for index, agent in enumerate(self._plan.agents):
             if not np.isnan(y[agent.measured]).any():
                 self._measured_at[index] = now
-
-    def note_input(self, agent: int, now: int) -> None:
-        self._answered_at[agent] = now
-
-    def causes(self, y: Floats, now: int) -> dict[int, str]:
-        """Notes this step's y, and says what each agent lacks whose actuators must be safe."""
-        self._note_measurement(y, now)
         found = {}
         for index, patience in self._patience.items():
             if lack := self._find_lack(self._needs[index], y, now - patience):

@@ -82,10 +82,6 @@ class Bounds:
         usual = plan.expected_cost if plan.is_stable else plan.centralized_cost or 0.0
         scale = usual + max(map(largest, known)) ** 2 + max(map(largest, random))
         self._limit = DIVERGENCE * scale or np.inf
-        # The weights are semidefinite, so the sum of their diagonal bounds them.
-        surely = self._limit / (2 * float(diagonal(self._weights).sum()) or 1.0)
-        self.calm = float(min(surely, 1e199) * self._units.min(initial=np.inf) ** 2)
-        """While the squares of x and u sum to less, they `hold`. That is much quicker to tell."""
 
     def hold(self, step: int, xu: Floats) -> Any:
         """For x beside u, or for each row of them. The cost is measured from zero."""
@@ -136,9 +132,7 @@ class Dynamics(World):
         w = next(self._w)
         y = self.y
         x = self.x
-        bounds = self._bounds
-        is_calm = float(x.dot(x)) + float(u.dot(u)) < bounds.calm
-        self.has_diverged = not (is_calm or bounds.hold(step, np.concatenate([x, u])))
+        self.has_diverged = not self._bounds.hold(step, np.concatenate([x, u]))
         entering = w if self._model.G is None else self._model.entering(step, w[None])[0]
         self.x = self._model.advance(step, x, u) + entering
         self.y = self._measure(step + 1)

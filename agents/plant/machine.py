@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, replace
-from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
@@ -26,7 +25,6 @@ from ...broker.wire import (
 )
 from ...planner.network.deadlines import closing_time, cutoffs, patience, prompt_gaps
 from ...planner.network.faults import SECOND, nanoseconds
-from ...planner.nodes.overflow import is_modest
 from ...planner.numerics.arrays import Floats, join
 from ...planner.plan.records import PLANT, PlantPlan
 from ..alarms import Alarms, Announce
@@ -98,10 +96,6 @@ class PlantMachine:
         self._alarms = Alarms(lambda agent: f"The input of {plan.name_of(agent)}", self._report)
         self._nominal = Nominal(plan, network.on_late, world, journal, self._report)
         self._outgoing: Outgoing = []
-        self._reading_order = join(agent.measured for agent in plan.agents)
-        ends = accumulate((8 * len(agent.measured) for agent in plan.agents), initial=0)
-        self._readings = list(enumerate(starmap(slice, pairwise(ends))))
-
         self._phase = self._gather
         self._call_at = now
         self._give_up_at = now + nanoseconds(settings.wait)
@@ -321,20 +315,20 @@ class PlantMachine:
         assert self._y is not None
         step = self._inbox.step
         handover = self._world.handover
-        y = self._y.take(self._reading_order).tobytes()
-        may_lack = not (self._settings.has_true_state or is_modest(y))
+        may_lack = not self._settings.has_true_state and np.isnan(self._y).any()
         is_usual = not (again or may_lack or handover or self._world.generator)
-        for agent, part in self._readings:
+        for index, agent in enumerate(self._plan.agents):
+            y = self._y[agent.measured].tobytes()
             if is_usual:
-                payload = encode_usual(self._session, step, y[part], now, ())
+                payload = encode_usual(self._session, step, y, now, ())
             else:
-                sample = Sample(self._session, step, y[part], now, again)
-                sample.shift = self._nominal.shift_for(agent)
-                sample.missing = may_lack and bool(np.isnan(np.frombuffer(y[part], "<f8")).any())
+                sample = Sample(self._session, step, y, now, again)
+                sample.shift = self._nominal.shift_for(index)
+                sample.missing = bool(may_lack and np.isnan(self._y[agent.measured]).any())
                 if handover:
-                    handover.tell(sample, self._plan.agents[agent].inputs)
+                    handover.tell(sample, agent.inputs)
                 payload = encode(sample)
-            self._outgoing.append((agent, payload))
+            self._outgoing.append((index, payload))
 
     def _hand_over(self) -> None:
         for agent in sorted(self._untaken - self._inbox.awaited):

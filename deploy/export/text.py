@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from importlib.resources import files
 from string import Template
@@ -32,48 +32,33 @@ class Array:
 
 def real_array(name: str, about: str, values: ArrayLike, precision: Precision) -> Array:
     """A vector or a matrix."""
-    padded = _not_empty(values)
-    if padded.ndim == 1:
-        body = _wrapped(", ".join(map(precision.literal, padded)))
-    else:
-        rows = (", ".join(map(precision.literal, row)) for row in padded)
-        body = ",\n".join(_wrapped(f"{{{row}}}") for row in rows)
-    text = _definition("real", name, about, padded.shape, body)
-    return Array(text, padded.size * precision.dtype.itemsize)
+    return _array("real", precision.dtype.itemsize, precision.literal, name, about, values)
 
 
 def index_array(name: str, about: str, values: ArrayLike) -> Array:
     """Of the smallest type that holds them."""
-    padded = _not_empty(values).astype(int)
-    if padded.max() < 2**8:
-        kind = "unsigned char"
-        size = 1
-    elif padded.max() < 2**15:
-        kind = "short"
-        size = 2
-    else:
-        kind = "int"
-        size = INT_BYTES
-    body = _wrapped(", ".join(map(str, padded)))
-    return Array(_definition(kind, name, about, padded.shape, body), padded.size * size)
+    highest = np.max(values, initial=0)
+    if highest < 2**8:
+        return _array("unsigned char", 1, str, name, about, values)
+    kind, size = ("short", 2) if highest < 2**15 else ("int", INT_BYTES)
+    return _array(kind, size, str, name, about, values)
 
 
-def _not_empty(values: ArrayLike) -> np.ndarray:
-    """C has no empty arrays, so such a one gets a zero that nothing reads."""
+def _array(
+    kind: str, size: int, literal: Callable[..., str], name: str, about: str, values: ArrayLike
+) -> Array:
     array = np.asarray(values)
-    return array if array.size else np.zeros([max(side, 1) for side in array.shape])
+    if not array.size:  # C has no empty arrays, so it gets a zero that nothing reads
+        array = np.zeros(np.maximum(array.shape, 1), int)
+    rows = (", ".join(map(literal, row)) for row in np.atleast_2d(array))
+    body = ",\n".join(_wrapped(f"{{{row}}}" if array.ndim > 1 else row) for row in rows)
+    sides = "".join(f"[{side}]" for side in array.shape)
+    text = f"/* {about} */\nstatic const {kind} {name}{sides} IN_FLASH = {{\n{body}\n}};"
+    return Array(text, array.size * size)
 
 
 def _wrapped(numbers: str) -> str:
-    indent = " " * 4
-    return textwrap.fill(
-        numbers, 99, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
-    )
-
-
-def _definition(kind: str, name: str, about: str, shape: tuple[int, ...], body: str) -> str:
-    sides = "".join(f"[{side}]" for side in shape)
-    return f"/* {about} */\nstatic const {kind} {name}{sides} IN_FLASH = {{\n{body}\n}};"
+    return textwrap.indent(textwrap.fill(numbers, 95, break_on_hyphens=False), "    ")
 
 
 def fill(template: str, features: Collection[str], **values: str) -> str:

@@ -302,5 +302,5 @@ class RunFolder:
             first_step=journal.first,
             outages=outcome.outages or self.recorded_outages(),
             has_true_state=self.has_true_state,
-            **vars(measure(plant, journal, has_diverged=outcome.status == "diverged")),
+            **measure(plant, journal, has_diverged=outcome.status == "diverged"),
         )

@@ -1,6 +1,6 @@
 """What is measured on a trace: its cost, and its distance from the centralized simulation."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,22 +16,10 @@ BATCHES = 20
 SHORTEST_BATCH = 25
 
 
-@dataclass(frozen=True)
-class Measures:
-    """Named as in a run's `Summary`."""
-
-    cost: float | None = None
-    cost_error: float | None = None
-    max_error: float | None = None
-    model_cost: float | None = None
-    input_peaks: tuple[float, ...] = ()
-    clipped_shares: tuple[float, ...] = ()
-
-
-def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Measures:
-    """`plan` has the set points that were in force."""
+def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> dict[str, Any]:
+    """Those fields of a run's `Summary`. `plan` has the set points that were in force."""
     if not journal.steps:
-        return Measures()
+        return dict.fromkeys(("cost", "cost_error", "max_error"))
     problem = plan.problem
     first = journal.first
     cost = _Cost(problem, journal.steps, first)
@@ -51,14 +39,14 @@ def measure(plan: PlantPlan, journal: JournalReader, has_diverged: bool) -> Meas
         if check:
             check.add(first, x, u, w, y)
         first += len(u)
-    return Measures(
-        cost=cost.value if has_cost else None,
-        cost_error=cost.error if has_cost else None,
-        max_error=check and check.max_error,
-        model_cost=check and check.model_cost,
-        input_peaks=tuple(peaks.clip(max=1e308).tolist()),
-        clipped_shares=tuple((clipped / journal.steps).tolist()),
-    )
+    return {
+        "cost": cost.value if has_cost else None,
+        "cost_error": cost.error if has_cost else None,
+        "max_error": check and check.max_error,
+        "model_cost": check and check.model_cost,
+        "input_peaks": tuple(peaks.clip(max=1e308).tolist()),
+        "clipped_shares": tuple((clipped / journal.steps).tolist()),
+    }
 
 
 def is_saturated(u: Floats, low: Floats, high: Floats) -> np.ndarray:
@@ -91,10 +79,10 @@ class _Check:
         v = y - (x[:-1] if problem.C is None else apply(problem.C, first, x[:-1]))
         w = problem.model.entering(first, w)
         if self._ideal:
-            self._on_model.add(first, *self._ideal.advance(x[0], w, v))
+            self._on_model.add(first, *self._ideal.advance(first, x[0], w, v))
             # To the controller, what the model fails to explain is noise.
             w = x[1:] - problem.model.advance_each(first, x[:-1], u)
-        _, expected = self._reference.advance(x[0], w, v)
+        _, expected = self._reference.advance(first, x[0], w, v)
         self._difference = max(self._difference, largest((u - expected) / problem.units.u))
         self._scale = max(self._scale, largest(expected / problem.units.u))
 
@@ -115,21 +103,20 @@ class _Centralized:
     def __init__(self, plan: PlantPlan) -> None:
         self._plan = plan
         self._reference = reference_for(plan)
-        self._step = 0
         self._carried: Floats | None = None
 
-    def advance(self, start: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
+    def advance(self, first: int, start: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Rows of x, with one more, and of u. Only the first chunk's `start` is used."""
-        problem, nominal, first = self._plan.problem, self._plan.feedforward, self._step
+        problem = self._plan.problem
+        nominal = self._plan.feedforward
         planned_x = nominal.rows(first, len(w) + 1)[0]
         planned_u = nominal.rows(first, len(w))[1]
         # Where a feedforward that was too long to keep jumps, the nodes meet that as noise.
         w = w + (problem.model.advance_each(first, planned_x[:-1], planned_u) - planned_x[1:])
         newest = start - planned_x[0] if self._carried is None else self._carried
         x, u = self._reference.advance(np.vstack([newest, w[:-1]]), v)
-        self._step = first + len(w)
         self._carried = w[-1]
-        last = self._step - 1
+        last = first + len(w) - 1
         end = apply(problem.A, last, x[-1:]) + apply(problem.B, last, u[-1:]) + w[-1]
         return np.vstack([x, end]) + planned_x, u + planned_u
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ...planner.model.problem import Problem
 from ...planner.network.faults import SECOND, Fault
 from ...planner.network.fitting import fit_latencies, fit_losses
-from ...planner.network.network import FaultyLink, Network, node_pairs
+from ...planner.network.network import Network, node_pairs
 from ...planner.plan.records import PLANT, Link
 from ...planner.support.errors import InputError
 from ...planner.support.listing import some_of
@@ -70,10 +70,7 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
             f"{folder} is a run of {run.plant.problem.name}, which has no link of {problem.name}. "
             "Links are matched by their nodes' names, so name a run with the same nodes."
         )
-    faults = network.by_ends | found
-    links = tuple(
-        FaultyLink(*ends, fault) for ends, fault in faults.items() if not fault.is_perfect
-    )
+    links = tuple(link for link in network.with_faults(found).links if not link.fault.is_perfect)
     recorded = run.record.settings.network
     period = recorded.period or network.period
     on_late = network.on_late

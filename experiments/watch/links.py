@@ -1,5 +1,6 @@
 """Each link's misses and latency, as the page lists them."""
 
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,9 @@ def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> 
 
     timed_from = max(latencies.whole_from, shown.start)
     sent, link, nanoseconds = latencies.rows[latencies.rows[:, 0] >= timed_from].T
-    median, longest = _medians_and_maxima(link, nanoseconds / SECOND, count)
+    seconds = nanoseconds / SECOND
+    longest = np.full(count, np.nan)
+    np.fmax.at(longest, link, seconds)
     last = np.full(count, timed_from - 1)
     np.maximum.at(last, link, sent)
     delays = np.array([link.delay for link in plan.links])
@@ -41,7 +44,7 @@ def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> 
             "name": plan.describe(plan.links[k]),
             "missed": int(missed[k]),
             "share": float(share[k]),
-            "median": finite_or_none(float(median[k])),
+            "median": median_low(seconds[link == k].tolist()) if k in link else None,
             "longest": finite_or_none(float(longest[k])),
             "is_quiet": bool(is_quiet[k]),
         }
@@ -54,15 +57,3 @@ def link_table(plan: PlantPlan, misses: Tail, latencies: Tail, shown: range) -> 
         "recent_steps": len(recent),
         "timed_steps": max(shown.stop - timed_from, 0),
     }
-
-
-def _medians_and_maxima(link: np.ndarray, seconds: np.ndarray, links: int) -> np.ndarray:
-    """NaN for a link with no packet."""
-    ordered = seconds[np.lexsort((seconds, link))]
-    counts = np.bincount(link, minlength=links)
-    is_heard = counts > 0
-    ends = np.cumsum(counts)[is_heard]
-    counts = counts[is_heard]
-    result = np.full((2, links), np.nan)
-    result[:, is_heard] = ordered[ends - 1 - counts // 2], ordered[ends - 1]
-    return result

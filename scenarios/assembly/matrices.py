@@ -69,8 +69,6 @@ class MatrixReader:
         """
         value = self.in_order(key, self.resolve(key, value, as_sparse), rows, columns, weight)
         varies = rows.varies or columns.varies
-        if not (varies or as_sparse) and _is_plain(value, rows.size, columns.size):
-            return self.array(key, np.array(value))[None]
         is_scalar = rows.size == columns.size == 1
         per_step = _depth(value) > 2 or (is_scalar and _depth(value) == 1 and len(value) > 1)
         if per_step and len(value) != steps:
@@ -271,18 +269,6 @@ class MatrixReader:
             found = array[tuple(wrong[0])]
             raise Mistake(key, f"holds {found}{where}. Replace it by a finite number below 1e150.")
         return array
-
-
-def _is_plain(value: Any, rows: int, columns: int) -> bool:
-    """Rows of numbers of the right shape: most blocks of a large scenario, so worth a short cut."""
-    return (
-        type(value) is list
-        and len(value) == rows > 0
-        and all(
-            type(row) is list and len(row) == columns and set(map(type, row)) <= {int, float}
-            for row in value
-        )
-    )
 
 
 def _depth(value: Any) -> int:
