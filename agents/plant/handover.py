@@ -54,10 +54,8 @@ class Handover:
         self.modes = {**forced} | dict.fromkeys(np.flatnonzero(is_stuck).tolist(), STUCK)
         self._returning -= 1
         self._returning[list(self.modes)] = RETURNING_STEPS + 1
-        centre = (
-            self._commanded.copy()
-            if applied is None
-            else np.where(is_stuck, applied, self._commanded)
+        centre = np.where(
+            is_stuck, self._commanded if applied is None else applied, self._commanded
         )
         reach = np.where(self._returning > 0, NEAR * self._width, np.inf)
         entries = list(forced)

@@ -1,5 +1,6 @@
 """The embedded broker: a server on loopback with a random login, for one run."""
 
+import re
 import secrets
 import socket
 import subprocess
@@ -54,7 +55,7 @@ class EmbeddedBroker:
 
     def wait_until_ready(self) -> None:
         give_up_at = time.monotonic() + START_TIMEOUT
-        while not self._server.is_ready(log := self._log.read_text(errors="replace")):
+        while not re.search(self._server.READY, log := self._log.read_text(errors="replace")):
             if self.process is None or self.process.poll() is not None:
                 raise RunError(f"The embedded broker did not start: {log.strip()[-300:]}")
             if time.monotonic() > give_up_at:

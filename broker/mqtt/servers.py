@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import sysconfig
 from dataclasses import dataclass
@@ -21,6 +20,8 @@ SYSTEM_FOLDERS = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin")
 @dataclass(frozen=True)
 class Nats:
     program: str
+    READY = "Server is ready"
+    """A pattern that its log then matches."""
 
     def prepare(self, folder: Path, address: Broker) -> list[str]:
         """Writes the server's files, and returns the command to run in `folder`."""
@@ -39,13 +40,11 @@ class Nats:
         _write_secret(folder / CONFIG_FILE, json.dumps(config, indent=1))
         return [self.program, "--config", CONFIG_FILE]
 
-    def is_ready(self, log: str) -> bool:
-        return "Server is ready" in log
-
 
 @dataclass(frozen=True)
 class Mosquitto:
     program: str
+    READY = r"mosquitto version \S+ running"
 
     def prepare(self, folder: Path, address: Broker) -> list[str]:
         assert address.password is not None
@@ -64,9 +63,6 @@ connection_messages false
 """
         _write_secret(folder / CONFIG_FILE, config)
         return [self.program, "-c", CONFIG_FILE]
-
-    def is_ready(self, log: str) -> bool:
-        return re.search(r"mosquitto version \S+ running", log) is not None
 
 
 def find_server() -> Nats | Mosquitto:

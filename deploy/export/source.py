@@ -40,7 +40,7 @@ def state_fields(tables: Tables) -> list[Field]:
         fields.append(Field("last_input", tables.inputs, "as applied; du_max holds against it"))
         fields.append(Field("differing", tables.inputs, "steps for which it has not followed"))
         fields.append(Field("returning", tables.inputs, "steps for which it must yet stay near"))
-    return [field._replace(length=max(field.length, 1)) for field in fields]
+    return [field._replace(length=field.length or 1) for field in fields]
 
 
 def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
@@ -64,7 +64,9 @@ def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
 
 
 def _constants(tables: Tables) -> list[tuple[str, object, str]]:
-    precision, links, settled = tables.precision, tables.node.incoming, len(tables.feedforward) - 1
+    precision = tables.precision
+    links = tables.node.incoming
+    settled = len(tables.feedforward) - 1
     constants = [
         ("MEASURED", tables.measured, "entries of the measurement"),
         ("INPUTS", tables.inputs, "entries of the input"),
@@ -125,11 +127,16 @@ def _arrays(tables: Tables) -> list[Array]:
         ),
     ]
     if limits := tables.limits:
-        arrays.append(real_array("u_min", "The least inputs.", limits.low, precision))
-        arrays.append(real_array("u_max", "The largest inputs.", limits.high, precision))
-        if limits.rate is not None:
-            arrays.append(real_array("du_max", "Their largest changes.", limits.rate, precision))
-        arrays.append(real_array("u_before", "The inputs before step 0.", limits.before, precision))
+        arrays += [
+            real_array(name, about, values, precision)
+            for name, about, values in (
+                ("u_min", "The least inputs.", limits.low),
+                ("u_max", "The largest inputs.", limits.high),
+                ("du_max", "Their largest changes.", limits.rate),
+                ("u_before", "The inputs before step 0.", limits.before),
+            )
+            if values is not None
+        ]
     if tables.tracking is not None:
         about = "How each sum must change to move each input."
         arrays.append(real_array("tracking", about, tables.tracking.ravel(), precision))

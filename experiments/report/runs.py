@@ -45,7 +45,12 @@ def run_page(changes: Changes, run: RunFolder) -> Page:
     page = Page(summary_title(summary), _verdict(run, summary))
     page.table([], summary_fields(run, summary))
     is_many = len(plan.problem.nodes) > MANY
-    left_out = _too_long(trace) if is_many else []
+    cells = {
+        "trace.csv": trace.x.size + trace.u.size + trace.w.size + trace.y.size,
+        "latencies.csv": 4 * len(trace.latencies),
+        "misses.csv": 5 * len(trace.misses),
+    }
+    left_out = [name for name, count in cells.items() if is_many and count > MOST_CELLS]
     _export(changes, run, trace, left_out)
 
     def has_all(name: str, what: str) -> str:
@@ -89,16 +94,6 @@ def _add_nodes(page: Page, run: RunFolder, trace: Trace, summary: Summary) -> No
         figure = nodes.clipping_figure(problem, np.array(summary.clipped_shares), len(trace.u))
         remark = "The inputs that were clipped most."
         page.figure("limits", "Limits", figure, remark, "No input was clipped.")
-
-
-def _too_long(trace: Trace) -> list[str]:
-    """The CSV files that a plant of many nodes goes without."""
-    cells = {
-        "trace.csv": trace.x.size + trace.u.size + trace.w.size + trace.y.size,
-        "latencies.csv": 4 * len(trace.latencies),
-        "misses.csv": 5 * len(trace.misses),
-    }
-    return [name for name, count in cells.items() if count > MOST_CELLS]
 
 
 def _verdict(run: RunFolder, summary: Summary) -> str:

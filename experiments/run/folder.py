@@ -5,6 +5,7 @@ import time
 import zipfile
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -88,13 +89,12 @@ def new_folder(parent: Path, name: str) -> Path:
     stem = f"{slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     parent.mkdir(parents=True, exist_ok=True)
     path = parent / stem
-    attempt = 1
-    while True:
+    for attempt in count(2):
         with suppress(FileExistsError):
             path.mkdir()
-            return path
-        attempt += 1
+            break
         path = parent / f"{stem}-{attempt}"
+    return path
 
 
 class RunFolder:
@@ -228,7 +228,11 @@ class RunFolder:
         with suppress(OSError):  # someone has put a file of their own in
             self.journal.rmdir()
         if not journal.has_begun:
-            self._discard()
+            with changing() as changes:
+                changes.delete_if_ours(self.path / RUN_FILE, is_run_record)
+                changes.delete_if_ours(self.path / PLANT_FILE, is_part)
+            if self._is_new and not any(self.path.iterdir()):
+                self.path.rmdir()
         return summary
 
     def add_network_cost(self, price: NetworkCost) -> None:
@@ -248,13 +252,6 @@ class RunFolder:
         summary = replace(summary, **changes)
         self.record = replace(self.record, summary=summary)
         return summary
-
-    def _discard(self) -> None:
-        with changing() as changes:
-            changes.delete_if_ours(self.path / RUN_FILE, is_run_record)
-            changes.delete_if_ours(self.path / PLANT_FILE, is_part)
-        if self._is_new and not any(self.path.iterdir()):
-            self.path.rmdir()
 
     def summary(self) -> Summary:
         """Also for a run that was killed before it could write one."""

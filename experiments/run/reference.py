@@ -8,7 +8,6 @@ A tuned plan or a user's controller has neither, so the matrices of its nodes' s
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
@@ -21,7 +20,6 @@ from ...planner.numerics.arrays import Allocator, Floats, Indices, apply, as_sli
 from ...planner.numerics.sparse import assembled, gathered
 from ...planner.plan.records import PLANT, PlantPlan, instant_depths
 from ...planner.theory.gains import Gain, Gains
-from ...planner.theory.information_graph import InformationSet
 from ...planner.theory.information_structure import InformationStructure
 
 # Gains larger than this are solved again for each chunk of steps instead of being kept.
@@ -29,13 +27,8 @@ KEPT_FLOATS = 2**24
 
 
 class Reference:
-    """`observe`, if given, is shown each set's ζ over each chunk."""
-
-    def __init__(
-        self, problem: Problem, observe: Callable[[InformationSet, Floats], None] | None = None
-    ) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._observe = observe
         structure = InformationStructure(problem, build_topology(problem))
         self._entering = structure.entering
         size = (problem.horizon or 1) * sum(len(s.states) ** 2 for s in structure.graph.sets)
@@ -70,8 +63,7 @@ class Reference:
                 self._carried[r.index] = passed[-1].copy()
             x[:, as_slice(r.states)] += zeta
             u[:, as_slice(r.inputs)] += phi
-            if self._observe:
-                self._observe(r, zeta)
+
         self._step += count
         return x, u
 

@@ -35,7 +35,9 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     if summary.first_step:
         raise InputError(f"{recorded.path} keeps only its last steps, so it cannot be replayed.")
     may_withhold = summary.transport != "sim" and not settings.network.is_exact
-    if plan.problem.du_max is not None and may_withhold and _missed_an_input(plan, recorded):
+    misses = events_by_link(plan.links, recorded.trace().misses)
+    missed_an_input = any(len(own) for link, own in misses.items() if link.target == PLANT)
+    if plan.problem.du_max is not None and may_withhold and missed_an_input:
         raise InputError(
             f"{recorded.path} cannot be replayed: with du_max it matters whether a missed input "
             "was lost or never sent, and a run does not record that. Replay a run that missed none."
@@ -52,7 +54,7 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
     perfect = dict.fromkeys(plan.links, Fault())
     deadlines = [*cutoffs(plan, perfect, settings.network.period), period]
     links = []
-    for link, own in events_by_link(plan.links, recorded.trace().misses).items():
+    for link, own in misses.items():
         read_at, _, ages = own.T
         # Mostly zeros, so that the usual latency, which moves the deadlines, is none.
         latencies = np.zeros(2 * summary.steps + 3)
@@ -67,10 +69,6 @@ def replay_settings(plan: PlantPlan, recorded: RunFolder) -> Settings:
             fault = Fault(replay=tuple((latencies / SECOND).tolist()))
             links.append(FaultyLink(*node_pairs(plan, link)[0], fault))
     return replace(settings, network=replace(settings.network, links=tuple(links)))
-
-
-def _missed_an_input(plan: PlantPlan, recorded: RunFolder) -> bool:
-    return any(plan.links[k].target == PLANT for k in np.unique(recorded.trace().misses[:, 1]))
 
 
 def recorded_noise(recorded: RunFolder) -> Iterator[Floats]:

@@ -39,7 +39,12 @@ class View:
         self._measured = self._entries(self._letter, units.y, devices.sensors if devices else ())
         self._inputs = self._entries("u", units.u, devices.actuators if devices else ())
 
-        header, width, self._y_from, self._u_from = self._layout()
+        layout = Layout.of(self._problem, folder.has_true_state)
+        width = layout.width
+        # Without a y of its own, a row is read from the very start, as x, u and w of one step.
+        header, self._y_from, self._u_from = (
+            (layout.x, width - layout.y, 0) if layout.y else (0, 0, layout.x)
+        )
         charts = min(view.count(self._letter), MOST_MEASUREMENTS)
         charts += min(view.count("u"), MOST_INPUTS)
         steps = min(max(POINTS // charts, FEWEST_STEPS), MOST_STEPS, MOST_VALUES // width + 2)
@@ -52,13 +57,6 @@ class View:
         self._weighed = set(view.weighed.tolist())
         self._modes: dict[int, str] = {}
         self._moved_at = time.monotonic()
-
-    def _layout(self) -> tuple[int, int, int, int]:
-        """The numbers before the first row, those in a row, and where its y and its u begin."""
-        layout = Layout.of(self._problem, self._folder.has_true_state)
-        if not layout.y:  # read from the very start, a row is x, u and w of one step
-            return 0, layout.width, 0, layout.x
-        return layout.x, layout.width, layout.width - layout.y, 0
 
     def _entries(self, letter: str, natural_units: Floats, devices: Sequence[Device]) -> Entries:
         names = self._view.names(letter)

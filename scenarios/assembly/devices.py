@@ -4,7 +4,7 @@ import json
 import re
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..files.document import KeyPath
 from ..mistakes import Mistake, blamed_on
 from ..schema import ChannelSection, DeviceSection, ManualSection, RelaySection, as_number
 
+D = TypeVar("D", Sensor, Actuator)
 MAX_TOPIC_BYTES = 1000
 SENSOR_KEYS = "max_age", "setpoint"
 ACTUATOR_KEYS = "safe", "safe_after", "decimals", "deadband", "manual", "feedback", "relay"
@@ -38,11 +39,9 @@ def read_devices(sections: dict[str, DeviceSection], problem: Problem) -> Device
             known = [*_usual(measured).values(), *_usual(inputs).values()]
             cause = "is no measured entry and no input"
             raise Mistake(("devices", name), f"{cause}. {suggest(name, known)}")
-    _check_one_each(actuators, _usual(inputs), "input")
-    _check_one_each(sensors, _usual(measured), "measured entry")
     devices = Devices(
-        tuple(sorted(sensors, key=lambda one: one.entry)),
-        tuple(sorted(actuators, key=lambda one: one.entry)),
+        actuators=_one_each(actuators, _usual(inputs), "input"),
+        sensors=_one_each(sensors, _usual(measured), "measured entry"),
     )
     _check_commands(devices)
     return devices
@@ -128,14 +127,14 @@ def _sensor(name: str, entry: int, section: DeviceSection) -> Sensor:
 
 
 def _actuator(name: str, entry: int, section: DeviceSection) -> Actuator:
+    key = "devices", name
     _refuse_keys(name, section, SENSOR_KEYS, "is for a measured entry, and this is an input")
     if section.safe is None:
         advice = "Add `safe`: what the device is to be left at when the loop stops, in its units."
-        raise Mistake(("devices", name), f"an actuator needs a safe value. {advice}")
+        raise Mistake(key, f"an actuator needs a safe value. {advice}")
     if isinstance(section.field, str) and re.search(r"\[\d+]", section.field):
         advice = "If the brackets are part of a key, write `field` as a list of keys."
-        raise Mistake(("devices", name, "field"), f"a command cannot go into a list. {advice}")
-    key = "devices", name
+        raise Mistake((*key, "field"), f"a command cannot go into a list. {advice}")
     actuator = Actuator(
         **_shared(name, entry, section),
         safe_after=section.safe_after,
@@ -194,8 +193,14 @@ def _shared(name: str, entry: int, section: DeviceSection) -> dict[str, Any]:
     ends = tuple(section.range or ())
     if section.range is not None and not (len(ends) == 2 and ends[0] < ends[1]):
         raise Mistake((*key, "range"), "must be the least and the largest value, such as [0, 40].")
-    units = {"offset": section.offset, "scale": section.scale, "range": ends}
-    return {"name": name, "entry": entry, "channel": _channel(key, section), **units}
+    return {
+        "name": name,
+        "entry": entry,
+        "channel": _channel(key, section),
+        "offset": section.offset,
+        "scale": section.scale,
+        "range": ends,
+    }
 
 
 def _channel(key: KeyPath, section: ChannelSection) -> Channel:
@@ -222,9 +227,8 @@ def _find_flaw(topic: str) -> str | None:
     return None
 
 
-def _check_one_each(
-    devices: list[Sensor] | list[Actuator], names: dict[int, str], noun: str
-) -> None:
+def _one_each(devices: list[D], names: dict[int, str], noun: str) -> tuple[D, ...]:
+    """In the order of their entries."""
     taken: dict[int, str] = {}
     for one in devices:
         if (other := taken.setdefault(one.entry, one.name)) != one.name:
@@ -233,6 +237,7 @@ def _check_one_each(
         cause = f"the {noun} {lacking[0]} has no device"
         others = f", nor have {len(lacking) - 1} more" if len(lacking) > 1 else ""
         raise Mistake(("devices",), f"{cause}{others}. Add its topic.")
+    return tuple(sorted(devices, key=lambda one: one.entry))
 
 
 def _check_commands(devices: Devices) -> None:

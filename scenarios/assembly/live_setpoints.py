@@ -59,15 +59,18 @@ class SetpointReader:
         if len(keys) > 1:
             raise Mistake(key, "conflicts with `setpoint`, which sets the outputs too. Keep one.")
         self._check(key)
+        problem = self.problem
         if keys == ["setpoint"]:
             values = read_signal(key, value, self.x, self.reader)
-            adjustable = self._of_states()
+            rule = self._rule(problem.scaled.Q, join([]))
+            states = np.arange(problem.states)
+            adjustable = tabulated(Adjustable(states, True, problem.setpoint, rule=rule))
         else:
             values = read_signal(key, value, self.assembler.y, self.reader)
-            adjustable = self._of_outputs(np.arange(self.problem.outputs))
+            adjustable = self._of_outputs(np.arange(problem.outputs))
             with blamed_on(key):  # it refuses values that no state gives
                 with_output_setpoint(
-                    self.problem,
+                    problem,
                     values,
                     self.assembler.output_weights(),
                     weighs_states=self.assembler.weighs_states,
@@ -83,11 +86,6 @@ class SetpointReader:
                 "a set point that changes during a run needs `horizon: infinite`. Set that, or "
                 "plan the change in advance with the scenario's own `setpoint`.",
             )
-
-    def _of_states(self) -> Adjustable:
-        problem = self.problem
-        rule = self._rule(problem.scaled.Q, join([]))
-        return tabulated(Adjustable(np.arange(problem.states), True, problem.setpoint, rule=rule))
 
     def _of_outputs(self, entries: Indices) -> Adjustable:
         problem = self.problem

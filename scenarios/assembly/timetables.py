@@ -109,13 +109,11 @@ def _placed(
 
 
 def _is_time(heading: str, axis: Axis) -> bool:
-    is_worded = any(p.fullmatch(heading) for p in (_STEPS, TIME_HEADING, _UNIT_ALONE))
-    unit = (found := TIME_HEADING.fullmatch(heading)) and found[1]
-    return (
-        is_worded
-        and not count_matches((heading,), axis)
-        and (not unit or seconds_per_unit(unit) > 0)
-    )
+    if count_matches((heading,), axis):
+        return False
+    if found := TIME_HEADING.fullmatch(heading):
+        return seconds_per_unit(found[1] or "s") > 0
+    return bool(_STEPS.fullmatch(heading) or _UNIT_ALONE.fullmatch(heading))
 
 
 def seconds_per_unit(word: str) -> float:

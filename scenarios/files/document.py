@@ -150,7 +150,9 @@ class _Builder:
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|seq|map)", event.tag):
             raise self._error(event, f"the tag {event.tag} is not supported. Write plain values.")
         if isinstance(event, events.ScalarEvent):
-            value = self._scalar(event, key)
+            is_name = key and key[-1] in _NAME_KEYS and event.value
+            is_text = event.tag.endswith("str") if event.tag else event.style or is_name
+            value = event.value if is_text else _resolve(event.value)
         elif isinstance(event, events.SequenceStartEvent):
             value = self._sequence(key)
         else:
@@ -159,12 +161,6 @@ class _Builder:
             self._anchors[event.anchor] = value, self._values - before, self._deepest - len(key)
         self._deepest = max(self._deepest, deepest)
         return value
-
-    def _scalar(self, event: Any, key: KeyPath) -> Any:
-        is_name = bool(key) and key[-1] in _NAME_KEYS and event.value
-        if event.tag:
-            return event.value if event.tag.endswith("str") else _resolve(event.value)
-        return event.value if event.style or is_name else _resolve(event.value)
 
     def _sequence(self, key: KeyPath) -> list[Any]:
         items: list[Any] = []

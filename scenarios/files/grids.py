@@ -8,7 +8,6 @@ import numpy as np
 
 from ...planner.numerics.arrays import by_key
 from .labelled import Labelled, Labels
-from .printouts import Rows
 from .tables import MOMENT, TIME_HEADING, Cells, Table, cell_at, is_moment, is_number, is_value
 
 _NOTES = re.compile(r"(note|comment|remark|description|source|unit)s?", re.IGNORECASE)
@@ -48,9 +47,10 @@ def from_table(table: Table) -> Labelled:
     # Where others are written as 2.0, the writer would have written these as 0.0.
     if is_doubtful and any(re.search(r"[.,]0$", cell) for _, cell in cells):
         return Labelled(values[1:])
+    labels = (" ".join(cell for k, cell in enumerate(row) if k in is_side) for _, row in rows)
     return Labelled(
         values,
-        _row_labels(rows, is_side),
+        tuple(labels) if sides else (),
         headers,
         corner=headings[sides[0]] if sides and len(header) > kept[-1] else "",
         doubt=f"{table.path}:{line}" if is_doubtful else "",
@@ -69,12 +69,6 @@ def _kept_cells(table: Table, kept: list[int]) -> Cells:
         if not all(row):
             break
     return found
-
-
-def _row_labels(rows: Rows, sides: set[int]) -> Labels:
-    if not sides:
-        return ()
-    return tuple(" ".join(c for k, c in enumerate(cells) if k in sides) for _, cells in rows)
 
 
 def _with_cornered_header(table: Table) -> Table:

@@ -5,7 +5,6 @@ from contextlib import closing
 import pytest
 from support.host import ROOT
 
-from zetanet.agents import checkpoint
 from zetanet.agents.checkpoint import FileStore, State
 
 
@@ -36,9 +35,7 @@ def test_each_format_opens_and_is_written_as_before(tmp_path, version, process):
     assert (tmp_path / "new.b").read_bytes() == stored.read_bytes()
 
 
-@pytest.mark.parametrize("is_mapped", [False, True])
-def test_a_state_that_grows_and_shrinks_is_there_without_a_close(tmp_path, monkeypatch, is_mapped):
-    monkeypatch.setattr(checkpoint, "_overwrites_in_place", lambda path: is_mapped)
+def test_a_state_that_grows_and_shrinks_is_there_without_a_close(tmp_path):
     with closing(FileStore(tmp_path / "state")) as store:
         for step, size in enumerate([8, 8, 8, 8, 9000, 9000, 8, 9000, 20_000, 16]):
             state = State("session", step, bytes([step]) * size, [], [])

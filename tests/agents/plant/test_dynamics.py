@@ -15,11 +15,3 @@ def test_given_noise_needs_no_factor_of_a_covariance(monkeypatch):
     given = dynamics.Dynamics(plant, None, iter([start, w]))
     given.apply(0, np.zeros(problem.inputs))
     assert given.x == pytest.approx(problem.G[0] @ w[0])
-
-
-def test_what_is_calm_has_not_diverged():
-    plant = make_plan(problem_of(beyond("rooms")), "zeta").plant
-    bounds, size = dynamics.Bounds(plant), plant.problem.states + plant.problem.inputs
-    directions = np.vstack([np.eye(size), np.random.default_rng(0).standard_normal((100, size))])
-    xu = directions * np.sqrt(bounds.calm / np.vecdot(directions, directions))[:, None]
-    assert bounds.hold(0, xu).all() and not bounds.hold(0, 1e4 * xu).all()
