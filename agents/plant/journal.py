@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
@@ -80,10 +81,10 @@ class Journal:
         self._vectors.append(x)
         self.flush()
 
-    def log(self, misses: np.ndarray, latencies: np.ndarray) -> None:
+    def log(self, misses: ArrayLike, latencies: ArrayLike) -> None:
         """Many rows at once, straight into the files."""
-        for name, rows in (("misses", misses), ("latencies", latencies)):
-            self._append(name, rows.astype("<i8", copy=False))
+        self._append("misses", misses, "<i8")
+        self._append("latencies", latencies, "<i8")
 
     def write(self, *step: Floats) -> None:
         self._vectors += step
@@ -120,20 +121,15 @@ class Journal:
             self._fail(error)
 
     def flush(self) -> None:
-        chunks = (
-            np.concatenate([np.empty(0), *self._vectors]).astype("<f8", copy=False),
-            np.array(self.misses, "<i8"),
-            np.array(self.latencies, "<i8"),
-        )
+        self._append("steps", np.concatenate([[], *self._vectors]), "<f8")
+        self.log(self.misses, self.latencies)
         self._vectors, self.misses, self.latencies = [], [], []
-        for name, chunk in zip(FILES, chunks, strict=True):
-            self._append(name, chunk)
         self._flush_at = time.perf_counter() + CHUNK_SECONDS
 
-    def _append(self, name: str, chunk: np.ndarray) -> None:
+    def _append(self, name: str, chunk: ArrayLike, kind: str) -> None:
         try:
             if not self.failure:
-                self.files[name].write(chunk.tobytes())
+                self.files[name].write(np.asarray(chunk, kind).tobytes())
                 self.files[name].flush()
         except OSError as error:
             self._fail(error)

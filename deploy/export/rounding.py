@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,22 +24,17 @@ COARSE = 0.01
 _CURE = "Leave out --float, or model the deviations from an operating point, in units near 1."
 
 
-class Rounding(NamedTuple):
-    """`error` is the largest difference of an input, as a share of the largest input."""
-
-    error: float
-    steps: int
-    warnings: list[str]
-
-
 def measure_rounding(
     plant: PlantPlan,
     singles: Sequence[Tables],
     doubles: Sequence[Tables],
     steps: int | None,
     seed: int,
-) -> Rounding:
-    """Refuses a plan that single precision cannot run."""
+) -> tuple[float, int, list[str]]:
+    """The largest error of an input as a share of the largest input, the steps, and warnings.
+
+    Refuses a plan that single precision cannot run.
+    """
     if steps is None:
         settled = max(len(tables.feedforward) for tables in singles) - 1
         steps = settled + min(STEPS, max(FEWEST_STEPS, NODE_STEPS // len(singles)))
@@ -65,12 +59,12 @@ def measure_rounding(
     correction = largest((exact - plant.feedforward.rows(0, steps)[1]) / units)
     # A run without noise needs no correction.
     if correction <= 1e-12 * peak or difference <= COARSE * correction:
-        return Rounding(error, steps, [])
+        return error, steps, []
     warning = (
         f"Single precision is coarse for this loop: its inputs are off by "
         f"{difference / correction:.0%} of the largest correction that feedback makes. {_CURE}"
     )
-    return Rounding(error, steps, [warning])
+    return error, steps, [warning]
 
 
 def closed_loop(

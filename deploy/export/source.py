@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +9,6 @@ from ...planner.model.rate_limit import DIFFERING, DIFFERING_STEPS, NEAR, RETURN
 from ...planner.numerics.arrays import join
 from .tables import Row, Tables
 from .text import INT_BYTES, Array, fill, index_array, real_array
-
-
-class Field(NamedTuple):
-    """An array of reals in a node's state."""
-
-    name: str
-    length: int
-    about: str
 
 
 def features(tables: Tables) -> set[str]:
@@ -32,15 +23,18 @@ def features(tables: Tables) -> set[str]:
     return {tables.on_late, tables.precision.name, *needed}
 
 
-def state_fields(tables: Tables) -> list[Field]:
-    fields = [Field("memory", len(tables.keeps), "the controller's, with its sums at the end")]
+def state_fields(tables: Tables) -> list[tuple[str, int, str]]:
+    """The name, the length and the meaning of each array of reals in a node's state."""
+    fields = [("memory", len(tables.keeps), "the controller's, with its sums at the end")]
     if tables.on_late == "hold":
-        fields.append(Field("held", tables.incoming, "what the last step read"))
+        fields.append(("held", tables.incoming, "what the last step read"))
     if tables.limits:
-        fields.append(Field("last_input", tables.inputs, "as applied; du_max holds against it"))
-        fields.append(Field("differing", tables.inputs, "steps for which it has not followed"))
-        fields.append(Field("returning", tables.inputs, "steps for which it must yet stay near"))
-    return [field._replace(length=field.length or 1) for field in fields]
+        fields += [
+            ("last_input", tables.inputs, "as applied; du_max holds against it"),
+            ("differing", tables.inputs, "steps for which it has not followed"),
+            ("returning", tables.inputs, "steps for which it must yet stay near"),
+        ]
+    return [(name, length or 1, about) for name, length, about in fields]
 
 
 def write_source(tables: Tables, title: str) -> tuple[str, dict[str, int]]:
@@ -147,7 +141,7 @@ def _arrays(tables: Tables) -> list[Array]:
 
 def _needs(tables: Tables, table_bytes: int) -> dict[str, int]:
     real_bytes = tables.precision.dtype.itemsize
-    reals = sum(field.length for field in state_fields(tables))
+    reals = sum(length for _, length, _ in state_fields(tables))
     limiting = _terms(tables.anti_windup) + tables.sums + 2 * tables.inputs * tables.has_rate
     multiplications = _terms(tables.computed) + limiting
     return {

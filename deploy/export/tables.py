@@ -46,6 +46,9 @@ class Tables:
     on_late: Policy
     stages: list[list[Row]]
     """Each row writes the next cell after the memory, and reads none of its own stage."""
+    incoming: int
+    first_computed: int
+    first_cut: int
     sends: Indices
     keeps: Indices
     feedforward: Floats
@@ -69,20 +72,8 @@ class Tables:
         return self.node.outgoing[0].width
 
     @property
-    def incoming(self) -> int:
-        return sum(link.width for link in self.node.incoming)
-
-    @property
     def computed(self) -> list[Row]:
         return list(chain(*self.stages))
-
-    @property
-    def first_computed(self) -> int:
-        return 1 + self.incoming + len(self.keeps)
-
-    @property
-    def first_cut(self) -> int:
-        return self.first_computed + len(self.computed)
 
     @property
     def cells(self) -> int:
@@ -97,9 +88,11 @@ def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables
     """For a node of a plan that has passed `check_exportable`."""
     program = node.program
     limits = node.limits
-    first_computed = 1 + sum(link.width for link in node.incoming) + len(program.keeps)
+    incoming = sum(link.width for link in node.incoming)
+    first_computed = 1 + incoming + len(program.keeps)
     stages, place = _pruned(program, first_computed)
-    cut = first_computed + sum(map(len, stages)) + np.arange(node.outgoing[0].width)
+    first_cut = first_computed + sum(map(len, stages))
+    cut = first_cut + np.arange(node.outgoing[0].width)
     intake = program.intake if limits else None
     anti_windup = [
         *(_rows(limits.pushes.T, cut) if limits else ()),
@@ -111,6 +104,9 @@ def make_tables(node: NodePlan, on_late: Policy, precision: Precision) -> Tables
         precision,
         on_late,
         stages=[_rounded(stage, node, precision) for stage in stages],
+        incoming=incoming,
+        first_computed=first_computed,
+        first_cut=first_cut,
         sends=place[program.sends],
         keeps=place[program.keeps],
         feedforward=_until_settled(node, precision),

@@ -15,9 +15,9 @@ MOST_SCATTER = 2
 
 
 def quick_costs(
-    variants: Variants, instant: Edges, without: list[Edges], slower: list[Edges], cost: float
+    variants: Variants, instant: Edges, changed: list[Edges], cost: float
 ) -> list[Cost] | None:
-    """With no edges, `instant`, and the two lists, in a row. None if there are no estimates.
+    """With no edges, `instant`, and `changed`: each edge gone, then each slower. Or None.
 
     An estimate leaves out refinement, which takes back part of a rise from the plan's `cost`. The
     changes that are planned tell how much is left, and the other rises are scaled by that.
@@ -25,8 +25,8 @@ def quick_costs(
     (unchanged,) = variants.estimated([variants.problem.edges])
     if unchanged.value is None:
         return None
-    count = len(without)
-    changes = [*without, *slower, (), instant]
+    count = len(changed) // 2
+    changes = [*changed, (), instant]
     removals, delays, silent = range(count), range(count, 2 * count), 2 * count
     costs = [*variants.estimated(changes[:-1]), Cost(None)]
     rises = {k: one.or_inf - unchanged.value for k, one in enumerate(costs) if one.is_estimate}

@@ -164,12 +164,11 @@ def _whole_costs(variants: Variants, cost: float, exact: bool) -> list[Cost]:
     """With no edges, with all at delay 0, without each edge, and with each one slower."""
     edges = variants.problem.edges
     changes = [changed_edges(edges, k) for k in range(len(edges))]
-    without = [change[0] for change in changes]
-    slower = [change[1] for change in changes]
+    changed = list(chain(*zip(*changes, strict=True)))
     costs = None
-    if not exact and len(edges) > TOP and variants.are_worth_estimating(2 * len(edges)):
-        costs = quick_costs(variants, _at_once(edges), without, slower, cost)
-    return costs or variants.planned([(), _at_once(edges), *without, *slower])
+    if not exact and len(edges) > TOP and variants.are_worth_estimating(len(changed)):
+        costs = quick_costs(variants, _at_once(edges), changed, cost)
+    return costs or variants.planned([(), _at_once(edges), *changed])
 
 
 def _at_once(edges: Edges) -> Edges:

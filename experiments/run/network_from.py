@@ -57,11 +57,18 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
     run = RunFolder.open(folder)
     names = problem.node_names
     index_of = {name: k for k, name in enumerate(names)}
+    # From the run's nodes to those of the same names here.
+    same = {PLANT: PLANT} | {
+        k: index_of[name] for k, name in enumerate(run.plant.problem.node_names) if name in index_of
+    }
     edges = dict.fromkeys((edge.source, edge.target) for edge in problem.edges)
     found: dict[tuple[int, int], Fault] = {}
     used: dict[Link, MeasuredLink] = {}
     for link, result in _Recording(run).measure().items():
-        for ends in _ends_in(index_of, run, link):
+        for source, target in node_pairs(run.plant, link):
+            if source not in same or target not in same:
+                continue
+            ends = same[source], same[target]
             if PLANT in ends or ends in edges:
                 found[ends] = result.fault
                 used[link] = result
@@ -80,17 +87,6 @@ def measure_network(folder: Path, problem: Problem, network: Network) -> tuple[N
     return Network(period, on_late, links, network.devices), list(
         _notices(run, used, unmeasured, period)
     )
-
-
-def _ends_in(index_of: dict[str, int], run: RunFolder, link: Link) -> Iterator[tuple[int, int]]:
-    """The ends of a run's link, as the nodes of the same names in another problem."""
-    plant = run.plant
-    for pair in node_pairs(plant, link):
-        source, target = (
-            PLANT if end == PLANT else index_of.get(plant.problem.nodes[end].name) for end in pair
-        )
-        if source is not None and target is not None:
-            yield source, target
 
 
 def _in_words(fault: Fault) -> str:
@@ -203,13 +199,10 @@ class _Recording:
         return flags
 
     def _arrived(self, link: Link) -> Flags:
-        return self._at(self._latencies[link][:, 0])
+        return np.isin(self._numbers, self._latencies[link][:, 0])
 
     def _missed(self, link: Link) -> Flags:
-        return self._at(self._misses[link][:, 0] - link.delay)
-
-    def _at(self, steps: NDArray[np.int64]) -> Flags:
-        return np.isin(self._numbers, steps)
+        return np.isin(self._numbers, self._misses[link][:, 0] - link.delay)
 
     def _between(self, first: int, last: int | None) -> Flags:
         return (first <= self._numbers) & (self._numbers <= (math.inf if last is None else last))

@@ -77,8 +77,7 @@ def run_together(plan: Plan, batch: Sequence[Runs], steps: int) -> list[list[Sco
     with np.errstate(all="ignore"):
         for t, step in enumerate(tracked("simulating", closed_loop(plan, batch, steps), steps)):
             xu = np.concatenate([step.x, step.u])
-            target = problem.targets(t, 1)[0]
-            errors = xu - target[:, None]
+            errors = xu - problem.targets(t, 1).T
             cost = (errors * (at(problem.weights, t) @ errors)).sum(axis=0)
             costs += np.where(bounds.hold(t, xu.T), cost, np.inf)
             if t + 1 == problem.horizon:

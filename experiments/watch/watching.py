@@ -57,12 +57,9 @@ class _Page(ChildProcess):
         self._folder = folder
         self.tell(str(folder.path.resolve()))
         host = self._address.host
-        port = self._address.port
-        if host in ("0.0.0.0", "[::]"):
-            here = LOOPBACK if host == "0.0.0.0" else "[::1]"
-            announce(f"The live page is at http://{here}:{port}/ and open to the whole network.")
-        else:
-            announce(f"The live page is at http://{host}:{port}/")
+        here = {"0.0.0.0": LOOPBACK, "[::]": "[::1]"}.get(host)
+        reach = " and open to the whole network." if here else ""
+        announce(f"The live page is at http://{here or host}:{self._address.port}/{reach}")
         return folder
 
     def end(self) -> None:

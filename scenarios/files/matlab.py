@@ -19,7 +19,9 @@ def parse_matrix(text: str) -> Floats:
     may stand before the brackets, or above the rows as MATLAB prints it.
     """
     text = re.sub(r"%.*", "", text.replace("\u2212", "-").replace("\xa0", " "))
-    text = re.sub(r"\.\.\..*+\n?", _continued, text)
+    # Three dots join two lines. On the last line, they stand for something left out.
+    last = text.rfind("\n") + 1
+    text = re.sub(r"\.\.\..*\n", " ", text[:last]) + text[last:]
     text = without_name(text.strip().rstrip("; "))
     scale = 1.0
     if (factor := FACTOR.match(text)) and text.startswith("[", factor.end()):
@@ -45,11 +47,6 @@ def parse_matrix(text: str) -> Floats:
     if len(rows) == 1:
         return matrix[0] if has_brackets or matrix.size > 1 else matrix.reshape(())
     return matrix
-
-
-def _continued(dots: re.Match[str]) -> str:
-    """Three dots join two lines. On the last line, they stand for something left out."""
-    return " " if dots[0].endswith("\n") else dots[0]
 
 
 def _entry(text: str) -> float:

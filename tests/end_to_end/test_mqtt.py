@@ -10,7 +10,7 @@ from support.cases import GOOD, assert_same_trace, case, plan_of, simulate
 from support.marks import long_after
 from support.processes import wait_for_steps, wait_until
 
-from zetanet.experiments.run.reference import Reference
+from zetanet.experiments.run.reference import Reference, apply
 
 
 @pytest.mark.parametrize("name", long_after(3, GOOD))
@@ -32,7 +32,7 @@ def test_the_unstable_example_stays_exact_for_10000_steps(zetanet, transport):
     assert result["max_error"] < 1e-9
 
 
-def test_the_broker_carries_just_the_papers_sets_on_just_its_edges(zetanet, broker):
+def test_the_broker_carries_just_the_papers_sets_on_just_its_edges(zetanet, broker, monkeypatch):
     figure = {
         "0/1": ["ζ{1}"],
         "0/2": ["ζ{1}"],
@@ -50,11 +50,17 @@ def test_the_broker_carries_just_the_papers_sets_on_just_its_edges(zetanet, brok
             seen[message.topic.split("/", 2)[2]][packet["step"]] = np.frombuffer(packet["values"])
 
     trace, expected = np.load(zetanet.folder / "out" / "trace.npz"), {}
-    zeta = {}
-    reference = Reference(
-        plan_of("four-node").plant.problem, lambda s, z: zeta.update({s.label: z})
-    )
+    # Each set's ζ is what the reference multiplies by its gain.
+    applied_to = {}
+
+    def spy(series, first, rows):
+        applied_to[id(series)] = rows
+        return apply(series, first, rows)
+
+    monkeypatch.setattr("zetanet.experiments.run.reference.apply", spy)
+    reference = Reference(plan_of("four-node").plant.problem)
     reference.advance(np.vstack([trace["x"][0], trace["w"][:-1]]))
+    zeta = {gain.set.label: applied_to[id(gain.K)] for gain in reference._gains}
     for edge, labels in figure.items():
         expected[edge] = np.hstack([zeta[label] for label in labels])
     for i in range(4):

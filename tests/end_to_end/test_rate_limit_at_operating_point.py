@@ -48,7 +48,7 @@ def test_the_first_input_does_not_count_as_clipped():
     plan = planned(21, 40)
     journal = fast_run(plan)
     assert np.abs(journal.trace().u - 40).max() < 0.25
-    assert measure(plan._plant, journal, has_diverged=False).clipped_shares == (0,)
+    assert measure(plan._plant, journal, has_diverged=False)["clipped_shares"] == (0,)
 
 
 def test_a_feedforward_at_rest_passes_no_limit():

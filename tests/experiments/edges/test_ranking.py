@@ -104,7 +104,7 @@ def test_more_than_the_top_are_planned_only_if_the_estimates_prove_unreliable(tr
             planned.extend(k for k in changes if k in range(8))
             return [variants.Cost(100.0 + (truth[k] if k in range(8) else 0)) for k in changes]
 
-    removed = quick_costs(Scripted(), "instant", range(8), ["slower"] * 8, 100.0)[2:10]
+    removed = quick_costs(Scripted(), "instant", [*range(8), *["slower"] * 8], 100.0)[2:10]
     assert planned == expected
     assert [cost.value - 100 for cost in removed] == truth
     assert [k for k, cost in enumerate(removed) if not cost.is_estimate] == expected
