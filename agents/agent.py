@@ -1,6 +1,7 @@
 """An agent as a state machine: joins a run, then turns measurements and messages into inputs."""
 
-from io import BytesIO
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..planner.network.faults import SECOND, nanoseconds
 from ..planner.network.network import Policy
 from ..planner.nodes.interpreter import Controller
 from ..planner.nodes.overflow import TOO_LARGE, Overflow
-from ..planner.plan.records import PLANT, NodePlan
+from ..planner.plan.records import PLANT, Link, NodePlan
 from .alarms import Alarms, Announce
 from .checkpoint import State, Store
 from .clock import PlantClock
@@ -37,6 +38,18 @@ from .shifts import ShiftReader
 HELLO_INTERVAL = SECOND // 5
 # The plant sees the whole run, so it gets the first word on a stall.
 GRACE = 3 * SECOND
+
+
+def _find_packets(links: Sequence[Link]) -> list[tuple[int, slice, slice]]:
+    """Each link's index, its bytes of a step's result, and the end of its packets that is kept.
+
+    The input comes last: once the plant has it, the next step's packets are on their way.
+    """
+    ends = list(accumulate((8 * link.width for link in links), initial=0))
+    return [
+        (k, slice(ends[k], ends[k + 1]), slice(-links[k].delay - 1, None))
+        for k in reversed(range(len(links)))
+    ]
 
 
 class AgentMachine:
@@ -67,6 +80,7 @@ class AgentMachine:
         )
         self._has_rate_limit = plan.limits is not None and plan.limits.rate is not None
         self._outgoing: Outgoing = []
+        self._packets = _find_packets(plan.outgoing)
         self._remark = ""
         damage = store.damage
         if store.load() and not self._load():
@@ -328,17 +342,16 @@ class AgentMachine:
             missed = {source for source, age in misses if age != WAITED_FOR}
             for source in self._alarms.raised.keys() - missed:
                 self._alarms.note_sound(source)
+        result = outgoing.tobytes()
         sent = self._sent
         self._report = misses, inbox.arrivals
         inbox.arrivals = []
-        result = BytesIO(outgoing.tobytes())
-        for k, link in enumerate(self._plan.outgoing):
-            sent[k] = (*sent[k], result.read(8 * link.width))[-link.delay - 1 :]
+        for k, part, kept in self._packets:
+            sent[k] = (sent[k] + (result[part],))[kept]
         if self._has_rate_limit and not self._withholds(step, now):
             self._last_input = sent[0][-1]
         if self._save(inbox):
-            # The input goes last: once the plant has it, the next step's packets are on their way.
-            for k in reversed(range(len(sent))):
+            for k, _, _ in self._packets:
                 self._send(k, step, sent[k][-1], now, False)
 
     def _save(self, inbox: Inbox) -> bool:
