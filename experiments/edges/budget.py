@@ -53,8 +53,11 @@ class Choice(ChartedResult):
             notices.append(
                 f"A scenario has no realization, so plan with --realization {realization}."
             )
-        priced = ((search.price(chosen), cost) for chosen, cost in search.costs.items())
-        self._tried = [(price, cost) for price, cost in priced if price <= budget]
+        self._tried = [
+            (price, cost)
+            for chosen, cost in search.costs.items()
+            if (price := search.price(chosen)) <= budget
+        ]
         frontier: list[Plain] = [
             {
                 "price": search.price(chosen),

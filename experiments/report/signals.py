@@ -1,7 +1,7 @@
 """States, outputs and inputs against time: an axis for each kind of signal."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import NOUNS, UserView
-from ...planner.numerics.arrays import Floats, largest
+from ...planner.numerics.arrays import Floats, by_key, largest, numbered
 from ..run.trace import measured_letter
 from .canvas import GREY, MOST_POINTS, Clock, legend, new_figure, short
 from .ranking import MANY
@@ -34,13 +34,11 @@ def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
         return bare.replace("[]", "").strip(" ._-") or noun
 
     def grouped(words: list[str], by_size: bool) -> dict[tuple[str, int, int], list[int]]:
-        groups = defaultdict(list)
-        seen = Counter()
-        for entry, (node, word) in enumerate(zip(owner, words, strict=True)):
-            seen[node, word] += 1
-            place = min(seen[node, word], MOST_KINDS)
-            groups[word, place, sizes[node] if by_size else 0].append(entry)
-        return groups
+        numbers = numbered(list(zip(owner, words, strict=True)))
+        return by_key(
+            ((words[entry], min(number or 1, MOST_KINDS), sizes[owner[entry]] * by_size), entry)
+            for entry, number in enumerate(numbers)
+        )
 
     groups = grouped([stem(entry) for entry in range(len(owner))], False) if names else {}
     for by_size in (True, False):
@@ -51,8 +49,8 @@ def kinds_of(problem: Problem, letter: str) -> dict[str, list[int]]:
 
     def title(word: str, place: int, size: int) -> str:
         rest = " and later" if place == MOST_KINDS < max(sizes.values()) else ""
-        numbered = f"{word} {place}{rest}" if counts[word] > 1 else word
-        return f"{numbered} of {size}" if has_sizes else numbered
+        name = f"{word} {place}{rest}" if counts[word] > 1 else word
+        return f"{name} of {size}" if has_sizes else name
 
     return {title(*kind): found for kind, found in groups.items()}
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ...agents.plant.journal import FILES, segment_file
 from ...planner.model.problem import Problem
 from ...planner.model.user_view import UserView
-from ...planner.numerics.arrays import Floats
+from ...planner.numerics.arrays import Floats, grouped
 from ...planner.plan.records import Link
 from ...planner.support.errors import InputError
 
@@ -61,9 +61,8 @@ def trace_table(problem: Problem, trace: Trace) -> tuple[list[str], Floats, Floa
 
 def events_by_link(links: Sequence[Link], events: np.ndarray) -> dict[Link, np.ndarray]:
     """Each link's rows of the misses or the latencies."""
-    events = events[events[:, 1].argsort(kind="stable")]
-    starts = events[:, 1].searchsorted(np.arange(1, len(links)))
-    return dict(zip(links, np.split(events, starts), strict=True))
+    rows = grouped(events[:, 1], len(links))
+    return {link: events[own] for link, own in zip(links, rows, strict=True)}
 
 
 def measured_letter(problem: Problem) -> str:

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import islice
 
 import numpy as np
 
 from ...agents.plant.dynamics import Bounds
 from ...planner.network.faults import BLOCK, SECOND
-from ...planner.numerics.arrays import at, finite_or_none
+from ...planner.numerics.arrays import at, by_key, finite_or_none
 from ...planner.plan.records import Plan
 from ...planner.reference.setpoint_steps import plant_in_force
 from ...planner.support.errors import InputError
@@ -64,8 +64,8 @@ def batches(
     for (plan, _), runs in alike.items():
         most = size or batch_size(plan)
         for first in range(0, len(runs), most):
-            by_point = groupby(runs[first : first + most], key=lambda run: run[0])
-            yield plan, {k: Runs(points[k].network, [s for _, s in own]) for k, own in by_point}
+            by_point = by_key(runs[first : first + most])
+            yield plan, {k: Runs(points[k].network, seeds) for k, seeds in by_point.items()}
 
 
 def run_together(plan: Plan, batch: Sequence[Runs], steps: int) -> list[list[Score]]:

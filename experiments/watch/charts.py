@@ -102,8 +102,8 @@ def _span(values: Floats) -> tuple[float, float]:
     least, most = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     if most - least <= max(1e-4 * abs(most), 1e-300):
         margin = max(abs(most) / 100, 1e-300) if most else 1.0
-        least = least - margin
-        most = most + margin
+        least -= margin
+        most += margin
     power = 10 ** math.floor(math.log10((most - least) / 2))
     tick = power / 2 if most - least < 5 * power else power
     return math.floor(least / tick + 1e-9) * tick, math.ceil(most / tick - 1e-9) * tick

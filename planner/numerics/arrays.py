@@ -107,10 +107,10 @@ def by_key(pairs: Iterable[tuple[Key, Value]]) -> defaultdict[Key, list[Value]]:
     return values
 
 
-def numbered(keys: Sequence[int]) -> Iterator[int]:
+def numbered(keys: Sequence[Key]) -> Iterator[int]:
     """Each key's number among its equals, from 1, or 0 if it has none."""
     counts = Counter(keys)
-    seen = Counter[int]()
+    seen = Counter[Key]()
     for key in keys:
         seen[key] += 1
         yield seen[key] if counts[key] > 1 else 0

@@ -123,7 +123,11 @@ def _read(file: ScenarioFile, reader: MatrixReader, key: KeyPath, value: Any, ax
             key, f"must be one dead time, or one for each of the {axis.size} {axis.noun}."
         )
     _remark_if_meant_as_steps(file, reader, key, items)
-    return np.array([_steps(file, key, time * unit) for time in rows[0].tolist()], float)
+    times = (rows[0] * unit).tolist()
+    if (time := min(times, default=0)) < 0:
+        raise Mistake(key, f"is {time:g}, but a dead time cannot be negative. Give 0 or more.")
+    period = file.sampling_period or 1
+    return np.array([checked_delay(key, t / period, bool(file.model_period)) for t in times], float)
 
 
 def _without_unit(file: ScenarioFile, key: KeyPath, item: Any, unit: float) -> Any:
@@ -135,12 +139,6 @@ def _without_unit(file: ScenarioFile, key: KeyPath, item: Any, unit: float) -> A
         return parse_time(item) / unit
     except ValueError as error:
         raise Mistake(key, f"{error}.") from None
-
-
-def _steps(file: ScenarioFile, key: KeyPath, time: float) -> float:
-    if time < 0:
-        raise Mistake(key, f"is {time:g}, but a dead time cannot be negative. Give 0 or more.")
-    return checked_delay(key, time / (file.sampling_period or 1), file.model_period is not None)
 
 
 def _remark_if_meant_as_steps(

@@ -1,6 +1,5 @@
 """A scenario's `transfer`, rewritten as the matrices of a plant in steps."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ from ...planner.model.size_limits import (
     fits_whole,
 )
 from ...planner.model.transfer import Path, System, count_states, growths_unseen, realize_paths
-from ...planner.numerics.arrays import Floats, grouped
+from ...planner.numerics.arrays import Floats, grouped, numbered
 from ...planner.numerics.sparse import is_sparse, to_dense, to_sparse
 from ...planner.support.errors import suggest
 from ...planner.support.listing import some_of
@@ -65,7 +64,9 @@ def with_matrices(file: ScenarioFile, reader: MatrixReader) -> ScenarioFile:
     for k, other in enumerate(file.uncertainty.plants if file.uncertainty else ()):
         if other.transfer is not None:
             paths.system(("uncertainty", "plants", k, "transfer"), other.transfer)
-    names = _state_names(model, y)
+    serves = model.serves.tolist()
+    parts = zip(serves, numbered(serves), strict=True)
+    names = [f"{y.shown_names[output]}{_PART}{part or 1}" for output, part in parts]
     states = grouped(y.owner[model.serves], len(file.nodes))
     nodes = [
         node.model_copy(update={"states": tuple(names[k] for k in own)} | _IN_THE_PATHS)
@@ -124,15 +125,6 @@ def _side_by_side(model: System, plant: System) -> tuple[System, System]:
         return System(form(A), form(lift @ to_sparse(system.B)), C, serves)
 
     return among_both(model, 0), among_both(plant, len(model.serves))
-
-
-def _state_names(system: System, y: Axis) -> list[str]:
-    seen = Counter[int]()
-    names = []
-    for output in system.serves.tolist():
-        seen[output] += 1
-        names.append(f"{y.shown_names[output]}{_PART}{seen[output]}")
-    return names
 
 
 def named_by_outputs(problem: Problem) -> Problem:
