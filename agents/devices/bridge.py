@@ -37,7 +37,6 @@ SAVING_INTERVAL = 10 * SECOND
 
 class Bridge(World):
     is_dated = True
-    handover: Handover  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def __init__(
         self,
@@ -84,7 +83,7 @@ class Bridge(World):
             devices.actuators, du_max, period, lambda topic: self.lines.is_unsent(topic), clock
         )
         self._feedback = Feedback(devices.actuators)
-        self.handover = Handover(plan.problem)
+        self.handover = self._handover = Handover(plan.problem)
         self._watchdog = Watchdog(plan, devices, period)
         wills = {} if settings.is_dry else self._commands.safe_payloads()
         self.lines = DeviceConnections(broker, devices.read_topics, self.receive, wills, self.lose)
@@ -161,7 +160,7 @@ class Bridge(World):
         self._send_forced(self._at_safe)
         forced = {k: SAFE for agent in causes for k in self._inputs[agent].tolist()}
         forced |= {one.entry: MANUAL for one in self._manual.in_force()}
-        self.handover.observe(forced, self._commands.standing, self._applied, self._errors)
+        self._handover.observe(forced, self._commands.standing, self._applied, self._errors)
         return y
 
     def take(self, agent: int, u: Floats) -> None:
@@ -191,7 +190,7 @@ class Bridge(World):
 
     def _move(self, agent: int, u: Floats) -> None:
         if agent not in self._at_safe and agent not in self._restarting:
-            allowed = self._plan.problem.clipped(self.handover.within_limits(u), self._acted)
+            allowed = self._plan.problem.clipped(self._handover.within_limits(u), self._acted)
             self._commands.move(self._automatic(agent), allowed)
 
     def _automatic(self, agent: int) -> list[int]:

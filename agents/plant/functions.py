@@ -52,7 +52,6 @@ class Functions(World):
 
     read_applied: Callable[[], Any] | None = None
     """The user's function for the inputs that really act. It is called after each measurement."""
-    handover: Handover  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def __init__(self, plan: PlantPlan, settings: Settings, calls: Calls, standing: Floats) -> None:
         self._plan, self._settings, self._calls = plan, settings, calls
@@ -60,7 +59,7 @@ class Functions(World):
         self.standing, self.steps, self.is_unsafe = standing, 0, False
         self._y = self._no_reading = np.full(plan.problem.outputs, np.nan)
         self._newest = -1, self._no_reading
-        self.handover = Handover(plan.problem)
+        self.handover = self._handover = Handover(plan.problem)
         self._applied = np.full(plan.problem.inputs, np.nan)
         self._awaited, self._news, self._was_slow = "", deque[str](), False
         self._wake: Action = lambda: None
@@ -101,7 +100,7 @@ class Functions(World):
         self.standing = np.where(np.isnan(self._applied), told, self._applied)
         # At step 0, the agents do not know that the last run ended at `safe`.
         applied = self.standing if self.read_applied or not self.steps else None
-        self.handover.observe({}, self.standing, applied, self.standing - told)
+        self._handover.observe({}, self.standing, applied, self.standing - told)
         return y
 
     def _take_applied(self) -> None:
@@ -110,7 +109,7 @@ class Functions(World):
             self._applied = np.where(np.abs(u) <= LARGEST_READING, u, np.nan)
 
     def _allowed(self, u: Floats) -> Floats:
-        return self._plan.problem.clipped(self.handover.within_limits(u), self.standing)
+        return self._plan.problem.clipped(self._handover.within_limits(u), self.standing)
 
     def _close(self, u: Floats) -> tuple[Floats, ...]:
         if self._y is self._no_reading and not self._was_slow and not self.failure:
@@ -123,7 +122,7 @@ class Functions(World):
             self._fail_as_stuck()
         y, self._y = self._y, self._no_reading
         self.standing, self.steps = u, self.steps + 1
-        is_stuck = np.isin(np.arange(len(u)), list(self.handover.modes)) & ~np.isnan(self._applied)
+        is_stuck = np.isin(np.arange(len(u)), list(self._handover.modes)) & ~np.isnan(self._applied)
         return seen(np.where(is_stuck, self._applied, u), y)
 
     def _fail_as_stuck(self) -> None:
