@@ -12,8 +12,7 @@ from .synthesis.design import Design, Price
 
 
 def build(design: Design) -> Plan:
-    problem = design.augmented.problem
-    with threads_for(problem.states if problem.radius is None else 100):
+    with threads_for(design.augmented.problem.largest_matrix):
         nominal = design.nominal_trajectory()
         reference = _without_sums(design, nominal)
         nodes = design.realize(reference)
@@ -24,7 +23,7 @@ def build(design: Design) -> Plan:
     if design.fallback:
         # It is the plan of the problem itself, so a change of that is planned afresh.
         plant = replace(plant, problem=replace(plant.problem, controller=None))
-    advice = offset_advice(plan.plant.problem, plant.feedforward)
+    advice = offset_advice(plan.problem, plant.feedforward)
     return Plan(plant, plan.nodes, (*design.advice, *advice))
 
 
@@ -41,12 +40,11 @@ def _without_sums(design: Design, nominal: Nominal) -> Nominal:
 def _priced(plan: Plan, design: Design, reference: Nominal, price: Price) -> Plan:
     """The plan's own costs leave Qi out, so with Qi only its `grade` has a close bound."""
     grade = own = price.grade
-    if plan.plant.problem.Qi is not None:
+    if plan.problem.Qi is not None:
         least = design.least_cost()
         own = replace(grade, optimality="bounded", bound=least, centralized=least)
     is_exact = own.optimality == "exact"
-    plant = replace(
-        plan.plant,
+    return plan.with_plant(
         expected_cost=price.noise.cost + reference.cost,
         expected_cost_error=price.noise.error,
         known_cost=reference.cost,
@@ -57,4 +55,3 @@ def _priced(plan: Plan, design: Design, reference: Nominal, price: Price) -> Pla
         drifts=tuple(dict.fromkeys(price.drifts)),
         fallback=design.fallback,
     )
-    return replace(plan, plant=plant)

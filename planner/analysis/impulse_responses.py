@@ -44,7 +44,7 @@ def expected_over(plan: Plan, steps: int) -> float | None:
 
 def cost_of_noise(plan: Plan) -> float | None:
     """The noise's share of the expected cost. None if that would take long to find."""
-    problem = plan.plant.problem
+    problem = plan.problem
     if problem.horizon is None:
         costs = list(_costs_by_age(plan))
         return None if costs[-1] is None else float(np.sum(np.array(costs)[:, problem.states :]))
@@ -84,7 +84,7 @@ def _costs_by_age(plan: Plan) -> Iterator[Floats | None]:
 
     It ends with None if the work runs out first.
     """
-    problem = plan.plant.problem
+    problem = plan.problem
     work = sum(
         CALL_OVERHEAD + node.program.coefficients * 2 * problem.states for node in plan.nodes
     )
@@ -105,7 +105,7 @@ def _costs_by_age(plan: Plan) -> Iterator[Floats | None]:
 
 def _step_costs(plan: Plan, impulses: list[Floats]) -> Iterator[Floats]:
     """Each column's cost at each step. Step t starts those of `impulses[t]`, and those of its v."""
-    problem = plan.plant.problem
+    problem = plan.problem
     moved = impulses[0].shape[1]
     width = moved + (problem.V is not None) * problem.outputs
     x = np.zeros((problem.states, width * len(impulses)))

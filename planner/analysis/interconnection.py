@@ -18,7 +18,7 @@ from ..nodes.signal_units import register_units, signal_units
 from ..nodes.switches import Switches
 from ..nodes.wiring import Wiring, by_link
 from ..numerics.arrays import Allocator, Floats, Indices, in_parts, join
-from ..plan.records import Link, NodePlan, Plan
+from ..plan.records import Link, NodePlan, Plan, total_width
 from .closed_loop import ClosedLoop, LinearController
 
 MissChances = Mapping[Link, float]
@@ -31,7 +31,7 @@ def closed_loop(
 ) -> ClosedLoop:
     """The plan's controller around the plant that its runs simulate."""
     controller = Interconnection(plan, misses or {}, on_late).controller()
-    return controller.close(simulated_plant(plan.plant.problem))
+    return controller.close(simulated_plant(plan.problem))
 
 
 def simulated_plant(problem: Problem) -> Problem:
@@ -110,8 +110,8 @@ class Interconnection:
         self._noises: list[tuple[Link, Indices, Indices]] = []
         self._matrix = lru_cache(maxsize=1)(self._matrix_at)
 
-        self._y = self._new(plan.plant.problem.outputs)
-        self._u = self._new(plan.plant.problem.inputs)
+        self._y = self._new(plan.problem.outputs)
+        self._u = self._new(plan.problem.inputs)
         self._outputs = [self._u]
         self._register_units = register_units(plan)[:, None]
         ends = np.cumsum([len(units) for units in self._memory_units])
@@ -136,7 +136,7 @@ class Interconnection:
         """With the signals, from [y; c; d]. With `gains`, e has an entry for each signal."""
         order = self._order
         chance_of = self._chance if chances is None else _chance_of(chances)
-        matrix = self._matrix(step if self.plan.plant.problem.horizon else 0)
+        matrix = self._matrix(step if self.plan.problem.horizon else 0)
         links = matrix[: order.signals].copy()
         results = matrix[order.signals :]
         for link, due, substitute, read in self._switches:
@@ -177,7 +177,7 @@ class Interconnection:
     def _connect(self, node: NodePlan) -> FreeGain:
         """Puts a switch on the node's incoming links and its actuator's."""
         sensor, *edges = node.incoming
-        guesses = self._new(sum(link.width for link in edges))
+        guesses = self._new(total_width(edges))
         places = [(guesses, join([self.due[sensor], self._memories[node.index]]))]
         self._switch_plainly(node.outgoing[0])
         if self._on_late != "estimate":
@@ -268,7 +268,7 @@ class Interconnection:
     @cached_property
     def _wired_step(self) -> Callable[[int], _Term]:
         """What a step of the nodes' programs computes, from y, the registers and all reads."""
-        units = self.plan.plant.problem.units
+        units = self.plan.problem.units
         (registers, next_registers) = self._states[0]
         sources = join([self._y, registers, *self._read.values()])
         targets = join([self._u, next_registers, *self.due.values()])

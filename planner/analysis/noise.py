@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..nodes.wiring import loop_size
+from ..nodes.wiring import size_with_plant
 from ..numerics.arrays import Floats, Indices, join
 from ..numerics.lyapunov import Lyapunov
 from ..numerics.modes import Modes
@@ -37,11 +37,11 @@ class NoiseCost(NamedTuple):
 def price_noise(plan: Plan) -> NoiseCost:
     """An unstable loop costs infinity. A sparse plant is probed."""
     plan = plan.on_its_model()
-    problem = plan.plant.problem
+    problem = plan.problem
     if is_sparse(problem.A):
         probed = probe(problem, partial(Wired, plan))
         return NoiseCost(probed.costs[0], probed.errors[0], probed.input_variances, probed.lasting)
-    if (size := loop_size(plan) + problem.states) > LARGEST_LOOP:
+    if (size := size_with_plant(plan)) > LARGEST_LOOP:
         raise InputError(
             f"With this controller, the loop has {size:,} states and numbers under way. It is "
             f"priced as a whole, for which the limit is {LARGEST_LOOP:,}. Use fewer remote entries"
@@ -53,7 +53,7 @@ def price_noise(plan: Plan) -> NoiseCost:
 
 
 def _total_cost(plan: Plan) -> float:
-    problem = plan.plant.problem
+    problem = plan.problem
     total = 0.0
     for loop, P in covariances(plan):
         total += loop.cost(P)
@@ -65,7 +65,7 @@ def _total_cost(plan: Plan) -> float:
 
 def covariances(plan: Plan) -> Iterator[tuple[ClosedLoop, Floats]]:
     """Each step's loop with the covariance of its state, or only those of the long run."""
-    model = plan.plant.problem.as_dense().scaled
+    model = plan.problem.as_dense().scaled
     nodes = Interconnection(plan, {}, "zero")
     loop = nodes.controller().close(model)
     if model.horizon is None:
@@ -82,7 +82,7 @@ def covariances(plan: Plan) -> Iterator[tuple[ClosedLoop, Floats]]:
 def input_variances(plan: Plan) -> Floats:
     """In the user's units: in the long run, or the largest over a finite horizon."""
     variances = [variances_of(loop.u, P) for loop, P in covariances(plan)]
-    return np.max(variances, axis=0).clip(min=0) * plan.plant.problem.units.u**2
+    return np.max(variances, axis=0).clip(min=0) * plan.problem.units.u**2
 
 
 def variances_of(rows: Floats, P: Floats) -> Floats:
@@ -92,7 +92,7 @@ def variances_of(rows: Floats, P: Floats) -> Floats:
 
 def drifts_of(plan: Plan, priced: NoiseCost) -> list[str]:
     """Notices of the modes that an endless loop of finite cost leaves on the unit circle."""
-    problem = plan.plant.problem
+    problem = plan.problem
     if is_sparse(problem.A):
         where = problem.names_of(problem.state_owner[priced.lasting])
         notice = f"A motion of {where} never fades. It adds nothing to the cost, and may drift."

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..model.problem import Problem
-from ..nodes.wiring import loop_size
+from ..nodes.wiring import size_with_plant
 from ..numerics.arrays import Floats
 from ..plan.records import Feedforward, Plan
 from ..support.threads import threads_for
@@ -22,11 +22,11 @@ WORK = 1e10
 def rate_notices(plan: Plan) -> list[str]:
     """For the loop on the model."""
     plan = plan.on_its_model()
-    problem = plan.plant.problem
+    problem = plan.problem
     du_max = problem.du_max
     assert du_max is not None
     notices = _signal_notices(problem, du_max, plan.plant.feedforward)
-    if (size := loop_size(plan) + problem.states) <= MOST_IN_FILTER:
+    if (size := size_with_plant(plan)) <= MOST_IN_FILTER:
         with threads_for(size):
             variances = change_variances(plan)
     elif problem.horizon is None:
@@ -47,9 +47,8 @@ def rate_notices(plan: Plan) -> list[str]:
 
 def change_variances(plan: Plan) -> Floats:
     """Of each input's change in a step, in the user's units: in the long run, or on average."""
-    problem = plan.plant.problem
-    size = loop_size(plan) + problem.states
-    moments = islice(covariances(plan), max(int(WORK / max(size, 100) ** 3), 1))
+    problem = plan.problem
+    moments = islice(covariances(plan), max(int(WORK / max(size_with_plant(plan), 100) ** 3), 1))
     before, P = next(moments)
     # The first input changes from 0. In the long run, a step is followed by its like.
     variances = [variances_of(before.u, P)] if problem.horizon else []

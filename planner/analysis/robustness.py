@@ -20,7 +20,7 @@ from ..model.uncertainty import (
     plant_of,
     variant_at,
 )
-from ..nodes.wiring import loop_size
+from ..nodes.wiring import size_with_plant
 from ..numerics.arrays import by_key, spectral_radius
 from ..numerics.sparse import is_sparse
 from ..plan.records import Plan, UncertainCosts
@@ -70,11 +70,11 @@ class Trials:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = for_margins(plan)
-        self._problem = plan.plant.problem
+        self._problem = plan.problem
 
     @property
     def size(self) -> int:
-        return loop_size(self._plan) + self._problem.states
+        return size_with_plant(self._plan)
 
     @cached_property
     def _controller(self) -> LinearController:
@@ -129,7 +129,7 @@ def mean_of(trials: Sequence[Trial]) -> float:
 
 def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Trial]]:
     """On these plants, and on the worst corner that a search finds. The mean leaves that out."""
-    problem = plan.plant.problem
+    problem = plan.problem
     trials = Trials(plan)
     known = known_cost(plan.plant)
     drawn = trials.on(tracked("trying the plants", plants))
@@ -154,14 +154,14 @@ def judge(plan: Plan, plants: Sequence[Plant]) -> tuple[UncertainCosts, list[Tri
 
 def judged(plan: Plan) -> Plan:
     """With what it costs on the plants of its `uncertainty`, if it has any."""
-    problem = plan.plant.problem
+    problem = plan.problem
     before = plan.plant.uncertain
     if problem.uncertainty is None:
         return plan
     costs = judge(plan, draw_plants(problem, JUDGED, seed=1))[0]
     if before:
         costs = replace(costs, detuning=before.detuning)
-    return replace(plan, plant=replace(plan.plant, uncertain=costs))
+    return plan.with_plant(uncertain=costs)
 
 
 def with_dead_times_off(problem: Problem, steps: int) -> Problem | None:

@@ -28,7 +28,7 @@ def on_worst_plant(plan: Plan) -> Plan:
 
 def on_plant(plan: Plan, variant: Variant, name: str) -> Plan:
     """In place of the scenario's `plant`, of which only the set points stay."""
-    model = plan.plant.problem
+    model = plan.problem
     other = plant_of(model, variant)
     if model.source and (point := model.source.operating_point):
         other = in_whole_values(other, point)
@@ -38,8 +38,7 @@ def on_plant(plan: Plan, variant: Variant, name: str) -> Plan:
     if tail := nominal.tail:
         of_x, of_u = np.vsplit(tail.readout, [model.states])
         tail = replace(tail, readout=np.vstack([lift @ of_x, of_u]))
-    plant = replace(
-        plan.plant,
+    return plan.with_plant(
         problem=problem,
         agents=build_topology(problem).agents,
         feedforward=Feedforward(nominal.x @ lift.T, nominal.u, tail),
@@ -48,8 +47,7 @@ def on_plant(plan: Plan, variant: Variant, name: str) -> Plan:
         steps=tuple(map(step_matrix, plan.nodes)),
         remarks=(*plan.plant.remarks, f"The simulated plant is {describe(model, variant)}."),
         unfitted_id=plan.plant.unfitted_id and f"{plan.plant.unfitted_id} {name}",
-    )
-    return replace(plan, plant=plant).marked(name)
+    ).marked(name)
 
 
 def _simulating(model: Problem, plant: Problem) -> Problem:

@@ -340,6 +340,11 @@ class Problem:
         return self.A.shape[-1]
 
     @property
+    def largest_matrix(self) -> int:
+        """About the rows of the largest dense matrix in planning. A radius keeps them few."""
+        return self.states if self.radius is None else 100
+
+    @property
     def shown_states(self) -> int:
         return self.added_states.shown if self.added_states else self.states
 
@@ -435,6 +440,11 @@ class Problem:
     def signals(self) -> tuple[Floats, ...]:
         """What all nodes know in advance."""
         return self.x0, self.setpoint, self.input_setpoint, self.disturbance
+
+    @property
+    def signal_steps(self) -> int:
+        """The length of the longest series among them."""
+        return max(map(len, self.signals[1:]))
 
     @property
     def has_signals(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.rate_limit import within_reach
 from ..numerics.arrays import Floats, Indices, join
-from ..plan.records import PLANT, Intake, Limits, NodePlan, Product
+from ..plan.records import PLANT, Intake, Limits, NodePlan, Product, total_width
 from .overflow import LARGEST, Overflow, is_modest
 from .switches import by_link, link_of_entry
 
@@ -93,7 +93,7 @@ class Controller:
         program = plan.program
         self._feedforward = plan.feedforward
         self._cells = cells = np.zeros((program.cells, batch), "<f8")
-        memory_start = 1 + sum(link.width for link in plan.incoming)
+        memory_start = 1 + total_width(plan.incoming)
         self.incoming = cells[1:memory_start]
         self.memory = cells[memory_start : memory_start + len(program.keeps)]
         self._links = plan.incoming

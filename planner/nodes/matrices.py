@@ -13,13 +13,15 @@ from .interpreter import Controller
 TRACKING = 0.5
 
 
-def step_matrix(node: NodePlan) -> Floats:
+def one_step(node: NodePlan, columns: Floats) -> Floats:
     """From [incoming packets; memory] to [outgoing packets; next memory]."""
-    received = sum(link.width for link in node.incoming)
-    columns = np.eye(received + len(node.program.keeps))
-    controller = Controller(node, len(columns))
-    controller.incoming[:], controller.memory[:] = np.split(columns, [received])
+    controller = Controller(node, columns.shape[1])
+    controller.incoming[:], controller.memory[:] = np.split(columns, [len(controller.incoming)])
     return np.vstack([controller.step(0), controller.memory])
+
+
+def step_matrix(node: NodePlan) -> Floats:
+    return one_step(node, np.eye(node.given))
 
 
 @lru_cache(maxsize=1024)

@@ -15,8 +15,7 @@ def own_prediction(node: NodePlan) -> Floats | None:
     size = node.incoming[0].width
     if program.innovation is None:
         return None
-    given = sum(link.width for link in node.incoming) + len(program.keeps)
-    matrix = _traced_back(program, program.innovation)[:, 1 : 1 + given]
+    matrix = _traced_back(program, program.innovation)[:, 1 : 1 + node.given]
     return -np.linalg.solve(matrix[:, :size], matrix[:, size:])
 
 

@@ -15,7 +15,7 @@ def signal_units(plan: Plan) -> PerSignal:
 
     A program's own units for y may differ: they are those of the problem that it was planned for.
     """
-    packets, memories, units = {}, [], plan.plant.problem.units
+    packets, memories, units = {}, [], plan.problem.units
     for node, agent in zip(plan.nodes, plan.plant.agents, strict=True):
         own = node.program.units
         assert own is not None

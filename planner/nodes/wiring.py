@@ -23,6 +23,7 @@ from ..plan.records import (
     Product,
     Substitutes,
     instant_depths,
+    total_width,
 )
 from ..support.progress import tracked
 from .interpreter import DenseProducts, Limiter
@@ -54,6 +55,11 @@ def count_registers(plan: Plan) -> int:
 def loop_size(plan: Plan) -> int:
     """About the size of the closed loop's state."""
     return count_registers(plan) + sum(link.width for link in plan.plant.links if not link.delay)
+
+
+def size_with_plant(plan: Plan) -> int:
+    """Likewise, with the plant's states, of which its measurements may show only a few."""
+    return size_with_plant(plan)
 
 
 class Wiring:
@@ -127,7 +133,7 @@ class _Layout(Allocator):
         plant = plan.plant
         switched = switches.links if switches else ()
         self._estimates = bool(switches and switches.estimates)
-        self._entries = by_link(switched, np.arange(sum(link.width for link in switched)))
+        self._entries = by_link(switched, np.arange(total_width(switched)))
         actuators = [link for link in switched if link.target == PLANT]
         self.actuators = (
             join(self._entries[link] for link in actuators),
@@ -223,7 +229,7 @@ class _Layout(Allocator):
 
 def _limiter(plan: Plan, layout: _Layout, batch: int) -> Limiter | None:
     """The nodes' limits as one, on the registers."""
-    problem, sums, pushes = plan.plant.problem, [], []
+    problem, sums, pushes = plan.problem, [], []
     fed = []
     intakes = []
     for node, agent, memory in zip(plan.nodes, plan.plant.agents, layout.memories, strict=True):

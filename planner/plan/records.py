@@ -2,10 +2,11 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from graphlib import TopologicalSorter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -50,6 +51,10 @@ class Link:
     @property
     def contents(self) -> str:
         return some_of(self.labels, 4)
+
+
+def total_width(links: Iterable[Link]) -> int:
+    return sum(link.width for link in links)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,6 +235,11 @@ class NodePlan:
     stand_ins: Substitutes | None = added(format=3)
     takes_shifts: bool = added(format=3, default=False)
     """Whether the plant may shift the feedforward, for set points that change during a run."""
+
+    @property
+    def given(self) -> int:
+        """The entries that a step starts from: the incoming packets, and then the memory."""
+        return total_width(self.incoming) + len(self.program.keeps)
 
 
 @dataclass(frozen=True)
@@ -430,8 +440,13 @@ class PlantPlan:
         )
 
     @property
+    def edge_links(self) -> list[Link]:
+        """Those between agents."""
+        return [link for link in self.links if link.is_edge]
+
+    @property
     def floats_per_step(self) -> int:
-        return sum(link.width for link in self.links if link.is_edge)
+        return total_width(self.edge_links)
 
     @property
     def notices(self) -> list[str]:
@@ -456,16 +471,27 @@ class Plan:
     advice: tuple[str, ...] = ()
 
     @property
+    def problem(self) -> Problem:
+        return self.plant.problem
+
+    @property
     def notices(self) -> list[str]:
         return [*self.plant.notices, *self.advice]
 
+    def with_plant(self, **changes: Any) -> "Plan":
+        """With these fields of the plant's part changed."""
+        return replace(self, plant=replace(self.plant, **changes))
+
+    def with_advice(self, advice: str) -> "Plan":
+        return replace(self, advice=(*self.advice, advice))
+
     def with_problem(self, problem: Problem) -> "Plan":
         """The same nodes, to be tried on another plant."""
-        return replace(self, plant=replace(self.plant, problem=problem))
+        return self.with_plant(problem=problem)
 
     def with_id(self, plan_id: str) -> "Plan":
         nodes = tuple(replace(node, plan_id=plan_id) for node in self.nodes)
-        return replace(self, plant=replace(self.plant, plan_id=plan_id), nodes=nodes)
+        return replace(self.with_plant(plan_id=plan_id), nodes=nodes)
 
     def marked(self, difference: str) -> "Plan":
         """With an id of its own, for what the problem's fingerprint does not tell."""
@@ -474,7 +500,7 @@ class Plan:
 
     def on_its_model(self) -> "Plan":
         """Without the scenario's `plant`."""
-        problem = self.plant.problem
+        problem = self.problem
         plain = replace(problem, truth=None, manual=())
         return self.with_problem(plain) if problem.truth or problem.manual else self
 
@@ -482,8 +508,8 @@ class Plan:
 def instant_depths(plan: PlantPlan) -> dict[int, int]:
     """The longest path of delay-0 edges into each agent, in the order that agents compute."""
     before = {i: [] for i in range(len(plan.agents))}
-    for link in plan.links:
-        if link.is_edge and link.delay == 0:
+    for link in plan.edge_links:
+        if link.delay == 0:
             before[link.target].append(link.source)
     depths: dict[int, int] = {}
     for i in TopologicalSorter(before).static_order():

@@ -104,7 +104,7 @@ def approached(approach: Approach) -> tuple[Feedforward, tuple[str, ...]]:
     """The trajectory from x0, and its notices. Its last row is the optimal steady state."""
     problem = approach.problem
     n = problem.states
-    A, B, steps = problem.A[0], problem.B[0], max(map(len, problem.signals[1:]))
+    A, B, steps = problem.A[0], problem.B[0], problem.signal_steps
     if max(map(largest, problem.signals)) > 1e100:
         raise InputError("The cost overflows. Choose smaller weights or signals.")
     steady = approach.steady(problem.targets(0, steps), during(problem.disturbance, 0, steps))

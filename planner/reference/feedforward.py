@@ -108,7 +108,7 @@ def centralized_feedforward(problem: Problem) -> Nominal:
 def at_setpoints(problem: Problem) -> Feedforward:
     """What takes the feedforward's place for a controller that has none. It is no trajectory."""
     assert problem.controller and problem.controller.bias is not None
-    steps = problem.horizon or max(map(len, problem.signals[1:]))
+    steps = problem.horizon or problem.signal_steps
     x = during(problem.setpoint, 0, steps + bool(problem.horizon))
     return Feedforward(x, np.tile(problem.controller.bias, (steps, 1)))
 
@@ -235,7 +235,7 @@ def tracking_offsets(
 
     If `is_each_held`, a row of the signals is no step, but a case of its own that lasts for ever.
     """
-    steps = problem.horizon or max(map(len, problem.signals[1:]))
+    steps = problem.horizon or problem.signal_steps
     on_x, on_u = np.hsplit(-apply(problem.weights, 0, problem.targets(0, steps)), [problem.states])
     present = on_x + apply(K.mT, 0, on_u)
     future = apply(following, 0, during(problem.disturbance, 0, steps))

@@ -47,7 +47,7 @@ def problem_in_force(problem: Problem) -> Problem:
     """With its unannounced set points in place of the planned ones."""
     unannounced = problem.surprises
     assert unannounced is not None
-    steps = max(unannounced.length, *map(len, problem.signals[1:]))
+    steps = max(unannounced.length, problem.signal_steps)
     raised = unannounced.raised(0, steps)
     setpoint, input_setpoint = np.hsplit(
         problem.targets(0, steps) + raised_targets(unannounced.of, raised), [problem.states]

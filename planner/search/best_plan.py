@@ -118,7 +118,7 @@ def _is_worth_a_step(plan: Plan, before: Plan) -> bool:
 
 
 def _comparable_cost(plan: Plan) -> float:
-    problem = augment(plan.plant.problem).problem
+    problem = augment(plan.problem).problem
     found = probe_banks(plan.plant.banks, problem, accuracy=COMPARED_TO, colours=COMPARED_COLOURS)
     return found.costs[0]
 

@@ -18,7 +18,7 @@ from ..synthesis.filter.neighbourhoods import local_banks
 from ..synthesis.filter.refinement import roughly_refined
 from ..synthesis.filter.responses import InnovationResponses
 from ..synthesis.plan_size import check_plan_size
-from ..theory.gains import Gains, Solutions
+from ..theory.gains import Gains
 from ..theory.information_structure import information_structure
 
 ACCURACY = 1e-5
@@ -32,17 +32,18 @@ class Estimate(NamedTuple):
 
 
 class Estimator:
-    """For problems that differ only in their edges. It reuses what a change leaves alone."""
+    """For problems that differ only in their edges."""
 
     def __init__(self, problem: Problem, refines: bool = False) -> None:
-        self._problem, self._refines, self._solutions = problem, refines, Solutions()
+        self._problem = problem
+        self._refines = refines
         self._spectrum: tuple[object, Spectrum] | None = None
 
     def cost_with(self, edges: tuple[Edge, ...]) -> Estimate | None:
         """None where only a whole plan can tell, since refinement may mend an unstable loop."""
         problem = replace(self._problem, edges=edges)
         try:
-            with threads_for(problem.states if problem.radius is None else 100):
+            with threads_for(problem.largest_matrix):
                 return self._estimate(problem)
         except InputError:
             return None
@@ -51,7 +52,7 @@ class Estimator:
         augmented = augment(problem)
         structure = information_structure(augmented.problem, "compact")
         check_plan_size(structure)
-        gains = Gains(structure, self._solutions)
+        gains = Gains(structure)
         if not structure.is_large and structure.problem_class.is_papers and not augmented.has_sums:
             return Estimate(gains.optimal_cost, is_exact=True)
         designed = structure.problem

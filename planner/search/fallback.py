@@ -47,7 +47,7 @@ def or_cheaper(plan: Plan) -> Plan:
     if other is None or other.plant.grade is None or noise_cost(other) >= to_beat:
         return plan
     grade = replace(other.plant.grade, bound=plant.grade.bound)
-    return replace(other, plant=replace(other.plant, bound=plant.bound, grade=grade))
+    return other.with_plant(bound=plant.bound, grade=grade)
 
 
 def instead_of(refusal: NoController, problem: Problem) -> Plan:

@@ -1,7 +1,6 @@
 """The `reduced` realization: `compact`, with each node's memory cut to what changes the cost."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from ..analysis.reduction.reducing import (
     ACCURACY,
@@ -12,7 +11,7 @@ from ..analysis.reduction.reducing import (
     truncations,
 )
 from ..model.problem import Problem
-from ..nodes.wiring import loop_size
+from ..nodes.wiring import loop_size, size_with_plant
 from ..plan.records import Plan
 from ..reference.feedforward import known_cost
 from ..support.errors import InputError
@@ -50,37 +49,32 @@ def reduced_plan(plan: Plan) -> Plan:
                     candidate = repriced(smaller.plan)
                     pairs = zip(_noise_costs(candidate), _noise_costs(plan), strict=True)
                     if all(abs(new - old) <= ACCURACY * old for new, old in pairs):
-                        return _as_reduced(candidate)
+                        # On another machine, a saved state may not fit these coordinates.
+                        return with_steps_in_id(candidate).with_plant(is_reduced=True)
     reason = obstacle or "no node's memory could be cut without changing the cost"
-    return replace(plan, advice=(*plan.advice, f"This plan is compact, not reduced: {reason}."))
+    return plan.with_advice(f"This plan is compact, not reduced: {reason}.")
 
 
 def suggesting_reduced(plan: Plan) -> Plan:
     """Where memory is mostly taps. To try the reduction would take longer than planning did."""
     memory = max(len(node.program.keeps) for node in plan.nodes)
-    is_much = memory > max(MUCH_MEMORY, MEMORY_PER_STATE * plan.plant.problem.states)
-    if not is_much or plan.plant.problem.controller or _obstacle(plan):
+    is_much = memory > max(MUCH_MEMORY, MEMORY_PER_STATE * plan.problem.states)
+    if not is_much or plan.problem.controller or _obstacle(plan):
         return plan
     advice = (
         f"A node keeps {memory:,} numbers. --realization reduced keeps only those that change "
         "the cost, which are often far fewer."
     )
-    return replace(plan, advice=(*plan.advice, advice))
+    return plan.with_advice(advice)
 
 
 def _obstacle(plan: Plan) -> str | None:
     if plan.plant.drifts:
         return "its loop leaves a mode on the unit circle"
-    if loop_size(plan) + plan.plant.problem.states > LARGEST_BALANCED:
+    if size_with_plant(plan) > LARGEST_BALANCED:
         return f"its loop has over {LARGEST_BALANCED:,} numbers"
     return None if can_be_reduced(plan) else "its cost is zero, or is only estimated by probes"
 
 
 def _noise_costs(plan: Plan) -> list[float]:
     return [plan.plant.expected_cost - known_cost(plan.plant), noise_cost(plan)]
-
-
-def _as_reduced(plan: Plan) -> Plan:
-    """Another machine may find other coordinates, which a saved state would not fit."""
-    plan = with_steps_in_id(plan)
-    return replace(plan, plant=replace(plan.plant, is_reduced=True))

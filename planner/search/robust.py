@@ -75,7 +75,7 @@ class _Search:
     """Plans each point of the grid once, and tries it on a few plants."""
 
     def __init__(self, plain: Plan, tally: Tally) -> None:
-        self.problem = plain.plant.problem
+        self.problem = plain.problem
         self._tally = tally
         self.plans: dict[Point, Plan | None] = {(0, 0): plain}
         # Those that a winner failed on. They must be stable, but would bias the mean.

@@ -22,7 +22,7 @@ def with_innovations(plan: Plan) -> Plan:
 
 
 def _upgraded(plan: Plan) -> Plan:
-    fresh = build(synthesize(plan.plant.problem, plan.plant.realization))
+    fresh = build(synthesize(plan.problem, plan.plant.realization))
     nodes = []
     for node, twin in zip(plan.nodes, fresh.nodes, strict=True):
         if not _have_same_cells(node.program, twin.program):

@@ -73,7 +73,7 @@ class GivenGains(Design):
         if problem.has_feedforward or not problem.surprises:
             return plan
         cost = _cost_of_signals(problem_in_force(problem))
-        return replace(plan, plant=replace(plan.plant, known_cost_in_force=cost))
+        return plan.with_plant(known_cost_in_force=cost)
 
     def price(self, plan: Plan, known_cost: float) -> Price:
         problem = self._problem
@@ -116,13 +116,11 @@ def _wired(problem: Problem, feedforward: Feedforward | None = None) -> Plan:
         pushes,
         feedforward or at_rest(problem),
     )
-    plant = replace(
-        plan.plant,
+    return plan.with_plant(
         remarks=tuple(builder.windup_notices() if problem.has_limits else ()),
         steps=tuple(map(step_matrix, plan.nodes)),
         integrators=tuple(own.shape[1] for own in pushes),
     )
-    return replace(plan, plant=plant)
 
 
 def _cost_of_signals(problem: Problem) -> float:
@@ -173,7 +171,7 @@ def _describe_loose_sums(problem: Problem) -> str:
 
 
 def _stability_remarks(plan: Plan, noise: NoiseCost) -> list[str]:
-    problem = plan.plant.problem
+    problem = plan.problem
     assert problem.controller is not None
     if math.isfinite(noise.cost) and not problem.horizon:
         return []
@@ -199,7 +197,7 @@ def _stability_remarks(plan: Plan, noise: NoiseCost) -> list[str]:
 
 def _largest_pole(plan: Plan) -> float | None:
     """Its size on the model. None for a plant that varies with time, or is sparse."""
-    problem = plan.plant.problem
+    problem = plan.problem
     if is_sparse(problem.A) or max(map(len, (problem.A, problem.B, problem.sensors))) > 1:
         return None
     return spectral_radius(closed_loop(plan.on_its_model()).A)

@@ -55,7 +55,7 @@ def synthesize(
     augmented = augment(problem)
     structure = information_structure(augmented.problem, realization)
     advice = check_plan_size(structure)
-    with threads_for(structure.largest_matrix):
+    with threads_for(structure.problem.largest_matrix):
         gains = Gains(structure)
         bounds = find_bounds(augmented, structure, gains)
         filter = filter or design_filter(augmented, structure, gains)
@@ -107,7 +107,7 @@ class OptimalDesign(Design):
         # A run is checked against Theorem 1 where that says it all, and else against the filter.
         if self._is_theorem and problem.Qi is None and not problem.has_limits:
             return plan
-        return replace(plan, plant=replace(plan.plant, banks=self.filter.banks))
+        return plan.with_plant(banks=self.filter.banks)
 
     def price(self, plan: Plan, known_cost: float) -> Price:
         """Refuses a controller that is not stable."""

@@ -1,9 +1,9 @@
 """Theorem 1 and its corollary: the gain K and the cost-to-go X of every information set."""
 
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,11 +35,6 @@ from ..support.progress import tracked
 from .diagnosis import drift_notices, refusal
 from .information_graph import InformationSet
 from .information_structure import InformationStructure
-
-KEPT_BYTES = 100_000_000
-
-Route = tuple[Hashable, ...]
-"""Whether the problem is nested, and the nodes of each set from that loop back to one set."""
 
 
 @dataclass(eq=False)
@@ -94,24 +89,6 @@ class Gain:
         return self.stage.A + self.stage.B @ self.K
 
 
-class Solutions:
-    """A set's gain depends only on its route. The first ones are kept, while there is `room`."""
-
-    def __init__(self, room: int = KEPT_BYTES) -> None:
-        self._room = room
-        self._kept: dict[Route, Gain] = {}
-
-    def gain(self, route: Route, s: InformationSet, solve: Callable[[], Gain]) -> Gain:
-        if route in self._kept:
-            return replace(self._kept[route], set=s)
-        gain = solve()
-        size = sum(matrix.nbytes for matrix in (gain.scaled_K, gain.scaled_X, *gain.scaled_stage))
-        if size <= self._room:
-            self._kept[route] = gain
-            self._room -= size
-        return gain
-
-
 class Gains:
     """Every set's gain, each after those of the sets that lead to it.
 
@@ -120,26 +97,21 @@ class Gains:
 
     Where the plant outruns the messages, a self-loop that cannot stabilize its own states leaves
     them to the nodes that they go on to move.
-    Problems that differ only in their edges may share `solutions`.
     """
 
-    def __init__(self, structure: InformationStructure, solutions: Solutions | None = None) -> None:
-        self._solutions = solutions or Solutions(room=0)
+    def __init__(self, structure: InformationStructure) -> None:
         self._structure = structure
         self._problem = structure.problem
         self._noise_costs: dict[int, float] = {}
 
     @cached_property
     def loops(self) -> list[Gain]:
-        solve = partial(
-            solve_self_loop, self._problem, may_forget=not self._structure.problem_class.is_nested
-        )
+        may_forget = not self._structure.problem_class.is_nested
         sets = [s for s in self._structure.graph.sets if s.is_self_loop]
-        sets = tracked("solving the self-loops", sets)
-        return [self._solutions.gain(self._route(s), s, partial(solve, s)) for s in sets]
-
-    def _route(self, loop: InformationSet) -> Route:
-        return self._structure.problem_class.is_nested, loop.nodes.tobytes()
+        return [
+            solve_self_loop(self._problem, s, may_forget)
+            for s in tracked("solving the self-loops", sets)
+        ]
 
     @cached_property
     def central(self) -> Gain:
@@ -171,16 +143,14 @@ class Gains:
     def _walk(self) -> Iterator[Gain]:
         graph = self._structure.graph
         for loop in self.loops:
-            stack = [(loop, self._route(loop.set), list(graph.predecessors[loop.set.index]))]
+            stack = [(loop, list(graph.predecessors[loop.set.index]))]
             while stack:
-                gain, route, waiting = stack[-1]
+                gain, waiting = stack[-1]
                 if not waiting:
                     yield stack.pop()[0]
                 elif (r := waiting.pop()) != loop.set.index:
-                    longer = (*route, graph.sets[r].nodes.tobytes())
-                    solve = partial(_solve_predecessor, self._problem, graph.sets[r], gain)
-                    earlier = self._solutions.gain(longer, graph.sets[r], solve)
-                    stack.append((earlier, longer, list(graph.predecessors[r])))
+                    earlier = _solve_predecessor(self._problem, graph.sets[r], gain)
+                    stack.append((earlier, list(graph.predecessors[r])))
 
 
 def centralized_gain(problem: Problem) -> Gain:

@@ -30,11 +30,6 @@ class InformationStructure:
     def is_large(self) -> bool:
         return self.news is not None
 
-    @property
-    def largest_matrix(self) -> int:
-        """About the rows of the largest dense matrix. A radius keeps them few."""
-        return self.problem.states if self.problem.radius is None else MOST_WHOLE_STATES
-
     @cached_property
     def problem_class(self) -> ProblemClass:
         return classify(self.problem, self.topology)

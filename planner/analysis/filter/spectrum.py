@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...model.problem import Problem
-from ...numerics.arrays import Floats, as_slice, block_diag, largest, root
+from ...numerics.arrays import Floats, as_slice, block_diag, block_index, largest, root
 from ...numerics.modes import hidden_modes
 from ...plan.filter import Bank
 from ...support.progress import report
@@ -290,8 +290,7 @@ def _by_panel(values: np.ndarray) -> np.ndarray:
 def _place(bank: Bank, outputs: int) -> Any:
     """Of the bank's block in [Y; U]."""
     rows = np.concatenate([bank.outputs, outputs + bank.inputs])
-    run = as_slice(rows)
-    return ..., run if isinstance(run, slice) else rows[:, None], bank.innovations
+    return block_index(as_slice(rows), bank.innovations)
 
 
 def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:

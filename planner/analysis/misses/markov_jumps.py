@@ -30,7 +30,7 @@ class Jumps:
         self._plant = plan.plant
         misses = {link: chain.miss for link, chain in chains.items()}
         nodes = Interconnection(plan, misses, on_late)
-        model = simulated_plant(plan.plant.problem)
+        model = simulated_plant(plan.problem)
         self._mean_loop = nodes.controller().close(model)
         flags = product(*(chain.is_missed for chain in chains.values()))
         self.patterns = Patterns(

@@ -51,7 +51,7 @@ class Sample:
         seeds = range(FIRST_SEED, FIRST_SEED + runs)
         self._rounds = rounds(plan.plant, network, seeds, most_steps, staggers=is_long_run)
         self._rng = np.random.default_rng(FIRST_SEED)
-        self._x = np.zeros((plan.plant.problem.states, columns))
+        self._x = np.zeros((plan.problem.states, columns))
         self._upcoming = self._step_costs()
         self._keep(np.zeros((0, columns)))
         self.known: list[float] = []

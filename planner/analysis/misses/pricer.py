@@ -77,7 +77,7 @@ def dead_link_costs(plan: Plan, network: Network) -> DeadLinkCosts:
     if network.on_late == "wait":
         network = replace(network, on_late="zero")
     plant = plan.plant
-    edges = [link for link in plant.links if link.is_edge]
+    edges = plant.edge_links
     is_few = len(edges) <= MOST_DEAD_LINKS
     share = min(1, 4 / (len(edges) + 1)) if is_few else 1
     pricer = Pricer(plan.on_its_model(), replace(QUICK, simulation=share * QUICK.simulation))
@@ -132,7 +132,7 @@ class Pricer:
         """
         plant = self._plan.plant
         misses = {link: miss for link, miss in lateness(plant, network).misses.items() if miss}
-        if not (edges := [link for link in plant.links if link.is_edge]):
+        if not (edges := plant.edge_links):
             return None, True
         lossy = [link for link in edges if link in misses] or edges
         small = for_search(self._plan) if self._is_within_reach else None
@@ -152,7 +152,7 @@ class Pricer:
         size = _size(small, misses, on_late)
         if has_memory and (patterns > MOST_PATTERNS or patterns * size**2 > self._effort.jumps):
             return None
-        is_endless = not small.plant.problem.horizon
+        is_endless = not small.problem.horizon
         stays_bounded = True
         with threads_for(size), suppress(Undecided):
             jumps = Jumps(small, chains, on_late) if has_memory else None
@@ -202,7 +202,7 @@ class Pricer:
         # The first release did not store the units that the moments need.
         if plan.nodes[0].program.units is None:
             return False
-        problem = plan.plant.problem
+        problem = plan.problem
         size = loop_size(plan)
         if size > self._effort.unreduced or problem.states > self._effort.loop:
             return False

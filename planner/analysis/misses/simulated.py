@@ -117,7 +117,7 @@ def _has_run_away(sample: Sample) -> bool:
 
 def simulated_run(plan: Plan, network: Network, steps: int, most_work: float) -> NetworkCost:
     """So many steps from the start. They do not tell whether an endless run would be stable."""
-    problem = plan.plant.problem
+    problem = plan.problem
     runs, affordable = _affordable(plan, network, SHORT_RUNS, steps, most_work)
     if steps > affordable:
         return TOO_LARGE

@@ -86,7 +86,7 @@ def cost_over(
     Infinite if it overflows, and None if it takes more than `most_work` entries of a covariance.
     `P` and `means` are the moments of z times its pattern's flag.
     """
-    plant, problem, total = plan.plant, simulated_plant(plan.plant.problem), 0.0
+    plant, problem, total = plan.plant, simulated_plant(plan.problem), 0.0
     nodes = Interconnection(plan, misses, on_late)
     patterns = patterns or Patterns([misses])
     xu, A, loop = patterns.matrices(nodes, problem, 0)

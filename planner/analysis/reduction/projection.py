@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...nodes.compiler import Compiler, Term
-from ...nodes.interpreter import Controller
+from ...nodes.matrices import one_step
 from ...nodes.prediction import own_prediction
 from ...numerics.arrays import Floats, block_diag
 from ...plan.records import Innovation, Link, NodePlan, Plan, Substitutes
@@ -58,13 +58,6 @@ def projected(plan: Plan, packets: dict[Link, Basis], memories: list[Basis]) -> 
         nodes.append(replace(smaller, incoming=received, outgoing=sent))
     plant = replace(plan.plant, links=tuple(links[link] for link in plan.plant.links))
     return replace(plan, plant=plant, nodes=tuple(nodes))
-
-
-def one_step(node: NodePlan, columns: Floats) -> Floats:
-    """From [incoming packets; memory] to [outgoing packets; next memory]."""
-    controller = Controller(node, columns.shape[1])
-    controller.incoming[:], controller.memory[:] = np.split(columns, [len(controller.incoming)])
-    return np.vstack([controller.step(0), controller.memory])
 
 
 def substitutes_in(own: Substitutes, y: Basis, packets: Basis, memory: Basis) -> Substitutes:

@@ -6,12 +6,13 @@ redundant.
 
 import numpy as np
 
+from ...nodes.matrices import one_step
 from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link
 from ...numerics.arrays import Floats, Indices, largest
 from ...plan.records import Link, Plan
-from .projection import Basis, one_step
+from .projection import Basis
 
 # Directions this much weaker than the strongest are rounding.
 RANK_TOLERANCE = 1e-12
@@ -61,7 +62,7 @@ def _reachable_spans(plan: Plan) -> list[Floats]:
     They are sampled from random measurements and switches, until more samples add no direction.
     """
     links = plan.plant.links
-    problem = plan.plant.problem
+    problem = plan.problem
     packet_units, memory_units = signal_units(plan)
     rng = np.random.default_rng(0)
     link_of = link_of_entry(links)

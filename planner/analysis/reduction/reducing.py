@@ -10,7 +10,7 @@ import numpy as np
 
 from ...nodes.matrices import step_matrix, with_correction
 from ...nodes.signal_units import signal_units
-from ...nodes.wiring import loop_size
+from ...nodes.wiring import loop_size, size_with_plant
 from ...plan.records import Link, Plan
 from ...reference.feedforward import known_cost
 from ...support.threads import threads_for
@@ -98,7 +98,7 @@ def truncations(start: Reduction, cutoffs: Sequence[float]) -> Iterator[Reductio
     """With more and more memory. The packets stay as they are."""
     plan = start.plan
     sizes = None
-    if loop_size(plan) + plan.plant.problem.states > LARGEST_BALANCED:
+    if size_with_plant(plan) > LARGEST_BALANCED:
         return
     packets = {link: Basis.unchanged(units) for link, units in signal_units(plan)[0].items()}
     balanced = balance(plan)

@@ -36,13 +36,12 @@ def with_substitutes(plan: Plan, network: Network) -> Plan:
     marked = plan.with_id(unfitted_id).marked(" ".join(f"{misses[k]:.4g}" for k in plant.links))
     if marked.plant.plan_id == plant.plan_id:
         return plan
-    fitted = _fit(with_innovations(marked), misses)
-    return replace(fitted, plant=replace(fitted.plant, unfitted_id=unfitted_id))
+    return _fit(with_innovations(marked), misses).with_plant(unfitted_id=unfitted_id)
 
 
 def _chances(plant: PlantPlan, network: Network) -> MissChances:
     misses = lateness(plant, network).misses
-    edges = [link for link in plant.links if link.is_edge]
+    edges = plant.edge_links
     if any(misses[link] for link in edges):
         return misses
     return misses | dict.fromkeys(edges, ASSUMED_LOSS)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.interconnection import FreeGain, MissChances
-from ...nodes.wiring import loop_size
+from ...nodes.wiring import loop_size, size_with_plant
 from ...numerics.arrays import Floats, Indices, join, symmetric
 from ...numerics.modes import span
 from ...plan.records import NodePlan, Plan
@@ -28,7 +28,7 @@ DISCOUNTS = (1.0, 0.9999, 0.999, 0.99, 0.97, 0.9, 0.8, 0.65, *(0.5**k for k in r
 
 def can_fit_exactly(plan: Plan, misses: MissChances) -> bool:
     unknowns = sum(link.width**2 for link, chance in misses.items() if 0 < chance < 1)
-    return loop_size(plan) + plan.plant.problem.states <= LARGEST_LOOP and unknowns <= MOST_UNKNOWNS
+    return size_with_plant(plan) <= LARGEST_LOOP and unknowns <= MOST_UNKNOWNS
 
 
 def fitted_substitutes(plan: Plan, misses: MissChances) -> Plan:

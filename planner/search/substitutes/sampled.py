@@ -20,7 +20,7 @@ from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link, count_registers
 from ...numerics.arrays import Allocator, Floats, Indices, at, join, largest
 from ...numerics.sparse import is_sparse
-from ...plan.records import PLANT, NodePlan, Plan, Substitutes
+from ...plan.records import PLANT, NodePlan, Plan, Substitutes, total_width
 from ...support.errors import InputError
 from ...support.progress import tracked
 from .least_squares import with_packets
@@ -76,7 +76,7 @@ def with_predictions(plan: Plan) -> Plan:
     for node in plan.nodes:
         y = node.incoming[0].width
         memory = len(node.program.keeps)
-        packets = sum(link.width for link in node.incoming[PACKETS])
+        packets = total_width(node.incoming[PACKETS])
         measurement = own_prediction(node)
         if measurement is None:
             measurement = np.zeros((y, packets + memory))
@@ -97,8 +97,7 @@ def _summary(
     everything = np.eye(len(memory_units))
     if not is_large or program.innovation is None or node.stand_ins is None:
         return everything, memory_units
-    given = sum(link.width for link in node.incoming) + len(program.keeps)
-    is_copy = (program.keeps <= given) | np.isin(program.keeps, program.sends)
+    is_copy = (program.keeps <= node.given) | np.isin(program.keeps, program.sends)
     matrix = np.vstack([node.stand_ins.from_memory, everything[is_copy]])
     return matrix, np.concatenate([y_units, memory_units[is_copy]])
 
@@ -126,7 +125,7 @@ class _Signals:
         self.switched = [link for link in plant.links if link.is_edge or misses.get(link)]
         sure = [link for link in plant.links if link.source == PLANT and not misses.get(link)]
         self.sure_outputs = join(plant.agents[link.target].measured for link in sure)
-        self.entries = sum(link.width for link in self.switched + sure)
+        self.entries = total_width(self.switched + sure)
         self._due = by_link(self.switched + sure, np.arange(self.entries))
         packets, memories = signal_units(plan)
         is_large = is_sparse(plant.problem.A)
@@ -164,7 +163,7 @@ def _simulate(
     rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """Short runs of the model from rest, so that even an unstable loop gives finite data."""
-    problem = plan.plant.problem
+    problem = plan.problem
     links = signals.switched
     entries = signals.entries
     batch = min(runs, max(BATCH_FLOATS // (signals.size + count_registers(plan)), 1))

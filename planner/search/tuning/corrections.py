@@ -11,7 +11,7 @@ from ...model.problem import Problem
 from ...model.topology import Agent
 from ...network.network import Policy
 from ...nodes.matrices import step_matrix, with_correction
-from ...nodes.wiring import loop_size
+from ...nodes.wiring import loop_size, size_with_plant
 from ...numerics.arrays import Floats
 from ...plan.records import Grade, NodePlan, Plan, PlantPlan
 from ...support.threads import threads_for
@@ -25,8 +25,7 @@ WORK, FEWEST_EVALUATIONS, MOST_EVALUATIONS = 2e9, 12, 300
 
 
 def evaluations_for(plan: Plan) -> int:
-    size = loop_size(plan) + plan.plant.problem.states
-    return int(np.clip(WORK / size**3, FEWEST_EVALUATIONS, MOST_EVALUATIONS))
+    return int(np.clip(WORK / size_with_plant(plan) ** 3, FEWEST_EVALUATIONS, MOST_EVALUATIONS))
 
 
 def tune_programs(

@@ -40,5 +40,5 @@ def under_best_rule(tuned_for: Callable[[Network], Plan], network: Network) -> P
                     f"Of the rules, --on-late {rule} does best: it keeps messages, and costs "
                     f"{least:.4g}."
                 )
-                best = replace(chosen, advice=(*chosen.advice, advice))
+                best = chosen.with_advice(advice)
     return best

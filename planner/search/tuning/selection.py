@@ -87,9 +87,9 @@ class Candidate:
 
 def tune(plan: Plan, network: Network) -> Plan:
     network = estimating(network)
-    problem = plan.plant.problem
+    problem = plan.problem
     if not any(lateness(plan.plant, network).misses.values()):
-        return replace(plan, advice=(*plan.advice, NOTHING_MISSED))
+        return plan.with_advice(NOTHING_MISSED)
     with searching("tuning for the network, candidates priced") as tally:
         search = _Search(plan, network, tally)
         first = search.candidates(problem.edges)[0]
@@ -97,15 +97,14 @@ def tune(plan: Plan, network: Network) -> Plan:
         best = untuned = first.in_full(network)
         silent = min(search.candidates(inner_edges(problem)), key=SCORE, default=None)
         silent = silent and silent.in_full(network)
-        has_messages = any(link.is_edge for link in plan.plant.links)
-        rival = silent if has_messages and not found.is_unknown else None
+        rival = silent if plan.plant.edge_links and not found.is_unknown else None
         if found is not first and not (rival and rival.score < found.score):
             best = min(untuned, found.in_full(network), key=SCORE)
     if rival and rival.score < best.score:
         best = rival
         remarks = [SENDS_NONE.format(network.on_late)]
     else:
-        remarks = _longer_delays(best.plan.plant.problem, problem.edges)
+        remarks = _longer_delays(best.plan.problem, problem.edges)
         if not can_fit_exactly(first.plan, lateness(first.plan.plant, network).misses):
             remarks.append(TOO_LARGE)
         elif best is untuned and best.priced.cost is not None:
@@ -125,7 +124,7 @@ class _Search:
 
     def __init__(self, plan: Plan, network: Network, tally: Tally) -> None:
         self._plan, self._network, self._tally = plan, network, tally
-        self._found = {plan.plant.problem.edges: self._counted(plan)}
+        self._found = {plan.problem.edges: self._counted(plan)}
 
     def _counted(self, plan: Plan) -> list[Candidate]:
         found = []
@@ -151,12 +150,12 @@ class _Search:
 
     def with_best_delays(self) -> Candidate:
         """From the better of the given delays and those that are never late, one edge at a time."""
-        shortest = self._plan.plant.problem.edges
+        shortest = self._plan.problem.edges
         longest = self._never_late()
         allowed = evaluations_for(self._plan) // EVALUATIONS_PER_LAYOUT
         while True:
             best = min(chain(*self._found.values()), key=SCORE)
-            around = neighbours(best.plan.plant.problem.edges, shortest, longest)
+            around = neighbours(best.plan.problem.edges, shortest, longest)
             untried = next((edges for edges in around if edges not in self._found), None)
             if untried is None or len(self._found) >= allowed:
                 return best
@@ -199,9 +198,9 @@ def _tuned(plan: Plan, misses: MissChances, network: Network, count: int) -> Pla
     if not (uncertain and uncertain.detuning):
         tuned = tune_programs(plan, misses, network.on_late, count)
         return tuned and judged(tuned)
-    gentle = plan.with_problem(uncertain.detuning.applied_to(plan.plant.problem))
+    gentle = plan.with_problem(uncertain.detuning.applied_to(plan.problem))
     tuned = tune_programs(gentle, misses, network.on_late, count)
-    return tuned and judged(repriced(tuned.with_problem(plan.plant.problem)))
+    return tuned and judged(repriced(tuned.with_problem(plan.problem)))
 
 
 def chances_to_tune_for(plant: PlantPlan, network: Network) -> list[MissChances]:
@@ -242,7 +241,7 @@ def signed(
     """The best plan, with the record of what it was tuned for and what it was chosen over."""
     assert network.on_late != "wait"
     plant = best.plan.plant
-    edges = untuned.plan.plant.problem.edges
+    edges = untuned.plan.problem.edges
     is_silent = len(plant.problem.edges) < len(edges)
     alone = silent.priced if silent else NetworkCost(None)
     tuning = Tuning(
@@ -261,5 +260,4 @@ def signed(
     )
     chances = (f"{miss.source} {miss.target} {miss.chance:.4g}" for miss in tuning.misses)
     plan = with_steps_in_id(best.plan, tuning.on_late, *chances)
-    plant = replace(plan.plant, unfitted_id="", tuning=tuning, remarks=(*plant.remarks, *remarks))
-    return replace(plan, plant=plant)
+    return plan.with_plant(unfitted_id="", tuning=tuning, remarks=(*plant.remarks, *remarks))

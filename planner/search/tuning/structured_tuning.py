@@ -51,7 +51,7 @@ GAINS_STAY = "The gain of an integrator is tuned only where Qi weighs its sum, s
 
 def tune_given(plan: Plan, network: Network) -> Plan:
     """The plan with no messages is compared, and never chosen."""
-    problem = plan.plant.problem
+    problem = plan.problem
     assert problem.controller is not None
     if any(system.reads_inputs for system in problem.controller.systems):
         raise InputError("--tune cannot tune a controller that reads inputs. Leave it out.")
@@ -89,7 +89,7 @@ def _priced(plan: Plan, network: Network) -> Candidate:
 
 def _best(given: Candidate, network: Network) -> Candidate:
     """With the sums that Qi weighs and the controller keeps, unless no gains bound those."""
-    problem = given.plan.plant.problem
+    problem = given.plan.problem
     kept = np.zeros(1) if problem.Qi is None else problem.Qi * integrated(problem)
     for Qi in (kept, None) if kept.any() else (None,):
         aimed = replace(problem, Qi=Qi).without_limits()
@@ -160,7 +160,7 @@ class _Aim:
         self, plan: Plan, chances: MissChances, start: Controller | None = None
     ) -> Controller | None:
         """None unless the loop is then stable, both with these misses and with none."""
-        problem = plan.plant.problem
+        problem = plan.problem
         assert problem.controller is not None
         pattern = Pattern(problem)
         with threads_for(loop_size(plan)):
@@ -181,6 +181,6 @@ class _Aim:
 def _remarks(best: Candidate, given: Candidate) -> list[str]:
     if best is given:
         return [NONE_STABLE if given.priced.is_stable is False else NO_BETTER]
-    problem = best.plan.plant.problem
+    problem = best.plan.problem
     is_unweighed = np.True_ if problem.Qi is None else problem.Qi == 0
     return [GAINS_STAY] if (integrated(problem) & is_unweighed).any() else []

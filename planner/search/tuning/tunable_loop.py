@@ -22,7 +22,7 @@ class TunableLoop(Interconnection):
 
     def __init__(self, plan: Plan, misses: MissChances, on_late: Policy) -> None:
         super().__init__(plan, misses, on_late, is_cut=True)
-        self.model = plan.plant.problem.as_dense().scaled
+        self.model = plan.problem.as_dense().scaled
         self.inputs = [self._open_input(node) for node in plan.nodes]
         self.laws = [self._open_memory(node) for node in plan.nodes if plan.plant.has_given_gains]
         self._outputs += [self._weighted_sums(node) for node in plan.nodes]
