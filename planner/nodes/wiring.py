@@ -59,7 +59,7 @@ def loop_size(plan: Plan) -> int:
 
 def size_with_plant(plan: Plan) -> int:
     """Likewise, with the plant's states, of which its measurements may show only a few."""
-    return size_with_plant(plan)
+    return loop_size(plan) + plan.problem.states
 
 
 class Wiring:

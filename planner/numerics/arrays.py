@@ -158,11 +158,8 @@ def spectral_radius(matrix: Floats) -> float:
     return largest(np.linalg.eigvals(matrix))
 
 
-def are_stable(stack: Floats, rounds: int = 5, most_norm: float = 1e30) -> np.ndarray:
-    """Which matrices have a power with a norm below 1/2, up to the power 8^`rounds`.
-
-    A matrix is given up once a power has passed `most_norm`.
-    """
+def are_stable(stack: Floats, rounds: int = 5) -> np.ndarray:
+    """Which matrices have a power with a norm below 1/2, up to the power 8^`rounds`."""
     is_stable = np.zeros(len(stack), bool)
     left = np.arange(len(stack))
     for _ in range(rounds):
@@ -170,17 +167,12 @@ def are_stable(stack: Floats, rounds: int = 5, most_norm: float = 1e30) -> np.nd
             stack = np.linalg.matrix_power(stack, 8)
         norms = np.abs(stack).sum(axis=2).max(axis=1, initial=0)
         is_stable[left[norms < 0.5]] = True
-        is_open = (norms >= 0.5) & (norms < most_norm)
+        is_open = (norms >= 0.5) & (norms < 1e30)
         if not is_open.any():
             break
         stack = stack[is_open]
         left = left[is_open]
     return is_stable
-
-
-def decays_clearly(matrix: Floats) -> bool:
-    """True proves a spectral radius below 1 - 1e-5, sooner than eigenvalues. False says nothing."""
-    return bool(are_stable(matrix[None], most_norm=100)[0])
 
 
 def lyapunov_steps(A: Floats, J: Floats, doublings: int) -> tuple[Floats, Floats]:

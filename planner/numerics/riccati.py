@@ -15,7 +15,6 @@ from .arrays import (
     Floats,
     Indices,
     are_stable,
-    decays_clearly,
     largest,
     lyapunov_steps,
     spectral_radius,
@@ -53,11 +52,7 @@ def riccati_step(stage: Stage, X_next: Floats) -> tuple[Floats, Floats]:
     A, B, Q, R, S = stage
     XB = X_next @ B
     cross = S + A.mT @ XB
-    omega = R + B.mT @ XB
-    inverse = np.linalg.inv(omega)
-    # A product is twice as fast as a solve, and as accurate where Ω is well conditioned.
-    is_benign = omega.max(initial=0) * inverse.max(initial=0) < 100
-    K = -inverse @ cross.mT if is_benign else -np.linalg.solve(omega, cross.mT)
+    K = -np.linalg.solve(R + B.mT @ XB, cross.mT)
     return K, symmetric(Q + A.mT @ (X_next @ A) + cross @ K)
 
 
@@ -225,8 +220,7 @@ def _refine(stage: Stage, X: Floats) -> Floats:
 def _is_stabilizing(stage: Stage, X: Floats, margin: float) -> bool:
     try:
         K, stepped = riccati_step(stage, X)
-        loop = stage.A + stage.B @ K
-        is_stable = decays_clearly(loop) or spectral_radius(loop) < 1 - margin
+        is_stable = spectral_radius(stage.A + stage.B @ K) < 1 - margin
     except np.linalg.LinAlgError:
         return False
     scale = max(largest(X), largest(stage.Q), largest(stage.A.T @ X @ stage.A))

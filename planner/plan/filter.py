@@ -63,6 +63,10 @@ class Bank:
             ]
         )
 
+    def rows(self, outputs: int) -> Indices:
+        """Those of its taps and its readout in [y; u], where y has so many entries."""
+        return np.concatenate([self.outputs, outputs + self.inputs])
+
     def in_users_units(self, units: Units) -> "Bank":
         """From one in natural units."""
         rows = np.concatenate([units.y[self.outputs], units.u[self.inputs]])[:, None]

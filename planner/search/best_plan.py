@@ -50,7 +50,12 @@ def _for_the_model(problem: Problem, realization: Realization | None) -> Plan:
     except NoController as refusal:
         if realization == "zeta":
             raise
-        return _after_refusal(refusal, problem, realization)
+        try:
+            return instead_of(refusal, problem)
+        except NoController as last:
+            if last.is_proven or problem.radius == AUTO:
+                raise last from None
+            raise _naming_a_radius(last, problem, realization) from None
     return plan if realization == "zeta" else or_cheaper(plan)
 
 
@@ -71,17 +76,6 @@ def _by_our_method(problem: Problem, realization: Realization | None) -> Plan:
         if realization:
             raise
         return build(synthesize(problem, "compact"))
-
-
-def _after_refusal(
-    refusal: NoController, problem: Problem, realization: Realization | None
-) -> Plan:
-    try:
-        return instead_of(refusal, problem)
-    except NoController as last:
-        if last.is_proven or problem.radius == AUTO:
-            raise last from None
-        raise _naming_a_radius(last, problem, realization) from None
 
 
 def _radii(problem: Problem, radius: int | None) -> Iterator[int]:

@@ -1,6 +1,6 @@
 """Quick estimates of a plan's cost: a design that is not built, and at most roughly refined."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ..model.augmentation import augment
 from ..model.problem import Edge, Problem
 from ..model.size_limits import is_refinable
 from ..model.topology import build_topology, news_within
-from ..plan.filter import in_natural_units
+from ..plan.filter import Bank, in_natural_units
 from ..support.errors import InputError
 from ..support.threads import threads_for
 from ..synthesis.filter.kalman import local_gains
@@ -31,17 +31,16 @@ class Estimate(NamedTuple):
     is_exact: bool = False
 
 
+@dataclass(frozen=True, eq=False)
 class Estimator:
-    """For problems that differ only in their edges."""
+    """For problems that differ from this one only in their edges."""
 
-    def __init__(self, problem: Problem, refines: bool = False) -> None:
-        self._problem = problem
-        self._refines = refines
-        self._spectrum: tuple[object, Spectrum] | None = None
+    problem: Problem
+    refines: bool = False
 
     def cost_with(self, edges: tuple[Edge, ...]) -> Estimate | None:
         """None where only a whole plan can tell, since refinement may mend an unstable loop."""
-        problem = replace(self._problem, edges=edges)
+        problem = replace(self.problem, edges=edges)
         try:
             with threads_for(problem.largest_matrix):
                 return self._estimate(problem)
@@ -63,7 +62,7 @@ class Estimator:
             L = local_gains(designed, agents)
             could_gain = not (structure.problem_class.is_papers or problem.horizon)
             if (
-                self._refines
+                self.refines
                 and could_gain
                 and is_refinable(designed.states, len(structure.graph.sets))
             ):
@@ -72,19 +71,10 @@ class Estimator:
             else:
                 found = InnovationResponses(structure, gains, L).banks()
         banks = [bank.in_users_units(designed.units) for bank in found]
-        charged = augmented.charged if augmented.has_sums else designed
         if structure.is_large:
-            return Estimate(probe_banks(banks, charged).costs[0])
-        if problem.horizon:
-            cost = cost_of(banks, charged)
-            return None if cost is None else Estimate(cost)
-        charged = charged.as_dense()
-        # A spectrum holds for as long as the self-loops stay the same.
-        loops = [(loop.set.nodes.tolist(), loop.forgets) for loop in gains.loops]
-        if self._spectrum is None or self._spectrum[0] != loops:
-            self._spectrum = loops, Spectrum(charged.scaled)
-        priced = self._spectrum[1].price(in_natural_units(banks, charged), ACCURACY)
-        return None if priced is None else Estimate(priced.cost)
+            return Estimate(probe_banks(banks, augmented.charged).costs[0])
+        cost = _rough_cost(banks, augmented.charged)
+        return None if cost is None else Estimate(cost)
 
 
 def cost_as_if_large(problem: Problem) -> float | None:
@@ -98,7 +88,12 @@ def cost_as_if_large(problem: Problem) -> float | None:
         found = local_banks(designed.as_sparse(), topology.agents, news)
     except InputError:
         return None
-    banks = [bank.in_users_units(designed.units) for bank in found]
-    charged = augmented.charged
-    priced = Spectrum(charged.scaled).price(in_natural_units(banks, charged), ACCURACY)
+    return _rough_cost([bank.in_users_units(designed.units) for bank in found], augmented.charged)
+
+
+def _rough_cost(banks: list[Bank], problem: Problem) -> float | None:
+    if problem.horizon:
+        return cost_of(banks, problem)
+    problem = problem.as_dense()
+    priced = Spectrum(problem.scaled).price(in_natural_units(banks, problem), ACCURACY)
     return None if priced is None else priced.cost

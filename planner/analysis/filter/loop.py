@@ -41,7 +41,7 @@ class CentralFilter:
 
         moves, reads, older, younger = [], [], [], []
         for start, bank in zip(self.starts, self._banks, strict=True):
-            rows = np.concatenate([bank.outputs, self._outputs + bank.inputs])
+            rows = bank.rows(self._outputs)
             zeta = start + len(bank.age) + np.arange(len(bank.states))
             used = np.flatnonzero(bank.is_under_way)
             older.append(start + used + bank.stride[used])

@@ -289,8 +289,7 @@ def _by_panel(values: np.ndarray) -> np.ndarray:
 
 def _place(bank: Bank, outputs: int) -> Any:
     """Of the bank's block in [Y; U]."""
-    rows = np.concatenate([bank.outputs, outputs + bank.inputs])
-    return block_index(as_slice(rows), bank.innovations)
+    return block_index(as_slice(bank.rows(outputs)), bank.innovations)
 
 
 def _response(bank: Bank, loop: np.ndarray, powers: np.ndarray) -> np.ndarray:

@@ -50,23 +50,17 @@ def long_run_cost(plant: PlantPlan, analysis: MeanSquare | None) -> float | None
     lasting = analysis.lasting(start)
     if lasting is None or modes.are_excited_by(push):
         return None
-    # Of what lasts, only the constant part is in step with the rest of the mean.
-    rest = _rest_under(push, analysis.lyapunov)
+    # The part of the mean that decays comes to rest under the push.
+    rest = np.linalg.solve(
+        np.eye(loop.size) - modes.decaying, analysis.lyapunov.decaying_part(push)
+    )
+    # Of what lasts, only the constant part is in step with that.
     constant = modes.average(start)
     cost = analysis.cost(lasting + symmetric((rest + 2 * constant) @ rest.T))
     if cost is None:
         return None
     error = nominal_error(plant, settled + LONG_AFTER) @ loop.weights
     return cost + feedforward_cost(plant) + 2 * (error @ loop.C @ (rest + constant)).item()
-
-
-def _rest_under(push: Floats, lyapunov: Lyapunov) -> Floats:
-    """Where the part of the mean that decays comes to rest under a constant push."""
-    if not push.any():
-        return push
-    return np.linalg.solve(
-        np.eye(len(push)) - lyapunov.modes.decaying, lyapunov.decaying_part(push)
-    )
 
 
 def loss_limit(

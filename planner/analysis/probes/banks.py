@@ -34,7 +34,7 @@ class StackedBanks:
             self.steps.append(steps)
             for bank, step in zip(alike, steps, strict=True):
                 own = cells.allocate(len(step))
-                rows = join([bank.outputs, problem.outputs + bank.inputs])
+                rows = bank.rows(problem.outputs)
                 p = len(bank.innovations)
                 self.newest[bank.innovations] = own[p - len(bank.age) :][:p]
                 expected += own[len(bank.inputs) : len(rows)], own[: len(bank.inputs)]

@@ -47,13 +47,10 @@ def reachable_packets(plan: Plan) -> tuple[dict[Link, Basis], list[Basis]] | Non
 
 
 def _span(columns: Floats) -> Floats:
-    if not columns.size:
-        return np.zeros((len(columns), 0))
-    if columns.shape[1] > len(columns):
-        # The same span and singular values, without the cost of the long right vectors.
-        columns = np.asarray(np.linalg.qr(columns.T, mode="r")).T
-    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, values > RANK_TOLERANCE * values[0]]
+    # The triangle has the same span and singular values, and no long right vectors to pay for.
+    triangle = np.asarray(np.linalg.qr(columns.T, mode="r"))
+    vectors, values, _ = np.linalg.svd(triangle.T, full_matrices=False)
+    return vectors[:, values > RANK_TOLERANCE * largest(values)]
 
 
 def _reachable_spans(plan: Plan) -> list[Floats]:

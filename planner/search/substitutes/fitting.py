@@ -36,7 +36,10 @@ def with_substitutes(plan: Plan, network: Network) -> Plan:
     marked = plan.with_id(unfitted_id).marked(" ".join(f"{misses[k]:.4g}" for k in plant.links))
     if marked.plant.plan_id == plant.plan_id:
         return plan
-    return _fit(with_innovations(marked), misses).with_plant(unfitted_id=unfitted_id)
+    plan = with_innovations(marked).with_plant(unfitted_id=unfitted_id)
+    if all(node.program.innovation for node in plan.nodes) and can_fit_exactly(plan, misses):
+        return fitted_substitutes(with_predictions(plan), misses)
+    return sampled_substitutes(plan, misses)
 
 
 def _chances(plant: PlantPlan, network: Network) -> MissChances:
@@ -45,10 +48,3 @@ def _chances(plant: PlantPlan, network: Network) -> MissChances:
     if any(misses[link] for link in edges):
         return misses
     return misses | dict.fromkeys(edges, ASSUMED_LOSS)
-
-
-def _fit(plan: Plan, misses: MissChances) -> Plan:
-    all_predict = all(node.program.innovation for node in plan.nodes)
-    if not (all_predict and can_fit_exactly(plan, misses)):
-        return sampled_substitutes(plan, misses)
-    return fitted_substitutes(with_predictions(plan), misses)

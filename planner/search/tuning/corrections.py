@@ -12,8 +12,7 @@ from ...model.topology import Agent
 from ...network.network import Policy
 from ...nodes.matrices import step_matrix, with_correction
 from ...nodes.wiring import loop_size, size_with_plant
-from ...numerics.arrays import Floats
-from ...plan.records import Grade, NodePlan, Plan, PlantPlan
+from ...plan.records import Grade, NodePlan, Plan
 from ...support.threads import threads_for
 from ..substitutes.least_squares import with_packets
 from .descent import Term, Values, descend
@@ -66,8 +65,19 @@ def repriced(plan: Plan) -> Plan:
     plant = plan.plant
     pairs = zip(plan.nodes, plant.agents, strict=True)
     nodes = tuple(_with_pushes(node, agent, plant.problem) for node, agent in pairs)
-    plant = replace(plant, banks=(), steps=tuple(map(step_matrix, nodes)))
-    return replace(plan, plant=_with_costs(plant, priced), nodes=nodes)
+    # The bounds are the problem's, so they still hold.
+    known = plant.known_cost or 0.0
+    grade = Grade(priced.cost + known, plant.lower_bound, "bounded")
+    if plant.grade:
+        grade = replace(grade, bound=plant.grade.bound, centralized=plant.grade.centralized)
+    return replace(plan, nodes=nodes).with_plant(
+        banks=(),
+        steps=tuple(map(step_matrix, nodes)),
+        expected_cost=priced.cost_without_sums + known,
+        optimality="bounded",
+        bound=plant.lower_bound,
+        grade=grade,
+    )
 
 
 def with_steps_in_id(plan: Plan, *words: str) -> Plan:
@@ -81,22 +91,6 @@ def _with_pushes(node: NodePlan, agent: Agent, problem: Problem) -> NodePlan:
     """Anti-windup must know in which direction each sum now moves the inputs."""
     if node.limits is None:
         return node
-    of_given: Floats = step_matrix(node)[: len(agent.inputs)]
-    of_sums = of_given[:, of_given.shape[1] - node.limits.pushes.shape[1] :]
+    of_sums = step_matrix(node)[: len(agent.inputs), node.given - node.limits.pushes.shape[1] :]
     pushes = of_sums / problem.units.u[agent.inputs, None] ** 2
     return replace(node, limits=replace(node.limits, pushes=pushes))
-
-
-def _with_costs(plant: PlantPlan, priced: Evaluation) -> PlantPlan:
-    """On perfect links. The bounds are the problem's, so they still hold."""
-    known = plant.known_cost or 0.0
-    grade = Grade(priced.cost + known, plant.lower_bound, "bounded")
-    if plant.grade:
-        grade = replace(grade, bound=plant.grade.bound, centralized=plant.grade.centralized)
-    return replace(
-        plant,
-        expected_cost=priced.cost_without_sums + known,
-        optimality="bounded",
-        bound=plant.lower_bound,
-        grade=grade,
-    )

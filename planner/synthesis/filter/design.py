@@ -32,7 +32,9 @@ def design_filter(augmented: Augmented, structure: InformationStructure, gains: 
             banks[k] = bank.in_users_units(problem.units)
         return Filter(tuple(banks), None, "too large", (TOO_LARGE_TO_REFINE,))
     is_papers_zeta = structure.realization == "zeta" and structure.problem_class.is_papers
-    if is_papers_zeta and not _needs_banks(augmented):
+    # Banks serve to price or to check the loop where Theorem 1 says nothing.
+    original = augmented.original
+    if is_papers_zeta and not (augmented.has_sums or original.has_limits or original.exact):
         return Filter()
     L = local_gains(problem, structure.topology.agents)
     found = _refined(structure, gains, L)
@@ -61,9 +63,3 @@ def _leans_on_exact_states(banks: Iterable[Bank], gains: Gains) -> bool:
     """A state that is measured exactly and has no noise shows its neighbours' effect, magnified."""
     refined = max(largest(bank.taps[:, len(bank.outputs) :]) for bank in banks)
     return refined > 100 * max(largest(gains.central.scaled_K), 0.1)
-
-
-def _needs_banks(augmented: Augmented) -> bool:
-    """Whether the loop is priced or checked where Theorem 1 says nothing."""
-    problem = augmented.original
-    return augmented.has_sums or problem.has_limits or problem.exact is not None
