@@ -6,12 +6,13 @@ redundant.
 
 import numpy as np
 
+from ...nodes.matrices import one_step
 from ...nodes.signal_units import signal_units
 from ...nodes.switches import Switches, link_of_entry
 from ...nodes.wiring import Wiring, by_link
 from ...numerics.arrays import Floats, Indices, largest
 from ...plan.records import Link, Plan
-from .projection import Basis, one_step
+from .projection import Basis
 
 # Directions this much weaker than the strongest are rounding.
 RANK_TOLERANCE = 1e-12
@@ -46,13 +47,10 @@ def reachable_packets(plan: Plan) -> tuple[dict[Link, Basis], list[Basis]] | Non
 
 
 def _span(columns: Floats) -> Floats:
-    if not columns.size:
-        return np.zeros((len(columns), 0))
-    if columns.shape[1] > len(columns):
-        # The same span and singular values, without the cost of the long right vectors.
-        columns = np.asarray(np.linalg.qr(columns.T, mode="r")).T
-    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, values > RANK_TOLERANCE * values[0]]
+    # The triangle has the same span and singular values, and no long right vectors to pay for.
+    triangle = np.asarray(np.linalg.qr(columns.T, mode="r"))
+    vectors, values, _ = np.linalg.svd(triangle.T, full_matrices=False)
+    return vectors[:, values > RANK_TOLERANCE * largest(values)]
 
 
 def _reachable_spans(plan: Plan) -> list[Floats]:
@@ -61,7 +59,7 @@ def _reachable_spans(plan: Plan) -> list[Floats]:
     They are sampled from random measurements and switches, until more samples add no direction.
     """
     links = plan.plant.links
-    problem = plan.plant.problem
+    problem = plan.problem
     packet_units, memory_units = signal_units(plan)
     rng = np.random.default_rng(0)
     link_of = link_of_entry(links)
