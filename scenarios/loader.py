@@ -105,7 +105,7 @@ def without_added_states(scenario: Scenario) -> Problem:
             "scenario instead."
         )
     data = without(scenario.own_keys, STATE_ADDING_KEYS | {"controller"})
-    data |= {"edges": None, "network": None, "devices": None}
+    data |= {"edges": None, "network": None, "devices": None, "plant": None}
     if point := data.get("operating_point"):
         loads = scenario.own_keys.get("loads") or ()
         data["operating_point"] = {name: point[name] for name in point if name not in loads}

@@ -68,15 +68,14 @@ class Bridge(World):
             saved.manual,
             self._announce,
         )
-        self._since = saved.since if plan.problem.repeat else {}
+        self._since: dict[str, float] = {}
         if plan.problem.live:
-            self.generator = (ScheduleGenerator if plan.problem.repeat else ReferenceGenerator)(
-                plan
-            )
+            kind = ScheduleGenerator if plan.problem.repeat else ReferenceGenerator
+            self.generator = kind(plan)
             if settings.elapsed and saved.setpoints == self._setpoints.values:
                 with suppress(ValueError, TypeError):  # the saved set points then act as new ones
                     self.generator.restore(saved.steering)
-        self._steer(self._setpoints.in_force())
+        self._steer(self._setpoints.in_force(), saved.since)
         self._readings = Readings(devices, period, self._announce)
         du_max = plan.problem.du_max
         self._commands = Commands(
@@ -98,6 +97,7 @@ class Bridge(World):
         self._acted = self._applied = self._commands.standing.copy()
         self._errors = 0 * self._acted
         self._y = NOTHING
+        self._wake: Action = lambda: None
         self._at_safe: dict[int, str] = {}
         self._steps, self._has_begun, self._can_save = 0, False, True
         self._unsaid: dict[str, bytes] = {}
@@ -109,6 +109,7 @@ class Bridge(World):
             self.failure = f"The bridge has failed: {error!r:.300}."
             wake()
 
+        self._wake = wake
         async with self.lines.connected(fail):
             yield
 
@@ -116,19 +117,20 @@ class Bridge(World):
         self._readings.take(topic, payload, is_retained, self._clock())
         self._feedback.take(topic, payload)
         steered = self._setpoints.take(topic, payload, is_retained)
-        for one in steered if self._plan.problem.repeat else ():
-            self._since[one.name] = local_seconds()
-        self._steer(steered)
+        self._steer(steered, {})
         by_hand = self._manual.take(topic, payload, is_retained)
         if by_hand:
             self._send_forced(())
         if steered or by_hand:
             self._save()
+            self._wake()  # for the news, and for a relay's next switch
 
-    def _steer(self, sensors: Iterable[Device]) -> None:
+    def _steer(self, sensors: Iterable[Device], since: Mapping[str, float]) -> None:
         for one in sensors:
             assert self.generator is not None, "a sensor with a set point makes it live"
             value = one.to_model(self._setpoints.values[one.name])
+            if self._plan.problem.repeat:
+                self._since[one.name] = since.get(one.name) or local_seconds()
             self.generator.change(one.entry, value, self._since.get(one.name))
 
     def lose(self, topic: str) -> None:

@@ -41,6 +41,7 @@ class Nominal:
             self._journal.record_setpoints(0, {BEGAN: time.time()})
         if generator is None:
             return
+        were_set = ~np.isnan(generator.values)
         self._shift = generator.advance((self._world.elapsed or 0) + step)
         self._recent[step] = self._shift.u
         self._recent.pop(step - 2 * WINDOW, None)
@@ -49,15 +50,15 @@ class Nominal:
         if generator.lead != self._lead:
             self._lead = generator.lead
             self._journal.record_setpoints(step, {LEAD: generator.lead})
+        for entry in generator.adjustable.entries[were_set & np.isnan(generator.values)]:
+            name = self._plan.problem.describe("output", entry)
+            self._report(f"{name} follows its schedule again.")
         is_new = ~np.isclose(generator.values, self._recorded, 0, 0, equal_nan=True)
         if is_new.any():
             self._recorded = generator.values.copy()
             entries = generator.adjustable.entries[is_new].tolist()
             changes = dict(zip(entries, generator.values[is_new].tolist(), strict=True))
             self._journal.record_setpoints(step, changes)
-            for entry in (k for k in changes if np.isnan(changes[k])):
-                name = self._plan.problem.describe("output", entry)
-                self._report(f"{name} follows its schedule again.")
             for doubt in generator.unreachable_notices():
                 self._report(doubt)
 

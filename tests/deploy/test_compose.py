@@ -176,7 +176,7 @@ def test_eight_nodes_with_odd_names_survive_three_faults(zetanet, base):
 
 @pytest.mark.long
 def test_parts_on_separate_hosts_use_an_existing_broker(zetanet, base):
-    """The steps of docs/guides/deployment.md, with a container for each host and no compose file."""
+    """The deployment guide's steps, with a container for each host and no compose file."""
     zetanet("compose", "four-node", "--out", "image")
     zetanet("plan", "three-node", "--out", "plan")
     zetanet("access", "plan", "--out", "access", "--run", "lab")

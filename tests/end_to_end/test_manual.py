@@ -170,6 +170,8 @@ def test_the_other_commands_take_a_spell_or_refuse_it_by_name(tmp_path):
     for refused in (plan.compare, lambda: plan.sweep({"loss": [0, 0.1]}, seeds=2, steps=9, jobs=1)):
         with pytest.raises(zn.InputError, match="`manual` under `plant` is for `run` alone"):
             refused()
+    by_range = planned(tmp_path, plant=spell(0), input_delay="5min", **STATES)
+    assert by_range.problem.matrices()["A"].shape == (2, 2)
     plan.save(tmp_path / "plan")
     plan.problem.save(tmp_path / "saved.yaml")
     for source in ("plan", "saved.yaml"):

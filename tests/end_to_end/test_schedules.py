@@ -6,12 +6,15 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from support.features import NETWORK_FEATURES, continuous_time, draw, features_of
 from support.house import House, planned
+from support.marks import long_after
 
 import zetanet as zn
 from zetanet.agents.plant.journal import Journal
 from zetanet.broker.machine import Outcome
 from zetanet.experiments.run.folder import RunFolder
+from zetanet.experiments.verify.checklist import check_optimality
 
 DAY = "time,hall_temp,study_temp\n06:30,21,19\n08:30,19,21\n17:00,21,19\n22:30,18.5,18.5\n"
 DAILY = {"file": "day.csv", "repeat": "daily"}
@@ -92,7 +95,8 @@ def test_a_set_point_holds_until_the_next_change_also_across_a_restart(
     house.run(20 * 12, [(10 * 12, house.say("hall/target", "22.5"))], resumes)
     for hour, value in ((15, 22.5), (20.5, 21), (28, 18.5), (39, 22.5)):
         assert house.rows(hour * 12, hour * 12 + 1)[0][0, 0] == pytest.approx(value, abs=0.3)
-    assert sum("hall_temp follows its schedule again" in line for line in house.news) == 2
+    # Twice at 17:00, and once as the third run finds the saved one out of date.
+    assert sum("hall_temp follows its schedule again" in line for line in house.news) == 3
     assert not any("short" in line or "cannot" in line for line in house.news)
 
 
@@ -203,3 +207,21 @@ def test_a_container_gets_the_clock_of_its_host(zetanet, folder):
         "/etc/localtime:/etc/localtime:ro"
         in (folder / "compose" / "docker-compose.yml").read_text()
     )
+
+
+@pytest.mark.parametrize("seed", long_after(4, range(24)))
+def test_a_schedule_goes_with_any_mix_of_features(seed):
+    features = [one for one in features_of(seed) if one not in NETWORK_FEATURES]
+    data = draw(seed, [one for one in features if one is not continuous_time])
+    rng, cycle = np.random.default_rng(seed), 24
+    rows = data.get("setpoint", np.diag(data["Q"]) ** -0.5) * rng.normal(size=(cycle, 1))
+    data |= {"sampling_period": "1h", "sampling": "none", "u_min": None, "u_max": None}
+    try:
+        written_out = zn.plan(zn.Problem(**data | {"setpoint": np.tile(rows, (120, 1))}))
+    except zn.InputError:
+        return
+    plan = zn.plan(zn.Problem(**data | {"setpoint": {"file": rows, "repeat": "daily"}}))
+    if np.isfinite(plan.expected_cost):
+        run, expected = (one.simulate(20 * cycle, seed=seed) for one in (plan, written_out))
+        assert run.cost == pytest.approx(expected.cost, rel=1e-7) and run.max_error < 1e-9
+        assert check_optimality(plan._plan)[0] is not False

@@ -1,6 +1,6 @@
 """A nonlinear quadruple tank, controlled over MQTT by the agents of `quadruple-tank`.
 
-It is written from docs/reference/protocol.md alone, runs in lockstep, and imports nothing of zetanet.
+It is written from the protocol's page alone, runs in lockstep, and imports nothing of zetanet.
 """
 
 import argparse
