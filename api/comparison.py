@@ -71,4 +71,4 @@ class Comparison(ChartedResult):
         return kicks_figure(self._problem, self._rows, self._kick)
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self.verdict}"
+        return f"{self.verdict}\n\n{super().__repr__()}"

@@ -90,15 +90,12 @@ class Plan:
         self.is_tuned: bool = plant.tuning is not None
 
     def __repr__(self) -> str:
-        costs = f"cost {self._plant.stated_cost(6)}, {self._plant.verdict}"
-        if self._on_network.misses_packets:
-            costs += f", {ON_PERFECT_LINKS}"
-        return f"<Plan {self.name}: {len(self._plant.agents)} agents, {costs}>"
+        where = f", {ON_PERFECT_LINKS}" if self._on_network.misses_packets else ""
+        plant = self._plant
+        return f"<Plan {self._on_network.title}, cost {plant.stated_cost}, {plant.verdict}{where}>"
 
     def _repr_html_(self) -> str:
-        sent = "floats sent", f"{self._plant.floats_per_step:,} per step"
-        title = f"{self.name}: {len(self._plant.agents)} agents"
-        return Table(title, [], [*self._on_network.fields(6), sent], self.notices).as_html()
+        return Table(self._on_network.title, [], self._on_network.fields(), self.notices).as_html()
 
     @property
     def _plan(self) -> parts.Plan:

@@ -16,6 +16,7 @@ from ..planner.model.user_view import UserView
 from ..planner.numerics.arrays import Floats
 from ..planner.numerics.sparse import as_series
 from ..planner.support.errors import InputError
+from ..planner.support.listing import counted
 from ..planner.support.ownership import changing, is_sealed, sealed
 from ..planner.support.plain import Plain
 from ..scenarios.files.labelled import Labelled
@@ -137,12 +138,11 @@ class Problem:
 
     def __repr__(self) -> str:
         problem = self._scenario.problem
-        moving = (
-            f"{problem.shown_states} states"
-            if problem.shown_states
-            else f"{problem.outputs} outputs"
+        states = problem.shown_states
+        moving = counted(states, "state") if states else counted(problem.outputs, "output")
+        sizes = (
+            f"{counted(len(problem.nodes), 'node')}, {moving}, {counted(problem.inputs, 'input')}"
         )
-        sizes = f"{len(problem.nodes)} nodes, {moving}, {problem.inputs} inputs"
         return f"<Problem {problem.name}: {sizes}, horizon {self.horizon}>"
 
 

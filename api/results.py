@@ -18,6 +18,7 @@ from ..experiments.sweep.tabulation import describe_points
 from ..planner.model.user_view import UserView
 from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError
+from ..planner.support.listing import counted
 from ..planner.support.plain import Plain
 from .options import Place, one_of
 
@@ -143,7 +144,9 @@ class Sweep(ChartedResult):
         return {"points": self.points, "folder": str(self.folder)}
 
     def _tables(self) -> list[Table]:
-        title = f"{self.points[0]['seeds']} seeds of {self.steps:,} steps at each point"
+        title = (
+            f"{counted(self.points[0]['seeds'], 'run')} of {counted(self.steps, 'step')} per point"
+        )
         return [Table(title, *describe_points(list(self.keys), self.points), self.notices)]
 
     def _figure(self) -> "Figure":

@@ -37,6 +37,4 @@ def compare(
         pushed: Any = None if kick is None else {name: size}
         result = plan.compare(steps=steps, seed=seed, on_late=scenario.network.on_late, kick=pushed)
     annotate(plan, result, out)
-    print_result(result, as_json)
-    if not as_json:
-        print(f"\n{result.verdict}")
+    print_result(result, as_json, f"{result.verdict}\n\n")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from . import options as opt
-from .output import print_result, print_table
+from .output import print_result
 from .plan_options import ScenarioOptions, annotate
 from .progress import showing_progress
 
@@ -59,16 +59,7 @@ def edges(
             if out:
                 result.problem.save(out)
     annotate(plan, result, figure)
-    if as_json or budget is None:
-        print_result(result, as_json, f"{plan.name}: ")
-    else:
-        totals, chosen = result._tables()
-        written = [("written to", str(out))] if out else []
-        print_table(f"{plan.name}: {totals.title}", [], [*totals.rows, *written])
-        if chosen.rows:
-            print_table(chosen.title, chosen.header, chosen.rows)
-        elif not is_interrupted:
-            print("\nNo edge is chosen: none that the budget buys lowers the cost.")
+    print_result(result, as_json, f"{plan.name}: ", f"Wrote {out}" if out else "")
     if is_interrupted:
         raise typer.Exit(130)
 

@@ -23,11 +23,16 @@ def sweep(
             "loss=0,0.1 or latency=0ms:40ms:9 (first:last:count). Repeat it for a grid.",
         ),
     ],
-    seeds: Annotated[int, typer.Option(min=1, max=10**6, help="Runs at each point.")] = 20,
-    seed: Annotated[int, typer.Option(min=0, max=2**61, help="The first seed.")] = 0,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10**6, help="Runs at each point.")
+    ] = 20,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**61, help="The first seed.")] = 0,
     steps: opt.Steps = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also resumes.", show_default="under runs/")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where to save, or a sweep to resume.", show_default="under runs/"
+        ),
     ] = None,
     plant: opt.Plant = None,
     transport: opt.Transport = "sim",
@@ -67,9 +72,9 @@ def sweep(
     annotate(plan, result)
     assert result.folder is not None
     page = report(result.folder)
-    print_result(result, as_json, f"{plan.name}: ")
-    if not as_json:
-        print(f"\nSaved {result.folder / 'sweep.csv'} and {page}")
+    print_result(
+        result, as_json, f"{plan.name}: ", f"Saved {result.folder / 'sweep.csv'} and {page}"
+    )
 
 
 def predict(
@@ -77,7 +82,7 @@ def predict(
     *,
     as_json: opt.Json = False,
 ) -> None:
-    """Price missed messages: the cost, the limit of stability, and the alternative."""
+    """What do late and lost packets cost, and at what loss does the loop go unstable?"""
     plan = scenario.plan()
     with showing_progress():
         result = plan.predict(on_late=scenario.network.on_late)

@@ -1,18 +1,17 @@
 """`zetanet export`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ..experiments.results import Table
+from ..planner.support.listing import counted
 from ..planner.support.plain import Plain
 from . import options as opt
-from .output import notify, print_json, print_table
+from .output import notify, print_json, print_tables
 from .plan_options import ScenarioOptions
 from .progress import showing_progress
-
-if TYPE_CHECKING:
-    from ..deploy.export.writing import Export
 
 
 def export(
@@ -25,7 +24,10 @@ def export(
     steps: Annotated[
         int | None,
         typer.Option(
-            min=1, help="Of the run that measures it.", show_default="1000 after settling"
+            metavar="N",
+            min=1,
+            help="Steps of the run that measures it.",
+            show_default="1000 after settling",
         ),
     ] = None,
     seed: opt.Seed = 0,
@@ -38,25 +40,22 @@ def export(
     notify(*result.notices)
     if as_json:
         return print_json(vars(result) | {"folder": str(result.folder)})
-    return _print_export(result)
-
-
-def _print_export(result: "Export") -> None:
     fields = [("on a miss", result.on_late), ("set points", "only the planned ones")]
     if settled := max(node["feedforward_steps"] for node in result.nodes) - 1:
         fields.append(("feedforward", f"a table, constant from step {settled:,} after a reset"))
     if result.float_error is not None:
         error = f"{result.float_error:.1e} of the largest input"
         fields.append(("error of float", f"{error}, in {result.float_steps:,} simulated steps"))
-    print_table(
-        f"{result.name}: {len(result.nodes)} agents as C, in {result.precision}", [], fields
+    agents = counted(len(result.nodes), "agent")
+    return print_tables(
+        Table(f"{result.name}: {agents} as C, in {result.precision}", [], fields),
+        Table(
+            "Bytes of memory, and multiplications a step",
+            ["files", "agent", "state", "stack", "constants", "multiplications"],
+            list(map(_row, result.nodes)),
+        ),
+        after=f"Saved in {result.folder}",
     )
-    print_table(
-        "Bytes of memory, and multiplications a step",
-        ["files", "agent", "state", "stack", "constants", "multiplications"],
-        [_row(node) for node in result.nodes],
-    )
-    print(f"\nSaved in {result.folder}")
 
 
 def _row(node: Plain) -> list[str]:

@@ -38,6 +38,5 @@ def fit(
     if plot:
         problem.fit._save_figure(plot)
     notify(*problem.fit.notices)
-    print_result(problem.fit, as_json)
-    if not as_json:
-        print(f"\nWrote {out}. Check its edges and weights, and then: zetanet plan {out}")
+    advice = f"Wrote {out}. Check its edges and weights, and then: zetanet plan {out}"
+    print_result(problem.fit, as_json, after=advice)

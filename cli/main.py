@@ -10,7 +10,7 @@ import gc
 import io
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,6 +54,16 @@ def _common(
     """Optimal decentralized control over networks with delays. Try: zetanet run four-node"""
 
 
+def _command(app: typer.Typer) -> Any:
+    """Typer's help would show `<bool>` after each flag, as if it took a value."""
+    group: Any = typer.main.get_command(app)
+    for command in (group, *group.commands.values()):
+        for option in command.get_params(typer.Context(command)):
+            if getattr(option, "is_flag", False):
+                option.metavar = ""
+    return group
+
+
 def main() -> None:
     run_app(app)
 
@@ -69,7 +79,7 @@ def run_app(app: typer.Typer) -> None:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
-        app(prog_name="zetanet")
+        _command(app)(prog_name="zetanet")
     except ZetanetError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -44,7 +44,8 @@ Transport = Annotated[
     Literal["mqtt", "sim"], typer.Option(help="Real processes, or the simulator in virtual time.")
 ]
 Steps = Annotated[
-    int | None, typer.Option(min=1, help="Steps to run.", show_default="the horizon, or 1000")
+    int | None,
+    typer.Option(metavar="N", min=1, help="Steps to run.", show_default="the horizon, or 1000"),
 ]
 
 
@@ -54,7 +55,9 @@ def _steps_or_forever(text: str) -> Any:
     return text if text == "forever" else int(text)
 
 
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="all cores")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes.", show_default="all cores")
+]
 RunSteps = Annotated[
     Any,
     typer.Option(
@@ -65,7 +68,7 @@ RunSteps = Annotated[
         show_default="the horizon, or 1000",
     ),
 ]
-Seed = Annotated[int, typer.Option(min=0, max=2**62 - 1, help="Fixes the noise and the faults.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the noise and the faults.")]
 RunOut = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run folder.", show_default="runs/NAME-TIME")
 ]
@@ -96,7 +99,9 @@ class Planning:
     realization: Annotated[
         Literal["zeta", "compact", "reduced"] | None,
         typer.Option(
-            help="What the nodes send and keep. reduced keeps the least, for 0.01% of the cost.",
+            metavar="KIND",
+            help="What the nodes send and keep: zeta, compact or reduced. reduced keeps the least, "
+            "and costs at most 0.01% more.",
             show_default="zeta in the paper's class, else compact",
         ),
     ] = None
@@ -104,7 +109,7 @@ class Planning:
         str | None,
         typer.Option(
             metavar="STEPS",
-            help="How far news travels, or auto or none.",
+            help="For how many steps a measurement is passed on, or auto or none.",
             show_default="the scenario's",
         ),
     ] = None
@@ -220,7 +225,7 @@ class Network:
             parse_period,
             "TIME",
             "Paces the steps and sets their deadlines; it does not "
-            "sample the plant again. Without one, lockstep.",
+            "sample the plant again. Without one, each step waits for all packets.",
         ),
     ] = None
     latency: Annotated[
@@ -230,12 +235,14 @@ class Network:
         float | None, _on_network(parse_time, "TIME", "On every edge, such as 2ms.")
     ] = None
     loss: Annotated[
-        float | None, _on_network(parse_share, "SHARE", "On every edge, such as 0.1.")
+        float | None,
+        _on_network(parse_share, "SHARE", "The share of packets lost on every edge, such as 0.1."),
     ] = None
     on_late: Annotated[
         Literal["wait", "zero", "hold", "estimate"] | None,
         typer.Option(
-            help="What a missed deadline does.",
+            metavar="RULE",
+            help="What a node does about a late packet: wait, zero, hold or estimate.",
             show_default="wait; for predict, zero; with --tune, estimate",
             rich_help_panel="Network",
         ),

@@ -1,14 +1,16 @@
 """`zetanet plan`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..experiments.results import Table
 from ..planner.support.listing import some_of
 from ..planner.support.plain import Plain
 from . import options as opt
-from .output import notify, print_json, print_table
+from .output import notify, print_json, print_tables
 from .plan_options import ScenarioOptions
 from .progress import showing_progress
 
@@ -24,7 +26,7 @@ def plan(
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Compute the gains, and each node's messages and memory."""
+    """Design the controller, and show its cost and what each node sends and keeps."""
     planned = scenario.plan()
     with showing_progress():
         if out:
@@ -33,7 +35,7 @@ def plan(
     notify(*data["notices"])
     if as_json:
         return print_json(data)
-    _print_plan(data, planned._on_network)
+    print_tables(*_tables(data, planned._on_network))
     if data["tuned_gains"]:
         from ..planner.plan.tuned_gains import as_yaml
 
@@ -42,27 +44,16 @@ def plan(
         print(f"\nSaved in {out}")
 
 
-def _print_plan(data: Plain, on_network: "PlanOnNetwork") -> None:
-    plant = on_network.plan.plant
-    kind = (
-        "a given controller"
-        if plant.problem.controller
-        else f"realization {plant.stated_realization}"
-    )
-    print_table(
-        f"{data['name']}: {len(data['agents'])} agents, {kind}",
-        [],
-        [
-            *on_network.fields(10),
-            ("floats sent", f"{data['floats_per_step']:,} per step"),
-        ],
-    )
+def _tables(data: Plain, on_network: "PlanOnNetwork") -> Iterator[Table]:
+    problem = on_network.planned.plant.problem
+    kind = "your controller" if problem.controller else f"realization {data['realization']}"
+    yield Table(f"{on_network.title}, {kind}", [], on_network.fields())
     if on_network.dead_links:
-        print_table("The cost if a link dies", *on_network.dead_link_table())
-    number = {node.name: str(k) for k, node in enumerate(plant.problem.nodes, start=1)}
-    print_table(
-        "Agents (labels count the nodes from 1)",
-        ["number", "agent", "floats sent", "floats kept", "coefficients"],
+        yield Table("The cost if a link dies", *on_network.dead_link_table())
+    number = {name: str(k) for k, name in enumerate(problem.node_names, start=1)}
+    yield Table(
+        "Agents",
+        ["node", "agent", "numbers sent", "numbers kept", "coefficients"],
         [
             [
                 ",".join(number[node] for node in agent["nodes"]),
@@ -72,30 +63,19 @@ def _print_plan(data: Plain, on_network: "PlanOnNetwork") -> None:
             for agent in data["agents"]
         ],
     )
-    print_table(
-        "Messages",
+    yield Table(
+        "Messages (a label lists nodes by number)",
         ["from", "to", "delay", "carries"],
         [[m["from"], m["to"], m["delay"], _some(m["labels"])] for m in data["messages"]],
     )
-    if "information_graph" not in data:
-        return
-    print_table(
-        "Information graph",
-        ["noise of", "set", "next"],
-        [
-            [
-                s["noise"] or "",
-                s["label"],
-                s["next_label"] if s["next_label"] != s["label"] else "itself",
-            ]
-            for s in data["information_graph"]
-        ],
-    )
-    print_table(
-        "Memory",
-        ["agent", "sets"],
-        [[name, _some(labels)] for name, labels in data["memory_labels"].items()],
-    )
+    if data["messages"] and "information_graph" in data:
+        yield Table(
+            "Information graph: who knows of a disturbance, now and one step later",
+            ["enters at", "now", "later"],
+            [[s["noise"] or "", s["label"], s["next_label"]] for s in data["information_graph"]],
+        )
+        kept = [[name, _some(labels)] for name, labels in data["memory_labels"].items()]
+        yield Table("Memory", ["agent", "keeps"], kept)
 
 
 def _some(labels: list[str]) -> str:

@@ -28,11 +28,16 @@ def run(
     out: opt.RunOut = None,
     timeout: opt.Timeout = 30.0,
     restarts: Annotated[
-        int, typer.Option(min=0, help="How often a killed agent or broker is started again.")
+        int,
+        typer.Option(
+            metavar="N", min=0, help="How often a killed agent or broker is started again."
+        ),
     ] = 3,
     processes: Annotated[
         int | None,
-        typer.Option(min=1, help="Share the nodes among so many.", show_default="one each"),
+        typer.Option(
+            metavar="N", min=1, help="Share the nodes among so many.", show_default="one each"
+        ),
     ] = None,
     replay: Annotated[
         Path | None,

@@ -6,16 +6,20 @@ from typing import Annotated, Literal
 
 import typer
 
+from ..experiments.results import Table
 from ..planner.support.errors import InputError
 from ..planner.support.ownership import changing, never_ours
 from .options import Json
-from .output import print_json, print_table
+from .output import print_json, print_tables
 
 
 def new(
-    shape: Annotated[Literal["chain", "ring", "star", "grid", "random", "rooms"], typer.Argument()],
-    nodes: Annotated[int, typer.Option(min=1, help="How many masses or rooms.")] = 8,
-    seed: Annotated[int, typer.Option(min=0, help="For a random graph.")] = 0,
+    shape: Annotated[
+        Literal["chain", "ring", "star", "grid", "random", "rooms"],
+        typer.Argument(metavar="SHAPE", help="chain, ring, star, grid, random or rooms."),
+    ],
+    nodes: Annotated[int, typer.Option(metavar="N", min=1, help="How many masses or rooms.")] = 8,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="For a random graph.")] = 0,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A new file.", show_default="standard output"),
@@ -44,7 +48,9 @@ def list_scenarios(as_json: Json = False) -> None:
     ]
     if as_json:
         return print_json({"scenarios": rows})
-    return print_table("Bundled scenarios", [], [(row["name"], row["description"]) for row in rows])
+    return print_tables(
+        Table("Bundled scenarios", [], [(r["name"], r["description"]) for r in rows])
+    )
 
 
 def schema() -> None:

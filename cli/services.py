@@ -34,7 +34,7 @@ def setup(source: str, realization: str) -> None:
     distribute(planned._plan)
     with changing() as changes:
         store_network(changes, planned._network, PARTS / "plant")
-    print(f"Planned {planned.name} for {len(planned.agents)} agents, with new credentials.")
+    print(f"Planned {planned._on_network.title}, with new credentials.")
 
 
 @app.command()

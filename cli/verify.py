@@ -15,9 +15,13 @@ def verify(
     *,
     schedules: Annotated[
         int | None,
-        typer.Option(min=1, help="How many fault schedules to try.", show_default="up to 200"),
+        typer.Option(
+            metavar="N", min=1, help="How many fault schedules to try.", show_default="up to 200"
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of the first schedule.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="The seed of the first schedule.")
+    ] = 0,
     broker: opt.OptionalBroker = None,
     login: opt.Login,
     as_json: opt.Json = False,

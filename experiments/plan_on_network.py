@@ -11,12 +11,13 @@ from ..planner.analysis.misses.pricer import DeadLinkCosts, dead_link_costs, net
 from ..planner.analysis.misses.result import NetworkCost
 from ..planner.network.lateness import lateness
 from ..planner.network.network import Network
-from ..planner.overview import cost_fields, cost_unit, uncertain_fields
+from ..planner.overview import cost_fields, uncertain_fields
 from ..planner.plan.records import PLANT, Plan, PlantPlan
 from ..planner.search.best_plan import plan_without_messages
 from ..planner.search.substitutes.fitting import with_substitutes
 from ..planner.support.errors import InputError, ZetanetError
 from ..planner.support.figures import with_error
+from ..planner.support.listing import counted
 from ..planner.support.plain import Cells, Fields, Plain
 from .margins.loop import NominalLoop, has_quick_margins, obstacle_to_margins
 from .run.folder import RunFolder
@@ -132,7 +133,7 @@ class PlanOnNetwork:
             return []
         return [
             f"Here estimates do worse than reading a missed packet as zero, which costs "
-            f"{describe_price(zero, 6)}. Use --on-late zero, or add --tune."
+            f"{describe_price(zero)}. Use --on-late zero, or add --tune."
         ]
 
     def _of_the_network(self) -> list[str]:
@@ -154,8 +155,8 @@ class PlanOnNetwork:
         ):
             return []
         return [
-            f"On this network the plan costs {describe_price(self.price, 6)}, which is worse than "
-            f"sending no messages at all ({describe_price(self.no_messages, 6)}). {cure}"
+            f"On this network the plan costs {describe_price(self.price)}, which is worse than "
+            f"sending no messages at all ({describe_price(self.no_messages)}). {cure}"
         ]
 
     def as_plain(self) -> Plain:
@@ -191,40 +192,36 @@ class PlanOnNetwork:
             "all_dead": plain(dead.all if dead else self.price),
         }
 
-    def fields(self, digits: int) -> Fields:
-        """`cost_fields`, with the network's after the first."""
+    @property
+    def title(self) -> str:
         plant = self.planned.plant
-        unit = cost_unit(plant.problem)
-        *own, centralized = cost_fields(plant, digits, self.misses_packets)
+        return f"{plant.problem.name}: {counted(len(plant.agents), 'agent')}"
+
+    def fields(self) -> Fields:
+        """The plan's summary: its costs, its margins and its traffic."""
+        plant = self.planned.plant
+        others = []
         if self.misses_packets or plant.tuning:
-            own.append(network_cost_field(self.price, self.network, unit, digits))
+            others.append(network_cost_field(self.price, self.network))
         if self.no_messages:
-            text = describe_price(self.no_messages, digits)
-            own.append(("no messages", text if self.no_messages.cost is None else f"{text} {unit}"))
-        own.append(centralized)
+            others.append(("with no messages", describe_price(self.no_messages)))
+        fields = cost_fields(plant, self.misses_packets, *others)
         if not obstacle_to_margins(self.planned):
             unchecked = "not checked; `zetanet margins` finds them"
-            own.append(("margins", self.margins.in_one_line() if self.margins else unchecked))
-        return [*own, *uncertain_fields(plant, digits)]
+            fields.append(("margins", str(self.margins or unchecked)))
+        sent = "numbers sent", f"{plant.floats_per_step:,} per step"
+        return [*fields, *uncertain_fields(plant), sent]
 
     def dead_link_table(self) -> Cells:
         assert self.dead_links is not None
         describe = self.planned.plant.describe
-        rows = [
-            [describe(link), describe_price(cost, 6)] for link, cost in self.dead_links.each.items()
-        ]
-        return ["dead link", "network cost"], [
-            ["all", describe_price(self.dead_links.all, 6)],
-            *rows,
-        ]
+        rows = [[describe(link), describe_price(one)] for link, one in self.dead_links.each.items()]
+        return ["dead link", "network cost"], [["all", describe_price(self.dead_links.all)], *rows]
 
     def in_sentences(self) -> list[str]:
-        if self.warnings or not self.misses_packets or self.price.cost is None:
+        if self.warnings or not self.misses_packets:
             return self.warnings
-        cost = describe_price(self.price, 5)
-        unit = cost_unit(self.planned.plant.problem)
-        how = ", by simulation" if self.price.method == "simulated" else ""
-        return [f"With its network's misses, the expected cost is {cost} {unit}{how}."]
+        return [f"With its network's misses, the expected cost is {describe_price(self.price)}."]
 
 
 def _is_above(price: NetworkCost, other: NetworkCost) -> bool:
@@ -234,17 +231,12 @@ def _is_above(price: NetworkCost, other: NetworkCost) -> bool:
     return price.cost > other.cost * (1 + ROUNDING) + error
 
 
-def network_cost_field(
-    price: NetworkCost, network: Network, unit: str, digits: int
-) -> tuple[str, str]:
-    text = describe_price(price, digits)
-    if price.cost is not None:
-        text += f" {unit}, expected"
+def network_cost_field(price: NetworkCost, network: Network) -> tuple[str, str]:
     how = ", simulated" if price.method == "simulated" else ""
-    return "network cost", f"{text} with on_late {network.on_late}{how}"
+    return "network cost", f"{describe_price(price)} with misses (on_late {network.on_late}{how})"
 
 
-def describe_price(price: NetworkCost, digits: int) -> str:
+def describe_price(price: NetworkCost) -> str:
     if price.cost is None:
         return "unbounded" if price.is_stable is False else "not known"
-    return with_error(price.cost, price.standard_error, digits)
+    return with_error(price.cost, price.standard_error)

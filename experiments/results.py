@@ -29,11 +29,10 @@ class Table(NamedTuple):
     remarks: Sequence[str] = ()
 
     def __str__(self) -> str:
-        if not self.header:
-            return "\n".join([self.title, *(f"  {name:<19}{value}" for name, value in self.rows)])
-        cells = [list(map(str, row)) for row in (self.header, *self.rows)]
+        cells = [list(map(str, row)) for row in (self.header, *self.rows) if row]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join([self.title, *("  ".join(map(str.rjust, row, widths)) for row in cells)])
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        return "\n  ".join([self.title, *lines])
 
     def as_html(self) -> str:
         """For Jupyter."""
@@ -65,7 +64,7 @@ class Result:
         return require("pandas", "to_frame").DataFrame(self._records())
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self._tables()))
+        return "\n\n".join(map(str, self._tables()))
 
     def _repr_html_(self) -> str:
         return "".join(map(Table.as_html, self._tables()))

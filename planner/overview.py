@@ -6,9 +6,9 @@ from dataclasses import asdict
 from .model.problem import Edge, Problem
 from .model.topology import build_topology
 from .numerics.arrays import finite_or_none
-from .numerics.sparse import is_sparse
 from .plan.records import Link, Plan, PlantPlan
 from .plan.tuned_gains import tuned_gains
+from .support.figures import with_error
 from .support.plain import Fields, Plain
 from .theory.information_graph import InformationSet, build_information_graph
 from .theory.schedule import memory, message
@@ -68,21 +68,15 @@ def uncertain_as_plain(plant: PlantPlan) -> Plain | None:
     return {key: plain[key] for key in plain if key not in ("worst_number", "worst_deviation")}
 
 
-def uncertain_fields(plant: PlantPlan, digits: int) -> Fields:
+def uncertain_fields(plant: PlantPlan) -> Fields:
     """A finite set proves nothing about the rest, so these speak only of the plants tried."""
     found = plant.uncertain
     if found is None:
         return []
     if found.mean_cost is None or found.worst_cost is None:
         return [("uncertainty", f"UNSTABLE on {found.unstable} of {found.plants} plants tried")]
-    digits = min(digits, 4)
-    fields = [
-        ("uncertainty", f"stable on all {found.plants} plants tried"),
-        (
-            "on those plants",
-            f"{found.mean_cost:.{digits}g} on average, {found.worst_cost:.{digits}g} at worst",
-        ),
-    ]
+    costs = f"{found.mean_cost:.4g} on average, {found.worst_cost:.4g} at worst"
+    fields = [("uncertainty", f"stable on all {found.plants} plants tried; cost {costs}")]
     if found.detuning:
         fields.append(("planned with", f"R × {found.detuning.R:g} and V × {found.detuning.V:g}"))
     return fields
@@ -139,31 +133,25 @@ def _zeta_schedules(plan: Plan) -> Plain:
     }
 
 
-def cost_fields(plan: PlantPlan, digits: int, has_misses: bool = False) -> Fields:
-    """The costs in words, with what is known about how good the controller is."""
-    central = plan.centralized_cost
+def cost_fields(plan: PlantPlan, has_misses: bool, *others: tuple[str, str]) -> Fields:
+    """The costs in words, with how good the controller is. `others` follow the first cost.
+
+    With Qi, the verdict and the centralized cost stand by the cost that was designed for.
+    """
     unit = cost_unit(plan.problem)
-    expected = f"{plan.stated_cost(digits)} {unit}, expected"
-    verdict = plan.verdict
-    if not plan.is_stable:
-        expected = "unbounded"
-    if has_misses:
-        expected = f"{expected} {ON_PERFECT_LINKS}"
-        verdict = f"{verdict}, {ON_PERFECT_LINKS}"
-    if central is None:
-        was_sought = plan.problem.controller and not is_sparse(plan.problem.A)
-        centralized = "none was found" if was_sought else "not known at this size"
-    else:
-        centralized = f"{central:.{digits}g} {unit}, expected with no delays"
-        if plan.problem.Qi is not None:
-            centralized += " and no integral action"
-            if (gap := gap_to_centralized(plan)) is not None:
-                centralized += f"; with the same Qi in both, this controller costs {gap:.2%} more"
-    return [
-        (plan.cost_name, expected),
-        *([] if plan.optimality == "exact" else [("which is", verdict)]),
-        ("centralized cost", centralized),
-    ]
+    where = f"{unit} {ON_PERFECT_LINKS}" if has_misses else unit
+    cost = f"{plan.stated_cost} {where}" if plan.is_stable else "unbounded"
+    fields = [("expected cost", f"{cost}, {plan.verdict}"), *others]
+    central, grade, terms = plan.centralized_cost, plan.grade, "no delays"
+    if plan.problem.Qi is not None:
+        terms += " and no integral action"
+        if grade and math.isfinite(grade.cost):
+            central, terms = grade.centralized, "no delays, counting Qi"
+            whole = f"{with_error(grade.cost, grade.error)} {where}, {plan.verdict}"
+            fields = [("expected cost", f"{cost}, leaving out Qi"), *others, ("counting Qi", whole)]
+    if central is not None:
+        fields.append(("centralized cost", f"{central:.5g} {unit} with {terms}"))
+    return fields
 
 
 def gap_to_centralized(plan: PlantPlan) -> float | None:

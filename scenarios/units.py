@@ -66,6 +66,8 @@ def parse_share(value: object) -> float:
 
 
 def format_time(seconds: float) -> str:
+    if seconds > 9999:
+        return f"{round(seconds / 3600, 2):,g} h"
     return f"{seconds:.4g} s" if seconds >= 1 else f"{1e3 * seconds:.4g} ms"
 
 

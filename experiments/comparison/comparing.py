@@ -53,14 +53,14 @@ def cost_table(problem: Problem, rows: list[Row]) -> Cells:
     if problem.truth:
         columns["on the model"] = lambda row: _cost(NetworkCost.exact(row.model_cost))
     if problem.Qi is not None:
-        columns["with Qi"] = lambda row: describe_price(NetworkCost.exact(row.with_Qi), 5)
+        columns["with Qi"] = lambda row: describe_price(NetworkCost.exact(row.with_Qi))
     if not problem.horizon:
         columns["loss limit"] = _limit
     if problem.inputs:
         entry = _busiest_input(problem, rows)
         name = UserView(problem).names("u")[entry]
         columns[f"peak {name}"] = lambda row: _peak(row, entry)
-    columns["floats"] = lambda row: f"{row.floats_per_step:,}"
+    columns["numbers sent"] = lambda row: f"{row.floats_per_step:,}"
 
     absent = ["none found", *[""] * (len(columns) - 1)]
     return ["controller", *columns], [
@@ -128,7 +128,7 @@ def _busiest_input(problem: Problem, rows: list[Row]) -> int:
 
 
 def _cost(price: NetworkCost) -> str:
-    return "unstable" if price.is_stable is False else describe_price(price, 5)
+    return "unstable" if price.is_stable is False else describe_price(price)
 
 
 def _margins(row: Row) -> list[str]:

@@ -92,10 +92,10 @@ class Choice(ChartedResult):
         if self._search.is_interrupted:
             search = f"interrupted after {self.tried} sets, so a better one may exist"
         failed = sum(math.isinf(cost) for _, cost in self._tried)
-        every_offer = "no controller" if self.every_offer is None else f"{self.every_offer:.6g}"
+        every_offer = "no controller" if self.every_offer is None else f"{self.every_offer:.5g}"
         fields = [
             ("spent", f"{self.price:.12g} of {self.budget:.12g}"),
-            ("expected cost", f"{self.cost:.6g}"),
+            ("expected cost", f"{self.cost:.5g}"),
             ("with every offer", every_offer),
             ("search", search + (f"; {failed} without a controller" if failed else "")),
         ]

@@ -101,7 +101,7 @@ class EdgeCosts(ChartedResult):
         self.edges = [value.as_plain() for value in self._values]
         self._fields = [
             ("no messages", self._describe(silent)),
-            ("as planned", f"{cost:.6g}"),
+            ("as planned", f"{cost:.5g}"),
             ("instant messages", "left out" if instant.is_left_out else self._describe(instant)),
         ]
 
@@ -112,7 +112,7 @@ class EdgeCosts(ChartedResult):
         if as_rise:
             return f"{found.mark}{cost - self.cost:+z.3g}"
         share = f" ({cost / self.cost - 1:+z.2%})" if self.cost else ""
-        return f"{found.mark}{cost:.6g}{share}"
+        return f"{found.mark}{cost:.5g}{share}"
 
     def _records(self) -> Any:
         return self.edges

@@ -11,6 +11,7 @@ from ...planner.numerics.lyapunov import Lyapunov
 from ...planner.numerics.sparse import is_sparse
 from ...planner.plan.records import Plan
 from ...planner.support.errors import InputError
+from ...planner.support.listing import counted
 from ...planner.support.plain import Plain
 from ...planner.support.threads import threads_for
 
@@ -57,8 +58,8 @@ class NominalLoop:
         self._trials = Trials(plan)
         if self._trials.size > 2 * LARGEST_LOOP:
             raise InputError(
-                f"Margins are not available for a loop of over {2 * LARGEST_LOOP:,} states, and "
-                f"this one has {self._trials.size:,}. Try a radius, or fewer nodes."
+                f"Margins are not available for a closed loop with over {2 * LARGEST_LOOP:,} "
+                f"states, and this one has {self._trials.size:,}. Try a radius, or fewer nodes."
             )
         self.loop: ClosedLoop = self._trials.loop_on(self.problem)
         with threads_for(self.loop.size):
@@ -75,7 +76,7 @@ class NominalLoop:
         with threads_for(self.loop.size):
             return BrokenLoop(self.lyapunov, self.loop.y, self.loop.sensor_error)
 
-    def in_one_line(self) -> str:
+    def __str__(self) -> str:
         return f"stable for {describe_gains(self.gain)}; {describe_delay(self.delay)}"
 
     def as_plain(self) -> Plain:
@@ -113,4 +114,4 @@ def describe_delay(steps: int | None) -> str:
         return "inputs may be late by any time"
     if not steps:
         return "unstable if inputs are 1 step late"
-    return f"inputs may be {steps:,} step{'s' * (steps > 1)} late"
+    return f"inputs may be {counted(steps, 'step')} late"

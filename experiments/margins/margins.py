@@ -7,13 +7,13 @@ from ...planner.analysis.margins import GainRange, LoopMargins
 from ...planner.model.user_view import UserView
 from ...planner.plan.records import Plan
 from ..results import ChartedResult, Table
-from .loop import MOST_INPUTS, NominalLoop, describe_delay, describe_gains
+from .loop import MOST_INPUTS, NominalLoop
 from .string import Amplification, amplifications
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HEADER = "min gain", "max gain", "phase (°)", "delay (steps)", "disk"
+HEADER = "min gain", "max gain", "phase (°)", "delay (steps)", "disk margin"
 # A ratio above this is amplification, and not rounding.
 AMPLIFIES = 1.01
 
@@ -53,10 +53,7 @@ class Margins(ChartedResult):
 
     def _tables(self) -> list[Table]:
         problem = self._nominal.problem
-        whole = [
-            ("all inputs' gain", f"stable for {describe_gains(self.gain)}"),
-            ("all inputs' delay", describe_delay(self.delay)),
-        ]
+        whole = [("all inputs", str(self._nominal))]
         tables = [Table(f"{problem.name}: margins on the model, with perfect links", [], whole)]
         for noun, loops in (("input", self.inputs), ("sensor", self.sensors)):
             rows = [

@@ -181,11 +181,11 @@ def _describe(result: Prediction) -> Fields:
 
     def priced(cost: float, error: float, without_misses: float | None) -> str:
         share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
-        return f"{with_error(cost, error, 8)}{share}"
+        return f"{with_error(cost, error)}{share}"
 
     cost = result.expected_cost
     replanned = result.replanned
-    misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
+    misses = [f"{m.probability:.3g} from {m.source} to {m.target}" for m in result.misses]
     if cost is None:
         expected = f"unknown. {result.reason}" if result.reason else "unbounded"
     else:
@@ -194,7 +194,7 @@ def _describe(result: Prediction) -> Fields:
         expected += "" if result.method == "exact" else f", {result.method}"
     added = []
     if result.added_cost is not None and result.added_cost_error:
-        added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
+        added = [("misses add", with_error(result.added_cost, result.added_cost_error))]
     evidence = ", by simulation" if result.method == "simulated" else ""
     limit_text = "none" if result.loss_limit is None else f"{result.loss_limit:.4g}"
     if not result.independent:
@@ -203,13 +203,13 @@ def _describe(result: Prediction) -> Fields:
         limit_text = "does not apply: independent loss on the edges is not the cause"
     perfect = "unbounded"
     if result.optimal_cost is not None:
-        perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)
+        perfect = with_error(result.optimal_cost, result.optimal_cost_error)
     if result._has_plant:
-        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.8g}"
+        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.5g}"
         perfect = f"{on_plant} on the plant, and {perfect} on the model"
     fields = [
-        ("with no misses", perfect),
         ("expected cost", expected),
+        ("with no misses", perfect),
         *added,
         ("stability", STABILITY[result.stable] + evidence),
         ("loss limit", limit_text if result.loss_limit_known else "unknown"),

@@ -35,10 +35,10 @@ def plan_page(folder: Path, plan: PlantPlan) -> Page:
         on_network = PlanOnNetwork(load_plan(folder), network)
     has_misses = misses_packets(plan, network)
     verdict = _verdict(plan, has_misses)
-    fields = cost_fields(plan, 10, has_misses)
+    fields = cost_fields(plan, has_misses)
     if on_network:
         verdict = " ".join([*on_network.in_sentences(), verdict])
-        fields = on_network.fields(10)
+        fields = on_network.fields()
     page = Page(f"{plan.problem.name}: plan", verdict)
     page.table([], [*fields, *(("note", notice) for notice in plan.notices)])
     if on_network:
@@ -90,7 +90,7 @@ def _verdict(plan: PlantPlan, has_misses: bool) -> str:
         return "This controller is unstable: its expected cost is unbounded."
     unit = cost_unit(plan.problem)
     subject = f"{ON_PERFECT_LINKS.capitalize()}, this" if has_misses else "This"
-    text = f"{subject} controller is expected to cost {plan.stated_cost(5)} {unit}, and is "
+    text = f"{subject} controller is expected to cost {plan.stated_cost} {unit}, and is "
     text += f"{plan.verdict}."
     if (rise := gap_to_centralized(plan)) is not None:
         subject = "It" if plan.problem.controller else "Decentralizing"
@@ -124,7 +124,7 @@ def add_network(page: Page, plan: PlantPlan) -> None:
         edges.sort(key=lambda link: -link.width)
     name = plan.name_of
     rows = [[name(e.source), name(e.target), e.delay, e.width, e.contents] for e in edges]
-    page.table(["from", "to", "delay", "floats", "carries"], rows, most=12)
+    page.table(["from", "to", "delay", "numbers", "carries"], rows, most=12)
     has_graph = len(plan.agents) <= graphs.MOST_SETS or problem.horizon
     if problem.controller or not (has_graph and is_whole(problem)):
         return
@@ -150,5 +150,5 @@ def _describe_edges(plan: PlantPlan, edges: list[Link]) -> str:
     return (
         f"Each hears from {span(heard)} others. The {len(edges):,} edges have a delay of "
         f"{span([link.delay for link in edges])} and carry {span([link.width for link in edges])} "
-        "floats a step. Those that carry most come first."
+        "numbers a step. Those that carry most come first."
     )

@@ -129,8 +129,8 @@ def _verdict(run: RunFolder, summary: Summary) -> str:
 
 def _events(summary: Summary) -> str:
     events = {
-        f"{summary.missed:,} deadlines were missed": summary.missed,
-        f"{len(summary.outages)} outage(s) occurred": summary.outages,
+        f"packets missed their deadline ({summary.missed:,})": summary.missed,
+        "the run had an outage": summary.outages,
         "inputs were clipped": any(summary.clipped_shares),
     }
     found = ", and ".join(filter(events.get, events)) or "no deadline was missed"

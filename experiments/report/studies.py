@@ -68,7 +68,7 @@ def budget_figure(choice: Choice) -> Figure:
     axes.plot(*np.transpose(others), ".", color=GREY, alpha=0.35, label="sets that were planned")
     axes.step([*prices, end], [*costs, costs[-1]], where="post", color="C0", label=best)
     axes.plot(prices, costs, "o", color="C0", markersize=4)
-    chosen = f"chosen: {choice.cost:.6g} for {choice.price:.6g}"
+    chosen = f"chosen: {choice.cost:.5g} for {choice.price:.6g}"
     axes.plot(choice.price, choice.cost, "o", color="C1", markersize=8, label=chosen)
     if choice.every_offer is not None:
         axes.axhline(choice.every_offer, color=GREY, linestyle="--", label="with every offer")

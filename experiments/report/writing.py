@@ -5,6 +5,7 @@ from pathlib import Path
 from ...planner.plan.records import PlantPlan
 from ...planner.plan.storage import PLANT_FILE, load_part
 from ...planner.support.errors import InputError
+from ...planner.support.listing import counted
 from ...planner.support.ownership import changing
 from ..folders import SWEEP_FILE, SWEEP_FORMAT, kind_of, read_record
 from ..run.folder import RunFolder
@@ -43,7 +44,7 @@ def _sweep_page(folder: Path, plan: PlantPlan) -> Page:
         raise InputError(f"The sweep in {folder} has not ended. Repeat its command to resume it.")
     keys = list(sweep["vary"])
     points = sweep["points"]
-    title = f"{plan.problem.name}: {sweep['seeds']} seeds of {sweep['steps']:,} steps"
+    title = f"{plan.problem.name}: {counted(sweep['seeds'], 'run')} of {sweep['steps']:,} steps"
     page = Page(title, _sweep_verdict(keys, points))
     figure = sweep_figure(keys, points)
     remarks = ["Each marker is a mean over the seeds."]

@@ -9,7 +9,7 @@ from ...broker.mqtt.address import Broker
 from ...deploy.spec import RunSpec
 from ...planner.model.size_limits import is_whole
 from ...planner.plan.records import Plan
-from ...planner.support.listing import some_of
+from ...planner.support.listing import counted, some_of
 from ...planner.support.progress import tracked
 from ..run.folder import Transport
 from ..run.running import run_unsaved
@@ -111,7 +111,8 @@ def check_schedules(plan: Plan, seeds: Sequence[int]) -> Verdict:
         if failure := try_schedule(plan, seed, fault_free):
             return False, f"{failure} Replay it with --schedules 1 --seed {seed}"
     return True, (
-        f"{len(seeds)} schedules of reordering, duplicates, loss, late starts and crashes "
+        f"{counted(len(seeds), 'schedule')} of reordering, duplicates, loss, late starts and "
+        "crashes "
         "changed no input"
     )
 

@@ -38,7 +38,7 @@ def check_information(plan: Plan) -> Verdict:
     else:
         groupings, pairs = (nodes, nodes), (travel_times(problem) > 0).sum()
         steps = min(longest_travel(problem) + len(nodes) + 2, problem.horizon or 10**9)
-        detail = f"in {pairs} pairs of nodes with a delay, no input moves before the news arrives"
+        detail = f"no input moves before the news arrives (pairs of nodes with a delay: {pairs})"
     for kicked_at, group_of in enumerate(groupings):
         if finding := _early_input(plan, group_of, kicked_at, steps):
             return False, finding

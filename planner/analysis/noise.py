@@ -43,7 +43,7 @@ def price_noise(plan: Plan) -> NoiseCost:
         return NoiseCost(probed.costs[0], probed.errors[0], probed.input_variances, probed.lasting)
     if (size := loop_size(plan) + problem.states) > LARGEST_LOOP:
         raise InputError(
-            f"With this controller, the loop has {size:,} states and numbers under way. It is "
+            f"With this controller, the closed loop has {size:,} states. It is "
             f"priced as a whole, for which the limit is {LARGEST_LOOP:,}. Use fewer remote entries"
             f"{', or give a radius' if problem.states > MOST_DENSE_STATES else ''}."
         )

@@ -33,7 +33,7 @@ def rate_notices(plan: Plan) -> list[str]:
         # Good to some percent, which is enough for a notice.
         variances = probe(problem, partial(Wired, plan), accuracy=0.01).change_variances
     else:
-        too_large = f"With a finite horizon and over {MOST_IN_FILTER:,} numbers in the loop"
+        too_large = f"With a finite horizon and over {MOST_IN_FILTER:,} states in the closed loop"
         return [*notices, f"{too_large}, the noise was not held against du_max."]
     if listed := often_clipped(problem, variances, du_max, du_max):
         notices.append(

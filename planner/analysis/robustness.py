@@ -86,8 +86,9 @@ class Trials:
     def on(self, plants: Iterable[Plant]) -> list[Trial]:
         if self.size > LARGEST_LOOP or is_sparse(self._problem.A):
             raise InputError(
-                f"`uncertainty` is not available for a loop of over {LARGEST_LOOP:,} states, and "
-                f"this one has {self.size:,}. Leave it out, and try single plants with `plant`."
+                f"`uncertainty` is not available for a closed loop with over {LARGEST_LOOP:,} "
+                f"states, and this one has {self.size:,}. Leave it out, and try single plants with "
+                "`plant`."
             )
         trials = []
         with threads_for(self.size):

@@ -251,11 +251,9 @@ class Grade:
             return "optimal"
         if not self.bound:
             return "stable; no lower bound is known"
-        excess = 100 * (self.cost / self.bound - 1)
-        gap = f"at most {excess:.3g}% above the proven bound {self.bound:.6g}"
-        if self.optimality == "converged":
-            return f"optimal to about 0.01%, and {gap}"
-        return f"converged to a local optimum, and {gap}" if self.has_converged else gap
+        # Rounded up, so that the claim stays true.
+        percent = max(math.ceil(1e4 * (self.cost / self.bound - 1)), 1) / 100
+        return f"within {percent:g}% of the best possible"
 
 
 @dataclass(frozen=True)
@@ -383,14 +381,9 @@ class PlantPlan:
     def lower_bound(self) -> float | None:
         return self.expected_cost if self.optimality == "exact" else self.bound
 
-    def stated_cost(self, digits: int) -> str:
-        return with_error(self.expected_cost, self.expected_cost_error, digits)
-
     @property
-    def cost_name(self) -> str:
-        if self.problem.controller:
-            return "controller's cost"
-        return "planned cost" if self.optimality == "bounded" else "optimal cost"
+    def stated_cost(self) -> str:
+        return with_error(self.expected_cost, self.expected_cost_error)
 
     @property
     def verdict(self) -> str:
@@ -407,7 +400,7 @@ class PlantPlan:
             return "stable; plan again for a bound that counts Qi"
         if math.isinf(self.grade.cost):
             return "stable, but a sum that Qi weighs is unbounded"
-        return f"{self.grade}, counting Qi"
+        return str(self.grade)
 
     def name_of(self, part: int) -> str:
         return "the plant" if part == PLANT else self.agents[part].name
@@ -441,12 +434,7 @@ class PlantPlan:
             for agent in self.agents
             if len(agent.nodes) > 1
         ]
-        notices += [*self.drifts, *self.remarks]
-        if self.problem.Qi is not None and self.grade and math.isfinite(self.grade.cost):
-            cost = with_error(self.grade.cost, self.grade.error, 8)
-            notices.append(f"The costs leave out Qi. With it, the expected cost is {cost}.")
-        # Earlier releases stored the last one among the remarks.
-        return list(dict.fromkeys(notices))
+        return list(dict.fromkeys([*notices, *self.drifts, *self.remarks]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ def or_cheaper(plan: Plan) -> Plan:
     delayed = design_delayed(plant.problem)
     if delayed is None or not delayed.cost < to_beat:
         return plan
-    reason = f"The planned controller would cost {plant.grade.cost:.6g}"
+    reason = f"The planned controller would cost {plant.grade.cost:.5g}"
     other = _plan_of(plant.problem, delayed.controller(), "delayed centralized", reason)
     if other is None or other.plant.grade is None or noise_cost(other) >= to_beat:
         return plan

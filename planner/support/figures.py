@@ -3,7 +3,7 @@
 import math
 
 
-def with_error(value: float, error: float, digits: int) -> str:
+def with_error(value: float, error: float, digits: int = 5) -> str:
     """With at most so many digits. An error that is too small to touch them is left out."""
     if not (error and value and math.isfinite(value)):
         return f"{value:.{digits}g}"

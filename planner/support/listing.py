@@ -8,3 +8,8 @@ def some_of(words: Iterable[str], most: int, separator: str = ", ") -> str:
     words = list(words)
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return separator.join(words[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 agent" and "2,000 agents"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -57,6 +57,6 @@ def test_a_run_shows_the_network_cost_and_prices_it_once(monkeypatch):
     lossy.simulate(20, out="run")
     run = zetanet.open_run("run")
     assert run.network_cost == expected > run.expected_cost
-    assert f"network cost       {expected:.6g} per step" in repr(run)
+    assert f"  {expected:.5g} with misses" in repr(run)
     assert "with misses, expected" in zetanet.report("run").read_text(encoding="utf-8")
     assert "network cost" not in repr(perfect.simulate(20))

@@ -158,7 +158,7 @@ def test_set_points_predictions_sweeps_and_reports_work_with_sensors(tmp_path):
     assert run.x[500:, ::2].mean(axis=0) == pytest.approx([1, 1, 1], abs=0.05)
     assert (run.y.shape, run.w.shape) == ((1500, 3), (1500, 4))
     assert np.std(run.y - run.x[:-1, ::2]) == pytest.approx(0.1, rel=0.05)
-    assert "above the proven bound" in report(run.folder).read_text()
+    assert "of the best possible" in report(run.folder).read_text()
     assert "y[n3]" in (run.folder / "trace.csv").read_text()[:400]
     (point,) = lossy.sweep(
         {"loss": [0.2]}, steps=1500, seeds=100, jobs=1, out=tmp_path / "s"

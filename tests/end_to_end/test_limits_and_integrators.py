@@ -103,7 +103,8 @@ def test_a_plan_with_integrators_is_held_against_a_bound_that_counts_them(tmp_pa
     counted = planned.schedule()["with_Qi"]
     assert counted["lower_bound"] == pytest.approx(0.1803211, rel=1e-6)
     assert 1 < counted["expected_cost"] / counted["lower_bound"] < 1.01
-    assert re.search(r"optimal to about 0.01%, and at most 0\.\d+% .* counting Qi", repr(planned))
+    assert re.search(r"within 0\.\d+% of the best possible", repr(planned))
+    assert planned.schedule()["with_Qi"]["optimality"] == "converged"
     assert planned.lower_bound <= planned.expected_cost < counted["expected_cost"]
 
 

@@ -15,8 +15,11 @@ def test_the_gap_to_centralized_control_counts_integral_action_in_both():
     assert plan.plant.expected_cost / plan.plant.centralized_cost == pytest.approx(1.097, abs=1e-3)
     with_Qi = overview(plan)["with_Qi"]
     assert with_Qi["expected_cost"] / with_Qi["centralized_cost"] == pytest.approx(1.0002, abs=5e-5)
-    text = dict(cost_fields(plan.plant, 6))["centralized cost"]
-    assert "no integral action" in text and "costs 0.02% more" in text
+    fields = dict(cost_fields(plan.plant, False))
+    assert fields["expected cost"].endswith("leaving out Qi")
+    assert fields["counting Qi"].startswith(f"{with_Qi['expected_cost']:.5g} per step, within 0.0")
+    central = f"{with_Qi['centralized_cost']:.5g} per step with no delays, counting Qi"
+    assert fields["centralized cost"] == central
 
 
 def test_a_cost_below_the_centralized_one_is_refused():

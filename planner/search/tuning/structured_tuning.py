@@ -68,7 +68,7 @@ def tune_given(plan: Plan, network: Network) -> Plan:
         with suppress(InputError):
             silent = _priced(alone, network)
     if silent and silent.score < (best.priced.cost or inf) * (1 - 1e-6):
-        cost = with_error(silent.priced.cost or 0.0, silent.priced.standard_error, 6)
+        cost = with_error(silent.priced.cost or 0.0, silent.priced.standard_error)
         remarks.append(
             f"On this network the plan with no messages is better: it costs {cost}. Leave out "
             "`controller` to have zetanet choose."
