@@ -25,9 +25,24 @@ if TYPE_CHECKING:
 
 
 class Comparison(ChartedResult):
-    """`controllers` has a row for each controller, and `comparison["yours"]` gives one by name.
+    """Controllers side by side, from `Plan.compare`.
 
-    The frame has these rows. The chart shows each controller's response to the same kick.
+    ``comparison["yours"]`` gives one row by name. `to_frame` has all rows, and `plot` draws each
+    controller's response to the same disturbance.
+
+    Attributes
+    ----------
+    verdict : str
+        One sentence on which controller is best.
+    controllers : list of dict
+        A row for each, with its "name", "cost", "network_cost", "loss_limit", "margins",
+        "input_peaks", "rms_errors", "step_responses" and more.
+    inputs, outputs : list of str
+        The signals' names, in the order of a row's lists.
+    steps, seed : int
+        Those of the run that gave the peaks and RMS values.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     def __init__(

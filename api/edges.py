@@ -11,11 +11,24 @@ if TYPE_CHECKING:
 
 
 class EdgeValues(EdgeCosts):
-    """`edges` has a row for each edge, the most valuable first. None means no controller.
+    """What each edge is worth, from `Plan.edge_values`.
 
-    A row's `estimated` lists those of its costs that are estimates. The frame has these rows. The
-    chart shows what each edge saves, and where the network lies between no messages and instant
-    ones.
+    A cost is None where no controller was found. `to_frame` has the rows of `edges`. `plot` draws
+    what each edge saves, and where the network lies between no messages and instant ones.
+
+    Attributes
+    ----------
+    cost : float
+        The expected cost as planned.
+    no_messages, instant : float or None
+        The cost with no edges, and with every edge at delay 0.
+    edges : list of dict
+        The most valuable first, each with "from", "to", "delay", and the costs "without" it and
+        with it one step "slower". A row's "estimated" lists those that are estimates.
+    estimated : list of str
+        Has "no_messages" if that cost is an estimate.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     def _figure(self) -> "Figure":
@@ -25,15 +38,33 @@ class EdgeValues(EdgeCosts):
 
 
 class EdgeChoice(Choice):
-    """`chosen` lists the best edges for the budget, and `problem` has only those.
+    """The best edges for a budget, from `Plan.choose_edges`.
 
-    `frontier` has each set that beats all cheaper ones, and so has the frame. `search` is
-    "exhaustive" or "greedy". The chart shows the least cost against the budget.
+    `to_frame` has the rows of `frontier`, and `plot` draws the least cost against the budget.
+
+    Attributes
+    ----------
+    chosen : list of dict
+        The edges, each with "from", "to" and "delay".
+    budget, price : float
+        What could be spent, and what was.
+    cost : float
+        The expected cost with the chosen edges.
+    every_offer : float or None
+        The expected cost with all of the scenario's edges.
+    search : {"exhaustive", "greedy"}
+        After a greedy search, a better set of edges may exist.
+    tried : int
+        How many sets within the budget were planned.
+    frontier : list of dict
+        Each set that beats all cheaper ones, with its "price", "cost" and "chosen".
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     @property
     def problem(self) -> Problem:
-        """To plan, or to save as a scenario."""
+        """The problem with only the chosen edges, to plan or to save."""
         return Problem._of(self._scenario())
 
     def _figure(self) -> "Figure":

@@ -29,11 +29,19 @@ Names = str | Iterable[str]
 
 
 class Fit(ChartedResult):
-    """The figures of a fit.
+    """How well a fitted model matches its log.
 
-    `outputs` has each one's `name`, its `held_out_rms` error on the last 30% of the log, and its
-    own `spread` there. `gains` and `load_gains` are the steady gains, by output and then by input
-    or load. `notices` say where the log pins the model down poorly.
+    `to_frame` has the rows of `outputs`, and `plot` draws the model against the log.
+
+    Attributes
+    ----------
+    outputs : list of dict
+        Each output's "name", the model's RMS error on the last 30% of the log as "held_out_rms",
+        and the output's own "spread" there.
+    gains, load_gains : list of list of float
+        The steady gains, by output and then by input or load.
+    notices : list of str
+        Where the log pins the model down poorly.
     """
 
     def __init__(self, found: PlantFit) -> None:
@@ -76,7 +84,13 @@ class Fit(ChartedResult):
 
 
 class FittedProblem(Problem):
-    """A `Problem` from a log. `fit` has the figures, and `save` writes it with its comments."""
+    """A `Problem` that `fit` made from a log.
+
+    Attributes
+    ----------
+    fit : Fit
+        How good the model is, and its steady gains.
+    """
 
     def __init__(self, found: PlantFit) -> None:
         self.fit = Fit(found)
@@ -84,7 +98,22 @@ class FittedProblem(Problem):
         self._scenario = build_scenario(parse_document(self._text, Path(found.log.name)).data, "")
 
     def save(self, file: str | PathLike[str]) -> None:
-        """Write the scenario. It replaces only an earlier fit that nobody has edited."""
+        """Write the scenario, with comments on what to check.
+
+        Parameters
+        ----------
+        file : path
+            A YAML file. It replaces only an earlier fit that nobody has edited.
+
+        Examples
+        --------
+        >>> import pandas, scipy.signal
+        >>> valve = np.repeat([0.0, 1, 0, -1, 1, 0, 1, -1], 25)
+        >>> level = scipy.signal.lfilter([0, 0.4], [1, -0.8], valve)
+        >>> level += np.random.default_rng(0).normal(0, 0.01, 200)
+        >>> log = pandas.DataFrame({"time": range(200), "valve": valve, "level": level})
+        >>> zetanet.fit(log, inputs="valve", outputs="level").save("tank.yaml")
+        """
         with changing() as changes:
             changes.write(Path(file), is_fitted, sealed(FITTED, self._text).encode())
 
@@ -92,10 +121,36 @@ class FittedProblem(Problem):
 def fit(
     log: Any, *, inputs: Names, outputs: Names, loads: Names = (), period: Quantity | None = None
 ) -> FittedProblem:
-    """Fit transfer functions with dead times to a `log`, which is a file or a DataFrame.
+    """Fit transfer functions with dead times to a log, and make a problem of them.
 
-    `inputs`, `outputs` and `loads` name its columns, as lists or with commas between them. The
-    `period` is that of the controller, and by default the usual interval between the log's rows.
+    Parameters
+    ----------
+    log : path or pandas.DataFrame
+        A table with a column of times.
+    inputs : list of str, or str
+        The columns that the nodes command, as a list or with commas between them.
+    outputs : list of str, or str
+        The columns to be controlled.
+    loads : list of str, or str, optional
+        The columns of whatever else acts on the plant.
+    period : float or str, optional
+        The controller's sampling period. By default the usual interval between the log's rows.
+
+    Returns
+    -------
+    FittedProblem
+        It can be planned as it stands. Its `fit` tells how good the model is.
+
+    Examples
+    --------
+    >>> import pandas, scipy.signal
+    >>> valve = np.repeat([0.0, 1, 0, -1, 1, 0, 1, -1], 25)
+    >>> level = scipy.signal.lfilter([0, 0.4], [1, -0.8], valve)
+    >>> level += np.random.default_rng(0).normal(0, 0.01, 200)
+    >>> log = pandas.DataFrame({"time": range(200), "valve": valve, "level": level})
+    >>> problem = zetanet.fit(log, inputs="valve", outputs="level")
+    >>> round(problem.fit.gains[0][0], 1)
+    2.0
     """
     inputs, outputs, loads = map(_listed, (inputs, outputs, loads))
     if not (inputs and outputs):

@@ -13,9 +13,21 @@ from ..planner.theory.information_structure import InformationStructure
 
 @dataclass(frozen=True, eq=False)
 class Gain:
-    """Theorem 1's K and X for one set of `nodes`: u[inputs] is the sum of Kζ over all sets.
+    """The optimal gain of one set of nodes, from `Plan.gains`.
 
-    ζ has the entries `states` of x. With a finite horizon, time is the first axis of K and X.
+    ζ is the part of the state that just these nodes know of, and u is the sum of Kζ over all sets.
+
+    Attributes
+    ----------
+    label : str
+        Such as "ζ{1,2}", which counts the nodes from 1.
+    nodes : tuple of str
+        Their names.
+    states, inputs : ndarray of int
+        The entries of x that ζ has, and the entries of u that K drives.
+    K, X : ndarray
+        The gain, and the solution of its Riccati equation. With a finite horizon, time is the first
+        axis.
     """
 
     label: str

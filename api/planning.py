@@ -27,12 +27,38 @@ def plan(
     tune: bool | None = None,
     robust: bool | None = None,
 ) -> Plan:
-    """Plan a problem, a scenario file or a bundled scenario, or open a saved plan.
+    """Design the controller for a problem, or open a saved plan.
 
-    By default the realization is the saved plan's, `zeta` in the paper's class, or else `compact`.
-    `radius` is a number of steps, "auto" or "none", and outranks the scenario's.
-    `tune` designs for the scenario's network, and outranks its key of that name. Likewise
-    `robust` designs for its `uncertainty`; with False the plan is only judged against that.
+    Parameters
+    ----------
+    source : Problem or path
+        A problem, a scenario file, the name of a bundled scenario, or a saved plan's folder.
+    realization : {"zeta", "compact", "reduced"}, optional
+        What the nodes send and keep. "zeta" is the form in Lamperski and Lessard's paper. "compact"
+        needs far less on a large network. "reduced" keeps the least, and costs at most 0.01% more.
+        The default is the saved plan's, "zeta" for the problems that the paper covers, or else
+        "compact".
+    radius : int, "auto" or "none", optional
+        For how many steps a measurement is passed on. By default the scenario's.
+    tune : bool, optional
+        Design for the latency and loss of the scenario's network. By default the scenario's.
+    robust : bool, optional
+        Design for the scenario's `uncertainty`. With False, the plan is only judged against it.
+
+    Returns
+    -------
+    Plan
+        The controller, with its costs.
+
+    Raises
+    ------
+    InputError
+        If the problem is not valid, or no stabilizing controller is found.
+
+    Examples
+    --------
+    >>> zetanet.plan("four-node")
+    <Plan four-node: 4 agents, cost 385.51, optimal>
     """
     return plan_on_network(source, realization=realization, radius=radius, tune=tune, robust=robust)
 

@@ -1,4 +1,4 @@
-"""A plan, and all that can be done with one."""
+"""A plan, and the runs and experiments that can be made with one."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -11,26 +11,13 @@ from ..deploy.local import check_hosted
 from ..deploy.spec import DEFAULT_RESTARTS, RunSpec, Transport
 from ..experiments.margins.margins import Margins
 from ..experiments.plan_on_network import PlanOnNetwork
-from ..experiments.results import Table
 from ..experiments.run.folder import RunFolder
-from ..experiments.sources import as_dense, own_problem, store_plan
 from ..planner.analysis.worst_plant import on_worst_plant
 from ..planner.model.offers import parse_price
-from ..planner.model.size_limits import check_whole
-from ..planner.model.user_view import UserView
-from ..planner.network.deadlines import timing_notices
 from ..planner.network.network import Policy
 from ..planner.numerics.arrays import Floats
-from ..planner.overview import ON_PERFECT_LINKS, overview, uncertain_as_plain
-from ..planner.plan import records as parts
-from ..planner.plan.records import instant_depths
-from ..planner.plan.tuned_gains import tuned_gains
-from ..planner.support.errors import InputError, suggest
-from ..planner.support.ownership import changing
-from ..planner.support.plain import Plain
+from ..planner.support.errors import InputError
 from .edges import EdgeChoice, EdgeValues
-from .export import closed_loop_system, to_statespace
-from .gains import Gain, check_has_gains, list_gains
 from .options import (
     Login,
     Place,
@@ -41,23 +28,19 @@ from .options import (
     parsed,
     whole,
 )
-from .problems import Problem
-from .request import Request
+from .plan_reading import ReadablePlan
 from .results import Run, Sweep, Verification
 from .running import (
     Progress,
     check_transport,
     checked,
-    choose_steps,
     counting,
     describe_run,
     destination,
     launch,
 )
-from .stepping import NodeController
 
 if TYPE_CHECKING:
-    from ..deploy.export.writing import Export
     from ..experiments.predict.prediction import Prediction
     from ..experiments.verify.checklist import Check
     from .comparison import Comparison
@@ -66,162 +49,63 @@ Simulated = Literal["worst"] | None
 """None is the scenario's `plant`, or else its model."""
 
 
-class Plan:
-    """The controller of a problem, and the network to run it on. `plan` makes one.
+class Plan(ReadablePlan):
+    """A controller for a problem, and the network that it runs on.
 
-    Costs are totals for a finite horizon, and per step for an infinite one. Methods with an `out`
-    save nothing without it; it is a folder, or True for a new one under runs/.
+    `zetanet.plan` makes one. Costs are per step for an infinite horizon, and totals for a finite
+    one. They leave out the term of `Qi`; ``schedule()["with_Qi"]`` has them with it.
+
+    Attributes
+    ----------
+    name : str
+        The scenario's name.
+    problem : Problem
+        What was planned, with the scenario's own edges even where tuning changed them.
+    expected_cost : float
+        The expected cost on the model, if no packet is missed.
+    expected_cost_error : float
+        Its standard error for a large plant, and 0 where it is exact.
+    centralized_cost : float or None
+        The optimal cost if every node had every measurement at once.
+    lower_bound : float or None
+        No controller with these delays costs less.
+    optimality : str
+        "exact" if the controller is proven optimal, "converged" if it is so to about 0.01%, and
+        "bounded" if only `lower_bound` is known.
+    radius : int or None
+        For how many steps a measurement is passed on. None is no limit.
+    uncertain : dict or None
+        The costs on the plants of the scenario's `uncertainty`, if it has that key.
+    is_tuned : bool
+        Whether the controller was designed for a network's latency and loss.
+
+    Examples
+    --------
+    >>> plan = zetanet.plan("three-node")
+    >>> round(plan.expected_cost, 3), plan.optimality
+    (7.869, 'exact')
     """
 
-    def __init__(self, planned: parts.Plan, request: Request) -> None:
-        plant = self._plant = planned.plant
-        self._request = request
-        self._network = request.network
-        self._on_network = PlanOnNetwork(planned, request.network)
-        self.name: str = plant.problem.name
-        self.problem: Problem = Problem._of(replace(request.scenario, problem=own_problem(plant)))
-        self.expected_cost: float = plant.expected_cost
-        self.expected_cost_error: float = plant.expected_cost_error
-        self.centralized_cost: float | None = plant.centralized_cost
-        self.lower_bound: float | None = plant.lower_bound
-        self.radius: int | None = plant.problem.radius
-        self.optimality: parts.Optimality = plant.optimality
-        self.uncertain: Plain | None = uncertain_as_plain(planned.plant)
-        self.is_tuned: bool = plant.tuning is not None
-
-    def __repr__(self) -> str:
-        where = f", {ON_PERFECT_LINKS}" if self._on_network.misses_packets else ""
-        plant = self._plant
-        return f"<Plan {self._on_network.title}, cost {plant.stated_cost}, {plant.verdict}{where}>"
-
-    def _repr_html_(self) -> str:
-        return Table(self._on_network.title, [], self._on_network.fields(), self.notices).as_html()
-
-    @property
-    def _plan(self) -> parts.Plan:
-        return self._on_network.plan
-
-    # Reading it
-
-    @property
-    def agents(self) -> list[str]:
-        """Their names, each after those that reach it with delay 0."""
-        return [self._plant.name_of(i) for i in instant_depths(self._plant)]
-
-    @property
-    def notices(self) -> list[str]:
-        """What is allowed, but worth knowing."""
-        return [*self._on_network.warnings, *self._remarks]
-
-    @property
-    def _remarks(self) -> list[str]:
-        """The notices that take no pricing."""
-        timing = timing_notices(self._plant, self._network)
-        return [*self._request.notices, *self._on_network.planned.notices, *timing]
-
-    @property
-    def _untimed_notices(self) -> list[str]:
-        """For where the user's own code decides what is late."""
-        return [*self._on_network.warnings, *self._request.notices, *self._plan.notices]
-
-    @property
-    def _run_notices(self) -> list[str]:
-        """In lockstep even a lost packet is waited for, so nothing needs pricing."""
-        return self._remarks if self._network.is_exact else self.notices
-
-    @property
-    def network_cost(self) -> float | None:
-        """The expected cost with this network's misses; None if unbounded or too large to price."""
-        return self._on_network.price.cost
-
-    @property
-    def network_cost_error(self) -> float:
-        """Its standard error where it was simulated, and else 0."""
-        return self._on_network.price.standard_error
-
-    @property
-    def network_cost_method(self) -> str:
-        """How it was found: "exact", "simulated", "approximate" or "unpriced"."""
-        return self._on_network.price.method
-
-    @property
-    def tuned_gains(self) -> Plain | None:
-        """Of a user's controller that was tuned: `controller`, and each system under `nodes`."""
-        return tuned_gains(self._plant)
-
-    def gains(self) -> list[Gain]:
-        """One for each set of the information graph, small sets first. The sign is u = +Kζ."""
-        check_has_gains(self._plant)
-        return list_gains(self._dense("gains", self._on_network.planned).plant.problem)
-
-    def schedule(self) -> Plain:
-        """Messages, memory and the information graph, as `zetanet plan --json` prints them."""
-        return (
-            overview(self._plan) | self._on_network.as_plain() | {"notices": self._untimed_notices}
-        )
-
-    def feedforward(self, steps: int | None = None) -> tuple[Floats, Floats]:
-        """The optimal x and u without noise, one row a step.
-
-        By default they go on until they have settled. If they drift, ask for the `steps` needed.
-        For a model given as `transfer`, y takes the place of x.
-        """
-        nominal = self._plant.feedforward
-        x, u = (nominal.x, nominal.u) if steps is None else nominal.rows(0, self._steps(steps))
-        view = UserView(self._plant.problem)
-        return view.from_states(view.moving, x).copy(), u.copy()
-
-    # Taking it elsewhere
-
-    def save(self, folder: Place) -> None:
-        """One file for each part, for `zetanet agent` and `zetanet plant`."""
-        with changing() as changes:
-            store_plan(changes, self._plan, self._network, Path(folder))
-
-    def controller(self, agent: object) -> NodeController:
-        """A new controller for the agent of that name, before step 0."""
-        for node in self._plan.nodes:
-            if node.name == str(agent):
-                return NodeController(node, self._plant, self._network.on_late)
-        raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self.agents)}")
-
-    def export(
-        self, out: Place, *, float: bool = False, steps: int | None = None, seed: int = 0
-    ) -> "Export":
-        """Write nodeI.c and nodeI.h for each agent, with this network's rule for a miss.
-
-        `float` is single precision, whose error is measured on a run of `steps` with this `seed`.
-        """
-        from ..deploy.export.tables import check_exportable
-        from ..deploy.export.writing import export_plan
-
-        count = None if steps is None else self._steps(steps)
-        seed = whole("seed", seed, 0)
-        check_exportable(self._on_network.planned)
-        result = export_plan(self._plan, self._network, Path(out), float, count, seed)
-        return replace(result, notices=[*self._untimed_notices, *result.notices])
-
-    def to_statespace(self) -> Any:
-        """The controller as python-control's StateSpace from y to u: close it with sign=+1.
-
-        With a feedforward, y and u are the deviations from it.
-        """
-        return to_statespace(self._dense("to_statespace"))
-
-    def closed_loop(self) -> Any:
-        """The loop on the model and on perfect links, as python-control's StateSpace.
-
-        Its inputs are the noise `w[...]`, the sensors' errors `v[...]` and a `load[...]` on each
-        input. Its outputs are the states, the measurements without their errors, and the inputs.
-        """
-        return closed_loop_system(self._dense("closed_loop"))
-
-    # Trying it
-
     def margins(self, *, string: str | None = None) -> Margins:
-        """The gain and the delay that the loop survives, on the model and on perfect links.
+        """Find how much gain and delay the loop survives, on the model and on perfect links.
 
-        `string` names an entry that several nodes have, for its ratio from each to the next.
+        Parameters
+        ----------
+        string : str, optional
+            The name of a signal that several nodes have, such as a gap between vehicles. Its peak
+            ratio from each node to the next tells string stability.
+
+        Returns
+        -------
+        Margins
+            For all inputs together, and for each input and each sensor alone.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> lowest, highest = plan.margins().gain
+        >>> round(lowest, 2), round(highest, 2)
+        (0.47, 1.98)
         """
         return Margins(self._on_network.planned, string)
 
@@ -236,9 +120,36 @@ class Plan:
         links: Iterable[Mapping[str, Any] | str] | None = None,
         network_from: Place | None = None,
     ) -> "Plan":
-        """The same controller on another network. `links` adds entries as in a scenario.
+        """Put the same controller on another network. What you leave out stays as it is.
 
-        `network_from` is a saved run, whose links are taken as it measured them.
+        A time is a number of seconds, or text such as "20ms".
+
+        Parameters
+        ----------
+        period : float or str, optional
+            Paces the steps and sets their deadlines. It does not sample the plant again.
+        latency, jitter : float or str, optional
+            A packet's travel time on every edge, and its random variation.
+        loss : float or str, optional
+            The share of packets lost on every edge, such as 0.1 or "10%".
+        on_late : {"wait", "zero", "hold", "estimate"}, optional
+            What a node does about a late packet: wait for it, read it as zero, use the last one
+            that came, or estimate it.
+        links : list of dict or str, optional
+            Entries for single links, as under `network.links` in a scenario.
+        network_from : path, optional
+            A saved run, whose period and links are taken as it measured them.
+
+        Returns
+        -------
+        Plan
+            A new plan. Call `tuned` on it to design for that network.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> round(plan.with_network(loss=0.1, on_late="zero").network_cost, 3)
+        7.926
         """
         request = self._request.with_network(
             period=period,
@@ -252,7 +163,20 @@ class Plan:
         return Plan(self._on_network.planned, request)
 
     def tuned(self) -> "Plan":
-        """A new controller, designed from the scenario's own edges for this plan's network."""
+        """Design a new controller for the latency and loss of this plan's network.
+
+        Returns
+        -------
+        Plan
+            Designed from the scenario's own edges. With your own `controller`, its gains are tuned.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> lossy = plan.with_network(loss=0.1, on_late="zero")
+        >>> bool(lossy.tuned().network_cost < lossy.network_cost)
+        True
+        """
         return Plan(*self._request.planned(tune=True))
 
     def simulate(
@@ -264,10 +188,33 @@ class Plan:
         w: Any = "random",
         plant: Simulated = None,
     ) -> Run:
-        """`run` in this process and in virtual time.
+        """Simulate the closed loop on the plan's network, in this process and in virtual time.
 
-        `w` may be your own noise, with a row for each step, or None for none. The start and the
-        sensors then have no noise either.
+        Parameters
+        ----------
+        steps : int, optional
+            How many steps to run. By default the horizon, or 1,000.
+        seed : int, default 0
+            Fixes the noise and the network's faults.
+        out : path or True, optional
+            A folder to save in, or True for a new one under runs/. By default nothing is saved.
+        w : array_like, None or "random", default "random"
+            Your own process noise, with a row for each step, or None for no noise. In both cases
+            the start and the sensors have no noise either.
+        plant : "worst", optional
+            Simulate the worst plant that was found in the scenario's `uncertainty`. By default the
+            scenario's `plant` is simulated, or else its model.
+
+        Returns
+        -------
+        Run
+            The signals and the measured cost.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> plan.simulate(100, seed=1).u.shape
+        (100, 3)
         """
         plan = self._on(plant)
         spec = describe_run(plan._plant, self._network, steps, seed, transport="sim", w=w, out=out)
@@ -295,16 +242,70 @@ class Plan:
         progress: Progress | None = None,
         **login: Unpack[Login],
     ) -> Run:
-        """Run one process for each node, for the horizon or 1,000 steps by default.
+        """Run the closed loop over MQTT, with one process for each node.
 
-        `processes` shares the nodes among so many processes instead.
-        A run that fails raises RunError, unless `check` is False. One that diverges is a result.
-        `replay` simulates the saved run in that folder, with its seed and its misses.
-        Without `inject` the network's faults are left out, for real links that have them already.
-        `plant="worst"` simulates the worst plant that was found in the `uncertainty`.
-        `devices` controls the scenario's devices on that `broker`, by default until Ctrl-C, and
-        keeps their set points in the folder `state`. A `dry_run` of them publishes no command.
-        `watch` serves a live page: on a free loopback port if True, or at a port or "HOST:PORT".
+        With the same seed, the noise is that of `simulate`.
+
+        Parameters
+        ----------
+        steps : int or "forever", optional
+            How many steps to run. By default the horizon, or 1,000.
+        seed : int, default 0
+            Fixes the noise and the network's faults.
+        out : path or True, optional
+            A folder to save in, or True for a new one under runs/. By default nothing is saved.
+        transport : {"mqtt", "sim"}, default "mqtt"
+            Real processes that talk over MQTT, or the simulator in virtual time.
+        broker : str, optional
+            Your own MQTT broker, as "mqtt://HOST:PORT", or with mqtts, ws or wss. By default one is
+            started on a free loopback port.
+        timeout : float or str, default 30
+            How many seconds one step may take before the run ends.
+        restarts : int, default 3
+            How often a killed agent or broker is started again.
+        processes : int, optional
+            Share the nodes among so many processes. By default each has its own.
+        replay : path, optional
+            Simulate the saved run in this folder, with its seed and its missed packets.
+        inject : bool, default True
+            Add the network's latency and loss. Turn it off on real links that have them already.
+        plant : "worst", optional
+            Simulate the worst plant that was found in the scenario's `uncertainty`. By default the
+            scenario's `plant` is simulated, or else its model.
+        devices : bool, default False
+            Control the scenario's real devices on that `broker`, by default until Ctrl-C.
+        dry_run : bool, default False
+            Read the devices and compute, but publish no command.
+        state : path, default ".zetanet-state"
+            The folder that keeps the devices' set points across a restart.
+        watch : bool, int or str, default False
+            Serve a live page: on a free loopback port if True, or at a port or "HOST:PORT".
+        check : bool, default True
+            Raise `RunError` if the run fails. With False, the run is returned with its trace so
+            far.
+        progress : callable, optional
+            Is called as ``progress(done, total)`` along the way.
+        credentials : path, optional
+            A file that holds USERNAME:PASSWORD for the `broker`. By default they come from the
+            environment, as ZETANET_USERNAME and ZETANET_PASSWORD.
+        ca_file : path, optional
+            The certificate authority to trust for TLS.
+        cert_file, key_file : path, optional
+            This client's certificate, and its key unless the first file holds that too.
+        alpn : str, optional
+            The protocol to ask TLS for.
+
+        Returns
+        -------
+        Run
+            The signals and the measured cost. A loop that diverges is a result, with that `status`.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> plan.run(20).status
+        'done'
+        >>> plan.run(20, broker="mqtts://plant.example:8883", credentials="login")  # doctest: +SKIP
         """
         spec = describe_run(
             self._plant,
@@ -374,12 +375,76 @@ class Plan:
         check: bool = True,
         **login: Unpack[Login],
     ) -> Run:
-        """`run` with your own plant: a rig's `read()` and `write(u)`, or a simulator's `step(u)`.
+        """Control your own plant: a rig through `read` and `write`, or a simulator through `step`.
 
-        `read` returns y, with None or NaN for no reading. `step` returns the next y, and `y0` is
-        the first. `write` gets `safe` last, however the run ends. Runs that name the same
-        `process` continue one another, through the folder `state`. With `run`, the agents are
-        those that were started elsewhere with this name and `broker`.
+        Parameters
+        ----------
+        read : callable, optional
+            Returns the rig's measurements y, with None or NaN for no reading.
+        write : callable, optional
+            Is called with the inputs u, to set the rig's actuators.
+        steps : int or "forever", optional
+            How many steps to run. By default the horizon, or 1,000.
+        step : callable, optional
+            Is called with u, moves your simulator on by one step, and returns the next y.
+        y0 : array_like, optional
+            The simulator's first measurements. It goes with `step`.
+        safe : float or array_like, optional
+            The inputs that `write` gets last, however the run ends.
+        applied : callable, optional
+            Returns the inputs that are really in force, where an operator or an interlock may
+            override the controller. The inputs need limits for this.
+        process : str, optional
+            A name for the physical process. Runs with the same name continue one another.
+        state : path, default ".zetanet-state"
+            The folder that keeps the controller's memory for a `process`.
+        run : str, optional
+            Use the agents that were started elsewhere with this run name and `broker`.
+        seed : int, default 0
+            Fixes the network's faults.
+        out : path or True, optional
+            A folder to save in, or True for a new one under runs/. By default nothing is saved.
+        transport : {"mqtt", "sim"}, default "mqtt"
+            Real processes that talk over MQTT, or the simulator in virtual time.
+        broker : str, optional
+            Your own MQTT broker, as "mqtt://HOST:PORT", or with mqtts, ws or wss. By default one is
+            started on a free loopback port.
+        timeout : float or str, default 30
+            How many seconds one step may take before the run ends.
+        processes : int, optional
+            Share the nodes among so many processes. By default each has its own.
+        inject : bool, default True
+            Add the network's latency and loss. Turn it off on real links that have them already.
+        watch : bool, int or str, default False
+            Serve a live page: on a free loopback port if True, or at a port or "HOST:PORT".
+        check : bool, default True
+            Raise `RunError` if the run fails. With False, the run is returned with its trace so
+            far.
+        credentials : path, optional
+            A file that holds USERNAME:PASSWORD for the `broker`. By default they come from the
+            environment, as ZETANET_USERNAME and ZETANET_PASSWORD.
+        ca_file : path, optional
+            The certificate authority to trust for TLS.
+        cert_file, key_file : path, optional
+            This client's certificate, and its key unless the first file holds that too.
+        alpn : str, optional
+            The protocol to ask TLS for.
+
+        Returns
+        -------
+        Run
+            It has `u` and `y`, but no `x` or `cost`, since the true state is not known.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan(zetanet.Problem(A=0.9, B=1, Q=1, R=1, nodes=[(1, 1)]))
+        >>> x = np.array([5.0])
+        >>> def step(u):
+        ...     x[:] = 0.9 * x + u
+        ...     return x
+        >>> run = plan.control(step=step, y0=x, steps=50, transport="sim")
+        >>> bool(abs(run.y[-1, 0]) < 1e-6)
+        True
         """
         from . import rig
 
@@ -412,7 +477,43 @@ class Plan:
         on_check: "Callable[[Check], object] | None" = None,
         **login: Unpack[Login],
     ) -> Verification:
-        """Check for deadlock, equivalence, optimality and the information constraint."""
+        """Check that the nodes' programs do what the plan says, on perfect links.
+
+        They must never deadlock, give the inputs of a centralized simulation, cost what the plan
+        claims, and use no measurement before it can have arrived.
+
+        Parameters
+        ----------
+        schedules : int, optional
+            How many random sequences of faults to try for deadlock. By default up to 200.
+        seed : int, default 0
+            The seed of the first of them.
+        broker : str, optional
+            Your own MQTT broker, as "mqtt://HOST:PORT", or with mqtts, ws or wss. By default one is
+            started on a free loopback port.
+        on_check : callable, optional
+            Is called with each check as soon as it is done.
+        credentials : path, optional
+            A file that holds USERNAME:PASSWORD for the `broker`. By default they come from the
+            environment, as ZETANET_USERNAME and ZETANET_PASSWORD.
+        ca_file : path, optional
+            The certificate authority to trust for TLS.
+        cert_file, key_file : path, optional
+            This client's certificate, and its key unless the first file holds that too.
+        alpn : str, optional
+            The protocol to ask TLS for.
+
+        Returns
+        -------
+        Verification
+            It is true if no check failed.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> plan.verify(schedules=2).ok
+        True
+        """
         from ..experiments.verify.checklist import default_schedules, run_checks
 
         count = whole("schedules", schedules or default_schedules(self._plan), 1)
@@ -426,9 +527,25 @@ class Plan:
         return Verification(tuple(checks))
 
     def predict(self, *, on_late: Policy | None = None) -> "Prediction":
-        """The expected cost on this network, and the loss at which it becomes unbounded.
+        """Find the expected cost with late and lost packets, and the loss that makes it unbounded.
 
-        A network's `wait` counts as `zero`, unless `on_late` asks for it here.
+        Parameters
+        ----------
+        on_late : {"wait", "zero", "hold", "estimate"}, optional
+            The rule for a late packet, in place of the network's. Under "wait" no packet is missed,
+            so if the network says "wait", "zero" is assumed unless you ask for "wait" here.
+
+        Returns
+        -------
+        Prediction
+            The cost, mean-square stability and the limit on loss.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> prediction = plan.with_network(loss=0.1).predict()
+        >>> round(prediction.expected_cost, 3), prediction.stable
+        (7.926, True)
         """
         from ..experiments.predict.prediction import predict
 
@@ -443,10 +560,35 @@ class Plan:
         on_late: Policy | None = None,
         kick: Mapping[str, float] | None = None,
     ) -> "Comparison":
-        """Yours, the planned, the tuned, no messages and delayed centralized, on this network.
+        """Put controllers side by side on this network.
 
-        The peaks and RMS values are from a run of `steps` with this `seed`. `on_late` is as in
-        `predict`. `kick` chooses that of the chart: a state or an input by name, and its size.
+        They are yours, the planned one, the tuned ones, one that sends no messages, and a
+        centralized one on delayed measurements, as far as each exists.
+
+        Parameters
+        ----------
+        steps : int, optional
+            The length of the run that gives the peaks and RMS values. By default the horizon, or
+            1,000.
+        seed : int, default 0
+            Fixes the noise and the faults of that run.
+        on_late : {"wait", "zero", "hold", "estimate"}, optional
+            The rule for a late packet, in place of the network's. Under "wait" no packet is missed,
+            so if the network says "wait", "zero" is assumed unless you ask for "wait" here.
+        kick : dict, optional
+            The disturbance that `Comparison.plot` shows, as {name: size} for a state or an input.
+            By default one typical step of noise at one node.
+
+        Returns
+        -------
+        Comparison
+            A row for each controller, and a verdict.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> print(plan.compare(steps=50).verdict)
+        "planned" is best at 7.869, 2.3% below "no messages" at 8.0528.
         """
         from ..experiments.comparison.contenders import contenders
         from ..experiments.comparison.kick import named_kick
@@ -464,14 +606,53 @@ class Plan:
         return Comparison(problem, assess_all(problem, entered, count, seed), count, seed, pushed)
 
     def edge_values(self, *, jobs: int | None = None, exact: bool = False) -> EdgeValues:
-        """The cost without each edge, and with it one step slower. `exact` allows no estimates."""
+        """Find what each edge is worth: the cost without it, and with it one step slower.
+
+        Parameters
+        ----------
+        jobs : int, optional
+            How many processes to use. By default one for each core.
+        exact : bool, default False
+            Plan every change in full. Otherwise some costs of a large network are estimates.
+
+        Returns
+        -------
+        EdgeValues
+            The edges, the most valuable first.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> best = plan.edge_values(jobs=1).edges[0]
+        >>> best["from"], best["to"]
+        ('n2', 'n1')
+        """
         if exact:
             self._require_whole("edges --exact")
         count = optional_count("jobs", jobs)
         return EdgeValues(self._on_network, self._request.realization, count, exact)
 
     def choose_edges(self, budget: float, *, jobs: int | None = None) -> EdgeChoice:
-        """The best of the scenario's edges whose prices add up to at most the budget."""
+        """Choose the best of the scenario's edges that a budget can buy.
+
+        Parameters
+        ----------
+        budget : float
+            The most that the edges' `price` may add up to. An edge's price is 1 by default.
+        jobs : int, optional
+            How many processes to use. By default one for each core.
+
+        Returns
+        -------
+        EdgeChoice
+            The chosen edges, and the problem that has only those.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> len(plan.choose_edges(1, jobs=1).chosen)
+        1
+        """
         self._require_whole("edges --budget")
         count = optional_count("jobs", jobs)
         most = parsed("budget", budget, parse_price)
@@ -496,12 +677,60 @@ class Plan:
         progress: Progress | None = None,
         **login: Unpack[Login],
     ) -> Sweep:
-        """Measure the cost at every combination in `vary`, such as {"loss": [0, 0.1, 0.2]}.
+        """Measure the cost over a grid of networks or plants, with many seeds at each point.
 
-        Its keys are latency, jitter, loss, burst, period and on_late, and delay, radius and tune,
-        for which it plans again. sensor_latency, actuator_latency, sensor_loss and actuator_loss
-        act on the links with the plant, and gain and dead_time on the plant itself.
-        A sweep resumes from its `out`. `plant` is as in `run`.
+        Parameters
+        ----------
+        vary : dict
+            The values of each key, as a list or as text such as "0ms:40ms:9" (first:last:count).
+            Every combination is run. The keys latency, jitter, loss, burst, period and on_late
+            change the network. sensor_latency, actuator_latency, sensor_loss and actuator_loss
+            change the links with the plant, and gain and dead_time the plant itself. For delay,
+            radius and tune, the controller is planned again.
+        seeds : int, default 20
+            How many runs to make at each point.
+        seed : int, default 0
+            The first seed.
+        steps : int, optional
+            How many steps to run. By default the horizon, or 1,000.
+        out : path or True, optional
+            A folder to save in, or True for a new one under runs/. By default nothing is saved. A
+            sweep that was interrupted resumes from its folder.
+        plant : "worst", optional
+            Simulate the worst plant that was found in the scenario's `uncertainty`. By default the
+            scenario's `plant` is simulated, or else its model.
+        transport : {"mqtt", "sim"}, default "sim"
+            Real processes that talk over MQTT, or the simulator in virtual time.
+        jobs : int, optional
+            How many processes to use. By default one for each core.
+        dask : str, optional
+            The address of a Dask scheduler, whose workers then make the runs.
+        broker : str, optional
+            Your own MQTT broker, as "mqtt://HOST:PORT", or with mqtts, ws or wss. By default one is
+            started on a free loopback port.
+        progress : callable, optional
+            Is called as ``progress(done, total)`` along the way.
+        credentials : path, optional
+            A file that holds USERNAME:PASSWORD for the `broker`. By default they come from the
+            environment, as ZETANET_USERNAME and ZETANET_PASSWORD.
+        ca_file : path, optional
+            The certificate authority to trust for TLS.
+        cert_file, key_file : path, optional
+            This client's certificate, and its key unless the first file holds that too.
+        alpn : str, optional
+            The protocol to ask TLS for.
+
+        Returns
+        -------
+        Sweep
+            The measured and the predicted cost at each point.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> timed = plan.with_network(period="100ms", on_late="zero")
+        >>> timed.sweep({"loss": [0, 0.2]}, seeds=2, steps=50, jobs=1)["cost"].shape
+        (2,)
         """
         from ..experiments.sweep.grid import OF_PLANT, read_grid, unheeded_notices
         from ..experiments.sweep.sweeping import Sweep as SweepJob
@@ -532,14 +761,3 @@ class Plan:
             points = run_sweep(job, path, jobs, dask, address, counted)
         notices = *job.notices, *unheeded_notices(grid, points)
         return Sweep(tuple(grid), points, job.steps, path if out else None, notices)
-
-    def _require_whole(self, feature: str) -> None:
-        """For what needs the whole plant at once."""
-        check_whole(self._plant.problem, f"`{feature}` is not available past them.")
-
-    def _dense(self, feature: str, planned: parts.Plan | None = None) -> parts.Plan:
-        self._require_whole(feature)
-        return as_dense(planned or self._plan)
-
-    def _steps(self, steps: int | None) -> int:
-        return choose_steps(self._plant.problem, steps)

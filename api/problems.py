@@ -32,24 +32,62 @@ SAVED = "# Written by zetanet's Problem.save.\n"
 class Problem:
     """A plant x⁺ = Ax + Bu + w, a cost x'Qx + 2x'Su + u'Ru, and who hears from whom.
 
-    `system` is a state-space model of python-control or SciPy, whose C is used if the nodes have
-    outputs; or give `A` and `B` as arrays. With a `sampling_period`, those are in continuous time.
-    It may also be a TransferFunction. With that or with `transfer`, a node is (inputs, outputs).
+    Parameters
+    ----------
+    system : StateSpace or TransferFunction, optional
+        The plant, from python-control or SciPy. Its C is used if the nodes have outputs. Leave it
+        out to give `A` and `B`, or `transfer`.
+    nodes : dict or list
+        Maps each name to (states, inputs) or (states, inputs, outputs), in the order of the
+        matrices' blocks. With transfer functions, a node is (inputs, outputs). A plain list takes
+        its names from the graph, or from its indexes. In place of a count, a node may list the
+        names of its entries, which may lie anywhere.
+    edges : list or networkx graph, optional
+        Who sends to whom, as (from, to, delay) with the delay in steps. In a graph, an edge without
+        a `delay` attribute has delay 1, and an undirected one goes both ways.
+    horizon : int or "infinite", default "infinite"
+        The number of steps that the cost covers.
+    sampling_period : float or str, optional
+        Seconds, or text such as "20ms". With it, arrays are in continuous time.
+    **keys
+        Every other key of a scenario file, in the same forms or as arrays. The usual ones follow,
+        and ``zetanet schema`` lists them all.
+    A, B, C : array_like
+        The plant's matrices. A number stands for that multiple of the identity.
+    Q, R, S, Qf : array_like
+        The weights on x, on u, on their product, and on the last x of a finite horizon.
+    Qy, Qi, Rd : array_like
+        The weights on y, on the summed error (integral action), and on the change of u.
+    W, V, Sigma0 : array_like
+        The covariances of the process noise, of the sensors' noise and of the first x.
+    x0, setpoint, output_setpoint, disturbance : array_like
+        The start, and the signals that are known in advance.
+    u_min, u_max, du_max : array_like
+        Limits on the inputs, and on their change in a step.
+    input_delay, output_delay : array_like
+        Dead times.
+    state_names, input_names, output_names : list of str
+        By default the labels of the system or of a DataFrame.
+    controller : dict or system
+        Your own, with u = +Ky: {"K": ..., "Ki": ...}, a system for each node by its name, or one
+        system from y to u. One in continuous time is sampled with the plant's period.
+    plant, uncertainty, network : dict
+        What runs simulate in place of the model, how wrong the model may be, and the links' latency
+        and loss. `plant` also takes a StateSpace.
+    time_unit : str
+        Such as "min". It is that of every system, of its `dt`, and of bare times.
 
-    `nodes` maps each name to (states, inputs) or (states, inputs, outputs), in the order of the
-    matrices' blocks. A plain list of those takes its names from the graph, or from its indexes.
-    In place of a count, a node may list the names of its entries, which may lie anywhere. Names
-    come from `state_names` and the like, or from the labels of the system or of a DataFrame.
-
-    `edges` lists (from, to, delay), or is a networkx graph. There an edge without a `delay`
-    attribute has delay 1, and an undirected one goes both ways.
-
-    `controller` is your own, with u = +Ky: {"K": ..., "Ki": ...}, a system for each node by its
-    name, or one system from y to u. One in continuous time is sampled with the plant's period.
-
-    `time_unit`, such as "min", is that of every system, of its `dt`, and of bare times.
-
-    Every other key of a scenario file is a keyword, such as `Q`, `R`, `W` and `setpoint`.
+    Examples
+    --------
+    >>> zetanet.Problem(
+    ...     A=[[0.9, 0.1], [0.1, 0.9]],
+    ...     B=1,
+    ...     Q=1,
+    ...     R=0.1,
+    ...     nodes={"left": (1, 1), "right": (1, 1)},
+    ...     edges=[("left", "right", 1), ("right", "left", 1)],
+    ... )
+    <Problem problem: 2 nodes, 2 states, 2 inputs, horizon infinite>
     """
 
     def __init__(
@@ -105,20 +143,32 @@ class Problem:
 
     @property
     def nodes(self) -> dict[str, tuple[int, int]]:
-        """Each name's (states, inputs)."""
+        """Each node's name, with its numbers of (states, inputs)."""
         problem = self._scenario.problem
         pairs = zip(problem.nodes, UserView(problem).per_node("x"), strict=True)
         return {node.name: (states, node.inputs) for node, states in pairs}
 
     @property
     def horizon(self) -> int | Literal["infinite"]:
+        """The number of steps that the cost covers, or "infinite"."""
         return self._scenario.problem.horizon or "infinite"
 
     def matrices(self) -> dict[str, Floats]:
-        """A, B, Q, R, S, W, Qf and Sigma0 in steps, and C, V and G if there are any.
+        """Give the problem's matrices in discrete time.
 
-        One that varies has time as its first axis. Those of a large plant are sparse.
-        Dead times and `Rd` are left out, and `Qy` is part of Q.
+        Dead times and `Rd` are left out, and `Qy` is part of Q. A model given as `transfer` has
+        none.
+
+        Returns
+        -------
+        dict of ndarray
+            A, B, Q, R, S, W, Qf and Sigma0, and C, V and G if there are any. One that varies has
+            time as its first axis. Those of a large plant are sparse.
+
+        Examples
+        --------
+        >>> zetanet.load("three-node").matrices()["A"].shape
+        (3, 3)
         """
         problem = without_added_states(self._scenario)
         series = {key: getattr(problem, key) for key in "ABQRSW"}
@@ -129,7 +179,17 @@ class Problem:
         return {key: (M[0] if len(M) == 1 else M).copy() for key, M in series.items()}
 
     def save(self, file: str | PathLike[str]) -> None:
-        """Write a scenario file that holds everything, for `load` and the command line."""
+        """Write a scenario file that holds everything, for `load` and the command line.
+
+        Parameters
+        ----------
+        file : path
+            A YAML file. It replaces only one that this method wrote and nobody has edited.
+
+        Examples
+        --------
+        >>> zetanet.load("three-node").save("mine.yaml")
+        """
         from ..scenarios.saving import as_text
 
         text = sealed(SAVED, as_text(self._scenario))
@@ -147,7 +207,23 @@ class Problem:
 
 
 def load(source: str | PathLike[str]) -> Problem:
-    """Read a scenario file, or the bundled scenario of that name."""
+    """Read a problem from a scenario file.
+
+    Parameters
+    ----------
+    source : path or str
+        The file, or the name of a bundled scenario. ``zetanet list`` shows those.
+
+    Returns
+    -------
+    Problem
+        To inspect, or to hand to `plan`.
+
+    Examples
+    --------
+    >>> zetanet.load("three-node").nodes
+    {'n1': (1, 1), 'n2': (1, 1), 'n3': (1, 1)}
+    """
     return Problem._of(load_scenario(Path(source)))
 
 

@@ -29,7 +29,34 @@ if TYPE_CHECKING:
 
 
 class Run(Result):
-    """A run's trace and summary. `folder` is None unless it was saved."""
+    """The signals and the summary of a run, from `Plan.simulate`, `run` or `control`.
+
+    The signals are the arrays `t`, `x`, `u`, `w` and `y`.
+
+    Attributes
+    ----------
+    status : {"done", "diverged", "failed", "interrupted"}
+        How the run ended.
+    message : str
+        Why, unless it is done.
+    steps : int
+        How many steps were run.
+    cost : float or None
+        The measured cost. None if the loop diverged, or the true state is not known.
+    model_cost : float or None
+        What the same noise costs on the model, if the scenario has another `plant`.
+    expected_cost : float
+        The plan's expected cost, if no packet is missed.
+    network_cost : float or None
+        The expected cost with the network's misses, where it has any.
+    max_error : float or None
+        The largest difference from the inputs of a centralized simulation, as a share of the
+        largest input. In a run with misses this is their effect, and no check.
+    missed : int
+        How many packets missed their deadline.
+    folder : Path or None
+        Where the run is saved, if it is.
+    """
 
     def __init__(self, folder: RunFolder, is_saved: bool = True) -> None:
         self._folder = folder
@@ -59,18 +86,20 @@ class Run(Result):
 
     @property
     def x(self) -> Floats:
-        """One row for each step, and one more. A model given as `transfer` has no columns.
+        """The states, with a row for each step and one more.
 
-        Nor has a run without a true state, here or in `w`.
+        There are no columns for a model given as `transfer`, or where the true state is not known.
         """
         return self._view.cut("x", self._trace.x)
 
     @property
     def u(self) -> Floats:
+        """The inputs, with a row for each step."""
         return self._trace.u
 
     @property
     def w(self) -> Floats:
+        """The process noise, with a row for each step."""
         return self._view.cut("w", self._trace.w)
 
     @property
@@ -79,7 +108,19 @@ class Run(Result):
         return self._trace.y
 
     def summary(self) -> Plain:
-        """What `zetanet run --json` prints."""
+        """Give the run's figures as plain data.
+
+        Returns
+        -------
+        dict
+            What ``zetanet run --json`` prints, with keys such as "cost_error" and "input_peaks".
+
+        Examples
+        --------
+        >>> run = zetanet.plan("three-node").simulate(50)
+        >>> run.summary()["steps"]
+        50
+        """
         return json.loads(json.dumps(asdict(self._summary))) | {
             "folder": self.folder and str(self.folder)
         }
@@ -87,9 +128,19 @@ class Run(Result):
     _as_plain = summary
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of x, u, w and any y by step. Its last row has only x.
+        """Give the signals as a table.
 
-        A run without a true state has only u and y, and no such row.
+        Returns
+        -------
+        pandas.DataFrame
+            x, u, w and any y, by step. Its last row has only x. A run whose true state is not known
+            has only u and y, and no such row.
+
+        Examples
+        --------
+        >>> run = zetanet.plan("three-node").simulate(50)
+        >>> len(run.to_frame())
+        51
         """
         pandas = require("pandas", "to_frame")
         columns, x, rest = trace_table(self._folder.plant.problem, self._trace)
@@ -101,7 +152,23 @@ class Run(Result):
         ).rename_axis("step")
 
     def plot(self, kind: Literal["signals", "cost", "latency", "misses"] = "signals") -> "Figure":
-        """One of the report's charts, as a pyplot figure."""
+        """Draw one of the report's charts.
+
+        Parameters
+        ----------
+        kind : {"signals", "cost", "latency", "misses"}, default "signals"
+            The signals over time, the running cost, the packets' latencies, or the missed packets.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A pyplot figure. In Jupyter, end the line with a semicolon to see it only once.
+
+        Examples
+        --------
+        >>> run = zetanet.plan("three-node").simulate(50)
+        >>> run.plot("cost").savefig("cost.png")
+        """
         from ..experiments.report import canvas, runs
 
         one_of("plot", kind, "signals", "cost", "latency", "misses")
@@ -121,9 +188,23 @@ class Run(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(ChartedResult):
-    """`points` holds the rows of sweep.csv, and `sweep["cost"]` gives a column as an array.
+    """The measured and predicted costs from `Plan.sweep`.
 
-    The frame has these rows. The chart shows the cost against the swept value, with its prediction.
+    ``sweep["cost"]`` gives a column as an array. `to_frame` has the rows of `points`, and `plot`
+    draws the cost against the swept value, with its prediction.
+
+    Attributes
+    ----------
+    keys : tuple of str
+        What was varied.
+    points : list of dict
+        The rows of sweep.csv, with the varied keys, "cost", "predicted_cost" and more.
+    steps : int
+        The length of each run.
+    folder : Path or None
+        Where the sweep is saved, if it is.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     keys: tuple[str, ...]
@@ -157,12 +238,19 @@ class Sweep(ChartedResult):
 
 @dataclass(frozen=True)
 class Verification(Result):
-    """Each check has a `name`, a `detail` and `ok`, which is None if it was skipped."""
+    """The checks of `Plan.verify`. It is true if none failed.
+
+    Attributes
+    ----------
+    checks : tuple
+        Each has a `name`, a `detail` in words and `ok`, which is None if it was skipped.
+    """
 
     checks: "tuple[Check, ...]"
 
     @property
     def ok(self) -> bool:
+        """Whether no check failed."""
         return all(check.ok is not False for check in self.checks)
 
     def __bool__(self) -> bool:
@@ -182,12 +270,48 @@ class Verification(Result):
 
 
 def open_run(folder: Place) -> Run:
-    """A run that was saved, by Python or by the command line."""
+    """Open a run that Python or the command line saved.
+
+    Parameters
+    ----------
+    folder : path
+        The run's folder.
+
+    Returns
+    -------
+    Run
+        Its signals and its summary.
+
+    Examples
+    --------
+    >>> run = zetanet.plan("three-node").simulate(50, out="first-run")
+    >>> zetanet.open_run("first-run").steps
+    50
+    """
     return Run(RunFolder.open(Path(folder)))
 
 
 def report(folder: Place, *, figures: FigureFormat = "png") -> Path:
-    """Write the page, figures and CSV files of a saved run, sweep or plan. Returns the page."""
+    """Write one self-contained HTML page, figures for papers and, for a run, CSV files.
+
+    Parameters
+    ----------
+    folder : path
+        A saved run, sweep or plan. The files are written into it.
+    figures : {"png", "svg", "pdf"}, default "png"
+        The format of the figures.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
+    >>> run = zetanet.plan("three-node").simulate(50, out="first-run")
+    >>> zetanet.report(run.folder).suffix
+    '.html'
+    """
     from ..experiments.report.writing import write_report
 
     return write_report(Path(folder), one_of("format", figures, *FIGURE_FORMATS))

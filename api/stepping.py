@@ -17,7 +17,17 @@ from ..planner.support.errors import InputError, suggest
 
 @dataclass(frozen=True, eq=False)
 class Message:
-    """What `source` sent to `target` at `step`."""
+    """What one node sends to another, from `NodeController.step`.
+
+    Attributes
+    ----------
+    source, target : str
+        The agents' names.
+    step : int
+        The step at which it was sent.
+    values : ndarray
+        The numbers that it carries.
+    """
 
     source: str
     target: str
@@ -26,10 +36,31 @@ class Message:
 
 
 class NodeController:
-    """Get one from `Plan.controller`. `states`, `inputs` and `outputs` index its x, u and y.
+    """One node's controller, to step inside a loop of your own. `Plan.controller` makes one.
 
-    Hand it each message whenever that arrives: it holds a message until its edge's delay is up.
-    What is missed is replaced as the `on_late` of the plan's network says.
+    In each step, go through the nodes in the order of `Plan.agents`. What is missed is replaced as
+    the `on_late` of the plan's network says.
+
+    Attributes
+    ----------
+    name : str
+        The agent's name.
+    states, inputs, outputs : ndarray of int
+        Its entries of x, u and y.
+
+    Examples
+    --------
+    >>> plan = zetanet.plan("three-node")
+    >>> nodes = {name: plan.controller(name) for name in plan.agents}
+    >>> model, x, u = plan.problem.matrices(), np.ones(3), np.zeros(3)
+    >>> for _ in range(100):
+    ...     for node in nodes.values():
+    ...         u[node.inputs], messages = node.step(x[node.states])
+    ...         for message in messages:
+    ...             nodes[message.target].receive(message)
+    ...     x = model["A"] @ x + model["B"] @ u
+    >>> bool(abs(x).max() < 1e-3)
+    True
     """
 
     def __init__(self, node: NodePlan, plant: PlantPlan, on_late: Policy = "wait") -> None:
@@ -49,6 +80,19 @@ class NodeController:
         self._step = 0
 
     def receive(self, message: Message) -> None:
+        """Take a message whenever it arrives, and hold it until its edge's delay is up.
+
+        Parameters
+        ----------
+        message : Message
+            From another node's `step`, with this node as its `target`.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> u, (message,) = plan.controller("n1").step([1.0])
+        >>> plan.controller(message.target).receive(message)
+        """
         link = self._senders.get(message.source)
         if link is None or message.target != self.name:
             raise InputError(
@@ -59,9 +103,19 @@ class NodeController:
         self._held[link.source][message.step] = values
 
     def miss(self, sender: object) -> None:
-        """At the next `step`, treat the message due from that agent as lost, even if it came.
+        """At the next `step`, treat the message that is due from an agent as lost, even if it came.
 
-        It does nothing if no message is due.
+        It does nothing if no message is due. Under ``on_late="wait"`` it is refused.
+
+        Parameters
+        ----------
+        sender : str
+            That agent's name.
+
+        Examples
+        --------
+        >>> node = zetanet.plan("three-node").with_network(on_late="zero").controller("n1")
+        >>> node.miss("n2")
         """
         name = str(sender)
         self._require_policy(f"miss a message from {name}")
@@ -71,10 +125,32 @@ class NodeController:
             raise InputError(f"There is no agent {sender!r}. {suggest(name, names)}")
 
     def step(self, x: ArrayLike | None) -> tuple[Floats, list[Message]]:
-        """From this node's own measurement to its own input and the messages to pass on.
+        """Compute this node's input and its messages for one step.
 
-        None is a missed measurement. After an `InputError` nothing has changed, so the step can be
-        tried again.
+        Parameters
+        ----------
+        x : array_like or None
+            The node's own measurement. None is a missed one.
+
+        Returns
+        -------
+        u : ndarray
+            The node's own input.
+        messages : list of Message
+            Hand each to the `receive` of its target.
+
+        Raises
+        ------
+        InputError
+            If the measurement is bad, or a message is lacking. Nothing has changed then, so the
+            step can be tried again.
+
+        Examples
+        --------
+        >>> plan = zetanet.plan("three-node")
+        >>> u, messages = plan.controller("n1").step([1.0])
+        >>> u.shape, [message.target for message in messages]
+        ((1,), ['n2'])
         """
         t = self._step
         node = self._node

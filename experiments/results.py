@@ -60,7 +60,18 @@ class Result:
         return [self._as_plain()]
 
     def to_frame(self) -> Any:
-        """The result's rows, as a pandas DataFrame."""
+        """Give the result's rows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The help of the result's class says what the rows are.
+
+        Examples
+        --------
+        >>> len(zetanet.plan("three-node").margins().to_frame())
+        3
+        """
         return require("pandas", "to_frame").DataFrame(self._records())
 
     def __repr__(self) -> str:
@@ -77,7 +88,17 @@ class ChartedResult(Result):
         raise NotImplementedError
 
     def plot(self) -> "Figure":
-        """The result's chart, as a pyplot figure."""
+        """Draw the result's chart.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A pyplot figure. In Jupyter, end the line with a semicolon to see it only once.
+
+        Examples
+        --------
+        >>> zetanet.plan("three-node").margins().plot().savefig("margins.png")
+        """
         from .report.canvas import styled
 
         with styled(in_pyplot=True):

@@ -3,6 +3,9 @@
     plan = zetanet.plan("four-node")
     run = plan.simulate(steps=1000)
 
+Start with `help(zetanet.Problem)`, `help(zetanet.plan)` and `help(zetanet.Plan)`. Their examples
+assume `import zetanet` and `import numpy as np`.
+
 The names below are the whole public interface. They load on first use, so that an agent's process
 never imports the planner.
 """

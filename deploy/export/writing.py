@@ -23,7 +23,29 @@ _is_exported = partial(is_sealed, _OPENING)
 
 @dataclass(frozen=True)
 class Export:
-    """What `Plan.export` wrote. Its fields are the keys of `zetanet export --json`."""
+    """What `Plan.export` wrote. Its fields are the keys of ``zetanet export --json``.
+
+    Attributes
+    ----------
+    name : str
+        The scenario's name.
+    folder : Path
+        Where the files are.
+    plan_id : str
+        Nodes with the same one run together.
+    precision : {"double", "float"}
+        The C type of the numbers.
+    on_late : str
+        The rule for a missed packet.
+    nodes : list of dict
+        Each agent's "index", "name", "state_bytes", "stack_bytes", "constant_bytes",
+        "multiplications", "most_multiplications" and "feedforward_steps".
+    float_error, float_steps : float, int or None
+        In single precision, the error as a share of the largest input, and the length of the run
+        that measured it.
+    notices : sequence of str
+        Warnings and remarks.
+    """
 
     name: str
     folder: Path

@@ -19,13 +19,24 @@ AMPLIFIES = 1.01
 
 
 class Margins(ChartedResult):
-    """How much gain and delay the loop survives, on its model and on perfect links.
+    """How much gain and delay the loop survives, from `Plan.margins`.
 
-    `gain` has the lowest and the highest factor on all inputs together with a stable loop, and
-    `delay` the most whole steps that they may all be late. None is no bound. `inputs` and `sensors`
-    have each one's `name`, `gain`, `phase` in degrees, `delay` in steps and `disk` margin, with the
-    other loops closed. `string` has each `node`'s `peak` ratio to the one before, and its
-    `frequency`, if an entry was named.
+    They hold on the model and on perfect links. None is no bound. `to_frame` has the rows of
+    `inputs`, and `plot` draws the frequency responses.
+
+    Attributes
+    ----------
+    gain : tuple
+        The lowest and the highest factor on all inputs together with a stable loop.
+    delay : int or None
+        The most whole steps that all inputs may be late.
+    inputs, sensors : tuple
+        Each one's `name`, `gain`, `phase` in degrees, `delay` in steps and `disk` margin, with the
+        other loops closed.
+    string : tuple or None
+        If a signal was named, each `node`'s `peak` ratio to the one before, and its `frequency`.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     def __init__(self, plan: Plan, string: str | None = None) -> None:

@@ -67,10 +67,45 @@ class Replanned:
 
 @dataclass(frozen=True)
 class Prediction(Result):
-    """`expected_cost` is None where it is unbounded, and `loss_limit` where there is none.
+    """What late and lost packets cost, from `Plan.predict`.
 
-    Where the cost is unknown, `stable` is None too and `reason` says why. The limit is that for
-    independent losses. `caveats` says why the network's misses are not `independent`.
+    `to_frame` has one row, of these attributes.
+
+    Attributes
+    ----------
+    expected_cost : float or None
+        The cost with the network's misses. None where it is unbounded or unknown.
+    stable : bool or None
+        Whether the loop is mean-square stable. None where the cost is unknown.
+    reason : str or None
+        Why the cost is unknown.
+    method : {"exact", "simulated", "approximate", "unpriced"}
+        How the cost was found.
+    standard_error : float
+        That of a simulated cost, and else 0.
+    optimal_cost, optimal_cost_error : float or None
+        The cost on the model with no misses, and its standard error.
+    added_cost, added_cost_error : float or None
+        What the misses add to that, where the plant is the model, and its standard error.
+    plant_cost : float or None
+        The cost with no misses on the scenario's `plant`, if it has one and that is bounded.
+    loss_limit : float or None
+        The share of independent losses at which the loop goes unstable. None if there is none.
+    loss_limit_known : bool
+        False where the limit could not be found.
+    independent : bool
+        Whether the network's misses are independent.
+    caveats : tuple of str
+        Why they are not.
+    misses : tuple
+        The `source`, `target` and `probability` of a miss, for each link that has any.
+    replanned : object or None
+        Where edges are late: the `edges` with delays that cover their latency, and the
+        `expected_cost` of a plan for those, or the `obstacle` to one.
+    on_late : str
+        The rule for a late packet that was assumed.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     expected_cost: float | None
@@ -89,10 +124,8 @@ class Prediction(Result):
     loss_limit_known: bool = True
     optimal_cost_error: float = 0.0
     added_cost: float | None = None
-    """What the misses add to the `optimal_cost`, where the plant is the model."""
     added_cost_error: float = 0.0
     plant_cost: float | None = None
-    """With no misses on the scenario's `plant`, where it has one and that cost is bounded."""
     _has_plant: bool = field(default=False, repr=False)
 
     def _tables(self) -> list[Table]:

@@ -12,7 +12,7 @@ def test_results_display_as_tables_with_names_escaped():
     run = plan.simulate(20)
     for result, cost in ((plan, plan.expected_cost), (run, run.cost)):
         html = result._repr_html_()
-        assert f"{cost:.6g}" in html and "<table>" in html
+        assert f"{cost:.5g}" in html and "<table>" in html
         assert "&lt;b&gt;" in html and NAME not in html and "$a$" not in html
 
 

@@ -28,6 +28,7 @@ def test_every_public_name_is_documented():
     for name in zetanet.__all__:
         value = getattr(zetanet, name)
         is_ours = isinstance(value, type) and not issubclass(value, Exception)
-        members = [member for member in vars(value) if member[0] != "_"] if is_ours else []
+        own = dir(value) if value is zetanet.Plan else vars(value)
+        members = [member for member in own if member[0] != "_"] if is_ours else []
         assert value.__doc__, name
         assert [word for word in (name, *members) if f"`{word}" not in page] == []
