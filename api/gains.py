@@ -39,30 +39,18 @@ class Gain:
 
 
 def check_has_gains(plant: PlantPlan) -> None:
-    if plant.problem.controller:
+    problem = plant.problem
+    obstacles = {
+        "runs your `controller`. Plan without that key for those": problem.controller,
+        f"runs a {plant.fallback} controller": plant.fallback,
+        "is tuned. Plan with tune=False for those": plant.tuning,
+        "is designed for `uncertainty`. Plan with robust=False for those": problem.is_robust,
+        "also acts on the past, for a dead time, `transfer` or `Rd`": problem.added_states,
+    }
+    for obstacle in filter(obstacles.get, obstacles):
         raise InputError(
-            "`gains` are Theorem 1's, and this plan runs your `controller`. Plan without that "
-            "key for those, or read this one with `to_statespace`."
-        )
-    if plant.fallback:
-        raise InputError(
-            f"`gains` are Theorem 1's, and this plan runs a {plant.fallback} controller. "
-            "Read it with `to_statespace`."
-        )
-    if plant.tuning:
-        raise InputError(
-            "`gains` are Theorem 1's, and a tuned plan has other ones. Plan with tune=False "
-            "for those, or read the tuned controller with `to_statespace`."
-        )
-    if plant.problem.is_robust:
-        raise InputError(
-            "`gains` are Theorem 1's, and this plan is designed for `uncertainty`. Plan with "
-            "robust=False for those, or read this controller with `to_statespace`."
-        )
-    if plant.problem.added_states:
-        raise InputError(
-            "`gains` are Theorem 1's, on your states alone. With a dead time, `transfer` or "
-            "`Rd` the controller also acts on the past, so read it with `to_statespace`."
+            f"`gains` are those of the optimal state feedback, but this plan {obstacle}. Read this "
+            "controller with `to_statespace`."
         )
 
 

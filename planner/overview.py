@@ -76,10 +76,7 @@ def uncertain_fields(plant: PlantPlan) -> Fields:
     if found.mean_cost is None or found.worst_cost is None:
         return [("uncertainty", f"UNSTABLE on {found.unstable} of {found.plants} plants tried")]
     costs = f"{found.mean_cost:.4g} on average, {found.worst_cost:.4g} at worst"
-    fields = [("uncertainty", f"stable on all {found.plants} plants tried; cost {costs}")]
-    if found.detuning:
-        fields.append(("planned with", f"R × {found.detuning.R:g} and V × {found.detuning.V:g}"))
-    return fields
+    return [("uncertainty", f"stable on all {found.plants} plants tried; cost {costs}")]
 
 
 def _ends(plant: PlantPlan, link: Link | Edge) -> Plain:

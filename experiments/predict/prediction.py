@@ -22,6 +22,7 @@ from ...planner.search.tuning.delays import lengthened
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import InputError, ZetanetError
 from ...planner.support.figures import with_error
+from ...planner.support.listing import some_of
 from ...planner.support.plain import Fields, Plain
 from ..results import Result, Table
 
@@ -31,7 +32,7 @@ NO_LIMIT_AT_SIZE = (
     "The loss limit is left out, since it needs the covariance of the whole loop. To bracket it, "
     "predict again with a higher --loss."
 )
-MOST_LINES = 12
+MOST_LISTED = 12
 RULES = {
     "wait": "late packets are waited for",
     "zero": "missed packets are read as zero",
@@ -208,26 +209,20 @@ def _replan(plant: PlantPlan, network: Network) -> Replanned | None:
 
 
 def _describe(result: Prediction) -> Fields:
-    def listed(name: str, lines: list[str]) -> Fields:
-        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
-        return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
-
     def priced(cost: float, error: float, without_misses: float | None) -> str:
         share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
         return f"{with_error(cost, error)}{share}"
 
     cost = result.expected_cost
     replanned = result.replanned
-    misses = [f"{m.probability:.3g} from {m.source} to {m.target}" for m in result.misses]
+    likeliest = sorted(result.misses, key=lambda miss: -miss.probability)
+    misses = (f"{m.probability:.3g} from {m.source} to {m.target}" for m in likeliest)
     if cost is None:
         expected = f"unknown. {result.reason}" if result.reason else "unbounded"
     else:
         without_misses = result.plant_cost if result._has_plant else result.optimal_cost
         expected = priced(cost, result.standard_error, without_misses)
         expected += "" if result.method == "exact" else f", {result.method}"
-    added = []
-    if result.added_cost is not None and result.added_cost_error:
-        added = [("misses add", with_error(result.added_cost, result.added_cost_error))]
     evidence = ", by simulation" if result.method == "simulated" else ""
     limit_text = "none" if result.loss_limit is None else f"{result.loss_limit:.4g}"
     if not result.independent:
@@ -243,17 +238,15 @@ def _describe(result: Prediction) -> Fields:
     fields = [
         ("expected cost", expected),
         ("with no misses", perfect),
-        *added,
         ("stability", STABILITY[result.stable] + evidence),
         ("loss limit", limit_text if result.loss_limit_known else "unknown"),
-        *listed("miss probability", misses or ["0"]),
-        *listed("not independent", list(result.caveats)),
+        ("miss probability", some_of(misses, 3) or "0"),
     ]
+    if result.caveats:
+        fields.append(("not independent", some_of(result.caveats, MOST_LISTED, "; ")))
     if replanned:
-        fields += listed(
-            "plan again with",
-            [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
-        )
+        delays = (f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges)
+        fields.append(("plan again with", some_of(delays, MOST_LISTED)))
         if replanned.expected_cost is None:
             fields.append(("which is ruled out", replanned.obstacle or ""))
         else:

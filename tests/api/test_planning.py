@@ -35,7 +35,7 @@ def test_a_saved_tuned_plan_is_used_as_it_is_until_it_is_planned_again(tmp_path)
     assert worse.tuned().network_cost < worse.network_cost
     untuned = zetanet.plan(tmp_path, tune=False)
     assert not untuned.is_tuned and untuned.expected_cost == pytest.approx(385.511, rel=1e-5)
-    with pytest.raises(InputError, match="tuned plan"):
+    with pytest.raises(InputError, match="plan is tuned"):
         saved.gains()
 
 

@@ -1,5 +1,7 @@
 from support.cases import scalar_nodes
 
+from zetanet.scenarios.units import format_time
+
 
 def test_list_and_plan_print_for_people(zetanet):
     assert {"three-node", "four-node"} <= set(zetanet("list").split())
@@ -28,6 +30,10 @@ def test_one_node_gets_no_plural_and_no_empty_table(zetanet):
 def test_a_cost_has_five_digits_and_json_has_all(zetanet):
     assert "385.51 per step, optimal" in zetanet("plan", "four-node")
     assert round(zetanet.json("plan", "four-node")["expected_cost"], 6) == 385.51121
+
+
+def test_a_long_time_is_in_hours():
+    assert format_time(259200) == "72 h"
 
 
 def test_help_shows_no_value_after_a_flag(zetanet):
