@@ -16,7 +16,7 @@ from .output import print_json, print_tables
 def new(
     shape: Annotated[
         Literal["chain", "ring", "star", "grid", "random", "rooms"],
-        typer.Argument(metavar="SHAPE", help="chain, ring, star, grid, random or rooms."),
+        typer.Argument(metavar="SHAPE", help="What to write."),
     ],
     nodes: Annotated[int, typer.Option(metavar="N", min=1, help="How many masses or rooms.")] = 8,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="For a random graph.")] = 0,

@@ -122,7 +122,7 @@ def _cautions(plan: Plan, network: Network) -> list[str]:
         )
     if network.on_late == "wait":
         notices.append(
-            "The C cannot wait, so under on_late: wait you must. What is missed anyway counts as "
-            "with `zero`. --on-late chooses another rule."
+            "Under on_late: wait, your code must wait for each packet. What is missed anyway "
+            "is read as zero. --on-late chooses another rule."
         )
     return notices

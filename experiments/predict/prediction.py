@@ -216,7 +216,7 @@ def _describe(result: Prediction) -> Fields:
     cost = result.expected_cost
     replanned = result.replanned
     likeliest = sorted(result.misses, key=lambda miss: -miss.probability)
-    misses = (f"{m.probability:.3g} from {m.source} to {m.target}" for m in likeliest)
+    misses = (f"{100 * m.probability:.3g}% from {m.source} to {m.target}" for m in likeliest)
     if cost is None:
         expected = f"unknown. {result.reason}" if result.reason else "unbounded"
     else:
