@@ -91,7 +91,7 @@ def given_noise(problem: Problem, w: Any, steps: int | None) -> tuple[Iterator[F
     rows = rows[:, None] if rows.ndim == 1 and count == 1 else rows
     if rows.shape[1:] != (count,) or not len(rows):
         raise InputError(
-            f"w has the shape {rows.shape}. Give a row of {count} numbers for each step, "
+            f"w has the shape {rows.shape}. Give a row of length {count} for each step, "
             "or w=None for no noise."
         )
     rows = np.pad(rows, ((0, 0), (0, problem.noises - count)))

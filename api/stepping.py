@@ -231,7 +231,7 @@ def _vector(values: ArrayLike, size: int, subject: str, largest: float) -> Float
     except (TypeError, ValueError, OverflowError):
         vector = None
     if vector is None or len(vector) != size or not np.isfinite(vector).all():
-        raise InputError(f"{subject} must be {size} finite numbers, but is {values!r:.60}.")
+        raise InputError(f"{subject} must be finite and of length {size}, but is {values!r:.60}.")
     if flaw := find_flaw(vector.astype("<f8", copy=False).tobytes(), largest):
         raise InputError(f"{subject} {flaw}: {values!r:.60}. Keep it below {largest:g}.")
     return vector

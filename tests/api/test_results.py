@@ -23,5 +23,5 @@ def test_a_run_takes_the_users_own_noise_or_none_and_knows_its_times(tmp_path):
     assert (kicked.x - quiet.x)[:4, 0] == pytest.approx([0, 0, 0, 5])
     assert kicked.t.tolist() == [0, 0.25, 0.5, 0.75, 1] and kicked.max_error < 1e-9
     assert np.array_equal(plan.run(replay=kicked.folder).u, kicked.u)
-    with pytest.raises(zetanet.InputError, match="a row of 1 numbers"):
+    with pytest.raises(zetanet.InputError, match="a row of length 1"):
         plan.simulate(w=np.ones((4, 2)))

@@ -28,7 +28,7 @@ def test_a_node_says_which_message_it_lacks_and_goes_on_once_it_has_it():
     n3, n4 = plan.controller("n3"), plan.controller("n4")
     with pytest.raises(InputError, match="step 0: n3 lacks what n4 sent at step 0"):
         n3.step([1])
-    with pytest.raises(InputError, match="must be 1 finite numbers"):
+    with pytest.raises(InputError, match="must be finite and of length 1"):
         n4.step([1, 2])
     (message,) = n4.step(1.0)[1]
     with pytest.raises(InputError, match="n4 takes no message"):
