@@ -29,11 +29,10 @@ class Table(NamedTuple):
     remarks: Sequence[str] = ()
 
     def __str__(self) -> str:
-        if not self.header:
-            return "\n".join([self.title, *(f"  {name:<19}{value}" for name, value in self.rows)])
-        cells = [list(map(str, row)) for row in (self.header, *self.rows)]
+        cells = [list(map(str, row)) for row in (self.header, *self.rows) if row]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join([self.title, *("  ".join(map(str.rjust, row, widths)) for row in cells)])
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        return "\n  ".join([self.title, *lines])
 
     def as_html(self) -> str:
         """For Jupyter."""
@@ -61,11 +60,22 @@ class Result:
         return [self._as_plain()]
 
     def to_frame(self) -> Any:
-        """The result's rows, as a pandas DataFrame."""
+        """Give the result's rows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The help of the result's class says what the rows are.
+
+        Examples
+        --------
+        >>> len(zetanet.plan("three-node").margins().to_frame())
+        3
+        """
         return require("pandas", "to_frame").DataFrame(self._records())
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self._tables()))
+        return "\n\n".join(map(str, self._tables()))
 
     def _repr_html_(self) -> str:
         return "".join(map(Table.as_html, self._tables()))
@@ -78,7 +88,17 @@ class ChartedResult(Result):
         raise NotImplementedError
 
     def plot(self) -> "Figure":
-        """The result's chart, as a pyplot figure."""
+        """Draw the result's chart.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A pyplot figure. In Jupyter, end the line with a semicolon to see it only once.
+
+        Examples
+        --------
+        >>> zetanet.plan("three-node").margins().plot().savefig("margins.png")
+        """
         from .report.canvas import styled
 
         with styled(in_pyplot=True):

@@ -7,25 +7,36 @@ from ...planner.analysis.margins import GainRange, LoopMargins
 from ...planner.model.user_view import UserView
 from ...planner.plan.records import Plan
 from ..results import ChartedResult, Table
-from .loop import MOST_INPUTS, NominalLoop, describe_delay, describe_gains
+from .loop import MOST_INPUTS, NominalLoop
 from .string import Amplification, amplifications
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HEADER = "min gain", "max gain", "phase (°)", "delay (steps)", "disk"
+HEADER = "min gain", "max gain", "phase (°)", "delay (steps)", "disk margin"
 # A ratio above this is amplification, and not rounding.
 AMPLIFIES = 1.01
 
 
 class Margins(ChartedResult):
-    """How much gain and delay the loop survives, on its model and on perfect links.
+    """How much gain and delay the loop survives, from `Plan.margins`.
 
-    `gain` has the lowest and the highest factor on all inputs together with a stable loop, and
-    `delay` the most whole steps that they may all be late. None is no bound. `inputs` and `sensors`
-    have each one's `name`, `gain`, `phase` in degrees, `delay` in steps and `disk` margin, with the
-    other loops closed. `string` has each `node`'s `peak` ratio to the one before, and its
-    `frequency`, if an entry was named.
+    They hold on the model and on perfect links. None is no bound. `to_frame` has the rows of
+    `inputs`, and `plot` draws the frequency responses.
+
+    Attributes
+    ----------
+    gain : tuple
+        The lowest and the highest factor on all inputs together with a stable loop.
+    delay : int or None
+        The most whole steps that all inputs may be late.
+    inputs, sensors : tuple
+        Each one's `name`, `gain`, `phase` in degrees, `delay` in steps and `disk` margin, with the
+        other loops closed.
+    string : tuple or None
+        If a signal was named, each `node`'s `peak` ratio to the one before, and its `frequency`.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     def __init__(self, plan: Plan, string: str | None = None) -> None:
@@ -53,10 +64,7 @@ class Margins(ChartedResult):
 
     def _tables(self) -> list[Table]:
         problem = self._nominal.problem
-        whole = [
-            ("all inputs' gain", f"stable for {describe_gains(self.gain)}"),
-            ("all inputs' delay", describe_delay(self.delay)),
-        ]
+        whole = [("all inputs", str(self._nominal))]
         tables = [Table(f"{problem.name}: margins on the model, with perfect links", [], whole)]
         for noun, loops in (("input", self.inputs), ("sensor", self.sensors)):
             rows = [

@@ -22,6 +22,7 @@ from ...planner.search.tuning.delays import lengthened
 from ...planner.search.upgrade import with_units
 from ...planner.support.errors import InputError, ZetanetError
 from ...planner.support.figures import with_error
+from ...planner.support.listing import some_of
 from ...planner.support.plain import Fields, Plain
 from ..results import Result, Table
 
@@ -31,7 +32,7 @@ NO_LIMIT_AT_SIZE = (
     "The loss limit is left out, since it needs the covariance of the whole loop. To bracket it, "
     "predict again with a higher --loss."
 )
-MOST_LINES = 12
+MOST_LISTED = 12
 RULES = {
     "wait": "late packets are waited for",
     "zero": "missed packets are read as zero",
@@ -67,10 +68,45 @@ class Replanned:
 
 @dataclass(frozen=True)
 class Prediction(Result):
-    """`expected_cost` is None where it is unbounded, and `loss_limit` where there is none.
+    """What late and lost packets cost, from `Plan.predict`.
 
-    Where the cost is unknown, `stable` is None too and `reason` says why. The limit is that for
-    independent losses. `caveats` says why the network's misses are not `independent`.
+    `to_frame` has one row, of these attributes.
+
+    Attributes
+    ----------
+    expected_cost : float or None
+        The cost with the network's misses. None where it is unbounded or unknown.
+    stable : bool or None
+        Whether the loop is mean-square stable. None where the cost is unknown.
+    reason : str or None
+        Why the cost is unknown.
+    method : {"exact", "simulated", "approximate", "unpriced"}
+        How the cost was found.
+    standard_error : float
+        That of a simulated cost, and else 0.
+    optimal_cost, optimal_cost_error : float or None
+        The cost on the model with no misses, and its standard error.
+    added_cost, added_cost_error : float or None
+        What the misses add to that, where the plant is the model, and its standard error.
+    plant_cost : float or None
+        The cost with no misses on the scenario's `plant`, if it has one and that is bounded.
+    loss_limit : float or None
+        The share of independent losses at which the loop goes unstable. None if there is none.
+    loss_limit_known : bool
+        False where the limit could not be found.
+    independent : bool
+        Whether the network's misses are independent.
+    caveats : tuple of str
+        Why they are not.
+    misses : tuple
+        The `source`, `target` and `probability` of a miss, for each link that has any.
+    replanned : object or None
+        Where edges are late: the `edges` with delays that cover their latency, and the
+        `expected_cost` of a plan for those, or the `obstacle` to one.
+    on_late : str
+        The rule for a late packet that was assumed.
+    notices : sequence of str
+        Warnings and remarks.
     """
 
     expected_cost: float | None
@@ -89,10 +125,8 @@ class Prediction(Result):
     loss_limit_known: bool = True
     optimal_cost_error: float = 0.0
     added_cost: float | None = None
-    """What the misses add to the `optimal_cost`, where the plant is the model."""
     added_cost_error: float = 0.0
     plant_cost: float | None = None
-    """With no misses on the scenario's `plant`, where it has one and that cost is bounded."""
     _has_plant: bool = field(default=False, repr=False)
 
     def _tables(self) -> list[Table]:
@@ -175,26 +209,20 @@ def _replan(plant: PlantPlan, network: Network) -> Replanned | None:
 
 
 def _describe(result: Prediction) -> Fields:
-    def listed(name: str, lines: list[str]) -> Fields:
-        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
-        return [("" if k else name, line) for k, line in enumerate(lines[:MOST_LINES] + more)]
-
     def priced(cost: float, error: float, without_misses: float | None) -> str:
         share = f" ({cost / without_misses - 1:+.2%})" if without_misses else ""
-        return f"{with_error(cost, error, 8)}{share}"
+        return f"{with_error(cost, error)}{share}"
 
     cost = result.expected_cost
     replanned = result.replanned
-    misses = [f"{m.probability:.4g} from {m.source} to {m.target}" for m in result.misses]
+    likeliest = sorted(result.misses, key=lambda miss: -miss.probability)
+    misses = (f"{100 * m.probability:.3g}% from {m.source} to {m.target}" for m in likeliest)
     if cost is None:
         expected = f"unknown. {result.reason}" if result.reason else "unbounded"
     else:
         without_misses = result.plant_cost if result._has_plant else result.optimal_cost
         expected = priced(cost, result.standard_error, without_misses)
         expected += "" if result.method == "exact" else f", {result.method}"
-    added = []
-    if result.added_cost is not None and result.added_cost_error:
-        added = [("misses add", with_error(result.added_cost, result.added_cost_error, 8))]
     evidence = ", by simulation" if result.method == "simulated" else ""
     limit_text = "none" if result.loss_limit is None else f"{result.loss_limit:.4g}"
     if not result.independent:
@@ -203,24 +231,22 @@ def _describe(result: Prediction) -> Fields:
         limit_text = "does not apply: independent loss on the edges is not the cause"
     perfect = "unbounded"
     if result.optimal_cost is not None:
-        perfect = with_error(result.optimal_cost, result.optimal_cost_error, 8)
+        perfect = with_error(result.optimal_cost, result.optimal_cost_error)
     if result._has_plant:
-        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.8g}"
+        on_plant = "no cost found" if result.plant_cost is None else f"{result.plant_cost:.5g}"
         perfect = f"{on_plant} on the plant, and {perfect} on the model"
     fields = [
-        ("with no misses", perfect),
         ("expected cost", expected),
-        *added,
+        ("with no misses", perfect),
         ("stability", STABILITY[result.stable] + evidence),
         ("loss limit", limit_text if result.loss_limit_known else "unknown"),
-        *listed("miss probability", misses or ["0"]),
-        *listed("not independent", list(result.caveats)),
+        ("miss probability", some_of(misses, 3) or "0"),
     ]
+    if result.caveats:
+        fields.append(("not independent", some_of(result.caveats, MOST_LISTED, "; ")))
     if replanned:
-        fields += listed(
-            "plan again with",
-            [f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges],
-        )
+        delays = (f"delay {e.delay} from {e.source} to {e.target}" for e in replanned.edges)
+        fields.append(("plan again with", some_of(delays, MOST_LISTED)))
         if replanned.expected_cost is None:
             fields.append(("which is ruled out", replanned.obstacle or ""))
         else:

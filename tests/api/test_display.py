@@ -12,7 +12,7 @@ def test_results_display_as_tables_with_names_escaped():
     run = plan.simulate(20)
     for result, cost in ((plan, plan.expected_cost), (run, run.cost)):
         html = result._repr_html_()
-        assert f"{cost:.6g}" in html and "<table>" in html
+        assert f"{cost:.5g}" in html and "<table>" in html
         assert "&lt;b&gt;" in html and NAME not in html and "$a$" not in html
 
 
@@ -57,6 +57,6 @@ def test_a_run_shows_the_network_cost_and_prices_it_once(monkeypatch):
     lossy.simulate(20, out="run")
     run = zetanet.open_run("run")
     assert run.network_cost == expected > run.expected_cost
-    assert f"network cost       {expected:.6g} per step" in repr(run)
+    assert f"  {expected:.5g} with misses" in repr(run)
     assert "with misses, expected" in zetanet.report("run").read_text(encoding="utf-8")
     assert "network cost" not in repr(perfect.simulate(20))
