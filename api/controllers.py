@@ -22,6 +22,7 @@ from ..planner.model.differences import (
 from ..planner.model.problem import Problem
 from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError, suggest
+from ..planner.support.listing import counted
 from .transfer import is_transfer_function, polynomials
 
 BY_DIFFERENCES = (
@@ -65,8 +66,10 @@ def with_whole_system(problem: Problem, system: StateSpace) -> Problem:
     A, B, C, D = system
     if D.shape != (problem.inputs, problem.outputs):
         raise InputError(
-            f"controller: the system has {D.shape[1]} inputs and {D.shape[0]} outputs, but must "
-            f"lead from the {problem.outputs} measurements to the {problem.inputs} inputs."
+            f"controller: the system has {counted(D.shape[1], 'input')} and "
+            f"{counted(D.shape[0], 'output')}, but must "
+            f"lead from the {counted(problem.outputs, 'measurement')} to the "
+            f"{counted(problem.inputs, 'input')}."
         )
     systems = []
     for node in np.unique(problem.input_owner).tolist():

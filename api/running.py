@@ -32,6 +32,7 @@ from ..planner.model.problem import Problem
 from ..planner.network.network import Network
 from ..planner.plan.records import Plan, PlantPlan
 from ..planner.support.errors import InputError, RunError, ZetanetError
+from ..planner.support.listing import counted
 from ..planner.support.progress import report
 from ..scenarios.units import parse_period
 from .options import Place, Quantity, given_noise, one_of, optional_count, parsed, whole
@@ -57,7 +58,8 @@ def choose_steps(problem: Problem, steps: Any) -> int:
     steps = whole("steps", steps, 1)
     if problem.horizon and steps > problem.horizon:
         raise InputError(
-            f"The scenario's horizon is {problem.horizon} steps, so it has no gains for {steps}. "
+            f"The scenario's horizon is {counted(problem.horizon, 'step')}, so it has no gains "
+            f"for {steps}. "
             "Ask for fewer steps, or raise the horizon."
         )
     return steps

@@ -23,10 +23,8 @@ def sweep(
             "loss=0,0.1 or latency=0ms:40ms:9 (first:last:count). Repeat it for a grid.",
         ),
     ],
-    seeds: Annotated[
-        int, typer.Option(metavar="N", min=1, max=10**6, help="Runs at each point.")
-    ] = 20,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**61, help="The first seed.")] = 0,
+    seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Runs at each point.")] = 20,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 0,
     steps: opt.Steps = None,
     out: Annotated[
         Path | None,

@@ -9,6 +9,7 @@ from .numerics.arrays import finite_or_none
 from .plan.records import Link, Plan, PlantPlan
 from .plan.tuned_gains import tuned_gains
 from .support.figures import with_error
+from .support.listing import counted
 from .support.plain import Fields, Plain
 from .theory.information_graph import InformationSet, build_information_graph
 from .theory.schedule import memory, message
@@ -161,4 +162,4 @@ def gap_to_centralized(plan: PlantPlan) -> float | None:
 
 
 def cost_unit(problem: Problem) -> str:
-    return f"over {problem.horizon} steps" if problem.horizon else "per step"
+    return f"over {counted(problem.horizon, 'step')}" if problem.horizon else "per step"

@@ -15,6 +15,7 @@ from ...planner.numerics.arrays import Floats
 from ...planner.plan.records import PlantPlan
 from ...planner.reference.schedule import ScheduleGenerator
 from ...planner.support.errors import InputError
+from ...planner.support.listing import counted
 from ..background import Action
 from ..settings import Settings
 from .calls import Calls
@@ -42,7 +43,8 @@ def as_vector(problem: Problem, noun: str, given: Any, subject: str) -> Floats:
         found = f"the shape {np.shape(given)}"
     names = problem.some_names(noun, np.arange(count), 6)
     raise InputError(
-        f"{subject} {found}. Give a list of {count} numbers, with None for no reading, in this "
+        f"{subject} {found}. Give a list of {counted(count, 'number')}, with None for no reading, "
+        "in this "
         f"order: {names}."
     )
 

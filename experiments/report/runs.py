@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ...planner.network.network import NOT_READ, WAITED_FOR
 from ...planner.plan.records import PLANT, Link
 from ...planner.reference.feedforward import mean_transient, transient_costs
+from ...planner.support.listing import counted
 from ...planner.support.ownership import Changes
 from ..run.folder import TRACE_FILE, RunFolder, Summary
 from ..run.summary import summary_fields, summary_title
@@ -99,9 +100,11 @@ def _add_nodes(page: Page, run: RunFolder, trace: Trace, summary: Summary) -> No
 def _verdict(run: RunFolder, summary: Summary) -> str:
     if summary.status == "done" and not summary.has_true_state:
         unknown = "Its true state is unknown, so it has no measured cost"
-        return f"The outside plant ran {summary.steps:,} steps. {unknown}. {_events(summary)}"
+        return (
+            f"The outside plant ran {counted(summary.steps, 'step')}. {unknown}. {_events(summary)}"
+        )
     if summary.status != "done" or summary.cost is None:
-        return f"After {summary.steps:,} steps, the status is {summary.status}. {summary.message}"
+        return f"At step {summary.steps:,}, the status is {summary.status}. {summary.message}"
     expected = summary.expected_for_run
     text = f"The run cost {summary.cost:.4g}"
     if not run.plant.problem.horizon:

@@ -136,7 +136,7 @@ def describe(problem: Problem, variant: Variant) -> str:
     sources = [*inputs, *(load.name for load in problem.source.loads)]
     paths = dynamics_of(problem)[variant.number].paths
     names = [f"{sources[path.source]} → {outputs[path.target]}" for path in paths] or inputs
-    forms = ("gain {:+.0%}", "time constant {:+.0%}", "dead time {:+.2g} steps")
+    forms = ("gain {:+.0%}", "time constant {:+.0%}", "dead time {:+.1f} steps")
     clauses = []
     for name, changes in zip(names, variant.deviation.T, strict=True):
         if words := [forms[row].format(value) for row, value in enumerate(changes) if value]:

@@ -72,7 +72,7 @@ def _obstacle(plan: Plan) -> str | None:
     if plan.plant.drifts:
         return "its loop leaves a mode on the unit circle"
     if size_with_plant(plan) > LARGEST_BALANCED:
-        return f"its loop has over {LARGEST_BALANCED:,} numbers"
+        return f"its closed loop has over {LARGEST_BALANCED:,} states"
     return None if can_be_reduced(plan) else "its cost is zero, or is only estimated by probes"
 
 

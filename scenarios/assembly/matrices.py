@@ -13,6 +13,7 @@ import numpy as np
 from ...planner.model.transfer import Path as TransferPath
 from ...planner.numerics.arrays import Floats
 from ...planner.numerics.sparse import as_series, is_sparse, to_dense
+from ...planner.support.listing import counted
 from ..files.document import KeyPath
 from ..files.labelled import Labelled, from_pandas, is_pandas
 from ..files.matlab import parse_matrix
@@ -334,5 +335,5 @@ def is_vector(array: Floats) -> bool:
 
 def describe_shape(array: Floats) -> str:
     if array.ndim < 2:
-        return f"a list of {array.size} numbers" if array.ndim else "one number"
+        return f"a list of {counted(array.size, 'number')}" if array.ndim else "one number"
     return " by ".join(map(str, array.shape))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...planner.model.size_limits import longest_signal
 from ...planner.numerics.arrays import Floats, during
+from ...planner.support.listing import counted
 from ..files.document import KeyPath
 from ..files.labelled import is_pandas
 from ..mistakes import Mistake
@@ -51,7 +52,7 @@ def read_signal(key: KeyPath, value: Any, axis: Axis, reader: MatrixReader) -> F
     if key[0] != "plant":
         reader.lengths[key] = len(series)
     if len(series) > 1 and key[-1] == "x0":
-        raise Mistake(key, f"must be one vector of {axis.size} numbers.")
+        raise Mistake(key, f"must be one vector of {counted(axis.size, 'number')}.")
     if not axis.varies:
         return series
     in_use = np.zeros((len(axis.counts), axis.size))
@@ -89,7 +90,9 @@ def _from_changes(key: KeyPath, changes: Any, axis: Axis, reader: MatrixReader) 
         _check_length((*key, k, "step"), int(step) + 1, axis)
         rows = _rows((*key, k, "value"), change["value"], axis, reader)
         if len(rows) > 1:
-            raise Mistake((*key, k, "value"), f"must be one vector of {axis.size} numbers.")
+            raise Mistake(
+                (*key, k, "value"), f"must be one vector of {counted(axis.size, 'number')}."
+            )
         steps.append(int(step))
         values.append(rows[0] - reader.rest(key, axis))
     return np.array(values)[np.searchsorted(steps, np.arange(steps[-1] + 1), side="right") - 1]
@@ -138,7 +141,7 @@ def _limit(reader: MatrixReader, key: KeyPath, value: Any, axis: Axis) -> Floats
         value = list(map(finite, value))
     rows = read_signal(key, finite(value), axis, reader)
     if len(rows) > 1:
-        raise Mistake(key, f"must be a number, or one vector of {axis.size} numbers.")
+        raise Mistake(key, f"must be a number, or one vector of {counted(axis.size, 'number')}.")
     if key[-1] == "du_max" and (rows[0] <= 0).any():
         raise Mistake(key, "must be above 0. For an input with no such limit, write null.")
     return np.where(np.abs(rows[0]) == _NO_LIMIT, none, rows[0])

@@ -10,6 +10,7 @@ import numpy as np
 from ...planner.model.size_limits import longest_signal
 from ...planner.numerics.arrays import Floats, Indices
 from ...planner.support.errors import InputError
+from ...planner.support.listing import counted
 from ..files.labelled import Labelled
 from ..files.tables import TIME_HEADING, is_moment, is_number, to_number
 from ..files.times import are_times_of_day, seconds_into, seconds_of
@@ -81,7 +82,7 @@ def signal_from(
         return values
     if values.shape[1] != axis.size:
         raise InputError(
-            f"has {values.shape[1]} columns beside its time, but there are {axis.size} "
+            f"has {counted(values.shape[1], 'column')} beside its time, but there are {axis.size} "
             f"{axis.noun}. Give one for each, or head them with their names."
         )
     if cycle and steps[-1] > cycle:

@@ -99,3 +99,12 @@ def test_a_stored_controller_keeps_its_forwarded_input_and_has_no_feedforward(tm
     timed = plan.with_network(period=1, on_late="hold")
     sweep = timed.sweep({"actuator_latency": [0, 2]}, seeds=2, steps=20, out=stored / "sweep")
     assert sweep["cost"] == pytest.approx([point["cost"] for point in points])
+
+
+def test_a_stored_plan_keeps_its_schedule_its_manual_spell_and_its_devices():
+    folder = ROOT / "tests" / "stored" / "format-4" / "schedule"
+    plan, run = zetanet.plan(folder / "plan"), zetanet.open_run(folder / "run")
+    np.testing.assert_allclose(plan.simulate(run.steps).u, run.u, rtol=0, atol=1e-9)
+    assert run.steps > len(plan._plant.feedforward.u) and not run.u[10:20, 0].any()
+    hall, study = plan._network.devices.actuators
+    assert (hall.deadband, hall.feedback.topic, study.relay.cycle) == (2, "hall/position", 7200)
