@@ -173,7 +173,7 @@ BridgeState = Annotated[
     typer.Option(
         "--state",
         metavar="DIR",
-        help="Where set points are kept across a restart.",
+        help="Where set points and manual values are kept across a restart.",
         rich_help_panel="Devices",
     ),
 ]

@@ -201,7 +201,7 @@ class PlanOnNetwork:
         """The plan's summary: its costs, its margins and its traffic."""
         plant = self.planned.plant
         others = []
-        if self.misses_packets or plant.tuning:
+        if self.misses_packets:
             others.append(network_cost_field(self.price, self.network))
         if self.no_messages:
             others.append(("with no messages", describe_price(self.no_messages)))

@@ -29,7 +29,7 @@ def parse_time(value: object, longest: float = LONGEST_TIME) -> float:
     """Seconds. A number without a unit is seconds already."""
     number, unit = _quantity(value)
     if unit not in _SECONDS:
-        raise ValueError(f"{value!r} is no length of time. Write one such as 20ms, 500us or 1.5s")
+        raise ValueError(f"{value!r} is no length of time. Write one such as 20ms, 1.5s or 5min")
     seconds = number / _SECONDS[unit]
     if seconds > longest:
         raise ValueError(f"{value!r} is more than a day. Check the unit")

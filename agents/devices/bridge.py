@@ -219,9 +219,8 @@ class Bridge(World):
                 self._unsaid[topic] = payload
             else:
                 self.lines.send(topic, payload)
-        self.wake_at = min(
-            (relay.due_at for relay in self._commands.relays.values()), default=NEVER
-        )
+        switches = [relay.due_at for relay in self._commands.relays.values()]
+        self.wake_at = min([self._tell_at if self._unsaid else NEVER, *switches])
 
     def last_input(self, agent: int) -> Floats:
         return self._commands.standing[self._inputs[agent]]
@@ -229,7 +228,7 @@ class Bridge(World):
     def end(self) -> None:
         self.lines.close()
         self._commands.relays.clear()
-        self.wake_at = NEVER
+        self.wake_at = self._tell_at = 0
         if self.process and self._steps:
             self._save()
 
@@ -277,11 +276,11 @@ class Bridge(World):
         if not self._has_begun and self._clock() >= self._repeat_at:
             self._repeat_at = self._clock() + self._period
             self._send_forced(range(len(self._plan.agents)))
-        if self._clock() >= self.wake_at:
-            self._publish()
         if self._clock() >= self._tell_at:
             self._tell_at = self._clock() + TELLING_INTERVAL
             self._tell_what_goes_on()
+        if self._clock() >= self.wake_at:
+            self._publish()
         news, self._news = self._news, []
         return news
 

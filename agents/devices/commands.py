@@ -58,8 +58,7 @@ class Commands:
             last = self._last_sent(one.channel.topic).get(one, one.safe)
             reach = reach_of(one, self._du_max)
             value = _in_device_units(one, float(u[entry]), last - reach, last + reach)
-            # A valve must be able to shut fully.
-            self._set(one, value, is_exact or value in one.range)
+            self._set(one, value, is_exact)
 
     def repeat(self, entries: Iterable[int]) -> None:
         for entry in entries:
@@ -79,14 +78,16 @@ class Commands:
 
     def _set(self, one: Actuator, value: float, is_exact: bool) -> None:
         change = abs(value - self._values.get(one.channel.topic, {}).get(one, math.inf))
-        is_small = one.deadband is not None and (
-            not change or (change < one.deadband and not is_exact)
-        )
-        if is_small and self._clock() < self._refresh_at[one]:
+        # A valve must be able to shut fully.
+        is_small = change < (one.deadband or 0) and not (is_exact or value in one.range)
+        is_spared = one.deadband is not None and (is_small or not change)
+        if is_spared and self._clock() < self._refresh_at[one]:
             return
         self._told[one.entry] = value
         self.standing[one.entry] = one.to_model(value)
         if relay := self.relays.get(one):
+            if is_exact and relay.share != one.share_of(value):
+                relay.restart()
             relay.share = one.share_of(value)
             relay.advance(self._clock(), self._is_waiting(one.channel.topic))
             value = one.range[relay.is_on]

@@ -7,8 +7,8 @@ from ...planner.network.faults import nanoseconds
 class Modulator:
     """Set `share`, from 0 to 1, and call `advance` whenever it changes or `due_at` has come.
 
-    It is on from the start of each cycle. What `min_time` or a change of the share keeps it from
-    delivering is carried over to the next one.
+    It gives one pulse, from the start of each cycle. What `min_time` or a change of the share keeps
+    it from delivering is carried over to the next cycle.
     """
 
     def __init__(self, relay: Relay, is_on: bool, now: int) -> None:
@@ -24,6 +24,12 @@ class Modulator:
         self.is_on = is_on
         self._is_leaving = True
 
+    def restart(self) -> None:
+        """For a share that is to act at once, as an operator's does."""
+        self._cycle_ends = self._now
+        self._owed = 0.0
+        self._share_so_far = float(self.is_on)
+
     def advance(self, now: int, is_unsent: bool) -> bool:
         """Whether it switches. `min_time` counts from when the last switch has been sent."""
         passed = now - self._now
@@ -35,13 +41,14 @@ class Modulator:
         if self._is_leaving:
             self._is_leaving = is_unsent
             self._free_at = now + self._min_time
-        if not 0 < share < 1:
-            self._owed = 0.0
-            self._cycle_ends = now
-        elif now >= self._cycle_ends:
+        if share > 0 and now >= self._cycle_ends:
             self._cycle_ends = now + self._cycle
             self._off_at = now + round(self._owed + share * self._cycle)
-        wanted = share >= 1 or (share > 0 and now < self._off_at)
+        if share <= 0:
+            self._off_at = now
+        elif share >= 1 and self.is_on:
+            self._off_at = self._cycle_ends
+        wanted = now < self._off_at
         switches = wanted != self.is_on and now >= self._free_at and not self._is_leaving
         if switches:
             self.set(wanted)

@@ -99,7 +99,7 @@ class NominalLoop:
         cure = "Say how wrong the model may be with the key `uncertainty`"
         purpose = "to have the controller judged" if self.problem.controller else "to plan for it"
         cases = ", or if ".join(errors)
-        return [f"The loop is UNSTABLE on the real plant if {cases}. {cure}, {purpose}."]
+        return [f"The loop will be UNSTABLE on the real plant if {cases}. {cure}, {purpose}."]
 
 
 def describe_gains(gain: GainRange) -> str:

@@ -224,7 +224,9 @@ def _describe(result: Prediction) -> Fields:
         expected = priced(cost, result.standard_error, without_misses)
         expected += "" if result.method == "exact" else f", {result.method}"
     evidence = ", by simulation" if result.method == "simulated" else ""
-    limit_text = "none" if result.loss_limit is None else f"{result.loss_limit:.4g}"
+    limit_text = (
+        "none: stable at any loss" if result.loss_limit is None else f"{result.loss_limit:.4g}"
+    )
     if not result.independent:
         limit_text += ", if the misses were independent"
     if result.loss_limit is None and result.stable is False:

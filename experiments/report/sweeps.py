@@ -193,8 +193,9 @@ def _scale(axes: Axes, points: Points, is_paired: bool) -> None:
 def _draw_differences(axes: Axes, curves: list[_Curve], keys: list[str], is_joined: bool) -> None:
     for curve in curves:
         curve.draw_interval(axes, "difference", 0.7 if is_joined else 0)
+    first = _name([key for key in keys if key in CHOICES], curves[0].points[0])
     zero = axes.axhline(0, color=curves[0].look["color"], linewidth=0.9)
-    legend(axes, [zero], [_name([key for key in keys if key in CHOICES], curves[0].points[0])])
+    legend(axes, [zero], [f"against {first}"])
     axes.set_ylabel("paired difference")
 
 

@@ -68,11 +68,11 @@ def summary_fields(folder: RunFolder, summary: Summary) -> list[tuple[str, str]]
         meaning = "of the largest input, against a centralized simulation"
         name = "largest difference"
         if has_missed:
-            name = "misses moved u by"
-            meaning = "of the largest input at most; this is no check"
+            name = "effect of misses"
+            meaning = "of the largest input at most, so there is no central check"
         fields.append((name, f"{summary.max_error:.1e} {meaning}"))
     fields += _input_fields(folder.plant.problem, summary)
-    if summary.steps_per_second:
+    if (summary.steps_per_second or 0) >= 2:
         fields.append(("speed", f"{summary.steps_per_second:,.0f} steps per second"))
     if summary.transport == "sim" and summary.seconds:
         fields.append(("simulated time", format_time(summary.seconds)))

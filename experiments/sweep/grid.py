@@ -158,5 +158,5 @@ def unheeded_notices(keys: Collection[str], rows: Sequence[Point]) -> Iterator[s
         is_flat = len(set(zip(others, costs, strict=True))) == len(set(others)) < len(rows)
         if is_flat and any(costs):
             has_twin = f"actuator_{key}" in PARSERS
-            hint = f" It acts on the edges only; try actuator_{key}." if has_twin else ""
+            hint = f" It acts on the edges only, unlike actuator_{key}." if has_twin else ""
             yield f"Varying {key} changed no cost.{hint}"

@@ -128,7 +128,10 @@ class Sweep:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        idle = "Every packet is waited for, so only time varies. Try --period with --on-late zero."
+        idle = (
+            "Every packet is waited for, so only time varies. Misses need both a --period and "
+            "--on-late zero, hold or estimate."
+        )
         problem = self.plan.plant.problem
         paced = [notice for network in self.networks for notice in period_notices(problem, network)]
         notices = paced[-1:]

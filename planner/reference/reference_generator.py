@@ -208,6 +208,7 @@ class ReferenceGenerator:
         for k in np.flatnonzero(np.abs(u.clip(*self._plan.problem.limits) - u) > 1e-7 * np.abs(u)):
             return [
                 "The inputs cannot reach the new set point: holding it takes "
-                f"{self._plan.problem.describe('input', k)} to {u[k]:.4g}, which is past its limit."
+                f"{self._plan.problem.describe('input', k)} to {u[k]:.4g} in the model's units, "
+                "which is past its limit."
             ]
         return []

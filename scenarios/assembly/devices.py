@@ -245,8 +245,8 @@ def _check_commands(devices: Devices) -> None:
     sharing = by_key((one.channel.topic, one) for one in devices.actuators)
     for one in devices.actuators:
         if one.channel.topic in read:
-            cause = "is also read, so the bridge would hear its own commands"
-            advice = "Write the topic on which the device listens, which often ends in /set."
+            cause = "is also read, as a sensor's topic, a `setpoint`, `manual` or `feedback`"
+            advice = "The bridge would hear its own commands. Give those a topic of their own."
             raise Mistake(("devices", one.name, "topic"), f"{cause}. {advice}")
     for first, second in (pair for group in sharing.values() for pair in combinations(group, 2)):
         one = first.channel.field

@@ -28,8 +28,8 @@ def cycle_of(key: KeyPath, value: dict[str, Any], period: float | None) -> int:
     if not (1 < steps <= LONGEST_CYCLE and math.isclose(steps, round(steps))):
         raise Mistake(
             (*key, "repeat"),
-            f"needs a sampling_period that divides its cycle into at most {LONGEST_CYCLE:,} whole "
-            "steps, such as 1min or 5min.",
+            f"needs a sampling_period that divides the day or the week into at most "
+            f"{LONGEST_CYCLE:,} whole steps, such as 1min or 5min.",
         )
     return round(steps)
 

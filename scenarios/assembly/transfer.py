@@ -30,7 +30,7 @@ MOST_ORDER = 20
 MOST_GROWTH = 1e6
 _PART = ", part "
 _IN_THE_PATHS = {"input_delay": None, "output_delay": None}
-_PATHS = "The paths are the whole model"
+_PATHS = "Give the paths under `transfer` instead"
 # The keys that speak of states, and what to do without each.
 _IN_PLACE_OF = {
     **dict.fromkeys(("states", "state_names", "A", "B", "C"), _PATHS),

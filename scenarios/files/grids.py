@@ -82,7 +82,7 @@ def _with_cornered_header(table: Table) -> Table:
 
 def _are_times(cells: list[str], height: int, heading: str) -> bool:
     """Dates and times of day, even in a form that is not understood, must not pass for notes."""
-    if any(map(is_number, cells)):
+    if all(map(is_number, cells)):
         return False
     if all(map(_PART_OF_TIME.fullmatch, cells)) and len(cells) == height:
         return True

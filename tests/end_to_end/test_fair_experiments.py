@@ -147,7 +147,7 @@ def test_a_swept_loss_is_that_of_the_links_with_the_plant(kind):
     sweep = plan.sweep({f"{kind}_loss": [0.3]}, seeds=1, steps=50, jobs=1)
     run = plan.with_network(links=[{kind: "all", "loss": 0.3}]).simulate(50)
     assert run.missed and sweep["cost"] == pytest.approx([run.cost])
-    assert "largest difference" not in repr(run) and "no check" in repr(run)
+    assert "largest difference" not in repr(run) and "no central check" in repr(run)
 
 
 def test_a_swept_gain_and_dead_time_are_those_of_the_plant():

@@ -187,7 +187,7 @@ def test_the_other_commands_take_a_schedule_or_refuse_it_by_name(folder):
         ({"plant": {"output_setpoint": 21}}, "set points under `plant`"),
         ({"controller": {"K": -20, "feedforward": False}}, "`feedforward: false`"),
         ({"disturbance": DAILY}, "only for the set points"),
-        ({"sampling_period": "7min", "network": None}, "divides its cycle"),
+        ({"sampling_period": "7min", "network": None}, "divides the day or the week"),
         ({"output_setpoint": DAILY | {"repeat": "hourly"}}, "repeat: daily"),
         ({"output_setpoint": DAILY | {"repeat": "weekly"}}, "a weekday and a time"),
         ({"output_setpoint": DAILY | {"file": [20, 20]}}, "a column of times of day"),
@@ -225,3 +225,9 @@ def test_a_schedule_goes_with_any_mix_of_features(seed):
         run, expected = (one.simulate(20 * cycle, seed=seed) for one in (plan, written_out))
         assert run.cost == pytest.approx(expected.cost, rel=1e-7) and run.max_error < 1e-9
         assert check_optimality(plan._plan)[0] is not False
+
+
+def test_a_mistyped_time_is_the_one_that_is_named(folder):
+    (folder / "day.csv").write_text(DAY.replace("22:30", "22.30"))
+    with pytest.raises(zn.InputError, match=r"one has '22\.30'"):
+        planned(folder, output_setpoint=DAILY)

@@ -260,3 +260,11 @@ def test_stored_set_points_and_manual_values_open(tmp_path):
         bench.step()
         assert "The set point of hall.temp is still 22." in bench.news
         assert json.loads(bench.sent[HALL_VALVE]) == {"valve": manual.get("hall.valve", 50)}
+
+
+def test_a_dry_run_says_what_it_would_send_without_waiting_for_a_long_period(tmp_path):
+    bench = Bench(tmp_path, is_dry=True)
+    bench.step()
+    assert bench.bridge.wake_at <= 10**9
+    bench.now = bench.bridge.wake_at
+    assert f"Would send 25 to {STUDY_VALVE}" in bench.news and bench.bridge.wake_at > 10**12

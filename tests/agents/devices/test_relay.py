@@ -35,6 +35,7 @@ def test_what_min_time_withholds_is_carried_over(share):
     [
         {},
         {"Rd": 0.01},
+        {"R": 1e-4, "hall_valve": RELAY | {"relay": {"cycle": "30min"}}},
         {"controller": {"K": -20, "Ki": -1.1}},
         {"output_setpoint": [16.7, 22.5]},
         {"hall_valve": RELAY | {"relay": {"cycle": "5min", "min_time": "1min"}}},
@@ -54,6 +55,7 @@ def test_rooms_with_relays_hold_their_mean_and_never_switch_too_fast(
     ):
         assert {payload for _, payload in house.sent[room]} == {b"ON", b"OFF"}
         assert np.diff([0, *switches(house, room)]).min() >= one.relay.min_time
+        assert np.diff(switches(house, room)[::2]).min() >= one.relay.cycle - one.relay.min_time
         on_time = np.diff([*switches(house, room), 500 * 300])[::2].sum()
         assert u.sum() / 100 == pytest.approx(on_time / 300, abs=0.01)
     assert not any("follow" in line for line in house.news)
