@@ -34,7 +34,8 @@ class Override:
     def prepare(self, controller: Controller, step: int, computed: bytes) -> bytes | None:
         """Before this step, where `computed` is the last one's input. Returns the real input."""
         applied = self._applied if step == self._step else None
-        self._applied = None if applied else self._applied
+        if applied:
+            self._applied = None  # a step that is tried again must not take it in twice
         intake = self._plan.program.intake
         if applied and computed and intake:
             error = np.frombuffer(applied, "<f8") - np.frombuffer(computed, "<f8")
@@ -48,9 +49,6 @@ class Override:
 
     def held(self, memory: Floats) -> Floats | None:
         """The end of the memory that this step must leave as it is, where it cannot track."""
-        is_tracking = self._limits and self._plan.limits
-        return (
-            memory[-self._kept :].copy()
-            if self._standing and self._kept and not is_tracking
-            else None
-        )
+        if not (self._standing and self._kept) or (self._limits and self._plan.limits):
+            return None
+        return memory[-self._kept :].copy()

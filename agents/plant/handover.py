@@ -54,9 +54,8 @@ class Handover:
         self.modes = {**forced} | dict.fromkeys(np.flatnonzero(is_stuck).tolist(), STUCK)
         self._returning -= 1
         self._returning[list(self.modes)] = RETURNING_STEPS + 1
-        centre = np.where(
-            is_stuck, self._commanded if applied is None else applied, self._commanded
-        )
+        actual = standing if applied is None else applied
+        centre = np.where(is_stuck, actual, self._commanded)
         reach = np.where(self._returning > 0, NEAR * self._width, np.inf)
         entries = list(forced)
         centre[entries] = standing[entries]

@@ -247,7 +247,8 @@ def test_a_live_set_point_is_followed_and_recorded(tmp_path):
     plan = live_plan("a.air", plant=SURPRISE)
     settings = Settings(200, network=Network(period=1, on_late="hold"), has_true_state=False)
     folder = RunFolder.create(tmp_path / "run", plan.plant, settings, "sim")
-    assert start(plan, RunSpec(settings, "sim", world=Rooms(plan.plant)), folder).status == "done"
+    spec = RunSpec(settings, "sim", world=Rooms(plan.plant))
+    assert start(plan, spec, folder, lambda done: None).status == "done"
     folder = RunFolder.open(tmp_path / "run")
     trace = folder.trace()
     assert not trace.u[:10].any() and trace.u[10, 0] > 1
