@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from ..planner.numerics.arrays import Floats
 from ..planner.support.errors import InputError
 from ..planner.support.progress import tracked
+from ..planner.support.threads import TOO_SMALL, threads_for
 from ..scenarios.units import format_time
 from .estimation import HELD_OUT, SIGNIFICANT, Estimate, column_sizes, fit_output
 from .log import Log
@@ -140,7 +141,10 @@ def fit_plant(log: Log) -> PlantFit:
                 f"{name} never changes, or lacks readings in a part of the log. Check its sensor."
             )
     outputs = tracked("fitting the outputs", log.measured.T)
-    estimates, held_out = zip(*(fit_output(signals, one, split) for one in outputs), strict=True)
+    # The matrices are long but narrow, so threads would only wait for each other.
+    with threads_for(TOO_SMALL):
+        fits = [fit_output(signals, one, split) for one in outputs]
+    estimates, held_out = zip(*fits, strict=True)
     fit = PlantFit(log, list(estimates), np.transpose(held_out), split)
     for name, gains in zip(log.source_names, fit.gains.T, strict=True):
         if not gains.any():
