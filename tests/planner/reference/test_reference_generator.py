@@ -44,7 +44,7 @@ def test_it_goes_on_from_what_it_saved():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"u_max": 1}, "to 2, which is past its limit"),
+        ({"u_max": 1}, "to 2 in the model's units, which is past"),
         ({"input_setpoint": 0}, "`input_setpoint: steady`"),
         ({"B": [[0, 0], [1, 1], [0, 0], [1, 1]]}, "cannot reach it"),
     ],

@@ -112,7 +112,7 @@ def test_a_column_of_steps_or_times_is_read_as_such(rooms, table):
     [
         ("t,hall\n0,21\n60,22", "steps or seconds"),
         ("step,hall\n60,21\n0,22", "must rise"),
-        ("step,warmth\n0,21\n60,22", "1 columns beside its time"),
+        ("step,warmth\n0,21\n60,22", "1 column beside its time"),
         ("date,hall\n01/02/2026,21\n01/03/2026,22", "order of day and month"),
         ("time,hall\n5 Jan 2026 08:00,21\n5 Jan 2026 09:00,22", "one clear form"),
         ("when,hall\n08:00,21\n09:00,22\nTotal,43", "'Total'"),
